@@ -1,0 +1,49 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The way of a command, as one tenant's poller walks it. */
+#ifndef LPNS_DATAPATH_H
+#define LPNS_DATAPATH_H
+
+#include "nvme/nvme.h"
+#include "pool.h"
+
+/**
+ * struct lpns_datapath - its poller's alone while it runs
+ * @client: what the poller knows it as
+ * @pool: whose SSD it uses
+ * @ctrl: where its I/O comes from
+ * @lock: the lock of @ctrl
+ * @port: where its I/O goes; NULL unless it is started
+ * @latency: a latency tenant, not a throughput one
+ * @active: counted among the pool's active latency tenants
+ * @held: fetched, and waiting for the throttle; no more are fetched meanwhile
+ * @slow_line: slow I/Os, waiting for the one before them
+ * @slow_busy: a slow I/O is in @held or in @port
+ * @ended: waiting for @lock
+ * @outstanding: I/Os fetched and not yet given back
+ * @commands: I/Os given back, ever
+ * @ticket: the place in the pool's window of the first of @held
+ */
+struct lpns_datapath {
+	struct lpns_client client;
+	struct lpns_pool *pool;
+	struct lpns_nvme *ctrl;
+	struct mutex *lock;
+	struct lpns_port *port;
+	bool latency;
+	bool active;
+
+	struct list_head held;
+	struct list_head slow_line;
+	bool slow_busy;
+	struct list_head ended;
+	unsigned int outstanding;
+	u64 commands;
+	struct lpns_ticket ticket;
+};
+
+void lpns_datapath_init(struct lpns_datapath *path, struct lpns_pool *pool, struct lpns_nvme *ctrl,
+			enum lpns_class class);
+int lpns_datapath_start(struct lpns_datapath *path);
+void lpns_datapath_stop(struct lpns_datapath *path);
+
+#endif /* LPNS_DATAPATH_H */

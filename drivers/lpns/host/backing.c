@@ -1,0 +1,105 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "../lpns.h"
+#include "backing.h"
+
+static int find(const char *path, dev_t *dev, const char *who)
+{
+	int err = lookup_bdev(path, dev);
+
+	if (err == -ENOENT)
+		return lpns_refuse(err, "%s: %s does not exist", who, path);
+	if (err == -ENOTBLK)
+		return lpns_refuse(err, "%s: %s is not a block device", who, path);
+	if (err)
+		return lpns_refuse(err, "%s: cannot look up %s: %pe", who, path, ERR_PTR(err));
+	return 0;
+}
+
+int lpns_ssd_open(struct lpns_bdev *ssd, const char *path, const char *who)
+{
+	dev_t dev;
+	int err = find(path, &dev, who);
+
+	if (err)
+		return err;
+	err = lpns_bdev_open(ssd, dev, false, NULL);
+	if (err)
+		return lpns_refuse(err, "%s: cannot open %s: %pe", who, path, ERR_PTR(err));
+
+	if (bdev_is_partition(ssd->bdev)) {
+		err = lpns_refuse(-EINVAL, "%s: %s is a partition; name the whole disk, /dev/%s",
+				  who, path, ssd->bdev->bd_disk->disk_name);
+		lpns_bdev_close(ssd);
+	}
+	return err;
+}
+
+/* The namespaces of an NVMe SSD are children of its controller or, with multipath, subsystem. */
+bool lpns_same_ssd(struct block_device *a, struct block_device *b)
+{
+	struct device *parent = disk_to_dev(a->bd_disk)->parent;
+
+	if (a->bd_disk == b->bd_disk)
+		return true;
+	if (!disk_live(a->bd_disk) || !disk_live(b->bd_disk))
+		return false;
+	return parent && parent == disk_to_dev(b->bd_disk)->parent && parent->class &&
+	       (!strcmp(parent->class->name, "nvme") ||
+		!strcmp(parent->class->name, "nvme-subsystem"));
+}
+
+static int check(struct block_device *bdev, struct block_device *ssd, bool read_only,
+		 const char *path, const char *who)
+{
+	if (!lpns_same_ssd(bdev, ssd))
+		return lpns_refuse(-EXDEV, "%s: %s is not on the pool's SSD, %pg", who, path, ssd);
+	if (bdev_is_zoned(bdev))
+		return lpns_refuse(-EOPNOTSUPP, "%s: %s is zoned", who, path);
+	if (bdev_logical_block_size(bdev) > PAGE_SIZE)
+		return lpns_refuse(-EOPNOTSUPP, "%s: %s has blocks larger than a page", who, path);
+	if (bdev_nr_bytes(bdev) < bdev_logical_block_size(bdev))
+		return lpns_refuse(-ENOSPC, "%s: %s is empty", who, path);
+	if (!read_only && bdev_read_only(bdev))
+		return lpns_refuse(-EROFS, "%s: %s is read-only; add \"ro\"", who, path);
+	return 0;
+}
+
+int lpns_backing_claim(struct lpns_backing *backing, struct block_device *ssd, const char *path,
+		       bool read_only, const char *who)
+{
+	struct block_device *bdev;
+	dev_t dev;
+	int err = find(path, &dev, who);
+
+	if (err)
+		return err;
+	err = lpns_bdev_open(&backing->handle, dev, !read_only, backing);
+	if (err == -EBUSY)
+		return lpns_refuse(err, "%s: %s is in use: it is mounted, already assigned, or overlaps a device that is",
+				   who, path);
+	if (err)
+		return lpns_refuse(err, "%s: cannot open %s: %pe", who, path, ERR_PTR(err));
+
+	bdev = backing->handle.bdev;
+	err = check(bdev, ssd, read_only, path, who);
+	if (!err) {
+		/* The guest must see what the host wrote, and no late writeback may land on it. */
+		err = sync_blockdev(bdev);
+		if (err)
+			err = lpns_refuse(err, "%s: cannot write back the host's cache of %s: %pe",
+					  who, path, ERR_PTR(err));
+	}
+	if (err) {
+		lpns_bdev_close(&backing->handle);
+		return err;
+	}
+	invalidate_bdev(bdev);
+	backing->read_only = read_only;
+	return 0;
+}
+
+void lpns_backing_release(struct lpns_backing *backing)
+{
+	invalidate_bdev(backing->handle.bdev);
+	lpns_bdev_close(&backing->handle);
+}

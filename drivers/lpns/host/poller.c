@@ -1,0 +1,178 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * A poller runs its awake clients in turn. Each dozes off on its own after half
+ * a second without work, and then costs nothing; with none awake the thread
+ * sleeps.
+ */
+#include <linux/kthread.h>
+#include <linux/sched/stat.h>
+#include <linux/slab.h>
+
+#include "poller.h"
+
+#define IDLE_NS		(500 * NSEC_PER_MSEC)
+#define AWAKE		0
+
+void lpns_client_init(struct lpns_client *client, const struct lpns_client_ops *ops,
+		      bool dedicated)
+{
+	client->ops = ops;
+	client->dedicated = dedicated;
+	spin_lock_init(&client->lock);
+	INIT_LIST_HEAD(&client->node);
+}
+
+static void enlist(struct lpns_client *client)
+{
+	struct lpns_poller *poller = client->poller;
+
+	lockdep_assert_held(&client->lock);
+
+	if (!poller)
+		return;
+	spin_lock(&poller->lock);
+	if (list_empty(&client->node))
+		list_add_tail(&client->node, &poller->woken);
+	spin_unlock(&poller->lock);
+	wake_up_process(poller->task);
+}
+
+/* Process context. Whatever the caller wrote before this, the client's next run sees. */
+void lpns_client_wake(struct lpns_client *client)
+{
+	if (test_and_set_bit(AWAKE, &client->awake))
+		return;
+	spin_lock(&client->lock);
+	enlist(client);
+	spin_unlock(&client->lock);
+}
+
+/* On return its old poller is not running it. @to may be NULL. */
+void lpns_client_move(struct lpns_client *client, struct lpns_poller *to)
+{
+	struct lpns_poller *from = client->poller;
+
+	if (from)
+		kthread_park(from->task);
+
+	spin_lock(&client->lock);
+	if (from) {
+		spin_lock(&from->lock);
+		list_del_init(&client->node);
+		spin_unlock(&from->lock);
+		from->nr_clients--;
+	}
+	client->poller = to;
+	if (to)
+		to->nr_clients++;
+	else
+		clear_bit(AWAKE, &client->awake);
+	if (test_bit(AWAKE, &client->awake))
+		enlist(client);
+	spin_unlock(&client->lock);
+
+	if (from)
+		kthread_unpark(from->task);
+}
+
+static void admit_woken(struct lpns_poller *poller, u64 now_ns)
+{
+	struct lpns_client *client;
+
+	spin_lock(&poller->lock);
+	list_for_each_entry(client, &poller->woken, node)
+		client->worked_ns = now_ns;
+	list_splice_tail_init(&poller->woken, &poller->active);
+	spin_unlock(&poller->lock);
+}
+
+/*
+ * Clear the bit first and look for work second. A waker does the opposite, so
+ * either it finds the bit clear or we find its work.
+ */
+static void doze(struct lpns_client *client)
+{
+	list_del_init(&client->node);
+	clear_bit_unlock(AWAKE, &client->awake);
+	smp_mb__after_atomic();	/* see above */
+	if (!client->ops->doze(client))
+		lpns_client_wake(client);
+}
+
+static bool run_clients(struct lpns_poller *poller)
+{
+	struct lpns_client *client, *next;
+	u64 now_ns = ktime_get_ns();
+	bool worked = false;
+
+	if (!list_empty(&poller->woken))
+		admit_woken(poller, now_ns);
+
+	list_for_each_entry_safe(client, next, &poller->active, node) {
+		if (client->ops->run(client, now_ns)) {
+			client->worked_ns = now_ns;
+			worked = true;
+		} else if (now_ns - client->worked_ns > IDLE_NS) {
+			doze(client);
+		}
+	}
+	return worked;
+}
+
+static void sleep_until_woken(struct lpns_poller *poller)
+{
+	set_current_state(TASK_IDLE);
+	if (list_empty(&poller->woken) && !kthread_should_stop() && !kthread_should_park())
+		schedule();
+	__set_current_state(TASK_RUNNING);
+}
+
+static int poller_thread(void *data)
+{
+	struct lpns_poller *poller = data;
+
+	while (!kthread_should_stop()) {
+		bool worked;
+
+		if (kthread_should_park())
+			kthread_parkme();
+
+		worked = run_clients(poller);
+		if (list_empty(&poller->active))
+			sleep_until_woken(poller);
+		else if (!worked && !single_task_running())
+			yield();	/* it may be the very vCPU that we wait for */
+		else
+			cond_resched();
+		if (!worked)
+			cpu_relax();
+	}
+	return 0;
+}
+
+struct lpns_poller *lpns_poller_start(int node, const char *pool, char kind, unsigned int index)
+{
+	struct lpns_poller *poller = kzalloc_node(sizeof(*poller), GFP_KERNEL, node);
+	struct task_struct *task;
+
+	if (!poller)
+		return ERR_PTR(-ENOMEM);
+	INIT_LIST_HEAD(&poller->active);
+	INIT_LIST_HEAD(&poller->woken);
+	spin_lock_init(&poller->lock);
+
+	task = kthread_create_on_node(poller_thread, poller, node, "lpns-%c%u/%s", kind, index, pool);
+	if (IS_ERR(task)) {
+		kfree(poller);
+		return ERR_CAST(task);
+	}
+	poller->task = task;
+	wake_up_process(task);
+	return poller;
+}
+
+void lpns_poller_stop(struct lpns_poller *poller)
+{
+	kthread_stop(poller->task);
+	kfree(poller);
+}

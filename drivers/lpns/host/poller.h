@@ -1,0 +1,75 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* A polling thread, and the clients that it runs. */
+#ifndef LPNS_HOST_POLLER_H
+#define LPNS_HOST_POLLER_H
+
+#include <linux/list.h>
+#include <linux/spinlock.h>
+
+struct lpns_client;
+
+/**
+ * struct lpns_client_ops - called by one poller at a time, and must not sleep
+ * @run: do a bounded amount of work. Returns whether there was any.
+ * @doze: make sure that new work will call lpns_client_wake(). Returns false if
+ *	there is work already.
+ */
+struct lpns_client_ops {
+	bool (*run)(struct lpns_client *client, u64 now_ns);
+	bool (*doze)(struct lpns_client *client);
+};
+
+/**
+ * struct lpns_client - something to poll
+ * @ops: what to call
+ * @dedicated: it wants a poller to itself
+ * @lock: keeps @poller still for lpns_client_wake()
+ * @poller: NULL while it has none
+ * @awake: bit 0: it is on one of its poller's lists, or about to be
+ * @worked_ns: when it last had work
+ * @node: in that list
+ * @member: in its pool's crew
+ */
+struct lpns_client {
+	const struct lpns_client_ops *ops;
+	bool dedicated;
+	spinlock_t lock;	/* outside the poller's */
+	struct lpns_poller *poller;
+	unsigned long awake;
+	u64 worked_ns;
+	struct list_head node;
+	struct list_head member;
+};
+
+/**
+ * struct lpns_poller - a thread
+ * @task: it
+ * @active: the clients it runs; its own, unless it is parked
+ * @lock: guards @woken
+ * @woken: clients on their way to @active
+ * @nr_clients: awake or not
+ * @member: in its pool's crew
+ */
+struct lpns_poller {
+	struct task_struct *task;
+	struct list_head active;
+	spinlock_t lock;	/* innermost */
+	struct list_head woken;
+	unsigned int nr_clients;
+	struct list_head member;
+};
+
+struct lpns_poller *lpns_poller_start(int node, const char *pool, char kind, unsigned int index);
+void lpns_poller_stop(struct lpns_poller *poller);
+
+void lpns_client_init(struct lpns_client *client, const struct lpns_client_ops *ops,
+		      bool dedicated);
+void lpns_client_move(struct lpns_client *client, struct lpns_poller *to);
+void lpns_client_wake(struct lpns_client *client);
+
+static inline bool lpns_client_is_awake(const struct lpns_client *client)
+{
+	return test_bit(0, &client->awake);
+}
+
+#endif /* LPNS_HOST_POLLER_H */

@@ -1,0 +1,71 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* A validated I/O on its way from nvme/ to host/ and back. */
+#ifndef LPNS_IO_H
+#define LPNS_IO_H
+
+#include <linux/bvec.h>
+#include <linux/list.h>
+
+#define LPNS_SECTOR_SHIFT	9
+
+/* I/Os a controller has in flight at most; more wait in the guest's queues. */
+#define LPNS_MAX_IOS		256
+
+struct lpns_backing;
+
+enum lpns_io_op {
+	LPNS_IO_READ,
+	LPNS_IO_WRITE,
+	LPNS_IO_COMPARE,
+	LPNS_IO_FLUSH,
+	LPNS_IO_ZERO,
+	LPNS_IO_DISCARD,
+};
+
+struct lpns_extent {
+	u64 sector;
+	u64 sectors;
+};
+
+/**
+ * struct lpns_io - one command's work, inside the bounds of its namespace
+ * @node: for whichever stage holds the I/O
+ * @backing: where the namespace lives
+ * @sector: the start within @backing
+ * @bytes: the length; 0 for a flush or a discard
+ * @op: what to do
+ * @fua: a write must be durable when it completes
+ * @may_unmap: zeroing may deallocate
+ * @cancelled: nobody needs this any more; a stage may end it with -ECANCELED
+ * @nr: entries in @vecs or @extents
+ * @vecs: pinned guest memory, no entry crossing a page
+ * @extents: what to discard
+ * @error: 0 or an errno; -EBADMSG if a compare found a difference
+ * @units: what the throttle charged
+ * @slow: host/ must run this in a worker, one such I/O at a time
+ * @pieces: bios that host/ has in flight for it
+ * @rest: what host/ has not yet made a bio for
+ */
+struct lpns_io {
+	struct list_head node;
+	struct lpns_backing *backing;
+	u64 sector;
+	u32 bytes;
+	enum lpns_io_op op;
+	bool fua;
+	bool may_unmap;
+	bool cancelled;
+	u16 nr;
+	union {
+		struct bio_vec *vecs;
+		struct lpns_extent *extents;
+	};
+	int error;
+
+	u32 units;
+	bool slow;
+	u16 pieces;
+	struct bvec_iter rest;
+};
+
+#endif /* LPNS_IO_H */

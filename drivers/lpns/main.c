@@ -1,0 +1,41 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/module.h>
+
+#include "lpns.h"
+#include "tenant.h"
+
+struct workqueue_struct *lpns_wq;
+
+static int __init lpns_init(void)
+{
+	int err;
+
+	/* A stalled SSD can block a few items for each tenant, and others must still run. */
+	lpns_wq = alloc_workqueue(KBUILD_MODNAME, WQ_UNBOUND, WQ_MAX_ACTIVE);
+	if (!lpns_wq)
+		return -ENOMEM;
+	err = mdev_register_driver(&lpns_mdev_driver);
+	if (err)
+		goto destroy_wq;
+	err = lpns_pools_init();
+	if (!err)
+		return 0;
+
+	mdev_unregister_driver(&lpns_mdev_driver);
+destroy_wq:
+	destroy_workqueue(lpns_wq);
+	return err;
+}
+module_init(lpns_init);
+
+static void __exit lpns_exit(void)
+{
+	lpns_pools_exit();
+	mdev_unregister_driver(&lpns_mdev_driver);
+	destroy_workqueue(lpns_wq);
+}
+module_exit(lpns_exit);
+
+MODULE_DESCRIPTION("Latency-predictable NVMe storage for KVM guests");
+MODULE_LICENSE("GPL");
+MODULE_SOFTDEP("pre: vfio_iommu_type1");

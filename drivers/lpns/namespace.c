@@ -1,0 +1,213 @@
+// SPDX-License-Identifier: GPL-2.0
+/* A tenant's namespaces, each a whole block device, and namespaces/<nsid>/ in sysfs. */
+#include <linux/slab.h>
+
+#include "host/backing.h"
+#include "lpns.h"
+#include "tenant.h"
+
+/* The block layer does not tell a holder that a device has changed size, so we look. */
+#define REFRESH_INTERVAL	HZ
+
+struct lpns_namespace {
+	struct kobject kobj;
+	struct lpns_backing backing;
+	u64 blocks;
+	u8 block_shift;
+};
+
+static struct lpns_namespace *to_namespace(struct kobject *kobj)
+{
+	return container_of(kobj, struct lpns_namespace, kobj);
+}
+
+static ssize_t backing_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
+{
+	return sysfs_emit(buf, "%pg\n", to_namespace(kobj)->backing.handle.bdev);
+}
+
+static ssize_t read_only_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
+{
+	return sysfs_emit(buf, "%d\n", to_namespace(kobj)->backing.read_only);
+}
+
+static ssize_t size_bytes_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
+{
+	struct lpns_namespace *ns = to_namespace(kobj);
+
+	return sysfs_emit(buf, "%llu\n", READ_ONCE(ns->blocks) << ns->block_shift);
+}
+
+static ssize_t block_bytes_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
+{
+	return sysfs_emit(buf, "%u\n", 1U << to_namespace(kobj)->block_shift);
+}
+
+static struct kobj_attribute backing_attr = __ATTR_RO(backing);
+static struct kobj_attribute read_only_attr = __ATTR_RO(read_only);
+static struct kobj_attribute size_bytes_attr = __ATTR_RO(size_bytes);
+static struct kobj_attribute block_bytes_attr = __ATTR_RO(block_bytes);
+
+static struct attribute *namespace_attrs[] = {
+	&backing_attr.attr,
+	&read_only_attr.attr,
+	&size_bytes_attr.attr,
+	&block_bytes_attr.attr,
+	NULL
+};
+ATTRIBUTE_GROUPS(namespace);
+
+static void release_namespace(struct kobject *kobj)
+{
+	kfree(to_namespace(kobj));
+}
+
+static const struct kobj_type namespace_type = {
+	.release = release_namespace,
+	.sysfs_ops = &kobj_sysfs_ops,
+	.default_groups = namespace_groups,
+};
+
+/* A device that was formatted to another block size has nothing left that the guest knows. */
+static u64 current_blocks(const struct lpns_namespace *ns)
+{
+	struct block_device *bdev = ns->backing.handle.bdev;
+
+	if (bdev_logical_block_size(bdev) != 1U << ns->block_shift)
+		return 0;
+	return bdev_nr_bytes(bdev) >> ns->block_shift;
+}
+
+/* Tell the controller what has changed about the devices, and go on while it is open. */
+void lpns_namespaces_refresh(struct lpns_tenant *tenant)
+{
+	bool write_cache = bdev_write_cache(tenant->pool->ssd.bdev);
+	unsigned int slot;
+
+	lockdep_assert_held(&tenant->lock);
+
+	mutex_lock(tenant->path.lock);
+	for (slot = 0; slot < LPNS_MAX_NAMESPACES; slot++) {
+		struct lpns_namespace *ns = tenant->namespaces[slot];
+
+		if (!ns)
+			continue;
+		write_cache |= bdev_write_cache(ns->backing.handle.bdev);
+		if (ns->blocks != current_blocks(ns)) {
+			WRITE_ONCE(ns->blocks, current_blocks(ns));
+			lpns_nvme_resize_ns(tenant->path.ctrl, slot + 1, ns->blocks);
+		}
+	}
+	lpns_nvme_set_write_cache(tenant->path.ctrl, write_cache);
+	mutex_unlock(tenant->path.lock);
+
+	if (tenant->open)
+		queue_delayed_work(lpns_wq, &tenant->resize_work,
+				   round_jiffies_relative(REFRESH_INTERVAL));
+}
+
+static void resize_work(struct work_struct *work)
+{
+	struct lpns_tenant *tenant = container_of(work, struct lpns_tenant, resize_work.work);
+
+	/* A removal holds the lock for as long as a stalled SSD makes it wait. */
+	if (!mutex_trylock(&tenant->lock)) {
+		queue_delayed_work(lpns_wq, &tenant->resize_work, REFRESH_INTERVAL);
+		return;
+	}
+	lpns_namespaces_refresh(tenant);
+	mutex_unlock(&tenant->lock);
+}
+
+static void offer(struct lpns_tenant *tenant, struct lpns_namespace *ns, u32 nsid)
+{
+	struct lpns_ns_info info = {
+		.backing = &ns->backing,
+		.blocks = ns->blocks,
+		.block_shift = ns->block_shift,
+		.physical_shift = ilog2(bdev_physical_block_size(ns->backing.handle.bdev)),
+		.read_only = ns->backing.read_only,
+	};
+
+	tenant->namespaces[nsid - 1] = ns;
+	mutex_lock(tenant->path.lock);
+	lpns_nvme_add_ns(tenant->path.ctrl, nsid, &info);
+	mutex_unlock(tenant->path.lock);
+}
+
+/* It gets the lowest free NSID. */
+int lpns_namespace_add(struct lpns_tenant *tenant, const char *path, bool read_only)
+{
+	const char *who = dev_name(tenant->dev);
+	struct lpns_namespace *ns;
+	u32 nsid = 1;
+	int err;
+
+	lockdep_assert_held(&tenant->lock);
+
+	while (tenant->namespaces[nsid - 1])
+		if (++nsid > LPNS_MAX_NAMESPACES)
+			return lpns_refuse(-ENOSPC, "%s: a controller has at most %d namespaces",
+					   who, LPNS_MAX_NAMESPACES);
+
+	ns = kzalloc(sizeof(*ns), GFP_KERNEL);
+	if (!ns)
+		return -ENOMEM;
+	kobject_init(&ns->kobj, &namespace_type);
+	err = lpns_backing_claim(&ns->backing, tenant->pool->ssd.bdev, path, read_only, who);
+	if (err)
+		goto put;
+	ns->block_shift = ilog2(bdev_logical_block_size(ns->backing.handle.bdev));
+	ns->blocks = current_blocks(ns);
+
+	err = kobject_add(&ns->kobj, tenant->namespace_dir, "%u", nsid);
+	if (!err) {
+		offer(tenant, ns, nsid);
+		return 0;
+	}
+	lpns_backing_release(&ns->backing);
+put:
+	kobject_put(&ns->kobj);
+	return err;
+}
+
+int lpns_namespace_remove(struct lpns_tenant *tenant, u32 nsid)
+{
+	struct lpns_namespace *ns = tenant->namespaces[nsid - 1];
+
+	lockdep_assert_held(&tenant->lock);
+
+	if (!ns)
+		return lpns_refuse(-ENOENT, "%s: there is no namespace %u", dev_name(tenant->dev),
+				   nsid);
+
+	tenant->namespaces[nsid - 1] = NULL;
+	mutex_lock(tenant->path.lock);
+	lpns_nvme_remove_ns(tenant->path.ctrl, nsid);
+	mutex_unlock(tenant->path.lock);
+
+	kobject_del(&ns->kobj);
+	lpns_backing_release(&ns->backing);
+	kobject_put(&ns->kobj);
+	return 0;
+}
+
+int lpns_namespaces_init(struct lpns_tenant *tenant)
+{
+	INIT_DELAYED_WORK(&tenant->resize_work, resize_work);
+	tenant->namespace_dir = kobject_create_and_add("namespaces", &tenant->dev->kobj);
+	return tenant->namespace_dir ? 0 : -ENOMEM;
+}
+
+void lpns_namespaces_exit(struct lpns_tenant *tenant)
+{
+	u32 nsid;
+
+	cancel_delayed_work_sync(&tenant->resize_work);
+	mutex_lock(&tenant->lock);
+	for (nsid = 1; nsid <= LPNS_MAX_NAMESPACES; nsid++)
+		if (tenant->namespaces[nsid - 1])
+			lpns_namespace_remove(tenant, nsid);
+	mutex_unlock(&tenant->lock);
+	kobject_put(tenant->namespace_dir);
+}

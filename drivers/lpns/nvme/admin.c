@@ -1,0 +1,228 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Running the admin queue, and the commands that manage the other queues. */
+#include <linux/bitfield.h>
+#include <linux/timekeeping.h>
+
+#include "ctrl.h"
+
+#define CC_IOSQES	GENMASK(19, 16)
+#define CC_IOCQES	GENMASK(23, 20)
+
+/* Commands run before the lock is given up for the poller's sake. */
+#define ADMIN_BATCH	8
+
+/* Send @bytes to the guest: ctrl->admin.page from @offset up to @available, then zeroes. */
+u16 lpns_admin_reply(struct lpns_nvme *ctrl, u32 offset, u32 available, u32 bytes)
+{
+	struct lpns_admin *admin = &ctrl->admin;
+	struct lpns_buffer buf;
+	u16 status;
+
+	lpns_buffer_init(&buf, admin->vecs, ARRAY_SIZE(admin->vecs));
+	status = lpns_map_prps(ctrl->bus, &admin->cmd.common.dptr, bytes,
+			       LPNS_DMA_WRITE | LPNS_DMA_MAY_SLEEP, &buf);
+	if (!status)
+		lpns_buffer_write(&buf, admin->page + offset, available - offset);
+	return status;
+}
+
+static bool is_io_queue(const struct lpns_nvme *ctrl, const unsigned long *live, u16 id)
+{
+	return id && id <= ctrl->io_queues && test_bit(id, live);
+}
+
+/* Both Create commands have these fields in the same places. */
+static u16 check_new_queue(const struct lpns_nvme *ctrl, const unsigned long *live,
+			   bool entry_size_set)
+{
+	const struct nvme_create_cq *cmd = &ctrl->admin.cmd.create_cq;
+	u16 id = le16_to_cpu(cmd->cqid), last = le16_to_cpu(cmd->qsize);
+
+	if (!id || id > ctrl->io_queues || test_bit(id, live))
+		return NVME_SC_QID_INVALID;
+	if (!last || last >= LPNS_MAX_IO_ENTRIES || !entry_size_set)
+		return NVME_SC_QUEUE_SIZE;
+	if (!(le16_to_cpu(cmd->cq_flags) & NVME_QUEUE_PHYS_CONTIG))
+		return NVME_SC_INVALID_FIELD;
+	if (!IS_ALIGNED(le64_to_cpu(cmd->prp1), LPNS_PAGE_BYTES))
+		return NVME_SC_PRP_INVALID_OFFSET;
+	return NVME_SC_SUCCESS;
+}
+
+static u16 mapping_status(int err)
+{
+	if (!err)
+		return NVME_SC_SUCCESS;
+	return err == -ENOMEM ? NVME_SC_INTERNAL : NVME_SC_INVALID_FIELD;
+}
+
+static u16 create_cq(struct lpns_nvme *ctrl)
+{
+	const struct nvme_create_cq *cmd = &ctrl->admin.cmd.create_cq;
+	bool irq = le16_to_cpu(cmd->cq_flags) & NVME_CQ_IRQ_ENABLED;
+	u16 vector = irq ? le16_to_cpu(cmd->irq_vector) : 0;
+	u16 status = check_new_queue(ctrl, ctrl->queues.live_cqs,
+				     FIELD_GET(CC_IOCQES, ctrl->regs.cc) == NVME_NVM_IOCQES);
+
+	if (status)
+		return status;
+	if (vector > ctrl->io_queues)
+		return NVME_SC_INVALID_VECTOR;
+	return mapping_status(lpns_cq_create(ctrl, le16_to_cpu(cmd->cqid), le64_to_cpu(cmd->prp1),
+					     le16_to_cpu(cmd->qsize) + 1, vector, irq));
+}
+
+static u16 create_sq(struct lpns_nvme *ctrl)
+{
+	const struct nvme_create_sq *cmd = &ctrl->admin.cmd.create_sq;
+	u16 cq_id = le16_to_cpu(cmd->cqid);
+	u16 status = check_new_queue(ctrl, ctrl->queues.live_sqs,
+				     FIELD_GET(CC_IOSQES, ctrl->regs.cc) == NVME_NVM_IOSQES);
+
+	if (status)
+		return status;
+	if (!cq_id || cq_id > ctrl->io_queues)
+		return NVME_SC_QID_INVALID;
+	if (!test_bit(cq_id, ctrl->queues.live_cqs))
+		return NVME_SC_CQ_INVALID;
+	return mapping_status(lpns_sq_create(ctrl, le16_to_cpu(cmd->sqid), le64_to_cpu(cmd->prp1),
+					     le16_to_cpu(cmd->qsize) + 1, cq_id));
+}
+
+static u16 delete_cq(struct lpns_nvme *ctrl)
+{
+	u16 id = le16_to_cpu(ctrl->admin.cmd.delete_queue.qid);
+
+	if (!is_io_queue(ctrl, ctrl->queues.live_cqs, id))
+		return NVME_SC_QID_INVALID;
+	if (ctrl->queues.cqs[id].nr_sqs)
+		return NVME_SC_INVALID_QUEUE;
+	lpns_cq_delete(ctrl, id);
+	return NVME_SC_SUCCESS;
+}
+
+/* Commands not yet fetched are aborted implicitly, with no completion. */
+static u16 delete_sq(struct lpns_nvme *ctrl)
+{
+	u16 id = le16_to_cpu(ctrl->admin.cmd.delete_queue.qid);
+
+	if (!is_io_queue(ctrl, ctrl->queues.live_sqs, id))
+		return NVME_SC_QID_INVALID;
+	ctrl->admin.deleting = &ctrl->queues.sqs[id];
+	lpns_requests_cancel(ctrl, ctrl->admin.deleting);
+	return LPNS_SC_DEFERRED;
+}
+
+/* I/O on the SSD cannot be recalled, so only an event request is ever aborted. */
+static u16 abort_command(struct lpns_nvme *ctrl)
+{
+	const struct nvme_abort_cmd *cmd = &ctrl->admin.cmd.abort;
+
+	ctrl->admin.result = cmd->sqid || !lpns_event_abort(ctrl, cmd->cid);
+	return NVME_SC_SUCCESS;
+}
+
+static u16 configure_doorbells(struct lpns_nvme *ctrl)
+{
+	const struct nvme_dbbuf *cmd = &ctrl->admin.cmd.dbbuf;
+
+	if (cmd->prp1 == cmd->prp2)
+		return NVME_SC_INVALID_FIELD;
+	return mapping_status(lpns_doorbells_shadow(ctrl, le64_to_cpu(cmd->prp1),
+						    le64_to_cpu(cmd->prp2)));
+}
+
+static u16 (* const handlers[])(struct lpns_nvme *ctrl) = {
+	[nvme_admin_delete_sq]		= delete_sq,
+	[nvme_admin_create_sq]		= create_sq,
+	[nvme_admin_get_log_page]	= lpns_get_log_page,
+	[nvme_admin_delete_cq]		= delete_cq,
+	[nvme_admin_create_cq]		= create_cq,
+	[nvme_admin_identify]		= lpns_identify,
+	[nvme_admin_abort_cmd]		= abort_command,
+	[nvme_admin_set_features]	= lpns_set_features,
+	[nvme_admin_get_features]	= lpns_get_features,
+	[nvme_admin_async_event]	= lpns_event_request,
+	[nvme_admin_dbbuf]		= configure_doorbells,
+};
+
+/* The opcode's entry in the Commands Supported and Effects log. */
+u32 lpns_admin_effects(u8 opcode)
+{
+	return opcode < ARRAY_SIZE(handlers) && handlers[opcode] ? NVME_CMD_EFFECTS_CSUPP : 0;
+}
+
+static u16 execute(struct lpns_nvme *ctrl)
+{
+	const struct nvme_common_command *cmd = &ctrl->admin.cmd.common;
+
+	ctrl->admin.result = 0;
+	memset(ctrl->admin.page, 0, sizeof(ctrl->admin.page));
+	if (!lpns_admin_effects(cmd->opcode))
+		return NVME_SC_INVALID_OPCODE;
+	/* Over PCIe, admin commands take neither SGLs nor fusing. */
+	if (cmd->flags & (NVME_CMD_SGL_ALL | NVME_CMD_FUSE_FIRST | NVME_CMD_FUSE_SECOND))
+		return NVME_SC_INVALID_FIELD;
+	return handlers[array_index_nospec(cmd->opcode, ARRAY_SIZE(handlers))](ctrl);
+}
+
+static void answer(struct lpns_nvme *ctrl, u16 status)
+{
+	struct lpns_admin *admin = &ctrl->admin;
+	struct lpns_sq *sq = &ctrl->queues.sqs[0];
+
+	if (status) {
+		status |= NVME_STATUS_DNR;
+		lpns_log_error(ctrl, sq, &admin->cmd, status);
+	}
+	sq->cq->reserved--;
+	lpns_post(ctrl, sq, admin->cmd.common.command_id, status, admin->result);
+}
+
+/* Take one step. Returns false if there is none to take. */
+static bool step(struct lpns_nvme *ctrl)
+{
+	struct lpns_admin *admin = &ctrl->admin;
+	struct lpns_sq *sq = &ctrl->queues.sqs[0];
+	u16 status;
+
+	lpns_events_post(ctrl);
+	if (admin->deleting) {
+		if (admin->deleting->in_flight)
+			return false;
+		lpns_sq_delete(ctrl, admin->deleting->id);
+		admin->deleting = NULL;
+		answer(ctrl, NVME_SC_SUCCESS);
+		return true;
+	}
+
+	if (!lpns_cq_room(ctrl, sq->cq) || !lpns_sq_backlog(ctrl, sq))
+		return false;
+	lpns_sq_pop(sq, &admin->cmd);
+	sq->cq->reserved++;
+	status = execute(ctrl);
+	if (status != LPNS_SC_DEFERRED)
+		answer(ctrl, status);
+	else if (!admin->deleting)
+		sq->cq->reserved--;	/* an event request may wait for ever */
+	return true;
+}
+
+void lpns_admin_service(struct lpns_nvme *ctrl)
+{
+	unsigned int steps;
+
+	for (steps = 0; steps < ADMIN_BATCH; steps++) {
+		u16 head = ctrl->queues.cqs[0].head.value;
+
+		lpns_doorbells_arm_admin(ctrl);
+		if (!step(ctrl) && head == ctrl->queues.cqs[0].head.value)
+			break;
+	}
+	if (steps == ADMIN_BATCH)
+		ctrl->bus->ops->wake_service(ctrl->bus);
+
+	lpns_nvme_signal(ctrl, ktime_get_ns());
+	if (lpns_irq_delayed(ctrl))
+		ctrl->bus->ops->wake_poller(ctrl->bus);
+}

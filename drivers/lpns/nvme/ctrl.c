@@ -1,0 +1,239 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The controller's state machine.
+ *
+ * The SSD reads and writes guest memory directly and cannot be told to stop, so
+ * no reset is over until every I/O has come back. CSTS.RDY stays set until then,
+ * which keeps the guest from reusing the memory.
+ */
+#include <linux/bitfield.h>
+#include <linux/mm.h>
+#include <linux/slab.h>
+
+#include "ctrl.h"
+
+#define AQA_SQ_SIZE	GENMASK(11, 0)
+#define AQA_CQ_SIZE	GENMASK(27, 16)
+#define CC_MPS		GENMASK(10, 7)
+#define CC_AMS		GENMASK(13, 11)
+
+/*
+ * QEMU unmaps RAM and maps it again whenever the memory layout changes, as when
+ * firmware write-protects itself. Wait this long for a ring to come back.
+ */
+#define REMAP_INTERVAL_MS	10
+#define REMAP_TRIES		200
+
+struct lpns_nvme *lpns_nvme_create(struct lpns_bus *bus, const guid_t *uuid)
+{
+	struct lpns_nvme *ctrl = kvzalloc(sizeof(*ctrl), GFP_KERNEL);
+
+	BUILD_BUG_ON(PAGE_SIZE != LPNS_PAGE_BYTES || IS_ENABLED(CONFIG_HIGHMEM));
+	if (!ctrl)
+		return NULL;
+	mutex_init(&ctrl->lock);
+	init_waitqueue_head(&ctrl->returned);
+	ctrl->bus = bus;
+	guid_copy(&ctrl->uuid, uuid);
+	lpns_requests_free(&ctrl->reqs);
+	return ctrl;
+}
+
+void lpns_nvme_destroy(struct lpns_nvme *ctrl)
+{
+	mutex_destroy(&ctrl->lock);
+	kvfree(ctrl);
+}
+
+struct mutex *lpns_nvme_lock(struct lpns_nvme *ctrl)
+{
+	return &ctrl->lock;
+}
+
+/* Drop the lock until some I/O comes back. A stalled SSD makes this long, but not a hung task. */
+void lpns_wait_for_returns(struct lpns_nvme *ctrl)
+{
+	unsigned int returns = ctrl->returns;
+
+	ctrl->waiters++;
+	mutex_unlock(&ctrl->lock);
+	wait_event_idle(ctrl->returned, READ_ONCE(ctrl->returns) != returns);
+	mutex_lock(&ctrl->lock);
+	ctrl->waiters--;
+}
+
+/* From here on the controller itself touches no guest memory. */
+void lpns_begin_reset(struct lpns_nvme *ctrl)
+{
+	ctrl->state = LPNS_RESETTING;
+	ctrl->shutdown = LPNS_SHUTDOWN_NONE;
+	memset(&ctrl->irqs, 0, sizeof(ctrl->irqs));
+	lpns_requests_cancel(ctrl, NULL);
+}
+
+static void finish_reset(struct lpns_nvme *ctrl)
+{
+	lpns_queues_forget(ctrl);
+	lpns_features_reset(ctrl);
+	memset(&ctrl->events, 0, sizeof(ctrl->events));
+	ctrl->admin.deleting = NULL;
+	ctrl->ns.changed = 0;
+	ctrl->ns.unseen_removal = 0;
+	ctrl->regs.ready = false;
+	ctrl->state = LPNS_DISABLED;
+}
+
+/* A function-level reset: the registers go too. */
+void lpns_nvme_reset(struct lpns_nvme *ctrl)
+{
+	lockdep_assert_held(&ctrl->lock);
+
+	/* Another vCPU may enable the controller again while we wait. */
+	for (;;) {
+		ctrl->regs.cc = 0;
+		lpns_begin_reset(ctrl);
+		if (!ctrl->reqs.busy)
+			break;
+		lpns_wait_for_returns(ctrl);
+	}
+	finish_reset(ctrl);
+	ctrl->regs = (struct lpns_regs){};
+}
+
+int lpns_nvme_power_on(struct lpns_nvme *ctrl, unsigned int io_queues)
+{
+	int err = lpns_requests_alloc(&ctrl->reqs);
+
+	if (err)
+		return err;
+	ctrl->io_queues = io_queues;
+	lpns_nvme_reset(ctrl);
+	lpns_health_power_on(&ctrl->health);
+	return 0;
+}
+
+void lpns_nvme_power_off(struct lpns_nvme *ctrl)
+{
+	lpns_nvme_reset(ctrl);
+	lpns_health_power_off(&ctrl->health);
+	lpns_requests_free(&ctrl->reqs);
+}
+
+void lpns_nvme_fail(struct lpns_nvme *ctrl)
+{
+	if (ctrl->state != LPNS_READY)
+		return;
+	ctrl->state = LPNS_FAILED;
+	lpns_requests_cancel(ctrl, NULL);
+}
+
+static void resume(struct lpns_nvme *ctrl)
+{
+	if (ctrl->state != LPNS_READY)
+		return;
+	ctrl->bus->ops->wake_service(ctrl->bus);
+	ctrl->bus->ops->wake_poller(ctrl->bus);
+}
+
+void lpns_nvme_set_bus_master(struct lpns_nvme *ctrl, bool enabled)
+{
+	if (ctrl->bus_master == enabled)
+		return;
+	ctrl->bus_master = enabled;
+	resume(ctrl);
+}
+
+void lpns_nvme_set_write_cache(struct lpns_nvme *ctrl, bool present)
+{
+	ctrl->write_cache = present;
+}
+
+static bool io_overlaps(struct lpns_nvme *ctrl, u64 first, u64 last)
+{
+	const struct lpns_request *req;
+
+	for_each_request(req, &ctrl->reqs)
+		if (req->out && req->buf.nr && req->buf.first <= last && req->buf.last >= first)
+			return true;
+	return false;
+}
+
+/*
+ * Stop using the guest's memory from @first to @last. The caller must forget
+ * those pages before it drops the lock.
+ */
+void lpns_nvme_revoke(struct lpns_nvme *ctrl, u64 first, u64 last)
+{
+	lockdep_assert_held(&ctrl->lock);
+
+	ctrl->revoking++;
+	while (io_overlaps(ctrl, first, last))
+		lpns_wait_for_returns(ctrl);
+	ctrl->revoking--;
+
+	if (lpns_queues_overlap(ctrl, first, last)) {
+		ctrl->queues.lost = true;
+		ctrl->remap_tries = 0;
+	}
+	resume(ctrl);
+}
+
+static int create_admin_queues(struct lpns_nvme *ctrl)
+{
+	const struct lpns_regs *regs = &ctrl->regs;
+	u16 sq_entries = FIELD_GET(AQA_SQ_SIZE, regs->aqa) + 1;
+	u16 cq_entries = FIELD_GET(AQA_CQ_SIZE, regs->aqa) + 1;
+
+	if (regs->cc & (NVME_CC_CSS_MASK | CC_MPS | CC_AMS) || sq_entries < 2 || cq_entries < 2)
+		return -EINVAL;
+	return lpns_cq_create(ctrl, 0, regs->acq, cq_entries, 0, true) ?:
+	       lpns_sq_create(ctrl, 0, regs->asq, sq_entries, 0);
+}
+
+static void enable(struct lpns_nvme *ctrl)
+{
+	ctrl->regs.ready = !create_admin_queues(ctrl);
+	ctrl->state = ctrl->regs.ready ? LPNS_READY : LPNS_FAILED;
+	ctrl->health.dirty = true;
+}
+
+static void advance_shutdown(struct lpns_nvme *ctrl)
+{
+	if (ctrl->shutdown == LPNS_SHUTDOWN_DRAINING) {
+		if (ctrl->reqs.stalled)
+			lpns_requests_cancel(ctrl, ctrl->reqs.stalled->sq);
+		if (ctrl->reqs.busy)
+			return;
+		ctrl->shutdown = LPNS_SHUTDOWN_FLUSHING;
+		lpns_requests_flush_all(ctrl);
+	}
+	if (ctrl->shutdown == LPNS_SHUTDOWN_FLUSHING && !ctrl->reqs.busy) {
+		ctrl->shutdown = LPNS_SHUTDOWN_DONE;
+		ctrl->health.dirty = false;
+	}
+}
+
+unsigned int lpns_nvme_service(struct lpns_nvme *ctrl)
+{
+	lockdep_assert_held(&ctrl->lock);
+
+	if (ctrl->state == LPNS_RESETTING && !ctrl->reqs.busy)
+		finish_reset(ctrl);
+	if (ctrl->state == LPNS_DISABLED && ctrl->regs.cc & NVME_CC_ENABLE)
+		enable(ctrl);
+
+	if (ctrl->state == LPNS_READY && ctrl->queues.lost) {
+		if (!lpns_queues_remap(ctrl))
+			ctrl->bus->ops->wake_poller(ctrl->bus);
+		else if (++ctrl->remap_tries < REMAP_TRIES)
+			return REMAP_INTERVAL_MS;
+		else
+			lpns_nvme_fail(ctrl);
+	}
+
+	lpns_requests_service(ctrl);
+	advance_shutdown(ctrl);
+	if (lpns_can_dma(ctrl))
+		lpns_admin_service(ctrl);
+	return 0;
+}

@@ -1,0 +1,170 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Trapped and shadow doorbells.
+ *
+ * A guest with shadow doorbells writes the new value to memory, and writes the
+ * register too only if it moved past the event index: that is, if the index
+ * lies in [old, new). An index equal to the current value therefore makes the
+ * next write trap ("armed"), and one just behind it makes none trap for a lap.
+ */
+#include "ctrl.h"
+
+static __le32 *slot(const struct lpns_ring *page, const struct lpns_doorbell *db)
+{
+	return (__le32 *)page->pages[0] + db->index;
+}
+
+static bool is_admin(const struct lpns_doorbell *db)
+{
+	return db->index < 2;
+}
+
+static void set_event(struct lpns_queues *queues, const struct lpns_doorbell *db, bool trap)
+{
+	u32 event = trap ? db->value : (db->value ?: db->entries) - 1;
+
+	WRITE_ONCE(*slot(&queues->event_idx, db), cpu_to_le32(event));
+}
+
+/*
+ * The poller may be asleep, so a doorbell starts out armed. Linux never shadows
+ * the admin doorbells; we believe those slots only once they have changed.
+ */
+static void start_shadowing(struct lpns_queues *queues, struct lpns_doorbell *db)
+{
+	db->shadowed = !is_admin(db);
+	db->shadow_seen = le32_to_cpu(READ_ONCE(*slot(&queues->shadow, db)));
+	set_event(queues, db, true);
+	queues->armed = true;
+}
+
+void lpns_doorbell_init(struct lpns_nvme *ctrl, struct lpns_doorbell *db, u16 index, u16 entries)
+{
+	struct lpns_queues *queues = &ctrl->queues;
+
+	*db = (struct lpns_doorbell){ .index = index, .entries = entries };
+	WRITE_ONCE(queues->trapped[index], 0);
+	if (queues->shadow.pages) {
+		WRITE_ONCE(*slot(&queues->shadow, db), 0);
+		start_shadowing(queues, db);
+	}
+}
+
+/* What the guest last wrote. The caller validates it and stores it in @db->value. */
+u32 lpns_doorbell_read(struct lpns_nvme *ctrl, struct lpns_doorbell *db)
+{
+	struct lpns_queues *queues = &ctrl->queues;
+
+	if (queues->shadow.pages) {
+		u32 value = le32_to_cpu(READ_ONCE(*slot(&queues->shadow, db)));
+
+		if (value != db->shadow_seen) {
+			db->shadow_seen = value;
+			db->shadowed = true;
+			/*
+			 * Trail the previous value, not this one: the guest
+			 * may not have compared this write with the index yet.
+			 */
+			if (!is_admin(db)) {
+				set_event(queues, db, false);
+				queues->moved = true;
+			}
+		}
+		if (db->shadowed)
+			return value;
+	}
+	return READ_ONCE(queues->trapped[db->index]);
+}
+
+/* Takes no lock, so that a vCPU never waits for the poller. */
+void lpns_doorbell_trap(struct lpns_nvme *ctrl, u32 index, u32 value)
+{
+	struct lpns_queues *queues = &ctrl->queues;
+	u32 id = index / 2;
+
+	if (id >= LPNS_MAX_QUEUES || !test_bit(id, index % 2 ? queues->live_cqs : queues->live_sqs)) {
+		lpns_event_raise(ctrl, LPNS_EVENT_BAD_DOORBELL);
+		return;
+	}
+
+	/* Pairs with the barrier in lpns_sq_pop(). */
+	smp_store_release(&queues->trapped[array_index_nospec(index, 2 * LPNS_MAX_QUEUES)], value);
+	if (id)
+		ctrl->bus->ops->wake_poller(ctrl->bus);
+	else
+		ctrl->bus->ops->wake_service(ctrl->bus);
+}
+
+/* Some drivers have kept the slot current already; others expect us to fill it in. */
+static void adopt(struct lpns_queues *queues, struct lpns_doorbell *db)
+{
+	u32 value = db->shadowed ? db->value : READ_ONCE(queues->trapped[db->index]);
+
+	if (!READ_ONCE(*slot(&queues->shadow, db)))
+		WRITE_ONCE(*slot(&queues->shadow, db), cpu_to_le32(value));
+	start_shadowing(queues, db);
+}
+
+int lpns_doorbells_shadow(struct lpns_nvme *ctrl, u64 shadow, u64 event_idx)
+{
+	struct lpns_queues *queues = &ctrl->queues;
+	struct lpns_ring values, events;
+	unsigned int id;
+	int err;
+
+	err = lpns_ring_map(ctrl, &values, shadow, LPNS_PAGE_BYTES, LPNS_DMA_READ | LPNS_DMA_WRITE);
+	if (err)
+		return err;
+	err = lpns_ring_map(ctrl, &events, event_idx, LPNS_PAGE_BYTES, LPNS_DMA_WRITE);
+	if (err) {
+		lpns_ring_free(&values);
+		return err;
+	}
+
+	lpns_ring_free(&queues->shadow);
+	lpns_ring_free(&queues->event_idx);
+	queues->shadow = values;
+	queues->event_idx = events;
+	for_each_set_bit(id, queues->live_sqs, LPNS_MAX_QUEUES)
+		adopt(queues, &queues->sqs[id].tail);
+	for_each_set_bit(id, queues->live_cqs, LPNS_MAX_QUEUES)
+		adopt(queues, &queues->cqs[id].head);
+	ctrl->bus->ops->wake_poller(ctrl->bus);
+	return 0;
+}
+
+/*
+ * After arming, read the doorbells again before sleeping. The guest writes a
+ * doorbell and then reads the index; we write the index and then read the
+ * doorbell. With a full barrier on each side, one of us sees the other.
+ */
+void lpns_doorbells_arm_io(struct lpns_nvme *ctrl, bool trap)
+{
+	struct lpns_queues *queues = &ctrl->queues;
+	unsigned int id;
+
+	queues->armed = trap;
+	queues->moved = false;
+	if (!queues->shadow.pages)
+		return;
+
+	id = 1;
+	for_each_set_bit_from(id, queues->live_sqs, LPNS_MAX_QUEUES)
+		set_event(queues, &queues->sqs[id].tail, trap);
+	id = 1;
+	for_each_set_bit_from(id, queues->live_cqs, LPNS_MAX_QUEUES)
+		set_event(queues, &queues->cqs[id].head, trap);
+	virt_mb();	/* see above */
+}
+
+/* Nothing polls the admin queue, so its doorbells are always armed. */
+void lpns_doorbells_arm_admin(struct lpns_nvme *ctrl)
+{
+	struct lpns_queues *queues = &ctrl->queues;
+
+	if (!queues->shadow.pages)
+		return;
+	set_event(queues, &queues->sqs[0].tail, true);
+	set_event(queues, &queues->cqs[0].head, true);
+	virt_mb();	/* as in lpns_doorbells_arm_io() */
+}

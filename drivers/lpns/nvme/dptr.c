@@ -1,0 +1,236 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The PRP and SGL walkers. Lists live in guest memory and may change under us,
+ * so each entry is copied once and only the copy is judged.
+ */
+#include <linux/err.h>
+#include <linux/mm.h>
+
+#include "dptr.h"
+
+static u32 page_offset_of(u64 addr)
+{
+	return addr & (LPNS_PAGE_BYTES - 1);
+}
+
+static u32 bytes_in_page(u64 addr, u32 bytes)
+{
+	return min(bytes, LPNS_PAGE_BYTES - page_offset_of(addr));
+}
+
+static u16 page_status(const struct page *page)
+{
+	return PTR_ERR(page) == -EWOULDBLOCK ? LPNS_SC_NOT_PINNED : NVME_SC_DATA_XFER_ERROR;
+}
+
+/* Lists are only read, whichever way the data goes. */
+static struct page *list_page(struct lpns_bus *bus, u64 addr, unsigned int access)
+{
+	return bus->ops->page(bus, addr, (access & LPNS_DMA_MAY_SLEEP) | LPNS_DMA_READ);
+}
+
+/* @bytes at @addr lie within one page. */
+static u16 add_page(struct lpns_bus *bus, u64 addr, u32 bytes, unsigned int access,
+		    struct lpns_buffer *buf)
+{
+	struct page *page;
+
+	/* Only an SGL can be so fragmented: tables have room for any PRP list. */
+	if (buf->nr == buf->max)
+		return NVME_SC_SGL_INVALID_COUNT;
+	page = bus->ops->page(bus, addr, access);
+	if (IS_ERR(page))
+		return page_status(page);
+
+	buf->vecs[buf->nr++] = (struct bio_vec){
+		.bv_page = page,
+		.bv_len = bytes,
+		.bv_offset = page_offset_of(addr),
+	};
+	buf->first = min(buf->first, addr);
+	buf->last = max(buf->last, addr + bytes - 1);
+	return NVME_SC_SUCCESS;
+}
+
+/* A chain pointer must start a page, so every hop but the first makes progress. */
+static u16 map_prp_list(struct lpns_bus *bus, u64 list, u32 bytes, unsigned int access,
+			struct lpns_buffer *buf)
+{
+	const __le64 *entry = NULL, *last = NULL;
+
+	if (!IS_ALIGNED(list, sizeof(*entry)))
+		return NVME_SC_PRP_INVALID_OFFSET;
+
+	while (bytes) {
+		u32 step = min(bytes, LPNS_PAGE_BYTES);
+		u16 status;
+		u64 addr;
+
+		if (!entry) {
+			struct page *page = list_page(bus, list, access);
+
+			if (IS_ERR(page))
+				return page_status(page);
+			entry = page_address(page) + page_offset_of(list);
+			last = page_address(page) + LPNS_PAGE_BYTES - sizeof(*entry);
+		}
+
+		addr = le64_to_cpu(READ_ONCE(*entry));
+		if (page_offset_of(addr))
+			return NVME_SC_PRP_INVALID_OFFSET;
+		if (entry == last && bytes > LPNS_PAGE_BYTES) {
+			list = addr;
+			entry = NULL;
+			continue;
+		}
+
+		status = add_page(bus, addr, step, access, buf);
+		if (status)
+			return status;
+		bytes -= step;
+		entry++;
+	}
+	return NVME_SC_SUCCESS;
+}
+
+u16 lpns_map_prps(struct lpns_bus *bus, const union nvme_data_ptr *dptr, u32 bytes,
+		  unsigned int access, struct lpns_buffer *buf)
+{
+	u64 prp1 = le64_to_cpu(dptr->prp1), prp2 = le64_to_cpu(dptr->prp2);
+	u32 head = bytes_in_page(prp1, bytes);
+	u16 status;
+
+	if (!IS_ALIGNED(prp1, sizeof(u32)))
+		return NVME_SC_PRP_INVALID_OFFSET;
+	status = add_page(bus, prp1, head, access, buf);
+	bytes -= head;
+	if (status || !bytes)
+		return status;
+
+	if (bytes > LPNS_PAGE_BYTES)
+		return map_prp_list(bus, prp2, bytes, access, buf);
+	if (page_offset_of(prp2))
+		return NVME_SC_PRP_INVALID_OFFSET;
+	return add_page(bus, prp2, bytes, access, buf);
+}
+
+static u16 add_block(struct lpns_bus *bus, u64 addr, u32 bytes, unsigned int access,
+		     struct lpns_buffer *buf)
+{
+	if (bytes && addr + bytes - 1 < addr)
+		return NVME_SC_SGL_INVALID_DATA;
+
+	while (bytes) {
+		u32 step = bytes_in_page(addr, bytes);
+		u16 status = add_page(bus, addr, step, access, buf);
+
+		if (status)
+			return status;
+		addr += step;
+		bytes -= step;
+	}
+	return NVME_SC_SUCCESS;
+}
+
+/* Segments are only qword aligned, so a descriptor may straddle two pages. */
+static u16 read_descriptor(struct lpns_bus *bus, u64 addr, unsigned int access,
+			   struct nvme_sgl_desc *desc)
+{
+	u64 words[2];
+	int i;
+
+	for (i = 0; i < ARRAY_SIZE(words); i++, addr += sizeof(u64)) {
+		struct page *page = list_page(bus, addr, access);
+
+		if (IS_ERR(page))
+			return page_status(page);
+		words[i] = READ_ONCE(*(u64 *)(page_address(page) + page_offset_of(addr)));
+	}
+	memcpy(desc, words, sizeof(*desc));
+	return NVME_SC_SUCCESS;
+}
+
+/* Where an SGL's next descriptor comes from. */
+struct sgl_segment {
+	u64 addr;
+	u32 descs_left;
+	bool last;
+};
+
+static u16 enter_segment(struct sgl_segment *seg, const struct nvme_sgl_desc *desc)
+{
+	u64 addr = le64_to_cpu(desc->addr);
+	u32 bytes = le32_to_cpu(desc->length);
+
+	if (seg->descs_left)
+		return NVME_SC_SGL_INVALID_COUNT;
+	if (seg->last || !bytes || bytes % sizeof(*desc) || !IS_ALIGNED(addr, sizeof(u64)))
+		return NVME_SC_SGL_INVALID_LAST;
+	if (addr + bytes - 1 < addr)
+		return NVME_SC_SGL_INVALID_DATA;
+
+	seg->addr = addr;
+	seg->descs_left = bytes / sizeof(*desc);
+	seg->last = desc->type >> 4 == NVME_SGL_FMT_LAST_SEG_DESC;
+	return NVME_SC_SUCCESS;
+}
+
+u16 lpns_map_sgl(struct lpns_bus *bus, const union nvme_data_ptr *dptr, u32 bytes,
+		 unsigned int access, struct lpns_buffer *buf)
+{
+	struct nvme_sgl_desc desc = dptr->sgl;
+	struct sgl_segment seg = {};
+	unsigned int seen;
+
+	for (seen = 0; seen < LPNS_MAX_SGL_DESCS; seen++) {
+		u32 step = min(bytes, le32_to_cpu(desc.length));
+		u16 status;
+
+		switch (desc.type) {
+		case NVME_SGL_FMT_DATA_DESC << 4:
+			status = add_block(bus, le64_to_cpu(desc.addr), step, access, buf);
+			bytes -= step;
+			break;
+		case NVME_SGL_FMT_SEG_DESC << 4:
+		case NVME_SGL_FMT_LAST_SEG_DESC << 4:
+			status = enter_segment(&seg, &desc);
+			break;
+		default:
+			return NVME_SC_SGL_INVALID_TYPE;
+		}
+		if (status || !bytes)
+			return status;
+		if (!seg.descs_left)
+			return NVME_SC_SGL_INVALID_DATA;
+
+		status = read_descriptor(bus, seg.addr, access, &desc);
+		if (status)
+			return status;
+		seg.addr += sizeof(desc);
+		seg.descs_left--;
+	}
+	return NVME_SC_SGL_INVALID_COUNT;
+}
+
+void lpns_buffer_read(const struct lpns_buffer *buf, void *to)
+{
+	const struct bio_vec *vec;
+
+	for (vec = buf->vecs; vec < buf->vecs + buf->nr; to += vec->bv_len, vec++)
+		memcpy(to, page_address(vec->bv_page) + vec->bv_offset, vec->bv_len);
+}
+
+/* Fill the whole buffer: @bytes from @from, then zeroes. */
+void lpns_buffer_write(const struct lpns_buffer *buf, const void *from, u32 bytes)
+{
+	const struct bio_vec *vec;
+
+	for (vec = buf->vecs; vec < buf->vecs + buf->nr; vec++) {
+		u32 step = min(bytes, vec->bv_len);
+
+		memcpy_and_pad(page_address(vec->bv_page) + vec->bv_offset, vec->bv_len,
+			       from, step, 0);
+		from += step;
+		bytes -= step;
+	}
+}

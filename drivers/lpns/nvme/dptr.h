@@ -1,0 +1,47 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* A command's data pointer, PRPs or an SGL, turned into pinned pages. */
+#ifndef LPNS_NVME_DPTR_H
+#define LPNS_NVME_DPTR_H
+
+#include <linux/bvec.h>
+#include <linux/nvme.h>
+
+#include "bus.h"
+
+/* Not an NVMe status: try the command again with LPNS_DMA_MAY_SLEEP. */
+#define LPNS_SC_NOT_PINNED	0xffff
+
+/* Descriptors of any type in one SGL. This is also what ends a looping list. */
+#define LPNS_MAX_SGL_DESCS	512
+
+/**
+ * struct lpns_buffer - guest memory for one command
+ * @vecs: the caller's table
+ * @max: its size
+ * @nr: entries filled
+ * @first: the lowest guest address in it
+ * @last: the highest; below @first while it is empty
+ */
+struct lpns_buffer {
+	struct bio_vec *vecs;
+	unsigned int max;
+	unsigned int nr;
+	u64 first;
+	u64 last;
+};
+
+static inline void lpns_buffer_init(struct lpns_buffer *buf, struct bio_vec *vecs, unsigned int max)
+{
+	*buf = (struct lpns_buffer){ .vecs = vecs, .max = max, .first = U64_MAX };
+}
+
+/* These return an NVMe status. @dptr is the host's own copy. */
+u16 lpns_map_prps(struct lpns_bus *bus, const union nvme_data_ptr *dptr, u32 bytes,
+		  unsigned int access, struct lpns_buffer *buf);
+u16 lpns_map_sgl(struct lpns_bus *bus, const union nvme_data_ptr *dptr, u32 bytes,
+		 unsigned int access, struct lpns_buffer *buf);
+
+void lpns_buffer_read(const struct lpns_buffer *buf, void *to);
+void lpns_buffer_write(const struct lpns_buffer *buf, const void *from, u32 bytes);
+
+#endif /* LPNS_NVME_DPTR_H */

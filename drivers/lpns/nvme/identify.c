@@ -1,0 +1,165 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Identify. The serial number, NQN and namespace identifiers all follow from the
+ * controller's UUID. Guests name their disks by them, so the derivation must
+ * never change.
+ */
+#include <linux/siphash.h>
+
+#include "ctrl.h"
+
+#define ONCS_SAVE_AND_SELECT	BIT(4)
+#define LPA_EXTENDED_DATA	BIT(2)
+#define FRMW_ONE_READ_ONLY_SLOT	(1 << 1 | BIT(0))
+#define VWC_NO_BROADCAST_FLUSH	(2 << 1)
+#define SGLS_ANY_ALIGNMENT	BIT(0)
+#define SGLS_MAY_BE_LONGER	BIT(18)
+#define ABORT_LIMIT		4
+
+/* 128 bits that differ for each controller and @nsid; 0 stands for the controller. */
+static void derive_id(const struct lpns_nvme *ctrl, u32 nsid, u8 id[UUID_SIZE])
+{
+	u8 uuid[UUID_SIZE] __aligned(SIPHASH_ALIGNMENT);
+	__le64 halves[2];
+	int i;
+
+	export_guid(uuid, &ctrl->uuid);
+	for (i = 0; i < ARRAY_SIZE(halves); i++) {
+		siphash_key_t key = { { nsid, i } };
+
+		halves[i] = cpu_to_le64(siphash(uuid, sizeof(uuid), &key));
+	}
+	memcpy(id, halves, UUID_SIZE);
+	/* Make it a well-formed UUID, of the custom version 8. */
+	id[6] = (id[6] & 0x0f) | 0x80;
+	id[8] = (id[8] & 0x3f) | 0x80;
+}
+
+static void put_ascii(char *field, size_t bytes, const char *text)
+{
+	memcpy_and_pad(field, bytes, text, strlen(text), ' ');
+}
+
+static u16 identify_controller(struct lpns_nvme *ctrl, struct nvme_id_ctrl *id)
+{
+	u8 serial[UUID_SIZE];
+
+	derive_id(ctrl, 0, serial);
+	bin2hex(id->sn, serial, sizeof(id->sn) / 2);
+	put_ascii(id->mn, sizeof(id->mn), LPNS_MODEL);
+	put_ascii(id->fr, sizeof(id->fr), LPNS_FIRMWARE);
+	snprintf(id->subnqn, sizeof(id->subnqn), "nqn.2014-08.org.nvmexpress:uuid:%pUl",
+		 &ctrl->uuid);
+
+	id->vid = cpu_to_le16(LPNS_PCI_VENDOR);
+	id->ssvid = cpu_to_le16(LPNS_PCI_VENDOR);
+	id->ver = cpu_to_le32(LPNS_NVME_VERSION);
+	id->cntrltype = NVME_CTRL_IO;
+	id->rab = 5;
+	id->mdts = LPNS_MDTS;
+	id->oaes = cpu_to_le32(NVME_AEN_CFG_NS_ATTR);
+	id->oacs = cpu_to_le16(NVME_CTRL_OACS_DBBUF_SUPP);
+	id->acl = ABORT_LIMIT - 1;
+	id->aerl = LPNS_MAX_EVENT_REQUESTS - 1;
+	id->frmw = FRMW_ONE_READ_ONLY_SLOT;
+	id->lpa = NVME_CTRL_LPA_CMD_EFFECTS_LOG | LPA_EXTENDED_DATA;
+	id->elpe = LPNS_ERROR_LOG_ENTRIES - 1;
+	id->wctemp = cpu_to_le16(LPNS_WARNING_KELVIN);
+	id->cctemp = cpu_to_le16(LPNS_CRITICAL_KELVIN);
+	id->sqes = NVME_NVM_IOSQES << 4 | NVME_NVM_IOSQES;
+	id->cqes = NVME_NVM_IOCQES << 4 | NVME_NVM_IOCQES;
+	id->nn = cpu_to_le32(LPNS_MAX_NAMESPACES);
+	id->oncs = cpu_to_le16(NVME_CTRL_ONCS_COMPARE | NVME_CTRL_ONCS_DSM |
+			       NVME_CTRL_ONCS_WRITE_ZEROES | ONCS_SAVE_AND_SELECT);
+	id->vwc = VWC_NO_BROADCAST_FLUSH | (ctrl->write_cache ? NVME_CTRL_VWC_PRESENT : 0);
+	id->sgls = cpu_to_le32(SGLS_ANY_ALIGNMENT | SGLS_MAY_BE_LONGER);
+	return NVME_SC_SUCCESS;
+}
+
+static u16 identify_namespace(struct lpns_nvme *ctrl, u32 nsid, struct nvme_id_ns *id)
+{
+	const struct lpns_ns_info *ns = lpns_active_ns(ctrl, nsid);
+
+	if (!lpns_nsid_valid(nsid))
+		return NVME_SC_INVALID_NS;
+	if (!ns) {
+		lpns_ns_seen_inactive(ctrl, BIT(nsid - 1));
+		return NVME_SC_SUCCESS;
+	}
+
+	id->nsze = cpu_to_le64(ns->blocks);
+	id->ncap = id->nsze;
+	id->nuse = id->nsze;
+	id->nsattr = ns->read_only ? NVME_NS_ATTR_RO : 0;
+	id->lbaf[0].ds = ns->block_shift;
+	if (ns->physical_shift > ns->block_shift) {
+		id->nsfeat = NVME_NS_FEAT_IO_OPT;
+		id->npwg = cpu_to_le16(BIT(ns->physical_shift - ns->block_shift) - 1);
+		id->npwa = id->npwg;
+		id->npdg = id->npwg;
+		id->npda = id->npwg;
+		id->nows = id->npwg;
+	}
+	derive_id(ctrl, nsid, id->nguid);
+	return NVME_SC_SUCCESS;
+}
+
+static u16 list_namespaces(struct lpns_nvme *ctrl, u32 after, __le32 *list)
+{
+	u32 nsid;
+
+	if (after >= NVME_NSID_ALL - 1)
+		return NVME_SC_INVALID_NS;
+	for (nsid = after + 1; nsid <= LPNS_MAX_NAMESPACES; nsid++) {
+		if (lpns_active_ns(ctrl, nsid))
+			*list++ = cpu_to_le32(nsid);
+		else
+			lpns_ns_seen_inactive(ctrl, BIT(nsid - 1));
+	}
+	return NVME_SC_SUCCESS;
+}
+
+static u16 describe_namespace(struct lpns_nvme *ctrl, u32 nsid, void *page)
+{
+	static const u8 types[] = { NVME_NIDT_NGUID, NVME_NIDT_UUID };
+	int i;
+
+	if (!lpns_nsid_valid(nsid))
+		return NVME_SC_INVALID_NS;
+	if (!lpns_active_ns(ctrl, nsid))
+		return NVME_SC_INVALID_FIELD;
+
+	for (i = 0; i < ARRAY_SIZE(types); i++) {
+		struct nvme_ns_id_desc *desc = page;
+
+		desc->nidt = types[i];
+		desc->nidl = UUID_SIZE;
+		derive_id(ctrl, nsid, page + sizeof(*desc));
+		page += sizeof(*desc) + UUID_SIZE;
+	}
+	return NVME_SC_SUCCESS;
+}
+
+static u16 build(struct lpns_nvme *ctrl, const struct nvme_identify *cmd, void *page)
+{
+	u32 nsid = le32_to_cpu(cmd->nsid);
+
+	switch (cmd->cns) {
+	case NVME_ID_CNS_NS:
+		return identify_namespace(ctrl, nsid, page);
+	case NVME_ID_CNS_CTRL:
+		return identify_controller(ctrl, page);
+	case NVME_ID_CNS_NS_ACTIVE_LIST:
+		return list_namespaces(ctrl, nsid, page);
+	case NVME_ID_CNS_NS_DESC_LIST:
+		return describe_namespace(ctrl, nsid, page);
+	default:
+		return NVME_SC_INVALID_FIELD;
+	}
+}
+
+u16 lpns_identify(struct lpns_nvme *ctrl)
+{
+	return build(ctrl, &ctrl->admin.cmd.identify, ctrl->admin.page) ?:
+	       lpns_admin_reply(ctrl, 0, NVME_IDENTIFY_DATA_SIZE, NVME_IDENTIFY_DATA_SIZE);
+}

@@ -1,0 +1,100 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * When to interrupt. Every posted completion is followed by an interrupt, with
+ * no regard to where the guest's head stands, so none can be lost to a race with
+ * the guest's handler. Completions posted together share one.
+ */
+#include <linux/bitfield.h>
+
+#include "ctrl.h"
+
+#define COALESCE_THRESHOLD	GENMASK(7, 0)	/* 0 means one completion */
+#define COALESCE_TIME		GENMASK(15, 8)
+#define COALESCE_TIME_UNIT_NS	(100 * NSEC_PER_USEC)
+
+static bool masked(const struct lpns_irqs *irqs, unsigned int vector)
+{
+	return vector < 32 && irqs->masked & BIT(vector);
+}
+
+void lpns_irq_count(struct lpns_nvme *ctrl, u16 vector, bool urgent)
+{
+	ctrl->irqs.count[vector]++;
+	__set_bit(vector, ctrl->irqs.owed);
+	if (urgent)
+		__set_bit(vector, ctrl->irqs.urgent);
+}
+
+bool lpns_irq_delayed(const struct lpns_nvme *ctrl)
+{
+	return !bitmap_empty(ctrl->irqs.owed, LPNS_MAX_VECTORS);
+}
+
+static bool coalesce(struct lpns_nvme *ctrl, unsigned int vector, u64 now_ns)
+{
+	u32 setting = ctrl->features.coalescing;
+	struct lpns_irqs *irqs = &ctrl->irqs;
+
+	if (irqs->count[vector] > FIELD_GET(COALESCE_THRESHOLD, setting) ||
+	    test_bit(vector, irqs->urgent) || test_bit(vector, ctrl->features.uncoalesced))
+		return false;
+	if (!irqs->since_ns[vector])
+		irqs->since_ns[vector] = now_ns;
+	/* Signed: the poller and the service worker read the clock before they take the lock. */
+	return (s64)(now_ns - irqs->since_ns[vector]) <
+	       (s64)(FIELD_GET(COALESCE_TIME, setting) * COALESCE_TIME_UNIT_NS);
+}
+
+/* Raise the interrupts that are due. */
+void lpns_nvme_signal(struct lpns_nvme *ctrl, u64 now_ns)
+{
+	struct lpns_irqs *irqs = &ctrl->irqs;
+	unsigned int vector;
+
+	lockdep_assert_held(&ctrl->lock);
+
+	lpns_health_tick(&ctrl->health, ctrl->reqs.busy, now_ns);
+	for_each_set_bit(vector, irqs->owed, ctrl->io_queues + 1) {
+		if (coalesce(ctrl, vector, now_ns))
+			continue;
+		__clear_bit(vector, irqs->owed);
+		__clear_bit(vector, irqs->urgent);
+		irqs->count[vector] = 0;
+		irqs->since_ns[vector] = 0;
+		if (!masked(irqs, vector))
+			ctrl->bus->ops->interrupt(ctrl->bus, vector);
+	}
+}
+
+static bool asserts(struct lpns_nvme *ctrl, struct lpns_cq *cq)
+{
+	return lpns_can_dma(ctrl) && cq->irq_enabled && !masked(&ctrl->irqs, cq->vector) &&
+	       lpns_cq_unread(ctrl, cq);
+}
+
+/* The level of the INTx line. */
+bool lpns_nvme_irq_asserted(struct lpns_nvme *ctrl)
+{
+	unsigned int id;
+
+	lockdep_assert_held(&ctrl->lock);
+
+	for_each_set_bit(id, ctrl->queues.live_cqs, LPNS_MAX_QUEUES)
+		if (asserts(ctrl, &ctrl->queues.cqs[id]))
+			return true;
+	return false;
+}
+
+void lpns_irq_unmask(struct lpns_nvme *ctrl, u32 vectors)
+{
+	unsigned int id;
+
+	vectors &= ctrl->irqs.masked;
+	ctrl->irqs.masked &= ~vectors;
+	for_each_set_bit(id, ctrl->queues.live_cqs, LPNS_MAX_QUEUES) {
+		struct lpns_cq *cq = &ctrl->queues.cqs[id];
+
+		if (cq->vector < 32 && vectors & BIT(cq->vector) && asserts(ctrl, cq))
+			ctrl->bus->ops->interrupt(ctrl->bus, cq->vector);
+	}
+}

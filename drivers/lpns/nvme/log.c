@@ -1,0 +1,160 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Get Log Page, and the records behind the logs. */
+#include <linux/math64.h>
+#include <linux/timekeeping.h>
+
+#include "ctrl.h"
+
+#define RETAIN_EVENT		BIT(7)		/* in the byte of the log-specific field */
+#define SECTORS_PER_DATA_UNIT	1000
+#define STATUS_CODE		GENMASK(10, 0)
+#define NO_PARAMETER		0xffff
+
+void lpns_health_power_on(struct lpns_health *health)
+{
+	health->power_cycles++;
+	health->on_since_seconds = ktime_get_seconds();
+}
+
+void lpns_health_power_off(struct lpns_health *health)
+{
+	health->on_seconds += ktime_get_seconds() - health->on_since_seconds;
+	health->unsafe_shutdowns += health->dirty;
+	health->dirty = false;
+	health->busy_since_ns = 0;
+}
+
+/* Call it just before the completion is posted: the entry records that phase. */
+void lpns_log_error(struct lpns_nvme *ctrl, const struct lpns_sq *sq,
+		    const struct nvme_command *cmd, u16 status)
+{
+	struct lpns_health *health = &ctrl->health;
+	bool has_lba = sq->id && cmd->common.opcode != nvme_cmd_dsm;
+	u16 code = status & STATUS_CODE;
+
+	if (code == NVME_SC_READ_ERROR || code == NVME_SC_WRITE_FAULT)
+		health->media_errors++;
+	health->error_log[health->errors % LPNS_ERROR_LOG_ENTRIES] = (struct nvme_error_slot){
+		.error_count = cpu_to_le64(health->errors + 1),
+		.sqid = cpu_to_le16(sq->id),
+		.cmdid = (__force __le16)cmd->common.command_id,
+		.status_field = cpu_to_le16(status << 1 | sq->cq->phase),
+		.param_error_location = cpu_to_le16(NO_PARAMETER),
+		.lba = has_lba ? cmd->rw.slba : 0,
+		.nsid = cmd->common.nsid,
+	};
+	health->errors++;
+}
+
+/* Each builder fills a zeroed page and returns the size of its log. */
+
+static u32 error_log(struct lpns_nvme *ctrl, struct nvme_error_slot *log)
+{
+	const struct lpns_health *health = &ctrl->health;
+	unsigned int age;
+
+	for (age = 0; age < min_t(u64, health->errors, LPNS_ERROR_LOG_ENTRIES); age++)
+		log[age] = health->error_log[(health->errors - 1 - age) % LPNS_ERROR_LOG_ENTRIES];
+	return sizeof(health->error_log);
+}
+
+/* The counters are 128 bits wide; ours fill the low half. */
+static void put_counter(u8 field[16], u64 value)
+{
+	__le64 low = cpu_to_le64(value);
+
+	memcpy(field, &low, sizeof(low));
+}
+
+static u32 smart_log(struct lpns_nvme *ctrl, struct nvme_smart_log *log)
+{
+	const struct lpns_health *health = &ctrl->health;
+	u64 on_seconds = health->on_seconds + ktime_get_seconds() - health->on_since_seconds;
+
+	log->critical_warning = lpns_temperature_alarm(ctrl) ? NVME_SMART_CRIT_TEMPERATURE : 0;
+	log->temperature[0] = LPNS_TEMPERATURE_KELVIN & 0xff;
+	log->temperature[1] = LPNS_TEMPERATURE_KELVIN >> 8;
+	log->avail_spare = 100;
+	put_counter(log->data_units_read,
+		    DIV_ROUND_UP_ULL(health->read_sectors, SECTORS_PER_DATA_UNIT));
+	put_counter(log->data_units_written,
+		    DIV_ROUND_UP_ULL(health->written_sectors, SECTORS_PER_DATA_UNIT));
+	put_counter(log->host_reads, health->reads);
+	put_counter(log->host_writes, health->writes);
+	put_counter(log->ctrl_busy_time, div64_u64(health->busy_ns, 60 * NSEC_PER_SEC));
+	put_counter(log->power_cycles, health->power_cycles);
+	put_counter(log->power_on_hours, div_u64(on_seconds, 3600));
+	put_counter(log->unsafe_shutdowns, health->unsafe_shutdowns);
+	put_counter(log->media_errors, health->media_errors);
+	put_counter(log->num_err_log_entries, health->errors);
+	return sizeof(*log);
+}
+
+static u32 firmware_log(struct nvme_fw_slot_info_log *log)
+{
+	log->afi = 1;
+	memcpy_and_pad(&log->frs[0], sizeof(log->frs[0]), LPNS_FIRMWARE, strlen(LPNS_FIRMWARE), ' ');
+	return sizeof(*log);
+}
+
+static u32 changed_namespaces_log(struct lpns_nvme *ctrl, __le32 *log)
+{
+	unsigned int slot;
+
+	for_each_set_bit(slot, &ctrl->ns.changed, LPNS_MAX_NAMESPACES)
+		*log++ = cpu_to_le32(slot + 1);
+	return NVME_MAX_CHANGED_NAMESPACES * sizeof(*log);
+}
+
+static u32 effects_log(struct nvme_effects_log *log)
+{
+	unsigned int opcode;
+
+	for (opcode = 0; opcode < ARRAY_SIZE(log->acs); opcode++) {
+		log->acs[opcode] = cpu_to_le32(lpns_admin_effects(opcode));
+		log->iocs[opcode] = cpu_to_le32(lpns_io_effects(opcode));
+	}
+	return sizeof(*log);
+}
+
+/* 0 if there is no such log. */
+static u32 build(struct lpns_nvme *ctrl, u8 id, u32 nsid, void *page)
+{
+	switch (id) {
+	case NVME_LOG_ERROR:
+		return error_log(ctrl, page);
+	case NVME_LOG_SMART:
+		/* It is kept for the controller, not for each namespace. */
+		return !nsid || nsid == NVME_NSID_ALL ? smart_log(ctrl, page) : 0;
+	case NVME_LOG_FW_SLOT:
+		return firmware_log(page);
+	case NVME_LOG_CHANGED_NS:
+		return changed_namespaces_log(ctrl, page);
+	case NVME_LOG_CMD_EFFECTS:
+		return effects_log(page);
+	default:
+		return 0;
+	}
+}
+
+u16 lpns_get_log_page(struct lpns_nvme *ctrl)
+{
+	const struct nvme_get_log_page_command *cmd = &ctrl->admin.cmd.get_log_page;
+	u64 dwords = ((u64)le16_to_cpu(cmd->numdu) << 16 | le16_to_cpu(cmd->numdl)) + 1;
+	u32 size = build(ctrl, cmd->lid, le32_to_cpu(cmd->nsid), ctrl->admin.page);
+	u64 offset = le64_to_cpu(cmd->lpo);
+	u16 status;
+
+	if (!size)
+		return cmd->lid == NVME_LOG_SMART ? NVME_SC_INVALID_FIELD : NVME_SC_INVALID_LOG_PAGE;
+	if (offset > size || !IS_ALIGNED(offset, 4) || dwords * 4 > LPNS_MAX_XFER_BYTES)
+		return NVME_SC_INVALID_FIELD;
+
+	status = lpns_admin_reply(ctrl, array_index_nospec(offset, size + 1), size, dwords * 4);
+	if (status || cmd->lsp & RETAIN_EVENT)
+		return status;
+	if (cmd->lid == NVME_LOG_CHANGED_NS)
+		ctrl->ns.changed = 0;
+	lpns_events_log_read(ctrl, cmd->lid);
+	return NVME_SC_SUCCESS;
+}

@@ -1,0 +1,76 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * nvme/ is an NVMe 1.4 controller: registers, queues and commands. It reaches
+ * the guest through struct lpns_bus, hands I/O out as struct lpns_io, and knows
+ * nothing else of VFIO or the block layer. It starts no thread; the functions
+ * below are grouped by the thread that calls them.
+ *
+ * One mutex guards a controller. Hold it for every call unless the call says
+ * otherwise.
+ */
+#ifndef LPNS_NVME_H
+#define LPNS_NVME_H
+
+#include <linux/mutex.h>
+#include <linux/uuid.h>
+
+#include "../io.h"
+#include "bus.h"
+
+#define LPNS_MAX_IO_QUEUES	64
+#define LPNS_MAX_VECTORS	(LPNS_MAX_IO_QUEUES + 1)
+#define LPNS_MAX_NAMESPACES	16
+
+/* Registers and doorbells fill this much of BAR0. */
+#define LPNS_NVME_REGS_BYTES	0x2000
+
+/* "LP" and "NS". PCI-SIG has not assigned them; guests bind by class code. */
+#define LPNS_PCI_VENDOR		0x4c50
+#define LPNS_PCI_DEVICE		0x4e53
+
+struct lpns_nvme;
+
+struct lpns_ns_info {
+	struct lpns_backing *backing;
+	u64 blocks;
+	u8 block_shift;
+	u8 physical_shift;
+	bool read_only;
+};
+
+/* Life cycle. No lock. */
+struct lpns_nvme *lpns_nvme_create(struct lpns_bus *bus, const guid_t *uuid);
+void lpns_nvme_destroy(struct lpns_nvme *ctrl);
+struct mutex *lpns_nvme_lock(struct lpns_nvme *ctrl);
+
+/* Management. Those marked "waits" drop the lock until I/O has drained. */
+int lpns_nvme_power_on(struct lpns_nvme *ctrl, unsigned int io_queues);
+void lpns_nvme_power_off(struct lpns_nvme *ctrl);			/* waits */
+void lpns_nvme_reset(struct lpns_nvme *ctrl);				/* waits */
+void lpns_nvme_revoke(struct lpns_nvme *ctrl, u64 first, u64 last);	/* waits */
+void lpns_nvme_fail(struct lpns_nvme *ctrl);
+void lpns_nvme_set_bus_master(struct lpns_nvme *ctrl, bool enabled);
+void lpns_nvme_set_write_cache(struct lpns_nvme *ctrl, bool present);
+void lpns_nvme_add_ns(struct lpns_nvme *ctrl, u32 nsid, const struct lpns_ns_info *info);
+void lpns_nvme_resize_ns(struct lpns_nvme *ctrl, u32 nsid, u64 blocks);
+void lpns_nvme_remove_ns(struct lpns_nvme *ctrl, u32 nsid);		/* waits */
+
+/* A vCPU. The first two take the lock themselves where they need it. */
+u32 lpns_nvme_read(struct lpns_nvme *ctrl, u32 offset);
+void lpns_nvme_write(struct lpns_nvme *ctrl, u32 offset, u32 value);
+bool lpns_nvme_irq_asserted(struct lpns_nvme *ctrl);
+
+/*
+ * The service worker: state changes, admin commands, and I/O commands whose
+ * pages must be pinned first. Returns the milliseconds after which to call it
+ * again unasked, or 0.
+ */
+unsigned int lpns_nvme_service(struct lpns_nvme *ctrl);
+
+/* The poller. None of these sleeps. */
+bool lpns_nvme_fetch(struct lpns_nvme *ctrl, struct list_head *ios);
+void lpns_nvme_complete(struct lpns_nvme *ctrl, struct list_head *ios);
+void lpns_nvme_signal(struct lpns_nvme *ctrl, u64 now_ns);
+bool lpns_nvme_arm(struct lpns_nvme *ctrl);
+
+#endif /* LPNS_NVME_H */

@@ -1,0 +1,217 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The rings. A command is fetched only when its completion queue has an entry
+ * to spare for it, so posting never has to wait and a guest that stops reading
+ * completions ties up nothing of ours.
+ */
+#include <linux/mm.h>
+#include <linux/slab.h>
+
+#include "ctrl.h"
+
+static int ring_resolve(struct lpns_nvme *ctrl, struct lpns_ring *ring)
+{
+	unsigned int i;
+
+	for (i = 0; i < ring->nr_pages; i++) {
+		struct page *page = ctrl->bus->ops->page(ctrl->bus,
+							 ring->addr + (u64)i * LPNS_PAGE_BYTES,
+							 ring->access | LPNS_DMA_MAY_SLEEP);
+
+		if (IS_ERR(page))
+			return PTR_ERR(page);
+		ring->pages[i] = page_address(page);
+	}
+	return 0;
+}
+
+int lpns_ring_map(struct lpns_nvme *ctrl, struct lpns_ring *ring, u64 addr, u32 bytes,
+		  unsigned int access)
+{
+	int err;
+
+	if (!IS_ALIGNED(addr, LPNS_PAGE_BYTES) || addr + bytes - 1 < addr)
+		return -EINVAL;
+
+	ring->addr = addr;
+	ring->access = access;
+	ring->nr_pages = DIV_ROUND_UP(bytes, LPNS_PAGE_BYTES);
+	ring->pages = kcalloc(ring->nr_pages, sizeof(*ring->pages), GFP_KERNEL);
+	err = ring->pages ? ring_resolve(ctrl, ring) : -ENOMEM;
+	if (err)
+		lpns_ring_free(ring);
+	return err;
+}
+
+void lpns_ring_free(struct lpns_ring *ring)
+{
+	kfree(ring->pages);
+	*ring = (struct lpns_ring){};
+}
+
+static void *ring_at(const struct lpns_ring *ring, u32 offset)
+{
+	return ring->pages[offset / LPNS_PAGE_BYTES] + offset % LPNS_PAGE_BYTES;
+}
+
+/* Every ring, in use or not, for @i from 0; then NULL. */
+static struct lpns_ring *nth_ring(struct lpns_queues *queues, unsigned int i)
+{
+	if (i < 2)
+		return i ? &queues->event_idx : &queues->shadow;
+	i -= 2;
+	if (i >= 2 * LPNS_MAX_QUEUES)
+		return NULL;
+	return i % 2 ? &queues->cqs[i / 2].ring : &queues->sqs[i / 2].ring;
+}
+
+int lpns_cq_create(struct lpns_nvme *ctrl, u16 id, u64 addr, u16 entries, u16 vector, bool irq)
+{
+	struct lpns_cq *cq = &ctrl->queues.cqs[id];
+	int err;
+
+	*cq = (struct lpns_cq){ .vector = vector, .irq_enabled = irq, .phase = true };
+	err = lpns_ring_map(ctrl, &cq->ring, addr, entries * sizeof(struct nvme_completion),
+			    LPNS_DMA_WRITE);
+	if (err)
+		return err;
+	lpns_doorbell_init(ctrl, &cq->head, 2 * id + 1, entries);
+	set_bit(id, ctrl->queues.live_cqs);
+	return 0;
+}
+
+int lpns_sq_create(struct lpns_nvme *ctrl, u16 id, u64 addr, u16 entries, u16 cq_id)
+{
+	struct lpns_sq *sq = &ctrl->queues.sqs[id];
+	int err;
+
+	*sq = (struct lpns_sq){ .id = id, .cq = &ctrl->queues.cqs[cq_id] };
+	err = lpns_ring_map(ctrl, &sq->ring, addr, entries * sizeof(struct nvme_command),
+			    LPNS_DMA_READ);
+	if (err)
+		return err;
+	lpns_doorbell_init(ctrl, &sq->tail, 2 * id, entries);
+	sq->cq->nr_sqs++;
+	set_bit(id, ctrl->queues.live_sqs);
+	return 0;
+}
+
+void lpns_cq_delete(struct lpns_nvme *ctrl, u16 id)
+{
+	clear_bit(id, ctrl->queues.live_cqs);
+	lpns_ring_free(&ctrl->queues.cqs[id].ring);
+}
+
+void lpns_sq_delete(struct lpns_nvme *ctrl, u16 id)
+{
+	struct lpns_sq *sq = &ctrl->queues.sqs[id];
+
+	clear_bit(id, ctrl->queues.live_sqs);
+	sq->cq->nr_sqs--;
+	lpns_ring_free(&sq->ring);
+}
+
+void lpns_queues_forget(struct lpns_nvme *ctrl)
+{
+	struct lpns_ring *ring;
+	unsigned int i;
+
+	for (i = 0; (ring = nth_ring(&ctrl->queues, i)); i++)
+		lpns_ring_free(ring);
+	memset(&ctrl->queues, 0, sizeof(ctrl->queues));
+}
+
+bool lpns_queues_overlap(struct lpns_nvme *ctrl, u64 first, u64 last)
+{
+	struct lpns_ring *ring;
+	unsigned int i;
+
+	for (i = 0; (ring = nth_ring(&ctrl->queues, i)); i++)
+		if (ring->nr_pages && ring->addr <= last &&
+		    ring->addr + ring->nr_pages * LPNS_PAGE_BYTES - 1 >= first)
+			return true;
+	return false;
+}
+
+int lpns_queues_remap(struct lpns_nvme *ctrl)
+{
+	struct lpns_ring *ring;
+	unsigned int i;
+
+	for (i = 0; (ring = nth_ring(&ctrl->queues, i)); i++) {
+		int err = ring_resolve(ctrl, ring);
+
+		if (err)
+			return err;
+	}
+	ctrl->queues.lost = false;
+	return 0;
+}
+
+static unsigned int distance(unsigned int from, unsigned int to, unsigned int entries)
+{
+	return to >= from ? to - from : to + entries - from;
+}
+
+/* Commands waiting to be fetched. */
+unsigned int lpns_sq_backlog(struct lpns_nvme *ctrl, struct lpns_sq *sq)
+{
+	u32 tail = lpns_doorbell_read(ctrl, &sq->tail);
+
+	if (likely(tail < sq->tail.entries))
+		sq->tail.value = tail;
+	else
+		lpns_event_raise(ctrl, LPNS_EVENT_BAD_DOORBELL_VALUE);
+	return distance(sq->head, sq->tail.value, sq->tail.entries);
+}
+
+void lpns_sq_pop(struct lpns_sq *sq, struct nvme_command *cmd)
+{
+	/* Read the entry after the tail that announced it, and only this once. */
+	virt_rmb();
+	memcpy(cmd, ring_at(&sq->ring, sq->head * sizeof(*cmd)), sizeof(*cmd));
+	barrier();
+	if (++sq->head == sq->tail.entries)
+		sq->head = 0;
+}
+
+/* Completions that the guest has not acknowledged. Its head may only advance, up to our tail. */
+unsigned int lpns_cq_unread(struct lpns_nvme *ctrl, struct lpns_cq *cq)
+{
+	unsigned int entries = cq->head.entries;
+	unsigned int unread = distance(cq->head.value, cq->tail, entries);
+	u32 head = lpns_doorbell_read(ctrl, &cq->head);
+
+	if (unlikely(head >= entries || distance(head, cq->tail, entries) > unread)) {
+		lpns_event_raise(ctrl, LPNS_EVENT_BAD_DOORBELL_VALUE);
+		return unread;
+	}
+	cq->head.value = head;
+	return distance(head, cq->tail, entries);
+}
+
+unsigned int lpns_cq_room(struct lpns_nvme *ctrl, struct lpns_cq *cq)
+{
+	return cq->head.entries - 1 - lpns_cq_unread(ctrl, cq) - cq->reserved;
+}
+
+void lpns_post(struct lpns_nvme *ctrl, struct lpns_sq *sq, u16 command_id, u16 status, u32 result)
+{
+	struct lpns_cq *cq = sq->cq;
+	struct nvme_completion *cqe = ring_at(&cq->ring, cq->tail * sizeof(*cqe));
+
+	cqe->result.u64 = cpu_to_le64(result);
+	cqe->sq_head = cpu_to_le16(sq->head);
+	cqe->sq_id = cpu_to_le16(sq->id);
+	cqe->command_id = command_id;
+	/* The phase bit hands the entry, and the command's data, to the guest. */
+	virt_wmb();
+	WRITE_ONCE(cqe->status, cpu_to_le16(status << 1 | cq->phase));
+
+	if (++cq->tail == cq->head.entries) {
+		cq->tail = 0;
+		cq->phase = !cq->phase;
+	}
+	if (cq->irq_enabled)
+		lpns_irq_count(ctrl, cq->vector, !sq->id);
+}

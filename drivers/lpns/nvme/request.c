@@ -1,0 +1,296 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Fetching I/O commands and posting their completions. */
+#include <linux/mm.h>
+#include <linux/slab.h>
+
+#include "ctrl.h"
+
+/* Commands taken in one go: enough to share a doorbell, few enough to be fair. */
+#define FETCH_BATCH	32
+
+int lpns_requests_alloc(struct lpns_requests *reqs)
+{
+	struct lpns_request *req;
+	unsigned int i;
+
+	reqs->all = kvcalloc(LPNS_MAX_IOS, sizeof(*reqs->all), GFP_KERNEL_ACCOUNT);
+	reqs->tables = kvcalloc(LPNS_TABLES, sizeof(*reqs->tables), GFP_KERNEL_ACCOUNT);
+	if (!reqs->all || !reqs->tables) {
+		lpns_requests_free(reqs);
+		return -ENOMEM;
+	}
+
+	for_each_request(req, reqs)
+		list_add_tail(&req->io.node, &reqs->free);
+	for (i = 0; i < LPNS_TABLES; i++) {
+		reqs->tables[i].next_free = reqs->free_table;
+		reqs->free_table = &reqs->tables[i];
+	}
+	return 0;
+}
+
+/* Also makes a zeroed @reqs a valid, empty one. */
+void lpns_requests_free(struct lpns_requests *reqs)
+{
+	kvfree(reqs->all);
+	kvfree(reqs->tables);
+	*reqs = (struct lpns_requests){ .next_sq = 1 };
+	INIT_LIST_HEAD(&reqs->free);
+	INIT_LIST_HEAD(&reqs->ready);
+	INIT_LIST_HEAD(&reqs->finished);
+}
+
+bool lpns_request_borrow_table(struct lpns_requests *reqs, struct lpns_request *req)
+{
+	if (!req->table && reqs->free_table) {
+		req->table = reqs->free_table;
+		reqs->free_table = req->table->next_free;
+	}
+	return req->table;
+}
+
+static struct lpns_request *get_request(struct lpns_requests *reqs, struct lpns_sq *sq)
+{
+	struct lpns_request *req = list_first_entry(&reqs->free, struct lpns_request, io.node);
+
+	list_del(&req->io.node);
+	reqs->busy++;
+	req->sq = sq;
+	req->io.cancelled = false;
+	req->io.error = 0;
+	if (sq) {
+		sq->in_flight++;
+		sq->cq->reserved++;
+	}
+	return req;
+}
+
+static void put_request(struct lpns_requests *reqs, struct lpns_request *req)
+{
+	if (req->sq) {
+		req->sq->in_flight--;
+		req->sq->cq->reserved--;
+	}
+	if (req->table) {
+		req->table->next_free = reqs->free_table;
+		reqs->free_table = req->table;
+		req->table = NULL;
+	}
+	reqs->busy--;
+	list_add(&req->io.node, &reqs->free);
+}
+
+static void answer(struct lpns_nvme *ctrl, struct lpns_request *req, u16 status)
+{
+	if (req->sq && ctrl->state == LPNS_READY) {
+		if (likely(!status))
+			lpns_health_count(&ctrl->health, &req->io);
+		else
+			lpns_log_error(ctrl, req->sq, &req->cmd, status);
+		lpns_post(ctrl, req->sq, req->cmd.common.command_id, status, 0);
+	}
+	put_request(&ctrl->reqs, req);
+}
+
+/* Once the controller has left LPNS_READY, these are dropped without a word to the guest. */
+static bool answer_finished(struct lpns_nvme *ctrl)
+{
+	struct lpns_request *req, *next;
+
+	if (list_empty(&ctrl->reqs.finished) || (ctrl->state == LPNS_READY && !lpns_can_dma(ctrl)))
+		return false;
+
+	list_for_each_entry_safe(req, next, &ctrl->reqs.finished, io.node)
+		answer(ctrl, req, lpns_io_status(&req->io));
+	INIT_LIST_HEAD(&ctrl->reqs.finished);
+	if (unlikely(lpns_is_draining(ctrl)))
+		ctrl->bus->ops->wake_service(ctrl->bus);
+	return true;
+}
+
+void lpns_nvme_complete(struct lpns_nvme *ctrl, struct list_head *ios)
+{
+	struct lpns_request *req;
+
+	lockdep_assert_held(&ctrl->lock);
+
+	list_for_each_entry(req, ios, io.node)
+		req->out = false;
+	list_splice_tail_init(ios, &ctrl->reqs.finished);
+	answer_finished(ctrl);
+
+	if (unlikely(ctrl->waiters)) {
+		WRITE_ONCE(ctrl->returns, ctrl->returns + 1);
+		wake_up_all(&ctrl->returned);
+	}
+}
+
+static void send_out(struct lpns_requests *reqs, struct lpns_request *req)
+{
+	req->out = true;
+	list_add_tail(&req->io.node, &reqs->ready);
+}
+
+/* Returns false if @req stalled. */
+static bool start(struct lpns_nvme *ctrl, struct lpns_request *req, unsigned int may_sleep)
+{
+	u16 status = lpns_io_parse(ctrl, req, may_sleep);
+
+	ctrl->reqs.stalled = NULL;
+	switch (status) {
+	case NVME_SC_SUCCESS:
+		send_out(&ctrl->reqs, req);
+		return true;
+	case LPNS_SC_NOT_PINNED:
+		ctrl->pin_wanted = true;
+		ctrl->bus->ops->wake_service(ctrl->bus);
+		fallthrough;
+	case LPNS_SC_NO_TABLE:
+		ctrl->reqs.stalled = req;
+		return false;
+	default:
+		answer(ctrl, req, status | NVME_STATUS_DNR);
+		return true;
+	}
+}
+
+/* How many commands @sq could start now. */
+static unsigned int startable(struct lpns_nvme *ctrl, struct lpns_sq *sq)
+{
+	unsigned int backlog = lpns_sq_backlog(ctrl, sq);
+
+	if (!backlog || sq == ctrl->admin.deleting)
+		return 0;
+	return min3(backlog, lpns_cq_room(ctrl, sq->cq), LPNS_MAX_IOS - ctrl->reqs.busy);
+}
+
+static bool can_fetch(const struct lpns_nvme *ctrl)
+{
+	return lpns_can_dma(ctrl) && !ctrl->revoking && !ctrl->shutdown;
+}
+
+static bool fetch(struct lpns_nvme *ctrl, unsigned int may_sleep)
+{
+	unsigned int burst = lpns_arbitration_burst(ctrl), budget = FETCH_BATCH, last = 0, id;
+	struct lpns_requests *reqs = &ctrl->reqs;
+	bool resumed = reqs->stalled;
+
+	if (unlikely(resumed) && !start(ctrl, reqs->stalled, may_sleep))
+		return false;
+
+	for_each_set_bit_wrap(id, ctrl->queues.live_sqs, ctrl->io_queues + 1, reqs->next_sq) {
+		struct lpns_sq *sq = &ctrl->queues.sqs[id];
+		unsigned int nr = id ? min3(startable(ctrl, sq), burst, budget) : 0;
+
+		if (!nr)
+			continue;
+		last = id;
+		for (budget -= nr; nr; nr--) {
+			struct lpns_request *req = get_request(reqs, sq);
+
+			lpns_sq_pop(sq, &req->cmd);
+			if (!start(ctrl, req, may_sleep))
+				goto out;
+		}
+	}
+out:
+	if (last)
+		reqs->next_sq = last % ctrl->io_queues + 1;
+	return resumed || last;
+}
+
+/* Append new I/Os to @ios. Returns whether the guest gave us anything to do. */
+bool lpns_nvme_fetch(struct lpns_nvme *ctrl, struct list_head *ios)
+{
+	bool progress = !list_empty(&ctrl->reqs.ready);
+
+	lockdep_assert_held(&ctrl->lock);
+
+	if (likely(can_fetch(ctrl))) {
+		if (unlikely(ctrl->queues.armed))
+			lpns_doorbells_arm_io(ctrl, false);
+		if (!progress && !ctrl->pin_wanted)
+			progress = fetch(ctrl, 0);
+	}
+	list_splice_tail_init(&ctrl->reqs.ready, ios);
+	return progress;
+}
+
+/* Make the next doorbell write trap. Returns false if there is work after all. */
+bool lpns_nvme_arm(struct lpns_nvme *ctrl)
+{
+	struct lpns_queues *queues = &ctrl->queues;
+	unsigned int id;
+
+	lockdep_assert_held(&ctrl->lock);
+
+	if (!list_empty(&ctrl->reqs.ready) || lpns_irq_delayed(ctrl))
+		return false;
+	/* Whoever ends a pause wakes the poller. */
+	if (!can_fetch(ctrl) || ctrl->pin_wanted)
+		return true;
+	if (ctrl->reqs.stalled)
+		return false;
+
+	/* An event index is armed only if it equals the doorbell, so catch up with the heads. */
+	id = 1;
+	for_each_set_bit_from(id, queues->live_cqs, LPNS_MAX_QUEUES)
+		lpns_cq_unread(ctrl, &queues->cqs[id]);
+	lpns_doorbells_arm_io(ctrl, true);
+	id = 1;
+	for_each_set_bit_from(id, queues->live_sqs, LPNS_MAX_QUEUES)
+		if (startable(ctrl, &queues->sqs[id]))
+			return false;
+	return !queues->moved;
+}
+
+/* The part of the data path that may sleep or that a pause held up. */
+void lpns_requests_service(struct lpns_nvme *ctrl)
+{
+	bool progress = answer_finished(ctrl);
+
+	if (ctrl->pin_wanted && can_fetch(ctrl)) {
+		ctrl->pin_wanted = false;
+		fetch(ctrl, LPNS_DMA_MAY_SLEEP);
+		progress = true;
+	}
+	if (progress)
+		ctrl->bus->ops->wake_poller(ctrl->bus);
+}
+
+/* Hurry along the requests of @sq, or all if it is NULL. Those on the SSD run to their end. */
+void lpns_requests_cancel(struct lpns_nvme *ctrl, const struct lpns_sq *sq)
+{
+	struct lpns_requests *reqs = &ctrl->reqs;
+	struct lpns_request *req = reqs->stalled;
+
+	if (req && (!sq || req->sq == sq)) {
+		reqs->stalled = NULL;
+		ctrl->pin_wanted = false;
+		req->io.error = -ECANCELED;
+		list_add_tail(&req->io.node, &reqs->finished);
+		ctrl->bus->ops->wake_poller(ctrl->bus);
+	}
+	for_each_request(req, reqs)
+		if (req->out && (!sq || req->sq == sq))
+			WRITE_ONCE(req->io.cancelled, true);
+	answer_finished(ctrl);
+}
+
+/* Flush every namespace, on an idle controller. */
+void lpns_requests_flush_all(struct lpns_nvme *ctrl)
+{
+	const struct lpns_ns_info *ns;
+
+	for (ns = ctrl->ns.slots; ns < ctrl->ns.slots + LPNS_MAX_NAMESPACES; ns++) {
+		struct lpns_request *req;
+
+		if (!ns->backing || ns->read_only)
+			continue;
+		req = get_request(&ctrl->reqs, NULL);
+		req->io = (struct lpns_io){ .backing = ns->backing, .op = LPNS_IO_FLUSH };
+		lpns_buffer_init(&req->buf, NULL, 0);
+		send_out(&ctrl->reqs, req);
+		ctrl->bus->ops->wake_poller(ctrl->bus);
+	}
+}

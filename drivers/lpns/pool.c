@@ -1,0 +1,230 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Adding and removing pools: /sys/class/lpns. */
+#include <linux/ctype.h>
+#include <linux/slab.h>
+#include <linux/string.h>
+
+#include "host/backing.h"
+#include "lpns.h"
+#include "tenant.h"
+
+/* The example in the LPNS paper: it errs toward low latency. */
+#define DEFAULT_OMEGA	10
+
+static LIST_HEAD(pools);
+static DEFINE_MUTEX(pools_lock);
+static bool unloading;
+static struct class lpns_class;
+
+static const struct mdev_type mdev_types[LPNS_NR_CLASSES] = {
+	[LPNS_LATENCY] = { .sysfs_name = "latency", .pretty_name = "latency tenant" },
+	[LPNS_THROUGHPUT] = { .sysfs_name = "throughput", .pretty_name = "throughput tenant" },
+};
+
+/* Bring the window into line with the settings. */
+void lpns_pool_retune(struct lpns_pool *pool, int more_latency_tenants)
+{
+	lockdep_assert_held(&pool->qos_lock);
+
+	lpns_window_set(&pool->window, pool->throttle == LPNS_THROTTLE_OFF ? 0 : pool->omega,
+			pool->window.latency_tenants + more_latency_tenants);
+}
+
+static struct lpns_pool *find_pool(const char *name)
+{
+	struct lpns_pool *pool;
+
+	list_for_each_entry(pool, &pools, node)
+		if (sysfs_streq(dev_name(&pool->dev), name))
+			return pool;
+	return NULL;
+}
+
+static bool valid_name(const char *name)
+{
+	const char *c;
+
+	for (c = name; *c; c++)
+		if (!isascii(*c) || !(isalnum(*c) || (c > name && strchr("_-.", *c))))
+			return false;
+	return c - name <= LPNS_POOL_NAME_MAX;
+}
+
+static int check_name(const char *name)
+{
+	if (!valid_name(name))
+		return lpns_refuse(-EINVAL, "add_pool: a name has up to %d letters, digits, '_', '-' and '.', and starts with a letter or digit",
+				   LPNS_POOL_NAME_MAX);
+	if (find_pool(name) || !strcmp(name, "add_pool") || !strcmp(name, "remove_pool"))
+		return lpns_refuse(-EEXIST, "add_pool: the name %s is taken", name);
+	return 0;
+}
+
+/* Two pools on one SSD would each throttle as if the other were not there. */
+static int check_ssd(struct block_device *ssd, const char *path)
+{
+	struct lpns_pool *pool;
+
+	list_for_each_entry(pool, &pools, node)
+		if (lpns_same_ssd(pool->ssd.bdev, ssd))
+			return lpns_refuse(-EBUSY, "add_pool: the SSD of %s already has pool %s",
+					   path, dev_name(&pool->dev));
+	return 0;
+}
+
+static void release_pool(struct device *dev)
+{
+	kfree(to_lpns_pool(dev));
+}
+
+static struct lpns_pool *alloc_pool(void)
+{
+	struct lpns_pool *pool = kzalloc(sizeof(*pool), GFP_KERNEL);
+	int i;
+
+	if (!pool)
+		return NULL;
+	device_initialize(&pool->dev);
+	pool->dev.class = &lpns_class;
+	pool->dev.groups = lpns_pool_groups;
+	pool->dev.release = release_pool;
+	for (i = 0; i < LPNS_NR_CLASSES; i++) {
+		pool->types[i] = mdev_types[i];
+		pool->type_list[i] = &pool->types[i];
+	}
+	spin_lock_init(&pool->qos_lock);
+	lpns_window_init(&pool->window);
+	pool->omega = DEFAULT_OMEGA;
+	return pool;
+}
+
+static int add_pool(const char *name, const char *path)
+{
+	struct lpns_pool *pool;
+	int err = check_name(name);
+
+	if (err)
+		return err;
+	pool = alloc_pool();
+	if (!pool)
+		return -ENOMEM;
+
+	err = dev_set_name(&pool->dev, "%s", name) ?: lpns_ssd_open(&pool->ssd, path, "add_pool");
+	if (err)
+		goto put;
+	err = check_ssd(pool->ssd.bdev, path) ?:
+	      lpns_crew_init(&pool->crew, dev_name(&pool->dev), pool->ssd.bdev->bd_disk->node_id);
+	if (err)
+		goto close;
+	err = device_add(&pool->dev);
+	if (err)
+		goto exit_crew;
+	err = mdev_register_parent(&pool->parent, &pool->dev, &lpns_mdev_driver, pool->type_list,
+				   LPNS_NR_CLASSES);
+	if (err)
+		goto del;
+
+	list_add_tail(&pool->node, &pools);
+	if (!lpns_queue_can_poll(bdev_get_queue(pool->ssd.bdev)))
+		pr_info("%s: %pg has no poll queues, so I/O ends by interrupt; for NVMe, set nvme.poll_queues\n",
+			name, pool->ssd.bdev);
+	return 0;
+
+del:
+	device_del(&pool->dev);
+exit_crew:
+	lpns_crew_exit(&pool->crew);
+close:
+	lpns_bdev_close(&pool->ssd);
+put:
+	put_device(&pool->dev);
+	return err;
+}
+
+/* This removes any controllers that are left. */
+static void destroy_pool(struct lpns_pool *pool)
+{
+	list_del(&pool->node);
+	mdev_unregister_parent(&pool->parent);
+	device_del(&pool->dev);
+	lpns_crew_exit(&pool->crew);
+	lpns_bdev_close(&pool->ssd);
+	put_device(&pool->dev);
+}
+
+static int remove_pool(const char *name)
+{
+	struct lpns_pool *pool = find_pool(name);
+
+	if (!pool)
+		return lpns_refuse(-ENOENT, "remove_pool: there is no pool %.*s",
+				   (int)strcspn(name, "\n"), name);
+	if (atomic_cmpxchg(&pool->nr_tenants, 0, -1))
+		return lpns_refuse(-EBUSY, "remove_pool: %s still has controllers",
+				   dev_name(&pool->dev));
+	destroy_pool(pool);
+	return 0;
+}
+
+static ssize_t add_pool_store(lpns_class_const struct class *class,
+			      lpns_class_const struct class_attribute *attr,
+			      const char *buf, size_t count)
+{
+	int argc, err;
+	char **argv = argv_split(GFP_KERNEL, buf, &argc);
+
+	if (!argv)
+		return -ENOMEM;
+	mutex_lock(&pools_lock);
+	if (argc != 2)
+		err = lpns_refuse(-EINVAL, "add_pool: expected \"<name> <block device>\"");
+	else
+		err = unloading ? -ENODEV : add_pool(argv[0], argv[1]);
+	mutex_unlock(&pools_lock);
+	argv_free(argv);
+	return err ?: count;
+}
+static CLASS_ATTR_WO(add_pool);
+
+static ssize_t remove_pool_store(lpns_class_const struct class *class,
+				 lpns_class_const struct class_attribute *attr,
+				 const char *buf, size_t count)
+{
+	int err;
+
+	mutex_lock(&pools_lock);
+	err = remove_pool(buf);
+	mutex_unlock(&pools_lock);
+	return err ?: count;
+}
+static CLASS_ATTR_WO(remove_pool);
+
+static struct attribute *lpns_class_attrs[] = {
+	&class_attr_add_pool.attr,
+	&class_attr_remove_pool.attr,
+	NULL
+};
+ATTRIBUTE_GROUPS(lpns_class);
+
+static struct class lpns_class = {
+	.name = KBUILD_MODNAME,
+	.class_groups = lpns_class_groups,
+};
+
+int lpns_pools_init(void)
+{
+	return class_register(&lpns_class);
+}
+
+/* No controller is open: an open one holds the module. */
+void lpns_pools_exit(void)
+{
+	struct lpns_pool *pool, *next;
+
+	mutex_lock(&pools_lock);
+	unloading = true;
+	list_for_each_entry_safe(pool, next, &pools, node)
+		destroy_pool(pool);
+	mutex_unlock(&pools_lock);
+	class_unregister(&lpns_class);
+}

@@ -1,0 +1,127 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The mdev driver: creating, opening, closing and removing tenants. */
+#include <linux/module.h>
+#include <linux/slab.h>
+
+#include "lpns.h"
+#include "tenant.h"
+#include "vfio/device.h"
+
+#define DEFAULT_QUEUES	4
+
+static int tenant_open(void *owner)
+{
+	struct lpns_tenant *tenant = owner;
+	int ret;
+
+	mutex_lock(&tenant->lock);
+	ret = lpns_datapath_start(&tenant->path);
+	if (!ret) {
+		tenant->open = true;
+		lpns_namespaces_refresh(tenant);
+		ret = tenant->queues;
+	}
+	mutex_unlock(&tenant->lock);
+	return ret;
+}
+
+static void tenant_close(void *owner)
+{
+	struct lpns_tenant *tenant = owner;
+
+	mutex_lock(&tenant->lock);
+	tenant->open = false;
+	lpns_datapath_stop(&tenant->path);
+	mutex_unlock(&tenant->lock);
+}
+
+static void tenant_wake_poller(void *owner)
+{
+	struct lpns_tenant *tenant = owner;
+
+	lpns_client_wake(&tenant->path.client);
+}
+
+static const struct lpns_vfio_ops vfio_ops = {
+	.open = tenant_open,
+	.close = tenant_close,
+	.wake_poller = tenant_wake_poller,
+};
+
+static enum lpns_class type_class(struct mdev_type *type)
+{
+	return type - to_lpns_pool(type->parent->dev)->types;
+}
+
+static int probe(struct mdev_device *mdev)
+{
+	struct lpns_pool *pool = to_lpns_pool(mdev->type->parent->dev);
+	struct lpns_tenant *tenant;
+	int err = -ENOMEM;
+
+	if (!atomic_inc_unless_negative(&pool->nr_tenants))
+		return -ENODEV;
+	tenant = kzalloc(sizeof(*tenant), GFP_KERNEL);
+	if (!tenant)
+		goto leave_pool;
+
+	tenant->dev = &mdev->dev;
+	tenant->pool = pool;
+	tenant->queues = DEFAULT_QUEUES;
+	mutex_init(&tenant->lock);
+	tenant->vfio = lpns_vfio_create(&mdev->dev, &mdev->uuid, &vfio_ops, tenant);
+	err = PTR_ERR_OR_ZERO(tenant->vfio);
+	if (err)
+		goto free;
+	lpns_datapath_init(&tenant->path, pool, tenant->vfio->ctrl, type_class(mdev->type));
+	err = lpns_namespaces_init(tenant);
+	if (err)
+		goto put_vfio;
+
+	dev_set_drvdata(&mdev->dev, tenant);
+	err = lpns_vfio_register(tenant->vfio);
+	if (!err)
+		return 0;
+
+	lpns_namespaces_exit(tenant);
+put_vfio:
+	lpns_vfio_put(tenant->vfio);
+free:
+	kfree(tenant);
+leave_pool:
+	atomic_dec(&pool->nr_tenants);
+	return err;
+}
+
+static void remove(struct mdev_device *mdev)
+{
+	struct lpns_tenant *tenant = dev_get_drvdata(&mdev->dev);
+
+	lpns_vfio_unregister(tenant->vfio);
+	lpns_namespaces_exit(tenant);
+	lpns_vfio_put(tenant->vfio);
+	atomic_dec(&tenant->pool->nr_tenants);
+	mutex_destroy(&tenant->lock);
+	kfree(tenant);
+}
+
+static ssize_t show_description(struct mdev_type *type, char *buf)
+{
+	return sysfs_emit(buf, "NVMe controller %s\n", type_class(type) == LPNS_LATENCY ?
+			  "whose latency is protected" : "that yields to latency tenants");
+}
+
+struct mdev_driver lpns_mdev_driver = {
+	.device_api = VFIO_DEVICE_API_PCI_STRING,
+	.max_instances = LPNS_MAX_TENANTS,
+	.probe = probe,
+	.remove = remove,
+	.show_description = show_description,
+	.driver = {
+		.name = KBUILD_MODNAME,
+		.owner = THIS_MODULE,
+		.mod_name = KBUILD_MODNAME,
+		.dev_groups = lpns_tenant_groups,
+		.suppress_bind_attrs = true,
+	},
+};

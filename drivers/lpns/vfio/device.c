@@ -1,0 +1,235 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The VFIO device's life cycle, and the bus that it is to the controller. */
+#include <linux/uaccess.h>
+
+#include "../lpns.h"
+#include "device.h"
+
+static struct lpns_vfio *from_bus(struct lpns_bus *bus)
+{
+	return container_of(bus, struct lpns_vfio, bus);
+}
+
+static struct page *bus_page(struct lpns_bus *bus, u64 addr, unsigned int access)
+{
+	return lpns_memory_page(&from_bus(bus)->memory, addr, access);
+}
+
+static void bus_interrupt(struct lpns_bus *bus, unsigned int vector)
+{
+	lpns_vfio_irq_raise(from_bus(bus), vector);
+}
+
+static void bus_wake_service(struct lpns_bus *bus)
+{
+	queue_work(lpns_wq, &from_bus(bus)->service);
+}
+
+static void bus_wake_poller(struct lpns_bus *bus)
+{
+	struct lpns_vfio *dev = from_bus(bus);
+
+	dev->ops->wake_poller(dev->owner);
+}
+
+static const struct lpns_bus_ops bus_ops = {
+	.page = bus_page,
+	.interrupt = bus_interrupt,
+	.wake_service = bus_wake_service,
+	.wake_poller = bus_wake_poller,
+};
+
+static void service(struct lpns_vfio *dev)
+{
+	mutex_lock(dev->lock);
+	if (dev->open && !dev->unmaps) {
+		unsigned int again_ms = lpns_nvme_service(dev->ctrl);
+
+		if (again_ms)
+			queue_delayed_work(lpns_wq, &dev->service_later, msecs_to_jiffies(again_ms));
+	}
+	mutex_unlock(dev->lock);
+}
+
+static void service_work(struct work_struct *work)
+{
+	service(container_of(work, struct lpns_vfio, service));
+}
+
+static void service_later_work(struct work_struct *work)
+{
+	service(container_of(work, struct lpns_vfio, service_later.work));
+}
+
+static void reset_function(struct lpns_vfio *dev)
+{
+	lpns_memory_unpin(&dev->memory, 0, U64_MAX);
+	bitmap_zero(dev->irqs.missed, LPNS_MAX_VECTORS);
+}
+
+/* Configuration space survives, as it does when vfio-pci resets a device. */
+void lpns_vfio_reset(struct lpns_vfio *dev)
+{
+	lockdep_assert_held(dev->lock);
+
+	lpns_nvme_reset(dev->ctrl);
+	reset_function(dev);
+}
+
+static int open_device(struct vfio_device *vdev)
+{
+	struct lpns_vfio *dev = to_lpns_vfio(vdev);
+	int io_queues = dev->ops->open(dev->owner);
+	int err;
+
+	if (io_queues < 0)
+		return io_queues;
+
+	mutex_lock(dev->lock);
+	dev->vectors = io_queues + 1;
+	dev->memory.exhausted = false;
+	lpns_config_init(&dev->config, dev->vectors);
+	lpns_nvme_set_bus_master(dev->ctrl, false);
+	err = lpns_nvme_power_on(dev->ctrl, io_queues);
+	dev->open = !err;
+	mutex_unlock(dev->lock);
+
+	if (err)
+		dev->ops->close(dev->owner);
+	return err;
+}
+
+static void close_device(struct vfio_device *vdev)
+{
+	struct lpns_vfio *dev = to_lpns_vfio(vdev);
+
+	lpns_vfio_irq_close(dev);
+
+	mutex_lock(dev->lock);
+	dev->open = false;
+	lpns_nvme_power_off(dev->ctrl);
+	reset_function(dev);
+	mutex_unlock(dev->lock);
+
+	dev->ops->close(dev->owner);
+	cancel_work_sync(&dev->service);
+	cancel_delayed_work_sync(&dev->service_later);
+}
+
+/* Copy the first @bytes of an ioctl's argument, which starts with its own size. */
+int lpns_vfio_copy_arg(void *to, const void __user *arg, size_t bytes)
+{
+	if (copy_from_user(to, arg, bytes))
+		return -EFAULT;
+	return *(u32 *)to < bytes ? -EINVAL : 0;
+}
+
+static long device_info(void __user *arg)
+{
+	size_t bytes = offsetofend(struct vfio_device_info, num_irqs);
+	struct vfio_device_info info;
+	int err = lpns_vfio_copy_arg(&info, arg, bytes);
+
+	if (err)
+		return err;
+	info.flags = VFIO_DEVICE_FLAGS_PCI | VFIO_DEVICE_FLAGS_RESET;
+	info.num_regions = VFIO_PCI_NUM_REGIONS;
+	info.num_irqs = VFIO_PCI_NUM_IRQS;
+	return copy_to_user(arg, &info, bytes) ? -EFAULT : 0;
+}
+
+static long ioctl(struct vfio_device *vdev, unsigned int cmd, unsigned long arg)
+{
+	struct lpns_vfio *dev = to_lpns_vfio(vdev);
+	void __user *uarg = (void __user *)arg;
+
+	switch (cmd) {
+	case VFIO_DEVICE_GET_INFO:
+		return device_info(uarg);
+	case VFIO_DEVICE_GET_REGION_INFO:
+		return lpns_vfio_region_info(uarg);
+	case VFIO_DEVICE_GET_IRQ_INFO:
+		return lpns_vfio_irq_info(dev, uarg);
+	case VFIO_DEVICE_SET_IRQS:
+		return lpns_vfio_irq_set(dev, uarg);
+	case VFIO_DEVICE_RESET:
+		mutex_lock(dev->lock);
+		lpns_vfio_reset(dev);
+		mutex_unlock(dev->lock);
+		return 0;
+	default:
+		return -ENOTTY;
+	}
+}
+
+static void request(struct vfio_device *vdev, unsigned int count)
+{
+	if (!count)
+		pr_info("%s: in use; asking its user to release it\n", dev_name(vdev->dev));
+	lpns_vfio_irq_request_release(to_lpns_vfio(vdev));
+}
+
+static void release(struct vfio_device *vdev)
+{
+	struct lpns_vfio *dev = to_lpns_vfio(vdev);
+
+	if (dev->ctrl)
+		lpns_nvme_destroy(dev->ctrl);
+	mutex_destroy(&dev->irqs.setup_lock);
+	lpns_vfio_free_device(vdev);
+}
+
+static const struct vfio_device_ops device_ops = {
+	.name = KBUILD_MODNAME,
+	.release = release,
+	.open_device = open_device,
+	.close_device = close_device,
+	.read = lpns_vfio_read,
+	.write = lpns_vfio_write,
+	.ioctl = ioctl,
+	.request = request,
+	.dma_unmap = lpns_vfio_dma_unmap,
+	LPNS_VFIO_IOMMUFD_OPS
+};
+
+struct lpns_vfio *lpns_vfio_create(struct device *parent, const guid_t *uuid,
+				   const struct lpns_vfio_ops *ops, void *owner)
+{
+	struct lpns_vfio *dev = vfio_alloc_device(lpns_vfio, vdev, parent, &device_ops);
+
+	if (IS_ERR(dev))
+		return dev;
+
+	dev->bus.ops = &bus_ops;
+	dev->ops = ops;
+	dev->owner = owner;
+	dev->irqs.index = VFIO_PCI_NUM_IRQS;
+	mutex_init(&dev->irqs.setup_lock);
+	lpns_memory_init(&dev->memory, &dev->vdev);
+	INIT_WORK(&dev->service, service_work);
+	INIT_DELAYED_WORK(&dev->service_later, service_later_work);
+
+	dev->ctrl = lpns_nvme_create(&dev->bus, uuid);
+	if (!dev->ctrl) {
+		lpns_vfio_put(dev);
+		return ERR_PTR(-ENOMEM);
+	}
+	dev->lock = lpns_nvme_lock(dev->ctrl);
+	return dev;
+}
+
+int lpns_vfio_register(struct lpns_vfio *dev)
+{
+	return vfio_register_emulated_iommu_dev(&dev->vdev);
+}
+
+/* Waits until the user has closed the device. */
+void lpns_vfio_unregister(struct lpns_vfio *dev)
+{
+	vfio_unregister_group_dev(&dev->vdev);
+}
+
+void lpns_vfio_put(struct lpns_vfio *dev)
+{
+	vfio_put_device(&dev->vdev);
+}

@@ -1,0 +1,131 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * vfio_pin_pages() sleeps and takes a lock that the whole guest shares, so the
+ * data path only looks pages up here. On a miss the service worker pins the
+ * surrounding chunk.
+ */
+#include <linux/iommu.h>
+#include <linux/vfio.h>
+
+#include "../nvme/bus.h"
+#include "memory.h"
+
+/* One xarray leaf, 256 KiB: few misses, yet little pinned that is never used. */
+#define CHUNK_PAGES	64
+
+/* VFIO logs every breach of the memlock limit, so a guest must not cause them at will. */
+#define EXHAUSTED_PAUSE	(5 * HZ)
+
+#define DMA_BOTH	(LPNS_DMA_READ | LPNS_DMA_WRITE)
+
+/* An entry is an xarray value: the host's frame number, above the allowed access. */
+#define ACCESS_BITS	2
+
+void lpns_memory_init(struct lpns_memory *mem, struct vfio_device *vdev)
+{
+	mem->vdev = vdev;
+	xa_init_flags(&mem->pages, XA_FLAGS_ACCOUNT);
+}
+
+/* A mapping may also be of a device's BAR, which the CPU must not touch as memory. */
+static bool is_memory(struct page *page)
+{
+	if (is_zone_device_page(page))
+		return !is_pci_p2pdma_page(page);
+	return !PageReserved(page) || is_zero_pfn(page_to_pfn(page));
+}
+
+static int pin(struct lpns_memory *mem, unsigned long gfn, int nr, unsigned int access)
+{
+	int prot = (access & LPNS_DMA_READ ? IOMMU_READ : 0) |
+		   (access & LPNS_DMA_WRITE ? IOMMU_WRITE : 0);
+	struct page *pages[CHUNK_PAGES];
+	int i, err = 0;
+
+	mem->pin_calls++;
+	nr = vfio_pin_pages(mem->vdev, (dma_addr_t)gfn << PAGE_SHIFT, nr, prot, pages);
+	if (nr < 0)
+		return nr;
+
+	for (i = 0; i < nr; i++) {
+		void *entry = xa_mk_value(page_to_pfn(pages[i]) << ACCESS_BITS | access);
+		int ret = is_memory(pages[i]) ? xa_insert(&mem->pages, gfn + i, entry, GFP_KERNEL) :
+						-EINVAL;
+
+		if (!ret) {
+			mem->pinned_pages++;
+			continue;
+		}
+		vfio_unpin_pages(mem->vdev, (dma_addr_t)(gfn + i) << PAGE_SHIFT, 1);
+		if (ret != -EBUSY)
+			err = ret;
+	}
+	return err;
+}
+
+/* Behind a virtual IOMMU a mapping may be a single page, and one-way. */
+static void pin_around(struct lpns_memory *mem, unsigned long gfn, unsigned int access)
+{
+	int err;
+
+	if (mem->exhausted && time_before(jiffies, mem->retry_at))
+		return;
+
+	err = pin(mem, round_down(gfn, CHUNK_PAGES), CHUNK_PAGES, DMA_BOTH);
+	if (err && err != -ENOMEM)
+		err = pin(mem, gfn, 1, DMA_BOTH);
+	if (err == -EPERM && access != DMA_BOTH)
+		err = pin(mem, gfn, 1, access);
+
+	mem->exhausted = err == -ENOMEM;
+	if (mem->exhausted) {
+		mem->retry_at = jiffies + EXHAUSTED_PAUSE;
+		pr_warn_ratelimited("%s: cannot pin more than %lu KiB of the guest; raise QEMU's RLIMIT_MEMLOCK (ulimit -l) to the size of its memory\n",
+				    dev_name(mem->vdev->dev), mem->pinned_pages << (PAGE_SHIFT - 10));
+	}
+}
+
+struct page *lpns_memory_page(struct lpns_memory *mem, u64 addr, unsigned int access)
+{
+	unsigned long gfn = addr >> PAGE_SHIFT;
+	void *entry = xa_load(&mem->pages, gfn);
+
+	if (unlikely(!entry)) {
+		if (!(access & LPNS_DMA_MAY_SLEEP))
+			return ERR_PTR(-EWOULDBLOCK);
+		pin_around(mem, gfn, access & DMA_BOTH);
+		entry = xa_load(&mem->pages, gfn);
+		if (!entry)
+			return ERR_PTR(mem->exhausted ? -ENOMEM : -EFAULT);
+	}
+	if (unlikely(access & DMA_BOTH & ~xa_to_value(entry)))
+		return ERR_PTR(-EPERM);
+	return pfn_to_page(xa_to_value(entry) >> ACCESS_BITS);
+}
+
+static void unpin_run(struct lpns_memory *mem, unsigned long gfn, int nr)
+{
+	if (!nr)
+		return;
+	vfio_unpin_pages(mem->vdev, (dma_addr_t)gfn << PAGE_SHIFT, nr);
+	mem->pinned_pages -= nr;
+	cond_resched();
+}
+
+void lpns_memory_unpin(struct lpns_memory *mem, u64 first, u64 last)
+{
+	unsigned long gfn, start = 0;
+	void *entry;
+	int nr = 0;
+
+	xa_for_each_range(&mem->pages, gfn, entry, first >> PAGE_SHIFT, last >> PAGE_SHIFT) {
+		if (gfn != start + nr || nr == VFIO_PIN_PAGES_MAX_ENTRIES) {
+			unpin_run(mem, start, nr);
+			start = gfn;
+			nr = 0;
+		}
+		xa_erase(&mem->pages, gfn);
+		nr++;
+	}
+	unpin_run(mem, start, nr);
+}

@@ -1,0 +1,32 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The guest's pages, pinned on first touch and kept until they are unmapped. */
+#ifndef LPNS_VFIO_MEMORY_H
+#define LPNS_VFIO_MEMORY_H
+
+#include <linux/xarray.h>
+
+struct vfio_device;
+
+/**
+ * struct lpns_memory - a cache of pinned pages, guarded by the controller's lock
+ * @vdev: what they are pinned through
+ * @pages: by guest frame number, with the allowed LPNS_DMA_* in the low bits
+ * @retry_at: after the memlock limit was hit, the jiffy of the next attempt
+ * @exhausted: @retry_at is in force
+ * @pinned_pages: how many there are now
+ * @pin_calls: how often VFIO was asked to pin
+ */
+struct lpns_memory {
+	struct vfio_device *vdev;
+	struct xarray pages;
+	unsigned long retry_at;
+	bool exhausted;
+	unsigned long pinned_pages;
+	u64 pin_calls;
+};
+
+void lpns_memory_init(struct lpns_memory *mem, struct vfio_device *vdev);
+struct page *lpns_memory_page(struct lpns_memory *mem, u64 addr, unsigned int access);
+void lpns_memory_unpin(struct lpns_memory *mem, u64 first, u64 last);
+
+#endif /* LPNS_VFIO_MEMORY_H */

@@ -1,0 +1,135 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The two regions, configuration space and BAR0. Neither can be mapped, so every access traps. */
+#include <linux/uaccess.h>
+
+#include "device.h"
+
+/* A region's index is the top of its file offset. */
+#define REGION_SHIFT	40
+
+static u64 region_bytes(u64 index)
+{
+	switch (index) {
+	case VFIO_PCI_BAR0_REGION_INDEX:
+		return LPNS_BAR0_BYTES;
+	case VFIO_PCI_CONFIG_REGION_INDEX:
+		return PCI_CFG_SPACE_EXP_SIZE;
+	default:
+		return 0;
+	}
+}
+
+long lpns_vfio_region_info(void __user *arg)
+{
+	struct vfio_region_info info;
+	int err = lpns_vfio_copy_arg(&info, arg, sizeof(info));
+
+	if (err)
+		return err;
+	if (info.index >= VFIO_PCI_NUM_REGIONS || info.index == VFIO_PCI_VGA_REGION_INDEX)
+		return -EINVAL;
+
+	info.offset = (u64)info.index << REGION_SHIFT;
+	info.size = region_bytes(info.index);
+	info.flags = info.size ? VFIO_REGION_INFO_FLAG_READ | VFIO_REGION_INFO_FLAG_WRITE : 0;
+	return copy_to_user(arg, &info, sizeof(info)) ? -EFAULT : 0;
+}
+
+/* A dword of a region, or part of one. */
+struct access {
+	u32 offset;
+	u32 bytes;
+	u8 data[sizeof(u32)];
+};
+
+static void read_config(struct lpns_vfio *dev, struct access *access)
+{
+	u32 i;
+
+	mutex_lock(dev->lock);
+	for (i = 0; i < access->bytes; i++) {
+		u32 offset = access->offset + i;
+		bool intx = offset == PCI_STATUS && dev->irqs.index != VFIO_PCI_MSI_IRQ_INDEX &&
+			    dev->irqs.index != VFIO_PCI_MSIX_IRQ_INDEX &&
+			    lpns_nvme_irq_asserted(dev->ctrl);
+
+		access->data[i] = lpns_config_read(&dev->config, offset, intx);
+	}
+	mutex_unlock(dev->lock);
+}
+
+static void write_config(struct lpns_vfio *dev, const struct access *access)
+{
+	bool reset = false;
+	u32 i;
+
+	mutex_lock(dev->lock);
+	for (i = 0; i < access->bytes; i++)
+		reset |= lpns_config_write(&dev->config, access->offset + i, access->data[i]);
+	if (reset) {
+		lpns_vfio_reset(dev);
+		lpns_config_init(&dev->config, dev->vectors);
+	}
+	lpns_nvme_set_bus_master(dev->ctrl, lpns_config_bus_master(&dev->config));
+	lpns_vfio_irq_resample(dev);
+	mutex_unlock(dev->lock);
+}
+
+/* The MSI-X table is the user's to emulate, and reads as zeroes here. */
+static void read_bar(struct lpns_vfio *dev, struct access *access)
+{
+	u32 dword = round_down(access->offset, sizeof(u32));
+	__le32 value = cpu_to_le32(dword < LPNS_NVME_REGS_BYTES ? lpns_nvme_read(dev->ctrl, dword) : 0);
+
+	memcpy(access->data, (u8 *)&value + (access->offset - dword), access->bytes);
+}
+
+/* NVMe leaves writes of less than a dword undefined; we drop them. */
+static void write_bar(struct lpns_vfio *dev, const struct access *access)
+{
+	__le32 value;
+
+	if (access->bytes != sizeof(value) || access->offset >= LPNS_NVME_REGS_BYTES)
+		return;
+	memcpy(&value, access->data, sizeof(value));
+	lpns_nvme_write(dev->ctrl, access->offset, le32_to_cpu(value));
+}
+
+static ssize_t transfer(struct lpns_vfio *dev, char __user *buf, size_t count, u64 pos, bool write)
+{
+	u64 index = pos >> REGION_SHIFT, offset = pos & (BIT_ULL(REGION_SHIFT) - 1);
+	bool bar = index == VFIO_PCI_BAR0_REGION_INDEX;
+	struct access access;
+	size_t done;
+
+	if (offset >= region_bytes(index) || count > region_bytes(index) - offset)
+		return -EINVAL;
+	if (bar)
+		atomic64_inc(&dev->trapped_accesses);
+
+	for (done = 0; done < count; done += access.bytes) {
+		access.offset = offset + done;
+		access.bytes = min(count - done, sizeof(u32) - access.offset % sizeof(u32));
+		if (write) {
+			if (copy_from_user(access.data, buf + done, access.bytes))
+				return -EFAULT;
+			(bar ? write_bar : write_config)(dev, &access);
+		} else {
+			(bar ? read_bar : read_config)(dev, &access);
+			if (copy_to_user(buf + done, access.data, access.bytes))
+				return -EFAULT;
+		}
+	}
+	return count;
+}
+
+ssize_t lpns_vfio_read(struct vfio_device *vdev, char __user *buf, size_t count, loff_t *ppos)
+{
+	return transfer(to_lpns_vfio(vdev), buf, count, *ppos, false);
+}
+
+ssize_t lpns_vfio_write(struct vfio_device *vdev, const char __user *buf, size_t count,
+			loff_t *ppos)
+{
+	return transfer(to_lpns_vfio(vdev), (char __user *)buf, count, *ppos, true);
+}
