@@ -1,0 +1,61 @@
+# SPDX-License-Identifier: GPL-2.0
+#
+#   make [KDIR=...]   lpns.ko for a kernel (default: the running one), and the tools
+#   make demo         two KVM guests on one SSD, in an emulated host
+#   make test         every test, in the emulated host; TESTS="-k name" picks some
+#   make lint         the linters and type checkers
+#   make docs         the manual, in build/html
+#
+# demo, test and lint install the Debian packages that they need.
+
+KDIR ?= /lib/modules/$(shell uname -r)/build
+PYTHON := /usr/bin/python3
+
+CFLAGS ?= -O2 -g
+TOOL_CFLAGS = -std=gnu11 -D_GNU_SOURCE -Wall -Wextra -Wshadow -Wmissing-prototypes \
+	$(shell pkg-config --cflags json-c)
+
+objects = $(patsubst %.c,build/obj/%.o,$(wildcard $(addsuffix /*.c,$(1))))
+
+.PHONY: all module tools test-tools demo test lint docs clean
+all: module tools
+
+module:
+	@test -d $(KDIR) || { echo "$(KDIR) is missing: install the kernel's headers, or set KDIR" >&2; exit 1; }
+	$(MAKE) -C $(KDIR) M=$(CURDIR) modules
+
+tools: tools/lpns-load
+test-tools: tools build/lpns-protocol
+
+tools/lpns-load: $(call objects,tools/load tools/driver tools/lib)
+	$(CC) $(LDFLAGS) -o $@ $^ $(shell pkg-config --libs json-c)
+
+build/lpns-protocol: $(call objects,tests/protocol tools/driver)
+	$(CC) $(LDFLAGS) -o $@ $^ -pthread
+
+build/obj/%.o: %.c
+	@mkdir -p $(@D)
+	$(CC) $(TOOL_CFLAGS) $(CPPFLAGS) $(CFLAGS) -MMD -MP -c -o $@ $<
+
+-include $(wildcard build/obj/*/*/*.d)
+
+demo:
+	@scripts/deps.sh demo
+	@$(PYTHON) scripts/demo.py
+
+test:
+	@scripts/deps.sh test
+	@$(MAKE) -s test-tools
+	@$(PYTHON) -m pytest $(TESTS)
+
+lint:
+	@scripts/deps.sh lint
+	@scripts/lint.sh
+
+docs:
+	$(PYTHON) -m sphinx -q -W -b html Documentation build/html
+
+clean:
+	rm -rf build tools/lpns-load Module.symvers modules.order
+	find . -name .git -prune -o -type f \( -name '*.o' -o -name '*.ko' -o -name '*.mod' \
+		-o -name '*.mod.c' -o -name '.*.cmd' \) -exec rm {} +

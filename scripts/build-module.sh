@@ -1,0 +1,24 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0
+# Build the module for a cached kernel, in build/<kernel>/, and print that
+# folder. Further arguments go to make.
+#
+# Kbuild writes objects beside the sources, so each kernel gets a tree of links.
+set -euo pipefail
+top=$(cd "$(dirname "$0")/.." && pwd)
+kernel=$("$top/scripts/kernel/prepare.sh" "${1:?usage: $0 6.1|6.12|debug [make arguments]}")
+out=${LPNS_BUILD:-$top/build}/$1
+[ "$1" != debug ] || set -- "$@" LPNS_KUNIT=m
+shift
+unset MAKEFLAGS MFLAGS MAKELEVEL
+
+mkdir -p "$out"
+find "$out" -xtype l -delete
+cd "$top"
+find Kbuild drivers include tests/kunit \( -name Kbuild -o -name '*.[ch]' \) | while read -r file; do
+	[ -L "$out/$file" ] && continue
+	mkdir -p "$out/$(dirname "$file")"
+	ln -sr "$file" "$out/$file"
+done
+make -s -j"$(nproc)" -C "$kernel/build" M="$out" CONFIG_DEBUG_INFO_BTF_MODULES= "$@" modules >&2
+echo "$out"

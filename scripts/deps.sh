@@ -1,0 +1,34 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0
+# Install the Debian packages that a job needs and this machine lacks.
+# None of them is, or depends on, a kernel.
+set -euo pipefail
+# shellcheck source=scripts/lib.sh
+. "$(dirname "$0")/lib.sh"
+
+build=(gcc gcc-12 libc6-dev make pkg-config libelf1 libjson-c-dev libnvme-dev)
+demo=("${build[@]}" busybox-static cpio fdisk fio kmod nbdkit python3 qemu-system-x86 seabios
+	xz-utils)
+debug_kernel=(bc bison flex libelf-dev libssl-dev perl)
+test=("${demo[@]}" "${debug_kernel[@]}" dmsetup e2fsprogs python3-pytest)
+lint=("${build[@]}" flake8 git kmod mypy perl python3-sphinx shellcheck sparse xz-utils)
+
+case ${1:-} in
+build) wanted=("${build[@]}") ;;
+demo) wanted=("${demo[@]}") ;;
+test) wanted=("${test[@]}") ;;
+lint) wanted=("${lint[@]}") ;;
+*) die "usage: $0 build|demo|test|lint" ;;
+esac
+
+missing=()
+for package in "${wanted[@]}"; do
+	status=$(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null || true)
+	[ "$status" = installed ] || missing+=("$package")
+done
+[ ${#missing[@]} -gt 0 ] || exit 0
+
+say "installing these Debian packages, which this machine lacks: ${missing[*]}"
+refresh_package_lists
+as_root env DEBIAN_FRONTEND=noninteractive \
+	apt-get install -qq -y --no-install-recommends "${missing[@]}" >/dev/null

@@ -1,0 +1,105 @@
+# SPDX-License-Identifier: GPL-2.0
+"""A KVM guest inside the emulated host, running a stock kernel on lpns controllers."""
+
+import json
+import re
+import shlex
+import sys
+from typing import Any, Sequence
+
+from .host import Host, base_args
+from .kernel import Kernel
+from .shell import Job, Machine, MachineLost
+from .sysfs import Controller
+
+QMP_REPLY = re.compile(rb'\{"(?:return|error)".*"id": "lpns"\}|\{"id": "lpns".*\}')
+BOOT_SECONDS = 120
+
+
+class Guest(Machine):
+    """`slot` picks the host's ports. The guest does not load its NVMe driver until told to."""
+
+    def __init__(self, host: Host, controllers: Sequence[Controller], slot: int = 0,
+                 cpus: int = 1, kernel_args: str = "", qemu_args: Sequence[str] = (),
+                 machine: str = "q35", wrapper: str = "") -> None:
+        self.host = host
+        self.controllers = controllers
+        self.kernel = Kernel("6.12") if host.kernel.name == "debug" else host.kernel
+        self.kernel_args = self.kernel.command_line(kernel_args)
+        self.initramfs = host.scratch / f"initramfs-{self.kernel.name}"
+        if not self.initramfs.exists():
+            self.kernel.write_initramfs(self.initramfs)
+
+        args = [*base_args(cpus, 512), "-M", machine, "-accel", "kvm", *qemu_args,
+                "-kernel", str(self.kernel.image), "-initrd", str(self.initramfs),
+                "-append", self.kernel_args, "-mon", "qmp,mode=control"]
+        for port in "shell", "qmp", "console":
+            args += ["-chardev", f"pipe,id={port},path=/dev/ports/{port}{slot}"]
+        for number, controller in enumerate(controllers):
+            args += ["-device", f"vfio-pci,id=lpns{number},sysfsdev={controller.path}"]
+        self._command = f"{wrapper} {shlex.join(args)}"
+        self._qmp = host.connect(f"qmp{slot}")
+        super().__init__(f"guest{slot}", host.connect(f"shell{slot}"),
+                         host.logs / f"guest{slot}.log")
+        host.load_kvm()
+        self._launch()
+
+    def _launch(self) -> None:
+        self.qemu: Job = self.host.start(self._command)
+        self._qmp_ready = False
+
+    def wait_for_boot(self, seconds: float = BOOT_SECONDS) -> None:
+        try:
+            super().wait_for_boot(seconds)
+        except MachineLost as error:
+            raise MachineLost(f"{error}\nIts QEMU said:\n{self.qemu.output()}") from None
+
+    def boot(self) -> "Guest":
+        """Wait for the first boot.
+
+        Nested boots under emulation hang now and then, with or without lpns. One is
+        tried again only if it never touched a controller's memory, and so never enabled it.
+        """
+        try:
+            self.wait_for_boot()
+        except MachineLost as error:
+            if not self.qemu.running() or any(c.stat("pinned_pages") for c in self.controllers):
+                raise
+            print(f"retrying a boot that hung before it used lpns: {error}", file=sys.stderr)
+            self.qemu.kill()
+            self.qemu.wait()
+            self.lost = False
+            self._launch()
+            self.wait_for_boot()
+        return self
+
+    def reboot(self) -> None:
+        """At once, with no shutdown of any device."""
+        self.send("echo b >/proc/sysrq-trigger")
+        self.wait_for_boot()
+        self.take_warnings()
+
+    def load_nvme(self, *disks: str, options: str = "") -> None:
+        self.run(f"modprobe nvme {options}")
+        self.wait_for_disks(*(disks or ["/dev/nvme0n1"]))
+
+    def wait_for_disks(self, *disks: str) -> None:
+        for disk in disks:
+            self.run(f"until [ -b {disk} ] && : <{disk}; do sleep 0.2; done")
+
+    def qmp(self, command: str, **arguments: object) -> Any:
+        if not self._qmp_ready:
+            self._qmp_ready = True
+            self.qmp("qmp_capabilities")
+        self._qmp.send(json.dumps({"execute": command, "arguments": arguments, "id": "lpns"}))
+        reply = json.loads(self._qmp.expect(QMP_REPLY, BOOT_SECONDS)[0])
+        if "error" in reply:
+            raise RuntimeError(f"{command}: {reply['error']}")
+        return reply["return"]
+
+    def kill(self) -> None:
+        self.qemu.kill()
+        self.qemu.wait()
+        self.lost = True
+        self._channel.close()
+        self._qmp.close()

@@ -1,0 +1,164 @@
+# SPDX-License-Identifier: GPL-2.0
+"""The emulated KVM host: a QEMU with NVMe SSDs that sees this machine's files read-only."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import Iterator, Sequence
+
+from .kernel import Kernel
+from .shell import Channel, Machine, wait_until
+from .ssd import Ssd
+
+MAX_GUESTS = 2
+
+# With a thread for each CPU, QEMU 7.2 can run stale code after the kernel patches itself, as it
+# does whenever a guest starts. The host then panics in an int3.
+SOFTWARE = "tcg,thread=single"
+
+# Its XSAVE upsets nested guests, and the other features are slow to emulate.
+SOFTWARE_CPU = "max,xsave=off,pku=off,la57=off,erms=off,fsrm=off"
+
+
+def accelerator() -> str:
+    """KVM is of use only if it lets the emulated host run guests of its own."""
+    nested = (Path(f"/sys/module/{module}/parameters/nested") for module in ("kvm_intel", "kvm_amd"))
+    usable = os.access("/dev/kvm", os.R_OK | os.W_OK) and any(
+        flag.exists() and flag.read_text().strip() in ("Y", "1") for flag in nested)
+    return os.environ.get("LPNS_ACCEL") or ("kvm" if usable else SOFTWARE)
+
+
+def cpus_for_guests() -> int:
+    """How many CPUs a host may have if it is to run guests.
+
+    In software, QEMU 7.2 delivers a nested guest's last interrupt a second time when
+    it switches from one CPU to another, and the guest soon deadlocks.
+    """
+    return 4 if accelerator() == "kvm" else 1
+
+
+def base_args(cpus: int, memory_mib: int) -> list[str]:
+    """For the host and its guests alike; the caller defines the "shell" and "console" chardevs."""
+    cpu = "max" if accelerator() == "kvm" else SOFTWARE_CPU
+    return ["qemu-system-x86_64", "-nodefaults", "-display", "none", "-cpu", cpu,
+            "-smp", str(cpus), "-m", str(memory_mib), "-serial", "chardev:console",
+            "-fsdev", "local,id=root,path=/,security_model=none,readonly=on,multidevs=remap",
+            "-device", "virtio-9p-pci,fsdev=root,mount_tag=root",
+            "-device", "virtio-serial-pci", "-device", "virtserialport,chardev=shell,name=shell"]
+
+
+class Host(Machine):
+    """Consoles are kept in `logs`. Use it in a `with`, or close it."""
+
+    def __init__(self, kernel: Kernel, ssds: Sequence[Ssd], logs: Path, cpus: int = 4,
+                 qemu_args: Sequence[str] = ()) -> None:
+        self.kernel = kernel
+        self.cpus = cpus
+        self.logs = logs
+        self.modules = kernel.build_module()
+        self._ssds = ssds
+        self._servers: list["subprocess.Popen[bytes]"] = []
+        self._cleanup = contextlib.ExitStack()
+        try:
+            logs.mkdir(parents=True, exist_ok=True)
+            self.scratch = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory("", "lpns")))
+            self.initramfs = self.scratch / "initramfs"
+            kernel.write_initramfs(self.initramfs)
+            self._boot([*base_args(cpus, 4096), *self._port_args(), *self._ssd_args(), *qemu_args])
+            self.load_nvme(poll_queues=cpus)
+            self.run("modprobe -a vfio_iommu_type1 mdev")
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> "Host":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+    def _own(self, process: "subprocess.Popen[bytes]") -> "subprocess.Popen[bytes]":
+        self._cleanup.callback(process.wait)
+        self._cleanup.callback(process.kill)
+        return process
+
+    def _port_args(self) -> list[str]:
+        """Each guest's shell, monitor and console pass through a port of the host."""
+        chardevs = {"shell": f"socket,path={self.scratch}/shell,server=on,wait=off"}
+        for slot in range(MAX_GUESTS):
+            for port in f"shell{slot}", f"qmp{slot}":
+                chardevs[port] = f"socket,path={self.scratch}/{port},server=on,wait=off"
+            chardevs[f"console{slot}"] = f"file,path={self.logs}/guest{slot}.log"
+
+        args = ["-chardev", f"file,id=console,path={self.logs}/host.log"]
+        for port, chardev in chardevs.items():
+            args += ["-chardev", f"{chardev},id={port}"]
+            if port != "shell":
+                args += ["-device", f"virtserialport,chardev={port},name={port}"]
+        return args
+
+    def _ssd_args(self) -> list[str]:
+        args = []
+        for number, ssd in enumerate(self._ssds):
+            args += ssd.qemu_args(f"ssd{number}")
+            for nsid, namespace in enumerate(ssd.namespaces, 1):
+                name = f"ssd{number}n{nsid}"
+                self._servers.append(self._own(namespace.serve(self.scratch / name)))
+                args += namespace.qemu_args(name, f"ssd{number}", self.scratch / name)
+        return args
+
+    def _boot(self, args: list[str]) -> None:
+        errors = self.logs / "qemu.log"
+        with errors.open("wb") as stderr:
+            qemu = self._own(subprocess.Popen(
+                ["setpriv", "--pdeathsig", "KILL", *args, "-M", "q35", "-accel", accelerator(),
+                 "-no-reboot", "-kernel", str(self.kernel.image), "-initrd", str(self.initramfs),
+                 "-append", self.kernel.command_line()], stdin=subprocess.DEVNULL, stderr=stderr))
+        last_port = self.scratch / f"qmp{MAX_GUESTS - 1}"
+        wait_until(lambda: last_port.exists() or qemu.poll() is not None, "QEMU to start")
+        if qemu.poll() is not None:
+            raise RuntimeError(f"QEMU did not start: {errors.read_text()}")
+        super().__init__("host", self.connect("shell"), self.logs / "host.log")
+        self.wait_for_boot()
+
+    def connect(self, port: str) -> Channel:
+        return self._cleanup.enter_context(contextlib.closing(Channel(self.scratch / port)))
+
+    def load_nvme(self, poll_queues: int) -> None:
+        """(Re)load nvme.ko. The SSDs are bound one by one, so that the n-th is /dev/nvme<n>."""
+        self.run(f"""
+            [ ! -d /sys/module/nvme ] || rmmod nvme
+            echo 0 >/sys/bus/pci/drivers_autoprobe
+            modprobe nvme poll_queues={poll_queues}""")
+        classes = self.run("grep -l 0x010802 /sys/bus/pci/devices/*/class || :").split()
+        for number, (ssd, path) in enumerate(zip(self._ssds, classes)):
+            self.write("/sys/bus/pci/drivers/nvme/bind", Path(path).parent.name)
+            for nsid in range(1, len(ssd.namespaces) + 1):
+                disk = f"/dev/nvme{number}n{nsid}"
+                self.run(f"until blockdev --getsz {disk}; do sleep 0.1; done")
+        self.write("/sys/bus/pci/drivers_autoprobe", 1)
+
+    def load_kvm(self) -> None:
+        self.run("[ -e /dev/kvm ] || modprobe kvm_$(grep -qw svm /proc/cpuinfo && echo amd || "
+                 "echo intel)")
+
+    def partition(self, disk: str, sizes_mib: Sequence[int]) -> list[str]:
+        table = "".join(f",{size}MiB\\n" for size in sizes_mib)
+        self.run(f"printf 'label: gpt\\n{table}' | sfdisk --quiet {disk}")
+        return [f"{disk}p{number}" for number in range(1, len(sizes_mib) + 1)]
+
+    @contextlib.contextmanager
+    def stalled_ssds(self) -> Iterator[None]:
+        for server in self._servers:
+            server.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            for server in self._servers:
+                server.send_signal(signal.SIGCONT)

@@ -1,0 +1,53 @@
+#!/bin/busybox sh
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=dash
+# Process 1 of the emulated host and of its guests. It mounts the outer
+# machine's root read-only, then runs the commands that arrive on the "shell"
+# port; shell.py is the other end. The kernel's command line sets $modules.
+
+serve() {
+	exec 3<>/dev/ports/shell
+	echo "lpns-shell-ready" >&3
+	while :; do
+		IFS= read -r line <&3 || { sleep 1; continue; }
+		(eval "$(printf %b "$line")") </dev/null >/run/output 2>&1 3>&-
+		status=$?
+		cat /run/output >&3
+		rm /run/output
+		printf '\nlpns-shell-status %d\n' "$status" >&3
+	done
+}
+
+if [ "$1" = serve ]; then
+	export PATH=/run/bin:/usr/sbin:/usr/bin:/sbin:/bin TMPDIR=/run HOME=/run LC_ALL=C
+	serve
+fi
+
+set -e
+for module in /modules/*; do
+	[ ! -e "$module" ] || busybox insmod "$module"
+done
+busybox mount -t 9p -o ro,trans=virtio,cache=loose,msize=512000 root /root
+cd /root
+busybox mount -t proc proc proc
+busybox mount -t sysfs sysfs sys
+busybox mount -t devtmpfs devtmpfs dev
+busybox mount -t debugfs debugfs sys/kernel/debug
+busybox mount -t tracefs tracefs sys/kernel/tracing
+busybox mount -t tmpfs tmpfs run
+busybox mkdir dev/ports dev/shm run/bin run/lock
+busybox mount -t tmpfs tmpfs dev/shm
+
+until busybox grep -qsx shell sys/class/virtio-ports/*/name; do
+	busybox sleep 0.1
+done
+for port in sys/class/virtio-ports/*; do
+	[ ! -e "$port/name" ] || busybox ln -s "../${port##*/}" "dev/ports/$(busybox cat "$port/name")"
+done
+
+printf '#!/bin/sh\nexec /sbin/modprobe -C /dev/null -d %s "$@"\n' "${modules:?}" >run/bin/modprobe
+busybox chmod +x run/bin/modprobe
+echo /run/bin/modprobe >proc/sys/kernel/modprobe
+
+busybox cp /init run/init
+exec busybox chroot . /bin/sh /run/init serve

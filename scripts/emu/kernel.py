@@ -1,0 +1,65 @@
+# SPDX-License-Identifier: GPL-2.0
+"""A cached kernel, and what it takes to boot it on this machine's root."""
+
+import lzma
+import os
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+SCRIPTS = Path(__file__).resolve().parent.parent
+TOP = SCRIPTS.parent
+BOOT_MODULES = ["virtio_pci", "virtio_console", "9pnet_virtio", "9p"]
+
+
+def _script(*command: str) -> Path:
+    """Run a script that shows its progress and prints a folder."""
+    done = subprocess.run([str(SCRIPTS / command[0]), *command[1:]], check=True,
+                          stdout=subprocess.PIPE, text=True)
+    return Path(done.stdout.strip())
+
+
+class Kernel:
+    """One of "6.1", "6.12" and "debug"; fetched or built if it is not cached."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.folder = _script("kernel/prepare.sh", name)
+        self.image = self.folder / "vmlinuz"
+        self.release = next((self.folder / "lib/modules").iterdir()).name
+
+    def build_module(self) -> Path:
+        """Returns the folder that holds lpns.ko."""
+        return _script("build-module.sh", self.name)
+
+    def command_line(self, extra: str = "") -> str:
+        """Nothing that is slow to emulate and beside the point."""
+        return (f"console=ttyS0 loglevel=5 panic=-1 mitigations=off tsc=reliable no_timer_check "
+                f"cryptomgr.notests log_buf_len=4M modules={self.folder} {extra}")
+
+    def _boot_modules(self) -> list[Path]:
+        listing = subprocess.run(
+            ["/sbin/modprobe", "-C", os.devnull, "-d", str(self.folder), "-S", self.release,
+             "--show-depends", "-a", *BOOT_MODULES],
+            check=True, stdout=subprocess.PIPE, text=True).stdout
+        paths = [line.split()[1] for line in listing.splitlines() if line.startswith("insmod")]
+        return [Path(path) for path in dict.fromkeys(paths)]
+
+    def write_initramfs(self, path: Path) -> None:
+        with tempfile.TemporaryDirectory() as name:
+            root = Path(name)
+            for folder in "bin", "modules", "root":
+                (root / folder).mkdir()
+            shutil.copy("/bin/busybox", root / "bin")
+            shutil.copy(Path(__file__).with_name("init.sh"), root / "init")
+            (root / "init").chmod(0o755)
+            for order, module in enumerate(self._boot_modules()):
+                data = module.read_bytes()
+                (root / f"modules/{order:02}.ko").write_bytes(
+                    lzma.decompress(data) if module.suffix == ".xz" else data)
+
+            files = "\n".join(str(file.relative_to(root)) for file in sorted(root.rglob("*")))
+            with path.open("wb") as out:
+                subprocess.run(["cpio", "--quiet", "-o", "-H", "newc", "-R", "0:0"], check=True,
+                               cwd=root, input=files.encode(), stdout=out)

@@ -1,0 +1,59 @@
+# SPDX-License-Identifier: GPL-2.0
+"""NVMe SSDs for the emulated host: QEMU's controller, with namespaces served by nbdkit."""
+
+import json
+import subprocess
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .shell import wait_until
+
+# 2^5 pages, 128 KiB: common on real SSDs, and less than lpns offers its guests.
+MDTS = 5
+
+
+@dataclass(frozen=True)
+class Namespace:
+    """A first-in first-out device in memory, with `servers` that each take `delay_ms`.
+
+    QEMU keeps at most 16 requests open on a connection, so that many servers is the most.
+    """
+
+    size_mib: int = 1024
+    servers: int = 8
+    delay_ms: int = 0
+    block_bytes: int = 512
+    bad_sector: int | None = None
+
+    def serve(self, socket: Path) -> "subprocess.Popen[bytes]":
+        server = subprocess.Popen([
+            "nbdkit", "--foreground", "--exit-with-parent", "--log=null", f"--unix={socket}",
+            f"--threads={self.servers}", "--filter=delay", "memory", f"{self.size_mib}M",
+            f"rdelay={self.delay_ms}ms", f"wdelay={self.delay_ms}ms"])
+        wait_until(socket.exists, "nbdkit to listen")
+        return server
+
+    def qemu_args(self, name: str, controller: str, socket: Path) -> list[str]:
+        node: dict[str, Any] = {"driver": "nbd", "server": {"type": "unix", "path": str(socket)}}
+        if self.bad_sector is not None:
+            faults = [{"event": event, "sector": self.bad_sector}
+                      for event in ("read_aio", "write_aio")]
+            node = {"driver": "raw",
+                    "file": {"driver": "blkdebug", "image": node, "inject-error": faults}}
+        return ["-blockdev", json.dumps({**node, "node-name": name, "discard": "unmap"}),
+                "-device", f"nvme-ns,drive={name},bus={controller},"
+                f"logical_block_size={self.block_bytes},physical_block_size={self.block_bytes}"]
+
+
+@dataclass(frozen=True)
+class Ssd:
+    namespaces: tuple[Namespace, ...] = (Namespace(),)
+    multipath: bool = False
+
+    def qemu_args(self, name: str) -> list[str]:
+        device = f"nvme,id={name},serial={name},mdts={MDTS}"
+        if not self.multipath:
+            return ["-device", device]
+        return ["-device", f"nvme-subsys,id={name}-subsys,nqn={name}",
+                "-device", f"{device},subsys={name}-subsys"]

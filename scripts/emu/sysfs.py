@@ -1,0 +1,65 @@
+# SPDX-License-Identifier: GPL-2.0
+"""lpns in the emulated host, driven through sysfs as an operator would."""
+
+import json
+import uuid as uuids
+from typing import Any
+
+from .host import Host
+from .kernel import TOP
+from .shell import Job
+
+LOAD = TOP / "tools/lpns-load"
+
+
+def load_module(host: Host) -> None:
+    host.run(f"insmod {host.modules}/lpns.ko")
+
+
+class Folder:
+    def __init__(self, host: Host, path: str) -> None:
+        self.host = host
+        self.path = path
+
+    def __getitem__(self, name: str) -> str:
+        return self.host.read(f"{self.path}/{name}")
+
+    def __setitem__(self, name: str, value: object) -> None:
+        self.host.write(f"{self.path}/{name}", value)
+
+
+class Controller(Folder):
+    def __init__(self, host: Host, uuid: str) -> None:
+        super().__init__(host, f"/sys/bus/mdev/devices/{uuid}")
+        self.uuid = uuid
+
+    def stat(self, name: str) -> int:
+        return int(self[f"stats/{name}"])
+
+    def remove(self) -> None:
+        self["remove"] = 1
+
+    def start_load(self, options: str) -> Job:
+        return self.host.start(f"{LOAD} --json {options} {self.uuid}")
+
+    def load(self, options: str) -> Any:
+        """Run lpns-load to its end, and return its report."""
+        return json.loads(self.host.run(f"{LOAD} --json {options} {self.uuid}", 300))
+
+
+class Pool(Folder):
+    def __init__(self, host: Host, name: str, disk: str) -> None:
+        super().__init__(host, f"/sys/class/lpns/{name}")
+        self.name = name
+        host.write("/sys/class/lpns/add_pool", f"{name} {disk}")
+
+    def create(self, kind: str, *namespaces: str, uuid: str = "") -> Controller:
+        """`kind` is "latency" or "throughput"."""
+        controller = Controller(self.host, uuid or str(uuids.uuid4()))
+        self[f"mdev_supported_types/lpns-{kind}/create"] = controller.uuid
+        for namespace in namespaces:
+            controller["add_namespace"] = namespace
+        return controller
+
+    def remove(self) -> None:
+        self.host.write("/sys/class/lpns/remove_pool", self.name)

@@ -1,0 +1,90 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0
+# Put a kernel for the emulated host into the cache and print its folder:
+#
+#   vmlinuz   build/ (to build modules against)   lib/modules/<release>/
+#
+# Packages are unpacked there, never installed. Delete a folder to move to
+# Debian's current version of that kernel.
+set -euo pipefail
+here=$(cd "$(dirname "$0")" && pwd)
+# shellcheck source=scripts/lib.sh
+. "$here/../lib.sh"
+PATH=$PATH:/usr/sbin:/sbin
+# A calling make's variables and job server are not for the kernel's build.
+unset MAKEFLAGS MFLAGS MAKELEVEL
+
+# The first dependency of package $1 whose name matches $2.
+dependency() {
+	apt-cache depends "$1" | awk -v name="$2" \
+		'/Depends:/ && $2 ~ name && !found++ { print $2 } END { exit !found }' ||
+		die "found no dependency of $1 like $2; is Debian 12's security archive enabled?"
+}
+
+unpack() {
+	say "downloading $* into $dir (nothing is installed)"
+	apt-get download -qq -o APT::Sandbox::User="$(id -un)" "$@" >&2
+	for deb in ./*.deb; do
+		dpkg-deb -x "$deb" .
+		rm "$deb"
+	done
+}
+
+# Old versions leave the archive, so the names come from the meta-packages.
+stock() {
+	local image headers common kbuild release
+
+	image=$(dependency "linux-image-$1" '^linux-image-')
+	headers=$(dependency "linux-headers-$1" '^linux-headers-')
+	common=$(dependency "$headers" '-common$')
+	kbuild=$(dependency "$headers" '^linux-kbuild-')
+	release=${image#linux-image-}
+	unpack "$image" "$headers" "$common" "$kbuild"
+
+	[ -d lib/modules ] || ln -s usr/lib lib
+	ln -s "boot/vmlinuz-$release" vmlinuz
+	ln -s "usr/src/$headers" build
+	sed -i "s|/usr/src/|$dir/usr/src/|" build/Makefile
+	# With this file present, building a module would need pahole for BTF.
+	rm -f build/vmlinux
+	depmod -b . "$release"
+}
+
+debug() {
+	local lost
+
+	unpack linux-source-6.12
+	mkdir build
+	tar -xf usr/src/linux-source-6.12.tar.xz -C build --strip-components=1
+	rm -r usr
+	make -s -C build KCONFIG_ALLCONFIG="$here/debug.config" allnoconfig >&2
+	if lost=$(grep '^CONFIG' "$here/debug.config" | grep -vxFf build/.config); then
+		die "these options did not survive configuration: $lost"
+	fi
+	say "building the debug kernel, once; this takes about 15 minutes on two cores"
+	make -s -C build -j"$(nproc)" bzImage modules >&2
+	make -s -C build INSTALL_MOD_PATH="$dir" modules_install >&2
+	cp build/arch/x86/boot/bzImage vmlinuz
+}
+
+case ${1:-} in
+6.1) name=6.1 recipe=(stock amd64) ;;
+6.12) name=6.12 recipe=(stock 6.12-amd64) ;;
+debug) name=debug-$(grep '^CONFIG' "$here/debug.config" | sha256sum | cut -c1-12) recipe=(debug) ;;
+*) die "usage: $0 6.1|6.12|debug" ;;
+esac
+
+mkdir -p "$LPNS_CACHE/kernels"
+dir=$(cd "$LPNS_CACHE/kernels" && pwd)/$name
+exec 9>"$dir.lock"
+flock 9
+if [ ! -e "$dir/ready" ]; then
+	rm -rf "$dir"
+	mkdir "$dir"
+	cd "$dir"
+	say "kernel $1 is not cached yet; refreshing the package lists to fetch it"
+	refresh_package_lists
+	"${recipe[@]}"
+	touch ready
+fi
+echo "$dir"

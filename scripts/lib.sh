@@ -1,0 +1,31 @@
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=bash
+# Shared by the scripts in this folder. Source it; do not run it.
+
+LPNS_CACHE=${LPNS_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/lpns}
+
+say() {
+	echo "lpns: $*" >&2
+}
+
+die() {
+	say "$*"
+	exit 1
+}
+
+as_root() {
+	if [ "$(id -u)" -eq 0 ]; then
+		"$@"
+	elif command -v sudo >/dev/null; then
+		sudo "$@"
+	else
+		die "this needs root and sudo is missing; as root, run: $*"
+	fi
+}
+
+# An unrelated source that fails must not stop us: the install or download
+# that follows reports whatever is really missing.
+refresh_package_lists() {
+	command -v apt-get >/dev/null || die "apt-get is missing; the emulated host needs Debian 12"
+	as_root apt-get update -qq >&2 || say "apt-get update failed; trying the lists at hand"
+}
