@@ -1,0 +1,23 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Latencies in fixed memory. The mean is exact; percentiles are within 1%. */
+#ifndef LIB_HISTOGRAM_H
+#define LIB_HISTOGRAM_H
+
+#include <linux/types.h>
+
+/* Each power of two is cut into 2^6 buckets. */
+#define HISTOGRAM_BITS	6
+
+struct histogram {
+	__u64 count;
+	__u64 sum;
+	__u64 min;
+	__u64 max;
+	__u64 buckets[(65 - HISTOGRAM_BITS) << HISTOGRAM_BITS];
+};
+
+void histogram_add(struct histogram *histogram, __u64 value);
+__u64 histogram_mean(const struct histogram *histogram);
+__u64 histogram_percentile(const struct histogram *histogram, double percent);
+
+#endif /* LIB_HISTOGRAM_H */

@@ -1,0 +1,22 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* SplitMix64 (Steele, Lea and Flood): the same numbers from the same seed, everywhere. */
+#ifndef LIB_RANDOM_H
+#define LIB_RANDOM_H
+
+#include <linux/types.h>
+
+static inline __u64 random_next(__u64 *state)
+{
+	__u64 z = *state += 0x9e3779b97f4a7c15ULL;
+
+	z = (z ^ z >> 30) * 0xbf58476d1ce4e5b9ULL;
+	z = (z ^ z >> 27) * 0x94d049bb133111ebULL;
+	return z ^ z >> 31;
+}
+
+static inline __u64 random_below(__u64 *state, __u64 bound)
+{
+	return (unsigned __int128)random_next(state) * bound >> 64;
+}
+
+#endif /* LIB_RANDOM_H */

@@ -1,0 +1,100 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <err.h>
+#include <stdlib.h>
+#include <sys/param.h>
+
+#include "../lib/number.h"
+#include "tenant.h"
+
+#define ADMIN_ENTRIES	32
+
+static void check_options(struct tenant *tenant, const struct options *options)
+{
+	const struct nvme_id_ctrl *id = ctrl_identify(&tenant->ctrl, NVME_IDENTIFY_CNS_CTRL, 0);
+	__u64 max_bytes = (__u64)PAGE_BYTES << id->mdts, span_bytes, ns_bytes;
+	unsigned int queues = ctrl_io_queues(&tenant->ctrl);
+	struct ns *ns = &tenant->ns;
+
+	if (options->nsid <= id->nn)
+		*ns = ctrl_namespace(&tenant->ctrl, options->nsid);
+	if (!ns->blocks)
+		errx(EXIT_USAGE, "the controller has no namespace %u", options->nsid);
+	if (options->queues > queues)
+		errx(EXIT_USAGE, "the controller offers only %u queues", queues);
+	if (options->size_bytes % ns->block_bytes || options->size_bytes > max_bytes)
+		errx(EXIT_USAGE, "--size must be a multiple of %u, up to %llu", ns->block_bytes,
+		     max_bytes);
+	if (ns->read_only && options->read_percent < 100)
+		errx(EXIT_USAGE, "namespace %u is read-only", ns->nsid);
+
+	ns_bytes = ns->blocks * ns->block_bytes;
+	span_bytes = options->span_bytes ?: ns_bytes;
+	if (span_bytes > ns_bytes || span_bytes < options->size_bytes)
+		errx(EXIT_USAGE, "--span must be from --size to the namespace's %llu bytes", ns_bytes);
+	tenant->chunks = span_bytes / options->size_bytes;
+	if (options->verify && options->read_percent < 100 &&
+	    tenant->chunks < options->queues * options->depth)
+		errx(EXIT_USAGE, "to verify, the span must have room for all commands in flight");
+}
+
+static void fill_slots(struct tenant *tenant, struct lane *lane, const struct options *options)
+{
+	size_t stride = roundup(options->size_bytes, PAGE_BYTES);
+	size_t list_bytes = stride / PAGE_BYTES * sizeof(__u64);
+	/* A power of two, so that no list crosses a page. */
+	size_t list_stride = 1UL << (64 - __builtin_clzl(list_bytes - 1));
+	struct dma data = dma_alloc(&tenant->ctrl.vdev, stride * options->depth);
+	struct dma lists = dma_alloc(&tenant->ctrl.vdev, list_stride * options->depth);
+
+	lane->slots = calloc(options->depth, sizeof(*lane->slots));
+	lane->idle = calloc(options->depth, sizeof(*lane->idle));
+	if (!lane->slots || !lane->idle)
+		err(EXIT_FAILURE, "calloc");
+
+	for (unsigned int cid = 0; cid < options->depth; cid++) {
+		struct dma list = { lists.ptr + cid * list_stride, lists.iova + cid * list_stride,
+				    list_stride };
+		struct slot *slot = &lane->slots[cid];
+
+		slot->data = data.ptr + cid * stride;
+		slot->sqe = io_command(nvme_cmd_read, options->nsid, 0,
+				       options->size_bytes / tenant->ns.block_bytes);
+		slot->sqe.cid = cid;
+		sqe_set_prps(&slot->sqe, data.iova + cid * stride, options->size_bytes, &list);
+		lane->idle[lane->nr_idle++] = slot;
+	}
+}
+
+void tenant_open(struct tenant *tenant, const struct options *options)
+{
+	struct ctrl *ctrl = &tenant->ctrl;
+	__u16 entries;
+
+	ctrl_open(ctrl, options->uuid);
+	ctrl_enable(ctrl, ADMIN_ENTRIES);
+	check_options(tenant, options);
+	if (!options->trapped)
+		ctrl_shadow_doorbells(ctrl);
+	tenant->irq_fd = irq_eventfd();
+
+	entries = NVME_CAP_MQES(bar_read64(&ctrl->vdev, NVME_REG_CAP)) + 1;
+	for (unsigned int id = 1; id <= options->queues; id++) {
+		struct lane *lane = &tenant->lanes[id - 1];
+
+		irq_set(&ctrl->vdev, VFIO_PCI_MSIX_IRQ_INDEX, VFIO_IRQ_SET_ACTION_TRIGGER, id, 1,
+			&tenant->irq_fd);
+		ctrl_create_cq(ctrl, &lane->cq, id, entries, options->poll ? NO_VECTOR : (int)id);
+		ctrl_create_sq(ctrl, &lane->sq, id, entries, id);
+		fill_slots(tenant, lane, options);
+	}
+}
+
+void tenant_close(struct tenant *tenant, const struct options *options)
+{
+	ctrl_shut_down(&tenant->ctrl);
+	vdev_close(&tenant->ctrl.vdev);
+	for (unsigned int i = 0; i < options->queues; i++) {
+		free(tenant->lanes[i].slots);
+		free(tenant->lanes[i].idle);
+	}
+}

@@ -1,0 +1,139 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Verified data describes itself. Each 512 bytes hold a version, then words that
+ * follow from that version, the seed and the sector, so data that is stale, torn,
+ * misplaced or another tenant's does not pass.
+ */
+#include <err.h>
+#include <stdlib.h>
+
+#include "../lib/random.h"
+#include "workload.h"
+
+#define SECTOR_BYTES	512
+#define SECTOR_WORDS	(SECTOR_BYTES / sizeof(__u64))
+#define WORD_STEP	0x9e3779b97f4a7c15ULL
+
+void workload_init(struct workload *workload, const struct options *options, __u64 chunks)
+{
+	*workload = (struct workload){ .options = options, .chunks = chunks, .random = options->seed };
+	if (!options->verify || options->read_percent == 100)
+		return;
+	workload->versions = calloc(chunks, sizeof(*workload->versions));
+	workload->busy = calloc(chunks, sizeof(*workload->busy));
+	if (!workload->versions || !workload->busy)
+		errx(EXIT_FAILURE, "no memory to verify %llu commands' worth; use --span", chunks);
+}
+
+void workload_free(struct workload *workload)
+{
+	free(workload->versions);
+	free(workload->busy);
+}
+
+static __u64 sectors_of(const struct workload *workload)
+{
+	return workload->options->size_bytes / SECTOR_BYTES;
+}
+
+static __u64 first_word(const struct workload *workload, __u64 sector, __u64 version)
+{
+	__u64 state = workload->options->seed;
+
+	state = random_next(&state) ^ sector;
+	state = random_next(&state) ^ version;
+	return random_next(&state);
+}
+
+static void stamp(const struct workload *workload, __u64 chunk, __u64 *data)
+{
+	__u64 version = ++workload->versions[chunk], sectors = sectors_of(workload);
+
+	for (__u64 sector = chunk * sectors; sector < (chunk + 1) * sectors; sector++) {
+		__u64 word = first_word(workload, sector, version);
+
+		*data++ = version;
+		for (size_t i = 1; i < SECTOR_WORDS; i++)
+			*data++ = word += WORD_STEP;
+	}
+}
+
+/* A @version of 0 accepts any. */
+static bool matches(const struct workload *workload, __u64 chunk, __u64 version, const __u64 *data)
+{
+	__u64 sectors = sectors_of(workload);
+
+	for (__u64 sector = chunk * sectors; sector < (chunk + 1) * sectors; sector++) {
+		__u64 word = first_word(workload, sector, *data);
+
+		if (version && *data != version)
+			return false;
+		data++;
+		for (size_t i = 1; i < SECTOR_WORDS; i++)
+			if (*data++ != (word += WORD_STEP))
+				return false;
+	}
+	return true;
+}
+
+/* So that a read which transfers nothing cannot pass on what the buffer held before. */
+static void spoil(const struct workload *workload, __u64 *data)
+{
+	for (__u64 sector = 0; sector < sectors_of(workload); sector++)
+		data[sector * SECTOR_WORDS] = ~0ULL;
+}
+
+struct op workload_next(struct workload *workload, void *data)
+{
+	const struct options *options = workload->options;
+	struct op op = {};
+
+	if (options->read_percent < 100)
+		op.write = random_below(&workload->random, 100) >= options->read_percent;
+	do {
+		op.chunk = options->sequential ? workload->next_chunk++ % workload->chunks :
+						 random_below(&workload->random, workload->chunks);
+	} while (workload->busy && workload->busy[op.chunk]);
+
+	if (workload->busy)
+		workload->busy[op.chunk] = true;
+	if (options->verify && op.write)
+		stamp(workload, op.chunk, data);
+	else if (options->verify)
+		spoil(workload, data);
+	return op;
+}
+
+void workload_rewind(struct workload *workload)
+{
+	workload->next_chunk = 0;
+}
+
+bool workload_next_written(struct workload *workload, struct op *op, void *data)
+{
+	while (workload->versions && workload->next_chunk < workload->chunks) {
+		*op = (struct op){ .chunk = workload->next_chunk++ };
+		if (workload->versions[op->chunk]) {
+			spoil(workload, data);
+			return true;
+		}
+	}
+	return false;
+}
+
+enum verdict workload_done(struct workload *workload, struct op op, const void *data, bool failed)
+{
+	__u32 version = 0;
+
+	if (workload->versions) {
+		workload->busy[op.chunk] = false;
+		if (failed && op.write)
+			workload->versions[op.chunk] = 0;
+		version = workload->versions[op.chunk];
+		if (!version)
+			return NOT_CHECKED;
+	}
+	if (!workload->options->verify || op.write || failed)
+		return NOT_CHECKED;
+	return matches(workload, op.chunk, version, data) ? DATA_RIGHT : DATA_WRONG;
+}
