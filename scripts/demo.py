@@ -96,7 +96,7 @@ def main() -> int:
     _, unprotected, protected = (latency["mean"] for latency, _ in results.values())
     print(f"\nThe throttle cut the mean latency {unprotected / protected:.1f}-fold.")
     if unprotected / protected < REQUIRED_CUT:
-        print(f"demo: that is less than {REQUIRED_CUT}-fold; is this machine busy?", file=sys.stderr)
+        print(f"demo: that is under {REQUIRED_CUT}-fold; is this machine busy?", file=sys.stderr)
         return 1
     return 0
 

@@ -10,8 +10,10 @@ build=(gcc gcc-12 libc6-dev make pkg-config libelf1 libjson-c-dev libnvme-dev)
 demo=("${build[@]}" busybox-static cpio fdisk fio kmod nbdkit python3 qemu-system-x86 seabios
 	xz-utils)
 debug_kernel=(bc bison flex libelf-dev libssl-dev perl)
-test=("${demo[@]}" "${debug_kernel[@]}" dmsetup e2fsprogs python3-pytest)
-lint=("${build[@]}" flake8 git kmod mypy perl python3-sphinx shellcheck sparse xz-utils)
+test=("${demo[@]}" "${debug_kernel[@]}" dmsetup e2fsprogs mtools nvme-cli ovmf python3-pytest
+	smartmontools)
+lint=("${build[@]}" "${debug_kernel[@]}" flake8 kmod mypy python3-sphinx shellcheck sparse
+	xz-utils)
 
 case ${1:-} in
 build) wanted=("${build[@]}") ;;

@@ -27,7 +27,7 @@ struct lpns_datapath {
 	struct lpns_client client;
 	struct lpns_pool *pool;
 	struct lpns_nvme *ctrl;
-	struct mutex *lock;
+	struct mutex *lock;	/* only ever tried */
 	struct lpns_port *port;
 	bool latency;
 	bool active;

@@ -152,7 +152,7 @@ static void destroy_pool(struct lpns_pool *pool)
 	put_device(&pool->dev);
 }
 
-static int remove_pool(const char *name)
+static int remove_if_empty(const char *name)
 {
 	struct lpns_pool *pool = find_pool(name);
 
@@ -193,7 +193,7 @@ static ssize_t remove_pool_store(lpns_class_const struct class *class,
 	int err;
 
 	mutex_lock(&pools_lock);
-	err = remove_pool(buf);
+	err = remove_if_empty(buf);
 	mutex_unlock(&pools_lock);
 	return err ?: count;
 }

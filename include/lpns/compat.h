@@ -31,7 +31,7 @@
 	.unbind_iommufd = vfio_iommufd_emulated_unbind,		\
 	.attach_ioas = vfio_iommufd_emulated_attach_ioas,	\
 	.detach_ioas = vfio_iommufd_emulated_detach_ioas,
-#define lpns_vfio_free_device(vdev)	do { } while (0)
+#define lpns_vfio_free_device(vdev)	((void)(vdev))
 #define lpns_class_const		const
 #define BLK_POLL_NOSLEEP		0
 #endif

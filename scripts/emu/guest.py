@@ -15,13 +15,18 @@ from .sysfs import Controller
 QMP_REPLY = re.compile(rb'\{"(?:return|error)".*"id": "lpns"\}|\{"id": "lpns".*\}')
 BOOT_SECONDS = 120
 
+# kexec_file_load(), then reboot(LINUX_REBOOT_CMD_KEXEC)
+KEXEC = ("open(K, shift); open(I, shift); $line = shift;"
+         "syscall(320, fileno(K), fileno(I), length($line) + 1, $line, 0) == 0 or die $!;"
+         "syscall(169, 0xfee1dead, 0x28121969, 0x45584543, 0)")
+
 
 class Guest(Machine):
     """`slot` picks the host's ports. The guest does not load its NVMe driver until told to."""
 
     def __init__(self, host: Host, controllers: Sequence[Controller], slot: int = 0,
                  cpus: int = 1, kernel_args: str = "", qemu_args: Sequence[str] = (),
-                 machine: str = "q35", wrapper: str = "") -> None:
+                 machine: str = "q35") -> None:
         self.host = host
         self.controllers = controllers
         self.kernel = Kernel("6.12") if host.kernel.name == "debug" else host.kernel
@@ -37,7 +42,7 @@ class Guest(Machine):
             args += ["-chardev", f"pipe,id={port},path=/dev/ports/{port}{slot}"]
         for number, controller in enumerate(controllers):
             args += ["-device", f"vfio-pci,id=lpns{number},sysfsdev={controller.path}"]
-        self._command = f"{wrapper} {shlex.join(args)}"
+        self._command = shlex.join(args)
         self._qmp = host.connect(f"qmp{slot}")
         super().__init__(f"guest{slot}", host.connect(f"shell{slot}"),
                          host.logs / f"guest{slot}.log")
@@ -73,19 +78,28 @@ class Guest(Machine):
             self.wait_for_boot()
         return self
 
-    def reboot(self) -> None:
-        """At once, with no shutdown of any device."""
-        self.send("echo b >/proc/sysrq-trigger")
+    def _restart(self, command: str) -> None:
+        self.send(command)
+        self._jobs.clear()
         self.wait_for_boot()
         self.take_warnings()
 
-    def load_nvme(self, *disks: str, options: str = "") -> None:
-        self.run(f"modprobe nvme {options}")
+    def reboot(self) -> None:
+        """At once, with no shutdown of any device."""
+        self._restart("echo b >/proc/sysrq-trigger")
+
+    def kexec(self) -> None:
+        """By the system calls, since kexec-tools would change how this machine reboots."""
+        self._restart(f"perl -e {shlex.quote(KEXEC)} {self.kernel.image} {self.initramfs} "
+                      f"{shlex.quote(self.kernel_args)}")
+
+    def load_nvme(self, *disks: str) -> None:
+        self.run("modprobe nvme")
         self.wait_for_disks(*(disks or ["/dev/nvme0n1"]))
 
     def wait_for_disks(self, *disks: str) -> None:
         for disk in disks:
-            self.run(f"until [ -b {disk} ] && : <{disk}; do sleep 0.2; done")
+            self.run(f"until [ -b {disk} ] && (: <{disk}); do sleep 0.2; done")
 
     def qmp(self, command: str, **arguments: object) -> Any:
         if not self._qmp_ready:

@@ -14,6 +14,7 @@ from .shell import Channel, Machine, wait_until
 from .ssd import Ssd
 
 MAX_GUESTS = 2
+WORKER_CPUS = "/sys/devices/virtual/workqueue/cpumask"
 
 # With a thread for each CPU, QEMU 7.2 can run stale code after the kernel patches itself, as it
 # does whenever a guest starts. The host then panics in an int3.
@@ -25,10 +26,14 @@ SOFTWARE_CPU = "max,xsave=off,pku=off,la57=off,erms=off,fsrm=off"
 
 def accelerator() -> str:
     """KVM is of use only if it lets the emulated host run guests of its own."""
-    nested = (Path(f"/sys/module/{module}/parameters/nested") for module in ("kvm_intel", "kvm_amd"))
+    nested = (Path(f"/sys/module/kvm_{vendor}/parameters/nested") for vendor in ("intel", "amd"))
     usable = os.access("/dev/kvm", os.R_OK | os.W_OK) and any(
         flag.exists() and flag.read_text().strip() in ("Y", "1") for flag in nested)
     return os.environ.get("LPNS_ACCEL") or ("kvm" if usable else SOFTWARE)
+
+
+def cpu_model() -> str:
+    return "max" if accelerator() == "kvm" else SOFTWARE_CPU
 
 
 def cpus_for_guests() -> int:
@@ -42,8 +47,7 @@ def cpus_for_guests() -> int:
 
 def base_args(cpus: int, memory_mib: int) -> list[str]:
     """For the host and its guests alike; the caller defines the "shell" and "console" chardevs."""
-    cpu = "max" if accelerator() == "kvm" else SOFTWARE_CPU
-    return ["qemu-system-x86_64", "-nodefaults", "-display", "none", "-cpu", cpu,
+    return ["qemu-system-x86_64", "-nodefaults", "-display", "none", "-cpu", cpu_model(),
             "-smp", str(cpus), "-m", str(memory_mib), "-serial", "chardev:console",
             "-fsdev", "local,id=root,path=/,security_model=none,readonly=on,multidevs=remap",
             "-device", "virtio-9p-pci,fsdev=root,mount_tag=root",
@@ -64,7 +68,7 @@ class Host(Machine):
         self._cleanup = contextlib.ExitStack()
         try:
             logs.mkdir(parents=True, exist_ok=True)
-            self.scratch = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory("", "lpns")))
+            self.scratch = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory()))
             self.initramfs = self.scratch / "initramfs"
             kernel.write_initramfs(self.initramfs)
             self._boot([*base_args(cpus, 4096), *self._port_args(), *self._ssd_args(), *qemu_args])
@@ -130,19 +134,30 @@ class Host(Machine):
     def connect(self, port: str) -> Channel:
         return self._cleanup.enter_context(contextlib.closing(Channel(self.scratch / port)))
 
+    def _bind(self, address: str, number: int, namespaces: int) -> bool:
+        """Whether each disk is named after its NSID.
+
+        nvme.ko scans namespaces in parallel, which on one CPU nearly always ends in order.
+        """
+        self.write("/sys/bus/pci/drivers/nvme/bind", address)
+        return all(self.run(f"until [ -e /sys/block/nvme{number}n{nsid}/nsid ] && "
+                            f"(: </dev/nvme{number}n{nsid}); do sleep 0.1; done 2>/dev/null; "
+                            f"cat /sys/block/nvme{number}n{nsid}/nsid") == str(nsid)
+                   for nsid in range(1, namespaces + 1))
+
     def load_nvme(self, poll_queues: int) -> None:
         """(Re)load nvme.ko. The SSDs are bound one by one, so that the n-th is /dev/nvme<n>."""
         self.run(f"""
             [ ! -d /sys/module/nvme ] || rmmod nvme
             echo 0 >/sys/bus/pci/drivers_autoprobe
+            echo 1 >{WORKER_CPUS}
             modprobe nvme poll_queues={poll_queues}""")
         classes = self.run("grep -l 0x010802 /sys/bus/pci/devices/*/class || :").split()
         for number, (ssd, path) in enumerate(zip(self._ssds, classes)):
-            self.write("/sys/bus/pci/drivers/nvme/bind", Path(path).parent.name)
-            for nsid in range(1, len(ssd.namespaces) + 1):
-                disk = f"/dev/nvme{number}n{nsid}"
-                self.run(f"until blockdev --getsz {disk}; do sleep 0.1; done")
+            while not self._bind(Path(path).parent.name, number, len(ssd.namespaces)):
+                self.write("/sys/bus/pci/drivers/nvme/unbind", Path(path).parent.name)
         self.write("/sys/bus/pci/drivers_autoprobe", 1)
+        self.write(WORKER_CPUS, f"{(1 << self.cpus) - 1:x}")
 
     def load_kvm(self) -> None:
         self.run("[ -e /dev/kvm ] || modprobe kvm_$(grep -qw svm /proc/cpuinfo && echo amd || "

@@ -114,7 +114,7 @@ class Machine:
     def take_warnings(self) -> list[str]:
         """What the kernel has logged since the last call, at warning level or worse."""
         records = (re.match(r"<(\d+)>(?:\[.*?\] )?(.*)", line)
-                   for line in self.run("dmesg --raw --read-clear").splitlines())
+                   for line in self.run("busybox dmesg -r -c").splitlines())
         return [r[2] for r in records if r and int(r[1]) <= KERNEL_WARNING_LEVEL]
 
 

@@ -89,7 +89,11 @@ void ctrl_shadow_doorbells(struct ctrl *ctrl)
 {
 	struct dma shadow = dma_alloc(&ctrl->vdev, PAGE_BYTES);
 	struct dma event_idx = dma_alloc(&ctrl->vdev, PAGE_BYTES);
-	struct sqe sqe = { .opcode = nvme_admin_dbbuf, .prp1 = shadow.iova, .prp2 = event_idx.iova };
+	struct sqe sqe = {
+		.opcode = nvme_admin_dbbuf,
+		.prp1 = shadow.iova,
+		.prp2 = event_idx.iova,
+	};
 
 	must(ctrl, sqe, "Doorbell Buffer Config");
 	ctrl->doorbells.shadow = shadow;

@@ -43,8 +43,13 @@ struct ring {
 	bool trapped;	/* do not use its shadow doorbell */
 };
 
-struct sq { struct ring ring; };
-struct cq { struct ring ring; };
+struct sq {
+	struct ring ring;
+};
+
+struct cq {
+	struct ring ring;
+};
 
 void sq_init(struct sq *sq, struct doorbells *doorbells, __u16 id, __u16 entries);
 void sq_push(struct sq *sq, const struct sqe *sqe);

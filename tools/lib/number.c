@@ -51,6 +51,7 @@ double parse_real(const char *option, const char *text)
 	double value = strtod(text, &rest);
 
 	if (*rest || !(value > 0 && value < 1e9))
-		errx(EXIT_USAGE, "--%s must be a positive number below 1e9, not \"%s\"", option, text);
+		errx(EXIT_USAGE, "--%s must be a positive number below 1e9, not \"%s\"", option,
+		     text);
 	return value;
 }

@@ -16,7 +16,7 @@ static inline __u64 random_next(__u64 *state)
 
 static inline __u64 random_below(__u64 *state, __u64 bound)
 {
-	return (unsigned __int128)random_next(state) * bound >> 64;
+	return (__uint128_t)random_next(state) * bound >> 64;
 }
 
 #endif /* LIB_RANDOM_H */

@@ -91,7 +91,8 @@ static __u64 reap(struct run *run, struct lane *lane)
 		now = now ?: now_ns();
 		judge(run, slot, cqe_status(&cqe));
 		if (!run->reading_back && slot->start_ns >= run->start_ns && !cqe_status(&cqe)) {
-			histogram_add(&run->results.latency_ns[slot->op.write], now - slot->start_ns);
+			histogram_add(&run->results.latency_ns[slot->op.write],
+				      now - slot->start_ns);
 			run->results.elapsed_ns = now - run->start_ns;
 		}
 		slot->busy = false;
@@ -145,7 +146,9 @@ int main(int argc, char **argv)
 	workload_init(&run.workload, &run.options, run.tenant.chunks);
 
 	run.start_ns = now_ns() + (__u64)(run.options.warmup_seconds * 1e9);
-	run.end_ns = run.options.seconds ? run.start_ns + (__u64)(run.options.seconds * 1e9) : ~0ULL;
+	run.end_ns = ~0ULL;
+	if (run.options.seconds)
+		run.end_ns = run.start_ns + (__u64)(run.options.seconds * 1e9);
 	drive(&run);
 
 	run.reading_back = true;

@@ -60,7 +60,8 @@ static void report_json(const struct options *options, const struct results *res
 	for (int i = 0; i < 2; i++)
 		json_object_object_add(object, directions[i],
 				       direction_json(options, results, &results->latency_ns[i]));
-	puts(json_object_to_json_string_ext(object, JSON_C_TO_STRING_PRETTY | JSON_C_TO_STRING_SPACED));
+	puts(json_object_to_json_string_ext(object,
+					    JSON_C_TO_STRING_PRETTY | JSON_C_TO_STRING_SPACED));
 	json_object_put(object);
 }
 
@@ -73,10 +74,11 @@ static void report_text(const struct options *options, const struct results *res
 		if (!histogram->count)
 			continue;
 		printf("%-5s %llu commands, %.0f IOPS, %.1f MiB/s\n      latency in us: mean %.1f",
-		       directions[i], histogram->count, iops, iops * options->size_bytes / (1 << 20),
-		       histogram_mean(histogram) / 1e3);
+		       directions[i], histogram->count, iops,
+		       iops * options->size_bytes / (1 << 20), histogram_mean(histogram) / 1e3);
 		for (const struct percentile *p = percentiles; p->name; p++)
-			printf(", %s %.1f", p->name, histogram_percentile(histogram, p->percent) / 1e3);
+			printf(", %s %.1f", p->name,
+			       histogram_percentile(histogram, p->percent) / 1e3);
 		printf(", max %.1f\n", histogram->max / 1e3);
 	}
 	printf("%.1f s, %llu failed", results->elapsed_ns / 1e9, results->errors);

@@ -30,7 +30,8 @@ static void check_options(struct tenant *tenant, const struct options *options)
 	ns_bytes = ns->blocks * ns->block_bytes;
 	span_bytes = options->span_bytes ?: ns_bytes;
 	if (span_bytes > ns_bytes || span_bytes < options->size_bytes)
-		errx(EXIT_USAGE, "--span must be from --size to the namespace's %llu bytes", ns_bytes);
+		errx(EXIT_USAGE, "--span must be from --size to the namespace's %llu bytes",
+		     ns_bytes);
 	tenant->chunks = span_bytes / options->size_bytes;
 	if (options->verify && options->read_percent < 100 &&
 	    tenant->chunks < options->queues * options->depth)

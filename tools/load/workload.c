@@ -16,7 +16,11 @@
 
 void workload_init(struct workload *workload, const struct options *options, __u64 chunks)
 {
-	*workload = (struct workload){ .options = options, .chunks = chunks, .random = options->seed };
+	*workload = (struct workload){
+		.options = options,
+		.chunks = chunks,
+		.random = options->seed,
+	};
 	if (!options->verify || options->read_percent == 100)
 		return;
 	workload->versions = calloc(chunks, sizeof(*workload->versions));
@@ -54,7 +58,7 @@ static void stamp(const struct workload *workload, __u64 chunk, __u64 *data)
 
 		*data++ = version;
 		for (size_t i = 1; i < SECTOR_WORDS; i++)
-			*data++ = word += WORD_STEP;
+			*data++ = word + i * WORD_STEP;
 	}
 }
 
@@ -70,7 +74,7 @@ static bool matches(const struct workload *workload, __u64 chunk, __u64 version,
 			return false;
 		data++;
 		for (size_t i = 1; i < SECTOR_WORDS; i++)
-			if (*data++ != (word += WORD_STEP))
+			if (*data++ != word + i * WORD_STEP)
 				return false;
 	}
 	return true;

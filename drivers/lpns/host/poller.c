@@ -4,6 +4,7 @@
  * a second without work, and then costs nothing; with none awake the thread
  * sleeps.
  */
+#include <linux/hrtimer.h>
 #include <linux/kthread.h>
 #include <linux/sched/stat.h>
 #include <linux/slab.h>
@@ -12,6 +13,10 @@
 
 #define IDLE_NS		(500 * NSEC_PER_MSEC)
 #define AWAKE		0
+
+#define NAP_FRACTION	16
+#define MIN_NAP_NS	(20 * NSEC_PER_USEC)
+#define MAX_NAP_NS	NSEC_PER_MSEC
 
 void lpns_client_init(struct lpns_client *client, const struct lpns_client_ops *ops,
 		      bool dedicated)
@@ -99,10 +104,9 @@ static void doze(struct lpns_client *client)
 		lpns_client_wake(client);
 }
 
-static bool run_clients(struct lpns_poller *poller)
+static bool run_clients(struct lpns_poller *poller, u64 now_ns)
 {
 	struct lpns_client *client, *next;
-	u64 now_ns = ktime_get_ns();
 	bool worked = false;
 
 	if (!list_empty(&poller->woken))
@@ -127,25 +131,43 @@ static void sleep_until_woken(struct lpns_poller *poller)
 	__set_current_state(TASK_RUNNING);
 }
 
+/*
+ * Spinning on a CPU that another task wants may keep out the very vCPU that we
+ * wait for. Nap instead, for a small part of the time already waited.
+ */
+static void wait_for_work(u64 waited_ns)
+{
+	ktime_t nap = clamp_t(u64, waited_ns / NAP_FRACTION, MIN_NAP_NS, MAX_NAP_NS);
+
+	if (single_task_running()) {
+		cpu_relax();
+		cond_resched();
+		return;
+	}
+	set_current_state(TASK_IDLE);
+	schedule_hrtimeout(&nap, HRTIMER_MODE_REL);
+}
+
 static int poller_thread(void *data)
 {
 	struct lpns_poller *poller = data;
+	u64 worked_ns = 0;
 
 	while (!kthread_should_stop()) {
-		bool worked;
+		u64 now_ns;
 
 		if (kthread_should_park())
 			kthread_parkme();
 
-		worked = run_clients(poller);
-		if (list_empty(&poller->active))
-			sleep_until_woken(poller);
-		else if (!worked && !single_task_running())
-			yield();	/* it may be the very vCPU that we wait for */
-		else
+		now_ns = ktime_get_ns();
+		if (run_clients(poller, now_ns)) {
+			worked_ns = now_ns;
 			cond_resched();
-		if (!worked)
-			cpu_relax();
+		} else if (list_empty(&poller->active)) {
+			sleep_until_woken(poller);
+		} else {
+			wait_for_work(now_ns - worked_ns);
+		}
 	}
 	return 0;
 }
@@ -161,7 +183,8 @@ struct lpns_poller *lpns_poller_start(int node, const char *pool, char kind, uns
 	INIT_LIST_HEAD(&poller->woken);
 	spin_lock_init(&poller->lock);
 
-	task = kthread_create_on_node(poller_thread, poller, node, "lpns-%c%u/%s", kind, index, pool);
+	task = kthread_create_on_node(poller_thread, poller, node, "lpns-%c%u/%s", kind, index,
+				      pool);
 	if (IS_ERR(task)) {
 		kfree(poller);
 		return ERR_CAST(task);

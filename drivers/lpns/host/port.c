@@ -210,7 +210,8 @@ void lpns_port_submit(struct lpns_port *port, struct list_head *ios)
 			port->slow = io;
 			queue_work(lpns_wq, &port->slow_work);
 		} else {
-			io->rest = (struct bvec_iter){ .bi_sector = io->sector, .bi_size = io->bytes };
+			io->rest.bi_sector = io->sector;
+			io->rest.bi_size = io->bytes;
 		}
 	}
 	list_splice_tail_init(ios, &port->backlog);

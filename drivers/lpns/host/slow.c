@@ -93,9 +93,11 @@ static int run_bounced(const struct lpns_io *io, struct page *bounce)
 		if (READ_ONCE(io->cancelled))
 			return -ECANCELED;
 		if (io->op == LPNS_IO_WRITE)
-			err = exchange(io, &iter, data, bytes) ?: transfer(io, bounce, sector, bytes);
+			err = exchange(io, &iter, data, bytes) ?:
+			      transfer(io, bounce, sector, bytes);
 		else
-			err = transfer(io, bounce, sector, bytes) ?: exchange(io, &iter, data, bytes);
+			err = transfer(io, bounce, sector, bytes) ?:
+			      exchange(io, &iter, data, bytes);
 		sector += bytes >> SECTOR_SHIFT;
 	}
 	return err;

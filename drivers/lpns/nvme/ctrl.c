@@ -28,7 +28,7 @@ struct lpns_nvme *lpns_nvme_create(struct lpns_bus *bus, const guid_t *uuid)
 {
 	struct lpns_nvme *ctrl = kvzalloc(sizeof(*ctrl), GFP_KERNEL);
 
-	BUILD_BUG_ON(PAGE_SIZE != LPNS_PAGE_BYTES || IS_ENABLED(CONFIG_HIGHMEM));
+	BUILD_BUG_ON(PAGE_SHIFT != 12 || IS_ENABLED(CONFIG_HIGHMEM));
 	if (!ctrl)
 		return NULL;
 	mutex_init(&ctrl->lock);
@@ -222,13 +222,10 @@ unsigned int lpns_nvme_service(struct lpns_nvme *ctrl)
 	if (ctrl->state == LPNS_DISABLED && ctrl->regs.cc & NVME_CC_ENABLE)
 		enable(ctrl);
 
-	if (ctrl->state == LPNS_READY && ctrl->queues.lost) {
-		if (!lpns_queues_remap(ctrl))
-			ctrl->bus->ops->wake_poller(ctrl->bus);
-		else if (++ctrl->remap_tries < REMAP_TRIES)
+	if (ctrl->state == LPNS_READY && ctrl->queues.lost && lpns_queues_remap(ctrl)) {
+		if (++ctrl->remap_tries < REMAP_TRIES)
 			return REMAP_INTERVAL_MS;
-		else
-			lpns_nvme_fail(ctrl);
+		lpns_nvme_fail(ctrl);
 	}
 
 	lpns_requests_service(ctrl);

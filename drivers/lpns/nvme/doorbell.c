@@ -80,9 +80,10 @@ u32 lpns_doorbell_read(struct lpns_nvme *ctrl, struct lpns_doorbell *db)
 void lpns_doorbell_trap(struct lpns_nvme *ctrl, u32 index, u32 value)
 {
 	struct lpns_queues *queues = &ctrl->queues;
+	const unsigned long *live = index % 2 ? queues->live_cqs : queues->live_sqs;
 	u32 id = index / 2;
 
-	if (id >= LPNS_MAX_QUEUES || !test_bit(id, index % 2 ? queues->live_cqs : queues->live_sqs)) {
+	if (id >= LPNS_MAX_QUEUES || !test_bit(id, live)) {
 		lpns_event_raise(ctrl, LPNS_EVENT_BAD_DOORBELL);
 		return;
 	}

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The NVM command set: from a copied command to a validated struct lpns_io, and back to a status. */
+/* The NVM command set: from a copied command to a struct lpns_io, and back to a status. */
 #include "ctrl.h"
 
 #define WRITE_ZEROES_DEALLOCATE	BIT(9)

@@ -93,16 +93,17 @@ static u32 smart_log(struct lpns_nvme *ctrl, struct nvme_smart_log *log)
 static u32 firmware_log(struct nvme_fw_slot_info_log *log)
 {
 	log->afi = 1;
-	memcpy_and_pad(&log->frs[0], sizeof(log->frs[0]), LPNS_FIRMWARE, strlen(LPNS_FIRMWARE), ' ');
+	memcpy_and_pad(&log->frs[0], sizeof(log->frs[0]), LPNS_FIRMWARE, strlen(LPNS_FIRMWARE),
+		       ' ');
 	return sizeof(*log);
 }
 
 static u32 changed_namespaces_log(struct lpns_nvme *ctrl, __le32 *log)
 {
-	unsigned int slot;
+	unsigned int slot, nr = 0;
 
 	for_each_set_bit(slot, &ctrl->ns.changed, LPNS_MAX_NAMESPACES)
-		*log++ = cpu_to_le32(slot + 1);
+		log[nr++] = cpu_to_le32(slot + 1);
 	return NVME_MAX_CHANGED_NAMESPACES * sizeof(*log);
 }
 
@@ -145,9 +146,9 @@ u16 lpns_get_log_page(struct lpns_nvme *ctrl)
 	u64 offset = le64_to_cpu(cmd->lpo);
 	u16 status;
 
-	if (!size)
-		return cmd->lid == NVME_LOG_SMART ? NVME_SC_INVALID_FIELD : NVME_SC_INVALID_LOG_PAGE;
-	if (offset > size || !IS_ALIGNED(offset, 4) || dwords * 4 > LPNS_MAX_XFER_BYTES)
+	if (!size && cmd->lid != NVME_LOG_SMART)
+		return NVME_SC_INVALID_LOG_PAGE;
+	if (!size || offset > size || !IS_ALIGNED(offset, 4) || dwords * 4 > LPNS_MAX_XFER_BYTES)
 		return NVME_SC_INVALID_FIELD;
 
 	status = lpns_admin_reply(ctrl, array_index_nospec(offset, size + 1), size, dwords * 4);

@@ -145,6 +145,7 @@ int lpns_queues_remap(struct lpns_nvme *ctrl)
 			return err;
 	}
 	ctrl->queues.lost = false;
+	ctrl->bus->ops->wake_poller(ctrl->bus);
 	return 0;
 }
 

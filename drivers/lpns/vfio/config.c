@@ -103,7 +103,7 @@ bool lpns_config_write(struct lpns_config *config, u32 offset, u8 value)
 	offset = array_index_nospec(offset, PCI_CFG_SPACE_SIZE);
 	config->bytes[offset] &= ~config->writable[offset];
 	config->bytes[offset] |= value & config->writable[offset];
-	return offset == CAP_EXP + PCI_EXP_DEVCTL + 1 && value & PCI_EXP_DEVCTL_BCR_FLR >> 8;
+	return offset == CAP_EXP + PCI_EXP_DEVCTL + 1 && value & (PCI_EXP_DEVCTL_BCR_FLR >> 8);
 }
 
 bool lpns_config_bus_master(const struct lpns_config *config)
@@ -113,5 +113,5 @@ bool lpns_config_bus_master(const struct lpns_config *config)
 
 bool lpns_config_intx_disabled(const struct lpns_config *config)
 {
-	return config->bytes[PCI_COMMAND + 1] & PCI_COMMAND_INTX_DISABLE >> 8;
+	return config->bytes[PCI_COMMAND + 1] & (PCI_COMMAND_INTX_DISABLE >> 8);
 }

@@ -46,7 +46,8 @@ static void service(struct lpns_vfio *dev)
 		unsigned int again_ms = lpns_nvme_service(dev->ctrl);
 
 		if (again_ms)
-			queue_delayed_work(lpns_wq, &dev->service_later, msecs_to_jiffies(again_ms));
+			queue_delayed_work(lpns_wq, &dev->service_later,
+					   msecs_to_jiffies(again_ms));
 	}
 	mutex_unlock(dev->lock);
 }

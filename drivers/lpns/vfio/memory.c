@@ -81,7 +81,8 @@ static void pin_around(struct lpns_memory *mem, unsigned long gfn, unsigned int 
 	if (mem->exhausted) {
 		mem->retry_at = jiffies + EXHAUSTED_PAUSE;
 		pr_warn_ratelimited("%s: cannot pin more than %lu KiB of the guest; raise QEMU's RLIMIT_MEMLOCK (ulimit -l) to the size of its memory\n",
-				    dev_name(mem->vdev->dev), mem->pinned_pages << (PAGE_SHIFT - 10));
+				    dev_name(mem->vdev->dev),
+				    mem->pinned_pages << (PAGE_SHIFT - 10));
 	}
 }
 

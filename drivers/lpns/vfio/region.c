@@ -79,8 +79,10 @@ static void write_config(struct lpns_vfio *dev, const struct access *access)
 static void read_bar(struct lpns_vfio *dev, struct access *access)
 {
 	u32 dword = round_down(access->offset, sizeof(u32));
-	__le32 value = cpu_to_le32(dword < LPNS_NVME_REGS_BYTES ? lpns_nvme_read(dev->ctrl, dword) : 0);
+	__le32 value = 0;
 
+	if (dword < LPNS_NVME_REGS_BYTES)
+		value = cpu_to_le32(lpns_nvme_read(dev->ctrl, dword));
 	memcpy(access->data, (u8 *)&value + (access->offset - dword), access->bytes);
 }
 

@@ -64,7 +64,11 @@ static void unmap_work(struct work_struct *work)
  */
 void lpns_vfio_dma_unmap(struct vfio_device *vdev, u64 iova, u64 length)
 {
-	struct unmap unmap = { .dev = to_lpns_vfio(vdev), .first = iova, .last = iova + length - 1 };
+	struct unmap unmap = {
+		.dev = to_lpns_vfio(vdev),
+		.first = iova,
+		.last = iova + length - 1,
+	};
 	struct file *fence = anon_inode_getfile("[lpns-unmap]", &fence_fops, unmap.dev, O_RDONLY);
 
 	unmap.fenced = !IS_ERR(fence);

@@ -1,0 +1,65 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0
+# Every linter and type checker. All of them run, and any finding fails.
+set -uo pipefail
+# shellcheck source=scripts/lib.sh
+. "$(dirname "$0")/lib.sh"
+cd "$(dirname "$0")/.." || exit
+unset MAKEFLAGS MFLAGS MAKELEVEL
+python=/usr/bin/python3
+failed=()
+
+# A check passes only if it succeeds and prints nothing.
+check() {
+	local name=$1 output
+
+	shift
+	say "lint: $name"
+	if ! output=$("$@" 2>&1) || [ -n "$output" ]; then
+		echo "$output"
+		failed+=("$name")
+	fi
+}
+
+sources() {
+	find .ci Documentation drivers include scripts tests tools -type f \( "$@" \) | sort
+}
+
+# Warnings appear only when a file is compiled, so start from nothing.
+build_module() {
+	rm -rf "build/lint/$1"
+	LPNS_BUILD=$PWD/build/lint scripts/build-module.sh "$@" >/dev/null
+}
+
+# sparse 0.6.4 cannot follow some of the kernel's own headers; findings in ours count.
+sparse_module() {
+	local status=0
+
+	LPNS_BUILD=$PWD/build/lint scripts/build-module.sh 6.1 C=2 >/dev/null 2>build/lint/sparse ||
+		status=$?
+	grep -v -e "^$LPNS_CACHE" -e 'note: in included file' build/lint/sparse
+	return "$status"
+}
+
+scripts/kernel/prepare.sh 6.12 >/dev/null || exit
+scripts/kernel/prepare.sh 6.1 >/dev/null || exit
+debug=$(scripts/kernel/prepare.sh debug) || exit
+checkpatch=("$debug/build/scripts/checkpatch.pl" --no-tree --quiet --no-summary
+	--show-types --file --strict --ignore "BIT_MACRO,CAMELCASE,LONG_LINE_STRING,MACRO_ARG_REUSE")
+mapfile -t c < <(sources -name '*.[chS]' ! -name '*.mod.c' ! -name compat.h)
+mapfile -t shell < <(sources -name '*.sh' -o -name run)
+
+check checkpatch perl "${checkpatch[@]}" "${c[@]}"
+check "checkpatch, compat.h" perl "${checkpatch[@]}" \
+	--ignore LINUX_VERSION_CODE,CONSTANT_COMPARISON include/lpns/compat.h
+for name in 6.1 6.12 debug; do
+	check "W=1 on $name" build_module "$name" W=1
+done
+check sparse sparse_module
+check "tools with -Werror" make -s -B CFLAGS="-O2 -g -Werror" test-tools
+check shellcheck shellcheck -x "${shell[@]}"
+check flake8 "$python" -m flake8
+check mypy "$python" -m mypy --no-error-summary scripts
+check sphinx make -s docs
+
+[ ${#failed[@]} -eq 0 ] || die "lint failed: ${failed[*]}"
