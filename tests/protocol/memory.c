@@ -1,0 +1,144 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Guest memory that is pinned, unmapped, read-only or not there. */
+#include <pthread.h>
+
+#include "harness.h"
+
+TEST(buffers_are_pinned_once)
+{
+	__u64 calls;
+
+	CHECK_EQ(io(f, transfer(f, nvme_cmd_read, NS_PLAIN, 0, MAX_BYTES)), NVME_SC_SUCCESS);
+	calls = sysfs_read(f, "stats/pin_calls");
+	CHECK(calls && calls < MAX_BYTES / PAGE_BYTES / 4);
+	for (int i = 0; i < 8; i++)
+		CHECK_EQ(io(f, transfer(f, nvme_cmd_write, NS_PLAIN, 0, MAX_BYTES >> i)), 0);
+	CHECK_EQ(sysfs_read(f, "stats/pin_calls"), calls);
+}
+
+TEST(unmap_waits_for_the_io_that_uses_the_memory)
+{
+	__u64 pinned;
+
+	start_io(f, NO_VECTOR);
+	memset(f->data.ptr, 0xa5, 4096);
+	post(&f->sq, transfer(f, nvme_cmd_read, NS_SLOW, 1024, 4096));
+	CHECK(quiet(&f->cq));
+	pinned = sysfs_read(f, "stats/pinned_pages");
+
+	dma_unmap(f->vdev, &f->data);
+	CHECK(all_bytes(f->data.ptr, 4096, 0));
+	CHECK(sysfs_read(f, "stats/pinned_pages") < pinned);
+	CHECK_EQ(take(&f->cq).status >> 1, NVME_SC_SUCCESS);
+	CHECK_EQ(io(f, transfer(f, nvme_cmd_read, NS_PLAIN, 0, 4096)), NVME_SC_DATA_XFER_ERROR);
+}
+
+TEST(queues_survive_being_unmapped_and_mapped_again)
+{
+	const struct dma *rings[] = {
+		&f->cq.ring.mem, &f->sq.ring.mem, &f->ctrl.admin_cq.ring.mem,
+		&f->ctrl.doorbells.shadow, &f->ctrl.doorbells.event_idx,
+	};
+
+	ctrl_shadow_doorbells(&f->ctrl);
+	start_io(f, NO_VECTOR);
+	for (size_t i = 0; i < ARRAY_SIZE(rings); i++) {
+		post(&f->sq, transfer(f, nvme_cmd_read, i ? NS_PLAIN : NS_SLOW, 0, 4096));
+		dma_unmap(f->vdev, rings[i]);
+		usleep(i ? 20000 : SLOW_MS * 1100);
+		dma_map(f->vdev, rings[i], DMA_READ_WRITE);
+		CHECK_EQ(take(&f->cq).status >> 1, NVME_SC_SUCCESS);
+		CHECK_EQ(ctrl_io_queues(&f->ctrl), IO_QUEUES);
+	}
+}
+
+TEST(a_queue_that_stays_unmapped_fails_the_controller_and_is_not_written)
+{
+	start_io(f, NO_VECTOR);
+	post(&f->sq, transfer(f, nvme_cmd_read, NS_SLOW, 0, 4096));
+	CHECK(quiet(&f->cq));
+	dma_unmap(f->vdev, &f->cq.ring.mem);
+	ctrl_wait_status(&f->ctrl, CSTS_FATAL, CSTS_FATAL);
+	ctrl_disable(&f->ctrl);
+	CHECK(all_bytes(f->cq.ring.mem.ptr, f->cq.ring.mem.bytes, 0));
+
+	ctrl_enable(&f->ctrl, 32);
+	start_io(f, NO_VECTOR);
+	CHECK_EQ(io(f, flush_command(NS_PLAIN)), NVME_SC_SUCCESS);
+}
+
+TEST(one_way_mappings_are_used_one_way)
+{
+	fill(f->data.ptr, 4096, 1);
+	dma_unmap(f->vdev, &f->data);
+	dma_map(f->vdev, &f->data, VFIO_DMA_MAP_FLAG_READ);
+	CHECK_EQ(io(f, transfer(f, nvme_cmd_write, NS_PLAIN, 0, 4096)), NVME_SC_SUCCESS);
+	CHECK_EQ(io(f, transfer(f, nvme_cmd_read, NS_PLAIN, 8, 4096)), NVME_SC_DATA_XFER_ERROR);
+	CHECK_EQ(ADMIN(f, .opcode = nvme_admin_identify, .prp1 = f->data.iova,
+		       .cdw10 = NVME_IDENTIFY_CNS_CTRL), NVME_SC_DATA_XFER_ERROR);
+	CHECK(holds(f->data.ptr, 4096, 1));
+
+	dma_unmap(f->vdev, &f->data);
+	dma_map(f->vdev, &f->data, VFIO_DMA_MAP_FLAG_WRITE);
+	memset(f->data.ptr, 0, 4096);
+	CHECK_EQ(io(f, transfer(f, nvme_cmd_read, NS_PLAIN, 0, 4096)), NVME_SC_SUCCESS);
+	CHECK(holds(f->data.ptr, 4096, 1));
+	CHECK_EQ(io(f, transfer(f, nvme_cmd_write, NS_PLAIN, 0, 4096)), NVME_SC_DATA_XFER_ERROR);
+}
+
+/* As behind a virtual IOMMU: one address, and another page behind it each time. */
+TEST(short_lived_mappings_reach_the_page_of_the_moment)
+{
+	struct dma window = { .iova = 0x7000, .bytes = PAGE_BYTES };
+
+	fill(f->data.ptr, 4096, 2);
+	CHECK_EQ(io(f, transfer(f, nvme_cmd_write, NS_PLAIN, 0, 4096)), NVME_SC_SUCCESS);
+	for (int page = 1; page < 50; page++) {
+		struct sqe read = transfer(f, nvme_cmd_read, NS_PLAIN, 0, 4096);
+
+		window.ptr = f->data.ptr + page * PAGE_BYTES;
+		read.prp1 = window.iova;
+		dma_map(f->vdev, &window, DMA_READ_WRITE);
+		CHECK_EQ(io(f, read), NVME_SC_SUCCESS);
+		dma_unmap(f->vdev, &window);
+		CHECK(holds(window.ptr, 4096, 2));
+	}
+}
+
+static bool remapping;
+
+static void *remap_data(void *arg)
+{
+	struct fixture *f = arg;
+
+	for (int i = 0; i < 100; i++) {
+		dma_unmap(f->vdev, &f->data);
+		dma_map(f->vdev, &f->data, DMA_READ_WRITE);
+		usleep(5000);
+	}
+	__atomic_store_n(&remapping, false, __ATOMIC_RELEASE);
+	return NULL;
+}
+
+/* VFIO hits a BUG_ON if a driver keeps pinning a range while it is being unmapped. */
+TEST(unmapping_memory_that_the_guest_keeps_using_is_safe)
+{
+	struct sqe read = transfer(f, nvme_cmd_read, NS_PLAIN, 0, 4096);
+	unsigned int succeeded = 0;
+	pthread_t thread;
+
+	start_io(f, NO_VECTOR);
+	remapping = true;
+	CHECK_EQ(pthread_create(&thread, NULL, remap_data, f), 0);
+	for (int i = 0; i < 64; i++)
+		post(&f->sq, read);
+	while (__atomic_load_n(&remapping, __ATOMIC_ACQUIRE)) {
+		struct cqe cqe = take(&f->cq);
+
+		CHECK(!cqe_status(&cqe) || cqe_status(&cqe) == NVME_SC_DATA_XFER_ERROR);
+		succeeded += !cqe_status(&cqe);
+		post(&f->sq, read);
+	}
+	pthread_join(thread, NULL);
+	CHECK(succeeded);
+}

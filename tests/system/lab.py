@@ -1,0 +1,121 @@
+# SPDX-License-Identifier: GPL-2.0
+"""The emulated host of the tests, and one test's use of it."""
+
+import errno
+import functools
+import os
+import re
+import shlex
+
+from emu.guest import Guest
+from emu.host import Host
+from emu.kernel import TOP, Kernel
+from emu.shell import wait_until
+from emu.ssd import Namespace, Ssd
+from emu.sysfs import Pool, load_module
+
+CPUS = 4    # and as many poll queues
+
+DISK = "/dev/nvme0n1"
+DISK_4K = "/dev/nvme0n2"
+DISK_SLOW = "/dev/nvme0n3"
+DISK_FAULTY = "/dev/nvme0n4"
+DISK_MULTIPATH = "/dev/nvme1n1"     # another SSD
+
+LARGE_MIB = 64
+LARGE = [f"{DISK}p{number}" for number in range(1, 5)]
+SMALL = [f"{DISK}p{number}" for number in range(5, 71)]
+
+SSDS = [
+    Ssd((Namespace(), Namespace(64, block_bytes=4096), Namespace(16, delay_ms=1000),
+         Namespace(16, bad_sector=4096))),
+    Ssd((Namespace(64),), multipath=True),
+]
+
+# What a healthy kernel says about the emulator and about any module built out of tree.
+HARMLESS = [
+    r"loading out-of-tree module taints kernel",
+    r"kvm.*(Unhandled|ignored|disabled perfctr) (WR|RD|wr|rd)(MSR|msr)",
+    r"hpet: Lost \d+ RTC interrupts",
+    r"CONFIG_IMA_DISABLE_HTABLE is disabled",
+    r"hrtimer: interrupt took",
+    r"clocksource: Long readout interval",
+]
+
+
+def boot_host(kernel, cpus, name):
+    host = Host(Kernel(kernel), SSDS, TOP / "build/logs" / name, cpus)
+    host.partition(DISK, [LARGE_MIB] * len(LARGE) + [2] * len(SMALL))
+    host.take_warnings()
+    return host
+
+
+def unexpected(warnings, expected=()):
+    return [line for line in warnings
+            if not any(re.search(pattern, line) for pattern in [*HARMLESS, *expected])]
+
+
+class Lab:
+    def __init__(self, host):
+        self.host = host
+        self.guests = []
+        self.expected = []
+        self.after_unload = []
+        load_module(host)
+
+    @functools.cached_property
+    def pool(self):
+        return Pool(self.host, "ssd0", DISK)
+
+    def expect(self, *patterns):
+        """Let these warnings of the host's kernel pass."""
+        self.expected += patterns
+
+    def warnings(self):
+        return unexpected(self.host.take_warnings(), self.expected)
+
+    def refused(self, path, value, error, cause):
+        """A write fails with this errno and leaves one log line, which names the cause."""
+        # The shell's own printf would hide the errno.
+        status, output = self.host.attempt(f"env printf %s {shlex.quote(str(value))} >{path}")
+        assert status and os.strerror(getattr(errno, error)) in output, output
+        lines = self.warnings()
+        assert len(lines) == 1 and re.search(f"^lpns: .*{cause}", lines[0]), lines
+
+    def guest(self, *controllers, **options):
+        """A booted guest. Its kernel's warnings from here on fail the test too."""
+        guest = Guest(self.host, controllers, len(self.guests), **options)
+        self.guests.append(guest)
+        guest.boot().take_warnings()
+        guest.expected = []
+        return guest
+
+    def start_busy(self, controller, options):
+        """lpns-load, once it has done I/O. It runs until it is stopped."""
+        before = controller.stat("commands")
+        job = controller.start_load(f"--seconds 1000 {options}")
+        wait_until(lambda: controller.stat("commands") > before or not job.running(), "I/O")
+        assert job.running(), job.output()
+        return job
+
+    def unload(self):
+        """rmmod removes whatever pools and controllers are left."""
+        self.host.run("[ ! -d /sys/module/lpns ] || rmmod lpns")
+
+    def assert_no_leaks(self):
+        """Needs the debug kernel. kmemleak reports only objects that are five seconds old."""
+        scan = "echo scan >/sys/kernel/debug/kmemleak"
+        assert self.host.run(f"sleep 5; {scan}; {scan}; cat /sys/kernel/debug/kmemleak", 300) == ""
+
+    def close(self):
+        problems = []
+        for guest in self.guests:
+            if not guest.lost:
+                problems += unexpected(guest.take_warnings(), getattr(guest, "expected", ()))
+            guest.kill()
+        self.host.kill_jobs()
+        self.unload()
+        for command in self.after_unload:
+            self.host.run(command)
+        problems += self.warnings()
+        assert not problems, "the kernel warned:\n" + "\n".join(problems)

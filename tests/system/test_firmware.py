@@ -1,0 +1,42 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Firmware boots the programs of tests/boot/ from a namespace."""
+
+import subprocess
+
+import pytest
+
+from emu.host import cpu_model
+from emu.kernel import TOP
+from emu.shell import wait_until
+from lab import LARGE
+
+pytestmark = [pytest.mark.guests, pytest.mark.kernels("6.12")]
+
+IMAGES = {
+    "seabios": f"""
+        cc -c -o boot.o {TOP}/tests/boot/bios.S
+        ld -Ttext=0x7c00 --oformat=binary -o disk boot.o""",
+    "ovmf": f"""
+        cc -c -o boot.o {TOP}/tests/boot/efi.S
+        objcopy -O pe-x86-64 -R .note.gnu.property boot.o boot.obj
+        ld -m i386pep --subsystem 10 -e _start -o BOOTX64.EFI boot.obj
+        mformat -C -T 16384 -h 1 -s 32 -i disk
+        mmd -i disk ::EFI ::EFI/BOOT
+        mcopy -i disk BOOTX64.EFI ::EFI/BOOT""",
+}
+OPTIONS = {"seabios": "", "ovmf": "-bios /usr/share/ovmf/OVMF.fd"}
+
+
+@pytest.mark.parametrize("firmware", IMAGES)
+def test_boot(lab, tmp_path, firmware):
+    subprocess.run(["sh", "-ec", IMAGES[firmware]], cwd=tmp_path, check=True)
+    lab.host.run(f"blkdiscard -f {LARGE[0]}; cat {tmp_path}/disk >{LARGE[0]}")
+    controller = lab.pool.create("latency", LARGE[0])
+    lab.host.load_kvm()
+    # With KVM's own interrupt controller, OVMF's writes to CR8 crash QEMU 7.2's emulation of SVM.
+    qemu = lab.host.start(
+        f"qemu-system-x86_64 -nodefaults -display none -M q35,kernel-irqchip=off -accel kvm "
+        f"-cpu {cpu_model()},kvm=off -serial stdio {OPTIONS[firmware]} "
+        f"-device vfio-pci,sysfsdev={controller.path},bootindex=0")
+    wait_until(lambda: "booted from lpns" in qemu.output() or not qemu.running(), "the boot", 180)
+    assert "booted from lpns" in qemu.output() and controller.stat("commands")

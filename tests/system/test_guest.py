@@ -1,0 +1,86 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Stock KVM guests and their data."""
+
+import pytest
+
+from emu.shell import wait_until
+from fio import busy_fio, fio, guest_ios
+from lab import LARGE
+
+pytestmark = pytest.mark.guests
+STOCK = pytest.mark.kernels("6.12", "6.1")
+MOUNT = "mkdir -p /run/mnt; mount -t ext4"
+
+
+@STOCK
+def test_fio_verify_and_ext4_across_a_reboot(lab):
+    before, own, after, hosts = LARGE
+    lab.host.run(f"head -c 1M /dev/urandom >/run/noise; for p in {before} {after}; do "
+                 "for mib in 0 63; do dd if=/run/noise of=$p bs=1M seek=$mib; done; done")
+    neighbours = lab.host.run(f"md5sum {before} {after}")
+    host_fio = lab.host.start(fio(hosts, "--bs=4k --size=64k --loops=1000000 --rate_iops=20"))
+
+    guest = lab.guest(lab.pool.create("latency", own))
+    guest.load_nvme()
+    sizes = [512 << shift for shift in range(12)]
+    jobs = " ".join(f"--name={bs} --bs={bs} --size={min(64 * bs, 4 << 20)} --stonewall"
+                    for bs in sizes)
+    guest.run(fio("/dev/nvme0n1", f"{jobs} --name=mixed --bsrange=512-1m --offset=56m --stonewall",
+                  name=""), 400)
+    files = guest.run(f"""
+        mkfs.ext4 -qF /dev/nvme0n1; {MOUNT} /dev/nvme0n1 /run/mnt; cd /run/mnt
+        for kib in 1 70 3000; do head -c ${{kib}}K /dev/urandom >file$kib; done
+        md5sum file*; cd /; umount /run/mnt""").splitlines()[-3:]
+
+    assert guest.take_warnings() == []
+    guest.reboot()
+    guest.load_nvme()
+    check = "/run/mnt; (cd /run/mnt; md5sum file*); umount /run/mnt"
+    assert guest.run(f"{MOUNT} /dev/nvme0n1 {check}").splitlines() == files
+
+    assert guest.take_warnings() == []
+    guest.kill()
+    guest.controllers[0].remove()
+    assert host_fio.running(), host_fio.output()
+    host_fio.kill("TERM")
+    host_fio.wait()
+    assert "err= 0" in host_fio.output()
+    lab.host.run(f"e2fsck -fn {own}")
+    assert lab.host.run(f"{MOUNT} -o ro {own} {check}").splitlines() == files
+    assert lab.host.run(f"md5sum {before} {after}") == neighbours
+
+
+def pinned_by_anyone(host):
+    counts = dict(line.split() for line in host.run("grep nr_foll_pin /proc/vmstat").splitlines())
+    return int(counts["nr_foll_pin_acquired"]) - int(counts["nr_foll_pin_released"])
+
+
+def test_steady_io_neither_traps_nor_pins_and_killing_qemu_leaks_nothing(lab):
+    pinned = pinned_by_anyone(lab.host)
+    controller = lab.pool.create("throughput", LARGE[0])
+    guest = lab.guest(controller)
+    guest.load_nvme()
+    busy_fio(guest, "--bs=4k --size=256k")
+
+    def counters():
+        return controller.stat("trapped_accesses"), controller.stat("pin_calls")
+
+    def run_ios(count):
+        start = controller.stat("commands")
+        wait_until(lambda: controller.stat("commands") > start + count, f"{count} I/Os", 200)
+
+    # More than a lap of the guest's queues, so that every event index has had to move.
+    run_ios(200)
+    before = counters()
+    run_ios(1200)
+    assert counters() == before and guest_ios(guest) > 1200
+    assert pinned_by_anyone(lab.host) - pinned == controller.stat("pinned_pages") > 0
+
+    guest.kill()
+    assert controller.stat("pinned_pages") == 0 and pinned_by_anyone(lab.host) == pinned
+    controller.remove()
+    lab.pool.remove()
+    lab.unload()
+    assert lab.host.run("ls /dev/vfio; grep -l '^lpns' /proc/[0-9]*/comm || :") == "vfio"
+    if lab.host.kernel.name == "debug":
+        lab.assert_no_leaks()

@@ -1,0 +1,40 @@
+# SPDX-License-Identifier: GPL-2.0
+"""What nvme.ko really sent to the SSD, by its own tracepoint."""
+
+import re
+from typing import NamedTuple
+
+TRACING = "/sys/kernel/tracing"
+EVENT = f"{TRACING}/events/nvme/nvme_setup_cmd"
+LINE = re.compile(r"^\s*(.+)-\d+ .*qid=(\d+),.*cmd=\(nvme_cmd_(\w+)(?: slba=(\d+),.*ctrl=(\w+))?",
+                  re.M)
+FUA = 1 << 14
+
+
+class Command(NamedTuple):
+    thread: str
+    qid: int
+    name: str
+    sector: int
+    fua: bool
+
+
+class NvmeTrace:
+    def __init__(self, host):
+        self.host = host
+
+    def __enter__(self):
+        self.host.run(f"echo >{TRACING}/trace; echo 1 >{EVENT}/enable")
+        return self
+
+    def __exit__(self, *exception):
+        text = self.host.run(f"echo 0 >{EVENT}/enable; cat {TRACING}/trace")
+        self.commands = [Command(thread, int(qid), name, int(sector or 0),
+                                 bool(int(control or "0", 16) & FUA))
+                         for thread, qid, name, sector, control in LINE.findall(text)]
+
+
+def poll_qids(host):
+    """nvme.ko numbers its I/O queues from 1, in the order of blk-mq's."""
+    paths = host.run("grep -l poll /sys/kernel/debug/block/nvme0n1/hctx*/type").split()
+    return {int(re.search(r"hctx(\d+)", path)[1]) + 1 for path in paths}
