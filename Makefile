@@ -3,10 +3,11 @@
 #   make [KDIR=...]   lpns.ko for a kernel (default: the running one), and the tools
 #   make demo         two KVM guests on one SSD, in an emulated host
 #   make test         every test, in the emulated host; TESTS="-k name" picks some
+#   make bench-NAME   the benchmark tests/bench/NAME.py, in the emulated host
 #   make lint         the linters and type checkers
 #   make docs         the manual, in build/html
 #
-# demo, test and lint install the Debian packages that they need.
+# All but the first install the Debian packages that they need.
 
 KDIR ?= /lib/modules/$(shell uname -r)/build
 PYTHON := /usr/bin/python3
@@ -48,11 +49,17 @@ test:
 	@$(MAKE) -s test-tools
 	@$(PYTHON) -m pytest $(TESTS)
 
+bench-%:
+	@scripts/deps.sh bench
+	@$(MAKE) -s tools
+	@PYTHONPATH=scripts $(PYTHON) tests/bench/$*.py
+
 lint:
 	@scripts/deps.sh lint
 	@scripts/lint.sh
 
 docs:
+	@scripts/deps.sh docs
 	$(PYTHON) -m sphinx -q -W -b html Documentation build/html
 
 clean:

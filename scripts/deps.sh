@@ -19,8 +19,10 @@ case ${1:-} in
 build) wanted=("${build[@]}") ;;
 demo) wanted=("${demo[@]}") ;;
 test) wanted=("${test[@]}") ;;
+bench) wanted=("${demo[@]}") ;;
+docs) wanted=(python3-sphinx) ;;
 lint) wanted=("${lint[@]}") ;;
-*) die "usage: $0 build|demo|test|lint" ;;
+*) die "usage: $0 build|demo|test|bench|docs|lint" ;;
 esac
 
 missing=()

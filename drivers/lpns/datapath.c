@@ -32,18 +32,19 @@ static void next_slow(struct lpns_datapath *path)
 		list_move_tail(path->slow_line.next, &path->held);
 }
 
-static bool reap(struct lpns_datapath *path)
+static bool reap(struct lpns_datapath *path, u64 now_ns)
 {
 	struct lpns_pool *pool = path->pool;
 	struct lpns_io *io;
 	LIST_HEAD(ios);
 	u64 units = 0;
 
-	lpns_port_reap(path->port, &ios);
+	lpns_port_reap(path->port, &ios, now_ns);
 	if (list_empty(&ios))
 		return false;
 
 	list_for_each_entry(io, &ios, node) {
+		io->reaped_ns = now_ns;
 		units += io->units;
 		if (unlikely(io->slow))
 			next_slow(path);
@@ -57,13 +58,14 @@ static bool reap(struct lpns_datapath *path)
 	return true;
 }
 
-static void hold(struct lpns_datapath *path, struct list_head *ios)
+static void hold(struct lpns_datapath *path, struct list_head *ios, u64 now_ns)
 {
 	struct lpns_io *io, *next;
 
 	set_active(path, true);
 	list_for_each_entry_safe(io, next, ios, node) {
 		path->outstanding++;
+		lpns_meter_fetched(&path->meter, io, now_ns);
 		io->units = lpns_units(io->bytes);
 		io->slow = lpns_io_is_slow(io);
 		if (unlikely(io->slow))
@@ -85,18 +87,18 @@ static bool exchange(struct lpns_datapath *path, u64 now_ns)
 	if (!list_empty(&path->ended)) {
 		list_for_each_entry(io, &path->ended, node) {
 			path->outstanding--;
-			WRITE_ONCE(path->commands, path->commands + 1);
+			lpns_meter_completed(&path->meter, io, now_ns);
 		}
 		lpns_nvme_complete(path->ctrl, &path->ended);
 		worked = true;
 	}
-	if (list_empty(&path->held))
-		worked |= lpns_nvme_fetch(path->ctrl, &ios);
+	worked |= lpns_nvme_fetch(path->ctrl, &ios);
 	lpns_nvme_signal(path->ctrl, now_ns);
-	mutex_unlock(path->lock);
-
 	if (!list_empty(&ios))
-		hold(path, &ios);
+		hold(path, &ios, now_ns);
+	if (unlikely(now_ns >= path->meter.due_ns))
+		lpns_meter_publish(&path->meter, path->ctrl, now_ns);
+	mutex_unlock(path->lock);
 	return worked;
 }
 
@@ -137,7 +139,8 @@ static void admit(struct lpns_datapath *path, struct list_head *ios)
 static bool run(struct lpns_client *client, u64 now_ns)
 {
 	struct lpns_datapath *path = container_of(client, struct lpns_datapath, client);
-	bool worked = path->outstanding && reap(path);
+	bool worked = path->outstanding && reap(path, now_ns);
+	struct lpns_io *io;
 	LIST_HEAD(ios);
 
 	worked |= exchange(path, now_ns);
@@ -145,7 +148,9 @@ static bool run(struct lpns_client *client, u64 now_ns)
 		admit(path, &ios);
 	if (list_empty(&ios))
 		return worked;
-	lpns_port_submit(path->port, &ios);
+	list_for_each_entry(io, &ios, node)
+		lpns_meter_route(&path->meter, io, now_ns);
+	lpns_port_submit(path->port, &ios, now_ns);
 	return true;
 }
 
@@ -169,12 +174,15 @@ static const struct lpns_client_ops client_ops = {
 };
 
 void lpns_datapath_init(struct lpns_datapath *path, struct lpns_pool *pool, struct lpns_nvme *ctrl,
-			enum lpns_class class)
+			const guid_t *uuid, enum lpns_class class)
 {
 	path->pool = pool;
 	path->ctrl = ctrl;
 	path->lock = lpns_nvme_lock(ctrl);
 	path->latency = class == LPNS_LATENCY;
+	path->meter.sched = &pool->sched;
+	path->meter.member.uuid = uuid;
+	path->meter.member.claimant.latency = path->latency;
 	lpns_client_init(&path->client, &client_ops, path->latency);
 	INIT_LIST_HEAD(&path->held);
 	INIT_LIST_HEAD(&path->slow_line);
@@ -186,7 +194,7 @@ int lpns_datapath_start(struct lpns_datapath *path)
 {
 	int err;
 
-	path->port = lpns_port_create();
+	path->port = lpns_port_create(&path->detours);
 	if (!path->port)
 		return -ENOMEM;
 	err = lpns_crew_attach(&path->pool->crew, &path->client);
@@ -201,6 +209,7 @@ int lpns_datapath_start(struct lpns_datapath *path)
 void lpns_datapath_stop(struct lpns_datapath *path)
 {
 	lpns_crew_detach(&path->pool->crew, &path->client);
+	lpns_meter_publish(&path->meter, NULL, ktime_get_ns());
 	set_active(path, false);
 	lpns_port_destroy(path->port);
 	path->port = NULL;

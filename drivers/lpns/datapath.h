@@ -3,7 +3,7 @@
 #ifndef LPNS_DATAPATH_H
 #define LPNS_DATAPATH_H
 
-#include "nvme/nvme.h"
+#include "meter.h"
 #include "pool.h"
 
 /**
@@ -13,14 +13,15 @@
  * @ctrl: where its I/O comes from
  * @lock: the lock of @ctrl
  * @port: where its I/O goes; NULL unless it is started
+ * @detours: bios that @port could not send on their hardware queue
+ * @meter: what is counted on the way
  * @latency: a latency tenant, not a throughput one
  * @active: counted among the pool's active latency tenants
- * @held: fetched, and waiting for the throttle; no more are fetched meanwhile
+ * @held: fetched, and waiting for the throttle
  * @slow_line: slow I/Os, waiting for the one before them
  * @slow_busy: a slow I/O is in @held or in @port
  * @ended: waiting for @lock
  * @outstanding: I/Os fetched and not yet given back
- * @commands: I/Os given back, ever
  * @ticket: the place in the pool's window of the first of @held
  */
 struct lpns_datapath {
@@ -29,6 +30,8 @@ struct lpns_datapath {
 	struct lpns_nvme *ctrl;
 	struct mutex *lock;	/* only ever tried */
 	struct lpns_port *port;
+	u64 detours;
+	struct lpns_meter meter;
 	bool latency;
 	bool active;
 
@@ -37,12 +40,11 @@ struct lpns_datapath {
 	bool slow_busy;
 	struct list_head ended;
 	unsigned int outstanding;
-	u64 commands;
 	struct lpns_ticket ticket;
 };
 
 void lpns_datapath_init(struct lpns_datapath *path, struct lpns_pool *pool, struct lpns_nvme *ctrl,
-			enum lpns_class class);
+			const guid_t *uuid, enum lpns_class class);
 int lpns_datapath_start(struct lpns_datapath *path);
 void lpns_datapath_stop(struct lpns_datapath *path);
 

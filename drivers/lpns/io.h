@@ -11,6 +11,10 @@
 /* I/Os a controller has in flight at most; more wait in the guest's queues. */
 #define LPNS_MAX_IOS		256
 
+/* Hardware queues are numbered from 0, and sets of them are bit masks. */
+#define LPNS_MAX_HWQS		64
+#define LPNS_NO_HWQ		0xff
+
 struct lpns_backing;
 
 enum lpns_io_op {
@@ -41,8 +45,13 @@ struct lpns_extent {
  * @vecs: pinned guest memory, no entry crossing a page
  * @extents: what to discard
  * @error: 0 or an errno; -EBADMSG if a compare found a difference
+ * @queue: the guest's submission queue; 0 if the controller made this itself
+ * @fetched_ns: when the poller took it from nvme/
+ * @submitted_ns: when it gave it to host/
+ * @reaped_ns: when it had it back
  * @units: what the throttle charged
- * @slow: host/ must run this in a worker, one such I/O at a time
+ * @slow: host/ must take it in steps, one such I/O at a time
+ * @hwq: the hardware queue to use, or %LPNS_NO_HWQ for any
  * @pieces: bios that host/ has in flight for it
  * @rest: what host/ has not yet made a bio for
  */
@@ -61,9 +70,14 @@ struct lpns_io {
 		struct lpns_extent *extents;
 	};
 	int error;
+	u16 queue;
 
+	u64 fetched_ns;
+	u64 submitted_ns;
+	u64 reaped_ns;
 	u32 units;
 	bool slow;
+	u8 hwq;
 	u16 pieces;
 	struct bvec_iter rest;
 };

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/module.h>
 
+#include "host/stock.h"
 #include "lpns.h"
 #include "tenant.h"
 
@@ -14,14 +15,24 @@ static int __init lpns_init(void)
 	lpns_wq = alloc_workqueue(KBUILD_MODNAME, WQ_UNBOUND, WQ_MAX_ACTIVE);
 	if (!lpns_wq)
 		return -ENOMEM;
-	err = mdev_register_driver(&lpns_mdev_driver);
+	err = lpns_stock_init();
 	if (err)
 		goto destroy_wq;
+	err = lpns_crews_init();
+	if (err)
+		goto exit_stock;
+	err = mdev_register_driver(&lpns_mdev_driver);
+	if (err)
+		goto exit_crews;
 	err = lpns_pools_init();
 	if (!err)
 		return 0;
 
 	mdev_unregister_driver(&lpns_mdev_driver);
+exit_crews:
+	lpns_crews_exit();
+exit_stock:
+	lpns_stock_exit();
 destroy_wq:
 	destroy_workqueue(lpns_wq);
 	return err;
@@ -32,6 +43,8 @@ static void __exit lpns_exit(void)
 {
 	lpns_pools_exit();
 	mdev_unregister_driver(&lpns_mdev_driver);
+	lpns_crews_exit();
+	lpns_stock_exit();
 	destroy_workqueue(lpns_wq);
 }
 module_exit(lpns_exit);

@@ -82,6 +82,7 @@ static u64 current_blocks(const struct lpns_namespace *ns)
 void lpns_namespaces_refresh(struct lpns_tenant *tenant)
 {
 	bool write_cache = bdev_write_cache(tenant->pool->ssd.bdev);
+	bool unsteerable = false;
 	unsigned int slot;
 
 	lockdep_assert_held(&tenant->lock);
@@ -93,6 +94,7 @@ void lpns_namespaces_refresh(struct lpns_tenant *tenant)
 		if (!ns)
 			continue;
 		write_cache |= bdev_write_cache(ns->backing.handle.bdev);
+		unsteerable |= !ns->backing.disk;
 		if (ns->blocks != current_blocks(ns)) {
 			WRITE_ONCE(ns->blocks, current_blocks(ns));
 			lpns_nvme_resize_ns(tenant->path.ctrl, slot + 1, ns->blocks);
@@ -100,6 +102,7 @@ void lpns_namespaces_refresh(struct lpns_tenant *tenant)
 	}
 	lpns_nvme_set_write_cache(tenant->path.ctrl, write_cache);
 	mutex_unlock(tenant->path.lock);
+	WRITE_ONCE(tenant->path.meter.member.unsteerable, unsteerable);
 
 	if (tenant->open)
 		queue_delayed_work(lpns_wq, &tenant->resize_work,
@@ -154,7 +157,8 @@ int lpns_namespace_add(struct lpns_tenant *tenant, const char *path, bool read_o
 	if (!ns)
 		return -ENOMEM;
 	kobject_init(&ns->kobj, &namespace_type);
-	err = lpns_backing_claim(&ns->backing, tenant->pool->ssd.bdev, path, read_only, who);
+	err = lpns_backing_claim(&ns->backing, tenant->pool->ssd.bdev, &tenant->pool->sched.hwqs,
+				 path, read_only, who);
 	if (err)
 		goto put;
 	ns->block_shift = ilog2(bdev_logical_block_size(ns->backing.handle.bdev));

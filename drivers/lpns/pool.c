@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Adding and removing pools: /sys/class/lpns. */
 #include <linux/ctype.h>
+#include <linux/debugfs.h>
 #include <linux/slab.h>
 #include <linux/string.h>
 
@@ -14,6 +15,7 @@
 static LIST_HEAD(pools);
 static DEFINE_MUTEX(pools_lock);
 static bool unloading;
+static struct dentry *debugfs_root;
 static struct class lpns_class;
 
 static const struct mdev_type mdev_types[LPNS_NR_CLASSES] = {
@@ -116,22 +118,29 @@ static int add_pool(const char *name, const char *path)
 	      lpns_crew_init(&pool->crew, dev_name(&pool->dev), pool->ssd.bdev->bd_disk->node_id);
 	if (err)
 		goto close;
-	err = device_add(&pool->dev);
+	err = lpns_scheduler_init(&pool->sched, dev_name(&pool->dev), pool->ssd.bdev,
+				  pool->crew.cpus);
 	if (err)
 		goto exit_crew;
+	err = device_add(&pool->dev);
+	if (err)
+		goto exit_scheduler;
 	err = mdev_register_parent(&pool->parent, &pool->dev, &lpns_mdev_driver, pool->type_list,
 				   LPNS_NR_CLASSES);
 	if (err)
 		goto del;
 
 	list_add_tail(&pool->node, &pools);
-	if (!lpns_queue_can_poll(bdev_get_queue(pool->ssd.bdev)))
+	pool->debugfs = lpns_pool_debugfs(pool, debugfs_root);
+	if (!lpns_bdev_can_poll(pool->ssd.bdev))
 		pr_info("%s: %pg has no poll queues, so I/O ends by interrupt; for NVMe, set nvme.poll_queues\n",
 			name, pool->ssd.bdev);
 	return 0;
 
 del:
 	device_del(&pool->dev);
+exit_scheduler:
+	lpns_scheduler_exit(&pool->sched);
 exit_crew:
 	lpns_crew_exit(&pool->crew);
 close:
@@ -146,7 +155,9 @@ static void destroy_pool(struct lpns_pool *pool)
 {
 	list_del(&pool->node);
 	mdev_unregister_parent(&pool->parent);
+	debugfs_remove(pool->debugfs);
 	device_del(&pool->dev);
+	lpns_scheduler_exit(&pool->sched);
 	lpns_crew_exit(&pool->crew);
 	lpns_bdev_close(&pool->ssd);
 	put_device(&pool->dev);
@@ -213,7 +224,13 @@ static struct class lpns_class = {
 
 int lpns_pools_init(void)
 {
-	return class_register(&lpns_class);
+	int err;
+
+	debugfs_root = debugfs_create_dir(KBUILD_MODNAME, NULL);
+	err = class_register(&lpns_class);
+	if (err)
+		debugfs_remove(debugfs_root);
+	return err;
 }
 
 /* No controller is open: an open one holds the module. */
@@ -227,4 +244,5 @@ void lpns_pools_exit(void)
 		destroy_pool(pool);
 	mutex_unlock(&pools_lock);
 	class_unregister(&lpns_class);
+	debugfs_remove(debugfs_root);
 }

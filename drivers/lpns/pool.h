@@ -8,6 +8,7 @@
 
 #include "host/crew.h"
 #include "qos/window.h"
+#include "scheduler.h"
 
 #define LPNS_POOL_NAME_MAX	32
 #define LPNS_MAX_TENANTS	256	/* in a pool */
@@ -28,6 +29,8 @@ struct lpns_pool {
 	struct list_head node;
 	struct lpns_bdev ssd;
 	struct lpns_crew crew;
+	struct lpns_scheduler sched;
+	struct dentry *debugfs;
 
 	struct mdev_parent parent;
 	struct mdev_type types[LPNS_NR_CLASSES];
@@ -53,5 +56,11 @@ void lpns_pool_retune(struct lpns_pool *pool, int more_latency_tenants);
 
 /* pool_sysfs.c */
 extern const struct attribute_group *lpns_pool_groups[];
+
+/* hwq_sysfs.c */
+extern const struct attribute_group lpns_hwq_group;
+
+/* debugfs.c */
+struct dentry *lpns_pool_debugfs(struct lpns_pool *pool, struct dentry *root);
 
 #endif /* LPNS_POOL_H */

@@ -96,12 +96,32 @@ static ssize_t poll_cpus_store(struct device *dev, struct device_attribute *attr
 }
 static DEVICE_ATTR_RW(poll_cpus);
 
+static ssize_t throughput_pollers_show(struct device *dev, struct device_attribute *attr,
+				       char *buf)
+{
+	return sysfs_emit(buf, "%u\n", READ_ONCE(to_lpns_pool(dev)->crew.max_shared));
+}
+
+static ssize_t throughput_pollers_store(struct device *dev, struct device_attribute *attr,
+					const char *buf, size_t count)
+{
+	u32 nr;
+	int err = lpns_parse_u32(dev, attr, buf, 1, LPNS_MAX_TENANTS, &nr);
+
+	if (err)
+		return err;
+	lpns_crew_set_shared(&to_lpns_pool(dev)->crew, nr);
+	return count;
+}
+static DEVICE_ATTR_RW(throughput_pollers);
+
 static struct attribute *pool_attrs[] = {
 	&dev_attr_ssd.attr,
 	&dev_attr_throttle.attr,
 	&dev_attr_omega.attr,
 	&dev_attr_omega_current.attr,
 	&dev_attr_poll_cpus.attr,
+	&dev_attr_throughput_pollers.attr,
 	NULL
 };
 
@@ -111,5 +131,6 @@ static const struct attribute_group pool_group = {
 
 const struct attribute_group *lpns_pool_groups[] = {
 	&pool_group,
+	&lpns_hwq_group,
 	NULL
 };

@@ -15,7 +15,9 @@ static int tenant_open(void *owner)
 	int ret;
 
 	mutex_lock(&tenant->lock);
-	ret = lpns_datapath_start(&tenant->path);
+	ret = lpns_scheduler_join(&tenant->pool->sched, &tenant->path.meter.member,
+				  tenant->queues) ?:
+	      lpns_stats_update(tenant) ?: lpns_datapath_start(&tenant->path);
 	if (!ret) {
 		tenant->open = true;
 		lpns_namespaces_refresh(tenant);
@@ -32,6 +34,7 @@ static void tenant_close(void *owner)
 	mutex_lock(&tenant->lock);
 	tenant->open = false;
 	lpns_datapath_stop(&tenant->path);
+	lpns_scheduler_leave(&tenant->pool->sched, &tenant->path.meter.member);
 	mutex_unlock(&tenant->lock);
 }
 
@@ -73,16 +76,18 @@ static int probe(struct mdev_device *mdev)
 	err = PTR_ERR_OR_ZERO(tenant->vfio);
 	if (err)
 		goto free;
-	lpns_datapath_init(&tenant->path, pool, tenant->vfio->ctrl, type_class(mdev->type));
+	lpns_datapath_init(&tenant->path, pool, tenant->vfio->ctrl, &mdev->uuid,
+			   type_class(mdev->type));
 	err = lpns_namespaces_init(tenant);
 	if (err)
 		goto put_vfio;
 
 	dev_set_drvdata(&mdev->dev, tenant);
-	err = lpns_vfio_register(tenant->vfio);
+	err = lpns_stats_update(tenant) ?: lpns_vfio_register(tenant->vfio);
 	if (!err)
 		return 0;
 
+	lpns_stats_remove(tenant);
 	lpns_namespaces_exit(tenant);
 put_vfio:
 	lpns_vfio_put(tenant->vfio);
@@ -98,6 +103,8 @@ static void remove(struct mdev_device *mdev)
 	struct lpns_tenant *tenant = dev_get_drvdata(&mdev->dev);
 
 	lpns_vfio_unregister(tenant->vfio);
+	lpns_stats_remove(tenant);
+	lpns_member_free(&tenant->path.meter.member);
 	lpns_namespaces_exit(tenant);
 	lpns_vfio_put(tenant->vfio);
 	atomic_dec(&tenant->pool->nr_tenants);

@@ -6,6 +6,7 @@
 #include "datapath.h"
 
 struct lpns_namespace;
+struct lpns_stats_dir;
 struct lpns_vfio;
 
 struct lpns_tenant {
@@ -20,6 +21,7 @@ struct lpns_tenant {
 	struct lpns_namespace *namespaces[LPNS_MAX_NAMESPACES];
 	struct kobject *namespace_dir;
 	struct delayed_work resize_work;
+	struct lpns_stats_dir *stats;
 };
 
 /* tenant.c */
@@ -27,6 +29,10 @@ extern struct mdev_driver lpns_mdev_driver;
 
 /* tenant_sysfs.c */
 extern const struct attribute_group *lpns_tenant_groups[];
+
+/* stats.c */
+int lpns_stats_update(struct lpns_tenant *tenant);
+void lpns_stats_remove(struct lpns_tenant *tenant);
 
 /* namespace.c; the last three need the tenant's lock */
 int lpns_namespaces_init(struct lpns_tenant *tenant);

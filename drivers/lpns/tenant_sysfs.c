@@ -2,7 +2,6 @@
 /* /sys/bus/mdev/devices/<uuid>/ */
 #include "parse.h"
 #include "tenant.h"
-#include "vfio/device.h"
 
 static ssize_t add_namespace_store(struct device *dev, struct device_attribute *attr,
 				   const char *buf, size_t count)
@@ -69,6 +68,41 @@ static ssize_t queues_store(struct device *dev, struct device_attribute *attr, c
 }
 static DEVICE_ATTR_RW(queues);
 
+static enum lpns_isolation get_isolation(struct device *dev, char *advice, size_t size)
+{
+	struct lpns_tenant *tenant = dev_get_drvdata(dev);
+	struct lpns_scheduler *sched = &tenant->pool->sched;
+	enum lpns_isolation isolation;
+
+	lpns_scheduler_refresh(sched);
+	spin_lock(&sched->lock);
+	isolation = lpns_isolation(sched, &tenant->path.meter.member, advice, size);
+	spin_unlock(&sched->lock);
+	return isolation;
+}
+
+static ssize_t isolation_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	static const char * const names[] = {
+		[LPNS_ISOLATION_FULL] = "full",
+		[LPNS_ISOLATION_PARTIAL] = "partial",
+		[LPNS_ISOLATION_NONE] = "none",
+	};
+	char advice[LPNS_ADVICE_BYTES];
+
+	return sysfs_emit(buf, "%s\n", names[get_isolation(dev, advice, sizeof(advice))]);
+}
+static DEVICE_ATTR_RO(isolation);
+
+static ssize_t isolation_advice_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	char advice[LPNS_ADVICE_BYTES];
+
+	get_isolation(dev, advice, sizeof(advice));
+	return sysfs_emit(buf, "%s\n", advice);
+}
+static DEVICE_ATTR_RO(isolation_advice);
+
 static struct attribute *tenant_attrs[] = {
 	&dev_attr_add_namespace.attr,
 	&dev_attr_remove_namespace.attr,
@@ -80,37 +114,26 @@ static const struct attribute_group tenant_group = {
 	.attrs = tenant_attrs,
 };
 
-#define STAT(name, value)								\
-static ssize_t name##_show(struct device *dev, struct device_attribute *attr, char *buf)	\
-{											\
-	struct lpns_tenant *tenant = dev_get_drvdata(dev);				\
-											\
-	return sysfs_emit(buf, "%llu\n", (u64)(value));					\
-}											\
-static DEVICE_ATTR_RO(name)
-
-STAT(commands, READ_ONCE(tenant->path.commands));
-STAT(polling, lpns_client_is_awake(&tenant->path.client));
-STAT(trapped_accesses, atomic64_read(&tenant->vfio->trapped_accesses));
-STAT(pin_calls, READ_ONCE(tenant->vfio->memory.pin_calls));
-STAT(pinned_pages, READ_ONCE(tenant->vfio->memory.pinned_pages));
-
-static struct attribute *stats_attrs[] = {
-	&dev_attr_commands.attr,
-	&dev_attr_polling.attr,
-	&dev_attr_trapped_accesses.attr,
-	&dev_attr_pin_calls.attr,
-	&dev_attr_pinned_pages.attr,
+static struct attribute *latency_attrs[] = {
+	&dev_attr_isolation.attr,
+	&dev_attr_isolation_advice.attr,
 	NULL
 };
 
-static const struct attribute_group stats_group = {
-	.name = "stats",
-	.attrs = stats_attrs,
+static umode_t if_latency(struct kobject *kobj, struct attribute *attr, int index)
+{
+	struct lpns_tenant *tenant = dev_get_drvdata(kobj_to_dev(kobj));
+
+	return tenant->path.latency ? attr->mode : 0;
+}
+
+static const struct attribute_group latency_group = {
+	.attrs = latency_attrs,
+	.is_visible = if_latency,
 };
 
 const struct attribute_group *lpns_tenant_groups[] = {
 	&tenant_group,
-	&stats_group,
+	&latency_group,
 	NULL
 };

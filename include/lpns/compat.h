@@ -86,4 +86,15 @@ static inline bool lpns_queue_can_poll(struct request_queue *q)
 #endif
 }
 
+/* A request that waited in stock must not count that as time in the queue. */
+static inline void lpns_rq_restart_clock(struct request *rq, u64 now_ns)
+{
+	if (rq->start_time_ns)
+		rq->start_time_ns = now_ns;
+#ifdef CONFIG_BLK_RQ_ALLOC_TIME
+	if (rq->alloc_time_ns)
+		rq->alloc_time_ns = now_ns;
+#endif
+}
+
 #endif /* LPNS_COMPAT_H */

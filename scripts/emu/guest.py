@@ -4,16 +4,16 @@
 import json
 import re
 import shlex
-import sys
+import warnings
 from typing import Any, Sequence
 
 from .host import Host, base_args
 from .kernel import Kernel
-from .shell import Job, Machine, MachineLost
+from .shell import Machine, MachineLost
 from .sysfs import Controller
 
 QMP_REPLY = re.compile(rb'\{"(?:return|error)".*"id": "lpns"\}|\{"id": "lpns".*\}')
-BOOT_SECONDS = 120
+BOOT_SECONDS = 100
 
 # kexec_file_load(), then reboot(LINUX_REBOOT_CMD_KEXEC)
 KEXEC = ("open(K, shift); open(I, shift); $line = shift;"
@@ -42,47 +42,38 @@ class Guest(Machine):
             args += ["-chardev", f"pipe,id={port},path=/dev/ports/{port}{slot}"]
         for number, controller in enumerate(controllers):
             args += ["-device", f"vfio-pci,id=lpns{number},sysfsdev={controller.path}"]
-        self._command = shlex.join(args)
         self._qmp = host.connect(f"qmp{slot}")
+        self._qmp_ready = False
         super().__init__(f"guest{slot}", host.connect(f"shell{slot}"),
                          host.logs / f"guest{slot}.log")
         host.load_kvm()
-        self._launch()
-
-    def _launch(self) -> None:
-        self.qemu: Job = self.host.start(self._command)
-        self._qmp_ready = False
-
-    def wait_for_boot(self, seconds: float = BOOT_SECONDS) -> None:
-        try:
-            super().wait_for_boot(seconds)
-        except MachineLost as error:
-            raise MachineLost(f"{error}\nIts QEMU said:\n{self.qemu.output()}") from None
+        self.qemu = host.start(shlex.join(args))
 
     def boot(self) -> "Guest":
-        """Wait for the first boot.
+        """Wait for a boot.
 
-        Nested boots under emulation hang now and then, with or without lpns. One is
-        tried again only if it never touched a controller's memory, and so never enabled it.
+        Nested boots under emulation hang now and then, with or without lpns. One is tried
+        again only if it hung in the kernel, which has no NVMe driver loaded at that point
+        and so never enabled a controller.
         """
         try:
-            self.wait_for_boot()
+            self.wait_for_boot(BOOT_SECONDS)
         except MachineLost as error:
-            if not self.qemu.running() or any(c.stat("pinned_pages") for c in self.controllers):
-                raise
-            print(f"retrying a boot that hung before it used lpns: {error}", file=sys.stderr)
-            self.qemu.kill()
-            self.qemu.wait()
+            if not self.qemu.running():
+                raise MachineLost(f"{error}\nIts QEMU said:\n{self.qemu.output()}") from None
+            registers = self.qmp("human-monitor-command", **{"command-line": "info registers"})
+            if "RIP=ffff" not in registers and "CPL=3" not in registers:
+                raise MachineLost(f"{error}\nIt hung in its firmware:\n{registers}") from None
+            warnings.warn(f"retrying a boot that hung before it used lpns: {error}\n{registers}")
+            self.qmp("system_reset")
             self.lost = False
-            self._launch()
-            self.wait_for_boot()
+            self.wait_for_boot(BOOT_SECONDS)
         return self
 
     def _restart(self, command: str) -> None:
         self.send(command)
         self._jobs.clear()
-        self.wait_for_boot()
-        self.take_warnings()
+        self.boot().take_warnings()
 
     def reboot(self) -> None:
         """At once, with no shutdown of any device."""

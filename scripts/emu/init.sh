@@ -6,15 +6,15 @@
 # port; shell.py is the other end. The kernel's command line sets $modules.
 
 serve() {
+	# shellcheck disable=SC2034 # commands use it in place of a newline
+	NL='
+'
 	exec 3<>/dev/ports/shell
 	echo "lpns-shell-ready" >&3
 	while :; do
 		IFS= read -r line <&3 || { sleep 1; continue; }
-		(eval "$(printf %b "$line")") </dev/null >/run/output 2>&1 3>&-
-		status=$?
-		cat /run/output >&3
-		rm /run/output
-		printf '\nlpns-shell-status %d\n' "$status" >&3
+		(eval "$line") </dev/null >&3 2>&1 3>&-
+		printf '\nlpns-shell-status %d\n' $? >&3
 	done
 }
 

@@ -36,7 +36,8 @@ class Kernel:
     def command_line(self, extra: str = "") -> str:
         """Nothing that is slow to emulate and beside the point."""
         return (f"console=ttyS0 loglevel=5 panic=-1 mitigations=off tsc=reliable no_timer_check "
-                f"cryptomgr.notests log_buf_len=4M modules={self.folder} {extra}")
+                f"cryptomgr.notests pci=noearly,lastbus=0 rcupdate.rcu_expedited=1 log_buf_len=4M "
+                f"modules={self.folder} {extra}")
 
     def _boot_modules(self) -> list[Path]:
         listing = subprocess.run(

@@ -80,7 +80,7 @@ class Machine:
         """Start a command that will not return, such as a reboot."""
         if self.lost:
             raise MachineLost(f"{self.name} was lost earlier")
-        self._channel.send(command.replace("\\", "\\\\").replace("\n", "\\n"))
+        self._channel.send("eval " + '"$NL"'.join(map(shlex.quote, command.split("\n"))))
 
     def attempt(self, command: str, seconds: float = 120) -> tuple[int, str]:
         """Returns the exit status, and the output with the error output."""
@@ -128,7 +128,7 @@ class Job:
         self.pid = int(machine.run(f"""
             (set +e; {command} >{prefix}.out 2>&1 & echo $! >{prefix}.pid
              wait $!; echo $? >{prefix}.status) >/dev/null 2>&1 &
-            until [ -s {prefix}.pid ]; do sleep 0.02; done; cat {prefix}.pid"""))
+            until [ -s {prefix}.pid ]; do sleep 0.02; done; read pid <{prefix}.pid; echo $pid"""))
 
     def running(self) -> bool:
         return self._machine.attempt(f"[ -s {self._prefix}.status ]")[0] != 0
@@ -157,4 +157,4 @@ def wait_until(condition: Callable[[], object], what: str, seconds: float = 60) 
     while not condition():
         if time.monotonic() > deadline:
             raise TimeoutError(f"waited {seconds} s for {what}")
-        time.sleep(0.1)
+        time.sleep(0.2)

@@ -22,7 +22,8 @@ class Folder:
         self.path = path
 
     def __getitem__(self, name: str) -> str:
-        return self.host.read(f"{self.path}/{name}")
+        """With no new process, which is slow to emulate."""
+        return self.host.run(f'read -r line <{self.path}/{name}; printf %s "$line"')
 
     def __setitem__(self, name: str, value: object) -> None:
         self.host.write(f"{self.path}/{name}", value)

@@ -131,21 +131,36 @@ static void check_hole(struct fixture *f, __u32 nsid, size_t offset, size_t byte
 
 TEST(write_zeroes_clears_just_its_range)
 {
-	struct sqe zero = io_command(nvme_cmd_write_zeroes, NS_4K, 2, 100);
-
 	write_ones(f, NS_PLAIN);
 	CHECK_EQ(io(f, io_command(nvme_cmd_write_zeroes, NS_PLAIN, 3, 7)), NVME_SC_SUCCESS);
 	check_hole(f, NS_PLAIN, 3 * 512, 7 * 512);
-
-	write_ones(f, NS_4K);
-	zero.cdw12 |= (NVME_IO_DEAC | NVME_IO_FUA) << 16;
-	CHECK_EQ(io(f, zero), NVME_SC_SUCCESS);
-	check_hole(f, NS_4K, 2 * 4096, 100 * 4096);
 
 	/* It has no data, so the largest transfer does not limit it. */
 	write_ones(f, NS_PLAIN);
 	CHECK_EQ(io(f, io_command(nvme_cmd_write_zeroes, NS_PLAIN, 1, 65536)), NVME_SC_SUCCESS);
 	check_hole(f, NS_PLAIN, 512, MAX_BYTES - 512);
+}
+
+TEST(write_zeroes_may_deallocate_and_be_durable)
+{
+	struct sqe zero = io_command(nvme_cmd_write_zeroes, NS_4K, 2, 100);
+
+	write_ones(f, NS_4K);
+	zero.cdw12 |= (NVME_IO_DEAC | NVME_IO_FUA) << 16;
+	CHECK_EQ(io(f, zero), NVME_SC_SUCCESS);
+	check_hole(f, NS_4K, 2 * 4096, 100 * 4096);
+}
+
+/* test_hwq.py checks which queue these take. */
+TEST(one_command_of_each_kind)
+{
+	struct nvme_dsm_range *range = f->list.ptr;
+
+	*range = (struct nvme_dsm_range){ .slba = 0, .nlb = 8 };
+	CHECK_EQ(io(f, deallocate(f, NS_PLAIN, 1)), NVME_SC_SUCCESS);
+	CHECK_EQ(io(f, flush_command(NS_PLAIN)), NVME_SC_SUCCESS);
+	for (size_t op = 0; op < ARRAY_SIZE(ranged); op++)
+		CHECK_EQ(io(f, transfer(f, ranged[op], NS_PLAIN, 0, 4096)), NVME_SC_SUCCESS);
 }
 
 /* The emulated SSD reads deallocated blocks as zeroes. */

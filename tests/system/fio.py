@@ -8,19 +8,18 @@ DISK = "/dev/nvme0n1"
 
 def fio(device, options, name="--name=job"):
     return (f"fio --thread --filename={device} --direct=1 --ioengine=libaio --iodepth=8 "
-            f"--rw=randwrite --verify=crc32c --verify_fatal=1 --verify_state_save=0 "
+            f"--rw=randwrite --verify=crc32c --verify_fatal=1 --verify_state_save=0 --eta=never "
             f"{name} {options}")
 
 
-def guest_ios(guest, disk=DISK):
-    fields = guest.read(f"/sys/block/{disk.removeprefix('/dev/')}/stat").split()
-    return int(fields[0]) + int(fields[4])
-
-
 def wait_for_ios(guest, job, count=100):
-    start = guest_ios(guest)
-    wait_until(lambda: guest_ios(guest) > start + count or not job.running(), "I/O", 200)
-    assert job.running(), job.output()
+    """Asking the host is much quicker than asking the guest."""
+    controller = guest.controllers[0]
+    start = controller.stat("commands")
+    try:
+        wait_until(lambda: controller.stat("commands") > start + count, f"{count} I/Os", 120)
+    except TimeoutError as error:
+        raise TimeoutError(f"{error}; fio said: {job.output()}") from None
 
 
 def busy_fio(guest, options="--bsrange=4k-64k --size=1m"):

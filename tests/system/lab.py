@@ -3,6 +3,7 @@
 
 import errno
 import functools
+import json
 import os
 import re
 import shlex
@@ -43,6 +44,9 @@ HARMLESS = [
 ]
 
 
+NOT_ISOLATED = "lacks hardware-queue isolation"
+
+
 def boot_host(kernel, cpus, name):
     host = Host(Kernel(kernel), SSDS, TOP / "build/logs" / name, cpus)
     host.partition(DISK, [LARGE_MIB] * len(LARGE) + [2] * len(SMALL))
@@ -59,7 +63,8 @@ class Lab:
     def __init__(self, host):
         self.host = host
         self.guests = []
-        self.expected = []
+        # One CPU means one poll queue, and so none to spare.
+        self.expected = [NOT_ISOLATED] if host.cpus == 1 else []
         self.after_unload = []
         load_module(host)
 
@@ -97,6 +102,12 @@ class Lab:
         wait_until(lambda: controller.stat("commands") > before or not job.running(), "I/O")
         assert job.running(), job.output()
         return job
+
+    def stop(self, job):
+        """End a run of lpns-load, which must have had no error; returns its report."""
+        assert job.running(), job.output()
+        job.kill("TERM")
+        return json.loads(job.finish())
 
     def unload(self):
         """rmmod removes whatever pools and controllers are left."""

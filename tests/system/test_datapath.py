@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0
 """I/O through lpns-load: where it lands, how it gets there, and on which kinds of device."""
 
-import json
 import re
 import time
 
@@ -10,7 +9,7 @@ import pytest
 from emu.kernel import TOP
 from emu.shell import wait_until
 from emu.sysfs import Pool
-from lab import DISK, DISK_MULTIPATH, DISK_SLOW, LARGE, SMALL
+from lab import DISK, DISK_MULTIPATH, DISK_SLOW, LARGE, NOT_ISOLATED, SMALL
 from tracing import NvmeTrace, poll_qids
 
 VERIFY = "--verify --read-percent 50"
@@ -47,7 +46,7 @@ def test_io_is_polled_and_flush_and_fua_reach_the_ssd(lab):
     seen = [(command.name, command.fua) for command in trace.commands]
     assert seen == [("write", False), ("write", True), ("flush", False), ("write", True),
                     ("flush", False)]
-    assert {c.qid for c in trace.commands if c.name == "write"} <= poll_qids(lab.host)
+    assert {command.qid for command in trace.commands} <= poll_qids(lab.host)
 
 
 def test_large_io_is_cut_to_fit_and_still_polled(lab):
@@ -60,6 +59,7 @@ def test_large_io_is_cut_to_fit_and_still_polled(lab):
 
 def test_interrupts_serve_where_there_are_no_poll_queues(lab):
     lab.host.load_nvme(poll_queues=0)
+    lab.expect(f"{NOT_ISOLATED}: (nvme0n1 has no poll queues.*poll_queues|nvme1n1 is bio-based)")
     for number, (disk, backing) in enumerate([(DISK, LARGE[0]), (DISK_MULTIPATH, DISK_MULTIPATH)]):
         pool = Pool(lab.host, f"ssd{number}", disk)
         assert verified(pool.create("latency", backing))
@@ -70,26 +70,35 @@ def test_interrupts_serve_where_there_are_no_poll_queues(lab):
 
 def test_native_multipath(lab):
     assert lab.host.run("ls /sys/block | grep -c nvme1c") == "1"
-    controller = Pool(lab.host, "ssd1", DISK_MULTIPATH).create("latency", DISK_MULTIPATH)
+    controller = Pool(lab.host, "ssd1", DISK_MULTIPATH).create("throughput", DISK_MULTIPATH)
     assert verified(controller) and verified(controller, "--size 512k --depth 2")
 
 
 @pytest.mark.parametrize("options", [
     "poll_queues=1 irqmode=0",
-    "hw_queue_depth=2 max_sectors=8",     # out of tags all the time
+    "poll_queues=4 irqmode=0 hw_queue_depth=2 max_sectors=8",     # out of tags all the time
+    "poll_queues=0 hw_queue_depth=2",
 ])
 def test_null_blk(lab, options):
     lab.host.run(f"modprobe null_blk memory_backed=1 gb=1 {options}")
     lab.after_unload.append("rmmod null_blk")
-    assert verified(Pool(lab.host, "null", "/dev/nullb0").create("latency", "/dev/nullb0"),
+    assert verified(Pool(lab.host, "null", "/dev/nullb0").create("throughput", "/dev/nullb0"),
                     "--size 16k")
+
+
+def test_a_device_that_cannot_zero(lab):
+    lab.host.run("modprobe null_blk memory_backed=1 gb=1 poll_queues=2 irqmode=0")
+    lab.after_unload.append("rmmod null_blk")
+    controller = Pool(lab.host, "null", "/dev/nullb0").create("throughput", "/dev/nullb0")
+    lab.host.run(f"{TOP}/build/lpns-protocol write_zeroes_clears_just_its_range "
+                 f"{controller.uuid} -")
 
 
 def test_device_mapper(lab):
     lab.host.run(f"modprobe dm-mod; echo '0 8192 striped 2 8 {SMALL[0]} 0 {SMALL[1]} 0' | "
                  "dmsetup create --noudevsync stripes")
     lab.after_unload.append("dmsetup remove --noudevsync stripes")
-    controller = Pool(lab.host, "dm", "/dev/dm-0").create("latency", "/dev/dm-0")
+    controller = Pool(lab.host, "dm", "/dev/dm-0").create("throughput", "/dev/dm-0")
     assert verified(controller) and verified(controller, "--size 24k")
 
 
@@ -139,8 +148,7 @@ def test_the_window_bounds_the_work_in_the_device(lab):
     settles_at(7)
     victim.kill("STOP")
     settles_at(16)
-    neighbour.kill("TERM")
-    assert json.loads(neighbour.finish())["errors"] == 0
+    assert lab.stop(neighbour)["commands"]
 
 
 def test_a_throttled_tenant_that_is_killed_gives_its_share_back(lab):

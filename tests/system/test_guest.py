@@ -3,8 +3,7 @@
 
 import pytest
 
-from emu.shell import wait_until
-from fio import busy_fio, fio, guest_ios
+from fio import busy_fio, fio, wait_for_ios
 from lab import LARGE
 
 pytestmark = pytest.mark.guests
@@ -60,20 +59,15 @@ def test_steady_io_neither_traps_nor_pins_and_killing_qemu_leaks_nothing(lab):
     controller = lab.pool.create("throughput", LARGE[0])
     guest = lab.guest(controller)
     guest.load_nvme()
-    busy_fio(guest, "--bs=4k --size=256k")
+    job = busy_fio(guest, "--bs=4k --size=256k")
 
     def counters():
         return controller.stat("trapped_accesses"), controller.stat("pin_calls")
 
-    def run_ios(count):
-        start = controller.stat("commands")
-        wait_until(lambda: controller.stat("commands") > start + count, f"{count} I/Os", 200)
-
     # More than a lap of the guest's queues, so that every event index has had to move.
-    run_ios(200)
     before = counters()
-    run_ios(1200)
-    assert counters() == before and guest_ios(guest) > 1200
+    wait_for_ios(guest, job, 2500)
+    assert counters() == before
     assert pinned_by_anyone(lab.host) - pinned == controller.stat("pinned_pages") > 0
 
     guest.kill()

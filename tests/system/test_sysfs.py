@@ -121,6 +121,5 @@ def test_removal_waits_for_the_user_and_the_module_stays(lab):
     removal = lab.host.start(f"sh -c 'echo 1 >{controller.path}/remove'")
     wait_until(lambda: "asking its user to release" in lab.host.run("dmesg"), "the request")
     assert removal.running()
-    load.kill("TERM")
-    load.finish()
+    lab.stop(load)
     removal.finish()

@@ -24,11 +24,11 @@ class NvmeTrace:
         self.host = host
 
     def __enter__(self):
-        self.host.run(f"echo >{TRACING}/trace; echo 1 >{EVENT}/enable")
+        self.host.run(f"echo 1 >{EVENT}/enable; echo >{TRACING}/trace")
         return self
 
     def __exit__(self, *exception):
-        text = self.host.run(f"echo 0 >{EVENT}/enable; cat {TRACING}/trace")
+        text = self.host.run(f"echo 0 >{EVENT}/enable; tail -n 3000 {TRACING}/trace")
         self.commands = [Command(thread, int(qid), name, int(sector or 0),
                                  bool(int(control or "0", 16) & FUA))
                          for thread, qid, name, sector, control in LINE.findall(text)]

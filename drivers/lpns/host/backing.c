@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <linux/blk-integrity.h>
+
 #include "../lpns.h"
 #include "backing.h"
 
@@ -64,8 +66,8 @@ static int check(struct block_device *bdev, struct block_device *ssd, bool read_
 	return 0;
 }
 
-int lpns_backing_claim(struct lpns_backing *backing, struct block_device *ssd, const char *path,
-		       bool read_only, const char *who)
+int lpns_backing_claim(struct lpns_backing *backing, struct block_device *ssd,
+		       struct lpns_hwqs *hwqs, const char *path, bool read_only, const char *who)
 {
 	struct block_device *bdev;
 	dev_t dev;
@@ -89,17 +91,25 @@ int lpns_backing_claim(struct lpns_backing *backing, struct block_device *ssd, c
 			err = lpns_refuse(err, "%s: cannot write back the host's cache of %s: %pe",
 					  who, path, ERR_PTR(err));
 	}
+	/* Only the way of an ordinary bio generates and checks integrity metadata. */
+	if (!err && queue_is_mq(bdev_get_queue(bdev)) && !bdev_get_integrity(bdev)) {
+		backing->disk = lpns_disk_get(hwqs, bdev);
+		err = backing->disk ? 0 : -ENOMEM;
+	}
 	if (err) {
 		lpns_bdev_close(&backing->handle);
 		return err;
 	}
 	invalidate_bdev(bdev);
 	backing->read_only = read_only;
+	backing->can_poll = lpns_bdev_can_poll(bdev);
 	return 0;
 }
 
 void lpns_backing_release(struct lpns_backing *backing)
 {
+	if (backing->disk)
+		lpns_disk_put(backing->disk);
 	invalidate_bdev(backing->handle.bdev);
 	lpns_bdev_close(&backing->handle);
 }

@@ -3,18 +3,19 @@
 #ifndef LPNS_HOST_BACKING_H
 #define LPNS_HOST_BACKING_H
 
-#include <linux/blkdev.h>
+#include "stock.h"
 
 struct lpns_backing {
 	struct lpns_bdev handle;
 	bool read_only;
-	bool unpollable;	/* it claims to poll, but refused a polled bio */
+	bool can_poll;
+	struct lpns_disk *disk;		/* NULL if its I/O cannot be sent to a chosen queue */
 };
 
 /* The first two log the cause of a failure, with @who in front. */
 int lpns_ssd_open(struct lpns_bdev *ssd, const char *path, const char *who);
-int lpns_backing_claim(struct lpns_backing *backing, struct block_device *ssd, const char *path,
-		       bool read_only, const char *who);
+int lpns_backing_claim(struct lpns_backing *backing, struct block_device *ssd,
+		       struct lpns_hwqs *hwqs, const char *path, bool read_only, const char *who);
 void lpns_backing_release(struct lpns_backing *backing);
 bool lpns_same_ssd(struct block_device *a, struct block_device *b);
 

@@ -1,41 +1,20 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * There are never more pollers than CPUs to run them. One serves all ordinary
- * clients; the other CPUs give dedicated clients one each, as far as they go.
+ * clients; the other CPUs give dedicated clients one each, as far as they go,
+ * and then further shared ones if the operator asks.
+ *
  * Pollers are confined to the allowed CPUs but not bound to one, so that the
  * scheduler can keep them away from busy vCPUs.
  */
+#include <linux/cpu.h>
 #include <linux/sched.h>
 #include <linux/topology.h>
 
+#include "../lpns.h"
 #include "crew.h"
 
-int lpns_crew_init(struct lpns_crew *crew, const char *name, int node)
-{
-	if (!alloc_cpumask_var(&crew->cpus, GFP_KERNEL))
-		return -ENOMEM;
-	if (!alloc_cpumask_var(&crew->affinity, GFP_KERNEL)) {
-		free_cpumask_var(crew->cpus);
-		return -ENOMEM;
-	}
-	cpumask_copy(crew->cpus, cpu_possible_mask);
-	crew->name = name;
-	crew->node = node;
-	crew->dedicated.kind = 'l';
-	crew->shared.kind = 't';
-	mutex_init(&crew->lock);
-	INIT_LIST_HEAD(&crew->clients);
-	INIT_LIST_HEAD(&crew->dedicated.pollers);
-	INIT_LIST_HEAD(&crew->shared.pollers);
-	return 0;
-}
-
-void lpns_crew_exit(struct lpns_crew *crew)
-{
-	mutex_destroy(&crew->lock);
-	free_cpumask_var(crew->affinity);
-	free_cpumask_var(crew->cpus);
-}
+static enum cpuhp_state hotplug_state;
 
 /* Returns how many pollers @team has, up to @wanted; fewer only if a thread cannot be made. */
 static unsigned int grow(struct lpns_crew *crew, struct lpns_team *team, unsigned int wanted)
@@ -115,7 +94,9 @@ static void rebalance(struct lpns_crew *crew)
 		dedicated += client->dedicated;
 		shared += !client->dedicated;
 	}
-	shared = grow(crew, &crew->shared, min(shared, 1U));
+	/* A second shared poller comes after every dedicated one. */
+	shared = min3(shared, crew->max_shared, cpus > dedicated ? cpus - dedicated : 1);
+	shared = grow(crew, &crew->shared, shared);
 	dedicated = grow(crew, &crew->dedicated, min(dedicated, cpus - shared));
 
 	list_for_each_entry(client, &crew->clients, member) {
@@ -140,6 +121,14 @@ int lpns_crew_set_cpus(struct lpns_crew *crew, const struct cpumask *cpus)
 	return 0;
 }
 
+void lpns_crew_set_shared(struct lpns_crew *crew, unsigned int max_shared)
+{
+	mutex_lock(&crew->lock);
+	WRITE_ONCE(crew->max_shared, max_shared);
+	rebalance(crew);
+	mutex_unlock(&crew->lock);
+}
+
 int lpns_crew_attach(struct lpns_crew *crew, struct lpns_client *client)
 {
 	int err = 0;
@@ -162,4 +151,71 @@ void lpns_crew_detach(struct lpns_crew *crew, struct lpns_client *client)
 	list_del(&client->member);
 	rebalance(crew);
 	mutex_unlock(&crew->lock);
+}
+
+static void hotplug_work(struct work_struct *work)
+{
+	struct lpns_crew *crew = container_of(work, struct lpns_crew, hotplug_work);
+
+	/* Wait until the CPU has finished coming or going. */
+	cpus_read_lock();
+	cpus_read_unlock();
+
+	mutex_lock(&crew->lock);
+	rebalance(crew);
+	mutex_unlock(&crew->lock);
+}
+
+static int cpu_changes(unsigned int cpu, struct hlist_node *node)
+{
+	queue_work(lpns_wq, &hlist_entry(node, struct lpns_crew, hotplug)->hotplug_work);
+	return 0;
+}
+
+int lpns_crew_init(struct lpns_crew *crew, const char *name, int node)
+{
+	if (!alloc_cpumask_var(&crew->cpus, GFP_KERNEL))
+		return -ENOMEM;
+	if (!alloc_cpumask_var(&crew->affinity, GFP_KERNEL)) {
+		free_cpumask_var(crew->cpus);
+		return -ENOMEM;
+	}
+	cpumask_copy(crew->cpus, cpu_possible_mask);
+	crew->name = name;
+	crew->node = node;
+	crew->max_shared = 1;
+	crew->dedicated.kind = 'l';
+	crew->shared.kind = 't';
+	mutex_init(&crew->lock);
+	INIT_LIST_HEAD(&crew->clients);
+	INIT_LIST_HEAD(&crew->dedicated.pollers);
+	INIT_LIST_HEAD(&crew->shared.pollers);
+	INIT_WORK(&crew->hotplug_work, hotplug_work);
+	/* Without calls this fails only for a state that was never set up. */
+	return cpuhp_state_add_instance_nocalls(hotplug_state, &crew->hotplug);
+}
+
+void lpns_crew_exit(struct lpns_crew *crew)
+{
+	cpuhp_state_remove_instance_nocalls(hotplug_state, &crew->hotplug);
+	cancel_work_sync(&crew->hotplug_work);
+	mutex_destroy(&crew->lock);
+	free_cpumask_var(crew->affinity);
+	free_cpumask_var(crew->cpus);
+}
+
+int lpns_crews_init(void)
+{
+	int state = cpuhp_setup_state_multi(CPUHP_AP_ONLINE_DYN, "block/lpns:online", cpu_changes,
+					    cpu_changes);
+
+	if (state < 0)
+		return state;
+	hotplug_state = state;
+	return 0;
+}
+
+void lpns_crews_exit(void)
+{
+	cpuhp_remove_multi_state(hotplug_state);
 }

@@ -120,6 +120,9 @@ static bool run_clients(struct lpns_poller *poller, u64 now_ns)
 			doze(client);
 		}
 	}
+	/* Whoever goes first gets whatever has just become free, so take turns at that too. */
+	if (worked)
+		list_rotate_left(&poller->active);
 	return worked;
 }
 

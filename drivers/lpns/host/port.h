@@ -14,13 +14,14 @@
 
 struct lpns_port;
 
-struct lpns_port *lpns_port_create(void);
+/* @detours counts the bios that could not take their hardware queue. */
+struct lpns_port *lpns_port_create(u64 *detours);
 void lpns_port_destroy(struct lpns_port *port);
 
-/* Take all of @ios, on which @slow is set. The caller sends one slow I/O at a time. */
-void lpns_port_submit(struct lpns_port *port, struct list_head *ios);
+/* Take all of @ios, with @slow and @hwq set. The caller sends one slow I/O at a time. */
+void lpns_port_submit(struct lpns_port *port, struct list_head *ios, u64 now_ns);
 
 /* Poll the SSD, and append the I/Os that have ended to @ios. */
-void lpns_port_reap(struct lpns_port *port, struct list_head *ios);
+void lpns_port_reap(struct lpns_port *port, struct list_head *ios, u64 now_ns);
 
 #endif /* LPNS_HOST_PORT_H */

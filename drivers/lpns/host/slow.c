@@ -4,11 +4,32 @@
 #include "backing.h"
 #include "slow.h"
 
-#define BOUNCE_BYTES	((u32)PAGE_SIZE << LPNS_BOUNCE_ORDER)
+#define BOUNCE_SECTORS		((u32)PAGE_SECTORS << LPNS_BOUNCE_ORDER)
 
 /* Work between two looks at io->cancelled, so that a reset need not wait for all of it. */
 #define DISCARD_STEP_SECTORS	(SZ_1G >> SECTOR_SHIFT)
 #define ZERO_STEP_SECTORS	(SZ_8M >> SECTOR_SHIFT)
+
+int lpns_slow_init(struct lpns_slow *slow)
+{
+	unsigned int i;
+
+	/* Zeroed, because some devices complete a read without filling the buffer. */
+	slow->bounce = alloc_pages(GFP_KERNEL_ACCOUNT | __GFP_COMP | __GFP_ZERO, LPNS_BOUNCE_ORDER);
+	if (!slow->bounce)
+		return -ENOMEM;
+	for (i = 0; i < ARRAY_SIZE(slow->vecs); i++) {
+		slow->vecs[i].bv_page = slow->bounce + i;
+		slow->vecs[i].bv_len = PAGE_SIZE;
+	}
+	return 0;
+}
+
+void lpns_slow_exit(struct lpns_slow *slow)
+{
+	if (slow->bounce)
+		__free_pages(slow->bounce, LPNS_BOUNCE_ORDER);
+}
 
 /*
  * A bio can be cut only between blocks, and must be cut wherever the memory has
@@ -43,111 +64,131 @@ bool lpns_io_is_slow(const struct lpns_io *io)
 	return io->op != LPNS_IO_FLUSH;
 }
 
-static int transfer(const struct lpns_io *io, struct page *bounce, sector_t sector, u32 bytes)
+/* Copy or compare the current step's part of the guest's buffer. */
+static int exchange(struct lpns_slow *slow)
 {
-	blk_opf_t opf = io->op == LPNS_IO_WRITE ? REQ_OP_WRITE | REQ_IDLE : REQ_OP_READ;
-	struct bio_vec vec;
-	struct bio bio;
-	int err;
+	void *data = page_address(slow->bounce);
+	const struct lpns_io *io = slow->io;
+	u32 bytes = slow->step.bytes;
 
-	if (io->op == LPNS_IO_WRITE && io->fua)
-		opf |= REQ_FUA;
-	bio_init(&bio, io->backing->handle.bdev, &vec, 1, opf);
-	bio.bi_iter.bi_sector = sector;
-	__bio_add_page(&bio, bounce, bytes, 0);
-	err = submit_bio_wait(&bio);
-	bio_uninit(&bio);
-	return err;
-}
-
-/* Copy or compare the next @bytes of the guest's buffer. */
-static int exchange(const struct lpns_io *io, struct bvec_iter *iter, void *data, u32 bytes)
-{
 	while (bytes) {
-		struct bio_vec vec = bvec_iter_bvec(io->vecs, *iter);
-		u32 step = min(bytes, vec.bv_len);
+		struct bio_vec vec = bvec_iter_bvec(io->vecs, slow->guest);
+		u32 part = min(bytes, vec.bv_len);
 
 		if (io->op == LPNS_IO_WRITE)
-			memcpy(data, bvec_virt(&vec), step);
+			memcpy(data, bvec_virt(&vec), part);
 		else if (io->op == LPNS_IO_READ)
-			memcpy(bvec_virt(&vec), data, step);
-		else if (memcmp(data, bvec_virt(&vec), step))
+			memcpy(bvec_virt(&vec), data, part);
+		else if (memcmp(data, bvec_virt(&vec), part))
 			return -EBADMSG;
-		bvec_iter_advance_single(io->vecs, iter, step);
-		data += step;
-		bytes -= step;
+		bvec_iter_advance_single(io->vecs, &slow->guest, part);
+		data += part;
+		bytes -= part;
 	}
 	return 0;
 }
 
-static int run_bounced(const struct lpns_io *io, struct page *bounce)
+/* Returns false if @max_sectors is not even a block. */
+static bool plan(struct lpns_slow *slow, enum lpns_io_op op, u32 max_sectors)
 {
-	struct bvec_iter iter = { .bi_size = io->bytes };
-	void *data = page_address(bounce);
-	sector_t sector = io->sector;
-	int err = 0;
+	const struct lpns_io *io = slow->io;
+	u32 bytes = min_t(u64, slow->rest.sectors, max_sectors) << SECTOR_SHIFT;
 
-	while (iter.bi_size && !err) {
-		u32 bytes = min(iter.bi_size, BOUNCE_BYTES);
-
-		if (READ_ONCE(io->cancelled))
-			return -ECANCELED;
-		if (io->op == LPNS_IO_WRITE)
-			err = exchange(io, &iter, data, bytes) ?:
-			      transfer(io, bounce, sector, bytes);
-		else
-			err = transfer(io, bounce, sector, bytes) ?:
-			      exchange(io, &iter, data, bytes);
-		sector += bytes >> SECTOR_SHIFT;
+	bytes = round_down(bytes, bdev_logical_block_size(io->backing->handle.bdev));
+	slow->step = (struct lpns_io){
+		.backing = io->backing,
+		.hwq = io->hwq,
+		.op = op,
+		.sector = slow->rest.sector,
+		.bytes = bytes,
+		.fua = io->fua && io->op == LPNS_IO_WRITE,
+		.may_unmap = io->may_unmap,
+	};
+	if (op == LPNS_IO_READ || op == LPNS_IO_WRITE) {
+		slow->step.vecs = slow->vecs;
+		slow->step.nr = DIV_ROUND_UP(bytes, PAGE_SIZE);
 	}
-	return err;
-}
-
-static int clear_extent(const struct lpns_io *io, sector_t sector, sector_t sectors)
-{
-	struct block_device *bdev = io->backing->handle.bdev;
-	bool discard = io->op == LPNS_IO_DISCARD;
-	int err = 0;
-
-	while (sectors && !err) {
-		sector_t step = min_t(sector_t, sectors,
-				      discard ? DISCARD_STEP_SECTORS : ZERO_STEP_SECTORS);
-
-		if (READ_ONCE(io->cancelled))
-			return -ECANCELED;
-		if (discard)
-			err = blkdev_issue_discard(bdev, sector, step, GFP_KERNEL);
-		else
-			err = blkdev_issue_zeroout(bdev, sector, step, GFP_KERNEL,
-						   io->may_unmap ? 0 : BLKDEV_ZERO_NOUNMAP);
-		sector += step;
-		sectors -= step;
-	}
-	return err;
+	return bytes;
 }
 
 /* Deallocation is advice, so a device that cannot take it has not failed. */
-static int run_discard(const struct lpns_io *io)
+static bool plan_discard(struct lpns_slow *slow)
 {
-	unsigned int i;
-	int err = 0;
+	const struct lpns_io *io = slow->io;
+	u32 limit = bdev_max_discard_sectors(io->backing->handle.bdev);
 
-	if (!bdev_max_discard_sectors(io->backing->handle.bdev))
-		return 0;
-	for (i = 0; i < io->nr && !err; i++)
-		err = clear_extent(io, io->extents[i].sector, io->extents[i].sectors);
-	return err == -EOPNOTSUPP ? 0 : err;
+	if (!slow->rest.sectors && slow->extent < io->nr)
+		slow->rest = io->extents[slow->extent++];
+	return plan(slow, LPNS_IO_DISCARD, min_t(u32, limit, DISCARD_STEP_SECTORS));
 }
 
-int lpns_io_run_slow(const struct lpns_io *io, struct page *bounce)
+static bool plan_zero(struct lpns_slow *slow)
 {
-	switch (io->op) {
-	case LPNS_IO_DISCARD:
-		return run_discard(io);
-	case LPNS_IO_ZERO:
-		return clear_extent(io, io->sector, io->bytes >> SECTOR_SHIFT) ?:
-		       (io->fua ? blkdev_issue_flush(io->backing->handle.bdev) : 0);
-	default:
-		return run_bounced(io, bounce);
+	u32 limit = bdev_write_zeroes_sectors(slow->io->backing->handle.bdev);
+
+	if (!slow->by_writing && plan(slow, LPNS_IO_ZERO, min_t(u32, limit, ZERO_STEP_SECTORS)))
+		return true;
+	slow->by_writing = true;
+	memset(page_address(slow->bounce), 0, BOUNCE_SECTORS << SECTOR_SHIFT);
+	return plan(slow, LPNS_IO_WRITE, BOUNCE_SECTORS);
+}
+
+static bool plan_next(struct lpns_slow *slow)
+{
+	struct lpns_io *io = slow->io;
+	bool planned;
+
+	if (io->op == LPNS_IO_DISCARD)
+		return plan_discard(slow);
+	if (!slow->rest.sectors) {
+		/* Zeroing has no FUA of its own. */
+		if (io->op != LPNS_IO_ZERO || !io->fua || slow->step.op == LPNS_IO_FLUSH)
+			return false;
+		plan(slow, LPNS_IO_FLUSH, 0);
+		return true;
 	}
+
+	if (io->op == LPNS_IO_ZERO)
+		planned = plan_zero(slow);
+	else
+		planned = plan(slow, io->op == LPNS_IO_WRITE ? LPNS_IO_WRITE : LPNS_IO_READ,
+			       BOUNCE_SECTORS);
+	if (!planned)
+		io->error = -EINVAL;	/* the device's blocks have grown */
+	else if (io->op == LPNS_IO_WRITE)
+		exchange(slow);
+	return planned;
+}
+
+bool lpns_slow_begin(struct lpns_slow *slow, struct lpns_io *io)
+{
+	slow->io = io;
+	slow->rest = (struct lpns_extent){ io->sector, io->bytes >> SECTOR_SHIFT };
+	slow->guest = (struct bvec_iter){ .bi_size = io->bytes };
+	slow->extent = 0;
+	slow->by_writing = false;
+	return plan_next(slow);
+}
+
+bool lpns_slow_continue(struct lpns_slow *slow)
+{
+	const struct lpns_io *step = &slow->step;
+	struct lpns_io *io = slow->io;
+
+	if (step->error && step->op == LPNS_IO_ZERO) {
+		/* Some devices claim the command and then refuse it. */
+		slow->by_writing = true;
+		return plan_next(slow);
+	}
+	if (step->op == LPNS_IO_DISCARD && step->error == -EOPNOTSUPP)
+		return false;
+
+	io->error = step->error ?: (step->op == LPNS_IO_READ ? exchange(slow) : 0);
+	slow->rest.sector += step->bytes >> SECTOR_SHIFT;
+	slow->rest.sectors -= step->bytes >> SECTOR_SHIFT;
+	if (io->error || !plan_next(slow))
+		return false;
+	if (READ_ONCE(io->cancelled))
+		io->error = -ECANCELED;
+	return !io->error;
 }

@@ -136,7 +136,7 @@ u16 lpns_io_parse(struct lpns_nvme *ctrl, struct lpns_request *req, unsigned int
 		return lpns_nsid_valid(le32_to_cpu(cmd->nsid)) ? NVME_SC_INVALID_FIELD :
 								 NVME_SC_INVALID_NS;
 
-	*io = (struct lpns_io){ .backing = ns->backing };
+	*io = (struct lpns_io){ .backing = ns->backing, .queue = req->sq->id };
 	lpns_buffer_init(&req->buf, req->vecs, LPNS_INLINE_VECS);
 
 	switch (cmd->opcode) {

@@ -71,6 +71,7 @@ unsigned int lpns_nvme_service(struct lpns_nvme *ctrl);
 bool lpns_nvme_fetch(struct lpns_nvme *ctrl, struct list_head *ios);
 void lpns_nvme_complete(struct lpns_nvme *ctrl, struct list_head *ios);
 void lpns_nvme_signal(struct lpns_nvme *ctrl, u64 now_ns);
+unsigned int lpns_nvme_unfetched(struct lpns_nvme *ctrl, u16 queue);
 bool lpns_nvme_arm(struct lpns_nvme *ctrl);
 
 #endif /* LPNS_NVME_H */

@@ -216,6 +216,16 @@ bool lpns_nvme_fetch(struct lpns_nvme *ctrl, struct list_head *ios)
 	return progress;
 }
 
+/* Commands that still wait in the guest's memory. */
+unsigned int lpns_nvme_unfetched(struct lpns_nvme *ctrl, u16 queue)
+{
+	lockdep_assert_held(&ctrl->lock);
+
+	if (!can_fetch(ctrl) || !test_bit(queue, ctrl->queues.live_sqs))
+		return 0;
+	return lpns_sq_backlog(ctrl, &ctrl->queues.sqs[queue]);
+}
+
 /* Make the next doorbell write trap. Returns false if there is work after all. */
 bool lpns_nvme_arm(struct lpns_nvme *ctrl)
 {

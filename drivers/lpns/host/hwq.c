@@ -1,0 +1,82 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The map can change while the disk's queue is frozen, and goes away with the
+ * device, so it is read only under a live reference to the queue.
+ */
+#include <linux/slab.h>
+
+#include "hwq.h"
+
+int lpns_hwqs_init(struct lpns_hwqs *hwqs)
+{
+	hwqs->of_cpu = kmalloc(nr_cpu_ids, GFP_KERNEL);
+	if (!hwqs->of_cpu)
+		return -ENOMEM;
+	memset(hwqs->of_cpu, LPNS_NO_HWQ, nr_cpu_ids);
+	mutex_init(&hwqs->lock);
+	INIT_LIST_HEAD(&hwqs->disks);
+	return 0;
+}
+
+void lpns_hwqs_exit(struct lpns_hwqs *hwqs)
+{
+	mutex_destroy(&hwqs->lock);
+	kfree(hwqs->of_cpu);
+}
+
+bool lpns_bdev_can_poll(struct block_device *bdev)
+{
+	struct request_queue *q = bdev_get_queue(bdev);
+	bool can_poll;
+
+	if (!percpu_ref_tryget(&q->q_usage_counter))
+		return false;
+	can_poll = lpns_queue_can_poll(q);
+	percpu_ref_put(&q->q_usage_counter);
+	return can_poll;
+}
+
+/* A queue is usable while it has an active CPU to allocate requests on. */
+static u64 read_map(struct lpns_hwqs *hwqs, const struct blk_mq_queue_map *map,
+		    const struct cpumask *preferred)
+{
+	u64 usable = 0, well_placed = 0;
+	unsigned int cpu;
+
+	WRITE_ONCE(hwqs->first, map->queue_offset);
+	for_each_possible_cpu(cpu) {
+		unsigned int hwq = map->mq_map[cpu] - map->queue_offset;
+
+		WRITE_ONCE(hwqs->of_cpu[cpu], hwq < LPNS_MAX_HWQS ? hwq : LPNS_NO_HWQ);
+		if (hwq >= LPNS_MAX_HWQS || !cpu_active(cpu) || well_placed & BIT_ULL(hwq))
+			continue;
+		if (cpumask_test_cpu(cpu, preferred))
+			well_placed |= BIT_ULL(hwq);
+		else if (usable & BIT_ULL(hwq))
+			continue;
+		usable |= BIT_ULL(hwq);
+		WRITE_ONCE(hwqs->cpu_of[hwq], cpu);
+	}
+	return usable;
+}
+
+/* Returns false, and changes nothing, while the SSD is frozen or gone. */
+bool lpns_hwqs_scan(struct lpns_hwqs *hwqs, struct block_device *ssd,
+		    const struct cpumask *preferred, u64 *usable, enum lpns_hwq_lack *lack)
+{
+	struct request_queue *q = bdev_get_queue(ssd);
+
+	if (!percpu_ref_tryget_live(&q->q_usage_counter))
+		return false;
+
+	*usable = 0;
+	if (queue_is_mq(q) && lpns_queue_can_poll(q))
+		*usable = read_map(hwqs, &q->tag_set->map[HCTX_TYPE_POLL], preferred);
+	if (*usable)
+		*lack = LPNS_HWQ_PRESENT;
+	else
+		*lack = queue_is_mq(q) ? LPNS_HWQ_NO_POLL_QUEUES : LPNS_HWQ_BIO_BASED;
+
+	percpu_ref_put(&q->q_usage_counter);
+	return true;
+}

@@ -1,0 +1,41 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The poll queues of the SSD, as blk-mq maps them to CPUs. */
+#ifndef LPNS_HOST_HWQ_H
+#define LPNS_HOST_HWQ_H
+
+#include <linux/blk-mq.h>
+#include <linux/mutex.h>
+
+#include "../io.h"
+
+/* Why there is no hardware queue to choose. */
+enum lpns_hwq_lack {
+	LPNS_HWQ_PRESENT,
+	LPNS_HWQ_NO_POLL_QUEUES,
+	LPNS_HWQ_BIO_BASED,
+};
+
+/**
+ * struct lpns_hwqs - a pool's hardware queues. Pollers read the numbers without a lock.
+ * @of_cpu: the one that blk-mq gives each CPU, or %LPNS_NO_HWQ
+ * @cpu_of: for each, an active CPU that is given it
+ * @first: blk-mq's number for our number 0
+ * @lock: guards @disks
+ * @disks: one for each disk that backs a namespace
+ */
+struct lpns_hwqs {
+	u8 *of_cpu;
+	unsigned int cpu_of[LPNS_MAX_HWQS];
+	unsigned int first;
+	struct mutex lock;	/* nothing is taken inside it */
+	struct list_head disks;
+};
+
+/* These may sleep. Scans must not overlap. */
+int lpns_hwqs_init(struct lpns_hwqs *hwqs);
+void lpns_hwqs_exit(struct lpns_hwqs *hwqs);
+bool lpns_hwqs_scan(struct lpns_hwqs *hwqs, struct block_device *ssd,
+		    const struct cpumask *preferred, u64 *usable, enum lpns_hwq_lack *lack);
+bool lpns_bdev_can_poll(struct block_device *bdev);
+
+#endif /* LPNS_HOST_HWQ_H */

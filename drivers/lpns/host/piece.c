@@ -1,0 +1,165 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Making bios. The block layer neither polls nor takes as REQ_NOWAIT a bio that
+ * it has to split, and splits no request at all, so the cutting is done here.
+ */
+#include "backing.h"
+#include "piece.h"
+
+/* As much of the rest of a transfer as fits one request. */
+static u32 fitting_bytes(const struct lpns_io *io)
+{
+	struct block_device *bdev = io->backing->handle.bdev;
+	const struct queue_limits *lim = &bdev_get_queue(bdev)->limits;
+	const struct bio_vec *vec = io->vecs + io->rest.bi_idx;
+	u32 limit = min_t(u64, io->rest.bi_size, (u64)lim->max_sectors << SECTOR_SHIFT);
+	u32 bytes = vec->bv_len - io->rest.bi_bvec_done;
+	unsigned int nr = 1;
+
+	if (unlikely(lim->chunk_sectors)) {
+		sector_t sector = get_start_sect(bdev) + io->rest.bi_sector;
+		u64 to_edge = lim->chunk_sectors - sector_div(sector, lim->chunk_sectors);
+
+		limit = min_t(u64, limit, to_edge << SECTOR_SHIFT);
+	}
+	for (; bytes < limit && nr < min_t(u32, lim->max_segments, BIO_MAX_VECS); nr++, vec++) {
+		if ((vec[1].bv_offset | (vec->bv_offset + vec->bv_len)) & lim->virt_boundary_mask)
+			break;
+		bytes += vec[1].bv_len;
+	}
+	return round_down(min(bytes, limit), lim->logical_block_size);
+}
+
+/* Move the next part of @io->rest to @piece. */
+void lpns_piece_cut(struct lpns_piece *piece, struct lpns_io *io)
+{
+	u32 bytes = io->nr ? fitting_bytes(io) : io->rest.bi_size;
+
+	piece->io = io;
+	piece->iter = io->rest;
+	/* Nothing fits only if the limits changed under us; the block layer then has to judge. */
+	piece->misfit = io->nr && !bytes;
+	if (likely(bytes == io->rest.bi_size) || piece->misfit) {
+		piece->nr_vecs = io->nr - io->rest.bi_idx;
+		io->rest.bi_size = 0;
+		return;
+	}
+	piece->iter.bi_size = bytes;
+	bvec_iter_advance(io->vecs, &io->rest, bytes);
+	io->rest.bi_sector += bytes >> SECTOR_SHIFT;
+	piece->nr_vecs = io->rest.bi_idx - piece->iter.bi_idx + !!io->rest.bi_bvec_done;
+}
+
+/* Any context: an interrupt, or another thread that polls the same hardware queue. */
+static void end_io(struct bio *bio)
+{
+	struct lpns_piece *piece = container_of(bio, struct lpns_piece, bio);
+
+	WRITE_ONCE(piece->ended, true);
+	llist_add(&piece->handoff, piece->ended_list);
+}
+
+static blk_opf_t io_opf(const struct lpns_io *io)
+{
+	/* As for direct I/O; writeback throttling, which sleeps, lets these pass. */
+	blk_opf_t write = REQ_OP_WRITE | REQ_SYNC | REQ_IDLE;
+
+	switch (io->op) {
+	case LPNS_IO_WRITE:
+		return io->fua ? write | REQ_FUA : write;
+	case LPNS_IO_FLUSH:
+		return write | REQ_PREFLUSH;
+	case LPNS_IO_ZERO:
+		return io->may_unmap ? REQ_OP_WRITE_ZEROES : REQ_OP_WRITE_ZEROES | REQ_NOUNMAP;
+	case LPNS_IO_DISCARD:
+		return REQ_OP_DISCARD;
+	default:
+		return REQ_OP_READ;
+	}
+}
+
+/* The bio borrows the I/O's table, as a clone would. */
+static struct bio *make_bio(struct lpns_piece *piece, blk_opf_t flags)
+{
+	const struct lpns_io *io = piece->io;
+	struct bio *bio = &piece->bio;
+
+	piece->flags = flags;
+	piece->ended = false;
+	bio_init(bio, io->backing->handle.bdev, NULL, 0, io_opf(io) | REQ_NOMERGE | flags);
+	bio->bi_end_io = end_io;
+	bio->bi_iter = piece->iter;
+	if (piece->nr_vecs) {
+		bio->bi_io_vec = io->vecs + piece->iter.bi_idx;
+		bio->bi_vcnt = piece->nr_vecs;
+		bio->bi_iter.bi_idx = 0;
+		bio_set_flag(bio, BIO_CLONED);
+	}
+	return bio;
+}
+
+void lpns_piece_submit_bio(struct lpns_piece *piece, blk_opf_t flags)
+{
+	submit_bio(make_bio(piece, flags));
+}
+
+/*
+ * A request skips all that submit_bio() does, and so has to need none of it. The
+ * bounds matter most: the partition may have shrunk since the command was checked.
+ */
+bool lpns_piece_fits_request(const struct lpns_piece *piece)
+{
+	const struct lpns_io *io = piece->io;
+	struct block_device *bdev = io->backing->handle.bdev;
+	sector_t end = piece->iter.bi_sector + (piece->iter.bi_size >> SECTOR_SHIFT);
+
+	if (io->op == LPNS_IO_FLUSH)
+		return bdev_write_cache(bdev);
+	if (io->op == LPNS_IO_WRITE && io->fua && bdev_write_cache(bdev) && !bdev_fua(bdev))
+		return false;
+	return !piece->misfit && end <= bdev_nr_sectors(bdev);
+}
+
+/* Send @piece in @rq, as a stacking driver would. Consumes @rq, and returns whether it went. */
+bool lpns_piece_issue(struct lpns_piece *piece, struct request *rq, u64 now_ns)
+{
+	struct bio *bio = make_bio(piece, REQ_POLLED);
+	struct block_device *bdev = bio->bi_bdev;
+
+	bio->bi_iter.bi_sector += get_start_sect(bdev);
+	bio_set_flag(bio, BIO_REMAPPED);
+	if (!bdev_write_cache(bdev))
+		bio->bi_opf &= ~REQ_FUA;
+
+	/* Attaching counts the bio's segments, which a zero or a discard does not have. */
+	if (!piece->nr_vecs)
+		bio->bi_iter.bi_size = 0;
+	blk_rq_append_bio(rq, bio);
+	bio->bi_iter.bi_size = piece->iter.bi_size;
+
+	rq->cmd_flags = bio->bi_opf & REQ_PREFLUSH ? REQ_OP_FLUSH | REQ_POLLED : bio->bi_opf;
+	rq->__sector = bio->bi_iter.bi_sector;
+	rq->__data_len = bio->bi_iter.bi_size;
+	lpns_rq_restart_clock(rq, now_ns);
+	if (likely(blk_insert_cloned_request(rq) == BLK_STS_OK))
+		return true;
+
+	blk_mq_cleanup_rq(rq);
+	blk_mq_free_request(rq);
+	bio_uninit(bio);
+	return false;
+}
+
+/* This reaps the piece's whole hardware queue. */
+void lpns_piece_poll(struct lpns_piece *piece)
+{
+	DEFINE_IO_COMP_BATCH(batch);
+
+	/* Under multipath the bio names a path, which RCU keeps if the bio ends just now. */
+	rcu_read_lock();
+	if (!READ_ONCE(piece->ended))
+		bio_poll(&piece->bio, &batch, BLK_POLL_ONESHOT | BLK_POLL_NOSLEEP);
+	rcu_read_unlock();
+	if (batch.complete)
+		batch.complete(&batch);
+}

@@ -1,0 +1,43 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* A piece is as much of an I/O as the device takes in one request. */
+#ifndef LPNS_HOST_PIECE_H
+#define LPNS_HOST_PIECE_H
+
+#include <linux/bio.h>
+#include <linux/llist.h>
+
+#include "../io.h"
+
+/**
+ * struct lpns_piece - one bio
+ * @ended_list: where it puts itself when it ends
+ * @io: what it is part of
+ * @iter: its part of that
+ * @nr_vecs: entries of the I/O's table that it touches
+ * @misfit: it breaks the limits of the device
+ * @flags: REQ_NOWAIT and REQ_POLLED, as it was last sent
+ * @ended: it is in @ended_list, or about to be
+ * @node: in one of its port's lists
+ * @handoff: to or from another thread
+ * @bio: it
+ */
+struct lpns_piece {
+	struct llist_head *ended_list;
+	struct lpns_io *io;
+	struct bvec_iter iter;
+	u16 nr_vecs;
+	bool misfit;
+	blk_opf_t flags;
+	bool ended;
+	struct list_head node;
+	struct llist_node handoff;
+	struct bio bio;
+};
+
+void lpns_piece_cut(struct lpns_piece *piece, struct lpns_io *io);
+bool lpns_piece_fits_request(const struct lpns_piece *piece);
+void lpns_piece_submit_bio(struct lpns_piece *piece, blk_opf_t flags);
+bool lpns_piece_issue(struct lpns_piece *piece, struct request *rq, u64 now_ns);
+void lpns_piece_poll(struct lpns_piece *piece);
+
+#endif /* LPNS_HOST_PIECE_H */

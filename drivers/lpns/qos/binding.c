@@ -1,0 +1,262 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The 1-1/1-N scheduler. 1-1 queues are handed out in this order:
+ *
+ *  1. one to each latency tenant, even if another must give up a second one;
+ *  2. one to each further latency queue;
+ *  3. the rest, on loan, to the heaviest throughput queues.
+ *
+ * Whoever is left shares. Every step starts from the bindings in force and moves
+ * only what it must, so steady load changes nothing.
+ */
+#include <linux/bitops.h>
+#include <linux/limits.h>
+#include <linux/math64.h>
+
+#include "binding.h"
+
+/* Less than one command in flight on average gains nothing from a queue of its own. */
+#define MIN_BORROWER_WEIGHT	LPNS_WEIGHT_SCALE
+
+/* The lowest of @mask from @hwq up, or LPNS_NO_HWQ. */
+static u8 next_hwq(u64 mask, unsigned int hwq)
+{
+	return hwq < LPNS_MAX_HWQS && mask >> hwq ? hwq + __ffs64(mask >> hwq) : LPNS_NO_HWQ;
+}
+
+#define for_each_hwq(hwq, mask) \
+	for (hwq = next_hwq(mask, 0); hwq != LPNS_NO_HWQ; hwq = next_hwq(mask, (hwq) + 1))
+
+struct round {
+	const struct lpns_layout *layout;
+	struct list_head *active;
+	struct lpns_binding *holders[LPNS_MAX_HWQS];
+};
+
+static u64 take_lowest(u64 *from, unsigned int nr)
+{
+	u64 before = *from;
+
+	for (; nr && *from; nr--)
+		*from &= *from - 1;
+	return before ^ *from;
+}
+
+/* A count of 0 is unset. At least one queue is shared, and sharing comes first. */
+struct lpns_layout lpns_lay_out(u64 usable, unsigned int exclusive, unsigned int shared)
+{
+	unsigned int nr = hweight64(usable);
+	struct lpns_layout layout;
+
+	if (!shared)
+		shared = exclusive && exclusive < nr ? nr - exclusive : 1;
+	layout.shared = take_lowest(&usable, shared);
+	layout.exclusive = take_lowest(&usable, exclusive ?: nr);
+	return layout;
+}
+
+static void assign(struct lpns_binding *binding, enum lpns_role role, u8 hwq)
+{
+	binding->role = role;
+	binding->hwq = hwq;
+}
+
+void lpns_binding_init(struct lpns_binding *binding, struct lpns_claimant *tenant)
+{
+	INIT_LIST_HEAD(&binding->node);
+	binding->tenant = tenant;
+	binding->home = LPNS_NO_HWQ;
+	lpns_binding_idle(binding);
+}
+
+void lpns_binding_wake(struct lpns_binding *binding, struct list_head *active)
+{
+	list_add_tail(&binding->node, active);
+	binding->weight = binding->tenant->latency ? LPNS_TOP_WEIGHT : 0;
+}
+
+void lpns_binding_idle(struct lpns_binding *binding)
+{
+	list_del_init(&binding->node);
+	binding->weight = 0;
+	assign(binding, LPNS_UNBOUND, LPNS_NO_HWQ);
+}
+
+/* A throughput queue's weight moves half-way to its mean backlog over the period. */
+void lpns_weigh(struct lpns_binding *binding, const struct lpns_counts *before,
+		const struct lpns_counts *now)
+{
+	u64 intervals = now->intervals - before->intervals;
+	u64 sum = now->backlog_sum - before->backlog_sum;
+
+	if (!binding->tenant->latency && intervals)
+		binding->weight = (binding->weight +
+				   div64_u64(sum * LPNS_WEIGHT_SCALE, intervals)) / 2;
+}
+
+static bool includes(u64 mask, u8 hwq)
+{
+	return hwq < LPNS_MAX_HWQS && mask & BIT_ULL(hwq);
+}
+
+/* Give 1-1 queue @hwq to @binding, turning out whoever has it. */
+static void seat(struct round *round, struct lpns_binding *binding, u8 hwq)
+{
+	struct lpns_binding *holder = round->holders[hwq];
+
+	if (holder) {
+		holder->tenant->owned -= holder->role == LPNS_OWNER;
+		assign(holder, LPNS_UNBOUND, LPNS_NO_HWQ);
+	}
+	round->holders[hwq] = binding;
+	if (binding->tenant->latency) {
+		binding->tenant->owned++;
+		binding->home = hwq;
+	}
+	assign(binding, binding->tenant->latency ? LPNS_OWNER : LPNS_BORROWER, hwq);
+}
+
+static u32 weight_on(const struct round *round, u8 hwq)
+{
+	return round->holders[hwq] ? round->holders[hwq]->weight : 0;
+}
+
+/* A free 1-1 queue, or else the lightest borrower's. */
+static u8 cheapest(const struct round *round)
+{
+	u8 hwq, best = LPNS_NO_HWQ;
+
+	for_each_hwq(hwq, round->layout->exclusive) {
+		if (!round->holders[hwq])
+			return hwq;
+		if (round->holders[hwq]->role == LPNS_BORROWER &&
+		    (best == LPNS_NO_HWQ || weight_on(round, hwq) < weight_on(round, best)))
+			best = hwq;
+	}
+	return best;
+}
+
+/* A 1-1 queue owned by @tenant or, if that is NULL, by one that has several. */
+static u8 owned_by(const struct round *round, const struct lpns_claimant *tenant)
+{
+	u8 hwq;
+
+	for_each_hwq(hwq, round->layout->exclusive) {
+		const struct lpns_binding *holder = round->holders[hwq];
+
+		if (holder && (tenant ? holder->tenant == tenant : holder->tenant->owned > 1))
+			return hwq;
+	}
+	return LPNS_NO_HWQ;
+}
+
+static void keep_holders(struct round *round)
+{
+	struct lpns_binding *binding;
+
+	list_for_each_entry(binding, round->active, node) {
+		binding->tenant->active = 0;
+		binding->tenant->owned = 0;
+	}
+	list_for_each_entry(binding, round->active, node) {
+		binding->tenant->active++;
+		if (binding->role != LPNS_OWNER && binding->role != LPNS_BORROWER)
+			continue;
+		if (includes(round->layout->exclusive, binding->hwq))
+			seat(round, binding, binding->hwq);
+		else
+			binding->role = LPNS_UNBOUND;
+	}
+}
+
+static void seat_owners(struct round *round, bool first_of_tenant)
+{
+	struct lpns_binding *binding;
+
+	list_for_each_entry(binding, round->active, node) {
+		u8 hwq = binding->home;
+
+		if (!binding->tenant->latency || binding->role == LPNS_OWNER ||
+		    (first_of_tenant && binding->tenant->owned))
+			continue;
+		if (!includes(round->layout->exclusive, hwq) ||
+		    weight_on(round, hwq) == LPNS_TOP_WEIGHT)
+			hwq = cheapest(round);
+		if (hwq == LPNS_NO_HWQ && first_of_tenant)
+			hwq = owned_by(round, NULL);
+		if (hwq == LPNS_NO_HWQ)
+			return;
+		seat(round, binding, hwq);
+	}
+}
+
+static struct lpns_binding *heaviest_waiting(const struct round *round)
+{
+	struct lpns_binding *binding, *best = NULL;
+
+	list_for_each_entry(binding, round->active, node)
+		if (!binding->tenant->latency && binding->role != LPNS_BORROWER &&
+		    (!best || binding->weight > best->weight))
+			best = binding;
+	return best;
+}
+
+/* A loan changes hands only for a queue that is half again as heavy, and then some. */
+static void lend(struct round *round)
+{
+	struct lpns_binding *binding;
+	u8 hwq;
+
+	while ((hwq = cheapest(round)) != LPNS_NO_HWQ && (binding = heaviest_waiting(round))) {
+		if (binding->weight < (u64)weight_on(round, hwq) * 3 / 2 + MIN_BORROWER_WEIGHT)
+			return;
+		seat(round, binding, hwq);
+	}
+}
+
+/* Spread the rest evenly, by number, over the 1-N queues. */
+static void share(struct round *round)
+{
+	u64 shared = round->layout->shared;
+	u16 users[LPNS_MAX_HWQS] = {};
+	struct lpns_binding *binding;
+
+	list_for_each_entry(binding, round->active, node)
+		if (binding->role == LPNS_SHARER && includes(shared, binding->hwq))
+			users[binding->hwq]++;
+
+	list_for_each_entry(binding, round->active, node) {
+		bool placed = binding->role == LPNS_SHARER && includes(shared, binding->hwq);
+		u8 hwq, emptiest = LPNS_NO_HWQ;
+
+		if (binding->role == LPNS_OWNER || binding->role == LPNS_BORROWER)
+			continue;
+		if (binding->tenant->owned) {
+			users[binding->hwq % LPNS_MAX_HWQS] -= placed;
+			assign(binding, LPNS_SIBLING, owned_by(round, binding->tenant));
+			continue;
+		}
+
+		for_each_hwq(hwq, shared)
+			if (emptiest == LPNS_NO_HWQ || users[hwq] < users[emptiest])
+				emptiest = hwq;
+		if (emptiest == LPNS_NO_HWQ) {
+			assign(binding, LPNS_UNBOUND, LPNS_NO_HWQ);
+		} else if (!placed || users[binding->hwq] > users[emptiest] + 1) {
+			users[binding->hwq % LPNS_MAX_HWQS] -= placed;
+			users[emptiest]++;
+			assign(binding, LPNS_SHARER, emptiest);
+		}
+	}
+}
+
+void lpns_bind(const struct lpns_layout *layout, struct list_head *active)
+{
+	struct round round = { .layout = layout, .active = active };
+
+	keep_holders(&round);
+	seat_owners(&round, true);
+	seat_owners(&round, false);
+	lend(&round);
+	share(&round);
+}

@@ -1,0 +1,65 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The performance detector: what one virtual queue did. Its poller writes; anyone may read. */
+#ifndef LPNS_QOS_DETECTOR_H
+#define LPNS_QOS_DETECTOR_H
+
+#include <linux/time64.h>
+#include <linux/types.h>
+
+#define LPNS_INTERVAL_NS	(10 * NSEC_PER_MSEC)	/* between two publications */
+#define LPNS_PERIOD_NS		(200 * NSEC_PER_MSEC)	/* between two rounds of scheduling */
+#define LPNS_ACTIVE_NS		(500 * NSEC_PER_MSEC)	/* a queue is idle after this */
+
+/* Four to each power of two, from about 1 µs to about a minute. */
+#define LPNS_LATENCY_BUCKETS	104
+
+/**
+ * struct lpns_counts - totals, so that a reader may look as seldom as it likes
+ * @commands: that have ended
+ * @read_bytes: read or compared by them
+ * @written_bytes: written or zeroed by them
+ * @held_ns: their time in lpns, before and after the device
+ * @device_ns: their time in the device
+ * @intervals: that were published
+ * @backlog_sum: of @backlog over @intervals
+ * @backlog: commands waiting or in flight at the end of the last interval
+ * @busy_ns: the end of the last interval that had any command
+ */
+struct lpns_counts {
+	u64 commands;
+	u64 read_bytes;
+	u64 written_bytes;
+	u64 held_ns;
+	u64 device_ns;
+	u64 intervals;
+	u64 backlog_sum;
+	u64 backlog;
+	u64 busy_ns;
+};
+
+/**
+ * struct lpns_probe - the detector's share of one virtual queue
+ * @live: the poller's own
+ * @phases: readers have @phases[@sequence % 2], and the poller fills the other
+ * @sequence: of publications
+ * @held: how many commands fell in each bucket; each count stands alone
+ * @device: likewise
+ */
+struct lpns_probe {
+	struct lpns_counts live;
+	struct lpns_counts phases[2];
+	unsigned int sequence;
+	u64 held[LPNS_LATENCY_BUCKETS];
+	u64 device[LPNS_LATENCY_BUCKETS];
+};
+
+void lpns_probe_record(struct lpns_probe *probe, u32 read_bytes, u32 written_bytes, u64 held_ns,
+		       u64 device_ns);
+void lpns_probe_publish(struct lpns_probe *probe, u32 backlog, u64 now_ns);
+void lpns_probe_read(const struct lpns_probe *probe, struct lpns_counts *counts);
+
+bool lpns_counts_active(const struct lpns_counts *counts, u64 now_ns);
+void lpns_counts_add(struct lpns_counts *sum, const struct lpns_counts *counts);
+u64 lpns_bucket_limit_ns(unsigned int bucket);
+
+#endif /* LPNS_QOS_DETECTOR_H */

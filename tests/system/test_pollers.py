@@ -1,0 +1,96 @@
+# SPDX-License-Identifier: GPL-2.0
+"""The polling threads, and the detector that they feed."""
+
+import pytest
+
+from emu.shell import wait_until
+from lab import DISK_SLOW, LARGE, NOT_ISOLATED
+
+VERIFY = "--verify --read-percent 50 --span 1m --depth 4"
+
+
+def pollers(lab):
+    """Each one's allowed CPUs, by name."""
+    lines = lab.host.run("for f in $(grep -ls '^lpns-[lt][0-9]' /proc/[0-9]*/comm); do "
+                         "awk '/^(Name|Cpus_allowed_list)/ { print $2 }' ${f%comm}status; done")
+    words = lines.split()
+    return {name.removesuffix("/ssd0"): cpus for name, cpus in zip(words[::2], words[1::2])}
+
+
+def start_four(lab):
+    kinds = "latency", "latency", "throughput", "throughput"
+    return [lab.start_busy(lab.pool.create(kind, partition), VERIFY)
+            for kind, partition in zip(kinds, LARGE)]
+
+
+def test_pollers_follow_the_settings_under_load(lab):
+    loads = start_four(lab)
+    assert pollers(lab) == dict.fromkeys(["lpns-l0", "lpns-l1", "lpns-t0"], "0-3")
+    lab.pool["throughput_pollers"] = 8
+    assert set(pollers(lab)) == {"lpns-l0", "lpns-l1", "lpns-t0", "lpns-t1"}
+    lab.pool["poll_cpus"] = "2-3"
+    assert pollers(lab) == dict.fromkeys(["lpns-l0", "lpns-t0"], "2-3")
+    lab.pool["poll_cpus"] = "1"
+    assert pollers(lab) == {"lpns-t0": "1"}
+    assert all(lab.stop(load)["verified"] for load in loads)
+    assert pollers(lab) == {}
+
+
+def test_cpu_hotplug_under_load(lab):
+    def set_online(cpu, online):
+        lab.host.run(f"echo {online} >/sys/devices/system/cpu/cpu{cpu}/online", 60)
+
+    lab.expect(NOT_ISOLATED, "no longer affine to cpu")
+    lab.pool["poll_cpus"] = "1-3"
+    loads = start_four(lab)
+    for cpu in 3, 1, 2:
+        set_online(cpu, 0)
+    wait_until(lambda: set(pollers(lab)) == {"lpns-t0"}, "one poller")
+    assert lab.pool["hwq/available"] == "1"
+    for cpu in 1, 2, 3:
+        set_online(cpu, 1)
+    wait_until(lambda: pollers(lab) == dict.fromkeys(["lpns-l0", "lpns-l1", "lpns-t0"], "1-3"),
+               "the pollers to return")
+    assert lab.pool["hwq/available"] == "4"
+    assert all(lab.stop(load)["verified"] for load in loads)
+
+
+def test_a_tenants_queues_are_served_alike(lab):
+    """Together they offer more than a controller takes at once."""
+    controller = lab.pool.create("throughput", LARGE[0])
+    controller.load("--queues 4 --depth 300 --count 6000 --size 512")
+    served = [controller.stat(f"queue{queue}/commands") for queue in (1, 2, 3, 4)]
+    assert sum(served) == 6000 and min(served) > 6000 / 4 / 2
+
+
+def test_the_detector_counts_what_the_tenant_did(lab):
+    controller = lab.pool.create("throughput", LARGE[0])
+    report = controller.load("--queues 2 --depth 4 --count 300 --read-percent 60 --size 8k")
+    for name, wanted in [("commands", 300), ("read_bytes", report["read"]["bytes"]),
+                         ("written_bytes", report["write"]["bytes"]), ("backlog", 0)]:
+        assert controller.stat(name) == wanted
+        assert controller.stat(f"queue1/{name}") + controller.stat(f"queue2/{name}") == wanted
+    assert controller.stat("queue3/commands") == 0
+    wait_until(lambda: not controller.stat("active"), "the tenant to count as idle")
+
+
+def histogram(controller, name):
+    text = controller.host.read(f"{controller.path}/stats/{name}_histogram")
+    return {int(limit): int(count) for limit, count in map(str.split, text.splitlines())}
+
+
+def test_time_held_by_the_throttle_is_kept_apart_from_time_in_the_device(lab):
+    """One command at a time goes to a device that takes a second, so the n-th is held n s."""
+    lab.pool["omega"] = 2
+    lab.start_busy(lab.pool.create("latency", LARGE[0]), "")
+    controller = lab.pool.create("throughput", DISK_SLOW)
+    load = controller.start_load("--depth 4 --count 4")
+    wait_until(lambda: controller.stat("queue1/backlog") == 3 if controller.stat("active") else 0,
+               "a backlog")
+    load.finish()
+
+    device_ns = controller.stat("device_ns")
+    assert controller.stat("held_ns") == pytest.approx(device_ns / 4 * (0 + 1 + 2 + 3), rel=0.2)
+    device, held = histogram(controller, "device"), histogram(controller, "held")
+    assert sum(device.values()) == sum(held.values()) == 4
+    assert min(device) > 0.9e9 and min(held) < 0.5e9 and max(held) > 2.5e9
