@@ -13,6 +13,8 @@ shift
 unset MAKEFLAGS MFLAGS MAKELEVEL
 
 mkdir -p "$out"
+exec 9>"$out/lock"
+flock 9
 find "$out" -xtype l -delete
 cd "$top"
 find Kbuild drivers include tests/kunit \( -name Kbuild -o -name '*.[ch]' \) | while read -r file; do

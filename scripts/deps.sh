@@ -11,7 +11,7 @@ demo=("${build[@]}" busybox-static cpio fdisk fio kmod nbdkit python3 qemu-syste
 	xz-utils)
 debug_kernel=(bc bison flex libelf-dev libssl-dev perl)
 test=("${demo[@]}" "${debug_kernel[@]}" dmsetup e2fsprogs mtools nvme-cli ovmf python3-pytest
-	smartmontools)
+	python3-pytest-xdist smartmontools)
 lint=("${build[@]}" "${debug_kernel[@]}" flake8 kmod mypy python3-sphinx shellcheck sparse
 	xz-utils)
 
@@ -19,7 +19,7 @@ case ${1:-} in
 build) wanted=("${build[@]}") ;;
 demo) wanted=("${demo[@]}") ;;
 test) wanted=("${test[@]}") ;;
-bench) wanted=("${demo[@]}") ;;
+bench) wanted=("${demo[@]}" nbdkit-plugin-dev python3-matplotlib) ;;
 docs) wanted=(python3-sphinx) ;;
 lint) wanted=("${lint[@]}") ;;
 *) die "usage: $0 build|demo|test|bench|docs|lint" ;;

@@ -31,6 +31,14 @@ build_module() {
 	LPNS_BUILD=$PWD/build/lint scripts/build-module.sh "$@" >/dev/null
 }
 
+# The style is the kernel's, but for checks that do not fit user space or log messages.
+# host/poller.c says why it yields.
+checkpatch() {
+	perl "$debug/build/scripts/checkpatch.pl" --no-tree --terse --show-types --file --strict \
+		--ignore BIT_MACRO,CAMELCASE,LONG_LINE_STRING,MACRO_ARG_REUSE,PREFER_KERNEL_TYPES,YIELD \
+		"$@" | sed '/^total: 0 errors, 0 warnings, 0 checks/d'
+}
+
 # sparse 0.6.4 cannot follow some of the kernel's own headers; findings in ours count.
 sparse_module() {
 	local status=0
@@ -44,14 +52,15 @@ sparse_module() {
 scripts/kernel/prepare.sh 6.12 >/dev/null || exit
 scripts/kernel/prepare.sh 6.1 >/dev/null || exit
 debug=$(scripts/kernel/prepare.sh debug) || exit
-checkpatch=("$debug/build/scripts/checkpatch.pl" --no-tree --quiet --no-summary
-	--show-types --file --strict --ignore "BIT_MACRO,CAMELCASE,LONG_LINE_STRING,MACRO_ARG_REUSE")
-mapfile -t c < <(sources -name '*.[chS]' ! -name '*.mod.c' ! -name compat.h)
+mapfile -t c < <(sources -name '*.[chS]' ! -name '*.mod.c' ! -name compat.h ! -name trace.h)
+c+=(tools/lib/trace.h)
 mapfile -t shell < <(sources -name '*.sh' -o -name run)
 
-check checkpatch perl "${checkpatch[@]}" "${c[@]}"
-check "checkpatch, compat.h" perl "${checkpatch[@]}" \
+check checkpatch checkpatch "${c[@]}"
+check "checkpatch, compat.h" checkpatch \
 	--ignore LINUX_VERSION_CODE,CONSTANT_COMPARISON include/lpns/compat.h
+check "checkpatch, trace.h" checkpatch \
+	--ignore OPEN_ENDED_LINE,PARENTHESIS_ALIGNMENT include/lpns/trace.h
 for name in 6.1 6.12 debug; do
 	check "W=1 on $name" build_module "$name" W=1
 done

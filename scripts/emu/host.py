@@ -14,7 +14,10 @@ from .shell import Channel, Machine, wait_until
 from .ssd import Ssd
 
 MAX_GUESTS = 2
-WORKER_CPUS = "/sys/devices/virtual/workqueue/cpumask"
+
+# Links for partitions that do not exist yet simply dangle.
+LINK_DISK = ('($disk, $link) = @ARGV; symlink "/sys/block/$disk", "/run/$link";'
+             'symlink "$disk$_", "/dev/$link$_" for "", map "p$_", 1..128')
 
 # With a thread for each CPU, QEMU 7.2 can run stale code after the kernel patches itself, as it
 # does whenever a guest starts. The host then panics in an int3.
@@ -120,9 +123,10 @@ class Host(Machine):
     def _boot(self, args: list[str]) -> None:
         errors = self.logs / "qemu.log"
         with errors.open("wb") as stderr:
-            qemu = self._own(subprocess.Popen(
+            qemu = self._qemu = self._own(subprocess.Popen(
                 ["setpriv", "--pdeathsig", "KILL", *args, "-M", "q35", "-accel", accelerator(),
-                 "-no-reboot", "-kernel", str(self.kernel.image), "-initrd", str(self.initramfs),
+                 "-name", "lpns-host,debug-threads=on", "-no-reboot",
+                 "-kernel", str(self.kernel.image), "-initrd", str(self.initramfs),
                  "-append", self.kernel.command_line()], stdin=subprocess.DEVNULL, stderr=stderr))
         last_port = self.scratch / f"qmp{MAX_GUESTS - 1}"
         wait_until(lambda: last_port.exists() or qemu.poll() is not None, "QEMU to start")
@@ -134,30 +138,38 @@ class Host(Machine):
     def connect(self, port: str) -> Channel:
         return self._cleanup.enter_context(contextlib.closing(Channel(self.scratch / port)))
 
-    def _bind(self, address: str, number: int, namespaces: int) -> bool:
-        """Whether each disk is named after its NSID.
-
-        nvme.ko scans namespaces in parallel, which on one CPU nearly always ends in order.
-        """
-        self.write("/sys/bus/pci/drivers/nvme/bind", address)
-        return all(self.run(f"until [ -e /sys/block/nvme{number}n{nsid}/nsid ] && "
-                            f"(: </dev/nvme{number}n{nsid}); do sleep 0.1; done 2>/dev/null; "
-                            f"cat /sys/block/nvme{number}n{nsid}/nsid") == str(nsid)
-                   for nsid in range(1, namespaces + 1))
-
     def load_nvme(self, poll_queues: int) -> None:
-        """(Re)load nvme.ko. The SSDs are bound one by one, so that the n-th is /dev/nvme<n>."""
+        """(Re)load nvme.ko. The SSDs are bound one by one, so that the n-th is /dev/nvme<n>.
+
+        It names disks in no fixed order, so use the links /dev/ssd<n>n<nsid>[p<partition>],
+        and /run/ssd<n>n<nsid> for a disk's folder in sysfs.
+        """
         self.run(f"""
             [ ! -d /sys/module/nvme ] || rmmod nvme
+            rm -f /dev/ssd* /run/ssd*
             echo 0 >/sys/bus/pci/drivers_autoprobe
-            echo 1 >{WORKER_CPUS}
             modprobe nvme poll_queues={poll_queues}""")
         classes = self.run("grep -l 0x010802 /sys/bus/pci/devices/*/class || :").split()
         for number, (ssd, path) in enumerate(zip(self._ssds, classes)):
-            while not self._bind(Path(path).parent.name, number, len(ssd.namespaces)):
-                self.write("/sys/bus/pci/drivers/nvme/unbind", Path(path).parent.name)
+            self.write("/sys/bus/pci/drivers/nvme/bind", Path(path).parent.name)
+            for disk in (f"nvme{number}n{n + 1}" for n in range(len(ssd.namespaces))):
+                self.run(f"""
+                    until [ -e /sys/block/{disk}/nsid ] && (: </dev/{disk}); do sleep 0.1; done
+                    read nsid </sys/block/{disk}/nsid
+                    perl -e '{LINK_DISK}' {disk} ssd{number}n$nsid""")
         self.write("/sys/bus/pci/drivers_autoprobe", 1)
-        self.write(WORKER_CPUS, f"{(1 << self.cpus) - 1:x}")
+
+    def separate_threads(self) -> None:
+        """Keep the SSDs' threads off the emulated CPUs' cores, where they would wait their turn."""
+        cores = sorted(os.sched_getaffinity(0))
+        half = len(cores) // 2
+        for process in [self._qemu, *self._servers] if half else []:
+            for task in Path(f"/proc/{process.pid}/task").iterdir():
+                is_cpu = "CPU" in (task / "comm").read_text()
+                os.sched_setaffinity(int(task.name), cores[:half] if is_cpu else cores[half:])
+
+    def kernel_name(self, device: str) -> str:
+        return self.run(f"readlink {device}")
 
     def load_kvm(self) -> None:
         self.run("[ -e /dev/kvm ] || modprobe kvm_$(grep -qw svm /proc/cpuinfo && echo amd || "

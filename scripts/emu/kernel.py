@@ -37,7 +37,7 @@ class Kernel:
         """Nothing that is slow to emulate and beside the point."""
         return (f"console=ttyS0 loglevel=5 panic=-1 mitigations=off tsc=reliable no_timer_check "
                 f"cryptomgr.notests pci=noearly,lastbus=0 rcupdate.rcu_expedited=1 log_buf_len=4M "
-                f"modules={self.folder} {extra}")
+                f"kunit.enable=1 modules={self.folder} {extra}")
 
     def _boot_modules(self) -> list[Path]:
         listing = subprocess.run(

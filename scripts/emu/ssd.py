@@ -26,11 +26,14 @@ class Namespace:
     block_bytes: int = 512
     bad_sector: int | None = None
 
+    def plugin(self) -> list[str]:
+        """nbdkit's arguments."""
+        return [f"--threads={self.servers}", "--filter=delay", "memory", f"{self.size_mib}M",
+                f"rdelay={self.delay_ms}ms", f"wdelay={self.delay_ms}ms"]
+
     def serve(self, socket: Path) -> "subprocess.Popen[bytes]":
-        server = subprocess.Popen([
-            "nbdkit", "--foreground", "--exit-with-parent", "--log=null", f"--unix={socket}",
-            f"--threads={self.servers}", "--filter=delay", "memory", f"{self.size_mib}M",
-            f"rdelay={self.delay_ms}ms", f"wdelay={self.delay_ms}ms"])
+        server = subprocess.Popen(["nbdkit", "--foreground", "--exit-with-parent", "--log=null",
+                                   f"--unix={socket}", *self.plugin()])
         wait_until(socket.exists, "nbdkit to listen")
         return server
 

@@ -5,10 +5,12 @@ import os
 
 import pytest
 
-from emu.host import cpus_for_guests
-from lab import CPUS, Lab, boot_host
+from lab import Lab, boot_host
 
 KERNELS = ["6.12", "6.1", "debug"]
+# A kernel, and whether the host runs guests.
+HOSTS = [("debug", False), ("6.12", True), ("6.12", False), ("6.1", False), ("debug", True),
+         ("6.1", True)]
 
 
 def pytest_generate_tests(metafunc):
@@ -21,26 +23,33 @@ def runs_guests(item):
     return item.get_closest_marker("guests") is not None
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    def order(item):
-        kernel = getattr(item, "callspec", None) and item.callspec.params.get("kernel")
-        return KERNELS.index(kernel) if kernel else -1, runs_guests(item)
-    items.sort(key=order)
+    """Tests that share a host run together, on one worker. The longest groups go first."""
+    def host_of(item):
+        params = item.callspec.params if hasattr(item, "callspec") else {}
+        return HOSTS.index((params["kernel"], runs_guests(item))) if "kernel" in params else -1
+
+    items.sort(key=host_of)
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group(f"host{host_of(item) + 1}"))
 
 
 class Hosts:
-    """One at a time: the machine may have only two cores."""
+    """A worker has one at a time."""
 
     def __init__(self):
         self.host = None
+        self.kind = None
         self.boots = 0
 
-    def get(self, kernel, cpus):
-        if self.host and (self.host.kernel.name, self.host.cpus) != (kernel, cpus):
+    def get(self, kernel, guests):
+        if self.kind != (kernel, guests):
             self.discard()
         if not self.host:
             self.boots += 1
-            self.host = boot_host(kernel, cpus, f"{self.boots}-{kernel}")
+            self.kind = kernel, guests
+            self.host = boot_host(kernel, guests, f"{kernel}{'-guests' * guests}-{self.boots}")
         return self.host
 
     def discard(self):
@@ -67,7 +76,7 @@ def lab(request, hosts, kernel):
     """After a failure the host is in an unknown state, so the next test gets a new one."""
     clean = False
     try:
-        lab = Lab(hosts.get(kernel, cpus_for_guests() if runs_guests(request.node) else CPUS))
+        lab = Lab(hosts.get(kernel, runs_guests(request.node)))
         yield lab
         if not lab.host.lost:
             lab.close()
@@ -92,5 +101,7 @@ def pytest_sessionfinish(session):
 
 
 def pytest_unconfigure(config):
+    if hasattr(config, "workerinput"):
+        return
     passed, failed, skipped = tally(config)
     print(f"{passed} passed, {failed} failed" + (f", {skipped} skipped" if skipped else ""))

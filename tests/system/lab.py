@@ -9,19 +9,22 @@ import re
 import shlex
 
 from emu.guest import Guest
-from emu.host import Host
+from emu.host import Host, cpus_for_guests
 from emu.kernel import TOP, Kernel
 from emu.shell import wait_until
 from emu.ssd import Namespace, Ssd
 from emu.sysfs import Pool, load_module
 
 CPUS = 4    # and as many poll queues
+TWO_NODES = [arg for node, cpus in enumerate(["0-1", "2-3"]) for arg in (
+    "-object", f"memory-backend-ram,id=ram{node},size=2G",
+    "-numa", f"node,cpus={cpus},memdev=ram{node}")] + ["-smp", "sockets=2,cores=2"]
 
-DISK = "/dev/nvme0n1"
-DISK_4K = "/dev/nvme0n2"
-DISK_SLOW = "/dev/nvme0n3"
-DISK_FAULTY = "/dev/nvme0n4"
-DISK_MULTIPATH = "/dev/nvme1n1"     # another SSD
+DISK = "/dev/ssd0n1"
+DISK_4K = "/dev/ssd0n2"
+DISK_SLOW = "/dev/ssd0n3"
+DISK_FAULTY = "/dev/ssd0n4"
+DISK_MULTIPATH = "/dev/ssd1n1"     # another SSD
 
 LARGE_MIB = 64
 LARGE = [f"{DISK}p{number}" for number in range(1, 5)]
@@ -47,8 +50,9 @@ HARMLESS = [
 NOT_ISOLATED = "lacks hardware-queue isolation"
 
 
-def boot_host(kernel, cpus, name):
-    host = Host(Kernel(kernel), SSDS, TOP / "build/logs" / name, cpus)
+def boot_host(kernel, guests, name):
+    cpus, layout = (cpus_for_guests(), []) if guests else (CPUS, TWO_NODES)
+    host = Host(Kernel(kernel), SSDS, TOP / "build/logs" / name, cpus, layout)
     host.partition(DISK, [LARGE_MIB] * len(LARGE) + [2] * len(SMALL))
     host.take_warnings()
     return host

@@ -35,6 +35,7 @@ class NvmeTrace:
 
 
 def poll_qids(host):
-    """nvme.ko numbers its I/O queues from 1, in the order of blk-mq's."""
-    paths = host.run("grep -l poll /sys/kernel/debug/block/nvme0n1/hctx*/type").split()
-    return {int(re.search(r"hctx(\d+)", path)[1]) + 1 for path in paths}
+    """nvme.ko numbers its I/O queues from 1, and the poll queues come last."""
+    total, polled = map(int, host.run("ls /run/ssd0n1/mq | wc -l; "
+                                      "cat /sys/module/nvme/parameters/poll_queues").split())
+    return set(range(total - polled + 1, total + 1))
