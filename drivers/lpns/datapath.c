@@ -8,20 +8,18 @@
  * lock is taken. A tenant that is busy pinning or resetting thus delays nobody
  * else, and still gives back its share of the window on time.
  */
+#include <linux/sizes.h>
+
 #include "datapath.h"
 #include "host/port.h"
 #include "host/slow.h"
 
-static void set_active(struct lpns_datapath *path, bool active)
-{
-	struct lpns_pool *pool = path->pool;
+/* A sleep, and the trap that may end it, are not worth less than this. */
+#define MIN_REST_NS	(200 * NSEC_PER_USEC)
 
-	if (!path->latency || path->active == active)
-		return;
-	path->active = active;
-	spin_lock(&pool->qos_lock);
-	lpns_pool_retune(pool, active ? 1 : -1);
-	spin_unlock(&pool->qos_lock);
+static struct lpns_datapath *to_path(struct lpns_client *client)
+{
+	return container_of(client, struct lpns_datapath, client);
 }
 
 /* Slow I/Os run one at a time, and must not hold the window while they wait for that. */
@@ -29,15 +27,13 @@ static void next_slow(struct lpns_datapath *path)
 {
 	path->slow_busy = !list_empty(&path->slow_line);
 	if (path->slow_busy)
-		list_move_tail(path->slow_line.next, &path->held);
+		list_move_tail(path->slow_line.next, &path->fresh);
 }
 
 static bool reap(struct lpns_datapath *path, u64 now_ns)
 {
-	struct lpns_pool *pool = path->pool;
 	struct lpns_io *io;
 	LIST_HEAD(ios);
-	u64 units = 0;
 
 	lpns_port_reap(path->port, &ios, now_ns);
 	if (list_empty(&ios))
@@ -45,35 +41,71 @@ static bool reap(struct lpns_datapath *path, u64 now_ns)
 
 	list_for_each_entry(io, &ios, node) {
 		io->reaped_ns = now_ns;
-		units += io->units;
+		path->in_device--;
 		if (unlikely(io->slow))
 			next_slow(path);
 	}
+	lpns_gate_release(&path->pool->gate, &path->pass, &ios, now_ns);
 	list_splice_tail(&ios, &path->ended);
-	if (!path->latency) {
-		spin_lock(&pool->qos_lock);
-		lpns_window_release(&pool->window, units);
-		spin_unlock(&pool->qos_lock);
-	}
 	return true;
 }
 
-static void hold(struct lpns_datapath *path, struct list_head *ios, u64 now_ns)
+/* Zeroing that the SSD does by itself moves no data, like a discard, but does keep it busy. */
+static void price(struct lpns_datapath *path, struct lpns_io *io)
+{
+	const struct lpns_weights *setting = &path->pool->gate.gov.settings.weights;
+	struct lpns_weights weights = { READ_ONCE(setting->size), READ_ONCE(setting->write) };
+	struct lpns_job *job = &io->job;
+
+	job->write = io->op != LPNS_IO_READ && io->op != LPNS_IO_COMPARE;
+	job->bytes = unlikely(io->op == LPNS_IO_ZERO) && lpns_io_is_offloaded(io) ? 0 : io->bytes;
+	job->work = lpns_work(&weights, min_t(u32, io->bytes, SZ_1M), job->write);
+}
+
+static void take(struct lpns_datapath *path, struct list_head *ios, u64 now_ns)
 {
 	struct lpns_io *io, *next;
 
-	set_active(path, true);
+	lpns_gate_set_active(&path->pool->gate, &path->pass, true, now_ns);
 	list_for_each_entry_safe(io, next, ios, node) {
 		path->outstanding++;
 		lpns_meter_fetched(&path->meter, io, now_ns);
-		io->units = lpns_units(io->bytes);
+		price(path, io);
 		io->slow = lpns_io_is_slow(io);
-		if (unlikely(io->slow))
+		if (unlikely(io->cancelled)) {
+			io->error = -ECANCELED;
+			list_move_tail(&io->node, &path->ended);
+		} else if (unlikely(io->slow)) {
 			list_move_tail(&io->node, &path->slow_line);
+		}
 	}
-	list_splice_tail(ios, &path->held);
+	list_splice_tail(ios, &path->fresh);
 	if (unlikely(!path->slow_busy && !list_empty(&path->slow_line)))
 		next_slow(path);
+}
+
+/* A reset or an unmap must not have to wait for a tenant's tokens. */
+static void recall(struct lpns_datapath *path)
+{
+	bool slow_recalled = false;
+	struct lpns_io *io, *next;
+	LIST_HEAD(ios);
+
+	lpns_gate_recall(&path->pool->gate, &path->pass, &ios);
+	list_for_each_entry_safe(io, next, &path->fresh, node)
+		if (io->cancelled)
+			list_move_tail(&io->node, &ios);
+	list_for_each_entry(io, &ios, node)
+		slow_recalled |= io->slow;
+	list_for_each_entry_safe(io, next, &path->slow_line, node)
+		if (io->cancelled)
+			list_move_tail(&io->node, &ios);
+	if (slow_recalled)
+		next_slow(path);
+
+	list_for_each_entry(io, &ios, node)
+		io->error = -ECANCELED;
+	list_splice_tail(&ios, &path->ended);
 }
 
 static bool exchange(struct lpns_datapath *path, u64 now_ns)
@@ -84,6 +116,8 @@ static bool exchange(struct lpns_datapath *path, u64 now_ns)
 
 	if (!mutex_trylock(path->lock))
 		return false;
+	if (unlikely(lpns_nvme_has_cancelled(path->ctrl)))
+		recall(path);
 	if (!list_empty(&path->ended)) {
 		list_for_each_entry(io, &path->ended, node) {
 			path->outstanding--;
@@ -95,84 +129,78 @@ static bool exchange(struct lpns_datapath *path, u64 now_ns)
 	worked |= lpns_nvme_fetch(path->ctrl, &ios);
 	lpns_nvme_signal(path->ctrl, now_ns);
 	if (!list_empty(&ios))
-		hold(path, &ios, now_ns);
+		take(path, &ios, now_ns);
 	if (unlikely(now_ns >= path->meter.due_ns))
 		lpns_meter_publish(&path->meter, path->ctrl, now_ns);
 	mutex_unlock(path->lock);
 	return worked;
 }
 
-static void drop_cancelled(struct lpns_datapath *path, struct lpns_io *io)
+static bool submit(struct lpns_datapath *path, u64 now_ns)
 {
-	io->error = -ECANCELED;
-	list_move_tail(&io->node, &path->ended);
-	if (io->slow)
-		next_slow(path);
-}
-
-static void admit(struct lpns_datapath *path, struct list_head *ios)
-{
-	struct lpns_io *io = list_first_entry(&path->held, struct lpns_io, node);
-	struct lpns_pool *pool = path->pool;
-
-	if (path->latency) {
-		list_splice_init(&path->held, ios);
-		return;
-	}
-	if (lpns_ticket_waiting(&path->ticket) && !READ_ONCE(io->cancelled))
-		return;
-
-	spin_lock(&pool->qos_lock);
-	while ((io = list_first_entry_or_null(&path->held, struct lpns_io, node))) {
-		if (unlikely(READ_ONCE(io->cancelled))) {
-			lpns_window_withdraw(&pool->window, &path->ticket);
-			drop_cancelled(path, io);
-		} else if (lpns_window_admit(&pool->window, &path->ticket, io->units)) {
-			list_move_tail(&io->node, ios);
-		} else {
-			break;
-		}
-	}
-	spin_unlock(&pool->qos_lock);
-}
-
-static bool run(struct lpns_client *client, u64 now_ns)
-{
-	struct lpns_datapath *path = container_of(client, struct lpns_datapath, client);
-	bool worked = path->outstanding && reap(path, now_ns);
 	struct lpns_io *io;
 	LIST_HEAD(ios);
 
-	worked |= exchange(path, now_ns);
-	if (!list_empty(&path->held))
-		admit(path, &ios);
+	lpns_gate_admit(&path->pool->gate, &path->pass, &path->fresh, &ios, now_ns);
 	if (list_empty(&ios))
-		return worked;
-	list_for_each_entry(io, &ios, node)
+		return false;
+	list_for_each_entry(io, &ios, node) {
+		path->in_device++;
 		lpns_meter_route(&path->meter, io, now_ns);
+	}
 	lpns_port_submit(path->port, &ios, now_ns);
 	return true;
 }
 
-static bool doze(struct lpns_client *client)
+static bool run(struct lpns_client *client, u64 now_ns)
 {
-	struct lpns_datapath *path = container_of(client, struct lpns_datapath, client);
+	struct lpns_datapath *path = to_path(client);
+	bool worked = path->in_device && reap(path, now_ns);
+
+	worked |= exchange(path, now_ns);
+	worked |= path->outstanding && submit(path, now_ns);
+	return worked;
+}
+
+static bool waits_only_for_gate(const struct lpns_datapath *path)
+{
+	return path->pass.inside && !path->in_device && list_empty(&path->ended) &&
+	       list_empty(&path->fresh);
+}
+
+static u64 rest_until(struct lpns_client *client, u64 now_ns)
+{
+	struct lpns_datapath *path = to_path(client);
+	u64 due_ns = waits_only_for_gate(path) ? lpns_pass_due_ns(&path->pass) : 0;
+
+	return due_ns != LPNS_NEVER && due_ns > now_ns + MIN_REST_NS ? due_ns : 0;
+}
+
+static bool doze(struct lpns_client *client, u64 until_ns, u64 now_ns)
+{
+	struct lpns_datapath *path = to_path(client);
 	bool armed;
 
-	if (path->outstanding || !mutex_trylock(path->lock))
+	if (path->outstanding && (!until_ns || rest_until(client, now_ns) < until_ns))
+		return false;
+	if (!mutex_trylock(path->lock))
 		return false;
 	armed = lpns_nvme_arm(path->ctrl);
-	mutex_unlock(path->lock);
 	if (armed)
-		set_active(path, false);
+		lpns_meter_publish(&path->meter, path->ctrl, now_ns);
+	mutex_unlock(path->lock);
+	if (armed && !path->outstanding)
+		lpns_gate_set_active(&path->pool->gate, &path->pass, false, now_ns);
 	return armed;
 }
 
 static const struct lpns_client_ops client_ops = {
 	.run = run,
+	.rest_until = rest_until,
 	.doze = doze,
 };
 
+/* The tenant must be given a QoS set before it starts. */
 void lpns_datapath_init(struct lpns_datapath *path, struct lpns_pool *pool, struct lpns_nvme *ctrl,
 			const guid_t *uuid, enum lpns_class class)
 {
@@ -183,11 +211,13 @@ void lpns_datapath_init(struct lpns_datapath *path, struct lpns_pool *pool, stru
 	path->meter.sched = &pool->sched;
 	path->meter.member.uuid = uuid;
 	path->meter.member.claimant.latency = path->latency;
+	path->pass.member = &path->meter.member;
+	path->pass.client = &path->client;
+	lpns_party_init(&path->pass.party, NULL, path->latency);
 	lpns_client_init(&path->client, &client_ops, path->latency);
-	INIT_LIST_HEAD(&path->held);
+	INIT_LIST_HEAD(&path->fresh);
 	INIT_LIST_HEAD(&path->slow_line);
 	INIT_LIST_HEAD(&path->ended);
-	lpns_ticket_init(&path->ticket);
 }
 
 int lpns_datapath_start(struct lpns_datapath *path)
@@ -208,9 +238,12 @@ int lpns_datapath_start(struct lpns_datapath *path)
 /* The controller has all its I/Os back. */
 void lpns_datapath_stop(struct lpns_datapath *path)
 {
+	u64 now_ns;
+
 	lpns_crew_detach(&path->pool->crew, &path->client);
-	lpns_meter_publish(&path->meter, NULL, ktime_get_ns());
-	set_active(path, false);
+	now_ns = ktime_get_ns();
+	lpns_meter_publish(&path->meter, NULL, now_ns);
+	lpns_gate_set_active(&path->pool->gate, &path->pass, false, now_ns);
 	lpns_port_destroy(path->port);
 	path->port = NULL;
 }

@@ -16,13 +16,13 @@
  * @detours: bios that @port could not send on their hardware queue
  * @meter: what is counted on the way
  * @latency: a latency tenant, not a throughput one
- * @active: counted among the pool's active latency tenants
- * @held: fetched, and waiting for the throttle
+ * @pass: its standing with the throttle
+ * @fresh: fetched, and not yet shown to the throttle
  * @slow_line: slow I/Os, waiting for the one before them
- * @slow_busy: a slow I/O is in @held or in @port
+ * @slow_busy: a slow I/O has left that line and not yet ended
  * @ended: waiting for @lock
  * @outstanding: I/Os fetched and not yet given back
- * @ticket: the place in the pool's window of the first of @held
+ * @in_device: those of them that @port has
  */
 struct lpns_datapath {
 	struct lpns_client client;
@@ -33,14 +33,14 @@ struct lpns_datapath {
 	u64 detours;
 	struct lpns_meter meter;
 	bool latency;
-	bool active;
+	struct lpns_pass pass;
 
-	struct list_head held;
+	struct list_head fresh;
 	struct list_head slow_line;
 	bool slow_busy;
 	struct list_head ended;
 	unsigned int outstanding;
-	struct lpns_ticket ticket;
+	unsigned int in_device;
 };
 
 void lpns_datapath_init(struct lpns_datapath *path, struct lpns_pool *pool, struct lpns_nvme *ctrl,

@@ -4,7 +4,8 @@
 #define LPNS_IO_H
 
 #include <linux/bvec.h>
-#include <linux/list.h>
+
+#include "qos/job.h"
 
 #define LPNS_SECTOR_SHIFT	9
 
@@ -49,7 +50,7 @@ struct lpns_extent {
  * @fetched_ns: when the poller took it from nvme/
  * @submitted_ns: when it gave it to host/
  * @reaped_ns: when it had it back
- * @units: what the throttle charged
+ * @job: what qos/ knows of it
  * @slow: host/ must take it in steps, one such I/O at a time
  * @hwq: the hardware queue to use, or %LPNS_NO_HWQ for any
  * @pieces: bios that host/ has in flight for it
@@ -75,7 +76,7 @@ struct lpns_io {
 	u64 fetched_ns;
 	u64 submitted_ns;
 	u64 reaped_ns;
-	u32 units;
+	struct lpns_job job;
 	bool slow;
 	u8 hwq;
 	u16 pieces;

@@ -12,11 +12,11 @@
 #include <linux/printk.h>
 #include <linux/workqueue.h>
 
-/* Runs whatever may block, so that pollers never do. */
-extern struct workqueue_struct *lpns_wq;
-
 /* Log why a request from the operator is refused, and yield @err. */
 #define lpns_refuse(err, fmt, ...) \
 	({ pr_warn_ratelimited(fmt "\n", ##__VA_ARGS__); (err); })
+
+/* Runs whatever may block, so that pollers never do. */
+extern struct workqueue_struct *lpns_wq;
 
 #endif /* LPNS_H */

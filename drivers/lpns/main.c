@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/module.h>
+#include <linux/vfio.h>
 
 #include "host/stock.h"
 #include "lpns.h"
@@ -9,12 +10,16 @@ struct workqueue_struct *lpns_wq;
 
 static int __init lpns_init(void)
 {
-	int err;
+	int err = lpns_virqfd_get();
 
+	if (err)
+		return lpns_refuse(err, "cannot load vfio_virqfd");
 	/* A stalled SSD can block a few items for each tenant, and others must still run. */
 	lpns_wq = alloc_workqueue(KBUILD_MODNAME, WQ_UNBOUND, WQ_MAX_ACTIVE);
-	if (!lpns_wq)
-		return -ENOMEM;
+	if (!lpns_wq) {
+		err = -ENOMEM;
+		goto put_virqfd;
+	}
 	err = lpns_stock_init();
 	if (err)
 		goto destroy_wq;
@@ -35,6 +40,8 @@ exit_stock:
 	lpns_stock_exit();
 destroy_wq:
 	destroy_workqueue(lpns_wq);
+put_virqfd:
+	lpns_virqfd_put();
 	return err;
 }
 module_init(lpns_init);
@@ -46,6 +53,7 @@ static void __exit lpns_exit(void)
 	lpns_crews_exit();
 	lpns_stock_exit();
 	destroy_workqueue(lpns_wq);
+	lpns_virqfd_put();
 }
 module_exit(lpns_exit);
 

@@ -62,9 +62,9 @@ void lpns_meter_completed(struct lpns_meter *meter, const struct lpns_io *io, u6
 	struct lpns_vq *vq = vq_of(meter, io);
 
 	vq->outstanding--;
-	if (likely(io->queue))
-		lpns_probe_record(&vq->probe, writes ? 0 : bytes, writes ? bytes : 0, held_ns,
-				  device_ns);
+	if (likely(io->queue && io->error != -ECANCELED))
+		lpns_probe_record(&vq->probe, writes ? 0 : bytes, writes ? bytes : 0, io->job.work,
+				  held_ns, device_ns);
 	trace_lpns_complete(meter->member.uuid, io, io->queue, io->error, held_ns, device_ns);
 }
 

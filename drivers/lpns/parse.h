@@ -8,18 +8,14 @@
 
 #include "lpns.h"
 
-/* Parse a decimal number from @min to @max, or log why not. */
-static inline int lpns_parse_u32(struct device *dev, const struct device_attribute *attr,
-				 const char *buf, u32 min, u32 max, u32 *value)
-{
-	int err = kstrtou32(buf, 10, value);
+/* Shorter than a UUID, so that no name is that of a controller's private QoS set. */
+#define LPNS_NAME_MAX	32
 
-	if (!err && (*value < min || *value > max))
-		err = -ERANGE;
-	if (err)
-		return lpns_refuse(err, "%s: %s must be a whole number from %u to %u",
-				   dev_name(dev), attr->attr.name, min, max);
-	return 0;
-}
+/* Each logs why it refuses. */
+int lpns_parse_u64(const struct kobject *kobj, const struct attribute *attr, const char *buf,
+		   u64 min, u64 max, u64 *value);
+int lpns_parse_u32(struct device *dev, const struct device_attribute *attr, const char *buf,
+		   u32 min, u32 max, u32 *value);
+int lpns_check_name(const char *who, const char *name);
 
 #endif /* LPNS_PARSE_H */

@@ -1,16 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Adding and removing pools: /sys/class/lpns. */
-#include <linux/ctype.h>
 #include <linux/debugfs.h>
 #include <linux/slab.h>
 #include <linux/string.h>
 
 #include "host/backing.h"
-#include "lpns.h"
+#include "parse.h"
 #include "tenant.h"
-
-/* The example in the LPNS paper: it errs toward low latency. */
-#define DEFAULT_OMEGA	10
 
 static LIST_HEAD(pools);
 static DEFINE_MUTEX(pools_lock);
@@ -23,15 +19,6 @@ static const struct mdev_type mdev_types[LPNS_NR_CLASSES] = {
 	[LPNS_THROUGHPUT] = { .sysfs_name = "throughput", .pretty_name = "throughput tenant" },
 };
 
-/* Bring the window into line with the settings. */
-void lpns_pool_retune(struct lpns_pool *pool, int more_latency_tenants)
-{
-	lockdep_assert_held(&pool->qos_lock);
-
-	lpns_window_set(&pool->window, pool->throttle == LPNS_THROTTLE_OFF ? 0 : pool->omega,
-			pool->window.latency_tenants + more_latency_tenants);
-}
-
 static struct lpns_pool *find_pool(const char *name)
 {
 	struct lpns_pool *pool;
@@ -42,21 +29,12 @@ static struct lpns_pool *find_pool(const char *name)
 	return NULL;
 }
 
-static bool valid_name(const char *name)
-{
-	const char *c;
-
-	for (c = name; *c; c++)
-		if (!isascii(*c) || !(isalnum(*c) || (c > name && strchr("_-.", *c))))
-			return false;
-	return c - name <= LPNS_POOL_NAME_MAX;
-}
-
 static int check_name(const char *name)
 {
-	if (!valid_name(name))
-		return lpns_refuse(-EINVAL, "add_pool: a name has up to %d letters, digits, '_', '-' and '.', and starts with a letter or digit",
-				   LPNS_POOL_NAME_MAX);
+	int err = lpns_check_name("add_pool", name);
+
+	if (err)
+		return err;
 	if (find_pool(name) || !strcmp(name, "add_pool") || !strcmp(name, "remove_pool"))
 		return lpns_refuse(-EEXIST, "add_pool: the name %s is taken", name);
 	return 0;
@@ -94,9 +72,6 @@ static struct lpns_pool *alloc_pool(void)
 		pool->types[i] = mdev_types[i];
 		pool->type_list[i] = &pool->types[i];
 	}
-	spin_lock_init(&pool->qos_lock);
-	lpns_window_init(&pool->window);
-	pool->omega = DEFAULT_OMEGA;
 	return pool;
 }
 
@@ -122,13 +97,17 @@ static int add_pool(const char *name, const char *path)
 				  pool->crew.cpus);
 	if (err)
 		goto exit_crew;
+	lpns_gate_init(&pool->gate, dev_name(&pool->dev));
 	err = device_add(&pool->dev);
 	if (err)
 		goto exit_scheduler;
+	err = lpns_qos_sets_init(&pool->qos_sets, &pool->gate, &pool->dev.kobj);
+	if (err)
+		goto del;
 	err = mdev_register_parent(&pool->parent, &pool->dev, &lpns_mdev_driver, pool->type_list,
 				   LPNS_NR_CLASSES);
 	if (err)
-		goto del;
+		goto exit_sets;
 
 	list_add_tail(&pool->node, &pools);
 	pool->debugfs = lpns_pool_debugfs(pool, debugfs_root);
@@ -137,6 +116,8 @@ static int add_pool(const char *name, const char *path)
 			name, pool->ssd.bdev);
 	return 0;
 
+exit_sets:
+	lpns_qos_sets_exit(&pool->qos_sets);
 del:
 	device_del(&pool->dev);
 exit_scheduler:
@@ -156,7 +137,9 @@ static void destroy_pool(struct lpns_pool *pool)
 	list_del(&pool->node);
 	mdev_unregister_parent(&pool->parent);
 	debugfs_remove(pool->debugfs);
+	lpns_qos_sets_exit(&pool->qos_sets);
 	device_del(&pool->dev);
+	lpns_gate_exit(&pool->gate);
 	lpns_scheduler_exit(&pool->sched);
 	lpns_crew_exit(&pool->crew);
 	lpns_bdev_close(&pool->ssd);

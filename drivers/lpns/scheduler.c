@@ -156,6 +156,19 @@ void lpns_scheduler_leave(struct lpns_scheduler *sched, struct lpns_member *memb
 	spin_unlock(&sched->lock);
 }
 
+void lpns_member_counts(const struct lpns_member *member, struct lpns_counts *sum)
+{
+	/* Pairs with the release in make_vq(). */
+	unsigned int i = smp_load_acquire(&member->nr_vqs);
+	struct lpns_counts counts;
+
+	*sum = (struct lpns_counts){};
+	while (i--) {
+		lpns_probe_read(&member->vqs[i]->probe, &counts);
+		lpns_counts_add(sum, &counts);
+	}
+}
+
 void lpns_member_free(struct lpns_member *member)
 {
 	while (member->nr_vqs)

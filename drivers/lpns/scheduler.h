@@ -82,7 +82,7 @@ struct lpns_scheduler {
 	struct list_head active;
 };
 
-/* scheduler.c; all may sleep but the last */
+/* scheduler.c; all may sleep but the last two */
 int lpns_scheduler_init(struct lpns_scheduler *sched, const char *pool, struct block_device *ssd,
 			const struct cpumask *preferred_cpus);
 void lpns_scheduler_exit(struct lpns_scheduler *sched);
@@ -91,6 +91,7 @@ int lpns_scheduler_join(struct lpns_scheduler *sched, struct lpns_member *member
 			unsigned int nr_vqs);
 void lpns_scheduler_leave(struct lpns_scheduler *sched, struct lpns_member *member);
 void lpns_member_free(struct lpns_member *member);
+void lpns_member_counts(const struct lpns_member *member, struct lpns_counts *sum);
 u8 lpns_scheduler_wake(struct lpns_scheduler *sched, struct lpns_vq *vq, u64 now_ns);
 
 /* isolation.c; all need the scheduler's lock */

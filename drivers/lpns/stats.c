@@ -36,15 +36,14 @@ static const struct lpns_vq *covered(struct kobject *kobj, unsigned int i)
 
 static struct lpns_counts sum_counts(struct kobject *kobj)
 {
-	struct lpns_counts sum = {}, counts;
-	const struct lpns_vq *vq;
-	unsigned int i;
+	const struct lpns_stats_dir *dir = to_dir(kobj);
+	struct lpns_counts counts;
 
-	for (i = 0; (vq = covered(kobj, i)); i++) {
-		lpns_probe_read(&vq->probe, &counts);
-		lpns_counts_add(&sum, &counts);
-	}
-	return sum;
+	if (dir->vq)
+		lpns_probe_read(&dir->vq->probe, &counts);
+	else
+		lpns_member_counts(&dir->tenant->path.meter.member, &counts);
+	return counts;
 }
 
 static ssize_t count_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
@@ -56,10 +55,10 @@ static ssize_t count_show(struct kobject *kobj, struct kobj_attribute *attr, cha
 }
 
 #define COUNT(name)							\
-	(&(struct count_attribute){					\
+	(&((struct count_attribute){					\
 		__ATTR(name, 0444, count_show, NULL),			\
 		offsetof(struct lpns_counts, name),			\
-	}.attr.attr)
+	}).attr.attr)
 
 #define SHOWN(name)	(&(struct kobj_attribute)__ATTR_RO(name).attr)
 
@@ -125,13 +124,14 @@ TENANT_STAT(polling, lpns_client_is_awake(&tenant->path.client))
 TENANT_STAT(trapped_accesses, atomic64_read(&tenant->vfio->trapped_accesses))
 TENANT_STAT(pin_calls, READ_ONCE(tenant->vfio->memory.pin_calls))
 TENANT_STAT(pinned_pages, READ_ONCE(tenant->vfio->memory.pinned_pages))
+TENANT_STAT(target_misses, READ_ONCE(tenant->path.pass.party.misses))
 TENANT_STAT(hwq_switches, READ_ONCE(tenant->path.meter.switches))
 TENANT_STAT(hwq_detours, READ_ONCE(tenant->path.detours))
 
 static const struct attribute_group tenant_group = {
 	.attrs = (struct attribute *[]){
 		SHOWN(polling), SHOWN(trapped_accesses), SHOWN(pin_calls), SHOWN(pinned_pages),
-		SHOWN(hwq_switches), SHOWN(hwq_detours), NULL
+		SHOWN(target_misses), SHOWN(hwq_switches), SHOWN(hwq_detours), NULL
 	},
 };
 

@@ -78,9 +78,14 @@ static int probe(struct mdev_device *mdev)
 		goto free;
 	lpns_datapath_init(&tenant->path, pool, tenant->vfio->ctrl, &mdev->uuid,
 			   type_class(mdev->type));
-	err = lpns_namespaces_init(tenant);
+	tenant->qos.flow = &tenant->path.pass.party.flow;
+	tenant->qos.kobj = &mdev->dev.kobj;
+	err = lpns_qos_set_join(&pool->qos_sets, &tenant->qos, NULL);
 	if (err)
 		goto put_vfio;
+	err = lpns_namespaces_init(tenant);
+	if (err)
+		goto leave_set;
 
 	dev_set_drvdata(&mdev->dev, tenant);
 	err = lpns_stats_update(tenant) ?: lpns_vfio_register(tenant->vfio);
@@ -89,6 +94,8 @@ static int probe(struct mdev_device *mdev)
 
 	lpns_stats_remove(tenant);
 	lpns_namespaces_exit(tenant);
+leave_set:
+	lpns_qos_set_leave(&pool->qos_sets, &tenant->qos);
 put_vfio:
 	lpns_vfio_put(tenant->vfio);
 free:
@@ -106,6 +113,7 @@ static void remove(struct mdev_device *mdev)
 	lpns_stats_remove(tenant);
 	lpns_member_free(&tenant->path.meter.member);
 	lpns_namespaces_exit(tenant);
+	lpns_qos_set_leave(&tenant->pool->qos_sets, &tenant->qos);
 	lpns_vfio_put(tenant->vfio);
 	atomic_dec(&tenant->pool->nr_tenants);
 	mutex_destroy(&tenant->lock);

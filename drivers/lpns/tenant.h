@@ -14,6 +14,7 @@ struct lpns_tenant {
 	struct lpns_pool *pool;
 	struct lpns_vfio *vfio;
 	struct lpns_datapath path;
+	struct lpns_membership qos;
 
 	struct mutex lock;		/* all below; outside the controller's lock */
 	bool open;

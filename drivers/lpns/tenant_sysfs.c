@@ -1,7 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /* /sys/bus/mdev/devices/<uuid>/ */
+#include <linux/slab.h>
+
 #include "parse.h"
 #include "tenant.h"
+
+#define MAX_TARGET_US	(60 * USEC_PER_SEC)
 
 static ssize_t add_namespace_store(struct device *dev, struct device_attribute *attr,
 				   const char *buf, size_t count)
@@ -68,6 +72,75 @@ static ssize_t queues_store(struct device *dev, struct device_attribute *attr, c
 }
 static DEVICE_ATTR_RW(queues);
 
+static ssize_t qos_set_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	struct lpns_tenant *tenant = dev_get_drvdata(dev);
+
+	return lpns_qos_set_show_name(&tenant->pool->qos_sets, &tenant->qos, buf);
+}
+
+/* Nothing, or the controller's own UUID, names its private set. */
+static ssize_t qos_set_store(struct device *dev, struct device_attribute *attr, const char *buf,
+			     size_t count)
+{
+	struct lpns_tenant *tenant = dev_get_drvdata(dev);
+	char *copy = kstrdup(buf, GFP_KERNEL), *name;
+	int err;
+
+	if (!copy)
+		return -ENOMEM;
+	name = strim(copy);
+	if (!*name || !strcmp(name, dev_name(dev)))
+		name = NULL;
+	err = name ? lpns_check_name(dev_name(dev), name) : 0;
+	err = err ?: lpns_qos_set_join(&tenant->pool->qos_sets, &tenant->qos, name);
+	kfree(copy);
+	return err ?: count;
+}
+static DEVICE_ATTR_RW(qos_set);
+
+static struct lpns_watch *watch_of(struct device *dev)
+{
+	return &((struct lpns_tenant *)dev_get_drvdata(dev))->path.pass.party.watch;
+}
+
+static ssize_t latency_target_us_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	return sysfs_emit(buf, "%llu\n",
+			  div_u64(READ_ONCE(watch_of(dev)->target_ns), NSEC_PER_USEC));
+}
+
+static ssize_t latency_target_us_store(struct device *dev, struct device_attribute *attr,
+				       const char *buf, size_t count)
+{
+	struct lpns_tenant *tenant = dev_get_drvdata(dev);
+	u32 target_us;
+	int err = lpns_parse_u32(dev, attr, buf, 0, MAX_TARGET_US, &target_us);
+
+	if (err)
+		return err;
+	if (target_us && !tenant->path.latency)
+		return lpns_refuse(-EINVAL, "%s: only an lpns-latency controller can have a latency target",
+				   dev_name(dev));
+	lpns_gate_begin_change(&tenant->pool->gate);
+	lpns_watch_set_target(watch_of(dev), (u64)target_us * NSEC_PER_USEC);
+	tenant->path.pass.told = false;
+	lpns_gate_end_change(&tenant->pool->gate);
+	return count;
+}
+static DEVICE_ATTR_RW(latency_target_us);
+
+static ssize_t latency_target_state_show(struct device *dev, struct device_attribute *attr,
+					 char *buf)
+{
+	const struct lpns_watch *watch = watch_of(dev);
+
+	if (!READ_ONCE(watch->target_ns))
+		return sysfs_emit(buf, "unset\n");
+	return sysfs_emit(buf, "%s\n", READ_ONCE(watch->unmeetable) ? "unmeetable" : "in-force");
+}
+static DEVICE_ATTR_RO(latency_target_state);
+
 static enum lpns_isolation get_isolation(struct device *dev, char *advice, size_t size)
 {
 	struct lpns_tenant *tenant = dev_get_drvdata(dev);
@@ -107,6 +180,8 @@ static struct attribute *tenant_attrs[] = {
 	&dev_attr_add_namespace.attr,
 	&dev_attr_remove_namespace.attr,
 	&dev_attr_queues.attr,
+	&dev_attr_qos_set.attr,
+	&dev_attr_latency_target_us.attr,
 	NULL
 };
 
@@ -115,6 +190,7 @@ static const struct attribute_group tenant_group = {
 };
 
 static struct attribute *latency_attrs[] = {
+	&dev_attr_latency_target_state.attr,
 	&dev_attr_isolation.attr,
 	&dev_attr_isolation_advice.attr,
 	NULL

@@ -12,6 +12,7 @@
 #include <linux/blkdev.h>
 #include <linux/eventfd.h>
 #include <linux/file.h>
+#include <linux/module.h>
 #include <linux/version.h>
 
 #if LINUX_VERSION_MAJOR == 6 && LINUX_VERSION_PATCHLEVEL == 1
@@ -34,6 +35,20 @@
 #define lpns_vfio_free_device(vdev)	((void)(vdev))
 #define lpns_class_const		const
 #define BLK_POLL_NOSLEEP		0
+#endif
+
+/*
+ * In 6.1 virqfd is a module of its own. insmod would fail unless the operator knew
+ * to load it first, so lpns loads and holds it, and looks its functions up.
+ */
+#ifdef LPNS_LINUX_6_1
+#define lpns_virqfd_get()	(symbol_request(vfio_virqfd_enable) ? 0 : -ENOENT)
+#define lpns_virqfd_put()	symbol_put(vfio_virqfd_enable)
+#define lpns_virqfd(name)	({ __auto_type fn = symbol_get(name); symbol_put(name); fn; })
+#else
+#define lpns_virqfd_get()	0
+#define lpns_virqfd_put()	((void)0)
+#define lpns_virqfd(name)	name
 #endif
 
 /* An open block device. A holder makes the open exclusive. */

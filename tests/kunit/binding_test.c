@@ -86,9 +86,9 @@ static void weights_follow_the_mean_backlog(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, latency->weight, LPNS_TOP_WEIGHT);
 	lpns_weigh(bulk, &before, &now);
 	lpns_weigh(bulk, &now, &now);
-	KUNIT_EXPECT_EQ(test, bulk->weight, 16 * LPNS_WEIGHT_SCALE);
+	KUNIT_EXPECT_EQ(test, bulk->weight, 8 * LPNS_WEIGHT_SCALE);
 	lpns_weigh(bulk, &before, &now);
-	KUNIT_EXPECT_EQ(test, bulk->weight, 24 * LPNS_WEIGHT_SCALE);
+	KUNIT_EXPECT_EQ(test, bulk->weight, 14 * LPNS_WEIGHT_SCALE);
 }
 
 static void the_heaviest_borrows_until_the_owner_returns(struct kunit *test)

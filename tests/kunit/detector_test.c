@@ -30,14 +30,14 @@ static void readers_see_only_what_was_published(struct kunit *test)
 	struct lpns_probe *probe = test->priv;
 	struct lpns_counts counts;
 
-	lpns_probe_record(probe, 4096, 0, 2000, 90000);
+	lpns_probe_record(probe, 4096, 0, 100, 2000, 90000);
 	lpns_probe_read(probe, &counts);
 	KUNIT_EXPECT_EQ(test, counts.commands, 0);
 
 	lpns_probe_publish(probe, 3, 1);
-	lpns_probe_record(probe, 0, 512, 1000, 10000);
+	lpns_probe_record(probe, 0, 512, 100, 1000, 10000);
 	lpns_probe_publish(probe, 5, 2);
-	lpns_probe_record(probe, 0, 512, 1000, 10000);
+	lpns_probe_record(probe, 0, 512, 100, 1000, 10000);
 	lpns_probe_read(probe, &counts);
 	KUNIT_EXPECT_EQ(test, counts.commands, 2);
 	KUNIT_EXPECT_EQ(test, counts.read_bytes, 4096);
@@ -61,7 +61,7 @@ static void a_queue_is_active_while_it_has_or_ends_commands(struct kunit *test)
 	KUNIT_EXPECT_TRUE(test, lpns_counts_active(&probe->live, now_ns + LPNS_ACTIVE_NS - 1));
 	KUNIT_EXPECT_FALSE(test, lpns_counts_active(&probe->live, now_ns + LPNS_ACTIVE_NS));
 
-	lpns_probe_record(probe, 0, 0, 0, 0);
+	lpns_probe_record(probe, 0, 0, 100, 0, 0);
 	lpns_probe_publish(probe, 0, 2 * now_ns);
 	KUNIT_EXPECT_TRUE(test, lpns_counts_active(&probe->live, 2 * now_ns));
 }
@@ -69,7 +69,7 @@ static void a_queue_is_active_while_it_has_or_ends_commands(struct kunit *test)
 static int write_forever(void *probe)
 {
 	while (!kthread_should_stop()) {
-		lpns_probe_record(probe, 1, 1, 1, 1);
+		lpns_probe_record(probe, 1, 1, 100, 1, 1);
 		lpns_probe_publish(probe, 1, 1);
 		cond_resched();
 	}

@@ -47,8 +47,8 @@ static u64 read_map(struct lpns_hwqs *hwqs, const struct blk_mq_queue_map *map,
 	for_each_possible_cpu(cpu) {
 		unsigned int hwq = map->mq_map[cpu] - map->queue_offset;
 
-		WRITE_ONCE(hwqs->of_cpu[cpu], hwq < LPNS_MAX_HWQS ? hwq : LPNS_NO_HWQ);
-		if (hwq >= LPNS_MAX_HWQS || !cpu_active(cpu) || well_placed & BIT_ULL(hwq))
+		WRITE_ONCE(hwqs->of_cpu[cpu], hwq < lpns_max_hwqs() ? hwq : LPNS_NO_HWQ);
+		if (hwq >= lpns_max_hwqs() || !cpu_active(cpu) || well_placed & BIT_ULL(hwq))
 			continue;
 		if (cpumask_test_cpu(cpu, preferred))
 			well_placed |= BIT_ULL(hwq);

@@ -31,6 +31,12 @@ struct lpns_hwqs {
 	struct list_head disks;
 };
 
+/* More queues than CPUs cannot be reached. */
+static inline unsigned int lpns_max_hwqs(void)
+{
+	return min_t(unsigned int, nr_cpu_ids, LPNS_MAX_HWQS);
+}
+
 /* These may sleep. Scans must not overlap. */
 int lpns_hwqs_init(struct lpns_hwqs *hwqs);
 void lpns_hwqs_exit(struct lpns_hwqs *hwqs);

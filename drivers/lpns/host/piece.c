@@ -150,16 +150,25 @@ bool lpns_piece_issue(struct lpns_piece *piece, struct request *rq, u64 now_ns)
 	return false;
 }
 
+static void poll_bio(struct lpns_piece *piece, struct io_comp_batch *batch)
+{
+	if (!READ_ONCE(piece->ended))
+		bio_poll(&piece->bio, batch, BLK_POLL_ONESHOT | BLK_POLL_NOSLEEP);
+}
+
 /* This reaps the piece's whole hardware queue. */
 void lpns_piece_poll(struct lpns_piece *piece)
 {
 	DEFINE_IO_COMP_BATCH(batch);
 
-	/* Under multipath the bio names a path, which RCU keeps if the bio ends just now. */
-	rcu_read_lock();
-	if (!READ_ONCE(piece->ended))
-		bio_poll(&piece->bio, &batch, BLK_POLL_ONESHOT | BLK_POLL_NOSLEEP);
-	rcu_read_unlock();
+	if (queue_is_mq(bdev_get_queue(piece->io->backing->handle.bdev))) {
+		poll_bio(piece, &batch);
+	} else {
+		/* Under multipath the bio names a path, which RCU keeps if it ends just now. */
+		rcu_read_lock();
+		poll_bio(piece, &batch);
+		rcu_read_unlock();
+	}
 	if (batch.complete)
 		batch.complete(&batch);
 }

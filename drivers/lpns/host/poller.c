@@ -1,10 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * A poller runs its awake clients in turn. Each dozes off on its own after half
- * a second without work, and then costs nothing; with none awake the thread
- * sleeps.
+ * a second without work, or while it can only wait for a known time, and then costs
+ * nothing. With none awake the thread sleeps.
  */
-#include <linux/hrtimer.h>
 #include <linux/kthread.h>
 #include <linux/sched/stat.h>
 #include <linux/slab.h>
@@ -14,9 +13,17 @@
 #define IDLE_NS		(500 * NSEC_PER_MSEC)
 #define AWAKE		0
 
+#define HOG_YIELDS	3
+#define HOG_MEMORY_NS	(100 * NSEC_PER_MSEC)
 #define NAP_FRACTION	16
 #define MIN_NAP_NS	(20 * NSEC_PER_USEC)
 #define MAX_NAP_NS	NSEC_PER_MSEC
+
+static enum hrtimer_restart alarm_rings(struct hrtimer *alarm)
+{
+	lpns_client_wake(container_of(alarm, struct lpns_client, alarm));
+	return HRTIMER_NORESTART;
+}
 
 void lpns_client_init(struct lpns_client *client, const struct lpns_client_ops *ops,
 		      bool dedicated)
@@ -25,6 +32,8 @@ void lpns_client_init(struct lpns_client *client, const struct lpns_client_ops *
 	client->dedicated = dedicated;
 	spin_lock_init(&client->lock);
 	INIT_LIST_HEAD(&client->node);
+	hrtimer_init(&client->alarm, CLOCK_MONOTONIC, HRTIMER_MODE_ABS);
+	client->alarm.function = alarm_rings;
 }
 
 static void enlist(struct lpns_client *client)
@@ -42,14 +51,16 @@ static void enlist(struct lpns_client *client)
 	wake_up_process(poller->task);
 }
 
-/* Process context. Whatever the caller wrote before this, the client's next run sees. */
+/* Any context. Whatever the caller wrote before this, the client's next run sees. */
 void lpns_client_wake(struct lpns_client *client)
 {
+	unsigned long flags;
+
 	if (test_and_set_bit(AWAKE, &client->awake))
 		return;
-	spin_lock(&client->lock);
+	spin_lock_irqsave(&client->lock, flags);
 	enlist(client);
-	spin_unlock(&client->lock);
+	spin_unlock_irqrestore(&client->lock, flags);
 }
 
 /* On return its old poller is not running it. @to may be NULL. */
@@ -59,8 +70,10 @@ void lpns_client_move(struct lpns_client *client, struct lpns_poller *to)
 
 	if (from)
 		kthread_park(from->task);
+	if (!to)
+		hrtimer_cancel(&client->alarm);
 
-	spin_lock(&client->lock);
+	spin_lock_irq(&client->lock);
 	if (from) {
 		spin_lock(&from->lock);
 		list_del_init(&client->node);
@@ -74,7 +87,7 @@ void lpns_client_move(struct lpns_client *client, struct lpns_poller *to)
 		clear_bit(AWAKE, &client->awake);
 	if (test_bit(AWAKE, &client->awake))
 		enlist(client);
-	spin_unlock(&client->lock);
+	spin_unlock_irq(&client->lock);
 
 	if (from)
 		kthread_unpark(from->task);
@@ -84,24 +97,26 @@ static void admit_woken(struct lpns_poller *poller, u64 now_ns)
 {
 	struct lpns_client *client;
 
-	spin_lock(&poller->lock);
+	spin_lock_irq(&poller->lock);
 	list_for_each_entry(client, &poller->woken, node)
 		client->worked_ns = now_ns;
 	list_splice_tail_init(&poller->woken, &poller->active);
-	spin_unlock(&poller->lock);
+	spin_unlock_irq(&poller->lock);
 }
 
 /*
  * Clear the bit first and look for work second. A waker does the opposite, so
  * either it finds the bit clear or we find its work.
  */
-static void doze(struct lpns_client *client)
+static void doze(struct lpns_client *client, u64 until_ns, u64 now_ns)
 {
 	list_del_init(&client->node);
 	clear_bit_unlock(AWAKE, &client->awake);
 	smp_mb__after_atomic();	/* see above */
-	if (!client->ops->doze(client))
+	if (!client->ops->doze(client, until_ns, now_ns))
 		lpns_client_wake(client);
+	else if (until_ns)
+		hrtimer_start(&client->alarm, until_ns, HRTIMER_MODE_ABS);
 }
 
 static bool run_clients(struct lpns_poller *poller, u64 now_ns)
@@ -113,12 +128,16 @@ static bool run_clients(struct lpns_poller *poller, u64 now_ns)
 		admit_woken(poller, now_ns);
 
 	list_for_each_entry_safe(client, next, &poller->active, node) {
+		u64 until_ns;
+
 		if (client->ops->run(client, now_ns)) {
 			client->worked_ns = now_ns;
 			worked = true;
-		} else if (now_ns - client->worked_ns > IDLE_NS) {
-			doze(client);
+			continue;
 		}
+		until_ns = client->ops->rest_until(client, now_ns);
+		if (until_ns || now_ns - client->worked_ns > IDLE_NS)
+			doze(client, until_ns, now_ns);
 	}
 	/* Whoever goes first gets whatever has just become free, so take turns at that too. */
 	if (worked)
@@ -136,19 +155,28 @@ static void sleep_until_woken(struct lpns_poller *poller)
 
 /*
  * Spinning on a CPU that another task wants may keep out the very vCPU that we
- * wait for. Nap instead, for a small part of the time already waited.
+ * wait for. Yielding gets the CPU back the moment that task blocks, at no cost. It
+ * is no way to wait for progress, and we do not: the loop goes on either way. But
+ * to a task that never blocks it gives a whole time slice, so beside one of those
+ * we nap instead, for a small part of the time already waited.
  */
-static void wait_for_work(u64 waited_ns)
+static void wait_for_work(struct lpns_poller *poller, u64 waited_ns, u64 now_ns)
 {
 	ktime_t nap = clamp_t(u64, waited_ns / NAP_FRACTION, MIN_NAP_NS, MAX_NAP_NS);
 
 	if (single_task_running()) {
 		cpu_relax();
 		cond_resched();
-		return;
+	} else if (now_ns >= poller->nap_until_ns) {
+		yield();
+		poller->long_yields = ktime_get_ns() - now_ns > MAX_NAP_NS ?
+				      poller->long_yields + 1 : 0;
+		if (poller->long_yields >= HOG_YIELDS)
+			poller->nap_until_ns = now_ns + HOG_MEMORY_NS;
+	} else {
+		set_current_state(TASK_IDLE);
+		schedule_hrtimeout(&nap, HRTIMER_MODE_REL);
 	}
-	set_current_state(TASK_IDLE);
-	schedule_hrtimeout(&nap, HRTIMER_MODE_REL);
 }
 
 static int poller_thread(void *data)
@@ -169,7 +197,7 @@ static int poller_thread(void *data)
 		} else if (list_empty(&poller->active)) {
 			sleep_until_woken(poller);
 		} else {
-			wait_for_work(now_ns - worked_ns);
+			wait_for_work(poller, now_ns - worked_ns, now_ns);
 		}
 	}
 	return 0;

@@ -3,6 +3,7 @@
 #ifndef LPNS_HOST_POLLER_H
 #define LPNS_HOST_POLLER_H
 
+#include <linux/hrtimer.h>
 #include <linux/list.h>
 #include <linux/spinlock.h>
 
@@ -11,12 +12,15 @@ struct lpns_client;
 /**
  * struct lpns_client_ops - called by one poller at a time, and must not sleep
  * @run: do a bounded amount of work. Returns whether there was any.
- * @doze: make sure that new work will call lpns_client_wake(). Returns false if
- *	there is work already.
+ * @rest_until: after a run without work: the time before which it can do nothing
+ *	with the work that it has, if that is worth a sleep; otherwise 0.
+ * @doze: make sure that new work will call lpns_client_wake(), as a timer will at
+ *	@until_ns unless that is 0. Returns false if there is work already.
  */
 struct lpns_client_ops {
 	bool (*run)(struct lpns_client *client, u64 now_ns);
-	bool (*doze)(struct lpns_client *client);
+	u64 (*rest_until)(struct lpns_client *client, u64 now_ns);
+	bool (*doze)(struct lpns_client *client, u64 until_ns, u64 now_ns);
 };
 
 /**
@@ -27,6 +31,7 @@ struct lpns_client_ops {
  * @poller: NULL while it has none
  * @awake: bit 0: it is on one of its poller's lists, or about to be
  * @worked_ns: when it last had work
+ * @alarm: ends a rest
  * @node: in that list
  * @member: in its pool's crew
  */
@@ -37,6 +42,7 @@ struct lpns_client {
 	struct lpns_poller *poller;
 	unsigned long awake;
 	u64 worked_ns;
+	struct hrtimer alarm;
 	struct list_head node;
 	struct list_head member;
 };
@@ -47,6 +53,8 @@ struct lpns_client {
  * @active: the clients it runs; its own, unless it is parked
  * @lock: guards @woken
  * @woken: clients on their way to @active
+ * @long_yields: times in a row that another task kept the CPU for long
+ * @nap_until_ns: until then it does not yield
  * @nr_clients: awake or not
  * @member: in its pool's crew
  */
@@ -55,6 +63,8 @@ struct lpns_poller {
 	struct list_head active;
 	spinlock_t lock;	/* innermost */
 	struct list_head woken;
+	unsigned int long_yields;
+	u64 nap_until_ns;
 	unsigned int nr_clients;
 	struct list_head member;
 };

@@ -119,7 +119,7 @@ static bool send(struct lpns_port *port, struct lpns_piece *piece, u64 now_ns)
 		return true;
 	}
 
-	rq = lpns_disk_request(disk, io->hwq);
+	rq = lpns_disk_request(disk, io->hwq, now_ns);
 	if (!rq) {
 		port->unsent_since_ns = port->unsent_since_ns ?: now_ns;
 		if (now_ns - port->unsent_since_ns < STOCK_PATIENCE_NS)

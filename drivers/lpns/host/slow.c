@@ -64,6 +64,12 @@ bool lpns_io_is_slow(const struct lpns_io *io)
 	return io->op != LPNS_IO_FLUSH;
 }
 
+/* Whether the SSD can zero by itself. */
+bool lpns_io_is_offloaded(const struct lpns_io *io)
+{
+	return bdev_write_zeroes_sectors(io->backing->handle.bdev);
+}
+
 /* Copy or compare the current step's part of the guest's buffer. */
 static int exchange(struct lpns_slow *slow)
 {

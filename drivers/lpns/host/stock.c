@@ -18,6 +18,9 @@
 /* Leave most tags to I/O in flight. */
 #define TAG_SHARE	4
 
+/* A queue that is out of tags, or frozen, is not asked again at once. */
+#define DRY_NS		(50 * NSEC_PER_USEC)
+
 #define WATCH_INTERVAL	DIV_ROUND_UP(HZ, 50)
 #define UNUSED_AFTER	HZ
 
@@ -28,6 +31,7 @@ struct stock {
 	unsigned int nr;
 	unsigned int cpu;		/* where the newest were allocated */
 	unsigned long used_at;
+	u64 dry_until_ns;
 	struct work_struct refill;
 	struct delayed_work watch;
 };
@@ -104,8 +108,10 @@ static void refill(struct work_struct *work)
 		struct request *rq = blk_mq_alloc_request(disk->q, REQ_OP_READ | REQ_POLLED,
 							  BLK_MQ_REQ_NOWAIT);
 
-		if (IS_ERR(rq))
+		if (IS_ERR(rq)) {
+			WRITE_ONCE(stock->dry_until_ns, ktime_get_ns() + DRY_NS);
 			break;
+		}
 		/* The CPU has gone away, or the map has changed. */
 		if (rq->mq_hctx->type != HCTX_TYPE_POLL || rq->mq_hctx->queue_num != number) {
 			blk_mq_free_request(rq);
@@ -127,7 +133,7 @@ bool lpns_disk_is_local(const struct lpns_disk *disk, u8 hwq)
 }
 
 /* NULL if there is none just now; more have then been ordered. */
-struct request *lpns_disk_request(struct lpns_disk *disk, u8 hwq)
+struct request *lpns_disk_request(struct lpns_disk *disk, u8 hwq, u64 now_ns)
 {
 	struct stock *stock = &disk->stocks[hwq];
 	unsigned int cpu = READ_ONCE(disk->hwqs->cpu_of[hwq]);
@@ -138,15 +144,14 @@ struct request *lpns_disk_request(struct lpns_disk *disk, u8 hwq)
 	WRITE_ONCE(stock->used_at, jiffies);
 	rq = pop(stock);
 	if (READ_ONCE(stock->nr) <= full_level(disk) / 2 && !work_pending(&stock->refill) &&
-	    cpu_active(cpu))
+	    now_ns >= READ_ONCE(stock->dry_until_ns) && cpu_active(cpu))
 		queue_work_on(cpu, refill_wq, &stock->refill);
 	return rq;
 }
 
 static struct lpns_disk *make_disk(struct lpns_hwqs *hwqs, struct request_queue *q)
 {
-	/* No queue without a CPU is usable, and blk-mq fills them from the first. */
-	unsigned int nr = min_t(unsigned int, nr_cpu_ids, LPNS_MAX_HWQS);
+	unsigned int nr = lpns_max_hwqs();
 	struct lpns_disk *disk = kvzalloc(struct_size(disk, stocks, nr), GFP_KERNEL);
 	struct stock *stock;
 

@@ -15,6 +15,6 @@ void lpns_disk_put(struct lpns_disk *disk);
 
 /* For pollers. */
 bool lpns_disk_is_local(const struct lpns_disk *disk, u8 hwq);
-struct request *lpns_disk_request(struct lpns_disk *disk, u8 hwq);
+struct request *lpns_disk_request(struct lpns_disk *disk, u8 hwq, u64 now_ns);
 
 #endif /* LPNS_HOST_STOCK_H */

@@ -148,14 +148,19 @@ void lpns_nvme_set_write_cache(struct lpns_nvme *ctrl, bool present)
 	ctrl->write_cache = present;
 }
 
-static bool io_overlaps(struct lpns_nvme *ctrl, u64 first, u64 last)
+/* Returns whether any I/O is still out with memory in the range. */
+static bool recall_overlapping(struct lpns_nvme *ctrl, u64 first, u64 last)
 {
-	const struct lpns_request *req;
+	struct lpns_request *req;
+	bool found = false;
 
-	for_each_request(req, &ctrl->reqs)
-		if (req->out && req->buf.nr && req->buf.first <= last && req->buf.last >= first)
-			return true;
-	return false;
+	for_each_request(req, &ctrl->reqs) {
+		if (req->out && req->buf.nr && req->buf.first <= last && req->buf.last >= first) {
+			lpns_request_recall(ctrl, req);
+			found = true;
+		}
+	}
+	return found;
 }
 
 /*
@@ -167,7 +172,7 @@ void lpns_nvme_revoke(struct lpns_nvme *ctrl, u64 first, u64 last)
 	lockdep_assert_held(&ctrl->lock);
 
 	ctrl->revoking++;
-	while (io_overlaps(ctrl, first, last))
+	while (recall_overlapping(ctrl, first, last))
 		lpns_wait_for_returns(ctrl);
 	ctrl->revoking--;
 
@@ -200,8 +205,7 @@ static void enable(struct lpns_nvme *ctrl)
 static void advance_shutdown(struct lpns_nvme *ctrl)
 {
 	if (ctrl->shutdown == LPNS_SHUTDOWN_DRAINING) {
-		if (ctrl->reqs.stalled)
-			lpns_requests_cancel(ctrl, ctrl->reqs.stalled->sq);
+		lpns_requests_drop_stalled(ctrl, NULL);
 		if (ctrl->reqs.busy)
 			return;
 		ctrl->shutdown = LPNS_SHUTDOWN_FLUSHING;

@@ -33,14 +33,19 @@ void lpns_nvme_resize_ns(struct lpns_nvme *ctrl, u32 nsid, u64 blocks)
 	announce(ctrl, nsid - 1);
 }
 
-static bool backing_in_use(struct lpns_nvme *ctrl, const struct lpns_backing *backing)
+/* Returns whether any I/O is still out on @backing. */
+static bool recall_from(struct lpns_nvme *ctrl, const struct lpns_backing *backing)
 {
-	const struct lpns_request *req;
+	struct lpns_request *req;
+	bool found = false;
 
-	for_each_request(req, &ctrl->reqs)
-		if (req->out && req->io.backing == backing)
-			return true;
-	return false;
+	for_each_request(req, &ctrl->reqs) {
+		if (req->out && req->io.backing == backing) {
+			lpns_request_recall(ctrl, req);
+			found = true;
+		}
+	}
+	return found;
 }
 
 /* On return nothing uses the namespace's backing. */
@@ -54,7 +59,7 @@ void lpns_nvme_remove_ns(struct lpns_nvme *ctrl, u32 nsid)
 	if (ctrl->state == LPNS_READY)
 		__set_bit(nsid - 1, &ctrl->ns.unseen_removal);
 	announce(ctrl, nsid - 1);
-	while (backing_in_use(ctrl, backing))
+	while (recall_from(ctrl, backing))
 		lpns_wait_for_returns(ctrl);
 }
 

@@ -69,6 +69,7 @@ unsigned int lpns_nvme_service(struct lpns_nvme *ctrl);
 
 /* The poller. None of these sleeps. */
 bool lpns_nvme_fetch(struct lpns_nvme *ctrl, struct list_head *ios);
+bool lpns_nvme_has_cancelled(struct lpns_nvme *ctrl);
 void lpns_nvme_complete(struct lpns_nvme *ctrl, struct list_head *ios);
 void lpns_nvme_signal(struct lpns_nvme *ctrl, u64 now_ns);
 unsigned int lpns_nvme_unfetched(struct lpns_nvme *ctrl, u16 queue);

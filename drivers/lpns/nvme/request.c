@@ -38,6 +38,7 @@ void lpns_requests_free(struct lpns_requests *reqs)
 	INIT_LIST_HEAD(&reqs->free);
 	INIT_LIST_HEAD(&reqs->ready);
 	INIT_LIST_HEAD(&reqs->finished);
+	INIT_LIST_HEAD(&reqs->stalled);
 }
 
 bool lpns_request_borrow_table(struct lpns_requests *reqs, struct lpns_request *req)
@@ -49,6 +50,15 @@ bool lpns_request_borrow_table(struct lpns_requests *reqs, struct lpns_request *
 	return req->table;
 }
 
+static void return_table(struct lpns_requests *reqs, struct lpns_request *req)
+{
+	if (!req->table)
+		return;
+	req->table->next_free = reqs->free_table;
+	reqs->free_table = req->table;
+	req->table = NULL;
+}
+
 static struct lpns_request *get_request(struct lpns_requests *reqs, struct lpns_sq *sq)
 {
 	struct lpns_request *req = list_first_entry(&reqs->free, struct lpns_request, io.node);
@@ -56,8 +66,7 @@ static struct lpns_request *get_request(struct lpns_requests *reqs, struct lpns_
 	list_del(&req->io.node);
 	reqs->busy++;
 	req->sq = sq;
-	req->io.cancelled = false;
-	req->io.error = 0;
+	req->again = false;
 	if (sq) {
 		sq->in_flight++;
 		sq->cq->reserved++;
@@ -71,11 +80,7 @@ static void put_request(struct lpns_requests *reqs, struct lpns_request *req)
 		req->sq->in_flight--;
 		req->sq->cq->reserved--;
 	}
-	if (req->table) {
-		req->table->next_free = reqs->free_table;
-		reqs->free_table = req->table;
-		req->table = NULL;
-	}
+	return_table(reqs, req);
 	reqs->busy--;
 	list_add(&req->io.node, &reqs->free);
 }
@@ -110,12 +115,18 @@ static bool answer_finished(struct lpns_nvme *ctrl)
 
 void lpns_nvme_complete(struct lpns_nvme *ctrl, struct list_head *ios)
 {
-	struct lpns_request *req;
+	struct lpns_request *req, *next;
 
 	lockdep_assert_held(&ctrl->lock);
 
-	list_for_each_entry(req, ios, io.node)
+	list_for_each_entry_safe(req, next, ios, io.node) {
 		req->out = false;
+		if (unlikely(req->again) && req->io.error == -ECANCELED && !ctrl->shutdown) {
+			req->again = false;
+			return_table(&ctrl->reqs, req);
+			list_move_tail(&req->io.node, &ctrl->reqs.stalled);
+		}
+	}
 	list_splice_tail_init(ios, &ctrl->reqs.finished);
 	answer_finished(ctrl);
 
@@ -136,7 +147,7 @@ static bool start(struct lpns_nvme *ctrl, struct lpns_request *req, unsigned int
 {
 	u16 status = lpns_io_parse(ctrl, req, may_sleep);
 
-	ctrl->reqs.stalled = NULL;
+	ctrl->reqs.wants_table = status == LPNS_SC_NO_TABLE;
 	switch (status) {
 	case NVME_SC_SUCCESS:
 		send_out(&ctrl->reqs, req);
@@ -146,7 +157,7 @@ static bool start(struct lpns_nvme *ctrl, struct lpns_request *req, unsigned int
 		ctrl->bus->ops->wake_service(ctrl->bus);
 		fallthrough;
 	case LPNS_SC_NO_TABLE:
-		ctrl->reqs.stalled = req;
+		list_add(&req->io.node, &ctrl->reqs.stalled);
 		return false;
 	default:
 		answer(ctrl, req, status | NVME_STATUS_DNR);
@@ -173,10 +184,15 @@ static bool fetch(struct lpns_nvme *ctrl, unsigned int may_sleep)
 {
 	unsigned int burst = lpns_arbitration_burst(ctrl), budget = FETCH_BATCH, last = 0, id;
 	struct lpns_requests *reqs = &ctrl->reqs;
-	bool resumed = reqs->stalled;
+	struct lpns_request *req;
+	bool resumed = false;
 
-	if (unlikely(resumed) && !start(ctrl, reqs->stalled, may_sleep))
-		return false;
+	while ((req = list_first_entry_or_null(&reqs->stalled, typeof(*req), io.node))) {
+		list_del(&req->io.node);
+		if (!start(ctrl, req, may_sleep) || !--budget)
+			return resumed;
+		resumed = true;
+	}
 
 	for_each_set_bit_wrap(id, ctrl->queues.live_sqs, ctrl->io_queues + 1, reqs->next_sq) {
 		struct lpns_sq *sq = &ctrl->queues.sqs[id];
@@ -186,8 +202,7 @@ static bool fetch(struct lpns_nvme *ctrl, unsigned int may_sleep)
 			continue;
 		last = id;
 		for (budget -= nr; nr; nr--) {
-			struct lpns_request *req = get_request(reqs, sq);
-
+			req = get_request(reqs, sq);
 			lpns_sq_pop(sq, &req->cmd);
 			if (!start(ctrl, req, may_sleep))
 				goto out;
@@ -234,13 +249,14 @@ bool lpns_nvme_arm(struct lpns_nvme *ctrl)
 
 	lockdep_assert_held(&ctrl->lock);
 
-	if (!list_empty(&ctrl->reqs.ready) || lpns_irq_delayed(ctrl))
+	if (!list_empty(&ctrl->reqs.ready) || ctrl->reqs.cancelled || lpns_irq_delayed(ctrl))
 		return false;
 	/* Whoever ends a pause wakes the poller. */
 	if (!can_fetch(ctrl) || ctrl->pin_wanted)
 		return true;
-	if (ctrl->reqs.stalled)
-		return false;
+	/* Only an I/O coming back frees a table, and the poller sees to those. */
+	if (!list_empty(&ctrl->reqs.stalled))
+		return !ctrl->reqs.free_table && ctrl->reqs.wants_table;
 
 	/* An event index is armed only if it equals the doorbell, so catch up with the heads. */
 	id = 1;
@@ -268,23 +284,57 @@ void lpns_requests_service(struct lpns_nvme *ctrl)
 		ctrl->bus->ops->wake_poller(ctrl->bus);
 }
 
-/* Hurry along the requests of @sq, or all if it is NULL. Those on the SSD run to their end. */
-void lpns_requests_cancel(struct lpns_nvme *ctrl, const struct lpns_sq *sq)
+/* Whether any I/O has been marked as cancelled since the last call. */
+bool lpns_nvme_has_cancelled(struct lpns_nvme *ctrl)
+{
+	if (likely(!ctrl->reqs.cancelled))
+		return false;
+	ctrl->reqs.cancelled = false;
+	return true;
+}
+
+static void cancel(struct lpns_nvme *ctrl, struct lpns_request *req, bool again)
+{
+	req->again = again;
+	WRITE_ONCE(req->io.cancelled, true);
+	ctrl->reqs.cancelled = true;
+	ctrl->bus->ops->wake_poller(ctrl->bus);
+}
+
+/* Have @req back if it has not reached the SSD, and then start it over. */
+void lpns_request_recall(struct lpns_nvme *ctrl, struct lpns_request *req)
+{
+	if (req->sq && !req->io.cancelled)
+		cancel(ctrl, req, true);
+}
+
+/* Abort the stalled requests of @sq, or all if it is NULL. */
+void lpns_requests_drop_stalled(struct lpns_nvme *ctrl, const struct lpns_sq *sq)
 {
 	struct lpns_requests *reqs = &ctrl->reqs;
-	struct lpns_request *req = reqs->stalled;
+	struct lpns_request *req, *next;
 
-	if (req && (!sq || req->sq == sq)) {
-		reqs->stalled = NULL;
+	list_for_each_entry_safe(req, next, &reqs->stalled, io.node) {
+		if (sq && req->sq != sq)
+			continue;
 		ctrl->pin_wanted = false;
+		reqs->wants_table = false;
 		req->io.error = -ECANCELED;
-		list_add_tail(&req->io.node, &reqs->finished);
+		list_move_tail(&req->io.node, &reqs->finished);
 		ctrl->bus->ops->wake_poller(ctrl->bus);
 	}
-	for_each_request(req, reqs)
-		if (req->out && (!sq || req->sq == sq))
-			WRITE_ONCE(req->io.cancelled, true);
 	answer_finished(ctrl);
+}
+
+/* Abort the requests of @sq, or all if it is NULL. Those on the SSD run to their end. */
+void lpns_requests_cancel(struct lpns_nvme *ctrl, const struct lpns_sq *sq)
+{
+	struct lpns_request *req;
+
+	for_each_request(req, &ctrl->reqs)
+		if (req->out && (!sq || req->sq == sq))
+			cancel(ctrl, req, false);
+	lpns_requests_drop_stalled(ctrl, sq);
 }
 
 /* Flush every namespace, on an idle controller. */

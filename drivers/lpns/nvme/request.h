@@ -37,6 +37,7 @@ struct lpns_request {
 	struct lpns_buffer buf;
 	union lpns_table *table;
 	bool out;			/* its pages and backing are in use */
+	bool again;			/* it was recalled, and starts over when it is back */
 	struct bio_vec vecs[LPNS_INLINE_VECS];
 };
 
@@ -48,7 +49,9 @@ struct lpns_request {
  * @free: not in use
  * @ready: validated, for the poller to take
  * @finished: waiting until the controller may write to the guest again
- * @stalled: fetched, but waiting for pages or a table; nothing passes it
+ * @stalled: fetched, but waiting for pages or a table, or recalled; nothing passes them
+ * @wants_table: the first of those is waiting for a table
+ * @cancelled: the poller has not yet been told of a cancellation
  * @busy: how many are not free
  * @next_sq: where round-robin arbitration resumes
  */
@@ -59,7 +62,9 @@ struct lpns_requests {
 	struct list_head free;
 	struct list_head ready;
 	struct list_head finished;
-	struct lpns_request *stalled;
+	struct list_head stalled;
+	bool wants_table;
+	bool cancelled;
 	unsigned int busy;
 	unsigned int next_sq;
 };
@@ -72,6 +77,8 @@ int lpns_requests_alloc(struct lpns_requests *reqs);
 void lpns_requests_free(struct lpns_requests *reqs);
 bool lpns_request_borrow_table(struct lpns_requests *reqs, struct lpns_request *req);
 void lpns_requests_cancel(struct lpns_nvme *ctrl, const struct lpns_sq *sq);
+void lpns_requests_drop_stalled(struct lpns_nvme *ctrl, const struct lpns_sq *sq);
+void lpns_request_recall(struct lpns_nvme *ctrl, struct lpns_request *req);
 void lpns_requests_service(struct lpns_nvme *ctrl);
 void lpns_requests_flush_all(struct lpns_nvme *ctrl);
 

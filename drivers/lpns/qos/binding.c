@@ -82,7 +82,7 @@ void lpns_binding_idle(struct lpns_binding *binding)
 	assign(binding, LPNS_UNBOUND, LPNS_NO_HWQ);
 }
 
-/* A throughput queue's weight moves half-way to its mean backlog over the period. */
+/* A throughput queue's weight moves a quarter of the way to its mean backlog over the period. */
 void lpns_weigh(struct lpns_binding *binding, const struct lpns_counts *before,
 		const struct lpns_counts *now)
 {
@@ -90,8 +90,8 @@ void lpns_weigh(struct lpns_binding *binding, const struct lpns_counts *before,
 	u64 sum = now->backlog_sum - before->backlog_sum;
 
 	if (!binding->tenant->latency && intervals)
-		binding->weight = (binding->weight +
-				   div64_u64(sum * LPNS_WEIGHT_SCALE, intervals)) / 2;
+		binding->weight = (3 * binding->weight +
+				   div64_u64(sum * LPNS_WEIGHT_SCALE, intervals)) / 4;
 }
 
 static bool includes(u64 mask, u8 hwq)

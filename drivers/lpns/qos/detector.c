@@ -35,14 +35,15 @@ static void count(u64 *buckets, u64 ns)
 	WRITE_ONCE(*bucket, *bucket + 1);
 }
 
-void lpns_probe_record(struct lpns_probe *probe, u32 read_bytes, u32 written_bytes, u64 held_ns,
-		       u64 device_ns)
+void lpns_probe_record(struct lpns_probe *probe, u32 read_bytes, u32 written_bytes, u32 work,
+		       u64 held_ns, u64 device_ns)
 {
 	struct lpns_counts *live = &probe->live;
 
 	live->commands++;
 	live->read_bytes += read_bytes;
 	live->written_bytes += written_bytes;
+	live->work += work;
 	live->held_ns += held_ns;
 	live->device_ns += device_ns;
 	count(probe->held, held_ns);
@@ -90,6 +91,7 @@ void lpns_counts_add(struct lpns_counts *sum, const struct lpns_counts *counts)
 	sum->commands += counts->commands;
 	sum->read_bytes += counts->read_bytes;
 	sum->written_bytes += counts->written_bytes;
+	sum->work += counts->work;
 	sum->held_ns += counts->held_ns;
 	sum->device_ns += counts->device_ns;
 	sum->backlog += counts->backlog;

@@ -18,6 +18,7 @@
  * @commands: that have ended
  * @read_bytes: read or compared by them
  * @written_bytes: written or zeroed by them
+ * @work: theirs, as the window charged it
  * @held_ns: their time in lpns, before and after the device
  * @device_ns: their time in the device
  * @intervals: that were published
@@ -29,6 +30,7 @@ struct lpns_counts {
 	u64 commands;
 	u64 read_bytes;
 	u64 written_bytes;
+	u64 work;
 	u64 held_ns;
 	u64 device_ns;
 	u64 intervals;
@@ -53,8 +55,8 @@ struct lpns_probe {
 	u64 device[LPNS_LATENCY_BUCKETS];
 };
 
-void lpns_probe_record(struct lpns_probe *probe, u32 read_bytes, u32 written_bytes, u64 held_ns,
-		       u64 device_ns);
+void lpns_probe_record(struct lpns_probe *probe, u32 read_bytes, u32 written_bytes, u32 work,
+		       u64 held_ns, u64 device_ns);
 void lpns_probe_publish(struct lpns_probe *probe, u32 backlog, u64 now_ns);
 void lpns_probe_read(const struct lpns_probe *probe, struct lpns_counts *counts);
 

@@ -118,7 +118,7 @@ static void disable(struct lpns_vfio *dev)
 {
 	struct lpns_vfio_irqs *irqs = &dev->irqs;
 
-	vfio_virqfd_disable(&irqs->intx_unmask);
+	lpns_virqfd(vfio_virqfd_disable)(&irqs->intx_unmask);
 	mutex_lock(dev->lock);
 	put_eventfds(irqs->triggers, LPNS_MAX_VECTORS);
 	irqs->index = NO_INDEX;
@@ -219,9 +219,9 @@ static int set_mask(struct lpns_vfio *dev, const struct vfio_irq_set *set, void 
 	if (mask)
 		return -ENOTTY;
 	if (*(s32 *)data >= 0)
-		return vfio_virqfd_enable(dev, NULL, unmask_intx_thread, NULL,
-					  &dev->irqs.intx_unmask, *(s32 *)data);
-	vfio_virqfd_disable(&dev->irqs.intx_unmask);
+		return lpns_virqfd(vfio_virqfd_enable)(dev, NULL, unmask_intx_thread, NULL,
+						       &dev->irqs.intx_unmask, *(s32 *)data);
+	lpns_virqfd(vfio_virqfd_disable)(&dev->irqs.intx_unmask);
 	return 0;
 }
 

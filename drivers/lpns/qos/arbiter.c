@@ -1,0 +1,358 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * A job passes two stages. Its own set's buckets decide whether it may compete,
+ * and at which priority. Among those that may, the arbiter picks one for the
+ * device's buckets and the window.
+ *
+ * The pick is the highest priority, and within it the set whose job starts first
+ * in virtual time (start-time fair queueing). A job advances its set by its work
+ * over the set's standard rate, so sets share in proportion to those rates.
+ *
+ * The pick keeps its turn until there is room for it. Only jobs that need none of
+ * that room may pass, so small jobs cannot starve a large one. A job larger than
+ * the whole window goes in alone.
+ *
+ * The window is also paced. Jobs that go in together come out together and are
+ * replaced together, and a latency tenant that arrives behind such a convoy waits
+ * for a whole service time instead of a fraction of one.
+ *
+ * The ratio throttle counts instead of weighing. A round ends when every latency
+ * tenant has sent a job, so rounds come at the rate of the slowest, and each round
+ * lets each throughput tenant send θ jobs.
+ */
+#include <linux/kernel.h>
+#include <linux/math64.h>
+#include <linux/minmax.h>
+
+#include "arbiter.h"
+
+/* A priority gets one grant after this many have gone ahead of it. */
+#define MAX_PASSED_OVER	15
+
+/* Pacing allows bursts this long, so that at high rates a poller still submits in batches. */
+#define PACING_SLACK_NS	20000
+
+/* Work is shifted up by this before it is divided by a rate. */
+#define VIRTUAL_SHIFT	24
+/* No one job advances a set this far; a set that seems so far ahead is from before a wrap. */
+#define VIRTUAL_HORIZON	(1ULL << 60)
+
+/* What a dispatch has found to be exhausted. */
+struct shortage {
+	bool window;
+	bool pace;
+	u64 due_ns[LPNS_NR_SCOPES];	/* 0 where there is none */
+};
+
+struct search {
+	struct lpns_flow *best[LPNS_NR_PRIORITIES];
+	u64 lead[LPNS_NR_PRIORITIES];
+	u64 rates;			/* the sum over the waiting flows that have one */
+	unsigned int rated;
+};
+
+void lpns_arbiter_init(struct lpns_arbiter *arbiter)
+{
+	*arbiter = (struct lpns_arbiter){ .depth = 1, .round = 1, .due_ns = LPNS_NEVER };
+	INIT_LIST_HEAD(&arbiter->flows);
+}
+
+void lpns_flow_init(struct lpns_flow *flow, struct lpns_set *set, bool latency)
+{
+	*flow = (struct lpns_flow){ .set = set, .latency = latency, .due_ns = LPNS_NEVER };
+	INIT_LIST_HEAD(&flow->waiting);
+	INIT_LIST_HEAD(&flow->granted);
+	INIT_LIST_HEAD(&flow->node);
+	INIT_LIST_HEAD(&flow->news);
+}
+
+static bool pair_limits(const struct lpns_bucket *pair)
+{
+	return lpns_bucket_limits(&pair[LPNS_IOPS]) || lpns_bucket_limits(&pair[LPNS_BPS]);
+}
+
+/* If not, an urgent job of @flow is admitted at once and changes nothing but @flow->urgent. */
+bool lpns_flow_has_limits(const struct lpns_arbiter *arbiter, const struct lpns_flow *flow)
+{
+	return arbiter->theta || pair_limits(flow->set->buckets) ||
+	       pair_limits(arbiter->limits[LPNS_TOTAL]) ||
+	       pair_limits(arbiter->limits[LPNS_READS]) ||
+	       pair_limits(arbiter->limits[LPNS_WRITES]);
+}
+
+static u64 pair_wait_ns(struct lpns_bucket *pair, const struct lpns_job *job, u64 now_ns)
+{
+	if (!pair_limits(pair))
+		return 0;
+	return max(lpns_bucket_wait_ns(&pair[LPNS_IOPS], 1, now_ns),
+		   lpns_bucket_wait_ns(&pair[LPNS_BPS], job->bytes, now_ns));
+}
+
+static void pair_take(struct lpns_bucket *pair, const struct lpns_job *job)
+{
+	if (!pair_limits(pair))
+		return;
+	lpns_bucket_take(&pair[LPNS_IOPS], 1);
+	lpns_bucket_take(&pair[LPNS_BPS], job->bytes);
+}
+
+/* In units a second; the lower if it has two, and 0 if it has none. */
+static u64 standard_rate(const struct lpns_set *set)
+{
+	u64 bps = set->buckets[LPNS_BPS].settings[LPNS_RATE];
+
+	return min_not_zero(set->buckets[LPNS_IOPS].settings[LPNS_RATE],
+			    div_u64(bps + LPNS_UNIT_BYTES - 1, LPNS_UNIT_BYTES));
+}
+
+static struct lpns_job *first_job(const struct lpns_flow *flow)
+{
+	return list_first_entry(&flow->waiting, struct lpns_job, node);
+}
+
+static enum lpns_scope scope_of(const struct lpns_job *job)
+{
+	return job->write ? LPNS_WRITES : LPNS_READS;
+}
+
+static enum lpns_priority priority_of(const struct lpns_arbiter *arbiter,
+				      const struct lpns_flow *flow)
+{
+	const struct lpns_set *set = flow->set;
+
+	if (flow->latency && flow->urgent < arbiter->depth)
+		return LPNS_URGENT;
+	if (!standard_rate(set) || lpns_bucket_low(&set->buckets[LPNS_IOPS]) ||
+	    lpns_bucket_low(&set->buckets[LPNS_BPS]))
+		return LPNS_LOW;
+	return LPNS_HIGH;
+}
+
+/* How far the set is ahead of virtual time. Time spent idle earns it nothing. */
+static u64 lead_of(const struct lpns_arbiter *arbiter, const struct lpns_set *set,
+		   enum lpns_priority priority)
+{
+	u64 lead = set->finish[priority] - arbiter->clock[priority];
+
+	return lead < VIRTUAL_HORIZON ? lead : 0;
+}
+
+/* Credit is kept for d rounds, and beyond that only the fraction of a job. */
+static bool has_credit(const struct lpns_arbiter *arbiter, struct lpns_flow *flow)
+{
+	u64 rounds = min_t(u64, arbiter->round - flow->round, arbiter->depth);
+
+	if (!arbiter->theta || flow->latency)
+		return true;
+	flow->round = arbiter->round;
+	flow->credit = min(flow->credit + rounds * arbiter->theta,
+			   (u64)arbiter->depth * arbiter->theta + LPNS_UNIT - 1);
+	return flow->credit >= LPNS_UNIT;
+}
+
+static void count_for_ratio(struct lpns_arbiter *arbiter, struct lpns_flow *flow)
+{
+	if (!flow->latency) {
+		flow->credit -= LPNS_UNIT;
+		return;
+	}
+	arbiter->heard += flow->round != arbiter->round;
+	flow->round = arbiter->round;
+	if (arbiter->heard >= arbiter->latency_tenants) {
+		arbiter->round++;
+		arbiter->heard = 0;
+	}
+}
+
+/* The first stage. Returns when the flow's first job may compete, or 0 if it may now. */
+static u64 shape(struct lpns_arbiter *arbiter, struct lpns_flow *flow, u64 now_ns)
+{
+	struct lpns_set *set = flow->set;
+	u64 wait_ns;
+
+	if (!has_credit(arbiter, flow)) {
+		arbiter->held_back = true;
+		return LPNS_NEVER;
+	}
+	/* The flows of a set take turns at its tokens. */
+	if (set->blocked_in != arbiter->searches) {
+		wait_ns = pair_wait_ns(set->buckets, first_job(flow), now_ns);
+		if (!wait_ns)
+			return 0;
+		set->blocked_in = arbiter->searches;
+		set->due_ns = now_ns + wait_ns;
+	}
+	return set->due_ns;
+}
+
+static void consider(struct lpns_arbiter *arbiter, struct lpns_flow *flow,
+		     const struct shortage *shortage, struct search *search, u64 now_ns)
+{
+	u64 rate = standard_rate(flow->set), due_ns, lead;
+	enum lpns_priority priority;
+
+	search->rates += rate;
+	search->rated += !!rate;
+	due_ns = shape(arbiter, flow, now_ns) ?:
+		 max(shortage->due_ns[LPNS_TOTAL], shortage->due_ns[scope_of(first_job(flow))]);
+	WRITE_ONCE(flow->due_ns, due_ns ?: LPNS_NEVER);
+	priority = priority_of(arbiter, flow);
+	if (due_ns || (shortage->window && priority != LPNS_URGENT))
+		return;
+
+	lead = lead_of(arbiter, flow->set, priority);
+	if (!search->best[priority] || lead < search->lead[priority]) {
+		search->best[priority] = flow;
+		search->lead[priority] = lead;
+	}
+}
+
+/* LPNS_NR_PRIORITIES if no flow may go. */
+static enum lpns_priority pick(const struct lpns_arbiter *arbiter, const struct search *search)
+{
+	enum lpns_priority priority, picked = LPNS_NR_PRIORITIES;
+
+	for (priority = LPNS_URGENT; priority < LPNS_NR_PRIORITIES; priority++)
+		if (search->best[priority] && (picked == LPNS_NR_PRIORITIES ||
+					       arbiter->passed_over[priority] >= MAX_PASSED_OVER))
+			picked = priority;
+	return picked;
+}
+
+/* The second stage. If there is no room, @shortage learns why. */
+static bool has_room(struct lpns_arbiter *arbiter, const struct lpns_job *job, bool urgent,
+		     struct shortage *shortage, u64 now_ns)
+{
+	const enum lpns_scope scopes[] = { scope_of(job), LPNS_TOTAL };
+	unsigned int i;
+
+	if (!urgent && arbiter->window && arbiter->in_flight &&
+	    arbiter->used + job->work > arbiter->window) {
+		shortage->window = true;
+		arbiter->held_back = true;
+		return false;
+	}
+	if (!urgent && arbiter->lap_ns && arbiter->paced_ns > now_ns + PACING_SLACK_NS) {
+		shortage->window = true;
+		shortage->pace = true;
+		arbiter->held_back = true;
+		return false;
+	}
+	for (i = 0; i < ARRAY_SIZE(scopes); i++) {
+		u64 wait_ns = pair_wait_ns(arbiter->limits[scopes[i]], job, now_ns);
+
+		if (wait_ns) {
+			shortage->due_ns[scopes[i]] = now_ns + wait_ns;
+			return false;
+		}
+	}
+	return true;
+}
+
+/* A set with no standard rate weighs as much as the others do on average. */
+static void advance(struct lpns_arbiter *arbiter, const struct search *search,
+		    enum lpns_priority priority, const struct lpns_job *job)
+{
+	struct lpns_set *set = search->best[priority]->set;
+	u64 rate = standard_rate(set) ?: search->rated ? div_u64(search->rates, search->rated) : 1;
+	u64 length = (u64)job->work << VIRTUAL_SHIFT;
+	enum lpns_priority other;
+
+	arbiter->clock[priority] += search->lead[priority];
+	set->finish[priority] = arbiter->clock[priority] + (div64_u64(length, rate) ?: 1);
+
+	arbiter->passed_over[priority] = 0;
+	for (other = priority + 1; other < LPNS_NR_PRIORITIES; other++)
+		arbiter->passed_over[other] += !!search->best[other];
+}
+
+static void grant(struct lpns_arbiter *arbiter, struct lpns_flow *flow, bool urgent,
+		  u64 now_ns, struct list_head *news)
+{
+	struct lpns_job *job = first_job(flow);
+
+	if (arbiter->theta)
+		count_for_ratio(arbiter, flow);
+	pair_take(flow->set->buckets, job);
+	pair_take(arbiter->limits[scope_of(job)], job);
+	pair_take(arbiter->limits[LPNS_TOTAL], job);
+	job->urgent = urgent;
+	if (urgent) {
+		flow->urgent++;
+	} else {
+		arbiter->used += job->work;
+		arbiter->in_flight++;
+		if (arbiter->lap_ns)
+			arbiter->paced_ns = max(arbiter->paced_ns, now_ns) +
+					    div64_u64(arbiter->lap_ns * job->work,
+						      max_t(u64, arbiter->window, job->work));
+	}
+
+	list_move_tail(&job->node, &flow->granted);
+	if (list_empty(&flow->waiting))
+		list_del_init(&flow->node);
+	else
+		list_move_tail(&flow->node, &arbiter->flows);
+	if (list_empty(&flow->news))
+		list_add_tail(&flow->news, news);
+}
+
+void lpns_arbiter_dispatch(struct lpns_arbiter *arbiter, u64 now_ns, struct list_head *news)
+{
+	struct shortage shortage = {};
+	u64 due_ns = LPNS_NEVER;
+	struct lpns_flow *flow;
+
+	while (!list_empty(&arbiter->flows)) {
+		struct search search = {};
+		enum lpns_priority priority;
+
+		arbiter->searches++;
+		list_for_each_entry(flow, &arbiter->flows, node)
+			consider(arbiter, flow, &shortage, &search, now_ns);
+		priority = pick(arbiter, &search);
+		if (priority == LPNS_NR_PRIORITIES)
+			break;
+
+		flow = search.best[priority];
+		if (has_room(arbiter, first_job(flow), priority == LPNS_URGENT, &shortage,
+			     now_ns)) {
+			advance(arbiter, &search, priority, first_job(flow));
+			grant(arbiter, flow, priority == LPNS_URGENT, now_ns, news);
+		}
+	}
+
+	if (shortage.pace)
+		due_ns = arbiter->paced_ns - PACING_SLACK_NS;
+	list_for_each_entry(flow, &arbiter->flows, node)
+		due_ns = min(due_ns, flow->due_ns);
+	WRITE_ONCE(arbiter->due_ns, due_ns);
+}
+
+void lpns_arbiter_enqueue(struct lpns_arbiter *arbiter, struct lpns_flow *flow,
+			  struct lpns_job *job)
+{
+	if (list_empty(&flow->waiting))
+		list_add_tail(&flow->node, &arbiter->flows);
+	list_add_tail(&job->node, &flow->waiting);
+}
+
+/* Take back a job that is still waiting. */
+void lpns_arbiter_withdraw(struct lpns_flow *flow, struct lpns_job *job)
+{
+	list_del(&job->node);
+	if (list_empty(&flow->waiting))
+		list_del_init(&flow->node);
+}
+
+/* The device has finished an admitted job. */
+void lpns_arbiter_release(struct lpns_arbiter *arbiter, struct lpns_flow *flow,
+			  const struct lpns_job *job)
+{
+	if (job->urgent) {
+		flow->urgent--;
+	} else {
+		arbiter->used -= job->work;
+		arbiter->in_flight--;
+	}
+}

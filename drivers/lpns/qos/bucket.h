@@ -1,0 +1,57 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* A dual-state token bucket. */
+#ifndef LPNS_QOS_BUCKET_H
+#define LPNS_QOS_BUCKET_H
+
+#include <linux/types.h>
+
+/* Levels are kept in billionths of a token, which these leave room for. */
+#define LPNS_MAX_RATE		(1ULL << 40)
+#define LPNS_MAX_BURST		(1ULL << 32)
+
+/* As the operator writes them, in tokens and tokens a second. 0 is unset. */
+enum lpns_bucket_setting {
+	LPNS_RATE,
+	LPNS_PEAK_RATE,
+	LPNS_BURST,
+	LPNS_THRESHOLD,
+	LPNS_NR_BUCKET_SETTINGS
+};
+
+/**
+ * struct lpns_bucket - all zeroes is one without a limit
+ * @settings: as written; the next four are the values in force
+ * @rate: at or above @threshold
+ * @peak_rate: below it; 0 if there is no limit
+ * @size: in billionths
+ * @threshold: likewise
+ * @level: likewise; negative while a debt is carried
+ * @filled_ns: when @level was right
+ */
+struct lpns_bucket {
+	u64 settings[LPNS_NR_BUCKET_SETTINGS];
+	u64 rate;
+	u64 peak_rate;
+	s64 size;
+	s64 threshold;
+	s64 level;
+	u64 filled_ns;
+};
+
+void lpns_bucket_set(struct lpns_bucket *bucket, enum lpns_bucket_setting which, u64 value,
+		     u64 now_ns);
+u64 lpns_bucket_wait_ns(struct lpns_bucket *bucket, u32 tokens, u64 now_ns);
+void lpns_bucket_take(struct lpns_bucket *bucket, u32 tokens);
+
+static inline bool lpns_bucket_limits(const struct lpns_bucket *bucket)
+{
+	return bucket->peak_rate;
+}
+
+/* Whether its owner is beyond its standard rate, as of the last wait. */
+static inline bool lpns_bucket_low(const struct lpns_bucket *bucket)
+{
+	return bucket->threshold && bucket->level < bucket->threshold;
+}
+
+#endif /* LPNS_QOS_BUCKET_H */

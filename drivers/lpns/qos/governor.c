@@ -1,0 +1,206 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/math64.h>
+#include <linux/minmax.h>
+
+#include "detector.h"
+#include "governor.h"
+
+/* An estimate moves this part of the way to a measurement that does not simply replace it. */
+#define SMOOTHING	8
+
+/* The window is paced over this much of a round trip, in percent: enough to leave it the limit. */
+#define LAP_PERCENT	80
+
+void lpns_governor_init(struct lpns_governor *gov)
+{
+	*gov = (struct lpns_governor){
+		.settings = { .omega = LPNS_OMEGA_AUTO, .depth = 1, .weights = { 100, 100 } },
+	};
+	lpns_arbiter_init(&gov->arbiter);
+	lpns_feedback_init(&gov->feedback);
+	INIT_LIST_HEAD(&gov->parties);
+}
+
+void lpns_party_init(struct lpns_party *party, struct lpns_set *set, bool latency)
+{
+	*party = (struct lpns_party){};
+	lpns_flow_init(&party->flow, set, latency);
+}
+
+u32 lpns_governor_omega(const struct lpns_governor *gov)
+{
+	if (gov->settings.omega == LPNS_OMEGA_AUTO)
+		return lpns_feedback_omega(&gov->feedback);
+	return gov->settings.omega * LPNS_UNIT;
+}
+
+u64 lpns_governor_service_iops(const struct lpns_governor *gov)
+{
+	return gov->settings.service_iops ?: gov->service_iops;
+}
+
+u64 lpns_governor_service_latency_ns(const struct lpns_governor *gov)
+{
+	return gov->settings.service_latency_ns ?: gov->service_latency_ns;
+}
+
+u64 lpns_governor_bound_ns(const struct lpns_governor *gov)
+{
+	u64 iops = lpns_governor_service_iops(gov), base_ns = lpns_governor_service_latency_ns(gov);
+	u32 omega = lpns_governor_omega(gov);
+
+	if (gov->settings.throttle == LPNS_THROTTLE_OFF || !omega || !iops || !base_ns)
+		return 0;
+	return lpns_bound_ns(omega, gov->settings.depth, iops, base_ns);
+}
+
+/* There is a latency tenant to protect, and somebody to protect it from. */
+static bool throttling(const struct lpns_governor *gov, enum lpns_throttle throttle)
+{
+	return gov->settings.throttle == throttle && gov->settings.omega && gov->active[true] &&
+	       gov->active[true] + gov->active[false] > 1;
+}
+
+void lpns_governor_retune(struct lpns_governor *gov)
+{
+	struct lpns_arbiter *arbiter = &gov->arbiter;
+	u32 omega = lpns_governor_omega(gov);
+
+	arbiter->depth = gov->settings.depth;
+	arbiter->latency_tenants = gov->active[true];
+	arbiter->window = 0;
+	arbiter->theta = 0;
+	if (throttling(gov, LPNS_THROTTLE_WINDOW))
+		arbiter->window = lpns_window(omega, arbiter->depth, gov->active[true]);
+	arbiter->lap_ns = arbiter->window ? div_u64(gov->round_trip_ns * LAP_PERCENT, 100) : 0;
+	if (throttling(gov, LPNS_THROTTLE_RATIO) && gov->active[false])
+		arbiter->theta = lpns_theta(omega, gov->active[true], gov->active[false]);
+}
+
+/* @party->totals is up to date. */
+void lpns_party_start(struct lpns_governor *gov, struct lpns_party *party, u64 now_ns)
+{
+	if (list_empty(&gov->parties))
+		gov->period_ns = now_ns;
+	list_add_tail(&party->node, &gov->parties);
+	gov->active[party->flow.latency]++;
+	party->at_tick = party->totals;
+	party->at_period = party->totals;
+	if (party->flow.latency)
+		lpns_watch_start(&gov->feedback, &party->watch);
+	lpns_governor_retune(gov);
+}
+
+void lpns_party_stop(struct lpns_governor *gov, struct lpns_party *party)
+{
+	list_del(&party->node);
+	gov->active[party->flow.latency]--;
+	if (party->flow.latency)
+		lpns_watch_stop(&party->watch);
+	lpns_governor_retune(gov);
+}
+
+static u64 toward(u64 estimate, u64 measured)
+{
+	return div_u64(estimate * (SMOOTHING - 1) + measured, SMOOTHING);
+}
+
+/* Returns the tenant's mean latency over the period, or 0 if it had no command. */
+static u64 close_period(struct lpns_party *party)
+{
+	u64 commands = party->totals.commands - party->at_period.commands;
+	u64 device_ns = party->totals.device_ns - party->at_period.device_ns;
+	u64 mean_ns = commands ? div64_u64(device_ns, commands) : 0;
+
+	party->misses += party->watch.target_ns && mean_ns > party->watch.target_ns;
+	party->at_period = party->totals;
+	return mean_ns;
+}
+
+/*
+ * R is the most that the device has delivered; it comes down only while there is
+ * demand that the throttle refuses. L_h is the least that a latency tenant has seen.
+ */
+static void end_period(struct lpns_governor *gov, u64 elapsed_ns)
+{
+	u64 work = 0, least_ns = 0, iops;
+	struct lpns_party *party;
+
+	list_for_each_entry(party, &gov->parties, node) {
+		u64 mean_ns;
+
+		work += party->totals.work - party->at_period.work;
+		mean_ns = close_period(party);
+		if (party->flow.latency && mean_ns)
+			least_ns = min_not_zero(least_ns,
+						min_not_zero(mean_ns, party->watch.idle_ns));
+	}
+
+	iops = mul_u64_u64_div_u64(work, NSEC_PER_SEC / LPNS_UNIT, elapsed_ns);
+	if (iops > gov->service_iops)
+		gov->service_iops = iops;
+	else if (gov->saturated)
+		gov->service_iops = toward(gov->service_iops, iops);
+	gov->saturated = false;
+
+	if (least_ns && (!gov->service_latency_ns || least_ns < gov->service_latency_ns))
+		gov->service_latency_ns = least_ns;
+	else if (least_ns && !gov->active[false])
+		gov->service_latency_ns = toward(gov->service_latency_ns, least_ns);
+}
+
+static struct lpns_conditions observe(struct lpns_governor *gov)
+{
+	const struct lpns_arbiter *arbiter = &gov->arbiter;
+	struct lpns_conditions conditions = {
+		.held_back = arbiter->held_back,
+		.crowded = arbiter->in_flight,
+		.overfull = arbiter->window && arbiter->in_flight > 1 &&
+			    arbiter->used > arbiter->window + arbiter->window / 4,
+		.min_omega = (gov->active[true] + 1) * LPNS_UNIT,
+	};
+	struct lpns_sample others = {};
+	struct lpns_party *party;
+
+	list_for_each_entry(party, &gov->parties, node) {
+		struct lpns_sample sample = {
+			.commands = party->totals.commands - party->at_tick.commands,
+			.device_ns = party->totals.device_ns - party->at_tick.device_ns,
+		};
+
+		party->at_tick = party->totals;
+		if (party->flow.latency) {
+			lpns_watch_add(&party->watch, &sample, conditions.overfull);
+		} else {
+			others.commands += sample.commands;
+			others.device_ns += sample.device_ns;
+		}
+	}
+	if (others.commands) {
+		u64 mean_ns = div64_u64(others.device_ns, others.commands);
+
+		/* Quick to fall and slow to rise, so that one stall does not slow the pace. */
+		mean_ns = min_not_zero(mean_ns, 2 * gov->round_trip_ns);
+		gov->round_trip_ns = min(mean_ns, toward(gov->round_trip_ns, mean_ns));
+		conditions.crowded = true;
+	}
+	return conditions;
+}
+
+void lpns_governor_tick(struct lpns_governor *gov, u64 now_ns)
+{
+	struct lpns_conditions conditions = observe(gov);
+
+	gov->saturated |= gov->arbiter.held_back;
+	gov->arbiter.held_back = false;
+	conditions.steers = gov->settings.omega == LPNS_OMEGA_AUTO &&
+			    (throttling(gov, LPNS_THROTTLE_WINDOW) ||
+			     throttling(gov, LPNS_THROTTLE_RATIO));
+	lpns_feedback_tick(&gov->feedback, &conditions, now_ns);
+
+	if (now_ns >= gov->period_ns + LPNS_PERIOD_NS) {
+		end_period(gov, now_ns - gov->period_ns);
+		gov->period_ns = now_ns;
+	}
+	lpns_governor_retune(gov);
+}

@@ -1,0 +1,154 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Single decisions of the arbiter. tests/system/test_sim.py has its behaviour over time. */
+#include <kunit/test.h>
+
+#include "../../drivers/lpns/qos/arbiter.c"
+
+/* Flow 0 is a latency tenant's. */
+#define FLOWS	3
+
+struct rig {
+	struct kunit *test;
+	struct lpns_arbiter arbiter;
+	struct lpns_set sets[FLOWS];
+	struct lpns_flow flows[FLOWS];
+};
+
+static struct rig *make_rig(struct kunit *test, unsigned int window)
+{
+	struct rig *rig = kunit_kzalloc(test, sizeof(*rig), GFP_KERNEL);
+	int i;
+
+	KUNIT_ASSERT_NOT_NULL(test, rig);
+	rig->test = test;
+	lpns_arbiter_init(&rig->arbiter);
+	rig->arbiter.window = window * LPNS_UNIT;
+	for (i = 0; i < FLOWS; i++)
+		lpns_flow_init(&rig->flows[i], &rig->sets[i], !i);
+	return rig;
+}
+
+static struct lpns_job *offer(struct rig *rig, int flow, unsigned int nr, u32 units, bool write)
+{
+	struct lpns_job *jobs = kunit_kcalloc(rig->test, nr, sizeof(*jobs), GFP_KERNEL), *job;
+
+	KUNIT_ASSERT_NOT_NULL(rig->test, jobs);
+	for (job = jobs; job < jobs + nr; job++) {
+		job->bytes = units * LPNS_UNIT_BYTES;
+		job->work = units * LPNS_UNIT;
+		job->write = write;
+		lpns_arbiter_enqueue(&rig->arbiter, &rig->flows[flow], job);
+	}
+	return jobs;
+}
+
+/* Dispatch, and count what @flow has had so far. */
+static unsigned int granted(struct rig *rig, int flow, u64 now_ns)
+{
+	struct list_head *node;
+	unsigned int nr = 0;
+	LIST_HEAD(news);
+
+	lpns_arbiter_dispatch(&rig->arbiter, now_ns, &news);
+	while (!list_empty(&news))
+		list_del_init(news.next);
+	list_for_each(node, &rig->flows[flow].granted)
+		nr++;
+	return nr;
+}
+
+static void small_jobs_do_not_starve_a_large_one(struct kunit *test)
+{
+	struct rig *rig = make_rig(test, 9);
+	struct lpns_job *first = offer(rig, 1, 1, 2, false);
+
+	KUNIT_EXPECT_EQ(test, granted(rig, 1, 1), 1);
+	offer(rig, 2, 1, 32, false);
+	offer(rig, 1, 1, 1, false);
+	KUNIT_EXPECT_EQ(test, granted(rig, 1, 1), 1);
+	lpns_arbiter_release(&rig->arbiter, &rig->flows[1], first);
+	KUNIT_EXPECT_EQ(test, granted(rig, 2, 1), 1);
+	KUNIT_EXPECT_EQ(test, granted(rig, 1, 1), 1);
+}
+
+static void a_latency_tenant_passes_a_full_window_only_within_its_depth(struct kunit *test)
+{
+	struct rig *rig = make_rig(test, 4);
+
+	rig->arbiter.depth = 2;
+	offer(rig, 1, 10, 1, false);
+	KUNIT_EXPECT_EQ(test, granted(rig, 1, 1), 4);
+	offer(rig, 0, 10, 1, false);
+	KUNIT_EXPECT_EQ(test, granted(rig, 0, 1), 2);
+	KUNIT_EXPECT_EQ(test, rig->arbiter.due_ns, LPNS_NEVER);
+}
+
+static void withdrawing_the_first_in_line_lets_the_next_in(struct kunit *test)
+{
+	struct rig *rig = make_rig(test, 4);
+	struct lpns_job *large;
+
+	offer(rig, 1, 1, 1, false);
+	granted(rig, 1, 1);
+	large = offer(rig, 2, 1, 4, false);
+	offer(rig, 1, 1, 1, false);
+	KUNIT_EXPECT_EQ(test, granted(rig, 1, 1), 1);
+	lpns_arbiter_withdraw(&rig->flows[2], large);
+	KUNIT_EXPECT_EQ(test, granted(rig, 1, 1), 2);
+}
+
+static void high_priority_goes_first_but_starves_nobody(struct kunit *test)
+{
+	struct rig *rig = make_rig(test, 64);
+
+	lpns_bucket_set(&rig->sets[1].buckets[LPNS_IOPS], LPNS_RATE, 1000000, 0);
+	offer(rig, 2, 100, 1, false);
+	offer(rig, 1, 100, 1, false);
+	KUNIT_EXPECT_EQ(test, granted(rig, 1, 1), 60);
+	KUNIT_EXPECT_EQ(test, granted(rig, 2, 1), 4);
+}
+
+static void reads_pass_writes_that_lack_tokens(struct kunit *test)
+{
+	struct rig *rig = make_rig(test, 0);
+
+	lpns_bucket_set(&rig->arbiter.limits[LPNS_WRITES][LPNS_IOPS], LPNS_RATE, 10, 0);
+	offer(rig, 1, 10, 1, true);
+	offer(rig, 2, 10, 1, false);
+	KUNIT_EXPECT_EQ(test, granted(rig, 2, 0), 10);
+	KUNIT_EXPECT_EQ(test, granted(rig, 1, 0), 2);
+	KUNIT_EXPECT_EQ(test, rig->flows[1].due_ns, 100 * NSEC_PER_MSEC);
+	KUNIT_EXPECT_EQ(test, granted(rig, 1, rig->arbiter.due_ns), 3);
+}
+
+static void flows_of_one_set_take_turns_at_its_tokens(struct kunit *test)
+{
+	struct rig *rig = make_rig(test, 0);
+	u64 now_ns = 0;
+	int turn;
+
+	rig->flows[2].set = &rig->sets[1];
+	lpns_bucket_set(&rig->sets[1].buckets[LPNS_BPS], LPNS_RATE, 100 * LPNS_UNIT_BYTES, 0);
+	offer(rig, 1, 50, 1, false);
+	offer(rig, 2, 50, 8, false);
+	for (turn = 0; turn < 20; turn++, now_ns = rig->arbiter.due_ns)
+		KUNIT_ASSERT_LE(test, granted(rig, 1, now_ns), granted(rig, 2, now_ns) + 1);
+	KUNIT_EXPECT_GE(test, granted(rig, 2, now_ns), 10);
+}
+
+static struct kunit_case arbiter_cases[] = {
+	KUNIT_CASE(small_jobs_do_not_starve_a_large_one),
+	KUNIT_CASE(a_latency_tenant_passes_a_full_window_only_within_its_depth),
+	KUNIT_CASE(withdrawing_the_first_in_line_lets_the_next_in),
+	KUNIT_CASE(high_priority_goes_first_but_starves_nobody),
+	KUNIT_CASE(reads_pass_writes_that_lack_tokens),
+	KUNIT_CASE(flows_of_one_set_take_turns_at_its_tokens),
+	{}
+};
+
+static struct kunit_suite arbiter_suite = {
+	.name = "lpns-arbiter",
+	.test_cases = arbiter_cases,
+};
+
+kunit_test_suite(arbiter_suite);
