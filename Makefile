@@ -11,10 +11,13 @@
 
 KDIR ?= /lib/modules/$(shell uname -r)/build
 PYTHON := /usr/bin/python3
+# Emulated hosts that run at once. Each wants a core and up to 4 GiB.
+TEST_JOBS ?= 2
 
 CFLAGS ?= -O2 -g
 TOOL_CFLAGS = -std=gnu11 -D_GNU_SOURCE -Wall -Wextra -Wshadow -Wmissing-prototypes \
 	$(shell pkg-config --cflags json-c)
+TOOL_LIBS = $(shell pkg-config --libs json-c) -lm
 
 objects = $(patsubst %.c,build/obj/%.o,$(wildcard $(addsuffix /*.c,$(1))))
 
@@ -25,11 +28,17 @@ module:
 	@test -d $(KDIR) || { echo "$(KDIR) is missing: install the kernel's headers, or set KDIR" >&2; exit 1; }
 	$(MAKE) -C $(KDIR) M=$(CURDIR) modules
 
-tools: tools/lpns-load
+tools: tools/lpns-load tools/lpns-sim
 test-tools: tools build/lpns-protocol
 
 tools/lpns-load: $(call objects,tools/load tools/driver tools/lib)
-	$(CC) $(LDFLAGS) -o $@ $^ $(shell pkg-config --libs json-c)
+	$(CC) $(LDFLAGS) -o $@ $^ $(TOOL_LIBS)
+
+POLICY := $(patsubst %,build/obj/drivers/lpns/qos/%.o,arbiter bucket calculus feedback governor)
+$(POLICY) $(call objects,tools/sim): TOOL_CFLAGS += -Itools/sim/shim -include tools/sim/shim/kernel.h \
+	-Wno-shadow -Wno-sign-compare
+tools/lpns-sim: $(POLICY) $(call objects,tools/sim tools/lib)
+	$(CC) $(LDFLAGS) -o $@ $^ $(TOOL_LIBS)
 
 build/lpns-protocol: $(call objects,tests/protocol tools/driver)
 	$(CC) $(LDFLAGS) -o $@ $^ -pthread
@@ -38,7 +47,7 @@ build/obj/%.o: %.c
 	@mkdir -p $(@D)
 	$(CC) $(TOOL_CFLAGS) $(CPPFLAGS) $(CFLAGS) -MMD -MP -c -o $@ $<
 
--include $(wildcard build/obj/*/*/*.d)
+-include $(wildcard build/obj/*/*/*.d build/obj/*/*/*/*.d)
 
 demo:
 	@scripts/deps.sh demo
@@ -47,7 +56,7 @@ demo:
 test:
 	@scripts/deps.sh test
 	@$(MAKE) -s test-tools
-	@$(PYTHON) -m pytest $(TESTS)
+	@$(PYTHON) -m pytest -n $(TEST_JOBS) --dist loadgroup $(TESTS)
 
 bench-%:
 	@scripts/deps.sh bench
@@ -63,6 +72,6 @@ docs:
 	$(PYTHON) -m sphinx -q -W -b html Documentation build/html
 
 clean:
-	rm -rf build tools/lpns-load Module.symvers modules.order
+	rm -rf build tools/lpns-load tools/lpns-sim Module.symvers modules.order
 	find . -name .git -prune -o -type f \( -name '*.o' -o -name '*.ko' -o -name '*.mod' \
 		-o -name '*.mod.c' -o -name '.*.cmd' \) -exec rm {} +

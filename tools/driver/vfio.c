@@ -201,12 +201,13 @@ int irq_eventfd(void)
 	return fd;
 }
 
-__u64 irq_wait(int fd, int timeout_ms)
+__u64 irq_wait_ns(int fd, __u64 timeout_ns)
 {
+	struct timespec timeout = { timeout_ns / 1000000000, timeout_ns % 1000000000 };
 	struct pollfd waiter = { .fd = fd, .events = POLLIN };
 	eventfd_t count;
 
-	if (poll(&waiter, 1, timeout_ms) <= 0 || eventfd_read(fd, &count))
+	if (ppoll(&waiter, 1, &timeout, NULL) <= 0 || eventfd_read(fd, &count))
 		return 0;
 	return count;
 }

@@ -53,6 +53,11 @@ void irq_set(struct vdev *vdev, __u32 index, __u32 action, __u32 start, __u32 co
 	     const int *fds);
 int irq_eventfd(void);
 /* Consume the interrupts of an eventfd, waiting for the first; returns how many there were. */
-__u64 irq_wait(int fd, int timeout_ms);
+__u64 irq_wait_ns(int fd, __u64 timeout_ns);
+
+static inline __u64 irq_wait(int fd, unsigned int timeout_ms)
+{
+	return irq_wait_ns(fd, timeout_ms * 1000000ULL);
+}
 
 #endif /* DRIVER_VFIO_H */

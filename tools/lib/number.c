@@ -21,7 +21,7 @@ __u64 parse_count(const char *option, const char *text, __u64 min, __u64 max)
 	char *rest;
 
 	if (!leading_number(text, &value, &rest) || *rest || value < min || value > max)
-		errx(EXIT_USAGE, "--%s must be a whole number from %llu to %llu, not \"%s\"",
+		errx(EXIT_USAGE, "%s must be a whole number from %llu to %llu, not \"%s\"",
 		     option, min, max, text);
 	return value;
 }
@@ -40,7 +40,7 @@ __u64 parse_bytes(const char *option, const char *text)
 		rest += strcasecmp(rest + 1, "ib") ? 1 : 2;
 	}
 	if (!valid || !value || value > ~0ULL >> shift || (*rest && strcasecmp(rest, "b")))
-		errx(EXIT_USAGE, "--%s must be a size such as 512, 4k or 1MiB, not \"%s\"", option,
+		errx(EXIT_USAGE, "%s must be a size such as 512, 4k or 1MiB, not \"%s\"", option,
 		     text);
 	return value << shift;
 }
@@ -50,8 +50,10 @@ double parse_real(const char *option, const char *text)
 	char *rest;
 	double value = strtod(text, &rest);
 
+	if (*rest == 'k' || *rest == 'K' || *rest == 'M')
+		value *= *rest++ == 'M' ? 1e6 : 1e3;
 	if (*rest || !(value > 0 && value < 1e9))
-		errx(EXIT_USAGE, "--%s must be a positive number below 1e9, not \"%s\"", option,
+		errx(EXIT_USAGE, "%s must be a positive number below 1e9, not \"%s\"", option,
 		     text);
 	return value;
 }

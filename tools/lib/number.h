@@ -10,7 +10,7 @@
 __u64 parse_count(const char *option, const char *text, __u64 min, __u64 max);
 /* With an optional k, m, g or t, which may be followed by "b" or "ib"; powers of 1024. */
 __u64 parse_bytes(const char *option, const char *text);
-/* Positive, and may have a fraction. */
+/* Positive. It may have a fraction, and k or M for a thousand or a million. */
 double parse_real(const char *option, const char *text);
 
 #endif /* LIB_NUMBER_H */

@@ -19,4 +19,10 @@ static inline __u64 random_below(__u64 *state, __u64 bound)
 	return (__uint128_t)random_next(state) * bound >> 64;
 }
 
+/* From 0 up to, but not including, 1. */
+static inline double random_fraction(__u64 *state)
+{
+	return (double)(random_next(state) >> 11) / (1ULL << 53);
+}
+
 #endif /* LIB_RANDOM_H */

@@ -1,26 +1,41 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The run: keep every queue at its depth, time what comes back, then read back what was written. */
+/* The run: submit what is due and has room, time what comes back, then read back the writes. */
 #include <err.h>
 #include <sched.h>
 #include <signal.h>
+#include <stdio.h>
 #include <stdlib.h>
+#include <sys/param.h>
 
-#include "report.h"
+#include "../lib/tally.h"
 #include "tenant.h"
 
 /* Failures printed; the rest are only counted. */
 #define MAX_COMPLAINTS	10
 
+#define NEVER		(~0ULL)
+#define TIMEOUT_NS	(COMMAND_TIMEOUT_MS * 1000000ULL)
+
 struct run {
 	struct options options;
 	struct tenant tenant;
 	struct workload workload;
-	struct results results;
+	struct arrivals arrivals;
+	struct arrival next;
 	bool reading_back;
 	unsigned int in_flight;
 	__u64 counted;		/* commands submitted since @start_ns */
+
+	__u64 origin_ns;	/* of the arrivals */
 	__u64 start_ns;		/* the end of the warm-up */
 	__u64 end_ns;
+	__u64 due_ns;		/* of @next; NEVER when no more will come */
+	__u64 full_ns;		/* when every slot was last found busy */
+
+	struct tally tally;
+	__u64 errors;
+	__u64 verified;
+	__u64 mismatches;
 };
 
 static int interrupted;
@@ -30,15 +45,40 @@ static void on_signal(int signal)
 	__atomic_store_n(&interrupted, signal, __ATOMIC_RELAXED);
 }
 
-static bool next_op(struct run *run, struct slot *slot, __u64 now)
+static void draw_arrival(struct run *run)
 {
-	if (run->reading_back)
-		return workload_next_written(&run->workload, &slot->op, slot->data);
+	run->due_ns = NEVER;
+	if (arrivals_next(&run->arrivals, &run->next) &&
+	    run->origin_ns + run->next.at_ns < run->end_ns)
+		run->due_ns = run->origin_ns + run->next.at_ns;
+}
+
+static void check_for_end(struct run *run, __u64 now)
+{
 	if (now >= run->end_ns || __atomic_load_n(&interrupted, __ATOMIC_RELAXED) ||
 	    (run->options.count && run->counted == run->options.count))
+		run->due_ns = NEVER;
+}
+
+/* A command that had to wait for a slot is timed from its arrival. */
+static bool next_op(struct run *run, struct slot *slot, __u64 now)
+{
+	slot->start_ns = now;
+	if (run->reading_back)
+		return workload_next_written(&run->workload, &slot->op, slot->data);
+	check_for_end(run, now);
+	if (run->due_ns > now)
 		return false;
+
 	run->counted += now >= run->start_ns;
-	slot->op = workload_next(&run->workload, slot->data);
+	slot->counted = now >= run->start_ns;
+	slot->op = run->next.entry ? workload_replay(&run->workload, run->next.entry) :
+				     workload_next(&run->workload, slot->data);
+	if (run->options.open_loop) {
+		if (run->next.at_ns && run->due_ns <= run->full_ns)
+			slot->start_ns = run->due_ns;
+		draw_arrival(run);
+	}
 	return true;
 }
 
@@ -47,15 +87,7 @@ static void submit(struct run *run, struct lane *lane, __u64 now)
 	unsigned int nr_idle = lane->nr_idle;
 
 	while (lane->nr_idle && next_op(run, lane->idle[lane->nr_idle - 1], now)) {
-		struct slot *slot = lane->idle[--lane->nr_idle];
-		__u64 slba = slot->op.chunk * (slot->sqe.cdw12 + 1);
-
-		slot->sqe.opcode = slot->op.write ? nvme_cmd_write : nvme_cmd_read;
-		slot->sqe.cdw10 = slba;
-		slot->sqe.cdw11 = slba >> 32;
-		slot->start_ns = now;
-		slot->busy = true;
-		sq_push(&lane->sq, &slot->sqe);
+		lane_push(&run->tenant, lane, lane->idle[--lane->nr_idle]);
 		run->in_flight++;
 	}
 	if (lane->nr_idle != nr_idle)
@@ -65,19 +97,16 @@ static void submit(struct run *run, struct lane *lane, __u64 now)
 static void judge(struct run *run, const struct slot *slot, __u16 status)
 {
 	enum verdict verdict = workload_done(&run->workload, slot->op, slot->data, status);
-	__u64 offset = slot->op.chunk * run->options.size_bytes;
-	struct results *results = &run->results;
 
-	if (status && results->errors++ < MAX_COMPLAINTS)
+	if (status && run->errors++ < MAX_COMPLAINTS)
 		warnx("a %s at byte %llu failed with NVMe status %#x",
-		      slot->op.write ? "write" : "read", offset, status);
-	if (verdict == DATA_WRONG && results->mismatches++ < MAX_COMPLAINTS)
-		warnx("a read at byte %llu returned wrong data", offset);
-	results->verified += verdict != NOT_CHECKED;
+		      slot->op.write ? "write" : "read", slot->op.offset_bytes, status);
+	if (verdict == DATA_WRONG && run->mismatches++ < MAX_COMPLAINTS)
+		warnx("a read at byte %llu returned wrong data", slot->op.offset_bytes);
+	run->verified += verdict != NOT_CHECKED;
 }
 
-/* Returns when the completions were found, or 0 if there were none. */
-static __u64 reap(struct run *run, struct lane *lane)
+static bool reap(struct run *run, struct lane *lane)
 {
 	struct cqe cqe;
 	__u64 now = 0;
@@ -89,74 +118,105 @@ static __u64 reap(struct run *run, struct lane *lane)
 			errx(EXIT_FAILURE, "queue %u completed command %u of queue %u, which is not in flight",
 			     lane->cq.ring.id, cqe.cid, cqe.sq_id);
 		now = now ?: now_ns();
+		if (run->in_flight-- == run->options.queues * run->options.depth)
+			run->full_ns = now;
 		judge(run, slot, cqe_status(&cqe));
-		if (!run->reading_back && slot->start_ns >= run->start_ns && !cqe_status(&cqe)) {
-			histogram_add(&run->results.latency_ns[slot->op.write],
-				      now - slot->start_ns);
-			run->results.elapsed_ns = now - run->start_ns;
-		}
+		if (!run->reading_back && slot->counted && !cqe_status(&cqe))
+			tally_add(&run->tally, slot->op.write, slot->op.bytes, now - slot->start_ns,
+				  now - run->start_ns);
 		slot->busy = false;
 		lane->idle[lane->nr_idle++] = slot;
-		run->in_flight--;
 	}
 	if (now)
 		cq_ring(&lane->cq);
 	return now;
 }
 
-static void wait_for_completions(struct run *run, __u64 last_ns)
+static void wait_for_something(struct run *run, __u64 now)
 {
+	bool room = run->in_flight < run->options.queues * run->options.depth;
+	__u64 wait_ns = room && run->due_ns > now ? run->due_ns - now : NEVER;
+
 	if (run->options.poll)
 		sched_yield();
 	else
-		irq_wait(run->tenant.irq_fd, COMMAND_TIMEOUT_MS);
-	if (now_ns() - last_ns >= COMMAND_TIMEOUT_MS * 1000000ULL)
-		errx(EXIT_FAILURE, "%u commands timed out", run->in_flight);
+		irq_wait_ns(run->tenant.irq_fd, MIN(wait_ns, TIMEOUT_NS));
 }
 
 static void drive(struct run *run)
 {
-	struct lane *lanes = run->tenant.lanes, *end = lanes + run->options.queues, *lane;
-	__u64 last_ns = now_ns();
+	__u64 answered_ns = now_ns();
+	unsigned int first = 0;
 
-	for (lane = lanes; lane < end; lane++)
-		submit(run, lane, last_ns);
-	while (run->in_flight) {
-		wait_for_completions(run, last_ns);
-		for (lane = lanes; lane < end; lane++) {
-			__u64 now = reap(run, lane);
+	for (;;) {
+		__u64 now = now_ns();
 
-			if (now) {
-				last_ns = run->options.verify ? now_ns() : now;
-				submit(run, lane, last_ns);
-			}
-		}
+		if (!run->in_flight)
+			answered_ns = now;
+		for (unsigned int i = 0; i < run->options.queues; i++)
+			submit(run, &run->tenant.lanes[(first + i) % run->options.queues], now);
+		first++;
+		check_for_end(run, now);
+		if (!run->in_flight && run->due_ns == NEVER)
+			return;
+		if (now - answered_ns >= TIMEOUT_NS)
+			errx(EXIT_FAILURE, "%u commands timed out", run->in_flight);
+
+		wait_for_something(run, now);
+		for (unsigned int i = 0; i < run->options.queues; i++)
+			if (reap(run, &run->tenant.lanes[i]))
+				answered_ns = now_ns();
 	}
+}
+
+static void report(const struct run *run)
+{
+	json_object *object;
+
+	if (!run->options.json) {
+		tally_print(&run->tally);
+		printf("%.1f s, %llu failed", run->tally.elapsed_ns / 1e9, run->errors);
+		if (run->options.verify)
+			printf(", %llu reads verified, %llu wrong", run->verified, run->mismatches);
+		putchar('\n');
+		return;
+	}
+	object = json_object_new_object();
+	json_add_count(object, "start_ns", run->start_ns);
+	json_add_count(object, "errors", run->errors);
+	json_add_count(object, "verified", run->verified);
+	json_add_count(object, "mismatches", run->mismatches);
+	tally_json(&run->tally, object);
+	json_finish(object);
 }
 
 int main(int argc, char **argv)
 {
 	struct sigaction action = { .sa_handler = on_signal, .sa_flags = SA_RESETHAND };
 	static struct run run;
+	const struct options *options = &run.options;
 
 	options_parse(&run.options, argc, argv);
 	sigaction(SIGINT, &action, NULL);
 	sigaction(SIGTERM, &action, NULL);
-	tenant_open(&run.tenant, &run.options);
-	workload_init(&run.workload, &run.options, run.tenant.chunks);
+	tenant_open(&run.tenant, options);
+	workload_init(&run.workload, options, run.tenant.chunks, run.tenant.ns.block_bytes);
+	arrivals_init(&run.arrivals, &options->pattern, options->seed);
+	run.tally.slice_ns = options->timeline_seconds * 1e9;
 
-	run.start_ns = now_ns() + (__u64)(run.options.warmup_seconds * 1e9);
-	run.end_ns = ~0ULL;
-	if (run.options.seconds)
-		run.end_ns = run.start_ns + (__u64)(run.options.seconds * 1e9);
+	run.origin_ns = now_ns();
+	run.start_ns = run.origin_ns + (__u64)(options->warmup_seconds * 1e9);
+	run.end_ns = options->seconds ? run.start_ns + (__u64)(options->seconds * 1e9) : NEVER;
+	draw_arrival(&run);
 	drive(&run);
 
 	run.reading_back = true;
 	workload_rewind(&run.workload);
 	drive(&run);
 
-	tenant_close(&run.tenant, &run.options);
+	tenant_close(&run.tenant, options);
 	workload_free(&run.workload);
-	report(&run.options, &run.results);
-	return run.results.errors || run.results.mismatches ? EXIT_FAILURE : EXIT_SUCCESS;
+	report(&run);
+	tally_free(&run.tally);
+	return run.errors || run.mismatches ? EXIT_FAILURE : EXIT_SUCCESS;
 }

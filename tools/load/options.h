@@ -3,8 +3,7 @@
 #ifndef LOAD_OPTIONS_H
 #define LOAD_OPTIONS_H
 
-#include <linux/types.h>
-#include <stdbool.h>
+#include "../lib/arrivals.h"
 
 #define MAX_QUEUES	64
 
@@ -13,9 +12,13 @@ struct options {
 	__u32 nsid;
 	unsigned int queues;
 	unsigned int depth;		/* of each queue */
-	__u64 size_bytes;
+	__u64 size_bytes;		/* with a trace, of its largest command */
 	__u64 span_bytes;		/* 0: the whole namespace */
 	unsigned int read_percent;
+	bool writes;
+	struct pattern pattern;
+	bool open_loop;
+	double timeline_seconds;
 	bool sequential;
 	bool verify;
 	double seconds;			/* 0: until @count */

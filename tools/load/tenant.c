@@ -24,7 +24,7 @@ static void check_options(struct tenant *tenant, const struct options *options)
 	if (options->size_bytes % ns->block_bytes || options->size_bytes > max_bytes)
 		errx(EXIT_USAGE, "--size must be a multiple of %u, up to %llu", ns->block_bytes,
 		     max_bytes);
-	if (ns->read_only && options->read_percent < 100)
+	if (ns->read_only && options->writes)
 		errx(EXIT_USAGE, "namespace %u is read-only", ns->nsid);
 
 	ns_bytes = ns->blocks * ns->block_bytes;
@@ -53,15 +53,13 @@ static void fill_slots(struct tenant *tenant, struct lane *lane, const struct op
 		err(EXIT_FAILURE, "calloc");
 
 	for (unsigned int cid = 0; cid < options->depth; cid++) {
-		struct dma list = { lists.ptr + cid * list_stride, lists.iova + cid * list_stride,
-				    list_stride };
 		struct slot *slot = &lane->slots[cid];
 
+		slot->list.ptr = lists.ptr + cid * list_stride;
+		slot->list.iova = lists.iova + cid * list_stride;
 		slot->data = data.ptr + cid * stride;
-		slot->sqe = io_command(nvme_cmd_read, options->nsid, 0,
-				       options->size_bytes / tenant->ns.block_bytes);
-		slot->sqe.cid = cid;
-		sqe_set_prps(&slot->sqe, data.iova + cid * stride, options->size_bytes, &list);
+		slot->iova = data.iova + cid * stride;
+		slot->sqe = (struct sqe){ .cid = cid, .nsid = options->nsid };
 		lane->idle[lane->nr_idle++] = slot;
 	}
 }
@@ -88,6 +86,22 @@ void tenant_open(struct tenant *tenant, const struct options *options)
 		ctrl_create_sq(ctrl, &lane->sq, id, entries, id);
 		fill_slots(tenant, lane, options);
 	}
+}
+
+void lane_push(const struct tenant *tenant, struct lane *lane, struct slot *slot)
+{
+	__u64 slba = slot->op.offset_bytes / tenant->ns.block_bytes;
+	__u32 last_block = slot->op.bytes / tenant->ns.block_bytes - 1;
+	struct sqe *sqe = &slot->sqe;
+
+	if (!sqe->prp1 || sqe->cdw12 != last_block)
+		sqe_set_prps(sqe, slot->iova, slot->op.bytes, &slot->list);
+	sqe->opcode = slot->op.write ? nvme_cmd_write : nvme_cmd_read;
+	sqe->cdw10 = slba;
+	sqe->cdw11 = slba >> 32;
+	sqe->cdw12 = last_block;
+	slot->busy = true;
+	sq_push(&lane->sq, sqe);
 }
 
 void tenant_close(struct tenant *tenant, const struct options *options)

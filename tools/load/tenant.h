@@ -7,10 +7,13 @@
 #include "workload.h"
 
 struct slot {
-	struct sqe sqe;		/* its ID and data pointer never change */
+	struct sqe sqe;
+	struct dma list;
+	__u64 iova;
 	void *data;
 	struct op op;
 	__u64 start_ns;
+	bool counted;		/* it began after the warm-up */
 	bool busy;
 };
 
@@ -32,6 +35,8 @@ struct tenant {
 
 /* Ends the program if @options ask for what the controller cannot do. */
 void tenant_open(struct tenant *tenant, const struct options *options);
+/* Queue the command for @slot->op; the caller rings the doorbell. */
+void lane_push(const struct tenant *tenant, struct lane *lane, struct slot *slot);
 void tenant_close(struct tenant *tenant, const struct options *options);
 
 #endif /* LOAD_TENANT_H */

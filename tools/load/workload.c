@@ -6,6 +6,7 @@
  */
 #include <err.h>
 #include <stdlib.h>
+#include <sys/param.h>
 
 #include "../lib/random.h"
 #include "workload.h"
@@ -14,11 +15,13 @@
 #define SECTOR_WORDS	(SECTOR_BYTES / sizeof(__u64))
 #define WORD_STEP	0x9e3779b97f4a7c15ULL
 
-void workload_init(struct workload *workload, const struct options *options, __u64 chunks)
+void workload_init(struct workload *workload, const struct options *options, __u64 chunks,
+		   __u32 block_bytes)
 {
 	*workload = (struct workload){
 		.options = options,
 		.chunks = chunks,
+		.block_bytes = block_bytes,
 		.random = options->seed,
 	};
 	if (!options->verify || options->read_percent == 100)
@@ -90,7 +93,7 @@ static void spoil(const struct workload *workload, __u64 *data)
 struct op workload_next(struct workload *workload, void *data)
 {
 	const struct options *options = workload->options;
-	struct op op = {};
+	struct op op = { .bytes = options->size_bytes };
 
 	if (options->read_percent < 100)
 		op.write = random_below(&workload->random, 100) >= options->read_percent;
@@ -99,6 +102,7 @@ struct op workload_next(struct workload *workload, void *data)
 						 random_below(&workload->random, workload->chunks);
 	} while (workload->busy && workload->busy[op.chunk]);
 
+	op.offset_bytes = op.chunk * op.bytes;
 	if (workload->busy)
 		workload->busy[op.chunk] = true;
 	if (options->verify && op.write)
@@ -106,6 +110,21 @@ struct op workload_next(struct workload *workload, void *data)
 	else if (options->verify)
 		spoil(workload, data);
 	return op;
+}
+
+/* In whole blocks, and folded into the span. */
+struct op workload_replay(const struct workload *workload, const struct trace_entry *entry)
+{
+	__u64 span_bytes = workload->chunks * workload->options->size_bytes;
+	__u64 offset_bytes = entry->offset_bytes % span_bytes;
+	__u32 bytes = roundup(entry->bytes, workload->block_bytes);
+
+	offset_bytes -= offset_bytes % workload->block_bytes;
+	return (struct op){
+		.offset_bytes = MIN(offset_bytes, span_bytes - bytes),
+		.bytes = bytes,
+		.write = entry->write,
+	};
 }
 
 void workload_rewind(struct workload *workload)
@@ -116,7 +135,9 @@ void workload_rewind(struct workload *workload)
 bool workload_next_written(struct workload *workload, struct op *op, void *data)
 {
 	while (workload->versions && workload->next_chunk < workload->chunks) {
-		*op = (struct op){ .chunk = workload->next_chunk++ };
+		*op = (struct op){ .bytes = workload->options->size_bytes };
+		op->chunk = workload->next_chunk++;
+		op->offset_bytes = op->chunk * op->bytes;
 		if (workload->versions[op->chunk]) {
 			spoil(workload, data);
 			return true;

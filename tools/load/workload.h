@@ -5,15 +5,17 @@
 
 #include "options.h"
 
-/* The span is cut into chunks of one command's size. */
 struct op {
-	__u64 chunk;
+	__u64 offset_bytes;
+	__u32 bytes;
+	__u64 chunk;		/* but for a trace, the span is cut into chunks of one command */
 	bool write;
 };
 
 struct workload {
 	const struct options *options;
 	__u64 chunks;
+	__u32 block_bytes;
 	__u64 random;
 	__u64 next_chunk;
 	/* Only when verifying writes, for each chunk: */
@@ -23,9 +25,11 @@ struct workload {
 
 enum verdict { NOT_CHECKED, DATA_RIGHT, DATA_WRONG };
 
-void workload_init(struct workload *workload, const struct options *options, __u64 chunks);
+void workload_init(struct workload *workload, const struct options *options, __u64 chunks,
+		   __u32 block_bytes);
 void workload_free(struct workload *workload);
 struct op workload_next(struct workload *workload, void *data);
+struct op workload_replay(const struct workload *workload, const struct trace_entry *entry);
 /* Start reading back, from the first chunk, all that was written. */
 void workload_rewind(struct workload *workload);
 bool workload_next_written(struct workload *workload, struct op *op, void *data);

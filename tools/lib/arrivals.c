@@ -1,0 +1,117 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * A Markov-modulated Poisson process stays in each state for an exponential time,
+ * emitting at that state's rate, and then moves to one of the others at random.
+ */
+#include <err.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "arrivals.h"
+#include "number.h"
+#include "random.h"
+
+#define DEFAULT_DWELL_SECONDS	1
+
+static void parse_states(struct pattern *pattern, const char *name, const char *value)
+{
+	char *rest = strdupa(value), *word;
+	double sum = 0;
+
+	for (pattern->nr_states = 0; (word = strsep(&rest, "/")); pattern->nr_states++) {
+		if (pattern->nr_states == MAX_STATES)
+			errx(EXIT_USAGE, "%s takes at most %d rates", name, MAX_STATES);
+		pattern->mmpp[pattern->nr_states] = strcmp(word, "0") ? parse_real(name, word) : 0;
+		sum += pattern->mmpp[pattern->nr_states];
+	}
+	if (!sum)
+		errx(EXIT_USAGE, "%s needs a rate above 0", name);
+}
+
+bool pattern_option(struct pattern *pattern, const char *name, const char *value)
+{
+	if (!strcmp(name, "rate"))
+		pattern->rate = parse_real(name, value);
+	else if (!strcmp(name, "mmpp"))
+		parse_states(pattern, name, value);
+	else if (!strcmp(name, "dwell"))
+		pattern->dwell_seconds = parse_real(name, value);
+	else if (!strcmp(name, "trace"))
+		trace_read(&pattern->trace, value);
+	else if (!strcmp(name, "speed"))
+		pattern->speed = parse_real(name, value);
+	else
+		return false;
+	return true;
+}
+
+void pattern_check(const struct pattern *pattern)
+{
+	if (!!pattern->rate + !!pattern->nr_states + !!pattern->trace.nr > 1)
+		errx(EXIT_USAGE, "give only one of rate, mmpp and trace");
+	if (pattern->dwell_seconds && !pattern->nr_states)
+		errx(EXIT_USAGE, "dwell goes with mmpp");
+	if (pattern->speed && !pattern->trace.nr)
+		errx(EXIT_USAGE, "speed goes with trace");
+}
+
+bool pattern_is_open(const struct pattern *pattern)
+{
+	return pattern->rate || pattern->nr_states || pattern->trace.nr;
+}
+
+static double exponential_ns(struct arrivals *arrivals, double per_second)
+{
+	if (!per_second)
+		return INFINITY;
+	return -log(1 - random_fraction(&arrivals->random)) * 1e9 / per_second;
+}
+
+static void stay(struct arrivals *arrivals)
+{
+	const struct pattern *pattern = arrivals->pattern;
+	double moves = 1 / (pattern->dwell_seconds ?: DEFAULT_DWELL_SECONDS);
+
+	arrivals->state_ends_ns += exponential_ns(arrivals, pattern->nr_states > 1 ? moves : 0);
+}
+
+void arrivals_init(struct arrivals *arrivals, const struct pattern *pattern, __u64 seed)
+{
+	*arrivals = (struct arrivals){ .pattern = pattern, .random = ~seed };
+	stay(arrivals);
+}
+
+static void next_mmpp(struct arrivals *arrivals)
+{
+	const struct pattern *pattern = arrivals->pattern;
+
+	/* The process has no memory, so a draw that crosses into the next state is thrown away. */
+	while ((arrivals->now_ns += exponential_ns(arrivals, pattern->mmpp[arrivals->state])) >
+	       arrivals->state_ends_ns) {
+		arrivals->now_ns = arrivals->state_ends_ns;
+		arrivals->state += 1 + random_below(&arrivals->random, pattern->nr_states - 1);
+		arrivals->state %= pattern->nr_states;
+		stay(arrivals);
+	}
+}
+
+bool arrivals_next(struct arrivals *arrivals, struct arrival *arrival)
+{
+	const struct pattern *pattern = arrivals->pattern;
+
+	arrival->entry = NULL;
+	if (pattern->trace.nr) {
+		if (arrivals->count == pattern->trace.nr)
+			return false;
+		arrival->entry = &pattern->trace.entries[arrivals->count];
+		arrivals->now_ns = arrival->entry->at_ns / (pattern->speed ?: 1);
+	} else if (pattern->rate) {
+		arrivals->now_ns = arrivals->count * 1e9 / pattern->rate;
+	} else if (pattern->nr_states) {
+		next_mmpp(arrivals);
+	}
+	arrivals->count++;
+	arrival->at_ns = fmin(arrivals->now_ns, 1e18);
+	return true;
+}

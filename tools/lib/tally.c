@@ -1,0 +1,134 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <err.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "tally.h"
+
+static const char * const directions[] = { "read", "write" };
+
+static const struct percentile {
+	const char *name;
+	double percent;
+} percentiles[] = { { "p50", 50 }, { "p90", 90 }, { "p99", 99 }, { "p99.9", 99.9 }, {} };
+
+static struct slice *slice_at(struct tally *tally, size_t index)
+{
+	if (index >= tally->nr_slices) {
+		tally->slices = reallocarray(tally->slices, index + 1, sizeof(*tally->slices));
+		if (!tally->slices)
+			err(EXIT_FAILURE, "the timeline");
+		memset(tally->slices + tally->nr_slices, 0,
+		       (index + 1 - tally->nr_slices) * sizeof(*tally->slices));
+		tally->nr_slices = index + 1;
+	}
+	return &tally->slices[index];
+}
+
+void tally_add(struct tally *tally, bool write, __u32 bytes, __u64 latency_ns, __u64 at_ns)
+{
+	histogram_add(&tally->latency_ns[write], latency_ns);
+	tally->bytes[write] += bytes;
+	tally->elapsed_ns = at_ns;
+	if (tally->slice_ns) {
+		struct slice *slice = slice_at(tally, at_ns / tally->slice_ns);
+
+		slice->commands++;
+		slice->latency_ns += latency_ns;
+	}
+}
+
+void tally_free(struct tally *tally)
+{
+	free(tally->slices);
+}
+
+static double per_second(const struct tally *tally, __u64 amount)
+{
+	return tally->elapsed_ns ? amount * 1e9 / tally->elapsed_ns : 0;
+}
+
+void tally_print(const struct tally *tally)
+{
+	for (int i = 0; i < 2; i++) {
+		const struct histogram *histogram = &tally->latency_ns[i];
+
+		if (!histogram->count)
+			continue;
+		printf("%-5s %llu commands, %.0f IOPS, %.1f MiB/s\n", directions[i],
+		       histogram->count, per_second(tally, histogram->count),
+		       per_second(tally, tally->bytes[i]) / (1 << 20));
+		printf("      latency in us: mean %.1f", histogram_mean(histogram) / 1e3);
+		for (const struct percentile *p = percentiles; p->name; p++)
+			printf(", %s %.1f", p->name,
+			       histogram_percentile(histogram, p->percent) / 1e3);
+		printf(", max %.1f\n", histogram->max / 1e3);
+	}
+}
+
+void json_add_count(json_object *object, const char *key, __u64 value)
+{
+	json_object_object_add(object, key, json_object_new_uint64(value));
+}
+
+void json_add_real(json_object *object, const char *key, double value)
+{
+	char text[64];
+
+	snprintf(text, sizeof(text), "%.3f", value);
+	json_object_object_add(object, key, json_object_new_double_s(value, text));
+}
+
+void json_finish(json_object *object)
+{
+	int style = JSON_C_TO_STRING_PRETTY | JSON_C_TO_STRING_SPACED;
+
+	puts(json_object_to_json_string_ext(object, style));
+	json_object_put(object);
+}
+
+static json_object *direction_json(const struct tally *tally, bool write)
+{
+	json_object *object = json_object_new_object(), *latency = json_object_new_object();
+	const struct histogram *histogram = &tally->latency_ns[write];
+
+	json_add_count(object, "commands", histogram->count);
+	json_add_count(object, "bytes", tally->bytes[write]);
+	json_add_real(object, "iops", per_second(tally, histogram->count));
+	json_add_count(latency, "min", histogram->min);
+	json_add_count(latency, "mean", histogram_mean(histogram));
+	for (const struct percentile *p = percentiles; p->name; p++)
+		json_add_count(latency, p->name, histogram_percentile(histogram, p->percent));
+	json_add_count(latency, "max", histogram->max);
+	json_object_object_add(object, "latency_ns", latency);
+	return object;
+}
+
+static json_object *timeline_json(const struct tally *tally)
+{
+	json_object *array = json_object_new_array();
+
+	for (size_t i = 0; i < tally->nr_slices; i++) {
+		const struct slice *slice = &tally->slices[i];
+		json_object *object = json_object_new_object();
+
+		json_add_count(object, "commands", slice->commands);
+		json_add_count(object, "mean_ns", slice->latency_ns / (slice->commands ?: 1));
+		json_object_array_add(array, object);
+	}
+	return array;
+}
+
+void tally_json(const struct tally *tally, json_object *object)
+{
+	__u64 commands = tally->latency_ns[0].count + tally->latency_ns[1].count;
+
+	json_add_real(object, "seconds", tally->elapsed_ns / 1e9);
+	json_add_count(object, "commands", commands);
+	json_add_real(object, "iops", per_second(tally, commands));
+	for (int i = 0; i < 2; i++)
+		json_object_object_add(object, directions[i], direction_json(tally, i));
+	if (tally->slice_ns)
+		json_object_object_add(object, "timeline", timeline_json(tally));
+}

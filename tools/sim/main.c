@@ -1,0 +1,71 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "sim.h"
+
+static const char *kind_of(const struct tenant *tenant)
+{
+	return tenant->latency ? "latency" : "throughput";
+}
+
+static double utilization(const struct sim *sim)
+{
+	return sim->work * 1e9 / LPNS_UNIT / sim->length_ns / sim->device.iops;
+}
+
+static json_object *tenant_json(const struct tenant *tenant)
+{
+	json_object *object = json_object_new_object();
+
+	json_object_object_add(object, "kind", json_object_new_string(kind_of(tenant)));
+	tally_json(&tenant->tally, object);
+	json_add_count(object, "max_device_ns", tenant->max_device_ns);
+	json_add_count(object, "target_misses", tenant->party.misses);
+	json_object_object_add(object, "target_unmeetable",
+			       json_object_new_boolean(tenant->party.watch.unmeetable));
+	return object;
+}
+
+static void report_json(const struct sim *sim)
+{
+	json_object *object = json_object_new_object(), *tenants = json_object_new_array();
+
+	json_add_real(object, "utilization", utilization(sim));
+	json_add_real(object, "omega_current", (double)lpns_governor_omega(&sim->gov) / LPNS_UNIT);
+	json_add_count(object, "service_iops_current", lpns_governor_service_iops(&sim->gov));
+	json_add_count(object, "service_latency_ns_current",
+		       lpns_governor_service_latency_ns(&sim->gov));
+	json_add_count(object, "latency_bound_ns", lpns_governor_bound_ns(&sim->gov));
+	for (unsigned int i = 0; i < sim->nr_tenants; i++)
+		json_object_array_add(tenants, tenant_json(sim->tenants[i]));
+	json_object_object_add(object, "tenants", tenants);
+	json_finish(object);
+}
+
+static void report_text(const struct sim *sim)
+{
+	for (unsigned int i = 0; i < sim->nr_tenants; i++) {
+		const struct tenant *tenant = sim->tenants[i];
+
+		printf("tenant %u, %s%s\n", i + 1, kind_of(tenant),
+		       tenant->party.watch.unmeetable ? "; its target cannot be met" : "");
+		tally_print(&tenant->tally);
+	}
+	printf("simulated: %.1f%% of the device used, omega %.2f at the end, bound %.2f us\n",
+	       100 * utilization(sim), (double)lpns_governor_omega(&sim->gov) / LPNS_UNIT,
+	       lpns_governor_bound_ns(&sim->gov) / 1e3);
+}
+
+int main(int argc, char **argv)
+{
+	static struct sim sim;
+
+	sim_parse(&sim, argc, argv);
+	sim_run(&sim);
+	if (sim.json)
+		report_json(&sim);
+	else
+		report_text(&sim);
+	return EXIT_SUCCESS;
+}

@@ -1,0 +1,298 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <err.h>
+#include <getopt.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "../lib/number.h"
+#include "sim.h"
+
+static const char usage[] =
+"Usage: lpns-sim [options] --tenant KEYS [--tenant KEYS]...\n"
+"Simulate tenants on an SSD under lpns's own policies. KEYS are key=value, joined by commas.\n"
+"\n"
+"  --device KEYS   iops (800k), latency_us (11.05), servers (1), jitter in percent (0),\n"
+"                  size_weight and write_weight in percent (100), halve_at in seconds\n"
+"  --pool KEYS     as in sysfs: throttle, omega, latency_depth, size_weight, write_weight,\n"
+"                  service_iops, service_latency_ns, and [read_|write_]{iops,bps} of limits/\n"
+"  --tenant KEYS   kind (latency or throughput), count, depth, size, read_percent,\n"
+"                  think_us, begin_at and end_at in seconds, latency_target_us, qos_set,\n"
+"                  {iops,bps}_{rate,peak_rate,burst,threshold}, and for arrivals:\n"
+"                  rate, or mmpp (such as 100k/150k/50k) and dwell, or trace and speed\n"
+"  --seconds N     to simulate after the warm-up (1)\n"
+"  --warmup N      seconds that are not counted (0)\n"
+"  --timeline N    with --json, also report each N seconds\n"
+"  --seed N        (1)\n"
+"  --json          report in JSON\n";
+
+static const char * const measures[] = { "iops", "bps" };
+
+#define IS(name)	(!strcmp(key, name))
+
+static u64 seconds_ns(const char *key, const char *value)
+{
+	return parse_real(key, value) * 1e9 + 0.5;
+}
+
+static u64 micros_ns(const char *key, const char *value)
+{
+	return strcmp(value, "0") ? parse_real(key, value) * 1e3 + 0.5 : 0;
+}
+
+static unsigned int choice(const char *key, const char *value, const char * const *names,
+			   const char *all)
+{
+	for (unsigned int i = 0; names[i]; i++)
+		if (!strcmp(value, names[i]))
+			return i;
+	errx(EXIT_USAGE, "%s must be %s, not \"%s\"", key, all, value);
+}
+
+static bool weight_key(struct lpns_weights *weights, const char *key, const char *value)
+{
+	if (IS("size_weight"))
+		weights->size = parse_count(key, value, 0, 10000);
+	else if (IS("write_weight"))
+		weights->write = parse_count(key, value, 1, 10000);
+	else
+		return false;
+	return true;
+}
+
+static bool device_key(struct sim *sim, const char *key, const char *value)
+{
+	struct device *device = &sim->device;
+
+	if (IS("iops"))
+		device->iops = parse_real(key, value);
+	else if (IS("latency_us"))
+		device->latency_ns = micros_ns(key, value);
+	else if (IS("servers"))
+		device->servers = parse_count(key, value, 1, MAX_SERVERS);
+	else if (IS("jitter"))
+		device->jitter_percent = parse_count(key, value, 0, 100);
+	else if (IS("halve_at"))
+		sim->halve_ns = seconds_ns(key, value);
+	else
+		return weight_key(&device->weights, key, value);
+	return true;
+}
+
+/* Whether @key is @first followed by @second. */
+static bool is_pair(const char *key, const char *first, const char *second)
+{
+	return !strncmp(key, first, strlen(first)) && !strcmp(key + strlen(first), second);
+}
+
+static bool limit_key(struct lpns_arbiter *arbiter, const char *key, const char *value)
+{
+	static const char * const scopes[] = { "read_", "write_", "" };
+
+	for (int i = 0; i < LPNS_NR_SCOPES * LPNS_NR_MEASURES; i++) {
+		if (!is_pair(key, scopes[i / LPNS_NR_MEASURES], measures[i % LPNS_NR_MEASURES]))
+			continue;
+		lpns_bucket_set(&arbiter->limits[i / LPNS_NR_MEASURES][i % LPNS_NR_MEASURES],
+				LPNS_RATE, parse_count(key, value, 0, LPNS_MAX_RATE), 0);
+		return true;
+	}
+	return false;
+}
+
+static bool pool_key(struct sim *sim, const char *key, const char *value)
+{
+	static const char * const throttles[] = { "window", "ratio", "off", NULL };
+	struct lpns_settings *settings = &sim->gov.settings;
+
+	if (IS("throttle"))
+		settings->throttle = choice(key, value, throttles, "window, ratio or off");
+	else if (IS("omega"))
+		settings->omega = strcmp(value, "auto") ? parse_count(key, value, 0,
+								      LPNS_MAX_OMEGA) :
+							  LPNS_OMEGA_AUTO;
+	else if (IS("latency_depth"))
+		settings->depth = parse_count(key, value, 1, 256);
+	else if (IS("service_iops"))
+		settings->service_iops = parse_count(key, value, 0, U32_MAX);
+	else if (IS("service_latency_ns"))
+		settings->service_latency_ns = parse_count(key, value, 0, U32_MAX);
+	else
+		return weight_key(&settings->weights, key, value) ||
+		       limit_key(&sim->gov.arbiter, key, value);
+	return true;
+}
+
+/* A --tenant as it is being read. */
+static struct {
+	struct tenant tenant;
+	unsigned int count;
+	const char *set_name;
+	u64 settings[LPNS_NR_MEASURES][LPNS_NR_BUCKET_SETTINGS];
+} draft;
+
+static bool bucket_key(const char *key, const char *value)
+{
+	static const char * const settings[] = { "_rate", "_peak_rate", "_burst", "_threshold" };
+
+	for (int i = 0; i < LPNS_NR_MEASURES * LPNS_NR_BUCKET_SETTINGS; i++) {
+		int measure = i / LPNS_NR_BUCKET_SETTINGS, which = i % LPNS_NR_BUCKET_SETTINGS;
+
+		if (!is_pair(key, measures[measure], settings[which]))
+			continue;
+		draft.settings[measure][which] =
+			parse_count(key, value, 0,
+				    which < LPNS_BURST ? LPNS_MAX_RATE : LPNS_MAX_BURST);
+		return true;
+	}
+	return false;
+}
+
+static bool tenant_key(struct sim *sim, const char *key, const char *value)
+{
+	static const char * const kinds[] = { "throughput", "latency", NULL };
+	struct tenant *tenant = &draft.tenant;
+
+	if (IS("kind"))
+		tenant->latency = choice(key, value, kinds, "latency or throughput");
+	else if (IS("count"))
+		draft.count = parse_count(key, value, 1, MAX_TENANTS - sim->nr_tenants);
+	else if (IS("depth"))
+		tenant->depth = parse_count(key, value, 1, 65535);
+	else if (IS("size"))
+		tenant->size_bytes = min(parse_bytes(key, value), (u64)U32_MAX);
+	else if (IS("read_percent"))
+		tenant->read_percent = parse_count(key, value, 0, 100);
+	else if (IS("think_us"))
+		tenant->think_ns = micros_ns(key, value);
+	else if (IS("begin_at"))
+		tenant->begin_ns = seconds_ns(key, value);
+	else if (IS("end_at"))
+		tenant->end_ns = seconds_ns(key, value);
+	else if (IS("latency_target_us"))
+		tenant->target_ns = micros_ns(key, value);
+	else if (IS("qos_set"))
+		draft.set_name = value;
+	else
+		return bucket_key(key, value) || pattern_option(&tenant->pattern, key, value);
+	return true;
+}
+
+static void parse_keys(struct sim *sim, const char *option, char *keys,
+		       bool (*take)(struct sim *sim, const char *key, const char *value))
+{
+	for (char *value; (value = strsep(&keys, ","));) {
+		const char *key = strsep(&value, "=");
+
+		if (!value || !take(sim, key, value))
+			errx(EXIT_USAGE, "--%s: \"%s\" is not a known key=value; see --help",
+			     option, key);
+	}
+}
+
+static struct lpns_set *draft_set(struct sim *sim)
+{
+	struct named_set *set = sim->sets, *end = set + sim->nr_sets;
+
+	while (set < end && !(set->name && draft.set_name && !strcmp(set->name, draft.set_name)))
+		set++;
+	sim->nr_sets += set == end;
+	set->name = draft.set_name;
+	for (int measure = 0; measure < LPNS_NR_MEASURES; measure++)
+		for (int which = 0; which < LPNS_NR_BUCKET_SETTINGS; which++)
+			if (draft.settings[measure][which])
+				lpns_bucket_set(&set->set.buckets[measure], which,
+						draft.settings[measure][which], 0);
+	return &set->set;
+}
+
+static void add_tenants(struct sim *sim, char *keys)
+{
+	memset(&draft, 0, sizeof(draft));
+	draft.count = 1;
+	draft.tenant.depth = 1;
+	draft.tenant.size_bytes = LPNS_UNIT_BYTES;
+	draft.tenant.read_percent = 100;
+	draft.tenant.end_ns = U64_MAX;
+	parse_keys(sim, "tenant", keys, tenant_key);
+	pattern_check(&draft.tenant.pattern);
+	if (draft.tenant.size_bytes > TRACE_MAX_BYTES)
+		errx(EXIT_USAGE, "size is at most 1MiB");
+	if (draft.tenant.target_ns && !draft.tenant.latency)
+		errx(EXIT_USAGE, "latency_target_us needs kind=latency");
+
+	while (draft.count--) {
+		struct tenant *tenant = malloc(sizeof(*tenant));
+
+		if (!tenant || sim->nr_tenants == MAX_TENANTS)
+			errx(EXIT_USAGE, "no room for more than %u tenants", sim->nr_tenants);
+		*tenant = draft.tenant;
+		tenant->set = draft_set(sim);
+		sim->tenants[sim->nr_tenants++] = tenant;
+	}
+}
+
+static void set(struct sim *sim, int letter, const char *name)
+{
+	switch (letter) {
+	case 'd':
+		parse_keys(sim, name, optarg, device_key);
+		break;
+	case 'p':
+		parse_keys(sim, name, optarg, pool_key);
+		break;
+	case 't':
+		add_tenants(sim, optarg);
+		break;
+	case 's':
+		sim->length_ns = seconds_ns(name, optarg);
+		break;
+	case 'w':
+		sim->warmup_ns = seconds_ns(name, optarg);
+		break;
+	case 'l':
+		sim->slice_ns = seconds_ns(name, optarg);
+		break;
+	case 'e':
+		sim->seed = parse_count(name, optarg, 0, U64_MAX);
+		break;
+	case 'j':
+		sim->json = true;
+		break;
+	case 'h':
+		fputs(usage, stdout);
+		exit(EXIT_SUCCESS);
+	default:
+		errx(EXIT_USAGE, "see --help");
+	}
+}
+
+void sim_parse(struct sim *sim, int argc, char **argv)
+{
+	static const struct option options[] = {
+		{ "device", required_argument, NULL, 'd' },
+		{ "pool", required_argument, NULL, 'p' },
+		{ "tenant", required_argument, NULL, 't' },
+		{ "seed", required_argument, NULL, 'e' },
+		{ "seconds", required_argument, NULL, 's' },
+		{ "json", no_argument, NULL, 'j' },
+		{ "warmup", required_argument, NULL, 'w' },
+		{ "help", no_argument, NULL, 'h' },
+		{ "timeline", required_argument, NULL, 'l' },
+		{}
+	};
+	int letter, index = 0;
+
+	/* The Optane SSD of the LPNS paper. */
+	sim->device = (struct device){
+		.servers = 1, .iops = 800e3, .latency_ns = 11050, .weights = { 100, 100 },
+	};
+	sim->length_ns = NSEC_PER_SEC;
+	sim->seed = 1;
+	lpns_governor_init(&sim->gov);
+	while ((letter = getopt_long(argc, argv, "h", options, &index)) != -1)
+		set(sim, letter, options[index].name);
+	if (optind != argc || !sim->nr_tenants)
+		errx(EXIT_USAGE, "give at least one --tenant, and nothing but options; see --help");
+	if (sim->device.iops > 1e8 * sim->device.servers)
+		errx(EXIT_USAGE, "a server cannot do more than 100M IOPS: time is kept in nanoseconds");
+}

@@ -1,0 +1,46 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Circular lists with the kernel's names. */
+#ifndef SIM_SHIM_LIST_H
+#define SIM_SHIM_LIST_H
+
+#include "../kernel.h"
+
+struct list_head {
+	struct list_head *next, *prev;
+};
+
+static inline void list_join(struct list_head *first, struct list_head *second)
+{
+	first->next = second;
+	second->prev = first;
+}
+
+#define INIT_LIST_HEAD(head)	list_join(head, head)
+#define list_empty(head)	((head)->next == (head))
+#define list_del(node)		list_join((node)->prev, (node)->next)
+
+static inline void list_add_tail(struct list_head *node, struct list_head *head)
+{
+	list_join(head->prev, node);
+	list_join(node, head);
+}
+
+static inline void list_del_init(struct list_head *node)
+{
+	list_del(node);
+	INIT_LIST_HEAD(node);
+}
+
+static inline void list_move_tail(struct list_head *node, struct list_head *head)
+{
+	list_del(node);
+	list_add_tail(node, head);
+}
+
+#define list_first_entry(head, type, member)	container_of((head)->next, type, member)
+
+#define list_for_each_entry(item, head, member)						\
+	for (struct list_head *at = (head)->next;					\
+	     at != (head) && (item = container_of(at, typeof(*item), member)); at = at->next)
+
+#endif /* SIM_SHIM_LIST_H */
