@@ -59,11 +59,11 @@ def test_large_io_is_cut_to_fit_and_still_polled(lab):
 
 def test_interrupts_serve_where_there_are_no_poll_queues(lab):
     lab.host.load_nvme(poll_queues=0)
-    lab.expect(f"{NOT_ISOLATED}: (nvme0n1 has no poll queues.*poll_queues|nvme1n1 is bio-based)")
+    lab.expect(f"{NOT_ISOLATED}: .*(no poll queues.*nvme.poll_queues|nvme1n1 is bio-based)")
     for number, (disk, backing) in enumerate([(DISK, LARGE[0]), (DISK_MULTIPATH, DISK_MULTIPATH)]):
         pool = Pool(lab.host, f"ssd{number}", disk)
         assert verified(pool.create("latency", backing))
-    assert "nvme0n1 has no poll queues" in lab.host.run("dmesg")
+    assert f"{lab.host.kernel_name(DISK)} has no poll queues" in lab.host.run("dmesg")
     lab.unload()
     lab.host.load_nvme(poll_queues=lab.host.cpus)
 
@@ -104,7 +104,7 @@ def test_device_mapper(lab):
 
 @pytest.mark.parametrize("mode, present", [("write back", 1), ("write through", 0)])
 def test_the_write_cache_bit_follows_the_device(lab, mode, present):
-    setting = "/sys/block/nvme0n1/queue/write_cache"
+    setting = "/run/ssd0n1/queue/write_cache"
     lab.host.write(setting, mode)
     lab.after_unload.append(f"echo write back >{setting}")
     controller = lab.pool.create("latency", LARGE[0])
@@ -126,7 +126,7 @@ def test_an_idle_poller_sleeps(lab):
 
 
 def in_device(lab):
-    return sum(map(int, lab.host.read("/sys/block/nvme0n3/inflight").split()))
+    return sum(map(int, lab.host.read("/run/ssd0n3/inflight").split()))
 
 
 def test_the_window_bounds_the_work_in_the_device(lab):
@@ -137,7 +137,7 @@ def test_the_window_bounds_the_work_in_the_device(lab):
     lab.pool["omega"] = 5
     neighbour = lab.start_busy(lab.pool.create("throughput", DISK_SLOW), "--depth 16")
     settles_at(16)
-    victim = lab.start_busy(lab.pool.create("latency", LARGE[0]), "")
+    victim = lab.start_busy(lab.pool.create("latency", LARGE[0]), "--rate 10")
     settles_at(4)
     assert max(in_device(lab) for _ in range(15)) == 4
     lab.pool["omega"] = 8
@@ -153,7 +153,7 @@ def test_the_window_bounds_the_work_in_the_device(lab):
 
 def test_a_throttled_tenant_that_is_killed_gives_its_share_back(lab):
     lab.pool["omega"] = 3
-    lab.start_busy(lab.pool.create("latency", LARGE[0]), "")
+    lab.start_busy(lab.pool.create("latency", LARGE[0]), "--rate 10")
     killed = lab.start_busy(lab.pool.create("throughput", DISK_SLOW), "--depth 64")
     killed.kill()
     killed.wait()

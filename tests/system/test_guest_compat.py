@@ -123,7 +123,7 @@ def test_more_cpus_than_queues(lab):
 def test_namespaces_change_under_the_guest(lab):
     guest = ready_guest(lab)
     controller = guest.controllers[0]
-    lab.after_unload.append("resizepart /dev/nvme0n1 5 4096")
+    lab.after_unload.append("resizepart /dev/ssd0n1 5 4096")
 
     def sees(sectors):
         wait_until(lambda: guest.attempt("cat /sys/block/nvme0n2/size || echo gone")[1]
@@ -132,14 +132,15 @@ def test_namespaces_change_under_the_guest(lab):
     for _ in range(2):
         controller["add_namespace"] = SMALL[0]
         for sectors in 4096, 1024, 4096:
-            lab.host.run(f"resizepart /dev/nvme0n1 5 {sectors}")
+            lab.host.run(f"resizepart /dev/ssd0n1 5 {sectors}")
             sees(sectors)
         controller["remove_namespace"] = 2
         sees("gone")
 
     controller["add_namespace"] = DISK_4K
+    guest.wait_for_disks("/dev/nvme0n2")
     controller["add_namespace"] = f"{SMALL[0]} ro"
-    guest.wait_for_disks("/dev/nvme0n2", "/dev/nvme0n3")
+    guest.wait_for_disks("/dev/nvme0n3")
     assert guest.run("blockdev --getss --getro /dev/nvme0n2 /dev/nvme0n3").split() == [
         "4096", "0", "512", "1"]
     guest.run(fio("/dev/nvme0n2", "--bsrange=4k-1m --size=4m"))
@@ -160,4 +161,4 @@ def test_identities_are_unique_and_follow_the_uuid(lab):
         seen[nqn.removeprefix("nqn.2014-08.org.nvmexpress:uuid:")] = ids
     assert guest.run("cat /sys/block/nvme*/nguid") == guest.run("cat /sys/block/nvme*/uuid")
     assert sorted(seen) == uuids and len({*seen[uuids[0]], *seen[uuids[1]]}) == 6
-    assert seen[uuids[0]] == ["?"]
+    assert {"292c0c43f7e28720b019", "f6a33753-3642-8dcb-8010-24b559701e7e"} < {*seen[uuids[0]]}

@@ -41,11 +41,17 @@ def becomes(controller, binding, queue=1):
     wait_until(lambda: controller[f"stats/queue{queue}/binding"] == binding, binding)
 
 
+def slow_down(lab):
+    """Backlogs then stay at the tenants' depths, however slow the emulator is."""
+    lab.pool["limits/iops"] = 100
+
+
 def test_a_latency_tenant_shares_no_queue(lab):
+    slow_down(lab)
     victim = lab.pool.create("latency", LARGE[0])
     lab.start_busy(lab.pool.create("throughput", LARGE[1]), "--queues 4 --depth 8")
-    lab.start_busy(lab.pool.create("latency", LARGE[2]), "")
-    lab.start_busy(victim, "--queues 2 --read-percent 50")
+    lab.start_busy(lab.pool.create("latency", LARGE[2]), "--rate 20")
+    lab.start_busy(victim, "--queues 2 --rate 40 --read-percent 50")
     becomes(victim, "exclusive", queue=2)
 
     qids = by_partition(watch(lab, 0, 1, 2, 3, during=(
@@ -69,10 +75,10 @@ def test_every_kind_of_command_takes_the_tenants_queue(lab):
 def test_a_heavy_queue_borrows_until_the_owner_returns(lab):
     lab.pool["hwq/exclusive"] = 1
     lab.pool["hwq/shared"] = 1
-    lab.pool["throttle"] = "off"
+    slow_down(lab)
     owner, heavy, light = (lab.pool.create(kind, partition) for kind, partition
                            in zip(["latency", "throughput", "throughput"], LARGE))
-    owners_load = lab.start_busy(owner, "")
+    owners_load = lab.start_busy(owner, "--rate 20")
     lab.start_busy(heavy, "--depth 64")
     lab.start_busy(light, "--depth 2")
     at_first = by_partition(watch(lab, 0, 1, 2))
@@ -92,12 +98,13 @@ def test_a_heavy_queue_borrows_until_the_owner_returns(lab):
     returned = next(i for i, command in enumerate(trace.commands) if by_partition([command])[0])
     assert by_partition(trace.commands)[0] == at_first[0]
     assert sum(c.qid in at_first[0] and not by_partition([c])[0]
-               for c in trace.commands[returned:]) <= 64
+               for c in trace.commands[returned:]) <= 10
     assert by_partition(watch(lab, 0, 1, 2)) == at_first
 
 
 def test_bindings_hold_still_under_steady_load(lab):
     lab.pool["hwq/exclusive"] = 2
+    slow_down(lab)
     tenants = [lab.pool.create("throughput", partition) for partition in LARGE[:3]]
     for tenant in tenants:
         lab.start_busy(tenant, "--queues 2 --depth 16")
@@ -121,14 +128,15 @@ def test_ten_thousand_switches_under_verified_io(lab):
     loads = [lab.start_busy(tenant, f"{VERIFY} --queues 16 --depth 2 --size 512 --seed {seed}")
              for seed, tenant in enumerate(tenants)]
     shaker = lab.host.start(
-        f"sh -c 'while :; do for n in 4 1 3 2; do echo $n >{lab.pool.path}/hwq/shared; "
-        "sleep 0.01; done; done'")
+        "perl -e 'open F, q(>), shift; for (;;) { syswrite F, $_ and select $x, $x, $x, 0.02 "
+        f"for 4, 1 }}' {lab.pool.path}/hwq/shared")
     wait_until(lambda: sum(tenant.stat("hwq_switches") for tenant in tenants) >= 10000
                or not all(load.running() for load in loads), "10,000 switches", 400)
     shaker.kill()
     assert all(lab.stop(load)["verified"] for load in loads)
 
 
+@pytest.mark.kernels("6.12", "6.1")
 def test_sixty_four_controllers_on_four_queues(lab):
     assert lab.pool["hwq/available"] == "4"
     tenants = [lab.pool.create("throughput" if number else "latency", partition)
@@ -136,7 +144,8 @@ def test_sixty_four_controllers_on_four_queues(lab):
     # Started together and stopped together, so that all run at once.
     lab.host.run("; ".join(
         f"({LOAD} --json {VERIFY} --depth 2 --seed {seed} --seconds 1000 {tenant.uuid} "
-        f">/run/many{seed} 2>&1 & echo $! >>/run/many)" for seed, tenant in enumerate(tenants)), 400)
+        f">/run/many{seed} 2>&1 & echo $! >>/run/many)" for seed, tenant in enumerate(tenants)),
+        400)
     for tenant in tenants:
         wait_until(lambda: tenant.stat("commands") > 20, "I/O", 200)
     assert all(tenant.stat("active") for tenant in tenants[::9])
@@ -163,9 +172,10 @@ def test_an_ssd_reset_is_not_blocked(lab):
     assert lab.stop(busy)["verified"] and lab.stop(paused)["verified"]
 
 
+@pytest.mark.kernels("6.12", "6.1")
 def test_an_idle_pool_holds_no_requests(lab):
     def tags_in_use():
-        lines = lab.host.run("grep -h ^busy= /sys/kernel/debug/block/nvme0n1/hctx*/tags")
+        lines = lab.host.run(f"grep -h ^busy= /sys/kernel/debug/block/{lab.pool['ssd']}/hctx*/tags")
         return sum(map(int, re.findall(r"\d+", lines)))
 
     lab.pool["poll_cpus"] = 0
@@ -183,6 +193,7 @@ def test_a_shortage_of_queues_is_told_with_its_remedy(lab):
         assert lab.warnings() == [f"lpns: ssd0: latency tenant {controller.uuid} {NOT_ISOLATED}: "
                                   + controller["isolation_advice"]]
 
+    slow_down(lab)
     lab.pool["hwq/shared"] = 1
     lab.pool["hwq/exclusive"] = 1
     first, second = (lab.pool.create("latency", partition) for partition in LARGE[:2])

@@ -13,11 +13,11 @@ pytestmark = pytest.mark.kernels("6.12")
 
 @pytest.mark.parametrize("options, status, message", [
     ("", 2, "name one controller"),
-    ("--depth 0 x", 2, "--depth must be a whole number from 1 to 1023"),
-    ("--depth -1 x", 2, "--depth must be"),
-    ("--size 4q x", 2, "--size must be a size"),
-    ("--size 99999999999t x", 2, "--size must be a size"),
-    ("--seconds nan x", 2, "--seconds must be"),
+    ("--depth 0 x", 2, "depth must be a whole number from 1 to 1023"),
+    ("--depth -1 x", 2, "depth must be"),
+    ("--size 4q x", 2, "size must be a size"),
+    ("--size 99999999999t x", 2, "size must be a size"),
+    ("--seconds nan x", 2, "seconds must be"),
     ("--fast x", 2, "unrecognized option"),
     ("--size 1MiB --span 2GB x", 1, "there is no controller x"),
 ])
@@ -61,7 +61,7 @@ def test_verify_notices_one_wrong_byte_and_a_wrong_seed(lab):
 
 
 def test_a_failed_command_fails_the_run(lab):
-    lab.expect("nvme0n4")
+    lab.expect(lab.host.kernel_name(DISK_FAULTY))
     controller = lab.pool.create("latency", DISK_FAULTY)
     status, output = lab.host.attempt(f"{LOAD} --sequential --size 1m --count 4 {controller.uuid}")
     assert status == 1 and "status 0x281" in output and "1 failed" in output

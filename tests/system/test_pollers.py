@@ -4,9 +4,10 @@
 import pytest
 
 from emu.shell import wait_until
+from emu.sysfs import Pool
 from lab import DISK_SLOW, LARGE, NOT_ISOLATED
 
-VERIFY = "--verify --read-percent 50 --span 1m --depth 4"
+VERIFY = "--verify --read-percent 50 --span 1m --depth 4 --rate 50"
 
 
 def pollers(lab):
@@ -34,6 +35,17 @@ def test_pollers_follow_the_settings_under_load(lab):
     assert pollers(lab) == {"lpns-t0": "1"}
     assert all(lab.stop(load)["verified"] for load in loads)
     assert pollers(lab) == {}
+
+
+@pytest.mark.kernels("6.12", "6.1")
+def test_pollers_keep_to_the_ssds_node_while_it_has_room(lab):
+    lab.host.run("modprobe null_blk memory_backed=1 gb=1 home_node=1 poll_queues=4 irqmode=0")
+    lab.after_unload.append("rmmod null_blk")
+    lab.host.run("for n in 1 2 3; do addpart /dev/nullb0 $n ${n}00000 100000; done")
+    pool = Pool(lab.host, "ssd0", "/dev/nullb0")
+    for number, cpus in enumerate(["2-3", "2-3", "0-3"], 1):
+        lab.start_busy(pool.create("latency", f"/dev/nullb0p{number}"), "--rate 10")
+        assert list(pollers(lab).values()) == [cpus] * number
 
 
 def test_cpu_hotplug_under_load(lab):
@@ -82,7 +94,7 @@ def histogram(controller, name):
 def test_time_held_by_the_throttle_is_kept_apart_from_time_in_the_device(lab):
     """One command at a time goes to a device that takes a second, so the n-th is held n s."""
     lab.pool["omega"] = 2
-    lab.start_busy(lab.pool.create("latency", LARGE[0]), "")
+    lab.start_busy(lab.pool.create("latency", LARGE[0]), "--rate 10")
     controller = lab.pool.create("throughput", DISK_SLOW)
     load = controller.start_load("--depth 4 --count 4")
     wait_until(lambda: controller.stat("queue1/backlog") == 3 if controller.stat("active") else 0,

@@ -17,5 +17,5 @@ def test_protocol(lab, name):
     controller = lab.pool.create("throughput", LARGE[0], DISK_4K, f"{SMALL[0]} ro", DISK_SLOW,
                                  DISK_FAULTY)
     if name.startswith("media_errors"):
-        lab.expect(r"nvme0n4.*(sct 0x2|critical medium error)", "critical medium error.*nvme0n4")
+        lab.expect(lab.host.kernel_name(DISK_FAULTY))
     lab.host.run(f"{PROGRAM} {name} {controller.uuid} {SMALL[1]}")

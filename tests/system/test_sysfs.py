@@ -12,7 +12,7 @@ REMOVE_POOL = "/sys/class/lpns/remove_pool"
 
 
 def test_a_pool_offers_two_types(lab):
-    assert lab.pool["ssd"] == "nvme0n1"
+    assert lab.pool["ssd"] == lab.host.kernel_name(DISK)
     assert lab.host.run(f"ls {lab.pool.path}/mdev_supported_types").split() == [
         "lpns-latency", "lpns-throughput"]
     assert lab.pool["mdev_supported_types/lpns-latency/device_api"] == "vfio-pci"
@@ -26,7 +26,7 @@ def test_bad_pools_are_refused(lab):
     name = lab.pool.name
     lab.refused(ADD_POOL, "a /dev/nvme9n9", "ENOENT", "/dev/nvme9n9 does not exist")
     lab.refused(ADD_POOL, "a /dev/null", "ENOTBLK", "not a block device")
-    lab.refused(ADD_POOL, f"a {LARGE[0]}", "EINVAL", f"is a partition.*{DISK}$")
+    lab.refused(ADD_POOL, f"a {LARGE[0]}", "EINVAL", f"is a partition.*/dev/{lab.pool['ssd']}$")
     lab.refused(ADD_POOL, f"a {DISK_4K}", "EBUSY", f"already has pool {name}")
     for taken in name, "add_pool":
         lab.refused(ADD_POOL, f"{taken} {DISK_MULTIPATH}", "EEXIST", "is taken")
@@ -59,7 +59,7 @@ def test_bad_backing_devices_are_refused(lab):
     lab.refused(add, LARGE[1], "EBUSY", "p2 is in use.*mounted")
     for taken in LARGE[0], f"{LARGE[0]} ro", DISK:
         lab.refused(add, taken, "EBUSY", "is in use.*already assigned")
-    lab.refused(add, DISK_MULTIPATH, "EXDEV", "not on the pool's SSD, nvme0n1")
+    lab.refused(add, DISK_MULTIPATH, "EXDEV", f"not on the pool's SSD, {lab.pool['ssd']}")
     lab.refused(add, LARGE[2], "EROFS", "is read-only")
     lab.refused(add, f"{LARGE[3]} rw", "EINVAL", "expects")
     assert lab.host.run(f"ls {controller.path}/namespaces") == ""
@@ -67,7 +67,7 @@ def test_bad_backing_devices_are_refused(lab):
     controller["add_namespace"] = f" {LARGE[2]}  ro\r\n"
     assert [controller[f"namespaces/1/{name}"]
             for name in ("backing", "read_only", "size_bytes", "block_bytes")] == [
-        "nvme0n1p3", "1", str(LARGE_MIB << 20), "512"]
+        lab.host.kernel_name(LARGE[2]), "1", str(LARGE_MIB << 20), "512"]
 
 
 def test_a_namespace_holds_its_device_until_it_is_removed(lab):
@@ -90,6 +90,7 @@ def test_sixteen_namespaces_and_sixty_four_queues(lab):
 
 @pytest.mark.parametrize("name, good, bad", [
     ("throttle", "off", [("fast", "EINVAL"), ("\n", "EINVAL")]),
+    ("size_weight", "25", [("10001", "ERANGE")]),
     ("omega", "12", [("-1", "EINVAL"), ("1e3", "EINVAL"), ("99999999999", "ERANGE")]),
     ("poll_cpus", "1-2", [("\n", "EINVAL"), ("two", "EINVAL"), ("9999", "ERANGE")]),
 ])

@@ -1,0 +1,100 @@
+# SPDX-License-Identifier: GPL-2.0
+"""An emulated host on the device of device.c, with a latency tenant and seven others."""
+
+import contextlib
+import json
+import os
+import struct
+import subprocess
+from dataclasses import dataclass
+
+from emu.host import Host, accelerator
+from emu.kernel import TOP, Kernel
+from emu.ssd import Namespace, Ssd
+from emu.sysfs import LOAD, Pool, load_module
+
+OUT = TOP / "build/bench"
+CONTROL = OUT / "control"
+# In software all CPUs take turns on one thread, and the turns would be most of the latency.
+CPUS = 4 if accelerator() == "kvm" else 1
+DISK = "/dev/nvme0n1"
+PARTITION_SECTORS = 100 << 11
+
+
+@dataclass(frozen=True)
+class Adjustable(Namespace):
+    def plugin(self):
+        return ["--threads=16", str(OUT / "device.so"), f"control={CONTROL}"]
+
+
+def set_device(servers, service_ms):
+    with CONTROL.open("r+b") as control:
+        control.write(struct.pack("II", servers, int(service_ms * 1000)))
+
+
+class Rig:
+    def __init__(self, host):
+        self.host = host
+        host.separate_threads()
+        # The device stores nothing, so only the kernel knows of these partitions.
+        host.run("; ".join(f"addpart {DISK} {n} {n * PARTITION_SECTORS} {PARTITION_SECTORS}"
+                           for n in range(1, 9)))
+        load_module(host)
+        self.pool = None
+        self.misses = []
+
+    def renew(self):
+        """A pool with default settings that has learnt nothing."""
+        if self.pool:
+            for controller in self.victim, *self.others:
+                controller.remove()
+            self.pool.remove()
+        self.pool = Pool(self.host, "ssd0", DISK)
+        self.victim = self.pool.create("latency", f"{DISK}p1")
+        self.others = [self.pool.create("throughput", f"{DISK}p{n}") for n in range(2, 9)]
+
+    def start(self, *runs):
+        """Start lpns-load on each (controller, options)."""
+        self.runs = len(runs)
+        self.host.run("rm -f /run/report*; " + "; ".join(
+            f"({LOAD} --json --seed {n} {options} {controller.uuid} >/run/report{n} 2>&1 &)"
+            for n, (controller, options) in enumerate(runs)))
+
+    def reports(self):
+        return [json.loads(self.host.run(f"until grep -q '^}}' /run/report{n}; do sleep 1; done; "
+                                         f"cat /run/report{n}")) for n in range(self.runs)]
+
+    def check(self, holds, line):
+        print(("ok    " if holds else "MISS  ") + line, flush=True)
+        if not holds:
+            self.misses.append(line)
+
+
+def with_barriers():
+    """QEMU 7.2 emulates memory barriers only where two CPUs could run at once.
+
+    Without them its SSD misses a shadow doorbell under sustained load, and stalls.
+    """
+    os.environ["LPNS_ACCEL"] = "tcg,thread=multi"
+    return ["-smp", "maxcpus=2"]
+
+
+@contextlib.contextmanager
+def rig(name):
+    OUT.mkdir(parents=True, exist_ok=True)
+    CONTROL.write_bytes(bytes(8))
+    set_device(8, 1)
+    subprocess.run(["cc", "-O2", "-Wall", "-Werror", "-shared", "-fPIC", "-o", OUT / "device.so",
+                    TOP / "tests/bench/device.c"], check=True)
+    with Host(Kernel("6.12"), [Ssd((Adjustable(),))], TOP / f"build/logs/bench-{name}", CPUS,
+              [] if CPUS > 1 else with_barriers()) as host:
+        yield Rig(host)
+
+
+def window(report, slice_seconds, start_ns, end_ns):
+    """IOPS and mean latency over the slices of a timeline that lie between two times."""
+    first, last = ((t - report["start_ns"]) / 1e9 / slice_seconds for t in (start_ns, end_ns))
+    parts = report["timeline"][int(first + 0.999):int(last)]
+    commands = sum(part["commands"] for part in parts)
+    return (commands / len(parts) / slice_seconds,
+            sum(part["commands"] * part["mean_ns"] for part in parts) / max(commands, 1))
