@@ -27,16 +27,30 @@ IMAGES = {
 OPTIONS = {"seabios": "", "ovmf": "-bios /usr/share/ovmf/OVMF.fd"}
 
 
+def start_qemu(lab, controller, firmware, wrapper=""):
+    lab.host.load_kvm()
+    # With KVM's own interrupt controller, OVMF's writes to CR8 crash QEMU 7.2's emulation of SVM.
+    return lab.host.start(
+        f"{wrapper} qemu-system-x86_64 -nodefaults -display none -M q35,kernel-irqchip=off "
+        f"-accel kvm -cpu {cpu_model()},kvm=off -serial stdio {OPTIONS[firmware]} "
+        f"-device vfio-pci,sysfsdev={controller.path},bootindex=0")
+
+
 @pytest.mark.parametrize("firmware", IMAGES)
 def test_boot(lab, tmp_path, firmware):
     subprocess.run(["sh", "-ec", IMAGES[firmware]], cwd=tmp_path, check=True)
     lab.host.run(f"blkdiscard -f {LARGE[0]}; cat {tmp_path}/disk >{LARGE[0]}")
     controller = lab.pool.create("latency", LARGE[0])
-    lab.host.load_kvm()
-    # With KVM's own interrupt controller, OVMF's writes to CR8 crash QEMU 7.2's emulation of SVM.
-    qemu = lab.host.start(
-        f"qemu-system-x86_64 -nodefaults -display none -M q35,kernel-irqchip=off -accel kvm "
-        f"-cpu {cpu_model()},kvm=off -serial stdio {OPTIONS[firmware]} "
-        f"-device vfio-pci,sysfsdev={controller.path},bootindex=0")
+    qemu = start_qemu(lab, controller, firmware)
     wait_until(lambda: "booted from lpns" in qemu.output() or not qemu.running(), "the boot", 180)
     assert "booted from lpns" in qemu.output() and controller.stat("commands")
+
+
+def test_a_qemu_whose_memlock_limit_is_too_small(lab):
+    lab.expect("vfio_pin_page_external: .*RLIMIT_MEMLOCK")
+    controller = lab.pool.create("latency", LARGE[0])
+    qemu = start_qemu(lab, controller, "seabios",
+                      "prlimit --memlock=65536 setpriv --bounding-set -ipc_lock")
+    wait_until(lambda: "raise QEMU's RLIMIT_MEMLOCK" in lab.host.run("dmesg"), "the log line", 120)
+    assert qemu.running() and controller.stat("pinned_pages") == 0
+    assert len(lab.warnings()) == 1

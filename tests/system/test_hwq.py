@@ -46,17 +46,23 @@ def slow_down(lab):
     lab.pool["limits/iops"] = 100
 
 
+def never_idle(lab, controller, options=""):
+    """Its backlog outlasts any pause of the emulator, so its queues are never lent."""
+    controller["qos/iops_rate"] = 15
+    return lab.start_busy(controller, f"--depth 16 {options}")
+
+
 def test_a_latency_tenant_shares_no_queue(lab):
     slow_down(lab)
     victim = lab.pool.create("latency", LARGE[0])
     lab.start_busy(lab.pool.create("throughput", LARGE[1]), "--queues 4 --depth 8")
-    lab.start_busy(lab.pool.create("latency", LARGE[2]), "--rate 20")
-    lab.start_busy(victim, "--queues 2 --rate 40 --read-percent 50")
+    never_idle(lab, lab.pool.create("latency", LARGE[2]))
+    never_idle(lab, victim, "--queues 2 --read-percent 50")
     becomes(victim, "exclusive", queue=2)
 
     qids = by_partition(watch(lab, 0, 1, 2, 3, during=(
         f"for cpu in 0 1 2 3; do taskset -c $cpu dd if={LARGE[3]} of=/dev/null iflag=direct "
-        "count=5; done")))
+        "count=5; done; sleep 3")))
     assert len(qids[0]) == 2 and not qids[0] & (qids[1] | qids[2] | qids[3])
     assert qids[0] == {victim.stat(f"queue{queue}/hwq") for queue in (1, 2)}
     assert victim["isolation"] == "full" and victim["isolation_advice"] == ""
@@ -78,7 +84,7 @@ def test_a_heavy_queue_borrows_until_the_owner_returns(lab):
     slow_down(lab)
     owner, heavy, light = (lab.pool.create(kind, partition) for kind, partition
                            in zip(["latency", "throughput", "throughput"], LARGE))
-    owners_load = lab.start_busy(owner, "--rate 20")
+    owners_load = never_idle(lab, owner)
     lab.start_busy(heavy, "--depth 64")
     lab.start_busy(light, "--depth 2")
     at_first = by_partition(watch(lab, 0, 1, 2))
@@ -193,13 +199,12 @@ def test_a_shortage_of_queues_is_told_with_its_remedy(lab):
         assert lab.warnings() == [f"lpns: ssd0: latency tenant {controller.uuid} {NOT_ISOLATED}: "
                                   + controller["isolation_advice"]]
 
-    slow_down(lab)
     lab.pool["hwq/shared"] = 1
     lab.pool["hwq/exclusive"] = 1
     first, second = (lab.pool.create("latency", partition) for partition in LARGE[:2])
-    lab.start_busy(first, "--queues 2")
+    never_idle(lab, first, "--queues 2")
     told(first, "partial", "only 1 of its 2 active queues.*raise hwq/exclusive")
-    lab.start_busy(second, "")
+    never_idle(lab, second)
     told(second, "none", "only 0 of its 1 active queues")
     lab.pool["hwq/exclusive"] = 3
     assert first["isolation"] == second["isolation"] == "full"

@@ -146,16 +146,15 @@ static void wait_for_something(struct run *run, __u64 now)
 static void drive(struct run *run)
 {
 	__u64 answered_ns = now_ns();
-	unsigned int first = 0;
 
 	for (;;) {
-		__u64 now = now_ns();
+		__u64 now = now_ns(), first = run->arrivals.count - 1;
 
 		if (!run->in_flight)
 			answered_ns = now;
+		/* Arrivals go to the queues in turn. */
 		for (unsigned int i = 0; i < run->options.queues; i++)
 			submit(run, &run->tenant.lanes[(first + i) % run->options.queues], now);
-		first++;
 		check_for_end(run, now);
 		if (!run->in_flight && run->due_ns == NEVER)
 			return;
