@@ -15,6 +15,7 @@ from emu.sysfs import Pool, load_module
 
 # 400 IOPS. A nested guest's own milliseconds vanish beside 20 ms a command.
 SSD = Namespace(servers=8, delay_ms=20)
+OMEGA = SSD.servers + 1
 NEIGHBOUR_DEPTH = 128
 SECONDS = 20
 REQUIRED_CUT = 5
@@ -51,6 +52,7 @@ def run(host: Host) -> dict[str, tuple[Any, float]]:
     partitions = host.partition("/dev/nvme0n1", [256, 256])
     load_module(host)
     pool = Pool(host, "ssd0", "/dev/nvme0n1")
+    pool["omega"] = OMEGA
 
     guests = []
     for slot, kind in enumerate(["latency", "throughput"]):
@@ -85,7 +87,7 @@ def main() -> int:
         return 1
 
     print(f"\n4 KiB random reads on an emulated SSD ({SSD.servers} servers of {SSD.delay_ms} ms), "
-          "default settings\n")
+          f"omega {OMEGA}\n")
     print(f"{'latency guest, depth 1':<28}{'mean ms':>9}{'p99 ms':>9}{'neighbour IOPS':>16}")
     for case, (latency, iops) in results.items():
         print(f"{case:<28}{latency['mean'] / 1e6:>9.1f}"

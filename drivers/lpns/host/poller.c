@@ -13,8 +13,6 @@
 #define IDLE_NS		(500 * NSEC_PER_MSEC)
 #define AWAKE		0
 
-#define HOG_YIELDS	3
-#define HOG_MEMORY_NS	(100 * NSEC_PER_MSEC)
 #define NAP_FRACTION	16
 #define MIN_NAP_NS	(20 * NSEC_PER_USEC)
 #define MAX_NAP_NS	NSEC_PER_MSEC
@@ -155,28 +153,20 @@ static void sleep_until_woken(struct lpns_poller *poller)
 
 /*
  * Spinning on a CPU that another task wants may keep out the very vCPU that we
- * wait for. Yielding gets the CPU back the moment that task blocks, at no cost. It
- * is no way to wait for progress, and we do not: the loop goes on either way. But
- * to a task that never blocks it gives a whole time slice, so beside one of those
- * we nap instead, for a small part of the time already waited.
+ * wait for. Nap instead, for a small part of the time already waited. Yielding is
+ * cheaper, but leaves it to the scheduler when we run again.
  */
-static void wait_for_work(struct lpns_poller *poller, u64 waited_ns, u64 now_ns)
+static void wait_for_work(u64 waited_ns)
 {
 	ktime_t nap = clamp_t(u64, waited_ns / NAP_FRACTION, MIN_NAP_NS, MAX_NAP_NS);
 
 	if (single_task_running()) {
 		cpu_relax();
 		cond_resched();
-	} else if (now_ns >= poller->nap_until_ns) {
-		yield();
-		poller->long_yields = ktime_get_ns() - now_ns > MAX_NAP_NS ?
-				      poller->long_yields + 1 : 0;
-		if (poller->long_yields >= HOG_YIELDS)
-			poller->nap_until_ns = now_ns + HOG_MEMORY_NS;
-	} else {
-		set_current_state(TASK_IDLE);
-		schedule_hrtimeout(&nap, HRTIMER_MODE_REL);
+		return;
 	}
+	set_current_state(TASK_IDLE);
+	schedule_hrtimeout(&nap, HRTIMER_MODE_REL);
 }
 
 static int poller_thread(void *data)
@@ -197,7 +187,7 @@ static int poller_thread(void *data)
 		} else if (list_empty(&poller->active)) {
 			sleep_until_woken(poller);
 		} else {
-			wait_for_work(poller, now_ns - worked_ns, now_ns);
+			wait_for_work(now_ns - worked_ns);
 		}
 	}
 	return 0;

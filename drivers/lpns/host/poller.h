@@ -53,8 +53,6 @@ struct lpns_client {
  * @active: the clients it runs; its own, unless it is parked
  * @lock: guards @woken
  * @woken: clients on their way to @active
- * @long_yields: times in a row that another task kept the CPU for long
- * @nap_until_ns: until then it does not yield
  * @nr_clients: awake or not
  * @member: in its pool's crew
  */
@@ -63,8 +61,6 @@ struct lpns_poller {
 	struct list_head active;
 	spinlock_t lock;	/* innermost */
 	struct list_head woken;
-	unsigned int long_yields;
-	u64 nap_until_ns;
 	unsigned int nr_clients;
 	struct list_head member;
 };
