@@ -32,10 +32,9 @@ build_module() {
 }
 
 # The style is the kernel's, but for checks that do not fit user space or log messages.
-# host/poller.c says why it yields.
 checkpatch() {
 	perl "$debug/build/scripts/checkpatch.pl" --no-tree --terse --show-types --file --strict \
-		--ignore BIT_MACRO,CAMELCASE,LONG_LINE_STRING,MACRO_ARG_REUSE,PREFER_KERNEL_TYPES,YIELD \
+		--ignore BIT_MACRO,CAMELCASE,LONG_LINE_STRING,MACRO_ARG_REUSE,PREFER_KERNEL_TYPES \
 		"$@" | sed '/^total: 0 errors, 0 warnings, 0 checks/d'
 }
 
