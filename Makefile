@@ -29,7 +29,7 @@ module:
 	$(MAKE) -C $(KDIR) M=$(CURDIR) modules
 
 tools: tools/lpns-load tools/lpns-sim
-test-tools: tools build/lpns-protocol
+test-tools: tools build/lpns-protocol build/model.so
 
 tools/lpns-load: $(call objects,tools/load tools/driver tools/lib)
 	$(CC) $(LDFLAGS) -o $@ $^ $(TOOL_LIBS)
@@ -42,6 +42,10 @@ tools/lpns-sim: $(POLICY) $(call objects,tools/sim tools/lib)
 
 build/lpns-protocol: $(call objects,tests/protocol tools/driver)
 	$(CC) $(LDFLAGS) -o $@ $^ -pthread
+
+$(call objects,tests/model): TOOL_CFLAGS += -fPIC
+build/model.so: $(call objects,tests/model)
+	$(CC) $(LDFLAGS) -shared -o $@ $^ -pthread
 
 build/obj/%.o: %.c
 	@mkdir -p $(@D)
@@ -60,8 +64,8 @@ test:
 
 bench-%:
 	@scripts/deps.sh bench
-	@$(MAKE) -s tools
-	@PYTHONPATH=scripts $(PYTHON) tests/bench/$*.py
+	@$(MAKE) -s test-tools
+	@PYTHONPATH=scripts:tests/model $(PYTHON) tests/bench/$*.py
 
 lint:
 	@scripts/deps.sh lint

@@ -19,7 +19,7 @@ case ${1:-} in
 build) wanted=("${build[@]}") ;;
 demo) wanted=("${demo[@]}") ;;
 test) wanted=("${test[@]}") ;;
-bench) wanted=("${demo[@]}" nbdkit-plugin-dev python3-matplotlib) ;;
+bench) wanted=("${demo[@]}" python3-matplotlib) ;;
 docs) wanted=(python3-sphinx) ;;
 lint) wanted=("${lint[@]}") ;;
 *) die "usage: $0 build|demo|test|bench|docs|lint" ;;

@@ -6,6 +6,7 @@ import os
 import signal
 import subprocess
 import tempfile
+import threading
 from pathlib import Path
 from typing import Iterator, Sequence
 
@@ -14,6 +15,7 @@ from .shell import Channel, Machine, wait_until
 from .ssd import Ssd
 
 MAX_GUESTS = 2
+PULSE_SECONDS = 0.05
 
 # Links for partitions that do not exist yet simply dangle.
 LINK_DISK = ('($disk, $link) = @ARGV; symlink "/sys/block/$disk", "/run/$link";'
@@ -68,6 +70,8 @@ class Host(Machine):
         self.modules = kernel.build_module()
         self._ssds = ssds
         self._servers: list["subprocess.Popen[bytes]"] = []
+        self._environment: list[str] = []
+        self._pulsing = False
         self._cleanup = contextlib.ExitStack()
         try:
             logs.mkdir(parents=True, exist_ok=True)
@@ -97,7 +101,8 @@ class Host(Machine):
 
     def _port_args(self) -> list[str]:
         """Each guest's shell, monitor and console pass through a port of the host."""
-        chardevs = {"shell": f"socket,path={self.scratch}/shell,server=on,wait=off"}
+        chardevs = {port: f"socket,path={self.scratch}/{port},server=on,wait=off"
+                    for port in ("shell", "pulse")}
         for slot in range(MAX_GUESTS):
             for port in f"shell{slot}", f"qmp{slot}":
                 chardevs[port] = f"socket,path={self.scratch}/{port},server=on,wait=off"
@@ -116,7 +121,9 @@ class Host(Machine):
             args += ssd.qemu_args(f"ssd{number}")
             for nsid, namespace in enumerate(ssd.namespaces, 1):
                 name = f"ssd{number}n{nsid}"
-                self._servers.append(self._own(namespace.serve(self.scratch / name)))
+                if server := namespace.serve(self.scratch / name):
+                    self._servers.append(self._own(server))
+                self._environment += namespace.environment(self.scratch / name)
                 args += namespace.qemu_args(name, f"ssd{number}", self.scratch / name)
         return args
 
@@ -124,7 +131,8 @@ class Host(Machine):
         errors = self.logs / "qemu.log"
         with errors.open("wb") as stderr:
             qemu = self._qemu = self._own(subprocess.Popen(
-                ["setpriv", "--pdeathsig", "KILL", *args, "-M", "q35", "-accel", accelerator(),
+                ["setpriv", "--pdeathsig", "KILL", "env", *self._environment, *args,
+                 "-M", "q35", "-accel", accelerator(),
                  "-name", "lpns-host,debug-threads=on", "-no-reboot",
                  "-kernel", str(self.kernel.image), "-initrd", str(self.initramfs),
                  "-append", self.kernel.command_line()], stdin=subprocess.DEVNULL, stderr=stderr))
@@ -159,10 +167,16 @@ class Host(Machine):
                     perl -e '{LINK_DISK}' {disk} ssd{number}n$nsid""")
         self.write("/sys/bus/pci/drivers_autoprobe", 1)
 
-    def separate_threads(self) -> None:
-        """Keep the SSDs' threads off the emulated CPUs' cores, where they would wait their turn."""
-        cores = sorted(os.sched_getaffinity(0))
+    def steady_timing(self) -> None:
+        """Keep the SSDs' threads off the emulated CPUs' cores, where they would wait their turn.
+
+        And keep the cores from idling: in a virtual machine, waking one can take milliseconds.
+        """
+        cores = sorted(os.sched_getaffinity(0))[:2 * self.cpus]
         half = len(cores) // 2
+        for core in cores:
+            self._own(subprocess.Popen(["setpriv", "--pdeathsig", "KILL", "taskset", "-c", str(core),
+                                        "chrt", "--idle", "0", "sh", "-c", "while :; do :; done"]))
         for process in [self._qemu, *self._servers] if half else []:
             for task in Path(f"/proc/{process.pid}/task").iterdir():
                 is_cpu = "CPU" in (task / "comm").read_text()
@@ -174,6 +188,25 @@ class Host(Machine):
     def load_kvm(self) -> None:
         self.run("[ -e /dev/kvm ] || modprobe kvm_$(grep -qw svm /proc/cpuinfo && echo amd || "
                  "echo intel)")
+        if accelerator() != "kvm" and not self._pulsing:
+            self._start_pulse()
+
+    def _start_pulse(self) -> None:
+        """Interrupt the host at short intervals.
+
+        As it enters or leaves a nested guest, QEMU 7.2 can forget an interrupt that its APIC
+        holds. If that was the timer's, the host halts until some other interrupt comes.
+        """
+        port, stopped = self.connect("pulse"), threading.Event()
+
+        def beat() -> None:
+            while not stopped.wait(PULSE_SECONDS):
+                port.send("")
+
+        self.run("cat /dev/ports/pulse >/dev/null 2>&1 &")
+        threading.Thread(target=beat, daemon=True).start()
+        self._cleanup.callback(stopped.set)
+        self._pulsing = True
 
     def partition(self, disk: str, sizes_mib: Sequence[int]) -> list[str]:
         table = "".join(f",{size}MiB\\n" for size in sizes_mib)

@@ -36,7 +36,7 @@ class Channel:
 
     def send(self, line: str) -> None:
         """If QEMU has gone, the next `expect` says so."""
-        with contextlib.suppress(BrokenPipeError):
+        with contextlib.suppress(OSError):
             self._socket.sendall(line.encode() + b"\n")
 
     def expect(self, pattern: "re.Pattern[bytes]", seconds: float) -> "re.Match[bytes]":

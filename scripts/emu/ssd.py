@@ -26,19 +26,23 @@ class Namespace:
     block_bytes: int = 512
     bad_sector: int | None = None
 
-    def plugin(self) -> list[str]:
-        """nbdkit's arguments."""
-        return [f"--threads={self.servers}", "--filter=delay", "memory", f"{self.size_mib}M",
-                f"rdelay={self.delay_ms}ms", f"wdelay={self.delay_ms}ms"]
-
-    def serve(self, socket: Path) -> "subprocess.Popen[bytes]":
-        server = subprocess.Popen(["nbdkit", "--foreground", "--exit-with-parent", "--log=null",
-                                   f"--unix={socket}", *self.plugin()])
+    def serve(self, socket: Path) -> "subprocess.Popen[bytes] | None":
+        server = subprocess.Popen(
+            ["nbdkit", "--foreground", "--exit-with-parent", "--log=null", f"--unix={socket}",
+             f"--threads={self.servers}", "--filter=delay", "memory", f"{self.size_mib}M",
+             f"rdelay={self.delay_ms}ms", f"wdelay={self.delay_ms}ms"])
         wait_until(socket.exists, "nbdkit to listen")
         return server
 
+    def environment(self, socket: Path) -> list[str]:
+        """What QEMU needs in its environment."""
+        return []
+
+    def node(self, socket: Path) -> dict[str, Any]:
+        return {"driver": "nbd", "server": {"type": "unix", "path": str(socket)}}
+
     def qemu_args(self, name: str, controller: str, socket: Path) -> list[str]:
-        node: dict[str, Any] = {"driver": "nbd", "server": {"type": "unix", "path": str(socket)}}
+        node = self.node(socket)
         if self.bad_sector is not None:
             faults = [{"event": event, "sector": self.bad_sector}
                       for event in ("read_aio", "write_aio")]

@@ -4,7 +4,7 @@
 import sys
 import time
 
-from rig import rig, set_device
+from rig import rig
 
 SERVERS, SERVICE_MS = 8, 4
 CASES = [("qos/iops_rate", rate, 4096) for rate in (10, 100, 333, 1000, 1900, 2000)] + [
@@ -14,7 +14,7 @@ CASES = [("qos/iops_rate", rate, 4096) for rate in (10, 100, 333, 1000, 1900, 20
 
 def main():
     with rig("rates") as bench:
-        set_device(SERVERS, SERVICE_MS)
+        bench.set_device(SERVERS, SERVICE_MS)
         for name, rate, size in CASES:
             bench.renew()
             controller = bench.others[0]

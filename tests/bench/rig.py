@@ -1,47 +1,37 @@
 # SPDX-License-Identifier: GPL-2.0
-"""An emulated host on the device of device.c, with a latency tenant and seven others."""
+"""An emulated host on the SSD model, with a latency tenant and seven others."""
 
 import contextlib
 import json
 import os
-import struct
-import subprocess
-from dataclasses import dataclass
 
 from emu.host import Host, accelerator
 from emu.kernel import TOP, Kernel
-from emu.ssd import Namespace, Ssd
+from emu.ssd import Ssd
 from emu.sysfs import LOAD, Pool, load_module
+from model import Modelled, control
 
 OUT = TOP / "build/bench"
-CONTROL = OUT / "control"
 # In software all CPUs take turns on one thread, and the turns would be most of the latency.
 CPUS = 4 if accelerator() == "kvm" else 1
 DISK = "/dev/nvme0n1"
 PARTITION_SECTORS = 100 << 11
 
 
-@dataclass(frozen=True)
-class Adjustable(Namespace):
-    def plugin(self):
-        return ["--threads=16", str(OUT / "device.so"), f"control={CONTROL}"]
-
-
-def set_device(servers, service_ms):
-    with CONTROL.open("r+b") as control:
-        control.write(struct.pack("II", servers, int(service_ms * 1000)))
-
-
 class Rig:
     def __init__(self, host):
         self.host = host
-        host.separate_threads()
-        # The device stores nothing, so only the kernel knows of these partitions.
+        self.device = control(host)
+        host.steady_timing()
         host.run("; ".join(f"addpart {DISK} {n} {n * PARTITION_SECTORS} {PARTITION_SECTORS}"
                            for n in range(1, 9)))
         load_module(host)
         self.pool = None
         self.misses = []
+
+    def set_device(self, servers, service_ms):
+        self.device.servers = servers
+        self.device.read_us = self.device.write_us = service_ms * 1000
 
     def renew(self):
         """A pool with default settings that has learnt nothing."""
@@ -82,11 +72,7 @@ def with_barriers():
 @contextlib.contextmanager
 def rig(name):
     OUT.mkdir(parents=True, exist_ok=True)
-    CONTROL.write_bytes(bytes(8))
-    set_device(8, 1)
-    subprocess.run(["cc", "-O2", "-Wall", "-Werror", "-shared", "-fPIC", "-o", OUT / "device.so",
-                    TOP / "tests/bench/device.c"], check=True)
-    with Host(Kernel("6.12"), [Ssd((Adjustable(),))], TOP / f"build/logs/bench-{name}", CPUS,
+    with Host(Kernel("6.12"), [Ssd((Modelled(),))], TOP / f"build/logs/bench-{name}", CPUS,
               [] if CPUS > 1 else with_barriers()) as host:
         yield Rig(host)
 

@@ -10,7 +10,7 @@ import sys
 import time
 
 import plot
-from rig import rig, set_device
+from rig import rig
 
 CAPACITY = 2000
 SECONDS = 30
@@ -58,7 +58,7 @@ def draw(runs):
 
 def main():
     with rig("shaping") as bench:
-        set_device(8, 4)
+        bench.set_device(8, 4)
         runs = {"unshaped": run(bench, False), "shaped": run(bench, True)}
     draw(runs)
     for case, reports in runs.items():

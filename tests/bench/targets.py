@@ -4,7 +4,7 @@
 import sys
 import time
 
-from rig import rig, set_device, window
+from rig import rig, window
 
 MODELS = [(8, 4), (4, 10), (16, 6)]     # servers, and milliseconds a command
 NEIGHBOURS = [(1, ""), (3, ""), (7, ""), (3, "--read-percent 0"), (3, "--size 128k")]
@@ -42,7 +42,7 @@ def renew(bench, target_us):
 
 
 def isolation(bench, servers, service_ms):
-    set_device(servers, service_ms)
+    bench.set_device(servers, service_ms)
     capacity = servers * 1000 / service_ms
     idle, target_us = alone(bench)
     print(f"{servers} servers of {service_ms} ms, {capacity:.0f} IOPS: alone, mean "
@@ -102,7 +102,7 @@ def main():
         recovery(bench, target_us, "128 KiB reads give way to 4 KiB", "--size 128k --seconds 5",
                  lambda: bench.others[1].start_load("--depth 128 --seconds 5"))
         recovery(bench, target_us, "the device loses half its servers", "--seconds 11",
-                 lambda: set_device(MODELS[0][0] // 2, MODELS[0][1]))
+                 lambda: bench.set_device(MODELS[0][0] // 2, MODELS[0][1]))
     print(f"{len(bench.misses)} missed; all emulated")
     return 1 if bench.misses else 0
 

@@ -1,0 +1,46 @@
+# SPDX-License-Identifier: GPL-2.0
+"""The SSD model of model.h, as a namespace of the emulated host."""
+
+import ctypes
+import json
+import mmap
+from dataclasses import dataclass
+
+from emu.kernel import TOP
+from emu.ssd import Namespace
+
+# QEMU's pool would otherwise start and end them as the load changes.
+THREADS = 64
+
+
+class Control(ctypes.Structure):
+    _fields_ = [(name, ctypes.c_uint64) for name in (
+        "servers read_us write_us chip_bytes volatile_cache seed watch_from watch_to cut_after "
+        "off dropped").split()]
+
+
+@dataclass(frozen=True)
+class Modelled(Namespace):
+    """One to a host. It is as fast as memory until `control(host)` says otherwise."""
+
+    def serve(self, socket):
+        with socket.open("wb") as image:
+            image.truncate(self.size_mib << 20)
+        socket.with_suffix(".control").write_bytes(bytes(Control()))
+
+    def environment(self, socket):
+        return [f"LD_PRELOAD={TOP}/build/model.so", f"LPNS_MODEL={socket}"]
+
+    def node(self, socket):
+        return {"driver": "file", "filename": str(socket), "aio": "threads", "locking": "off"}
+
+    def qemu_args(self, name, controller, socket):
+        loop = {"qom-type": "main-loop", "id": "loop", "thread-pool-min": THREADS,
+                "thread-pool-max": THREADS}
+        return ["-object", json.dumps(loop), *super().qemu_args(name, controller, socket)]
+
+
+def control(host):
+    """The live settings of the host's model."""
+    with next(host.scratch.glob("*.control")).open("r+b") as file:
+        return Control.from_buffer(mmap.mmap(file.fileno(), 0))
