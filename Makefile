@@ -9,6 +9,7 @@
 #
 # All but the first install the Debian packages that they need.
 
+VERSION := $(file <VERSION)
 KDIR ?= /lib/modules/$(shell uname -r)/build
 PYTHON := /usr/bin/python3
 # Emulated hosts that run at once. Each wants a core and up to 4 GiB.
@@ -21,27 +22,46 @@ TOOL_LIBS = $(shell pkg-config --libs json-c) -lm
 
 objects = $(patsubst %.c,build/obj/%.o,$(wildcard $(addsuffix /*.c,$(1))))
 
-.PHONY: all module tools test-tools demo test lint docs clean
+.PHONY: all module tools test-tools demo test test-install power-cuts lint docs clean
 all: module tools
 
 module:
 	@test -d $(KDIR) || { echo "$(KDIR) is missing: install the kernel's headers, or set KDIR" >&2; exit 1; }
 	$(MAKE) -C $(KDIR) M=$(CURDIR) modules
 
-tools: tools/lpns-load tools/lpns-sim
-test-tools: tools build/lpns-protocol build/model.so
+tools: tools/lpnsctl tools/lpns-load tools/lpns-sim
+test-tools: tools build/lpns-protocol build/lpns-scribe build/model.so
 
 tools/lpns-load: $(call objects,tools/load tools/driver tools/lib)
 	$(CC) $(LDFLAGS) -o $@ $^ $(TOOL_LIBS)
 
-POLICY := $(patsubst %,build/obj/drivers/lpns/qos/%.o,arbiter bucket calculus feedback governor)
-$(POLICY) $(call objects,tools/sim): TOOL_CFLAGS += -Itools/sim/shim -include tools/sim/shim/kernel.h \
-	-Wno-shadow -Wno-sign-compare
-tools/lpns-sim: $(POLICY) $(call objects,tools/sim tools/lib)
-	$(CC) $(LDFLAGS) -o $@ $^ $(TOOL_LIBS)
+# The module's pure sources, built for user space.
+pure = $(patsubst %,build/obj/drivers/lpns/$(1)/%.o,$(2))
+QOS := $(call pure,qos,arbiter bucket calculus feedback governor)
+SPACE := $(call pure,upi,geometry map segment space stream utility victim)
+LOADER := $(call pure,upi,census identify load)
+KERNEL_HEADERS := $(patsubst %,build/shim/linux/%.h,bitops crc32 kernel list math64 minmax sched \
+	slab string time64)
+SHIM_CFLAGS := -Iinclude -Ibuild/shim -include tools/shim/kernel.h -Wno-shadow -Wno-sign-compare
+SHIMMED := $(QOS) $(SPACE) $(LOADER) $(call objects,tools/sim tools/ctl)
+$(SHIMMED): TOOL_CFLAGS += $(SHIM_CFLAGS)
+$(SHIMMED): | $(KERNEL_HEADERS)
+$(KERNEL_HEADERS):
+	@mkdir -p $(@D) && touch $@
+
+tools/lpns-sim: $(QOS) $(SPACE) $(call objects,tools/sim tools/lib)
+	$(CC) $(LDFLAGS) -o $@ $^ $(TOOL_LIBS) -lz
+
+$(call objects,tools/ctl): TOOL_CFLAGS += -DLPNS_VERSION='"$(VERSION)"' -Wno-unused-parameter \
+	-Wno-missing-field-initializers
+tools/lpnsctl: $(SPACE) $(LOADER) $(call objects,tools/ctl tools/lib)
+	$(CC) $(LDFLAGS) -o $@ $^ $(TOOL_LIBS) -lblkid -luring -luuid -lz
 
 build/lpns-protocol: $(call objects,tests/protocol tools/driver)
 	$(CC) $(LDFLAGS) -o $@ $^ -pthread
+
+build/lpns-scribe: $(call objects,tests/scribe tools/driver)
+	$(CC) $(LDFLAGS) -o $@ $^
 
 $(call objects,tests/model): TOOL_CFLAGS += -fPIC
 build/model.so: $(call objects,tests/model)
@@ -62,10 +82,17 @@ test:
 	@$(MAKE) -s test-tools
 	@$(PYTHON) -m pytest -n $(TEST_JOBS) --dist loadgroup $(TESTS)
 
+test-install:
+	@scripts/deps.sh install
+	@$(PYTHON) -m pytest -s tests/install $(TESTS)
+
+power-cuts:
+	@LPNS_POWER_CUTS=200 $(MAKE) -s test TEST_JOBS=0 TESTS="-s -k 'power_cuts and 6.12'"
+
 bench-%:
 	@scripts/deps.sh bench
 	@$(MAKE) -s test-tools
-	@PYTHONPATH=scripts:tests/model $(PYTHON) tests/bench/$*.py
+	@PYTHONPATH=scripts:tests/model:tests/system $(PYTHON) tests/bench/$(subst -,_,$*).py
 
 lint:
 	@scripts/deps.sh lint
@@ -75,7 +102,9 @@ docs:
 	@scripts/deps.sh docs
 	$(PYTHON) -m sphinx -q -W -b html Documentation build/html
 
+include packaging/install.mk
+
 clean:
-	rm -rf build tools/lpns-load tools/lpns-sim Module.symvers modules.order
+	rm -rf build tools/lpnsctl tools/lpns-load tools/lpns-sim Module.symvers modules.order
 	find . -name .git -prune -o -type f \( -name '*.o' -o -name '*.ko' -o -name '*.mod' \
 		-o -name '*.mod.c' -o -name '.*.cmd' \) -exec rm {} +

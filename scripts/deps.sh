@@ -6,12 +6,14 @@ set -euo pipefail
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
 
-build=(gcc gcc-12 libc6-dev make pkg-config libelf1 libjson-c-dev libnvme-dev)
+build=(gcc gcc-12 libc6-dev make pkg-config libelf1 libblkid-dev libjson-c-dev libnvme-dev
+	liburing-dev uuid-dev zlib1g-dev)
 demo=("${build[@]}" busybox-static cpio fdisk fio kmod nbdkit python3 qemu-system-x86 seabios
 	xz-utils)
+deb=("${build[@]}" build-essential debhelper dh-dkms python3-docutils)
 debug_kernel=(bc bison flex libelf-dev libssl-dev perl)
-test=("${demo[@]}" "${debug_kernel[@]}" dmsetup e2fsprogs mtools nvme-cli ovmf python3-pytest
-	python3-pytest-xdist smartmontools)
+test=("${demo[@]}" "${debug_kernel[@]}" "${deb[@]}" dmsetup e2fsprogs lintian mtools nvme-cli ovmf
+	python3-pytest python3-pytest-xdist smartmontools)
 lint=("${build[@]}" "${debug_kernel[@]}" flake8 kmod mypy python3-sphinx shellcheck sparse
 	xz-utils)
 
@@ -19,10 +21,12 @@ case ${1:-} in
 build) wanted=("${build[@]}") ;;
 demo) wanted=("${demo[@]}") ;;
 test) wanted=("${test[@]}") ;;
+install) wanted=("${test[@]}" git mmdebstrap) ;;
+deb) wanted=("${deb[@]}") ;;
 bench) wanted=("${demo[@]}" python3-matplotlib) ;;
 docs) wanted=(python3-sphinx) ;;
 lint) wanted=("${lint[@]}") ;;
-*) die "usage: $0 build|demo|test|bench|docs|lint" ;;
+*) die "usage: $0 build|deb|demo|test|install|bench|docs|lint" ;;
 esac
 
 missing=()

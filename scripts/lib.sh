@@ -29,3 +29,13 @@ refresh_package_lists() {
 	command -v apt-get >/dev/null || die "apt-get is missing; the emulated host needs Debian 12"
 	as_root apt-get update -qq >&2 || say "apt-get update failed; trying the lists at hand"
 }
+
+# Download packages and unpack them in the current folder.
+unpack() {
+	say "downloading $* into $PWD (nothing is installed)"
+	apt-get download -qq -o APT::Sandbox::User="$(id -un)" "$@" >&2
+	for deb in ./*.deb; do
+		dpkg-deb -x "$deb" .
+		rm "$deb"
+	done
+}

@@ -2,7 +2,7 @@
 /*
  * One turn of a tenant:
  *
- *	reap the SSD -> post completions, interrupt, fetch -> admit -> submit
+ *	reap the SSD -> post completions, interrupt, fetch -> admit -> place, submit
  *
  * Only the second step needs the controller's lock, and it is skipped if the
  * lock is taken. A tenant that is busy pinning or resetting thus delays nobody
@@ -11,8 +11,10 @@
 #include <linux/sizes.h>
 
 #include "datapath.h"
+#include "host/backing.h"
 #include "host/port.h"
 #include "host/slow.h"
+#include "upi/mapper.h"
 
 /* A sleep, and the trap that may end it, are not worth less than this. */
 #define MIN_REST_NS	(200 * NSEC_PER_USEC)
@@ -36,12 +38,20 @@ static bool reap(struct lpns_datapath *path, u64 now_ns)
 	LIST_HEAD(ios);
 
 	lpns_port_reap(path->port, &ios, now_ns);
+	if (path->in_mapper) {
+		LIST_HEAD(parts);
+
+		lpns_mapper_reap(path->mapper, &ios, &parts);
+		if (!list_empty(&parts))
+			lpns_port_submit(path->port, &parts, now_ns);
+	}
 	if (list_empty(&ios))
 		return false;
 
 	list_for_each_entry(io, &ios, node) {
 		io->reaped_ns = now_ns;
 		path->in_device--;
+		path->in_mapper -= !!io->backing->volume;
 		if (unlikely(io->slow))
 			next_slow(path);
 	}
@@ -53,13 +63,11 @@ static bool reap(struct lpns_datapath *path, u64 now_ns)
 /* Zeroing that the SSD does by itself moves no data, like a discard, but does keep it busy. */
 static void price(struct lpns_datapath *path, struct lpns_io *io)
 {
-	const struct lpns_weights *setting = &path->pool->gate.gov.settings.weights;
-	struct lpns_weights weights = { READ_ONCE(setting->size), READ_ONCE(setting->write) };
 	struct lpns_job *job = &io->job;
 
 	job->write = io->op != LPNS_IO_READ && io->op != LPNS_IO_COMPARE;
 	job->bytes = unlikely(io->op == LPNS_IO_ZERO) && lpns_io_is_offloaded(io) ? 0 : io->bytes;
-	job->work = lpns_work(&weights, min_t(u32, io->bytes, SZ_1M), job->write);
+	job->work = lpns_gate_work(&path->pool->gate, min_t(u32, io->bytes, SZ_1M), job->write);
 }
 
 static void take(struct lpns_datapath *path, struct list_head *ios, u64 now_ns)
@@ -71,7 +79,7 @@ static void take(struct lpns_datapath *path, struct list_head *ios, u64 now_ns)
 		path->outstanding++;
 		lpns_meter_fetched(&path->meter, io, now_ns);
 		price(path, io);
-		io->slow = lpns_io_is_slow(io);
+		io->slow = io->backing->volume ? lpns_mapper_is_slow(io) : lpns_io_is_slow(io);
 		if (unlikely(io->cancelled)) {
 			io->error = -ECANCELED;
 			list_move_tail(&io->node, &path->ended);
@@ -146,8 +154,11 @@ static bool submit(struct lpns_datapath *path, u64 now_ns)
 		return false;
 	list_for_each_entry(io, &ios, node) {
 		path->in_device++;
+		path->in_mapper += !!io->backing->volume;
 		lpns_meter_route(&path->meter, io, now_ns);
 	}
+	if (path->in_mapper)
+		lpns_mapper_submit(path->mapper, &ios);
 	lpns_port_submit(path->port, &ios, now_ns);
 	return true;
 }
@@ -194,6 +205,11 @@ static bool doze(struct lpns_client *client, u64 until_ns, u64 now_ns)
 	return armed;
 }
 
+static void wake(struct lpns_pass *pass)
+{
+	lpns_client_wake(&container_of(pass, struct lpns_datapath, pass)->client);
+}
+
 static const struct lpns_client_ops client_ops = {
 	.run = run,
 	.rest_until = rest_until,
@@ -204,17 +220,18 @@ static const struct lpns_client_ops client_ops = {
 void lpns_datapath_init(struct lpns_datapath *path, struct lpns_pool *pool, struct lpns_nvme *ctrl,
 			const guid_t *uuid, enum lpns_class class)
 {
+	bool latency = class == LPNS_LATENCY;
+
 	path->pool = pool;
 	path->ctrl = ctrl;
 	path->lock = lpns_nvme_lock(ctrl);
-	path->latency = class == LPNS_LATENCY;
 	path->meter.sched = &pool->sched;
 	path->meter.member.uuid = uuid;
-	path->meter.member.claimant.latency = path->latency;
+	path->meter.member.claimant.latency = latency;
 	path->pass.member = &path->meter.member;
-	path->pass.client = &path->client;
-	lpns_party_init(&path->pass.party, NULL, path->latency);
-	lpns_client_init(&path->client, &client_ops, path->latency);
+	path->pass.wake = wake;
+	lpns_party_init(&path->pass.party, NULL, latency);
+	lpns_client_init(&path->client, &client_ops, latency);
 	INIT_LIST_HEAD(&path->fresh);
 	INIT_LIST_HEAD(&path->slow_line);
 	INIT_LIST_HEAD(&path->ended);

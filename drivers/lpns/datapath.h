@@ -13,16 +13,17 @@
  * @ctrl: where its I/O comes from
  * @lock: the lock of @ctrl
  * @port: where its I/O goes; NULL unless it is started
+ * @mapper: where its I/O on volumes goes first; made with its first volume
  * @detours: bios that @port could not send on their hardware queue
  * @meter: what is counted on the way
- * @latency: a latency tenant, not a throughput one
  * @pass: its standing with the throttle
  * @fresh: fetched, and not yet shown to the throttle
  * @slow_line: slow I/Os, waiting for the one before them
  * @slow_busy: a slow I/O has left that line and not yet ended
  * @ended: waiting for @lock
  * @outstanding: I/Os fetched and not yet given back
- * @in_device: those of them that @port has
+ * @in_device: those of them that have been submitted
+ * @in_mapper: those of them that are on volumes
  */
 struct lpns_datapath {
 	struct lpns_client client;
@@ -30,9 +31,9 @@ struct lpns_datapath {
 	struct lpns_nvme *ctrl;
 	struct mutex *lock;	/* only ever tried */
 	struct lpns_port *port;
+	struct lpns_mapper *mapper;
 	u64 detours;
 	struct lpns_meter meter;
-	bool latency;
 	struct lpns_pass pass;
 
 	struct list_head fresh;
@@ -41,6 +42,7 @@ struct lpns_datapath {
 	struct list_head ended;
 	unsigned int outstanding;
 	unsigned int in_device;
+	unsigned int in_mapper;
 };
 
 void lpns_datapath_init(struct lpns_datapath *path, struct lpns_pool *pool, struct lpns_nvme *ctrl,

@@ -17,7 +17,8 @@ static struct lpns_io *to_io(struct lpns_job *job)
 	return container_of(job, struct lpns_io, job);
 }
 
-static void dispatch(struct lpns_gate *gate, u64 now_ns)
+/* @self is running, and needs no waking; it may be NULL. */
+static void dispatch(struct lpns_gate *gate, const struct lpns_pass *self, u64 now_ns)
 {
 	struct lpns_pass *pass, *next;
 	LIST_HEAD(news);
@@ -28,7 +29,8 @@ static void dispatch(struct lpns_gate *gate, u64 now_ns)
 	list_for_each_entry_safe(pass, next, &news, party.flow.news) {
 		list_del_init(&pass->party.flow.news);
 		WRITE_ONCE(pass->granted, true);
-		lpns_client_wake(pass->client);
+		if (pass != self)
+			pass->wake(pass);
 	}
 }
 
@@ -40,9 +42,9 @@ static void reconsider(struct lpns_gate *gate, u64 now_ns)
 	list_for_each_entry(pass, &gate->gov.parties, party.node)
 		WRITE_ONCE(pass->limited,
 			   lpns_flow_has_limits(&gate->gov.arbiter, &pass->party.flow));
-	dispatch(gate, now_ns);
+	dispatch(gate, NULL, now_ns);
 	list_for_each_entry(pass, &gate->gov.arbiter.flows, party.flow.node)
-		lpns_client_wake(pass->client);
+		pass->wake(pass);
 }
 
 u64 lpns_gate_begin_change(struct lpns_gate *gate)
@@ -64,6 +66,8 @@ static void read_detector(struct lpns_pass *pass)
 {
 	struct lpns_counts counts;
 
+	if (!pass->member)
+		return;
 	lpns_member_counts(pass->member, &counts);
 	pass->party.totals = (struct lpns_totals){
 		.commands = counts.commands,
@@ -105,7 +109,7 @@ static void tick(struct work_struct *work)
 		tell_of_target(gate, to_pass(party));
 	}
 	lpns_governor_tick(&gate->gov, now_ns);
-	dispatch(gate, now_ns);
+	dispatch(gate, NULL, now_ns);
 	if (!list_empty(&gate->gov.parties))
 		queue_delayed_work(lpns_wq, &gate->tick, tick_interval(gate));
 	spin_unlock(&gate->lock);
@@ -154,13 +158,13 @@ void lpns_gate_release(struct lpns_gate *gate, struct lpns_pass *pass, struct li
 
 	if (all_urgent(pass, ios)) {
 		list_for_each_entry(io, ios, node)
-			flow->urgent--;
+			lpns_arbiter_release(&gate->gov.arbiter, flow, &io->job);
 		return;
 	}
 	spin_lock(&gate->lock);
 	list_for_each_entry(io, ios, node)
 		lpns_arbiter_release(&gate->gov.arbiter, flow, &io->job);
-	dispatch(gate, now_ns);
+	dispatch(gate, pass, now_ns);
 	spin_unlock(&gate->lock);
 }
 
@@ -199,7 +203,7 @@ void lpns_gate_admit(struct lpns_gate *gate, struct lpns_pass *pass, struct list
 		pass->inside++;
 	}
 	if (!list_empty(fresh) || now_ns >= gate->gov.arbiter.due_ns)
-		dispatch(gate, now_ns);
+		dispatch(gate, pass, now_ns);
 	INIT_LIST_HEAD(fresh);
 
 	list_for_each_entry(job, &flow->granted, node) {

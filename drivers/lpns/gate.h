@@ -3,15 +3,14 @@
 #ifndef LPNS_GATE_H
 #define LPNS_GATE_H
 
-#include "host/poller.h"
 #include "qos/governor.h"
 #include "scheduler.h"
 
 /**
  * struct lpns_pass - a tenant at the gate
  * @party: under the gate's lock
- * @member: whose detector to read
- * @client: whom to wake
+ * @member: whose detector to read; may be NULL, but not for a latency tenant
+ * @wake: it has been granted something, or should look at its time again
  * @limited: its urgent jobs too must go through the arbiter; its poller reads this with no lock
  * @granted: @party.flow.granted is not empty; likewise
  * @told: the log has said that its target cannot be met
@@ -21,7 +20,7 @@
 struct lpns_pass {
 	struct lpns_party party;
 	const struct lpns_member *member;
-	struct lpns_client *client;
+	void (*wake)(struct lpns_pass *pass);
 	bool limited;
 	bool granted;
 	bool told;
@@ -51,6 +50,14 @@ void lpns_gate_release(struct lpns_gate *gate, struct lpns_pass *pass, struct li
 void lpns_gate_admit(struct lpns_gate *gate, struct lpns_pass *pass, struct list_head *fresh,
 		     struct list_head *admitted, u64 now_ns);
 void lpns_gate_recall(struct lpns_gate *gate, struct lpns_pass *pass, struct list_head *cancelled);
+
+static inline u32 lpns_gate_work(const struct lpns_gate *gate, u32 bytes, bool write)
+{
+	const struct lpns_weights *setting = &gate->gov.settings.weights;
+	struct lpns_weights weights = { READ_ONCE(setting->size), READ_ONCE(setting->write) };
+
+	return lpns_work(&weights, bytes, write);
+}
 
 /* When a tenant with jobs inside may next get one out, if it is waiting only for tokens. */
 static inline u64 lpns_pass_due_ns(const struct lpns_pass *pass)

@@ -54,7 +54,9 @@ struct lpns_extent {
  * @slow: host/ must take it in steps, one such I/O at a time
  * @hwq: the hardware queue to use, or %LPNS_NO_HWQ for any
  * @pieces: bios that host/ has in flight for it
- * @rest: what host/ has not yet made a bio for
+ * @rest: what host/ has not yet made a bio for; its place in @vecs is where the data starts
+ * @whole: the I/O on a volume that this is a part of, or NULL
+ * @commit: what an I/O on a volume waits for, to be durable
  */
 struct lpns_io {
 	struct list_head node;
@@ -81,6 +83,8 @@ struct lpns_io {
 	u8 hwq;
 	u16 pieces;
 	struct bvec_iter rest;
+	struct lpns_io *whole;
+	u64 commit;
 };
 
 #endif /* LPNS_IO_H */

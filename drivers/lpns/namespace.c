@@ -1,10 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A tenant's namespaces, each a whole block device, and namespaces/<nsid>/ in sysfs. */
+/* A tenant's namespaces, each a whole block device or volume, and namespaces/<nsid>/ in sysfs. */
 #include <linux/slab.h>
 
-#include "host/backing.h"
 #include "lpns.h"
+#include "placement.h"
 #include "tenant.h"
+#include "upi/mapper.h"
+
+#define VOLUME_PREFIX		"upi:"
 
 /* The block layer does not tell a holder that a device has changed size, so we look. */
 #define REFRESH_INTERVAL	HZ
@@ -23,7 +26,11 @@ static struct lpns_namespace *to_namespace(struct kobject *kobj)
 
 static ssize_t backing_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
 {
-	return sysfs_emit(buf, "%pg\n", to_namespace(kobj)->backing.handle.bdev);
+	const struct lpns_backing *backing = &to_namespace(kobj)->backing;
+
+	if (backing->volume)
+		return sysfs_emit(buf, VOLUME_PREFIX "%s\n", backing->volume->name);
+	return sysfs_emit(buf, "%pg\n", backing->handle.bdev);
 }
 
 static ssize_t read_only_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
@@ -73,6 +80,10 @@ static u64 current_blocks(const struct lpns_namespace *ns)
 {
 	struct block_device *bdev = ns->backing.handle.bdev;
 
+	/* Pairs with the release in lpns_volume_grow(). */
+	if (ns->backing.volume)
+		return (u64)smp_load_acquire(&ns->backing.volume->offered_blocks) <<
+		       (LPNS_BLOCK_SHIFT - ns->block_shift);
 	if (bdev_logical_block_size(bdev) != 1U << ns->block_shift)
 		return 0;
 	return bdev_nr_bytes(bdev) >> ns->block_shift;
@@ -93,7 +104,8 @@ void lpns_namespaces_refresh(struct lpns_tenant *tenant)
 
 		if (!ns)
 			continue;
-		write_cache |= bdev_write_cache(ns->backing.handle.bdev);
+		/* A volume's journal is a cache, whatever the SSD has. */
+		write_cache |= ns->backing.volume || bdev_write_cache(ns->backing.handle.bdev);
 		unsteerable |= !ns->backing.disk;
 		if (ns->blocks != current_blocks(ns)) {
 			WRITE_ONCE(ns->blocks, current_blocks(ns));
@@ -128,7 +140,8 @@ static void offer(struct lpns_tenant *tenant, struct lpns_namespace *ns, u32 nsi
 		.backing = &ns->backing,
 		.blocks = ns->blocks,
 		.block_shift = ns->block_shift,
-		.physical_shift = ilog2(bdev_physical_block_size(ns->backing.handle.bdev)),
+		.physical_shift = ns->backing.volume ? LPNS_BLOCK_SHIFT :
+				  ilog2(bdev_physical_block_size(ns->backing.handle.bdev)),
 		.read_only = ns->backing.read_only,
 	};
 
@@ -138,18 +151,56 @@ static void offer(struct lpns_tenant *tenant, struct lpns_namespace *ns, u32 nsi
 	mutex_unlock(tenant->path.lock);
 }
 
-/* It gets the lowest free NSID. */
-int lpns_namespace_add(struct lpns_tenant *tenant, const char *path, bool read_only)
+static int claim(struct lpns_tenant *tenant, struct lpns_namespace *ns, const char *path,
+		 bool read_only)
+{
+	const char *who = dev_name(tenant->dev);
+	struct lpns_pool *pool = tenant->pool;
+	int err;
+
+	if (!str_has_prefix(path, VOLUME_PREFIX)) {
+		err = lpns_backing_claim(&ns->backing, pool->ssd.bdev, &pool->sched.hwqs, path,
+					 read_only, who);
+		if (!err)
+			ns->block_shift = ilog2(bdev_logical_block_size(ns->backing.handle.bdev));
+		return err;
+	}
+
+	/* The poller looks only once it has fetched an I/O for a volume, under the lock. */
+	if (!tenant->path.mapper)
+		tenant->path.mapper = lpns_mapper_create();
+	if (!tenant->path.mapper)
+		return -ENOMEM;
+	err = lpns_placement_claim(pool->upi, path + strlen(VOLUME_PREFIX), &ns->backing,
+				   tenant->path.pass.party.flow.latency, who);
+	if (!err) {
+		ns->backing.read_only = read_only;
+		ns->block_shift = ns->backing.volume->block_shift;
+	}
+	return err;
+}
+
+static void release(struct lpns_tenant *tenant, struct lpns_namespace *ns)
+{
+	if (ns->backing.volume)
+		lpns_placement_release(tenant->pool->upi, &ns->backing);
+	else
+		lpns_backing_release(&ns->backing);
+}
+
+/* An @nsid of 0 is the lowest free one. */
+int lpns_namespace_add(struct lpns_tenant *tenant, const char *path, bool read_only, u32 nsid)
 {
 	const char *who = dev_name(tenant->dev);
 	struct lpns_namespace *ns;
-	u32 nsid = 1;
 	int err;
 
 	lockdep_assert_held(&tenant->lock);
 
-	while (tenant->namespaces[nsid - 1])
-		if (++nsid > LPNS_MAX_NAMESPACES)
+	if (nsid && tenant->namespaces[nsid - 1])
+		return lpns_refuse(-EEXIST, "%s: there is a namespace %u already", who, nsid);
+	for (nsid = nsid ?: 1; tenant->namespaces[nsid - 1]; nsid++)
+		if (nsid == LPNS_MAX_NAMESPACES)
 			return lpns_refuse(-ENOSPC, "%s: a controller has at most %d namespaces",
 					   who, LPNS_MAX_NAMESPACES);
 
@@ -157,11 +208,9 @@ int lpns_namespace_add(struct lpns_tenant *tenant, const char *path, bool read_o
 	if (!ns)
 		return -ENOMEM;
 	kobject_init(&ns->kobj, &namespace_type);
-	err = lpns_backing_claim(&ns->backing, tenant->pool->ssd.bdev, &tenant->pool->sched.hwqs,
-				 path, read_only, who);
+	err = claim(tenant, ns, path, read_only);
 	if (err)
 		goto put;
-	ns->block_shift = ilog2(bdev_logical_block_size(ns->backing.handle.bdev));
 	ns->blocks = current_blocks(ns);
 
 	err = kobject_add(&ns->kobj, tenant->namespace_dir, "%u", nsid);
@@ -169,7 +218,7 @@ int lpns_namespace_add(struct lpns_tenant *tenant, const char *path, bool read_o
 		offer(tenant, ns, nsid);
 		return 0;
 	}
-	lpns_backing_release(&ns->backing);
+	release(tenant, ns);
 put:
 	kobject_put(&ns->kobj);
 	return err;
@@ -191,7 +240,7 @@ int lpns_namespace_remove(struct lpns_tenant *tenant, u32 nsid)
 	mutex_unlock(tenant->path.lock);
 
 	kobject_del(&ns->kobj);
-	lpns_backing_release(&ns->backing);
+	release(tenant, ns);
 	kobject_put(&ns->kobj);
 	return 0;
 }
@@ -213,5 +262,6 @@ void lpns_namespaces_exit(struct lpns_tenant *tenant)
 		if (tenant->namespaces[nsid - 1])
 			lpns_namespace_remove(tenant, nsid);
 	mutex_unlock(&tenant->lock);
+	lpns_mapper_destroy(tenant->path.mapper);
 	kobject_put(tenant->namespace_dir);
 }

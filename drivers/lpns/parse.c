@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <linux/ctype.h>
+#include <lpns/name.h>
 
 #include "parse.h"
 
@@ -26,15 +26,7 @@ int lpns_parse_u32(struct device *dev, const struct device_attribute *attr, cons
 	return err;
 }
 
-/* Of a pool or a QoS set. */
 int lpns_check_name(const char *who, const char *name)
 {
-	const char *c = name;
-
-	while (isascii(*c) && (isalnum(*c) || (*c && c > name && strchr("_-.", *c))))
-		c++;
-	if (*c || c == name || c - name > LPNS_NAME_MAX)
-		return lpns_refuse(-EINVAL, "%s: a name has up to %d letters, digits, '_', '-' and '.', and starts with a letter or digit",
-				   who, LPNS_NAME_MAX);
-	return 0;
+	return lpns_name_is_valid(name) ? 0 : lpns_refuse(-EINVAL, "%s: " LPNS_NAME_RULE, who);
 }

@@ -8,9 +8,6 @@
 
 #include "lpns.h"
 
-/* Shorter than a UUID, so that no name is that of a controller's private QoS set. */
-#define LPNS_NAME_MAX	32
-
 /* Each logs why it refuses. */
 int lpns_parse_u64(const struct kobject *kobj, const struct attribute *attr, const char *buf,
 		   u64 min, u64 max, u64 *value);

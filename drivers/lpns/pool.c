@@ -6,6 +6,7 @@
 
 #include "host/backing.h"
 #include "parse.h"
+#include "placement.h"
 #include "tenant.h"
 
 static LIST_HEAD(pools);
@@ -75,7 +76,8 @@ static struct lpns_pool *alloc_pool(void)
 	return pool;
 }
 
-static int add_pool(const char *name, const char *path)
+/* Units are assembled before mdevctl hears of the pool, so that their volumes are ready. */
+static int add_pool(const char *name, const char *path, char **units, u32 nr_units)
 {
 	struct lpns_pool *pool;
 	int err = check_name(name);
@@ -104,10 +106,14 @@ static int add_pool(const char *name, const char *path)
 	err = lpns_qos_sets_init(&pool->qos_sets, &pool->gate, &pool->dev.kobj);
 	if (err)
 		goto del;
+	pool->upi = lpns_placement_create(pool, units, nr_units);
+	err = PTR_ERR_OR_ZERO(pool->upi);
+	if (err)
+		goto exit_sets;
 	err = mdev_register_parent(&pool->parent, &pool->dev, &lpns_mdev_driver, pool->type_list,
 				   LPNS_NR_CLASSES);
 	if (err)
-		goto exit_sets;
+		goto destroy_upi;
 
 	list_add_tail(&pool->node, &pools);
 	pool->debugfs = lpns_pool_debugfs(pool, debugfs_root);
@@ -116,10 +122,13 @@ static int add_pool(const char *name, const char *path)
 			name, pool->ssd.bdev);
 	return 0;
 
+destroy_upi:
+	lpns_placement_destroy(pool->upi);
 exit_sets:
 	lpns_qos_sets_exit(&pool->qos_sets);
 del:
 	device_del(&pool->dev);
+	lpns_gate_exit(&pool->gate);
 exit_scheduler:
 	lpns_scheduler_exit(&pool->sched);
 exit_crew:
@@ -137,6 +146,7 @@ static void destroy_pool(struct lpns_pool *pool)
 	list_del(&pool->node);
 	mdev_unregister_parent(&pool->parent);
 	debugfs_remove(pool->debugfs);
+	lpns_placement_destroy(pool->upi);
 	lpns_qos_sets_exit(&pool->qos_sets);
 	device_del(&pool->dev);
 	lpns_gate_exit(&pool->gate);
@@ -170,10 +180,10 @@ static ssize_t add_pool_store(lpns_class_const struct class *class,
 	if (!argv)
 		return -ENOMEM;
 	mutex_lock(&pools_lock);
-	if (argc != 2)
-		err = lpns_refuse(-EINVAL, "add_pool: expected \"<name> <block device>\"");
+	if (argc < 2)
+		err = lpns_refuse(-EINVAL, "add_pool: expected \"<name> <block device> [<UPI unit> ...]\"");
 	else
-		err = unloading ? -ENODEV : add_pool(argv[0], argv[1]);
+		err = unloading ? -ENODEV : add_pool(argv[0], argv[1], argv + 2, argc - 2);
 	mutex_unlock(&pools_lock);
 	argv_free(argv);
 	return err ?: count;

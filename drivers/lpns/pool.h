@@ -25,6 +25,7 @@ struct lpns_pool {
 	struct lpns_scheduler sched;
 	struct lpns_gate gate;
 	struct lpns_qos_sets qos_sets;
+	struct lpns_placement *upi;
 	struct dentry *debugfs;
 
 	struct mdev_parent parent;

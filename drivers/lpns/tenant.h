@@ -38,7 +38,7 @@ void lpns_stats_remove(struct lpns_tenant *tenant);
 /* namespace.c; the last three need the tenant's lock */
 int lpns_namespaces_init(struct lpns_tenant *tenant);
 void lpns_namespaces_exit(struct lpns_tenant *tenant);
-int lpns_namespace_add(struct lpns_tenant *tenant, const char *path, bool read_only);
+int lpns_namespace_add(struct lpns_tenant *tenant, const char *path, bool read_only, u32 nsid);
 int lpns_namespace_remove(struct lpns_tenant *tenant, u32 nsid);
 void lpns_namespaces_refresh(struct lpns_tenant *tenant);
 

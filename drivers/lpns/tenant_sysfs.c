@@ -7,22 +7,36 @@
 
 #define MAX_TARGET_US	(60 * USEC_PER_SEC)
 
+static bool parse_flags(char **words, bool *read_only, u32 *nsid)
+{
+	for (; *words; words++) {
+		if (!strcmp(*words, "ro") && !*read_only)
+			*read_only = true;
+		else if (*nsid || !str_has_prefix(*words, "nsid=") ||
+			 kstrtou32(*words + strlen("nsid="), 10, nsid) || !*nsid)
+			return false;
+	}
+	return *nsid <= LPNS_MAX_NAMESPACES;
+}
+
 static ssize_t add_namespace_store(struct device *dev, struct device_attribute *attr,
 				   const char *buf, size_t count)
 {
 	struct lpns_tenant *tenant = dev_get_drvdata(dev);
-	int argc, err;
-	char **argv = argv_split(GFP_KERNEL, buf, &argc);
+	char **argv = argv_split(GFP_KERNEL, buf, NULL);
+	bool read_only = false;
+	u32 nsid = 0;
+	int err;
 
 	if (!argv)
 		return -ENOMEM;
-	if (argc == 1 || (argc == 2 && !strcmp(argv[1], "ro"))) {
+	if (argv[0] && parse_flags(argv + 1, &read_only, &nsid)) {
 		mutex_lock(&tenant->lock);
-		err = lpns_namespace_add(tenant, argv[0], argc == 2);
+		err = lpns_namespace_add(tenant, argv[0], read_only, nsid);
 		mutex_unlock(&tenant->lock);
 	} else {
-		err = lpns_refuse(-EINVAL, "%s: add_namespace expects \"<block device> [ro]\"",
-				  dev_name(dev));
+		err = lpns_refuse(-EINVAL, "%s: add_namespace expects \"<block device> [ro]\" or \"upi:<volume> [ro]\", and perhaps \"nsid=<1 to %d>\"",
+				  dev_name(dev), LPNS_MAX_NAMESPACES);
 	}
 	argv_free(argv);
 	return err ?: count;
@@ -119,7 +133,7 @@ static ssize_t latency_target_us_store(struct device *dev, struct device_attribu
 
 	if (err)
 		return err;
-	if (target_us && !tenant->path.latency)
+	if (target_us && !tenant->path.pass.party.flow.latency)
 		return lpns_refuse(-EINVAL, "%s: only an lpns-latency controller can have a latency target",
 				   dev_name(dev));
 	lpns_gate_begin_change(&tenant->pool->gate);
@@ -200,7 +214,7 @@ static umode_t if_latency(struct kobject *kobj, struct attribute *attr, int inde
 {
 	struct lpns_tenant *tenant = dev_get_drvdata(kobj_to_dev(kobj));
 
-	return tenant->path.latency ? attr->mode : 0;
+	return tenant->path.pass.party.flow.latency ? attr->mode : 0;
 }
 
 static const struct attribute_group latency_group = {

@@ -7,7 +7,7 @@ import shlex
 import warnings
 from typing import Any, Sequence
 
-from .host import Host, base_args
+from .host import SHARE_ROOT, Host, base_args
 from .kernel import Kernel
 from .shell import Machine, MachineLost
 from .sysfs import Controller
@@ -35,7 +35,7 @@ class Guest(Machine):
         if not self.initramfs.exists():
             self.kernel.write_initramfs(self.initramfs)
 
-        args = [*base_args(cpus, 512), "-M", machine, "-accel", "kvm", *qemu_args,
+        args = [*base_args(cpus, 512), *SHARE_ROOT, "-M", machine, "-accel", "kvm", *qemu_args,
                 "-kernel", str(self.kernel.image), "-initrd", str(self.initramfs),
                 "-append", self.kernel_args, "-mon", "qmp,mode=control"]
         for port in "shell", "qmp", "console":

@@ -28,6 +28,8 @@ SOFTWARE = "tcg,thread=single"
 # Its XSAVE upsets nested guests, and the other features are slow to emulate.
 SOFTWARE_CPU = "max,xsave=off,pku=off,la57=off,erms=off,fsrm=off"
 
+SHARE_ROOT = ["-fsdev", "local,id=root,path=/,security_model=none,readonly=on,multidevs=remap"]
+
 
 def accelerator() -> str:
     """KVM is of use only if it lets the emulated host run guests of its own."""
@@ -51,10 +53,9 @@ def cpus_for_guests() -> int:
 
 
 def base_args(cpus: int, memory_mib: int) -> list[str]:
-    """For the host and its guests alike; the caller defines the "shell" and "console" chardevs."""
+    """For the host and its guests alike; the caller adds an fsdev "root" and two chardevs."""
     return ["qemu-system-x86_64", "-nodefaults", "-display", "none", "-cpu", cpu_model(),
             "-smp", str(cpus), "-m", str(memory_mib), "-serial", "chardev:console",
-            "-fsdev", "local,id=root,path=/,security_model=none,readonly=on,multidevs=remap",
             "-device", "virtio-9p-pci,fsdev=root,mount_tag=root",
             "-device", "virtio-serial-pci", "-device", "virtserialport,chardev=shell,name=shell"]
 
@@ -67,7 +68,6 @@ class Host(Machine):
         self.kernel = kernel
         self.cpus = cpus
         self.logs = logs
-        self.modules = kernel.build_module()
         self._ssds = ssds
         self._servers: list["subprocess.Popen[bytes]"] = []
         self._environment: list[str] = []
@@ -76,14 +76,23 @@ class Host(Machine):
         try:
             logs.mkdir(parents=True, exist_ok=True)
             self.scratch = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory()))
-            self.initramfs = self.scratch / "initramfs"
-            kernel.write_initramfs(self.initramfs)
-            self._boot([*base_args(cpus, 4096), *self._port_args(), *self._ssd_args(), *qemu_args])
-            self.load_nvme(poll_queues=cpus)
-            self.run("modprobe -a vfio_iommu_type1 mdev")
+            self._boot([*base_args(cpus, 4096), *self.boot_args(), *self._port_args(),
+                        *self._ssd_args(), *qemu_args])
+            self.prepare()
         except BaseException:
             self.close()
             raise
+
+    def boot_args(self) -> list[str]:
+        self.modules = self.kernel.build_module()
+        self.initramfs = self.scratch / "initramfs"
+        self.kernel.write_initramfs(self.initramfs)
+        return [*SHARE_ROOT, "-no-reboot", "-kernel", str(self.kernel.image),
+                "-initrd", str(self.initramfs), "-append", self.kernel.command_line()]
+
+    def prepare(self) -> None:
+        self.load_nvme(poll_queues=self.cpus)
+        self.run("modprobe -a vfio_iommu_type1 mdev")
 
     def __enter__(self) -> "Host":
         return self
@@ -132,10 +141,8 @@ class Host(Machine):
         with errors.open("wb") as stderr:
             qemu = self._qemu = self._own(subprocess.Popen(
                 ["setpriv", "--pdeathsig", "KILL", "env", *self._environment, *args,
-                 "-M", "q35", "-accel", accelerator(),
-                 "-name", "lpns-host,debug-threads=on", "-no-reboot",
-                 "-kernel", str(self.kernel.image), "-initrd", str(self.initramfs),
-                 "-append", self.kernel.command_line()], stdin=subprocess.DEVNULL, stderr=stderr))
+                 "-M", "q35", "-accel", accelerator(), "-name", "lpns-host,debug-threads=on"],
+                stdin=subprocess.DEVNULL, stderr=stderr))
         last_port = self.scratch / f"qmp{MAX_GUESTS - 1}"
         wait_until(lambda: last_port.exists() or qemu.poll() is not None, "QEMU to start")
         if qemu.poll() is not None:
@@ -191,6 +198,9 @@ class Host(Machine):
         if accelerator() != "kvm" and not self._pulsing:
             self._start_pulse()
 
+    def listen_to_pulse(self) -> None:
+        self.run("cat /dev/ports/pulse >/dev/null 2>&1 &")
+
     def _start_pulse(self) -> None:
         """Interrupt the host at short intervals.
 
@@ -203,7 +213,7 @@ class Host(Machine):
             while not stopped.wait(PULSE_SECONDS):
                 port.send("")
 
-        self.run("cat /dev/ports/pulse >/dev/null 2>&1 &")
+        self.listen_to_pulse()
         threading.Thread(target=beat, daemon=True).start()
         self._cleanup.callback(stopped.set)
         self._pulsing = True

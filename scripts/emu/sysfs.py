@@ -9,6 +9,7 @@ from .host import Host
 from .kernel import TOP
 from .shell import Job
 
+CTL = TOP / "tools/lpnsctl"
 LOAD = TOP / "tools/lpns-load"
 
 
@@ -61,6 +62,13 @@ class Pool(Folder):
         for namespace in namespaces:
             controller["add_namespace"] = namespace
         return controller
+
+    def format_and_assemble(self, units: list[str]) -> None:
+        self.host.run(f"{CTL} upi format --force {' '.join(units)}")
+        self["upi/assemble"] = " ".join(units)
+
+    def volume(self, name: str) -> Folder:
+        return Folder(self.host, f"{self.path}/upi/volumes/{name}")
 
     def remove(self) -> None:
         self.host.write("/sys/class/lpns/remove_pool", self.name)

@@ -21,15 +21,6 @@ dependency() {
 		die "found no dependency of $1 like $2; is Debian 12's security archive enabled?"
 }
 
-unpack() {
-	say "downloading $* into $dir (nothing is installed)"
-	apt-get download -qq -o APT::Sandbox::User="$(id -un)" "$@" >&2
-	for deb in ./*.deb; do
-		dpkg-deb -x "$deb" .
-		rm "$deb"
-	done
-}
-
 # Old versions leave the archive, so the names come from the meta-packages.
 stock() {
 	local image headers common kbuild release

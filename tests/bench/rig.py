@@ -4,6 +4,7 @@
 import contextlib
 import json
 import os
+import time
 
 from emu.host import Host, accelerator
 from emu.kernel import TOP, Kernel
@@ -16,15 +17,34 @@ OUT = TOP / "build/bench"
 CPUS = 4 if accelerator() == "kvm" else 1
 DISK = "/dev/nvme0n1"
 PARTITION_SECTORS = 100 << 11
+MAX_STOLEN = 0.02
+TRIES = 3
+
+
+def stolen_seconds():
+    with open("/proc/stat") as stat:
+        return int(stat.readline().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
+def undisturbed(measure):
+    """Measure again, whatever the result was, if a hypervisor took this machine's cores away."""
+    for tries_left in reversed(range(TRIES)):
+        start, stolen = time.monotonic(), stolen_seconds()
+        result = measure()
+        share = (stolen_seconds() - stolen) / (time.monotonic() - start)
+        if share <= MAX_STOLEN:
+            break
+        print(f"      {share:.1%} of a core was stolen" + "; again" * bool(tries_left), flush=True)
+    return result
 
 
 class Rig:
-    def __init__(self, host):
+    def __init__(self, host, partitions):
         self.host = host
         self.device = control(host)
         host.steady_timing()
-        host.run("; ".join(f"addpart {DISK} {n} {n * PARTITION_SECTORS} {PARTITION_SECTORS}"
-                           for n in range(1, 9)))
+        for n in range(1, partitions + 1):
+            host.run(f"addpart {DISK} {n} {n * PARTITION_SECTORS} {PARTITION_SECTORS}")
         load_module(host)
         self.pool = None
         self.misses = []
@@ -33,13 +53,14 @@ class Rig:
         self.device.servers = servers
         self.device.read_us = self.device.write_us = service_ms * 1000
 
-    def renew(self):
+    def renew(self, tenants=True):
         """A pool with default settings that has learnt nothing."""
         if self.pool:
-            for controller in self.victim, *self.others:
-                controller.remove()
+            self.host.run("for file in /sys/bus/mdev/devices/*/remove; do echo 1 >$file; done")
             self.pool.remove()
         self.pool = Pool(self.host, "ssd0", DISK)
+        if not tenants:
+            return
         self.victim = self.pool.create("latency", f"{DISK}p1")
         self.others = [self.pool.create("throughput", f"{DISK}p{n}") for n in range(2, 9)]
 
@@ -70,11 +91,11 @@ def with_barriers():
 
 
 @contextlib.contextmanager
-def rig(name):
+def rig(name, partitions=8, size_mib=1024):
     OUT.mkdir(parents=True, exist_ok=True)
-    with Host(Kernel("6.12"), [Ssd((Modelled(),))], TOP / f"build/logs/bench-{name}", CPUS,
-              [] if CPUS > 1 else with_barriers()) as host:
-        yield Rig(host)
+    with Host(Kernel("6.12"), [Ssd((Modelled(size_mib),))], TOP / f"build/logs/bench-{name}",
+              CPUS, [] if CPUS > 1 else with_barriers()) as host:
+        yield Rig(host, partitions)
 
 
 def window(report, slice_seconds, start_ns, end_ns):

@@ -4,7 +4,7 @@
 import sys
 import time
 
-from rig import rig, window
+from rig import rig, undisturbed, window
 
 MODELS = [(8, 4), (4, 10), (16, 6)]     # servers, and milliseconds a command
 NEIGHBOURS = [(1, ""), (3, ""), (7, ""), (3, "--read-percent 0"), (3, "--size 128k")]
@@ -14,8 +14,9 @@ SLICE = 0.05
 TIMED = f"--warmup {WARMUP} --seconds {SECONDS}"
 
 
-def together(bench, victims_options, count, options=""):
+def together(bench, target_us, victims_options, count, options=""):
     """The victim's report, and everyone's IOPS while it was counting."""
+    renew(bench, target_us)
     options += f" --depth 128 --seconds {WARMUP + SECONDS + 2} --timeline {SLICE}"
     bench.start(*((other, options) for other in bench.others[:count]),
                 (bench.victim, f"{TIMED} {victims_options}"))
@@ -44,13 +45,12 @@ def renew(bench, target_us):
 def isolation(bench, servers, service_ms):
     bench.set_device(servers, service_ms)
     capacity = servers * 1000 / service_ms
-    idle, target_us = alone(bench)
+    idle, target_us = undisturbed(lambda: alone(bench))
     print(f"{servers} servers of {service_ms} ms, {capacity:.0f} IOPS: alone, mean "
           f"{idle['mean'] / 1e6:.2f} ms and p99 {idle['p99'] / 1e6:.2f} ms; target {target_us} us")
 
     for count, options in NEIGHBOURS:
-        renew(bench, target_us)
-        victim, iops = together(bench, "", count, options)
+        victim, iops = undisturbed(lambda: together(bench, target_us, "", count, options))
         mean, p99 = (victim["read"]["latency_ns"][key] / idle[key] for key in ("mean", "p99"))
         bench.check(mean <= 1.2 and p99 <= 1.5 and iops >= 0.9 * capacity,
                     f"{count} x depth 128 {options}: mean {mean:.2f}x, p99 {p99:.2f}x, "
@@ -59,8 +59,7 @@ def isolation(bench, servers, service_ms):
 
 
 def quiet(bench, capacity, target_us):
-    renew(bench, target_us)
-    victim, iops = together(bench, "--rate 5", 3)
+    victim, iops = together(bench, target_us, "--rate 5", 3)
     share = (iops - victim["iops"]) / capacity
     bench.check(share >= 0.85, f"latency tenant at 5 IOPS: the others get {share:.1%}")
 

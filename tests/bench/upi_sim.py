@@ -23,10 +23,11 @@ VOLUMES = [f"--volume=size=50g,reads={r * 1e6 / DAY},writes={w * 1e6 / DAY},read
            for r, w, rs, ws, rp, wp, locality in TABLE_2.values()]
 
 
-def read_latencies(policy):
+def read_latencies(policy, exponent=8):
+    """DAS-AS has the exponent that the module gives a latency tenant's volume."""
     report = json.loads(subprocess.check_output(
         [TOP / "tools/lpns-sim", "upi", "--json", f"--seconds={DAY}", f"--upi=policy={policy}",
-         *VOLUMES]))
+         f"{VOLUMES[0]},exponent={exponent}", *VOLUMES[1:]]))
     latencies = {name: volume["read"]["latency_ns"]
                  for name, volume in zip(TABLE_2, report["volumes"])}
     print(f"{policy:<12}" + "".join(f"{latency['mean'] / 1e3:>9.0f}{latency['p99'] / 1e3:>7.0f}"
@@ -37,6 +38,8 @@ def read_latencies(policy):
 def main():
     print(f"{'mean, p99 us':<12}" + "".join(f"{name:>16}" for name in TABLE_2))
     partitioned, unified, upi = map(read_latencies, ["partitioned", "unified", "upi"])
+    print("and with DAS-AS's exponent at 1, as in the paper's own experiment:")
+    read_latencies("upi", 1)
     tail = 1 - upi["DAS-AS"]["p99"] / unified["DAS-AS"]["p99"]
     mean = 1 - upi["LM-TBE"]["mean"] / partitioned["LM-TBE"]["mean"]
     print(f"DAS-AS's p99 against unified: cut by {tail:.1%}; the paper has 38.5%\n"

@@ -14,6 +14,7 @@ from emu.kernel import TOP, Kernel
 from emu.shell import wait_until
 from emu.ssd import Namespace, Ssd
 from emu.sysfs import Pool, load_module
+from model import Modelled
 
 CPUS = 4    # and as many poll queues
 TWO_NODES = [arg for node, cpus in enumerate(["0-1", "2-3"]) for arg in (
@@ -24,6 +25,7 @@ DISK = "/dev/ssd0n1"
 DISK_4K = "/dev/ssd0n2"
 DISK_SLOW = "/dev/ssd0n3"
 DISK_FAULTY = "/dev/ssd0n4"
+DISK_FLASH = "/dev/ssd0n5"
 DISK_MULTIPATH = "/dev/ssd1n1"     # another SSD
 
 LARGE_MIB = 64
@@ -32,7 +34,7 @@ SMALL = [f"{DISK}p{number}" for number in range(5, 71)]
 
 SSDS = [
     Ssd((Namespace(), Namespace(64, block_bytes=4096), Namespace(16, delay_ms=1000),
-         Namespace(16, bad_sector=4096))),
+         Namespace(16, bad_sector=4096), Modelled(64))),
     Ssd((Namespace(64),), multipath=True),
 ]
 

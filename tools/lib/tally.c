@@ -82,7 +82,8 @@ void json_add_real(json_object *object, const char *key, double value)
 
 void json_finish(json_object *object)
 {
-	int style = JSON_C_TO_STRING_PRETTY | JSON_C_TO_STRING_SPACED;
+	int style = JSON_C_TO_STRING_PRETTY | JSON_C_TO_STRING_SPACED |
+		    JSON_C_TO_STRING_NOSLASHESCAPE;
 
 	puts(json_object_to_json_string_ext(object, style));
 	json_object_put(object);

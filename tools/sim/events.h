@@ -3,7 +3,7 @@
 #ifndef SIM_EVENTS_H
 #define SIM_EVENTS_H
 
-#include "shim/kernel.h"
+#include "../shim/kernel.h"
 
 struct event {
 	u64 at_ns;

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "sim.h"
+#include "upi.h"
 
 static const char *kind_of(const struct tenant *tenant)
 {
@@ -61,6 +62,8 @@ int main(int argc, char **argv)
 {
 	static struct sim sim;
 
+	if (argc > 1 && !strcmp(argv[1], "upi"))
+		return upi_main(argc - 1, argv + 1);
 	sim_parse(&sim, argc, argv);
 	sim_run(&sim);
 	if (sim.json)

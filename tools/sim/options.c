@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "../lib/number.h"
+#include "keys.h"
 #include "sim.h"
 
 static const char usage[] =
@@ -24,30 +25,11 @@ static const char usage[] =
 "  --warmup N      seconds that are not counted (0)\n"
 "  --timeline N    with --json, also report each N seconds\n"
 "  --seed N        (1)\n"
-"  --json          report in JSON\n";
+"  --json          report in JSON\n"
+"\n"
+"For placement on flash chips, see lpns-sim upi --help.\n";
 
 static const char * const measures[] = { "iops", "bps" };
-
-#define IS(name)	(!strcmp(key, name))
-
-static u64 seconds_ns(const char *key, const char *value)
-{
-	return parse_real(key, value) * 1e9 + 0.5;
-}
-
-static u64 micros_ns(const char *key, const char *value)
-{
-	return strcmp(value, "0") ? parse_real(key, value) * 1e3 + 0.5 : 0;
-}
-
-static unsigned int choice(const char *key, const char *value, const char * const *names,
-			   const char *all)
-{
-	for (unsigned int i = 0; names[i]; i++)
-		if (!strcmp(value, names[i]))
-			return i;
-	errx(EXIT_USAGE, "%s must be %s, not \"%s\"", key, all, value);
-}
 
 static bool weight_key(struct lpns_weights *weights, const char *key, const char *value)
 {
@@ -60,8 +42,9 @@ static bool weight_key(struct lpns_weights *weights, const char *key, const char
 	return true;
 }
 
-static bool device_key(struct sim *sim, const char *key, const char *value)
+static bool device_key(void *context, const char *key, const char *value)
 {
+	struct sim *sim = context;
 	struct device *device = &sim->device;
 
 	if (IS("iops"))
@@ -99,9 +82,10 @@ static bool limit_key(struct lpns_arbiter *arbiter, const char *key, const char 
 	return false;
 }
 
-static bool pool_key(struct sim *sim, const char *key, const char *value)
+static bool pool_key(void *context, const char *key, const char *value)
 {
 	static const char * const throttles[] = { "window", "ratio", "off", NULL };
+	struct sim *sim = context;
 	struct lpns_settings *settings = &sim->gov.settings;
 
 	if (IS("throttle"))
@@ -147,10 +131,11 @@ static bool bucket_key(const char *key, const char *value)
 	return false;
 }
 
-static bool tenant_key(struct sim *sim, const char *key, const char *value)
+static bool tenant_key(void *context, const char *key, const char *value)
 {
 	static const char * const kinds[] = { "throughput", "latency", NULL };
 	struct tenant *tenant = &draft.tenant;
+	const struct sim *sim = context;
 
 	if (IS("kind"))
 		tenant->latency = choice(key, value, kinds, "latency or throughput");
@@ -175,18 +160,6 @@ static bool tenant_key(struct sim *sim, const char *key, const char *value)
 	else
 		return bucket_key(key, value) || pattern_option(&tenant->pattern, key, value);
 	return true;
-}
-
-static void parse_keys(struct sim *sim, const char *option, char *keys,
-		       bool (*take)(struct sim *sim, const char *key, const char *value))
-{
-	for (char *value; (value = strsep(&keys, ","));) {
-		const char *key = strsep(&value, "=");
-
-		if (!value || !take(sim, key, value))
-			errx(EXIT_USAGE, "--%s: \"%s\" is not a known key=value; see --help",
-			     option, key);
-	}
 }
 
 static struct lpns_set *draft_set(struct sim *sim)

@@ -5,11 +5,16 @@
 
 #include "stock.h"
 
+struct lpns_store;
+struct lpns_volume;
+
 struct lpns_backing {
 	struct lpns_bdev handle;
 	bool read_only;
 	bool can_poll;
 	struct lpns_disk *disk;		/* NULL if its I/O cannot be sent to a chosen queue */
+	struct lpns_store *store;	/* these two are NULL unless it is a UPI volume */
+	struct lpns_volume *volume;
 };
 
 /* The first two log the cause of a failure, with @who in front. */

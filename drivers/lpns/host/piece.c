@@ -103,6 +103,13 @@ void lpns_piece_submit_bio(struct lpns_piece *piece, blk_opf_t flags)
 	submit_bio(make_bio(piece, flags));
 }
 
+bool lpns_io_emulates_fua(const struct lpns_io *io)
+{
+	struct block_device *bdev = io->backing->handle.bdev;
+
+	return io->op == LPNS_IO_WRITE && io->fua && bdev_write_cache(bdev) && !bdev_fua(bdev);
+}
+
 /*
  * A request skips all that submit_bio() does, and so has to need none of it. The
  * bounds matter most: the partition may have shrunk since the command was checked.
@@ -115,9 +122,7 @@ bool lpns_piece_fits_request(const struct lpns_piece *piece)
 
 	if (io->op == LPNS_IO_FLUSH)
 		return bdev_write_cache(bdev);
-	if (io->op == LPNS_IO_WRITE && io->fua && bdev_write_cache(bdev) && !bdev_fua(bdev))
-		return false;
-	return !piece->misfit && end <= bdev_nr_sectors(bdev);
+	return !lpns_io_emulates_fua(io) && !piece->misfit && end <= bdev_nr_sectors(bdev);
 }
 
 /* Send @piece in @rq, as a stacking driver would. Consumes @rq, and returns whether it went. */

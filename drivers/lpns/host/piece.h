@@ -35,6 +35,7 @@ struct lpns_piece {
 };
 
 void lpns_piece_cut(struct lpns_piece *piece, struct lpns_io *io);
+bool lpns_io_emulates_fua(const struct lpns_io *io);
 bool lpns_piece_fits_request(const struct lpns_piece *piece);
 void lpns_piece_submit_bio(struct lpns_piece *piece, blk_opf_t flags);
 bool lpns_piece_issue(struct lpns_piece *piece, struct request *rq, u64 now_ns);

@@ -54,11 +54,17 @@ static void detour_work(struct work_struct *work)
 		lpns_piece_submit_bio(piece, 0);
 }
 
-static void detour(struct lpns_port *port, struct lpns_piece *piece)
+/* It will end by interrupt, on one of the host's queues. */
+static void leave_hwq(struct lpns_port *port, struct lpns_piece *piece)
 {
 	list_del_init(&piece->node);
 	if (piece->io->hwq != LPNS_NO_HWQ)
 		WRITE_ONCE(*port->detours, *port->detours + 1);
+}
+
+static void detour(struct lpns_port *port, struct lpns_piece *piece)
+{
+	leave_hwq(port, piece);
 	if (llist_add(&piece->handoff, &port->detour))
 		queue_work(lpns_wq, &port->detour_work);
 }
@@ -71,20 +77,12 @@ static void await_poll(struct lpns_port *port, struct lpns_piece *piece)
 	__set_bit(list, &port->poll_mask);
 }
 
-/* The block layer's own flushes go where nobody would poll for them. */
-static bool needs_flush(const struct lpns_io *io)
-{
-	struct block_device *bdev = io->backing->handle.bdev;
-
-	return io->op == LPNS_IO_FLUSH ||
-	       (io->op == LPNS_IO_WRITE && io->fua && bdev_write_cache(bdev) && !bdev_fua(bdev));
-}
-
 static void send_bio(struct lpns_port *port, struct lpns_piece *piece, bool may_poll)
 {
 	const struct lpns_io *io = piece->io;
 	struct block_device *bdev = io->backing->handle.bdev;
-	bool flushes = needs_flush(io);
+	/* The block layer's own flushes go where nobody would poll for them. */
+	bool flushes = io->op == LPNS_IO_FLUSH || lpns_io_emulates_fua(io);
 
 	/* Zeroing and discarding can sleep in writeback throttling, whatever their flags. */
 	if (unlikely(!bdev_nowait(bdev) || (!piece->nr_vecs && !flushes) ||
@@ -94,7 +92,7 @@ static void send_bio(struct lpns_port *port, struct lpns_piece *piece, bool may_
 		await_poll(port, piece);
 		lpns_piece_submit_bio(piece, REQ_NOWAIT | REQ_POLLED);
 	} else {
-		list_del_init(&piece->node);
+		leave_hwq(port, piece);
 		lpns_piece_submit_bio(piece, REQ_NOWAIT);
 	}
 }

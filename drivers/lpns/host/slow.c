@@ -64,21 +64,17 @@ bool lpns_io_is_slow(const struct lpns_io *io)
 	return io->op != LPNS_IO_FLUSH;
 }
 
-/* Whether the SSD can zero by itself. */
+/* Whether zeroing moves no data. */
 bool lpns_io_is_offloaded(const struct lpns_io *io)
 {
-	return bdev_write_zeroes_sectors(io->backing->handle.bdev);
+	return io->backing->volume || bdev_write_zeroes_sectors(io->backing->handle.bdev);
 }
 
-/* Copy or compare the current step's part of the guest's buffer. */
-static int exchange(struct lpns_slow *slow)
+/* Copy or compare, as @io asks, between @data and the guest's buffer at @guest. */
+int lpns_io_exchange(const struct lpns_io *io, struct bvec_iter *guest, void *data, u32 bytes)
 {
-	void *data = page_address(slow->bounce);
-	const struct lpns_io *io = slow->io;
-	u32 bytes = slow->step.bytes;
-
 	while (bytes) {
-		struct bio_vec vec = bvec_iter_bvec(io->vecs, slow->guest);
+		struct bio_vec vec = bvec_iter_bvec(io->vecs, *guest);
 		u32 part = min(bytes, vec.bv_len);
 
 		if (io->op == LPNS_IO_WRITE)
@@ -87,11 +83,17 @@ static int exchange(struct lpns_slow *slow)
 			memcpy(bvec_virt(&vec), data, part);
 		else if (memcmp(data, bvec_virt(&vec), part))
 			return -EBADMSG;
-		bvec_iter_advance_single(io->vecs, &slow->guest, part);
+		bvec_iter_advance_single(io->vecs, guest, part);
 		data += part;
 		bytes -= part;
 	}
 	return 0;
+}
+
+static int exchange(struct lpns_slow *slow)
+{
+	return lpns_io_exchange(slow->io, &slow->guest, page_address(slow->bounce),
+				slow->step.bytes);
 }
 
 /* Returns false if @max_sectors is not even a block. */
@@ -170,7 +172,8 @@ bool lpns_slow_begin(struct lpns_slow *slow, struct lpns_io *io)
 {
 	slow->io = io;
 	slow->rest = (struct lpns_extent){ io->sector, io->bytes >> SECTOR_SHIFT };
-	slow->guest = (struct bvec_iter){ .bi_size = io->bytes };
+	slow->guest = io->rest;
+	slow->guest.bi_size = io->bytes;
 	slow->extent = 0;
 	slow->by_writing = false;
 	return plan_next(slow);

@@ -39,6 +39,7 @@ int lpns_slow_init(struct lpns_slow *slow);
 void lpns_slow_exit(struct lpns_slow *slow);
 bool lpns_io_is_slow(const struct lpns_io *io);
 bool lpns_io_is_offloaded(const struct lpns_io *io);
+int lpns_io_exchange(const struct lpns_io *io, struct bvec_iter *guest, void *data, u32 bytes);
 
 /* Each returns true if @slow->step is to be done next, and false if the I/O has ended. */
 bool lpns_slow_begin(struct lpns_slow *slow, struct lpns_io *io);

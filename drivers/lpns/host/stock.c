@@ -41,7 +41,6 @@ struct lpns_disk {
 	struct list_head node;
 	unsigned int users;
 	struct request_queue *q;
-	unsigned int nr_stocks;
 	struct stock stocks[];
 };
 
@@ -159,7 +158,6 @@ static struct lpns_disk *make_disk(struct lpns_hwqs *hwqs, struct request_queue 
 		return NULL;
 	disk->hwqs = hwqs;
 	disk->q = q;
-	disk->nr_stocks = nr;
 	for (stock = disk->stocks; stock < disk->stocks + nr; stock++) {
 		stock->disk = disk;
 		spin_lock_init(&stock->lock);
@@ -200,7 +198,7 @@ void lpns_disk_put(struct lpns_disk *disk)
 	if (!last)
 		return;
 
-	for (stock = disk->stocks; stock < disk->stocks + disk->nr_stocks; stock++) {
+	for (stock = disk->stocks; stock < disk->stocks + lpns_max_hwqs(); stock++) {
 		cancel_work_sync(&stock->refill);
 		cancel_delayed_work_sync(&stock->watch);
 		empty(stock);

@@ -48,6 +48,8 @@ struct lpns_features {
 	u32 events;
 	u32 error_recovery[LPNS_MAX_NAMESPACES];
 	DECLARE_BITMAP(uncoalesced, LPNS_MAX_VECTORS);
+	/* Identify said that there is no cache. A namespace added later may bring one. */
+	bool never_flushes;
 };
 
 enum lpns_event {

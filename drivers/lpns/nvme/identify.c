@@ -72,6 +72,7 @@ static u16 identify_controller(struct lpns_nvme *ctrl, struct nvme_id_ctrl *id)
 	id->oncs = cpu_to_le16(NVME_CTRL_ONCS_COMPARE | NVME_CTRL_ONCS_DSM |
 			       NVME_CTRL_ONCS_WRITE_ZEROES | ONCS_SAVE_AND_SELECT);
 	id->vwc = VWC_NO_BROADCAST_FLUSH | (ctrl->write_cache ? NVME_CTRL_VWC_PRESENT : 0);
+	ctrl->features.never_flushes |= !ctrl->write_cache;
 	id->sgls = cpu_to_le32(SGLS_ANY_ALIGNMENT | SGLS_MAY_BE_LONGER);
 	return NVME_SC_SUCCESS;
 }

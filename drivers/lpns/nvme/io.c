@@ -35,7 +35,8 @@ static u16 parse_range(struct lpns_nvme *ctrl, struct lpns_request *req,
 		return NVME_SC_LBA_RANGE;
 	req->io.sector = to_sectors(ns, slba);
 	req->io.bytes = blocks << ns->block_shift;
-	req->io.fua = le16_to_cpu(rw->control) & NVME_RW_FUA || !ctrl->features.write_cache;
+	req->io.fua = le16_to_cpu(rw->control) & NVME_RW_FUA || !ctrl->features.write_cache ||
+		      ctrl->features.never_flushes;
 	req->io.may_unmap = le16_to_cpu(rw->control) & WRITE_ZEROES_DEALLOCATE;
 	return NVME_SC_SUCCESS;
 }

@@ -9,7 +9,6 @@
 
 #define LPNS_MAX_QUEUES		(LPNS_MAX_IO_QUEUES + 1)	/* queue 0 is for admin */
 #define LPNS_MAX_IO_ENTRIES	1024				/* CAP.MQES + 1 */
-#define LPNS_MAX_ADMIN_ENTRIES	4096				/* all that AQA can ask for */
 
 /* Guest memory that stays mapped: a queue, or a page of shadow doorbells. */
 struct lpns_ring {

@@ -1,9 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* Circular lists with the kernel's names. */
-#ifndef SIM_SHIM_LIST_H
-#define SIM_SHIM_LIST_H
-
-#include "../kernel.h"
+#ifndef SHIM_LIST_H
+#define SHIM_LIST_H
 
 struct list_head {
 	struct list_head *next, *prev;
@@ -15,6 +13,7 @@ static inline void list_join(struct list_head *first, struct list_head *second)
 	second->prev = first;
 }
 
+#define LIST_HEAD(name)		struct list_head name = { &name, &name }
 #define INIT_LIST_HEAD(head)	list_join(head, head)
 #define list_empty(head)	((head)->next == (head))
 #define list_del(node)		list_join((node)->prev, (node)->next)
@@ -43,4 +42,4 @@ static inline void list_move_tail(struct list_head *node, struct list_head *head
 	for (struct list_head *at = (head)->next;					\
 	     at != (head) && (item = container_of(at, typeof(*item), member)); at = at->next)
 
-#endif /* SIM_SHIM_LIST_H */
+#endif /* SHIM_LIST_H */

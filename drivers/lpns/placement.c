@@ -1,0 +1,223 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Keeps a store, its folders and its namespaces in step. */
+#include "parse.h"
+#include "placement.h"
+#include "pool.h"
+
+/* Not a name that an operator can give a set. */
+#define RELOCATION_SET	"upi:relocation"
+
+static const char *who(const struct lpns_placement *upi)
+{
+	return dev_name(&upi->pool->dev);
+}
+
+static int make_dir(struct lpns_placement *upi, struct lpns_volume *volume)
+{
+	struct lpns_volume_dir *dir = kzalloc(sizeof(*dir), GFP_KERNEL);
+	int err;
+
+	if (!dir)
+		return -ENOMEM;
+	dir->store = upi->store;
+	dir->volume = volume;
+	err = kobject_init_and_add(&dir->kobj, &lpns_volume_type, upi->volumes_dir, "%s",
+				   volume->name);
+	if (err)
+		kobject_put(&dir->kobj);
+	else
+		upi->dirs[volume->id] = dir;
+	return err;
+}
+
+static void remove_dir(struct lpns_placement *upi, u32 id)
+{
+	if (!upi->dirs[id])
+		return;
+	kobject_del(&upi->dirs[id]->kobj);
+	kobject_put(&upi->dirs[id]->kobj);
+	upi->dirs[id] = NULL;
+}
+
+static void let_go(struct lpns_placement *upi)
+{
+	u32 id;
+
+	for (id = 0; id < LPNS_MAX_VOLUMES; id++)
+		remove_dir(upi, id);
+	if (upi->store)
+		lpns_store_disassemble(upi->store);
+	upi->store = NULL;
+	if (upi->qos.set)
+		lpns_qos_set_leave(&upi->pool->qos_sets, &upi->qos);
+}
+
+int lpns_placement_assemble(struct lpns_placement *upi, char **units, u32 nr_units)
+{
+	const struct lpns_assembly assembly = {
+		.who = who(upi),
+		.ssd = upi->pool->ssd.bdev,
+		.hwqs = &upi->pool->sched.hwqs,
+		.pacer = &upi->pacer.pacer,
+		.settings = &upi->settings,
+		.paths = units,
+		.nr_paths = nr_units,
+	};
+	struct lpns_volume *volume;
+	struct lpns_store *store;
+	int err;
+
+	lockdep_assert_held(&upi->lock);
+
+	if (upi->store)
+		return lpns_refuse(-EBUSY, "%s: units are assembled already", who(upi));
+	err = lpns_qos_set_join(&upi->pool->qos_sets, &upi->qos, RELOCATION_SET);
+	if (err)
+		return err;
+	store = lpns_store_assemble(&assembly);
+	err = PTR_ERR_OR_ZERO(store);
+	if (!err) {
+		upi->store = store;
+		lpns_for_each_volume(volume, &store->space)
+			err = err ?: make_dir(upi, volume);
+	}
+	if (err)
+		let_go(upi);
+	return err;
+}
+
+static int check_detached(const struct lpns_volume_dir *dir, const char *who)
+{
+	if (dir && dir->attached)
+		return lpns_refuse(-EBUSY, "%s: volume %s is in use: it is a controller's namespace",
+				   who, dir->volume->name);
+	return 0;
+}
+
+int lpns_placement_disassemble(struct lpns_placement *upi)
+{
+	int err = 0;
+	u32 id;
+
+	for (id = 0; id < LPNS_MAX_VOLUMES && !err; id++)
+		err = check_detached(upi->dirs[id], who(upi));
+	if (!err)
+		let_go(upi);
+	return err;
+}
+
+static struct lpns_volume *find(const struct lpns_placement *upi, const char *name, const char *who)
+{
+	struct lpns_volume *volume = upi->store ? lpns_space_find(&upi->store->space, name) : NULL;
+
+	lockdep_assert_held(&upi->lock);
+
+	if (volume && upi->dirs[volume->id])
+		return volume;
+	return ERR_PTR(lpns_refuse(-ENOENT, "%s: there is no volume %s%s", who, name,
+				   upi->store ? "" : ": no UPI units are assembled"));
+}
+
+int lpns_placement_add(struct lpns_placement *upi, const char *name, u64 bytes, u8 block_shift)
+{
+	struct lpns_volume *volume;
+	int err = lpns_check_name(who(upi), name);
+
+	if (err)
+		return err;
+	volume = lpns_volume_add(upi->store, name, bytes, block_shift);
+	if (IS_ERR(volume))
+		return PTR_ERR(volume);
+	err = make_dir(upi, volume);
+	if (err)
+		lpns_volume_remove(upi->store, volume);
+	return err;
+}
+
+int lpns_placement_grow(struct lpns_placement *upi, const char *name, u64 bytes)
+{
+	struct lpns_volume *volume = find(upi, name, who(upi));
+
+	return PTR_ERR_OR_ZERO(volume) ?: lpns_volume_grow(upi->store, volume, bytes);
+}
+
+int lpns_placement_remove(struct lpns_placement *upi, const char *name)
+{
+	struct lpns_volume *volume = find(upi, name, who(upi));
+	int err = PTR_ERR_OR_ZERO(volume) ?: check_detached(upi->dirs[volume->id], who(upi)) ?:
+		  lpns_store_check_writable(upi->store);
+
+	if (err)
+		return err;
+	remove_dir(upi, volume->id);
+	return lpns_volume_remove(upi->store, volume);
+}
+
+/* The block device of @backing only stands for the units' rules on alignment. */
+int lpns_placement_claim(struct lpns_placement *upi, const char *name, struct lpns_backing *backing,
+			 bool latency, const char *who)
+{
+	struct lpns_volume *volume;
+	int err;
+
+	mutex_lock(&upi->lock);
+	volume = find(upi, name, who);
+	err = PTR_ERR_OR_ZERO(volume) ?: check_detached(upi->dirs[volume->id], who);
+	if (!err) {
+		upi->dirs[volume->id]->attached = true;
+		lpns_volume_set_class(upi->dirs[volume->id], latency);
+		*backing = *upi->store->strictest;
+		backing->store = upi->store;
+		backing->volume = volume;
+	}
+	mutex_unlock(&upi->lock);
+	return err;
+}
+
+void lpns_placement_release(struct lpns_placement *upi, struct lpns_backing *backing)
+{
+	mutex_lock(&upi->lock);
+	upi->dirs[backing->volume->id]->attached = false;
+	mutex_unlock(&upi->lock);
+}
+
+/* Any @units are assembled at once. */
+struct lpns_placement *lpns_placement_create(struct lpns_pool *pool, char **units, u32 nr_units)
+{
+	struct lpns_placement *upi = kzalloc(sizeof(*upi), GFP_KERNEL);
+	int err;
+
+	if (!upi)
+		return ERR_PTR(-ENOMEM);
+	upi->pool = pool;
+	upi->settings = (struct lpns_upi_settings)LPNS_UPI_DEFAULTS;
+	lpns_gate_pacer_init(&upi->pacer, &pool->gate);
+	upi->qos.flow = &upi->pacer.pass.party.flow;
+	upi->qos.kobj = &upi->kobj;
+	mutex_init(&upi->lock);
+
+	mutex_lock(&upi->lock);
+	err = kobject_init_and_add(&upi->kobj, &lpns_placement_type, &pool->dev.kobj, "upi");
+	if (!err) {
+		upi->volumes_dir = kobject_create_and_add("volumes", &upi->kobj);
+		err = upi->volumes_dir ? 0 : -ENOMEM;
+	}
+	if (!err && nr_units)
+		err = lpns_placement_assemble(upi, units, nr_units);
+	mutex_unlock(&upi->lock);
+	if (!err)
+		return upi;
+	lpns_placement_destroy(upi);
+	return ERR_PTR(err);
+}
+
+/* The pool has no controllers. Removing the files waits for whoever is in one. */
+void lpns_placement_destroy(struct lpns_placement *upi)
+{
+	if (upi->kobj.state_in_sysfs)
+		sysfs_remove_groups(&upi->kobj, lpns_placement_type.default_groups);
+	let_go(upi);
+	kobject_put(upi->volumes_dir);
+	kobject_del(&upi->kobj);
+	kobject_put(&upi->kobj);
+}

@@ -1,0 +1,155 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * A unit is one stripe for its superblock and roots, its share of three areas (the
+ * journal and two checkpoints), and then segments. An area is dealt to the units a
+ * stripe at a time.
+ */
+#include <linux/crc32.h>
+#include <linux/kernel.h>
+#include <linux/math64.h>
+#include <linux/string.h>
+
+#include "geometry.h"
+
+#define NR_AREAS		3
+
+/* Segments are as large as leaves a unit this many, so that the collector has a choice. */
+#define WANTED_SEGMENTS		256
+
+/* Places are 32 bits. This leaves room to count one past the last. */
+#define MAX_PLACES		(U32_MAX - (1U << LPNS_MAX_SEGMENT_SHIFT))
+
+static_assert(sizeof(struct lpns_disk_table) == LPNS_BLOCK_BYTES);
+static_assert(sizeof(struct lpns_disk_journal) == LPNS_BLOCK_BYTES);
+
+/* A checkpoint has a block for each volume, and each volume's map starts a new block. */
+static u32 area_stripes_for(u32 nr_units, u64 places)
+{
+	u32 blocks = div_u64(places, LPNS_TABLE_ENTRIES) + 2 * LPNS_MAX_VOLUMES;
+
+	return DIV_ROUND_UP(blocks, nr_units * LPNS_STRIPE_BLOCKS);
+}
+
+/* For @geo->nr_units units. Returns false if they are too small or too large. */
+bool lpns_geometry_plan(struct lpns_geometry *geo, u64 unit_blocks, u32 spare_percent)
+{
+	u32 all;
+
+	if (unit_blocks > MAX_PLACES / geo->nr_units)
+		return false;
+	geo->segment_shift = LPNS_MAX_SEGMENT_SHIFT;
+	while (geo->segment_shift > LPNS_MIN_SEGMENT_SHIFT &&
+	       unit_blocks >> geo->segment_shift < WANTED_SEGMENTS)
+		geo->segment_shift--;
+	geo->area_stripes = area_stripes_for(geo->nr_units, unit_blocks * geo->nr_units);
+	if (unit_blocks <= lpns_data_start(geo))
+		return false;
+
+	geo->segments = (unit_blocks - lpns_data_start(geo)) >> geo->segment_shift;
+	all = geo->segments * geo->nr_units;
+	geo->capacity = min_t(u32, div_u64(100ULL * all, 100 + spare_percent),
+			      all - LPNS_MIN_SPARE);
+	return all > 2 * LPNS_MIN_SPARE && lpns_geometry_is_sound(geo);
+}
+
+bool lpns_geometry_is_sound(const struct lpns_geometry *geo)
+{
+	u64 all = (u64)geo->segments * geo->nr_units;
+
+	if (geo->nr_units < LPNS_MIN_UNITS || geo->nr_units > LPNS_MAX_UNITS ||
+	    geo->segment_shift < LPNS_MIN_SEGMENT_SHIFT ||
+	    geo->segment_shift > LPNS_MAX_SEGMENT_SHIFT || all << geo->segment_shift > MAX_PLACES)
+		return false;
+	return geo->capacity && (u64)geo->capacity + LPNS_MIN_SPARE <= all &&
+	       geo->area_stripes >= area_stripes_for(geo->nr_units, all << geo->segment_shift) &&
+	       geo->area_stripes <= area_stripes_for(geo->nr_units, MAX_PLACES);
+}
+
+/* @super is a zeroed block. */
+void lpns_geometry_write(const struct lpns_geometry *geo, u32 unit, struct lpns_disk_super *super)
+{
+	memcpy(super->magic, LPNS_FORMAT_MAGIC, sizeof(LPNS_FORMAT_MAGIC));
+	memcpy(super->uuid, geo->uuid, sizeof(super->uuid));
+	super->unit = cpu_to_le32(unit);
+	super->nr_units = cpu_to_le32(geo->nr_units);
+	super->area_stripes = cpu_to_le32(geo->area_stripes);
+	super->segment_shift = cpu_to_le32(geo->segment_shift);
+	super->segments = cpu_to_le32(geo->segments);
+	super->capacity = cpu_to_le32(geo->capacity);
+	lpns_seal(NULL, super, LPNS_KIND_SUPER, LPNS_FORMAT_VERSION);
+}
+
+void lpns_geometry_read(struct lpns_geometry *geo, const struct lpns_disk_super *super)
+{
+	memcpy(geo->uuid, super->uuid, sizeof(geo->uuid));
+	geo->nr_units = le32_to_cpu(super->nr_units);
+	geo->area_stripes = le32_to_cpu(super->area_stripes);
+	geo->segment_shift = le32_to_cpu(super->segment_shift);
+	geo->segments = le32_to_cpu(super->segments);
+	geo->capacity = le32_to_cpu(super->capacity);
+}
+
+/* A unit's first segment, which is aligned to its own size. */
+u32 lpns_data_start(const struct lpns_geometry *geo)
+{
+	return round_up((1 + NR_AREAS * geo->area_stripes) * LPNS_STRIPE_BLOCKS,
+			1U << geo->segment_shift);
+}
+
+u64 lpns_unit_blocks(const struct lpns_geometry *geo)
+{
+	return lpns_data_start(geo) + ((u64)geo->segments << geo->segment_shift);
+}
+
+u32 lpns_area_blocks(const struct lpns_geometry *geo)
+{
+	return geo->area_stripes * geo->nr_units * LPNS_STRIPE_BLOCKS;
+}
+
+static struct lpns_spot area_spot(const struct lpns_geometry *geo, u32 area, u32 index)
+{
+	u32 stripe = index / LPNS_STRIPE_BLOCKS;
+	u32 on_unit = 1 + area * geo->area_stripes + stripe / geo->nr_units;
+
+	return (struct lpns_spot){
+		.unit = stripe % geo->nr_units,
+		.block = on_unit * LPNS_STRIPE_BLOCKS + index % LPNS_STRIPE_BLOCKS,
+	};
+}
+
+struct lpns_spot lpns_journal_spot(const struct lpns_geometry *geo, u64 sequence)
+{
+	return area_spot(geo, 0, sequence % lpns_area_blocks(geo));
+}
+
+struct lpns_spot lpns_checkpoint_spot(const struct lpns_geometry *geo, u64 generation, u32 index)
+{
+	return area_spot(geo, 1 + generation % 2, index);
+}
+
+/*
+ * The UUID goes in first, so that what an earlier format left behind does not pass.
+ * CRC-32, not CRC-32C: that is a module in stock kernels, and insmod would need it loaded.
+ */
+static __le32 checksum(const struct lpns_geometry *geo, const void *block)
+{
+	u32 crc = geo ? crc32_le(~0U, geo->uuid, sizeof(geo->uuid)) : ~0U;
+
+	return cpu_to_le32(~crc32_le(crc, block + sizeof(crc), LPNS_BLOCK_BYTES - sizeof(crc)));
+}
+
+void lpns_seal(const struct lpns_geometry *geo, void *block, enum lpns_block_kind kind, u64 stamp)
+{
+	struct lpns_disk_tag *tag = block;
+
+	tag->kind = cpu_to_le32(kind);
+	tag->stamp = cpu_to_le64(stamp);
+	tag->crc = checksum(geo, block);
+}
+
+bool lpns_is_sealed(const struct lpns_geometry *geo, const void *block, enum lpns_block_kind kind)
+{
+	const struct lpns_disk_tag *tag = block;
+
+	return tag->kind == cpu_to_le32(kind) && tag->crc == checksum(geo, block);
+}

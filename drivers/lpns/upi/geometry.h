@@ -1,0 +1,49 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Where things are on the units, and how a block is sealed. Pure. */
+#ifndef LPNS_UPI_GEOMETRY_H
+#define LPNS_UPI_GEOMETRY_H
+
+#include <lpns/format.h>
+
+/* Segments that no volume can reserve, at the least: the collector's, and open ones. */
+#define LPNS_MIN_SPARE		8
+
+/* The most journal blocks that one commit writes. */
+#define LPNS_COMMIT_BLOCKS	LPNS_STRIPE_BLOCKS
+
+/* As in struct lpns_disk_super. */
+struct lpns_geometry {
+	u8 uuid[16];
+	u32 nr_units;
+	u32 area_stripes;
+	u32 segment_shift;
+	u32 segments;
+	u32 capacity;
+};
+
+struct lpns_spot {
+	u32 unit;
+	u32 block;
+};
+
+bool lpns_geometry_plan(struct lpns_geometry *geo, u64 unit_blocks, u32 spare_percent);
+bool lpns_geometry_is_sound(const struct lpns_geometry *geo);
+void lpns_geometry_write(const struct lpns_geometry *geo, u32 unit, struct lpns_disk_super *super);
+void lpns_geometry_read(struct lpns_geometry *geo, const struct lpns_disk_super *super);
+
+u32 lpns_data_start(const struct lpns_geometry *geo);
+u64 lpns_unit_blocks(const struct lpns_geometry *geo);
+u32 lpns_area_blocks(const struct lpns_geometry *geo);
+struct lpns_spot lpns_journal_spot(const struct lpns_geometry *geo, u64 sequence);
+struct lpns_spot lpns_checkpoint_spot(const struct lpns_geometry *geo, u64 generation, u32 index);
+
+/* @geo is NULL for a superblock. */
+void lpns_seal(const struct lpns_geometry *geo, void *block, enum lpns_block_kind kind, u64 stamp);
+bool lpns_is_sealed(const struct lpns_geometry *geo, const void *block, enum lpns_block_kind kind);
+
+static inline u64 lpns_stamp(const void *block)
+{
+	return le64_to_cpu(((const struct lpns_disk_tag *)block)->stamp);
+}
+
+#endif /* LPNS_UPI_GEOMETRY_H */

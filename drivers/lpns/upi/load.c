@@ -1,0 +1,220 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The newest root, then its checkpoint, then the journal from where that began. */
+#include <linux/kernel.h>
+#include <linux/sched.h>
+#include <linux/string.h>
+#include <lpns/name.h>
+
+#include "load.h"
+
+/* Neither count comes near this in a lifetime, and so neither wraps. */
+#define MAX_COUNT	(U64_MAX / 2)
+
+struct reader {
+	struct lpns_loader *loader;
+	struct lpns_space *space;
+	struct lpns_spot spot;		/* of the last block asked for */
+	struct lpns_spot stripe;	/* that is in the buffer */
+	u32 index;			/* in the checkpoint */
+};
+
+static const char *name_of(const struct lpns_loader *loader, u32 unit)
+{
+	return loader->names[loader->device_of[unit]];
+}
+
+static int damaged(const struct reader *reader, const char *what)
+{
+	return lpns_load_fails(reader->loader, -EUCLEAN, "%s has a damaged %s at block %u",
+			       name_of(reader->loader, reader->spot.unit), what, reader->spot.block);
+}
+
+static int fetch(struct reader *reader, struct lpns_spot spot, const void **block)
+{
+	u32 offset = spot.block % LPNS_STRIPE_BLOCKS;
+	struct lpns_loader *loader = reader->loader;
+
+	reader->spot = spot;
+	*block = loader->buffer + offset * LPNS_BLOCK_BYTES;
+	if (spot.unit == reader->stripe.unit && spot.block - offset == reader->stripe.block)
+		return 0;
+	reader->stripe = (struct lpns_spot){ spot.unit, spot.block - offset };
+	cond_resched();
+	return lpns_loader_read(loader, loader->device_of[spot.unit], reader->stripe.block,
+				LPNS_STRIPE_BLOCKS);
+}
+
+/* Even if the newer of a unit's two roots is damaged, another unit's will do. */
+static int newest_root_on(struct reader *reader, u32 unit, struct lpns_disk_root *newest)
+{
+	const struct lpns_disk_root *root;
+	u32 slot;
+	int err;
+
+	newest->tag.stamp = 0;
+	for (slot = 0; slot < 2; slot++) {
+		err = fetch(reader, (struct lpns_spot){ unit, LPNS_ROOT_BLOCK(slot) },
+			    (const void **)&root);
+		if (err)
+			return err;
+		if (lpns_is_sealed(&reader->space->geo, root, LPNS_KIND_ROOT) &&
+		    lpns_stamp(root) > lpns_stamp(newest) && lpns_stamp(root) < MAX_COUNT &&
+		    le64_to_cpu(root->journal_start) < MAX_COUNT &&
+		    le32_to_cpu(root->nr_volumes) <= LPNS_MAX_VOLUMES)
+			*newest = *root;
+	}
+	return lpns_stamp(newest) ? 0 : damaged(reader, "root");
+}
+
+static int find_root(struct reader *reader, struct lpns_disk_root *newest)
+{
+	struct lpns_loader *loader = reader->loader;
+	struct lpns_disk_root root;
+	u32 unit, oldest = 0;
+	int err;
+
+	loader->settled = U64_MAX;
+	for (unit = 0; unit < reader->space->geo.nr_units; unit++) {
+		err = newest_root_on(reader, unit, &root);
+		if (err)
+			return err;
+		if (lpns_stamp(&root) > lpns_stamp(newest))
+			*newest = root;
+		if (lpns_stamp(&root) < loader->settled) {
+			loader->settled = lpns_stamp(&root);
+			oldest = unit;
+		}
+	}
+	if (loader->settled < le64_to_cpu(newest->settled))
+		return lpns_load_fails(loader, -ESTALE,
+				       "%s is out of date: it has checkpoint %llu, and the others %llu",
+				       name_of(loader, oldest), loader->settled, lpns_stamp(newest));
+	loader->generation = lpns_stamp(newest);
+	loader->journal_start = le64_to_cpu(newest->journal_start);
+	return 0;
+}
+
+/* Volumes fit the capacity, and so their checkpoint fits its area. */
+static int next_block(struct reader *reader, enum lpns_block_kind kind, const void **block)
+{
+	const struct lpns_geometry *geo = &reader->space->geo;
+	u64 generation = reader->loader->generation;
+	int err = fetch(reader, lpns_checkpoint_spot(geo, generation, reader->index++), block);
+
+	if (!err && (!lpns_is_sealed(geo, *block, kind) || lpns_stamp(*block) != generation))
+		return damaged(reader, "checkpoint");
+	return err;
+}
+
+static int load_map(struct reader *reader, struct lpns_volume *volume)
+{
+	const struct lpns_disk_table *table;
+	u32 block = 0, i;
+	int err;
+
+	while (block < volume->blocks) {
+		err = next_block(reader, LPNS_KIND_MAP, (const void **)&table);
+		if (err)
+			return err;
+		for (i = 0; i < LPNS_TABLE_ENTRIES && block < volume->blocks; i++)
+			*lpns_map_entry(&volume->map, block++) = le32_to_cpu(table->entries[i]);
+	}
+	return 0;
+}
+
+static int load_volume(struct reader *reader)
+{
+	struct lpns_space *space = reader->space;
+	char name[LPNS_VOLUME_NAME_BYTES + 1] = "";
+	const struct lpns_disk_volume *disk;
+	struct lpns_volume *volume;
+	u32 blocks;
+	int err = next_block(reader, LPNS_KIND_VOLUME, (const void **)&disk);
+
+	if (err)
+		return err;
+	memcpy(name, disk->name, sizeof(disk->name));
+	blocks = le32_to_cpu(disk->blocks);
+	if (!lpns_name_is_valid(name) || lpns_space_find(space, name) || space->volumes[disk->id] ||
+	    (disk->block_shift != 9 && disk->block_shift != LPNS_BLOCK_SHIFT) || !blocks ||
+	    blocks > lpns_space_room_for(space, NULL))
+		return damaged(reader, "volume");
+
+	volume = lpns_volume_make(name, blocks, disk->block_shift);
+	if (!volume)
+		return -ENOMEM;
+	volume->id = disk->id;
+	volume->share.set = le64_to_cpu(disk->set);
+	lpns_space_add(space, volume);
+	return load_map(reader, volume);
+}
+
+static bool apply(struct lpns_space *space, const struct lpns_disk_record *record)
+{
+	u32 id = le32_to_cpu(record->volume), block = le32_to_cpu(record->block);
+	u32 place = le32_to_cpu(record->place), count = le32_to_cpu(record->count), i;
+	struct lpns_volume *volume = id < LPNS_MAX_VOLUMES ? space->volumes[id] : NULL;
+
+	if (!volume || count > LPNS_RECORD_BLOCKS || (u64)block + count > volume->blocks)
+		return false;
+	for (i = 0; i < count; i++)
+		*lpns_map_entry(&volume->map, block + i) = place ? place + i : 0;
+	return true;
+}
+
+static int replay_block(struct reader *reader, const struct lpns_disk_journal *journal)
+{
+	u32 nr = le32_to_cpu(journal->nr_records), i;
+
+	for (i = 0; i < nr; i++)
+		if (i == LPNS_BLOCK_RECORDS || !apply(reader->space, &journal->records[i]))
+			return damaged(reader, "journal");
+	reader->loader->replayed++;
+	return 0;
+}
+
+/*
+ * The journal ends at the first block that is not the one expected. That is an interrupted
+ * commit, unless a later block says that it had been durable.
+ */
+static int replay(struct reader *reader)
+{
+	const struct lpns_geometry *geo = &reader->space->geo;
+	struct lpns_loader *loader = reader->loader;
+	const struct lpns_disk_journal *journal;
+	u64 sequence = loader->journal_start;
+	int err = 0;
+
+	for (; sequence < loader->journal_start + lpns_area_blocks(geo) && !err; sequence++) {
+		u64 end = loader->journal_start + loader->replayed;
+
+		err = fetch(reader, lpns_journal_spot(geo, sequence), (const void **)&journal);
+		if (err || !lpns_is_sealed(geo, journal, LPNS_KIND_JOURNAL))
+			continue;
+		if (sequence == end && lpns_stamp(journal) == end) {
+			err = replay_block(reader, journal);
+		} else if (le64_to_cpu(journal->durable) > end) {
+			reader->spot = lpns_journal_spot(geo, end);
+			err = damaged(reader, "journal");
+		}
+	}
+	return err;
+}
+
+int lpns_load(struct lpns_loader *loader, struct lpns_space *space)
+{
+	struct reader reader = { .loader = loader, .space = space, .stripe.unit = U32_MAX };
+	struct lpns_disk_root root = {};
+	struct lpns_geometry geo;
+	u32 i;
+	int err;
+
+	err = lpns_identify_units(loader, &geo) ?: lpns_space_init(space, &geo) ?:
+	      find_root(&reader, &root);
+	for (i = 0; i < le32_to_cpu(root.nr_volumes) && !err; i++)
+		err = load_volume(&reader);
+	err = err ?: replay(&reader) ?: lpns_take_census(loader, space);
+	if (err == -ENOMEM)
+		return lpns_load_fails(loader, err, "there is not enough memory for the maps");
+	return err;
+}

@@ -1,0 +1,245 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ *	cut into parts -> (the port) -> land in the map and the journal -> commit, if asked
+ *
+ * An I/O's @pieces counts its parts in flight, and one more while it is being cut. Whatever
+ * has to wait, for a part, a segment or the journal, is simply tried again on the next turn.
+ */
+#include <linux/slab.h>
+
+#include "../host/slow.h"
+#include "part.h"
+
+/* Blocks zeroed or unmapped in one call, so that the poller's other tenants get their turn. */
+#define BUDGET_BLOCKS	256
+
+static bool changes_data(const struct lpns_io *io)
+{
+	return io->op != LPNS_IO_READ && io->op != LPNS_IO_COMPARE;
+}
+
+bool lpns_mapper_is_slow(const struct lpns_io *io)
+{
+	u32 grain = io->op == LPNS_IO_READ ? bdev_logical_block_size(io->backing->handle.bdev) :
+					     LPNS_BLOCK_BYTES;
+
+	return !IS_ALIGNED(io->sector << SECTOR_SHIFT | io->bytes, grain) || lpns_io_is_slow(io);
+}
+
+static void put(struct lpns_mapper *mapper, struct lpns_io *io)
+{
+	struct lpns_store *store = io->backing->store;
+
+	if (--io->pieces)
+		return;
+	if (unlikely(io->slow))
+		lpns_patch_end(mapper, io);
+	if (likely(!changes_data(io)) || io->error || (!io->fua && io->op != LPNS_IO_FLUSH)) {
+		list_add_tail(&io->node, &mapper->done);
+		return;
+	}
+	spin_lock(&store->lock);
+	io->commit = lpns_log_want_commit(store);
+	lpns_store_unlock(store);
+	list_add_tail(&io->node, &mapper->committing);
+}
+
+static bool is_cut(const struct lpns_mapper *mapper, const struct lpns_io *io)
+{
+	if (unlikely(io->op == LPNS_IO_DISCARD))
+		return mapper->extent == io->nr && mapper->discarding.block >= mapper->discarding.end;
+	return !io->rest.bi_size;
+}
+
+/* A patch lets go of its pin meanwhile: that segment may be the one to be won. */
+static bool waits_for_space(struct lpns_mapper *mapper, struct lpns_io *io)
+{
+	const struct lpns_volume *volume = io->backing->volume;
+
+	if (!changes_data(io) || likely(!lpns_write_must_wait(volume)))
+		return false;
+	if (!READ_ONCE(volume->hungry))
+		return true;
+	if (io->slow)
+		lpns_patch_end(mapper, io);
+	if (READ_ONCE(io->backing->store->reclaim.exhausted))
+		io->error = -ENOSPC;
+	return true;
+}
+
+static bool step(struct lpns_mapper *mapper, struct lpns_io *io)
+{
+	if (unlikely(io->slow)) {
+		if (io->pieces > 1)
+			return false;
+		if (io->op == LPNS_IO_DISCARD)
+			return lpns_cut_discard(mapper, io);
+		if (lpns_rest_in_block(io) < LPNS_BLOCK_BYTES)
+			return !waits_for_space(mapper, io) && lpns_cut_patch(mapper, io);
+		if (io->op == LPNS_IO_ZERO)
+			return lpns_cut_zero(mapper, io);
+	}
+	if (io->op == LPNS_IO_WRITE)
+		return !waits_for_space(mapper, io) && lpns_cut_write(mapper, io);
+	return lpns_cut_read(mapper, io);
+}
+
+/* Returns false if @io has more, and has to wait. */
+static bool cut(struct lpns_mapper *mapper, struct lpns_io *io)
+{
+	if (changes_data(io) && unlikely(READ_ONCE(io->backing->store->error)))
+		io->error = -EIO;
+	while (!io->error && !is_cut(mapper, io)) {
+		if (unlikely(READ_ONCE(io->cancelled)))
+			io->error = -ECANCELED;
+		else if (list_empty(&mapper->free) || !mapper->budget || !step(mapper, io))
+			return io->error;
+	}
+	return true;
+}
+
+static void cut_all(struct lpns_mapper *mapper, struct list_head *parts)
+{
+	struct lpns_io *io, *next;
+
+	mapper->out = parts;
+	mapper->budget = BUDGET_BLOCKS;
+	list_for_each_entry_safe(io, next, &mapper->cutting, node) {
+		if (cut(mapper, io)) {
+			list_del(&io->node);
+			put(mapper, io);
+		}
+	}
+}
+
+void lpns_mapper_submit(struct lpns_mapper *mapper, struct list_head *ios)
+{
+	struct lpns_io *io, *next;
+
+	list_for_each_entry_safe(io, next, ios, node) {
+		if (!io->backing->volume)
+			continue;
+		io->rest.bi_sector = io->sector;
+		io->rest.bi_size = io->bytes;
+		io->pieces = 1;
+		if (unlikely(io->slow)) {
+			mapper->extent = 0;
+			mapper->discarding.end = 0;
+		}
+		list_move_tail(&io->node, &mapper->cutting);
+	}
+	cut_all(mapper, ios);
+}
+
+static void end_part(struct lpns_mapper *mapper, struct lpns_part *part)
+{
+	struct lpns_io *io = part->io.whole;
+
+	io->error = io->error ?: part->io.error;
+	list_move(&part->io.node, &mapper->free);
+	put(mapper, io);
+}
+
+/* Returns false if the journal has no room. */
+static bool land(struct lpns_mapper *mapper, struct lpns_part *part)
+{
+	struct lpns_io *io = part->io.whole;
+	struct lpns_volume *volume = io->backing->volume;
+	struct lpns_store *store = io->backing->store;
+	bool holds;
+	u32 i;
+
+	if (unlikely(READ_ONCE(store->error)))
+		part->io.error = -EIO;
+	spin_lock(&store->lock);
+	if (!part->io.error && !lpns_log_has_room(&store->log, 1)) {
+		spin_unlock(&store->lock);
+		return false;
+	}
+	volume->writes_in_flight--;
+	holds = !part->io.error && (!part->patch || lpns_patch_holds(mapper, io));
+	for (i = 0; i < part->count; i++) {
+		if (holds)
+			lpns_place_written(&store->space, volume, part->block + i, part->place + i);
+		else
+			lpns_place_abandoned(&store->space, part->place + i);
+	}
+	if (holds)
+		lpns_log_record(store, volume, part->block, part->place, part->count);
+	lpns_store_unlock(store);
+	return true;
+}
+
+static void end_commits(struct lpns_mapper *mapper)
+{
+	struct lpns_io *io, *next;
+
+	list_for_each_entry_safe(io, next, &mapper->committing, node) {
+		const struct lpns_store *store = io->backing->store;
+
+		if (READ_ONCE(store->log.commits.done) < io->commit) {
+			if (!READ_ONCE(store->error))
+				return;
+			io->error = -EIO;
+		}
+		list_move_tail(&io->node, &mapper->done);
+	}
+}
+
+void lpns_mapper_reap(struct lpns_mapper *mapper, struct list_head *ios, struct list_head *parts)
+{
+	struct lpns_part *part, *next_part;
+	struct lpns_io *io, *next;
+
+	list_for_each_entry_safe(io, next, ios, node) {
+		if (!io->whole)
+			continue;
+		part = container_of(io, struct lpns_part, io);
+		if (io->op == LPNS_IO_WRITE) {
+			list_move_tail(&io->node, &mapper->landing);
+			continue;
+		}
+		if (!part->patch)
+			lpns_unpin(io->whole, part->place);
+		end_part(mapper, part);
+	}
+	list_for_each_entry_safe(part, next_part, &mapper->landing, io.node) {
+		if (!land(mapper, part))
+			break;
+		end_part(mapper, part);
+	}
+	cut_all(mapper, parts);
+	end_commits(mapper);
+	list_splice_tail_init(&mapper->done, ios);
+}
+
+struct lpns_mapper *lpns_mapper_create(void)
+{
+	struct lpns_mapper *mapper = kvzalloc(sizeof(*mapper), GFP_KERNEL);
+	unsigned int i;
+
+	if (!mapper)
+		return NULL;
+	mapper->patch.vec.bv_page = alloc_page(GFP_KERNEL);
+	mapper->patch.vec.bv_len = PAGE_SIZE;
+	if (!mapper->patch.vec.bv_page) {
+		kvfree(mapper);
+		return NULL;
+	}
+	INIT_LIST_HEAD(&mapper->cutting);
+	INIT_LIST_HEAD(&mapper->landing);
+	INIT_LIST_HEAD(&mapper->committing);
+	INIT_LIST_HEAD(&mapper->done);
+	INIT_LIST_HEAD(&mapper->free);
+	for (i = 0; i < ARRAY_SIZE(mapper->parts); i++)
+		list_add_tail(&mapper->parts[i].io.node, &mapper->free);
+	return mapper;
+}
+
+/* Every I/O has been reaped. @mapper may be NULL. */
+void lpns_mapper_destroy(struct lpns_mapper *mapper)
+{
+	if (mapper)
+		__free_page(mapper->patch.vec.bv_page);
+	kvfree(mapper);
+}

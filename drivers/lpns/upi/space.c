@@ -1,0 +1,221 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * A volume is charged for as many segments as it would fill, and two that it may have open.
+ * What is left over covers all other open segments and the collector's reserve. So while a
+ * write waits, some closed segment has a dead block, and collecting gains space.
+ */
+#include <linux/kernel.h>
+#include <linux/string.h>
+
+#include "space.h"
+
+/* Heads that let writes go on while summaries are being written. */
+#define CLOSING_HEADS		32
+
+/* Collection keeps this part of the spare segments free, within limits for each unit. */
+#define LOW_FRACTION		8
+#define MIN_LOW			2
+#define MAX_LOW			64
+
+/* A page of the paper's chips. */
+#define STRIPE_BLOCKS		4
+
+/* A segment's reads are halved once in this many windows. */
+#define FADE_WINDOWS		64
+
+/* Every segment starts out dying, for the caller to free or give to a volume. */
+int lpns_space_init(struct lpns_space *space, const struct lpns_geometry *geo)
+{
+	u32 all = geo->nr_units * geo->segments, i;
+
+	memset(space, 0, sizeof(*space));
+	space->geo = *geo;
+	space->sets.settings = (struct lpns_upi_settings)LPNS_UPI_DEFAULTS;
+	space->sets.nr_units = geo->nr_units;
+	space->stripe_blocks = STRIPE_BLOCKS;
+	space->low = clamp_t(u32, (all - geo->capacity) / LOW_FRACTION / geo->nr_units, MIN_LOW,
+			     MAX_LOW);
+	space->first_dying = LPNS_NO_SEGMENT;
+	space->dying = all;
+	INIT_LIST_HEAD(&space->sets.shares);
+	INIT_LIST_HEAD(&space->spare_heads);
+	INIT_LIST_HEAD(&space->closing);
+
+	space->segments = kvcalloc(all, sizeof(*space->segments), LPNS_GFP_LARGE);
+	if (!space->segments)
+		return -ENOMEM;
+	for (i = 0; i < all; i++) {
+		space->segments[i].unit = i / geo->segments;
+		space->segments[i].state = LPNS_SEGMENT_DYING;
+	}
+	for (i = 0; i < geo->nr_units; i++)
+		space->units[i].dying = geo->segments;
+	return 0;
+}
+
+static void free_heads(struct list_head *heads)
+{
+	while (!list_empty(heads)) {
+		struct lpns_head *head = list_first_entry(heads, struct lpns_head, node);
+
+		list_del(&head->node);
+		kfree(head);
+	}
+}
+
+/* Also for a zeroed @space, and one whose init failed. */
+void lpns_space_exit(struct lpns_space *space)
+{
+	unsigned int id;
+
+	if (!space->segments)
+		return;
+	for (id = 0; id < LPNS_MAX_VOLUMES; id++)
+		lpns_volume_free(space->volumes[id]);
+	free_heads(&space->closing);
+	free_heads(&space->spare_heads);
+	kvfree(space->segments);
+	space->segments = NULL;
+}
+
+/* Those that @nr_volumes need beyond what there are. Pollers never allocate one. */
+int lpns_space_make_heads(const struct lpns_space *space, u32 nr_volumes, struct list_head *heads)
+{
+	u32 wanted = lpns_max_extra_heads(space) + CLOSING_HEADS + LPNS_OPEN_SEGMENTS * nr_volumes, nr;
+
+	for (nr = space->nr_heads; nr < wanted; nr++) {
+		struct lpns_head *head;
+
+		head = kzalloc(struct_size(head, blocks, lpns_segment_blocks(space)), GFP_KERNEL);
+		if (!head) {
+			free_heads(heads);
+			return -ENOMEM;
+		}
+		list_add_tail(&head->node, heads);
+	}
+	return 0;
+}
+
+void lpns_space_add_heads(struct lpns_space *space, struct list_head *heads)
+{
+	for (; !list_empty(heads); space->nr_heads++)
+		list_move_tail(heads->next, &space->spare_heads);
+}
+
+/* @name need not be terminated if it has the greatest length. */
+struct lpns_volume *lpns_volume_make(const char *name, u32 blocks, u8 block_shift)
+{
+	struct lpns_volume *volume = kzalloc(sizeof(*volume), GFP_KERNEL);
+
+	if (!volume)
+		return NULL;
+	memcpy(volume->name, name, strnlen(name, LPNS_VOLUME_NAME_BYTES));
+	volume->block_shift = block_shift;
+	volume->blocks = blocks;
+	volume->offered_blocks = blocks;
+	volume->share.exponent = 1;
+	volume->share.utility = LPNS_ONE;
+	if (!lpns_map_grow(&volume->map, blocks))
+		return volume;
+	lpns_volume_free(volume);
+	return NULL;
+}
+
+void lpns_volume_free(struct lpns_volume *volume)
+{
+	unsigned int unit;
+
+	if (!volume)
+		return;
+	for (unit = 0; unit < LPNS_MAX_UNITS; unit++) {
+		kfree(volume->written.heads[unit]);
+		kfree(volume->moved.heads[unit]);
+	}
+	lpns_map_free(&volume->map);
+	kfree(volume);
+}
+
+static u32 charge(const struct lpns_space *space, u32 blocks)
+{
+	return (blocks - 1) / lpns_segment_blocks(space) + 1 + LPNS_OPEN_SEGMENTS;
+}
+
+/* The most blocks that @volume could have, or a new one if it is NULL. */
+u32 lpns_space_room_for(const struct lpns_space *space, const struct lpns_volume *volume)
+{
+	u32 segments = space->geo.capacity - space->reserved;
+
+	if (volume)
+		segments += charge(space, volume->blocks);
+	return segments > LPNS_OPEN_SEGMENTS ? (segments - LPNS_OPEN_SEGMENTS) * lpns_segment_blocks(space) : 0;
+}
+
+struct lpns_volume *lpns_space_find(const struct lpns_space *space, const char *name)
+{
+	struct lpns_volume *volume;
+
+	lpns_for_each_volume(volume, space)
+		if (!strcmp(volume->name, name))
+			return volume;
+	return NULL;
+}
+
+/* There is room for it, and its ID is free. Lay the sets out afterwards. */
+void lpns_space_add(struct lpns_space *space, struct lpns_volume *volume)
+{
+	space->volumes[volume->id] = volume;
+	space->nr_volumes++;
+	space->reserved += charge(space, volume->blocks);
+	volume->share.size = volume->blocks;
+	list_add_tail(&volume->share.node, &space->sets.shares);
+}
+
+void lpns_space_resize(struct lpns_space *space, struct lpns_volume *volume, u32 blocks)
+{
+	space->reserved += charge(space, blocks) - charge(space, volume->blocks);
+	WRITE_ONCE(volume->blocks, blocks);
+	volume->share.size = blocks;
+}
+
+/* Its segments have been orphaned. */
+void lpns_space_remove(struct lpns_space *space, struct lpns_volume *volume)
+{
+	space->volumes[volume->id] = NULL;
+	space->nr_volumes--;
+	space->reserved -= charge(space, volume->blocks);
+	list_del(&volume->share.node);
+}
+
+static void follow_sets(struct lpns_space *space)
+{
+	struct lpns_volume *volume;
+
+	lpns_for_each_volume(volume, space)
+		lpns_close_heads(space, volume, ~volume->share.set);
+}
+
+void lpns_space_lay_out(struct lpns_space *space)
+{
+	lpns_sets_lay_out(&space->sets);
+	follow_sets(space);
+}
+
+void lpns_space_end_window(struct lpns_space *space)
+{
+	struct lpns_volume *volume;
+
+	lpns_for_each_volume(volume, space)
+		lpns_share_observe(&volume->share, &volume->activity);
+	if (lpns_sets_rebalance(&space->sets))
+		follow_sets(space);
+}
+
+/* Once a window. It needs no serializing against anything else. */
+void lpns_space_fade(struct lpns_space *space)
+{
+	u32 all = lpns_nr_segments(space), step = DIV_ROUND_UP(all, FADE_WINDOWS);
+	u32 first = space->fade_cursor++ % FADE_WINDOWS * step, i;
+
+	for (i = first; i < min(first + step, all); i++)
+		WRITE_ONCE(space->segments[i].reads, READ_ONCE(space->segments[i].reads) / 2);
+}

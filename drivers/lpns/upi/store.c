@@ -1,0 +1,174 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Assembling units, and what keeps the workers going until they are let go. */
+#include "../lpns.h"
+#include "store.h"
+
+struct assembler {
+	struct lpns_loader loader;
+	struct lpns_store *store;
+};
+
+/* Drop the lock, and wake the workers if anything happened under it that concerns them. */
+void lpns_store_unlock(struct lpns_store *store)
+	__releases(&store->lock)
+{
+	bool changed = store->space.changed;
+
+	store->space.changed = false;
+	spin_unlock(&store->lock);
+	if (unlikely(changed)) {
+		mod_delayed_work(lpns_wq, &store->log.work, 0);
+		queue_delayed_work(lpns_wq, &store->reclaim.work, 0);
+	}
+}
+
+/* The units hold what the last commit left, and writing more could only spoil that. */
+void lpns_store_fail(struct lpns_store *store, const char *what, int err)
+{
+	if (cmpxchg(&store->error, 0, err))
+		return;
+	pr_err("%s: %s on the UPI units failed with %pe; volumes are read-only until they are assembled again\n",
+	       store->who, what, ERR_PTR(err));
+	wake_up_all(&store->progress);
+}
+
+static void begin_window(struct lpns_store *store)
+{
+	mod_delayed_work(lpns_wq, &store->window,
+			 msecs_to_jiffies(READ_ONCE(store->space.sets.settings.window_ms)));
+}
+
+/* This also bounds what a crash loses of writes that no guest has flushed. */
+static void end_window(struct work_struct *work)
+{
+	struct lpns_store *store = container_of(work, struct lpns_store, window.work);
+
+	lpns_space_fade(&store->space);
+	spin_lock(&store->lock);
+	lpns_space_end_window(&store->space);
+	lpns_log_want_commit(store);
+	store->space.changed = true;
+	lpns_store_unlock(store);
+	begin_window(store);
+}
+
+void lpns_store_configure(struct lpns_store *store, const struct lpns_upi_settings *settings)
+{
+	struct lpns_upi_settings *in_force = &store->space.sets.settings;
+	bool same_policy = in_force->policy == settings->policy;
+
+	spin_lock(&store->lock);
+	*in_force = *settings;
+	if (!same_policy)
+		lpns_space_lay_out(&store->space);
+	lpns_store_unlock(store);
+	begin_window(store);
+}
+
+static int read_device(struct lpns_loader *loader, u32 device, u32 block, u32 count)
+{
+	struct lpns_store *store = container_of(loader, struct assembler, loader)->store;
+
+	return lpns_device_io(&store->devices[device], REQ_OP_READ, block, count, loader->buffer);
+}
+
+static int open_devices(struct assembler *assembler, const struct lpns_assembly *assembly)
+{
+	struct lpns_loader *loader = &assembler->loader;
+	struct lpns_store *store = assembler->store;
+	u32 i;
+
+	for (i = 0; i < assembly->nr_paths; i++) {
+		struct lpns_backing *device = &store->devices[i];
+		int err = lpns_backing_claim(device, assembly->ssd, assembly->hwqs,
+					     assembly->paths[i], false, store->who);
+
+		if (err)
+			return err;
+		store->nr_devices++;
+		loader->names[loader->nr_devices++] = assembly->paths[i];
+		loader->blocks[i] = bdev_nr_bytes(device->handle.bdev) >> LPNS_BLOCK_SHIFT;
+		if (!i || bdev_logical_block_size(device->handle.bdev) >
+			  bdev_logical_block_size(store->strictest->handle.bdev))
+			store->strictest = device;
+	}
+	return 0;
+}
+
+/* Nothing is written until all has been read and found sound. */
+static int load(struct lpns_store *store, const struct lpns_assembly *assembly)
+{
+	struct assembler *assembler = kzalloc(sizeof(*assembler), GFP_KERNEL);
+	struct lpns_loader *loader;
+	u32 unit;
+	int err;
+
+	if (!assembler)
+		return -ENOMEM;
+	assembler->store = store;
+	loader = &assembler->loader;
+	loader->read = read_device;
+	loader->buffer = store->log.scratch;
+
+	err = open_devices(assembler, assembly);
+	if (err)
+		goto free;
+	err = lpns_load(loader, &store->space);
+	if (err) {
+		err = lpns_refuse(err, "%s: %s", store->who, loader->why);
+		goto free;
+	}
+	for (unit = 0; unit < store->nr_devices; unit++)
+		store->units[unit] = &store->devices[loader->device_of[unit]];
+	err = lpns_log_start(store, loader);
+free:
+	kfree(assembler);
+	return err;
+}
+
+/* The log's worker wakes the collector, so it goes first. */
+static void destroy(struct lpns_store *store)
+{
+	lpns_log_exit(&store->log);
+	lpns_reclaim_exit(&store->reclaim);
+	lpns_space_exit(&store->space);
+	while (store->nr_devices)
+		lpns_backing_release(&store->devices[--store->nr_devices]);
+	kvfree(store);
+}
+
+struct lpns_store *lpns_store_assemble(const struct lpns_assembly *assembly)
+{
+	struct lpns_store *store;
+	int err;
+
+	if (!assembly->nr_paths || assembly->nr_paths > LPNS_MAX_UNITS)
+		return ERR_PTR(lpns_refuse(-EINVAL, "%s: UPI needs from %d to %d units",
+					   assembly->who, LPNS_MIN_UNITS, LPNS_MAX_UNITS));
+	store = kvzalloc(sizeof(*store), GFP_KERNEL);
+	if (!store)
+		return ERR_PTR(-ENOMEM);
+	store->who = assembly->who;
+	spin_lock_init(&store->lock);
+	init_waitqueue_head(&store->progress);
+	INIT_DELAYED_WORK(&store->window, end_window);
+
+	err = lpns_log_init(&store->log);
+	err = lpns_reclaim_init(&store->reclaim, assembly->pacer) ?: err ?: load(store, assembly);
+	if (err) {
+		destroy(store);
+		return ERR_PTR(err);
+	}
+	lpns_store_configure(store, assembly->settings);
+	lpns_reclaim_resume(store);
+	return store;
+}
+
+/* No volume is attached. */
+void lpns_store_disassemble(struct lpns_store *store)
+{
+	cancel_delayed_work_sync(&store->window);
+	lpns_reclaim_pause(store);
+	lpns_log_stop(store);
+	destroy(store);
+}

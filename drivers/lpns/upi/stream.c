@@ -1,0 +1,247 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * A volume has two streams: its guest's writes, and what the collector moves, which is likely
+ * to stay longer. Each goes round the units of the volume's set.
+ *
+ * A guest leaves each unit's last free segment to the collector. When its set has no other, it
+ * waits for the collector. Only if there is nothing worth collecting in the set, which is then
+ * simply full, does it spill: onto units that hold much of its data already, so as to disturb
+ * nobody new, and if those are full too, onto any.
+ */
+#include <linux/bitops.h>
+#include <linux/kernel.h>
+#include <linux/string.h>
+
+#include "space.h"
+
+/* Enough for four volumes to write to every unit at once. */
+#define EXTRA_HEADS_A_UNIT	8
+#define EXTRA_SPARE_FRACTION	4
+
+/* A volume with this part of a unit's segments is at home there. */
+#define HOME_FRACTION		8
+
+#define NO_UNIT			LPNS_MAX_UNITS
+
+u32 lpns_max_extra_heads(const struct lpns_space *space)
+{
+	return min(EXTRA_HEADS_A_UNIT * space->geo.nr_units,
+		   (lpns_nr_segments(space) - space->geo.capacity) / EXTRA_SPARE_FRACTION);
+}
+
+static void attach_head(struct lpns_space *space, struct lpns_stream *stream, u32 segment, u32 used)
+{
+	struct lpns_head *head = list_first_entry(&space->spare_heads, struct lpns_head, node);
+
+	list_del(&head->node);
+	head->segment = segment;
+	head->used = used;
+	stream->heads[space->segments[segment].unit] = head;
+	space->extra_heads += !!stream->nr_heads++;
+	space->segments[segment].state = LPNS_SEGMENT_OPEN;
+	space->changed = true;
+}
+
+static void open_segment(struct lpns_space *space, struct lpns_volume *volume,
+			 struct lpns_stream *stream, u32 unit)
+{
+	u32 number = space->units[unit].first_free;
+	struct lpns_segment *segment = &space->segments[number];
+
+	space->units[unit].first_free = segment->next;
+	space->units[unit].free--;
+	space->free--;
+	segment->volume = volume->id;
+	segment->opened = space->clock++;
+	WRITE_ONCE(segment->reads, 0);
+	volume->segments_on[unit]++;
+	volume->spills += !(volume->share.set & BIT_ULL(unit));
+	attach_head(space, stream, number, 0);
+}
+
+/* Go on filling a segment that a crash left partly empty, with what the collector moves. */
+void lpns_reopen(struct lpns_space *space, u32 segment, u32 used)
+{
+	attach_head(space, &space->volumes[space->segments[segment].volume]->moved, segment, used);
+}
+
+static void close_head(struct lpns_space *space, struct lpns_stream *stream, u32 unit)
+{
+	list_add_tail(&stream->heads[unit]->node, &space->closing);
+	stream->heads[unit] = NULL;
+	space->extra_heads -= !!--stream->nr_heads;
+	space->changed = true;
+}
+
+/* The reserve is for the first head of the collector's stream. */
+static bool may_open(const struct lpns_space *space, const struct lpns_stream *stream, bool guest)
+{
+	if (list_empty(&space->spare_heads) ||
+	    (stream->nr_heads && space->extra_heads >= lpns_max_extra_heads(space)))
+		return false;
+	return space->free > (guest || stream->nr_heads ? LPNS_COLLECTOR_RESERVE : 0);
+}
+
+/* The next of @units on which @stream has a head, or can get one and leave @keep segments free. */
+static u32 next_among(struct lpns_space *space, struct lpns_volume *volume,
+		      struct lpns_stream *stream, u64 units, u32 keep)
+{
+	u32 unit = stream->last_unit, i;
+
+	for (i = 0; i < space->geo.nr_units; i++) {
+		unit = unit + 1 < space->geo.nr_units ? unit + 1 : 0;
+		if (!(units & BIT_ULL(unit)))
+			continue;
+		if (!stream->heads[unit] && space->units[unit].free > keep &&
+		    may_open(space, stream, stream == &volume->written))
+			open_segment(space, volume, stream, unit);
+		if (stream->heads[unit])
+			return unit;
+	}
+	return NO_UNIT;
+}
+
+static u64 home_of(const struct lpns_space *space, const struct lpns_volume *volume)
+{
+	u64 units = volume->share.set;
+	u32 unit;
+
+	for (unit = 0; unit < space->geo.nr_units; unit++)
+		if (volume->segments_on[unit] > space->geo.segments / HOME_FRACTION)
+			units |= BIT_ULL(unit);
+	return units;
+}
+
+/* Where its guest's writes may go just now. */
+u64 lpns_writable_units(const struct lpns_space *space, const struct lpns_volume *volume)
+{
+	if (volume->share.set & ~space->barren)
+		return volume->share.set;
+	return home_of(space, volume) & ~space->barren ? home_of(space, volume) : U64_MAX;
+}
+
+static u32 next_unit(struct lpns_space *space, struct lpns_volume *volume, struct lpns_stream *stream)
+{
+	bool guest = stream == &volume->written;
+	u32 unit = next_among(space, volume, stream, volume->share.set, guest);
+	u64 units;
+
+	if (unit != NO_UNIT)
+		return unit;
+	units = guest ? lpns_writable_units(space, volume) : home_of(space, volume);
+	unit = next_among(space, volume, stream, units, guest);
+	if (unit != NO_UNIT || (guest && units != U64_MAX))
+		return unit;
+	return next_among(space, volume, stream, U64_MAX, 0);
+}
+
+static void set_hungry(struct lpns_space *space, struct lpns_volume *volume, bool hungry)
+{
+	if (volume->hungry == hungry)
+		return;
+	WRITE_ONCE(space->nr_hungry, space->nr_hungry + (hungry ? 1 : -1));
+	WRITE_ONCE(volume->hungry, hungry);
+	WRITE_ONCE(volume->lean, true);
+	space->changed = true;
+}
+
+/* Waiting volumes get what comes free in turn, before any poller can ask for it. */
+void lpns_feed_hungry(struct lpns_space *space)
+{
+	u32 first = space->last_fed + 1, i;
+
+	for (i = 0; i < LPNS_MAX_VOLUMES && space->nr_hungry; i++) {
+		struct lpns_volume *volume = space->volumes[(first + i) % LPNS_MAX_VOLUMES];
+
+		if (!volume || !volume->hungry || next_unit(space, volume, &volume->written) == NO_UNIT)
+			continue;
+		set_hungry(space, volume, false);
+		space->last_fed = volume->id;
+	}
+}
+
+/* The caller enters the blocks in *@summary. */
+static u32 take(struct lpns_space *space, struct lpns_volume *volume, struct lpns_stream *stream,
+		u32 *count, u32 **summary)
+{
+	u32 unit = next_unit(space, volume, stream), place;
+	struct lpns_head *head;
+
+	if (unit == NO_UNIT)
+		return 0;
+	head = stream->heads[unit];
+	place = (head->segment << space->geo.segment_shift) + 1 + head->used;
+	*count = min(*count, lpns_segment_blocks(space) - head->used);
+	if (volume->share.set != BIT_ULL(unit))
+		*count = min(*count, space->stripe_blocks);
+	*summary = head->blocks + head->used;
+
+	head->used += *count;
+	space->segments[head->segment].valid += *count;
+	space->segments[head->segment].writing += *count;
+	if (head->used == lpns_segment_blocks(space))
+		close_head(space, stream, unit);
+	stream->last_unit = unit;
+	return place;
+}
+
+/*
+ * Consecutive places for up to *@count blocks from @block on. Each must end up written or
+ * abandoned. Returns 0 if there is none; the volume is then hungry until there is.
+ */
+u32 lpns_take_places(struct lpns_space *space, struct lpns_volume *volume, u32 block, u32 *count)
+{
+	u32 *summary, place = take(space, volume, &volume->written, count, &summary), i;
+
+	set_hungry(space, volume, !place);
+	if (!place)
+		return 0;
+	for (i = 0; i < *count; i++)
+		summary[i] = block + i;
+	volume->writes_in_flight++;
+	volume->activity.writes += *count;
+	volume->written_blocks += *count;
+	return place;
+}
+
+/* Likewise for the collector, whose @blocks need not be consecutive. */
+u32 lpns_take_relocation(struct lpns_space *space, struct lpns_volume *volume, const u32 *blocks,
+			 u32 *count)
+{
+	u32 *summary, place = take(space, volume, &volume->moved, count, &summary);
+
+	if (!place)
+		return 0;
+	memcpy(summary, blocks, *count * sizeof(*blocks));
+	volume->activity.moves += *count;
+	volume->moved_blocks += *count;
+	return place;
+}
+
+u32 lpns_stream_room(const struct lpns_space *space, const struct lpns_stream *stream)
+{
+	u32 room = 0, unit;
+
+	for (unit = 0; unit < space->geo.nr_units; unit++)
+		room += stream->heads[unit] ? lpns_segment_blocks(space) - stream->heads[unit]->used : 0;
+	return room;
+}
+
+/*
+ * Stop writing to @units. While the reserve is short, the room in the collector's heads may
+ * be all that it has to go on with, so those stay unless the volume is going.
+ */
+void lpns_close_heads(struct lpns_space *space, struct lpns_volume *volume, u64 units)
+{
+	bool moved_too = space->free >= LPNS_COLLECTOR_RESERVE || volume->hidden;
+	unsigned int unit;
+
+	for (unit = 0; unit < space->geo.nr_units; unit++) {
+		if (units & BIT_ULL(unit) && volume->written.heads[unit])
+			close_head(space, &volume->written, unit);
+		if (units & BIT_ULL(unit) && volume->moved.heads[unit] && moved_too)
+			close_head(space, &volume->moved, unit);
+	}
+	if (volume->hidden)
+		set_hungry(space, volume, false);
+}

@@ -1,0 +1,77 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The workers' I/O. It goes by ordinary bios, and so on the host's own hardware queues. */
+#include <linux/vmalloc.h>
+
+#include "store.h"
+
+static_assert(PAGE_SIZE == LPNS_BLOCK_BYTES);
+
+int lpns_device_io(struct lpns_backing *device, blk_opf_t op, u32 block, u32 count, void *buffer)
+{
+	struct bio_vec vecs[LPNS_STRIPE_BLOCKS];
+	struct bio bio;
+	int err;
+
+	bio_init(&bio, device->handle.bdev, vecs, ARRAY_SIZE(vecs), op | REQ_SYNC | REQ_IDLE);
+	bio.bi_iter.bi_sector = (sector_t)block << PAGE_SECTORS_SHIFT;
+	for (; count; count--, buffer += PAGE_SIZE)
+		__bio_add_page(&bio, vmalloc_to_page(buffer), PAGE_SIZE, 0);
+	err = submit_bio_wait(&bio);
+	bio_uninit(&bio);
+	return err;
+}
+
+/* A failure of any of the rest is the end of the store's writing. */
+int lpns_store_write(struct lpns_store *store, struct lpns_spot spot, u32 count, void *buffer)
+{
+	int err = READ_ONCE(store->error) ?:
+		  lpns_device_io(store->units[spot.unit], REQ_OP_WRITE, spot.block, count, buffer);
+
+	if (err)
+		lpns_store_fail(store, "a write of metadata", err);
+	return err;
+}
+
+/* Write each block of @buffer to its place, all at once. */
+void lpns_store_scatter(struct lpns_store *store, const u32 *places, u32 count, void *buffer)
+{
+	struct bio *bio = NULL;
+	int err;
+	u32 i;
+
+	if (READ_ONCE(store->error))
+		return;
+	for (i = 0; i < count; i++, buffer += PAGE_SIZE) {
+		if (!i || places[i] != places[i - 1] + 1) {
+			struct lpns_spot spot = lpns_place_spot(store, places[i]);
+
+			bio = blk_next_bio(bio, store->units[spot.unit]->handle.bdev, count - i,
+					   REQ_OP_WRITE | REQ_SYNC | REQ_IDLE, GFP_NOIO);
+			bio->bi_iter.bi_sector = (sector_t)spot.block << PAGE_SECTORS_SHIFT;
+		}
+		__bio_add_page(bio, vmalloc_to_page(buffer), PAGE_SIZE, 0);
+	}
+	err = submit_bio_wait(bio);
+	bio_put(bio);
+	if (err)
+		lpns_store_fail(store, "a relocation", err);
+}
+
+/* Partitions of one disk share a cache, and so a flush. */
+int lpns_store_flush(struct lpns_store *store, u64 units)
+{
+	while (units) {
+		u32 unit = __ffs64(units), other;
+		struct block_device *bdev = store->units[unit]->handle.bdev;
+		int err = READ_ONCE(store->error) ?: blkdev_issue_flush(bdev);
+
+		if (err) {
+			lpns_store_fail(store, "a flush", err);
+			return err;
+		}
+		for (other = unit; other < store->nr_devices; other++)
+			if (store->units[other]->handle.bdev->bd_disk == bdev->bd_disk)
+				units &= ~BIT_ULL(other);
+	}
+	return 0;
+}

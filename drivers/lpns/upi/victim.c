@@ -1,0 +1,161 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Which segment to collect, by cost and benefit:
+ *
+ *	(dead blocks + heat) · age / (size + valid blocks)
+ *
+ * Heat is the recent reads of a segment that lies outside its volume's set: moving it home
+ * takes those reads out of another tenant's way.
+ *
+ * A unit that is short of free segments gives up only those that are emptier than usual, so
+ * that one which is simply full is not churned. When all units together are short, any dead
+ * block will do. Eager relocation also moves hot segments while nothing is short.
+ */
+#include <linux/bitops.h>
+#include <linux/kernel.h>
+#include <linux/math64.h>
+
+#include "space.h"
+
+/* The best of this many is nearly as good as the best of all, and they are seen under a lock. */
+#define SAMPLE		4096
+
+/* Heat counts for this many times as much if relocation is eager. */
+#define EAGER_FACTOR	8
+
+/* Beyond this many times a segment's size, heat and age make no difference. */
+#define MAX_HEAT	8
+#define MAX_AGE		(1U << 24)
+
+#define NOT_FOR_SPACE	U32_MAX
+
+struct search {
+	u32 min_dead;
+	bool for_heat;
+	u32 most_dead;		/* on this unit */
+	u32 best;
+	u64 score;
+};
+
+/* With no free segment, only what fits the volume's open ones can be moved. */
+static bool may_collect(const struct lpns_space *space, const struct lpns_segment *segment)
+{
+	const struct lpns_volume *volume = space->volumes[segment->volume];
+
+	return segment->state == LPNS_SEGMENT_FULL && !segment->writing && !volume->hidden &&
+	       (space->free || segment->valid <= lpns_stream_room(space, &volume->moved));
+}
+
+static u32 heat_of(const struct lpns_space *space, const struct lpns_segment *segment)
+{
+	u64 heat = READ_ONCE(segment->reads);
+
+	if (space->volumes[segment->volume]->share.set & BIT_ULL(segment->unit))
+		return 0;
+	heat *= space->sets.settings.eager ? EAGER_FACTOR : 1;
+	return min_t(u64, heat, MAX_HEAT * lpns_segment_blocks(space));
+}
+
+static bool has_room_at_home(const struct lpns_space *space, const struct lpns_segment *segment)
+{
+	u64 set;
+
+	for (set = space->volumes[segment->volume]->share.set; set; set &= set - 1)
+		if (space->units[__ffs64(set)].free > space->low)
+			return true;
+	return false;
+}
+
+static void consider(const struct lpns_space *space, u32 number, struct search *search)
+{
+	const struct lpns_segment *segment = &space->segments[number];
+	u32 size = lpns_segment_blocks(space), dead = size - segment->valid, heat;
+	u64 age = min(space->clock - segment->opened, MAX_AGE), score;
+
+	if (!may_collect(space, segment))
+		return;
+	search->most_dead = max(search->most_dead, dead);
+	/* A write that waits needs space, and nothing else. */
+	heat = space->nr_hungry ? 0 : heat_of(space, segment);
+	if (dead < search->min_dead &&
+	    !(search->for_heat && heat >= segment->valid && has_room_at_home(space, segment)))
+		return;
+
+	score = div_u64((age + 1) * (dead + heat) * LPNS_ONE, size + segment->valid);
+	if (score > search->score) {
+		search->score = score;
+		search->best = number;
+	}
+}
+
+/* Half of what a segment has on average when the volumes are full. */
+static u32 decent_dead(const struct lpns_space *space)
+{
+	u32 all = lpns_nr_segments(space);
+
+	return div_u64((u64)lpns_segment_blocks(space) * (all - space->geo.capacity), all) / 2 + 1;
+}
+
+static u64 short_units(const struct lpns_space *space)
+{
+	u64 units = 0;
+	u32 unit;
+
+	for (unit = 0; unit < space->geo.nr_units; unit++)
+		if (space->units[unit].free + space->units[unit].dying < space->low)
+			units |= BIT_ULL(unit);
+	return units;
+}
+
+/* Those on which a write waits go first. */
+static u64 most_urgent(const struct lpns_space *space, u64 units)
+{
+	const struct lpns_volume *volume;
+	u64 waited_on = 0;
+
+	lpns_for_each_volume(volume, space)
+		waited_on |= volume->hungry ? lpns_writable_units(space, volume) : 0;
+	return units & waited_on & ~space->barren ? units & waited_on : units;
+}
+
+/* How many segments of each unit one pick looks at. */
+u32 lpns_victim_sample(const struct lpns_space *space)
+{
+	return min(space->geo.segments, SAMPLE / space->geo.nr_units);
+}
+
+/*
+ * Looks at a bounded number of segments, and the next call goes on from there. Returns
+ * LPNS_NO_SEGMENT if none of them needs collecting.
+ */
+u32 lpns_pick_victim(struct lpns_space *space)
+{
+	bool all_short = space->free + space->dying <= LPNS_COLLECTOR_RESERVE + space->low;
+	u64 needy = short_units(space), wanted = most_urgent(space, needy);
+	struct search search = { .best = LPNS_NO_SEGMENT };
+	u32 segments = space->geo.segments, number, i;
+	struct lpns_volume *volume;
+
+	search.for_heat = space->sets.settings.eager;
+	space->barren &= needy;
+	for (number = 0; number < space->geo.nr_units; number++) {
+		struct lpns_unit_space *unit = &space->units[number];
+		u64 bit = BIT_ULL(number);
+
+		search.min_dead = all_short ? 1 : wanted & bit ? decent_dead(space) : NOT_FOR_SPACE;
+		if (search.min_dead == NOT_FOR_SPACE && !search.for_heat)
+			continue;
+		search.most_dead = 0;
+		for (i = 0; i < lpns_victim_sample(space); i++) {
+			unit->cursor = unit->cursor + 1 < segments ? unit->cursor + 1 : 0;
+			consider(space, number * segments + unit->cursor, &search);
+		}
+		space->barren &= ~bit;
+		space->barren |= search.most_dead < decent_dead(space) ? needy & bit : 0;
+	}
+	lpns_for_each_volume(volume, space)
+		if (!all_short && !(lpns_writable_units(space, volume) & needy & ~space->barren))
+			WRITE_ONCE(volume->lean, false);
+	lpns_feed_hungry(space);
+	return search.best;
+}

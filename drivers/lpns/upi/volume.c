@@ -1,0 +1,143 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Adding, growing and removing volumes. The journal knows nothing of these: each is made
+ * durable by a checkpoint, and only then shown to guests or its space given away.
+ */
+#include "../lpns.h"
+#include "store.h"
+
+/* Segments looked at in one hold of the lock. */
+#define ORPHAN_BATCH	1024
+
+int lpns_store_check_writable(const struct lpns_store *store)
+{
+	if (READ_ONCE(store->error))
+		return lpns_refuse(-EROFS, "%s: a unit has failed; assemble them again", store->who);
+	return 0;
+}
+
+static int check_size(struct lpns_store *store, const struct lpns_volume *volume, const char *name,
+		      u64 bytes)
+{
+	u64 room = (u64)lpns_space_room_for(&store->space, volume) << LPNS_BLOCK_SHIFT;
+	int err = lpns_store_check_writable(store);
+
+	if (err)
+		return err;
+	if (!bytes || !IS_ALIGNED(bytes, LPNS_BLOCK_BYTES))
+		return lpns_refuse(-EINVAL, "%s: the size of volume %s must be a multiple of 4K",
+				   store->who, name);
+	if (bytes > room)
+		return lpns_refuse(-ENOSPC, "%s: volume %s can have at most %llu bytes", store->who,
+				   name, room);
+	return 0;
+}
+
+static void discard(struct lpns_store *store, struct lpns_volume *volume)
+{
+	spin_lock(&store->lock);
+	lpns_space_remove(&store->space, volume);
+	lpns_space_lay_out(&store->space);
+	lpns_store_unlock(store);
+	lpns_volume_free(volume);
+}
+
+struct lpns_volume *lpns_volume_add(struct lpns_store *store, const char *name, u64 bytes,
+				    u8 block_shift)
+{
+	struct lpns_space *space = &store->space;
+	struct lpns_volume *volume;
+	LIST_HEAD(heads);
+	u32 id = 0;
+	int err;
+
+	if (lpns_space_find(space, name))
+		return ERR_PTR(lpns_refuse(-EEXIST, "%s: there is a volume %s already", store->who,
+					   name));
+	while (space->volumes[id])
+		if (++id == LPNS_MAX_VOLUMES)
+			return ERR_PTR(lpns_refuse(-ENOSPC, "%s: there can be at most %d volumes",
+						   store->who, LPNS_MAX_VOLUMES));
+	err = check_size(store, NULL, name, bytes);
+	if (err)
+		return ERR_PTR(err);
+
+	volume = lpns_volume_make(name, bytes >> LPNS_BLOCK_SHIFT, block_shift);
+	if (!volume || lpns_space_make_heads(space, space->nr_volumes + 1, &heads)) {
+		lpns_volume_free(volume);
+		return ERR_PTR(lpns_refuse(-ENOMEM, "%s: no memory for the map of volume %s",
+					   store->who, name));
+	}
+	volume->id = id;
+	spin_lock(&store->lock);
+	lpns_space_add_heads(space, &heads);
+	lpns_space_add(space, volume);
+	lpns_space_lay_out(space);
+	lpns_store_unlock(store);
+
+	err = lpns_log_checkpoint(store);
+	if (!err)
+		return volume;
+	discard(store, volume);
+	return ERR_PTR(err);
+}
+
+int lpns_volume_grow(struct lpns_store *store, struct lpns_volume *volume, u64 bytes)
+{
+	int err = check_size(store, volume, volume->name, bytes);
+	u32 blocks = bytes >> LPNS_BLOCK_SHIFT;
+
+	if (err || blocks == volume->blocks)
+		return err;
+	if (blocks < volume->blocks)
+		return lpns_refuse(-EINVAL, "%s: volume %s has %llu bytes, and cannot shrink",
+				   store->who, volume->name, (u64)volume->blocks << LPNS_BLOCK_SHIFT);
+	if (lpns_map_grow(&volume->map, blocks))
+		return lpns_refuse(-ENOMEM, "%s: no memory for the map of volume %s", store->who,
+				   volume->name);
+
+	spin_lock(&store->lock);
+	lpns_space_resize(&store->space, volume, blocks);
+	spin_unlock(&store->lock);
+	err = lpns_log_checkpoint(store);
+	/* Whoever sees the size must see the map's new pages. */
+	if (!err)
+		smp_store_release(&volume->offered_blocks, blocks);
+	return err;
+}
+
+static void orphan_segments(struct lpns_store *store, const struct lpns_volume *volume)
+{
+	struct lpns_space *space = &store->space;
+	u32 number = 0;
+
+	while (number < lpns_nr_segments(space)) {
+		spin_lock(&store->lock);
+		do {
+			if (space->segments[number].valid && space->segments[number].volume == volume->id)
+				lpns_segment_orphaned(space, number);
+		} while (++number < lpns_nr_segments(space) && number % ORPHAN_BATCH);
+		lpns_store_unlock(store);
+		cond_resched();
+	}
+}
+
+/* It is not attached. If this fails the store has, and the volume may or may not come back. */
+int lpns_volume_remove(struct lpns_store *store, struct lpns_volume *volume)
+{
+	int err;
+
+	lpns_reclaim_pause(store);
+	spin_lock(&store->lock);
+	volume->hidden = true;
+	lpns_close_heads(&store->space, volume, U64_MAX);
+	lpns_store_unlock(store);
+	lpns_reclaim_resume(store);
+
+	err = lpns_log_checkpoint(store);
+	if (err)
+		return err;
+	orphan_segments(store, volume);
+	discard(store, volume);
+	return 0;
+}

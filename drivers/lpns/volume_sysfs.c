@@ -1,0 +1,125 @@
+// SPDX-License-Identifier: GPL-2.0
+/* /sys/class/lpns/<pool>/upi/volumes/<name>/ */
+#include "parse.h"
+#include "placement.h"
+
+static struct lpns_volume_dir *to_dir(struct kobject *kobj)
+{
+	return container_of(kobj, struct lpns_volume_dir, kobj);
+}
+
+/* @fraction is of LPNS_ONE. */
+int lpns_emit_fraction(char *buf, int at, u32 fraction, char end)
+{
+	u32 thousandths = DIV_ROUND_CLOSEST_ULL(1000ULL * fraction, LPNS_ONE);
+
+	return sysfs_emit_at(buf, at, "%u.%03u%c", thousandths / 1000, thousandths % 1000, end);
+}
+
+#define COUNT(name, field, shift)								\
+static ssize_t name##_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)	\
+{												\
+	return sysfs_emit(buf, "%llu\n", (u64)READ_ONCE(to_dir(kobj)->volume->field) << (shift)); \
+}
+
+COUNT(size_bytes, offered_blocks, LPNS_BLOCK_SHIFT)
+COUNT(used_bytes, mapped_blocks, LPNS_BLOCK_SHIFT)
+COUNT(written_bytes, written_blocks, LPNS_BLOCK_SHIFT)
+COUNT(relocated_bytes, moved_blocks, LPNS_BLOCK_SHIFT)
+COUNT(spills, spills, 0)
+
+/* With equal exponents a quiet tenant gives units away until it is as badly off as the rest. */
+static void apply_exponent(struct lpns_volume_dir *dir)
+{
+	dir->volume->share.exponent = dir->exponent ?: dir->latency ? LPNS_MAX_EXPONENT : 1;
+}
+
+void lpns_volume_set_class(struct lpns_volume_dir *dir, bool latency)
+{
+	spin_lock(&dir->store->lock);
+	dir->latency = latency;
+	apply_exponent(dir);
+	spin_unlock(&dir->store->lock);
+}
+
+static ssize_t exponent_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
+{
+	return sysfs_emit(buf, "%u\n", READ_ONCE(to_dir(kobj)->exponent));
+}
+
+static ssize_t exponent_store(struct kobject *kobj, struct kobj_attribute *attr, const char *buf,
+			      size_t count)
+{
+	struct lpns_volume_dir *dir = to_dir(kobj);
+	u64 exponent;
+	int err = lpns_parse_u64(kobj, &attr->attr, buf, 0, LPNS_MAX_EXPONENT, &exponent);
+
+	if (err)
+		return err;
+	spin_lock(&dir->store->lock);
+	WRITE_ONCE(dir->exponent, exponent);
+	apply_exponent(dir);
+	spin_unlock(&dir->store->lock);
+	return count;
+}
+
+static ssize_t block_bytes_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
+{
+	return sysfs_emit(buf, "%u\n", 1U << to_dir(kobj)->volume->block_shift);
+}
+
+static ssize_t set_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
+{
+	struct lpns_volume_dir *dir = to_dir(kobj);
+	DECLARE_BITMAP(set, LPNS_MAX_UNITS);
+
+	spin_lock(&dir->store->lock);
+	bitmap_from_u64(set, dir->volume->share.set);
+	spin_unlock(&dir->store->lock);
+	return sysfs_emit(buf, "%*pbl\n", LPNS_MAX_UNITS, set);
+}
+
+static ssize_t utility_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
+{
+	return lpns_emit_fraction(buf, 0, READ_ONCE(to_dir(kobj)->volume->share.utility), '\n');
+}
+
+static ssize_t write_amplification_show(struct kobject *kobj, struct kobj_attribute *attr,
+					char *buf)
+{
+	struct lpns_volume_dir *dir = to_dir(kobj);
+	u32 amplification;
+
+	spin_lock(&dir->store->lock);
+	amplification = lpns_amplification(&dir->volume->share);
+	spin_unlock(&dir->store->lock);
+	return lpns_emit_fraction(buf, 0, amplification, '\n');
+}
+
+#define FACT(name)	(&((struct kobj_attribute)__ATTR_RO(name)).attr)
+
+static struct attribute *volume_attrs[] = {
+	FACT(size_bytes),
+	FACT(block_bytes),
+	FACT(used_bytes),
+	FACT(written_bytes),
+	FACT(relocated_bytes),
+	FACT(spills),
+	FACT(set),
+	FACT(utility),
+	FACT(write_amplification),
+	&((struct kobj_attribute)__ATTR_RW(exponent)).attr,
+	NULL
+};
+ATTRIBUTE_GROUPS(volume);
+
+static void release(struct kobject *kobj)
+{
+	kfree(to_dir(kobj));
+}
+
+const struct kobj_type lpns_volume_type = {
+	.release = release,
+	.sysfs_ops = &kobj_sysfs_ops,
+	.default_groups = volume_groups,
+};

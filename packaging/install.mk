@@ -1,0 +1,51 @@
+# SPDX-License-Identifier: GPL-2.0
+# "make install" and "make deb". The module is installed as source, for DKMS to build.
+
+PREFIX ?= /usr/local
+SBINDIR ?= $(PREFIX)/sbin
+UNITDIR ?= $(PREFIX)/lib/systemd/system
+# DKMS looks nowhere else.
+SOURCE_DIR := /usr/src/lpns-$(VERSION)
+MODULE_SOURCES = Kbuild $(shell find drivers include -name '*.[ch]')
+MANUALS := build/man/lpnsctl.8 build/man/lpns.conf.5
+FILL_IN := sed -e 's|@VERSION@|$(VERSION)|' -e 's|@SBINDIR@|$(SBINDIR)|'
+
+.PHONY: install install-tools install-source deb
+
+build/man/%: Documentation/%.rst
+	@mkdir -p $(@D)
+	rst2man --strict $< $@
+
+install: install-tools install-source
+ifeq ($(DESTDIR),)
+	dkms install --force lpns/$(VERSION)
+	systemctl enable lpns.service
+endif
+
+install-tools: tools $(MANUALS)
+	install -D -t $(DESTDIR)$(SBINDIR) tools/lpnsctl
+	install -D -t $(DESTDIR)$(PREFIX)/bin tools/lpns-load tools/lpns-sim
+	install -D -m 644 -t $(DESTDIR)$(PREFIX)/share/man/man8 build/man/lpnsctl.8
+	install -D -m 644 -t $(DESTDIR)$(PREFIX)/share/man/man5 build/man/lpns.conf.5
+	install -D -m 644 packaging/lpnsctl.bash \
+		$(DESTDIR)$(PREFIX)/share/bash-completion/completions/lpnsctl
+	$(FILL_IN) packaging/lpns.service | install -D -m 644 /dev/stdin $(DESTDIR)$(UNITDIR)/lpns.service
+
+# DKMS would keep what it built from an earlier checkout of the same version.
+install-source:
+ifeq ($(DESTDIR),)
+	@command -v dkms >/dev/null || { echo "dkms is missing: install it, or set DESTDIR" >&2; exit 1; }
+	[ -z "$$(dkms status lpns/$(VERSION))" ] || dkms remove --all lpns/$(VERSION)
+endif
+	for file in $(MODULE_SOURCES); do \
+		install -D -m 644 $$file $(DESTDIR)$(SOURCE_DIR)/$$file || exit; done
+	$(FILL_IN) packaging/dkms.conf >$(DESTDIR)$(SOURCE_DIR)/dkms.conf
+
+# From a copy, since dpkg-buildpackage cleans its tree and writes beside it.
+deb:
+	@scripts/deps.sh deb
+	rm -rf build/deb && mkdir -p build/deb/lpns
+	cp -a COPYING Documentation Kbuild Makefile README.md VERSION debian drivers include packaging \
+		tools build/deb/lpns
+	cd build/deb/lpns && dpkg-buildpackage --build=binary --no-sign
+	@ls build/deb/*.deb

@@ -1,0 +1,27 @@
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=bash
+# Completion for lpnsctl. Commands, options and keys come from its own --help.
+
+_lpnsctl() {
+	local word=${COMP_WORDS[COMP_CWORD]} program=${COMP_WORDS[0]}
+	local topic=${COMP_WORDS[1]} verb=${COMP_WORDS[2]-} choices
+
+	if [ "$COMP_CWORD" -eq 1 ]; then
+		choices=$("$program" --help | awk '$1 == "lpnsctl" { print $2 }' | uniq)
+	elif [ "${COMP_WORDS[COMP_CWORD - 1]}" = --type ]; then
+		choices="latency throughput"
+	elif [[ $word == -* ]]; then
+		choices=$("$program" "$topic" --help | awk -v verb="$verb" \
+			'$1 == "lpnsctl" && ($3 == verb || $3 !~ /^[a-z]/)' | grep -o -- '--[a-z-]*')
+	elif [ "$COMP_CWORD" -eq 2 ]; then
+		choices=$("$program" "$topic" --help | awk '$1 == "lpnsctl" && $3 ~ /^[a-z]/ { print $3 }')
+	elif [ "$COMP_CWORD" -eq 3 ] && [ "$verb" != create ] && [ "$topic" != upi ]; then
+		choices=$("$program" "$topic" list 2>/dev/null | awk 'NR > 1 { print $1 }')
+	elif [[ $verb == set || $verb == create ]] && [[ $word != /* ]]; then
+		choices=$("$program" "$topic" --help | sed -n 's/^  \([^=]*=\).*/\1/p')
+	fi
+	mapfile -t COMPREPLY < <(compgen -W "${choices-}" -- "$word")
+	[[ ${COMPREPLY[0]-} != *= ]] || compopt -o nospace 2>/dev/null || :
+}
+
+complete -o default -F _lpnsctl lpnsctl

@@ -1,0 +1,78 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Memory and assembly time, for one volume in which every block is written, at two sizes.
+
+Writing that much through the emulator would take days, so the map is put on the units directly.
+"""
+
+import array
+import os
+import struct
+import sys
+
+from emu.sysfs import CTL
+from flash import cut_into_chips
+from ondisk import BLOCK, TABLE_ENTRIES, Geometry, seal
+from rig import DISK, rig
+
+SIZES_GIB = 16, 160
+UNITS = 4
+LIMIT = 1.25 / 1024
+
+
+def fill(image, chip_bytes, blocks):
+    def write(unit, offset, block):
+        os.pwrite(image, block, unit * chip_bytes + offset)
+
+    geometry = Geometry(os.pread(image, BLOCK, 0))
+    places, size = array.array("I"), 1 << geometry.segment_shift
+    while len(places) < blocks:
+        start = len(places) // (size - 1) * size
+        places.extend(range(start + 1, start + size))
+    del places[blocks:]
+
+    write(*geometry.checkpoint_spot(1, 0),
+          seal(b"VOLM", 1, struct.pack("<32sQIBB", b"v", 0, blocks, 0, 9), geometry.uuid))
+    for index, first in enumerate(range(0, blocks, TABLE_ENTRIES), 1):
+        write(*geometry.checkpoint_spot(1, index),
+              seal(b"MAPS", 1, places[first:first + TABLE_ENTRIES].tobytes(), geometry.uuid))
+    for unit in range(UNITS):
+        write(unit, 2 * BLOCK, seal(b"ROOT", 1, struct.pack("<QQI", 0, 0, 1), geometry.uuid))
+
+
+def kernel_bytes(host):
+    """Unreclaimable slab and vmalloc, which is all that UPI allocates."""
+    lines = host.run("grep -e SUnreclaim -e VmallocUsed /proc/meminfo").splitlines()
+    return sum(int(line.split()[1]) << 10 for line in lines)
+
+
+def measure(bench, gib):
+    host = bench.host
+    units = " ".join(cut_into_chips(host, DISK, UNITS, gib * 1024 * 13 // 10 // UNITS))
+    host.run(f"{CTL} upi format --force {units}")
+    with next(host.scratch.glob("*.control")).with_suffix("").open("r+b") as image:
+        fill(image.fileno(), bench.device.chip_bytes, (gib << 30) // BLOCK)
+
+    before = kernel_bytes(host)
+    times = host.run(f"cat /proc/uptime; echo {units} >{bench.pool.path}/upi/assemble; "
+                     "cat /proc/uptime", 600).split()
+    seconds, memory = float(times[2]) - float(times[0]), kernel_bytes(host) - before
+    assert int(bench.pool.volume("v")["used_bytes"]) == gib << 30
+    bench.check(memory <= LIMIT * (gib << 30),
+                f"{gib} GiB: {memory / 2**20:.1f} MiB, or {memory / gib / 2**20:.2f} GiB a TiB; "
+                f"assembled in {seconds:.2f} s; emulated")
+    bench.pool["upi/disassemble"] = 1
+    host.run("; ".join(f"delpart {DISK} {n + 1}" for n in range(UNITS)))
+    return memory, seconds
+
+
+def main():
+    with rig("upi-scale", partitions=0, size_mib=SIZES_GIB[-1] * 1024 * 4 // 3) as bench:
+        bench.renew(tenants=False)
+        small, large = (measure(bench, gib) for gib in SIZES_GIB)
+    for what, before, after in zip(["memory", "time"], small, large):
+        bench.check(after <= 10 * before, f"ten times the size takes {after / before:.1f} times the {what}")
+    return 1 if bench.misses else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,47 @@
+# SPDX-License-Identifier: GPL-2.0
+"""The Debian host of image.sh, booted by systemd from its own disk, with one SSD."""
+
+import re
+import subprocess
+from pathlib import Path
+
+from emu.host import Host, accelerator
+from emu.kernel import TOP, Kernel
+from emu.ssd import Ssd
+
+HERE = Path(__file__).parent
+GUEST_LINE = "console=ttyS0 quiet mitigations=off tsc=reliable no_timer_check cryptomgr.notests"
+GUEST = (f"-nodefaults -display none -cpu host -m 256 -kernel /srv/vmlinuz -initrd /srv/initrd.img "
+         f"-serial file:/srv/console -append '{GUEST_LINE} mark={{mark}}'")
+
+
+class Debian(Host):
+    """It sees nothing of this machine but the folder `share`, and that only while it is mounted."""
+
+    def __init__(self, name, share):
+        self.image = Path(subprocess.check_output([HERE / "image.sh"], text=True).strip())
+        self.share = share
+        super().__init__(Kernel("6.1"), [Ssd()], TOP / "build/logs" / name,
+                         4 if accelerator() == "kvm" else 1)
+
+    def boot_args(self):
+        return ["-fsdev", f"local,id=root,path={self.share},security_model=none,readonly=on",
+                "-drive", f"file={self.image}/root.ext4,format=raw,if=virtio,snapshot=on",
+                "-kernel", str(self.image / "vmlinuz"), "-initrd", str(self.image / "initrd.img"),
+                "-append", self.kernel.command_line("root=/dev/vda rw nvme.poll_queues=1")]
+
+    def prepare(self):
+        self.load_kvm()
+        self.run("ln -sT /usr/local/sbin /run/bin")
+
+    def reboot(self):
+        self.send("systemctl reboot; sleep 1000")
+        self.wait_for_boot(600)
+        self._jobs.clear()
+        self.listen_to_pulse()
+
+    def what_the_guest_says(self):
+        """Its disk's identity, and the mark that it found."""
+        line = self.run("until grep -s 'GUEST.*END' /srv/console; do sleep 1; done", 400)
+        self.run("rm /srv/console")
+        return re.search(r"GUEST (\S+ \S+) found=(\S*)", line).groups()

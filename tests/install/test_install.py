@@ -1,0 +1,125 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Installing lpns as an operator would. DKMS compiles inside the emulator, which takes long."""
+
+import re
+import shlex
+import shutil
+import subprocess
+import textwrap
+
+import pytest
+
+from debian import GUEST, GUEST_LINE, HERE, Debian
+from emu.kernel import TOP
+from lab import NOT_ISOLATED, unexpected
+
+COMPILING_SECONDS = 3600
+QUICK_START = textwrap.dedent(re.search(
+    r"Quick start\n=+\n.*?::\n\n((?:   [^\n]*\n)+)", (TOP / "Documentation/install.rst").read_text(),
+    re.S)[1]).splitlines()
+OTHER_UUID = "83b8f4f2-509f-482f-8c1e-e6bfe0fa1002"
+DOMAIN = f"""<domain type='kvm'><name>guest</name><memory unit='MiB'>256</memory>
+<os><type machine='q35'>hvm</type><kernel>/srv/vmlinuz</kernel><initrd>/srv/initrd.img</initrd>
+<cmdline>{GUEST_LINE} mark=libvirt</cmdline></os><features><acpi/></features>
+<cpu mode='host-passthrough'/><devices><serial type='file'><source path='/srv/console'/></serial>
+<controller type='usb' model='none'/><memballoon model='none'/>{{hostdev}}</devices></domain>"""
+
+
+@pytest.fixture
+def host(request, tmp_path):
+    shutil.copy(HERE / "guest.sh", tmp_path)
+    with Debian(request.node.name, tmp_path) as host:
+        host.run("mount -t 9p -o trans=virtio root /mnt; sh /mnt/guest.sh")
+        host.partition("/dev/nvme0n1", [32] * 5)
+        host.take_warnings()
+        yield host
+        assert unexpected(host.take_warnings(), [NOT_ISOLATED, "module verification failed"]) == []
+
+
+def run_guest(host, command, mark):
+    job = host.start(command.replace("...", GUEST.format(mark=mark)))
+    said = host.what_the_guest_says()
+    job.kill()
+    job.wait()
+    return said
+
+
+def follow_the_quick_start(host):
+    """All but its first line, which installs."""
+    assert "installed" in host.run("dkms status lpns")
+    uuid = host.run(f"{QUICK_START[1]}; echo $UUID").splitlines()[-1]
+    qemu = QUICK_START[2].replace("$UUID", uuid)
+    identity, _ = run_guest(host, qemu, "first")
+    assert host.run("dd if=/dev/nvme0n1p3 bs=512 count=1 iflag=direct status=none | head -c 5") == "first"
+    return uuid, identity
+
+
+def manage_with_mdevctl(host):
+    host.run(f"""
+        mdevctl define --uuid {OTHER_UUID} --parent ssd0 --type lpns-latency --auto
+        for pair in latency_target_us=900 qos/iops_rate=700 add_namespace=/dev/nvme0n1p4 qos_set=gold
+        do mdevctl modify --uuid {OTHER_UUID} --addattr ${{pair%=*}} --value ${{pair#*=}}; done
+        mdevctl start --uuid {OTHER_UUID}""")
+    check_mdevctls_controller(host)
+    host.run(f"mdevctl stop --uuid {OTHER_UUID}")
+
+
+def check_mdevctls_controller(host):
+    files = "latency_target_us qos/iops_rate namespaces/1/backing qos_set"
+    folder = f"/sys/bus/mdev/devices/{OTHER_UUID}"
+    assert host.run(f"until grep -qs gold {folder}/qos_set; do sleep 1; done; cd {folder}; "
+                    f"cat {files}").split() == ["900", "700", "nvme0n1p4", "gold"]
+
+
+def run_under_libvirt(host, uuid):
+    domain = DOMAIN.format(hostdev=host.run(f"lpnsctl controller libvirt {uuid}"))
+    host.run(f"echo {shlex.quote(domain)} >/srv/domain.xml; virsh create /srv/domain.xml", 600)
+    said = host.what_the_guest_says()
+    assert host.run("stat -c %U /proc/$(cat /run/libvirt/qemu/guest.pid)") == "libvirt-qemu"
+    host.run("virsh destroy guest")
+    return said
+
+
+def live_with_it(host):
+    plain, plain_identity = follow_the_quick_start(host)
+    manage_with_mdevctl(host)
+    uuid = host.run("""
+        lpnsctl upi format /dev/nvme0n1p1 /dev/nvme0n1p2
+        lpnsctl upi assemble ssd0 /dev/nvme0n1p2 /dev/nvme0n1p1
+        lpnsctl volume create vol 20M
+        lpnsctl controller create upi:vol --type throughput iops_rate=20k 2>/dev/null
+        lpnsctl save""").splitlines()[-1]
+    saved = host.read("/etc/lpns.conf")
+    assert "/dev/nvme" not in saved
+    qemu = QUICK_START[2].replace("$UUID", uuid)
+    identity, found = run_guest(host, qemu, "before")
+    assert found == "" and identity != plain_identity
+
+    host.reboot()
+    check_mdevctls_controller(host)
+    host.take_warnings()
+    host.run(f"mdevctl stop --uuid {OTHER_UUID}")
+    assert host.run("lpnsctl save -") == saved
+    assert run_guest(host, qemu, "after") == (identity, "before")
+    assert run_under_libvirt(host, plain) == (plain_identity, "first")
+
+
+def test_the_packages(host):
+    subprocess.run(["make", "-s", "-C", TOP, "deb"], check=True)
+    for package in TOP.glob("build/deb/*.deb"):
+        shutil.copy(package, host.share)
+    host.run(f"cd /mnt; yes | {QUICK_START[0]}; cd /; umount /mnt", COMPILING_SECONDS)
+    live_with_it(host)
+    host.run("apt-get purge -y lpns-dkms lpns-tools", 600)
+    assert host.run("dkms status; find /lib/modules /usr/src -name 'lpns*'") == ""
+
+
+def test_a_git_clone(host):
+    """Of what is committed."""
+    subprocess.run(["git", "clone", "-q", "--bare", TOP, host.share / "lpns.git"], check=True)
+    host.run("""
+        git config --global safe.directory /mnt/lpns.git
+        git clone -q file:///mnt/lpns.git /root/lpns; umount /mnt
+        make -C /root/lpns install; rm -r /root/lpns""", COMPILING_SECONDS)
+    assert host.run("systemctl is-enabled lpns") == "enabled"
+    follow_the_quick_start(host)

@@ -1,0 +1,121 @@
+# SPDX-License-Identifier: GPL-2.0
+"""lpnsctl, as far as it runs without the module: files, values, completion, installation."""
+
+import re
+import subprocess
+import textwrap
+
+import pytest
+
+from emu.kernel import TOP
+from emu.sysfs import CTL
+
+EXAMPLE = textwrap.dedent(re.search(r"::\n\n((?:   .*\n|\n)+)",
+                                    (TOP / "Documentation/lpns.conf.5.rst").read_text())[1])
+POOL = "[pool p]\ndevice = /dev/a\n"
+UUID = "83b8f4f2-509f-482f-8c1e-e6bfe0fa1001"
+CONTROLLER = f"{POOL}[controller {UUID}]\npool = p\ntype = throughput\n"
+
+
+@pytest.fixture
+def config(tmp_path):
+    def run(content):
+        path = tmp_path / "lpns.conf"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return subprocess.run([CTL, "config", path], capture_output=True, text=True)
+    return run
+
+
+def test_the_manuals_example_is_in_the_form_that_save_writes(config):
+    assert config(EXAMPLE).stdout.split("\n", 2)[2].strip() == EXAMPLE.strip()
+
+
+def shout(text):
+    return re.sub(r"^\[\w+|^[\w/]+|latency$|GiB/s| ro$|83b8\S+|upi:", lambda m: m[0].upper(), text,
+                  flags=re.M)
+
+
+@pytest.mark.parametrize("saved", [
+    EXAMPLE.encode("utf-8-sig"), EXAMPLE.replace("\n", "\r\n").encode("utf-16"),
+    ("\ufeff" + EXAMPLE).encode("utf-16-be"), EXAMPLE.replace("\n", "\r"), EXAMPLE.strip(),
+    EXAMPLE.replace(" = ", "\t=\u00a0 ").replace("\n", "  \n ").replace("[", "[ "), shout(EXAMPLE),
+    re.sub(r" = (.*)", r'="\1" ; café', EXAMPLE).encode("latin-1"),
+    "\n".join(reversed(EXAMPLE.replace("\n\n[controller 83b8f4f2-509f-482f-8c1e-e6bfe0fa1002",
+                                       "\n[controller 83b8f4f2-509f-482f-8c1e-e6bfe0fa1002")
+                       .split("\n\n"))),
+], ids="bom utf16 utf16be cr no-newline spaces case quotes-and-comments order".split())
+def test_files_as_people_save_them(config, saved):
+    assert config(saved).stdout == config(EXAMPLE).stdout != ""
+
+
+@pytest.mark.parametrize("written, meant", [
+    ("limits/iops = 1.5K", "limits/iops = 1500"), ("iops = 20 000", None), ("iops = 1.000", None),
+    ("iops = 1,000", None), ("iops = -1", None), ("iops = 0x10", None), ("iops = 2M", "iops = 2M"),
+    ("bps = 500 mib/s", "bps = 500MiB/s"), ("bps = 1MB", "bps = 1000000B/s"), ("bps = 2TiB", None),
+    ("bps = 0.1KiB", None), ("iops = 99999999999999999999G", None), ("window_ms = 2s", "= 2s"),
+    ("window_ms = 10500us", None), ("read_ns = 80µs", "= 80us"), ("read_ns = 80000", "= 80us"),
+    ("omega = AUTO", "device"), ("poll_cpus = 0 - 3, 8", "= 0-3,8"), ("poll_cpus = 3-1", None),
+])
+def test_values(config, written, meant):
+    done = config(POOL + written)
+    assert meant in done.stdout if meant else re.search(r":3: \S+ must be ", done.stderr)
+
+
+@pytest.mark.parametrize("content, line, cause", [
+    ("omega = 3", 1, "needs a heading"), ("[pool p]", 1, 'needs "device'), ("[disk p]", 1, "expected"),
+    ("[pool ../p]", 1, "will not do"), (POOL + POOL, 3, "on line 1 already"),
+    (POOL + "omega 3", 3, "KEY = VALUE"), (POOL + "omgea = 3", 3, 'no setting "omgea"'),
+    (POOL + "omega = 3\nOmega = 4", 4, "on line 3 already"), (POOL + "\n\0", 4, "not text"),
+    (POOL + "[volume p/v]\nsize = 1M", 3, "has no \"unit"), (POOL + "[volume v]", 3, "POOL/v"),
+    (POOL + "[controller 83b8]", 3, "not a UUID"), (POOL + "[qos p/s]", 3, "no controller"),
+    (CONTROLLER.replace("pool = p", "pool = q"), 4, "no [pool q]"),
+    (CONTROLLER + "namespace 17 = /dev/b", 6, "from 1 to 16"),
+    (CONTROLLER + "namespace 1 = upi:v", 6, "no [volume p/v]"),
+    (CONTROLLER + "namespace 1 = sda", 6, "whole path"),
+    (CONTROLLER + "latency_target_us = 5ms", 6, "type = latency"),
+    (CONTROLLER + "iops_rate = 5\nqos_set = s", 6, "under [qos p/s]"),
+])
+def test_errors_have_the_line_and_the_cause(config, content, line, cause):
+    done = config(content)
+    assert done.returncode == 1 and not done.stdout
+    assert f"lpns.conf:{line}: " in done.stderr and cause in done.stderr
+
+
+@pytest.mark.parametrize("arguments, advice", [
+    ("pool", "lpnsctl pool create"), ("pool set p", "KEY=VALUE"), ("pool set p ssd=a", "--help"),
+    ("top --force", "does not go with"), ("controller create /dev/a", "--type latency"),
+    ("volume create v 1X", "such as 64MiB"),
+])
+def test_a_bad_command_line_says_what_to_do(arguments, advice):
+    done = subprocess.run([CTL, *arguments.split()], capture_output=True, text=True)
+    assert done.returncode == 2 and advice in done.stderr
+
+
+@pytest.mark.parametrize("typed, offered", [
+    ("c", "controller calibrate config"), ("upi ''", "format check show assemble disassemble"),
+    ("upi format --", "--json --spare --force"), ("pool set p upi/p", "upi/policy= upi/program_ns="),
+    ("controller create --type l", "latency"),
+])
+def test_completion(typed, offered):
+    script = (f". {TOP}/packaging/lpnsctl.bash; COMP_WORDS=({CTL} {typed}); "
+              'COMP_CWORD=$((${#COMP_WORDS[@]} - 1)); _lpnsctl; echo "${COMPREPLY[@]}"')
+    assert subprocess.check_output(["bash", "-c", script], text=True).strip() == offered
+
+
+def test_the_man_page_has_every_command_and_option():
+    page = (TOP / "Documentation/lpnsctl.8.rst").read_text()
+    usage = subprocess.check_output([CTL, "--help"], text=True)
+    words = set(re.findall(r"--[a-z-]+|(?<= )[a-z]+(?=[ \n])", usage.split("\n\n")[0]))
+    assert len(words) > 30 and [word for word in words if word not in page] == []
+
+
+def test_the_packages_build_and_lintian_finds_no_error():
+    subprocess.run(["make", "-s", "-C", TOP, "deb"], check=True)
+    done = subprocess.run(["lintian", "--fail-on", "error", *TOP.glob("build/deb/*.changes")],
+                          capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    listing = "".join(subprocess.check_output(["dpkg-deb", "-c", package], text=True)
+                      for package in TOP.glob("build/deb/*.deb"))
+    for path in ("/usr/sbin/lpnsctl", "/lpnsctl.8.gz", "/lpns.conf.5.gz", "/system/lpns.service",
+                 "/completions/lpnsctl", "/dkms.conf", "/drivers/lpns/upi/store.c"):
+        assert f"{path}\n" in listing

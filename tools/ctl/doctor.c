@@ -1,0 +1,151 @@
+// SPDX-License-Identifier: GPL-2.0
+/* What a host needs for lpns to do its best, and how to get it. */
+#include <sys/resource.h>
+#include <sys/utsname.h>
+#include <unistd.h>
+
+#include "command.h"
+#include "device.h"
+
+#define AT_BOOT	"in /etc/modprobe.d/lpns.conf, or on the kernel's command line if it is built in; " \
+		"then update the initramfs and reboot"
+
+struct visit {
+	json_object *findings;		/* NULL to print them */
+	bool healthy;
+};
+
+/* @fix is NULL if all is well. */
+static void find(struct visit *visit, const char *check, const char *finding, const char *fix)
+{
+	json_object *json;
+
+	visit->healthy &= !fix;
+	if (!visit->findings) {
+		printf("%-4s %s: %s\n", fix ? "FIX" : "ok", check, finding);
+		if (fix)
+			printf("     %s\n", fix);
+		return;
+	}
+	json = json_object_new_object();
+	json_add_text(json, "check", check);
+	json_object_object_add(json, "ok", json_object_new_boolean(!fix));
+	json_add_text(json, "finding", finding);
+	if (fix)
+		json_add_text(json, "fix", fix);
+	json_object_array_add(visit->findings, json);
+}
+
+static bool is_installed(const char *module, const char *release)
+{
+	FILE *index = fopen(text("/lib/modules/%s/modules.dep", release), "re");
+	bool found = false;
+	char line[4096];
+
+	while (index && !found && fgets(line, sizeof(line), index)) {
+		line[strcspn(line, ":")] = '\0';
+		found = starts_with(last_part(line), text("%s.ko", module));
+	}
+	if (index)
+		fclose(index);
+	return found;
+}
+
+static void check_modules(struct visit *visit)
+{
+	struct utsname kernel;
+
+	uname(&kernel);
+	for (char **module = split("lpns mdev vfio_iommu_type1", " "); *module; module++) {
+		if (exists(text("/sys/module/%s", *module)))
+			find(visit, "modules", text("%s is loaded", *module), NULL);
+		else if (is_installed(*module, kernel.release))
+			find(visit, "modules", text("%s is installed", *module), NULL);
+		else
+			find(visit, "modules", text("%s is missing for Linux %s", *module, kernel.release),
+			     same(*module, "lpns") ?
+			     text("install lpns-dkms and linux-headers-%s, and run \"dkms autoinstall\"",
+				  kernel.release) :
+			     "boot a kernel with CONFIG_VFIO_MDEV and CONFIG_VFIO_IOMMU_TYPE1");
+	}
+	find(visit, "modules", exists("/dev/kvm") ? "KVM is there" : "there is no /dev/kvm",
+	     exists("/dev/kvm") ? NULL :
+	     "turn virtualization on in the firmware, and load kvm_intel or kvm_amd");
+}
+
+/* Each latency tenant wants a hardware queue and a poller, and the others one of each. */
+static unsigned int wanted_pollers(void)
+{
+	unsigned int latency = 0;
+
+	for_each_object(controller, CONTROLLER)
+		latency += same(controller_type(controller), "latency");
+	return max(latency, 1U) + 1;
+}
+
+static void check_poll_queues(struct visit *visit)
+{
+	const char *setting = read_line("/sys/module/nvme/parameters/poll_queues");
+	unsigned int queues = strtoul(setting ?: "0", NULL, 10), wanted = wanted_pollers();
+
+	find(visit, "poll queues", text("nvme.poll_queues is %u, and %u would do", queues, wanted),
+	     queues >= wanted ? NULL :
+	     text("set \"options nvme poll_queues=%u\" " AT_BOOT, max(wanted, 4U)));
+	for_each_object(controller, CONTROLLER)
+		if (get(controller, "isolation") && !same(get(controller, "isolation"), "full"))
+			find(visit, "poll queues", text("%s lacks isolation", controller->name),
+			     get(controller, "isolation_advice"));
+}
+
+static void check_cpus(struct visit *visit)
+{
+	unsigned int cpus = sysconf(_SC_NPROCESSORS_ONLN), pollers = wanted_pollers();
+
+	find(visit, "CPUs", text("%u are online, for %u pollers and the guests", cpus, pollers),
+	     cpus > pollers ? NULL :
+	     "bring more CPUs online or run fewer latency tenants; pollers that share a CPU add latency");
+}
+
+static void check_memlock(struct visit *visit)
+{
+	struct rlimit limit = {};
+
+	getrlimit(RLIMIT_MEMLOCK, &limit);
+	if (limit.rlim_cur == RLIM_INFINITY || !geteuid())
+		find(visit, "memlock", "a QEMU run from this shell may pin all its memory", NULL);
+	else
+		find(visit, "memlock", text("a QEMU run from this shell may pin only %s",
+					    rounded(BYTES, limit.rlim_cur)),
+		     "raise it to the guest's memory: memlock in /etc/security/limits.conf, or LimitMEMLOCK= in its unit; libvirt does so itself");
+}
+
+/* A multipath disk is bio-based, so no hardware queue can be chosen. Its paths are hidden. */
+static void check_multipath(struct visit *visit)
+{
+	bool any = false;
+
+	for (char **disk = list_folder("/sys/block"); *disk; disk++) {
+		if (!starts_with(*disk, "nvme") || exists(text("/sys/block/%s/mq", *disk)) ||
+		    (all_objects(POOL) && !pool_of_device(*disk)))
+			continue;
+		any = true;
+		find(visit, "multipath", text("%s is behind native multipath", *disk),
+		     "set \"options nvme_core multipath=N\" " AT_BOOT);
+	}
+	if (!any)
+		find(visit, "multipath", "it hides no hardware queues", NULL);
+}
+
+bool doctor(const struct request *request)
+{
+	struct visit visit = { request->json ? json_object_new_array() : NULL, true };
+
+	check_modules(&visit);
+	check_poll_queues(&visit);
+	check_cpus(&visit);
+	check_memlock(&visit);
+	check_multipath(&visit);
+	if (visit.findings)
+		json_finish(visit.findings);
+	return visit.healthy;
+}

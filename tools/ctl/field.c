@@ -1,0 +1,130 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "field.h"
+
+#define MAX_RATE	(1ULL << 40)
+#define MAX_BURST	(1ULL << 32)
+
+#define FACT(path, its_unit, ...)	{ .name = path, .unit = its_unit, __VA_ARGS__ }
+#define NUMBER(path, its_unit, value, least, most, ...) \
+	FACT(path, its_unit, .preset = value, .min = least, .max = most, __VA_ARGS__)
+#define CHOICE(path, value, all, ...)	FACT(path, WORD, .preset = value, .words = all, __VA_ARGS__)
+#define METRIC(its_name, its_help)	.metric = its_name, .help = its_help
+
+#define BUCKETS(prefix, shown)								\
+	NUMBER(prefix "iops_rate", COUNT, "0", 0, MAX_RATE, .listed = shown),		\
+	NUMBER(prefix "iops_peak_rate", COUNT, "0", 0, MAX_RATE, .listed = shown),	\
+	NUMBER(prefix "iops_burst", COUNT, "0", 0, MAX_BURST),				\
+	NUMBER(prefix "iops_threshold", COUNT, "0", 0, MAX_BURST),			\
+	NUMBER(prefix "bps_rate", BYTE_RATE, "0", 0, MAX_RATE, .listed = shown),	\
+	NUMBER(prefix "bps_peak_rate", BYTE_RATE, "0", 0, MAX_RATE, .listed = shown),	\
+	NUMBER(prefix "bps_burst", BYTES, "0", 0, MAX_BURST),				\
+	NUMBER(prefix "bps_threshold", BYTES, "0", 0, MAX_BURST)
+
+const char * const kind_names[NR_KINDS] = { "pool", "volume", "controller", "namespace", "qos" };
+
+static const struct field pool_fields[] = {
+	FACT("ssd", WORD, .listed = true),
+	CHOICE("throttle", "window", "window|ratio|off", .listed = true),
+	NUMBER("omega", COUNT, "auto", 0, 1000000, .words = "auto", .listed = true),
+	FACT("omega_current", COUNT, .listed = true, METRIC("omega", "The omega in force.")),
+	NUMBER("latency_depth", COUNT, "1", 1, 256),
+	NUMBER("size_weight", COUNT, "100", 0, 10000),
+	NUMBER("write_weight", COUNT, "100", 1, 10000),
+	NUMBER("service_iops", COUNT, "0", 0, U32_MAX),
+	NUMBER("service_latency_ns", NANOSECONDS, "0", 0, U32_MAX),
+	FACT("service_iops_current", COUNT, METRIC("service_iops", "R, set or estimated.")),
+	FACT("service_latency_ns_current", NANOSECONDS,
+	     METRIC("service_latency_seconds", "L_h, set or estimated.")),
+	FACT("latency_bound_ns", NANOSECONDS,
+	     METRIC("latency_bound_seconds", "The bound on a latency tenant's commands.")),
+	NUMBER("limits/iops", COUNT, "0", 0, MAX_RATE),
+	NUMBER("limits/read_iops", COUNT, "0", 0, MAX_RATE),
+	NUMBER("limits/write_iops", COUNT, "0", 0, MAX_RATE),
+	NUMBER("limits/bps", BYTE_RATE, "0", 0, MAX_RATE),
+	NUMBER("limits/read_bps", BYTE_RATE, "0", 0, MAX_RATE),
+	NUMBER("limits/write_bps", BYTE_RATE, "0", 0, MAX_RATE),
+	FACT("poll_cpus", CPU_LIST, .preset = "all"),
+	NUMBER("throughput_pollers", COUNT, "1", 1, 256),
+	NUMBER("hwq/exclusive", COUNT, "0", 0, 64),
+	NUMBER("hwq/shared", COUNT, "0", 0, 64),
+	FACT("hwq/available", COUNT, METRIC("hardware_queues", "Usable poll queues.")),
+	FACT("hwq/exclusive_current", COUNT, METRIC("exclusive_queues", "1-1 hardware queues.")),
+	FACT("hwq/shared_current", COUNT, METRIC("shared_queues", "1-N hardware queues.")),
+	CHOICE("upi/policy", "upi", "upi|partitioned|unified"),
+	CHOICE("upi/relocation", "lazy", "lazy|eager"),
+	NUMBER("upi/window_ms", MILLISECONDS, "1000", 10, 60000),
+	NUMBER("upi/read_ns", NANOSECONDS, "50000", 1, NSEC_PER_SEC),
+	NUMBER("upi/program_ns", NANOSECONDS, "125000", 1, NSEC_PER_SEC),
+	FACT("upi/state", WORD, .listed = true),
+	FACT("upi/uuid", WORD),
+	FACT("upi/units", WORD),
+	FACT("upi/traffic", WORD),
+	FACT("upi/free_segments", WORD),
+	FACT("upi/free_bytes", BYTES, METRIC("upi_free_bytes", "The largest volume that fits.")),
+	FACT("upi/transfers", COUNT, METRIC("upi_transfers_total", "Units that changed hands.")),
+	FACT("upi/checkpoints", COUNT),
+	{}
+};
+
+static const struct field volume_fields[] = {
+	FACT("size_bytes", BYTES, .listed = true, METRIC("size_bytes", "As guests see it.")),
+	FACT("block_bytes", COUNT, .listed = true),
+	FACT("used_bytes", BYTES, .listed = true, METRIC("used_bytes", "Blocks that hold data.")),
+	FACT("set", WORD, .listed = true),
+	FACT("utility", FRACTION, .listed = true, METRIC("utility_ratio", "From 0 to 1.")),
+	FACT("write_amplification", FRACTION, .listed = true,
+	     METRIC("write_amplification_ratio", "Blocks written for each that its guest writes.")),
+	FACT("written_bytes", BYTES, METRIC("written_bytes_total", "By its guest.")),
+	FACT("relocated_bytes", BYTES, METRIC("relocated_bytes_total", "By the collector.")),
+	FACT("spills", COUNT, METRIC("spills_total", "Segments opened outside its set.")),
+	NUMBER("exponent", COUNT, "0", 0, 8),
+	{}
+};
+
+static const struct field controller_fields[] = {
+	NUMBER("queues", COUNT, "4", 1, 64),
+	NUMBER("latency_target_us", MICROSECONDS, "0", 0, 60000000, .listed = true,
+	       METRIC("latency_target_seconds", "The mean device latency asked for; 0 if none.")),
+	FACT("latency_target_state", WORD),
+	FACT("qos_set", NAME, .preset = "", .listed = true),
+	BUCKETS(OWN_SET, false),
+	FACT("isolation", WORD),
+	FACT("isolation_advice", WORD),
+	FACT("stats/active", COUNT, .listed = true, METRIC("active", "1 if it has had I/O lately.")),
+	FACT("stats/backlog", COUNT, METRIC("backlog_commands", "Waiting or in flight.")),
+	FACT("stats/commands", COUNT, METRIC("commands_total", "I/O commands that have ended.")),
+	FACT("stats/read_bytes", BYTES, METRIC("read_bytes_total", "Read by them.")),
+	FACT("stats/written_bytes", BYTES, METRIC("written_bytes_total", "Written by them.")),
+	FACT("stats/device_ns", NANOSECONDS, METRIC("device_seconds_total", "Their time in the SSD.")),
+	FACT("stats/held_ns", NANOSECONDS,
+	     METRIC("throttled_seconds_total", "Their time held in lpns.")),
+	FACT("stats/target_misses", COUNT,
+	     METRIC("target_misses_total", "Periods of 200 ms with a mean above the target.")),
+	FACT("stats/pinned_pages", COUNT, METRIC("pinned_pages", "Of the guest's memory.")),
+	{}
+};
+
+static const struct field namespace_fields[] = {
+	FACT("backing", WORD, .listed = true),
+	FACT("size_bytes", BYTES, .listed = true, METRIC("size_bytes", "As its guest sees it.")),
+	FACT("block_bytes", COUNT, .listed = true),
+	FACT("read_only", COUNT, .listed = true),
+	{}
+};
+
+static const struct field qos_fields[] = {
+	BUCKETS("", true),
+	{}
+};
+
+const struct field * const fields[NR_KINDS] = {
+	pool_fields, volume_fields, controller_fields, namespace_fields, qos_fields,
+};
+
+const struct field *find_field(enum kind kind, const char *key)
+{
+	for_each_field(field, kind)
+		if (same(field->name, key) || same(last_part(field->name), key))
+			return field;
+	return NULL;
+}

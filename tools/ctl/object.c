@@ -1,0 +1,146 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <err.h>
+
+#include "sysfs.h"
+
+#define TYPE_PREFIX	"lpns-"
+#define POSSIBLE_CPUS	"/sys/devices/system/cpu/possible"
+
+static void append(struct object ***end, struct object object)
+{
+	**end = allocate(sizeof(object));
+	***end = object;
+	*end = &(**end)->next;
+}
+
+static void append_children(struct object ***end, enum kind kind, const struct object *parent,
+			    const char *folder)
+{
+	folder = text("%s/%s", parent->path, folder);
+	for (char **name = list_folder(folder); *name; name++)
+		append(end, (struct object){ kind, text("%s/%s", parent->name, *name),
+					     text("%s/%s", folder, *name), parent->pool });
+}
+
+struct object *all_objects(enum kind kind)
+{
+	struct object *first = NULL, **end = &first;
+
+	if (kind == POOL) {
+		for (char **name = list_folder(POOLS); *name; name++)
+			if (exists(text(POOLS "/%s/ssd", *name)))
+				append(&end, (struct object){ POOL, *name, text(POOLS "/%s", *name),
+							      *name });
+		return first;
+	}
+	for_each_object(parent, kind == NAMESPACE ? CONTROLLER : POOL) {
+		if (kind != CONTROLLER)
+			append_children(&end, kind, parent, kind == NAMESPACE ? "namespaces" :
+					kind == VOLUME ? "upi/volumes" : "qos_sets");
+		else
+			for (char **name = list_folder(parent->path); *name; name++)
+				if (exists(text("%s/%s/add_namespace", parent->path, *name)))
+					append(&end, (struct object){
+						CONTROLLER, *name, text(CONTROLLERS "/%s", *name),
+						parent->name });
+	}
+	return first;
+}
+
+struct object *lookup(enum kind kind, const char *name)
+{
+	struct object *object = all_objects(kind);
+
+	while (object && !same(object->name, name))
+		object = object->next;
+	return object;
+}
+
+static bool answers_to(const struct object *object, const char *name)
+{
+	if (object->kind == CONTROLLER)
+		return *name && starts_with(object->name, lower(name));
+	if (object->kind == NAMESPACE)
+		return strchr(name, '/') && same(last_part(object->name), last_part(name)) &&
+		       !strncasecmp(object->name, name, strcspn(name, "/"));
+	return same(last_part(object->name), name);
+}
+
+struct object *find_object(enum kind kind, const char *name)
+{
+	struct object *found = lookup(kind, name);
+
+	for (struct object *object = found ? NULL : all_objects(kind); object; object = object->next) {
+		if (!answers_to(object, name))
+			continue;
+		if (found)
+			errx(EXIT_FAILURE, "\"%s\" could be %s or %s; give the whole name", name,
+			     found->name, object->name);
+		found = object;
+	}
+	if (!found)
+		errx(EXIT_FAILURE, "there is no %s \"%s\"; see \"lpnsctl %s list\"",
+		     kind == QOS_SET ? "QoS set" : kind_names[kind], name, kind_names[kind]);
+	return found;
+}
+
+const char *get(const struct object *object, const char *file)
+{
+	return read_line(text("%s/%s", object->path, file));
+}
+
+u64 get_number(const struct object *object, const char *file)
+{
+	return strtoull(get(object, file) ?: "0", NULL, 10);
+}
+
+bool put(const struct object *object, const char *file, const char *value)
+{
+	return write_line(text("%s/%s", object->path, file), value);
+}
+
+const char *get_field(const struct object *object, const struct field *field)
+{
+	const char *raw = get(object, field->name);
+
+	if (field->unit == CPU_LIST && same(raw, read_line(POSSIBLE_CPUS)))
+		return "all";
+	/* A controller's private set has the controller's name. */
+	return field->unit == NAME && same(raw, object->name) ? "" : raw;
+}
+
+/* What is already so is left alone, which keeps a bucket's level. */
+bool put_field(const struct object *object, const struct field *field, const char *raw)
+{
+	if (same(get_field(object, field), raw))
+		return true;
+	if (field->unit == CPU_LIST && same(raw, "all"))
+		raw = read_line(POSSIBLE_CPUS) ?: raw;
+	return put(object, field->name, raw);
+}
+
+const char *controller_type(const struct object *controller)
+{
+	const char *type = resolve(text("%s/mdev_type", controller->path));
+
+	return type ? last_part(type) + strlen(TYPE_PREFIX) : "";
+}
+
+char **members_of(const struct object *set)
+{
+	const char *names = "";
+
+	for_each_object(controller, CONTROLLER)
+		if (same(text("%s/%s", controller->pool, get(controller, "qos_set") ?: ""), set->name))
+			names = text("%s %s", names, controller->name);
+	return split(names, " ");
+}
+
+struct object *namespace_on(const char *pool, const char *backing)
+{
+	struct object *ns = all_objects(NAMESPACE);
+
+	while (ns && !(same(ns->pool, pool) && same(get(ns, "backing"), backing)))
+		ns = ns->next;
+	return ns;
+}

@@ -1,0 +1,199 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Lines to sections. Keywords, keys, units and UUIDs may be in any case; names and paths not. */
+#include <ctype.h>
+#include <lpns/name.h>
+#include <uuid/uuid.h>
+
+#include "config.h"
+
+#define SPACES		" \t\f\v"
+#define MAX_SECTIONS	4096
+#define MAX_LINE_BYTES	8192
+#define MAX_UNITS	64
+
+static const struct field type_field = { .name = "type", .words = "latency|throughput" };
+static const struct field block_field = { .name = "block_bytes", .words = "512|4096" };
+static const struct field pool_field = { .name = "pool", .unit = NAME };
+
+struct parser {
+	struct config *config;
+	struct section *section;
+	unsigned int line;
+};
+
+#define fails(parser, ...)	config_fails((parser)->config, (parser)->line, __VA_ARGS__)
+
+static bool parse_name(struct parser *parser, enum kind kind, char **name, const char **pool)
+{
+	const char *own = last_part(*name);
+	uuid_t uuid;
+
+	if (kind == CONTROLLER) {
+		*name = lower(*name);
+		return !uuid_parse(*name, uuid) || fails(parser, "\"%s\" is not a UUID", *name);
+	}
+	if (kind != POOL && own == *name)
+		return fails(parser, "write [%s POOL/%s], with its pool's name", kind_names[kind], own);
+	if (kind != POOL)
+		*pool = text("%.*s", (int)(own - *name - 1), *name);
+	if (!lpns_name_is_valid(*pool ?: *name) ||
+	    !(lpns_name_is_valid(own) || (kind == QOS_SET && same(own, RELOCATION_SET))))
+		return fails(parser, "\"%s\" will not do: " LPNS_NAME_RULE, *name);
+	return true;
+}
+
+static bool parse_heading(struct parser *parser, const char *line)
+{
+	char **words = split(text("%.*s", (int)strlen(line) - 2, line + 1), SPACES);
+	const struct section *earlier;
+	const char *pool = NULL;
+	enum kind kind = 0;
+
+	while (*words && kind < NR_KINDS && strcasecmp(*words, kind_names[kind]))
+		kind++;
+	if (line[strlen(line) - 1] != ']' || count_words(words) != 2 || kind == NR_KINDS ||
+	    kind == NAMESPACE)
+		return fails(parser, "expected [pool NAME], [volume POOL/NAME], [controller UUID] or [qos POOL/NAME], not \"%s\"",
+			     line);
+	if (!parse_name(parser, kind, &words[1], &pool))
+		return false;
+	earlier = find_section(parser->config, kind, words[1]);
+	if (earlier)
+		return fails(parser, "%s %s is on line %u already", kind_names[kind], words[1],
+			     earlier->line);
+	if (parser->config->nr_sections == MAX_SECTIONS)
+		return fails(parser, "there can be at most %d sections", MAX_SECTIONS);
+
+	parser->section = add_section(parser->config, kind, words[1]);
+	parser->section->line = parser->line;
+	parser->section->pool = (struct value){ pool, parser->line };
+	return true;
+}
+
+static bool store(struct parser *parser, struct value *value, const char *key, const char *given)
+{
+	if (value->text)
+		return fails(parser, "%s is on line %u already", key, value->line);
+	*value = (struct value){ given, parser->line };
+	return true;
+}
+
+static bool store_parsed(struct parser *parser, struct value *value, const struct field *field,
+			 const char *given)
+{
+	const char *why, *raw = parse_value(field, given, &why);
+
+	return raw ? store(parser, value, field->name, raw) : fails(parser, "%s", why);
+}
+
+static bool check_path(struct parser *parser, const char *path)
+{
+	return (*path == '/' && !path[strcspn(path, SPACES)]) ||
+	       fails(parser, "expected the whole path of one device, such as /dev/disk/by-id/..., not \"%s\"",
+		     path);
+}
+
+static bool parse_unit(struct parser *parser, const char *path)
+{
+	struct value *units = &parser->section->units;
+
+	if (units->text && count_words(split(units->text, " ")) == MAX_UNITS)
+		return fails(parser, "a pool has at most %d units", MAX_UNITS);
+	units->text = units->text ? text("%s %s", units->text, path) : path;
+	units->line = units->line ?: parser->line;
+	return check_path(parser, path);
+}
+
+static bool parse_namespace(struct parser *parser, const char *number, const char *given)
+{
+	char **words = split(given, SPACES), *end;
+	unsigned long nsid = strtoul(number, &end, 10);
+
+	if (*end || !isdigit((unsigned char)*number) || !nsid || nsid > MAX_NSID)
+		return fails(parser, "expected \"namespace N\", with N from 1 to %d", MAX_NSID);
+	if (!words[0] || (words[1] && (strcasecmp(words[1], "ro") || words[2])))
+		return fails(parser, "expected a device or upi:VOLUME, and perhaps ro, not \"%s\"", given);
+	if (!strncasecmp(words[0], "upi:", 4))
+		words[0] = text("upi:%s", words[0] + 4);
+	else if (!check_path(parser, words[0]))
+		return false;
+	parser->section->read_only[nsid - 1] = words[1];
+	return store(parser, &parser->section->namespaces[nsid - 1], text("namespace %lu", nsid),
+		     words[0]);
+}
+
+static bool parse_key(struct parser *parser, char *key, const char *given)
+{
+	struct section *section = parser->section;
+	const struct field *field = find_field(section->kind, key);
+
+	if (section->kind == POOL && same(key, "device"))
+		return check_path(parser, given) && store(parser, &section->device, key, given);
+	if (section->kind == POOL && same(key, "unit"))
+		return parse_unit(parser, given);
+	if (section->kind == VOLUME && same(key, size_field.name))
+		return store_parsed(parser, &section->size, &size_field, given);
+	if (section->kind == VOLUME && same(key, block_field.name))
+		return store_parsed(parser, &section->block_bytes, &block_field, given);
+	if (section->kind == CONTROLLER && same(key, pool_field.name))
+		return store_parsed(parser, &section->pool, &pool_field, given);
+	if (section->kind == CONTROLLER && same(key, type_field.name))
+		return store_parsed(parser, &section->type, &type_field, given);
+	if (section->kind == CONTROLLER && starts_with(key, "namespace"))
+		return parse_namespace(parser, trim(key + strlen("namespace")), given);
+	if (!field || !field->preset)
+		return fails(parser, "a %s has no setting \"%s\"; \"lpnsctl %s --help\" lists them",
+			     kind_names[section->kind], key, kind_names[section->kind]);
+	return store_parsed(parser, setting_of(section, field), field, given);
+}
+
+/* A comment starts a line, or follows a space. */
+static char *without_comment(char *line)
+{
+	for (char *c = line; *c; c++)
+		if ((*c == '#' || *c == ';') && (c == line || isspace((unsigned char)c[-1])))
+			return *c = '\0', trim(line);
+	return trim(line);
+}
+
+static char *without_quotes(char *value)
+{
+	size_t length = strlen(value);
+
+	if (length < 2 || (*value != '"' && *value != '\'') || value[length - 1] != *value)
+		return value;
+	value[length - 1] = '\0';
+	return trim(value + 1);
+}
+
+static bool parse_line(struct parser *parser, char *line)
+{
+	char *value = line;
+
+	if (strlen(line) > MAX_LINE_BYTES)
+		return fails(parser, "a line has at most %d bytes", MAX_LINE_BYTES);
+	if (*line == '[')
+		return parse_heading(parser, line);
+	if (!strchr(line, '='))
+		return fails(parser, "expected KEY = VALUE or a [heading], not \"%s\"", line);
+	if (!parser->section)
+		return fails(parser, "this needs a heading, such as [pool NAME], above it");
+	line = lower(trim(strsep(&value, "=")));
+	return parse_key(parser, line, without_quotes(trim(value)));
+}
+
+bool config_parse(struct config *config, const char *data, size_t bytes)
+{
+	char *rest = config_decode(config, data, bytes), *line;
+	struct parser parser = { .config = config };
+
+	if (!rest)
+		return false;
+	while ((line = strsep(&rest, "\n"))) {
+		parser.line++;
+		line = without_comment(line);
+		if (*line && !parse_line(&parser, line))
+			return false;
+	}
+	return config_verify(config);
+}

@@ -1,0 +1,129 @@
+// SPDX-License-Identifier: GPL-2.0
+/* From sysfs to a configuration file. */
+#include <err.h>
+#include <fcntl.h>
+#include <libgen.h>
+#include <lpns/name.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "command.h"
+#include "config.h"
+#include "device.h"
+
+static const char *lasting(const char *name)
+{
+	const char *path = starts_with(name, VOLUME_PREFIX) ? name : stable_path(name);
+
+	if (path != name && !starts_with(path, "/dev/disk/"))
+		warnx("%s has no link under /dev/disk, and may be another device after a reboot", path);
+	return path;
+}
+
+/* A file that has just gone means that the system is changing under us. */
+static const char *need(const struct object *object, const char *file)
+{
+	const char *value = get(object, file);
+
+	if (!value)
+		errx(EXIT_FAILURE, "%s %s changed while it was being saved; try again",
+		     kind_names[object->kind], object->name);
+	return value;
+}
+
+static void describe_pool(struct section *section, const struct object *pool)
+{
+	char **units = split(need(pool, "upi/units"), " ");
+
+	for (char **unit = units; *unit; unit++)
+		*unit = text("%s", lasting(*unit));
+	section->device.text = lasting(need(pool, "ssd"));
+	section->units.text = join(units, " ");
+}
+
+static void describe_controller(struct section *section, const struct object *controller)
+{
+	section->type.text = controller_type(controller);
+	for (unsigned int i = 0; i < MAX_NSID; i++) {
+		const char *backing = get(controller, text("namespaces/%u/backing", i + 1));
+
+		section->namespaces[i].text = backing ? lasting(backing) : NULL;
+		section->read_only[i] = get_number(controller, text("namespaces/%u/read_only", i + 1));
+	}
+}
+
+static void describe(struct config *config, const struct object *object)
+{
+	struct section *section = add_section(config, object->kind, object->name);
+	bool shares = object->kind == CONTROLLER && !same(need(object, "qos_set"), object->name);
+
+	section->pool.text = object->pool;
+	if (object->kind == POOL) {
+		describe_pool(section, object);
+	} else if (object->kind == CONTROLLER) {
+		describe_controller(section, object);
+	} else if (object->kind == VOLUME) {
+		section->size.text = need(object, "size_bytes");
+		section->block_bytes.text = need(object, "block_bytes");
+	}
+	for_each_field(field, object->kind)
+		if (field->preset && !(shares && starts_with(field->name, OWN_SET)))
+			setting_of(section, field)->text = get_field(object, field);
+}
+
+/* A private set is saved with its controller. */
+static bool has_section(const struct object *object)
+{
+	const char *name = last_part(object->name);
+
+	if (object->kind == QOS_SET)
+		return lpns_name_is_valid(name) || same(name, RELOCATION_SET);
+	return object->kind != NAMESPACE;
+}
+
+/* The old file stays until the new one is whole and durable, and then as FILE.old. */
+static bool replace(const char *path, const struct config *config)
+{
+	char *temporary = text("%s.XXXXXX", path);
+	const char *old = text("%s.old", path);
+	int fd = mkstemp(temporary), folder;
+	FILE *file = fd < 0 ? NULL : fdopen(fd, "w");
+	bool written;
+
+	if (!file)
+		return failure("cannot write %s: %s", path, strerror(errno));
+	config_print(config, file);
+	written = !fchmod(fd, 0644) && !fflush(file) && !ferror(file) && !fsync(fd);
+	if (written && exists(path)) {
+		unlink(old);
+		written = !link(path, old);
+	}
+	if (!written || fclose(file) || rename(temporary, path)) {
+		warn("cannot write %s", path);
+		unlink(temporary);
+		return false;
+	}
+	folder = open(dirname(text("%s", path)), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+	return (!fsync(folder) && !close(folder)) || failure("cannot sync the folder of %s", path);
+}
+
+bool save(const struct request *request)
+{
+	const char *path = request->words[0] ?: DEFAULT_CONFIG;
+	struct config config = {};
+	struct stat status;
+
+	if (!exists(POOLS))
+		return failure("lpns.ko is not loaded, so there is nothing to save");
+	for (enum kind kind = 0; kind < NR_KINDS; kind++)
+		for_each_object(object, kind)
+			if (has_section(object))
+				describe(&config, object);
+	if (same(path, "-")) {
+		config_print(&config, stdout);
+		return true;
+	}
+	if (!stat(path, &status) && !S_ISREG(status.st_mode))
+		return failure("%s is not a file; give - for standard output", path);
+	return replace(resolve(path) ?: path, &config);
+}

@@ -1,0 +1,157 @@
+// SPDX-License-Identifier: GPL-2.0
+/* list and show, for every kind. JSON has sysfs's own names and numbers. */
+#include <ctype.h>
+
+#include "command.h"
+
+static const char *qemu_argument(const struct object *controller)
+{
+	return text("-device vfio-pci,sysfsdev=%s", controller->path);
+}
+
+static const char *libvirt_xml(const struct object *controller)
+{
+	return text("<hostdev mode='subsystem' type='mdev' model='vfio-pci'>\n"
+		    "  <source>\n    <address uuid='%s'/>\n  </source>\n</hostdev>", controller->name);
+}
+
+/* What is known of it besides its own files: a key and a value, or NULL. */
+static const char *extra(const struct object *object, unsigned int index, const char **value)
+{
+	const char *backings = "";
+
+	if (object->kind == QOS_SET && !index) {
+		*value = join(members_of(object), " ");
+		return "controllers";
+	}
+	if (object->kind != CONTROLLER || index > 2)
+		return NULL;
+	for (char **nsid = list_folder(text("%s/namespaces", object->path)); *nsid; nsid++)
+		backings = text("%s %s", backings,
+				get(object, text("namespaces/%s/backing", *nsid)) ?: "");
+	*value = !index ? object->pool : index == 1 ? controller_type(object) : backings + !!*backings;
+	return !index ? "pool" : index == 1 ? "type" : "namespaces";
+}
+
+static json_object *words_json(const char *words)
+{
+	json_object *array = json_object_new_array();
+
+	for (char **word = split(words, " "); *word; word++)
+		json_object_array_add(array, json_object_new_string(*word));
+	return array;
+}
+
+static json_object *object_json(const struct object *object)
+{
+	json_object *json = json_object_new_object();
+	const char *key, *raw;
+
+	json_add_text(json, "name", object->name);
+	for (unsigned int i = 0; (key = extra(object, i, &raw)); i++)
+		json_object_object_add(json, key, same(key, "pool") || same(key, "type") ?
+				       json_object_new_string(raw) : words_json(raw));
+	for_each_field(field, object->kind) {
+		raw = get_field(object, field);
+		if (!raw || (field->unit >= COUNT && !*raw))
+			continue;
+		if (field->unit < COUNT || !isdigit(*raw))
+			json_add_text(json, field->name, raw);
+		else if (field->unit == FRACTION)
+			json_add_real(json, field->name, strtod(raw, NULL));
+		else
+			json_add_count(json, field->name, strtoull(raw, NULL, 10));
+	}
+	if (object->kind == CONTROLLER) {
+		json_add_text(json, "qemu", qemu_argument(object));
+		json_add_text(json, "libvirt", libvirt_xml(object));
+	}
+	return json;
+}
+
+/* Settings are shown exactly, and measurements rounded. */
+static const char *cell(const struct field *field, const char *raw)
+{
+	if (!raw || !*raw)
+		return "-";
+	if (field->preset || field->unit <= COUNT || field->unit == FRACTION)
+		return exact_value(field, raw);
+	return rounded(field->unit, strtod(raw, NULL));
+}
+
+static char *heading(const char *key)
+{
+	char *upper = text("%s", key);
+
+	for (char *c = upper; *c; c++)
+		*c = toupper(*c);
+	return upper;
+}
+
+static char *row_of(const struct object *object, bool headings)
+{
+	char *row = headings ? heading(kind_names[object->kind]) : text("%s", object->name);
+	const char *key, *value;
+
+	for (unsigned int i = 0; (key = extra(object, i, &value)); i++)
+		row = text("%s\t%s", row, headings ? heading(key) : *value ? value : "-");
+	for_each_field(field, object->kind)
+		if (field->listed)
+			row = text("%s\t%s", row, headings ? heading(field->name) :
+							     cell(field, get_field(object, field)));
+	return row;
+}
+
+bool list_objects(const struct request *request)
+{
+	json_object *array = request->json ? json_object_new_array() : NULL;
+	const char *rows = NULL;
+
+	for_each_object(object, request->kind) {
+		if (array)
+			json_object_array_add(array, object_json(object));
+		else
+			rows = text("%s\n%s", rows ?: row_of(object, true), row_of(object, false));
+	}
+	if (array)
+		json_finish(array);
+	else if (rows)
+		print_table(split(rows, "\n"));
+	return true;
+}
+
+void print_object(const struct object *object, bool json)
+{
+	const char *rows = text("%s\t%s", kind_names[object->kind], object->name), *key, *raw;
+
+	if (json) {
+		json_finish(object_json(object));
+		return;
+	}
+	for (unsigned int i = 0; (key = extra(object, i, &raw)); i++)
+		rows = text("%s\n%s\t%s", rows, key, *raw ? raw : "-");
+	for_each_field(field, object->kind) {
+		raw = get_field(object, field);
+		if (raw && (*raw || field->preset))
+			rows = text("%s\n%s\t%s", rows, field->name, cell(field, raw));
+	}
+	print_table(split(rows, "\n"));
+}
+
+bool show_object(const struct request *request)
+{
+	print_object(find_object(request->kind, request->words[0]), request->json);
+	return true;
+}
+
+bool print_qemu(const struct request *request)
+{
+	puts(qemu_argument(find_object(CONTROLLER, request->words[0])));
+	return true;
+}
+
+bool print_libvirt(const struct request *request)
+{
+	puts(libvirt_xml(find_object(CONTROLLER, request->words[0])));
+	return true;
+}

@@ -1,0 +1,129 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <dirent.h>
+#include <err.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <spawn.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "sysfs.h"
+
+#define LOG_PREFIX	";lpns: "
+
+/* What to do next, by a word of the kernel's cause. */
+static const struct {
+	const char *cause;
+	const char *advice;
+} advices[] = {
+	{ "it is mounted", "unmount it, or see who has it with \"lpnsctl namespace list\"" },
+	{ "a controller's namespace", "see which with \"lpnsctl namespace list\", and remove that" },
+	{ "still has controllers", "see them with \"lpnsctl controller list\", and remove them" },
+	{ "not on the pool's SSD", "use a controller in that SSD's own pool" },
+	{ "does not exist", "\"lsblk\" lists the block devices" },
+	{ "is not a UPI unit", "make units with \"lpnsctl upi format\"" },
+	{ "no UPI units", "assemble them with \"lpnsctl upi assemble\"" },
+	{ "is missing", "give every unit; \"lpnsctl upi show\" tells which a device is" },
+	{ "no volume", "see the volumes with \"lpnsctl volume list\"" },
+	{ "while a guest has", "stop the guest first" },
+	{ "already has pool", "see it with \"lpnsctl pool list\"" },
+};
+
+const char *read_line(const char *path)
+{
+	char line[4096];
+	FILE *file = fopen(path, "re");
+	bool got = file && (fgets(line, sizeof(line), file) || (!ferror(file) && strcpy(line, "")));
+
+	if (file)
+		fclose(file);
+	return got ? text("%.*s", (int)strcspn(line, "\n"), line) : NULL;
+}
+
+bool exists(const char *path)
+{
+	return !access(path, F_OK);
+}
+
+char **list_folder(const char *path)
+{
+	struct dirent **entries = NULL;
+	int nr = max(scandir(path, &entries, NULL, versionsort), 0);
+	char **names = allocate((nr + 1) * sizeof(*names)), **next = names;
+
+	for (int i = 0; i < nr; i++) {
+		if (entries[i]->d_name[0] != '.')
+			*next++ = text("%s", entries[i]->d_name);
+		free(entries[i]);
+	}
+	free(entries);
+	return names;
+}
+
+const char *resolve(const char *path)
+{
+	char resolved[PATH_MAX];
+
+	return realpath(path, resolved) ? text("%s", resolved) : NULL;
+}
+
+/* lpns logs the cause of each refusal. @log was at its end before the write. */
+static const char *logged_cause(int log)
+{
+	const char *cause = NULL;
+	char record[2048];
+	ssize_t bytes;
+
+	while ((bytes = read(log, record, sizeof(record) - 1)) > 0) {
+		const char *message;
+
+		record[bytes] = '\0';
+		message = strstr(record, LOG_PREFIX);
+		if (message && !cause) {
+			message += strlen(LOG_PREFIX);
+			cause = text("%.*s", (int)strcspn(message, "\n"), message);
+		}
+	}
+	return cause;
+}
+
+static void explain(const char *path, const char *value, int error, const char *cause)
+{
+	const char *advice = cause ? NULL : "\"dmesg\" may say more";
+
+	for (size_t i = 0; cause && i < ARRAY_SIZE(advices); i++)
+		advice = strstr(cause, advices[i].cause) ? advices[i].advice : advice;
+	if (error == EACCES || error == EPERM)
+		advice = "run lpnsctl as root";
+	warnx("%s%s%s", cause ?: text("cannot write \"%s\" to %s: %s", value, path, strerror(error)),
+	      advice ? "; " : "", advice ?: "");
+}
+
+bool write_line(const char *path, const char *value)
+{
+	int log = open("/dev/kmsg", O_RDONLY | O_NONBLOCK | O_CLOEXEC), fd, error = 0;
+	const char *line = text("%s\n", value);
+
+	lseek(log, 0, SEEK_END);
+	fd = open(path, O_WRONLY | O_CLOEXEC);
+	if (fd < 0 || write(fd, line, strlen(line)) < 0)
+		error = errno;
+	if (error)
+		explain(path, value, error, fd < 0 ? NULL : logged_cause(log));
+	close(fd);
+	close(log);
+	return !error;
+}
+
+bool load_module(void)
+{
+	char *arguments[] = { "modprobe", "lpns", NULL };
+	pid_t child;
+
+	if (!exists(POOLS) && !posix_spawnp(&child, arguments[0], NULL, NULL, arguments, environ))
+		waitpid(child, NULL, 0);
+	if (exists(POOLS))
+		return true;
+	warnx("lpns.ko is not loaded, and modprobe could not load it; as root, run \"lpnsctl doctor\"");
+	return false;
+}

@@ -1,0 +1,102 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <ctype.h>
+#include <err.h>
+#include <stdarg.h>
+
+#include "text.h"
+
+struct allocation {
+	struct allocation *next;
+	max_align_t data[];
+};
+
+static struct allocation *allocations;
+
+void *allocate(size_t bytes)
+{
+	struct allocation *allocation = calloc(1, sizeof(*allocation) + bytes);
+
+	if (!allocation)
+		err(EXIT_FAILURE, "calloc");
+	allocation->next = allocations;
+	allocations = allocation;
+	return allocation->data;
+}
+
+void forget_all(void)
+{
+	for (struct allocation *next; allocations; allocations = next) {
+		next = allocations->next;
+		free(allocations);
+	}
+}
+
+char *text(const char *format, ...)
+{
+	va_list arguments;
+	char *string;
+	size_t bytes;
+
+	va_start(arguments, format);
+	bytes = vsnprintf(NULL, 0, format, arguments) + 1;
+	va_end(arguments);
+	string = allocate(bytes);
+	va_start(arguments, format);
+	vsnprintf(string, bytes, format, arguments);
+	va_end(arguments);
+	return string;
+}
+
+char *lower(const char *string)
+{
+	char *copy = text("%s", string);
+
+	for (char *c = copy; *c; c++)
+		*c = tolower((unsigned char)*c);
+	return copy;
+}
+
+char *trim(char *string)
+{
+	size_t length = strlen(string);
+
+	while (length && isspace((unsigned char)string[length - 1]))
+		string[--length] = '\0';
+	while (isspace((unsigned char)*string))
+		string++;
+	return string;
+}
+
+char **split(const char *string, const char *separators)
+{
+	char **words = allocate((strlen(string) / 2 + 2) * sizeof(*words)), **next = words;
+	char *rest = text("%s", string), *word;
+
+	while ((word = strsep(&rest, separators)))
+		if (*word)
+			*next++ = word;
+	return words;
+}
+
+size_t count_words(char * const *words)
+{
+	size_t count = 0;
+
+	while (words[count])
+		count++;
+	return count;
+}
+
+char *join(char * const *words, const char *separator)
+{
+	size_t bytes = 1;
+	char *all, *end;
+
+	for (size_t i = 0; words[i]; i++)
+		bytes += strlen(words[i]) + strlen(separator);
+	all = allocate(bytes);
+	end = all;
+	for (size_t i = 0; words[i]; i++)
+		end = stpcpy(stpcpy(end, i ? separator : ""), words[i]);
+	return all;
+}

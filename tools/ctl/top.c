@@ -1,0 +1,160 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Each controller's counters, as rates over an interval. */
+#include <err.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "command.h"
+
+#define CLEAR_SCREEN	"\033[H\033[J"
+#define UUID_BYTES	37
+
+enum { COMMANDS, READ_BYTES, WRITTEN_BYTES, DEVICE_NS, HELD_NS, NR_COUNTERS };
+
+static const char * const counter_files[NR_COUNTERS] = {
+	"stats/commands", "stats/read_bytes", "stats/written_bytes", "stats/device_ns",
+	"stats/held_ns",
+};
+
+/* It outlives forget_all(). */
+struct sample {
+	char uuid[UUID_BYTES];
+	double seconds;
+	u64 counters[NR_COUNTERS];
+	struct sample *next;
+};
+
+/* The first three are a second, and the other two for each command. */
+struct rates {
+	double of[NR_COUNTERS];
+};
+
+static struct sample *take_sample(const struct object *controller, struct sample *next)
+{
+	struct sample *sample = malloc(sizeof(*sample));
+	struct timespec now;
+
+	if (!sample)
+		err(EXIT_FAILURE, "malloc");
+	clock_gettime(CLOCK_MONOTONIC, &now);
+	*sample = (struct sample){ .seconds = now.tv_sec + now.tv_nsec / 1e9, .next = next };
+	snprintf(sample->uuid, sizeof(sample->uuid), "%s", controller->name);
+	for (int i = 0; i < NR_COUNTERS; i++)
+		sample->counters[i] = get_number(controller, counter_files[i]);
+	return sample;
+}
+
+/* All 0 for a controller that is new, or was made anew. */
+static struct rates rates_since(const struct sample *before, const struct sample *now)
+{
+	struct rates rates = {};
+	u64 commands;
+
+	while (before && !same(before->uuid, now->uuid))
+		before = before->next;
+	if (!before || now->counters[COMMANDS] <= before->counters[COMMANDS])
+		return rates;
+	commands = now->counters[COMMANDS] - before->counters[COMMANDS];
+	for (int i = 0; i < NR_COUNTERS; i++)
+		rates.of[i] = (now->counters[i] - min(now->counters[i], before->counters[i])) /
+			      (i < DEVICE_NS ? now->seconds - before->seconds : commands);
+	return rates;
+}
+
+/* Such as "1:5=exclusive 2:6=shared": the guest's queue, the SSD's, and how it is bound. */
+static const char *bindings_of(const struct object *controller)
+{
+	const char *all = "", *binding;
+
+	for (unsigned int id = 1; (binding = get(controller, text("stats/queue%u/binding", id))); id++)
+		if (!same(binding, "unbound"))
+			all = text("%s %u:%llu=%s", all, id,
+				   get_number(controller, text("stats/queue%u/hwq", id)), binding);
+	return all + !!*all;
+}
+
+static u64 omega_of(const struct object *controller)
+{
+	return get_number(&(struct object){ .path = text(POOLS "/%s", controller->pool) },
+			  "omega_current");
+}
+
+static const char *row_of(const struct object *controller, const struct rates *rates)
+{
+	u64 target_us = get_number(controller, "latency_target_us");
+	const char *bindings = bindings_of(controller);
+
+	return text("%.8s\t%s\t%s\t%s\t%s\t%s\t%s\t%s%s\t%s\t%llu\t%s", controller->name,
+		    controller->pool, controller_type(controller), rounded(COUNT, rates->of[COMMANDS]),
+		    rounded(BYTE_RATE, rates->of[READ_BYTES]),
+		    rounded(BYTE_RATE, rates->of[WRITTEN_BYTES]),
+		    rounded(NANOSECONDS, rates->of[DEVICE_NS]),
+		    target_us ? rounded(MICROSECONDS, target_us) : "-",
+		    target_us && rates->of[DEVICE_NS] > target_us * 1e3 ? " MISSED" : "",
+		    rounded(NANOSECONDS, rates->of[HELD_NS]), omega_of(controller),
+		    *bindings ? bindings : "-");
+}
+
+static json_object *json_of(const struct object *controller, const struct rates *rates)
+{
+	static const char * const keys[NR_COUNTERS] = {
+		"iops", "read_bps", "write_bps", "device_ns", "held_ns",
+	};
+	json_object *json = json_object_new_object();
+
+	json_add_text(json, "name", controller->name);
+	json_add_text(json, "pool", controller->pool);
+	json_add_text(json, "type", controller_type(controller));
+	for (int i = 0; i < NR_COUNTERS; i++)
+		json_add_real(json, keys[i], rates->of[i]);
+	json_add_count(json, "latency_target_us", get_number(controller, "latency_target_us"));
+	json_add_count(json, "omega_current", omega_of(controller));
+	json_add_text(json, "bindings", bindings_of(controller));
+	return json;
+}
+
+static struct sample *refresh(const struct request *request, struct sample *before, bool print)
+{
+	const char *rows = "CONTROLLER\tPOOL\tTYPE\tIOPS\tREAD\tWRITE\tLATENCY\tTARGET\tTHROTTLED\tOMEGA\tQUEUES";
+	json_object *array = json_object_new_array();
+	struct sample *now = NULL;
+
+	for_each_object(controller, CONTROLLER) {
+		struct rates rates;
+
+		now = take_sample(controller, now);
+		rates = rates_since(before, now);
+		if (request->json)
+			json_object_array_add(array, json_of(controller, &rates));
+		else
+			rows = text("%s\n%s", rows, row_of(controller, &rates));
+	}
+	if (print && request->json) {
+		puts(json_object_to_json_string_ext(array, JSON_C_TO_STRING_PLAIN));
+	} else if (print) {
+		fputs(isatty(STDOUT_FILENO) ? CLEAR_SCREEN : "", stdout);
+		print_table(split(rows, "\n"));
+	}
+	json_object_put(array);
+	for (struct sample *next; before; before = next) {
+		next = before->next;
+		free(before);
+	}
+	return now;
+}
+
+bool top(const struct request *request)
+{
+	double seconds = request->seconds ?: 1;
+	struct timespec interval = { seconds, (seconds - (time_t)seconds) * 1e9 };
+	struct sample *samples = refresh(request, NULL, false);
+
+	if (!exists(POOLS))
+		return failure("lpns.ko is not loaded; start with \"lpnsctl controller create\"");
+	for (u64 shown = 0; (!request->count || shown < request->count) && !fflush(stdout); shown++) {
+		forget_all();
+		nanosleep(&interval, NULL);
+		samples = refresh(request, samples, true);
+	}
+	return true;
+}

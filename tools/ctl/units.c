@@ -1,0 +1,52 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The module's own loader, reading through file descriptors. */
+#include <fcntl.h>
+#include <unistd.h>
+
+#include "device.h"
+
+static int read_blocks(struct lpns_loader *loader, u32 device, u32 block, u32 count)
+{
+	int fd = container_of(loader, struct units, loader)->fds[device];
+	ssize_t bytes = count * LPNS_BLOCK_BYTES;
+
+	return pread(fd, loader->buffer, bytes, (off_t)block * LPNS_BLOCK_BYTES) == bytes ? 0 : -EIO;
+}
+
+/* @units is zeroed. Close it whatever the result. */
+const char *units_open(struct units *units, char * const *paths, int flags)
+{
+	struct lpns_loader *loader = &units->loader;
+
+	if (!*paths || count_words(paths) > LPNS_MAX_UNITS)
+		return text("give from %d to %d units", LPNS_MIN_UNITS, LPNS_MAX_UNITS);
+	loader->read = read_blocks;
+	loader->buffer = allocate(LPNS_STRIPE_BYTES);
+	for (; *paths; paths++) {
+		int fd = open(*paths, flags | O_CLOEXEC);
+
+		if (fd < 0 && errno == EBUSY)
+			return text("%s is in use: it is mounted, assembled or assigned, or is given twice",
+				    *paths);
+		if (fd < 0)
+			return text("%s: %s", *paths, strerror(errno));
+		/* The module does not go through the page cache. */
+		posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
+		units->fds[loader->nr_devices] = fd;
+		loader->names[loader->nr_devices] = *paths;
+		loader->blocks[loader->nr_devices++] = max(lseek(fd, 0, SEEK_END), 0L) / LPNS_BLOCK_BYTES;
+	}
+	return NULL;
+}
+
+const char *units_load(struct units *units)
+{
+	return lpns_load(&units->loader, &units->space) ? units->loader.why : NULL;
+}
+
+void units_close(struct units *units)
+{
+	for (u32 i = 0; i < units->loader.nr_devices; i++)
+		close(units->fds[i]);
+	lpns_space_exit(&units->space);
+}

@@ -1,0 +1,158 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Values as people write them: 20k, 500MiB/s, 50us. Letter case never matters. */
+#include <ctype.h>
+#include <lpns/name.h>
+
+#include "field.h"
+
+#define MAX_CPU		8191
+#define DIGITS		"0123456789"
+
+struct suffix {
+	const char *name;
+	u64 factor;
+	bool printed;
+};
+
+/* Largest first. */
+static const struct suffix counts[] = {
+	{ "G", 1000000000, true }, { "M", 1000000, true }, { "k", 1000, true }, {}
+};
+
+static const struct suffix sizes[] = {
+	{ "TiB", 1ULL << 40, true }, { "T", 1ULL << 40 }, { "TB", 1000000000000 },
+	{ "GiB", 1 << 30, true }, { "G", 1 << 30 }, { "GB", 1000000000 },
+	{ "MiB", 1 << 20, true }, { "M", 1 << 20 }, { "MB", 1000000 },
+	{ "KiB", 1 << 10, true }, { "K", 1 << 10 }, { "kB", 1000 }, { "B", 1, true }, {}
+};
+
+static const struct suffix times[] = {
+	{ "s", 1000000000, true }, { "ms", 1000000, true }, { "us", 1000, true },
+	{ "µs", 1000 }, { "μs", 1000 }, { "ns", 1, true }, {}
+};
+
+u64 nanoseconds_in(enum unit unit)
+{
+	return unit == MILLISECONDS ? 1000000 : unit == MICROSECONDS ? 1000 : unit == NANOSECONDS;
+}
+
+static const struct suffix *suffixes_of(enum unit unit)
+{
+	return unit == COUNT ? counts : nanoseconds_in(unit) ? times : sizes;
+}
+
+static u64 factor_of(enum unit unit, char *name)
+{
+	size_t length = strlen(name);
+
+	if (unit == BYTE_RATE && length >= 2 && !strcasecmp(name + length - 2, "/s"))
+		name[length - 2] = '\0';
+	for (const struct suffix *suffix = suffixes_of(unit); suffix->name; suffix++)
+		if (!strcasecmp(suffix->name, name))
+			return suffix->factor;
+	return *name ? 0 : nanoseconds_in(unit) ?: 1;
+}
+
+/* A fraction needs a suffix: a bare 1.000 may have been meant as a thousand. */
+static bool parse_number(enum unit unit, const char *value, u64 *number)
+{
+	size_t whole = strspn(value, DIGITS);
+	size_t decimals = value[whole] == '.' ? strspn(value + whole + 1, DIGITS) : 0;
+	char *suffix = trim(text("%s", value + whole + (decimals ? decimals + 1 : 0)));
+	__uint128_t scaled = 0, divisor = nanoseconds_in(unit) ?: 1;
+	u64 factor = factor_of(unit, suffix);
+
+	if (!whole || whole + decimals > 20 || !factor || (decimals && !*suffix))
+		return false;
+	for (const char *c = value; c < value + whole + decimals + !!decimals; c++)
+		scaled = *c == '.' ? scaled : scaled * 10 + (*c - '0');
+	while (decimals--)
+		divisor *= 10;
+	scaled *= factor;
+	*number = scaled / divisor;
+	return !(scaled % divisor) && scaled / divisor <= U64_MAX;
+}
+
+static const char *parse_cpus(const char *value)
+{
+	char **ranges = split(value, ",");
+
+	if (!strcasecmp(value, "all"))
+		return "all";
+	for (char **range = ranges; *range; range++) {
+		char *last = *range, *first = trim(strsep(&last, "-"));
+		u64 from, to;
+
+		if (!parse_number(COUNT, first, &from) ||
+		    !parse_number(COUNT, last ? trim(last) : first, &to) || from > to || to > MAX_CPU)
+			return NULL;
+		*range = from == to ? text("%llu", from) : text("%llu-%llu", from, to);
+	}
+	return *ranges ? join(ranges, ",") : NULL;
+}
+
+static const char *expected(const struct field *field)
+{
+	const char *words = field->words ? join(split(field->words, "|"), " or ") : NULL;
+
+	if (field->unit == WORD)
+		return words;
+	return text("%s%s%s from %s to %s", words ?: "", words ? ", or " : "",
+		    field->unit == COUNT ? "a whole number, such as 8 or 20k," :
+		    field->unit == BYTES ? "a size, such as 64MiB," :
+		    field->unit == BYTE_RATE ? "a rate, such as 500MiB/s," :
+		    text("a time in whole %s,", rounded(field->unit, 1) + 1),
+		    exact_value(field, text("%llu", field->min)),
+		    exact_value(field, text("%llu", field->max)));
+}
+
+const char *parse_value(const struct field *field, const char *value, const char **why)
+{
+	const char *raw = NULL, *wanted;
+	u64 number;
+
+	if (field->unit == NAME) {
+		raw = !*value || lpns_name_is_valid(value) ? value : NULL;
+		wanted = "a name: " LPNS_NAME_RULE;
+	} else if (field->unit == CPU_LIST) {
+		raw = parse_cpus(value);
+		wanted = "all, or a list of CPUs such as 2-5,8";
+	} else {
+		for (char **word = split(field->words ?: "", "|"); *word; word++)
+			raw = strcasecmp(*word, value) ? raw : *word;
+		if (field->unit != WORD && parse_number(field->unit, value, &number) &&
+		    number >= field->min && number <= field->max)
+			raw = text("%llu", number);
+		wanted = expected(field);
+	}
+	if (!raw)
+		*why = text("%s must be %s, not \"%s\"", field->name, wanted, value);
+	return raw;
+}
+
+const char *exact_value(const struct field *field, const char *raw)
+{
+	u64 number = strtoull(raw, NULL, 10) * (nanoseconds_in(field->unit) ?: 1);
+
+	if (field->unit < COUNT || field->unit == FRACTION || !number)
+		return raw;
+	for (const struct suffix *suffix = suffixes_of(field->unit); suffix->name; suffix++)
+		if (suffix->printed && !(number % suffix->factor))
+			return text("%llu%s%s", number / suffix->factor, suffix->name,
+				    field->unit == BYTE_RATE ? "/s" : "");
+	return raw;
+}
+
+const char *rounded(enum unit unit, double value)
+{
+	const struct suffix *suffix = suffixes_of(unit);
+
+	value *= nanoseconds_in(unit) ?: 1;
+	while (suffix->name && !(suffix->printed && value >= suffix->factor))
+		suffix++;
+	if (!suffix->name)
+		return text("%.3g", value);
+	value /= suffix->factor;
+	return text(value < 999.5 ? "%.3g%s%s" : "%.0f%s%s", value, suffix->name,
+		    unit == BYTE_RATE ? "/s" : "");
+}

@@ -1,0 +1,89 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "config.h"
+
+static const struct value *setting(struct section *section, const char *key)
+{
+	return setting_of(section, find_field(section->kind, key));
+}
+
+static bool need(struct config *config, const struct section *section, const struct value *value,
+		 const char *key)
+{
+	return value->text || config_fails(config, section->line, "%s %s needs \"%s = ...\"",
+					   kind_names[section->kind], section->name, key);
+}
+
+static bool need_pool(struct config *config, const struct section *section, bool with_units)
+{
+	const struct section *pool = find_section(config, POOL, section->pool.text);
+
+	if (!pool)
+		return config_fails(config, section->pool.line, "there is no [pool %s]",
+				    section->pool.text);
+	return !with_units || pool->units.text ||
+	       config_fails(config, section->line, "pool %s has no \"unit = ...\" lines", pool->name);
+}
+
+static bool verify_volume(struct config *config, const struct section *volume)
+{
+	return need_pool(config, volume, true) && need(config, volume, &volume->size, "size") &&
+	       (!(strtoull(volume->size.text, NULL, 10) % size_field.min) ||
+		config_fails(config, volume->size.line, "size must be a multiple of 4KiB"));
+}
+
+static bool verify_limits(struct config *config, struct section *controller)
+{
+	const struct value *target = setting(controller, "latency_target_us");
+	const char *set = setting(controller, "qos_set")->text;
+
+	if (target->text && !same(target->text, "0") && !same(controller->type.text, "latency"))
+		return config_fails(config, target->line, "a latency target needs \"type = latency\"");
+	for_each_field(field, CONTROLLER)
+		if (set && *set && starts_with(field->name, OWN_SET) && setting_of(controller, field)->text)
+			return config_fails(config, setting_of(controller, field)->line,
+					    "this controller shares a set; put %s under [qos %s/%s]",
+					    last_part(field->name), controller->pool.text, set);
+	return true;
+}
+
+static bool verify_controller(struct config *config, struct section *controller)
+{
+	if (!need(config, controller, &controller->pool, "pool") ||
+	    !need(config, controller, &controller->type, "type") || !need_pool(config, controller, false))
+		return false;
+	for (const struct value *ns = controller->namespaces; ns < controller->namespaces + MAX_NSID;
+	     ns++) {
+		const char *volume = ns->text && *ns->text != '/' ?
+				     text("%s/%s", controller->pool.text, strchr(ns->text, ':') + 1) : NULL;
+
+		if (volume && !find_section(config, VOLUME, volume))
+			return config_fails(config, ns->line, "there is no [volume %s]", volume);
+	}
+	return verify_limits(config, controller);
+}
+
+static bool verify_set(struct config *config, const struct section *set)
+{
+	if (same(last_part(set->name), RELOCATION_SET))
+		return need_pool(config, set, true);
+	for_each_section(controller, config, CONTROLLER)
+		if (same(controller->pool.text, set->pool.text) &&
+		    same(setting(controller, "qos_set")->text, last_part(set->name)))
+			return true;
+	return config_fails(config, set->line, "no controller of pool %s has \"qos_set = %s\"",
+			    set->pool.text, last_part(set->name));
+}
+
+bool config_verify(struct config *config)
+{
+	for (struct section *section = config->sections; section; section = section->next) {
+		bool sound = section->kind == POOL ? need(config, section, &section->device, "device") :
+			     section->kind == VOLUME ? verify_volume(config, section) :
+			     section->kind == CONTROLLER ? verify_controller(config, section) :
+			     verify_set(config, section);
+
+		if (!sound)
+			return false;
+	}
+	return true;
+}

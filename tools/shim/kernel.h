@@ -1,0 +1,109 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * As much of the kernel as the module's pure sources use, for one thread in user space. The
+ * Makefile includes this ahead of them, and makes an empty file of each header that they name.
+ */
+#ifndef SHIM_KERNEL_H
+#define SHIM_KERNEL_H
+
+#include <assert.h>
+#include <endian.h>
+#include <errno.h>
+#include <linux/types.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <zlib.h>
+
+#include "list.h"
+
+typedef __u8 u8;
+typedef __u16 u16;
+typedef __u32 u32;
+typedef __u64 u64;
+typedef __s64 s64;
+
+#define U32_MAX		(~0U)
+#define U64_MAX		(~0ULL)
+#define NSEC_PER_MSEC	1000000L
+#define NSEC_PER_SEC	1000000000L
+
+#define ARRAY_SIZE(array)		(sizeof(array) / sizeof((array)[0]))
+#define container_of(ptr, type, member)	((type *)((char *)(ptr) - offsetof(type, member)))
+#define struct_size(ptr, member, nr)	(sizeof(*(ptr)) + (nr) * sizeof(*(ptr)->member))
+
+#define READ_ONCE(place)		(place)
+#define WRITE_ONCE(place, value)	((place) = (value))
+#define smp_store_release(ptr, value)	(*(ptr) = (value))	/* one thread */
+#define cond_resched()			((void)0)
+#define atomic_t			int
+#define __printf(string, first)		__attribute((format(printf, string, first)))
+
+#define GFP_KERNEL		0
+#define __GFP_NOWARN		0
+#define __GFP_RETRY_MAYFAIL	0
+#define kcalloc(nr, bytes, gfp)	calloc(nr, bytes)
+#define kzalloc(bytes, gfp)	calloc(1, bytes)
+#define kfree			free
+#define kvcalloc		kcalloc
+#define kvzalloc		kzalloc
+#define kvfree			free
+
+#define cpu_to_le32		htole32
+#define cpu_to_le64		htole64
+#define le32_to_cpu		le32toh
+#define le64_to_cpu(value)	((u64)le64toh(value))
+#define crc32_le(crc, data, bytes)	(~(u32)crc32(~(u32)(crc), data, bytes))
+
+#define DIV_ROUND_UP(value, divisor)	(((value) + (divisor) - 1) / (divisor))
+#define round_up(value, power)		((((value) - 1) | ((typeof(value))(power) - 1)) + 1)
+#define BIT_ULL(bit)			(1ULL << (bit))
+#define BITS_TO_LONGS(bits)		DIV_ROUND_UP(bits, 64)
+#define hweight64			__builtin_popcountll
+#define __ffs64				__builtin_ctzll
+
+static inline bool test_bit(unsigned long bit, const unsigned long *map)
+{
+	return map[bit / 64] >> bit % 64 & 1;
+}
+
+static inline bool __test_and_set_bit(unsigned long bit, unsigned long *map)
+{
+	bool was = test_bit(bit, map);
+
+	map[bit / 64] |= 1UL << bit % 64;
+	return was;
+}
+
+#define min(a, b) \
+	({ typeof(a) min_a = (a); typeof(b) min_b = (b); min_a < min_b ? min_a : min_b; })
+#define max(a, b) \
+	({ typeof(a) max_a = (a); typeof(b) max_b = (b); max_a > max_b ? max_a : max_b; })
+#define min_t(type, a, b)		min((type)(a), (type)(b))
+#define max_t(type, a, b)		max((type)(a), (type)(b))
+#define clamp(value, low, high)		min(max(value, low), high)
+#define clamp_t(type, value, low, high)	clamp((type)(value), (type)(low), (type)(high))
+
+static inline u64 min_not_zero(u64 a, u64 b)
+{
+	return !a || (b && b < a) ? b : a;
+}
+
+static inline u64 div_u64(u64 dividend, u32 divisor)
+{
+	return dividend / divisor;
+}
+
+static inline u64 div64_u64(u64 dividend, u64 divisor)
+{
+	return dividend / divisor;
+}
+
+static inline u64 mul_u64_u64_div_u64(u64 a, u64 b, u64 divisor)
+{
+	return (__uint128_t)a * b / divisor;
+}
+
+#endif /* SHIM_KERNEL_H */

@@ -1,0 +1,220 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The options and the report of "lpns-sim upi". */
+#include <err.h>
+#include <getopt.h>
+
+#include "../lib/number.h"
+#include "keys.h"
+#include "upi.h"
+
+static const char usage[] =
+"Usage: lpns-sim upi [options] --volume KEYS [--volume KEYS]...\n"
+"Simulate volumes on flash chips under lpns's own placement. KEYS are key=value, joined by commas.\n"
+"\n"
+"  --flash KEYS    channels (3), chips on each (4), blocks of a chip (2048), pages of a block (512),\n"
+"                  page_size (16k), read_us (50), program_us (500), erase_us (5000),\n"
+"                  channel_mb_s (400), spare in percent of the volumes' capacity (27)\n"
+"  --upi KEYS      as in sysfs: policy, relocation, window_ms\n"
+"  --volume KEYS   size; reads and writes a second on average (0); peak_reads and peak_writes,\n"
+"                  which last burst seconds on average (60); read_size and write_size on\n"
+"                  average (4k); sequential in percent (0); hot=80 for 80% of requests in 20%\n"
+"                  of the volume; exponent (1)\n"
+"  --seconds N     to simulate (600)\n"
+"  --seed N        (1)\n"
+"  --json          report in JSON\n";
+
+static bool flash_key(void *context, const char *key, const char *value)
+{
+	struct upi_sim *sim = context;
+	struct flash *flash = &sim->flash;
+
+	if (IS("channels"))
+		flash->channels = parse_count(key, value, 1, LPNS_MAX_UNITS);
+	else if (IS("chips"))
+		flash->chips_per_channel = parse_count(key, value, 1, LPNS_MAX_UNITS);
+	else if (IS("blocks"))
+		flash->blocks = parse_count(key, value, 16, 65536);
+	else if (IS("pages"))
+		flash->block_shift = LPNS_MIN_SEGMENT_SHIFT +
+			choice(key, value, (const char *[]){ "16", "32", "64", "128", "256", "512", NULL },
+			       "a power of two from 16 to 512");
+	else if (IS("page_size"))
+		flash->page_bytes = clamp(parse_bytes(key, value), 512ULL, 1ULL << 20);
+	else if (IS("read_us"))
+		flash->ns[FLASH_READ] = parse_count(key, value, 1, 100000) * 1000;
+	else if (IS("program_us"))
+		flash->ns[FLASH_PROGRAM] = parse_count(key, value, 1, 100000) * 1000;
+	else if (IS("erase_us"))
+		flash->ns[FLASH_ERASE] = micros_ns(key, value);
+	else if (IS("channel_mb_s"))
+		flash->channel_bytes_per_ns = parse_count(key, value, 1, 1000000) / 1e3;
+	else if (IS("spare"))
+		sim->spare_percent = parse_count(key, value, 1, 1000);
+	else
+		return false;
+	return true;
+}
+
+static bool upi_key(void *context, const char *key, const char *value)
+{
+	static const char * const policies[] = { "upi", "partitioned", "unified", NULL };
+	static const char * const relocations[] = { "lazy", "eager", NULL };
+	struct lpns_upi_settings *settings = context;
+
+	if (IS("policy"))
+		settings->policy = choice(key, value, policies, "upi, partitioned or unified");
+	else if (IS("relocation"))
+		settings->eager = choice(key, value, relocations, "lazy or eager");
+	else if (IS("window_ms"))
+		settings->window_ms = parse_count(key, value, 10, 60000);
+	else
+		return false;
+	return true;
+}
+
+/* A mean size may have a fraction, as in 31.5k. */
+static double mean_bytes(const char *key, const char *value)
+{
+	char *rest;
+	double kib = strtod(value, &rest);
+
+	return kib > 0 && !strcasecmp(rest, "k") ? kib * 1024 : parse_bytes(key, value);
+}
+
+static bool volume_key(void *context, const char *key, const char *value)
+{
+	struct client *client = context;
+	struct stream *stream = &client->streams[!!strstr(key, "write")];
+
+	if (IS("size"))
+		client->locality.size_bytes = parse_bytes(key, value);
+	else if (IS("reads") || IS("writes"))
+		stream->iops = strcmp(value, "0") ? parse_real(key, value) : 0;
+	else if (IS("peak_reads") || IS("peak_writes"))
+		stream->peak_iops = parse_real(key, value);
+	else if (IS("read_size") || IS("write_size"))
+		stream->mean_bytes = mean_bytes(key, value);
+	else if (IS("burst"))
+		client->locality.burst_seconds = parse_real(key, value);
+	else if (IS("sequential"))
+		client->locality.sequential_percent = parse_count(key, value, 0, 100);
+	else if (IS("hot"))
+		client->locality.hot_percent = parse_count(key, value, 0, 99);
+	else if (IS("exponent"))
+		client->exponent = parse_count(key, value, 1, LPNS_MAX_EXPONENT);
+	else
+		return false;
+	return true;
+}
+
+static void add_volume(struct upi_sim *sim, char *keys)
+{
+	struct client *client = &sim->clients[sim->nr_clients];
+
+	if (sim->nr_clients++ == MAX_SIM_VOLUMES)
+		errx(EXIT_USAGE, "give at most %d volumes", MAX_SIM_VOLUMES);
+	client->exponent = 1;
+	client->locality.burst_seconds = 60;
+	parse_keys(client, "volume", keys, volume_key);
+	if (client->locality.size_bytes < 2 << 20)
+		errx(EXIT_USAGE, "a volume needs a size, of 2MiB or more");
+}
+
+static void parse(struct upi_sim *sim, int argc, char **argv)
+{
+	static const struct option options[] = {
+		{ "flash", required_argument, NULL, 'f' },
+		{ "upi", required_argument, NULL, 'u' },
+		{ "volume", required_argument, NULL, 'v' },
+		{ "seconds", required_argument, NULL, 's' },
+		{ "seed", required_argument, NULL, 'e' },
+		{ "json", no_argument, NULL, 'j' },
+		{ "help", no_argument, NULL, 'h' },
+		{}
+	};
+
+	for (int letter; (letter = getopt_long(argc, argv, "h", options, NULL)) != -1;) {
+		if (letter == 'f')
+			parse_keys(sim, "flash", optarg, flash_key);
+		else if (letter == 'u')
+			parse_keys(&sim->settings, "upi", optarg, upi_key);
+		else if (letter == 'v')
+			add_volume(sim, optarg);
+		else if (letter == 's')
+			sim->length_ns = seconds_ns("seconds", optarg);
+		else if (letter == 'e')
+			sim->seed = parse_count("seed", optarg, 0, U64_MAX);
+		else if (letter == 'j')
+			sim->json = true;
+		else if (letter == 'h')
+			exit(fputs(usage, stdout) < 0);
+		else
+			errx(EXIT_USAGE, "see --help");
+	}
+	if (optind != argc || !sim->nr_clients)
+		errx(EXIT_USAGE, "give at least one --volume, and nothing but options; see --help");
+	if (sim->flash.channels * sim->flash.chips_per_channel > LPNS_MAX_UNITS)
+		errx(EXIT_USAGE, "there can be at most %d chips", LPNS_MAX_UNITS);
+}
+
+static double amplification(const struct lpns_volume *volume)
+{
+	return 1 + (double)volume->moved_blocks / (volume->written_blocks ?: 1);
+}
+
+static void report_json(const struct upi_sim *sim)
+{
+	json_object *report = json_object_new_object(), *volumes = json_object_new_array();
+
+	for (const struct client *client = sim->clients; client < sim->clients + sim->nr_clients;
+	     client++) {
+		json_object *object = json_object_new_object();
+
+		tally_json(&client->tally, object);
+		json_add_count(object, "units", hweight64(client->volume->share.set));
+		json_add_count(object, "spills", client->volume->spills);
+		json_add_real(object, "write_amplification", amplification(client->volume));
+		json_object_array_add(volumes, object);
+	}
+	json_add_count(report, "transfers", sim->space.sets.transfers);
+	json_object_object_add(report, "volumes", volumes);
+	json_finish(report);
+}
+
+static void report_text(const struct upi_sim *sim)
+{
+	for (u32 i = 0; i < sim->nr_clients; i++) {
+		const struct lpns_volume *volume = sim->clients[i].volume;
+
+		printf("volume %u: %d units at the end, write amplification %.2f, %llu spills\n", i + 1,
+		       hweight64(volume->share.set), amplification(volume), volume->spills);
+		tally_print(&sim->clients[i].tally);
+	}
+	printf("simulated: %llu units changed hands\n", sim->space.sets.transfers);
+}
+
+int upi_main(int argc, char **argv)
+{
+	/* Table 1 of the UPI paper. Its 28% spare is 27% once summaries have their pages. */
+	static struct upi_sim sim = {
+		.flash = {
+			.channels = 3, .chips_per_channel = 4, .blocks = 2048, .block_shift = 9,
+			.page_bytes = 16384, .ns = { 50000, 500000, 5000000 },
+			.channel_bytes_per_ns = 0.4,
+		},
+		.spare_percent = 27,
+		.settings = LPNS_UPI_DEFAULTS,
+		.length_ns = 600 * NSEC_PER_SEC,
+		.seed = 1,
+	};
+
+	parse(&sim, argc, argv);
+	sim.settings.read_ns = sim.flash.ns[FLASH_READ];
+	sim.settings.program_ns = sim.flash.ns[FLASH_PROGRAM];
+	upi_run(&sim);
+	if (sim.json)
+		report_json(&sim);
+	else
+		report_text(&sim);
+	return EXIT_SUCCESS;
+}

@@ -1,0 +1,350 @@
+// SPDX-License-Identifier: GPL-2.0
+/* What upi/'s mapper, log and collector do in the module, in simulated time. */
+#include <err.h>
+
+#include "../lib/number.h"
+#include "../lib/random.h"
+#include "upi.h"
+
+/* What a tenant's mapper has in flight at most. */
+#define MAX_PARTS	256
+
+enum { WINDOW = FLASH_EVENT + 1, READ_ARRIVES, WRITE_ARRIVES };
+
+struct request {
+	struct list_head node;
+	struct client *client;
+	bool write;
+	u32 bytes;
+	u32 block;		/* the next that has no operation yet */
+	u32 end;
+	u32 pending;		/* operations, and one while there are more to make */
+	u64 arrived_ns;
+};
+
+/* With no request, it is the collector's if it has a volume. */
+struct op {
+	struct flash_op flash;
+	struct request *request;
+	struct lpns_volume *volume;
+	u32 block;
+	u32 place;
+	u32 old_place;
+};
+
+static void *allocate(size_t nr, size_t bytes)
+{
+	void *memory = calloc(nr, bytes);
+
+	if (!memory)
+		err(EXIT_FAILURE, "the simulation");
+	return memory;
+}
+
+static void put_request(struct upi_sim *sim, struct request *request)
+{
+	if (--request->pending)
+		return;
+	if (sim->timed)
+		tally_add(&request->client->tally, request->write, request->bytes,
+			  sim->now_ns - request->arrived_ns, sim->now_ns);
+	free(request);
+}
+
+static void take_effect(struct upi_sim *sim, const struct op *op)
+{
+	if (op->flash.kind == FLASH_PROGRAM && op->volume) {
+		op->volume->writes_in_flight -= !!op->request;
+		if (op->request || lpns_map_get(&op->volume->map, op->block) == op->old_place)
+			lpns_place_written(&sim->space, op->volume, op->block, op->place);
+		else
+			lpns_place_abandoned(&sim->space, op->place);
+	}
+	if (op->request)
+		put_request(sim, op->request);
+	else if (op->volume)
+		sim->collector.in_flight--;
+}
+
+static void issue(struct upi_sim *sim, enum flash_kind kind, struct op op)
+{
+	struct op *copy;
+
+	op.flash.kind = kind;
+	op.flash.chip = lpns_segment_at(&sim->space, op.place)->unit;
+	op.flash.background = !op.request;
+	if (op.request)
+		op.request->pending++;
+	else if (op.volume)
+		sim->collector.in_flight++;
+	if (kind == FLASH_PROGRAM)
+		sim->block_at[op.place] = op.block;
+
+	if (!sim->timed) {
+		take_effect(sim, &op);
+		return;
+	}
+	copy = allocate(1, sizeof(*copy));
+	*copy = op;
+	flash_submit(&sim->flash, &sim->events, &copy->flash, sim->now_ns);
+}
+
+/* Returns false if a write has to wait for space. */
+static bool cut(struct upi_sim *sim, struct request *request)
+{
+	struct op op = { .request = request, .volume = request->client->volume };
+
+	for (; request->block < request->end; request->block++) {
+		u32 count = 1;
+
+		if (request->write &&
+		    (lpns_write_must_wait(op.volume) || op.volume->writes_in_flight == MAX_PARTS))
+			return false;
+		op.block = request->block;
+		op.place = request->write ? lpns_take_places(&sim->space, op.volume, op.block, &count) :
+					    lpns_map_get(&op.volume->map, op.block);
+		if (!op.place)
+			return false;
+		if (!request->write)
+			lpns_count_reads(&sim->space, op.volume, op.place, 1);
+		issue(sim, request->write ? FLASH_PROGRAM : FLASH_READ, op);
+	}
+	return true;
+}
+
+static void drain_backlog(struct upi_sim *sim, struct client *client)
+{
+	while (!list_empty(&client->backlog)) {
+		struct request *request = list_first_entry(&client->backlog, struct request, node);
+
+		if (!cut(sim, request))
+			return;
+		list_del(&request->node);
+		put_request(sim, request);
+	}
+}
+
+/* Returns false if it has to wait. */
+static bool collect(struct upi_sim *sim)
+{
+	struct collector *collector = &sim->collector;
+	struct lpns_space *space = &sim->space;
+	u32 start = collector->victim << space->geo.segment_shift, count = 1;
+	struct op op = { .volume = space->volumes[space->segments[collector->victim].volume] };
+
+	if (collector->nr) {
+		for (; collector->nr; collector->nr--) {
+			op.old_place = collector->places[collector->nr - 1];
+			op.block = sim->block_at[op.old_place];
+			op.place = lpns_take_relocation(space, op.volume, &op.block, &count);
+			if (!op.place)
+				return false;
+			issue(sim, FLASH_PROGRAM, op);
+		}
+		return true;
+	}
+	do {
+		op.place = start + collector->offset;
+		if (lpns_map_get(&op.volume->map, sim->block_at[op.place] % op.volume->blocks) !=
+		    op.place || !collector->offset)
+			continue;
+		collector->places[collector->nr++] = op.place;
+		issue(sim, FLASH_READ, op);
+	} while (++collector->offset % LPNS_STRIPE_BLOCKS);
+	return true;
+}
+
+static bool collector_step(struct upi_sim *sim)
+{
+	struct collector *collector = &sim->collector;
+
+	if (collector->in_flight)
+		return false;
+	if (collector->victim != LPNS_NO_SEGMENT &&
+	    (collector->nr || collector->offset <= lpns_segment_blocks(&sim->space)))
+		return collect(sim);
+	if (collector->victim == LPNS_NO_SEGMENT && !sim->space.changed && !sim->space.nr_hungry)
+		return false;
+	sim->space.changed = false;
+	collector->victim = lpns_pick_victim(&sim->space);
+	collector->offset = 0;
+	return collector->victim != LPNS_NO_SEGMENT;
+}
+
+/* Summaries are written and dead segments erased in the background, and nothing waits for it. */
+static void tidy(struct upi_sim *sim)
+{
+	struct lpns_space *space = &sim->space;
+	u32 shift = space->geo.segment_shift;
+
+	while (!list_empty(&space->closing)) {
+		struct lpns_head *head = list_first_entry(&space->closing, struct lpns_head, node);
+
+		issue(sim, FLASH_PROGRAM, (struct op){ .place = head->segment << shift });
+		lpns_head_closed(space, head);
+	}
+	for (u32 number = lpns_take_dying(space), next; number != LPNS_NO_SEGMENT; number = next) {
+		next = space->segments[number].next;
+		issue(sim, FLASH_ERASE, (struct op){ .place = number << shift });
+		lpns_segment_free(space, number);
+		/* The module's pin would keep it from reuse; here the collector just lets go. */
+		if (number == sim->collector.victim)
+			sim->collector = (struct collector){
+				.victim = LPNS_NO_SEGMENT, .in_flight = sim->collector.in_flight,
+			};
+	}
+}
+
+static void go_on(struct upi_sim *sim)
+{
+	do {
+		tidy(sim);
+		for (u32 i = 0; i < sim->nr_clients; i++)
+			drain_backlog(sim, &sim->clients[i]);
+	} while (collector_step(sim));
+}
+
+static void request(struct upi_sim *sim, struct client *client, bool write, u64 offset_bytes,
+		    u32 bytes)
+{
+	struct request *request = allocate(1, sizeof(*request));
+
+	*request = (struct request){
+		.client = client,
+		.write = write,
+		.bytes = bytes,
+		.block = offset_bytes / sim->flash.page_bytes,
+		.end = (offset_bytes + bytes - 1) / sim->flash.page_bytes + 1,
+		.pending = 1,
+		.arrived_ns = sim->now_ns,
+	};
+	if (write) {
+		list_add_tail(&request->node, &client->backlog);
+		return;
+	}
+	cut(sim, request);
+	put_request(sim, request);
+}
+
+static void make_space(struct upi_sim *sim)
+{
+	struct lpns_geometry geo = {
+		.nr_units = sim->flash.channels * sim->flash.chips_per_channel,
+		.segment_shift = sim->flash.block_shift,
+		.segments = sim->flash.blocks,
+	};
+	u32 all = geo.nr_units * geo.segments;
+	struct lpns_space *space = &sim->space;
+	LIST_HEAD(heads);
+
+	geo.capacity = min(100ULL * all / (100 + sim->spare_percent), all - LPNS_MIN_SPARE + 0ULL);
+	if (lpns_space_init(space, &geo) || lpns_space_make_heads(space, sim->nr_clients, &heads))
+		err(EXIT_FAILURE, "the chips");
+	lpns_space_add_heads(space, &heads);
+	sim->block_at = allocate((size_t)all << geo.segment_shift, sizeof(*sim->block_at));
+	while (all--)
+		lpns_segment_free(space, all);
+	space->sets.settings = sim->settings;
+	space->stripe_blocks = 1;
+
+	for (u32 i = 0; i < sim->nr_clients; i++) {
+		struct client *client = &sim->clients[i];
+		u64 blocks = client->locality.size_bytes / sim->flash.page_bytes;
+
+		if (blocks > lpns_space_room_for(space, NULL))
+			errx(EXIT_USAGE, "volume %u does not fit: %llu bytes are left", i + 1,
+			     (u64)lpns_space_room_for(space, NULL) * sim->flash.page_bytes);
+		client->locality.size_bytes = blocks * sim->flash.page_bytes;
+		client->volume = lpns_volume_make("", blocks, LPNS_BLOCK_SHIFT);
+		if (!client->volume)
+			err(EXIT_FAILURE, "the volumes");
+		client->volume->id = i;
+		client->volume->share.exponent = client->exponent;
+		lpns_space_add(space, client->volume);
+		INIT_LIST_HEAD(&client->backlog);
+	}
+	lpns_space_lay_out(space);
+}
+
+/* Every page is written, in random order, and then half as many again, so that collection runs. */
+static void precondition(struct upi_sim *sim, u64 *random)
+{
+	u32 page_bytes = sim->flash.page_bytes, most = 0;
+	/* A prime above any count of pages, so that stepping by it visits each once. */
+	const u64 stride = 4294967311;
+
+	for (u32 i = 0; i < sim->nr_clients; i++)
+		most = max(most, sim->clients[i].volume->blocks);
+	for (u64 turn = 0; turn < most * 3ULL / 2; turn++) {
+		for (u32 i = 0; i < sim->nr_clients; i++) {
+			u64 blocks = sim->clients[i].volume->blocks;
+			u64 block = turn < blocks ? turn * (stride % blocks) % blocks :
+						    random_below(random, blocks);
+
+			if (turn < blocks * 3 / 2)
+				request(sim, &sim->clients[i], true, block * page_bytes, page_bytes);
+		}
+		go_on(sim);
+	}
+	for (u32 i = 0; i < sim->nr_clients; i++) {
+		struct lpns_volume *volume = sim->clients[i].volume;
+
+		volume->share.seen = volume->activity;
+		volume->written_blocks = 0;
+		volume->moved_blocks = 0;
+		volume->spills = 0;
+	}
+}
+
+static void await(struct upi_sim *sim, struct client *client, bool write)
+{
+	stream_advance(&client->streams[write], &client->locality);
+	events_add(&sim->events, client->streams[write].at_ns, READ_ARRIVES + write, client);
+}
+
+static void handle(struct upi_sim *sim, struct event event)
+{
+	struct client *client = event.subject;
+	bool write = event.kind == WRITE_ARRIVES;
+	struct op *op = event.subject;
+
+	if (event.kind == FLASH_EVENT) {
+		flash_end(&sim->flash, &sim->events, &op->flash, sim->now_ns);
+		take_effect(sim, op);
+		free(op);
+	} else if (event.kind == WINDOW) {
+		lpns_space_fade(&sim->space);
+		lpns_space_end_window(&sim->space);
+		sim->space.changed = true;
+		events_add(&sim->events, sim->now_ns + sim->settings.window_ms * NSEC_PER_MSEC, WINDOW,
+			   NULL);
+	} else {
+		request(sim, client, write, client->streams[write].offset_bytes,
+			client->streams[write].bytes);
+		await(sim, client, write);
+	}
+}
+
+void upi_run(struct upi_sim *sim)
+{
+	u64 random = sim->seed;
+
+	flash_init(&sim->flash);
+	make_space(sim);
+	sim->collector.victim = LPNS_NO_SEGMENT;
+	for (u32 i = 0; i < 2 * sim->nr_clients; i++) {
+		sim->clients[i / 2].streams[i % 2].random = random_next(&random);
+		if (sim->clients[i / 2].streams[i % 2].iops)
+			await(sim, &sim->clients[i / 2], i % 2);
+	}
+	precondition(sim, &random);
+
+	sim->timed = true;
+	events_add(&sim->events, 0, WINDOW, NULL);
+	while ((sim->now_ns = sim->events.heap[0].at_ns) < sim->length_ns) {
+		handle(sim, events_take(&sim->events));
+		go_on(sim);
+	}
+	for (u32 i = 0; i < sim->nr_clients; i++)
+		sim->clients[i].tally.elapsed_ns = sim->length_ns;
+}
