@@ -12,8 +12,6 @@
 #include "../../tools/lib/random.h"
 #include "model.h"
 
-#define SECTOR_BYTES	512
-
 struct write {
 	struct write *older;
 	struct write *newer;

@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The calls by which QEMU reaches an image. Those on other files pass through. */
 #include <err.h>
+#include <errno.h>
 #include <fcntl.h>
+#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
@@ -29,6 +31,21 @@ static void __attribute__((constructor)) start(void)
 	free(name);
 }
 
+/*
+ * QEMU is told to use O_DIRECT, since otherwise it fails every flush after one that has failed.
+ * The image may be where that cannot be had.
+ */
+int open64(const char *path, int flags, ...)
+{
+	va_list arguments;
+	mode_t mode;
+
+	va_start(arguments, flags);
+	mode = va_arg(arguments, mode_t);
+	va_end(arguments);
+	return openat(AT_FDCWD, path, flags & ~O_DIRECT, mode);
+}
+
 static bool is_image(int fd)
 {
 	struct stat file;
@@ -44,6 +61,11 @@ static ssize_t command(int fd, const struct iovec *iov, int nr, off_t offset, bo
 		return write ? pwritev2(fd, iov, nr, offset, 0) : preadv2(fd, iov, nr, offset, 0);
 	for (int i = 0; i < nr; i++)
 		bytes += iov[i].iov_len;
+	/* That is how QEMU finds the size of a sector. */
+	if (bytes % SECTOR_BYTES) {
+		errno = EINVAL;
+		return -1;
+	}
 	serve(offset, bytes, write);
 	return cache_transfer(fd, iov, nr, offset, bytes, write);
 }

@@ -13,6 +13,8 @@
 #include <stdint.h>
 #include <sys/uio.h>
 
+#define SECTOR_BYTES	512
+
 /**
  * struct control - the file "<image>.control", which may change at any time
  * @servers: how many commands are served at once

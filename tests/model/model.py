@@ -32,7 +32,8 @@ class Modelled(Namespace):
         return [f"LD_PRELOAD={TOP}/build/model.so", f"LPNS_MODEL={socket}"]
 
     def node(self, socket):
-        return {"driver": "file", "filename": str(socket), "aio": "threads", "locking": "off"}
+        return {"driver": "file", "filename": str(socket), "aio": "threads", "locking": "off",
+                "cache": {"direct": True}}
 
     def qemu_args(self, name, controller, socket):
         loop = {"qom-type": "main-loop", "id": "loop", "thread-pool-min": THREADS,
