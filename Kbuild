@@ -2,6 +2,9 @@
 
 ccflags-y := -I$(src)/include -include $(src)/include/lpns/compat.h
 
+# For kernels that have gcov: make LPNS_COVERAGE=y
+GCOV_PROFILE := $(LPNS_COVERAGE)
+
 obj-m := lpns.o
 lpns-y := $(addprefix drivers/lpns/, \
 	main.o parse.o pool.o pool_sysfs.o throttle_sysfs.o hwq_sysfs.o debugfs.o qos_set.o \

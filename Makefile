@@ -3,11 +3,14 @@
 #   make [KDIR=...]   lpns.ko for a kernel (default: the running one), and the tools
 #   make demo         two KVM guests on one SSD, in an emulated host
 #   make test         every test, in the emulated host; TESTS="-k name" picks some
+#   make install      the tools, and the module through DKMS; DESTDIR and PREFIX as usual
+#   make deb          the same as two Debian packages, in build/deb
 #   make bench-NAME   the benchmark tests/bench/NAME.py, in the emulated host
 #   make lint         the linters and type checkers
 #   make docs         the manual, in build/html
 #
-# All but the first install the Debian packages that they need.
+# Documentation/testing.rst has the long tests. All but "make" and "make install"
+# install the Debian packages that they need.
 
 VERSION := $(file <VERSION)
 KDIR ?= /lib/modules/$(shell uname -r)/build
@@ -20,9 +23,9 @@ TOOL_CFLAGS = -std=gnu11 -D_GNU_SOURCE -Wall -Wextra -Wshadow -Wmissing-prototyp
 	$(shell pkg-config --cflags json-c)
 TOOL_LIBS = $(shell pkg-config --libs json-c) -lm
 
-objects = $(patsubst %.c,build/obj/%.o,$(wildcard $(addsuffix /*.c,$(1))))
+objects = $(addprefix build/obj/,$(subst .c,.o,$(wildcard $(addsuffix /*.c,$(1)))))
 
-.PHONY: all module tools test-tools demo test test-install power-cuts lint docs clean
+.PHONY: all module tools test-tools demo test test-install power-cuts rogue allocations soak coverage lint docs clean
 all: module tools
 
 module:
@@ -30,7 +33,8 @@ module:
 	$(MAKE) -C $(KDIR) M=$(CURDIR) modules
 
 tools: tools/lpnsctl tools/lpns-load tools/lpns-sim
-test-tools: tools build/lpns-protocol build/lpns-scribe build/model.so
+TENANTS := $(addprefix build/lpns-,protocol scribe rogue failnth)
+test-tools: tools $(TENANTS) build/model.so
 
 tools/lpns-load: $(call objects,tools/load tools/driver tools/lib)
 	$(CC) $(LDFLAGS) -o $@ $^ $(TOOL_LIBS)
@@ -57,11 +61,9 @@ $(call objects,tools/ctl): TOOL_CFLAGS += -DLPNS_VERSION='"$(VERSION)"' -Wno-unu
 tools/lpnsctl: $(SPACE) $(LOADER) $(call objects,tools/ctl tools/lib)
 	$(CC) $(LDFLAGS) -o $@ $^ $(TOOL_LIBS) -lblkid -luring -luuid -lz
 
-build/lpns-protocol: $(call objects,tests/protocol tools/driver)
+.SECONDEXPANSION:
+$(TENANTS): build/lpns-%: $$(call objects,tests/$$* tools/driver)
 	$(CC) $(LDFLAGS) -o $@ $^ -pthread
-
-build/lpns-scribe: $(call objects,tests/scribe tools/driver)
-	$(CC) $(LDFLAGS) -o $@ $^
 
 $(call objects,tests/model): TOOL_CFLAGS += -fPIC
 build/model.so: $(call objects,tests/model)
@@ -86,8 +88,21 @@ test-install:
 	@scripts/deps.sh install
 	@$(PYTHON) -m pytest -s tests/install $(TESTS)
 
+# The long forms of tests that "make test" runs briefly.
+long = @$(1) $(MAKE) -s test TEST_JOBS=0 TESTS="-s -k '$(2)'"
 power-cuts:
-	@LPNS_POWER_CUTS=200 $(MAKE) -s test TEST_JOBS=0 TESTS="-s -k 'power_cuts and 6.12'"
+	$(call long,LPNS_POWER_CUTS=200,power_cuts and 6.12)
+rogue:
+	$(call long,LPNS_ROGUE_OPERATIONS=1000000,malformed and debug)
+allocations:
+	$(call long,LPNS_ALL_ALLOCATIONS=1,each_allocation)
+soak:
+	$(call long,LPNS_SOAK_SECONDS=1800,test_soak)
+
+coverage:
+	rm -rf build/coverage/hosts
+	$(call long,LPNS_BUILD=$(CURDIR)/build/coverage LPNS_COVERAGE=y,debug)
+	@$(PYTHON) scripts/coverage.py
 
 bench-%:
 	@scripts/deps.sh bench
@@ -103,6 +118,8 @@ docs:
 	$(PYTHON) -m sphinx -q -W -b html Documentation build/html
 
 include packaging/install.mk
+# The packages are built without the tests.
+-include tests/fuzz/fuzz.mk
 
 clean:
 	rm -rf build tools/lpnsctl tools/lpns-load tools/lpns-sim Module.symvers modules.order

@@ -5,7 +5,7 @@ import os
 
 import pytest
 
-from lab import Lab, boot_host
+from lab import Lab, boot_host, save_coverage
 
 KERNELS = ["6.12", "6.1", "debug"]
 # A kernel, and whether the host runs guests.
@@ -53,6 +53,8 @@ class Hosts:
         return self.host
 
     def discard(self):
+        if self.host and not self.host.lost and os.environ.get("LPNS_COVERAGE"):
+            save_coverage(self.host)
         if self.host:
             self.host.close()
         self.host = None

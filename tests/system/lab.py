@@ -1,12 +1,15 @@
 # SPDX-License-Identifier: GPL-2.0
 """The emulated host of the tests, and one test's use of it."""
 
+import base64
 import errno
 import functools
+import io
 import json
 import os
 import re
 import shlex
+import tarfile
 
 from emu.guest import Guest
 from emu.host import Host, cpus_for_guests
@@ -58,6 +61,18 @@ def boot_host(kernel, guests, name):
     host.partition(DISK, [LARGE_MIB] * len(LARGE) + [2] * len(SMALL))
     host.take_warnings()
     return host
+
+
+def save_coverage(host):
+    """The kernel adds up the counts of every load of the module. Its files claim to be empty."""
+    if host.kernel.name != "debug":
+        return
+    archive = host.run(f"""
+        cd /sys/kernel/debug/gcov{host.modules}
+        find . -name '*.gcda' | xargs cp --parents -t $(mktemp -d /run/gcov.XXX)
+        tar -C /run/gcov.* -cz . | base64""", 300)
+    with tarfile.open(fileobj=io.BytesIO(base64.b64decode(archive))) as files:
+        files.extractall(TOP / "build/coverage/hosts" / host.scratch.name)
 
 
 def unexpected(warnings, expected=()):

@@ -162,34 +162,33 @@ static size_t narrow(char *text, size_t length)
 	return kept;
 }
 
-static char *read_text(const char *path)
+static char *read_text(const char *path, size_t *length)
 {
 	FILE *file = fopen(path, "r"), *copy;
 	char *text, block[BUFSIZ];
-	size_t length, got;
+	size_t got;
 
 	if (!file)
 		err(EXIT_USAGE, "%s", path);
-	copy = open_memstream(&text, &length);
+	copy = open_memstream(&text, length);
 	while (copy && (got = fread(block, 1, sizeof(block), file)))
 		fwrite(block, 1, got, copy);
 	if (!copy || ferror(file) || ferror(copy) || fclose(copy))
 		err(EXIT_USAGE, "%s", path);
 	fclose(file);
+	return text;
+}
 
+void trace_parse(struct trace *trace, const char *path, char *text, size_t length)
+{
+	struct reader reader = { .trace = trace, .path = path };
+	char *line, *next;
+
+	*trace = (struct trace){};
 	length = narrow(text, length);
 	text[length] = '\0';
 	if (strlen(text) != length)
 		errx(EXIT_USAGE, "%s is binary; a trace is text", path);
-	return text;
-}
-
-void trace_read(struct trace *trace, const char *path)
-{
-	struct reader reader = { .trace = trace, .path = path };
-	char *text = read_text(path), *line, *next;
-
-	*trace = (struct trace){};
 	for (line = text + (strncmp(text, UTF8_MARK, 3) ? 0 : 3); *line; line = next) {
 		char *end = line + strcspn(line, "\r\n");
 
@@ -202,5 +201,13 @@ void trace_read(struct trace *trace, const char *path)
 		errx(EXIT_USAGE, "%s has no reads or writes", path);
 	if (reader.skipped)
 		warnx("%s: leaving out %zu syncs and trims", path, reader.skipped);
+}
+
+void trace_read(struct trace *trace, const char *path)
+{
+	size_t length;
+	char *text = read_text(path, &length);
+
+	trace_parse(trace, path, text, length);
 	free(text);
 }

@@ -26,5 +26,7 @@ struct trace {
 
 /* A file that cannot be read ends the program, with the line and the cause. */
 void trace_read(struct trace *trace, const char *path);
+/* The same, of a file that has been read. @text has room for one more byte, and is spoilt. */
+void trace_parse(struct trace *trace, const char *path, char *text, size_t length);
 
 #endif /* LIB_TRACE_H */

@@ -40,6 +40,7 @@ typedef __s64 s64;
 #define cond_resched()			((void)0)
 #define atomic_t			int
 #define __printf(string, first)		__attribute((format(printf, string, first)))
+#define __aligned(bytes)		__attribute((aligned(bytes)))
 
 #define GFP_KERNEL		0
 #define __GFP_NOWARN		0

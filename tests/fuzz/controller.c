@@ -1,0 +1,275 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Registers, and admin and I/O commands. The input is a series of things that a guest, the
+ * operator, the poller and the service worker do, in any order.
+ */
+#include "../../drivers/lpns/nvme/nvme.h"
+#include "guest.h"
+
+#include <linux/nvme.h>
+
+#define QUEUES		3
+#define ENTRIES		16
+#define NAMESPACES	4
+#define CC_ENABLED	(NVME_CC_ENABLE | NVME_CC_IOSQES | NVME_CC_IOCQES)
+
+/* Where bring_up() puts the rings. */
+#define SQ_ADDR(id)	(2 * (id) * LPNS_PAGE_BYTES)
+#define CQ_ADDR(id)	(SQ_ADDR(id) + LPNS_PAGE_BYTES)
+#define SHADOW_ADDR	SQ_ADDR(QUEUES)
+
+struct lpns_backing {
+	u64 most_sectors;	/* that it has ever had; 0 while it is no namespace */
+	bool read_only;
+};
+
+static struct {
+	struct lpns_nvme *ctrl;
+	struct mutex *lock;
+	struct input input;
+	struct list_head out;
+	struct lpns_backing backings[NAMESPACES];
+	u32 doorbells[2 * QUEUES];
+} world;
+
+static void interrupt(struct lpns_bus *bus, unsigned int vector)
+{
+	assert(vector <= QUEUES);
+}
+
+static void wake(struct lpns_bus *bus)
+{
+}
+
+static void check_range(const struct lpns_io *io, u64 sector, u64 sectors)
+{
+	assert(sector < io->backing->most_sectors && sectors <= io->backing->most_sectors - sector);
+}
+
+static void check(const struct lpns_io *io)
+{
+	bool reads = io->op == LPNS_IO_READ || io->op == LPNS_IO_COMPARE;
+
+	assert(io->backing->most_sectors);
+	assert(reads || !io->backing->read_only || (io->op == LPNS_IO_DISCARD && !io->nr));
+	if (io->bytes)
+		check_range(io, io->sector, io->bytes >> LPNS_SECTOR_SHIFT);
+	for (int i = 0; io->op == LPNS_IO_DISCARD && i < io->nr; i++)
+		check_range(io, io->extents[i].sector, io->extents[i].sectors);
+	if (reads || io->op == LPNS_IO_WRITE)
+		guest_check(io->vecs, io->nr, io->bytes,
+			    io->op == LPNS_IO_READ ? LPNS_DMA_WRITE : LPNS_DMA_READ);
+}
+
+/* An I/O is checked as it ends, so that its pages and backing must have lasted until then. */
+static void poll(unsigned int to_end, int error)
+{
+	LIST_HEAD(ended);
+
+	lpns_nvme_has_cancelled(world.ctrl);
+	lpns_nvme_fetch(world.ctrl, &world.out);
+	for (; to_end && !list_empty(&world.out); to_end--) {
+		struct lpns_io *io = list_first_entry(&world.out, struct lpns_io, node);
+
+		check(io);
+		io->error = io->cancelled && !error ? -ECANCELED : error;
+		list_move_tail(&io->node, &ended);
+	}
+	if (!list_empty(&ended))
+		lpns_nvme_complete(world.ctrl, &ended);
+	now_ns += 50000;
+	lpns_nvme_signal(world.ctrl, now_ns);
+}
+
+void run_poller_for_waiter(void)
+{
+	mutex_lock(world.lock);
+	poll(LPNS_MAX_IOS, 0);
+	mutex_unlock(world.lock);
+}
+
+static void write_register(u32 offset, u32 value)
+{
+	mutex_unlock(world.lock);
+	lpns_nvme_write(world.ctrl, offset, value);
+	mutex_lock(world.lock);
+}
+
+static void ring(unsigned int doorbell)
+{
+	u32 *value = &world.doorbells[doorbell];
+
+	*value = (*value + 1) % ENTRIES;
+	guest_write(SHADOW_ADDR + doorbell * sizeof(*value), value, sizeof(*value));
+	write_register(NVME_REG_DBS + doorbell * sizeof(*value), *value);
+}
+
+static void submit(unsigned int id, struct nvme_common_command command)
+{
+	guest_write(SQ_ADDR(id) + world.doorbells[2 * id] * sizeof(command), &command, sizeof(command));
+	ring(2 * id);
+}
+
+static void admin(u8 opcode, u64 addr, u32 cdw10, u32 cdw11)
+{
+	submit(0, (struct nvme_common_command){
+		.opcode = opcode, .dptr.prp1 = addr, .dptr.prp2 = addr + LPNS_PAGE_BYTES,
+		.cdw10 = cdw10, .cdw11 = cdw11,
+	});
+	lpns_nvme_service(world.ctrl);
+	ring(1);
+}
+
+static void bring_up(bool shadowed)
+{
+	lpns_nvme_reset(world.ctrl);
+	lpns_nvme_set_bus_master(world.ctrl, true);
+	memset(world.doorbells, 0, sizeof(world.doorbells));
+	write_register(NVME_REG_AQA, (ENTRIES - 1) * 0x10001);
+	write_register(NVME_REG_ASQ, SQ_ADDR(0));
+	write_register(NVME_REG_ACQ, CQ_ADDR(0));
+	write_register(NVME_REG_CC, CC_ENABLED);
+	lpns_nvme_service(world.ctrl);
+	if (shadowed)
+		admin(nvme_admin_dbbuf, SHADOW_ADDR, 0, 0);
+	for (u32 id = 1; id < QUEUES; id++) {
+		admin(nvme_admin_create_cq, CQ_ADDR(id), (ENTRIES - 1) << 16 | id, id << 16 | 3);
+		admin(nvme_admin_create_sq, SQ_ADDR(id), (ENTRIES - 1) << 16 | id, id << 16 | 1);
+	}
+}
+
+static void submit_any(struct input *input, unsigned int id)
+{
+	struct nvme_common_command command = { .opcode = take(input, 1), .flags = take(input, 1) };
+
+	command.command_id = take(input, 1);
+	command.nsid = (signed char)take(input, 1);
+	command.dptr.prp1 = guest_address(input);
+	command.dptr.prp2 = command.flags ? take(input, 8) : guest_address(input);
+	take_bytes(input, (void *)&command + offsetof(struct nvme_common_command, cdw10), 16);
+	submit(id, command);
+}
+
+static void change_namespace(u32 slot, u8 how, u64 blocks)
+{
+	struct lpns_backing *backing = &world.backings[slot];
+	u8 shift = slot % 2 ? 12 : 9;
+
+	if (!backing->most_sectors) {
+		backing->read_only = how & 1;
+		lpns_nvme_add_ns(world.ctrl, slot + 1, &(struct lpns_ns_info){
+			backing, blocks, shift, 12, backing->read_only,
+		});
+	} else if (how & 2) {
+		lpns_nvme_resize_ns(world.ctrl, slot + 1, blocks);
+	} else {
+		lpns_nvme_remove_ns(world.ctrl, slot + 1);
+		backing->most_sectors = 0;
+		return;
+	}
+	backing->most_sectors = max(backing->most_sectors, blocks << (shift - LPNS_SECTOR_SHIFT));
+}
+
+/* The page is at many addresses. */
+static void unmap(unsigned int number)
+{
+	lpns_nvme_revoke(world.ctrl, number * LPNS_PAGE_BYTES, GUEST_BYTES - 1);
+	guest_map(number, false);
+}
+
+static void act_as_host(struct input *input, u8 action, u8 which)
+{
+	static const int errors[] = { 0, -EBADMSG, -ENODATA, -ENOSPC, -ETIMEDOUT, -EIO };
+
+	switch (action) {
+	case 0:
+		poll(which % 8, errors[which / 8 % ARRAY_SIZE(errors)]);
+		break;
+	case 1:
+		for (int times = 0; lpns_nvme_service(world.ctrl) && times < which; times++)
+			now_ns += 10 * NSEC_PER_MSEC;
+		break;
+	case 2:
+		lpns_nvme_arm(world.ctrl);
+		lpns_nvme_unfetched(world.ctrl, 1 + which % QUEUES);
+		lpns_nvme_irq_asserted(world.ctrl);
+		lpns_nvme_set_write_cache(world.ctrl, which & 0x80);
+		break;
+	case 3:
+		change_namespace(which % NAMESPACES, which / NAMESPACES, take(input, 2) + 1);
+		break;
+	case 4:
+		unmap(which % GUEST_PAGES);
+		break;
+	case 5:
+		guest_map(which % GUEST_PAGES, true);
+		break;
+	default:
+		lpns_nvme_set_bus_master(world.ctrl, which);
+	}
+}
+
+static void act(struct input *input)
+{
+	u8 action = take(input, 1) % 16, which = take(input, 1), data[16];
+	u32 offset = which % 32 * sizeof(u32) + (which & 0x80 ? NVME_REG_DBS : 0);
+
+	switch (action) {
+	case 0:
+		write_register(which == 0xff ? take(input, 2) % LPNS_NVME_REGS_BYTES & ~3 : offset,
+			       take(input, 4));
+		break;
+	case 1:
+		mutex_unlock(world.lock);
+		lpns_nvme_read(world.ctrl, offset);
+		mutex_lock(world.lock);
+		break;
+	case 2 ... 4:
+		submit_any(input, action - 2);
+		if (which & 1)
+			act_as_host(input, action == 2, which / 2);
+		break;
+	case 5:
+		ring(which % (2 * QUEUES));
+		break;
+	case 6:
+		take_bytes(input, data, sizeof(data));
+		guest_write(guest_address(input), data, 1 + which % sizeof(data));
+		break;
+	case 7:
+		bring_up(which & 1);
+		break;
+	case 8:
+		write_register(NVME_REG_CC, (CC_ENABLED | NVME_CC_SHN_NORMAL) ^ (which & 1));
+		break;
+	default:
+		act_as_host(input, action - 9, which);
+	}
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t bytes)
+{
+	static const struct lpns_bus_ops ops = { guest_page, interrupt, wake, wake };
+	struct lpns_bus bus = { &ops };
+
+	memset(&world, 0, sizeof(world));
+	world.input = (struct input){ data, bytes };
+	INIT_LIST_HEAD(&world.out);
+	guest_start();
+	world.ctrl = lpns_nvme_create(&bus, &(guid_t){});
+	world.lock = lpns_nvme_lock(world.ctrl);
+	mutex_lock(world.lock);
+	assert(!lpns_nvme_power_on(world.ctrl, QUEUES));
+	for (u32 slot = 0; slot < 3; slot++)
+		change_namespace(slot, slot == 2, 4096);
+	bring_up(take(&world.input, 1) & 1);
+	while (world.input.left)
+		act(&world.input);
+
+	lpns_nvme_power_off(world.ctrl);
+	assert(list_empty(&world.out));
+	mutex_unlock(world.lock);
+	lpns_nvme_destroy(world.ctrl);
+	guest_finish();
+	return 0;
+}

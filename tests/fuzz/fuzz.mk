@@ -1,0 +1,45 @@
+# SPDX-License-Identifier: GPL-2.0
+# libFuzzer programs, built from the product's own sources. "make fuzz-NAME" runs one.
+
+FUZZERS := controller dptr upi config trace
+FUZZ_SECONDS ?= 1200
+FUZZ_CFLAGS := -std=gnu11 -D_GNU_SOURCE -O1 -g -Wall -Werror -Wno-c2x-extensions \
+	-fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all -Iinclude -Ibuild/fuzz -Ibuild/shim \
+	-DIMAGE='"$(CURDIR)/build/fuzz/upi.img"'
+FUZZ_HEADERS := $(patsubst %,build/fuzz/linux/%.h,bitfield bits bvec err mm mutex nospec siphash \
+	timekeeping uuid wait)
+FUZZ_SHIM := tests/fuzz/shim.h
+
+.PHONY: fuzzers fuzz
+fuzzers: $(addprefix build/fuzz/,$(FUZZERS))
+fuzz: $(addprefix fuzz-,$(FUZZERS))
+
+build/fuzz/controller: tests/fuzz/guest.c $(wildcard drivers/lpns/nvme/*.c)
+build/fuzz/dptr: tests/fuzz/guest.c drivers/lpns/nvme/dptr.c
+build/fuzz/upi: $(patsubst build/obj/%.o,%.c,$(SPACE) $(LOADER)) build/fuzz/upi.img
+build/fuzz/config: $(patsubst %,tools/ctl/%.c,config decode field parse text value verify)
+build/fuzz/config: FUZZ_SHIM := tools/shim/kernel.h
+build/fuzz/trace: tools/lib/trace.c
+
+$(addprefix build/fuzz/,$(FUZZERS)): build/fuzz/%: tests/fuzz/%.c \
+		$(shell find drivers include tools tests/fuzz -name '*.h') \
+		| $(KERNEL_HEADERS) $(FUZZ_HEADERS) build/fuzz/linux/nvme.h
+	clang-14 $(FUZZ_CFLAGS) -include $(FUZZ_SHIM) -o $@ $(filter %.c,$^) -luuid -lz
+
+$(FUZZ_HEADERS):
+	@mkdir -p $(@D) && touch $@
+
+build/fuzz/linux/nvme.h:
+	@mkdir -p $(@D)
+	cp $$(scripts/kernel/prepare.sh 6.12)/usr/src/*-common/include/linux/nvme.h $@
+
+build/fuzz/upi.img: tests/fixtures/upi-v1.img.xz
+	@mkdir -p $(@D)
+	xz -dc $< >$@
+
+# Its corpus grows in build/fuzz/corpus, and a finding is left in build/fuzz.
+fuzz-%:
+	@scripts/deps.sh test
+	@$(MAKE) -s build/fuzz/$* && mkdir -p build/fuzz/corpus/$*
+	build/fuzz/$* -max_total_time=$(FUZZ_SECONDS) -timeout=25 -artifact_prefix=build/fuzz/$*- \
+		build/fuzz/corpus/$* $(wildcard tests/fuzz/seeds/$*)

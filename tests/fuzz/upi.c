@@ -1,0 +1,141 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * UPI's metadata. The input is a list of edits to a released image, which mostly get a good
+ * checksum again. Whatever the loader accepts must then take writes without running dry.
+ */
+#include <err.h>
+
+#include "../../drivers/lpns/upi/load.h"
+#include "input.h"
+
+#define UNITS		2
+#define UNIT_BLOCKS	1280
+#define MAX_EDITS	32
+#define WRITES		400
+
+struct edit {
+	u32 block;
+	u8 units;
+	bool reseal;
+	u32 offset;
+	u8 bytes;
+	u8 data[16];
+};
+
+static u8 image[UNITS][UNIT_BLOCKS][LPNS_BLOCK_BYTES];
+static u32 tagged[UNIT_BLOCKS], nr_tagged;
+static struct lpns_geometry original;
+static struct edit edits[MAX_EDITS];
+static unsigned int nr_edits;
+
+static void load_image(void)
+{
+	FILE *file = fopen(IMAGE, "r");
+
+	if (!file || !fread(image, sizeof(image), 1, file) || fclose(file))
+		err(EXIT_FAILURE, IMAGE);
+	lpns_geometry_read(&original, (void *)image[0][0]);
+	for (u32 block = 0; block < lpns_data_start(&original); block++)
+		if (lpns_stamp(image[0][block]) || lpns_stamp(image[1][block]))
+			tagged[nr_tagged++] = block;
+}
+
+static int read_edited(struct lpns_loader *loader, u32 device, u32 first, u32 count)
+{
+	assert(first + count <= loader->blocks[device] && count <= LPNS_STRIPE_BLOCKS);
+	memcpy(loader->buffer, image[device % UNITS][first], count * LPNS_BLOCK_BYTES);
+	for (const struct edit *edit = edits; edit < edits + nr_edits; edit++) {
+		struct lpns_disk_tag *tag;
+
+		if (edit->block - first >= count || !(edit->units & 1 << device))
+			continue;
+		if (!edit->bytes)
+			return -EIO;
+		tag = loader->buffer + (edit->block - first) * LPNS_BLOCK_BYTES;
+		memcpy((void *)tag + edit->offset, edit->data, edit->bytes);
+		if (edit->reseal)
+			lpns_seal(edit->block ? &original : NULL, tag, tag->kind, tag->stamp);
+	}
+	return 0;
+}
+
+static void tidy(struct lpns_space *space)
+{
+	while (!list_empty(&space->closing))
+		lpns_head_closed(space, list_first_entry(&space->closing, struct lpns_head, node));
+	for (u32 number = lpns_take_dying(space), next; number != LPNS_NO_SEGMENT; number = next) {
+		next = space->segments[number].next;
+		lpns_segment_free(space, number);
+	}
+}
+
+static void collect(struct lpns_space *space)
+{
+	u32 victim = lpns_pick_victim(space), count = 1;
+	struct lpns_volume *volume;
+
+	if (victim == LPNS_NO_SEGMENT)
+		return;
+	volume = space->volumes[space->segments[victim].volume];
+	for (u32 block = 0; block < volume->blocks; block++) {
+		u32 place = lpns_map_get(&volume->map, block);
+
+		if (!place || lpns_segment_at(space, place) != &space->segments[victim])
+			continue;
+		place = lpns_take_relocation(space, volume, &block, &count);
+		assert(place);
+		lpns_place_written(space, volume, block, place);
+	}
+}
+
+static void write_to(struct lpns_space *space, struct lpns_volume *volume)
+{
+	for (u32 i = 0; i < WRITES; i++) {
+		u32 block = i * 7919 % volume->blocks, count = min(4U, volume->blocks - block), place;
+
+		for (u32 tries = 0; !(place = lpns_take_places(space, volume, block, &count)); tries++) {
+			assert(tries < 16 * lpns_nr_segments(space));
+			tidy(space);
+			collect(space);
+		}
+		while (count--)
+			lpns_place_written(space, volume, block++, place++);
+	}
+	lpns_space_end_window(space);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t bytes)
+{
+	static u8 buffer[LPNS_STRIPE_BYTES] __aligned(8);
+	struct lpns_loader loader = { .read = read_edited, .buffer = buffer };
+	struct input input = { data, bytes };
+	struct lpns_space space = {};
+	struct lpns_volume *volume;
+
+	if (!nr_tagged)
+		load_image();
+	loader.nr_devices = (take(&input, 1) + 1) % 3 + 1;
+	for (u32 i = 0; i < loader.nr_devices; i++) {
+		loader.names[i] = "unit";
+		loader.blocks[i] = UNIT_BLOCKS;
+	}
+	for (nr_edits = 0; input.left && nr_edits < MAX_EDITS; nr_edits++) {
+		struct edit *edit = &edits[nr_edits];
+		u8 form = take(&input, 1);
+
+		edit->units = ~form & 7;
+		edit->reseal = !(form & 8);
+		edit->block = form & 16 ? take(&input, 2) % UNIT_BLOCKS : tagged[take(&input, 1) % nr_tagged];
+		edit->offset = take(&input, form & 32 ? 2 : 1) % (LPNS_BLOCK_BYTES - sizeof(edit->data));
+		edit->bytes = take(&input, 1) % (sizeof(edit->data) + 1);
+		take_bytes(&input, edit->data, edit->bytes);
+	}
+
+	if (lpns_load(&loader, &space))
+		assert(loader.why[0]);
+	else
+		lpns_for_each_volume(volume, &space)
+			write_to(&space, volume);
+	lpns_space_exit(&space);
+	return 0;
+}

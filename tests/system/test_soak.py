@@ -1,0 +1,123 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Random creation, I/O, tuning, killing and removal. "make soak" runs it for half an hour."""
+
+import collections
+import os
+import random
+import time
+
+import pytest
+
+from emu.sysfs import load_module
+from flash import Flash
+from lab import NOT_ISOLATED, SMALL
+
+SECONDS = int(os.environ.get("LPNS_SOAK_SECONDS", 20))
+KIB = 1024
+SLACK_BYTES = 2 << 20
+POOL_SETTINGS = {
+    "omega": ["auto", 2, 9, 0], "throttle": ["window", "window", "ratio", "off"],
+    "poll_cpus": ["0", "1-2", "0-3"], "throughput_pollers": [1, 2], "latency_depth": [1, 4],
+    "hwq/exclusive": [0, 1, 3], "limits/iops": [0, 500], "upi/window_ms": [50, 1000],
+    "upi/policy": ["upi", "partitioned", "unified"], "upi/relocation": ["lazy", "eager"],
+}
+TENANT_SETTINGS = {"qos/iops_rate": [0, 150], "qos/bps_rate": [0, 4 << 20], "qos_set": [" ", "a", "b"]}
+
+
+class Tenant:
+    """All of its namespace always holds data of its seed, which a later run can check."""
+
+    def __init__(self, soak, backing):
+        self.soak, self.backing, self.job = soak, backing, None
+        if backing.startswith("upi:"):
+            soak.pool["upi/add_volume"] = f"{backing[4:]} 4M {soak.chance.choice([512, 4096])}"
+        self.options = f"--verify --seed {soak.chance.getrandbits(30)} --span {KIB}k"
+        self.controller = soak.pool.create(soak.chance.choice(["latency", "throughput"]), backing)
+        self.sweep("--read-percent 0")
+
+    def sweep(self, more=""):
+        report = self.controller.load(f"{self.options} --sequential --size 64k --depth 4 "
+                                      f"--count {KIB // 64} {more}")
+        assert report["verified"] == KIB // 64
+
+    def start_or_stop(self):
+        chance, lab = self.soak.chance, self.soak.lab
+        if not self.job:
+            self.job = self.controller.start_load(
+                f"{self.options} --seconds 9999 --read-percent 40 --rate 40 "
+                f"--depth {chance.choice([1, 8])} --queues {chance.randint(1, 2)} "
+                f"--size {chance.choice(['4k', '16k', '32k'])} {chance.choice(['', '--trapped'])}")
+            return "start"
+        assert self.job.running(), self.job.output()
+        job, self.job = self.job, None
+        if chance.random() < 0.5 and self.controller.stat("active"):
+            self.soak.counts["reads verified"] += lab.stop(job)["verified"]
+            return "stop"
+        job.kill()
+        job.wait()
+        self.sweep()
+        return "kill"
+
+    def remove(self):
+        if self.job:
+            self.start_or_stop()
+        self.sweep()
+        self.controller.remove()
+        if self.backing.startswith("upi:"):
+            self.soak.pool["upi/remove_volume"] = self.backing[4:]
+
+
+class Soak:
+    def __init__(self, lab, flash):
+        self.lab, self.pool, self.chance = lab, lab.pool, random.Random(1)
+        self.tenants, self.counts = {}, collections.Counter()
+        flash.assemble()
+
+    def step(self):
+        backing = self.chance.choice([*SMALL[:3], "upi:a", "upi:b", "upi:c"])
+        tenant, draw = self.tenants.get(backing), self.chance.random()
+        if not tenant:
+            self.tenants[backing] = Tenant(self, backing)
+            return "create"
+        if draw < 0.15:
+            self.tenants.pop(backing).remove()
+            return "remove"
+        if draw < 0.55:
+            return tenant.start_or_stop()
+        folder, settings = self.chance.choice([(self.pool, POOL_SETTINGS),
+                                               (tenant.controller, TENANT_SETTINGS)])
+        name = self.chance.choice(list(settings))
+        folder[name] = self.chance.choice(settings[name])
+        return "tune"
+
+    def run(self, seconds):
+        deadline = time.monotonic() + seconds
+        while time.monotonic() < deadline:
+            self.counts[self.step()] += 1
+        while self.tenants:
+            self.tenants.popitem()[1].remove()
+        self.lab.unload()
+
+
+def memory(host):
+    """The kernel's own bytes, and pinned pages."""
+    words = host.run("rm -f /run/job*; echo 3 >/proc/sys/vm/drop_caches; sleep 2; "
+                     "grep -h -e SUnreclaim -e VmallocUsed -e nr_foll_pin /proc/meminfo /proc/vmstat")
+    slab, vmalloc, pinned, released = (int(line.split()[1]) for line in words.splitlines())
+    return (slab + vmalloc) << 10, pinned - released
+
+
+@pytest.mark.kernels("6.12")
+def test_soak(lab):
+    lab.expect(NOT_ISOLATED, "callbacks suppressed")
+    flash = Flash(lab, chip_mib=6)
+    # The first round fills the kernel's own caches.
+    Soak(lab, flash).run(SECONDS / 20)
+    before = memory(lab.host)
+    load_module(lab.host)
+    del lab.pool
+    soak = Soak(lab, flash)
+    soak.run(SECONDS)
+    after = memory(lab.host)
+    print(f"\n{dict(soak.counts)}; kernel memory {before[0] >> 10} KiB, then {after[0] >> 10}")
+    assert after[0] < before[0] + SLACK_BYTES and after[1] == before[1]
