@@ -33,7 +33,7 @@ def main() -> int:
     counts = read_counts()
     with (OUT / "missed").open("w") as missed:
         for name, lines in sorted(counts.items()):
-            print(name, *sorted(number for number, count in lines.items() if not count), file=missed)
+            print(name, *sorted(line for line, count in lines.items() if not count), file=missed)
 
     shares = []
     for folder in FOLDERS:

@@ -22,7 +22,7 @@ check() {
 }
 
 sources() {
-	find .ci Documentation drivers include scripts tests tools -type f \( "$@" \) | sort
+	find .ci Documentation drivers include packaging scripts tests tools -type f \( "$@" \) | sort
 }
 
 # Warnings appear only when a file is compiled, so start from nothing.
@@ -51,15 +51,19 @@ sparse_module() {
 scripts/kernel/prepare.sh 6.12 >/dev/null || exit
 scripts/kernel/prepare.sh 6.1 >/dev/null || exit
 debug=$(scripts/kernel/prepare.sh debug) || exit
-mapfile -t c < <(sources -name '*.[chS]' ! -name '*.mod.c' ! -name compat.h ! -name trace.h)
+mapfile -t c < <(sources -name '*.[chS]' ! -name '*.mod.c' ! -name compat.h ! -name trace.h \
+	! -name kernel.h ! -name shim.h)
 c+=(tools/lib/trace.h)
-mapfile -t shell < <(sources -name '*.sh' -o -name run)
+mapfile -t shell < <(sources -name '*.sh' -o -name '*.bash' -o -name run)
 
 check checkpatch checkpatch "${c[@]}"
 check "checkpatch, compat.h" checkpatch \
 	--ignore LINUX_VERSION_CODE,CONSTANT_COMPARISON include/lpns/compat.h
 check "checkpatch, trace.h" checkpatch \
 	--ignore OPEN_ENDED_LINE,PARENTHESIS_ALIGNMENT include/lpns/trace.h
+# These stand in for the kernel's macros, and so take arguments that they have no use for.
+check "checkpatch, shims" checkpatch --ignore IS_ENABLED_CONFIG,MACRO_ARG_PRECEDENCE,MACRO_ARG_UNUSED \
+	tools/shim/kernel.h tests/fuzz/shim.h
 for name in 6.1 6.12 debug; do
 	check "W=1 on $name" build_module "$name" W=1
 done

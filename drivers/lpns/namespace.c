@@ -80,9 +80,8 @@ static u64 current_blocks(const struct lpns_namespace *ns)
 {
 	struct block_device *bdev = ns->backing.handle.bdev;
 
-	/* Pairs with the release in lpns_volume_grow(). */
 	if (ns->backing.volume)
-		return (u64)smp_load_acquire(&ns->backing.volume->offered_blocks) <<
+		return (u64)lpns_offered_blocks(ns->backing.volume) <<
 		       (LPNS_BLOCK_SHIFT - ns->block_shift);
 	if (bdev_logical_block_size(bdev) != 1U << ns->block_shift)
 		return 0;

@@ -82,7 +82,8 @@ static int add_volume_store(struct lpns_placement *upi, char **words, int nr)
 	u64 bytes;
 
 	if (nr == 3 && !large && strcmp(words[2], "512"))
-		return lpns_refuse(-EINVAL, "%s: a volume's blocks are 512 or 4096 bytes", who(upi));
+		return lpns_refuse(-EINVAL, "%s: a volume's blocks are 512 or 4096 bytes",
+				   who(upi));
 	return parse_size(upi, words[1], &bytes) ?:
 	       lpns_placement_add(upi, words[0], bytes, large ? LPNS_BLOCK_SHIFT : SECTOR_SHIFT);
 }

@@ -16,17 +16,20 @@ int lpns_emit_fraction(char *buf, int at, u32 fraction, char end)
 	return sysfs_emit_at(buf, at, "%u.%03u%c", thousandths / 1000, thousandths % 1000, end);
 }
 
-#define COUNT(name, field, shift)								\
+#define COUNT(name, value)									\
 static ssize_t name##_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)	\
 {												\
-	return sysfs_emit(buf, "%llu\n", (u64)READ_ONCE(to_dir(kobj)->volume->field) << (shift)); \
+	const struct lpns_volume *volume = to_dir(kobj)->volume;				\
+												\
+	return sysfs_emit(buf, "%llu\n", (u64)(value));						\
 }
 
-COUNT(size_bytes, offered_blocks, LPNS_BLOCK_SHIFT)
-COUNT(used_bytes, mapped_blocks, LPNS_BLOCK_SHIFT)
-COUNT(written_bytes, written_blocks, LPNS_BLOCK_SHIFT)
-COUNT(relocated_bytes, moved_blocks, LPNS_BLOCK_SHIFT)
-COUNT(spills, spills, 0)
+COUNT(size_bytes, (u64)lpns_offered_blocks(volume) << LPNS_BLOCK_SHIFT)
+COUNT(block_bytes, 1 << volume->block_shift)
+COUNT(used_bytes, (u64)READ_ONCE(volume->mapped_blocks) << LPNS_BLOCK_SHIFT)
+COUNT(written_bytes, READ_ONCE(volume->written_blocks) << LPNS_BLOCK_SHIFT)
+COUNT(relocated_bytes, READ_ONCE(volume->moved_blocks) << LPNS_BLOCK_SHIFT)
+COUNT(spills, READ_ONCE(volume->spills))
 
 /* With equal exponents a quiet tenant gives units away until it is as badly off as the rest. */
 static void apply_exponent(struct lpns_volume_dir *dir)
@@ -61,11 +64,6 @@ static ssize_t exponent_store(struct kobject *kobj, struct kobj_attribute *attr,
 	apply_exponent(dir);
 	spin_unlock(&dir->store->lock);
 	return count;
-}
-
-static ssize_t block_bytes_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
-{
-	return sysfs_emit(buf, "%u\n", 1U << to_dir(kobj)->volume->block_shift);
 }
 
 static ssize_t set_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)

@@ -14,6 +14,7 @@ from .kernel import Kernel
 from .shell import Channel, Machine, wait_until
 from .ssd import Ssd
 
+DIE_WITH_US = ["setpriv", "--pdeathsig", "KILL"]
 MAX_GUESTS = 2
 PULSE_SECONDS = 0.05
 
@@ -140,7 +141,7 @@ class Host(Machine):
         errors = self.logs / "qemu.log"
         with errors.open("wb") as stderr:
             qemu = self._qemu = self._own(subprocess.Popen(
-                ["setpriv", "--pdeathsig", "KILL", "env", *self._environment, *args,
+                [*DIE_WITH_US, "env", *self._environment, *args,
                  "-M", "q35", "-accel", accelerator(), "-name", "lpns-host,debug-threads=on"],
                 stdin=subprocess.DEVNULL, stderr=stderr))
         last_port = self.scratch / f"qmp{MAX_GUESTS - 1}"
@@ -182,7 +183,7 @@ class Host(Machine):
         cores = sorted(os.sched_getaffinity(0))[:2 * self.cpus]
         half = len(cores) // 2
         for core in cores:
-            self._own(subprocess.Popen(["setpriv", "--pdeathsig", "KILL", "taskset", "-c", str(core),
+            self._own(subprocess.Popen([*DIE_WITH_US, "taskset", "-c", str(core),
                                         "chrt", "--idle", "0", "sh", "-c", "while :; do :; done"]))
         for process in [self._qemu, *self._servers] if half else []:
             for task in Path(f"/proc/{process.pid}/task").iterdir():

@@ -72,8 +72,9 @@ def main():
     bench.check(shaped < 0.75 * offered, f"smoothing: the noisy tenant's IOPS deviate by "
                                          f"{offered:.0f} as offered, and {shaped:.0f} shaped")
     _, unshaped, shaped = (run["steady"]["read"]["latency_ns"]["mean"] for run in runs.values())
-    bench.check(shaped < unshaped / 3, f"isolation: the steady tenant's mean latency is "
-                                       f"{unshaped / 1e6:.1f} ms unshaped, {shaped / 1e6:.1f} shaped")
+    bench.check(shaped < unshaped / 3,
+                f"isolation: the steady tenant's mean latency is "
+                f"{unshaped / 1e6:.1f} ms unshaped, {shaped / 1e6:.1f} shaped")
     both = sorted(total(runs["shaped"]))
     busiest = statistics.mean(both[-len(both) // 4:]) / CAPACITY
     bench.check(busiest > 0.95, f"full use: {busiest:.1%} of the device in the busiest quarter of "

@@ -70,7 +70,8 @@ def main():
         bench.renew(tenants=False)
         small, large = (measure(bench, gib) for gib in SIZES_GIB)
     for what, before, after in zip(["memory", "time"], small, large):
-        bench.check(after <= 10 * before, f"ten times the size takes {after / before:.1f} times the {what}")
+        bench.check(after <= 10 * before,
+                    f"ten times the size takes {after / before:.1f} times the {what}")
     return 1 if bench.misses else 0
 
 

@@ -25,7 +25,7 @@ struct lpns_backing {
 
 static struct {
 	struct lpns_nvme *ctrl;
-	struct mutex *lock;
+	struct mutex *lock;	/* held, but around the calls that take it */
 	struct input input;
 	struct list_head out;
 	struct lpns_backing backings[NAMESPACES];
@@ -106,7 +106,8 @@ static void ring(unsigned int doorbell)
 
 static void submit(unsigned int id, struct nvme_common_command command)
 {
-	guest_write(SQ_ADDR(id) + world.doorbells[2 * id] * sizeof(command), &command, sizeof(command));
+	guest_write(SQ_ADDR(id) + world.doorbells[2 * id] * sizeof(command), &command,
+		    sizeof(command));
 	ring(2 * id);
 }
 

@@ -52,14 +52,16 @@
 #define __assign_bit(bit, map, value)	((value) ? __set_bit(bit, map) : __clear_bit(bit, map))
 #define bitmap_empty(map, bits)		(!bitmap_weight(map, bits))
 
-static inline unsigned long next_bit(const unsigned long *map, unsigned long bits, unsigned long bit)
+static inline unsigned long next_bit(const unsigned long *map, unsigned long bits,
+				     unsigned long bit)
 {
 	while (bit < bits && !test_bit(bit, map))
 		bit++;
 	return min(bit, bits);
 }
 
-#define for_each_set_bit_from(bit, map, bits)	for (; ((bit) = next_bit(map, bits, bit)) < (bits); (bit)++)
+#define for_each_set_bit_from(bit, map, bits) \
+	for (; ((bit) = next_bit(map, bits, bit)) < (bits); (bit)++)
 #define for_each_set_bit(bit, map, bits) \
 	for ((bit) = 0; ((bit) = next_bit(map, bits, bit)) < (bits); (bit)++)
 #define for_each_set_bit_wrap(bit, map, bits, start)					\

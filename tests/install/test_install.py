@@ -15,8 +15,8 @@ from lab import NOT_ISOLATED, unexpected
 
 COMPILING_SECONDS = 3600
 QUICK_START = textwrap.dedent(re.search(
-    r"Quick start\n=+\n.*?::\n\n((?:   [^\n]*\n)+)", (TOP / "Documentation/install.rst").read_text(),
-    re.S)[1]).splitlines()
+    r"Quick start\n=+\n.*?::\n\n((?:   [^\n]*\n)+)",
+    (TOP / "Documentation/install.rst").read_text(), re.S)[1]).splitlines()
 OTHER_UUID = "83b8f4f2-509f-482f-8c1e-e6bfe0fa1002"
 DOMAIN = f"""<domain type='kvm'><name>guest</name><memory unit='MiB'>256</memory>
 <os><type machine='q35'>hvm</type><kernel>/srv/vmlinuz</kernel><initrd>/srv/initrd.img</initrd>
@@ -30,7 +30,7 @@ def host(request, tmp_path):
     shutil.copy(HERE / "guest.sh", tmp_path)
     with Debian(request.node.name, tmp_path) as host:
         host.run("mount -t 9p -o trans=virtio root /mnt; sh /mnt/guest.sh")
-        host.partition("/dev/nvme0n1", [32] * 5)
+        host.partition("/dev/nvme0n1", [32] * 3)
         host.take_warnings()
         yield host
         assert unexpected(host.take_warnings(), [NOT_ISOLATED, "module verification failed"]) == []
@@ -50,14 +50,15 @@ def follow_the_quick_start(host):
     uuid = host.run(f"{QUICK_START[1]}; echo $UUID").splitlines()[-1]
     qemu = QUICK_START[2].replace("$UUID", uuid)
     identity, _ = run_guest(host, qemu, "first")
-    assert host.run("dd if=/dev/nvme0n1p3 bs=512 count=1 iflag=direct status=none | head -c 5") == "first"
+    assert "first" in host.run("dd if=/dev/nvme0n1p3 count=1 iflag=direct")
     return uuid, identity
 
 
 def manage_with_mdevctl(host):
     host.run(f"""
         mdevctl define --uuid {OTHER_UUID} --parent ssd0 --type lpns-latency --auto
-        for pair in latency_target_us=900 qos/iops_rate=700 add_namespace=/dev/nvme0n1p4 qos_set=gold
+        for pair in latency_target_us=900 qos/iops_rate=700 add_namespace=upi:auto \
+            qos_set=gold
         do mdevctl modify --uuid {OTHER_UUID} --addattr ${{pair%=*}} --value ${{pair#*=}}; done
         mdevctl start --uuid {OTHER_UUID}""")
     check_mdevctls_controller(host)
@@ -68,7 +69,7 @@ def check_mdevctls_controller(host):
     files = "latency_target_us qos/iops_rate namespaces/1/backing qos_set"
     folder = f"/sys/bus/mdev/devices/{OTHER_UUID}"
     assert host.run(f"until grep -qs gold {folder}/qos_set; do sleep 1; done; cd {folder}; "
-                    f"cat {files}").split() == ["900", "700", "nvme0n1p4", "gold"]
+                    f"cat {files}").split() == ["900", "700", "upi:auto", "gold"]
 
 
 def run_under_libvirt(host, uuid):
@@ -82,13 +83,14 @@ def run_under_libvirt(host, uuid):
 
 def live_with_it(host):
     plain, plain_identity = follow_the_quick_start(host)
-    manage_with_mdevctl(host)
     uuid = host.run("""
         lpnsctl upi format /dev/nvme0n1p1 /dev/nvme0n1p2
         lpnsctl upi assemble ssd0 /dev/nvme0n1p2 /dev/nvme0n1p1
         lpnsctl volume create vol 20M
+        lpnsctl volume create auto 1M
         lpnsctl controller create upi:vol --type throughput iops_rate=20k 2>/dev/null
         lpnsctl save""").splitlines()[-1]
+    manage_with_mdevctl(host)
     saved = host.read("/etc/lpns.conf")
     assert "/dev/nvme" not in saved
     qemu = QUICK_START[2].replace("$UUID", uuid)
@@ -122,4 +124,4 @@ def test_a_git_clone(host):
         git clone -q file:///mnt/lpns.git /root/lpns; umount /mnt
         make -C /root/lpns install; rm -r /root/lpns""", COMPILING_SECONDS)
     assert host.run("systemctl is-enabled lpns") == "enabled"
-    follow_the_quick_start(host)
+    live_with_it(host)

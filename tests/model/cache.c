@@ -68,7 +68,7 @@ static void forget(void)
 static void cut_power(int fd)
 {
 	struct write *write, *oldest = NULL;
-	__u64 random = GET(seed);
+	__u64 random = GET(control->seed);
 
 	for (write = newest; write; write = write->older) {
 		copy(fd, write->data, write->bytes, write->offset, true);
@@ -82,21 +82,21 @@ static void cut_power(int fd)
 				copy(fd, write->data + write->bytes + at, SECTOR_BYTES,
 				     write->offset + at, true);
 			else
-				SET(dropped, GET(dropped) + 1);
+				SET(control->dropped, GET(control->dropped) + 1);
 	}
 	forget();
-	SET(off, 1);
+	SET(control->off, 1);
 }
 
 /* Returns @result, unless the power has failed or fails now. */
 static ssize_t finish(int fd, bool counts, ssize_t result)
 {
-	if (counts && GET(cut_after) && !GET(off)) {
-		SET(cut_after, GET(cut_after) - 1);
-		if (!GET(cut_after))
+	if (counts && GET(control->cut_after) && !GET(control->off)) {
+		SET(control->cut_after, GET(control->cut_after) - 1);
+		if (!GET(control->cut_after))
 			cut_power(fd);
 	}
-	if (!GET(off))
+	if (!GET(control->off))
 		return result;
 	errno = EIO;
 	return -1;
@@ -105,17 +105,18 @@ static ssize_t finish(int fd, bool counts, ssize_t result)
 ssize_t cache_transfer(int fd, const struct iovec *iov, int nr, off_t offset, size_t bytes,
 		       bool write)
 {
-	uint64_t chip_bytes = GET(chip_bytes), at = chip_bytes ? offset % chip_bytes : offset + 0UL;
+	uint64_t chip_bytes = GET(control->chip_bytes);
+	uint64_t at = chip_bytes ? offset % chip_bytes : offset + 0UL;
 	ssize_t done = 0;
 
-	if (!GET(volatile_cache))
+	if (!GET(control->volatile_cache))
 		return transfer(fd, iov, nr, offset, write);
 
 	pthread_mutex_lock(&lock);
-	if (!GET(off))
+	if (!GET(control->off))
 		done = write ? write_cached(fd, iov, nr, offset, bytes) :
 			       transfer(fd, iov, nr, offset, false);
-	done = finish(fd, at >= GET(watch_from) && at < GET(watch_to), done);
+	done = finish(fd, at >= GET(control->watch_from) && at < GET(control->watch_to), done);
 	pthread_mutex_unlock(&lock);
 	return done;
 }
@@ -125,7 +126,7 @@ int cache_flush(int fd)
 	int result;
 
 	pthread_mutex_lock(&lock);
-	result = finish(fd, !GET(watch_from), 0);
+	result = finish(fd, !GET(control->watch_from), 0);
 	forget();
 	pthread_mutex_unlock(&lock);
 	return result;

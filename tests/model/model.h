@@ -46,8 +46,8 @@ struct control {
 
 extern struct control *control;
 
-#define GET(field)		__atomic_load_n(&control->field, __ATOMIC_ACQUIRE)
-#define SET(field, value)	__atomic_store_n(&control->field, value, __ATOMIC_RELEASE)
+#define GET(field)		__atomic_load_n(&(field), __ATOMIC_ACQUIRE)
+#define SET(field, value)	__atomic_store_n(&(field), value, __ATOMIC_RELEASE)
 
 /* timing.c: sleep until a command that arrives now has been served. */
 void serve(off_t offset, size_t bytes, bool write);

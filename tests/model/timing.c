@@ -17,7 +17,7 @@ static uint64_t *first_free(void)
 {
 	uint64_t *server = free_ns;
 
-	for (uint64_t i = 1; i < MIN(GET(servers), MAX_SERVERS); i++)
+	for (uint64_t i = 1; i < MIN(GET(control->servers), MAX_SERVERS); i++)
 		if (free_ns[i] < *server)
 			server = &free_ns[i];
 	return server;
@@ -25,7 +25,8 @@ static uint64_t *first_free(void)
 
 void serve(off_t offset, size_t bytes, bool write)
 {
-	uint64_t ns = (write ? GET(write_us) : GET(read_us)) * 1000, chip_bytes = GET(chip_bytes);
+	uint64_t ns = (write ? GET(control->write_us) : GET(control->read_us)) * 1000;
+	uint64_t chip_bytes = GET(control->chip_bytes);
 	struct timespec at;
 	uint64_t *server;
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Configuration space and the registers of BAR0. */
 #include <linux/pci_regs.h>
+#include <sys/wait.h>
 
 #include "harness.h"
 
@@ -93,4 +94,23 @@ TEST(nothing_moves_without_bus_mastering)
 	wait_until_asleep(f);
 	config_write(f->vdev, PCI_COMMAND, 2, PCI_COMMAND_MEMORY | PCI_COMMAND_MASTER);
 	CHECK_EQ(take(&f->cq).status >> 1, NVME_SC_SUCCESS);
+}
+
+TEST(removal_raises_the_request_interrupt_and_waits)
+{
+	int request = irq_eventfd(), status;
+	pid_t remover;
+
+	irq_set(f->vdev, VFIO_PCI_REQ_IRQ_INDEX, VFIO_IRQ_SET_ACTION_TRIGGER, 0, 1, &request);
+	remover = fork();
+	if (!remover) {
+		closefrom(STDERR_FILENO + 1);
+		sysfs_write(f, "remove", "1");
+		_exit(0);
+	}
+	CHECK(irq_wait(request, PATIENT_MS));
+	CHECK_EQ(waitpid(remover, &status, WNOHANG), 0);
+	vdev_close(f->vdev);
+	CHECK_EQ(waitpid(remover, &status, 0), remover);
+	CHECK_EQ(status, 0);
 }

@@ -51,7 +51,8 @@ void forge_lists(struct rogue *rogue)
 	__u64 *word = rogue->scratch.ptr + page * PAGE_BYTES;
 
 	for (size_t i = 0; i < PAGE_BYTES / sizeof(*word); i += 2) {
-		word[i] = kind == 2 ? rogue->scratch.iova + page * PAGE_BYTES : forge_address(rogue);
+		word[i] = kind == 2 ? rogue->scratch.iova + page * PAGE_BYTES :
+				      forge_address(rogue);
 		word[i + 1] = kind == 2 ? 0x20ULL << 56 | 16 :
 			      kind ? forge_descriptor(rogue) : forge_address(rogue);
 	}

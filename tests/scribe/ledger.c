@@ -29,13 +29,15 @@ struct ledger *ledger_open(const char *prefix, __u32 nsid, __u32 sectors)
 /* The first word tells the serial number, the sector and the namespace; the rest follow from it. */
 void ledger_fill(const struct ledger *ledger, __u32 sector, struct version version, void *data)
 {
-	__u64 first = version.serial | (__u64)sector << 32 | (__u64)ledger->nsid << 59, *word = data;
+	__u64 first = version.serial | (__u64)sector << 32 | (__u64)ledger->nsid << 59,
+	      *word = data;
 
 	for (size_t i = 0; i < SECTOR_BYTES / sizeof(*word); i++)
 		word[i] = version.zero || !version.serial ? 0 : first * (2 * i + 1);
 }
 
-static bool holds(const struct ledger *ledger, __u32 sector, struct version version, const void *data)
+static bool holds(const struct ledger *ledger, __u32 sector, struct version version,
+		  const void *data)
 {
 	__u64 wanted[SECTOR_BYTES / sizeof(__u64)];
 
@@ -50,7 +52,8 @@ bool ledger_is_current(const struct ledger *ledger, __u32 sector, const void *da
 
 void ledger_flushed(struct ledger *ledger)
 {
-	for (struct entry *entry = ledger->entries; entry < ledger->entries + ledger->sectors; entry++)
+	for (struct entry *entry = ledger->entries; entry < ledger->entries + ledger->sectors;
+	     entry++)
 		entry->durable = entry->acknowledged;
 }
 

@@ -65,7 +65,8 @@ static void send(struct command *command)
 	struct ledger *ledger = command->ledger;
 
 	command->version.serial = ++ledger->serial;
-	for (__u32 sector = command->sector; sector < command->sector + command->sectors; sector++) {
+	for (__u32 sector = command->sector; sector < command->sector + command->sectors;
+	     sector++) {
 		if (command->version.zero)
 			ledger->entries[sector].last_zeroing = ledger->serial;
 		else
@@ -76,7 +77,9 @@ static void send(struct command *command)
 	if (command->opcode == nvme_cmd_dsm) {
 		*(struct nvme_dsm_range *)data_of(command, command->sector) =
 			(struct nvme_dsm_range){ .nlb = sqe.cdw12 + 1, .slba = sqe.cdw10 };
-		sqe = (struct sqe){ .opcode = nvme_cmd_dsm, .nsid = sqe.nsid, .cdw11 = NVME_DSMGMT_AD };
+		sqe = (struct sqe){ .opcode = nvme_cmd_dsm,
+				    .nsid = sqe.nsid,
+				    .cdw11 = NVME_DSMGMT_AD };
 		bytes = sizeof(struct nvme_dsm_range);
 	}
 	sqe.cid = command - commands;
@@ -92,7 +95,8 @@ static void judge(const struct command *command, bool recovering)
 
 	if (command->opcode == nvme_cmd_flush)
 		ledger_flushed(ledger);
-	for (__u32 sector = command->sector; sector < command->sector + command->sectors; sector++) {
+	for (__u32 sector = command->sector; sector < command->sector + command->sectors;
+	     sector++) {
 		struct entry *entry = &ledger->entries[sector];
 
 		if (changes_data(command))
@@ -120,13 +124,15 @@ static void run(unsigned int nr, bool recovering)
 		if (!cq_wait(&cq, &cqe, COMMAND_TIMEOUT_MS))
 			errx(EXIT_FAILURE, "a command timed out");
 		if (cqe_status(&cqe) == (NVME_SCT_MEDIA << 8 | NVME_SC_COMPARE_FAILED))
-			errx(EXIT_FAILURE, "a compare at sector %u failed", commands[cqe.cid].sector);
+			errx(EXIT_FAILURE, "a compare at sector %u failed",
+			     commands[cqe.cid].sector);
 		if (!cqe_status(&cqe))
 			judge(&commands[cqe.cid], recovering);
 		failure = failure ?: cqe_status(&cqe);
 	}
 	if (failure)
-		errx(recovering ? EXIT_FAILURE : EXIT_CUT, "a command failed with status %#x", failure);
+		errx(recovering ? EXIT_FAILURE : EXIT_CUT, "a command failed with status %#x",
+		     failure);
 }
 
 static void recover(const struct command *ns)
@@ -152,8 +158,11 @@ static __u32 below(__u32 bound)
 static void draw(struct command *command, const struct command *previous)
 {
 	static const __u8 opcodes[32] = {
-		[0 ... 22] = nvme_cmd_write, [23 ... 27] = nvme_cmd_read, [28 ... 29] = nvme_cmd_compare,
-		[30] = nvme_cmd_write_zeroes, [31] = nvme_cmd_dsm,
+		[0 ... 22] = nvme_cmd_write,
+		[23 ... 27] = nvme_cmd_read,
+		[28 ... 29] = nvme_cmd_compare,
+		[30] = nvme_cmd_write_zeroes,
+		[31] = nvme_cmd_dsm,
 	};
 	__u32 grain, all;
 

@@ -62,7 +62,8 @@ def test_values(config, written, meant):
 
 
 @pytest.mark.parametrize("content, line, cause", [
-    ("omega = 3", 1, "needs a heading"), ("[pool p]", 1, 'needs "device'), ("[disk p]", 1, "expected"),
+    ("omega = 3", 1, "needs a heading"), ("[pool p]", 1, 'needs "device'),
+    ("[disk p]", 1, "expected"),
     ("[pool ../p]", 1, "will not do"), (POOL + POOL, 3, "on line 1 already"),
     (POOL + "omega 3", 3, "KEY = VALUE"), (POOL + "omgea = 3", 3, 'no setting "omgea"'),
     (POOL + "omega = 3\nOmega = 4", 4, "on line 3 already"), (POOL + "\n\0", 4, "not text"),
@@ -93,7 +94,8 @@ def test_a_bad_command_line_says_what_to_do(arguments, advice):
 
 @pytest.mark.parametrize("typed, offered", [
     ("c", "controller calibrate config"), ("upi ''", "format check show assemble disassemble"),
-    ("upi format --", "--json --spare --force"), ("pool set p upi/p", "upi/policy= upi/program_ns="),
+    ("upi format --", "--json --spare --force"),
+    ("pool set p upi/p", "upi/policy= upi/program_ns="),
     ("controller create --type l", "latency"),
 ])
 def test_completion(typed, offered):

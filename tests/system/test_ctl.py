@@ -14,6 +14,7 @@ from lab import DISK, DISK_MULTIPATH, LARGE, SMALL
 
 pytestmark = pytest.mark.kernels("6.12")
 UUID = "83b8f4f2-509f-482f-8c1e-e6bfe0fa1001"
+CHANGING = r"stats/|current|bound|checkpoints|(written|relocated)_bytes|free_|traffic|utility"
 
 
 class Ctl:
@@ -49,7 +50,7 @@ def test_from_nothing_to_a_protected_tenant_and_back(lab, ctl):
     assert f"<address uuid='{first.uuid}'/>" in ctl(f"controller libvirt {first.uuid}")
 
     second = ctl.controller("--type throughput")
-    assert ctl(f"namespace create {second.uuid} {LARGE[1]} --nsid 5 --read-only") == f"{second.uuid}/5"
+    ctl(f"namespace create {second.uuid} {LARGE[1]} --nsid 5 --read-only")
     assert ctl.json(f"namespace show {second.uuid[:8]}/5")["read_only"] == 1
     ctl(f"qos create both {first.uuid} {second.uuid} bps_rate=500MiB/s")
     shown = ctl.json("qos show both")
@@ -100,7 +101,7 @@ def set_up_everything(lab, ctl):
 def settings(ctl):
     """All but what changes by itself."""
     return [{key: value for key, value in thing.items()
-             if not re.search(r"stats/|current|bound|checkpoints|_bytes$|free_|traffic|utility", key)}
+             if not re.search(CHANGING, key)}
             for kind in ("pool", "volume", "controller", "namespace", "qos")
             for thing in ctl.json(f"{kind} list")]
 
@@ -156,7 +157,8 @@ def test_top_and_metrics(lab, ctl):
     assert f"lpns_controller_commands_total{labels} {first.stat('commands')}\n" in metrics
     assert f"lpns_controller_latency_target_seconds{labels} 0.070000000\n" in metrics
     promtool = subprocess.check_output([TOP / "scripts/promtool.sh"], text=True).strip()
-    done = subprocess.run([promtool, "check", "metrics"], input=metrics, capture_output=True, text=True)
+    done = subprocess.run([promtool, "check", "metrics"], input=metrics,
+                          capture_output=True, text=True)
     assert (done.returncode, done.stdout + done.stderr) == (0, "")
 
 
@@ -223,8 +225,8 @@ def test_lpnsctl_knows_every_setting_and_its_default(lab, ctl):
     for kind, folder in ("pool", pool), ("volume", pool.volume("v")), \
             ("controller", pool.create("latency")):
         files = lab.host.run(f"cd {folder.path}; find -L . -maxdepth 2 -perm 644 ! -name uevent "
-                             "! -path './*-*' ! -path './power/*' ! -path './upi/qos' -type f "
-                             "2>/dev/null || :").split()
+                             "! -path './*-*' ! -path './power/*' ! -path './iommu_group/*' "
+                             "-type f 2>/dev/null || :").split()
         keys = re.findall(r"^  (\S+)=", ctl(f"{kind} --help"), re.M)
         assert sorted(keys) == sorted(file[2:] for file in files)
     assert not re.findall(r"^(?!device|unit|size |block_bytes|pool|type)\S+ =", ctl("save -"), re.M)

@@ -65,7 +65,7 @@ def test_after_an_unplug_tenants_get_errors_and_all_can_be_removed(lab, kernel):
     if kernel == "debug":
         lab.assert_no_leaks()
     lab.host.write("/sys/bus/pci/rescan", 1)
-    lab.host.run("until [ -e /dev/nvme0n1p1 ]; do sleep 0.2; done")
+    wait_until(lambda: lab.host.read("/sys/class/nvme/*/state").split() == ["live"] * 2, "the SSD")
     lab.host.load_nvme(lab.host.cpus)
 
 
@@ -118,7 +118,8 @@ def test_each_allocation_fails_in_turn(lab, path):
     elif path == "pool":
         walk(f"write /sys/class/lpns/add_pool 'p {DISK}' /sys/class/lpns/remove_pool p")
     elif path == "controller":
-        walk(f"write {lab.pool.path}/mdev_supported_types/lpns-latency/create {UUID} {device}/remove 1")
+        walk(f"write {lab.pool.path}/mdev_supported_types/lpns-latency/create {UUID} "
+             f"{device}/remove 1")
     elif path == "open":
         walk(f"open {lab.pool.create('latency', SMALL[0]).uuid}")
     else:
@@ -149,7 +150,8 @@ RACERS = [
     "$pool/upi/units",
     f"echo {SMALL[0]} >$device/add_namespace; echo upi:w >$device/add_namespace; "
     "echo 1 >$device/remove_namespace; echo 2 >$device/remove_namespace",
-    f"echo {UUID} >$pool/mdev_supported_types/lpns-latency/create; sleep 0.3; echo 1 >$device/remove",
+    f"echo {UUID} >$pool/mdev_supported_types/lpns-latency/create; sleep 0.3; "
+    "echo 1 >$device/remove",
     "echo w 64K >$pool/upi/add_volume; echo w 1M >$pool/upi/grow_volume; "
     "echo w >$pool/upi/remove_volume",
 ]
@@ -174,7 +176,7 @@ def test_sysfs_races_with_io_removal_and_unload(lab):
 @pytest.mark.kernels("6.12")
 def test_the_limits_on_controllers_and_volumes(lab):
     create = f"{lab.pool.path}/mdev_supported_types/lpns-throughput/create"
-    lab.pool.format_and_assemble(LARGE[:2])
+    lab.pool.format_and_assemble(SMALL[:64])
     lab.host.run(f"""
         for n in $(seq 1000 1255); do echo {UUID[:-4]}$n >{create}; done
         for n in $(seq 256); do echo v$n 4K >{lab.pool.path}/upi/add_volume; done""", 400)

@@ -28,7 +28,8 @@ def test_malformed_operations(lab, kernel):
 
     job = lab.start_busy(lab.pool.create("latency", good), "--verify --read-percent 50 --rate 20")
     rogue = lab.pool.create("throughput", own, f"{read_only} ro", "upi:own")
-    report = json.loads(lab.host.run(f"{ROGUE} {rogue.uuid} 1 {OPERATIONS}", 200 + OPERATIONS / 200))
+    seconds = 200 + OPERATIONS / 200
+    report = json.loads(lab.host.run(f"{ROGUE} {rogue.uuid} 1 {OPERATIONS}", seconds))
     print(f"\n{report}; {rogue.stat('commands')} more were valid")
     assert report["commands"] > OPERATIONS / 2 and rogue.stat("written_bytes") > 0
     assert lab.stop(job)["verified"] > 0 and rogue.stat("pinned_pages") == 0

@@ -221,3 +221,31 @@ def test_a_bad_trace_is_refused_with_its_line(tmp_path, text, message):
 def test_bad_options(options, message):
     done = subprocess.run([SIM, *options.split()], capture_output=True, text=True)
     assert done.returncode == 2 and message in done.stderr
+
+
+def placement(policy, *volumes):
+    """Eight small chips, for a minute."""
+    return json.loads(subprocess.check_output(
+        [SIM, "upi", "--json", "--seconds=60", f"--upi=policy={policy}",
+         "--flash=channels=2,blocks=128,pages=64,spare=40",
+         *(f"--volume=size=200m,{keys}" for keys in volumes)]))
+
+
+def test_upi_shields_a_quiet_tenant_and_spreads_a_busy_one():
+    tenants = ("reads=100,read_size=16k,exponent=8", "reads=5",
+               "reads=1000,writes=400,read_size=32k,write_size=32k")
+    partitioned, unified, upi = (placement(policy, *tenants)
+                                 for policy in ("partitioned", "unified", "upi"))
+
+    def read_ns(report, volume, key):
+        return report["volumes"][volume]["read"]["latency_ns"][key]
+
+    assert partitioned["transfers"] == unified["transfers"] == 0 < upi["transfers"]
+    assert read_ns(upi, 0, "p99") < read_ns(unified, 0, "p99")
+    assert read_ns(upi, 2, "mean") < read_ns(partitioned, 2, "mean")
+    assert upi == placement("upi", *tenants)
+
+
+def test_a_lone_read_takes_the_chips_time_and_the_channels():
+    latency = placement("upi", "reads=1")["volumes"][0]["read"]["latency_ns"]
+    assert latency["min"] == 50_000 + 16384 * 1000 // 400

@@ -21,7 +21,8 @@ POOL_SETTINGS = {
     "hwq/exclusive": [0, 1, 3], "limits/iops": [0, 500], "upi/window_ms": [50, 1000],
     "upi/policy": ["upi", "partitioned", "unified"], "upi/relocation": ["lazy", "eager"],
 }
-TENANT_SETTINGS = {"qos/iops_rate": [0, 150], "qos/bps_rate": [0, 4 << 20], "qos_set": [" ", "a", "b"]}
+TENANT_SETTINGS = {"qos/iops_rate": [0, 150], "qos/bps_rate": [0, 4 << 20],
+                   "qos_set": [" ", "a", "b"]}
 
 
 class Tenant:
@@ -30,7 +31,7 @@ class Tenant:
     def __init__(self, soak, backing):
         self.soak, self.backing, self.job = soak, backing, None
         if backing.startswith("upi:"):
-            soak.pool["upi/add_volume"] = f"{backing[4:]} 4M {soak.chance.choice([512, 4096])}"
+            soak.pool["upi/add_volume"] = f"{backing[4:]} 3M {soak.chance.choice([512, 4096])}"
         self.options = f"--verify --seed {soak.chance.getrandbits(30)} --span {KIB}k"
         self.controller = soak.pool.create(soak.chance.choice(["latency", "throughput"]), backing)
         self.sweep("--read-percent 0")
@@ -101,8 +102,8 @@ class Soak:
 
 def memory(host):
     """The kernel's own bytes, and pinned pages."""
-    words = host.run("rm -f /run/job*; echo 3 >/proc/sys/vm/drop_caches; sleep 2; "
-                     "grep -h -e SUnreclaim -e VmallocUsed -e nr_foll_pin /proc/meminfo /proc/vmstat")
+    words = host.run("rm -f /run/job*; echo 3 >/proc/sys/vm/drop_caches; sleep 2; grep -h "
+                     "-e SUnreclaim -e VmallocUsed -e nr_foll_pin /proc/meminfo /proc/vmstat")
     slab, vmalloc, pinned, released = (int(line.split()[1]) for line in words.splitlines())
     return (slab + vmalloc) << 10, pinned - released
 

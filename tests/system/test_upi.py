@@ -207,7 +207,8 @@ def test_format_refuses_what_is_in_use_or_known(lab):
 def test_a_failed_write_fails_only_its_command(lab):
     """The bad sector is 2 MiB into the disk, among the first unit's segments."""
     lab.expect(lab.host.kernel_name(DISK_FAULTY), "callbacks suppressed")
-    lab.host.run("; ".join(f"addpart {DISK_FAULTY} {n + 1} {n * 4096 + 512} 4096" for n in range(7)))
+    for n in range(7):
+        lab.host.run(f"addpart {DISK_FAULTY} {n + 1} {n * 4096 + 512} 4096")
     lab.after_unload += [f"delpart {DISK_FAULTY} {n + 1}" for n in range(7)]
     lab.pool.format_and_assemble([f"{DISK_FAULTY}p{n + 1}" for n in range(7)])
     lab.pool["upi/add_volume"] = f"a {int(lab.pool['upi/free_bytes']) >> 16 << 16}"

@@ -24,7 +24,8 @@ def test_ext4_and_fio_survive_five_times_the_capacity_while_sets_change(lab):
     guest = lab.guest(lab.pool.create("throughput", "upi:a", "upi:b"))
     guest.load_nvme("/dev/nvme0n1", "/dev/nvme0n2")
     files = guest.run(f"""
-        head -c {size} /dev/zero | tr '\\0' x | dd of=/dev/nvme0n1 bs=1M iflag=fullblock oflag=direct
+        head -c {size} /dev/zero | tr '\\0' x |
+            dd of=/dev/nvme0n1 bs=1M iflag=fullblock oflag=direct
         mkfs.ext4 -qF -E nodiscard /dev/nvme0n1; {MOUNT}
         head -c 700K /dev/urandom >/run/mnt/kept; md5sum /run/mnt/kept""").splitlines()[-1]
 

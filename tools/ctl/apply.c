@@ -47,7 +47,8 @@ static bool configure(struct section *section)
 
 	for_each_field(field, section->kind) {
 		if (!field->preset ||
-		    (starts_with(field->name, OWN_SET) && !same(get(object, "qos_set"), object->name)))
+		    (starts_with(field->name, OWN_SET) && !same(get(object, "qos_set"),
+								object->name)))
 			continue;
 		if (!put_field(object, field, setting_of(section, field)->text ?: field->preset))
 			return false;
@@ -61,8 +62,8 @@ static bool make_pool(const struct section *section)
 	char **units = split(section->units.text ?: "", " ");
 
 	if (!pool)
-		return add_pool(section->name, section->device.text, units);
-	return !*units || !same(get(pool, "upi/state"), "unassembled") || assemble(pool, units);
+		return make_pool_on(section->name, section->device.text, units);
+	return !*units || !same(get(pool, "upi/state"), "unassembled") || give_units(pool, units);
 }
 
 static bool make_volume(const struct section *section)
@@ -90,7 +91,8 @@ static bool make_controller(const struct section *section)
 	for (u32 i = 0; i < MAX_NSID; i++)
 		if (section->namespaces[i].text &&
 		    !exists(text("%s/namespaces/%u", controller->path, i + 1)) &&
-		    !add_namespace(controller, section->namespaces[i].text, section->read_only[i], i + 1))
+		    !add_namespace(controller, section->namespaces[i].text, section->read_only[i],
+				   i + 1))
 			return false;
 	return true;
 }
@@ -120,7 +122,7 @@ bool apply(const struct request *request)
 	for (enum kind kind = 0; kind < NR_KINDS && !request->dry_run; kind++)
 		for_each_section(section, &config, kind)
 			if (!make(section))
-				return failure("%s:%u: stopped here; mend that, and apply the file again",
+				return failure("%s:%u: stopped here; mend that, and run this again",
 					       path, section->line);
 	return true;
 }

@@ -50,7 +50,8 @@ static double measure(struct rig *rig, u32 bytes, unsigned int depth, bool write
 	unsigned int in_flight = 0;
 	u64 counted = 0;
 
-	fprintf(stderr, "[%u/%u] %s %s at depth %u... ", ++rig->step, rig->steps, rounded(BYTES, bytes),
+	fprintf(stderr, "[%u/%u] %s %s at depth %u... ", ++rig->step, rig->steps,
+		rounded(BYTES, bytes),
 		write ? "writes" : "reads", depth);
 	for (double now = 0; now < end || in_flight;) {
 		struct io_uring_cqe *cqe;
@@ -85,7 +86,8 @@ static bool open_device(struct rig *rig, const struct request *request)
 	if (request->write && !request->force)
 		found = signature_on(rig->fd);
 	if (found)
-		return failure("%s holds %s, which --write would destroy; add --force for that", path,
+		return failure("%s holds %s, which --write would destroy; add --force for that",
+			       path,
 			       found);
 	rig->size_bytes = lseek(rig->fd, 0, SEEK_END);
 	if (rig->size_bytes < LARGE_BYTES || fcntl(rig->fd, F_SETFL, O_DIRECT))
@@ -109,7 +111,8 @@ static void suggest(json_object *results, const char *key, double value)
 
 bool calibrate(const struct request *request)
 {
-	struct rig rig = { .seconds = request->seconds ?: DEFAULT_SECONDS, .steps = 3 + request->write };
+	struct rig rig = { .seconds = request->seconds ?: DEFAULT_SECONDS,
+			   .steps = 3 + request->write };
 	const char *why, *name = device_name(request->words[0], &why);
 	double latency, iops, large_iops;
 	json_object *results;
@@ -125,9 +128,11 @@ bool calibrate(const struct request *request)
 	results = json_object_new_object();
 	suggest(results, "service_iops", iops);
 	suggest(results, "service_latency_ns", latency * 1e9);
-	suggest(results, "size_weight", 100 * (iops / large_iops - 1) / (LARGE_BYTES / SMALL_BYTES - 1));
+	suggest(results, "size_weight",
+		100 * (iops / large_iops - 1) / (LARGE_BYTES / SMALL_BYTES - 1));
 	if (request->write)
-		suggest(results, "write_weight", 100 * iops / measure(&rig, SMALL_BYTES, FULL_DEPTH, true));
+		suggest(results, "write_weight",
+			100 * iops / measure(&rig, SMALL_BYTES, FULL_DEPTH, true));
 	suggest(results, "omega", fmax(iops * latency, 1) + 1);
 	if (request->json) {
 		json_finish(results);

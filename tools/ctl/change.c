@@ -81,7 +81,8 @@ bool remove_object(const struct request *request)
 		return write_line(POOLS "/remove_pool", object->name);
 	case CONTROLLER:
 		if (get_number(object, "stats/pinned_pages"))
-			warnx("a guest has %s; asking QEMU to unplug it, and waiting", object->name);
+			warnx("a guest has %s; asking QEMU to unplug it, and waiting",
+			      object->name);
 		return put(object, "remove", "1");
 	case NAMESPACE:
 		return write_line(text("%s/../../remove_namespace", object->path),
@@ -89,8 +90,10 @@ bool remove_object(const struct request *request)
 	case VOLUME:
 		if (get_number(object, "used_bytes") && !request->force)
 			return failure("volume %s holds %s of data; add --force to destroy it",
-				       object->name, rounded(BYTES, get_number(object, "used_bytes")));
-		return put(lookup(POOL, object->pool), "upi/remove_volume", last_part(object->name));
+				       object->name, rounded(BYTES,
+							     get_number(object, "used_bytes")));
+		return put(lookup(POOL, object->pool), "upi/remove_volume",
+			   last_part(object->name));
 	default:
 		return dissolve(object);
 	}

@@ -56,8 +56,8 @@ bool create_controller(const struct request *request);
 bool create_namespace(const struct request *request);
 bool create_qos_set(const struct request *request);
 /* Each of these takes paths as the operator gave them. */
-bool add_pool(const char *name, const char *device, char * const *units);
-bool assemble(const struct object *pool, char * const *units);
+bool make_pool_on(const char *name, const char *device, char * const *units);
+bool give_units(const struct object *pool, char * const *units);
 bool add_namespace(const struct object *controller, const char *backing, bool read_only, u32 nsid);
 
 /* upi.c */

@@ -56,8 +56,8 @@ struct config {
 };
 
 #define for_each_section(each, config, wanted)						\
-	for (struct section *each = next_section((config)->sections, wanted); each;	\
-	     each = next_section(each->next, wanted))
+	for (struct section *(each) = next_section((config)->sections, wanted); (each);	\
+	     (each) = next_section((each)->next, wanted))
 
 /* Note a failure, and be false. */
 bool config_fails(struct config *config, unsigned int line, const char *format, ...) __printf(3, 4);

@@ -27,7 +27,7 @@ static bool check_name(const char *name)
 	return lpns_name_is_valid(name) || failure("\"%s\" will not do: " LPNS_NAME_RULE, name);
 }
 
-bool add_pool(const char *name, const char *device, char * const *units)
+bool make_pool_on(const char *name, const char *device, char * const *units)
 {
 	const char *disk = kernel_paths((char *[]){ text("%s", device), NULL });
 	const char *rest = kernel_paths(units);
@@ -36,7 +36,7 @@ bool add_pool(const char *name, const char *device, char * const *units)
 	       write_line(POOLS "/add_pool", text("%s%s%s", name, disk, rest));
 }
 
-bool assemble(const struct object *pool, char * const *units)
+bool give_units(const struct object *pool, char * const *units)
 {
 	const char *paths = kernel_paths(units);
 
@@ -65,7 +65,7 @@ bool create_pool(const struct request *request)
 {
 	const char *name = request->words[0];
 
-	if (!add_pool(name, request->words[1], request->words + 2))
+	if (!make_pool_on(name, request->words[1], request->words + 2))
 		return false;
 	if (put_settings(find_object(POOL, name), request->settings))
 		return report(request, find_object(POOL, name));
@@ -93,7 +93,8 @@ bool create_volume(const struct request *request)
 	if (!size)
 		errx(EXIT_USAGE, "%s", why);
 	pool = name == request->words[0] ? only_pool("write POOL/VOLUME") :
-	       find_object(POOL, text("%.*s", (int)(name - request->words[0] - 1), request->words[0]));
+	       find_object(POOL,
+			   text("%.*s", (int)(name - request->words[0] - 1), request->words[0]));
 	if (!check_name(name) ||
 	    !put(pool, "upi/add_volume", text("%s %s %u", name, size, request->block_bytes ?: 512)))
 		return false;
@@ -125,7 +126,7 @@ static struct object *pool_for(const struct request *request, bool *made)
 		return pool;
 	for (unsigned int number = 0; !name || lookup(POOL, name); number++)
 		name = text("ssd%u", number);
-	*made = add_pool(name, text("/dev/%s", whole_disk(device)), (char *[]){ NULL });
+	*made = make_pool_on(name, text("/dev/%s", whole_disk(device)), (char *[]){ NULL });
 	return *made ? find_object(POOL, name) : NULL;
 }
 
@@ -197,7 +198,8 @@ bool create_qos_set(const struct request *request)
 
 	for (char **uuid = request->words + 1; *uuid; uuid++)
 		if (!same(find_object(CONTROLLER, *uuid)->pool, pool))
-			return failure("%s is not in pool %s; a set belongs to one pool", *uuid, pool);
+			return failure("%s is not in pool %s; a set belongs to one pool", *uuid,
+				       pool);
 	if (lookup(QOS_SET, whole))
 		return failure("there is a set %s already; join it with \"lpnsctl controller set UUID qos_set=%s\"",
 			       whole, name);

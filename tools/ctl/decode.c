@@ -33,12 +33,14 @@ char *config_decode(struct config *config, const char *data, size_t bytes)
 	else
 		all = memcpy(allocate(bytes + 1), data, bytes);
 	if (!all)
-		return config_fails(config, 1, "this is marked as UTF-16, but is not; save it as UTF-8"),
+		return config_fails(config, 1,
+				    "this is marked as UTF-16, but is not; save it as UTF-8"),
 		       NULL;
 
 	for (in = all, out = all; in < all + bytes;) {
 		if (!*in)
-			return config_fails(config, line, "this is not text; save it as UTF-8"), NULL;
+			return config_fails(config, line,
+					    "this is not text; save it as UTF-8"), NULL;
 		if (starts_with(in, BOM)) {
 			in += strlen(BOM);
 		} else if (starts_with(in, NO_BREAK_SPACE)) {

@@ -15,11 +15,14 @@ const char *device_name(const char *path, const char **why)
 	const char *folder = NULL;
 	struct stat status;
 
-	if (stat(path, &status))
+	if (stat(path, &status)) {
 		*why = text("%s: %s; \"lsblk\" lists the block devices", path, strerror(errno));
-	else if (!S_ISBLK(status.st_mode) ||
-		 !(folder = resolve(text("/sys/dev/block/%u:%u", major(status.st_rdev),
-					 minor(status.st_rdev)))))
+		return NULL;
+	}
+	if (S_ISBLK(status.st_mode))
+		folder = resolve(text("/sys/dev/block/%u:%u", major(status.st_rdev),
+				      minor(status.st_rdev)));
+	if (!folder)
 		*why = text("%s is not a block device", path);
 	return folder ? last_part(folder) : NULL;
 }

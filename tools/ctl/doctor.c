@@ -62,7 +62,8 @@ static void check_modules(struct visit *visit)
 		else if (is_installed(*module, kernel.release))
 			find(visit, "modules", text("%s is installed", *module), NULL);
 		else
-			find(visit, "modules", text("%s is missing for Linux %s", *module, kernel.release),
+			find(visit, "modules",
+			     text("%s is missing for Linux %s", *module, kernel.release),
 			     same(*module, "lpns") ?
 			     text("install lpns-dkms and linux-headers-%s, and run \"dkms autoinstall\"",
 				  kernel.release) :

@@ -10,16 +10,6 @@
 #define CHOICE(path, value, all, ...)	FACT(path, WORD, .preset = value, .words = all, __VA_ARGS__)
 #define METRIC(its_name, its_help)	.metric = its_name, .help = its_help
 
-#define BUCKETS(prefix, shown)								\
-	NUMBER(prefix "iops_rate", COUNT, "0", 0, MAX_RATE, .listed = shown),		\
-	NUMBER(prefix "iops_peak_rate", COUNT, "0", 0, MAX_RATE, .listed = shown),	\
-	NUMBER(prefix "iops_burst", COUNT, "0", 0, MAX_BURST),				\
-	NUMBER(prefix "iops_threshold", COUNT, "0", 0, MAX_BURST),			\
-	NUMBER(prefix "bps_rate", BYTE_RATE, "0", 0, MAX_RATE, .listed = shown),	\
-	NUMBER(prefix "bps_peak_rate", BYTE_RATE, "0", 0, MAX_RATE, .listed = shown),	\
-	NUMBER(prefix "bps_burst", BYTES, "0", 0, MAX_BURST),				\
-	NUMBER(prefix "bps_threshold", BYTES, "0", 0, MAX_BURST)
-
 const char * const kind_names[NR_KINDS] = { "pool", "volume", "controller", "namespace", "qos" };
 
 static const struct field pool_fields[] = {
@@ -87,15 +77,24 @@ static const struct field controller_fields[] = {
 	       METRIC("latency_target_seconds", "The mean device latency asked for; 0 if none.")),
 	FACT("latency_target_state", WORD),
 	FACT("qos_set", NAME, .preset = "", .listed = true),
-	BUCKETS(OWN_SET, false),
+	NUMBER(OWN_SET "iops_rate", COUNT, "0", 0, MAX_RATE),
+	NUMBER(OWN_SET "iops_peak_rate", COUNT, "0", 0, MAX_RATE),
+	NUMBER(OWN_SET "iops_burst", COUNT, "0", 0, MAX_BURST),
+	NUMBER(OWN_SET "iops_threshold", COUNT, "0", 0, MAX_BURST),
+	NUMBER(OWN_SET "bps_rate", BYTE_RATE, "0", 0, MAX_RATE),
+	NUMBER(OWN_SET "bps_peak_rate", BYTE_RATE, "0", 0, MAX_RATE),
+	NUMBER(OWN_SET "bps_burst", BYTES, "0", 0, MAX_BURST),
+	NUMBER(OWN_SET "bps_threshold", BYTES, "0", 0, MAX_BURST),
 	FACT("isolation", WORD),
 	FACT("isolation_advice", WORD),
-	FACT("stats/active", COUNT, .listed = true, METRIC("active", "1 if it has had I/O lately.")),
+	FACT("stats/active", COUNT, .listed = true,
+	     METRIC("active", "1 if it has had I/O lately.")),
 	FACT("stats/backlog", COUNT, METRIC("backlog_commands", "Waiting or in flight.")),
 	FACT("stats/commands", COUNT, METRIC("commands_total", "I/O commands that have ended.")),
 	FACT("stats/read_bytes", BYTES, METRIC("read_bytes_total", "Read by them.")),
 	FACT("stats/written_bytes", BYTES, METRIC("written_bytes_total", "Written by them.")),
-	FACT("stats/device_ns", NANOSECONDS, METRIC("device_seconds_total", "Their time in the SSD.")),
+	FACT("stats/device_ns", NANOSECONDS,
+	     METRIC("device_seconds_total", "Their time in the SSD.")),
 	FACT("stats/held_ns", NANOSECONDS,
 	     METRIC("throttled_seconds_total", "Their time held in lpns.")),
 	FACT("stats/target_misses", COUNT,
@@ -113,7 +112,14 @@ static const struct field namespace_fields[] = {
 };
 
 static const struct field qos_fields[] = {
-	BUCKETS("", true),
+	NUMBER("iops_rate", COUNT, "0", 0, MAX_RATE, .listed = true),
+	NUMBER("iops_peak_rate", COUNT, "0", 0, MAX_RATE, .listed = true),
+	NUMBER("iops_burst", COUNT, "0", 0, MAX_BURST),
+	NUMBER("iops_threshold", COUNT, "0", 0, MAX_BURST),
+	NUMBER("bps_rate", BYTE_RATE, "0", 0, MAX_RATE, .listed = true),
+	NUMBER("bps_peak_rate", BYTE_RATE, "0", 0, MAX_RATE, .listed = true),
+	NUMBER("bps_burst", BYTES, "0", 0, MAX_BURST),
+	NUMBER("bps_threshold", BYTES, "0", 0, MAX_BURST),
 	{}
 };
 

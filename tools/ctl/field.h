@@ -55,7 +55,7 @@ const struct field *find_field(enum kind kind, const char *key);
 #define OWN_SET	"qos/"
 
 #define for_each_field(each, kind) \
-	for (const struct field *each = fields[kind]; each->name; each++)
+	for (const struct field *(each) = fields[kind]; (each)->name; (each)++)
 
 /* value.c */
 /* What to write to sysfs for what a person wrote. NULL if it is no good, and *@why says why. */

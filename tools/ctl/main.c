@@ -25,31 +25,36 @@ struct command {
 	const char *arguments;
 };
 
-#define GENERIC(kind, name, force)							\
-	{ kind " list", list_objects, 0, 0, "j", "" },					\
-	{ kind " show", show_object, 1, 1, "j", name },					\
-	{ kind " remove", remove_object, 1, 1, sizeof(force) > 1 ? "f" : "", name force }
-#define SETTABLE(kind, name)	{ kind " set", set_object, 1, 1, "=", name " KEY=VALUE..." }
-
 static const struct command commands[] = {
 	{ "controller create", create_controller, 0, 16, "jtupr=",
-	  "[BACKING...] --type latency|throughput [--uuid UUID] [--pool POOL] [--read-only] [KEY=VALUE...]" },
-	GENERIC("controller", "UUID", ""),
-	SETTABLE("controller", "UUID"),
+	  "[BACKING...] --type latency|throughput [--uuid UUID] [--pool POOL] [--read-only]" },
+	{ "controller list", list_objects, 0, 0, "j", "" },
+	{ "controller show", show_object, 1, 1, "j", "UUID" },
+	{ "controller set", set_object, 1, 1, "=", "UUID" },
+	{ "controller remove", remove_object, 1, 1, "", "UUID" },
 	{ "controller qemu", print_qemu, 1, 1, "", "UUID" },
 	{ "controller libvirt", print_libvirt, 1, 1, "", "UUID" },
-	{ "namespace create", create_namespace, 2, 2, "jrn", "UUID BACKING [--read-only] [--nsid N]" },
-	GENERIC("namespace", "UUID/NSID", ""),
-	{ "pool create", create_pool, 2, ANY, "j=", "POOL DISK [UNIT...] [KEY=VALUE...]" },
-	GENERIC("pool", "POOL", ""),
-	SETTABLE("pool", "POOL"),
-	{ "qos create", create_qos_set, 2, ANY, "j=", "SET UUID... [KEY=VALUE...]" },
-	GENERIC("qos", "[POOL/]SET", ""),
-	SETTABLE("qos", "[POOL/]SET"),
+	{ "namespace create", create_namespace, 2, 2, "jrn",
+	  "UUID BACKING [--read-only] [--nsid N]" },
+	{ "namespace list", list_objects, 0, 0, "j", "" },
+	{ "namespace show", show_object, 1, 1, "j", "UUID/NSID" },
+	{ "namespace remove", remove_object, 1, 1, "", "UUID/NSID" },
+	{ "pool create", create_pool, 2, ANY, "j=", "POOL DISK [UNIT...]" },
+	{ "pool list", list_objects, 0, 0, "j", "" },
+	{ "pool show", show_object, 1, 1, "j", "POOL" },
+	{ "pool set", set_object, 1, 1, "=", "POOL" },
+	{ "pool remove", remove_object, 1, 1, "", "POOL" },
+	{ "qos create", create_qos_set, 2, ANY, "j=", "SET UUID..." },
+	{ "qos list", list_objects, 0, 0, "j", "" },
+	{ "qos show", show_object, 1, 1, "j", "[POOL/]SET" },
+	{ "qos set", set_object, 1, 1, "=", "[POOL/]SET" },
+	{ "qos remove", remove_object, 1, 1, "", "[POOL/]SET" },
 	{ "volume create", create_volume, 2, 2, "jb=",
-	  "[POOL/]VOLUME SIZE [--block-size 512|4096] [KEY=VALUE...]" },
-	GENERIC("volume", "[POOL/]VOLUME", " [--force]"),
-	SETTABLE("volume", "[POOL/]VOLUME"),
+	  "[POOL/]VOLUME SIZE [--block-size 512|4096]" },
+	{ "volume list", list_objects, 0, 0, "j", "" },
+	{ "volume show", show_object, 1, 1, "j", "[POOL/]VOLUME" },
+	{ "volume set", set_object, 1, 1, "=", "[POOL/]VOLUME" },
+	{ "volume remove", remove_object, 1, 1, "f", "[POOL/]VOLUME [--force]" },
 	{ "upi format", upi_format, 1, ANY, "jfS", "UNIT... [--spare PERCENT] [--force]" },
 	{ "upi check", upi_check, 1, ANY, "j", "UNIT..." },
 	{ "upi show", upi_show, 1, ANY, "j", "UNIT..." },
@@ -62,6 +67,7 @@ static const struct command commands[] = {
 	{ "save", save, 0, 1, "", "[FILE|-]" },
 	{ "apply", apply, 0, 1, "ds", "[FILE] [--dry-run] [--seconds N]" },
 	{ "config", print_config, 0, 1, "", "[FILE]" },
+	{}
 };
 
 static const struct option options[] = {
@@ -83,14 +89,13 @@ static const struct option options[] = {
 	{}
 };
 
-#define for_each_command(command) \
-	for (const struct command *command = commands; command < commands + ARRAY_SIZE(commands); \
-	     command++)
+#define for_each_command(each) for (const struct command *(each) = commands; (each)->name; (each)++)
 
 static const char *synopsis(const struct command *command)
 {
-	return trim(text("lpnsctl %s%s %s", command->name,
-			 strchr(command->options, 'j') ? " [--json]" : "", command->arguments));
+	return trim(text("lpnsctl %s%s %s%s", command->name,
+			 strchr(command->options, 'j') ? " [--json]" : "", command->arguments,
+			 strchr(command->options, '=') ? " [KEY=VALUE...]" : ""));
 }
 
 /* With a @topic, only its commands, and the keys that they take. */
@@ -105,7 +110,8 @@ static void print_usage(FILE *to, const char *topic)
 		fprintf(to, "\nKeys, and their values until they are set:\n");
 		for_each_field(field, kind)
 			if (field->preset)
-				fprintf(to, "  %s=%s\n", field->name, exact_value(field, field->preset));
+				fprintf(to, "  %s=%s\n", field->name,
+					exact_value(field, field->preset));
 	}
 	fprintf(to, "\nBACKING is a block device or upi:VOLUME. The start of a UUID will do.\n"
 		    "Values take units: 20k, 500MiB/s, 50us. See lpnsctl(8).\n");
@@ -150,7 +156,8 @@ static const struct command *find_command(char ***words)
 		}
 		topic = starts_with(command->name, text("%s ", first)) ? first : topic;
 	}
-	warnx("there is no command \"%s\"; there are these:", topic ? trim(text("%s", both)) : first);
+	warnx("there is no command \"%s\"; there are these:",
+	      topic ? trim(text("%s", both)) : first);
 	print_usage(stderr, topic ?: "");
 	exit(EXIT_USAGE);
 }

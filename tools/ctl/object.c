@@ -6,44 +6,48 @@
 #define TYPE_PREFIX	"lpns-"
 #define POSSIBLE_CPUS	"/sys/devices/system/cpu/possible"
 
-static void append(struct object ***end, struct object object)
+/* @folder of @parent has one for each. Pools and controllers lie among other things. */
+static struct object **add_children(struct object **end, enum kind kind,
+				    const struct object *parent, const char *folder,
+				    const char *mark)
 {
-	**end = allocate(sizeof(object));
-	***end = object;
-	*end = &(**end)->next;
-}
+	folder = text("%s%s", parent->path, folder);
+	for (char **name = list_folder(folder); *name; name++) {
+		bool own_name = kind == POOL || kind == CONTROLLER;
 
-static void append_children(struct object ***end, enum kind kind, const struct object *parent,
-			    const char *folder)
-{
-	folder = text("%s/%s", parent->path, folder);
-	for (char **name = list_folder(folder); *name; name++)
-		append(end, (struct object){ kind, text("%s/%s", parent->name, *name),
-					     text("%s/%s", folder, *name), parent->pool });
+		if (!exists(text("%s/%s/%s", folder, *name, mark)))
+			continue;
+		*end = allocate(sizeof(**end));
+		**end = (struct object){
+			.kind = kind,
+			.name = own_name ? *name : text("%s/%s", parent->name, *name),
+			.path = text("%s/%s", kind == CONTROLLER ? CONTROLLERS : folder, *name),
+			.pool = parent->pool ?: *name,
+		};
+		end = &(*end)->next;
+	}
+	return end;
 }
 
 struct object *all_objects(enum kind kind)
 {
+	static const struct {
+		enum kind parent;
+		const char *folder;
+		const char *mark;
+	} homes[NR_KINDS] = {
+		[VOLUME] = { POOL, "/upi/volumes", "" },
+		[CONTROLLER] = { POOL, "", "add_namespace" },
+		[NAMESPACE] = { CONTROLLER, "/namespaces", "" },
+		[QOS_SET] = { POOL, "/qos_sets", "" },
+	};
 	struct object *first = NULL, **end = &first;
 
-	if (kind == POOL) {
-		for (char **name = list_folder(POOLS); *name; name++)
-			if (exists(text(POOLS "/%s/ssd", *name)))
-				append(&end, (struct object){ POOL, *name, text(POOLS "/%s", *name),
-							      *name });
-		return first;
-	}
-	for_each_object(parent, kind == NAMESPACE ? CONTROLLER : POOL) {
-		if (kind != CONTROLLER)
-			append_children(&end, kind, parent, kind == NAMESPACE ? "namespaces" :
-					kind == VOLUME ? "upi/volumes" : "qos_sets");
-		else
-			for (char **name = list_folder(parent->path); *name; name++)
-				if (exists(text("%s/%s/add_namespace", parent->path, *name)))
-					append(&end, (struct object){
-						CONTROLLER, *name, text(CONTROLLERS "/%s", *name),
-						parent->name });
-	}
+	if (kind == POOL)
+		add_children(end, POOL, &(struct object){ .path = POOLS }, "", "ssd");
+	else
+		for_each_object(parent, homes[kind].parent)
+			end = add_children(end, kind, parent, homes[kind].folder, homes[kind].mark);
 	return first;
 }
 
@@ -70,7 +74,8 @@ struct object *find_object(enum kind kind, const char *name)
 {
 	struct object *found = lookup(kind, name);
 
-	for (struct object *object = found ? NULL : all_objects(kind); object; object = object->next) {
+	for (struct object *object = found ? NULL : all_objects(kind); object;
+	     object = object->next) {
 		if (!answers_to(object, name))
 			continue;
 		if (found)
@@ -131,7 +136,8 @@ char **members_of(const struct object *set)
 	const char *names = "";
 
 	for_each_object(controller, CONTROLLER)
-		if (same(text("%s/%s", controller->pool, get(controller, "qos_set") ?: ""), set->name))
+		if (same(text("%s/%s", controller->pool, get(controller, "qos_set") ?: ""),
+			 set->name))
 			names = text("%s %s", names, controller->name);
 	return split(names, " ");
 }

@@ -33,7 +33,8 @@ static bool parse_name(struct parser *parser, enum kind kind, char **name, const
 		return !uuid_parse(*name, uuid) || fails(parser, "\"%s\" is not a UUID", *name);
 	}
 	if (kind != POOL && own == *name)
-		return fails(parser, "write [%s POOL/%s], with its pool's name", kind_names[kind], own);
+		return fails(parser, "write [%s POOL/%s], with its pool's name", kind_names[kind],
+			     own);
 	if (kind != POOL)
 		*pool = text("%.*s", (int)(own - *name - 1), *name);
 	if (!lpns_name_is_valid(*pool ?: *name) ||
@@ -112,7 +113,8 @@ static bool parse_namespace(struct parser *parser, const char *number, const cha
 	if (*end || !isdigit((unsigned char)*number) || !nsid || nsid > MAX_NSID)
 		return fails(parser, "expected \"namespace N\", with N from 1 to %d", MAX_NSID);
 	if (!words[0] || (words[1] && (strcasecmp(words[1], "ro") || words[2])))
-		return fails(parser, "expected a device or upi:VOLUME, and perhaps ro, not \"%s\"", given);
+		return fails(parser, "expected a device or upi:VOLUME, and perhaps ro, not \"%s\"",
+			     given);
 	if (!strncasecmp(words[0], "upi:", 4))
 		words[0] = text("upi:%s", words[0] + 4);
 	else if (!check_path(parser, words[0]))

@@ -22,7 +22,8 @@ struct flight {
 bool devices_are_present(const struct config *config)
 {
 	for (const struct section *section = config->sections; section; section = section->next) {
-		const char *paths = text("%s %s", section->device.text ?: "", section->units.text ?: "");
+		const char *paths = text("%s %s", section->device.text ?: "",
+					 section->units.text ?: "");
 
 		for (unsigned int i = 0; i < MAX_NSID; i++)
 			paths = text("%s %s", paths, section->namespaces[i].text ?: "");
@@ -39,7 +40,8 @@ static bool claim(struct flight *flight, const char *name, unsigned int line)
 
 	for (const struct claim *old = flight->claims; old; old = old->next)
 		if (same(old->name, name))
-			return fails(flight, line, "%s is used on line %u already", name, old->line);
+			return fails(flight, line, "%s is used on line %u already", name,
+				     old->line);
 	*new = (struct claim){ name, line, flight->claims };
 	flight->claims = new;
 	return true;
@@ -49,12 +51,14 @@ static bool claim(struct flight *flight, const char *name, unsigned int line)
 static const char *claim_device(struct flight *flight, const struct section *pool, const char *path,
 				unsigned int line)
 {
-	const char *why, *name = device_name(path, &why), *disk = device_name(pool->device.text, &why);
+	const char *why, *name = device_name(path, &why), *disk = device_name(pool->device.text,
+									      &why);
 
 	if (!name || !disk)
 		return fails(flight, line, "%s", why), NULL;
 	if (!same_ssd(name, disk))
-		return fails(flight, line, "%s is not on the SSD of pool %s", path, pool->name), NULL;
+		return fails(flight, line, "%s is not on the SSD of pool %s", path,
+			     pool->name), NULL;
 	return claim(flight, name, line) ? name : NULL;
 }
 
@@ -86,12 +90,13 @@ static bool check_volume(struct flight *flight, const struct section *volume, u6
 {
 	u64 wanted = strtoull(volume->size.text, NULL, 10), more;
 
-	if (had && volume->block_bytes.text && !same(volume->block_bytes.text, text("%u", block_bytes)))
+	if (had && volume->block_bytes.text && !same(volume->block_bytes.text,
+						     text("%u", block_bytes)))
 		return fails(flight, volume->block_bytes.line, "volume %s has %u-byte blocks",
 			     volume->name, block_bytes);
 	if (wanted <= had)
 		return true;
-	/* As the module charges; its free space already leaves room for one more's open segments. */
+	/* As the module charges. */
 	more = (DIV_ROUND_UP(wanted, segment_bytes) - DIV_ROUND_UP(had, segment_bytes) +
 		(had ? 0 : LPNS_OPEN_SEGMENTS)) * segment_bytes;
 	if (more > *room)
@@ -109,6 +114,7 @@ static bool check_volumes(struct flight *flight, const struct section *pool, str
 	u64 room = live ? get_number(live, "upi/free_bytes") :
 			  (u64)lpns_space_room_for(space, NULL) * LPNS_BLOCK_BYTES;
 
+	/* The free space is what is left once a new volume has its open segments. */
 	room += room ? LPNS_OPEN_SEGMENTS * segment_bytes : 0;
 	for_each_section(section, flight->config, VOLUME) {
 		const struct lpns_volume *stored = live ? NULL :
@@ -127,7 +133,8 @@ static bool check_volumes(struct flight *flight, const struct section *pool, str
 }
 
 /* Assembled units have only their superblocks read. */
-static bool check_units(struct flight *flight, const struct section *pool, const struct object *live)
+static bool check_units(struct flight *flight, const struct section *pool,
+			const struct object *live)
 {
 	char **paths = split(pool->units.text, " ");
 	struct units *units = allocate(sizeof(*units));
@@ -142,7 +149,8 @@ static bool check_units(struct flight *flight, const struct section *pool, const
 		if (!name)
 			return false;
 		if (live && !strstr(in_use, text(" %s ", name)))
-			return fails(flight, pool->units.line, "pool %s has other units:%s", pool->name,
+			return fails(flight, pool->units.line, "pool %s has other units:%s",
+				     pool->name,
 				     in_use);
 	}
 	why = units_open(units, paths, live ? O_RDONLY : O_RDONLY | O_EXCL);
@@ -164,7 +172,8 @@ static bool check_pool(struct flight *flight, struct section *pool)
 	if (!name)
 		return fails(flight, line, "%s", why);
 	if (!same(name, whole_disk(name)))
-		return fails(flight, line, "%s is a partition; name the whole disk", pool->device.text);
+		return fails(flight, line, "%s is a partition; name the whole disk",
+			     pool->device.text);
 	other = pool_of_device(name);
 	if (other && !same(other->name, pool->name))
 		return fails(flight, line, "this SSD has pool %s already", other->name);
@@ -182,7 +191,8 @@ static bool check_namespace(struct flight *flight, const struct section *control
 {
 	const struct value *value = &controller->namespaces[nsid - 1];
 	const char *pool = controller->pool.text, *backing = value->text;
-	const struct object *live = lookup(NAMESPACE, text("%s/%u", controller->name, nsid)), *owner;
+	const struct object *live = lookup(NAMESPACE,
+					   text("%s/%u", controller->name, nsid)), *owner;
 	bool is_device = *backing == '/', read_only = controller->read_only[nsid - 1];
 
 	if (is_device)
@@ -191,15 +201,18 @@ static bool check_namespace(struct flight *flight, const struct section *control
 	if (is_device ? !backing : !claim(flight, text("%s of %s", backing, pool), value->line))
 		return false;
 	if (live)
-		return (same(get(live, "backing"), backing) && get_number(live, "read_only") == read_only) ||
-		       fails(flight, value->line, "namespace %s is %s%s; remove it first", live->name,
+		return (same(get(live, "backing"),
+			     backing) && get_number(live, "read_only") == read_only) ||
+		       fails(flight, value->line, "namespace %s is %s%s; remove it first",
+			     live->name,
 			     get(live, "backing"), get_number(live, "read_only") ? " ro" : "");
 	owner = namespace_on(pool, backing);
 	if (owner)
 		return fails(flight, value->line, "%s is namespace %s", value->text, owner->name);
 	if (is_device && is_in_use(value->text))
 		return fails(flight, value->line, "%s is in use; is it mounted?", value->text);
-	if (is_device && !read_only && same(read_line(text("/sys/class/block/%s/ro", backing)), "1"))
+	if (is_device && !read_only && same(read_line(text("/sys/class/block/%s/ro", backing)),
+					    "1"))
 		return fails(flight, value->line, "%s is read-only; add ro", value->text);
 	return true;
 }
@@ -221,7 +234,8 @@ static bool check_controller(struct flight *flight, struct section *controller)
 		return fails(flight, setting_of(controller, queues)->line ?: controller->line,
 			     "queues cannot change while a guest has the controller");
 	for (u32 nsid = 1; nsid <= MAX_NSID; nsid++)
-		if (controller->namespaces[nsid - 1].text && !check_namespace(flight, controller, nsid))
+		if (controller->namespaces[nsid - 1].text && !check_namespace(flight, controller,
+									      nsid))
 			return false;
 	return true;
 }

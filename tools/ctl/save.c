@@ -16,7 +16,8 @@ static const char *lasting(const char *name)
 	const char *path = starts_with(name, VOLUME_PREFIX) ? name : stable_path(name);
 
 	if (path != name && !starts_with(path, "/dev/disk/"))
-		warnx("%s has no link under /dev/disk, and may be another device after a reboot", path);
+		warnx("%s has no link under /dev/disk, and may be another device after a reboot",
+		      path);
 	return path;
 }
 
@@ -48,7 +49,8 @@ static void describe_controller(struct section *section, const struct object *co
 		const char *backing = get(controller, text("namespaces/%u/backing", i + 1));
 
 		section->namespaces[i].text = backing ? lasting(backing) : NULL;
-		section->read_only[i] = get_number(controller, text("namespaces/%u/read_only", i + 1));
+		section->read_only[i] = get_number(controller,
+						   text("namespaces/%u/read_only", i + 1));
 	}
 }
 
@@ -114,7 +116,7 @@ bool save(const struct request *request)
 	struct stat status;
 
 	if (!exists(POOLS))
-		return failure("lpns.ko is not loaded, so there is nothing to save");
+		return failure("lpns.ko is not loaded, so nothing is set up");
 	for (enum kind kind = 0; kind < NR_KINDS; kind++)
 		for_each_object(object, kind)
 			if (has_section(object))

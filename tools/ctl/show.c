@@ -12,25 +12,32 @@ static const char *qemu_argument(const struct object *controller)
 static const char *libvirt_xml(const struct object *controller)
 {
 	return text("<hostdev mode='subsystem' type='mdev' model='vfio-pci'>\n"
-		    "  <source>\n    <address uuid='%s'/>\n  </source>\n</hostdev>", controller->name);
+		    "  <source>\n    <address uuid='%s'/>\n  </source>\n</hostdev>",
+		    controller->name);
+}
+
+static const char *backings_of(const struct object *controller)
+{
+	char **names = list_folder(text("%s/namespaces", controller->path));
+
+	for (char **name = names; *name; name++)
+		*name = text("%s", get(controller, text("namespaces/%s/backing", *name)) ?: "");
+	return join(names, " ");
 }
 
 /* What is known of it besides its own files: a key and a value, or NULL. */
 static const char *extra(const struct object *object, unsigned int index, const char **value)
 {
-	const char *backings = "";
+	static const char * const keys[] = { "pool", "type", "namespaces" };
 
 	if (object->kind == QOS_SET && !index) {
 		*value = join(members_of(object), " ");
 		return "controllers";
 	}
-	if (object->kind != CONTROLLER || index > 2)
+	if (object->kind != CONTROLLER || index >= ARRAY_SIZE(keys))
 		return NULL;
-	for (char **nsid = list_folder(text("%s/namespaces", object->path)); *nsid; nsid++)
-		backings = text("%s %s", backings,
-				get(object, text("namespaces/%s/backing", *nsid)) ?: "");
-	*value = !index ? object->pool : index == 1 ? controller_type(object) : backings + !!*backings;
-	return !index ? "pool" : index == 1 ? "type" : "namespaces";
+	*value = !index ? object->pool : index == 1 ? controller_type(object) : backings_of(object);
+	return keys[index];
 }
 
 static json_object *words_json(const char *words)

@@ -17,7 +17,8 @@ static const struct {
 	const char *advice;
 } advices[] = {
 	{ "it is mounted", "unmount it, or see who has it with \"lpnsctl namespace list\"" },
-	{ "a controller's namespace", "see which with \"lpnsctl namespace list\", and remove that" },
+	{ "a controller's namespace",
+	  "see which with \"lpnsctl namespace list\", and remove that" },
 	{ "still has controllers", "see them with \"lpnsctl controller list\", and remove them" },
 	{ "not on the pool's SSD", "use a controller in that SSD's own pool" },
 	{ "does not exist", "\"lsblk\" lists the block devices" },
@@ -31,9 +32,9 @@ static const struct {
 
 const char *read_line(const char *path)
 {
-	char line[4096];
+	char line[4096] = "";
 	FILE *file = fopen(path, "re");
-	bool got = file && (fgets(line, sizeof(line), file) || (!ferror(file) && strcpy(line, "")));
+	bool got = file && (fgets(line, sizeof(line), file) || !ferror(file));
 
 	if (file)
 		fclose(file);
@@ -95,7 +96,8 @@ static void explain(const char *path, const char *value, int error, const char *
 		advice = strstr(cause, advices[i].cause) ? advices[i].advice : advice;
 	if (error == EACCES || error == EPERM)
 		advice = "run lpnsctl as root";
-	warnx("%s%s%s", cause ?: text("cannot write \"%s\" to %s: %s", value, path, strerror(error)),
+	warnx("%s%s%s",
+	      cause ?: text("cannot write \"%s\" to %s: %s", value, path, strerror(error)),
 	      advice ? "; " : "", advice ?: "");
 }
 
@@ -117,7 +119,7 @@ bool write_line(const char *path, const char *value)
 
 bool load_module(void)
 {
-	char *arguments[] = { "modprobe", "lpns", NULL };
+	char **arguments = split("modprobe lpns", " ");
 	pid_t child;
 
 	if (!exists(POOLS) && !posix_spawnp(&child, arguments[0], NULL, NULL, arguments, environ))

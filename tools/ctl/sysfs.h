@@ -54,6 +54,6 @@ char **members_of(const struct object *set);
 struct object *namespace_on(const char *pool, const char *backing);
 
 #define for_each_object(each, kind) \
-	for (const struct object *each = all_objects(kind); each; each = each->next)
+	for (const struct object *(each) = all_objects(kind); (each); (each) = (each)->next)
 
 #endif /* CTL_SYSFS_H */

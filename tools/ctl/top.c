@@ -7,6 +7,8 @@
 #include "command.h"
 
 #define CLEAR_SCREEN	"\033[H\033[J"
+#define HEADINGS \
+	"CONTROLLER\tPOOL\tTYPE\tIOPS\tREAD\tWRITE\tLATENCY\tTARGET\tTHROTTLED\tOMEGA\tQUEUES"
 #define UUID_BYTES	37
 
 enum { COMMANDS, READ_BYTES, WRITTEN_BYTES, DEVICE_NS, HELD_NS, NR_COUNTERS };
@@ -66,7 +68,8 @@ static const char *bindings_of(const struct object *controller)
 {
 	const char *all = "", *binding;
 
-	for (unsigned int id = 1; (binding = get(controller, text("stats/queue%u/binding", id))); id++)
+	for (unsigned int id = 1; (binding = get(controller,
+						 text("stats/queue%u/binding", id))); id++)
 		if (!same(binding, "unbound"))
 			all = text("%s %u:%llu=%s", all, id,
 				   get_number(controller, text("stats/queue%u/hwq", id)), binding);
@@ -85,7 +88,8 @@ static const char *row_of(const struct object *controller, const struct rates *r
 	const char *bindings = bindings_of(controller);
 
 	return text("%.8s\t%s\t%s\t%s\t%s\t%s\t%s\t%s%s\t%s\t%llu\t%s", controller->name,
-		    controller->pool, controller_type(controller), rounded(COUNT, rates->of[COMMANDS]),
+		    controller->pool, controller_type(controller), rounded(COUNT,
+									   rates->of[COMMANDS]),
 		    rounded(BYTE_RATE, rates->of[READ_BYTES]),
 		    rounded(BYTE_RATE, rates->of[WRITTEN_BYTES]),
 		    rounded(NANOSECONDS, rates->of[DEVICE_NS]),
@@ -115,7 +119,7 @@ static json_object *json_of(const struct object *controller, const struct rates 
 
 static struct sample *refresh(const struct request *request, struct sample *before, bool print)
 {
-	const char *rows = "CONTROLLER\tPOOL\tTYPE\tIOPS\tREAD\tWRITE\tLATENCY\tTARGET\tTHROTTLED\tOMEGA\tQUEUES";
+	const char *rows = HEADINGS;
 	json_object *array = json_object_new_array();
 	struct sample *now = NULL;
 
@@ -151,7 +155,8 @@ bool top(const struct request *request)
 
 	if (!exists(POOLS))
 		return failure("lpns.ko is not loaded; start with \"lpnsctl controller create\"");
-	for (u64 shown = 0; (!request->count || shown < request->count) && !fflush(stdout); shown++) {
+	for (u64 shown = 0; (!request->count || shown < request->count) && !fflush(stdout);
+	     shown++) {
 		forget_all();
 		nanosleep(&interval, NULL);
 		samples = refresh(request, samples, true);

@@ -10,7 +10,8 @@ static int read_blocks(struct lpns_loader *loader, u32 device, u32 block, u32 co
 	int fd = container_of(loader, struct units, loader)->fds[device];
 	ssize_t bytes = count * LPNS_BLOCK_BYTES;
 
-	return pread(fd, loader->buffer, bytes, (off_t)block * LPNS_BLOCK_BYTES) == bytes ? 0 : -EIO;
+	return pread(fd, loader->buffer, bytes,
+		     (off_t)block * LPNS_BLOCK_BYTES) == bytes ? 0 : -EIO;
 }
 
 /* @units is zeroed. Close it whatever the result. */
@@ -34,7 +35,8 @@ const char *units_open(struct units *units, char * const *paths, int flags)
 		posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
 		units->fds[loader->nr_devices] = fd;
 		loader->names[loader->nr_devices] = *paths;
-		loader->blocks[loader->nr_devices++] = max(lseek(fd, 0, SEEK_END), 0L) / LPNS_BLOCK_BYTES;
+		loader->blocks[loader->nr_devices++] = max(lseek(fd, 0, SEEK_END),
+							   0L) / LPNS_BLOCK_BYTES;
 	}
 	return NULL;
 }

@@ -34,9 +34,11 @@ static json_object *store_json(void)
 	const struct lpns_loader *loader = &units.loader;
 	const struct lpns_volume *volume;
 
-	for (u32 unit = 0; unit < space->geo.nr_units; unit++)
-		json_object_array_add(names,
-				      json_object_new_string(loader->names[loader->device_of[unit]]));
+	for (u32 unit = 0; unit < space->geo.nr_units; unit++) {
+		const char *name = loader->names[loader->device_of[unit]];
+
+		json_object_array_add(names, json_object_new_string(name));
+	}
 	lpns_for_each_volume(volume, space) {
 		json_object *object = json_object_new_object();
 
@@ -131,7 +133,8 @@ bool upi_format(const struct request *request)
 		return failure("give from %d to %d units", LPNS_MIN_UNITS, LPNS_MAX_UNITS);
 	for (u32 i = 0; i < geo.nr_units; i++)
 		smallest = blocks[i] < blocks[smallest] ? i : smallest;
-	if (!lpns_geometry_plan(&geo, blocks[smallest], request->spare_percent ?: DEFAULT_SPARE_PERCENT))
+	if (!lpns_geometry_plan(&geo, blocks[smallest],
+				request->spare_percent ?: DEFAULT_SPARE_PERCENT))
 		return failure("%u units of %s, the size of %s, will not do: together they need from 16MiB to under 16TiB",
 			       geo.nr_units, rounded(BYTES, bytes_of(blocks[smallest])),
 			       request->words[smallest]);
@@ -199,7 +202,7 @@ bool upi_show(const struct request *request)
 
 bool upi_assemble(const struct request *request)
 {
-	return assemble(find_object(POOL, request->words[0]), request->words + 1);
+	return give_units(find_object(POOL, request->words[0]), request->words + 1);
 }
 
 bool upi_disassemble(const struct request *request)

@@ -84,7 +84,8 @@ static const char *parse_cpus(const char *value)
 		u64 from, to;
 
 		if (!parse_number(COUNT, first, &from) ||
-		    !parse_number(COUNT, last ? trim(last) : first, &to) || from > to || to > MAX_CPU)
+		    !parse_number(COUNT, last ? trim(last) : first,
+				  &to) || from > to || to > MAX_CPU)
 			return NULL;
 		*range = from == to ? text("%llu", from) : text("%llu-%llu", from, to);
 	}

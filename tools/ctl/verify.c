@@ -21,7 +21,8 @@ static bool need_pool(struct config *config, const struct section *section, bool
 		return config_fails(config, section->pool.line, "there is no [pool %s]",
 				    section->pool.text);
 	return !with_units || pool->units.text ||
-	       config_fails(config, section->line, "pool %s has no \"unit = ...\" lines", pool->name);
+	       config_fails(config, section->line, "pool %s has no \"unit = ...\" lines",
+			    pool->name);
 }
 
 static bool verify_volume(struct config *config, const struct section *volume)
@@ -39,7 +40,8 @@ static bool verify_limits(struct config *config, struct section *controller)
 	if (target->text && !same(target->text, "0") && !same(controller->type.text, "latency"))
 		return config_fails(config, target->line, "a latency target needs \"type = latency\"");
 	for_each_field(field, CONTROLLER)
-		if (set && *set && starts_with(field->name, OWN_SET) && setting_of(controller, field)->text)
+		if (set && *set && starts_with(field->name, OWN_SET) && setting_of(controller,
+										   field)->text)
 			return config_fails(config, setting_of(controller, field)->line,
 					    "this controller shares a set; put %s under [qos %s/%s]",
 					    last_part(field->name), controller->pool.text, set);
@@ -49,12 +51,14 @@ static bool verify_limits(struct config *config, struct section *controller)
 static bool verify_controller(struct config *config, struct section *controller)
 {
 	if (!need(config, controller, &controller->pool, "pool") ||
-	    !need(config, controller, &controller->type, "type") || !need_pool(config, controller, false))
+	    !need(config, controller, &controller->type, "type") || !need_pool(config, controller,
+									       false))
 		return false;
-	for (const struct value *ns = controller->namespaces; ns < controller->namespaces + MAX_NSID;
-	     ns++) {
+	for (const struct value *ns = controller->namespaces;
+	     ns < controller->namespaces + MAX_NSID; ns++) {
 		const char *volume = ns->text && *ns->text != '/' ?
-				     text("%s/%s", controller->pool.text, strchr(ns->text, ':') + 1) : NULL;
+				     text("%s/%s", controller->pool.text,
+					  strchr(ns->text, ':') + 1) : NULL;
 
 		if (volume && !find_section(config, VOLUME, volume))
 			return config_fails(config, ns->line, "there is no [volume %s]", volume);
@@ -77,7 +81,8 @@ static bool verify_set(struct config *config, const struct section *set)
 bool config_verify(struct config *config)
 {
 	for (struct section *section = config->sections; section; section = section->next) {
-		bool sound = section->kind == POOL ? need(config, section, &section->device, "device") :
+		bool sound = section->kind == POOL ? need(config, section, &section->device,
+							  "device") :
 			     section->kind == VOLUME ? verify_volume(config, section) :
 			     section->kind == CONTROLLER ? verify_controller(config, section) :
 			     verify_set(config, section);

@@ -33,7 +33,8 @@ static void draw_time(struct stream *stream, double burst_seconds)
 		stream->at_ns = stream->state_ends_ns;
 		stream->bursting = !stream->bursting;
 		stream->state_ends_ns +=
-			exponential(stream, 1e9 * (stream->bursting ? burst_seconds : calm_seconds));
+			exponential(stream,
+				    1e9 * (stream->bursting ? burst_seconds : calm_seconds));
 	}
 }
 

@@ -36,7 +36,8 @@ static bool flash_key(void *context, const char *key, const char *value)
 		flash->blocks = parse_count(key, value, 16, 65536);
 	else if (IS("pages"))
 		flash->block_shift = LPNS_MIN_SEGMENT_SHIFT +
-			choice(key, value, (const char *[]){ "16", "32", "64", "128", "256", "512", NULL },
+			choice(key, value,
+			       (const char *[]){ "16", "32", "64", "128", "256", "512", NULL },
 			       "a power of two from 16 to 512");
 	else if (IS("page_size"))
 		flash->page_bytes = clamp(parse_bytes(key, value), 512ULL, 1ULL << 20);
@@ -186,7 +187,8 @@ static void report_text(const struct upi_sim *sim)
 	for (u32 i = 0; i < sim->nr_clients; i++) {
 		const struct lpns_volume *volume = sim->clients[i].volume;
 
-		printf("volume %u: %d units at the end, write amplification %.2f, %llu spills\n", i + 1,
+		printf("volume %u: %d units at the end, write amplification %.2f, %llu spills\n",
+		       i + 1,
 		       hweight64(volume->share.set), amplification(volume), volume->spills);
 		tally_print(&sim->clients[i].tally);
 	}

@@ -101,7 +101,8 @@ static bool cut(struct upi_sim *sim, struct request *request)
 		    (lpns_write_must_wait(op.volume) || op.volume->writes_in_flight == MAX_PARTS))
 			return false;
 		op.block = request->block;
-		op.place = request->write ? lpns_take_places(&sim->space, op.volume, op.block, &count) :
+		op.place = request->write ? lpns_take_places(&sim->space, op.volume, op.block,
+							     &count) :
 					    lpns_map_get(&op.volume->map, op.block);
 		if (!op.place)
 			return false;
@@ -282,7 +283,8 @@ static void precondition(struct upi_sim *sim, u64 *random)
 						    random_below(random, blocks);
 
 			if (turn < blocks * 3 / 2)
-				request(sim, &sim->clients[i], true, block * page_bytes, page_bytes);
+				request(sim, &sim->clients[i], true, block * page_bytes,
+					page_bytes);
 		}
 		go_on(sim);
 	}
@@ -316,7 +318,8 @@ static void handle(struct upi_sim *sim, struct event event)
 		lpns_space_fade(&sim->space);
 		lpns_space_end_window(&sim->space);
 		sim->space.changed = true;
-		events_add(&sim->events, sim->now_ns + sim->settings.window_ms * NSEC_PER_MSEC, WINDOW,
+		events_add(&sim->events, sim->now_ns + sim->settings.window_ms * NSEC_PER_MSEC,
+			   WINDOW,
 			   NULL);
 	} else {
 		request(sim, client, write, client->streams[write].offset_bytes,

@@ -20,7 +20,8 @@ int lpns_read_label(struct lpns_loader *loader, u32 device, struct lpns_label *l
 {
 	const struct lpns_disk_super *super = loader->buffer;
 	const char *name = loader->names[device];
-	int err = loader->blocks[device] ? lpns_loader_read(loader, device, LPNS_SUPER_BLOCK, 1) : 0;
+	int err = loader->blocks[device] ? lpns_loader_read(loader, device, LPNS_SUPER_BLOCK,
+							    1) : 0;
 
 	if (err)
 		return err;
@@ -68,7 +69,8 @@ static u32 most_typical(const struct lpns_label *labels, u32 nr)
 	return best;
 }
 
-static int match(struct lpns_loader *loader, const struct lpns_label *labels, struct lpns_geometry *geo)
+static int match(struct lpns_loader *loader, const struct lpns_label *labels,
+		 struct lpns_geometry *geo)
 {
 	u32 typical = most_typical(labels, loader->nr_devices), device;
 	u64 missing = lpns_all_units(labels[typical].geo.nr_units);
@@ -91,7 +93,8 @@ static int match(struct lpns_loader *loader, const struct lpns_label *labels, st
 	if (missing)
 		return lpns_load_fails(loader, -ENXIO,
 				       "unit %u is missing: %s is one of %u, numbered from 0",
-				       (u32)__ffs64(missing), loader->names[typical], geo->nr_units);
+				       (u32)__ffs64(missing), loader->names[typical],
+				       geo->nr_units);
 	return 0;
 }
 

@@ -23,10 +23,11 @@ static const char *name_of(const struct lpns_loader *loader, u32 unit)
 	return loader->names[loader->device_of[unit]];
 }
 
-static int damaged(const struct reader *reader, const char *what)
+static int refuse_block(const struct reader *reader, const char *what)
 {
 	return lpns_load_fails(reader->loader, -EUCLEAN, "%s has a damaged %s at block %u",
-			       name_of(reader->loader, reader->spot.unit), what, reader->spot.block);
+			       name_of(reader->loader,
+				       reader->spot.unit), what, reader->spot.block);
 }
 
 static int fetch(struct reader *reader, struct lpns_spot spot, const void **block)
@@ -63,7 +64,7 @@ static int newest_root_on(struct reader *reader, u32 unit, struct lpns_disk_root
 		    le32_to_cpu(root->nr_volumes) <= LPNS_MAX_VOLUMES)
 			*newest = *root;
 	}
-	return lpns_stamp(newest) ? 0 : damaged(reader, "root");
+	return lpns_stamp(newest) ? 0 : refuse_block(reader, "root");
 }
 
 static int find_root(struct reader *reader, struct lpns_disk_root *newest)
@@ -88,7 +89,8 @@ static int find_root(struct reader *reader, struct lpns_disk_root *newest)
 	if (loader->settled < le64_to_cpu(newest->settled))
 		return lpns_load_fails(loader, -ESTALE,
 				       "%s is out of date: it has checkpoint %llu, and the others %llu",
-				       name_of(loader, oldest), loader->settled, lpns_stamp(newest));
+				       name_of(loader,
+					       oldest), loader->settled, lpns_stamp(newest));
 	loader->generation = lpns_stamp(newest);
 	loader->journal_start = le64_to_cpu(newest->journal_start);
 	return 0;
@@ -102,7 +104,7 @@ static int next_block(struct reader *reader, enum lpns_block_kind kind, const vo
 	int err = fetch(reader, lpns_checkpoint_spot(geo, generation, reader->index++), block);
 
 	if (!err && (!lpns_is_sealed(geo, *block, kind) || lpns_stamp(*block) != generation))
-		return damaged(reader, "checkpoint");
+		return refuse_block(reader, "checkpoint");
 	return err;
 }
 
@@ -138,7 +140,7 @@ static int load_volume(struct reader *reader)
 	if (!lpns_name_is_valid(name) || lpns_space_find(space, name) || space->volumes[disk->id] ||
 	    (disk->block_shift != 9 && disk->block_shift != LPNS_BLOCK_SHIFT) || !blocks ||
 	    blocks > lpns_space_room_for(space, NULL))
-		return damaged(reader, "volume");
+		return refuse_block(reader, "volume");
 
 	volume = lpns_volume_make(name, blocks, disk->block_shift);
 	if (!volume)
@@ -168,7 +170,7 @@ static int replay_block(struct reader *reader, const struct lpns_disk_journal *j
 
 	for (i = 0; i < nr; i++)
 		if (i == LPNS_BLOCK_RECORDS || !apply(reader->space, &journal->records[i]))
-			return damaged(reader, "journal");
+			return refuse_block(reader, "journal");
 	reader->loader->replayed++;
 	return 0;
 }
@@ -195,7 +197,7 @@ static int replay(struct reader *reader)
 			err = replay_block(reader, journal);
 		} else if (le64_to_cpu(journal->durable) > end) {
 			reader->spot = lpns_journal_spot(geo, end);
-			err = damaged(reader, "journal");
+			err = refuse_block(reader, "journal");
 		}
 	}
 	return err;

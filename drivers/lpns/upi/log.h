@@ -88,7 +88,8 @@ void lpns_log_exit(struct lpns_log *log);
 
 /* Under the store's lock, in one hold with the change of the map that is recorded. */
 bool lpns_log_has_room(const struct lpns_log *log, u32 records);
-void lpns_log_record(struct lpns_store *store, const struct lpns_volume *volume, u32 block, u32 place,
+void lpns_log_record(struct lpns_store *store, const struct lpns_volume *volume, u32 block,
+		     u32 place,
 		     u32 count);
 /* All that has been recorded is durable once @commits.done reaches the result. */
 u64 lpns_log_want_commit(struct lpns_store *store);

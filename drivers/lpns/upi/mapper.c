@@ -47,7 +47,8 @@ static void put(struct lpns_mapper *mapper, struct lpns_io *io)
 static bool is_cut(const struct lpns_mapper *mapper, const struct lpns_io *io)
 {
 	if (unlikely(io->op == LPNS_IO_DISCARD))
-		return mapper->extent == io->nr && mapper->discarding.block >= mapper->discarding.end;
+		return mapper->extent == io->nr &&
+		       mapper->discarding.block >= mapper->discarding.end;
 	return !io->rest.bi_size;
 }
 

@@ -54,8 +54,7 @@ static bool is_valid(const struct victim *victim, u32 offset)
 {
 	u32 block = victim->store->reclaim.blocks[offset];
 
-	/* Guests can have written no further than they were offered, and the map goes that far. */
-	return block < smp_load_acquire(&victim->volume->offered_blocks) &&
+	return block < lpns_offered_blocks(victim->volume) &&
 	       lpns_map_get(&victim->volume->map, block) == victim->start + offset;
 }
 
@@ -82,8 +81,7 @@ static bool read_summary(const struct victim *victim)
 
 static void search_map(const struct victim *victim)
 {
-	/* As in is_valid(). */
-	u32 blocks = smp_load_acquire(&victim->volume->offered_blocks), block;
+	u32 blocks = lpns_offered_blocks(victim->volume), block;
 	struct lpns_store *store = victim->store;
 
 	for (block = 0; block < blocks; block++) {
@@ -254,11 +252,11 @@ static void reclaim_work(struct work_struct *work)
 		} else if (!READ_ONCE(store->space.nr_hungry)) {
 			WRITE_ONCE(store->reclaim.exhausted, false);
 			break;
-		} else if (searched >= store->space.geo.segments) {
+		} else if (searched < store->space.geo.segments) {
+			searched += lpns_victim_sample(&store->space);
+		} else {
 			note_famine(store);
 			break;
-		} else {
-			searched += lpns_victim_sample(&store->space);
 		}
 		cond_resched();
 	}

@@ -81,7 +81,8 @@ void lpns_space_exit(struct lpns_space *space)
 /* Those that @nr_volumes need beyond what there are. Pollers never allocate one. */
 int lpns_space_make_heads(const struct lpns_space *space, u32 nr_volumes, struct list_head *heads)
 {
-	u32 wanted = lpns_max_extra_heads(space) + CLOSING_HEADS + LPNS_OPEN_SEGMENTS * nr_volumes, nr;
+	u32 wanted = lpns_max_extra_heads(space) + CLOSING_HEADS + LPNS_OPEN_SEGMENTS * nr_volumes,
+	    nr;
 
 	for (nr = space->nr_heads; nr < wanted; nr++) {
 		struct lpns_head *head;
@@ -147,7 +148,9 @@ u32 lpns_space_room_for(const struct lpns_space *space, const struct lpns_volume
 
 	if (volume)
 		segments += charge(space, volume->blocks);
-	return segments > LPNS_OPEN_SEGMENTS ? (segments - LPNS_OPEN_SEGMENTS) * lpns_segment_blocks(space) : 0;
+	return segments > LPNS_OPEN_SEGMENTS ?
+		       (segments - LPNS_OPEN_SEGMENTS) * lpns_segment_blocks(space) :
+		       0;
 }
 
 struct lpns_volume *lpns_space_find(const struct lpns_space *space, const char *name)

@@ -70,6 +70,13 @@ struct lpns_volume *lpns_volume_add(struct lpns_store *store, const char *name, 
 int lpns_volume_grow(struct lpns_store *store, struct lpns_volume *volume, u64 bytes);
 int lpns_volume_remove(struct lpns_store *store, struct lpns_volume *volume);
 
+/* No guest has written beyond this, and the map goes that far. Any thread may ask. */
+static inline u32 lpns_offered_blocks(const struct lpns_volume *volume)
+{
+	/* Pairs with the release in lpns_volume_grow(). */
+	return smp_load_acquire(&volume->offered_blocks);
+}
+
 /* The rest is for upi/ itself. Any thread may call these three. */
 void lpns_store_unlock(struct lpns_store *store) __releases(&store->lock);
 void lpns_store_fail(struct lpns_store *store, const char *what, int err);

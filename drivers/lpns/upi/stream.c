@@ -120,7 +120,8 @@ u64 lpns_writable_units(const struct lpns_space *space, const struct lpns_volume
 	return home_of(space, volume) & ~space->barren ? home_of(space, volume) : U64_MAX;
 }
 
-static u32 next_unit(struct lpns_space *space, struct lpns_volume *volume, struct lpns_stream *stream)
+static u32 next_unit(struct lpns_space *space, struct lpns_volume *volume,
+		     struct lpns_stream *stream)
 {
 	bool guest = stream == &volume->written;
 	u32 unit = next_among(space, volume, stream, volume->share.set, guest);
@@ -153,7 +154,8 @@ void lpns_feed_hungry(struct lpns_space *space)
 	for (i = 0; i < LPNS_MAX_VOLUMES && space->nr_hungry; i++) {
 		struct lpns_volume *volume = space->volumes[(first + i) % LPNS_MAX_VOLUMES];
 
-		if (!volume || !volume->hungry || next_unit(space, volume, &volume->written) == NO_UNIT)
+		if (!volume || !volume->hungry || next_unit(space, volume,
+							    &volume->written) == NO_UNIT)
 			continue;
 		set_hungry(space, volume, false);
 		space->last_fed = volume->id;
@@ -223,7 +225,9 @@ u32 lpns_stream_room(const struct lpns_space *space, const struct lpns_stream *s
 	u32 room = 0, unit;
 
 	for (unit = 0; unit < space->geo.nr_units; unit++)
-		room += stream->heads[unit] ? lpns_segment_blocks(space) - stream->heads[unit]->used : 0;
+		room += stream->heads[unit] ?
+				lpns_segment_blocks(space) - stream->heads[unit]->used :
+				0;
 	return room;
 }
 

@@ -193,7 +193,8 @@ static bool try_transfer(struct lpns_sets *sets, struct lpns_share *giver, struc
 	taker->set ^= bit;
 	expect_traffic(sets, expected);
 	if (utility_of(sets, giver, expected) >= taker->utility &&
-	    utility_of(sets, taker, expected) > taker->utility + taker->utility / MIN_GAIN_FRACTION &&
+	    utility_of(sets, taker,
+		       expected) > taker->utility + taker->utility / MIN_GAIN_FRACTION &&
 	    !is_overloaded(giver, expected))
 		return true;
 	giver->set ^= bit;

@@ -12,7 +12,8 @@
 int lpns_store_check_writable(const struct lpns_store *store)
 {
 	if (READ_ONCE(store->error))
-		return lpns_refuse(-EROFS, "%s: a unit has failed; assemble them again", store->who);
+		return lpns_refuse(-EROFS, "%s: a unit has failed; assemble them again",
+				   store->who);
 	return 0;
 }
 
@@ -91,7 +92,8 @@ int lpns_volume_grow(struct lpns_store *store, struct lpns_volume *volume, u64 b
 		return err;
 	if (blocks < volume->blocks)
 		return lpns_refuse(-EINVAL, "%s: volume %s has %llu bytes, and cannot shrink",
-				   store->who, volume->name, (u64)volume->blocks << LPNS_BLOCK_SHIFT);
+				   store->who, volume->name,
+				   (u64)volume->blocks << LPNS_BLOCK_SHIFT);
 	if (lpns_map_grow(&volume->map, blocks))
 		return lpns_refuse(-ENOMEM, "%s: no memory for the map of volume %s", store->who,
 				   volume->name);
@@ -100,10 +102,11 @@ int lpns_volume_grow(struct lpns_store *store, struct lpns_volume *volume, u64 b
 	lpns_space_resize(&store->space, volume, blocks);
 	spin_unlock(&store->lock);
 	err = lpns_log_checkpoint(store);
+	if (err)
+		return err;
 	/* Whoever sees the size must see the map's new pages. */
-	if (!err)
-		smp_store_release(&volume->offered_blocks, blocks);
-	return err;
+	smp_store_release(&volume->offered_blocks, blocks);
+	return 0;
 }
 
 static void orphan_segments(struct lpns_store *store, const struct lpns_volume *volume)
@@ -114,7 +117,8 @@ static void orphan_segments(struct lpns_store *store, const struct lpns_volume *
 	while (number < lpns_nr_segments(space)) {
 		spin_lock(&store->lock);
 		do {
-			if (space->segments[number].valid && space->segments[number].volume == volume->id)
+			if (space->segments[number].valid &&
+			    space->segments[number].volume == volume->id)
 				lpns_segment_orphaned(space, number);
 		} while (++number < lpns_nr_segments(space) && number % ORPHAN_BATCH);
 		lpns_store_unlock(store);
