@@ -195,13 +195,15 @@ struct lpns_placement *lpns_placement_create(struct lpns_pool *pool, char **unit
 	upi->qos.flow = &upi->pacer.pass.party.flow;
 	upi->qos.kobj = &upi->kobj;
 	mutex_init(&upi->lock);
+	err = kobject_init_and_add(&upi->kobj, &lpns_placement_type, &pool->dev.kobj, "upi");
+	if (err) {
+		kobject_put(&upi->kobj);
+		return ERR_PTR(err);
+	}
 
 	mutex_lock(&upi->lock);
-	err = kobject_init_and_add(&upi->kobj, &lpns_placement_type, &pool->dev.kobj, "upi");
-	if (!err) {
-		upi->volumes_dir = kobject_create_and_add("volumes", &upi->kobj);
-		err = upi->volumes_dir ? 0 : -ENOMEM;
-	}
+	upi->volumes_dir = kobject_create_and_add("volumes", &upi->kobj);
+	err = upi->volumes_dir ? 0 : -ENOMEM;
 	if (!err && nr_units)
 		err = lpns_placement_assemble(upi, units, nr_units);
 	mutex_unlock(&upi->lock);
@@ -214,8 +216,7 @@ struct lpns_placement *lpns_placement_create(struct lpns_pool *pool, char **unit
 /* The pool has no controllers. Removing the files waits for whoever is in one. */
 void lpns_placement_destroy(struct lpns_placement *upi)
 {
-	if (upi->kobj.state_in_sysfs)
-		sysfs_remove_groups(&upi->kobj, lpns_placement_type.default_groups);
+	sysfs_remove_groups(&upi->kobj, lpns_placement_type.default_groups);
 	let_go(upi);
 	kobject_put(upi->volumes_dir);
 	kobject_del(&upi->kobj);

@@ -9,7 +9,7 @@ cp /bin/busybox bin
 cat >init <<'END'
 #!/bin/busybox sh
 export PATH=/bin
-busybox --install -s /bin
+/bin/busybox --install -s /bin
 mount -t devtmpfs dev /dev
 mount -t sysfs sys /sys
 for module in /*.ko; do insmod $module; done

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The equations of "Utilitarian Performance Isolation in Shared SSDs", for tenants t and
- * units c:
+ * The equations of the UPI paper, for tenants t and units c:
  *
  *	(1) utility(t)    = Σc reads(t,c) / Σc (reads(t,c) / (1 - traffic(c))^exponent(t))
  *	(2) traffic(c)    = Σt (reads(t,c)·τr + programs(t,c)·τp) / time
