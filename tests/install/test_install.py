@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """Installing lpns as an operator would. DKMS compiles inside the emulator, which takes long."""
 
+import json
 import re
 import shlex
 import shutil
@@ -11,6 +12,7 @@ import pytest
 
 from debian import GUEST, GUEST_LINE, HERE, Debian
 from emu.kernel import TOP
+from emu.shell import wait_until
 from lab import NOT_ISOLATED, unexpected
 
 COMPILING_SECONDS = 3600
@@ -55,6 +57,9 @@ def follow_the_quick_start(host):
 
 
 def manage_with_mdevctl(host):
+    for finding in json.loads(host.attempt("lpnsctl doctor --json")[1]):
+        if finding["check"] == "mdevctl":
+            host.run(finding["fix"])
     host.run(f"""
         mdevctl define --uuid {OTHER_UUID} --parent ssd0 --type lpns-latency --auto
         for pair in latency_target_us=900 qos/iops_rate=700 add_namespace=upi:auto \
@@ -68,8 +73,8 @@ def manage_with_mdevctl(host):
 def check_mdevctls_controller(host):
     files = "latency_target_us qos/iops_rate namespaces/1/backing qos_set"
     folder = f"/sys/bus/mdev/devices/{OTHER_UUID}"
-    assert host.run(f"until grep -qs gold {folder}/qos_set; do sleep 1; done; cd {folder}; "
-                    f"cat {files}").split() == ["900", "700", "upi:auto", "gold"]
+    wait_until(lambda: host.attempt(f"cat {folder}/qos_set")[1] == "gold", "mdevctl")
+    assert host.run(f"cd {folder}; cat {files}").split() == ["900", "700", "upi:auto", "gold"]
 
 
 def run_under_libvirt(host, uuid):

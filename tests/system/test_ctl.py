@@ -191,7 +191,7 @@ def test_doctor_gives_the_fix_for_each(lab):
     assert "multipath=N" in findings()["multipath"]
     assert "LimitMEMLOCK" in findings("prlimit --memlock=65536 setpriv --reuid 1000")["memlock"]
     lab.pool.create("latency")
-    assert set(findings()) <= {"modules"}
+    assert set(findings()) <= {"modules", "mdevctl"}
     for _ in range(3):
         lab.pool.create("latency")
     assert "poll_queues=5" in findings()["poll queues"] and "more CPUs" in findings()["CPUs"]

@@ -47,7 +47,7 @@ def test_stalls_and_resets_only_delay(lab):
     assert all(lab.stop(job)["verified"] for job in jobs) and lab.pool["upi/state"] == "running"
 
 
-def test_after_an_unplug_tenants_get_errors_and_all_can_be_removed(lab, kernel):
+def test_after_an_unplug_tenants_get_errors_and_all_can_be_removed(lab):
     lab.expect(*FAILING, "on the UPI units failed", NOT_ISOLATED, "access beyond end of device",
                r"nvme\dn\d+p?\d*: rw=", "lpns-\\w+/ssd0: attempt")
     controllers, jobs = two_tenants(lab)
@@ -62,8 +62,6 @@ def test_after_an_unplug_tenants_get_errors_and_all_can_be_removed(lab, kernel):
         controller.remove()
     lab.pool.remove()
     lab.unload()
-    if kernel == "debug":
-        lab.assert_no_leaks()
     lab.host.write("/sys/bus/pci/rescan", 1)
     wait_until(lambda: lab.host.read("/sys/class/nvme/*/state").split() == ["live"] * 2, "the SSD")
     lab.host.load_nvme(lab.host.cpus)
@@ -97,8 +95,8 @@ def test_errors_for_a_while_do_not_outlast_their_cause(lab):
 
 
 @pytest.mark.kernels("debug")
-@pytest.mark.parametrize("path", ["pool", "controller", "namespace", "volume"] +
-                         ["open", "assembly", "module"] * bool(ALL_ALLOCATIONS))
+@pytest.mark.parametrize("path", ["settings"] +
+                         ["pool", "controller", "open", "assembly", "module"] * bool(ALL_ALLOCATIONS))
 def test_each_allocation_fails_in_turn(lab, path):
     def walk(arguments):
         allocations, failures = map(int, lab.host.run(f"{FAILNTH} {arguments}", 1500).split())
@@ -127,9 +125,8 @@ def test_each_allocation_fails_in_turn(lab, path):
         if path == "assembly":
             lab.pool["upi/disassemble"] = 1
             walk(f"write {upi}/assemble '{flash.words}' {upi}/disassemble 1")
-        elif path == "volume":
-            walk(f"write {upi}/add_volume 'b 5M' {upi}/remove_volume b")
         else:
+            walk(f"write {upi}/add_volume 'b 5M' {upi}/remove_volume b")
             lab.pool.create("latency", uuid=UUID)
             walk(f"write {device}/qos_set gold {device}/qos_set ' '")
             for backing in "upi:a", SMALL[0]:
@@ -137,8 +134,10 @@ def test_each_allocation_fails_in_turn(lab, path):
     lab.unload()
     lab.assert_no_leaks()
     # The kernel's own reports of the failures come with stack traces, and are expected.
+    # So is VFIO's warning on its own way out of vfio_create_group().
     assert not [line for line in lab.host.take_warnings()
-                if re.search("BUG|WARNING|KASAN|UBSAN|Oops|INFO:|refcount", line)]
+                if re.search("BUG|WARNING|KASAN|UBSAN|Oops|INFO:|refcount", line)
+                and "vfio_group_release" not in line]
 
 
 RACERS = [

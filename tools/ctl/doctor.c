@@ -137,6 +137,24 @@ static void check_multipath(struct visit *visit)
 		find(visit, "multipath", "it hides no hardware queues", NULL);
 }
 
+/* Debian 12's udev rule for mdevctl names a path that its package does not have. */
+static void check_mdevctl(struct visit *visit)
+{
+	const char *path = "/usr/sbin/mdevctl";
+	FILE *rules = fopen("/lib/udev/rules.d/60-mdevctl.rules", "re");
+	bool named = false;
+	char line[1024];
+
+	if (!rules)
+		return;
+	while (fgets(line, sizeof(line), rules))
+		named |= !!strstr(line, path);
+	fclose(rules);
+	if (named && !exists(path))
+		find(visit, "mdevctl", text("its udev rule runs %s, which is missing", path),
+		     text("ln -s /usr/bin/mdevctl %s", path));
+}
+
 bool doctor(const struct request *request)
 {
 	struct visit visit = { request->json ? json_object_new_array() : NULL, true };
@@ -146,6 +164,7 @@ bool doctor(const struct request *request)
 	check_cpus(&visit);
 	check_memlock(&visit);
 	check_multipath(&visit);
+	check_mdevctl(&visit);
 	if (visit.findings)
 		json_finish(visit.findings);
 	return visit.healthy;
