@@ -118,7 +118,7 @@ def test_the_packages(host):
     host.run(f"cd /mnt; yes | {QUICK_START[0]}; cd /; umount /mnt", COMPILING_SECONDS)
     live_with_it(host)
     host.run("apt-get purge -y lpns-dkms lpns-tools", 600)
-    assert host.run("dkms status; find /lib/modules /usr/src -name 'lpns*'") == ""
+    assert host.run("find /var/lib/dkms /lib/modules /usr/src -name 'lpns*'") == ""
 
 
 def test_a_git_clone(host):
