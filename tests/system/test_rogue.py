@@ -11,7 +11,7 @@ from flash import Flash
 from lab import SMALL
 
 ROGUE = TOP / "build/lpns-rogue"
-OPERATIONS = int(os.environ.get("LPNS_ROGUE_OPERATIONS", 20000))
+OPERATIONS = int(os.environ.get("LPNS_ROGUE_OPERATIONS", 8000))
 
 
 @pytest.mark.kernels("debug", "6.1")

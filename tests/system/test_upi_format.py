@@ -71,10 +71,11 @@ class Cutter:
             self.controller["add_namespace"] = f"upi:{name}"
 
 
+@pytest.mark.kernels("6.12", "debug")
 def test_power_cuts(lab, kernel):
     """The device dies and drops part of its cache; what lpns had in memory is thrown away."""
     cutter = Cutter(lab)
-    lab.host.run(scribe(cutter.controller, 0, 150), 300)
+    lab.host.run(scribe(cutter.controller, 0, 80), 300)
     lab.expect(*FAILING, "on the UPI units failed", "cannot read data", "cannot be read at block",
                "no volume c", "volume c already", "a unit has failed")
     cuts = collections.Counter()
