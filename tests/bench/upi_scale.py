@@ -16,6 +16,7 @@ from rig import DISK, rig
 
 SIZES_GIB = 16, 160
 UNITS = 4
+RUNS = 3    # the quickest counts
 LIMIT = 1.25 / 1024
 
 
@@ -45,6 +46,12 @@ def kernel_bytes(host):
     return sum(int(line.split()[1]) << 10 for line in lines)
 
 
+def assemble(bench, units):
+    times = bench.host.run(f"cat /proc/uptime; echo {units} >{bench.pool.path}/upi/assemble; "
+                           "cat /proc/uptime", 600).split()
+    return float(times[2]) - float(times[0])
+
+
 def measure(bench, gib):
     host = bench.host
     units = " ".join(cut_into_chips(host, DISK, UNITS, gib * 1024 * 13 // 10 // UNITS))
@@ -53,9 +60,11 @@ def measure(bench, gib):
         fill(image.fileno(), bench.device.chip_bytes, (gib << 30) // BLOCK)
 
     before = kernel_bytes(host)
-    times = host.run(f"cat /proc/uptime; echo {units} >{bench.pool.path}/upi/assemble; "
-                     "cat /proc/uptime", 600).split()
-    seconds, memory = float(times[2]) - float(times[0]), kernel_bytes(host) - before
+    seconds = assemble(bench, units)
+    memory = kernel_bytes(host) - before
+    for _ in range(RUNS - 1):
+        bench.pool["upi/disassemble"] = 1
+        seconds = min(seconds, assemble(bench, units))
     assert int(bench.pool.volume("v")["used_bytes"]) == gib << 30
     bench.check(memory <= LIMIT * (gib << 30),
                 f"{gib} GiB: {memory / 2**20:.1f} MiB, or {memory / gib / 2**20:.2f} GiB a TiB; "

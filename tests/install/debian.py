@@ -10,6 +10,7 @@ from emu.kernel import TOP, Kernel
 from emu.ssd import Ssd
 
 HERE = Path(__file__).parent
+EXTEND_PATH = "ln -sT /usr/local/sbin /run/bin"
 GUEST_LINE = "console=ttyS0 quiet mitigations=off tsc=reliable no_timer_check cryptomgr.notests"
 GUEST = (f"-nodefaults -display none -cpu host -m 256 -kernel /srv/vmlinuz -initrd /srv/initrd.img "
          f"-serial file:/srv/console -append '{GUEST_LINE} mark={{mark}}'")
@@ -32,13 +33,14 @@ class Debian(Host):
 
     def prepare(self):
         self.load_kvm()
-        self.run("ln -sT /usr/local/sbin /run/bin")
+        self.run(EXTEND_PATH)
 
     def reboot(self):
         self.send("systemctl reboot; sleep 1000")
         self.wait_for_boot(600)
         self._jobs.clear()
         self.listen_to_pulse()
+        self.run(EXTEND_PATH)
 
     def what_the_guest_says(self):
         """Its disk's identity, and the mark that it found."""

@@ -6,7 +6,7 @@ import itertools
 import pytest
 
 from emu.shell import wait_until
-from emu.sysfs import Controller
+from emu.sysfs import CTL, Controller
 from flash import Flash, scribe
 from lab import DISK, SMALL
 
@@ -59,3 +59,12 @@ def test_a_new_tenant_cannot_read_a_removed_volume(lab):
     lab.pool["upi/add_volume"] = f"a {size}"
     # The scribe's first act is to check that each sector is zero.
     lab.host.run(scribe(lab.pool.create("throughput", "upi:a"), 1, 0))
+
+
+def test_save_leaves_out_what_mdevctl_keeps(lab):
+    ours, theirs = lab.pool.create("latency"), lab.pool.create("latency", uuid=UUID)
+    theirs["qos_set"] = "gold"
+    saved = lab.host.run(f"""unshare --mount --propagation unchanged sh -ec '
+        mount -t tmpfs none /etc; mkdir -p /etc/mdevctl.d/ssd0; : >/etc/mdevctl.d/ssd0/{UUID}
+        {CTL} save -'""")
+    assert ours.uuid in saved and UUID not in saved and "gold" not in saved

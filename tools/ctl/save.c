@@ -73,14 +73,25 @@ static void describe(struct config *config, const struct object *object)
 			setting_of(section, field)->text = get_field(object, field);
 }
 
-/* A private set is saved with its controller. */
+/* Both would start it at boot. */
+static bool is_mdevctls(const char *pool, const char *uuid)
+{
+	return exists(text("/etc/mdevctl.d/%s/%s", pool, uuid));
+}
+
+/* A private set is saved with its controller, and a shared one only with one of its own. */
 static bool has_section(const struct object *object)
 {
 	const char *name = last_part(object->name);
 
-	if (object->kind == QOS_SET)
-		return lpns_name_is_valid(name) || same(name, RELOCATION_SET);
-	return object->kind != NAMESPACE;
+	if (object->kind == CONTROLLER)
+		return !is_mdevctls(object->pool, name);
+	if (object->kind != QOS_SET)
+		return object->kind != NAMESPACE;
+	for (char **member = members_of(object); *member; member++)
+		if (lpns_name_is_valid(name) && !is_mdevctls(object->pool, *member))
+			return true;
+	return same(name, RELOCATION_SET);
 }
 
 /* The old file stays until the new one is whole and durable, and then as FILE.old. */
