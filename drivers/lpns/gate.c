@@ -238,6 +238,7 @@ void lpns_gate_recall(struct lpns_gate *gate, struct lpns_pass *pass, struct lis
 void lpns_gate_init(struct lpns_gate *gate, const char *pool)
 {
 	gate->pool = pool;
+	gate->limit_burst_ms = MSEC_PER_SEC / LPNS_BURSTS_A_SECOND;
 	spin_lock_init(&gate->lock);
 	INIT_DELAYED_WORK(&gate->tick, tick);
 	lpns_governor_init(&gate->gov);

@@ -34,6 +34,7 @@ struct lpns_gate {
 	/* A latency tenant with no limits, and within its depth, does not take this. */
 	spinlock_t lock;		/* outside the pollers' locks */
 	struct lpns_governor gov;
+	u32 limit_burst_ms;		/* of the device-level buckets */
 };
 
 void lpns_gate_init(struct lpns_gate *gate, const char *pool);

@@ -168,6 +168,16 @@ static ssize_t limit_show(struct device *dev, struct device_attribute *attr, cha
 	return sysfs_emit(buf, "%llu\n", READ_ONCE(bucket_of(dev, attr)->settings[LPNS_RATE]));
 }
 
+static void set_limit(const struct lpns_gate *gate, struct lpns_bucket *bucket, u64 rate,
+		      u64 now_ns)
+{
+	u64 burst = div_u64(rate * gate->limit_burst_ms, MSEC_PER_SEC);
+
+	lpns_bucket_set(bucket, LPNS_BURST, clamp_t(u64, burst, LPNS_MIN_BURST, LPNS_MAX_BURST),
+			now_ns);
+	lpns_bucket_set(bucket, LPNS_RATE, rate, now_ns);
+}
+
 static ssize_t limit_store(struct device *dev, struct device_attribute *attr, const char *buf,
 			   size_t count)
 {
@@ -177,10 +187,40 @@ static ssize_t limit_store(struct device *dev, struct device_attribute *attr, co
 	if (err)
 		return err;
 	now_ns = lpns_gate_begin_change(gate_of(dev));
-	lpns_bucket_set(bucket_of(dev, attr), LPNS_RATE, rate, now_ns);
+	set_limit(gate_of(dev), bucket_of(dev, attr), rate, now_ns);
 	lpns_gate_end_change(gate_of(dev));
 	return count;
 }
+
+static ssize_t burst_ms_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	return sysfs_emit(buf, "%u\n", READ_ONCE(gate_of(dev)->limit_burst_ms));
+}
+
+static ssize_t burst_ms_store(struct device *dev, struct device_attribute *attr, const char *buf,
+			      size_t count)
+{
+	struct lpns_gate *gate = gate_of(dev);
+	unsigned int scope, measure;
+	u64 now_ns;
+	u32 ms;
+	int err = lpns_parse_u32(dev, attr, buf, 1, MSEC_PER_SEC, &ms);
+
+	if (err)
+		return err;
+	now_ns = lpns_gate_begin_change(gate);
+	gate->limit_burst_ms = ms;
+	for (scope = 0; scope < LPNS_NR_SCOPES; scope++) {
+		for (measure = 0; measure < LPNS_NR_MEASURES; measure++) {
+			struct lpns_bucket *bucket = &gate->gov.arbiter.limits[scope][measure];
+
+			set_limit(gate, bucket, bucket->settings[LPNS_RATE], now_ns);
+		}
+	}
+	lpns_gate_end_change(gate);
+	return count;
+}
+static DEVICE_ATTR_RW(burst_ms);
 
 #define LIMIT(name, scope, measure) \
 	(&((struct limit_attribute){ __ATTR(name, 0644, limit_show, limit_store), \
@@ -193,6 +233,7 @@ static struct attribute *limits_attrs[] = {
 	LIMIT(read_bps, LPNS_READS, LPNS_BPS),
 	LIMIT(write_iops, LPNS_WRITES, LPNS_IOPS),
 	LIMIT(write_bps, LPNS_WRITES, LPNS_BPS),
+	&dev_attr_burst_ms.attr,
 	NULL
 };
 

@@ -27,6 +27,7 @@ def run(bench, case):
     tenants = bench.others[:len(LOADS)]
     if case == "shaped":
         bench.pool["limits/iops"] = CAPACITY * 97 // 100
+        bench.pool["limits/burst_ms"] = SERVICE_MS
         for tenant in tenants:
             for name, value in SHAPE.items():
                 tenant[f"qos/{name}"] = value

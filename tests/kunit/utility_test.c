@@ -88,6 +88,21 @@ static void no_unit_goes_if_the_giver_would_be_worse_off(struct kunit *test)
 	KUNIT_EXPECT_TRUE(test, lpns_sets_rebalance(&world->sets));
 }
 
+static void a_reader_takes_no_more_than_its_size_gives_it(struct kunit *test)
+{
+	struct world *world = make_world(test, 6);
+	struct lpns_share *shares = world->shares;
+
+	shares[0].reads[1] = 10;
+	shares[0].reads[4] = 10;
+	shares[1].writes = FULL / 4;
+	shares[1].reads[2] = FULL / 100;
+	KUNIT_EXPECT_EQ(test, shares[1].set, 0x12);
+	lpns_sets_rebalance(&world->sets);
+	KUNIT_EXPECT_LT(test, shares[0].utility, shares[1].utility);
+	KUNIT_EXPECT_EQ(test, shares[0].set, 0x09);
+}
+
 /* UBSAN sees to division by zero. */
 static void any_load_leaves_sets_exclusive_and_exhaustive(struct kunit *test)
 {
@@ -122,6 +137,7 @@ static struct kunit_case utility_cases[] = {
 	KUNIT_CASE(the_equations_by_hand),
 	KUNIT_CASE(the_least_read_unit_goes_from_the_best_off_to_the_worst),
 	KUNIT_CASE(no_unit_goes_if_the_giver_would_be_worse_off),
+	KUNIT_CASE(a_reader_takes_no_more_than_its_size_gives_it),
 	KUNIT_CASE(any_load_leaves_sets_exclusive_and_exhaustive),
 	{}
 };

@@ -172,3 +172,14 @@ def test_lpns_load_replays_a_trace_and_paces_itself(lab):
     report = controller.load("--rate 20 --count 11 --depth 4 --timeline 0.25")
     assert report["seconds"] >= 0.5 and sum(part["commands"] for part in report["timeline"]) == 11
     assert controller.load("--mmpp 10/40 --dwell 0.1 --count 10")["seconds"] > 0.1
+
+
+def test_the_burst_of_device_limits(lab):
+    """At 10 IOPS, a second's burst is 10 commands and a millisecond's the least, which is 2."""
+    controller = lab.pool.create("throughput", LARGE[0])
+    for ms, burst in (1000, 10), (1, 2):
+        lab.pool["limits/iops"] = 0
+        lab.pool["limits/iops"] = 10
+        lab.pool["limits/burst_ms"] = ms
+        assert lab.pool["limits/burst_ms"] == str(ms)
+        assert controller.load("--depth 16 --count 16")["seconds"] >= (16 - burst) / 10 - 0.05

@@ -16,13 +16,6 @@
 
 #define TOKEN	((s64)NSEC_PER_SEC)
 
-/*
- * An unset burst is a tenth of a second's worth. Two tokens at least, so that the
- * bucket does not overflow while a poller is a little late for the first.
- */
-#define BURSTS_A_SECOND	10
-#define MIN_BURST	2
-
 static u64 time_to_gain(s64 amount, u64 rate)
 {
 	return amount > 0 ? div64_u64(amount + rate - 1, rate) : 0;
@@ -69,7 +62,8 @@ void lpns_bucket_set(struct lpns_bucket *bucket, enum lpns_bucket_setting which,
 	bucket->rate = settings[LPNS_RATE] ?: bucket->peak_rate;
 
 	burst = settings[LPNS_BURST] ?:
-		clamp_t(u64, div_u64(bucket->rate, BURSTS_A_SECOND), MIN_BURST, LPNS_MAX_BURST);
+		clamp_t(u64, div_u64(bucket->rate, LPNS_BURSTS_A_SECOND), LPNS_MIN_BURST,
+			LPNS_MAX_BURST);
 	bucket->size = burst * TOKEN;
 	if (settings[LPNS_THRESHOLD] && lpns_bucket_limits(bucket))
 		bucket->threshold = min(settings[LPNS_THRESHOLD], burst) * TOKEN;

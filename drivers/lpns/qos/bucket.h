@@ -9,6 +9,13 @@
 #define LPNS_MAX_RATE		(1ULL << 40)
 #define LPNS_MAX_BURST		(1ULL << 32)
 
+/*
+ * An unset burst is a tenth of a second's worth. Two tokens at least, so that the
+ * bucket does not overflow while a poller is a little late for the first.
+ */
+#define LPNS_BURSTS_A_SECOND	10
+#define LPNS_MIN_BURST		2
+
 /* As the operator writes them, in tokens and tokens a second. 0 is unset. */
 enum lpns_bucket_setting {
 	LPNS_RATE,

@@ -5,6 +5,7 @@
  * write waits, some closed segment has a dead block, and collecting gains space.
  */
 #include <linux/kernel.h>
+#include <linux/math64.h>
 #include <linux/string.h>
 
 #include "space.h"
@@ -203,12 +204,25 @@ void lpns_space_lay_out(struct lpns_space *space)
 	follow_sets(space);
 }
 
+/*
+ * Three quarters of the units that its data would fill. With fewer, most of its writes would
+ * spill, and the collector would spend its time on moving them about.
+ */
+static u32 min_units(const struct lpns_space *space, const struct lpns_volume *volume)
+{
+	u64 all = 4ULL * space->geo.capacity * lpns_segment_blocks(space);
+
+	return div64_u64(3ULL * volume->mapped_blocks * space->geo.nr_units + all - 1, all);
+}
+
 void lpns_space_end_window(struct lpns_space *space)
 {
 	struct lpns_volume *volume;
 
-	lpns_for_each_volume(volume, space)
+	lpns_for_each_volume(volume, space) {
 		lpns_share_observe(&volume->share, &volume->activity);
+		volume->share.min_units = min_units(space, volume);
+	}
 	if (lpns_sets_rebalance(&space->sets))
 		follow_sets(space);
 }

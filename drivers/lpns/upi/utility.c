@@ -20,6 +20,7 @@
 #define MAX_AMPLIFICATION	(32 * LPNS_ONE)
 #define PAST_WINDOWS		64
 #define MAX_GIVER_TRAFFIC	(LPNS_ONE * 3 / 4)
+#define MIN_WRITER_TRAFFIC	(LPNS_ONE / 16)
 #define MIN_GAIN_FRACTION	32
 
 /* A weight this large already makes a utility of 0. */
@@ -104,6 +105,15 @@ static u32 busy(const struct lpns_sets *sets, u64 blocks, u32 ns)
 	return mul_u64_u64_div_u64(blocks * ns, LPNS_ONE, time_ns);
 }
 
+/* What its programs add to each unit of its set. */
+static u32 write_traffic(const struct lpns_sets *sets, const struct lpns_share *share,
+			 u32 amplification)
+{
+	u64 programs = div_u64(share->writes * amplification, LPNS_ONE * hweight64(share->set));
+
+	return busy(sets, programs, sets->settings.program_ns);
+}
+
 static void expect_traffic(const struct lpns_sets *sets, u32 *traffic)
 {
 	const struct lpns_share *share;
@@ -117,9 +127,7 @@ static void expect_traffic(const struct lpns_sets *sets, u32 *traffic)
 		traffic[unit] = busy(sets, reads, sets->settings.read_ns);
 	}
 	list_for_each_entry(share, &sets->shares, node) {
-		u64 programs = div_u64(share->writes * lpns_amplification(share),
-				       LPNS_ONE * hweight64(share->set));
-		u32 added = busy(sets, programs, sets->settings.program_ns);
+		u32 added = write_traffic(sets, share, lpns_amplification(share));
 
 		for (unit = 0; unit < sets->nr_units; unit++)
 			traffic[unit] += share->set & BIT_ULL(unit) ? added : 0;
@@ -201,13 +209,28 @@ static bool try_transfer(struct lpns_sets *sets, struct lpns_share *giver, struc
 	return false;
 }
 
+/*
+ * Only a writer may have more units than its size gives it. A reader would gather them just to
+ * keep others out, until the others' data no longer fitted their sets.
+ */
+static bool may_take(const struct lpns_sets *sets, const struct lpns_share *share)
+{
+	const struct lpns_share *other;
+	u64 all = 0;
+
+	list_for_each_entry(other, &sets->shares, node)
+		all += other->size;
+	return hweight64(share->set) * all < (u64)share->size * sets->nr_units ||
+	       write_traffic(sets, share, LPNS_ONE) >= MIN_WRITER_TRAFFIC;
+}
+
 /* The best off of those that have a unit to spare, and have not been asked. */
 static struct lpns_share *next_giver(const struct lpns_sets *sets, u64 asked)
 {
 	struct lpns_share *share, *giver = NULL;
 
 	list_for_each_entry(share, &sets->shares, node)
-		if (hweight64(share->set) > 1 && !(share->set & asked) &&
+		if (hweight64(share->set) > max(share->min_units, 1U) && !(share->set & asked) &&
 		    (!giver || share->utility > giver->utility))
 			giver = share;
 	return giver;
@@ -222,10 +245,10 @@ bool lpns_sets_rebalance(struct lpns_sets *sets)
 	expect_traffic(sets, sets->traffic);
 	list_for_each_entry(share, &sets->shares, node) {
 		share->utility = utility_of(sets, share, sets->traffic);
-		if (!taker || share->utility < taker->utility)
+		if ((!taker || share->utility < taker->utility) && may_take(sets, share))
 			taker = share;
 	}
-	if (sets->settings.policy != LPNS_PLACE_UPI)
+	if (sets->settings.policy != LPNS_PLACE_UPI || !taker)
 		return false;
 
 	while ((share = next_giver(sets, asked)) && share->utility > taker->utility) {

@@ -43,6 +43,7 @@ struct lpns_activity {
  * @node: in the list of all
  * @set: a bit for each unit that it writes to
  * @size: in any measure; a fresh layout is in proportion to it
+ * @min_units: it gives none away once it has only this many
  * @exponent: of 1 - traffic, in its utility
  * @seen: its activity as of the last window
  * @reads: N_r, for each unit
@@ -55,6 +56,7 @@ struct lpns_share {
 	struct list_head node;
 	u64 set;
 	u32 size;
+	u32 min_units;
 	u32 exponent;
 	struct lpns_activity seen;
 	u64 reads[LPNS_MAX_UNITS];
