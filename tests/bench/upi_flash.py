@@ -25,7 +25,9 @@ def run(bench, units, policy):
     bench.renew(tenants=False)
     pool = bench.pool
     bench.device.read_us = bench.device.write_us = 0
-    for name, value in {"throttle": "off", "upi/policy": policy, "upi/window_ms": 250,
+    # As in the paper, the data starts out in each tenant's first set.
+    at_first = "partitioned" if policy == "upi" else policy
+    for name, value in {"throttle": "off", "upi/policy": at_first, "upi/window_ms": 10,
                         "upi/read_ns": READ_US * 1000, "upi/program_ns": PROGRAM_US * 1000}.items():
         pool[name] = value
     pool.format_and_assemble(units)
@@ -36,6 +38,9 @@ def run(bench, units, policy):
     for controller in bench.others:
         controller.load(f"--sequential --read-percent 0 --size 64k --depth 8 --count {commands}")
 
+    time.sleep(1)
+    pool["upi/window_ms"] = 250
+    pool["upi/policy"] = policy
     bench.device.read_us, bench.device.write_us = READ_US, PROGRAM_US
     bench.start(*((controller, f"{load} --depth 32 --warmup {WARMUP} --seconds {SECONDS}")
                   for controller, (_, load) in zip(bench.others, TENANTS.values())))
