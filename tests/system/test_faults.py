@@ -16,6 +16,7 @@ from lab import DISK, LARGE, NOT_ISOLATED, SMALL
 FAILNTH = TOP / "build/lpns-failnth"
 UUID = "83b8f4f2-509f-482f-8c1e-e6bfe0fa1001"
 VERIFY = "--verify --read-percent 50 --depth 8 --rate 100 --span 1m"
+LONG_PATHS = ["pool", "controller", "open", "assembly", "module"]
 ALL_ALLOCATIONS = os.environ.get("LPNS_ALL_ALLOCATIONS")
 
 
@@ -95,8 +96,7 @@ def test_errors_for_a_while_do_not_outlast_their_cause(lab):
 
 
 @pytest.mark.kernels("debug")
-@pytest.mark.parametrize("path", ["settings"] +
-                         ["pool", "controller", "open", "assembly", "module"] * bool(ALL_ALLOCATIONS))
+@pytest.mark.parametrize("path", ["settings", *(LONG_PATHS if ALL_ALLOCATIONS else [])])
 def test_each_allocation_fails_in_turn(lab, path):
     def walk(arguments):
         allocations, failures = map(int, lab.host.run(f"{FAILNTH} {arguments}", 1500).split())

@@ -3,6 +3,7 @@
 
 import pytest
 
+from emu.shell import wait_until
 from fio import busy_fio, fio, wait_for_ios
 from lab import LARGE
 
@@ -50,6 +51,8 @@ def test_fio_verify_and_ext4_across_a_reboot(lab):
 
 
 def pinned_by_anyone(host):
+    """CPUs add their counts in once a second."""
+    host.run("sleep 1.5")
     counts = dict(line.split() for line in host.run("grep nr_foll_pin /proc/vmstat").splitlines())
     return int(counts["nr_foll_pin_acquired"]) - int(counts["nr_foll_pin_released"])
 
@@ -75,7 +78,8 @@ def test_steady_io_neither_traps_nor_pins_and_killing_qemu_leaks_nothing(lab):
     assert pinned_by_anyone(lab.host) - pinned == controller.stat("pinned_pages") > 0
 
     guest.kill()
-    assert controller.stat("pinned_pages") == 0 and pinned_by_anyone(lab.host) == pinned
+    assert controller.stat("pinned_pages") == 0
+    wait_until(lambda: pinned_by_anyone(lab.host) == pinned, "the kernel to count no pins", 10)
     controller.remove()
     lab.pool.remove()
     lab.unload()
