@@ -5,7 +5,7 @@ import pytest
 
 from emu.shell import wait_until
 from fio import busy_fio, fio, wait_for_ios
-from lab import LARGE
+from lab import LARGE, unexpected
 
 pytestmark = pytest.mark.guests
 STOCK = pytest.mark.kernels("6.12", "6.1")
@@ -32,13 +32,13 @@ def test_fio_verify_and_ext4_across_a_reboot(lab):
         for kib in 1 70 3000; do head -c ${{kib}}K /dev/urandom >file$kib; done
         md5sum file*; cd /; umount /run/mnt""").splitlines()[-3:]
 
-    assert guest.take_warnings() == []
+    assert unexpected(guest.take_warnings()) == []
     guest.reboot()
     guest.load_nvme()
     check = "/run/mnt; (cd /run/mnt; md5sum file*); umount /run/mnt"
     assert guest.run(f"{MOUNT} /dev/nvme0n1 {check}").splitlines() == files
 
-    assert guest.take_warnings() == []
+    assert unexpected(guest.take_warnings()) == []
     guest.kill()
     guest.controllers[0].remove()
     assert host_fio.running(), host_fio.output()

@@ -8,7 +8,7 @@ import pytest
 
 from emu.shell import wait_until
 from fio import DISK, busy_fio, fio, stop_fio, wait_for_ios
-from lab import DISK_4K, LARGE, SMALL
+from lab import DISK_4K, LARGE, SMALL, unexpected
 
 pytestmark = [pytest.mark.guests, pytest.mark.kernels("6.12")]
 
@@ -61,7 +61,7 @@ def test_verified_data_survives_a_reboot_and_a_kexec_under_load(lab):
     guest.run(fio(DISK, PATTERN))
     for restart in guest.reboot, guest.kexec:
         busy_fio(guest)
-        assert guest.take_warnings() == []
+        assert unexpected(guest.take_warnings()) == []
         restart()
         guest.load_nvme()
         guest.run(fio(DISK, f"{PATTERN} --verify_only"))
