@@ -226,6 +226,7 @@ def test_lpnsctl_knows_every_setting_and_its_default(lab, ctl):
             ("controller", pool.create("latency")):
         files = lab.host.run(f"cd {folder.path}; find -L . -maxdepth 2 -perm 644 ! -name uevent "
                              "! -path './*-*' ! -path './power/*' ! -path './iommu_group/*' "
+                             "! -path './subsystem/*' ! -path './driver/*' "
                              "-type f 2>/dev/null || :").split()
         keys = re.findall(r"^  (\S+)=", ctl(f"{kind} --help"), re.M)
         assert sorted(keys) == sorted(file[2:] for file in files)

@@ -48,9 +48,10 @@ def test_ext4_and_fio_survive_five_times_the_capacity_while_sets_change(lab):
     assert sum(int(volume["written_bytes"]) for volume in volumes) > 5 * capacity
     assert min(fullness) > 0.9
     assert len(sets) > 2 and int(lab.pool["upi/transfers"]) > 0
-    assert int(volumes[1]["relocated_bytes"]) > 0
+    assert sum(int(volume["relocated_bytes"]) for volume in volumes) > 0
 
     guest.run("umount /run/mnt; e2fsck -fn /dev/nvme0n1")
     assert guest.run(f"{MOUNT}; md5sum /run/mnt/kept; umount /run/mnt") == files
     guest.run("blkdiscard -f /dev/nvme0n2; cmp -n 1048576 /dev/nvme0n2 /dev/zero")
-    assert volumes[1]["used_bytes"] == "0"
+    # The guest names its disks in no fixed order.
+    assert sorted(volume["used_bytes"] == "0" for volume in volumes) == [False, True]
