@@ -102,6 +102,7 @@ class Soak:
 
 def memory(host):
     """The kernel's own bytes, and pinned pages."""
+    host.kill_jobs()
     words = host.run("rm -f /run/job*; echo 3 >/proc/sys/vm/drop_caches; sleep 2; grep -h "
                      "-e SUnreclaim -e VmallocUsed -e nr_foll_pin /proc/meminfo /proc/vmstat")
     slab, vmalloc, pinned, released = (int(line.split()[1]) for line in words.splitlines())
