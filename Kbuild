@@ -25,3 +25,7 @@ lpns-y := $(addprefix drivers/lpns/, \
 obj-$(LPNS_KUNIT) += lpns-kunit.o
 lpns-kunit-y := $(addprefix tests/kunit/, module.o dptr_test.o detector_test.o binding_test.o \
 	bucket_test.o arbiter_test.o calculus_test.o utility_test.o)
+
+# The floor of the cost benchmark: make LPNS_FLOOR=m
+obj-$(LPNS_FLOOR) += lpns-floor.o
+lpns-floor-y := tests/bench/floor/floor.o

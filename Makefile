@@ -36,6 +36,8 @@ tools: tools/lpnsctl tools/lpns-load tools/lpns-sim
 TENANTS := $(addprefix build/lpns-,protocol scribe rogue failnth)
 test-tools: tools $(TENANTS) build/model.so
 
+# What lpns-load itself spends on a command is part of every figure.
+$(call objects,tools/load tools/driver tools/lib): TOOL_CFLAGS += -flto
 tools/lpns-load: $(call objects,tools/load tools/driver tools/lib)
 	$(CC) $(LDFLAGS) -o $@ $^ $(TOOL_LIBS)
 

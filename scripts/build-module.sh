@@ -17,10 +17,11 @@ exec 9>"$out/lock"
 flock 9
 find "$out" -xtype l -delete
 cd "$top"
-find Kbuild drivers include tests/kunit \( -name Kbuild -o -name '*.[ch]' \) | while read -r file; do
+find Kbuild drivers include tests/kunit tests/bench/floor \( -name Kbuild -o -name '*.[ch]' \) | while read -r file; do
 	[ -L "$out/$file" ] && continue
 	mkdir -p "$out/$(dirname "$file")"
 	ln -sr "$file" "$out/$file"
 done
-make -s -j"$(nproc)" -C "$kernel/build" M="$out" CONFIG_DEBUG_INFO_BTF_MODULES= "$@" modules >&2
+make -s -j"$(nproc)" -C "$kernel/build" M="$out" CONFIG_DEBUG_INFO_BTF_MODULES= LPNS_FLOOR=m \
+	"$@" modules >&2
 echo "$out"

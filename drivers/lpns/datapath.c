@@ -75,9 +75,8 @@ static void take(struct lpns_datapath *path, struct list_head *ios, u64 now_ns)
 	struct lpns_io *io, *next;
 
 	lpns_gate_set_active(&path->pool->gate, &path->pass, true, now_ns);
+	lpns_meter_fetched(&path->meter, ios, now_ns);
 	list_for_each_entry_safe(io, next, ios, node) {
-		path->outstanding++;
-		lpns_meter_fetched(&path->meter, io, now_ns);
 		price(path, io);
 		io->slow = io->backing->volume ? lpns_mapper_is_slow(io) : lpns_io_is_slow(io);
 		if (unlikely(io->cancelled)) {
@@ -119,7 +118,6 @@ static void recall(struct lpns_datapath *path)
 static bool exchange(struct lpns_datapath *path, u64 now_ns)
 {
 	bool worked = false;
-	struct lpns_io *io;
 	LIST_HEAD(ios);
 
 	if (!mutex_trylock(path->lock))
@@ -127,10 +125,7 @@ static bool exchange(struct lpns_datapath *path, u64 now_ns)
 	if (unlikely(lpns_nvme_has_cancelled(path->ctrl)))
 		recall(path);
 	if (!list_empty(&path->ended)) {
-		list_for_each_entry(io, &path->ended, node) {
-			path->outstanding--;
-			lpns_meter_completed(&path->meter, io, now_ns);
-		}
+		lpns_meter_completed(&path->meter, &path->ended, now_ns);
 		lpns_nvme_complete(path->ctrl, &path->ended);
 		worked = true;
 	}
@@ -155,8 +150,8 @@ static bool submit(struct lpns_datapath *path, u64 now_ns)
 	list_for_each_entry(io, &ios, node) {
 		path->in_device++;
 		path->in_mapper += !!io->backing->volume;
-		lpns_meter_route(&path->meter, io, now_ns);
 	}
+	lpns_meter_route(&path->meter, &ios, now_ns);
 	if (path->in_mapper)
 		lpns_mapper_submit(path->mapper, &ios);
 	lpns_port_submit(path->port, &ios, now_ns);
@@ -169,8 +164,13 @@ static bool run(struct lpns_client *client, u64 now_ns)
 	bool worked = path->in_device && reap(path, now_ns);
 
 	worked |= exchange(path, now_ns);
-	worked |= path->outstanding && submit(path, now_ns);
+	worked |= path->meter.outstanding && submit(path, now_ns);
 	return worked;
+}
+
+static bool is_drained(struct lpns_client *client)
+{
+	return !to_path(client)->meter.outstanding;
 }
 
 static bool waits_only_for_gate(const struct lpns_datapath *path)
@@ -192,7 +192,7 @@ static bool doze(struct lpns_client *client, u64 until_ns, u64 now_ns)
 	struct lpns_datapath *path = to_path(client);
 	bool armed;
 
-	if (path->outstanding && (!until_ns || rest_until(client, now_ns) < until_ns))
+	if (path->meter.outstanding && (!until_ns || rest_until(client, now_ns) < until_ns))
 		return false;
 	if (!mutex_trylock(path->lock))
 		return false;
@@ -200,7 +200,7 @@ static bool doze(struct lpns_client *client, u64 until_ns, u64 now_ns)
 	if (armed)
 		lpns_meter_publish(&path->meter, path->ctrl, now_ns);
 	mutex_unlock(path->lock);
-	if (armed && !path->outstanding)
+	if (armed && !path->meter.outstanding)
 		lpns_gate_set_active(&path->pool->gate, &path->pass, false, now_ns);
 	return armed;
 }
@@ -212,6 +212,7 @@ static void wake(struct lpns_pass *pass)
 
 static const struct lpns_client_ops client_ops = {
 	.run = run,
+	.is_drained = is_drained,
 	.rest_until = rest_until,
 	.doze = doze,
 };

@@ -21,8 +21,7 @@
  * @slow_line: slow I/Os, waiting for the one before them
  * @slow_busy: a slow I/O has left that line and not yet ended
  * @ended: waiting for @lock
- * @outstanding: I/Os fetched and not yet given back
- * @in_device: those of them that have been submitted
+ * @in_device: I/Os that have been submitted and not yet reaped
  * @in_mapper: those of them that are on volumes
  */
 struct lpns_datapath {
@@ -40,7 +39,6 @@ struct lpns_datapath {
 	struct list_head slow_line;
 	bool slow_busy;
 	struct list_head ended;
-	unsigned int outstanding;
 	unsigned int in_device;
 	unsigned int in_mapper;
 };

@@ -182,6 +182,20 @@ static void bypass(struct lpns_gate *gate, struct lpns_pass *pass, struct list_h
 	}
 }
 
+static void pass_through(struct lpns_gate *gate, struct lpns_pass *pass, struct list_head *fresh,
+			 struct list_head *admitted, u64 now_ns)
+{
+	struct lpns_io *io;
+	LIST_HEAD(passed);
+
+	list_for_each_entry(io, fresh, node)
+		if (!lpns_arbiter_pass(&gate->gov.arbiter, &pass->party.flow, &io->job,
+				       pass->limited, now_ns))
+			break;
+	list_cut_before(&passed, fresh, &io->node);
+	list_splice_tail(&passed, admitted);
+}
+
 /* Take in all of @fresh, and append to @admitted whatever of the tenant's may now go. */
 void lpns_gate_admit(struct lpns_gate *gate, struct lpns_pass *pass, struct list_head *fresh,
 		     struct list_head *admitted, u64 now_ns)
@@ -198,6 +212,8 @@ void lpns_gate_admit(struct lpns_gate *gate, struct lpns_pass *pass, struct list
 		return;
 
 	spin_lock(&gate->lock);
+	if (!pass->inside)
+		pass_through(gate, pass, fresh, admitted, now_ns);
 	list_for_each_entry(io, fresh, node) {
 		lpns_arbiter_enqueue(&gate->gov.arbiter, flow, &io->job);
 		pass->inside++;

@@ -26,46 +26,63 @@ static u8 hwq_of(struct lpns_meter *meter, struct lpns_vq *vq, u64 now_ns)
 	return likely(hwq != LPNS_HWQ_ASLEEP) ? hwq : lpns_scheduler_wake(meter->sched, vq, now_ns);
 }
 
-void lpns_meter_fetched(struct lpns_meter *meter, struct lpns_io *io, u64 now_ns)
+void lpns_meter_fetched(struct lpns_meter *meter, struct list_head *ios, u64 now_ns)
 {
-	struct lpns_vq *vq = vq_of(meter, io);
+	struct lpns_io *io;
 
-	io->fetched_ns = now_ns;
-	vq->outstanding++;
-	meter->watched |= BIT_ULL(vq->id - 1);
-	trace_lpns_fetch(meter->member.uuid, io, io->queue, op_names[io->op], io->sector, io->bytes,
-			 0);
-}
+	list_for_each_entry(io, ios, node) {
+		struct lpns_vq *vq = vq_of(meter, io);
 
-/* Give @io its hardware queue, just before it is submitted. */
-void lpns_meter_route(struct lpns_meter *meter, struct lpns_io *io, u64 now_ns)
-{
-	struct lpns_vq *vq = vq_of(meter, io);
-
-	io->submitted_ns = now_ns;
-	io->hwq = hwq_of(meter, vq, now_ns);
-	if (unlikely(io->hwq != vq->last_hwq)) {
-		WRITE_ONCE(meter->switches, meter->switches + (vq->last_hwq != LPNS_HWQ_ASLEEP));
-		vq->last_hwq = io->hwq;
+		io->fetched_ns = now_ns;
+		vq->outstanding++;
+		meter->outstanding++;
+		meter->watched |= BIT_ULL(vq->id - 1);
+		trace_lpns_fetch(meter->member.uuid, io, io->queue, op_names[io->op], io->sector,
+				 io->bytes, 0);
 	}
-	if (trace_lpns_submit_enabled())
-		trace_lpns_submit(meter->member.uuid, io, io->queue, op_names[io->op], io->sector,
-				  io->bytes, lpns_hwq_qid(meter->sched, io->hwq));
 }
 
-void lpns_meter_completed(struct lpns_meter *meter, const struct lpns_io *io, u64 now_ns)
+/* Give each of @ios its hardware queue, just before they are submitted. */
+void lpns_meter_route(struct lpns_meter *meter, struct list_head *ios, u64 now_ns)
 {
-	u64 device_ns = io->reaped_ns - io->submitted_ns;
-	u64 held_ns = now_ns - io->fetched_ns - device_ns;
-	bool writes = io->op == LPNS_IO_WRITE || io->op == LPNS_IO_ZERO;
-	u32 bytes = io->error ? 0 : io->bytes;
-	struct lpns_vq *vq = vq_of(meter, io);
+	struct lpns_io *io;
 
-	vq->outstanding--;
-	if (likely(io->queue && io->error != -ECANCELED))
-		lpns_probe_record(&vq->probe, writes ? 0 : bytes, writes ? bytes : 0, io->job.work,
-				  held_ns, device_ns);
-	trace_lpns_complete(meter->member.uuid, io, io->queue, io->error, held_ns, device_ns);
+	list_for_each_entry(io, ios, node) {
+		struct lpns_vq *vq = vq_of(meter, io);
+
+		io->submitted_ns = now_ns;
+		io->hwq = hwq_of(meter, vq, now_ns);
+		if (unlikely(io->hwq != vq->last_hwq)) {
+			if (vq->last_hwq != LPNS_HWQ_ASLEEP)
+				WRITE_ONCE(meter->switches, meter->switches + 1);
+			vq->last_hwq = io->hwq;
+		}
+		if (trace_lpns_submit_enabled())
+			trace_lpns_submit(meter->member.uuid, io, io->queue, op_names[io->op],
+					  io->sector, io->bytes,
+					  lpns_hwq_qid(meter->sched, io->hwq));
+	}
+}
+
+void lpns_meter_completed(struct lpns_meter *meter, struct list_head *ios, u64 now_ns)
+{
+	const struct lpns_io *io;
+
+	list_for_each_entry(io, ios, node) {
+		u64 device_ns = io->reaped_ns - io->submitted_ns;
+		u64 held_ns = now_ns - io->fetched_ns - device_ns;
+		bool writes = io->op == LPNS_IO_WRITE || io->op == LPNS_IO_ZERO;
+		u32 bytes = io->error ? 0 : io->bytes;
+		struct lpns_vq *vq = vq_of(meter, io);
+
+		vq->outstanding--;
+		meter->outstanding--;
+		if (likely(io->queue && io->error != -ECANCELED))
+			lpns_probe_record(&vq->probe, writes ? 0 : bytes, writes ? bytes : 0,
+					  io->job.work, held_ns, device_ns);
+		trace_lpns_complete(meter->member.uuid, io, io->queue, io->error, held_ns,
+				    device_ns);
+	}
 }
 
 void lpns_meter_publish(struct lpns_meter *meter, struct lpns_nvme *ctrl, u64 now_ns)

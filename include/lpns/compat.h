@@ -101,6 +101,13 @@ static inline bool lpns_queue_can_poll(struct request_queue *q)
 #endif
 }
 
+/* Requests are then allocated in one batch. blk_start_plug_nr_ios() is not exported. */
+static inline void lpns_start_plug(struct blk_plug *plug, unsigned int nr_ios)
+{
+	blk_start_plug(plug);
+	plug->nr_ios = clamp(nr_ios, 1U, 32U);
+}
+
 /* A request that waited in stock must not count that as time in the queue. */
 static inline void lpns_rq_restart_clock(struct request *rq, u64 now_ns)
 {

@@ -11,8 +11,8 @@ from emu.kernel import TOP, Kernel
 from emu.ssd import Ssd
 from emu.sysfs import LOAD, Pool, load_module
 from model import Modelled, control
+from results import Results
 
-OUT = TOP / "build/bench"
 # In software all CPUs take turns on one thread, and the turns would be most of the latency.
 CPUS = 4 if accelerator() == "kvm" else 1
 DISK = "/dev/nvme0n1"
@@ -38,8 +38,15 @@ def undisturbed(measure):
     return result
 
 
-class Rig:
+def kernel_bytes(host):
+    """Unreclaimable slab and vmalloc, which is nearly all that lpns allocates."""
+    lines = host.run("grep -e SUnreclaim -e VmallocUsed /proc/meminfo").splitlines()
+    return sum(int(line.split()[1]) << 10 for line in lines)
+
+
+class Rig(Results):
     def __init__(self, host, partitions):
+        super().__init__()
         self.host = host
         self.device = control(host)
         host.steady_timing()
@@ -47,7 +54,6 @@ class Rig:
             host.run(f"addpart {DISK} {n} {n * PARTITION_SECTORS} {PARTITION_SECTORS}")
         load_module(host)
         self.pool = None
-        self.misses = []
 
     def set_device(self, servers, service_ms):
         self.device.servers = servers
@@ -75,11 +81,6 @@ class Rig:
         return [json.loads(self.host.run(f"until grep -q '^}}' /run/report{n}; do sleep 1; done; "
                                          f"cat /run/report{n}")) for n in range(self.runs)]
 
-    def check(self, holds, line):
-        print(("ok    " if holds else "MISS  ") + line, flush=True)
-        if not holds:
-            self.misses.append(line)
-
 
 def with_barriers():
     """QEMU 7.2 emulates memory barriers only where two CPUs could run at once.
@@ -92,7 +93,6 @@ def with_barriers():
 
 @contextlib.contextmanager
 def rig(name, partitions=8, size_mib=1024):
-    OUT.mkdir(parents=True, exist_ok=True)
     with Host(Kernel("6.12"), [Ssd((Modelled(size_mib),))], TOP / f"build/logs/bench-{name}",
               CPUS, [] if CPUS > 1 else with_barriers()) as host:
         yield Rig(host, partitions)

@@ -12,7 +12,7 @@ import sys
 from emu.sysfs import CTL
 from flash import cut_into_chips
 from ondisk import BLOCK, TABLE_ENTRIES, Geometry, seal
-from rig import DISK, rig
+from rig import DISK, kernel_bytes, rig
 
 SIZES_GIB = 16, 160
 UNITS = 4
@@ -38,12 +38,6 @@ def fill(image, chip_bytes, blocks):
               seal(b"MAPS", 1, places[first:first + TABLE_ENTRIES].tobytes(), geometry.uuid))
     for unit in range(UNITS):
         write(unit, 2 * BLOCK, seal(b"ROOT", 1, struct.pack("<QQI", 0, 0, 1), geometry.uuid))
-
-
-def kernel_bytes(host):
-    """Unreclaimable slab and vmalloc, which is all that UPI allocates."""
-    lines = host.run("grep -e SUnreclaim -e VmallocUsed /proc/meminfo").splitlines()
-    return sum(int(line.split()[1]) << 10 for line in lines)
 
 
 def assemble(bench, units):

@@ -14,13 +14,13 @@ static void buckets_meet_at_their_limits(struct kunit *test)
 {
 	unsigned int bucket;
 
-	KUNIT_EXPECT_EQ(test, bucket_of(0), 0);
-	KUNIT_EXPECT_EQ(test, bucket_of(U64_MAX), LPNS_LATENCY_BUCKETS - 1);
+	KUNIT_EXPECT_EQ(test, lpns_bucket_of(0), 0);
+	KUNIT_EXPECT_EQ(test, lpns_bucket_of(U64_MAX), LPNS_LATENCY_BUCKETS - 1);
 	for (bucket = 0; bucket < LPNS_LATENCY_BUCKETS - 1; bucket++) {
 		u64 limit = lpns_bucket_limit_ns(bucket);
 
-		KUNIT_EXPECT_EQ(test, bucket_of(limit - 1), bucket);
-		KUNIT_EXPECT_EQ(test, bucket_of(limit), bucket + 1);
+		KUNIT_EXPECT_EQ(test, lpns_bucket_of(limit - 1), bucket);
+		KUNIT_EXPECT_EQ(test, lpns_bucket_of(limit), bucket + 1);
 		KUNIT_EXPECT_LE(test, lpns_bucket_limit_ns(bucket + 1), limit + limit / 4);
 	}
 }
@@ -46,8 +46,8 @@ static void readers_see_only_what_was_published(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, counts.device_ns, 100000);
 	KUNIT_EXPECT_EQ(test, counts.backlog, 5);
 	KUNIT_EXPECT_EQ(test, counts.backlog_sum, 8);
-	KUNIT_EXPECT_EQ(test, probe->held[bucket_of(2000)], 1);
-	KUNIT_EXPECT_EQ(test, probe->device[bucket_of(10000)], 2);
+	KUNIT_EXPECT_EQ(test, probe->held[lpns_bucket_of(2000)], 1);
+	KUNIT_EXPECT_EQ(test, probe->device[lpns_bucket_of(10000)], 2);
 }
 
 static void a_queue_is_active_while_it_has_or_ends_commands(struct kunit *test)

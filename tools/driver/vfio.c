@@ -194,7 +194,7 @@ void irq_set(struct vdev *vdev, __u32 index, __u32 action, __u32 start, __u32 co
 
 int irq_eventfd(void)
 {
-	int fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+	int fd = eventfd(0, EFD_CLOEXEC);
 
 	if (fd < 0)
 		err(EXIT_FAILURE, "eventfd");
@@ -207,7 +207,7 @@ __u64 irq_wait_ns(int fd, __u64 timeout_ns)
 	struct pollfd waiter = { .fd = fd, .events = POLLIN };
 	eventfd_t count;
 
-	if (ppoll(&waiter, 1, &timeout, NULL) <= 0 || eventfd_read(fd, &count))
+	if (timeout_ns != NO_TIMEOUT && ppoll(&waiter, 1, &timeout, NULL) <= 0)
 		return 0;
-	return count;
+	return eventfd_read(fd, &count) ? 0 : count;
 }

@@ -13,6 +13,7 @@
 #include <stddef.h>
 
 #define PAGE_BYTES	4096
+#define NO_TIMEOUT	(~0ULL)
 
 struct vdev {
 	int container;

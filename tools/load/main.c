@@ -5,7 +5,7 @@
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/param.h>
+#include <sys/time.h>
 
 #include "../lib/tally.h"
 #include "tenant.h"
@@ -13,7 +13,7 @@
 /* Failures printed; the rest are only counted. */
 #define MAX_COMPLAINTS	10
 
-#define NEVER		(~0ULL)
+#define NEVER		NO_TIMEOUT
 #define TIMEOUT_NS	(COMMAND_TIMEOUT_MS * 1000000ULL)
 
 struct run {
@@ -45,6 +45,21 @@ static void on_signal(int signal)
 	__atomic_store_n(&interrupted, signal, __ATOMIC_RELAXED);
 }
 
+static void on_alarm(int signal)
+{
+	(void)signal;
+}
+
+/* An alarm each second ends any wait, and is cheaper than a timeout on every one. */
+static void set_alarm(time_t seconds)
+{
+	const struct sigaction action = { .sa_handler = on_alarm };
+	const struct itimerval timer = { { seconds, 0 }, { seconds, 0 } };
+
+	sigaction(SIGALRM, &action, NULL);
+	setitimer(ITIMER_REAL, &timer, NULL);
+}
+
 static void draw_arrival(struct run *run)
 {
 	run->due_ns = NEVER;
@@ -55,8 +70,7 @@ static void draw_arrival(struct run *run)
 
 static void check_for_end(struct run *run, __u64 now)
 {
-	if (now >= run->end_ns || __atomic_load_n(&interrupted, __ATOMIC_RELAXED) ||
-	    (run->options.count && run->counted == run->options.count))
+	if (now >= run->end_ns || __atomic_load_n(&interrupted, __ATOMIC_RELAXED))
 		run->due_ns = NEVER;
 }
 
@@ -66,11 +80,9 @@ static bool next_op(struct run *run, struct slot *slot, __u64 now)
 	slot->start_ns = now;
 	if (run->reading_back)
 		return workload_next_written(&run->workload, &slot->op, slot->data);
-	check_for_end(run, now);
 	if (run->due_ns > now)
 		return false;
 
-	run->counted += now >= run->start_ns;
 	slot->counted = now >= run->start_ns;
 	slot->op = run->next.entry ? workload_replay(&run->workload, run->next.entry) :
 				     workload_next(&run->workload, slot->data);
@@ -79,6 +91,8 @@ static bool next_op(struct run *run, struct slot *slot, __u64 now)
 			slot->start_ns = run->due_ns;
 		draw_arrival(run);
 	}
+	if (slot->counted && ++run->counted == run->options.count)
+		run->due_ns = NEVER;
 	return true;
 }
 
@@ -96,8 +110,11 @@ static void submit(struct run *run, struct lane *lane, __u64 now)
 
 static void judge(struct run *run, const struct slot *slot, __u16 status)
 {
-	enum verdict verdict = workload_done(&run->workload, slot->op, slot->data, status);
+	enum verdict verdict;
 
+	if (!status && !run->options.verify)
+		return;
+	verdict = workload_done(&run->workload, slot->op, slot->data, status);
 	if (status && run->errors++ < MAX_COMPLAINTS)
 		warnx("a %s at byte %llu failed with NVMe status %#x",
 		      slot->op.write ? "write" : "read", slot->op.offset_bytes, status);
@@ -112,9 +129,9 @@ static bool reap(struct run *run, struct lane *lane)
 	__u64 now = 0;
 
 	while (cq_pop(&lane->cq, &cqe)) {
-		struct slot *slot = &lane->slots[cqe.cid % run->options.depth];
+		struct slot *slot = cqe.cid < run->options.depth ? &lane->slots[cqe.cid] : NULL;
 
-		if (cqe.cid >= run->options.depth || !slot->busy || cqe.sq_id != lane->sq.ring.id)
+		if (!slot || !slot->busy || cqe.sq_id != lane->sq.ring.id)
 			errx(EXIT_FAILURE, "queue %u completed command %u of queue %u, which is not in flight",
 			     lane->cq.ring.id, cqe.cid, cqe.sq_id);
 		now = now ?: now_ns();
@@ -140,10 +157,10 @@ static void wait_for_something(struct run *run, __u64 now)
 	if (run->options.poll)
 		sched_yield();
 	else
-		irq_wait_ns(run->tenant.irq_fd, MIN(wait_ns, TIMEOUT_NS));
+		irq_wait_ns(run->tenant.irq_fd, wait_ns);
 }
 
-static void drive(struct run *run)
+static void __attribute__((__flatten__)) drive(struct run *run)
 {
 	__u64 answered_ns = now_ns();
 
@@ -152,10 +169,10 @@ static void drive(struct run *run)
 
 		if (!run->in_flight)
 			answered_ns = now;
+		check_for_end(run, now);
 		/* Arrivals go to the queues in turn. */
 		for (unsigned int i = 0; i < run->options.queues; i++)
 			submit(run, &run->tenant.lanes[(first + i) % run->options.queues], now);
-		check_for_end(run, now);
 		if (!run->in_flight && run->due_ns == NEVER)
 			return;
 		if (now - answered_ns >= TIMEOUT_NS)
@@ -206,12 +223,14 @@ int main(int argc, char **argv)
 	run.origin_ns = now_ns();
 	run.start_ns = run.origin_ns + (__u64)(options->warmup_seconds * 1e9);
 	run.end_ns = options->seconds ? run.start_ns + (__u64)(options->seconds * 1e9) : NEVER;
+	set_alarm(1);
 	draw_arrival(&run);
 	drive(&run);
 
 	run.reading_back = true;
 	workload_rewind(&run.workload);
 	drive(&run);
+	set_alarm(0);
 
 	tenant_close(&run.tenant, options);
 	workload_free(&run.workload);

@@ -40,6 +40,8 @@ typedef __s64 s64;
 #define cond_resched()			((void)0)
 #define atomic_t			int
 #define __printf(string, first)		__attribute((format(printf, string, first)))
+#define noinline			__attribute((__noinline__))
+#define __flatten			__attribute((__flatten__))
 #define __aligned(bytes)		__attribute((aligned(bytes)))
 
 #define GFP_KERNEL		0
@@ -64,6 +66,7 @@ typedef __s64 s64;
 #define BITS_TO_LONGS(bits)		DIV_ROUND_UP(bits, 64)
 #define hweight64			__builtin_popcountll
 #define __ffs64				__builtin_ctzll
+#define fls64(bits)			(64 - __builtin_clzll(bits))
 
 static inline bool test_bit(unsigned long bit, const unsigned long *map)
 {

@@ -3,7 +3,6 @@
  * Making bios. The block layer neither polls nor takes as REQ_NOWAIT a bio that
  * it has to split, and splits no request at all, so the cutting is done here.
  */
-#include "backing.h"
 #include "piece.h"
 
 /* As much of the rest of a transfer as fits one request. */
@@ -30,24 +29,47 @@ static u32 fitting_bytes(const struct lpns_io *io)
 	return round_down(min(bytes, limit), lim->logical_block_size);
 }
 
-/* Move the next part of @io->rest to @piece. */
-void lpns_piece_cut(struct lpns_piece *piece, struct lpns_io *io)
+/* Every device takes a page in one request. */
+static bool is_surely_whole(const struct lpns_io *io)
 {
-	u32 bytes = io->nr ? fitting_bytes(io) : io->rest.bi_size;
+	const struct queue_limits *lim = &bdev_get_queue(io->backing->handle.bdev)->limits;
 
-	piece->io = io;
-	piece->iter = io->rest;
+	return !io->nr || (io->nr == io->rest.bi_idx + 1 && !lim->chunk_sectors &&
+			   IS_ALIGNED(io->rest.bi_size, lim->logical_block_size));
+}
+
+static void take_rest(struct lpns_piece *piece, struct lpns_io *io)
+{
+	piece->nr_vecs = io->nr - io->rest.bi_idx;
+	io->rest.bi_size = 0;
+}
+
+static noinline void take_what_fits(struct lpns_piece *piece, struct lpns_io *io)
+{
+	u32 bytes = fitting_bytes(io);
+
 	/* Nothing fits only if the limits changed under us; the block layer then has to judge. */
-	piece->misfit = io->nr && !bytes;
-	if (likely(bytes == io->rest.bi_size) || piece->misfit) {
-		piece->nr_vecs = io->nr - io->rest.bi_idx;
-		io->rest.bi_size = 0;
+	piece->misfit = !bytes;
+	if (bytes == io->rest.bi_size || piece->misfit) {
+		take_rest(piece, io);
 		return;
 	}
 	piece->iter.bi_size = bytes;
 	bvec_iter_advance(io->vecs, &io->rest, bytes);
 	io->rest.bi_sector += bytes >> SECTOR_SHIFT;
 	piece->nr_vecs = io->rest.bi_idx - piece->iter.bi_idx + !!io->rest.bi_bvec_done;
+}
+
+/* Move the next part of @io->rest to @piece. */
+void lpns_piece_cut(struct lpns_piece *piece, struct lpns_io *io)
+{
+	piece->io = io;
+	piece->iter = io->rest;
+	piece->misfit = false;
+	if (is_surely_whole(io))
+		take_rest(piece, io);
+	else
+		take_what_fits(piece, io);
 }
 
 /* Any context: an interrupt, or another thread that polls the same hardware queue. */
@@ -79,7 +101,7 @@ static blk_opf_t io_opf(const struct lpns_io *io)
 }
 
 /* The bio borrows the I/O's table, as a clone would. */
-static struct bio *make_bio(struct lpns_piece *piece, blk_opf_t flags)
+static __always_inline struct bio *make_bio(struct lpns_piece *piece, blk_opf_t flags)
 {
 	const struct lpns_io *io = piece->io;
 	struct bio *bio = &piece->bio;
@@ -98,16 +120,10 @@ static struct bio *make_bio(struct lpns_piece *piece, blk_opf_t flags)
 	return bio;
 }
 
+/* The I/O is the guest's, and none of the poller's own to be charged or prioritized as. */
 void lpns_piece_submit_bio(struct lpns_piece *piece, blk_opf_t flags)
 {
-	submit_bio(make_bio(piece, flags));
-}
-
-bool lpns_io_emulates_fua(const struct lpns_io *io)
-{
-	struct block_device *bdev = io->backing->handle.bdev;
-
-	return io->op == LPNS_IO_WRITE && io->fua && bdev_write_cache(bdev) && !bdev_fua(bdev);
+	submit_bio_noacct(make_bio(piece, flags));
 }
 
 /*

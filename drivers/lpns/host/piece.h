@@ -6,7 +6,7 @@
 #include <linux/bio.h>
 #include <linux/llist.h>
 
-#include "../io.h"
+#include "backing.h"
 
 /**
  * struct lpns_piece - one bio
@@ -17,7 +17,8 @@
  * @misfit: it breaks the limits of the device
  * @flags: REQ_NOWAIT and REQ_POLLED, as it was last sent
  * @ended: it is in @ended_list, or about to be
- * @node: in one of its port's lists
+ * @next_free: while it is not in use
+ * @node: in one of its port's lists, while it is polled for
  * @handoff: to or from another thread
  * @bio: it
  */
@@ -29,13 +30,20 @@ struct lpns_piece {
 	bool misfit;
 	blk_opf_t flags;
 	bool ended;
-	struct list_head node;
+	struct lpns_piece *next_free;
+	struct hlist_node node;
 	struct llist_node handoff;
 	struct bio bio;
 };
 
+static inline bool lpns_io_emulates_fua(const struct lpns_io *io)
+{
+	struct block_device *bdev = io->backing->handle.bdev;
+
+	return io->op == LPNS_IO_WRITE && io->fua && bdev_write_cache(bdev) && !bdev_fua(bdev);
+}
+
 void lpns_piece_cut(struct lpns_piece *piece, struct lpns_io *io);
-bool lpns_io_emulates_fua(const struct lpns_io *io);
 bool lpns_piece_fits_request(const struct lpns_piece *piece);
 void lpns_piece_submit_bio(struct lpns_piece *piece, blk_opf_t flags);
 bool lpns_piece_issue(struct lpns_piece *piece, struct request *rq, u64 now_ns);

@@ -169,6 +169,22 @@ static void wait_for_work(u64 waited_ns)
 	schedule_hrtimeout(&nap, HRTIMER_MODE_REL);
 }
 
+/*
+ * Ordinary clients have just had their last commands back, and a nap would only leave
+ * the CPU idle once their guests have answered. A dedicated client's guest must not
+ * wait for whatever else a yield may let in.
+ */
+static bool may_yield(struct lpns_poller *poller, u64 worked_ns)
+{
+	struct lpns_client *client;
+
+	list_for_each_entry(client, &poller->active, node)
+		if (!client->ops->is_drained(client) ||
+		    (client->dedicated && client->worked_ns == worked_ns))
+			return false;
+	return true;
+}
+
 static int poller_thread(void *data)
 {
 	struct lpns_poller *poller = data;
@@ -183,7 +199,10 @@ static int poller_thread(void *data)
 		now_ns = ktime_get_ns();
 		if (run_clients(poller, now_ns)) {
 			worked_ns = now_ns;
-			cond_resched();
+			if (!single_task_running() && may_yield(poller, worked_ns))
+				yield();
+			else
+				cond_resched();
 		} else if (list_empty(&poller->active)) {
 			sleep_until_woken(poller);
 		} else {

@@ -12,6 +12,7 @@ struct lpns_client;
 /**
  * struct lpns_client_ops - called by one poller at a time, and must not sleep
  * @run: do a bounded amount of work. Returns whether there was any.
+ * @is_drained: it has no work in hand, and so only its guest can give it more
  * @rest_until: after a run without work: the time before which it can do nothing
  *	with the work that it has, if that is worth a sleep; otherwise 0.
  * @doze: make sure that new work will call lpns_client_wake(), as a timer will at
@@ -19,6 +20,7 @@ struct lpns_client;
  */
 struct lpns_client_ops {
 	bool (*run)(struct lpns_client *client, u64 now_ns);
+	bool (*is_drained)(struct lpns_client *client);
 	u64 (*rest_until)(struct lpns_client *client, u64 now_ns);
 	bool (*doze)(struct lpns_client *client, u64 until_ns, u64 now_ns);
 };

@@ -14,7 +14,6 @@
 #include <linux/slab.h>
 
 #include "../lpns.h"
-#include "backing.h"
 #include "piece.h"
 #include "port.h"
 #include "slow.h"
@@ -27,12 +26,17 @@
 /* If no request comes for this long, the SSD is frozen or a CPU is starving our worker. */
 #define STOCK_PATIENCE_NS	(250 * NSEC_PER_MSEC)
 
+struct poll_list {
+	struct hlist_head pieces;
+	struct hlist_node *turn;	/* the next to be polled for; NULL for the first */
+};
+
 struct lpns_port {
 	struct list_head backlog;	/* I/Os with parts that wait for a free piece */
-	struct list_head free;
-	struct list_head unsent;	/* pieces; the first waits for a request */
+	struct lpns_piece *free;
+	struct lpns_piece *unsent;	/* it waits for a request */
 	u64 unsent_since_ns;
-	struct list_head polled[NR_POLL_LISTS];
+	struct poll_list polled[NR_POLL_LISTS];
 	unsigned long poll_mask;	/* the lists that may hold something */
 	struct llist_head ended;
 
@@ -55,14 +59,13 @@ static void detour_work(struct work_struct *work)
 }
 
 /* It will end by interrupt, on one of the host's queues. */
-static void leave_hwq(struct lpns_port *port, struct lpns_piece *piece)
+static void leave_hwq(struct lpns_port *port, const struct lpns_piece *piece)
 {
-	list_del_init(&piece->node);
 	if (piece->io->hwq != LPNS_NO_HWQ)
 		WRITE_ONCE(*port->detours, *port->detours + 1);
 }
 
-static void detour(struct lpns_port *port, struct lpns_piece *piece)
+static noinline void detour(struct lpns_port *port, struct lpns_piece *piece)
 {
 	leave_hwq(port, piece);
 	if (llist_add(&piece->handoff, &port->detour))
@@ -73,8 +76,17 @@ static void await_poll(struct lpns_port *port, struct lpns_piece *piece)
 {
 	unsigned int list = piece->io->hwq % NR_POLL_LISTS;
 
-	list_move_tail(&piece->node, &port->polled[list]);
+	hlist_add_head(&piece->node, &port->polled[list].pieces);
 	__set_bit(list, &port->poll_mask);
+}
+
+static void end_poll(struct lpns_port *port, struct lpns_piece *piece)
+{
+	struct poll_list *list = &port->polled[piece->io->hwq % NR_POLL_LISTS];
+
+	if (list->turn == &piece->node)
+		list->turn = piece->node.next;
+	__hlist_del(&piece->node);
 }
 
 static void send_bio(struct lpns_port *port, struct lpns_piece *piece, bool may_poll)
@@ -97,21 +109,12 @@ static void send_bio(struct lpns_port *port, struct lpns_piece *piece, bool may_
 	}
 }
 
-/* Returns false if @piece has to wait for a request. */
-static bool send(struct lpns_port *port, struct lpns_piece *piece, u64 now_ns)
+static noinline bool send_request(struct lpns_port *port, struct lpns_piece *piece, u64 now_ns)
 {
 	const struct lpns_io *io = piece->io;
 	struct lpns_disk *disk = io->backing->disk;
 	struct request *rq;
 
-	if (io->hwq == LPNS_NO_HWQ) {
-		send_bio(port, piece, READ_ONCE(io->backing->can_poll));
-		return true;
-	}
-	if (likely(disk) && piece->nr_vecs && lpns_disk_is_local(disk, io->hwq)) {
-		send_bio(port, piece, true);
-		return true;
-	}
 	if (unlikely(!disk || !lpns_piece_fits_request(piece))) {
 		send_bio(port, piece, false);
 		return true;
@@ -125,68 +128,104 @@ static bool send(struct lpns_port *port, struct lpns_piece *piece, u64 now_ns)
 		detour(port, piece);
 		return true;
 	}
-	await_poll(port, piece);
-	if (unlikely(!lpns_piece_issue(piece, rq, now_ns)))
+	if (likely(lpns_piece_issue(piece, rq, now_ns)))
+		await_poll(port, piece);
+	else
 		detour(port, piece);
 	port->unsent_since_ns = 0;
 	return true;
 }
 
-static void send_all(struct lpns_port *port, u64 now_ns)
+/* Returns false if @piece has to wait for a request. */
+static bool send(struct lpns_port *port, struct lpns_piece *piece, u64 now_ns)
 {
-	struct lpns_piece *piece, *next;
-	struct blk_plug plug;
+	const struct lpns_io *io = piece->io;
+	struct lpns_disk *disk = io->backing->disk;
 
-	while (!list_empty(&port->backlog) && !list_empty(&port->free)) {
-		struct lpns_io *io = list_first_entry(&port->backlog, struct lpns_io, node);
+	if (io->hwq != LPNS_NO_HWQ &&
+	    !(disk && piece->nr_vecs && lpns_disk_is_local(disk, io->hwq)))
+		return send_request(port, piece, now_ns);
+	send_bio(port, piece, io->hwq != LPNS_NO_HWQ || READ_ONCE(io->backing->can_poll));
+	return true;
+}
 
-		piece = list_first_entry(&port->free, struct lpns_piece, node);
-		list_move_tail(&piece->node, &port->unsent);
+static void put_piece(struct lpns_port *port, struct lpns_piece *piece)
+{
+	piece->next_free = port->free;
+	port->free = piece;
+}
+
+static __flatten void send_backlog(struct lpns_port *port, u64 now_ns)
+{
+	struct lpns_io *io = list_first_entry(&port->backlog, struct lpns_io, node);
+	LIST_HEAD(cut);
+
+	while (!list_entry_is_head(io, &port->backlog, node) && port->free) {
+		struct lpns_piece *piece = port->free;
+
+		port->free = piece->next_free;
 		lpns_piece_cut(piece, io);
 		io->pieces++;
 		if (!io->rest.bi_size)
-			list_del(&io->node);
+			io = list_next_entry(io, node);
+		if (!send(port, piece, now_ns)) {
+			port->unsent = piece;
+			break;
+		}
 	}
+	list_cut_before(&cut, &port->backlog, &io->node);
+}
+
+/* About @nr bios will go. */
+static void send_all(struct lpns_port *port, unsigned int nr, u64 now_ns)
+{
+	struct blk_plug plug;
 
 	/* Our CPU decides where a plain bio goes. */
 	migrate_disable();
-	blk_start_plug(&plug);
-	list_for_each_entry_safe(piece, next, &port->unsent, node)
-		if (!send(port, piece, now_ns))
-			break;
+	lpns_start_plug(&plug, nr);
+	if (likely(!port->unsent) || send(port, port->unsent, now_ns)) {
+		port->unsent = NULL;
+		send_backlog(port, now_ns);
+	}
 	blk_finish_plug(&plug);
 	migrate_enable();
-	if (list_empty(&port->unsent))
+	if (!port->unsent)
 		port->unsent_since_ns = 0;
 }
 
-static void enqueue(struct lpns_port *port, struct lpns_io *io)
+static void rewind(struct lpns_io *io)
 {
 	io->rest.bi_sector = io->sector;
 	io->rest.bi_size = io->bytes;
-	list_add_tail(&io->node, &port->backlog);
 }
 
 static void step_or_finish(struct lpns_port *port, bool more)
 {
-	if (more)
-		enqueue(port, &port->slow.step);
-	else
+	if (more) {
+		rewind(&port->slow.step);
+		list_add_tail(&port->slow.step.node, &port->backlog);
+	} else {
 		list_add_tail(&port->slow.io->node, &port->done);
+	}
 }
 
 void lpns_port_submit(struct lpns_port *port, struct list_head *ios, u64 now_ns)
 {
 	struct lpns_io *io, *next;
+	unsigned int nr = 0;
 
 	list_for_each_entry_safe(io, next, ios, node) {
-		if (unlikely(io->slow))
-			step_or_finish(port, lpns_slow_begin(&port->slow, io));
-		else
-			enqueue(port, io);
+		nr++;
+		if (likely(!io->slow)) {
+			rewind(io);
+			continue;
+		}
+		list_del(&io->node);
+		step_or_finish(port, lpns_slow_begin(&port->slow, io));
 	}
-	INIT_LIST_HEAD(ios);
-	send_all(port, now_ns);
+	list_splice_tail_init(ios, &port->backlog);
+	send_all(port, nr, now_ns);
 }
 
 /* A list can span several hardware queues; taking its pieces in turn reaches them all. */
@@ -195,14 +234,15 @@ static void poll(struct lpns_port *port)
 	unsigned int i;
 
 	for_each_set_bit(i, &port->poll_mask, NR_POLL_LISTS) {
-		struct list_head *list = &port->polled[i];
+		struct poll_list *list = &port->polled[i];
+		struct hlist_node *node = list->turn ?: list->pieces.first;
 
-		if (list_empty(list)) {
+		if (!node) {
 			__clear_bit(i, &port->poll_mask);
 			continue;
 		}
-		lpns_piece_poll(list_first_entry(list, struct lpns_piece, node));
-		list_rotate_left(list);
+		list->turn = node->next;
+		lpns_piece_poll(hlist_entry(node, struct lpns_piece, node));
 	}
 }
 
@@ -212,6 +252,8 @@ static void end_piece(struct lpns_port *port, struct lpns_piece *piece)
 	struct lpns_io *io = piece->io;
 
 	bio_uninit(&piece->bio);
+	if (piece->flags & REQ_POLLED)
+		end_poll(port, piece);
 	if (unlikely(status)) {
 		if (piece->flags & REQ_NOWAIT &&
 		    (status == BLK_STS_AGAIN || status == BLK_STS_NOTSUPP)) {
@@ -224,7 +266,7 @@ static void end_piece(struct lpns_port *port, struct lpns_piece *piece)
 		io->error = io->error ?: blk_status_to_errno(status);
 	}
 
-	list_move(&piece->node, &port->free);
+	put_piece(port, piece);
 	if (--io->pieces || io->rest.bi_size)
 		return;
 	if (unlikely(io == &port->slow.step))
@@ -243,9 +285,8 @@ void lpns_port_reap(struct lpns_port *port, struct list_head *ios, u64 now_ns)
 		llist_for_each_entry_safe(piece, next, first, handoff)
 			end_piece(port, piece);
 	}
-	if (unlikely(!list_empty(&port->unsent) ||
-		     (!list_empty(&port->backlog) && !list_empty(&port->free))))
-		send_all(port, now_ns);
+	if (unlikely(port->unsent || (!list_empty(&port->backlog) && port->free)))
+		send_all(port, 1, now_ns);
 	list_splice_tail_init(&port->done, ios);
 }
 
@@ -258,11 +299,7 @@ struct lpns_port *lpns_port_create(u64 *detours)
 		return NULL;
 	port->detours = detours;
 	INIT_LIST_HEAD(&port->backlog);
-	INIT_LIST_HEAD(&port->free);
-	INIT_LIST_HEAD(&port->unsent);
 	INIT_LIST_HEAD(&port->done);
-	for (i = 0; i < NR_POLL_LISTS; i++)
-		INIT_LIST_HEAD(&port->polled[i]);
 	INIT_WORK(&port->detour_work, detour_work);
 
 	for (i = 0; i < NR_PIECES; i++) {
@@ -271,7 +308,7 @@ struct lpns_port *lpns_port_create(u64 *detours)
 		if (!piece)
 			break;
 		piece->ended_list = &port->ended;
-		list_add(&piece->node, &port->free);
+		put_piece(port, piece);
 	}
 	if (i == NR_PIECES && !lpns_slow_init(&port->slow))
 		return port;
@@ -282,11 +319,13 @@ struct lpns_port *lpns_port_create(u64 *detours)
 /* Every I/O has been reaped. */
 void lpns_port_destroy(struct lpns_port *port)
 {
-	struct lpns_piece *piece, *next;
+	struct lpns_piece *piece;
 
 	flush_work(&port->detour_work);
-	list_for_each_entry_safe(piece, next, &port->free, node)
+	while ((piece = port->free)) {
+		port->free = piece->next_free;
 		kfree(piece);
+	}
 	lpns_slow_exit(&port->slow);
 	kfree(port);
 }

@@ -36,20 +36,19 @@ void lpns_slow_exit(struct lpns_slow *slow)
  * a gap. Whole blocks in each entry satisfy that, and so does a PRP list, which
  * has no gaps. An SGL can break both.
  */
-static bool dma_capable(const struct lpns_io *io)
+static noinline bool dma_capable(const struct lpns_io *io)
 {
 	struct block_device *bdev = io->backing->handle.bdev;
 	struct request_queue *q = bdev_get_queue(bdev);
-	u32 lengths = 0, offsets = 0, gaps = 0;
+	u32 lengths = io->vecs->bv_len, offsets = io->vecs->bv_offset, gaps = 0;
 	unsigned int i;
 
-	for (i = 0; i < io->nr; i++) {
+	for (i = 1; i < io->nr; i++) {
 		const struct bio_vec *vec = &io->vecs[i];
 
 		lengths |= vec->bv_len;
 		offsets |= vec->bv_offset;
-		if (i)
-			gaps |= vec->bv_offset | offset_in_page(vec[-1].bv_offset + vec[-1].bv_len);
+		gaps |= vec->bv_offset | offset_in_page(vec[-1].bv_offset + vec[-1].bv_len);
 	}
 	if ((lengths | offsets) & queue_dma_alignment(q))
 		return false;
@@ -60,7 +59,7 @@ static bool dma_capable(const struct lpns_io *io)
 bool lpns_io_is_slow(const struct lpns_io *io)
 {
 	if (io->op == LPNS_IO_READ || io->op == LPNS_IO_WRITE)
-		return !dma_capable(io);
+		return !(io->nr == 1 && io->bytes == PAGE_SIZE) && !dma_capable(io);
 	return io->op != LPNS_IO_FLUSH;
 }
 

@@ -119,12 +119,19 @@ static inline const struct lpns_ns_info *lpns_active_ns(const struct lpns_nvme *
 	return &ctrl->ns.slots[slot];
 }
 
+static inline void lpns_irq_count(struct lpns_nvme *ctrl, u16 vector, bool urgent)
+{
+	ctrl->irqs.count[vector]++;
+	__set_bit(vector, ctrl->irqs.owed);
+	if (urgent)
+		__set_bit(vector, ctrl->irqs.urgent);
+}
+
 /* ctrl.c */
 void lpns_begin_reset(struct lpns_nvme *ctrl);
 void lpns_wait_for_returns(struct lpns_nvme *ctrl);
 
 /* irq.c */
-void lpns_irq_count(struct lpns_nvme *ctrl, u16 vector, bool urgent);
 bool lpns_irq_delayed(const struct lpns_nvme *ctrl);
 void lpns_irq_unmask(struct lpns_nvme *ctrl, u32 vectors);
 

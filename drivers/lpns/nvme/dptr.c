@@ -53,8 +53,8 @@ static u16 add_page(struct lpns_bus *bus, u64 addr, u32 bytes, unsigned int acce
 }
 
 /* A chain pointer must start a page, so every hop but the first makes progress. */
-static u16 map_prp_list(struct lpns_bus *bus, u64 list, u32 bytes, unsigned int access,
-			struct lpns_buffer *buf)
+static noinline u16 map_prp_list(struct lpns_bus *bus, u64 list, u32 bytes, unsigned int access,
+				 struct lpns_buffer *buf)
 {
 	const __le64 *entry = NULL, *last = NULL;
 
@@ -93,8 +93,8 @@ static u16 map_prp_list(struct lpns_bus *bus, u64 list, u32 bytes, unsigned int 
 	return NVME_SC_SUCCESS;
 }
 
-u16 lpns_map_prps(struct lpns_bus *bus, const union nvme_data_ptr *dptr, u32 bytes,
-		  unsigned int access, struct lpns_buffer *buf)
+__flatten u16 lpns_map_prps(struct lpns_bus *bus, const union nvme_data_ptr *dptr, u32 bytes,
+			    unsigned int access, struct lpns_buffer *buf)
 {
 	u64 prp1 = le64_to_cpu(dptr->prp1), prp2 = le64_to_cpu(dptr->prp2);
 	u32 head = bytes_in_page(prp1, bytes);

@@ -35,6 +35,8 @@ static u16 parse_range(struct lpns_nvme *ctrl, struct lpns_request *req,
 		return NVME_SC_LBA_RANGE;
 	req->io.sector = to_sectors(ns, slba);
 	req->io.bytes = blocks << ns->block_shift;
+	if (req->io.op == LPNS_IO_READ)
+		return NVME_SC_SUCCESS;
 	req->io.fua = le16_to_cpu(rw->control) & NVME_RW_FUA || !ctrl->features.write_cache ||
 		      ctrl->features.never_flushes;
 	req->io.may_unmap = le16_to_cpu(rw->control) & WRITE_ZEROES_DEALLOCATE;
@@ -65,8 +67,8 @@ static u16 parse_transfer(struct lpns_nvme *ctrl, struct lpns_request *req,
 }
 
 /* The hints are ignored: without Deallocate this is a discard of nothing. */
-static u16 parse_dsm(struct lpns_nvme *ctrl, struct lpns_request *req,
-		     const struct lpns_ns_info *ns, unsigned int access)
+static noinline u16 parse_dsm(struct lpns_nvme *ctrl, struct lpns_request *req,
+			      const struct lpns_ns_info *ns, unsigned int access)
 {
 	unsigned int nr = (le32_to_cpu(req->cmd.dsm.nr) & 0xff) + 1, i;
 	union lpns_table *table;
@@ -122,7 +124,8 @@ u32 lpns_io_effects(u8 opcode)
 }
 
 /* May be repeated for a request that stalled. */
-u16 lpns_io_parse(struct lpns_nvme *ctrl, struct lpns_request *req, unsigned int may_sleep)
+__flatten u16 lpns_io_parse(struct lpns_nvme *ctrl, struct lpns_request *req,
+			    unsigned int may_sleep)
 {
 	const struct nvme_common_command *cmd = &req->cmd.common;
 	const struct lpns_ns_info *ns = lpns_active_ns(ctrl, le32_to_cpu(cmd->nsid));
@@ -164,13 +167,12 @@ u16 lpns_io_parse(struct lpns_nvme *ctrl, struct lpns_request *req, unsigned int
 	}
 }
 
+/* Of an I/O that has failed. */
 u16 lpns_io_status(const struct lpns_io *io)
 {
 	bool reading = io->op == LPNS_IO_READ || io->op == LPNS_IO_COMPARE;
 
 	switch (io->error) {
-	case 0:
-		return NVME_SC_SUCCESS;
 	case -EBADMSG:
 		return NVME_SC_COMPARE_FAILED | NVME_STATUS_DNR;
 	case -ECANCELED:

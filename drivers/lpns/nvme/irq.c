@@ -17,14 +17,6 @@ static bool masked(const struct lpns_irqs *irqs, unsigned int vector)
 	return vector < 32 && irqs->masked & BIT(vector);
 }
 
-void lpns_irq_count(struct lpns_nvme *ctrl, u16 vector, bool urgent)
-{
-	ctrl->irqs.count[vector]++;
-	__set_bit(vector, ctrl->irqs.owed);
-	if (urgent)
-		__set_bit(vector, ctrl->irqs.urgent);
-}
-
 bool lpns_irq_delayed(const struct lpns_nvme *ctrl)
 {
 	return !bitmap_empty(ctrl->irqs.owed, LPNS_MAX_VECTORS);

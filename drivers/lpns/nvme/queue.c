@@ -49,11 +49,6 @@ void lpns_ring_free(struct lpns_ring *ring)
 	*ring = (struct lpns_ring){};
 }
 
-static void *ring_at(const struct lpns_ring *ring, u32 offset)
-{
-	return ring->pages[offset / LPNS_PAGE_BYTES] + offset % LPNS_PAGE_BYTES;
-}
-
 /* Every ring, in use or not, for @i from 0; then NULL. */
 static struct lpns_ring *nth_ring(struct lpns_queues *queues, unsigned int i)
 {
@@ -166,16 +161,6 @@ unsigned int lpns_sq_backlog(struct lpns_nvme *ctrl, struct lpns_sq *sq)
 	return distance(sq->head, sq->tail.value, sq->tail.entries);
 }
 
-void lpns_sq_pop(struct lpns_sq *sq, struct nvme_command *cmd)
-{
-	/* Read the entry after the tail that announced it, and only this once. */
-	virt_rmb();
-	memcpy(cmd, ring_at(&sq->ring, sq->head * sizeof(*cmd)), sizeof(*cmd));
-	barrier();
-	if (++sq->head == sq->tail.entries)
-		sq->head = 0;
-}
-
 /* Completions that the guest has not acknowledged. Its head may only advance, up to our tail. */
 unsigned int lpns_cq_unread(struct lpns_nvme *ctrl, struct lpns_cq *cq)
 {
@@ -199,7 +184,7 @@ unsigned int lpns_cq_room(struct lpns_nvme *ctrl, struct lpns_cq *cq)
 void lpns_post(struct lpns_nvme *ctrl, struct lpns_sq *sq, u16 command_id, u16 status, u32 result)
 {
 	struct lpns_cq *cq = sq->cq;
-	struct nvme_completion *cqe = ring_at(&cq->ring, cq->tail * sizeof(*cqe));
+	struct nvme_completion *cqe = lpns_ring_at(&cq->ring, cq->tail * sizeof(*cqe));
 
 	cqe->result.u64 = cpu_to_le64(result);
 	cqe->sq_head = cpu_to_le16(sq->head);

@@ -5,6 +5,7 @@
 
 #include <linux/nvme.h>
 
+#include "bus.h"
 #include "nvme.h"
 
 #define LPNS_MAX_QUEUES		(LPNS_MAX_IO_QUEUES + 1)	/* queue 0 is for admin */
@@ -72,6 +73,21 @@ struct lpns_queues {
 	bool lost;
 };
 
+static inline void *lpns_ring_at(const struct lpns_ring *ring, u32 offset)
+{
+	return ring->pages[offset / LPNS_PAGE_BYTES] + offset % LPNS_PAGE_BYTES;
+}
+
+static inline void lpns_sq_pop(struct lpns_sq *sq, struct nvme_command *cmd)
+{
+	/* Read the entry after the tail that announced it, and only this once. */
+	virt_rmb();
+	memcpy(cmd, lpns_ring_at(&sq->ring, sq->head * sizeof(*cmd)), sizeof(*cmd));
+	barrier();
+	if (++sq->head == sq->tail.entries)
+		sq->head = 0;
+}
+
 /* queue.c */
 int lpns_ring_map(struct lpns_nvme *ctrl, struct lpns_ring *ring, u64 addr, u32 bytes,
 		  unsigned int access);
@@ -84,7 +100,6 @@ void lpns_queues_forget(struct lpns_nvme *ctrl);
 bool lpns_queues_overlap(struct lpns_nvme *ctrl, u64 first, u64 last);
 int lpns_queues_remap(struct lpns_nvme *ctrl);
 unsigned int lpns_sq_backlog(struct lpns_nvme *ctrl, struct lpns_sq *sq);
-void lpns_sq_pop(struct lpns_sq *sq, struct nvme_command *cmd);
 unsigned int lpns_cq_unread(struct lpns_nvme *ctrl, struct lpns_cq *cq);
 unsigned int lpns_cq_room(struct lpns_nvme *ctrl, struct lpns_cq *cq);
 void lpns_post(struct lpns_nvme *ctrl, struct lpns_sq *sq, u16 command_id, u16 status, u32 result);

@@ -20,8 +20,10 @@ int lpns_requests_alloc(struct lpns_requests *reqs)
 		return -ENOMEM;
 	}
 
-	for_each_request(req, reqs)
-		list_add_tail(&req->io.node, &reqs->free);
+	for_each_request(req, reqs) {
+		req->next_free = reqs->free;
+		reqs->free = req;
+	}
 	for (i = 0; i < LPNS_TABLES; i++) {
 		reqs->tables[i].next_free = reqs->free_table;
 		reqs->free_table = &reqs->tables[i];
@@ -35,7 +37,6 @@ void lpns_requests_free(struct lpns_requests *reqs)
 	kvfree(reqs->all);
 	kvfree(reqs->tables);
 	*reqs = (struct lpns_requests){ .next_sq = 1 };
-	INIT_LIST_HEAD(&reqs->free);
 	INIT_LIST_HEAD(&reqs->ready);
 	INIT_LIST_HEAD(&reqs->finished);
 	INIT_LIST_HEAD(&reqs->stalled);
@@ -61,9 +62,9 @@ static void return_table(struct lpns_requests *reqs, struct lpns_request *req)
 
 static struct lpns_request *get_request(struct lpns_requests *reqs, struct lpns_sq *sq)
 {
-	struct lpns_request *req = list_first_entry(&reqs->free, struct lpns_request, io.node);
+	struct lpns_request *req = reqs->free;
 
-	list_del(&req->io.node);
+	reqs->free = req->next_free;
 	reqs->busy++;
 	req->sq = sq;
 	req->again = false;
@@ -82,10 +83,11 @@ static void put_request(struct lpns_requests *reqs, struct lpns_request *req)
 	}
 	return_table(reqs, req);
 	reqs->busy--;
-	list_add(&req->io.node, &reqs->free);
+	req->next_free = reqs->free;
+	reqs->free = req;
 }
 
-static void answer(struct lpns_nvme *ctrl, struct lpns_request *req, u16 status)
+static __always_inline void answer(struct lpns_nvme *ctrl, struct lpns_request *req, u16 status)
 {
 	if (req->sq && ctrl->state == LPNS_READY) {
 		if (likely(!status))
@@ -106,7 +108,7 @@ static bool answer_finished(struct lpns_nvme *ctrl)
 		return false;
 
 	list_for_each_entry_safe(req, next, &ctrl->reqs.finished, io.node)
-		answer(ctrl, req, lpns_io_status(&req->io));
+		answer(ctrl, req, req->io.error ? lpns_io_status(&req->io) : NVME_SC_SUCCESS);
 	INIT_LIST_HEAD(&ctrl->reqs.finished);
 	if (unlikely(lpns_is_draining(ctrl)))
 		ctrl->bus->ops->wake_service(ctrl->bus);
@@ -143,7 +145,8 @@ static void send_out(struct lpns_requests *reqs, struct lpns_request *req)
 }
 
 /* Returns false if @req stalled. */
-static bool start(struct lpns_nvme *ctrl, struct lpns_request *req, unsigned int may_sleep)
+static __always_inline bool start(struct lpns_nvme *ctrl, struct lpns_request *req,
+				  unsigned int may_sleep)
 {
 	u16 status = lpns_io_parse(ctrl, req, may_sleep);
 

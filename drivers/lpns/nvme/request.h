@@ -36,6 +36,7 @@ struct lpns_request {
 	struct lpns_sq *sq;		/* NULL for a flush of our own */
 	struct lpns_buffer buf;
 	union lpns_table *table;
+	struct lpns_request *next_free;
 	bool out;			/* its pages and backing are in use */
 	bool again;			/* it was recalled, and starts over when it is back */
 	struct bio_vec vecs[LPNS_INLINE_VECS];
@@ -46,7 +47,7 @@ struct lpns_request {
  * @all: %LPNS_MAX_IOS of them
  * @tables: %LPNS_TABLES of them
  * @free_table: the first that is not lent
- * @free: not in use
+ * @free: the first that is not in use
  * @ready: validated, for the poller to take
  * @finished: waiting until the controller may write to the guest again
  * @stalled: fetched, but waiting for pages or a table, or recalled; nothing passes them
@@ -59,7 +60,7 @@ struct lpns_requests {
 	struct lpns_request *all;
 	union lpns_table *tables;
 	union lpns_table *free_table;
-	struct list_head free;
+	struct lpns_request *free;
 	struct list_head ready;
 	struct list_head finished;
 	struct list_head stalled;

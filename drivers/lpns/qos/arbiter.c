@@ -80,18 +80,15 @@ bool lpns_flow_has_limits(const struct lpns_arbiter *arbiter, const struct lpns_
 	       pair_limits(arbiter->limits[LPNS_WRITES]);
 }
 
-static u64 pair_wait_ns(struct lpns_bucket *pair, const struct lpns_job *job, u64 now_ns)
+static __always_inline u64 pair_wait_ns(struct lpns_bucket *pair, const struct lpns_job *job,
+					u64 now_ns)
 {
-	if (!pair_limits(pair))
-		return 0;
 	return max(lpns_bucket_wait_ns(&pair[LPNS_IOPS], 1, now_ns),
 		   lpns_bucket_wait_ns(&pair[LPNS_BPS], job->bytes, now_ns));
 }
 
-static void pair_take(struct lpns_bucket *pair, const struct lpns_job *job)
+static __always_inline void pair_take(struct lpns_bucket *pair, const struct lpns_job *job)
 {
-	if (!pair_limits(pair))
-		return;
 	lpns_bucket_take(&pair[LPNS_IOPS], 1);
 	lpns_bucket_take(&pair[LPNS_BPS], job->bytes);
 }
@@ -115,12 +112,17 @@ static enum lpns_scope scope_of(const struct lpns_job *job)
 	return job->write ? LPNS_WRITES : LPNS_READS;
 }
 
+static bool is_urgent(const struct lpns_arbiter *arbiter, const struct lpns_flow *flow)
+{
+	return flow->latency && flow->urgent < arbiter->depth;
+}
+
 static enum lpns_priority priority_of(const struct lpns_arbiter *arbiter,
 				      const struct lpns_flow *flow)
 {
 	const struct lpns_set *set = flow->set;
 
-	if (flow->latency && flow->urgent < arbiter->depth)
+	if (is_urgent(arbiter, flow))
 		return LPNS_URGENT;
 	if (!standard_rate(set) || lpns_bucket_low(&set->buckets[LPNS_IOPS]) ||
 	    lpns_bucket_low(&set->buckets[LPNS_BPS]))
@@ -219,6 +221,16 @@ static enum lpns_priority pick(const struct lpns_arbiter *arbiter, const struct 
 	return picked;
 }
 
+static bool window_is_full(const struct lpns_arbiter *arbiter, const struct lpns_job *job)
+{
+	return arbiter->window && arbiter->in_flight && arbiter->used + job->work > arbiter->window;
+}
+
+static bool is_ahead_of_pace(const struct lpns_arbiter *arbiter, u64 now_ns)
+{
+	return arbiter->lap_ns && arbiter->paced_ns > now_ns + PACING_SLACK_NS;
+}
+
 /* The second stage. If there is no room, @shortage learns why. */
 static bool has_room(struct lpns_arbiter *arbiter, const struct lpns_job *job, bool urgent,
 		     struct shortage *shortage, u64 now_ns)
@@ -226,15 +238,9 @@ static bool has_room(struct lpns_arbiter *arbiter, const struct lpns_job *job, b
 	const enum lpns_scope scopes[] = { scope_of(job), LPNS_TOTAL };
 	unsigned int i;
 
-	if (!urgent && arbiter->window && arbiter->in_flight &&
-	    arbiter->used + job->work > arbiter->window) {
+	if (!urgent && (window_is_full(arbiter, job) || is_ahead_of_pace(arbiter, now_ns))) {
 		shortage->window = true;
-		arbiter->held_back = true;
-		return false;
-	}
-	if (!urgent && arbiter->lap_ns && arbiter->paced_ns > now_ns + PACING_SLACK_NS) {
-		shortage->window = true;
-		shortage->pace = true;
+		shortage->pace = !window_is_full(arbiter, job);
 		arbiter->held_back = true;
 		return false;
 	}
@@ -266,28 +272,39 @@ static void advance(struct lpns_arbiter *arbiter, const struct search *search,
 		arbiter->passed_over[other] += !!search->best[other];
 }
 
-static void grant(struct lpns_arbiter *arbiter, struct lpns_flow *flow, bool urgent,
-		  u64 now_ns, struct list_head *news)
+static __always_inline void pay(struct lpns_arbiter *arbiter, struct lpns_flow *flow,
+				const struct lpns_job *job)
 {
-	struct lpns_job *job = first_job(flow);
-
 	if (arbiter->theta)
 		count_for_ratio(arbiter, flow);
 	pair_take(flow->set->buckets, job);
 	pair_take(arbiter->limits[scope_of(job)], job);
 	pair_take(arbiter->limits[LPNS_TOTAL], job);
+}
+
+static __always_inline void occupy(struct lpns_arbiter *arbiter, struct lpns_flow *flow,
+				   struct lpns_job *job, bool urgent, u64 now_ns)
+{
 	job->urgent = urgent;
 	if (urgent) {
 		flow->urgent++;
-	} else {
-		arbiter->used += job->work;
-		arbiter->in_flight++;
-		if (arbiter->lap_ns)
-			arbiter->paced_ns = max(arbiter->paced_ns, now_ns) +
-					    div64_u64(arbiter->lap_ns * job->work,
-						      max_t(u64, arbiter->window, job->work));
+		return;
 	}
+	arbiter->used += job->work;
+	arbiter->in_flight++;
+	if (arbiter->lap_ns)
+		arbiter->paced_ns = max(arbiter->paced_ns, now_ns) +
+				    div64_u64(arbiter->lap_ns * job->work,
+					      max_t(u64, arbiter->window, job->work));
+}
 
+static void grant(struct lpns_arbiter *arbiter, struct lpns_flow *flow, bool urgent,
+		  u64 now_ns, struct list_head *news)
+{
+	struct lpns_job *job = first_job(flow);
+
+	pay(arbiter, flow, job);
+	occupy(arbiter, flow, job, urgent, now_ns);
 	list_move_tail(&job->node, &flow->granted);
 	if (list_empty(&flow->waiting))
 		list_del_init(&flow->node);
@@ -329,6 +346,31 @@ void lpns_arbiter_dispatch(struct lpns_arbiter *arbiter, u64 now_ns, struct list
 	WRITE_ONCE(arbiter->due_ns, due_ns);
 }
 
+static noinline bool try_to_pay(struct lpns_arbiter *arbiter, struct lpns_flow *flow,
+				const struct lpns_job *job, u64 now_ns)
+{
+	if (!has_credit(arbiter, flow) || pair_wait_ns(flow->set->buckets, job, now_ns) ||
+	    pair_wait_ns(arbiter->limits[scope_of(job)], job, now_ns) ||
+	    pair_wait_ns(arbiter->limits[LPNS_TOTAL], job, now_ns))
+		return false;
+	pay(arbiter, flow, job);
+	return true;
+}
+
+/* With nobody waiting there is no turn to pick, and virtual time stands still. */
+bool lpns_arbiter_pass(struct lpns_arbiter *arbiter, struct lpns_flow *flow, struct lpns_job *job,
+		       bool limited, u64 now_ns)
+{
+	bool urgent = is_urgent(arbiter, flow);
+
+	if (!list_empty(&arbiter->flows) ||
+	    (!urgent && (window_is_full(arbiter, job) || is_ahead_of_pace(arbiter, now_ns))) ||
+	    (limited && !try_to_pay(arbiter, flow, job, now_ns)))
+		return false;
+	occupy(arbiter, flow, job, urgent, now_ns);
+	return true;
+}
+
 void lpns_arbiter_enqueue(struct lpns_arbiter *arbiter, struct lpns_flow *flow,
 			  struct lpns_job *job)
 {
@@ -343,16 +385,4 @@ void lpns_arbiter_withdraw(struct lpns_flow *flow, struct lpns_job *job)
 	list_del(&job->node);
 	if (list_empty(&flow->waiting))
 		list_del_init(&flow->node);
-}
-
-/* The device has finished an admitted job. */
-void lpns_arbiter_release(struct lpns_arbiter *arbiter, struct lpns_flow *flow,
-			  const struct lpns_job *job)
-{
-	if (job->urgent) {
-		flow->urgent--;
-	} else {
-		arbiter->used -= job->work;
-		arbiter->in_flight--;
-	}
 }

@@ -104,12 +104,26 @@ void lpns_arbiter_init(struct lpns_arbiter *arbiter);
 void lpns_flow_init(struct lpns_flow *flow, struct lpns_set *set, bool latency);
 bool lpns_flow_has_limits(const struct lpns_arbiter *arbiter, const struct lpns_flow *flow);
 
+/* Admit @job now, if it has to wait for nothing. @limited is lpns_flow_has_limits(). */
+bool lpns_arbiter_pass(struct lpns_arbiter *arbiter, struct lpns_flow *flow, struct lpns_job *job,
+		       bool limited, u64 now_ns);
+
 /* After any of these three, or a change of settings, or at @due_ns, dispatch. */
 void lpns_arbiter_enqueue(struct lpns_arbiter *arbiter, struct lpns_flow *flow,
 			  struct lpns_job *job);
 void lpns_arbiter_withdraw(struct lpns_flow *flow, struct lpns_job *job);
-void lpns_arbiter_release(struct lpns_arbiter *arbiter, struct lpns_flow *flow,
-			  const struct lpns_job *job);
+
+/* The device has finished an admitted job. */
+static inline void lpns_arbiter_release(struct lpns_arbiter *arbiter, struct lpns_flow *flow,
+					const struct lpns_job *job)
+{
+	if (job->urgent) {
+		flow->urgent--;
+	} else {
+		arbiter->used -= job->work;
+		arbiter->in_flight--;
+	}
+}
 
 /* Admit all that may go. Flows that got any are added to @news, for the caller to take off. */
 void lpns_arbiter_dispatch(struct lpns_arbiter *arbiter, u64 now_ns, struct list_head *news);

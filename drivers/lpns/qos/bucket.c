@@ -10,11 +10,8 @@
  */
 #include <linux/math64.h>
 #include <linux/minmax.h>
-#include <linux/time64.h>
 
 #include "bucket.h"
-
-#define TOKEN	((s64)NSEC_PER_SEC)
 
 static u64 time_to_gain(s64 amount, u64 rate)
 {
@@ -64,9 +61,9 @@ void lpns_bucket_set(struct lpns_bucket *bucket, enum lpns_bucket_setting which,
 	burst = settings[LPNS_BURST] ?:
 		clamp_t(u64, div_u64(bucket->rate, LPNS_BURSTS_A_SECOND), LPNS_MIN_BURST,
 			LPNS_MAX_BURST);
-	bucket->size = burst * TOKEN;
+	bucket->size = burst * LPNS_TOKEN;
 	if (settings[LPNS_THRESHOLD] && lpns_bucket_limits(bucket))
-		bucket->threshold = min(settings[LPNS_THRESHOLD], burst) * TOKEN;
+		bucket->threshold = min(settings[LPNS_THRESHOLD], burst) * LPNS_TOKEN;
 	else
 		bucket->threshold = bucket->peak_rate > bucket->rate ? bucket->size / 2 : 0;
 
@@ -74,23 +71,14 @@ void lpns_bucket_set(struct lpns_bucket *bucket, enum lpns_bucket_setting which,
 	bucket->filled_ns = max(bucket->filled_ns, now_ns);
 }
 
-/* How long until @tokens may be taken; 0 if they may be now. */
-u64 lpns_bucket_wait_ns(struct lpns_bucket *bucket, u32 tokens, u64 now_ns)
+u64 __lpns_bucket_wait_ns(struct lpns_bucket *bucket, u32 tokens, u64 now_ns)
 {
-	s64 needed = min(tokens * TOKEN, bucket->size), knee;
+	s64 needed = min(tokens * LPNS_TOKEN, bucket->size), knee;
 
-	if (!lpns_bucket_limits(bucket))
-		return 0;
 	fill(bucket, now_ns);
 	if (!tokens || bucket->level >= needed)
 		return 0;
 	knee = clamp(bucket->threshold, bucket->level, needed);
 	return time_to_gain(knee - bucket->level, bucket->peak_rate) +
 	       time_to_gain(needed - knee, bucket->rate);
-}
-
-void lpns_bucket_take(struct lpns_bucket *bucket, u32 tokens)
-{
-	if (lpns_bucket_limits(bucket))
-		bucket->level -= tokens * TOKEN;
 }

@@ -3,9 +3,11 @@
 #ifndef LPNS_QOS_BUCKET_H
 #define LPNS_QOS_BUCKET_H
 
+#include <linux/time64.h>
 #include <linux/types.h>
 
-/* Levels are kept in billionths of a token, which these leave room for. */
+/* Levels are kept in billionths of a token, which the maxima leave room for. */
+#define LPNS_TOKEN		((s64)NSEC_PER_SEC)
 #define LPNS_MAX_RATE		(1ULL << 40)
 #define LPNS_MAX_BURST		(1ULL << 32)
 
@@ -47,12 +49,26 @@ struct lpns_bucket {
 
 void lpns_bucket_set(struct lpns_bucket *bucket, enum lpns_bucket_setting which, u64 value,
 		     u64 now_ns);
-u64 lpns_bucket_wait_ns(struct lpns_bucket *bucket, u32 tokens, u64 now_ns);
-void lpns_bucket_take(struct lpns_bucket *bucket, u32 tokens);
+u64 __lpns_bucket_wait_ns(struct lpns_bucket *bucket, u32 tokens, u64 now_ns);
 
 static inline bool lpns_bucket_limits(const struct lpns_bucket *bucket)
 {
 	return bucket->peak_rate;
+}
+
+/* How long until @tokens may be taken; 0 if they may be now. A batch shares one filling. */
+static inline u64 lpns_bucket_wait_ns(struct lpns_bucket *bucket, u32 tokens, u64 now_ns)
+{
+	if (!lpns_bucket_limits(bucket) ||
+	    (now_ns <= bucket->filled_ns && bucket->level >= tokens * LPNS_TOKEN))
+		return 0;
+	return __lpns_bucket_wait_ns(bucket, tokens, now_ns);
+}
+
+static inline void lpns_bucket_take(struct lpns_bucket *bucket, u32 tokens)
+{
+	if (lpns_bucket_limits(bucket))
+		bucket->level -= tokens * LPNS_TOKEN;
 }
 
 /* Whether its owner is beyond its standard rate, as of the last wait. */

@@ -10,13 +10,6 @@
 
 #include "calculus.h"
 
-u32 lpns_work(const struct lpns_weights *weights, u32 bytes, bool write)
-{
-	u32 work = LPNS_UNIT + (bytes ? (bytes - 1) / LPNS_UNIT_BYTES : 0) * weights->size;
-
-	return write ? div_u64((u64)work * weights->write, 100) : work;
-}
-
 /* j·θ: what is left of Ω once each latency tenant has its unit. */
 static u32 rest_of(u32 omega, u32 latency_tenants)
 {

@@ -3,6 +3,8 @@
 #ifndef LPNS_QOS_CALCULUS_H
 #define LPNS_QOS_CALCULUS_H
 
+#include <linux/math64.h>
+
 #include "job.h"
 
 /**
@@ -15,7 +17,13 @@ struct lpns_weights {
 	u32 write;
 };
 
-u32 lpns_work(const struct lpns_weights *weights, u32 bytes, bool write);
+static inline u32 lpns_work(const struct lpns_weights *weights, u32 bytes, bool write)
+{
+	u32 work = LPNS_UNIT + (bytes ? (bytes - 1) / LPNS_UNIT_BYTES : 0) * weights->size;
+
+	return write ? div_u64((u64)work * weights->write, 100) : work;
+}
+
 u64 lpns_window(u32 omega, u32 depth, u32 latency_tenants);
 u32 lpns_theta(u32 omega, u32 latency_tenants, u32 throughput_tenants);
 u64 lpns_bound_ns(u32 omega, u32 depth, u64 service_iops, u64 service_latency_ns);

@@ -4,50 +4,16 @@
  * the totals into the phase that readers are not using, and swaps the phases. It
  * never waits; a reader that was overtaken by a swap reads again.
  */
-#include <linux/bitops.h>
 #include <linux/minmax.h>
 #include <asm/barrier.h>
 
 #include "detector.h"
 
-#define TICK_SHIFT	8	/* times are first cut to ticks of 256 ns */
-#define STEP_BITS	2
-#define STEPS		(1 << STEP_BITS)
-
-static unsigned int bucket_of(u64 ns)
-{
-	u64 ticks = max_t(u64, ns >> TICK_SHIFT, STEPS);
-	unsigned int octave = fls64(ticks) - 1 - STEP_BITS;
-
-	return min_t(u64, octave * STEPS + (ticks >> octave) - STEPS, LPNS_LATENCY_BUCKETS - 1);
-}
-
 /* Times in @bucket are below this. The last one also takes all that are longer. */
 u64 lpns_bucket_limit_ns(unsigned int bucket)
 {
-	return (u64)(STEPS + bucket % STEPS + 1) << (bucket / STEPS + TICK_SHIFT);
-}
-
-static void count(u64 *buckets, u64 ns)
-{
-	u64 *bucket = &buckets[bucket_of(ns)];
-
-	WRITE_ONCE(*bucket, *bucket + 1);
-}
-
-void lpns_probe_record(struct lpns_probe *probe, u32 read_bytes, u32 written_bytes, u32 work,
-		       u64 held_ns, u64 device_ns)
-{
-	struct lpns_counts *live = &probe->live;
-
-	live->commands++;
-	live->read_bytes += read_bytes;
-	live->written_bytes += written_bytes;
-	live->work += work;
-	live->held_ns += held_ns;
-	live->device_ns += device_ns;
-	count(probe->held, held_ns);
-	count(probe->device, device_ns);
+	return (u64)(LPNS_STEPS + bucket % LPNS_STEPS + 1) <<
+	       (bucket / LPNS_STEPS + LPNS_TICK_SHIFT);
 }
 
 void lpns_probe_publish(struct lpns_probe *probe, u32 backlog, u64 now_ns)

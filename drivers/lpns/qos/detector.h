@@ -3,6 +3,8 @@
 #ifndef LPNS_QOS_DETECTOR_H
 #define LPNS_QOS_DETECTOR_H
 
+#include <linux/bitops.h>
+#include <linux/minmax.h>
 #include <linux/time64.h>
 #include <linux/types.h>
 
@@ -12,6 +14,9 @@
 
 /* Four to each power of two, from about 1 µs to about a minute. */
 #define LPNS_LATENCY_BUCKETS	104
+#define LPNS_TICK_SHIFT		8	/* times are first cut to ticks of 256 ns */
+#define LPNS_STEP_BITS		2
+#define LPNS_STEPS		(1 << LPNS_STEP_BITS)
 
 /**
  * struct lpns_counts - totals, so that a reader may look as seldom as it likes
@@ -55,8 +60,32 @@ struct lpns_probe {
 	u64 device[LPNS_LATENCY_BUCKETS];
 };
 
-void lpns_probe_record(struct lpns_probe *probe, u32 read_bytes, u32 written_bytes, u32 work,
-		       u64 held_ns, u64 device_ns);
+static inline unsigned int lpns_bucket_of(u64 ns)
+{
+	u64 ticks = max_t(u64, ns >> LPNS_TICK_SHIFT, LPNS_STEPS);
+	unsigned int octave = fls64(ticks) - 1 - LPNS_STEP_BITS;
+
+	return min_t(u64, octave * LPNS_STEPS + (ticks >> octave) - LPNS_STEPS,
+		     LPNS_LATENCY_BUCKETS - 1);
+}
+
+static inline void lpns_probe_record(struct lpns_probe *probe, u32 read_bytes, u32 written_bytes,
+				     u32 work, u64 held_ns, u64 device_ns)
+{
+	u64 *held = &probe->held[lpns_bucket_of(held_ns)];
+	u64 *device = &probe->device[lpns_bucket_of(device_ns)];
+	struct lpns_counts *live = &probe->live;
+
+	live->commands++;
+	live->read_bytes += read_bytes;
+	live->written_bytes += written_bytes;
+	live->work += work;
+	live->held_ns += held_ns;
+	live->device_ns += device_ns;
+	WRITE_ONCE(*held, *held + 1);
+	WRITE_ONCE(*device, *device + 1);
+}
+
 void lpns_probe_publish(struct lpns_probe *probe, u32 backlog, u64 now_ns);
 void lpns_probe_read(const struct lpns_probe *probe, struct lpns_counts *counts);
 

@@ -86,9 +86,15 @@ static void pin_around(struct lpns_memory *mem, unsigned long gfn, unsigned int 
 	}
 }
 
-struct page *lpns_memory_page(struct lpns_memory *mem, u64 addr, unsigned int access)
+static struct lpns_recent_page *recent_slot(struct lpns_memory *mem, unsigned long gfn)
 {
-	unsigned long gfn = addr >> PAGE_SHIFT;
+	return &mem->recent[gfn % LPNS_RECENT_PAGES];
+}
+
+static noinline struct page *look_up(struct lpns_memory *mem, unsigned long gfn,
+				     unsigned int access)
+{
+	struct lpns_recent_page *recent = recent_slot(mem, gfn);
 	void *entry = xa_load(&mem->pages, gfn);
 
 	if (unlikely(!entry)) {
@@ -101,7 +107,22 @@ struct page *lpns_memory_page(struct lpns_memory *mem, u64 addr, unsigned int ac
 	}
 	if (unlikely(access & DMA_BOTH & ~xa_to_value(entry)))
 		return ERR_PTR(-EPERM);
-	return pfn_to_page(xa_to_value(entry) >> ACCESS_BITS);
+
+	recent->gfn = gfn;
+	recent->page = pfn_to_page(xa_to_value(entry) >> ACCESS_BITS);
+	recent->access = xa_to_value(entry) & DMA_BOTH;
+	return recent->page;
+}
+
+/* @access has at least one direction. */
+struct page *lpns_memory_page(struct lpns_memory *mem, u64 addr, unsigned int access)
+{
+	unsigned long gfn = addr >> PAGE_SHIFT;
+	const struct lpns_recent_page *recent = recent_slot(mem, gfn);
+
+	if (recent->gfn == gfn && !(access & DMA_BOTH & ~recent->access))
+		return recent->page;
+	return look_up(mem, gfn, access);
 }
 
 static void unpin_run(struct lpns_memory *mem, unsigned long gfn, int nr)
@@ -126,6 +147,7 @@ void lpns_memory_unpin(struct lpns_memory *mem, u64 first, u64 last)
 			nr = 0;
 		}
 		xa_erase(&mem->pages, gfn);
+		recent_slot(mem, gfn)->access = 0;
 		nr++;
 	}
 	unpin_run(mem, start, nr);

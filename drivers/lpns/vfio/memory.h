@@ -7,6 +7,15 @@
 
 struct vfio_device;
 
+/* A look-up in the xarray is as dear as all the rest of parsing a command. */
+#define LPNS_RECENT_PAGES	256
+
+struct lpns_recent_page {
+	unsigned long gfn;
+	struct page *page;
+	unsigned int access;	/* 0 if the slot is empty */
+};
+
 /**
  * struct lpns_memory - a cache of pinned pages, guarded by the controller's lock
  * @vdev: what they are pinned through
@@ -15,6 +24,7 @@ struct vfio_device;
  * @exhausted: @retry_at is in force
  * @pinned_pages: how many there are now
  * @pin_calls: how often VFIO was asked to pin
+ * @recent: the last of @pages to be used, among those with the same low bits
  */
 struct lpns_memory {
 	struct vfio_device *vdev;
@@ -23,6 +33,7 @@ struct lpns_memory {
 	bool exhausted;
 	unsigned long pinned_pages;
 	u64 pin_calls;
+	struct lpns_recent_page recent[LPNS_RECENT_PAGES];
 };
 
 void lpns_memory_init(struct lpns_memory *mem, struct vfio_device *vdev);
