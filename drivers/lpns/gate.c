@@ -85,8 +85,8 @@ static void tell_of_target(const struct lpns_gate *gate, struct lpns_pass *pass)
 		return;
 	pass->told = true;
 	pr_warn_ratelimited("%s: latency tenant %pUl cannot get its target of %llu us: the SSD takes about %llu us with nothing in the way\n",
-			    gate->pool, pass->member->uuid, div_u64(watch->target_ns,
-								    NSEC_PER_USEC),
+			    gate->pool, pass->member->uuid,
+			    div_u64(watch->target_ns, NSEC_PER_USEC),
 			    div_u64(watch->idle_ns, NSEC_PER_USEC));
 }
 

@@ -7,8 +7,6 @@
 #include "tenant.h"
 #include "upi/mapper.h"
 
-#define VOLUME_PREFIX		"upi:"
-
 /* The block layer does not tell a holder that a device has changed size, so we look. */
 #define REFRESH_INTERVAL	HZ
 
@@ -29,7 +27,7 @@ static ssize_t backing_show(struct kobject *kobj, struct kobj_attribute *attr, c
 	const struct lpns_backing *backing = &to_namespace(kobj)->backing;
 
 	if (backing->volume)
-		return sysfs_emit(buf, VOLUME_PREFIX "%s\n", backing->volume->name);
+		return sysfs_emit(buf, LPNS_VOLUME_PREFIX "%s\n", backing->volume->name);
 	return sysfs_emit(buf, "%pg\n", backing->handle.bdev);
 }
 
@@ -157,7 +155,7 @@ static int claim(struct lpns_tenant *tenant, struct lpns_namespace *ns, const ch
 	struct lpns_pool *pool = tenant->pool;
 	int err;
 
-	if (!str_has_prefix(path, VOLUME_PREFIX)) {
+	if (!str_has_prefix(path, LPNS_VOLUME_PREFIX)) {
 		err = lpns_backing_claim(&ns->backing, pool->ssd.bdev, &pool->sched.hwqs, path,
 					 read_only, who);
 		if (!err)
@@ -170,7 +168,7 @@ static int claim(struct lpns_tenant *tenant, struct lpns_namespace *ns, const ch
 		tenant->path.mapper = lpns_mapper_create();
 	if (!tenant->path.mapper)
 		return -ENOMEM;
-	err = lpns_placement_claim(pool->upi, path + strlen(VOLUME_PREFIX), &ns->backing,
+	err = lpns_placement_claim(pool->upi, path + strlen(LPNS_VOLUME_PREFIX), &ns->backing,
 				   tenant->path.pass.party.flow.latency, who);
 	if (!err) {
 		ns->backing.read_only = read_only;

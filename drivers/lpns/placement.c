@@ -5,13 +5,6 @@
 #include "pool.h"
 
 /* Not a name that an operator can give a set. */
-#define RELOCATION_SET	"upi:relocation"
-
-static const char *who(const struct lpns_placement *upi)
-{
-	return dev_name(&upi->pool->dev);
-}
-
 static int make_dir(struct lpns_placement *upi, struct lpns_volume *volume)
 {
 	struct lpns_volume_dir *dir = kzalloc(sizeof(*dir), GFP_KERNEL);
@@ -55,7 +48,7 @@ static void let_go(struct lpns_placement *upi)
 int lpns_placement_assemble(struct lpns_placement *upi, char **units, u32 nr_units)
 {
 	const struct lpns_assembly assembly = {
-		.who = who(upi),
+		.who = upi->name,
 		.ssd = upi->pool->ssd.bdev,
 		.hwqs = &upi->pool->sched.hwqs,
 		.pacer = &upi->pacer.pacer,
@@ -70,8 +63,8 @@ int lpns_placement_assemble(struct lpns_placement *upi, char **units, u32 nr_uni
 	lockdep_assert_held(&upi->lock);
 
 	if (upi->store)
-		return lpns_refuse(-EBUSY, "%s: units are assembled already", who(upi));
-	err = lpns_qos_set_join(&upi->pool->qos_sets, &upi->qos, RELOCATION_SET);
+		return lpns_refuse(-EBUSY, "%s: units are assembled already", upi->name);
+	err = lpns_qos_set_join(&upi->pool->qos_sets, &upi->qos, LPNS_RELOCATION_SET);
 	if (err)
 		return err;
 	store = lpns_store_assemble(&assembly);
@@ -100,7 +93,7 @@ int lpns_placement_disassemble(struct lpns_placement *upi)
 	u32 id;
 
 	for (id = 0; id < LPNS_MAX_VOLUMES && !err; id++)
-		err = check_detached(upi->dirs[id], who(upi));
+		err = check_detached(upi->dirs[id], upi->name);
 	if (!err)
 		let_go(upi);
 	return err;
@@ -121,7 +114,7 @@ static struct lpns_volume *find(const struct lpns_placement *upi, const char *na
 int lpns_placement_add(struct lpns_placement *upi, const char *name, u64 bytes, u8 block_shift)
 {
 	struct lpns_volume *volume;
-	int err = lpns_check_name(who(upi), name);
+	int err = lpns_check_name(upi->name, name);
 
 	if (err)
 		return err;
@@ -136,15 +129,15 @@ int lpns_placement_add(struct lpns_placement *upi, const char *name, u64 bytes, 
 
 int lpns_placement_grow(struct lpns_placement *upi, const char *name, u64 bytes)
 {
-	struct lpns_volume *volume = find(upi, name, who(upi));
+	struct lpns_volume *volume = find(upi, name, upi->name);
 
 	return PTR_ERR_OR_ZERO(volume) ?: lpns_volume_grow(upi->store, volume, bytes);
 }
 
 int lpns_placement_remove(struct lpns_placement *upi, const char *name)
 {
-	struct lpns_volume *volume = find(upi, name, who(upi));
-	int err = PTR_ERR_OR_ZERO(volume) ?: check_detached(upi->dirs[volume->id], who(upi)) ?:
+	struct lpns_volume *volume = find(upi, name, upi->name);
+	int err = PTR_ERR_OR_ZERO(volume) ?: check_detached(upi->dirs[volume->id], upi->name) ?:
 		  lpns_store_check_writable(upi->store);
 
 	if (err)
@@ -190,6 +183,7 @@ struct lpns_placement *lpns_placement_create(struct lpns_pool *pool, char **unit
 	if (!upi)
 		return ERR_PTR(-ENOMEM);
 	upi->pool = pool;
+	upi->name = dev_name(&pool->dev);
 	upi->settings = (struct lpns_upi_settings)LPNS_UPI_DEFAULTS;
 	lpns_gate_pacer_init(&upi->pacer, &pool->gate);
 	upi->qos.flow = &upi->pacer.pass.party.flow;

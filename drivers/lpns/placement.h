@@ -3,6 +3,8 @@
 #ifndef LPNS_PLACEMENT_H
 #define LPNS_PLACEMENT_H
 
+#include <lpns/name.h>
+
 #include "pacer.h"
 #include "qos_set.h"
 #include "upi/store.h"
@@ -22,6 +24,7 @@ struct lpns_volume_dir {
 struct lpns_placement {
 	struct kobject kobj;
 	struct lpns_pool *pool;
+	const char *name;	/* the pool's, for the log */
 	struct kobject *volumes_dir;
 
 	struct mutex lock;		/* all below; inside a tenant's, outside the QoS sets' */

@@ -38,11 +38,6 @@ static const char * const policies[] = {
 
 static const char * const relocations[] = { "lazy", "eager" };
 
-static const char *who(const struct lpns_placement *upi)
-{
-	return dev_name(&upi->pool->dev);
-}
-
 static int parse_size(const struct lpns_placement *upi, const char *word, u64 *bytes)
 {
 	static const char prefixes[] = "KMGT";
@@ -59,7 +54,7 @@ static int parse_size(const struct lpns_placement *upi, const char *word, u64 *b
 		memcpy(number, word, digits);
 	if (*rest || kstrtou64(number, 10, bytes) || *bytes > U64_MAX >> shift)
 		return lpns_refuse(-EINVAL, "%s: a size is in bytes, or ends in K, M, G or T",
-				   who(upi));
+				   upi->name);
 	*bytes <<= shift;
 	return 0;
 }
@@ -72,7 +67,7 @@ static int assemble_store(struct lpns_placement *upi, char **words, int nr)
 static int disassemble_store(struct lpns_placement *upi, char **words, int nr)
 {
 	if (strcmp(words[0], "1"))
-		return lpns_refuse(-EINVAL, "%s: upi/disassemble expects \"1\"", who(upi));
+		return lpns_refuse(-EINVAL, "%s: upi/disassemble expects \"1\"", upi->name);
 	return lpns_placement_disassemble(upi);
 }
 
@@ -83,7 +78,7 @@ static int add_volume_store(struct lpns_placement *upi, char **words, int nr)
 
 	if (nr == 3 && !large && strcmp(words[2], "512"))
 		return lpns_refuse(-EINVAL, "%s: a volume's blocks are 512 or 4096 bytes",
-				   who(upi));
+				   upi->name);
 	return parse_size(upi, words[1], &bytes) ?:
 	       lpns_placement_add(upi, words[0], bytes, large ? LPNS_BLOCK_SHIFT : SECTOR_SHIFT);
 }
@@ -118,7 +113,7 @@ static int policy_store(struct lpns_placement *upi, char **words, int nr)
 
 	if (policy < 0)
 		return lpns_refuse(policy, "%s: upi/policy must be upi, partitioned or unified",
-				   who(upi));
+				   upi->name);
 	upi->settings.policy = policy;
 	return configure(upi);
 }
@@ -133,7 +128,7 @@ static int relocation_store(struct lpns_placement *upi, char **words, int nr)
 	int eager = match_string(relocations, ARRAY_SIZE(relocations), words[0]);
 
 	if (eager < 0)
-		return lpns_refuse(eager, "%s: upi/relocation must be lazy or eager", who(upi));
+		return lpns_refuse(eager, "%s: upi/relocation must be lazy or eager", upi->name);
 	upi->settings.eager = eager;
 	return configure(upi);
 }
@@ -277,10 +272,10 @@ static ssize_t show(struct kobject *kobj, struct attribute *attr, char *buf)
 static int run(struct lpns_placement *upi, const struct upi_attribute *file, char **words, int nr)
 {
 	if (nr < file->min_words || nr > file->max_words)
-		return lpns_refuse(-EINVAL, "%s: upi/%s expects \"%s\"", who(upi), file->attr.name,
+		return lpns_refuse(-EINVAL, "%s: upi/%s expects \"%s\"", upi->name, file->attr.name,
 				   file->usage);
 	if (file->assembled && !upi->store)
-		return lpns_refuse(-ENODEV, "%s: no UPI units are assembled", who(upi));
+		return lpns_refuse(-ENODEV, "%s: no UPI units are assembled", upi->name);
 	return file->store(upi, words, nr);
 }
 

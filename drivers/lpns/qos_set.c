@@ -40,8 +40,7 @@ static ssize_t setting_store(struct kobject *kobj, struct kobj_attribute *attr, 
 	struct lpns_qos_set *set = to_set(kobj);
 	u64 value, now_ns;
 	int err = lpns_parse_u64(kobj, &attr->attr, buf, 0,
-				 is_rate ? LPNS_MAX_RATE : LPNS_MAX_BURST,
-				 &value);
+				 is_rate ? LPNS_MAX_RATE : LPNS_MAX_BURST, &value);
 
 	if (err)
 		return err;

@@ -10,6 +10,10 @@
 #define LPNS_NAME_RULE \
 	"a name has up to 32 letters, digits, '_', '-' and '.', and starts with a letter or digit"
 
+/* No name has a colon, so these are nobody else's. */
+#define LPNS_VOLUME_PREFIX	"upi:"
+#define LPNS_RELOCATION_SET	"upi:relocation"
+
 #define LPNS_NAME_START	"0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"
 
 static inline bool lpns_name_is_valid(const char *name)

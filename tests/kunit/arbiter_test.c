@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Single decisions of the arbiter. tests/system/test_sim.py has its behaviour over time. */
 #include <kunit/test.h>
+#include <linux/prandom.h>
 
 #include "../../drivers/lpns/qos/arbiter.c"
 
@@ -136,7 +137,67 @@ static void flows_of_one_set_take_turns_at_its_tokens(struct kunit *test)
 	KUNIT_EXPECT_GE(test, granted(rig, 2, now_ns), 10);
 }
 
+static struct rig *make_limited_rig(struct kunit *test, unsigned int variant)
+{
+	struct rig *rig = make_rig(test, variant & 1 ? 6 : 0);
+
+	rig->arbiter.lap_ns = variant & 1 ? NSEC_PER_MSEC : 0;
+	rig->arbiter.theta = variant & 2 ? 150 : 0;
+	rig->arbiter.latency_tenants = 1;
+	if (variant & 4)
+		lpns_bucket_set(&rig->sets[1].buckets[LPNS_BPS], LPNS_RATE, 200000, 0);
+	if (variant & 8)
+		lpns_bucket_set(&rig->arbiter.limits[LPNS_WRITES][LPNS_IOPS], LPNS_RATE, 30, 0);
+	return rig;
+}
+
+/* One arbiter is offered each job by the short cut, and its twin by the queue. */
+static void the_short_cut_admits_what_a_dispatch_would(struct kunit *test)
+{
+	unsigned int variant, round, passed = 0;
+	struct rnd_state random;
+
+	prandom_seed_state(&random, 9);
+	for (variant = 0; variant < 16; variant++) {
+		struct rig *quick = make_limited_rig(test, variant);
+		struct rig *twin = make_limited_rig(test, variant);
+
+		for (round = 0; round < 100; round++) {
+			u32 draw = prandom_u32_state(&random), nr = draw % FLOWS;
+			struct lpns_job *queued = offer(twin, nr, 1, 1 + draw % 4, draw & 16);
+			struct lpns_flow *flow = &quick->flows[nr];
+			u64 now_ns = round * 300 * NSEC_PER_USEC;
+			struct lpns_job job = *queued;
+			bool limited = lpns_flow_has_limits(&quick->arbiter, flow);
+			bool goes = lpns_arbiter_pass(&quick->arbiter, flow, &job, limited, now_ns);
+
+			KUNIT_ASSERT_EQ(test, granted(twin, nr, now_ns), goes);
+			lpns_arbiter_withdraw(&twin->flows[nr], queued);
+			passed += goes;
+			if (goes && draw & 0xf00) {
+				lpns_arbiter_release(&quick->arbiter, flow, &job);
+				lpns_arbiter_release(&twin->arbiter, &twin->flows[nr], queued);
+			}
+			KUNIT_ASSERT_EQ(test, quick->arbiter.used, twin->arbiter.used);
+		}
+	}
+	KUNIT_EXPECT_GT(test, passed, 400);
+	KUNIT_EXPECT_LT(test, passed, 1400);
+}
+
+static void the_short_cut_passes_nobody_who_waits(struct kunit *test)
+{
+	struct lpns_job job = { .bytes = LPNS_UNIT_BYTES, .work = LPNS_UNIT };
+	struct rig *rig = make_rig(test, 4);
+
+	offer(rig, 1, 2, 3, false);
+	KUNIT_ASSERT_EQ(test, granted(rig, 1, 0), 1);
+	KUNIT_EXPECT_FALSE(test, lpns_arbiter_pass(&rig->arbiter, &rig->flows[2], &job, false, 0));
+}
+
 static struct kunit_case arbiter_cases[] = {
+	KUNIT_CASE(the_short_cut_admits_what_a_dispatch_would),
+	KUNIT_CASE(the_short_cut_passes_nobody_who_waits),
 	KUNIT_CASE(small_jobs_do_not_starve_a_large_one),
 	KUNIT_CASE(a_latency_tenant_passes_a_full_window_only_within_its_depth),
 	KUNIT_CASE(withdrawing_the_first_in_line_lets_the_next_in),

@@ -69,8 +69,9 @@ def save_coverage(host):
         return
     archive = host.run(f"""
         cd /sys/kernel/debug/gcov{host.modules}
-        find . -name '*.gcda' | xargs cp --parents -t $(mktemp -d /run/gcov.XXX)
-        tar -C /run/gcov.* -cz . | base64""", 300)
+        mkdir /run/gcov
+        find . -name '*.gcda' | xargs cp --parents -t /run/gcov
+        tar -C /run/gcov -cz . | base64""", 300)
     with tarfile.open(fileobj=io.BytesIO(base64.b64decode(archive))) as files:
         files.extractall(TOP / "build/coverage/hosts" / host.scratch.name)
 

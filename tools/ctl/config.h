@@ -3,12 +3,13 @@
 #ifndef CTL_CONFIG_H
 #define CTL_CONFIG_H
 
+#include <lpns/name.h>
+
 #include "field.h"
 
 #define MAX_NSID		16
 #define MAX_FIELDS		64
 #define MAX_CONFIG_BYTES	(1 << 20)
-#define RELOCATION_SET		"upi:relocation"
 
 /* What a key was given, and where. @text is NULL if it was not. */
 struct value {

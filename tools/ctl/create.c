@@ -45,7 +45,7 @@ bool give_units(const struct object *pool, char * const *units)
 
 bool add_namespace(const struct object *controller, const char *backing, bool read_only, u32 nsid)
 {
-	if (!starts_with(backing, VOLUME_PREFIX))
+	if (!starts_with(backing, LPNS_VOLUME_PREFIX))
 		backing = kernel_paths((char *[]){ text("%s", backing), NULL });
 	return backing && put(controller, "add_namespace",
 			      text("%s%s%s", backing, read_only ? " ro" : "",
@@ -111,12 +111,12 @@ static struct object *pool_for(const struct request *request, bool *made)
 	const char *backing = request->words[0], *device, *name = request->pool, *why;
 	struct object *pool = name ? lookup(POOL, name) : NULL;
 
-	if (pool || (name && (!backing || starts_with(backing, VOLUME_PREFIX))))
+	if (pool || (name && (!backing || starts_with(backing, LPNS_VOLUME_PREFIX))))
 		return find_object(POOL, name);
 	if (!backing)
 		return only_pool("choose one with --pool");
-	if (starts_with(backing, VOLUME_PREFIX))
-		return lookup(POOL, find_object(VOLUME, backing + strlen(VOLUME_PREFIX))->pool);
+	if (starts_with(backing, LPNS_VOLUME_PREFIX))
+		return lookup(POOL, find_object(VOLUME, backing + strlen(LPNS_VOLUME_PREFIX))->pool);
 
 	device = device_name(backing, &why);
 	if (!device)

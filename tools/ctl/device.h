@@ -3,10 +3,10 @@
 #ifndef CTL_DEVICE_H
 #define CTL_DEVICE_H
 
+#include <lpns/name.h>
+
 #include "../../drivers/lpns/upi/load.h"
 #include "text.h"
-
-#define VOLUME_PREFIX	"upi:"
 
 /* device.c. NULL, with the cause in *@why, if @path is not a block device. */
 const char *device_name(const char *path, const char **why);

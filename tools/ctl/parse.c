@@ -38,7 +38,7 @@ static bool parse_name(struct parser *parser, enum kind kind, char **name, const
 	if (kind != POOL)
 		*pool = text("%.*s", (int)(own - *name - 1), *name);
 	if (!lpns_name_is_valid(*pool ?: *name) ||
-	    !(lpns_name_is_valid(own) || (kind == QOS_SET && same(own, RELOCATION_SET))))
+	    !(lpns_name_is_valid(own) || (kind == QOS_SET && same(own, LPNS_RELOCATION_SET))))
 		return fails(parser, "\"%s\" will not do: " LPNS_NAME_RULE, *name);
 	return true;
 }
@@ -115,8 +115,8 @@ static bool parse_namespace(struct parser *parser, const char *number, const cha
 	if (!words[0] || (words[1] && (strcasecmp(words[1], "ro") || words[2])))
 		return fails(parser, "expected a device or upi:VOLUME, and perhaps ro, not \"%s\"",
 			     given);
-	if (!strncasecmp(words[0], "upi:", 4))
-		words[0] = text("upi:%s", words[0] + 4);
+	if (!strncasecmp(words[0], LPNS_VOLUME_PREFIX, strlen(LPNS_VOLUME_PREFIX)))
+		words[0] = text(LPNS_VOLUME_PREFIX "%s", words[0] + strlen(LPNS_VOLUME_PREFIX));
 	else if (!check_path(parser, words[0]))
 		return false;
 	parser->section->read_only[nsid - 1] = words[1];

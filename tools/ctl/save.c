@@ -13,7 +13,7 @@
 
 static const char *lasting(const char *name)
 {
-	const char *path = starts_with(name, VOLUME_PREFIX) ? name : stable_path(name);
+	const char *path = starts_with(name, LPNS_VOLUME_PREFIX) ? name : stable_path(name);
 
 	if (path != name && !starts_with(path, "/dev/disk/"))
 		warnx("%s has no link under /dev/disk, and may be another device after a reboot",
@@ -91,7 +91,7 @@ static bool has_section(const struct object *object)
 	for (char **member = members_of(object); *member; member++)
 		if (lpns_name_is_valid(name) && !is_mdevctls(object->pool, *member))
 			return true;
-	return same(name, RELOCATION_SET);
+	return same(name, LPNS_RELOCATION_SET);
 }
 
 /* The old file stays until the new one is whole and durable, and then as FILE.old. */

@@ -68,7 +68,7 @@ static bool verify_controller(struct config *config, struct section *controller)
 
 static bool verify_set(struct config *config, const struct section *set)
 {
-	if (same(last_part(set->name), RELOCATION_SET))
+	if (same(last_part(set->name), LPNS_RELOCATION_SET))
 		return need_pool(config, set, true);
 	for_each_section(controller, config, CONTROLLER)
 		if (same(controller->pool.text, set->pool.text) &&

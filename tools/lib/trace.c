@@ -87,8 +87,8 @@ static void read_columns(struct reader *reader)
 	set_time(reader, column(reader, 0, "time", ~0ULL >> 1));
 	column(reader, 1, "device", MAX_VALUE);
 	add(reader, column(reader, 2, "sector", MAX_VALUE) * 512,
-	    column(reader, 3, "length", MAX_LENGTH / 512) * 512, !column(reader, 4, "direction",
-									 1));
+	    column(reader, 3, "length", MAX_LENGTH / 512) * 512,
+	    !column(reader, 4, "direction", 1));
 }
 
 static bool is_one_of(const char *word, const char * const *list)

@@ -122,9 +122,7 @@ static void learn_idle(struct lpns_watch *watch)
 	if (!watch->idle_ns || watch->mean_ns < scale(watch->idle_ns, PROBE_DROP))
 		watch->idle_ns = watch->mean_ns;
 	else
-		watch->idle_ns = div_u64(3 * watch->idle_ns + min(watch->mean_ns,
-								  3 * watch->idle_ns),
-					 4);
+		watch->idle_ns = (3 * watch->idle_ns + min(watch->mean_ns, 3 * watch->idle_ns)) / 4;
 }
 
 static bool follows_idle(const struct lpns_watch *watch)

@@ -115,9 +115,11 @@ static u64 home_of(const struct lpns_space *space, const struct lpns_volume *vol
 /* Where its guest's writes may go just now. */
 u64 lpns_writable_units(const struct lpns_space *space, const struct lpns_volume *volume)
 {
-	if (volume->share.set & ~space->barren)
-		return volume->share.set;
-	return home_of(space, volume) & ~space->barren ? home_of(space, volume) : U64_MAX;
+	u64 units = volume->share.set;
+
+	if (!(units & ~space->barren))
+		units = home_of(space, volume);
+	return units & ~space->barren ? units : U64_MAX;
 }
 
 static u32 next_unit(struct lpns_space *space, struct lpns_volume *volume,
@@ -154,8 +156,8 @@ void lpns_feed_hungry(struct lpns_space *space)
 	for (i = 0; i < LPNS_MAX_VOLUMES && space->nr_hungry; i++) {
 		struct lpns_volume *volume = space->volumes[(first + i) % LPNS_MAX_VOLUMES];
 
-		if (!volume || !volume->hungry || next_unit(space, volume,
-							    &volume->written) == NO_UNIT)
+		if (!volume || !volume->hungry ||
+		    next_unit(space, volume, &volume->written) == NO_UNIT)
 			continue;
 		set_hungry(space, volume, false);
 		space->last_fed = volume->id;
