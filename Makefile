@@ -5,7 +5,8 @@
 #   make test         every test, in the emulated host; TESTS="-k name" picks some
 #   make install      the tools, and the module through DKMS; DESTDIR and PREFIX as usual
 #   make deb          the same as two Debian packages, in build/deb
-#   make bench-NAME   the benchmark tests/bench/NAME.py, in the emulated host
+#   make bench        lpns beside its peers, in the emulated host; or with SSD=/dev/... here
+#   make bench-NAME   the one benchmark tests/bench/NAME.py
 #   make lint         the linters and type checkers
 #   make docs         the manual, in build/html
 #
@@ -25,7 +26,8 @@ TOOL_LIBS = $(shell pkg-config --libs json-c) -lm
 
 objects = $(addprefix build/obj/,$(subst .c,.o,$(wildcard $(addsuffix /*.c,$(1)))))
 
-.PHONY: all module tools test-tools demo test test-install power-cuts rogue allocations soak coverage lint docs clean
+.PHONY: all module tools test-tools demo test test-install power-cuts rogue allocations soak \
+	coverage bench lint docs clean
 all: module tools
 
 module:
@@ -34,12 +36,17 @@ module:
 
 tools: tools/lpnsctl tools/lpns-load tools/lpns-sim
 TENANTS := $(addprefix build/lpns-,protocol scribe rogue failnth)
-test-tools: tools $(TENANTS) build/model.so
+test-tools: tools $(TENANTS) build/model.so build/lpns-load-block
 
 # What lpns-load itself spends on a command is part of every figure.
 $(call objects,tools/load tools/driver tools/lib): TOOL_CFLAGS += -flto
 tools/lpns-load: $(call objects,tools/load tools/driver tools/lib)
 	$(CC) $(LDFLAGS) -o $@ $^ $(TOOL_LIBS)
+
+$(call objects,tests/bench/block): TOOL_CFLAGS += -Wno-unused-parameter
+build/lpns-load-block: $(call objects,tests/bench/block tools/lib) \
+		$(filter-out %/tenant.o,$(call objects,tools/load))
+	$(CC) $(LDFLAGS) -o $@ $^ $(TOOL_LIBS) -luring
 
 # The module's pure sources, built for user space.
 pure = $(patsubst %,build/obj/drivers/lpns/$(1)/%.o,$(2))
@@ -106,6 +113,8 @@ coverage:
 	$(call long,LPNS_BUILD=$(CURDIR)/build/coverage LPNS_COVERAGE=y,debug)
 	@$(PYTHON) scripts/coverage.py
 
+bench: bench-compare
+bench-%: export LPNS_SSD = $(SSD)
 bench-%:
 	@scripts/deps.sh bench
 	@$(MAKE) -s test-tools

@@ -39,15 +39,15 @@ class Guest(Machine):
                 "-kernel", str(self.kernel.image), "-initrd", str(self.initramfs),
                 "-append", self.kernel_args, "-mon", "qmp,mode=control"]
         for port in "shell", "qmp", "console":
-            args += ["-chardev", f"pipe,id={port},path=/dev/ports/{port}{slot}"]
+            args += ["-chardev", f"{host.guest_chardev(port, slot)},id={port}"]
         for number, controller in enumerate(controllers):
             args += ["-device", f"vfio-pci,id=lpns{number},sysfsdev={controller.path}"]
+        host.load_kvm()
+        self.qemu = host.start(shlex.join(args))
         self._qmp = host.connect(f"qmp{slot}")
         self._qmp_ready = False
         super().__init__(f"guest{slot}", host.connect(f"shell{slot}"),
                          host.logs / f"guest{slot}.log")
-        host.load_kvm()
-        self.qemu = host.start(shlex.join(args))
 
     def boot(self) -> "Guest":
         """Wait for a boot.

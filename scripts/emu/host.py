@@ -154,6 +154,9 @@ class Host(Machine):
     def connect(self, port: str) -> Channel:
         return self._cleanup.enter_context(contextlib.closing(Channel(self.scratch / port)))
 
+    def guest_chardev(self, port: str, slot: int) -> str:
+        return f"pipe,path=/dev/ports/{port}{slot}"
+
     def load_nvme(self, poll_queues: int) -> None:
         """(Re)load nvme.ko. The SSDs are bound one by one, so that the n-th is /dev/nvme<n>.
 

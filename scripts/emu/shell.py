@@ -56,6 +56,7 @@ class Machine:
     """What the emulated host and its guests have in common."""
 
     _job_numbers = itertools.count()
+    run_dir = Path("/run")
 
     def __init__(self, name: str, channel: Channel, console: Path) -> None:
         self.name = name
@@ -95,7 +96,7 @@ class Machine:
         return output
 
     def start(self, command: str) -> "Job":
-        self._jobs.append(Job(self, command, f"/run/job{next(self._job_numbers)}"))
+        self._jobs.append(Job(self, command, f"{self.run_dir}/job{next(self._job_numbers)}"))
         return self._jobs[-1]
 
     def kill_jobs(self) -> None:

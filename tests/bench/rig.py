@@ -1,12 +1,14 @@
 # SPDX-License-Identifier: GPL-2.0
-"""An emulated host on the SSD model, with a latency tenant and seven others."""
+"""A host, a disk cut into partitions, and a pool on it."""
 
 import contextlib
 import json
 import os
 import time
 
-from emu.host import Host, accelerator
+import real
+from counter import null_disk
+from emu.host import Host, accelerator, cpus_for_guests
 from emu.kernel import TOP, Kernel
 from emu.ssd import Ssd
 from emu.sysfs import LOAD, Pool, load_module
@@ -17,6 +19,8 @@ from results import Results
 CPUS = 4 if accelerator() == "kvm" else 1
 DISK = "/dev/nvme0n1"
 PARTITION_SECTORS = 100 << 11
+# Well past an SSD's own cache.
+REAL_PARTITION_SECTORS = 8 << 21
 MAX_STOLEN = 0.02
 TRIES = 3
 
@@ -45,14 +49,43 @@ def kernel_bytes(host):
 
 
 class Rig(Results):
-    def __init__(self, host, partitions):
+    """`device` is the SSD model's settings, if the disk is that."""
+
+    def __init__(self, host, disk, partitions, sectors=PARTITION_SECTORS, taken="emulated"):
         super().__init__()
         self.host = host
-        self.device = control(host)
-        host.steady_timing()
-        for n in range(1, partitions + 1):
-            host.run(f"addpart {DISK} {n} {n * PARTITION_SECTORS} {PARTITION_SECTORS}")
-        load_module(host)
+        self.disk = disk
+        self.taken = taken
+        self.device = None
+        self.pool = None
+        self.cleanup = contextlib.ExitStack()
+        self._partitions = partitions
+        self._sectors = sectors
+
+    def __enter__(self):
+        """The partitions are the kernel's alone: no table is written."""
+        for n in range(1, self._partitions + 1):
+            self.host.run(f"addpart {self.disk} {n} {n * self._sectors} {self._sectors}")
+        return self
+
+    def __exit__(self, *exception):
+        """Leave a real host as it was."""
+        if self.taken == "emulated":
+            return
+        self.cleanup.close()
+        self.host.kill_jobs()
+        self.remove_pool()
+        for n in range(1, self._partitions + 1):
+            self.host.run(f"delpart {self.disk} {n}")
+
+    def partition(self, number):
+        return f"{self.disk}{'p' * self.disk[-1].isdigit()}{number}"
+
+    def remove_pool(self):
+        if self.pool:
+            self.host.run(f"for file in {self.pool.path}/*/remove; do "
+                          "[ ! -e $file ] || echo 1 >$file; done")
+            self.pool.remove()
         self.pool = None
 
     def set_device(self, servers, service_ms):
@@ -61,14 +94,12 @@ class Rig(Results):
 
     def renew(self, tenants=True):
         """A pool with default settings that has learnt nothing."""
-        if self.pool:
-            self.host.run("for file in /sys/bus/mdev/devices/*/remove; do echo 1 >$file; done")
-            self.pool.remove()
-        self.pool = Pool(self.host, "ssd0", DISK)
+        self.remove_pool()
+        self.pool = Pool(self.host, "lpns-bench", self.disk)
         if not tenants:
             return
-        self.victim = self.pool.create("latency", f"{DISK}p1")
-        self.others = [self.pool.create("throughput", f"{DISK}p{n}") for n in range(2, 9)]
+        self.victim = self.pool.create("latency", self.partition(1))
+        self.others = [self.pool.create("throughput", self.partition(n)) for n in range(2, 9)]
 
     def start(self, *runs):
         """Start lpns-load on each (controller, options)."""
@@ -91,17 +122,55 @@ def with_barriers():
     return ["-smp", "maxcpus=2"]
 
 
+def logs(name):
+    return TOP / f"build/logs/bench-{name}"
+
+
 @contextlib.contextmanager
 def rig(name, partitions=8, size_mib=1024):
-    with Host(Kernel("6.12"), [Ssd((Modelled(size_mib),))], TOP / f"build/logs/bench-{name}",
+    """The emulated host on the SSD model."""
+    with Host(Kernel("6.12"), [Ssd((Modelled(size_mib),))], logs(name),
               CPUS, [] if CPUS > 1 else with_barriers()) as host:
-        yield Rig(host, partitions)
+        host.steady_timing()
+        load_module(host)
+        with Rig(host, DISK, partitions) as bench:
+            bench.device = control(host)
+            yield bench
+
+
+@contextlib.contextmanager
+def guest_rig(name, partitions):
+    """The emulated host on null_blk, which leaves only the way to it to be measured."""
+    with Host(Kernel("6.12"), [], logs(name), cpus_for_guests()) as host:
+        load_module(host)
+        with Rig(host, null_disk(host, "empty", poll_queues=host.cpus), partitions) as bench:
+            yield bench
+
+
+@contextlib.contextmanager
+def real_rig(name, partitions):
+    """An SSD answers at once for blocks that were never written, so they are written first."""
+    with real.RealHost(logs(name)) as host:
+        size = int(host.run(f"blockdev --getsz {real.ssd()}"))
+        sectors = min(REAL_PARTITION_SECTORS, size // (partitions + 1) >> 11 << 11)
+        with Rig(host, real.ssd(), partitions, sectors, "on a real host") as bench:
+            for n in range(1, partitions + 1):
+                host.run(f"fio --name=fill --filename={bench.partition(n)} --direct=1 --rw=write "
+                         "--bs=1M", 3600)
+            yield bench
+
+
+def comparison_rig(name, partitions, guests=False):
+    if real.ssd():
+        return real_rig(name, partitions)
+    return guest_rig(name, partitions) if guests else rig(name, partitions, size_mib=2048)
 
 
 def window(report, slice_seconds, start_ns, end_ns):
     """IOPS and mean latency over the slices of a timeline that lie between two times."""
     first, last = ((t - report["start_ns"]) / 1e9 / slice_seconds for t in (start_ns, end_ns))
-    parts = report["timeline"][int(first + 0.999):int(last)]
+    first, last = int(first + 0.999), int(last)
+    parts = report["timeline"][first:last]
     commands = sum(part["commands"] for part in parts)
-    return (commands / len(parts) / slice_seconds,
+    return (commands / (last - first) / slice_seconds,
             sum(part["commands"] * part["mean_ns"] for part in parts) / max(commands, 1))

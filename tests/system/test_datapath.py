@@ -112,6 +112,20 @@ def test_the_write_cache_bit_follows_the_device(lab, mode, present):
                         f"{controller.uuid} -") == f"write cache {present}"
 
 
+def test_a_guest_that_was_told_of_no_cache_gets_fua_when_one_appears(lab):
+    setting = "/run/ssd0n1/queue/write_cache"
+    lab.host.write(setting, "write through")
+    lab.after_unload.append(f"echo write back >{setting}")
+    controller = lab.pool.create("throughput", LARGE[0])
+    load = lab.start_busy(controller, "--read-percent 0 --rate 20")
+    lab.host.write(setting, "write back")
+    with NvmeTrace(lab.host) as trace:
+        before = controller.stat("commands")
+        wait_until(lambda: controller.stat("commands") > before + 5, "writes")
+    lab.stop(load)
+    assert {(command.name, command.fua) for command in trace.commands} == {("write", True)}
+
+
 def test_an_idle_poller_sleeps(lab):
     controller = lab.pool.create("latency", LARGE[0])
     load = lab.start_busy(controller, "")

@@ -1,18 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <time.h>
 #include <unistd.h>
 
 #include "queue.h"
 
 #define DOORBELLS	0x1000
-
-__u64 now_ns(void)
-{
-	struct timespec now;
-
-	clock_gettime(CLOCK_MONOTONIC, &now);
-	return now.tv_sec * 1000000000ULL + now.tv_nsec;
-}
 
 static void ring_init(struct ring *ring, struct doorbells *doorbells, __u16 id, __u16 entries,
 		      size_t entry_bytes)

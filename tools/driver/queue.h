@@ -3,6 +3,8 @@
 #ifndef DRIVER_QUEUE_H
 #define DRIVER_QUEUE_H
 
+#include <time.h>
+
 #include "vfio.h"
 
 struct sqe {
@@ -70,6 +72,12 @@ static inline __u16 cqe_status(const struct cqe *cqe)
 	return cqe->status >> 1 & 0x7ff;
 }
 
-__u64 now_ns(void);
+static inline __u64 now_ns(void)
+{
+	struct timespec now;
+
+	clock_gettime(CLOCK_MONOTONIC, &now);
+	return now.tv_sec * 1000000000ULL + now.tv_nsec;
+}
 
 #endif /* DRIVER_QUEUE_H */
