@@ -5,6 +5,7 @@ import json
 import os
 import re
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -15,8 +16,9 @@ from lab import DISK, LARGE, NOT_ISOLATED, SMALL
 
 FAILNTH = TOP / "build/lpns-failnth"
 UUID = "83b8f4f2-509f-482f-8c1e-e6bfe0fa1001"
+RESET = "/sys/class/nvme/nvme0/reset_controller"
 VERIFY = "--verify --read-percent 50 --depth 8 --rate 100 --span 1m"
-LONG_PATHS = ["pool", "controller", "open", "assembly", "module"]
+LONG_PATHS = ["controller", "open", "assembly", "module"]
 ALL_ALLOCATIONS = os.environ.get("LPNS_ALL_ALLOCATIONS")
 
 
@@ -37,13 +39,15 @@ def go_on(controllers):
 def test_stalls_and_resets_only_delay(lab):
     lab.expect("nvme nvme0: resetting controller", NOT_ISOLATED)
     controllers, jobs = two_tenants(lab)
-    with lab.host.stalled_ssds():
+    # QEMU stops the whole host until the SSD that it resets has answered.
+    with ThreadPoolExecutor() as threads, lab.host.stalled_ssds():
         wait_until(lambda: all(c.stat("backlog") == 8 for c in controllers), "commands to pile up")
         lab.pool["omega"] = 5
-        reset = lab.host.start("sh -c 'echo 1 >/sys/class/nvme/nvme0/reset_controller'")
-    reset.finish()
+        reset = threads.submit(lab.host.write, RESET, 1)
+        time.sleep(1)
+    reset.result()
     go_on(controllers)
-    lab.host.write("/sys/class/nvme/nvme0/reset_controller", 1)
+    lab.host.write(RESET, 1)
     go_on(controllers)
     assert all(lab.stop(job)["verified"] for job in jobs) and lab.pool["upi/state"] == "running"
 
@@ -98,7 +102,7 @@ def test_errors_for_a_while_do_not_outlast_their_cause(lab):
 
 
 @pytest.mark.kernels("debug")
-@pytest.mark.parametrize("path", ["settings", *(LONG_PATHS if ALL_ALLOCATIONS else [])])
+@pytest.mark.parametrize("path", ["settings", "pool", *(LONG_PATHS if ALL_ALLOCATIONS else [])])
 def test_each_allocation_fails_in_turn(lab, path):
     def walk(arguments):
         allocations, failures = map(int, lab.host.run(f"{FAILNTH} {arguments}", 1500).split())

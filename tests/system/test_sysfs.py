@@ -32,7 +32,8 @@ def test_bad_pools_are_refused(lab):
         lab.refused(ADD_POOL, f"{taken} {DISK_MULTIPATH}", "EEXIST", "is taken")
     for bad in "a/b", "..", "x" * 33:
         lab.refused(ADD_POOL, f"{bad} {DISK_MULTIPATH}", "EINVAL", "a name has")
-    for bad in "a", "a b c", "\n":
+    lab.refused(ADD_POOL, f"a {DISK_MULTIPATH} /dev/none", "ENOENT", "/dev/none does not exist")
+    for bad in "a", "\n":
         lab.refused(ADD_POOL, bad, "EINVAL", "expected")
     assert lab.host.run("ls /sys/class/lpns").split() == ["add_pool", "remove_pool", name]
 

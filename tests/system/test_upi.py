@@ -34,7 +34,7 @@ def test_every_command_at_every_alignment_while_collecting(lab, kernel):
     flash.fill(98)
     for name in "ab":
         controller["add_namespace"] = f"upi:{name}"
-    lab.host.run(scribe(controller, 1, 150 if kernel == "debug" else 500), 300)
+    lab.host.run(scribe(controller, 1, 300 if kernel == "debug" else 500), 300)
     assert int(lab.pool.volume("a")["relocated_bytes"]) > 0
 
     controller.remove()
