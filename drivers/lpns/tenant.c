@@ -45,9 +45,17 @@ static void tenant_wake_poller(void *owner)
 	lpns_client_wake(&tenant->path.client);
 }
 
+static void tenant_trapped(void *owner)
+{
+	struct lpns_tenant *tenant = owner;
+
+	WRITE_ONCE(tenant->path.client.vcpu, task_pid_nr(current));
+}
+
 static const struct lpns_vfio_ops vfio_ops = {
 	.open = tenant_open,
 	.close = tenant_close,
+	.trapped = tenant_trapped,
 	.wake_poller = tenant_wake_poller,
 };
 

@@ -5,6 +5,7 @@
  * nothing. With none awake the thread sleeps.
  */
 #include <linux/kthread.h>
+#include <linux/pid_namespace.h>
 #include <linux/sched/stat.h>
 #include <linux/slab.h>
 
@@ -151,38 +152,57 @@ static void sleep_until_woken(struct lpns_poller *poller)
 	__set_current_state(TASK_RUNNING);
 }
 
+static bool vcpu_waits_for_us(const struct lpns_client *client)
+{
+	struct task_struct *task;
+	bool waits;
+
+	rcu_read_lock();
+	task = pid_task(find_pid_ns(READ_ONCE(client->vcpu), &init_pid_ns), PIDTYPE_PID);
+	waits = task && task_is_running(task) && task_cpu(task) == raw_smp_processor_id();
+	rcu_read_unlock();
+	return waits;
+}
+
+/*
+ * With nothing in hand, and the vCPU that can give us more waiting for this very CPU,
+ * a nap would either interrupt that vCPU or outlast it. But a yield leaves it to the
+ * scheduler when we run again, which no dedicated client that has worked since
+ * @since_ns should have to wait for.
+ */
+static bool should_yield(struct lpns_poller *poller, u64 since_ns)
+{
+	struct lpns_client *client;
+	bool wanted = false;
+
+	if (single_task_running())
+		return false;
+	list_for_each_entry(client, &poller->active, node) {
+		if (!client->ops->is_drained(client) ||
+		    (client->dedicated && client->worked_ns >= since_ns))
+			return false;
+		wanted = wanted || vcpu_waits_for_us(client);
+	}
+	return wanted;
+}
+
 /*
  * Spinning on a CPU that another task wants may keep out the very vCPU that we
- * wait for. Nap instead, for a small part of the time already waited. Yielding is
- * cheaper, but leaves it to the scheduler when we run again.
+ * wait for. Nap instead, for a small part of the time already waited.
  */
-static void wait_for_work(u64 waited_ns)
+static void wait_for_work(struct lpns_poller *poller, u64 waited_ns)
 {
 	ktime_t nap = clamp_t(u64, waited_ns / NAP_FRACTION, MIN_NAP_NS, MAX_NAP_NS);
 
 	if (single_task_running()) {
 		cpu_relax();
 		cond_resched();
-		return;
+	} else if (should_yield(poller, 0)) {
+		yield();
+	} else {
+		set_current_state(TASK_IDLE);
+		schedule_hrtimeout(&nap, HRTIMER_MODE_REL);
 	}
-	set_current_state(TASK_IDLE);
-	schedule_hrtimeout(&nap, HRTIMER_MODE_REL);
-}
-
-/*
- * Ordinary clients have just had their last commands back, and a nap would only leave
- * the CPU idle once their guests have answered. A dedicated client's guest must not
- * wait for whatever else a yield may let in.
- */
-static bool may_yield(struct lpns_poller *poller, u64 worked_ns)
-{
-	struct lpns_client *client;
-
-	list_for_each_entry(client, &poller->active, node)
-		if (!client->ops->is_drained(client) ||
-		    (client->dedicated && client->worked_ns == worked_ns))
-			return false;
-	return true;
 }
 
 static int poller_thread(void *data)
@@ -199,14 +219,14 @@ static int poller_thread(void *data)
 		now_ns = ktime_get_ns();
 		if (run_clients(poller, now_ns)) {
 			worked_ns = now_ns;
-			if (!single_task_running() && may_yield(poller, worked_ns))
+			if (should_yield(poller, now_ns))
 				yield();
 			else
 				cond_resched();
 		} else if (list_empty(&poller->active)) {
 			sleep_until_woken(poller);
 		} else {
-			wait_for_work(now_ns - worked_ns);
+			wait_for_work(poller, now_ns - worked_ns);
 		}
 	}
 	return 0;

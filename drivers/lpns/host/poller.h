@@ -29,6 +29,7 @@ struct lpns_client_ops {
  * struct lpns_client - something to poll
  * @ops: what to call
  * @dedicated: it wants a poller to itself
+ * @vcpu: the task that its guest was last seen in; only a hint
  * @lock: keeps @poller still for lpns_client_wake()
  * @poller: NULL while it has none
  * @awake: bit 0: it is on one of its poller's lists, or about to be
@@ -40,6 +41,7 @@ struct lpns_client_ops {
 struct lpns_client {
 	const struct lpns_client_ops *ops;
 	bool dedicated;
+	pid_t vcpu;
 	spinlock_t lock;	/* outside the poller's */
 	struct lpns_poller *poller;
 	unsigned long awake;

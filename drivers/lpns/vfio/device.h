@@ -19,11 +19,13 @@
  * struct lpns_vfio_ops - the owner
  * @open: start polling the controller. Returns how many I/O queues to offer, or an errno.
  * @close: stop; the controller is idle
+ * @trapped: the current task has written a register
  * @wake_poller: any context, between @open and @close
  */
 struct lpns_vfio_ops {
 	int (*open)(void *owner);
 	void (*close)(void *owner);
+	void (*trapped)(void *owner);
 	void (*wake_poller)(void *owner);
 };
 

@@ -94,6 +94,7 @@ static void write_bar(struct lpns_vfio *dev, const struct access *access)
 	if (access->bytes != sizeof(value) || access->offset >= LPNS_NVME_REGS_BYTES)
 		return;
 	memcpy(&value, access->data, sizeof(value));
+	dev->ops->trapped(dev->owner);
 	lpns_nvme_write(dev->ctrl, access->offset, le32_to_cpu(value));
 }
 
