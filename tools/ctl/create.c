@@ -116,7 +116,8 @@ static struct object *pool_for(const struct request *request, bool *made)
 	if (!backing)
 		return only_pool("choose one with --pool");
 	if (starts_with(backing, LPNS_VOLUME_PREFIX))
-		return lookup(POOL, find_object(VOLUME, backing + strlen(LPNS_VOLUME_PREFIX))->pool);
+		return lookup(POOL,
+			      find_object(VOLUME, backing + strlen(LPNS_VOLUME_PREFIX))->pool);
 
 	device = device_name(backing, &why);
 	if (!device)

@@ -7,6 +7,7 @@
 #include <linux/kthread.h>
 #include <linux/pid_namespace.h>
 #include <linux/sched/stat.h>
+#include <linux/sched/task.h>
 #include <linux/slab.h>
 
 #include "poller.h"
@@ -152,16 +153,19 @@ static void sleep_until_woken(struct lpns_poller *poller)
 	__set_current_state(TASK_RUNNING);
 }
 
-static bool vcpu_waits_for_us(const struct lpns_client *client)
+static bool yield_to_vcpu(const struct lpns_client *client)
 {
 	struct task_struct *task;
-	bool waits;
+	bool yielded;
 
 	rcu_read_lock();
-	task = pid_task(find_pid_ns(READ_ONCE(client->vcpu), &init_pid_ns), PIDTYPE_PID);
-	waits = task && task_is_running(task) && task_cpu(task) == raw_smp_processor_id();
+	task = get_pid_task(find_pid_ns(READ_ONCE(client->vcpu), &init_pid_ns), PIDTYPE_PID);
 	rcu_read_unlock();
-	return waits;
+	if (!task)
+		return false;
+	yielded = task_cpu(task) == raw_smp_processor_id() && yield_to(task, false) > 0;
+	put_task_struct(task);
+	return yielded;
 }
 
 /*
@@ -170,20 +174,20 @@ static bool vcpu_waits_for_us(const struct lpns_client *client)
  * scheduler when we run again, which no dedicated client that has worked since
  * @since_ns should have to wait for.
  */
-static bool should_yield(struct lpns_poller *poller, u64 since_ns)
+static bool try_to_yield(struct lpns_poller *poller, u64 since_ns)
 {
 	struct lpns_client *client;
-	bool wanted = false;
 
 	if (single_task_running())
 		return false;
-	list_for_each_entry(client, &poller->active, node) {
+	list_for_each_entry(client, &poller->active, node)
 		if (!client->ops->is_drained(client) ||
 		    (client->dedicated && client->worked_ns >= since_ns))
 			return false;
-		wanted = wanted || vcpu_waits_for_us(client);
-	}
-	return wanted;
+	list_for_each_entry(client, &poller->active, node)
+		if (yield_to_vcpu(client))
+			return true;
+	return false;
 }
 
 /*
@@ -197,9 +201,7 @@ static void wait_for_work(struct lpns_poller *poller, u64 waited_ns)
 	if (single_task_running()) {
 		cpu_relax();
 		cond_resched();
-	} else if (should_yield(poller, 0)) {
-		yield();
-	} else {
+	} else if (!try_to_yield(poller, 0)) {
 		set_current_state(TASK_IDLE);
 		schedule_hrtimeout(&nap, HRTIMER_MODE_REL);
 	}
@@ -219,9 +221,7 @@ static int poller_thread(void *data)
 		now_ns = ktime_get_ns();
 		if (run_clients(poller, now_ns)) {
 			worked_ns = now_ns;
-			if (should_yield(poller, now_ns))
-				yield();
-			else
+			if (!try_to_yield(poller, now_ns))
 				cond_resched();
 		} else if (list_empty(&poller->active)) {
 			sleep_until_woken(poller);

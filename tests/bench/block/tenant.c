@@ -93,5 +93,6 @@ __u64 irq_wait_ns(int fd, __u64 timeout_ns)
 	struct __kernel_timespec timeout = { timeout_ns / 1000000000, timeout_ns % 1000000000 };
 	struct io_uring_cqe *done;
 
-	return !io_uring_wait_cqe_timeout(&uring, &done, timeout_ns == NO_TIMEOUT ? NULL : &timeout);
+	return !io_uring_wait_cqe_timeout(&uring, &done,
+					  timeout_ns == NO_TIMEOUT ? NULL : &timeout);
 }
