@@ -71,7 +71,7 @@ class Host(Machine):
         self.logs = logs
         self._ssds = ssds
         self._servers: list["subprocess.Popen[bytes]"] = []
-        self._environment: list[str] = []
+        self._environment: dict[str, str] = {}
         self._pulsing = False
         self._cleanup = contextlib.ExitStack()
         try:
@@ -133,15 +133,23 @@ class Host(Machine):
                 name = f"ssd{number}n{nsid}"
                 if server := namespace.serve(self.scratch / name):
                     self._servers.append(self._own(server))
-                self._environment += namespace.environment(self.scratch / name)
+                self._environment |= namespace.environment(self.scratch / name)
                 args += namespace.qemu_args(name, f"ssd{number}", self.scratch / name)
         return args
+
+    def _qemu_environment(self) -> list[str]:
+        barriers = self.scratch / "barriers.so"
+        subprocess.run(["gcc", "-shared", "-fPIC", "-o", barriers,
+                        Path(__file__).with_name("barriers.c")], check=True)
+        preloads = f"{barriers} {self._environment.get('LD_PRELOAD', '')}"
+        return [f"{name}={value}"
+                for name, value in {**self._environment, "LD_PRELOAD": preloads}.items()]
 
     def _boot(self, args: list[str]) -> None:
         errors = self.logs / "qemu.log"
         with errors.open("wb") as stderr:
             qemu = self._qemu = self._own(subprocess.Popen(
-                [*DIE_WITH_US, "env", *self._environment, *args,
+                [*DIE_WITH_US, "env", *self._qemu_environment(), *args,
                  "-M", "q35", "-accel", accelerator(), "-name", "lpns-host,debug-threads=on"],
                 stdin=subprocess.DEVNULL, stderr=stderr))
         last_port = self.scratch / f"qmp{MAX_GUESTS - 1}"

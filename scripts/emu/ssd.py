@@ -34,9 +34,9 @@ class Namespace:
         wait_until(socket.exists, "nbdkit to listen")
         return server
 
-    def environment(self, socket: Path) -> list[str]:
+    def environment(self, socket: Path) -> dict[str, str]:
         """What QEMU needs in its environment."""
-        return []
+        return {}
 
     def node(self, socket: Path) -> dict[str, Any]:
         return {"driver": "nbd", "server": {"type": "unix", "path": str(socket)}}

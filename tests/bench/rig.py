@@ -113,15 +113,6 @@ class Rig(Results):
                                          f"cat /run/report{n}")) for n in range(self.runs)]
 
 
-def with_barriers():
-    """QEMU 7.2 emulates memory barriers only where two CPUs could run at once.
-
-    Without them its SSD misses a shadow doorbell under sustained load, and stalls.
-    """
-    os.environ["LPNS_ACCEL"] = "tcg,thread=multi"
-    return ["-smp", "maxcpus=2"]
-
-
 def logs(name):
     return TOP / f"build/logs/bench-{name}"
 
@@ -129,8 +120,7 @@ def logs(name):
 @contextlib.contextmanager
 def rig(name, partitions=8, size_mib=1024):
     """The emulated host on the SSD model."""
-    with Host(Kernel("6.12"), [Ssd((Modelled(size_mib),))], logs(name),
-              CPUS, [] if CPUS > 1 else with_barriers()) as host:
+    with Host(Kernel("6.12"), [Ssd((Modelled(size_mib),))], logs(name), CPUS) as host:
         host.steady_timing()
         load_module(host)
         with Rig(host, DISK, partitions) as bench:

@@ -47,7 +47,8 @@ def draw(figures):
     cost.plot(COUNTS, [figures[n]["instructions"]["median"] for n in COUNTS], marker="o")
     memory.plot(COUNTS, [figures[n]["bytes_each"] / 1024 for n in COUNTS], marker="o")
     for panel, label in (cost, "instructions a read"), (memory, "KiB a controller"):
-        panel.set(xscale="log", xlabel="controllers", ylabel=label, ylim=0)
+        panel.set(xscale="log", xlabel="controllers", ylabel=label,
+                  ylim=(0, 1.1 * panel.get_ylim()[1]))
         panel.set_xticks(COUNTS, COUNTS)
     plot.save(figure, "scale.png")
 

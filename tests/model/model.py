@@ -29,7 +29,7 @@ class Modelled(Namespace):
         socket.with_suffix(".control").write_bytes(bytes(Control()))
 
     def environment(self, socket):
-        return [f"LD_PRELOAD={TOP}/build/model.so", f"LPNS_MODEL={socket}"]
+        return {"LD_PRELOAD": f"{TOP}/build/model.so", "LPNS_MODEL": str(socket)}
 
     def node(self, socket):
         return {"driver": "file", "filename": str(socket), "aio": "threads", "locking": "off",
