@@ -115,20 +115,23 @@ class Kernel:
             self.bench.host.run(script((file, undo) for file, _, undo in reversed(writes)))
 
     def cost(self, case):
-        device = self.device
-        read, write = round(device.read_iops), round(device.write_iops)
-        bps = round(device.large_read_iops * LARGE_BYTES)
-        model = (f"{self.number} ctrl=user model=linear rbps={bps} rseqiops={read} "
-                 f"rrandiops={read} wbps={bps} wseqiops={write} wrandiops={write}")
-        target_us = round(1.5 * device.idle_ns / 1000)
-        sweep = {f"{rate}% of the model": f"rpct=0 wpct=0 min={rate} max={rate}"
-                 for rate in (60, 75, 85, 93, 99)}
-        sweep["p95 target"] = f"rpct=95 rlat={target_us} wpct=95 wlat={target_us} min=50 max=100"
-        for setting, qos in sweep.items():
+        target_us = round(1.5 * self.device.idle_ns / 1000)
+        sweep = {f"{share:.0%} of the model": (share, "rpct=0 wpct=0 min=100")
+                 for share in (0.6, 0.75, 0.85, 0.93, 0.99)}
+        sweep["p95 target"] = 1, f"rpct=95 rlat={target_us} wpct=95 wlat={target_us} min=50"
+        qos, off = f"{self.root}/io.cost.qos", f"{self.number} enable=0 ctrl=auto"
+        for setting, (share, goals) in sweep.items():
+            read, write, bps = (round(share * rate) for rate in (
+                self.device.read_iops, self.device.write_iops,
+                self.device.large_read_iops * LARGE_BYTES))
             yield setting, [
-                (f"{self.root}/io.cost.model", model, None),
-                (f"{self.root}/io.cost.qos", f"{self.number} enable=1 ctrl=user {qos}",
-                 f"{self.number} enable=0"),
+                # It keeps the rate that it last arrived at, unless the kind of disk changes.
+                (f"{self.queue}/rotational", "1", None), (qos, off, None),
+                (f"{self.queue}/rotational", "0", None),
+                (f"{self.root}/io.cost.model",
+                 f"{self.number} ctrl=user model=linear rbps={bps} rseqiops={read} "
+                 f"rrandiops={read} wbps={bps} wseqiops={write} wrandiops={write}", None),
+                (qos, f"{self.number} enable=1 ctrl=user {goals} max=100", off),
                 *((f"{self.groups}/{n}/io.weight", 10000, 100) for n in case.victim_numbers)]
 
     def limits(self, case):
@@ -152,7 +155,10 @@ class Kernel:
                     for key, value in tunables.items())]
         if share:
             tags = min(max(round(share * self.device.parallel), 4), int(self.tags))
-            writes.insert(0, (f"{self.queue}/nr_requests", tags, self.tags))
+            # Without its scheduler the queue claims to have them all again, and would ignore that
+            # number. So they are restored in two steps.
+            writes[:0] = [(f"{self.queue}/nr_requests", None, self.tags),
+                          (f"{self.queue}/nr_requests", tags, int(self.tags) - 1)]
             words.append(f"{tags} tags")
         return ", ".join(words) or "defaults", writes
 

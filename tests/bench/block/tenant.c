@@ -76,10 +76,11 @@ bool cq_pop(struct cq *cq, struct cqe *cqe)
 
 	if (io_uring_peek_cqe(&uring, &done))
 		return false;
-	*cqe = (struct cqe){
-		.cid = done->user_data,
-		.status = done->res < 0 ? NVME_SC_INTERNAL << 1 : 0,
-	};
+	if (done->res < 0) {
+		errno = -done->res;
+		err(EXIT_FAILURE, "a command failed");
+	}
+	*cqe = (struct cqe){ .cid = done->user_data };
 	io_uring_cqe_seen(&uring, done);
 	return true;
 }
