@@ -10,6 +10,8 @@ import random
 import sys
 from dataclasses import dataclass
 
+from matplotlib.ticker import LogLocator
+
 import plot
 from controls import BLOCK_LOAD, LARGE_BYTES, Device, Kernel, Lpns
 from results import OUT, REPEATS, show, spread
@@ -22,6 +24,8 @@ WARMUP, SECONDS, SLICE = 1.5, 2.5, 0.05
 HOPELESS = 4
 # No control can get more than the device has: from here on they tie.
 FULL = 0.99
+# The plot ends at this many idle latencies.
+PLOTTED = 20
 TRACE = os.environ.get("LPNS_TRACE") or OUT / "seeded.trace"
 TRACE_COMMANDS = 4000
 
@@ -158,12 +162,14 @@ def judge(bench, case, curves, capacity):
     for control, curve in curves.items():
         if not control.startswith("lpns"):
             point = min(curve, key=lead)
-            bench.check(lead(point)[0],
+            holds, margin, ours = lead(point)
+            bench.check(holds,
                         f"{case}; {control}, {point['setting']}: {show(point['iops'])} IOPS at a "
-                        f"p99 of {medians(point)[0] / 1e6:.2f} ms; lpns {lead(point)[2]:,.0f}")
+                        f"p99 of {medians(point)[0] / 1e6:.2f} ms; lpns {ours:,.0f}" +
+                        " (a tie: both fill the device)" * (holds and margin <= 0))
 
 
-def draw(figures, taken):
+def draw(figures, idle_ns, taken):
     title = f"Latency tenants beside neighbours at depth 128 ({taken})"
     figure, axes = plot.panels(len(figures), title, rows=2, sharey=True)
     for panel, (case, curves) in zip(axes.flat, figures.items()):
@@ -175,8 +181,11 @@ def draw(figures, taken):
                 panel.errorbar(medians(point)[1], medians(point)[0] / 1e6, color=f"C{colour}",
                                xerr=plot.errors([point["iops"]]), marker=".", alpha=0.4,
                                yerr=plot.errors([point["p99_ns"]], 1e-6))
-        panel.set(title=case, xlabel="IOPS of all tenants", ylabel="worst p99, ms", yscale="log")
+        panel.set(title=case, xlabel="IOPS of all tenants", ylabel="worst p99, ms", yscale="log",
+                  ylim=(idle_ns / 1e6, PLOTTED * idle_ns / 1e6))
+        panel.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         panel.yaxis.set_major_formatter("{x:g}")
+        panel.yaxis.set_minor_formatter("")
     figure.legend(*panel.get_legend_handles_labels(), loc="center left", bbox_to_anchor=(1, 0.5))
     plot.save(figure, "isolation.png")
 
@@ -194,7 +203,7 @@ def main():
     for case in CASES:
         judge(bench, case, figures[str(case)], case.capacity(device))
     status = bench.save("isolation", bench.taken, {"device": vars(device), "cases": figures})
-    draw(figures, bench.taken)
+    draw(figures, device.idle_ns, bench.taken)
     return status
 
 
