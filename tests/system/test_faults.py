@@ -140,10 +140,10 @@ def test_each_allocation_fails_in_turn(lab, path):
     lab.unload()
     lab.assert_no_leaks()
     # The kernel's own reports of the failures come with stack traces, and are expected.
-    # So is VFIO's warning on its own way out of vfio_create_group().
+    # So are the warnings of VFIO and of the tracer when allocations of their own fail.
     assert not [line for line in lab.host.take_warnings()
                 if re.search("BUG|WARNING|KASAN|UBSAN|Oops|INFO:|refcount", line)
-                and "vfio_group_release" not in line]
+                and not re.search("vfio_group_release| at kernel/trace/trace_events.c", line)]
 
 
 RACERS = [

@@ -2,12 +2,14 @@
 """Random creation, I/O, tuning, killing and removal. "make soak" runs it for half an hour."""
 
 import collections
+import json
 import os
 import random
 import time
 
 import pytest
 
+from emu.shell import wait_until
 from emu.sysfs import load_module
 from flash import Flash
 from lab import NOT_ISOLATED, SMALL
@@ -41,8 +43,17 @@ class Tenant:
                                       f"--count {KIB // 64} {more}")
         assert report["verified"] == KIB // 64
 
+    def stop(self, job):
+        """It reads back what it wrote, which some settings make very slow. It must not stall."""
+        job.kill("TERM")
+        while job.running():
+            done = self.controller.stat("commands")
+            wait_until(lambda: self.controller.stat("commands") > done or not job.running(),
+                       "a command")
+        return json.loads(job.finish())
+
     def start_or_stop(self):
-        chance, lab = self.soak.chance, self.soak.lab
+        chance = self.soak.chance
         if not self.job:
             self.job = self.controller.start_load(
                 f"{self.options} --seconds 9999 --read-percent 40 --rate 40 "
@@ -52,7 +63,7 @@ class Tenant:
         assert self.job.running(), self.job.output()
         job, self.job = self.job, None
         if chance.random() < 0.5 and self.controller.stat("active"):
-            self.soak.counts["reads verified"] += lab.stop(job)["verified"]
+            self.soak.counts["reads verified"] += self.stop(job)["verified"]
             return "stop"
         job.kill()
         job.wait()
