@@ -55,6 +55,7 @@ class Tenant:
     def start_or_stop(self):
         chance = self.soak.chance
         if not self.job:
+            self.commands_before = self.controller.stat("commands")
             self.job = self.controller.start_load(
                 f"{self.options} --seconds 9999 --read-percent 40 --rate 40 "
                 f"--depth {chance.choice([1, 8])} --queues {chance.randint(1, 2)} "
@@ -62,7 +63,8 @@ class Tenant:
             return "start"
         assert self.job.running(), self.job.output()
         job, self.job = self.job, None
-        if chance.random() < 0.5 and self.controller.stat("active"):
+        # Until it has begun, it does not catch the signal that stops it.
+        if chance.random() < 0.5 and self.controller.stat("commands") > self.commands_before:
             self.soak.counts["reads verified"] += self.stop(job)["verified"]
             return "stop"
         job.kill()
