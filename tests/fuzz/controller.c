@@ -9,7 +9,7 @@
 #include <linux/nvme.h>
 
 #define QUEUES		3
-#define ENTRIES		16
+#define MAX_ENTRIES	(LPNS_PAGE_BYTES / sizeof(struct nvme_command))
 #define NAMESPACES	4
 #define CC_ENABLED	(NVME_CC_ENABLE | NVME_CC_IOSQES | NVME_CC_IOCQES)
 
@@ -17,6 +17,7 @@
 #define SQ_ADDR(id)	(2 * (id) * LPNS_PAGE_BYTES)
 #define CQ_ADDR(id)	(SQ_ADDR(id) + LPNS_PAGE_BYTES)
 #define SHADOW_ADDR	SQ_ADDR(QUEUES)
+#define DATA_ADDR	SQ_ADDR(QUEUES + 1)
 
 struct lpns_backing {
 	u64 most_sectors;	/* that it has ever had; 0 while it is no namespace */
@@ -30,6 +31,7 @@ static struct {
 	struct list_head out;
 	struct lpns_backing backings[NAMESPACES];
 	u32 doorbells[2 * QUEUES];
+	u32 entries;		/* of every ring */
 } world;
 
 static void interrupt(struct lpns_bus *bus, unsigned int vector)
@@ -99,7 +101,7 @@ static void ring(unsigned int doorbell)
 {
 	u32 *value = &world.doorbells[doorbell];
 
-	*value = (*value + 1) % ENTRIES;
+	*value = (*value + 1) % world.entries;
 	guest_write(SHADOW_ADDR + doorbell * sizeof(*value), value, sizeof(*value));
 	write_register(NVME_REG_DBS + doorbell * sizeof(*value), *value);
 }
@@ -121,12 +123,17 @@ static void admin(u8 opcode, u64 addr, u32 cdw10, u32 cdw11)
 	ring(1);
 }
 
-static void bring_up(bool shadowed)
+/* Short rings wrap and fill soon. Long ones can use up the controller's tables. */
+static void bring_up(u8 how)
 {
+	u32 last = MAX_ENTRIES - 1 - how / 2 % (MAX_ENTRIES - 1);
+	bool shadowed = how & 1;
+
+	world.entries = last + 1;
 	lpns_nvme_reset(world.ctrl);
 	lpns_nvme_set_bus_master(world.ctrl, true);
 	memset(world.doorbells, 0, sizeof(world.doorbells));
-	write_register(NVME_REG_AQA, (ENTRIES - 1) * 0x10001);
+	write_register(NVME_REG_AQA, last * 0x10001);
 	write_register(NVME_REG_ASQ, SQ_ADDR(0));
 	write_register(NVME_REG_ACQ, CQ_ADDR(0));
 	write_register(NVME_REG_CC, CC_ENABLED);
@@ -134,21 +141,37 @@ static void bring_up(bool shadowed)
 	if (shadowed)
 		admin(nvme_admin_dbbuf, SHADOW_ADDR, 0, 0);
 	for (u32 id = 1; id < QUEUES; id++) {
-		admin(nvme_admin_create_cq, CQ_ADDR(id), (ENTRIES - 1) << 16 | id, id << 16 | 3);
-		admin(nvme_admin_create_sq, SQ_ADDR(id), (ENTRIES - 1) << 16 | id, id << 16 | 1);
+		admin(nvme_admin_create_cq, CQ_ADDR(id), last << 16 | id, id << 16 | 3);
+		admin(nvme_admin_create_sq, SQ_ADDR(id), last << 16 | id, id << 16 | 1);
 	}
 }
 
-static void submit_any(struct input *input, unsigned int id)
+/* Most words of a valid command are one or two small numbers, which random bytes seldom spell. */
+static u32 take_word(struct input *input, u8 form)
 {
-	struct nvme_common_command command = { .opcode = take(input, 1), .flags = take(input, 1) };
+	u32 word = take(input, form == 3 ? 4 : form);
 
-	command.command_id = take(input, 1);
-	command.nsid = (signed char)take(input, 1);
-	command.dptr.prp1 = guest_address(input);
-	command.dptr.prp2 = command.flags ? take(input, 8) : guest_address(input);
-	take_bytes(input, (void *)&command + offsetof(struct nvme_common_command, cdw10), 16);
-	submit(id, command);
+	return form == 2 ? word % 256 | word / 256 << 16 : word;
+}
+
+/* A field that @how leaves out has a value that is valid. */
+static void submit_any(struct input *input, unsigned int id, u8 how)
+{
+	struct nvme_common_command command = { .opcode = take(input, 1) };
+	u8 forms = take(input, 1);
+
+	command.flags = how & 0x40 ? take(input, 1) : 0;
+	command.nsid = how & 0x20 ? (signed char)take(input, 1) : id ? 1 : 0;
+	command.command_id = how & 0x10 ? take(input, 1) : 0;
+	command.dptr.prp1 = how & 0x08 ? guest_address(input) : DATA_ADDR;
+	if (how & 0x04)
+		command.dptr.prp2 = command.flags ? take(input, 8) : guest_address(input);
+	command.cdw10 = take_word(input, forms & 3);
+	command.cdw11 = take_word(input, forms >> 2 & 3);
+	command.cdw12 = take_word(input, forms >> 4 & 3);
+	command.cdw13 = take_word(input, forms >> 6);
+	for (u32 times = how & 0x80 ? world.entries - 1 : 1; times; times--)
+		submit(id, command);
 }
 
 static void change_namespace(u32 slot, u8 how, u64 blocks)
@@ -200,6 +223,8 @@ static void act_as_host(struct input *input, u8 action, u8 which)
 		change_namespace(which % NAMESPACES, which / NAMESPACES, take(input, 2) + 1);
 		break;
 	case 4:
+		if (which & 0x80)
+			lpns_nvme_fail(world.ctrl);
 		unmap(which % GUEST_PAGES);
 		break;
 	case 5:
@@ -226,9 +251,9 @@ static void act(struct input *input)
 		mutex_lock(world.lock);
 		break;
 	case 2 ... 4:
-		submit_any(input, action - 2);
+		submit_any(input, action - 2, which);
 		if (which & 1)
-			act_as_host(input, action == 2, which / 2);
+			act_as_host(input, action == 2, take(input, 1));
 		break;
 	case 5:
 		ring(which % (2 * QUEUES));
@@ -238,7 +263,7 @@ static void act(struct input *input)
 		guest_write(guest_address(input), data, 1 + which % sizeof(data));
 		break;
 	case 7:
-		bring_up(which & 1);
+		bring_up(which);
 		break;
 	case 8:
 		write_register(NVME_REG_CC, (CC_ENABLED | NVME_CC_SHN_NORMAL) ^ (which & 1));
@@ -263,7 +288,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t bytes)
 	assert(!lpns_nvme_power_on(world.ctrl, QUEUES));
 	for (u32 slot = 0; slot < 3; slot++)
 		change_namespace(slot, slot == 2, 4096);
-	bring_up(take(&world.input, 1) & 1);
+	bring_up(take(&world.input, 1));
 	while (world.input.left)
 		act(&world.input);
 

@@ -14,6 +14,7 @@ FUZZ_SHIM := tests/fuzz/shim.h
 fuzzers: $(addprefix build/fuzz/,$(FUZZERS))
 fuzz: $(addprefix fuzz-,$(FUZZERS))
 
+build/fuzz/controller build/fuzz/upi: tests/fuzz/heap.c
 build/fuzz/controller: tests/fuzz/guest.c $(wildcard drivers/lpns/nvme/*.c)
 build/fuzz/dptr: tests/fuzz/guest.c drivers/lpns/nvme/dptr.c
 build/fuzz/upi: $(patsubst build/obj/%.o,%.c,$(SPACE) $(LOADER)) build/fuzz/upi.img
@@ -37,9 +38,12 @@ build/fuzz/upi.img: tests/fixtures/upi-v1.img.xz
 	@mkdir -p $(@D)
 	xz -dc $< >$@
 
+# It is slow, so libFuzzer would long keep it to inputs too short for two edits.
+fuzz-upi: FUZZ_OPTIONS := -len_control=10 -max_len=256
+
 # Its corpus grows in build/fuzz/corpus, and a finding is left in build/fuzz.
 fuzz-%:
 	@scripts/deps.sh test
 	@$(MAKE) -s build/fuzz/$* && mkdir -p build/fuzz/corpus/$*
-	build/fuzz/$* -max_total_time=$(FUZZ_SECONDS) -timeout=25 -artifact_prefix=build/fuzz/$*- \
-		build/fuzz/corpus/$* $(wildcard tests/fuzz/seeds/$*)
+	build/fuzz/$* -max_total_time=$(FUZZ_SECONDS) -timeout=25 $(FUZZ_OPTIONS) \
+		-artifact_prefix=build/fuzz/$*- build/fuzz/corpus/$* $(wildcard tests/fuzz/seeds/$*)

@@ -39,6 +39,13 @@
 #define le16_to_cpu			le16toh
 #define array_index_nospec(index, size)	({ assert((index) < (size)); (index); })
 
+void *heap_take(size_t nr, size_t size);
+void heap_give_back(void *data);
+#undef kvcalloc
+#undef kvfree
+#define kvcalloc(nr, size, gfp)	heap_take(nr, size)
+#define kvfree			heap_give_back
+
 #define ERR_PTR(error)	((void *)(long)(error))
 #define PTR_ERR(ptr)	((long)(ptr))
 #define IS_ERR(ptr)	((unsigned long)(ptr) >= -4095UL)

@@ -8,7 +8,7 @@ import pytest
 from emu.kernel import TOP
 
 
-@pytest.mark.parametrize("name, runs", [("controller", 8000), ("dptr", 50000), ("upi", 4000),
+@pytest.mark.parametrize("name, runs", [("controller", 50000), ("dptr", 50000), ("upi", 4000),
                                         ("config", 20000), ("trace", 100000)])
 def test_fuzzer(name, runs, tmp_path):
     subprocess.run(["make", "-s", "-C", TOP, f"build/fuzz/{name}"], check=True)
