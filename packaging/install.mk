@@ -7,7 +7,7 @@ UNITDIR ?= $(PREFIX)/lib/systemd/system
 # DKMS looks nowhere else.
 SOURCE_DIR := /usr/src/lpns-$(VERSION)
 MODULE_SOURCES = Kbuild $(shell find drivers include -name '*.[ch]')
-MANUALS := build/man/lpnsctl.8 build/man/lpns.conf.5
+MANUALS := $(addprefix build/man/,lpnsctl.8 lpns.conf.5 lpns-load.1 lpns-sim.1)
 FILL_IN := sed -e 's|@VERSION@|$(VERSION)|' -e 's|@SBINDIR@|$(SBINDIR)|'
 
 .PHONY: install install-tools install-source deb
@@ -25,8 +25,8 @@ endif
 install-tools: tools $(MANUALS)
 	install -D -t $(DESTDIR)$(SBINDIR) tools/lpnsctl
 	install -D -t $(DESTDIR)$(PREFIX)/bin tools/lpns-load tools/lpns-sim
-	install -D -m 644 -t $(DESTDIR)$(PREFIX)/share/man/man8 build/man/lpnsctl.8
-	install -D -m 644 -t $(DESTDIR)$(PREFIX)/share/man/man5 build/man/lpns.conf.5
+	for page in $(MANUALS); do \
+		install -D -m 644 -t $(DESTDIR)$(PREFIX)/share/man/man$${page##*.} $$page || exit; done
 	install -D -m 644 packaging/lpnsctl.bash \
 		$(DESTDIR)$(PREFIX)/share/bash-completion/completions/lpnsctl
 	$(FILL_IN) packaging/lpns.service | install -D -m 644 /dev/stdin $(DESTDIR)$(UNITDIR)/lpns.service

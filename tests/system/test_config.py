@@ -118,6 +118,7 @@ def test_the_packages_build_and_lintian_finds_no_error():
     assert done.returncode == 0, done.stdout + done.stderr
     listing = "".join(subprocess.check_output(["dpkg-deb", "-c", package], text=True)
                       for package in TOP.glob("build/deb/*.deb"))
-    for path in ("/usr/sbin/lpnsctl", "/lpnsctl.8.gz", "/lpns.conf.5.gz", "/system/lpns.service",
+    for path in ("/usr/sbin/lpnsctl", "/man8/lpnsctl.8.gz", "/man5/lpns.conf.5.gz",
+                 "/man1/lpns-load.1.gz", "/man1/lpns-sim.1.gz", "/system/lpns.service",
                  "/completions/lpnsctl", "/dkms.conf", "/drivers/lpns/upi/store.c"):
         assert f"{path}\n" in listing
