@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Guest memory that is pinned, unmapped, read-only or not there. */
 #include <pthread.h>
+#include <stdio.h>
+#include <sys/sysinfo.h>
 
 #include "harness.h"
 
@@ -103,6 +105,59 @@ TEST(short_lived_mappings_reach_the_page_of_the_moment)
 		dma_unmap(f->vdev, &window);
 		CHECK(holds(window.ptr, 4096, 2));
 	}
+}
+
+#define CHUNK_BYTES	(256 << 10)
+#define ALIASES_IOVA	(1ULL << 38)
+
+static __u64 most_pinned_chunks(void)
+{
+	FILE *file = fopen("/sys/module/lpns/parameters/max_pinned_mib", "r");
+	struct sysinfo host;
+	__u64 mib;
+
+	CHECK(file && fscanf(file, "%llu", &mib) == 1 && !fclose(file) && !sysinfo(&host));
+	return (mib << 20 ?: host.totalram * host.mem_unit) / CHUNK_BYTES;
+}
+
+static struct dma alias(struct fixture *f, __u64 number)
+{
+	return (struct dma){ f->data.ptr, ALIASES_IOVA + number * CHUNK_BYTES, PAGE_BYTES };
+}
+
+static __u16 read_to(struct fixture *f, __u64 iova)
+{
+	struct sqe read = transfer(f, nvme_cmd_read, NS_PLAIN, 0, PAGE_BYTES);
+
+	read.prp1 = iova;
+	return io(f, read);
+}
+
+/* No memlock limit holds this program, and each alias of its one page costs the host memory. */
+TEST(pinning_stops_at_the_limit)
+{
+	__u64 most = most_pinned_chunks(), taken, calls;
+	struct dma page;
+
+	CHECK_EQ(read_to(f, f->data.iova), NVME_SC_SUCCESS);
+	for (taken = 0; taken <= most; taken++) {
+		page = alias(f, taken);
+		dma_map(f->vdev, &page, DMA_READ_WRITE);
+		if (read_to(f, page.iova))
+			break;
+	}
+	/* The queues and the buffer have a few chunks. */
+	CHECK(taken < most && taken + 8 > most);
+
+	calls = sysfs_read(f, "stats/pin_calls");
+	for (int i = 0; i < 50; i++)
+		CHECK_EQ(read_to(f, page.iova), NVME_SC_DATA_XFER_ERROR);
+	CHECK_EQ(sysfs_read(f, "stats/pin_calls"), calls);
+	CHECK_EQ(read_to(f, alias(f, 0).iova), NVME_SC_SUCCESS);
+
+	page = alias(f, 0);
+	dma_unmap(f->vdev, &page);
+	CHECK_EQ(read_to(f, alias(f, taken).iova), NVME_SC_SUCCESS);
 }
 
 static bool remapping;

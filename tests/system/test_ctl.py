@@ -204,8 +204,8 @@ def test_sysfs_and_its_documentation_agree(lab, ctl):
     documented = {line.split()[1].rstrip("/") for path in TOP.glob("Documentation/ABI/*/*")
                   for line in path.read_text().splitlines() if line.startswith("What:")}
     found = set()
-    for path in lab.host.run("find /sys/class/lpns/*_pool /sys/class/lpns/ssd0/ -type f -o -type l "
-                             "-o -name 'lpns-*'").split():
+    for path in lab.host.run("find /sys/module/lpns/parameters /sys/class/lpns/*_pool "
+                             "/sys/class/lpns/ssd0/ -type f -o -type l -o -name 'lpns-*'").split():
         for pattern, name in [(r"class/lpns/ssd0/[0-9a-f-]{36}/", "bus/mdev/devices/<uuid>/"),
                               ("/ssd0/", "/<pool>/"), (r"queue\d+/", "queue<N>/"),
                               (r"namespaces/\d+/", "namespaces/<nsid>/"),

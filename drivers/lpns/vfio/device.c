@@ -88,7 +88,7 @@ static int open_device(struct vfio_device *vdev)
 
 	mutex_lock(dev->lock);
 	dev->vectors = io_queues + 1;
-	dev->memory.exhausted = false;
+	lpns_memory_open(&dev->memory);
 	lpns_config_init(&dev->config, dev->vectors);
 	lpns_nvme_set_bus_master(dev->ctrl, false);
 	err = lpns_nvme_power_on(dev->ctrl, io_queues);

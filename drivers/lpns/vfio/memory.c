@@ -5,6 +5,9 @@
  * surrounding chunk.
  */
 #include <linux/iommu.h>
+#include <linux/mm.h>
+#include <linux/moduleparam.h>
+#include <linux/sizes.h>
 #include <linux/vfio.h>
 
 #include "../nvme/bus.h"
@@ -21,10 +24,40 @@
 /* An entry is an xarray value: the host's frame number, above the allowed access. */
 #define ACCESS_BITS	2
 
+/*
+ * Each pin costs kernel memory, here and in VFIO. Behind a virtual IOMMU a guest can show one
+ * page at any number of addresses, and the memlock limit does not hold a QEMU that is root.
+ * The limit counts whole chunks, because scattered pages cost an xarray path each.
+ */
+static unsigned int max_pinned_mib;
+module_param(max_pinned_mib, uint, 0644);
+MODULE_PARM_DESC(max_pinned_mib, "The most that one controller may pin (0: the host's memory)");
+
+static unsigned long max_chunks(void)
+{
+	unsigned long pages = (unsigned long)READ_ONCE(max_pinned_mib) * (SZ_1M / PAGE_SIZE);
+
+	return (pages ?: totalram_pages()) / CHUNK_PAGES;
+}
+
+static bool chunk_in_use(struct lpns_memory *mem, unsigned long gfn)
+{
+	unsigned long first = round_down(gfn, CHUNK_PAGES);
+
+	return xa_find(&mem->pages, &first, first + CHUNK_PAGES - 1, XA_PRESENT);
+}
+
 void lpns_memory_init(struct lpns_memory *mem, struct vfio_device *vdev)
 {
 	mem->vdev = vdev;
 	xa_init_flags(&mem->pages, XA_FLAGS_ACCOUNT);
+}
+
+/* A new user has the device. */
+void lpns_memory_open(struct lpns_memory *mem)
+{
+	mem->exhausted = false;
+	mem->told_of_limit = false;
 }
 
 /* A mapping may also be of a device's BAR, which the CPU must not touch as memory. */
@@ -86,6 +119,21 @@ static void pin_around(struct lpns_memory *mem, unsigned long gfn, unsigned int 
 	}
 }
 
+static void pin_within_limit(struct lpns_memory *mem, unsigned long gfn, unsigned int access)
+{
+	if (chunk_in_use(mem, gfn)) {
+		pin_around(mem, gfn, access);
+	} else if (mem->chunks < max_chunks()) {
+		pin_around(mem, gfn, access);
+		mem->chunks += chunk_in_use(mem, gfn);
+	} else if (!mem->told_of_limit) {
+		mem->told_of_limit = true;
+		pr_warn_ratelimited("%s: cannot pin more than %lu MiB of the guest's addresses; see the parameter max_pinned_mib\n",
+				    dev_name(mem->vdev->dev),
+				    max_chunks() * CHUNK_PAGES / (SZ_1M / PAGE_SIZE));
+	}
+}
+
 static struct lpns_recent_page *recent_slot(struct lpns_memory *mem, unsigned long gfn)
 {
 	return &mem->recent[gfn % LPNS_RECENT_PAGES];
@@ -100,7 +148,7 @@ static noinline struct page *look_up(struct lpns_memory *mem, unsigned long gfn,
 	if (unlikely(!entry)) {
 		if (!(access & LPNS_DMA_MAY_SLEEP))
 			return ERR_PTR(-EWOULDBLOCK);
-		pin_around(mem, gfn, access & DMA_BOTH);
+		pin_within_limit(mem, gfn, access & DMA_BOTH);
 		entry = xa_load(&mem->pages, gfn);
 		if (!entry)
 			return ERR_PTR(mem->exhausted ? -ENOMEM : -EFAULT);
@@ -147,6 +195,7 @@ void lpns_memory_unpin(struct lpns_memory *mem, u64 first, u64 last)
 			nr = 0;
 		}
 		xa_erase(&mem->pages, gfn);
+		mem->chunks -= !chunk_in_use(mem, gfn);
 		recent_slot(mem, gfn)->access = 0;
 		nr++;
 	}

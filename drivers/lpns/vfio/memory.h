@@ -22,7 +22,9 @@ struct lpns_recent_page {
  * @pages: by guest frame number, with the allowed LPNS_DMA_* in the low bits
  * @retry_at: after the memlock limit was hit, the jiffy of the next attempt
  * @exhausted: @retry_at is in force
+ * @told_of_limit: the log has said that this user reached max_pinned_mib
  * @pinned_pages: how many there are now
+ * @chunks: how many chunks have any of them
  * @pin_calls: how often VFIO was asked to pin
  * @recent: the last of @pages to be used, among those with the same low bits
  */
@@ -31,12 +33,15 @@ struct lpns_memory {
 	struct xarray pages;
 	unsigned long retry_at;
 	bool exhausted;
+	bool told_of_limit;
 	unsigned long pinned_pages;
+	unsigned long chunks;
 	u64 pin_calls;
 	struct lpns_recent_page recent[LPNS_RECENT_PAGES];
 };
 
 void lpns_memory_init(struct lpns_memory *mem, struct vfio_device *vdev);
+void lpns_memory_open(struct lpns_memory *mem);
 struct page *lpns_memory_page(struct lpns_memory *mem, u64 addr, unsigned int access);
 void lpns_memory_unpin(struct lpns_memory *mem, u64 first, u64 last);
 
