@@ -4,7 +4,6 @@
 #include "placement.h"
 #include "pool.h"
 
-/* Not a name that an operator can give a set. */
 static int make_dir(struct lpns_placement *upi, struct lpns_volume *volume)
 {
 	struct lpns_volume_dir *dir = kzalloc(sizeof(*dir), GFP_KERNEL);

@@ -50,8 +50,9 @@ static ssize_t omega_show(struct device *dev, struct device_attribute *attr, cha
 {
 	u32 omega = READ_ONCE(gate_of(dev)->gov.settings.omega);
 
-	return omega == LPNS_OMEGA_AUTO ? sysfs_emit(buf, "auto\n") : sysfs_emit(buf, "%u\n",
-										 omega);
+	if (omega == LPNS_OMEGA_AUTO)
+		return sysfs_emit(buf, "auto\n");
+	return sysfs_emit(buf, "%u\n", omega);
 }
 
 static ssize_t omega_store(struct device *dev, struct device_attribute *attr, const char *buf,

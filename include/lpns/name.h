@@ -12,6 +12,7 @@
 
 /* No name has a colon, so these are nobody else's. */
 #define LPNS_VOLUME_PREFIX	"upi:"
+/* Not a name that an operator can give a set. */
 #define LPNS_RELOCATION_SET	"upi:relocation"
 
 #define LPNS_NAME_START	"0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"

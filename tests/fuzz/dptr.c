@@ -25,9 +25,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t bytes)
 	dptr.prp2 = flags & 4 ? take(&input, 8) : guest_address(&input);
 	/* Each record repeats a pair of words, which may be two PRPs or one descriptor. */
 	while (input.left) {
-		u64 at = guest_address(&input), words[2] = { guest_address(&input), take(&input,
-											 8) };
+		u64 at = guest_address(&input), words[2];
 
+		words[0] = guest_address(&input);
+		words[1] = take(&input, 8);
 		for (int times = take(&input, 1); times >= 0; times--, at += sizeof(words))
 			guest_write(at, words, sizeof(words));
 	}

@@ -91,12 +91,11 @@ static void collect(struct lpns_space *space)
 static void write_to(struct lpns_space *space, struct lpns_volume *volume)
 {
 	for (u32 i = 0; i < WRITES; i++) {
-		u32 block = i * 7919 % volume->blocks, count = min(4U,
-								   volume->blocks - block), place;
+		u32 block = i * 7919 % volume->blocks, place, tries = 0;
+		u32 count = min(4U, volume->blocks - block);
 
-		for (u32 tries = 0; !(place = lpns_take_places(space, volume, block,
-							       &count)); tries++) {
-			assert(tries < 16 * lpns_nr_segments(space));
+		while (!(place = lpns_take_places(space, volume, block, &count))) {
+			assert(tries++ < 16 * lpns_nr_segments(space));
 			tidy(space);
 			collect(space);
 		}
@@ -129,8 +128,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t bytes)
 		edit->reseal = !(form & 8);
 		edit->block = form & 16 ? take(&input, 2) % UNIT_BLOCKS :
 					  tagged[take(&input, 1) % nr_tagged];
-		edit->offset = take(&input,
-				    form & 32 ? 2 : 1) % (LPNS_BLOCK_BYTES - sizeof(edit->data));
+		edit->offset = take(&input, form & 32 ? 2 : 1) %
+			       (LPNS_BLOCK_BYTES - sizeof(edit->data));
 		edit->bytes = take(&input, 1) % (sizeof(edit->data) + 1);
 		take_bytes(&input, edit->data, edit->bytes);
 	}

@@ -47,8 +47,8 @@ static bool configure(struct section *section)
 
 	for_each_field(field, section->kind) {
 		if (!field->preset ||
-		    (starts_with(field->name, OWN_SET) && !same(get(object, "qos_set"),
-								object->name)))
+		    (starts_with(field->name, OWN_SET) &&
+		     !same(get(object, "qos_set"), object->name)))
 			continue;
 		if (!put_field(object, field, setting_of(section, field)->text ?: field->preset))
 			return false;

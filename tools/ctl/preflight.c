@@ -51,8 +51,8 @@ static bool claim(struct flight *flight, const char *name, unsigned int line)
 static const char *claim_device(struct flight *flight, const struct section *pool, const char *path,
 				unsigned int line)
 {
-	const char *why, *name = device_name(path, &why), *disk = device_name(pool->device.text,
-									      &why);
+	const char *why, *name = device_name(path, &why);
+	const char *disk = device_name(pool->device.text, &why);
 
 	if (!name || !disk)
 		return fails(flight, line, "%s", why), NULL;
@@ -234,8 +234,8 @@ static bool check_controller(struct flight *flight, struct section *controller)
 		return fails(flight, setting_of(controller, queues)->line ?: controller->line,
 			     "queues cannot change while a guest has the controller");
 	for (u32 nsid = 1; nsid <= MAX_NSID; nsid++)
-		if (controller->namespaces[nsid - 1].text && !check_namespace(flight, controller,
-									      nsid))
+		if (controller->namespaces[nsid - 1].text &&
+		    !check_namespace(flight, controller, nsid))
 			return false;
 	return true;
 }

@@ -35,8 +35,8 @@ const char *units_open(struct units *units, char * const *paths, int flags)
 		posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
 		units->fds[loader->nr_devices] = fd;
 		loader->names[loader->nr_devices] = *paths;
-		loader->blocks[loader->nr_devices++] = max(lseek(fd, 0, SEEK_END),
-							   0L) / LPNS_BLOCK_BYTES;
+		loader->blocks[loader->nr_devices++] =
+			max(lseek(fd, 0, SEEK_END), 0L) / LPNS_BLOCK_BYTES;
 	}
 	return NULL;
 }

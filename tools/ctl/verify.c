@@ -40,8 +40,8 @@ static bool verify_limits(struct config *config, struct section *controller)
 	if (target->text && !same(target->text, "0") && !same(controller->type.text, "latency"))
 		return config_fails(config, target->line, "a latency target needs \"type = latency\"");
 	for_each_field(field, CONTROLLER)
-		if (set && *set && starts_with(field->name, OWN_SET) && setting_of(controller,
-										   field)->text)
+		if (set && *set && starts_with(field->name, OWN_SET) &&
+		    setting_of(controller, field)->text)
 			return config_fails(config, setting_of(controller, field)->line,
 					    "this controller shares a set; put %s under [qos %s/%s]",
 					    last_part(field->name), controller->pool.text, set);
@@ -51,8 +51,8 @@ static bool verify_limits(struct config *config, struct section *controller)
 static bool verify_controller(struct config *config, struct section *controller)
 {
 	if (!need(config, controller, &controller->pool, "pool") ||
-	    !need(config, controller, &controller->type, "type") || !need_pool(config, controller,
-									       false))
+	    !need(config, controller, &controller->type, "type") ||
+	    !need_pool(config, controller, false))
 		return false;
 	for (const struct value *ns = controller->namespaces;
 	     ns < controller->namespaces + MAX_NSID; ns++) {

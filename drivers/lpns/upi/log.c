@@ -41,8 +41,7 @@ static bool extend(struct lpns_disk_record *last, u32 id, u32 block, u32 place, 
 }
 
 void lpns_log_record(struct lpns_store *store, const struct lpns_volume *volume, u32 block,
-		     u32 place,
-		     u32 count)
+		     u32 place, u32 count)
 {
 	struct lpns_log *log = &store->log;
 
