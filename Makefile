@@ -27,7 +27,7 @@ TOOL_LIBS = $(shell pkg-config --libs json-c) -lm
 objects = $(addprefix build/obj/,$(subst .c,.o,$(wildcard $(addsuffix /*.c,$(1)))))
 
 .PHONY: all module tools test-tools demo test test-install power-cuts rogue allocations soak \
-	coverage bench lint docs clean
+	soak-debug coverage bench lint docs clean
 all: module tools
 
 module:
@@ -106,7 +106,9 @@ rogue:
 allocations:
 	$(call long,LPNS_ALL_ALLOCATIONS=1,each_allocation)
 soak:
-	$(call long,LPNS_SOAK_SECONDS=1800,test_soak)
+	$(call long,LPNS_SOAK_SECONDS=1800,test_soak and 6.12)
+soak-debug:
+	$(call long,LPNS_SOAK_SECONDS=1800,test_soak and debug)
 
 coverage:
 	rm -rf build/coverage/hosts

@@ -2,21 +2,21 @@
 """Random creation, I/O, tuning, killing and removal. "make soak" runs it for half an hour."""
 
 import collections
-import json
 import os
 import random
+import re
 import time
 
 import pytest
 
-from emu.shell import wait_until
 from emu.sysfs import load_module
 from flash import Flash
 from lab import NOT_ISOLATED, SMALL
 
 SECONDS = int(os.environ.get("LPNS_SOAK_SECONDS", 20))
 KIB = 1024
-SLACK_BYTES = 2 << 20
+PAGE_KIB = 4
+SLACK_KIB = 2 * KIB
 POOL_SETTINGS = {
     "omega": ["auto", 2, 9, 0], "throttle": ["window", "window", "ratio", "off"],
     "poll_cpus": ["0", "1-2", "0-3"], "throughput_pollers": [1, 2], "latency_depth": [1, 4],
@@ -43,15 +43,6 @@ class Tenant:
                                       f"--count {KIB // 64} {more}")
         assert report["verified"] == KIB // 64
 
-    def stop(self, job):
-        """It reads back what it wrote, which some settings make very slow. It must not stall."""
-        job.kill("TERM")
-        while job.running():
-            done = self.controller.stat("commands")
-            wait_until(lambda: self.controller.stat("commands") > done or not job.running(),
-                       "a command")
-        return json.loads(job.finish())
-
     def start_or_stop(self):
         chance = self.soak.chance
         if not self.job:
@@ -65,7 +56,7 @@ class Tenant:
         job, self.job = self.job, None
         # Until it has begun, it does not catch the signal that stops it.
         if chance.random() < 0.5 and self.controller.stat("commands") > self.commands_before:
-            self.soak.counts["reads verified"] += self.stop(job)["verified"]
+            self.soak.counts["reads verified"] += self.soak.lab.stop(job)["verified"]
             return "stop"
         job.kill()
         job.wait()
@@ -85,6 +76,7 @@ class Soak:
     def __init__(self, lab, flash):
         self.lab, self.pool, self.chance = lab, lab.pool, random.Random(1)
         self.tenants, self.counts = {}, collections.Counter()
+        lab.expect(NOT_ISOLATED, "callbacks suppressed")
         flash.assemble()
 
     def step(self):
@@ -101,7 +93,11 @@ class Soak:
         folder, settings = self.chance.choice([(self.pool, POOL_SETTINGS),
                                                (tenant.controller, TENANT_SETTINGS)])
         name = self.chance.choice(list(settings))
-        folder[name] = self.chance.choice(settings[name])
+        folder[name] = value = self.chance.choice(settings[name])
+        # It can starve throughput tenants, and the soak would spend its time waiting for them.
+        if value == "ratio":
+            time.sleep(2)
+            folder[name] = "window"
         return "tune"
 
     def run(self, seconds):
@@ -111,28 +107,52 @@ class Soak:
         while self.tenants:
             self.tenants.popitem()[1].remove()
         self.lab.unload()
+        print(f"\n{dict(self.counts)}")
 
 
 def memory(host):
-    """The kernel's own bytes, and pinned pages."""
+    """KiB of the kernel's own, by use. What is in no cache of slab's is under "pages"."""
     host.kill_jobs()
-    words = host.run("rm -f /run/job*; echo 3 >/proc/sys/vm/drop_caches; sleep 2; grep -h "
-                     "-e SUnreclaim -e VmallocUsed -e nr_foll_pin /proc/meminfo /proc/vmstat")
-    slab, vmalloc, pinned, released = (int(line.split()[1]) for line in words.splitlines())
-    return (slab + vmalloc) << 10, pinned - released
+    host.run("rm -f /run/job*; echo 3 >/proc/sys/vm/drop_caches; sleep 2")
+    host.run("for cache in /sys/kernel/slab/*/shrink; do echo 1 >$cache; done", 300)
+    text = host.run("cat /proc/meminfo /proc/zoneinfo /proc/slabinfo")
+
+    def total(*names):
+        return sum(map(int, re.findall(rf"^ *(?:{'|'.join(names)}): +(\d+)", text, re.M)))
+
+    caches = re.findall(r"^(\S+) .* (\d+) : tunables .* slabdata +\d+ +(\d+)", text, re.M)
+    used = collections.Counter()
+    for name, pages, slabs in caches:
+        used[name] += int(pages) * int(slabs) * PAGE_KIB
+    # Free pages on the CPUs' own lists, "count", are not in MemFree.
+    used["pages"] = total("MemTotal") - total("count") * PAGE_KIB - total(
+        "MemFree", "Active", "Inactive", "Unevictable", "Slab")
+    return used
+
+
+def pinned_pages(host):
+    _, pinned, _, released = host.run("grep nr_foll_pin /proc/vmstat").split()
+    return int(pinned) - int(released)
 
 
 @pytest.mark.kernels("6.12")
-def test_soak(lab):
-    lab.expect(NOT_ISOLATED, "callbacks suppressed")
+def test_soak_leaves_memory_where_it_began(lab):
     flash = Flash(lab, chip_mib=6)
     # The first round fills the kernel's own caches.
     Soak(lab, flash).run(SECONDS / 20)
-    before = memory(lab.host)
+    before, pinned = memory(lab.host), pinned_pages(lab.host)
     load_module(lab.host)
     del lab.pool
-    soak = Soak(lab, flash)
-    soak.run(SECONDS)
+    Soak(lab, flash).run(SECONDS)
     after = memory(lab.host)
-    print(f"\n{dict(soak.counts)}; kernel memory {before[0] >> 10} KiB, then {after[0] >> 10}")
-    assert after[0] < before[0] + SLACK_BYTES and after[1] == before[1]
+    print(f"kernel memory {before.total()} KiB, then {after.total()}; "
+          f"most growth: {(after - before).most_common(8)}")
+    assert after.total() < before.total() + SLACK_KIB
+    assert pinned_pages(lab.host) == pinned
+
+
+@pytest.mark.kernels("debug")
+def test_soak_loses_no_object(lab):
+    """KASAN holds freed memory back, so that totals say nothing. kmemleak sees a single object."""
+    Soak(lab, Flash(lab, chip_mib=6)).run(SECONDS)
+    lab.assert_no_leaks()
