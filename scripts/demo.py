@@ -13,8 +13,9 @@ from emu.shell import CommandFailed, MachineLost, wait_until
 from emu.ssd import Namespace, Ssd
 from emu.sysfs import Pool, load_module
 
-# 400 IOPS. A nested guest's own milliseconds vanish beside 20 ms a command.
-SSD = Namespace(servers=8, delay_ms=20)
+# 200 IOPS. Near 400, the nested guests use up the host's one emulated CPU, and the
+# neighbour no longer keeps its queue full.
+SSD = Namespace(servers=8, delay_ms=40)
 OMEGA = SSD.servers + 1
 NEIGHBOUR_DEPTH = 128
 SECONDS = 20
