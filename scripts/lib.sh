@@ -30,12 +30,16 @@ refresh_package_lists() {
 	as_root apt-get update -qq >&2 || say "apt-get update failed; trying the lists at hand"
 }
 
-# Download packages and unpack them in the current folder.
+# Download packages and unpack them in the current folder. If one cannot be had, this unpacks
+# none of them and fails.
 unpack() {
 	say "downloading $* into $PWD (nothing is installed)"
-	apt-get download -qq -o APT::Sandbox::User="$(id -un)" "$@" >&2
+	if ! apt-get download -qq -o APT::Sandbox::User="$(id -un)" "$@" >&2; then
+		rm -f ./*.deb
+		return 1
+	fi
 	for deb in ./*.deb; do
-		dpkg-deb -x "$deb" .
+		dpkg-deb -x "$deb" . || die "cannot unpack $deb"
 		rm "$deb"
 	done
 }

@@ -14,10 +14,15 @@ BOOT_MODULES = ["virtio_pci", "virtio_console", "9pnet_virtio", "9p"]
 
 
 def _script(*command: str) -> Path:
-    """Run a script that shows its progress and prints a folder."""
+    """Run a script that shows its progress and prints a path."""
     done = subprocess.run([str(SCRIPTS / command[0]), *command[1:]], check=True,
                           stdout=subprocess.PIPE, text=True)
     return Path(done.stdout.strip())
+
+
+def cached_program(package: str, program: str) -> Path:
+    """A program of a Debian package that is unpacked into the cache instead of installed."""
+    return _script("program.sh", package, program)
 
 
 class Kernel:

@@ -14,23 +14,19 @@ PATH=$PATH:/usr/sbin:/sbin
 # A calling make's variables and job server are not for the kernel's build.
 unset MAKEFLAGS MFLAGS MAKELEVEL
 
-# The first dependency of package $1 whose name matches $2.
-dependency() {
-	apt-cache depends "$1" | awk -v name="$2" \
-		'/Depends:/ && $2 ~ name && !found++ { print $2 } END { exit !found }' ||
-		die "found no dependency of $1 like $2; is Debian 12's security archive enabled?"
-}
-
-# Old versions leave the archive, so the names come from the meta-packages.
+# A mirror can list a package that it no longer serves, so an older release is the fallback.
 stock() {
-	local image headers common kbuild release
+	local image headers common kbuild release=
 
-	image=$(dependency "linux-image-$1" '^linux-image-')
-	headers=$(dependency "linux-headers-$1" '^linux-headers-')
-	common=$(dependency "$headers" '-common$')
-	kbuild=$(dependency "$headers" '^linux-kbuild-')
-	release=${image#linux-image-}
-	unpack "$image" "$headers" "$common" "$kbuild"
+	while read -r -u 3 image headers common kbuild; do
+		if unpack "$image" "$headers" "$common" "$kbuild"; then
+			release=${headers#linux-headers-}
+			break
+		fi
+		say "could not download ${headers#linux-headers-}; trying the release before it"
+	done 3< <(apt-cache dumpavail | "$here/releases.sh" "$1")
+	[ -n "$release" ] || die "found no release of Linux $1 with both headers and an image;" \
+		"is Debian 12's security archive enabled?"
 
 	[ -d lib/modules ] || ln -s usr/lib lib
 	ln -s "boot/vmlinuz-$release" vmlinuz
@@ -59,8 +55,7 @@ debug() {
 }
 
 case ${1:-} in
-6.1) name=6.1 recipe=(stock amd64) ;;
-6.12) name=6.12 recipe=(stock 6.12-amd64) ;;
+6.1 | 6.12) name=$1 recipe=(stock "$1") ;;
 debug) name=debug-$(grep '^CONFIG' "$here/debug.config" | sha256sum | cut -c1-12) recipe=(debug) ;;
 *) die "usage: $0 6.1|6.12|debug" ;;
 esac

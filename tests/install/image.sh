@@ -11,7 +11,7 @@ top=$(cd "$(dirname "$0")/../.." && pwd)
 # shellcheck source=scripts/lib.sh
 . "$top/scripts/lib.sh"
 
-packages=linux-image-amd64,linux-headers-amd64,systemd-sysv,dbus,udev,dkms,git,fdisk
+packages=systemd-sysv,dbus,udev,dkms,git,fdisk
 packages+=,libvirt-daemon-system,libvirt-clients,qemu-system-x86,mdevctl,busybox-static,cpio
 packages+=,build-essential,pkg-config,libblkid-dev,libjson-c-dev,libnvme-dev,liburing-dev
 packages+=,uuid-dev,zlib1g-dev,python3-docutils
@@ -22,7 +22,10 @@ if [ ! -e "$dir/ready" ]; then
 	as_root rm -rf "$dir"
 	mkdir -p "$dir"
 	cd "$dir"
-	as_root mmdebstrap --quiet --variant=apt --include="$packages" bookworm root >&2
+	refresh_package_lists
+	read -r image headers _ < <(apt-cache dumpavail | "$top/scripts/kernel/releases.sh" 6.1) ||
+		die "found no release of Linux 6.1 with both headers and an image"
+	as_root mmdebstrap --quiet --variant=apt --include="$image,$headers,$packages" bookworm root >&2
 	as_root install -m 755 "$top/scripts/emu/init.sh" root/usr/local/sbin/serve
 	as_root tee root/etc/systemd/system/serve.service >/dev/null <<-END
 		[Unit]

@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from emu.kernel import TOP
+from emu.kernel import TOP, cached_program
 from emu.sysfs import CTL, Controller
 from flash import Flash
 from lab import DISK, DISK_MULTIPATH, LARGE, SMALL
@@ -156,7 +156,7 @@ def test_top_and_metrics(lab, ctl):
     labels = f'{{pool="ssd0",controller="{UUID}",type="latency"}}'
     assert f"lpns_controller_commands_total{labels} {first.stat('commands')}\n" in metrics
     assert f"lpns_controller_latency_target_seconds{labels} 0.070000000\n" in metrics
-    promtool = subprocess.check_output([TOP / "scripts/promtool.sh"], text=True).strip()
+    promtool = cached_program("prometheus", "promtool")
     done = subprocess.run([promtool, "check", "metrics"], input=metrics,
                           capture_output=True, text=True)
     assert (done.returncode, done.stdout + done.stderr) == (0, "")
