@@ -12,7 +12,7 @@ lpns-y := $(addprefix drivers/lpns/, \
 	datapath.o meter.o gate.o scheduler.o isolation.o \
 	placement.o placement_sysfs.o volume_sysfs.o pacer.o \
 	$(addprefix vfio/, device.o region.o config.o irq.o memory.o unmap.o) \
-	$(addprefix nvme/, ctrl.o regs.o queue.o doorbell.o irq.o request.o io.o dptr.o ns.o \
+	$(addprefix nvme/, ctrl.o pause.o regs.o queue.o doorbell.o irq.o request.o io.o dptr.o ns.o \
 		admin.o identify.o features.o log.o event.o) \
 	$(addprefix qos/, detector.o binding.o bucket.o arbiter.o calculus.o feedback.o \
 		governor.o) \

@@ -2,19 +2,6 @@
 /* PRPs and SGLs, all the way to the SSD. */
 #include "harness.h"
 
-#define SGL		(1 << 6)
-#define DATA_BLOCK	0x00
-#define BIT_BUCKET	0x10
-#define SEGMENT		0x20
-#define LAST_SEGMENT	0x30
-
-struct descriptor {
-	__u64 addr;
-	__u32 bytes;
-	__u8 reserved[3];
-	__u8 type;
-};
-
 /* Put a known pattern at the start of @nsid, and a canary all over the buffer. */
 static void prepare(struct fixture *f, __u32 nsid, size_t bytes)
 {
@@ -110,8 +97,7 @@ static __u16 run_sgl(struct fixture *f, __u8 opcode, size_t bytes, struct descri
 {
 	struct sqe sqe = io_command(opcode, NS_PLAIN, 0, bytes / 512);
 
-	sqe.flags = SGL;
-	memcpy((void *)&sqe + offsetof(struct sqe, prp1), &first, sizeof(first));
+	set_sgl(&sqe, first);
 	return io(f, sqe);
 }
 

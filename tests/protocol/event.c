@@ -95,6 +95,65 @@ TEST(a_swapped_namespace_takes_no_io_until_the_guest_has_seen_it_go)
 	CHECK_EQ(io(f, transfer(f, nvme_cmd_write, NS_PLAIN, 0, 512)), NVME_SC_SUCCESS);
 }
 
+static void swap_namespace(struct fixture *f)
+{
+	sysfs_write(f, "remove_namespace", "1");
+	sysfs_write(f, "add_namespace", f->spare_device);
+}
+
+static void restart(struct fixture *f)
+{
+	ctrl_enable(&f->ctrl, 32);
+	start_io(f, NO_VECTOR);
+}
+
+static void check_write(struct fixture *f, __u16 status)
+{
+	CHECK_EQ(io(f, transfer(f, nvme_cmd_write, NS_PLAIN, 0, 512)), status);
+}
+
+/* After a reset Linux resumes its I/O first, and looks at the namespaces second. */
+static void check_old_disk_goes_first(struct fixture *f)
+{
+	check_write(f, NVME_SC_INVALID_FIELD);
+	CHECK_EQ(set_feature(f, NVME_FEAT_FID_ASYNC_EVENT, ENABLE_NOTICES), NVME_SC_SUCCESS);
+	CHECK_EQ(ctrl_namespace(&f->ctrl, NS_PLAIN).blocks, 0);
+	/* The driver is still taking the old disk down. */
+	check_write(f, NVME_SC_INVALID_FIELD);
+	check_notice(f, NS_PLAIN, true);
+	check_write(f, NVME_SC_SUCCESS);
+}
+
+TEST(a_swap_before_or_during_a_reset_does_not_go_unnoticed)
+{
+	swap_namespace(f);
+	ctrl_disable(&f->ctrl);
+	restart(f);
+	check_old_disk_goes_first(f);
+
+	ctrl_disable(&f->ctrl);
+	swap_namespace(f);
+	restart(f);
+	check_old_disk_goes_first(f);
+
+	/* This is what a guest's suspend to memory comes to. */
+	ctrl_shut_down(&f->ctrl);
+	swap_namespace(f);
+	vdev_reset(f->vdev);
+	restart(f);
+	check_old_disk_goes_first(f);
+}
+
+/* Firmware takes no notices, and so would never find a disk that it is not shown at once. */
+TEST(firmware_sees_a_swapped_namespace_after_a_machine_reset)
+{
+	swap_namespace(f);
+	vdev_reset(f->vdev);
+	restart(f);
+	CHECK(ctrl_namespace(&f->ctrl, NS_PLAIN).blocks);
+	check_write(f, NVME_SC_SUCCESS);
+}
+
 TEST(removing_a_namespace_waits_for_its_io)
 {
 	struct cqe cqe;

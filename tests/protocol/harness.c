@@ -80,6 +80,12 @@ struct sqe flush_command(__u32 nsid)
 	return SQE(.opcode = nvme_cmd_flush, .nsid = nsid);
 }
 
+void set_sgl(struct sqe *sqe, struct descriptor first)
+{
+	sqe->flags = SGL;
+	memcpy((void *)sqe + offsetof(struct sqe, prp1), &first, sizeof(first));
+}
+
 __u32 get_feature(struct fixture *f, __u32 cdw10, __u32 cdw11)
 {
 	struct sqe sqe = { .opcode = nvme_admin_get_features, .cdw10 = cdw10, .cdw11 = cdw11 };

@@ -34,6 +34,20 @@ enum {
 #define SPECIFIC(code)	(NVME_SCT_CMD_SPECIFIC << 8 | (code))
 #define MEDIA(code)	(NVME_SCT_MEDIA << 8 | (code))
 
+/* A command's flag for an SGL, and the types of descriptor. */
+#define SGL		(1 << 6)
+#define DATA_BLOCK	0x00
+#define BIT_BUCKET	0x10
+#define SEGMENT		0x20
+#define LAST_SEGMENT	0x30
+
+struct descriptor {
+	__u64 addr;
+	__u32 bytes;
+	__u8 reserved[3];
+	__u8 type;
+};
+
 #define ARRAY_SIZE(array)	(sizeof(array) / sizeof((array)[0]))
 
 /* An enabled controller, and the first I/O queue pair once start_io() has made it. */
@@ -77,6 +91,7 @@ __u16 io(struct fixture *f, struct sqe sqe);
 /* A command on the start of f->data. */
 struct sqe transfer(struct fixture *f, __u8 opcode, __u32 nsid, __u64 slba, size_t bytes);
 struct sqe flush_command(__u32 nsid);
+void set_sgl(struct sqe *sqe, struct descriptor first);
 
 __u32 get_feature(struct fixture *f, __u32 cdw10, __u32 cdw11);
 __u16 set_feature(struct fixture *f, __u32 cdw10, __u32 cdw11);

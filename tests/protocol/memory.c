@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Guest memory that is pinned, unmapped, read-only or not there. */
+#include <fcntl.h>
 #include <pthread.h>
 #include <stdio.h>
 #include <sys/sysinfo.h>
@@ -158,6 +159,59 @@ TEST(pinning_stops_at_the_limit)
 	page = alias(f, 0);
 	dma_unmap(f->vdev, &page);
 	CHECK_EQ(read_to(f, alias(f, taken).iova), NVME_SC_SUCCESS);
+}
+
+/*
+ * test_protocol.py has aimed failslab at VFIO's record of a pinned page. Other allocations of
+ * that size can take a failure first, so this tries until the pinning has had one.
+ */
+static void check_pinning_waits(struct fixture *f, __u16 (*use)(struct fixture *f, __u64 iova))
+{
+	int times = open("/sys/kernel/debug/failslab/times", O_WRONLY);
+
+	CHECK(times >= 0);
+	for (int attempt = 0; attempt < 10; attempt++) {
+		struct dma chunk = dma_alloc(f->vdev, CHUNK_BYTES);
+		__u64 calls = sysfs_read(f, "stats/pin_calls");
+
+		CHECK_EQ(write(times, "3", 1), 1);
+		CHECK_EQ(use(f, chunk.iova), NVME_SC_SUCCESS);
+		CHECK_EQ(write(times, "0", 1), 1);
+		if (sysfs_read(f, "stats/pin_calls") > calls + 1)
+			return;
+	}
+	CHECK(!"pinning ever failed");
+}
+
+static __u16 identify_to(struct fixture *f, __u64 iova)
+{
+	return ADMIN(f, .opcode = nvme_admin_identify, .prp1 = iova,
+		     .cdw10 = NVME_IDENTIFY_CNS_CTRL);
+}
+
+static __u16 create_queue_at(struct fixture *f, __u64 iova)
+{
+	return ADMIN(f, .opcode = nvme_admin_create_cq, .prp1 = iova, .cdw10 = 15 << 16 | 2,
+		     .cdw11 = 1) ?:
+	       ADMIN(f, .opcode = nvme_admin_delete_cq, .cdw10 = 2);
+}
+
+static __u16 enable_at(struct fixture *f, __u64 iova)
+{
+	ctrl_disable(&f->ctrl);
+	bar_write64(f->vdev, NVME_REG_ACQ, iova);
+	bar_write(f->vdev, NVME_REG_CC, CC_ENABLE);
+	ctrl_wait_status(&f->ctrl, CSTS_READY, CSTS_READY);
+	return NVME_SC_SUCCESS;
+}
+
+TEST(a_shortage_of_memory_only_delays_pinning)
+{
+	start_io(f, NO_VECTOR);
+	check_pinning_waits(f, read_to);
+	check_pinning_waits(f, identify_to);
+	check_pinning_waits(f, create_queue_at);
+	check_pinning_waits(f, enable_at);
 }
 
 static bool remapping;

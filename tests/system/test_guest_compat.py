@@ -67,6 +67,22 @@ def test_verified_data_survives_a_reboot_and_a_kexec_under_load(lab):
         guest.run(fio(DISK, f"{PATTERN} --verify_only"))
 
 
+def test_memory_that_is_reused_between_two_drivers_stays_as_it_is(lab):
+    """ramfs takes its pages from the same lists as the driver's queues came from."""
+    guest = ready_guest(lab)
+    guest.run(fio(DISK, PATTERN))
+    sums = guest.run(f"""
+        address=$(basename $(readlink {PCI})); cd /sys/bus/pci/drivers/nvme
+        yes | head -c 8M >/run/pattern; mkdir /run/ram; mount -t ramfs none /run/ram
+        echo $address >unbind
+        cp /run/pattern /run/ram/reused
+        echo $address >bind
+        until [ -b {DISK} ]; do sleep 0.2; done
+        md5sum </run/pattern; md5sum </run/ram/reused""").splitlines()
+    assert sums[0] == sums[1]
+    guest.run(fio(DISK, f"{PATTERN} --verify_only"))
+
+
 def test_the_ssd_stalls_past_the_guests_timeout(lab):
     guest = lab.guest(lab.pool.create("latency", LARGE[0]), kernel_args="nvme_core.io_timeout=2")
     guest.load_nvme()

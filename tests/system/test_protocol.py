@@ -11,6 +11,7 @@ from lab import DISK_4K, DISK_FAULTY, DISK_SLOW, LARGE, SMALL
 PROGRAM = TOP / "build/lpns-protocol"
 NAMES = subprocess.run([PROGRAM, "--list"], check=True, capture_output=True, text=True).stdout
 PIN_LIMIT = "pinning_stops_at_the_limit"
+SHORTAGE = "a_shortage_of_memory_only_delays_pinning"
 
 
 def run(lab, name):
@@ -19,7 +20,7 @@ def run(lab, name):
     lab.host.run(f"{PROGRAM} {name} {controller.uuid} {SMALL[1]}", 300)
 
 
-@pytest.mark.parametrize("name", [name for name in NAMES.split() if name != PIN_LIMIT])
+@pytest.mark.parametrize("name", sorted({*NAMES.split()} - {PIN_LIMIT, SHORTAGE}))
 def test_protocol(lab, name):
     if name.startswith("media_errors"):
         lab.expect(lab.host.kernel_name(DISK_FAULTY))
@@ -40,3 +41,17 @@ def test_pinning_stops_at_the_limit_that_is_set(lab):
 @pytest.mark.kernels("6.1")
 def test_pinning_stops_at_the_hosts_memory(lab):
     assert "max_pinned_mib" in reach_the_pin_limit(lab)
+
+
+@pytest.mark.kernels("debug")
+def test_a_shortage_of_memory_is_not_taken_for_the_memlock_limit(lab):
+    def aim_failslab(on):
+        return f"""
+            cd /sys/kernel/debug/failslab
+            echo 0 >times; echo 0 >verbose; echo N >ignore-gfp-wait
+            echo {on} >cache-filter; echo {on} >/sys/kernel/slab/kmalloc-64/failslab
+            echo {100 * on} >probability"""
+
+    lab.host.run(aim_failslab(1))
+    lab.after_unload.append(aim_failslab(0))
+    run(lab, SHORTAGE)

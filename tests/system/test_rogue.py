@@ -32,6 +32,7 @@ def test_malformed_operations(lab, kernel):
     report = json.loads(lab.host.run(f"{ROGUE} {rogue.uuid} 1 {OPERATIONS}", seconds))
     print(f"\n{report}; {rogue.stat('commands')} more were valid")
     assert report["commands"] > OPERATIONS / 2 and rogue.stat("written_bytes") > 0
+    assert report["checks"] > OPERATIONS / 100
     assert lab.stop(job)["verified"] > 0 and rogue.stat("pinned_pages") == 0
 
     assert [bystander.load(f"{whole} --nsid {nsid}")["verified"] for nsid in (1, 2)] == [16, 16]

@@ -51,9 +51,16 @@ static u16 check_new_queue(const struct lpns_nvme *ctrl, const unsigned long *li
 
 static u16 mapping_status(int err)
 {
-	if (!err)
+	switch (err) {
+	case 0:
 		return NVME_SC_SUCCESS;
-	return err == -ENOMEM ? NVME_SC_INTERNAL : NVME_SC_INVALID_FIELD;
+	case -ENOMEM:
+		return LPNS_SC_NO_MEMORY;
+	case -EDQUOT:
+		return NVME_SC_INTERNAL;
+	default:
+		return NVME_SC_INVALID_FIELD;
+	}
 }
 
 static u16 create_cq(struct lpns_nvme *ctrl)
@@ -196,11 +203,18 @@ static bool step(struct lpns_nvme *ctrl)
 		return true;
 	}
 
-	if (!lpns_cq_room(ctrl, sq->cq) || !lpns_sq_backlog(ctrl, sq))
-		return false;
-	lpns_sq_pop(sq, &admin->cmd);
-	sq->cq->reserved++;
+	if (!admin->postponed) {
+		if (!lpns_cq_room(ctrl, sq->cq) || !lpns_sq_backlog(ctrl, sq))
+			return false;
+		lpns_sq_pop(sq, &admin->cmd);
+		sq->cq->reserved++;
+	}
 	status = execute(ctrl);
+	admin->postponed = status == LPNS_SC_NO_MEMORY;
+	if (admin->postponed) {
+		ctrl->short_of_memory = true;
+		return false;
+	}
 	if (status != LPNS_SC_DEFERRED)
 		answer(ctrl, status);
 	else if (!admin->deleting)

@@ -25,6 +25,7 @@
  * @cmd: our copy of it
  * @result: dword 0 of its completion
  * @deleting: a Delete I/O Submission Queue waits for this queue to drain
+ * @postponed: the host was short of memory, so @cmd is to be run again
  * @page: zeroed for each command, to build a reply in
  * @vecs: for the guest's buffer
  */
@@ -32,6 +33,7 @@ struct lpns_admin {
 	struct nvme_command cmd;
 	u32 result;
 	struct lpns_sq *deleting;
+	bool postponed;
 	u8 page[LPNS_PAGE_BYTES] __aligned(8);
 	struct bio_vec vecs[LPNS_MAX_XFER_BYTES / LPNS_PAGE_BYTES + 1];
 };

@@ -20,7 +20,9 @@ struct page;
 /**
  * struct lpns_bus_ops - a transport
  * @page: the page that holds @addr, valid until lpns_nvme_revoke() covers it.
- *	An ERR_PTR otherwise: -EWOULDBLOCK if it takes LPNS_DMA_MAY_SLEEP to tell.
+ *	An ERR_PTR otherwise: -EWOULDBLOCK if it takes LPNS_DMA_MAY_SLEEP to tell,
+ *	-ENOMEM if the host is short of memory and a later call may succeed, and
+ *	-EDQUOT if the guest may pin no more.
  * @interrupt: raise a vector
  * @wake_service: have lpns_nvme_service() called soon
  * @wake_poller: have lpns_nvme_fetch() called soon

@@ -19,10 +19,12 @@
 
 /*
  * QEMU unmaps RAM and maps it again whenever the memory layout changes, as when
- * firmware write-protects itself. Wait this long for a ring to come back.
+ * firmware write-protects itself. Try this often to find a ring again.
  */
-#define REMAP_INTERVAL_MS	10
-#define REMAP_TRIES		200
+#define REMAP_TRIES	200
+
+/* Between two of those tries, and between tries while the host is short of memory. */
+#define RETRY_MS	10
 
 struct lpns_nvme *lpns_nvme_create(struct lpns_bus *bus, const guid_t *uuid)
 {
@@ -71,14 +73,22 @@ void lpns_begin_reset(struct lpns_nvme *ctrl)
 	lpns_requests_cancel(ctrl, NULL);
 }
 
+/* Commands that have not reached the SSD are aborted, so that no rate limit can hold this up. */
+void lpns_begin_shutdown(struct lpns_nvme *ctrl)
+{
+	ctrl->shutdown = LPNS_SHUTDOWN_DRAINING;
+	lpns_requests_cancel(ctrl, NULL);
+}
+
 static void finish_reset(struct lpns_nvme *ctrl)
 {
 	lpns_queues_forget(ctrl);
 	lpns_features_reset(ctrl);
 	memset(&ctrl->events, 0, sizeof(ctrl->events));
 	ctrl->admin.deleting = NULL;
+	ctrl->admin.postponed = false;
 	ctrl->ns.changed = 0;
-	ctrl->ns.unseen_removal = 0;
+	WRITE_ONCE(ctrl->pause.active, false);
 	ctrl->regs.ready = false;
 	ctrl->state = LPNS_DISABLED;
 }
@@ -115,6 +125,7 @@ int lpns_nvme_power_on(struct lpns_nvme *ctrl, unsigned int io_queues)
 void lpns_nvme_power_off(struct lpns_nvme *ctrl)
 {
 	lpns_nvme_reset(ctrl);
+	lpns_ns_forget_guest(ctrl);
 	lpns_health_power_off(&ctrl->health);
 	lpns_requests_free(&ctrl->reqs);
 }
@@ -135,32 +146,9 @@ static void resume(struct lpns_nvme *ctrl)
 	ctrl->bus->ops->wake_poller(ctrl->bus);
 }
 
-void lpns_nvme_set_bus_master(struct lpns_nvme *ctrl, bool enabled)
-{
-	if (ctrl->bus_master == enabled)
-		return;
-	ctrl->bus_master = enabled;
-	resume(ctrl);
-}
-
 void lpns_nvme_set_write_cache(struct lpns_nvme *ctrl, bool present)
 {
 	ctrl->write_cache = present;
-}
-
-/* Returns whether any I/O is still out with memory in the range. */
-static bool recall_overlapping(struct lpns_nvme *ctrl, u64 first, u64 last)
-{
-	struct lpns_request *req;
-	bool found = false;
-
-	for_each_request(req, &ctrl->reqs) {
-		if (req->out && req->buf.nr && req->buf.first <= last && req->buf.last >= first) {
-			lpns_request_recall(ctrl, req);
-			found = true;
-		}
-	}
-	return found;
 }
 
 /*
@@ -172,7 +160,7 @@ void lpns_nvme_revoke(struct lpns_nvme *ctrl, u64 first, u64 last)
 	lockdep_assert_held(&ctrl->lock);
 
 	ctrl->revoking++;
-	while (recall_overlapping(ctrl, first, last))
+	while (lpns_requests_recall_range(ctrl, first, last))
 		lpns_wait_for_returns(ctrl);
 	ctrl->revoking--;
 
@@ -197,15 +185,25 @@ static int create_admin_queues(struct lpns_nvme *ctrl)
 
 static void enable(struct lpns_nvme *ctrl)
 {
-	ctrl->regs.ready = !create_admin_queues(ctrl);
-	ctrl->state = ctrl->regs.ready ? LPNS_READY : LPNS_FAILED;
+	int err = create_admin_queues(ctrl);
+
+	if (err == -ENOMEM) {
+		lpns_queues_forget(ctrl);
+		ctrl->short_of_memory = true;
+		return;
+	}
+	ctrl->regs.ready = !err;
+	ctrl->state = err ? LPNS_FAILED : LPNS_READY;
+	ctrl->pause.guest_waits = false;
+	WRITE_ONCE(ctrl->pause.rung, false);
+	WRITE_ONCE(ctrl->pause.active, !ctrl->bus_master);
+	ctrl->ns.known = true;
 	ctrl->health.dirty = true;
 }
 
 static void advance_shutdown(struct lpns_nvme *ctrl)
 {
 	if (ctrl->shutdown == LPNS_SHUTDOWN_DRAINING) {
-		lpns_requests_drop_stalled(ctrl, NULL);
 		if (ctrl->reqs.busy)
 			return;
 		ctrl->shutdown = LPNS_SHUTDOWN_FLUSHING;
@@ -214,27 +212,43 @@ static void advance_shutdown(struct lpns_nvme *ctrl)
 	if (ctrl->shutdown == LPNS_SHUTDOWN_FLUSHING && !ctrl->reqs.busy) {
 		ctrl->shutdown = LPNS_SHUTDOWN_DONE;
 		ctrl->health.dirty = false;
+		/* The guest now frees its queues, and need not reset the controller first. */
+		if (ctrl->state == LPNS_READY)
+			ctrl->state = LPNS_HALTED;
 	}
+}
+
+/* Returns false if the rings are still away, and worth another try. */
+static bool find_lost_rings(struct lpns_nvme *ctrl)
+{
+	int err = lpns_queues_remap(ctrl);
+
+	if (err == -ENOMEM || (err && ++ctrl->remap_tries < REMAP_TRIES))
+		return false;
+	if (err)
+		lpns_nvme_fail(ctrl);
+	return true;
 }
 
 unsigned int lpns_nvme_service(struct lpns_nvme *ctrl)
 {
+	unsigned int pause_ms;
+
 	lockdep_assert_held(&ctrl->lock);
 
+	ctrl->short_of_memory = false;
 	if (ctrl->state == LPNS_RESETTING && !ctrl->reqs.busy)
 		finish_reset(ctrl);
-	if (ctrl->state == LPNS_DISABLED && ctrl->regs.cc & NVME_CC_ENABLE)
+	if (ctrl->state == LPNS_DISABLED && ctrl->regs.cc & NVME_CC_ENABLE &&
+	    ctrl->shutdown != LPNS_SHUTDOWN_DONE)
 		enable(ctrl);
+	if (ctrl->state == LPNS_READY && ctrl->queues.lost && !find_lost_rings(ctrl))
+		return RETRY_MS;
 
-	if (ctrl->state == LPNS_READY && ctrl->queues.lost && lpns_queues_remap(ctrl)) {
-		if (++ctrl->remap_tries < REMAP_TRIES)
-			return REMAP_INTERVAL_MS;
-		lpns_nvme_fail(ctrl);
-	}
-
+	pause_ms = lpns_pause_service(ctrl);
 	lpns_requests_service(ctrl);
 	advance_shutdown(ctrl);
 	if (lpns_can_dma(ctrl))
 		lpns_admin_service(ctrl);
-	return 0;
+	return ctrl->short_of_memory ? RETRY_MS : pause_ms;
 }

@@ -15,6 +15,7 @@ enum lpns_state {
 	LPNS_DISABLED,
 	LPNS_READY,
 	LPNS_FAILED,	/* CSTS.CFS; only a reset leaves it */
+	LPNS_HALTED,	/* a shutdown has finished; only a reset leaves it */
 	LPNS_RESETTING,	/* until the SSD has given back the last I/O */
 };
 
@@ -50,15 +51,35 @@ struct lpns_irqs {
 };
 
 /**
- * struct lpns_namespaces - by NSID - 1
+ * struct lpns_namespaces - by NSID - 1; ns.c explains the last four members
  * @slots: empty where there is no backing
  * @changed: for the Changed Namespace List
  * @unseen_removal: removed, and the guest has not yet found it inactive
+ * @unidentified: removed, and the guest has not yet identified a successor
+ * @removed_before_boot: those of @unseen_removal that are older than the last machine reset
+ * @known: the guest has enabled the controller, and so may remember its namespaces
  */
 struct lpns_namespaces {
 	struct lpns_ns_info slots[LPNS_MAX_NAMESPACES];
 	unsigned long changed;
 	unsigned long unseen_removal;
+	unsigned long unidentified;
+	unsigned long removed_before_boot;
+	bool known;
+};
+
+/**
+ * struct lpns_pause - a controller that was enabled while bus mastering was off; see pause.c
+ * @active: it may not touch the guest's memory; a vCPU reads this without the lock
+ * @rung: a submission queue's doorbell has trapped; a vCPU sets this without the lock
+ * @guest_waits: the guest has commands outstanding
+ * @grace_end_ns: when those go on even without a doorbell
+ */
+struct lpns_pause {
+	bool active;
+	bool rung;
+	bool guest_waits;
+	u64 grace_end_ns;
 };
 
 struct lpns_nvme {
@@ -71,6 +92,8 @@ struct lpns_nvme {
 	enum lpns_state state;
 	enum lpns_shutdown shutdown;
 	bool bus_master;
+	struct lpns_pause pause;
+	bool short_of_memory;		/* the service worker has to try something again */
 	bool pin_wanted;		/* the stalled request needs the service worker */
 	unsigned int revoking;		/* callers in lpns_nvme_revoke() */
 	unsigned int remap_tries;
@@ -92,7 +115,7 @@ struct lpns_nvme {
 
 static inline bool lpns_can_dma(const struct lpns_nvme *ctrl)
 {
-	return ctrl->state == LPNS_READY && ctrl->bus_master && !ctrl->queues.lost;
+	return ctrl->state == LPNS_READY && !ctrl->pause.active && !ctrl->queues.lost;
 }
 
 /* Whether the service worker is waiting for requests to finish. */
@@ -106,17 +129,29 @@ static inline unsigned int lpns_arbitration_burst(const struct lpns_nvme *ctrl)
 	return 1U << (ctrl->features.arbitration & LPNS_ARBITRATION_BURST);
 }
 
-/* NULL if @nsid is invalid or inactive. */
-static inline const struct lpns_ns_info *lpns_active_ns(const struct lpns_nvme *ctrl, u32 nsid)
+static inline const struct lpns_ns_info *lpns_ns_unless(const struct lpns_nvme *ctrl, u32 nsid,
+							unsigned long hidden_slots)
 {
 	u32 slot = nsid - 1;
 
 	if (slot >= LPNS_MAX_NAMESPACES)
 		return NULL;
 	slot = array_index_nospec(slot, LPNS_MAX_NAMESPACES);
-	if (!ctrl->ns.slots[slot].backing || ctrl->ns.unseen_removal & BIT(slot))
+	if (!ctrl->ns.slots[slot].backing || hidden_slots & BIT(slot))
 		return NULL;
 	return &ctrl->ns.slots[slot];
+}
+
+/* The namespace as admin commands see it, or NULL if @nsid is invalid or inactive. */
+static inline const struct lpns_ns_info *lpns_active_ns(const struct lpns_nvme *ctrl, u32 nsid)
+{
+	return lpns_ns_unless(ctrl, nsid, ctrl->ns.unseen_removal);
+}
+
+/* The same for I/O commands, which must not be meant for an earlier namespace with that NSID. */
+static inline const struct lpns_ns_info *lpns_io_ns(const struct lpns_nvme *ctrl, u32 nsid)
+{
+	return lpns_ns_unless(ctrl, nsid, ctrl->ns.unidentified);
 }
 
 static inline void lpns_irq_count(struct lpns_nvme *ctrl, u16 vector, bool urgent)
@@ -129,13 +164,20 @@ static inline void lpns_irq_count(struct lpns_nvme *ctrl, u16 vector, bool urgen
 
 /* ctrl.c */
 void lpns_begin_reset(struct lpns_nvme *ctrl);
+void lpns_begin_shutdown(struct lpns_nvme *ctrl);
 void lpns_wait_for_returns(struct lpns_nvme *ctrl);
+
+/* pause.c */
+unsigned int lpns_pause_service(struct lpns_nvme *ctrl);
 
 /* irq.c */
 bool lpns_irq_delayed(const struct lpns_nvme *ctrl);
 void lpns_irq_unmask(struct lpns_nvme *ctrl, u32 vectors);
 
 /* ns.c */
-void lpns_ns_seen_inactive(struct lpns_nvme *ctrl, unsigned long slots);
+void lpns_ns_forget_guest(struct lpns_nvme *ctrl);
+void lpns_ns_before_identify(struct lpns_nvme *ctrl);
+void lpns_ns_listed(struct lpns_nvme *ctrl, unsigned long slots);
+void lpns_ns_identified(struct lpns_nvme *ctrl, u32 nsid);
 
 #endif /* LPNS_NVME_CTRL_H */

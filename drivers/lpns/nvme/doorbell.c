@@ -90,9 +90,11 @@ void lpns_doorbell_trap(struct lpns_nvme *ctrl, u32 index, u32 value)
 
 	/* Pairs with the barrier in lpns_sq_pop(). */
 	smp_store_release(&queues->trapped[array_index_nospec(index, 2 * LPNS_MAX_QUEUES)], value);
+	if (live == queues->live_sqs)
+		WRITE_ONCE(ctrl->pause.rung, true);
 	if (id)
 		ctrl->bus->ops->wake_poller(ctrl->bus);
-	else
+	if (!id || READ_ONCE(ctrl->pause.active))
 		ctrl->bus->ops->wake_service(ctrl->bus);
 }
 
@@ -168,4 +170,24 @@ void lpns_doorbells_arm_admin(struct lpns_nvme *ctrl)
 	set_event(queues, &queues->sqs[0].tail, true);
 	set_event(queues, &queues->cqs[0].head, true);
 	virt_mb();	/* as in lpns_doorbells_arm_io() */
+}
+
+static bool any_backlog(struct lpns_nvme *ctrl)
+{
+	bool found = false;
+	unsigned int id;
+
+	for_each_set_bit(id, ctrl->queues.live_sqs, LPNS_MAX_QUEUES)
+		found |= lpns_sq_backlog(ctrl, &ctrl->queues.sqs[id]) != 0;
+	return found;
+}
+
+/* Make the next command trap on any queue. Returns whether commands are waiting already. */
+bool lpns_doorbells_arm_all(struct lpns_nvme *ctrl)
+{
+	/* An event index is armed only if it equals the doorbell, so catch up with those first. */
+	any_backlog(ctrl);
+	lpns_doorbells_arm_io(ctrl, true);
+	lpns_doorbells_arm_admin(ctrl);
+	return any_backlog(ctrl);
 }

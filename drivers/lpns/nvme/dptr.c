@@ -20,7 +20,14 @@ static u32 bytes_in_page(u64 addr, u32 bytes)
 
 static u16 page_status(const struct page *page)
 {
-	return PTR_ERR(page) == -EWOULDBLOCK ? LPNS_SC_NOT_PINNED : NVME_SC_DATA_XFER_ERROR;
+	switch (PTR_ERR(page)) {
+	case -EWOULDBLOCK:
+		return LPNS_SC_NOT_PINNED;
+	case -ENOMEM:
+		return LPNS_SC_NO_MEMORY;
+	default:
+		return NVME_SC_DATA_XFER_ERROR;
+	}
 }
 
 /* Lists are only read, whichever way the data goes. */

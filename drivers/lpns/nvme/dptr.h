@@ -10,6 +10,8 @@
 
 /* Not an NVMe status: try the command again with LPNS_DMA_MAY_SLEEP. */
 #define LPNS_SC_NOT_PINNED	0xffff
+/* Not an NVMe status either: the host is short of memory, so try the command again later. */
+#define LPNS_SC_NO_MEMORY	0xfffc
 
 /* Descriptors of any type in one SGL. This is also what ends a looping list. */
 #define LPNS_MAX_SGL_DESCS	512

@@ -83,10 +83,8 @@ static u16 identify_namespace(struct lpns_nvme *ctrl, u32 nsid, struct nvme_id_n
 
 	if (!lpns_nsid_valid(nsid))
 		return NVME_SC_INVALID_NS;
-	if (!ns) {
-		lpns_ns_seen_inactive(ctrl, BIT(nsid - 1));
+	if (!ns)
 		return NVME_SC_SUCCESS;
-	}
 
 	id->nsze = cpu_to_le64(ns->blocks);
 	id->ncap = id->nsze;
@@ -111,12 +109,9 @@ static u16 list_namespaces(struct lpns_nvme *ctrl, u32 after, __le32 *list)
 
 	if (after >= NVME_NSID_ALL - 1)
 		return NVME_SC_INVALID_NS;
-	for (nsid = after + 1; nsid <= LPNS_MAX_NAMESPACES; nsid++) {
+	for (nsid = after + 1; nsid <= LPNS_MAX_NAMESPACES; nsid++)
 		if (lpns_active_ns(ctrl, nsid))
 			*list++ = cpu_to_le32(nsid);
-		else
-			lpns_ns_seen_inactive(ctrl, BIT(nsid - 1));
-	}
 	return NVME_SC_SUCCESS;
 }
 
@@ -161,6 +156,20 @@ static u16 build(struct lpns_nvme *ctrl, const struct nvme_identify *cmd, void *
 
 u16 lpns_identify(struct lpns_nvme *ctrl)
 {
-	return build(ctrl, &ctrl->admin.cmd.identify, ctrl->admin.page) ?:
-	       lpns_admin_reply(ctrl, 0, NVME_IDENTIFY_DATA_SIZE, NVME_IDENTIFY_DATA_SIZE);
+	const struct nvme_identify *cmd = &ctrl->admin.cmd.identify;
+	u32 nsid = le32_to_cpu(cmd->nsid);
+	u16 status;
+
+	if (cmd->cns == NVME_ID_CNS_NS || cmd->cns == NVME_ID_CNS_NS_ACTIVE_LIST)
+		lpns_ns_before_identify(ctrl);
+	status = build(ctrl, cmd, ctrl->admin.page) ?:
+		 lpns_admin_reply(ctrl, 0, NVME_IDENTIFY_DATA_SIZE, NVME_IDENTIFY_DATA_SIZE);
+	if (status)
+		return status;
+
+	if (cmd->cns == NVME_ID_CNS_NS)
+		lpns_ns_identified(ctrl, nsid);
+	else if (cmd->cns == NVME_ID_CNS_NS_ACTIVE_LIST && nsid < LPNS_MAX_NAMESPACES)
+		lpns_ns_listed(ctrl, ~0UL << nsid);
+	return NVME_SC_SUCCESS;
 }

@@ -128,7 +128,7 @@ __flatten u16 lpns_io_parse(struct lpns_nvme *ctrl, struct lpns_request *req,
 			    unsigned int may_sleep)
 {
 	const struct nvme_common_command *cmd = &req->cmd.common;
-	const struct lpns_ns_info *ns = lpns_active_ns(ctrl, le32_to_cpu(cmd->nsid));
+	const struct lpns_ns_info *ns = lpns_io_ns(ctrl, le32_to_cpu(cmd->nsid));
 	struct lpns_io *io = &req->io;
 
 	if (!lpns_io_effects(cmd->opcode))
@@ -180,6 +180,8 @@ u16 lpns_io_status(const struct lpns_io *io)
 	case -ENODATA:	/* BLK_STS_MEDIUM */
 	case -EILSEQ:	/* BLK_STS_PROTECTION */
 		return (reading ? NVME_SC_READ_ERROR : NVME_SC_WRITE_FAULT) | NVME_STATUS_DNR;
+	case -EROFS:
+		return NVME_SC_NS_WRITE_PROTECTED | NVME_STATUS_DNR;
 	case -ENOSPC:
 		return NVME_SC_CAP_EXCEEDED | NVME_STATUS_DNR;
 	case -ETIMEDOUT:

@@ -2,10 +2,15 @@
 /*
  * Namespaces coming, going and changing size under a guest.
  *
- * A namespace's identifiers follow from its NSID, so a guest could not tell a
- * quick swap of the backing device from no change at all, and would write its
- * cached data to the wrong disk. A reused NSID therefore stays inactive until
- * the guest has seen it so.
+ * A namespace's identifiers follow from its NSID, because guests name their disks by them. So a
+ * guest could not tell a swap of the backing device from no change at all, and would write its
+ * cached data to the wrong disk. A reused NSID therefore comes back in two steps:
+ *
+ *  1. It stays inactive until an Identify has shown the guest that it is.
+ *  2. It takes no I/O until the guest has identified the new namespace, which a driver does only
+ *     after it has taken the old disk down.
+ *
+ * No reset shortens this, since a guest keeps its cache across resets and across a suspend.
  */
 #include "ctrl.h"
 
@@ -56,15 +61,44 @@ void lpns_nvme_remove_ns(struct lpns_nvme *ctrl, u32 nsid)
 	lockdep_assert_held(&ctrl->lock);
 
 	ctrl->ns.slots[nsid - 1] = (struct lpns_ns_info){};
-	if (ctrl->state == LPNS_READY)
+	if (ctrl->ns.known) {
 		__set_bit(nsid - 1, &ctrl->ns.unseen_removal);
+		__set_bit(nsid - 1, &ctrl->ns.unidentified);
+		__clear_bit(nsid - 1, &ctrl->ns.removed_before_boot);
+	}
 	announce(ctrl, nsid - 1);
 	while (recall_from(ctrl, backing))
 		lpns_wait_for_returns(ctrl);
 }
 
-/* An Identify has told the guest about @slots. */
-void lpns_ns_seen_inactive(struct lpns_nvme *ctrl, unsigned long slots)
+/* The controller's next user knows nothing of the namespaces that it had. */
+void lpns_ns_forget_guest(struct lpns_nvme *ctrl)
+{
+	ctrl->ns.unseen_removal = 0;
+	ctrl->ns.unidentified = 0;
+	ctrl->ns.known = false;
+}
+
+/* The whole virtual machine has been reset, for a reboot or to resume from a suspend. */
+void lpns_nvme_note_machine_reset(struct lpns_nvme *ctrl)
+{
+	lockdep_assert_held(&ctrl->lock);
+
+	ctrl->ns.removed_before_boot = ctrl->ns.unseen_removal;
+}
+
+/*
+ * Firmware looks for its boot disk once and asks for no notices, so the first step would hide
+ * the disk for good. It has no cache from before the machine's reset, and can do without.
+ */
+void lpns_ns_before_identify(struct lpns_nvme *ctrl)
+{
+	if (!(ctrl->features.events & NVME_AEN_CFG_NS_ATTR))
+		ctrl->ns.unseen_removal &= ~ctrl->ns.removed_before_boot;
+}
+
+/* An Identify has told the guest which of @slots are active. */
+void lpns_ns_listed(struct lpns_nvme *ctrl, unsigned long slots)
 {
 	unsigned int slot;
 
@@ -73,4 +107,13 @@ void lpns_ns_seen_inactive(struct lpns_nvme *ctrl, unsigned long slots)
 	for_each_set_bit(slot, &slots, LPNS_MAX_NAMESPACES)
 		if (ctrl->ns.slots[slot].backing)
 			announce(ctrl, slot);
+}
+
+/* The guest has got the Identify Namespace data of @nsid. */
+void lpns_ns_identified(struct lpns_nvme *ctrl, u32 nsid)
+{
+	if (lpns_active_ns(ctrl, nsid))
+		__clear_bit(nsid - 1, &ctrl->ns.unidentified);
+	else
+		lpns_ns_listed(ctrl, BIT(nsid - 1));
 }

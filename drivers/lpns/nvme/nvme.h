@@ -49,7 +49,8 @@ void lpns_nvme_power_off(struct lpns_nvme *ctrl);			/* waits */
 void lpns_nvme_reset(struct lpns_nvme *ctrl);				/* waits */
 void lpns_nvme_revoke(struct lpns_nvme *ctrl, u64 first, u64 last);	/* waits */
 void lpns_nvme_fail(struct lpns_nvme *ctrl);
-void lpns_nvme_set_bus_master(struct lpns_nvme *ctrl, bool enabled);
+void lpns_nvme_note_machine_reset(struct lpns_nvme *ctrl);
+void lpns_nvme_set_bus_master(struct lpns_nvme *ctrl, bool enabled);	/* waits */
 void lpns_nvme_set_write_cache(struct lpns_nvme *ctrl, bool present);
 void lpns_nvme_add_ns(struct lpns_nvme *ctrl, u32 nsid, const struct lpns_ns_info *info);
 void lpns_nvme_resize_ns(struct lpns_nvme *ctrl, u32 nsid, u64 blocks);

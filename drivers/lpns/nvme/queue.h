@@ -111,5 +111,6 @@ void lpns_doorbell_trap(struct lpns_nvme *ctrl, u32 index, u32 value);
 int lpns_doorbells_shadow(struct lpns_nvme *ctrl, u64 shadow, u64 event_idx);
 void lpns_doorbells_arm_io(struct lpns_nvme *ctrl, bool trap);
 void lpns_doorbells_arm_admin(struct lpns_nvme *ctrl);
+bool lpns_doorbells_arm_all(struct lpns_nvme *ctrl);
 
 #endif /* LPNS_NVME_QUEUE_H */

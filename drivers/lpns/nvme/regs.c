@@ -77,7 +77,7 @@ static void write_cc(struct lpns_nvme *ctrl, u32 cc)
 	if (cc & ~old & NVME_CC_ENABLE)
 		ctrl->shutdown = LPNS_SHUTDOWN_NONE;
 	if (cc & NVME_CC_SHN_MASK && !(old & NVME_CC_SHN_MASK) && !ctrl->shutdown)
-		ctrl->shutdown = LPNS_SHUTDOWN_DRAINING;
+		lpns_begin_shutdown(ctrl);
 	ctrl->bus->ops->wake_service(ctrl->bus);
 }
 

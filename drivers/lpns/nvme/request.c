@@ -89,7 +89,7 @@ static void put_request(struct lpns_requests *reqs, struct lpns_request *req)
 
 static __always_inline void answer(struct lpns_nvme *ctrl, struct lpns_request *req, u16 status)
 {
-	if (req->sq && ctrl->state == LPNS_READY) {
+	if (req->sq && lpns_can_dma(ctrl)) {
 		if (likely(!status))
 			lpns_health_count(&ctrl->health, &req->io);
 		else
@@ -99,12 +99,16 @@ static __always_inline void answer(struct lpns_nvme *ctrl, struct lpns_request *
 	put_request(&ctrl->reqs, req);
 }
 
-/* Once the controller has left LPNS_READY, these are dropped without a word to the guest. */
+/*
+ * While the guest's memory is out of reach, finished requests wait for it to come back. If the
+ * controller is being reset or shut down it never will, and they are dropped without a word.
+ */
 static bool answer_finished(struct lpns_nvme *ctrl)
 {
 	struct lpns_request *req, *next;
 
-	if (list_empty(&ctrl->reqs.finished) || (ctrl->state == LPNS_READY && !lpns_can_dma(ctrl)))
+	if (list_empty(&ctrl->reqs.finished) ||
+	    (!lpns_can_dma(ctrl) && ctrl->state == LPNS_READY && !ctrl->shutdown))
 		return false;
 
 	list_for_each_entry_safe(req, next, &ctrl->reqs.finished, io.node)
@@ -123,7 +127,7 @@ void lpns_nvme_complete(struct lpns_nvme *ctrl, struct list_head *ios)
 
 	list_for_each_entry_safe(req, next, ios, io.node) {
 		req->out = false;
-		if (unlikely(req->again) && req->io.error == -ECANCELED && !ctrl->shutdown) {
+		if (unlikely(req->again) && req->io.error == -ECANCELED) {
 			req->again = false;
 			return_table(&ctrl->reqs, req);
 			list_move_tail(&req->io.node, &ctrl->reqs.stalled);
@@ -158,14 +162,19 @@ static __always_inline bool start(struct lpns_nvme *ctrl, struct lpns_request *r
 	case LPNS_SC_NOT_PINNED:
 		ctrl->pin_wanted = true;
 		ctrl->bus->ops->wake_service(ctrl->bus);
-		fallthrough;
+		break;
+	case LPNS_SC_NO_MEMORY:
+		ctrl->pin_wanted = true;
+		ctrl->short_of_memory = true;
+		break;
 	case LPNS_SC_NO_TABLE:
-		list_add(&req->io.node, &ctrl->reqs.stalled);
-		return false;
+		break;
 	default:
 		answer(ctrl, req, status | NVME_STATUS_DNR);
 		return true;
 	}
+	list_add(&req->io.node, &ctrl->reqs.stalled);
+	return false;
 }
 
 /* How many commands @sq could start now. */
@@ -311,8 +320,23 @@ void lpns_request_recall(struct lpns_nvme *ctrl, struct lpns_request *req)
 		cancel(ctrl, req, true);
 }
 
+/* Recall the I/O that uses memory from @first to @last. Returns whether any is still out. */
+bool lpns_requests_recall_range(struct lpns_nvme *ctrl, u64 first, u64 last)
+{
+	struct lpns_request *req;
+	bool found = false;
+
+	for_each_request(req, &ctrl->reqs) {
+		if (req->out && req->buf.nr && req->buf.first <= last && req->buf.last >= first) {
+			lpns_request_recall(ctrl, req);
+			found = true;
+		}
+	}
+	return found;
+}
+
 /* Abort the stalled requests of @sq, or all if it is NULL. */
-void lpns_requests_drop_stalled(struct lpns_nvme *ctrl, const struct lpns_sq *sq)
+static void drop_stalled(struct lpns_nvme *ctrl, const struct lpns_sq *sq)
 {
 	struct lpns_requests *reqs = &ctrl->reqs;
 	struct lpns_request *req, *next;
@@ -337,7 +361,7 @@ void lpns_requests_cancel(struct lpns_nvme *ctrl, const struct lpns_sq *sq)
 	for_each_request(req, &ctrl->reqs)
 		if (req->out && (!sq || req->sq == sq))
 			cancel(ctrl, req, false);
-	lpns_requests_drop_stalled(ctrl, sq);
+	drop_stalled(ctrl, sq);
 }
 
 /* Flush every namespace, on an idle controller. */

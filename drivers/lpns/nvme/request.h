@@ -78,7 +78,7 @@ int lpns_requests_alloc(struct lpns_requests *reqs);
 void lpns_requests_free(struct lpns_requests *reqs);
 bool lpns_request_borrow_table(struct lpns_requests *reqs, struct lpns_request *req);
 void lpns_requests_cancel(struct lpns_nvme *ctrl, const struct lpns_sq *sq);
-void lpns_requests_drop_stalled(struct lpns_nvme *ctrl, const struct lpns_sq *sq);
+bool lpns_requests_recall_range(struct lpns_nvme *ctrl, u64 first, u64 last);
 void lpns_request_recall(struct lpns_nvme *ctrl, struct lpns_request *req);
 void lpns_requests_service(struct lpns_nvme *ctrl);
 void lpns_requests_flush_all(struct lpns_nvme *ctrl);

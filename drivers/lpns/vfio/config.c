@@ -14,6 +14,9 @@
 #define PM_VERSION	3
 #define EXP_VERSION	2
 
+#define POWER_D0	0
+#define POWER_D3HOT	3
+
 static void field(struct lpns_config *config, u32 offset, u32 bytes, u32 value, u32 writable)
 {
 	for (; bytes; bytes--, offset++, value >>= 8, writable >>= 8) {
@@ -101,14 +104,20 @@ bool lpns_config_write(struct lpns_config *config, u32 offset, u8 value)
 	if (offset >= PCI_CFG_SPACE_SIZE)
 		return false;
 	offset = array_index_nospec(offset, PCI_CFG_SPACE_SIZE);
+	/* PCI has a write of a power state that is not offered, D1 or D2, change nothing. */
+	if (offset == CAP_PM + PCI_PM_CTRL && (value & PCI_PM_CTRL_STATE_MASK) != POWER_D0 &&
+	    (value & PCI_PM_CTRL_STATE_MASK) != POWER_D3HOT)
+		return false;
 	config->bytes[offset] &= ~config->writable[offset];
 	config->bytes[offset] |= value & config->writable[offset];
 	return offset == CAP_EXP + PCI_EXP_DEVCTL + 1 && value & (PCI_EXP_DEVCTL_BCR_FLR >> 8);
 }
 
+/* A function that is powered down starts no transfers, whatever its command register says. */
 bool lpns_config_bus_master(const struct lpns_config *config)
 {
-	return config->bytes[PCI_COMMAND] & PCI_COMMAND_MASTER;
+	return config->bytes[PCI_COMMAND] & PCI_COMMAND_MASTER &&
+	       (config->bytes[CAP_PM + PCI_PM_CTRL] & PCI_PM_CTRL_STATE_MASK) == POWER_D0;
 }
 
 bool lpns_config_intx_disabled(const struct lpns_config *config)

@@ -46,8 +46,7 @@ static void service(struct lpns_vfio *dev)
 		unsigned int again_ms = lpns_nvme_service(dev->ctrl);
 
 		if (again_ms)
-			queue_delayed_work(lpns_wq, &dev->service_later,
-					   msecs_to_jiffies(again_ms));
+			mod_delayed_work(lpns_wq, &dev->service_later, msecs_to_jiffies(again_ms));
 	}
 	mutex_unlock(dev->lock);
 }
@@ -88,11 +87,12 @@ static int open_device(struct vfio_device *vdev)
 
 	mutex_lock(dev->lock);
 	dev->vectors = io_queues + 1;
-	lpns_memory_open(&dev->memory);
 	lpns_config_init(&dev->config, dev->vectors);
 	lpns_nvme_set_bus_master(dev->ctrl, false);
 	err = lpns_nvme_power_on(dev->ctrl, io_queues);
 	dev->open = !err;
+	if (!err)
+		lpns_memory_open(&dev->memory);
 	mutex_unlock(dev->lock);
 
 	if (err)
@@ -110,6 +110,7 @@ static void close_device(struct vfio_device *vdev)
 	dev->open = false;
 	lpns_nvme_power_off(dev->ctrl);
 	reset_function(dev);
+	lpns_memory_close(&dev->memory);
 	mutex_unlock(dev->lock);
 
 	dev->ops->close(dev->owner);
@@ -156,6 +157,7 @@ static long ioctl(struct vfio_device *vdev, unsigned int cmd, unsigned long arg)
 	case VFIO_DEVICE_RESET:
 		mutex_lock(dev->lock);
 		lpns_vfio_reset(dev);
+		lpns_nvme_note_machine_reset(dev->ctrl);
 		mutex_unlock(dev->lock);
 		return 0;
 	default:

@@ -7,6 +7,8 @@
 #include <linux/iommu.h>
 #include <linux/mm.h>
 #include <linux/moduleparam.h>
+#include <linux/sched/mm.h>
+#include <linux/sched/signal.h>
 #include <linux/sizes.h>
 #include <linux/vfio.h>
 
@@ -17,7 +19,10 @@
 #define CHUNK_PAGES	64
 
 /* VFIO logs every breach of the memlock limit, so a guest must not cause them at will. */
-#define EXHAUSTED_PAUSE	(5 * HZ)
+#define MEMLOCK_PAUSE	(5 * HZ)
+
+/* While the host is short of memory, the time between attempts doubles up to this. */
+#define MAX_BACKOFF	HZ
 
 #define DMA_BOTH	(LPNS_DMA_READ | LPNS_DMA_WRITE)
 
@@ -53,11 +58,18 @@ void lpns_memory_init(struct lpns_memory *mem, struct vfio_device *vdev)
 	xa_init_flags(&mem->pages, XA_FLAGS_ACCOUNT);
 }
 
-/* A new user has the device. */
+/* The current process has opened the device. */
 void lpns_memory_open(struct lpns_memory *mem)
 {
-	mem->exhausted = false;
+	mem->user = get_task_struct(current->group_leader);
+	mem->refusal = 0;
 	mem->told_of_limit = false;
+}
+
+void lpns_memory_close(struct lpns_memory *mem)
+{
+	put_task_struct(mem->user);
+	mem->user = NULL;
 }
 
 /* A mapping may also be of a device's BAR, which the CPU must not touch as memory. */
@@ -96,13 +108,51 @@ static int pin(struct lpns_memory *mem, unsigned long gfn, int nr, unsigned int 
 	return err;
 }
 
+/* VFIO returns -ENOMEM both for the memlock limit and for a shortage that will pass. */
+static bool is_at_memlock_limit(struct task_struct *user)
+{
+	struct mm_struct *mm = get_task_mm(user);
+	unsigned long locked;
+
+	if (!mm)
+		return false;
+	locked = READ_ONCE(mm->locked_vm);
+	mmput(mm);
+	return locked + CHUNK_PAGES > task_rlimit(user, RLIMIT_MEMLOCK) >> PAGE_SHIFT &&
+	       !has_capability_noaudit(user, CAP_IPC_LOCK);
+}
+
+static void hold_off(struct lpns_memory *mem)
+{
+	const char *who = dev_name(mem->vdev->dev);
+
+	if (is_at_memlock_limit(mem->user)) {
+		mem->refusal = -EDQUOT;
+		mem->retry_at = jiffies + MEMLOCK_PAUSE;
+		pr_warn_ratelimited("%s: cannot pin more than %lu KiB of the guest; raise QEMU's RLIMIT_MEMLOCK (ulimit -l) to the size of its memory\n",
+				    who, mem->pinned_pages << (PAGE_SHIFT - 10));
+		return;
+	}
+
+	if (mem->refusal != -ENOMEM) {
+		mem->backoff = 1;
+	} else if (mem->backoff < MAX_BACKOFF) {
+		mem->backoff = min_t(unsigned long, 2 * mem->backoff, MAX_BACKOFF);
+		if (mem->backoff == MAX_BACKOFF)
+			pr_warn_ratelimited("%s: the host is too short of memory to pin the guest's pages; its commands wait until there is more\n",
+					    who);
+	}
+	mem->refusal = -ENOMEM;
+	mem->retry_at = jiffies + mem->backoff;
+}
+
 /* Behind a virtual IOMMU a mapping may be a single page, and one-way. */
-static void pin_around(struct lpns_memory *mem, unsigned long gfn, unsigned int access)
+static int pin_around(struct lpns_memory *mem, unsigned long gfn, unsigned int access)
 {
 	int err;
 
-	if (mem->exhausted && time_before(jiffies, mem->retry_at))
-		return;
+	if (mem->refusal && time_before(jiffies, mem->retry_at))
+		return mem->refusal;
 
 	err = pin(mem, round_down(gfn, CHUNK_PAGES), CHUNK_PAGES, DMA_BOTH);
 	if (err && err != -ENOMEM)
@@ -110,28 +160,32 @@ static void pin_around(struct lpns_memory *mem, unsigned long gfn, unsigned int 
 	if (err == -EPERM && access != DMA_BOTH)
 		err = pin(mem, gfn, 1, access);
 
-	mem->exhausted = err == -ENOMEM;
-	if (mem->exhausted) {
-		mem->retry_at = jiffies + EXHAUSTED_PAUSE;
-		pr_warn_ratelimited("%s: cannot pin more than %lu KiB of the guest; raise QEMU's RLIMIT_MEMLOCK (ulimit -l) to the size of its memory\n",
-				    dev_name(mem->vdev->dev),
-				    mem->pinned_pages << (PAGE_SHIFT - 10));
-	}
+	if (err == -ENOMEM)
+		hold_off(mem);
+	else
+		mem->refusal = 0;
+	return mem->refusal;
 }
 
-static void pin_within_limit(struct lpns_memory *mem, unsigned long gfn, unsigned int access)
+/* Returns -ENOMEM or -EDQUOT if the page may be missing for that reason, and otherwise 0. */
+static int pin_within_limit(struct lpns_memory *mem, unsigned long gfn, unsigned int access)
 {
-	if (chunk_in_use(mem, gfn)) {
-		pin_around(mem, gfn, access);
-	} else if (mem->chunks < max_chunks()) {
-		pin_around(mem, gfn, access);
+	int err;
+
+	if (chunk_in_use(mem, gfn))
+		return pin_around(mem, gfn, access);
+	if (mem->chunks < max_chunks()) {
+		err = pin_around(mem, gfn, access);
 		mem->chunks += chunk_in_use(mem, gfn);
-	} else if (!mem->told_of_limit) {
+		return err;
+	}
+	if (!mem->told_of_limit) {
 		mem->told_of_limit = true;
 		pr_warn_ratelimited("%s: cannot pin more than %lu MiB of the guest's addresses; see the parameter max_pinned_mib\n",
 				    dev_name(mem->vdev->dev),
 				    max_chunks() * CHUNK_PAGES / (SZ_1M / PAGE_SIZE));
 	}
+	return -EDQUOT;
 }
 
 static struct lpns_recent_page *recent_slot(struct lpns_memory *mem, unsigned long gfn)
@@ -146,12 +200,14 @@ static noinline struct page *look_up(struct lpns_memory *mem, unsigned long gfn,
 	void *entry = xa_load(&mem->pages, gfn);
 
 	if (unlikely(!entry)) {
+		int err;
+
 		if (!(access & LPNS_DMA_MAY_SLEEP))
 			return ERR_PTR(-EWOULDBLOCK);
-		pin_within_limit(mem, gfn, access & DMA_BOTH);
+		err = pin_within_limit(mem, gfn, access & DMA_BOTH);
 		entry = xa_load(&mem->pages, gfn);
 		if (!entry)
-			return ERR_PTR(mem->exhausted ? -ENOMEM : -EFAULT);
+			return ERR_PTR(err ?: -EFAULT);
 	}
 	if (unlikely(access & DMA_BOTH & ~xa_to_value(entry)))
 		return ERR_PTR(-EPERM);

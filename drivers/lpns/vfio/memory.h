@@ -20,8 +20,10 @@ struct lpns_recent_page {
  * struct lpns_memory - a cache of pinned pages, guarded by the controller's lock
  * @vdev: what they are pinned through
  * @pages: by guest frame number, with the allowed LPNS_DMA_* in the low bits
- * @retry_at: after the memlock limit was hit, the jiffy of the next attempt
- * @exhausted: @retry_at is in force
+ * @user: the process that has the device open, and whose memlock limit applies
+ * @refusal: why pinning last failed, -ENOMEM or -EDQUOT; 0 if it was for neither reason
+ * @retry_at: after a refusal, the jiffy of the next attempt
+ * @backoff: the jiffies between the last two attempts, while the host is short of memory
  * @told_of_limit: the log has said that this user reached max_pinned_mib
  * @pinned_pages: how many there are now
  * @chunks: how many chunks have any of them
@@ -31,8 +33,10 @@ struct lpns_recent_page {
 struct lpns_memory {
 	struct vfio_device *vdev;
 	struct xarray pages;
+	struct task_struct *user;
+	int refusal;
 	unsigned long retry_at;
-	bool exhausted;
+	unsigned long backoff;
 	bool told_of_limit;
 	unsigned long pinned_pages;
 	unsigned long chunks;
@@ -42,6 +46,7 @@ struct lpns_memory {
 
 void lpns_memory_init(struct lpns_memory *mem, struct vfio_device *vdev);
 void lpns_memory_open(struct lpns_memory *mem);
+void lpns_memory_close(struct lpns_memory *mem);
 struct page *lpns_memory_page(struct lpns_memory *mem, u64 addr, unsigned int access);
 void lpns_memory_unpin(struct lpns_memory *mem, u64 first, u64 last);
 

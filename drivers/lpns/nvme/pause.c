@@ -1,0 +1,74 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * What happens while the controller may not be a bus master, and afterwards.
+ *
+ * A guest that turns bus mastering off may use all of its memory for something else, without
+ * resetting the controller first. Its next driver then turns bus mastering on, and only after
+ * that resets the controller. So the pause does not end with bus mastering: it ends when the
+ * guest rings a submission queue's doorbell, which only the driver that made the queues does.
+ *
+ * A driver that is waiting for completions may have no reason to ring. If commands are
+ * outstanding, the pause therefore also ends once a new driver would long have sent its reset.
+ */
+#include <linux/timekeeping.h>
+
+#include "ctrl.h"
+
+#define GRACE_NS	(2ULL * NSEC_PER_SEC)
+
+static void begin_pause(struct lpns_nvme *ctrl)
+{
+	struct lpns_pause *pause = &ctrl->pause;
+
+	if (ctrl->state != LPNS_READY || pause->active)
+		return;
+	WRITE_ONCE(pause->rung, false);
+	/* Doorbells that cannot be armed would never trap, so assume that they have been rung. */
+	pause->guest_waits = !lpns_can_dma(ctrl) || lpns_doorbells_arm_all(ctrl) ||
+			     ctrl->reqs.busy || ctrl->admin.deleting || ctrl->admin.postponed;
+	WRITE_ONCE(pause->active, true);
+}
+
+/* Once this has returned with @enabled false, nothing touches the guest's memory. */
+void lpns_nvme_set_bus_master(struct lpns_nvme *ctrl, bool enabled)
+{
+	struct lpns_pause *pause = &ctrl->pause;
+
+	lockdep_assert_held(&ctrl->lock);
+
+	if (!enabled) {
+		ctrl->bus_master = false;
+		begin_pause(ctrl);
+		/* Another vCPU may turn it on again while we wait. */
+		while (!ctrl->bus_master && lpns_requests_recall_range(ctrl, 0, U64_MAX))
+			lpns_wait_for_returns(ctrl);
+	} else if (!ctrl->bus_master) {
+		ctrl->bus_master = true;
+		/* A doorbell that was rung meanwhile may have been the old driver's last act. */
+		pause->guest_waits |= READ_ONCE(pause->rung);
+		WRITE_ONCE(pause->rung, false);
+		pause->grace_end_ns = ktime_get_ns() + GRACE_NS;
+		if (pause->active)
+			ctrl->bus->ops->wake_service(ctrl->bus);
+	}
+}
+
+/* End the pause if it is time. Returns the milliseconds after which to ask again, or 0. */
+unsigned int lpns_pause_service(struct lpns_nvme *ctrl)
+{
+	struct lpns_pause *pause = &ctrl->pause;
+	u64 now_ns;
+
+	if (!pause->active || !ctrl->bus_master)
+		return 0;
+	if (!READ_ONCE(pause->rung)) {
+		if (!pause->guest_waits)
+			return 0;
+		now_ns = ktime_get_ns();
+		if (now_ns < pause->grace_end_ns)
+			return DIV_ROUND_UP_ULL(pause->grace_end_ns - now_ns, NSEC_PER_MSEC);
+	}
+	WRITE_ONCE(pause->active, false);
+	ctrl->bus->ops->wake_poller(ctrl->bus);
+	return 0;
+}
