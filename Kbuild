@@ -19,7 +19,8 @@ lpns-y := $(addprefix drivers/lpns/, \
 	$(addprefix upi/, geometry.o map.o utility.o space.o stream.o segment.o victim.o identify.o load.o \
 		census.o store.o volume.o unit.o log.o checkpoint.o reclaim.o mapper.o part.o \
 		patch.o) \
-	$(addprefix host/, backing.o hwq.o stock.o port.o piece.o slow.o poller.o crew.o))
+	$(addprefix host/, backing.o stack.o hwq.o stock.o port.o piece.o bounce.o slow.o \
+		poller.o crew.o))
 
 # The unit tests, for kernels that have KUnit: make LPNS_KUNIT=m
 obj-$(LPNS_KUNIT) += lpns-kunit.o

@@ -52,6 +52,7 @@ struct lpns_extent {
  * @reaped_ns: when it had it back
  * @job: what qos/ knows of it
  * @slow: host/ must take it in steps, one such I/O at a time
+ * @bounced: host/ copies its data through bounce buffers
  * @hwq: the hardware queue to use, or %LPNS_NO_HWQ for any
  * @pieces: bios that host/ has in flight for it
  * @rest: what host/ has not yet made a bio for; its place in @vecs is where the data starts
@@ -80,6 +81,7 @@ struct lpns_io {
 	u64 reaped_ns;
 	struct lpns_job job;
 	bool slow;
+	bool bounced;
 	u8 hwq;
 	u16 pieces;
 	struct bvec_iter rest;

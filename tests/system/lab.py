@@ -29,6 +29,7 @@ DISK_4K = "/dev/ssd0n2"
 DISK_SLOW = "/dev/ssd0n3"
 DISK_FAULTY = "/dev/ssd0n4"
 DISK_FLASH = "/dev/ssd0n5"
+DISKS_TO_FORMAT = ["/dev/ssd0n6", "/dev/ssd0n7"]
 DISK_MULTIPATH = "/dev/ssd1n1"     # another SSD
 
 LARGE_MIB = 64
@@ -37,7 +38,7 @@ SMALL = [f"{DISK}p{number}" for number in range(5, 71)]
 
 SSDS = [
     Ssd((Namespace(), Namespace(64, block_bytes=4096), Namespace(16, delay_ms=1000),
-         Namespace(16, bad_sector=4096), Modelled(64))),
+         Namespace(16, bad_sector=4096), Modelled(64), Namespace(16), Namespace(16))),
     Ssd((Namespace(64),), multipath=True),
 ]
 

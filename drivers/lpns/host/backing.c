@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <linux/blk-integrity.h>
+#include <linux/major.h>
 
 #include "../lpns.h"
 #include "backing.h"
+#include "stack.h"
 
 static int find(const char *path, dev_t *dev, const char *who)
 {
@@ -37,17 +38,22 @@ int lpns_ssd_open(struct lpns_bdev *ssd, const char *path, const char *who)
 }
 
 /* The namespaces of an NVMe SSD are children of its controller or, with multipath, subsystem. */
+static struct device *nvme_parent(struct block_device *bdev)
+{
+	struct device *parent = disk_to_dev(bdev->bd_disk)->parent;
+
+	if (!disk_live(bdev->bd_disk) || !parent || !parent->class)
+		return NULL;
+	if (strcmp(parent->class->name, "nvme") && strcmp(parent->class->name, "nvme-subsystem"))
+		return NULL;
+	return parent;
+}
+
 bool lpns_same_ssd(struct block_device *a, struct block_device *b)
 {
-	struct device *parent = disk_to_dev(a->bd_disk)->parent;
+	struct device *parent = nvme_parent(a);
 
-	if (a->bd_disk == b->bd_disk)
-		return true;
-	if (!disk_live(a->bd_disk) || !disk_live(b->bd_disk))
-		return false;
-	return parent && parent == disk_to_dev(b->bd_disk)->parent && parent->class &&
-	       (!strcmp(parent->class->name, "nvme") ||
-		!strcmp(parent->class->name, "nvme-subsystem"));
+	return a->bd_disk == b->bd_disk || (parent && parent == nvme_parent(b));
 }
 
 static int check(struct block_device *bdev, struct block_device *ssd, bool read_only,
@@ -56,13 +62,40 @@ static int check(struct block_device *bdev, struct block_device *ssd, bool read_
 	if (!lpns_same_ssd(bdev, ssd))
 		return lpns_refuse(-EXDEV, "%s: %s is not on the pool's SSD, %pg", who, path, ssd);
 	if (bdev_is_zoned(bdev))
-		return lpns_refuse(-EOPNOTSUPP, "%s: %s is zoned", who, path);
+		return lpns_refuse(-EOPNOTSUPP, "%s: %s is zoned, and a guest's disk must take writes anywhere; put dm-zoned on it, or use another device",
+				   who, path);
 	if (bdev_logical_block_size(bdev) > PAGE_SIZE)
-		return lpns_refuse(-EOPNOTSUPP, "%s: %s has blocks larger than a page", who, path);
+		return lpns_refuse(-EOPNOTSUPP, "%s: %s has blocks larger than a page; format it with blocks of 512 or 4096 bytes",
+				   who, path);
 	if (bdev_nr_bytes(bdev) < bdev_logical_block_size(bdev))
-		return lpns_refuse(-ENOSPC, "%s: %s is empty", who, path);
+		return lpns_refuse(-ENOSPC, "%s: %s is empty, or has a format that the kernel cannot use",
+				   who, path);
 	if (!read_only && bdev_read_only(bdev))
 		return lpns_refuse(-EROFS, "%s: %s is read-only; add \"ro\"", who, path);
+	return 0;
+}
+
+/* A loop device does not say whether its file is on a disk or file system that has checksums. */
+static bool may_need_stable_pages(struct block_device *bdev)
+{
+	return lpns_bdev_needs_stable_pages(bdev) || bdev->bd_disk->major == LOOP_MAJOR;
+}
+
+/*
+ * In Linux 6.12 a device-mapper target that does not pass protection information on, such as thin
+ * or crypt, does not say that the disk below it needs stable pages. So we look for ourselves.
+ */
+static int find_hidden_checksums(struct lpns_backing *backing, const char *path, const char *who)
+{
+	struct block_device *bdev = backing->handle.bdev;
+	int found = bdev->bd_disk->major == LOOP_MAJOR;
+
+	if (!found && !nvme_parent(bdev))
+		found = lpns_stack_any_below(bdev, may_need_stable_pages);
+	if (found < 0)
+		return lpns_refuse(found, "%s: cannot tell from /sys which devices are below %s: %pe",
+				   who, path, ERR_PTR(found));
+	backing->hides_checksums = found;
 	return 0;
 }
 
@@ -83,7 +116,7 @@ int lpns_backing_claim(struct lpns_backing *backing, struct block_device *ssd,
 		return lpns_refuse(err, "%s: cannot open %s: %pe", who, path, ERR_PTR(err));
 
 	bdev = backing->handle.bdev;
-	err = check(bdev, ssd, read_only, path, who);
+	err = check(bdev, ssd, read_only, path, who) ?: find_hidden_checksums(backing, path, who);
 	if (!err) {
 		/* The guest must see what the host wrote, and no late writeback may land on it. */
 		err = sync_blockdev(bdev);
@@ -91,7 +124,7 @@ int lpns_backing_claim(struct lpns_backing *backing, struct block_device *ssd,
 			err = lpns_refuse(err, "%s: cannot write back the host's cache of %s: %pe",
 					  who, path, ERR_PTR(err));
 	}
-	/* Only the way of an ordinary bio generates and checks integrity metadata. */
+	/* A request from stock would skip the protection information. */
 	if (!err && queue_is_mq(bdev_get_queue(bdev)) && !bdev_get_integrity(bdev)) {
 		backing->disk = lpns_disk_get(hwqs, bdev);
 		err = backing->disk ? 0 : -ENOMEM;
@@ -103,6 +136,7 @@ int lpns_backing_claim(struct lpns_backing *backing, struct block_device *ssd,
 	invalidate_bdev(bdev);
 	backing->read_only = read_only;
 	backing->can_poll = lpns_bdev_can_poll(bdev);
+	backing->stacked = !queue_is_mq(bdev_get_queue(bdev)) && !nvme_parent(bdev);
 	return 0;
 }
 

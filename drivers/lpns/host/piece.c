@@ -5,8 +5,8 @@
  */
 #include "piece.h"
 
-/* As much of the rest of a transfer as fits one request. */
-static u32 fitting_bytes(const struct lpns_io *io)
+/* As much of the rest of a transfer as fits one request and the piece's bounce buffer. */
+static u32 fitting_bytes(const struct lpns_piece *piece, const struct lpns_io *io)
 {
 	struct block_device *bdev = io->backing->handle.bdev;
 	const struct queue_limits *lim = &bdev_get_queue(bdev)->limits;
@@ -15,6 +15,11 @@ static u32 fitting_bytes(const struct lpns_io *io)
 	u32 bytes = vec->bv_len - io->rest.bi_bvec_done;
 	unsigned int nr = 1;
 
+	if (piece->bounce) {
+		vec = piece->bounce->vecs;
+		bytes = vec->bv_len;
+		limit = min_t(u32, limit, LPNS_BOUNCE_BYTES);
+	}
 	if (unlikely(lim->chunk_sectors)) {
 		sector_t sector = get_start_sect(bdev) + io->rest.bi_sector;
 		u64 to_edge = lim->chunk_sectors - sector_div(sector, lim->chunk_sectors);
@@ -34,8 +39,7 @@ static bool is_surely_whole(const struct lpns_io *io)
 {
 	const struct queue_limits *lim = &bdev_get_queue(io->backing->handle.bdev)->limits;
 
-	return !io->nr || (io->nr == io->rest.bi_idx + 1 && !lim->chunk_sectors &&
-			   IS_ALIGNED(io->rest.bi_size, lim->logical_block_size));
+	return !io->nr || (io->nr == io->rest.bi_idx + 1 && !lim->chunk_sectors);
 }
 
 static void take_rest(struct lpns_piece *piece, struct lpns_io *io)
@@ -44,32 +48,56 @@ static void take_rest(struct lpns_piece *piece, struct lpns_io *io)
 	io->rest.bi_size = 0;
 }
 
-static noinline void take_what_fits(struct lpns_piece *piece, struct lpns_io *io)
+static noinline int take_what_fits(struct lpns_piece *piece, struct lpns_io *io)
 {
-	u32 bytes = fitting_bytes(io);
+	u32 bytes = fitting_bytes(piece, io);
 
-	/* Nothing fits only if the limits changed under us; the block layer then has to judge. */
-	piece->misfit = !bytes;
-	if (bytes == io->rest.bi_size || piece->misfit) {
+	/* Nothing fits only if the limits have changed since the I/O was judged by them. */
+	if (!bytes)
+		return -EINVAL;
+	if (bytes == io->rest.bi_size) {
 		take_rest(piece, io);
-		return;
+		return 0;
 	}
 	piece->iter.bi_size = bytes;
 	bvec_iter_advance(io->vecs, &io->rest, bytes);
 	io->rest.bi_sector += bytes >> SECTOR_SHIFT;
 	piece->nr_vecs = io->rest.bi_idx - piece->iter.bi_idx + !!io->rest.bi_bvec_done;
+	return 0;
 }
 
-/* Move the next part of @io->rest to @piece. */
-void lpns_piece_cut(struct lpns_piece *piece, struct lpns_io *io)
+/*
+ * The block layer leaves these checks to its callers. The device may have been formatted anew
+ * or made read-only since the command was validated.
+ */
+static int check_device(const struct lpns_io *io)
 {
+	struct block_device *bdev = io->backing->handle.bdev;
+
+	if (unlikely((io->rest.bi_sector << SECTOR_SHIFT | io->rest.bi_size) &
+		     (bdev_logical_block_size(bdev) - 1)))
+		return -EINVAL;
+	if (io->op == LPNS_IO_READ || io->op == LPNS_IO_COMPARE || io->op == LPNS_IO_FLUSH)
+		return 0;
+	return bdev_read_only(bdev) ? -EROFS : 0;
+}
+
+/*
+ * Move the next part of @io->rest to @piece, whose bounce buffer is set if @io needs one.
+ * After an error the caller gives up on the rest.
+ */
+int lpns_piece_cut(struct lpns_piece *piece, struct lpns_io *io)
+{
+	int err = check_device(io);
+
 	piece->io = io;
 	piece->iter = io->rest;
-	piece->misfit = false;
-	if (is_surely_whole(io))
-		take_rest(piece, io);
-	else
-		take_what_fits(piece, io);
+	if (unlikely(err))
+		return err;
+	if (!is_surely_whole(io))
+		return take_what_fits(piece, io);
+	take_rest(piece, io);
+	return 0;
 }
 
 /* Any context: an interrupt, or another thread that polls the same hardware queue. */
@@ -100,7 +128,7 @@ static blk_opf_t io_opf(const struct lpns_io *io)
 	}
 }
 
-/* The bio borrows the I/O's table, as a clone would. */
+/* The bio borrows the table of the I/O or of the bounce buffer, as a clone would. */
 static __always_inline struct bio *make_bio(struct lpns_piece *piece, blk_opf_t flags)
 {
 	const struct lpns_io *io = piece->io;
@@ -111,13 +139,27 @@ static __always_inline struct bio *make_bio(struct lpns_piece *piece, blk_opf_t 
 	bio_init(bio, io->backing->handle.bdev, NULL, 0, io_opf(io) | REQ_NOMERGE | flags);
 	bio->bi_end_io = end_io;
 	bio->bi_iter = piece->iter;
-	if (piece->nr_vecs) {
+	if (!piece->nr_vecs)
+		return bio;
+
+	bio->bi_iter.bi_idx = 0;
+	bio_set_flag(bio, BIO_CLONED);
+	if (unlikely(piece->bounce)) {
+		bio->bi_io_vec = piece->bounce->vecs;
+		bio->bi_vcnt = DIV_ROUND_UP(piece->iter.bi_size, PAGE_SIZE);
+		bio->bi_iter.bi_bvec_done = 0;
+	} else {
 		bio->bi_io_vec = io->vecs + piece->iter.bi_idx;
 		bio->bi_vcnt = piece->nr_vecs;
-		bio->bi_iter.bi_idx = 0;
-		bio_set_flag(bio, BIO_CLONED);
 	}
 	return bio;
+}
+
+/* End @piece without sending it anywhere. */
+void lpns_piece_skip(struct lpns_piece *piece)
+{
+	piece->nr_vecs = 0;
+	end_io(make_bio(piece, 0));
 }
 
 /* The I/O is the guest's, and none of the poller's own to be charged or prioritized as. */
@@ -129,6 +171,7 @@ void lpns_piece_submit_bio(struct lpns_piece *piece, blk_opf_t flags)
 /*
  * A request skips all that submit_bio() does, and so has to need none of it. The
  * bounds matter most: the partition may have shrunk since the command was checked.
+ * And only submit_bio() generates and verifies protection information.
  */
 bool lpns_piece_fits_request(const struct lpns_piece *piece)
 {
@@ -138,7 +181,8 @@ bool lpns_piece_fits_request(const struct lpns_piece *piece)
 
 	if (io->op == LPNS_IO_FLUSH)
 		return bdev_write_cache(bdev);
-	return !lpns_io_emulates_fua(io) && !piece->misfit && end <= bdev_nr_sectors(bdev);
+	return !lpns_io_emulates_fua(io) && !bdev_get_integrity(bdev) &&
+	       end <= bdev_nr_sectors(bdev);
 }
 
 /* Send @piece in @rq, as a stacking driver would. Consumes @rq, and returns whether it went. */

@@ -6,7 +6,7 @@
 #include <linux/bio.h>
 #include <linux/llist.h>
 
-#include "backing.h"
+#include "bounce.h"
 
 /**
  * struct lpns_piece - one bio
@@ -14,7 +14,7 @@
  * @io: what it is part of
  * @iter: its part of that
  * @nr_vecs: entries of the I/O's table that it touches
- * @misfit: it breaks the limits of the device
+ * @bounce: what the bio carries in place of those entries, or NULL
  * @flags: REQ_NOWAIT and REQ_POLLED, as it was last sent
  * @ended: it is in @ended_list, or about to be
  * @next_free: while it is not in use
@@ -27,7 +27,7 @@ struct lpns_piece {
 	struct lpns_io *io;
 	struct bvec_iter iter;
 	u16 nr_vecs;
-	bool misfit;
+	struct lpns_bounce *bounce;
 	blk_opf_t flags;
 	bool ended;
 	struct lpns_piece *next_free;
@@ -43,7 +43,8 @@ static inline bool lpns_io_emulates_fua(const struct lpns_io *io)
 	return io->op == LPNS_IO_WRITE && io->fua && bdev_write_cache(bdev) && !bdev_fua(bdev);
 }
 
-void lpns_piece_cut(struct lpns_piece *piece, struct lpns_io *io);
+int lpns_piece_cut(struct lpns_piece *piece, struct lpns_io *io);
+void lpns_piece_skip(struct lpns_piece *piece);
 bool lpns_piece_fits_request(const struct lpns_piece *piece);
 void lpns_piece_submit_bio(struct lpns_piece *piece, blk_opf_t flags);
 bool lpns_piece_issue(struct lpns_piece *piece, struct request *rq, u64 now_ns);

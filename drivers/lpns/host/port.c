@@ -32,7 +32,7 @@ struct poll_list {
 };
 
 struct lpns_port {
-	struct list_head backlog;	/* I/Os with parts that wait for a free piece */
+	struct list_head backlog;	/* I/Os with parts that wait for a piece or a bounce buffer */
 	struct lpns_piece *free;
 	struct lpns_piece *unsent;	/* it waits for a request */
 	u64 unsent_since_ns;
@@ -44,6 +44,7 @@ struct lpns_port {
 	struct work_struct detour_work;
 	u64 *detours;
 
+	struct lpns_bounce_pool bounces;
 	struct lpns_slow slow;
 	struct list_head done;		/* I/Os */
 };
@@ -89,6 +90,22 @@ static void end_poll(struct lpns_port *port, struct lpns_piece *piece)
 	__hlist_del(&piece->node);
 }
 
+/*
+ * Whether a poller can submit to @backing without sleeping. md claims to honour REQ_NOWAIT, but
+ * then waits for its members' tags. So a stacked device must show that there is no md in it by
+ * being able to poll, which md is not.
+ *
+ * Protection information comes from a mempool, and a poller that waited for that could be waiting
+ * for its own bios.
+ */
+static bool takes_nowait(const struct lpns_backing *backing)
+{
+	struct block_device *bdev = backing->handle.bdev;
+
+	return bdev_nowait(bdev) && !bdev_get_integrity(bdev) &&
+	       (!backing->stacked || lpns_queue_can_poll(bdev_get_queue(bdev)));
+}
+
 static void send_bio(struct lpns_port *port, struct lpns_piece *piece, bool may_poll)
 {
 	const struct lpns_io *io = piece->io;
@@ -97,7 +114,7 @@ static void send_bio(struct lpns_port *port, struct lpns_piece *piece, bool may_
 	bool flushes = io->op == LPNS_IO_FLUSH || lpns_io_emulates_fua(io);
 
 	/* Zeroing and discarding can sleep in writeback throttling, whatever their flags. */
-	if (unlikely(!bdev_nowait(bdev) || (!piece->nr_vecs && !flushes) ||
+	if (unlikely(!takes_nowait(io->backing) || (!piece->nr_vecs && !flushes) ||
 		     (flushes && !queue_is_mq(bdev_get_queue(bdev))))) {
 		detour(port, piece);
 	} else if (may_poll && !flushes) {
@@ -155,6 +172,23 @@ static void put_piece(struct lpns_port *port, struct lpns_piece *piece)
 	port->free = piece;
 }
 
+/* Returns false if @piece must not be sent, and has ended. */
+static bool prepare(struct lpns_piece *piece, struct lpns_io *io)
+{
+	int err = lpns_piece_cut(piece, io);
+
+	io->pieces++;
+	if (unlikely(err)) {
+		io->error = io->error ?: err;
+		io->rest.bi_size = 0;
+		lpns_piece_skip(piece);
+		return false;
+	}
+	if (unlikely(piece->bounce) && io->op == LPNS_IO_WRITE)
+		lpns_bounce_exchange(piece->bounce, io, piece->iter);
+	return true;
+}
+
 static __flatten void send_backlog(struct lpns_port *port, u64 now_ns)
 {
 	struct lpns_io *io = list_first_entry(&port->backlog, struct lpns_io, node);
@@ -162,13 +196,18 @@ static __flatten void send_backlog(struct lpns_port *port, u64 now_ns)
 
 	while (!list_entry_is_head(io, &port->backlog, node) && port->free) {
 		struct lpns_piece *piece = port->free;
+		bool ready;
 
+		if (unlikely(io->bounced)) {
+			piece->bounce = lpns_bounce_get(&port->bounces);
+			if (!piece->bounce)
+				break;
+		}
 		port->free = piece->next_free;
-		lpns_piece_cut(piece, io);
-		io->pieces++;
+		ready = prepare(piece, io);
 		if (!io->rest.bi_size)
 			io = list_next_entry(io, node);
-		if (!send(port, piece, now_ns)) {
+		if (ready && !send(port, piece, now_ns)) {
 			port->unsent = piece;
 			break;
 		}
@@ -198,6 +237,7 @@ static void rewind(struct lpns_io *io)
 {
 	io->rest.bi_sector = io->sector;
 	io->rest.bi_size = io->bytes;
+	io->bounced = lpns_io_needs_bounce(io);
 }
 
 static void step_or_finish(struct lpns_port *port, bool more)
@@ -246,6 +286,16 @@ static void poll(struct lpns_port *port)
 	}
 }
 
+static noinline void end_bounce(struct lpns_port *port, struct lpns_piece *piece)
+{
+	struct lpns_io *io = piece->io;
+
+	if (!io->error && io->op != LPNS_IO_WRITE)
+		io->error = lpns_bounce_exchange(piece->bounce, io, piece->iter);
+	lpns_bounce_put(&port->bounces, piece->bounce);
+	piece->bounce = NULL;
+}
+
 static void end_piece(struct lpns_port *port, struct lpns_piece *piece)
 {
 	blk_status_t status = piece->bio.bi_status;
@@ -266,6 +316,8 @@ static void end_piece(struct lpns_port *port, struct lpns_piece *piece)
 		io->error = io->error ?: blk_status_to_errno(status);
 	}
 
+	if (unlikely(piece->bounce))
+		end_bounce(port, piece);
 	put_piece(port, piece);
 	if (--io->pieces || io->rest.bi_size)
 		return;
@@ -301,6 +353,7 @@ struct lpns_port *lpns_port_create(u64 *detours)
 	INIT_LIST_HEAD(&port->backlog);
 	INIT_LIST_HEAD(&port->done);
 	INIT_WORK(&port->detour_work, detour_work);
+	lpns_slow_init(&port->slow);
 
 	for (i = 0; i < NR_PIECES; i++) {
 		struct lpns_piece *piece = kzalloc(sizeof(*piece), GFP_KERNEL_ACCOUNT);
@@ -310,7 +363,7 @@ struct lpns_port *lpns_port_create(u64 *detours)
 		piece->ended_list = &port->ended;
 		put_piece(port, piece);
 	}
-	if (i == NR_PIECES && !lpns_slow_init(&port->slow))
+	if (i == NR_PIECES && !lpns_bounce_pool_init(&port->bounces))
 		return port;
 	lpns_port_destroy(port);
 	return NULL;
@@ -326,6 +379,6 @@ void lpns_port_destroy(struct lpns_port *port)
 		port->free = piece->next_free;
 		kfree(piece);
 	}
-	lpns_slow_exit(&port->slow);
+	lpns_bounce_pool_exit(&port->bounces);
 	kfree(port);
 }

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Cutting the next part off an I/O. Parts use the guest's own pages. */
-#include "../host/slow.h"
+#include "../host/bounce.h"
 #include "part.h"
 
 /* Returns the place of @block, whose segment is then not reused until it is unpinned; or 0. */
@@ -72,7 +72,6 @@ void lpns_io_skip(struct lpns_io *io, u32 bytes)
 static void lend_memory(struct lpns_part *part, struct lpns_io *io, u32 bytes)
 {
 	part->patch = false;
-	part->io.slow = io->slow;
 	part->io.sector += io->rest.bi_sector % PAGE_SECTORS;
 	part->io.bytes = bytes;
 	part->io.vecs = io->vecs;

@@ -4,7 +4,7 @@
  * anew. A volume has one tenant and a tenant one slow I/O, so no two patches race. If a whole
  * write or the collector gets in between, the patch starts over.
  */
-#include "../host/slow.h"
+#include "../host/bounce.h"
 #include "part.h"
 
 static void transfer(struct lpns_mapper *mapper, struct lpns_io *io, enum lpns_io_op op, u32 place)
@@ -12,7 +12,6 @@ static void transfer(struct lpns_mapper *mapper, struct lpns_io *io, enum lpns_i
 	struct lpns_part *part = lpns_part_make(mapper, io, op, place, 1);
 
 	part->patch = true;
-	part->io.slow = false;
 	part->io.bytes = LPNS_BLOCK_BYTES;
 	part->io.vecs = &mapper->patch.vec;
 	part->io.nr = 1;

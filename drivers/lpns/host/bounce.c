@@ -1,0 +1,140 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Most tenants never need a bounce buffer, so each starts with one, which is enough to make
+ * progress. The poller adds more as it needs them, if the memory can be had without waiting.
+ */
+#include <linux/slab.h>
+
+#include "bounce.h"
+
+/* This allows 1 MiB, or 32 small commands, to be in the device at once. */
+#define MAX_BOUNCES	32
+
+static void free_bounce(struct lpns_bounce *bounce)
+{
+	unsigned int i;
+
+	for (i = 0; i < LPNS_BOUNCE_PAGES && bounce->vecs[i].bv_page; i++)
+		__free_page(bounce->vecs[i].bv_page);
+	kfree(bounce);
+}
+
+static int grow(struct lpns_bounce_pool *pool, gfp_t gfp)
+{
+	struct lpns_bounce *bounce = kzalloc(sizeof(*bounce), gfp);
+	unsigned int i;
+
+	if (!bounce)
+		return -ENOMEM;
+	for (i = 0; i < LPNS_BOUNCE_PAGES; i++) {
+		/* Zeroed, because some devices complete a read without filling the buffer. */
+		bounce->vecs[i].bv_page = alloc_page(gfp | __GFP_ZERO);
+		bounce->vecs[i].bv_len = PAGE_SIZE;
+		if (!bounce->vecs[i].bv_page) {
+			free_bounce(bounce);
+			return -ENOMEM;
+		}
+	}
+	pool->nr++;
+	lpns_bounce_put(pool, bounce);
+	return 0;
+}
+
+int lpns_bounce_pool_init(struct lpns_bounce_pool *pool)
+{
+	return grow(pool, GFP_KERNEL_ACCOUNT);
+}
+
+/* Every buffer has been put back. */
+void lpns_bounce_pool_exit(struct lpns_bounce_pool *pool)
+{
+	struct lpns_bounce *bounce;
+
+	while ((bounce = pool->free)) {
+		pool->free = bounce->next_free;
+		free_bounce(bounce);
+	}
+}
+
+/* Returns NULL if the caller has to wait until one is put back. */
+struct lpns_bounce *lpns_bounce_get(struct lpns_bounce_pool *pool)
+{
+	struct lpns_bounce *bounce;
+
+	if (!pool->free && (pool->nr == MAX_BOUNCES || grow(pool, GFP_NOWAIT | __GFP_NOWARN)))
+		return NULL;
+	bounce = pool->free;
+	pool->free = bounce->next_free;
+	return bounce;
+}
+
+void lpns_bounce_put(struct lpns_bounce_pool *pool, struct lpns_bounce *bounce)
+{
+	bounce->next_free = pool->free;
+	pool->free = bounce;
+}
+
+/*
+ * Whether the guest's buffer is cut up in a way that the device does not take.
+ *
+ * Every driver takes entries that are whole blocks at its DMA alignment. Smaller entries are
+ * safe only with a driver that hands them straight to hardware, and such a driver shows itself by
+ * a DMA alignment below that of a sector. Others, such as loop, step through a bio block by block.
+ */
+bool lpns_io_is_misaligned(const struct lpns_io *io)
+{
+	struct request_queue *q = bdev_get_queue(io->backing->handle.bdev);
+	u32 lengths = 0, offsets = 0, gaps = 0, end = 0;
+	struct bvec_iter iter = io->rest;
+
+	while (iter.bi_size) {
+		struct bio_vec vec = mp_bvec_iter_bvec(io->vecs, iter);
+
+		if (lengths)
+			gaps |= end | vec.bv_offset;
+		lengths |= vec.bv_len;
+		offsets |= vec.bv_offset;
+		end = offset_in_page(vec.bv_offset + vec.bv_len);
+		bvec_iter_advance_single(io->vecs, &iter, vec.bv_len);
+	}
+	/* Each gap would cost a command of its own, and a guest can make hundreds. */
+	if ((lengths | offsets) & queue_dma_alignment(q) || gaps & queue_virt_boundary(q))
+		return true;
+	if (IS_ALIGNED(lengths, queue_logical_block_size(q)))
+		return false;
+	return gaps || !queue_is_mq(q) || queue_dma_alignment(q) >= SECTOR_SIZE - 1 ||
+	       queue_max_segments(q) < 2 || queue_virt_boundary(q) >= PAGE_SIZE;
+}
+
+/* Copy or compare, as @io asks, between @data and the guest's buffer at @guest. */
+int lpns_io_exchange(const struct lpns_io *io, struct bvec_iter *guest, void *data, u32 bytes)
+{
+	while (bytes) {
+		struct bio_vec vec = bvec_iter_bvec(io->vecs, *guest);
+		u32 part = min(bytes, vec.bv_len);
+
+		if (io->op == LPNS_IO_WRITE)
+			memcpy(data, bvec_virt(&vec), part);
+		else if (io->op == LPNS_IO_READ)
+			memcpy(bvec_virt(&vec), data, part);
+		else if (memcmp(data, bvec_virt(&vec), part))
+			return -EBADMSG;
+		bvec_iter_advance_single(io->vecs, guest, part);
+		data += part;
+		bytes -= part;
+	}
+	return 0;
+}
+
+/* The same between @bounce and all of @guest. */
+int lpns_bounce_exchange(struct lpns_bounce *bounce, const struct lpns_io *io,
+			 struct bvec_iter guest)
+{
+	struct bio_vec *vec;
+	int err = 0;
+
+	for (vec = bounce->vecs; guest.bi_size && !err; vec++)
+		err = lpns_io_exchange(io, &guest, bvec_virt(vec),
+				       min_t(u32, guest.bi_size, PAGE_SIZE));
+	return err;
+}

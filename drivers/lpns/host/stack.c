@@ -1,0 +1,86 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The block layer publishes what a device is stacked on only as its folder "slaves" in sysfs. */
+#include <linux/fs.h>
+
+#include "stack.h"
+
+/* Far more than the deepest stack that LVM builds. */
+#define MAX_DEPTH	16
+
+/* A search for the folder's next entry. */
+struct slave {
+	struct dir_context context;
+	char name[BDEVNAME_SIZE];
+};
+
+static bool take_name(struct dir_context *context, const char *name, int length, loff_t position,
+		      u64 inode, unsigned int type)
+{
+	struct slave *slave = container_of(context, struct slave, context);
+
+	if (*slave->name)
+		return false;
+	if (type == DT_LNK)
+		snprintf(slave->name, sizeof(slave->name), "%.*s", length, name);
+	return true;
+}
+
+static int read_device_number(const char *name, dev_t *dev)
+{
+	char path[BDEVNAME_SIZE + sizeof("/sys/class/block//dev")], text[32] = "";
+	unsigned int major, minor;
+	struct file *file;
+	loff_t position = 0;
+	ssize_t length;
+
+	snprintf(path, sizeof(path), "/sys/class/block/%s/dev", name);
+	file = filp_open(path, O_RDONLY, 0);
+	if (IS_ERR(file))
+		return PTR_ERR(file);
+	length = kernel_read(file, text, sizeof(text) - 1, &position);
+	fput(file);
+	if (length < 0)
+		return length;
+	if (sscanf(text, "%u:%u", &major, &minor) != 2)
+		return -EIO;
+	*dev = MKDEV(major, minor);
+	return 0;
+}
+
+static int search(struct block_device *bdev, bool (*matches)(struct block_device *lower),
+		  unsigned int depth)
+{
+	char path[sizeof("/sys/dev/block/4095:1048575/slaves")];
+	dev_t dev = disk_devt(bdev->bd_disk);
+	struct file *slaves;
+	int found = 0;
+
+	if (depth == MAX_DEPTH)
+		return -ELOOP;
+	snprintf(path, sizeof(path), "/sys/dev/block/%u:%u/slaves", MAJOR(dev), MINOR(dev));
+	slaves = filp_open(path, O_RDONLY | O_DIRECTORY, 0);
+	if (IS_ERR(slaves))
+		return PTR_ERR(slaves);
+
+	while (!found) {
+		struct slave slave = { .context.actor = take_name };
+		struct lpns_bdev lower;
+
+		found = iterate_dir(slaves, &slave.context);
+		if (found || !*slave.name)
+			break;
+		found = read_device_number(slave.name, &dev) ?:
+			lpns_bdev_open(&lower, dev, false, NULL);
+		if (found)
+			break;
+		found = matches(lower.bdev) ? 1 : search(lower.bdev, matches, depth + 1);
+		lpns_bdev_close(&lower);
+	}
+	fput(slaves);
+	return found;
+}
+
+int lpns_stack_any_below(struct block_device *bdev, bool (*matches)(struct block_device *lower))
+{
+	return search(bdev, matches, 0);
+}
