@@ -26,8 +26,8 @@ TOOL_LIBS = $(shell pkg-config --libs json-c) -lm
 
 objects = $(addprefix build/obj/,$(subst .c,.o,$(wildcard $(addsuffix /*.c,$(1)))))
 
-.PHONY: all module tools test-tools demo test test-install power-cuts rogue allocations soak \
-	soak-debug coverage bench lint docs clean
+.PHONY: all module tools test-tools demo test test-kernels test-install power-cuts rogue \
+	allocations soak soak-debug coverage bench lint docs clean
 all: module tools
 
 module:
@@ -92,6 +92,9 @@ test:
 	@scripts/deps.sh test
 	@$(MAKE) -s test-tools
 	@$(PYTHON) -m pytest -n $(TEST_JOBS) --dist loadgroup $(TESTS)
+
+test-kernels:
+	@LPNS_ALL_KERNELS=1 $(MAKE) -s test
 
 test-install:
 	@scripts/deps.sh install

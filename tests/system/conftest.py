@@ -2,15 +2,26 @@
 """Each test gets a freshly loaded module in an emulated host that its kernel's tests share."""
 
 import os
+import re
 
 import pytest
 
 from lab import Lab, boot_host, save_coverage
 
 KERNELS = ["6.12", "6.1", "debug"]
+# The whole suite runs on the debug kernel. The stock kernels run the tests that ask for them,
+# and the short set: those that lean on an interface of the kernel, which is where kernels differ.
+SHORT_SET = re.compile("|".join([
+    "test_datapath", "test_hwq", "test_sysfs.*(pool|backing|removal)", "test_guest.py",
+    "test_pollers.*(hotplug|settings)", "test_faults", "test_backing",
+    "test_upi.*(every_command|large_ones)",
+    "test_qos.*(plain_limit|at_once)"]))
+SHORT_PROTOCOL = re.compile("intx|msi|unmap|mappings|pinn|transfers|durable|each_kind|zeroes|"
+                            "deallocate|media_errors|removal|clearing_bus|function_level")
 # A kernel, and whether the host runs guests.
 HOSTS = [("debug", False), ("6.12", True), ("6.12", False), ("6.1", False), ("debug", True),
          ("6.1", True)]
+SECOND_DEBUG_GROUP = {"test_backing.py", "test_protocol.py", "test_rogue.py"}
 
 
 def pytest_generate_tests(metafunc):
@@ -19,20 +30,35 @@ def pytest_generate_tests(metafunc):
         metafunc.parametrize("kernel", marker.args if marker else KERNELS)
 
 
+def is_in_default_run(item):
+    params = item.callspec.params if hasattr(item, "callspec") else {}
+    return (params.get("kernel", "debug") == "debug" or item.get_closest_marker("kernels") or
+            SHORT_SET.search(item.nodeid) or
+            (item.originalname == "test_protocol" and SHORT_PROTOCOL.search(params["name"])))
+
+
 def runs_guests(item):
     return item.get_closest_marker("guests") is not None
 
 
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
     """Tests that share a host run together, on one worker. The longest groups go first."""
     def host_of(item):
         params = item.callspec.params if hasattr(item, "callspec") else {}
         return HOSTS.index((params["kernel"], runs_guests(item))) if "kernel" in params else -1
 
-    items.sort(key=host_of)
+    def group_of(item):
+        """One worker alone would take longest over the debug kernel's tests, so two share them."""
+        return host_of(item), host_of(item) == 0 and item.path.name in SECOND_DEBUG_GROUP
+
+    if not os.environ.get("LPNS_ALL_KERNELS"):
+        config.hook.pytest_deselected(items=[item for item in items if not is_in_default_run(item)])
+        items[:] = filter(is_in_default_run, items)
+    items.sort(key=group_of)
     for item in items:
-        item.add_marker(pytest.mark.xdist_group(f"host{host_of(item) + 1}"))
+        host, second = group_of(item)
+        item.add_marker(pytest.mark.xdist_group(f"host{host + 1}{'b' * second}"))
 
 
 class Hosts:
