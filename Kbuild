@@ -6,21 +6,27 @@ ccflags-y := -I$(src)/include -include $(src)/include/lpns/compat.h
 GCOV_PROFILE := $(LPNS_COVERAGE)
 
 obj-m := lpns.o
-lpns-y := $(addprefix drivers/lpns/, \
-	main.o parse.o pool.o pool_sysfs.o throttle_sysfs.o hwq_sysfs.o debugfs.o qos_set.o \
-	tenant.o tenant_sysfs.o stats.o namespace.o \
-	datapath.o meter.o gate.o scheduler.o isolation.o \
-	placement.o placement_sysfs.o volume_sysfs.o pacer.o \
-	$(addprefix vfio/, device.o region.o config.o irq.o memory.o unmap.o) \
-	$(addprefix nvme/, ctrl.o pause.o regs.o queue.o doorbell.o irq.o request.o io.o dptr.o ns.o \
-		admin.o identify.o features.o log.o event.o) \
-	$(addprefix qos/, detector.o binding.o bucket.o arbiter.o calculus.o feedback.o \
-		governor.o) \
-	$(addprefix upi/, geometry.o map.o utility.o space.o stream.o segment.o victim.o identify.o load.o \
-		census.o store.o volume.o unit.o log.o checkpoint.o reclaim.o mapper.o part.o \
-		patch.o) \
-	$(addprefix host/, backing.o stack.o hwq.o stock.o port.o piece.o bounce.o slow.o \
-		poller.o crew.o))
+lpns-objects = $(patsubst %,drivers/lpns/$(1)%.o,$(2))
+
+lpns-y := $(call lpns-objects,,main pool tenant namespace qos_set placement datapath)
+
+lpns-y += $(call lpns-objects,sysfs/,parse class pool throttle hwq qos_set tenant namespace stats \
+	placement volume debugfs)
+
+lpns-y += $(call lpns-objects,vfio/,device region config irq memory unmap)
+
+lpns-y += $(call lpns-objects,nvme/,ctrl pause regs queue doorbell irq request io dptr ns admin identify \
+	features log event)
+
+lpns-y += $(call lpns-objects,sched/,throttle pacer scheduler isolation accounting)
+
+lpns-y += $(call lpns-objects,qos/,detector binding bucket arbiter calculus feedback governor)
+
+lpns-y += $(call lpns-objects,host/,backing stack hwq request_cache port split bounce multistep poller \
+	poller_group)
+
+lpns-y += $(call lpns-objects,upi/,geometry map utility space stream segment victim identify load \
+	segment_table store volume unit journal checkpoint collector mapper extent rmw)
 
 # The unit tests, for kernels that have KUnit: make LPNS_KUNIT=m
 obj-$(LPNS_KUNIT) += lpns-kunit.o

@@ -52,7 +52,7 @@ build/lpns-load-block: $(call objects,tests/bench/block tools/lib) \
 pure = $(patsubst %,build/obj/drivers/lpns/$(1)/%.o,$(2))
 QOS := $(call pure,qos,arbiter bucket calculus feedback governor)
 SPACE := $(call pure,upi,geometry map segment space stream utility victim)
-LOADER := $(call pure,upi,census identify load)
+LOADER := $(call pure,upi,identify load segment_table)
 KERNEL_HEADERS := $(patsubst %,build/shim/linux/%.h,bitops crc32 kernel list math64 minmax sched \
 	slab string time64)
 SHIM_CFLAGS := -Iinclude -Ibuild/shim -include tools/shim/kernel.h -Wno-shadow -Wno-sign-compare

@@ -67,6 +67,7 @@ check "checkpatch, shims" checkpatch --ignore IS_ENABLED_CONFIG,MACRO_ARG_PRECED
 for name in 6.1 6.12 debug; do
 	check "W=1 on $name" build_module "$name" W=1
 done
+check layers "$python" scripts/layers.py build/lint/debug
 check sparse sparse_module
 check "tools with -Werror" make -s -B CFLAGS="-O2 -g -Werror" test-tools
 check shellcheck shellcheck -x "${shell[@]}"

@@ -27,7 +27,7 @@ enum lpns_io_op {
 	LPNS_IO_DISCARD,
 };
 
-struct lpns_extent {
+struct lpns_range {
 	u64 sector;
 	u64 sectors;
 };
@@ -42,19 +42,19 @@ struct lpns_extent {
  * @fua: a write must be durable when it completes
  * @may_unmap: zeroing may deallocate
  * @cancelled: nobody needs this any more; a stage may end it with -ECANCELED
- * @nr: entries in @vecs or @extents
+ * @nr: entries in @vecs or @ranges
  * @vecs: pinned guest memory, no entry crossing a page
- * @extents: what to discard
+ * @ranges: what to discard
  * @error: 0 or an errno; -EBADMSG if a compare found a difference
  * @queue: the guest's submission queue; 0 if the controller made this itself
  * @fetched_ns: when the poller took it from nvme/
  * @submitted_ns: when it gave it to host/
  * @reaped_ns: when it had it back
  * @job: what qos/ knows of it
- * @slow: host/ must take it in steps, one such I/O at a time
+ * @multistep: host/ must take it in steps, one such I/O at a time
  * @bounced: host/ copies its data through bounce buffers
  * @hwq: the hardware queue to use, or %LPNS_NO_HWQ for any
- * @pieces: bios that host/ has in flight for it
+ * @splits: bios that host/ has in flight for it
  * @rest: what host/ has not yet made a bio for; its place in @vecs is where the data starts
  * @whole: the I/O on a volume that this is a part of, or NULL
  * @commit: what an I/O on a volume waits for, to be durable
@@ -71,7 +71,7 @@ struct lpns_io {
 	u16 nr;
 	union {
 		struct bio_vec *vecs;
-		struct lpns_extent *extents;
+		struct lpns_range *ranges;
 	};
 	int error;
 	u16 queue;
@@ -80,10 +80,10 @@ struct lpns_io {
 	u64 submitted_ns;
 	u64 reaped_ns;
 	struct lpns_job job;
-	bool slow;
+	bool multistep;
 	bool bounced;
 	u8 hwq;
-	u16 pieces;
+	u16 splits;
 	struct bvec_iter rest;
 	struct lpns_io *whole;
 	u64 commit;

@@ -2,7 +2,7 @@
 #include <linux/module.h>
 #include <linux/vfio.h>
 
-#include "host/stock.h"
+#include "host/request_cache.h"
 #include "lpns.h"
 #include "tenant.h"
 
@@ -20,24 +20,24 @@ static int __init lpns_init(void)
 		err = -ENOMEM;
 		goto put_virqfd;
 	}
-	err = lpns_stock_init();
+	err = lpns_request_cache_init();
 	if (err)
 		goto destroy_wq;
-	err = lpns_crews_init();
+	err = lpns_poller_groups_init();
 	if (err)
-		goto exit_stock;
+		goto exit_request_cache;
 	err = mdev_register_driver(&lpns_mdev_driver);
 	if (err)
-		goto exit_crews;
+		goto exit_poller_groups;
 	err = lpns_pools_init();
 	if (!err)
 		return 0;
 
 	mdev_unregister_driver(&lpns_mdev_driver);
-exit_crews:
-	lpns_crews_exit();
-exit_stock:
-	lpns_stock_exit();
+exit_poller_groups:
+	lpns_poller_groups_exit();
+exit_request_cache:
+	lpns_request_cache_exit();
 destroy_wq:
 	destroy_workqueue(lpns_wq);
 put_virqfd:
@@ -50,8 +50,8 @@ static void __exit lpns_exit(void)
 {
 	lpns_pools_exit();
 	mdev_unregister_driver(&lpns_mdev_driver);
-	lpns_crews_exit();
-	lpns_stock_exit();
+	lpns_poller_groups_exit();
+	lpns_request_cache_exit();
 	destroy_workqueue(lpns_wq);
 	lpns_virqfd_put();
 }

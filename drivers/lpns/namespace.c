@@ -3,75 +3,14 @@
 #include <linux/slab.h>
 
 #include "lpns.h"
+#include "namespace.h"
 #include "placement.h"
+#include "sysfs/sysfs.h"
 #include "tenant.h"
 #include "upi/mapper.h"
 
 /* The block layer does not tell a holder that a device has changed size, so we look. */
 #define REFRESH_INTERVAL	HZ
-
-struct lpns_namespace {
-	struct kobject kobj;
-	struct lpns_backing backing;
-	u64 blocks;
-	u8 block_shift;
-};
-
-static struct lpns_namespace *to_namespace(struct kobject *kobj)
-{
-	return container_of(kobj, struct lpns_namespace, kobj);
-}
-
-static ssize_t backing_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
-{
-	const struct lpns_backing *backing = &to_namespace(kobj)->backing;
-
-	if (backing->volume)
-		return sysfs_emit(buf, LPNS_VOLUME_PREFIX "%s\n", backing->volume->name);
-	return sysfs_emit(buf, "%pg\n", backing->handle.bdev);
-}
-
-static ssize_t read_only_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
-{
-	return sysfs_emit(buf, "%d\n", to_namespace(kobj)->backing.read_only);
-}
-
-static ssize_t size_bytes_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
-{
-	struct lpns_namespace *ns = to_namespace(kobj);
-
-	return sysfs_emit(buf, "%llu\n", READ_ONCE(ns->blocks) << ns->block_shift);
-}
-
-static ssize_t block_bytes_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
-{
-	return sysfs_emit(buf, "%u\n", 1U << to_namespace(kobj)->block_shift);
-}
-
-static struct kobj_attribute backing_attr = __ATTR_RO(backing);
-static struct kobj_attribute read_only_attr = __ATTR_RO(read_only);
-static struct kobj_attribute size_bytes_attr = __ATTR_RO(size_bytes);
-static struct kobj_attribute block_bytes_attr = __ATTR_RO(block_bytes);
-
-static struct attribute *namespace_attrs[] = {
-	&backing_attr.attr,
-	&read_only_attr.attr,
-	&size_bytes_attr.attr,
-	&block_bytes_attr.attr,
-	NULL
-};
-ATTRIBUTE_GROUPS(namespace);
-
-static void release_namespace(struct kobject *kobj)
-{
-	kfree(to_namespace(kobj));
-}
-
-static const struct kobj_type namespace_type = {
-	.release = release_namespace,
-	.sysfs_ops = &kobj_sysfs_ops,
-	.default_groups = namespace_groups,
-};
 
 /* A device that was formatted to another block size has nothing left that the guest knows. */
 static u64 current_blocks(const struct lpns_namespace *ns)
@@ -111,7 +50,7 @@ void lpns_namespaces_refresh(struct lpns_tenant *tenant)
 	}
 	lpns_nvme_set_write_cache(tenant->path.ctrl, write_cache);
 	mutex_unlock(tenant->path.lock);
-	WRITE_ONCE(tenant->path.meter.member.unsteerable, unsteerable);
+	WRITE_ONCE(tenant->path.accounting.scheduler_view.unsteerable, unsteerable);
 
 	if (tenant->open)
 		queue_delayed_work(lpns_wq, &tenant->resize_work,
@@ -169,7 +108,7 @@ static int claim(struct lpns_tenant *tenant, struct lpns_namespace *ns, const ch
 	if (!tenant->path.mapper)
 		return -ENOMEM;
 	err = lpns_placement_claim(pool->upi, path + strlen(LPNS_VOLUME_PREFIX), &ns->backing,
-				   tenant->path.pass.party.flow.latency, who);
+				   tenant->path.throttle_view.governor_view.arbiter_view.latency, who);
 	if (!err) {
 		ns->backing.read_only = read_only;
 		ns->block_shift = ns->backing.volume->block_shift;
@@ -204,7 +143,7 @@ int lpns_namespace_add(struct lpns_tenant *tenant, const char *path, bool read_o
 	ns = kzalloc(sizeof(*ns), GFP_KERNEL);
 	if (!ns)
 		return -ENOMEM;
-	kobject_init(&ns->kobj, &namespace_type);
+	kobject_init(&ns->kobj, &lpns_namespace_type);
 	err = claim(tenant, ns, path, read_only);
 	if (err)
 		goto put;

@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Keeps a store, its folders and its namespaces in step. */
-#include "parse.h"
+#include "lpns.h"
 #include "placement.h"
 #include "pool.h"
+#include "sysfs/sysfs.h"
 
 static int make_dir(struct lpns_placement *upi, struct lpns_volume *volume)
 {
@@ -40,7 +41,7 @@ static void let_go(struct lpns_placement *upi)
 	if (upi->store)
 		lpns_store_disassemble(upi->store);
 	upi->store = NULL;
-	if (upi->qos.set)
+	if (upi->qos.qos_set)
 		lpns_qos_set_leave(&upi->pool->qos_sets, &upi->qos);
 }
 
@@ -112,12 +113,9 @@ static struct lpns_volume *find(const struct lpns_placement *upi, const char *na
 
 int lpns_placement_add(struct lpns_placement *upi, const char *name, u64 bytes, u8 block_shift)
 {
-	struct lpns_volume *volume;
-	int err = lpns_check_name(upi->name, name);
+	struct lpns_volume *volume = lpns_volume_add(upi->store, name, bytes, block_shift);
+	int err;
 
-	if (err)
-		return err;
-	volume = lpns_volume_add(upi->store, name, bytes, block_shift);
 	if (IS_ERR(volume))
 		return PTR_ERR(volume);
 	err = make_dir(upi, volume);
@@ -145,6 +143,29 @@ int lpns_placement_remove(struct lpns_placement *upi, const char *name)
 	return lpns_volume_remove(upi->store, volume);
 }
 
+/* With equal exponents a quiet tenant gives units away until it is as badly off as the rest. */
+static void apply_exponent(struct lpns_volume_dir *dir)
+{
+	dir->volume->allocation_set.exponent = dir->exponent ?: dir->latency ? LPNS_MAX_EXPONENT : 1;
+}
+
+static void set_class(struct lpns_volume_dir *dir, bool latency)
+{
+	spin_lock(&dir->store->lock);
+	dir->latency = latency;
+	apply_exponent(dir);
+	spin_unlock(&dir->store->lock);
+}
+
+/* Set the operator's exponent for a volume's utility; 0 leaves it to the tenant's class. */
+void lpns_placement_set_exponent(struct lpns_volume_dir *dir, u32 exponent)
+{
+	spin_lock(&dir->store->lock);
+	WRITE_ONCE(dir->exponent, exponent);
+	apply_exponent(dir);
+	spin_unlock(&dir->store->lock);
+}
+
 /* The block device of @backing only stands for the units' rules on alignment. */
 int lpns_placement_claim(struct lpns_placement *upi, const char *name, struct lpns_backing *backing,
 			 bool latency, const char *who)
@@ -157,7 +178,7 @@ int lpns_placement_claim(struct lpns_placement *upi, const char *name, struct lp
 	err = PTR_ERR_OR_ZERO(volume) ?: check_detached(upi->dirs[volume->id], who);
 	if (!err) {
 		upi->dirs[volume->id]->attached = true;
-		lpns_volume_set_class(upi->dirs[volume->id], latency);
+		set_class(upi->dirs[volume->id], latency);
 		*backing = *upi->store->strictest;
 		backing->store = upi->store;
 		backing->volume = volume;
@@ -184,8 +205,8 @@ struct lpns_placement *lpns_placement_create(struct lpns_pool *pool, char **unit
 	upi->pool = pool;
 	upi->name = dev_name(&pool->dev);
 	upi->settings = (struct lpns_upi_settings)LPNS_UPI_DEFAULTS;
-	lpns_gate_pacer_init(&upi->pacer, &pool->gate);
-	upi->qos.flow = &upi->pacer.pass.party.flow;
+	lpns_throttle_pacer_init(&upi->pacer, &pool->throttle);
+	upi->qos.arbiter_view = &upi->pacer.throttle_view.governor_view.arbiter_view;
 	upi->qos.kobj = &upi->kobj;
 	mutex_init(&upi->lock);
 	err = kobject_init_and_add(&upi->kobj, &lpns_placement_type, &pool->dev.kobj, "upi");

@@ -5,8 +5,8 @@
 
 #include <lpns/name.h>
 
-#include "pacer.h"
 #include "qos_set.h"
+#include "sched/pacer.h"
 #include "upi/store.h"
 
 struct lpns_pool;
@@ -31,8 +31,8 @@ struct lpns_placement {
 	struct lpns_upi_settings settings;
 	struct lpns_store *store;	/* NULL until units are assembled */
 	struct lpns_volume_dir *dirs[LPNS_MAX_VOLUMES];
-	struct lpns_gate_pacer pacer;
-	struct lpns_membership qos;
+	struct lpns_throttle_pacer pacer;
+	struct lpns_qos_set_tenant qos;
 };
 
 /* placement.c. These take the lock. */
@@ -49,12 +49,7 @@ int lpns_placement_add(struct lpns_placement *upi, const char *name, u64 bytes, 
 int lpns_placement_grow(struct lpns_placement *upi, const char *name, u64 bytes);
 int lpns_placement_remove(struct lpns_placement *upi, const char *name);
 
-/* placement_sysfs.c */
-extern const struct kobj_type lpns_placement_type;
-
-/* volume_sysfs.c */
-extern const struct kobj_type lpns_volume_type;
-void lpns_volume_set_class(struct lpns_volume_dir *dir, bool latency);
-int lpns_emit_fraction(char *buf, int at, u32 fraction, char end);
+/* This takes only the store's lock, and does not sleep. */
+void lpns_placement_set_exponent(struct lpns_volume_dir *dir, u32 exponent);
 
 #endif /* LPNS_PLACEMENT_H */

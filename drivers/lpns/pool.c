@@ -5,15 +5,14 @@
 #include <linux/string.h>
 
 #include "host/backing.h"
-#include "parse.h"
+#include "lpns.h"
 #include "placement.h"
+#include "sysfs/sysfs.h"
 #include "tenant.h"
 
 static LIST_HEAD(pools);
 static DEFINE_MUTEX(pools_lock);
 static bool unloading;
-static struct dentry *debugfs_root;
-static struct class lpns_class;
 
 static const struct mdev_type mdev_types[LPNS_NR_CLASSES] = {
 	[LPNS_LATENCY] = { .sysfs_name = "latency", .pretty_name = "latency tenant" },
@@ -32,10 +31,6 @@ static struct lpns_pool *find_pool(const char *name)
 
 static int check_name(const char *name)
 {
-	int err = lpns_check_name("add_pool", name);
-
-	if (err)
-		return err;
 	if (find_pool(name) || !strcmp(name, "add_pool") || !strcmp(name, "remove_pool"))
 		return lpns_refuse(-EEXIST, "add_pool: the name %s is taken", name);
 	return 0;
@@ -66,7 +61,7 @@ static struct lpns_pool *alloc_pool(void)
 	if (!pool)
 		return NULL;
 	device_initialize(&pool->dev);
-	pool->dev.class = &lpns_class;
+	pool->dev.class = &lpns_pool_class;
 	pool->dev.groups = lpns_pool_groups;
 	pool->dev.release = release_pool;
 	for (i = 0; i < LPNS_NR_CLASSES; i++) {
@@ -92,18 +87,18 @@ static int add_pool(const char *name, const char *path, char **units, u32 nr_uni
 	if (err)
 		goto put;
 	err = check_ssd(pool->ssd.bdev, path) ?:
-	      lpns_crew_init(&pool->crew, dev_name(&pool->dev), pool->ssd.bdev->bd_disk->node_id);
+	      lpns_poller_group_init(&pool->pollers, dev_name(&pool->dev), pool->ssd.bdev->bd_disk->node_id);
 	if (err)
 		goto close;
 	err = lpns_scheduler_init(&pool->sched, dev_name(&pool->dev), pool->ssd.bdev,
-				  pool->crew.cpus);
+				  pool->pollers.cpus);
 	if (err)
-		goto exit_crew;
-	lpns_gate_init(&pool->gate, dev_name(&pool->dev));
+		goto exit_poller_group;
+	lpns_throttle_init(&pool->throttle, dev_name(&pool->dev));
 	err = device_add(&pool->dev);
 	if (err)
 		goto exit_scheduler;
-	err = lpns_qos_sets_init(&pool->qos_sets, &pool->gate, &pool->dev.kobj);
+	err = lpns_qos_sets_init(&pool->qos_sets, &pool->throttle, &pool->dev.kobj);
 	if (err)
 		goto del;
 	pool->upi = lpns_placement_create(pool, units, nr_units);
@@ -116,7 +111,7 @@ static int add_pool(const char *name, const char *path, char **units, u32 nr_uni
 		goto destroy_upi;
 
 	list_add_tail(&pool->node, &pools);
-	pool->debugfs = lpns_pool_debugfs(pool, debugfs_root);
+	pool->debugfs = lpns_debugfs_add_pool(pool);
 	if (!lpns_bdev_can_poll(pool->ssd.bdev))
 		pr_info("%s: %pg has no poll queues, so I/O ends by interrupt; for NVMe, set nvme.poll_queues\n",
 			name, pool->ssd.bdev);
@@ -128,11 +123,11 @@ exit_sets:
 	lpns_qos_sets_exit(&pool->qos_sets);
 del:
 	device_del(&pool->dev);
-	lpns_gate_exit(&pool->gate);
+	lpns_throttle_exit(&pool->throttle);
 exit_scheduler:
 	lpns_scheduler_exit(&pool->sched);
-exit_crew:
-	lpns_crew_exit(&pool->crew);
+exit_poller_group:
+	lpns_poller_group_exit(&pool->pollers);
 close:
 	lpns_bdev_close(&pool->ssd);
 put:
@@ -149,9 +144,9 @@ static void destroy_pool(struct lpns_pool *pool)
 	lpns_placement_destroy(pool->upi);
 	lpns_qos_sets_exit(&pool->qos_sets);
 	device_del(&pool->dev);
-	lpns_gate_exit(&pool->gate);
+	lpns_throttle_exit(&pool->throttle);
 	lpns_scheduler_exit(&pool->sched);
-	lpns_crew_exit(&pool->crew);
+	lpns_poller_group_exit(&pool->pollers);
 	lpns_bdev_close(&pool->ssd);
 	put_device(&pool->dev);
 }
@@ -170,59 +165,36 @@ static int remove_if_empty(const char *name)
 	return 0;
 }
 
-static ssize_t add_pool_store(lpns_class_const struct class *class,
-			      lpns_class_const struct class_attribute *attr,
-			      const char *buf, size_t count)
-{
-	int argc, err;
-	char **argv = argv_split(GFP_KERNEL, buf, &argc);
-
-	if (!argv)
-		return -ENOMEM;
-	mutex_lock(&pools_lock);
-	if (argc < 2)
-		err = lpns_refuse(-EINVAL, "add_pool: expected \"<name> <block device> [<UPI unit> ...]\"");
-	else
-		err = unloading ? -ENODEV : add_pool(argv[0], argv[1], argv + 2, argc - 2);
-	mutex_unlock(&pools_lock);
-	argv_free(argv);
-	return err ?: count;
-}
-static CLASS_ATTR_WO(add_pool);
-
-static ssize_t remove_pool_store(lpns_class_const struct class *class,
-				 lpns_class_const struct class_attribute *attr,
-				 const char *buf, size_t count)
+/* Add the pool @name on the disk at @path, and assemble any UPI @units in it. */
+int lpns_pool_add(const char *name, const char *path, char **units, u32 nr_units)
 {
 	int err;
 
 	mutex_lock(&pools_lock);
-	err = remove_if_empty(buf);
+	err = unloading ? -ENODEV : add_pool(name, path, units, nr_units);
 	mutex_unlock(&pools_lock);
-	return err ?: count;
+	return err;
 }
-static CLASS_ATTR_WO(remove_pool);
 
-static struct attribute *lpns_class_attrs[] = {
-	&class_attr_add_pool.attr,
-	&class_attr_remove_pool.attr,
-	NULL
-};
-ATTRIBUTE_GROUPS(lpns_class);
+/* Remove the pool @name unless it has controllers. The name may end in a newline. */
+int lpns_pool_remove(const char *name)
+{
+	int err;
 
-static struct class lpns_class = {
-	.name = KBUILD_MODNAME,
-	.class_groups = lpns_class_groups,
-};
+	mutex_lock(&pools_lock);
+	err = remove_if_empty(name);
+	mutex_unlock(&pools_lock);
+	return err;
+}
 
 int lpns_pools_init(void)
 {
 	int err;
 
-	debugfs_root = debugfs_create_dir(KBUILD_MODNAME, NULL);
-	err = class_register(&lpns_class);
+	lpns_debugfs_init();
+	err = class_register(&lpns_pool_class);
 	if (err)
-		debugfs_remove(debugfs_root);
+		lpns_debugfs_exit();
 	return err;
 }
 
@@ -236,6 +208,6 @@ void lpns_pools_exit(void)
 	list_for_each_entry_safe(pool, next, &pools, node)
 		destroy_pool(pool);
 	mutex_unlock(&pools_lock);
-	class_unregister(&lpns_class);
-	debugfs_remove(debugfs_root);
+	class_unregister(&lpns_pool_class);
+	lpns_debugfs_exit();
 }

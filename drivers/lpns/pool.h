@@ -6,7 +6,7 @@
 #include <linux/device.h>
 #include <linux/mdev.h>
 
-#include "host/crew.h"
+#include "host/poller_group.h"
 #include "qos_set.h"
 
 #define LPNS_MAX_TENANTS	256	/* in a pool */
@@ -21,9 +21,9 @@ struct lpns_pool {
 	struct device dev;
 	struct list_head node;
 	struct lpns_bdev ssd;
-	struct lpns_crew crew;
+	struct lpns_poller_group pollers;
 	struct lpns_scheduler sched;
-	struct lpns_gate gate;
+	struct lpns_throttle throttle;
 	struct lpns_qos_sets qos_sets;
 	struct lpns_placement *upi;
 	struct dentry *debugfs;
@@ -39,21 +39,10 @@ static inline struct lpns_pool *to_lpns_pool(struct device *dev)
 	return container_of(dev, struct lpns_pool, dev);
 }
 
-/* pool.c */
+/* These may sleep. The last two log why they refuse. */
 int lpns_pools_init(void);
 void lpns_pools_exit(void);
-
-/* pool_sysfs.c */
-extern const struct attribute_group *lpns_pool_groups[];
-
-/* throttle_sysfs.c */
-extern const struct attribute_group lpns_throttle_group;
-extern const struct attribute_group lpns_limits_group;
-
-/* hwq_sysfs.c */
-extern const struct attribute_group lpns_hwq_group;
-
-/* debugfs.c */
-struct dentry *lpns_pool_debugfs(struct lpns_pool *pool, struct dentry *root);
+int lpns_pool_add(const char *name, const char *path, char **units, u32 nr_units);
+int lpns_pool_remove(const char *name);
 
 #endif /* LPNS_POOL_H */

@@ -4,6 +4,8 @@
 #include <linux/slab.h>
 
 #include "lpns.h"
+#include "namespace.h"
+#include "sysfs/sysfs.h"
 #include "tenant.h"
 #include "vfio/device.h"
 
@@ -15,7 +17,7 @@ static int tenant_open(void *owner)
 	int ret;
 
 	mutex_lock(&tenant->lock);
-	ret = lpns_scheduler_join(&tenant->pool->sched, &tenant->path.meter.member,
+	ret = lpns_scheduler_join(&tenant->pool->sched, &tenant->path.accounting.scheduler_view,
 				  tenant->queues) ?:
 	      lpns_stats_update(tenant) ?: lpns_datapath_start(&tenant->path);
 	if (!ret) {
@@ -34,7 +36,7 @@ static void tenant_close(void *owner)
 	mutex_lock(&tenant->lock);
 	tenant->open = false;
 	lpns_datapath_stop(&tenant->path);
-	lpns_scheduler_leave(&tenant->pool->sched, &tenant->path.meter.member);
+	lpns_scheduler_leave(&tenant->pool->sched, &tenant->path.accounting.scheduler_view);
 	mutex_unlock(&tenant->lock);
 }
 
@@ -42,14 +44,14 @@ static void tenant_wake_poller(void *owner)
 {
 	struct lpns_tenant *tenant = owner;
 
-	lpns_client_wake(&tenant->path.client);
+	lpns_poller_wake(&tenant->path.poller_view);
 }
 
 static void tenant_trapped(void *owner)
 {
 	struct lpns_tenant *tenant = owner;
 
-	WRITE_ONCE(tenant->path.client.vcpu, task_pid_nr(current));
+	WRITE_ONCE(tenant->path.poller_view.vcpu, task_pid_nr(current));
 }
 
 static const struct lpns_vfio_ops vfio_ops = {
@@ -86,7 +88,7 @@ static int probe(struct mdev_device *mdev)
 		goto free;
 	lpns_datapath_init(&tenant->path, pool, tenant->vfio->ctrl, &mdev->uuid,
 			   type_class(mdev->type));
-	tenant->qos.flow = &tenant->path.pass.party.flow;
+	tenant->qos.arbiter_view = &tenant->path.throttle_view.governor_view.arbiter_view;
 	tenant->qos.kobj = &mdev->dev.kobj;
 	err = lpns_qos_set_join(&pool->qos_sets, &tenant->qos, NULL);
 	if (err)
@@ -119,7 +121,7 @@ static void remove(struct mdev_device *mdev)
 
 	lpns_vfio_unregister(tenant->vfio);
 	lpns_stats_remove(tenant);
-	lpns_member_free(&tenant->path.meter.member);
+	lpns_scheduler_tenant_free(&tenant->path.accounting.scheduler_view);
 	lpns_namespaces_exit(tenant);
 	lpns_qos_set_leave(&tenant->pool->qos_sets, &tenant->qos);
 	lpns_vfio_put(tenant->vfio);

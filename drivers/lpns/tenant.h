@@ -14,7 +14,7 @@ struct lpns_tenant {
 	struct lpns_pool *pool;
 	struct lpns_vfio *vfio;
 	struct lpns_datapath path;
-	struct lpns_membership qos;
+	struct lpns_qos_set_tenant qos;
 
 	struct mutex lock;		/* all below; outside the controller's lock */
 	bool open;
@@ -25,21 +25,6 @@ struct lpns_tenant {
 	struct lpns_stats_dir *stats;
 };
 
-/* tenant.c */
 extern struct mdev_driver lpns_mdev_driver;
-
-/* tenant_sysfs.c */
-extern const struct attribute_group *lpns_tenant_groups[];
-
-/* stats.c */
-int lpns_stats_update(struct lpns_tenant *tenant);
-void lpns_stats_remove(struct lpns_tenant *tenant);
-
-/* namespace.c; the last three need the tenant's lock */
-int lpns_namespaces_init(struct lpns_tenant *tenant);
-void lpns_namespaces_exit(struct lpns_tenant *tenant);
-int lpns_namespace_add(struct lpns_tenant *tenant, const char *path, bool read_only, u32 nsid);
-int lpns_namespace_remove(struct lpns_tenant *tenant, u32 nsid);
-void lpns_namespaces_refresh(struct lpns_tenant *tenant);
 
 #endif /* LPNS_TENANT_H */

@@ -66,7 +66,7 @@ struct lpns_disk_root {
 struct lpns_disk_volume {
 	struct lpns_disk_tag tag;
 	char name[LPNS_VOLUME_NAME_BYTES];	/* padded with 0, if it is shorter */
-	__le64 set;
+	__le64 units;
 	__le32 blocks;
 	__u8 id;
 	__u8 block_shift;			/* as guests see it */

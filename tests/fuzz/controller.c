@@ -57,7 +57,7 @@ static void check(const struct lpns_io *io)
 	if (io->bytes)
 		check_range(io, io->sector, io->bytes >> LPNS_SECTOR_SHIFT);
 	for (int i = 0; io->op == LPNS_IO_DISCARD && i < io->nr; i++)
-		check_range(io, io->extents[i].sector, io->extents[i].sectors);
+		check_range(io, io->ranges[i].sector, io->ranges[i].sectors);
 	if (reads || io->op == LPNS_IO_WRITE)
 		guest_check(io->vecs, io->nr, io->bytes,
 			    io->op == LPNS_IO_READ ? LPNS_DMA_WRITE : LPNS_DMA_READ);

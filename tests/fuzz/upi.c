@@ -102,7 +102,7 @@ static void write_to(struct lpns_space *space, struct lpns_volume *volume)
 		while (count--)
 			lpns_place_written(space, volume, block++, place++);
 	}
-	lpns_space_end_window(space);
+	lpns_space_end_period(space);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t bytes)

@@ -6,13 +6,13 @@
 #include "../../drivers/lpns/qos/arbiter.c"
 
 /* Flow 0 is a latency tenant's. */
-#define FLOWS	3
+#define TENANTS	3
 
 struct rig {
 	struct kunit *test;
 	struct lpns_arbiter arbiter;
-	struct lpns_set sets[FLOWS];
-	struct lpns_flow flows[FLOWS];
+	struct lpns_arbiter_qos_set qos_sets[TENANTS];
+	struct lpns_arbiter_tenant tenants[TENANTS];
 };
 
 static struct rig *make_rig(struct kunit *test, unsigned int window)
@@ -23,28 +23,28 @@ static struct rig *make_rig(struct kunit *test, unsigned int window)
 	KUNIT_ASSERT_NOT_NULL(test, rig);
 	rig->test = test;
 	lpns_arbiter_init(&rig->arbiter);
-	rig->arbiter.window = window * LPNS_UNIT;
-	for (i = 0; i < FLOWS; i++)
-		lpns_flow_init(&rig->flows[i], &rig->sets[i], !i);
+	rig->arbiter.window = window * LPNS_BASE_COST;
+	for (i = 0; i < TENANTS; i++)
+		lpns_arbiter_tenant_init(&rig->tenants[i], &rig->qos_sets[i], !i);
 	return rig;
 }
 
-static struct lpns_job *offer(struct rig *rig, int flow, unsigned int nr, u32 units, bool write)
+static struct lpns_job *offer(struct rig *rig, int tenant, unsigned int nr, u32 units, bool write)
 {
 	struct lpns_job *jobs = kunit_kcalloc(rig->test, nr, sizeof(*jobs), GFP_KERNEL), *job;
 
 	KUNIT_ASSERT_NOT_NULL(rig->test, jobs);
 	for (job = jobs; job < jobs + nr; job++) {
-		job->bytes = units * LPNS_UNIT_BYTES;
-		job->work = units * LPNS_UNIT;
+		job->bytes = units * LPNS_BASE_COST_BYTES;
+		job->cost = units * LPNS_BASE_COST;
 		job->write = write;
-		lpns_arbiter_enqueue(&rig->arbiter, &rig->flows[flow], job);
+		lpns_arbiter_enqueue(&rig->arbiter, &rig->tenants[tenant], job);
 	}
 	return jobs;
 }
 
-/* Dispatch, and count what @flow has had so far. */
-static unsigned int granted(struct rig *rig, int flow, u64 now_ns)
+/* Dispatch, and count what @tenant has had so far. */
+static unsigned int granted(struct rig *rig, int tenant, u64 now_ns)
 {
 	struct list_head *node;
 	unsigned int nr = 0;
@@ -53,7 +53,7 @@ static unsigned int granted(struct rig *rig, int flow, u64 now_ns)
 	lpns_arbiter_dispatch(&rig->arbiter, now_ns, &news);
 	while (!list_empty(&news))
 		list_del_init(news.next);
-	list_for_each(node, &rig->flows[flow].granted)
+	list_for_each(node, &rig->tenants[tenant].granted)
 		nr++;
 	return nr;
 }
@@ -67,7 +67,7 @@ static void small_jobs_do_not_starve_a_large_one(struct kunit *test)
 	offer(rig, 2, 1, 32, false);
 	offer(rig, 1, 1, 1, false);
 	KUNIT_EXPECT_EQ(test, granted(rig, 1, 1), 1);
-	lpns_arbiter_release(&rig->arbiter, &rig->flows[1], first);
+	lpns_arbiter_release(&rig->arbiter, &rig->tenants[1], first);
 	KUNIT_EXPECT_EQ(test, granted(rig, 2, 1), 1);
 	KUNIT_EXPECT_EQ(test, granted(rig, 1, 1), 1);
 }
@@ -94,7 +94,7 @@ static void withdrawing_the_first_in_line_lets_the_next_in(struct kunit *test)
 	large = offer(rig, 2, 1, 4, false);
 	offer(rig, 1, 1, 1, false);
 	KUNIT_EXPECT_EQ(test, granted(rig, 1, 1), 1);
-	lpns_arbiter_withdraw(&rig->flows[2], large);
+	lpns_arbiter_withdraw(&rig->tenants[2], large);
 	KUNIT_EXPECT_EQ(test, granted(rig, 1, 1), 2);
 }
 
@@ -102,7 +102,7 @@ static void high_priority_goes_first_but_starves_nobody(struct kunit *test)
 {
 	struct rig *rig = make_rig(test, 64);
 
-	lpns_bucket_set(&rig->sets[1].buckets[LPNS_IOPS], LPNS_RATE, 1000000, 0);
+	lpns_bucket_set(&rig->qos_sets[1].buckets[LPNS_IOPS], LPNS_RATE, 1000000, 0);
 	offer(rig, 2, 100, 1, false);
 	offer(rig, 1, 100, 1, false);
 	KUNIT_EXPECT_EQ(test, granted(rig, 1, 1), 60);
@@ -118,18 +118,18 @@ static void reads_pass_writes_that_lack_tokens(struct kunit *test)
 	offer(rig, 2, 10, 1, false);
 	KUNIT_EXPECT_EQ(test, granted(rig, 2, 0), 10);
 	KUNIT_EXPECT_EQ(test, granted(rig, 1, 0), 2);
-	KUNIT_EXPECT_EQ(test, rig->flows[1].due_ns, 100 * NSEC_PER_MSEC);
+	KUNIT_EXPECT_EQ(test, rig->tenants[1].due_ns, 100 * NSEC_PER_MSEC);
 	KUNIT_EXPECT_EQ(test, granted(rig, 1, rig->arbiter.due_ns), 3);
 }
 
-static void flows_of_one_set_take_turns_at_its_tokens(struct kunit *test)
+static void tenants_of_one_qos_set_take_turns_at_its_tokens(struct kunit *test)
 {
 	struct rig *rig = make_rig(test, 0);
 	u64 now_ns = 0;
 	int turn;
 
-	rig->flows[2].set = &rig->sets[1];
-	lpns_bucket_set(&rig->sets[1].buckets[LPNS_BPS], LPNS_RATE, 100 * LPNS_UNIT_BYTES, 0);
+	rig->tenants[2].qos_set = &rig->qos_sets[1];
+	lpns_bucket_set(&rig->qos_sets[1].buckets[LPNS_BPS], LPNS_RATE, 100 * LPNS_BASE_COST_BYTES, 0);
 	offer(rig, 1, 50, 1, false);
 	offer(rig, 2, 50, 8, false);
 	for (turn = 0; turn < 20; turn++, now_ns = rig->arbiter.due_ns)
@@ -145,7 +145,7 @@ static struct rig *make_limited_rig(struct kunit *test, unsigned int variant)
 	rig->arbiter.theta = variant & 2 ? 150 : 0;
 	rig->arbiter.latency_tenants = 1;
 	if (variant & 4)
-		lpns_bucket_set(&rig->sets[1].buckets[LPNS_BPS], LPNS_RATE, 200000, 0);
+		lpns_bucket_set(&rig->qos_sets[1].buckets[LPNS_BPS], LPNS_RATE, 200000, 0);
 	if (variant & 8)
 		lpns_bucket_set(&rig->arbiter.limits[LPNS_WRITES][LPNS_IOPS], LPNS_RATE, 30, 0);
 	return rig;
@@ -163,20 +163,20 @@ static void the_short_cut_admits_what_a_dispatch_would(struct kunit *test)
 		struct rig *twin = make_limited_rig(test, variant);
 
 		for (round = 0; round < 100; round++) {
-			u32 draw = prandom_u32_state(&random), nr = draw % FLOWS;
+			u32 draw = prandom_u32_state(&random), nr = draw % TENANTS;
 			struct lpns_job *queued = offer(twin, nr, 1, 1 + draw % 4, draw & 16);
-			struct lpns_flow *flow = &quick->flows[nr];
+			struct lpns_arbiter_tenant *tenant = &quick->tenants[nr];
 			u64 now_ns = round * 300 * NSEC_PER_USEC;
 			struct lpns_job job = *queued;
-			bool limited = lpns_flow_has_limits(&quick->arbiter, flow);
-			bool goes = lpns_arbiter_pass(&quick->arbiter, flow, &job, limited, now_ns);
+			bool limited = lpns_arbiter_has_limits(&quick->arbiter, tenant);
+			bool goes = lpns_arbiter_try_admit(&quick->arbiter, tenant, &job, limited, now_ns);
 
 			KUNIT_ASSERT_EQ(test, granted(twin, nr, now_ns), goes);
-			lpns_arbiter_withdraw(&twin->flows[nr], queued);
+			lpns_arbiter_withdraw(&twin->tenants[nr], queued);
 			passed += goes;
 			if (goes && draw & 0xf00) {
-				lpns_arbiter_release(&quick->arbiter, flow, &job);
-				lpns_arbiter_release(&twin->arbiter, &twin->flows[nr], queued);
+				lpns_arbiter_release(&quick->arbiter, tenant, &job);
+				lpns_arbiter_release(&twin->arbiter, &twin->tenants[nr], queued);
 			}
 			KUNIT_ASSERT_EQ(test, quick->arbiter.used, twin->arbiter.used);
 		}
@@ -187,12 +187,12 @@ static void the_short_cut_admits_what_a_dispatch_would(struct kunit *test)
 
 static void the_short_cut_passes_nobody_who_waits(struct kunit *test)
 {
-	struct lpns_job job = { .bytes = LPNS_UNIT_BYTES, .work = LPNS_UNIT };
+	struct lpns_job job = { .bytes = LPNS_BASE_COST_BYTES, .cost = LPNS_BASE_COST };
 	struct rig *rig = make_rig(test, 4);
 
 	offer(rig, 1, 2, 3, false);
 	KUNIT_ASSERT_EQ(test, granted(rig, 1, 0), 1);
-	KUNIT_EXPECT_FALSE(test, lpns_arbiter_pass(&rig->arbiter, &rig->flows[2], &job, false, 0));
+	KUNIT_EXPECT_FALSE(test, lpns_arbiter_try_admit(&rig->arbiter, &rig->tenants[2], &job, false, 0));
 }
 
 static struct kunit_case arbiter_cases[] = {
@@ -203,7 +203,7 @@ static struct kunit_case arbiter_cases[] = {
 	KUNIT_CASE(withdrawing_the_first_in_line_lets_the_next_in),
 	KUNIT_CASE(high_priority_goes_first_but_starves_nobody),
 	KUNIT_CASE(reads_pass_writes_that_lack_tokens),
-	KUNIT_CASE(flows_of_one_set_take_turns_at_its_tokens),
+	KUNIT_CASE(tenants_of_one_qos_set_take_turns_at_its_tokens),
 	{}
 };
 

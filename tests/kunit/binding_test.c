@@ -13,7 +13,7 @@ enum { L0, L1, L2, T0, T1, T2 };
 struct rig {
 	struct lpns_layout layout;
 	struct list_head active;
-	struct lpns_claimant tenants[TENANTS];
+	struct lpns_binding_tenant tenants[TENANTS];
 	struct lpns_binding queues[TENANTS][QUEUES];
 };
 

@@ -6,39 +6,39 @@
 
 static int make_probe(struct kunit *test)
 {
-	test->priv = kunit_kzalloc(test, sizeof(struct lpns_probe), GFP_KERNEL);
+	test->priv = kunit_kzalloc(test, sizeof(struct lpns_detector), GFP_KERNEL);
 	return test->priv ? 0 : -ENOMEM;
 }
 
 static void buckets_meet_at_their_limits(struct kunit *test)
 {
-	unsigned int bucket;
+	unsigned int bin;
 
-	KUNIT_EXPECT_EQ(test, lpns_bucket_of(0), 0);
-	KUNIT_EXPECT_EQ(test, lpns_bucket_of(U64_MAX), LPNS_LATENCY_BUCKETS - 1);
-	for (bucket = 0; bucket < LPNS_LATENCY_BUCKETS - 1; bucket++) {
-		u64 limit = lpns_bucket_limit_ns(bucket);
+	KUNIT_EXPECT_EQ(test, lpns_histogram_bin(0), 0);
+	KUNIT_EXPECT_EQ(test, lpns_histogram_bin(U64_MAX), LPNS_HISTOGRAM_BINS - 1);
+	for (bin = 0; bin < LPNS_HISTOGRAM_BINS - 1; bin++) {
+		u64 limit = lpns_histogram_limit_ns(bin);
 
-		KUNIT_EXPECT_EQ(test, lpns_bucket_of(limit - 1), bucket);
-		KUNIT_EXPECT_EQ(test, lpns_bucket_of(limit), bucket + 1);
-		KUNIT_EXPECT_LE(test, lpns_bucket_limit_ns(bucket + 1), limit + limit / 4);
+		KUNIT_EXPECT_EQ(test, lpns_histogram_bin(limit - 1), bin);
+		KUNIT_EXPECT_EQ(test, lpns_histogram_bin(limit), bin + 1);
+		KUNIT_EXPECT_LE(test, lpns_histogram_limit_ns(bin + 1), limit + limit / 4);
 	}
 }
 
 static void readers_see_only_what_was_published(struct kunit *test)
 {
-	struct lpns_probe *probe = test->priv;
+	struct lpns_detector *detector = test->priv;
 	struct lpns_counts counts;
 
-	lpns_probe_record(probe, 4096, 0, 100, 2000, 90000);
-	lpns_probe_read(probe, &counts);
+	lpns_detector_record(detector, 4096, 0, 100, 2000, 90000);
+	lpns_detector_read(detector, &counts);
 	KUNIT_EXPECT_EQ(test, counts.commands, 0);
 
-	lpns_probe_publish(probe, 3, 1);
-	lpns_probe_record(probe, 0, 512, 100, 1000, 10000);
-	lpns_probe_publish(probe, 5, 2);
-	lpns_probe_record(probe, 0, 512, 100, 1000, 10000);
-	lpns_probe_read(probe, &counts);
+	lpns_detector_publish(detector, 3, 1);
+	lpns_detector_record(detector, 0, 512, 100, 1000, 10000);
+	lpns_detector_publish(detector, 5, 2);
+	lpns_detector_record(detector, 0, 512, 100, 1000, 10000);
+	lpns_detector_read(detector, &counts);
 	KUNIT_EXPECT_EQ(test, counts.commands, 2);
 	KUNIT_EXPECT_EQ(test, counts.read_bytes, 4096);
 	KUNIT_EXPECT_EQ(test, counts.written_bytes, 512);
@@ -46,31 +46,31 @@ static void readers_see_only_what_was_published(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, counts.device_ns, 100000);
 	KUNIT_EXPECT_EQ(test, counts.backlog, 5);
 	KUNIT_EXPECT_EQ(test, counts.backlog_sum, 8);
-	KUNIT_EXPECT_EQ(test, probe->held[lpns_bucket_of(2000)], 1);
-	KUNIT_EXPECT_EQ(test, probe->device[lpns_bucket_of(10000)], 2);
+	KUNIT_EXPECT_EQ(test, detector->held[lpns_histogram_bin(2000)], 1);
+	KUNIT_EXPECT_EQ(test, detector->device[lpns_histogram_bin(10000)], 2);
 }
 
 static void a_queue_is_active_while_it_has_or_ends_commands(struct kunit *test)
 {
-	struct lpns_probe *probe = test->priv;
+	struct lpns_detector *detector = test->priv;
 	u64 now_ns = NSEC_PER_SEC;
 
-	KUNIT_EXPECT_FALSE(test, lpns_counts_active(&probe->live, 1));
-	lpns_probe_publish(probe, 1, now_ns);
-	lpns_probe_publish(probe, 0, now_ns + LPNS_INTERVAL_NS);
-	KUNIT_EXPECT_TRUE(test, lpns_counts_active(&probe->live, now_ns + LPNS_ACTIVE_NS - 1));
-	KUNIT_EXPECT_FALSE(test, lpns_counts_active(&probe->live, now_ns + LPNS_ACTIVE_NS));
+	KUNIT_EXPECT_FALSE(test, lpns_counts_active(&detector->live, 1));
+	lpns_detector_publish(detector, 1, now_ns);
+	lpns_detector_publish(detector, 0, now_ns + LPNS_INTERVAL_NS);
+	KUNIT_EXPECT_TRUE(test, lpns_counts_active(&detector->live, now_ns + LPNS_ACTIVE_NS - 1));
+	KUNIT_EXPECT_FALSE(test, lpns_counts_active(&detector->live, now_ns + LPNS_ACTIVE_NS));
 
-	lpns_probe_record(probe, 0, 0, 100, 0, 0);
-	lpns_probe_publish(probe, 0, 2 * now_ns);
-	KUNIT_EXPECT_TRUE(test, lpns_counts_active(&probe->live, 2 * now_ns));
+	lpns_detector_record(detector, 0, 0, 100, 0, 0);
+	lpns_detector_publish(detector, 0, 2 * now_ns);
+	KUNIT_EXPECT_TRUE(test, lpns_counts_active(&detector->live, 2 * now_ns));
 }
 
-static int write_forever(void *probe)
+static int write_forever(void *detector)
 {
 	while (!kthread_should_stop()) {
-		lpns_probe_record(probe, 1, 1, 100, 1, 1);
-		lpns_probe_publish(probe, 1, 1);
+		lpns_detector_record(detector, 1, 1, 100, 1, 1);
+		lpns_detector_publish(detector, 1, 1);
 		cond_resched();
 	}
 	return 0;
@@ -84,7 +84,7 @@ static void a_reader_never_sees_half_an_interval(struct kunit *test)
 
 	KUNIT_ASSERT_NOT_ERR_OR_NULL(test, writer);
 	while (counts.commands < 200000) {
-		lpns_probe_read(test->priv, &counts);
+		lpns_detector_read(test->priv, &counts);
 		torn += counts.commands != counts.backlog_sum || counts.commands != counts.held_ns;
 		cond_resched();
 	}

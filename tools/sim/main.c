@@ -12,7 +12,7 @@ static const char *kind_of(const struct tenant *tenant)
 
 static double utilization(const struct sim *sim)
 {
-	return sim->work * 1e9 / LPNS_UNIT / sim->length_ns / sim->device.iops;
+	return sim->cost * 1e9 / LPNS_BASE_COST / sim->length_ns / sim->device.iops;
 }
 
 static json_object *tenant_json(const struct tenant *tenant)
@@ -22,9 +22,9 @@ static json_object *tenant_json(const struct tenant *tenant)
 	json_object_object_add(object, "kind", json_object_new_string(kind_of(tenant)));
 	tally_json(&tenant->tally, object);
 	json_add_count(object, "max_device_ns", tenant->max_device_ns);
-	json_add_count(object, "target_misses", tenant->party.misses);
+	json_add_count(object, "target_misses", tenant->governor_view.misses);
 	json_object_object_add(object, "target_unmeetable",
-			       json_object_new_boolean(tenant->party.watch.unmeetable));
+			       json_object_new_boolean(tenant->governor_view.feedback_view.unmeetable));
 	return object;
 }
 
@@ -33,7 +33,7 @@ static void report_json(const struct sim *sim)
 	json_object *object = json_object_new_object(), *tenants = json_object_new_array();
 
 	json_add_real(object, "utilization", utilization(sim));
-	json_add_real(object, "omega_current", (double)lpns_governor_omega(&sim->gov) / LPNS_UNIT);
+	json_add_real(object, "omega_current", (double)lpns_governor_omega(&sim->gov) / LPNS_BASE_COST);
 	json_add_count(object, "service_iops_current", lpns_governor_service_iops(&sim->gov));
 	json_add_count(object, "service_latency_ns_current",
 		       lpns_governor_service_latency_ns(&sim->gov));
@@ -50,11 +50,11 @@ static void report_text(const struct sim *sim)
 		const struct tenant *tenant = sim->tenants[i];
 
 		printf("tenant %u, %s%s\n", i + 1, kind_of(tenant),
-		       tenant->party.watch.unmeetable ? "; its target cannot be met" : "");
+		       tenant->governor_view.feedback_view.unmeetable ? "; its target cannot be met" : "");
 		tally_print(&tenant->tally);
 	}
 	printf("simulated: %.1f%% of the device used, omega %.2f at the end, bound %.2f us\n",
-	       100 * utilization(sim), (double)lpns_governor_omega(&sim->gov) / LPNS_UNIT,
+	       100 * utilization(sim), (double)lpns_governor_omega(&sim->gov) / LPNS_BASE_COST,
 	       lpns_governor_bound_ns(&sim->gov) / 1e3);
 }
 

@@ -89,7 +89,7 @@ static bool pool_key(void *context, const char *key, const char *value)
 	struct lpns_settings *settings = &sim->gov.settings;
 
 	if (IS("throttle"))
-		settings->throttle = choice(key, value, throttles, "window, ratio or off");
+		settings->rule = choice(key, value, throttles, "window, ratio or off");
 	else if (IS("omega"))
 		settings->omega = strcmp(value, "auto") ? parse_count(key, value, 0,
 								      LPNS_MAX_OMEGA) :
@@ -110,7 +110,7 @@ static bool pool_key(void *context, const char *key, const char *value)
 static struct {
 	struct tenant tenant;
 	unsigned int count;
-	const char *set_name;
+	const char *qos_set_name;
 	u64 settings[LPNS_NR_MEASURES][LPNS_NR_BUCKET_SETTINGS];
 } draft;
 
@@ -156,26 +156,26 @@ static bool tenant_key(void *context, const char *key, const char *value)
 	else if (IS("latency_target_us"))
 		tenant->target_ns = micros_ns(key, value);
 	else if (IS("qos_set"))
-		draft.set_name = value;
+		draft.qos_set_name = value;
 	else
 		return bucket_key(key, value) || pattern_option(&tenant->pattern, key, value);
 	return true;
 }
 
-static struct lpns_set *draft_set(struct sim *sim)
+static struct lpns_arbiter_qos_set *draft_qos_set(struct sim *sim)
 {
-	struct named_set *set = sim->sets, *end = set + sim->nr_sets;
+	struct named_qos_set *qos_set = sim->qos_sets, *end = qos_set + sim->nr_qos_sets;
 
-	while (set < end && !(set->name && draft.set_name && !strcmp(set->name, draft.set_name)))
-		set++;
-	sim->nr_sets += set == end;
-	set->name = draft.set_name;
+	while (qos_set < end && !(qos_set->name && draft.qos_set_name && !strcmp(qos_set->name, draft.qos_set_name)))
+		qos_set++;
+	sim->nr_qos_sets += qos_set == end;
+	qos_set->name = draft.qos_set_name;
 	for (int measure = 0; measure < LPNS_NR_MEASURES; measure++)
 		for (int which = 0; which < LPNS_NR_BUCKET_SETTINGS; which++)
 			if (draft.settings[measure][which])
-				lpns_bucket_set(&set->set.buckets[measure], which,
+				lpns_bucket_set(&qos_set->arbiter_view.buckets[measure], which,
 						draft.settings[measure][which], 0);
-	return &set->set;
+	return &qos_set->arbiter_view;
 }
 
 static void add_tenants(struct sim *sim, char *keys)
@@ -183,7 +183,7 @@ static void add_tenants(struct sim *sim, char *keys)
 	memset(&draft, 0, sizeof(draft));
 	draft.count = 1;
 	draft.tenant.depth = 1;
-	draft.tenant.size_bytes = LPNS_UNIT_BYTES;
+	draft.tenant.size_bytes = LPNS_BASE_COST_BYTES;
 	draft.tenant.read_percent = 100;
 	draft.tenant.end_ns = U64_MAX;
 	parse_keys(sim, "tenant", keys, tenant_key);
@@ -199,12 +199,12 @@ static void add_tenants(struct sim *sim, char *keys)
 		if (!tenant || sim->nr_tenants == MAX_TENANTS)
 			errx(EXIT_USAGE, "no room for more than %u tenants", sim->nr_tenants);
 		*tenant = draft.tenant;
-		tenant->set = draft_set(sim);
+		tenant->qos_set = draft_qos_set(sim);
 		sim->tenants[sim->nr_tenants++] = tenant;
 	}
 }
 
-static void set(struct sim *sim, int letter, const char *name)
+static void take_option(struct sim *sim, int letter, const char *name)
 {
 	switch (letter) {
 	case 'd':
@@ -263,7 +263,7 @@ void sim_parse(struct sim *sim, int argc, char **argv)
 	sim->seed = 1;
 	lpns_governor_init(&sim->gov);
 	while ((letter = getopt_long(argc, argv, "h", options, &index)) != -1)
-		set(sim, letter, options[index].name);
+		take_option(sim, letter, options[index].name);
 	if (optind != argc || !sim->nr_tenants)
 		errx(EXIT_USAGE, "give at least one --tenant, and nothing but options; see --help");
 	if (sim->device.iops > 1e8 * sim->device.servers)

@@ -30,8 +30,8 @@ static u64 serve(struct run *run, const struct lpns_job *job)
 	struct device *device = &run->sim->device;
 	bool halved = run->sim->halve_ns && run->now_ns >= run->sim->halve_ns;
 	unsigned int servers = halved ? (device->servers + 1) / 2 : device->servers;
-	double ns = 1e9 * device->servers / device->iops / LPNS_UNIT *
-		    lpns_work(&device->weights, job->bytes, job->write);
+	double ns = 1e9 * device->servers / device->iops / LPNS_BASE_COST *
+		    lpns_cost(&device->weights, job->bytes, job->write);
 	u64 *server = device->free_ns;
 
 	if (halved && device->servers == 1)
@@ -51,15 +51,15 @@ static void dispatch(struct run *run)
 	INIT_LIST_HEAD(&news);
 	lpns_arbiter_dispatch(&run->sim->gov.arbiter, run->now_ns, &news);
 	while (!list_empty(&news)) {
-		struct lpns_flow *flow = list_first_entry(&news, struct lpns_flow, news);
+		struct lpns_arbiter_tenant *arbiter_view = list_first_entry(&news, struct lpns_arbiter_tenant, news);
 		struct command *command;
 
-		list_for_each_entry(command, &flow->granted, job.node) {
+		list_for_each_entry(command, &arbiter_view->granted, job.node) {
 			command->submitted_ns = run->now_ns;
 			events_add(&run->events, serve(run, &command->job), COMPLETION, command);
 		}
-		INIT_LIST_HEAD(&flow->granted);
-		list_del_init(&flow->news);
+		INIT_LIST_HEAD(&arbiter_view->granted);
+		list_del_init(&arbiter_view->news);
 	}
 }
 
@@ -75,13 +75,13 @@ static void issue(struct run *run, struct tenant *tenant, u64 arrived_ns)
 	*command = (struct command){ .tenant = tenant, .arrived_ns = arrived_ns };
 	job->bytes = entry ? entry->bytes : tenant->size_bytes;
 	job->write = entry ? entry->write : random_below(&run->random, 100) >= tenant->read_percent;
-	job->work = lpns_work(&gov->settings.weights, job->bytes, job->write);
+	job->cost = lpns_cost(&gov->settings.weights, job->bytes, job->write);
 
 	if (!tenant->active)
-		lpns_party_start(gov, &tenant->party, run->now_ns);
+		lpns_governor_add(gov, &tenant->governor_view, run->now_ns);
 	tenant->active = true;
 	tenant->in_flight++;
-	lpns_arbiter_enqueue(&gov->arbiter, &tenant->party.flow, job);
+	lpns_arbiter_enqueue(&gov->arbiter, &tenant->governor_view.arbiter_view, job);
 }
 
 /* Issue what has arrived and has room, and see to being called for the next. */
@@ -109,16 +109,16 @@ static void complete(struct run *run, struct command *command)
 	const struct lpns_job *job = &command->job;
 	struct sim *sim = run->sim;
 
-	lpns_arbiter_release(&sim->gov.arbiter, &tenant->party.flow, job);
-	tenant->party.totals.commands++;
-	tenant->party.totals.device_ns += device_ns;
-	tenant->party.totals.work += job->work;
+	lpns_arbiter_release(&sim->gov.arbiter, &tenant->governor_view.arbiter_view, job);
+	tenant->governor_view.totals.commands++;
+	tenant->governor_view.totals.device_ns += device_ns;
+	tenant->governor_view.totals.cost += job->cost;
 	tenant->worked_ns = run->now_ns;
 	if (run->now_ns >= sim->warmup_ns) {
 		tally_add(&tenant->tally, job->write, job->bytes, run->now_ns - command->arrived_ns,
 			  run->now_ns - sim->warmup_ns);
 		tenant->max_device_ns = max(tenant->max_device_ns, device_ns);
-		sim->work += lpns_work(&sim->device.weights, job->bytes, job->write);
+		sim->cost += lpns_cost(&sim->device.weights, job->bytes, job->write);
 	}
 	events_add(&run->events, run->now_ns + tenant->think_ns, THOUGHT, tenant);
 	free(command);
@@ -133,7 +133,7 @@ static void tick(struct run *run)
 
 		if (tenant->active && !tenant->in_flight &&
 		    run->now_ns > tenant->worked_ns + LPNS_ACTIVE_NS) {
-			lpns_party_stop(&sim->gov, &tenant->party);
+			lpns_governor_remove(&sim->gov, &tenant->governor_view);
 			tenant->active = false;
 		}
 	}
@@ -170,8 +170,8 @@ void sim_run(struct sim *sim)
 	for (unsigned int i = 0; i < sim->nr_tenants; i++) {
 		struct tenant *tenant = sim->tenants[i];
 
-		lpns_party_init(&tenant->party, tenant->set, tenant->latency);
-		lpns_watch_set_target(&tenant->party.watch, tenant->target_ns);
+		lpns_governor_tenant_init(&tenant->governor_view, tenant->qos_set, tenant->latency);
+		lpns_feedback_set_target(&tenant->governor_view.feedback_view, tenant->target_ns);
 		tenant->tally.slice_ns = sim->slice_ns;
 		arrivals_init(&tenant->arrivals, &tenant->pattern, random_next(&run.random));
 		tenant->more = arrivals_next(&tenant->arrivals, &tenant->next);

@@ -24,9 +24,9 @@ struct device {
 	u64 free_ns[MAX_SERVERS];
 };
 
-struct named_set {
+struct named_qos_set {
 	const char *name;		/* NULL if it is private */
-	struct lpns_set set;
+	struct lpns_arbiter_qos_set arbiter_view;
 };
 
 struct tenant {
@@ -39,9 +39,9 @@ struct tenant {
 	u64 begin_ns;
 	u64 end_ns;
 	struct pattern pattern;
-	struct lpns_set *set;
+	struct lpns_arbiter_qos_set *qos_set;
 
-	struct lpns_party party;
+	struct lpns_governor_tenant governor_view;
 	struct arrivals arrivals;
 	struct arrival next;
 	bool more;			/* @next is valid */
@@ -58,8 +58,8 @@ struct sim {
 	struct lpns_governor gov;
 	struct tenant *tenants[MAX_TENANTS];
 	unsigned int nr_tenants;
-	struct named_set sets[MAX_TENANTS];
-	unsigned int nr_sets;
+	struct named_qos_set qos_sets[MAX_TENANTS];
+	unsigned int nr_qos_sets;
 
 	u64 warmup_ns;
 	u64 length_ns;			/* after the warm-up */
@@ -67,7 +67,7 @@ struct sim {
 	u64 seed;
 	bool json;
 	u64 halve_ns;			/* when the device loses half its servers; 0 for never */
-	u64 work;			/* done by the device after the warm-up, by its weights */
+	u64 cost;			/* done by the device after the warm-up, by its weights */
 };
 
 /* options.c */

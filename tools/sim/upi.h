@@ -13,7 +13,7 @@
 
 #define MAX_SIM_VOLUMES	16
 
-struct client {
+struct upi_tenant {
 	struct locality locality;
 	struct stream streams[2];	/* reads, then writes */
 	u32 exponent;
@@ -36,8 +36,8 @@ struct upi_sim {
 	struct flash flash;
 	u32 spare_percent;
 	struct lpns_upi_settings settings;
-	struct client clients[MAX_SIM_VOLUMES];
-	u32 nr_clients;
+	struct upi_tenant tenants[MAX_SIM_VOLUMES];
+	u32 nr_tenants;
 	u64 length_ns;
 	u64 seed;
 	bool json;

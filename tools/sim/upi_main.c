@@ -67,7 +67,7 @@ static bool upi_key(void *context, const char *key, const char *value)
 	else if (IS("relocation"))
 		settings->eager = choice(key, value, relocations, "lazy or eager");
 	else if (IS("window_ms"))
-		settings->window_ms = parse_count(key, value, 10, 60000);
+		settings->period_ms = parse_count(key, value, 10, 60000);
 	else
 		return false;
 	return true;
@@ -84,11 +84,11 @@ static double mean_bytes(const char *key, const char *value)
 
 static bool volume_key(void *context, const char *key, const char *value)
 {
-	struct client *client = context;
-	struct stream *stream = &client->streams[!!strstr(key, "write")];
+	struct upi_tenant *tenant = context;
+	struct stream *stream = &tenant->streams[!!strstr(key, "write")];
 
 	if (IS("size"))
-		client->locality.size_bytes = parse_bytes(key, value);
+		tenant->locality.size_bytes = parse_bytes(key, value);
 	else if (IS("reads") || IS("writes"))
 		stream->iops = strcmp(value, "0") ? parse_real(key, value) : 0;
 	else if (IS("peak_reads") || IS("peak_writes"))
@@ -96,13 +96,13 @@ static bool volume_key(void *context, const char *key, const char *value)
 	else if (IS("read_size") || IS("write_size"))
 		stream->mean_bytes = mean_bytes(key, value);
 	else if (IS("burst"))
-		client->locality.burst_seconds = parse_real(key, value);
+		tenant->locality.burst_seconds = parse_real(key, value);
 	else if (IS("sequential"))
-		client->locality.sequential_percent = parse_count(key, value, 0, 100);
+		tenant->locality.sequential_percent = parse_count(key, value, 0, 100);
 	else if (IS("hot"))
-		client->locality.hot_percent = parse_count(key, value, 0, 99);
+		tenant->locality.hot_percent = parse_count(key, value, 0, 99);
 	else if (IS("exponent"))
-		client->exponent = parse_count(key, value, 1, LPNS_MAX_EXPONENT);
+		tenant->exponent = parse_count(key, value, 1, LPNS_MAX_EXPONENT);
 	else
 		return false;
 	return true;
@@ -110,14 +110,14 @@ static bool volume_key(void *context, const char *key, const char *value)
 
 static void add_volume(struct upi_sim *sim, char *keys)
 {
-	struct client *client = &sim->clients[sim->nr_clients];
+	struct upi_tenant *tenant = &sim->tenants[sim->nr_tenants];
 
-	if (sim->nr_clients++ == MAX_SIM_VOLUMES)
+	if (sim->nr_tenants++ == MAX_SIM_VOLUMES)
 		errx(EXIT_USAGE, "give at most %d volumes", MAX_SIM_VOLUMES);
-	client->exponent = 1;
-	client->locality.burst_seconds = 60;
-	parse_keys(client, "volume", keys, volume_key);
-	if (client->locality.size_bytes < 2 << 20)
+	tenant->exponent = 1;
+	tenant->locality.burst_seconds = 60;
+	parse_keys(tenant, "volume", keys, volume_key);
+	if (tenant->locality.size_bytes < 2 << 20)
 		errx(EXIT_USAGE, "a volume needs a size, of 2MiB or more");
 }
 
@@ -152,7 +152,7 @@ static void parse(struct upi_sim *sim, int argc, char **argv)
 		else
 			errx(EXIT_USAGE, "see --help");
 	}
-	if (optind != argc || !sim->nr_clients)
+	if (optind != argc || !sim->nr_tenants)
 		errx(EXIT_USAGE, "give at least one --volume, and nothing but options; see --help");
 	if (sim->flash.channels * sim->flash.chips_per_channel > LPNS_MAX_UNITS)
 		errx(EXIT_USAGE, "there can be at most %d chips", LPNS_MAX_UNITS);
@@ -167,32 +167,32 @@ static void report_json(const struct upi_sim *sim)
 {
 	json_object *report = json_object_new_object(), *volumes = json_object_new_array();
 
-	for (const struct client *client = sim->clients; client < sim->clients + sim->nr_clients;
-	     client++) {
+	for (const struct upi_tenant *tenant = sim->tenants; tenant < sim->tenants + sim->nr_tenants;
+	     tenant++) {
 		json_object *object = json_object_new_object();
 
-		tally_json(&client->tally, object);
-		json_add_count(object, "units", hweight64(client->volume->share.set));
-		json_add_count(object, "spills", client->volume->spills);
-		json_add_real(object, "write_amplification", amplification(client->volume));
+		tally_json(&tenant->tally, object);
+		json_add_count(object, "units", hweight64(tenant->volume->allocation_set.units));
+		json_add_count(object, "spills", tenant->volume->spills);
+		json_add_real(object, "write_amplification", amplification(tenant->volume));
 		json_object_array_add(volumes, object);
 	}
-	json_add_count(report, "transfers", sim->space.sets.transfers);
+	json_add_count(report, "transfers", sim->space.allocation.transfers);
 	json_object_object_add(report, "volumes", volumes);
 	json_finish(report);
 }
 
 static void report_text(const struct upi_sim *sim)
 {
-	for (u32 i = 0; i < sim->nr_clients; i++) {
-		const struct lpns_volume *volume = sim->clients[i].volume;
+	for (u32 i = 0; i < sim->nr_tenants; i++) {
+		const struct lpns_volume *volume = sim->tenants[i].volume;
 
 		printf("volume %u: %d units at the end, write amplification %.2f, %llu spills\n",
 		       i + 1,
-		       hweight64(volume->share.set), amplification(volume), volume->spills);
-		tally_print(&sim->clients[i].tally);
+		       hweight64(volume->allocation_set.units), amplification(volume), volume->spills);
+		tally_print(&sim->tenants[i].tally);
 	}
-	printf("simulated: %llu units changed hands\n", sim->space.sets.transfers);
+	printf("simulated: %llu units changed hands\n", sim->space.allocation.transfers);
 }
 
 int upi_main(int argc, char **argv)

@@ -9,11 +9,11 @@
 /* What a tenant's mapper has in flight at most. */
 #define MAX_PARTS	256
 
-enum { WINDOW = FLASH_EVENT + 1, READ_ARRIVES, WRITE_ARRIVES };
+enum { PERIOD = FLASH_EVENT + 1, READ_ARRIVES, WRITE_ARRIVES };
 
 struct request {
 	struct list_head node;
-	struct client *client;
+	struct upi_tenant *tenant;
 	bool write;
 	u32 bytes;
 	u32 block;		/* the next that has no operation yet */
@@ -46,7 +46,7 @@ static void put_request(struct upi_sim *sim, struct request *request)
 	if (--request->pending)
 		return;
 	if (sim->timed)
-		tally_add(&request->client->tally, request->write, request->bytes,
+		tally_add(&request->tenant->tally, request->write, request->bytes,
 			  sim->now_ns - request->arrived_ns, sim->now_ns);
 	free(request);
 }
@@ -92,7 +92,7 @@ static void issue(struct upi_sim *sim, enum flash_kind kind, struct op op)
 /* Returns false if a write has to wait for space. */
 static bool cut(struct upi_sim *sim, struct request *request)
 {
-	struct op op = { .request = request, .volume = request->client->volume };
+	struct op op = { .request = request, .volume = request->tenant->volume };
 
 	for (; request->block < request->end; request->block++) {
 		u32 count = 1;
@@ -113,10 +113,10 @@ static bool cut(struct upi_sim *sim, struct request *request)
 	return true;
 }
 
-static void drain_backlog(struct upi_sim *sim, struct client *client)
+static void drain_backlog(struct upi_sim *sim, struct upi_tenant *tenant)
 {
-	while (!list_empty(&client->backlog)) {
-		struct request *request = list_first_entry(&client->backlog, struct request, node);
+	while (!list_empty(&tenant->backlog)) {
+		struct request *request = list_first_entry(&tenant->backlog, struct request, node);
 
 		if (!cut(sim, request))
 			return;
@@ -200,18 +200,18 @@ static void go_on(struct upi_sim *sim)
 {
 	do {
 		tidy(sim);
-		for (u32 i = 0; i < sim->nr_clients; i++)
-			drain_backlog(sim, &sim->clients[i]);
+		for (u32 i = 0; i < sim->nr_tenants; i++)
+			drain_backlog(sim, &sim->tenants[i]);
 	} while (collector_step(sim));
 }
 
-static void request(struct upi_sim *sim, struct client *client, bool write, u64 offset_bytes,
+static void request(struct upi_sim *sim, struct upi_tenant *tenant, bool write, u64 offset_bytes,
 		    u32 bytes)
 {
 	struct request *request = allocate(1, sizeof(*request));
 
 	*request = (struct request){
-		.client = client,
+		.tenant = tenant,
 		.write = write,
 		.bytes = bytes,
 		.block = offset_bytes / sim->flash.page_bytes,
@@ -220,7 +220,7 @@ static void request(struct upi_sim *sim, struct client *client, bool write, u64 
 		.arrived_ns = sim->now_ns,
 	};
 	if (write) {
-		list_add_tail(&request->node, &client->backlog);
+		list_add_tail(&request->node, &tenant->backlog);
 		return;
 	}
 	cut(sim, request);
@@ -239,30 +239,30 @@ static void make_space(struct upi_sim *sim)
 	LIST_HEAD(heads);
 
 	geo.capacity = min(100ULL * all / (100 + sim->spare_percent), all - LPNS_MIN_SPARE + 0ULL);
-	if (lpns_space_init(space, &geo) || lpns_space_make_heads(space, sim->nr_clients, &heads))
+	if (lpns_space_init(space, &geo) || lpns_space_make_heads(space, sim->nr_tenants, &heads))
 		err(EXIT_FAILURE, "the chips");
 	lpns_space_add_heads(space, &heads);
 	sim->block_at = allocate((size_t)all << geo.segment_shift, sizeof(*sim->block_at));
 	while (all--)
 		lpns_segment_free(space, all);
-	space->sets.settings = sim->settings;
+	space->allocation.settings = sim->settings;
 	space->stripe_blocks = 1;
 
-	for (u32 i = 0; i < sim->nr_clients; i++) {
-		struct client *client = &sim->clients[i];
-		u64 blocks = client->locality.size_bytes / sim->flash.page_bytes;
+	for (u32 i = 0; i < sim->nr_tenants; i++) {
+		struct upi_tenant *tenant = &sim->tenants[i];
+		u64 blocks = tenant->locality.size_bytes / sim->flash.page_bytes;
 
 		if (blocks > lpns_space_room_for(space, NULL))
 			errx(EXIT_USAGE, "volume %u does not fit: %llu bytes are left", i + 1,
 			     (u64)lpns_space_room_for(space, NULL) * sim->flash.page_bytes);
-		client->locality.size_bytes = blocks * sim->flash.page_bytes;
-		client->volume = lpns_volume_make("", blocks, LPNS_BLOCK_SHIFT);
-		if (!client->volume)
+		tenant->locality.size_bytes = blocks * sim->flash.page_bytes;
+		tenant->volume = lpns_volume_make("", blocks, LPNS_BLOCK_SHIFT);
+		if (!tenant->volume)
 			err(EXIT_FAILURE, "the volumes");
-		client->volume->id = i;
-		client->volume->share.exponent = client->exponent;
-		lpns_space_add(space, client->volume);
-		INIT_LIST_HEAD(&client->backlog);
+		tenant->volume->id = i;
+		tenant->volume->allocation_set.exponent = tenant->exponent;
+		lpns_space_add(space, tenant->volume);
+		INIT_LIST_HEAD(&tenant->backlog);
 	}
 	lpns_space_lay_out(space);
 }
@@ -274,39 +274,39 @@ static void precondition(struct upi_sim *sim, u64 *random)
 	/* A prime above any count of pages, so that stepping by it visits each once. */
 	const u64 stride = 4294967311;
 
-	for (u32 i = 0; i < sim->nr_clients; i++)
-		most = max(most, sim->clients[i].volume->blocks);
+	for (u32 i = 0; i < sim->nr_tenants; i++)
+		most = max(most, sim->tenants[i].volume->blocks);
 	for (u64 turn = 0; turn < most * 3ULL / 2; turn++) {
-		for (u32 i = 0; i < sim->nr_clients; i++) {
-			u64 blocks = sim->clients[i].volume->blocks;
+		for (u32 i = 0; i < sim->nr_tenants; i++) {
+			u64 blocks = sim->tenants[i].volume->blocks;
 			u64 block = turn < blocks ? turn * (stride % blocks) % blocks :
 						    random_below(random, blocks);
 
 			if (turn < blocks * 3 / 2)
-				request(sim, &sim->clients[i], true, block * page_bytes,
+				request(sim, &sim->tenants[i], true, block * page_bytes,
 					page_bytes);
 		}
 		go_on(sim);
 	}
-	for (u32 i = 0; i < sim->nr_clients; i++) {
-		struct lpns_volume *volume = sim->clients[i].volume;
+	for (u32 i = 0; i < sim->nr_tenants; i++) {
+		struct lpns_volume *volume = sim->tenants[i].volume;
 
-		volume->share.seen = volume->activity;
+		volume->allocation_set.seen = volume->activity;
 		volume->written_blocks = 0;
 		volume->moved_blocks = 0;
 		volume->spills = 0;
 	}
 }
 
-static void await(struct upi_sim *sim, struct client *client, bool write)
+static void await(struct upi_sim *sim, struct upi_tenant *tenant, bool write)
 {
-	stream_advance(&client->streams[write], &client->locality);
-	events_add(&sim->events, client->streams[write].at_ns, READ_ARRIVES + write, client);
+	stream_advance(&tenant->streams[write], &tenant->locality);
+	events_add(&sim->events, tenant->streams[write].at_ns, READ_ARRIVES + write, tenant);
 }
 
 static void handle(struct upi_sim *sim, struct event event)
 {
-	struct client *client = event.subject;
+	struct upi_tenant *tenant = event.subject;
 	bool write = event.kind == WRITE_ARRIVES;
 	struct op *op = event.subject;
 
@@ -314,17 +314,17 @@ static void handle(struct upi_sim *sim, struct event event)
 		flash_end(&sim->flash, &sim->events, &op->flash, sim->now_ns);
 		take_effect(sim, op);
 		free(op);
-	} else if (event.kind == WINDOW) {
+	} else if (event.kind == PERIOD) {
 		lpns_space_fade(&sim->space);
-		lpns_space_end_window(&sim->space);
+		lpns_space_end_period(&sim->space);
 		sim->space.changed = true;
-		events_add(&sim->events, sim->now_ns + sim->settings.window_ms * NSEC_PER_MSEC,
-			   WINDOW,
+		events_add(&sim->events, sim->now_ns + sim->settings.period_ms * NSEC_PER_MSEC,
+			   PERIOD,
 			   NULL);
 	} else {
-		request(sim, client, write, client->streams[write].offset_bytes,
-			client->streams[write].bytes);
-		await(sim, client, write);
+		request(sim, tenant, write, tenant->streams[write].offset_bytes,
+			tenant->streams[write].bytes);
+		await(sim, tenant, write);
 	}
 }
 
@@ -335,19 +335,19 @@ void upi_run(struct upi_sim *sim)
 	flash_init(&sim->flash);
 	make_space(sim);
 	sim->collector.victim = LPNS_NO_SEGMENT;
-	for (u32 i = 0; i < 2 * sim->nr_clients; i++) {
-		sim->clients[i / 2].streams[i % 2].random = random_next(&random);
-		if (sim->clients[i / 2].streams[i % 2].iops)
-			await(sim, &sim->clients[i / 2], i % 2);
+	for (u32 i = 0; i < 2 * sim->nr_tenants; i++) {
+		sim->tenants[i / 2].streams[i % 2].random = random_next(&random);
+		if (sim->tenants[i / 2].streams[i % 2].iops)
+			await(sim, &sim->tenants[i / 2], i % 2);
 	}
 	precondition(sim, &random);
 
 	sim->timed = true;
-	events_add(&sim->events, 0, WINDOW, NULL);
+	events_add(&sim->events, 0, PERIOD, NULL);
 	while ((sim->now_ns = sim->events.heap[0].at_ns) < sim->length_ns) {
 		handle(sim, events_take(&sim->events));
 		go_on(sim);
 	}
-	for (u32 i = 0; i < sim->nr_clients; i++)
-		sim->clients[i].tally.elapsed_ns = sim->length_ns;
+	for (u32 i = 0; i < sim->nr_tenants; i++)
+		sim->tenants[i].tally.elapsed_ns = sim->length_ns;
 }

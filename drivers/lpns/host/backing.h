@@ -5,7 +5,7 @@
 
 #include <linux/blk-integrity.h>
 
-#include "stock.h"
+#include "request_cache.h"
 
 struct lpns_store;
 struct lpns_volume;

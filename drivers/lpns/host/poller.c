@@ -21,73 +21,73 @@
 
 static enum hrtimer_restart alarm_rings(struct hrtimer *alarm)
 {
-	lpns_client_wake(container_of(alarm, struct lpns_client, alarm));
+	lpns_poller_wake(container_of(alarm, struct lpns_poller_tenant, alarm));
 	return HRTIMER_NORESTART;
 }
 
-void lpns_client_init(struct lpns_client *client, const struct lpns_client_ops *ops,
+void lpns_poller_tenant_init(struct lpns_poller_tenant *tenant, const struct lpns_poller_ops *ops,
 		      bool dedicated)
 {
-	client->ops = ops;
-	client->dedicated = dedicated;
-	spin_lock_init(&client->lock);
-	INIT_LIST_HEAD(&client->node);
-	hrtimer_init(&client->alarm, CLOCK_MONOTONIC, HRTIMER_MODE_ABS);
-	client->alarm.function = alarm_rings;
+	tenant->ops = ops;
+	tenant->dedicated = dedicated;
+	spin_lock_init(&tenant->lock);
+	INIT_LIST_HEAD(&tenant->node);
+	hrtimer_init(&tenant->alarm, CLOCK_MONOTONIC, HRTIMER_MODE_ABS);
+	tenant->alarm.function = alarm_rings;
 }
 
-static void enlist(struct lpns_client *client)
+static void enlist(struct lpns_poller_tenant *tenant)
 {
-	struct lpns_poller *poller = client->poller;
+	struct lpns_poller *poller = tenant->poller;
 
-	lockdep_assert_held(&client->lock);
+	lockdep_assert_held(&tenant->lock);
 
 	if (!poller)
 		return;
 	spin_lock(&poller->lock);
-	if (list_empty(&client->node))
-		list_add_tail(&client->node, &poller->woken);
+	if (list_empty(&tenant->node))
+		list_add_tail(&tenant->node, &poller->woken);
 	spin_unlock(&poller->lock);
 	wake_up_process(poller->task);
 }
 
 /* Any context. Whatever the caller wrote before this, the client's next run sees. */
-void lpns_client_wake(struct lpns_client *client)
+void lpns_poller_wake(struct lpns_poller_tenant *tenant)
 {
 	unsigned long flags;
 
-	if (test_and_set_bit(AWAKE, &client->awake))
+	if (test_and_set_bit(AWAKE, &tenant->awake))
 		return;
-	spin_lock_irqsave(&client->lock, flags);
-	enlist(client);
-	spin_unlock_irqrestore(&client->lock, flags);
+	spin_lock_irqsave(&tenant->lock, flags);
+	enlist(tenant);
+	spin_unlock_irqrestore(&tenant->lock, flags);
 }
 
 /* On return its old poller is not running it. @to may be NULL. */
-void lpns_client_move(struct lpns_client *client, struct lpns_poller *to)
+void lpns_poller_move(struct lpns_poller_tenant *tenant, struct lpns_poller *to)
 {
-	struct lpns_poller *from = client->poller;
+	struct lpns_poller *from = tenant->poller;
 
 	if (from)
 		kthread_park(from->task);
 	if (!to)
-		hrtimer_cancel(&client->alarm);
+		hrtimer_cancel(&tenant->alarm);
 
-	spin_lock_irq(&client->lock);
+	spin_lock_irq(&tenant->lock);
 	if (from) {
 		spin_lock(&from->lock);
-		list_del_init(&client->node);
+		list_del_init(&tenant->node);
 		spin_unlock(&from->lock);
-		from->nr_clients--;
+		from->nr_tenants--;
 	}
-	client->poller = to;
+	tenant->poller = to;
 	if (to)
-		to->nr_clients++;
+		to->nr_tenants++;
 	else
-		clear_bit(AWAKE, &client->awake);
-	if (test_bit(AWAKE, &client->awake))
-		enlist(client);
-	spin_unlock_irq(&client->lock);
+		clear_bit(AWAKE, &tenant->awake);
+	if (test_bit(AWAKE, &tenant->awake))
+		enlist(tenant);
+	spin_unlock_irq(&tenant->lock);
 
 	if (from)
 		kthread_unpark(from->task);
@@ -95,11 +95,11 @@ void lpns_client_move(struct lpns_client *client, struct lpns_poller *to)
 
 static void admit_woken(struct lpns_poller *poller, u64 now_ns)
 {
-	struct lpns_client *client;
+	struct lpns_poller_tenant *tenant;
 
 	spin_lock_irq(&poller->lock);
-	list_for_each_entry(client, &poller->woken, node)
-		client->worked_ns = now_ns;
+	list_for_each_entry(tenant, &poller->woken, node)
+		tenant->worked_ns = now_ns;
 	list_splice_tail_init(&poller->woken, &poller->active);
 	spin_unlock_irq(&poller->lock);
 }
@@ -108,36 +108,36 @@ static void admit_woken(struct lpns_poller *poller, u64 now_ns)
  * Clear the bit first and look for work second. A waker does the opposite, so
  * either it finds the bit clear or we find its work.
  */
-static void doze(struct lpns_client *client, u64 until_ns, u64 now_ns)
+static void put_to_sleep(struct lpns_poller_tenant *tenant, u64 until_ns, u64 now_ns)
 {
-	list_del_init(&client->node);
-	clear_bit_unlock(AWAKE, &client->awake);
+	list_del_init(&tenant->node);
+	clear_bit_unlock(AWAKE, &tenant->awake);
 	smp_mb__after_atomic();	/* see above */
-	if (!client->ops->doze(client, until_ns, now_ns))
-		lpns_client_wake(client);
+	if (!tenant->ops->prepare_to_sleep(tenant, until_ns, now_ns))
+		lpns_poller_wake(tenant);
 	else if (until_ns)
-		hrtimer_start(&client->alarm, until_ns, HRTIMER_MODE_ABS);
+		hrtimer_start(&tenant->alarm, until_ns, HRTIMER_MODE_ABS);
 }
 
-static bool run_clients(struct lpns_poller *poller, u64 now_ns)
+static bool run_tenants(struct lpns_poller *poller, u64 now_ns)
 {
-	struct lpns_client *client, *next;
+	struct lpns_poller_tenant *tenant, *next;
 	bool worked = false;
 
 	if (!list_empty(&poller->woken))
 		admit_woken(poller, now_ns);
 
-	list_for_each_entry_safe(client, next, &poller->active, node) {
+	list_for_each_entry_safe(tenant, next, &poller->active, node) {
 		u64 until_ns;
 
-		if (client->ops->run(client, now_ns)) {
-			client->worked_ns = now_ns;
+		if (tenant->ops->run(tenant, now_ns)) {
+			tenant->worked_ns = now_ns;
 			worked = true;
 			continue;
 		}
-		until_ns = client->ops->rest_until(client, now_ns);
-		if (until_ns || now_ns - client->worked_ns > IDLE_NS)
-			doze(client, until_ns, now_ns);
+		until_ns = tenant->ops->rest_until(tenant, now_ns);
+		if (until_ns || now_ns - tenant->worked_ns > IDLE_NS)
+			put_to_sleep(tenant, until_ns, now_ns);
 	}
 	/* Whoever goes first gets whatever has just become free, so take turns at that too. */
 	if (worked)
@@ -153,13 +153,13 @@ static void sleep_until_woken(struct lpns_poller *poller)
 	__set_current_state(TASK_RUNNING);
 }
 
-static bool yield_to_vcpu(const struct lpns_client *client)
+static bool yield_to_vcpu(const struct lpns_poller_tenant *tenant)
 {
 	struct task_struct *task;
 	bool yielded;
 
 	rcu_read_lock();
-	task = get_pid_task(find_pid_ns(READ_ONCE(client->vcpu), &init_pid_ns), PIDTYPE_PID);
+	task = get_pid_task(find_pid_ns(READ_ONCE(tenant->vcpu), &init_pid_ns), PIDTYPE_PID);
 	rcu_read_unlock();
 	if (!task)
 		return false;
@@ -176,16 +176,16 @@ static bool yield_to_vcpu(const struct lpns_client *client)
  */
 static bool try_to_yield(struct lpns_poller *poller, u64 since_ns)
 {
-	struct lpns_client *client;
+	struct lpns_poller_tenant *tenant;
 
 	if (single_task_running())
 		return false;
-	list_for_each_entry(client, &poller->active, node)
-		if (!client->ops->is_drained(client) ||
-		    (client->dedicated && client->worked_ns >= since_ns))
+	list_for_each_entry(tenant, &poller->active, node)
+		if (!tenant->ops->is_drained(tenant) ||
+		    (tenant->dedicated && tenant->worked_ns >= since_ns))
 			return false;
-	list_for_each_entry(client, &poller->active, node)
-		if (yield_to_vcpu(client))
+	list_for_each_entry(tenant, &poller->active, node)
+		if (yield_to_vcpu(tenant))
 			return true;
 	return false;
 }
@@ -219,7 +219,7 @@ static int poller_thread(void *data)
 			kthread_parkme();
 
 		now_ns = ktime_get_ns();
-		if (run_clients(poller, now_ns)) {
+		if (run_tenants(poller, now_ns)) {
 			worked_ns = now_ns;
 			if (!try_to_yield(poller, now_ns))
 				cond_resched();

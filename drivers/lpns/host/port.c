@@ -14,27 +14,27 @@
 #include <linux/slab.h>
 
 #include "../lpns.h"
-#include "piece.h"
+#include "multistep.h"
 #include "port.h"
-#include "slow.h"
+#include "split.h"
 
-#define NR_PIECES	LPNS_MAX_IOS
+#define NR_SPLITS	LPNS_MAX_IOS
 
 /* Pieces are listed by hardware queue, so that each queue is polled once a turn. */
 #define NR_POLL_LISTS	8
 
 /* If no request comes for this long, the SSD is frozen or a CPU is starving our worker. */
-#define STOCK_PATIENCE_NS	(250 * NSEC_PER_MSEC)
+#define CACHE_PATIENCE_NS	(250 * NSEC_PER_MSEC)
 
 struct poll_list {
-	struct hlist_head pieces;
+	struct hlist_head splits;
 	struct hlist_node *turn;	/* the next to be polled for; NULL for the first */
 };
 
 struct lpns_port {
 	struct list_head backlog;	/* I/Os with parts that wait for a piece or a bounce buffer */
-	struct lpns_piece *free;
-	struct lpns_piece *unsent;	/* it waits for a request */
+	struct lpns_split *free;
+	struct lpns_split *unsent;	/* it waits for a request */
 	u64 unsent_since_ns;
 	struct poll_list polled[NR_POLL_LISTS];
 	unsigned long poll_mask;	/* the lists that may hold something */
@@ -45,7 +45,7 @@ struct lpns_port {
 	u64 *detours;
 
 	struct lpns_bounce_pool bounces;
-	struct lpns_slow slow;
+	struct lpns_multistep multistep;
 	struct list_head done;		/* I/Os */
 };
 
@@ -53,41 +53,41 @@ static void detour_work(struct work_struct *work)
 {
 	struct lpns_port *port = container_of(work, struct lpns_port, detour_work);
 	struct llist_node *first = llist_reverse_order(llist_del_all(&port->detour));
-	struct lpns_piece *piece, *next;
+	struct lpns_split *split, *next;
 
-	llist_for_each_entry_safe(piece, next, first, handoff)
-		lpns_piece_submit_bio(piece, 0);
+	llist_for_each_entry_safe(split, next, first, handoff)
+		lpns_split_submit_bio(split, 0);
 }
 
 /* It will end by interrupt, on one of the host's queues. */
-static void leave_hwq(struct lpns_port *port, const struct lpns_piece *piece)
+static void leave_hwq(struct lpns_port *port, const struct lpns_split *split)
 {
-	if (piece->io->hwq != LPNS_NO_HWQ)
+	if (split->io->hwq != LPNS_NO_HWQ)
 		WRITE_ONCE(*port->detours, *port->detours + 1);
 }
 
-static noinline void detour(struct lpns_port *port, struct lpns_piece *piece)
+static noinline void detour(struct lpns_port *port, struct lpns_split *split)
 {
-	leave_hwq(port, piece);
-	if (llist_add(&piece->handoff, &port->detour))
+	leave_hwq(port, split);
+	if (llist_add(&split->handoff, &port->detour))
 		queue_work(lpns_wq, &port->detour_work);
 }
 
-static void await_poll(struct lpns_port *port, struct lpns_piece *piece)
+static void await_poll(struct lpns_port *port, struct lpns_split *split)
 {
-	unsigned int list = piece->io->hwq % NR_POLL_LISTS;
+	unsigned int list = split->io->hwq % NR_POLL_LISTS;
 
-	hlist_add_head(&piece->node, &port->polled[list].pieces);
+	hlist_add_head(&split->node, &port->polled[list].splits);
 	__set_bit(list, &port->poll_mask);
 }
 
-static void end_poll(struct lpns_port *port, struct lpns_piece *piece)
+static void end_poll(struct lpns_port *port, struct lpns_split *split)
 {
-	struct poll_list *list = &port->polled[piece->io->hwq % NR_POLL_LISTS];
+	struct poll_list *list = &port->polled[split->io->hwq % NR_POLL_LISTS];
 
-	if (list->turn == &piece->node)
-		list->turn = piece->node.next;
-	__hlist_del(&piece->node);
+	if (list->turn == &split->node)
+		list->turn = split->node.next;
+	__hlist_del(&split->node);
 }
 
 /*
@@ -106,86 +106,86 @@ static bool takes_nowait(const struct lpns_backing *backing)
 	       (!backing->stacked || lpns_queue_can_poll(bdev_get_queue(bdev)));
 }
 
-static void send_bio(struct lpns_port *port, struct lpns_piece *piece, bool may_poll)
+static void send_bio(struct lpns_port *port, struct lpns_split *split, bool may_poll)
 {
-	const struct lpns_io *io = piece->io;
+	const struct lpns_io *io = split->io;
 	struct block_device *bdev = io->backing->handle.bdev;
 	/* The block layer's own flushes go where nobody would poll for them. */
 	bool flushes = io->op == LPNS_IO_FLUSH || lpns_io_emulates_fua(io);
 
 	/* Zeroing and discarding can sleep in writeback throttling, whatever their flags. */
-	if (unlikely(!takes_nowait(io->backing) || (!piece->nr_vecs && !flushes) ||
+	if (unlikely(!takes_nowait(io->backing) || (!split->nr_vecs && !flushes) ||
 		     (flushes && !queue_is_mq(bdev_get_queue(bdev))))) {
-		detour(port, piece);
+		detour(port, split);
 	} else if (may_poll && !flushes) {
-		await_poll(port, piece);
-		lpns_piece_submit_bio(piece, REQ_NOWAIT | REQ_POLLED);
+		await_poll(port, split);
+		lpns_split_submit_bio(split, REQ_NOWAIT | REQ_POLLED);
 	} else {
-		leave_hwq(port, piece);
-		lpns_piece_submit_bio(piece, REQ_NOWAIT);
+		leave_hwq(port, split);
+		lpns_split_submit_bio(split, REQ_NOWAIT);
 	}
 }
 
-static noinline bool send_request(struct lpns_port *port, struct lpns_piece *piece, u64 now_ns)
+static noinline bool send_request(struct lpns_port *port, struct lpns_split *split, u64 now_ns)
 {
-	const struct lpns_io *io = piece->io;
+	const struct lpns_io *io = split->io;
 	struct lpns_disk *disk = io->backing->disk;
 	struct request *rq;
 
-	if (unlikely(!disk || !lpns_piece_fits_request(piece))) {
-		send_bio(port, piece, false);
+	if (unlikely(!disk || !lpns_split_fits_request(split))) {
+		send_bio(port, split, false);
 		return true;
 	}
 
 	rq = lpns_disk_request(disk, io->hwq, now_ns);
 	if (!rq) {
 		port->unsent_since_ns = port->unsent_since_ns ?: now_ns;
-		if (now_ns - port->unsent_since_ns < STOCK_PATIENCE_NS)
+		if (now_ns - port->unsent_since_ns < CACHE_PATIENCE_NS)
 			return false;
-		detour(port, piece);
+		detour(port, split);
 		return true;
 	}
-	if (likely(lpns_piece_issue(piece, rq, now_ns)))
-		await_poll(port, piece);
+	if (likely(lpns_split_issue(split, rq, now_ns)))
+		await_poll(port, split);
 	else
-		detour(port, piece);
+		detour(port, split);
 	port->unsent_since_ns = 0;
 	return true;
 }
 
-/* Returns false if @piece has to wait for a request. */
-static bool send(struct lpns_port *port, struct lpns_piece *piece, u64 now_ns)
+/* Returns false if @split has to wait for a request. */
+static bool send(struct lpns_port *port, struct lpns_split *split, u64 now_ns)
 {
-	const struct lpns_io *io = piece->io;
+	const struct lpns_io *io = split->io;
 	struct lpns_disk *disk = io->backing->disk;
 
 	if (io->hwq != LPNS_NO_HWQ &&
-	    !(disk && piece->nr_vecs && lpns_disk_is_local(disk, io->hwq)))
-		return send_request(port, piece, now_ns);
-	send_bio(port, piece, io->hwq != LPNS_NO_HWQ || READ_ONCE(io->backing->can_poll));
+	    !(disk && split->nr_vecs && lpns_disk_is_local(disk, io->hwq)))
+		return send_request(port, split, now_ns);
+	send_bio(port, split, io->hwq != LPNS_NO_HWQ || READ_ONCE(io->backing->can_poll));
 	return true;
 }
 
-static void put_piece(struct lpns_port *port, struct lpns_piece *piece)
+static void put_split(struct lpns_port *port, struct lpns_split *split)
 {
-	piece->next_free = port->free;
-	port->free = piece;
+	split->next_free = port->free;
+	port->free = split;
 }
 
-/* Returns false if @piece must not be sent, and has ended. */
-static bool prepare(struct lpns_piece *piece, struct lpns_io *io)
+/* Returns false if @split must not be sent, and has ended. */
+static bool prepare(struct lpns_split *split, struct lpns_io *io)
 {
-	int err = lpns_piece_cut(piece, io);
+	int err = lpns_split_cut(split, io);
 
-	io->pieces++;
+	io->splits++;
 	if (unlikely(err)) {
 		io->error = io->error ?: err;
 		io->rest.bi_size = 0;
-		lpns_piece_skip(piece);
+		lpns_split_skip(split);
 		return false;
 	}
-	if (unlikely(piece->bounce) && io->op == LPNS_IO_WRITE)
-		lpns_bounce_exchange(piece->bounce, io, piece->iter);
+	if (unlikely(split->bounce) && io->op == LPNS_IO_WRITE)
+		lpns_bounce_exchange(split->bounce, io, split->iter);
 	return true;
 }
 
@@ -195,20 +195,20 @@ static __flatten void send_backlog(struct lpns_port *port, u64 now_ns)
 	LIST_HEAD(cut);
 
 	while (!list_entry_is_head(io, &port->backlog, node) && port->free) {
-		struct lpns_piece *piece = port->free;
+		struct lpns_split *split = port->free;
 		bool ready;
 
 		if (unlikely(io->bounced)) {
-			piece->bounce = lpns_bounce_get(&port->bounces);
-			if (!piece->bounce)
+			split->bounce = lpns_bounce_get(&port->bounces);
+			if (!split->bounce)
 				break;
 		}
-		port->free = piece->next_free;
-		ready = prepare(piece, io);
+		port->free = split->next_free;
+		ready = prepare(split, io);
 		if (!io->rest.bi_size)
 			io = list_next_entry(io, node);
-		if (ready && !send(port, piece, now_ns)) {
-			port->unsent = piece;
+		if (ready && !send(port, split, now_ns)) {
+			port->unsent = split;
 			break;
 		}
 	}
@@ -243,10 +243,10 @@ static void rewind(struct lpns_io *io)
 static void step_or_finish(struct lpns_port *port, bool more)
 {
 	if (more) {
-		rewind(&port->slow.step);
-		list_add_tail(&port->slow.step.node, &port->backlog);
+		rewind(&port->multistep.step);
+		list_add_tail(&port->multistep.step.node, &port->backlog);
 	} else {
-		list_add_tail(&port->slow.io->node, &port->done);
+		list_add_tail(&port->multistep.io->node, &port->done);
 	}
 }
 
@@ -257,12 +257,12 @@ void lpns_port_submit(struct lpns_port *port, struct list_head *ios, u64 now_ns)
 
 	list_for_each_entry_safe(io, next, ios, node) {
 		nr++;
-		if (likely(!io->slow)) {
+		if (likely(!io->multistep)) {
 			rewind(io);
 			continue;
 		}
 		list_del(&io->node);
-		step_or_finish(port, lpns_slow_begin(&port->slow, io));
+		step_or_finish(port, lpns_multistep_begin(&port->multistep, io));
 	}
 	list_splice_tail_init(ios, &port->backlog);
 	send_all(port, nr, now_ns);
@@ -275,54 +275,54 @@ static void poll(struct lpns_port *port)
 
 	for_each_set_bit(i, &port->poll_mask, NR_POLL_LISTS) {
 		struct poll_list *list = &port->polled[i];
-		struct hlist_node *node = list->turn ?: list->pieces.first;
+		struct hlist_node *node = list->turn ?: list->splits.first;
 
 		if (!node) {
 			__clear_bit(i, &port->poll_mask);
 			continue;
 		}
 		list->turn = node->next;
-		lpns_piece_poll(hlist_entry(node, struct lpns_piece, node));
+		lpns_split_poll(hlist_entry(node, struct lpns_split, node));
 	}
 }
 
-static noinline void end_bounce(struct lpns_port *port, struct lpns_piece *piece)
+static noinline void end_bounce(struct lpns_port *port, struct lpns_split *split)
 {
-	struct lpns_io *io = piece->io;
+	struct lpns_io *io = split->io;
 
 	if (!io->error && io->op != LPNS_IO_WRITE)
-		io->error = lpns_bounce_exchange(piece->bounce, io, piece->iter);
-	lpns_bounce_put(&port->bounces, piece->bounce);
-	piece->bounce = NULL;
+		io->error = lpns_bounce_exchange(split->bounce, io, split->iter);
+	lpns_bounce_put(&port->bounces, split->bounce);
+	split->bounce = NULL;
 }
 
-static void end_piece(struct lpns_port *port, struct lpns_piece *piece)
+static void end_split(struct lpns_port *port, struct lpns_split *split)
 {
-	blk_status_t status = piece->bio.bi_status;
-	struct lpns_io *io = piece->io;
+	blk_status_t status = split->bio.bi_status;
+	struct lpns_io *io = split->io;
 
-	bio_uninit(&piece->bio);
-	if (piece->flags & REQ_POLLED)
-		end_poll(port, piece);
+	bio_uninit(&split->bio);
+	if (split->flags & REQ_POLLED)
+		end_poll(port, split);
 	if (unlikely(status)) {
-		if (piece->flags & REQ_NOWAIT &&
+		if (split->flags & REQ_NOWAIT &&
 		    (status == BLK_STS_AGAIN || status == BLK_STS_NOTSUPP)) {
 			/* A multipath disk claims to poll whether or not its paths can. */
-			if (status == BLK_STS_NOTSUPP && piece->flags & REQ_POLLED)
+			if (status == BLK_STS_NOTSUPP && split->flags & REQ_POLLED)
 				WRITE_ONCE(io->backing->can_poll, false);
-			detour(port, piece);
+			detour(port, split);
 			return;
 		}
 		io->error = io->error ?: blk_status_to_errno(status);
 	}
 
-	if (unlikely(piece->bounce))
-		end_bounce(port, piece);
-	put_piece(port, piece);
-	if (--io->pieces || io->rest.bi_size)
+	if (unlikely(split->bounce))
+		end_bounce(port, split);
+	put_split(port, split);
+	if (--io->splits || io->rest.bi_size)
 		return;
-	if (unlikely(io == &port->slow.step))
-		step_or_finish(port, lpns_slow_continue(&port->slow));
+	if (unlikely(io == &port->multistep.step))
+		step_or_finish(port, lpns_multistep_continue(&port->multistep));
 	else
 		list_add_tail(&io->node, &port->done);
 }
@@ -332,10 +332,10 @@ void lpns_port_reap(struct lpns_port *port, struct list_head *ios, u64 now_ns)
 	poll(port);
 	if (!llist_empty(&port->ended)) {
 		struct llist_node *first = llist_reverse_order(llist_del_all(&port->ended));
-		struct lpns_piece *piece, *next;
+		struct lpns_split *split, *next;
 
-		llist_for_each_entry_safe(piece, next, first, handoff)
-			end_piece(port, piece);
+		llist_for_each_entry_safe(split, next, first, handoff)
+			end_split(port, split);
 	}
 	if (unlikely(port->unsent || (!list_empty(&port->backlog) && port->free)))
 		send_all(port, 1, now_ns);
@@ -353,17 +353,17 @@ struct lpns_port *lpns_port_create(u64 *detours)
 	INIT_LIST_HEAD(&port->backlog);
 	INIT_LIST_HEAD(&port->done);
 	INIT_WORK(&port->detour_work, detour_work);
-	lpns_slow_init(&port->slow);
+	lpns_multistep_init(&port->multistep);
 
-	for (i = 0; i < NR_PIECES; i++) {
-		struct lpns_piece *piece = kzalloc(sizeof(*piece), GFP_KERNEL_ACCOUNT);
+	for (i = 0; i < NR_SPLITS; i++) {
+		struct lpns_split *split = kzalloc(sizeof(*split), GFP_KERNEL_ACCOUNT);
 
-		if (!piece)
+		if (!split)
 			break;
-		piece->ended_list = &port->ended;
-		put_piece(port, piece);
+		split->ended_list = &port->ended;
+		put_split(port, split);
 	}
-	if (i == NR_PIECES && !lpns_bounce_pool_init(&port->bounces))
+	if (i == NR_SPLITS && !lpns_bounce_pool_init(&port->bounces))
 		return port;
 	lpns_port_destroy(port);
 	return NULL;
@@ -372,12 +372,12 @@ struct lpns_port *lpns_port_create(u64 *detours)
 /* Every I/O has been reaped. */
 void lpns_port_destroy(struct lpns_port *port)
 {
-	struct lpns_piece *piece;
+	struct lpns_split *split;
 
 	flush_work(&port->detour_work);
-	while ((piece = port->free)) {
-		port->free = piece->next_free;
-		kfree(piece);
+	while ((split = port->free)) {
+		port->free = split->next_free;
+		kfree(split);
 	}
 	lpns_bounce_pool_exit(&port->bounces);
 	kfree(port);

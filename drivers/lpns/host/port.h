@@ -2,7 +2,7 @@
 /*
  * host/ owns the pollers and everything that touches the block layer. It knows
  * I/O only as struct lpns_io, and calls the rest of the module only through
- * struct lpns_client_ops.
+ * struct lpns_poller_ops.
  *
  * A port is one tenant's way to the SSD. Its poller alone calls submit and reap,
  * and neither ever sleeps.
@@ -18,7 +18,7 @@ struct lpns_port;
 struct lpns_port *lpns_port_create(u64 *detours);
 void lpns_port_destroy(struct lpns_port *port);
 
-/* Take all of @ios, with @slow and @hwq set. The caller sends one slow I/O at a time. */
+/* Take all of @ios, with @multistep and @hwq set. The caller sends one slow I/O at a time. */
 void lpns_port_submit(struct lpns_port *port, struct list_head *ios, u64 now_ns);
 
 /* Poll the SSD, and append the I/Os that have ended to @ios. */

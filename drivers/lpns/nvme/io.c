@@ -86,19 +86,19 @@ static noinline u16 parse_dsm(struct lpns_nvme *ctrl, struct lpns_request *req,
 	status = map(ctrl, req, nr * sizeof(struct nvme_dsm_range), access);
 	if (status)
 		return status;
-	lpns_buffer_read(&req->buf, table->dsm.ranges);
+	lpns_buffer_read(&req->buf, table->dsm.guest_ranges);
 	lpns_buffer_init(&req->buf, NULL, 0);
 
-	req->io.extents = table->dsm.extents;
+	req->io.ranges = table->dsm.ranges;
 	for (i = 0; i < nr; i++) {
-		u64 slba = le64_to_cpu(table->dsm.ranges[i].slba);
-		u32 blocks = le32_to_cpu(table->dsm.ranges[i].nlb);
+		u64 slba = le64_to_cpu(table->dsm.guest_ranges[i].slba);
+		u32 blocks = le32_to_cpu(table->dsm.guest_ranges[i].nlb);
 
 		if (!blocks)
 			continue;
 		if (!in_bounds(ns, slba, blocks))
 			return NVME_SC_LBA_RANGE;
-		req->io.extents[req->io.nr++] = (struct lpns_extent){
+		req->io.ranges[req->io.nr++] = (struct lpns_range){
 			.sector = to_sectors(ns, slba),
 			.sectors = to_sectors(ns, blocks),
 		};

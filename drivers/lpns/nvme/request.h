@@ -25,8 +25,8 @@ union lpns_table {
 	struct bio_vec vecs[LPNS_TABLE_VECS];
 	struct {
 		struct bio_vec vecs[LPNS_MAX_SGL_DESCS / 2];
-		struct nvme_dsm_range ranges[NVME_DSM_MAX_RANGES];
-		struct lpns_extent extents[NVME_DSM_MAX_RANGES];
+		struct nvme_dsm_range guest_ranges[NVME_DSM_MAX_RANGES];
+		struct lpns_range ranges[NVME_DSM_MAX_RANGES];
 	} dsm;
 };
 

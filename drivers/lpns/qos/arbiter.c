@@ -45,7 +45,7 @@ struct shortage {
 };
 
 struct search {
-	struct lpns_flow *best[LPNS_NR_PRIORITIES];
+	struct lpns_arbiter_tenant *best[LPNS_NR_PRIORITIES];
 	u64 lead[LPNS_NR_PRIORITIES];
 	u64 rates;			/* the sum over the waiting flows that have one */
 	unsigned int rated;
@@ -54,16 +54,16 @@ struct search {
 void lpns_arbiter_init(struct lpns_arbiter *arbiter)
 {
 	*arbiter = (struct lpns_arbiter){ .depth = 1, .round = 1, .due_ns = LPNS_NEVER };
-	INIT_LIST_HEAD(&arbiter->flows);
+	INIT_LIST_HEAD(&arbiter->tenants);
 }
 
-void lpns_flow_init(struct lpns_flow *flow, struct lpns_set *set, bool latency)
+void lpns_arbiter_tenant_init(struct lpns_arbiter_tenant *tenant, struct lpns_arbiter_qos_set *qos_set, bool latency)
 {
-	*flow = (struct lpns_flow){ .set = set, .latency = latency, .due_ns = LPNS_NEVER };
-	INIT_LIST_HEAD(&flow->waiting);
-	INIT_LIST_HEAD(&flow->granted);
-	INIT_LIST_HEAD(&flow->node);
-	INIT_LIST_HEAD(&flow->news);
+	*tenant = (struct lpns_arbiter_tenant){ .qos_set = qos_set, .latency = latency, .due_ns = LPNS_NEVER };
+	INIT_LIST_HEAD(&tenant->waiting);
+	INIT_LIST_HEAD(&tenant->granted);
+	INIT_LIST_HEAD(&tenant->node);
+	INIT_LIST_HEAD(&tenant->news);
 }
 
 static bool pair_limits(const struct lpns_bucket *pair)
@@ -71,10 +71,10 @@ static bool pair_limits(const struct lpns_bucket *pair)
 	return lpns_bucket_limits(&pair[LPNS_IOPS]) || lpns_bucket_limits(&pair[LPNS_BPS]);
 }
 
-/* If not, an urgent job of @flow is admitted at once and changes nothing but @flow->urgent. */
-bool lpns_flow_has_limits(const struct lpns_arbiter *arbiter, const struct lpns_flow *flow)
+/* If not, an urgent job of @tenant is admitted at once and changes nothing but @tenant->urgent. */
+bool lpns_arbiter_has_limits(const struct lpns_arbiter *arbiter, const struct lpns_arbiter_tenant *tenant)
 {
-	return arbiter->theta || pair_limits(flow->set->buckets) ||
+	return arbiter->theta || pair_limits(tenant->qos_set->buckets) ||
 	       pair_limits(arbiter->limits[LPNS_TOTAL]) ||
 	       pair_limits(arbiter->limits[LPNS_READS]) ||
 	       pair_limits(arbiter->limits[LPNS_WRITES]);
@@ -94,17 +94,17 @@ static __always_inline void pair_take(struct lpns_bucket *pair, const struct lpn
 }
 
 /* In units a second; the lower if it has two, and 0 if it has none. */
-static u64 standard_rate(const struct lpns_set *set)
+static u64 standard_rate(const struct lpns_arbiter_qos_set *qos_set)
 {
-	u64 bps = set->buckets[LPNS_BPS].settings[LPNS_RATE];
+	u64 bps = qos_set->buckets[LPNS_BPS].settings[LPNS_RATE];
 
-	return min_not_zero(set->buckets[LPNS_IOPS].settings[LPNS_RATE],
-			    div_u64(bps + LPNS_UNIT_BYTES - 1, LPNS_UNIT_BYTES));
+	return min_not_zero(qos_set->buckets[LPNS_IOPS].settings[LPNS_RATE],
+			    div_u64(bps + LPNS_BASE_COST_BYTES - 1, LPNS_BASE_COST_BYTES));
 }
 
-static struct lpns_job *first_job(const struct lpns_flow *flow)
+static struct lpns_job *first_job(const struct lpns_arbiter_tenant *tenant)
 {
-	return list_first_entry(&flow->waiting, struct lpns_job, node);
+	return list_first_entry(&tenant->waiting, struct lpns_job, node);
 }
 
 static enum lpns_scope scope_of(const struct lpns_job *job)
@@ -112,54 +112,54 @@ static enum lpns_scope scope_of(const struct lpns_job *job)
 	return job->write ? LPNS_WRITES : LPNS_READS;
 }
 
-static bool is_urgent(const struct lpns_arbiter *arbiter, const struct lpns_flow *flow)
+static bool is_urgent(const struct lpns_arbiter *arbiter, const struct lpns_arbiter_tenant *tenant)
 {
-	return flow->latency && flow->urgent < arbiter->depth;
+	return tenant->latency && tenant->urgent < arbiter->depth;
 }
 
 static enum lpns_priority priority_of(const struct lpns_arbiter *arbiter,
-				      const struct lpns_flow *flow)
+				      const struct lpns_arbiter_tenant *tenant)
 {
-	const struct lpns_set *set = flow->set;
+	const struct lpns_arbiter_qos_set *qos_set = tenant->qos_set;
 
-	if (is_urgent(arbiter, flow))
+	if (is_urgent(arbiter, tenant))
 		return LPNS_URGENT;
-	if (!standard_rate(set) || lpns_bucket_low(&set->buckets[LPNS_IOPS]) ||
-	    lpns_bucket_low(&set->buckets[LPNS_BPS]))
+	if (!standard_rate(qos_set) || lpns_bucket_low(&qos_set->buckets[LPNS_IOPS]) ||
+	    lpns_bucket_low(&qos_set->buckets[LPNS_BPS]))
 		return LPNS_LOW;
 	return LPNS_HIGH;
 }
 
 /* How far the set is ahead of virtual time. Time spent idle earns it nothing. */
-static u64 lead_of(const struct lpns_arbiter *arbiter, const struct lpns_set *set,
+static u64 lead_of(const struct lpns_arbiter *arbiter, const struct lpns_arbiter_qos_set *qos_set,
 		   enum lpns_priority priority)
 {
-	u64 lead = set->finish[priority] - arbiter->clock[priority];
+	u64 lead = qos_set->finish[priority] - arbiter->clock[priority];
 
 	return lead < VIRTUAL_HORIZON ? lead : 0;
 }
 
 /* Credit is kept for d rounds, and beyond that only the fraction of a job. */
-static bool has_credit(const struct lpns_arbiter *arbiter, struct lpns_flow *flow)
+static bool has_credit(const struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant)
 {
-	u64 rounds = min_t(u64, arbiter->round - flow->round, arbiter->depth);
+	u64 rounds = min_t(u64, arbiter->round - tenant->round, arbiter->depth);
 
-	if (!arbiter->theta || flow->latency)
+	if (!arbiter->theta || tenant->latency)
 		return true;
-	flow->round = arbiter->round;
-	flow->credit = min(flow->credit + rounds * arbiter->theta,
-			   (u64)arbiter->depth * arbiter->theta + LPNS_UNIT - 1);
-	return flow->credit >= LPNS_UNIT;
+	tenant->round = arbiter->round;
+	tenant->credit = min(tenant->credit + rounds * arbiter->theta,
+			   (u64)arbiter->depth * arbiter->theta + LPNS_BASE_COST - 1);
+	return tenant->credit >= LPNS_BASE_COST;
 }
 
-static void count_for_ratio(struct lpns_arbiter *arbiter, struct lpns_flow *flow)
+static void count_for_ratio(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant)
 {
-	if (!flow->latency) {
-		flow->credit -= LPNS_UNIT;
+	if (!tenant->latency) {
+		tenant->credit -= LPNS_BASE_COST;
 		return;
 	}
-	arbiter->heard += flow->round != arbiter->round;
-	flow->round = arbiter->round;
+	arbiter->heard += tenant->round != arbiter->round;
+	tenant->round = arbiter->round;
 	if (arbiter->heard >= arbiter->latency_tenants) {
 		arbiter->round++;
 		arbiter->heard = 0;
@@ -167,44 +167,44 @@ static void count_for_ratio(struct lpns_arbiter *arbiter, struct lpns_flow *flow
 }
 
 /* The first stage. Returns when the flow's first job may compete, or 0 if it may now. */
-static u64 shape(struct lpns_arbiter *arbiter, struct lpns_flow *flow, u64 now_ns)
+static u64 shape(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant, u64 now_ns)
 {
-	struct lpns_set *set = flow->set;
+	struct lpns_arbiter_qos_set *qos_set = tenant->qos_set;
 	u64 wait_ns;
 
-	if (!has_credit(arbiter, flow)) {
+	if (!has_credit(arbiter, tenant)) {
 		arbiter->held_back = true;
 		return LPNS_NEVER;
 	}
 	/* The flows of a set take turns at its tokens. */
-	if (set->blocked_in != arbiter->searches) {
-		wait_ns = pair_wait_ns(set->buckets, first_job(flow), now_ns);
+	if (qos_set->blocked_in != arbiter->searches) {
+		wait_ns = pair_wait_ns(qos_set->buckets, first_job(tenant), now_ns);
 		if (!wait_ns)
 			return 0;
-		set->blocked_in = arbiter->searches;
-		set->due_ns = now_ns + wait_ns;
+		qos_set->blocked_in = arbiter->searches;
+		qos_set->due_ns = now_ns + wait_ns;
 	}
-	return set->due_ns;
+	return qos_set->due_ns;
 }
 
-static void consider(struct lpns_arbiter *arbiter, struct lpns_flow *flow,
+static void consider(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
 		     const struct shortage *shortage, struct search *search, u64 now_ns)
 {
-	u64 rate = standard_rate(flow->set), due_ns, lead;
+	u64 rate = standard_rate(tenant->qos_set), due_ns, lead;
 	enum lpns_priority priority;
 
 	search->rates += rate;
 	search->rated += !!rate;
-	due_ns = shape(arbiter, flow, now_ns) ?:
-		 max(shortage->due_ns[LPNS_TOTAL], shortage->due_ns[scope_of(first_job(flow))]);
-	WRITE_ONCE(flow->due_ns, due_ns ?: LPNS_NEVER);
-	priority = priority_of(arbiter, flow);
+	due_ns = shape(arbiter, tenant, now_ns) ?:
+		 max(shortage->due_ns[LPNS_TOTAL], shortage->due_ns[scope_of(first_job(tenant))]);
+	WRITE_ONCE(tenant->due_ns, due_ns ?: LPNS_NEVER);
+	priority = priority_of(arbiter, tenant);
 	if (due_ns || (shortage->window && priority != LPNS_URGENT))
 		return;
 
-	lead = lead_of(arbiter, flow->set, priority);
+	lead = lead_of(arbiter, tenant->qos_set, priority);
 	if (!search->best[priority] || lead < search->lead[priority]) {
-		search->best[priority] = flow;
+		search->best[priority] = tenant;
 		search->lead[priority] = lead;
 	}
 }
@@ -223,7 +223,7 @@ static enum lpns_priority pick(const struct lpns_arbiter *arbiter, const struct 
 
 static bool window_is_full(const struct lpns_arbiter *arbiter, const struct lpns_job *job)
 {
-	return arbiter->window && arbiter->in_flight && arbiter->used + job->work > arbiter->window;
+	return arbiter->window && arbiter->in_flight && arbiter->used + job->cost > arbiter->window;
 }
 
 static bool is_ahead_of_pace(const struct lpns_arbiter *arbiter, u64 now_ns)
@@ -259,130 +259,130 @@ static bool has_room(struct lpns_arbiter *arbiter, const struct lpns_job *job, b
 static void advance(struct lpns_arbiter *arbiter, const struct search *search,
 		    enum lpns_priority priority, const struct lpns_job *job)
 {
-	struct lpns_set *set = search->best[priority]->set;
-	u64 rate = standard_rate(set) ?: search->rated ? div_u64(search->rates, search->rated) : 1;
-	u64 length = (u64)job->work << VIRTUAL_SHIFT;
+	struct lpns_arbiter_qos_set *qos_set = search->best[priority]->qos_set;
+	u64 rate = standard_rate(qos_set) ?: search->rated ? div_u64(search->rates, search->rated) : 1;
+	u64 length = (u64)job->cost << VIRTUAL_SHIFT;
 	enum lpns_priority other;
 
 	arbiter->clock[priority] += search->lead[priority];
-	set->finish[priority] = arbiter->clock[priority] + (div64_u64(length, rate) ?: 1);
+	qos_set->finish[priority] = arbiter->clock[priority] + (div64_u64(length, rate) ?: 1);
 
 	arbiter->passed_over[priority] = 0;
 	for (other = priority + 1; other < LPNS_NR_PRIORITIES; other++)
 		arbiter->passed_over[other] += !!search->best[other];
 }
 
-static __always_inline void pay(struct lpns_arbiter *arbiter, struct lpns_flow *flow,
+static __always_inline void pay(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
 				const struct lpns_job *job)
 {
 	if (arbiter->theta)
-		count_for_ratio(arbiter, flow);
-	pair_take(flow->set->buckets, job);
+		count_for_ratio(arbiter, tenant);
+	pair_take(tenant->qos_set->buckets, job);
 	pair_take(arbiter->limits[scope_of(job)], job);
 	pair_take(arbiter->limits[LPNS_TOTAL], job);
 }
 
-static __always_inline void occupy(struct lpns_arbiter *arbiter, struct lpns_flow *flow,
+static __always_inline void occupy(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
 				   struct lpns_job *job, bool urgent, u64 now_ns)
 {
 	job->urgent = urgent;
 	if (urgent) {
-		flow->urgent++;
+		tenant->urgent++;
 		return;
 	}
-	arbiter->used += job->work;
+	arbiter->used += job->cost;
 	arbiter->in_flight++;
 	if (arbiter->lap_ns)
 		arbiter->paced_ns = max(arbiter->paced_ns, now_ns) +
-				    div64_u64(arbiter->lap_ns * job->work,
-					      max_t(u64, arbiter->window, job->work));
+				    div64_u64(arbiter->lap_ns * job->cost,
+					      max_t(u64, arbiter->window, job->cost));
 }
 
-static void grant(struct lpns_arbiter *arbiter, struct lpns_flow *flow, bool urgent,
+static void grant(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant, bool urgent,
 		  u64 now_ns, struct list_head *news)
 {
-	struct lpns_job *job = first_job(flow);
+	struct lpns_job *job = first_job(tenant);
 
-	pay(arbiter, flow, job);
-	occupy(arbiter, flow, job, urgent, now_ns);
-	list_move_tail(&job->node, &flow->granted);
-	if (list_empty(&flow->waiting))
-		list_del_init(&flow->node);
+	pay(arbiter, tenant, job);
+	occupy(arbiter, tenant, job, urgent, now_ns);
+	list_move_tail(&job->node, &tenant->granted);
+	if (list_empty(&tenant->waiting))
+		list_del_init(&tenant->node);
 	else
-		list_move_tail(&flow->node, &arbiter->flows);
-	if (list_empty(&flow->news))
-		list_add_tail(&flow->news, news);
+		list_move_tail(&tenant->node, &arbiter->tenants);
+	if (list_empty(&tenant->news))
+		list_add_tail(&tenant->news, news);
 }
 
 void lpns_arbiter_dispatch(struct lpns_arbiter *arbiter, u64 now_ns, struct list_head *news)
 {
 	struct shortage shortage = {};
 	u64 due_ns = LPNS_NEVER;
-	struct lpns_flow *flow;
+	struct lpns_arbiter_tenant *tenant;
 
-	while (!list_empty(&arbiter->flows)) {
+	while (!list_empty(&arbiter->tenants)) {
 		struct search search = {};
 		enum lpns_priority priority;
 
 		arbiter->searches++;
-		list_for_each_entry(flow, &arbiter->flows, node)
-			consider(arbiter, flow, &shortage, &search, now_ns);
+		list_for_each_entry(tenant, &arbiter->tenants, node)
+			consider(arbiter, tenant, &shortage, &search, now_ns);
 		priority = pick(arbiter, &search);
 		if (priority == LPNS_NR_PRIORITIES)
 			break;
 
-		flow = search.best[priority];
-		if (has_room(arbiter, first_job(flow), priority == LPNS_URGENT, &shortage,
+		tenant = search.best[priority];
+		if (has_room(arbiter, first_job(tenant), priority == LPNS_URGENT, &shortage,
 			     now_ns)) {
-			advance(arbiter, &search, priority, first_job(flow));
-			grant(arbiter, flow, priority == LPNS_URGENT, now_ns, news);
+			advance(arbiter, &search, priority, first_job(tenant));
+			grant(arbiter, tenant, priority == LPNS_URGENT, now_ns, news);
 		}
 	}
 
 	if (shortage.pace)
 		due_ns = arbiter->paced_ns - PACING_SLACK_NS;
-	list_for_each_entry(flow, &arbiter->flows, node)
-		due_ns = min(due_ns, flow->due_ns);
+	list_for_each_entry(tenant, &arbiter->tenants, node)
+		due_ns = min(due_ns, tenant->due_ns);
 	WRITE_ONCE(arbiter->due_ns, due_ns);
 }
 
-static noinline bool try_to_pay(struct lpns_arbiter *arbiter, struct lpns_flow *flow,
+static noinline bool try_to_pay(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
 				const struct lpns_job *job, u64 now_ns)
 {
-	if (!has_credit(arbiter, flow) || pair_wait_ns(flow->set->buckets, job, now_ns) ||
+	if (!has_credit(arbiter, tenant) || pair_wait_ns(tenant->qos_set->buckets, job, now_ns) ||
 	    pair_wait_ns(arbiter->limits[scope_of(job)], job, now_ns) ||
 	    pair_wait_ns(arbiter->limits[LPNS_TOTAL], job, now_ns))
 		return false;
-	pay(arbiter, flow, job);
+	pay(arbiter, tenant, job);
 	return true;
 }
 
 /* With nobody waiting there is no turn to pick, and virtual time stands still. */
-bool lpns_arbiter_pass(struct lpns_arbiter *arbiter, struct lpns_flow *flow, struct lpns_job *job,
+bool lpns_arbiter_try_admit(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant, struct lpns_job *job,
 		       bool limited, u64 now_ns)
 {
-	bool urgent = is_urgent(arbiter, flow);
+	bool urgent = is_urgent(arbiter, tenant);
 
-	if (!list_empty(&arbiter->flows) ||
+	if (!list_empty(&arbiter->tenants) ||
 	    (!urgent && (window_is_full(arbiter, job) || is_ahead_of_pace(arbiter, now_ns))) ||
-	    (limited && !try_to_pay(arbiter, flow, job, now_ns)))
+	    (limited && !try_to_pay(arbiter, tenant, job, now_ns)))
 		return false;
-	occupy(arbiter, flow, job, urgent, now_ns);
+	occupy(arbiter, tenant, job, urgent, now_ns);
 	return true;
 }
 
-void lpns_arbiter_enqueue(struct lpns_arbiter *arbiter, struct lpns_flow *flow,
+void lpns_arbiter_enqueue(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
 			  struct lpns_job *job)
 {
-	if (list_empty(&flow->waiting))
-		list_add_tail(&flow->node, &arbiter->flows);
-	list_add_tail(&job->node, &flow->waiting);
+	if (list_empty(&tenant->waiting))
+		list_add_tail(&tenant->node, &arbiter->tenants);
+	list_add_tail(&job->node, &tenant->waiting);
 }
 
 /* Take back a job that is still waiting. */
-void lpns_arbiter_withdraw(struct lpns_flow *flow, struct lpns_job *job)
+void lpns_arbiter_withdraw(struct lpns_arbiter_tenant *tenant, struct lpns_job *job)
 {
 	list_del(&job->node);
-	if (list_empty(&flow->waiting))
-		list_del_init(&flow->node);
+	if (list_empty(&tenant->waiting))
+		list_del_init(&tenant->node);
 }

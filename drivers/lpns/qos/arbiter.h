@@ -19,13 +19,13 @@ enum lpns_measure { LPNS_IOPS, LPNS_BPS, LPNS_NR_MEASURES };
 enum lpns_scope { LPNS_READS, LPNS_WRITES, LPNS_TOTAL, LPNS_NR_SCOPES };
 
 /**
- * struct lpns_set - a QoS set; all zeroes is one without limits
+ * struct lpns_arbiter_qos_set - a QoS set; all zeroes is one without limits
  * @buckets: its own
  * @finish: where its last job of each priority ended, in virtual time
  * @blocked_in: the last search in which one of its flows lacked tokens
  * @due_ns: when that flow will have them
  */
-struct lpns_set {
+struct lpns_arbiter_qos_set {
 	struct lpns_bucket buckets[LPNS_NR_MEASURES];
 	u64 finish[LPNS_NR_PRIORITIES];
 	u64 blocked_in;
@@ -33,8 +33,8 @@ struct lpns_set {
 };
 
 /**
- * struct lpns_flow - a tenant's jobs, first in, first out
- * @set: whose buckets it uses
+ * struct lpns_arbiter_tenant - a tenant's jobs, first in, first out
+ * @qos_set: whose buckets it uses
  * @latency: it is a latency tenant's
  * @urgent: its urgent jobs in flight
  * @round: of the ratio throttle, the last that it took part in or was paid for
@@ -46,8 +46,8 @@ struct lpns_set {
  * @node: in the arbiter's list, while jobs wait
  * @news: in the list of flows that a dispatch has granted to
  */
-struct lpns_flow {
-	struct lpns_set *set;
+struct lpns_arbiter_tenant {
+	struct lpns_arbiter_qos_set *qos_set;
 	bool latency;
 	unsigned int urgent;
 	u64 round;
@@ -73,7 +73,7 @@ struct lpns_flow {
  * @round: the current one
  * @heard: latency tenants that have sent one in it
  * @held_back: the throttle has made a job wait since this was cleared
- * @flows: those with waiting jobs, the one served longest ago first
+ * @tenants: those with waiting jobs, the one served longest ago first
  * @due_ns: when waiting may next let one go
  * @clock: virtual time, for each priority
  * @passed_over: grants that went ahead of each priority since it last had one
@@ -93,7 +93,7 @@ struct lpns_arbiter {
 	unsigned int heard;
 	bool held_back;
 
-	struct list_head flows;
+	struct list_head tenants;
 	u64 due_ns;
 	u64 clock[LPNS_NR_PRIORITIES];
 	unsigned int passed_over[LPNS_NR_PRIORITIES];
@@ -101,26 +101,26 @@ struct lpns_arbiter {
 };
 
 void lpns_arbiter_init(struct lpns_arbiter *arbiter);
-void lpns_flow_init(struct lpns_flow *flow, struct lpns_set *set, bool latency);
-bool lpns_flow_has_limits(const struct lpns_arbiter *arbiter, const struct lpns_flow *flow);
+void lpns_arbiter_tenant_init(struct lpns_arbiter_tenant *tenant, struct lpns_arbiter_qos_set *qos_set, bool latency);
+bool lpns_arbiter_has_limits(const struct lpns_arbiter *arbiter, const struct lpns_arbiter_tenant *tenant);
 
-/* Admit @job now, if it has to wait for nothing. @limited is lpns_flow_has_limits(). */
-bool lpns_arbiter_pass(struct lpns_arbiter *arbiter, struct lpns_flow *flow, struct lpns_job *job,
+/* Admit @job now, if it has to wait for nothing. @limited is lpns_arbiter_has_limits(). */
+bool lpns_arbiter_try_admit(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant, struct lpns_job *job,
 		       bool limited, u64 now_ns);
 
 /* After any of these three, or a change of settings, or at @due_ns, dispatch. */
-void lpns_arbiter_enqueue(struct lpns_arbiter *arbiter, struct lpns_flow *flow,
+void lpns_arbiter_enqueue(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
 			  struct lpns_job *job);
-void lpns_arbiter_withdraw(struct lpns_flow *flow, struct lpns_job *job);
+void lpns_arbiter_withdraw(struct lpns_arbiter_tenant *tenant, struct lpns_job *job);
 
 /* The device has finished an admitted job. */
-static inline void lpns_arbiter_release(struct lpns_arbiter *arbiter, struct lpns_flow *flow,
+static inline void lpns_arbiter_release(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
 					const struct lpns_job *job)
 {
 	if (job->urgent) {
-		flow->urgent--;
+		tenant->urgent--;
 	} else {
-		arbiter->used -= job->work;
+		arbiter->used -= job->cost;
 		arbiter->in_flight--;
 	}
 }

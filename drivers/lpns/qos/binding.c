@@ -61,7 +61,7 @@ static void assign(struct lpns_binding *binding, enum lpns_role role, u8 hwq)
 	binding->hwq = hwq;
 }
 
-void lpns_binding_init(struct lpns_binding *binding, struct lpns_claimant *tenant)
+void lpns_binding_init(struct lpns_binding *binding, struct lpns_binding_tenant *tenant)
 {
 	INIT_LIST_HEAD(&binding->node);
 	binding->tenant = tenant;
@@ -137,7 +137,7 @@ static u8 cheapest(const struct round *round)
 }
 
 /* A 1-1 queue owned by @tenant or, if that is NULL, by one that has several. */
-static u8 owned_by(const struct round *round, const struct lpns_claimant *tenant)
+static u8 owned_by(const struct round *round, const struct lpns_binding_tenant *tenant)
 {
 	u8 hwq;
 

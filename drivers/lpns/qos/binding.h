@@ -26,7 +26,7 @@ enum lpns_role {
 };
 
 /* A tenant. lpns_bind() sets the counts, if it has an active queue. */
-struct lpns_claimant {
+struct lpns_binding_tenant {
 	bool latency;
 	unsigned int active;
 	unsigned int owned;
@@ -43,7 +43,7 @@ struct lpns_claimant {
  */
 struct lpns_binding {
 	struct list_head node;
-	struct lpns_claimant *tenant;
+	struct lpns_binding_tenant *tenant;
 	u32 weight;
 	enum lpns_role role;
 	u8 hwq;
@@ -51,7 +51,7 @@ struct lpns_binding {
 };
 
 struct lpns_layout lpns_lay_out(u64 usable, unsigned int exclusive, unsigned int shared);
-void lpns_binding_init(struct lpns_binding *binding, struct lpns_claimant *tenant);
+void lpns_binding_init(struct lpns_binding *binding, struct lpns_binding_tenant *tenant);
 void lpns_binding_wake(struct lpns_binding *binding, struct list_head *active);
 void lpns_binding_idle(struct lpns_binding *binding);
 void lpns_weigh(struct lpns_binding *binding, const struct lpns_counts *before,

@@ -13,7 +13,7 @@
 /* j·θ: what is left of Ω once each latency tenant has its unit. */
 static u32 rest_of(u32 omega, u32 latency_tenants)
 {
-	return omega - min(omega, latency_tenants * LPNS_UNIT);
+	return omega - min(omega, latency_tenants * LPNS_BASE_COST);
 }
 
 /* The part of b that is not reserved. Never 0, which would mean no limit. */
@@ -30,6 +30,6 @@ u32 lpns_theta(u32 omega, u32 latency_tenants, u32 throughput_tenants)
 
 u64 lpns_bound_ns(u32 omega, u32 depth, u64 service_iops, u64 service_latency_ns)
 {
-	return mul_u64_u64_div_u64((u64)depth * omega, NSEC_PER_SEC / LPNS_UNIT, service_iops) +
+	return mul_u64_u64_div_u64((u64)depth * omega, NSEC_PER_SEC / LPNS_BASE_COST, service_iops) +
 	       service_latency_ns;
 }

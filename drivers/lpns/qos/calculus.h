@@ -17,11 +17,11 @@ struct lpns_weights {
 	u32 write;
 };
 
-static inline u32 lpns_work(const struct lpns_weights *weights, u32 bytes, bool write)
+static inline u32 lpns_cost(const struct lpns_weights *weights, u32 bytes, bool write)
 {
-	u32 work = LPNS_UNIT + (bytes ? (bytes - 1) / LPNS_UNIT_BYTES : 0) * weights->size;
+	u32 cost = LPNS_BASE_COST + (bytes ? (bytes - 1) / LPNS_BASE_COST_BYTES : 0) * weights->size;
 
-	return write ? div_u64((u64)work * weights->write, 100) : work;
+	return write ? div_u64((u64)cost * weights->write, 100) : cost;
 }
 
 u64 lpns_window(u32 omega, u32 depth, u32 latency_tenants);

@@ -9,19 +9,19 @@
 
 #include "detector.h"
 
-/* Times in @bucket are below this. The last one also takes all that are longer. */
-u64 lpns_bucket_limit_ns(unsigned int bucket)
+/* Times in @bin are below this. The last one also takes all that are longer. */
+u64 lpns_histogram_limit_ns(unsigned int bin)
 {
-	return (u64)(LPNS_STEPS + bucket % LPNS_STEPS + 1) <<
-	       (bucket / LPNS_STEPS + LPNS_TICK_SHIFT);
+	return (u64)(LPNS_STEPS + bin % LPNS_STEPS + 1) <<
+	       (bin / LPNS_STEPS + LPNS_TICK_SHIFT);
 }
 
-void lpns_probe_publish(struct lpns_probe *probe, u32 backlog, u64 now_ns)
+void lpns_detector_publish(struct lpns_detector *detector, u32 backlog, u64 now_ns)
 {
-	struct lpns_counts *live = &probe->live;
-	unsigned int sequence = probe->sequence;
+	struct lpns_counts *live = &detector->live;
+	unsigned int sequence = detector->sequence;
 
-	if (backlog || live->commands != probe->phases[sequence % 2].commands)
+	if (backlog || live->commands != detector->phases[sequence % 2].commands)
 		live->busy_ns = now_ns;
 	live->intervals++;
 	live->backlog_sum += backlog;
@@ -29,21 +29,21 @@ void lpns_probe_publish(struct lpns_probe *probe, u32 backlog, u64 now_ns)
 
 	/* Whoever sees this phase change must also see the swap that freed it. */
 	smp_wmb();
-	probe->phases[(sequence + 1) % 2] = *live;
-	/* Pairs with the acquire in lpns_probe_read(). */
-	smp_store_release(&probe->sequence, sequence + 1);
+	detector->phases[(sequence + 1) % 2] = *live;
+	/* Pairs with the acquire in lpns_detector_read(). */
+	smp_store_release(&detector->sequence, sequence + 1);
 }
 
-void lpns_probe_read(const struct lpns_probe *probe, struct lpns_counts *counts)
+void lpns_detector_read(const struct lpns_detector *detector, struct lpns_counts *counts)
 {
 	unsigned int sequence;
 
 	do {
-		/* Pairs with the release in lpns_probe_publish(). */
-		sequence = smp_load_acquire(&probe->sequence);
-		*counts = probe->phases[sequence % 2];
+		/* Pairs with the release in lpns_detector_publish(). */
+		sequence = smp_load_acquire(&detector->sequence);
+		*counts = detector->phases[sequence % 2];
 		smp_rmb();	/* and this with its write barrier */
-	} while (READ_ONCE(probe->sequence) != sequence);
+	} while (READ_ONCE(detector->sequence) != sequence);
 }
 
 bool lpns_counts_active(const struct lpns_counts *counts, u64 now_ns)
@@ -57,7 +57,7 @@ void lpns_counts_add(struct lpns_counts *sum, const struct lpns_counts *counts)
 	sum->commands += counts->commands;
 	sum->read_bytes += counts->read_bytes;
 	sum->written_bytes += counts->written_bytes;
-	sum->work += counts->work;
+	sum->cost += counts->cost;
 	sum->held_ns += counts->held_ns;
 	sum->device_ns += counts->device_ns;
 	sum->backlog += counts->backlog;

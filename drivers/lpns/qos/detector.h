@@ -13,7 +13,7 @@
 #define LPNS_ACTIVE_NS		(500 * NSEC_PER_MSEC)	/* a queue is idle after this */
 
 /* Four to each power of two, from about 1 µs to about a minute. */
-#define LPNS_LATENCY_BUCKETS	104
+#define LPNS_HISTOGRAM_BINS	104
 #define LPNS_TICK_SHIFT		8	/* times are first cut to ticks of 256 ns */
 #define LPNS_STEP_BITS		2
 #define LPNS_STEPS		(1 << LPNS_STEP_BITS)
@@ -23,7 +23,7 @@
  * @commands: that have ended
  * @read_bytes: read or compared by them
  * @written_bytes: written or zeroed by them
- * @work: theirs, as the window charged it
+ * @cost: theirs, as the window charged it
  * @held_ns: their time in lpns, before and after the device
  * @device_ns: their time in the device
  * @intervals: that were published
@@ -35,7 +35,7 @@ struct lpns_counts {
 	u64 commands;
 	u64 read_bytes;
 	u64 written_bytes;
-	u64 work;
+	u64 cost;
 	u64 held_ns;
 	u64 device_ns;
 	u64 intervals;
@@ -45,52 +45,52 @@ struct lpns_counts {
 };
 
 /**
- * struct lpns_probe - the detector's share of one virtual queue
+ * struct lpns_detector - the detector's share of one virtual queue
  * @live: the poller's own
  * @phases: readers have @phases[@sequence % 2], and the poller fills the other
  * @sequence: of publications
  * @held: how many commands fell in each bucket; each count stands alone
  * @device: likewise
  */
-struct lpns_probe {
+struct lpns_detector {
 	struct lpns_counts live;
 	struct lpns_counts phases[2];
 	unsigned int sequence;
-	u64 held[LPNS_LATENCY_BUCKETS];
-	u64 device[LPNS_LATENCY_BUCKETS];
+	u64 held[LPNS_HISTOGRAM_BINS];
+	u64 device[LPNS_HISTOGRAM_BINS];
 };
 
-static inline unsigned int lpns_bucket_of(u64 ns)
+static inline unsigned int lpns_histogram_bin(u64 ns)
 {
 	u64 ticks = max_t(u64, ns >> LPNS_TICK_SHIFT, LPNS_STEPS);
 	unsigned int octave = fls64(ticks) - 1 - LPNS_STEP_BITS;
 
 	return min_t(u64, octave * LPNS_STEPS + (ticks >> octave) - LPNS_STEPS,
-		     LPNS_LATENCY_BUCKETS - 1);
+		     LPNS_HISTOGRAM_BINS - 1);
 }
 
-static inline void lpns_probe_record(struct lpns_probe *probe, u32 read_bytes, u32 written_bytes,
-				     u32 work, u64 held_ns, u64 device_ns)
+static inline void lpns_detector_record(struct lpns_detector *detector, u32 read_bytes, u32 written_bytes,
+				     u32 cost, u64 held_ns, u64 device_ns)
 {
-	u64 *held = &probe->held[lpns_bucket_of(held_ns)];
-	u64 *device = &probe->device[lpns_bucket_of(device_ns)];
-	struct lpns_counts *live = &probe->live;
+	u64 *held = &detector->held[lpns_histogram_bin(held_ns)];
+	u64 *device = &detector->device[lpns_histogram_bin(device_ns)];
+	struct lpns_counts *live = &detector->live;
 
 	live->commands++;
 	live->read_bytes += read_bytes;
 	live->written_bytes += written_bytes;
-	live->work += work;
+	live->cost += cost;
 	live->held_ns += held_ns;
 	live->device_ns += device_ns;
 	WRITE_ONCE(*held, *held + 1);
 	WRITE_ONCE(*device, *device + 1);
 }
 
-void lpns_probe_publish(struct lpns_probe *probe, u32 backlog, u64 now_ns);
-void lpns_probe_read(const struct lpns_probe *probe, struct lpns_counts *counts);
+void lpns_detector_publish(struct lpns_detector *detector, u32 backlog, u64 now_ns);
+void lpns_detector_read(const struct lpns_detector *detector, struct lpns_counts *counts);
 
 bool lpns_counts_active(const struct lpns_counts *counts, u64 now_ns);
 void lpns_counts_add(struct lpns_counts *sum, const struct lpns_counts *counts);
-u64 lpns_bucket_limit_ns(unsigned int bucket);
+u64 lpns_histogram_limit_ns(unsigned int bin);
 
 #endif /* LPNS_QOS_DETECTOR_H */

@@ -22,7 +22,7 @@
 
 #define ONE			1000	/* loads and factors are in thousandths */
 
-#define INITIAL_OMEGA		(10 * LPNS_UNIT)	/* the paper's example */
+#define INITIAL_OMEGA		(10 * LPNS_BASE_COST)	/* the paper's example */
 #define AIM			970	/* just under a target, so that noise seldom misses it */
 #define IDLE_AIM		1150
 #define FAR_OFF			50
@@ -42,21 +42,21 @@
 void lpns_feedback_init(struct lpns_feedback *feedback)
 {
 	*feedback = (struct lpns_feedback){ .omega = INITIAL_OMEGA };
-	INIT_LIST_HEAD(&feedback->watches);
+	INIT_LIST_HEAD(&feedback->tenants);
 }
 
 /* Its first command meets whatever was let in while it was idle. */
-void lpns_watch_start(struct lpns_feedback *feedback, struct lpns_watch *watch)
+void lpns_feedback_add(struct lpns_feedback *feedback, struct lpns_feedback_tenant *tenant)
 {
-	watch->sample = (struct lpns_sample){};
-	watch->stale = true;
-	watch->load = 0;
-	list_add_tail(&watch->node, &feedback->watches);
+	tenant->sample = (struct lpns_sample){};
+	tenant->stale = true;
+	tenant->load = 0;
+	list_add_tail(&tenant->node, &feedback->tenants);
 }
 
-void lpns_watch_stop(struct lpns_watch *watch)
+void lpns_feedback_remove(struct lpns_feedback_tenant *tenant)
 {
-	list_del(&watch->node);
+	list_del(&tenant->node);
 }
 
 static u64 scale(u64 value, u32 thousandths)
@@ -64,20 +64,20 @@ static u64 scale(u64 value, u32 thousandths)
 	return div_u64(value * thousandths, ONE);
 }
 
-void lpns_watch_set_target(struct lpns_watch *watch, u64 target_ns)
+void lpns_feedback_set_target(struct lpns_feedback_tenant *tenant, u64 target_ns)
 {
-	watch->target_ns = target_ns;
-	watch->unmeetable = false;
+	tenant->target_ns = target_ns;
+	tenant->unmeetable = false;
 }
 
-void lpns_watch_add(struct lpns_watch *watch, const struct lpns_sample *sample, bool overfull)
+void lpns_feedback_add_sample(struct lpns_feedback_tenant *tenant, const struct lpns_sample *sample, bool overfull)
 {
-	if (overfull || watch->stale) {
-		watch->stale = overfull || !sample->commands;
+	if (overfull || tenant->stale) {
+		tenant->stale = overfull || !sample->commands;
 		return;
 	}
-	watch->sample.commands += sample->commands;
-	watch->sample.device_ns += sample->device_ns;
+	tenant->sample.commands += sample->commands;
+	tenant->sample.device_ns += sample->device_ns;
 }
 
 u32 lpns_feedback_omega(const struct lpns_feedback *feedback)
@@ -90,67 +90,67 @@ static bool step_due(const struct lpns_feedback *feedback, u64 now_ns)
 	/* A probe sets an aim for a long time, so it looks twice as long. */
 	unsigned int times = feedback->probe_ns ? 2 : 1;
 	u64 elapsed_ns = now_ns - feedback->step_ns, most = 0;
-	const struct lpns_watch *watch;
+	const struct lpns_feedback_tenant *tenant;
 
-	list_for_each_entry(watch, &feedback->watches, node)
-		most = max(most, watch->sample.commands);
+	list_for_each_entry(tenant, &feedback->tenants, node)
+		most = max(most, tenant->sample.commands);
 	return (most >= times * STEP_COMMANDS && elapsed_ns >= MIN_STEP_NS) ||
 	       (most && elapsed_ns >= times * MAX_STEP_NS);
 }
 
 static void discard_next(struct lpns_feedback *feedback)
 {
-	struct lpns_watch *watch;
+	struct lpns_feedback_tenant *tenant;
 
-	list_for_each_entry(watch, &feedback->watches, node)
-		watch->stale = true;
+	list_for_each_entry(tenant, &feedback->tenants, node)
+		tenant->stale = true;
 }
 
 /* Returns false if it has had no command since the last step. */
-static bool take_mean(struct lpns_watch *watch)
+static bool take_mean(struct lpns_feedback_tenant *tenant)
 {
-	if (!watch->sample.commands)
+	if (!tenant->sample.commands)
 		return false;
-	watch->mean_ns = div64_u64(watch->sample.device_ns, watch->sample.commands) ?: 1;
-	watch->sample = (struct lpns_sample){};
+	tenant->mean_ns = div64_u64(tenant->sample.device_ns, tenant->sample.commands) ?: 1;
+	tenant->sample = (struct lpns_sample){};
 	return true;
 }
 
-/* @watch->mean_ns was measured with little or nothing in its way. */
-static void learn_idle(struct lpns_watch *watch)
+/* @tenant->mean_ns was measured with little or nothing in its way. */
+static void learn_idle(struct lpns_feedback_tenant *tenant)
 {
-	if (!watch->idle_ns || watch->mean_ns < scale(watch->idle_ns, PROBE_DROP))
-		watch->idle_ns = watch->mean_ns;
+	if (!tenant->idle_ns || tenant->mean_ns < scale(tenant->idle_ns, PROBE_DROP))
+		tenant->idle_ns = tenant->mean_ns;
 	else
-		watch->idle_ns = (3 * watch->idle_ns + min(watch->mean_ns, 3 * watch->idle_ns)) / 4;
+		tenant->idle_ns = (3 * tenant->idle_ns + min(tenant->mean_ns, 3 * tenant->idle_ns)) / 4;
 }
 
-static bool follows_idle(const struct lpns_watch *watch)
+static bool follows_idle(const struct lpns_feedback_tenant *tenant)
 {
-	return !watch->target_ns || watch->unmeetable;
+	return !tenant->target_ns || tenant->unmeetable;
 }
 
-static void judge_target(struct lpns_watch *watch)
+static void judge_target(struct lpns_feedback_tenant *tenant)
 {
-	watch->unmeetable = watch->target_ns &&
-			    min(watch->idle_ns, watch->mean_ns) > scale(watch->target_ns, AIM);
+	tenant->unmeetable = tenant->target_ns &&
+			    min(tenant->idle_ns, tenant->mean_ns) > scale(tenant->target_ns, AIM);
 }
 
 static void end_probe(struct lpns_feedback *feedback, u64 now_ns)
 {
 	u64 gap_ns = max_t(u64, (now_ns - feedback->probe_ns) * PROBE_DUTY, MIN_PROBE_GAP_NS);
-	struct lpns_watch *watch;
+	struct lpns_feedback_tenant *tenant;
 
-	list_for_each_entry(watch, &feedback->watches, node) {
-		u64 before_ns = watch->mean_ns;
+	list_for_each_entry(tenant, &feedback->tenants, node) {
+		u64 before_ns = tenant->mean_ns;
 		bool dropped;
 
-		if (!take_mean(watch))
+		if (!take_mean(tenant))
 			continue;
-		dropped = watch->mean_ns < scale(before_ns, PROBE_DROP);
-		learn_idle(watch);
-		if (!dropped || watch->unmeetable)
-			judge_target(watch);
+		dropped = tenant->mean_ns < scale(before_ns, PROBE_DROP);
+		learn_idle(tenant);
+		if (!dropped || tenant->unmeetable)
+			judge_target(tenant);
 		if (dropped)
 			gap_ns = min_t(u64, gap_ns, MIN_PROBE_GAP_NS);
 	}
@@ -162,25 +162,25 @@ static void end_probe(struct lpns_feedback *feedback, u64 now_ns)
 /* The highest load. A tenant with nothing new to tell can stop growth, but not cut again. */
 static u32 measure(struct lpns_feedback *feedback, bool *wants_idle)
 {
-	struct lpns_watch *watch;
+	struct lpns_feedback_tenant *tenant;
 	u32 worst = 0;
 
-	list_for_each_entry(watch, &feedback->watches, node) {
+	list_for_each_entry(tenant, &feedback->tenants, node) {
 		u64 aim_ns;
 
-		watch->load = min_t(u32, watch->load, ONE);
-		if (take_mean(watch)) {
+		tenant->load = min_t(u32, tenant->load, ONE);
+		if (take_mean(tenant)) {
 			if (!feedback->crowded) {
-				learn_idle(watch);
-				judge_target(watch);
+				learn_idle(tenant);
+				judge_target(tenant);
 			}
-			aim_ns = follows_idle(watch) ? scale(watch->idle_ns, IDLE_AIM) :
-						       scale(watch->target_ns, AIM);
-			watch->load = aim_ns ? clamp_t(u64, div64_u64(watch->mean_ns * ONE, aim_ns),
+			aim_ns = follows_idle(tenant) ? scale(tenant->idle_ns, IDLE_AIM) :
+						       scale(tenant->target_ns, AIM);
+			tenant->load = aim_ns ? clamp_t(u64, div64_u64(tenant->mean_ns * ONE, aim_ns),
 						       1, 8 * ONE) : ONE;
 		}
-		*wants_idle |= follows_idle(watch);
-		worst = max(worst, watch->load);
+		*wants_idle |= follows_idle(tenant);
+		worst = max(worst, tenant->load);
 	}
 	return worst;
 }
@@ -222,7 +222,7 @@ static void step(struct lpns_feedback *feedback, const struct lpns_conditions *c
 	extend_streak(feedback, load);
 	factor = correction(feedback, load);
 	feedback->omega = clamp_t(u64, scale(feedback->omega, factor), conditions->min_omega,
-				  (u64)LPNS_MAX_OMEGA * LPNS_UNIT);
+				  (u64)LPNS_MAX_OMEGA * LPNS_BASE_COST);
 	if (factor < PROBE_DROP)
 		discard_next(feedback);
 

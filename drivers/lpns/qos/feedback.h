@@ -14,7 +14,7 @@ struct lpns_sample {
 };
 
 /**
- * struct lpns_watch - a latency tenant
+ * struct lpns_feedback_tenant - a latency tenant
  * @node: in the list of active ones
  * @target_ns: what it asks for; 0 if nothing
  * @idle_ns: its latency with nothing in its way; 0 until that is known
@@ -24,7 +24,7 @@ struct lpns_sample {
  * @load: its last mean latency, in thousandths of what is aimed at
  * @mean_ns: that latency
  */
-struct lpns_watch {
+struct lpns_feedback_tenant {
 	struct list_head node;
 	u64 target_ns;
 	u64 idle_ns;
@@ -37,7 +37,7 @@ struct lpns_watch {
 
 /**
  * struct lpns_feedback - one for a pool
- * @watches: the active latency tenants
+ * @tenants: the active latency tenants
  * @omega: in hundredths
  * @step_ns: when the last step ended
  * @streak: steps in a row that were far off: positive above the aim, negative below
@@ -47,7 +47,7 @@ struct lpns_watch {
  * @next_probe_ns: none begins before this
  */
 struct lpns_feedback {
-	struct list_head watches;
+	struct list_head tenants;
 	u32 omega;
 	u64 step_ns;
 	int streak;
@@ -74,10 +74,10 @@ struct lpns_conditions {
 };
 
 void lpns_feedback_init(struct lpns_feedback *feedback);
-void lpns_watch_start(struct lpns_feedback *feedback, struct lpns_watch *watch);
-void lpns_watch_stop(struct lpns_watch *watch);
-void lpns_watch_set_target(struct lpns_watch *watch, u64 target_ns);
-void lpns_watch_add(struct lpns_watch *watch, const struct lpns_sample *sample, bool overfull);
+void lpns_feedback_add(struct lpns_feedback *feedback, struct lpns_feedback_tenant *tenant);
+void lpns_feedback_remove(struct lpns_feedback_tenant *tenant);
+void lpns_feedback_set_target(struct lpns_feedback_tenant *tenant, u64 target_ns);
+void lpns_feedback_add_sample(struct lpns_feedback_tenant *tenant, const struct lpns_sample *sample, bool overfull);
 void lpns_feedback_tick(struct lpns_feedback *feedback, const struct lpns_conditions *conditions,
 			u64 now_ns);
 u32 lpns_feedback_omega(const struct lpns_feedback *feedback);

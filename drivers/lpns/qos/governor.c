@@ -18,20 +18,20 @@ void lpns_governor_init(struct lpns_governor *gov)
 	};
 	lpns_arbiter_init(&gov->arbiter);
 	lpns_feedback_init(&gov->feedback);
-	INIT_LIST_HEAD(&gov->parties);
+	INIT_LIST_HEAD(&gov->tenants);
 }
 
-void lpns_party_init(struct lpns_party *party, struct lpns_set *set, bool latency)
+void lpns_governor_tenant_init(struct lpns_governor_tenant *tenant, struct lpns_arbiter_qos_set *set, bool latency)
 {
-	*party = (struct lpns_party){};
-	lpns_flow_init(&party->flow, set, latency);
+	*tenant = (struct lpns_governor_tenant){};
+	lpns_arbiter_tenant_init(&tenant->arbiter_view, set, latency);
 }
 
 u32 lpns_governor_omega(const struct lpns_governor *gov)
 {
 	if (gov->settings.omega == LPNS_OMEGA_AUTO)
 		return lpns_feedback_omega(&gov->feedback);
-	return gov->settings.omega * LPNS_UNIT;
+	return gov->settings.omega * LPNS_BASE_COST;
 }
 
 u64 lpns_governor_service_iops(const struct lpns_governor *gov)
@@ -49,15 +49,15 @@ u64 lpns_governor_bound_ns(const struct lpns_governor *gov)
 	u64 iops = lpns_governor_service_iops(gov), base_ns = lpns_governor_service_latency_ns(gov);
 	u32 omega = lpns_governor_omega(gov);
 
-	if (gov->settings.throttle == LPNS_THROTTLE_OFF || !omega || !iops || !base_ns)
+	if (gov->settings.rule == LPNS_THROTTLE_OFF || !omega || !iops || !base_ns)
 		return 0;
 	return lpns_bound_ns(omega, gov->settings.depth, iops, base_ns);
 }
 
 /* There is a latency tenant to protect, and somebody to protect it from. */
-static bool throttling(const struct lpns_governor *gov, enum lpns_throttle throttle)
+static bool throttling(const struct lpns_governor *gov, enum lpns_throttle_rule rule)
 {
-	return gov->settings.throttle == throttle && gov->settings.omega && gov->active[true] &&
+	return gov->settings.rule == rule && gov->settings.omega && gov->active[true] &&
 	       gov->active[true] + gov->active[false] > 1;
 }
 
@@ -77,26 +77,26 @@ void lpns_governor_retune(struct lpns_governor *gov)
 		arbiter->theta = lpns_theta(omega, gov->active[true], gov->active[false]);
 }
 
-/* @party->totals is up to date. */
-void lpns_party_start(struct lpns_governor *gov, struct lpns_party *party, u64 now_ns)
+/* @tenant->totals is up to date. */
+void lpns_governor_add(struct lpns_governor *gov, struct lpns_governor_tenant *tenant, u64 now_ns)
 {
-	if (list_empty(&gov->parties))
+	if (list_empty(&gov->tenants))
 		gov->period_ns = now_ns;
-	list_add_tail(&party->node, &gov->parties);
-	gov->active[party->flow.latency]++;
-	party->at_tick = party->totals;
-	party->at_period = party->totals;
-	if (party->flow.latency)
-		lpns_watch_start(&gov->feedback, &party->watch);
+	list_add_tail(&tenant->node, &gov->tenants);
+	gov->active[tenant->arbiter_view.latency]++;
+	tenant->at_tick = tenant->totals;
+	tenant->at_period = tenant->totals;
+	if (tenant->arbiter_view.latency)
+		lpns_feedback_add(&gov->feedback, &tenant->feedback_view);
 	lpns_governor_retune(gov);
 }
 
-void lpns_party_stop(struct lpns_governor *gov, struct lpns_party *party)
+void lpns_governor_remove(struct lpns_governor *gov, struct lpns_governor_tenant *tenant)
 {
-	list_del(&party->node);
-	gov->active[party->flow.latency]--;
-	if (party->flow.latency)
-		lpns_watch_stop(&party->watch);
+	list_del(&tenant->node);
+	gov->active[tenant->arbiter_view.latency]--;
+	if (tenant->arbiter_view.latency)
+		lpns_feedback_remove(&tenant->feedback_view);
 	lpns_governor_retune(gov);
 }
 
@@ -106,14 +106,14 @@ static u64 toward(u64 estimate, u64 measured)
 }
 
 /* Returns the tenant's mean latency over the period, or 0 if it had no command. */
-static u64 close_period(struct lpns_party *party)
+static u64 close_period(struct lpns_governor_tenant *tenant)
 {
-	u64 commands = party->totals.commands - party->at_period.commands;
-	u64 device_ns = party->totals.device_ns - party->at_period.device_ns;
+	u64 commands = tenant->totals.commands - tenant->at_period.commands;
+	u64 device_ns = tenant->totals.device_ns - tenant->at_period.device_ns;
 	u64 mean_ns = commands ? div64_u64(device_ns, commands) : 0;
 
-	party->misses += party->watch.target_ns && mean_ns > party->watch.target_ns;
-	party->at_period = party->totals;
+	tenant->misses += tenant->feedback_view.target_ns && mean_ns > tenant->feedback_view.target_ns;
+	tenant->at_period = tenant->totals;
 	return mean_ns;
 }
 
@@ -123,20 +123,20 @@ static u64 close_period(struct lpns_party *party)
  */
 static void end_period(struct lpns_governor *gov, u64 elapsed_ns)
 {
-	u64 work = 0, least_ns = 0, iops;
-	struct lpns_party *party;
+	u64 cost = 0, least_ns = 0, iops;
+	struct lpns_governor_tenant *tenant;
 
-	list_for_each_entry(party, &gov->parties, node) {
+	list_for_each_entry(tenant, &gov->tenants, node) {
 		u64 mean_ns;
 
-		work += party->totals.work - party->at_period.work;
-		mean_ns = close_period(party);
-		if (party->flow.latency && mean_ns)
+		cost += tenant->totals.cost - tenant->at_period.cost;
+		mean_ns = close_period(tenant);
+		if (tenant->arbiter_view.latency && mean_ns)
 			least_ns = min_not_zero(least_ns,
-						min_not_zero(mean_ns, party->watch.idle_ns));
+						min_not_zero(mean_ns, tenant->feedback_view.idle_ns));
 	}
 
-	iops = mul_u64_u64_div_u64(work, NSEC_PER_SEC / LPNS_UNIT, elapsed_ns);
+	iops = mul_u64_u64_div_u64(cost, NSEC_PER_SEC / LPNS_BASE_COST, elapsed_ns);
 	if (iops > gov->service_iops)
 		gov->service_iops = iops;
 	else if (gov->saturated)
@@ -157,20 +157,20 @@ static struct lpns_conditions observe(struct lpns_governor *gov)
 		.crowded = arbiter->in_flight,
 		.overfull = arbiter->window && arbiter->in_flight > 1 &&
 			    arbiter->used > arbiter->window + arbiter->window / 4,
-		.min_omega = (gov->active[true] + 1) * LPNS_UNIT,
+		.min_omega = (gov->active[true] + 1) * LPNS_BASE_COST,
 	};
 	struct lpns_sample others = {};
-	struct lpns_party *party;
+	struct lpns_governor_tenant *tenant;
 
-	list_for_each_entry(party, &gov->parties, node) {
+	list_for_each_entry(tenant, &gov->tenants, node) {
 		struct lpns_sample sample = {
-			.commands = party->totals.commands - party->at_tick.commands,
-			.device_ns = party->totals.device_ns - party->at_tick.device_ns,
+			.commands = tenant->totals.commands - tenant->at_tick.commands,
+			.device_ns = tenant->totals.device_ns - tenant->at_tick.device_ns,
 		};
 
-		party->at_tick = party->totals;
-		if (party->flow.latency) {
-			lpns_watch_add(&party->watch, &sample, conditions.overfull);
+		tenant->at_tick = tenant->totals;
+		if (tenant->arbiter_view.latency) {
+			lpns_feedback_add_sample(&tenant->feedback_view, &sample, conditions.overfull);
 		} else {
 			others.commands += sample.commands;
 			others.device_ns += sample.device_ns;

@@ -9,7 +9,7 @@
 
 #define LPNS_OMEGA_AUTO		U32_MAX
 
-enum lpns_throttle {
+enum lpns_throttle_rule {
 	LPNS_THROTTLE_WINDOW,
 	LPNS_THROTTLE_RATIO,
 	LPNS_THROTTLE_OFF,
@@ -19,22 +19,22 @@ enum lpns_throttle {
 struct lpns_totals {
 	u64 commands;
 	u64 device_ns;
-	u64 work;
+	u64 cost;
 };
 
 /**
- * struct lpns_party - a tenant
- * @flow: its jobs
- * @watch: its latency, if it is a latency tenant
+ * struct lpns_governor_tenant - a tenant
+ * @arbiter_view: its jobs
+ * @feedback_view: its latency, if it is a latency tenant
  * @node: in the list of active ones
  * @totals: the caller brings these up to date before each tick
  * @at_tick: @totals as of the last tick
  * @at_period: and the last period
  * @misses: periods in which its mean latency was above its target
  */
-struct lpns_party {
-	struct lpns_flow flow;
-	struct lpns_watch watch;
+struct lpns_governor_tenant {
+	struct lpns_arbiter_tenant arbiter_view;
+	struct lpns_feedback_tenant feedback_view;
 	struct list_head node;
 	struct lpns_totals totals;
 	struct lpns_totals at_tick;
@@ -44,7 +44,7 @@ struct lpns_party {
 
 /* The operator's. After a change, retune. 0 is unlimited, or unset. */
 struct lpns_settings {
-	enum lpns_throttle throttle;
+	enum lpns_throttle_rule rule;
 	u32 omega;			/* whole units, or LPNS_OMEGA_AUTO */
 	u32 depth;
 	u32 service_iops;
@@ -57,7 +57,7 @@ struct lpns_settings {
  * @settings: what is asked of it
  * @arbiter: what it steers
  * @feedback: its choice of Ω
- * @parties: the active tenants
+ * @tenants: the active tenants
  * @active: how many are throughput tenants, and how many latency tenants
  * @period_ns: when the current period began
  * @saturated: the throttle has made a job wait in it
@@ -69,7 +69,7 @@ struct lpns_governor {
 	struct lpns_settings settings;
 	struct lpns_arbiter arbiter;
 	struct lpns_feedback feedback;
-	struct list_head parties;
+	struct list_head tenants;
 	unsigned int active[2];
 	u64 period_ns;
 	bool saturated;
@@ -79,12 +79,12 @@ struct lpns_governor {
 };
 
 void lpns_governor_init(struct lpns_governor *gov);
-void lpns_party_init(struct lpns_party *party, struct lpns_set *set, bool latency);
+void lpns_governor_tenant_init(struct lpns_governor_tenant *tenant, struct lpns_arbiter_qos_set *set, bool latency);
 
 /* After any of these, dispatch. Tick every LPNS_INTERVAL_NS while a tenant is active. */
 void lpns_governor_retune(struct lpns_governor *gov);
-void lpns_party_start(struct lpns_governor *gov, struct lpns_party *party, u64 now_ns);
-void lpns_party_stop(struct lpns_governor *gov, struct lpns_party *party);
+void lpns_governor_add(struct lpns_governor *gov, struct lpns_governor_tenant *tenant, u64 now_ns);
+void lpns_governor_remove(struct lpns_governor *gov, struct lpns_governor_tenant *tenant);
 void lpns_governor_tick(struct lpns_governor *gov, u64 now_ns);
 
 /* The values in force. Ω is in hundredths; each is 0 if it is unlimited or unknown. */

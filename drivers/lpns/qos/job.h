@@ -12,21 +12,21 @@
 #include <linux/list.h>
 
 /* Work, and Ω, are counted in hundredths of a unit. One 4 KiB read is one unit. */
-#define LPNS_UNIT		100
-#define LPNS_UNIT_BYTES		4096
+#define LPNS_BASE_COST		100
+#define LPNS_BASE_COST_BYTES		4096
 
 /**
  * struct lpns_job - a command
  * @node: in its flow
  * @bytes: what byte rates charge
- * @work: what the window charges
+ * @cost: what the window charges
  * @write: it counts against the limits on writes
  * @urgent: it was admitted on a latency tenant's reserve, outside the window
  */
 struct lpns_job {
 	struct list_head node;
 	u32 bytes;
-	u32 work;
+	u32 cost;
 	bool write;
 	bool urgent;
 };

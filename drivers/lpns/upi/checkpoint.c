@@ -8,11 +8,11 @@
 
 void lpns_checkpoint_begin(struct lpns_store *store)
 {
-	struct lpns_checkpoint *cp = &store->log.checkpoint;
+	struct lpns_checkpoint *cp = &store->journal.checkpoint;
 	const struct lpns_volume *volume;
 
 	cp->running = true;
-	cp->next_start = store->log.sequence;
+	cp->next_start = store->journal.sequence;
 	cp->nr_volumes = 0;
 	cp->volume = 0;
 	cp->described = false;
@@ -23,7 +23,7 @@ void lpns_checkpoint_begin(struct lpns_store *store)
 		if (volume->unlisted)
 			continue;
 		cp->volumes[cp->nr_volumes].volume = volume;
-		cp->volumes[cp->nr_volumes].set = volume->share.set;
+		cp->volumes[cp->nr_volumes].units = volume->allocation_set.units;
 		cp->volumes[cp->nr_volumes++].blocks = volume->blocks;
 	}
 	spin_unlock(&store->lock);
@@ -34,7 +34,7 @@ static enum lpns_block_kind describe(struct lpns_checkpoint *cp, struct lpns_dis
 	const struct lpns_volume *volume = cp->volumes[cp->volume].volume;
 
 	memcpy(disk->name, volume->name, sizeof(disk->name));
-	disk->set = cpu_to_le64(cp->volumes[cp->volume].set);
+	disk->units = cpu_to_le64(cp->volumes[cp->volume].units);
 	disk->blocks = cpu_to_le32(cp->volumes[cp->volume].blocks);
 	disk->id = volume->id;
 	disk->block_shift = volume->block_shift;
@@ -60,20 +60,20 @@ static enum lpns_block_kind copy_map(struct lpns_checkpoint *cp, struct lpns_dis
 /* Write a stripe. Returns false if there was none left. */
 bool lpns_checkpoint_step(struct lpns_store *store)
 {
-	struct lpns_checkpoint *cp = &store->log.checkpoint;
+	struct lpns_checkpoint *cp = &store->journal.checkpoint;
 	const struct lpns_geometry *geo = &store->space.geo;
 	u32 count;
 
-	memset(store->log.scratch, 0, LPNS_STRIPE_BYTES);
+	memset(store->journal.scratch, 0, LPNS_STRIPE_BYTES);
 	for (count = 0; count < LPNS_STRIPE_BLOCKS && cp->volume < cp->nr_volumes; count++) {
-		void *block = store->log.scratch + count * LPNS_BLOCK_BYTES;
+		void *block = store->journal.scratch + count * LPNS_BLOCK_BYTES;
 
 		lpns_seal(geo, block, cp->described ? copy_map(cp, block) : describe(cp, block),
 			  cp->generation + 1);
 	}
 	if (count)
 		lpns_store_write(store, lpns_checkpoint_spot(geo, cp->generation + 1, cp->index),
-				 count, store->log.scratch);
+				 count, store->journal.scratch);
 	cp->index += count;
 	return count;
 }
@@ -81,9 +81,9 @@ bool lpns_checkpoint_step(struct lpns_store *store)
 /* It holds as soon as one unit has its root. The journal is let go once all have. */
 int lpns_checkpoint_end(struct lpns_store *store)
 {
-	struct lpns_checkpoint *cp = &store->log.checkpoint;
+	struct lpns_checkpoint *cp = &store->journal.checkpoint;
 	struct lpns_spot spot = { .block = LPNS_ROOT_BLOCK(cp->generation + 1) };
-	struct lpns_disk_root *root = store->log.scratch;
+	struct lpns_disk_root *root = store->journal.scratch;
 	u64 units = lpns_all_units(store->nr_devices);
 	int err = lpns_store_flush(store, units);
 

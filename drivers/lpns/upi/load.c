@@ -146,7 +146,7 @@ static int load_volume(struct reader *reader)
 	if (!volume)
 		return -ENOMEM;
 	volume->id = disk->id;
-	volume->share.set = le64_to_cpu(disk->set);
+	volume->allocation_set.units = le64_to_cpu(disk->units);
 	lpns_space_add(space, volume);
 	return load_map(reader, volume);
 }
@@ -215,7 +215,7 @@ int lpns_load(struct lpns_loader *loader, struct lpns_space *space)
 	      find_root(&reader, &root);
 	for (i = 0; i < le32_to_cpu(root.nr_volumes) && !err; i++)
 		err = load_volume(&reader);
-	err = err ?: replay(&reader) ?: lpns_take_census(loader, space);
+	err = err ?: replay(&reader) ?: lpns_rebuild_segment_table(loader, space);
 	if (err == -ENOMEM)
 		return lpns_load_fails(loader, err, "there is not enough memory for the maps");
 	return err;

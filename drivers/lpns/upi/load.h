@@ -53,7 +53,7 @@ int lpns_read_label(struct lpns_loader *loader, u32 device, struct lpns_label *l
 int lpns_loader_read(struct lpns_loader *loader, u32 device, u32 block, u32 count);
 
 /* census.c: its last, which works out the segments from the maps. */
-int lpns_take_census(struct lpns_loader *loader, struct lpns_space *space);
+int lpns_rebuild_segment_table(struct lpns_loader *loader, struct lpns_space *space);
 
 #define lpns_load_fails(loader, err, ...) \
 	(snprintf((loader)->why, sizeof((loader)->why), __VA_ARGS__), (err))

@@ -2,13 +2,13 @@
 /*
  *	cut into parts -> (the port) -> land in the map and the journal -> commit, if asked
  *
- * An I/O's @pieces counts its parts in flight, and one more while it is being cut. Whatever
+ * An I/O's @splits counts its parts in flight, and one more while it is being cut. Whatever
  * has to wait, for a part, a segment or the journal, is simply tried again on the next turn.
  */
 #include <linux/slab.h>
 
-#include "../host/slow.h"
-#include "part.h"
+#include "../host/multistep.h"
+#include "extent.h"
 
 /* Blocks zeroed or unmapped in one call, so that the poller's other tenants get their turn. */
 #define BUDGET_BLOCKS	256
@@ -18,28 +18,28 @@ static bool changes_data(const struct lpns_io *io)
 	return io->op != LPNS_IO_READ && io->op != LPNS_IO_COMPARE;
 }
 
-bool lpns_mapper_is_slow(const struct lpns_io *io)
+bool lpns_mapper_is_multistep(const struct lpns_io *io)
 {
 	u32 grain = io->op == LPNS_IO_READ ? bdev_logical_block_size(io->backing->handle.bdev) :
 					     LPNS_BLOCK_BYTES;
 
-	return !IS_ALIGNED(io->sector << SECTOR_SHIFT | io->bytes, grain) || lpns_io_is_slow(io);
+	return !IS_ALIGNED(io->sector << SECTOR_SHIFT | io->bytes, grain) || lpns_io_is_multistep(io);
 }
 
 static void put(struct lpns_mapper *mapper, struct lpns_io *io)
 {
 	struct lpns_store *store = io->backing->store;
 
-	if (--io->pieces)
+	if (--io->splits)
 		return;
-	if (unlikely(io->slow))
-		lpns_patch_end(mapper, io);
+	if (unlikely(io->multistep))
+		lpns_rmw_end(mapper, io);
 	if (likely(!changes_data(io)) || io->error || (!io->fua && io->op != LPNS_IO_FLUSH)) {
 		list_add_tail(&io->node, &mapper->done);
 		return;
 	}
 	spin_lock(&store->lock);
-	io->commit = lpns_log_want_commit(store);
+	io->commit = lpns_journal_want_commit(store);
 	lpns_store_unlock(store);
 	list_add_tail(&io->node, &mapper->committing);
 }
@@ -47,7 +47,7 @@ static void put(struct lpns_mapper *mapper, struct lpns_io *io)
 static bool is_cut(const struct lpns_mapper *mapper, const struct lpns_io *io)
 {
 	if (unlikely(io->op == LPNS_IO_DISCARD))
-		return mapper->extent == io->nr &&
+		return mapper->range == io->nr &&
 		       mapper->discarding.block >= mapper->discarding.end;
 	return !io->rest.bi_size;
 }
@@ -61,22 +61,22 @@ static bool waits_for_space(struct lpns_mapper *mapper, struct lpns_io *io)
 		return false;
 	if (!READ_ONCE(volume->hungry))
 		return true;
-	if (io->slow)
-		lpns_patch_end(mapper, io);
-	if (READ_ONCE(io->backing->store->reclaim.exhausted))
+	if (io->multistep)
+		lpns_rmw_end(mapper, io);
+	if (READ_ONCE(io->backing->store->collector.exhausted))
 		io->error = -ENOSPC;
 	return true;
 }
 
 static bool step(struct lpns_mapper *mapper, struct lpns_io *io)
 {
-	if (unlikely(io->slow)) {
-		if (io->pieces > 1)
+	if (unlikely(io->multistep)) {
+		if (io->splits > 1)
 			return false;
 		if (io->op == LPNS_IO_DISCARD)
 			return lpns_cut_discard(mapper, io);
 		if (lpns_rest_in_block(io) < LPNS_BLOCK_BYTES)
-			return !waits_for_space(mapper, io) && lpns_cut_patch(mapper, io);
+			return !waits_for_space(mapper, io) && lpns_cut_rmw(mapper, io);
 		if (io->op == LPNS_IO_ZERO)
 			return lpns_cut_zero(mapper, io);
 	}
@@ -99,11 +99,11 @@ static bool cut(struct lpns_mapper *mapper, struct lpns_io *io)
 	return true;
 }
 
-static void cut_all(struct lpns_mapper *mapper, struct list_head *parts)
+static void cut_all(struct lpns_mapper *mapper, struct list_head *extents)
 {
 	struct lpns_io *io, *next;
 
-	mapper->out = parts;
+	mapper->out = extents;
 	mapper->budget = BUDGET_BLOCKS;
 	list_for_each_entry_safe(io, next, &mapper->cutting, node) {
 		if (cut(mapper, io)) {
@@ -122,9 +122,9 @@ void lpns_mapper_submit(struct lpns_mapper *mapper, struct list_head *ios)
 			continue;
 		io->rest.bi_sector = io->sector;
 		io->rest.bi_size = io->bytes;
-		io->pieces = 1;
-		if (unlikely(io->slow)) {
-			mapper->extent = 0;
+		io->splits = 1;
+		if (unlikely(io->multistep)) {
+			mapper->range = 0;
 			mapper->discarding.end = 0;
 		}
 		list_move_tail(&io->node, &mapper->cutting);
@@ -132,41 +132,41 @@ void lpns_mapper_submit(struct lpns_mapper *mapper, struct list_head *ios)
 	cut_all(mapper, ios);
 }
 
-static void end_part(struct lpns_mapper *mapper, struct lpns_part *part)
+static void end_extent(struct lpns_mapper *mapper, struct lpns_extent *extent)
 {
-	struct lpns_io *io = part->io.whole;
+	struct lpns_io *io = extent->io.whole;
 
-	io->error = io->error ?: part->io.error;
-	list_move(&part->io.node, &mapper->free);
+	io->error = io->error ?: extent->io.error;
+	list_move(&extent->io.node, &mapper->free);
 	put(mapper, io);
 }
 
 /* Returns false if the journal has no room. */
-static bool land(struct lpns_mapper *mapper, struct lpns_part *part)
+static bool land(struct lpns_mapper *mapper, struct lpns_extent *extent)
 {
-	struct lpns_io *io = part->io.whole;
+	struct lpns_io *io = extent->io.whole;
 	struct lpns_volume *volume = io->backing->volume;
 	struct lpns_store *store = io->backing->store;
 	bool holds;
 	u32 i;
 
 	if (unlikely(READ_ONCE(store->error)))
-		part->io.error = -EIO;
+		extent->io.error = -EIO;
 	spin_lock(&store->lock);
-	if (!part->io.error && !lpns_log_has_room(&store->log, 1)) {
+	if (!extent->io.error && !lpns_journal_has_room(&store->journal, 1)) {
 		spin_unlock(&store->lock);
 		return false;
 	}
 	volume->writes_in_flight--;
-	holds = !part->io.error && (!part->patch || lpns_patch_holds(mapper, io));
-	for (i = 0; i < part->count; i++) {
+	holds = !extent->io.error && (!extent->rmw || lpns_rmw_holds(mapper, io));
+	for (i = 0; i < extent->count; i++) {
 		if (holds)
-			lpns_place_written(&store->space, volume, part->block + i, part->place + i);
+			lpns_place_written(&store->space, volume, extent->block + i, extent->place + i);
 		else
-			lpns_place_abandoned(&store->space, part->place + i);
+			lpns_place_abandoned(&store->space, extent->place + i);
 	}
 	if (holds)
-		lpns_log_record(store, volume, part->block, part->place, part->count);
+		lpns_journal_record(store, volume, extent->block, extent->place, extent->count);
 	lpns_store_unlock(store);
 	return true;
 }
@@ -178,7 +178,7 @@ static void end_commits(struct lpns_mapper *mapper)
 	list_for_each_entry_safe(io, next, &mapper->committing, node) {
 		const struct lpns_store *store = io->backing->store;
 
-		if (READ_ONCE(store->log.commits.done) < io->commit) {
+		if (READ_ONCE(store->journal.commits.done) < io->commit) {
 			if (!READ_ONCE(store->error))
 				return;
 			io->error = -EIO;
@@ -187,29 +187,29 @@ static void end_commits(struct lpns_mapper *mapper)
 	}
 }
 
-void lpns_mapper_reap(struct lpns_mapper *mapper, struct list_head *ios, struct list_head *parts)
+void lpns_mapper_reap(struct lpns_mapper *mapper, struct list_head *ios, struct list_head *extents)
 {
-	struct lpns_part *part, *next_part;
+	struct lpns_extent *extent, *next_extent;
 	struct lpns_io *io, *next;
 
 	list_for_each_entry_safe(io, next, ios, node) {
 		if (!io->whole)
 			continue;
-		part = container_of(io, struct lpns_part, io);
+		extent = container_of(io, struct lpns_extent, io);
 		if (io->op == LPNS_IO_WRITE) {
 			list_move_tail(&io->node, &mapper->landing);
 			continue;
 		}
-		if (!part->patch)
-			lpns_unpin(io->whole, part->place);
-		end_part(mapper, part);
+		if (!extent->rmw)
+			lpns_unpin(io->whole, extent->place);
+		end_extent(mapper, extent);
 	}
-	list_for_each_entry_safe(part, next_part, &mapper->landing, io.node) {
-		if (!land(mapper, part))
+	list_for_each_entry_safe(extent, next_extent, &mapper->landing, io.node) {
+		if (!land(mapper, extent))
 			break;
-		end_part(mapper, part);
+		end_extent(mapper, extent);
 	}
-	cut_all(mapper, parts);
+	cut_all(mapper, extents);
 	end_commits(mapper);
 	list_splice_tail_init(&mapper->done, ios);
 }
@@ -221,9 +221,9 @@ struct lpns_mapper *lpns_mapper_create(void)
 
 	if (!mapper)
 		return NULL;
-	mapper->patch.vec.bv_page = alloc_page(GFP_KERNEL);
-	mapper->patch.vec.bv_len = PAGE_SIZE;
-	if (!mapper->patch.vec.bv_page) {
+	mapper->rmw.vec.bv_page = alloc_page(GFP_KERNEL);
+	mapper->rmw.vec.bv_len = PAGE_SIZE;
+	if (!mapper->rmw.vec.bv_page) {
 		kvfree(mapper);
 		return NULL;
 	}
@@ -232,8 +232,8 @@ struct lpns_mapper *lpns_mapper_create(void)
 	INIT_LIST_HEAD(&mapper->committing);
 	INIT_LIST_HEAD(&mapper->done);
 	INIT_LIST_HEAD(&mapper->free);
-	for (i = 0; i < ARRAY_SIZE(mapper->parts); i++)
-		list_add_tail(&mapper->parts[i].io.node, &mapper->free);
+	for (i = 0; i < ARRAY_SIZE(mapper->extents); i++)
+		list_add_tail(&mapper->extents[i].io.node, &mapper->free);
 	return mapper;
 }
 
@@ -241,6 +241,6 @@ struct lpns_mapper *lpns_mapper_create(void)
 void lpns_mapper_destroy(struct lpns_mapper *mapper)
 {
 	if (mapper)
-		__free_page(mapper->patch.vec.bv_page);
+		__free_page(mapper->rmw.vec.bv_page);
 	kvfree(mapper);
 }

@@ -13,13 +13,13 @@ struct lpns_mapper;
 struct lpns_mapper *lpns_mapper_create(void);
 void lpns_mapper_destroy(struct lpns_mapper *mapper);
 
-/* In place of lpns_io_is_slow(). Send one slow I/O at a time, whatever it is on. */
-bool lpns_mapper_is_slow(const struct lpns_io *io);
+/* In place of lpns_io_is_multistep(). Send one slow I/O at a time, whatever it is on. */
+bool lpns_mapper_is_multistep(const struct lpns_io *io);
 
 /* Replace the I/Os on volumes in @ios by as many of their parts as can go now. */
 void lpns_mapper_submit(struct lpns_mapper *mapper, struct list_head *ios);
 
-/* Replace the parts in @ios by the I/Os that have ended, and add to @parts what is to go next. */
-void lpns_mapper_reap(struct lpns_mapper *mapper, struct list_head *ios, struct list_head *parts);
+/* Replace the parts in @ios by the I/Os that have ended, and add to @extents what is to go next. */
+void lpns_mapper_reap(struct lpns_mapper *mapper, struct list_head *ios, struct list_head *extents);
 
 #endif /* LPNS_UPI_MAPPER_H */

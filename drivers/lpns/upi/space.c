@@ -22,7 +22,7 @@
 #define STRIPE_BLOCKS		4
 
 /* A segment's reads are halved once in this many windows. */
-#define FADE_WINDOWS		64
+#define FADE_PERIODS		64
 
 /* Every segment starts out dying, for the caller to free or give to a volume. */
 int lpns_space_init(struct lpns_space *space, const struct lpns_geometry *geo)
@@ -31,14 +31,14 @@ int lpns_space_init(struct lpns_space *space, const struct lpns_geometry *geo)
 
 	memset(space, 0, sizeof(*space));
 	space->geo = *geo;
-	space->sets.settings = (struct lpns_upi_settings)LPNS_UPI_DEFAULTS;
-	space->sets.nr_units = geo->nr_units;
+	space->allocation.settings = (struct lpns_upi_settings)LPNS_UPI_DEFAULTS;
+	space->allocation.nr_units = geo->nr_units;
 	space->stripe_blocks = STRIPE_BLOCKS;
 	space->low = clamp_t(u32, (all - geo->capacity) / LOW_FRACTION / geo->nr_units, MIN_LOW,
 			     MAX_LOW);
 	space->first_dying = LPNS_NO_SEGMENT;
 	space->dying = all;
-	INIT_LIST_HEAD(&space->sets.shares);
+	INIT_LIST_HEAD(&space->allocation.allocation_sets);
 	INIT_LIST_HEAD(&space->spare_heads);
 	INIT_LIST_HEAD(&space->closing);
 
@@ -115,8 +115,8 @@ struct lpns_volume *lpns_volume_make(const char *name, u32 blocks, u8 block_shif
 	volume->block_shift = block_shift;
 	volume->blocks = blocks;
 	volume->offered_blocks = blocks;
-	volume->share.exponent = 1;
-	volume->share.utility = LPNS_ONE;
+	volume->allocation_set.exponent = 1;
+	volume->allocation_set.utility = LPNS_ONE;
 	if (!lpns_map_grow(&volume->map, blocks))
 		return volume;
 	lpns_volume_free(volume);
@@ -170,15 +170,15 @@ void lpns_space_add(struct lpns_space *space, struct lpns_volume *volume)
 	space->volumes[volume->id] = volume;
 	space->nr_volumes++;
 	space->reserved += charge(space, volume->blocks);
-	volume->share.size = volume->blocks;
-	list_add_tail(&volume->share.node, &space->sets.shares);
+	volume->allocation_set.size = volume->blocks;
+	list_add_tail(&volume->allocation_set.node, &space->allocation.allocation_sets);
 }
 
 void lpns_space_resize(struct lpns_space *space, struct lpns_volume *volume, u32 blocks)
 {
 	space->reserved += charge(space, blocks) - charge(space, volume->blocks);
 	WRITE_ONCE(volume->blocks, blocks);
-	volume->share.size = blocks;
+	volume->allocation_set.size = blocks;
 }
 
 /* Its segments have been orphaned. */
@@ -187,7 +187,7 @@ void lpns_space_remove(struct lpns_space *space, struct lpns_volume *volume)
 	space->volumes[volume->id] = NULL;
 	space->nr_volumes--;
 	space->reserved -= charge(space, volume->blocks);
-	list_del(&volume->share.node);
+	list_del(&volume->allocation_set.node);
 }
 
 static void follow_sets(struct lpns_space *space)
@@ -195,12 +195,12 @@ static void follow_sets(struct lpns_space *space)
 	struct lpns_volume *volume;
 
 	lpns_for_each_volume(volume, space)
-		lpns_close_heads(space, volume, ~volume->share.set);
+		lpns_close_heads(space, volume, ~volume->allocation_set.units);
 }
 
 void lpns_space_lay_out(struct lpns_space *space)
 {
-	lpns_sets_lay_out(&space->sets);
+	lpns_allocation_lay_out(&space->allocation);
 	follow_sets(space);
 }
 
@@ -215,23 +215,23 @@ static u32 min_units(const struct lpns_space *space, const struct lpns_volume *v
 	return div64_u64(3ULL * volume->mapped_blocks * space->geo.nr_units + all - 1, all);
 }
 
-void lpns_space_end_window(struct lpns_space *space)
+void lpns_space_end_period(struct lpns_space *space)
 {
 	struct lpns_volume *volume;
 
 	lpns_for_each_volume(volume, space) {
-		lpns_share_observe(&volume->share, &volume->activity);
-		volume->share.min_units = min_units(space, volume);
+		lpns_allocation_observe(&volume->allocation_set, &volume->activity);
+		volume->allocation_set.min_units = min_units(space, volume);
 	}
-	if (lpns_sets_rebalance(&space->sets))
+	if (lpns_allocation_rebalance(&space->allocation))
 		follow_sets(space);
 }
 
 /* Once a window. It needs no serializing against anything else. */
 void lpns_space_fade(struct lpns_space *space)
 {
-	u32 all = lpns_nr_segments(space), step = DIV_ROUND_UP(all, FADE_WINDOWS);
-	u32 first = space->fade_cursor++ % FADE_WINDOWS * step, i;
+	u32 all = lpns_nr_segments(space), step = DIV_ROUND_UP(all, FADE_PERIODS);
+	u32 first = space->fade_cursor++ % FADE_PERIODS * step, i;
 
 	for (i = first; i < min(first + step, all); i++)
 		WRITE_ONCE(space->segments[i].reads, READ_ONCE(space->segments[i].reads) / 2);

@@ -81,7 +81,7 @@ struct lpns_stream {
  * @lean: one has, and the collector has not caught up since
  * @writes_in_flight: runs of places that its poller has taken; the poller's to count
  * @map: where its data is
- * @share: its allocation set
+ * @allocation_set: its allocation set
  * @activity: its poller counts the reads with no lock
  * @written: where its guest's writes go
  * @moved: where the collector's do
@@ -103,7 +103,7 @@ struct lpns_volume {
 	bool lean;
 	u32 writes_in_flight;
 	struct lpns_map map;
-	struct lpns_share share;
+	struct lpns_allocation_set allocation_set;
 	struct lpns_activity activity;
 
 	struct lpns_stream written;
@@ -130,7 +130,7 @@ struct lpns_unit_space {
  * @units: what is free on each
  * @volumes: by ID
  * @nr_volumes: how many there are
- * @sets: their allocation sets
+ * @allocation: their allocation sets
  * @stripe_blocks: a write moves on to the next unit after this many
  * @reserved: segments that volumes are charged
  * @free: segments, on all units
@@ -155,7 +155,7 @@ struct lpns_space {
 	struct lpns_unit_space units[LPNS_MAX_UNITS];
 	struct lpns_volume *volumes[LPNS_MAX_VOLUMES];
 	u32 nr_volumes;
-	struct lpns_sets sets;
+	struct lpns_allocation_sets allocation;
 	u32 stripe_blocks;
 
 	u32 reserved;
@@ -216,7 +216,7 @@ static inline void lpns_count_reads(struct lpns_space *space, struct lpns_volume
 }
 
 #define lpns_for_each_volume(volume, space) \
-	list_for_each_entry(volume, &(space)->sets.shares, share.node)
+	list_for_each_entry(volume, &(space)->allocation.allocation_sets, allocation_set.node)
 
 /* space.c: the life cycle, and volumes. Those up to the gap may sleep. */
 int lpns_space_init(struct lpns_space *space, const struct lpns_geometry *geo);
@@ -232,7 +232,7 @@ void lpns_space_add(struct lpns_space *space, struct lpns_volume *volume);
 void lpns_space_resize(struct lpns_space *space, struct lpns_volume *volume, u32 blocks);
 void lpns_space_remove(struct lpns_space *space, struct lpns_volume *volume);
 void lpns_space_lay_out(struct lpns_space *space);
-void lpns_space_end_window(struct lpns_space *space);
+void lpns_space_end_period(struct lpns_space *space);
 void lpns_space_fade(struct lpns_space *space);
 
 /* stream.c: opening segments, and handing out their places. */

@@ -17,8 +17,8 @@ void lpns_store_unlock(struct lpns_store *store)
 	store->space.changed = false;
 	spin_unlock(&store->lock);
 	if (unlikely(changed)) {
-		mod_delayed_work(lpns_wq, &store->log.work, 0);
-		queue_delayed_work(lpns_wq, &store->reclaim.work, 0);
+		mod_delayed_work(lpns_wq, &store->journal.work, 0);
+		queue_delayed_work(lpns_wq, &store->collector.work, 0);
 	}
 }
 
@@ -32,29 +32,29 @@ void lpns_store_fail(struct lpns_store *store, const char *what, int err)
 	wake_up_all(&store->progress);
 }
 
-static void begin_window(struct lpns_store *store)
+static void begin_period(struct lpns_store *store)
 {
-	mod_delayed_work(lpns_wq, &store->window,
-			 msecs_to_jiffies(READ_ONCE(store->space.sets.settings.window_ms)));
+	mod_delayed_work(lpns_wq, &store->period,
+			 msecs_to_jiffies(READ_ONCE(store->space.allocation.settings.period_ms)));
 }
 
 /* This also bounds what a crash loses of writes that no guest has flushed. */
-static void end_window(struct work_struct *work)
+static void end_period(struct work_struct *work)
 {
-	struct lpns_store *store = container_of(work, struct lpns_store, window.work);
+	struct lpns_store *store = container_of(work, struct lpns_store, period.work);
 
 	lpns_space_fade(&store->space);
 	spin_lock(&store->lock);
-	lpns_space_end_window(&store->space);
-	lpns_log_want_commit(store);
+	lpns_space_end_period(&store->space);
+	lpns_journal_want_commit(store);
 	store->space.changed = true;
 	lpns_store_unlock(store);
-	begin_window(store);
+	begin_period(store);
 }
 
 void lpns_store_configure(struct lpns_store *store, const struct lpns_upi_settings *settings)
 {
-	struct lpns_upi_settings *in_force = &store->space.sets.settings;
+	struct lpns_upi_settings *in_force = &store->space.allocation.settings;
 	bool same_policy = in_force->policy == settings->policy;
 
 	spin_lock(&store->lock);
@@ -62,7 +62,7 @@ void lpns_store_configure(struct lpns_store *store, const struct lpns_upi_settin
 	if (!same_policy)
 		lpns_space_lay_out(&store->space);
 	lpns_store_unlock(store);
-	begin_window(store);
+	begin_period(store);
 }
 
 static int read_device(struct lpns_loader *loader, u32 device, u32 block, u32 count)
@@ -108,7 +108,7 @@ static int load(struct lpns_store *store, const struct lpns_assembly *assembly)
 	assembler->store = store;
 	loader = &assembler->loader;
 	loader->read = read_device;
-	loader->buffer = store->log.scratch;
+	loader->buffer = store->journal.scratch;
 
 	err = open_devices(assembler, assembly);
 	if (err)
@@ -120,7 +120,7 @@ static int load(struct lpns_store *store, const struct lpns_assembly *assembly)
 	}
 	for (unit = 0; unit < store->nr_devices; unit++)
 		store->units[unit] = &store->devices[loader->device_of[unit]];
-	err = lpns_log_start(store, loader);
+	err = lpns_journal_start(store, loader);
 free:
 	kfree(assembler);
 	return err;
@@ -129,8 +129,8 @@ free:
 /* The log's worker wakes the collector, so it goes first. */
 static void destroy(struct lpns_store *store)
 {
-	lpns_log_exit(&store->log);
-	lpns_reclaim_exit(&store->reclaim);
+	lpns_journal_exit(&store->journal);
+	lpns_collector_exit(&store->collector);
 	lpns_space_exit(&store->space);
 	while (store->nr_devices)
 		lpns_backing_release(&store->devices[--store->nr_devices]);
@@ -151,24 +151,24 @@ struct lpns_store *lpns_store_assemble(const struct lpns_assembly *assembly)
 	store->who = assembly->who;
 	spin_lock_init(&store->lock);
 	init_waitqueue_head(&store->progress);
-	INIT_DELAYED_WORK(&store->window, end_window);
+	INIT_DELAYED_WORK(&store->period, end_period);
 
-	err = lpns_log_init(&store->log);
-	err = lpns_reclaim_init(&store->reclaim, assembly->pacer) ?: err ?: load(store, assembly);
+	err = lpns_journal_init(&store->journal);
+	err = lpns_collector_init(&store->collector, assembly->pacer) ?: err ?: load(store, assembly);
 	if (err) {
 		destroy(store);
 		return ERR_PTR(err);
 	}
 	lpns_store_configure(store, assembly->settings);
-	lpns_reclaim_resume(store);
+	lpns_collector_resume(store);
 	return store;
 }
 
 /* No volume is attached. */
 void lpns_store_disassemble(struct lpns_store *store)
 {
-	cancel_delayed_work_sync(&store->window);
-	lpns_reclaim_pause(store);
-	lpns_log_stop(store);
+	cancel_delayed_work_sync(&store->period);
+	lpns_collector_pause(store);
+	lpns_journal_stop(store);
 	destroy(store);
 }

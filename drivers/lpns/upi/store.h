@@ -14,8 +14,8 @@
 #define LPNS_UPI_STORE_H
 
 #include "../host/backing.h"
-#include "log.h"
-#include "reclaim.h"
+#include "collector.h"
+#include "journal.h"
 
 /**
  * struct lpns_store - an assembled set of units
@@ -24,12 +24,12 @@
  * @nr_devices: those that are open
  * @units: the same, by unit
  * @strictest: the one with the largest blocks
- * @window: ends a window of the allocation sets
+ * @period: ends a window of the allocation sets
  * @error: writing to a unit has failed, and nothing more will be
- * @lock: guards @space, and what @log says it does
+ * @lock: guards @space, and what @journal says it does
  * @space: volumes and segments
- * @log: the journal
- * @reclaim: the collector
+ * @journal: the journal
+ * @collector: the collector
  * @progress: woken when the log's worker has done something
  */
 struct lpns_store {
@@ -38,13 +38,13 @@ struct lpns_store {
 	u32 nr_devices;
 	struct lpns_backing *units[LPNS_MAX_UNITS];
 	struct lpns_backing *strictest;
-	struct delayed_work window;
+	struct delayed_work period;
 	int error;
 
 	spinlock_t lock;	/* reads do not take it, and nothing is taken inside it */
 	struct lpns_space space;
-	struct lpns_log log;
-	struct lpns_reclaim reclaim;
+	struct lpns_journal journal;
+	struct lpns_collector collector;
 	wait_queue_head_t progress;
 };
 

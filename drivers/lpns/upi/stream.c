@@ -55,7 +55,7 @@ static void open_segment(struct lpns_space *space, struct lpns_volume *volume,
 	segment->opened = space->clock++;
 	WRITE_ONCE(segment->reads, 0);
 	volume->segments_on[unit]++;
-	volume->spills += !(volume->share.set & BIT_ULL(unit));
+	volume->spills += !(volume->allocation_set.units & BIT_ULL(unit));
 	attach_head(space, stream, number, 0);
 }
 
@@ -103,7 +103,7 @@ static u32 next_among(struct lpns_space *space, struct lpns_volume *volume,
 
 static u64 home_of(const struct lpns_space *space, const struct lpns_volume *volume)
 {
-	u64 units = volume->share.set;
+	u64 units = volume->allocation_set.units;
 	u32 unit;
 
 	for (unit = 0; unit < space->geo.nr_units; unit++)
@@ -115,7 +115,7 @@ static u64 home_of(const struct lpns_space *space, const struct lpns_volume *vol
 /* Where its guest's writes may go just now. */
 u64 lpns_writable_units(const struct lpns_space *space, const struct lpns_volume *volume)
 {
-	u64 units = volume->share.set;
+	u64 units = volume->allocation_set.units;
 
 	if (!(units & ~space->barren))
 		units = home_of(space, volume);
@@ -126,7 +126,7 @@ static u32 next_unit(struct lpns_space *space, struct lpns_volume *volume,
 		     struct lpns_stream *stream)
 {
 	bool guest = stream == &volume->written;
-	u32 unit = next_among(space, volume, stream, volume->share.set, guest);
+	u32 unit = next_among(space, volume, stream, volume->allocation_set.units, guest);
 	u64 units;
 
 	if (unit != NO_UNIT)
@@ -176,7 +176,7 @@ static u32 take(struct lpns_space *space, struct lpns_volume *volume, struct lpn
 	head = stream->heads[unit];
 	place = (head->segment << space->geo.segment_shift) + 1 + head->used;
 	*count = min(*count, lpns_segment_blocks(space) - head->used);
-	if (volume->share.set != BIT_ULL(unit))
+	if (volume->allocation_set.units != BIT_ULL(unit))
 		*count = min(*count, space->stripe_blocks);
 	*summary = head->blocks + head->used;
 

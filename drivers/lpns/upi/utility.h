@@ -11,7 +11,7 @@
 #define LPNS_MAX_EXPONENT	8
 
 /* Counts fade by one part in this each window, and so stand for this many windows. */
-#define LPNS_MEMORY_WINDOWS	8
+#define LPNS_MEMORY_PERIODS	8
 
 enum lpns_upi_policy {
 	LPNS_PLACE_UPI,
@@ -23,13 +23,13 @@ enum lpns_upi_policy {
 struct lpns_upi_settings {
 	enum lpns_upi_policy policy;
 	bool eager;
-	u32 window_ms;
+	u32 period_ms;
 	u32 read_ns;		/* τr, for a block */
 	u32 program_ns;		/* τp */
 };
 
 /* The paper's chips, whose pages are four blocks. */
-#define LPNS_UPI_DEFAULTS { .window_ms = 1000, .read_ns = 50000, .program_ns = 125000 }
+#define LPNS_UPI_DEFAULTS { .period_ms = 1000, .read_ns = 50000, .program_ns = 125000 }
 
 /* Blocks, ever. They may wrap. */
 struct lpns_activity {
@@ -39,9 +39,9 @@ struct lpns_activity {
 };
 
 /**
- * struct lpns_share - a volume, the paper's tenant
+ * struct lpns_allocation_set - a volume, the paper's tenant
  * @node: in the list of all
- * @set: a bit for each unit that it writes to
+ * @units: a bit for each unit that it writes to
  * @size: in any measure; a fresh layout is in proportion to it
  * @min_units: it gives none away once it has only this many
  * @exponent: of 1 - traffic, in its utility
@@ -52,9 +52,9 @@ struct lpns_activity {
  * @past_moves: likewise
  * @utility: as of the last window
  */
-struct lpns_share {
+struct lpns_allocation_set {
 	struct list_head node;
-	u64 set;
+	u64 units;
 	u32 size;
 	u32 min_units;
 	u32 exponent;
@@ -66,10 +66,10 @@ struct lpns_share {
 	u32 utility;
 };
 
-struct lpns_sets {
+struct lpns_allocation_sets {
 	struct lpns_upi_settings settings;
 	u32 nr_units;
-	struct list_head shares;
+	struct list_head allocation_sets;
 	u32 traffic[LPNS_MAX_UNITS];	/* as of the last window */
 	u64 transfers;
 };
@@ -79,13 +79,13 @@ static inline u64 lpns_all_units(u32 nr_units)
 	return U64_MAX >> (LPNS_MAX_UNITS - nr_units);
 }
 
-void lpns_sets_lay_out(struct lpns_sets *sets);
-bool lpns_sets_are_sound(const struct lpns_sets *sets);
+void lpns_allocation_lay_out(struct lpns_allocation_sets *allocation);
+bool lpns_allocation_is_sound(const struct lpns_allocation_sets *allocation);
 
 /* At the end of a window: the first for each share, then the second. It tells if a unit moved. */
-void lpns_share_observe(struct lpns_share *share, const struct lpns_activity *activity);
-bool lpns_sets_rebalance(struct lpns_sets *sets);
+void lpns_allocation_observe(struct lpns_allocation_set *allocation_set, const struct lpns_activity *activity);
+bool lpns_allocation_rebalance(struct lpns_allocation_sets *allocation);
 
-u32 lpns_amplification(const struct lpns_share *share);
+u32 lpns_amplification(const struct lpns_allocation_set *allocation_set);
 
 #endif /* LPNS_UPI_UTILITY_H */

@@ -50,18 +50,18 @@ static u32 heat_of(const struct lpns_space *space, const struct lpns_segment *se
 {
 	u64 heat = READ_ONCE(segment->reads);
 
-	if (space->volumes[segment->volume]->share.set & BIT_ULL(segment->unit))
+	if (space->volumes[segment->volume]->allocation_set.units & BIT_ULL(segment->unit))
 		return 0;
-	heat *= space->sets.settings.eager ? EAGER_FACTOR : 1;
+	heat *= space->allocation.settings.eager ? EAGER_FACTOR : 1;
 	return min_t(u64, heat, MAX_HEAT * lpns_segment_blocks(space));
 }
 
 static bool has_room_at_home(const struct lpns_space *space, const struct lpns_segment *segment)
 {
-	u64 set;
+	u64 units;
 
-	for (set = space->volumes[segment->volume]->share.set; set; set &= set - 1)
-		if (space->units[__ffs64(set)].free > space->low)
+	for (units = space->volumes[segment->volume]->allocation_set.units; units; units &= units - 1)
+		if (space->units[__ffs64(units)].free > space->low)
 			return true;
 	return false;
 }
@@ -136,7 +136,7 @@ u32 lpns_pick_victim(struct lpns_space *space)
 	u32 segments = space->geo.segments, number, i;
 	struct lpns_volume *volume;
 
-	search.for_heat = space->sets.settings.eager;
+	search.for_heat = space->allocation.settings.eager;
 	space->barren &= needy;
 	for (number = 0; number < space->geo.nr_units; number++) {
 		struct lpns_unit_space *unit = &space->units[number];

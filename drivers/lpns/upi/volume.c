@@ -76,7 +76,7 @@ struct lpns_volume *lpns_volume_add(struct lpns_store *store, const char *name, 
 	lpns_space_lay_out(space);
 	lpns_store_unlock(store);
 
-	err = lpns_log_checkpoint(store);
+	err = lpns_journal_checkpoint(store);
 	if (!err)
 		return volume;
 	discard(store, volume);
@@ -101,7 +101,7 @@ int lpns_volume_grow(struct lpns_store *store, struct lpns_volume *volume, u64 b
 	spin_lock(&store->lock);
 	lpns_space_resize(&store->space, volume, blocks);
 	spin_unlock(&store->lock);
-	err = lpns_log_checkpoint(store);
+	err = lpns_journal_checkpoint(store);
 	if (err)
 		return err;
 	/* Whoever sees the size must see the map's new pages. */
@@ -131,14 +131,14 @@ int lpns_volume_remove(struct lpns_store *store, struct lpns_volume *volume)
 {
 	int err;
 
-	lpns_reclaim_pause(store);
+	lpns_collector_pause(store);
 	spin_lock(&store->lock);
 	volume->hidden = true;
 	lpns_close_heads(&store->space, volume, U64_MAX);
 	lpns_store_unlock(store);
-	lpns_reclaim_resume(store);
+	lpns_collector_resume(store);
 
-	err = lpns_log_checkpoint(store);
+	err = lpns_journal_checkpoint(store);
 	if (err)
 		return err;
 	orphan_segments(store, volume);

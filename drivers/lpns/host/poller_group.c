@@ -1,0 +1,221 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * There are never more pollers than CPUs to run them. One serves all ordinary
+ * clients; the other CPUs give dedicated clients one each, as far as they go,
+ * and then further shared ones if the operator asks.
+ *
+ * Pollers are confined to the allowed CPUs but not bound to one, so that the
+ * scheduler can keep them away from busy vCPUs.
+ */
+#include <linux/cpu.h>
+#include <linux/sched.h>
+#include <linux/topology.h>
+
+#include "../lpns.h"
+#include "poller_group.h"
+
+static enum cpuhp_state hotplug_state;
+
+/* Returns how many pollers @list has, up to @wanted; fewer only if a thread cannot be made. */
+static unsigned int grow(struct lpns_poller_group *group, struct lpns_poller_list *list, unsigned int wanted)
+{
+	while (list->nr_pollers < wanted) {
+		struct lpns_poller *poller = lpns_poller_start(group->node, group->name, list->kind,
+							       list->nr_pollers);
+
+		if (IS_ERR(poller))
+			break;
+		list_add_tail(&poller->group_node, &list->pollers);
+		list->nr_pollers++;
+	}
+	return min(list->nr_pollers, wanted);
+}
+
+static void retire_idle(struct lpns_poller_list *list)
+{
+	while (list->nr_pollers) {
+		struct lpns_poller *last = list_last_entry(&list->pollers, struct lpns_poller,
+							   group_node);
+
+		if (last->nr_tenants)
+			return;
+		list_del(&last->group_node);
+		list->nr_pollers--;
+		lpns_poller_stop(last);
+	}
+}
+
+/* Put @tenant on one of @list's first @nr pollers, moving it only if that evens the load. */
+static void place(struct lpns_poller_tenant *tenant, struct lpns_poller_list *list, unsigned int nr)
+{
+	struct lpns_poller *poller, *lightest = NULL;
+	bool may_stay = false;
+
+	list_for_each_entry(poller, &list->pollers, group_node) {
+		if (!nr--)
+			break;
+		may_stay |= poller == tenant->poller;
+		if (!lightest || poller->nr_tenants < lightest->nr_tenants)
+			lightest = poller;
+	}
+	if (lightest && (!may_stay || tenant->poller->nr_tenants > lightest->nr_tenants + 1))
+		lpns_poller_move(tenant, lightest);
+}
+
+/* Keep to the SSD's node if it has a CPU for each poller. */
+static void set_affinity(struct lpns_poller_group *group)
+{
+	unsigned int nr = group->dedicated.nr_pollers + group->shared.nr_pollers;
+	struct lpns_poller *poller;
+
+	cpumask_and(group->affinity, group->cpus, cpu_online_mask);
+	if (group->node != NUMA_NO_NODE)
+		cpumask_and(group->affinity, group->affinity, cpumask_of_node(group->node));
+	if (cpumask_weight(group->affinity) < nr)
+		cpumask_copy(group->affinity, group->cpus);
+
+	/* This fails if all are offline; the scheduler then runs the thread elsewhere. */
+	list_for_each_entry(poller, &group->dedicated.pollers, group_node)
+		set_cpus_allowed_ptr(poller->task, group->affinity);
+	list_for_each_entry(poller, &group->shared.pollers, group_node)
+		set_cpus_allowed_ptr(poller->task, group->affinity);
+}
+
+static void rebalance(struct lpns_poller_group *group)
+{
+	unsigned int cpus, dedicated = 0, shared = 0;
+	struct lpns_poller_tenant *tenant;
+
+	lockdep_assert_held(&group->lock);
+
+	cpumask_and(group->affinity, group->cpus, cpu_online_mask);
+	cpus = max(cpumask_weight(group->affinity), 1U);
+	list_for_each_entry(tenant, &group->tenants, group_node) {
+		dedicated += tenant->dedicated;
+		shared += !tenant->dedicated;
+	}
+	/* A second shared poller comes after every dedicated one. */
+	shared = min3(shared, group->max_shared, cpus > dedicated ? cpus - dedicated : 1);
+	shared = grow(group, &group->shared, shared);
+	dedicated = grow(group, &group->dedicated, min(dedicated, cpus - shared));
+
+	list_for_each_entry(tenant, &group->tenants, group_node) {
+		if (tenant->dedicated && dedicated)
+			place(tenant, &group->dedicated, dedicated);
+		else
+			place(tenant, &group->shared, shared);
+	}
+	retire_idle(&group->dedicated);
+	retire_idle(&group->shared);
+	set_affinity(group);
+}
+
+int lpns_poller_group_set_cpus(struct lpns_poller_group *group, const struct cpumask *cpus)
+{
+	if (!cpumask_intersects(cpus, cpu_online_mask))
+		return -EINVAL;
+	mutex_lock(&group->lock);
+	cpumask_copy(group->cpus, cpus);
+	rebalance(group);
+	mutex_unlock(&group->lock);
+	return 0;
+}
+
+void lpns_poller_group_set_shared(struct lpns_poller_group *group, unsigned int max_shared)
+{
+	mutex_lock(&group->lock);
+	WRITE_ONCE(group->max_shared, max_shared);
+	rebalance(group);
+	mutex_unlock(&group->lock);
+}
+
+int lpns_poller_group_attach(struct lpns_poller_group *group, struct lpns_poller_tenant *tenant)
+{
+	int err = 0;
+
+	mutex_lock(&group->lock);
+	list_add_tail(&tenant->group_node, &group->tenants);
+	rebalance(group);
+	if (!tenant->poller) {
+		list_del(&tenant->group_node);
+		err = -ENOMEM;
+	}
+	mutex_unlock(&group->lock);
+	return err;
+}
+
+void lpns_poller_group_detach(struct lpns_poller_group *group, struct lpns_poller_tenant *tenant)
+{
+	mutex_lock(&group->lock);
+	lpns_poller_move(tenant, NULL);
+	list_del(&tenant->group_node);
+	rebalance(group);
+	mutex_unlock(&group->lock);
+}
+
+static void hotplug_work(struct work_struct *work)
+{
+	struct lpns_poller_group *group = container_of(work, struct lpns_poller_group, hotplug_work);
+
+	/* Wait until the CPU has finished coming or going. */
+	cpus_read_lock();
+	cpus_read_unlock();
+
+	mutex_lock(&group->lock);
+	rebalance(group);
+	mutex_unlock(&group->lock);
+}
+
+static int cpu_changes(unsigned int cpu, struct hlist_node *node)
+{
+	queue_work(lpns_wq, &hlist_entry(node, struct lpns_poller_group, hotplug)->hotplug_work);
+	return 0;
+}
+
+int lpns_poller_group_init(struct lpns_poller_group *group, const char *name, int node)
+{
+	if (!alloc_cpumask_var(&group->cpus, GFP_KERNEL))
+		return -ENOMEM;
+	if (!alloc_cpumask_var(&group->affinity, GFP_KERNEL)) {
+		free_cpumask_var(group->cpus);
+		return -ENOMEM;
+	}
+	cpumask_copy(group->cpus, cpu_possible_mask);
+	group->name = name;
+	group->node = node;
+	group->max_shared = 1;
+	group->dedicated.kind = 'l';
+	group->shared.kind = 't';
+	mutex_init(&group->lock);
+	INIT_LIST_HEAD(&group->tenants);
+	INIT_LIST_HEAD(&group->dedicated.pollers);
+	INIT_LIST_HEAD(&group->shared.pollers);
+	INIT_WORK(&group->hotplug_work, hotplug_work);
+	/* Without calls this fails only for a state that was never set up. */
+	return cpuhp_state_add_instance_nocalls(hotplug_state, &group->hotplug);
+}
+
+void lpns_poller_group_exit(struct lpns_poller_group *group)
+{
+	cpuhp_state_remove_instance_nocalls(hotplug_state, &group->hotplug);
+	cancel_work_sync(&group->hotplug_work);
+	mutex_destroy(&group->lock);
+	free_cpumask_var(group->affinity);
+	free_cpumask_var(group->cpus);
+}
+
+int lpns_poller_groups_init(void)
+{
+	int state = cpuhp_setup_state_multi(CPUHP_AP_ONLINE_DYN, "block/lpns:online", cpu_changes,
+					    cpu_changes);
+
+	if (state < 0)
+		return state;
+	hotplug_state = state;
+	return 0;
+}
+
+void lpns_poller_groups_exit(void)
+{
+	cpuhp_remove_multi_state(hotplug_state);
+}

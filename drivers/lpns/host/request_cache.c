@@ -1,0 +1,207 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * blk-mq picks the hardware queue by the CPU that allocates a request, but the
+ * request keeps it whoever issues it. So a worker on a CPU of each queue keeps a
+ * few requests in stock, and a poller anywhere can use them.
+ *
+ * A request in stock holds up a queue freeze, and with it a reset of the SSD, and
+ * also the removal of its queue's last CPU. A watcher gives the stock back as
+ * soon as either begins, and when it has gone unused.
+ */
+#include <linux/slab.h>
+
+#include "../lpns.h"
+#include "request_cache.h"
+
+/* Two batches of a poller, so that one can be used while the other is replaced. */
+#define MAX_CACHED	64
+/* Leave most tags to I/O in flight. */
+#define TAG_SHARE	4
+
+/* A queue that is out of tags, or frozen, is not asked again at once. */
+#define DRY_NS		(50 * NSEC_PER_USEC)
+
+#define REVIEW_INTERVAL	DIV_ROUND_UP(HZ, 50)
+#define UNUSED_AFTER	HZ
+
+struct request_cache {
+	struct lpns_disk *disk;
+	spinlock_t lock;		/* the next four; one poller at most, on a 1-1 queue */
+	struct request *requests[MAX_CACHED];
+	unsigned int nr;
+	unsigned int cpu;		/* where the newest were allocated */
+	unsigned long used_at;
+	u64 dry_until_ns;
+	struct work_struct refill;
+	struct delayed_work review;
+};
+
+struct lpns_disk {
+	struct lpns_hwqs *hwqs;
+	struct list_head node;
+	unsigned int users;
+	struct request_queue *q;
+	struct request_cache caches[];
+};
+
+/* Per CPU, and ahead of whatever else runs there. */
+static struct workqueue_struct *refill_wq;
+
+int lpns_request_cache_init(void)
+{
+	refill_wq = alloc_workqueue("lpns-requests", WQ_HIGHPRI, 0);
+	return refill_wq ? 0 : -ENOMEM;
+}
+
+void lpns_request_cache_exit(void)
+{
+	destroy_workqueue(refill_wq);
+}
+
+static unsigned int full_level(const struct lpns_disk *disk)
+{
+	return clamp_t(unsigned int, READ_ONCE(disk->q->nr_requests) / TAG_SHARE, 1, MAX_CACHED);
+}
+
+static struct request *pop(struct request_cache *cache)
+{
+	struct request *rq = NULL;
+
+	spin_lock(&cache->lock);
+	if (cache->nr) {
+		rq = cache->requests[cache->nr - 1];
+		WRITE_ONCE(cache->nr, cache->nr - 1);
+	}
+	spin_unlock(&cache->lock);
+	return rq;
+}
+
+static void empty(struct request_cache *cache)
+{
+	struct request *rq;
+
+	while ((rq = pop(cache)))
+		blk_mq_free_request(rq);
+}
+
+static void review(struct work_struct *work)
+{
+	struct request_cache *cache = container_of(work, struct request_cache, review.work);
+
+	if (percpu_ref_is_dying(&cache->disk->q->q_usage_counter) ||
+	    !cpu_active(READ_ONCE(cache->cpu)) ||
+	    time_after(jiffies, READ_ONCE(cache->used_at) + UNUSED_AFTER))
+		empty(cache);
+	if (READ_ONCE(cache->nr))
+		queue_delayed_work(lpns_wq, &cache->review, REVIEW_INTERVAL);
+}
+
+/* Only this adds to the stock, so there is always room. */
+static void refill(struct work_struct *work)
+{
+	struct request_cache *cache = container_of(work, struct request_cache, refill);
+	struct lpns_disk *disk = cache->disk;
+	unsigned int number = READ_ONCE(disk->hwqs->first) + (cache - disk->caches);
+
+	while (READ_ONCE(cache->nr) < full_level(disk)) {
+		struct request *rq = blk_mq_alloc_request(disk->q, REQ_OP_READ | REQ_POLLED,
+							  BLK_MQ_REQ_NOWAIT);
+
+		if (IS_ERR(rq)) {
+			WRITE_ONCE(cache->dry_until_ns, ktime_get_ns() + DRY_NS);
+			break;
+		}
+		/* The CPU has gone away, or the map has changed. */
+		if (rq->mq_hctx->type != HCTX_TYPE_POLL || rq->mq_hctx->queue_num != number) {
+			blk_mq_free_request(rq);
+			break;
+		}
+		spin_lock(&cache->lock);
+		cache->requests[cache->nr] = rq;
+		WRITE_ONCE(cache->nr, cache->nr + 1);
+		WRITE_ONCE(cache->cpu, smp_processor_id());
+		spin_unlock(&cache->lock);
+	}
+	queue_delayed_work(lpns_wq, &cache->review, REVIEW_INTERVAL);
+}
+
+/* Whether a plain bio from this CPU, which the caller stays on, would go to @hwq. */
+bool lpns_disk_is_local(const struct lpns_disk *disk, u8 hwq)
+{
+	return READ_ONCE(disk->hwqs->of_cpu[smp_processor_id()]) == hwq;
+}
+
+/* NULL if there is none just now; more have then been ordered. */
+struct request *lpns_disk_request(struct lpns_disk *disk, u8 hwq, u64 now_ns)
+{
+	struct request_cache *cache = &disk->caches[hwq];
+	unsigned int cpu = READ_ONCE(disk->hwqs->cpu_of[hwq]);
+	struct request *rq;
+
+	if (unlikely(percpu_ref_is_dying(&disk->q->q_usage_counter)))
+		return NULL;
+	WRITE_ONCE(cache->used_at, jiffies);
+	rq = pop(cache);
+	if (READ_ONCE(cache->nr) <= full_level(disk) / 2 && !work_pending(&cache->refill) &&
+	    now_ns >= READ_ONCE(cache->dry_until_ns) && cpu_active(cpu))
+		queue_work_on(cpu, refill_wq, &cache->refill);
+	return rq;
+}
+
+static struct lpns_disk *make_disk(struct lpns_hwqs *hwqs, struct request_queue *q)
+{
+	unsigned int nr = lpns_max_hwqs();
+	struct lpns_disk *disk = kvzalloc(struct_size(disk, caches, nr), GFP_KERNEL);
+	struct request_cache *cache;
+
+	if (!disk)
+		return NULL;
+	disk->hwqs = hwqs;
+	disk->q = q;
+	for (cache = disk->caches; cache < disk->caches + nr; cache++) {
+		cache->disk = disk;
+		spin_lock_init(&cache->lock);
+		INIT_WORK(&cache->refill, refill);
+		INIT_DELAYED_WORK(&cache->review, review);
+	}
+	list_add(&disk->node, &hwqs->disks);
+	return disk;
+}
+
+/* Partitions of one disk share its stock. */
+struct lpns_disk *lpns_disk_get(struct lpns_hwqs *hwqs, struct block_device *bdev)
+{
+	struct lpns_disk *disk;
+
+	mutex_lock(&hwqs->lock);
+	list_for_each_entry(disk, &hwqs->disks, node)
+		if (disk->q == bdev_get_queue(bdev))
+			goto found;
+	disk = make_disk(hwqs, bdev_get_queue(bdev));
+found:
+	if (disk)
+		disk->users++;
+	mutex_unlock(&hwqs->lock);
+	return disk;
+}
+
+void lpns_disk_put(struct lpns_disk *disk)
+{
+	struct request_cache *cache;
+	bool last;
+
+	mutex_lock(&disk->hwqs->lock);
+	last = !--disk->users;
+	if (last)
+		list_del(&disk->node);
+	mutex_unlock(&disk->hwqs->lock);
+	if (!last)
+		return;
+
+	for (cache = disk->caches; cache < disk->caches + lpns_max_hwqs(); cache++) {
+		cancel_work_sync(&cache->refill);
+		cancel_delayed_work_sync(&cache->review);
+		empty(cache);
+	}
+	kvfree(disk);
+}

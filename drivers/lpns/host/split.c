@@ -1,0 +1,239 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Making bios. The block layer neither polls nor takes as REQ_NOWAIT a bio that
+ * it has to split, and splits no request at all, so the cutting is done here.
+ */
+#include "split.h"
+
+/* As much of the rest of a transfer as fits one request and the piece's bounce buffer. */
+static u32 fitting_bytes(const struct lpns_split *split, const struct lpns_io *io)
+{
+	struct block_device *bdev = io->backing->handle.bdev;
+	const struct queue_limits *lim = &bdev_get_queue(bdev)->limits;
+	const struct bio_vec *vec = io->vecs + io->rest.bi_idx;
+	u32 limit = min_t(u64, io->rest.bi_size, (u64)lim->max_sectors << SECTOR_SHIFT);
+	u32 bytes = vec->bv_len - io->rest.bi_bvec_done;
+	unsigned int nr = 1;
+
+	if (split->bounce) {
+		vec = split->bounce->vecs;
+		bytes = vec->bv_len;
+		limit = min_t(u32, limit, LPNS_BOUNCE_BYTES);
+	}
+	if (unlikely(lim->chunk_sectors)) {
+		sector_t sector = get_start_sect(bdev) + io->rest.bi_sector;
+		u64 to_edge = lim->chunk_sectors - sector_div(sector, lim->chunk_sectors);
+
+		limit = min_t(u64, limit, to_edge << SECTOR_SHIFT);
+	}
+	for (; bytes < limit && nr < min_t(u32, lim->max_segments, BIO_MAX_VECS); nr++, vec++) {
+		if ((vec[1].bv_offset | (vec->bv_offset + vec->bv_len)) & lim->virt_boundary_mask)
+			break;
+		bytes += vec[1].bv_len;
+	}
+	return round_down(min(bytes, limit), lim->logical_block_size);
+}
+
+/* Every device takes a page in one request. */
+static bool is_surely_whole(const struct lpns_io *io)
+{
+	const struct queue_limits *lim = &bdev_get_queue(io->backing->handle.bdev)->limits;
+
+	return !io->nr || (io->nr == io->rest.bi_idx + 1 && !lim->chunk_sectors);
+}
+
+static void take_rest(struct lpns_split *split, struct lpns_io *io)
+{
+	split->nr_vecs = io->nr - io->rest.bi_idx;
+	io->rest.bi_size = 0;
+}
+
+static noinline int take_what_fits(struct lpns_split *split, struct lpns_io *io)
+{
+	u32 bytes = fitting_bytes(split, io);
+
+	/* Nothing fits only if the limits have changed since the I/O was judged by them. */
+	if (!bytes)
+		return -EINVAL;
+	if (bytes == io->rest.bi_size) {
+		take_rest(split, io);
+		return 0;
+	}
+	split->iter.bi_size = bytes;
+	bvec_iter_advance(io->vecs, &io->rest, bytes);
+	io->rest.bi_sector += bytes >> SECTOR_SHIFT;
+	split->nr_vecs = io->rest.bi_idx - split->iter.bi_idx + !!io->rest.bi_bvec_done;
+	return 0;
+}
+
+/*
+ * The block layer leaves these checks to its callers. The device may have been formatted anew
+ * or made read-only since the command was validated.
+ */
+static int check_device(const struct lpns_io *io)
+{
+	struct block_device *bdev = io->backing->handle.bdev;
+
+	if (unlikely((io->rest.bi_sector << SECTOR_SHIFT | io->rest.bi_size) &
+		     (bdev_logical_block_size(bdev) - 1)))
+		return -EINVAL;
+	if (io->op == LPNS_IO_READ || io->op == LPNS_IO_COMPARE || io->op == LPNS_IO_FLUSH)
+		return 0;
+	return bdev_read_only(bdev) ? -EROFS : 0;
+}
+
+/*
+ * Move the next part of @io->rest to @split, whose bounce buffer is set if @io needs one.
+ * After an error the caller gives up on the rest.
+ */
+int lpns_split_cut(struct lpns_split *split, struct lpns_io *io)
+{
+	int err = check_device(io);
+
+	split->io = io;
+	split->iter = io->rest;
+	if (unlikely(err))
+		return err;
+	if (!is_surely_whole(io))
+		return take_what_fits(split, io);
+	take_rest(split, io);
+	return 0;
+}
+
+/* Any context: an interrupt, or another thread that polls the same hardware queue. */
+static void end_io(struct bio *bio)
+{
+	struct lpns_split *split = container_of(bio, struct lpns_split, bio);
+
+	WRITE_ONCE(split->ended, true);
+	llist_add(&split->handoff, split->ended_list);
+}
+
+static blk_opf_t io_opf(const struct lpns_io *io)
+{
+	/* As for direct I/O; writeback throttling, which sleeps, lets these pass. */
+	blk_opf_t write = REQ_OP_WRITE | REQ_SYNC | REQ_IDLE;
+
+	switch (io->op) {
+	case LPNS_IO_WRITE:
+		return io->fua ? write | REQ_FUA : write;
+	case LPNS_IO_FLUSH:
+		return write | REQ_PREFLUSH;
+	case LPNS_IO_ZERO:
+		return io->may_unmap ? REQ_OP_WRITE_ZEROES : REQ_OP_WRITE_ZEROES | REQ_NOUNMAP;
+	case LPNS_IO_DISCARD:
+		return REQ_OP_DISCARD;
+	default:
+		return REQ_OP_READ;
+	}
+}
+
+/* The bio borrows the table of the I/O or of the bounce buffer, as a clone would. */
+static __always_inline struct bio *make_bio(struct lpns_split *split, blk_opf_t flags)
+{
+	const struct lpns_io *io = split->io;
+	struct bio *bio = &split->bio;
+
+	split->flags = flags;
+	split->ended = false;
+	bio_init(bio, io->backing->handle.bdev, NULL, 0, io_opf(io) | REQ_NOMERGE | flags);
+	bio->bi_end_io = end_io;
+	bio->bi_iter = split->iter;
+	if (!split->nr_vecs)
+		return bio;
+
+	bio->bi_iter.bi_idx = 0;
+	bio_set_flag(bio, BIO_CLONED);
+	if (unlikely(split->bounce)) {
+		bio->bi_io_vec = split->bounce->vecs;
+		bio->bi_vcnt = DIV_ROUND_UP(split->iter.bi_size, PAGE_SIZE);
+		bio->bi_iter.bi_bvec_done = 0;
+	} else {
+		bio->bi_io_vec = io->vecs + split->iter.bi_idx;
+		bio->bi_vcnt = split->nr_vecs;
+	}
+	return bio;
+}
+
+/* End @split without sending it anywhere. */
+void lpns_split_skip(struct lpns_split *split)
+{
+	split->nr_vecs = 0;
+	end_io(make_bio(split, 0));
+}
+
+/* The I/O is the guest's, and none of the poller's own to be charged or prioritized as. */
+void lpns_split_submit_bio(struct lpns_split *split, blk_opf_t flags)
+{
+	submit_bio_noacct(make_bio(split, flags));
+}
+
+/*
+ * A request skips all that submit_bio() does, and so has to need none of it. The
+ * bounds matter most: the partition may have shrunk since the command was checked.
+ * And only submit_bio() generates and verifies protection information.
+ */
+bool lpns_split_fits_request(const struct lpns_split *split)
+{
+	const struct lpns_io *io = split->io;
+	struct block_device *bdev = io->backing->handle.bdev;
+	sector_t end = split->iter.bi_sector + (split->iter.bi_size >> SECTOR_SHIFT);
+
+	if (io->op == LPNS_IO_FLUSH)
+		return bdev_write_cache(bdev);
+	return !lpns_io_emulates_fua(io) && !bdev_get_integrity(bdev) &&
+	       end <= bdev_nr_sectors(bdev);
+}
+
+/* Send @split in @rq, as a stacking driver would. Consumes @rq, and returns whether it went. */
+bool lpns_split_issue(struct lpns_split *split, struct request *rq, u64 now_ns)
+{
+	struct bio *bio = make_bio(split, REQ_POLLED);
+	struct block_device *bdev = bio->bi_bdev;
+
+	bio->bi_iter.bi_sector += get_start_sect(bdev);
+	bio_set_flag(bio, BIO_REMAPPED);
+	if (!bdev_write_cache(bdev))
+		bio->bi_opf &= ~REQ_FUA;
+
+	/* Attaching counts the bio's segments, which a zero or a discard does not have. */
+	if (!split->nr_vecs)
+		bio->bi_iter.bi_size = 0;
+	blk_rq_append_bio(rq, bio);
+	bio->bi_iter.bi_size = split->iter.bi_size;
+
+	rq->cmd_flags = bio->bi_opf & REQ_PREFLUSH ? REQ_OP_FLUSH | REQ_POLLED : bio->bi_opf;
+	rq->__sector = bio->bi_iter.bi_sector;
+	rq->__data_len = bio->bi_iter.bi_size;
+	lpns_rq_restart_clock(rq, now_ns);
+	if (likely(blk_insert_cloned_request(rq) == BLK_STS_OK))
+		return true;
+
+	blk_mq_cleanup_rq(rq);
+	blk_mq_free_request(rq);
+	bio_uninit(bio);
+	return false;
+}
+
+static void poll_bio(struct lpns_split *split, struct io_comp_batch *batch)
+{
+	if (!READ_ONCE(split->ended))
+		bio_poll(&split->bio, batch, BLK_POLL_ONESHOT | BLK_POLL_NOSLEEP);
+}
+
+/* This reaps the piece's whole hardware queue. */
+void lpns_split_poll(struct lpns_split *split)
+{
+	DEFINE_IO_COMP_BATCH(batch);
+
+	if (queue_is_mq(bdev_get_queue(split->io->backing->handle.bdev))) {
+		poll_bio(split, &batch);
+	} else {
+		/* Under multipath the bio names a path, which RCU keeps if it ends just now. */
+		rcu_read_lock();
+		poll_bio(split, &batch);
+		rcu_read_unlock();
+	}
+	if (batch.complete)
+		batch.complete(&batch);
+}

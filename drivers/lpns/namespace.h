@@ -1,0 +1,24 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* A tenant's namespaces. Each is backed by a whole block device or by a UPI volume. */
+#ifndef LPNS_NAMESPACE_H
+#define LPNS_NAMESPACE_H
+
+#include "host/backing.h"
+
+struct lpns_tenant;
+
+struct lpns_namespace {
+	struct kobject kobj;
+	struct lpns_backing backing;
+	u64 blocks;
+	u8 block_shift;
+};
+
+/* These may sleep. The last three need the tenant's lock. */
+int lpns_namespaces_init(struct lpns_tenant *tenant);
+void lpns_namespaces_exit(struct lpns_tenant *tenant);
+int lpns_namespace_add(struct lpns_tenant *tenant, const char *path, bool read_only, u32 nsid);
+int lpns_namespace_remove(struct lpns_tenant *tenant, u32 nsid);
+void lpns_namespaces_refresh(struct lpns_tenant *tenant);
+
+#endif /* LPNS_NAMESPACE_H */

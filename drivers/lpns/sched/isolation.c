@@ -1,0 +1,77 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Telling the operator what the scheduler could not give a latency tenant, and how to mend it. */
+#include "scheduler.h"
+
+const char * const lpns_role_names[] = {
+	[LPNS_UNBOUND] = "unbound",
+	[LPNS_OWNER] = "exclusive",
+	[LPNS_SIBLING] = "sibling",
+	[LPNS_BORROWER] = "borrowed",
+	[LPNS_SHARER] = "shared",
+};
+
+/* As nvme.ko numbers it: from 1, after the queues that take interrupts. 0 is none. */
+unsigned int lpns_hwq_qid(const struct lpns_scheduler *sched, u8 hwq)
+{
+	return hwq < LPNS_MAX_HWQS ? READ_ONCE(sched->hwqs.first) + hwq + 1 : 0;
+}
+
+static const char *remedy(const struct lpns_scheduler *sched)
+{
+	if (sched->usable != (sched->layout.exclusive | sched->layout.shared))
+		return "raise hwq/exclusive";
+	if (hweight64(sched->layout.shared) > 1)
+		return "lower hwq/shared and raise hwq/exclusive";
+	return "raise nvme.poll_queues, up to the number of online CPUs";
+}
+
+/* Of a latency tenant. @advice is left empty if nothing is missing. */
+enum lpns_isolation lpns_isolation(const struct lpns_scheduler *sched,
+				   const struct lpns_scheduler_tenant *tenant, char *advice, size_t size)
+{
+	const struct lpns_binding_tenant *binding_view = &tenant->binding_view;
+
+	lockdep_assert_held(&sched->lock);
+
+	if (sched->lack == LPNS_HWQ_BIO_BASED) {
+		snprintf(advice, size, "%pg is bio-based, so its hardware queues cannot be chosen; for NVMe, boot with nvme_core.multipath=N",
+			 sched->ssd);
+		return LPNS_ISOLATION_NONE;
+	}
+	if (sched->lack) {
+		snprintf(advice, size, "%pg has no poll queues; for NVMe, boot with nvme.poll_queues=2 or more",
+			 sched->ssd);
+		return LPNS_ISOLATION_NONE;
+	}
+	if (!sched->layout.exclusive) {
+		snprintf(advice, size, "the pool has no 1-1 queue; %s", remedy(sched));
+		return LPNS_ISOLATION_NONE;
+	}
+	if (binding_view->owned < binding_view->active) {
+		snprintf(advice, size, "only %u of its %u active queues got one of the pool's %u 1-1 queues; %s",
+			 binding_view->owned, binding_view->active,
+			 (unsigned int)hweight64(sched->layout.exclusive), remedy(sched));
+		return binding_view->owned ? LPNS_ISOLATION_PARTIAL : LPNS_ISOLATION_NONE;
+	}
+	if (READ_ONCE(tenant->unsteerable)) {
+		strscpy(advice, "a namespace has integrity metadata, so its I/O takes the host's queues; format it without",
+			size);
+		return LPNS_ISOLATION_PARTIAL;
+	}
+	advice[0] = '\0';
+	return LPNS_ISOLATION_FULL;
+}
+
+/* Each state is logged once while the controller is open: a guest can bring it about at will. */
+void lpns_isolation_log(const struct lpns_scheduler *sched, struct lpns_scheduler_tenant *tenant)
+{
+	enum lpns_isolation isolation;
+	char advice[LPNS_ADVICE_BYTES];
+
+	if (!tenant->binding_view.latency)
+		return;
+	isolation = lpns_isolation(sched, tenant, advice, sizeof(advice));
+	if (isolation != LPNS_ISOLATION_FULL && !__test_and_set_bit(isolation, &tenant->logged))
+		pr_warn_ratelimited("%s: latency tenant %pUl lacks hardware-queue isolation: %s\n",
+				    sched->pool, tenant->uuid, advice);
+}

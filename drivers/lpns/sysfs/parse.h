@@ -1,0 +1,18 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Reading what the operator writes to sysfs. */
+#ifndef LPNS_SYSFS_PARSE_H
+#define LPNS_SYSFS_PARSE_H
+
+#include <linux/device.h>
+#include <linux/string.h>
+
+#include "../lpns.h"
+
+/* Each logs why it refuses. */
+int lpns_parse_u64(const struct kobject *kobj, const struct attribute *attr, const char *buf,
+		   u64 min, u64 max, u64 *value);
+int lpns_parse_u32(struct device *dev, const struct device_attribute *attr, const char *buf,
+		   u32 min, u32 max, u32 *value);
+int lpns_check_name(const char *who, const char *name);
+
+#endif /* LPNS_SYSFS_PARSE_H */

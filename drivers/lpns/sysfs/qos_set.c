@@ -1,0 +1,72 @@
+// SPDX-License-Identifier: GPL-2.0
+/* /sys/class/lpns/<pool>/qos_sets/<name>/, which each of its tenants links to as qos/. */
+#include <linux/slab.h>
+
+#include "../qos_set.h"
+#include "parse.h"
+#include "sysfs.h"
+
+struct setting_attribute {
+	struct kobj_attribute attr;
+	enum lpns_measure measure;
+	enum lpns_bucket_setting which;
+};
+
+static struct lpns_qos_set *to_qos_set(struct kobject *kobj)
+{
+	return container_of(kobj, struct lpns_qos_set, kobj);
+}
+
+static ssize_t setting_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
+{
+	const struct setting_attribute *setting = container_of(attr, typeof(*setting), attr);
+	const struct lpns_bucket *bucket = &to_qos_set(kobj)->arbiter_view.buckets[setting->measure];
+
+	return sysfs_emit(buf, "%llu\n", READ_ONCE(bucket->settings[setting->which]));
+}
+
+static ssize_t setting_store(struct kobject *kobj, struct kobj_attribute *attr, const char *buf,
+			     size_t count)
+{
+	const struct setting_attribute *setting = container_of(attr, typeof(*setting), attr);
+	bool is_rate = setting->which == LPNS_RATE || setting->which == LPNS_PEAK_RATE;
+	struct lpns_qos_set *qos_set = to_qos_set(kobj);
+	u64 value, now_ns;
+	int err = lpns_parse_u64(kobj, &attr->attr, buf, 0,
+				 is_rate ? LPNS_MAX_RATE : LPNS_MAX_BURST, &value);
+
+	if (err)
+		return err;
+	now_ns = lpns_throttle_begin_change(qos_set->throttle);
+	lpns_bucket_set(&qos_set->arbiter_view.buckets[setting->measure], setting->which, value, now_ns);
+	lpns_throttle_end_change(qos_set->throttle);
+	return count;
+}
+
+#define SETTING(name, measure, which) \
+	(&((struct setting_attribute){ __ATTR(name, 0644, setting_show, setting_store), \
+				      measure, which }).attr.attr)
+
+static struct attribute *qos_set_attrs[] = {
+	SETTING(iops_rate, LPNS_IOPS, LPNS_RATE),
+	SETTING(iops_peak_rate, LPNS_IOPS, LPNS_PEAK_RATE),
+	SETTING(iops_burst, LPNS_IOPS, LPNS_BURST),
+	SETTING(iops_threshold, LPNS_IOPS, LPNS_THRESHOLD),
+	SETTING(bps_rate, LPNS_BPS, LPNS_RATE),
+	SETTING(bps_peak_rate, LPNS_BPS, LPNS_PEAK_RATE),
+	SETTING(bps_burst, LPNS_BPS, LPNS_BURST),
+	SETTING(bps_threshold, LPNS_BPS, LPNS_THRESHOLD),
+	NULL
+};
+ATTRIBUTE_GROUPS(qos_set);
+
+static void release(struct kobject *kobj)
+{
+	kfree(to_qos_set(kobj));
+}
+
+const struct kobj_type lpns_qos_set_type = {
+	.release = release,
+	.sysfs_ops = &kobj_sysfs_ops,
+	.default_groups = qos_set_groups,
+};

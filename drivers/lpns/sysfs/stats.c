@@ -1,0 +1,230 @@
+// SPDX-License-Identifier: GPL-2.0
+/* <controller>/stats/, and stats/queue<N>/ within it. */
+#include <linux/slab.h>
+
+#include "../tenant.h"
+#include "../vfio/device.h"
+#include "sysfs.h"
+
+struct lpns_stats_dir {
+	struct kobject kobj;
+	struct lpns_tenant *tenant;
+	struct lpns_vq *vq;		/* NULL for the whole tenant */
+	struct lpns_stats_dir *next;
+};
+
+struct count_attribute {
+	struct kobj_attribute attr;
+	size_t offset;
+};
+
+static struct lpns_stats_dir *to_dir(struct kobject *kobj)
+{
+	return container_of(kobj, struct lpns_stats_dir, kobj);
+}
+
+/* The @i-th virtual queue that the folder covers, or NULL. */
+static const struct lpns_vq *covered(struct kobject *kobj, unsigned int i)
+{
+	const struct lpns_stats_dir *dir = to_dir(kobj);
+	const struct lpns_scheduler_tenant *scheduler_view = &dir->tenant->path.accounting.scheduler_view;
+
+	if (dir->vq)
+		return i ? NULL : dir->vq;
+	/* Pairs with the release that adds a queue. */
+	return i < smp_load_acquire(&scheduler_view->nr_vqs) ? scheduler_view->vqs[i] : NULL;
+}
+
+static struct lpns_counts sum_counts(struct kobject *kobj)
+{
+	const struct lpns_stats_dir *dir = to_dir(kobj);
+	struct lpns_counts counts;
+
+	if (dir->vq)
+		lpns_detector_read(&dir->vq->detector, &counts);
+	else
+		lpns_scheduler_tenant_counts(&dir->tenant->path.accounting.scheduler_view, &counts);
+	return counts;
+}
+
+static ssize_t count_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
+{
+	size_t offset = container_of(attr, struct count_attribute, attr)->offset;
+	struct lpns_counts counts = sum_counts(kobj);
+
+	return sysfs_emit(buf, "%llu\n", *(u64 *)((void *)&counts + offset));
+}
+
+#define COUNT(name)							\
+	(&((struct count_attribute){					\
+		__ATTR(name, 0444, count_show, NULL),			\
+		offsetof(struct lpns_counts, name),			\
+	}).attr.attr)
+
+#define SHOWN(name)	(&(struct kobj_attribute)__ATTR_RO(name).attr)
+
+static ssize_t active_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
+{
+	struct lpns_counts counts = sum_counts(kobj);
+
+	return sysfs_emit(buf, "%d\n", lpns_counts_active(&counts, ktime_get_ns()));
+}
+
+/* The whole table fits a page, so one read gets all of it. */
+static ssize_t histogram_read(struct file *file, struct kobject *kobj, struct bin_attribute *attr,
+			      char *buf, loff_t pos, size_t count)
+{
+	char *text = kmalloc(PAGE_SIZE, GFP_KERNEL);
+	unsigned int bin, i;
+	ssize_t len = 0;
+
+	if (!text)
+		return -ENOMEM;
+	for (bin = 0; bin < LPNS_HISTOGRAM_BINS; bin++) {
+		const struct lpns_vq *vq;
+		u64 sum = 0;
+
+		for (i = 0; (vq = covered(kobj, i)); i++) {
+			const u64 *counts = (const void *)&vq->detector + (size_t)attr->private;
+
+			sum += READ_ONCE(counts[bin]);
+		}
+		if (sum)
+			len += scnprintf(text + len, PAGE_SIZE - len, "%llu %llu\n",
+					 lpns_histogram_limit_ns(bin), sum);
+	}
+	len = memory_read_from_buffer(buf, count, &pos, text, len);
+	kfree(text);
+	return len;
+}
+
+#define HISTOGRAM(which)							\
+	(&(struct bin_attribute){						\
+		.attr = { .name = #which "_histogram", .mode = 0444 },		\
+		.read = histogram_read,						\
+		.private = (void *)offsetof(struct lpns_detector, which),		\
+	})
+
+static const struct attribute_group detector_group = {
+	.attrs = (struct attribute *[]){
+		COUNT(commands), COUNT(read_bytes), COUNT(written_bytes), COUNT(held_ns),
+		COUNT(device_ns), COUNT(backlog), SHOWN(active), NULL
+	},
+	.bin_attrs = (struct bin_attribute *[]){ HISTOGRAM(held), HISTOGRAM(device), NULL },
+};
+
+#define TENANT_STAT(name, value)								\
+static ssize_t name##_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)	\
+{												\
+	struct lpns_tenant *tenant = to_dir(kobj)->tenant;					\
+												\
+	return sysfs_emit(buf, "%llu\n", (u64)(value));						\
+}
+
+TENANT_STAT(polling, lpns_poller_is_awake_for(&tenant->path.poller_view))
+TENANT_STAT(trapped_accesses, atomic64_read(&tenant->vfio->trapped_accesses))
+TENANT_STAT(pin_calls, READ_ONCE(tenant->vfio->memory.pin_calls))
+TENANT_STAT(pinned_pages, READ_ONCE(tenant->vfio->memory.pinned_pages))
+TENANT_STAT(target_misses, READ_ONCE(tenant->path.throttle_view.governor_view.misses))
+TENANT_STAT(hwq_switches, READ_ONCE(tenant->path.accounting.switches))
+TENANT_STAT(hwq_detours, READ_ONCE(tenant->path.detours))
+
+static const struct attribute_group tenant_group = {
+	.attrs = (struct attribute *[]){
+		SHOWN(polling), SHOWN(trapped_accesses), SHOWN(pin_calls), SHOWN(pinned_pages),
+		SHOWN(target_misses), SHOWN(hwq_switches), SHOWN(hwq_detours), NULL
+	},
+};
+
+static ssize_t hwq_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
+{
+	const struct lpns_stats_dir *dir = to_dir(kobj);
+
+	return sysfs_emit(buf, "%u\n", lpns_hwq_qid(&dir->tenant->pool->sched,
+						    READ_ONCE(dir->vq->hwq)));
+}
+
+static ssize_t binding_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
+{
+	const struct lpns_stats_dir *dir = to_dir(kobj);
+	struct lpns_scheduler *sched = &dir->tenant->pool->sched;
+	enum lpns_role role;
+
+	spin_lock(&sched->lock);
+	role = dir->vq->binding.role;
+	spin_unlock(&sched->lock);
+	return sysfs_emit(buf, "%s\n", lpns_role_names[role]);
+}
+
+static const struct attribute_group queue_group = {
+	.attrs = (struct attribute *[]){ SHOWN(hwq), SHOWN(binding), NULL },
+};
+
+static const struct attribute_group *tenant_groups[] = { &detector_group, &tenant_group, NULL };
+static const struct attribute_group *queue_groups[] = { &detector_group, &queue_group, NULL };
+
+static void release_dir(struct kobject *kobj)
+{
+	kfree(to_dir(kobj));
+}
+
+static const struct kobj_type tenant_type = {
+	.release = release_dir,
+	.sysfs_ops = &kobj_sysfs_ops,
+	.default_groups = tenant_groups,
+};
+
+static const struct kobj_type queue_type = {
+	.release = release_dir,
+	.sysfs_ops = &kobj_sysfs_ops,
+	.default_groups = queue_groups,
+};
+
+/* The newest folder heads the tenant's list, and stats/ itself ends it. */
+static int add_dir(struct lpns_tenant *tenant, struct lpns_vq *vq)
+{
+	struct lpns_stats_dir *dir = kzalloc(sizeof(*dir), GFP_KERNEL), *top = tenant->stats;
+	int err;
+
+	if (!dir)
+		return -ENOMEM;
+	*dir = (struct lpns_stats_dir){ .tenant = tenant, .vq = vq, .next = tenant->stats };
+	while (top && top->next)
+		top = top->next;
+	if (vq)
+		err = kobject_init_and_add(&dir->kobj, &queue_type, &top->kobj, "queue%u", vq->id);
+	else
+		err = kobject_init_and_add(&dir->kobj, &tenant_type, &tenant->dev->kobj, "stats");
+	if (err)
+		kobject_put(&dir->kobj);
+	else
+		tenant->stats = dir;
+	return err;
+}
+
+/* Make the folders that are missing. */
+int lpns_stats_update(struct lpns_tenant *tenant)
+{
+	const struct lpns_scheduler_tenant *scheduler_view = &tenant->path.accounting.scheduler_view;
+	int err = tenant->stats ? 0 : add_dir(tenant, NULL);
+
+	while (!err) {
+		unsigned int shown = tenant->stats->vq ? tenant->stats->vq->id : 0;
+
+		if (shown == scheduler_view->nr_vqs)
+			break;
+		err = add_dir(tenant, scheduler_view->vqs[shown]);
+	}
+	return err;
+}
+
+void lpns_stats_remove(struct lpns_tenant *tenant)
+{
+	while (tenant->stats) {
+		struct lpns_stats_dir *dir = tenant->stats;
+
+		tenant->stats = dir->next;
+		kobject_del(&dir->kobj);
+		kobject_put(&dir->kobj);
+	}
+}

@@ -1,0 +1,169 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Cutting the next part off an I/O. Parts use the guest's own pages. */
+#include "../host/bounce.h"
+#include "extent.h"
+
+/* Returns the place of @block, whose segment is then not reused until it is unpinned; or 0. */
+u32 lpns_pin(const struct lpns_io *io, u32 block)
+{
+	const u32 *entry = lpns_map_entry(&io->backing->volume->map, block);
+	u32 place;
+
+	while ((place = READ_ONCE(*entry))) {
+		atomic_inc(&lpns_segment_at(&io->backing->store->space, place)->pins);
+		/* Either we see that the block has moved, or retire() sees our pin. */
+		smp_mb__after_atomic();
+		if (likely(READ_ONCE(*entry) == place))
+			break;
+		lpns_unpin(io, place);
+	}
+	return place;
+}
+
+void lpns_unpin(const struct lpns_io *io, u32 place)
+{
+	atomic_dec(&lpns_segment_at(&io->backing->store->space, place)->pins);
+}
+
+/* For the next *@count blocks of @io, or fewer. 0 if it has to wait, or has failed. */
+u32 lpns_io_take_places(struct lpns_io *io, u32 *count)
+{
+	struct lpns_volume *volume = io->backing->volume;
+	struct lpns_store *store = io->backing->store;
+	u32 place;
+
+	spin_lock(&store->lock);
+	place = lpns_take_places(&store->space, volume, lpns_rest_block(io), count);
+	lpns_store_unlock(store);
+	return place;
+}
+
+/* There is a free one. The caller gives it its memory. */
+struct lpns_extent *lpns_extent_make(struct lpns_mapper *mapper, struct lpns_io *io, enum lpns_io_op op,
+				 u32 place, u32 count)
+{
+	struct lpns_extent *extent = list_first_entry(&mapper->free, struct lpns_extent, io.node);
+	struct lpns_spot spot = lpns_place_spot(io->backing->store, place);
+
+	list_move_tail(&extent->io.node, mapper->out);
+	extent->io.whole = io;
+	extent->io.backing = io->backing->store->units[spot.unit];
+	extent->io.sector = (u64)spot.block << PAGE_SECTORS_SHIFT;
+	extent->io.op = op;
+	extent->io.hwq = io->hwq;
+	extent->io.error = 0;
+	extent->block = lpns_rest_block(io);
+	extent->place = place;
+	extent->count = count;
+	io->splits++;
+	return extent;
+}
+
+void lpns_io_skip(struct lpns_io *io, u32 bytes)
+{
+	io->rest.bi_sector += bytes >> SECTOR_SHIFT;
+	if (io->op == LPNS_IO_ZERO || bytes == io->rest.bi_size)
+		io->rest.bi_size -= bytes;
+	else
+		bvec_iter_advance(io->vecs, &io->rest, bytes);
+}
+
+/* The next @bytes of the guest's buffer. */
+static void lend_memory(struct lpns_extent *extent, struct lpns_io *io, u32 bytes)
+{
+	extent->rmw = false;
+	extent->io.sector += io->rest.bi_sector % PAGE_SECTORS;
+	extent->io.bytes = bytes;
+	extent->io.vecs = io->vecs;
+	extent->io.rest = io->rest;
+	lpns_io_skip(io, bytes);
+	extent->io.nr = io->rest.bi_size ? io->rest.bi_idx + !!io->rest.bi_bvec_done : io->nr;
+}
+
+static bool read_hole(struct lpns_mapper *mapper, struct lpns_io *io)
+{
+	u32 bytes = lpns_rest_in_block(io);
+	struct bvec_iter iter = io->rest;
+
+	io->error = lpns_io_exchange(io, &iter, page_address(ZERO_PAGE(0)), bytes);
+	lpns_io_skip(io, bytes);
+	mapper->budget--;
+	return true;
+}
+
+/* Also for a compare. A run never leaves its segment, since a summary comes between. */
+bool lpns_cut_read(struct lpns_mapper *mapper, struct lpns_io *io)
+{
+	u32 block = lpns_rest_block(io), offset = lpns_rest_offset(io), count = 1;
+	u32 bytes = io->multistep ? round_down(io->rest.bi_size, LPNS_BLOCK_BYTES) : io->rest.bi_size;
+	struct lpns_volume *volume = io->backing->volume;
+	u32 place = lpns_pin(io, block);
+
+	if (!place)
+		return read_hole(mapper, io);
+	while (count * LPNS_BLOCK_BYTES < offset + bytes &&
+	       lpns_map_get(&volume->map, block + count) == place + count)
+		count++;
+	lend_memory(lpns_extent_make(mapper, io, io->op, place, count), io,
+		    min(bytes, count * LPNS_BLOCK_BYTES - offset));
+	lpns_count_reads(&io->backing->store->space, volume, place, count);
+	return true;
+}
+
+bool lpns_cut_write(struct lpns_mapper *mapper, struct lpns_io *io)
+{
+	u32 count = io->rest.bi_size >> LPNS_BLOCK_SHIFT, place = lpns_io_take_places(io, &count);
+
+	if (place)
+		lend_memory(lpns_extent_make(mapper, io, LPNS_IO_WRITE, place, count), io,
+			    count << LPNS_BLOCK_SHIFT);
+	return place;
+}
+
+/* Returns how many of @count blocks it has unmapped. */
+static u32 unmap(struct lpns_mapper *mapper, struct lpns_io *io, u32 block, u32 count)
+{
+	struct lpns_volume *volume = io->backing->volume;
+	struct lpns_store *store = io->backing->store;
+	u32 mapped, i;
+
+	count = min3(count, mapper->budget, (u32)LPNS_RECORD_BLOCKS);
+	spin_lock(&store->lock);
+	if (!lpns_journal_has_room(&store->journal, 1))
+		count = 0;
+	mapped = volume->mapped_blocks;
+	for (i = 0; i < count; i++)
+		lpns_unmap(&store->space, volume, block + i);
+	if (volume->mapped_blocks != mapped)
+		lpns_journal_record(store, volume, block, 0, count);
+	lpns_store_unlock(store);
+	mapper->budget -= count;
+	return count;
+}
+
+/* Even where the guest does not allow deallocation: the space stays reserved for it. */
+bool lpns_cut_zero(struct lpns_mapper *mapper, struct lpns_io *io)
+{
+	u32 count = unmap(mapper, io, lpns_rest_block(io), io->rest.bi_size >> LPNS_BLOCK_SHIFT);
+
+	lpns_io_skip(io, count << LPNS_BLOCK_SHIFT);
+	return count;
+}
+
+/* Blocks that an extent covers only some of are left as they are. */
+bool lpns_cut_discard(struct lpns_mapper *mapper, struct lpns_io *io)
+{
+	u32 count;
+
+	if (mapper->discarding.block >= mapper->discarding.end) {
+		const struct lpns_range *range = &io->ranges[mapper->range++];
+
+		mapper->discarding.block = DIV_ROUND_UP(range->sector, PAGE_SECTORS);
+		mapper->discarding.end = (range->sector + range->sectors) / PAGE_SECTORS;
+		return true;
+	}
+	count = unmap(mapper, io, mapper->discarding.block,
+		      mapper->discarding.end - mapper->discarding.block);
+	mapper->discarding.block += count;
+	return count;
+}

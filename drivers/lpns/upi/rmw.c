@@ -1,0 +1,71 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Less than a block: read the block, use or change the guest's bytes of it, and write it
+ * anew. A volume has one tenant and a tenant one slow I/O, so no two patches race. If a whole
+ * write or the collector gets in between, the patch starts over.
+ */
+#include "../host/bounce.h"
+#include "extent.h"
+
+static void transfer(struct lpns_mapper *mapper, struct lpns_io *io, enum lpns_io_op op, u32 place)
+{
+	struct lpns_extent *extent = lpns_extent_make(mapper, io, op, place, 1);
+
+	extent->rmw = true;
+	extent->io.bytes = LPNS_BLOCK_BYTES;
+	extent->io.vecs = &mapper->rmw.vec;
+	extent->io.nr = 1;
+	extent->io.rest = (struct bvec_iter){};
+}
+
+void lpns_rmw_end(struct lpns_mapper *mapper, const struct lpns_io *io)
+{
+	if (mapper->rmw.fetched && mapper->rmw.old_place)
+		lpns_unpin(io, mapper->rmw.old_place);
+	mapper->rmw.fetched = false;
+}
+
+bool lpns_cut_rmw(struct lpns_mapper *mapper, struct lpns_io *io)
+{
+	u32 offset = lpns_rest_offset(io), bytes = lpns_rest_in_block(io), count = 1, place;
+	struct lpns_rmw *rmw = &mapper->rmw;
+	void *data = bvec_virt(&rmw->vec);
+	struct bvec_iter iter = io->rest;
+
+	if (!rmw->fetched) {
+		/* Some devices complete a read without filling the buffer. */
+		memset(data, 0, LPNS_BLOCK_BYTES);
+		rmw->fetched = true;
+		rmw->old_place = lpns_pin(io, lpns_rest_block(io));
+		if (rmw->old_place)
+			transfer(mapper, io, LPNS_IO_READ, rmw->old_place);
+		return true;
+	}
+
+	if (io->op == LPNS_IO_ZERO)
+		memset(data + offset, 0, bytes);
+	else
+		io->error = lpns_io_exchange(io, &iter, data + offset, bytes);
+	if (io->op == LPNS_IO_READ || io->op == LPNS_IO_COMPARE) {
+		lpns_rmw_end(mapper, io);
+		lpns_io_skip(io, bytes);
+		return true;
+	}
+
+	place = lpns_io_take_places(io, &count);
+	if (place)
+		transfer(mapper, io, LPNS_IO_WRITE, place);
+	return place;
+}
+
+/* The new block is written. Under the store's lock: whether to put it in the map. */
+bool lpns_rmw_holds(struct lpns_mapper *mapper, struct lpns_io *io)
+{
+	bool holds = lpns_map_get(&io->backing->volume->map, lpns_rest_block(io)) ==
+		     mapper->rmw.old_place;
+
+	lpns_rmw_end(mapper, io);
+	if (holds)
+		lpns_io_skip(io, lpns_rest_in_block(io));
+	return holds;
+}
