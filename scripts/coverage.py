@@ -16,7 +16,7 @@ REQUIRED = 0.9
 
 
 def read_counts() -> dict[str, collections.Counter[int]]:
-    """By file and line. Each emulated host has left a folder, and KUnit includes sources again."""
+    """How often each line of each file ran, summed over the emulated hosts and KUnit."""
     counts: dict[str, collections.Counter[int]] = collections.defaultdict(collections.Counter)
     for data in OUT.glob("hosts/*/**/*.gcda"):
         within = Path(*data.relative_to(OUT / "hosts").parts[1:])

@@ -56,7 +56,7 @@ def symbols(path: Path, option: str) -> list[str]:
 
 
 def calls(objects: Path) -> Graph:
-    """This also sees the calls that go through a header that several files share."""
+    """Which file calls which. Includes miss the calls through a header that files share."""
     paths = [objects / path.relative_to(SOURCE).with_suffix(".o") for path in SOURCE.rglob("*.c")]
     homes = {name: node_of(path, objects)
              for path in paths for name in symbols(path, "--defined-only") if name != "lpns_wq"}

@@ -76,11 +76,11 @@ class Guest(Machine):
         self.boot().take_warnings()
 
     def reboot(self) -> None:
-        """At once, with no shutdown of any device."""
+        """Reboot at once, with no shutdown of any device."""
         self._restart("echo b >/proc/sysrq-trigger")
 
     def kexec(self) -> None:
-        """By the system calls, since kexec-tools would change how this machine reboots."""
+        """Use the system calls, since kexec-tools would change how this machine reboots."""
         self._restart(f"perl -e {shlex.quote(KEXEC)} {self.kernel.image} {self.initramfs} "
                       f"{shlex.quote(self.kernel_args)}")
 

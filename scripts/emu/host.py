@@ -26,7 +26,7 @@ LINK_DISK = ('($disk, $link) = @ARGV; symlink "/sys/block/$disk", "/run/$link";'
 # does whenever a guest starts. The host then panics in an int3.
 SOFTWARE = "tcg,thread=single"
 
-# Its XSAVE upsets nested guests, and the other features are slow to emulate.
+# QEMU's emulated XSAVE upsets nested guests, and the other features are slow to emulate.
 SOFTWARE_CPU = "max,xsave=off,pku=off,la57=off,erms=off,fsrm=off"
 
 SHARE_ROOT = ["-fsdev", "local,id=root,path=/,security_model=none,readonly=on,multidevs=remap"]
@@ -54,7 +54,7 @@ def cpus_for_guests() -> int:
 
 
 def base_args(cpus: int, memory_mib: int) -> list[str]:
-    """For the host and its guests alike; the caller adds an fsdev "root" and two chardevs."""
+    """QEMU's arguments for a host or guest. The caller adds an fsdev "root" and two chardevs."""
     return ["qemu-system-x86_64", "-nodefaults", "-display", "none", "-cpu", cpu_model(),
             "-smp", str(cpus), "-m", str(memory_mib), "-serial", "chardev:console",
             "-device", "virtio-9p-pci,fsdev=root,mount_tag=root",
@@ -62,7 +62,7 @@ def base_args(cpus: int, memory_mib: int) -> list[str]:
 
 
 class Host(Machine):
-    """Consoles are kept in `logs`. Use it in a `with`, or close it."""
+    """The emulated host. Its consoles are kept in `logs`. Use it in a `with`, or close it."""
 
     def __init__(self, kernel: Kernel, ssds: Sequence[Ssd], logs: Path, cpus: int = 4,
                  qemu_args: Sequence[str] = ()) -> None:

@@ -39,7 +39,7 @@ class Kernel:
         return _script("build-module.sh", self.name)
 
     def command_line(self, extra: str = "") -> str:
-        """Nothing that is slow to emulate and beside the point."""
+        """The kernel's command line, which turns off what is slow to emulate and not needed."""
         return (f"console=ttyS0 loglevel=5 panic=-1 mitigations=off tsc=reliable no_timer_check "
                 f"cryptomgr.notests pci=noearly,lastbus=0 rcupdate.rcu_expedited=1 log_buf_len=4M "
                 f"kunit.enable=1 modules={self.folder} {extra}")

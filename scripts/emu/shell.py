@@ -109,7 +109,7 @@ class Machine:
         return self.run(f"cat {path}")
 
     def write(self, path: str, value: object) -> None:
-        """With no newline, as mdevctl does."""
+        """Write a value with no newline, as mdevctl does."""
         self.run(f"printf %s {shlex.quote(str(value))} >{path}")
 
     def take_warnings(self) -> list[str]:

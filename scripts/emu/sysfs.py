@@ -23,7 +23,7 @@ class Folder:
         self.path = path
 
     def __getitem__(self, name: str) -> str:
-        """With no new process, which is slow to emulate."""
+        """Read a file in the shell itself, since a new process is slow to emulate."""
         return self.host.run(f'read -r line <{self.path}/{name}; printf %s "$line"')
 
     def __setitem__(self, name: str, value: object) -> None:

@@ -47,7 +47,7 @@ class Lpns:
         return f"{LOAD} {options} {self.controllers[number].uuid}"
 
     def points(self, case):
-        """(control, setting, what to pass to `applied`)"""
+        """The points of the sweep: (control, setting, what to pass to `applied`)."""
         room = (self.device.parallel * share - case.victims
                 for share in (0.5, 0.7, 0.85, 1, 1.15, 1.5))
         rounds = case.rate(self.device) or 1e9 / self.device.idle_ns
@@ -104,7 +104,7 @@ class Kernel:
 
     @contextlib.contextmanager
     def applied(self, writes):
-        """Each is (file, value, the value that undoes it or None)."""
+        """Each of `writes` is (file, value, the value that undoes it or None)."""
         def script(pairs):
             return "; ".join(f"echo '{value}' >{file}" for file, value in pairs if value) or ":"
 

@@ -12,7 +12,7 @@ from results import REPEATS, Results, show, spread
 CASES = [(op, depth) for depth in (32, 1) for op in ("read", "write")]
 FLOOR_COMMANDS = 32000
 VOLUME_MIB = 16
-# All in force, and none ever reached.
+# These limits are all in force, and none is ever reached.
 LIMITS = {"iops": 10 ** 9, "bps": 2 ** 40}
 OMEGA = 256
 

@@ -39,7 +39,7 @@ def null_disk(host, name, partitions=0, **settings):
 
 
 def instructions(controller, options):
-    """For each command of lpns-load, its own included."""
+    """The instructions that each command of lpns-load takes, lpns-load's own included."""
     return 1e9 / controller.load(f"--warmup 0.02 --seconds 0.2 {options}")["iops"]
 
 

@@ -23,7 +23,7 @@ def main():
         for n in range(2, IDLE + 2):
             controller = pool.create("throughput", f"{disk}{n}")
             stopped_load(controller)
-        wait_until(lambda: not controller.stat("polling"), "the last one to doze")
+        wait_until(lambda: not controller.stat("polling"), "the last one to sleep")
         crowded = instructions(busy, "--depth 32")
 
     print(f"beside {IDLE} idle controllers: {crowded:.0f} ({crowded / alone - 1:+.2%}); emulated")

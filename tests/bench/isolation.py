@@ -15,7 +15,7 @@ from matplotlib.ticker import LogLocator
 import plot
 from controls import BLOCK_LOAD, LARGE_BYTES, Device, Kernel, Lpns
 from results import OUT, REPEATS, show, spread
-from rig import comparison_rig, undisturbed, window
+from rig import between, comparison_rig, undisturbed
 
 SERVERS, SERVICE_MS = 8, 4
 MAX_VICTIMS, MAX_NEIGHBOURS = 3, 7
@@ -54,7 +54,7 @@ class Case:
         return range(MAX_VICTIMS + 1, MAX_VICTIMS + 1 + self.neighbours)
 
     def rate(self, device):
-        """Of a replay: a command in two and a half idle latencies."""
+        """A replay's IOPS: one command in two and a half idle latencies."""
         return 0.4e9 / device.idle_ns if self.traced else None
 
     def capacity(self, device):
@@ -105,7 +105,7 @@ def run_once(bench, family, case):
     reports = json.loads("[" + output.replace("}\n{", "},{") + "]")
 
     victims, start_ns = reports[:case.victims], reports[0]["start_ns"]
-    others = (window(report, SLICE, start_ns, start_ns + SECONDS * 1e9)[0]
+    others = (between(report, SLICE, start_ns, start_ns + SECONDS * 1e9)[0]
               for report in reports[case.victims:])
     # One that got no read done has waited for all of that time.
     return (max(report["read"]["latency_ns"]["p99"] or SECONDS * 1e9 for report in victims),

@@ -17,7 +17,7 @@ def panels(count, title, rows=1, **options):
 
 
 def errors(figures, scale=1):
-    """From the median to the least and to the most."""
+    """Error bars, from the median to the least and to the most."""
     return [[scale * abs(figure[end] - figure["median"]) for figure in figures]
             for end in ("min", "max")]
 

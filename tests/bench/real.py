@@ -65,7 +65,7 @@ class RealHost(Machine):
 
     @functools.cached_property
     def kernel(self):
-        """For guests."""
+        """The kernel that the guests boot."""
         return Kernel("6.12")
 
     def attempt(self, command, seconds=120):

@@ -32,7 +32,7 @@ class Results:
         self.checks.append({"goal": line, "holds": bool(holds)})
 
     def save(self, name, taken, figures):
-        """`taken` says on what. Returns the exit status."""
+        """`taken` says on what the figures were measured. Returns the exit status."""
         OUT.mkdir(parents=True, exist_ok=True)
         path = OUT / f"{name}.json"
         path.write_text(json.dumps({"taken": taken, "figures": figures, "checks": self.checks},

@@ -49,7 +49,7 @@ def kernel_bytes(host):
 
 
 class Rig(Results):
-    """`device` is the SSD model's settings, if the disk is that."""
+    """A benchmark's host, disk and pool. `device` has the SSD model's settings, if it is used."""
 
     def __init__(self, host, disk, partitions, sectors=PARTITION_SECTORS, taken="emulated"):
         super().__init__()
@@ -89,6 +89,7 @@ class Rig(Results):
         self.pool = None
 
     def set_device(self, servers, service_ms):
+        """Every command then takes the same time, whatever its size and direction."""
         self.device.servers = servers
         self.device.read_us = self.device.write_us = service_ms * 1000
 
@@ -156,11 +157,11 @@ def comparison_rig(name, partitions, guests=False):
     return guest_rig(name, partitions) if guests else rig(name, partitions, size_mib=2048)
 
 
-def window(report, slice_seconds, start_ns, end_ns):
+def between(report, slice_seconds, start_ns, end_ns):
     """IOPS and mean latency over the slices of a timeline that lie between two times."""
     first, last = ((t - report["start_ns"]) / 1e9 / slice_seconds for t in (start_ns, end_ns))
     first, last = int(first + 0.999), int(last)
-    parts = report["timeline"][first:last]
-    commands = sum(part["commands"] for part in parts)
+    slices = report["timeline"][first:last]
+    commands = sum(entry["commands"] for entry in slices)
     return (commands / (last - first) / slice_seconds,
-            sum(part["commands"] * part["mean_ns"] for part in parts) / max(commands, 1))
+            sum(entry["commands"] * entry["mean_ns"] for entry in slices) / max(commands, 1))

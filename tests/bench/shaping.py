@@ -38,7 +38,7 @@ def run(bench, case):
 
 
 def series(report, key="commands", scale=1 / SLICE):
-    return [part[key] * scale for part in report["timeline"][:int(SECONDS / SLICE)]]
+    return [entry[key] * scale for entry in report["timeline"][:int(SECONDS / SLICE)]]
 
 
 def total(reports):

@@ -4,9 +4,10 @@
 import sys
 import time
 
-from rig import rig, undisturbed, window
+from rig import between, rig, undisturbed
 
 MODELS = [(8, 4), (4, 10), (16, 6)]     # servers, and milliseconds a command
+# The model ignores size and direction, so to the device the last two are the second again.
 NEIGHBOURS = [(1, ""), (3, ""), (7, ""), (3, "--read-percent 0"), (3, "--size 128k")]
 WARMUP = 4
 SECONDS = 10
@@ -23,8 +24,8 @@ def together(bench, target_us, victims_options, count, options=""):
     time.sleep(WARMUP + SECONDS + 2)
     *others, victim = bench.reports()
     start_ns = victim["start_ns"]
-    return victim, victim["iops"] + sum(window(other, SLICE, start_ns, start_ns + SECONDS * 1e9)[0]
-                                        for other in others)
+    return victim, victim["iops"] + sum(
+        between(other, SLICE, start_ns, start_ns + SECONDS * 1e9)[0] for other in others)
 
 
 def alone(bench):

@@ -25,7 +25,7 @@ def run(bench, units, policy):
     bench.renew(tenants=False)
     pool = bench.pool
     bench.device.read_us = bench.device.write_us = 0
-    # As in the paper, the data starts out in each tenant's first set.
+    # As in the paper, the data starts out in each tenant's first allocation set.
     at_first = "partitioned" if policy == "upi" else policy
     for name, value in {"throttle": "off", "upi/policy": at_first, "upi/window_ms": 10,
                         "upi/read_ns": READ_US * 1000, "upi/program_ns": PROGRAM_US * 1000}.items():

@@ -55,7 +55,7 @@ static void undo(const char *path, const char *value)
 		err(EXIT_FAILURE, "%s", path);
 }
 
-/* Undoes what succeeded. Returns whether it did. */
+/* Tries the operation once, and undoes it if it succeeded. Returns whether it succeeded. */
 static bool attempt(char **words, const struct vdev *vdev, unsigned int nth, bool *reached)
 {
 	bool writes = !strcmp(words[0], "write"), opens = !strcmp(words[0], "open");

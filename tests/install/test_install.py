@@ -47,7 +47,7 @@ def run_guest(host, command, mark):
 
 
 def follow_the_quick_start(host):
-    """All but its first line, which installs."""
+    """Run install.rst's quick start, but for its first line, which installs."""
     assert "installed" in host.run("dkms status lpns")
     uuid = host.run(f"{QUICK_START[1]}; echo $UUID").splitlines()[-1]
     qemu = QUICK_START[2].replace("$UUID", uuid)
@@ -122,7 +122,7 @@ def test_the_packages(host):
 
 
 def test_a_git_clone(host):
-    """Of what is committed."""
+    """The clone has only what is committed."""
     subprocess.run(["git", "clone", "-q", "--bare", TOP, host.share / "lpns.git"], check=True)
     host.run("""
         git config --global safe.directory /mnt/lpns.git

@@ -17,7 +17,7 @@ struct write {
 	struct write *newer;
 	off_t offset;
 	size_t bytes;
-	char data[];		/* before, then after */
+	char data[];		/* the old data, then the new */
 };
 
 enum fate { KEPT, LOST, TORN, NR_FATES };
@@ -25,7 +25,7 @@ enum fate { KEPT, LOST, TORN, NR_FATES };
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static struct write *newest;
 
-/* By calls that QEMU does not use, and that are therefore not intercepted. */
+/* Reaches the image by calls that QEMU does not use, so that they are not intercepted. */
 static ssize_t transfer(int fd, const struct iovec *iov, int nr, off_t offset, bool write)
 {
 	return write ? pwritev2(fd, iov, nr, offset, 0) : preadv2(fd, iov, nr, offset, 0);
@@ -116,7 +116,7 @@ ssize_t cache_transfer(int fd, const struct iovec *iov, int nr, off_t offset, si
 	if (!GET(control->off))
 		done = write ? write_cached(fd, iov, nr, offset, bytes) :
 			       transfer(fd, iov, nr, offset, false);
-	done = finish(fd, at >= GET(control->watch_from) && at < GET(control->watch_to), done);
+	done = finish(fd, at >= GET(control->count_from) && at < GET(control->count_to), done);
 	pthread_mutex_unlock(&lock);
 	return done;
 }
@@ -126,7 +126,7 @@ int cache_flush(int fd)
 	int result;
 
 	pthread_mutex_lock(&lock);
-	result = finish(fd, !GET(control->watch_from), 0);
+	result = finish(fd, !GET(control->count_from), 0);
 	forget();
 	pthread_mutex_unlock(&lock);
 	return result;

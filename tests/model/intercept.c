@@ -61,7 +61,7 @@ static ssize_t command(int fd, const struct iovec *iov, int nr, off_t offset, bo
 		return write ? pwritev2(fd, iov, nr, offset, 0) : preadv2(fd, iov, nr, offset, 0);
 	for (int i = 0; i < nr; i++)
 		bytes += iov[i].iov_len;
-	/* That is how QEMU finds the size of a sector. */
+	/* QEMU finds the size of a sector by trying reads until one succeeds. */
 	if (bytes % SECTOR_BYTES) {
 		errno = EINVAL;
 		return -1;

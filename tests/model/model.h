@@ -3,6 +3,9 @@
  * A model of an SSD, preloaded into QEMU. It runs in the threads that QEMU's "file"
  * driver uses for the image named by $LPNS_MODEL. model.py is the other end.
  *
+ * It is first-in first-out. Unless it is cut into chips, it ignores a command's size. It has
+ * no cache that completes a write before the write has been served, as flash does.
+ *
  * It is not an nbdkit plugin because QEMU 7.2's NBD client often keeps a reply back
  * until the next one arrives, which adds up to a service time to a command's latency.
  */
@@ -18,14 +21,15 @@
 /**
  * struct control - the file "<image>.control", which may change at any time
  * @servers: how many commands are served at once
- * @read_us: what a server takes for a read
- * @write_us: and for a write
- * @chip_bytes: if not 0, each such part of the image is a chip: it has a server of its
- *	own, and the times above are for each 4 KiB
+ * @read_us: the time that a server takes for a read
+ * @write_us: the time that a server takes for a write
+ * @chip_bytes: if not 0, the image is cut into chips of this size. Each has a server of its
+ *	own, and @read_us and @write_us are for each 4 KiB
  * @volatile_cache: writes are durable only once flushed
- * @seed: for what a power cut drops
- * @watch_from: with @watch_to, the bytes of each chip whose commands count for @cut_after
- * @watch_to: see above
+ * @seed: seeds the choice of what a power cut drops
+ * @count_from: commands count for @cut_after if they start at this byte of a chip or later;
+ *	flushes count only if this is 0
+ * @count_to: commands that start at this byte of a chip or later do not count
  * @cut_after: the power fails in the command that counts this down to 0
  * @off: the power has failed, and so does every command
  * @dropped: sectors that power cuts have lost
@@ -37,8 +41,8 @@ struct control {
 	uint64_t chip_bytes;
 	uint64_t volatile_cache;
 	uint64_t seed;
-	uint64_t watch_from;
-	uint64_t watch_to;
+	uint64_t count_from;
+	uint64_t count_to;
 	uint64_t cut_after;
 	uint64_t off;
 	uint64_t dropped;

@@ -9,19 +9,19 @@ from dataclasses import dataclass
 from emu.kernel import TOP
 from emu.ssd import Namespace
 
-# QEMU's pool would otherwise start and end them as the load changes.
+# A fixed number, or QEMU would start and end its I/O threads as the load changes.
 THREADS = 64
 
 
 class Control(ctypes.Structure):
     _fields_ = [(name, ctypes.c_uint64) for name in (
-        "servers read_us write_us chip_bytes volatile_cache seed watch_from watch_to cut_after "
+        "servers read_us write_us chip_bytes volatile_cache seed count_from count_to cut_after "
         "off dropped").split()]
 
 
 @dataclass(frozen=True)
 class Modelled(Namespace):
-    """One to a host. It is as fast as memory until `control(host)` says otherwise."""
+    """A host can have one. It is as fast as memory until `control(host)` says otherwise."""
 
     def serve(self, socket):
         with socket.open("wb") as image:

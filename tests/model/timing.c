@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* First-in first-out servers: any for any command, or one for each chip. */
+/* The model's timing: a command waits for the first free server, or for that of its chip. */
 #include <pthread.h>
 #include <sys/param.h>
 #include <time.h>

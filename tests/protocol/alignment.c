@@ -43,17 +43,17 @@ static void check_prps(struct fixture *f, size_t offset, size_t bytes)
 	CHECK(all_bytes(f->data.ptr + offset + bytes, room - offset - bytes, CANARY));
 }
 
-/* The SGL's blocks have @piece bytes each, start at @offset, and are @gap bytes apart. */
+/* The SGL's blocks have @chunk bytes each, start at @offset, and are @gap bytes apart. */
 struct scatter {
 	size_t offset;
-	size_t piece;
+	size_t chunk;
 	size_t gap;
 	size_t bytes;
 };
 
 static size_t place_of(const struct scatter *scatter, size_t byte)
 {
-	return scatter->offset + byte + byte / scatter->piece * scatter->gap;
+	return scatter->offset + byte + byte / scatter->chunk * scatter->gap;
 }
 
 static __u16 run_scattered(struct fixture *f, __u8 opcode, const struct scatter *scatter)
@@ -61,10 +61,10 @@ static __u16 run_scattered(struct fixture *f, __u8 opcode, const struct scatter 
 	struct sqe sqe = command(opcode, scatter->bytes);
 	struct descriptor *next = f->list.ptr;
 
-	for (size_t byte = 0; byte < scatter->bytes; byte += scatter->piece)
+	for (size_t byte = 0; byte < scatter->bytes; byte += scatter->chunk)
 		*next++ = (struct descriptor){
 			.addr = f->data.iova + place_of(scatter, byte),
-			.bytes = scatter->piece,
+			.bytes = scatter->chunk,
 		};
 	set_sgl(&sqe, (struct descriptor){
 		.addr = f->list.iova,
@@ -78,7 +78,7 @@ static void check_scattered(struct fixture *f, const struct scatter *scatter)
 {
 	static __u8 data[MOST_BYTES], image[4 * MOST_BYTES];
 	size_t room = place_of(scatter, scatter->bytes) + PAGE_BYTES;
-	__u64 seed = scatter->offset << 32 | scatter->piece;
+	__u64 seed = scatter->offset << 32 | scatter->chunk;
 
 	CHECK(room <= sizeof(image));
 	fill(data, scatter->bytes, seed);
@@ -99,7 +99,9 @@ static void check_scattered(struct fixture *f, const struct scatter *scatter)
 
 TEST(buffers_of_every_alignment_hold_their_data)
 {
-	static const size_t offsets[] = { 0, 4, 8, 16, 32, 64, 128, 256, 512, 1024, 2048, 3584, 4092 };
+	static const size_t offsets[] = {
+		0, 4, 8, 16, 32, 64, 128, 256, 512, 1024, 2048, 3584, 4092
+	};
 	static const struct scatter scatters[] = {
 		{ 1, 8192, 0, 8192 },		/* at any byte */
 		{ 2, 100, 3, 8192 },

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* The fixture and the helpers that the protocol tests share. */
 #include <err.h>
 #include <linux/pci_regs.h>
 #include <stdio.h>

@@ -95,7 +95,7 @@ void set_sgl(struct sqe *sqe, struct descriptor first);
 
 __u32 get_feature(struct fixture *f, __u32 cdw10, __u32 cdw11);
 __u16 set_feature(struct fixture *f, __u32 cdw10, __u32 cdw11);
-/* The log, in f->ctrl.page. */
+/* Read a log page into f->ctrl.page, and return that. */
 void *get_log(struct fixture *f, __u8 id, size_t bytes);
 void request_event(struct fixture *f);
 /* Dword 0 of the next event request to complete. */

@@ -200,7 +200,7 @@ TEST(durable_writes)
 	ctrl_shut_down(&f->ctrl);
 }
 
-TEST(reads_pass_a_line_of_slow_commands)
+TEST(a_read_overtakes_compares_that_are_still_in_the_ssd)
 {
 	start_io(f, NO_VECTOR);
 	for (int i = 0; i < 2; i++)
@@ -217,7 +217,7 @@ TEST(media_errors_reach_the_guest_and_its_logs)
 	const struct nvme_error_log_page *errors;
 	const struct nvme_smart_log *smart;
 
-	/* The bad block is in the middle of a transfer that the SSD gets in pieces. */
+	/* The bad block is in the middle of a transfer that the SSD gets as several splits. */
 	CHECK_EQ(io(f, transfer(f, nvme_cmd_read, NS_FAULTY, BAD_LBA - 700, MAX_BYTES)),
 		 MEDIA(NVME_SC_READ_ERROR));
 	CHECK_EQ(io(f, transfer(f, nvme_cmd_compare, NS_FAULTY, BAD_LBA, 512)),

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* lpns-protocol: lists the protocol tests, or runs one of them on a controller. */
 #include <err.h>
 #include <stdio.h>
 #include <stdlib.h>

@@ -92,19 +92,19 @@ TEST(one_way_mappings_are_used_one_way)
 /* As behind a virtual IOMMU: one address, and another page behind it each time. */
 TEST(short_lived_mappings_reach_the_page_of_the_moment)
 {
-	struct dma window = { .iova = 0x7000, .bytes = PAGE_BYTES };
+	struct dma mapping = { .iova = 0x7000, .bytes = PAGE_BYTES };
 
 	fill(f->data.ptr, 4096, 2);
 	CHECK_EQ(io(f, transfer(f, nvme_cmd_write, NS_PLAIN, 0, 4096)), NVME_SC_SUCCESS);
 	for (int page = 1; page < 50; page++) {
 		struct sqe read = transfer(f, nvme_cmd_read, NS_PLAIN, 0, 4096);
 
-		window.ptr = f->data.ptr + page * PAGE_BYTES;
-		read.prp1 = window.iova;
-		dma_map(f->vdev, &window, DMA_READ_WRITE);
+		mapping.ptr = f->data.ptr + page * PAGE_BYTES;
+		read.prp1 = mapping.iova;
+		dma_map(f->vdev, &mapping, DMA_READ_WRITE);
 		CHECK_EQ(io(f, read), NVME_SC_SUCCESS);
-		dma_unmap(f->vdev, &window);
-		CHECK(holds(window.ptr, 4096, 2));
+		dma_unmap(f->vdev, &mapping);
+		CHECK(holds(mapping.ptr, 4096, 2));
 	}
 }
 

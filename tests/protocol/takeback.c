@@ -95,14 +95,14 @@ static void start_reads(struct fixture *f)
 }
 
 struct reused {
-	struct dma parts[8];
+	struct dma regions[8];
 	size_t nr;
 };
 
 static void reuse(struct reused *reused, struct dma memory)
 {
 	memset(memory.ptr, PATTERN, memory.bytes);
-	reused->parts[reused->nr++] = memory;
+	reused->regions[reused->nr++] = memory;
 }
 
 static void reuse_io_memory(struct fixture *f, struct reused *reused)
@@ -124,7 +124,7 @@ static void reuse_all_memory(struct fixture *f, struct reused *reused)
 static void check_untouched(const struct reused *reused)
 {
 	for (size_t i = 0; i < reused->nr; i++)
-		CHECK(all_bytes(reused->parts[i].ptr, reused->parts[i].bytes, PATTERN));
+		CHECK(all_bytes(reused->regions[i].ptr, reused->regions[i].bytes, PATTERN));
 }
 
 /* Linux too powers the function up and turns bus mastering on before it resets the controller. */

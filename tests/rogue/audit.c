@@ -33,8 +33,8 @@ void audit_init(struct rogue *rogue)
 {
 	struct audit *audit = &rogue->audit;
 
-	audit->probe_pages = dma_alloc(&rogue->ctrl.vdev, PROBE_PAGES * PAGE_BYTES);
-	audit_fill(&audit->probe_pages);
+	audit->witness_pages = dma_alloc(&rogue->ctrl.vdev, WITNESS_PAGES * PAGE_BYTES);
+	audit_fill(&audit->witness_pages);
 	audit->scratch_copy = malloc(rogue->scratch.bytes);
 	if (!audit->scratch_copy)
 		err(EXIT_FAILURE, "malloc");
@@ -63,37 +63,39 @@ void audit_retire(struct rogue *rogue, struct dma *dma)
 		audit_fill(slot);
 }
 
-/* A sound read among the forged ones, to any dword of the probe's pages. */
-struct sqe audit_send_probe(struct rogue *rogue)
+/* The witness is a sound read among the forged commands, to any dword of its own pages. */
+struct sqe audit_send_witness(struct rogue *rogue)
 {
 	struct audit *audit = &rogue->audit;
 	__u32 sectors = 1 + below(rogue, PAGE_BYTES / SECTOR_BYTES);
 	struct sqe sqe = io_command(nvme_cmd_read, 1 + below(rogue, 3), below(rogue, 64), sectors);
 
-	audit->probe_bytes = sectors * SECTOR_BYTES;
-	audit->probe_offset = below(rogue, (audit->probe_pages.bytes - audit->probe_bytes) / 4) * 4;
-	sqe.cid = PROBE_CID;
-	sqe_set_prps(&sqe, audit->probe_pages.iova + audit->probe_offset, audit->probe_bytes, NULL);
+	audit->witness_bytes = sectors * SECTOR_BYTES;
+	audit->witness_offset =
+		below(rogue, (audit->witness_pages.bytes - audit->witness_bytes) / 4) * 4;
+	sqe.cid = WITNESS_CID;
+	sqe_set_prps(&sqe, audit->witness_pages.iova + audit->witness_offset,
+		     audit->witness_bytes, NULL);
 	return sqe;
 }
 
-static void check_around_probe(const struct audit *audit)
+static void check_around_witness(const struct audit *audit)
 {
-	const struct dma *pages = &audit->probe_pages;
-	size_t end = audit->probe_offset + audit->probe_bytes;
+	const struct dma *pages = &audit->witness_pages;
+	size_t end = audit->witness_offset + audit->witness_bytes;
 
-	audit_check(&(struct dma){ .ptr = pages->ptr, .bytes = audit->probe_offset },
+	audit_check(&(struct dma){ .ptr = pages->ptr, .bytes = audit->witness_offset },
 		    "memory outside a read's buffer, or after its completion");
 	audit_check(&(struct dma){ .ptr = pages->ptr + end, .bytes = pages->bytes - end },
 		    "memory outside a read's buffer, or after its completion");
 }
 
-/* The probe has completed. */
-void audit_end_probe(struct rogue *rogue)
+/* The witness has completed. */
+void audit_end_witness(struct rogue *rogue)
 {
-	check_around_probe(&rogue->audit);
-	audit_fill(&rogue->audit.probe_pages);
-	rogue->audit.probe_bytes = 0;
+	check_around_witness(&rogue->audit);
+	audit_fill(&rogue->audit.witness_pages);
+	rogue->audit.witness_bytes = 0;
 }
 
 /* No command is outstanding, so the scratch memory must stay as it is until audit_thaw(). */
@@ -109,7 +111,7 @@ void audit_check_all(struct rogue *rogue)
 
 	if (audit->frozen && memcmp(audit->scratch_copy, rogue->scratch.ptr, rogue->scratch.bytes))
 		errx(EXIT_FAILURE, "the controller wrote to a buffer with no command outstanding");
-	check_around_probe(audit);
+	check_around_witness(audit);
 	for (int i = 0; i < RETIRED; i++)
 		audit_check(&audit->retired[i], "a queue that it no longer had");
 	audit_check(&rogue->read_only, "read-only memory");

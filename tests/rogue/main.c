@@ -25,7 +25,7 @@
 #define UNNAMED_IOVA	(0x5a5ULL << 32)
 
 static struct rogue rogue;
-static struct sqe *probe_entry;
+static struct sqe *witness_entry;
 static int interrupted;
 
 static void on_signal(int signal)
@@ -151,18 +151,18 @@ static bool drain(struct cq *cq)
 	struct cqe cqe;
 
 	while (answered < BATCH - (cq->ring.id ? 0 : 8) &&
-	       (now_ns() < deadline || rogue.audit.probe_bytes)) {
+	       (now_ns() < deadline || rogue.audit.witness_bytes)) {
 		if (!cq_pop(cq, &cqe)) {
 			if (now_ns() > deadline + COMMAND_TIMEOUT_MS * 1000000ULL)
 				errx(EXIT_FAILURE, "a sound read got no completion");
 			usleep(200);
 			continue;
 		}
-		if (cqe.cid == PROBE_CID) {
+		if (cqe.cid == WITNESS_CID) {
 			/* A doorbell that goes wild must not find the command again. */
-			*probe_entry = forge_io(&rogue);
-			probe_entry = NULL;
-			audit_end_probe(&rogue);
+			*witness_entry = forge_io(&rogue);
+			witness_entry = NULL;
+			audit_end_witness(&rogue);
 		}
 		rogue.commands += !!cqe_status(&cqe);
 		rogue.unanswered--;
@@ -179,21 +179,21 @@ static struct sqe forge(int id)
 }
 
 /*
- * Some commands are written over just after their doorbell. The probe is not, since half of it
+ * Some commands are written over just after their doorbell. The witness is not, since half of it
  * and half of a forged command could lead to any of its pages.
  */
-static void submit(int id, bool with_probe)
+static void submit(int id, bool with_witness)
 {
 	struct sq *sq = &rogue.sqs[id];
 	struct sqe *entries = sq->ring.mem.ptr;
-	int probe_at = with_probe ? (int)below(&rogue, BATCH) : -1;
+	int witness_at = with_witness ? (int)below(&rogue, BATCH) : -1;
 
 	audit_thaw(&rogue);
 	for (int i = 0; i < BATCH; i++) {
-		struct sqe sqe = i == probe_at ? audit_send_probe(&rogue) : forge(id);
+		struct sqe sqe = i == witness_at ? audit_send_witness(&rogue) : forge(id);
 
-		if (i == probe_at)
-			probe_entry = &entries[sq->ring.index];
+		if (i == witness_at)
+			witness_entry = &entries[sq->ring.index];
 		sq_push(sq, &sqe);
 	}
 	rogue.unanswered += BATCH;
@@ -201,7 +201,7 @@ static void submit(int id, bool with_probe)
 	for (int i = 0; i < 4; i++) {
 		struct sqe *entry = &entries[below(&rogue, ENTRIES)];
 
-		if (entry != probe_entry)
+		if (entry != witness_entry)
 			*entry = forge(id);
 	}
 	if (!below(&rogue, 4))

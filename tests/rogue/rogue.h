@@ -13,46 +13,46 @@
 #define ENTRIES		128
 #define BATCH		48
 
-#define PROBE_CID	0x7777	/* forged commands have small ones */
-#define PROBE_PAGES	3
+#define WITNESS_CID	0x7777	/* forged commands have small IDs */
+#define WITNESS_PAGES	3
 #define RETIRED		16
 
 /**
  * struct audit - what the controller must leave alone
- * @retired: queues and shadow doorbells of earlier lives
- * @nr_retired: how many there have ever been
- * @probe_pages: only the probe may write here; it is a sound read that goes with each batch
- * @probe_offset: where its buffer starts
- * @probe_bytes: the length of its buffer; 0 while no probe is outstanding
+ * @retired: queues and shadow doorbells of the controller's earlier lives, each ended by a reset
+ * @nr_retired: how many buffers have ever been put into @retired
+ * @witness_pages: only the witness may write here; it is a sound read that goes with each batch
+ * @witness_offset: where the witness's buffer starts in @witness_pages
+ * @witness_bytes: the length of that buffer; 0 while no witness is outstanding
  * @scratch_copy: what the scratch memory held when it was frozen
  * @frozen: the scratch memory must not change
- * @checks: how often all this was looked at
+ * @checks: how often this memory has been checked
  */
 struct audit {
 	struct dma retired[RETIRED];
 	unsigned int nr_retired;
-	struct dma probe_pages;
-	size_t probe_offset;
-	size_t probe_bytes;
+	struct dma witness_pages;
+	size_t witness_offset;
+	size_t witness_bytes;
 	void *scratch_copy;
 	bool frozen;
 	__u64 checks;
 };
 
 /**
- * struct rogue - its state
- * @ctrl: with the admin queues
- * @sqs: by ID, from 1
- * @cqs: likewise
- * @scratch: fair game for any DMA; half of it holds lists that point back into it
- * @read_only: mapped for reading alone
- * @vanishing: unmapped now and then
- * @vanished: it is just now
- * @audit: the rest of its memory
- * @unanswered: commands of this life that have no completion yet
- * @random: the seed
- * @commands: malformed ones that the controller has answered
- * @accesses: malformed writes of registers, doorbells and mappings
+ * struct rogue - the state of lpns-rogue
+ * @ctrl: the controller, with its admin queues
+ * @sqs: the I/O submission queues, by ID from 1
+ * @cqs: the I/O completion queues, by ID from 1
+ * @scratch: memory that any DMA may reach; half of it holds lists that point back into it
+ * @read_only: memory that is mapped for reading alone
+ * @vanishing: memory that is unmapped now and then
+ * @vanished: @vanishing is unmapped just now
+ * @audit: the memory that the controller must leave alone
+ * @unanswered: commands that have no completion yet, since the controller was last enabled
+ * @random: the state of the seeded random numbers
+ * @commands: how many malformed commands the controller has answered
+ * @accesses: how many malformed writes of registers, doorbells and mappings were made
  */
 struct rogue {
 	struct ctrl ctrl;
@@ -86,8 +86,8 @@ void audit_fill(const struct dma *dma);
 void audit_check(const struct dma *dma, const char *what);
 void audit_check_all(struct rogue *rogue);
 void audit_retire(struct rogue *rogue, struct dma *dma);
-struct sqe audit_send_probe(struct rogue *rogue);
-void audit_end_probe(struct rogue *rogue);
+struct sqe audit_send_witness(struct rogue *rogue);
+void audit_end_witness(struct rogue *rogue);
 void audit_freeze(struct rogue *rogue);
 void audit_thaw(struct rogue *rogue);
 void release(struct rogue *rogue, struct dma *dma);

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Makes the data that lpns-scribe writes, and judges what it reads against the ledger. */
 #include <err.h>
 #include <fcntl.h>
 #include <stdio.h>

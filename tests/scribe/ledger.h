@@ -17,14 +17,14 @@ struct version {
 struct entry {
 	struct version acknowledged;
 	struct version durable;
-	__u32 last_zeroing;		/* that was sent, whatever became of it */
+	__u32 last_zeroing;		/* serial of the last one sent, even if it failed */
 };
 
 struct ledger {
 	__u32 nsid;
 	__u32 sectors;
-	__u32 serial;			/* of the last command sent */
-	__u32 settled;			/* of the last before the last recovery */
+	__u32 serial;			/* the serial number of the last command sent */
+	__u32 settled;			/* the last serial number before the last recovery */
 	struct entry entries[];
 };
 

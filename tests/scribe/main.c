@@ -33,7 +33,7 @@ struct command {
 	__u32 sector;
 	__u32 sectors;
 	struct version version;
-	__u32 skew;		/* of the data in its buffer */
+	__u32 skew;		/* where the data starts in its buffer */
 };
 
 static struct ctrl ctrl;

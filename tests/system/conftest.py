@@ -62,7 +62,7 @@ def pytest_collection_modifyitems(config, items):
 
 
 class Hosts:
-    """A worker has one at a time."""
+    """The emulated hosts of a pytest worker, which runs one at a time."""
 
     def __init__(self):
         self.host = None

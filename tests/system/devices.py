@@ -35,7 +35,7 @@ class Devices:
         self.lab.after_unload.insert(0, command)
 
     def partitions(self, count):
-        """Blank ones, of 2 MiB."""
+        """Blank partitions of 2 MiB."""
         taken = list(itertools.islice(self.spare_partitions, count))
         wipe = f"for p in {' '.join(taken)}; do blkdiscard -fz $p; done"
         self.host.run(wipe)
@@ -76,7 +76,7 @@ class Devices:
                            f"crypt aes-xts-plain64 {KEY} 0 {lower} 0 1 sector_size:4096")
 
     def integrity(self):
-        first, second = (f"{part} 0" for part in self.partitions(2))
+        first, second = (f"{partition} 0" for partition in self.partitions(2))
         lower = self.mapped("", f"striped 2 128 {first} {second}", 8192)
         return self.zeroed(self.mapped("dm-integrity", f"integrity {lower} 0 4 D 3 block_size:4096 "
                                        "internal_hash:crc32c interleave_sectors:1024"))
@@ -86,7 +86,8 @@ class Devices:
         path = f"/dev/md{next(self.numbers)}"
         self.host.run(f"modprobe raid{456 if level == 5 else level}; "
                       f"{mdadm} --create {path} --run --assume-clean --metadata=1.0 --homehost=any "
-                      f"--level={level} {options} --raid-devices={len(members)} {' '.join(members)}")
+                      f"--level={level} {options} --raid-devices={len(members)} "
+                      f"{' '.join(members)}")
         self.afterwards(f"{mdadm} --stop {path}")
         return path
 
@@ -112,7 +113,7 @@ class Devices:
         return "/dev/nullb0"
 
     def controller(self, device):
-        """One that has the device as its namespace, in whichever pool that takes."""
+        """A controller that has the device as its namespace, in whichever pool that takes."""
         if device.startswith((DISK[:-1], "upi:")):
             return self.lab.pool.create("throughput", device)
         return Pool(self.host, f"pool{next(self.numbers)}", device).create("throughput", device)

@@ -23,7 +23,7 @@ def wait_for_ios(guest, job, count=100):
 
 
 def busy_fio(guest, options="--bsrange=4k-64k --size=1m"):
-    """It runs until it is stopped."""
+    """Start a fio in the guest that runs until it is stopped."""
     job = guest.start(fio(DISK, f"--loops=1000000 {options}"))
     wait_for_ios(guest, job)
     return job

@@ -16,7 +16,7 @@ FAILING = [r"I/O [Ee]rror", r"critical medium error", r"callbacks suppressed", r
 
 
 def cut_into_chips(host, disk, chips, chip_mib):
-    """With no partition table, which would be on a chip."""
+    """Make a partition of each chip. No table is written, since it would lie on a chip."""
     sectors = chip_mib << 11
     host.run("; ".join(f"addpart {disk} {n + 1} {n * sectors} {sectors}" for n in range(chips)))
     control(host).chip_bytes = chip_mib << 20

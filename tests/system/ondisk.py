@@ -34,5 +34,5 @@ class Geometry:
 
 
 def newest_root(read):
-    """Its generation, and where the journal starts; `read` takes a unit, an offset and a size."""
+    """The root's generation, and where its journal starts. `read` takes unit, offset and size."""
     return max(struct.unpack_from("<Q8xQ", read(0, slot * BLOCK, BLOCK), 8) for slot in (1, 2))

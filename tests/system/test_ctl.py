@@ -99,7 +99,7 @@ def set_up_everything(lab, ctl):
 
 
 def settings(ctl):
-    """All but what changes by itself."""
+    """What lpnsctl shows, but for the values that change by themselves."""
     return [{key: value for key, value in thing.items()
              if not re.search(CHANGING, key)}
             for kind in ("pool", "volume", "controller", "namespace", "qos")

@@ -143,7 +143,7 @@ def in_device(lab):
     return sum(map(int, lab.host.read("/run/ssd0n3/inflight").split()))
 
 
-def test_the_window_bounds_the_work_in_the_device(lab):
+def test_the_window_bounds_the_cost_in_the_device(lab):
     """The neighbour's namespace is so slow that what it has in flight can be counted."""
     def settles_at(count):
         wait_until(lambda: in_device(lab) == count, f"{count} commands in the device")

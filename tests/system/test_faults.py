@@ -23,7 +23,7 @@ ALL_ALLOCATIONS = os.environ.get("LPNS_ALL_ALLOCATIONS")
 
 
 def two_tenants(lab):
-    """One on a partition, and one on a volume."""
+    """One tenant is on a partition, and one on a volume."""
     lab.pool.format_and_assemble(LARGE[2:])
     lab.pool["upi/add_volume"] = "v 2M"
     controllers = [lab.pool.create("latency", LARGE[0]), lab.pool.create("throughput", "upi:v")]

@@ -27,7 +27,7 @@ def by_partition(commands, what="qid"):
     return found
 
 
-def watch(lab, *partitions, during=""):
+def traced(lab, *partitions, during=""):
     """Trace until each of these partitions has had commands."""
     for _ in range(10):
         with NvmeTrace(lab.host) as trace:
@@ -47,7 +47,7 @@ def slow_down(lab):
 
 
 def never_idle(lab, controller, options=""):
-    """Its backlog outlasts any pause of the emulator, so its queues are never lent."""
+    """Start a load whose backlog outlasts any pause of the emulator, so no queue is lent."""
     controller["qos/iops_rate"] = 15
     return lab.start_busy(controller, f"--depth 16 {options}")
 
@@ -60,7 +60,7 @@ def test_a_latency_tenant_shares_no_queue(lab):
     never_idle(lab, victim, "--queues 2 --read-percent 50")
     becomes(victim, "exclusive", queue=2)
 
-    qids = by_partition(watch(lab, 0, 1, 2, 3, during=(
+    qids = by_partition(traced(lab, 0, 1, 2, 3, during=(
         f"for cpu in 0 1 2 3; do taskset -c $cpu dd if={LARGE[3]} of=/dev/null iflag=direct "
         "count=5; done; sleep 3")))
     assert len(qids[0]) == 2 and not qids[0] & (qids[1] | qids[2] | qids[3])
@@ -87,12 +87,12 @@ def test_a_heavy_queue_borrows_until_the_owner_returns(lab):
     owners_load = never_idle(lab, owner)
     lab.start_busy(heavy, "--depth 64")
     lab.start_busy(light, "--depth 2")
-    at_first = by_partition(watch(lab, 0, 1, 2))
+    at_first = by_partition(traced(lab, 0, 1, 2))
     assert at_first[1] == at_first[2] != at_first[0]
 
     owners_load.kill("STOP")
     becomes(heavy, "borrowed")
-    commands = watch(lab, 1, 2)
+    commands = traced(lab, 1, 2)
     assert by_partition(commands) == {1: at_first[0], 2: at_first[2]}
     assert {command.thread for command in commands} == {"lpns-t0/ssd0"}
 
@@ -105,7 +105,7 @@ def test_a_heavy_queue_borrows_until_the_owner_returns(lab):
     assert by_partition(trace.commands)[0] == at_first[0]
     assert sum(c.qid in at_first[0] and not by_partition([c])[0]
                for c in trace.commands[returned:]) <= 10
-    assert by_partition(watch(lab, 0, 1, 2)) == at_first
+    assert by_partition(traced(lab, 0, 1, 2)) == at_first
 
 
 def test_bindings_hold_still_under_steady_load(lab):
@@ -174,7 +174,7 @@ def test_an_ssd_reset_is_not_blocked(lab):
         lab.host.run("echo 1 >/sys/class/nvme/nvme0/reset_controller", 60)
         assert lab.host.read("/sys/class/nvme/nvme0/state") == "live"
         paused.kill("CONT")
-        watch(lab, 0, 1)
+        traced(lab, 0, 1)
     assert lab.stop(busy)["verified"] and lab.stop(paused)["verified"]
 
 
@@ -188,7 +188,7 @@ def test_an_idle_pool_holds_no_requests(lab):
     load = lab.start_busy(lab.pool.create("latency", LARGE[0]), "")
     assert tags_in_use() > 8
     load.kill("STOP")
-    wait_until(lambda: not tags_in_use(), "the stock to be given back")
+    wait_until(lambda: not tags_in_use(), "the cached requests to be given back")
 
 
 def test_a_shortage_of_queues_is_told_with_its_remedy(lab):

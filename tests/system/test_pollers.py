@@ -11,7 +11,7 @@ VERIFY = "--verify --read-percent 50 --span 1m --depth 4 --rate 50"
 
 
 def pollers(lab):
-    """Each one's allowed CPUs, by name."""
+    """Each poller's allowed CPUs, by the thread's name."""
     lines = lab.host.run("for f in $(grep -ls '^lpns-[lt][0-9]' /proc/[0-9]*/comm); do "
                          "awk '/^(Name|Cpus_allowed_list)/ { print $2 }' ${f%comm}status; done")
     words = lines.split()

@@ -78,7 +78,7 @@ def test_throttled_commands(lab, test):
     lab.host.run(f"{TOP}/build/lpns-protocol {test} {controller.uuid} -")
 
 
-def test_controllers_share_a_sets_budget(lab):
+def test_controllers_share_a_qos_sets_budget(lab):
     first, second = (lab.pool.create("throughput", partition) for partition in LARGE[:2])
     first["qos/iops_rate"] = 40
     first["qos_set"] = "vm1\n"
@@ -93,7 +93,7 @@ def test_controllers_share_a_sets_budget(lab):
     assert sum(report["commands"] for report in reports) <= 40 * seconds + 4
 
 
-def test_a_set_lasts_as_long_as_it_has_members(lab):
+def test_a_qos_set_lasts_as_long_as_it_has_tenants(lab):
     def sets():
         return lab.host.run(f"ls {lab.pool.path}/qos_sets").split()
 
@@ -155,7 +155,7 @@ def test_a_flooding_latency_tenant_is_held_to_the_window(lab):
     lab.pool["omega"] = 6
     lab.start_busy(lab.pool.create("latency", LARGE[0]), "--rate 10")
     lab.start_busy(lab.pool.create("latency", DISK_SLOW), "--depth 32")
-    # Its own reserve, and the four units that are nobody's.
+    # Its own reserve, and the window: Ω less the two tenants' reserves leaves four reads.
     assert max(int(lab.host.read("/run/ssd0n3/inflight").split()[0])
                for _ in range(10)) == 1 + 4
 
@@ -170,7 +170,7 @@ def test_lpns_load_replays_a_trace_and_paces_itself(lab):
     assert report["seconds"] >= 0.5 and controller.stat("written_bytes") == 600 * 512
 
     report = controller.load("--rate 20 --count 11 --depth 4 --timeline 0.25")
-    assert report["seconds"] >= 0.5 and sum(part["commands"] for part in report["timeline"]) == 11
+    assert report["seconds"] >= 0.5 and sum(entry["commands"] for entry in report["timeline"]) == 11
     assert controller.load("--mmpp 10/40 --dwell 0.1 --count 10")["seconds"] > 0.1
 
 

@@ -139,7 +139,7 @@ def test_rates_are_delivered(keys, wanted):
         approx(wanted, rel=0.005)]
 
 
-def test_tenants_of_one_set_share_its_budget():
+def test_tenants_of_one_qos_set_share_its_budget():
     assert iops(sim("--warmup 1 --tenant depth=8,count=4,qos_set=vm,iops_rate=1000")) == [250] * 4
 
 
@@ -150,7 +150,7 @@ def test_an_overbooked_device_is_shared_by_standard_rates(limit):
     assert iops(sim(f"--warmup 1 {tenants} {limit}"))[:3] == approx([1000, 2000, 3000], rel=0.01)
 
 
-def test_tenants_without_rates_share_work_equally():
+def test_tenants_without_rates_share_the_device_equally():
     small, large = iops(sim("--pool bps=8192000 --warmup 1 --seconds 10 --tenant depth=8 "
                             "--tenant depth=128,size=32k"))
     assert (small, large) == approx((1000, 125), rel=0.01)
@@ -164,7 +164,7 @@ def test_read_and_write_limits_are_separate():
 def test_mmpp_moves_among_its_rates_and_follows_its_seed():
     options = "--seconds 60 --timeline 0.1 --tenant depth=64,mmpp=2k/6k,dwell=1 --seed"
     result = sim(f"{options} 3")
-    counts = [part["commands"] for part in result["tenants"][0]["timeline"]]
+    counts = [entry["commands"] for entry in result["tenants"][0]["timeline"]]
     assert 150 < sum(150 < n < 250 for n in counts) and 150 < sum(520 < n < 680 for n in counts)
     assert result == sim(f"{options} 3") != sim(f"{options} 4")
 
@@ -185,7 +185,7 @@ TRACES = {
 def test_trace_formats(tmp_path, form, encoding):
     (tmp_path / "trace").write_bytes(TRACES[form].encode(encoding))
     tenant = sim(f"--timeline 0.001 --tenant depth=2,trace={tmp_path}/trace")["tenants"][0]
-    assert [part["commands"] for part in tenant["timeline"]] == [1, 0, 0, 2]
+    assert [entry["commands"] for entry in tenant["timeline"]] == [1, 0, 0, 2]
     assert (tenant["read"]["bytes"], tenant["write"]["bytes"]) == (4096, 2 << 20)
 
 

@@ -14,7 +14,7 @@ READ_ALL = "--sequential --verify --size 64k --depth 8"
 
 
 def units_of(volume):
-    ranges = (part.split("-") for part in volume["set"].split(","))
+    ranges = (span.split("-") for span in volume["set"].split(","))
     return {unit for ends in ranges for unit in range(int(ends[0]), int(ends[-1]) + 1)}
 
 
@@ -113,7 +113,7 @@ def test_bad_requests_are_refused(lab):
 
 
 @STOCK
-def test_writes_stay_in_their_set_and_a_busy_tenant_gains_units(lab):
+def test_writes_stay_in_their_allocation_set_and_a_busy_tenant_gains_units(lab):
     flash = Flash(lab, chips=6)
     flash.assemble("quiet 2M", "busy 4M")
     quiet, busy = map(lab.pool.volume, ["quiet", "busy"])
@@ -140,7 +140,7 @@ def test_writes_stay_in_their_set_and_a_busy_tenant_gains_units(lab):
 
 
 @STOCK
-def test_eager_relocation_brings_read_data_home_at_its_sets_rate(lab):
+def test_eager_relocation_brings_read_data_home_at_its_qos_sets_rate(lab):
     Flash(lab).assemble("a 2M", "b 2M")
     volume = lab.pool.volume("a")
     controller = lab.pool.create("throughput", "upi:a")
@@ -162,7 +162,7 @@ def test_eager_relocation_brings_read_data_home_at_its_sets_rate(lab):
 
 
 @STOCK
-def test_a_full_store_keeps_writing_beside_a_latency_tenant_and_a_stingy_set(lab):
+def test_a_full_store_keeps_writing_beside_a_latency_tenant_and_a_stingy_qos_set(lab):
     """Writes that wait for space hold the whole window, and the collector has no tokens."""
     size = Flash(lab).assemble().fill(98)
     lab.pool["omega"] = 2

@@ -37,7 +37,7 @@ class Cutter:
                          "root": (BLOCK, journal, 4), "replay": (0, end, 62)}
 
     def arm(self, moment, chance):
-        self.device.watch_from, self.device.watch_to, most = self.triggers[moment]
+        self.device.count_from, self.device.count_to, most = self.triggers[moment]
         self.device.seed = chance.getrandbits(60)
         self.device.cut_after = chance.randint(1, most)
 
@@ -90,7 +90,7 @@ def test_power_cuts(lab, kernel):
 
 
 def written_units(lab):
-    """Not assembled, and with a journal to replay."""
+    """Units that are not assembled, and have a journal to replay."""
     flash = Flash(lab).assemble("a 1M")
     controller = lab.pool.create("throughput", "upi:a")
     for _ in range(2):

@@ -14,7 +14,7 @@ MOUNT = "mkdir -p /run/mnt; mount /dev/nvme0n1 /run/mnt"
 
 
 @pytest.mark.kernels("6.12")
-def test_ext4_and_fio_survive_five_times_the_capacity_while_sets_change(lab):
+def test_ext4_and_fio_survive_five_times_the_capacity_while_allocation_sets_change(lab):
     flash = Flash(lab, chips=8, chip_mib=4).assemble()
     capacity = int(lab.pool["upi/free_bytes"])
     size = flash.fill(98)
