@@ -4,7 +4,7 @@
 PREFIX ?= /usr/local
 SBINDIR ?= $(PREFIX)/sbin
 UNITDIR ?= $(PREFIX)/lib/systemd/system
-# DKMS looks nowhere else.
+# DKMS looks for sources only in /usr/src, so this path ignores PREFIX.
 SOURCE_DIR := /usr/src/lpns-$(VERSION)
 MODULE_SOURCES = Kbuild $(shell find drivers include -name '*.[ch]')
 MANUALS := $(addprefix build/man/,lpnsctl.8 lpns.conf.5 lpns-load.1 lpns-sim.1)
@@ -31,7 +31,7 @@ install-tools: tools $(MANUALS)
 		$(DESTDIR)$(PREFIX)/share/bash-completion/completions/lpnsctl
 	$(FILL_IN) packaging/lpns.service | install -D -m 644 /dev/stdin $(DESTDIR)$(UNITDIR)/lpns.service
 
-# DKMS would keep what it built from an earlier checkout of the same version.
+# Remove this version from DKMS first, or DKMS would keep what it built from an earlier checkout.
 install-source:
 ifeq ($(DESTDIR),)
 	@command -v dkms >/dev/null || { echo "dkms is missing: install it, or set DESTDIR" >&2; exit 1; }
@@ -41,7 +41,7 @@ endif
 		install -D -m 644 $$file $(DESTDIR)$(SOURCE_DIR)/$$file || exit; done
 	$(FILL_IN) packaging/dkms.conf >$(DESTDIR)$(SOURCE_DIR)/dkms.conf
 
-# From a copy, since dpkg-buildpackage cleans its tree and writes beside it.
+# Build from a copy, because dpkg-buildpackage cleans its source tree and writes into the parent.
 deb:
 	@scripts/deps.sh deb
 	rm -rf build/deb && mkdir -p build/deb/lpns

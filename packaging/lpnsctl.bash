@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-2.0
 # shellcheck shell=bash
-# Completion for lpnsctl. Commands, options and keys come from its own --help.
+# Bash completion for lpnsctl. The choices come from its --help: commands and options from the
+# lines that start with "lpnsctl", and keys from the indented KEY=VALUE lines. The names of objects
+# come from its "list" commands.
 
 _lpnsctl() {
 	local word=${COMP_WORDS[COMP_CWORD]} program=${COMP_WORDS[0]}

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * From a configuration file to sysfs. What the file lists is made if it is missing, and gets
- * exactly the file's settings. Nothing is ever removed.
+ * "lpnsctl apply" and "lpnsctl config". Applying a file creates each object that it lists, if that
+ * is missing, and gives the object exactly the file's settings: one that the file leaves out
+ * returns to its default. Nothing is ever removed.
  */
 #include <err.h>
 #include <unistd.h>
@@ -26,7 +27,8 @@ static bool read_config(const char *path, struct config *config)
 		return failure("%s: %s; \"lpnsctl save\" writes one", path, strerror(errno));
 	fclose(file);
 	if (bytes > MAX_CONFIG_BYTES)
-		return failure("%s is larger than a configuration can be, 1MiB", path);
+		return failure("%s is larger than a configuration can be, 1MiB; is it the right file?",
+			       path);
 	return config_parse(config, data, bytes) || complain(path, config);
 }
 
@@ -40,14 +42,17 @@ bool print_config(const struct request *request)
 	return true;
 }
 
-/* A shared set's limits are not one controller's to reset. */
+/*
+ * Writes every setting of @section's object. The limits of a controller in a shared QoS set are
+ * skipped, because resetting them would change the other controllers' limits too.
+ */
 static bool configure(struct section *section)
 {
 	const struct object *object = find_object(section->kind, section->name);
 
 	for_each_field(field, section->kind) {
 		if (!field->preset ||
-		    (starts_with(field->name, OWN_SET) &&
+		    (starts_with(field->name, QOS_SET_LINK) &&
 		     !same(get(object, "qos_set"), object->name)))
 			continue;
 		if (!put_field(object, field, setting_of(section, field)->text ?: field->preset))
@@ -122,7 +127,7 @@ bool apply(const struct request *request)
 	for (enum kind kind = 0; kind < NR_KINDS && !request->dry_run; kind++)
 		for_each_section(section, &config, kind)
 			if (!make(section))
-				return failure("%s:%u: stopped here; mend that, and run this again",
+				return failure("%s:%u: stopped at this section; fix the error above, and run this command again",
 					       path, section->line);
 	return true;
 }

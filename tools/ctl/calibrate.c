@@ -1,5 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Measuring an SSD with random direct I/O, for the settings of Documentation/throttle.rst. */
+/*
+ * "lpnsctl calibrate" measures an idle SSD with random direct I/O, and suggests the pool settings
+ * that describe the SSD to the throttle: its rate, its latency, and what large commands and writes
+ * cost compared with a 4 KiB read.
+ */
 #include <err.h>
 #include <fcntl.h>
 #include <liburing.h>
@@ -15,6 +19,17 @@
 #define FULL_DEPTH	128
 #define DEFAULT_SECONDS	5
 
+/**
+ * struct rig - the state that all measurements of one device share
+ * @ring: the io_uring that carries the commands
+ * @fd: the device, opened for direct I/O
+ * @size_bytes: the device's size
+ * @buffer: LARGE_BYTES of memory for the data of all commands
+ * @random: the state of the generator that picks offsets
+ * @seconds: the length of each measurement
+ * @step: how many measurements have begun, for the progress report
+ * @steps: how many measurements there will be
+ */
 struct rig {
 	struct io_uring ring;
 	int fd;
@@ -34,7 +49,7 @@ static double now_seconds(void)
 	return now.tv_sec + now.tv_nsec / 1e9;
 }
 
-/* All share one buffer, whose contents nobody looks at. */
+/* Queues a command at a random offset. Commands can share a buffer, as nothing checks the data. */
 static void queue_one(struct rig *rig, u32 bytes, bool write)
 {
 	u64 offset = random_below(&rig->random, rig->size_bytes / bytes) * bytes;
@@ -43,7 +58,10 @@ static void queue_one(struct rig *rig, u32 bytes, bool write)
 			 rig->fd, rig->buffer, bytes, offset);
 }
 
-/* Returns commands a second. The first fifth of the time is not counted. */
+/*
+ * Keeps @depth commands in flight and returns how many complete each second. The first fifth of the
+ * time is a warm-up, and is not counted.
+ */
 static double measure(struct rig *rig, u32 bytes, unsigned int depth, bool write)
 {
 	double start = now_seconds() + rig->seconds / 5, end = start + rig->seconds * 4 / 5;
@@ -51,8 +69,7 @@ static double measure(struct rig *rig, u32 bytes, unsigned int depth, bool write
 	u64 counted = 0;
 
 	fprintf(stderr, "[%u/%u] %s %s at depth %u... ", ++rig->step, rig->steps,
-		rounded(BYTES, bytes),
-		write ? "writes" : "reads", depth);
+		rounded(BYTES, bytes), write ? "writes" : "reads", depth);
 	for (double now = 0; now < end || in_flight;) {
 		struct io_uring_cqe *cqe;
 
@@ -62,14 +79,14 @@ static double measure(struct rig *rig, u32 bytes, unsigned int depth, bool write
 		now = now_seconds();
 		for (; !io_uring_peek_cqe(&rig->ring, &cqe); in_flight--) {
 			if (cqe->res != (int)bytes)
-				errx(EXIT_FAILURE, "the device failed a command: %s",
+				errx(EXIT_FAILURE, "the device failed a command: %s; \"dmesg\" may say more",
 				     strerror(cqe->res < 0 ? -cqe->res : EIO));
 			counted += now >= start && now < end;
 			io_uring_cqe_seen(&rig->ring, cqe);
 		}
 	}
 	if (!counted)
-		errx(EXIT_FAILURE, "no command ended in time; give more --seconds");
+		errx(EXIT_FAILURE, "no command completed during the measurement; give more --seconds");
 	fprintf(stderr, "%s IOPS\n", rounded(COUNT, counted / (end - start)));
 	return counted / (end - start);
 }
@@ -87,11 +104,11 @@ static bool open_device(struct rig *rig, const struct request *request)
 		found = signature_on(rig->fd);
 	if (found)
 		return failure("%s holds %s, which --write would destroy; add --force for that",
-			       path,
-			       found);
+			       path, found);
 	rig->size_bytes = lseek(rig->fd, 0, SEEK_END);
 	if (rig->size_bytes < LARGE_BYTES || fcntl(rig->fd, F_SETFL, O_DIRECT))
-		return failure("%s is too small, or cannot do direct I/O", path);
+		return failure("%s is too small, or cannot do direct I/O; give a device of 128KiB or more",
+			       path);
 	error = posix_memalign(&rig->buffer, SMALL_BYTES, LARGE_BYTES) ?:
 		-io_uring_queue_init(FULL_DEPTH, &rig->ring, 0);
 	if (error)
@@ -102,6 +119,7 @@ static bool open_device(struct rig *rig, const struct request *request)
 	return true;
 }
 
+/* Adds @value to @results, rounded and brought into the range that the setting @key allows. */
 static void suggest(json_object *results, const char *key, double value)
 {
 	const struct field *field = find_field(POOL, key);
@@ -128,11 +146,13 @@ bool calibrate(const struct request *request)
 	results = json_object_new_object();
 	suggest(results, "service_iops", iops);
 	suggest(results, "service_latency_ns", latency * 1e9);
+	/* The weight is the cost of each 4 KiB after the first, in percent of a 4 KiB read. */
 	suggest(results, "size_weight",
 		100 * (iops / large_iops - 1) / (LARGE_BYTES / SMALL_BYTES - 1));
 	if (request->write)
 		suggest(results, "write_weight",
 			100 * iops / measure(&rig, SMALL_BYTES, FULL_DEPTH, true));
+	/* By Little's law, rate times latency is the depth that just keeps the SSD busy. */
 	suggest(results, "omega", fmax(iops * latency, 1) + 1);
 	if (request->json) {
 		json_finish(results);

@@ -1,11 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
-/* set and remove, for every kind. */
+/* The "set" and "remove" commands, for every kind of object. */
 #include <err.h>
 
 #include "command.h"
 #include "config.h"
 
-/* Ends the program if @setting is no good. */
+/*
+ * Returns the field that KEY=VALUE names, and the text for sysfs in *@raw. Ends the program if the
+ * key or the value is invalid.
+ */
 static const struct field *parse_setting(enum kind kind, const char *setting, const char **raw)
 {
 	char *value = text("%s", setting);
@@ -31,7 +34,10 @@ void check_settings(const struct request *request)
 		parse_setting(request->kind, *setting, &raw);
 }
 
-/* If one is refused, those before it are undone. Growth cannot be, and so comes last. */
+/*
+ * Each level of the recursion writes one setting, and restores the old value if a later one is
+ * refused. A volume cannot shrink again, so it is grown only after all other settings succeeded.
+ */
 bool put_settings(const struct object *object, char * const *settings)
 {
 	const struct field *field;
@@ -60,14 +66,16 @@ bool set_object(const struct request *request)
 	return put_settings(find_object(request->kind, request->words[0]), request->settings);
 }
 
-static bool dissolve(const struct object *set)
+/* A shared QoS set disappears once each of its controllers is back in its private one. */
+static bool dissolve(const struct object *qos_set)
 {
-	char **members = members_of(set);
+	char **uuids = controllers_of(qos_set);
 
-	if (!*members || same(*members, last_part(set->name)))
-		return failure("%s is not a shared set; set its rates to 0 instead", set->name);
-	for (; *members; members++)
-		if (!put(find_object(CONTROLLER, *members), "qos_set", ""))
+	if (!*uuids || same(*uuids, last_part(qos_set->name)))
+		return failure("%s is not a shared QoS set, so it cannot be removed; set its rates to 0 instead",
+			       qos_set->name);
+	for (; *uuids; uuids++)
+		if (!put(find_object(CONTROLLER, *uuids), "qos_set", ""))
 			return false;
 	return true;
 }
@@ -81,7 +89,7 @@ bool remove_object(const struct request *request)
 		return write_line(POOLS "/remove_pool", object->name);
 	case CONTROLLER:
 		if (get_number(object, "stats/pinned_pages"))
-			warnx("a guest has %s; asking QEMU to unplug it, and waiting",
+			warnx("a guest has controller %s; asking QEMU to unplug it, and waiting",
 			      object->name);
 		return put(object, "remove", "1");
 	case NAMESPACE:
@@ -90,8 +98,8 @@ bool remove_object(const struct request *request)
 	case VOLUME:
 		if (get_number(object, "used_bytes") && !request->force)
 			return failure("volume %s holds %s of data; add --force to destroy it",
-				       object->name, rounded(BYTES,
-							     get_number(object, "used_bytes")));
+				       object->name,
+				       rounded(BYTES, get_number(object, "used_bytes")));
 		return put(lookup(POOL, object->pool), "upi/remove_volume",
 			   last_part(object->name));
 	default:

@@ -1,7 +1,13 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * ctl/ is lpnsctl. It keeps no state: it reads and writes sysfs, and UPI units that are not
- * assembled. Its commands return whether they succeeded, having printed why not.
+ * ctl/ is lpnsctl, the operator's tool. It owns the command line and the configuration file, and
+ * keeps no state of its own: it reads and writes sysfs, and UPI units that are not assembled. It
+ * runs as one thread. It may call tools/lib/ and, compiled against tools/shim/, the module's
+ * sources that read and lay out UPI units.
+ *
+ * This header declares the commands, which main.c lists. A function here that returns bool returns
+ * whether it succeeded, and has printed the cause if it did not. A bad command line, or a name that
+ * matches no object, ends the program instead.
  */
 #ifndef CTL_COMMAND_H
 #define CTL_COMMAND_H
@@ -12,11 +18,33 @@
 
 #define DEFAULT_CONFIG	"/etc/lpns.conf"
 
-/* What the command line has. Options that were not given are 0. */
+/**
+ * struct request - a parsed command line
+ * @kind: the kind of object that the command acts on; NR_KINDS for commands such as "top"
+ * @words: the arguments after the command's name, without the settings; ends with NULL
+ * @settings: the arguments of the form KEY=VALUE; ends with NULL
+ * @json: --json, to print JSON instead of text
+ * @force: --force, to go ahead although data would be destroyed
+ * @read_only: --read-only, to keep the guest from writing to the new namespaces
+ * @write: --write, to let "calibrate" measure writes
+ * @dry_run: --dry-run, to have "apply" only check its file
+ * @type: --type, a new controller's type, in lower case
+ * @uuid: --uuid, a new controller's UUID, in lower case
+ * @pool: --pool, the name of a new controller's pool
+ * @nsid: --nsid, a new namespace's ID
+ * @block_bytes: --block-size, the block size that guests see on a new volume
+ * @spare_percent: --spare, the space that "upi format" keeps back, as a percentage of the
+ *	capacity
+ * @count: --count, how many reports "top" prints
+ * @seconds: --seconds, the interval of "top", the length of each step of "calibrate", or how
+ *	long "apply" waits for devices
+ *
+ * The member for an option that was not given is 0 or NULL.
+ */
 struct request {
 	enum kind kind;
-	char **words;		/* both end with NULL */
-	char **settings;	/* the arguments that are key=value */
+	char **words;
+	char **settings;
 	bool json;
 	bool force;
 	bool read_only;
@@ -39,12 +67,15 @@ void print_object(const struct object *object, bool json);
 bool print_qemu(const struct request *request);
 bool print_libvirt(const struct request *request);
 
-/* table.c: rows of cells joined by tabs, the first of them the heading; and then NULL. */
+/* table.c */
+/* Prints @rows in aligned columns. Tabs separate a row's cells, and NULL ends the array. */
 void print_table(char * const *rows);
 void json_add_text(json_object *object, const char *key, const char *value);
 
-/* change.c. check_settings() ends the program if any is no good. */
+/* change.c */
+/* Ends the program if a setting has an unknown key or an invalid value. Changes nothing. */
 void check_settings(const struct request *request);
+/* Writes each KEY=VALUE of @settings to @object. If one is refused, the others are undone. */
 bool put_settings(const struct object *object, char * const *settings);
 bool set_object(const struct request *request);
 bool remove_object(const struct request *request);
@@ -55,9 +86,14 @@ bool create_volume(const struct request *request);
 bool create_controller(const struct request *request);
 bool create_namespace(const struct request *request);
 bool create_qos_set(const struct request *request);
-/* Each of these takes paths as the operator gave them. */
+/*
+ * Creates a pool on the disk at path @device, loading the module if need be, and assembles the UPI
+ * units at the paths in @units, which may be an empty list.
+ */
 bool make_pool_on(const char *name, const char *device, char * const *units);
+/* Assembles the UPI units at the paths in @units in a pool that already exists. */
 bool give_units(const struct object *pool, char * const *units);
+/* @backing is a path or "upi:<volume>". An @nsid of 0 takes the lowest ID that is free. */
 bool add_namespace(const struct object *controller, const char *backing, bool read_only, u32 nsid);
 
 /* upi.c */
@@ -67,7 +103,7 @@ bool upi_show(const struct request *request);
 bool upi_assemble(const struct request *request);
 bool upi_disassemble(const struct request *request);
 
-/* A file each. */
+/* top.c, metrics.c, calibrate.c, doctor.c and save.c; apply.c has apply() and print_config(). */
 bool top(const struct request *request);
 bool metrics(const struct request *request);
 bool calibrate(const struct request *request);
@@ -76,7 +112,7 @@ bool save(const struct request *request);
 bool apply(const struct request *request);
 bool print_config(const struct request *request);
 
-/* Print a message, and be false. */
+/* Prints an error message and evaluates to false, for use in "return failure(...)". */
 #define failure(...)	({ warnx(__VA_ARGS__); false; })
 
 #endif /* CTL_COMMAND_H */

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A configuration in memory, and its one written form. */
+/* Builds and searches a configuration in memory, and prints it in the standard form of the file. */
 #include <stdarg.h>
 
 #include "config.h"

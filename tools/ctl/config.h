@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The configuration file, as lpns.conf(5) describes it. Nothing here looks at the system. */
+/*
+ * The configuration file that lpns.conf(5) describes: its form in memory, its parser and its
+ * printer. Nothing here looks at the running system, so a file can be checked on any machine.
+ */
 #ifndef CTL_CONFIG_H
 #define CTL_CONFIG_H
 
@@ -11,26 +14,28 @@
 #define MAX_FIELDS		64
 #define MAX_CONFIG_BYTES	(1 << 20)
 
-/* What a key was given, and where. @text is NULL if it was not. */
+/* A key's value in the file, and the number of its line. @text is NULL if the key is absent. */
 struct value {
 	const char *text;
 	unsigned int line;
 };
 
 /**
- * struct section - a pool, volume, controller or QoS set
- * @kind: which
- * @name: as in struct object
- * @line: of its heading
- * @settings: by the index of the field, as sysfs takes them
- * @device: of a pool
- * @units: of a pool, joined by spaces
- * @size: of a volume, in bytes
- * @block_bytes: of a volume
- * @pool: of all but a pool
- * @type: of a controller
- * @namespaces: of a controller, by NSID - 1: the backing
- * @read_only: likewise
+ * struct section - the part of the file that describes one pool, volume, controller or QoS set
+ * @kind: the kind of object that the section describes
+ * @name: the object's whole name: <pool>, <pool>/<volume>, <uuid> or <pool>/<QoS set>
+ * @line: the number of the line that has the section's heading
+ * @settings: the values to write to sysfs, indexed like the kind's table in fields[]
+ * @device: the path of a pool's disk
+ * @units: the paths of a pool's UPI units, joined by spaces
+ * @size: a volume's size in bytes
+ * @block_bytes: the block size that guests see on a volume
+ * @pool: the name of the pool that a volume, controller or QoS set belongs to
+ * @type: a controller's type, "latency" or "throughput"
+ * @namespaces: the path or "upi:<volume>" behind each of a controller's namespaces, by NSID -
+ *	1
+ * @read_only: whether each of those namespaces is read-only, by NSID - 1
+ * @next: the section that follows in the file
  */
 struct section {
 	enum kind kind;
@@ -48,7 +53,15 @@ struct section {
 	struct section *next;
 };
 
-/* All zeroes is an empty one. After a failure, the last two say where and why. */
+/**
+ * struct config - a whole configuration file
+ * @sections: the list of sections, in the order of the file
+ * @nr_sections: the length of @sections
+ * @line: after a failure, the number of the line at fault
+ * @why: after a failure, the cause as a message for the operator
+ *
+ * A zeroed structure is an empty configuration.
+ */
 struct config {
 	struct section *sections;
 	unsigned int nr_sections;
@@ -60,24 +73,36 @@ struct config {
 	for (struct section *(each) = next_section((config)->sections, wanted); (each);	\
 	     (each) = next_section((each)->next, wanted))
 
-/* Note a failure, and be false. */
-bool config_fails(struct config *config, unsigned int line, const char *format, ...) __printf(3, 4);
-
 /* config.c */
+/* Records the line and the cause of a failure in @config, and returns false. */
+bool config_fails(struct config *config, unsigned int line, const char *format, ...) __printf(3, 4);
+/* Describes a volume's "size" key, which is not in fields[] because no sysfs file takes it. */
 extern const struct field size_field;
 struct section *add_section(struct config *config, enum kind kind, const char *name);
+/* Returns the first section of @kind at or after @from, or NULL. */
 struct section *next_section(struct section *from, enum kind kind);
 struct section *find_section(const struct config *config, enum kind kind, const char *name);
+/* Returns where @section keeps @field, which must be in the table of the section's kind. */
 struct value *setting_of(struct section *section, const struct field *field);
+/* Prints @config in the form that "lpnsctl save" writes, without settings at their default. */
 void config_print(const struct config *config, FILE *to);
 
-/* parse.c */
+/*
+ * parse.c: decodes, parses and verifies a file's bytes into @config, which starts empty. Returns
+ * false with the line and the cause in @config.
+ */
 bool config_parse(struct config *config, const char *data, size_t bytes);
 
-/* decode.c: to UTF-8 with '\n' for each end of line; NULL on a failure. */
+/*
+ * decode.c: converts a file's bytes to UTF-8 with '\n' at the end of each line. Returns NULL, with
+ * the line and the cause in @config, if they are not text.
+ */
 char *config_decode(struct config *config, const char *data, size_t bytes);
 
-/* verify.c: whether the sections are whole, and agree with each other. */
+/*
+ * verify.c: checks that each section has its required keys and agrees with the others. Returns
+ * false with the line and the cause in @config.
+ */
 bool config_verify(struct config *config);
 
 #endif /* CTL_CONFIG_H */

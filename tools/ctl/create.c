@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* create, for every kind. What fails half way is taken down again. */
+/*
+ * The "create" command, for every kind of object. A pool, volume or controller whose setup fails
+ * half way is removed again.
+ */
 #include <err.h>
 #include <lpns/name.h>
 #include <uuid/uuid.h>
@@ -8,7 +11,11 @@
 #include "config.h"
 #include "device.h"
 
-/* sysfs splits at spaces, and takes a page at most; the kernel's own names are safe. */
+/*
+ * Resolves each of @paths to its device node, and returns them with a space before each. sysfs
+ * splits a line at spaces and takes one page at most, so the operator's links may not fit, while
+ * names under /dev do. Returns NULL, having printed why, if one is not a block device.
+ */
 static const char *kernel_paths(char * const *paths)
 {
 	const char *all = "", *why, *name;
@@ -73,6 +80,7 @@ bool create_pool(const struct request *request)
 	return false;
 }
 
+/* Returns the pool if there is exactly one, and otherwise ends the program with advice. */
 static struct object *only_pool(const char *how_to_choose)
 {
 	struct object *pool = all_objects(POOL);
@@ -105,7 +113,11 @@ bool create_volume(const struct request *request)
 	return false;
 }
 
-/* That of the first backing's SSD, which gets one if it has none. */
+/*
+ * Chooses a new controller's pool: the one that --pool names, or else that of the first backing, or
+ * else the only one. If the first backing is a device and that pool does not exist, creates the
+ * pool on the device's SSD and sets *@made. Returns NULL if that fails.
+ */
 static struct object *pool_for(const struct request *request, bool *made)
 {
 	const char *backing = request->words[0], *device, *name = request->pool, *why;
@@ -143,10 +155,12 @@ static const char *uuid_for(const struct request *request)
 		     request->uuid);
 	uuid_unparse_lower(uuid, written);
 	if (exists(text(CONTROLLERS "/%s", written)))
-		errx(EXIT_FAILURE, "there is a device %s already; choose another UUID", written);
+		errx(EXIT_FAILURE, "there is a mediated device %s already; choose another UUID",
+		     written);
 	return written;
 }
 
+/* Gives a new controller its namespaces and its settings. */
 static bool equip(const struct object *controller, const struct request *request)
 {
 	for (char **backing = request->words; *backing; backing++)
@@ -191,7 +205,7 @@ bool create_namespace(const struct request *request)
 	       report(request, find_object(NAMESPACE, text("%s/%u", controller->name, nsid)));
 }
 
-/* A set exists for as long as it has a controller. */
+/* sysfs has no file that creates a QoS set: one exists for as long as a controller names it. */
 bool create_qos_set(const struct request *request)
 {
 	const char *pool = find_object(CONTROLLER, request->words[1])->pool;
@@ -199,10 +213,10 @@ bool create_qos_set(const struct request *request)
 
 	for (char **uuid = request->words + 1; *uuid; uuid++)
 		if (!same(find_object(CONTROLLER, *uuid)->pool, pool))
-			return failure("%s is not in pool %s; a set belongs to one pool", *uuid,
-				       pool);
+			return failure("controller %s is not in pool %s; give a QoS set the controllers of one pool",
+				       *uuid, pool);
 	if (lookup(QOS_SET, whole))
-		return failure("there is a set %s already; join it with \"lpnsctl controller set UUID qos_set=%s\"",
+		return failure("there is a QoS set %s already; join it with \"lpnsctl controller set UUID qos_set=%s\"",
 			       whole, name);
 	if (!check_name(name))
 		return false;

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* What editors do to a file: byte-order marks, UTF-16, other ends of line, no-break spaces. */
+/*
+ * Undoes what editors do to a configuration file, so that the parser sees plain text: removes
+ * byte-order marks, and converts UTF-16, CR and CRLF line ends, and no-break spaces.
+ */
 #include <iconv.h>
 
 #include "config.h"
@@ -34,13 +37,13 @@ char *config_decode(struct config *config, const char *data, size_t bytes)
 		all = memcpy(allocate(bytes + 1), data, bytes);
 	if (!all)
 		return config_fails(config, 1,
-				    "this is marked as UTF-16, but is not; save it as UTF-8"),
+				    "the file is marked as UTF-16, but is not; save it as UTF-8"),
 		       NULL;
 
 	for (in = all, out = all; in < all + bytes;) {
 		if (!*in)
 			return config_fails(config, line,
-					    "this is not text; save it as UTF-8"), NULL;
+					    "the file is not text; save it as UTF-8"), NULL;
 		if (starts_with(in, BOM)) {
 			in += strlen(BOM);
 		} else if (starts_with(in, NO_BREAK_SPACE)) {

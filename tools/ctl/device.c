@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Finds out about block devices: their names, their SSD, and what data they already hold. */
 #include <blkid/blkid.h>
 #include <fcntl.h>
 #include <sys/stat.h>
@@ -23,7 +24,7 @@ const char *device_name(const char *path, const char **why)
 		folder = resolve(text("/sys/dev/block/%u:%u", major(status.st_rdev),
 				      minor(status.st_rdev)));
 	if (!folder)
-		*why = text("%s is not a block device", path);
+		*why = text("%s is not a block device; \"lsblk\" lists those", path);
 	return folder ? last_part(folder) : NULL;
 }
 
@@ -34,7 +35,10 @@ const char *whole_disk(const char *name)
 	return last_part(resolve(text(BLOCK "%s/..", name)) ?: name);
 }
 
-/* The namespaces of an NVMe SSD are children of its controller or subsystem. */
+/*
+ * Returns a string that is equal for all devices on one SSD. The namespaces of an NVMe SSD are
+ * separate disks, but have one controller or subsystem as their parent in sysfs.
+ */
 static const char *ssd_of(const char *name)
 {
 	name = whole_disk(name);
@@ -55,7 +59,10 @@ struct object *pool_of_device(const char *name)
 	return pool;
 }
 
-/* Best first. udev's other nvme-<model>_<serial> links may not tell namespaces apart. */
+/*
+ * The kinds of link are tried in order of preference. udev's nvme-<model>_<serial> links come late,
+ * because they may not tell an SSD's namespaces apart.
+ */
 const char *stable_path(const char *name)
 {
 	static const char * const kinds[][2] = {
@@ -120,7 +127,6 @@ const char *signature_on(int fd)
 	return found;
 }
 
-/* So that nothing takes the device for what it was. */
 bool wipe_signatures(int fd)
 {
 	blkid_probe probe = probe_of(fd);

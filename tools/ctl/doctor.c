@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* What a host needs for lpns to do its best, and how to get it. */
+/* "lpnsctl doctor" checks what lpns needs of the host, and says how to fix what is missing. */
 #include <sys/resource.h>
 #include <sys/utsname.h>
 #include <unistd.h>
@@ -11,11 +11,11 @@
 		"then update the initramfs and reboot"
 
 struct visit {
-	json_object *findings;		/* NULL to print them */
-	bool healthy;
+	json_object *findings;		/* the array for --json; NULL to print findings as text */
+	bool healthy;			/* no check so far has asked for a fix */
 };
 
-/* @fix is NULL if all is well. */
+/* Reports one finding. @fix says what to do about it, and is NULL if all is well. */
 static void find(struct visit *visit, const char *check, const char *finding, const char *fix)
 {
 	json_object *json;
@@ -74,7 +74,10 @@ static void check_modules(struct visit *visit)
 	     "turn virtualization on in the firmware, and load kvm_intel or kvm_amd");
 }
 
-/* Each latency tenant wants a hardware queue and a poller, and the others one of each. */
+/*
+ * Each latency tenant needs a poller and a hardware queue to itself, and the throughput tenants
+ * share one more of each. A host with no latency tenant yet is checked as if it had one.
+ */
 static unsigned int wanted_pollers(void)
 {
 	unsigned int latency = 0;
@@ -120,7 +123,10 @@ static void check_memlock(struct visit *visit)
 		     "raise it to the guest's memory: memlock in /etc/security/limits.conf, or LimitMEMLOCK= in its unit; libvirt does so itself");
 }
 
-/* A multipath disk is bio-based, so no hardware queue can be chosen. Its paths are hidden. */
+/*
+ * A disk under native NVMe multipath is bio-based and hides the disks of its paths, so lpns cannot
+ * choose a hardware queue on it.
+ */
 static void check_multipath(struct visit *visit)
 {
 	bool any = false;

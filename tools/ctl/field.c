@@ -1,9 +1,18 @@
 // SPDX-License-Identifier: GPL-2.0
+/*
+ * The sysfs files of each kind of object. These tables drive "list", "show", "set", "metrics", the
+ * help and the configuration file, so a new sysfs file needs only a row here. Defaults and ranges
+ * must match the module's.
+ */
 #include "field.h"
 
 #define MAX_RATE	(1ULL << 40)
 #define MAX_BURST	(1ULL << 32)
 
+/*
+ * FACT() is any file, read-only unless given a .preset. NUMBER() is a numeric setting with its
+ * default and range, and CHOICE() is a setting that takes one of a few keywords.
+ */
 #define FACT(path, its_unit, ...)	{ .name = path, .unit = its_unit, __VA_ARGS__ }
 #define NUMBER(path, its_unit, value, least, most, ...) \
 	FACT(path, its_unit, .preset = value, .min = least, .max = most, __VA_ARGS__)
@@ -16,17 +25,22 @@ static const struct field pool_fields[] = {
 	FACT("ssd", WORD, .listed = true),
 	CHOICE("throttle", "window", "window|ratio|off", .listed = true),
 	NUMBER("omega", COUNT, "auto", 0, 1000000, .words = "auto", .listed = true),
-	FACT("omega_current", COUNT, .listed = true, METRIC("omega", "The omega in force.")),
+	FACT("omega_current", COUNT, .listed = true,
+	     METRIC("omega",
+		    "The omega in force, which limits the I/O let into the SSD.")),
 	NUMBER("latency_depth", COUNT, "1", 1, 256),
 	NUMBER("size_weight", COUNT, "100", 0, 10000),
 	NUMBER("write_weight", COUNT, "100", 1, 10000),
 	NUMBER("service_iops", COUNT, "0", 0, U32_MAX),
 	NUMBER("service_latency_ns", NANOSECONDS, "0", 0, U32_MAX),
-	FACT("service_iops_current", COUNT, METRIC("service_iops", "R, set or estimated.")),
+	FACT("service_iops_current", COUNT,
+	     METRIC("service_iops", "The SSD's service rate (R), as set or estimated.")),
 	FACT("service_latency_ns_current", NANOSECONDS,
-	     METRIC("service_latency_seconds", "L_h, set or estimated.")),
+	     METRIC("service_latency_seconds",
+		    "The SSD's own latency (L_h), as set or estimated.")),
 	FACT("latency_bound_ns", NANOSECONDS,
-	     METRIC("latency_bound_seconds", "The bound on a latency tenant's commands.")),
+	     METRIC("latency_bound_seconds",
+		    "The bound on the latency of a latency tenant's commands; 0 if none.")),
 	NUMBER("limits/iops", COUNT, "0", 0, MAX_RATE),
 	NUMBER("limits/read_iops", COUNT, "0", 0, MAX_RATE),
 	NUMBER("limits/write_iops", COUNT, "0", 0, MAX_RATE),
@@ -38,9 +52,12 @@ static const struct field pool_fields[] = {
 	NUMBER("throughput_pollers", COUNT, "1", 1, 256),
 	NUMBER("hwq/exclusive", COUNT, "0", 0, 64),
 	NUMBER("hwq/shared", COUNT, "0", 0, 64),
-	FACT("hwq/available", COUNT, METRIC("hardware_queues", "Usable poll queues.")),
-	FACT("hwq/exclusive_current", COUNT, METRIC("exclusive_queues", "1-1 hardware queues.")),
-	FACT("hwq/shared_current", COUNT, METRIC("shared_queues", "1-N hardware queues.")),
+	FACT("hwq/available", COUNT,
+	     METRIC("hardware_queues", "The SSD's poll queues that lpns can use.")),
+	FACT("hwq/exclusive_current", COUNT,
+	     METRIC("exclusive_queues", "Hardware queues kept for exclusive use (1-1).")),
+	FACT("hwq/shared_current", COUNT,
+	     METRIC("shared_queues", "Hardware queues that tenants share (1-N).")),
 	CHOICE("upi/policy", "upi", "upi|partitioned|unified"),
 	CHOICE("upi/relocation", "lazy", "lazy|eager"),
 	NUMBER("upi/window_ms", MILLISECONDS, "1000", 10, 60000),
@@ -51,23 +68,33 @@ static const struct field pool_fields[] = {
 	FACT("upi/units", WORD),
 	FACT("upi/traffic", WORD),
 	FACT("upi/free_segments", WORD),
-	FACT("upi/free_bytes", BYTES, METRIC("upi_free_bytes", "The largest volume that fits.")),
-	FACT("upi/transfers", COUNT, METRIC("upi_transfers_total", "Units that changed hands.")),
+	FACT("upi/free_bytes", BYTES,
+	     METRIC("upi_free_bytes", "The size of the largest volume that could be added.")),
+	FACT("upi/transfers", COUNT,
+	     METRIC("upi_transfers_total", "Times that a UPI unit moved between allocation sets.")),
 	FACT("upi/checkpoints", COUNT),
 	{}
 };
 
 static const struct field volume_fields[] = {
-	FACT("size_bytes", BYTES, .listed = true, METRIC("size_bytes", "As guests see it.")),
+	FACT("size_bytes", BYTES, .listed = true,
+	     METRIC("size_bytes", "The size of the volume as guests see it.")),
 	FACT("block_bytes", COUNT, .listed = true),
-	FACT("used_bytes", BYTES, .listed = true, METRIC("used_bytes", "Blocks that hold data.")),
+	FACT("used_bytes", BYTES, .listed = true,
+	     METRIC("used_bytes", "Bytes of the volume that hold data.")),
 	FACT("set", WORD, .listed = true),
-	FACT("utility", FRACTION, .listed = true, METRIC("utility_ratio", "From 0 to 1.")),
+	FACT("utility", FRACTION, .listed = true,
+	     METRIC("utility_ratio",
+		    "How idle the units are that the volume reads from, from 0 to 1.")),
 	FACT("write_amplification", FRACTION, .listed = true,
-	     METRIC("write_amplification_ratio", "Blocks written for each that its guest writes.")),
-	FACT("written_bytes", BYTES, METRIC("written_bytes_total", "By its guest.")),
-	FACT("relocated_bytes", BYTES, METRIC("relocated_bytes_total", "By the collector.")),
-	FACT("spills", COUNT, METRIC("spills_total", "Segments opened outside its set.")),
+	     METRIC("write_amplification_ratio",
+		    "Blocks written to the SSD for each block that the guest writes.")),
+	FACT("written_bytes", BYTES,
+	     METRIC("written_bytes_total", "Bytes that the guest wrote to the volume.")),
+	FACT("relocated_bytes", BYTES,
+	     METRIC("relocated_bytes_total", "Bytes of the volume that the collector moved.")),
+	FACT("spills", COUNT,
+	     METRIC("spills_total", "Segments opened outside the volume's allocation set.")),
 	NUMBER("exponent", COUNT, "0", 0, 8),
 	{}
 };
@@ -78,35 +105,40 @@ static const struct field controller_fields[] = {
 	       METRIC("latency_target_seconds", "The mean device latency asked for; 0 if none.")),
 	FACT("latency_target_state", WORD),
 	FACT("qos_set", NAME, .preset = "", .listed = true),
-	NUMBER(OWN_SET "iops_rate", COUNT, "0", 0, MAX_RATE),
-	NUMBER(OWN_SET "iops_peak_rate", COUNT, "0", 0, MAX_RATE),
-	NUMBER(OWN_SET "iops_burst", COUNT, "0", 0, MAX_BURST),
-	NUMBER(OWN_SET "iops_threshold", COUNT, "0", 0, MAX_BURST),
-	NUMBER(OWN_SET "bps_rate", BYTE_RATE, "0", 0, MAX_RATE),
-	NUMBER(OWN_SET "bps_peak_rate", BYTE_RATE, "0", 0, MAX_RATE),
-	NUMBER(OWN_SET "bps_burst", BYTES, "0", 0, MAX_BURST),
-	NUMBER(OWN_SET "bps_threshold", BYTES, "0", 0, MAX_BURST),
+	NUMBER(QOS_SET_LINK "iops_rate", COUNT, "0", 0, MAX_RATE),
+	NUMBER(QOS_SET_LINK "iops_peak_rate", COUNT, "0", 0, MAX_RATE),
+	NUMBER(QOS_SET_LINK "iops_burst", COUNT, "0", 0, MAX_BURST),
+	NUMBER(QOS_SET_LINK "iops_threshold", COUNT, "0", 0, MAX_BURST),
+	NUMBER(QOS_SET_LINK "bps_rate", BYTE_RATE, "0", 0, MAX_RATE),
+	NUMBER(QOS_SET_LINK "bps_peak_rate", BYTE_RATE, "0", 0, MAX_RATE),
+	NUMBER(QOS_SET_LINK "bps_burst", BYTES, "0", 0, MAX_BURST),
+	NUMBER(QOS_SET_LINK "bps_threshold", BYTES, "0", 0, MAX_BURST),
 	FACT("isolation", WORD),
 	FACT("isolation_advice", WORD),
 	FACT("stats/active", COUNT, .listed = true,
-	     METRIC("active", "1 if it has had I/O lately.")),
-	FACT("stats/backlog", COUNT, METRIC("backlog_commands", "Waiting or in flight.")),
+	     METRIC("active", "1 if the controller has had I/O in the last 500 ms.")),
+	FACT("stats/backlog", COUNT,
+	     METRIC("backlog_commands", "Commands that are waiting or in flight.")),
 	FACT("stats/commands", COUNT, METRIC("commands_total", "I/O commands that have ended.")),
-	FACT("stats/read_bytes", BYTES, METRIC("read_bytes_total", "Read by them.")),
-	FACT("stats/written_bytes", BYTES, METRIC("written_bytes_total", "Written by them.")),
+	FACT("stats/read_bytes", BYTES,
+	     METRIC("read_bytes_total", "Bytes that successful commands read.")),
+	FACT("stats/written_bytes", BYTES,
+	     METRIC("written_bytes_total", "Bytes that successful commands wrote.")),
 	FACT("stats/device_ns", NANOSECONDS,
-	     METRIC("device_seconds_total", "Their time in the SSD.")),
+	     METRIC("device_seconds_total", "Total time that commands spent in the SSD.")),
 	FACT("stats/held_ns", NANOSECONDS,
-	     METRIC("throttled_seconds_total", "Their time held in lpns.")),
+	     METRIC("throttled_seconds_total", "Total time that commands were held in lpns.")),
 	FACT("stats/target_misses", COUNT,
 	     METRIC("target_misses_total", "Periods of 200 ms with a mean above the target.")),
-	FACT("stats/pinned_pages", COUNT, METRIC("pinned_pages", "Of the guest's memory.")),
+	FACT("stats/pinned_pages", COUNT,
+	     METRIC("pinned_pages", "Pages of the guest's memory that are pinned.")),
 	{}
 };
 
 static const struct field namespace_fields[] = {
 	FACT("backing", WORD, .listed = true),
-	FACT("size_bytes", BYTES, .listed = true, METRIC("size_bytes", "As its guest sees it.")),
+	FACT("size_bytes", BYTES, .listed = true,
+	     METRIC("size_bytes", "The size of the namespace as its guest sees it.")),
 	FACT("block_bytes", COUNT, .listed = true),
 	FACT("read_only", COUNT, .listed = true),
 	{}

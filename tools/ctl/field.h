@@ -1,12 +1,17 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The kinds of thing that lpns has, and each one's sysfs files. No I/O. */
+/*
+ * The kinds of object that lpns has, a table of each kind's sysfs files, and the conversion of
+ * their values to and from what people write. Nothing here does I/O.
+ */
 #ifndef CTL_FIELD_H
 #define CTL_FIELD_H
 
 #include "text.h"
 
+/* "lpnsctl apply" sets objects up in this order, so each kind follows those that it needs. */
 enum kind { POOL, VOLUME, CONTROLLER, NAMESPACE, QOS_SET, NR_KINDS };
 
+/* What a sysfs file holds. The code relies on the order: COUNT and all after it are numbers. */
 enum unit {
 	WORD,
 	NAME,
@@ -21,16 +26,18 @@ enum unit {
 };
 
 /**
- * struct field - a file
- * @name: its path in the thing's folder, which is also its key
- * @unit: of what it holds
- * @preset: its value until it is set; NULL if it cannot be
- * @min: of a number
- * @max: likewise
- * @words: what it may hold besides a number, joined by '|'
- * @listed: "list" shows it
- * @metric: its name in "metrics", where times are seconds
- * @help: of the metric
+ * struct field - one sysfs file of an object
+ * @name: the file's path within the object's folder, which is also its key
+ * @unit: the type or unit of the value in the file
+ * @preset: the default value, as parse_value() would return it; NULL if the file is not a
+ *	setting
+ * @min: the smallest number that may be written
+ * @max: the largest number that may be written
+ * @words: the keywords that may be written, joined by '|'; NULL if there are none
+ * @listed: whether the "list" command has a column for the file
+ * @metric: the end of the name that "lpnsctl metrics" exports it under, or NULL; times are
+ *	exported in seconds
+ * @help: the metric's HELP text
  */
 struct field {
 	const char *name;
@@ -46,24 +53,28 @@ struct field {
 
 /* field.c */
 extern const char * const kind_names[NR_KINDS];
-/* Ends with one that has no name. */
+/* The table of each kind's files. An entry with a NULL name ends a table. */
 extern const struct field * const fields[NR_KINDS];
 
-/* By its name, or by the last part of that. */
+/* Finds a field by its path, or by its file name without the folder. Returns NULL if none fits. */
 const struct field *find_field(enum kind kind, const char *key);
-/* A controller's own limits are those of its QoS set. */
-#define OWN_SET	"qos/"
+/* The link in a controller's folder to its QoS set, which holds the controller's limits. */
+#define QOS_SET_LINK	"qos/"
 
 #define for_each_field(each, kind) \
 	for (const struct field *(each) = fields[kind]; (each)->name; (each)++)
 
 /* value.c */
-/* What to write to sysfs for what a person wrote. NULL if it is no good, and *@why says why. */
+/*
+ * Converts @value as a person wrote it, such as "20k", to the raw text that sysfs takes. Returns
+ * NULL, with the cause in *@why, if @field does not allow it.
+ */
 const char *parse_value(const struct field *field, const char *value, const char **why);
-/* For people; parse_value() gives back exactly @raw. */
+/* Formats @raw for people without rounding, so that parse_value() turns it back into @raw. */
 const char *exact_value(const struct field *field, const char *raw);
-/* For people, to three digits. */
+/* Formats @value for people, rounded to three digits and with a suffix, such as "1.5GiB". */
 const char *rounded(enum unit unit, double value);
+/* Returns the length of @unit in nanoseconds, or 0 if it is not a unit of time. */
 u64 nanoseconds_in(enum unit unit);
 
 #endif /* CTL_FIELD_H */

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The command line. */
+/* lpnsctl's command line: the tables of commands and options, the help, and main(). */
 #include <err.h>
 #include <getopt.h>
 
@@ -8,13 +8,15 @@
 #define ANY	INT32_MAX
 
 /**
- * struct command - a row of the usage
- * @name: one word or two
- * @run: it
- * @min_words: that must follow
- * @max_words: that may
- * @options: the letters of those that it takes, and '=' if it takes settings
- * @arguments: for the usage
+ * struct command - one command of lpnsctl
+ * @name: the one or two words that select the command
+ * @run: carries out the command; returns false on failure
+ * @min_words: the fewest arguments that the command takes, not counting options and settings
+ * @max_words: the most such arguments that it takes
+ * @options: the letters in options[] of the options that it takes, and '=' if it takes
+ *	settings
+ * @arguments: the arguments and options as its synopsis shows them
+ * @purpose: what the command is for, as --help says it
  */
 struct command {
 	const char *name;
@@ -23,50 +25,89 @@ struct command {
 	size_t max_words;
 	const char *options;
 	const char *arguments;
+	const char *purpose;
 };
 
 static const struct command commands[] = {
 	{ "controller create", create_controller, 0, 16, "jtupr=",
-	  "[BACKING...] --type latency|throughput [--uuid UUID] [--pool POOL] [--read-only]" },
-	{ "controller list", list_objects, 0, 0, "j", "" },
-	{ "controller show", show_object, 1, 1, "j", "UUID" },
-	{ "controller set", set_object, 1, 1, "=", "UUID" },
-	{ "controller remove", remove_object, 1, 1, "", "UUID" },
-	{ "controller qemu", print_qemu, 1, 1, "", "UUID" },
-	{ "controller libvirt", print_libvirt, 1, 1, "", "UUID" },
+	  "[BACKING...] --type latency|throughput [--uuid UUID] [--pool POOL] [--read-only]",
+	  "Create a guest's controller, with a disk on each BACKING" },
+	{ "controller list", list_objects, 0, 0, "j", "",
+	  "List the guests' virtual NVMe controllers" },
+	{ "controller show", show_object, 1, 1, "j", "UUID",
+	  "Show a controller's settings and counters" },
+	{ "controller set", set_object, 1, 1, "=", "UUID",
+	  "Change a controller's settings" },
+	{ "controller remove", remove_object, 1, 1, "", "UUID",
+	  "Remove a controller, once QEMU has unplugged it" },
+	{ "controller qemu", print_qemu, 1, 1, "", "UUID",
+	  "Print the QEMU argument that attaches a controller" },
+	{ "controller libvirt", print_libvirt, 1, 1, "", "UUID",
+	  "Print the libvirt XML that attaches a controller" },
 	{ "namespace create", create_namespace, 2, 2, "jrn",
-	  "UUID BACKING [--read-only] [--nsid N]" },
-	{ "namespace list", list_objects, 0, 0, "j", "" },
-	{ "namespace show", show_object, 1, 1, "j", "UUID/NSID" },
-	{ "namespace remove", remove_object, 1, 1, "", "UUID/NSID" },
-	{ "pool create", create_pool, 2, ANY, "j=", "POOL DISK [UNIT...]" },
-	{ "pool list", list_objects, 0, 0, "j", "" },
-	{ "pool show", show_object, 1, 1, "j", "POOL" },
-	{ "pool set", set_object, 1, 1, "=", "POOL" },
-	{ "pool remove", remove_object, 1, 1, "", "POOL" },
-	{ "qos create", create_qos_set, 2, ANY, "j=", "SET UUID..." },
-	{ "qos list", list_objects, 0, 0, "j", "" },
-	{ "qos show", show_object, 1, 1, "j", "[POOL/]SET" },
-	{ "qos set", set_object, 1, 1, "=", "[POOL/]SET" },
-	{ "qos remove", remove_object, 1, 1, "", "[POOL/]SET" },
+	  "UUID BACKING [--read-only] [--nsid N]",
+	  "Add a disk to a controller, even while its guest runs" },
+	{ "namespace list", list_objects, 0, 0, "j", "",
+	  "List the disks of all controllers" },
+	{ "namespace show", show_object, 1, 1, "j", "UUID/NSID",
+	  "Show a disk's backing, size and block size" },
+	{ "namespace remove", remove_object, 1, 1, "", "UUID/NSID",
+	  "Take a disk from its controller; the data stays" },
+	{ "pool create", create_pool, 2, ANY, "j=", "POOL DISK [UNIT...]",
+	  "Start sharing the SSD DISK, and assemble any UPI units" },
+	{ "pool list", list_objects, 0, 0, "j", "",
+	  "List the pools; a pool is one shared SSD" },
+	{ "pool show", show_object, 1, 1, "j", "POOL",
+	  "Show a pool's settings and state" },
+	{ "pool set", set_object, 1, 1, "=", "POOL",
+	  "Change a pool's settings" },
+	{ "pool remove", remove_object, 1, 1, "", "POOL",
+	  "Remove a pool that has no controllers" },
+	{ "qos create", create_qos_set, 2, ANY, "j=", "SET UUID...",
+	  "Put controllers in a QoS set, so they share rate limits" },
+	{ "qos list", list_objects, 0, 0, "j", "",
+	  "List the QoS sets, both shared and private" },
+	{ "qos show", show_object, 1, 1, "j", "[POOL/]SET",
+	  "Show a QoS set's limits and controllers" },
+	{ "qos set", set_object, 1, 1, "=", "[POOL/]SET",
+	  "Change a QoS set's limits" },
+	{ "qos remove", remove_object, 1, 1, "", "[POOL/]SET",
+	  "Return each controller of a QoS set to its own limits" },
 	{ "volume create", create_volume, 2, 2, "jb=",
-	  "[POOL/]VOLUME SIZE [--block-size 512|4096]" },
-	{ "volume list", list_objects, 0, 0, "j", "" },
-	{ "volume show", show_object, 1, 1, "j", "[POOL/]VOLUME" },
-	{ "volume set", set_object, 1, 1, "=", "[POOL/]VOLUME" },
-	{ "volume remove", remove_object, 1, 1, "f", "[POOL/]VOLUME [--force]" },
-	{ "upi format", upi_format, 1, ANY, "jfS", "UNIT... [--spare PERCENT] [--force]" },
-	{ "upi check", upi_check, 1, ANY, "j", "UNIT..." },
-	{ "upi show", upi_show, 1, ANY, "j", "UNIT..." },
-	{ "upi assemble", upi_assemble, 2, ANY, "", "POOL UNIT..." },
-	{ "upi disassemble", upi_disassemble, 1, 1, "", "POOL" },
-	{ "top", top, 0, 0, "jsc", "[--seconds N] [--count N]" },
-	{ "metrics", metrics, 0, 0, "", "" },
-	{ "calibrate", calibrate, 1, 1, "jswf", "DEVICE [--seconds N] [--write [--force]]" },
-	{ "doctor", doctor, 0, 0, "j", "" },
-	{ "save", save, 0, 1, "", "[FILE|-]" },
-	{ "apply", apply, 0, 1, "ds", "[FILE] [--dry-run] [--seconds N]" },
-	{ "config", print_config, 0, 1, "", "[FILE]" },
+	  "[POOL/]VOLUME SIZE [--block-size 512|4096]",
+	  "Create a volume, which is storage on a pool's UPI units" },
+	{ "volume list", list_objects, 0, 0, "j", "",
+	  "List the volumes of all pools" },
+	{ "volume show", show_object, 1, 1, "j", "[POOL/]VOLUME",
+	  "Show a volume's settings, usage and counters" },
+	{ "volume set", set_object, 1, 1, "=", "[POOL/]VOLUME",
+	  "Change a volume's settings, or grow it with the key size" },
+	{ "volume remove", remove_object, 1, 1, "f", "[POOL/]VOLUME [--force]",
+	  "Destroy a volume and its data" },
+	{ "upi format", upi_format, 1, ANY, "jfS", "UNIT... [--spare PERCENT] [--force]",
+	  "Make devices into UPI units, which DESTROYS THEIR DATA" },
+	{ "upi check", upi_check, 1, ANY, "j", "UNIT...",
+	  "Check units that are not assembled, changing nothing" },
+	{ "upi show", upi_show, 1, ANY, "j", "UNIT...",
+	  "Show what the superblock of each unit says" },
+	{ "upi assemble", upi_assemble, 2, ANY, "", "POOL UNIT...",
+	  "Give a pool its units, making their volumes available" },
+	{ "upi disassemble", upi_disassemble, 1, 1, "", "POOL",
+	  "Release a pool's units; the volumes stay on them" },
+	{ "top", top, 0, 0, "jsc", "[--seconds N] [--count N]",
+	  "Watch each controller's IOPS, bandwidth and latency" },
+	{ "metrics", metrics, 0, 0, "", "",
+	  "Print the counters in Prometheus's text format" },
+	{ "calibrate", calibrate, 1, 1, "jswf", "DEVICE [--seconds N] [--write [--force]]",
+	  "Measure an idle SSD and suggest settings for its pool" },
+	{ "doctor", doctor, 0, 0, "j", "",
+	  "Check how the host is set up, and say what to fix" },
+	{ "save", save, 0, 1, "", "[FILE|-]",
+	  "Write the current setup to FILE, or - for standard output" },
+	{ "apply", apply, 0, 1, "ds", "[FILE] [--dry-run] [--seconds N]",
+	  "Create and configure all that FILE lists; remove nothing" },
+	{ "config", print_config, 0, 1, "", "[FILE]",
+	  "Check FILE by itself, and print it in its standard form" },
 	{}
 };
 
@@ -89,6 +130,31 @@ static const struct option options[] = {
 	{}
 };
 
+/* What --help says of each option that belongs to a command. */
+static const struct option_help {
+	char letter;
+	const char *usage;
+	const char *purpose;
+} option_helps[] = {
+	{ 'j', "--json", "Print JSON, with the names and units of sysfs" },
+	{ 't', "--type latency", "Protect this guest's latency from the other guests" },
+	{ 't', "--type throughput", "Give this guest what the latency guests leave of the SSD" },
+	{ 'u', "--uuid UUID", "Give the controller this UUID instead of a random one" },
+	{ 'p', "--pool POOL", "Use this pool, not the one found or made for BACKING" },
+	{ 'r', "--read-only", "Do not let the guest write to the new disks" },
+	{ 'n', "--nsid N", "Use this namespace ID, 1 to 16, not the lowest free one" },
+	{ 'b', "--block-size BYTES", "Show guests blocks of 512 (default) or 4096 bytes" },
+	{ 'S', "--spare PERCENT", "Keep this much spare on top of the capacity (default 28)" },
+	{ 'f', "--force", "Go ahead even though existing data will be destroyed" },
+	{ 's', "--seconds N", "top: report at this interval (default 1)" },
+	{ 's', "", "calibrate: run each measurement this long (default 5)" },
+	{ 's', "", "apply: wait up to this long for devices to appear" },
+	{ 'c', "--count N", "Stop after this many reports" },
+	{ 'w', "--write", "Measure writes too, which DESTROYS THE DATA on DEVICE" },
+	{ 'd', "--dry-run", "Check FILE against the system, but change nothing" },
+	{}
+};
+
 #define for_each_command(each) for (const struct command *(each) = commands; (each)->name; (each)++)
 
 static const char *synopsis(const struct command *command)
@@ -98,23 +164,63 @@ static const char *synopsis(const struct command *command)
 			 strchr(command->options, '=') ? " [KEY=VALUE...]" : ""));
 }
 
-/* With a @topic, only its commands, and the keys that they take. */
-static void print_usage(FILE *to, const char *topic)
+static void print_synopses(FILE *to, const char *topic)
 {
 	for_each_command(command)
 		if (starts_with(command->name, topic))
 			fprintf(to, "%s\n", synopsis(command));
+}
+
+static void print_purpose(FILE *to, const char *name, const char *purpose)
+{
+	fprintf(to, "  %-18s  %s\n", name, purpose);
+}
+
+static void print_purposes(FILE *to, const char *topic)
+{
+	const char *letters = "";
+
+	fprintf(to, "\nCommands:\n");
+	for_each_command(command) {
+		if (!starts_with(command->name, topic))
+			continue;
+		print_purpose(to, command->name, command->purpose);
+		letters = text("%s%s", letters, command->options);
+	}
+	fprintf(to, "\nOptions:\n");
+	for (const struct option_help *help = option_helps; help->letter; help++)
+		if (strchr(letters, help->letter))
+			print_purpose(to, help->usage, help->purpose);
+	print_purpose(to, "-h, --help", "Print this help; after pool, controller, qos or volume,");
+	print_purpose(to, "", "also list the keys that can be set");
+	print_purpose(to, "--version", "Print the version of lpnsctl");
+}
+
+/*
+ * Prints the help for the commands whose names start with @topic, and the keys of the kind of
+ * object that @topic names, if any.
+ *
+ * The bash completion and the tests parse this text. They take every line whose first word is
+ * "lpnsctl" for a synopsis, and every indented line with a '=' for a key, so no description may
+ * look like either. The synopses must be the whole first paragraph.
+ */
+static void print_usage(FILE *to, const char *topic)
+{
+	print_synopses(to, topic);
+	print_purposes(to, topic);
 	for (enum kind kind = 0; kind < NR_KINDS; kind++) {
 		if (!same(topic, kind_names[kind]) || kind == NAMESPACE)
 			continue;
-		fprintf(to, "\nKeys, and their values until they are set:\n");
+		fprintf(to, "\nKeys, with their default values:\n");
 		for_each_field(field, kind)
 			if (field->preset)
 				fprintf(to, "  %s=%s\n", field->name,
 					exact_value(field, field->preset));
 	}
-	fprintf(to, "\nBACKING is a block device or upi:VOLUME. The start of a UUID will do.\n"
-		    "Values take units: 20k, 500MiB/s, 50us. See lpnsctl(8).\n");
+	fprintf(to, "\nBACKING is a block device or upi:VOLUME. A UNIT is a partition or namespace of\n"
+		    "the SSD that lpns places volumes on. FILE is " DEFAULT_CONFIG " by default.\n"
+		    "The start of a UUID is enough to name an existing controller.\n"
+		    "Values may have suffixes: 20k, 500MiB/s, 50us. See lpnsctl(8) for more.\n");
 }
 
 static void take_option(struct request *request, int letter)
@@ -141,9 +247,10 @@ static void take_option(struct request *request, int letter)
 	else if (letter == 's')
 		request->seconds = parse_real("--seconds", optarg);
 	else if (letter == '?')
-		errx(EXIT_USAGE, "see \"lpnsctl --help\"");
+		errx(EXIT_USAGE, "see \"lpnsctl --help\" for the options");
 }
 
+/* Finds the command that *@words starts with, and steps past its name; or ends the program. */
 static const struct command *find_command(char ***words)
 {
 	const char *first = (*words)[0], *both = text("%s %s", first, (*words)[1] ?: "");
@@ -158,10 +265,15 @@ static const struct command *find_command(char ***words)
 	}
 	warnx("there is no command \"%s\"; there are these:",
 	      topic ? trim(text("%s", both)) : first);
-	print_usage(stderr, topic ?: "");
+	print_synopses(stderr, topic ?: "");
+	fprintf(stderr, "\n\"lpnsctl --help\" says what each is for.\n");
 	exit(EXIT_USAGE);
 }
 
+/*
+ * Sorts @words into arguments and settings, and checks both. A word that starts with '/' is a path,
+ * even if it has a '=' in it.
+ */
 static void take_words(struct request *request, const struct command *command, char **words)
 {
 	size_t bytes = (count_words(words) + 1) * sizeof(*words), nr = 0, nr_settings = 0;
@@ -204,8 +316,8 @@ int main(int argc, char **argv)
 	command = find_command(&words);
 	for (const struct option *option = options; option->name; option++)
 		if (given[option->val] && !strchr(command->options, option->val))
-			errx(EXIT_USAGE, "--%s does not go with this; usage: %s", option->name,
-			     synopsis(command));
+			errx(EXIT_USAGE, "--%s does not go with this command; usage: %s",
+			     option->name, synopsis(command));
 	take_words(&request, command, words);
 	done = command->run(&request);
 	if (fflush(stdout))

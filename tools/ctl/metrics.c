@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Prometheus's text format. */
+/* "lpnsctl metrics" prints the counters of all objects in Prometheus's text format. */
 #include "command.h"
 
 static const char *label(const char *name, const char *value)
@@ -39,6 +39,7 @@ static void introduce(const char *name, const char *help)
 	       strstr(name, "_total") ? "counter" : "gauge");
 }
 
+/* Prints the metric of @field for each of @objects, with times converted to seconds. */
 static void print_family(const struct object *objects, const struct field *field)
 {
 	const char *name = text("lpns_%s_%s", kind_names[objects->kind], field->metric);
@@ -59,7 +60,7 @@ static void print_bindings(void)
 {
 	const char *name = "lpns_queue_hardware_queue";
 
-	introduce(name, "The qid that a guest's queue is bound to; 0 if none.");
+	introduce(name, "The ID of the hardware queue that a guest's queue is bound to; 0 if none.");
 	for_each_object(controller, CONTROLLER) {
 		for (unsigned int id = 1;; id++) {
 			const char *binding = get(controller, text("stats/queue%u/binding", id));

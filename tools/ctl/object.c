@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Finds lpns's objects by walking sysfs, and reads and writes their files. */
 #include <err.h>
 
 #include "sysfs.h"
@@ -6,7 +7,11 @@
 #define TYPE_PREFIX	"lpns-"
 #define POSSIBLE_CPUS	"/sys/devices/system/cpu/possible"
 
-/* @folder of @parent has one for each. Pools and controllers lie among other things. */
+/*
+ * Appends an object to the list at @end for each entry of @parent's @folder that contains the file
+ * @mark, and returns the new end. The mark tells pools and controllers from the unrelated entries
+ * beside them; an empty mark accepts every entry.
+ */
 static struct object **add_children(struct object **end, enum kind kind,
 				    const struct object *parent, const char *folder,
 				    const char *mark)
@@ -60,6 +65,7 @@ struct object *lookup(enum kind kind, const char *name)
 	return object;
 }
 
+/* Tells whether @name is a short form of @object's name. */
 static bool answers_to(const struct object *object, const char *name)
 {
 	if (object->kind == CONTROLLER)
@@ -110,11 +116,11 @@ const char *get_field(const struct object *object, const struct field *field)
 
 	if (field->unit == CPU_LIST && same(raw, read_line(POSSIBLE_CPUS)))
 		return "all";
-	/* A controller's private set has the controller's name. */
+	/* A controller's private QoS set is named after it, and is written as "". */
 	return field->unit == NAME && same(raw, object->name) ? "" : raw;
 }
 
-/* What is already so is left alone, which keeps a bucket's level. */
+/* An unchanged value is not written, so applying a file again leaves the token buckets alone. */
 bool put_field(const struct object *object, const struct field *field, const char *raw)
 {
 	if (same(get_field(object, field), raw))
@@ -131,13 +137,13 @@ const char *controller_type(const struct object *controller)
 	return type ? last_part(type) + strlen(TYPE_PREFIX) : "";
 }
 
-char **members_of(const struct object *set)
+char **controllers_of(const struct object *qos_set)
 {
 	const char *names = "";
 
 	for_each_object(controller, CONTROLLER)
 		if (same(text("%s/%s", controller->pool, get(controller, "qos_set") ?: ""),
-			 set->name))
+			 qos_set->name))
 			names = text("%s %s", names, controller->name);
 	return split(names, " ");
 }

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Lines to sections. Keywords, keys, units and UUIDs may be in any case; names and paths not. */
+/*
+ * Parses the lines of a configuration file into sections. Keywords, keys, suffixes and UUIDs may be
+ * in any letter case; names and paths are case-sensitive.
+ */
 #include <ctype.h>
 #include <lpns/name.h>
 #include <uuid/uuid.h>
@@ -23,6 +26,7 @@ struct parser {
 
 #define fails(parser, ...)	config_fails((parser)->config, (parser)->line, __VA_ARGS__)
 
+/* Checks the name in a heading. Puts a UUID in lower case, and sets *@pool from POOL/NAME. */
 static bool parse_name(struct parser *parser, enum kind kind, char **name, const char **pool)
 {
 	const char *own = last_part(*name);
@@ -30,7 +34,8 @@ static bool parse_name(struct parser *parser, enum kind kind, char **name, const
 
 	if (kind == CONTROLLER) {
 		*name = lower(*name);
-		return !uuid_parse(*name, uuid) || fails(parser, "\"%s\" is not a UUID", *name);
+		return !uuid_parse(*name, uuid) ||
+		       fails(parser, "\"%s\" is not a UUID; write the whole of one", *name);
 	}
 	if (kind != POOL && own == *name)
 		return fails(parser, "write [%s POOL/%s], with its pool's name", kind_names[kind],
@@ -60,8 +65,8 @@ static bool parse_heading(struct parser *parser, const char *line)
 		return false;
 	earlier = find_section(parser->config, kind, words[1]);
 	if (earlier)
-		return fails(parser, "%s %s is on line %u already", kind_names[kind], words[1],
-			     earlier->line);
+		return fails(parser, "%s %s is on line %u already; merge the two sections",
+			     kind_names[kind], words[1], earlier->line);
 	if (parser->config->nr_sections == MAX_SECTIONS)
 		return fails(parser, "there can be at most %d sections", MAX_SECTIONS);
 
@@ -71,10 +76,11 @@ static bool parse_heading(struct parser *parser, const char *line)
 	return true;
 }
 
+/* Records @given as the value of @key, and fails if the section already has that key. */
 static bool store(struct parser *parser, struct value *value, const char *key, const char *given)
 {
 	if (value->text)
-		return fails(parser, "%s is on line %u already", key, value->line);
+		return fails(parser, "%s is on line %u already; give it once", key, value->line);
 	*value = (struct value){ given, parser->line };
 	return true;
 }
@@ -149,7 +155,7 @@ static bool parse_key(struct parser *parser, char *key, const char *given)
 	return store_parsed(parser, setting_of(section, field), field, given);
 }
 
-/* A comment starts a line, or follows a space. */
+/* Cuts off a comment, which begins with a '#' or ';' at the line's start or after white space. */
 static char *without_comment(char *line)
 {
 	for (char *c = line; *c; c++)
@@ -179,7 +185,7 @@ static bool parse_line(struct parser *parser, char *line)
 	if (!strchr(line, '='))
 		return fails(parser, "expected KEY = VALUE or a [heading], not \"%s\"", line);
 	if (!parser->section)
-		return fails(parser, "this needs a heading, such as [pool NAME], above it");
+		return fails(parser, "this setting needs a heading, such as [pool NAME], above it");
 	line = lower(trim(strsep(&value, "=")));
 	return parse_key(parser, line, without_quotes(trim(value)));
 }

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* From sysfs to a configuration file. */
+/* "lpnsctl save" describes what is set up in sysfs as a configuration file. */
 #include <err.h>
 #include <fcntl.h>
 #include <libgen.h>
@@ -11,7 +11,8 @@
 #include "config.h"
 #include "device.h"
 
-static const char *lasting(const char *name)
+/* Returns a name for a device or volume that survives a reboot, and warns if there is none. */
+static const char *lasting_path(const char *name)
 {
 	const char *path = starts_with(name, LPNS_VOLUME_PREFIX) ? name : stable_path(name);
 
@@ -21,7 +22,7 @@ static const char *lasting(const char *name)
 	return path;
 }
 
-/* A file that has just gone means that the system is changing under us. */
+/* Reads a file that every such object has. If it is gone, the object was just removed. */
 static const char *need(const struct object *object, const char *file)
 {
 	const char *value = get(object, file);
@@ -37,8 +38,8 @@ static void describe_pool(struct section *section, const struct object *pool)
 	char **units = split(need(pool, "upi/units"), " ");
 
 	for (char **unit = units; *unit; unit++)
-		*unit = text("%s", lasting(*unit));
-	section->device.text = lasting(need(pool, "ssd"));
+		*unit = text("%s", lasting_path(*unit));
+	section->device.text = lasting_path(need(pool, "ssd"));
 	section->units.text = join(units, " ");
 }
 
@@ -48,7 +49,7 @@ static void describe_controller(struct section *section, const struct object *co
 	for (unsigned int i = 0; i < MAX_NSID; i++) {
 		const char *backing = get(controller, text("namespaces/%u/backing", i + 1));
 
-		section->namespaces[i].text = backing ? lasting(backing) : NULL;
+		section->namespaces[i].text = backing ? lasting_path(backing) : NULL;
 		section->read_only[i] = get_number(controller,
 						   text("namespaces/%u/read_only", i + 1));
 	}
@@ -69,32 +70,39 @@ static void describe(struct config *config, const struct object *object)
 		section->block_bytes.text = need(object, "block_bytes");
 	}
 	for_each_field(field, object->kind)
-		if (field->preset && !(shares && starts_with(field->name, OWN_SET)))
+		if (field->preset && !(shares && starts_with(field->name, QOS_SET_LINK)))
 			setting_of(section, field)->text = get_field(object, field);
 }
 
-/* Both would start it at boot. */
-static bool is_mdevctls(const char *pool, const char *uuid)
+/* A controller that mdevctl defines is not saved, or both tools would create it at boot. */
+static bool defined_in_mdevctl(const char *pool, const char *uuid)
 {
 	return exists(text("/etc/mdevctl.d/%s/%s", pool, uuid));
 }
 
-/* A private set is saved with its controller, and a shared one only with one of its own. */
+/*
+ * Tells whether @object gets a section of its own. Namespaces and private QoS sets are saved in
+ * their controller's section. A shared QoS set is saved only if one of its controllers is, and the
+ * collector's QoS set always is.
+ */
 static bool has_section(const struct object *object)
 {
 	const char *name = last_part(object->name);
 
 	if (object->kind == CONTROLLER)
-		return !is_mdevctls(object->pool, name);
+		return !defined_in_mdevctl(object->pool, name);
 	if (object->kind != QOS_SET)
 		return object->kind != NAMESPACE;
-	for (char **member = members_of(object); *member; member++)
-		if (lpns_name_is_valid(name) && !is_mdevctls(object->pool, *member))
+	for (char **uuid = controllers_of(object); *uuid; uuid++)
+		if (lpns_name_is_valid(name) && !defined_in_mdevctl(object->pool, *uuid))
 			return true;
 	return same(name, LPNS_RELOCATION_SET);
 }
 
-/* The old file stays until the new one is whole and durable, and then as FILE.old. */
+/*
+ * Writes @config to @path so that a crash leaves either the old file or the whole new one. The old
+ * file is kept as <path>.old.
+ */
 static bool replace(const char *path, const struct config *config)
 {
 	char *temporary = text("%s.XXXXXX", path);
@@ -117,7 +125,9 @@ static bool replace(const char *path, const struct config *config)
 		return false;
 	}
 	folder = open(dirname(text("%s", path)), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-	return (!fsync(folder) && !close(folder)) || failure("cannot sync the folder of %s", path);
+	return (!fsync(folder) && !close(folder)) ||
+	       failure("cannot sync the folder of %s, so a crash may lose the file; try again",
+		       path);
 }
 
 bool save(const struct request *request)
@@ -127,7 +137,7 @@ bool save(const struct request *request)
 	struct stat status;
 
 	if (!exists(POOLS))
-		return failure("lpns.ko is not loaded, so nothing is set up");
+		return failure("lpns.ko is not loaded, so nothing is set up; create a controller first");
 	for (enum kind kind = 0; kind < NR_KINDS; kind++)
 		for_each_object(object, kind)
 			if (has_section(object))

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* list and show, for every kind. JSON has sysfs's own names and numbers. */
+/*
+ * The "list" and "show" commands for every kind of object, and a controller's QEMU and libvirt
+ * settings. Text is for people; JSON keeps the names and units that sysfs has.
+ */
 #include <ctype.h>
 
 #include "command.h"
@@ -25,13 +28,16 @@ static const char *backings_of(const struct object *controller)
 	return join(names, " ");
 }
 
-/* What is known of it besides its own files: a key and a value, or NULL. */
+/*
+ * Returns the key of @object's property number @index among those that have no sysfs file, such as
+ * a controller's pool, and puts its value in *@value. Returns NULL after the last one.
+ */
 static const char *extra(const struct object *object, unsigned int index, const char **value)
 {
 	static const char * const keys[] = { "pool", "type", "namespaces" };
 
 	if (object->kind == QOS_SET && !index) {
-		*value = join(members_of(object), " ");
+		*value = join(controllers_of(object), " ");
 		return "controllers";
 	}
 	if (object->kind != CONTROLLER || index >= ARRAY_SIZE(keys))
@@ -76,7 +82,7 @@ static json_object *object_json(const struct object *object)
 	return json;
 }
 
-/* Settings are shown exactly, and measurements rounded. */
+/* Formats a value for a table. Settings, counts and ratios are exact; the rest is rounded. */
 static const char *cell(const struct field *field, const char *raw)
 {
 	if (!raw || !*raw)

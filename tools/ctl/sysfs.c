@@ -1,4 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
+/*
+ * Reads and writes sysfs files. A refused write returns only an errno, so the module's reason is
+ * fetched from the kernel's log and printed with advice.
+ */
 #include <dirent.h>
 #include <err.h>
 #include <fcntl.h>
@@ -11,7 +15,10 @@
 
 #define LOG_PREFIX	";lpns: "
 
-/* What to do next, by a word of the kernel's cause. */
+/*
+ * What to do next, chosen by a phrase in the module's message. Each phrase must stay in step with
+ * the module's wording; if several match, the last one wins.
+ */
 static const struct {
 	const char *cause;
 	const char *advice;
@@ -68,7 +75,10 @@ const char *resolve(const char *path)
 	return realpath(path, resolved) ? text("%s", resolved) : NULL;
 }
 
-/* lpns logs the cause of each refusal. @log was at its end before the write. */
+/*
+ * Returns the first message from lpns in @log, or NULL. The module logs why it refuses a write, and
+ * @log is /dev/kmsg, which the caller moved to its end just before writing.
+ */
 static const char *logged_cause(int log)
 {
 	const char *cause = NULL;

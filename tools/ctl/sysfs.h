@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Reading and writing sysfs, and the things that it shows. */
+/* Reading and writing sysfs, and finding lpns's objects there. */
 #ifndef CTL_SYSFS_H
 #define CTL_SYSFS_H
 
@@ -8,23 +8,29 @@
 #define POOLS		"/sys/class/lpns"
 #define CONTROLLERS	"/sys/bus/mdev/devices"
 
-/* sysfs.c. The first line of a file; NULL if it cannot be read. */
+/* sysfs.c */
+/* Returns a file's first line without the newline, or NULL if the file cannot be read. */
 const char *read_line(const char *path);
 bool exists(const char *path);
-/* Sorted as numbers where they are; empty if there is no such folder. */
+/*
+ * Returns the names in a folder, without hidden ones, in an array that ends with NULL. Numbers sort
+ * by value, so 2 comes before 10. A folder that does not exist counts as empty.
+ */
 char **list_folder(const char *path);
-/* With every link followed; NULL if it leads nowhere. */
+/* Returns @path with every symbolic link followed, or NULL if it does not exist. */
 const char *resolve(const char *path);
-/* A failure is printed, with the kernel's cause and what to do about it. */
+/* Writes @value and a newline. On a failure, prints the kernel's cause and what to do next. */
 bool write_line(const char *path, const char *value);
+/* Runs modprobe unless lpns.ko is loaded. Returns false, having printed why, if that fails. */
 bool load_module(void);
 
 /**
- * struct object - a pool, or something in one
- * @kind: which
- * @name: <pool>, <pool>/<volume>, <uuid>, <uuid>/<nsid> or <pool>/<set>
- * @path: its folder
- * @pool: the name of its pool
+ * struct object - a pool, volume, controller, namespace or QoS set that exists in sysfs
+ * @kind: which of those the object is
+ * @name: the whole name: <pool>, <pool>/<volume>, <uuid>, <uuid>/<nsid> or <pool>/<QoS set>
+ * @path: the object's folder in sysfs
+ * @pool: the name of the object's pool; a pool has its own name here
+ * @next: the next object in the list that all_objects() returned
  */
 struct object {
 	enum kind kind;
@@ -35,22 +41,33 @@ struct object {
 };
 
 /* object.c */
+/* Reads sysfs afresh and returns the list of all objects of @kind; NULL if there are none. */
 struct object *all_objects(enum kind kind);
-/* By its whole name; NULL if there is none. */
+/* Finds an object by its whole name. Returns NULL if there is none. */
 struct object *lookup(enum kind kind, const char *name);
-/* Also by the last part of its name or the start of its UUID. Ends the program if that fails. */
+/*
+ * Finds the object that an operator means by @name, which may lack the pool's name or have only the
+ * start of a UUID. Ends the program unless exactly one object matches.
+ */
 struct object *find_object(enum kind kind, const char *name);
+/* Returns the first line of @file in @object's folder, or NULL if it cannot be read. */
 const char *get(const struct object *object, const char *file);
+/* Returns the number in @file in @object's folder, or 0 if it cannot be read. */
 u64 get_number(const struct object *object, const char *file);
+/* Writes @value to @file in @object's folder, and prints the cause of a failure. */
 bool put(const struct object *object, const char *file, const char *value);
-/* As parse_value() would give it; NULL if @object lacks the file. */
+/* Reads @field in the form that parse_value() returns; NULL if @object lacks the file. */
 const char *get_field(const struct object *object, const struct field *field);
+/* Writes @raw, a result of parse_value(), unless @field already has that value. */
 bool put_field(const struct object *object, const struct field *field, const char *raw);
-/* "latency" or "throughput" */
+/* Returns "latency" or "throughput", or "" if the controller has just been removed. */
 const char *controller_type(const struct object *controller);
-/* The controllers of a QoS set, and then NULL. */
-char **members_of(const struct object *set);
-/* The namespace that has a device, by the kernel's name for it, or "upi:<volume>" of @pool. */
+/* Returns the UUIDs of the controllers in @qos_set, in an array that ends with NULL. */
+char **controllers_of(const struct object *qos_set);
+/*
+ * Returns the namespace in @pool that uses @backing, or NULL. @backing is the kernel's name for a
+ * block device, or "upi:<volume>".
+ */
 struct object *namespace_on(const char *pool, const char *backing);
 
 #define for_each_object(each, kind) \

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The two forms of output. */
+/* Helpers for lpnsctl's two forms of output: aligned tables and JSON. */
 #include "command.h"
 
 #define MAX_COLUMNS	16

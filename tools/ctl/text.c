@@ -1,4 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
+/*
+ * String helpers, and their allocator, which lists every allocation so that all can be freed at
+ * once.
+ */
 #include <ctype.h>
 #include <err.h>
 #include <stdarg.h>

@@ -1,22 +1,31 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Strings and small objects that nobody frees: all last until forget_all(). */
+/*
+ * Strings and small objects that need no freeing. All memory that these functions return lasts
+ * until forget_all() or the end of the program. Running out of memory ends the program.
+ */
 #ifndef CTL_TEXT_H
 #define CTL_TEXT_H
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <string.h>
 
-void *allocate(size_t bytes);	/* zeroed */
+/* Returns zeroed memory. */
+void *allocate(size_t bytes);
+/* Formats a new string as printf() would. */
 char *text(const char *format, ...) __printf(1, 2);
+/* Returns a copy of @string in lower case. */
 char *lower(const char *string);
-/* In place. */
+/* Cuts the white space off both ends of @string, in place, and returns its new start. */
 char *trim(char *string);
-/* The words of @string, and then NULL. */
+/* Returns the non-empty words between any of @separators, in an array that ends with NULL. */
 char **split(const char *string, const char *separators);
 size_t count_words(char * const *words);
 char *join(char * const *words, const char *separator);
+/* Frees everything allocated so far, so that a command that loops does not keep growing. */
 void forget_all(void);
 
+/* Tells whether two strings are equal. NULL equals nothing, not even NULL. */
 static inline bool same(const char *a, const char *b)
 {
 	return a && b && !strcmp(a, b);
@@ -27,7 +36,7 @@ static inline bool starts_with(const char *string, const char *prefix)
 	return !strncmp(string, prefix, strlen(prefix));
 }
 
-/* What follows the last '/', or all of it. */
+/* Returns what follows the last '/' in @path, or all of @path if it has none. */
 static inline const char *last_part(const char *path)
 {
 	return strrchr(path, '/') ? strrchr(path, '/') + 1 : path;

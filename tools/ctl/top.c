@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Each controller's counters, as rates over an interval. */
+/* "lpnsctl top" samples each controller's counters at intervals, and prints them as rates. */
 #include <err.h>
 #include <time.h>
 #include <unistd.h>
@@ -18,7 +18,10 @@ static const char * const counter_files[NR_COUNTERS] = {
 	"stats/held_ns",
 };
 
-/* It outlives forget_all(). */
+/*
+ * One controller's counters at one time. A sample comes from malloc(), because it must survive the
+ * forget_all() between two reports.
+ */
 struct sample {
 	char uuid[UUID_BYTES];
 	double seconds;
@@ -26,7 +29,7 @@ struct sample {
 	struct sample *next;
 };
 
-/* The first three are a second, and the other two for each command. */
+/* How much each counter grew: per second for commands and bytes, per command for the times. */
 struct rates {
 	double of[NR_COUNTERS];
 };
@@ -46,7 +49,10 @@ static struct sample *take_sample(const struct object *controller, struct sample
 	return sample;
 }
 
-/* All 0 for a controller that is new, or was made anew. */
+/*
+ * Compares @now with the same controller's sample in the list @before. The rates are 0 if the
+ * controller is new or idle, or was recreated so that its count went back.
+ */
 static struct rates rates_since(const struct sample *before, const struct sample *now)
 {
 	struct rates rates = {};
@@ -63,13 +69,16 @@ static struct rates rates_since(const struct sample *before, const struct sample
 	return rates;
 }
 
-/* Such as "1:5=exclusive 2:6=shared": the guest's queue, the SSD's, and how it is bound. */
+/*
+ * Lists the bound queues as in "1:5=exclusive 2:6=shared": the ID of the guest's queue, the ID of
+ * its hardware queue, and the kind of binding.
+ */
 static const char *bindings_of(const struct object *controller)
 {
 	const char *all = "", *binding;
 
-	for (unsigned int id = 1; (binding = get(controller,
-						 text("stats/queue%u/binding", id))); id++)
+	for (unsigned int id = 1;
+	     (binding = get(controller, text("stats/queue%u/binding", id))); id++)
 		if (!same(binding, "unbound"))
 			all = text("%s %u:%llu=%s", all, id,
 				   get_number(controller, text("stats/queue%u/hwq", id)), binding);
@@ -88,8 +97,8 @@ static const char *row_of(const struct object *controller, const struct rates *r
 	const char *bindings = bindings_of(controller);
 
 	return text("%.8s\t%s\t%s\t%s\t%s\t%s\t%s\t%s%s\t%s\t%llu\t%s", controller->name,
-		    controller->pool, controller_type(controller), rounded(COUNT,
-									   rates->of[COMMANDS]),
+		    controller->pool, controller_type(controller),
+		    rounded(COUNT, rates->of[COMMANDS]),
 		    rounded(BYTE_RATE, rates->of[READ_BYTES]),
 		    rounded(BYTE_RATE, rates->of[WRITTEN_BYTES]),
 		    rounded(NANOSECONDS, rates->of[DEVICE_NS]),
@@ -117,6 +126,7 @@ static json_object *json_of(const struct object *controller, const struct rates 
 	return json;
 }
 
+/* Samples every controller, reports if @print is set, frees @before and returns the new list. */
 static struct sample *refresh(const struct request *request, struct sample *before, bool print)
 {
 	const char *rows = HEADINGS;

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The module's own loader, reading through file descriptors. */
+/*
+ * Reads UPI units through file descriptors with the module's own loader, so that lpnsctl and the
+ * module agree on whether units are sound.
+ */
 #include <fcntl.h>
 #include <unistd.h>
 
@@ -9,12 +12,11 @@ static int read_blocks(struct lpns_loader *loader, u32 device, u32 block, u32 co
 {
 	int fd = container_of(loader, struct units, loader)->fds[device];
 	ssize_t bytes = count * LPNS_BLOCK_BYTES;
+	off_t offset = (off_t)block * LPNS_BLOCK_BYTES;
 
-	return pread(fd, loader->buffer, bytes,
-		     (off_t)block * LPNS_BLOCK_BYTES) == bytes ? 0 : -EIO;
+	return pread(fd, loader->buffer, bytes, offset) == bytes ? 0 : -EIO;
 }
 
-/* @units is zeroed. Close it whatever the result. */
 const char *units_open(struct units *units, char * const *paths, int flags)
 {
 	struct lpns_loader *loader = &units->loader;
@@ -31,7 +33,7 @@ const char *units_open(struct units *units, char * const *paths, int flags)
 				    *paths);
 		if (fd < 0)
 			return text("%s: %s", *paths, strerror(errno));
-		/* The module does not go through the page cache. */
+		/* The module writes past the page cache, so cached pages may be stale. */
 		posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
 		units->fds[loader->nr_devices] = fd;
 		loader->names[loader->nr_devices] = *paths;

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* lpnsctl upi: units while they are not assembled, and assembling them. */
+/*
+ * The "lpnsctl upi" commands. Formatting, checking and showing work on the units directly and need
+ * no module; assembling and disassembling go through sysfs.
+ */
 #include <err.h>
 #include <fcntl.h>
 #include <unistd.h>
@@ -8,7 +11,7 @@
 #include "command.h"
 #include "device.h"
 
-/* The UPI paper's. */
+/* The over-provisioning that the UPI paper uses. */
 #define DEFAULT_SPARE_PERCENT	28
 
 static struct units units;
@@ -86,7 +89,7 @@ bool upi_check(const struct request *request)
 	return why ? failure("%s", why) : load_and_report(request);
 }
 
-/* A superblock, and the root of an empty first checkpoint. */
+/* Erases a unit's old signatures, and writes its superblock and the root of an empty checkpoint. */
 static bool write_unit(const struct lpns_geometry *geo, u32 unit)
 {
 	void *stripe = allocate(LPNS_STRIPE_BYTES);
@@ -98,10 +101,11 @@ static bool write_unit(const struct lpns_geometry *geo, u32 unit)
 	if (wipe_signatures(fd) && pwrite(fd, stripe, LPNS_STRIPE_BYTES, 0) == LPNS_STRIPE_BYTES &&
 	    !fsync(fd))
 		return true;
-	warn("%s", units.loader.names[unit]);
+	warn("cannot format %s", units.loader.names[unit]);
 	return false;
 }
 
+/* Refuses units that are on different SSDs or, without --force, that hold recognizable data. */
 static bool may_format(const struct request *request)
 {
 	const char *first = NULL, *why;
@@ -113,8 +117,8 @@ static bool may_format(const struct request *request)
 		if (found)
 			return failure("%s holds %s; add --force to destroy that", path, found);
 		if (name && first && !same_ssd(name, first))
-			return failure("%s is not on the SSD of %s; a pool's units share one", path,
-				       first);
+			return failure("%s is not on the SSD of %s; a pool's units must be on one SSD",
+				       path, first);
 		first = first ?: name;
 	}
 	return true;

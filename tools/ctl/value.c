@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Values as people write them: 20k, 500MiB/s, 50us. Letter case never matters. */
+/*
+ * Converts between the plain numbers of sysfs and values as people write them, such as 20k,
+ * 500MiB/s and 50us. Letter case never matters in a suffix or keyword.
+ */
 #include <ctype.h>
 #include <lpns/name.h>
 
@@ -8,13 +11,14 @@
 #define MAX_CPU		8191
 #define DIGITS		"0123456789"
 
+/* A suffix multiplies a number by @factor. All are accepted; output uses the @printed ones. */
 struct suffix {
 	const char *name;
 	u64 factor;
 	bool printed;
 };
 
-/* Largest first. */
+/* Each table has its largest suffix first, because output takes the first that fits. */
 static const struct suffix counts[] = {
 	{ "G", 1000000000, true }, { "M", 1000000, true }, { "k", 1000, true }, {}
 };
@@ -41,6 +45,7 @@ static const struct suffix *suffixes_of(enum unit unit)
 	return unit == COUNT ? counts : nanoseconds_in(unit) ? times : sizes;
 }
 
+/* Returns what the suffix @name stands for, in nanoseconds for a time, or 0 if it is unknown. */
 static u64 factor_of(enum unit unit, char *name)
 {
 	size_t length = strlen(name);
@@ -53,7 +58,10 @@ static u64 factor_of(enum unit unit, char *name)
 	return *name ? 0 : nanoseconds_in(unit) ?: 1;
 }
 
-/* A fraction needs a suffix: a bare 1.000 may have been meant as a thousand. */
+/*
+ * Parses @value, which must come to a whole number of @unit. A decimal point is accepted only with
+ * a suffix, because a bare 1.000 may have been meant as a thousand.
+ */
 static bool parse_number(enum unit unit, const char *value, u64 *number)
 {
 	size_t whole = strspn(value, DIGITS);
@@ -84,14 +92,15 @@ static const char *parse_cpus(const char *value)
 		u64 from, to;
 
 		if (!parse_number(COUNT, first, &from) ||
-		    !parse_number(COUNT, last ? trim(last) : first,
-				  &to) || from > to || to > MAX_CPU)
+		    !parse_number(COUNT, last ? trim(last) : first, &to) ||
+		    from > to || to > MAX_CPU)
 			return NULL;
 		*range = from == to ? text("%llu", from) : text("%llu-%llu", from, to);
 	}
 	return *ranges ? join(ranges, ",") : NULL;
 }
 
+/* Describes the values that @field allows, for an error message. */
 static const char *expected(const struct field *field)
 {
 	const char *words = field->words ? join(split(field->words, "|"), " or ") : NULL;

@@ -1,4 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
+/*
+ * Checks a parsed configuration for what no single line shows: required keys that are missing, and
+ * sections that refer to absent ones or contradict each other.
+ */
 #include "config.h"
 
 static const struct value *setting(struct section *section, const char *key)
@@ -18,8 +22,8 @@ static bool need_pool(struct config *config, const struct section *section, bool
 	const struct section *pool = find_section(config, POOL, section->pool.text);
 
 	if (!pool)
-		return config_fails(config, section->pool.line, "there is no [pool %s]",
-				    section->pool.text);
+		return config_fails(config, section->pool.line,
+				    "there is no [pool %s]; add that section", section->pool.text);
 	return !with_units || pool->units.text ||
 	       config_fails(config, section->line, "pool %s has no \"unit = ...\" lines",
 			    pool->name);
@@ -35,16 +39,16 @@ static bool verify_volume(struct config *config, const struct section *volume)
 static bool verify_limits(struct config *config, struct section *controller)
 {
 	const struct value *target = setting(controller, "latency_target_us");
-	const char *set = setting(controller, "qos_set")->text;
+	const char *qos_set = setting(controller, "qos_set")->text;
 
 	if (target->text && !same(target->text, "0") && !same(controller->type.text, "latency"))
 		return config_fails(config, target->line, "a latency target needs \"type = latency\"");
 	for_each_field(field, CONTROLLER)
-		if (set && *set && starts_with(field->name, OWN_SET) &&
+		if (qos_set && *qos_set && starts_with(field->name, QOS_SET_LINK) &&
 		    setting_of(controller, field)->text)
 			return config_fails(config, setting_of(controller, field)->line,
-					    "this controller shares a set; put %s under [qos %s/%s]",
-					    last_part(field->name), controller->pool.text, set);
+					    "this controller shares a QoS set; put %s under [qos %s/%s]",
+					    last_part(field->name), controller->pool.text, qos_set);
 	return true;
 }
 
@@ -61,31 +65,33 @@ static bool verify_controller(struct config *config, struct section *controller)
 					  strchr(ns->text, ':') + 1) : NULL;
 
 		if (volume && !find_section(config, VOLUME, volume))
-			return config_fails(config, ns->line, "there is no [volume %s]", volume);
+			return config_fails(config, ns->line,
+					    "there is no [volume %s]; add that section", volume);
 	}
 	return verify_limits(config, controller);
 }
 
-static bool verify_set(struct config *config, const struct section *set)
+static bool verify_qos_set(struct config *config, const struct section *qos_set)
 {
-	if (same(last_part(set->name), LPNS_RELOCATION_SET))
-		return need_pool(config, set, true);
+	if (same(last_part(qos_set->name), LPNS_RELOCATION_SET))
+		return need_pool(config, qos_set, true);
 	for_each_section(controller, config, CONTROLLER)
-		if (same(controller->pool.text, set->pool.text) &&
-		    same(setting(controller, "qos_set")->text, last_part(set->name)))
+		if (same(controller->pool.text, qos_set->pool.text) &&
+		    same(setting(controller, "qos_set")->text, last_part(qos_set->name)))
 			return true;
-	return config_fails(config, set->line, "no controller of pool %s has \"qos_set = %s\"",
-			    set->pool.text, last_part(set->name));
+	return config_fails(config, qos_set->line,
+			    "no controller of pool %s has \"qos_set = %s\"",
+			    qos_set->pool.text, last_part(qos_set->name));
 }
 
 bool config_verify(struct config *config)
 {
 	for (struct section *section = config->sections; section; section = section->next) {
-		bool sound = section->kind == POOL ? need(config, section, &section->device,
-							  "device") :
+		bool sound = section->kind == POOL ?
+			     need(config, section, &section->device, "device") :
 			     section->kind == VOLUME ? verify_volume(config, section) :
 			     section->kind == CONTROLLER ? verify_controller(config, section) :
-			     verify_set(config, section);
+			     verify_qos_set(config, section);
 
 		if (!sound)
 			return false;

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Enables and shuts down an NVMe controller, and sends it admin commands one at a time. */
 #include <err.h>
 #include <linux/pci_regs.h>
 #include <stdlib.h>
@@ -75,6 +76,7 @@ __u16 ctrl_admin(struct ctrl *ctrl, struct sqe sqe, __u32 *result)
 	return cqe_status(&cqe);
 }
 
+/* Runs an admin command and returns its result. Ends the program, naming @what, if it fails. */
 static __u32 must(struct ctrl *ctrl, struct sqe sqe, const char *what)
 {
 	__u32 result;

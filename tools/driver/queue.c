@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Fills submission queues, drains completion queues, and rings their doorbells. */
 #include <unistd.h>
 
 #include "queue.h"
@@ -26,7 +27,10 @@ static void advance(struct ring *ring)
 	}
 }
 
-/* The register is written only if the move passes the controller's event index. */
+/*
+ * Tells the controller the ring's new index. With shadow doorbells, the register, whose write
+ * traps, is written only if the index has moved past the controller's event index.
+ */
 static void ring_doorbell(struct ring *ring, unsigned int slot)
 {
 	struct doorbells *doorbells = ring->doorbells;

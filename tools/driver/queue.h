@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* NVMe queues, from the driver's side. For little-endian machines. */
+/*
+ * NVMe submission and completion queues, from the driver's side. Entries are not byte-swapped, so
+ * this works only on little-endian machines.
+ */
 #ifndef DRIVER_QUEUE_H
 #define DRIVER_QUEUE_H
 
@@ -7,6 +10,7 @@
 
 #include "vfio.h"
 
+/* A submission queue entry, laid out as the NVMe specification says. */
 struct sqe {
 	__u8 opcode;
 	__u8 flags;
@@ -19,6 +23,7 @@ struct sqe {
 	__u32 cdw10, cdw11, cdw12, cdw13, cdw14, cdw15;
 };
 
+/* A completion queue entry. Bit 0 of @status is the phase tag. */
 struct cqe {
 	__u32 result;
 	__u32 reserved;
@@ -28,21 +33,36 @@ struct cqe {
 	__u16 status;
 };
 
-/* Where a controller's doorbells are. @shadow.ptr is NULL while they all trap. */
+/**
+ * struct doorbells - how to ring a controller's doorbells
+ * @vdev: the device that has the doorbell registers
+ * @shadow: the shadow doorbells; .ptr is NULL while every doorbell is a register write
+ * @event_idx: the event indexes, by which the controller asks for a register write as well
+ */
 struct doorbells {
 	struct vdev *vdev;
 	struct dma shadow;
 	struct dma event_idx;
 };
 
+/**
+ * struct ring - what submission and completion queues have in common
+ * @doorbells: the doorbells of the queue's controller
+ * @mem: the memory that holds the queue's entries
+ * @id: the queue ID; 0 for the admin queues
+ * @entries: the number of entries in @mem
+ * @index: a submission queue's tail, or a completion queue's head
+ * @phase: the phase tag that marks a new entry in a completion queue
+ * @trapped: always write the doorbell register, even if there are shadow doorbells
+ */
 struct ring {
 	struct doorbells *doorbells;
 	struct dma mem;
 	__u16 id;
 	__u16 entries;
-	__u16 index;	/* a submission queue's tail, or a completion queue's head */
+	__u16 index;
 	bool phase;
-	bool trapped;	/* do not use its shadow doorbell */
+	bool trapped;
 };
 
 struct sq {
@@ -54,19 +74,21 @@ struct cq {
 };
 
 void sq_init(struct sq *sq, struct doorbells *doorbells, __u16 id, __u16 entries);
+/* Appends @sqe without checking for room. The controller sees it after sq_ring(). */
 void sq_push(struct sq *sq, const struct sqe *sqe);
 void sq_ring(struct sq *sq);
 
 void cq_init(struct cq *cq, struct doorbells *doorbells, __u16 id, __u16 entries);
+/* Takes the next completion, or returns false if there is none. cq_ring() frees its entry. */
 bool cq_pop(struct cq *cq, struct cqe *cqe);
 void cq_ring(struct cq *cq);
-/* Poll for a completion and acknowledge it. */
+/* Polls for one completion and rings the doorbell for it. Returns false on a timeout. */
 bool cq_wait(struct cq *cq, struct cqe *cqe, int timeout_ms);
 
-/* Point @sqe at @bytes from @iova. A PRP list, if needed, goes in @list, which is one page. */
+/* Points @sqe at @bytes of data at @iova. A PRP list, if needed, goes in @list, within one page. */
 void sqe_set_prps(struct sqe *sqe, __u64 iova, size_t bytes, const struct dma *list);
 
-/* The status code and its type. */
+/* Returns a completion's status code and status code type, which are 0 for success. */
 static inline __u16 cqe_status(const struct cqe *cqe)
 {
 	return cqe->status >> 1 & 0x7ff;

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Opens a mediated device through VFIO, and gives access to its registers, DMA and interrupts. */
 #include <err.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -14,9 +15,9 @@
 
 #include "vfio.h"
 
-/* Above 4 GiB, so that both halves of every address matter. */
+/* Device addresses start at 4 GiB, so that a controller that drops their upper half fails. */
 #define FIRST_IOVA	(1ULL << 32)
-/* Buffers start this far apart at least, with unmapped space between them. */
+/* Buffers start at multiples of this, with unmapped space between them to catch overruns. */
 #define IOVA_STRIDE	(1ULL << 21)
 
 #define xioctl(fd, request, arg) \
@@ -30,7 +31,7 @@ static int open_node(const char *name)
 	snprintf(path, sizeof(path), "/dev/vfio/%s", name);
 	fd = open(path, O_RDWR | O_CLOEXEC);
 	if (fd < 0 && errno == EBUSY)
-		errx(EXIT_FAILURE, "the controller is in use by another program");
+		errx(EXIT_FAILURE, "the controller is in use by another program; stop that first");
 	if (fd < 0)
 		err(EXIT_FAILURE, "%s", path);
 	return fd;
@@ -42,7 +43,8 @@ static int open_group(const char *uuid)
 
 	snprintf(link, sizeof(link), "/sys/bus/mdev/devices/%s/iommu_group", uuid);
 	if (!realpath(link, group))
-		errx(EXIT_FAILURE, "there is no controller %s in /sys/bus/mdev/devices", uuid);
+		errx(EXIT_FAILURE, "there is no controller %s in /sys/bus/mdev/devices; see \"lpnsctl controller list\"",
+		     uuid);
 	return open_node(strrchr(group, '/') + 1);
 }
 

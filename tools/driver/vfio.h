@@ -1,8 +1,12 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * driver/ is a user-space NVMe driver for a mediated device: a tenant without a
- * guest. This file is its VFIO half. Nothing here returns an error: a failed
- * system call ends the program with a message.
+ * driver/ is a user-space NVMe driver for an lpns controller, with which lpns-load and the tests
+ * act as a tenant without booting a guest. It owns the VFIO device (vfio.c), the queues (queue.c)
+ * and the admin commands (ctrl.c), and calls only the C library. It runs in its caller's thread and
+ * takes no locks.
+ *
+ * This header is the VFIO layer. Nothing here returns an error: a failed system call ends the
+ * program with a message.
  */
 #ifndef DRIVER_VFIO_H
 #define DRIVER_VFIO_H
@@ -15,6 +19,15 @@
 #define PAGE_BYTES	4096
 #define NO_TIMEOUT	(~0ULL)
 
+/**
+ * struct vdev - an open VFIO device
+ * @container: the descriptor of the VFIO container, which holds the DMA mappings
+ * @group: the descriptor of the device's IOMMU group
+ * @fd: the descriptor of the device itself
+ * @bar_offset: where BAR0, the NVMe registers, starts in @fd
+ * @config_offset: where the PCI configuration space starts in @fd
+ * @next_iova: the device address that the next dma_alloc() will use
+ */
 struct vdev {
 	int container;
 	int group;
@@ -24,7 +37,7 @@ struct vdev {
 	__u64 next_iova;
 };
 
-/* Zeroed, page-aligned memory that the device can reach at @iova. */
+/* @bytes of memory that the program sees at @ptr and the device at @iova. */
 struct dma {
 	void *ptr;
 	__u64 iova;
@@ -44,16 +57,22 @@ void bar_write64(struct vdev *vdev, __u32 offset, __u64 value);
 __u32 config_read(struct vdev *vdev, __u32 offset, size_t bytes);
 void config_write(struct vdev *vdev, __u32 offset, size_t bytes, __u32 value);
 
+/* Allocates zeroed pages and maps them for the device to read and write. They are never freed. */
 struct dma dma_alloc(struct vdev *vdev, size_t bytes);
+/* Maps @dma for the device; @flags are VFIO_DMA_MAP_FLAG_* bits. */
 void dma_map(struct vdev *vdev, const struct dma *dma, __u32 flags);
 void dma_unmap(struct vdev *vdev, const struct dma *dma);
 
+/* Returns how many interrupts the device has of type @index, such as VFIO_PCI_MSIX_IRQ_INDEX. */
 unsigned int irq_count(struct vdev *vdev, __u32 index);
-/* VFIO_DEVICE_SET_IRQS; @fds may be NULL. */
+/* Calls VFIO_DEVICE_SET_IRQS with @count eventfds from @fds, or with no data if @fds is NULL. */
 void irq_set(struct vdev *vdev, __u32 index, __u32 action, __u32 start, __u32 count,
 	     const int *fds);
 int irq_eventfd(void);
-/* Consume the interrupts of an eventfd, waiting for the first; returns how many there were. */
+/*
+ * Waits for the eventfd @fd to be signalled, and returns how many interrupts came since the last
+ * call. Returns 0 if the time ran out or a signal ended the wait.
+ */
 __u64 irq_wait_ns(int fd, __u64 timeout_ns);
 
 static inline __u64 irq_wait(int fd, unsigned int timeout_ms)

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * A Markov-modulated Poisson process stays in each state for an exponential time,
- * emitting at that state's rate, and then moves to one of the others at random.
+ * Parses the options that say when commands arrive, and generates those times. A Markov-modulated
+ * Poisson process stays in each state for an exponentially distributed time, sends commands at that
+ * state's rate, and then moves to one of the other states at random.
  */
 #include <err.h>
 #include <math.h>
@@ -51,9 +52,9 @@ void pattern_check(const struct pattern *pattern)
 	if (!!pattern->rate + !!pattern->nr_states + !!pattern->trace.nr > 1)
 		errx(EXIT_USAGE, "give only one of rate, mmpp and trace");
 	if (pattern->dwell_seconds && !pattern->nr_states)
-		errx(EXIT_USAGE, "dwell goes with mmpp");
+		errx(EXIT_USAGE, "dwell applies only to mmpp; give mmpp too, or leave dwell out");
 	if (pattern->speed && !pattern->trace.nr)
-		errx(EXIT_USAGE, "speed goes with trace");
+		errx(EXIT_USAGE, "speed applies only to a trace; give one, or leave speed out");
 }
 
 bool pattern_is_open(const struct pattern *pattern)
@@ -68,6 +69,7 @@ static double exponential_ns(struct arrivals *arrivals, double per_second)
 	return -log(1 - random_fraction(&arrivals->random)) * 1e9 / per_second;
 }
 
+/* Draws how long the process stays in the state just entered. With one state it stays for ever. */
 static void stay(struct arrivals *arrivals)
 {
 	const struct pattern *pattern = arrivals->pattern;

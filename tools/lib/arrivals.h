@@ -1,5 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* When commands arrive, if not simply as soon as there is room for them. */
+/*
+ * The times at which commands arrive. In a closed loop a command is sent whenever there is room for
+ * one. In an open loop commands have times of their own: evenly spaced, from a Markov-modulated
+ * Poisson process (MMPP), or from a trace.
+ */
 #ifndef LIB_ARRIVALS_H
 #define LIB_ARRIVALS_H
 
@@ -7,7 +11,17 @@
 
 #define MAX_STATES	16
 
-/* As the options give it. All zeroes is a closed loop. */
+/**
+ * struct pattern - how commands arrive, as the options say
+ * @rate: evenly spaced commands a second, or 0
+ * @mmpp: the commands a second in each state of the MMPP
+ * @nr_states: the number of rates in @mmpp; 0 for no MMPP
+ * @dwell_seconds: the mean time that the MMPP stays in a state; 0 for the default
+ * @trace: the trace to replay, which is empty if there is none
+ * @speed: how many times as fast to replay @trace; 0 for its own pace
+ *
+ * A zeroed structure is a closed loop.
+ */
 struct pattern {
 	double rate;
 	double mmpp[MAX_STATES];
@@ -17,6 +31,15 @@ struct pattern {
 	double speed;
 };
 
+/**
+ * struct arrivals - a generator of arrival times
+ * @pattern: the pattern that the times follow
+ * @random: the state of the random number generator
+ * @count: the number of arrivals generated so far
+ * @now_ns: the time of the latest arrival
+ * @state: the MMPP's current state, as an index into the pattern's rates
+ * @state_ends_ns: when the MMPP leaves that state
+ */
 struct arrivals {
 	const struct pattern *pattern;
 	__u64 random;
@@ -26,18 +49,21 @@ struct arrivals {
 	double state_ends_ns;
 };
 
+/* One command's arrival, @at_ns after the start of the run. In a closed loop @at_ns is 0. */
 struct arrival {
 	__u64 at_ns;
 	const struct trace_entry *entry;	/* NULL unless it is from a trace */
 };
 
-/* Take rate, mmpp, dwell, trace or speed; false for any other option. */
+/* Parses the option @name if it is rate, mmpp, dwell, trace or speed; else returns false. */
 bool pattern_option(struct pattern *pattern, const char *name, const char *value);
+/* Ends the program if the options in @pattern do not go together. */
 void pattern_check(const struct pattern *pattern);
+/* Tells whether @pattern is an open loop. */
 bool pattern_is_open(const struct pattern *pattern);
 
 void arrivals_init(struct arrivals *arrivals, const struct pattern *pattern, __u64 seed);
-/* False at the end of a trace. */
+/* Generates the next arrival. Returns false at the end of a trace. */
 bool arrivals_next(struct arrivals *arrivals, struct arrival *arrival);
 
 #endif /* LIB_ARRIVALS_H */

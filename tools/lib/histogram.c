@@ -1,4 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
+/*
+ * A log-linear histogram: small values have a bin each, and the width of the bins then doubles with
+ * each power of two, so the relative error stays the same.
+ */
 #include <sys/param.h>
 
 #include "histogram.h"
@@ -7,7 +11,7 @@ void histogram_add(struct histogram *histogram, __u64 value)
 {
 	unsigned int shift = 63 - HISTOGRAM_BITS - __builtin_clzll(value | 1 << HISTOGRAM_BITS);
 
-	histogram->buckets[(shift << HISTOGRAM_BITS) + (value >> shift)]++;
+	histogram->bins[(shift << HISTOGRAM_BITS) + (value >> shift)]++;
 	histogram->min = histogram->count++ ? MIN(histogram->min, value) : value;
 	histogram->max = MAX(histogram->max, value);
 	histogram->sum += value;
@@ -18,20 +22,21 @@ __u64 histogram_mean(const struct histogram *histogram)
 	return histogram->count ? histogram->sum / histogram->count : 0;
 }
 
-static __u64 middle(unsigned int bucket)
+/* Returns the value in the middle of the range that @bin counts. */
+static __u64 middle(unsigned int bin)
 {
-	unsigned int shift = MAX(bucket >> HISTOGRAM_BITS, 1U) - 1;
+	unsigned int shift = MAX(bin >> HISTOGRAM_BITS, 1U) - 1;
 
-	return ((__u64)(bucket - (shift << HISTOGRAM_BITS)) << shift) + (1ULL << shift) / 2;
+	return ((__u64)(bin - (shift << HISTOGRAM_BITS)) << shift) + (1ULL << shift) / 2;
 }
 
 __u64 histogram_percentile(const struct histogram *histogram, double percent)
 {
 	double rank = histogram->count * percent / 100;
-	unsigned int bucket = 0;
-	__u64 seen = histogram->buckets[0];
+	unsigned int bin = 0;
+	__u64 seen = histogram->bins[0];
 
 	while (seen < rank)
-		seen += histogram->buckets[++bucket];
-	return MIN(MAX(middle(bucket), histogram->min), histogram->max);
+		seen += histogram->bins[++bin];
+	return MIN(MAX(middle(bin), histogram->min), histogram->max);
 }

@@ -1,11 +1,11 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Latencies in fixed memory. The mean is exact; percentiles are within 1%. */
+/* A histogram of latencies in fixed memory. The mean is exact, and percentiles are within 1%. */
 #ifndef LIB_HISTOGRAM_H
 #define LIB_HISTOGRAM_H
 
 #include <linux/types.h>
 
-/* Each power of two is cut into 2^6 buckets. */
+/* The range between two powers of two is divided into 2^HISTOGRAM_BITS bins of equal width. */
 #define HISTOGRAM_BITS	6
 
 struct histogram {
@@ -13,7 +13,7 @@ struct histogram {
 	__u64 sum;
 	__u64 min;
 	__u64 max;
-	__u64 buckets[(65 - HISTOGRAM_BITS) << HISTOGRAM_BITS];
+	__u64 bins[(65 - HISTOGRAM_BITS) << HISTOGRAM_BITS];
 };
 
 void histogram_add(struct histogram *histogram, __u64 value);

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Parses the counts, sizes and real numbers that the tools' options take. */
 #include <ctype.h>
 #include <err.h>
 #include <errno.h>

@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Numbers on a command line. A bad one ends the program with status 2. */
+/*
+ * Numbers on a command line. If @text is invalid, these functions print a message that names
+ * @option, and end the program with status EXIT_USAGE.
+ */
 #ifndef LIB_NUMBER_H
 #define LIB_NUMBER_H
 
@@ -7,10 +10,11 @@
 
 #define EXIT_USAGE	2
 
+/* Parses a whole number from @min to @max, without a suffix. */
 __u64 parse_count(const char *option, const char *text, __u64 min, __u64 max);
-/* With an optional k, m, g or t, which may be followed by "b" or "ib"; powers of 1024. */
+/* Parses a size above 0. k, m, g and t are powers of 1024, and may be followed by "b" or "ib". */
 __u64 parse_bytes(const char *option, const char *text);
-/* Positive. It may have a fraction, and k or M for a thousand or a million. */
+/* Parses a number above 0 and below 1e9. It may end in k for thousands or M for millions. */
 double parse_real(const char *option, const char *text);
 
 #endif /* LIB_NUMBER_H */

@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* SplitMix64 (Steele, Lea and Flood): the same numbers from the same seed, everywhere. */
+/*
+ * Random numbers by SplitMix64 (Steele, Lea and Flood). A seed gives the same numbers on every
+ * machine, so runs can be repeated. The state starts as the seed.
+ */
 #ifndef LIB_RANDOM_H
 #define LIB_RANDOM_H
 
@@ -14,12 +17,13 @@ static inline __u64 random_next(__u64 *state)
 	return z ^ z >> 31;
 }
 
+/* Returns a number from 0 up to, but not including, @bound. */
 static inline __u64 random_below(__u64 *state, __u64 bound)
 {
 	return (__uint128_t)random_next(state) * bound >> 64;
 }
 
-/* From 0 up to, but not including, 1. */
+/* Returns a number from 0 up to, but not including, 1. */
 static inline double random_fraction(__u64 *state)
 {
 	return (double)(random_next(state) >> 11) / (1ULL << 53);

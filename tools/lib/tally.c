@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Counts completed commands, and reports their rate and latency as text or as JSON. */
 #include <err.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -18,7 +19,7 @@ static struct slice *slice_at(struct tally *tally, size_t index)
 	if (index >= tally->nr_slices) {
 		tally->slices = reallocarray(tally->slices, index + 1, sizeof(*tally->slices));
 		if (!tally->slices)
-			err(EXIT_FAILURE, "the timeline");
+			err(EXIT_FAILURE, "cannot allocate the timeline");
 		memset(tally->slices + tally->nr_slices, 0,
 		       (index + 1 - tally->nr_slices) * sizeof(*tally->slices));
 		tally->nr_slices = index + 1;

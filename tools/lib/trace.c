@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Parses block traces. A file is taken for five columns unless it has the header of a fio iolog. */
 #include <ctype.h>
 #include <err.h>
 #include <errno.h>
@@ -14,17 +15,30 @@
 #define SEPARATORS	" \t,;"
 #define UTF8_MARK	"\xef\xbb\xbf"
 
-/* Far beyond any disk or run, and far from overflow. */
+/* These limits are far beyond any real disk or run, yet keep the arithmetic from overflowing. */
 #define MAX_VALUE	(1ULL << 53)
 #define MAX_LENGTH	(1ULL << 32)
 
+/**
+ * struct reader - the state of parsing one trace
+ * @trace: the trace being filled in
+ * @path: the file's name, for messages
+ * @line: the number of the current line
+ * @room: how many entries are allocated in @trace
+ * @skipped: how many syncs and trims were left out
+ * @fio_version: the iolog's version, or 0 for the five-column format
+ * @first_ns: the file's time for its first read or write
+ * @now_ns: the file's time for the current line
+ * @words: the words of the current line; one more than is valid, to detect too many
+ * @nr_words: the number of words in @words
+ */
 struct reader {
 	struct trace *trace;
 	const char *path;
 	size_t line;
 	size_t room;
 	size_t skipped;
-	int fio_version;	/* 0 for the five columns */
+	int fio_version;
 	__u64 first_ns;
 	__u64 now_ns;
 	char *words[MAX_WORDS + 1];
@@ -34,6 +48,7 @@ struct reader {
 #define fail(reader, format, ...) \
 	errx(EXIT_USAGE, "%s:%zu: " format, (reader)->path, (reader)->line, ##__VA_ARGS__)
 
+/* Parses word number @word of the line as a number up to @max. @what names it in an error. */
 static __u64 column(const struct reader *reader, int word, const char *what, __u64 max)
 {
 	const char *text = reader->words[word];
@@ -63,7 +78,7 @@ static void add(struct reader *reader, __u64 offset_bytes, __u64 bytes, bool wri
 		fail(reader, "the length is 0");
 	if (!trace->nr)
 		reader->first_ns = reader->now_ns;
-	for (__u32 part; bytes; bytes -= part, offset_bytes += part) {
+	for (__u32 split_bytes; bytes; bytes -= split_bytes, offset_bytes += split_bytes) {
 		if (trace->nr == reader->room) {
 			reader->room = 2 * reader->room + 1024;
 			trace->entries = reallocarray(trace->entries, reader->room,
@@ -71,11 +86,11 @@ static void add(struct reader *reader, __u64 offset_bytes, __u64 bytes, bool wri
 			if (!trace->entries)
 				err(EXIT_FAILURE, "%s", reader->path);
 		}
-		part = MIN(bytes, TRACE_MAX_BYTES);
+		split_bytes = MIN(bytes, TRACE_MAX_BYTES);
 		trace->entries[trace->nr++] = (struct trace_entry){
-			reader->now_ns - reader->first_ns, offset_bytes, part, write
+			reader->now_ns - reader->first_ns, offset_bytes, split_bytes, write
 		};
-		trace->max_bytes = MAX(trace->max_bytes, part);
+		trace->max_bytes = MAX(trace->max_bytes, split_bytes);
 	}
 	trace->has_writes |= write;
 }
@@ -98,7 +113,7 @@ static bool is_one_of(const char *word, const char * const *list)
 	return *list;
 }
 
-/* [microseconds] file action [offset length] */
+/* An iolog's line is "[microseconds] file action [offset length]"; only version 3 has the time. */
 static void read_iolog(struct reader *reader)
 {
 	static const char * const file_actions[] = { "add", "open", "close", NULL };
@@ -138,7 +153,7 @@ static void read_line(struct reader *reader, char *line)
 	if (reader->nr_words == 4 && !strcasecmp(reader->words[0], "fio") &&
 	    !strcasecmp(reader->words[3], "iolog")) {
 		if (reader->trace->nr)
-			fail(reader, "a second log begins; fio appends to a file that exists");
+			fail(reader, "a second log begins, because fio appends to a file that exists; keep only one");
 		reader->fio_version = column(reader, 2, "version", 3);
 		if (reader->fio_version < 2)
 			fail(reader, "only versions 2 and 3 of fio's iolog are supported");
@@ -149,7 +164,10 @@ static void read_line(struct reader *reader, char *line)
 	}
 }
 
-/* Everything that matters is ASCII, so of UTF-16 only the low bytes are kept. */
+/*
+ * Converts @text in place if it is UTF-16, and returns the new length. Everything that matters in a
+ * trace is ASCII, so a character that does not fit in one byte becomes '?'.
+ */
 static size_t narrow(char *text, size_t length)
 {
 	bool little = !strncmp(text, "\xff\xfe", 2);

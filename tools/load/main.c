@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The run: submit what is due and has room, time what comes back, then read back the writes. */
+/*
+ * lpns-load's main loop. It submits each command once it is due and a slot is free, and times its
+ * completion. With --verify it then reads back all that was written, and at last it reports.
+ */
 #include <err.h>
 #include <sched.h>
 #include <signal.h>
@@ -10,12 +13,34 @@
 #include "../lib/tally.h"
 #include "tenant.h"
 
-/* Failures printed; the rest are only counted. */
+/* Only this many failed commands, and this many wrong reads, are printed. All are counted. */
 #define MAX_COMPLAINTS	10
 
 #define NEVER		NO_TIMEOUT
 #define TIMEOUT_NS	(COMMAND_TIMEOUT_MS * 1000000ULL)
 
+/**
+ * struct run - all the state of one run
+ * @options: the parsed command line
+ * @tenant: the controller and its queues
+ * @workload: chooses commands and checks their data
+ * @arrivals: generates the times at which commands are due
+ * @next: the arrival that is to be submitted next
+ * @reading_back: the timed part is over, and written data is being read back
+ * @in_flight: the commands submitted and not yet completed, on all queues
+ * @counted: the commands submitted since @start_ns
+ * @origin_ns: when the run began; arrival times count from here
+ * @start_ns: when the warm-up ends
+ * @end_ns: when to stop submitting; NEVER if there is no time limit
+ * @due_ns: when @next is due; NEVER once no more commands will come
+ * @full_ns: when every slot was last found busy
+ * @tally: the statistics of the counted commands that succeeded
+ * @errors: the commands that failed
+ * @verified: the reads whose data was checked
+ * @mismatches: the reads whose data was wrong
+ *
+ * Times are on CLOCK_MONOTONIC.
+ */
 struct run {
 	struct options options;
 	struct tenant tenant;
@@ -24,14 +49,12 @@ struct run {
 	struct arrival next;
 	bool reading_back;
 	unsigned int in_flight;
-	__u64 counted;		/* commands submitted since @start_ns */
-
-	__u64 origin_ns;	/* of the arrivals */
-	__u64 start_ns;		/* the end of the warm-up */
+	__u64 counted;
+	__u64 origin_ns;
+	__u64 start_ns;
 	__u64 end_ns;
-	__u64 due_ns;		/* of @next; NEVER when no more will come */
-	__u64 full_ns;		/* when every slot was last found busy */
-
+	__u64 due_ns;
+	__u64 full_ns;
 	struct tally tally;
 	__u64 errors;
 	__u64 verified;
@@ -50,7 +73,10 @@ static void on_alarm(int signal)
 	(void)signal;
 }
 
-/* An alarm each second ends any wait, and is cheaper than a timeout on every one. */
+/*
+ * Raises SIGALRM every @seconds, or never if that is 0. The signal interrupts any wait, so that a
+ * timeout is noticed, and it costs less than giving each wait a timeout of its own.
+ */
 static void set_alarm(time_t seconds)
 {
 	const struct sigaction action = { .sa_handler = on_alarm };
@@ -74,7 +100,10 @@ static void check_for_end(struct run *run, __u64 now)
 		run->due_ns = NEVER;
 }
 
-/* A command that had to wait for a slot is timed from its arrival. */
+/*
+ * Puts the next command in @slot, or returns false if none is due. A command that arrived while all
+ * slots were busy is timed from its arrival, so that its wait counts as latency.
+ */
 static bool next_op(struct run *run, struct slot *slot, __u64 now)
 {
 	slot->start_ns = now;
@@ -108,6 +137,7 @@ static void submit(struct run *run, struct lane *lane, __u64 now)
 		sq_ring(&lane->sq);
 }
 
+/* Counts and reports a failed command, and with --verify checks the data of a read. */
 static void judge(struct run *run, const struct slot *slot, __u16 status)
 {
 	enum verdict verdict;
@@ -123,6 +153,7 @@ static void judge(struct run *run, const struct slot *slot, __u16 status)
 	run->verified += verdict != NOT_CHECKED;
 }
 
+/* Handles all completions in @lane's queue, and returns whether there were any. */
 static bool reap(struct run *run, struct lane *lane)
 {
 	struct cqe cqe;
@@ -160,6 +191,7 @@ static void wait_for_something(struct run *run, __u64 now)
 		irq_wait_ns(run->tenant.irq_fd, wait_ns);
 }
 
+/* Submits and reaps commands until no more will come and none is in flight. */
 static void __attribute__((__flatten__)) drive(struct run *run)
 {
 	__u64 answered_ns = now_ns();
@@ -176,7 +208,8 @@ static void __attribute__((__flatten__)) drive(struct run *run)
 		if (!run->in_flight && run->due_ns == NEVER)
 			return;
 		if (now - answered_ns >= TIMEOUT_NS)
-			errx(EXIT_FAILURE, "%u commands timed out", run->in_flight);
+			errx(EXIT_FAILURE, "%u commands timed out; the host's kernel log may say why",
+			     run->in_flight);
 
 		wait_for_something(run, now);
 		for (unsigned int i = 0; i < run->options.queues; i++)

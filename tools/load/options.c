@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* lpns-load's command line: its help, its options, and the checks that need no controller. */
 #include <err.h>
 #include <getopt.h>
 #include <stdio.h>
@@ -12,34 +13,50 @@
 
 static const char usage[] =
 "Usage: lpns-load [options] <controller UUID>\n"
-"Act as a tenant of an lpns controller, and report throughput and latency.\n"
+"Use an lpns controller as a guest would, and report throughput and latency.\n"
+"The controller must not be in use. Defaults are in parentheses.\n"
 "\n"
-"  --nsid N           the namespace (1)\n"
-"  --queues N         I/O queue pairs (1)\n"
-"  --depth N          commands in flight on each (1)\n"
-"  --size BYTES       of each command (4k)\n"
-"  --span BYTES       use only this much of the namespace (all)\n"
-"  --read-percent N   the rest are writes, WHICH DESTROY DATA (100)\n"
-"  --sequential       in order, not at random\n"
-"  --verify           check reads against what was written, and all of it at the end;\n"
-"                     with no writes, against an earlier run with this seed\n"
-"  --rate N           commands a second, evenly spaced, instead of all there is room for\n"
-"  --mmpp N[/N]...    Poisson arrivals; with several rates, moving among them at random\n"
-"  --dwell N          mean seconds at one of those rates (1)\n"
-"  --trace FILE       replay a five-column block trace or a fio iolog\n"
-"  --speed N          that many times as fast (1)\n"
-"  --allow-writes     let the trace DESTROY DATA\n"
-"  --seconds N        stop after this long (10, unless --count or --trace is given)\n"
-"  --count N          stop after this many commands\n"
-"  --warmup N         first run this many seconds uncounted\n"
-"  --seed N           for offsets and data (1)\n"
-"  --poll             spin for completions instead of taking interrupts\n"
-"  --trapped          do not use shadow doorbells\n"
-"  --timeline N       with --json, also report each N seconds\n"
-"  --json             report in JSON\n"
+"Which commands to send:\n"
+"  --nsid N           Use this namespace (1)\n"
+"  --queues N         Create this many I/O queue pairs (1)\n"
+"  --depth N          Keep up to this many commands in flight on each queue (1)\n"
+"  --size BYTES       Transfer this much with each command (4k)\n"
+"  --span BYTES       Use only this much of the namespace, from its start (all)\n"
+"  --read-percent N   Make this share of the commands reads (100); the rest are\n"
+"                     writes, WHICH DESTROY DATA\n"
+"  --sequential       Go through the namespace in order, not at random\n"
+"  --verify           Check each read against what was written, and read all of\n"
+"                     that back at the end; a run without writes checks against\n"
+"                     an earlier run with the same --seed\n"
+"  --seed N           Derive offsets, data and arrival times from this seed (1)\n"
+"\n"
+"When to send them (whenever a queue has room):\n"
+"  --rate N           Send this many commands a second, evenly spaced\n"
+"  --mmpp N[/N]...    Send N commands a second at random (Poisson) times; with\n"
+"                     several rates, switch among them at random\n"
+"  --dwell N          Stay at each --mmpp rate this many seconds on average (1)\n"
+"  --trace FILE       Replay a five-column block trace or a fio iolog\n"
+"  --speed N          Replay the trace this many times as fast (1)\n"
+"  --allow-writes     Accept a trace that has writes, WHICH DESTROY DATA\n"
+"\n"
+"How long to run:\n"
+"  --seconds N        Stop after this long (10; none with --count or --trace)\n"
+"  --count N          Stop after this many commands\n"
+"  --warmup N         First run this many seconds without counting commands\n"
+"\n"
+"How to drive the controller:\n"
+"  --poll             Spin for completions instead of waiting for interrupts\n"
+"  --trapped          Write every doorbell to its register, which traps to lpns,\n"
+"                     instead of using shadow doorbells in memory\n"
+"\n"
+"What to print:\n"
+"  --json             Report in JSON\n"
+"  --timeline N       With --json, also report each period of N seconds\n"
+"  -h, --help         Print this help\n"
 "\n"
 "SIGINT or SIGTERM ends the run early, with a report.\n"
-"Exit status: 0, or 1 after a failed command or wrong data, or 2 for bad options.\n";
+"The exit status is 0 on success, 1 after a failure or wrong data, and 2 for bad\n"
+"options. See lpns-load(1) for more.\n";
 
 static const struct option long_options[] = {
 	{ "nsid", required_argument, NULL, 'n' },
@@ -68,7 +85,7 @@ static const struct option long_options[] = {
 	{}
 };
 
-static void set(struct options *options, int key, const char *name)
+static void take_option(struct options *options, int key, const char *name)
 {
 	switch (key) {
 	case 'n':
@@ -111,7 +128,7 @@ static void set(struct options *options, int key, const char *name)
 		fputs(usage, stdout);
 		exit(EXIT_SUCCESS);
 	case '?':
-		errx(EXIT_USAGE, "see --help");
+		errx(EXIT_USAGE, "see --help for the options");
 	}
 	options->writes |= key == 'W';
 	options->sequential |= key == 'o';
@@ -121,12 +138,13 @@ static void set(struct options *options, int key, const char *name)
 	options->json |= key == 'j';
 }
 
+/* A trace decides the size and direction of commands, so it replaces the options for those. */
 static void adopt_trace(struct options *options)
 {
 	const struct trace *trace = &options->pattern.trace;
 
 	if (options->verify || options->sequential || options->read_percent < 100)
-		errx(EXIT_USAGE, "a trace goes with none of --verify, --sequential and --read-percent");
+		errx(EXIT_USAGE, "--trace cannot be combined with --verify, --sequential or --read-percent");
 	if (trace->has_writes && !options->writes)
 		errx(EXIT_USAGE, "the trace has writes, which destroy data; add --allow-writes");
 	options->writes = trace->has_writes;
@@ -146,7 +164,7 @@ void options_parse(struct options *options, int argc, char **argv)
 		.seed = 1,
 	};
 	while ((key = getopt_long(argc, argv, "h", long_options, &index)) != -1)
-		set(options, key, long_options[index].name);
+		take_option(options, key, long_options[index].name);
 
 	if (optind != argc - 1)
 		errx(EXIT_USAGE, "name one controller by its UUID; see --help");

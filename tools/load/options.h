@@ -1,5 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* load/ is lpns-load. It is one thread, and calls driver/ and lib/. */
+/*
+ * load/ is lpns-load, which uses a controller as a guest would and reports throughput and latency.
+ * It owns the options, the choice of commands and their data (workload.c), the queues (tenant.c)
+ * and the main loop (main.c). It runs as one thread, and may call tools/driver/ and tools/lib/.
+ */
 #ifndef LOAD_OPTIONS_H
 #define LOAD_OPTIONS_H
 
@@ -7,13 +11,38 @@
 
 #define MAX_QUEUES	64
 
+/**
+ * struct options - the parsed command line, with defaults filled in
+ * @uuid: the controller to use
+ * @nsid: the namespace to use
+ * @queues: the number of I/O queue pairs
+ * @depth: the most commands in flight on each queue
+ * @size_bytes: the size of each command; with a trace, of the largest, rounded up to 4 KiB
+ * @span_bytes: how much of the namespace to use, from its start; 0 for all of it
+ * @read_percent: the share of commands that are reads
+ * @writes: whether the run writes at all
+ * @pattern: when commands arrive
+ * @open_loop: whether commands arrive at times of their own, rather than whenever there is
+ *	room
+ * @timeline_seconds: the length of each period of the timeline; 0 for no timeline
+ * @sequential: whether offsets go up in order instead of being random
+ * @verify: whether to check the data that is read
+ * @seconds: how long to run after the warm-up; 0 for no limit
+ * @warmup_seconds: how long to run before commands are counted
+ * @count: how many commands to send after the warm-up; 0 for no limit
+ * @seed: the seed for offsets, data and arrival times
+ * @poll: whether to spin for completions instead of waiting for interrupts
+ * @trapped: whether to do without shadow doorbells, so that every doorbell is a register
+ *	write
+ * @json: whether to report in JSON
+ */
 struct options {
 	const char *uuid;
 	__u32 nsid;
 	unsigned int queues;
-	unsigned int depth;		/* of each queue */
-	__u64 size_bytes;		/* with a trace, of its largest command */
-	__u64 span_bytes;		/* 0: the whole namespace */
+	unsigned int depth;
+	__u64 size_bytes;
+	__u64 span_bytes;
 	unsigned int read_percent;
 	bool writes;
 	struct pattern pattern;
@@ -21,15 +50,16 @@ struct options {
 	double timeline_seconds;
 	bool sequential;
 	bool verify;
-	double seconds;			/* 0: until @count */
+	double seconds;
 	double warmup_seconds;
-	__u64 count;			/* 0: until @seconds */
+	__u64 count;
 	__u64 seed;
 	bool poll;
 	bool trapped;
 	bool json;
 };
 
+/* Fills in @options. Ends the program after --help, or if the command line is invalid. */
 void options_parse(struct options *options, int argc, char **argv);
 
 #endif /* LOAD_OPTIONS_H */

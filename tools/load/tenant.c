@@ -1,4 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
+/*
+ * Sets a controller up for lpns-load through the user-space NVMe driver, and turns the reads and
+ * writes that the workload chooses into NVMe commands.
+ */
 #include <err.h>
 #include <stdlib.h>
 #include <sys/param.h>
@@ -8,6 +12,7 @@
 
 #define ADMIN_ENTRIES	32
 
+/* Checks @options against what the controller offers, and sets @tenant->ns and ->chunks. */
 static void check_options(struct tenant *tenant, const struct options *options)
 {
 	const struct nvme_id_ctrl *id = ctrl_identify(&tenant->ctrl, NVME_IDENTIFY_CNS_CTRL, 0);
@@ -18,14 +23,15 @@ static void check_options(struct tenant *tenant, const struct options *options)
 	if (options->nsid <= id->nn)
 		*ns = ctrl_namespace(&tenant->ctrl, options->nsid);
 	if (!ns->blocks)
-		errx(EXIT_USAGE, "the controller has no namespace %u", options->nsid);
+		errx(EXIT_USAGE, "the controller has no namespace %u; choose one with --nsid",
+		     options->nsid);
 	if (options->queues > queues)
-		errx(EXIT_USAGE, "the controller offers only %u queues", queues);
+		errx(EXIT_USAGE, "the controller offers only %u queues; lower --queues", queues);
 	if (options->size_bytes % ns->block_bytes || options->size_bytes > max_bytes)
 		errx(EXIT_USAGE, "--size must be a multiple of %u, up to %llu", ns->block_bytes,
 		     max_bytes);
 	if (ns->read_only && options->writes)
-		errx(EXIT_USAGE, "namespace %u is read-only", ns->nsid);
+		errx(EXIT_USAGE, "namespace %u is read-only; run without writes", ns->nsid);
 
 	ns_bytes = ns->blocks * ns->block_bytes;
 	span_bytes = options->span_bytes ?: ns_bytes;
@@ -35,14 +41,14 @@ static void check_options(struct tenant *tenant, const struct options *options)
 	tenant->chunks = span_bytes / options->size_bytes;
 	if (options->verify && options->read_percent < 100 &&
 	    tenant->chunks < options->queues * options->depth)
-		errx(EXIT_USAGE, "to verify, the span must have room for all commands in flight");
+		errx(EXIT_USAGE, "to verify, the span must have room for all commands in flight; raise --span or lower --depth");
 }
 
 static void fill_slots(struct tenant *tenant, struct lane *lane, const struct options *options)
 {
 	size_t stride = roundup(options->size_bytes, PAGE_BYTES);
 	size_t list_bytes = stride / PAGE_BYTES * sizeof(__u64);
-	/* A power of two, so that no list crosses a page. */
+	/* The stride is a power of two, so that no PRP list crosses a page boundary. */
 	size_t list_stride = 1UL << (64 - __builtin_clzl(list_bytes - 1));
 	struct dma data = dma_alloc(&tenant->ctrl.vdev, stride * options->depth);
 	struct dma lists = dma_alloc(&tenant->ctrl.vdev, list_stride * options->depth);
@@ -94,6 +100,7 @@ void lane_push(const struct tenant *tenant, struct lane *lane, struct slot *slot
 	__u32 last_block = slot->op.bytes / tenant->ns.block_bytes - 1;
 	struct sqe *sqe = &slot->sqe;
 
+	/* A slot keeps its buffer, so its PRPs change only when the length does. */
 	if (!sqe->prp1 || sqe->cdw12 != last_block)
 		sqe_set_prps(sqe, slot->iova, slot->op.bytes, &slot->list);
 	sqe->opcode = slot->op.write ? nvme_cmd_write : nvme_cmd_read;

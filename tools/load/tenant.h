@@ -1,11 +1,25 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* A controller set up for a workload, with a buffer for each command in flight. */
+/*
+ * A controller that is set up for a workload, with a buffer for each command in flight. The
+ * benchmarks link another implementation of these functions, which uses a block device.
+ */
 #ifndef LOAD_TENANT_H
 #define LOAD_TENANT_H
 
 #include "../driver/ctrl.h"
 #include "workload.h"
 
+/**
+ * struct slot - the memory and state of one command in flight
+ * @sqe: the NVMe command; its command ID is the slot's index
+ * @list: the memory for the command's PRP list
+ * @iova: the controller's address for @data
+ * @data: the command's data buffer
+ * @op: what the command reads or writes
+ * @start_ns: the time from which the command's latency is measured
+ * @counted: the command began after the warm-up, so it goes into the report
+ * @busy: the command is in flight
+ */
 struct slot {
 	struct sqe sqe;
 	struct dma list;
@@ -13,29 +27,45 @@ struct slot {
 	void *data;
 	struct op op;
 	__u64 start_ns;
-	bool counted;		/* it began after the warm-up */
+	bool counted;
 	bool busy;
 };
 
+/**
+ * struct lane - one I/O queue pair and its slots
+ * @sq: the submission queue
+ * @cq: the completion queue
+ * @slots: all slots, indexed by command ID
+ * @idle: a stack of the slots that are free
+ * @nr_idle: the number of slots in @idle
+ */
 struct lane {
 	struct sq sq;
 	struct cq cq;
-	struct slot *slots;	/* by command ID */
+	struct slot *slots;
 	struct slot **idle;
 	unsigned int nr_idle;
 };
 
+/**
+ * struct tenant - the controller that lpns-load drives
+ * @ctrl: the NVMe driver's state
+ * @ns: the namespace that commands go to
+ * @chunks: how many commands of the chosen size fit side by side in the span
+ * @irq_fd: the eventfd that the interrupts of all lanes signal
+ * @lanes: the queue pairs; as many are in use as --queues says
+ */
 struct tenant {
 	struct ctrl ctrl;
 	struct ns ns;
 	__u64 chunks;
-	int irq_fd;		/* for every lane */
+	int irq_fd;
 	struct lane lanes[MAX_QUEUES];
 };
 
-/* Ends the program if @options ask for what the controller cannot do. */
+/* Enables the controller and creates its queues. Ends the program if it cannot meet @options. */
 void tenant_open(struct tenant *tenant, const struct options *options);
-/* Queue the command for @slot->op; the caller rings the doorbell. */
+/* Queues the command for @slot->op. The caller rings the doorbell. */
 void lane_push(const struct tenant *tenant, struct lane *lane, struct slot *slot);
 void tenant_close(struct tenant *tenant, const struct options *options);
 

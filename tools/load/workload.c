@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Verified data describes itself. Each 512 bytes hold a version, then words that
- * follow from that version, the seed and the sector, so data that is stale, torn,
- * misplaced or another tenant's does not pass.
+ * Chooses lpns-load's commands, and generates and checks their data for --verify.
+ *
+ * Verified data describes itself. Each 512-byte sector holds a version number, followed by words
+ * that are derived from that version, the seed and the sector's number. Data that is stale, torn,
+ * misplaced or from a run with another seed therefore fails the check.
  */
 #include <err.h>
 #include <stdlib.h>
@@ -52,6 +54,7 @@ static __u64 first_word(const struct workload *workload, __u64 sector, __u64 ver
 	return random_next(&state);
 }
 
+/* Fills @data with the next version of @chunk. */
 static void stamp(const struct workload *workload, __u64 chunk, __u64 *data)
 {
 	__u64 version = ++workload->versions[chunk], sectors = sectors_of(workload);
@@ -65,7 +68,7 @@ static void stamp(const struct workload *workload, __u64 chunk, __u64 *data)
 	}
 }
 
-/* A @version of 0 accepts any. */
+/* Tells whether @data is @version of @chunk. A @version of 0 accepts any version. */
 static bool matches(const struct workload *workload, __u64 chunk, __u64 version, const __u64 *data)
 {
 	__u64 sectors = sectors_of(workload);
@@ -83,7 +86,7 @@ static bool matches(const struct workload *workload, __u64 chunk, __u64 version,
 	return true;
 }
 
-/* So that a read which transfers nothing cannot pass on what the buffer held before. */
+/* Invalidates a read's buffer, so that a read that transfers nothing cannot pass the check. */
 static void spoil(const struct workload *workload, __u64 *data)
 {
 	for (__u64 sector = 0; sector < sectors_of(workload); sector++)
@@ -112,7 +115,6 @@ struct op workload_next(struct workload *workload, void *data)
 	return op;
 }
 
-/* In whole blocks, and folded into the span. */
 struct op workload_replay(const struct workload *workload, const struct trace_entry *entry)
 {
 	__u64 span_bytes = workload->chunks * workload->options->size_bytes;

@@ -1,7 +1,11 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * As much of the kernel as the module's pure sources use, for one thread in user space. The
- * Makefile includes this ahead of them, and makes an empty file of each header that they name.
+ * shim/ imitates as much of the kernel as the module's pure sources use, so that lpnsctl, lpns-sim
+ * and the fuzzers can compile those sources for user space. It calls only the C library and zlib.
+ * It is correct for one thread only, because its barriers and atomics are plain accesses.
+ *
+ * The Makefile includes this header ahead of each such source, and creates an empty file for each
+ * kernel header that the sources name.
  */
 #ifndef SHIM_KERNEL_H
 #define SHIM_KERNEL_H
@@ -36,7 +40,7 @@ typedef __s64 s64;
 
 #define READ_ONCE(place)		(place)
 #define WRITE_ONCE(place, value)	((place) = (value))
-#define smp_store_release(ptr, value)	(*(ptr) = (value))	/* one thread */
+#define smp_store_release(ptr, value)	(*(ptr) = (value))	/* no other thread looks */
 #define cond_resched()			((void)0)
 #define atomic_t			int
 #define __printf(string, first)		__attribute((format(printf, string, first)))

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Circular lists with the kernel's names. */
+/* The circular doubly linked lists of <linux/list.h>, for the module's pure sources. */
 #ifndef SHIM_LIST_H
 #define SHIM_LIST_H
 
