@@ -18,7 +18,7 @@ lpns-y += $(call lpns-objects,vfio/,device region config irq memory unmap)
 lpns-y += $(call lpns-objects,nvme/,ctrl pause regs queue doorbell irq request io dptr ns admin identify \
 	features log event)
 
-lpns-y += $(call lpns-objects,sched/,throttle pacer scheduler isolation accounting)
+lpns-y += $(call lpns-objects,sched/,throttle pacer scheduler isolation accounting trace)
 
 lpns-y += $(call lpns-objects,qos/,detector binding bucket arbiter calculus feedback governor)
 

@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Single decisions of the arbiter. tests/system/test_sim.py has its behaviour over time. */
+/* Tests single decisions of the arbiter. tests/system/test_sim.py tests its behaviour over time. */
 #include <kunit/test.h>
 #include <linux/prandom.h>
 
 #include "../../drivers/lpns/qos/arbiter.c"
 
-/* Flow 0 is a latency tenant's. */
+/* Tenant 0 is a latency tenant, and the others are throughput tenants. */
 #define TENANTS	3
 
 struct rig {
@@ -29,30 +29,31 @@ static struct rig *make_rig(struct kunit *test, unsigned int window)
 	return rig;
 }
 
-static struct lpns_job *offer(struct rig *rig, int tenant, unsigned int nr, u32 units, bool write)
+/* Enqueues @nr jobs for @tenant, each of @blocks times 4 KiB, and returns the first. */
+static struct lpns_job *offer(struct rig *rig, int tenant, unsigned int nr, u32 blocks, bool write)
 {
 	struct lpns_job *jobs = kunit_kcalloc(rig->test, nr, sizeof(*jobs), GFP_KERNEL), *job;
 
 	KUNIT_ASSERT_NOT_NULL(rig->test, jobs);
 	for (job = jobs; job < jobs + nr; job++) {
-		job->bytes = units * LPNS_BASE_COST_BYTES;
-		job->cost = units * LPNS_BASE_COST;
+		job->bytes = blocks * LPNS_BASE_COST_BYTES;
+		job->cost = blocks * LPNS_BASE_COST;
 		job->write = write;
 		lpns_arbiter_enqueue(&rig->arbiter, &rig->tenants[tenant], job);
 	}
 	return jobs;
 }
 
-/* Dispatch, and count what @tenant has had so far. */
+/* Dispatches, and returns the number of jobs that @tenant has been granted so far. */
 static unsigned int granted(struct rig *rig, int tenant, u64 now_ns)
 {
 	struct list_head *node;
 	unsigned int nr = 0;
-	LIST_HEAD(news);
+	LIST_HEAD(to_notify);
 
-	lpns_arbiter_dispatch(&rig->arbiter, now_ns, &news);
-	while (!list_empty(&news))
-		list_del_init(news.next);
+	lpns_arbiter_dispatch(&rig->arbiter, now_ns, &to_notify);
+	while (!list_empty(&to_notify))
+		list_del_init(to_notify.next);
 	list_for_each(node, &rig->tenants[tenant].granted)
 		nr++;
 	return nr;
@@ -129,7 +130,8 @@ static void tenants_of_one_qos_set_take_turns_at_its_tokens(struct kunit *test)
 	int turn;
 
 	rig->tenants[2].qos_set = &rig->qos_sets[1];
-	lpns_bucket_set(&rig->qos_sets[1].buckets[LPNS_BPS], LPNS_RATE, 100 * LPNS_BASE_COST_BYTES, 0);
+	lpns_bucket_set(&rig->qos_sets[1].buckets[LPNS_BPS], LPNS_RATE, 100 * LPNS_BASE_COST_BYTES,
+			0);
 	offer(rig, 1, 50, 1, false);
 	offer(rig, 2, 50, 8, false);
 	for (turn = 0; turn < 20; turn++, now_ns = rig->arbiter.due_ns)
@@ -137,11 +139,12 @@ static void tenants_of_one_qos_set_take_turns_at_its_tokens(struct kunit *test)
 	KUNIT_EXPECT_GE(test, granted(rig, 2, now_ns), 10);
 }
 
+/* Each bit of @variant turns on one limit: window, ratio rule, QoS set or device. */
 static struct rig *make_limited_rig(struct kunit *test, unsigned int variant)
 {
 	struct rig *rig = make_rig(test, variant & 1 ? 6 : 0);
 
-	rig->arbiter.lap_ns = variant & 1 ? NSEC_PER_MSEC : 0;
+	rig->arbiter.pacing_ns = variant & 1 ? NSEC_PER_MSEC : 0;
 	rig->arbiter.theta = variant & 2 ? 150 : 0;
 	rig->arbiter.latency_tenants = 1;
 	if (variant & 4)
@@ -151,10 +154,10 @@ static struct rig *make_limited_rig(struct kunit *test, unsigned int variant)
 	return rig;
 }
 
-/* One arbiter is offered each job by the short cut, and its twin by the queue. */
-static void the_short_cut_admits_what_a_dispatch_would(struct kunit *test)
+/* One arbiter gets each job through lpns_arbiter_try_admit(), and its twin through a dispatch. */
+static void the_fast_path_admits_what_a_dispatch_would(struct kunit *test)
 {
-	unsigned int variant, round, passed = 0;
+	unsigned int variant, round, admitted = 0;
 	struct rnd_state random;
 
 	prandom_seed_state(&random, 9);
@@ -169,11 +172,12 @@ static void the_short_cut_admits_what_a_dispatch_would(struct kunit *test)
 			u64 now_ns = round * 300 * NSEC_PER_USEC;
 			struct lpns_job job = *queued;
 			bool limited = lpns_arbiter_has_limits(&quick->arbiter, tenant);
-			bool goes = lpns_arbiter_try_admit(&quick->arbiter, tenant, &job, limited, now_ns);
+			bool goes = lpns_arbiter_try_admit(&quick->arbiter, tenant, &job, limited,
+							   now_ns);
 
 			KUNIT_ASSERT_EQ(test, granted(twin, nr, now_ns), goes);
 			lpns_arbiter_withdraw(&twin->tenants[nr], queued);
-			passed += goes;
+			admitted += goes;
 			if (goes && draw & 0xf00) {
 				lpns_arbiter_release(&quick->arbiter, tenant, &job);
 				lpns_arbiter_release(&twin->arbiter, &twin->tenants[nr], queued);
@@ -181,23 +185,24 @@ static void the_short_cut_admits_what_a_dispatch_would(struct kunit *test)
 			KUNIT_ASSERT_EQ(test, quick->arbiter.used, twin->arbiter.used);
 		}
 	}
-	KUNIT_EXPECT_GT(test, passed, 400);
-	KUNIT_EXPECT_LT(test, passed, 1400);
+	KUNIT_EXPECT_GT(test, admitted, 400);
+	KUNIT_EXPECT_LT(test, admitted, 1400);
 }
 
-static void the_short_cut_passes_nobody_who_waits(struct kunit *test)
+static void the_fast_path_passes_nobody_who_waits(struct kunit *test)
 {
 	struct lpns_job job = { .bytes = LPNS_BASE_COST_BYTES, .cost = LPNS_BASE_COST };
 	struct rig *rig = make_rig(test, 4);
 
 	offer(rig, 1, 2, 3, false);
 	KUNIT_ASSERT_EQ(test, granted(rig, 1, 0), 1);
-	KUNIT_EXPECT_FALSE(test, lpns_arbiter_try_admit(&rig->arbiter, &rig->tenants[2], &job, false, 0));
+	KUNIT_EXPECT_FALSE(test,
+			   lpns_arbiter_try_admit(&rig->arbiter, &rig->tenants[2], &job, false, 0));
 }
 
 static struct kunit_case arbiter_cases[] = {
-	KUNIT_CASE(the_short_cut_admits_what_a_dispatch_would),
-	KUNIT_CASE(the_short_cut_passes_nobody_who_waits),
+	KUNIT_CASE(the_fast_path_admits_what_a_dispatch_would),
+	KUNIT_CASE(the_fast_path_passes_nobody_who_waits),
 	KUNIT_CASE(small_jobs_do_not_starve_a_large_one),
 	KUNIT_CASE(a_latency_tenant_passes_a_full_window_only_within_its_depth),
 	KUNIT_CASE(withdrawing_the_first_in_line_lets_the_next_in),

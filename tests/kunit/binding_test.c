@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Tests how hardware queues are divided, and how virtual queues are bound to them. */
 #include <kunit/test.h>
 #include <linux/prandom.h>
 
@@ -7,7 +8,7 @@
 #define TENANTS		6
 #define QUEUES		3
 
-/* Tenants 0 to 2 are latency tenants. */
+/* L0 to L2 are latency tenants, and T0 to T2 are throughput tenants. */
 enum { L0, L1, L2, T0, T1, T2 };
 
 struct rig {
@@ -33,6 +34,7 @@ static struct rig *make_rig(struct kunit *test, unsigned int exclusive, unsigned
 	return rig;
 }
 
+/* Makes a queue active, with a mean @backlog if it is a throughput queue, and binds again. */
 static struct lpns_binding *wake(struct rig *rig, int tenant, int queue, u32 backlog)
 {
 	struct lpns_binding *binding = &rig->queues[tenant][queue];

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Tests the token bucket's rates, debts and changes of settings. */
 #include <kunit/test.h>
 #include <linux/prandom.h>
 
@@ -15,7 +16,7 @@ static struct lpns_bucket make(u64 rate, u64 peak_rate, u64 burst, u64 threshold
 	return bucket;
 }
 
-/* Tokens taken by a greedy user that looks every @tick_ns. */
+/* Returns the tokens that a greedy user gets, asking for @tokens at a time every @tick_ns. */
 static u64 drain(struct lpns_bucket *bucket, u32 tokens, u64 from_ns, u64 to_ns, u64 tick_ns)
 {
 	u64 taken = 0;
@@ -53,7 +54,7 @@ static void each_state_has_its_rate_and_priority(struct kunit *test)
 	KUNIT_EXPECT_FALSE(test, lpns_bucket_low(&bucket));
 	lpns_bucket_take(&bucket, 40);
 	KUNIT_EXPECT_TRUE(test, lpns_bucket_low(&bucket));
-	/* 40 at the peak rate, then 10 at the standard one. */
+	/* The bucket gains 40 tokens at the peak rate, and then 10 at the standard rate. */
 	KUNIT_EXPECT_EQ(test, lpns_bucket_wait_ns(&bucket, 50, 0), 200 * NSEC_PER_MSEC);
 	KUNIT_EXPECT_EQ(test, lpns_bucket_wait_ns(&bucket, 50, 150 * NSEC_PER_MSEC),
 			50 * NSEC_PER_MSEC);
@@ -99,7 +100,7 @@ static void nothing_passes_above_the_arrival_curve(struct kunit *test)
 		u32 burst = 1 + prandom_u32_state(&random) % 200;
 		struct lpns_bucket bucket = make(rate, peak, burst,
 						 prandom_u32_state(&random) % 200);
-		u64 now_ns = 0, backlog = 0;	/* of a queue served at the curve's rate */
+		u64 now_ns = 0, backlog = 0;	/* the backlog of a queue served at the peak rate */
 
 		for (step = 0; step < 200; step++) {
 			u32 tokens = 1 + prandom_u32_state(&random) % (step % 16 ? 8 : 256);

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Tests the formulas for a command's cost, the window, θ and the latency bound. */
 #include <kunit/test.h>
 
 #include "../../drivers/lpns/qos/calculus.c"

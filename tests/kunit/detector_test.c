@@ -1,16 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Tests the detector's histograms, and the publication of its counts to concurrent readers. */
 #include <kunit/test.h>
 #include <linux/kthread.h>
 
 #include "../../drivers/lpns/qos/detector.c"
 
-static int make_probe(struct kunit *test)
+static int make_detector(struct kunit *test)
 {
 	test->priv = kunit_kzalloc(test, sizeof(struct lpns_detector), GFP_KERNEL);
 	return test->priv ? 0 : -ENOMEM;
 }
 
-static void buckets_meet_at_their_limits(struct kunit *test)
+static void bins_meet_at_their_limits(struct kunit *test)
 {
 	unsigned int bin;
 
@@ -93,7 +94,7 @@ static void a_reader_never_sees_half_an_interval(struct kunit *test)
 }
 
 static struct kunit_case detector_cases[] = {
-	KUNIT_CASE(buckets_meet_at_their_limits),
+	KUNIT_CASE(bins_meet_at_their_limits),
 	KUNIT_CASE(readers_see_only_what_was_published),
 	KUNIT_CASE(a_queue_is_active_while_it_has_or_ends_commands),
 	KUNIT_CASE(a_reader_never_sees_half_an_interval),
@@ -102,7 +103,7 @@ static struct kunit_case detector_cases[] = {
 
 static struct kunit_suite detector_suite = {
 	.name = "lpns-detector",
-	.init = make_probe,
+	.init = make_detector,
 	.test_cases = detector_cases,
 };
 

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Each suite includes the source that it tests, so that lpns.ko need export nothing. */
+/*
+ * The module that holds the KUnit suites. Each suite includes the source file that it tests, so
+ * that lpns.ko does not have to export anything.
+ */
 #include <linux/module.h>
 
 MODULE_DESCRIPTION("KUnit tests for lpns");

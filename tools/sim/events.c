@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* The simulator's queue of events, kept as a binary min-heap that grows as needed. */
 #include <err.h>
 #include <stdlib.h>
 
@@ -18,7 +19,7 @@ void events_add(struct events *events, u64 at_ns, int kind, void *subject)
 		events->room = 2 * events->room + 64;
 		events->heap = reallocarray(events->heap, events->room, sizeof(event));
 		if (!events->heap)
-			err(EXIT_FAILURE, "events");
+			err(EXIT_FAILURE, "cannot grow the queue of events");
 	}
 	for (; at && before(&event, &events->heap[(at - 1) / 2]); at = (at - 1) / 2)
 		events->heap[at] = events->heap[(at - 1) / 2];

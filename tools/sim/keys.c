@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Parses the key=value lists, times and choices that the options of lpns-sim take. */
 #include <err.h>
 
 #include "../lib/number.h"

@@ -5,16 +5,24 @@
 
 #include "../shim/kernel.h"
 
-/* For a function that has a @key. */
+/* Tests whether the calling function's variable "key" equals @name. */
 #define IS(name)	(!strcmp(key, name))
 
-/* @take returns false for a key that it does not know. */
+/*
+ * Splits @keys, the argument of --@option, in place and calls @take for each key and value.
+ * @take returns false for a key that it does not know.
+ */
 void parse_keys(void *context, const char *option, char *keys,
 		bool (*take)(void *context, const char *key, const char *value));
 
+/* These convert @value, in seconds or microseconds, to nanoseconds. Errors name @key. */
 u64 seconds_ns(const char *key, const char *value);
 u64 micros_ns(const char *key, const char *value);
-/* @names ends with NULL, and @all lists them in words. */
+
+/*
+ * Returns the index of @value in @names, which ends with NULL. @all lists the names in words,
+ * for the error message.
+ */
 unsigned int choice(const char *key, const char *value, const char * const *names, const char *all);
 
 #endif /* SIM_KEYS_H */

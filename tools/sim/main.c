@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* The entry point of lpns-sim, and its report in text or JSON. */
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -10,6 +11,7 @@ static const char *kind_of(const struct tenant *tenant)
 	return tenant->latency ? "latency" : "throughput";
 }
 
+/* Returns the share of the device's capacity that was used after the warm-up, from 0 to 1. */
 static double utilization(const struct sim *sim)
 {
 	return sim->cost * 1e9 / LPNS_BASE_COST / sim->length_ns / sim->device.iops;
@@ -17,6 +19,7 @@ static double utilization(const struct sim *sim)
 
 static json_object *tenant_json(const struct tenant *tenant)
 {
+	bool unmeetable = tenant->governor_view.feedback_view.unmeetable;
 	json_object *object = json_object_new_object();
 
 	json_object_object_add(object, "kind", json_object_new_string(kind_of(tenant)));
@@ -24,7 +27,7 @@ static json_object *tenant_json(const struct tenant *tenant)
 	json_add_count(object, "max_device_ns", tenant->max_device_ns);
 	json_add_count(object, "target_misses", tenant->governor_view.misses);
 	json_object_object_add(object, "target_unmeetable",
-			       json_object_new_boolean(tenant->governor_view.feedback_view.unmeetable));
+			       json_object_new_boolean(unmeetable));
 	return object;
 }
 
@@ -33,7 +36,8 @@ static void report_json(const struct sim *sim)
 	json_object *object = json_object_new_object(), *tenants = json_object_new_array();
 
 	json_add_real(object, "utilization", utilization(sim));
-	json_add_real(object, "omega_current", (double)lpns_governor_omega(&sim->gov) / LPNS_BASE_COST);
+	json_add_real(object, "omega_current",
+		      (double)lpns_governor_omega(&sim->gov) / LPNS_BASE_COST);
 	json_add_count(object, "service_iops_current", lpns_governor_service_iops(&sim->gov));
 	json_add_count(object, "service_latency_ns_current",
 		       lpns_governor_service_latency_ns(&sim->gov));
@@ -50,7 +54,8 @@ static void report_text(const struct sim *sim)
 		const struct tenant *tenant = sim->tenants[i];
 
 		printf("tenant %u, %s%s\n", i + 1, kind_of(tenant),
-		       tenant->governor_view.feedback_view.unmeetable ? "; its target cannot be met" : "");
+		       tenant->governor_view.feedback_view.unmeetable ?
+		       "; its target cannot be met" : "");
 		tally_print(&tenant->tally);
 	}
 	printf("simulated: %.1f%% of the device used, omega %.2f at the end, bound %.2f us\n",

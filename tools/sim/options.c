@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Parses the command line of lpns-sim into a struct sim. upi_main.c parses "lpns-sim upi". */
 #include <err.h>
 #include <getopt.h>
 #include <stdio.h>
@@ -11,23 +12,43 @@
 
 static const char usage[] =
 "Usage: lpns-sim [options] --tenant KEYS [--tenant KEYS]...\n"
-"Simulate tenants on an SSD under lpns's own policies. KEYS are key=value, joined by commas.\n"
+"Simulate tenants that share an SSD under lpns's own policies, and report the latency and\n"
+"throughput of each. KEYS are key=value pairs joined by commas. Defaults are in parentheses.\n"
 "\n"
-"  --device KEYS   iops (800k), latency_us (11.05), servers (1), jitter in percent (0),\n"
-"                  size_weight and write_weight in percent (100), halve_at in seconds\n"
-"  --pool KEYS     as in sysfs: throttle, omega, latency_depth, size_weight, write_weight,\n"
-"                  service_iops, service_latency_ns, and [read_|write_]{iops,bps} of limits/\n"
-"  --tenant KEYS   kind (latency or throughput), count, depth, size, read_percent,\n"
-"                  think_us, begin_at and end_at in seconds, latency_target_us, qos_set,\n"
-"                  {iops,bps}_{rate,peak_rate,burst,threshold}, and for arrivals:\n"
-"                  rate, or mmpp (such as 100k/150k/50k) and dwell, or trace and speed\n"
-"  --seconds N     to simulate after the warm-up (1)\n"
-"  --warmup N      seconds that are not counted (0)\n"
-"  --timeline N    with --json, also report each N seconds\n"
-"  --seed N        (1)\n"
+"  --device KEYS   describe the simulated SSD:\n"
+"      iops                  4 KiB reads a second (800k)\n"
+"      latency_us            delay that is added to every command (11.05)\n"
+"      servers               commands that it serves in parallel (1)\n"
+"      jitter                variation of each service time, in percent (0)\n"
+"      size_weight           cost of each 4 KiB after the first, in percent (100)\n"
+"      write_weight          cost of a write, in percent of a read's (100)\n"
+"      halve_at              second at which it loses half its speed (never)\n"
+"  --pool KEYS     configure the pool, with the names of its sysfs files: throttle, omega,\n"
+"                  latency_depth, size_weight, write_weight, service_iops,\n"
+"                  service_latency_ns, and [read_|write_]{iops,bps} from limits/\n"
+"  --tenant KEYS   add tenants:\n"
+"      kind                  latency or throughput (throughput)\n"
+"      count                 number of such tenants (1)\n"
+"      depth                 most commands outstanding (1)\n"
+"      size                  bytes in each command (4096)\n"
+"      read_percent          share of commands that are reads (100)\n"
+"      think_us              pause after each completion (0)\n"
+"      begin_at, end_at      seconds at which the tenant starts and stops\n"
+"      latency_target_us     mean latency that a latency tenant asks for\n"
+"      qos_set               name of a QoS set, whose tenants share their limits\n"
+"      {iops,bps}_{rate,peak_rate,burst,threshold}\n"
+"                            limits of the QoS set, as in sysfs\n"
+"      rate                  commands that arrive each second; or\n"
+"      mmpp, dwell           rates to switch among, such as 100k/150k/50k, and the mean\n"
+"                            seconds at each; or\n"
+"      trace, speed          a file to replay, and a factor for its pace\n"
+"  --seconds N     simulate N seconds after the warm-up (1)\n"
+"  --warmup N      first simulate N seconds that are not counted (0)\n"
+"  --timeline N    with --json, also report every N seconds\n"
+"  --seed N        seed the random numbers; the same seed gives the same run (1)\n"
 "  --json          report in JSON\n"
 "\n"
-"For placement on flash chips, see lpns-sim upi --help.\n";
+"To simulate placement on flash chips, see lpns-sim upi --help.\n";
 
 static const char * const measures[] = { "iops", "bps" };
 
@@ -62,7 +83,7 @@ static bool device_key(void *context, const char *key, const char *value)
 	return true;
 }
 
-/* Whether @key is @first followed by @second. */
+/* Returns true if @key is @first followed by @second. */
 static bool is_pair(const char *key, const char *first, const char *second)
 {
 	return !strncmp(key, first, strlen(first)) && !strcmp(key + strlen(first), second);
@@ -106,7 +127,7 @@ static bool pool_key(void *context, const char *key, const char *value)
 	return true;
 }
 
-/* A --tenant as it is being read. */
+/* The --tenant option that is being parsed. */
 static struct {
 	struct tenant tenant;
 	unsigned int count;
@@ -162,11 +183,13 @@ static bool tenant_key(void *context, const char *key, const char *value)
 	return true;
 }
 
+/* Finds the QoS set that the draft names, or makes a new one, and applies the draft's limits. */
 static struct lpns_arbiter_qos_set *draft_qos_set(struct sim *sim)
 {
 	struct named_qos_set *qos_set = sim->qos_sets, *end = qos_set + sim->nr_qos_sets;
 
-	while (qos_set < end && !(qos_set->name && draft.qos_set_name && !strcmp(qos_set->name, draft.qos_set_name)))
+	while (qos_set < end &&
+	       !(qos_set->name && draft.qos_set_name && !strcmp(qos_set->name, draft.qos_set_name)))
 		qos_set++;
 	sim->nr_qos_sets += qos_set == end;
 	qos_set->name = draft.qos_set_name;
@@ -189,15 +212,17 @@ static void add_tenants(struct sim *sim, char *keys)
 	parse_keys(sim, "tenant", keys, tenant_key);
 	pattern_check(&draft.tenant.pattern);
 	if (draft.tenant.size_bytes > TRACE_MAX_BYTES)
-		errx(EXIT_USAGE, "size is at most 1MiB");
+		errx(EXIT_USAGE, "--tenant: size is at most 1MiB; give a smaller size");
 	if (draft.tenant.target_ns && !draft.tenant.latency)
-		errx(EXIT_USAGE, "latency_target_us needs kind=latency");
+		errx(EXIT_USAGE,
+		     "--tenant: latency_target_us needs kind=latency; add that, or drop the target");
 
 	while (draft.count--) {
 		struct tenant *tenant = malloc(sizeof(*tenant));
 
 		if (!tenant || sim->nr_tenants == MAX_TENANTS)
-			errx(EXIT_USAGE, "no room for more than %u tenants", sim->nr_tenants);
+			errx(EXIT_USAGE, "--tenant: no room for more than %u tenants; give fewer",
+			     sim->nr_tenants);
 		*tenant = draft.tenant;
 		tenant->qos_set = draft_qos_set(sim);
 		sim->tenants[sim->nr_tenants++] = tenant;
@@ -235,7 +260,7 @@ static void take_option(struct sim *sim, int letter, const char *name)
 		fputs(usage, stdout);
 		exit(EXIT_SUCCESS);
 	default:
-		errx(EXIT_USAGE, "see --help");
+		errx(EXIT_USAGE, "see --help for the options");
 	}
 }
 
@@ -267,5 +292,6 @@ void sim_parse(struct sim *sim, int argc, char **argv)
 	if (optind != argc || !sim->nr_tenants)
 		errx(EXIT_USAGE, "give at least one --tenant, and nothing but options; see --help");
 	if (sim->device.iops > 1e8 * sim->device.servers)
-		errx(EXIT_USAGE, "a server cannot do more than 100M IOPS: time is kept in nanoseconds");
+		errx(EXIT_USAGE,
+		     "--device: a server cannot do more than 100M IOPS, because time is kept in nanoseconds; lower iops or raise servers");
 }

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* What gate.c and datapath.c do in the module, in simulated time. */
+/*
+ * The event loop of the simulation. It drives the governor and the arbiter as sched/throttle.c
+ * and datapath.c do in the module, but in simulated time and against a model of an SSD.
+ */
 #include <err.h>
 #include <stdlib.h>
 
@@ -8,7 +11,8 @@
 #include "events.h"
 #include "sim.h"
 
-enum { ARRIVAL, COMPLETION, THOUGHT, TICK };
+/* The kinds of event. At THINK_END, a tenant may reuse the slot of a completed command. */
+enum { ARRIVAL, COMPLETION, THINK_END, TICK };
 
 struct command {
 	struct lpns_job job;
@@ -24,7 +28,7 @@ struct run {
 	u64 now_ns;
 };
 
-/* Returns when the command will complete. */
+/* Gives @job to the server that is free first, and returns when the job will complete. */
 static u64 serve(struct run *run, const struct lpns_job *job)
 {
 	struct device *device = &run->sim->device;
@@ -46,12 +50,13 @@ static u64 serve(struct run *run, const struct lpns_job *job)
 
 static void dispatch(struct run *run)
 {
-	struct list_head news;
+	struct list_head to_notify;
 
-	INIT_LIST_HEAD(&news);
-	lpns_arbiter_dispatch(&run->sim->gov.arbiter, run->now_ns, &news);
-	while (!list_empty(&news)) {
-		struct lpns_arbiter_tenant *arbiter_view = list_first_entry(&news, struct lpns_arbiter_tenant, news);
+	INIT_LIST_HEAD(&to_notify);
+	lpns_arbiter_dispatch(&run->sim->gov.arbiter, run->now_ns, &to_notify);
+	while (!list_empty(&to_notify)) {
+		struct lpns_arbiter_tenant *arbiter_view =
+			list_first_entry(&to_notify, struct lpns_arbiter_tenant, notify_node);
 		struct command *command;
 
 		list_for_each_entry(command, &arbiter_view->granted, job.node) {
@@ -59,7 +64,7 @@ static void dispatch(struct run *run)
 			events_add(&run->events, serve(run, &command->job), COMPLETION, command);
 		}
 		INIT_LIST_HEAD(&arbiter_view->granted);
-		list_del_init(&arbiter_view->news);
+		list_del_init(&arbiter_view->notify_node);
 	}
 }
 
@@ -71,7 +76,7 @@ static void issue(struct run *run, struct tenant *tenant, u64 arrived_ns)
 	struct lpns_job *job = &command->job;
 
 	if (!command)
-		err(EXIT_FAILURE, "commands");
+		err(EXIT_FAILURE, "cannot allocate a command");
 	*command = (struct command){ .tenant = tenant, .arrived_ns = arrived_ns };
 	job->bytes = entry ? entry->bytes : tenant->size_bytes;
 	job->write = entry ? entry->write : random_below(&run->random, 100) >= tenant->read_percent;
@@ -84,7 +89,7 @@ static void issue(struct run *run, struct tenant *tenant, u64 arrived_ns)
 	lpns_arbiter_enqueue(&gov->arbiter, &tenant->governor_view.arbiter_view, job);
 }
 
-/* Issue what has arrived and has room, and see to being called for the next. */
+/* Issues the commands that have arrived, while there are slots, and schedules the next arrival. */
 static void feed(struct run *run, struct tenant *tenant)
 {
 	bool open = pattern_is_open(&tenant->pattern);
@@ -113,14 +118,14 @@ static void complete(struct run *run, struct command *command)
 	tenant->governor_view.totals.commands++;
 	tenant->governor_view.totals.device_ns += device_ns;
 	tenant->governor_view.totals.cost += job->cost;
-	tenant->worked_ns = run->now_ns;
+	tenant->completed_ns = run->now_ns;
 	if (run->now_ns >= sim->warmup_ns) {
 		tally_add(&tenant->tally, job->write, job->bytes, run->now_ns - command->arrived_ns,
 			  run->now_ns - sim->warmup_ns);
 		tenant->max_device_ns = max(tenant->max_device_ns, device_ns);
 		sim->cost += lpns_cost(&sim->device.weights, job->bytes, job->write);
 	}
-	events_add(&run->events, run->now_ns + tenant->think_ns, THOUGHT, tenant);
+	events_add(&run->events, run->now_ns + tenant->think_ns, THINK_END, tenant);
 	free(command);
 }
 
@@ -132,7 +137,7 @@ static void tick(struct run *run)
 		struct tenant *tenant = sim->tenants[i];
 
 		if (tenant->active && !tenant->in_flight &&
-		    run->now_ns > tenant->worked_ns + LPNS_ACTIVE_NS) {
+		    run->now_ns > tenant->completed_ns + LPNS_ACTIVE_NS) {
 			lpns_governor_remove(&sim->gov, &tenant->governor_view);
 			tenant->active = false;
 		}
@@ -149,7 +154,7 @@ static void handle(struct run *run, struct event event)
 	case COMPLETION:
 		complete(run, event.subject);
 		break;
-	case THOUGHT:
+	case THINK_END:
 		tenant->in_flight--;
 		if (tenant->waiting)
 			feed(run, tenant);
@@ -179,7 +184,7 @@ void sim_run(struct sim *sim)
 	}
 	events_add(&run.events, LPNS_INTERVAL_NS, TICK, NULL);
 
-	/* A tick is always pending. */
+	/* The heap is never empty, because a tick is always pending. */
 	while ((run.now_ns = min(run.events.heap[0].at_ns, sim->gov.arbiter.due_ns)) <
 	       sim->warmup_ns + sim->length_ns) {
 		if (run.now_ns == run.events.heap[0].at_ns)

@@ -1,8 +1,11 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * sim/ is lpns-sim: a discrete-event simulation of tenants and an SSD around the
- * module's own drivers/lpns/qos/. It is one thread, and the same seed gives the
- * same run. Pollers are ideal: they take no time.
+ * sim/ owns lpns-sim, a discrete-event simulation of tenants and an SSD. It calls the module's
+ * own policy code, in drivers/lpns/qos/ and the pure files of drivers/lpns/upi/, and the
+ * helpers in tools/lib/. It runs in one thread, and the same seed gives the same run. Pollers
+ * are ideal: they take no time.
+ *
+ * This header describes the simulation of the throttle. upi.h describes that of placement.
  */
 #ifndef SIM_SIM_H
 #define SIM_SIM_H
@@ -14,21 +17,52 @@
 #define MAX_TENANTS	256
 #define MAX_SERVERS	1024
 
-/* One queue in front of @servers; then a delay that any number of commands can be in. */
+/**
+ * struct device - the simulated SSD: one queue in front of several servers, then a fixed delay
+ * @servers: the number of commands that the device serves in parallel
+ * @iops: the 4 KiB reads a second that all servers do together
+ * @latency_ns: the delay after service, which any number of commands can be in at once
+ * @weights: what commands really cost, which may differ from the pool's settings
+ * @jitter_percent: each service time varies evenly by up to this much in either direction
+ * @free_ns: when each server will have finished the commands that it has been given
+ */
 struct device {
 	unsigned int servers;
-	double iops;			/* of 4 KiB reads, all servers together */
+	double iops;
 	double latency_ns;
-	struct lpns_weights weights;	/* what its commands really cost */
+	struct lpns_weights weights;
 	unsigned int jitter_percent;
 	u64 free_ns[MAX_SERVERS];
 };
 
 struct named_qos_set {
-	const char *name;		/* NULL if it is private */
+	const char *name;		/* NULL if the QoS set is private to one tenant */
 	struct lpns_arbiter_qos_set arbiter_view;
 };
 
+/**
+ * struct tenant - a simulated tenant: first its options, then its state
+ * @latency: the tenant is a latency tenant
+ * @depth: the most commands that the tenant has outstanding
+ * @size_bytes: the size of each command, unless a trace gives it
+ * @read_percent: the share of commands that are reads, unless a trace gives their direction
+ * @target_ns: the latency target, or 0 for none
+ * @think_ns: the pause between a completion and the reuse of its slot
+ * @begin_ns: when the tenant starts to issue commands
+ * @end_ns: when the tenant stops issuing commands
+ * @pattern: how the commands arrive
+ * @qos_set: the QoS set whose limits apply
+ * @governor_view: the tenant's state in the policy
+ * @arrivals: generates the arrivals of @pattern
+ * @next: the next arrival that has not been issued
+ * @more: @next is valid
+ * @waiting: @next has arrived, but all @depth slots are in use
+ * @active: the tenant is in the governor's list
+ * @in_flight: the number of slots in use, including those that are pausing for @think_ns
+ * @completed_ns: when the last command completed
+ * @max_device_ns: the longest time that a command spent in the device, after the warm-up
+ * @tally: the counts and latencies for the report
+ */
 struct tenant {
 	bool latency;
 	unsigned int depth;
@@ -44,11 +78,11 @@ struct tenant {
 	struct lpns_governor_tenant governor_view;
 	struct arrivals arrivals;
 	struct arrival next;
-	bool more;			/* @next is valid */
-	bool waiting;			/* and has arrived, but has no slot */
+	bool more;
+	bool waiting;
 	bool active;
 	unsigned int in_flight;
-	u64 worked_ns;
+	u64 completed_ns;
 	u64 max_device_ns;
 	struct tally tally;
 };
@@ -62,18 +96,18 @@ struct sim {
 	unsigned int nr_qos_sets;
 
 	u64 warmup_ns;
-	u64 length_ns;			/* after the warm-up */
-	u64 slice_ns;
+	u64 length_ns;			/* the time to simulate after the warm-up */
+	u64 slice_ns;			/* the step of --timeline; 0 for no timeline */
 	u64 seed;
 	bool json;
 	u64 halve_ns;			/* when the device loses half its servers; 0 for never */
-	u64 cost;			/* done by the device after the warm-up, by its weights */
+	u64 cost;			/* the real cost of the commands since the warm-up */
 };
 
-/* options.c */
+/* Fills the zeroed @sim from the command line. Exits on --help and on a bad option. */
 void sim_parse(struct sim *sim, int argc, char **argv);
 
-/* run.c */
+/* Runs the simulation to its end, and leaves the results in @sim and its tenants. */
 void sim_run(struct sim *sim);
 
 #endif /* SIM_SIM_H */

@@ -1,24 +1,57 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * A job passes two stages. Its own set's buckets decide whether it may compete,
- * and at which priority. Among those that may, the arbiter picks one for the
- * device's buckets and the window.
+ * The arbiter decides which waiting command, called a job here, goes to the SSD next, and when.
  *
- * The pick is the highest priority, and within it the set whose job starts first
- * in virtual time (start-time fair queueing). A job advances its set by its work
- * over the set's standard rate, so sets share in proportion to those rates.
+ * The model
  *
- * The pick keeps its turn until there is room for it. Only jobs that need none of
- * that room may pass, so small jobs cannot starve a large one. A job larger than
- * the whole window goes in alone.
+ * An SSD serves commands roughly in order of arrival, so a command's latency depends on how
+ * much is already in the device. Each job has a cost, which estimates its load on the SSD. The
+ * arbiter protects latency tenants by capping the total cost in flight; that cap is the window.
+ * Each latency tenant may also have d jobs in flight outside the window. Those are its urgent
+ * jobs, and its further jobs compete like any other tenant's. The governor chooses the size of
+ * the window, and the arbiter only enforces it.
  *
- * The window is also paced. Jobs that go in together come out together and are
- * replaced together, and a latency tenant that arrives behind such a convoy waits
- * for a whole service time instead of a fraction of one.
+ * Apart from the window, the operator may limit commands and bytes a second with token buckets.
+ * Every tenant belongs to a QoS set, whose tenants share one pair of buckets. The device has
+ * three more pairs: for reads, for writes and for both.
  *
- * The ratio throttle counts instead of weighing. A round ends when every latency
- * tenant has sent a job, so rounds come at the rate of the slowest, and each round
- * lets each throughput tenant send θ jobs.
+ * Admitting a job
+ *
+ * A tenant's jobs wait in order, and only the first one competes. It goes through two stages.
+ * In the first, shape(), the buckets of its QoS set decide whether it may compete, and their
+ * level gives its priority. One of the competing jobs is then picked. In the second stage,
+ * has_room(), that job must fit into the window and find tokens in the device's buckets. A
+ * dispatch repeats this search until no job can go.
+ *
+ * The pick comes from the highest priority that has a job, except that a lower priority gets a
+ * turn after MAX_PASSED_OVER others, so that it cannot starve. Within a priority the arbiter
+ * uses start-time fair queueing: each job moves its QoS set forward in virtual time by its cost
+ * divided by the QoS set's standard rate, and the QoS set that is least far ahead goes next.
+ * QoS sets thus share the device in proportion to their standard rates.
+ *
+ * A picked job that finds no room keeps its turn. Only jobs that do not need the exhausted
+ * resource may overtake it, so small jobs cannot starve a large one. A job that is larger than
+ * the whole window is admitted when the window is empty.
+ *
+ * Pacing
+ *
+ * Jobs that enter the device together complete together and are replaced together. A latency
+ * tenant that arrives behind such a convoy waits for a whole service time instead of a fraction
+ * of one. The arbiter therefore spreads the admission of one window's worth of jobs over
+ * pacing_ns.
+ *
+ * The ratio rule
+ *
+ * The operator may choose the LPNS paper's rule in place of the window. It counts jobs and
+ * ignores their cost. A round ends when every latency tenant has sent a job, so rounds come at
+ * the rate of the slowest latency tenant, and each round lets each throughput tenant send θ
+ * jobs.
+ *
+ * Adding a limit
+ *
+ * A limit on a QoS set is checked in shape(), and a limit on the device in has_room(). The fast
+ * path checks both in try_to_pay(), and both paths charge in pay(). lpns_arbiter_has_limits()
+ * must report the limit too, or the fast paths will skip it.
  */
 #include <linux/kernel.h>
 #include <linux/math64.h>
@@ -26,28 +59,35 @@
 
 #include "arbiter.h"
 
-/* A priority gets one grant after this many have gone ahead of it. */
+/* A waiting priority gets one job admitted after this many have gone ahead of it. */
 #define MAX_PASSED_OVER	15
 
 /* Pacing allows bursts this long, so that at high rates a poller still submits in batches. */
 #define PACING_SLACK_NS	20000
 
-/* Work is shifted up by this before it is divided by a rate. */
+/* A cost is shifted left by this before it is divided by a rate, to keep precision. */
 #define VIRTUAL_SHIFT	24
-/* No one job advances a set this far; a set that seems so far ahead is from before a wrap. */
+/* No single job advances a QoS set this far. A lead this large is really a lag that has wrapped. */
 #define VIRTUAL_HORIZON	(1ULL << 60)
 
-/* What a dispatch has found to be exhausted. */
+/* The resources that the current dispatch has found to be exhausted. */
 struct shortage {
-	bool window;
-	bool pace;
-	u64 due_ns[LPNS_NR_SCOPES];	/* 0 where there is none */
+	bool window;			/* only urgent jobs may go */
+	bool pace;			/* the cause of that is pacing, not a full window */
+	u64 due_ns[LPNS_NR_SCOPES];	/* when a device limit will have tokens; 0 if it has */
 };
 
+/**
+ * struct search - the result of one look at all waiting tenants
+ * @best: for each priority, the competing tenant whose QoS set is least far ahead, or NULL
+ * @lead: how far the QoS set of each of @best is ahead of virtual time
+ * @rates: the sum of the standard rates of the waiting tenants' QoS sets
+ * @rated: the number of waiting tenants whose QoS set has a standard rate
+ */
 struct search {
 	struct lpns_arbiter_tenant *best[LPNS_NR_PRIORITIES];
 	u64 lead[LPNS_NR_PRIORITIES];
-	u64 rates;			/* the sum over the waiting flows that have one */
+	u64 rates;
 	unsigned int rated;
 };
 
@@ -57,22 +97,32 @@ void lpns_arbiter_init(struct lpns_arbiter *arbiter)
 	INIT_LIST_HEAD(&arbiter->tenants);
 }
 
-void lpns_arbiter_tenant_init(struct lpns_arbiter_tenant *tenant, struct lpns_arbiter_qos_set *qos_set, bool latency)
+void lpns_arbiter_tenant_init(struct lpns_arbiter_tenant *tenant,
+			      struct lpns_arbiter_qos_set *qos_set, bool latency)
 {
-	*tenant = (struct lpns_arbiter_tenant){ .qos_set = qos_set, .latency = latency, .due_ns = LPNS_NEVER };
+	*tenant = (struct lpns_arbiter_tenant){
+		.qos_set = qos_set,
+		.latency = latency,
+		.due_ns = LPNS_NEVER,
+	};
 	INIT_LIST_HEAD(&tenant->waiting);
 	INIT_LIST_HEAD(&tenant->granted);
 	INIT_LIST_HEAD(&tenant->node);
-	INIT_LIST_HEAD(&tenant->news);
+	INIT_LIST_HEAD(&tenant->notify_node);
 }
 
+/* A pair is an array of two buckets, one for commands and one for bytes. */
 static bool pair_limits(const struct lpns_bucket *pair)
 {
 	return lpns_bucket_limits(&pair[LPNS_IOPS]) || lpns_bucket_limits(&pair[LPNS_BPS]);
 }
 
-/* If not, an urgent job of @tenant is admitted at once and changes nothing but @tenant->urgent. */
-bool lpns_arbiter_has_limits(const struct lpns_arbiter *arbiter, const struct lpns_arbiter_tenant *tenant)
+/*
+ * Returns true if a token bucket or the ratio rule applies to @tenant. If none does, admitting
+ * an urgent job changes nothing but @tenant->urgent, so the caller may do that by itself.
+ */
+bool lpns_arbiter_has_limits(const struct lpns_arbiter *arbiter,
+			     const struct lpns_arbiter_tenant *tenant)
 {
 	return arbiter->theta || pair_limits(tenant->qos_set->buckets) ||
 	       pair_limits(arbiter->limits[LPNS_TOTAL]) ||
@@ -93,7 +143,10 @@ static __always_inline void pair_take(struct lpns_bucket *pair, const struct lpn
 	lpns_bucket_take(&pair[LPNS_BPS], job->bytes);
 }
 
-/* In units a second; the lower if it has two, and 0 if it has none. */
+/*
+ * Returns the QoS set's standard rate in 4 KiB commands a second: the lower one if it limits
+ * both commands and bytes, and 0 if it has none.
+ */
 static u64 standard_rate(const struct lpns_arbiter_qos_set *qos_set)
 {
 	u64 bps = qos_set->buckets[LPNS_BPS].settings[LPNS_RATE];
@@ -130,7 +183,7 @@ static enum lpns_priority priority_of(const struct lpns_arbiter *arbiter,
 	return LPNS_HIGH;
 }
 
-/* How far the set is ahead of virtual time. Time spent idle earns it nothing. */
+/* Returns how far @qos_set is ahead of virtual time. One that was idle gains no head start. */
 static u64 lead_of(const struct lpns_arbiter *arbiter, const struct lpns_arbiter_qos_set *qos_set,
 		   enum lpns_priority priority)
 {
@@ -139,7 +192,10 @@ static u64 lead_of(const struct lpns_arbiter *arbiter, const struct lpns_arbiter
 	return lead < VIRTUAL_HORIZON ? lead : 0;
 }
 
-/* Credit is kept for d rounds, and beyond that only the fraction of a job. */
+/*
+ * Returns true if the ratio rule lets @tenant send a job, after crediting it for the rounds
+ * that have ended. A tenant can save the credit of d rounds, plus a fraction of a job.
+ */
 static bool has_credit(const struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant)
 {
 	u64 rounds = min_t(u64, arbiter->round - tenant->round, arbiter->depth);
@@ -148,25 +204,29 @@ static bool has_credit(const struct lpns_arbiter *arbiter, struct lpns_arbiter_t
 		return true;
 	tenant->round = arbiter->round;
 	tenant->credit = min(tenant->credit + rounds * arbiter->theta,
-			   (u64)arbiter->depth * arbiter->theta + LPNS_BASE_COST - 1);
+			     (u64)arbiter->depth * arbiter->theta + LPNS_BASE_COST - 1);
 	return tenant->credit >= LPNS_BASE_COST;
 }
 
+/* Under the ratio rule, a throughput job spends credit, and a latency job may end the round. */
 static void count_for_ratio(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant)
 {
 	if (!tenant->latency) {
 		tenant->credit -= LPNS_BASE_COST;
 		return;
 	}
-	arbiter->heard += tenant->round != arbiter->round;
+	arbiter->senders += tenant->round != arbiter->round;
 	tenant->round = arbiter->round;
-	if (arbiter->heard >= arbiter->latency_tenants) {
+	if (arbiter->senders >= arbiter->latency_tenants) {
 		arbiter->round++;
-		arbiter->heard = 0;
+		arbiter->senders = 0;
 	}
 }
 
-/* The first stage. Returns when the flow's first job may compete, or 0 if it may now. */
+/*
+ * The first stage. Returns 0 if the tenant's first job may compete now. Otherwise it returns
+ * when the QoS set will have the tokens, or LPNS_NEVER if the job waits for the ratio rule.
+ */
 static u64 shape(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant, u64 now_ns)
 {
 	struct lpns_arbiter_qos_set *qos_set = tenant->qos_set;
@@ -176,7 +236,7 @@ static u64 shape(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenan
 		arbiter->held_back = true;
 		return LPNS_NEVER;
 	}
-	/* The flows of a set take turns at its tokens. */
+	/* Tenants take turns at a QoS set's tokens: once one lacks them, the later ones wait. */
 	if (qos_set->blocked_in != arbiter->searches) {
 		wait_ns = pair_wait_ns(qos_set->buckets, first_job(tenant), now_ns);
 		if (!wait_ns)
@@ -187,6 +247,7 @@ static u64 shape(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenan
 	return qos_set->due_ns;
 }
 
+/* Enters @tenant into @search if its first job may compete and needs nothing that is exhausted. */
 static void consider(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
 		     const struct shortage *shortage, struct search *search, u64 now_ns)
 {
@@ -209,7 +270,7 @@ static void consider(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *t
 	}
 }
 
-/* LPNS_NR_PRIORITIES if no flow may go. */
+/* Returns the priority whose turn it is, or LPNS_NR_PRIORITIES if no job may go. */
 static enum lpns_priority pick(const struct lpns_arbiter *arbiter, const struct search *search)
 {
 	enum lpns_priority priority, picked = LPNS_NR_PRIORITIES;
@@ -228,10 +289,10 @@ static bool window_is_full(const struct lpns_arbiter *arbiter, const struct lpns
 
 static bool is_ahead_of_pace(const struct lpns_arbiter *arbiter, u64 now_ns)
 {
-	return arbiter->lap_ns && arbiter->paced_ns > now_ns + PACING_SLACK_NS;
+	return arbiter->pacing_ns && arbiter->paced_ns > now_ns + PACING_SLACK_NS;
 }
 
-/* The second stage. If there is no room, @shortage learns why. */
+/* The second stage. If the window or a device limit refuses @job, @shortage records which. */
 static bool has_room(struct lpns_arbiter *arbiter, const struct lpns_job *job, bool urgent,
 		     struct shortage *shortage, u64 now_ns)
 {
@@ -255,12 +316,16 @@ static bool has_room(struct lpns_arbiter *arbiter, const struct lpns_job *job, b
 	return true;
 }
 
-/* A set with no standard rate weighs as much as the others do on average. */
+/*
+ * Charges the picked @job to its QoS set in virtual time. A QoS set without a standard rate is
+ * given the average of the waiting tenants' rates.
+ */
 static void advance(struct lpns_arbiter *arbiter, const struct search *search,
 		    enum lpns_priority priority, const struct lpns_job *job)
 {
 	struct lpns_arbiter_qos_set *qos_set = search->best[priority]->qos_set;
-	u64 rate = standard_rate(qos_set) ?: search->rated ? div_u64(search->rates, search->rated) : 1;
+	u64 rate = standard_rate(qos_set) ?:
+		   search->rated ? div_u64(search->rates, search->rated) : 1;
 	u64 length = (u64)job->cost << VIRTUAL_SHIFT;
 	enum lpns_priority other;
 
@@ -272,6 +337,7 @@ static void advance(struct lpns_arbiter *arbiter, const struct search *search,
 		arbiter->passed_over[other] += !!search->best[other];
 }
 
+/* Charges @job to the ratio rule and to every token bucket that applies. */
 static __always_inline void pay(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
 				const struct lpns_job *job)
 {
@@ -282,6 +348,7 @@ static __always_inline void pay(struct lpns_arbiter *arbiter, struct lpns_arbite
 	pair_take(arbiter->limits[LPNS_TOTAL], job);
 }
 
+/* Counts @job as in flight, until lpns_arbiter_release(), and moves the pace on. */
 static __always_inline void occupy(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
 				   struct lpns_job *job, bool urgent, u64 now_ns)
 {
@@ -292,14 +359,14 @@ static __always_inline void occupy(struct lpns_arbiter *arbiter, struct lpns_arb
 	}
 	arbiter->used += job->cost;
 	arbiter->in_flight++;
-	if (arbiter->lap_ns)
+	if (arbiter->pacing_ns)
 		arbiter->paced_ns = max(arbiter->paced_ns, now_ns) +
-				    div64_u64(arbiter->lap_ns * job->cost,
+				    div64_u64(arbiter->pacing_ns * job->cost,
 					      max_t(u64, arbiter->window, job->cost));
 }
 
 static void grant(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant, bool urgent,
-		  u64 now_ns, struct list_head *news)
+		  u64 now_ns, struct list_head *to_notify)
 {
 	struct lpns_job *job = first_job(tenant);
 
@@ -310,11 +377,15 @@ static void grant(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tena
 		list_del_init(&tenant->node);
 	else
 		list_move_tail(&tenant->node, &arbiter->tenants);
-	if (list_empty(&tenant->news))
-		list_add_tail(&tenant->news, news);
+	if (list_empty(&tenant->notify_node))
+		list_add_tail(&tenant->notify_node, to_notify);
 }
 
-void lpns_arbiter_dispatch(struct lpns_arbiter *arbiter, u64 now_ns, struct list_head *news)
+/*
+ * Admits every waiting job that may go, by moving it to its tenant's list of granted jobs. Each
+ * such tenant is added to @to_notify, and the caller must take it off with list_del_init().
+ */
+void lpns_arbiter_dispatch(struct lpns_arbiter *arbiter, u64 now_ns, struct list_head *to_notify)
 {
 	struct shortage shortage = {};
 	u64 due_ns = LPNS_NEVER;
@@ -335,7 +406,7 @@ void lpns_arbiter_dispatch(struct lpns_arbiter *arbiter, u64 now_ns, struct list
 		if (has_room(arbiter, first_job(tenant), priority == LPNS_URGENT, &shortage,
 			     now_ns)) {
 			advance(arbiter, &search, priority, first_job(tenant));
-			grant(arbiter, tenant, priority == LPNS_URGENT, now_ns, news);
+			grant(arbiter, tenant, priority == LPNS_URGENT, now_ns, to_notify);
 		}
 	}
 
@@ -357,9 +428,13 @@ static noinline bool try_to_pay(struct lpns_arbiter *arbiter, struct lpns_arbite
 	return true;
 }
 
-/* With nobody waiting there is no turn to pick, and virtual time stands still. */
-bool lpns_arbiter_try_admit(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant, struct lpns_job *job,
-		       bool limited, u64 now_ns)
+/*
+ * The fast path: admits @job and returns true if no job is waiting and @job lacks nothing. With
+ * no competitor there is no turn to pick, so virtual time stands still. @limited is the result
+ * of lpns_arbiter_has_limits(), which the caller may cache.
+ */
+bool lpns_arbiter_try_admit(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
+			    struct lpns_job *job, bool limited, u64 now_ns)
 {
 	bool urgent = is_urgent(arbiter, tenant);
 
@@ -379,7 +454,7 @@ void lpns_arbiter_enqueue(struct lpns_arbiter *arbiter, struct lpns_arbiter_tena
 	list_add_tail(&job->node, &tenant->waiting);
 }
 
-/* Take back a job that is still waiting. */
+/* Takes back a job that has not been admitted yet. */
 void lpns_arbiter_withdraw(struct lpns_arbiter_tenant *tenant, struct lpns_job *job)
 {
 	list_del(&job->node);

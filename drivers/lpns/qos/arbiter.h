@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Admission: QoS sets, device limits and the window, and who goes next among them. */
+/* The arbiter admits jobs under the limits of QoS sets, the device's limits and the window. */
 #ifndef LPNS_QOS_ARBITER_H
 #define LPNS_QOS_ARBITER_H
 
@@ -9,21 +9,22 @@
 #define LPNS_NEVER	U64_MAX
 
 enum lpns_priority {
-	LPNS_URGENT,	/* a latency tenant within its depth */
-	LPNS_HIGH,	/* a set within its standard rate */
-	LPNS_LOW,	/* a set beyond it, or without one */
+	LPNS_URGENT,	/* a latency tenant with fewer urgent jobs in flight than the depth */
+	LPNS_HIGH,	/* a QoS set that is within its standard rate */
+	LPNS_LOW,	/* a QoS set that exceeds its standard rate, or has none */
 	LPNS_NR_PRIORITIES
 };
 
+/* What a token bucket counts, and which jobs a device-level bucket applies to. */
 enum lpns_measure { LPNS_IOPS, LPNS_BPS, LPNS_NR_MEASURES };
 enum lpns_scope { LPNS_READS, LPNS_WRITES, LPNS_TOTAL, LPNS_NR_SCOPES };
 
 /**
- * struct lpns_arbiter_qos_set - a QoS set; all zeroes is one without limits
- * @buckets: its own
- * @finish: where its last job of each priority ended, in virtual time
- * @blocked_in: the last search in which one of its flows lacked tokens
- * @due_ns: when that flow will have them
+ * struct lpns_arbiter_qos_set - the arbiter's view of a QoS set; all zeroes means no limits
+ * @buckets: the limits on commands and on bytes, which the QoS set's tenants share
+ * @finish: for each priority, the virtual time at which the QoS set's last job ended
+ * @blocked_in: the number of the last search in which one of its tenants lacked tokens
+ * @due_ns: when that tenant will have enough tokens
  */
 struct lpns_arbiter_qos_set {
 	struct lpns_bucket buckets[LPNS_NR_MEASURES];
@@ -33,18 +34,19 @@ struct lpns_arbiter_qos_set {
 };
 
 /**
- * struct lpns_arbiter_tenant - a tenant's jobs, first in, first out
- * @qos_set: whose buckets it uses
- * @latency: it is a latency tenant's
- * @urgent: its urgent jobs in flight
- * @round: of the ratio throttle, the last that it took part in or was paid for
- * @credit: hundredths of a job that a throughput tenant may still send under it
- * @waiting: jobs not yet admitted
- * @granted: jobs admitted, for its owner to take away
- * @due_ns: when the first waiting job will have its tokens; %LPNS_NEVER if it is
- *	waiting for the throttle
- * @node: in the arbiter's list, while jobs wait
- * @news: in the list of flows that a dispatch has granted to
+ * struct lpns_arbiter_tenant - the arbiter's view of a tenant, whose jobs are admitted in order
+ * @qos_set: the QoS set whose buckets the tenant uses
+ * @latency: the tenant is a latency tenant
+ * @urgent: the number of its urgent jobs in flight
+ * @round: under the ratio rule, the last round in which a latency tenant sent a job, or up to
+ *	which a throughput tenant has been given credit
+ * @credit: under the ratio rule, what a throughput tenant may still send, in hundredths of a job
+ * @waiting: the jobs that have not been admitted yet
+ * @granted: the jobs that a dispatch has admitted, which the caller must take off this list
+ * @due_ns: when the first waiting job will have its tokens; %LPNS_NEVER if it waits for
+ *	something else, such as room in the window
+ * @node: links the tenant into the arbiter's list while it has waiting jobs
+ * @notify_node: links the tenant into the list that lpns_arbiter_dispatch() fills
  */
 struct lpns_arbiter_tenant {
 	struct lpns_arbiter_qos_set *qos_set;
@@ -56,41 +58,43 @@ struct lpns_arbiter_tenant {
 	struct list_head granted;
 	u64 due_ns;
 	struct list_head node;
-	struct list_head news;
+	struct list_head notify_node;
 };
 
 /**
- * struct lpns_arbiter - one for a pool
- * @limits: the device-level buckets
- * @depth: d, the jobs that a latency tenant may have in flight outside the window
- * @window: the work that all other jobs may have in flight; 0 for no limit
- * @lap_ns: a whole window is let in over no less than this; 0 for at once
- * @paced_ns: when that lets the next job in
- * @used: what they have
- * @in_flight: how many they are
- * @theta: the ratio throttle's θ, in hundredths; 0 for no limit
- * @latency_tenants: how many must each send a job to end a round
- * @round: the current one
- * @heard: latency tenants that have sent one in it
- * @held_back: the throttle has made a job wait since this was cleared
- * @tenants: those with waiting jobs, the one served longest ago first
- * @due_ns: when waiting may next let one go
- * @clock: virtual time, for each priority
- * @passed_over: grants that went ahead of each priority since it last had one
- * @searches: for the next job, ever
+ * struct lpns_arbiter - the state of admission for one pool
+ * @limits: the device-level buckets, which apply to all tenants together
+ * @depth: d, the number of jobs that each latency tenant may have in flight outside the window
+ * @window: the total cost that all other jobs may have in flight; 0 for no limit
+ * @pacing_ns: the shortest time over which a whole window of jobs is admitted; 0 for no pacing
+ * @paced_ns: when pacing next allows a job into the window
+ * @used: the total cost of the jobs in flight that are not urgent
+ * @in_flight: the number of jobs in flight that are not urgent
+ * @theta: θ of the ratio rule, in hundredths of a job; 0 if that rule is not in force
+ * @latency_tenants: the number of latency tenants that must each send a job to end a round
+ * @round: the number of the ratio rule's current round
+ * @senders: the number of latency tenants that have sent a job in the current round
+ * @held_back: the window, pacing or the ratio rule has delayed a job; the governor clears this
+ * @tenants: the tenants that have waiting jobs, with the one served longest ago first
+ * @due_ns: when time alone may next let a waiting job go, or %LPNS_NEVER
+ * @clock: the virtual time of each priority
+ * @passed_over: for each priority, the number of jobs admitted ahead of it since its last turn
+ * @searches: the number of searches for a job to admit so far
+ *
+ * The governor sets @depth, @window, @pacing_ns, @theta and @latency_tenants.
  */
 struct lpns_arbiter {
 	struct lpns_bucket limits[LPNS_NR_SCOPES][LPNS_NR_MEASURES];
 	unsigned int depth;
 	u64 window;
-	u64 lap_ns;
+	u64 pacing_ns;
 	u64 paced_ns;
 	u64 used;
 	unsigned int in_flight;
 	u32 theta;
 	unsigned int latency_tenants;
 	u64 round;
-	unsigned int heard;
+	unsigned int senders;
 	bool held_back;
 
 	struct list_head tenants;
@@ -101,20 +105,25 @@ struct lpns_arbiter {
 };
 
 void lpns_arbiter_init(struct lpns_arbiter *arbiter);
-void lpns_arbiter_tenant_init(struct lpns_arbiter_tenant *tenant, struct lpns_arbiter_qos_set *qos_set, bool latency);
-bool lpns_arbiter_has_limits(const struct lpns_arbiter *arbiter, const struct lpns_arbiter_tenant *tenant);
+void lpns_arbiter_tenant_init(struct lpns_arbiter_tenant *tenant,
+			      struct lpns_arbiter_qos_set *qos_set, bool latency);
+bool lpns_arbiter_has_limits(const struct lpns_arbiter *arbiter,
+			     const struct lpns_arbiter_tenant *tenant);
 
-/* Admit @job now, if it has to wait for nothing. @limited is lpns_arbiter_has_limits(). */
-bool lpns_arbiter_try_admit(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant, struct lpns_job *job,
-		       bool limited, u64 now_ns);
+bool lpns_arbiter_try_admit(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
+			    struct lpns_job *job, bool limited, u64 now_ns);
 
-/* After any of these three, or a change of settings, or at @due_ns, dispatch. */
+/*
+ * Call lpns_arbiter_dispatch() after enqueuing, withdrawing or releasing a job, after a change
+ * of settings, and when the arbiter's due_ns has come.
+ */
 void lpns_arbiter_enqueue(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
 			  struct lpns_job *job);
 void lpns_arbiter_withdraw(struct lpns_arbiter_tenant *tenant, struct lpns_job *job);
 
-/* The device has finished an admitted job. */
-static inline void lpns_arbiter_release(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
+/* Gives back the room that an admitted job took, now that the device has finished it. */
+static inline void lpns_arbiter_release(struct lpns_arbiter *arbiter,
+					struct lpns_arbiter_tenant *tenant,
 					const struct lpns_job *job)
 {
 	if (job->urgent) {
@@ -125,7 +134,6 @@ static inline void lpns_arbiter_release(struct lpns_arbiter *arbiter, struct lpn
 	}
 }
 
-/* Admit all that may go. Flows that got any are added to @news, for the caller to take off. */
-void lpns_arbiter_dispatch(struct lpns_arbiter *arbiter, u64 now_ns, struct list_head *news);
+void lpns_arbiter_dispatch(struct lpns_arbiter *arbiter, u64 now_ns, struct list_head *to_notify);
 
 #endif /* LPNS_QOS_ARBITER_H */

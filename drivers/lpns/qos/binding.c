@@ -1,13 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The 1-1/1-N scheduler. 1-1 queues are handed out in this order:
+ * Assigns hardware queues to the active virtual queues, so that a latency tenant's commands do
+ * not queue behind those of other tenants. A 1-1 hardware queue serves one tenant, and a 1-N
+ * queue serves any number. The 1-1 queues are handed out in this order:
  *
- *  1. one to each latency tenant, even if another must give up a second one;
- *  2. one to each further latency queue;
- *  3. the rest, on loan, to the heaviest throughput queues.
+ *  1. one to each latency tenant, even if another tenant must give up its second one;
+ *  2. one to each further queue of a latency tenant;
+ *  3. the rest, on loan, to the throughput queues with the largest backlogs.
  *
- * Whoever is left shares. Every step starts from the bindings in force and moves
- * only what it must, so steady load changes nothing.
+ * A remaining virtual queue joins a 1-1 queue that its tenant owns, or else uses a 1-N queue.
+ * Every step starts from the bindings in force and moves only what it must, so nothing moves
+ * under a steady load.
  */
 #include <linux/bitops.h>
 #include <linux/limits.h>
@@ -15,10 +18,10 @@
 
 #include "binding.h"
 
-/* Less than one command in flight on average gains nothing from a queue of its own. */
+/* A virtual queue with a mean backlog below one command gains nothing from a 1-1 queue. */
 #define MIN_BORROWER_WEIGHT	LPNS_WEIGHT_SCALE
 
-/* The lowest of @mask from @hwq up, or LPNS_NO_HWQ. */
+/* Returns the lowest queue in @mask that is not below @hwq, or LPNS_NO_HWQ. */
 static u8 next_hwq(u64 mask, unsigned int hwq)
 {
 	return hwq < LPNS_MAX_HWQS && mask >> hwq ? hwq + __ffs64(mask >> hwq) : LPNS_NO_HWQ;
@@ -27,12 +30,14 @@ static u8 next_hwq(u64 mask, unsigned int hwq)
 #define for_each_hwq(hwq, mask) \
 	for (hwq = next_hwq(mask, 0); hwq != LPNS_NO_HWQ; hwq = next_hwq(mask, (hwq) + 1))
 
+/* The state of one call of lpns_bind(). @holders has the owner or borrower of each 1-1 queue. */
 struct round {
 	const struct lpns_layout *layout;
 	struct list_head *active;
 	struct lpns_binding *holders[LPNS_MAX_HWQS];
 };
 
+/* Clears up to @nr of the lowest set bits in @from, and returns them. */
 static u64 take_lowest(u64 *from, unsigned int nr)
 {
 	u64 before = *from;
@@ -42,7 +47,12 @@ static u64 take_lowest(u64 *from, unsigned int nr)
 	return before ^ *from;
 }
 
-/* A count of 0 is unset. At least one queue is shared, and sharing comes first. */
+/*
+ * Divides the hardware queues in the mask @usable into @exclusive 1-1 queues and @shared 1-N
+ * queues. A count of 0 is unset and stands for the rest; if both are unset, one queue is
+ * shared. At least one queue is always shared, and if there are too few, the 1-N queues come
+ * first.
+ */
 struct lpns_layout lpns_lay_out(u64 usable, unsigned int exclusive, unsigned int shared)
 {
 	unsigned int nr = hweight64(usable);
@@ -69,12 +79,14 @@ void lpns_binding_init(struct lpns_binding *binding, struct lpns_binding_tenant 
 	lpns_binding_idle(binding);
 }
 
+/* Adds an idle queue to the list @active. It has no hardware queue until lpns_bind() runs. */
 void lpns_binding_wake(struct lpns_binding *binding, struct list_head *active)
 {
 	list_add_tail(&binding->node, active);
 	binding->weight = binding->tenant->latency ? LPNS_TOP_WEIGHT : 0;
 }
 
+/* Takes a queue off the list of active ones, and unbinds it. */
 void lpns_binding_idle(struct lpns_binding *binding)
 {
 	list_del_init(&binding->node);
@@ -82,7 +94,10 @@ void lpns_binding_idle(struct lpns_binding *binding)
 	assign(binding, LPNS_UNBOUND, LPNS_NO_HWQ);
 }
 
-/* A throughput queue's weight moves a quarter of the way to its mean backlog over the period. */
+/*
+ * Moves a throughput queue's weight a quarter of the way to its mean backlog between the
+ * detector's readings @before and @now. A latency queue's weight does not change.
+ */
 void lpns_weigh(struct lpns_binding *binding, const struct lpns_counts *before,
 		const struct lpns_counts *now)
 {
@@ -99,7 +114,7 @@ static bool includes(u64 mask, u8 hwq)
 	return hwq < LPNS_MAX_HWQS && mask & BIT_ULL(hwq);
 }
 
-/* Give 1-1 queue @hwq to @binding, turning out whoever has it. */
+/* Gives the 1-1 queue @hwq to @binding, and unbinds the virtual queue that held it. */
 static void seat(struct round *round, struct lpns_binding *binding, u8 hwq)
 {
 	struct lpns_binding *holder = round->holders[hwq];
@@ -121,7 +136,7 @@ static u32 weight_on(const struct round *round, u8 hwq)
 	return round->holders[hwq] ? round->holders[hwq]->weight : 0;
 }
 
-/* A free 1-1 queue, or else the lightest borrower's. */
+/* Returns a free 1-1 queue, or else that of the lightest borrower, or else LPNS_NO_HWQ. */
 static u8 cheapest(const struct round *round)
 {
 	u8 hwq, best = LPNS_NO_HWQ;
@@ -136,7 +151,10 @@ static u8 cheapest(const struct round *round)
 	return best;
 }
 
-/* A 1-1 queue owned by @tenant or, if that is NULL, by one that has several. */
+/*
+ * Returns a 1-1 queue that @tenant holds or, if @tenant is NULL, one whose tenant owns several.
+ * Returns LPNS_NO_HWQ if there is none.
+ */
 static u8 owned_by(const struct round *round, const struct lpns_binding_tenant *tenant)
 {
 	u8 hwq;
@@ -150,6 +168,7 @@ static u8 owned_by(const struct round *round, const struct lpns_binding_tenant *
 	return LPNS_NO_HWQ;
 }
 
+/* Counts each tenant's queues, and lets owners and borrowers keep what is still a 1-1 queue. */
 static void keep_holders(struct round *round)
 {
 	struct lpns_binding *binding;
@@ -169,6 +188,10 @@ static void keep_holders(struct round *round)
 	}
 }
 
+/*
+ * Gives 1-1 queues to the latency queues that lack one. With @first_of_tenant, it serves only
+ * tenants that own none, and may take a queue from a tenant that owns several.
+ */
 static void seat_owners(struct round *round, bool first_of_tenant)
 {
 	struct lpns_binding *binding;
@@ -201,7 +224,11 @@ static struct lpns_binding *heaviest_waiting(const struct round *round)
 	return best;
 }
 
-/* A loan changes hands only for a queue that is half again as heavy, and then some. */
+/*
+ * Lends the 1-1 queues that have no owner to the heaviest throughput queues. So that similar
+ * queues do not keep trading places, a loan moves only to a queue that has 1.5 times the
+ * borrower's weight plus MIN_BORROWER_WEIGHT.
+ */
 static void lend(struct round *round)
 {
 	struct lpns_binding *binding;
@@ -214,7 +241,10 @@ static void lend(struct round *round)
 	}
 }
 
-/* Spread the rest evenly, by number, over the 1-N queues. */
+/*
+ * Places the remaining virtual queues. Those whose tenant owns a 1-1 queue join it, and the
+ * others are spread evenly, by number, over the 1-N queues.
+ */
 static void share(struct round *round)
 {
 	u64 shared = round->layout->shared;
@@ -250,6 +280,7 @@ static void share(struct round *round)
 	}
 }
 
+/* Sets the role and the hardware queue of every struct lpns_binding in the list @active. */
 void lpns_bind(const struct lpns_layout *layout, struct list_head *active)
 {
 	struct round round = { .layout = layout, .active = active };

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Which hardware queue each active virtual queue uses. */
+/* Decides which hardware queue each active virtual queue, a guest's submission queue, uses. */
 #ifndef LPNS_QOS_BINDING_H
 #define LPNS_QOS_BINDING_H
 
@@ -8,24 +8,36 @@
 #include "../io.h"
 #include "detector.h"
 
-/* Weights are mean backlogs, in sixteenths of a command. */
+/*
+ * A throughput queue's weight is its mean backlog, in sixteenths of a command. A latency queue
+ * always has the top weight.
+ */
 #define LPNS_WEIGHT_SCALE	16
 #define LPNS_TOP_WEIGHT		U32_MAX
 
+/* The division of the hardware queues into two kinds. Each mask has a bit for each queue. */
 struct lpns_layout {
-	u64 exclusive;	/* 1-1 queues */
-	u64 shared;	/* 1-N queues */
+	u64 exclusive;	/* 1-1 queues, each of which serves one tenant */
+	u64 shared;	/* 1-N queues, which serve any number of tenants */
 };
 
+/* How a virtual queue holds its hardware queue. */
 enum lpns_role {
 	LPNS_UNBOUND,	/* idle, or there are no hardware queues to choose from */
-	LPNS_OWNER,	/* a latency queue, alone on a 1-1 queue */
-	LPNS_SIBLING,	/* a latency queue, on another 1-1 queue of its tenant */
-	LPNS_BORROWER,	/* a throughput queue, alone on an idle 1-1 queue */
-	LPNS_SHARER,	/* on a 1-N queue */
+	LPNS_OWNER,	/* a latency queue that has been given a 1-1 queue */
+	LPNS_SIBLING,	/* a latency queue that joins an owner of the same tenant */
+	LPNS_BORROWER,	/* a throughput queue, alone on a 1-1 queue that has no owner */
+	LPNS_SHARER,	/* a queue of either kind on a 1-N queue */
 };
 
-/* A tenant. lpns_bind() sets the counts, if it has an active queue. */
+/**
+ * struct lpns_binding_tenant - the binding policy's view of a tenant
+ * @latency: the tenant is a latency tenant
+ * @active: the number of its virtual queues that are active
+ * @owned: the number of 1-1 queues that it owns
+ *
+ * lpns_bind() updates @active and @owned, but only for a tenant that has an active queue.
+ */
 struct lpns_binding_tenant {
 	bool latency;
 	unsigned int active;
@@ -33,13 +45,13 @@ struct lpns_binding_tenant {
 };
 
 /**
- * struct lpns_binding - a virtual queue
- * @node: in the list of active ones
- * @tenant: whose it is
- * @weight: see lpns_weigh()
- * @role: what it is to @hwq
- * @hwq: or %LPNS_NO_HWQ
- * @home: the 1-1 queue that it last owned, or %LPNS_NO_HWQ
+ * struct lpns_binding - the binding of one virtual queue to a hardware queue
+ * @node: links the queue into the list of active queues
+ * @tenant: the tenant that owns the virtual queue
+ * @weight: the strength of the queue's claim to a 1-1 queue, scaled by %LPNS_WEIGHT_SCALE
+ * @role: how the virtual queue holds @hwq
+ * @hwq: the hardware queue in use, or %LPNS_NO_HWQ
+ * @home: the 1-1 queue that it last owned and prefers to get back, or %LPNS_NO_HWQ
  */
 struct lpns_binding {
 	struct list_head node;

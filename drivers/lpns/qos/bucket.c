@@ -1,12 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * At or above its threshold a bucket fills at the standard rate; below it, at the
- * peak rate, and its owner has low priority. With no peak rate it is a plain
- * bucket.
+ * The token bucket behind every rate limit. At or above its threshold, a bucket fills at the
+ * standard rate. Below the threshold, it fills at the peak rate and its owner has low priority.
+ * An owner may thus exceed its standard rate, but only with capacity that others leave unused.
+ * Without a peak rate and a threshold, it is an ordinary token bucket.
  *
- * A rate in tokens a second times nanoseconds is billionths of a token, exactly,
- * so no fraction is ever lost. A request larger than the bucket goes when the
- * bucket is full, and leaves a debt.
+ * A rate in tokens a second, multiplied by nanoseconds, gives billionths of a token exactly, so
+ * no fraction is ever lost. A request that is larger than the bucket goes when the bucket is
+ * full, and leaves a debt.
  */
 #include <linux/math64.h>
 #include <linux/minmax.h>
@@ -18,7 +19,7 @@ static u64 time_to_gain(s64 amount, u64 rate)
 	return amount > 0 ? div64_u64(amount + rate - 1, rate) : 0;
 }
 
-/* Fill toward @target, and return the time left over. */
+/* Fills at @rate for @elapsed_ns, but no further than @target. Returns the time left over. */
 static u64 fill_to(struct lpns_bucket *bucket, s64 target, u64 rate, u64 elapsed_ns)
 {
 	u64 needed_ns = time_to_gain(target - bucket->level, rate);
@@ -31,7 +32,7 @@ static u64 fill_to(struct lpns_bucket *bucket, s64 target, u64 rate, u64 elapsed
 	return elapsed_ns - needed_ns;
 }
 
-/* Callers read the clock before they are serialized, so it may seem to go back. */
+/* Callers read the clock before they take their lock, so @now_ns may lie before filled_ns. */
 static void fill(struct lpns_bucket *bucket, u64 now_ns)
 {
 	u64 elapsed_ns = now_ns - bucket->filled_ns;
@@ -44,7 +45,10 @@ static void fill(struct lpns_bucket *bucket, u64 now_ns)
 	fill_to(bucket, bucket->size, bucket->rate, elapsed_ns);
 }
 
-/* A new limit starts full. Otherwise what was earned or owed stays, as far as it fits. */
+/*
+ * Changes one setting, with immediate effect. A bucket that had no limit starts full. Any other
+ * keeps its debt, or as many of its tokens as fit.
+ */
 void lpns_bucket_set(struct lpns_bucket *bucket, enum lpns_bucket_setting which, u64 value,
 		     u64 now_ns)
 {
@@ -71,6 +75,7 @@ void lpns_bucket_set(struct lpns_bucket *bucket, enum lpns_bucket_setting which,
 	bucket->filled_ns = max(bucket->filled_ns, now_ns);
 }
 
+/* The slow path of lpns_bucket_wait_ns(), which fills the bucket and computes the wait. */
 u64 __lpns_bucket_wait_ns(struct lpns_bucket *bucket, u32 tokens, u64 now_ns)
 {
 	s64 needed = min(tokens * LPNS_TOKEN, bucket->size), knee;

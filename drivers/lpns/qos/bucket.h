@@ -1,24 +1,24 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* A dual-state token bucket. */
+/* A dual-state token bucket, which has a standard rate and an optional peak rate. */
 #ifndef LPNS_QOS_BUCKET_H
 #define LPNS_QOS_BUCKET_H
 
 #include <linux/time64.h>
 #include <linux/types.h>
 
-/* Levels are kept in billionths of a token, which the maxima leave room for. */
+/* Levels are kept in billionths of a token. The two maxima keep them from overflowing. */
 #define LPNS_TOKEN		((s64)NSEC_PER_SEC)
 #define LPNS_MAX_RATE		(1ULL << 40)
 #define LPNS_MAX_BURST		(1ULL << 32)
 
 /*
- * An unset burst is a tenth of a second's worth. Two tokens at least, so that the
- * bucket does not overflow while a poller is a little late for the first.
+ * The default burst is a tenth of a second's worth of tokens. It is at least two tokens, so
+ * that none is lost when a poller comes a little late for the first.
  */
 #define LPNS_BURSTS_A_SECOND	10
 #define LPNS_MIN_BURST		2
 
-/* As the operator writes them, in tokens and tokens a second. 0 is unset. */
+/* The operator's settings. Rates are in tokens a second, the others in tokens; 0 means unset. */
 enum lpns_bucket_setting {
 	LPNS_RATE,
 	LPNS_PEAK_RATE,
@@ -28,14 +28,15 @@ enum lpns_bucket_setting {
 };
 
 /**
- * struct lpns_bucket - all zeroes is one without a limit
- * @settings: as written; the next four are the values in force
- * @rate: at or above @threshold
- * @peak_rate: below it; 0 if there is no limit
- * @size: in billionths
- * @threshold: likewise
- * @level: likewise; negative while a debt is carried
- * @filled_ns: when @level was right
+ * struct lpns_bucket - a token bucket; one that is all zeroes sets no limit
+ * @settings: the values that the operator wrote, from which the rates, @size and @threshold
+ *	follow
+ * @rate: tokens gained each second while @level is at or above @threshold
+ * @peak_rate: tokens gained each second while @level is below @threshold; 0 if there is no limit
+ * @size: the highest @level, in billionths of a token
+ * @threshold: the @level below which the owner has low priority, in billionths of a token
+ * @level: the content, in billionths of a token; negative while the bucket is in debt
+ * @filled_ns: the time up to which tokens have been added to @level
  */
 struct lpns_bucket {
 	u64 settings[LPNS_NR_BUCKET_SETTINGS];
@@ -56,7 +57,10 @@ static inline bool lpns_bucket_limits(const struct lpns_bucket *bucket)
 	return bucket->peak_rate;
 }
 
-/* How long until @tokens may be taken; 0 if they may be now. A batch shares one filling. */
+/*
+ * Returns how long it is until @tokens may be taken, or 0 if they may be taken now. Calls with
+ * the same @now_ns fill the bucket only once, which makes a batch of commands cheap.
+ */
 static inline u64 lpns_bucket_wait_ns(struct lpns_bucket *bucket, u32 tokens, u64 now_ns)
 {
 	if (!lpns_bucket_limits(bucket) ||
@@ -65,13 +69,14 @@ static inline u64 lpns_bucket_wait_ns(struct lpns_bucket *bucket, u32 tokens, u6
 	return __lpns_bucket_wait_ns(bucket, tokens, now_ns);
 }
 
+/* Takes @tokens, for which lpns_bucket_wait_ns() has returned 0. */
 static inline void lpns_bucket_take(struct lpns_bucket *bucket, u32 tokens)
 {
 	if (lpns_bucket_limits(bucket))
 		bucket->level -= tokens * LPNS_TOKEN;
 }
 
-/* Whether its owner is beyond its standard rate, as of the last wait. */
+/* Returns true if the level was below the threshold when the bucket was last filled or used. */
 static inline bool lpns_bucket_low(const struct lpns_bucket *bucket)
 {
 	return bucket->threshold && bucket->level < bucket->threshold;

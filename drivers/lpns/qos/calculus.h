@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The network calculus of LPNS section 4.3. Ω and work are in hundredths of a unit. */
+/*
+ * The cost of a command, and the network calculus of section 4.3 of the LPNS paper. Costs, Ω
+ * and θ are all in hundredths: LPNS_BASE_COST stands for one 4 KiB read.
+ */
 #ifndef LPNS_QOS_CALCULUS_H
 #define LPNS_QOS_CALCULUS_H
 
@@ -8,9 +11,9 @@
 #include "job.h"
 
 /**
- * struct lpns_weights - what a command costs, in percent
- * @size: of a unit, for each 4 KiB after the first
- * @write: of the same read, for a write
+ * struct lpns_weights - how a command's cost depends on its size and direction
+ * @size: the cost of each 4 KiB after the first, in percent of the base cost
+ * @write: the cost of a write, in percent of the cost of a read of the same size
  */
 struct lpns_weights {
 	u32 size;
@@ -19,7 +22,8 @@ struct lpns_weights {
 
 static inline u32 lpns_cost(const struct lpns_weights *weights, u32 bytes, bool write)
 {
-	u32 cost = LPNS_BASE_COST + (bytes ? (bytes - 1) / LPNS_BASE_COST_BYTES : 0) * weights->size;
+	u32 cost = LPNS_BASE_COST +
+		   (bytes ? (bytes - 1) / LPNS_BASE_COST_BYTES : 0) * weights->size;
 
 	return write ? div_u64((u64)cost * weights->write, 100) : cost;
 }

@@ -1,21 +1,25 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The poller counts in memory that nobody else reads. Every interval it copies
- * the totals into the phase that readers are not using, and swaps the phases. It
- * never waits; a reader that was overtaken by a swap reads again.
+ * Hands a virtual queue's counts from its poller to other threads, without a lock.
+ *
+ * The poller counts in memory that no other thread reads. There are two published copies of the
+ * totals, called phases. At the end of each interval the poller fills the phase that readers
+ * are not using, and swaps the two. It never waits; a reader that was overtaken by a swap reads
+ * again.
  */
 #include <linux/minmax.h>
 #include <asm/barrier.h>
 
 #include "detector.h"
 
-/* Times in @bin are below this. The last one also takes all that are longer. */
+/* Returns the exclusive upper limit of @bin. The last bin also counts all longer times. */
 u64 lpns_histogram_limit_ns(unsigned int bin)
 {
 	return (u64)(LPNS_STEPS + bin % LPNS_STEPS + 1) <<
 	       (bin / LPNS_STEPS + LPNS_TICK_SHIFT);
 }
 
+/* Ends an interval with @backlog commands waiting or in flight. Only the poller calls this. */
 void lpns_detector_publish(struct lpns_detector *detector, u32 backlog, u64 now_ns)
 {
 	struct lpns_counts *live = &detector->live;
@@ -27,13 +31,14 @@ void lpns_detector_publish(struct lpns_detector *detector, u32 backlog, u64 now_
 	live->backlog_sum += backlog;
 	live->backlog = backlog;
 
-	/* Whoever sees this phase change must also see the swap that freed it. */
+	/* A reader that sees this phase being overwritten must also see the previous swap. */
 	smp_wmb();
 	detector->phases[(sequence + 1) % 2] = *live;
 	/* Pairs with the acquire in lpns_detector_read(). */
 	smp_store_release(&detector->sequence, sequence + 1);
 }
 
+/* Copies the totals that were last published to @counts. Any thread may call this. */
 void lpns_detector_read(const struct lpns_detector *detector, struct lpns_counts *counts)
 {
 	unsigned int sequence;
@@ -42,16 +47,17 @@ void lpns_detector_read(const struct lpns_detector *detector, struct lpns_counts
 		/* Pairs with the release in lpns_detector_publish(). */
 		sequence = smp_load_acquire(&detector->sequence);
 		*counts = detector->phases[sequence % 2];
-		smp_rmb();	/* and this with its write barrier */
+		smp_rmb();	/* pairs with smp_wmb() in lpns_detector_publish() */
 	} while (READ_ONCE(detector->sequence) != sequence);
 }
 
+/* Returns true if the queue has had a command within the last LPNS_ACTIVE_NS. */
 bool lpns_counts_active(const struct lpns_counts *counts, u64 now_ns)
 {
 	return counts->busy_ns && now_ns < counts->busy_ns + LPNS_ACTIVE_NS;
 }
 
-/* A tenant's counts are the sum of its queues'. */
+/* Adds one queue's @counts to its tenant's @sum, except for intervals and backlog_sum. */
 void lpns_counts_add(struct lpns_counts *sum, const struct lpns_counts *counts)
 {
 	sum->commands += counts->commands;

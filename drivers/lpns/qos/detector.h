@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The performance detector: what one virtual queue did. Its poller writes; anyone may read. */
+/* The detector counts and times one virtual queue's commands. Its poller writes; anyone reads. */
 #ifndef LPNS_QOS_DETECTOR_H
 #define LPNS_QOS_DETECTOR_H
 
@@ -8,28 +8,28 @@
 #include <linux/time64.h>
 #include <linux/types.h>
 
-#define LPNS_INTERVAL_NS	(10 * NSEC_PER_MSEC)	/* between two publications */
-#define LPNS_PERIOD_NS		(200 * NSEC_PER_MSEC)	/* between two rounds of scheduling */
-#define LPNS_ACTIVE_NS		(500 * NSEC_PER_MSEC)	/* a queue is idle after this */
+#define LPNS_INTERVAL_NS	(10 * NSEC_PER_MSEC)	/* the poller publishes this often */
+#define LPNS_PERIOD_NS		(200 * NSEC_PER_MSEC)	/* weights and estimates are updated */
+#define LPNS_ACTIVE_NS		(500 * NSEC_PER_MSEC)	/* a queue unused this long is idle */
 
-/* Four to each power of two, from about 1 µs to about a minute. */
+/* A histogram has four bins for each power of two, from about 1 µs to about a minute. */
 #define LPNS_HISTOGRAM_BINS	104
-#define LPNS_TICK_SHIFT		8	/* times are first cut to ticks of 256 ns */
+#define LPNS_TICK_SHIFT		8	/* times are rounded down to ticks of 256 ns */
 #define LPNS_STEP_BITS		2
 #define LPNS_STEPS		(1 << LPNS_STEP_BITS)
 
 /**
- * struct lpns_counts - totals, so that a reader may look as seldom as it likes
- * @commands: that have ended
- * @read_bytes: read or compared by them
- * @written_bytes: written or zeroed by them
- * @cost: theirs, as the window charged it
- * @held_ns: their time in lpns, before and after the device
- * @device_ns: their time in the device
- * @intervals: that were published
- * @backlog_sum: of @backlog over @intervals
- * @backlog: commands waiting or in flight at the end of the last interval
- * @busy_ns: the end of the last interval that had any command
+ * struct lpns_counts - running totals, which a reader may sample as seldom as it likes
+ * @commands: the number of commands that have ended
+ * @read_bytes: the bytes that those commands read or compared
+ * @written_bytes: the bytes that those commands wrote or zeroed
+ * @cost: the total cost of those commands
+ * @held_ns: the total time that those commands spent in lpns, before and after the device
+ * @device_ns: the total time that those commands spent in the device
+ * @intervals: the number of intervals that have been published
+ * @backlog_sum: the sum of @backlog over all published intervals
+ * @backlog: the number of commands waiting or in flight at the end of the last interval
+ * @busy_ns: when the last interval ended in which the queue had any command
  */
 struct lpns_counts {
 	u64 commands;
@@ -45,12 +45,16 @@ struct lpns_counts {
 };
 
 /**
- * struct lpns_detector - the detector's share of one virtual queue
- * @live: the poller's own
- * @phases: readers have @phases[@sequence % 2], and the poller fills the other
- * @sequence: of publications
- * @held: how many commands fell in each bucket; each count stands alone
- * @device: likewise
+ * struct lpns_detector - the measurements of one virtual queue
+ * @live: the current totals, which only the poller uses
+ * @phases: the published totals; readers use @phases[@sequence % 2] while the poller fills the
+ *	other
+ * @sequence: the number of publications so far
+ * @held: a histogram of the time that commands spent in lpns
+ * @device: a histogram of the time that commands spent in the device
+ *
+ * The histograms are not published. Readers load each bin directly, so two bins may be from
+ * different moments.
  */
 struct lpns_detector {
 	struct lpns_counts live;
@@ -69,8 +73,9 @@ static inline unsigned int lpns_histogram_bin(u64 ns)
 		     LPNS_HISTOGRAM_BINS - 1);
 }
 
-static inline void lpns_detector_record(struct lpns_detector *detector, u32 read_bytes, u32 written_bytes,
-				     u32 cost, u64 held_ns, u64 device_ns)
+/* Counts one command that has ended. Only the queue's poller may call this. */
+static inline void lpns_detector_record(struct lpns_detector *detector, u32 read_bytes,
+					u32 written_bytes, u32 cost, u64 held_ns, u64 device_ns)
 {
 	u64 *held = &detector->held[lpns_histogram_bin(held_ns)];
 	u64 *device = &detector->device[lpns_histogram_bin(device_ns)];

@@ -1,18 +1,41 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Up to the work that the device does in parallel, Ω costs no latency. Beyond it,
- * latency grows in proportion to Ω. So dividing Ω by latency over target lands on
- * the target in one step from above, and creeps up on it from below, at any scale.
+ * The feedback looks for the largest Ω, the load allowed in the SSD, at which every latency
+ * tenant meets its target. It needs no description of the SSD, because it goes by measured
+ * latency alone.
  *
- * Measurements are noisy, so one step goes only a quarter of that way. The gain
- * doubles for as long as steps keep finding Ω far off on the same side, which is
- * what a real change of load or of the device looks like. The tenant that is worst
- * off decides, and Ω grows only while it holds somebody back.
+ * The model
  *
- * A tenant without a target is held to 1.15 times its idle latency, and so is one
- * whose target cannot be met: shrinking Ω further would only starve the others.
- * Idle latency is measured whenever the tenant has the device to itself, and
- * otherwise by a probe, which halves Ω for a moment.
+ * As long as the device can serve all of its commands in parallel, a larger Ω adds no latency.
+ * Beyond that point commands queue, and latency grows in proportion to Ω. Call the ratio of a
+ * tenant's mean latency to the latency aimed at its load. Dividing Ω by the load then reaches
+ * the aim in one step from above, and approaches it gradually from below, whatever the speed of
+ * the device.
+ *
+ * The control loop
+ *
+ * The governor delivers samples at each tick. Once there are enough commands to average,
+ * usually after 20 to 100 ms, the feedback takes a step: it computes each tenant's load, and
+ * corrects Ω by the highest, so that the tenant that is worst off decides. Ω grows only while
+ * it delays some job; otherwise it would grow without bound under a light load, and fail to
+ * protect anyone when the load returned.
+ *
+ * Measurements are noisy, so a step applies only a quarter of the correction. The gain doubles
+ * while consecutive steps find the load far off on the same side, which is what a real change
+ * in the tenants or in the device looks like. After a deep cut, commands that were admitted
+ * under the old Ω are still in the device, so the next sample is discarded.
+ *
+ * Idle latency and probes
+ *
+ * The aim is normally just below the tenant's target. For a tenant without a target it is 1.15
+ * times the idle latency, which is the latency that the tenant has with the device to itself.
+ * The same aim applies if the target cannot be met, because shrinking Ω further would only
+ * starve the other tenants.
+ *
+ * Idle latency is measured whenever the latency tenants happen to be alone. Beside busy
+ * neighbours it is measured by a probe, which halves Ω for one step. If latency drops markedly,
+ * commands were queueing and may still be, so the next probe follows soon. If it does not, the
+ * measurement is close to the idle latency.
  */
 #include <linux/math64.h>
 #include <linux/minmax.h>
@@ -23,20 +46,26 @@
 #define ONE			1000	/* loads and factors are in thousandths */
 
 #define INITIAL_OMEGA		(10 * LPNS_BASE_COST)	/* the paper's example */
-#define AIM			970	/* just under a target, so that noise seldom misses it */
-#define IDLE_AIM		1150
-#define FAR_OFF			50
-#define MAX_STREAK		3
+#define AIM			970	/* aim below a target, so that noise seldom exceeds it */
+#define IDLE_AIM		1150	/* the aim relative to idle latency, without a target */
+#define FAR_OFF			50	/* a load this far from ONE extends a streak */
+#define MAX_STREAK		3	/* the gain can rise this many times */
 
-/* A step takes enough commands to average, or else the few that a slow tenant has. */
+/*
+ * A step waits for STEP_COMMANDS commands of one tenant, and for at least MIN_STEP_NS. After
+ * MAX_STEP_NS it makes do with the few commands that slow tenants have.
+ */
 #define STEP_COMMANDS		8
 #define MIN_STEP_NS		(20 * NSEC_PER_MSEC)
 #define MAX_STEP_NS		(100 * NSEC_PER_MSEC)
 
-/* Probes take at most one part in this of the time. */
+/* Once they find no more queueing, probes take at most 1/PROBE_DUTY of the time. */
 #define PROBE_DUTY		32
 #define MIN_PROBE_GAP_NS	NSEC_PER_SEC
-/* A probe that cuts latency below this has found a queue, and perhaps not all of it. */
+/*
+ * A fall to below this many thousandths is a real change, not noise. A probe that lowers
+ * latency so far has found queueing, and perhaps not all of it.
+ */
 #define PROBE_DROP		800
 
 void lpns_feedback_init(struct lpns_feedback *feedback)
@@ -45,7 +74,10 @@ void lpns_feedback_init(struct lpns_feedback *feedback)
 	INIT_LIST_HEAD(&feedback->tenants);
 }
 
-/* Its first command meets whatever was let in while it was idle. */
+/*
+ * Makes the latency tenant @tenant active. Its first sample is discarded, because those
+ * commands queue behind whatever was admitted while the tenant was idle.
+ */
 void lpns_feedback_add(struct lpns_feedback *feedback, struct lpns_feedback_tenant *tenant)
 {
 	tenant->sample = (struct lpns_sample){};
@@ -70,7 +102,12 @@ void lpns_feedback_set_target(struct lpns_feedback_tenant *tenant, u64 target_ns
 	tenant->unmeetable = false;
 }
 
-void lpns_feedback_add_sample(struct lpns_feedback_tenant *tenant, const struct lpns_sample *sample, bool overfull)
+/*
+ * Adds one tick's @sample to the current step. Samples are discarded while the device is
+ * @overfull, and afterwards up to and including the first one that has commands.
+ */
+void lpns_feedback_add_sample(struct lpns_feedback_tenant *tenant, const struct lpns_sample *sample,
+			      bool overfull)
 {
 	if (overfull || tenant->stale) {
 		tenant->stale = overfull || !sample->commands;
@@ -80,6 +117,7 @@ void lpns_feedback_add_sample(struct lpns_feedback_tenant *tenant, const struct 
 	tenant->sample.device_ns += sample->device_ns;
 }
 
+/* Returns the Ω that is to be enforced now, in hundredths. */
 u32 lpns_feedback_omega(const struct lpns_feedback *feedback)
 {
 	return feedback->probe_ns ? feedback->omega / 2 : feedback->omega;
@@ -87,7 +125,7 @@ u32 lpns_feedback_omega(const struct lpns_feedback *feedback)
 
 static bool step_due(const struct lpns_feedback *feedback, u64 now_ns)
 {
-	/* A probe sets an aim for a long time, so it looks twice as long. */
+	/* A probe's result sets the aim for a long time, so it takes twice the sample. */
 	unsigned int times = feedback->probe_ns ? 2 : 1;
 	u64 elapsed_ns = now_ns - feedback->step_ns, most = 0;
 	const struct lpns_feedback_tenant *tenant;
@@ -106,7 +144,7 @@ static void discard_next(struct lpns_feedback *feedback)
 		tenant->stale = true;
 }
 
-/* Returns false if it has had no command since the last step. */
+/* Turns the tenant's sample into its mean_ns. Returns false if the sample has no command. */
 static bool take_mean(struct lpns_feedback_tenant *tenant)
 {
 	if (!tenant->sample.commands)
@@ -116,13 +154,17 @@ static bool take_mean(struct lpns_feedback_tenant *tenant)
 	return true;
 }
 
-/* @tenant->mean_ns was measured with little or nothing in its way. */
+/*
+ * Updates the idle latency from @tenant->mean_ns, which was measured with little or no
+ * competition. A much lower value replaces the estimate; any other is smoothed in.
+ */
 static void learn_idle(struct lpns_feedback_tenant *tenant)
 {
 	if (!tenant->idle_ns || tenant->mean_ns < scale(tenant->idle_ns, PROBE_DROP))
 		tenant->idle_ns = tenant->mean_ns;
 	else
-		tenant->idle_ns = (3 * tenant->idle_ns + min(tenant->mean_ns, 3 * tenant->idle_ns)) / 4;
+		tenant->idle_ns = (3 * tenant->idle_ns +
+				   min(tenant->mean_ns, 3 * tenant->idle_ns)) / 4;
 }
 
 static bool follows_idle(const struct lpns_feedback_tenant *tenant)
@@ -136,6 +178,7 @@ static void judge_target(struct lpns_feedback_tenant *tenant)
 			    min(tenant->idle_ns, tenant->mean_ns) > scale(tenant->target_ns, AIM);
 }
 
+/* Learns each tenant's idle latency from the probe, restores Ω and schedules the next probe. */
 static void end_probe(struct lpns_feedback *feedback, u64 now_ns)
 {
 	u64 gap_ns = max_t(u64, (now_ns - feedback->probe_ns) * PROBE_DUTY, MIN_PROBE_GAP_NS);
@@ -159,7 +202,11 @@ static void end_probe(struct lpns_feedback *feedback, u64 now_ns)
 	discard_next(feedback);
 }
 
-/* The highest load. A tenant with nothing new to tell can stop growth, but not cut again. */
+/*
+ * Updates each tenant's load and returns the highest. A tenant without new commands keeps its
+ * load, capped at ONE, so it can stop Ω from growing but cannot cut it twice for one
+ * measurement. Sets *@wants_idle if any tenant's aim depends on its idle latency.
+ */
 static u32 measure(struct lpns_feedback *feedback, bool *wants_idle)
 {
 	struct lpns_feedback_tenant *tenant;
@@ -176,8 +223,9 @@ static u32 measure(struct lpns_feedback *feedback, bool *wants_idle)
 			}
 			aim_ns = follows_idle(tenant) ? scale(tenant->idle_ns, IDLE_AIM) :
 						       scale(tenant->target_ns, AIM);
-			tenant->load = aim_ns ? clamp_t(u64, div64_u64(tenant->mean_ns * ONE, aim_ns),
-						       1, 8 * ONE) : ONE;
+			tenant->load = aim_ns ? clamp_t(u64,
+							div64_u64(tenant->mean_ns * ONE, aim_ns),
+							1, 8 * ONE) : ONE;
 		}
 		*wants_idle |= follows_idle(tenant);
 		worst = max(worst, tenant->load);
@@ -195,7 +243,11 @@ static void extend_streak(struct lpns_feedback *feedback, u32 load)
 		feedback->streak = 0;
 }
 
-/* The factor for Ω. Gains are in quarters; only growth, with its weak signal, goes past 1. */
+/*
+ * Returns the factor by which to multiply Ω, in thousandths. Gains are in quarters of the full
+ * correction, and most_over caps the excess load that one step acts on. Only the gain for
+ * growth exceeds 1, because latency says little about how far Ω is too low.
+ */
 static u32 correction(const struct lpns_feedback *feedback, u32 load)
 {
 	static const struct { u32 down_gain, most_over, up_gain; } by_streak[MAX_STREAK + 2] = {
@@ -226,13 +278,14 @@ static void step(struct lpns_feedback *feedback, const struct lpns_conditions *c
 	if (factor < PROBE_DROP)
 		discard_next(feedback);
 
-	/* A target that cutting has not mended may be one that no cut will. */
+	/* If repeated cuts have not met a target, a probe shows whether it can be met at all. */
 	if ((wants_idle || feedback->streak > MAX_STREAK) && now_ns >= feedback->next_probe_ns) {
 		feedback->probe_ns = now_ns;
 		discard_next(feedback);
 	}
 }
 
+/* Notes one tick's @conditions, and takes a step or ends a probe if the samples suffice. */
 void lpns_feedback_tick(struct lpns_feedback *feedback, const struct lpns_conditions *conditions,
 			u64 now_ns)
 {

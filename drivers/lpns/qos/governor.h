@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* A pool's whole policy: it keeps the arbiter in line with the settings and the measurements. */
+/* The governor keeps a pool's arbiter in line with the settings and the measurements. */
 #ifndef LPNS_QOS_GOVERNOR_H
 #define LPNS_QOS_GOVERNOR_H
 
@@ -7,15 +7,16 @@
 #include "calculus.h"
 #include "feedback.h"
 
+/* The value of the setting omega that lets the feedback choose Ω. */
 #define LPNS_OMEGA_AUTO		U32_MAX
 
 enum lpns_throttle_rule {
-	LPNS_THROTTLE_WINDOW,
-	LPNS_THROTTLE_RATIO,
-	LPNS_THROTTLE_OFF,
+	LPNS_THROTTLE_WINDOW,	/* cap the total cost in flight */
+	LPNS_THROTTLE_RATIO,	/* tie throughput tenants to the slowest latency tenant's rate */
+	LPNS_THROTTLE_OFF,	/* apply only the token buckets */
 };
 
-/* A tenant's totals, from the detector. */
+/* The number of a tenant's commands that have ended, their time in the device and their cost. */
 struct lpns_totals {
 	u64 commands;
 	u64 device_ns;
@@ -23,14 +24,14 @@ struct lpns_totals {
 };
 
 /**
- * struct lpns_governor_tenant - a tenant
- * @arbiter_view: its jobs
- * @feedback_view: its latency, if it is a latency tenant
- * @node: in the list of active ones
- * @totals: the caller brings these up to date before each tick
- * @at_tick: @totals as of the last tick
- * @at_period: and the last period
- * @misses: periods in which its mean latency was above its target
+ * struct lpns_governor_tenant - the governor's view of a tenant
+ * @arbiter_view: the tenant's jobs
+ * @feedback_view: the tenant's target and measured latency; used only for a latency tenant
+ * @node: links the tenant into the governor's list while it is active
+ * @totals: the tenant's running totals, which the caller updates before each tick
+ * @at_tick: the value of @totals at the last tick
+ * @at_period: the value of @totals at the end of the last period
+ * @misses: the number of periods in which the tenant's mean latency was above its target
  */
 struct lpns_governor_tenant {
 	struct lpns_arbiter_tenant arbiter_view;
@@ -42,10 +43,18 @@ struct lpns_governor_tenant {
 	u64 misses;
 };
 
-/* The operator's. After a change, retune. 0 is unlimited, or unset. */
+/**
+ * struct lpns_settings - the operator's settings; call lpns_governor_retune() after a change
+ * @rule: how Ω is enforced
+ * @omega: Ω in whole base costs, not hundredths; 0 for no limit, or %LPNS_OMEGA_AUTO
+ * @depth: d, the number of commands that are reserved for each latency tenant
+ * @service_iops: R, the device's rate in 4 KiB reads a second; 0 to use the estimate
+ * @service_latency_ns: L_h, the device's base latency; 0 to use the estimate
+ * @weights: how a command's cost depends on its size and direction
+ */
 struct lpns_settings {
 	enum lpns_throttle_rule rule;
-	u32 omega;			/* whole units, or LPNS_OMEGA_AUTO */
+	u32 omega;
 	u32 depth;
 	u32 service_iops;
 	u32 service_latency_ns;
@@ -53,17 +62,17 @@ struct lpns_settings {
 };
 
 /**
- * struct lpns_governor - one for a pool
- * @settings: what is asked of it
- * @arbiter: what it steers
- * @feedback: its choice of Ω
+ * struct lpns_governor - the whole admission policy of one pool
+ * @settings: what the operator asks for
+ * @arbiter: admits jobs, with the parameters that the governor gives it
+ * @feedback: chooses Ω when the operator has not fixed it
  * @tenants: the active tenants
- * @active: how many are throughput tenants, and how many latency tenants
- * @period_ns: when the current period began
- * @saturated: the throttle has made a job wait in it
- * @round_trip_ns: how long throughput tenants' commands stay in the device
+ * @active: the numbers of active throughput tenants, at [false], and latency tenants, at [true]
+ * @period_start_ns: when the current period began
+ * @saturated: Ω has delayed a job in the current period
+ * @round_trip_ns: an estimate of how long a throughput tenant's command stays in the device
  * @service_iops: the estimate of R; 0 until there is one
- * @service_latency_ns: of L_h, likewise
+ * @service_latency_ns: the estimate of L_h; 0 until there is one
  */
 struct lpns_governor {
 	struct lpns_settings settings;
@@ -71,7 +80,7 @@ struct lpns_governor {
 	struct lpns_feedback feedback;
 	struct list_head tenants;
 	unsigned int active[2];
-	u64 period_ns;
+	u64 period_start_ns;
 	bool saturated;
 	u64 round_trip_ns;
 	u64 service_iops;
@@ -79,15 +88,19 @@ struct lpns_governor {
 };
 
 void lpns_governor_init(struct lpns_governor *gov);
-void lpns_governor_tenant_init(struct lpns_governor_tenant *tenant, struct lpns_arbiter_qos_set *set, bool latency);
+void lpns_governor_tenant_init(struct lpns_governor_tenant *tenant,
+			       struct lpns_arbiter_qos_set *qos_set, bool latency);
 
-/* After any of these, dispatch. Tick every LPNS_INTERVAL_NS while a tenant is active. */
+/* Each of these may let waiting jobs go, so call lpns_arbiter_dispatch() afterwards. */
 void lpns_governor_retune(struct lpns_governor *gov);
 void lpns_governor_add(struct lpns_governor *gov, struct lpns_governor_tenant *tenant, u64 now_ns);
 void lpns_governor_remove(struct lpns_governor *gov, struct lpns_governor_tenant *tenant);
 void lpns_governor_tick(struct lpns_governor *gov, u64 now_ns);
 
-/* The values in force. Ω is in hundredths; each is 0 if it is unlimited or unknown. */
+/*
+ * These return the values in force, whether set by the operator or estimated. Ω is in
+ * hundredths. A result of 0 means unlimited or unknown.
+ */
 u32 lpns_governor_omega(const struct lpns_governor *gov);
 u64 lpns_governor_service_iops(const struct lpns_governor *gov);
 u64 lpns_governor_service_latency_ns(const struct lpns_governor *gov);

@@ -1,8 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "accounting.h"
-
-#define CREATE_TRACE_POINTS
+/*
+ * Accounting follows a tenant's commands through three points: when they are fetched from the
+ * guest, when they are submitted to the SSD, and when they complete. It timestamps them, gives
+ * them their hardware queue, records them in the detector of their virtual queue and fires the
+ * tracepoints. All of it runs in the tenant's poller.
+ */
 #include <lpns/trace.h>
+
+#include "accounting.h"
 
 static const char * const op_names[] = {
 	[LPNS_IO_READ] = "read",
@@ -13,7 +18,7 @@ static const char * const op_names[] = {
 	[LPNS_IO_DISCARD] = "discard",
 };
 
-/* The flushes of a shutdown belong to no queue, and travel with the first. */
+/* The flushes of a controller shutdown belong to no queue, so they use the first I/O queue. */
 static struct lpns_vq *vq_of(struct lpns_accounting *accounting, const struct lpns_io *io)
 {
 	return accounting->scheduler_view.vqs[(io->queue ?: 1) - 1];
@@ -23,9 +28,12 @@ static u8 hwq_of(struct lpns_accounting *accounting, struct lpns_vq *vq, u64 now
 {
 	u8 hwq = READ_ONCE(vq->hwq);
 
-	return likely(hwq != LPNS_HWQ_ASLEEP) ? hwq : lpns_scheduler_wake(accounting->sched, vq, now_ns);
+	if (likely(hwq != LPNS_HWQ_ASLEEP))
+		return hwq;
+	return lpns_scheduler_wake(accounting->sched, vq, now_ns);
 }
 
+/* Starts the clock for @ios, which have just been fetched from the guest. */
 void lpns_accounting_fetched(struct lpns_accounting *accounting, struct list_head *ios, u64 now_ns)
 {
 	struct lpns_io *io;
@@ -37,12 +45,12 @@ void lpns_accounting_fetched(struct lpns_accounting *accounting, struct list_hea
 		vq->outstanding++;
 		accounting->outstanding++;
 		accounting->unpublished |= BIT_ULL(vq->id - 1);
-		trace_lpns_fetch(accounting->scheduler_view.uuid, io, io->queue, op_names[io->op], io->sector,
-				 io->bytes, 0);
+		trace_lpns_fetch(accounting->scheduler_view.uuid, io, io->queue, op_names[io->op],
+				 io->sector, io->bytes, 0);
 	}
 }
 
-/* Give each of @ios its hardware queue, just before they are submitted. */
+/* Gives each of @ios its hardware queue and a timestamp, just before they are submitted. */
 void lpns_accounting_route(struct lpns_accounting *accounting, struct list_head *ios, u64 now_ns)
 {
 	struct lpns_io *io;
@@ -58,13 +66,18 @@ void lpns_accounting_route(struct lpns_accounting *accounting, struct list_head 
 			vq->last_hwq = io->hwq;
 		}
 		if (trace_lpns_submit_enabled())
-			trace_lpns_submit(accounting->scheduler_view.uuid, io, io->queue, op_names[io->op],
-					  io->sector, io->bytes,
+			trace_lpns_submit(accounting->scheduler_view.uuid, io, io->queue,
+					  op_names[io->op], io->sector, io->bytes,
 					  lpns_hwq_qid(accounting->sched, io->hwq));
 	}
 }
 
-void lpns_accounting_completed(struct lpns_accounting *accounting, struct list_head *ios, u64 now_ns)
+/*
+ * Records @ios, which have ended. Cancelled commands and the flushes of a shutdown are left out
+ * of the detector's counts, and a failed command counts with no bytes.
+ */
+void lpns_accounting_completed(struct lpns_accounting *accounting, struct list_head *ios,
+			       u64 now_ns)
 {
 	const struct lpns_io *io;
 
@@ -79,12 +92,17 @@ void lpns_accounting_completed(struct lpns_accounting *accounting, struct list_h
 		accounting->outstanding--;
 		if (likely(io->queue && io->error != -ECANCELED))
 			lpns_detector_record(&vq->detector, writes ? 0 : bytes, writes ? bytes : 0,
-					  io->job.cost, held_ns, device_ns);
-		trace_lpns_complete(accounting->scheduler_view.uuid, io, io->queue, io->error, held_ns,
-				    device_ns);
+					     io->job.cost, held_ns, device_ns);
+		trace_lpns_complete(accounting->scheduler_view.uuid, io, io->queue, io->error,
+				    held_ns, device_ns);
 	}
 }
 
+/*
+ * Ends an interval, and makes the detectors' counts visible to other threads. The caller holds
+ * the lock of @ctrl, whose unfetched commands count toward the backlog, or passes NULL if the
+ * controller is idle.
+ */
 void lpns_accounting_publish(struct lpns_accounting *accounting, struct lpns_nvme *ctrl, u64 now_ns)
 {
 	u64 left;
@@ -95,7 +113,7 @@ void lpns_accounting_publish(struct lpns_accounting *accounting, struct lpns_nvm
 		u32 backlog = vq->outstanding + (ctrl ? lpns_nvme_unfetched(ctrl, vq->id) : 0);
 
 		lpns_detector_publish(&vq->detector, backlog, now_ns);
-		/* Empty intervals count toward a weight for as long as the queue has one. */
+		/* Empty intervals lower the queue's weight, so publish them until it is idle. */
 		if (!backlog && !lpns_counts_active(&vq->detector.live, now_ns))
 			accounting->unpublished &= ~BIT_ULL(vq->id - 1);
 	}

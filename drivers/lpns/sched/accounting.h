@@ -1,18 +1,20 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The poller's bookkeeping for one tenant: it feeds the detector and the tracepoints. */
+/* A poller's bookkeeping for one tenant, which feeds the detectors and the tracepoints. */
 #ifndef LPNS_SCHED_ACCOUNTING_H
 #define LPNS_SCHED_ACCOUNTING_H
 
 #include "scheduler.h"
 
 /**
- * struct lpns_accounting - written by the tenant's poller alone
- * @sched: the pool's
- * @scheduler_view: the tenant
- * @outstanding: its I/Os that are fetched and not yet given back
- * @unpublished: a bit for each virtual queue that has not yet been published as empty
- * @due_ns: the end of the interval
- * @switches: commands that took another hardware queue than their predecessor
+ * struct lpns_accounting - a tenant's counts of commands, written only by its poller
+ * @sched: the pool's hardware-queue scheduler
+ * @scheduler_view: the scheduler's view of the tenant, which holds the virtual queues
+ * @outstanding: the number of commands that have been fetched and not yet completed
+ * @unpublished: bit (queue ID - 1) is set for each virtual queue whose detector must still be
+ *	published, which is from its first command until it is idle
+ * @due_ns: when lpns_accounting_publish() should next be called
+ * @switches: the number of commands that took a different hardware queue than the previous
+ *	command of their virtual queue
  */
 struct lpns_accounting {
 	struct lpns_scheduler *sched;
@@ -25,8 +27,9 @@ struct lpns_accounting {
 
 void lpns_accounting_fetched(struct lpns_accounting *accounting, struct list_head *ios, u64 now_ns);
 void lpns_accounting_route(struct lpns_accounting *accounting, struct list_head *ios, u64 now_ns);
-void lpns_accounting_completed(struct lpns_accounting *accounting, struct list_head *ios, u64 now_ns);
-/* With the lock of @ctrl held, or with NULL if the controller is idle. */
-void lpns_accounting_publish(struct lpns_accounting *accounting, struct lpns_nvme *ctrl, u64 now_ns);
+void lpns_accounting_completed(struct lpns_accounting *accounting, struct list_head *ios,
+			       u64 now_ns);
+void lpns_accounting_publish(struct lpns_accounting *accounting, struct lpns_nvme *ctrl,
+			     u64 now_ns);
 
 #endif /* LPNS_SCHED_ACCOUNTING_H */

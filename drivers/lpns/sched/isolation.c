@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Telling the operator what the scheduler could not give a latency tenant, and how to mend it. */
+/*
+ * Tells the operator, through sysfs and the kernel log, when the scheduler could not give a
+ * latency tenant hardware queues of its own, and which setting would change that.
+ */
 #include "scheduler.h"
 
 const char * const lpns_role_names[] = {
@@ -10,12 +13,16 @@ const char * const lpns_role_names[] = {
 	[LPNS_SHARER] = "shared",
 };
 
-/* As nvme.ko numbers it: from 1, after the queues that take interrupts. 0 is none. */
+/*
+ * Returns nvme.ko's queue ID for @hwq, or 0 if @hwq names no queue. nvme.ko counts from 1, and
+ * numbers its poll queues after those that take interrupts.
+ */
 unsigned int lpns_hwq_qid(const struct lpns_scheduler *sched, u8 hwq)
 {
 	return hwq < LPNS_MAX_HWQS ? READ_ONCE(sched->hwqs.first) + hwq + 1 : 0;
 }
 
+/* Returns what the operator can do to get more 1-1 queues. */
 static const char *remedy(const struct lpns_scheduler *sched)
 {
 	if (sched->usable != (sched->layout.exclusive | sched->layout.shared))
@@ -25,9 +32,13 @@ static const char *remedy(const struct lpns_scheduler *sched)
 	return "raise nvme.poll_queues, up to the number of online CPUs";
 }
 
-/* Of a latency tenant. @advice is left empty if nothing is missing. */
+/*
+ * Returns how well the latency tenant @tenant is isolated. @advice, a buffer of @size bytes,
+ * receives the cause and the remedy, or an empty string if the isolation is full.
+ */
 enum lpns_isolation lpns_isolation(const struct lpns_scheduler *sched,
-				   const struct lpns_scheduler_tenant *tenant, char *advice, size_t size)
+				   const struct lpns_scheduler_tenant *tenant, char *advice,
+				   size_t size)
 {
 	const struct lpns_binding_tenant *binding_view = &tenant->binding_view;
 
@@ -62,7 +73,10 @@ enum lpns_isolation lpns_isolation(const struct lpns_scheduler *sched,
 	return LPNS_ISOLATION_FULL;
 }
 
-/* Each state is logged once while the controller is open: a guest can bring it about at will. */
+/*
+ * Warns if @tenant is a latency tenant that lacks full isolation. Each degree of isolation is
+ * logged only once while the controller is open, because a guest can cause it at will.
+ */
 void lpns_isolation_log(const struct lpns_scheduler *sched, struct lpns_scheduler_tenant *tenant)
 {
 	enum lpns_isolation isolation;

@@ -1,11 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Bindings are worked out again every period while any queue is active, and at
- * once when a queue wakes or a setting changes.
+ * The scheduler decides which of the SSD's hardware queues each virtual queue uses. The rules
+ * are in qos/binding.c; this file holds their lock and runs them every period while any queue
+ * is active, and at once when a queue wakes or a setting changes.
  *
- * Switching is only a store to vq->hwq. Each command keeps the hardware queue that
- * it was given, and its port polls wherever it has commands in flight, so the old
- * queue drains while the new one fills.
+ * To switch a virtual queue, the scheduler only stores a new value in vq->hwq. Each command
+ * keeps the hardware queue that it was given, and the poller polls every hardware queue on
+ * which it has commands in flight, so the old queue drains while the new one fills.
  */
 #include <linux/slab.h>
 #include <lpns/trace.h>
@@ -13,6 +14,7 @@
 #include "../lpns.h"
 #include "scheduler.h"
 
+/* Works out all bindings again, and publishes those that changed to the pollers. */
 static void rebind(struct lpns_scheduler *sched)
 {
 	struct lpns_binding *binding;
@@ -36,11 +38,12 @@ static void put_to_sleep(struct lpns_vq *vq)
 {
 	lpns_binding_idle(&vq->binding);
 	WRITE_ONCE(vq->hwq, LPNS_HWQ_ASLEEP);
-	/* The next round counts afresh, if the tenant has any queue left. */
+	/* lpns_bind() counts these again, but only if the tenant still has an active queue. */
 	vq->tenant->binding_view.active = 0;
 	vq->tenant->binding_view.owned = 0;
 }
 
+/* Makes the idle queue @vq active and returns its hardware queue. Its poller calls this. */
 u8 lpns_scheduler_wake(struct lpns_scheduler *sched, struct lpns_vq *vq, u64 now_ns)
 {
 	u8 hwq;
@@ -57,6 +60,7 @@ u8 lpns_scheduler_wake(struct lpns_scheduler *sched, struct lpns_vq *vq, u64 now
 	return hwq;
 }
 
+/* Updates each active queue's weight for the period that has ended, and retires idle queues. */
 static void weigh_all(struct lpns_scheduler *sched, u64 now_ns)
 {
 	struct lpns_binding *binding, *next;
@@ -73,7 +77,10 @@ static void weigh_all(struct lpns_scheduler *sched, u64 now_ns)
 	}
 }
 
-/* A reset of the SSD and CPU hotplug both change which queues there are. */
+/*
+ * Scans the SSD's queues and binds again. The scan is repeated every time, because a reset of
+ * the SSD and CPU hotplug both change which queues there are.
+ */
 static void update(struct lpns_scheduler *sched, bool end_of_period)
 {
 	struct lpns_binding *binding;
@@ -106,6 +113,7 @@ static void period_work(struct work_struct *work)
 	update(container_of(work, struct lpns_scheduler, period.work), true);
 }
 
+/* Brings the layout and the bindings up to date with the settings and with the SSD's queues. */
 void lpns_scheduler_refresh(struct lpns_scheduler *sched)
 {
 	update(sched, false);
@@ -123,12 +131,15 @@ static int make_vq(struct lpns_scheduler_tenant *tenant)
 	vq->last_hwq = LPNS_HWQ_ASLEEP;
 	lpns_binding_init(&vq->binding, &tenant->binding_view);
 	tenant->vqs[tenant->nr_vqs] = vq;
-	/* Statistics are read with no lock; they pair this with an acquire. */
+	/* Readers of statistics take no lock, and load nr_vqs with an acquire. */
 	smp_store_release(&tenant->nr_vqs, vq->id);
 	return 0;
 }
 
-/* The controller is being opened with @nr_vqs I/O queues. */
+/*
+ * Prepares @tenant for a controller that is being opened with @nr_vqs I/O queues. The virtual
+ * queues stay allocated until lpns_scheduler_tenant_free(), even if this fails.
+ */
 int lpns_scheduler_join(struct lpns_scheduler *sched, struct lpns_scheduler_tenant *tenant,
 			unsigned int nr_vqs)
 {
@@ -144,7 +155,7 @@ int lpns_scheduler_join(struct lpns_scheduler *sched, struct lpns_scheduler_tena
 	return 0;
 }
 
-/* Its poller has let go of it. */
+/* Unbinds all queues of @tenant. The tenant must already have left its poller. */
 void lpns_scheduler_leave(struct lpns_scheduler *sched, struct lpns_scheduler_tenant *tenant)
 {
 	unsigned int i;
@@ -156,7 +167,9 @@ void lpns_scheduler_leave(struct lpns_scheduler *sched, struct lpns_scheduler_te
 	spin_unlock(&sched->lock);
 }
 
-void lpns_scheduler_tenant_counts(const struct lpns_scheduler_tenant *tenant, struct lpns_counts *sum)
+/* Stores in @sum the total of the published counts of @tenant's queues. No lock is needed. */
+void lpns_scheduler_tenant_counts(const struct lpns_scheduler_tenant *tenant,
+				  struct lpns_counts *sum)
 {
 	/* Pairs with the release in make_vq(). */
 	unsigned int i = smp_load_acquire(&tenant->nr_vqs);

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* A pool's hardware-queue scheduler: it runs qos/binding.c on what the detector has seen. */
+/* A pool's hardware-queue scheduler, which runs qos/binding.c on the detectors' counts. */
 #ifndef LPNS_SCHED_SCHEDULER_H
 #define LPNS_SCHED_SCHEDULER_H
 
@@ -10,20 +10,24 @@
 #include "../nvme/nvme.h"
 #include "../qos/binding.h"
 
-/* In lpns_vq.hwq: call lpns_scheduler_wake() before using the queue. */
+/* The value of lpns_vq.hwq for an idle queue. Call lpns_scheduler_wake() before using it. */
 #define LPNS_HWQ_ASLEEP		0xfe
 
 /**
  * struct lpns_vq - a virtual queue: one of the guest's I/O submission queues
- * @id: its queue ID
- * @tenant: its tenant
- * @hwq: where its next command goes; the poller reads this with no lock
- * @binding: under the scheduler's lock
- * @seen: what the detector said at the last period; likewise
- * @woke_ns: likewise
- * @outstanding: commands fetched and not yet completed; the poller's
- * @last_hwq: where its last command went; the poller's
- * @detector: the detector
+ * @id: the NVMe queue ID, from 1
+ * @tenant: the tenant that owns the queue
+ * @hwq: the hardware queue for the next command, %LPNS_NO_HWQ or %LPNS_HWQ_ASLEEP; the poller
+ *	reads this without the lock
+ * @binding: the queue's state in qos/binding.c
+ * @seen: the detector's counts at the end of the last period, or when the queue woke
+ * @woke_ns: when the queue last became active
+ * @outstanding: the number of commands that have been fetched and not yet completed
+ * @last_hwq: the hardware queue of the previous command
+ * @detector: counts and times the queue's commands
+ *
+ * The scheduler's lock guards @hwq, @binding, @seen and @woke_ns. Only the tenant's poller
+ * writes @outstanding, @last_hwq and @detector.
  */
 struct lpns_vq {
 	u16 id;
@@ -38,8 +42,10 @@ struct lpns_vq {
 	struct lpns_detector detector;
 };
 
+/* The size of a buffer that holds any advice from lpns_isolation(). */
 #define LPNS_ADVICE_BYTES	200
 
+/* Whether all, some or none of a latency tenant's I/O has hardware queues to itself. */
 enum lpns_isolation {
 	LPNS_ISOLATION_FULL,
 	LPNS_ISOLATION_PARTIAL,
@@ -47,13 +53,13 @@ enum lpns_isolation {
 };
 
 /**
- * struct lpns_scheduler_tenant - a tenant, as the scheduler knows it
- * @uuid: of its controller
- * @binding_view: under the scheduler's lock
- * @unsteerable: one of its namespaces cannot use a chosen queue
- * @logged: a bit for each enum lpns_isolation that the log has told of
- * @vqs: by queue ID - 1. Once made, they last as long as the tenant.
- * @nr_vqs: how many are made
+ * struct lpns_scheduler_tenant - the scheduler's view of a tenant
+ * @uuid: the UUID of the tenant's controller, for log messages and tracepoints
+ * @binding_view: the tenant's state in qos/binding.c; guarded by the scheduler's lock
+ * @unsteerable: one of the tenant's namespaces cannot use a hardware queue that lpns chooses
+ * @logged: a bit for each enum lpns_isolation that was logged since the controller was opened
+ * @vqs: the virtual queues, indexed by queue ID - 1. Once made, they last as long as the tenant.
+ * @nr_vqs: the number of entries of @vqs that have been made
  */
 struct lpns_scheduler_tenant {
 	const guid_t *uuid;
@@ -64,17 +70,32 @@ struct lpns_scheduler_tenant {
 	unsigned int nr_vqs;
 };
 
+/**
+ * struct lpns_scheduler - binds a pool's virtual queues to the SSD's hardware queues
+ * @pool: the pool's name, for log messages
+ * @ssd: the pool's SSD
+ * @preferred_cpus: the CPUs through which to reach a hardware queue, where there is a choice
+ * @hwqs: the SSD's poll queues, and the CPUs that blk-mq maps to them
+ * @scan_lock: serializes the scans that update @hwqs
+ * @period: weighs and binds the queues every %LPNS_PERIOD_NS while any of them is active
+ * @lock: guards the bindings. A poller takes it only to wake an idle queue.
+ * @exclusive: the number of 1-1 queues that the operator asked for, or 0 if unset
+ * @shared: the number of 1-N queues that the operator asked for, or 0 if unset
+ * @usable: a bit for each hardware queue that the last scan found
+ * @lack: the reason why @usable is empty, or %LPNS_HWQ_PRESENT
+ * @layout: the division of @usable into 1-1 and 1-N queues
+ * @active: the struct lpns_binding of every active virtual queue
+ */
 struct lpns_scheduler {
 	const char *pool;
 	struct block_device *ssd;
 	const struct cpumask *preferred_cpus;
 	struct lpns_hwqs hwqs;
-	struct mutex scan_lock;		/* outside @lock */
+	struct mutex scan_lock;		/* taken before @lock */
 	struct delayed_work period;
 
-	/* Pollers take this only for a queue that was idle. */
-	spinlock_t lock;		/* all below */
-	unsigned int exclusive;		/* as the operator set them */
+	spinlock_t lock;		/* guards the members below */
+	unsigned int exclusive;
 	unsigned int shared;
 	u64 usable;
 	enum lpns_hwq_lack lack;
@@ -82,7 +103,7 @@ struct lpns_scheduler {
 	struct list_head active;
 };
 
-/* scheduler.c; all may sleep but the last two */
+/* These functions of scheduler.c may sleep. */
 int lpns_scheduler_init(struct lpns_scheduler *sched, const char *pool, struct block_device *ssd,
 			const struct cpumask *preferred_cpus);
 void lpns_scheduler_exit(struct lpns_scheduler *sched);
@@ -91,13 +112,17 @@ int lpns_scheduler_join(struct lpns_scheduler *sched, struct lpns_scheduler_tena
 			unsigned int nr_vqs);
 void lpns_scheduler_leave(struct lpns_scheduler *sched, struct lpns_scheduler_tenant *tenant);
 void lpns_scheduler_tenant_free(struct lpns_scheduler_tenant *tenant);
-void lpns_scheduler_tenant_counts(const struct lpns_scheduler_tenant *tenant, struct lpns_counts *sum);
+
+/* These do not sleep. */
+void lpns_scheduler_tenant_counts(const struct lpns_scheduler_tenant *tenant,
+				  struct lpns_counts *sum);
 u8 lpns_scheduler_wake(struct lpns_scheduler *sched, struct lpns_vq *vq, u64 now_ns);
 
-/* isolation.c; all need the scheduler's lock */
+/* These are in isolation.c. lpns_isolation() and lpns_isolation_log() need the scheduler's lock. */
 extern const char * const lpns_role_names[];
 enum lpns_isolation lpns_isolation(const struct lpns_scheduler *sched,
-				   const struct lpns_scheduler_tenant *tenant, char *advice, size_t size);
+				   const struct lpns_scheduler_tenant *tenant, char *advice,
+				   size_t size);
 void lpns_isolation_log(const struct lpns_scheduler *sched, struct lpns_scheduler_tenant *tenant);
 unsigned int lpns_hwq_qid(const struct lpns_scheduler *sched, u8 hwq);
 

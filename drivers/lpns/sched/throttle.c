@@ -1,8 +1,20 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Whoever changes anything dispatches, for every tenant: a poller that frees some
- * of the window may admit another poller's job. The job then waits in its flow, and
- * its poller is told by a flag, and woken if it dozes.
+ * The throttle decides when a command may go to the SSD. The rules are in qos/; this file holds
+ * their lock, runs their periodic tick, and wakes the pollers of commands that were waiting.
+ *
+ * A poller offers new commands with lpns_throttle_admit(), and reports finished ones with
+ * lpns_throttle_release(). A new command takes the cheapest of three paths:
+ *
+ *   1. bypass() admits it without the lock, if it belongs to a latency tenant that has no
+ *      limits and is within its depth.
+ *   2. admit_at_once() admits it under the lock, if no job is waiting and there is room.
+ *   3. Otherwise it joins the tenant's queue in the arbiter until a dispatch admits it.
+ *
+ * No thread is dedicated to dispatching. Whichever thread changes the state dispatches for all
+ * tenants, so a poller that frees part of the window may admit another poller's job. That job
+ * stays on its tenant's list of granted jobs. Its own poller is told by a flag, is woken if it
+ * sleeps, and collects the job in its next call of lpns_throttle_admit().
  */
 #include "../lpns.h"
 #include "throttle.h"
@@ -17,31 +29,39 @@ static struct lpns_io *to_io(struct lpns_job *job)
 	return container_of(job, struct lpns_io, job);
 }
 
-/* @self is running, and needs no waking; it may be NULL. */
-static void dispatch(struct lpns_throttle *throttle, const struct lpns_throttle_tenant *self, u64 now_ns)
+/*
+ * Admits every job that may go, and tells the tenants that own them. @self is the caller's own
+ * tenant, which needs no waking, or NULL.
+ */
+static void dispatch(struct lpns_throttle *throttle, const struct lpns_throttle_tenant *self,
+		     u64 now_ns)
 {
 	struct lpns_throttle_tenant *tenant, *next;
-	LIST_HEAD(news);
+	LIST_HEAD(to_notify);
 
 	lockdep_assert_held(&throttle->lock);
 
-	lpns_arbiter_dispatch(&throttle->gov.arbiter, now_ns, &news);
-	list_for_each_entry_safe(tenant, next, &news, governor_view.arbiter_view.news) {
-		list_del_init(&tenant->governor_view.arbiter_view.news);
+	lpns_arbiter_dispatch(&throttle->gov.arbiter, now_ns, &to_notify);
+	list_for_each_entry_safe(tenant, next, &to_notify, governor_view.arbiter_view.notify_node) {
+		list_del_init(&tenant->governor_view.arbiter_view.notify_node);
 		WRITE_ONCE(tenant->granted, true);
 		if (tenant != self)
 			tenant->wake(tenant);
 	}
 }
 
-/* After a change: a tenant may now have limits, and a dozing one's timer may be set too late. */
+/*
+ * Reacts to a change of settings or of the active tenants. A tenant may have gained or lost
+ * limits, and a sleeping poller's timer may now be too late, so every waiting tenant is woken.
+ */
 static void reconsider(struct lpns_throttle *throttle, u64 now_ns)
 {
 	struct lpns_throttle_tenant *tenant;
 
 	list_for_each_entry(tenant, &throttle->gov.tenants, governor_view.node)
 		WRITE_ONCE(tenant->limited,
-			   lpns_arbiter_has_limits(&throttle->gov.arbiter, &tenant->governor_view.arbiter_view));
+			   lpns_arbiter_has_limits(&throttle->gov.arbiter,
+						   &tenant->governor_view.arbiter_view));
 	dispatch(throttle, NULL, now_ns);
 	list_for_each_entry(tenant, &throttle->gov.arbiter.tenants, governor_view.arbiter_view.node)
 		tenant->wake(tenant);
@@ -76,24 +96,27 @@ static void read_detector(struct lpns_throttle_tenant *tenant)
 	};
 }
 
-/* Once for each target that the operator sets. */
-static void tell_of_target(const struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant)
+/* Logs that a latency target cannot be met, once for each target that the operator sets. */
+static void warn_of_unmeetable_target(const struct lpns_throttle *throttle,
+				      struct lpns_throttle_tenant *tenant)
 {
 	const struct lpns_feedback_tenant *feedback_view = &tenant->governor_view.feedback_view;
 
 	if (!feedback_view->unmeetable || tenant->told)
 		return;
 	tenant->told = true;
-	pr_warn_ratelimited("%s: latency tenant %pUl cannot get its target of %llu us: the SSD takes about %llu us with nothing in the way\n",
+	pr_warn_ratelimited("%s: latency tenant %pUl cannot get its target of %llu us: the SSD takes about %llu us with nothing in the way; raise latency_target_us\n",
 			    throttle->pool, tenant->scheduler_view->uuid,
 			    div_u64(feedback_view->target_ns, NSEC_PER_USEC),
 			    div_u64(feedback_view->idle_ns, NSEC_PER_USEC));
 }
 
-/* With no latency tenant there is only R to estimate, which needs no more than periods. */
+/* Without a latency tenant the governor only estimates the SSD's rate, once a period. */
 static unsigned long tick_interval(const struct lpns_throttle *throttle)
 {
-	return nsecs_to_jiffies(throttle->gov.active[true] ? LPNS_INTERVAL_NS : LPNS_PERIOD_NS) ?: 1;
+	u64 interval_ns = throttle->gov.active[true] ? LPNS_INTERVAL_NS : LPNS_PERIOD_NS;
+
+	return nsecs_to_jiffies(interval_ns) ?: 1;
 }
 
 static void tick(struct work_struct *work)
@@ -106,7 +129,7 @@ static void tick(struct work_struct *work)
 	now_ns = ktime_get_ns();
 	list_for_each_entry(governor_view, &throttle->gov.tenants, node) {
 		read_detector(to_throttle_tenant(governor_view));
-		tell_of_target(throttle, to_throttle_tenant(governor_view));
+		warn_of_unmeetable_target(throttle, to_throttle_tenant(governor_view));
 	}
 	lpns_governor_tick(&throttle->gov, now_ns);
 	dispatch(throttle, NULL, now_ns);
@@ -115,7 +138,13 @@ static void tick(struct work_struct *work)
 	spin_unlock(&throttle->lock);
 }
 
-void lpns_throttle_set_active(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant, bool active, u64 now_ns)
+/*
+ * Tells the throttle whether @tenant is doing I/O. Only active tenants count in the division of
+ * Ω, and a tenant must be active before it offers a command. A call that changes nothing is
+ * cheap.
+ */
+void lpns_throttle_set_active(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
+			      bool active, u64 now_ns)
 {
 	if (likely(tenant->active == active))
 		return;
@@ -136,7 +165,11 @@ void lpns_throttle_set_active(struct lpns_throttle *throttle, struct lpns_thrott
 	spin_unlock(&throttle->lock);
 }
 
-/* With no job inside, the flow is in none of the arbiter's lists, and is its poller's alone. */
+/*
+ * Returns true if @ios can be released without the lock. Urgent jobs free nothing that other
+ * tenants wait for, and no other thread touches the urgent count of a tenant that has no job in
+ * the arbiter.
+ */
 static bool all_urgent(const struct lpns_throttle_tenant *tenant, struct list_head *ios)
 {
 	const struct lpns_io *io;
@@ -149,9 +182,9 @@ static bool all_urgent(const struct lpns_throttle_tenant *tenant, struct list_he
 	return true;
 }
 
-/* The device has finished @ios. */
-void lpns_throttle_release(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant, struct list_head *ios,
-		       u64 now_ns)
+/* Gives back the room that the admitted commands in @ios took, now that they have ended. */
+void lpns_throttle_release(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
+			   struct list_head *ios, u64 now_ns)
 {
 	struct lpns_arbiter_tenant *arbiter_view = &tenant->governor_view.arbiter_view;
 	struct lpns_io *io;
@@ -168,8 +201,9 @@ void lpns_throttle_release(struct lpns_throttle *throttle, struct lpns_throttle_
 	spin_unlock(&throttle->lock);
 }
 
-static void bypass(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant, struct list_head *fresh,
-		   struct list_head *admitted)
+/* Admits as many of @fresh as fit into a latency tenant's depth, without the lock. */
+static void bypass(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
+		   struct list_head *fresh, struct list_head *admitted)
 {
 	struct lpns_arbiter_tenant *arbiter_view = &tenant->governor_view.arbiter_view;
 	struct lpns_io *io;
@@ -182,23 +216,29 @@ static void bypass(struct lpns_throttle *throttle, struct lpns_throttle_tenant *
 	}
 }
 
-static void admit_at_once(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant, struct list_head *fresh,
-			 struct list_head *admitted, u64 now_ns)
+/* Admits the commands at the head of @fresh that have nothing to wait for. */
+static void admit_at_once(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
+			  struct list_head *fresh, struct list_head *admitted, u64 now_ns)
 {
 	struct lpns_io *io;
-	LIST_HEAD(passed);
+	LIST_HEAD(ready);
 
 	list_for_each_entry(io, fresh, node)
-		if (!lpns_arbiter_try_admit(&throttle->gov.arbiter, &tenant->governor_view.arbiter_view, &io->job,
-				       tenant->limited, now_ns))
+		if (!lpns_arbiter_try_admit(&throttle->gov.arbiter,
+					    &tenant->governor_view.arbiter_view, &io->job,
+					    tenant->limited, now_ns))
 			break;
-	list_cut_before(&passed, fresh, &io->node);
-	list_splice_tail(&passed, admitted);
+	list_cut_before(&ready, fresh, &io->node);
+	list_splice_tail(&ready, admitted);
 }
 
-/* Take in all of @fresh, and append to @admitted whatever of the tenant's may now go. */
-void lpns_throttle_admit(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant, struct list_head *fresh,
-		     struct list_head *admitted, u64 now_ns)
+/*
+ * Offers the new commands in @fresh, which is left empty, and appends to @admitted all of the
+ * tenant's commands that may now go to the SSD, including those of earlier calls. While
+ * commands are waiting, the poller keeps calling this even if @fresh is empty.
+ */
+void lpns_throttle_admit(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
+			 struct list_head *fresh, struct list_head *admitted, u64 now_ns)
 {
 	struct lpns_arbiter_tenant *arbiter_view = &tenant->governor_view.arbiter_view;
 	struct lpns_job *job;
@@ -231,8 +271,12 @@ void lpns_throttle_admit(struct lpns_throttle *throttle, struct lpns_throttle_te
 	spin_unlock(&throttle->lock);
 }
 
-/* Take out the waiting I/Os that nobody needs any more. They have not been charged. */
-void lpns_throttle_recall(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant, struct list_head *cancelled)
+/*
+ * Moves the tenant's waiting commands that are marked as cancelled to @cancelled. They were
+ * never admitted, so the caller must not release them.
+ */
+void lpns_throttle_recall(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
+			  struct list_head *cancelled)
 {
 	struct lpns_arbiter_tenant *arbiter_view = &tenant->governor_view.arbiter_view;
 	struct lpns_job *job, *next;

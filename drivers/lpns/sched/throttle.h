@@ -1,5 +1,22 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* A pool's gate: the lock, the clock and the wake-ups around qos/governor.c. */
+/*
+ * sched/ applies the policy of qos/ to a running pool. It owns the locks, clocks and workers
+ * that qos/ does without:
+ *
+ *   throttle.c    decides when a command may go to the SSD
+ *   pacer.c       subjects the I/O of UPI's collector to the throttle
+ *   scheduler.c   decides which hardware queue each of a guest's queues uses
+ *   isolation.c   reports a latency tenant that lacks hardware queues of its own
+ *   accounting.c  counts and times each tenant's commands
+ *   trace.c       defines the tracepoints
+ *
+ * It may call qos/, nvme/, host/ and upi/. It reaches the data path only through the wake
+ * callback in struct lpns_throttle_tenant.
+ *
+ * A tenant's poller runs admission and accounting, which never sleep. The pacer runs in the
+ * collector's worker. The throttle's tick and the scheduler's period are work items on lpns_wq.
+ * Settings are changed by the thread that writes to sysfs.
+ */
 #ifndef LPNS_SCHED_THROTTLE_H
 #define LPNS_SCHED_THROTTLE_H
 
@@ -7,15 +24,20 @@
 #include "scheduler.h"
 
 /**
- * struct lpns_throttle_tenant - a tenant at the gate
- * @governor_view: under the gate's lock
- * @scheduler_view: whose detector to read; may be NULL, but not for a latency tenant
- * @wake: it has been granted something, or should look at its time again
- * @limited: its urgent jobs too must go through the arbiter; its poller reads this with no lock
- * @granted: @governor_view.arbiter_view.granted is not empty; likewise
- * @told: the log has said that its target cannot be met
- * @active: it is one of the governor's; its poller's, as is the next
- * @inside: its jobs that are waiting or granted
+ * struct lpns_throttle_tenant - the throttle's view of a tenant
+ * @governor_view: the tenant's state in qos/; guarded by the throttle's lock
+ * @scheduler_view: holds the detectors that measure the tenant. It is NULL for UPI's collector,
+ *	and never for a latency tenant.
+ * @wake: wakes the tenant's poller, because a job was admitted or the time to wait has changed.
+ *	It is called with the throttle's lock held.
+ * @limited: a rate limit or the ratio rule applies, so even urgent jobs must go through the
+ *	arbiter; the poller reads this without the lock
+ * @granted: admitted jobs are waiting for the poller to collect them; the poller reads this
+ *	without the lock
+ * @told: the kernel log has already reported that the current latency target cannot be met
+ * @active: the tenant is in the governor's list; only its poller uses this
+ * @inside: the number of jobs in the arbiter, waiting or not yet collected; only the poller uses
+ *	this
  */
 struct lpns_throttle_tenant {
 	struct lpns_governor_tenant governor_view;
@@ -28,30 +50,45 @@ struct lpns_throttle_tenant {
 	unsigned int inside;
 };
 
+/**
+ * struct lpns_throttle - decides when the commands of a pool's tenants may go to the SSD
+ * @pool: the pool's name, for log messages
+ * @tick: runs the governor's control loop while any tenant is active
+ * @lock: guards @gov and @limit_burst_ms, and is taken before the pollers' locks. A latency
+ *	tenant that has no limits and stays within its depth does not take it for I/O.
+ * @gov: the policy and all of its state
+ * @limit_burst_ms: the size of the device-level token buckets, as a time at their rate
+ */
 struct lpns_throttle {
 	const char *pool;
 	struct delayed_work tick;
-	/* A latency tenant with no limits, and within its depth, does not take this. */
-	spinlock_t lock;		/* outside the pollers' locks */
+	spinlock_t lock;	/* guards the members below */
 	struct lpns_governor gov;
-	u32 limit_burst_ms;		/* of the device-level buckets */
+	u32 limit_burst_ms;
 };
 
 void lpns_throttle_init(struct lpns_throttle *throttle, const char *pool);
 void lpns_throttle_exit(struct lpns_throttle *throttle);
 
-/* Change settings between these two. The first returns the time. */
+/*
+ * Every change to a setting of the throttle, a QoS set or a latency target goes between these
+ * calls. lpns_throttle_begin_change() takes the lock and returns the current time.
+ * lpns_throttle_end_change() puts the change into force and drops the lock.
+ */
 u64 lpns_throttle_begin_change(struct lpns_throttle *throttle) __acquires(&throttle->lock);
 void lpns_throttle_end_change(struct lpns_throttle *throttle) __releases(&throttle->lock);
 
-/* The tenant's poller. Lists are of struct lpns_io. */
-void lpns_throttle_set_active(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant, bool active, u64 now_ns);
-void lpns_throttle_release(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant, struct list_head *ios,
-		       u64 now_ns);
-void lpns_throttle_admit(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant, struct list_head *fresh,
-		     struct list_head *admitted, u64 now_ns);
-void lpns_throttle_recall(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant, struct list_head *cancelled);
+/* Only the tenant's poller calls these. The lists hold struct lpns_io, linked by its node. */
+void lpns_throttle_set_active(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
+			      bool active, u64 now_ns);
+void lpns_throttle_release(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
+			   struct list_head *ios, u64 now_ns);
+void lpns_throttle_admit(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
+			 struct list_head *fresh, struct list_head *admitted, u64 now_ns);
+void lpns_throttle_recall(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
+			  struct list_head *cancelled);
 
+/* Returns the cost of a command under the pool's current weights. No lock is needed. */
 static inline u32 lpns_throttle_cost(const struct lpns_throttle *throttle, u32 bytes, bool write)
 {
 	const struct lpns_weights *setting = &throttle->gov.settings.weights;
@@ -60,10 +97,16 @@ static inline u32 lpns_throttle_cost(const struct lpns_throttle *throttle, u32 b
 	return lpns_cost(&weights, bytes, write);
 }
 
-/* When a tenant with jobs inside may next get one out, if it is waiting only for tokens. */
+/*
+ * Returns when a tenant with jobs in the arbiter should next call lpns_throttle_admit(): 0 if a
+ * job is ready, the time at which its tokens will suffice, or LPNS_NEVER if it lacks something
+ * other than tokens.
+ */
 static inline u64 lpns_throttle_due_ns(const struct lpns_throttle_tenant *tenant)
 {
-	return READ_ONCE(tenant->granted) ? 0 : READ_ONCE(tenant->governor_view.arbiter_view.due_ns);
+	if (READ_ONCE(tenant->granted))
+		return 0;
+	return READ_ONCE(tenant->governor_view.arbiter_view.due_ns);
 }
 
 #endif /* LPNS_SCHED_THROTTLE_H */
