@@ -26,7 +26,7 @@ lpns-y += $(call lpns-objects,host/,backing stack hwq request_cache port split b
 	poller_group)
 
 lpns-y += $(call lpns-objects,upi/,geometry map utility space stream segment victim identify load \
-	segment_table store volume unit journal checkpoint collector mapper extent rmw)
+	segment_table store_state store volume unit journal checkpoint collector mapper extent rmw)
 
 # The unit tests, for kernels that have KUnit: make LPNS_KUNIT=m
 obj-$(LPNS_KUNIT) += lpns-kunit.o

@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* What UPI keeps on its units. Documentation/upi-format.rst explains it. */
+/*
+ * The metadata that UPI keeps on its units. This layout is released and must not change.
+ * Documentation/upi-format.rst explains it.
+ */
 #ifndef LPNS_FORMAT_H
 #define LPNS_FORMAT_H
 
@@ -10,6 +13,8 @@
 
 #define LPNS_BLOCK_SHIFT	12
 #define LPNS_BLOCK_BYTES	(1U << LPNS_BLOCK_SHIFT)
+
+/* Metadata is spread over the units a stripe at a time. */
 #define LPNS_STRIPE_BLOCKS	16
 #define LPNS_STRIPE_BYTES	(LPNS_STRIPE_BLOCKS * LPNS_BLOCK_BYTES)
 
@@ -20,11 +25,11 @@
 #define LPNS_MIN_SEGMENT_SHIFT	4
 #define LPNS_MAX_SEGMENT_SHIFT	9
 
-/* In each unit's first stripe. */
+/* The superblock and the two roots are in each unit's first stripe. */
 #define LPNS_SUPER_BLOCK		0
 #define LPNS_ROOT_BLOCK(generation)	(1 + (generation) % 2)
 
-/* Each reads as its four letters in a dump. */
+/* The kinds of metadata block. Each value reads as its four letters in a hex dump. */
 enum lpns_block_kind {
 	LPNS_KIND_SUPER		= 0x52505553,	/* SUPR */
 	LPNS_KIND_ROOT		= 0x544f4f52,	/* ROOT */
@@ -34,54 +39,101 @@ enum lpns_block_kind {
 	LPNS_KIND_SUMMARY	= 0x594d4d53,	/* SMMY */
 };
 
-/* The start of every block but a guest's. Bytes that no field covers are 0. */
+/**
+ * struct lpns_disk_tag - the start of every block of metadata
+ * @crc: the CRC-32 of the units' UUID and the rest of the block; a superblock's omits the UUID
+ * @kind: an enum lpns_block_kind
+ * @stamp: a number whose meaning depends on @kind
+ *
+ * Bytes of the block that no field covers are 0.
+ */
 struct lpns_disk_tag {
 	__le32 crc;
 	__le32 kind;
 	__le64 stamp;
 };
 
-/* The stamp is the format's version. It and the magic stay where they are in every version. */
+/**
+ * struct lpns_disk_super - the superblock, which is written only when the units are formatted
+ * @tag: its stamp is the version of the format
+ * @magic: %LPNS_FORMAT_MAGIC, padded with 0
+ * @uuid: the same on all units that were formatted together
+ * @unit: this unit's number, from 0
+ * @nr_units: how many units there are
+ * @area_stripes: the stripes that the journal, and each of the two checkpoints, has on each unit
+ * @segment_shift: log2 of the blocks in a segment, its summary included
+ * @segments: how many segments each unit has
+ * @capacity: how many of the segments of all units the volumes may reserve
+ *
+ * The stamp and @magic stay where they are in every version of the format.
+ */
 struct lpns_disk_super {
 	struct lpns_disk_tag tag;
 	char magic[16];
 	__u8 uuid[16];
 	__le32 unit;
 	__le32 nr_units;
-	__le32 area_stripes;		/* on each unit: of the journal, and of each checkpoint */
-	__le32 segment_shift;		/* of its blocks */
-	__le32 segments;		/* on each unit */
-	__le32 capacity;		/* segments that volumes may reserve, of all units' */
+	__le32 area_stripes;
+	__le32 segment_shift;
+	__le32 segments;
+	__le32 capacity;
 };
 
-/* The stamp of this and the next two is the checkpoint's generation. */
+/**
+ * struct lpns_disk_root - written to every unit to make a checkpoint valid
+ * @tag: its stamp is the checkpoint's generation
+ * @settled: a generation that every unit has; a unit with only older roots is out of date
+ * @journal_start: the sequence number of the first journal block to replay
+ * @nr_volumes: how many volumes the checkpoint holds
+ * @unused: 0
+ */
 struct lpns_disk_root {
 	struct lpns_disk_tag tag;
-	__le64 settled;			/* a generation that every unit has */
+	__le64 settled;
 	__le64 journal_start;
 	__le32 nr_volumes;
 	__le32 unused;
 };
 
+/**
+ * struct lpns_disk_volume - describes a volume in a checkpoint; the volume's map follows
+ * @tag: its stamp is the checkpoint's generation
+ * @name: the volume's name, padded with 0 if it is shorter
+ * @units: the volume's allocation set, as a mask of units
+ * @blocks: the volume's size
+ * @id: the number by which the journal's records name the volume
+ * @block_shift: log2 of the block size that guests see: 9 or 12
+ * @unused: 0
+ */
 struct lpns_disk_volume {
 	struct lpns_disk_tag tag;
-	char name[LPNS_VOLUME_NAME_BYTES];	/* padded with 0, if it is shorter */
+	char name[LPNS_VOLUME_NAME_BYTES];
 	__le64 units;
 	__le32 blocks;
 	__u8 id;
-	__u8 block_shift;			/* as guests see it */
+	__u8 block_shift;
 	__le16 unused;
 };
 
 #define LPNS_TABLE_ENTRIES	1020
 
-/* A part of a volume's map; or a segment's summary, whose stamp is the segment's number. */
+/**
+ * struct lpns_disk_table - a block of a volume's map, or a segment's summary
+ * @tag: its stamp is the checkpoint's generation in a map, and the segment's number in a summary
+ * @entries: in a map, the place of each block; in a summary, the volume's block at each place
+ */
 struct lpns_disk_table {
 	struct lpns_disk_tag tag;
 	__le32 entries[LPNS_TABLE_ENTRIES];
 };
 
-/* From now on @count blocks of a volume are at consecutive places, or nowhere if @place is 0. */
+/**
+ * struct lpns_disk_record - one change to a map
+ * @volume: the volume's ID
+ * @block: the first block that changes
+ * @place: that block's new place, with the other blocks after it; or 0 if all are unmapped
+ * @count: how many blocks change
+ */
 struct lpns_disk_record {
 	__le32 volume;
 	__le32 block;
@@ -90,12 +142,19 @@ struct lpns_disk_record {
 };
 
 #define LPNS_BLOCK_RECORDS	254
-#define LPNS_RECORD_BLOCKS	1024	/* the largest count */
+#define LPNS_RECORD_BLOCKS	1024	/* the largest count of one record */
 
-/* The stamp is the block's sequence number. */
+/**
+ * struct lpns_disk_journal - a block of the journal
+ * @tag: its stamp is the block's sequence number
+ * @durable: every block with a lower sequence number was durable when this block was written
+ * @nr_records: how many of @records are in use
+ * @unused: 0
+ * @records: the changes, in the order in which they were made
+ */
 struct lpns_disk_journal {
 	struct lpns_disk_tag tag;
-	__le64 durable;			/* all blocks before this one were, when it was written */
+	__le64 durable;
 	__le32 nr_records;
 	__le32 unused;
 	struct lpns_disk_record records[LPNS_BLOCK_RECORDS];

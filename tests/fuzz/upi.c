@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * UPI's metadata. The input is a list of edits to a released image, which mostly get a good
- * checksum again. Whatever the loader accepts must then take writes without running dry.
+ * Fuzzes the loading of UPI's metadata. The input is a list of edits to an image in the released
+ * format. Most edited blocks get a good checksum again, so that the loader looks inside them.
+ * Whatever the loader accepts must then take writes without running out of space.
  */
 #include <err.h>
 
@@ -13,6 +14,15 @@
 #define MAX_EDITS	32
 #define WRITES		400
 
+/**
+ * struct edit - a change to one block, made whenever the loader reads that block
+ * @block: the block's number on a unit
+ * @units: a mask of the devices on which the block is changed
+ * @reseal: give the changed block a good checksum
+ * @offset: where in the block @data goes
+ * @bytes: how much of @data is used; 0 makes the read fail instead
+ * @data: the new bytes
+ */
 struct edit {
 	u32 block;
 	u8 units;
@@ -28,6 +38,7 @@ static struct lpns_geometry original;
 static struct edit edits[MAX_EDITS];
 static unsigned int nr_edits;
 
+/* Reads the image, and lists in tagged[] the blocks that hold metadata, for the edits to aim at. */
 static void load_image(void)
 {
 	FILE *file = fopen(IMAGE, "r");
@@ -59,6 +70,7 @@ static int read_edited(struct lpns_loader *loader, u32 device, u32 first, u32 co
 	return 0;
 }
 
+/* Does what the journal's worker would: closes the full segments, and frees the empty ones. */
 static void tidy(struct lpns_space *space)
 {
 	while (!list_empty(&space->closing))
@@ -69,6 +81,7 @@ static void tidy(struct lpns_space *space)
 	}
 }
 
+/* Does what the collector would for one victim, without moving any data. */
 static void collect(struct lpns_space *space)
 {
 	u32 victim = lpns_pick_victim(space), count = 1;

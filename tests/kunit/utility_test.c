@@ -1,21 +1,23 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Tests UPI's equations, and the rules by which units move between allocation sets. */
 #include <kunit/test.h>
 #include <linux/prandom.h>
 
 #include "../../drivers/lpns/upi/utility.c"
 
-/* With 1 ms for any block, this many fill a unit's time. */
+/* Each block takes 1 ms in these tests, so this many blocks keep a unit busy all the time. */
 #define FULL	(1000 * LPNS_MEMORY_PERIODS)
 
 struct world {
-	struct lpns_allocation_sets allocation;
+	struct lpns_allocation allocation;
 	struct lpns_allocation_set allocation_sets[3];
 };
 
+/* Makes three idle volumes of equal size, to which the units are dealt in turn. */
 static struct world *make_world(struct kunit *test, u32 nr_units)
 {
 	struct world *world = kunit_kzalloc(test, sizeof(*world), GFP_KERNEL);
-	struct lpns_allocation_set *allocation_set;
+	unsigned int i;
 
 	KUNIT_ASSERT_NOT_NULL(test, world);
 	world->allocation.settings = (struct lpns_upi_settings){
@@ -23,10 +25,12 @@ static struct world *make_world(struct kunit *test, u32 nr_units)
 	};
 	world->allocation.nr_units = nr_units;
 	INIT_LIST_HEAD(&world->allocation.allocation_sets);
-	for (allocation_set = world->allocation_sets; allocation_set < world->allocation_sets + ARRAY_SIZE(world->allocation_sets); allocation_set++) {
-		allocation_set->size = 1;
-		allocation_set->exponent = 1;
-		list_add_tail(&allocation_set->node, &world->allocation.allocation_sets);
+	for (i = 0; i < ARRAY_SIZE(world->allocation_sets); i++) {
+		struct lpns_allocation_set *set = &world->allocation_sets[i];
+
+		set->size = 1;
+		set->exponent = 1;
+		list_add_tail(&set->node, &world->allocation.allocation_sets);
 	}
 	lpns_allocation_lay_out(&world->allocation);
 	return world;
@@ -50,7 +54,7 @@ static void the_equations_by_hand(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, world->allocation.traffic[0], LPNS_ONE / 2);
 	KUNIT_EXPECT_EQ(test, world->allocation.traffic[1], LPNS_ONE / 4);
 	KUNIT_EXPECT_EQ(test, world->allocation.traffic[3], LPNS_ONE / 4);
-	/* 2 / (1/0.5 + 1/0.75), and then 2 / (1/0.25 + 1/0.5625) */
+	/* Utility is 2 / (1/0.5 + 1/0.75), and with exponent 2, 2 / (1/0.25 + 1/0.5625). */
 	KUNIT_EXPECT_EQ(test, (first->utility * 1000 + LPNS_ONE / 2) / LPNS_ONE, 600);
 	KUNIT_EXPECT_EQ(test, world->allocation_sets[1].utility, LPNS_ONE);
 	first->exponent = 2;
@@ -103,27 +107,27 @@ static void a_reader_takes_no_more_than_its_size_gives_it(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, allocation_sets[0].units, 0x09);
 }
 
-/* UBSAN sees to division by zero. */
+/* This also looks for a division by zero, which UBSAN would report. */
 static void any_load_leaves_sets_exclusive_and_exhaustive(struct kunit *test)
 {
 	struct world *world = make_world(test, 12);
 	struct lpns_activity activity = {};
-	struct lpns_allocation_set *allocation_set;
+	struct lpns_allocation_set *set;
 	struct rnd_state random;
 	unsigned int period, unit;
 
 	prandom_seed_state(&random, 1);
 	for (period = 0; period < 2000; period++) {
-		list_for_each_entry(allocation_set, &world->allocation.allocation_sets, node) {
+		list_for_each_entry(set, &world->allocation.allocation_sets, node) {
 			u32 shift = period % 400 < 20 ? 0 : 23 + prandom_u32_state(&random) % 9;
 
-			activity = allocation_set->seen;
+			activity = set->seen;
 			for (unit = 0; unit < 12; unit++)
 				activity.reads[unit] += prandom_u32_state(&random) >> shift >> 3;
 			activity.writes += prandom_u32_state(&random) >> shift;
 			activity.moves += prandom_u32_state(&random) >> shift;
-			allocation_set->exponent = 1 + prandom_u32_state(&random) % LPNS_MAX_EXPONENT;
-			lpns_allocation_observe(allocation_set, &activity);
+			set->exponent = 1 + prandom_u32_state(&random) % LPNS_MAX_EXPONENT;
+			lpns_allocation_observe(set, &activity);
 		}
 		lpns_allocation_rebalance(&world->allocation);
 		KUNIT_ASSERT_TRUE(test, lpns_allocation_is_sound(&world->allocation));

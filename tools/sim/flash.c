@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Queues operations at each flash chip, and works out when each ends. */
 #include "flash.h"
 
 void flash_init(struct flash *flash)
@@ -36,6 +37,7 @@ static void start_next(struct flash *flash, struct events *events, struct chip *
 	events_add(events, now_ns, FLASH_EVENT, op);
 }
 
+/* Queues @op, which must stay allocated until its FLASH_EVENT has been handled. */
 void flash_submit(struct flash *flash, struct events *events, struct flash_op *op, u64 now_ns)
 {
 	struct chip *chip = &flash->chips[op->chip];
@@ -45,6 +47,7 @@ void flash_submit(struct flash *flash, struct events *events, struct flash_op *o
 		start_next(flash, events, chip, now_ns);
 }
 
+/* Lets the chip of @op, which has just ended, start its next operation. */
 void flash_end(struct flash *flash, struct events *events, const struct flash_op *op, u64 now_ns)
 {
 	start_next(flash, events, &flash->chips[op->chip], now_ns);

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Arrivals are Poisson, at half the mean rate or at the peak, with as much of the time at the
- * peak as makes the mean. Sizes are geometric, in steps of 4 KiB.
+ * Draws the time, offset and size of each request. Arrivals are a Poisson process that alternates
+ * between half the mean rate and the peak rate, and spends as much time at the peak as yields the
+ * mean. Sizes are geometrically distributed, in steps of 4 KiB.
  */
 #include <math.h>
 

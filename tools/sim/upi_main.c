@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The options and the report of "lpns-sim upi". */
+/* Parses the options of "lpns-sim upi", and prints its report. */
 #include <err.h>
 #include <getopt.h>
 
@@ -9,18 +9,35 @@
 
 static const char usage[] =
 "Usage: lpns-sim upi [options] --volume KEYS [--volume KEYS]...\n"
-"Simulate volumes on flash chips under lpns's own placement. KEYS are key=value, joined by commas.\n"
+"Simulate volumes on flash chips under lpns's own placement, and report each volume's\n"
+"latencies and write amplification. KEYS are key=value, joined by commas. Defaults are\n"
+"in parentheses.\n"
 "\n"
-"  --flash KEYS    channels (3), chips on each (4), blocks of a chip (2048), pages of a block (512),\n"
-"                  page_size (16k), read_us (50), program_us (500), erase_us (5000),\n"
-"                  channel_mb_s (400), spare in percent of the volumes' capacity (27)\n"
-"  --upi KEYS      as in sysfs: policy, relocation, window_ms\n"
-"  --volume KEYS   size; reads and writes a second on average (0); peak_reads and peak_writes,\n"
-"                  which last burst seconds on average (60); read_size and write_size on\n"
-"                  average (4k); sequential in percent (0); hot=80 for 80% of requests in 20%\n"
-"                  of the volume; exponent (1)\n"
-"  --seconds N     to simulate (600)\n"
-"  --seed N        (1)\n"
+"  --flash KEYS    describe the flash:\n"
+"      channels                  how many channels there are (3)\n"
+"      chips                     chips on each channel (4)\n"
+"      blocks                    erase blocks in a chip (2048)\n"
+"      pages                     pages in an erase block (512)\n"
+"      page_size                 the size of a page (16k)\n"
+"      read_us, program_us       the time to read a page (50), and to write one (500)\n"
+"      erase_us                  the time to erase a block (5000)\n"
+"      channel_mb_s              the speed of a channel (400)\n"
+"      spare                     spare space, in percent of the volumes' capacity (27)\n"
+"  --upi KEYS      set the placement, as the pool's files in sysfs do:\n"
+"      policy                    upi, partitioned or unified (upi)\n"
+"      relocation                lazy or eager (lazy)\n"
+"      window_ms                 how often a chip may go to another volume (1000)\n"
+"  --volume KEYS   add a volume, and describe its load:\n"
+"      size                      the volume's size, 2MiB or more; required\n"
+"      reads, writes             requests a second on average (0)\n"
+"      peak_reads, peak_writes   requests a second during a burst (no bursts)\n"
+"      burst                     the mean length of a burst in seconds (60)\n"
+"      read_size, write_size     the mean size of a request (4k)\n"
+"      sequential                percent of requests that start where the last ended (0)\n"
+"      hot                       80 sends 80% of requests to 20% of the volume (0: even)\n"
+"      exponent                  1 to 8: how much busy chips lower its utility (1)\n"
+"  --seconds N     simulate this many seconds (600)\n"
+"  --seed N        seed the random numbers (1)\n"
 "  --json          report in JSON\n";
 
 static bool flash_key(void *context, const char *key, const char *value)
@@ -118,7 +135,8 @@ static void add_volume(struct upi_sim *sim, char *keys)
 	tenant->locality.burst_seconds = 60;
 	parse_keys(tenant, "volume", keys, volume_key);
 	if (tenant->locality.size_bytes < 2 << 20)
-		errx(EXIT_USAGE, "a volume needs a size, of 2MiB or more");
+		errx(EXIT_USAGE,
+		     "a volume needs a size, of 2MiB or more; give size= in each --volume");
 }
 
 static void parse(struct upi_sim *sim, int argc, char **argv)
@@ -155,7 +173,8 @@ static void parse(struct upi_sim *sim, int argc, char **argv)
 	if (optind != argc || !sim->nr_tenants)
 		errx(EXIT_USAGE, "give at least one --volume, and nothing but options; see --help");
 	if (sim->flash.channels * sim->flash.chips_per_channel > LPNS_MAX_UNITS)
-		errx(EXIT_USAGE, "there can be at most %d chips", LPNS_MAX_UNITS);
+		errx(EXIT_USAGE, "there can be at most %d chips; give --flash fewer channels or chips",
+		     LPNS_MAX_UNITS);
 }
 
 static double amplification(const struct lpns_volume *volume)
@@ -167,8 +186,8 @@ static void report_json(const struct upi_sim *sim)
 {
 	json_object *report = json_object_new_object(), *volumes = json_object_new_array();
 
-	for (const struct upi_tenant *tenant = sim->tenants; tenant < sim->tenants + sim->nr_tenants;
-	     tenant++) {
+	for (u32 i = 0; i < sim->nr_tenants; i++) {
+		const struct upi_tenant *tenant = &sim->tenants[i];
 		json_object *object = json_object_new_object();
 
 		tally_json(&tenant->tally, object);
@@ -188,8 +207,8 @@ static void report_text(const struct upi_sim *sim)
 		const struct lpns_volume *volume = sim->tenants[i].volume;
 
 		printf("volume %u: %d units at the end, write amplification %.2f, %llu spills\n",
-		       i + 1,
-		       hweight64(volume->allocation_set.units), amplification(volume), volume->spills);
+		       i + 1, hweight64(volume->allocation_set.units), amplification(volume),
+		       volume->spills);
 		tally_print(&sim->tenants[i].tally);
 	}
 	printf("simulated: %llu units changed hands\n", sim->space.allocation.transfers);
@@ -197,7 +216,10 @@ static void report_text(const struct upi_sim *sim)
 
 int upi_main(int argc, char **argv)
 {
-	/* Table 1 of the UPI paper. Its 28% spare is 27% once summaries have their pages. */
+	/*
+	 * The defaults are Table 1 of the UPI paper. Its 28% of spare space is 27% once each
+	 * segment's summary has taken a page.
+	 */
 	static struct upi_sim sim = {
 		.flash = {
 			.channels = 3, .chips_per_channel = 4, .blocks = 2048, .block_shift = 9,

@@ -1,28 +1,51 @@
 // SPDX-License-Identifier: GPL-2.0
-/* What upi/'s mapper, log and collector do in the module, in simulated time. */
+/*
+ * Does in simulated time what the mapper, the journal's worker and the collector of
+ * drivers/lpns/upi/ do in the module. The decisions are made by the module's own code.
+ */
 #include <err.h>
 
 #include "../lib/number.h"
 #include "../lib/random.h"
 #include "upi.h"
 
-/* What a tenant's mapper has in flight at most. */
-#define MAX_PARTS	256
+/* The most extents that a tenant's mapper has in flight. Here each is one page. */
+#define MAX_EXTENTS	256
 
+/* The kinds of event, besides the end of a flash operation. */
 enum { PERIOD = FLASH_EVENT + 1, READ_ARRIVES, WRITE_ARRIVES };
 
+/**
+ * struct request - a guest's read or write
+ * @node: in the tenant's backlog, while a write has pages that are not yet issued
+ * @tenant: the tenant that made the request
+ * @write: the request is a write
+ * @bytes: its length
+ * @block: the next of its pages that has no operation yet
+ * @end: the page after its last
+ * @pending: its operations in flight, plus one while there are more to issue
+ * @arrived_ns: when it arrived
+ */
 struct request {
 	struct list_head node;
 	struct upi_tenant *tenant;
 	bool write;
 	u32 bytes;
-	u32 block;		/* the next that has no operation yet */
+	u32 block;
 	u32 end;
-	u32 pending;		/* operations, and one while there are more to make */
+	u32 pending;
 	u64 arrived_ns;
 };
 
-/* With no request, it is the collector's if it has a volume. */
+/**
+ * struct op - a flash operation, and what it is for
+ * @flash: what the chip sees
+ * @request: the guest's request; NULL for the collector's operations, summaries and erases
+ * @volume: the volume whose data it is; NULL for summaries and erases
+ * @block: the volume's block
+ * @place: where the operation reads, writes or erases
+ * @old_place: where the collector read the block that it is writing
+ */
 struct op {
 	struct flash_op flash;
 	struct request *request;
@@ -37,7 +60,7 @@ static void *allocate(size_t nr, size_t bytes)
 	void *memory = calloc(nr, bytes);
 
 	if (!memory)
-		err(EXIT_FAILURE, "the simulation");
+		err(EXIT_FAILURE, "cannot get memory for the simulation");
 	return memory;
 }
 
@@ -51,6 +74,7 @@ static void put_request(struct upi_sim *sim, struct request *request)
 	free(request);
 }
 
+/* Ends @op. A write enters the map, unless it is a move that a guest's write has overtaken. */
 static void take_effect(struct upi_sim *sim, const struct op *op)
 {
 	if (op->flash.kind == FLASH_PROGRAM && op->volume) {
@@ -89,7 +113,7 @@ static void issue(struct upi_sim *sim, enum flash_kind kind, struct op op)
 	flash_submit(&sim->flash, &sim->events, &copy->flash, sim->now_ns);
 }
 
-/* Returns false if a write has to wait for space. */
+/* Issues an operation for each remaining page. Returns false if a write has to wait. */
 static bool cut(struct upi_sim *sim, struct request *request)
 {
 	struct op op = { .request = request, .volume = request->tenant->volume };
@@ -98,7 +122,7 @@ static bool cut(struct upi_sim *sim, struct request *request)
 		u32 count = 1;
 
 		if (request->write &&
-		    (lpns_write_must_wait(op.volume) || op.volume->writes_in_flight == MAX_PARTS))
+		    (lpns_write_must_wait(op.volume) || op.volume->writes_in_flight == MAX_EXTENTS))
 			return false;
 		op.block = request->block;
 		op.place = request->write ? lpns_take_places(&sim->space, op.volume, op.block,
@@ -125,7 +149,10 @@ static void drain_backlog(struct upi_sim *sim, struct upi_tenant *tenant)
 	}
 }
 
-/* Returns false if it has to wait. */
+/*
+ * Writes the pages that the collector has read, or else reads the valid pages of the victim's next
+ * stripe. Returns false if the collector has to wait for space.
+ */
 static bool collect(struct upi_sim *sim)
 {
 	struct collector *collector = &sim->collector;
@@ -155,6 +182,7 @@ static bool collect(struct upi_sim *sim)
 	return true;
 }
 
+/* Goes on with the victim, or picks the next one. Returns false if the collector can do nothing. */
 static bool collector_step(struct upi_sim *sim)
 {
 	struct collector *collector = &sim->collector;
@@ -172,7 +200,7 @@ static bool collector_step(struct upi_sim *sim)
 	return collector->victim != LPNS_NO_SEGMENT;
 }
 
-/* Summaries are written and dead segments erased in the background, and nothing waits for it. */
+/* Writes summaries and erases empty segments. Both occupy the chips, but nothing waits for them. */
 static void tidy(struct upi_sim *sim)
 {
 	struct lpns_space *space = &sim->space;
@@ -188,7 +216,7 @@ static void tidy(struct upi_sim *sim)
 		next = space->segments[number].next;
 		issue(sim, FLASH_ERASE, (struct op){ .place = number << shift });
 		lpns_segment_free(space, number);
-		/* The module's pin would keep it from reuse; here the collector just lets go. */
+		/* The module pins its victim against reuse. Here the collector drops it. */
 		if (number == sim->collector.victim)
 			sim->collector = (struct collector){
 				.victim = LPNS_NO_SEGMENT, .in_flight = sim->collector.in_flight,
@@ -196,6 +224,7 @@ static void tidy(struct upi_sim *sim)
 	}
 }
 
+/* Starts everything that can start at the present time. */
 static void go_on(struct upi_sim *sim)
 {
 	do {
@@ -240,25 +269,26 @@ static void make_space(struct upi_sim *sim)
 
 	geo.capacity = min(100ULL * all / (100 + sim->spare_percent), all - LPNS_MIN_SPARE + 0ULL);
 	if (lpns_space_init(space, &geo) || lpns_space_make_heads(space, sim->nr_tenants, &heads))
-		err(EXIT_FAILURE, "the chips");
+		err(EXIT_FAILURE, "cannot get memory for the chips");
 	lpns_space_add_heads(space, &heads);
 	sim->block_at = allocate((size_t)all << geo.segment_shift, sizeof(*sim->block_at));
 	while (all--)
 		lpns_segment_free(space, all);
 	space->allocation.settings = sim->settings;
-	space->stripe_blocks = 1;
+	space->max_run_blocks = 1;
 
 	for (u32 i = 0; i < sim->nr_tenants; i++) {
 		struct upi_tenant *tenant = &sim->tenants[i];
 		u64 blocks = tenant->locality.size_bytes / sim->flash.page_bytes;
 
 		if (blocks > lpns_space_room_for(space, NULL))
-			errx(EXIT_USAGE, "volume %u does not fit: %llu bytes are left", i + 1,
-			     (u64)lpns_space_room_for(space, NULL) * sim->flash.page_bytes);
+			errx(EXIT_USAGE,
+			     "volume %u does not fit: %llu bytes are left; make it smaller, or give --flash more blocks",
+			     i + 1, (u64)lpns_space_room_for(space, NULL) * sim->flash.page_bytes);
 		tenant->locality.size_bytes = blocks * sim->flash.page_bytes;
 		tenant->volume = lpns_volume_make("", blocks, LPNS_BLOCK_SHIFT);
 		if (!tenant->volume)
-			err(EXIT_FAILURE, "the volumes");
+			err(EXIT_FAILURE, "cannot get memory for the volumes");
 		tenant->volume->id = i;
 		tenant->volume->allocation_set.exponent = tenant->exponent;
 		lpns_space_add(space, tenant->volume);
@@ -267,7 +297,10 @@ static void make_space(struct upi_sim *sim)
 	lpns_space_lay_out(space);
 }
 
-/* Every page is written, in random order, and then half as many again, so that collection runs. */
+/*
+ * Writes every page in a scattered order, and then half as many again at random, so that the
+ * collector is at work when the timing starts.
+ */
 static void precondition(struct upi_sim *sim, u64 *random)
 {
 	u32 page_bytes = sim->flash.page_bytes, most = 0;
@@ -298,6 +331,7 @@ static void precondition(struct upi_sim *sim, u64 *random)
 	}
 }
 
+/* Draws the tenant's next read or write, and schedules its arrival. */
 static void await(struct upi_sim *sim, struct upi_tenant *tenant, bool write)
 {
 	stream_advance(&tenant->streams[write], &tenant->locality);
@@ -319,8 +353,7 @@ static void handle(struct upi_sim *sim, struct event event)
 		lpns_space_end_period(&sim->space);
 		sim->space.changed = true;
 		events_add(&sim->events, sim->now_ns + sim->settings.period_ms * NSEC_PER_MSEC,
-			   PERIOD,
-			   NULL);
+			   PERIOD, NULL);
 	} else {
 		request(sim, tenant, write, tenant->streams[write].offset_bytes,
 			tenant->streams[write].bytes);

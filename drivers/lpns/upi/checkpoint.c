@@ -1,11 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * A checkpoint copies the maps while they change. Its root is written only after a commit
- * that covers every change it may have seen, and replay starts from where the journal stood
- * before the copying, so the two together are exact.
+ * A checkpoint is a copy of every volume's description and map on the units. Once it is complete,
+ * the journal before it can be overwritten.
+ *
+ * The maps are copied while they change. The checkpoint's root is written only after a commit that
+ * covers every change that the copy may have seen, and replay starts from where the journal stood
+ * before the copying. The checkpoint and the journal together are therefore exact.
  */
-#include "store.h"
+#include "checkpoint.h"
+#include "unit.h"
 
+/* Notes which volumes the checkpoint will hold, and where the journal stands. */
 void lpns_checkpoint_begin(struct lpns_store *store)
 {
 	struct lpns_checkpoint *cp = &store->journal.checkpoint;
@@ -57,7 +62,7 @@ static enum lpns_block_kind copy_map(struct lpns_checkpoint *cp, struct lpns_dis
 	return LPNS_KIND_MAP;
 }
 
-/* Write a stripe. Returns false if there was none left. */
+/* Writes the next stripe of the checkpoint. Returns false if there was none left. */
 bool lpns_checkpoint_step(struct lpns_store *store)
 {
 	struct lpns_checkpoint *cp = &store->journal.checkpoint;
@@ -78,7 +83,10 @@ bool lpns_checkpoint_step(struct lpns_store *store)
 	return count;
 }
 
-/* It holds as soon as one unit has its root. The journal is let go once all have. */
+/*
+ * Flushes the checkpoint and writes its root to every unit. The checkpoint is valid as soon as one
+ * unit has the root, but the journal before it is given up only once all units have.
+ */
 int lpns_checkpoint_end(struct lpns_store *store)
 {
 	struct lpns_checkpoint *cp = &store->journal.checkpoint;

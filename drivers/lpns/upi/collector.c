@@ -1,28 +1,34 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The map alone says what is valid. A victim's summary suggests where in the map to look; if
- * a crash has lost it, the whole map is searched. A move takes effect only if the map still
- * names the old place, so a guest's write always wins.
+ * The collector's worker picks a segment, the victim, and copies its valid blocks to new places a
+ * stripe at a time. The emptied segment is freed after the next commit.
+ *
+ * Only the map says which blocks are valid. The victim's summary suggests where in the map to
+ * look; if a crash has lost the summary, the whole map is searched. A move takes effect only if
+ * the map still names the old place, so a guest's write always wins.
  */
 #include <linux/vmalloc.h>
 
 #include "../lpns.h"
-#include "store.h"
+#include "collector.h"
+#include "journal.h"
+#include "unit.h"
 
+/* The segment that is being collected. */
 struct victim {
 	struct lpns_store *store;
 	struct lpns_volume *volume;
 	struct lpns_segment *segment;
 	u32 start;			/* the place of its summary */
-	bool unreadable;
+	bool unreadable;		/* a valid block could not be read */
 };
 
-/* Valid blocks of a stripe of the victim, in the order that the buffer has them. */
+/* The valid blocks of one stripe of the victim, in the order in which the buffer has them. */
 struct batch {
 	u32 nr;
 	u32 blocks[LPNS_STRIPE_BLOCKS];
 	u32 places[LPNS_STRIPE_BLOCKS];
-	u32 nr_placed;
+	u32 nr_placed;			/* how many of the blocks have a new place so far */
 	u32 new_places[LPNS_STRIPE_BLOCKS];
 };
 
@@ -31,7 +37,11 @@ static bool must_stop(const struct lpns_store *store)
 	return READ_ONCE(store->collector.paused) || READ_ONCE(store->error);
 }
 
-/* A write that waits for space holds its room in the window, which may be all there is. */
+/*
+ * Returns whether the pacer must let the collector go at once: because it has to stop, or because
+ * a write waits for space. Such a write keeps its room in the throttle's window, and may fill the
+ * window, so the collector could wait for ever. Any thread may call this.
+ */
 bool lpns_collector_must_hurry(const struct lpns_store *store)
 {
 	return must_stop(store) || READ_ONCE(store->space.nr_hungry);
@@ -58,6 +68,10 @@ static bool is_valid(const struct victim *victim, u32 offset)
 	       lpns_map_get(&victim->volume->map, block) == victim->start + offset;
 }
 
+/*
+ * Fills the collector's table of blocks from the victim's summary. Returns false if the summary is
+ * unreadable, or does not account for every valid block.
+ */
 static bool read_summary(const struct victim *victim)
 {
 	struct lpns_store *store = victim->store;
@@ -79,6 +93,7 @@ static bool read_summary(const struct victim *victim)
 	return whole;
 }
 
+/* Fills the collector's table of blocks from the volume's map, which is slow but always right. */
 static void search_map(const struct victim *victim)
 {
 	u32 blocks = lpns_offered_blocks(victim->volume), block;
@@ -94,7 +109,7 @@ static void search_map(const struct victim *victim)
 	}
 }
 
-/* Returns whether all of @batch has new places. */
+/* Takes new places for as much of @batch as possible. Returns whether all of it has them. */
 static bool try_place(const struct victim *victim, struct batch *batch)
 {
 	struct lpns_store *store = victim->store;
@@ -112,7 +127,7 @@ static bool try_place(const struct victim *victim, struct batch *batch)
 	return place;
 }
 
-/* Returns false if the journal has no room. */
+/* Enters the new places in the map and the journal. Returns false if the journal has no room. */
 static bool try_land(const struct victim *victim, const struct batch *batch)
 {
 	struct lpns_store *store = victim->store;
@@ -148,7 +163,7 @@ static void write_batch(const struct victim *victim, struct batch *batch)
 	wait_event_idle(store->progress, try_land(victim, batch));
 }
 
-/* Move what is valid among @count places. Returns false if they could not be read. */
+/* Moves the valid blocks among @count places of the victim. Returns false if the read fails. */
 static bool move(const struct victim *victim, u32 offset, u32 count)
 {
 	struct lpns_collector *collector = &victim->store->collector;
@@ -174,7 +189,10 @@ static bool move(const struct victim *victim, u32 offset, u32 count)
 	return true;
 }
 
-/* An unreadable block stays where it is, so that its guest gets an error and not other data. */
+/*
+ * Marks the victim as stuck, so that it is not picked again. An unreadable block stays where it
+ * is, so that its guest gets an error and not other data.
+ */
 static void give_up(const struct victim *victim)
 {
 	struct lpns_store *store = victim->store;
@@ -190,6 +208,7 @@ static void give_up(const struct victim *victim)
 			    store->units[victim->segment->unit]->handle.bdev);
 }
 
+/* A stripe that cannot be read is tried again block by block, to save what can be saved. */
 static void collect(struct victim *victim)
 {
 	u32 size = lpns_segment_blocks(&victim->store->space), offset, i;
@@ -204,7 +223,7 @@ static void collect(struct victim *victim)
 		give_up(victim);
 }
 
-/* The pin keeps it from reuse, should guests empty it first. */
+/* Chooses a victim and pins it, so that it is not reused if guests empty it first. */
 static bool pick(struct lpns_store *store, struct victim *victim)
 {
 	struct lpns_space *space = &store->space;
@@ -225,8 +244,12 @@ static bool pick(struct lpns_store *store, struct victim *victim)
 	return number != LPNS_NO_SEGMENT;
 }
 
-/* Every segment has been looked at in vain. Writes in flight or a commit will change that. */
-static void note_famine(struct lpns_store *store)
+/*
+ * A write waits for space, and no segment could be collected. Writes in flight or a commit will
+ * usually change that, so the worker runs again shortly. If unreadable segments hold all the space
+ * that could be won, the collector is marked as exhausted, and waiting writes fail.
+ */
+static void retry_later(struct lpns_store *store)
 {
 	const struct lpns_space *space = &store->space;
 
@@ -255,7 +278,7 @@ static void collector_work(struct work_struct *work)
 		} else if (searched < store->space.geo.segments) {
 			searched += lpns_victim_sample(&store->space);
 		} else {
-			note_famine(store);
+			retry_later(store);
 			break;
 		}
 		cond_resched();
@@ -263,6 +286,7 @@ static void collector_work(struct work_struct *work)
 	store->collector.pacer->rest(store->collector.pacer);
 }
 
+/* Returns once the worker has stopped and uses no volume. */
 void lpns_collector_pause(struct lpns_store *store)
 {
 	WRITE_ONCE(store->collector.paused, true);
@@ -276,6 +300,7 @@ void lpns_collector_resume(struct lpns_store *store)
 	mod_delayed_work(lpns_wq, &store->collector.work, 0);
 }
 
+/* The collector starts out paused. Call lpns_collector_exit() even if this fails. */
 int lpns_collector_init(struct lpns_collector *collector, struct lpns_pacer *pacer)
 {
 	INIT_DELAYED_WORK(&collector->work, collector_work);

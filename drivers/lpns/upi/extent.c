@@ -1,9 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Cutting the next part off an I/O. Parts use the guest's own pages. */
+/*
+ * Cuts the next extent off an I/O on a volume. An extent reads or writes the guest's own pages, so
+ * no data is copied. Zeroing and discarding need no extent, because they only change the map.
+ */
 #include "../host/bounce.h"
 #include "extent.h"
+#include "journal.h"
 
-/* Returns the place of @block, whose segment is then not reused until it is unpinned; or 0. */
+/*
+ * Returns the place of @block in the volume of @io, and keeps that segment from being reused until
+ * lpns_unpin(). Returns 0, and pins nothing, if the block is not mapped.
+ */
 u32 lpns_pin(const struct lpns_io *io, u32 block)
 {
 	const u32 *entry = lpns_map_entry(&io->backing->volume->map, block);
@@ -11,7 +18,7 @@ u32 lpns_pin(const struct lpns_io *io, u32 block)
 
 	while ((place = READ_ONCE(*entry))) {
 		atomic_inc(&lpns_segment_at(&io->backing->store->space, place)->pins);
-		/* Either we see that the block has moved, or retire() sees our pin. */
+		/* Either we see the block move, or retire() in journal.c sees our pin. */
 		smp_mb__after_atomic();
 		if (likely(READ_ONCE(*entry) == place))
 			break;
@@ -25,7 +32,10 @@ void lpns_unpin(const struct lpns_io *io, u32 place)
 	atomic_dec(&lpns_segment_at(&io->backing->store->space, place)->pins);
 }
 
-/* For the next *@count blocks of @io, or fewer. 0 if it has to wait, or has failed. */
+/*
+ * Takes consecutive places for up to *@count of the next blocks of @io, and sets *@count to how
+ * many it got. Returns the first place, or 0 if @io has to wait for space.
+ */
 u32 lpns_io_take_places(struct lpns_io *io, u32 *count)
 {
 	struct lpns_volume *volume = io->backing->volume;
@@ -38,9 +48,12 @@ u32 lpns_io_take_places(struct lpns_io *io, u32 *count)
 	return place;
 }
 
-/* There is a free one. The caller gives it its memory. */
-struct lpns_extent *lpns_extent_make(struct lpns_mapper *mapper, struct lpns_io *io, enum lpns_io_op op,
-				 u32 place, u32 count)
+/*
+ * Makes an extent for the next @count blocks of @io at @place, and queues it for submission. The
+ * mapper must have a free extent. The caller sets the extent's length and memory.
+ */
+struct lpns_extent *lpns_extent_make(struct lpns_mapper *mapper, struct lpns_io *io,
+				     enum lpns_io_op op, u32 place, u32 count)
 {
 	struct lpns_extent *extent = list_first_entry(&mapper->free, struct lpns_extent, io.node);
 	struct lpns_spot spot = lpns_place_spot(io->backing->store, place);
@@ -59,6 +72,7 @@ struct lpns_extent *lpns_extent_make(struct lpns_mapper *mapper, struct lpns_io 
 	return extent;
 }
 
+/* Advances @io->rest past @bytes that have been dealt with. */
 void lpns_io_skip(struct lpns_io *io, u32 bytes)
 {
 	io->rest.bi_sector += bytes >> SECTOR_SHIFT;
@@ -68,7 +82,7 @@ void lpns_io_skip(struct lpns_io *io, u32 bytes)
 		bvec_iter_advance(io->vecs, &io->rest, bytes);
 }
 
-/* The next @bytes of the guest's buffer. */
+/* Gives @extent the next @bytes of the guest's buffer, and advances @io past them. */
 static void lend_memory(struct lpns_extent *extent, struct lpns_io *io, u32 bytes)
 {
 	extent->rmw = false;
@@ -80,6 +94,7 @@ static void lend_memory(struct lpns_extent *extent, struct lpns_io *io, u32 byte
 	extent->io.nr = io->rest.bi_size ? io->rest.bi_idx + !!io->rest.bi_bvec_done : io->nr;
 }
 
+/* Reads or compares an unmapped block, which holds zeroes, without any I/O. */
 static bool read_hole(struct lpns_mapper *mapper, struct lpns_io *io)
 {
 	u32 bytes = lpns_rest_in_block(io);
@@ -91,11 +106,15 @@ static bool read_hole(struct lpns_mapper *mapper, struct lpns_io *io)
 	return true;
 }
 
-/* Also for a compare. A run never leaves its segment, since a summary comes between. */
+/*
+ * Cuts the longest run of consecutive places off a read or a compare. One pin covers the run,
+ * which cannot leave its segment because the next segment starts with a summary.
+ */
 bool lpns_cut_read(struct lpns_mapper *mapper, struct lpns_io *io)
 {
 	u32 block = lpns_rest_block(io), offset = lpns_rest_offset(io), count = 1;
-	u32 bytes = io->multistep ? round_down(io->rest.bi_size, LPNS_BLOCK_BYTES) : io->rest.bi_size;
+	u32 bytes = io->multistep ? round_down(io->rest.bi_size, LPNS_BLOCK_BYTES) :
+				    io->rest.bi_size;
 	struct lpns_volume *volume = io->backing->volume;
 	u32 place = lpns_pin(io, block);
 
@@ -120,7 +139,7 @@ bool lpns_cut_write(struct lpns_mapper *mapper, struct lpns_io *io)
 	return place;
 }
 
-/* Returns how many of @count blocks it has unmapped. */
+/* Unmaps up to @count blocks, as the budget and the journal's room allow. Returns how many. */
 static u32 unmap(struct lpns_mapper *mapper, struct lpns_io *io, u32 block, u32 count)
 {
 	struct lpns_volume *volume = io->backing->volume;
@@ -141,7 +160,10 @@ static u32 unmap(struct lpns_mapper *mapper, struct lpns_io *io, u32 block, u32 
 	return count;
 }
 
-/* Even where the guest does not allow deallocation: the space stays reserved for it. */
+/*
+ * Zeroes whole blocks by unmapping them. That is right even if the guest does not allow
+ * deallocation, because the space stays reserved for the volume.
+ */
 bool lpns_cut_zero(struct lpns_mapper *mapper, struct lpns_io *io)
 {
 	u32 count = unmap(mapper, io, lpns_rest_block(io), io->rest.bi_size >> LPNS_BLOCK_SHIFT);
@@ -150,7 +172,7 @@ bool lpns_cut_zero(struct lpns_mapper *mapper, struct lpns_io *io)
 	return count;
 }
 
-/* Blocks that an extent covers only some of are left as they are. */
+/* Unmaps the blocks of the discard's ranges. A block that a range covers only partly is kept. */
 bool lpns_cut_discard(struct lpns_mapper *mapper, struct lpns_io *io)
 {
 	u32 count;

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * A unit is one stripe for its superblock and roots, its share of three areas (the
- * journal and two checkpoints), and then segments. An area is dealt to the units a
- * stripe at a time.
+ * Computes the layout of the units. A unit has one stripe for its superblock and roots, then its
+ * share of three areas (the journal and two checkpoints), and then its segments. An area is dealt
+ * out to the units a stripe at a time.
  */
 #include <linux/crc32.h>
 #include <linux/kernel.h>
@@ -13,16 +13,19 @@
 
 #define NR_AREAS		3
 
-/* Segments are as large as leaves a unit this many, so that the collector has a choice. */
+/* Segments are made smaller until a unit has this many, so that the collector has a choice. */
 #define WANTED_SEGMENTS		256
 
-/* Places are 32 bits. This leaves room to count one past the last. */
+/* A place has 32 bits. This limit leaves room to count one segment past the last. */
 #define MAX_PLACES		(U32_MAX - (1U << LPNS_MAX_SEGMENT_SHIFT))
 
 static_assert(sizeof(struct lpns_disk_table) == LPNS_BLOCK_BYTES);
 static_assert(sizeof(struct lpns_disk_journal) == LPNS_BLOCK_BYTES);
 
-/* A checkpoint has a block for each volume, and each volume's map starts a new block. */
+/*
+ * Returns the stripes that a checkpoint needs on each unit. Besides the maps' entries, each volume
+ * takes a block for its description, and may leave the last block of its map partly empty.
+ */
 static u32 area_stripes_for(u32 nr_units, u64 places)
 {
 	u32 blocks = div_u64(places, LPNS_TABLE_ENTRIES) + 2 * LPNS_MAX_VOLUMES;
@@ -30,7 +33,10 @@ static u32 area_stripes_for(u32 nr_units, u64 places)
 	return DIV_ROUND_UP(blocks, nr_units * LPNS_STRIPE_BLOCKS);
 }
 
-/* For @geo->nr_units units. Returns false if they are too small or too large. */
+/*
+ * Plans the layout of @geo->nr_units units of @unit_blocks each, with spare segments that come to
+ * @spare_percent of the capacity. Returns false if the units are too small or too large.
+ */
 bool lpns_geometry_plan(struct lpns_geometry *geo, u64 unit_blocks, u32 spare_percent)
 {
 	u32 all;
@@ -52,6 +58,7 @@ bool lpns_geometry_plan(struct lpns_geometry *geo, u64 unit_blocks, u32 spare_pe
 	return all > 2 * LPNS_MIN_SPARE && lpns_geometry_is_sound(geo);
 }
 
+/* Returns whether the rest of upi/ can rely on @geo, which may come from a damaged superblock. */
 bool lpns_geometry_is_sound(const struct lpns_geometry *geo)
 {
 	u64 all = (u64)geo->segments * geo->nr_units;
@@ -65,7 +72,7 @@ bool lpns_geometry_is_sound(const struct lpns_geometry *geo)
 	       geo->area_stripes <= area_stripes_for(geo->nr_units, MAX_PLACES);
 }
 
-/* @super is a zeroed block. */
+/* Makes the superblock of @unit in @super, which must be a whole zeroed block. */
 void lpns_geometry_write(const struct lpns_geometry *geo, u32 unit, struct lpns_disk_super *super)
 {
 	memcpy(super->magic, LPNS_FORMAT_MAGIC, sizeof(LPNS_FORMAT_MAGIC));
@@ -89,18 +96,20 @@ void lpns_geometry_read(struct lpns_geometry *geo, const struct lpns_disk_super 
 	geo->capacity = le32_to_cpu(super->capacity);
 }
 
-/* A unit's first segment, which is aligned to its own size. */
+/* Returns the block at which a unit's first segment starts, aligned to the size of a segment. */
 u32 lpns_data_start(const struct lpns_geometry *geo)
 {
 	return round_up((1 + NR_AREAS * geo->area_stripes) * LPNS_STRIPE_BLOCKS,
 			1U << geo->segment_shift);
 }
 
+/* Returns how many blocks of each unit the layout uses. */
 u64 lpns_unit_blocks(const struct lpns_geometry *geo)
 {
 	return lpns_data_start(geo) + ((u64)geo->segments << geo->segment_shift);
 }
 
+/* Returns the size of the journal, or of one checkpoint's area, on all units together. */
 u32 lpns_area_blocks(const struct lpns_geometry *geo)
 {
 	return geo->area_stripes * geo->nr_units * LPNS_STRIPE_BLOCKS;
@@ -128,8 +137,8 @@ struct lpns_spot lpns_checkpoint_spot(const struct lpns_geometry *geo, u64 gener
 }
 
 /*
- * The UUID goes in first, so that what an earlier format left behind does not pass.
- * CRC-32, not CRC-32C: that is a module in stock kernels, and insmod would need it loaded.
+ * The checksum covers the UUID first, so that blocks left by an earlier format of the units do not
+ * pass. It is CRC-32 because CRC-32C is a module in stock kernels, which insmod would need loaded.
  */
 static __le32 checksum(const struct lpns_geometry *geo, const void *block)
 {
@@ -138,6 +147,7 @@ static __le32 checksum(const struct lpns_geometry *geo, const void *block)
 	return cpu_to_le32(~crc32_le(crc, block + sizeof(crc), LPNS_BLOCK_BYTES - sizeof(crc)));
 }
 
+/* Fills in the tag at the start of @block. The rest of the block must be final. */
 void lpns_seal(const struct lpns_geometry *geo, void *block, enum lpns_block_kind kind, u64 stamp)
 {
 	struct lpns_disk_tag *tag = block;

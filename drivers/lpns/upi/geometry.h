@@ -1,17 +1,28 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Where things are on the units, and how a block is sealed. Pure. */
+/*
+ * Where the metadata and the segments are on the units, and how a block of metadata is sealed with
+ * a checksum. This code is pure.
+ */
 #ifndef LPNS_UPI_GEOMETRY_H
 #define LPNS_UPI_GEOMETRY_H
 
 #include <lpns/format.h>
 
-/* Segments that no volume can reserve, at the least: the collector's, and open ones. */
+/* At least this many segments are kept from volumes, for the collector and as open segments. */
 #define LPNS_MIN_SPARE		8
 
 /* The most journal blocks that one commit writes. */
 #define LPNS_COMMIT_BLOCKS	LPNS_STRIPE_BLOCKS
 
-/* As in struct lpns_disk_super. */
+/**
+ * struct lpns_geometry - the layout of the units, as their superblocks record it
+ * @uuid: the same on all units that were formatted together
+ * @nr_units: how many units there are
+ * @area_stripes: the stripes that the journal, and each of the two checkpoints, has on each unit
+ * @segment_shift: log2 of the blocks in a segment, its summary included
+ * @segments: how many segments each unit has
+ * @capacity: how many of the segments of all units the volumes may reserve
+ */
 struct lpns_geometry {
 	u8 uuid[16];
 	u32 nr_units;
@@ -21,6 +32,7 @@ struct lpns_geometry {
 	u32 capacity;
 };
 
+/* A block's address: a unit, and the block's number from the start of that unit. */
 struct lpns_spot {
 	u32 unit;
 	u32 block;
@@ -37,10 +49,11 @@ u32 lpns_area_blocks(const struct lpns_geometry *geo);
 struct lpns_spot lpns_journal_spot(const struct lpns_geometry *geo, u64 sequence);
 struct lpns_spot lpns_checkpoint_spot(const struct lpns_geometry *geo, u64 generation, u32 index);
 
-/* @geo is NULL for a superblock. */
+/* Pass NULL as @geo for a superblock, which is checked before the UUID is known. */
 void lpns_seal(const struct lpns_geometry *geo, void *block, enum lpns_block_kind kind, u64 stamp);
 bool lpns_is_sealed(const struct lpns_geometry *geo, const void *block, enum lpns_block_kind kind);
 
+/* Returns the stamp of a sealed block. Its meaning depends on the block's kind. */
 static inline u64 lpns_stamp(const void *block)
 {
 	return le64_to_cpu(((const struct lpns_disk_tag *)block)->stamp);

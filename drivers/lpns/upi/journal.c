@@ -1,22 +1,30 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Data never overwrites data that a durable map names. A write's record is made when the
- * write has ended, and a commit is
+ * The journal makes changes to the maps durable. Its worker also writes the summaries of full
+ * segments, runs checkpoints, and frees empty segments.
+ *
+ * Data never overwrites data that a durable map names. A write's record is made when the write has
+ * ended, and a commit is
  *
  *	flush the data -> write the records -> flush the records
  *
- * so whatever part of the journal survives a power cut names only data that did too. A
+ * so whatever survives of the journal after a power cut names only data that survived too. A
  * segment is reused only after the commit that says it is empty.
  *
- * The journal is a ring. A checkpoint begins when it is half full, and commits go on between
- * the checkpoint's steps.
+ * The journal is a ring. A checkpoint, which copies the maps so that older records are not needed
+ * any more, begins when the ring is half full. Commits go on between the checkpoint's steps.
  */
 #include <linux/vmalloc.h>
 
 #include "../lpns.h"
-#include "store.h"
+#include "checkpoint.h"
+#include "journal.h"
+#include "unit.h"
 
-/* Room for the commit that ends a checkpoint, and for both of the next checkpoint's. */
+/*
+ * Ordinary commits stop short of the end of the ring by this much. That leaves room for the commit
+ * that ends the running checkpoint, and for the two that begin and end the next.
+ */
 #define KEPT_BLOCKS	(4 * LPNS_COMMIT_BLOCKS)
 
 static struct lpns_disk_record *record_at(const struct lpns_journal *journal, u32 index)
@@ -29,6 +37,9 @@ bool lpns_journal_has_room(const struct lpns_journal *journal, u32 records)
 	return journal->nr_records + records <= LPNS_COMMIT_RECORDS;
 }
 
+/*
+ * Lengthens the record @last if the new blocks and places follow its own. Returns whether it did.
+ */
 static bool extend(struct lpns_disk_record *last, u32 id, u32 block, u32 place, u32 count)
 {
 	u32 had = le32_to_cpu(last->count);
@@ -40,15 +51,19 @@ static bool extend(struct lpns_disk_record *last, u32 id, u32 block, u32 place, 
 	return true;
 }
 
+/*
+ * Records that @count blocks of @volume from @block on are now at consecutive places from @place
+ * on, or are unmapped if @place is 0. The caller has checked lpns_journal_has_room().
+ */
 void lpns_journal_record(struct lpns_store *store, const struct lpns_volume *volume, u32 block,
-		     u32 place, u32 count)
+			 u32 place, u32 count)
 {
 	struct lpns_journal *journal = &store->journal;
 
 	lockdep_assert_held(&store->lock);
 
-	if (journal->nr_records && extend(record_at(journal, journal->nr_records - 1), volume->id, block, place,
-				      count))
+	if (journal->nr_records &&
+	    extend(record_at(journal, journal->nr_records - 1), volume->id, block, place, count))
 		return;
 	*record_at(journal, journal->nr_records++) = (struct lpns_disk_record){
 		.volume = cpu_to_le32(volume->id),
@@ -62,6 +77,10 @@ void lpns_journal_record(struct lpns_store *store, const struct lpns_volume *vol
 		lpns_journal_want_commit(store);
 }
 
+/*
+ * Asks for a commit if there is anything to commit; lpns_store_unlock() then wakes the worker. All
+ * that has been recorded so far is durable once the journal's commits.done reaches the result.
+ */
 u64 lpns_journal_want_commit(struct lpns_store *store)
 {
 	struct lpns_journal *journal = &store->journal;
@@ -75,7 +94,7 @@ u64 lpns_journal_want_commit(struct lpns_store *store)
 	return journal->commits.begun + 1;
 }
 
-/* Writes at least one block. */
+/* Writes and flushes the records in @journal->writing. With no records, writes one empty block. */
 static int write_records(struct lpns_store *store, u32 nr_records)
 {
 	u32 nr = DIV_ROUND_UP(nr_records, LPNS_BLOCK_RECORDS) ?: 1, count, i;
@@ -102,14 +121,17 @@ static int write_records(struct lpns_store *store, u32 nr_records)
 	return err ?: lpns_store_flush(store, units);
 }
 
-/* Frees those of a chain that no read is in, and keeps the others for later. */
+/*
+ * Frees the chain of durably empty segments that starts at @number. Pinned ones are kept for
+ * later.
+ */
 static void retire(struct lpns_store *store, u32 number)
 {
 	while (number != LPNS_NO_SEGMENT) {
 		struct lpns_segment *segment = &store->space.segments[number];
 		u32 next = segment->next;
 
-		/* The maps were changed before this; pairs with lpns_pin(). */
+		/* Order the changes to the maps before the test; pairs with lpns_pin(). */
 		smp_mb();
 		if (atomic_read(&segment->pins)) {
 			segment->next = store->journal.retired;
@@ -124,6 +146,7 @@ static void retire(struct lpns_store *store, u32 number)
 	}
 }
 
+/* Makes all records so far durable, and then frees the segments that they emptied. */
 static int commit(struct lpns_store *store)
 {
 	struct lpns_journal *journal = &store->journal;
@@ -154,7 +177,7 @@ static int commit(struct lpns_store *store)
 	return 0;
 }
 
-/* A summary only saves the collector a search, so it needs no flush. */
+/* A summary only saves the collector a search of the map, so it needs no flush. */
 static void write_summary(struct lpns_store *store, struct lpns_head *head)
 {
 	const struct lpns_geometry *geo = &store->space.geo;
@@ -169,7 +192,10 @@ static void write_summary(struct lpns_store *store, struct lpns_head *head)
 			 summary);
 }
 
-/* Those that are closing now, and no more, since a commit may be waiting. */
+/*
+ * Writes the summaries of the heads that are closing now, but of none that close meanwhile, since
+ * a commit may be waiting. Returns false if there were none.
+ */
 static bool write_summaries(struct lpns_store *store)
 {
 	struct lpns_head *head, *next;
@@ -190,7 +216,10 @@ static bool write_summaries(struct lpns_store *store)
 	return true;
 }
 
-/* Returns false if there was nothing to do. */
+/*
+ * Commits if that is due, and takes one step of a checkpoint if one is due or running. Returns
+ * false if there was nothing to do, or if the commit that was due has failed.
+ */
 static bool advance(struct lpns_store *store)
 {
 	u32 ring = lpns_area_blocks(&store->space.geo);
@@ -238,7 +267,10 @@ static void journal_work(struct work_struct *work)
 		queue_delayed_work(lpns_wq, &journal->work, 1);
 }
 
-/* Returns when one that began after this call is on every unit. */
+/*
+ * Waits until a checkpoint that began after this call is on every unit. Returns -EIO if the store
+ * fails first.
+ */
 int lpns_journal_checkpoint(struct lpns_store *store)
 {
 	struct lpns_rounds *checkpoints = &store->journal.checkpoints;
@@ -260,9 +292,11 @@ int lpns_journal_checkpoint(struct lpns_store *store)
 }
 
 /*
- * The journal goes on a whole ring further, so that no block of an interrupted commit can ever
- * seem to follow a new one. The flush is for what was read: after a crash of the host alone,
- * some of it may be only in the SSD's cache.
+ * Takes over from @loader, and writes a first checkpoint.
+ *
+ * The sequence numbers go on a whole ring further, so that no block of an interrupted commit can
+ * ever seem to follow a new block. The flush is for what the loader read: after a crash of the
+ * host alone, some of that may be only in the SSD's cache.
  */
 int lpns_journal_start(struct lpns_store *store, const struct lpns_loader *loader)
 {
@@ -276,7 +310,11 @@ int lpns_journal_start(struct lpns_store *store, const struct lpns_loader *loade
 	       lpns_journal_checkpoint(store);
 }
 
-/* Nothing else runs. The empty block vouches for the last commit, so that damage to it shows. */
+/*
+ * Closes the open segments and commits. The pollers and the other workers must have stopped. A
+ * final empty block states that the last commit was durable, so that the loader does not mistake
+ * damage to that commit for a crash.
+ */
 void lpns_journal_stop(struct lpns_store *store)
 {
 	struct lpns_volume *volume;
@@ -292,7 +330,7 @@ void lpns_journal_stop(struct lpns_store *store)
 		write_records(store, 0);
 }
 
-/* Exit even if this fails. */
+/* Call lpns_journal_exit() even if this fails. */
 int lpns_journal_init(struct lpns_journal *journal)
 {
 	INIT_DELAYED_WORK(&journal->work, journal_work);

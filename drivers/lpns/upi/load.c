@@ -1,21 +1,36 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The newest root, then its checkpoint, then the journal from where that began. */
+/*
+ * Loads a space from its units: finds the newest root, reads the checkpoint that it belongs to,
+ * and replays the journal from where that checkpoint began.
+ */
 #include <linux/kernel.h>
 #include <linux/sched.h>
 #include <linux/string.h>
 #include <lpns/name.h>
 
 #include "load.h"
+#include "segment_table.h"
 
-/* Neither count comes near this in a lifetime, and so neither wraps. */
+/*
+ * No generation or sequence number comes near this in a lifetime. Refusing larger ones keeps both
+ * from wrapping.
+ */
 #define MAX_COUNT	(U64_MAX / 2)
 
+/**
+ * struct reader - the position of the loading on the units
+ * @loader: the devices, and the buffer
+ * @space: the space that is being filled
+ * @spot: the block that was last asked for, which an error message names
+ * @stripe: the first block of the stripe that is in the buffer
+ * @index: the next block to read in the checkpoint
+ */
 struct reader {
 	struct lpns_loader *loader;
 	struct lpns_space *space;
-	struct lpns_spot spot;		/* of the last block asked for */
-	struct lpns_spot stripe;	/* that is in the buffer */
-	u32 index;			/* in the checkpoint */
+	struct lpns_spot spot;
+	struct lpns_spot stripe;
+	u32 index;
 };
 
 static const char *name_of(const struct lpns_loader *loader, u32 unit)
@@ -25,11 +40,13 @@ static const char *name_of(const struct lpns_loader *loader, u32 unit)
 
 static int refuse_block(const struct reader *reader, const char *what)
 {
-	return lpns_load_fails(reader->loader, -EUCLEAN, "%s has a damaged %s at block %u",
-			       name_of(reader->loader,
-				       reader->spot.unit), what, reader->spot.block);
+	return lpns_load_fails(reader->loader, -EUCLEAN,
+			       "%s has a damaged %s at block %u; restore the units from a backup",
+			       name_of(reader->loader, reader->spot.unit), what,
+			       reader->spot.block);
 }
 
+/* Points *@block at the block at @spot, and reads its stripe unless the buffer already has it. */
 static int fetch(struct reader *reader, struct lpns_spot spot, const void **block)
 {
 	u32 offset = spot.block % LPNS_STRIPE_BLOCKS;
@@ -45,7 +62,10 @@ static int fetch(struct reader *reader, struct lpns_spot spot, const void **bloc
 				LPNS_STRIPE_BLOCKS);
 }
 
-/* Even if the newer of a unit's two roots is damaged, another unit's will do. */
+/*
+ * Finds the newest sound root of the two on @unit. Damage to the newer one is no error, because
+ * another unit's copy will do.
+ */
 static int newest_root_on(struct reader *reader, u32 unit, struct lpns_disk_root *newest)
 {
 	const struct lpns_disk_root *root;
@@ -67,6 +87,9 @@ static int newest_root_on(struct reader *reader, u32 unit, struct lpns_disk_root
 	return lpns_stamp(newest) ? 0 : refuse_block(reader, "root");
 }
 
+/*
+ * Finds the newest root on any unit. Refuses a unit that lacks a generation that all should have.
+ */
 static int find_root(struct reader *reader, struct lpns_disk_root *newest)
 {
 	struct lpns_loader *loader = reader->loader;
@@ -88,15 +111,18 @@ static int find_root(struct reader *reader, struct lpns_disk_root *newest)
 	}
 	if (loader->settled < le64_to_cpu(newest->settled))
 		return lpns_load_fails(loader, -ESTALE,
-				       "%s is out of date: it has checkpoint %llu, and the others %llu",
-				       name_of(loader,
-					       oldest), loader->settled, lpns_stamp(newest));
+				       "%s is out of date: it has checkpoint %llu, and the others %llu; give the current copy of that unit",
+				       name_of(loader, oldest), loader->settled,
+				       lpns_stamp(newest));
 	loader->generation = lpns_stamp(newest);
 	loader->journal_start = le64_to_cpu(newest->journal_start);
 	return 0;
 }
 
-/* Volumes fit the capacity, and so their checkpoint fits its area. */
+/*
+ * Fetches the checkpoint's next block, which must be of @kind. The index needs no check: the
+ * volumes were found to fit the capacity, and so their checkpoint fits its area.
+ */
 static int next_block(struct reader *reader, enum lpns_block_kind kind, const void **block)
 {
 	const struct lpns_geometry *geo = &reader->space->geo;
@@ -151,6 +177,7 @@ static int load_volume(struct reader *reader)
 	return load_map(reader, volume);
 }
 
+/* Applies @record to its map. Returns false if it is too long, or outside every volume. */
 static bool apply(struct lpns_space *space, const struct lpns_disk_record *record)
 {
 	u32 id = le32_to_cpu(record->volume), block = le32_to_cpu(record->block);
@@ -176,8 +203,9 @@ static int replay_block(struct reader *reader, const struct lpns_disk_journal *j
 }
 
 /*
- * The journal ends at the first block that is not the one expected. That is an interrupted
- * commit, unless a later block says that it had been durable.
+ * Applies the journal to the maps. The journal ends at the first block that is not the next in
+ * sequence. That is taken for an interrupted commit, unless a later block says that the missing
+ * one had been durable, in which case the journal is damaged.
  */
 static int replay(struct reader *reader)
 {
@@ -203,6 +231,10 @@ static int replay(struct reader *reader)
 	return err;
 }
 
+/*
+ * Fills @space, which the caller has zeroed and must pass to lpns_space_exit() whatever the
+ * result. Returns 0, or a negative errno with a message in @loader->why.
+ */
 int lpns_load(struct lpns_loader *loader, struct lpns_space *space)
 {
 	struct reader reader = { .loader = loader, .space = space, .stripe.unit = U32_MAX };
@@ -217,6 +249,7 @@ int lpns_load(struct lpns_loader *loader, struct lpns_space *space)
 		err = load_volume(&reader);
 	err = err ?: replay(&reader) ?: lpns_rebuild_segment_table(loader, space);
 	if (err == -ENOMEM)
-		return lpns_load_fails(loader, err, "there is not enough memory for the maps");
+		return lpns_load_fails(loader, err,
+				       "there is not enough memory for the maps of the volumes; free some and try again");
 	return err;
 }

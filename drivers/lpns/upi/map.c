@@ -1,11 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Allocates and frees the pages of a volume's map. */
 #include <linux/kernel.h>
 #include <linux/sched.h>
 #include <linux/string.h>
 
 #include "map.h"
 
-/* At least doubling, so that the outgrown ones together are smaller than the current one. */
+/* Each directory is at least twice the last, so the outgrown ones together are smaller than it. */
 static int grow_directory(struct lpns_map *map, u32 nr_pages)
 {
 	struct lpns_directory *old = map->directory, *new;
@@ -18,11 +19,15 @@ static int grow_directory(struct lpns_map *map, u32 nr_pages)
 	new->room = room;
 	if (old)
 		memcpy(new->pages, old->pages, map->nr_pages * sizeof(*old->pages));
-	/* Readers depend on the address that they load. */
+	/* Pairs with the READ_ONCE() in lpns_map_entry(), by an address dependency. */
 	smp_store_release(&map->directory, new);
 	return 0;
 }
 
+/*
+ * Gives @map entries for @blocks blocks. New entries are 0. After a failure the map is still
+ * valid.
+ */
 int lpns_map_grow(struct lpns_map *map, u32 blocks)
 {
 	u32 nr_pages = DIV_ROUND_UP((u64)blocks, LPNS_MAP_PAGE_ENTRIES);

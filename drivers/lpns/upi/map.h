@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* A volume's map: the place of each of its blocks, or 0. It may be read while it grows. */
+/*
+ * A volume's map gives the place of each of its blocks, or 0 for a block that holds no data. The
+ * map is a directory of pages of entries, and may be read with no lock while it grows.
+ */
 #ifndef LPNS_UPI_MAP_H
 #define LPNS_UPI_MAP_H
 
@@ -7,16 +10,22 @@
 
 #define LPNS_MAP_PAGE_ENTRIES	1024
 
-/* Sizes come from the operator and the units, and must not call the OOM killer. */
+/* For allocations sized by the operator or by the units, which must not invoke the OOM killer. */
 #define LPNS_GFP_LARGE		(GFP_KERNEL | __GFP_RETRY_MAYFAIL | __GFP_NOWARN)
 
+/**
+ * struct lpns_directory - the table of a map's pages
+ * @outgrown: the smaller directory that this one replaced; kept, since a reader may still use it
+ * @room: how many entries @pages has room for
+ * @pages: each holds the places of %LPNS_MAP_PAGE_ENTRIES blocks
+ */
 struct lpns_directory {
-	struct lpns_directory *outgrown;	/* kept, since a reader may still be in it */
+	struct lpns_directory *outgrown;
 	u32 room;
 	u32 *pages[];
 };
 
-/* All zeroes is an empty one. */
+/* A zeroed structure is an empty map. */
 struct lpns_map {
 	struct lpns_directory *directory;
 	u32 nr_pages;

@@ -1,16 +1,25 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- *	cut into parts -> (the port) -> land in the map and the journal -> commit, if asked
+ * Takes a tenant's I/Os on volumes through these stages:
  *
- * An I/O's @splits counts its parts in flight, and one more while it is being cut. Whatever
- * has to wait, for a part, a segment or the journal, is simply tried again on the next turn.
+ *	cut into extents -> (the port) -> land in the map and the journal -> commit
+ *
+ * Only writes land, and only flushes and FUA writes wait for a commit. An I/O's @splits counts its
+ * extents in flight, plus one while the I/O is still being cut. Whatever has to wait for a free
+ * extent, a segment or the journal is tried again on the poller's next turn.
  */
 #include <linux/slab.h>
 
 #include "../host/multistep.h"
 #include "extent.h"
+#include "journal.h"
+#include "mapper.h"
+#include "rmw.h"
 
-/* Blocks zeroed or unmapped in one call, so that the poller's other tenants get their turn. */
+/*
+ * One call unmaps, or reads as zeroes, at most this many blocks, so that the poller's other
+ * tenants get their turn.
+ */
 #define BUDGET_BLOCKS	256
 
 static bool changes_data(const struct lpns_io *io)
@@ -23,9 +32,11 @@ bool lpns_mapper_is_multistep(const struct lpns_io *io)
 	u32 grain = io->op == LPNS_IO_READ ? bdev_logical_block_size(io->backing->handle.bdev) :
 					     LPNS_BLOCK_BYTES;
 
-	return !IS_ALIGNED(io->sector << SECTOR_SHIFT | io->bytes, grain) || lpns_io_is_multistep(io);
+	return !IS_ALIGNED(io->sector << SECTOR_SHIFT | io->bytes, grain) ||
+	       lpns_io_is_multistep(io);
 }
 
+/* Drops one count of @io->splits. After the last, @io is done or begins to wait for a commit. */
 static void put(struct lpns_mapper *mapper, struct lpns_io *io)
 {
 	struct lpns_store *store = io->backing->store;
@@ -52,7 +63,11 @@ static bool is_cut(const struct lpns_mapper *mapper, const struct lpns_io *io)
 	return !io->rest.bi_size;
 }
 
-/* A patch lets go of its pin meanwhile: that segment may be the one to be won. */
+/*
+ * Returns whether @io has to wait for the collector, and fails @io if that is hopeless. A
+ * read-modify-write gives up its pin meanwhile, because the pinned segment may be the one that has
+ * to be freed.
+ */
 static bool waits_for_space(struct lpns_mapper *mapper, struct lpns_io *io)
 {
 	const struct lpns_volume *volume = io->backing->volume;
@@ -68,6 +83,7 @@ static bool waits_for_space(struct lpns_mapper *mapper, struct lpns_io *io)
 	return true;
 }
 
+/* Takes the next step of @io. Returns false if it has to wait. */
 static bool step(struct lpns_mapper *mapper, struct lpns_io *io)
 {
 	if (unlikely(io->multistep)) {
@@ -85,7 +101,7 @@ static bool step(struct lpns_mapper *mapper, struct lpns_io *io)
 	return lpns_cut_read(mapper, io);
 }
 
-/* Returns false if @io has more, and has to wait. */
+/* Cuts as much of @io as can go now. Returns true once @io is wholly cut, or has failed. */
 static bool cut(struct lpns_mapper *mapper, struct lpns_io *io)
 {
 	if (changes_data(io) && unlikely(READ_ONCE(io->backing->store->error)))
@@ -141,7 +157,11 @@ static void end_extent(struct lpns_mapper *mapper, struct lpns_extent *extent)
 	put(mapper, io);
 }
 
-/* Returns false if the journal has no room. */
+/*
+ * Enters a written extent in the map and the journal. Its places are abandoned instead if the
+ * write failed, or if it is a read-modify-write that has been overtaken. Returns false, and leaves
+ * the map alone, if the journal has no room.
+ */
 static bool land(struct lpns_mapper *mapper, struct lpns_extent *extent)
 {
 	struct lpns_io *io = extent->io.whole;
@@ -161,7 +181,8 @@ static bool land(struct lpns_mapper *mapper, struct lpns_extent *extent)
 	holds = !extent->io.error && (!extent->rmw || lpns_rmw_holds(mapper, io));
 	for (i = 0; i < extent->count; i++) {
 		if (holds)
-			lpns_place_written(&store->space, volume, extent->block + i, extent->place + i);
+			lpns_place_written(&store->space, volume, extent->block + i,
+					   extent->place + i);
 		else
 			lpns_place_abandoned(&store->space, extent->place + i);
 	}
@@ -171,6 +192,7 @@ static bool land(struct lpns_mapper *mapper, struct lpns_extent *extent)
 	return true;
 }
 
+/* Ends the I/Os whose commit is durable, or fails them if the store has failed. */
 static void end_commits(struct lpns_mapper *mapper)
 {
 	struct lpns_io *io, *next;
@@ -237,7 +259,7 @@ struct lpns_mapper *lpns_mapper_create(void)
 	return mapper;
 }
 
-/* Every I/O has been reaped. @mapper may be NULL. */
+/* Every I/O must have been reaped. @mapper may be NULL. */
 void lpns_mapper_destroy(struct lpns_mapper *mapper)
 {
 	if (mapper)

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * A mapper turns one tenant's I/Os on volumes into parts: I/Os on units, for its port. Its
- * poller alone calls the last three, which never sleep.
+ * A mapper turns one tenant's I/Os on volumes into extents, which are I/Os on units that the
+ * tenant's port can submit. Creating and destroying a mapper may sleep. Only the tenant's poller
+ * calls the other functions, which never sleep.
  */
 #ifndef LPNS_UPI_MAPPER_H
 #define LPNS_UPI_MAPPER_H
@@ -13,13 +14,20 @@ struct lpns_mapper;
 struct lpns_mapper *lpns_mapper_create(void);
 void lpns_mapper_destroy(struct lpns_mapper *mapper);
 
-/* In place of lpns_io_is_multistep(). Send one slow I/O at a time, whatever it is on. */
+/*
+ * Use this in place of lpns_io_is_multistep() for an I/O on a volume. A tenant may have only one
+ * multi-step I/O in progress, whether that is on a volume or not.
+ */
 bool lpns_mapper_is_multistep(const struct lpns_io *io);
 
-/* Replace the I/Os on volumes in @ios by as many of their parts as can go now. */
+/* Replaces the I/Os on volumes in @ios by as many extents as can go now. Other I/Os stay. */
 void lpns_mapper_submit(struct lpns_mapper *mapper, struct list_head *ios);
 
-/* Replace the parts in @ios by the I/Os that have ended, and add to @extents what is to go next. */
+/*
+ * Takes the ended extents out of @ios, and puts in the I/Os on volumes that have ended. Adds to
+ * @extents those that are to be submitted next. Call this on every turn while the mapper has an
+ * I/O, even if @ios is empty, because it also retries whatever had to wait.
+ */
 void lpns_mapper_reap(struct lpns_mapper *mapper, struct list_head *ios, struct list_head *extents);
 
 #endif /* LPNS_UPI_MAPPER_H */

@@ -1,11 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Less than a block: read the block, use or change the guest's bytes of it, and write it
- * anew. A volume has one tenant and a tenant one slow I/O, so no two patches race. If a whole
- * write or the collector gets in between, the patch starts over.
+ * Read-modify-write serves an I/O that covers only some of a 4 KiB block. It reads the whole block
+ * and uses or changes the guest's bytes in it. A changed block is written to a new place.
+ *
+ * A volume has one tenant, and a tenant has one multi-step I/O at a time, so two
+ * read-modify-writes never race. If a write of the whole block or the collector moves the block in
+ * between, the read-modify-write starts over.
  */
 #include "../host/bounce.h"
 #include "extent.h"
+#include "rmw.h"
+#include "store_state.h"
 
 static void transfer(struct lpns_mapper *mapper, struct lpns_io *io, enum lpns_io_op op, u32 place)
 {
@@ -18,6 +23,7 @@ static void transfer(struct lpns_mapper *mapper, struct lpns_io *io, enum lpns_i
 	extent->io.rest = (struct bvec_iter){};
 }
 
+/* Drops the block that was read, if any, and its pin. A further step would read it again. */
 void lpns_rmw_end(struct lpns_mapper *mapper, const struct lpns_io *io)
 {
 	if (mapper->rmw.fetched && mapper->rmw.old_place)
@@ -25,6 +31,11 @@ void lpns_rmw_end(struct lpns_mapper *mapper, const struct lpns_io *io)
 	mapper->rmw.fetched = false;
 }
 
+/*
+ * Takes one step for the partial block at the start of @io->rest. The first step reads the block.
+ * The second exchanges data with the guest and, if that changed the block, writes it. Returns
+ * false if @io has to wait for space.
+ */
 bool lpns_cut_rmw(struct lpns_mapper *mapper, struct lpns_io *io)
 {
 	u32 offset = lpns_rest_offset(io), bytes = lpns_rest_in_block(io), count = 1, place;
@@ -58,7 +69,11 @@ bool lpns_cut_rmw(struct lpns_mapper *mapper, struct lpns_io *io)
 	return place;
 }
 
-/* The new block is written. Under the store's lock: whether to put it in the map. */
+/*
+ * Call this under the store's lock once the changed block is written. Returns true, and advances
+ * @io, if the block is to be entered in the map. Returns false if the old block has moved since it
+ * was read, so that the read-modify-write has to start over.
+ */
 bool lpns_rmw_holds(struct lpns_mapper *mapper, struct lpns_io *io)
 {
 	bool holds = lpns_map_get(&io->backing->volume->map, lpns_rest_block(io)) ==

@@ -1,13 +1,18 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
+ * Changes the maps, counts each segment's valid blocks, and takes segments through their states:
+ *
  *	free -> open -> full -> dying -> free
  *
- * stream.c takes the first step.
+ * stream.c opens a segment. It is full once its summary is written, dying once it has no valid
+ * block, and free again once the journal on the units says so.
  */
 #include <linux/kernel.h>
 
-#include "space.h"
+#include "segment.h"
+#include "stream.h"
 
+/* Puts @segment on the chain of dying ones if it is closed and has no valid block left. */
 static void check_empty(struct lpns_space *space, struct lpns_segment *segment)
 {
 	if (segment->valid || segment->state == LPNS_SEGMENT_OPEN)
@@ -40,12 +45,16 @@ static void remap(struct lpns_space *space, struct lpns_volume *volume, u32 bloc
 		drop(space, old);
 }
 
+/*
+ * The data of @block has been written to @place: enters that in the map, and drops the old place.
+ */
 void lpns_place_written(struct lpns_space *space, struct lpns_volume *volume, u32 block, u32 place)
 {
 	lpns_segment_at(space, place)->writing--;
 	remap(space, volume, block, place);
 }
 
+/* Gives up a place that was taken for a write which has failed or been overtaken. */
 void lpns_place_abandoned(struct lpns_space *space, u32 place)
 {
 	lpns_segment_at(space, place)->writing--;
@@ -57,7 +66,7 @@ void lpns_unmap(struct lpns_space *space, struct lpns_volume *volume, u32 block)
 	remap(space, volume, block, 0);
 }
 
-/* The summary of @head has been written. */
+/* Marks the segment of @head as full and makes @head spare, once the summary has been written. */
 void lpns_head_closed(struct lpns_space *space, struct lpns_head *head)
 {
 	space->segments[head->segment].state = LPNS_SEGMENT_FULL;
@@ -67,14 +76,17 @@ void lpns_head_closed(struct lpns_space *space, struct lpns_head *head)
 	lpns_feed_hungry(space);
 }
 
-/* The volume of this closed segment is gone. */
+/* Marks a closed segment as empty, because its volume is being removed. */
 void lpns_segment_orphaned(struct lpns_space *space, u32 segment)
 {
 	space->segments[segment].valid = 0;
 	check_empty(space, &space->segments[segment]);
 }
 
-/* A chain of those that have died since the last call. Free each once that is durable. */
+/*
+ * Returns the chain of the segments that have become empty since the last call, or
+ * LPNS_NO_SEGMENT. Pass each to lpns_segment_free() once the changes that emptied it are durable.
+ */
 u32 lpns_take_dying(struct lpns_space *space)
 {
 	u32 first = space->first_dying;
@@ -99,7 +111,10 @@ void lpns_segment_free(struct lpns_space *space, u32 number)
 	lpns_feed_hungry(space);
 }
 
-/* Whether they are worth a commit now. Waiting a little lets one commit free several. */
+/*
+ * Returns whether free segments are so few that the dying ones are worth a commit now. Waiting a
+ * little lets one commit free several.
+ */
 bool lpns_dying_are_needed(const struct lpns_space *space)
 {
 	const struct lpns_unit_space *unit;

@@ -1,13 +1,19 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Only the maps are stored. What each segment holds follows from them, if they make sense. */
+/*
+ * Rebuilds each segment's owner and count of valid blocks from the volumes' maps, which are all
+ * that is stored. Fails if two blocks have one place, if two volumes share a segment, or if a
+ * place cannot hold data.
+ */
 #include <linux/bitops.h>
 #include <linux/kernel.h>
 #include <linux/sched.h>
 
-#include "load.h"
+#include "segment_table.h"
+#include "space.h"
 
-static bool claim(struct lpns_space *space, struct lpns_volume *volume, u32 place,
-		  unsigned long *taken)
+/* Counts @place as a valid block of @volume. Returns false if the volume cannot have that place. */
+static bool count_place(struct lpns_space *space, struct lpns_volume *volume, u32 place,
+			unsigned long *taken)
 {
 	struct lpns_segment *segment;
 
@@ -34,9 +40,9 @@ static int count_volume(struct lpns_loader *loader, struct lpns_space *space,
 	for (block = 0; block < volume->blocks; block++) {
 		u32 place = lpns_map_get(&volume->map, block);
 
-		if (place && !claim(space, volume, place, taken))
+		if (place && !count_place(space, volume, place, taken))
 			return lpns_load_fails(loader, -EUCLEAN,
-					       "the map of volume %s is damaged at its block %u",
+					       "the map of volume %s is damaged at its block %u; restore the units from a backup",
 					       volume->name, block);
 		volume->mapped_blocks += !!place;
 		if (!(block % LPNS_MAP_PAGE_ENTRIES))
@@ -46,7 +52,8 @@ static int count_volume(struct lpns_loader *loader, struct lpns_space *space,
 }
 
 /*
- * A crash can come when the collector has opened the last free segment. It then needs the
+ * Reopens, for the collector, the segment of @volume that has the most unused room at its end. A
+ * crash can come when the collector has opened the last free segment. The collector then needs the
  * rest of that segment to finish its victim, or nothing would ever be free again.
  */
 static void resume_collection(struct lpns_space *space, const struct lpns_volume *volume,
@@ -100,6 +107,7 @@ static int count_all(struct lpns_loader *loader, struct lpns_space *space, unsig
 	return 0;
 }
 
+/* Call this once the maps are loaded. It leaves @space ready for writes. */
 int lpns_rebuild_segment_table(struct lpns_loader *loader, struct lpns_space *space)
 {
 	size_t places = (size_t)lpns_nr_segments(space) << space->geo.segment_shift;

@@ -1,8 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * A volume is charged for as many segments as it would fill, and two that it may have open.
- * What is left over covers all other open segments and the collector's reserve. So while a
- * write waits, some closed segment has a dead block, and collecting gains space.
+ * Creates a space, adds and removes its volumes, and applies changes of their allocation sets.
+ *
+ * A volume is charged for as many segments as it would fill, and for two that it may have open.
+ * The segments that no volume can reserve cover all other open segments and the collector's
+ * reserve. So whenever a write waits for space, some closed segment has a dead block, and
+ * collecting gains space.
  */
 #include <linux/kernel.h>
 #include <linux/math64.h>
@@ -10,21 +13,21 @@
 
 #include "space.h"
 
-/* Heads that let writes go on while summaries are being written. */
+/* Additional heads, so that writes can go on while the summaries of full segments are written. */
 #define CLOSING_HEADS		32
 
-/* Collection keeps this part of the spare segments free, within limits for each unit. */
+/* The collector keeps 1/LOW_FRACTION of the spare segments free, within limits for each unit. */
 #define LOW_FRACTION		8
 #define MIN_LOW			2
 #define MAX_LOW			64
 
-/* A page of the paper's chips. */
-#define STRIPE_BLOCKS		4
+/* A write moves on to the next unit after this many blocks: one page of the UPI paper's chips. */
+#define MAX_RUN_BLOCKS		4
 
-/* A segment's reads are halved once in this many windows. */
+/* A segment's count of reads is halved once in this many periods. */
 #define FADE_PERIODS		64
 
-/* Every segment starts out dying, for the caller to free or give to a volume. */
+/* Every segment starts out dying. The caller then frees each, or gives it to a volume. */
 int lpns_space_init(struct lpns_space *space, const struct lpns_geometry *geo)
 {
 	u32 all = geo->nr_units * geo->segments, i;
@@ -33,7 +36,7 @@ int lpns_space_init(struct lpns_space *space, const struct lpns_geometry *geo)
 	space->geo = *geo;
 	space->allocation.settings = (struct lpns_upi_settings)LPNS_UPI_DEFAULTS;
 	space->allocation.nr_units = geo->nr_units;
-	space->stripe_blocks = STRIPE_BLOCKS;
+	space->max_run_blocks = MAX_RUN_BLOCKS;
 	space->low = clamp_t(u32, (all - geo->capacity) / LOW_FRACTION / geo->nr_units, MIN_LOW,
 			     MAX_LOW);
 	space->first_dying = LPNS_NO_SEGMENT;
@@ -64,7 +67,9 @@ static void free_heads(struct list_head *heads)
 	}
 }
 
-/* Also for a zeroed @space, and one whose init failed. */
+/*
+ * Frees the volumes too. @space may also be all zeroes, or one for which lpns_space_init() failed.
+ */
 void lpns_space_exit(struct lpns_space *space)
 {
 	unsigned int id;
@@ -79,7 +84,10 @@ void lpns_space_exit(struct lpns_space *space)
 	space->segments = NULL;
 }
 
-/* Those that @nr_volumes need beyond what there are. Pollers never allocate one. */
+/*
+ * Allocates, onto @heads, the heads that @space lacks for @nr_volumes volumes, so that pollers
+ * never have to allocate one. The caller passes them to lpns_space_add_heads() under its lock.
+ */
 int lpns_space_make_heads(const struct lpns_space *space, u32 nr_volumes, struct list_head *heads)
 {
 	u32 wanted = lpns_max_extra_heads(space) + CLOSING_HEADS + LPNS_OPEN_SEGMENTS * nr_volumes,
@@ -104,7 +112,10 @@ void lpns_space_add_heads(struct lpns_space *space, struct list_head *heads)
 		list_move_tail(heads->next, &space->spare_heads);
 }
 
-/* @name need not be terminated if it has the greatest length. */
+/*
+ * Allocates a volume that is not in any space yet, or returns NULL. @name need not be terminated
+ * if it has LPNS_VOLUME_NAME_BYTES characters.
+ */
 struct lpns_volume *lpns_volume_make(const char *name, u32 blocks, u8 block_shift)
 {
 	struct lpns_volume *volume = kzalloc(sizeof(*volume), GFP_KERNEL);
@@ -137,12 +148,15 @@ void lpns_volume_free(struct lpns_volume *volume)
 	kfree(volume);
 }
 
+/* Returns how many segments a volume of @blocks blocks reserves. */
 static u32 charge(const struct lpns_space *space, u32 blocks)
 {
 	return (blocks - 1) / lpns_segment_blocks(space) + 1 + LPNS_OPEN_SEGMENTS;
 }
 
-/* The most blocks that @volume could have, or a new one if it is NULL. */
+/*
+ * Returns the most blocks that @volume could grow to, or that a new one could have if it is NULL.
+ */
 u32 lpns_space_room_for(const struct lpns_space *space, const struct lpns_volume *volume)
 {
 	u32 segments = space->geo.capacity - space->reserved;
@@ -164,7 +178,7 @@ struct lpns_volume *lpns_space_find(const struct lpns_space *space, const char *
 	return NULL;
 }
 
-/* There is room for it, and its ID is free. Lay the sets out afterwards. */
+/* @volume must fit, and its ID must be free. Call lpns_space_lay_out() to give it units. */
 void lpns_space_add(struct lpns_space *space, struct lpns_volume *volume)
 {
 	space->volumes[volume->id] = volume;
@@ -174,6 +188,7 @@ void lpns_space_add(struct lpns_space *space, struct lpns_volume *volume)
 	list_add_tail(&volume->allocation_set.node, &space->allocation.allocation_sets);
 }
 
+/* The new size must fit, and the volume's map must have been grown to it. */
 void lpns_space_resize(struct lpns_space *space, struct lpns_volume *volume, u32 blocks)
 {
 	space->reserved += charge(space, blocks) - charge(space, volume->blocks);
@@ -181,7 +196,7 @@ void lpns_space_resize(struct lpns_space *space, struct lpns_volume *volume, u32
 	volume->allocation_set.size = blocks;
 }
 
-/* Its segments have been orphaned. */
+/* Takes @volume out of @space without freeing it. Its segments must have been orphaned. */
 void lpns_space_remove(struct lpns_space *space, struct lpns_volume *volume)
 {
 	space->volumes[volume->id] = NULL;
@@ -190,7 +205,8 @@ void lpns_space_remove(struct lpns_space *space, struct lpns_volume *volume)
 	list_del(&volume->allocation_set.node);
 }
 
-static void follow_sets(struct lpns_space *space)
+/* Closes the segments that volumes have open outside their allocation sets. */
+static void close_stray_heads(struct lpns_space *space)
 {
 	struct lpns_volume *volume;
 
@@ -198,15 +214,17 @@ static void follow_sets(struct lpns_space *space)
 		lpns_close_heads(space, volume, ~volume->allocation_set.units);
 }
 
+/* Divides the units among the volumes anew, whatever their allocation sets were. */
 void lpns_space_lay_out(struct lpns_space *space)
 {
 	lpns_allocation_lay_out(&space->allocation);
-	follow_sets(space);
+	close_stray_heads(space);
 }
 
 /*
- * Three quarters of the units that its data would fill. With fewer, most of its writes would
- * spill, and the collector would spend its time on moving them about.
+ * Returns the fewest units that @volume must keep: three quarters of those that its data would
+ * fill. With fewer, most of its writes would spill outside its allocation set, and the collector
+ * would spend its time on moving them about.
  */
 static u32 min_units(const struct lpns_space *space, const struct lpns_volume *volume)
 {
@@ -215,6 +233,7 @@ static u32 min_units(const struct lpns_space *space, const struct lpns_volume *v
 	return div64_u64(3ULL * volume->mapped_blocks * space->geo.nr_units + all - 1, all);
 }
 
+/* Updates each volume's utility, and lets at most one unit go to another allocation set. */
 void lpns_space_end_period(struct lpns_space *space)
 {
 	struct lpns_volume *volume;
@@ -224,10 +243,12 @@ void lpns_space_end_period(struct lpns_space *space)
 		volume->allocation_set.min_units = min_units(space, volume);
 	}
 	if (lpns_allocation_rebalance(&space->allocation))
-		follow_sets(space);
+		close_stray_heads(space);
 }
 
-/* Once a window. It needs no serializing against anything else. */
+/*
+ * Halves the counts of reads of the next few segments. Call this once a period; it needs no lock.
+ */
 void lpns_space_fade(struct lpns_space *space)
 {
 	u32 all = lpns_nr_segments(space), step = DIV_ROUND_UP(all, FADE_PERIODS);

@@ -1,36 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Assembling units, and what keeps the workers going until they are let go. */
+/* Assembles units into a store, starts and stops the store's workers, and ends each period. */
 #include "../lpns.h"
+#include "journal.h"
+#include "load.h"
 #include "store.h"
+#include "unit.h"
 
+/* Lets the loader's read callback find the store. */
 struct assembler {
 	struct lpns_loader loader;
 	struct lpns_store *store;
 };
-
-/* Drop the lock, and wake the workers if anything happened under it that concerns them. */
-void lpns_store_unlock(struct lpns_store *store)
-	__releases(&store->lock)
-{
-	bool changed = store->space.changed;
-
-	store->space.changed = false;
-	spin_unlock(&store->lock);
-	if (unlikely(changed)) {
-		mod_delayed_work(lpns_wq, &store->journal.work, 0);
-		queue_delayed_work(lpns_wq, &store->collector.work, 0);
-	}
-}
-
-/* The units hold what the last commit left, and writing more could only spoil that. */
-void lpns_store_fail(struct lpns_store *store, const char *what, int err)
-{
-	if (cmpxchg(&store->error, 0, err))
-		return;
-	pr_err("%s: %s on the UPI units failed with %pe; volumes are read-only until they are assembled again\n",
-	       store->who, what, ERR_PTR(err));
-	wake_up_all(&store->progress);
-}
 
 static void begin_period(struct lpns_store *store)
 {
@@ -38,7 +18,10 @@ static void begin_period(struct lpns_store *store)
 			 msecs_to_jiffies(READ_ONCE(store->space.allocation.settings.period_ms)));
 }
 
-/* This also bounds what a crash loses of writes that no guest has flushed. */
+/*
+ * Lets a unit move between allocation sets, and asks for a commit. The commit bounds what a crash
+ * can lose of writes that no guest has flushed.
+ */
 static void end_period(struct work_struct *work)
 {
 	struct lpns_store *store = container_of(work, struct lpns_store, period.work);
@@ -52,6 +35,9 @@ static void end_period(struct work_struct *work)
 	begin_period(store);
 }
 
+/*
+ * Puts @settings in force and begins a new period. A new policy lays the allocation sets out anew.
+ */
 void lpns_store_configure(struct lpns_store *store, const struct lpns_upi_settings *settings)
 {
 	struct lpns_upi_settings *in_force = &store->space.allocation.settings;
@@ -95,7 +81,7 @@ static int open_devices(struct assembler *assembler, const struct lpns_assembly 
 	return 0;
 }
 
-/* Nothing is written until all has been read and found sound. */
+/* Opens and loads the units. Writes nothing until all their metadata has been found sound. */
 static int load(struct lpns_store *store, const struct lpns_assembly *assembly)
 {
 	struct assembler *assembler = kzalloc(sizeof(*assembler), GFP_KERNEL);
@@ -126,7 +112,7 @@ free:
 	return err;
 }
 
-/* The log's worker wakes the collector, so it goes first. */
+/* The journal's worker wakes the collector's, so the journal has to be stopped first. */
 static void destroy(struct lpns_store *store)
 {
 	lpns_journal_exit(&store->journal);
@@ -137,13 +123,15 @@ static void destroy(struct lpns_store *store)
 	kvfree(store);
 }
 
+/* Returns a running store, or an ERR_PTR(). */
 struct lpns_store *lpns_store_assemble(const struct lpns_assembly *assembly)
 {
 	struct lpns_store *store;
 	int err;
 
 	if (!assembly->nr_paths || assembly->nr_paths > LPNS_MAX_UNITS)
-		return ERR_PTR(lpns_refuse(-EINVAL, "%s: UPI needs from %d to %d units",
+		return ERR_PTR(lpns_refuse(-EINVAL,
+					   "%s: UPI needs from %d to %d units; give all that were formatted together",
 					   assembly->who, LPNS_MIN_UNITS, LPNS_MAX_UNITS));
 	store = kvzalloc(sizeof(*store), GFP_KERNEL);
 	if (!store)
@@ -154,7 +142,8 @@ struct lpns_store *lpns_store_assemble(const struct lpns_assembly *assembly)
 	INIT_DELAYED_WORK(&store->period, end_period);
 
 	err = lpns_journal_init(&store->journal);
-	err = lpns_collector_init(&store->collector, assembly->pacer) ?: err ?: load(store, assembly);
+	err = lpns_collector_init(&store->collector, assembly->pacer) ?: err;
+	err = err ?: load(store, assembly);
 	if (err) {
 		destroy(store);
 		return ERR_PTR(err);
@@ -164,7 +153,7 @@ struct lpns_store *lpns_store_assemble(const struct lpns_assembly *assembly)
 	return store;
 }
 
-/* No volume is attached. */
+/* Commits the journal, releases the units and frees @store. No namespace may still use a volume. */
 void lpns_store_disassemble(struct lpns_store *store)
 {
 	cancel_delayed_work_sync(&store->period);

@@ -1,24 +1,28 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * A volume has two streams: its guest's writes, and what the collector moves, which is likely
- * to stay longer. Each goes round the units of the volume's set.
+ * Decides where each write goes. A volume has two streams: one for its guest's writes, and one for
+ * what the collector moves, which is likely to stay valid longer. Each goes round the units of the
+ * volume's allocation set, with an open segment on each.
  *
- * A guest leaves each unit's last free segment to the collector. When its set has no other, it
- * waits for the collector. Only if there is nothing worth collecting in the set, which is then
- * simply full, does it spill: onto units that hold much of its data already, so as to disturb
- * nobody new, and if those are full too, onto any.
+ * A guest leaves each unit's last free segment to the collector, and waits for the collector when
+ * its allocation set has no other. Only if nothing in the allocation set is worth collecting, so
+ * that it is simply full, do the writes spill. They go first to units that hold much of the
+ * volume's data already, so as to disturb nobody new, and to any unit if those are full too.
  */
 #include <linux/bitops.h>
 #include <linux/kernel.h>
 #include <linux/string.h>
 
-#include "space.h"
+#include "stream.h"
 
-/* Enough for four volumes to write to every unit at once. */
+/*
+ * Heads beyond each stream's first are limited to enough for four volumes to write to every unit
+ * at once, and to a quarter of the spare segments.
+ */
 #define EXTRA_HEADS_A_UNIT	8
 #define EXTRA_SPARE_FRACTION	4
 
-/* A volume with this part of a unit's segments is at home there. */
+/* A volume is at home on a unit if it has more than 1/HOME_FRACTION of the unit's segments. */
 #define HOME_FRACTION		8
 
 #define NO_UNIT			LPNS_MAX_UNITS
@@ -59,7 +63,7 @@ static void open_segment(struct lpns_space *space, struct lpns_volume *volume,
 	attach_head(space, stream, number, 0);
 }
 
-/* Go on filling a segment that a crash left partly empty, with what the collector moves. */
+/* Lets the collector go on filling a segment of which a crash left only @used places used. */
 void lpns_reopen(struct lpns_space *space, u32 segment, u32 used)
 {
 	attach_head(space, &space->volumes[space->segments[segment].volume]->moved, segment, used);
@@ -73,7 +77,7 @@ static void close_head(struct lpns_space *space, struct lpns_stream *stream, u32
 	space->changed = true;
 }
 
-/* The reserve is for the first head of the collector's stream. */
+/* Returns whether @stream may open a segment. The reserve is only for a collector's first head. */
 static bool may_open(const struct lpns_space *space, const struct lpns_stream *stream, bool guest)
 {
 	if (list_empty(&space->spare_heads) ||
@@ -82,7 +86,10 @@ static bool may_open(const struct lpns_space *space, const struct lpns_stream *s
 	return space->free > (guest || stream->nr_heads ? LPNS_COLLECTOR_RESERVE : 0);
 }
 
-/* The next of @units on which @stream has a head, or can get one and leave @keep segments free. */
+/*
+ * Returns the next of @units on which @stream has a head, or can open one and still leave @keep
+ * segments free there. Returns NO_UNIT if there is none.
+ */
 static u32 next_among(struct lpns_space *space, struct lpns_volume *volume,
 		      struct lpns_stream *stream, u64 units, u32 keep)
 {
@@ -101,6 +108,7 @@ static u32 next_among(struct lpns_space *space, struct lpns_volume *volume,
 	return NO_UNIT;
 }
 
+/* Returns the units of the volume's allocation set, and those that hold much of its data. */
 static u64 home_of(const struct lpns_space *space, const struct lpns_volume *volume)
 {
 	u64 units = volume->allocation_set.units;
@@ -112,7 +120,7 @@ static u64 home_of(const struct lpns_space *space, const struct lpns_volume *vol
 	return units;
 }
 
-/* Where its guest's writes may go just now. */
+/* Returns the mask of the units that the guest's writes to @volume may go to at present. */
 u64 lpns_writable_units(const struct lpns_space *space, const struct lpns_volume *volume)
 {
 	u64 units = volume->allocation_set.units;
@@ -122,6 +130,7 @@ u64 lpns_writable_units(const struct lpns_space *space, const struct lpns_volume
 	return units & ~space->barren ? units : U64_MAX;
 }
 
+/* Returns the unit for the stream's next write, on which it then has a head; or NO_UNIT. */
 static u32 next_unit(struct lpns_space *space, struct lpns_volume *volume,
 		     struct lpns_stream *stream)
 {
@@ -148,7 +157,7 @@ static void set_hungry(struct lpns_space *space, struct lpns_volume *volume, boo
 	space->changed = true;
 }
 
-/* Waiting volumes get what comes free in turn, before any poller can ask for it. */
+/* Gives free segments to the waiting volumes in turn, before any other volume can take them. */
 void lpns_feed_hungry(struct lpns_space *space)
 {
 	u32 first = space->last_fed + 1, i;
@@ -164,7 +173,7 @@ void lpns_feed_hungry(struct lpns_space *space)
 	}
 }
 
-/* The caller enters the blocks in *@summary. */
+/* Takes up to *@count places from @stream. The caller enters the volume's blocks in *@summary. */
 static u32 take(struct lpns_space *space, struct lpns_volume *volume, struct lpns_stream *stream,
 		u32 *count, u32 **summary)
 {
@@ -177,7 +186,7 @@ static u32 take(struct lpns_space *space, struct lpns_volume *volume, struct lpn
 	place = (head->segment << space->geo.segment_shift) + 1 + head->used;
 	*count = min(*count, lpns_segment_blocks(space) - head->used);
 	if (volume->allocation_set.units != BIT_ULL(unit))
-		*count = min(*count, space->stripe_blocks);
+		*count = min(*count, space->max_run_blocks);
 	*summary = head->blocks + head->used;
 
 	head->used += *count;
@@ -190,8 +199,10 @@ static u32 take(struct lpns_space *space, struct lpns_volume *volume, struct lpn
 }
 
 /*
- * Consecutive places for up to *@count blocks from @block on. Each must end up written or
- * abandoned. Returns 0 if there is none; the volume is then hungry until there is.
+ * Takes consecutive places for a guest's write of up to *@count blocks from @block on, sets
+ * *@count to how many it got, and returns the first. The caller must pass each to
+ * lpns_place_written() or lpns_place_abandoned(). Returns 0 if there is no place, and the volume
+ * is then hungry until there is.
  */
 u32 lpns_take_places(struct lpns_space *space, struct lpns_volume *volume, u32 block, u32 *count)
 {
@@ -208,7 +219,10 @@ u32 lpns_take_places(struct lpns_space *space, struct lpns_volume *volume, u32 b
 	return place;
 }
 
-/* Likewise for the collector, whose @blocks need not be consecutive. */
+/*
+ * Does for the collector what lpns_take_places() does for a guest. The @blocks need not be
+ * consecutive, and a result of 0 does not make the volume hungry.
+ */
 u32 lpns_take_relocation(struct lpns_space *space, struct lpns_volume *volume, const u32 *blocks,
 			 u32 *count)
 {
@@ -222,6 +236,7 @@ u32 lpns_take_relocation(struct lpns_space *space, struct lpns_volume *volume, c
 	return place;
 }
 
+/* Returns how many places are left in the open segments of @stream. */
 u32 lpns_stream_room(const struct lpns_space *space, const struct lpns_stream *stream)
 {
 	u32 room = 0, unit;
@@ -234,8 +249,9 @@ u32 lpns_stream_room(const struct lpns_space *space, const struct lpns_stream *s
 }
 
 /*
- * Stop writing to @units. While the reserve is short, the room in the collector's heads may
- * be all that it has to go on with, so those stay unless the volume is going.
+ * Closes the segments that @volume has open on @units. While the collector's reserve is short, the
+ * room in its heads may be all that it has to go on with, so those stay open unless the volume is
+ * being removed.
  */
 void lpns_close_heads(struct lpns_space *space, struct lpns_volume *volume, u64 units)
 {

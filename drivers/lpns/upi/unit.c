@@ -1,8 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The workers' I/O. It goes by ordinary bios, and so on the host's own hardware queues. */
+/*
+ * The I/O of the loader, the journal and the collector. It goes by ordinary bios, and so uses the
+ * host's own hardware queues.
+ */
 #include <linux/vmalloc.h>
 
-#include "store.h"
+#include "unit.h"
 
 static_assert(PAGE_SIZE == LPNS_BLOCK_BYTES);
 
@@ -21,7 +24,7 @@ int lpns_device_io(struct lpns_backing *device, blk_opf_t op, u32 block, u32 cou
 	return err;
 }
 
-/* A failure of any of the rest is the end of the store's writing. */
+/* Writes metadata. A failure makes the store read-only. */
 int lpns_store_write(struct lpns_store *store, struct lpns_spot spot, u32 count, void *buffer)
 {
 	int err = READ_ONCE(store->error) ?:
@@ -32,7 +35,10 @@ int lpns_store_write(struct lpns_store *store, struct lpns_spot spot, u32 count,
 	return err;
 }
 
-/* Write each block of @buffer to its place, all at once. */
+/*
+ * Writes each block of @buffer to its entry of @places, all at once. A failure makes the store
+ * read-only, so the caller checks @store->error.
+ */
 void lpns_store_scatter(struct lpns_store *store, const u32 *places, u32 count, void *buffer)
 {
 	struct bio *bio = NULL;
@@ -57,7 +63,10 @@ void lpns_store_scatter(struct lpns_store *store, const u32 *places, u32 count, 
 		lpns_store_fail(store, "a relocation", err);
 }
 
-/* Partitions of one disk share a cache, and so a flush. */
+/*
+ * Flushes the units in the mask @units. Partitions of one disk share a cache, and so need only one
+ * flush. A failure makes the store read-only.
+ */
 int lpns_store_flush(struct lpns_store *store, u64 units)
 {
 	while (units) {

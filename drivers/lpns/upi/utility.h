@@ -1,37 +1,53 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Allocation sets, and the utility that moves units among them. Pure. */
+/*
+ * An allocation set is the units that one volume writes to. A volume's utility, from 0 to 1, says
+ * how little its reads suffer from the traffic on their units. At the end of each period a unit
+ * may go from a volume with a high utility to one with a low one. This code is pure.
+ */
 #ifndef LPNS_UPI_UTILITY_H
 #define LPNS_UPI_UTILITY_H
 
 #include <linux/list.h>
 #include <lpns/format.h>
 
-/* Utility, traffic and write amplification are fractions of this. */
+/* Utility, traffic and write amplification are fixed-point numbers in which this is 1. */
 #define LPNS_ONE		(1U << 16)
 #define LPNS_MAX_EXPONENT	8
 
-/* Counts fade by one part in this each window, and so stand for this many windows. */
+/* Counts lose 1/n of their value each period, and so stand for the last n periods. This is n. */
 #define LPNS_MEMORY_PERIODS	8
 
 enum lpns_upi_policy {
-	LPNS_PLACE_UPI,
-	LPNS_PLACE_PARTITIONED,
-	LPNS_PLACE_UNIFIED,
+	LPNS_PLACE_UPI,		/* units move between allocation sets by utility */
+	LPNS_PLACE_PARTITIONED,	/* the allocation sets stay as they were laid out */
+	LPNS_PLACE_UNIFIED,	/* every volume writes to every unit */
 };
 
-/* The operator's. */
+/**
+ * struct lpns_upi_settings - what the operator has set in the pool's upi/ folder in sysfs
+ * @policy: how the units are divided among the volumes
+ * @eager: move much-read data into its volume's allocation set even while no space is needed
+ * @period_ms: the length of a period, which sysfs calls window_ms
+ * @read_ns: how long reading one block occupies a unit; the UPI paper's τr
+ * @program_ns: how long writing one block occupies a unit; the UPI paper's τp
+ */
 struct lpns_upi_settings {
 	enum lpns_upi_policy policy;
 	bool eager;
 	u32 period_ms;
-	u32 read_ns;		/* τr, for a block */
-	u32 program_ns;		/* τp */
+	u32 read_ns;
+	u32 program_ns;
 };
 
-/* The paper's chips, whose pages are four blocks. */
+/* The default times are those of the UPI paper's chips, whose pages hold four blocks. */
 #define LPNS_UPI_DEFAULTS { .period_ms = 1000, .read_ns = 50000, .program_ns = 125000 }
 
-/* Blocks, ever. They may wrap. */
+/**
+ * struct lpns_activity - running counts of a volume's blocks, which may wrap
+ * @reads: blocks that guests have read from each unit
+ * @writes: blocks that guests have written
+ * @moves: blocks that the collector has moved
+ */
 struct lpns_activity {
 	u32 reads[LPNS_MAX_UNITS];
 	u32 writes;
@@ -39,18 +55,18 @@ struct lpns_activity {
 };
 
 /**
- * struct lpns_allocation_set - a volume, the paper's tenant
- * @node: in the list of all
- * @units: a bit for each unit that it writes to
- * @size: in any measure; a fresh layout is in proportion to it
- * @min_units: it gives none away once it has only this many
- * @exponent: of 1 - traffic, in its utility
- * @seen: its activity as of the last window
- * @reads: N_r, for each unit
- * @writes: N_w
- * @past_writes: fading more slowly, because collection comes in bursts
- * @past_moves: likewise
- * @utility: as of the last window
+ * struct lpns_allocation_set - the units of one volume, which is the UPI paper's tenant
+ * @node: in the list of struct lpns_allocation
+ * @units: a mask of the units that the volume writes to
+ * @size: the volume's size in any measure; a fresh layout gives units in proportion to it
+ * @min_units: the volume gives no unit away once it has only this many
+ * @exponent: the power of 1 - traffic in the utility; a higher one makes traffic hurt more
+ * @seen: the volume's activity as of the end of the last period
+ * @reads: recent reads from each unit, in blocks; the paper's N_r
+ * @writes: recent writes, in blocks; the paper's N_w
+ * @past_writes: blocks written, fading more slowly than @writes because collection comes in bursts
+ * @past_moves: blocks that the collector moved, fading as @past_writes does
+ * @utility: the volume's utility as of the end of the last period
  */
 struct lpns_allocation_set {
 	struct list_head node;
@@ -66,26 +82,35 @@ struct lpns_allocation_set {
 	u32 utility;
 };
 
-struct lpns_allocation_sets {
+/**
+ * struct lpns_allocation - the division of a store's units among its volumes
+ * @settings: the settings in force
+ * @nr_units: how many units there are
+ * @allocation_sets: the list of every volume's struct lpns_allocation_set
+ * @traffic: the fraction of its time that each unit is busy, estimated at the end of a period
+ * @transfers: how many times a unit has gone from one allocation set to another
+ */
+struct lpns_allocation {
 	struct lpns_upi_settings settings;
 	u32 nr_units;
 	struct list_head allocation_sets;
-	u32 traffic[LPNS_MAX_UNITS];	/* as of the last window */
+	u32 traffic[LPNS_MAX_UNITS];
 	u64 transfers;
 };
 
+/* Returns the mask of all units. @nr_units is from 1 to LPNS_MAX_UNITS. */
 static inline u64 lpns_all_units(u32 nr_units)
 {
 	return U64_MAX >> (LPNS_MAX_UNITS - nr_units);
 }
 
-void lpns_allocation_lay_out(struct lpns_allocation_sets *allocation);
-bool lpns_allocation_is_sound(const struct lpns_allocation_sets *allocation);
+void lpns_allocation_lay_out(struct lpns_allocation *allocation);
+bool lpns_allocation_is_sound(const struct lpns_allocation *allocation);
 
-/* At the end of a window: the first for each share, then the second. It tells if a unit moved. */
-void lpns_allocation_observe(struct lpns_allocation_set *allocation_set, const struct lpns_activity *activity);
-bool lpns_allocation_rebalance(struct lpns_allocation_sets *allocation);
+/* At the end of a period, observe each allocation set and then rebalance once. */
+void lpns_allocation_observe(struct lpns_allocation_set *set, const struct lpns_activity *activity);
+bool lpns_allocation_rebalance(struct lpns_allocation *allocation);
 
-u32 lpns_amplification(const struct lpns_allocation_set *allocation_set);
+u32 lpns_amplification(const struct lpns_allocation_set *set);
 
 #endif /* LPNS_UPI_UTILITY_H */

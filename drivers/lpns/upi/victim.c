@@ -1,43 +1,57 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Which segment to collect, by cost and benefit:
+ * Chooses the victim, which is the segment to collect next. The highest ratio of benefit to cost
+ * wins:
  *
  *	(dead blocks + heat) · age / (size + valid blocks)
  *
- * Heat is the recent reads of a segment that lies outside its volume's set: moving it home
- * takes those reads out of another tenant's way.
+ * Heat is the recent reads of a segment that lies outside its volume's allocation set. Moving that
+ * data into the allocation set takes those reads out of another tenant's way.
  *
- * A unit that is short of free segments gives up only those that are emptier than usual, so
- * that one which is simply full is not churned. When all units together are short, any dead
+ * A unit that is short of free segments gives up only segments that are emptier than usual, so
+ * that a unit which is simply full is not churned. When all units together are short, any dead
  * block will do. Eager relocation also moves hot segments while nothing is short.
  */
 #include <linux/bitops.h>
 #include <linux/kernel.h>
 #include <linux/math64.h>
 
-#include "space.h"
+#include "stream.h"
+#include "victim.h"
 
-/* The best of this many is nearly as good as the best of all, and they are seen under a lock. */
+/*
+ * One pick looks at no more segments than this, because the caller holds a lock. The best of so
+ * many is nearly as good as the best of all.
+ */
 #define SAMPLE		4096
 
 /* Heat counts for this many times as much if relocation is eager. */
 #define EAGER_FACTOR	8
 
-/* Beyond this many times a segment's size, heat and age make no difference. */
+/* Heat is capped at MAX_HEAT times a segment's size, and age at MAX_AGE segments opened. */
 #define MAX_HEAT	8
 #define MAX_AGE		(1U << 24)
 
+/* The min_dead of a search on a unit that needs no space, which no segment reaches. */
 #define NOT_FOR_SPACE	U32_MAX
 
+/**
+ * struct search - the state of one search for a victim
+ * @min_dead: a segment of the current unit qualifies if it has this many dead blocks
+ * @for_heat: a segment also qualifies by its heat alone
+ * @most_dead: the most dead blocks in any segment of the current unit that may be collected
+ * @best: the best segment so far, or %LPNS_NO_SEGMENT
+ * @score: the ratio of benefit to cost of @best
+ */
 struct search {
 	u32 min_dead;
 	bool for_heat;
-	u32 most_dead;		/* on this unit */
+	u32 most_dead;
 	u32 best;
 	u64 score;
 };
 
-/* With no free segment, only what fits the volume's open ones can be moved. */
+/* With no free segment, a victim's valid blocks must fit the collector's open segments. */
 static bool may_collect(const struct lpns_space *space, const struct lpns_segment *segment)
 {
 	const struct lpns_volume *volume = space->volumes[segment->volume];
@@ -58,9 +72,9 @@ static u32 heat_of(const struct lpns_space *space, const struct lpns_segment *se
 
 static bool has_room_at_home(const struct lpns_space *space, const struct lpns_segment *segment)
 {
-	u64 units;
+	u64 units = space->volumes[segment->volume]->allocation_set.units;
 
-	for (units = space->volumes[segment->volume]->allocation_set.units; units; units &= units - 1)
+	for (; units; units &= units - 1)
 		if (space->units[__ffs64(units)].free > space->low)
 			return true;
 	return false;
@@ -75,7 +89,7 @@ static void consider(const struct lpns_space *space, u32 number, struct search *
 	if (!may_collect(space, segment))
 		return;
 	search->most_dead = max(search->most_dead, dead);
-	/* A write that waits needs space, and nothing else. */
+	/* While a write waits, only the space that a victim yields counts. */
 	heat = space->nr_hungry ? 0 : heat_of(space, segment);
 	if (dead < search->min_dead &&
 	    !(search->for_heat && heat >= segment->valid && has_room_at_home(space, segment)))
@@ -88,7 +102,10 @@ static void consider(const struct lpns_space *space, u32 number, struct search *
 	}
 }
 
-/* Half of what a segment has on average when the volumes are full. */
+/*
+ * Returns the dead blocks that make a segment worth collecting: just over half of what a segment
+ * has on average when the volumes are full.
+ */
 static u32 decent_dead(const struct lpns_space *space)
 {
 	u32 all = lpns_nr_segments(space);
@@ -107,7 +124,7 @@ static u64 short_units(const struct lpns_space *space)
 	return units;
 }
 
-/* Those on which a write waits go first. */
+/* Narrows @units to those for which a write waits, if collecting on any of those can help. */
 static u64 most_urgent(const struct lpns_space *space, u64 units)
 {
 	const struct lpns_volume *volume;
@@ -118,15 +135,16 @@ static u64 most_urgent(const struct lpns_space *space, u64 units)
 	return units & waited_on & ~space->barren ? units & waited_on : units;
 }
 
-/* How many segments of each unit one pick looks at. */
+/* Returns how many segments of each unit one call of lpns_pick_victim() looks at. */
 u32 lpns_victim_sample(const struct lpns_space *space)
 {
 	return min(space->geo.segments, SAMPLE / space->geo.nr_units);
 }
 
 /*
- * Looks at a bounded number of segments, and the next call goes on from there. Returns
- * LPNS_NO_SEGMENT if none of them needs collecting.
+ * Returns the segment to collect next, or LPNS_NO_SEGMENT if none of those looked at needs it.
+ * Each call looks at a bounded number, and the next call goes on from there. Also updates which
+ * units are barren, and which volumes are still lean or hungry.
  */
 u32 lpns_pick_victim(struct lpns_space *space)
 {

@@ -1,18 +1,22 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Adding, growing and removing volumes. The journal knows nothing of these: each is made
- * durable by a checkpoint, and only then shown to guests or its space given away.
+ * Adds, grows and removes volumes. The journal has no records for these changes: a checkpoint
+ * makes each durable, and only then do guests see the new size or other volumes get the space.
  */
 #include "../lpns.h"
-#include "store.h"
+#include "collector.h"
+#include "journal.h"
+#include "volume.h"
 
-/* Segments looked at in one hold of the lock. */
+/* How many segments orphan_segments() looks at in one hold of the store's lock. */
 #define ORPHAN_BATCH	1024
 
+/* Returns -EROFS if a failed write or flush has made the store read-only. */
 int lpns_store_check_writable(const struct lpns_store *store)
 {
 	if (READ_ONCE(store->error))
-		return lpns_refuse(-EROFS, "%s: a unit has failed; assemble them again",
+		return lpns_refuse(-EROFS,
+				   "%s: a unit has failed, so volumes cannot be changed; disassemble the units and assemble them again",
 				   store->who);
 	return 0;
 }
@@ -29,12 +33,13 @@ static int check_size(struct lpns_store *store, const struct lpns_volume *volume
 		return lpns_refuse(-EINVAL, "%s: the size of volume %s must be a multiple of 4K",
 				   store->who, name);
 	if (bytes > room)
-		return lpns_refuse(-ENOSPC, "%s: volume %s can have at most %llu bytes", store->who,
-				   name, room);
+		return lpns_refuse(-ENOSPC,
+				   "%s: volume %s can have at most %llu bytes; ask for less, or remove another volume",
+				   store->who, name, room);
 	return 0;
 }
 
-static void discard(struct lpns_store *store, struct lpns_volume *volume)
+static void remove_and_free(struct lpns_store *store, struct lpns_volume *volume)
 {
 	spin_lock(&store->lock);
 	lpns_space_remove(&store->space, volume);
@@ -43,6 +48,7 @@ static void discard(struct lpns_store *store, struct lpns_volume *volume)
 	lpns_volume_free(volume);
 }
 
+/* Returns the new volume once it is durable, or an ERR_PTR(). Its blocks read as zeroes. */
 struct lpns_volume *lpns_volume_add(struct lpns_store *store, const char *name, u64 bytes,
 				    u8 block_shift)
 {
@@ -53,11 +59,13 @@ struct lpns_volume *lpns_volume_add(struct lpns_store *store, const char *name, 
 	int err;
 
 	if (lpns_space_find(space, name))
-		return ERR_PTR(lpns_refuse(-EEXIST, "%s: there is a volume %s already", store->who,
-					   name));
+		return ERR_PTR(lpns_refuse(-EEXIST,
+					   "%s: there is a volume %s already; choose another name",
+					   store->who, name));
 	while (space->volumes[id])
 		if (++id == LPNS_MAX_VOLUMES)
-			return ERR_PTR(lpns_refuse(-ENOSPC, "%s: there can be at most %d volumes",
+			return ERR_PTR(lpns_refuse(-ENOSPC,
+						   "%s: there can be at most %d volumes; remove one first",
 						   store->who, LPNS_MAX_VOLUMES));
 	err = check_size(store, NULL, name, bytes);
 	if (err)
@@ -66,7 +74,8 @@ struct lpns_volume *lpns_volume_add(struct lpns_store *store, const char *name, 
 	volume = lpns_volume_make(name, bytes >> LPNS_BLOCK_SHIFT, block_shift);
 	if (!volume || lpns_space_make_heads(space, space->nr_volumes + 1, &heads)) {
 		lpns_volume_free(volume);
-		return ERR_PTR(lpns_refuse(-ENOMEM, "%s: no memory for the map of volume %s",
+		return ERR_PTR(lpns_refuse(-ENOMEM,
+					   "%s: no memory for the map of volume %s; free some, or ask for a smaller volume",
 					   store->who, name));
 	}
 	volume->id = id;
@@ -79,10 +88,11 @@ struct lpns_volume *lpns_volume_add(struct lpns_store *store, const char *name, 
 	err = lpns_journal_checkpoint(store);
 	if (!err)
 		return volume;
-	discard(store, volume);
+	remove_and_free(store, volume);
 	return ERR_PTR(err);
 }
 
+/* Grows @volume to @bytes. A guest may be using the volume meanwhile. */
 int lpns_volume_grow(struct lpns_store *store, struct lpns_volume *volume, u64 bytes)
 {
 	int err = check_size(store, volume, volume->name, bytes);
@@ -91,12 +101,14 @@ int lpns_volume_grow(struct lpns_store *store, struct lpns_volume *volume, u64 b
 	if (err || blocks == volume->blocks)
 		return err;
 	if (blocks < volume->blocks)
-		return lpns_refuse(-EINVAL, "%s: volume %s has %llu bytes, and cannot shrink",
+		return lpns_refuse(-EINVAL,
+				   "%s: volume %s has %llu bytes, and cannot shrink; give a larger size",
 				   store->who, volume->name,
 				   (u64)volume->blocks << LPNS_BLOCK_SHIFT);
 	if (lpns_map_grow(&volume->map, blocks))
-		return lpns_refuse(-ENOMEM, "%s: no memory for the map of volume %s", store->who,
-				   volume->name);
+		return lpns_refuse(-ENOMEM,
+				   "%s: no memory for the map of volume %s; free some, or ask for a smaller volume",
+				   store->who, volume->name);
 
 	spin_lock(&store->lock);
 	lpns_space_resize(&store->space, volume, blocks);
@@ -109,6 +121,7 @@ int lpns_volume_grow(struct lpns_store *store, struct lpns_volume *volume, u64 b
 	return 0;
 }
 
+/* Marks every segment of a removed volume as empty, so that the next commit frees it. */
 static void orphan_segments(struct lpns_store *store, const struct lpns_volume *volume)
 {
 	struct lpns_space *space = &store->space;
@@ -126,7 +139,10 @@ static void orphan_segments(struct lpns_store *store, const struct lpns_volume *
 	}
 }
 
-/* It is not attached. If this fails the store has, and the volume may or may not come back. */
+/*
+ * Removes and frees @volume, which no namespace may still use. This fails only if the store has
+ * failed, and the volume may then be there or not when the units are assembled again.
+ */
 int lpns_volume_remove(struct lpns_store *store, struct lpns_volume *volume)
 {
 	int err;
@@ -142,6 +158,6 @@ int lpns_volume_remove(struct lpns_store *store, struct lpns_volume *volume)
 	if (err)
 		return err;
 	orphan_segments(store, volume);
-	discard(store, volume);
+	remove_and_free(store, volume);
 	return 0;
 }
