@@ -13,10 +13,10 @@ lpns-y := $(call lpns-objects,,main pool tenant namespace qos_set placement data
 lpns-y += $(call lpns-objects,sysfs/,parse class pool throttle hwq qos_set tenant namespace stats \
 	placement volume debugfs)
 
-lpns-y += $(call lpns-objects,vfio/,device region config irq memory unmap)
+lpns-y += $(call lpns-objects,vfio/,device region reset config irq memory unmap)
 
-lpns-y += $(call lpns-objects,nvme/,ctrl pause regs queue doorbell irq request io dptr ns admin identify \
-	features log event)
+lpns-y += $(call lpns-objects,nvme/,ctrl pause regs queue doorbell ring irq request io dptr ns \
+	admin reply identify features log health aer event)
 
 lpns-y += $(call lpns-objects,sched/,throttle pacer scheduler isolation accounting trace)
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Registers, and admin and I/O commands. The input is a series of things that a guest, the
- * operator, the poller and the service worker do, in any order.
+ * Fuzzes the controller's registers and its admin and I/O commands. The input is a series of things
+ * that a guest, the operator, the poller and the service worker do, in any order.
  */
 #include "../../drivers/lpns/nvme/nvme.h"
 #include "guest.h"
@@ -20,18 +20,18 @@
 #define DATA_ADDR	SQ_ADDR(QUEUES + 1)
 
 struct lpns_backing {
-	u64 most_sectors;	/* that it has ever had; 0 while it is no namespace */
+	u64 most_sectors;	/* the largest size so far; 0 while it backs no namespace */
 	bool read_only;
 };
 
 static struct {
 	struct lpns_nvme *ctrl;
-	struct mutex *lock;	/* held, but around the calls that take it */
+	struct mutex *lock;	/* always held, except around calls that take it */
 	struct input input;
-	struct list_head out;
+	struct list_head out;	/* the I/Os that were fetched and have not ended */
 	struct lpns_backing backings[NAMESPACES];
 	u32 doorbells[2 * QUEUES];
-	u32 entries;		/* of every ring */
+	u32 entries;		/* the size of every queue */
 } world;
 
 static void interrupt(struct lpns_bus *bus, unsigned int vector)
@@ -48,6 +48,7 @@ static void check_range(const struct lpns_io *io, u64 sector, u64 sectors)
 	assert(sector < io->backing->most_sectors && sectors <= io->backing->most_sectors - sector);
 }
 
+/* Abort unless @io stays within its namespace and uses only pinned pages that allow it. */
 static void check(const struct lpns_io *io)
 {
 	bool reads = io->op == LPNS_IO_READ || io->op == LPNS_IO_COMPARE;
@@ -63,7 +64,10 @@ static void check(const struct lpns_io *io)
 			    io->op == LPNS_IO_READ ? LPNS_DMA_WRITE : LPNS_DMA_READ);
 }
 
-/* An I/O is checked as it ends, so that its pages and backing must have lasted until then. */
+/*
+ * Act as the poller for one turn: fetch, then end up to @to_end I/Os with @error. An I/O is checked
+ * as it ends, so that its pages and backing must have lasted until then.
+ */
 static void poll(unsigned int to_end, int error)
 {
 	LIST_HEAD(ended);
@@ -97,6 +101,7 @@ static void write_register(u32 offset, u32 value)
 	mutex_lock(world.lock);
 }
 
+/* Advance a doorbell by one entry, in both the shadow page and the register. */
 static void ring(unsigned int doorbell)
 {
 	u32 *value = &world.doorbells[doorbell];
@@ -123,7 +128,11 @@ static void admin(u8 opcode, u64 addr, u32 cdw10, u32 cdw11)
 	ring(1);
 }
 
-/* Short rings wrap and fill soon. Long ones can use up the controller's tables. */
+/*
+ * Reset and enable the controller and create its queues, as a driver would. @how chooses shadow
+ * doorbells and the queue size: short queues wrap and fill soon, and long ones can use up the
+ * controller's tables.
+ */
 static void bring_up(u8 how)
 {
 	u32 last = MAX_ENTRIES - 1 - how / 2 % (MAX_ENTRIES - 1);
@@ -146,7 +155,10 @@ static void bring_up(u8 how)
 	}
 }
 
-/* Most words of a valid command are one or two small numbers, which random bytes seldom spell. */
+/*
+ * Take a command dword in one of four forms. Most dwords of a valid command are one or two small
+ * numbers, which random bytes seldom spell.
+ */
 static u32 take_word(struct input *input, u8 form)
 {
 	u32 word = take(input, form == 3 ? 4 : form);
@@ -154,7 +166,10 @@ static u32 take_word(struct input *input, u8 form)
 	return form == 2 ? word % 256 | word / 256 << 16 : word;
 }
 
-/* A field that @how leaves out has a value that is valid. */
+/*
+ * Submit a command to queue @id. The bits of @how choose which fields come from the input, the
+ * others getting valid values, and whether the command is repeated to fill the queue.
+ */
 static void submit_any(struct input *input, unsigned int id, u8 how)
 {
 	struct nvme_common_command command = { .opcode = take(input, 1) };
@@ -194,7 +209,7 @@ static void change_namespace(u32 slot, u8 how, u64 blocks)
 	backing->most_sectors = max(backing->most_sectors, blocks << (shift - LPNS_SECTOR_SHIFT));
 }
 
-/* The page is at many addresses. */
+/* Unmap a guest page. It appears at many addresses, so all from its first one are revoked. */
 static void unmap(unsigned int number)
 {
 	lpns_nvme_revoke(world.ctrl, number * LPNS_PAGE_BYTES, GUEST_BYTES - 1);

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
-/* PRP lists and SGLs. What they yield is exactly the transfer, in pages that allow it. */
-#include "../../drivers/lpns/nvme/request.h"
+/*
+ * Fuzzes the PRP and SGL walkers. A walk that succeeds must yield exactly the length of the
+ * transfer, in pages that allow its direction.
+ */
+#include "../../drivers/lpns/nvme/state.h"
 #include "guest.h"
 
 void run_poller_for_waiter(void)

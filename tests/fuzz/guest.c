@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* A fake guest's memory for the fuzzers of nvme/, with checks on how the controller uses it. */
 #include <sanitizer/asan_interface.h>
 
 #include "guest.h"

@@ -6,20 +6,25 @@
 #include "../../drivers/lpns/nvme/bus.h"
 #include "input.h"
 
-/* Addresses below GUEST_BYTES are pages, over and over; the last few of them are read-only. */
+/*
+ * The addresses below GUEST_BYTES repeat the same GUEST_PAGES pages over and over. The pages from
+ * WRITABLE_PAGES on are read-only.
+ */
 #define GUEST_PAGES	32
 #define WRITABLE_PAGES	28
 #define GUEST_BYTES	(1024 * LPNS_PAGE_BYTES)
 
 extern struct page guest_pages[GUEST_PAGES];
 
+/* Makes every page mapped, zeroed and unpinned, and restarts the clock. */
 void guest_start(void);
-/* Unmapping poisons the page. */
+/* Maps or unmaps a page. An unmapped page is poisoned, so that ASan reports any use of it. */
 void guest_map(unsigned int number, bool mapped);
+/* Implements the page operation of struct lpns_bus_ops. */
 struct page *guest_page(struct lpns_bus *bus, u64 addr, unsigned int access);
-/* As the guest's CPU would, within a page, and only where it may write. */
+/* Writes as the guest's CPU would. It stops at the page's end, and skips an unwritable page. */
 void guest_write(u64 addr, const void *data, size_t bytes);
-/* Mostly one that is mapped. */
+/* Takes a guest address from @input. Most of these addresses are mapped. */
 u64 guest_address(struct input *input);
 /* Aborts unless @vecs are @bytes of pinned pages that allow @access. */
 void guest_check(const struct bio_vec *vecs, unsigned int nr, u32 bytes, unsigned int access);

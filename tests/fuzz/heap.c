@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * ASan maps and unmaps each large block, which would take most of a fuzzer's time. Here the
- * first few stay allocated, and are poisoned while they are not lent.
+ * The fuzzers' kvcalloc() and kvfree(). ASan maps and unmaps each large block, which would take
+ * most of a fuzzer's time. So the first few large blocks stay allocated, and are poisoned while
+ * they are not in use.
  */
 #include <sanitizer/asan_interface.h>
 

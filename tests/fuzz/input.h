@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* A fuzzer's input, taken a few bytes at a time. Past its end there are zeroes. */
+/* A fuzzer's input, taken a few bytes at a time. Reading past its end gives zeroes. */
 #ifndef FUZZ_INPUT_H
 #define FUZZ_INPUT_H
 
@@ -21,6 +21,7 @@ static inline void take_bytes(struct input *input, void *to, size_t bytes)
 	input->left -= had;
 }
 
+/* Take a little-endian number of up to eight @bytes. */
 static inline u64 take(struct input *input, size_t bytes)
 {
 	u64 value = 0;

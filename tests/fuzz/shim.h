@@ -1,5 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* What drivers/lpns/nvme/ needs beyond tools/shim/. <linux/nvme.h> is the kernel's own. */
+/*
+ * The kernel interfaces that drivers/lpns/nvme/ needs in user space, beyond those in tools/shim/.
+ * The fuzzers have one thread, so barriers do nothing and a mutex only checks its use.
+ * <linux/nvme.h> is a copy of the kernel's own.
+ */
 #ifndef FUZZ_SHIM_H
 #define FUZZ_SHIM_H
 
@@ -112,7 +116,10 @@ struct mutex {
 #define mutex_unlock(lock)		({ assert((lock)->held); (lock)->held = false; })
 #define lockdep_assert_held(lock)	assert((lock)->held)
 
-/* A wait is the poller's chance to run, and one turn of it must be enough. */
+/*
+ * Where the controller would sleep, the fuzzer runs one turn of the poller, which must end the
+ * wait.
+ */
 void run_poller_for_waiter(void);
 #define wait_queue_head_t			int
 #define init_waitqueue_head(queue)		((void)0)
@@ -120,8 +127,14 @@ void run_poller_for_waiter(void);
 #define wait_event_idle(queue, condition)	({ run_poller_for_waiter(); assert(condition); })
 
 extern u64 now_ns;
-#define ktime_get_ns()		now_ns
-#define ktime_get_seconds()	(now_ns / NSEC_PER_SEC)
+
+/* This is a function, because a macro would pick up a caller's own variable named now_ns. */
+static inline u64 ktime_get_ns(void)
+{
+	return now_ns;
+}
+
+#define ktime_get_seconds()	(ktime_get_ns() / NSEC_PER_SEC)
 
 struct page {
 	u8 *data;
@@ -155,7 +168,7 @@ struct siphash_key {
 	u64 key[2];
 };
 
-/* Identifiers need only be the same each time. */
+/* A CRC stands in for SipHash, since identifiers need only be the same each time. */
 #define siphash_key_t			struct siphash_key
 #define siphash(data, bytes, secret)	crc32((secret)->key[0], (const void *)(data), bytes)
 

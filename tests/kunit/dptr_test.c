@@ -12,10 +12,14 @@
 
 #define ROUNDS		1500
 #define GUEST_BASE	0x123400000ULL
-#define LIST_PAGES	8		/* the first of the guest's pages */
+#define LIST_PAGES	8		/* the guest's first pages hold the lists */
 #define GUEST_PAGES	32
 #define MAX_VECS	768
 
+/*
+ * A fake guest, the data pointer that a test has built in it, and what the walker made of that.
+ * @wanted lists the address and length that each bio_vec should have.
+ */
 struct rig {
 	struct kunit *test;
 	struct lpns_bus bus;
@@ -54,7 +58,7 @@ static int make_rig(struct kunit *test)
 	rig->test = test;
 	rig->bus.ops = &guest_ops;
 	prandom_seed_state(&rig->random, 2023);
-	/* From the slab, so that KASAN sees a walker run off the end of one. */
+	/* The pages come from the slab, so that KASAN sees a walker run off the end of one. */
 	for (i = 0; i < GUEST_PAGES; i++) {
 		void *page = kunit_kzalloc(test, PAGE_SIZE, GFP_KERNEL);
 
@@ -65,6 +69,7 @@ static int make_rig(struct kunit *test)
 	return 0;
 }
 
+/* Returns a random number below @bound. */
 static u32 below(struct rig *rig, u32 bound)
 {
 	return prandom_u32_state(&rig->random) % bound;
@@ -75,6 +80,7 @@ static u64 data_page(struct rig *rig)
 	return GUEST_BASE + (LIST_PAGES + below(rig, GUEST_PAGES - LIST_PAGES - 1)) * PAGE_SIZE;
 }
 
+/* Store a qword at guest address @addr. */
 static void poke(struct rig *rig, u64 addr, u64 value)
 {
 	void *page = page_address(rig->pages[(addr - GUEST_BASE) / PAGE_SIZE]);
@@ -82,6 +88,7 @@ static void poke(struct rig *rig, u64 addr, u64 value)
 	*(__le64 *)(page + offset_in_page(addr)) = cpu_to_le64(value);
 }
 
+/* Add the @bytes at @addr to the transfer that the walker is expected to find. */
 static void want(struct rig *rig, u64 addr, u32 bytes)
 {
 	rig->bytes += bytes;
@@ -95,7 +102,7 @@ static void want(struct rig *rig, u64 addr, u32 bytes)
 	}
 }
 
-/* Returns where the list starts. Sizes and offsets favour the edges of pages. */
+/* Build random, valid PRPs, favouring the edges of pages. Returns the address of their list. */
 static u64 build_prps(struct rig *rig)
 {
 	u32 left = below(rig, 4) ? 4 * (1 + below(rig, 1 << (2 + below(rig, 17)))) :
@@ -127,7 +134,7 @@ static u64 build_prps(struct rig *rig)
 	return list;
 }
 
-/* At @where in the guest, or in the command if that is 0. */
+/* Write an SGL descriptor at guest address @where, or into the command if @where is 0. */
 static void put_descriptor(struct rig *rig, u64 where, u8 type, u64 addr, u32 bytes)
 {
 	if (!where) {
@@ -142,6 +149,7 @@ static void put_descriptor(struct rig *rig, u64 where, u8 type, u64 addr, u32 by
 	poke(rig, where + 8, (u64)type << 60 | bytes);
 }
 
+/* Build a random, valid SGL. Returns the address of its first segment. */
 static u64 build_sgl(struct rig *rig)
 {
 	u64 start = GUEST_BASE + PAGE_SIZE - 8 * below(rig, 64), next = start, link = 0;
@@ -203,7 +211,10 @@ static void check_well_formed(struct kunit *test, bool sgl)
 	}
 }
 
-/* Noise, a pointer back into the lists, or a small descriptor of some type. */
+/*
+ * Returns a qword to corrupt a list with: noise, a pointer into the list or to a page, or the
+ * length and type of a small descriptor.
+ */
 static u64 damage(struct rig *rig, u64 list)
 {
 	switch (below(rig, 4)) {

@@ -1,37 +1,35 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Running the admin queue, and the commands that manage the other queues. */
+/*
+ * Runs the admin queue, in the service worker, and implements the commands that manage the I/O
+ * queues. Commands run one at a time. Each handler takes its command from ctrl->admin and returns
+ * an NVMe status, LPNS_SC_DEFERRED or LPNS_SC_NO_MEMORY.
+ */
 #include <linux/bitfield.h>
 #include <linux/timekeeping.h>
 
-#include "ctrl.h"
+#include "admin.h"
+#include "aer.h"
+#include "doorbell.h"
+#include "features.h"
+#include "health.h"
+#include "identify.h"
+#include "irq.h"
+#include "log.h"
+#include "queue.h"
+#include "request.h"
 
 #define CC_IOSQES	GENMASK(19, 16)
 #define CC_IOCQES	GENMASK(23, 20)
 
-/* Commands run before the lock is given up for the poller's sake. */
+/* The service worker drops the lock after this many commands, so that the poller can have it. */
 #define ADMIN_BATCH	8
-
-/* Send @bytes to the guest: ctrl->admin.page from @offset up to @available, then zeroes. */
-u16 lpns_admin_reply(struct lpns_nvme *ctrl, u32 offset, u32 available, u32 bytes)
-{
-	struct lpns_admin *admin = &ctrl->admin;
-	struct lpns_buffer buf;
-	u16 status;
-
-	lpns_buffer_init(&buf, admin->vecs, ARRAY_SIZE(admin->vecs));
-	status = lpns_map_prps(ctrl->bus, &admin->cmd.common.dptr, bytes,
-			       LPNS_DMA_WRITE | LPNS_DMA_MAY_SLEEP, &buf);
-	if (!status)
-		lpns_buffer_write(&buf, admin->page + offset, available - offset);
-	return status;
-}
 
 static bool is_io_queue(const struct lpns_nvme *ctrl, const unsigned long *live, u16 id)
 {
 	return id && id <= ctrl->io_queues && test_bit(id, live);
 }
 
-/* Both Create commands have these fields in the same places. */
+/* Check the fields that the two Create I/O Queue commands have in the same places. */
 static u16 check_new_queue(const struct lpns_nvme *ctrl, const unsigned long *live,
 			   bool entry_size_set)
 {
@@ -49,6 +47,7 @@ static u16 check_new_queue(const struct lpns_nvme *ctrl, const unsigned long *li
 	return NVME_SC_SUCCESS;
 }
 
+/* Turn the errno from mapping a ring into the command's status. */
 static u16 mapping_status(int err)
 {
 	switch (err) {
@@ -108,7 +107,10 @@ static u16 delete_cq(struct lpns_nvme *ctrl)
 	return NVME_SC_SUCCESS;
 }
 
-/* Commands not yet fetched are aborted implicitly, with no completion. */
+/*
+ * The deletion completes in step(), once the queue's commands in flight have ended. Commands not
+ * yet fetched are aborted implicitly, with no completion.
+ */
 static u16 delete_sq(struct lpns_nvme *ctrl)
 {
 	u16 id = le16_to_cpu(ctrl->admin.cmd.delete_queue.qid);
@@ -120,7 +122,10 @@ static u16 delete_sq(struct lpns_nvme *ctrl)
 	return LPNS_SC_DEFERRED;
 }
 
-/* I/O on the SSD cannot be recalled, so only an event request is ever aborted. */
+/*
+ * I/O on the SSD cannot be recalled, so only an Asynchronous Event Request is ever aborted. A
+ * result of 1 tells the guest that the command was not aborted.
+ */
 static u16 abort_command(struct lpns_nvme *ctrl)
 {
 	const struct nvme_abort_cmd *cmd = &ctrl->admin.cmd.abort;
@@ -139,10 +144,17 @@ static u16 configure_doorbells(struct lpns_nvme *ctrl)
 						    le64_to_cpu(cmd->prp2)));
 }
 
+static u32 admin_effects(u8 opcode);
+
+static u16 get_log_page(struct lpns_nvme *ctrl)
+{
+	return lpns_get_log_page(ctrl, admin_effects);
+}
+
 static u16 (* const handlers[])(struct lpns_nvme *ctrl) = {
 	[nvme_admin_delete_sq]		= delete_sq,
 	[nvme_admin_create_sq]		= create_sq,
-	[nvme_admin_get_log_page]	= lpns_get_log_page,
+	[nvme_admin_get_log_page]	= get_log_page,
 	[nvme_admin_delete_cq]		= delete_cq,
 	[nvme_admin_create_cq]		= create_cq,
 	[nvme_admin_identify]		= lpns_identify,
@@ -153,8 +165,8 @@ static u16 (* const handlers[])(struct lpns_nvme *ctrl) = {
 	[nvme_admin_dbbuf]		= configure_doorbells,
 };
 
-/* The opcode's entry in the Commands Supported and Effects log. */
-u32 lpns_admin_effects(u8 opcode)
+/* Returns the opcode's entry in the Commands Supported and Effects log, or 0 if unsupported. */
+static u32 admin_effects(u8 opcode)
 {
 	return opcode < ARRAY_SIZE(handlers) && handlers[opcode] ? NVME_CMD_EFFECTS_CSUPP : 0;
 }
@@ -165,7 +177,7 @@ static u16 execute(struct lpns_nvme *ctrl)
 
 	ctrl->admin.result = 0;
 	memset(ctrl->admin.page, 0, sizeof(ctrl->admin.page));
-	if (!lpns_admin_effects(cmd->opcode))
+	if (!admin_effects(cmd->opcode))
 		return NVME_SC_INVALID_OPCODE;
 	/* Over PCIe, admin commands take neither SGLs nor fusing. */
 	if (cmd->flags & (NVME_CMD_SGL_ALL | NVME_CMD_FUSE_FIRST | NVME_CMD_FUSE_SECOND))
@@ -186,7 +198,7 @@ static void answer(struct lpns_nvme *ctrl, u16 status)
 	lpns_post(ctrl, sq, admin->cmd.common.command_id, status, admin->result);
 }
 
-/* Take one step. Returns false if there is none to take. */
+/* Finish a queue's deletion or run one admin command. Returns false if neither is possible now. */
 static bool step(struct lpns_nvme *ctrl)
 {
 	struct lpns_admin *admin = &ctrl->admin;
@@ -222,6 +234,7 @@ static bool step(struct lpns_nvme *ctrl)
 	return true;
 }
 
+/* Run a batch of admin commands and raise their interrupts. lpns_can_dma() must be true. */
 void lpns_admin_service(struct lpns_nvme *ctrl)
 {
 	unsigned int steps;
@@ -230,6 +243,7 @@ void lpns_admin_service(struct lpns_nvme *ctrl)
 		u16 head = ctrl->queues.cqs[0].head.value;
 
 		lpns_doorbells_arm_admin(ctrl);
+		/* A head that has moved is no longer armed, so that takes another round too. */
 		if (!step(ctrl) && head == ctrl->queues.cqs[0].head.value)
 			break;
 	}

@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* All that a controller asks of the machine it is plugged into. */
+/*
+ * All that a controller asks of the machine it is plugged into. vfio/ implements this interface for
+ * real guests, and the tests implement it with plain memory.
+ */
 #ifndef LPNS_NVME_BUS_H
 #define LPNS_NVME_BUS_H
 
@@ -9,7 +12,7 @@
 #define LPNS_PAGE_SHIFT		12
 #define LPNS_PAGE_BYTES		(1U << LPNS_PAGE_SHIFT)
 
-/* How the controller means to use a page of the guest. */
+/* How the controller means to use a page of the guest, and whether the look-up may sleep. */
 #define LPNS_DMA_READ		BIT(0)
 #define LPNS_DMA_WRITE		BIT(1)
 #define LPNS_DMA_MAY_SLEEP	BIT(2)
@@ -18,17 +21,17 @@ struct lpns_bus;
 struct page;
 
 /**
- * struct lpns_bus_ops - a transport
- * @page: the page that holds @addr, valid until lpns_nvme_revoke() covers it.
- *	An ERR_PTR otherwise: -EWOULDBLOCK if it takes LPNS_DMA_MAY_SLEEP to tell,
- *	-ENOMEM if the host is short of memory and a later call may succeed, and
- *	-EDQUOT if the guest may pin no more.
- * @interrupt: raise a vector
- * @wake_service: have lpns_nvme_service() called soon
- * @wake_poller: have lpns_nvme_fetch() called soon
+ * struct lpns_bus_ops - a controller's way to its guest, and to the threads that run it
+ * @page: returns the pinned page that holds guest address @addr, valid until lpns_nvme_revoke()
+ *	covers it, or an ERR_PTR: -EWOULDBLOCK if the answer needs LPNS_DMA_MAY_SLEEP, -ENOMEM if
+ *	the host is short of memory and a later call may succeed, -EDQUOT if the guest may pin no
+ *	more, or another errno if the address does not allow @access
+ * @interrupt: raises interrupt @vector in the guest
+ * @wake_service: has lpns_nvme_service() called soon
+ * @wake_poller: has lpns_nvme_fetch() called soon
  *
- * The first two are called with the controller's lock held, the others with or
- * without it.
+ * @page and @interrupt are called with the controller's lock held. @wake_service and @wake_poller
+ * are called with or without it.
  */
 struct lpns_bus_ops {
 	struct page *(*page)(struct lpns_bus *bus, u64 addr, unsigned int access);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The controller's state machine.
+ * The controller's state machine: power, enabling, reset and shutdown, and the service worker's
+ * entry point, which moves it along.
  *
  * The SSD reads and writes guest memory directly and cannot be told to stop, so
  * no reset is over until every I/O has come back. CSTS.RDY stays set until then,
@@ -10,7 +11,14 @@
 #include <linux/mm.h>
 #include <linux/slab.h>
 
+#include "admin.h"
 #include "ctrl.h"
+#include "features.h"
+#include "health.h"
+#include "ns.h"
+#include "pause.h"
+#include "queue.h"
+#include "request.h"
 
 #define AQA_SQ_SIZE	GENMASK(11, 0)
 #define AQA_CQ_SIZE	GENMASK(27, 16)
@@ -18,14 +26,15 @@
 #define CC_AMS		GENMASK(13, 11)
 
 /*
- * QEMU unmaps RAM and maps it again whenever the memory layout changes, as when
- * firmware write-protects itself. Try this often to find a ring again.
+ * QEMU unmaps RAM and maps it again whenever the memory layout changes, as when firmware
+ * write-protects itself. The controller fails only after this many attempts to find a lost ring.
  */
 #define REMAP_TRIES	200
 
-/* Between two of those tries, and between tries while the host is short of memory. */
+/* The time between attempts to find a lost ring, or to get memory while the host is short. */
 #define RETRY_MS	10
 
+/* Returns a controller that is powered off and has no namespaces, or NULL without memory. */
 struct lpns_nvme *lpns_nvme_create(struct lpns_bus *bus, const guid_t *uuid)
 {
 	struct lpns_nvme *ctrl = kvzalloc(sizeof(*ctrl), GFP_KERNEL);
@@ -47,24 +56,16 @@ void lpns_nvme_destroy(struct lpns_nvme *ctrl)
 	kvfree(ctrl);
 }
 
+/* Returns the mutex that guards @ctrl. It does not take the mutex. */
 struct mutex *lpns_nvme_lock(struct lpns_nvme *ctrl)
 {
 	return &ctrl->lock;
 }
 
-/* Drop the lock until some I/O comes back. A stalled SSD makes this long, but not a hung task. */
-void lpns_wait_for_returns(struct lpns_nvme *ctrl)
-{
-	unsigned int returns = ctrl->returns;
-
-	ctrl->waiters++;
-	mutex_unlock(&ctrl->lock);
-	wait_event_idle(ctrl->returned, READ_ONCE(ctrl->returns) != returns);
-	mutex_lock(&ctrl->lock);
-	ctrl->waiters--;
-}
-
-/* From here on the controller itself touches no guest memory. */
+/*
+ * Start a reset, which can finish once every I/O is back. From here on the controller itself
+ * touches no guest memory, though the SSD still may.
+ */
 void lpns_begin_reset(struct lpns_nvme *ctrl)
 {
 	ctrl->state = LPNS_RESETTING;
@@ -73,7 +74,10 @@ void lpns_begin_reset(struct lpns_nvme *ctrl)
 	lpns_requests_cancel(ctrl, NULL);
 }
 
-/* Commands that have not reached the SSD are aborted, so that no rate limit can hold this up. */
+/*
+ * Start a shutdown, which the service worker finishes. Commands that have not reached the SSD are
+ * aborted, so that no rate limit can hold the shutdown up.
+ */
 void lpns_begin_shutdown(struct lpns_nvme *ctrl)
 {
 	ctrl->shutdown = LPNS_SHUTDOWN_DRAINING;
@@ -93,12 +97,15 @@ static void finish_reset(struct lpns_nvme *ctrl)
 	ctrl->state = LPNS_DISABLED;
 }
 
-/* A function-level reset: the registers go too. */
+/*
+ * Perform a function-level reset, which unlike a reset through CC.EN also clears the registers.
+ * Waits, with the lock dropped, until every I/O is back.
+ */
 void lpns_nvme_reset(struct lpns_nvme *ctrl)
 {
 	lockdep_assert_held(&ctrl->lock);
 
-	/* Another vCPU may enable the controller again while we wait. */
+	/* Another vCPU may enable the controller again while the lock is dropped. */
 	for (;;) {
 		ctrl->regs.cc = 0;
 		lpns_begin_reset(ctrl);
@@ -110,6 +117,7 @@ void lpns_nvme_reset(struct lpns_nvme *ctrl)
 	ctrl->regs = (struct lpns_regs){};
 }
 
+/* Prepare for a guest that is offered @io_queues I/O queue pairs. Returns 0 or -ENOMEM. */
 int lpns_nvme_power_on(struct lpns_nvme *ctrl, unsigned int io_queues)
 {
 	int err = lpns_requests_alloc(&ctrl->reqs);
@@ -122,6 +130,7 @@ int lpns_nvme_power_on(struct lpns_nvme *ctrl, unsigned int io_queues)
 	return 0;
 }
 
+/* Reset the controller, waiting for its I/O, and free its requests. The namespaces stay. */
 void lpns_nvme_power_off(struct lpns_nvme *ctrl)
 {
 	lpns_nvme_reset(ctrl);
@@ -130,6 +139,7 @@ void lpns_nvme_power_off(struct lpns_nvme *ctrl)
 	lpns_requests_free(&ctrl->reqs);
 }
 
+/* Stop a ready controller with a fatal status, and cancel its I/O. Only a reset revives it. */
 void lpns_nvme_fail(struct lpns_nvme *ctrl)
 {
 	if (ctrl->state != LPNS_READY)
@@ -146,14 +156,15 @@ static void resume(struct lpns_nvme *ctrl)
 	ctrl->bus->ops->wake_poller(ctrl->bus);
 }
 
+/* Say whether the storage behind any namespace has a volatile write cache. */
 void lpns_nvme_set_write_cache(struct lpns_nvme *ctrl, bool present)
 {
 	ctrl->write_cache = present;
 }
 
 /*
- * Stop using the guest's memory from @first to @last. The caller must forget
- * those pages before it drops the lock.
+ * Stop using the guest's memory from @first to @last. Waits, with the lock dropped, for the I/O
+ * that uses it. The caller must forget those pages before it next drops the lock.
  */
 void lpns_nvme_revoke(struct lpns_nvme *ctrl, u64 first, u64 last)
 {
@@ -218,7 +229,10 @@ static void advance_shutdown(struct lpns_nvme *ctrl)
 	}
 }
 
-/* Returns false if the rings are still away, and worth another try. */
+/*
+ * Try to map the rings again after an unmap, and fail the controller if they stay away for too
+ * long. Returns false if another attempt should follow.
+ */
 static bool find_lost_rings(struct lpns_nvme *ctrl)
 {
 	int err = lpns_queues_remap(ctrl);

@@ -1,13 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Trapped and shadow doorbells.
+ * Doorbells, through which the guest tells the controller how far it has got in each queue.
  *
- * A guest with shadow doorbells writes the new value to memory, and writes the
- * register too only if it moved past the event index: that is, if the index
- * lies in [old, new). An index equal to the current value therefore makes the
- * next write trap ("armed"), and one just behind it makes none trap for a lap.
+ * A write to a doorbell register traps, which costs a VM exit. A guest with shadow doorbells writes
+ * the new value to memory instead, and writes the register too only if the value moved past the
+ * event index that the controller keeps in a second page: that is, if the index lies in [old, new).
+ * An index equal to the current value therefore makes the next write trap, and the doorbell is then
+ * called armed. An index just behind the value makes no write trap for a whole lap of the queue.
  */
-#include "ctrl.h"
+#include "doorbell.h"
+#include "event.h"
+#include "ring.h"
 
 static __le32 *slot(const struct lpns_ring *page, const struct lpns_doorbell *db)
 {
@@ -19,6 +22,7 @@ static bool is_admin(const struct lpns_doorbell *db)
 	return db->index < 2;
 }
 
+/* Set the event index of @db so that the next write traps or, without @trap, so that none does. */
 static void set_event(struct lpns_queues *queues, const struct lpns_doorbell *db, bool trap)
 {
 	u32 event = trap ? db->value : (db->value ?: db->entries) - 1;
@@ -27,8 +31,8 @@ static void set_event(struct lpns_queues *queues, const struct lpns_doorbell *db
 }
 
 /*
- * The poller may be asleep, so a doorbell starts out armed. Linux never shadows
- * the admin doorbells; we believe those slots only once they have changed.
+ * A doorbell starts out armed, because the poller may be asleep. Linux never shadows the admin
+ * doorbells, so their slots in the shadow page are believed only once they have changed.
  */
 static void start_shadowing(struct lpns_queues *queues, struct lpns_doorbell *db)
 {
@@ -38,6 +42,7 @@ static void start_shadowing(struct lpns_queues *queues, struct lpns_doorbell *db
 	queues->armed = true;
 }
 
+/* Set up the doorbell of a new queue, with the value 0. */
 void lpns_doorbell_init(struct lpns_nvme *ctrl, struct lpns_doorbell *db, u16 index, u16 entries)
 {
 	struct lpns_queues *queues = &ctrl->queues;
@@ -50,7 +55,7 @@ void lpns_doorbell_init(struct lpns_nvme *ctrl, struct lpns_doorbell *db, u16 in
 	}
 }
 
-/* What the guest last wrote. The caller validates it and stores it in @db->value. */
+/* Returns what the guest last wrote to @db. The caller validates it and stores it in @db->value. */
 u32 lpns_doorbell_read(struct lpns_nvme *ctrl, struct lpns_doorbell *db)
 {
 	struct lpns_queues *queues = &ctrl->queues;
@@ -62,7 +67,7 @@ u32 lpns_doorbell_read(struct lpns_nvme *ctrl, struct lpns_doorbell *db)
 			db->shadow_seen = value;
 			db->shadowed = true;
 			/*
-			 * Trail the previous value, not this one: the guest
+			 * Keep the event index behind the previous value, not this one: the guest
 			 * may not have compared this write with the index yet.
 			 */
 			if (!is_admin(db)) {
@@ -76,7 +81,10 @@ u32 lpns_doorbell_read(struct lpns_nvme *ctrl, struct lpns_doorbell *db)
 	return READ_ONCE(queues->trapped[db->index]);
 }
 
-/* Takes no lock, so that a vCPU never waits for the poller. */
+/*
+ * Record a write to doorbell register @index, and wake the thread that serves its queue. This takes
+ * no lock, so that a vCPU never waits for the poller.
+ */
 void lpns_doorbell_trap(struct lpns_nvme *ctrl, u32 index, u32 value)
 {
 	struct lpns_queues *queues = &ctrl->queues;
@@ -98,7 +106,10 @@ void lpns_doorbell_trap(struct lpns_nvme *ctrl, u32 index, u32 value)
 		ctrl->bus->ops->wake_service(ctrl->bus);
 }
 
-/* Some drivers have kept the slot current already; others expect us to fill it in. */
+/*
+ * Move the doorbell of an existing queue to the shadow page. Some drivers have kept its slot there
+ * current already; others expect the controller to fill it in.
+ */
 static void adopt(struct lpns_queues *queues, struct lpns_doorbell *db)
 {
 	u32 value = db->shadowed ? db->value : READ_ONCE(queues->trapped[db->index]);
@@ -108,6 +119,10 @@ static void adopt(struct lpns_queues *queues, struct lpns_doorbell *db)
 	start_shadowing(queues, db);
 }
 
+/*
+ * Start using the shadow doorbells and event indexes at these guest addresses, for Doorbell Buffer
+ * Config. Returns 0, or an errno with nothing changed.
+ */
 int lpns_doorbells_shadow(struct lpns_nvme *ctrl, u64 shadow, u64 event_idx)
 {
 	struct lpns_queues *queues = &ctrl->queues;
@@ -137,9 +152,11 @@ int lpns_doorbells_shadow(struct lpns_nvme *ctrl, u64 shadow, u64 event_idx)
 }
 
 /*
- * After arming, read the doorbells again before sleeping. The guest writes a
- * doorbell and then reads the index; we write the index and then read the
- * doorbell. With a full barrier on each side, one of us sees the other.
+ * Arm the doorbells of all I/O queues, or disarm them if @trap is false.
+ *
+ * After arming, the caller must read the doorbells again before it sleeps. The guest writes a
+ * doorbell and then reads the event index; the host writes the index and then reads the doorbell.
+ * With a full barrier on each side, at least one of them sees the other's write.
  */
 void lpns_doorbells_arm_io(struct lpns_nvme *ctrl, bool trap)
 {
@@ -157,10 +174,11 @@ void lpns_doorbells_arm_io(struct lpns_nvme *ctrl, bool trap)
 	id = 1;
 	for_each_set_bit_from(id, queues->live_cqs, LPNS_MAX_QUEUES)
 		set_event(queues, &queues->cqs[id].head, trap);
-	virt_mb();	/* see above */
+	/* Order the event indexes before the caller's next read of the doorbells. */
+	virt_mb();
 }
 
-/* Nothing polls the admin queue, so its doorbells are always armed. */
+/* Arm the admin doorbells. Nothing polls the admin queue, so they are never disarmed. */
 void lpns_doorbells_arm_admin(struct lpns_nvme *ctrl)
 {
 	struct lpns_queues *queues = &ctrl->queues;
@@ -169,25 +187,6 @@ void lpns_doorbells_arm_admin(struct lpns_nvme *ctrl)
 		return;
 	set_event(queues, &queues->sqs[0].tail, true);
 	set_event(queues, &queues->cqs[0].head, true);
-	virt_mb();	/* as in lpns_doorbells_arm_io() */
-}
-
-static bool any_backlog(struct lpns_nvme *ctrl)
-{
-	bool found = false;
-	unsigned int id;
-
-	for_each_set_bit(id, ctrl->queues.live_sqs, LPNS_MAX_QUEUES)
-		found |= lpns_sq_backlog(ctrl, &ctrl->queues.sqs[id]) != 0;
-	return found;
-}
-
-/* Make the next command trap on any queue. Returns whether commands are waiting already. */
-bool lpns_doorbells_arm_all(struct lpns_nvme *ctrl)
-{
-	/* An event index is armed only if it equals the doorbell, so catch up with those first. */
-	any_backlog(ctrl);
-	lpns_doorbells_arm_io(ctrl, true);
-	lpns_doorbells_arm_admin(ctrl);
-	return any_backlog(ctrl);
+	/* Order the event indexes before the caller's next read of the doorbells. */
+	virt_mb();
 }

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The PRP and SGL walkers. Lists live in guest memory and may change under us,
- * so each entry is copied once and only the copy is judged.
+ * Walks a command's data pointer, which is either PRPs (a list of pages) or an SGL (a scatter
+ * gather list), and collects the pinned pages. The lists live in guest memory and may change at any
+ * time, so each entry is copied once and only the copy is checked and used.
  */
 #include <linux/err.h>
 #include <linux/mm.h>
@@ -30,13 +31,13 @@ static u16 page_status(const struct page *page)
 	}
 }
 
-/* Lists are only read, whichever way the data goes. */
+/* Look up a page of a list. Lists are only read, whichever way the data goes. */
 static struct page *list_page(struct lpns_bus *bus, u64 addr, unsigned int access)
 {
 	return bus->ops->page(bus, addr, (access & LPNS_DMA_MAY_SLEEP) | LPNS_DMA_READ);
 }
 
-/* @bytes at @addr lie within one page. */
+/* Append the @bytes at @addr, which lie within one page, to @buf. */
 static u16 add_page(struct lpns_bus *bus, u64 addr, u32 bytes, unsigned int access,
 		    struct lpns_buffer *buf)
 {
@@ -59,7 +60,10 @@ static u16 add_page(struct lpns_bus *bus, u64 addr, u32 bytes, unsigned int acce
 	return NVME_SC_SUCCESS;
 }
 
-/* A chain pointer must start a page, so every hop but the first makes progress. */
+/*
+ * Append the pages of the PRP list at @list. The last entry of a page may chain to another page of
+ * the list. It must point to that page's start, so a looping list still makes progress and ends.
+ */
 static noinline u16 map_prp_list(struct lpns_bus *bus, u64 list, u32 bytes, unsigned int access,
 				 struct lpns_buffer *buf)
 {
@@ -100,6 +104,10 @@ static noinline u16 map_prp_list(struct lpns_bus *bus, u64 list, u32 bytes, unsi
 	return NVME_SC_SUCCESS;
 }
 
+/*
+ * Append the @bytes that the PRPs in @dptr describe to @buf. @dptr must be the host's own copy, and
+ * @access is a mask of LPNS_DMA_*. Returns an NVMe status, LPNS_SC_NOT_PINNED or LPNS_SC_NO_MEMORY.
+ */
 __flatten u16 lpns_map_prps(struct lpns_bus *bus, const union nvme_data_ptr *dptr, u32 bytes,
 			    unsigned int access, struct lpns_buffer *buf)
 {
@@ -139,7 +147,7 @@ static u16 add_block(struct lpns_bus *bus, u64 addr, u32 bytes, unsigned int acc
 	return NVME_SC_SUCCESS;
 }
 
-/* Segments are only qword aligned, so a descriptor may straddle two pages. */
+/* Copy the SGL descriptor at @addr. Segments are only qword aligned, so it may straddle pages. */
 static u16 read_descriptor(struct lpns_bus *bus, u64 addr, unsigned int access,
 			   struct nvme_sgl_desc *desc)
 {
@@ -164,6 +172,7 @@ struct sgl_segment {
 	bool last;
 };
 
+/* Follow @desc to the next segment. Such a descriptor must be the last of its own segment. */
 static u16 enter_segment(struct sgl_segment *seg, const struct nvme_sgl_desc *desc)
 {
 	u64 addr = le64_to_cpu(desc->addr);
@@ -182,6 +191,10 @@ static u16 enter_segment(struct sgl_segment *seg, const struct nvme_sgl_desc *de
 	return NVME_SC_SUCCESS;
 }
 
+/*
+ * Append the first @bytes that the SGL in @dptr describes to @buf. The arguments and the result are
+ * those of lpns_map_prps().
+ */
 u16 lpns_map_sgl(struct lpns_bus *bus, const union nvme_data_ptr *dptr, u32 bytes,
 		 unsigned int access, struct lpns_buffer *buf)
 {
@@ -219,6 +232,7 @@ u16 lpns_map_sgl(struct lpns_bus *bus, const union nvme_data_ptr *dptr, u32 byte
 	return NVME_SC_SGL_INVALID_COUNT;
 }
 
+/* Copy the whole of @buf to @to. */
 void lpns_buffer_read(const struct lpns_buffer *buf, void *to)
 {
 	const struct bio_vec *vec;
@@ -227,7 +241,7 @@ void lpns_buffer_read(const struct lpns_buffer *buf, void *to)
 		memcpy(to, page_address(vec->bv_page) + vec->bv_offset, vec->bv_len);
 }
 
-/* Fill the whole buffer: @bytes from @from, then zeroes. */
+/* Fill the whole of @buf: first with up to @bytes from @from, then with zeroes. */
 void lpns_buffer_write(const struct lpns_buffer *buf, const void *from, u32 bytes)
 {
 	const struct bio_vec *vec;

@@ -8,21 +8,21 @@
 
 #include "bus.h"
 
-/* Not an NVMe status: try the command again with LPNS_DMA_MAY_SLEEP. */
+/* Returned in place of an NVMe status: a page is not pinned, so retry with LPNS_DMA_MAY_SLEEP. */
 #define LPNS_SC_NOT_PINNED	0xffff
-/* Not an NVMe status either: the host is short of memory, so try the command again later. */
+/* Returned in place of an NVMe status: the host is short of memory, so retry later. */
 #define LPNS_SC_NO_MEMORY	0xfffc
 
-/* Descriptors of any type in one SGL. This is also what ends a looping list. */
+/* The most descriptors, of any type, in one SGL. This limit is also what ends a looping list. */
 #define LPNS_MAX_SGL_DESCS	512
 
 /**
- * struct lpns_buffer - guest memory for one command
- * @vecs: the caller's table
- * @max: its size
- * @nr: entries filled
- * @first: the lowest guest address in it
- * @last: the highest; below @first while it is empty
+ * struct lpns_buffer - the guest memory of one command
+ * @vecs: an array that the caller provides; no entry crosses a page
+ * @max: the number of entries that @vecs has room for
+ * @nr: the number of entries filled
+ * @first: the lowest guest address in the buffer
+ * @last: the highest guest address in the buffer; below @first while the buffer is empty
  */
 struct lpns_buffer {
 	struct bio_vec *vecs;
@@ -37,7 +37,6 @@ static inline void lpns_buffer_init(struct lpns_buffer *buf, struct bio_vec *vec
 	*buf = (struct lpns_buffer){ .vecs = vecs, .max = max, .first = U64_MAX };
 }
 
-/* These return an NVMe status. @dptr is the host's own copy. */
 u16 lpns_map_prps(struct lpns_bus *bus, const union nvme_data_ptr *dptr, u32 bytes,
 		  unsigned int access, struct lpns_buffer *buf);
 u16 lpns_map_sgl(struct lpns_bus *bus, const union nvme_data_ptr *dptr, u32 bytes,

@@ -1,8 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Get Features and Set Features. None is saveable, and a reset restores the defaults. */
+/*
+ * The Get Features and Set Features commands. No feature can be saved, and a reset restores the
+ * defaults.
+ */
 #include <linux/bitfield.h>
 
-#include "ctrl.h"
+#include "event.h"
+#include "features.h"
 
 #define FEATURE_ID		GENMASK(7, 0)
 #define GET_SELECT		GENMASK(10, 8)
@@ -27,7 +31,10 @@ static const struct lpns_features defaults = {
 	.write_cache = 1,
 };
 
-/* Features that are one stored dword. The others have cases of their own below. */
+/*
+ * The features that are one stored dword: where it is in struct lpns_features, and which bits are
+ * kept. Each of the other features has its own case in get() and lpns_set_features().
+ */
 static const struct plain_feature {
 	size_t offset;
 	u32 mask;
@@ -46,6 +53,7 @@ void lpns_features_reset(struct lpns_nvme *ctrl)
 	ctrl->features = defaults;
 }
 
+/* Whether the guest has set a threshold that the fixed temperature reaches. */
 bool lpns_temperature_alarm(const struct lpns_nvme *ctrl)
 {
 	return ctrl->features.over_kelvin <= LPNS_TEMPERATURE_KELVIN ||
@@ -67,6 +75,7 @@ static bool supported(const struct lpns_nvme *ctrl, u8 id)
 	}
 }
 
+/* The Number of Queues feature: the completion and submission queues on offer, each less one. */
 static u32 queue_counts(const struct lpns_nvme *ctrl)
 {
 	return (ctrl->io_queues - 1) << 16 | (ctrl->io_queues - 1);
@@ -79,6 +88,7 @@ static u16 check_namespace(const struct lpns_nvme *ctrl, u32 nsid)
 	return lpns_active_ns(ctrl, nsid) ? NVME_SC_SUCCESS : NVME_SC_INVALID_FIELD;
 }
 
+/* Put the value that feature @id has in @from into the result. @arg is dword 11 of the command. */
 static u16 get(struct lpns_nvme *ctrl, const struct lpns_features *from, u8 id, u32 arg)
 {
 	u32 nsid = le32_to_cpu(ctrl->admin.cmd.features.nsid);

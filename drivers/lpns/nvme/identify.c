@@ -1,12 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Identify. The serial number, NQN and namespace identifiers all follow from the
- * controller's UUID. Guests name their disks by them, so the derivation must
- * never change.
+ * The Identify command. The serial number, the NQN and the namespace identifiers all follow from
+ * the controller's UUID. Guests name their disks by them, so the derivation must never change.
  */
 #include <linux/siphash.h>
 
-#include "ctrl.h"
+#include "identify.h"
+#include "ns.h"
+#include "reply.h"
 
 #define ONCS_SAVE_AND_SELECT	BIT(4)
 #define LPA_EXTENDED_DATA	BIT(2)
@@ -16,7 +17,7 @@
 #define SGLS_MAY_BE_LONGER	BIT(18)
 #define ABORT_LIMIT		4
 
-/* 128 bits that differ for each controller and @nsid; 0 stands for the controller. */
+/* Derive a 128-bit ID that differs for each controller and @nsid. NSID 0 means the controller. */
 static void derive_id(const struct lpns_nvme *ctrl, u32 nsid, u8 id[UUID_SIZE])
 {
 	u8 uuid[UUID_SIZE] __aligned(SIPHASH_ALIGNMENT);
@@ -30,7 +31,7 @@ static void derive_id(const struct lpns_nvme *ctrl, u32 nsid, u8 id[UUID_SIZE])
 		halves[i] = cpu_to_le64(siphash(uuid, sizeof(uuid), &key));
 	}
 	memcpy(id, halves, UUID_SIZE);
-	/* Make it a well-formed UUID, of the custom version 8. */
+	/* Make the ID a well-formed UUID, of the custom version 8. */
 	id[6] = (id[6] & 0x0f) | 0x80;
 	id[8] = (id[8] & 0x3f) | 0x80;
 }
@@ -154,6 +155,7 @@ static u16 build(struct lpns_nvme *ctrl, const struct nvme_identify *cmd, void *
 	}
 }
 
+/* Handle Identify, and record what the guest has learnt from it about removed namespaces. */
 u16 lpns_identify(struct lpns_nvme *ctrl)
 {
 	const struct nvme_identify *cmd = &ctrl->admin.cmd.identify;

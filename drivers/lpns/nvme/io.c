@@ -1,6 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The NVM command set: from a copied command to a struct lpns_io, and back to a status. */
-#include "ctrl.h"
+/*
+ * The NVM command set. Validates an I/O command and turns it into a struct lpns_io, and turns the
+ * error of a failed I/O back into an NVMe status.
+ */
+#include "dptr.h"
+#include "io.h"
+#include "table.h"
 
 #define WRITE_ZEROES_DEALLOCATE	BIT(9)
 
@@ -23,7 +28,7 @@ static u16 map(struct lpns_nvme *ctrl, struct lpns_request *req, u32 bytes, unsi
 	return lpns_map_prps(ctrl->bus, &cmd->dptr, bytes, access, &req->buf);
 }
 
-/* Read, Write, Compare and Write Zeroes give their range alike. */
+/* Parse the block range and flags, which Read, Write, Compare and Write Zeroes lay out alike. */
 static u16 parse_range(struct lpns_nvme *ctrl, struct lpns_request *req,
 		       const struct lpns_ns_info *ns)
 {
@@ -43,6 +48,7 @@ static u16 parse_range(struct lpns_nvme *ctrl, struct lpns_request *req,
 	return NVME_SC_SUCCESS;
 }
 
+/* Parse a Read, Write or Compare, and find the pages of its data. */
 static u16 parse_transfer(struct lpns_nvme *ctrl, struct lpns_request *req,
 			  const struct lpns_ns_info *ns, unsigned int access)
 {
@@ -66,7 +72,10 @@ static u16 parse_transfer(struct lpns_nvme *ctrl, struct lpns_request *req,
 	return status;
 }
 
-/* The hints are ignored: without Deallocate this is a discard of nothing. */
+/*
+ * Parse a Dataset Management command into a discard. Its hints are ignored, so without the
+ * Deallocate attribute it becomes a discard of no ranges.
+ */
 static noinline u16 parse_dsm(struct lpns_nvme *ctrl, struct lpns_request *req,
 			      const struct lpns_ns_info *ns, unsigned int access)
 {
@@ -106,7 +115,7 @@ static noinline u16 parse_dsm(struct lpns_nvme *ctrl, struct lpns_request *req,
 	return NVME_SC_SUCCESS;
 }
 
-/* The opcode's entry in the Commands Supported and Effects log. */
+/* Returns the opcode's entry in the Commands Supported and Effects log, or 0 if unsupported. */
 u32 lpns_io_effects(u8 opcode)
 {
 	switch (opcode) {
@@ -123,7 +132,11 @@ u32 lpns_io_effects(u8 opcode)
 	}
 }
 
-/* May be repeated for a request that stalled. */
+/*
+ * Validate @req->cmd and fill in @req->io. @may_sleep is LPNS_DMA_MAY_SLEEP if pages may be pinned,
+ * and otherwise 0. Returns an NVMe status, or else LPNS_SC_NOT_PINNED, LPNS_SC_NO_MEMORY or
+ * LPNS_SC_NO_TABLE, after which the call can be repeated.
+ */
 __flatten u16 lpns_io_parse(struct lpns_nvme *ctrl, struct lpns_request *req,
 			    unsigned int may_sleep)
 {
@@ -161,13 +174,16 @@ __flatten u16 lpns_io_parse(struct lpns_nvme *ctrl, struct lpns_request *req,
 		io->op = LPNS_IO_DISCARD;
 		return parse_dsm(ctrl, req, ns, may_sleep | LPNS_DMA_READ);
 	default:
-		/* A read-only namespace has nothing to flush, and its device would object. */
+		/*
+		 * This is a Flush. A read-only namespace has nothing to flush, and its device would
+		 * object, so there the command becomes a discard of no ranges.
+		 */
 		io->op = ns->read_only ? LPNS_IO_DISCARD : LPNS_IO_FLUSH;
 		return NVME_SC_SUCCESS;
 	}
 }
 
-/* Of an I/O that has failed. */
+/* Returns the NVMe status for an I/O that has failed. */
 u16 lpns_io_status(const struct lpns_io *io)
 {
 	bool reading = io->op == LPNS_IO_READ || io->op == LPNS_IO_COMPARE;

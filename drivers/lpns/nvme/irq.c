@@ -1,27 +1,31 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * When to interrupt. Every posted completion is followed by an interrupt, with
- * no regard to where the guest's head stands, so none can be lost to a race with
- * the guest's handler. Completions posted together share one.
+ * Decides when to interrupt the guest. Every posted completion is followed by an interrupt,
+ * wherever the guest's head stands, so none can be lost to a race with the guest's handler.
+ * Completions posted together share one interrupt, and the guest may ask for more coalescing.
  */
 #include <linux/bitfield.h>
 
-#include "ctrl.h"
+#include "health.h"
+#include "irq.h"
+#include "queue.h"
 
 #define COALESCE_THRESHOLD	GENMASK(7, 0)	/* 0 means one completion */
 #define COALESCE_TIME		GENMASK(15, 8)
-#define COALESCE_TIME_UNIT_NS	(100 * NSEC_PER_USEC)
+#define COALESCE_TIME_STEP_NS	(100 * NSEC_PER_USEC)
 
 static bool masked(const struct lpns_irqs *irqs, unsigned int vector)
 {
 	return vector < 32 && irqs->masked & BIT(vector);
 }
 
+/* Whether an interrupt is still owed, so that lpns_nvme_signal() must be called again. */
 bool lpns_irq_delayed(const struct lpns_nvme *ctrl)
 {
 	return !bitmap_empty(ctrl->irqs.owed, LPNS_MAX_VECTORS);
 }
 
+/* Whether the guest's Interrupt Coalescing setting holds @vector back for now. */
 static bool coalesce(struct lpns_nvme *ctrl, unsigned int vector, u64 now_ns)
 {
 	u32 setting = ctrl->features.coalescing;
@@ -32,12 +36,15 @@ static bool coalesce(struct lpns_nvme *ctrl, unsigned int vector, u64 now_ns)
 		return false;
 	if (!irqs->since_ns[vector])
 		irqs->since_ns[vector] = now_ns;
-	/* Signed: the poller and the service worker read the clock before they take the lock. */
+	/*
+	 * The difference is signed because @now_ns may be the earlier time: both the poller and the
+	 * service worker come here, and the clock may be read before the lock is taken.
+	 */
 	return (s64)(now_ns - irqs->since_ns[vector]) <
-	       (s64)(FIELD_GET(COALESCE_TIME, setting) * COALESCE_TIME_UNIT_NS);
+	       (s64)(FIELD_GET(COALESCE_TIME, setting) * COALESCE_TIME_STEP_NS);
 }
 
-/* Raise the interrupts that are due. */
+/* Raise the interrupts that are due at @now_ns, and update the busy time of the SMART log. */
 void lpns_nvme_signal(struct lpns_nvme *ctrl, u64 now_ns)
 {
 	struct lpns_irqs *irqs = &ctrl->irqs;
@@ -58,13 +65,14 @@ void lpns_nvme_signal(struct lpns_nvme *ctrl, u64 now_ns)
 	}
 }
 
+/* Whether @cq has unread completions and may interrupt for them. */
 static bool asserts(struct lpns_nvme *ctrl, struct lpns_cq *cq)
 {
 	return lpns_can_dma(ctrl) && cq->irq_enabled && !masked(&ctrl->irqs, cq->vector) &&
 	       lpns_cq_unread(ctrl, cq);
 }
 
-/* The level of the INTx line. */
+/* Returns the level of the INTx line, which is up while some queue wants to interrupt. */
 bool lpns_nvme_irq_asserted(struct lpns_nvme *ctrl)
 {
 	unsigned int id;
@@ -77,6 +85,7 @@ bool lpns_nvme_irq_asserted(struct lpns_nvme *ctrl)
 	return false;
 }
 
+/* Unmask @vectors for a write to INTMC, and raise those that have unread completions. */
 void lpns_irq_unmask(struct lpns_nvme *ctrl, u32 vectors)
 {
 	unsigned int id;

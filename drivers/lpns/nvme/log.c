@@ -1,52 +1,19 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Get Log Page, and the records behind the logs. */
+/* The Get Log Page command, and the log pages that it returns. */
 #include <linux/math64.h>
 #include <linux/timekeeping.h>
 
-#include "ctrl.h"
+#include "aer.h"
+#include "features.h"
+#include "io.h"
+#include "log.h"
+#include "reply.h"
 
-#define RETAIN_EVENT		BIT(7)		/* in the byte of the log-specific field */
+/* Retain Asynchronous Event, which shares a byte with the Log Specific Field. */
+#define RETAIN_EVENT		BIT(7)
 #define SECTORS_PER_DATA_UNIT	1000
-#define STATUS_CODE		GENMASK(10, 0)
-#define NO_PARAMETER		0xffff
 
-void lpns_health_power_on(struct lpns_health *health)
-{
-	health->power_cycles++;
-	health->on_since_seconds = ktime_get_seconds();
-}
-
-void lpns_health_power_off(struct lpns_health *health)
-{
-	health->on_seconds += ktime_get_seconds() - health->on_since_seconds;
-	health->unsafe_shutdowns += health->dirty;
-	health->dirty = false;
-	health->busy_since_ns = 0;
-}
-
-/* Call it just before the completion is posted: the entry records that phase. */
-void lpns_log_error(struct lpns_nvme *ctrl, const struct lpns_sq *sq,
-		    const struct nvme_command *cmd, u16 status)
-{
-	struct lpns_health *health = &ctrl->health;
-	bool has_lba = sq->id && cmd->common.opcode != nvme_cmd_dsm;
-	u16 code = status & STATUS_CODE;
-
-	if (code == NVME_SC_READ_ERROR || code == NVME_SC_WRITE_FAULT)
-		health->media_errors++;
-	health->error_log[health->errors % LPNS_ERROR_LOG_ENTRIES] = (struct nvme_error_slot){
-		.error_count = cpu_to_le64(health->errors + 1),
-		.sqid = cpu_to_le16(sq->id),
-		.cmdid = (__force __le16)cmd->common.command_id,
-		.status_field = cpu_to_le16(status << 1 | sq->cq->phase),
-		.param_error_location = cpu_to_le16(NO_PARAMETER),
-		.lba = has_lba ? cmd->rw.slba : 0,
-		.nsid = cmd->common.nsid,
-	};
-	health->errors++;
-}
-
-/* Each builder fills a zeroed page and returns the size of its log. */
+/* Each function named *_log() fills a zeroed page and returns the size of its log in bytes. */
 
 static u32 error_log(struct lpns_nvme *ctrl, struct nvme_error_slot *log)
 {
@@ -58,7 +25,7 @@ static u32 error_log(struct lpns_nvme *ctrl, struct nvme_error_slot *log)
 	return sizeof(health->error_log);
 }
 
-/* The counters are 128 bits wide; ours fill the low half. */
+/* The SMART log's counters are 128 bits wide, and @value fills the low half. */
 static void put_counter(u8 field[16], u64 value)
 {
 	__le64 low = cpu_to_le64(value);
@@ -107,42 +74,47 @@ static u32 changed_namespaces_log(struct lpns_nvme *ctrl, __le32 *log)
 	return NVME_MAX_CHANGED_NAMESPACES * sizeof(*log);
 }
 
-static u32 effects_log(struct nvme_effects_log *log)
+static u32 effects_log(struct nvme_effects_log *log, u32 (*admin_effects)(u8 opcode))
 {
 	unsigned int opcode;
 
 	for (opcode = 0; opcode < ARRAY_SIZE(log->acs); opcode++) {
-		log->acs[opcode] = cpu_to_le32(lpns_admin_effects(opcode));
+		log->acs[opcode] = cpu_to_le32(admin_effects(opcode));
 		log->iocs[opcode] = cpu_to_le32(lpns_io_effects(opcode));
 	}
 	return sizeof(*log);
 }
 
-/* 0 if there is no such log. */
-static u32 build(struct lpns_nvme *ctrl, u8 id, u32 nsid, void *page)
+/* Build log page @id in @page. Returns its size in bytes, or 0 if there is no such log. */
+static u32 build(struct lpns_nvme *ctrl, u8 id, u32 nsid, void *page,
+		 u32 (*admin_effects)(u8 opcode))
 {
 	switch (id) {
 	case NVME_LOG_ERROR:
 		return error_log(ctrl, page);
 	case NVME_LOG_SMART:
-		/* It is kept for the controller, not for each namespace. */
+		/* The SMART log is kept for the controller, not for each namespace. */
 		return !nsid || nsid == NVME_NSID_ALL ? smart_log(ctrl, page) : 0;
 	case NVME_LOG_FW_SLOT:
 		return firmware_log(page);
 	case NVME_LOG_CHANGED_NS:
 		return changed_namespaces_log(ctrl, page);
 	case NVME_LOG_CMD_EFFECTS:
-		return effects_log(page);
+		return effects_log(page, admin_effects);
 	default:
 		return 0;
 	}
 }
 
-u16 lpns_get_log_page(struct lpns_nvme *ctrl)
+/*
+ * Handle Get Log Page. @admin_effects gives an admin opcode's entry in the Commands Supported and
+ * Effects log, which only the dispatcher of admin commands knows.
+ */
+u16 lpns_get_log_page(struct lpns_nvme *ctrl, u32 (*admin_effects)(u8 opcode))
 {
 	const struct nvme_get_log_page_command *cmd = &ctrl->admin.cmd.get_log_page;
 	u64 dwords = ((u64)le16_to_cpu(cmd->numdu) << 16 | le16_to_cpu(cmd->numdl)) + 1;
-	u32 size = build(ctrl, cmd->lid, le32_to_cpu(cmd->nsid), ctrl->admin.page);
+	u32 size = build(ctrl, cmd->lid, le32_to_cpu(cmd->nsid), ctrl->admin.page, admin_effects);
 	u64 offset = le64_to_cpu(cmd->lpo);
 	u16 status;
 

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Namespaces coming, going and changing size under a guest.
+ * Adds, removes and resizes namespaces while a guest is using the controller.
  *
  * A namespace's identifiers follow from its NSID, because guests name their disks by them. So a
  * guest could not tell a swap of the backing device from no change at all, and would write its
@@ -12,8 +12,11 @@
  *
  * No reset shortens this, since a guest keeps its cache across resets and across a suspend.
  */
-#include "ctrl.h"
+#include "event.h"
+#include "ns.h"
+#include "request.h"
 
+/* Tell the guest, if it has the controller enabled, that the namespace in @slot has changed. */
 static void announce(struct lpns_nvme *ctrl, unsigned int slot)
 {
 	if (ctrl->state != LPNS_READY)
@@ -38,7 +41,7 @@ void lpns_nvme_resize_ns(struct lpns_nvme *ctrl, u32 nsid, u64 blocks)
 	announce(ctrl, nsid - 1);
 }
 
-/* Returns whether any I/O is still out on @backing. */
+/* Recall the I/Os on @backing. Returns whether any of them is still out. */
 static bool recall_from(struct lpns_nvme *ctrl, const struct lpns_backing *backing)
 {
 	struct lpns_request *req;
@@ -53,7 +56,7 @@ static bool recall_from(struct lpns_nvme *ctrl, const struct lpns_backing *backi
 	return found;
 }
 
-/* On return nothing uses the namespace's backing. */
+/* Remove a namespace, and wait with the lock dropped until no I/O uses its backing. */
 void lpns_nvme_remove_ns(struct lpns_nvme *ctrl, u32 nsid)
 {
 	struct lpns_backing *backing = ctrl->ns.slots[nsid - 1].backing;
@@ -71,7 +74,7 @@ void lpns_nvme_remove_ns(struct lpns_nvme *ctrl, u32 nsid)
 		lpns_wait_for_returns(ctrl);
 }
 
-/* The controller's next user knows nothing of the namespaces that it had. */
+/* Forget past removals at power-off, since the next guest knows nothing of the old namespaces. */
 void lpns_ns_forget_guest(struct lpns_nvme *ctrl)
 {
 	ctrl->ns.unseen_removal = 0;
@@ -79,7 +82,7 @@ void lpns_ns_forget_guest(struct lpns_nvme *ctrl)
 	ctrl->ns.known = false;
 }
 
-/* The whole virtual machine has been reset, for a reboot or to resume from a suspend. */
+/* Record that the whole virtual machine was reset, for a reboot or to resume from a suspend. */
 void lpns_nvme_note_machine_reset(struct lpns_nvme *ctrl)
 {
 	lockdep_assert_held(&ctrl->lock);
@@ -88,8 +91,9 @@ void lpns_nvme_note_machine_reset(struct lpns_nvme *ctrl)
 }
 
 /*
- * Firmware looks for its boot disk once and asks for no notices, so the first step would hide
- * the disk for good. It has no cache from before the machine's reset, and can do without.
+ * Called before an Identify reports which namespaces are active. Firmware looks for its boot disk
+ * once and asks for no notices, so keeping a reused NSID inactive would hide that disk for good.
+ * Firmware has no cache from before the machine's reset, so it may see such an NSID at once.
  */
 void lpns_ns_before_identify(struct lpns_nvme *ctrl)
 {
@@ -97,7 +101,10 @@ void lpns_ns_before_identify(struct lpns_nvme *ctrl)
 		ctrl->ns.unseen_removal &= ~ctrl->ns.removed_before_boot;
 }
 
-/* An Identify has told the guest which of @slots are active. */
+/*
+ * Record that an Identify has told the guest which of @slots are active. A reused NSID that the
+ * guest has now seen inactive becomes active, and is announced.
+ */
 void lpns_ns_listed(struct lpns_nvme *ctrl, unsigned long slots)
 {
 	unsigned int slot;
@@ -109,7 +116,7 @@ void lpns_ns_listed(struct lpns_nvme *ctrl, unsigned long slots)
 			announce(ctrl, slot);
 }
 
-/* The guest has got the Identify Namespace data of @nsid. */
+/* Record that the guest has received the Identify Namespace data of @nsid. */
 void lpns_ns_identified(struct lpns_nvme *ctrl, u32 nsid)
 {
 	if (lpns_active_ns(ctrl, nsid))

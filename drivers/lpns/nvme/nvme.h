@@ -1,12 +1,16 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * nvme/ is an NVMe 1.4 controller: registers, queues and commands. It reaches
- * the guest through struct lpns_bus, hands I/O out as struct lpns_io, and knows
- * nothing else of VFIO or the block layer. It starts no thread; the functions
- * below are grouped by the thread that calls them.
+ * nvme/ owns the virtual NVMe 1.4 controller: its registers, queues and commands. This header and
+ * bus.h are its whole interface.
  *
- * One mutex guards a controller. Hold it for every call unless the call says
- * otherwise.
+ * It calls no other folder. It reaches the guest through struct lpns_bus, hands I/O out as struct
+ * lpns_io, and knows nothing else of VFIO or the block layer.
+ *
+ * It starts no thread. A vCPU runs register accesses, the poller fetches and completes I/O, and the
+ * service worker, a work item of the bus, runs whatever may sleep. The functions below are grouped
+ * by the thread that calls them.
+ *
+ * One mutex guards a controller. Hold it for every call unless a comment says otherwise.
  */
 #ifndef LPNS_NVME_H
 #define LPNS_NVME_H
@@ -24,12 +28,20 @@
 /* Registers and doorbells fill this much of BAR0. */
 #define LPNS_NVME_REGS_BYTES	0x2000
 
-/* "LP" and "NS". PCI-SIG has not assigned them; guests bind by class code. */
+/* The PCI IDs spell "LP" and "NS". PCI-SIG has not assigned them; guests bind by class code. */
 #define LPNS_PCI_VENDOR		0x4c50
 #define LPNS_PCI_DEVICE		0x4e53
 
 struct lpns_nvme;
 
+/**
+ * struct lpns_ns_info - what a controller needs to know of a namespace
+ * @backing: the namespace's storage, which nvme/ only passes on in each I/O
+ * @blocks: the size in logical blocks
+ * @block_shift: the log2 of the logical block size in bytes
+ * @physical_shift: the log2 of the physical block size in bytes
+ * @read_only: commands that would change the data are refused
+ */
 struct lpns_ns_info {
 	struct lpns_backing *backing;
 	u64 blocks;
@@ -38,12 +50,12 @@ struct lpns_ns_info {
 	bool read_only;
 };
 
-/* Life cycle. No lock. */
+/* Call these without the lock. lpns_nvme_lock() returns the mutex, and does not take it. */
 struct lpns_nvme *lpns_nvme_create(struct lpns_bus *bus, const guid_t *uuid);
 void lpns_nvme_destroy(struct lpns_nvme *ctrl);
 struct mutex *lpns_nvme_lock(struct lpns_nvme *ctrl);
 
-/* Management. Those marked "waits" drop the lock until I/O has drained. */
+/* Any thread that may sleep calls these. Those marked "waits" drop the lock while I/O drains. */
 int lpns_nvme_power_on(struct lpns_nvme *ctrl, unsigned int io_queues);
 void lpns_nvme_power_off(struct lpns_nvme *ctrl);			/* waits */
 void lpns_nvme_reset(struct lpns_nvme *ctrl);				/* waits */
@@ -56,19 +68,18 @@ void lpns_nvme_add_ns(struct lpns_nvme *ctrl, u32 nsid, const struct lpns_ns_inf
 void lpns_nvme_resize_ns(struct lpns_nvme *ctrl, u32 nsid, u64 blocks);
 void lpns_nvme_remove_ns(struct lpns_nvme *ctrl, u32 nsid);		/* waits */
 
-/* A vCPU. The first two take the lock themselves where they need it. */
+/* A vCPU calls these. Call lpns_nvme_read() and lpns_nvme_write() without the lock. */
 u32 lpns_nvme_read(struct lpns_nvme *ctrl, u32 offset);
 void lpns_nvme_write(struct lpns_nvme *ctrl, u32 offset, u32 value);
 bool lpns_nvme_irq_asserted(struct lpns_nvme *ctrl);
 
 /*
- * The service worker: state changes, admin commands, and I/O commands whose
- * pages must be pinned first. Returns the milliseconds after which to call it
- * again unasked, or 0.
+ * The service worker calls this to carry out state changes and admin commands, and to pin pages for
+ * I/O commands. Returns the milliseconds after which to call it again even without a wake-up, or 0.
  */
 unsigned int lpns_nvme_service(struct lpns_nvme *ctrl);
 
-/* The poller. None of these sleeps. */
+/* The poller calls these. None of them sleeps. */
 bool lpns_nvme_fetch(struct lpns_nvme *ctrl, struct list_head *ios);
 bool lpns_nvme_has_cancelled(struct lpns_nvme *ctrl);
 void lpns_nvme_complete(struct lpns_nvme *ctrl, struct list_head *ios);

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * What happens while the controller may not be a bus master, and afterwards.
+ * Pauses the controller when the guest turns PCI bus mastering off, and decides when it resumes.
  *
  * A guest that turns bus mastering off may use all of its memory for something else, without
  * resetting the controller first. Its next driver then turns bus mastering on, and only after
@@ -12,9 +12,34 @@
  */
 #include <linux/timekeeping.h>
 
-#include "ctrl.h"
+#include "doorbell.h"
+#include "pause.h"
+#include "queue.h"
+#include "request.h"
 
+/* The time that a new driver is given to reset the controller, once bus mastering is on. */
 #define GRACE_NS	(2ULL * NSEC_PER_SEC)
+
+/* Whether any submission queue has commands to fetch. Reads every tail doorbell. */
+static bool any_backlog(struct lpns_nvme *ctrl)
+{
+	bool found = false;
+	unsigned int id;
+
+	for_each_set_bit(id, ctrl->queues.live_sqs, LPNS_MAX_QUEUES)
+		found |= lpns_sq_backlog(ctrl, &ctrl->queues.sqs[id]) != 0;
+	return found;
+}
+
+/* Make the next command trap on any queue. Returns whether commands are waiting already. */
+static bool arm_all_doorbells(struct lpns_nvme *ctrl)
+{
+	/* An event index is armed only if it equals its doorbell, so read the doorbells first. */
+	any_backlog(ctrl);
+	lpns_doorbells_arm_io(ctrl, true);
+	lpns_doorbells_arm_admin(ctrl);
+	return any_backlog(ctrl);
+}
 
 static void begin_pause(struct lpns_nvme *ctrl)
 {
@@ -23,13 +48,16 @@ static void begin_pause(struct lpns_nvme *ctrl)
 	if (ctrl->state != LPNS_READY || pause->active)
 		return;
 	WRITE_ONCE(pause->rung, false);
-	/* Doorbells that cannot be armed would never trap, so assume that they have been rung. */
-	pause->guest_waits = !lpns_can_dma(ctrl) || lpns_doorbells_arm_all(ctrl) ||
+	/* Doorbells that cannot be armed would never trap, so assume then that the guest waits. */
+	pause->guest_waits = !lpns_can_dma(ctrl) || arm_all_doorbells(ctrl) ||
 			     ctrl->reqs.busy || ctrl->admin.deleting || ctrl->admin.postponed;
 	WRITE_ONCE(pause->active, true);
 }
 
-/* Once this has returned with @enabled false, nothing touches the guest's memory. */
+/*
+ * Follow the bus master bit of configuration space. Turning it off waits, with the lock dropped,
+ * until no I/O uses the guest's memory.
+ */
 void lpns_nvme_set_bus_master(struct lpns_nvme *ctrl, bool enabled)
 {
 	struct lpns_pause *pause = &ctrl->pause;
@@ -39,12 +67,15 @@ void lpns_nvme_set_bus_master(struct lpns_nvme *ctrl, bool enabled)
 	if (!enabled) {
 		ctrl->bus_master = false;
 		begin_pause(ctrl);
-		/* Another vCPU may turn it on again while we wait. */
+		/* Another vCPU may turn bus mastering on again while the lock is dropped. */
 		while (!ctrl->bus_master && lpns_requests_recall_range(ctrl, 0, U64_MAX))
 			lpns_wait_for_returns(ctrl);
 	} else if (!ctrl->bus_master) {
 		ctrl->bus_master = true;
-		/* A doorbell that was rung meanwhile may have been the old driver's last act. */
+		/*
+		 * A doorbell rung while bus mastering was off may have been the old driver's last
+		 * act, so it does not end the pause. It only shows that commands are waiting.
+		 */
 		pause->guest_waits |= READ_ONCE(pause->rung);
 		WRITE_ONCE(pause->rung, false);
 		pause->grace_end_ns = ktime_get_ns() + GRACE_NS;
@@ -53,7 +84,7 @@ void lpns_nvme_set_bus_master(struct lpns_nvme *ctrl, bool enabled)
 	}
 }
 
-/* End the pause if it is time. Returns the milliseconds after which to ask again, or 0. */
+/* End the pause if it is time. Returns the milliseconds after which to call again, or 0. */
 unsigned int lpns_pause_service(struct lpns_nvme *ctrl)
 {
 	struct lpns_pause *pause = &ctrl->pause;

@@ -1,55 +1,20 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The rings. A command is fetched only when its completion queue has an entry
- * to spare for it, so posting never has to wait and a guest that stops reading
- * completions ties up nothing of ours.
+ * Submission and completion queues: creating and deleting them, finding how full they are, and
+ * posting completions.
+ *
+ * A command is fetched only when its completion queue has an entry to spare for it. Posting
+ * therefore never has to wait, and a guest that stops reading completions ties up nothing on the
+ * host.
  */
-#include <linux/mm.h>
-#include <linux/slab.h>
+#include <linux/string.h>
 
-#include "ctrl.h"
+#include "doorbell.h"
+#include "event.h"
+#include "queue.h"
+#include "ring.h"
 
-static int ring_resolve(struct lpns_nvme *ctrl, struct lpns_ring *ring)
-{
-	unsigned int i;
-
-	for (i = 0; i < ring->nr_pages; i++) {
-		struct page *page = ctrl->bus->ops->page(ctrl->bus,
-							 ring->addr + (u64)i * LPNS_PAGE_BYTES,
-							 ring->access | LPNS_DMA_MAY_SLEEP);
-
-		if (IS_ERR(page))
-			return PTR_ERR(page);
-		ring->pages[i] = page_address(page);
-	}
-	return 0;
-}
-
-int lpns_ring_map(struct lpns_nvme *ctrl, struct lpns_ring *ring, u64 addr, u32 bytes,
-		  unsigned int access)
-{
-	int err;
-
-	if (!IS_ALIGNED(addr, LPNS_PAGE_BYTES) || addr + bytes - 1 < addr)
-		return -EINVAL;
-
-	ring->addr = addr;
-	ring->access = access;
-	ring->nr_pages = DIV_ROUND_UP(bytes, LPNS_PAGE_BYTES);
-	ring->pages = kcalloc(ring->nr_pages, sizeof(*ring->pages), GFP_KERNEL);
-	err = ring->pages ? ring_resolve(ctrl, ring) : -ENOMEM;
-	if (err)
-		lpns_ring_free(ring);
-	return err;
-}
-
-void lpns_ring_free(struct lpns_ring *ring)
-{
-	kfree(ring->pages);
-	*ring = (struct lpns_ring){};
-}
-
-/* Every ring, in use or not, for @i from 0; then NULL. */
+/* Enumerates all rings, in use or not, as @i counts up from 0. Returns NULL after the last. */
 static struct lpns_ring *nth_ring(struct lpns_queues *queues, unsigned int i)
 {
 	if (i < 2)
@@ -60,6 +25,10 @@ static struct lpns_ring *nth_ring(struct lpns_queues *queues, unsigned int i)
 	return i % 2 ? &queues->cqs[i / 2].ring : &queues->sqs[i / 2].ring;
 }
 
+/*
+ * Create completion queue @id at guest address @addr. The caller has validated the ID, the size and
+ * the vector. Returns 0 or the errno of lpns_ring_map().
+ */
 int lpns_cq_create(struct lpns_nvme *ctrl, u16 id, u64 addr, u16 entries, u16 vector, bool irq)
 {
 	struct lpns_cq *cq = &ctrl->queues.cqs[id];
@@ -75,6 +44,10 @@ int lpns_cq_create(struct lpns_nvme *ctrl, u16 id, u64 addr, u16 entries, u16 ve
 	return 0;
 }
 
+/*
+ * Create submission queue @id at guest address @addr. The caller has validated the size and both
+ * IDs. Returns 0 or the errno of lpns_ring_map().
+ */
 int lpns_sq_create(struct lpns_nvme *ctrl, u16 id, u64 addr, u16 entries, u16 cq_id)
 {
 	struct lpns_sq *sq = &ctrl->queues.sqs[id];
@@ -97,6 +70,7 @@ void lpns_cq_delete(struct lpns_nvme *ctrl, u16 id)
 	lpns_ring_free(&ctrl->queues.cqs[id].ring);
 }
 
+/* Delete submission queue @id, which must have no command in flight. */
 void lpns_sq_delete(struct lpns_nvme *ctrl, u16 id)
 {
 	struct lpns_sq *sq = &ctrl->queues.sqs[id];
@@ -106,6 +80,7 @@ void lpns_sq_delete(struct lpns_nvme *ctrl, u16 id)
 	lpns_ring_free(&sq->ring);
 }
 
+/* Drop every queue and the shadow doorbells, without touching guest memory. */
 void lpns_queues_forget(struct lpns_nvme *ctrl)
 {
 	struct lpns_ring *ring;
@@ -116,6 +91,7 @@ void lpns_queues_forget(struct lpns_nvme *ctrl)
 	memset(&ctrl->queues, 0, sizeof(ctrl->queues));
 }
 
+/* Whether any ring has a byte at the guest addresses from @first to @last. */
 bool lpns_queues_overlap(struct lpns_nvme *ctrl, u64 first, u64 last)
 {
 	struct lpns_ring *ring;
@@ -128,13 +104,14 @@ bool lpns_queues_overlap(struct lpns_nvme *ctrl, u64 first, u64 last)
 	return false;
 }
 
+/* Look up the pages of every ring again after an unmap. On success the rings are usable again. */
 int lpns_queues_remap(struct lpns_nvme *ctrl)
 {
 	struct lpns_ring *ring;
 	unsigned int i;
 
 	for (i = 0; (ring = nth_ring(&ctrl->queues, i)); i++) {
-		int err = ring_resolve(ctrl, ring);
+		int err = lpns_ring_resolve(ctrl, ring);
 
 		if (err)
 			return err;
@@ -149,7 +126,7 @@ static unsigned int distance(unsigned int from, unsigned int to, unsigned int en
 	return to >= from ? to - from : to + entries - from;
 }
 
-/* Commands waiting to be fetched. */
+/* Returns how many commands wait in @sq. An invalid tail raises an event and is ignored. */
 unsigned int lpns_sq_backlog(struct lpns_nvme *ctrl, struct lpns_sq *sq)
 {
 	u32 tail = lpns_doorbell_read(ctrl, &sq->tail);
@@ -161,7 +138,10 @@ unsigned int lpns_sq_backlog(struct lpns_nvme *ctrl, struct lpns_sq *sq)
 	return distance(sq->head, sq->tail.value, sq->tail.entries);
 }
 
-/* Completions that the guest has not acknowledged. Its head may only advance, up to our tail. */
+/*
+ * Returns how many completions the guest has not acknowledged. The head may only advance, and only
+ * up to the tail; any other value raises an event and is ignored.
+ */
 unsigned int lpns_cq_unread(struct lpns_nvme *ctrl, struct lpns_cq *cq)
 {
 	unsigned int entries = cq->head.entries;
@@ -176,11 +156,16 @@ unsigned int lpns_cq_unread(struct lpns_nvme *ctrl, struct lpns_cq *cq)
 	return distance(head, cq->tail, entries);
 }
 
+/* Returns how many entries of @cq are neither unread nor promised to a command in flight. */
 unsigned int lpns_cq_room(struct lpns_nvme *ctrl, struct lpns_cq *cq)
 {
 	return cq->head.entries - 1 - lpns_cq_unread(ctrl, cq) - cq->reserved;
 }
 
+/*
+ * Post the completion of a command from @sq. The caller has made sure that there is room. The
+ * interrupt is only recorded here, and lpns_nvme_signal() raises it.
+ */
 void lpns_post(struct lpns_nvme *ctrl, struct lpns_sq *sq, u16 command_id, u16 status, u32 result)
 {
 	struct lpns_cq *cq = sq->cq;

@@ -1,9 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The registers of BAR0. A write only records what is wanted; the service worker does it. */
+/*
+ * The NVMe registers in BAR0, which a vCPU reads and writes. A write never waits for I/O: it
+ * records what the guest wants, and the service worker completes any change of state.
+ */
 #include "ctrl.h"
+#include "doorbell.h"
+#include "irq.h"
 
 #define CAP_CQR		BIT_ULL(16)
-/* The longest there is, 127.5 s: a reset must outlast nvme.ko's own recovery of a stalled SSD. */
+/*
+ * CAP.TO is the longest timeout that NVMe can express, 127.5 s, because a reset must be able to
+ * outlast nvme.ko's own recovery of a stalled SSD.
+ */
 #define CAP_TIMEOUT	(0xffULL << 24)
 #define CAP_CSS_NVM	((u64)NVME_CAP_CSS_NVM << 37)
 #define CAP		((LPNS_MAX_IO_ENTRIES - 1) | CAP_CQR | CAP_TIMEOUT | CAP_CSS_NVM)
@@ -24,6 +32,7 @@ static u32 csts(const struct lpns_nvme *ctrl)
 	return value;
 }
 
+/* Returns the dword of a 64-bit register that an access at @offset reads. */
 static u32 half(u64 value, u32 offset)
 {
 	return offset & 4 ? upper_32_bits(value) : lower_32_bits(value);
@@ -57,6 +66,7 @@ static u32 read_locked(const struct lpns_nvme *ctrl, u32 offset)
 	}
 }
 
+/* Read the aligned dword at @offset in BAR0. Takes the controller's lock. */
 u32 lpns_nvme_read(struct lpns_nvme *ctrl, u32 offset)
 {
 	u32 value;
@@ -115,6 +125,9 @@ static void write_locked(struct lpns_nvme *ctrl, u32 offset, u32 value)
 	}
 }
 
+/*
+ * Write the aligned dword at @offset in BAR0. Takes the controller's lock, unless for a doorbell.
+ */
 void lpns_nvme_write(struct lpns_nvme *ctrl, u32 offset, u32 value)
 {
 	if (offset >= NVME_REG_DBS) {

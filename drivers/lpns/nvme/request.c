@@ -1,11 +1,26 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Fetching I/O commands and posting their completions. */
+/*
+ * Carries I/O commands from the submission queues to the poller, and their completions back.
+ *
+ * lpns_nvme_fetch() copies each command into a request, parses it and hands out its struct lpns_io.
+ * lpns_nvme_complete() takes the I/O back and posts the completion. The poller may not sleep, so a
+ * request whose pages are not yet pinned stalls until the service worker has pinned them.
+ *
+ * An I/O that is out can be cancelled, which ends it if it has not reached the SSD. A recall is a
+ * cancellation that the guest does not see: the command is parsed and started again afterwards.
+ */
 #include <linux/mm.h>
 #include <linux/slab.h>
 
-#include "ctrl.h"
+#include "doorbell.h"
+#include "health.h"
+#include "io.h"
+#include "irq.h"
+#include "queue.h"
+#include "request.h"
+#include "table.h"
 
-/* Commands taken in one go: enough to share a doorbell, few enough to be fair. */
+/* The most commands fetched in one go: enough to share a doorbell, few enough to be fair. */
 #define FETCH_BATCH	32
 
 int lpns_requests_alloc(struct lpns_requests *reqs)
@@ -31,7 +46,7 @@ int lpns_requests_alloc(struct lpns_requests *reqs)
 	return 0;
 }
 
-/* Also makes a zeroed @reqs a valid, empty one. */
+/* Free the requests and tables and leave @reqs empty. This also initializes a zeroed @reqs. */
 void lpns_requests_free(struct lpns_requests *reqs)
 {
 	kvfree(reqs->all);
@@ -42,24 +57,7 @@ void lpns_requests_free(struct lpns_requests *reqs)
 	INIT_LIST_HEAD(&reqs->stalled);
 }
 
-bool lpns_request_borrow_table(struct lpns_requests *reqs, struct lpns_request *req)
-{
-	if (!req->table && reqs->free_table) {
-		req->table = reqs->free_table;
-		reqs->free_table = req->table->next_free;
-	}
-	return req->table;
-}
-
-static void return_table(struct lpns_requests *reqs, struct lpns_request *req)
-{
-	if (!req->table)
-		return;
-	req->table->next_free = reqs->free_table;
-	reqs->free_table = req->table;
-	req->table = NULL;
-}
-
+/* Take a free request, which must exist, and reserve an entry for its completion. */
 static struct lpns_request *get_request(struct lpns_requests *reqs, struct lpns_sq *sq)
 {
 	struct lpns_request *req = reqs->free;
@@ -81,12 +79,13 @@ static void put_request(struct lpns_requests *reqs, struct lpns_request *req)
 		req->sq->in_flight--;
 		req->sq->cq->reserved--;
 	}
-	return_table(reqs, req);
+	lpns_request_return_table(reqs, req);
 	reqs->busy--;
 	req->next_free = reqs->free;
 	reqs->free = req;
 }
 
+/* Post the completion of @req, if it has a queue and the rings are usable, and free @req. */
 static __always_inline void answer(struct lpns_nvme *ctrl, struct lpns_request *req, u16 status)
 {
 	if (req->sq && lpns_can_dma(ctrl)) {
@@ -100,8 +99,9 @@ static __always_inline void answer(struct lpns_nvme *ctrl, struct lpns_request *
 }
 
 /*
- * While the guest's memory is out of reach, finished requests wait for it to come back. If the
- * controller is being reset or shut down it never will, and they are dropped without a word.
+ * Post the completions of the finished requests, and return whether any request was freed. While
+ * the guest's memory is out of reach, they wait for it to come back. If the controller has failed
+ * or is being reset or shut down it never will, and they are dropped without a completion.
  */
 static bool answer_finished(struct lpns_nvme *ctrl)
 {
@@ -119,6 +119,10 @@ static bool answer_finished(struct lpns_nvme *ctrl)
 	return true;
 }
 
+/*
+ * Take back the ended I/Os in @ios, leaving the list empty, and post their completions. A recalled
+ * I/O that never reached the SSD is queued to start again instead.
+ */
 void lpns_nvme_complete(struct lpns_nvme *ctrl, struct list_head *ios)
 {
 	struct lpns_request *req, *next;
@@ -129,7 +133,7 @@ void lpns_nvme_complete(struct lpns_nvme *ctrl, struct list_head *ios)
 		req->out = false;
 		if (unlikely(req->again) && req->io.error == -ECANCELED) {
 			req->again = false;
-			return_table(&ctrl->reqs, req);
+			lpns_request_return_table(&ctrl->reqs, req);
 			list_move_tail(&req->io.node, &ctrl->reqs.stalled);
 		}
 	}
@@ -142,13 +146,28 @@ void lpns_nvme_complete(struct lpns_nvme *ctrl, struct list_head *ios)
 	}
 }
 
+/*
+ * Drop the controller's lock until the poller gives some I/O back. A stalled SSD makes this long,
+ * so the wait is an idle one, which the hung task detector ignores.
+ */
+void lpns_wait_for_returns(struct lpns_nvme *ctrl)
+{
+	unsigned int returns = ctrl->returns;
+
+	ctrl->waiters++;
+	mutex_unlock(&ctrl->lock);
+	wait_event_idle(ctrl->returned, READ_ONCE(ctrl->returns) != returns);
+	mutex_lock(&ctrl->lock);
+	ctrl->waiters--;
+}
+
 static void send_out(struct lpns_requests *reqs, struct lpns_request *req)
 {
 	req->out = true;
 	list_add_tail(&req->io.node, &reqs->ready);
 }
 
-/* Returns false if @req stalled. */
+/* Parse @req, and make it ready for the poller or fail it. Returns false if it stalled instead. */
 static __always_inline bool start(struct lpns_nvme *ctrl, struct lpns_request *req,
 				  unsigned int may_sleep)
 {
@@ -177,7 +196,7 @@ static __always_inline bool start(struct lpns_nvme *ctrl, struct lpns_request *r
 	return false;
 }
 
-/* How many commands @sq could start now. */
+/* Returns how many commands of @sq have both a free request and room for their completion. */
 static unsigned int startable(struct lpns_nvme *ctrl, struct lpns_sq *sq)
 {
 	unsigned int backlog = lpns_sq_backlog(ctrl, sq);
@@ -192,6 +211,10 @@ static bool can_fetch(const struct lpns_nvme *ctrl)
 	return lpns_can_dma(ctrl) && !ctrl->revoking && !ctrl->shutdown;
 }
 
+/*
+ * Restart the stalled requests, then fetch from the I/O queues in round-robin order, until a
+ * request stalls or the batch is full. Returns whether there was any progress.
+ */
 static bool fetch(struct lpns_nvme *ctrl, unsigned int may_sleep)
 {
 	unsigned int burst = lpns_arbitration_burst(ctrl), budget = FETCH_BATCH, last = 0, id;
@@ -226,7 +249,7 @@ out:
 	return resumed || last;
 }
 
-/* Append new I/Os to @ios. Returns whether the guest gave us anything to do. */
+/* Append new, validated I/Os to @ios. Returns whether there was anything to do. */
 bool lpns_nvme_fetch(struct lpns_nvme *ctrl, struct list_head *ios)
 {
 	bool progress = !list_empty(&ctrl->reqs.ready);
@@ -243,7 +266,7 @@ bool lpns_nvme_fetch(struct lpns_nvme *ctrl, struct list_head *ios)
 	return progress;
 }
 
-/* Commands that still wait in the guest's memory. */
+/* Returns how many commands wait in submission queue @queue, or 0 while fetching is stopped. */
 unsigned int lpns_nvme_unfetched(struct lpns_nvme *ctrl, u16 queue)
 {
 	lockdep_assert_held(&ctrl->lock);
@@ -253,7 +276,10 @@ unsigned int lpns_nvme_unfetched(struct lpns_nvme *ctrl, u16 queue)
 	return lpns_sq_backlog(ctrl, &ctrl->queues.sqs[queue]);
 }
 
-/* Make the next doorbell write trap. Returns false if there is work after all. */
+/*
+ * Prepare for the poller to sleep, by making the next doorbell write trap. Returns false if there
+ * is work after all, and the poller must stay awake.
+ */
 bool lpns_nvme_arm(struct lpns_nvme *ctrl)
 {
 	struct lpns_queues *queues = &ctrl->queues;
@@ -263,14 +289,17 @@ bool lpns_nvme_arm(struct lpns_nvme *ctrl)
 
 	if (!list_empty(&ctrl->reqs.ready) || ctrl->reqs.cancelled || lpns_irq_delayed(ctrl))
 		return false;
-	/* Whoever ends a pause wakes the poller. */
+	/* Whoever makes fetching possible again wakes the poller. */
 	if (!can_fetch(ctrl) || ctrl->pin_wanted)
 		return true;
-	/* Only an I/O coming back frees a table, and the poller sees to those. */
+	/*
+	 * A stalled request keeps the poller awake unless it waits for a table. Only an I/O that
+	 * comes back frees a table, and the poller itself brings those back.
+	 */
 	if (!list_empty(&ctrl->reqs.stalled))
 		return !ctrl->reqs.free_table && ctrl->reqs.wants_table;
 
-	/* An event index is armed only if it equals the doorbell, so catch up with the heads. */
+	/* An event index is armed only if it equals its doorbell, so read the heads first. */
 	id = 1;
 	for_each_set_bit_from(id, queues->live_cqs, LPNS_MAX_QUEUES)
 		lpns_cq_unread(ctrl, &queues->cqs[id]);
@@ -282,7 +311,10 @@ bool lpns_nvme_arm(struct lpns_nvme *ctrl)
 	return !queues->moved;
 }
 
-/* The part of the data path that may sleep or that a pause held up. */
+/*
+ * Do the service worker's share of the data path: post the completions that had to wait, and pin
+ * pages for stalled requests.
+ */
 void lpns_requests_service(struct lpns_nvme *ctrl)
 {
 	bool progress = answer_finished(ctrl);
@@ -313,14 +345,17 @@ static void cancel(struct lpns_nvme *ctrl, struct lpns_request *req, bool again)
 	ctrl->bus->ops->wake_poller(ctrl->bus);
 }
 
-/* Have @req back if it has not reached the SSD, and then start it over. */
+/* Ask for @req to be given back if it has not reached the SSD, and then to be started again. */
 void lpns_request_recall(struct lpns_nvme *ctrl, struct lpns_request *req)
 {
 	if (req->sq && !req->io.cancelled)
 		cancel(ctrl, req, true);
 }
 
-/* Recall the I/O that uses memory from @first to @last. Returns whether any is still out. */
+/*
+ * Recall the I/Os that may use guest addresses from @first to @last. Returns whether any such I/O
+ * is still out.
+ */
 bool lpns_requests_recall_range(struct lpns_nvme *ctrl, u64 first, u64 last)
 {
 	struct lpns_request *req;
@@ -335,7 +370,7 @@ bool lpns_requests_recall_range(struct lpns_nvme *ctrl, u64 first, u64 last)
 	return found;
 }
 
-/* Abort the stalled requests of @sq, or all if it is NULL. */
+/* Abort the stalled requests of @sq, or of every queue if @sq is NULL. */
 static void drop_stalled(struct lpns_nvme *ctrl, const struct lpns_sq *sq)
 {
 	struct lpns_requests *reqs = &ctrl->reqs;
@@ -353,7 +388,7 @@ static void drop_stalled(struct lpns_nvme *ctrl, const struct lpns_sq *sq)
 	answer_finished(ctrl);
 }
 
-/* Abort the requests of @sq, or all if it is NULL. Those on the SSD run to their end. */
+/* Abort the requests of @sq, or all if @sq is NULL. Those on the SSD run to their end. */
 void lpns_requests_cancel(struct lpns_nvme *ctrl, const struct lpns_sq *sq)
 {
 	struct lpns_request *req;
@@ -364,7 +399,7 @@ void lpns_requests_cancel(struct lpns_nvme *ctrl, const struct lpns_sq *sq)
 	drop_stalled(ctrl, sq);
 }
 
-/* Flush every namespace, on an idle controller. */
+/* Start a flush of every writable namespace. No request may be in use, so that enough are free. */
 void lpns_requests_flush_all(struct lpns_nvme *ctrl)
 {
 	const struct lpns_ns_info *ns;

@@ -1,11 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A PCI Express endpoint with power management, MSI, MSI-X and function-level reset. */
+/*
+ * Emulates the configuration space of a PCI Express endpoint with power management, MSI, MSI-X and
+ * function-level reset.
+ */
 #include <linux/nospec.h>
 #include <linux/pci_ids.h>
 #include <linux/string.h>
 
 #include "config.h"
 
+/* The offset of each capability in configuration space. */
 #define CAP_PM		0x40
 #define CAP_MSI		0x50
 #define CAP_MSIX	0x70
@@ -17,6 +21,7 @@
 #define POWER_D0	0
 #define POWER_D3HOT	3
 
+/* Define a register: its initial @value, and the mask of bits that the guest may write. */
 static void field(struct lpns_config *config, u32 offset, u32 bytes, u32 value, u32 writable)
 {
 	for (; bytes; bytes--, offset++, value >>= 8, writable >>= 8) {
@@ -63,6 +68,7 @@ static void init_express(struct lpns_config *config)
 	      0);
 }
 
+/* Put @config into its power-on state, for a device with @vectors MSI-X vectors. */
 void lpns_config_init(struct lpns_config *config, unsigned int vectors)
 {
 	memset(config, 0, sizeof(*config));
@@ -89,6 +95,7 @@ void lpns_config_init(struct lpns_config *config, unsigned int vectors)
 	init_express(config);
 }
 
+/* Read one byte. @intx_asserted supplies the Interrupt Status bit of the status register. */
 u8 lpns_config_read(const struct lpns_config *config, u32 offset, bool intx_asserted)
 {
 	if (offset >= PCI_CFG_SPACE_SIZE)
@@ -98,13 +105,13 @@ u8 lpns_config_read(const struct lpns_config *config, u32 offset, bool intx_asse
 	       (offset == PCI_STATUS && intx_asserted ? PCI_STATUS_INTERRUPT : 0);
 }
 
-/* Returns whether the write asks for a function-level reset. */
+/* Write one byte. Returns whether the write asks for a function-level reset. */
 bool lpns_config_write(struct lpns_config *config, u32 offset, u8 value)
 {
 	if (offset >= PCI_CFG_SPACE_SIZE)
 		return false;
 	offset = array_index_nospec(offset, PCI_CFG_SPACE_SIZE);
-	/* PCI has a write of a power state that is not offered, D1 or D2, change nothing. */
+	/* PCI requires that a write of an unsupported power state, D1 or D2, changes nothing. */
 	if (offset == CAP_PM + PCI_PM_CTRL && (value & PCI_PM_CTRL_STATE_MASK) != POWER_D0 &&
 	    (value & PCI_PM_CTRL_STATE_MASK) != POWER_D3HOT)
 		return false;
@@ -113,7 +120,10 @@ bool lpns_config_write(struct lpns_config *config, u32 offset, u8 value)
 	return offset == CAP_EXP + PCI_EXP_DEVCTL + 1 && value & (PCI_EXP_DEVCTL_BCR_FLR >> 8);
 }
 
-/* A function that is powered down starts no transfers, whatever its command register says. */
+/*
+ * Whether the function may access guest memory. One that is powered down may not, whatever its
+ * command register says.
+ */
 bool lpns_config_bus_master(const struct lpns_config *config)
 {
 	return config->bytes[PCI_COMMAND] & PCI_COMMAND_MASTER &&

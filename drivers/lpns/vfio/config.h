@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* PCI configuration space. It calls nothing; the controller's lock guards it. */
+/* PCI configuration space, as plain data with no side effects. The controller's lock guards it. */
 #ifndef LPNS_VFIO_CONFIG_H
 #define LPNS_VFIO_CONFIG_H
 
@@ -14,12 +14,17 @@
 #define LPNS_MSIX_PBA_OFFSET	(LPNS_MSIX_TABLE_OFFSET + 0x1000)
 #define LPNS_BAR0_BYTES		(LPNS_MSIX_PBA_OFFSET + 0x1000)
 
-/* The extended space holds no capability and reads as zeroes. */
+/**
+ * struct lpns_config - configuration space, without the extended space, which reads as zeroes
+ * @bytes: the current contents
+ * @writable: for each byte, the mask of bits that the guest may change
+ */
 struct lpns_config {
 	u8 bytes[PCI_CFG_SPACE_SIZE];
 	u8 writable[PCI_CFG_SPACE_SIZE];
 };
 
+/* Returns how many vectors to offer through MSI, which allows only powers of two up to 32. */
 static inline unsigned int lpns_msi_vectors(unsigned int vectors)
 {
 	return roundup_pow_of_two(min(vectors, 32U));

@@ -1,9 +1,18 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The VFIO device's life cycle, and the bus that it is to the controller. */
+/*
+ * The VFIO device's life cycle and ioctls. This file also implements struct lpns_bus for the
+ * controller, and runs the controller's service worker.
+ */
 #include <linux/uaccess.h>
 
 #include "../lpns.h"
+#include "arg.h"
 #include "device.h"
+#include "irq.h"
+#include "memory.h"
+#include "region.h"
+#include "reset.h"
+#include "unmap.h"
 
 static struct lpns_vfio *from_bus(struct lpns_bus *bus)
 {
@@ -39,6 +48,9 @@ static const struct lpns_bus_ops bus_ops = {
 	.wake_poller = bus_wake_poller,
 };
 
+/*
+ * Run the service worker. It may pin pages, so it stays idle during an unmap, whose end wakes it.
+ */
 static void service(struct lpns_vfio *dev)
 {
 	mutex_lock(dev->lock);
@@ -59,21 +71,6 @@ static void service_work(struct work_struct *work)
 static void service_later_work(struct work_struct *work)
 {
 	service(container_of(work, struct lpns_vfio, service_later.work));
-}
-
-static void reset_function(struct lpns_vfio *dev)
-{
-	lpns_memory_unpin(&dev->memory, 0, U64_MAX);
-	bitmap_zero(dev->irqs.missed, LPNS_MAX_VECTORS);
-}
-
-/* Configuration space survives, as it does when vfio-pci resets a device. */
-void lpns_vfio_reset(struct lpns_vfio *dev)
-{
-	lockdep_assert_held(dev->lock);
-
-	lpns_nvme_reset(dev->ctrl);
-	reset_function(dev);
 }
 
 static int open_device(struct vfio_device *vdev)
@@ -109,21 +106,13 @@ static void close_device(struct vfio_device *vdev)
 	mutex_lock(dev->lock);
 	dev->open = false;
 	lpns_nvme_power_off(dev->ctrl);
-	reset_function(dev);
+	lpns_vfio_forget_guest(dev);
 	lpns_memory_close(&dev->memory);
 	mutex_unlock(dev->lock);
 
 	dev->ops->close(dev->owner);
 	cancel_work_sync(&dev->service);
 	cancel_delayed_work_sync(&dev->service_later);
-}
-
-/* Copy the first @bytes of an ioctl's argument, which starts with its own size. */
-int lpns_vfio_copy_arg(void *to, const void __user *arg, size_t bytes)
-{
-	if (copy_from_user(to, arg, bytes))
-		return -EFAULT;
-	return *(u32 *)to < bytes ? -EINVAL : 0;
 }
 
 static long device_info(void __user *arg)
@@ -165,10 +154,12 @@ static long ioctl(struct vfio_device *vdev, unsigned int cmd, unsigned long arg)
 	}
 }
 
+/* VFIO calls this repeatedly while the removal of the device waits for its user. */
 static void request(struct vfio_device *vdev, unsigned int count)
 {
 	if (!count)
-		pr_info("%s: in use; asking its user to release it\n", dev_name(vdev->dev));
+		pr_info("%s: in use; asking its user to release it. If the removal keeps waiting, unplug the device from the guest or stop the guest\n",
+			dev_name(vdev->dev));
 	lpns_vfio_irq_request_release(to_lpns_vfio(vdev));
 }
 
@@ -195,6 +186,10 @@ static const struct vfio_device_ops device_ops = {
 	LPNS_VFIO_IOMMUFD_OPS
 };
 
+/*
+ * Create a device and its controller, not yet visible to users. Returns an ERR_PTR on failure.
+ * lpns_vfio_put() releases both.
+ */
 struct lpns_vfio *lpns_vfio_create(struct device *parent, const guid_t *uuid,
 				   const struct lpns_vfio_ops *ops, void *owner)
 {
@@ -226,7 +221,7 @@ int lpns_vfio_register(struct lpns_vfio *dev)
 	return vfio_register_emulated_iommu_dev(&dev->vdev);
 }
 
-/* Waits until the user has closed the device. */
+/* Withdraw the device from users. Waits until the current user, if any, has closed it. */
 void lpns_vfio_unregister(struct lpns_vfio *dev)
 {
 	vfio_unregister_group_dev(&dev->vdev);

@@ -1,12 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * MSI-X, MSI and INTx, with the semantics of vfio-pci. The user (QEMU) emulates
- * the MSI-X table and its masks, and tells us only where to send each vector.
+ * Delivers MSI-X, MSI and INTx interrupts through eventfds, with the semantics of vfio-pci. The
+ * user (QEMU) emulates the MSI-X table and its masks, and tells the driver only which eventfd to
+ * signal for each vector.
  */
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 
-#include "device.h"
+#include "arg.h"
+#include "config.h"
+#include "irq.h"
 
 #define NO_INDEX	VFIO_PCI_NUM_IRQS
 
@@ -20,6 +23,7 @@ static void fire_intx(struct lpns_vfio *dev)
 	eventfd_signal(irqs->triggers[0]);
 }
 
+/* Interrupt the guest on @vector, or on INTx if that is in use. */
 void lpns_vfio_irq_raise(struct lpns_vfio *dev, unsigned int vector)
 {
 	struct lpns_vfio_irqs *irqs = &dev->irqs;
@@ -31,11 +35,15 @@ void lpns_vfio_irq_raise(struct lpns_vfio *dev, unsigned int vector)
 	else if (likely(irqs->triggers[vector]))
 		eventfd_signal(irqs->triggers[vector]);
 	else
-		/* QEMU takes all vectors away and gives them back whenever it adds one. */
+		/*
+		 * QEMU briefly takes all vectors away whenever it adds one, so deliver this later.
+		 */
 		__set_bit(vector, irqs->missed);
 }
 
-/* INTx is a level: fire again if the line is still up. */
+/*
+ * INTx is level-triggered, so fire it again if the line is still up. Needs the controller's lock.
+ */
 void lpns_vfio_irq_resample(struct lpns_vfio *dev)
 {
 	if (dev->irqs.index == VFIO_PCI_INTX_IRQ_INDEX && lpns_nvme_irq_asserted(dev->ctrl))
@@ -70,6 +78,7 @@ static unsigned int count_irqs(const struct lpns_vfio *dev, u32 index)
 	}
 }
 
+/* Handle VFIO_DEVICE_GET_IRQ_INFO. */
 long lpns_vfio_irq_info(struct lpns_vfio *dev, void __user *arg)
 {
 	struct vfio_irq_info info;
@@ -97,7 +106,7 @@ static void put_eventfds(struct eventfd_ctx **ctxs, unsigned int nr)
 	}
 }
 
-/* A negative descriptor gives NULL. */
+/* Take a reference to each of @nr eventfds, or to none on error. A negative fd gives NULL. */
 static int get_eventfds(struct eventfd_ctx **ctxs, const s32 *fds, unsigned int nr)
 {
 	unsigned int i;
@@ -126,6 +135,7 @@ static void disable(struct lpns_vfio *dev)
 	mutex_unlock(dev->lock);
 }
 
+/* Give a range of vectors new eventfds, and deliver what they missed while they had none. */
 static int set_triggers(struct lpns_vfio *dev, const struct vfio_irq_set *set, const s32 *fds)
 {
 	struct eventfd_ctx *ctxs[LPNS_MAX_VECTORS];
@@ -162,6 +172,7 @@ static bool selected(const struct vfio_irq_set *set, const u8 *data, unsigned in
 	return set->flags & VFIO_IRQ_SET_DATA_NONE || data[i];
 }
 
+/* Signal the selected eventfds, which is how VFIO lets a user test its interrupts. */
 static void loop_back(struct eventfd_ctx **ctxs, const struct vfio_irq_set *set, const u8 *data)
 {
 	unsigned int i;
@@ -171,6 +182,7 @@ static void loop_back(struct eventfd_ctx **ctxs, const struct vfio_irq_set *set,
 			eventfd_signal(ctxs[set->start + i]);
 }
 
+/* Install, remove or test the eventfd that asks the user to release the device. */
 static int set_request(struct lpns_vfio_irqs *irqs, const struct vfio_irq_set *set, void *data)
 {
 	struct eventfd_ctx *ctx = NULL;
@@ -225,6 +237,7 @@ static int set_mask(struct lpns_vfio *dev, const struct vfio_irq_set *set, void 
 	return 0;
 }
 
+/* Handle VFIO_DEVICE_SET_IRQS. */
 long lpns_vfio_irq_set(struct lpns_vfio *dev, void __user *arg)
 {
 	size_t header_bytes = offsetofend(struct vfio_irq_set, count), data_bytes;
@@ -260,6 +273,7 @@ long lpns_vfio_irq_set(struct lpns_vfio *dev, void __user *arg)
 	return err;
 }
 
+/* Ask the user to release the device, if the user has given an eventfd for that. */
 void lpns_vfio_irq_request_release(struct lpns_vfio *dev)
 {
 	mutex_lock(&dev->irqs.setup_lock);
@@ -268,6 +282,7 @@ void lpns_vfio_irq_request_release(struct lpns_vfio *dev)
 	mutex_unlock(&dev->irqs.setup_lock);
 }
 
+/* Drop every eventfd, because the user has closed the device. */
 void lpns_vfio_irq_close(struct lpns_vfio *dev)
 {
 	mutex_lock(&dev->irqs.setup_lock);

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * vfio_pin_pages() sleeps and takes a lock that the whole guest shares, so the
- * data path only looks pages up here. On a miss the service worker pins the
- * surrounding chunk.
+ * Pins the guest's pages and remembers them. vfio_pin_pages() sleeps and takes a lock that the
+ * whole guest shares, so the poller only looks pages up here. On a miss the service worker pins the
+ * chunk, an aligned run of pages, around the missing one.
  */
 #include <linux/iommu.h>
 #include <linux/mm.h>
@@ -15,10 +15,13 @@
 #include "../nvme/bus.h"
 #include "memory.h"
 
-/* One xarray leaf, 256 KiB: few misses, yet little pinned that is never used. */
+/* A chunk is one xarray leaf, 256 KiB. That gives few misses, yet pins little that is unused. */
 #define CHUNK_PAGES	64
 
-/* VFIO logs every breach of the memlock limit, so a guest must not cause them at will. */
+/*
+ * VFIO logs every breach of the memlock limit, so a guest must not be able to cause them at will.
+ * After a breach nothing is pinned for this long.
+ */
 #define MEMLOCK_PAUSE	(5 * HZ)
 
 /* While the host is short of memory, the time between attempts doubles up to this. */
@@ -26,17 +29,19 @@
 
 #define DMA_BOTH	(LPNS_DMA_READ | LPNS_DMA_WRITE)
 
-/* An entry is an xarray value: the host's frame number, above the allowed access. */
+/* An entry of the xarray is the host's frame number, above this many bits of allowed access. */
 #define ACCESS_BITS	2
 
 /*
- * Each pin costs kernel memory, here and in VFIO. Behind a virtual IOMMU a guest can show one
- * page at any number of addresses, and the memlock limit does not hold a QEMU that is root.
- * The limit counts whole chunks, because scattered pages cost an xarray path each.
+ * Each pin takes kernel memory, here and in VFIO, so pins need a limit of their own. Behind a
+ * virtual IOMMU a guest can show one page at any number of addresses, and the memlock limit does
+ * not hold a QEMU that is root. The limit counts whole chunks, because scattered pages need an
+ * xarray path each.
  */
 static unsigned int max_pinned_mib;
 module_param(max_pinned_mib, uint, 0644);
-MODULE_PARM_DESC(max_pinned_mib, "The most that one controller may pin (0: the host's memory)");
+MODULE_PARM_DESC(max_pinned_mib,
+		 "MiB of guest memory that one controller may pin (0: the size of the host's memory)");
 
 static unsigned long max_chunks(void)
 {
@@ -58,7 +63,7 @@ void lpns_memory_init(struct lpns_memory *mem, struct vfio_device *vdev)
 	xa_init_flags(&mem->pages, XA_FLAGS_ACCOUNT);
 }
 
-/* The current process has opened the device. */
+/* Record the current process as the user of the device, whose memlock limit applies to pins. */
 void lpns_memory_open(struct lpns_memory *mem)
 {
 	mem->user = get_task_struct(current->group_leader);
@@ -72,7 +77,7 @@ void lpns_memory_close(struct lpns_memory *mem)
 	mem->user = NULL;
 }
 
-/* A mapping may also be of a device's BAR, which the CPU must not touch as memory. */
+/* Whether @page is RAM. The user may also map a device's BAR, which must not be treated as RAM. */
 static bool is_memory(struct page *page)
 {
 	if (is_zone_device_page(page))
@@ -80,6 +85,7 @@ static bool is_memory(struct page *page)
 	return !PageReserved(page) || is_zero_pfn(page_to_pfn(page));
 }
 
+/* Pin @nr pages from guest frame @gfn, and record those that are RAM and not yet recorded. */
 static int pin(struct lpns_memory *mem, unsigned long gfn, int nr, unsigned int access)
 {
 	int prot = (access & LPNS_DMA_READ ? IOMMU_READ : 0) |
@@ -122,6 +128,7 @@ static bool is_at_memlock_limit(struct task_struct *user)
 	       !has_capability_noaudit(user, CAP_IPC_LOCK);
 }
 
+/* Pinning has failed with -ENOMEM. Record the reason, and when the next attempt may be made. */
 static void hold_off(struct lpns_memory *mem)
 {
 	const char *who = dev_name(mem->vdev->dev);
@@ -146,7 +153,11 @@ static void hold_off(struct lpns_memory *mem)
 	mem->retry_at = jiffies + mem->backoff;
 }
 
-/* Behind a virtual IOMMU a mapping may be a single page, and one-way. */
+/*
+ * Pin the chunk around @gfn, or else that page alone: behind a virtual IOMMU a mapping may be a
+ * single page, and may allow one direction only. Returns -ENOMEM or -EDQUOT if pinning is refused
+ * for now, and otherwise 0, even if the page could not be pinned.
+ */
 static int pin_around(struct lpns_memory *mem, unsigned long gfn, unsigned int access)
 {
 	int err;
@@ -167,7 +178,10 @@ static int pin_around(struct lpns_memory *mem, unsigned long gfn, unsigned int a
 	return mem->refusal;
 }
 
-/* Returns -ENOMEM or -EDQUOT if the page may be missing for that reason, and otherwise 0. */
+/*
+ * Pin around @gfn unless that would exceed max_pinned_mib. Returns -ENOMEM or -EDQUOT if the page
+ * may be missing for that reason, and otherwise 0.
+ */
 static int pin_within_limit(struct lpns_memory *mem, unsigned long gfn, unsigned int access)
 {
 	int err;
@@ -181,7 +195,7 @@ static int pin_within_limit(struct lpns_memory *mem, unsigned long gfn, unsigned
 	}
 	if (!mem->told_of_limit) {
 		mem->told_of_limit = true;
-		pr_warn_ratelimited("%s: cannot pin more than %lu MiB of the guest's addresses; see the parameter max_pinned_mib\n",
+		pr_warn_ratelimited("%s: cannot pin more than %lu MiB of the guest's addresses; raise the module parameter max_pinned_mib if the guest needs more\n",
 				    dev_name(mem->vdev->dev),
 				    max_chunks() * CHUNK_PAGES / (SZ_1M / PAGE_SIZE));
 	}
@@ -218,7 +232,11 @@ static noinline struct page *look_up(struct lpns_memory *mem, unsigned long gfn,
 	return recent->page;
 }
 
-/* @access has at least one direction. */
+/*
+ * Returns the pinned page at guest address @addr, or an ERR_PTR as struct lpns_bus_ops describes.
+ * @access must include LPNS_DMA_READ or LPNS_DMA_WRITE. Only with LPNS_DMA_MAY_SLEEP is a missing
+ * page pinned.
+ */
 struct page *lpns_memory_page(struct lpns_memory *mem, u64 addr, unsigned int access)
 {
 	unsigned long gfn = addr >> PAGE_SHIFT;
@@ -238,6 +256,9 @@ static void unpin_run(struct lpns_memory *mem, unsigned long gfn, int nr)
 	cond_resched();
 }
 
+/*
+ * Unpin the pages at guest addresses @first to @last. The controller must have stopped using them.
+ */
 void lpns_memory_unpin(struct lpns_memory *mem, u64 first, u64 last)
 {
 	unsigned long gfn, start = 0;

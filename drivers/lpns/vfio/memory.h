@@ -3,32 +3,45 @@
 #ifndef LPNS_VFIO_MEMORY_H
 #define LPNS_VFIO_MEMORY_H
 
+#include <linux/types.h>
 #include <linux/xarray.h>
 
+struct page;
+struct task_struct;
 struct vfio_device;
 
-/* A look-up in the xarray is as dear as all the rest of parsing a command. */
+/*
+ * A look-up in the xarray takes as long as all the rest of parsing a command, so a direct-mapped
+ * cache of this many pages stands in front of it.
+ */
 #define LPNS_RECENT_PAGES	256
 
+/**
+ * struct lpns_recent_page - a slot of the cache in front of the xarray
+ * @gfn: the guest frame number
+ * @page: the pinned page at @gfn
+ * @access: the LPNS_DMA_* directions that the page allows, or 0 if the slot is empty
+ */
 struct lpns_recent_page {
 	unsigned long gfn;
 	struct page *page;
-	unsigned int access;	/* 0 if the slot is empty */
+	unsigned int access;
 };
 
 /**
- * struct lpns_memory - a cache of pinned pages, guarded by the controller's lock
- * @vdev: what they are pinned through
- * @pages: by guest frame number, with the allowed LPNS_DMA_* in the low bits
+ * struct lpns_memory - a guest's pinned pages, guarded by the controller's lock
+ * @vdev: the VFIO device through which pages are pinned
+ * @pages: maps a guest frame number to the host's, with the allowed LPNS_DMA_* in the low bits
  * @user: the process that has the device open, and whose memlock limit applies
- * @refusal: why pinning last failed, -ENOMEM or -EDQUOT; 0 if it was for neither reason
- * @retry_at: after a refusal, the jiffy of the next attempt
- * @backoff: the jiffies between the last two attempts, while the host is short of memory
- * @told_of_limit: the log has said that this user reached max_pinned_mib
- * @pinned_pages: how many there are now
- * @chunks: how many chunks have any of them
- * @pin_calls: how often VFIO was asked to pin
- * @recent: the last of @pages to be used, among those with the same low bits
+ * @refusal: -ENOMEM if the last attempt to pin met a shortage of memory, -EDQUOT if it met the
+ *	memlock limit, and otherwise 0
+ * @retry_at: after a refusal, the time in jiffies before which no pin is attempted
+ * @backoff: the jiffies between attempts while the host is short of memory
+ * @told_of_limit: the kernel log has said that this user reached max_pinned_mib
+ * @pinned_pages: the number of pages that are pinned now
+ * @chunks: the number of chunks, aligned runs of 64 guest pages, that have a pinned page
+ * @pin_calls: the number of calls to vfio_pin_pages()
+ * @recent: the most recently used of @pages, indexed by the low bits of the guest frame number
  */
 struct lpns_memory {
 	struct vfio_device *vdev;

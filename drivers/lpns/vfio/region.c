@@ -1,10 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The two regions, configuration space and BAR0. Neither can be mapped, so every access traps. */
+/*
+ * The device's two VFIO regions, PCI configuration space and BAR0. Neither can be mapped, so every
+ * access by the guest traps and arrives here as a read or write of the device's file.
+ */
 #include <linux/uaccess.h>
 
-#include "device.h"
+#include "arg.h"
+#include "config.h"
+#include "irq.h"
+#include "region.h"
+#include "reset.h"
 
-/* A region's index is the top of its file offset. */
+/* The bits of a file offset from this one up are the region's index. */
 #define REGION_SHIFT	40
 
 static u64 region_bytes(u64 index)
@@ -19,6 +26,7 @@ static u64 region_bytes(u64 index)
 	}
 }
 
+/* Handle VFIO_DEVICE_GET_REGION_INFO. */
 long lpns_vfio_region_info(void __user *arg)
 {
 	struct vfio_region_info info;
@@ -35,7 +43,7 @@ long lpns_vfio_region_info(void __user *arg)
 	return copy_to_user(arg, &info, sizeof(info)) ? -EFAULT : 0;
 }
 
-/* A dword of a region, or part of one. */
+/* An access to a region that lies within one aligned dword. */
 struct access {
 	u32 offset;
 	u32 bytes;
@@ -75,7 +83,7 @@ static void write_config(struct lpns_vfio *dev, const struct access *access)
 	mutex_unlock(dev->lock);
 }
 
-/* The MSI-X table is the user's to emulate, and reads as zeroes here. */
+/* The user emulates the MSI-X table and its pending bits, so they read as zeroes here. */
 static void read_bar(struct lpns_vfio *dev, struct access *access)
 {
 	u32 dword = round_down(access->offset, sizeof(u32));
@@ -86,7 +94,7 @@ static void read_bar(struct lpns_vfio *dev, struct access *access)
 	memcpy(access->data, (u8 *)&value + (access->offset - dword), access->bytes);
 }
 
-/* NVMe leaves writes of less than a dword undefined; we drop them. */
+/* NVMe leaves writes of less than a dword undefined, so they are dropped. */
 static void write_bar(struct lpns_vfio *dev, const struct access *access)
 {
 	__le32 value;
@@ -98,6 +106,7 @@ static void write_bar(struct lpns_vfio *dev, const struct access *access)
 	lpns_nvme_write(dev->ctrl, access->offset, le32_to_cpu(value));
 }
 
+/* Carry out a read or write of the device's file, one dword at a time. */
 static ssize_t transfer(struct lpns_vfio *dev, char __user *buf, size_t count, u64 pos, bool write)
 {
 	u64 index = pos >> REGION_SHIFT, offset = pos & (BIT_ULL(REGION_SHIFT) - 1);

@@ -1,20 +1,30 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Letting go of guest memory that the user unmaps.
+ * Releases the guest memory that the user unmaps.
  *
- * VFIO calls us while the mapping still exists, then looks again, and hits a
- * BUG_ON if it keeps finding pages pinned. A guest that goes on using the range
- * would have us pin them again in between, so pinning stays off until the unmap
- * is over. VFIO does not say when that is, but it is over once the caller leaves
- * the kernel, and that is exactly when a file that it dropped is released. So
- * each unmap drops a file of ours, the fence.
+ * VFIO calls the driver while the mapping still exists, then looks again, and hits a BUG_ON if it
+ * keeps finding pages pinned. A guest that goes on using the range would have the service worker
+ * pin them again in between, so pinning stays off until the unmap is over. VFIO does not say when
+ * that is. But it is over once the caller leaves the kernel, and that is exactly when a file that
+ * the caller dropped is released. So each unmap creates and drops an anonymous file, called the
+ * fence, whose release allows pinning again.
  */
 #include <linux/anon_inodes.h>
 #include <linux/module.h>
 
 #include "../lpns.h"
-#include "device.h"
+#include "memory.h"
+#include "unmap.h"
 
+/**
+ * struct unmap - an unmap that a worker carries out while the caller waits
+ * @work: runs unmap_work()
+ * @dev: the device whose guest memory is unmapped
+ * @first: the first guest address of the range
+ * @last: the last guest address of the range
+ * @fenced: the fence file could be created; without it the controller is failed instead
+ * @done: completed when the range is unpinned
+ */
 struct unmap {
 	struct work_struct work;
 	struct lpns_vfio *dev;
@@ -32,7 +42,7 @@ static int lift_fence(struct inode *inode, struct file *file)
 	if (!--dev->unmaps && dev->open)
 		queue_work(lpns_wq, &dev->service);
 	mutex_unlock(dev->lock);
-	lpns_vfio_put(dev);
+	vfio_put_device(&dev->vdev);
 	return 0;
 }
 
@@ -58,9 +68,11 @@ static void unmap_work(struct work_struct *work)
 }
 
 /*
- * The type 1 backend calls this under a lock that it otherwise takes inside the
- * one that unpinning needs. Unpinning from here would make that inversion ours
- * in lockdep's eyes and switch lockdep off, so a worker does it.
+ * Wait for the I/O that uses the range, and unpin it.
+ *
+ * VFIO's type 1 IOMMU backend calls this under a lock that it otherwise takes inside the lock that
+ * unpinning needs. If this thread unpinned, lockdep would blame that inversion on lpns and switch
+ * itself off, so a worker does the unpinning.
  */
 void lpns_vfio_dma_unmap(struct vfio_device *vdev, u64 iova, u64 length)
 {
@@ -75,7 +87,7 @@ void lpns_vfio_dma_unmap(struct vfio_device *vdev, u64 iova, u64 length)
 	init_completion(&unmap.done);
 	INIT_WORK_ONSTACK(&unmap.work, unmap_work);
 	queue_work(lpns_wq, &unmap.work);
-	/* Idle, because a stalled SSD is no hung task. */
+	/* The wait is an idle one, so that a stalled SSD is not reported as a hung task. */
 	wait_for_completion_state(&unmap.done, TASK_IDLE);
 	destroy_work_on_stack(&unmap.work);
 

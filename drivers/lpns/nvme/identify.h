@@ -1,0 +1,10 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The Identify command. */
+#ifndef LPNS_NVME_IDENTIFY_H
+#define LPNS_NVME_IDENTIFY_H
+
+#include "state.h"
+
+u16 lpns_identify(struct lpns_nvme *ctrl);
+
+#endif /* LPNS_NVME_IDENTIFY_H */

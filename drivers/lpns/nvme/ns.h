@@ -1,0 +1,13 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* What the guest knows of namespaces that were removed. */
+#ifndef LPNS_NVME_NS_H
+#define LPNS_NVME_NS_H
+
+#include "state.h"
+
+void lpns_ns_forget_guest(struct lpns_nvme *ctrl);
+void lpns_ns_before_identify(struct lpns_nvme *ctrl);
+void lpns_ns_listed(struct lpns_nvme *ctrl, unsigned long slots);
+void lpns_ns_identified(struct lpns_nvme *ctrl, u32 nsid);
+
+#endif /* LPNS_NVME_NS_H */

@@ -1,0 +1,13 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Reads and writes of PCI configuration space and BAR0. */
+#ifndef LPNS_VFIO_REGION_H
+#define LPNS_VFIO_REGION_H
+
+#include "state.h"
+
+long lpns_vfio_region_info(void __user *arg);
+ssize_t lpns_vfio_read(struct vfio_device *vdev, char __user *buf, size_t count, loff_t *ppos);
+ssize_t lpns_vfio_write(struct vfio_device *vdev, const char __user *buf, size_t count,
+			loff_t *ppos);
+
+#endif /* LPNS_VFIO_REGION_H */
