@@ -8,7 +8,7 @@ GCOV_PROFILE := $(LPNS_COVERAGE)
 obj-m := lpns.o
 lpns-objects = $(patsubst %,drivers/lpns/$(1)%.o,$(2))
 
-lpns-y := $(call lpns-objects,,main pool tenant namespace qos_set placement datapath)
+lpns-y := $(call lpns-objects,,main pool mdev namespace qos_set placement datapath)
 
 lpns-y += $(call lpns-objects,sysfs/,parse class pool throttle hwq qos_set tenant namespace stats \
 	placement volume debugfs)

@@ -1,12 +1,51 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * One turn of a tenant:
+ * The data path carries a tenant's commands from the guest's queues to the SSD and back. One poller
+ * thread does all of it, by calling run_turn() over and over. A read goes this way:
  *
- *	reap the SSD -> post completions, interrupt, fetch -> admit -> place, submit
+ *   1. Doorbell. The guest writes a shadow doorbell in its own memory, which step 2 reads. If
+ *      the tenant sleeps, or the guest has no shadow doorbells, the write traps instead:
+ *      lpns_vfio_write() in vfio/ leads to lpns_doorbell_trap() in nvme/, which stores the value
+ *      and has lpns_poller_wake() in host/ wake the poller.
  *
- * Only the second step needs the controller's lock, and it is skipped if the
- * lock is taken. A tenant that is busy pinning or resetting thus delays nobody
- * else, and still gives back its share of the window on time.
+ * complete_and_fetch():
+ *   2. Fetch. lpns_nvme_fetch() in nvme/ copies the command from the submission queue, and
+ *      lpns_io_parse() validates it and finds its pinned pages. The result is a struct lpns_io
+ *      (io.h), which every later step passes on in a list.
+ *   3. Cost. take_fetched() below gives the I/O its cost, and puts it on the list path->fresh.
+ *
+ * admit_and_submit():
+ *   4. Admit. lpns_throttle_admit() in sched/ lets the I/O go, or holds it until a later turn.
+ *      The arbiter in qos/ decides, by the token buckets and the window.
+ *   5. Route. lpns_accounting_route() in sched/ gives the I/O the hardware queue that its
+ *      submission queue is bound to.
+ *   6. Place. For a UPI volume only, lpns_mapper_submit() in upi/ replaces the I/O with one
+ *      I/O for each of its extents on the units.
+ *   7. Submit. lpns_port_submit() in host/ makes bios and gives them to the block layer.
+ *
+ * reap(), in a later turn:
+ *   8. Reap. lpns_port_reap() in host/ polls the SSD and returns the I/Os that have ended.
+ *      lpns_mapper_reap() in upi/ turns extents back into the I/Os that they belong to.
+ *   9. Release. lpns_throttle_release() in sched/ frees the I/O's share of the window, and the
+ *      I/O goes on the list path->ended.
+ *
+ * complete_and_fetch() again:
+ *  10. Complete. lpns_accounting_completed() in sched/ records the latency in the detector,
+ *      lpns_nvme_complete() in nvme/ posts the completion entry, and lpns_nvme_signal()
+ *      interrupts the guest.
+ *
+ * A turn runs reap(), complete_and_fetch() and admit_and_submit(), in that order. Only
+ * complete_and_fetch() needs the controller's lock, and it is skipped if the lock is taken. A
+ * tenant that is busy pinning or resetting thus delays nobody else, and still gives back its share
+ * of the window on time.
+ *
+ * A new limit belongs in step 4, in qos/arbiter.c, and not in this file. Keep its token bucket in
+ * struct lpns_arbiter_qos_set if it is for a QoS set, or in struct lpns_arbiter if it is for the
+ * whole SSD. Check and charge it both in lpns_arbiter_dispatch(), for I/O that has waited, and in
+ * lpns_arbiter_try_admit(), for I/O that passes at once. Report it in lpns_arbiter_has_limits(), or
+ * the shortcuts for tenants without limits will skip it. The arbiter sees only an I/O's struct
+ * lpns_job, which set_cost() below fills in. The limit's sysfs file goes in sysfs/qos_set.c or
+ * sysfs/throttle.c.
  */
 #include <linux/sizes.h>
 
@@ -16,7 +55,7 @@
 #include "host/port.h"
 #include "upi/mapper.h"
 
-/* A sleep, and the trap that may end it, are not worth less than this. */
+/* A shorter wait for tokens does not repay a sleep and the trapped doorbell that may end it. */
 #define MIN_REST_NS	(200 * NSEC_PER_USEC)
 
 static struct lpns_datapath *to_path(struct lpns_poller_tenant *poller_view)
@@ -24,14 +63,18 @@ static struct lpns_datapath *to_path(struct lpns_poller_tenant *poller_view)
 	return container_of(poller_view, struct lpns_datapath, poller_view);
 }
 
-/* Slow I/Os run one at a time, and must not hold the window while they wait for that. */
-static void next_multistep(struct lpns_datapath *path)
+/*
+ * Let the next multi-step I/O go to the throttle. Such I/Os run one at a time, and wait for their
+ * turn ahead of the throttle so that they do not hold the window meanwhile.
+ */
+static void start_next_multistep(struct lpns_datapath *path)
 {
 	path->multistep_busy = !list_empty(&path->multistep_queue);
 	if (path->multistep_busy)
 		list_move_tail(path->multistep_queue.next, &path->fresh);
 }
 
+/* Move the I/Os that the SSD has finished to @path->ended. Returns whether there were any. */
 static bool reap(struct lpns_datapath *path, u64 now_ns)
 {
 	struct lpns_io *io;
@@ -53,32 +96,38 @@ static bool reap(struct lpns_datapath *path, u64 now_ns)
 		path->in_device--;
 		path->in_mapper -= !!io->backing->volume;
 		if (unlikely(io->multistep))
-			next_multistep(path);
+			start_next_multistep(path);
 	}
 	lpns_throttle_release(&path->pool->throttle, &path->throttle_view, &ios, now_ns);
 	list_splice_tail(&ios, &path->ended);
 	return true;
 }
 
-/* Zeroing that the SSD does by itself moves no data, like a discard, but does keep it busy. */
-static void price(struct lpns_datapath *path, struct lpns_io *io)
+/*
+ * Describe @io to the throttle. Zeroing that the SSD does by itself moves no data, so byte rates do
+ * not charge for it. It does keep the SSD busy, so it has a cost all the same.
+ */
+static void set_cost(struct lpns_datapath *path, struct lpns_io *io)
 {
 	struct lpns_job *job = &io->job;
 
 	job->write = io->op != LPNS_IO_READ && io->op != LPNS_IO_COMPARE;
 	job->bytes = unlikely(io->op == LPNS_IO_ZERO) && lpns_io_is_offloaded(io) ? 0 : io->bytes;
-	job->cost = lpns_throttle_cost(&path->pool->throttle, min_t(u32, io->bytes, SZ_1M), job->write);
+	job->cost = lpns_throttle_cost(&path->pool->throttle, min_t(u32, io->bytes, SZ_1M),
+				       job->write);
 }
 
-static void take(struct lpns_datapath *path, struct list_head *ios, u64 now_ns)
+/* Account for the newly fetched @ios, and queue them for the throttle. */
+static void take_fetched(struct lpns_datapath *path, struct list_head *ios, u64 now_ns)
 {
 	struct lpns_io *io, *next;
 
 	lpns_throttle_set_active(&path->pool->throttle, &path->throttle_view, true, now_ns);
 	lpns_accounting_fetched(&path->accounting, ios, now_ns);
 	list_for_each_entry_safe(io, next, ios, node) {
-		price(path, io);
-		io->multistep = io->backing->volume ? lpns_mapper_is_multistep(io) : lpns_io_is_multistep(io);
+		set_cost(path, io);
+		io->multistep = io->backing->volume ? lpns_mapper_is_multistep(io) :
+						      lpns_io_is_multistep(io);
 		if (unlikely(io->cancelled)) {
 			io->error = -ECANCELED;
 			list_move_tail(&io->node, &path->ended);
@@ -88,11 +137,14 @@ static void take(struct lpns_datapath *path, struct list_head *ios, u64 now_ns)
 	}
 	list_splice_tail(ios, &path->fresh);
 	if (unlikely(!path->multistep_busy && !list_empty(&path->multistep_queue)))
-		next_multistep(path);
+		start_next_multistep(path);
 }
 
-/* A reset or an unmap must not have to wait for a tenant's tokens. */
-static void recall(struct lpns_datapath *path)
+/*
+ * End the cancelled I/Os that have not been admitted yet, so that a reset or an unmap does not have
+ * to wait for the tenant's tokens.
+ */
+static void recall_cancelled(struct lpns_datapath *path)
 {
 	bool multistep_recalled = false;
 	struct lpns_io *io, *next;
@@ -108,14 +160,15 @@ static void recall(struct lpns_datapath *path)
 		if (io->cancelled)
 			list_move_tail(&io->node, &ios);
 	if (multistep_recalled)
-		next_multistep(path);
+		start_next_multistep(path);
 
 	list_for_each_entry(io, &ios, node)
 		io->error = -ECANCELED;
 	list_splice_tail(&ios, &path->ended);
 }
 
-static bool exchange(struct lpns_datapath *path, u64 now_ns)
+/* Do all of a turn's business with the guest's queues. Returns whether there was any. */
+static bool complete_and_fetch(struct lpns_datapath *path, u64 now_ns)
 {
 	bool worked = false;
 	LIST_HEAD(ios);
@@ -123,7 +176,7 @@ static bool exchange(struct lpns_datapath *path, u64 now_ns)
 	if (!mutex_trylock(path->lock))
 		return false;
 	if (unlikely(lpns_nvme_has_cancelled(path->ctrl)))
-		recall(path);
+		recall_cancelled(path);
 	if (!list_empty(&path->ended)) {
 		lpns_accounting_completed(&path->accounting, &path->ended, now_ns);
 		lpns_nvme_complete(path->ctrl, &path->ended);
@@ -132,19 +185,21 @@ static bool exchange(struct lpns_datapath *path, u64 now_ns)
 	worked |= lpns_nvme_fetch(path->ctrl, &ios);
 	lpns_nvme_signal(path->ctrl, now_ns);
 	if (!list_empty(&ios))
-		take(path, &ios, now_ns);
+		take_fetched(path, &ios, now_ns);
 	if (unlikely(now_ns >= path->accounting.due_ns))
 		lpns_accounting_publish(&path->accounting, path->ctrl, now_ns);
 	mutex_unlock(path->lock);
 	return worked;
 }
 
-static bool submit(struct lpns_datapath *path, u64 now_ns)
+/* Send to the SSD whatever the throttle lets go. Returns whether there was anything. */
+static bool admit_and_submit(struct lpns_datapath *path, u64 now_ns)
 {
 	struct lpns_io *io;
 	LIST_HEAD(ios);
 
-	lpns_throttle_admit(&path->pool->throttle, &path->throttle_view, &path->fresh, &ios, now_ns);
+	lpns_throttle_admit(&path->pool->throttle, &path->throttle_view, &path->fresh, &ios,
+			    now_ns);
 	if (list_empty(&ios))
 		return false;
 	list_for_each_entry(io, &ios, node) {
@@ -158,13 +213,13 @@ static bool submit(struct lpns_datapath *path, u64 now_ns)
 	return true;
 }
 
-static bool run(struct lpns_poller_tenant *poller_view, u64 now_ns)
+static bool run_turn(struct lpns_poller_tenant *poller_view, u64 now_ns)
 {
 	struct lpns_datapath *path = to_path(poller_view);
 	bool worked = path->in_device && reap(path, now_ns);
 
-	worked |= exchange(path, now_ns);
-	worked |= path->accounting.outstanding && submit(path, now_ns);
+	worked |= complete_and_fetch(path, now_ns);
+	worked |= path->accounting.outstanding && admit_and_submit(path, now_ns);
 	return worked;
 }
 
@@ -179,6 +234,7 @@ static bool waits_only_for_throttle(const struct lpns_datapath *path)
 	       list_empty(&path->fresh);
 }
 
+/* A tenant whose I/Os all wait for tokens can sleep until the first of them is due. */
 static u64 rest_until(struct lpns_poller_tenant *poller_view, u64 now_ns)
 {
 	struct lpns_datapath *path = to_path(poller_view);
@@ -187,12 +243,14 @@ static u64 rest_until(struct lpns_poller_tenant *poller_view, u64 now_ns)
 	return due_ns != LPNS_NEVER && due_ns > now_ns + MIN_REST_NS ? due_ns : 0;
 }
 
+/* Arm the doorbells, so that the next command traps and wakes the tenant. */
 static bool prepare_to_sleep(struct lpns_poller_tenant *poller_view, u64 until_ns, u64 now_ns)
 {
 	struct lpns_datapath *path = to_path(poller_view);
 	bool armed;
 
-	if (path->accounting.outstanding && (!until_ns || rest_until(poller_view, now_ns) < until_ns))
+	if (path->accounting.outstanding &&
+	    (!until_ns || rest_until(poller_view, now_ns) < until_ns))
 		return false;
 	if (!mutex_trylock(path->lock))
 		return false;
@@ -201,23 +259,27 @@ static bool prepare_to_sleep(struct lpns_poller_tenant *poller_view, u64 until_n
 		lpns_accounting_publish(&path->accounting, path->ctrl, now_ns);
 	mutex_unlock(path->lock);
 	if (armed && !path->accounting.outstanding)
-		lpns_throttle_set_active(&path->pool->throttle, &path->throttle_view, false, now_ns);
+		lpns_throttle_set_active(&path->pool->throttle, &path->throttle_view, false,
+					 now_ns);
 	return armed;
 }
 
+/* The throttle calls this when it has admitted one of the tenant's I/Os, or a limit changes. */
 static void wake(struct lpns_throttle_tenant *throttle_view)
 {
-	lpns_poller_wake(&container_of(throttle_view, struct lpns_datapath, throttle_view)->poller_view);
+	struct lpns_datapath *path = container_of(throttle_view, typeof(*path), throttle_view);
+
+	lpns_poller_wake(&path->poller_view);
 }
 
 static const struct lpns_poller_ops poller_ops = {
-	.run = run,
+	.run = run_turn,
 	.is_drained = is_drained,
 	.rest_until = rest_until,
 	.prepare_to_sleep = prepare_to_sleep,
 };
 
-/* The tenant must be given a QoS set before it starts. */
+/* Set up a zeroed @path. The tenant must join a QoS set before lpns_datapath_start(). */
 void lpns_datapath_init(struct lpns_datapath *path, struct lpns_pool *pool, struct lpns_nvme *ctrl,
 			const guid_t *uuid, enum lpns_class class)
 {
@@ -238,6 +300,7 @@ void lpns_datapath_init(struct lpns_datapath *path, struct lpns_pool *pool, stru
 	INIT_LIST_HEAD(&path->ended);
 }
 
+/* Give the tenant a port and a poller, when its controller is opened. May sleep. */
 int lpns_datapath_start(struct lpns_datapath *path)
 {
 	int err;
@@ -253,7 +316,7 @@ int lpns_datapath_start(struct lpns_datapath *path)
 	return err;
 }
 
-/* The controller has all its I/Os back. */
+/* Undo lpns_datapath_start(). The controller must have all its I/Os back. May sleep. */
 void lpns_datapath_stop(struct lpns_datapath *path)
 {
 	u64 now_ns;

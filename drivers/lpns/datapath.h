@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The way of a command, as one tenant's poller walks it. */
+/* The state of one tenant's data path. datapath.c describes the way that a command takes. */
 #ifndef LPNS_DATAPATH_H
 #define LPNS_DATAPATH_H
 
@@ -7,28 +7,31 @@
 #include "sched/accounting.h"
 
 /**
- * struct lpns_datapath - its poller's alone while it runs
- * @poller_view: what the poller knows it as
- * @pool: whose SSD it uses
- * @ctrl: where its I/O comes from
+ * struct lpns_datapath - a tenant's I/O between its controller and the SSD
+ * @poller_view: the tenant as its poller sees it
+ * @pool: the pool whose SSD, throttle and pollers the tenant uses
+ * @ctrl: the virtual controller that commands come from
  * @lock: the lock of @ctrl
- * @port: where its I/O goes; NULL unless it is started
- * @mapper: where its I/O on volumes goes first; made with its first volume
- * @detours: bios that @port could not send on their hardware queue
- * @accounting: what is counted on the way
- * @throttle_view: its standing with the throttle
- * @fresh: fetched, and not yet shown to the throttle
- * @multistep_queue: slow I/Os, waiting for the one before them
- * @multistep_busy: a slow I/O has left that line and not yet ended
- * @ended: waiting for @lock
- * @in_device: I/Os that have been submitted and not yet reaped
- * @in_mapper: those of them that are on volumes
+ * @port: submits to the block layer; NULL unless the data path is started
+ * @mapper: turns I/O on volumes into I/O on units; NULL until the tenant has had a volume
+ * @detours: how many bios @port could not send on their hardware queue
+ * @accounting: counts the tenant's commands and their latencies
+ * @throttle_view: the tenant as the throttle sees it
+ * @fresh: I/Os that are fetched, and not yet given to the throttle
+ * @multistep_queue: multi-step I/Os that wait for the one in progress to end
+ * @multistep_busy: a multi-step I/O has left @multistep_queue and has not yet ended
+ * @ended: I/Os that wait for @lock, to be completed to the guest
+ * @in_device: how many I/Os are submitted and not yet reaped
+ * @in_mapper: how many of the @in_device I/Os are on volumes
+ *
+ * While the data path is started, only the tenant's poller touches the lists and the counts of
+ * I/Os.
  */
 struct lpns_datapath {
 	struct lpns_poller_tenant poller_view;
 	struct lpns_pool *pool;
 	struct lpns_nvme *ctrl;
-	struct mutex *lock;	/* only ever tried */
+	struct mutex *lock;	/* the poller only tries it, and never waits */
 	struct lpns_port *port;
 	struct lpns_mapper *mapper;
 	u64 detours;

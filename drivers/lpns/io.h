@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* A validated I/O on its way from nvme/ to host/ and back. */
+/* The form in which an I/O passes from nvme/ through sched/ and upi/ to host/, and back. */
 #ifndef LPNS_IO_H
 #define LPNS_IO_H
 
@@ -9,10 +9,10 @@
 
 #define LPNS_SECTOR_SHIFT	9
 
-/* I/Os a controller has in flight at most; more wait in the guest's queues. */
+/* The most I/Os that a controller has in flight. Further commands wait in the guest's queues. */
 #define LPNS_MAX_IOS		256
 
-/* Hardware queues are numbered from 0, and sets of them are bit masks. */
+/* Hardware queues are numbered from 0, so that a u64 can have a bit for each. */
 #define LPNS_MAX_HWQS		64
 #define LPNS_NO_HWQ		0xff
 
@@ -27,37 +27,40 @@ enum lpns_io_op {
 	LPNS_IO_DISCARD,
 };
 
+/* A range of 512-byte sectors. */
 struct lpns_range {
 	u64 sector;
 	u64 sectors;
 };
 
 /**
- * struct lpns_io - one command's work, inside the bounds of its namespace
- * @node: for whichever stage holds the I/O
- * @backing: where the namespace lives
- * @sector: the start within @backing
+ * struct lpns_io - a validated command, which lies inside the bounds of its namespace
+ * @node: links the I/O into a list of whichever stage holds it
+ * @backing: the block device or volume that holds the namespace
+ * @sector: the first 512-byte sector, counted from the start of @backing
  * @bytes: the length; 0 for a flush or a discard
- * @op: what to do
+ * @op: the operation
  * @fua: a write must be durable when it completes
  * @may_unmap: zeroing may deallocate
- * @cancelled: nobody needs this any more; a stage may end it with -ECANCELED
- * @nr: entries in @vecs or @ranges
- * @vecs: pinned guest memory, no entry crossing a page
- * @ranges: what to discard
- * @error: 0 or an errno; -EBADMSG if a compare found a difference
- * @queue: the guest's submission queue; 0 if the controller made this itself
- * @fetched_ns: when the poller took it from nvme/
- * @submitted_ns: when it gave it to host/
- * @reaped_ns: when it had it back
- * @job: what qos/ knows of it
- * @multistep: host/ must take it in steps, one such I/O at a time
- * @bounced: host/ copies its data through bounce buffers
+ * @cancelled: the result is no longer wanted, so any stage may end the I/O with -ECANCELED
+ * @nr: the number of entries in @vecs or @ranges
+ * @vecs: the data, in pinned guest memory; no entry crosses a page
+ * @ranges: the sectors that a discard covers
+ * @error: 0 or a negative errno; -EBADMSG if a compare found a difference
+ * @queue: the ID of the guest's submission queue; 0 if the controller made the I/O itself
+ * @fetched_ns: when the poller took the I/O from nvme/
+ * @submitted_ns: when the poller submitted the I/O, after the throttle had admitted it
+ * @reaped_ns: when the poller found that the I/O had ended
+ * @job: the I/O as the throttle sees it
+ * @multistep: the I/O is carried out in several steps; a tenant runs one such I/O at a time
+ * @bounced: host/ copies the data through bounce buffers
  * @hwq: the hardware queue to use, or %LPNS_NO_HWQ for any
- * @splits: bios that host/ has in flight for it
- * @rest: what host/ has not yet made a bio for; its place in @vecs is where the data starts
- * @whole: the I/O on a volume that this is a part of, or NULL
- * @commit: what an I/O on a volume waits for, to be durable
+ * @splits: how many bios are in flight for the I/O. On a volume it counts extents instead, and one
+ *	more until the last extent has been made.
+ * @rest: the part that has no bio or extent yet. On submission, its position in @vecs is where the
+ *	data starts.
+ * @whole: for an extent, the I/O on a volume that it belongs to; otherwise NULL
+ * @commit: for an I/O on a volume, the number of the journal commit that makes it durable
  */
 struct lpns_io {
 	struct list_head node;

@@ -1,10 +1,17 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * drivers/lpns/ owns pools, tenants and their sysfs files, and joins the
- * folders below it into the way of a command (datapath.c). It may call all of
- * them; none of them includes anything from here but this file and io.h.
+ * lpns shares one NVMe SSD among KVM guests. A pool stands for the SSD, and each of its tenants is
+ * a virtual NVMe controller. To follow a command through the module, start with datapath.c.
  *
- * Documentation/concurrency.rst says which thread runs what.
+ * The top folder owns the module's entry and its objects: pools, tenants, namespaces, QoS sets and
+ * each pool's UPI placement. It also joins the folders below it into the data path.
+ *
+ * It may call every folder, but sysfs/ only to register files. Apart from sysfs/, no folder
+ * includes anything from here but this file and io.h.
+ *
+ * A tenant's poller thread runs the data path. The rest runs in the process that writes to sysfs or
+ * opens the VFIO device, or on lpns_wq, and may sleep. Documentation/concurrency.rst gives the
+ * locking rules.
  */
 #ifndef LPNS_H
 #define LPNS_H
@@ -16,7 +23,7 @@
 #define lpns_refuse(err, fmt, ...) \
 	({ pr_warn_ratelimited(fmt "\n", ##__VA_ARGS__); (err); })
 
-/* Runs whatever may block, so that pollers never do. */
+/* This workqueue runs whatever may block, so that pollers never have to. */
 extern struct workqueue_struct *lpns_wq;
 
 #endif /* LPNS_H */

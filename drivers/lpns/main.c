@@ -1,9 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Loads and unloads the module: sets up what all pools share, and registers the mdev driver. */
 #include <linux/module.h>
 #include <linux/vfio.h>
 
+#include "host/poller_group.h"
 #include "host/request_cache.h"
 #include "lpns.h"
+#include "pool.h"
 #include "tenant.h"
 
 struct workqueue_struct *lpns_wq;
@@ -13,8 +16,8 @@ static int __init lpns_init(void)
 	int err = lpns_virqfd_get();
 
 	if (err)
-		return lpns_refuse(err, "cannot load vfio_virqfd");
-	/* A stalled SSD can block a few items for each tenant, and others must still run. */
+		return lpns_refuse(err, "cannot load vfio_virqfd; check that \"modprobe vfio_virqfd\" works");
+	/* A stalled SSD can block a few work items for each tenant, and others must still run. */
 	lpns_wq = alloc_workqueue(KBUILD_MODNAME, WQ_UNBOUND, WQ_MAX_ACTIVE);
 	if (!lpns_wq) {
 		err = -ENOMEM;
@@ -29,7 +32,7 @@ static int __init lpns_init(void)
 	err = mdev_register_driver(&lpns_mdev_driver);
 	if (err)
 		goto exit_poller_groups;
-	err = lpns_pools_init();
+	err = lpns_pools_init(&lpns_mdev_driver);
 	if (!err)
 		return 0;
 

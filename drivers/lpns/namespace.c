@@ -1,5 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A tenant's namespaces, each a whole block device or volume, and namespaces/<nsid>/ in sysfs. */
+/*
+ * Adds and removes a tenant's namespaces. Each claims a whole block device or a UPI volume, is
+ * offered to the guest by the controller, and has a folder namespaces/<nsid>/ in sysfs. While the
+ * controller is open, a worker tells it when a namespace has changed size.
+ */
 #include <linux/slab.h>
 
 #include "lpns.h"
@@ -9,10 +13,13 @@
 #include "tenant.h"
 #include "upi/mapper.h"
 
-/* The block layer does not tell a holder that a device has changed size, so we look. */
+/* The block layer does not tell a holder that a device has changed size, so lpns polls. */
 #define REFRESH_INTERVAL	HZ
 
-/* A device that was formatted to another block size has nothing left that the guest knows. */
+/*
+ * Returns the present size of @ns in blocks. A device that has been formatted to another block size
+ * counts as empty, because nothing that the guest knows is left on it.
+ */
 static u64 current_blocks(const struct lpns_namespace *ns)
 {
 	struct block_device *bdev = ns->backing.handle.bdev;
@@ -25,7 +32,11 @@ static u64 current_blocks(const struct lpns_namespace *ns)
 	return bdev_nr_bytes(bdev) >> ns->block_shift;
 }
 
-/* Tell the controller what has changed about the devices, and go on while it is open. */
+/*
+ * Pass the present size and write cache of each backing device on to the controller, and tell the
+ * scheduler whether any of them cannot use a chosen hardware queue. While the controller is open,
+ * this also schedules its own next run.
+ */
 void lpns_namespaces_refresh(struct lpns_tenant *tenant)
 {
 	bool write_cache = bdev_write_cache(tenant->pool->ssd.bdev);
@@ -40,7 +51,7 @@ void lpns_namespaces_refresh(struct lpns_tenant *tenant)
 
 		if (!ns)
 			continue;
-		/* A volume's journal is a cache, whatever the SSD has. */
+		/* A volume's journal acts as a write cache, even if the SSD has none. */
 		write_cache |= ns->backing.volume || bdev_write_cache(ns->backing.handle.bdev);
 		unsteerable |= !ns->backing.disk;
 		if (ns->blocks != current_blocks(ns)) {
@@ -61,7 +72,7 @@ static void resize_work(struct work_struct *work)
 {
 	struct lpns_tenant *tenant = container_of(work, struct lpns_tenant, resize_work.work);
 
-	/* A removal holds the lock for as long as a stalled SSD makes it wait. */
+	/* Do not wait: removing a namespace holds the lock for as long as the SSD stalls. */
 	if (!mutex_trylock(&tenant->lock)) {
 		queue_delayed_work(lpns_wq, &tenant->resize_work, REFRESH_INTERVAL);
 		return;
@@ -70,6 +81,7 @@ static void resize_work(struct work_struct *work)
 	mutex_unlock(&tenant->lock);
 }
 
+/* Make @ns visible to the guest as namespace @nsid. */
 static void offer(struct lpns_tenant *tenant, struct lpns_namespace *ns, u32 nsid)
 {
 	struct lpns_ns_info info = {
@@ -87,6 +99,7 @@ static void offer(struct lpns_tenant *tenant, struct lpns_namespace *ns, u32 nsi
 	mutex_unlock(tenant->path.lock);
 }
 
+/* Take the block device or the "upi:<volume>" that @path names as the backing of @ns. */
 static int claim(struct lpns_tenant *tenant, struct lpns_namespace *ns, const char *path,
 		 bool read_only)
 {
@@ -102,13 +115,16 @@ static int claim(struct lpns_tenant *tenant, struct lpns_namespace *ns, const ch
 		return err;
 	}
 
-	/* The poller looks only once it has fetched an I/O for a volume, under the lock. */
+	/*
+	 * The poller may be running. It reads the mapper only after it has fetched an I/O for a
+	 * volume, which the controller's lock orders after this.
+	 */
 	if (!tenant->path.mapper)
 		tenant->path.mapper = lpns_mapper_create();
 	if (!tenant->path.mapper)
 		return -ENOMEM;
 	err = lpns_placement_claim(pool->upi, path + strlen(LPNS_VOLUME_PREFIX), &ns->backing,
-				   tenant->path.throttle_view.governor_view.arbiter_view.latency, who);
+				   lpns_tenant_is_latency(tenant), who);
 	if (!err) {
 		ns->backing.read_only = read_only;
 		ns->block_shift = ns->backing.volume->block_shift;
@@ -124,7 +140,10 @@ static void release(struct lpns_tenant *tenant, struct lpns_namespace *ns)
 		lpns_backing_release(&ns->backing);
 }
 
-/* An @nsid of 0 is the lowest free one. */
+/*
+ * Add a namespace on @path, which is a block device or "upi:<volume>". An @nsid of 0 picks the
+ * lowest free ID. Logs why it refuses.
+ */
 int lpns_namespace_add(struct lpns_tenant *tenant, const char *path, bool read_only, u32 nsid)
 {
 	const char *who = dev_name(tenant->dev);
@@ -134,10 +153,11 @@ int lpns_namespace_add(struct lpns_tenant *tenant, const char *path, bool read_o
 	lockdep_assert_held(&tenant->lock);
 
 	if (nsid && tenant->namespaces[nsid - 1])
-		return lpns_refuse(-EEXIST, "%s: there is a namespace %u already", who, nsid);
+		return lpns_refuse(-EEXIST, "%s: there is a namespace %u already; choose another nsid, or leave it out",
+				   who, nsid);
 	for (nsid = nsid ?: 1; tenant->namespaces[nsid - 1]; nsid++)
 		if (nsid == LPNS_MAX_NAMESPACES)
-			return lpns_refuse(-ENOSPC, "%s: a controller has at most %d namespaces",
+			return lpns_refuse(-ENOSPC, "%s: a controller has at most %d namespaces; remove one first",
 					   who, LPNS_MAX_NAMESPACES);
 
 	ns = kzalloc(sizeof(*ns), GFP_KERNEL);
@@ -160,6 +180,7 @@ put:
 	return err;
 }
 
+/* Remove namespace @nsid, after waiting for its I/O on the SSD. Logs why it refuses. */
 int lpns_namespace_remove(struct lpns_tenant *tenant, u32 nsid)
 {
 	struct lpns_namespace *ns = tenant->namespaces[nsid - 1];
@@ -167,8 +188,8 @@ int lpns_namespace_remove(struct lpns_tenant *tenant, u32 nsid)
 	lockdep_assert_held(&tenant->lock);
 
 	if (!ns)
-		return lpns_refuse(-ENOENT, "%s: there is no namespace %u", dev_name(tenant->dev),
-				   nsid);
+		return lpns_refuse(-ENOENT, "%s: there is no namespace %u; namespaces/ lists those that exist",
+				   dev_name(tenant->dev), nsid);
 
 	tenant->namespaces[nsid - 1] = NULL;
 	mutex_lock(tenant->path.lock);
@@ -188,6 +209,7 @@ int lpns_namespaces_init(struct lpns_tenant *tenant)
 	return tenant->namespace_dir ? 0 : -ENOMEM;
 }
 
+/* Remove all namespaces of a tenant whose controller is closed. */
 void lpns_namespaces_exit(struct lpns_tenant *tenant)
 {
 	u32 nsid;

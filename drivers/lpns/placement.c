@@ -1,8 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Keeps a store, its folders and its namespaces in step. */
+/*
+ * Manages a pool's UPI for the operator. The store in upi/ holds the units and the volumes. This
+ * file assembles the store, keeps a sysfs folder for each volume, and records which volumes are
+ * attached as namespaces, so that none is removed while a tenant uses it.
+ */
+#include <linux/slab.h>
+
 #include "lpns.h"
 #include "placement.h"
-#include "pool.h"
 #include "sysfs/sysfs.h"
 
 static int make_dir(struct lpns_placement *upi, struct lpns_volume *volume)
@@ -32,7 +37,8 @@ static void remove_dir(struct lpns_placement *upi, u32 id)
 	upi->dirs[id] = NULL;
 }
 
-static void let_go(struct lpns_placement *upi)
+/* Undo as much of lpns_placement_assemble() as has been done. */
+static void drop_store(struct lpns_placement *upi)
 {
 	u32 id;
 
@@ -42,15 +48,16 @@ static void let_go(struct lpns_placement *upi)
 		lpns_store_disassemble(upi->store);
 	upi->store = NULL;
 	if (upi->qos.qos_set)
-		lpns_qos_set_leave(&upi->pool->qos_sets, &upi->qos);
+		lpns_qos_set_leave(upi->qos_sets, &upi->qos);
 }
 
+/* Open the block devices whose paths are in @units, and load the volumes that they hold. */
 int lpns_placement_assemble(struct lpns_placement *upi, char **units, u32 nr_units)
 {
 	const struct lpns_assembly assembly = {
 		.who = upi->name,
-		.ssd = upi->pool->ssd.bdev,
-		.hwqs = &upi->pool->sched.hwqs,
+		.ssd = upi->ssd,
+		.hwqs = upi->hwqs,
 		.pacer = &upi->pacer.pacer,
 		.settings = &upi->settings,
 		.paths = units,
@@ -63,8 +70,9 @@ int lpns_placement_assemble(struct lpns_placement *upi, char **units, u32 nr_uni
 	lockdep_assert_held(&upi->lock);
 
 	if (upi->store)
-		return lpns_refuse(-EBUSY, "%s: units are assembled already", upi->name);
-	err = lpns_qos_set_join(&upi->pool->qos_sets, &upi->qos, LPNS_RELOCATION_SET);
+		return lpns_refuse(-EBUSY, "%s: units are assembled already; disassemble them first",
+				   upi->name);
+	err = lpns_qos_set_join(upi->qos_sets, &upi->qos, LPNS_RELOCATION_SET);
 	if (err)
 		return err;
 	store = lpns_store_assemble(&assembly);
@@ -75,7 +83,7 @@ int lpns_placement_assemble(struct lpns_placement *upi, char **units, u32 nr_uni
 			err = err ?: make_dir(upi, volume);
 	}
 	if (err)
-		let_go(upi);
+		drop_store(upi);
 	return err;
 }
 
@@ -87,6 +95,7 @@ static int check_detached(const struct lpns_volume_dir *dir, const char *who)
 	return 0;
 }
 
+/* Close the units, unless a volume is attached as a namespace. */
 int lpns_placement_disassemble(struct lpns_placement *upi)
 {
 	int err = 0;
@@ -95,7 +104,7 @@ int lpns_placement_disassemble(struct lpns_placement *upi)
 	for (id = 0; id < LPNS_MAX_VOLUMES && !err; id++)
 		err = check_detached(upi->dirs[id], upi->name);
 	if (!err)
-		let_go(upi);
+		drop_store(upi);
 	return err;
 }
 
@@ -143,10 +152,14 @@ int lpns_placement_remove(struct lpns_placement *upi, const char *name)
 	return lpns_volume_remove(upi->store, volume);
 }
 
-/* With equal exponents a quiet tenant gives units away until it is as badly off as the rest. */
+/*
+ * Unless the operator has chosen an exponent, a latency tenant's volume gets the highest. With
+ * equal exponents, a quiet tenant would give units away until it was as badly off as the rest.
+ */
 static void apply_exponent(struct lpns_volume_dir *dir)
 {
-	dir->volume->allocation_set.exponent = dir->exponent ?: dir->latency ? LPNS_MAX_EXPONENT : 1;
+	dir->volume->allocation_set.exponent =
+		dir->exponent ?: dir->latency ? LPNS_MAX_EXPONENT : 1;
 }
 
 static void set_class(struct lpns_volume_dir *dir, bool latency)
@@ -166,7 +179,11 @@ void lpns_placement_set_exponent(struct lpns_volume_dir *dir, u32 exponent)
 	spin_unlock(&dir->store->lock);
 }
 
-/* The block device of @backing only stands for the units' rules on alignment. */
+/*
+ * Attach the volume @name to a namespace, and fill in @backing for it. @latency is the class of the
+ * tenant, and @who starts any message in the log. The block device in @backing is the unit with the
+ * largest blocks, and serves only to look up the rules on alignment.
+ */
 int lpns_placement_claim(struct lpns_placement *upi, const char *name, struct lpns_backing *backing,
 			 bool latency, const char *who)
 {
@@ -187,6 +204,7 @@ int lpns_placement_claim(struct lpns_placement *upi, const char *name, struct lp
 	return err;
 }
 
+/* Undo lpns_placement_claim(). */
 void lpns_placement_release(struct lpns_placement *upi, struct lpns_backing *backing)
 {
 	mutex_lock(&upi->lock);
@@ -194,22 +212,31 @@ void lpns_placement_release(struct lpns_placement *upi, struct lpns_backing *bac
 	mutex_unlock(&upi->lock);
 }
 
-/* Any @units are assembled at once. */
-struct lpns_placement *lpns_placement_create(struct lpns_pool *pool, char **units, u32 nr_units)
+/*
+ * Create the placement of the pool whose device is @pool_dev, with its folder upi/, and assemble
+ * any @units at once. @ssd, @hwqs and @qos_sets are the pool's, and must outlive the placement.
+ * Returns an ERR_PTR() on failure.
+ */
+struct lpns_placement *lpns_placement_create(struct device *pool_dev, struct block_device *ssd,
+					     struct lpns_hwqs *hwqs, struct lpns_qos_sets *qos_sets,
+					     char **units, u32 nr_units)
 {
 	struct lpns_placement *upi = kzalloc(sizeof(*upi), GFP_KERNEL);
 	int err;
 
 	if (!upi)
 		return ERR_PTR(-ENOMEM);
-	upi->pool = pool;
-	upi->name = dev_name(&pool->dev);
+	upi->pool_dev = pool_dev;
+	upi->ssd = ssd;
+	upi->hwqs = hwqs;
+	upi->qos_sets = qos_sets;
+	upi->name = dev_name(pool_dev);
 	upi->settings = (struct lpns_upi_settings)LPNS_UPI_DEFAULTS;
-	lpns_throttle_pacer_init(&upi->pacer, &pool->throttle);
+	lpns_throttle_pacer_init(&upi->pacer, qos_sets->throttle);
 	upi->qos.arbiter_view = &upi->pacer.throttle_view.governor_view.arbiter_view;
 	upi->qos.kobj = &upi->kobj;
 	mutex_init(&upi->lock);
-	err = kobject_init_and_add(&upi->kobj, &lpns_placement_type, &pool->dev.kobj, "upi");
+	err = kobject_init_and_add(&upi->kobj, &lpns_placement_type, &pool_dev->kobj, "upi");
 	if (err) {
 		kobject_put(&upi->kobj);
 		return ERR_PTR(err);
@@ -227,11 +254,14 @@ struct lpns_placement *lpns_placement_create(struct lpns_pool *pool, char **unit
 	return ERR_PTR(err);
 }
 
-/* The pool has no controllers. Removing the files waits for whoever is in one. */
+/*
+ * The pool must have no controllers left. The sysfs files are removed first, which waits for their
+ * readers and writers, so the rest needs no lock.
+ */
 void lpns_placement_destroy(struct lpns_placement *upi)
 {
 	sysfs_remove_groups(&upi->kobj, lpns_placement_type.default_groups);
-	let_go(upi);
+	drop_store(upi);
 	kobject_put(upi->volumes_dir);
 	kobject_del(&upi->kobj);
 	kobject_put(&upi->kobj);

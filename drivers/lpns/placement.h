@@ -1,48 +1,81 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* A pool's UPI, and <pool>/upi/ in sysfs. All of these may sleep, and log why they refuse. */
+/*
+ * A pool's placement: its UPI units and volumes, as the operator and the namespaces use them.
+ * Unless noted, the functions may sleep, and log why they refuse.
+ */
 #ifndef LPNS_PLACEMENT_H
 #define LPNS_PLACEMENT_H
 
+#include <linux/device.h>
+#include <linux/mutex.h>
 #include <lpns/name.h>
 
 #include "qos_set.h"
 #include "sched/pacer.h"
 #include "upi/store.h"
 
-struct lpns_pool;
-
-/* A volume's folder. Its files take no mutex, so it can be removed under one. */
+/**
+ * struct lpns_volume_dir - a volume's folder in sysfs, and how the volume is being used
+ * @kobj: the folder upi/volumes/<name>/. Its files take no mutex, so it can be removed while the
+ *	placement's lock is held.
+ * @store: the store that holds @volume
+ * @volume: the volume that the folder shows
+ * @attached: the volume backs a namespace; guarded by the placement's lock
+ * @exponent: the operator's exponent for the volume's utility, or 0; guarded by the store's lock
+ * @latency: the volume was last attached to a latency tenant; guarded by the store's lock
+ */
 struct lpns_volume_dir {
 	struct kobject kobj;
 	struct lpns_store *store;
 	struct lpns_volume *volume;
-	bool attached;			/* under the placement's lock */
-	u32 exponent;			/* the operator's, or 0; under the store's lock */
-	bool latency;			/* a latency tenant has it; likewise */
+	bool attached;
+	u32 exponent;
+	bool latency;
 };
 
+/**
+ * struct lpns_placement - the UPI of one pool
+ * @kobj: the folder <pool>/upi/; its last reference frees the placement
+ * @pool_dev: the pool's device
+ * @ssd: the pool's SSD, which every unit must be on
+ * @hwqs: the pool's hardware queues
+ * @qos_sets: the pool's QoS sets
+ * @name: the pool's name, for the log
+ * @volumes_dir: the folder upi/volumes/
+ * @lock: guards the members that follow it
+ * @settings: the operator's settings, which are kept while no units are assembled
+ * @store: the units and their volumes; NULL until units are assembled
+ * @dirs: each volume's folder, by volume ID
+ * @pacer: puts the collector's I/O through the pool's throttle, like a tenant's
+ * @qos: the collector's place in the QoS set %LPNS_RELOCATION_SET
+ */
 struct lpns_placement {
 	struct kobject kobj;
-	struct lpns_pool *pool;
-	const char *name;	/* the pool's, for the log */
+	struct device *pool_dev;
+	struct block_device *ssd;
+	struct lpns_hwqs *hwqs;
+	struct lpns_qos_sets *qos_sets;
+	const char *name;
 	struct kobject *volumes_dir;
 
-	struct mutex lock;		/* all below; inside a tenant's, outside the QoS sets' */
+	struct mutex lock;		/* nests inside a tenant's lock, outside the QoS sets' */
 	struct lpns_upi_settings settings;
-	struct lpns_store *store;	/* NULL until units are assembled */
+	struct lpns_store *store;
 	struct lpns_volume_dir *dirs[LPNS_MAX_VOLUMES];
 	struct lpns_throttle_pacer pacer;
 	struct lpns_qos_set_tenant qos;
 };
 
-/* placement.c. These take the lock. */
-struct lpns_placement *lpns_placement_create(struct lpns_pool *pool, char **units, u32 nr_units);
+/* The caller does not hold the placement's lock. */
+struct lpns_placement *lpns_placement_create(struct device *pool_dev, struct block_device *ssd,
+					     struct lpns_hwqs *hwqs, struct lpns_qos_sets *qos_sets,
+					     char **units, u32 nr_units);
 void lpns_placement_destroy(struct lpns_placement *upi);
 int lpns_placement_claim(struct lpns_placement *upi, const char *name, struct lpns_backing *backing,
 			 bool latency, const char *who);
 void lpns_placement_release(struct lpns_placement *upi, struct lpns_backing *backing);
 
-/* These need it, and all but the first need units assembled. */
+/* The caller holds the placement's lock. All but lpns_placement_assemble() need a store. */
 int lpns_placement_assemble(struct lpns_placement *upi, char **units, u32 nr_units);
 int lpns_placement_disassemble(struct lpns_placement *upi);
 int lpns_placement_add(struct lpns_placement *upi, const char *name, u64 bytes, u8 block_shift);

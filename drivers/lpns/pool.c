@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Adding and removing pools: /sys/class/lpns. */
+/*
+ * Adds and removes pools. A pool is a device in /sys/class/lpns and an mdev parent, with one mdev
+ * type for latency tenants and one for throughput tenants.
+ */
 #include <linux/debugfs.h>
 #include <linux/slab.h>
 #include <linux/string.h>
@@ -7,11 +10,14 @@
 #include "host/backing.h"
 #include "lpns.h"
 #include "placement.h"
+#include "pool.h"
 #include "sysfs/sysfs.h"
-#include "tenant.h"
 
+/* The driver of every pool's mediated devices. */
+static struct mdev_driver *tenant_driver;
+
+static DEFINE_MUTEX(pools_lock);	/* guards pools and unloading; the outermost lock */
 static LIST_HEAD(pools);
-static DEFINE_MUTEX(pools_lock);
 static bool unloading;
 
 static const struct mdev_type mdev_types[LPNS_NR_CLASSES] = {
@@ -29,10 +35,11 @@ static struct lpns_pool *find_pool(const char *name)
 	return NULL;
 }
 
+/* A pool's folder lies in /sys/class/lpns, beside the files add_pool and remove_pool. */
 static int check_name(const char *name)
 {
 	if (find_pool(name) || !strcmp(name, "add_pool") || !strcmp(name, "remove_pool"))
-		return lpns_refuse(-EEXIST, "add_pool: the name %s is taken", name);
+		return lpns_refuse(-EEXIST, "add_pool: the name %s is taken; choose another", name);
 	return 0;
 }
 
@@ -87,7 +94,8 @@ static int add_pool(const char *name, const char *path, char **units, u32 nr_uni
 	if (err)
 		goto put;
 	err = check_ssd(pool->ssd.bdev, path) ?:
-	      lpns_poller_group_init(&pool->pollers, dev_name(&pool->dev), pool->ssd.bdev->bd_disk->node_id);
+	      lpns_poller_group_init(&pool->pollers, dev_name(&pool->dev),
+				     pool->ssd.bdev->bd_disk->node_id);
 	if (err)
 		goto close;
 	err = lpns_scheduler_init(&pool->sched, dev_name(&pool->dev), pool->ssd.bdev,
@@ -101,11 +109,12 @@ static int add_pool(const char *name, const char *path, char **units, u32 nr_uni
 	err = lpns_qos_sets_init(&pool->qos_sets, &pool->throttle, &pool->dev.kobj);
 	if (err)
 		goto del;
-	pool->upi = lpns_placement_create(pool, units, nr_units);
+	pool->upi = lpns_placement_create(&pool->dev, pool->ssd.bdev, &pool->sched.hwqs,
+					  &pool->qos_sets, units, nr_units);
 	err = PTR_ERR_OR_ZERO(pool->upi);
 	if (err)
-		goto exit_sets;
-	err = mdev_register_parent(&pool->parent, &pool->dev, &lpns_mdev_driver, pool->type_list,
+		goto exit_qos_sets;
+	err = mdev_register_parent(&pool->parent, &pool->dev, tenant_driver, pool->type_list,
 				   LPNS_NR_CLASSES);
 	if (err)
 		goto destroy_upi;
@@ -119,7 +128,7 @@ static int add_pool(const char *name, const char *path, char **units, u32 nr_uni
 
 destroy_upi:
 	lpns_placement_destroy(pool->upi);
-exit_sets:
+exit_qos_sets:
 	lpns_qos_sets_exit(&pool->qos_sets);
 del:
 	device_del(&pool->dev);
@@ -135,7 +144,7 @@ put:
 	return err;
 }
 
-/* This removes any controllers that are left. */
+/* Unregistering the mdev parent also removes any controllers that are left. */
 static void destroy_pool(struct lpns_pool *pool)
 {
 	list_del(&pool->node);
@@ -156,7 +165,7 @@ static int remove_if_empty(const char *name)
 	struct lpns_pool *pool = find_pool(name);
 
 	if (!pool)
-		return lpns_refuse(-ENOENT, "remove_pool: there is no pool %.*s",
+		return lpns_refuse(-ENOENT, "remove_pool: there is no pool %.*s; /sys/class/lpns lists the pools",
 				   (int)strcspn(name, "\n"), name);
 	if (atomic_cmpxchg(&pool->nr_tenants, 0, -1))
 		return lpns_refuse(-EBUSY, "remove_pool: %s still has controllers",
@@ -187,10 +196,12 @@ int lpns_pool_remove(const char *name)
 	return err;
 }
 
-int lpns_pools_init(void)
+/* Create /sys/class/lpns. @driver will run the tenants of the pools that are added there. */
+int lpns_pools_init(struct mdev_driver *driver)
 {
 	int err;
 
+	tenant_driver = driver;
 	lpns_debugfs_init();
 	err = class_register(&lpns_pool_class);
 	if (err)
@@ -198,7 +209,7 @@ int lpns_pools_init(void)
 	return err;
 }
 
-/* No controller is open: an open one holds the module. */
+/* Destroy every pool. No controller can be open, because an open one holds the module. */
 void lpns_pools_exit(void)
 {
 	struct lpns_pool *pool, *next;

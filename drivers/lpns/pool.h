@@ -8,15 +8,36 @@
 
 #include "host/poller_group.h"
 #include "qos_set.h"
+#include "sched/scheduler.h"
+#include "sched/throttle.h"
+
+struct lpns_placement;
 
 #define LPNS_MAX_TENANTS	256	/* in a pool */
 
+/* A latency tenant is protected by the throttle, and a throughput tenant yields to it. */
 enum lpns_class {
 	LPNS_LATENCY,
 	LPNS_THROUGHPUT,
 	LPNS_NR_CLASSES
 };
 
+/**
+ * struct lpns_pool - one SSD, and what its tenants share
+ * @dev: the device /sys/class/lpns/<pool>; its last reference frees the pool
+ * @node: links the pool into the list of all pools
+ * @ssd: the whole disk, opened without an exclusive claim so that the host can go on using it
+ * @pollers: the threads that run the tenants' data paths
+ * @sched: binds the guests' submission queues to the SSD's hardware queues
+ * @throttle: decides when each command may go to the SSD
+ * @qos_sets: the groups of tenants that share rate limits
+ * @upi: the UPI units and volumes; it exists even if no units are assembled
+ * @debugfs: the pool's folder in debugfs
+ * @parent: the pool as the mdev core sees it
+ * @types: an mdev type for each enum lpns_class
+ * @type_list: pointers to @types, which is the form that the mdev core takes
+ * @nr_tenants: how many tenants exist; -1 once the pool is being removed, which keeps new ones out
+ */
 struct lpns_pool {
 	struct device dev;
 	struct list_head node;
@@ -31,7 +52,7 @@ struct lpns_pool {
 	struct mdev_parent parent;
 	struct mdev_type types[LPNS_NR_CLASSES];
 	struct mdev_type *type_list[LPNS_NR_CLASSES];
-	atomic_t nr_tenants;		/* -1 once it is being removed */
+	atomic_t nr_tenants;
 };
 
 static inline struct lpns_pool *to_lpns_pool(struct device *dev)
@@ -39,8 +60,8 @@ static inline struct lpns_pool *to_lpns_pool(struct device *dev)
 	return container_of(dev, struct lpns_pool, dev);
 }
 
-/* These may sleep. The last two log why they refuse. */
-int lpns_pools_init(void);
+/* These may sleep. lpns_pool_add() and lpns_pool_remove() log why they refuse. */
+int lpns_pools_init(struct mdev_driver *driver);
 void lpns_pools_exit(void);
 int lpns_pool_add(const char *name, const char *path, char **units, u32 nr_units);
 int lpns_pool_remove(const char *name);

@@ -1,10 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A set exists for as long as it has a member. A private one is named after its controller. */
+/*
+ * Keeps track of which tenants share rate limits. A QoS set is created when the first tenant joins
+ * it, and destroyed when the last one leaves. Each tenant starts in a private QoS set that is named
+ * after its UUID. The arbiter in qos/ enforces the limits.
+ */
 #include <linux/slab.h>
 
 #include "qos_set.h"
 #include "sysfs/sysfs.h"
 
+/* Find or create the QoS set @name, and count one more tenant in it. */
 static struct lpns_qos_set *get_qos_set(struct lpns_qos_sets *qos_sets, const char *name)
 {
 	struct lpns_qos_set *qos_set;
@@ -38,8 +43,12 @@ static void put_qos_set(struct lpns_qos_set *qos_set)
 	kobject_put(&qos_set->kobj);
 }
 
-/* So that qos/ and qos_set give the same result whichever is written first. */
-static void carry_settings(const struct lpns_arbiter_qos_set *from, struct lpns_arbiter_qos_set *to, u64 now_ns)
+/*
+ * Copy the limits that are set in a private QoS set to the one that its tenant joins. The sysfs
+ * files in qos/ and the file qos_set then give the same result, whichever is written first.
+ */
+static void carry_settings(const struct lpns_arbiter_qos_set *from,
+			   struct lpns_arbiter_qos_set *to, u64 now_ns)
 {
 	unsigned int measure, which;
 
@@ -50,7 +59,9 @@ static void carry_settings(const struct lpns_arbiter_qos_set *from, struct lpns_
 						from->buckets[measure].settings[which], now_ns);
 }
 
-static int move(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tenant *tenant, struct lpns_qos_set *to)
+/* Point both the sysfs link "qos" of @tenant and its view in the arbiter at @to. */
+static int move(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tenant *tenant,
+		struct lpns_qos_set *to)
 {
 	struct lpns_qos_set *from = tenant->qos_set;
 	u64 now_ns;
@@ -61,7 +72,8 @@ static int move(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tenant *tena
 	err = sysfs_create_link(tenant->kobj, &to->kobj, "qos");
 	if (err) {
 		if (from && sysfs_create_link(tenant->kobj, &from->kobj, "qos"))
-			pr_warn("%s: no memory for the link qos\n", kobject_name(tenant->kobj));
+			pr_warn("%s: no memory for the link qos; the limits still apply, and are in the pool's qos_sets/\n",
+				kobject_name(tenant->kobj));
 		return err;
 	}
 
@@ -74,7 +86,8 @@ static int move(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tenant *tena
 	return 0;
 }
 
-int lpns_qos_set_join(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tenant *tenant, const char *name)
+int lpns_qos_set_join(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tenant *tenant,
+		      const char *name)
 {
 	struct lpns_qos_set *from, *to;
 	int err;
@@ -91,7 +104,7 @@ int lpns_qos_set_join(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tenant
 	return err;
 }
 
-/* The controller is closed. */
+/* Take @tenant out of its QoS set. The tenant must have no I/O, and must send no more. */
 void lpns_qos_set_leave(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tenant *tenant)
 {
 	mutex_lock(&qos_sets->lock);
@@ -101,7 +114,9 @@ void lpns_qos_set_leave(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tena
 	mutex_unlock(&qos_sets->lock);
 }
 
-int lpns_qos_sets_init(struct lpns_qos_sets *qos_sets, struct lpns_throttle *throttle, struct kobject *parent)
+/* Create the folder qos_sets/ in @parent, which is the pool's folder. */
+int lpns_qos_sets_init(struct lpns_qos_sets *qos_sets, struct lpns_throttle *throttle,
+		       struct kobject *parent)
 {
 	qos_sets->throttle = throttle;
 	mutex_init(&qos_sets->lock);

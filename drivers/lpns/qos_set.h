@@ -1,30 +1,48 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* A pool's QoS sets, and <pool>/qos_sets/ in sysfs. All of these may sleep. */
+/* A QoS set is a group of tenants that share rate limits. All of these functions may sleep. */
 #ifndef LPNS_QOS_SET_H
 #define LPNS_QOS_SET_H
 
+#include <linux/kobject.h>
+#include <linux/mutex.h>
+
 #include "sched/throttle.h"
 
+/**
+ * struct lpns_qos_set - tenants that share rate limits
+ * @kobj: the folder <pool>/qos_sets/<name>/; its last reference frees the QoS set
+ * @throttle: the pool's throttle
+ * @node: links the QoS set into &lpns_qos_sets.all
+ * @nr_tenants: how many tenants have joined
+ * @arbiter_view: the token buckets; guarded by the lock of @throttle
+ */
 struct lpns_qos_set {
 	struct kobject kobj;
 	struct lpns_throttle *throttle;
 	struct list_head node;
 	unsigned int nr_tenants;
-	struct lpns_arbiter_qos_set arbiter_view;		/* under the gate's lock */
+	struct lpns_arbiter_qos_set arbiter_view;
 };
 
+/**
+ * struct lpns_qos_sets - the QoS sets of one pool
+ * @throttle: the pool's throttle, which enforces their limits
+ * @dir: the folder <pool>/qos_sets/
+ * @lock: guards @all, and which tenant is in which QoS set
+ * @all: every struct lpns_qos_set of the pool
+ */
 struct lpns_qos_sets {
 	struct lpns_throttle *throttle;
 	struct kobject *dir;
-	struct mutex lock;	/* @all, and who is in which; outside the gate's */
+	struct mutex lock;	/* nests outside the throttle's lock */
 	struct list_head all;
 };
 
 /**
- * struct lpns_qos_set_tenant - a controller's place in a set
- * @qos_set: which
- * @arbiter_view: what draws on it
- * @kobj: where the link "qos" is kept; its name is also that of the private set
+ * struct lpns_qos_set_tenant - a tenant's place in a QoS set
+ * @qos_set: the QoS set that the tenant is in, or NULL
+ * @arbiter_view: the tenant as the arbiter sees it, which draws on the buckets of @qos_set
+ * @kobj: the folder that holds the link "qos"; the private QoS set is named after it
  */
 struct lpns_qos_set_tenant {
 	struct lpns_qos_set *qos_set;
@@ -32,11 +50,13 @@ struct lpns_qos_set_tenant {
 	struct kobject *kobj;
 };
 
-int lpns_qos_sets_init(struct lpns_qos_sets *qos_sets, struct lpns_throttle *throttle, struct kobject *parent);
+int lpns_qos_sets_init(struct lpns_qos_sets *qos_sets, struct lpns_throttle *throttle,
+		       struct kobject *parent);
 void lpns_qos_sets_exit(struct lpns_qos_sets *qos_sets);
 
-/* Join the set called @name, leaving any other. NULL is the controller's private set. */
-int lpns_qos_set_join(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tenant *tenant, const char *name);
+/* Join the QoS set @name, and leave any other. A NULL @name means the tenant's private one. */
+int lpns_qos_set_join(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tenant *tenant,
+		      const char *name);
 void lpns_qos_set_leave(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tenant *tenant);
 
 #endif /* LPNS_QOS_SET_H */

@@ -1,14 +1,37 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* A tenant: one mediated device, its controller and its namespaces. */
+/*
+ * A tenant: one mediated device, with its controller and its namespaces. mdev.c creates and
+ * destroys tenants, and namespace.c manages their namespaces.
+ */
 #ifndef LPNS_TENANT_H
 #define LPNS_TENANT_H
 
+#include <linux/mutex.h>
+#include <linux/workqueue.h>
+
 #include "datapath.h"
+#include "pool.h"
+#include "qos_set.h"
 
 struct lpns_namespace;
 struct lpns_stats_dir;
 struct lpns_vfio;
 
+/**
+ * struct lpns_tenant - one virtual NVMe controller, and all that belongs to it
+ * @dev: the mediated device, which is named by its UUID
+ * @pool: the pool that the tenant was created in
+ * @vfio: the PCI function that the guest sees; it owns the controller
+ * @path: the data path, which holds the poller's, throttle's and scheduler's views of the tenant
+ * @qos: the tenant's place in its QoS set
+ * @lock: guards the members that follow it
+ * @open: a guest has the controller, and @path is started
+ * @queues: how many I/O queues the controller offers
+ * @namespaces: indexed by namespace ID minus one; NULL where there is none
+ * @namespace_dir: the folder namespaces/ in sysfs
+ * @resize_work: looks for backing devices that have changed size, while @open
+ * @stats: the list of the folder stats/ and the folders in it
+ */
 struct lpns_tenant {
 	struct device *dev;
 	struct lpns_pool *pool;
@@ -16,7 +39,7 @@ struct lpns_tenant {
 	struct lpns_datapath path;
 	struct lpns_qos_set_tenant qos;
 
-	struct mutex lock;		/* all below; outside the controller's lock */
+	struct mutex lock;		/* nests outside the controller's lock */
 	bool open;
 	unsigned int queues;
 	struct lpns_namespace *namespaces[LPNS_MAX_NAMESPACES];
@@ -25,6 +48,12 @@ struct lpns_tenant {
 	struct lpns_stats_dir *stats;
 };
 
+static inline bool lpns_tenant_is_latency(const struct lpns_tenant *tenant)
+{
+	return tenant->path.throttle_view.governor_view.arbiter_view.latency;
+}
+
+/* Defined in mdev.c. */
 extern struct mdev_driver lpns_mdev_driver;
 
 #endif /* LPNS_TENANT_H */

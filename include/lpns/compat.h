@@ -46,12 +46,13 @@
 #define lpns_virqfd_put()	symbol_put(vfio_virqfd_enable)
 #define lpns_virqfd(name)	({ __auto_type fn = symbol_get(name); symbol_put(name); fn; })
 #else
+/* In later kernels virqfd is part of the module vfio, which lpns links against. */
 #define lpns_virqfd_get()	0
 #define lpns_virqfd_put()	((void)0)
 #define lpns_virqfd(name)	name
 #endif
 
-/* An open block device. A holder makes the open exclusive. */
+/* An open block device. A non-NULL holder makes lpns_bdev_open() claim it exclusively. */
 struct lpns_bdev {
 	struct block_device *bdev;
 #ifdef LPNS_LINUX_6_1
@@ -101,14 +102,17 @@ static inline bool lpns_queue_can_poll(struct request_queue *q)
 #endif
 }
 
-/* Requests are then allocated in one batch. blk_start_plug_nr_ios() is not exported. */
+/*
+ * Start a plug under which blk-mq allocates the requests for @nr_ios bios in one batch. The kernel
+ * does not export blk_start_plug_nr_ios(), which does the same.
+ */
 static inline void lpns_start_plug(struct blk_plug *plug, unsigned int nr_ios)
 {
 	blk_start_plug(plug);
 	plug->nr_ios = clamp(nr_ios, 1U, 32U);
 }
 
-/* A request that waited in stock must not count that as time in the queue. */
+/* Keep the time that @rq spent in the request cache out of the block layer's statistics. */
 static inline void lpns_rq_restart_clock(struct request *rq, u64 now_ns)
 {
 	if (rq->start_time_ns)

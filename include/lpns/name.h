@@ -1,20 +1,21 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The names of pools, QoS sets and volumes. */
+/* The rule for the names of pools, QoS sets and volumes, which the module and lpnsctl share. */
 #ifndef LPNS_NAME_H
 #define LPNS_NAME_H
 
 #include <linux/string.h>
 
-/* Shorter than a UUID, so that no name is that of a controller's private QoS set. */
+/* A name is shorter than a UUID, so it cannot be that of a controller's private QoS set. */
 #define LPNS_NAME_MAX	32
 #define LPNS_NAME_RULE \
 	"a name has up to 32 letters, digits, '_', '-' and '.', and starts with a letter or digit"
 
-/* No name has a colon, so these are nobody else's. */
+/* This prefix marks a namespace's backing as a UPI volume, where a path would otherwise be. */
 #define LPNS_VOLUME_PREFIX	"upi:"
-/* Not a name that an operator can give a set. */
+/* The QoS set of UPI's collector. No valid name has a colon, so no tenant can join it. */
 #define LPNS_RELOCATION_SET	"upi:relocation"
 
+/* The characters that a name may start with. */
 #define LPNS_NAME_START	"0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"
 
 static inline bool lpns_name_is_valid(const char *name)

@@ -1,5 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Tracepoints along the way of a command. @io ties one command's events together. */
+/*
+ * Tracepoints along the way of a command. In each, @uuid names the controller and @queue is the
+ * guest's submission queue. @io has the same value in all events of one command. @qid is the number
+ * of a hardware queue as the SSD knows it, or 0 if none has been chosen.
+ */
 #undef TRACE_SYSTEM
 #define TRACE_SYSTEM lpns
 
@@ -36,18 +40,24 @@ DECLARE_EVENT_CLASS(lpns_io,
 		  __entry->qid)
 );
 
+/* The poller has fetched a command from the guest's queue. */
 DEFINE_EVENT(lpns_io, lpns_fetch,
 	TP_PROTO(const guid_t *uuid, const void *io, u16 queue, const char *op, u64 sector,
 		 u32 bytes, unsigned int qid),
 	TP_ARGS(uuid, io, queue, op, sector, bytes, qid)
 );
 
+/* The throttle has admitted a command, which now goes to the SSD. */
 DEFINE_EVENT(lpns_io, lpns_submit,
 	TP_PROTO(const guid_t *uuid, const void *io, u16 queue, const char *op, u64 sector,
 		 u32 bytes, unsigned int qid),
 	TP_ARGS(uuid, io, queue, op, sector, bytes, qid)
 );
 
+/*
+ * A command is being completed to the guest. @device_ns is the time from its submission until it
+ * was reaped, and @held_ns is the rest of the time since it was fetched.
+ */
 TRACE_EVENT(lpns_complete,
 	TP_PROTO(const guid_t *uuid, const void *io, u16 queue, int error, u64 held_ns,
 		 u64 device_ns),
@@ -73,6 +83,7 @@ TRACE_EVENT(lpns_complete,
 		  __entry->device_ns)
 );
 
+/* The scheduler has bound one of a guest's submission queues to a hardware queue. */
 TRACE_EVENT(lpns_bind,
 	TP_PROTO(const guid_t *uuid, u16 queue, unsigned int qid, const char *role, u32 weight),
 	TP_ARGS(uuid, queue, qid, role, weight),

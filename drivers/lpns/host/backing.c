@@ -1,4 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
+/*
+ * Opens a pool's SSD, and claims block devices on it for namespaces and UPI units. A claim checks
+ * that the device is fit for a guest, and records how I/O has to be sent to it.
+ */
 #include <linux/major.h>
 
 #include "../lpns.h"
@@ -12,12 +16,14 @@ static int find(const char *path, dev_t *dev, const char *who)
 	if (err == -ENOENT)
 		return lpns_refuse(err, "%s: %s does not exist", who, path);
 	if (err == -ENOTBLK)
-		return lpns_refuse(err, "%s: %s is not a block device", who, path);
+		return lpns_refuse(err, "%s: %s is not a block device; name a disk or a partition",
+				   who, path);
 	if (err)
 		return lpns_refuse(err, "%s: cannot look up %s: %pe", who, path, ERR_PTR(err));
 	return 0;
 }
 
+/* Open the whole disk at @path, read-only and without keeping other users out. */
 int lpns_ssd_open(struct lpns_bdev *ssd, const char *path, const char *who)
 {
 	dev_t dev;
@@ -37,7 +43,10 @@ int lpns_ssd_open(struct lpns_bdev *ssd, const char *path, const char *who)
 	return err;
 }
 
-/* The namespaces of an NVMe SSD are children of its controller or, with multipath, subsystem. */
+/*
+ * Returns the NVMe controller that @bdev belongs to or, with multipath, the NVMe subsystem. Returns
+ * NULL if @bdev is not on a live NVMe namespace.
+ */
 static struct device *nvme_parent(struct block_device *bdev)
 {
 	struct device *parent = disk_to_dev(bdev->bd_disk)->parent;
@@ -49,6 +58,7 @@ static struct device *nvme_parent(struct block_device *bdev)
 	return parent;
 }
 
+/* Whether @a and @b are on one disk, or on two namespaces of one NVMe SSD. */
 bool lpns_same_ssd(struct block_device *a, struct block_device *b)
 {
 	struct device *parent = nvme_parent(a);
@@ -68,7 +78,7 @@ static int check(struct block_device *bdev, struct block_device *ssd, bool read_
 		return lpns_refuse(-EOPNOTSUPP, "%s: %s has blocks larger than a page; format it with blocks of 512 or 4096 bytes",
 				   who, path);
 	if (bdev_nr_bytes(bdev) < bdev_logical_block_size(bdev))
-		return lpns_refuse(-ENOSPC, "%s: %s is empty, or has a format that the kernel cannot use",
+		return lpns_refuse(-ENOSPC, "%s: %s is empty, or has a format that the kernel cannot use; format it anew, or use another device",
 				   who, path);
 	if (!read_only && bdev_read_only(bdev))
 		return lpns_refuse(-EROFS, "%s: %s is read-only; add \"ro\"", who, path);
@@ -93,12 +103,16 @@ static int find_hidden_checksums(struct lpns_backing *backing, const char *path,
 	if (!found && !nvme_parent(bdev))
 		found = lpns_stack_any_below(bdev, may_need_stable_pages);
 	if (found < 0)
-		return lpns_refuse(found, "%s: cannot tell from /sys which devices are below %s: %pe",
+		return lpns_refuse(found, "%s: cannot tell from /sys which devices are below %s: %pe; check that sysfs is mounted there",
 				   who, path, ERR_PTR(found));
 	backing->hides_checksums = found;
 	return 0;
 }
 
+/*
+ * Open the block device at @path exclusively, and fill in the zeroed @backing. The device must be
+ * on @ssd, whose hardware queues are @hwqs.
+ */
 int lpns_backing_claim(struct lpns_backing *backing, struct block_device *ssd,
 		       struct lpns_hwqs *hwqs, const char *path, bool read_only, const char *who)
 {
@@ -124,7 +138,7 @@ int lpns_backing_claim(struct lpns_backing *backing, struct block_device *ssd,
 			err = lpns_refuse(err, "%s: cannot write back the host's cache of %s: %pe",
 					  who, path, ERR_PTR(err));
 	}
-	/* A request from stock would skip the protection information. */
+	/* A request from the request cache would bypass the protection information. */
 	if (!err && queue_is_mq(bdev_get_queue(bdev)) && !bdev_get_integrity(bdev)) {
 		backing->disk = lpns_disk_get(hwqs, bdev);
 		err = backing->disk ? 0 : -ENOMEM;

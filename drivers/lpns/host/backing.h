@@ -10,24 +10,35 @@
 struct lpns_store;
 struct lpns_volume;
 
+/**
+ * struct lpns_backing - the block device or UPI volume that I/O goes to
+ * @handle: the open device; for a volume, a unit that serves only to look up rules on alignment
+ * @read_only: the guest may not write
+ * @can_poll: bios may be sent with REQ_POLLED; cleared if the device refuses one
+ * @stacked: the device is bio-based, like device-mapper and md, and is not an NVMe multipath disk
+ * @hides_checksums: the device may need stable pages without saying so
+ * @disk: the request caches of the disk; NULL if I/O cannot be sent to a chosen hardware queue
+ * @store: the store that holds @volume; NULL for a block device
+ * @volume: the UPI volume; NULL for a block device
+ */
 struct lpns_backing {
 	struct lpns_bdev handle;
 	bool read_only;
 	bool can_poll;
-	bool stacked;			/* bio-based, and not an NVMe multipath disk */
-	bool hides_checksums;		/* it may need stable pages without saying so */
-	struct lpns_disk *disk;		/* NULL if its I/O cannot be sent to a chosen queue */
-	struct lpns_store *store;	/* these two are NULL unless it is a UPI volume */
+	bool stacked;
+	bool hides_checksums;
+	struct lpns_disk *disk;
+	struct lpns_store *store;
 	struct lpns_volume *volume;
 };
 
-/* Whether the device says that a bio's pages must not change under it. This can change. */
+/* Whether @bdev says that a bio's pages must not change in flight. The answer can change. */
 static inline bool lpns_bdev_needs_stable_pages(struct block_device *bdev)
 {
 	return bdev_get_integrity(bdev) || bdev_stable_writes(bdev);
 }
 
-/* The first two log the cause of a failure, with @who in front. */
+/* lpns_ssd_open() and lpns_backing_claim() log the cause of a failure, with @who in front. */
 int lpns_ssd_open(struct lpns_bdev *ssd, const char *path, const char *who);
 int lpns_backing_claim(struct lpns_backing *backing, struct block_device *ssd,
 		       struct lpns_hwqs *hwqs, const char *path, bool read_only, const char *who);

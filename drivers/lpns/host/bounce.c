@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
+ * Bounce buffers carry the data of an I/O that the device cannot do in the guest's own pages. This
+ * file decides which buffers of a guest are misaligned, and copies to and from the guest.
+ *
  * Most tenants never need a bounce buffer, so each starts with one, which is enough to make
  * progress. The poller adds more as it needs them, if the memory can be had without waiting.
  */
@@ -45,7 +48,7 @@ int lpns_bounce_pool_init(struct lpns_bounce_pool *pool)
 	return grow(pool, GFP_KERNEL_ACCOUNT);
 }
 
-/* Every buffer has been put back. */
+/* Free the buffers of @pool, which must all have been put back. */
 void lpns_bounce_pool_exit(struct lpns_bounce_pool *pool)
 {
 	struct lpns_bounce *bounce;
@@ -56,7 +59,7 @@ void lpns_bounce_pool_exit(struct lpns_bounce_pool *pool)
 	}
 }
 
-/* Returns NULL if the caller has to wait until one is put back. */
+/* Take a buffer from @pool. Returns NULL if the caller has to wait until one is put back. */
 struct lpns_bounce *lpns_bounce_get(struct lpns_bounce_pool *pool)
 {
 	struct lpns_bounce *bounce;
@@ -106,27 +109,30 @@ bool lpns_io_is_misaligned(const struct lpns_io *io)
 	       queue_max_segments(q) < 2 || queue_virt_boundary(q) >= PAGE_SIZE;
 }
 
-/* Copy or compare, as @io asks, between @data and the guest's buffer at @guest. */
+/*
+ * Copy or compare @bytes, as @io->op asks, between @data and the guest's buffer at @guest, and
+ * advance @guest. Returns -EBADMSG if a compare finds a difference, and otherwise 0.
+ */
 int lpns_io_exchange(const struct lpns_io *io, struct bvec_iter *guest, void *data, u32 bytes)
 {
 	while (bytes) {
 		struct bio_vec vec = bvec_iter_bvec(io->vecs, *guest);
-		u32 part = min(bytes, vec.bv_len);
+		u32 length = min(bytes, vec.bv_len);
 
 		if (io->op == LPNS_IO_WRITE)
-			memcpy(data, bvec_virt(&vec), part);
+			memcpy(data, bvec_virt(&vec), length);
 		else if (io->op == LPNS_IO_READ)
-			memcpy(bvec_virt(&vec), data, part);
-		else if (memcmp(data, bvec_virt(&vec), part))
+			memcpy(bvec_virt(&vec), data, length);
+		else if (memcmp(data, bvec_virt(&vec), length))
 			return -EBADMSG;
-		bvec_iter_advance_single(io->vecs, guest, part);
-		data += part;
-		bytes -= part;
+		bvec_iter_advance_single(io->vecs, guest, length);
+		data += length;
+		bytes -= length;
 	}
 	return 0;
 }
 
-/* The same between @bounce and all of @guest. */
+/* Copy or compare between @bounce and all of @guest. Returns as lpns_io_exchange() does. */
 int lpns_bounce_exchange(struct lpns_bounce *bounce, const struct lpns_io *io,
 			 struct bvec_iter guest)
 {

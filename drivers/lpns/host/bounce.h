@@ -8,6 +8,11 @@
 #define LPNS_BOUNCE_PAGES	8
 #define LPNS_BOUNCE_BYTES	(LPNS_BOUNCE_PAGES * PAGE_SIZE)
 
+/**
+ * struct lpns_bounce - one bounce buffer
+ * @next_free: the next in the list of unused buffers
+ * @vecs: the buffer's pages, as a table that a bio can use
+ */
 struct lpns_bounce {
 	struct lpns_bounce *next_free;
 	struct bio_vec vecs[LPNS_BOUNCE_PAGES];
@@ -15,8 +20,8 @@ struct lpns_bounce {
 
 /**
  * struct lpns_bounce_pool - one tenant's bounce buffers, which never hold another's data
- * @free: the first that is not in use
- * @nr: how many there are, in use or not
+ * @free: the list of buffers that are not in use
+ * @nr: how many buffers there are, in use or not
  */
 struct lpns_bounce_pool {
 	struct lpns_bounce *free;
@@ -27,7 +32,7 @@ struct lpns_bounce_pool {
 int lpns_bounce_pool_init(struct lpns_bounce_pool *pool);
 void lpns_bounce_pool_exit(struct lpns_bounce_pool *pool);
 
-/* The tenant's poller calls the rest. */
+/* The tenant's poller calls these, and they do not sleep. */
 struct lpns_bounce *lpns_bounce_get(struct lpns_bounce_pool *pool);
 void lpns_bounce_put(struct lpns_bounce_pool *pool, struct lpns_bounce *bounce);
 int lpns_bounce_exchange(struct lpns_bounce *bounce, const struct lpns_io *io,

@@ -1,7 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The map can change while the disk's queue is frozen, and goes away with the
- * device, so it is read only under a live reference to the queue.
+ * Finds the SSD's poll queues, and a CPU from which each can be reached, by reading blk-mq's map
+ * from CPUs to hardware queues.
+ *
+ * That map can change while the disk's queue is frozen, and goes away with the device, so it is
+ * read only under a live reference to the queue.
  */
 #include <linux/slab.h>
 
@@ -24,6 +27,7 @@ void lpns_hwqs_exit(struct lpns_hwqs *hwqs)
 	kfree(hwqs->of_cpu);
 }
 
+/* Whether I/O on @bdev can be polled for. Returns false while its queue is fully frozen or gone. */
 bool lpns_bdev_can_poll(struct block_device *bdev)
 {
 	struct request_queue *q = bdev_get_queue(bdev);
@@ -36,7 +40,10 @@ bool lpns_bdev_can_poll(struct block_device *bdev)
 	return can_poll;
 }
 
-/* A queue is usable while it has an active CPU to allocate requests on. */
+/*
+ * Copy @map into @hwqs, and return a mask of the usable hardware queues. A queue is usable while it
+ * has an active CPU to allocate requests on.
+ */
 static u64 read_map(struct lpns_hwqs *hwqs, const struct blk_mq_queue_map *map,
 		    const struct cpumask *preferred)
 {
@@ -60,7 +67,11 @@ static u64 read_map(struct lpns_hwqs *hwqs, const struct blk_mq_queue_map *map,
 	return usable;
 }
 
-/* Returns false, and changes nothing, while the SSD is frozen or gone. */
+/*
+ * Update @hwqs from @ssd, choosing each queue's CPU from @preferred where possible. Sets a bit in
+ * @usable for each hardware queue that can be used, and @lack to the reason if there is none.
+ * Returns false, and changes nothing, while the SSD is frozen or gone.
+ */
 bool lpns_hwqs_scan(struct lpns_hwqs *hwqs, struct block_device *ssd,
 		    const struct cpumask *preferred, u64 *usable, enum lpns_hwq_lack *lack)
 {

@@ -16,12 +16,14 @@ enum lpns_hwq_lack {
 };
 
 /**
- * struct lpns_hwqs - a pool's hardware queues. Pollers read the numbers without a lock.
- * @of_cpu: the one that blk-mq gives each CPU, or %LPNS_NO_HWQ
- * @cpu_of: for each, an active CPU that is given it
- * @first: blk-mq's number for our number 0
+ * struct lpns_hwqs - a pool's hardware queues, numbered from 0
+ * @of_cpu: for each CPU, the hardware queue that blk-mq gives it, or %LPNS_NO_HWQ
+ * @cpu_of: for each hardware queue, an active CPU that blk-mq maps to it
+ * @first: blk-mq's number for hardware queue 0, which is the first poll queue
  * @lock: guards @disks
- * @disks: one for each disk that backs a namespace
+ * @disks: a struct lpns_disk for each disk that backs a namespace or a unit
+ *
+ * Pollers read @of_cpu and @cpu_of without a lock.
  */
 struct lpns_hwqs {
 	u8 *of_cpu;
@@ -31,7 +33,7 @@ struct lpns_hwqs {
 	struct list_head disks;
 };
 
-/* More queues than CPUs cannot be reached. */
+/* The most hardware queues that a pool can use. blk-mq maps each CPU to only one poll queue. */
 static inline unsigned int lpns_max_hwqs(void)
 {
 	return min_t(unsigned int, nr_cpu_ids, LPNS_MAX_HWQS);

@@ -1,10 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
+/*
+ * Plans the steps of a Write Zeroes or a Deallocate, which can cover far more than the device takes
+ * in one request. Each step is an ordinary struct lpns_io that the port submits; when it has ended,
+ * the port asks for the next. If a device cannot zero by itself, the steps write zeroes.
+ */
 #include <linux/sizes.h>
 
 #include "backing.h"
 #include "multistep.h"
 
-/* Work between two looks at io->cancelled, so that a reset need not wait for all of it. */
+/* io->cancelled is checked between steps, so these sizes bound how long a reset has to wait. */
 #define DISCARD_STEP_SECTORS	(SZ_1G >> SECTOR_SHIFT)
 #define ZERO_STEP_SECTORS	(SZ_8M >> SECTOR_SHIFT)
 
@@ -18,13 +23,13 @@ void lpns_multistep_init(struct lpns_multistep *multistep)
 	}
 }
 
-/* Whether zeroing moves no data. */
+/* Whether the backing of @io can zero blocks without being sent any data. */
 bool lpns_io_is_offloaded(const struct lpns_io *io)
 {
 	return io->backing->volume || bdev_write_zeroes_sectors(io->backing->handle.bdev);
 }
 
-/* Returns false if @max_sectors is not even a block. */
+/* Make the next step an @op of up to @max_sectors. Returns false if not even one block fits. */
 static bool plan(struct lpns_multistep *multistep, enum lpns_io_op op, u32 max_sectors)
 {
 	const struct lpns_io *io = multistep->io;
@@ -61,7 +66,8 @@ static bool plan_zero(struct lpns_multistep *multistep)
 {
 	u32 limit = bdev_write_zeroes_sectors(multistep->io->backing->handle.bdev);
 
-	if (!multistep->by_writing && plan(multistep, LPNS_IO_ZERO, min_t(u32, limit, ZERO_STEP_SECTORS)))
+	if (!multistep->by_writing &&
+	    plan(multistep, LPNS_IO_ZERO, min_t(u32, limit, ZERO_STEP_SECTORS)))
 		return true;
 	multistep->by_writing = true;
 	if (plan(multistep, LPNS_IO_WRITE, LPNS_ZERO_PAGES * PAGE_SECTORS))
@@ -79,13 +85,14 @@ static bool plan_next(struct lpns_multistep *multistep)
 	if (multistep->rest.sectors)
 		return plan_zero(multistep);
 
-	/* Zeroing has no FUA of its own. */
+	/* The block layer has no FUA for zeroing, so a flush is the last step. */
 	if (!io->fua || multistep->step.op == LPNS_IO_FLUSH)
 		return false;
 	plan(multistep, LPNS_IO_FLUSH, 0);
 	return true;
 }
 
+/* Start on @io, and plan its first step. */
 bool lpns_multistep_begin(struct lpns_multistep *multistep, struct lpns_io *io)
 {
 	multistep->io = io;
@@ -95,6 +102,7 @@ bool lpns_multistep_begin(struct lpns_multistep *multistep, struct lpns_io *io)
 	return plan_next(multistep);
 }
 
+/* Take the result of the step that has just ended, and plan the next. */
 bool lpns_multistep_continue(struct lpns_multistep *multistep)
 {
 	const struct lpns_io *step = &multistep->step;

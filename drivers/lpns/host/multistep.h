@@ -9,13 +9,13 @@
 #define LPNS_ZERO_PAGES	8
 
 /**
- * struct lpns_multistep - one slow I/O in progress
- * @io: it, or NULL
- * @step: its current step; a zero or a discard here fits one request
- * @rest: what is left of @io, or of its current extent
- * @range: the next of a discard's extents
- * @by_writing: zeroes must be written as data
- * @zeroes: that data
+ * struct lpns_multistep - the progress of one multi-step I/O
+ * @io: the Write Zeroes or Deallocate that is being carried out
+ * @step: the current step; a zero or a discard here fits one request
+ * @rest: the sectors that are left of @io or, for a discard, of its current range
+ * @range: the index of a discard's next range
+ * @by_writing: the device cannot zero by itself, so zeroes must be written as data
+ * @zeroes: a table of zero pages, which is the data of such a write
  */
 struct lpns_multistep {
 	struct lpns_io *io;

@@ -1,8 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * A poller runs its awake clients in turn. Each dozes off on its own after half
- * a second without work, or while it can only wait for a known time, and then costs
- * nothing. With none awake the thread sleeps.
+ * A poller is a kernel thread that gives each of its awake tenants a turn, over and over. It knows
+ * a tenant only through struct lpns_poller_ops.
+ *
+ * A tenant goes to sleep after half a second without work, or at once if it can only wait for a
+ * known time, and then takes no CPU time until it is woken. When all its tenants sleep, so does the
+ * thread.
  */
 #include <linux/kthread.h>
 #include <linux/pid_namespace.h>
@@ -13,8 +16,9 @@
 #include "poller.h"
 
 #define IDLE_NS		(500 * NSEC_PER_MSEC)
-#define AWAKE		0
+#define AWAKE		0	/* the bit in lpns_poller_tenant.awake */
 
+/* On a contended CPU a poller naps for 1/16 of the time that it has already waited for work. */
 #define NAP_FRACTION	16
 #define MIN_NAP_NS	(20 * NSEC_PER_USEC)
 #define MAX_NAP_NS	NSEC_PER_MSEC
@@ -26,7 +30,7 @@ static enum hrtimer_restart alarm_rings(struct hrtimer *alarm)
 }
 
 void lpns_poller_tenant_init(struct lpns_poller_tenant *tenant, const struct lpns_poller_ops *ops,
-		      bool dedicated)
+			     bool dedicated)
 {
 	tenant->ops = ops;
 	tenant->dedicated = dedicated;
@@ -36,6 +40,7 @@ void lpns_poller_tenant_init(struct lpns_poller_tenant *tenant, const struct lpn
 	tenant->alarm.function = alarm_rings;
 }
 
+/* Put @tenant on its poller's list of woken tenants, and wake the thread. */
 static void enlist(struct lpns_poller_tenant *tenant)
 {
 	struct lpns_poller *poller = tenant->poller;
@@ -51,7 +56,7 @@ static void enlist(struct lpns_poller_tenant *tenant)
 	wake_up_process(poller->task);
 }
 
-/* Any context. Whatever the caller wrote before this, the client's next run sees. */
+/* Wake @tenant, from any context. Its next turn sees whatever the caller wrote before this. */
 void lpns_poller_wake(struct lpns_poller_tenant *tenant)
 {
 	unsigned long flags;
@@ -63,7 +68,10 @@ void lpns_poller_wake(struct lpns_poller_tenant *tenant)
 	spin_unlock_irqrestore(&tenant->lock, flags);
 }
 
-/* On return its old poller is not running it. @to may be NULL. */
+/*
+ * Hand @tenant to the poller @to, or to none if @to is NULL. On return the old poller is no longer
+ * running the tenant. The caller holds the poller group's lock. May sleep.
+ */
 void lpns_poller_move(struct lpns_poller_tenant *tenant, struct lpns_poller *to)
 {
 	struct lpns_poller *from = tenant->poller;
@@ -93,7 +101,7 @@ void lpns_poller_move(struct lpns_poller_tenant *tenant, struct lpns_poller *to)
 		kthread_unpark(from->task);
 }
 
-static void admit_woken(struct lpns_poller *poller, u64 now_ns)
+static void activate_woken(struct lpns_poller *poller, u64 now_ns)
 {
 	struct lpns_poller_tenant *tenant;
 
@@ -105,27 +113,30 @@ static void admit_woken(struct lpns_poller *poller, u64 now_ns)
 }
 
 /*
- * Clear the bit first and look for work second. A waker does the opposite, so
- * either it finds the bit clear or we find its work.
+ * Put @tenant to sleep until it is woken, or until @until_ns if that is not 0.
+ *
+ * This clears the AWAKE bit first and looks for work second. A waker publishes its work first and
+ * sets the bit second. So either the waker finds the bit clear, or this finds the work.
  */
 static void put_to_sleep(struct lpns_poller_tenant *tenant, u64 until_ns, u64 now_ns)
 {
 	list_del_init(&tenant->node);
 	clear_bit_unlock(AWAKE, &tenant->awake);
-	smp_mb__after_atomic();	/* see above */
+	smp_mb__after_atomic();	/* clear the bit before looking for work */
 	if (!tenant->ops->prepare_to_sleep(tenant, until_ns, now_ns))
 		lpns_poller_wake(tenant);
 	else if (until_ns)
 		hrtimer_start(&tenant->alarm, until_ns, HRTIMER_MODE_ABS);
 }
 
+/* Give each awake tenant one turn. Returns whether any of them had work. */
 static bool run_tenants(struct lpns_poller *poller, u64 now_ns)
 {
 	struct lpns_poller_tenant *tenant, *next;
 	bool worked = false;
 
 	if (!list_empty(&poller->woken))
-		admit_woken(poller, now_ns);
+		activate_woken(poller, now_ns);
 
 	list_for_each_entry_safe(tenant, next, &poller->active, node) {
 		u64 until_ns;
@@ -139,7 +150,7 @@ static bool run_tenants(struct lpns_poller *poller, u64 now_ns)
 		if (until_ns || now_ns - tenant->worked_ns > IDLE_NS)
 			put_to_sleep(tenant, until_ns, now_ns);
 	}
-	/* Whoever goes first gets whatever has just become free, so take turns at that too. */
+	/* The first tenant gets whatever room has just become free, so rotate who is first. */
 	if (worked)
 		list_rotate_left(&poller->active);
 	return worked;
@@ -153,6 +164,7 @@ static void sleep_until_woken(struct lpns_poller *poller)
 	__set_current_state(TASK_RUNNING);
 }
 
+/* Yield to the vCPU of @tenant if it is waiting for this CPU. Returns whether that happened. */
 static bool yield_to_vcpu(const struct lpns_poller_tenant *tenant)
 {
 	struct task_struct *task;
@@ -169,10 +181,12 @@ static bool yield_to_vcpu(const struct lpns_poller_tenant *tenant)
 }
 
 /*
- * With nothing in hand, and the vCPU that can give us more waiting for this very CPU,
- * a nap would either interrupt that vCPU or outlast it. But a yield leaves it to the
- * scheduler when we run again, which no dedicated client that has worked since
- * @since_ns should have to wait for.
+ * Yield the CPU to a tenant's vCPU, if no tenant has I/O outstanding. Returns whether it did.
+ *
+ * Only a vCPU can then bring new work, and if it is waiting for this very CPU, a nap would either
+ * interrupt it or outlast it. But after a yield the kernel's scheduler decides when the poller runs
+ * again. A dedicated tenant that has had work since @since_ns must not wait for that, and so
+ * forbids the yield.
  */
 static bool try_to_yield(struct lpns_poller *poller, u64 since_ns)
 {
@@ -191,8 +205,9 @@ static bool try_to_yield(struct lpns_poller *poller, u64 since_ns)
 }
 
 /*
- * Spinning on a CPU that another task wants may keep out the very vCPU that we
- * wait for. Nap instead, for a small part of the time already waited.
+ * Pause after a round in which no tenant had work. Spinning on a CPU that another task wants may
+ * keep out the very vCPU that would bring work. In that case yield, or nap for a small part of
+ * @waited_ns, the time since the last work.
  */
 static void wait_for_work(struct lpns_poller *poller, u64 waited_ns)
 {
@@ -232,6 +247,9 @@ static int poller_thread(void *data)
 	return 0;
 }
 
+/*
+ * Start a thread "lpns-<kind><index>/<pool>" with its memory on NUMA @node, or give an ERR_PTR().
+ */
 struct lpns_poller *lpns_poller_start(int node, const char *pool, char kind, unsigned int index)
 {
 	struct lpns_poller *poller = kzalloc_node(sizeof(*poller), GFP_KERNEL, node);
@@ -254,6 +272,7 @@ struct lpns_poller *lpns_poller_start(int node, const char *pool, char kind, uns
 	return poller;
 }
 
+/* Stop and free @poller, which must have no tenants left. */
 void lpns_poller_stop(struct lpns_poller *poller)
 {
 	kthread_stop(poller->task);

@@ -1,11 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * There are never more pollers than CPUs to run them. One serves all ordinary
- * clients; the other CPUs give dedicated clients one each, as far as they go,
- * and then further shared ones if the operator asks.
+ * A poller group starts and stops a pool's pollers, and assigns the tenants to them. It does so
+ * again whenever a tenant, a CPU or a setting comes or goes.
  *
- * Pollers are confined to the allowed CPUs but not bound to one, so that the
- * scheduler can keep them away from busy vCPUs.
+ * There are never more pollers than CPUs to run them. One shared poller serves all throughput
+ * tenants. The other CPUs give each latency tenant a dedicated poller, as far as they go, and then
+ * run further shared pollers if the operator asks for them.
+ *
+ * Pollers are confined to the allowed CPUs but not bound to one, so that the kernel's scheduler can
+ * keep them away from busy vCPUs.
  */
 #include <linux/cpu.h>
 #include <linux/sched.h>
@@ -16,8 +19,9 @@
 
 static enum cpuhp_state hotplug_state;
 
-/* Returns how many pollers @list has, up to @wanted; fewer only if a thread cannot be made. */
-static unsigned int grow(struct lpns_poller_group *group, struct lpns_poller_list *list, unsigned int wanted)
+/* Start pollers until @list has @wanted. Returns @wanted, or fewer if a thread cannot be made. */
+static unsigned int grow(struct lpns_poller_group *group, struct lpns_poller_list *list,
+			 unsigned int wanted)
 {
 	while (list->nr_pollers < wanted) {
 		struct lpns_poller *poller = lpns_poller_start(group->node, group->name, list->kind,
@@ -31,6 +35,7 @@ static unsigned int grow(struct lpns_poller_group *group, struct lpns_poller_lis
 	return min(list->nr_pollers, wanted);
 }
 
+/* Stop the pollers at the end of @list that have no tenants. */
 static void retire_idle(struct lpns_poller_list *list)
 {
 	while (list->nr_pollers) {
@@ -62,7 +67,7 @@ static void place(struct lpns_poller_tenant *tenant, struct lpns_poller_list *li
 		lpns_poller_move(tenant, lightest);
 }
 
-/* Keep to the SSD's node if it has a CPU for each poller. */
+/* Confine the pollers to the allowed CPUs, and to the SSD's NUMA node if it has a CPU for each. */
 static void set_affinity(struct lpns_poller_group *group)
 {
 	unsigned int nr = group->dedicated.nr_pollers + group->shared.nr_pollers;
@@ -74,13 +79,14 @@ static void set_affinity(struct lpns_poller_group *group)
 	if (cpumask_weight(group->affinity) < nr)
 		cpumask_copy(group->affinity, group->cpus);
 
-	/* This fails if all are offline; the scheduler then runs the thread elsewhere. */
+	/* This fails if all those CPUs are offline; the kernel then runs the thread elsewhere. */
 	list_for_each_entry(poller, &group->dedicated.pollers, group_node)
 		set_cpus_allowed_ptr(poller->task, group->affinity);
 	list_for_each_entry(poller, &group->shared.pollers, group_node)
 		set_cpus_allowed_ptr(poller->task, group->affinity);
 }
 
+/* Work out how many pollers of each kind there should be, and spread the tenants over them. */
 static void rebalance(struct lpns_poller_group *group)
 {
 	unsigned int cpus, dedicated = 0, shared = 0;
@@ -110,6 +116,7 @@ static void rebalance(struct lpns_poller_group *group)
 	set_affinity(group);
 }
 
+/* Confine the pollers to @cpus. Returns -EINVAL if none of those is online. */
 int lpns_poller_group_set_cpus(struct lpns_poller_group *group, const struct cpumask *cpus)
 {
 	if (!cpumask_intersects(cpus, cpu_online_mask))
@@ -121,6 +128,7 @@ int lpns_poller_group_set_cpus(struct lpns_poller_group *group, const struct cpu
 	return 0;
 }
 
+/* Allow up to @max_shared pollers for the tenants that do not get a dedicated one. */
 void lpns_poller_group_set_shared(struct lpns_poller_group *group, unsigned int max_shared)
 {
 	mutex_lock(&group->lock);
@@ -129,6 +137,7 @@ void lpns_poller_group_set_shared(struct lpns_poller_group *group, unsigned int 
 	mutex_unlock(&group->lock);
 }
 
+/* Give @tenant a poller. Returns -ENOMEM if it needs a new thread and none can be made. */
 int lpns_poller_group_attach(struct lpns_poller_group *group, struct lpns_poller_tenant *tenant)
 {
 	int err = 0;
@@ -144,6 +153,7 @@ int lpns_poller_group_attach(struct lpns_poller_group *group, struct lpns_poller
 	return err;
 }
 
+/* Take @tenant from its poller. On return no poller is running it. */
 void lpns_poller_group_detach(struct lpns_poller_group *group, struct lpns_poller_tenant *tenant)
 {
 	mutex_lock(&group->lock);
@@ -155,7 +165,7 @@ void lpns_poller_group_detach(struct lpns_poller_group *group, struct lpns_polle
 
 static void hotplug_work(struct work_struct *work)
 {
-	struct lpns_poller_group *group = container_of(work, struct lpns_poller_group, hotplug_work);
+	struct lpns_poller_group *group = container_of(work, typeof(*group), hotplug_work);
 
 	/* Wait until the CPU has finished coming or going. */
 	cpus_read_lock();
@@ -172,6 +182,7 @@ static int cpu_changes(unsigned int cpu, struct hlist_node *node)
 	return 0;
 }
 
+/* Set up the zeroed @group of the pool @name, whose SSD is on NUMA @node. No thread starts yet. */
 int lpns_poller_group_init(struct lpns_poller_group *group, const char *name, int node)
 {
 	if (!alloc_cpumask_var(&group->cpus, GFP_KERNEL))
@@ -191,7 +202,7 @@ int lpns_poller_group_init(struct lpns_poller_group *group, const char *name, in
 	INIT_LIST_HEAD(&group->dedicated.pollers);
 	INIT_LIST_HEAD(&group->shared.pollers);
 	INIT_WORK(&group->hotplug_work, hotplug_work);
-	/* Without calls this fails only for a state that was never set up. */
+	/* The _nocalls variant fails only for a state that was never set up. */
 	return cpuhp_state_add_instance_nocalls(hotplug_state, &group->hotplug);
 }
 
@@ -204,6 +215,7 @@ void lpns_poller_group_exit(struct lpns_poller_group *group)
 	free_cpumask_var(group->cpus);
 }
 
+/* Register for CPU hotplug events, once for all poller groups. */
 int lpns_poller_groups_init(void)
 {
 	int state = cpuhp_setup_state_multi(CPUHP_AP_ONLINE_DYN, "block/lpns:online", cpu_changes,

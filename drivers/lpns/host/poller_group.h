@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* A pool's pollers: how many there are, where they run, and which client has which. */
+/* A pool's pollers: how many there are, where they run, and which tenant each serves. */
 #ifndef LPNS_HOST_POLLER_GROUP_H
 #define LPNS_HOST_POLLER_GROUP_H
 
@@ -9,29 +9,48 @@
 
 #include "poller.h"
 
-/* The pollers of one kind of client. */
+/**
+ * struct lpns_poller_list - the dedicated or the shared pollers of a poller group
+ * @kind: the letter in the threads' names: 'l' for latency or 't' for throughput
+ * @pollers: the list of struct lpns_poller
+ * @nr_pollers: the length of @pollers
+ */
 struct lpns_poller_list {
 	char kind;
 	struct list_head pollers;
 	unsigned int nr_pollers;
 };
 
+/**
+ * struct lpns_poller_group - the pollers of one pool
+ * @name: the pool's name, for the names of the threads
+ * @node: the NUMA node of the SSD, or %NUMA_NO_NODE
+ * @hotplug: registers the group for CPU hotplug events
+ * @hotplug_work: reassigns the tenants after a CPU has come or gone
+ * @lock: guards the members that follow it
+ * @cpus: the CPUs that the operator allows pollers to use
+ * @affinity: the part of @cpus that the pollers are confined to
+ * @max_shared: the most shared pollers that the operator allows
+ * @tenants: every attached struct lpns_poller_tenant
+ * @dedicated: the pollers for tenants that want one to themselves
+ * @shared: the pollers for all other tenants
+ */
 struct lpns_poller_group {
 	const char *name;
 	int node;
 	struct hlist_node hotplug;
 	struct work_struct hotplug_work;
 
-	struct mutex lock;		/* all below, and every call of lpns_poller_move() */
-	cpumask_var_t cpus;		/* what the operator allows */
-	cpumask_var_t affinity;		/* the part of it in use */
+	struct mutex lock;		/* also held for every call of lpns_poller_move() */
+	cpumask_var_t cpus;
+	cpumask_var_t affinity;
 	unsigned int max_shared;
 	struct list_head tenants;
 	struct lpns_poller_list dedicated;
 	struct lpns_poller_list shared;
 };
 
-/* All may sleep. */
+/* All of these may sleep. */
 int lpns_poller_groups_init(void);
 void lpns_poller_groups_exit(void);
 int lpns_poller_group_init(struct lpns_poller_group *group, const char *name, int node);

@@ -1,15 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * A piece reaches the SSD in one of three ways:
+ * A port submits one tenant's I/O to the block layer, and polls for the results. It cuts each I/O
+ * into splits, each of which is one bio. A split reaches the SSD in one of three ways:
  *
- *  - as a plain bio, batched under a plug, if this CPU's hardware queue is the
- *    right one or there is none to choose;
- *  - in a request from the stock of its hardware queue;
+ *  - as a plain bio, batched under a plug, if this CPU's hardware queue is the right one or
+ *    there is none to choose;
+ *  - in a request from the request cache of its hardware queue;
  *  - by a detour: a worker submits an ordinary bio, which ends by interrupt.
  *
- * A poller must never sleep in the block layer: what it waits for, a free tag or
- * the end of a queue freeze, may depend on completions that only it would poll.
- * So its own bios are REQ_NOWAIT, and the detour takes whatever has to wait.
+ * A poller must never sleep in the block layer: what it waits for, a free tag or the end of a queue
+ * freeze, may depend on completions that only it would poll. So its own bios are REQ_NOWAIT, and
+ * the detour takes whatever has to wait.
  */
 #include <linux/slab.h>
 
@@ -20,24 +21,48 @@
 
 #define NR_SPLITS	LPNS_MAX_IOS
 
-/* Pieces are listed by hardware queue, so that each queue is polled once a turn. */
+/* Splits are listed by hardware queue, so that each queue is polled once a turn. */
 #define NR_POLL_LISTS	8
 
-/* If no request comes for this long, the SSD is frozen or a CPU is starving our worker. */
+/*
+ * If the request cache stays empty for this long, the SSD is frozen or the refill worker is being
+ * starved of its CPU. The waiting split then takes the detour.
+ */
 #define CACHE_PATIENCE_NS	(250 * NSEC_PER_MSEC)
 
+/**
+ * struct poll_list - splits in flight whose hardware queues are equal modulo %NR_POLL_LISTS
+ * @splits: the list of struct lpns_split
+ * @turn: the split to poll for next; NULL for the first in the list
+ */
 struct poll_list {
 	struct hlist_head splits;
-	struct hlist_node *turn;	/* the next to be polled for; NULL for the first */
+	struct hlist_node *turn;
 };
 
+/**
+ * struct lpns_port - one tenant's way into the block layer
+ * @backlog: I/Os that are not yet fully sent, for want of a split, a bounce buffer or a request
+ * @free: the list of unused splits
+ * @unsent: a split that waits for a request from the request cache, and holds up @backlog
+ * @unsent_since_ns: when the request cache was first found empty, or 0
+ * @polled: the splits in flight that have to be polled for
+ * @poll_mask: a bit for each list in @polled that may hold a split
+ * @ended: splits whose bios have ended; any CPU may add to this list
+ * @detour: splits that wait for @detour_work
+ * @detour_work: submits the splits in @detour, and may sleep
+ * @detours: the owner's count of bios that could not take their hardware queue
+ * @bounces: the tenant's bounce buffers
+ * @multistep: the progress of the current multi-step I/O
+ * @done: I/Os that have ended, for lpns_port_reap() to return
+ */
 struct lpns_port {
-	struct list_head backlog;	/* I/Os with parts that wait for a piece or a bounce buffer */
+	struct list_head backlog;
 	struct lpns_split *free;
-	struct lpns_split *unsent;	/* it waits for a request */
+	struct lpns_split *unsent;
 	u64 unsent_since_ns;
 	struct poll_list polled[NR_POLL_LISTS];
-	unsigned long poll_mask;	/* the lists that may hold something */
+	unsigned long poll_mask;
 	struct llist_head ended;
 
 	struct llist_head detour;
@@ -46,7 +71,7 @@ struct lpns_port {
 
 	struct lpns_bounce_pool bounces;
 	struct lpns_multistep multistep;
-	struct list_head done;		/* I/Os */
+	struct list_head done;
 };
 
 static void detour_work(struct work_struct *work)
@@ -59,16 +84,17 @@ static void detour_work(struct work_struct *work)
 		lpns_split_submit_bio(split, 0);
 }
 
-/* It will end by interrupt, on one of the host's queues. */
-static void leave_hwq(struct lpns_port *port, const struct lpns_split *split)
+/* Count @split if it was given a hardware queue, but will go to one of the host's instead. */
+static void count_detour(struct lpns_port *port, const struct lpns_split *split)
 {
 	if (split->io->hwq != LPNS_NO_HWQ)
 		WRITE_ONCE(*port->detours, *port->detours + 1);
 }
 
+/* Leave @split to a worker, which can afford to sleep in the block layer. */
 static noinline void detour(struct lpns_port *port, struct lpns_split *split)
 {
-	leave_hwq(port, split);
+	count_detour(port, split);
 	if (llist_add(&split->handoff, &port->detour))
 		queue_work(lpns_wq, &port->detour_work);
 }
@@ -92,7 +118,7 @@ static void end_poll(struct lpns_port *port, struct lpns_split *split)
 
 /*
  * Whether a poller can submit to @backing without sleeping. md claims to honour REQ_NOWAIT, but
- * then waits for its members' tags. So a stacked device must show that there is no md in it by
+ * then waits for the tags of its disks. So a stacked device must show that there is no md in it by
  * being able to poll, which md is not.
  *
  * Protection information comes from a mempool, and a poller that waited for that could be waiting
@@ -106,6 +132,7 @@ static bool takes_nowait(const struct lpns_backing *backing)
 	       (!backing->stacked || lpns_queue_can_poll(bdev_get_queue(bdev)));
 }
 
+/* Send @split as a plain bio, or by the detour if submitting it could sleep. */
 static void send_bio(struct lpns_port *port, struct lpns_split *split, bool may_poll)
 {
 	const struct lpns_io *io = split->io;
@@ -121,11 +148,12 @@ static void send_bio(struct lpns_port *port, struct lpns_split *split, bool may_
 		await_poll(port, split);
 		lpns_split_submit_bio(split, REQ_NOWAIT | REQ_POLLED);
 	} else {
-		leave_hwq(port, split);
+		count_detour(port, split);
 		lpns_split_submit_bio(split, REQ_NOWAIT);
 	}
 }
 
+/* Send @split in a cached request, if it can go in one. Returns false if it has to wait for one. */
 static noinline bool send_request(struct lpns_port *port, struct lpns_split *split, u64 now_ns)
 {
 	const struct lpns_io *io = split->io;
@@ -153,7 +181,7 @@ static noinline bool send_request(struct lpns_port *port, struct lpns_split *spl
 	return true;
 }
 
-/* Returns false if @split has to wait for a request. */
+/* Send @split in whichever way suits it. Returns false if it has to wait for a request. */
 static bool send(struct lpns_port *port, struct lpns_split *split, u64 now_ns)
 {
 	const struct lpns_io *io = split->io;
@@ -172,7 +200,7 @@ static void put_split(struct lpns_port *port, struct lpns_split *split)
 	port->free = split;
 }
 
-/* Returns false if @split must not be sent, and has ended. */
+/* Fill @split with the next part of @io. Returns false if that failed, and @split has ended. */
 static bool prepare(struct lpns_split *split, struct lpns_io *io)
 {
 	int err = lpns_split_cut(split, io);
@@ -189,6 +217,7 @@ static bool prepare(struct lpns_split *split, struct lpns_io *io)
 	return true;
 }
 
+/* Cut up and send the I/Os in the backlog, in order, until one has to wait. */
 static __flatten void send_backlog(struct lpns_port *port, u64 now_ns)
 {
 	struct lpns_io *io = list_first_entry(&port->backlog, struct lpns_io, node);
@@ -215,12 +244,12 @@ static __flatten void send_backlog(struct lpns_port *port, u64 now_ns)
 	list_cut_before(&cut, &port->backlog, &io->node);
 }
 
-/* About @nr bios will go. */
+/* Send as much as can go now, under one plug. @nr is an estimate of the number of bios. */
 static void send_all(struct lpns_port *port, unsigned int nr, u64 now_ns)
 {
 	struct blk_plug plug;
 
-	/* Our CPU decides where a plain bio goes. */
+	/* The CPU decides a plain bio's hardware queue, so stay on this one. */
 	migrate_disable();
 	lpns_start_plug(&plug, nr);
 	if (likely(!port->unsent) || send(port, port->unsent, now_ns)) {
@@ -233,6 +262,7 @@ static void send_all(struct lpns_port *port, unsigned int nr, u64 now_ns)
 		port->unsent_since_ns = 0;
 }
 
+/* Mark all of @io as yet to be sent, and decide whether it needs bounce buffers. */
 static void rewind(struct lpns_io *io)
 {
 	io->rest.bi_sector = io->sector;
@@ -240,6 +270,7 @@ static void rewind(struct lpns_io *io)
 	io->bounced = lpns_io_needs_bounce(io);
 }
 
+/* Queue the next step of the multi-step I/O if there are @more, and otherwise end that I/O. */
 static void step_or_finish(struct lpns_port *port, bool more)
 {
 	if (more) {
@@ -268,7 +299,10 @@ void lpns_port_submit(struct lpns_port *port, struct list_head *ios, u64 now_ns)
 	send_all(port, nr, now_ns);
 }
 
-/* A list can span several hardware queues; taking its pieces in turn reaches them all. */
+/*
+ * Poll once for each list. A list can span several hardware queues, and taking its splits in turn
+ * reaches them all.
+ */
 static void poll(struct lpns_port *port)
 {
 	unsigned int i;
@@ -296,6 +330,10 @@ static noinline void end_bounce(struct lpns_port *port, struct lpns_split *split
 	split->bounce = NULL;
 }
 
+/*
+ * Handle a split whose bio has ended. If the block layer refused it as REQ_NOWAIT, it is sent again
+ * by the detour. Otherwise it is freed, and the last split of an I/O ends that I/O.
+ */
 static void end_split(struct lpns_port *port, struct lpns_split *split)
 {
 	blk_status_t status = split->bio.bi_status;
@@ -369,7 +407,7 @@ struct lpns_port *lpns_port_create(u64 *detours)
 	return NULL;
 }
 
-/* Every I/O has been reaped. */
+/* Free @port. Every I/O that was submitted to it must have been reaped. */
 void lpns_port_destroy(struct lpns_port *port)
 {
 	struct lpns_split *split;

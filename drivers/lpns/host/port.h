@@ -1,11 +1,16 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * host/ owns the pollers and everything that touches the block layer. It knows
- * I/O only as struct lpns_io, and calls the rest of the module only through
- * struct lpns_poller_ops.
+ * host/ owns the pollers and everything that touches the block layer. A poller (poller.c) runs
+ * tenants, and a poller group assigns them. A port (port.c) is one tenant's way to the SSD: it cuts
+ * I/O into splits, with the help of bounce buffers, multi-step I/O and the request cache. backing.c
+ * claims block devices, and hwq.c finds the SSD's hardware queues.
  *
- * A port is one tenant's way to the SSD. Its poller alone calls submit and reap,
- * and neither ever sleeps.
+ * host/ calls no other folder. It knows I/O only as struct lpns_io, and reaches the rest of the
+ * module only through struct lpns_poller_ops.
+ *
+ * A tenant's poller alone calls lpns_port_submit() and lpns_port_reap(), and neither ever sleeps.
+ * Workers refill the request caches and submit the bios that would have to wait. Setting up and
+ * tearing down run in the caller's thread, and may sleep.
  */
 #ifndef LPNS_HOST_PORT_H
 #define LPNS_HOST_PORT_H
@@ -14,11 +19,14 @@
 
 struct lpns_port;
 
-/* @detours counts the bios that could not take their hardware queue. */
+/* Returns NULL without memory. *@detours counts the bios that miss their hardware queue. */
 struct lpns_port *lpns_port_create(u64 *detours);
 void lpns_port_destroy(struct lpns_port *port);
 
-/* Take all of @ios, with @multistep and @hwq set. The caller sends one slow I/O at a time. */
+/*
+ * Take over all of @ios, and send as many as can go now. Each must have its members multistep and
+ * hwq set. The caller may have only one multi-step I/O in the port at a time.
+ */
 void lpns_port_submit(struct lpns_port *port, struct list_head *ios, u64 now_ns);
 
 /* Poll the SSD, and append the I/Os that have ended to @ios. */

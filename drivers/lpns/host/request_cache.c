@@ -1,41 +1,61 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * blk-mq picks the hardware queue by the CPU that allocates a request, but the
- * request keeps it whoever issues it. So a worker on a CPU of each queue keeps a
- * few requests in stock, and a poller anywhere can use them.
+ * The request cache lets a poller on any CPU submit to any hardware queue. blk-mq picks the
+ * hardware queue by the CPU that allocates a request, but the request keeps that queue whoever
+ * issues it. So for each queue, a worker on one of its CPUs allocates a few requests ahead of time.
  *
- * A request in stock holds up a queue freeze, and with it a reset of the SSD, and
- * also the removal of its queue's last CPU. A watcher gives the stock back as
- * soon as either begins, and when it has gone unused.
+ * A cached request holds up a queue freeze, and with it a reset of the SSD, and also the removal of
+ * its queue's last CPU. So review() runs every 20 ms, and frees the requests once either has begun,
+ * or when the cache has gone unused for a second.
  */
 #include <linux/slab.h>
 
 #include "../lpns.h"
 #include "request_cache.h"
 
-/* Two batches of a poller, so that one can be used while the other is replaced. */
+/* A cache holds two of a poller's batches, so that one can be used while the other is replaced. */
 #define MAX_CACHED	64
-/* Leave most tags to I/O in flight. */
+/* A cache takes at most a quarter of its queue's tags, and leaves the rest to I/O in flight. */
 #define TAG_SHARE	4
 
-/* A queue that is out of tags, or frozen, is not asked again at once. */
+/* How long to wait before asking again for requests from a queue that is out of tags or frozen. */
 #define DRY_NS		(50 * NSEC_PER_USEC)
 
 #define REVIEW_INTERVAL	DIV_ROUND_UP(HZ, 50)
 #define UNUSED_AFTER	HZ
 
+/**
+ * struct request_cache - the requests that are allocated ahead on one hardware queue of one disk
+ * @disk: the disk that the cache belongs to
+ * @lock: guards changes to @requests, @nr and @cpu
+ * @requests: a stack of unused requests
+ * @nr: how many entries of @requests are filled
+ * @cpu: the CPU on which the newest requests were allocated
+ * @used_at: when a poller last asked for a request, in jiffies
+ * @dry_until_ns: after an allocation has failed, no refill is started before this time
+ * @refill: allocates requests, on a CPU of the hardware queue
+ * @review: frees the requests if they are in the way or unused
+ */
 struct request_cache {
 	struct lpns_disk *disk;
-	spinlock_t lock;		/* the next four; one poller at most, on a 1-1 queue */
+	spinlock_t lock;		/* on a 1-1 queue, only one poller takes it */
 	struct request *requests[MAX_CACHED];
 	unsigned int nr;
-	unsigned int cpu;		/* where the newest were allocated */
+	unsigned int cpu;
 	unsigned long used_at;
 	u64 dry_until_ns;
 	struct work_struct refill;
 	struct delayed_work review;
 };
 
+/**
+ * struct lpns_disk - the request caches of one disk, which all its partitions share
+ * @hwqs: the hardware queues of the pool
+ * @node: links the disk into the list in @hwqs
+ * @users: how many backings use the disk; guarded by the lock of @hwqs
+ * @q: the disk's request queue
+ * @caches: one request cache for each hardware queue
+ */
 struct lpns_disk {
 	struct lpns_hwqs *hwqs;
 	struct list_head node;
@@ -44,7 +64,7 @@ struct lpns_disk {
 	struct request_cache caches[];
 };
 
-/* Per CPU, and ahead of whatever else runs there. */
+/* Refills must run on a chosen CPU, and ahead of whatever else runs there. */
 static struct workqueue_struct *refill_wq;
 
 int lpns_request_cache_init(void)
@@ -96,7 +116,7 @@ static void review(struct work_struct *work)
 		queue_delayed_work(lpns_wq, &cache->review, REVIEW_INTERVAL);
 }
 
-/* Only this adds to the stock, so there is always room. */
+/* Fill the cache. Nothing else adds to it, so room that is seen without the lock stays free. */
 static void refill(struct work_struct *work)
 {
 	struct request_cache *cache = container_of(work, struct request_cache, refill);
@@ -111,7 +131,7 @@ static void refill(struct work_struct *work)
 			WRITE_ONCE(cache->dry_until_ns, ktime_get_ns() + DRY_NS);
 			break;
 		}
-		/* The CPU has gone away, or the map has changed. */
+		/* Wrong queue: the CPU has gone away, or blk-mq has changed its map. */
 		if (rq->mq_hctx->type != HCTX_TYPE_POLL || rq->mq_hctx->queue_num != number) {
 			blk_mq_free_request(rq);
 			break;
@@ -131,7 +151,10 @@ bool lpns_disk_is_local(const struct lpns_disk *disk, u8 hwq)
 	return READ_ONCE(disk->hwqs->of_cpu[smp_processor_id()]) == hwq;
 }
 
-/* NULL if there is none just now; more have then been ordered. */
+/*
+ * Take a request for @hwq from the cache of @disk, and start a refill if the cache is running low.
+ * Returns NULL if there is none just now or the queue is being frozen; the caller tries again.
+ */
 struct request *lpns_disk_request(struct lpns_disk *disk, u8 hwq, u64 now_ns)
 {
 	struct request_cache *cache = &disk->caches[hwq];
@@ -168,7 +191,7 @@ static struct lpns_disk *make_disk(struct lpns_hwqs *hwqs, struct request_queue 
 	return disk;
 }
 
-/* Partitions of one disk share its stock. */
+/* Find or create the request caches of the disk that @bdev is on. Returns NULL without memory. */
 struct lpns_disk *lpns_disk_get(struct lpns_hwqs *hwqs, struct block_device *bdev)
 {
 	struct lpns_disk *disk;
@@ -185,6 +208,7 @@ found:
 	return disk;
 }
 
+/* Undo lpns_disk_get(). The last user frees the caches and their requests. */
 void lpns_disk_put(struct lpns_disk *disk)
 {
 	struct request_cache *cache;

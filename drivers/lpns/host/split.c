@@ -1,11 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Making bios. The block layer neither polls nor takes as REQ_NOWAIT a bio that
- * it has to split, and splits no request at all, so the cutting is done here.
+ * Cuts I/Os into splits, makes a bio of each, and submits and polls it. The block layer neither
+ * polls nor takes as REQ_NOWAIT a bio that it has to split, and it splits no request at all, so the
+ * cutting is done here.
  */
 #include "split.h"
 
-/* As much of the rest of a transfer as fits one request and the piece's bounce buffer. */
+/* Returns how many bytes of @io->rest fit in one request, and in any bounce buffer of @split. */
 static u32 fitting_bytes(const struct lpns_split *split, const struct lpns_io *io)
 {
 	struct block_device *bdev = io->backing->handle.bdev;
@@ -34,7 +35,10 @@ static u32 fitting_bytes(const struct lpns_split *split, const struct lpns_io *i
 	return round_down(min(bytes, limit), lim->logical_block_size);
 }
 
-/* Every device takes a page in one request. */
+/*
+ * Whether the rest of @io fits one request without a closer look. A single page always does, unless
+ * the device has chunk boundaries.
+ */
 static bool is_surely_whole(const struct lpns_io *io)
 {
 	const struct queue_limits *lim = &bdev_get_queue(io->backing->handle.bdev)->limits;
@@ -100,7 +104,7 @@ int lpns_split_cut(struct lpns_split *split, struct lpns_io *io)
 	return 0;
 }
 
-/* Any context: an interrupt, or another thread that polls the same hardware queue. */
+/* This runs in any context: the poller, an interrupt, or another thread that polls the queue. */
 static void end_io(struct bio *bio)
 {
 	struct lpns_split *split = container_of(bio, struct lpns_split, bio);
@@ -111,7 +115,7 @@ static void end_io(struct bio *bio)
 
 static blk_opf_t io_opf(const struct lpns_io *io)
 {
-	/* As for direct I/O; writeback throttling, which sleeps, lets these pass. */
+	/* Writeback throttling sleeps, but lets writes with the flags of direct I/O pass. */
 	blk_opf_t write = REQ_OP_WRITE | REQ_SYNC | REQ_IDLE;
 
 	switch (io->op) {
@@ -128,7 +132,7 @@ static blk_opf_t io_opf(const struct lpns_io *io)
 	}
 }
 
-/* The bio borrows the table of the I/O or of the bounce buffer, as a clone would. */
+/* Set up the bio of @split. Like a clone, it borrows the I/O's or the bounce buffer's table. */
 static __always_inline struct bio *make_bio(struct lpns_split *split, blk_opf_t flags)
 {
 	const struct lpns_io *io = split->io;
@@ -162,16 +166,19 @@ void lpns_split_skip(struct lpns_split *split)
 	end_io(make_bio(split, 0));
 }
 
-/* The I/O is the guest's, and none of the poller's own to be charged or prioritized as. */
+/*
+ * Submit @split as a plain bio with @flags. The I/O is the guest's, so this avoids submit_bio(),
+ * which would charge it to the current task and give it that task's I/O priority.
+ */
 void lpns_split_submit_bio(struct lpns_split *split, blk_opf_t flags)
 {
 	submit_bio_noacct(make_bio(split, flags));
 }
 
 /*
- * A request skips all that submit_bio() does, and so has to need none of it. The
- * bounds matter most: the partition may have shrunk since the command was checked.
- * And only submit_bio() generates and verifies protection information.
+ * Whether @split may be sent in a cached request. Such a request skips all that submit_bio() does,
+ * and so has to need none of it. The bounds matter most: the partition may have shrunk since the
+ * command was checked. And only submit_bio() generates and verifies protection information.
  */
 bool lpns_split_fits_request(const struct lpns_split *split)
 {
@@ -221,7 +228,7 @@ static void poll_bio(struct lpns_split *split, struct io_comp_batch *batch)
 		bio_poll(&split->bio, batch, BLK_POLL_ONESHOT | BLK_POLL_NOSLEEP);
 }
 
-/* This reaps the piece's whole hardware queue. */
+/* Poll the hardware queue of @split once. This ends every finished bio on it, whoever sent it. */
 void lpns_split_poll(struct lpns_split *split)
 {
 	DEFINE_IO_COMP_BATCH(batch);

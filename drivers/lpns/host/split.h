@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* A piece is as much of an I/O as the device takes in one request. */
+/* A split is as much of an I/O as the device takes in one request. */
 #ifndef LPNS_HOST_SPLIT_H
 #define LPNS_HOST_SPLIT_H
 
@@ -9,18 +9,18 @@
 #include "bounce.h"
 
 /**
- * struct lpns_split - one bio
- * @ended_list: where it puts itself when it ends
- * @io: what it is part of
- * @iter: its part of that
- * @nr_vecs: entries of the I/O's table that it touches
- * @bounce: what the bio carries in place of those entries, or NULL
- * @flags: REQ_NOWAIT and REQ_POLLED, as it was last sent
- * @ended: it is in @ended_list, or about to be
- * @next_free: while it is not in use
- * @node: in one of its port's lists, while it is polled for
- * @handoff: to or from another thread
- * @bio: it
+ * struct lpns_split - one bio of an I/O
+ * @ended_list: the port's list that the split adds itself to when its bio ends
+ * @io: the I/O that the split belongs to
+ * @iter: the sectors and the data of @io that the split covers
+ * @nr_vecs: how many entries of the I/O's table the split touches; 0 if it carries no data
+ * @bounce: the bounce buffer that the bio carries in place of those entries, or NULL
+ * @flags: REQ_NOWAIT and REQ_POLLED, as the bio was last sent
+ * @ended: the split is in @ended_list, or is about to be
+ * @next_free: the next in the port's list of unused splits
+ * @node: links the split into one of the port's poll lists, while it is polled for
+ * @handoff: links the split into a list between threads: @ended_list, or that of the detour
+ * @bio: the bio that goes to the block layer
  */
 struct lpns_split {
 	struct llist_head *ended_list;
@@ -36,6 +36,7 @@ struct lpns_split {
 	struct bio bio;
 };
 
+/* Whether @io is a FUA write that the block layer has to follow with a flush of its own. */
 static inline bool lpns_io_emulates_fua(const struct lpns_io *io)
 {
 	struct block_device *bdev = io->backing->handle.bdev;

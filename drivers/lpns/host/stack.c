@@ -1,18 +1,22 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The block layer publishes what a device is stacked on only as its folder "slaves" in sysfs. */
+/*
+ * Searches the devices that a device-mapper or md device is stacked on. The block layer publishes
+ * them only as the folder "slaves" in sysfs, so this file reads sysfs as a program would.
+ */
 #include <linux/fs.h>
 
 #include "stack.h"
 
-/* Far more than the deepest stack that LVM builds. */
+/* A bound on the recursion, far above the depth of any stack that LVM builds. */
 #define MAX_DEPTH	16
 
-/* A search for the folder's next entry. */
+/* Receives the name of the next device from iterate_dir() on a folder "slaves". */
 struct slave {
 	struct dir_context context;
 	char name[BDEVNAME_SIZE];
 };
 
+/* Keep the name of the first link, and stop at the entry after it. */
 static bool take_name(struct dir_context *context, const char *name, int length, loff_t position,
 		      u64 inode, unsigned int type)
 {

@@ -3,6 +3,8 @@
 #ifndef LPNS_HOST_STACK_H
 #define LPNS_HOST_STACK_H
 
+#include <linux/types.h>
+
 struct block_device;
 
 /*

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* /sys/class/lpns/add_pool and remove_pool. */
+/* The class /sys/class/lpns, and its files add_pool and remove_pool. */
 #include "../pool.h"
 #include "parse.h"
 #include "sysfs.h"

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Tables, in /sys/kernel/debug/lpns/<pool>/. */
+/*
+ * The files in /sys/kernel/debug/lpns/<pool>/, for tables that do not fit sysfs's rule of one value
+ * a file. "bindings" lists the hardware queue of each active submission queue.
+ */
 #include <linux/debugfs.h>
 #include <linux/seq_file.h>
 
@@ -27,7 +30,7 @@ static int bindings_show(struct seq_file *file, void *unused)
 }
 DEFINE_SHOW_ATTRIBUTE(bindings);
 
-/* Undo it with debugfs_remove(). */
+/* Create the folder of @pool. The caller removes the result with debugfs_remove(). */
 struct dentry *lpns_debugfs_add_pool(struct lpns_pool *pool)
 {
 	struct dentry *dir = debugfs_create_dir(dev_name(&pool->dev), root);

@@ -7,7 +7,7 @@
 
 #include "../upi/utility.h"
 
-/* @fraction is of LPNS_ONE. */
+/* Print @fraction / LPNS_ONE with three decimals, and then @end, at offset @at of @buf. */
 static inline int lpns_emit_fraction(char *buf, int at, u32 fraction, char end)
 {
 	u32 thousandths = DIV_ROUND_CLOSEST_ULL(1000ULL * fraction, LPNS_ONE);

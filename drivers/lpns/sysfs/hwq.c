@@ -1,10 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
-/* /sys/class/lpns/<pool>/hwq/ */
+/*
+ * The files in /sys/class/lpns/<pool>/hwq/. They set and show how many of the SSD's hardware queues
+ * are exclusive to one submission queue of a guest (1-1), and how many are shared (1-N).
+ */
 #include "../pool.h"
 #include "hwq.h"
 #include "parse.h"
 
-/* Writes may come in any order, so a count is judged alone, not by its sum with the other. */
+/* "exclusive" and "shared" may be written in either order, so their sum is not checked. */
 static ssize_t store_count(struct device *dev, struct device_attribute *attr, const char *buf,
 			   size_t count, unsigned int *setting)
 {
@@ -21,19 +24,21 @@ static ssize_t store_count(struct device *dev, struct device_attribute *attr, co
 	return count;
 }
 
-static ssize_t show_set(struct device *dev, char *buf, const u64 *set)
+/* Show how many hardware queues are in @mask, after bringing the scheduler up to date. */
+static ssize_t show_queue_count(struct device *dev, char *buf, const u64 *mask)
 {
 	struct lpns_scheduler *sched = &to_lpns_pool(dev)->sched;
 	unsigned int nr;
 
 	lpns_scheduler_refresh(sched);
 	spin_lock(&sched->lock);
-	nr = hweight64(*set);
+	nr = hweight64(*mask);
 	spin_unlock(&sched->lock);
 	return sysfs_emit(buf, "%u\n", nr);
 }
 
-#define KIND(name)										\
+/* Define the files <name>, for the count that is wanted, and <name>_current, for that in force. */
+#define QUEUE_KIND(name)									\
 static ssize_t name##_show(struct device *dev, struct device_attribute *attr, char *buf)	\
 {												\
 	return sysfs_emit(buf, "%u\n", READ_ONCE(to_lpns_pool(dev)->sched.name));		\
@@ -46,17 +51,17 @@ static ssize_t name##_store(struct device *dev, struct device_attribute *attr,		
 static ssize_t name##_current_show(struct device *dev, struct device_attribute *attr,		\
 				   char *buf)							\
 {												\
-	return show_set(dev, buf, &to_lpns_pool(dev)->sched.layout.name);			\
+	return show_queue_count(dev, buf, &to_lpns_pool(dev)->sched.layout.name);		\
 }												\
 static DEVICE_ATTR_RW(name);									\
 static DEVICE_ATTR_RO(name##_current)
 
-KIND(exclusive);
-KIND(shared);
+QUEUE_KIND(exclusive);
+QUEUE_KIND(shared);
 
 static ssize_t available_show(struct device *dev, struct device_attribute *attr, char *buf)
 {
-	return show_set(dev, buf, &to_lpns_pool(dev)->sched.usable);
+	return show_queue_count(dev, buf, &to_lpns_pool(dev)->sched.usable);
 }
 static DEVICE_ATTR_RO(available);
 

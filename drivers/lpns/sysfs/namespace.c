@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* /sys/bus/mdev/devices/<uuid>/namespaces/<nsid>/ */
+/* The files in /sys/bus/mdev/devices/<uuid>/namespaces/<nsid>/, which describe a namespace. */
 #include <linux/slab.h>
 
 #include "../namespace.h"

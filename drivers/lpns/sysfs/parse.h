@@ -8,7 +8,7 @@
 
 #include "../lpns.h"
 
-/* Each logs why it refuses. */
+/* Each returns 0, or logs what the value must be and returns a negative errno. */
 int lpns_parse_u64(const struct kobject *kobj, const struct attribute *attr, const char *buf,
 		   u64 min, u64 max, u64 *value);
 int lpns_parse_u32(struct device *dev, const struct device_attribute *attr, const char *buf,

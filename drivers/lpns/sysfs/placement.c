@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
-/* /sys/class/lpns/<pool>/upi/. Every file's function runs under the placement's lock. */
+/*
+ * The files in /sys/class/lpns/<pool>/upi/, which assemble units, manage volumes and tune UPI.
+ * show() and store() at the end take the placement's lock around the function of each file.
+ */
 #include <linux/ctype.h>
 #include <linux/slab.h>
 
 #include "../placement.h"
-#include "../pool.h"
 #include "fraction.h"
 #include "parse.h"
 #include "sysfs.h"
@@ -13,14 +15,14 @@
 #define MAX_PERIOD_MS	60000
 
 /**
- * struct upi_attribute - a file
- * @attr: its name and mode
- * @show: may be NULL
- * @store: gets what was written as words; may be NULL
- * @usage: those words
- * @min_words: how many there must be
- * @max_words: and may be
- * @assembled: it fails unless units are
+ * struct upi_attribute - a file in upi/
+ * @attr: the file's name and mode
+ * @show: prints the file's value; NULL if the file cannot be read
+ * @store: acts on what was written, split into words; NULL if the file cannot be written
+ * @usage: the words that @store expects, for the error message
+ * @min_words: the fewest words that @store takes
+ * @max_words: the most words that @store takes
+ * @assembled: while no units are assembled, a write fails and a read gives an empty line
  */
 struct upi_attribute {
 	struct attribute attr;
@@ -40,6 +42,7 @@ static const char * const policies[] = {
 
 static const char * const relocations[] = { "lazy", "eager" };
 
+/* Parse a number of bytes, which may end in K, M, G or T, with or without "iB". */
 static int parse_size(const struct lpns_placement *upi, const char *word, u64 *bytes)
 {
 	static const char prefixes[] = "KMGT";
@@ -97,6 +100,7 @@ static int remove_volume_store(struct lpns_placement *upi, char **words, int nr)
 	return lpns_placement_remove(upi, words[0]);
 }
 
+/* Pass changed settings on to the store. A store that is assembled later reads them itself. */
 static int configure(struct lpns_placement *upi)
 {
 	if (upi->store)
@@ -140,7 +144,7 @@ static int set_number(struct lpns_placement *upi, const char *name, const char *
 {
 	const struct attribute attr = { .name = name };
 	u64 value;
-	int err = lpns_parse_u64(&upi->pool->dev.kobj, &attr, word, min, max, &value);
+	int err = lpns_parse_u64(&upi->pool_dev->kobj, &attr, word, min, max, &value);
 
 	if (err)
 		return err;
@@ -148,14 +152,14 @@ static int set_number(struct lpns_placement *upi, const char *name, const char *
 	return configure(upi);
 }
 
-#define NUMBER(file, field, min, max)									\
+#define NUMBER(file, field, min, max)								\
 static ssize_t file##_show(struct lpns_placement *upi, char *buf)				\
 {												\
 	return sysfs_emit(buf, "%u\n", upi->settings.field);					\
 }												\
 static int file##_store(struct lpns_placement *upi, char **words, int nr)			\
 {												\
-	return set_number(upi, "upi/" #file, words[0], min, max, &upi->settings.field);	\
+	return set_number(upi, "upi/" #file, words[0], min, max, &upi->settings.field);		\
 }
 
 NUMBER(window_ms, period_ms, MIN_PERIOD_MS, MAX_PERIOD_MS)
@@ -190,8 +194,8 @@ static ssize_t transfers_show(struct lpns_placement *upi, char *buf)
 	return sysfs_emit(buf, "%llu\n", READ_ONCE(upi->store->space.allocation.transfers));
 }
 
-/* These three have a word for each unit. */
-static char after(const struct lpns_store *store, u32 unit)
+/* Returns what follows the word for @unit, in a file that has one word for each unit. */
+static char separator(const struct lpns_store *store, u32 unit)
 {
 	return unit + 1 < store->nr_devices ? ' ' : '\n';
 }
@@ -202,7 +206,7 @@ static ssize_t units_show(struct lpns_placement *upi, char *buf)
 
 	for (unit = 0; unit < upi->store->nr_devices; unit++)
 		at += sysfs_emit_at(buf, at, "%pg%c", upi->store->units[unit]->handle.bdev,
-				    after(upi->store, unit));
+				    separator(upi->store, unit));
 	return at;
 }
 
@@ -211,8 +215,9 @@ static ssize_t traffic_show(struct lpns_placement *upi, char *buf)
 	u32 unit, at = 0;
 
 	for (unit = 0; unit < upi->store->nr_devices; unit++)
-		at += lpns_emit_fraction(buf, at, READ_ONCE(upi->store->space.allocation.traffic[unit]),
-					 after(upi->store, unit));
+		at += lpns_emit_fraction(buf, at,
+					 READ_ONCE(upi->store->space.allocation.traffic[unit]),
+					 separator(upi->store, unit));
 	return at;
 }
 
@@ -222,10 +227,11 @@ static ssize_t free_segments_show(struct lpns_placement *upi, char *buf)
 
 	for (unit = 0; unit < upi->store->nr_devices; unit++)
 		at += sysfs_emit_at(buf, at, "%u%c", READ_ONCE(upi->store->space.units[unit].free),
-				    after(upi->store, unit));
+				    separator(upi->store, unit));
 	return at;
 }
 
+/* A COMMAND is write-only, a SETTING can be read and written, and a FACT is read-only. */
 #define UPI_FILE(file, mode, ...) \
 	(&((struct upi_attribute){ { #file, mode }, __VA_ARGS__ }).attr)
 #define COMMAND(file, ...)	UPI_FILE(file, 0200, NULL, file##_store, __VA_ARGS__)
@@ -255,7 +261,6 @@ static struct attribute *placement_attrs[] = {
 };
 ATTRIBUTE_GROUPS(placement);
 
-/* With no units there are no facts, and such a file is empty. */
 static ssize_t show(struct kobject *kobj, struct attribute *attr, char *buf)
 {
 	struct lpns_placement *upi = container_of(kobj, struct lpns_placement, kobj);

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* /sys/class/lpns/<pool>/ */
+/*
+ * The files in /sys/class/lpns/<pool>/ that name the SSD and configure the pollers, and the list of
+ * all attribute groups of a pool.
+ */
 #include "../pool.h"
 #include "hwq.h"
 #include "parse.h"

@@ -1,11 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
-/* /sys/class/lpns/<pool>/qos_sets/<name>/, which each of its tenants links to as qos/. */
+/*
+ * The files in /sys/class/lpns/<pool>/qos_sets/<name>/, which hold a QoS set's rate limits. Each
+ * tenant in the QoS set links to that folder as qos/.
+ */
 #include <linux/slab.h>
 
 #include "../qos_set.h"
 #include "parse.h"
 #include "sysfs.h"
 
+/* A file for one setting (@which) of one of the QoS set's token buckets (@measure). */
 struct setting_attribute {
 	struct kobj_attribute attr;
 	enum lpns_measure measure;
@@ -20,7 +24,8 @@ static struct lpns_qos_set *to_qos_set(struct kobject *kobj)
 static ssize_t setting_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
 {
 	const struct setting_attribute *setting = container_of(attr, typeof(*setting), attr);
-	const struct lpns_bucket *bucket = &to_qos_set(kobj)->arbiter_view.buckets[setting->measure];
+	const struct lpns_bucket *bucket =
+		&to_qos_set(kobj)->arbiter_view.buckets[setting->measure];
 
 	return sysfs_emit(buf, "%llu\n", READ_ONCE(bucket->settings[setting->which]));
 }
@@ -38,7 +43,8 @@ static ssize_t setting_store(struct kobject *kobj, struct kobj_attribute *attr, 
 	if (err)
 		return err;
 	now_ns = lpns_throttle_begin_change(qos_set->throttle);
-	lpns_bucket_set(&qos_set->arbiter_view.buckets[setting->measure], setting->which, value, now_ns);
+	lpns_bucket_set(&qos_set->arbiter_view.buckets[setting->measure], setting->which, value,
+			now_ns);
 	lpns_throttle_end_change(qos_set->throttle);
 	return count;
 }

@@ -1,18 +1,29 @@
 // SPDX-License-Identifier: GPL-2.0
-/* <controller>/stats/, and stats/queue<N>/ within it. */
+/*
+ * The files in /sys/bus/mdev/devices/<uuid>/stats/, which count for a whole tenant, and in
+ * stats/queue<N>/, which count for one of its submission queues.
+ */
 #include <linux/slab.h>
 
 #include "../tenant.h"
 #include "../vfio/device.h"
 #include "sysfs.h"
 
+/**
+ * struct lpns_stats_dir - the folder stats/, or a folder stats/queue<N>/
+ * @kobj: the folder; its last reference frees this structure
+ * @tenant: the tenant whose counts the folder shows
+ * @vq: the virtual queue whose counts it shows; NULL for the whole tenant
+ * @next: the folder that was made before this one; NULL for stats/ itself
+ */
 struct lpns_stats_dir {
 	struct kobject kobj;
 	struct lpns_tenant *tenant;
-	struct lpns_vq *vq;		/* NULL for the whole tenant */
+	struct lpns_vq *vq;
 	struct lpns_stats_dir *next;
 };
 
+/* A file that shows the u64 at @offset in struct lpns_counts. */
 struct count_attribute {
 	struct kobj_attribute attr;
 	size_t offset;
@@ -27,11 +38,12 @@ static struct lpns_stats_dir *to_dir(struct kobject *kobj)
 static const struct lpns_vq *covered(struct kobject *kobj, unsigned int i)
 {
 	const struct lpns_stats_dir *dir = to_dir(kobj);
-	const struct lpns_scheduler_tenant *scheduler_view = &dir->tenant->path.accounting.scheduler_view;
+	const struct lpns_scheduler_tenant *scheduler_view =
+		&dir->tenant->path.accounting.scheduler_view;
 
 	if (dir->vq)
 		return i ? NULL : dir->vq;
-	/* Pairs with the release that adds a queue. */
+	/* The acquire pairs with the release by which the scheduler adds a virtual queue. */
 	return i < smp_load_acquire(&scheduler_view->nr_vqs) ? scheduler_view->vqs[i] : NULL;
 }
 
@@ -70,7 +82,10 @@ static ssize_t active_show(struct kobject *kobj, struct kobj_attribute *attr, ch
 	return sysfs_emit(buf, "%d\n", lpns_counts_active(&counts, ktime_get_ns()));
 }
 
-/* The whole table fits a page, so one read gets all of it. */
+/*
+ * Print a line for each bin that is not empty: its upper limit in nanoseconds, and its count. The
+ * whole table fits a page, so one read gets all of it.
+ */
 static ssize_t histogram_read(struct file *file, struct kobject *kobj, struct bin_attribute *attr,
 			      char *buf, loff_t pos, size_t count)
 {
@@ -102,7 +117,7 @@ static ssize_t histogram_read(struct file *file, struct kobject *kobj, struct bi
 	(&(struct bin_attribute){						\
 		.attr = { .name = #which "_histogram", .mode = 0444 },		\
 		.read = histogram_read,						\
-		.private = (void *)offsetof(struct lpns_detector, which),		\
+		.private = (void *)offsetof(struct lpns_detector, which),	\
 	})
 
 static const struct attribute_group detector_group = {
@@ -202,10 +217,11 @@ static int add_dir(struct lpns_tenant *tenant, struct lpns_vq *vq)
 	return err;
 }
 
-/* Make the folders that are missing. */
+/* Create stats/, and a folder in it for each virtual queue, unless they exist already. */
 int lpns_stats_update(struct lpns_tenant *tenant)
 {
-	const struct lpns_scheduler_tenant *scheduler_view = &tenant->path.accounting.scheduler_view;
+	const struct lpns_scheduler_tenant *scheduler_view =
+		&tenant->path.accounting.scheduler_view;
 	int err = tenant->stats ? 0 : add_dir(tenant, NULL);
 
 	while (!err) {

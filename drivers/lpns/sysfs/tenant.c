@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* /sys/bus/mdev/devices/<uuid>/ */
+/*
+ * The files in /sys/bus/mdev/devices/<uuid>/, which configure a tenant: its namespaces, queues, QoS
+ * set and latency target.
+ */
 #include <linux/slab.h>
 
 #include "../namespace.h"
@@ -9,6 +12,7 @@
 
 #define MAX_TARGET_US	(60 * USEC_PER_SEC)
 
+/* Parse the words "ro" and "nsid=<n>", each at most once. Returns false for anything else. */
 static bool parse_flags(char **words, bool *read_only, u32 *nsid)
 {
 	for (; *words; words++) {
@@ -100,7 +104,7 @@ static ssize_t qos_set_show(struct device *dev, struct device_attribute *attr, c
 	return len;
 }
 
-/* Nothing, or the controller's own UUID, names its private set. */
+/* An empty name, or the controller's own UUID, means the tenant's private QoS set. */
 static ssize_t qos_set_store(struct device *dev, struct device_attribute *attr, const char *buf,
 			     size_t count)
 {
@@ -122,7 +126,9 @@ static DEVICE_ATTR_RW(qos_set);
 
 static struct lpns_feedback_tenant *feedback_view_of(struct device *dev)
 {
-	return &((struct lpns_tenant *)dev_get_drvdata(dev))->path.throttle_view.governor_view.feedback_view;
+	struct lpns_tenant *tenant = dev_get_drvdata(dev);
+
+	return &tenant->path.throttle_view.governor_view.feedback_view;
 }
 
 static ssize_t latency_target_us_show(struct device *dev, struct device_attribute *attr, char *buf)
@@ -140,8 +146,8 @@ static ssize_t latency_target_us_store(struct device *dev, struct device_attribu
 
 	if (err)
 		return err;
-	if (target_us && !tenant->path.throttle_view.governor_view.arbiter_view.latency)
-		return lpns_refuse(-EINVAL, "%s: only an lpns-latency controller can have a latency target",
+	if (target_us && !lpns_tenant_is_latency(tenant))
+		return lpns_refuse(-EINVAL, "%s: only an lpns-latency controller can have a latency target; create the controller with that type",
 				   dev_name(dev));
 	lpns_throttle_begin_change(&tenant->pool->throttle);
 	lpns_feedback_set_target(feedback_view_of(dev), (u64)target_us * NSEC_PER_USEC);
@@ -158,7 +164,8 @@ static ssize_t latency_target_state_show(struct device *dev, struct device_attri
 
 	if (!READ_ONCE(feedback_view->target_ns))
 		return sysfs_emit(buf, "unset\n");
-	return sysfs_emit(buf, "%s\n", READ_ONCE(feedback_view->unmeetable) ? "unmeetable" : "in-force");
+	return sysfs_emit(buf, "%s\n",
+			  READ_ONCE(feedback_view->unmeetable) ? "unmeetable" : "in-force");
 }
 static DEVICE_ATTR_RO(latency_target_state);
 
@@ -221,7 +228,7 @@ static umode_t if_latency(struct kobject *kobj, struct attribute *attr, int inde
 {
 	struct lpns_tenant *tenant = dev_get_drvdata(kobj_to_dev(kobj));
 
-	return tenant->path.throttle_view.governor_view.arbiter_view.latency ? attr->mode : 0;
+	return lpns_tenant_is_latency(tenant) ? attr->mode : 0;
 }
 
 static const struct attribute_group latency_group = {

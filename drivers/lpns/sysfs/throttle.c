@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The throttle's files in /sys/class/lpns/<pool>/, and limits/. */
+/*
+ * The files in /sys/class/lpns/<pool>/ that configure the throttle and show its estimates, and
+ * those in <pool>/limits/, which limit the rates of all tenants together.
+ */
 #include "../pool.h"
 #include "parse.h"
 #include "throttle.h"
@@ -40,7 +43,7 @@ static ssize_t throttle_store(struct device *dev, struct device_attribute *attr,
 }
 static DEVICE_ATTR_RW(throttle);
 
-static void set(struct lpns_throttle *throttle, u32 *setting, u32 value)
+static void change_setting(struct lpns_throttle *throttle, u32 *setting, u32 value)
 {
 	lpns_throttle_begin_change(throttle);
 	WRITE_ONCE(*setting, value);
@@ -67,12 +70,12 @@ static ssize_t omega_store(struct device *dev, struct device_attribute *attr, co
 	if (err)
 		return lpns_refuse(err, "%s: omega must be auto or a whole number from 0 to %u",
 				   dev_name(dev), LPNS_MAX_OMEGA);
-	set(throttle_of(dev), &throttle_of(dev)->gov.settings.omega, omega);
+	change_setting(throttle_of(dev), &throttle_of(dev)->gov.settings.omega, omega);
 	return count;
 }
 static DEVICE_ATTR_RW(omega);
 
-/* A member of struct lpns_settings that is a plain number. */
+/* A file for the u32 at @offset in struct lpns_settings, which may be from @min to @max. */
 struct number_attribute {
 	struct device_attribute attr;
 	size_t offset;
@@ -100,7 +103,7 @@ static ssize_t number_store(struct device *dev, struct device_attribute *attr, c
 
 	if (err)
 		return err;
-	set(throttle_of(dev), number_of(dev, attr), value);
+	change_setting(throttle_of(dev), number_of(dev, attr), value);
 	return count;
 }
 
@@ -108,7 +111,7 @@ static ssize_t number_store(struct device *dev, struct device_attribute *attr, c
 	(&((struct number_attribute){ __ATTR(name, 0644, number_show, number_store), \
 				     offsetof(struct lpns_settings, field), min, max }).attr.attr)
 
-/* A value in force. */
+/* A read-only file for a value that @get computes from the governor, under the throttle's lock. */
 struct result_attribute {
 	struct device_attribute attr;
 	u64 (*get)(const struct lpns_governor *gov);
@@ -128,6 +131,7 @@ static ssize_t result_show(struct device *dev, struct device_attribute *attr, ch
 #define RESULT(name, get) \
 	(&((struct result_attribute){ __ATTR(name, 0444, result_show, NULL), get }).attr.attr)
 
+/* The governor counts Ω in hundredths of a 4 KiB read, and sysfs shows it in whole reads. */
 static u64 whole_omega(const struct lpns_governor *gov)
 {
 	return lpns_governor_omega(gov) / LPNS_BASE_COST;
@@ -152,6 +156,7 @@ const struct attribute_group lpns_throttle_group = {
 	.attrs = throttle_attrs,
 };
 
+/* A file in limits/, for the rate of one of the token buckets that all tenants share. */
 struct limit_attribute {
 	struct device_attribute attr;
 	enum lpns_scope scope;
@@ -170,6 +175,7 @@ static ssize_t limit_show(struct device *dev, struct device_attribute *attr, cha
 	return sysfs_emit(buf, "%llu\n", READ_ONCE(bucket_of(dev, attr)->settings[LPNS_RATE]));
 }
 
+/* Set the rate of @bucket, and size it to hold limits/burst_ms worth of tokens at that rate. */
 static void set_limit(const struct lpns_throttle *throttle, struct lpns_bucket *bucket, u64 rate,
 		      u64 now_ns)
 {

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* /sys/class/lpns/<pool>/upi/volumes/<name>/ */
+/*
+ * The files in /sys/class/lpns/<pool>/upi/volumes/<name>/, which show a volume's size, counts and
+ * allocation set. They must not take the placement's lock, which is held while they are removed.
+ */
 #include "../placement.h"
 #include "fraction.h"
 #include "parse.h"
@@ -43,20 +46,23 @@ static ssize_t exponent_store(struct kobject *kobj, struct kobj_attribute *attr,
 	return count;
 }
 
+/* The file "set" lists the units in the volume's allocation set. */
 static ssize_t set_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
 {
 	struct lpns_volume_dir *dir = to_dir(kobj);
-	DECLARE_BITMAP(set, LPNS_MAX_UNITS);
+	DECLARE_BITMAP(units, LPNS_MAX_UNITS);
 
 	spin_lock(&dir->store->lock);
-	bitmap_from_u64(set, dir->volume->allocation_set.units);
+	bitmap_from_u64(units, dir->volume->allocation_set.units);
 	spin_unlock(&dir->store->lock);
-	return sysfs_emit(buf, "%*pbl\n", LPNS_MAX_UNITS, set);
+	return sysfs_emit(buf, "%*pbl\n", LPNS_MAX_UNITS, units);
 }
 
 static ssize_t utility_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
 {
-	return lpns_emit_fraction(buf, 0, READ_ONCE(to_dir(kobj)->volume->allocation_set.utility), '\n');
+	u32 utility = READ_ONCE(to_dir(kobj)->volume->allocation_set.utility);
+
+	return lpns_emit_fraction(buf, 0, utility, '\n');
 }
 
 static ssize_t write_amplification_show(struct kobject *kobj, struct kobj_attribute *attr,

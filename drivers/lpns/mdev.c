@@ -1,5 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The mdev driver: creating, opening, closing and removing tenants. */
+/*
+ * The mdev driver, which runs a tenant's life cycle. probe() builds a tenant when the operator
+ * creates a mediated device, and remove() takes it apart. In between, vfio/ calls tenant_open() and
+ * tenant_close() as a guest takes the controller and lets go of it.
+ */
 #include <linux/module.h>
 #include <linux/slab.h>
 
@@ -11,6 +15,7 @@
 
 #define DEFAULT_QUEUES	4
 
+/* Start the data path. Returns how many I/O queues to offer the guest, or a negative errno. */
 static int tenant_open(void *owner)
 {
 	struct lpns_tenant *tenant = owner;
@@ -47,6 +52,7 @@ static void tenant_wake_poller(void *owner)
 	lpns_poller_wake(&tenant->path.poller_view);
 }
 
+/* The current task is a vCPU of the guest. Remember it, so that the poller can yield to it. */
 static void tenant_trapped(void *owner)
 {
 	struct lpns_tenant *tenant = owner;
@@ -95,7 +101,7 @@ static int probe(struct mdev_device *mdev)
 		goto put_vfio;
 	err = lpns_namespaces_init(tenant);
 	if (err)
-		goto leave_set;
+		goto leave_qos_set;
 
 	dev_set_drvdata(&mdev->dev, tenant);
 	err = lpns_stats_update(tenant) ?: lpns_vfio_register(tenant->vfio);
@@ -104,7 +110,7 @@ static int probe(struct mdev_device *mdev)
 
 	lpns_stats_remove(tenant);
 	lpns_namespaces_exit(tenant);
-leave_set:
+leave_qos_set:
 	lpns_qos_set_leave(&pool->qos_sets, &tenant->qos);
 put_vfio:
 	lpns_vfio_put(tenant->vfio);
