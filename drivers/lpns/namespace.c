@@ -4,6 +4,7 @@
  * offered to the guest by the controller, and has a folder namespaces/<nsid>/ in sysfs. While the
  * controller is open, a worker tells it when a namespace has changed size.
  */
+#include <linux/jhash.h>
 #include <linux/slab.h>
 
 #include "lpns.h"
@@ -81,11 +82,24 @@ static void resize_work(struct work_struct *work)
 	mutex_unlock(&tenant->lock);
 }
 
+/* Returns a number that stays the same if the same device or volume is added again. */
+static u64 identity(const struct lpns_backing *backing)
+{
+	const struct lpns_volume *volume = backing->volume;
+	struct block_device *bdev = backing->handle.bdev;
+
+	if (volume)
+		return BIT_ULL(62) | jhash(volume->name, strlen(volume->name), 0);
+	/* The kernel never gives the same sequence number to two disks. */
+	return bdev->bd_disk->diskseq << 40 ^ get_start_sect(bdev);
+}
+
 /* Make @ns visible to the guest as namespace @nsid. */
 static void offer(struct lpns_tenant *tenant, struct lpns_namespace *ns, u32 nsid)
 {
 	struct lpns_ns_info info = {
 		.backing = &ns->backing,
+		.identity = identity(&ns->backing),
 		.blocks = ns->blocks,
 		.block_shift = ns->block_shift,
 		.physical_shift = ns->backing.volume ? LPNS_BLOCK_SHIFT :

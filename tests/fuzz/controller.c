@@ -197,7 +197,7 @@ static void change_namespace(u32 slot, u8 how, u64 blocks)
 	if (!backing->most_sectors) {
 		backing->read_only = how & 1;
 		lpns_nvme_add_ns(world.ctrl, slot + 1, &(struct lpns_ns_info){
-			backing, blocks, shift, 12, backing->read_only,
+			backing, 1 + blocks, blocks, shift, 12, backing->read_only,
 		});
 	} else if (how & 2) {
 		lpns_nvme_resize_ns(world.ctrl, slot + 1, blocks);

@@ -152,6 +152,34 @@ TEST(firmware_sees_a_swapped_namespace_after_a_machine_reset)
 	restart(f);
 	CHECK(ctrl_namespace(&f->ctrl, NS_PLAIN).blocks);
 	check_write(f, NVME_SC_SUCCESS);
+
+	vdev_reset(f->vdev);
+	swap_namespace(f);
+	restart(f);
+	CHECK(ctrl_namespace(&f->ctrl, NS_PLAIN).blocks);
+}
+
+/* Asking twice gets past the step in which a reused NSID is inactive. */
+static void read_nguid(struct fixture *f, __u8 nguid[16])
+{
+	const struct nvme_id_ns *id = f->ctrl.page.ptr;
+
+	ctrl_namespace(&f->ctrl, NS_PLAIN);
+	CHECK(ctrl_namespace(&f->ctrl, NS_PLAIN).blocks);
+	memcpy(nguid, id->nguid, sizeof(id->nguid));
+}
+
+TEST(another_disk_has_other_identifiers_and_the_same_disk_keeps_its_own)
+{
+	__u8 first[16], swapped[16], again[16];
+
+	read_nguid(f, first);
+	swap_namespace(f);
+	read_nguid(f, swapped);
+	CHECK(memcmp(first, swapped, sizeof(first)));
+	swap_namespace(f);
+	read_nguid(f, again);
+	CHECK(!memcmp(swapped, again, sizeof(first)));
 }
 
 TEST(removing_a_namespace_waits_for_its_io)

@@ -153,6 +153,23 @@ TEST(the_command_register_can_disable_intx)
 	CHECK(irq_wait(fd, PATIENT_MS));
 }
 
+TEST(intx_comes_up_again_after_a_pause_of_bus_mastering)
+{
+	__u16 command = config_read(f->vdev, PCI_COMMAND, 2);
+	int fd;
+
+	start_io(f, 0);
+	fd = connect_vector(f, INTX, 0);
+	post_flush(f);
+	CHECK(irq_wait(fd, PATIENT_MS));
+	config_write(f->vdev, PCI_COMMAND, 2, command & ~PCI_COMMAND_MASTER);
+	irq_set(f->vdev, INTX, VFIO_IRQ_SET_ACTION_UNMASK, 0, 1, NULL);
+	config_write(f->vdev, PCI_COMMAND, 2, command);
+	/* This doorbell announces nothing new, so only the old completion can raise the line. */
+	sq_ring(&f->ctrl.admin_sq);
+	CHECK(irq_wait(fd, PATIENT_MS));
+}
+
 /* Interrupts for @nr commands that complete one after the other. */
 static __u64 count_interrupts(struct fixture *f, int fd, int nr)
 {

@@ -10,8 +10,8 @@
 #define D3HOT		3
 #define HELD_COMMANDS	3
 
-/* A pause after which the controller would have gone on with its commands unasked. */
-#define BEYOND_GRACE_MS	2500
+/* How long a slow driver takes between turning bus mastering on and resetting the controller. */
+#define SLOW_DRIVER_MS	2500
 
 static void set_bus_master(struct fixture *f, bool enabled)
 {
@@ -85,12 +85,17 @@ static void give_addresses(struct fixture *f)
 }
 
 /* One read goes to the slow device and uses up the tokens, so the throttle holds the others. */
-static void start_reads(struct fixture *f)
+static void post_reads(struct fixture *f)
 {
 	sysfs_write(f, "qos/bps_rate", "1");
 	post(&f->sq, transfer(f, nvme_cmd_read, NS_SLOW, 0, 4096));
 	for (int i = 0; i < HELD_COMMANDS; i++)
 		post(&f->sq, transfer(f, nvme_cmd_read, NS_PLAIN, 0, 8192));
+}
+
+static void start_reads(struct fixture *f)
+{
+	post_reads(f);
 	CHECK(quiet(&f->cq));
 }
 
@@ -155,7 +160,7 @@ static void check_taken_back(struct fixture *f, void (*take_back)(struct fixture
 	sysfs_write(f, "remove_namespace", "2");
 	usleep(SLOW_MS * 1000);
 	check_untouched(&reused);
-	bind_new_driver(f, 100);
+	bind_new_driver(f, take_back == clear_bus_master ? SLOW_DRIVER_MS : 100);
 	check_untouched(&reused);
 }
 
@@ -203,7 +208,7 @@ static void check_idle_taken_back(struct fixture *f, void (*take_back)(struct fi
 	take_back(f);
 	reuse_all_memory(f, &reused);
 	sysfs_write(f, "remove_namespace", "2");
-	bind_new_driver(f, BEYOND_GRACE_MS);
+	bind_new_driver(f, SLOW_DRIVER_MS);
 	check_untouched(&reused);
 }
 
@@ -257,7 +262,7 @@ TEST(new_shadow_doorbells_release_the_old_ones)
 	check_untouched(&reused);
 }
 
-/* The driver is the same afterwards, so it loses nothing, whether or not it rings a doorbell. */
+/* The driver is the same afterwards, so it loses nothing once it has rung a doorbell. */
 TEST(a_pause_of_bus_mastering_or_in_d3_loses_no_command)
 {
 	give_addresses(f);
@@ -265,6 +270,8 @@ TEST(a_pause_of_bus_mastering_or_in_d3_loses_no_command)
 	set_bus_master(f, false);
 	sysfs_write(f, "qos/bps_rate", "0");
 	set_bus_master(f, true);
+	CHECK(quiet(&f->cq));
+	get_feature(f, NVME_FEAT_FID_IRQ_COALESCE, 0);
 	for (int i = 0; i < 1 + HELD_COMMANDS; i++)
 		CHECK_EQ(take(&f->cq).status >> 1, NVME_SC_SUCCESS);
 
@@ -272,6 +279,19 @@ TEST(a_pause_of_bus_mastering_or_in_d3_loses_no_command)
 	set_power_state(f, D3HOT);
 	set_power_state(f, D0);
 	CHECK_EQ(io(f, transfer(f, nvme_cmd_read, NS_PLAIN, 0, 4096)), NVME_SC_SUCCESS);
+}
+
+TEST(acknowledging_a_completion_ends_a_pause_of_bus_mastering)
+{
+	give_addresses(f);
+	post(&f->sq, flush_command(NS_PLAIN));
+	wait_until_asleep(f);
+	post_reads(f);
+	set_bus_master(f, false);
+	sysfs_write(f, "qos/bps_rate", "0");
+	set_bus_master(f, true);
+	for (int i = 0; i < 2 + HELD_COMMANDS; i++)
+		CHECK_EQ(take(&f->cq).status >> 1, NVME_SC_SUCCESS);
 }
 
 TEST(power_states_that_are_not_offered_are_not_entered)

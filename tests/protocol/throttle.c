@@ -48,6 +48,7 @@ TEST(an_unmap_neither_waits_for_tokens_nor_loses_the_command)
 	dma_unmap(f->vdev, &f->data);
 	dma_map(f->vdev, &f->data, DMA_READ_WRITE);
 	config_write(f->vdev, PCI_COMMAND, 2, PCI_COMMAND_MEMORY | PCI_COMMAND_MASTER);
+	get_feature(f, NVME_FEAT_FID_IRQ_COALESCE, 0);
 	CHECK(quiet(&f->cq));
 	sysfs_write(f, "qos/bps_rate", "0");
 	check_statuses(f, 6, NVME_SC_SUCCESS);

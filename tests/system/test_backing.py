@@ -99,6 +99,16 @@ def test_a_poller_does_not_wait_in_a_mirror_whose_members_are_busy(lab, devices)
     assert lab.stop(job)["verified"] > 0
 
 
+@pytest.mark.kernels("debug", "6.1")
+def test_a_mirror_is_served_though_one_of_its_disks_cannot_be_found(lab, devices):
+    lost = devices.null_blk("")
+    array = devices.array(1, [lost, *devices.partitions(1)], "--size=1M --bitmap=none")
+    lab.host.run(f"mv {lost} /dev/moved")
+    devices.afterwards(f"mv /dev/moved {lost}")
+    assert devices.controller(array).load("--verify --read-percent 50 --span 64k "
+                                          "--count 100")["verified"] > 0
+
+
 @pytest.mark.kernels("6.12")
 def test_commands_that_are_copied_still_run_side_by_side(lab):
     setting = "/run/ssd0n3/queue/stable_writes"

@@ -68,7 +68,7 @@ def test_verified_data_survives_a_reboot_and_a_kexec_under_load(lab):
 
 
 def test_memory_that_is_reused_between_two_drivers_stays_as_it_is(lab):
-    """ramfs takes its pages from the same lists as the driver's queues came from.
+    """ramfs gets the pages that the driver has just freed, if no new process comes in between.
 
     The driver resets the controller moments after it turns bus mastering on. With one CPU the
     host may not get to run lpns in between, so the test turns it on a little earlier.
@@ -77,9 +77,11 @@ def test_memory_that_is_reused_between_two_drivers_stays_as_it_is(lab):
     guest.run(fio(DISK, PATTERN))
     sums = guest.run(f"""
         address=$(basename $(readlink {PCI})); cd /sys/bus/pci/drivers/nvme
-        yes | head -c 32M >/run/pattern; mkdir /run/ram; mount -t ramfs none /run/ram
-        echo $address >unbind
-        cp /run/pattern /run/ram/reused
+        mkdir /run/ram; mount -t ramfs none /run/ram
+        text=$(yes | head -c 64K)
+        fill() {{ n=0; while [ $((n += 1)) -le 256 ]; do echo "$text"; done; }}
+        fill >/run/pattern
+        {{ echo $address >unbind; fill; }} >/run/ram/reused
         printf '\\6' | dd of=/sys/bus/pci/devices/$address/config bs=1 seek=4 status=none
         sleep 0.5
         echo $address >bind

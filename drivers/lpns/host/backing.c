@@ -93,20 +93,13 @@ static bool may_need_stable_pages(struct block_device *bdev)
 
 /*
  * In Linux 6.12 a device-mapper target that does not pass protection information on, such as thin
- * or crypt, does not say that the disk below it needs stable pages. So we look for ourselves.
+ * or crypt, does not say that the disk below it needs stable pages. So we look for ourselves. If
+ * the search fails, as it does in a mirror that has lost a disk, copying the data is always safe.
  */
-static int find_hidden_checksums(struct lpns_backing *backing, const char *path, const char *who)
+static bool may_hide_checksums(struct block_device *bdev)
 {
-	struct block_device *bdev = backing->handle.bdev;
-	int found = bdev->bd_disk->major == LOOP_MAJOR;
-
-	if (!found && !nvme_parent(bdev))
-		found = lpns_stack_any_below(bdev, may_need_stable_pages);
-	if (found < 0)
-		return lpns_refuse(found, "%s: cannot tell from /sys which devices are below %s: %pe; check that sysfs is mounted there",
-				   who, path, ERR_PTR(found));
-	backing->hides_checksums = found;
-	return 0;
+	return bdev->bd_disk->major == LOOP_MAJOR ||
+	       (!nvme_parent(bdev) && lpns_stack_any_below(bdev, may_need_stable_pages));
 }
 
 /*
@@ -130,7 +123,7 @@ int lpns_backing_claim(struct lpns_backing *backing, struct block_device *ssd,
 		return lpns_refuse(err, "%s: cannot open %s: %pe", who, path, ERR_PTR(err));
 
 	bdev = backing->handle.bdev;
-	err = check(bdev, ssd, read_only, path, who) ?: find_hidden_checksums(backing, path, who);
+	err = check(bdev, ssd, read_only, path, who);
 	if (!err) {
 		/* The guest must see what the host wrote, and no late writeback may land on it. */
 		err = sync_blockdev(bdev);
@@ -149,6 +142,7 @@ int lpns_backing_claim(struct lpns_backing *backing, struct block_device *ssd,
 	}
 	invalidate_bdev(bdev);
 	backing->read_only = read_only;
+	backing->hides_checksums = may_hide_checksums(bdev);
 	backing->can_poll = lpns_bdev_can_poll(bdev);
 	backing->stacked = !queue_is_mq(bdev_get_queue(bdev)) && !nvme_parent(bdev);
 	return 0;

@@ -128,7 +128,7 @@ static bool takes_nowait(const struct lpns_backing *backing)
 {
 	struct block_device *bdev = backing->handle.bdev;
 
-	return bdev_nowait(bdev) && !bdev_get_integrity(bdev) &&
+	return bdev_nowait(bdev) && !bdev_get_integrity(bdev) && !backing->hides_checksums &&
 	       (!backing->stacked || lpns_queue_can_poll(bdev_get_queue(bdev)));
 }
 
@@ -200,20 +200,30 @@ static void put_split(struct lpns_port *port, struct lpns_split *split)
 	port->free = split;
 }
 
+/* Bounce buffers are few, so a reset would wait long for I/O that is no longer wanted. */
+static noinline int begin_bounce(struct lpns_split *split, struct lpns_io *io)
+{
+	if (READ_ONCE(io->cancelled))
+		return -ECANCELED;
+	if (io->op == LPNS_IO_WRITE)
+		lpns_bounce_exchange(split->bounce, io, split->iter);
+	return 0;
+}
+
 /* Fill @split with the next part of @io. Returns false if that failed, and @split has ended. */
 static bool prepare(struct lpns_split *split, struct lpns_io *io)
 {
 	int err = lpns_split_cut(split, io);
 
 	io->splits++;
+	if (unlikely(split->bounce) && !err)
+		err = begin_bounce(split, io);
 	if (unlikely(err)) {
 		io->error = io->error ?: err;
 		io->rest.bi_size = 0;
 		lpns_split_skip(split);
 		return false;
 	}
-	if (unlikely(split->bounce) && io->op == LPNS_IO_WRITE)
-		lpns_bounce_exchange(split->bounce, io, split->iter);
 	return true;
 }
 

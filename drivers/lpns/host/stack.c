@@ -29,26 +29,13 @@ static bool take_name(struct dir_context *context, const char *name, int length,
 	return true;
 }
 
-static int read_device_number(const char *name, dev_t *dev)
+/* Reading the number from sysfs would nest one sysfs file inside the write to another. */
+static int find_device_number(const char *name, dev_t *dev)
 {
-	char path[BDEVNAME_SIZE + sizeof("/sys/class/block//dev")], text[32] = "";
-	unsigned int major, minor;
-	struct file *file;
-	loff_t position = 0;
-	ssize_t length;
+	char path[sizeof("/dev/") + BDEVNAME_SIZE];
 
-	snprintf(path, sizeof(path), "/sys/class/block/%s/dev", name);
-	file = filp_open(path, O_RDONLY, 0);
-	if (IS_ERR(file))
-		return PTR_ERR(file);
-	length = kernel_read(file, text, sizeof(text) - 1, &position);
-	fput(file);
-	if (length < 0)
-		return length;
-	if (sscanf(text, "%u:%u", &major, &minor) != 2)
-		return -EIO;
-	*dev = MKDEV(major, minor);
-	return 0;
+	snprintf(path, sizeof(path), "/dev/%s", name);
+	return lookup_bdev(path, dev);
 }
 
 static int search(struct block_device *bdev, bool (*matches)(struct block_device *lower),
@@ -73,7 +60,7 @@ static int search(struct block_device *bdev, bool (*matches)(struct block_device
 		found = iterate_dir(slaves, &slave.context);
 		if (found || !*slave.name)
 			break;
-		found = read_device_number(slave.name, &dev) ?:
+		found = find_device_number(slave.name, &dev) ?:
 			lpns_bdev_open(&lower, dev, false, NULL);
 		if (found)
 			break;

@@ -9,7 +9,7 @@ struct block_device;
 
 /*
  * Returns 1 if @matches holds for any device below @bdev, at any depth; 0 if it holds for none;
- * or an errno. This sleeps, and needs sysfs to be mounted at /sys.
+ * or an errno. This sleeps, and needs /sys and /dev to be mounted.
  */
 int lpns_stack_any_below(struct block_device *bdev, bool (*matches)(struct block_device *lower));
 

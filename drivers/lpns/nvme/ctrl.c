@@ -205,10 +205,10 @@ static void enable(struct lpns_nvme *ctrl)
 	}
 	ctrl->regs.ready = !err;
 	ctrl->state = err ? LPNS_FAILED : LPNS_READY;
-	ctrl->pause.guest_waits = false;
 	WRITE_ONCE(ctrl->pause.rung, false);
 	WRITE_ONCE(ctrl->pause.active, !ctrl->bus_master);
 	ctrl->ns.known = true;
+	ctrl->ns.booting = false;
 	ctrl->health.dirty = true;
 }
 
@@ -246,8 +246,6 @@ static bool find_lost_rings(struct lpns_nvme *ctrl)
 
 unsigned int lpns_nvme_service(struct lpns_nvme *ctrl)
 {
-	unsigned int pause_ms;
-
 	lockdep_assert_held(&ctrl->lock);
 
 	ctrl->short_of_memory = false;
@@ -259,10 +257,10 @@ unsigned int lpns_nvme_service(struct lpns_nvme *ctrl)
 	if (ctrl->state == LPNS_READY && ctrl->queues.lost && !find_lost_rings(ctrl))
 		return RETRY_MS;
 
-	pause_ms = lpns_pause_service(ctrl);
+	lpns_pause_service(ctrl);
 	lpns_requests_service(ctrl);
 	advance_shutdown(ctrl);
 	if (lpns_can_dma(ctrl))
 		lpns_admin_service(ctrl);
-	return ctrl->short_of_memory ? RETRY_MS : pause_ms;
+	return ctrl->short_of_memory ? RETRY_MS : 0;
 }

@@ -98,7 +98,8 @@ void lpns_doorbell_trap(struct lpns_nvme *ctrl, u32 index, u32 value)
 
 	/* Pairs with the barrier in lpns_sq_pop(). */
 	smp_store_release(&queues->trapped[array_index_nospec(index, 2 * LPNS_MAX_QUEUES)], value);
-	if (live == queues->live_sqs)
+	/* A driver that is leaving may still empty its completion queues, without bus mastering. */
+	if (live == queues->live_sqs || READ_ONCE(ctrl->bus_master))
 		WRITE_ONCE(ctrl->pause.rung, true);
 	if (id)
 		ctrl->bus->ops->wake_poller(ctrl->bus);

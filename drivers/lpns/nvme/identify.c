@@ -21,12 +21,13 @@
 static void derive_id(const struct lpns_nvme *ctrl, u32 nsid, u8 id[UUID_SIZE])
 {
 	u8 uuid[UUID_SIZE] __aligned(SIPHASH_ALIGNMENT);
+	u64 salt = nsid ? lpns_ns_salt(ctrl, nsid) : 0;
 	__le64 halves[2];
 	int i;
 
 	export_guid(uuid, &ctrl->uuid);
 	for (i = 0; i < ARRAY_SIZE(halves); i++) {
-		siphash_key_t key = { { nsid, i } };
+		siphash_key_t key = { { nsid, salt << 1 | i } };
 
 		halves[i] = cpu_to_le64(siphash(uuid, sizeof(uuid), &key));
 	}

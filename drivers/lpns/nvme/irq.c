@@ -85,6 +85,16 @@ bool lpns_nvme_irq_asserted(struct lpns_nvme *ctrl)
 	return false;
 }
 
+/* Interrupt again for every queue with unread completions, as INTx was down during a pause. */
+void lpns_irq_repeat(struct lpns_nvme *ctrl)
+{
+	unsigned int id;
+
+	for_each_set_bit(id, ctrl->queues.live_cqs, LPNS_MAX_QUEUES)
+		if (asserts(ctrl, &ctrl->queues.cqs[id]))
+			ctrl->bus->ops->interrupt(ctrl->bus, ctrl->queues.cqs[id].vector);
+}
+
 /* Unmask @vectors for a write to INTMC, and raise those that have unread completions. */
 void lpns_irq_unmask(struct lpns_nvme *ctrl, u32 vectors)
 {

@@ -2,9 +2,10 @@
 /*
  * Adds, removes and resizes namespaces while a guest is using the controller.
  *
- * A namespace's identifiers follow from its NSID, because guests name their disks by them. So a
- * guest could not tell a swap of the backing device from no change at all, and would write its
- * cached data to the wrong disk. A reused NSID therefore comes back in two steps:
+ * A guest that missed the swap of a backing device would write its cached data to the wrong disk.
+ * So other storage under an NSID that the guest has known gets other identifiers. Not every guest
+ * compares those, and Linux resumes its I/O after a reset before it does. A reused NSID therefore
+ * also comes back in two steps:
  *
  *  1. It stays inactive until an Identify has shown the guest that it is.
  *  2. It takes no I/O until the guest has identified the new namespace, which a driver does only
@@ -63,12 +64,17 @@ void lpns_nvme_remove_ns(struct lpns_nvme *ctrl, u32 nsid)
 
 	lockdep_assert_held(&ctrl->lock);
 
-	ctrl->ns.slots[nsid - 1] = (struct lpns_ns_info){};
 	if (ctrl->ns.known) {
+		if (!ctrl->ns.first_identity[nsid - 1])
+			ctrl->ns.first_identity[nsid - 1] = ctrl->ns.slots[nsid - 1].identity;
 		__set_bit(nsid - 1, &ctrl->ns.unseen_removal);
 		__set_bit(nsid - 1, &ctrl->ns.unidentified);
-		__clear_bit(nsid - 1, &ctrl->ns.removed_before_boot);
+		if (ctrl->ns.booting)
+			__set_bit(nsid - 1, &ctrl->ns.removed_before_boot);
+		else
+			__clear_bit(nsid - 1, &ctrl->ns.removed_before_boot);
 	}
+	ctrl->ns.slots[nsid - 1] = (struct lpns_ns_info){};
 	announce(ctrl, nsid - 1);
 	while (recall_from(ctrl, backing))
 		lpns_wait_for_returns(ctrl);
@@ -80,6 +86,19 @@ void lpns_ns_forget_guest(struct lpns_nvme *ctrl)
 	ctrl->ns.unseen_removal = 0;
 	ctrl->ns.unidentified = 0;
 	ctrl->ns.known = false;
+	memset(ctrl->ns.first_identity, 0, sizeof(ctrl->ns.first_identity));
+}
+
+/*
+ * Returns what to mix into the identifiers of the active namespace @nsid. That is 0, unless the
+ * guest has known other storage under this NSID.
+ */
+u64 lpns_ns_salt(const struct lpns_nvme *ctrl, u32 nsid)
+{
+	u32 slot = array_index_nospec(nsid - 1, LPNS_MAX_NAMESPACES);
+	u64 first = ctrl->ns.first_identity[slot], present = ctrl->ns.slots[slot].identity;
+
+	return first && first != present ? present : 0;
 }
 
 /* Record that the whole virtual machine was reset, for a reboot or to resume from a suspend. */
@@ -88,6 +107,7 @@ void lpns_nvme_note_machine_reset(struct lpns_nvme *ctrl)
 	lockdep_assert_held(&ctrl->lock);
 
 	ctrl->ns.removed_before_boot = ctrl->ns.unseen_removal;
+	ctrl->ns.booting = true;
 }
 
 /*

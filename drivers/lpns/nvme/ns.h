@@ -6,6 +6,7 @@
 #include "state.h"
 
 void lpns_ns_forget_guest(struct lpns_nvme *ctrl);
+u64 lpns_ns_salt(const struct lpns_nvme *ctrl, u32 nsid);
 void lpns_ns_before_identify(struct lpns_nvme *ctrl);
 void lpns_ns_listed(struct lpns_nvme *ctrl, unsigned long slots);
 void lpns_ns_identified(struct lpns_nvme *ctrl, u32 nsid);

@@ -37,6 +37,7 @@ struct lpns_nvme;
 /**
  * struct lpns_ns_info - what a controller needs to know of a namespace
  * @backing: the namespace's storage, which nvme/ only passes on in each I/O
+ * @identity: tells this storage from any other on the host; never 0
  * @blocks: the size in logical blocks
  * @block_shift: the log2 of the logical block size in bytes
  * @physical_shift: the log2 of the physical block size in bytes
@@ -44,6 +45,7 @@ struct lpns_nvme;
  */
 struct lpns_ns_info {
 	struct lpns_backing *backing;
+	u64 identity;
 	u64 blocks;
 	u8 block_shift;
 	u8 physical_shift;

@@ -5,6 +5,6 @@
 
 #include "state.h"
 
-unsigned int lpns_pause_service(struct lpns_nvme *ctrl);
+void lpns_pause_service(struct lpns_nvme *ctrl);
 
 #endif /* LPNS_NVME_PAUSE_H */

@@ -261,7 +261,6 @@ struct lpns_features {
 	u32 events;
 	u32 error_recovery[LPNS_MAX_NAMESPACES];
 	DECLARE_BITMAP(uncoalesced, LPNS_MAX_VECTORS);
-	/* Identify said that there is no cache. A namespace added later may bring one. */
 	bool never_flushes;
 };
 
@@ -377,9 +376,12 @@ struct lpns_irqs {
  *	inactive. They stay inactive even if they are reused.
  * @unidentified: NSIDs whose namespace was removed, and whose new namespace the guest has not yet
  *	identified. They take no I/O.
- * @removed_before_boot: the NSIDs in @unseen_removal that were removed before the last reset of the
- *	virtual machine
+ * @removed_before_boot: the NSIDs in @unseen_removal that were removed before the virtual machine,
+ *	after its last reset, enabled the controller
  * @known: the guest has enabled the controller, and so may remember its namespaces
+ * @booting: the virtual machine has been reset, and has not enabled the controller since
+ * @first_identity: for an NSID whose namespace was removed, the identity of the first namespace
+ *	that the guest knew there; otherwise 0
  */
 struct lpns_namespaces {
 	struct lpns_ns_info slots[LPNS_MAX_NAMESPACES];
@@ -388,20 +390,18 @@ struct lpns_namespaces {
 	unsigned long unidentified;
 	unsigned long removed_before_boot;
 	bool known;
+	bool booting;
+	u64 first_identity[LPNS_MAX_NAMESPACES];
 };
 
 /**
  * struct lpns_pause - holds an enabled controller still during and after a loss of bus mastering
  * @active: the controller may not touch guest memory; vCPUs read this without the lock
- * @rung: a write to a submission queue's doorbell has trapped; vCPUs set this without the lock
- * @guest_waits: the guest has commands outstanding
- * @grace_end_ns: when the pause ends even without a doorbell, if @guest_waits
+ * @rung: a doorbell has shown that the queues still have a driver; vCPUs set this without the lock
  */
 struct lpns_pause {
 	bool active;
 	bool rung;
-	bool guest_waits;
-	u64 grace_end_ns;
 };
 
 /**
@@ -413,7 +413,8 @@ struct lpns_pause {
  * @write_cache: the storage behind some namespace has a volatile write cache
  * @state: whether the controller is disabled, ready, or stopped for some reason
  * @shutdown: how far a shutdown has got
- * @bus_master: PCI configuration space allows the controller to access guest memory
+ * @bus_master: PCI configuration space allows the controller to access guest memory; vCPUs read
+ *	this without the lock
  * @pause: keeps the controller from guest memory during and after a loss of bus mastering
  * @short_of_memory: an allocation or a pin failed, so the service worker must try again later
  * @pin_wanted: a stalled request waits for the service worker to pin its pages
