@@ -52,7 +52,8 @@ struct lpns_range {
  * @submitted_ns: when the poller submitted the I/O, after the throttle had admitted it
  * @reaped_ns: when the poller found that the I/O had ended
  * @job: the I/O as the throttle sees it
- * @multistep: the I/O is carried out in several steps; a tenant runs one such I/O at a time
+ * @multistep: the I/O is carried out in several steps, as zeroing, discarding and changing part of
+ *	a volume's block are. A tenant runs one such I/O at a time.
  * @bounced: host/ copies the data through bounce buffers
  * @hwq: the hardware queue to use, or %LPNS_NO_HWQ for any
  * @splits: how many bios are in flight for the I/O. On a volume it counts extents instead, and one
@@ -61,6 +62,9 @@ struct lpns_range {
  *	data starts.
  * @whole: for an extent, the I/O on a volume that it belongs to; otherwise NULL
  * @commit: for an I/O on a volume, the number of the journal commit that makes it durable
+ *
+ * The same structure also describes a part of a command. An extent is the part of an I/O on a
+ * volume that lies in one piece on a unit, and a step is one part of a multi-step I/O.
  */
 struct lpns_io {
 	struct list_head node;

@@ -3,6 +3,10 @@
  * lpns shares one NVMe SSD among KVM guests. A pool stands for the SSD, and each of its tenants is
  * a virtual NVMe controller. To follow a command through the module, start with datapath.c.
  *
+ * A latency tenant has its latency protected, and a throughput tenant yields to it. A namespace is
+ * backed by a block device or by a volume. Volumes are made by UPI, in upi/, which maps their
+ * blocks to places on a group of block devices that are called units.
+ *
  * The top folder owns the module's entry and its objects: pools, tenants, namespaces, QoS sets and
  * each pool's UPI placement. It also joins the folders below it into the data path.
  *

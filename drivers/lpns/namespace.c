@@ -82,7 +82,11 @@ static void resize_work(struct work_struct *work)
 	mutex_unlock(&tenant->lock);
 }
 
-/* Returns a number that stays the same if the same device or volume is added again. */
+/*
+ * Returns a number that stays the same if the same device or volume is added again. A volume is
+ * known by its name, and a device by its disk and first sector. So a volume or partition that is
+ * made anew can keep its number, and a device-mapper device that is activated anew gets another.
+ */
 static u64 identity(const struct lpns_backing *backing)
 {
 	const struct lpns_volume *volume = backing->volume;

@@ -16,7 +16,8 @@ struct lpns_volume;
  * @read_only: the guest may not write
  * @can_poll: bios may be sent with REQ_POLLED; cleared if the device refuses one
  * @stacked: the device is bio-based, like device-mapper and md, and is not an NVMe multipath disk
- * @hides_checksums: the device may need stable pages without saying so
+ * @hides_checksums: a disk or file below the device may checksum the data, so the device may need
+ *	stable pages without saying so. This is also set if the lower disks cannot be found.
  * @disk: the request caches of the disk; NULL if I/O cannot be sent to a chosen hardware queue
  * @store: the store that holds @volume; NULL for a block device
  * @volume: the UPI volume; NULL for a block device

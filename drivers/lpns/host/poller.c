@@ -3,9 +3,9 @@
  * A poller is a kernel thread that gives each of its awake tenants a turn, over and over. It knows
  * a tenant only through struct lpns_poller_ops.
  *
- * A tenant goes to sleep after half a second without work, or at once if it can only wait for a
- * known time, and then takes no CPU time until it is woken. When all its tenants sleep, so does the
- * thread.
+ * A tenant with no I/O outstanding goes to sleep after half a second without work. One that can
+ * only wait for a known time does so at once. It then takes no CPU time until it is woken. When all
+ * its tenants sleep, so does the thread.
  */
 #include <linux/kthread.h>
 #include <linux/pid_namespace.h>

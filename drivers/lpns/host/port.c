@@ -5,7 +5,7 @@
  *
  *  - as a plain bio, batched under a plug, if this CPU's hardware queue is the right one or
  *    there is none to choose;
- *  - in a request from the request cache of its hardware queue;
+ *  - in a block-layer request from the request cache of its hardware queue;
  *  - by a detour: a worker submits an ordinary bio, which ends by interrupt.
  *
  * A poller must never sleep in the block layer: what it waits for, a free tag or the end of a queue
@@ -122,7 +122,7 @@ static void end_poll(struct lpns_port *port, struct lpns_split *split)
  * being able to poll, which md is not.
  *
  * Protection information comes from a mempool, and a poller that waited for that could be waiting
- * for its own bios.
+ * for its own bios. If hides_checksums is set, a lower disk may use protection information.
  */
 static bool takes_nowait(const struct lpns_backing *backing)
 {
@@ -200,7 +200,10 @@ static void put_split(struct lpns_port *port, struct lpns_split *split)
 	port->free = split;
 }
 
-/* Bounce buffers are few, so a reset would wait long for I/O that is no longer wanted. */
+/*
+ * Copy the data of a write into the bounce buffer of @split. Returns -ECANCELED instead if @io has
+ * been cancelled: bounce buffers are few, so a reset would wait long for all of it to be sent.
+ */
 static noinline int begin_bounce(struct lpns_split *split, struct lpns_io *io)
 {
 	if (READ_ONCE(io->cancelled))

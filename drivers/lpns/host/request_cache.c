@@ -38,7 +38,7 @@
  */
 struct request_cache {
 	struct lpns_disk *disk;
-	spinlock_t lock;		/* on a 1-1 queue, only one poller takes it */
+	spinlock_t lock;		/* pollers contend for it only on a shared queue */
 	struct request *requests[MAX_CACHED];
 	unsigned int nr;
 	unsigned int cpu;

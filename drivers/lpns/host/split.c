@@ -132,7 +132,7 @@ static blk_opf_t io_opf(const struct lpns_io *io)
 	}
 }
 
-/* Set up the bio of @split. Like a clone, it borrows the I/O's or the bounce buffer's table. */
+/* Set up the bio of @split. Like a clone, it borrows the I/O's or the bounce buffer's vecs. */
 static __always_inline struct bio *make_bio(struct lpns_split *split, blk_opf_t flags)
 {
 	const struct lpns_io *io = split->io;

@@ -13,7 +13,7 @@
  * @ended_list: the port's list that the split adds itself to when its bio ends
  * @io: the I/O that the split belongs to
  * @iter: the sectors and the data of @io that the split covers
- * @nr_vecs: how many entries of the I/O's table the split touches; 0 if it carries no data
+ * @nr_vecs: how many of the I/O's bio_vecs the split touches; 0 if it carries no data
  * @bounce: the bounce buffer that the bio carries in place of those entries, or NULL
  * @flags: REQ_NOWAIT and REQ_POLLED, as the bio was last sent
  * @ended: the split is in @ended_list, or is about to be

@@ -29,7 +29,10 @@ static bool take_name(struct dir_context *context, const char *name, int length,
 	return true;
 }
 
-/* Reading the number from sysfs would nest one sysfs file inside the write to another. */
+/*
+ * Find the number of the device @name through /dev. This runs during a write to a sysfs file, so
+ * reading the number from sysfs would nest one sysfs file inside another.
+ */
 static int find_device_number(const char *name, dev_t *dev)
 {
 	char path[sizeof("/dev/") + BDEVNAME_SIZE];

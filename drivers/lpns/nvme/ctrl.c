@@ -3,9 +3,9 @@
  * The controller's state machine: power, enabling, reset and shutdown, and the service worker's
  * entry point, which moves it along.
  *
- * The SSD reads and writes guest memory directly and cannot be told to stop, so
- * no reset is over until every I/O has come back. CSTS.RDY stays set until then,
- * which keeps the guest from reusing the memory.
+ * The SSD reads and writes guest memory directly and cannot be told to stop, so no reset is over
+ * until every I/O has come back. CSTS.RDY stays set until then, which keeps the guest from reusing
+ * the memory.
  */
 #include <linux/bitfield.h>
 #include <linux/mm.h>
@@ -76,7 +76,8 @@ void lpns_begin_reset(struct lpns_nvme *ctrl)
 
 /*
  * Start a shutdown, which the service worker finishes. Commands that have not reached the SSD are
- * aborted, so that no rate limit can hold the shutdown up.
+ * aborted, so that the shutdown does not wait for their tokens. Its own flushes still go through
+ * the throttle.
  */
 void lpns_begin_shutdown(struct lpns_nvme *ctrl)
 {

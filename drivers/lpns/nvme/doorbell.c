@@ -98,7 +98,11 @@ void lpns_doorbell_trap(struct lpns_nvme *ctrl, u32 index, u32 value)
 
 	/* Pairs with the barrier in lpns_sq_pop(). */
 	smp_store_release(&queues->trapped[array_index_nospec(index, 2 * LPNS_MAX_QUEUES)], value);
-	/* A driver that is leaving may still empty its completion queues, without bus mastering. */
+	/*
+	 * Record that the queues still have a driver, which lets a pause end (see pause.c). A
+	 * completion queue's doorbell counts only while bus mastering is on, because a driver that
+	 * is leaving may still empty its completion queues after turning it off.
+	 */
 	if (live == queues->live_sqs || READ_ONCE(ctrl->bus_master))
 		WRITE_ONCE(ctrl->pause.rung, true);
 	if (id)

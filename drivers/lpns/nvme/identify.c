@@ -2,6 +2,7 @@
 /*
  * The Identify command. The serial number, the NQN and the namespace identifiers all follow from
  * the controller's UUID. Guests name their disks by them, so the derivation must never change.
+ * A namespace's identifiers also depend on its NSID and, after a swap, on lpns_ns_salt().
  */
 #include <linux/siphash.h>
 

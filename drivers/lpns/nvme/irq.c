@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Decides when to interrupt the guest. Every posted completion is followed by an interrupt,
- * wherever the guest's head stands, so none can be lost to a race with the guest's handler.
- * Completions posted together share one interrupt, and the guest may ask for more coalescing.
+ * Decides when to interrupt the guest. Unless its queue has no interrupts or its vector is masked,
+ * every posted completion is followed by an interrupt. That does not depend on the queue's head
+ * doorbell, so no interrupt can be lost to a race with the guest's handler. Completions posted
+ * together share one interrupt, and the guest may ask for more coalescing.
  */
 #include <linux/bitfield.h>
 

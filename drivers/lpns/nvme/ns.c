@@ -11,7 +11,8 @@
  *  2. It takes no I/O until the guest has identified the new namespace, which a driver does only
  *     after it has taken the old disk down.
  *
- * No reset shortens this, since a guest keeps its cache across resets and across a suspend.
+ * No reset of the controller shortens this, since a guest keeps its cache across resets and across
+ * a suspend. After a reset of the machine, lpns_ns_before_identify() lets firmware skip step 1.
  */
 #include "event.h"
 #include "ns.h"

@@ -37,7 +37,7 @@ struct lpns_nvme;
 /**
  * struct lpns_ns_info - what a controller needs to know of a namespace
  * @backing: the namespace's storage, which nvme/ only passes on in each I/O
- * @identity: tells this storage from any other on the host; never 0
+ * @identity: a number by which nvme/ notices that an NSID has been given other storage; never 0
  * @blocks: the size in logical blocks
  * @block_shift: the log2 of the logical block size in bytes
  * @physical_shift: the log2 of the physical block size in bytes

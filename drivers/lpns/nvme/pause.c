@@ -7,6 +7,9 @@
  * that resets the controller. So bus mastering alone does not end the pause. It also takes a write
  * to a doorbell, which only the driver that made the queues does. No time limit can stand in for
  * that write, since a new driver may take any time to send its reset.
+ *
+ * A write to a submission queue's doorbell counts from the start of the pause, even while bus
+ * mastering is off. A write to a completion queue's doorbell counts only while it is on.
  */
 #include "doorbell.h"
 #include "irq.h"

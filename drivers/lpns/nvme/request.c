@@ -6,8 +6,12 @@
  * lpns_nvme_complete() takes the I/O back and posts the completion. The poller may not sleep, so a
  * request whose pages are not yet pinned stalls until the service worker has pinned them.
  *
- * An I/O that is out can be cancelled, which ends it if it has not reached the SSD. A recall is a
- * cancellation that the guest does not see: the command is parsed and started again afterwards.
+ * An I/O is called out from its successful parsing until the poller gives it back. It can then be
+ * cancelled, which may end it early, even if a part of it has been done. Whatever has reached the
+ * SSD runs to its end. A recall is a cancellation that the guest does not see: if the I/O ends
+ * early, the command is parsed and started again afterwards.
+ *
+ * In nvme/, a request is a struct lpns_request, and never the block layer's struct request.
  */
 #include <linux/mm.h>
 #include <linux/slab.h>
@@ -121,7 +125,7 @@ static bool answer_finished(struct lpns_nvme *ctrl)
 
 /*
  * Take back the ended I/Os in @ios, leaving the list empty, and post their completions. A recalled
- * I/O that never reached the SSD is queued to start again instead.
+ * I/O that ended with -ECANCELED is queued to start again instead.
  */
 void lpns_nvme_complete(struct lpns_nvme *ctrl, struct list_head *ios)
 {
@@ -345,7 +349,7 @@ static void cancel(struct lpns_nvme *ctrl, struct lpns_request *req, bool again)
 	ctrl->bus->ops->wake_poller(ctrl->bus);
 }
 
-/* Ask for @req to be given back if it has not reached the SSD, and then to be started again. */
+/* Ask for @req to be given back early, and to be started again if that leaves it unfinished. */
 void lpns_request_recall(struct lpns_nvme *ctrl, struct lpns_request *req)
 {
 	if (req->sq && !req->io.cancelled)

@@ -2,7 +2,7 @@
 /*
  * Lending tables to requests. A request has room for the pages of a common transfer. For a larger
  * or more scattered one, or for a discard's ranges, it borrows one of the controller's few tables,
- * so that the data path never allocates.
+ * so that parsing a command never allocates memory.
  */
 #ifndef LPNS_NVME_TABLE_H
 #define LPNS_NVME_TABLE_H
