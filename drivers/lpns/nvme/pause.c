@@ -17,19 +17,32 @@
 #include "queue.h"
 #include "request.h"
 
-/* Make the next write to any doorbell trap, as the shadow doorbells will not be read. */
-static void arm_all_doorbells(struct lpns_nvme *ctrl)
+/* A guest that keeps ringing must not keep its vCPU here. Its admin doorbell traps in any case. */
+#define ARMING_TRIES	4
+
+static void read_all_doorbells(struct lpns_nvme *ctrl)
 {
 	struct lpns_queues *queues = &ctrl->queues;
 	unsigned int id;
 
-	/* An event index is armed only if it equals its doorbell, so read the doorbells first. */
 	for_each_set_bit(id, queues->live_sqs, LPNS_MAX_QUEUES)
 		lpns_sq_backlog(ctrl, &queues->sqs[id]);
 	for_each_set_bit(id, queues->live_cqs, LPNS_MAX_QUEUES)
 		lpns_cq_unread(ctrl, &queues->cqs[id]);
-	lpns_doorbells_arm_io(ctrl, true);
-	lpns_doorbells_arm_admin(ctrl);
+}
+
+/* Make the next write to any doorbell trap, as the shadow doorbells will not be read. */
+static void arm_all_doorbells(struct lpns_nvme *ctrl)
+{
+	unsigned int tries = ARMING_TRIES;
+
+	/* An event index is armed only if it equals its doorbell, which another vCPU may move. */
+	read_all_doorbells(ctrl);
+	do {
+		lpns_doorbells_arm_io(ctrl, true);
+		lpns_doorbells_arm_admin(ctrl);
+		read_all_doorbells(ctrl);
+	} while (ctrl->queues.moved && --tries);
 }
 
 static void begin_pause(struct lpns_nvme *ctrl)
