@@ -57,8 +57,9 @@ class Devices:
         """QEMU fails reads of blocks that were never written, if their neighbours were."""
         return self.zeroed(self.formatted(block_bytes, 8, protection=1))
 
-    def zeroed(self, device, mib=2):
-        self.host.run(f"dd if=/dev/zero of={device} bs=1M count={mib} oflag=direct")
+    def zeroed(self, device, size="2M"):
+        self.host.run(f"dd if=/dev/zero of={device} bs=1M count={size} iflag=count_bytes "
+                      "oflag=direct")
         return device
 
     def mapped(self, module, target, sectors=4096):
@@ -119,7 +120,9 @@ class Devices:
         return Pool(self.host, f"pool{next(self.numbers)}", device).create("throughput", device)
 
     def volume_on_protected_units(self):
-        units = [self.zeroed(self.protected(block_bytes), 16) for block_bytes in (4096, 512)]
+        units = [self.protected(block_bytes) for block_bytes in (4096, 512)]
+        for unit in units:
+            self.zeroed(unit, f"$(blockdev --getsize64 {unit})")
         self.lab.pool.format_and_assemble(units)
         self.lab.pool["upi/add_volume"] = "v 1M 4096"
         return "upi:v"
