@@ -17,11 +17,13 @@
  * admit_and_submit():
  *   4. Admit. lpns_throttle_admit() in sched/ lets the I/O go, or holds it until a later turn.
  *      The arbiter in qos/ decides, by the token buckets and the window.
+ *      A latency tenant without limits skips the arbiter while it is within its depth.
  *   5. Route. lpns_accounting_route() in sched/ gives the I/O the hardware queue that its
  *      submission queue is bound to.
  *   6. Place. For a UPI volume only, lpns_mapper_submit() in upi/ replaces the I/O with one
  *      I/O for each of its extents on the units.
  *   7. Submit. lpns_port_submit() in host/ makes bios and gives them to the block layer.
+ *      A bio for another CPU's hardware queue goes in a cached request.
  *
  * reap(), in a later turn:
  *   8. Reap. lpns_port_reap() in host/ polls the SSD and returns the I/Os that have ended.
@@ -39,11 +41,9 @@
  * tenant that is busy pinning or resetting thus delays nobody else, and still gives back its share
  * of the window on time.
  *
- * A new limit belongs in step 4, in qos/arbiter.c, and not in this file. Keep its token bucket in
- * struct lpns_arbiter_qos_set if it is for a QoS set, or in struct lpns_arbiter if it is for the
- * whole SSD. Check and charge it both in lpns_arbiter_dispatch(), for I/O that has waited, and in
- * lpns_arbiter_try_admit(), for I/O that passes at once. Report it in lpns_arbiter_has_limits(), or
- * the shortcuts for tenants without limits will skip it. The arbiter sees only an I/O's struct
+ * A new limit belongs in step 4, in qos/arbiter.c, and not in this file; the comment at the top of
+ * that file says where. Keep its token bucket in struct lpns_arbiter_qos_set if it is for a QoS
+ * set, or in struct lpns_arbiter if it is for the whole SSD. The arbiter sees only an I/O's struct
  * lpns_job, which set_cost() below fills in. The limit's sysfs file goes in sysfs/qos_set.c or
  * sysfs/throttle.c.
  */
@@ -144,22 +144,22 @@ static void take_fetched(struct lpns_datapath *path, struct list_head *ios, u64 
  * End the cancelled I/Os that have not been admitted yet, so that a reset or an unmap does not have
  * to wait for the tenant's tokens.
  */
-static void recall_cancelled(struct lpns_datapath *path)
+static void end_cancelled(struct lpns_datapath *path)
 {
-	bool multistep_recalled = false;
+	bool multistep_ended = false;
 	struct lpns_io *io, *next;
 	LIST_HEAD(ios);
 
-	lpns_throttle_recall(&path->pool->throttle, &path->throttle_view, &ios);
+	lpns_throttle_cancel(&path->pool->throttle, &path->throttle_view, &ios);
 	list_for_each_entry_safe(io, next, &path->fresh, node)
 		if (io->cancelled)
 			list_move_tail(&io->node, &ios);
 	list_for_each_entry(io, &ios, node)
-		multistep_recalled |= io->multistep;
+		multistep_ended |= io->multistep;
 	list_for_each_entry_safe(io, next, &path->multistep_queue, node)
 		if (io->cancelled)
 			list_move_tail(&io->node, &ios);
-	if (multistep_recalled)
+	if (multistep_ended)
 		start_next_multistep(path);
 
 	list_for_each_entry(io, &ios, node)
@@ -176,7 +176,7 @@ static bool complete_and_fetch(struct lpns_datapath *path, u64 now_ns)
 	if (!mutex_trylock(path->lock))
 		return false;
 	if (unlikely(lpns_nvme_has_cancelled(path->ctrl)))
-		recall_cancelled(path);
+		end_cancelled(path);
 	if (!list_empty(&path->ended)) {
 		lpns_accounting_completed(&path->accounting, &path->ended, now_ns);
 		lpns_nvme_complete(path->ctrl, &path->ended);
@@ -287,7 +287,7 @@ void lpns_datapath_init(struct lpns_datapath *path, struct lpns_pool *pool, stru
 
 	path->pool = pool;
 	path->ctrl = ctrl;
-	path->lock = lpns_nvme_lock(ctrl);
+	path->lock = lpns_nvme_mutex(ctrl);
 	path->accounting.sched = &pool->sched;
 	path->accounting.scheduler_view.uuid = uuid;
 	path->accounting.scheduler_view.binding_view.latency = latency;

@@ -298,7 +298,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t bytes)
 	INIT_LIST_HEAD(&world.out);
 	guest_start();
 	world.ctrl = lpns_nvme_create(&bus, &(guid_t){});
-	world.lock = lpns_nvme_lock(world.ctrl);
+	world.lock = lpns_nvme_mutex(world.ctrl);
 	mutex_lock(world.lock);
 	assert(!lpns_nvme_power_on(world.ctrl, QUEUES));
 	for (u32 slot = 0; slot < 3; slot++)

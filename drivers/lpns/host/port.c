@@ -160,7 +160,7 @@ static noinline bool send_request(struct lpns_port *port, struct lpns_split *spl
 	struct lpns_disk *disk = io->backing->disk;
 	struct request *rq;
 
-	if (unlikely(!disk || !lpns_split_fits_request(split))) {
+	if (unlikely(!disk || !lpns_split_suits_request(split))) {
 		send_bio(port, split, false);
 		return true;
 	}

@@ -180,7 +180,7 @@ void lpns_split_submit_bio(struct lpns_split *split, blk_opf_t flags)
  * and so has to need none of it. The bounds matter most: the partition may have shrunk since the
  * command was checked. And only submit_bio() generates and verifies protection information.
  */
-bool lpns_split_fits_request(const struct lpns_split *split)
+bool lpns_split_suits_request(const struct lpns_split *split)
 {
 	const struct lpns_io *io = split->io;
 	struct block_device *bdev = io->backing->handle.bdev;

@@ -46,7 +46,7 @@ static inline bool lpns_io_emulates_fua(const struct lpns_io *io)
 
 int lpns_split_cut(struct lpns_split *split, struct lpns_io *io);
 void lpns_split_skip(struct lpns_split *split);
-bool lpns_split_fits_request(const struct lpns_split *split);
+bool lpns_split_suits_request(const struct lpns_split *split);
 void lpns_split_submit_bio(struct lpns_split *split, blk_opf_t flags);
 bool lpns_split_issue(struct lpns_split *split, struct request *rq, u64 now_ns);
 void lpns_split_poll(struct lpns_split *split);

@@ -57,7 +57,7 @@ void lpns_nvme_destroy(struct lpns_nvme *ctrl)
 }
 
 /* Returns the mutex that guards @ctrl. It does not take the mutex. */
-struct mutex *lpns_nvme_lock(struct lpns_nvme *ctrl)
+struct mutex *lpns_nvme_mutex(struct lpns_nvme *ctrl)
 {
 	return &ctrl->lock;
 }

@@ -52,10 +52,10 @@ struct lpns_ns_info {
 	bool read_only;
 };
 
-/* Call these without the lock. lpns_nvme_lock() returns the mutex, and does not take it. */
+/* Call these without the lock. */
 struct lpns_nvme *lpns_nvme_create(struct lpns_bus *bus, const guid_t *uuid);
 void lpns_nvme_destroy(struct lpns_nvme *ctrl);
-struct mutex *lpns_nvme_lock(struct lpns_nvme *ctrl);
+struct mutex *lpns_nvme_mutex(struct lpns_nvme *ctrl);
 
 /* Any thread that may sleep calls these. Those marked "waits" drop the lock while I/O drains. */
 int lpns_nvme_power_on(struct lpns_nvme *ctrl, unsigned int io_queues);

@@ -49,9 +49,11 @@
  *
  * Adding a limit
  *
- * A limit on a QoS set is checked in shape(), and a limit on the device in has_room(). The fast
- * path checks both in try_to_pay(), and both paths charge in pay(). lpns_arbiter_has_limits()
- * must report the limit too, or the fast paths will skip it.
+ * lpns_arbiter_dispatch() checks a limit on a QoS set in shape(), and one on the device in
+ * has_room(). lpns_arbiter_try_admit() checks both in try_to_pay(). Both charge in pay().
+ * lpns_arbiter_has_limits() must report the limit too, or lpns_arbiter_try_admit() and bypass() in
+ * sched/throttle.c will skip it. A QoS set's limit must also be copied when its tenant joins
+ * another QoS set; see move() in qos_set.c.
  */
 #include <linux/kernel.h>
 #include <linux/math64.h>

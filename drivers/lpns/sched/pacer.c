@@ -2,7 +2,7 @@
 /*
  * Implements struct lpns_pacer on top of the throttle, so that the transfers of UPI's collector
  * count against the window and the limits as a guest's commands do. Unlike a poller, the
- * collector's worker sleeps until it is admitted.
+ * collector's worker sleeps until it is admitted. This has nothing to do with the arbiter's pacing.
  */
 #include "pacer.h"
 
@@ -39,7 +39,7 @@ static void pacer_begin(struct lpns_pacer *base, struct lpns_store *store, u32 b
 		pacer->charged = !list_empty(&out);
 		pacer->io.cancelled = lpns_collector_must_hurry(store);
 		if (pacer->io.cancelled)
-			lpns_throttle_recall(pacer->throttle, throttle_view, &out);
+			lpns_throttle_cancel(pacer->throttle, throttle_view, &out);
 		if (!list_empty(&out))
 			return;
 		wait_event_hrtimeout(pacer->granted, READ_ONCE(throttle_view->granted),

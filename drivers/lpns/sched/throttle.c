@@ -275,7 +275,7 @@ void lpns_throttle_admit(struct lpns_throttle *throttle, struct lpns_throttle_te
  * Moves the tenant's waiting commands that are marked as cancelled to @cancelled. They were
  * never admitted, so the caller must not release them.
  */
-void lpns_throttle_recall(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
+void lpns_throttle_cancel(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
 			  struct list_head *cancelled)
 {
 	struct lpns_arbiter_tenant *arbiter_view = &tenant->governor_view.arbiter_view;

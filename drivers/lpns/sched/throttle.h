@@ -78,14 +78,14 @@ void lpns_throttle_exit(struct lpns_throttle *throttle);
 u64 lpns_throttle_begin_change(struct lpns_throttle *throttle) __acquires(&throttle->lock);
 void lpns_throttle_end_change(struct lpns_throttle *throttle) __releases(&throttle->lock);
 
-/* Only the tenant's poller calls these. The lists hold struct lpns_io, linked by its node. */
+/* Only the thread that runs the tenant calls these. The lists hold struct lpns_io. */
 void lpns_throttle_set_active(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
 			      bool active, u64 now_ns);
 void lpns_throttle_release(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
 			   struct list_head *ios, u64 now_ns);
 void lpns_throttle_admit(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
 			 struct list_head *fresh, struct list_head *admitted, u64 now_ns);
-void lpns_throttle_recall(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
+void lpns_throttle_cancel(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
 			  struct list_head *cancelled);
 
 /* Returns the cost of a command under the pool's current weights. No lock is needed. */

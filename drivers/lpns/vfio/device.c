@@ -212,7 +212,7 @@ struct lpns_vfio *lpns_vfio_create(struct device *parent, const guid_t *uuid,
 		lpns_vfio_put(dev);
 		return ERR_PTR(-ENOMEM);
 	}
-	dev->lock = lpns_nvme_lock(dev->ctrl);
+	dev->lock = lpns_nvme_mutex(dev->ctrl);
 	return dev;
 }
 
