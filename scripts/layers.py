@@ -14,7 +14,7 @@ from pathlib import Path
 SOURCE = Path(__file__).resolve().parent.parent / "drivers/lpns"
 
 # What each folder may use besides itself. "." is the top one.
-ALLOWED = {
+ALLOWED: dict[str, set[str]] = {
     "sysfs": {".", "vfio", "nvme", "sched", "qos", "host", "upi"},
     ".": {"vfio", "nvme", "sched", "qos", "host", "upi"},
     "vfio": {"nvme"},
