@@ -10,17 +10,19 @@ lpns-objects = $(patsubst %,drivers/lpns/$(1)%.o,$(2))
 
 lpns-y := $(call lpns-objects,,main pool mdev namespace qos_set placement datapath)
 
-lpns-y += $(call lpns-objects,sysfs/,parse class pool throttle hwq qos_set tenant namespace stats \
-	placement volume debugfs)
+lpns-y += $(call lpns-objects,sysfs/,parse class pool throttle hwq qos_set tenant target \
+	namespace stats placement volume debugfs)
 
 lpns-y += $(call lpns-objects,vfio/,device region reset config irq memory unmap)
 
 lpns-y += $(call lpns-objects,nvme/,ctrl pause regs queue doorbell ring irq request io dptr ns \
 	admin reply identify features log health aer event)
 
-lpns-y += $(call lpns-objects,sched/,throttle pacer scheduler isolation accounting trace)
+lpns-y += $(call lpns-objects,sched/,throttle slice scout pacer scheduler isolation \
+	accounting trace)
 
-lpns-y += $(call lpns-objects,qos/,detector binding bucket arbiter calculus feedback governor)
+lpns-y += $(call lpns-objects,qos/,detector binding bucket arbiter calculus cost goal feedback \
+	governor)
 
 lpns-y += $(call lpns-objects,host/,backing stack hwq request_cache port split bounce multistep poller \
 	poller_group)

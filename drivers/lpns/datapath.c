@@ -12,11 +12,12 @@
  *   2. Fetch. lpns_nvme_fetch() in nvme/ copies the command from the submission queue, and
  *      lpns_io_parse() validates it and finds its pinned pages. The result is a struct lpns_io
  *      (io.h), which every later step passes on in a list.
- *   3. Cost. take_fetched() below gives the I/O its cost, and puts it on the list path->fresh.
+ *   3. Describe. take_fetched() below describes the I/O as a job, and puts it on path->fresh.
  *
  * admit_and_submit():
  *   4. Admit. lpns_throttle_admit() in sched/ lets the I/O go, or holds it until a later turn.
- *      The arbiter in qos/ decides, by the token buckets and the window.
+ *      The arbiter in qos/ decides, by the token buckets and the window. It may admit only a slice
+ *      of a large I/O, which then comes back to this step after step 9; see sched/slice.c.
  *      A latency tenant without limits skips the arbiter while it is within its depth.
  *   5. Route. lpns_accounting_route() in sched/ gives the I/O the hardware queue that its
  *      submission queue is bound to.
@@ -44,15 +45,14 @@
  * A new limit belongs in step 4, in qos/arbiter.c, and not in this file; the comment at the top of
  * that file says where. Keep its token bucket in struct lpns_arbiter_qos_set if it is for a QoS
  * set, or in struct lpns_arbiter if it is for the whole SSD. The arbiter sees only an I/O's struct
- * lpns_job, which set_cost() below fills in. The limit's sysfs file goes in sysfs/qos_set.c or
+ * lpns_job, which describe() below fills in. The limit's sysfs file goes in sysfs/qos_set.c or
  * sysfs/throttle.c.
  */
-#include <linux/sizes.h>
-
 #include "datapath.h"
 #include "host/backing.h"
 #include "host/multistep.h"
 #include "host/port.h"
+#include "sched/slice.h"
 #include "upi/mapper.h"
 
 /* A shorter wait for tokens does not repay a sleep and the trapped doorbell that may end it. */
@@ -74,9 +74,28 @@ static void start_next_multistep(struct lpns_datapath *path)
 		list_move_tail(path->multistep_queue.next, &path->fresh);
 }
 
+/* Deal with the slices, the multi-step I/O and the scout among the released @ios. */
+static noinline void end_unusual(struct lpns_datapath *path, struct list_head *ios)
+{
+	struct lpns_io *io, *next;
+
+	list_for_each_entry_safe(io, next, ios, node) {
+		if (io == path->scout) {
+			lpns_throttle_scout_returned(&path->pool->throttle, &path->throttle_view,
+						     io);
+			path->scout = NULL;
+		}
+		if (io->slicing.narrowed && lpns_slice_end(io))
+			list_move(&io->node, &path->fresh);
+		else if (io->multistep)
+			start_next_multistep(path);
+	}
+}
+
 /* Move the I/Os that the SSD has finished to @path->ended. Returns whether there were any. */
 static bool reap(struct lpns_datapath *path, u64 now_ns)
 {
+	bool unusual = path->scout;
 	struct lpns_io *io;
 	LIST_HEAD(ios);
 
@@ -95,10 +114,11 @@ static bool reap(struct lpns_datapath *path, u64 now_ns)
 		io->reaped_ns = now_ns;
 		path->in_device--;
 		path->in_mapper -= !!io->backing->volume;
-		if (unlikely(io->multistep))
-			start_next_multistep(path);
+		unusual |= io->multistep | io->slicing.narrowed;
 	}
 	lpns_throttle_release(&path->pool->throttle, &path->throttle_view, &ios, now_ns);
+	if (unlikely(unusual))
+		end_unusual(path, &ios);
 	list_splice_tail(&ios, &path->ended);
 	return true;
 }
@@ -107,34 +127,78 @@ static bool reap(struct lpns_datapath *path, u64 now_ns)
  * Describe @io to the throttle. Zeroing that the SSD does by itself moves no data, so byte rates do
  * not charge for it. It does keep the SSD busy, so it has a cost all the same.
  */
-static void set_cost(struct lpns_datapath *path, struct lpns_io *io)
+static void describe(struct lpns_io *io)
 {
 	struct lpns_job *job = &io->job;
 
-	job->write = io->op != LPNS_IO_READ && io->op != LPNS_IO_COMPARE;
-	job->bytes = unlikely(io->op == LPNS_IO_ZERO) && lpns_io_is_offloaded(io) ? 0 : io->bytes;
-	job->cost = lpns_throttle_cost(&path->pool->throttle, min_t(u32, io->bytes, SZ_1M),
-				       job->write);
+	job->bytes = io->bytes;
+	job->left_bytes = io->bytes;
+	if (likely(io->op == LPNS_IO_READ || io->op == LPNS_IO_COMPARE)) {
+		job->kind = LPNS_JOB_READ;
+	} else if (io->op == LPNS_IO_FLUSH) {
+		job->kind = LPNS_JOB_FLUSH;
+	} else if (io->op == LPNS_IO_DISCARD) {
+		job->kind = LPNS_JOB_DISCARD;
+		job->left_bytes = lpns_slice_discard_bytes(io);
+	} else {
+		job->kind = LPNS_JOB_WRITE;
+		if (io->op == LPNS_IO_ZERO && lpns_io_is_offloaded(io))
+			job->bytes = 0;
+	}
 }
 
-/* Account for the newly fetched @ios, and queue them for the throttle. */
-static void take_fetched(struct lpns_datapath *path, struct list_head *ios, u64 now_ns)
+static void queue_multistep(struct lpns_datapath *path, struct lpns_io *io)
+{
+	/* Every slice of a transfer that is out of line with a volume's blocks would be so too. */
+	io->job.indivisible = !lpns_io_is_multistep(io);
+	list_move_tail(&io->node, &path->multistep_queue);
+}
+
+/* Keep the reads in @ios for later scouts to repeat, and take out the scout if it is there. */
+static noinline void sort_out_scouts(struct lpns_datapath *path, struct list_head *ios)
+{
+	struct lpns_io *io, *next;
+
+	list_for_each_entry_safe(io, next, ios, node) {
+		if (!lpns_io_is_scout(io)) {
+			lpns_scouts_remember(&path->scouts, io);
+			continue;
+		}
+		io->job.slice_bytes = io->bytes;
+		io->job.urgent = true;
+		path->scout = io;
+		list_move_tail(&io->node, &path->unsent_scout);
+	}
+}
+
+/* Returns whether the controller has made a scout, which it does only while none is out. */
+static noinline bool start_scout(struct lpns_datapath *path)
+{
+	WRITE_ONCE(path->throttle_view.scout_wanted, false);
+	return !path->scout && lpns_scouts_send(&path->scouts, path->ctrl);
+}
+
+/* Account for the new @ios, and queue them for the throttle. With @scouted one is a scout. */
+static void take_fetched(struct lpns_datapath *path, struct list_head *ios, bool scouted,
+			 u64 now_ns)
 {
 	struct lpns_io *io, *next;
 
 	lpns_throttle_set_active(&path->pool->throttle, &path->throttle_view, true, now_ns);
 	lpns_accounting_fetched(&path->accounting, ios, now_ns);
 	list_for_each_entry_safe(io, next, ios, node) {
-		set_cost(path, io);
+		describe(io);
 		io->multistep = io->backing->volume ? lpns_mapper_is_multistep(io) :
 						      lpns_io_is_multistep(io);
 		if (unlikely(io->cancelled)) {
 			io->error = -ECANCELED;
 			list_move_tail(&io->node, &path->ended);
 		} else if (unlikely(io->multistep)) {
-			list_move_tail(&io->node, &path->multistep_queue);
+			queue_multistep(path, io);
 		}
 	}
+	if (unlikely(scouted || READ_ONCE(path->throttle_view.has_targets)))
+		sort_out_scouts(path, ios);
 	list_splice_tail(ios, &path->fresh);
 	if (unlikely(!path->multistep_busy && !list_empty(&path->multistep_queue)))
 		start_next_multistep(path);
@@ -170,7 +234,7 @@ static void end_cancelled(struct lpns_datapath *path)
 /* Do all of a turn's business with the guest's queues. Returns whether there was any. */
 static bool complete_and_fetch(struct lpns_datapath *path, u64 now_ns)
 {
-	bool worked = false;
+	bool worked = false, scouted;
 	LIST_HEAD(ios);
 
 	if (!mutex_trylock(path->lock))
@@ -182,10 +246,11 @@ static bool complete_and_fetch(struct lpns_datapath *path, u64 now_ns)
 		lpns_nvme_complete(path->ctrl, &path->ended);
 		worked = true;
 	}
+	scouted = unlikely(READ_ONCE(path->throttle_view.scout_wanted)) && start_scout(path);
 	worked |= lpns_nvme_fetch(path->ctrl, &ios);
 	lpns_nvme_signal(path->ctrl, now_ns);
 	if (!list_empty(&ios))
-		take_fetched(path, &ios, now_ns);
+		take_fetched(path, &ios, scouted, now_ns);
 	if (unlikely(now_ns >= path->accounting.due_ns))
 		lpns_accounting_publish(&path->accounting, path->ctrl, now_ns);
 	mutex_unlock(path->lock);
@@ -200,9 +265,12 @@ static bool admit_and_submit(struct lpns_datapath *path, u64 now_ns)
 
 	lpns_throttle_admit(&path->pool->throttle, &path->throttle_view, &path->fresh, &ios,
 			    now_ns);
+	list_splice_tail_init(&path->unsent_scout, &ios);
 	if (list_empty(&ios))
 		return false;
 	list_for_each_entry(io, &ios, node) {
+		if (unlikely(lpns_io_is_sliced(io)))
+			lpns_slice_begin(io);
 		path->in_device++;
 		path->in_mapper += !!io->backing->volume;
 	}
@@ -230,7 +298,7 @@ static bool is_drained(struct lpns_poller_tenant *poller_view)
 
 static bool waits_only_for_throttle(const struct lpns_datapath *path)
 {
-	return path->throttle_view.inside && !path->in_device && list_empty(&path->ended) &&
+	return path->throttle_view.nr_queued && !path->in_device && list_empty(&path->ended) &&
 	       list_empty(&path->fresh);
 }
 
@@ -295,6 +363,7 @@ void lpns_datapath_init(struct lpns_datapath *path, struct lpns_pool *pool, stru
 	path->throttle_view.wake = wake;
 	lpns_governor_tenant_init(&path->throttle_view.governor_view, NULL, latency);
 	lpns_poller_tenant_init(&path->poller_view, &poller_ops, latency);
+	INIT_LIST_HEAD(&path->unsent_scout);
 	INIT_LIST_HEAD(&path->fresh);
 	INIT_LIST_HEAD(&path->multistep_queue);
 	INIT_LIST_HEAD(&path->ended);
@@ -303,28 +372,32 @@ void lpns_datapath_init(struct lpns_datapath *path, struct lpns_pool *pool, stru
 /* Give the tenant a port and a poller, when its controller is opened. May sleep. */
 int lpns_datapath_start(struct lpns_datapath *path)
 {
-	int err;
+	int err = lpns_scouts_init(&path->scouts);
 
+	if (err)
+		return err;
 	path->port = lpns_port_create(&path->detours);
-	if (!path->port)
-		return -ENOMEM;
-	err = lpns_poller_group_attach(&path->pool->pollers, &path->poller_view);
-	if (err) {
-		lpns_port_destroy(path->port);
-		path->port = NULL;
+	if (!path->port) {
+		err = -ENOMEM;
+		goto exit_scouts;
 	}
+	err = lpns_poller_group_attach(&path->pool->pollers, &path->poller_view);
+	if (!err)
+		return 0;
+	lpns_port_destroy(path->port);
+	path->port = NULL;
+exit_scouts:
+	lpns_scouts_exit(&path->scouts);
 	return err;
 }
 
 /* Undo lpns_datapath_start(). The controller must have all its I/Os back. May sleep. */
 void lpns_datapath_stop(struct lpns_datapath *path)
 {
-	u64 now_ns;
-
 	lpns_poller_group_detach(&path->pool->pollers, &path->poller_view);
-	now_ns = ktime_get_ns();
-	lpns_accounting_publish(&path->accounting, NULL, now_ns);
-	lpns_throttle_set_active(&path->pool->throttle, &path->throttle_view, false, now_ns);
+	lpns_accounting_publish(&path->accounting, NULL, ktime_get_ns());
+	lpns_throttle_forget(&path->pool->throttle, &path->throttle_view);
+	lpns_scouts_exit(&path->scouts);
 	lpns_port_destroy(path->port);
 	path->port = NULL;
 }

@@ -5,6 +5,7 @@
 
 #include "pool.h"
 #include "sched/accounting.h"
+#include "sched/scout.h"
 
 /**
  * struct lpns_datapath - a tenant's I/O between its controller and the SSD
@@ -17,6 +18,9 @@
  * @detours: how many bios @port could not send on their hardware queue
  * @accounting: counts the tenant's commands and their latencies
  * @throttle_view: the tenant as the throttle sees it
+ * @scouts: the reads that scouts repeat
+ * @scout: the scout that has been fetched and has not yet been reaped, or NULL
+ * @unsent_scout: holds @scout until it is submitted, since it does not go through the throttle
  * @fresh: I/Os that are fetched, and not yet given to the throttle
  * @multistep_queue: multi-step I/Os that wait for the one in progress to end
  * @multistep_busy: a multi-step I/O has left @multistep_queue and has not yet ended
@@ -37,7 +41,10 @@ struct lpns_datapath {
 	u64 detours;
 	struct lpns_accounting accounting;
 	struct lpns_throttle_tenant throttle_view;
+	struct lpns_scouts scouts;
 
+	struct lpns_io *scout;
+	struct list_head unsent_scout;
 	struct list_head fresh;
 	struct list_head multistep_queue;
 	bool multistep_busy;

@@ -34,6 +34,28 @@ struct lpns_range {
 };
 
 /**
+ * struct lpns_slicing - the progress of an I/O that goes in slices; see sched/slice.c
+ * @device_ns: the time that the slices so far have spent in the device
+ * @left_sectors: for a discard, what follows the current slice in its range
+ * @done_bytes: for any other I/O, the length of the slices before the current one
+ * @cost: the cost of the slices so far
+ * @earlier: the number of slices before the current one
+ * @nr: the number of entries in the whole I/O's table of pages or ranges
+ * @narrowed: the I/O describes only the current slice
+ */
+struct lpns_slicing {
+	u64 device_ns;
+	union {
+		u64 left_sectors;
+		u32 done_bytes;
+	};
+	u32 cost;
+	u32 earlier;
+	u16 nr;
+	bool narrowed;
+};
+
+/**
  * struct lpns_io - a validated command, which lies inside the bounds of its namespace
  * @node: links the I/O into a list of whichever stage holds it
  * @backing: the block device or volume that holds the namespace
@@ -52,6 +74,7 @@ struct lpns_range {
  * @submitted_ns: when the poller submitted the I/O, after the throttle had admitted it
  * @reaped_ns: when the poller found that the I/O had ended
  * @job: the I/O as the throttle sees it
+ * @slicing: how far the I/O has got, if it is done in slices
  * @multistep: the I/O is carried out in several steps, as zeroing, discarding and changing part of
  *	a volume's block are. A tenant runs one such I/O at a time.
  * @bounced: host/ copies the data through bounce buffers
@@ -87,6 +110,7 @@ struct lpns_io {
 	u64 submitted_ns;
 	u64 reaped_ns;
 	struct lpns_job job;
+	struct lpns_slicing slicing;
 	bool multistep;
 	bool bounced;
 	u8 hwq;

@@ -43,22 +43,6 @@ static void put_qos_set(struct lpns_qos_set *qos_set)
 	kobject_put(&qos_set->kobj);
 }
 
-/*
- * Copy the limits that are set in a private QoS set to the one that its tenant joins. The sysfs
- * files in qos/ and the file qos_set then give the same result, whichever is written first.
- */
-static void carry_settings(const struct lpns_arbiter_qos_set *from,
-			   struct lpns_arbiter_qos_set *to, u64 now_ns)
-{
-	unsigned int measure, which;
-
-	for (measure = 0; measure < LPNS_NR_MEASURES; measure++)
-		for (which = 0; which < LPNS_NR_BUCKET_SETTINGS; which++)
-			if (from->buckets[measure].settings[which])
-				lpns_bucket_set(&to->buckets[measure], which,
-						from->buckets[measure].settings[which], now_ns);
-}
-
 /* Point both the sysfs link "qos" of @tenant and its view in the arbiter at @to. */
 static int move(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tenant *tenant,
 		struct lpns_qos_set *to)
@@ -78,8 +62,9 @@ static int move(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tenant *tena
 	}
 
 	now_ns = lpns_throttle_begin_change(qos_sets->throttle);
+	/* Writing qos/ and writing qos_set must give the same result in either order. */
 	if (from && !strcmp(kobject_name(&from->kobj), kobject_name(tenant->kobj)))
-		carry_settings(&from->arbiter_view, &to->arbiter_view, now_ns);
+		lpns_qos_set_copy_settings(&to->arbiter_view, &from->arbiter_view, now_ns);
 	tenant->arbiter_view->qos_set = &to->arbiter_view;
 	lpns_throttle_end_change(qos_sets->throttle);
 	tenant->qos_set = to;

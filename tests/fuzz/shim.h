@@ -21,7 +21,6 @@
 #define struct_group(name, ...)	struct { __VA_ARGS__ }
 #define fallthrough		__attribute((fallthrough))
 #define likely(condition)	(condition)
-#define unlikely(condition)	(condition)
 #define barrier()		((void)0)
 #define virt_mb			barrier
 #define virt_rmb		barrier

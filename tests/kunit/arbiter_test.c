@@ -29,6 +29,12 @@ static struct rig *make_rig(struct kunit *test, unsigned int window)
 	return rig;
 }
 
+static struct lpns_bucket *bucket_of(struct rig *rig, int tenant, enum lpns_scope scope,
+				     enum lpns_measure measure)
+{
+	return &rig->qos_sets[tenant].buckets[scope][measure];
+}
+
 /* Enqueues @nr jobs for @tenant, each of @blocks times 4 KiB, and returns the first. */
 static struct lpns_job *offer(struct rig *rig, int tenant, unsigned int nr, u32 blocks, bool write)
 {
@@ -37,8 +43,8 @@ static struct lpns_job *offer(struct rig *rig, int tenant, unsigned int nr, u32 
 	KUNIT_ASSERT_NOT_NULL(rig->test, jobs);
 	for (job = jobs; job < jobs + nr; job++) {
 		job->bytes = blocks * LPNS_BASE_COST_BYTES;
-		job->cost = blocks * LPNS_BASE_COST;
-		job->write = write;
+		job->left_bytes = job->bytes;
+		job->kind = write ? LPNS_JOB_WRITE : LPNS_JOB_READ;
 		lpns_arbiter_enqueue(&rig->arbiter, &rig->tenants[tenant], job);
 	}
 	return jobs;
@@ -65,7 +71,7 @@ static void small_jobs_do_not_starve_a_large_one(struct kunit *test)
 	struct lpns_job *first = offer(rig, 1, 1, 2, false);
 
 	KUNIT_EXPECT_EQ(test, granted(rig, 1, 1), 1);
-	offer(rig, 2, 1, 32, false);
+	offer(rig, 2, 1, 32, false)->indivisible = true;
 	offer(rig, 1, 1, 1, false);
 	KUNIT_EXPECT_EQ(test, granted(rig, 1, 1), 1);
 	lpns_arbiter_release(&rig->arbiter, &rig->tenants[1], first);
@@ -102,12 +108,81 @@ static void withdrawing_the_first_in_line_lets_the_next_in(struct kunit *test)
 static void high_priority_goes_first_but_starves_nobody(struct kunit *test)
 {
 	struct rig *rig = make_rig(test, 64);
+	struct lpns_bucket *exceeded = bucket_of(rig, 2, LPNS_TOTAL, LPNS_IOPS);
 
-	lpns_bucket_set(&rig->qos_sets[1].buckets[LPNS_IOPS], LPNS_RATE, 1000000, 0);
+	lpns_bucket_set(exceeded, LPNS_BURST, 1000, 0);
+	lpns_bucket_set(exceeded, LPNS_RATE, 1000, 0);
+	lpns_bucket_set(exceeded, LPNS_PEAK_RATE, 2000, 0);
+	lpns_bucket_set(exceeded, LPNS_THRESHOLD, 500, 0);
+	lpns_bucket_take(exceeded, 600);
+	KUNIT_ASSERT_TRUE(test, lpns_bucket_low(exceeded));
 	offer(rig, 2, 100, 1, false);
 	offer(rig, 1, 100, 1, false);
 	KUNIT_EXPECT_EQ(test, granted(rig, 1, 1), 60);
 	KUNIT_EXPECT_EQ(test, granted(rig, 2, 1), 4);
+}
+
+static void shares_are_proportional_to_weights(struct kunit *test)
+{
+	struct rig *rig = make_rig(test, 80);
+
+	rig->qos_sets[1].weight = 3 * LPNS_DEFAULT_WEIGHT;
+	offer(rig, 1, 100, 1, false);
+	offer(rig, 2, 100, 1, false);
+	KUNIT_EXPECT_EQ(test, granted(rig, 1, 1), 60);
+	KUNIT_EXPECT_EQ(test, granted(rig, 2, 1), 20);
+}
+
+static void a_rate_gives_no_larger_share_than_having_none(struct kunit *test)
+{
+	struct rig *rig = make_rig(test, 64);
+
+	lpns_bucket_set(bucket_of(rig, 1, LPNS_TOTAL, LPNS_IOPS), LPNS_RATE, 1000000, 0);
+	offer(rig, 1, 100, 1, false);
+	offer(rig, 2, 100, 1, false);
+	KUNIT_EXPECT_EQ(test, granted(rig, 1, 1), 32);
+	KUNIT_EXPECT_EQ(test, granted(rig, 2, 1), 32);
+}
+
+static void a_read_passes_its_own_tenants_write_that_lacks_tokens(struct kunit *test)
+{
+	struct rig *rig = make_rig(test, 0);
+	struct lpns_job *writes, *read;
+
+	lpns_bucket_set(bucket_of(rig, 1, LPNS_WRITES, LPNS_IOPS), LPNS_RATE, 10, 0);
+	writes = offer(rig, 1, 3, 1, true);
+	read = offer(rig, 1, 1, 1, false);
+	KUNIT_EXPECT_EQ(test, granted(rig, 1, 0), 3);
+	KUNIT_EXPECT_PTR_EQ(test, rig->tenants[1].granted.prev, &read->node);
+	KUNIT_EXPECT_PTR_EQ(test, rig->tenants[1].waiting.next, &writes[2].node);
+	KUNIT_EXPECT_EQ(test, rig->arbiter.due_ns, 100 * NSEC_PER_MSEC);
+	KUNIT_EXPECT_EQ(test, granted(rig, 1, rig->arbiter.due_ns), 4);
+}
+
+/* The first slice empties the bucket, and time stands still, so the others go without tokens. */
+static void a_job_larger_than_the_window_goes_in_slices_and_pays_once(struct kunit *test)
+{
+	struct rig *rig = make_rig(test, 9);
+	struct lpns_bucket *bucket = bucket_of(rig, 1, LPNS_TOTAL, LPNS_BPS);
+	struct lpns_job *job = offer(rig, 1, 1, 32, false);
+	struct lpns_arbiter_tenant *tenant = &rig->tenants[1];
+
+	lpns_bucket_set(bucket, LPNS_RATE, 10 * job->bytes, 0);
+	KUNIT_ASSERT_EQ(test, bucket->level, job->bytes * LPNS_TOKEN);
+	while (job->left_bytes) {
+		KUNIT_ASSERT_EQ(test, granted(rig, 1, 0), 1);
+		KUNIT_ASSERT_EQ(test, job->slice_bytes, 8 * LPNS_BASE_COST_BYTES);
+		KUNIT_EXPECT_EQ(test, rig->arbiter.used, 8 * LPNS_BASE_COST);
+		KUNIT_EXPECT_EQ(test, bucket->level, 0);
+
+		list_del(&job->node);
+		lpns_arbiter_release(&rig->arbiter, tenant, job);
+		job->left_bytes -= job->slice_bytes;
+		job->resumed = true;
+		if (job->left_bytes)
+			lpns_arbiter_enqueue(&rig->arbiter, tenant, job);
+	}
+	KUNIT_EXPECT_EQ(test, rig->arbiter.used, 0);
 }
 
 static void reads_pass_writes_that_lack_tokens(struct kunit *test)
@@ -130,8 +205,8 @@ static void tenants_of_one_qos_set_take_turns_at_its_tokens(struct kunit *test)
 	int turn;
 
 	rig->tenants[2].qos_set = &rig->qos_sets[1];
-	lpns_bucket_set(&rig->qos_sets[1].buckets[LPNS_BPS], LPNS_RATE, 100 * LPNS_BASE_COST_BYTES,
-			0);
+	lpns_bucket_set(bucket_of(rig, 1, LPNS_TOTAL, LPNS_BPS), LPNS_RATE,
+			100 * LPNS_BASE_COST_BYTES, 0);
 	offer(rig, 1, 50, 1, false);
 	offer(rig, 2, 50, 8, false);
 	for (turn = 0; turn < 20; turn++, now_ns = rig->arbiter.due_ns)
@@ -148,7 +223,7 @@ static struct rig *make_limited_rig(struct kunit *test, unsigned int variant)
 	rig->arbiter.theta = variant & 2 ? 150 : 0;
 	rig->arbiter.latency_tenants = 1;
 	if (variant & 4)
-		lpns_bucket_set(&rig->qos_sets[1].buckets[LPNS_BPS], LPNS_RATE, 200000, 0);
+		lpns_bucket_set(bucket_of(rig, 1, LPNS_TOTAL, LPNS_BPS), LPNS_RATE, 200000, 0);
 	if (variant & 8)
 		lpns_bucket_set(&rig->arbiter.limits[LPNS_WRITES][LPNS_IOPS], LPNS_RATE, 30, 0);
 	return rig;
@@ -191,7 +266,7 @@ static void the_fast_path_admits_what_a_dispatch_would(struct kunit *test)
 
 static void the_fast_path_passes_nobody_who_waits(struct kunit *test)
 {
-	struct lpns_job job = { .bytes = LPNS_BASE_COST_BYTES, .cost = LPNS_BASE_COST };
+	struct lpns_job job = { .bytes = LPNS_BASE_COST_BYTES, .left_bytes = LPNS_BASE_COST_BYTES };
 	struct rig *rig = make_rig(test, 4);
 
 	offer(rig, 1, 2, 3, false);
@@ -207,6 +282,10 @@ static struct kunit_case arbiter_cases[] = {
 	KUNIT_CASE(a_latency_tenant_passes_a_full_window_only_within_its_depth),
 	KUNIT_CASE(withdrawing_the_first_in_line_lets_the_next_in),
 	KUNIT_CASE(high_priority_goes_first_but_starves_nobody),
+	KUNIT_CASE(shares_are_proportional_to_weights),
+	KUNIT_CASE(a_rate_gives_no_larger_share_than_having_none),
+	KUNIT_CASE(a_read_passes_its_own_tenants_write_that_lacks_tokens),
+	KUNIT_CASE(a_job_larger_than_the_window_goes_in_slices_and_pays_once),
 	KUNIT_CASE(reads_pass_writes_that_lack_tokens),
 	KUNIT_CASE(tenants_of_one_qos_set_take_turns_at_its_tokens),
 	{}

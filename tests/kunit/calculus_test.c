@@ -3,6 +3,7 @@
 #include <kunit/test.h>
 
 #include "../../drivers/lpns/qos/calculus.c"
+#include "../../drivers/lpns/qos/cost.c"
 
 static void the_papers_bound(struct kunit *test)
 {

@@ -61,6 +61,24 @@ def test_values(config, written, meant):
     assert meant in done.stdout if meant else re.search(r":3: \S+ must be ", done.stderr)
 
 
+@pytest.mark.parametrize("written, meant", [
+    ("50", "50"), ("99.9", "99.9"), ("99.90", "99.9"), ("99.99", "99.99"), ("90.05", "90.05"),
+    ("95.00", "95"), ("49.99", None), ("100", None), ("99.999", None), ("99.", None), ("", None),
+    ("99,9", None), ("9e1", None), ("nan", None), ("-99", None), ("0.09k", None), ("9" * 400, None),
+], ids=lambda value: str(value)[:8])
+def test_percentiles(config, written, meant):
+    done = config(f"{CONTROLLER}latency_tail_percentile = {written}")
+    if meant:
+        assert done.stdout.endswith(f"latency_tail_percentile = {meant}\n")
+    else:
+        assert ":6: latency_tail_percentile must be a number from 50 to 99.99" in done.stderr
+
+
+def test_defaults_that_are_not_zero_are_left_out(config):
+    defaults = "latency_tail_us = 0\nlatency_tail_percentile = 99.0\nweight = 100"
+    assert config(CONTROLLER + defaults).stdout == config(CONTROLLER).stdout != ""
+
+
 @pytest.mark.parametrize("content, line, cause", [
     ("omega = 3", 1, "needs a heading"), ("[pool p]", 1, 'needs "device'),
     ("[disk p]", 1, "expected"),
@@ -74,6 +92,9 @@ def test_values(config, written, meant):
     (CONTROLLER + "namespace 1 = upi:v", 6, "no [volume p/v]"),
     (CONTROLLER + "namespace 1 = sda", 6, "whole path"),
     (CONTROLLER + "latency_target_us = 5ms", 6, "type = latency"),
+    (CONTROLLER + "latency_tail_us = 5ms", 6, "type = latency"),
+    (CONTROLLER + "weight = 0", 6, "from 1 to 10k"),
+    (CONTROLLER + "weight = 5\nqos_set = s", 6, "under [qos p/s]"),
     (CONTROLLER + "iops_rate = 5\nqos_set = s", 6, "under [qos p/s]"),
 ])
 def test_errors_have_the_line_and_the_cause(config, content, line, cause):
@@ -96,6 +117,8 @@ def test_a_bad_command_line_says_what_to_do(arguments, advice):
     ("c", "controller calibrate config"), ("upi ''", "format check show assemble disassemble"),
     ("upi format --", "--json --spare --force"),
     ("pool set p upi/p", "upi/policy= upi/program_ns="),
+    ("controller set c latency_tai", "latency_tail_us= latency_tail_percentile="),
+    ("qos set s w", "write_iops_rate= write_bps_rate= weight="),
     ("controller create --type l", "latency"),
 ])
 def test_completion(typed, offered):

@@ -76,6 +76,8 @@ def test_a_failure_says_what_to_do_and_leaves_nothing_behind(lab, ctl):
     assert "only an lpns-latency" in ctl.fails(
         f"controller set {controller.uuid} queues=8 latency_target_us=1ms")
     assert controller["queues"] == "4"
+    ctl.fails(f"controller set {controller.uuid} latency_tail_percentile=99.9 latency_tail_us=1ms")
+    assert (controller["latency_tail_percentile"], controller["latency_tail_us"]) == ("99", "0")
     assert "lpnsctl controller list" in ctl.fails("pool remove ssd0")
     assert "lpnsctl upi assemble" in ctl.fails("volume create v 1M")
     assert "lpnsctl pool list" in ctl.fails("pool show ssd1")
@@ -91,8 +93,10 @@ def set_up_everything(lab, ctl):
     ctl("volume set db size=2M")
     ctl("qos set upi:relocation bps_rate=10M")
     first = ctl.controller(f"upi:db --type latency --uuid {UUID.upper()} latency_target_us=70ms "
-                           "queues=2 iops_rate=5k")
-    second = ctl.controller("--type throughput qos_set=bulk bps_rate=1G")
+                           "queues=2 iops_rate=5k latency_tail_us=5s latency_tail_percentile=99.90 "
+                           "weight=300 read_iops_rate=4k write_bps_rate=1G")
+    second = ctl.controller("--type throughput qos_set=bulk bps_rate=1G weight=50 "
+                            "write_iops_rate=2k read_bps_rate=500M")
     ctl(f"namespace create {second.uuid} {SMALL[0]} --read-only --nsid 3")
     first.load("--read-percent 0 --sequential --verify --count 16")
     return first, second
@@ -114,6 +118,11 @@ def test_save_and_apply(lab, ctl):
     ctl("save /run/lpns.conf")
     saved = lab.host.read("/run/lpns.conf")
     assert "namespace 3 = /dev/disk/by-partuuid/abc ro" in saved and "size = 2MiB" in saved
+    assert {"latency_tail_us = 5s", "latency_tail_percentile = 99.9", "qos/weight = 300",
+            "qos/read_iops_rate = 4k", "qos/write_bps_rate = 1GiB/s", "weight = 50",
+            "write_iops_rate = 2k", "read_bps_rate = 500MiB/s"} <= set(saved.splitlines())
+    shown = ctl.json(f"controller show {first.uuid}")
+    assert (shown["latency_tail_percentile"], shown["latency_tail_state"]) == (99.9, "in-force")
     assert "--force to destroy" in ctl.fails("volume remove db")
 
     lab.host.run(f"rmmod lpns; insmod {lab.host.modules}/lpns.ko")
@@ -156,6 +165,13 @@ def test_top_and_metrics(lab, ctl):
     labels = f'{{pool="ssd0",controller="{UUID}",type="latency"}}'
     assert f"lpns_controller_commands_total{labels} {first.stat('commands')}\n" in metrics
     assert f"lpns_controller_latency_target_seconds{labels} 0.070000000\n" in metrics
+    for name, value in [("latency_tail_seconds", "5.000000000"), ("latency_tail_unmeetable", 0),
+                        ("latency_tail_percentile", 99.9), ("tail_misses_total", 0),
+                        ("qos_weight", 300)]:
+        assert f"lpns_controller_{name}{labels} {value}\n" in metrics
+    assert f"lpns_controller_latency_target_unmeetable{labels} " in metrics
+    for name in "size", "write":
+        assert f'lpns_pool_{name}_weight_percent{{pool="ssd0"}} 100\n' in metrics
     promtool = cached_program("prometheus", "promtool")
     done = subprocess.run([promtool, "check", "metrics"], input=metrics,
                           capture_output=True, text=True)

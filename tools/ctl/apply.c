@@ -44,18 +44,23 @@ bool print_config(const struct request *request)
 
 /*
  * Writes every setting of @section's object. The limits of a controller in a shared QoS set are
- * skipped, because resetting them would change the other controllers' limits too.
+ * skipped, because resetting them would change the other controllers' limits too. So is a default
+ * for which the loaded module is too old to have a file.
  */
 static bool configure(struct section *section)
 {
 	const struct object *object = find_object(section->kind, section->name);
 
 	for_each_field(field, section->kind) {
+		const char *raw = setting_of(section, field)->text ?: field->preset;
+
 		if (!field->preset ||
 		    (starts_with(field->name, QOS_SET_LINK) &&
 		     !same(get(object, "qos_set"), object->name)))
 			continue;
-		if (!put_field(object, field, setting_of(section, field)->text ?: field->preset))
+		if (same(raw, field->preset) && module_lacks(object, field))
+			continue;
+		if (!put_field(object, field, raw))
 			return false;
 	}
 	return true;

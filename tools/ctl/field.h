@@ -11,7 +11,10 @@
 /* "lpnsctl apply" sets objects up in this order, so each kind follows those that it needs. */
 enum kind { POOL, VOLUME, CONTROLLER, NAMESPACE, QOS_SET, NR_KINDS };
 
-/* What a sysfs file holds. The code relies on the order: COUNT and all after it are numbers. */
+/*
+ * What a sysfs file holds. The code relies on the order: COUNT and all after it are numbers, and
+ * FRACTION and all after it may have decimals.
+ */
 enum unit {
 	WORD,
 	NAME,
@@ -23,6 +26,7 @@ enum unit {
 	MICROSECONDS,
 	MILLISECONDS,
 	FRACTION,
+	PERCENTILE,
 };
 
 /**
@@ -31,13 +35,14 @@ enum unit {
  * @unit: the type or unit of the value in the file
  * @preset: the default value, as parse_value() would return it; NULL if the file is not a
  *	setting
- * @min: the smallest number that may be written
- * @max: the largest number that may be written
+ * @min: the smallest number that may be written; in hundredths for a PERCENTILE
+ * @max: the largest number that may be written, likewise
  * @words: the keywords that may be written, joined by '|'; NULL if there are none
  * @listed: whether the "list" command has a column for the file
  * @metric: the end of the name that "lpnsctl metrics" exports it under, or NULL; times are
  *	exported in seconds
  * @help: the metric's HELP text
+ * @metric_word: if not NULL, the metric is 1 while the file holds this keyword, and otherwise 0
  */
 struct field {
 	const char *name;
@@ -49,6 +54,7 @@ struct field {
 	bool listed;
 	const char *metric;
 	const char *help;
+	const char *metric_word;
 };
 
 /* field.c */

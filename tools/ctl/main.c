@@ -70,7 +70,7 @@ static const struct command commands[] = {
 	{ "qos show", show_object, 1, 1, "j", "[POOL/]SET",
 	  "Show a QoS set's limits and controllers" },
 	{ "qos set", set_object, 1, 1, "=", "[POOL/]SET",
-	  "Change a QoS set's limits" },
+	  "Change a QoS set's limits and weight" },
 	{ "qos remove", remove_object, 1, 1, "", "[POOL/]SET",
 	  "Return each controller of a QoS set to its own limits" },
 	{ "volume create", create_volume, 2, 2, "jb=",

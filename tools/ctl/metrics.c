@@ -50,7 +50,9 @@ static void print_family(const struct object *objects, const struct field *field
 
 		if (!raw || !*raw)
 			continue;
-		if (nanoseconds_in(field->unit))
+		if (field->metric_word)
+			raw = same(raw, field->metric_word) ? "1" : "0";
+		else if (nanoseconds_in(field->unit))
 			raw = text("%.9f", strtod(raw, NULL) * nanoseconds_in(field->unit) / 1e9);
 		printf("%s{%s} %s\n", name, labels(object), raw);
 	}

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Finds lpns's objects by walking sysfs, and reads and writes their files. */
 #include <err.h>
+#include <unistd.h>
 
 #include "sysfs.h"
 
@@ -120,11 +121,22 @@ const char *get_field(const struct object *object, const struct field *field)
 	return field->unit == NAME && same(raw, object->name) ? "" : raw;
 }
 
+bool module_lacks(const struct object *object, const struct field *field)
+{
+	return access(text("%s/%s", object->path, field->name), F_OK) && errno == ENOENT &&
+	       exists(object->path);
+}
+
 /* An unchanged value is not written, so applying a file again leaves the token buckets alone. */
 bool put_field(const struct object *object, const struct field *field, const char *raw)
 {
 	if (same(get_field(object, field), raw))
 		return true;
+	if (module_lacks(object, field)) {
+		warnx("the loaded lpns.ko has no setting %s; load the one that came with this lpnsctl",
+		      field->name);
+		return false;
+	}
 	if (field->unit == CPU_LIST && same(raw, "all"))
 		raw = read_line(POSSIBLE_CPUS) ?: raw;
 	return put(object, field->name, raw);

@@ -72,6 +72,9 @@ static json_object *object_json(const struct object *object)
 			json_add_text(json, field->name, raw);
 		else if (field->unit == FRACTION)
 			json_add_real(json, field->name, strtod(raw, NULL));
+		else if (field->unit == PERCENTILE)
+			json_object_object_add(json, field->name,
+					       json_object_new_double_s(strtod(raw, NULL), raw));
 		else
 			json_add_count(json, field->name, strtoull(raw, NULL, 10));
 	}
@@ -87,7 +90,7 @@ static const char *cell(const struct field *field, const char *raw)
 {
 	if (!raw || !*raw)
 		return "-";
-	if (field->preset || field->unit <= COUNT || field->unit == FRACTION)
+	if (field->preset || field->unit <= COUNT || field->unit >= FRACTION)
 		return exact_value(field, raw);
 	return rounded(field->unit, strtod(raw, NULL));
 }

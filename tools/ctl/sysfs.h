@@ -60,6 +60,8 @@ bool put(const struct object *object, const char *file, const char *value);
 const char *get_field(const struct object *object, const struct field *field);
 /* Writes @raw, a result of parse_value(), unless @field already has that value. */
 bool put_field(const struct object *object, const struct field *field, const char *raw);
+/* Tells whether @object exists but has no file for @field, as with a module older than lpnsctl. */
+bool module_lacks(const struct object *object, const struct field *field);
 /* Returns "latency" or "throughput", or "" if the controller has just been removed. */
 const char *controller_type(const struct object *controller);
 /* Returns the UUIDs of the controllers in @qos_set, in an array that ends with NULL. */

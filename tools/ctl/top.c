@@ -94,6 +94,7 @@ static u64 omega_of(const struct object *controller)
 static const char *row_of(const struct object *controller, const struct rates *rates)
 {
 	u64 target_us = get_number(controller, "latency_target_us");
+	double total_ns = rates->of[HELD_NS] + rates->of[DEVICE_NS];
 	const char *bindings = bindings_of(controller);
 
 	return text("%.8s\t%s\t%s\t%s\t%s\t%s\t%s\t%s%s\t%s\t%llu\t%s", controller->name,
@@ -103,7 +104,7 @@ static const char *row_of(const struct object *controller, const struct rates *r
 		    rounded(BYTE_RATE, rates->of[WRITTEN_BYTES]),
 		    rounded(NANOSECONDS, rates->of[DEVICE_NS]),
 		    target_us ? rounded(MICROSECONDS, target_us) : "-",
-		    target_us && rates->of[DEVICE_NS] > target_us * 1e3 ? " MISSED" : "",
+		    target_us && total_ns > target_us * 1e3 ? " MISSED" : "",
 		    rounded(NANOSECONDS, rates->of[HELD_NS]), omega_of(controller),
 		    *bindings ? bindings : "-");
 }

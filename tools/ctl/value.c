@@ -81,6 +81,25 @@ static bool parse_number(enum unit unit, const char *value, u64 *number)
 	return !(scaled % divisor) && scaled / divisor <= U64_MAX;
 }
 
+/* Formats @hundredths as the module does, without trailing zeros: 99, 99.9 or 99.99. */
+static const char *percentile_text(u64 hundredths)
+{
+	return text("%g", hundredths / 100.0);
+}
+
+/* Returns @value in the module's form, or NULL if it has over two decimals or is out of range. */
+static const char *parse_percentile(const struct field *field, const char *value)
+{
+	size_t whole = strspn(value, DIGITS);
+	size_t decimals = value[whole] == '.' ? strspn(value + whole + 1, DIGITS) : 0;
+	double hundredths = strtod(value, NULL) * 100 + 0.5;
+
+	if (decimals > 2 || value[whole + decimals + !!decimals] ||
+	    hundredths < field->min || hundredths >= field->max + 1)
+		return NULL;
+	return percentile_text(hundredths);
+}
+
 static const char *parse_cpus(const char *value)
 {
 	char **ranges = split(value, ",");
@@ -127,6 +146,10 @@ const char *parse_value(const struct field *field, const char *value, const char
 	} else if (field->unit == CPU_LIST) {
 		raw = parse_cpus(value);
 		wanted = "all, or a list of CPUs such as 2-5,8";
+	} else if (field->unit == PERCENTILE) {
+		raw = parse_percentile(field, value);
+		wanted = text("a number from %s to %s, with at most two decimals",
+			      percentile_text(field->min), percentile_text(field->max));
 	} else {
 		for (char **word = split(field->words ?: "", "|"); *word; word++)
 			raw = strcasecmp(*word, value) ? raw : *word;
@@ -144,7 +167,7 @@ const char *exact_value(const struct field *field, const char *raw)
 {
 	u64 number = strtoull(raw, NULL, 10) * (nanoseconds_in(field->unit) ?: 1);
 
-	if (field->unit < COUNT || field->unit == FRACTION || !number)
+	if (field->unit < COUNT || field->unit >= FRACTION || !number)
 		return raw;
 	for (const struct suffix *suffix = suffixes_of(field->unit); suffix->name; suffix++)
 		if (suffix->printed && !(number % suffix->factor))

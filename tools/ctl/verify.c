@@ -36,13 +36,21 @@ static bool verify_volume(struct config *config, const struct section *volume)
 		config_fails(config, volume->size.line, "size must be a multiple of 4KiB"));
 }
 
+static bool verify_target(struct config *config, struct section *controller, const char *key)
+{
+	const struct value *target = setting(controller, key);
+
+	return !target->text || same(target->text, "0") || same(controller->type.text, "latency") ||
+	       config_fails(config, target->line, "a latency target needs \"type = latency\"");
+}
+
 static bool verify_limits(struct config *config, struct section *controller)
 {
-	const struct value *target = setting(controller, "latency_target_us");
 	const char *qos_set = setting(controller, "qos_set")->text;
 
-	if (target->text && !same(target->text, "0") && !same(controller->type.text, "latency"))
-		return config_fails(config, target->line, "a latency target needs \"type = latency\"");
+	if (!verify_target(config, controller, "latency_target_us") ||
+	    !verify_target(config, controller, "latency_tail_us"))
+		return false;
 	for_each_field(field, CONTROLLER)
 		if (qos_set && *qos_set && starts_with(field->name, QOS_SET_LINK) &&
 		    setting_of(controller, field)->text)

@@ -44,6 +44,7 @@ typedef __s64 s64;
 #define cond_resched()			((void)0)
 #define atomic_t			int
 #define __printf(string, first)		__attribute((format(printf, string, first)))
+#define unlikely(condition)		(condition)
 #define noinline			__attribute((__noinline__))
 #define __flatten			__attribute((__flatten__))
 #define __aligned(bytes)		__attribute((aligned(bytes)))
@@ -105,6 +106,11 @@ static inline u64 div_u64(u64 dividend, u32 divisor)
 }
 
 static inline u64 div64_u64(u64 dividend, u64 divisor)
+{
+	return dividend / divisor;
+}
+
+static inline s64 div64_s64(s64 dividend, s64 divisor)
 {
 	return dividend / divisor;
 }

@@ -14,12 +14,17 @@ static const char *kind_of(const struct tenant *tenant)
 /* Returns the share of the device's capacity that was used after the warm-up, from 0 to 1. */
 static double utilization(const struct sim *sim)
 {
-	return sim->cost * 1e9 / LPNS_BASE_COST / sim->length_ns / sim->device.iops;
+	const struct device *device = &sim->device;
+
+	if (device->flash.dies)
+		return (double)(device->nand.busy_ns - sim->warm_busy_ns) / device->flash.dies /
+		       sim->length_ns;
+	return sim->cost * 1e9 / LPNS_BASE_COST / sim->length_ns / device->iops;
 }
 
 static json_object *tenant_json(const struct tenant *tenant)
 {
-	bool unmeetable = tenant->governor_view.feedback_view.unmeetable;
+	const struct lpns_feedback_tenant *feedback_view = &tenant->governor_view.feedback_view;
 	json_object *object = json_object_new_object();
 
 	json_object_object_add(object, "kind", json_object_new_string(kind_of(tenant)));
@@ -27,7 +32,10 @@ static json_object *tenant_json(const struct tenant *tenant)
 	json_add_count(object, "max_device_ns", tenant->max_device_ns);
 	json_add_count(object, "target_misses", tenant->governor_view.misses);
 	json_object_object_add(object, "target_unmeetable",
-			       json_object_new_boolean(unmeetable));
+			       json_object_new_boolean(feedback_view->mean_unmeetable));
+	json_add_count(object, "tail_misses", tenant->governor_view.tail_misses);
+	json_object_object_add(object, "tail_unmeetable",
+			       json_object_new_boolean(feedback_view->tail_unmeetable));
 	return object;
 }
 
@@ -38,6 +46,8 @@ static void report_json(const struct sim *sim)
 	json_add_real(object, "utilization", utilization(sim));
 	json_add_real(object, "omega_current",
 		      (double)lpns_governor_omega(&sim->gov) / LPNS_BASE_COST);
+	json_add_count(object, "size_weight_current", lpns_governor_weights(&sim->gov).size);
+	json_add_count(object, "write_weight_current", lpns_governor_weights(&sim->gov).write);
 	json_add_count(object, "service_iops_current", lpns_governor_service_iops(&sim->gov));
 	json_add_count(object, "service_latency_ns_current",
 		       lpns_governor_service_latency_ns(&sim->gov));
@@ -52,10 +62,11 @@ static void report_text(const struct sim *sim)
 {
 	for (unsigned int i = 0; i < sim->nr_tenants; i++) {
 		const struct tenant *tenant = sim->tenants[i];
+		const struct lpns_feedback_tenant *view = &tenant->governor_view.feedback_view;
 
-		printf("tenant %u, %s%s\n", i + 1, kind_of(tenant),
-		       tenant->governor_view.feedback_view.unmeetable ?
-		       "; its target cannot be met" : "");
+		printf("tenant %u, %s%s%s\n", i + 1, kind_of(tenant),
+		       view->mean_unmeetable ? "; its target cannot be met" : "",
+		       view->tail_unmeetable ? "; its tail target cannot be met" : "");
 		tally_print(&tenant->tally);
 	}
 	printf("simulated: %.1f%% of the device used, omega %.2f at the end, bound %.2f us\n",

@@ -23,6 +23,10 @@ static const char usage[] =
 "      size_weight           cost of each 4 KiB after the first, in percent (100)\n"
 "      write_weight          cost of a write, in percent of a read's (100)\n"
 "      halve_at              second at which it loses half its speed (never)\n"
+"      flash                 instead of all those, a flash model: small, p3700, p4500 or reflex\n"
+"      dies, read_us, program_us, page_kib, buffer_pages, amplification, suspend_us,\n"
+"      gc_burst, overhead_us\n"
+"                            after flash, change that model; the manual page explains them\n"
 "  --pool KEYS     configure the pool, with the names of its sysfs files: throttle, omega,\n"
 "                  latency_depth, size_weight, write_weight, service_iops,\n"
 "                  service_latency_ns, and [read_|write_]{iops,bps} from limits/\n"
@@ -32,12 +36,16 @@ static const char usage[] =
 "      depth                 most commands outstanding (1)\n"
 "      size                  bytes in each command (4096)\n"
 "      read_percent          share of commands that are reads (100)\n"
+"      alternate_size        bytes in each command during every other second\n"
+"      writes                what the commands that are not reads do: write or discard (write)\n"
 "      think_us              pause after each completion (0)\n"
 "      begin_at, end_at      seconds at which the tenant starts and stops\n"
 "      latency_target_us     mean latency that a latency tenant asks for\n"
+"      latency_tail_us, latency_tail_percentile\n"
+"                            latency that this percentile of its commands must stay under (99)\n"
 "      qos_set               name of a QoS set, whose tenants share their limits\n"
-"      {iops,bps}_{rate,peak_rate,burst,threshold}\n"
-"                            limits of the QoS set, as in sysfs\n"
+"      {iops,bps}_{rate,peak_rate,burst,threshold}, {read,write}_{iops,bps}_rate, weight\n"
+"                            limits and weight of the QoS set, as in sysfs\n"
 "      rate                  commands that arrive each second; or\n"
 "      mmpp, dwell           rates to switch among, such as 100k/150k/50k, and the mean\n"
 "                            seconds at each; or\n"
@@ -51,6 +59,7 @@ static const char usage[] =
 "To simulate placement on flash chips, see lpns-sim upi --help.\n";
 
 static const char * const measures[] = { "iops", "bps" };
+static const char * const scopes[] = { "read_", "write_", "" };
 
 static bool weight_key(struct lpns_weights *weights, const char *key, const char *value)
 {
@@ -61,6 +70,42 @@ static bool weight_key(struct lpns_weights *weights, const char *key, const char
 	else
 		return false;
 	return true;
+}
+
+static bool flash_key(struct nand_settings *flash, const char *key, const char *value)
+{
+	const struct { const char *name; u32 *setting; } keys[] = {
+		{ "dies", &flash->dies },
+		{ "read_us", &flash->read_us },
+		{ "program_us", &flash->program_us },
+		{ "page_kib", &flash->page_kib },
+		{ "buffer_pages", &flash->buffer_pages },
+		{ "amplification", &flash->amplification },
+		{ "suspend_us", &flash->suspend_us },
+		{ "gc_burst", &flash->gc_burst },
+		{ "overhead_us", &flash->overhead_us },
+	};
+
+	if (IS("flash")) {
+		if (!nand_preset(value))
+			errx(EXIT_USAGE, "flash must be small, p3700, p4500 or reflex, not \"%s\"",
+			     value);
+		*flash = *nand_preset(value);
+		return true;
+	}
+	for (size_t i = 0; i < ARRAY_SIZE(keys); i++) {
+		if (!IS(keys[i].name))
+			continue;
+		if (!flash->dies)
+			errx(EXIT_USAGE, "--device: %s changes a flash model; give flash first",
+			     key);
+		*keys[i].setting = parse_count(key, value, 0, 1000000);
+		if (!nand_settings_are_valid(flash))
+			errx(EXIT_USAGE, "--device: %s=%s is out of range; see the manual page",
+			     key, value);
+		return true;
+	}
+	return false;
 }
 
 static bool device_key(void *context, const char *key, const char *value)
@@ -79,7 +124,8 @@ static bool device_key(void *context, const char *key, const char *value)
 	else if (IS("halve_at"))
 		sim->halve_ns = seconds_ns(key, value);
 	else
-		return weight_key(&device->weights, key, value);
+		return weight_key(&device->weights, key, value) ||
+		       flash_key(&device->flash, key, value);
 	return true;
 }
 
@@ -91,8 +137,6 @@ static bool is_pair(const char *key, const char *first, const char *second)
 
 static bool limit_key(struct lpns_arbiter *arbiter, const char *key, const char *value)
 {
-	static const char * const scopes[] = { "read_", "write_", "" };
-
 	for (int i = 0; i < LPNS_NR_SCOPES * LPNS_NR_MEASURES; i++) {
 		if (!is_pair(key, scopes[i / LPNS_NR_MEASURES], measures[i % LPNS_NR_MEASURES]))
 			continue;
@@ -132,19 +176,22 @@ static struct {
 	struct tenant tenant;
 	unsigned int count;
 	const char *qos_set_name;
-	u64 settings[LPNS_NR_MEASURES][LPNS_NR_BUCKET_SETTINGS];
+	struct lpns_arbiter_qos_set qos_set;	/* only its settings are used */
 } draft;
 
-static bool bucket_key(const char *key, const char *value)
+/* The buckets for one direction have only a rate. */
+static bool bucket_key(enum lpns_scope scope, enum lpns_measure measure, const char *key,
+		       const char *value)
 {
 	static const char * const settings[] = { "_rate", "_peak_rate", "_burst", "_threshold" };
+	size_t prefix = strlen(scopes[scope]);
 
-	for (int i = 0; i < LPNS_NR_MEASURES * LPNS_NR_BUCKET_SETTINGS; i++) {
-		int measure = i / LPNS_NR_BUCKET_SETTINGS, which = i % LPNS_NR_BUCKET_SETTINGS;
-
-		if (!is_pair(key, measures[measure], settings[which]))
+	if (strncmp(key, scopes[scope], prefix))
+		return false;
+	for (int which = 0; which < (scope == LPNS_TOTAL ? LPNS_NR_BUCKET_SETTINGS : 1); which++) {
+		if (!is_pair(key + prefix, measures[measure], settings[which]))
 			continue;
-		draft.settings[measure][which] =
+		draft.qos_set.buckets[scope][measure].settings[which] =
 			parse_count(key, value, 0,
 				    which < LPNS_BURST ? LPNS_MAX_RATE : LPNS_MAX_BURST);
 		return true;
@@ -152,9 +199,31 @@ static bool bucket_key(const char *key, const char *value)
 	return false;
 }
 
+static bool qos_set_key(const char *key, const char *value)
+{
+	if (IS("weight")) {
+		draft.qos_set.weight = parse_count(key, value, 1, LPNS_MAX_WEIGHT);
+		return true;
+	}
+	for (int i = 0; i < LPNS_NR_SCOPES * LPNS_NR_MEASURES; i++)
+		if (bucket_key(i / LPNS_NR_MEASURES, i % LPNS_NR_MEASURES, key, value))
+			return true;
+	return false;
+}
+
+static u32 parse_percentile(const char *key, const char *value)
+{
+	double hundredths = 100 * parse_real(key, value) + 0.5;
+
+	if (hundredths < LPNS_MIN_PERCENTILE || hundredths >= LPNS_PERCENTILE_ALL)
+		errx(EXIT_USAGE, "%s must be from 50 to 99.99, not \"%s\"", key, value);
+	return hundredths;
+}
+
 static bool tenant_key(void *context, const char *key, const char *value)
 {
 	static const char * const kinds[] = { "throughput", "latency", NULL };
+	static const char * const writes[] = { "write", "discard", NULL };
 	struct tenant *tenant = &draft.tenant;
 	const struct sim *sim = context;
 
@@ -166,6 +235,10 @@ static bool tenant_key(void *context, const char *key, const char *value)
 		tenant->depth = parse_count(key, value, 1, 65535);
 	else if (IS("size"))
 		tenant->size_bytes = min(parse_bytes(key, value), (u64)U32_MAX);
+	else if (IS("alternate_size"))
+		tenant->alternate_bytes = min(parse_bytes(key, value), (u64)U32_MAX);
+	else if (IS("writes"))
+		tenant->discards = choice(key, value, writes, "write or discard");
 	else if (IS("read_percent"))
 		tenant->read_percent = parse_count(key, value, 0, 100);
 	else if (IS("think_us"))
@@ -175,11 +248,15 @@ static bool tenant_key(void *context, const char *key, const char *value)
 	else if (IS("end_at"))
 		tenant->end_ns = seconds_ns(key, value);
 	else if (IS("latency_target_us"))
-		tenant->target_ns = micros_ns(key, value);
+		tenant->targets.mean_ns = micros_ns(key, value);
+	else if (IS("latency_tail_us"))
+		tenant->targets.tail_ns = micros_ns(key, value);
+	else if (IS("latency_tail_percentile"))
+		tenant->targets.percentile = parse_percentile(key, value);
 	else if (IS("qos_set"))
 		draft.qos_set_name = value;
 	else
-		return bucket_key(key, value) || pattern_option(&tenant->pattern, key, value);
+		return qos_set_key(key, value) || pattern_option(&tenant->pattern, key, value);
 	return true;
 }
 
@@ -193,11 +270,7 @@ static struct lpns_arbiter_qos_set *draft_qos_set(struct sim *sim)
 		qos_set++;
 	sim->nr_qos_sets += qos_set == end;
 	qos_set->name = draft.qos_set_name;
-	for (int measure = 0; measure < LPNS_NR_MEASURES; measure++)
-		for (int which = 0; which < LPNS_NR_BUCKET_SETTINGS; which++)
-			if (draft.settings[measure][which])
-				lpns_bucket_set(&qos_set->arbiter_view.buckets[measure], which,
-						draft.settings[measure][which], 0);
+	lpns_qos_set_copy_settings(&qos_set->arbiter_view, &draft.qos_set, 0);
 	return &qos_set->arbiter_view;
 }
 
@@ -209,13 +282,16 @@ static void add_tenants(struct sim *sim, char *keys)
 	draft.tenant.size_bytes = LPNS_BASE_COST_BYTES;
 	draft.tenant.read_percent = 100;
 	draft.tenant.end_ns = U64_MAX;
+	draft.tenant.targets.percentile = LPNS_DEFAULT_PERCENTILE;
 	parse_keys(sim, "tenant", keys, tenant_key);
 	pattern_check(&draft.tenant.pattern);
-	if (draft.tenant.size_bytes > TRACE_MAX_BYTES)
-		errx(EXIT_USAGE, "--tenant: size is at most 1MiB; give a smaller size");
-	if (draft.tenant.target_ns && !draft.tenant.latency)
+	if (max(draft.tenant.size_bytes, draft.tenant.alternate_bytes) >
+	    (draft.tenant.discards && !draft.tenant.read_percent ? 1U << 30 : TRACE_MAX_BYTES))
 		errx(EXIT_USAGE,
-		     "--tenant: latency_target_us needs kind=latency; add that, or drop the target");
+		     "--tenant: size is at most 1MiB, or 1GiB for nothing but discards; give a smaller size");
+	if ((draft.tenant.targets.mean_ns || draft.tenant.targets.tail_ns) && !draft.tenant.latency)
+		errx(EXIT_USAGE,
+		     "--tenant: a latency target needs kind=latency; add that, or drop the target");
 
 	while (draft.count--) {
 		struct tenant *tenant = malloc(sizeof(*tenant));

@@ -14,11 +14,30 @@
 /* The kinds of event. At THINK_END, a tenant may reuse the slot of a completed command. */
 enum { ARRIVAL, COMPLETION, THINK_END, TICK };
 
+/**
+ * struct command - a tenant's command, or a scout that is sent on its behalf
+ * @job: the policy's view of it
+ * @nand: the flash model's view of its current slice
+ * @tenant: whose it is
+ * @scout: it is a scout, which goes past the arbiter and is in no report
+ * @bytes: its whole length
+ * @arrived_ns: when the tenant wanted to send it
+ * @fetched_ns: when it did, which is later if it had to wait for a slot
+ * @submitted_ns: when its current slice went to the device
+ * @slices: how many of its slices are done
+ * @device_ns: the time that its slices have spent in the device so far
+ */
 struct command {
 	struct lpns_job job;
+	struct nand_command nand;
 	struct tenant *tenant;
+	bool scout;
+	u32 bytes;
 	u64 arrived_ns;
+	u64 fetched_ns;
 	u64 submitted_ns;
+	unsigned int slices;
+	u64 device_ns;
 };
 
 struct run {
@@ -28,14 +47,22 @@ struct run {
 	u64 now_ns;
 };
 
+/* What the admitted slice of @job really costs a first-in first-out device. */
+static u32 real_cost(const struct device *device, const struct lpns_job *job)
+{
+	if (job->kind == LPNS_JOB_DISCARD)
+		return lpns_cost(&device->weights, 0, true) *
+		       DIV_ROUND_UP(job->slice_bytes, 1 << 20);
+	return lpns_cost(&device->weights, job->slice_bytes, job->kind != LPNS_JOB_READ);
+}
+
 /* Gives @job to the server that is free first, and returns when the job will complete. */
 static u64 serve(struct run *run, const struct lpns_job *job)
 {
 	struct device *device = &run->sim->device;
 	bool halved = run->sim->halve_ns && run->now_ns >= run->sim->halve_ns;
 	unsigned int servers = halved ? (device->servers + 1) / 2 : device->servers;
-	double ns = 1e9 * device->servers / device->iops / LPNS_BASE_COST *
-		    lpns_cost(&device->weights, job->bytes, job->write);
+	double ns = 1e9 * device->servers / device->iops / LPNS_BASE_COST * real_cost(device, job);
 	u64 *server = device->free_ns;
 
 	if (halved && device->servers == 1)
@@ -46,6 +73,36 @@ static u64 serve(struct run *run, const struct lpns_job *job)
 			server = &device->free_ns[i];
 	*server = max(*server, run->now_ns) + (u64)(ns + 0.5);
 	return *server + (u64)(device->latency_ns + 0.5);
+}
+
+static void await_completions(struct run *run, struct list_head *timed)
+{
+	struct command *command;
+
+	list_for_each_entry(command, timed, nand.node)
+		events_add(&run->events, command->nand.end_ns, COMPLETION, command);
+}
+
+static void submit(struct run *run, struct command *command)
+{
+	static const enum nand_op ops[] = {
+		[LPNS_JOB_READ] = NAND_READ,
+		[LPNS_JOB_WRITE] = NAND_WRITE,
+		[LPNS_JOB_DISCARD] = NAND_DISCARD,
+		[LPNS_JOB_FLUSH] = NAND_FLUSH,
+	};
+	struct device *device = &run->sim->device;
+	LIST_HEAD(timed);
+
+	command->submitted_ns = run->now_ns;
+	if (!device->flash.dies) {
+		events_add(&run->events, serve(run, &command->job), COMPLETION, command);
+		return;
+	}
+	command->nand.op = ops[command->job.kind];
+	command->nand.bytes = command->job.slice_bytes;
+	nand_submit(&device->nand, &command->nand, run->now_ns, &timed);
+	await_completions(run, &timed);
 }
 
 static void dispatch(struct run *run)
@@ -59,34 +116,55 @@ static void dispatch(struct run *run)
 			list_first_entry(&to_notify, struct lpns_arbiter_tenant, notify_node);
 		struct command *command;
 
-		list_for_each_entry(command, &arbiter_view->granted, job.node) {
-			command->submitted_ns = run->now_ns;
-			events_add(&run->events, serve(run, &command->job), COMPLETION, command);
-		}
+		list_for_each_entry(command, &arbiter_view->granted, job.node)
+			submit(run, command);
 		INIT_LIST_HEAD(&arbiter_view->granted);
 		list_del_init(&arbiter_view->notify_node);
 	}
 }
 
-static void issue(struct run *run, struct tenant *tenant, u64 arrived_ns)
+static struct command *make_command(struct run *run, struct tenant *tenant, enum lpns_job_kind kind,
+				    u32 bytes)
 {
-	const struct trace_entry *entry = tenant->next.entry;
 	struct command *command = malloc(sizeof(*command));
-	struct lpns_governor *gov = &run->sim->gov;
-	struct lpns_job *job = &command->job;
 
 	if (!command)
 		err(EXIT_FAILURE, "cannot allocate a command");
-	*command = (struct command){ .tenant = tenant, .arrived_ns = arrived_ns };
-	job->bytes = entry ? entry->bytes : tenant->size_bytes;
-	job->write = entry ? entry->write : random_below(&run->random, 100) >= tenant->read_percent;
-	job->cost = lpns_cost(&gov->settings.weights, job->bytes, job->write);
+	*command = (struct command){
+		.job = {
+			.kind = kind,
+			.bytes = kind == LPNS_JOB_DISCARD ? 0 : bytes,
+			.left_bytes = bytes,
+			.slice_bytes = bytes,
+		},
+		.tenant = tenant,
+		.bytes = bytes,
+		.fetched_ns = run->now_ns,
+	};
+	return command;
+}
 
+static u32 size_now(const struct run *run, const struct tenant *tenant)
+{
+	return run->now_ns / NSEC_PER_SEC % 2 && tenant->alternate_bytes ? tenant->alternate_bytes :
+									   tenant->size_bytes;
+}
+
+static void issue(struct run *run, struct tenant *tenant, u64 arrived_ns)
+{
+	const struct trace_entry *entry = tenant->next.entry;
+	bool write = entry ? entry->write : random_below(&run->random, 100) >= tenant->read_percent;
+	enum lpns_job_kind kind = tenant->discards ? LPNS_JOB_DISCARD : LPNS_JOB_WRITE;
+	struct command *command = make_command(run, tenant, write ? kind : LPNS_JOB_READ,
+					       entry ? entry->bytes : size_now(run, tenant));
+	struct lpns_governor *gov = &run->sim->gov;
+
+	command->arrived_ns = arrived_ns;
 	if (!tenant->active)
 		lpns_governor_add(gov, &tenant->governor_view, run->now_ns);
 	tenant->active = true;
 	tenant->in_flight++;
-	lpns_arbiter_enqueue(&gov->arbiter, &tenant->governor_view.arbiter_view, job);
+	lpns_arbiter_enqueue(&gov->arbiter, &tenant->governor_view.arbiter_view, &command->job);
 }
 
 /* Issues the commands that have arrived, while there are slots, and schedules the next arrival. */
@@ -107,26 +185,64 @@ static void feed(struct run *run, struct tenant *tenant)
 	}
 }
 
-static void complete(struct run *run, struct command *command)
+static void finish(struct run *run, struct command *command)
 {
-	u64 device_ns = run->now_ns - command->submitted_ns;
 	struct tenant *tenant = command->tenant;
-	const struct lpns_job *job = &command->job;
+	struct lpns_sample *totals = &tenant->governor_view.totals.sample;
+	u64 latency_ns = run->now_ns - command->fetched_ns;
 	struct sim *sim = run->sim;
 
-	lpns_arbiter_release(&sim->gov.arbiter, &tenant->governor_view.arbiter_view, job);
-	tenant->governor_view.totals.commands++;
-	tenant->governor_view.totals.device_ns += device_ns;
-	tenant->governor_view.totals.cost += job->cost;
+	totals->commands++;
+	totals->bytes += command->job.bytes;
+	totals->device_ns += command->device_ns;
+	totals->latency_ns += latency_ns;
+	totals->late += tenant->targets.tail_ns && latency_ns > tenant->targets.tail_ns;
 	tenant->completed_ns = run->now_ns;
 	if (run->now_ns >= sim->warmup_ns) {
-		tally_add(&tenant->tally, job->write, job->bytes, run->now_ns - command->arrived_ns,
-			  run->now_ns - sim->warmup_ns);
-		tenant->max_device_ns = max(tenant->max_device_ns, device_ns);
-		sim->cost += lpns_cost(&sim->device.weights, job->bytes, job->write);
+		tally_add(&tenant->tally, command->job.kind != LPNS_JOB_READ, command->bytes,
+			  run->now_ns - command->arrived_ns, run->now_ns - sim->warmup_ns);
+		tenant->max_device_ns = max(tenant->max_device_ns, command->device_ns);
 	}
 	events_add(&run->events, run->now_ns + tenant->think_ns, THINK_END, tenant);
+}
+
+static void complete(struct run *run, struct command *command)
+{
+	struct lpns_governor_tenant *governor_view = &command->tenant->governor_view;
+	struct lpns_job *job = &command->job;
+	struct sim *sim = run->sim;
+
+	command->device_ns += run->now_ns - command->submitted_ns;
+	if (command->scout) {
+		command->tenant->scouting = false;
+		lpns_governor_scout_returned(governor_view, command->bytes, command->device_ns);
+		free(command);
+		return;
+	}
+
+	lpns_arbiter_release(&sim->gov.arbiter, &governor_view->arbiter_view, job);
+	command->slices++;
+	governor_view->totals.cost += job->cost;
+	if (run->now_ns >= sim->warmup_ns)
+		sim->cost += real_cost(&sim->device, job);
+	job->left_bytes -= job->slice_bytes;
+	job->resumed = true;
+	if (job->left_bytes) {
+		lpns_arbiter_enqueue(&sim->gov.arbiter, &governor_view->arbiter_view, job);
+		return;
+	}
+	governor_view->totals.slices += command->slices;
+	finish(run, command);
 	free(command);
+}
+
+static void send_scout(struct run *run, struct tenant *tenant)
+{
+	struct command *command = make_command(run, tenant, LPNS_JOB_READ, size_now(run, tenant));
+
+	command->scout = true;
+	tenant->scouting = true;
+	submit(run, command);
 }
 
 static void tick(struct run *run)
@@ -135,14 +251,23 @@ static void tick(struct run *run)
 
 	for (unsigned int i = 0; i < sim->nr_tenants; i++) {
 		struct tenant *tenant = sim->tenants[i];
+		bool lingers = lpns_governor_lingers(&sim->gov, &tenant->governor_view);
+		u64 active_ns = lingers ? LPNS_LINGER_NS : LPNS_ACTIVE_NS;
 
 		if (tenant->active && !tenant->in_flight &&
-		    run->now_ns > tenant->completed_ns + LPNS_ACTIVE_NS) {
+		    run->now_ns > tenant->completed_ns + active_ns) {
 			lpns_governor_remove(&sim->gov, &tenant->governor_view);
 			tenant->active = false;
 		}
 	}
 	lpns_governor_tick(&sim->gov, run->now_ns);
+	for (unsigned int i = 0; i < sim->nr_tenants; i++) {
+		struct tenant *tenant = sim->tenants[i];
+
+		if (tenant->active && !tenant->scouting && tenant->read_percent &&
+		    lpns_governor_order_scout(&sim->gov, &tenant->governor_view, run->now_ns))
+			send_scout(run, tenant);
+	}
 	events_add(&run->events, run->now_ns + LPNS_INTERVAL_NS, TICK, NULL);
 }
 
@@ -167,16 +292,38 @@ static void handle(struct run *run, struct event event)
 	}
 }
 
+/* The heap is never empty, because a tick is always pending. */
+static u64 next_time_ns(const struct run *run)
+{
+	u64 next_ns = min(run->events.heap[0].at_ns, run->sim->gov.arbiter.due_ns);
+
+	return min(next_ns, nand_due_ns(&run->sim->device.nand));
+}
+
+static void run_until(struct run *run, u64 end_ns)
+{
+	while ((run->now_ns = next_time_ns(run)) < end_ns) {
+		LIST_HEAD(timed);
+
+		nand_advance(&run->sim->device.nand, run->now_ns, &timed);
+		await_completions(run, &timed);
+		if (run->now_ns == run->events.heap[0].at_ns)
+			handle(run, events_take(&run->events));
+		dispatch(run);
+	}
+}
+
 void sim_run(struct sim *sim)
 {
 	struct run run = { .sim = sim, .random = sim->seed };
 
+	nand_init(&sim->device.nand, &sim->device.flash, sim->seed);
 	lpns_governor_retune(&sim->gov);
 	for (unsigned int i = 0; i < sim->nr_tenants; i++) {
 		struct tenant *tenant = sim->tenants[i];
 
 		lpns_governor_tenant_init(&tenant->governor_view, tenant->qos_set, tenant->latency);
-		lpns_feedback_set_target(&tenant->governor_view.feedback_view, tenant->target_ns);
+		lpns_feedback_set_targets(&tenant->governor_view.feedback_view, &tenant->targets);
 		tenant->tally.slice_ns = sim->slice_ns;
 		arrivals_init(&tenant->arrivals, &tenant->pattern, random_next(&run.random));
 		tenant->more = arrivals_next(&tenant->arrivals, &tenant->next);
@@ -184,13 +331,9 @@ void sim_run(struct sim *sim)
 	}
 	events_add(&run.events, LPNS_INTERVAL_NS, TICK, NULL);
 
-	/* The heap is never empty, because a tick is always pending. */
-	while ((run.now_ns = min(run.events.heap[0].at_ns, sim->gov.arbiter.due_ns)) <
-	       sim->warmup_ns + sim->length_ns) {
-		if (run.now_ns == run.events.heap[0].at_ns)
-			handle(&run, events_take(&run.events));
-		dispatch(&run);
-	}
+	run_until(&run, sim->warmup_ns);
+	sim->warm_busy_ns = sim->device.nand.busy_ns;
+	run_until(&run, sim->warmup_ns + sim->length_ns);
 	for (unsigned int i = 0; i < sim->nr_tenants; i++)
 		sim->tenants[i]->tally.elapsed_ns = sim->length_ns;
 	free(run.events.heap);

@@ -13,6 +13,7 @@
 #include "../../drivers/lpns/qos/governor.h"
 #include "../lib/arrivals.h"
 #include "../lib/tally.h"
+#include "nand.h"
 
 #define MAX_TENANTS	256
 #define MAX_SERVERS	1024
@@ -25,6 +26,8 @@
  * @weights: what commands really cost, which may differ from the pool's settings
  * @jitter_percent: each service time varies evenly by up to this much in either direction
  * @free_ns: when each server will have finished the commands that it has been given
+ * @flash: the settings of a flash model that stands in place of all that; all 0 if there is none
+ * @nand: that model
  */
 struct device {
 	unsigned int servers;
@@ -33,6 +36,8 @@ struct device {
 	struct lpns_weights weights;
 	unsigned int jitter_percent;
 	u64 free_ns[MAX_SERVERS];
+	struct nand_settings flash;
+	struct nand nand;
 };
 
 struct named_qos_set {
@@ -46,7 +51,9 @@ struct named_qos_set {
  * @depth: the most commands that the tenant has outstanding
  * @size_bytes: the size of each command, unless a trace gives it
  * @read_percent: the share of commands that are reads, unless a trace gives their direction
- * @target_ns: the latency target, or 0 for none
+ * @discards: the commands that are not reads are discards, and not writes
+ * @alternate_bytes: if not 0, the size of each command in every other second
+ * @targets: the latency targets
  * @think_ns: the pause between a completion and the reuse of its slot
  * @begin_ns: when the tenant starts to issue commands
  * @end_ns: when the tenant stops issuing commands
@@ -58,6 +65,7 @@ struct named_qos_set {
  * @more: @next is valid
  * @waiting: @next has arrived, but all @depth slots are in use
  * @active: the tenant is in the governor's list
+ * @scouting: a scout is in the device on its behalf
  * @in_flight: the number of slots in use, including those that are pausing for @think_ns
  * @completed_ns: when the last command completed
  * @max_device_ns: the longest time that a command spent in the device, after the warm-up
@@ -68,7 +76,9 @@ struct tenant {
 	unsigned int depth;
 	u32 size_bytes;
 	unsigned int read_percent;
-	u64 target_ns;
+	bool discards;
+	u32 alternate_bytes;
+	struct lpns_targets targets;
 	u64 think_ns;
 	u64 begin_ns;
 	u64 end_ns;
@@ -81,6 +91,7 @@ struct tenant {
 	bool more;
 	bool waiting;
 	bool active;
+	bool scouting;
 	unsigned int in_flight;
 	u64 completed_ns;
 	u64 max_device_ns;
@@ -102,6 +113,7 @@ struct sim {
 	bool json;
 	u64 halve_ns;			/* when the device loses half its servers; 0 for never */
 	u64 cost;			/* the real cost of the commands since the warm-up */
+	u64 warm_busy_ns;		/* the flash model's busy time at the end of the warm-up */
 };
 
 /* Fills the zeroed @sim from the command line. Exits on --help and on a bad option. */

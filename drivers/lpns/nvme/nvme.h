@@ -52,6 +52,21 @@ struct lpns_ns_info {
 	bool read_only;
 };
 
+/* The longest read that lpns_nvme_repeat_read() takes. */
+#define LPNS_MAX_REPEAT_BYTES	(128U << 10)
+
+/**
+ * struct lpns_past_read - a read that the guest once sent
+ * @backing: its storage, which may be gone by now and so is only ever compared
+ * @sector: its first sector
+ * @bytes: its length
+ */
+struct lpns_past_read {
+	const struct lpns_backing *backing;
+	u64 sector;
+	u32 bytes;
+};
+
 /* Call these without the lock. */
 struct lpns_nvme *lpns_nvme_create(struct lpns_bus *bus, const guid_t *uuid);
 void lpns_nvme_destroy(struct lpns_nvme *ctrl);
@@ -83,6 +98,8 @@ unsigned int lpns_nvme_service(struct lpns_nvme *ctrl);
 
 /* The poller calls these. None of them sleeps. */
 bool lpns_nvme_fetch(struct lpns_nvme *ctrl, struct list_head *ios);
+bool lpns_nvme_repeat_read(struct lpns_nvme *ctrl, const struct lpns_past_read *read,
+			   struct page *page);
 bool lpns_nvme_has_cancelled(struct lpns_nvme *ctrl);
 void lpns_nvme_complete(struct lpns_nvme *ctrl, struct list_head *ios);
 void lpns_nvme_signal(struct lpns_nvme *ctrl, u64 now_ns);

@@ -420,3 +420,52 @@ void lpns_requests_flush_all(struct lpns_nvme *ctrl)
 		ctrl->bus->ops->wake_poller(ctrl->bus);
 	}
 }
+
+/* Returns the namespace in which @read would be valid now, or NULL. */
+static const struct lpns_ns_info *ns_of(const struct lpns_nvme *ctrl,
+					const struct lpns_past_read *read)
+{
+	u64 start = read->sector << LPNS_SECTOR_SHIFT;
+	const struct lpns_ns_info *ns;
+
+	for (ns = ctrl->ns.slots; ns < ctrl->ns.slots + LPNS_MAX_NAMESPACES; ns++)
+		if (ns->backing == read->backing &&
+		    !((start | read->bytes) & (BIT(ns->block_shift) - 1)) &&
+		    (start + read->bytes) >> ns->block_shift <= ns->blocks)
+			return ns;
+	return NULL;
+}
+
+/*
+ * Make an I/O for the next fetch that does @read again, with every page of its data going to the
+ * host's @page. Resets and removals wait for it as for any other. Returns false if @read is no
+ * longer valid, or the controller is not running.
+ */
+bool lpns_nvme_repeat_read(struct lpns_nvme *ctrl, const struct lpns_past_read *read,
+			   struct page *page)
+{
+	const struct lpns_ns_info *ns = ns_of(ctrl, read);
+	struct lpns_request *req;
+	u32 left, bytes;
+
+	lockdep_assert_held(&ctrl->lock);
+	BUILD_BUG_ON(LPNS_MAX_REPEAT_BYTES > LPNS_INLINE_BYTES);
+
+	if (!ns || !can_fetch(ctrl) || !ctrl->reqs.free)
+		return false;
+	req = get_request(&ctrl->reqs, NULL);
+	req->io = (struct lpns_io){
+		.backing = ns->backing,
+		.op = LPNS_IO_READ,
+		.sector = read->sector,
+		.bytes = read->bytes,
+		.vecs = req->vecs,
+	};
+	for (left = read->bytes; left; left -= bytes) {
+		bytes = min_t(u32, left, LPNS_PAGE_BYTES);
+		req->vecs[req->io.nr++] = (struct bio_vec){ .bv_page = page, .bv_len = bytes };
+	}
+	lpns_buffer_init(&req->buf, NULL, 0);
+	send_out(&ctrl->reqs, req);
+	return true;
+}

@@ -165,7 +165,7 @@ union lpns_table {
  * struct lpns_request - an I/O command, from its fetch to its completion
  * @io: the validated I/O that the poller is given
  * @cmd: the host's copy of the command, which the guest cannot change
- * @sq: the queue that the command came from, or NULL for a flush made by a shutdown
+ * @sq: the queue that the command came from, or NULL if the controller made the I/O itself
  * @buf: the guest memory that the command transfers
  * @table: the table that the request has borrowed, or NULL
  * @next_free: the next request in the free list, while this one is not in use

@@ -7,17 +7,18 @@
  * An SSD serves commands roughly in order of arrival, so a command's latency depends on how
  * much is already in the device. Each job has a cost, which estimates its load on the SSD. The
  * arbiter protects latency tenants by capping the total cost in flight; that cap is the window.
- * Each latency tenant may also have d jobs in flight outside the window. Those are its urgent
- * jobs, and its further jobs compete like any other tenant's. The governor chooses the size of
- * the window, and the arbiter only enforces it.
+ * Each latency tenant may also have d small jobs, its depth, in flight outside the window. Those
+ * are its urgent jobs, and its further jobs compete like any other tenant's. The governor chooses
+ * the size of the window, and the arbiter only enforces it.
  *
  * Apart from the window, the operator may limit commands and bytes a second with token buckets.
- * Every tenant belongs to a QoS set, whose tenants share one pair of buckets. The device has
- * three more pairs: for reads, for writes and for both.
+ * Every tenant belongs to a QoS set. Each QoS set has three pairs of buckets, for reads, for writes
+ * and for both, and so has the device.
  *
  * Admitting a job
  *
- * A tenant's jobs wait in order, and only the first one competes. It goes through two stages.
+ * A tenant's jobs wait in order, and only the first one competes, unless a limit on its direction
+ * holds it up; then the first of the other direction does. That job goes through two stages.
  * In the first, shape(), the buckets of its QoS set decide whether it may compete, and their
  * level gives its priority. One of the competing jobs is then picked. In the second stage,
  * has_room(), that job must fit into the window and find tokens in the device's buckets. A
@@ -26,12 +27,13 @@
  * The pick comes from the highest priority that has a job, except that a lower priority gets a
  * turn after MAX_PASSED_OVER others, so that it cannot starve. Within a priority the arbiter
  * uses start-time fair queueing: each job moves its QoS set forward in virtual time by its cost
- * divided by the QoS set's standard rate, and the QoS set that is least far ahead goes next.
- * QoS sets thus share the device in proportion to their standard rates.
+ * divided by the QoS set's weight, and the QoS set that is least far ahead goes next. Where all
+ * of the waiting QoS sets have a standard rate, their weights are also multiplied by those.
  *
  * A picked job that finds no room keeps its turn. Only jobs that do not need the exhausted
  * resource may overtake it, so small jobs cannot starve a large one. A job that is larger than
- * the whole window is admitted when the window is empty.
+ * the whole window is admitted in slices, and one that cannot be cut any smaller goes in when the
+ * window is empty.
  *
  * Pacing
  *
@@ -39,6 +41,10 @@
  * tenant that arrives behind such a convoy waits for a whole service time instead of a fraction
  * of one. The arbiter therefore spreads the admission of one window's worth of jobs over
  * pacing_ns.
+ *
+ * Pacing is also what limits a writer on flash, whose commands are in flight for no time at all.
+ * While the feedback is in charge, a job that costs several windows is followed by a pause of
+ * several times pacing_ns, so the limit can go as far below one command as it has to.
  *
  * The ratio rule
  *
@@ -67,7 +73,13 @@
 /* Pacing allows bursts this long, so that at high rates a poller still submits in batches. */
 #define PACING_SLACK_NS	20000
 
-/* A cost is shifted left by this before it is divided by a rate, to keep precision. */
+/* No job is followed by a longer pause than this, so that nobody starves whatever the targets. */
+#define MAX_PAUSE_NS	(100 * NSEC_PER_MSEC)
+
+/* A QoS set's weight is multiplied by this, or by more or less of it according to its rate. */
+#define RATE_SCALE	1024
+
+/* A cost is shifted left by this before it is divided by a weight, to keep precision. */
 #define VIRTUAL_SHIFT	24
 /* No single job advances a QoS set this far. A lead this large is really a lag that has wrapped. */
 #define VIRTUAL_HORIZON	(1ULL << 60)
@@ -84,19 +96,22 @@ struct shortage {
  * @best: for each priority, the competing tenant whose QoS set is least far ahead, or NULL
  * @lead: how far the QoS set of each of @best is ahead of virtual time
  * @rates: the sum of the standard rates of the waiting tenants' QoS sets
- * @rated: the number of waiting tenants whose QoS set has a standard rate
+ * @tenants: the number of waiting tenants
+ * @unrated: the QoS set of one of them has no standard rate
  */
 struct search {
 	struct lpns_arbiter_tenant *best[LPNS_NR_PRIORITIES];
 	u64 lead[LPNS_NR_PRIORITIES];
 	u64 rates;
-	unsigned int rated;
+	unsigned int tenants;
+	bool unrated;
 };
 
 void lpns_arbiter_init(struct lpns_arbiter *arbiter)
 {
 	*arbiter = (struct lpns_arbiter){ .depth = 1, .round = 1, .due_ns = LPNS_NEVER };
 	INIT_LIST_HEAD(&arbiter->tenants);
+	lpns_cost_model_init(&arbiter->costs);
 }
 
 void lpns_arbiter_tenant_init(struct lpns_arbiter_tenant *tenant,
@@ -113,6 +128,29 @@ void lpns_arbiter_tenant_init(struct lpns_arbiter_tenant *tenant,
 	INIT_LIST_HEAD(&tenant->notify_node);
 }
 
+static void copy_bucket_settings(struct lpns_bucket *to, const struct lpns_bucket *from, u64 now_ns)
+{
+	enum lpns_bucket_setting which;
+
+	for (which = 0; which < LPNS_NR_BUCKET_SETTINGS; which++)
+		if (from->settings[which])
+			lpns_bucket_set(to, which, from->settings[which], now_ns);
+}
+
+/* Gives @to each setting that @from has, and leaves its others as they are. */
+void lpns_qos_set_copy_settings(struct lpns_arbiter_qos_set *to,
+				const struct lpns_arbiter_qos_set *from, u64 now_ns)
+{
+	enum lpns_measure measure;
+	enum lpns_scope scope;
+
+	for (scope = 0; scope < LPNS_NR_SCOPES; scope++)
+		for (measure = 0; measure < LPNS_NR_MEASURES; measure++)
+			copy_bucket_settings(&to->buckets[scope][measure],
+					     &from->buckets[scope][measure], now_ns);
+	WRITE_ONCE(to->weight, from->weight ?: to->weight);
+}
+
 /* A pair is an array of two buckets, one for commands and one for bytes. */
 static bool pair_limits(const struct lpns_bucket *pair)
 {
@@ -121,20 +159,25 @@ static bool pair_limits(const struct lpns_bucket *pair)
 
 /*
  * Returns true if a token bucket or the ratio rule applies to @tenant. If none does, admitting
- * an urgent job changes nothing but @tenant->urgent, so the caller may do that by itself.
+ * an urgent job changes nothing but @tenant->reserved, so the caller may do that by itself.
  */
 bool lpns_arbiter_has_limits(const struct lpns_arbiter *arbiter,
 			     const struct lpns_arbiter_tenant *tenant)
 {
-	return arbiter->theta || pair_limits(tenant->qos_set->buckets) ||
-	       pair_limits(arbiter->limits[LPNS_TOTAL]) ||
-	       pair_limits(arbiter->limits[LPNS_READS]) ||
-	       pair_limits(arbiter->limits[LPNS_WRITES]);
+	enum lpns_scope scope;
+
+	for (scope = 0; scope < LPNS_NR_SCOPES; scope++)
+		if (pair_limits(tenant->qos_set->buckets[scope]) ||
+		    pair_limits(arbiter->limits[scope]))
+			return true;
+	return arbiter->theta;
 }
 
 static __always_inline u64 pair_wait_ns(struct lpns_bucket *pair, const struct lpns_job *job,
 					u64 now_ns)
 {
+	if (job->resumed)
+		return 0;
 	return max(lpns_bucket_wait_ns(&pair[LPNS_IOPS], 1, now_ns),
 		   lpns_bucket_wait_ns(&pair[LPNS_BPS], job->bytes, now_ns));
 }
@@ -151,36 +194,38 @@ static __always_inline void pair_take(struct lpns_bucket *pair, const struct lpn
  */
 static u64 standard_rate(const struct lpns_arbiter_qos_set *qos_set)
 {
-	u64 bps = qos_set->buckets[LPNS_BPS].settings[LPNS_RATE];
+	const struct lpns_bucket *pair = qos_set->buckets[LPNS_TOTAL];
+	u64 bps = pair[LPNS_BPS].settings[LPNS_RATE];
 
-	return min_not_zero(qos_set->buckets[LPNS_IOPS].settings[LPNS_RATE],
+	return min_not_zero(pair[LPNS_IOPS].settings[LPNS_RATE],
 			    div_u64(bps + LPNS_BASE_COST_BYTES - 1, LPNS_BASE_COST_BYTES));
-}
-
-static struct lpns_job *first_job(const struct lpns_arbiter_tenant *tenant)
-{
-	return list_first_entry(&tenant->waiting, struct lpns_job, node);
 }
 
 static enum lpns_scope scope_of(const struct lpns_job *job)
 {
-	return job->write ? LPNS_WRITES : LPNS_READS;
+	return job->kind == LPNS_JOB_READ ? LPNS_READS : LPNS_WRITES;
 }
 
-static bool is_urgent(const struct lpns_arbiter *arbiter, const struct lpns_arbiter_tenant *tenant)
+/* Sets the slice of @job that is to go next, its cost, and whether it is urgent. */
+static __always_inline void size_up(const struct lpns_arbiter *arbiter,
+				    const struct lpns_arbiter_tenant *tenant, struct lpns_job *job)
 {
-	return tenant->latency && tenant->urgent < arbiter->depth;
+	if (lpns_arbiter_is_urgent(arbiter, tenant, job) || !arbiter->window ||
+	    job->cost <= arbiter->window || job->indivisible)
+		return;
+	job->slice_bytes = lpns_slice_bytes(&arbiter->costs, job, arbiter->window,
+					    arbiter->learning);
+	job->cost = lpns_job_cost(&arbiter->costs, job->kind, job->slice_bytes);
 }
 
-static enum lpns_priority priority_of(const struct lpns_arbiter *arbiter,
-				      const struct lpns_arbiter_tenant *tenant)
+/* Having a limit never raises a QoS set's priority: one without is within its rate. */
+static enum lpns_priority priority_of(const struct lpns_arbiter_tenant *tenant)
 {
-	const struct lpns_arbiter_qos_set *qos_set = tenant->qos_set;
+	const struct lpns_bucket *pair = tenant->qos_set->buckets[LPNS_TOTAL];
 
-	if (is_urgent(arbiter, tenant))
+	if (tenant->candidate->reserved)
 		return LPNS_URGENT;
-	if (!standard_rate(qos_set) || lpns_bucket_low(&qos_set->buckets[LPNS_IOPS]) ||
-	    lpns_bucket_low(&qos_set->buckets[LPNS_BPS]))
+	if (lpns_bucket_low(&pair[LPNS_IOPS]) || lpns_bucket_low(&pair[LPNS_BPS]))
 		return LPNS_LOW;
 	return LPNS_HIGH;
 }
@@ -225,22 +270,53 @@ static void count_for_ratio(struct lpns_arbiter *arbiter, struct lpns_arbiter_te
 	}
 }
 
+/* Returns when the QoS set's limit on the direction of @job will let it go, or 0 for now. */
+static u64 direction_due_ns(struct lpns_arbiter_tenant *tenant, struct lpns_job *job, u64 now_ns)
+{
+	u64 wait_ns = pair_wait_ns(tenant->qos_set->buckets[scope_of(job)], job, now_ns);
+
+	return wait_ns ? now_ns + wait_ns : 0;
+}
+
 /*
- * The first stage. Returns 0 if the tenant's first job may compete now. Otherwise it returns
+ * Chooses the job that competes for @tenant, so that reads do not wait for a limit on writes, nor
+ * writes for one on reads. Returns 0, or if both have to wait, until when.
+ */
+static u64 choose_candidate(struct lpns_arbiter_tenant *tenant, u64 now_ns)
+{
+	struct lpns_job *first = list_first_entry(&tenant->waiting, struct lpns_job, node), *job;
+	u64 due_ns = direction_due_ns(tenant, first, now_ns);
+
+	tenant->candidate = first;
+	if (!due_ns)
+		return 0;
+	list_for_each_entry(job, &tenant->waiting, node) {
+		if (scope_of(job) != scope_of(first)) {
+			tenant->candidate = job;
+			return min(due_ns, direction_due_ns(tenant, job, now_ns));
+		}
+	}
+	return due_ns;
+}
+
+/*
+ * The first stage. Returns 0 if the tenant's candidate may compete now. Otherwise it returns
  * when the QoS set will have the tokens, or LPNS_NEVER if the job waits for the ratio rule.
  */
 static u64 shape(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant, u64 now_ns)
 {
 	struct lpns_arbiter_qos_set *qos_set = tenant->qos_set;
-	u64 wait_ns;
+	u64 due_ns = choose_candidate(tenant, now_ns), wait_ns;
 
+	if (due_ns || tenant->candidate->resumed)
+		return due_ns;
 	if (!has_credit(arbiter, tenant)) {
 		arbiter->held_back = true;
 		return LPNS_NEVER;
 	}
 	/* Tenants take turns at a QoS set's tokens: once one lacks them, the later ones wait. */
 	if (qos_set->blocked_in != arbiter->searches) {
-		wait_ns = pair_wait_ns(qos_set->buckets, first_job(tenant), now_ns);
+		wait_ns = pair_wait_ns(qos_set->buckets[LPNS_TOTAL], tenant->candidate, now_ns);
 		if (!wait_ns)
 			return 0;
 		qos_set->blocked_in = arbiter->searches;
@@ -249,22 +325,24 @@ static u64 shape(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenan
 	return qos_set->due_ns;
 }
 
-/* Enters @tenant into @search if its first job may compete and needs nothing that is exhausted. */
+/* Enters @tenant into @search if its candidate may compete and needs nothing that is exhausted. */
 static void consider(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
 		     const struct shortage *shortage, struct search *search, u64 now_ns)
 {
-	u64 rate = standard_rate(tenant->qos_set), due_ns, lead;
+	u64 rate = standard_rate(tenant->qos_set), due_ns = shape(arbiter, tenant, now_ns), lead;
+	struct lpns_job *job = tenant->candidate;
 	enum lpns_priority priority;
 
 	search->rates += rate;
-	search->rated += !!rate;
-	due_ns = shape(arbiter, tenant, now_ns) ?:
-		 max(shortage->due_ns[LPNS_TOTAL], shortage->due_ns[scope_of(first_job(tenant))]);
+	search->tenants++;
+	search->unrated |= !rate;
+	if (!due_ns && !job->resumed)
+		due_ns = max(shortage->due_ns[LPNS_TOTAL], shortage->due_ns[scope_of(job)]);
 	WRITE_ONCE(tenant->due_ns, due_ns ?: LPNS_NEVER);
-	priority = priority_of(arbiter, tenant);
-	if (due_ns || (shortage->window && priority != LPNS_URGENT))
+	if (due_ns || (!lpns_arbiter_is_urgent(arbiter, tenant, job) && shortage->window))
 		return;
 
+	priority = priority_of(tenant);
 	lead = lead_of(arbiter, tenant->qos_set, priority);
 	if (!search->best[priority] || lead < search->lead[priority]) {
 		search->best[priority] = tenant;
@@ -286,6 +364,8 @@ static enum lpns_priority pick(const struct lpns_arbiter *arbiter, const struct 
 
 static bool window_is_full(const struct lpns_arbiter *arbiter, const struct lpns_job *job)
 {
+	if (unlikely(arbiter->probing))
+		return true;
 	return arbiter->window && arbiter->in_flight && arbiter->used + job->cost > arbiter->window;
 }
 
@@ -295,13 +375,13 @@ static bool is_ahead_of_pace(const struct lpns_arbiter *arbiter, u64 now_ns)
 }
 
 /* The second stage. If the window or a device limit refuses @job, @shortage records which. */
-static bool has_room(struct lpns_arbiter *arbiter, const struct lpns_job *job, bool urgent,
+static bool has_room(struct lpns_arbiter *arbiter, const struct lpns_job *job,
 		     struct shortage *shortage, u64 now_ns)
 {
 	const enum lpns_scope scopes[] = { scope_of(job), LPNS_TOTAL };
 	unsigned int i;
 
-	if (!urgent && (window_is_full(arbiter, job) || is_ahead_of_pace(arbiter, now_ns))) {
+	if (!job->urgent && (window_is_full(arbiter, job) || is_ahead_of_pace(arbiter, now_ns))) {
 		shortage->window = true;
 		shortage->pace = !window_is_full(arbiter, job);
 		arbiter->held_back = true;
@@ -319,20 +399,29 @@ static bool has_room(struct lpns_arbiter *arbiter, const struct lpns_job *job, b
 }
 
 /*
- * Charges the picked @job to its QoS set in virtual time. A QoS set without a standard rate is
- * given the average of the waiting tenants' rates.
+ * Beside a QoS set without a standard rate, a rate is only a limit. To count it as a share there
+ * would let a tenant get more of the device by being given a limit.
  */
+static u64 share_of(const struct lpns_arbiter_qos_set *qos_set, const struct search *search)
+{
+	u64 scale = RATE_SCALE;
+
+	if (!search->unrated)
+		scale = div64_u64(standard_rate(qos_set) * search->tenants * RATE_SCALE,
+				  search->rates) ?: 1;
+	return scale * (qos_set->weight ?: LPNS_DEFAULT_WEIGHT);
+}
+
+/* Charges the picked @job to its QoS set in virtual time. */
 static void advance(struct lpns_arbiter *arbiter, const struct search *search,
 		    enum lpns_priority priority, const struct lpns_job *job)
 {
 	struct lpns_arbiter_qos_set *qos_set = search->best[priority]->qos_set;
-	u64 rate = standard_rate(qos_set) ?:
-		   search->rated ? div_u64(search->rates, search->rated) : 1;
-	u64 length = (u64)job->cost << VIRTUAL_SHIFT;
+	u64 length = div64_u64((u64)job->cost << VIRTUAL_SHIFT, share_of(qos_set, search));
 	enum lpns_priority other;
 
 	arbiter->clock[priority] += search->lead[priority];
-	qos_set->finish[priority] = arbiter->clock[priority] + (div64_u64(length, rate) ?: 1);
+	qos_set->finish[priority] = arbiter->clock[priority] + (length ?: 1);
 
 	arbiter->passed_over[priority] = 0;
 	for (other = priority + 1; other < LPNS_NR_PRIORITIES; other++)
@@ -343,37 +432,47 @@ static void advance(struct lpns_arbiter *arbiter, const struct search *search,
 static __always_inline void pay(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
 				const struct lpns_job *job)
 {
+	if (job->resumed)
+		return;
 	if (arbiter->theta)
 		count_for_ratio(arbiter, tenant);
-	pair_take(tenant->qos_set->buckets, job);
+	pair_take(tenant->qos_set->buckets[scope_of(job)], job);
+	pair_take(tenant->qos_set->buckets[LPNS_TOTAL], job);
 	pair_take(arbiter->limits[scope_of(job)], job);
 	pair_take(arbiter->limits[LPNS_TOTAL], job);
 }
 
-/* Counts @job as in flight, until lpns_arbiter_release(), and moves the pace on. */
-static __always_inline void occupy(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
-				   struct lpns_job *job, bool urgent, u64 now_ns)
+static void move_pace_on(struct lpns_arbiter *arbiter, const struct lpns_job *job, u64 now_ns)
 {
-	job->urgent = urgent;
-	if (urgent) {
-		tenant->urgent++;
+	u64 room = arbiter->learning ? arbiter->window : max_t(u64, arbiter->window, job->cost);
+	u64 pause_ns = div64_u64(arbiter->pacing_ns * job->cost, room);
+	u64 longest_ns = max_t(u64, arbiter->pacing_ns, MAX_PAUSE_NS);
+
+	arbiter->at_floor |= pause_ns > longest_ns;
+	arbiter->paced_ns = max(arbiter->paced_ns, now_ns) + min(pause_ns, longest_ns);
+	lpns_spend(&arbiter->spending, job);
+}
+
+/* Counts @job as in flight, until lpns_arbiter_release(). */
+static __always_inline void occupy(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
+				   struct lpns_job *job, u64 now_ns)
+{
+	tenant->reserved += job->reserved;
+	if (job->urgent)
 		return;
-	}
 	arbiter->used += job->cost;
 	arbiter->in_flight++;
 	if (arbiter->pacing_ns)
-		arbiter->paced_ns = max(arbiter->paced_ns, now_ns) +
-				    div64_u64(arbiter->pacing_ns * job->cost,
-					      max_t(u64, arbiter->window, job->cost));
+		move_pace_on(arbiter, job, now_ns);
 }
 
-static void grant(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant, bool urgent,
-		  u64 now_ns, struct list_head *to_notify)
+static void grant(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant, u64 now_ns,
+		  struct list_head *to_notify)
 {
-	struct lpns_job *job = first_job(tenant);
+	struct lpns_job *job = tenant->candidate;
 
 	pay(arbiter, tenant, job);
-	occupy(arbiter, tenant, job, urgent, now_ns);
+	occupy(arbiter, tenant, job, now_ns);
 	list_move_tail(&job->node, &tenant->granted);
 	if (list_empty(&tenant->waiting))
 		list_del_init(&tenant->node);
@@ -405,10 +504,10 @@ void lpns_arbiter_dispatch(struct lpns_arbiter *arbiter, u64 now_ns, struct list
 			break;
 
 		tenant = search.best[priority];
-		if (has_room(arbiter, first_job(tenant), priority == LPNS_URGENT, &shortage,
-			     now_ns)) {
-			advance(arbiter, &search, priority, first_job(tenant));
-			grant(arbiter, tenant, priority == LPNS_URGENT, now_ns, to_notify);
+		size_up(arbiter, tenant, tenant->candidate);
+		if (has_room(arbiter, tenant->candidate, &shortage, now_ns)) {
+			advance(arbiter, &search, priority, tenant->candidate);
+			grant(arbiter, tenant, now_ns, to_notify);
 		}
 	}
 
@@ -422,7 +521,9 @@ void lpns_arbiter_dispatch(struct lpns_arbiter *arbiter, u64 now_ns, struct list
 static noinline bool try_to_pay(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
 				const struct lpns_job *job, u64 now_ns)
 {
-	if (!has_credit(arbiter, tenant) || pair_wait_ns(tenant->qos_set->buckets, job, now_ns) ||
+	if ((!job->resumed && !has_credit(arbiter, tenant)) ||
+	    pair_wait_ns(tenant->qos_set->buckets[scope_of(job)], job, now_ns) ||
+	    pair_wait_ns(tenant->qos_set->buckets[LPNS_TOTAL], job, now_ns) ||
 	    pair_wait_ns(arbiter->limits[scope_of(job)], job, now_ns) ||
 	    pair_wait_ns(arbiter->limits[LPNS_TOTAL], job, now_ns))
 		return false;
@@ -438,22 +539,23 @@ static noinline bool try_to_pay(struct lpns_arbiter *arbiter, struct lpns_arbite
 bool lpns_arbiter_try_admit(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
 			    struct lpns_job *job, bool limited, u64 now_ns)
 {
-	bool urgent = is_urgent(arbiter, tenant);
-
-	if (!list_empty(&arbiter->tenants) ||
-	    (!urgent && (window_is_full(arbiter, job) || is_ahead_of_pace(arbiter, now_ns))) ||
+	if (!list_empty(&arbiter->tenants))
+		return false;
+	size_up(arbiter, tenant, job);
+	if ((!job->urgent && (window_is_full(arbiter, job) || is_ahead_of_pace(arbiter, now_ns))) ||
 	    (limited && !try_to_pay(arbiter, tenant, job, now_ns)))
 		return false;
-	occupy(arbiter, tenant, job, urgent, now_ns);
+	occupy(arbiter, tenant, job, now_ns);
 	return true;
 }
 
+/* The rest of a job that has begun goes ahead of the tenant's other jobs. */
 void lpns_arbiter_enqueue(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
 			  struct lpns_job *job)
 {
 	if (list_empty(&tenant->waiting))
 		list_add_tail(&tenant->node, &arbiter->tenants);
-	list_add_tail(&job->node, &tenant->waiting);
+	list_add_tail(&job->node, job->resumed ? tenant->waiting.next : &tenant->waiting);
 }
 
 /* Takes back a job that has not been admitted yet. */

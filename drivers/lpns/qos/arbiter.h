@@ -4,44 +4,51 @@
 #define LPNS_QOS_ARBITER_H
 
 #include "bucket.h"
-#include "job.h"
+#include "cost.h"
 
 #define LPNS_NEVER	U64_MAX
 
+#define LPNS_DEFAULT_WEIGHT	100
+#define LPNS_MAX_WEIGHT		10000
+
 enum lpns_priority {
-	LPNS_URGENT,	/* a latency tenant with fewer urgent jobs in flight than the depth */
-	LPNS_HIGH,	/* a QoS set that is within its standard rate */
-	LPNS_LOW,	/* a QoS set that exceeds its standard rate, or has none */
+	LPNS_URGENT,	/* a latency tenant within its depth */
+	LPNS_HIGH,	/* a QoS set that is within its standard rate, or has none */
+	LPNS_LOW,	/* a QoS set that exceeds its standard rate */
 	LPNS_NR_PRIORITIES
 };
 
-/* What a token bucket counts, and which jobs a device-level bucket applies to. */
+/* What a token bucket counts, and which jobs it applies to. */
 enum lpns_measure { LPNS_IOPS, LPNS_BPS, LPNS_NR_MEASURES };
 enum lpns_scope { LPNS_READS, LPNS_WRITES, LPNS_TOTAL, LPNS_NR_SCOPES };
 
 /**
  * struct lpns_arbiter_qos_set - the arbiter's view of a QoS set; all zeroes means no limits
  * @buckets: the limits on commands and on bytes, which the QoS set's tenants share
+ * @weight: its share among the QoS sets that compete; 0 for %LPNS_DEFAULT_WEIGHT
  * @finish: for each priority, the virtual time at which the QoS set's last job ended
  * @blocked_in: the number of the last search in which one of its tenants lacked tokens
  * @due_ns: when that tenant will have enough tokens
  */
 struct lpns_arbiter_qos_set {
-	struct lpns_bucket buckets[LPNS_NR_MEASURES];
+	struct lpns_bucket buckets[LPNS_NR_SCOPES][LPNS_NR_MEASURES];
+	u32 weight;
 	u64 finish[LPNS_NR_PRIORITIES];
 	u64 blocked_in;
 	u64 due_ns;
 };
 
 /**
- * struct lpns_arbiter_tenant - the arbiter's view of a tenant, whose jobs are admitted in order
+ * struct lpns_arbiter_tenant - the arbiter's view of a tenant
  * @qos_set: the QoS set whose buckets the tenant uses
  * @latency: the tenant is a latency tenant
- * @urgent: the number of its urgent jobs in flight
+ * @unrestrained: all of its jobs are urgent, whatever their number and size
+ * @reserved: the number of its jobs in flight that were admitted within its depth
  * @round: under the ratio rule, the last round in which a latency tenant sent a job, or up to
  *	which a throughput tenant has been given credit
  * @credit: under the ratio rule, what a throughput tenant may still send, in hundredths of a job
- * @waiting: the jobs that have not been admitted yet
+ * @waiting: the jobs that have not been admitted yet, oldest first
+ * @candidate: the one of those that competes in the current search
  * @granted: the jobs that a dispatch has admitted, which the caller must take off this list
  * @due_ns: when the first waiting job will have its tokens; %LPNS_NEVER if it waits for
  *	something else, such as room in the window
@@ -51,10 +58,12 @@ struct lpns_arbiter_qos_set {
 struct lpns_arbiter_tenant {
 	struct lpns_arbiter_qos_set *qos_set;
 	bool latency;
-	unsigned int urgent;
+	bool unrestrained;
+	unsigned int reserved;
 	u64 round;
 	u64 credit;
 	struct list_head waiting;
+	struct lpns_job *candidate;
 	struct list_head granted;
 	u64 due_ns;
 	struct list_head node;
@@ -65,6 +74,10 @@ struct lpns_arbiter_tenant {
  * struct lpns_arbiter - the state of admission for one pool
  * @limits: the device-level buckets, which apply to all tenants together
  * @depth: d, the number of jobs that each latency tenant may have in flight outside the window
+ * @costs: what a job costs
+ * @learning: the feedback chooses the window, which may then be smaller than one job
+ * @writes_need_room: a latency tenant's write is urgent only if the tenant is unrestrained
+ * @probing: only urgent jobs may go, so that the feedback can measure an idle device
  * @window: the total cost that all other jobs may have in flight; 0 for no limit
  * @pacing_ns: the shortest time over which a whole window of jobs is admitted; 0 for no pacing
  * @paced_ns: when pacing next allows a job into the window
@@ -75,17 +88,23 @@ struct lpns_arbiter_tenant {
  * @round: the number of the ratio rule's current round
  * @senders: the number of latency tenants that have sent a job in the current round
  * @held_back: the window, pacing or the ratio rule has delayed a job; the governor clears this
+ * @at_floor: pacing has been as slow as it may be; the governor clears this
+ * @spending: what has gone into the window; the governor clears this
  * @tenants: the tenants that have waiting jobs, with the one served longest ago first
  * @due_ns: when time alone may next let a waiting job go, or %LPNS_NEVER
  * @clock: the virtual time of each priority
  * @passed_over: for each priority, the number of jobs admitted ahead of it since its last turn
  * @searches: the number of searches for a job to admit so far
  *
- * The governor sets @depth, @window, @pacing_ns, @theta and @latency_tenants.
+ * The governor sets the members from @depth to @pacing_ns, and @theta and @latency_tenants.
  */
 struct lpns_arbiter {
 	struct lpns_bucket limits[LPNS_NR_SCOPES][LPNS_NR_MEASURES];
 	unsigned int depth;
+	struct lpns_cost_model costs;
+	bool learning;
+	bool writes_need_room;
+	bool probing;
 	u64 window;
 	u64 pacing_ns;
 	u64 paced_ns;
@@ -96,6 +115,8 @@ struct lpns_arbiter {
 	u64 round;
 	unsigned int senders;
 	bool held_back;
+	bool at_floor;
+	struct lpns_spending spending;
 
 	struct list_head tenants;
 	u64 due_ns;
@@ -107,6 +128,8 @@ struct lpns_arbiter {
 void lpns_arbiter_init(struct lpns_arbiter *arbiter);
 void lpns_arbiter_tenant_init(struct lpns_arbiter_tenant *tenant,
 			      struct lpns_arbiter_qos_set *qos_set, bool latency);
+void lpns_qos_set_copy_settings(struct lpns_arbiter_qos_set *to,
+				const struct lpns_arbiter_qos_set *from, u64 now_ns);
 bool lpns_arbiter_has_limits(const struct lpns_arbiter *arbiter,
 			     const struct lpns_arbiter_tenant *tenant);
 
@@ -126,12 +149,44 @@ static inline void lpns_arbiter_release(struct lpns_arbiter *arbiter,
 					struct lpns_arbiter_tenant *tenant,
 					const struct lpns_job *job)
 {
-	if (job->urgent) {
-		tenant->urgent--;
-	} else {
+	tenant->reserved -= job->reserved;
+	if (!job->urgent) {
 		arbiter->used -= job->cost;
 		arbiter->in_flight--;
 	}
+}
+
+static inline bool lpns_arbiter_is_within_depth(const struct lpns_arbiter *arbiter,
+						const struct lpns_arbiter_tenant *tenant)
+{
+	return tenant->latency &&
+	       (tenant->reserved < READ_ONCE(arbiter->depth) || READ_ONCE(tenant->unrestrained));
+}
+
+/* On flash a write is not small, whatever it seems to cost, until the feedback has tried it. */
+static inline bool lpns_arbiter_is_small(const struct lpns_arbiter *arbiter,
+					 const struct lpns_job *job)
+{
+	return job->cost <= LPNS_BASE_COST &&
+	       (job->kind == LPNS_JOB_READ || !READ_ONCE(arbiter->writes_need_room));
+}
+
+/*
+ * Takes @job as a whole, and returns whether it may then go past the window. A latency tenant's
+ * reserve is for small commands. A larger one would break the bound for other latency tenants, so
+ * if there are any it needs room in the window. This reads nothing that needs a lock.
+ */
+static inline bool lpns_arbiter_is_urgent(const struct lpns_arbiter *arbiter,
+					  const struct lpns_arbiter_tenant *tenant,
+					  struct lpns_job *job)
+{
+	job->slice_bytes = job->left_bytes;
+	job->cost = lpns_job_cost(&arbiter->costs, job->kind, job->left_bytes);
+	job->reserved = lpns_arbiter_is_within_depth(arbiter, tenant);
+	job->urgent = job->reserved &&
+		      (lpns_arbiter_is_small(arbiter, job) || READ_ONCE(tenant->unrestrained) ||
+		       READ_ONCE(arbiter->latency_tenants) < 2);
+	return job->urgent;
 }
 
 void lpns_arbiter_dispatch(struct lpns_arbiter *arbiter, u64 now_ns, struct list_head *to_notify);

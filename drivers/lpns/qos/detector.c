@@ -66,6 +66,8 @@ void lpns_counts_add(struct lpns_counts *sum, const struct lpns_counts *counts)
 	sum->cost += counts->cost;
 	sum->held_ns += counts->held_ns;
 	sum->device_ns += counts->device_ns;
+	sum->extra_slices += counts->extra_slices;
+	sum->late += counts->late;
 	sum->backlog += counts->backlog;
 	sum->busy_ns = max(sum->busy_ns, counts->busy_ns);
 }

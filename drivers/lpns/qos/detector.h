@@ -26,6 +26,8 @@
  * @cost: the total cost of those commands
  * @held_ns: the total time that those commands spent in lpns, before and after the device
  * @device_ns: the total time that those commands spent in the device
+ * @extra_slices: how many more times than once those commands went to the device
+ * @late: how many of those commands took longer than the tenant's tail target
  * @intervals: the number of intervals that have been published
  * @backlog_sum: the sum of @backlog over all published intervals
  * @backlog: the number of commands waiting or in flight at the end of the last interval
@@ -38,6 +40,8 @@ struct lpns_counts {
 	u64 cost;
 	u64 held_ns;
 	u64 device_ns;
+	u64 extra_slices;
+	u64 late;
 	u64 intervals;
 	u64 backlog_sum;
 	u64 backlog;

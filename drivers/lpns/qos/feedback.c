@@ -1,88 +1,103 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The feedback looks for the largest Ω, the load allowed in the SSD, at which every latency
- * tenant meets its target. It needs no description of the SSD, because it goes by measured
- * latency alone.
+ * The feedback finds the largest load at which every latency tenant still gets what it asks for.
  *
- * The model
+ * Steps
  *
- * As long as the device can serve all of its commands in parallel, a larger Ω adds no latency.
- * Beyond that point commands queue, and latency grows in proportion to Ω. Call the ratio of a
- * tenant's mean latency to the latency aimed at its load. Dividing Ω by the load then reaches
- * the aim in one step from above, and approaches it gradually from below, whatever the speed of
- * the device.
+ * Every 20 to 100 ms, each of a tenant's goals says by how much the load of the others should
+ * change (goal.c), and the one that allows the least decides. The load grows only while the limit
+ * on it holds somebody back.
  *
- * The control loop
+ * Learning costs
  *
- * The governor delivers samples at each tick. Once there are enough commands to average,
- * usually after 20 to 100 ms, the feedback takes a step: it computes each tenant's load, and
- * corrects Ω by the highest, so that the tenant that is worst off decides. Ω grows only while
- * it delays some job; otherwise it would grow without bound under a light load, and fail to
- * protect anyone when the load returned.
+ * A change is made where the load is. If the window has been full of small reads, Ω changes. If it
+ * has been full of writes, the factor on a write's cost changes instead, and likewise for large
+ * reads, discards and flushes. So each kind of command comes to cost what it does to the latency
+ * tenants, and Ω is still right when the neighbours change their mix. This is what holds a target
+ * on flash, where a write completes at once and its work stays in the device: the write's cost
+ * rises until the arbiter's pacing leaves the device the time for that work.
  *
- * Measurements are noisy, so a step applies only a quarter of the correction. The gain doubles
- * while consecutive steps find the load far off on the same side, which is what a real change
- * in the tenants or in the device looks like. After a deep cut, commands that were admitted
- * under the old Ω are still in the device, so the next sample is discarded.
+ * Idle latency
  *
- * Idle latency and probes
- *
- * The aim is normally just below the tenant's target. For a tenant without a target it is 1.15
- * times the idle latency, which is the latency that the tenant has with the device to itself.
- * The same aim applies if the target cannot be met, because shrinking Ω further would only
- * starve the other tenants.
- *
- * Idle latency is measured whenever the latency tenants happen to be alone. Beside busy
- * neighbours it is measured by a probe, which halves Ω for one step. If latency drops markedly,
- * commands were queueing and may still be, so the next probe follows soon. If it does not, the
- * measurement is close to the idle latency.
+ * A tenant without a target is held to 1.15 times its idle latency. So is one whose target cannot
+ * be met, since cutting further would only starve the others. Idle latency is measured whenever
+ * the tenant has the device to itself, and otherwise by a probe, which holds all other work back
+ * for a moment. A probe runs when an idle latency is unknown, when cutting does not seem to help,
+ * and at growing intervals for as long as some tenant's aim depends on it.
  */
+#include <linux/bitops.h>
 #include <linux/math64.h>
 #include <linux/minmax.h>
 #include <linux/time64.h>
 
 #include "feedback.h"
 
-#define ONE			1000	/* loads and factors are in thousandths */
+/* @room is kept this much finer than Ω, so that small changes of a small Ω are not lost. */
+#define ROOM_SCALE		1024
+/* With one latency tenant this makes Ω 10, the LPNS paper's example. */
+#define INITIAL_ROOM		(9ULL * LPNS_BASE_COST * ROOM_SCALE)
+#define MAX_ROOM		((u64)LPNS_MAX_OMEGA * LPNS_BASE_COST * ROOM_SCALE)
 
-#define INITIAL_OMEGA		(10 * LPNS_BASE_COST)	/* the paper's example */
-#define AIM			970	/* aim below a target, so that noise seldom exceeds it */
-#define IDLE_AIM		1150	/* the aim relative to idle latency, without a target */
-#define FAR_OFF			50	/* a load this far from ONE extends a streak */
-#define MAX_STREAK		3	/* the gain can rise this many times */
+#define MAX_FACTOR		(1024 * LPNS_FACTOR_ONE)
 
-/*
- * A step waits for STEP_COMMANDS commands of one tenant, and for at least MIN_STEP_NS. After
- * MAX_STEP_NS it makes do with the few commands that slow tenants have.
- */
+/* Aim this far under a target, in percent of the way down to the idle latency. */
+#define MARGIN_PERCENT		4
+/* A target that is not this far above the idle latency, in percent, cannot be met. */
+#define MIN_HEADROOM_PERCENT	103
+#define IDLE_AIM_PERCENT	115
+
+/* A step waits for enough commands to average, or else takes the few that a slow tenant has. */
 #define STEP_COMMANDS		8
 #define MIN_STEP_NS		(20 * NSEC_PER_MSEC)
 #define MAX_STEP_NS		(100 * NSEC_PER_MSEC)
 
-/* Once they find no more queueing, probes take at most 1/PROBE_DUTY of the time. */
-#define PROBE_DUTY		32
 #define MIN_PROBE_GAP_NS	NSEC_PER_SEC
-/*
- * A fall to below this many thousandths is a real change, not noise. A probe that lowers
- * latency so far has found queueing, and perhaps not all of it.
- */
-#define PROBE_DROP		800
+#define MAX_PROBE_GAP_NS	(32 * NSEC_PER_SEC)
+#define MAX_PROBE_NS		(400 * NSEC_PER_MSEC)
+#define MAX_PROBE_ROUNDS	3
+/* A latency that falls below this percentage of the one before was, or still is, in a queue. */
+#define DROP_PERCENT		80
+/* After the load has been cut to about a third, a probe checks that the target can be met. */
+#define SUSPICIOUS_CUT		LPNS_CHANGE_ONE
+
+/* A tail is judged once its percentile would have let about this many commands be late. */
+#define TAIL_EVIDENCE		8
+
+/* No device does a write faster than a read. The other kinds can be all but free. */
+static const u32 min_factors[LPNS_NR_JOB_KINDS] = {
+	[LPNS_JOB_READ]		= LPNS_FACTOR_ONE / 64,
+	[LPNS_JOB_WRITE]	= LPNS_FACTOR_ONE,
+	[LPNS_JOB_DISCARD]	= LPNS_FACTOR_ONE / 64,
+	[LPNS_JOB_FLUSH]	= LPNS_FACTOR_ONE / 4,
+};
+
+static u64 percent_of(u64 value, u32 percent)
+{
+	return div_u64(value * percent, 100);
+}
 
 void lpns_feedback_init(struct lpns_feedback *feedback)
 {
-	*feedback = (struct lpns_feedback){ .omega = INITIAL_OMEGA };
+	unsigned int kind;
+
+	*feedback = (struct lpns_feedback){ .room = INITIAL_ROOM };
 	INIT_LIST_HEAD(&feedback->tenants);
+	for (kind = 0; kind < LPNS_NR_JOB_KINDS; kind++)
+		feedback->factors[kind] = LPNS_FACTOR_ONE;
 }
 
-/*
- * Makes the latency tenant @tenant active. Its first sample is discarded, because those
- * commands queue behind whatever was admitted while the tenant was idle.
- */
+static void restart_goals(struct lpns_feedback_tenant *tenant)
+{
+	tenant->mean = (struct lpns_goal){};
+	tenant->tail = (struct lpns_goal){};
+}
+
+/* The tenant's first command meets whatever was let in while it was idle, so it does not count. */
 void lpns_feedback_add(struct lpns_feedback *feedback, struct lpns_feedback_tenant *tenant)
 {
 	tenant->sample = (struct lpns_sample){};
 	tenant->stale = true;
-	tenant->load = 0;
+	restart_goals(tenant);
 	list_add_tail(&tenant->node, &feedback->tenants);
 }
 
@@ -91,49 +106,84 @@ void lpns_feedback_remove(struct lpns_feedback_tenant *tenant)
 	list_del(&tenant->node);
 }
 
-static u64 scale(u64 value, u32 thousandths)
+void lpns_feedback_set_targets(struct lpns_feedback_tenant *tenant,
+			       const struct lpns_targets *targets)
 {
-	return div_u64(value * thousandths, ONE);
+	tenant->targets = *targets;
+	tenant->mean_unmeetable = false;
+	tenant->tail_unmeetable = false;
+	tenant->idle = (struct lpns_sample){};
+	restart_goals(tenant);
 }
 
-void lpns_feedback_set_target(struct lpns_feedback_tenant *tenant, u64 target_ns)
+static void add(struct lpns_sample *sum, const struct lpns_sample *sample)
 {
-	tenant->target_ns = target_ns;
-	tenant->unmeetable = false;
+	sum->commands += sample->commands;
+	sum->bytes += sample->bytes;
+	sum->device_ns += sample->device_ns;
+	sum->latency_ns += sample->latency_ns;
+	sum->late += sample->late;
 }
 
-/*
- * Adds one tick's @sample to the current step. Samples are discarded while the device is
- * @overfull, and afterwards up to and including the first one that has commands.
- */
+/* @overfull says that the device still holds work that was let in under a higher limit. */
 void lpns_feedback_add_sample(struct lpns_feedback_tenant *tenant, const struct lpns_sample *sample,
 			      bool overfull)
 {
-	if (overfull || tenant->stale) {
+	if (overfull || tenant->stale)
 		tenant->stale = overfull || !sample->commands;
-		return;
-	}
-	tenant->sample.commands += sample->commands;
-	tenant->sample.device_ns += sample->device_ns;
+	else
+		add(&tenant->sample, sample);
 }
 
-/* Returns the Ω that is to be enforced now, in hundredths. */
-u32 lpns_feedback_omega(const struct lpns_feedback *feedback)
+/* Returns the part of Ω that is not the latency tenants' own, in hundredths. It is never 0. */
+u32 lpns_feedback_room(const struct lpns_feedback *feedback)
 {
-	return feedback->probe_ns ? feedback->omega / 2 : feedback->omega;
+	return feedback->room / ROOM_SCALE;
+}
+
+static u64 mean_target_ns(const struct lpns_feedback_tenant *tenant)
+{
+	return tenant->mean_unmeetable ? 0 : tenant->targets.mean_ns;
+}
+
+static u64 tail_target_ns(const struct lpns_feedback_tenant *tenant)
+{
+	return tenant->tail_unmeetable ? 0 : tenant->targets.tail_ns;
+}
+
+/* Returns the lower of the tenant's targets that can be met, or 0 if it has none. */
+u64 lpns_feedback_target_ns(const struct lpns_feedback_tenant *tenant)
+{
+	return min_not_zero(mean_target_ns(tenant), tail_target_ns(tenant));
+}
+
+/* Returns the mean latency that the tenant is steered to, or 0 if none is known. */
+u64 lpns_feedback_aim_ns(const struct lpns_feedback_tenant *tenant)
+{
+	u64 target_ns = mean_target_ns(tenant), idle_ns = lpns_feedback_idle_ns(tenant);
+
+	if (target_ns)
+		return target_ns - percent_of(target_ns - min(idle_ns, target_ns), MARGIN_PERCENT);
+	if (tail_target_ns(tenant) && !tenant->targets.mean_ns)
+		return 0;
+	return percent_of(idle_ns, IDLE_AIM_PERCENT);
+}
+
+static bool follows_idle(const struct lpns_feedback_tenant *tenant)
+{
+	return !lpns_feedback_has_targets(tenant) || tenant->mean_unmeetable ||
+	       tenant->tail_unmeetable;
 }
 
 static bool step_due(const struct lpns_feedback *feedback, u64 now_ns)
 {
-	/* A probe's result sets the aim for a long time, so it takes twice the sample. */
-	unsigned int times = feedback->probe_ns ? 2 : 1;
 	u64 elapsed_ns = now_ns - feedback->step_ns, most = 0;
 	const struct lpns_feedback_tenant *tenant;
 
 	list_for_each_entry(tenant, &feedback->tenants, node)
 		most = max(most, tenant->sample.commands);
-	return (most >= times * STEP_COMMANDS && elapsed_ns >= MIN_STEP_NS) ||
-	       (most && elapsed_ns >= times * MAX_STEP_NS);
+	return (most >= STEP_COMMANDS && elapsed_ns >= MIN_STEP_NS) ||
+	       (most && elapsed_ns >= MAX_STEP_NS);
 }
 
 static void discard_next(struct lpns_feedback *feedback)
@@ -144,161 +194,259 @@ static void discard_next(struct lpns_feedback *feedback)
 		tenant->stale = true;
 }
 
-/* Turns the tenant's sample into its mean_ns. Returns false if the sample has no command. */
-static bool take_mean(struct lpns_feedback_tenant *tenant)
+/* Moves the tenant's commands since the last step to @sample. Returns false if it has had none. */
+static bool take_sample(struct lpns_feedback_tenant *tenant, struct lpns_sample *sample)
 {
-	if (!tenant->sample.commands)
-		return false;
-	tenant->mean_ns = div64_u64(tenant->sample.device_ns, tenant->sample.commands) ?: 1;
+	u64 blocks;
+
+	*sample = tenant->sample;
 	tenant->sample = (struct lpns_sample){};
+	if (!sample->commands)
+		return false;
+	blocks = div64_u64(sample->bytes, sample->commands * LPNS_BASE_COST_BYTES);
+	tenant->size_class = min(fls64(blocks | 1) - 1, LPNS_SIZE_CLASSES - 1);
+	tenant->device_ns = div64_u64(sample->device_ns, sample->commands) ?: 1;
 	return true;
 }
 
-/*
- * Updates the idle latency from @tenant->mean_ns, which was measured with little or no
- * competition. A much lower value replaces the estimate; any other is smoothed in.
- */
-static void learn_idle(struct lpns_feedback_tenant *tenant)
+/* A few late commands prove nothing, so this adds samples up until they are enough. */
+static void judge_tail(struct lpns_feedback_tenant *tenant, const struct lpns_sample *sample)
 {
-	if (!tenant->idle_ns || tenant->mean_ns < scale(tenant->idle_ns, PROBE_DROP))
-		tenant->idle_ns = tenant->mean_ns;
+	u32 may_be_late = LPNS_PERCENTILE_ALL - tenant->targets.percentile;
+	struct lpns_sample *idle = &tenant->idle;
+
+	add(idle, sample);
+	if (idle->late < TAIL_EVIDENCE &&
+	    idle->commands * may_be_late < TAIL_EVIDENCE * LPNS_PERCENTILE_ALL)
+		return;
+	tenant->tail_unmeetable = idle->late * LPNS_PERCENTILE_ALL > idle->commands * may_be_late;
+	*idle = (struct lpns_sample){};
+}
+
+/* The commands in @sample had nothing in their way. Returns whether the estimate moved far. */
+static bool learn_idle(struct lpns_feedback_tenant *tenant, const struct lpns_sample *sample)
+{
+	u64 *idle_ns = &tenant->idle_ns[tenant->size_class], before_ns = *idle_ns;
+	u64 latency_ns;
+
+	if (!before_ns || tenant->device_ns < percent_of(before_ns, DROP_PERCENT))
+		*idle_ns = tenant->device_ns;
 	else
-		tenant->idle_ns = (3 * tenant->idle_ns +
-				   min(tenant->mean_ns, 3 * tenant->idle_ns)) / 4;
+		*idle_ns = (3 * before_ns + min(tenant->device_ns, 3 * before_ns)) / 4;
+
+	/* The tenant's own rate limit can make it miss its target too. */
+	latency_ns = min(*idle_ns, tenant->device_ns);
+	if (tenant->unrestrained || tenant->mean_unmeetable)
+		latency_ns += div64_u64(sample->latency_ns - sample->device_ns, sample->commands);
+	tenant->mean_unmeetable = tenant->targets.mean_ns &&
+				  percent_of(latency_ns, MIN_HEADROOM_PERCENT) >
+				  tenant->targets.mean_ns;
+	if (tenant->targets.tail_ns)
+		judge_tail(tenant, sample);
+	return min(before_ns, tenant->device_ns) <
+	       percent_of(max(before_ns, tenant->device_ns), DROP_PERCENT);
 }
 
-static bool follows_idle(const struct lpns_feedback_tenant *tenant)
+static void end_probe(struct lpns_feedback *feedback, bool surprised, u64 now_ns)
 {
-	return !tenant->target_ns || tenant->unmeetable;
-}
+	struct lpns_probe *probe = &feedback->probe;
 
-static void judge_target(struct lpns_feedback_tenant *tenant)
-{
-	tenant->unmeetable = tenant->target_ns &&
-			    min(tenant->idle_ns, tenant->mean_ns) > scale(tenant->target_ns, AIM);
-}
-
-/* Learns each tenant's idle latency from the probe, restores Ω and schedules the next probe. */
-static void end_probe(struct lpns_feedback *feedback, u64 now_ns)
-{
-	u64 gap_ns = max_t(u64, (now_ns - feedback->probe_ns) * PROBE_DUTY, MIN_PROBE_GAP_NS);
-	struct lpns_feedback_tenant *tenant;
-
-	list_for_each_entry(tenant, &feedback->tenants, node) {
-		u64 before_ns = tenant->mean_ns;
-		bool dropped;
-
-		if (!take_mean(tenant))
-			continue;
-		dropped = tenant->mean_ns < scale(before_ns, PROBE_DROP);
-		learn_idle(tenant);
-		if (!dropped || tenant->unmeetable)
-			judge_target(tenant);
-		if (dropped)
-			gap_ns = min_t(u64, gap_ns, MIN_PROBE_GAP_NS);
-	}
-	feedback->probe_ns = 0;
-	feedback->next_probe_ns = now_ns + gap_ns;
+	*probe = (struct lpns_probe){
+		.end_ns = now_ns,
+		.gap_ns = clamp_t(u64, surprised ? 0 : 2 * probe->gap_ns, MIN_PROBE_GAP_NS,
+				  MAX_PROBE_GAP_NS),
+	};
 	discard_next(feedback);
 }
 
-/*
- * Updates each tenant's load and returns the highest. A tenant without new commands keeps its
- * load, capped at ONE, so it can stop Ω from growing but cannot cut it twice for one
- * measurement. Sets *@wants_idle if any tenant's aim depends on its idle latency.
- */
-static u32 measure(struct lpns_feedback *feedback, bool *wants_idle)
+/* Flash goes on with its writes after they have ended, so measure until latency stops falling. */
+static void continue_probe(struct lpns_feedback *feedback, u64 now_ns)
 {
+	bool last_round = ++feedback->probe.rounds == MAX_PROBE_ROUNDS, surprised = false;
 	struct lpns_feedback_tenant *tenant;
-	u32 worst = 0;
+	bool falling = false;
 
 	list_for_each_entry(tenant, &feedback->tenants, node) {
-		u64 aim_ns;
+		u64 before_ns = tenant->device_ns;
+		u8 class_before = tenant->size_class;
+		struct lpns_sample sample;
 
-		tenant->load = min_t(u32, tenant->load, ONE);
-		if (take_mean(tenant)) {
-			if (!feedback->crowded) {
-				learn_idle(tenant);
-				judge_target(tenant);
-			}
-			aim_ns = follows_idle(tenant) ? scale(tenant->idle_ns, IDLE_AIM) :
-						       scale(tenant->target_ns, AIM);
-			tenant->load = aim_ns ? clamp_t(u64,
-							div64_u64(tenant->mean_ns * ONE, aim_ns),
-							1, 8 * ONE) : ONE;
+		if (!take_sample(tenant, &sample))
+			continue;
+		if (!last_round && tenant->device_ns < percent_of(before_ns, DROP_PERCENT) &&
+		    (!lpns_feedback_idle_ns(tenant) ||
+		     percent_of(tenant->device_ns, DROP_PERCENT) > lpns_feedback_idle_ns(tenant))) {
+			falling = true;
+			continue;
 		}
-		*wants_idle |= follows_idle(tenant);
-		worst = max(worst, tenant->load);
+		surprised |= learn_idle(tenant, &sample);
+		/* A mix of sizes near the edge of a class must not call for probe after probe. */
+		if (!tenant->idle_ns[class_before])
+			tenant->idle_ns[class_before] = lpns_feedback_idle_ns(tenant);
 	}
-	return worst;
+	if (!falling)
+		end_probe(feedback, surprised, now_ns);
 }
 
-static void extend_streak(struct lpns_feedback *feedback, u32 load)
+static bool probe_due(const struct lpns_feedback *feedback, u64 now_ns)
 {
-	if (load > ONE + FAR_OFF)
-		feedback->streak = clamp(feedback->streak + 1, 1, MAX_STREAK + 1);
-	else if (load < ONE - FAR_OFF && feedback->held_back)
-		feedback->streak = clamp(feedback->streak - 1, -MAX_STREAK - 1, -1);
-	else
-		feedback->streak = 0;
+	const struct lpns_probe *probe = &feedback->probe;
+	const struct lpns_feedback_tenant *tenant;
+	u64 since_ns = now_ns - probe->end_ns;
+
+	if (probe->end_ns && since_ns < MIN_PROBE_GAP_NS / 2)
+		return false;
+	if (probe->cut > SUSPICIOUS_CUT || (feedback->at_floor && since_ns >= probe->gap_ns))
+		return true;
+	list_for_each_entry(tenant, &feedback->tenants, node) {
+		if (tenant->device_ns && !lpns_feedback_idle_ns(tenant))
+			return true;
+		if (follows_idle(tenant) && since_ns >= probe->gap_ns)
+			return true;
+	}
+	return false;
 }
 
 /*
- * Returns the factor by which to multiply Ω, in thousandths. Gains are in quarters of the full
- * correction, and most_over caps the excess load that one step acts on. Only the gain for
- * growth exceeds 1, because latency says little about how far Ω is too low.
+ * A tenant whose commands wait for the window would only wait longer if the window were cut. So
+ * for such a tenant, and for one that is steered by its idle latency, only the time in the device
+ * counts.
  */
-static u32 correction(const struct lpns_feedback *feedback, u32 load)
+static void measure(struct lpns_feedback *feedback, struct lpns_feedback_tenant *tenant)
 {
-	static const struct { u32 down_gain, most_over, up_gain; } by_streak[MAX_STREAK + 2] = {
-		{ 1, 400, 1 }, { 1, 400, 1 }, { 2, 1000, 2 }, { 4, 7000, 4 }, { 4, 7000, 8 },
-	};
-	unsigned int streak = max(feedback->streak, -feedback->streak);
+	struct lpns_sample sample;
+	u64 aim_ns, mean_ns;
 
-	if (load > ONE)
-		return ONE * ONE / (ONE + min(load - ONE, by_streak[streak].most_over) *
-				    by_streak[streak].down_gain / 4);
-	if (!feedback->held_back)
-		return ONE;
-	return ONE + min_t(u32, (ONE * ONE / load - ONE) * by_streak[streak].up_gain / 4, ONE);
+	if (!take_sample(tenant, &sample))
+		return;
+	if (!feedback->crowded)
+		learn_idle(tenant, &sample);
+
+	aim_ns = lpns_feedback_aim_ns(tenant);
+	mean_ns = tenant->unrestrained && mean_target_ns(tenant) ?
+		  div64_u64(sample.latency_ns, sample.commands) : tenant->device_ns;
+	if (aim_ns)
+		lpns_goal_mean(&tenant->mean, sample.commands, mean_ns, aim_ns,
+			       feedback->held_back);
+	if (tail_target_ns(tenant))
+		lpns_goal_tail(&tenant->tail, sample.commands, sample.late,
+			       tenant->targets.percentile, feedback->held_back);
+}
+
+/* A tenant with nothing new to tell allows only its slack, and so can stop growth but not cut. */
+static s64 allowed_change(const struct lpns_feedback_tenant *tenant)
+{
+	if (!tail_target_ns(tenant))
+		return lpns_goal_allows(&tenant->mean);
+	if (!tenant->targets.mean_ns)
+		return lpns_goal_allows(&tenant->tail);
+	return min(lpns_goal_allows(&tenant->mean), lpns_goal_allows(&tenant->tail));
+}
+
+/*
+ * Changes each factor by @change times its share of the spending, which changes the load by the
+ * square of that share. Returns the part of @change that is left for Ω.
+ */
+static s64 change_factors(struct lpns_feedback *feedback, s64 change)
+{
+	const struct lpns_spending *spending = &feedback->spending;
+	u64 total = spending->base;
+	s64 left = change;
+	unsigned int kind;
+
+	for (kind = 0; kind < LPNS_NR_JOB_KINDS; kind++)
+		total += spending->by_factor[kind];
+	for (kind = 0; total && kind < LPNS_NR_JOB_KINDS; kind++) {
+		s64 share = mul_u64_u64_div_u64(spending->by_factor[kind], LPNS_CHANGE_ONE, total);
+		s64 own = change * share / LPNS_CHANGE_ONE;
+		u32 *factor = &feedback->factors[kind];
+
+		if (*factor == (change > 0 ? min_factors[kind] : MAX_FACTOR))
+			continue;
+		*factor = clamp_t(u64, lpns_apply_change(*factor, -own), min_factors[kind],
+				  MAX_FACTOR);
+		left -= own * share / LPNS_CHANGE_ONE;
+	}
+	return left;
+}
+
+static void change_load(struct lpns_feedback *feedback, s64 change, bool by_ratio)
+{
+	u64 min_room = by_ratio ? LPNS_BASE_COST * ROOM_SCALE : ROOM_SCALE;
+
+	feedback->probe.cut = max_t(s64, feedback->probe.cut - change, 0);
+	if (change < -LPNS_CHANGE_ONE / 2)
+		discard_next(feedback);
+	if (!by_ratio)
+		change = change_factors(feedback, change);
+	feedback->room = clamp_t(u64, lpns_apply_change(feedback->room, change), min_room,
+				 MAX_ROOM);
+	feedback->at_floor |= feedback->room == min_room;
 }
 
 static void step(struct lpns_feedback *feedback, const struct lpns_conditions *conditions,
 		 u64 now_ns)
 {
-	bool wants_idle = false;
-	u32 load = measure(feedback, &wants_idle), factor;
+	s64 change = feedback->held_back ? LPNS_CHANGE_ONE : 0;
+	bool steers = conditions->steers && feedback->crowded;
+	struct lpns_feedback_tenant *tenant;
 
-	if (!feedback->crowded || !conditions->steers)
+	list_for_each_entry(tenant, &feedback->tenants, node) {
+		measure(feedback, tenant);
+		change = min(change, allowed_change(tenant));
+	}
+	if (!steers || (change < 0 && feedback->at_floor))
+		change = 0;
+	list_for_each_entry(tenant, &feedback->tenants, node) {
+		lpns_goal_settle(&tenant->mean, change);
+		lpns_goal_settle(&tenant->tail, change);
+	}
+	if (!steers)
 		return;
-	extend_streak(feedback, load);
-	factor = correction(feedback, load);
-	feedback->omega = clamp_t(u64, scale(feedback->omega, factor), conditions->min_omega,
-				  (u64)LPNS_MAX_OMEGA * LPNS_BASE_COST);
-	if (factor < PROBE_DROP)
-		discard_next(feedback);
 
-	/* If repeated cuts have not met a target, a probe shows whether it can be met at all. */
-	if ((wants_idle || feedback->streak > MAX_STREAK) && now_ns >= feedback->next_probe_ns) {
-		feedback->probe_ns = now_ns;
+	change_load(feedback, change, conditions->by_ratio);
+	if (probe_due(feedback, now_ns)) {
+		feedback->probe.start_ns = now_ns;
 		discard_next(feedback);
 	}
 }
 
-/* Notes one tick's @conditions, and takes a step or ends a probe if the samples suffice. */
+/* A step may see no job at all of a slowly paced writer, so older spending fades only slowly. */
+static void add_spending(struct lpns_spending *sum, const struct lpns_spending *spending)
+{
+	u64 total = spending->base;
+	unsigned int kind;
+
+	for (kind = 0; kind < LPNS_NR_JOB_KINDS; kind++)
+		total += spending->by_factor[kind];
+	if (!total)
+		return;
+	sum->base = sum->base / 2 + spending->base;
+	for (kind = 0; kind < LPNS_NR_JOB_KINDS; kind++)
+		sum->by_factor[kind] = sum->by_factor[kind] / 2 + spending->by_factor[kind];
+}
+
 void lpns_feedback_tick(struct lpns_feedback *feedback, const struct lpns_conditions *conditions,
 			u64 now_ns)
 {
-	feedback->held_back |= conditions->held_back;
-	feedback->crowded |= conditions->crowded;
-	if (!step_due(feedback, now_ns))
-		return;
+	const struct lpns_probe *probe = &feedback->probe;
 
-	if (feedback->probe_ns)
-		end_probe(feedback, now_ns);
+	feedback->held_back |= conditions->held_back;
+	feedback->at_floor |= conditions->at_floor;
+	feedback->crowded |= conditions->crowded;
+	add_spending(&feedback->spending, &conditions->spending);
+
+	/* The others must not wait for a tenant that has stopped sending commands. */
+	if (probe->start_ns && (!conditions->steers || now_ns - probe->start_ns > MAX_PROBE_NS))
+		end_probe(feedback, false, now_ns);
+	else if (!step_due(feedback, now_ns))
+		return;
+	else if (probe->start_ns)
+		continue_probe(feedback, now_ns);
 	else
 		step(feedback, conditions, now_ns);
 	feedback->step_ns = now_ns;
 	feedback->held_back = false;
+	feedback->at_floor = false;
 	feedback->crowded = conditions->crowded;
 }

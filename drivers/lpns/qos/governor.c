@@ -24,6 +24,10 @@
  * The throughput tenants' samples give the round-trip time, over which the window is paced. The
  * feedback may then change Ω, and the arbiter follows.
  *
+ * A tenant that sends a command a second gives the feedback nothing to steer by. For such a tenant
+ * the governor orders scouts: reads of lpns's own that repeat one of the tenant's, and whose
+ * latency counts as if it were the tenant's.
+ *
  * Once in each LPNS_PERIOD_NS, the tick also counts missed targets and updates the estimates of
  * R and L_h. These estimates serve only to report the latency bound; admission does not use
  * them.
@@ -43,6 +47,12 @@
  */
 #define PACING_PERCENT	80
 
+/* Scouts go this many idle latencies apart, so that they take little of the device. */
+#define SCOUT_SPACING	25
+
+/* Targets within this percentage of one another count as equally tight. */
+#define TIE_PERCENT	110
+
 void lpns_governor_init(struct lpns_governor *gov)
 {
 	*gov = (struct lpns_governor){
@@ -56,14 +66,17 @@ void lpns_governor_init(struct lpns_governor *gov)
 void lpns_governor_tenant_init(struct lpns_governor_tenant *tenant,
 			       struct lpns_arbiter_qos_set *qos_set, bool latency)
 {
-	*tenant = (struct lpns_governor_tenant){};
+	*tenant = (struct lpns_governor_tenant){
+		.feedback_view.targets.percentile = LPNS_DEFAULT_PERCENTILE,
+	};
 	lpns_arbiter_tenant_init(&tenant->arbiter_view, qos_set, latency);
 }
 
 u32 lpns_governor_omega(const struct lpns_governor *gov)
 {
 	if (gov->settings.omega == LPNS_OMEGA_AUTO)
-		return lpns_feedback_omega(&gov->feedback);
+		return lpns_feedback_room(&gov->feedback) +
+		       max(gov->active[true], 1U) * LPNS_BASE_COST;
 	return gov->settings.omega * LPNS_BASE_COST;
 }
 
@@ -75,6 +88,18 @@ u64 lpns_governor_service_iops(const struct lpns_governor *gov)
 u64 lpns_governor_service_latency_ns(const struct lpns_governor *gov)
 {
 	return gov->settings.service_latency_ns ?: gov->service_latency_ns;
+}
+
+struct lpns_weights lpns_governor_weights(const struct lpns_governor *gov)
+{
+	struct lpns_weights weights = gov->settings.weights;
+	const u32 *factors = gov->feedback.factors;
+
+	if (gov->settings.omega == LPNS_OMEGA_AUTO && gov->settings.rule == LPNS_THROTTLE_WINDOW) {
+		weights.size = (u64)weights.size * factors[LPNS_JOB_READ] / LPNS_FACTOR_ONE;
+		weights.write = (u64)weights.write * factors[LPNS_JOB_WRITE] / LPNS_FACTOR_ONE;
+	}
+	return weights;
 }
 
 u64 lpns_governor_bound_ns(const struct lpns_governor *gov)
@@ -94,22 +119,127 @@ static bool throttling(const struct lpns_governor *gov, enum lpns_throttle_rule 
 	       gov->active[true] + gov->active[false] > 1;
 }
 
+static bool is_learning(const struct lpns_governor *gov)
+{
+	return gov->settings.omega == LPNS_OMEGA_AUTO && gov->settings.rule == LPNS_THROTTLE_WINDOW;
+}
+
+static bool feedback_steers(const struct lpns_governor *gov)
+{
+	return gov->settings.omega == LPNS_OMEGA_AUTO &&
+	       (throttling(gov, LPNS_THROTTLE_WINDOW) || throttling(gov, LPNS_THROTTLE_RATIO));
+}
+
+/*
+ * A target covers the time that a command waits in lpns, so the tenant with the tightest one does
+ * not wait at all. It can hurt no other latency tenant without missing its own target first.
+ */
+static void free_the_tightest(struct lpns_governor *gov)
+{
+	struct lpns_governor_tenant *tenant;
+	u64 tightest_ns = 0;
+	bool any = false;
+
+	list_for_each_entry(tenant, &gov->feedback.tenants, feedback_view.node)
+		tightest_ns = min_not_zero(tightest_ns,
+					   lpns_feedback_target_ns(&tenant->feedback_view) ?:
+					   lpns_feedback_aim_ns(&tenant->feedback_view));
+	list_for_each_entry(tenant, &gov->feedback.tenants, feedback_view.node) {
+		u64 target_ns = lpns_feedback_target_ns(&tenant->feedback_view);
+		bool unrestrained = is_learning(gov) && target_ns &&
+				    target_ns * 100 <= tightest_ns * TIE_PERCENT;
+
+		tenant->feedback_view.unrestrained = unrestrained;
+		WRITE_ONCE(tenant->arbiter_view.unrestrained, unrestrained);
+		any |= unrestrained;
+	}
+	WRITE_ONCE(gov->arbiter.writes_need_room, any);
+}
+
+/* A write to flash has a round trip of almost nothing, which says nothing about its work. */
+static u64 pacing_ns(const struct lpns_governor *gov)
+{
+	const struct lpns_feedback_tenant *tenant;
+	u64 least_ns = 0;
+
+	if (is_learning(gov))
+		list_for_each_entry(tenant, &gov->feedback.tenants, node)
+			least_ns = min_not_zero(least_ns, lpns_feedback_idle_ns(tenant));
+	return div_u64(max(gov->round_trip_ns, least_ns) * PACING_PERCENT, 100);
+}
+
+static void set_costs(struct lpns_governor *gov)
+{
+	struct lpns_cost_model *costs = &gov->arbiter.costs;
+	unsigned int kind;
+
+	WRITE_ONCE(costs->weights.size, gov->settings.weights.size);
+	WRITE_ONCE(costs->weights.write, gov->settings.weights.write);
+	for (kind = 0; kind < LPNS_NR_JOB_KINDS; kind++)
+		WRITE_ONCE(costs->factors[kind],
+			   is_learning(gov) ? gov->feedback.factors[kind] : LPNS_FACTOR_ONE);
+}
+
 /* Recomputes the arbiter's parameters from the settings, Ω and the numbers of active tenants. */
 void lpns_governor_retune(struct lpns_governor *gov)
 {
 	struct lpns_arbiter *arbiter = &gov->arbiter;
 	u32 omega = lpns_governor_omega(gov);
 
-	arbiter->depth = gov->settings.depth;
-	arbiter->latency_tenants = gov->active[true];
+	WRITE_ONCE(arbiter->depth, gov->settings.depth);
+	WRITE_ONCE(arbiter->latency_tenants, gov->active[true]);
+	set_costs(gov);
+	free_the_tightest(gov);
+	arbiter->learning = is_learning(gov);
+	arbiter->probing = feedback_steers(gov) && gov->feedback.probe.start_ns;
 	arbiter->window = 0;
 	arbiter->theta = 0;
 	if (throttling(gov, LPNS_THROTTLE_WINDOW))
 		arbiter->window = lpns_window(omega, arbiter->depth, gov->active[true]);
-	arbiter->pacing_ns = arbiter->window ?
-			     div_u64(gov->round_trip_ns * PACING_PERCENT, 100) : 0;
+	arbiter->pacing_ns = arbiter->window ? pacing_ns(gov) : 0;
 	if (throttling(gov, LPNS_THROTTLE_RATIO) && gov->active[false])
 		arbiter->theta = lpns_theta(omega, gov->active[true], gov->active[false]);
+}
+
+/*
+ * Returns whether @tenant should stay active for LPNS_LINGER_NS after its last command. If the
+ * others were let loose in between, a quiet tenant's every command would meet a full device.
+ */
+bool lpns_governor_lingers(const struct lpns_governor *gov,
+			   const struct lpns_governor_tenant *tenant)
+{
+	return is_learning(gov) && lpns_feedback_has_targets(&tenant->feedback_view);
+}
+
+/* Returns whether to send a scout for @tenant now. Ask after each tick, unless one is out. */
+bool lpns_governor_order_scout(const struct lpns_governor *gov, struct lpns_governor_tenant *tenant,
+			       u64 now_ns)
+{
+	const struct lpns_feedback_tenant *feedback_view = &tenant->feedback_view;
+	u64 spacing_ns = SCOUT_SPACING * lpns_feedback_idle_ns(feedback_view);
+	u64 gap_ns = max(tenant->gap_ns, now_ns - tenant->heard_ns);
+
+	if (!lpns_governor_lingers(gov, tenant) || !feedback_steers(gov) ||
+	    gap_ns < 3 * max_t(u64, spacing_ns, LPNS_INTERVAL_NS))
+		return false;
+	if (!gov->arbiter.probing && now_ns - tenant->scout_ns < spacing_ns)
+		return false;
+	tenant->scout_ns = now_ns;
+	return true;
+}
+
+void lpns_governor_scout_returned(struct lpns_governor_tenant *tenant, u32 bytes, u64 latency_ns)
+{
+	u64 tail_ns = tenant->feedback_view.targets.tail_ns;
+	const struct lpns_sample sample = {
+		.commands = 1,
+		.bytes = bytes,
+		.device_ns = latency_ns,
+		.latency_ns = latency_ns,
+		.late = tail_ns && latency_ns > tail_ns,
+	};
+
+	lpns_feedback_add_sample(&tenant->feedback_view, &sample, false);
 }
 
 /* Makes @tenant active. The caller must have updated @tenant->totals. */
@@ -121,6 +251,7 @@ void lpns_governor_add(struct lpns_governor *gov, struct lpns_governor_tenant *t
 	gov->active[tenant->arbiter_view.latency]++;
 	tenant->at_tick = tenant->totals;
 	tenant->at_period = tenant->totals;
+	tenant->heard_ns = now_ns;
 	if (tenant->arbiter_view.latency)
 		lpns_feedback_add(&gov->feedback, &tenant->feedback_view);
 	lpns_governor_retune(gov);
@@ -140,20 +271,34 @@ static u64 toward(u64 estimate, u64 measured)
 	return div_u64(estimate * (SMOOTHING - 1) + measured, SMOOTHING);
 }
 
+static struct lpns_sample since(const struct lpns_totals *before, const struct lpns_totals *now)
+{
+	return (struct lpns_sample){
+		.commands = now->sample.commands - before->sample.commands,
+		.bytes = now->sample.bytes - before->sample.bytes,
+		.device_ns = now->sample.device_ns - before->sample.device_ns,
+		.latency_ns = now->sample.latency_ns - before->sample.latency_ns,
+		.late = now->sample.late - before->sample.late,
+	};
+}
+
 /*
- * Ends the period for @tenant, and counts a miss if it was above its target. Returns its mean
- * latency over the period, or 0 if it had no command.
+ * Ends the period for @tenant, and counts the targets that it missed. Returns its mean time in
+ * the device over the period, or 0 if it had no command.
  */
 static u64 close_period(struct lpns_governor_tenant *tenant)
 {
-	u64 commands = tenant->totals.commands - tenant->at_period.commands;
-	u64 device_ns = tenant->totals.device_ns - tenant->at_period.device_ns;
-	u64 mean_ns = commands ? div64_u64(device_ns, commands) : 0;
+	const struct lpns_targets *targets = &tenant->feedback_view.targets;
+	struct lpns_sample sample = since(&tenant->at_period, &tenant->totals);
 
-	tenant->misses += tenant->feedback_view.target_ns &&
-			  mean_ns > tenant->feedback_view.target_ns;
 	tenant->at_period = tenant->totals;
-	return mean_ns;
+	if (!sample.commands)
+		return 0;
+	tenant->misses += targets->mean_ns &&
+			  sample.latency_ns > targets->mean_ns * sample.commands;
+	tenant->tail_misses += sample.late * LPNS_PERCENTILE_ALL >
+			       sample.commands * (LPNS_PERCENTILE_ALL - targets->percentile);
+	return div64_u64(sample.device_ns, sample.commands);
 }
 
 /*
@@ -168,14 +313,12 @@ static void end_period(struct lpns_governor *gov, u64 elapsed_ns)
 	struct lpns_governor_tenant *tenant;
 
 	list_for_each_entry(tenant, &gov->tenants, node) {
-		u64 mean_ns;
+		u64 idle_ns = lpns_feedback_idle_ns(&tenant->feedback_view), mean_ns;
 
 		cost += tenant->totals.cost - tenant->at_period.cost;
 		mean_ns = close_period(tenant);
 		if (tenant->arbiter_view.latency && mean_ns)
-			least_ns = min_not_zero(least_ns,
-						min_not_zero(mean_ns,
-							     tenant->feedback_view.idle_ns));
+			least_ns = min_not_zero(least_ns, min_not_zero(mean_ns, idle_ns));
 	}
 
 	iops = mul_u64_u64_div_u64(cost, NSEC_PER_SEC / LPNS_BASE_COST, elapsed_ns);
@@ -195,36 +338,42 @@ static void end_period(struct lpns_governor *gov, u64 elapsed_ns)
  * Gives the latency tenants' samples since the last tick to the feedback, updates the
  * round-trip time, and returns the conditions under which the samples were taken.
  */
-static struct lpns_conditions observe(struct lpns_governor *gov)
+static struct lpns_conditions observe(struct lpns_governor *gov, u64 now_ns)
 {
 	const struct lpns_arbiter *arbiter = &gov->arbiter;
 	struct lpns_conditions conditions = {
+		.steers = feedback_steers(gov),
+		.by_ratio = gov->settings.rule == LPNS_THROTTLE_RATIO,
 		.held_back = arbiter->held_back,
-		.crowded = arbiter->in_flight,
-		.overfull = arbiter->window && arbiter->in_flight > 1 &&
-			    arbiter->used > arbiter->window + arbiter->window / 4,
-		.min_omega = (gov->active[true] + 1) * LPNS_BASE_COST,
+		.at_floor = arbiter->at_floor,
+		/* Work can be left in the device between two commands that the pace has let in. */
+		.crowded = arbiter->in_flight || (arbiter->pacing_ns && arbiter->paced_ns > now_ns),
+		.spending = arbiter->spending,
 	};
-	struct lpns_sample others = {};
+	/* The device still holds what was let in before a cut, or before a probe began. */
+	bool overfull = arbiter->probing ? arbiter->in_flight :
+			arbiter->window && arbiter->in_flight > 1 &&
+			arbiter->used > arbiter->window + arbiter->window / 4;
 	struct lpns_governor_tenant *tenant;
+	u64 slices = 0, device_ns = 0;
 
 	list_for_each_entry(tenant, &gov->tenants, node) {
-		struct lpns_sample sample = {
-			.commands = tenant->totals.commands - tenant->at_tick.commands,
-			.device_ns = tenant->totals.device_ns - tenant->at_tick.device_ns,
-		};
+		struct lpns_sample sample = since(&tenant->at_tick, &tenant->totals);
 
-		tenant->at_tick = tenant->totals;
 		if (tenant->arbiter_view.latency) {
-			lpns_feedback_add_sample(&tenant->feedback_view, &sample,
-						 conditions.overfull);
+			lpns_feedback_add_sample(&tenant->feedback_view, &sample, overfull);
 		} else {
-			others.commands += sample.commands;
-			others.device_ns += sample.device_ns;
+			slices += tenant->totals.slices - tenant->at_tick.slices;
+			device_ns += sample.device_ns;
 		}
+		if (sample.commands) {
+			tenant->gap_ns = now_ns - tenant->heard_ns;
+			tenant->heard_ns = now_ns;
+		}
+		tenant->at_tick = tenant->totals;
 	}
-	if (others.commands) {
-		u64 mean_ns = div64_u64(others.device_ns, others.commands);
+	if (slices) {
+		u64 mean_ns = div64_u64(device_ns, slices);
 
 		/* The estimate falls at once but rises slowly, so one stall barely counts. */
 		mean_ns = min_not_zero(mean_ns, 2 * gov->round_trip_ns);
@@ -240,13 +389,12 @@ static struct lpns_conditions observe(struct lpns_governor *gov)
  */
 void lpns_governor_tick(struct lpns_governor *gov, u64 now_ns)
 {
-	struct lpns_conditions conditions = observe(gov);
+	struct lpns_conditions conditions = observe(gov, now_ns);
 
-	gov->saturated |= gov->arbiter.held_back;
+	gov->saturated |= gov->arbiter.held_back && !gov->arbiter.probing;
 	gov->arbiter.held_back = false;
-	conditions.steers = gov->settings.omega == LPNS_OMEGA_AUTO &&
-			    (throttling(gov, LPNS_THROTTLE_WINDOW) ||
-			     throttling(gov, LPNS_THROTTLE_RATIO));
+	gov->arbiter.at_floor = false;
+	gov->arbiter.spending = (struct lpns_spending){};
 	lpns_feedback_tick(&gov->feedback, &conditions, now_ns);
 
 	if (now_ns >= gov->period_start_ns + LPNS_PERIOD_NS) {

@@ -16,10 +16,18 @@ enum lpns_throttle_rule {
 	LPNS_THROTTLE_OFF,	/* apply only the token buckets */
 };
 
-/* The number of a tenant's commands that have ended, their time in the device and their cost. */
+/* A tenant with a target stays protected for this long after its last command. */
+#define LPNS_LINGER_NS		(5 * NSEC_PER_SEC)
+
+/**
+ * struct lpns_totals - a tenant's running totals
+ * @sample: its commands that have ended
+ * @slices: the times that those went to the device, which is more than once for a sliced one
+ * @cost: their cost
+ */
 struct lpns_totals {
-	u64 commands;
-	u64 device_ns;
+	struct lpns_sample sample;
+	u64 slices;
 	u64 cost;
 };
 
@@ -32,6 +40,10 @@ struct lpns_totals {
  * @at_tick: the value of @totals at the last tick
  * @at_period: the value of @totals at the end of the last period
  * @misses: the number of periods in which the tenant's mean latency was above its target
+ * @tail_misses: the number of periods in which it had more late commands than its tail allows
+ * @heard_ns: the last tick at which it had a command of its own to report
+ * @gap_ns: the time from the one such tick before that
+ * @scout_ns: when a scout was last ordered for it
  */
 struct lpns_governor_tenant {
 	struct lpns_arbiter_tenant arbiter_view;
@@ -41,6 +53,10 @@ struct lpns_governor_tenant {
 	struct lpns_totals at_tick;
 	struct lpns_totals at_period;
 	u64 misses;
+	u64 tail_misses;
+	u64 heard_ns;
+	u64 gap_ns;
+	u64 scout_ns;
 };
 
 /**
@@ -97,6 +113,12 @@ void lpns_governor_add(struct lpns_governor *gov, struct lpns_governor_tenant *t
 void lpns_governor_remove(struct lpns_governor *gov, struct lpns_governor_tenant *tenant);
 void lpns_governor_tick(struct lpns_governor *gov, u64 now_ns);
 
+bool lpns_governor_lingers(const struct lpns_governor *gov,
+			   const struct lpns_governor_tenant *tenant);
+bool lpns_governor_order_scout(const struct lpns_governor *gov, struct lpns_governor_tenant *tenant,
+			       u64 now_ns);
+void lpns_governor_scout_returned(struct lpns_governor_tenant *tenant, u32 bytes, u64 latency_ns);
+
 /*
  * These return the values in force, whether set by the operator or estimated. Ω is in
  * hundredths. A result of 0 means unlimited or unknown.
@@ -104,6 +126,7 @@ void lpns_governor_tick(struct lpns_governor *gov, u64 now_ns);
 u32 lpns_governor_omega(const struct lpns_governor *gov);
 u64 lpns_governor_service_iops(const struct lpns_governor *gov);
 u64 lpns_governor_service_latency_ns(const struct lpns_governor *gov);
+struct lpns_weights lpns_governor_weights(const struct lpns_governor *gov);
 u64 lpns_governor_bound_ns(const struct lpns_governor *gov);
 
 #endif /* LPNS_QOS_GOVERNOR_H */

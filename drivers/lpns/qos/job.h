@@ -6,7 +6,9 @@
  *   arbiter.c   admits jobs under the rate limits and the window
  *   bucket.c    the token bucket behind every rate limit
  *   governor.c  derives the arbiter's parameters from settings and measurements
- *   feedback.c  adjusts Ω, the allowed load, until the latency targets are met
+ *   feedback.c  adjusts Ω, the allowed load, and the costs until the latency targets are met
+ *   goal.c      the control loop for one mean or one tail
+ *   cost.c      what a job costs, and the slices of a large one
  *   calculus.c  the formulas that relate Ω to the window and to the latency bound
  *   binding.c   assigns hardware queues to the guests' queues
  *   detector.c  counts and times the commands of one guest queue
@@ -29,19 +31,44 @@
 #define LPNS_BASE_COST		100
 #define LPNS_BASE_COST_BYTES	4096
 
+/* The longest read or write. Zeroing and discarding can be longer. */
+#define LPNS_MAX_TRANSFER_BYTES	(1U << 20)
+
+/* Each kind has a cost of its own. All but reads count against the limits on writes. */
+enum lpns_job_kind {
+	LPNS_JOB_READ,
+	LPNS_JOB_WRITE,
+	LPNS_JOB_DISCARD,
+	LPNS_JOB_FLUSH,
+	LPNS_NR_JOB_KINDS
+};
+
 /**
  * struct lpns_job - the policy's view of a command
  * @node: links the job into its tenant's list of waiting or of granted jobs
  * @bytes: the number of tokens that the job takes from limits on bytes a second
- * @cost: the room that the job takes in the window
- * @write: the job counts against the limits on writes, not those on reads
- * @urgent: the job was admitted within a latency tenant's depth, and takes no room in the window
+ * @left_bytes: how much of the device the job has still to read, write or discard
+ * @slice_bytes: how much of that the arbiter has admitted. If that is not all, the owner does
+ *	that much, releases the job, and offers the rest again with @resumed set.
+ * @cost: the room that the admitted slice takes in the window
+ * @kind: an enum lpns_job_kind
+ * @indivisible: the job cannot be done in slices
+ * @resumed: an earlier slice has been done, and has paid the tokens for the whole job
+ * @reserved: the job was admitted within a latency tenant's depth
+ * @urgent: the job takes no room in the window
+ *
+ * The owner sets @bytes, @left_bytes, @kind and @indivisible, and the arbiter sets the rest.
  */
 struct lpns_job {
 	struct list_head node;
 	u32 bytes;
+	u32 left_bytes;
+	u32 slice_bytes;
 	u32 cost;
-	bool write;
+	u8 kind;
+	bool indivisible;
+	bool resumed;
+	bool reserved;
 	bool urgent;
 };
 

@@ -18,7 +18,7 @@ static const char * const op_names[] = {
 	[LPNS_IO_DISCARD] = "discard",
 };
 
-/* The flushes of a controller shutdown belong to no queue, so they use the first I/O queue. */
+/* Scouts and the flushes of a shutdown belong to no queue, so they use the first I/O queue. */
 static struct lpns_vq *vq_of(struct lpns_accounting *accounting, const struct lpns_io *io)
 {
 	return accounting->scheduler_view.vqs[(io->queue ?: 1) - 1];
@@ -73,12 +73,13 @@ void lpns_accounting_route(struct lpns_accounting *accounting, struct list_head 
 }
 
 /*
- * Records @ios, which have ended. Cancelled commands and the flushes of a shutdown are left out
- * of the detector's counts, and a failed command counts with no bytes.
+ * Records @ios, which have ended. Cancelled commands, scouts and the flushes of a shutdown are left
+ * out of the detector's counts, and a failed command counts with no bytes.
  */
 void lpns_accounting_completed(struct lpns_accounting *accounting, struct list_head *ios,
 			       u64 now_ns)
 {
+	u64 tail_ns = READ_ONCE(accounting->tail_ns) ?: U64_MAX;
 	const struct lpns_io *io;
 
 	list_for_each_entry(io, ios, node) {
@@ -90,9 +91,13 @@ void lpns_accounting_completed(struct lpns_accounting *accounting, struct list_h
 
 		vq->outstanding--;
 		accounting->outstanding--;
-		if (likely(io->queue && io->error != -ECANCELED))
+		if (likely(io->queue && io->error != -ECANCELED)) {
 			lpns_detector_record(&vq->detector, writes ? 0 : bytes, writes ? bytes : 0,
 					     io->job.cost, held_ns, device_ns);
+			vq->detector.live.extra_slices += io->slicing.earlier;
+			if (unlikely(held_ns + device_ns > tail_ns))
+				vq->detector.live.late++;
+		}
 		trace_lpns_complete(accounting->scheduler_view.uuid, io, io->queue, io->error,
 				    held_ns, device_ns);
 	}

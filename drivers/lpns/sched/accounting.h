@@ -15,6 +15,8 @@
  * @due_ns: when lpns_accounting_publish() should next be called
  * @switches: the number of commands that took a different hardware queue than the previous
  *	command of their virtual queue
+ * @tail_ns: a command that takes longer than this is late; 0 if there is no tail target. The thread
+ *	that sets the target writes this.
  */
 struct lpns_accounting {
 	struct lpns_scheduler *sched;
@@ -23,6 +25,7 @@ struct lpns_accounting {
 	u64 unpublished;
 	u64 due_ns;
 	u64 switches;
+	u64 tail_ns;
 };
 
 void lpns_accounting_fetched(struct lpns_accounting *accounting, struct list_head *ios, u64 now_ns);

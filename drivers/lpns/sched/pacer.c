@@ -30,8 +30,14 @@ static void pacer_begin(struct lpns_pacer *base, struct lpns_store *store, u32 b
 	LIST_HEAD(fresh);
 	LIST_HEAD(out);
 
-	pacer->io = (struct lpns_io){ .job = { .bytes = bytes, .write = write } };
-	pacer->io.job.cost = lpns_throttle_cost(pacer->throttle, bytes, write);
+	pacer->io = (struct lpns_io){
+		.job = {
+			.bytes = bytes,
+			.left_bytes = bytes,
+			.kind = write ? LPNS_JOB_WRITE : LPNS_JOB_READ,
+			.indivisible = true,
+		},
+	};
 	list_add(&pacer->io.node, &fresh);
 	lpns_throttle_set_active(pacer->throttle, throttle_view, true, ktime_get_ns());
 	for (;;) {

@@ -90,25 +90,85 @@ static void read_detector(struct lpns_throttle_tenant *tenant)
 		return;
 	lpns_scheduler_tenant_counts(tenant->scheduler_view, &counts);
 	tenant->governor_view.totals = (struct lpns_totals){
-		.commands = counts.commands,
-		.device_ns = counts.device_ns,
+		.sample = {
+			.commands = counts.commands,
+			.bytes = counts.read_bytes + counts.written_bytes,
+			.device_ns = counts.device_ns,
+			.latency_ns = counts.held_ns + counts.device_ns,
+			.late = counts.late,
+		},
+		.slices = counts.commands + counts.extra_slices,
 		.cost = counts.cost,
 	};
 }
 
+/* Call this between lpns_throttle_begin_change() and lpns_throttle_end_change(). */
+void lpns_throttle_set_targets(struct lpns_throttle_tenant *tenant,
+			       const struct lpns_targets *targets)
+{
+	struct lpns_feedback_tenant *feedback_view = &tenant->governor_view.feedback_view;
+
+	lpns_feedback_set_targets(feedback_view, targets);
+	WRITE_ONCE(tenant->has_targets, lpns_feedback_has_targets(feedback_view));
+	tenant->mean_warned = false;
+	tenant->tail_warned = false;
+}
+
 /* Logs that a latency target cannot be met, once for each target that the operator sets. */
-static void warn_of_unmeetable_target(const struct lpns_throttle *throttle,
-				      struct lpns_throttle_tenant *tenant)
+static void warn_of_unmeetable_targets(const struct lpns_throttle *throttle,
+				       struct lpns_throttle_tenant *tenant)
 {
 	const struct lpns_feedback_tenant *feedback_view = &tenant->governor_view.feedback_view;
 
-	if (!feedback_view->unmeetable || tenant->told)
+	if (feedback_view->mean_unmeetable && !tenant->mean_warned) {
+		tenant->mean_warned = true;
+		pr_warn_ratelimited("%s: latency tenant %pUl cannot get its target of %llu us: the SSD takes about %llu us with nothing in the way; raise latency_target_us\n",
+				    throttle->pool, tenant->scheduler_view->uuid,
+				    div_u64(feedback_view->targets.mean_ns, NSEC_PER_USEC),
+				    div_u64(lpns_feedback_idle_ns(feedback_view), NSEC_PER_USEC));
+	}
+	if (feedback_view->tail_unmeetable && !tenant->tail_warned) {
+		tenant->tail_warned = true;
+		pr_warn_ratelimited("%s: latency tenant %pUl cannot get its tail target of %llu us: too many commands take longer with nothing in the way; raise latency_tail_us\n",
+				    throttle->pool, tenant->scheduler_view->uuid,
+				    div_u64(feedback_view->targets.tail_ns, NSEC_PER_USEC));
+	}
+}
+
+static void remove_tenant(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
+			  u64 now_ns)
+{
+	tenant->lingering = false;
+	lpns_governor_remove(&throttle->gov, &tenant->governor_view);
+	reconsider(throttle, now_ns);
+}
+
+/* Sends scouts for a tenant that has a target and few commands, until it has been idle too long. */
+static void tend_quiet_tenant(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
+			      u64 now_ns)
+{
+	struct lpns_governor_tenant *governor_view = &tenant->governor_view;
+
+	if (!lpns_governor_lingers(&throttle->gov, governor_view) ||
+	    now_ns > governor_view->heard_ns + LPNS_LINGER_NS) {
+		if (tenant->lingering)
+			remove_tenant(throttle, tenant, now_ns);
+	} else if (lpns_governor_order_scout(&throttle->gov, governor_view, now_ns)) {
+		WRITE_ONCE(tenant->scout_wanted, true);
+		tenant->wake(tenant);
+	}
+}
+
+/* Gives the latency of @io, which is a scout that has ended, to the feedback. */
+void lpns_throttle_scout_returned(struct lpns_throttle *throttle,
+				  struct lpns_throttle_tenant *tenant, const struct lpns_io *io)
+{
+	if (io->error)
 		return;
-	tenant->told = true;
-	pr_warn_ratelimited("%s: latency tenant %pUl cannot get its target of %llu us: the SSD takes about %llu us with nothing in the way; raise latency_target_us\n",
-			    throttle->pool, tenant->scheduler_view->uuid,
-			    div_u64(feedback_view->target_ns, NSEC_PER_USEC),
-			    div_u64(feedback_view->idle_ns, NSEC_PER_USEC));
+	spin_lock(&throttle->lock);
+	lpns_governor_scout_returned(&tenant->governor_view, io->bytes,
+				     io->reaped_ns - io->submitted_ns);
+	spin_unlock(&throttle->lock);
 }
 
 /* Without a latency tenant the governor only estimates the SSD's rate, once a period. */
@@ -122,20 +182,34 @@ static unsigned long tick_interval(const struct lpns_throttle *throttle)
 static void tick(struct work_struct *work)
 {
 	struct lpns_throttle *throttle = container_of(work, struct lpns_throttle, tick.work);
-	struct lpns_governor_tenant *governor_view;
+	struct lpns_governor_tenant *governor_view, *next;
 	u64 now_ns;
 
 	spin_lock(&throttle->lock);
 	now_ns = ktime_get_ns();
 	list_for_each_entry(governor_view, &throttle->gov.tenants, node) {
 		read_detector(to_throttle_tenant(governor_view));
-		warn_of_unmeetable_target(throttle, to_throttle_tenant(governor_view));
+		warn_of_unmeetable_targets(throttle, to_throttle_tenant(governor_view));
 	}
 	lpns_governor_tick(&throttle->gov, now_ns);
+	list_for_each_entry_safe(governor_view, next, &throttle->gov.tenants, node)
+		tend_quiet_tenant(throttle, to_throttle_tenant(governor_view), now_ns);
 	dispatch(throttle, NULL, now_ns);
 	if (!list_empty(&throttle->gov.tenants))
 		queue_delayed_work(lpns_wq, &throttle->tick, tick_interval(throttle));
 	spin_unlock(&throttle->lock);
+}
+
+static void add_tenant(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
+		       u64 now_ns)
+{
+	read_detector(tenant);
+	lpns_governor_add(&throttle->gov, &tenant->governor_view, now_ns);
+	if (tenant->governor_view.arbiter_view.latency && throttle->gov.active[true] == 1)
+		mod_delayed_work(lpns_wq, &throttle->tick, tick_interval(throttle));
+	else
+		queue_delayed_work(lpns_wq, &throttle->tick, tick_interval(throttle));
+	reconsider(throttle, now_ns);
 }
 
 /*
@@ -151,30 +225,37 @@ void lpns_throttle_set_active(struct lpns_throttle *throttle, struct lpns_thrott
 	tenant->active = active;
 
 	spin_lock(&throttle->lock);
-	if (active) {
-		read_detector(tenant);
-		lpns_governor_add(&throttle->gov, &tenant->governor_view, now_ns);
-		if (tenant->governor_view.arbiter_view.latency && throttle->gov.active[true] == 1)
-			mod_delayed_work(lpns_wq, &throttle->tick, tick_interval(throttle));
-		else
-			queue_delayed_work(lpns_wq, &throttle->tick, tick_interval(throttle));
-	} else {
-		lpns_governor_remove(&throttle->gov, &tenant->governor_view);
-	}
-	reconsider(throttle, now_ns);
+	if (tenant->lingering)
+		tenant->lingering = false;
+	else if (active)
+		add_tenant(throttle, tenant, now_ns);
+	else if (lpns_governor_lingers(&throttle->gov, &tenant->governor_view))
+		tenant->lingering = true;
+	else
+		remove_tenant(throttle, tenant, now_ns);
+	spin_unlock(&throttle->lock);
+}
+
+void lpns_throttle_forget(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant)
+{
+	spin_lock(&throttle->lock);
+	if (tenant->active || tenant->lingering)
+		remove_tenant(throttle, tenant, ktime_get_ns());
+	tenant->active = false;
+	tenant->scout_wanted = false;
 	spin_unlock(&throttle->lock);
 }
 
 /*
  * Returns true if @ios can be released without the lock. Urgent jobs free nothing that other
- * tenants wait for, and no other thread touches the urgent count of a tenant that has no job in
+ * tenants wait for, and no other thread touches the reserved count of a tenant that has no job in
  * the arbiter.
  */
 static bool all_urgent(const struct lpns_throttle_tenant *tenant, struct list_head *ios)
 {
 	const struct lpns_io *io;
 
-	if (tenant->inside)
+	if (tenant->nr_queued)
 		return false;
 	list_for_each_entry(io, ios, node)
 		if (!io->job.urgent)
@@ -201,17 +282,16 @@ void lpns_throttle_release(struct lpns_throttle *throttle, struct lpns_throttle_
 	spin_unlock(&throttle->lock);
 }
 
-/* Admits as many of @fresh as fit into a latency tenant's depth, without the lock. */
+/* Admits the urgent commands at the head of @fresh, without the lock. */
 static void bypass(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
 		   struct list_head *fresh, struct list_head *admitted)
 {
 	struct lpns_arbiter_tenant *arbiter_view = &tenant->governor_view.arbiter_view;
 	struct lpns_io *io;
 
-	while (arbiter_view->urgent < READ_ONCE(throttle->gov.settings.depth) &&
-	       (io = list_first_entry_or_null(fresh, struct lpns_io, node))) {
-		io->job.urgent = true;
-		arbiter_view->urgent++;
+	while ((io = list_first_entry_or_null(fresh, struct lpns_io, node)) &&
+	       lpns_arbiter_is_urgent(&throttle->gov.arbiter, arbiter_view, &io->job)) {
+		arbiter_view->reserved++;
 		list_move_tail(&io->node, admitted);
 	}
 }
@@ -244,19 +324,19 @@ void lpns_throttle_admit(struct lpns_throttle *throttle, struct lpns_throttle_te
 	struct lpns_job *job;
 	struct lpns_io *io;
 
-	if (arbiter_view->latency && !tenant->inside && !READ_ONCE(tenant->limited))
+	if (arbiter_view->latency && !tenant->nr_queued && !READ_ONCE(tenant->limited))
 		bypass(throttle, tenant, fresh, admitted);
 	if (list_empty(fresh) &&
-	    (!tenant->inside ||
+	    (!tenant->nr_queued ||
 	     (!READ_ONCE(tenant->granted) && now_ns < READ_ONCE(throttle->gov.arbiter.due_ns))))
 		return;
 
 	spin_lock(&throttle->lock);
-	if (!tenant->inside)
+	if (!tenant->nr_queued)
 		admit_at_once(throttle, tenant, fresh, admitted, now_ns);
 	list_for_each_entry(io, fresh, node) {
 		lpns_arbiter_enqueue(&throttle->gov.arbiter, arbiter_view, &io->job);
-		tenant->inside++;
+		tenant->nr_queued++;
 	}
 	if (!list_empty(fresh) || now_ns >= throttle->gov.arbiter.due_ns)
 		dispatch(throttle, tenant, now_ns);
@@ -264,7 +344,7 @@ void lpns_throttle_admit(struct lpns_throttle *throttle, struct lpns_throttle_te
 
 	list_for_each_entry(job, &arbiter_view->granted, node) {
 		list_add_tail(&to_io(job)->node, admitted);
-		tenant->inside--;
+		tenant->nr_queued--;
 	}
 	INIT_LIST_HEAD(&arbiter_view->granted);
 	WRITE_ONCE(tenant->granted, false);
@@ -281,7 +361,7 @@ void lpns_throttle_cancel(struct lpns_throttle *throttle, struct lpns_throttle_t
 	struct lpns_arbiter_tenant *arbiter_view = &tenant->governor_view.arbiter_view;
 	struct lpns_job *job, *next;
 
-	if (!tenant->inside)
+	if (!tenant->nr_queued)
 		return;
 	spin_lock(&throttle->lock);
 	list_for_each_entry_safe(job, next, &arbiter_view->waiting, node) {
@@ -289,7 +369,7 @@ void lpns_throttle_cancel(struct lpns_throttle *throttle, struct lpns_throttle_t
 			continue;
 		lpns_arbiter_withdraw(arbiter_view, job);
 		list_add_tail(&to_io(job)->node, cancelled);
-		tenant->inside--;
+		tenant->nr_queued--;
 	}
 	reconsider(throttle, ktime_get_ns());
 	spin_unlock(&throttle->lock);

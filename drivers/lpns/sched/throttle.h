@@ -4,6 +4,8 @@
  * that qos/ does without:
  *
  *   throttle.c    decides when a command may go to the SSD
+ *   slice.c       carries out a large command in the slices that the throttle admits
+ *   scout.c       measures the SSD for a latency tenant that sends few commands
  *   pacer.c       subjects the I/O of UPI's collector to the throttle
  *   scheduler.c   decides which hardware queue each of a guest's queues uses
  *   isolation.c   reports a latency tenant that lacks hardware queues of its own
@@ -34,10 +36,15 @@
  *	arbiter; the poller reads this without the lock
  * @granted: admitted jobs are waiting for the poller to collect them; the poller reads this
  *	without the lock
- * @told: the kernel log has already reported that the current latency target cannot be met
- * @active: the tenant is in the governor's list; only its poller uses this
- * @inside: the number of jobs in the arbiter, waiting or not yet collected; only the poller uses
- *	this
+ * @has_targets: the tenant has a mean or a tail target; the poller reads this without the lock
+ * @scout_wanted: the governor has ordered a scout; the poller reads and clears this without the
+ *	lock
+ * @mean_warned: the kernel log has already reported that the mean target cannot be met
+ * @tail_warned: the same for the tail target
+ * @lingering: the tenant is no longer @active, but is kept in the governor's list for a while
+ * @active: the tenant is doing I/O; only its poller uses this
+ * @nr_queued: the number of jobs in the arbiter, waiting or not yet collected; only the poller
+ *	uses this
  */
 struct lpns_throttle_tenant {
 	struct lpns_governor_tenant governor_view;
@@ -45,9 +52,13 @@ struct lpns_throttle_tenant {
 	void (*wake)(struct lpns_throttle_tenant *tenant);
 	bool limited;
 	bool granted;
-	bool told;
+	bool has_targets;
+	bool scout_wanted;
+	bool mean_warned;
+	bool tail_warned;
+	bool lingering;
 	bool active;
-	unsigned int inside;
+	unsigned int nr_queued;
 };
 
 /**
@@ -77,6 +88,11 @@ void lpns_throttle_exit(struct lpns_throttle *throttle);
  */
 u64 lpns_throttle_begin_change(struct lpns_throttle *throttle) __acquires(&throttle->lock);
 void lpns_throttle_end_change(struct lpns_throttle *throttle) __releases(&throttle->lock);
+void lpns_throttle_set_targets(struct lpns_throttle_tenant *tenant,
+			       const struct lpns_targets *targets);
+
+/* Call this when the tenant's poller has stopped for good. */
+void lpns_throttle_forget(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant);
 
 /* Only the thread that runs the tenant calls these. The lists hold struct lpns_io. */
 void lpns_throttle_set_active(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
@@ -87,15 +103,8 @@ void lpns_throttle_admit(struct lpns_throttle *throttle, struct lpns_throttle_te
 			 struct list_head *fresh, struct list_head *admitted, u64 now_ns);
 void lpns_throttle_cancel(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
 			  struct list_head *cancelled);
-
-/* Returns the cost of a command under the pool's current weights. No lock is needed. */
-static inline u32 lpns_throttle_cost(const struct lpns_throttle *throttle, u32 bytes, bool write)
-{
-	const struct lpns_weights *setting = &throttle->gov.settings.weights;
-	struct lpns_weights weights = { READ_ONCE(setting->size), READ_ONCE(setting->write) };
-
-	return lpns_cost(&weights, bytes, write);
-}
+void lpns_throttle_scout_returned(struct lpns_throttle *throttle,
+				  struct lpns_throttle_tenant *tenant, const struct lpns_io *io);
 
 /*
  * Returns when a tenant with jobs in the arbiter should next call lpns_throttle_admit(): 0 if a

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The files in /sys/class/lpns/<pool>/qos_sets/<name>/, which hold a QoS set's rate limits. Each
- * tenant in the QoS set links to that folder as qos/.
+ * The files in /sys/class/lpns/<pool>/qos_sets/<name>/, which hold a QoS set's rate limits and
+ * weight. Each tenant in the QoS set links to that folder as qos/.
  */
 #include <linux/slab.h>
 
@@ -9,9 +9,10 @@
 #include "parse.h"
 #include "sysfs.h"
 
-/* A file for one setting (@which) of one of the QoS set's token buckets (@measure). */
+/* A file for one setting (@which) of the QoS set's token bucket for @scope and @measure. */
 struct setting_attribute {
 	struct kobj_attribute attr;
+	enum lpns_scope scope;
 	enum lpns_measure measure;
 	enum lpns_bucket_setting which;
 };
@@ -21,13 +22,17 @@ static struct lpns_qos_set *to_qos_set(struct kobject *kobj)
 	return container_of(kobj, struct lpns_qos_set, kobj);
 }
 
+static struct lpns_bucket *bucket_of(struct kobject *kobj, const struct setting_attribute *setting)
+{
+	return &to_qos_set(kobj)->arbiter_view.buckets[setting->scope][setting->measure];
+}
+
 static ssize_t setting_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
 {
 	const struct setting_attribute *setting = container_of(attr, typeof(*setting), attr);
-	const struct lpns_bucket *bucket =
-		&to_qos_set(kobj)->arbiter_view.buckets[setting->measure];
 
-	return sysfs_emit(buf, "%llu\n", READ_ONCE(bucket->settings[setting->which]));
+	return sysfs_emit(buf, "%llu\n",
+			  READ_ONCE(bucket_of(kobj, setting)->settings[setting->which]));
 }
 
 static ssize_t setting_store(struct kobject *kobj, struct kobj_attribute *attr, const char *buf,
@@ -43,25 +48,55 @@ static ssize_t setting_store(struct kobject *kobj, struct kobj_attribute *attr, 
 	if (err)
 		return err;
 	now_ns = lpns_throttle_begin_change(qos_set->throttle);
-	lpns_bucket_set(&qos_set->arbiter_view.buckets[setting->measure], setting->which, value,
-			now_ns);
+	lpns_bucket_set(bucket_of(kobj, setting), setting->which, value, now_ns);
 	lpns_throttle_end_change(qos_set->throttle);
 	return count;
 }
 
-#define SETTING(name, measure, which) \
+static ssize_t weight_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
+{
+	return sysfs_emit(buf, "%u\n",
+			  READ_ONCE(to_qos_set(kobj)->arbiter_view.weight) ?: LPNS_DEFAULT_WEIGHT);
+}
+
+static ssize_t weight_store(struct kobject *kobj, struct kobj_attribute *attr, const char *buf,
+			    size_t count)
+{
+	struct lpns_qos_set *qos_set = to_qos_set(kobj);
+	u64 weight;
+	int err = lpns_parse_u64(kobj, &attr->attr, buf, 1, LPNS_MAX_WEIGHT, &weight);
+
+	if (err)
+		return err;
+	/* The default counts as unset, so that it is not carried into a shared QoS set. */
+	if (weight == LPNS_DEFAULT_WEIGHT)
+		weight = 0;
+	lpns_throttle_begin_change(qos_set->throttle);
+	WRITE_ONCE(qos_set->arbiter_view.weight, weight);
+	lpns_throttle_end_change(qos_set->throttle);
+	return count;
+}
+
+static struct kobj_attribute weight_attribute = __ATTR_RW(weight);
+
+#define SETTING(name, scope, measure, which) \
 	(&((struct setting_attribute){ __ATTR(name, 0644, setting_show, setting_store), \
-				      measure, which }).attr.attr)
+				      scope, measure, which }).attr.attr)
 
 static struct attribute *qos_set_attrs[] = {
-	SETTING(iops_rate, LPNS_IOPS, LPNS_RATE),
-	SETTING(iops_peak_rate, LPNS_IOPS, LPNS_PEAK_RATE),
-	SETTING(iops_burst, LPNS_IOPS, LPNS_BURST),
-	SETTING(iops_threshold, LPNS_IOPS, LPNS_THRESHOLD),
-	SETTING(bps_rate, LPNS_BPS, LPNS_RATE),
-	SETTING(bps_peak_rate, LPNS_BPS, LPNS_PEAK_RATE),
-	SETTING(bps_burst, LPNS_BPS, LPNS_BURST),
-	SETTING(bps_threshold, LPNS_BPS, LPNS_THRESHOLD),
+	SETTING(iops_rate, LPNS_TOTAL, LPNS_IOPS, LPNS_RATE),
+	SETTING(iops_peak_rate, LPNS_TOTAL, LPNS_IOPS, LPNS_PEAK_RATE),
+	SETTING(iops_burst, LPNS_TOTAL, LPNS_IOPS, LPNS_BURST),
+	SETTING(iops_threshold, LPNS_TOTAL, LPNS_IOPS, LPNS_THRESHOLD),
+	SETTING(bps_rate, LPNS_TOTAL, LPNS_BPS, LPNS_RATE),
+	SETTING(bps_peak_rate, LPNS_TOTAL, LPNS_BPS, LPNS_PEAK_RATE),
+	SETTING(bps_burst, LPNS_TOTAL, LPNS_BPS, LPNS_BURST),
+	SETTING(bps_threshold, LPNS_TOTAL, LPNS_BPS, LPNS_THRESHOLD),
+	SETTING(read_iops_rate, LPNS_READS, LPNS_IOPS, LPNS_RATE),
+	SETTING(read_bps_rate, LPNS_READS, LPNS_BPS, LPNS_RATE),
+	SETTING(write_iops_rate, LPNS_WRITES, LPNS_IOPS, LPNS_RATE),
+	SETTING(write_bps_rate, LPNS_WRITES, LPNS_BPS, LPNS_RATE),
+	&weight_attribute.attr,
 	NULL
 };
 ATTRIBUTE_GROUPS(qos_set);

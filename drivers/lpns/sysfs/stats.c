@@ -141,13 +141,15 @@ TENANT_STAT(trapped_accesses, atomic64_read(&tenant->vfio->trapped_accesses))
 TENANT_STAT(pin_calls, READ_ONCE(tenant->vfio->memory.pin_calls))
 TENANT_STAT(pinned_pages, READ_ONCE(tenant->vfio->memory.pinned_pages))
 TENANT_STAT(target_misses, READ_ONCE(tenant->path.throttle_view.governor_view.misses))
+TENANT_STAT(tail_misses, READ_ONCE(tenant->path.throttle_view.governor_view.tail_misses))
 TENANT_STAT(hwq_switches, READ_ONCE(tenant->path.accounting.switches))
 TENANT_STAT(hwq_detours, READ_ONCE(tenant->path.detours))
 
 static const struct attribute_group tenant_group = {
 	.attrs = (struct attribute *[]){
 		SHOWN(polling), SHOWN(trapped_accesses), SHOWN(pin_calls), SHOWN(pinned_pages),
-		SHOWN(target_misses), SHOWN(hwq_switches), SHOWN(hwq_detours), NULL
+		SHOWN(target_misses), SHOWN(tail_misses), SHOWN(hwq_switches), SHOWN(hwq_detours),
+		NULL
 	},
 };
 

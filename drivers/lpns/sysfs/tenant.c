@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The files in /sys/bus/mdev/devices/<uuid>/, which configure a tenant: its namespaces, queues, QoS
- * set and latency target.
+ * The files in /sys/bus/mdev/devices/<uuid>/, which configure a tenant: its namespaces, queues and
+ * QoS set.
  */
 #include <linux/slab.h>
 
@@ -9,8 +9,7 @@
 #include "../tenant.h"
 #include "parse.h"
 #include "sysfs.h"
-
-#define MAX_TARGET_US	(60 * USEC_PER_SEC)
+#include "target.h"
 
 /* Parse the words "ro" and "nsid=<n>", each at most once. Returns false for anything else. */
 static bool parse_flags(char **words, bool *read_only, u32 *nsid)
@@ -124,51 +123,6 @@ static ssize_t qos_set_store(struct device *dev, struct device_attribute *attr, 
 }
 static DEVICE_ATTR_RW(qos_set);
 
-static struct lpns_feedback_tenant *feedback_view_of(struct device *dev)
-{
-	struct lpns_tenant *tenant = dev_get_drvdata(dev);
-
-	return &tenant->path.throttle_view.governor_view.feedback_view;
-}
-
-static ssize_t latency_target_us_show(struct device *dev, struct device_attribute *attr, char *buf)
-{
-	return sysfs_emit(buf, "%llu\n",
-			  div_u64(READ_ONCE(feedback_view_of(dev)->target_ns), NSEC_PER_USEC));
-}
-
-static ssize_t latency_target_us_store(struct device *dev, struct device_attribute *attr,
-				       const char *buf, size_t count)
-{
-	struct lpns_tenant *tenant = dev_get_drvdata(dev);
-	u32 target_us;
-	int err = lpns_parse_u32(dev, attr, buf, 0, MAX_TARGET_US, &target_us);
-
-	if (err)
-		return err;
-	if (target_us && !lpns_tenant_is_latency(tenant))
-		return lpns_refuse(-EINVAL, "%s: only an lpns-latency controller can have a latency target; create the controller with that type",
-				   dev_name(dev));
-	lpns_throttle_begin_change(&tenant->pool->throttle);
-	lpns_feedback_set_target(feedback_view_of(dev), (u64)target_us * NSEC_PER_USEC);
-	tenant->path.throttle_view.told = false;
-	lpns_throttle_end_change(&tenant->pool->throttle);
-	return count;
-}
-static DEVICE_ATTR_RW(latency_target_us);
-
-static ssize_t latency_target_state_show(struct device *dev, struct device_attribute *attr,
-					 char *buf)
-{
-	const struct lpns_feedback_tenant *feedback_view = feedback_view_of(dev);
-
-	if (!READ_ONCE(feedback_view->target_ns))
-		return sysfs_emit(buf, "unset\n");
-	return sysfs_emit(buf, "%s\n",
-			  READ_ONCE(feedback_view->unmeetable) ? "unmeetable" : "in-force");
-}
-static DEVICE_ATTR_RO(latency_target_state);
-
 static enum lpns_isolation get_isolation(struct device *dev, char *advice, size_t size)
 {
 	struct lpns_tenant *tenant = dev_get_drvdata(dev);
@@ -209,7 +163,6 @@ static struct attribute *tenant_attrs[] = {
 	&dev_attr_remove_namespace.attr,
 	&dev_attr_queues.attr,
 	&dev_attr_qos_set.attr,
-	&dev_attr_latency_target_us.attr,
 	NULL
 };
 
@@ -218,7 +171,6 @@ static const struct attribute_group tenant_group = {
 };
 
 static struct attribute *latency_attrs[] = {
-	&dev_attr_latency_target_state.attr,
 	&dev_attr_isolation.attr,
 	&dev_attr_isolation_advice.attr,
 	NULL
@@ -239,5 +191,6 @@ static const struct attribute_group latency_group = {
 const struct attribute_group *lpns_tenant_groups[] = {
 	&tenant_group,
 	&latency_group,
+	&lpns_target_group,
 	NULL
 };

@@ -137,6 +137,16 @@ static u64 whole_omega(const struct lpns_governor *gov)
 	return lpns_governor_omega(gov) / LPNS_BASE_COST;
 }
 
+static u64 size_weight(const struct lpns_governor *gov)
+{
+	return lpns_governor_weights(gov).size;
+}
+
+static u64 write_weight(const struct lpns_governor *gov)
+{
+	return lpns_governor_weights(gov).write;
+}
+
 static struct attribute *throttle_attrs[] = {
 	&dev_attr_throttle.attr,
 	&dev_attr_omega.attr,
@@ -146,6 +156,8 @@ static struct attribute *throttle_attrs[] = {
 	NUMBER(size_weight, weights.size, 0, MAX_WEIGHT),
 	NUMBER(write_weight, weights.write, 1, MAX_WEIGHT),
 	RESULT(omega_current, whole_omega),
+	RESULT(size_weight_current, size_weight),
+	RESULT(write_weight_current, write_weight),
 	RESULT(service_iops_current, lpns_governor_service_iops),
 	RESULT(service_latency_ns_current, lpns_governor_service_latency_ns),
 	RESULT(latency_bound_ns, lpns_governor_bound_ns),
