@@ -16,7 +16,8 @@ from emu.sysfs import Pool, load_module
 # 200 IOPS. Near 400, the nested guests use up the host's one emulated CPU, and the
 # neighbour no longer keeps its queue full.
 SSD = Namespace(servers=8, delay_ms=40)
-OMEGA = SSD.servers + 1
+# The latency guest's target, as a multiple of what lpns measures for it alone.
+TARGET_FACTOR = 1.15
 NEIGHBOUR_DEPTH = 128
 SECONDS = 20
 REQUIRED_CUT = 5
@@ -53,17 +54,22 @@ def run(host: Host) -> dict[str, tuple[Any, float]]:
     partitions = host.partition("/dev/nvme0n1", [256, 256])
     load_module(host)
     pool = Pool(host, "ssd0", "/dev/nvme0n1")
-    pool["omega"] = OMEGA
 
-    guests = []
+    guests, controllers = [], []
     for slot, kind in enumerate(["latency", "throughput"]):
         progress(f"booting the {kind} guest")
-        guests.append(Guest(host, [pool.create(kind, partitions[slot])], slot).boot())
+        controllers.append(pool.create(kind, partitions[slot]))
+        guests.append(Guest(host, controllers[-1:], slot).boot())
         guests[-1].load_nvme()
     victim, neighbour = guests
 
     progress("fio in the latency guest, alone")
     results = {"alone": measure(victim, neighbour)}
+
+    total_ns = controllers[0].stat("device_ns") + controllers[0].stat("held_ns")
+    target_us = round(TARGET_FACTOR * total_ns / controllers[0].stat("commands") / 1000)
+    progress(f"setting its latency_target_us to {target_us}")
+    controllers[0]["latency_target_us"] = target_us
 
     progress(f"starting fio at depth {NEIGHBOUR_DEPTH} in the other guest")
     idle = reads_done(neighbour)[0]
@@ -88,7 +94,7 @@ def main() -> int:
         return 1
 
     print(f"\n4 KiB random reads on an emulated SSD ({SSD.servers} servers of {SSD.delay_ms} ms), "
-          f"omega {OMEGA}\n")
+          f"target {TARGET_FACTOR} times the latency alone\n")
     print(f"{'latency guest, depth 1':<28}{'mean ms':>9}{'p99 ms':>9}{'neighbour IOPS':>16}")
     for case, (latency, iops) in results.items():
         print(f"{case:<28}{latency['mean'] / 1e6:>9.1f}"
