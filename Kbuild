@@ -38,3 +38,7 @@ lpns-kunit-y := $(addprefix tests/kunit/, module.o dptr_test.o detector_test.o b
 # The floor of the cost benchmark: make LPNS_FLOOR=m
 obj-$(LPNS_FLOOR) += lpns-floor.o
 lpns-floor-y := tests/bench/floor/floor.o
+
+# The disk of the flash benchmark, for Linux 6.12: make LPNS_FLASH=m
+obj-$(LPNS_FLASH) += lpns-flash.o
+lpns-flash-y := tests/flash/disk.o tools/sim/nand.o

@@ -7,6 +7,7 @@
 #   make deb          the same as two Debian packages, in build/deb
 #   make bench        lpns beside its peers, in the emulated host; or with SSD=/dev/... here
 #   make bench-NAME   the one benchmark tests/bench/NAME.py
+#   make bench-flash  latency targets beside writers, on a model of flash
 #   make lint         the linters and type checkers
 #   make docs         the manual, in build/html
 #
@@ -119,6 +120,8 @@ coverage:
 	@$(PYTHON) scripts/coverage.py
 
 bench: bench-compare
+# A tests/bench/flash.py would hide tests/system/flash.py from the other benchmarks.
+bench-flash: bench-on-flash ;
 bench-%: export LPNS_SSD = $(SSD)
 bench-%:
 	@scripts/deps.sh bench

@@ -9,6 +9,7 @@ top=$(cd "$(dirname "$0")/.." && pwd)
 kernel=$("$top/scripts/kernel/prepare.sh" "${1:?usage: $0 6.1|6.12|debug [make arguments]}")
 out=${LPNS_BUILD:-$top/build}/$1
 [ "$1" != debug ] || set -- "$@" LPNS_KUNIT=m
+[ "$1" != 6.12 ] || set -- "$@" LPNS_FLASH=m
 shift
 unset MAKEFLAGS MFLAGS MAKELEVEL
 
@@ -17,7 +18,8 @@ exec 9>"$out/lock"
 flock 9
 find "$out" -xtype l -delete
 cd "$top"
-find Kbuild drivers include tests/kunit tests/bench/floor \( -name Kbuild -o -name '*.[ch]' \) | while read -r file; do
+find Kbuild drivers include tests/kunit tests/bench/floor tests/flash tools/sim/nand.[ch] \
+	\( -name Kbuild -o -name '*.[ch]' \) | while read -r file; do
 	[ -L "$out/$file" ] && continue
 	mkdir -p "$out/$(dirname "$file")"
 	ln -sr "$file" "$out/$file"

@@ -6,13 +6,14 @@ import sys
 import cost
 import guests
 import isolation
+import on_flash
 import real
 import scale
 
 
 def main():
     real.ssd()
-    return max([benchmark.main() for benchmark in (cost, scale, guests, isolation)])
+    return max([benchmark.main() for benchmark in (cost, scale, guests, isolation, on_flash)])
 
 
 if __name__ == "__main__":
