@@ -37,18 +37,23 @@ stock() {
 	depmod -b . "$release"
 }
 
-debug() {
+options() {
+	grep -h '^CONFIG' "$here/base.config" "$here/$1.config"
+}
+
+from_source() {
 	local lost
 
 	unpack linux-source-6.12
 	mkdir build
 	tar -xf usr/src/linux-source-6.12.tar.xz -C build --strip-components=1
 	rm -r usr
-	make -s -C build KCONFIG_ALLCONFIG="$here/debug.config" allnoconfig >&2
-	if lost=$(grep '^CONFIG' "$here/debug.config" | grep -vxFf build/.config); then
+	options "$1" >options
+	make -s -C build KCONFIG_ALLCONFIG="$dir/options" allnoconfig >&2
+	if lost=$(grep -vxFf build/.config options); then
 		die "these options did not survive configuration: $lost"
 	fi
-	say "building the debug kernel, once; this takes about 15 minutes on two cores"
+	say "building the $1 kernel, once; this takes up to 15 minutes on two cores"
 	make -s -C build -j"$(nproc)" bzImage modules >&2
 	make -s -C build INSTALL_MOD_PATH="$dir" modules_install >&2
 	cp build/arch/x86/boot/bzImage vmlinuz
@@ -56,8 +61,8 @@ debug() {
 
 case ${1:-} in
 6.1 | 6.12) name=$1 recipe=(stock "$1") ;;
-debug) name=debug-$(grep '^CONFIG' "$here/debug.config" | sha256sum | cut -c1-12) recipe=(debug) ;;
-*) die "usage: $0 6.1|6.12|debug" ;;
+debug | peers) name=$1-$(options "$1" | sha256sum | cut -c1-12) recipe=(from_source "$1") ;;
+*) die "usage: $0 6.1|6.12|debug|peers" ;;
 esac
 
 mkdir -p "$LPNS_CACHE/kernels"
