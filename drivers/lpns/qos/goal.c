@@ -32,6 +32,13 @@
 /* Aim at this percentage of the late commands that a percentile allows, so that noise fits. */
 #define LATE_AIM_PERCENT	80
 
+/*
+ * A tail that is missed twofold has too few late commands in one measurement for a streak. So they
+ * are also added up, and the gain is multiplied by the number of these steps in that sum.
+ */
+#define OVERDUE_STEP		(2 * ONE)
+#define MAX_OVERDUE		(4 * OVERDUE_STEP)
+
 /* @side is positive if a measurement was well above its goal, and negative if well below. */
 static void extend_streak(struct lpns_goal *goal, int side)
 {
@@ -95,8 +102,9 @@ void lpns_goal_tail(struct lpns_goal *goal, u64 commands, u64 late, u32 percenti
 	goal->due_late = late ? 0 : min(goal->due_late + allowed, 8 * ONE);
 	extend_streak(goal, excess > 2 * allowed + ONE ? 1 :
 		      goal->due_late > 4 * ONE && limited ? -1 : 0);
-	goal->change = clamp(-excess * max_t(s64, gain, 1) / ONE * boost(goal), -MAX_CUT,
-			     MAX_GROWTH);
+	gain = max(gain * boost(goal), gain * goal->overdue / OVERDUE_STEP) ?: 1;
+	goal->change = clamp(-excess * gain / ONE, -MAX_CUT, MAX_GROWTH);
+	goal->overdue = clamp_t(s64, goal->overdue + excess - allowed / 2, 0, MAX_OVERDUE);
 }
 
 /*

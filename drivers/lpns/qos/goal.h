@@ -25,6 +25,8 @@
  * @noise: an average of how much that error varies from one measurement to the next
  * @due_late: of a tail, the number of late commands that were allowed since the last one that was
  *	late, in units of %LPNS_CHANGE_ONE
+ * @overdue: of a tail, the number of late commands that recently went well beyond those allowed, in
+ *	the same units
  */
 struct lpns_goal {
 	s64 change;
@@ -34,6 +36,7 @@ struct lpns_goal {
 	s64 last_error;
 	s64 noise;
 	s64 due_late;
+	s64 overdue;
 };
 
 /* Each of these sets @goal->change. @commands is not 0. @limited says that the load was limited. */
