@@ -23,7 +23,8 @@ demo) wanted=("${demo[@]}") ;;
 test) wanted=("${test[@]}") ;;
 install) wanted=("${test[@]}" git mmdebstrap) ;;
 deb) wanted=("${deb[@]}") ;;
-bench) wanted=("${demo[@]}" python3-matplotlib qemu-system-common) ;;
+bench) wanted=("${demo[@]}" "${debug_kernel[@]}" e2fsprogs python3-matplotlib qemu-system-common
+	rocksdb-tools) ;;
 docs) wanted=(python3-sphinx) ;;
 lint) wanted=("${lint[@]}") ;;
 *) die "usage: $0 build|deb|demo|test|install|bench|docs|lint" ;;

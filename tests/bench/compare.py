@@ -4,16 +4,19 @@
 import sys
 
 import cost
+import frontier
 import guests
 import isolation
 import on_flash
 import real
+import rocksdb
 import scale
 
 
 def main():
     real.ssd()
-    return max([benchmark.main() for benchmark in (cost, scale, guests, isolation, on_flash)])
+    benchmarks = cost, scale, guests, isolation, on_flash, frontier, rocksdb
+    return max([benchmark.main() for benchmark in benchmarks])
 
 
 if __name__ == "__main__":

@@ -96,9 +96,17 @@ class Kernel:
                 f"{1 if latency else 3} {BLOCK_LOAD} {options} {self.bench.partition(number)}'")
 
     def points(self, case):
-        for control, sweep in (("io.cost", self.cost(case)), ("io.max", self.limits(case)),
-                               ("bfq", self.bfq()), ("kyber", self.kyber()),
-                               ("mq-deadline", self.deadline())):
+        target_us = round(1.5 * self.device.idle_ns / 1000)
+        costs = {f"{share:.0%} of the model": (share, "rpct=0 wpct=0 min=100")
+                 for share in (0.6, 0.75, 0.85, 0.93, 0.99)}
+        costs["p95 target"] = 1, f"rpct=95 rlat={target_us} wpct=95 wlat={target_us} min=50"
+        return self.named({"io.cost": self.cost(case.victim_numbers, costs),
+                           "io.max": self.limits(case), "bfq": self.bfq(), "kyber": self.kyber(),
+                           "mq-deadline": self.deadline()})
+
+    @staticmethod
+    def named(sweeps):
+        for control, sweep in sweeps.items():
             for setting, writes in sweep:
                 yield control, setting, writes
 
@@ -114,11 +122,8 @@ class Kernel:
         finally:
             self.bench.host.run(script((file, undo) for file, _, undo in reversed(writes)))
 
-    def cost(self, case):
-        target_us = round(1.5 * self.device.idle_ns / 1000)
-        sweep = {f"{share:.0%} of the model": (share, "rpct=0 wpct=0 min=100")
-                 for share in (0.6, 0.75, 0.85, 0.93, 0.99)}
-        sweep["p95 target"] = 1, f"rpct=95 rlat={target_us} wpct=95 wlat={target_us} min=50"
+    def cost(self, victim_numbers, sweep):
+        """`sweep` has, for each setting, the share of the device in its model and its QoS."""
         qos, off = f"{self.root}/io.cost.qos", f"{self.number} enable=0 ctrl=auto"
         for setting, (share, goals) in sweep.items():
             read, write, bps = (round(share * rate) for rate in (
@@ -132,7 +137,7 @@ class Kernel:
                  f"{self.number} ctrl=user model=linear rbps={bps} rseqiops={read} "
                  f"rrandiops={read} wbps={bps} wseqiops={write} wrandiops={write}", None),
                 (qos, f"{self.number} enable=1 ctrl=user {goals} max=100", off),
-                *((f"{self.groups}/{n}/io.weight", 10000, 100) for n in case.victim_numbers)]
+                *((f"{self.groups}/{n}/io.weight", 10000, 100) for n in victim_numbers)]
 
     def limits(self, case):
         for share in 0.3, 0.6, 0.85:

@@ -1,13 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * /dev/flash0: a disk that keeps no data, and takes as long as the flash model of lpns-sim says.
- * In an emulated host that counts instructions (-icount), its times are exact and repeat.
+ * /dev/flash0: a disk that takes as long as the flash model of lpns-sim says. In an emulated host
+ * that counts instructions (-icount), its times are exact and repeat.
  *
- * The parameter "model" names a preset, and each other parameter that is not 0 overrides it.
+ * It keeps data only in its first "kept_mib". The parameter "model" names a preset, and each other
+ * parameter that is not 0 overrides it.
  */
+#include <linux/highmem.h>
 #include <linux/hrtimer.h>
 #include <linux/sizes.h>
 #include <linux/timerqueue.h>
+#include <linux/vmalloc.h>
 
 #include "../../tools/sim/nand.h"
 
@@ -16,6 +19,9 @@
 
 static char *model = "small";
 module_param(model, charp, 0444);
+
+static unsigned int kept_mib;
+module_param(kept_mib, uint, 0444);
 
 static struct nand_settings overrides;
 module_param_named(dies, overrides.dies, uint, 0);
@@ -43,6 +49,7 @@ struct command {
  * @interrupt: rings when a command that is not polled for ends, or the buffer has room
  * @tags: blk-mq's view of the queues
  * @disk: the block device
+ * @kept: the data of its first kept_mib
  */
 static struct flash {
 	spinlock_t lock;	/* taken in the timer's interrupt too */
@@ -51,6 +58,7 @@ static struct flash {
 	struct hrtimer interrupt;
 	struct blk_mq_tag_set tags;
 	struct gendisk *disk;
+	u8 *kept;
 } flash;
 
 static void start_timing(struct list_head *timed)
@@ -108,9 +116,34 @@ static enum hrtimer_restart interrupt(struct hrtimer *timer)
 	return HRTIMER_NORESTART;
 }
 
+/*
+ * A poll that finds nothing takes a microsecond. QEMU counts no-ops without running them, so a
+ * poller's wait passes several times as fast as it would in turn after turn.
+ */
 static int poll(struct blk_mq_hw_ctx *hctx, struct io_comp_batch *batch)
 {
-	return complete_ended(true);
+	int nr = complete_ended(true);
+
+	if (!nr)
+		asm volatile(".rept 1000; nop; .endr");
+	return nr;
+}
+
+static void copy_kept_data(struct request *rq)
+{
+	u64 offset = blk_rq_pos(rq) << SECTOR_SHIFT;
+	struct req_iterator iter;
+	struct bio_vec vec;
+
+	if (!bio_has_data(rq->bio) || offset + blk_rq_bytes(rq) > (u64)kept_mib * SZ_1M)
+		return;
+	rq_for_each_segment(vec, rq, iter) {
+		if (req_op(rq) == REQ_OP_READ)
+			memcpy_to_bvec(&vec, flash.kept + offset);
+		else
+			memcpy_from_bvec(flash.kept + offset, &vec);
+		offset += vec.bv_len;
+	}
 }
 
 static enum nand_op op_of(const struct request *rq)
@@ -136,6 +169,7 @@ static blk_status_t queue_rq(struct blk_mq_hw_ctx *hctx, const struct blk_mq_que
 	command->nand.op = op_of(data->rq);
 	command->nand.bytes = blk_rq_bytes(data->rq);
 	blk_mq_start_request(data->rq);
+	copy_kept_data(data->rq);
 	spin_lock_irqsave(&flash.lock, flags);
 	nand_submit(&flash.nand, &command->nand, ktime_get_ns(), &timed);
 	start_timing(&timed);
@@ -197,6 +231,11 @@ static int __init flash_init(void)
 
 	if (err)
 		return err;
+	if (kept_mib) {
+		flash.kept = vcalloc(kept_mib, SZ_1M);
+		if (!flash.kept)
+			return -ENOMEM;
+	}
 	spin_lock_init(&flash.lock);
 	hrtimer_init(&flash.interrupt, CLOCK_MONOTONIC, HRTIMER_MODE_ABS);
 	flash.interrupt.function = interrupt;
@@ -210,7 +249,7 @@ static int __init flash_init(void)
 	};
 	err = blk_mq_alloc_tag_set(&flash.tags);
 	if (err)
-		return err;
+		goto free_data;
 
 	flash.disk = blk_mq_alloc_disk(&flash.tags, &limits, NULL);
 	err = PTR_ERR_OR_ZERO(flash.disk);
@@ -229,6 +268,8 @@ static int __init flash_init(void)
 	put_disk(flash.disk);
 free_tags:
 	blk_mq_free_tag_set(&flash.tags);
+free_data:
+	vfree(flash.kept);
 	return err;
 }
 module_init(flash_init);
@@ -239,6 +280,7 @@ static void __exit flash_exit(void)
 	hrtimer_cancel(&flash.interrupt);
 	put_disk(flash.disk);
 	blk_mq_free_tag_set(&flash.tags);
+	vfree(flash.kept);
 }
 module_exit(flash_exit);
 

@@ -1,0 +1,62 @@
+# SPDX-License-Identifier: GPL-2.0
+"""The flash model as the disk of a host that counts instructions.
+
+$LPNS_FLASH_MODELS names the presets of tools/sim/nand.c to run on, and $LPNS_FLASH_SECONDS is how
+long each case is measured for. A second in the host takes up to ten real ones.
+"""
+
+import contextlib
+import json
+import os
+from concurrent.futures import ProcessPoolExecutor
+
+from counter import counting_host
+from rig import Rig
+
+MODELS = os.environ.get("LPNS_FLASH_MODELS", "small p4500 reflex").split()
+SECONDS = float(os.environ.get("LPNS_FLASH_SECONDS", 3))
+WARMUP = 1
+# Real seconds to wait for each second of the host, before it is taken to have hung.
+PATIENCE = 120
+DISK = "/dev/flash0"
+WRITER = "--read-percent 0"
+# With one CPU there is one poll queue, which all tenants share.
+EXPECTED_WARNING = "lacks hardware-queue isolation"
+
+
+@contextlib.contextmanager
+def flash_rig(name, model, kernel="6.12", parameters=""):
+    """A warning from the kernel fails the benchmark."""
+    with counting_host(f"{name}-{model}", kernel) as host:
+        host.run(f"insmod {host.modules}/lpns-flash.ko model={model} {parameters}")
+        host.take_warnings()
+        with Rig(host, DISK, partitions=2) as bench:
+            yield bench
+        warnings = [line for line in host.take_warnings() if EXPECTED_WARNING not in line]
+        if warnings:
+            raise RuntimeError("the kernel warned:\n" + "\n".join(warnings))
+
+
+def on_each_model(measure):
+    """Hosts that count instructions do not disturb one another, so they run side by side."""
+    with ProcessPoolExecutor(len(os.sched_getaffinity(0))) as pool:
+        return dict(zip(MODELS, pool.map(measure, MODELS)))
+
+
+def run_together(host, commands, seconds):
+    """Each command's JSON report. The shell only waits meanwhile, as there is but one CPU."""
+    numbers = range(len(commands))
+    host.run("\n".join([*(f"({commands[n]}) >/run/report{n} & pid{n}=$!" for n in numbers),
+                        *(f"wait $pid{n}" for n in numbers)]), PATIENCE * seconds)
+    return [json.loads(host.read(f"/run/report{n}")) for n in numbers]
+
+
+def summary(title, reader, *neighbours):
+    """Print and return the figures of a run, from its reports."""
+    latency = reader["read"]["latency_ns"]
+    row = {"mean_us": latency["mean"] / 1000, "p99_us": latency["p99"] / 1000,
+           "reads": reader["commands"],
+           "neighbour_iops": sum(report["iops"] for report in neighbours)}
+    print(f"      {title}: mean {row['mean_us']:,.0f} us, p99 {row['p99_us']:,.0f} us, "
+          f"{row['reads']:,} reads; neighbour {row['neighbour_iops']:,.0f} IOPS", flush=True)
+    return row
