@@ -22,7 +22,7 @@ lpns-y += $(call lpns-objects,sched/,throttle slice scout pacer scheduler isolat
 	accounting trace)
 
 lpns-y += $(call lpns-objects,qos/,detector binding bucket arbiter calculus cost goal feedback \
-	governor)
+	host_load governor)
 
 lpns-y += $(call lpns-objects,host/,backing stack hwq request_cache port split bounce multistep poller \
 	poller_group)

@@ -51,7 +51,7 @@ build/lpns-load-block: $(call objects,tests/bench/block tools/lib) \
 
 # The module's pure sources, built for user space.
 pure = $(patsubst %,build/obj/drivers/lpns/$(1)/%.o,$(2))
-QOS := $(call pure,qos,arbiter bucket calculus cost feedback goal governor)
+QOS := $(call pure,qos,arbiter bucket calculus cost feedback goal governor host_load)
 SPACE := $(call pure,upi,geometry map segment space stream utility victim)
 LOADER := $(call pure,upi,identify load segment_table)
 KERNEL_HEADERS := $(patsubst %,build/shim/linux/%.h,bitops crc32 kernel list math64 minmax sched \

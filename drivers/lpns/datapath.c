@@ -58,6 +58,13 @@
 /* A shorter wait for tokens does not repay a sleep and the trapped doorbell that may end it. */
 #define MIN_REST_NS	(200 * NSEC_PER_USEC)
 
+/*
+ * An invalid command takes the poller's time but never reaches the throttle. So a tenant may send
+ * one in each REFUSAL_NS, after a first burst, and past that its queues are left waiting.
+ */
+#define REFUSAL_NS	(500 * NSEC_PER_USEC)
+#define REFUSAL_BURST	512
+
 static struct lpns_datapath *to_path(struct lpns_poller_tenant *poller_view)
 {
 	return container_of(poller_view, struct lpns_datapath, poller_view);
@@ -178,6 +185,20 @@ static noinline bool start_scout(struct lpns_datapath *path)
 	return !path->scout && lpns_scouts_send(&path->scouts, path->ctrl);
 }
 
+/*
+ * Returns when the doorbell was rung for the commands that have just been fetched. A shadow
+ * doorbell tells only that it was after the previous look, so this takes the middle. If the tenant
+ * has slept since then, the doorbell is what woke it.
+ */
+static u64 doorbell_ns(const struct lpns_datapath *path, u64 now_ns)
+{
+	u64 woken_ns = READ_ONCE(path->poller_view.woken_ns);
+
+	if (woken_ns > path->looked_ns)
+		return min(woken_ns, now_ns);
+	return now_ns - (now_ns - path->looked_ns) / 2;
+}
+
 /* Account for the new @ios, and queue them for the throttle. With @scouted one is a scout. */
 static void take_fetched(struct lpns_datapath *path, struct list_head *ios, bool scouted,
 			 u64 now_ns)
@@ -185,7 +206,7 @@ static void take_fetched(struct lpns_datapath *path, struct list_head *ios, bool
 	struct lpns_io *io, *next;
 
 	lpns_throttle_set_active(&path->pool->throttle, &path->throttle_view, true, now_ns);
-	lpns_accounting_fetched(&path->accounting, ios, now_ns);
+	lpns_accounting_fetched(&path->accounting, ios, doorbell_ns(path, now_ns));
 	list_for_each_entry_safe(io, next, ios, node) {
 		describe(io);
 		io->multistep = io->backing->volume ? lpns_mapper_is_multistep(io) :
@@ -231,10 +252,26 @@ static void end_cancelled(struct lpns_datapath *path)
 	list_splice_tail(&ios, &path->ended);
 }
 
+static bool may_fetch(const struct lpns_datapath *path, u64 now_ns)
+{
+	return path->refusals_paid_ns <= now_ns + REFUSAL_BURST * REFUSAL_NS;
+}
+
+/* Append the tenant's new I/Os to @ios. Returns whether there was anything to do. */
+static bool fetch(struct lpns_datapath *path, struct list_head *ios, u64 now_ns)
+{
+	unsigned int refused;
+	bool worked = lpns_nvme_fetch(path->ctrl, ios, &refused);
+
+	if (unlikely(refused))
+		path->refusals_paid_ns = max(path->refusals_paid_ns, now_ns) + refused * REFUSAL_NS;
+	return worked;
+}
+
 /* Do all of a turn's business with the guest's queues. Returns whether there was any. */
 static bool complete_and_fetch(struct lpns_datapath *path, u64 now_ns)
 {
-	bool worked = false, scouted;
+	bool worked = false, scouted = false;
 	LIST_HEAD(ios);
 
 	if (!mutex_trylock(path->lock))
@@ -246,11 +283,15 @@ static bool complete_and_fetch(struct lpns_datapath *path, u64 now_ns)
 		lpns_nvme_complete(path->ctrl, &path->ended);
 		worked = true;
 	}
-	scouted = unlikely(READ_ONCE(path->throttle_view.scout_wanted)) && start_scout(path);
-	worked |= lpns_nvme_fetch(path->ctrl, &ios);
+	if (likely(may_fetch(path, now_ns))) {
+		if (unlikely(READ_ONCE(path->throttle_view.scout_wanted)))
+			scouted = start_scout(path);
+		worked |= fetch(path, &ios, now_ns);
+	}
 	lpns_nvme_signal(path->ctrl, now_ns);
 	if (!list_empty(&ios))
 		take_fetched(path, &ios, scouted, now_ns);
+	path->looked_ns = now_ns;
 	if (unlikely(now_ns >= path->accounting.due_ns))
 		lpns_accounting_publish(&path->accounting, path->ctrl, now_ns);
 	mutex_unlock(path->lock);

@@ -70,7 +70,7 @@ struct lpns_slicing {
  * @ranges: the sectors that a discard covers
  * @error: 0 or a negative errno; -EBADMSG if a compare found a difference
  * @queue: the ID of the guest's submission queue; 0 if the controller made the I/O itself
- * @fetched_ns: when the poller took the I/O from nvme/
+ * @rung_ns: when the guest rang the doorbell for the I/O, as near as the poller can tell
  * @submitted_ns: when the poller submitted the I/O, after the throttle had admitted it
  * @reaped_ns: when the poller found that the I/O had ended
  * @job: the I/O as the throttle sees it
@@ -106,7 +106,7 @@ struct lpns_io {
 	int error;
 	u16 queue;
 
-	u64 fetched_ns;
+	u64 rung_ns;
 	u64 submitted_ns;
 	u64 reaped_ns;
 	struct lpns_job job;

@@ -102,7 +102,7 @@ static int add_pool(const char *name, const char *path, char **units, u32 nr_uni
 				  pool->pollers.cpus);
 	if (err)
 		goto exit_poller_group;
-	lpns_throttle_init(&pool->throttle, dev_name(&pool->dev));
+	lpns_throttle_init(&pool->throttle, dev_name(&pool->dev), pool->ssd.bdev);
 	err = device_add(&pool->dev);
 	if (err)
 		goto exit_scheduler;

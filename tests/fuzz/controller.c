@@ -70,10 +70,11 @@ static void check(const struct lpns_io *io)
  */
 static void poll(unsigned int to_end, int error)
 {
+	unsigned int refused;
 	LIST_HEAD(ended);
 
 	lpns_nvme_has_cancelled(world.ctrl);
-	lpns_nvme_fetch(world.ctrl, &world.out);
+	lpns_nvme_fetch(world.ctrl, &world.out, &refused);
 	for (; to_end && !list_empty(&world.out); to_end--) {
 		struct lpns_io *io = list_first_entry(&world.out, struct lpns_io, node);
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Commands that are waiting for tokens when something is taken away. */
 #include <linux/pci_regs.h>
+#include <time.h>
 
 #include "harness.h"
 
@@ -59,6 +60,28 @@ TEST(removing_a_namespace_does_not_wait_for_tokens)
 	stall(f, 6);
 	sysfs_write(f, "remove_namespace", "1");
 	check_statuses(f, 6, NVME_SC_INVALID_FIELD);
+}
+
+/* The limit is 2,000 a second, after the first 512. */
+TEST(invalid_commands_are_limited_and_all_answered)
+{
+	enum { BATCH = 512, BATCHES = 9 };
+	struct timespec start, end;
+
+	start_io(f, NO_VECTOR);
+	clock_gettime(CLOCK_MONOTONIC, &start);
+	for (int batch = 0; batch < BATCHES; batch++) {
+		for (int i = 0; i < BATCH; i++)
+			post(&f->sq, SQE(.opcode = 0xfe, .nsid = NS_PLAIN));
+		for (int i = 0; i < BATCH; i++) {
+			struct cqe cqe = take(&f->cq);
+
+			CHECK_EQ(cqe_status(&cqe), NVME_SC_INVALID_OPCODE);
+		}
+	}
+	clock_gettime(CLOCK_MONOTONIC, &end);
+	CHECK(end.tv_sec - start.tv_sec + (end.tv_nsec - start.tv_nsec) / 1e9 > 2);
+	CHECK_EQ(io(f, transfer(f, nvme_cmd_read, NS_PLAIN, 0, 4096)), NVME_SC_SUCCESS);
 }
 
 /* test_qos.py runs this under a tiny byte rate. */

@@ -148,3 +148,42 @@ def test_a_latency_tenants_small_writes_do_not_break_a_tighter_target(flash):
     result = on_flash(flash, f"--tenant kind=latency,latency_target_us={target_us(flash)} "
                       "--tenant kind=latency,read_percent=0")
     assert mean_us(result) <= 1.05 * target_us(flash) and written(result) > 1 << 20
+
+
+def test_the_hosts_own_io_is_taken_out_of_a_fixed_window():
+    def beside(host):
+        return sim(f"--pool omega=40 --warmup 1 --seconds 0.5 --tenant kind=latency {host} "
+                   "--tenant depth=128")
+
+    without, loaded = beside(""), beside("--tenant kind=host,depth=8,size=8k")
+    assert without["host_load_iops"] == 0
+    assert loaded["host_load_iops"] == approx(2 * iops(loaded)[1], rel=0.02)
+    assert mean_us(loaded) == approx(mean_us(without), rel=0.05)
+
+
+def test_a_host_that_fills_the_window_does_not_starve_the_tenants():
+    assert iops(sim("--pool omega=10 --warmup 1 --seconds 0.2 --tenant kind=latency "
+                    "--tenant kind=host,depth=64 --tenant depth=8"))[2] > 5000
+
+
+def test_the_neighbours_make_room_for_the_hosts_writes():
+    def beside(host):
+        return on_flash("small", f"--tenant kind=latency,latency_target_us=700 {WRITER} {host}")
+
+    without, loaded = beside(""), beside("--tenant kind=host,read_percent=0,rate=1000")
+    assert mean_us(loaded) <= 1.05 * 700
+    assert iops(loaded)[1] == approx(iops(without)[1] - 1000, abs=200)
+
+
+def test_an_idle_latency_from_beside_the_hosts_writes_is_not_kept():
+    result = sim("--device flash=small --warmup 22 --seconds 4 --tenant kind=latency "
+                 f"{WRITER} --tenant kind=host,read_percent=0,rate=2500,end_at=20")
+    assert mean_us(result) <= 1.25 * ALONE_US["small"]
+
+
+def test_a_target_just_under_the_latency_alone_starves_nobody():
+    """The run must end, and a neighbour's deep queue must drain in well under a guest's timeout."""
+    result = sim("--device servers=6,iops=150,latency_us=7700 --seconds 60 "
+                 "--tenant kind=latency,latency_target_us=47000 --tenant depth=64")
+    assert result["tenants"][0]["target_unmeetable"] and iops(result)[1] > 100
+    assert result["tenants"][1]["read"]["latency_ns"]["max"] < 5e9

@@ -123,3 +123,17 @@ def test_weights_share_out_a_device_limit(lab):
     wait_until(lambda: heavy.stat("commands") > before[1] + 100, "the heavy tenant's commands")
     few, many = (c.stat("commands") - start for c, start in zip((light, heavy), before))
     assert 3 * few < many < 5.5 * few
+
+
+@pytest.mark.kernels("debug", "6.1")
+def test_the_hosts_own_io_is_told_from_the_tenants(lab):
+    controller = lab.pool.create("throughput", LARGE[0])
+    lab.start_busy(controller, "--rate 100 --read-percent 50")
+    wait_until(lambda: controller.stat("commands") > 100, "the tenant's commands")
+    assert int(lab.pool["host_load_iops"]) < 30
+    reader = lab.host.start(f"fio --name=host --filename={LARGE[1]} --direct=1 --rw=read --bs=64k "
+                            "--rate_iops=50 --time_based --runtime=600")
+    wait_until(lambda: 400 < int(lab.pool["host_load_iops"]) < 1000, "800 reads' worth of load")
+    reader.kill("TERM")
+    reader.wait()
+    wait_until(lambda: lab.pool["host_load_iops"] == "0", "the load to end")

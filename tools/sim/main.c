@@ -8,6 +8,8 @@
 
 static const char *kind_of(const struct tenant *tenant)
 {
+	if (tenant->host)
+		return "host";
 	return tenant->latency ? "latency" : "throughput";
 }
 
@@ -52,6 +54,7 @@ static void report_json(const struct sim *sim)
 	json_add_count(object, "service_latency_ns_current",
 		       lpns_governor_service_latency_ns(&sim->gov));
 	json_add_count(object, "latency_bound_ns", lpns_governor_bound_ns(&sim->gov));
+	json_add_count(object, "host_load_iops", sim->gov.host_load.iops);
 	for (unsigned int i = 0; i < sim->nr_tenants; i++)
 		json_object_array_add(tenants, tenant_json(sim->tenants[i]));
 	json_object_object_add(object, "tenants", tenants);

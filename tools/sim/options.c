@@ -31,7 +31,7 @@ static const char usage[] =
 "                  latency_depth, size_weight, write_weight, service_iops,\n"
 "                  service_latency_ns, and [read_|write_]{iops,bps} from limits/\n"
 "  --tenant KEYS   add tenants:\n"
-"      kind                  latency or throughput (throughput)\n"
+"      kind                  latency, throughput, or host for I/O that goes past lpns (throughput)\n"
 "      count                 number of such tenants (1)\n"
 "      depth                 most commands outstanding (1)\n"
 "      size                  bytes in each command (4096)\n"
@@ -220,15 +220,23 @@ static u32 parse_percentile(const char *key, const char *value)
 	return hundredths;
 }
 
+static void set_kind(struct tenant *tenant, const char *key, const char *value)
+{
+	static const char * const kinds[] = { "throughput", "latency", "host", NULL };
+
+	choice(key, value, kinds, "latency or throughput, or host for the host's own I/O");
+	tenant->latency = !strcmp(value, "latency");
+	tenant->host = !strcmp(value, "host");
+}
+
 static bool tenant_key(void *context, const char *key, const char *value)
 {
-	static const char * const kinds[] = { "throughput", "latency", NULL };
 	static const char * const writes[] = { "write", "discard", NULL };
 	struct tenant *tenant = &draft.tenant;
 	const struct sim *sim = context;
 
 	if (IS("kind"))
-		tenant->latency = choice(key, value, kinds, "latency or throughput");
+		set_kind(tenant, key, value);
 	else if (IS("count"))
 		draft.count = parse_count(key, value, 1, MAX_TENANTS - sim->nr_tenants);
 	else if (IS("depth"))

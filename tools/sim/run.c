@@ -160,10 +160,14 @@ static void issue(struct run *run, struct tenant *tenant, u64 arrived_ns)
 	struct lpns_governor *gov = &run->sim->gov;
 
 	command->arrived_ns = arrived_ns;
+	tenant->in_flight++;
+	if (tenant->host) {
+		submit(run, command);
+		return;
+	}
 	if (!tenant->active)
 		lpns_governor_add(gov, &tenant->governor_view, run->now_ns);
 	tenant->active = true;
-	tenant->in_flight++;
 	lpns_arbiter_enqueue(&gov->arbiter, &tenant->governor_view.arbiter_view, &command->job);
 }
 
@@ -194,6 +198,8 @@ static void finish(struct run *run, struct command *command)
 
 	totals->commands++;
 	totals->bytes += command->job.bytes;
+	if (command->job.kind == LPNS_JOB_WRITE)
+		tenant->governor_view.totals.written_bytes += command->job.bytes;
 	totals->device_ns += command->device_ns;
 	totals->latency_ns += latency_ns;
 	totals->late += tenant->targets.tail_ns && latency_ns > tenant->targets.tail_ns;
@@ -206,6 +212,16 @@ static void finish(struct run *run, struct command *command)
 	events_add(&run->events, run->now_ns + tenant->think_ns, THINK_END, tenant);
 }
 
+/* Does what the block layer's statistics of a disk do. */
+static void count_on_ssd(struct lpns_traffic *ssd, const struct lpns_job *job)
+{
+	ssd->commands += job->kind != LPNS_JOB_DISCARD;
+	if (job->kind == LPNS_JOB_READ)
+		ssd->read_bytes += job->slice_bytes;
+	else if (job->kind == LPNS_JOB_WRITE)
+		ssd->written_bytes += job->slice_bytes;
+}
+
 static void complete(struct run *run, struct command *command)
 {
 	struct lpns_governor_tenant *governor_view = &command->tenant->governor_view;
@@ -213,14 +229,17 @@ static void complete(struct run *run, struct command *command)
 	struct sim *sim = run->sim;
 
 	command->device_ns += run->now_ns - command->submitted_ns;
+	count_on_ssd(&sim->gov.host_load.ssd, job);
 	if (command->scout) {
 		command->tenant->scouting = false;
-		lpns_governor_scout_returned(governor_view, command->bytes, command->device_ns);
+		lpns_governor_scout_returned(&sim->gov, governor_view, command->bytes,
+					     command->device_ns);
 		free(command);
 		return;
 	}
 
-	lpns_arbiter_release(&sim->gov.arbiter, &governor_view->arbiter_view, job);
+	if (!command->tenant->host)
+		lpns_arbiter_release(&sim->gov.arbiter, &governor_view->arbiter_view, job);
 	command->slices++;
 	governor_view->totals.cost += job->cost;
 	if (run->now_ns >= sim->warmup_ns)

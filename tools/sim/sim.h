@@ -48,6 +48,7 @@ struct named_qos_set {
 /**
  * struct tenant - a simulated tenant: first its options, then its state
  * @latency: the tenant is a latency tenant
+ * @host: this is not a tenant but the host's own I/O, which goes past lpns
  * @depth: the most commands that the tenant has outstanding
  * @size_bytes: the size of each command, unless a trace gives it
  * @read_percent: the share of commands that are reads, unless a trace gives their direction
@@ -73,6 +74,7 @@ struct named_qos_set {
  */
 struct tenant {
 	bool latency;
+	bool host;
 	unsigned int depth;
 	u32 size_bytes;
 	unsigned int read_percent;

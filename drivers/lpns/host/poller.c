@@ -63,6 +63,7 @@ void lpns_poller_wake(struct lpns_poller_tenant *tenant)
 
 	if (test_and_set_bit(AWAKE, &tenant->awake))
 		return;
+	WRITE_ONCE(tenant->woken_ns, ktime_get_ns());
 	spin_lock_irqsave(&tenant->lock, flags);
 	enlist(tenant);
 	spin_unlock_irqrestore(&tenant->lock, flags);

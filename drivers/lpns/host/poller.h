@@ -37,6 +37,7 @@ struct lpns_poller_ops {
  * @lock: keeps @poller from changing during lpns_poller_wake()
  * @poller: the poller that runs the tenant; NULL while it has none
  * @awake: bit 0 is set while the tenant is on one of its poller's lists, or is about to be
+ * @woken_ns: when the tenant was last woken
  * @worked_ns: when the tenant last had work, or was woken
  * @alarm: wakes the tenant at the time that &lpns_poller_ops.rest_until gave
  * @node: links the tenant into its poller's list of active or of woken tenants
@@ -49,6 +50,7 @@ struct lpns_poller_tenant {
 	spinlock_t lock;	/* nests outside the poller's lock */
 	struct lpns_poller *poller;
 	unsigned long awake;
+	u64 woken_ns;
 	u64 worked_ns;
 	struct hrtimer alarm;
 	struct list_head node;

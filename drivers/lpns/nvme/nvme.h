@@ -97,7 +97,7 @@ bool lpns_nvme_irq_asserted(struct lpns_nvme *ctrl);
 unsigned int lpns_nvme_service(struct lpns_nvme *ctrl);
 
 /* The poller calls these. None of them sleeps. */
-bool lpns_nvme_fetch(struct lpns_nvme *ctrl, struct list_head *ios);
+bool lpns_nvme_fetch(struct lpns_nvme *ctrl, struct list_head *ios, unsigned int *refused);
 bool lpns_nvme_repeat_read(struct lpns_nvme *ctrl, const struct lpns_past_read *read,
 			   struct page *page);
 bool lpns_nvme_has_cancelled(struct lpns_nvme *ctrl);

@@ -194,6 +194,7 @@ static __always_inline bool start(struct lpns_nvme *ctrl, struct lpns_request *r
 		break;
 	default:
 		answer(ctrl, req, status | NVME_STATUS_DNR);
+		ctrl->reqs.refused++;
 		return true;
 	}
 	list_add(&req->io.node, &ctrl->reqs.stalled);
@@ -253,8 +254,11 @@ out:
 	return resumed || last;
 }
 
-/* Append new, validated I/Os to @ios. Returns whether there was anything to do. */
-bool lpns_nvme_fetch(struct lpns_nvme *ctrl, struct list_head *ios)
+/*
+ * Append new, validated I/Os to @ios, and set @refused to the number of commands that have been
+ * failed as invalid since the last call. Returns whether there was anything to do.
+ */
+bool lpns_nvme_fetch(struct lpns_nvme *ctrl, struct list_head *ios, unsigned int *refused)
 {
 	bool progress = !list_empty(&ctrl->reqs.ready);
 
@@ -267,6 +271,8 @@ bool lpns_nvme_fetch(struct lpns_nvme *ctrl, struct list_head *ios)
 			progress = fetch(ctrl, 0);
 	}
 	list_splice_tail_init(&ctrl->reqs.ready, ios);
+	*refused = ctrl->reqs.refused;
+	ctrl->reqs.refused = 0;
 	return progress;
 }
 

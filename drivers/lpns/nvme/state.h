@@ -197,6 +197,7 @@ struct lpns_request {
  *	fetched until they have started
  * @wants_table: the first request in @stalled is waiting for a table
  * @cancelled: an I/O has been marked as cancelled, and the poller has not yet been told
+ * @refused: the number of invalid commands that the poller has not yet been told of
  * @busy: the number of requests in use
  * @next_sq: the ID of the submission queue at which round-robin arbitration resumes
  */
@@ -210,6 +211,7 @@ struct lpns_requests {
 	struct list_head stalled;
 	bool wants_table;
 	bool cancelled;
+	unsigned int refused;
 	unsigned int busy;
 	unsigned int next_sq;
 };

@@ -81,7 +81,8 @@ struct lpns_arbiter_tenant {
  * @window: the total cost that all other jobs may have in flight; 0 for no limit
  * @pacing_ns: the shortest time over which a whole window of jobs is admitted; 0 for no pacing
  * @paced_ns: when pacing next allows a job into the window
- * @used: the total cost of the jobs in flight that are not urgent
+ * @used: the total cost of the jobs in flight that are not urgent, plus @host_cost
+ * @host_cost: the cost that the host's own I/O is taken to have in the device
  * @in_flight: the number of jobs in flight that are not urgent
  * @theta: θ of the ratio rule, in hundredths of a job; 0 if that rule is not in force
  * @latency_tenants: the number of latency tenants that must each send a job to end a round
@@ -109,6 +110,7 @@ struct lpns_arbiter {
 	u64 pacing_ns;
 	u64 paced_ns;
 	u64 used;
+	u64 host_cost;
 	unsigned int in_flight;
 	u32 theta;
 	unsigned int latency_tenants;
@@ -154,6 +156,13 @@ static inline void lpns_arbiter_release(struct lpns_arbiter *arbiter,
 		arbiter->used -= job->cost;
 		arbiter->in_flight--;
 	}
+}
+
+/* However much of the window the host takes, one job at a time still goes in. */
+static inline void lpns_arbiter_set_host_cost(struct lpns_arbiter *arbiter, u64 cost)
+{
+	arbiter->used += cost - arbiter->host_cost;
+	arbiter->host_cost = cost;
 }
 
 static inline bool lpns_arbiter_is_within_depth(const struct lpns_arbiter *arbiter,

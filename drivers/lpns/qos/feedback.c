@@ -288,6 +288,12 @@ static void continue_probe(struct lpns_feedback *feedback, u64 now_ns)
 		end_probe(feedback, surprised, now_ns);
 }
 
+/* Brings the next routine probe forward, because idle latencies may have fallen. */
+void lpns_feedback_probe_soon(struct lpns_feedback *feedback)
+{
+	feedback->probe.gap_ns = MIN_PROBE_GAP_NS;
+}
+
 static bool probe_due(const struct lpns_feedback *feedback, u64 now_ns)
 {
 	const struct lpns_probe *probe = &feedback->probe;

@@ -18,7 +18,7 @@
  * @commands: how many there were
  * @bytes: their total length
  * @device_ns: their total time in the device
- * @latency_ns: their total time from being fetched to being completed
+ * @latency_ns: their total time from the doorbell to the completion
  * @late: how many of them took longer than the tenant's tail target
  */
 struct lpns_sample {
@@ -140,6 +140,7 @@ void lpns_feedback_add_sample(struct lpns_feedback_tenant *tenant, const struct 
 			      bool overfull);
 void lpns_feedback_tick(struct lpns_feedback *feedback, const struct lpns_conditions *conditions,
 			u64 now_ns);
+void lpns_feedback_probe_soon(struct lpns_feedback *feedback);
 u32 lpns_feedback_room(const struct lpns_feedback *feedback);
 u64 lpns_feedback_target_ns(const struct lpns_feedback_tenant *tenant);
 u64 lpns_feedback_aim_ns(const struct lpns_feedback_tenant *tenant);

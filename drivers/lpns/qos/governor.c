@@ -31,6 +31,12 @@
  * Once in each LPNS_PERIOD_NS, the tick also counts missed targets and updates the estimates of
  * R and L_h. These estimates serve only to report the latency bound; admission does not use
  * them.
+ *
+ * The host's own I/O
+ *
+ * The host's commands cannot be held back, so the throughput tenants make room for them. Under a
+ * fixed Ω, what the host has in the device is taken out of the window. The feedback needs no such
+ * help, since it sees what that load does to the latency tenants.
  */
 #include <linux/math64.h>
 #include <linux/minmax.h>
@@ -180,6 +186,15 @@ static void set_costs(struct lpns_governor *gov)
 			   is_learning(gov) ? gov->feedback.factors[kind] : LPNS_FACTOR_ONE);
 }
 
+/* By Little's law, the cost in the device is its rate times the time that it stays there. */
+static u64 host_cost(const struct lpns_governor *gov)
+{
+	if (!gov->arbiter.window || is_learning(gov))
+		return 0;
+	return mul_u64_u64_div_u64(gov->host_load.iops, gov->round_trip_ns,
+				   NSEC_PER_SEC / LPNS_BASE_COST);
+}
+
 /* Recomputes the arbiter's parameters from the settings, Ω and the numbers of active tenants. */
 void lpns_governor_retune(struct lpns_governor *gov)
 {
@@ -197,6 +212,7 @@ void lpns_governor_retune(struct lpns_governor *gov)
 	if (throttling(gov, LPNS_THROTTLE_WINDOW))
 		arbiter->window = lpns_window(omega, arbiter->depth, gov->active[true]);
 	arbiter->pacing_ns = arbiter->window ? pacing_ns(gov) : 0;
+	lpns_arbiter_set_host_cost(arbiter, host_cost(gov));
 	if (throttling(gov, LPNS_THROTTLE_RATIO) && gov->active[false])
 		arbiter->theta = lpns_theta(omega, gov->active[true], gov->active[false]);
 }
@@ -228,7 +244,8 @@ bool lpns_governor_order_scout(const struct lpns_governor *gov, struct lpns_gove
 	return true;
 }
 
-void lpns_governor_scout_returned(struct lpns_governor_tenant *tenant, u32 bytes, u64 latency_ns)
+void lpns_governor_scout_returned(struct lpns_governor *gov, struct lpns_governor_tenant *tenant,
+				  u32 bytes, u64 latency_ns)
 {
 	u64 tail_ns = tenant->feedback_view.targets.tail_ns;
 	const struct lpns_sample sample = {
@@ -240,13 +257,17 @@ void lpns_governor_scout_returned(struct lpns_governor_tenant *tenant, u32 bytes
 	};
 
 	lpns_feedback_add_sample(&tenant->feedback_view, &sample, false);
+	gov->host_load.tenants.commands++;
+	gov->host_load.tenants.read_bytes += bytes;
 }
 
-/* Makes @tenant active. The caller must have updated @tenant->totals. */
+/* Makes @tenant active. The caller must have updated its totals, and the SSD's if it is first. */
 void lpns_governor_add(struct lpns_governor *gov, struct lpns_governor_tenant *tenant, u64 now_ns)
 {
-	if (list_empty(&gov->tenants))
+	if (list_empty(&gov->tenants)) {
 		gov->period_start_ns = now_ns;
+		lpns_host_load_restart(&gov->host_load);
+	}
 	list_add_tail(&tenant->node, &gov->tenants);
 	gov->active[tenant->arbiter_view.latency]++;
 	tenant->at_tick = tenant->totals;
@@ -263,6 +284,8 @@ void lpns_governor_remove(struct lpns_governor *gov, struct lpns_governor_tenant
 	gov->active[tenant->arbiter_view.latency]--;
 	if (tenant->arbiter_view.latency)
 		lpns_feedback_remove(&tenant->feedback_view);
+	if (list_empty(&gov->tenants))
+		lpns_host_load_restart(&gov->host_load);
 	lpns_governor_retune(gov);
 }
 
@@ -301,6 +324,17 @@ static u64 close_period(struct lpns_governor_tenant *tenant)
 	return div64_u64(sample.device_ns, sample.commands);
 }
 
+/* An idle latency that was measured beside the host's I/O is too high once that has eased. */
+static void estimate_host_load(struct lpns_governor *gov, u64 elapsed_ns)
+{
+	const struct lpns_weights weights = lpns_governor_weights(gov);
+	u64 before = gov->host_load.iops;
+
+	lpns_host_load_end_period(&gov->host_load, &weights, elapsed_ns);
+	if (gov->host_load.iops < before / 2)
+		lpns_feedback_probe_soon(&gov->feedback);
+}
+
 /*
  * Updates the estimates. R is the highest rate that the device has delivered. It falls only in
  * periods in which Ω delayed a job, since a low rate otherwise shows only low demand. L_h is
@@ -321,7 +355,9 @@ static void end_period(struct lpns_governor *gov, u64 elapsed_ns)
 			least_ns = min_not_zero(least_ns, min_not_zero(mean_ns, idle_ns));
 	}
 
-	iops = mul_u64_u64_div_u64(cost, NSEC_PER_SEC / LPNS_BASE_COST, elapsed_ns);
+	estimate_host_load(gov, elapsed_ns);
+	iops = mul_u64_u64_div_u64(cost, NSEC_PER_SEC / LPNS_BASE_COST, elapsed_ns) +
+	       gov->host_load.iops;
 	if (iops > gov->service_iops)
 		gov->service_iops = iops;
 	else if (gov->saturated)
@@ -332,6 +368,17 @@ static void end_period(struct lpns_governor *gov, u64 elapsed_ns)
 		gov->service_latency_ns = least_ns;
 	else if (least_ns && !gov->active[false])
 		gov->service_latency_ns = toward(gov->service_latency_ns, least_ns);
+}
+
+/* Adds what @tenant has done since the last tick, which is @sample, to @traffic. */
+static void count_traffic(struct lpns_traffic *traffic, const struct lpns_governor_tenant *tenant,
+			  const struct lpns_sample *sample)
+{
+	u64 written_bytes = tenant->totals.written_bytes - tenant->at_tick.written_bytes;
+
+	traffic->commands += tenant->totals.slices - tenant->at_tick.slices;
+	traffic->read_bytes += sample->bytes - written_bytes;
+	traffic->written_bytes += written_bytes;
 }
 
 /*
@@ -360,6 +407,7 @@ static struct lpns_conditions observe(struct lpns_governor *gov, u64 now_ns)
 	list_for_each_entry(tenant, &gov->tenants, node) {
 		struct lpns_sample sample = since(&tenant->at_tick, &tenant->totals);
 
+		count_traffic(&gov->host_load.tenants, tenant, &sample);
 		if (tenant->arbiter_view.latency) {
 			lpns_feedback_add_sample(&tenant->feedback_view, &sample, overfull);
 		} else {
@@ -383,6 +431,12 @@ static struct lpns_conditions observe(struct lpns_governor *gov, u64 now_ns)
 	return conditions;
 }
 
+/* Returns whether a tick at @now_ns will end a period, and so needs the SSD's totals. */
+bool lpns_governor_period_is_over(const struct lpns_governor *gov, u64 now_ns)
+{
+	return now_ns >= gov->period_start_ns + LPNS_PERIOD_NS;
+}
+
 /*
  * Runs the control loop once. Call it every LPNS_INTERVAL_NS while a latency tenant is active,
  * and at least every LPNS_PERIOD_NS while any tenant is.
@@ -397,7 +451,7 @@ void lpns_governor_tick(struct lpns_governor *gov, u64 now_ns)
 	gov->arbiter.spending = (struct lpns_spending){};
 	lpns_feedback_tick(&gov->feedback, &conditions, now_ns);
 
-	if (now_ns >= gov->period_start_ns + LPNS_PERIOD_NS) {
+	if (lpns_governor_period_is_over(gov, now_ns)) {
 		end_period(gov, now_ns - gov->period_start_ns);
 		gov->period_start_ns = now_ns;
 	}

@@ -6,6 +6,7 @@
 #include "arbiter.h"
 #include "calculus.h"
 #include "feedback.h"
+#include "host_load.h"
 
 /* The value of the setting omega that lets the feedback choose Ω. */
 #define LPNS_OMEGA_AUTO		U32_MAX
@@ -22,11 +23,13 @@ enum lpns_throttle_rule {
 /**
  * struct lpns_totals - a tenant's running totals
  * @sample: its commands that have ended
+ * @written_bytes: the part of their length that was written
  * @slices: the times that those went to the device, which is more than once for a sliced one
  * @cost: their cost
  */
 struct lpns_totals {
 	struct lpns_sample sample;
+	u64 written_bytes;
 	u64 slices;
 	u64 cost;
 };
@@ -82,6 +85,7 @@ struct lpns_settings {
  * @settings: what the operator asks for
  * @arbiter: admits jobs, with the parameters that the governor gives it
  * @feedback: chooses Ω when the operator has not fixed it
+ * @host_load: the I/O on the SSD that is not the tenants'
  * @tenants: the active tenants
  * @active: the numbers of active throughput tenants, at [false], and latency tenants, at [true]
  * @period_start_ns: when the current period began
@@ -94,6 +98,7 @@ struct lpns_governor {
 	struct lpns_settings settings;
 	struct lpns_arbiter arbiter;
 	struct lpns_feedback feedback;
+	struct lpns_host_load host_load;
 	struct list_head tenants;
 	unsigned int active[2];
 	u64 period_start_ns;
@@ -113,11 +118,13 @@ void lpns_governor_add(struct lpns_governor *gov, struct lpns_governor_tenant *t
 void lpns_governor_remove(struct lpns_governor *gov, struct lpns_governor_tenant *tenant);
 void lpns_governor_tick(struct lpns_governor *gov, u64 now_ns);
 
+bool lpns_governor_period_is_over(const struct lpns_governor *gov, u64 now_ns);
 bool lpns_governor_lingers(const struct lpns_governor *gov,
 			   const struct lpns_governor_tenant *tenant);
 bool lpns_governor_order_scout(const struct lpns_governor *gov, struct lpns_governor_tenant *tenant,
 			       u64 now_ns);
-void lpns_governor_scout_returned(struct lpns_governor_tenant *tenant, u32 bytes, u64 latency_ns);
+void lpns_governor_scout_returned(struct lpns_governor *gov, struct lpns_governor_tenant *tenant,
+				  u32 bytes, u64 latency_ns);
 
 /*
  * These return the values in force, whether set by the operator or estimated. Ω is in

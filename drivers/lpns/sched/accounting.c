@@ -33,15 +33,15 @@ static u8 hwq_of(struct lpns_accounting *accounting, struct lpns_vq *vq, u64 now
 	return lpns_scheduler_wake(accounting->sched, vq, now_ns);
 }
 
-/* Starts the clock for @ios, which have just been fetched from the guest. */
-void lpns_accounting_fetched(struct lpns_accounting *accounting, struct list_head *ios, u64 now_ns)
+/* Starts the clock for @ios, which have just been fetched, at the time of their doorbell. */
+void lpns_accounting_fetched(struct lpns_accounting *accounting, struct list_head *ios, u64 rung_ns)
 {
 	struct lpns_io *io;
 
 	list_for_each_entry(io, ios, node) {
 		struct lpns_vq *vq = vq_of(accounting, io);
 
-		io->fetched_ns = now_ns;
+		io->rung_ns = rung_ns;
 		vq->outstanding++;
 		accounting->outstanding++;
 		accounting->unpublished |= BIT_ULL(vq->id - 1);
@@ -84,7 +84,7 @@ void lpns_accounting_completed(struct lpns_accounting *accounting, struct list_h
 
 	list_for_each_entry(io, ios, node) {
 		u64 device_ns = io->reaped_ns - io->submitted_ns;
-		u64 held_ns = now_ns - io->fetched_ns - device_ns;
+		u64 held_ns = now_ns - io->rung_ns - device_ns;
 		bool writes = io->op == LPNS_IO_WRITE || io->op == LPNS_IO_ZERO;
 		u32 bytes = io->error ? 0 : io->bytes;
 		struct lpns_vq *vq = vq_of(accounting, io);

@@ -28,7 +28,8 @@ struct lpns_accounting {
 	u64 tail_ns;
 };
 
-void lpns_accounting_fetched(struct lpns_accounting *accounting, struct list_head *ios, u64 now_ns);
+void lpns_accounting_fetched(struct lpns_accounting *accounting, struct list_head *ios,
+			     u64 rung_ns);
 void lpns_accounting_route(struct lpns_accounting *accounting, struct list_head *ios, u64 now_ns);
 void lpns_accounting_completed(struct lpns_accounting *accounting, struct list_head *ios,
 			       u64 now_ns);

@@ -16,6 +16,8 @@
  * stays on its tenant's list of granted jobs. Its own poller is told by a flag, is woken if it
  * sleeps, and collects the job in its next call of lpns_throttle_admit().
  */
+#include <linux/part_stat.h>
+
 #include "../lpns.h"
 #include "throttle.h"
 
@@ -97,8 +99,22 @@ static void read_detector(struct lpns_throttle_tenant *tenant)
 			.latency_ns = counts.held_ns + counts.device_ns,
 			.late = counts.late,
 		},
+		.written_bytes = counts.written_bytes,
 		.slices = counts.commands + counts.extra_slices,
 		.cost = counts.cost,
+	};
+}
+
+/* This adds up a counter for each CPU, so it is kept for the ticks that need it. */
+static void read_ssd_totals(struct lpns_throttle *throttle)
+{
+	struct block_device *ssd = throttle->ssd;
+
+	throttle->gov.host_load.ssd = (struct lpns_traffic){
+		.commands = part_stat_read(ssd, ios[STAT_READ]) +
+			    part_stat_read(ssd, ios[STAT_WRITE]),
+		.read_bytes = (u64)part_stat_read(ssd, sectors[STAT_READ]) << SECTOR_SHIFT,
+		.written_bytes = (u64)part_stat_read(ssd, sectors[STAT_WRITE]) << SECTOR_SHIFT,
 	};
 }
 
@@ -166,7 +182,7 @@ void lpns_throttle_scout_returned(struct lpns_throttle *throttle,
 	if (io->error)
 		return;
 	spin_lock(&throttle->lock);
-	lpns_governor_scout_returned(&tenant->governor_view, io->bytes,
+	lpns_governor_scout_returned(&throttle->gov, &tenant->governor_view, io->bytes,
 				     io->reaped_ns - io->submitted_ns);
 	spin_unlock(&throttle->lock);
 }
@@ -191,6 +207,8 @@ static void tick(struct work_struct *work)
 		read_detector(to_throttle_tenant(governor_view));
 		warn_of_unmeetable_targets(throttle, to_throttle_tenant(governor_view));
 	}
+	if (lpns_governor_period_is_over(&throttle->gov, now_ns))
+		read_ssd_totals(throttle);
 	lpns_governor_tick(&throttle->gov, now_ns);
 	list_for_each_entry_safe(governor_view, next, &throttle->gov.tenants, node)
 		tend_quiet_tenant(throttle, to_throttle_tenant(governor_view), now_ns);
@@ -204,6 +222,8 @@ static void add_tenant(struct lpns_throttle *throttle, struct lpns_throttle_tena
 		       u64 now_ns)
 {
 	read_detector(tenant);
+	if (list_empty(&throttle->gov.tenants))
+		read_ssd_totals(throttle);
 	lpns_governor_add(&throttle->gov, &tenant->governor_view, now_ns);
 	if (tenant->governor_view.arbiter_view.latency && throttle->gov.active[true] == 1)
 		mod_delayed_work(lpns_wq, &throttle->tick, tick_interval(throttle));
@@ -375,8 +395,9 @@ void lpns_throttle_cancel(struct lpns_throttle *throttle, struct lpns_throttle_t
 	spin_unlock(&throttle->lock);
 }
 
-void lpns_throttle_init(struct lpns_throttle *throttle, const char *pool)
+void lpns_throttle_init(struct lpns_throttle *throttle, const char *pool, struct block_device *ssd)
 {
+	throttle->ssd = ssd;
 	throttle->pool = pool;
 	throttle->limit_burst_ms = MSEC_PER_SEC / LPNS_BURSTS_A_SECOND;
 	spin_lock_init(&throttle->lock);

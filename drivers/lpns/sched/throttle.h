@@ -64,6 +64,7 @@ struct lpns_throttle_tenant {
 /**
  * struct lpns_throttle - decides when the commands of a pool's tenants may go to the SSD
  * @pool: the pool's name, for log messages
+ * @ssd: the whole disk, whose statistics show the host's own I/O
  * @tick: runs the governor's control loop while any tenant is active
  * @lock: guards @gov and @limit_burst_ms, and is taken before the pollers' locks. A latency
  *	tenant that has no limits and stays within its depth does not take it for I/O.
@@ -72,13 +73,14 @@ struct lpns_throttle_tenant {
  */
 struct lpns_throttle {
 	const char *pool;
+	struct block_device *ssd;
 	struct delayed_work tick;
 	spinlock_t lock;	/* guards the members below */
 	struct lpns_governor gov;
 	u32 limit_burst_ms;
 };
 
-void lpns_throttle_init(struct lpns_throttle *throttle, const char *pool);
+void lpns_throttle_init(struct lpns_throttle *throttle, const char *pool, struct block_device *ssd);
 void lpns_throttle_exit(struct lpns_throttle *throttle);
 
 /*

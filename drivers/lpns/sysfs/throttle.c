@@ -147,6 +147,11 @@ static u64 write_weight(const struct lpns_governor *gov)
 	return lpns_governor_weights(gov).write;
 }
 
+static u64 host_load_iops(const struct lpns_governor *gov)
+{
+	return gov->host_load.iops;
+}
+
 static struct attribute *throttle_attrs[] = {
 	&dev_attr_throttle.attr,
 	&dev_attr_omega.attr,
@@ -161,6 +166,7 @@ static struct attribute *throttle_attrs[] = {
 	RESULT(service_iops_current, lpns_governor_service_iops),
 	RESULT(service_latency_ns_current, lpns_governor_service_latency_ns),
 	RESULT(latency_bound_ns, lpns_governor_bound_ns),
+	RESULT(host_load_iops, host_load_iops),
 	NULL
 };
 

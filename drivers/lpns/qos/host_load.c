@@ -1,0 +1,59 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The host goes on using the SSD, and lpns does not see those commands. It takes them to be what
+ * the block layer has counted for the whole disk beyond what the tenants have done.
+ *
+ * The tenants' counts are up to an interval older than the disk's. So a difference that is small
+ * beside them is ignored, and so is one that lasts for only one period.
+ */
+#include <linux/minmax.h>
+
+#include "detector.h"
+#include "host_load.h"
+
+static u64 excess(u64 all, u64 tenants)
+{
+	u64 doubt = div_u64(tenants, LPNS_PERIOD_NS / LPNS_INTERVAL_NS);
+
+	return all > tenants + doubt ? all - tenants : 0;
+}
+
+static void begin_period(struct lpns_host_load *load)
+{
+	load->at_period = load->ssd;
+	load->tenants = (struct lpns_traffic){};
+}
+
+/* Forgets the estimate, which is not kept up while no tenant is active. */
+void lpns_host_load_restart(struct lpns_host_load *load)
+{
+	begin_period(load);
+	load->last_iops = 0;
+	load->iops = 0;
+}
+
+/* Returns the cost of the host's commands in the current period. */
+static u64 period_cost(const struct lpns_host_load *load, const struct lpns_weights *weights)
+{
+	const struct lpns_traffic *now = &load->ssd, *then = &load->at_period;
+	u64 read = excess(now->read_bytes - then->read_bytes, load->tenants.read_bytes);
+	u64 written = excess(now->written_bytes - then->written_bytes, load->tenants.written_bytes);
+	u64 blocks = (read + written) / LPNS_BASE_COST_BYTES;
+	u64 commands = min(excess(now->commands - then->commands, load->tenants.commands), blocks);
+
+	if (!blocks)
+		return 0;
+	return mul_u64_u64_div_u64(commands * LPNS_BASE_COST + (blocks - commands) * weights->size,
+				   read + div_u64(written, 100) * weights->write, read + written);
+}
+
+void lpns_host_load_end_period(struct lpns_host_load *load, const struct lpns_weights *weights,
+			       u64 elapsed_ns)
+{
+	u64 iops = mul_u64_u64_div_u64(period_cost(load, weights), NSEC_PER_SEC / LPNS_BASE_COST,
+				       elapsed_ns);
+
+	load->iops = min(iops, load->last_iops);
+	load->last_iops = iops;
+	begin_period(load);
+}
