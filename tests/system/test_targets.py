@@ -1,12 +1,14 @@
 # SPDX-License-Identifier: GPL-2.0
 """What the real module does to hold a target: slices, scouts and the settings for tails."""
 
+import re
 import time
 
 import pytest
 
 from emu.kernel import TOP
 from emu.shell import wait_until
+from emu.sysfs import CTL
 from lab import DISK_4K, LARGE, SMALL
 from tracing import NvmeTrace
 
@@ -95,6 +97,7 @@ def test_a_tail_that_the_ssd_cannot_meet_is_reported(lab):
     wait_until(lambda: "cannot get its tail target" in lab.host.run("dmesg"), "the report")
     wait_until(lambda: controller.stat("tail_misses"), "a missed period")
     assert controller["latency_tail_state"] == "unmeetable"
+    assert re.search(r" p99:1 ?us MISSED ", lab.host.run(f"{CTL} top --count 1 --seconds 2"))
     assert len(lab.warnings()) == 1
 
 

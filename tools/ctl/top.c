@@ -10,6 +10,8 @@
 #define HEADINGS \
 	"CONTROLLER\tPOOL\tTYPE\tIOPS\tREAD\tWRITE\tLATENCY\tTARGET\tTHROTTLED\tOMEGA\tQUEUES"
 #define UUID_BYTES	37
+/* The module counts misses in periods of this length. */
+#define PERIOD_SECONDS	0.2
 
 enum { COMMANDS, READ_BYTES, WRITTEN_BYTES, DEVICE_NS, HELD_NS, NR_COUNTERS };
 
@@ -26,12 +28,14 @@ struct sample {
 	char uuid[UUID_BYTES];
 	double seconds;
 	u64 counters[NR_COUNTERS];
+	u64 tail_misses;
 	struct sample *next;
 };
 
 /* How much each counter grew: per second for commands and bytes, per command for the times. */
 struct rates {
 	double of[NR_COUNTERS];
+	bool tail_missed;	/* in most of the periods between the samples */
 };
 
 static struct sample *take_sample(const struct object *controller, struct sample *next)
@@ -46,6 +50,7 @@ static struct sample *take_sample(const struct object *controller, struct sample
 	snprintf(sample->uuid, sizeof(sample->uuid), "%s", controller->name);
 	for (int i = 0; i < NR_COUNTERS; i++)
 		sample->counters[i] = get_number(controller, counter_files[i]);
+	sample->tail_misses = get_number(controller, "stats/tail_misses");
 	return sample;
 }
 
@@ -66,6 +71,8 @@ static struct rates rates_since(const struct sample *before, const struct sample
 	for (int i = 0; i < NR_COUNTERS; i++)
 		rates.of[i] = (now->counters[i] - min(now->counters[i], before->counters[i])) /
 			      (i < DEVICE_NS ? now->seconds - before->seconds : commands);
+	rates.tail_missed = now->tail_misses > before->tail_misses +
+			    (now->seconds - before->seconds) / PERIOD_SECONDS / 2;
 	return rates;
 }
 
@@ -91,20 +98,31 @@ static u64 omega_of(const struct object *controller)
 			  "omega_current");
 }
 
+/* Shows the target for the mean, or else the one for the tail, as in "p99:2ms". */
+static const char *target_of(const struct object *controller, const struct rates *rates)
+{
+	u64 mean_us = get_number(controller, "latency_target_us");
+	u64 tail_us = get_number(controller, "latency_tail_us");
+	bool missed = rates->tail_missed ||
+		      (mean_us && rates->of[HELD_NS] + rates->of[DEVICE_NS] > mean_us * 1e3);
+	const char *target = mean_us ? rounded(MICROSECONDS, mean_us) : "-";
+
+	if (tail_us && !mean_us)
+		target = text("p%s:%s", get(controller, "latency_tail_percentile") ?: "",
+			      rounded(MICROSECONDS, tail_us));
+	return text("%s%s", target, missed ? " MISSED" : "");
+}
+
 static const char *row_of(const struct object *controller, const struct rates *rates)
 {
-	u64 target_us = get_number(controller, "latency_target_us");
-	double total_ns = rates->of[HELD_NS] + rates->of[DEVICE_NS];
 	const char *bindings = bindings_of(controller);
 
-	return text("%.8s\t%s\t%s\t%s\t%s\t%s\t%s\t%s%s\t%s\t%llu\t%s", controller->name,
+	return text("%.8s\t%s\t%s\t%s\t%s\t%s\t%s\t%s\t%s\t%llu\t%s", controller->name,
 		    controller->pool, controller_type(controller),
 		    rounded(COUNT, rates->of[COMMANDS]),
 		    rounded(BYTE_RATE, rates->of[READ_BYTES]),
 		    rounded(BYTE_RATE, rates->of[WRITTEN_BYTES]),
-		    rounded(NANOSECONDS, rates->of[DEVICE_NS]),
-		    target_us ? rounded(MICROSECONDS, target_us) : "-",
-		    target_us && total_ns > target_us * 1e3 ? " MISSED" : "",
+		    rounded(NANOSECONDS, rates->of[DEVICE_NS]), target_of(controller, rates),
 		    rounded(NANOSECONDS, rates->of[HELD_NS]), omega_of(controller),
 		    *bindings ? bindings : "-");
 }
@@ -122,6 +140,7 @@ static json_object *json_of(const struct object *controller, const struct rates 
 	for (int i = 0; i < NR_COUNTERS; i++)
 		json_add_real(json, keys[i], rates->of[i]);
 	json_add_count(json, "latency_target_us", get_number(controller, "latency_target_us"));
+	json_add_count(json, "latency_tail_us", get_number(controller, "latency_tail_us"));
 	json_add_count(json, "omega_current", omega_of(controller));
 	json_add_text(json, "bindings", bindings_of(controller));
 	return json;
