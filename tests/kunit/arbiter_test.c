@@ -45,7 +45,7 @@ static struct lpns_job *offer(struct rig *rig, int tenant, unsigned int nr, u32 
 		job->bytes = blocks * LPNS_BASE_COST_BYTES;
 		job->left_bytes = job->bytes;
 		job->kind = write ? LPNS_JOB_WRITE : LPNS_JOB_READ;
-		lpns_arbiter_enqueue(&rig->arbiter, &rig->tenants[tenant], job);
+		lpns_arbiter_enqueue(&rig->arbiter, &rig->tenants[tenant], job, 0);
 	}
 	return jobs;
 }
@@ -180,7 +180,7 @@ static void a_job_larger_than_the_window_goes_in_slices_and_pays_once(struct kun
 		job->left_bytes -= job->slice_bytes;
 		job->resumed = true;
 		if (job->left_bytes)
-			lpns_arbiter_enqueue(&rig->arbiter, tenant, job);
+			lpns_arbiter_enqueue(&rig->arbiter, tenant, job, 0);
 	}
 	KUNIT_EXPECT_EQ(test, rig->arbiter.used, 0);
 }

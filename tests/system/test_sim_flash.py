@@ -187,3 +187,53 @@ def test_a_target_just_under_the_latency_alone_starves_nobody():
                  "--tenant kind=latency,latency_target_us=47000 --tenant depth=64")
     assert result["tenants"][0]["target_unmeetable"] and iops(result)[1] > 100
     assert result["tenants"][1]["read"]["latency_ns"]["max"] < 5e9
+
+
+FAST = "--device iops=100k,servers=8,latency_us=20 --warmup 3 --seconds 3"
+
+
+def longest_ms(tenant):
+    return max(tenant[kind]["latency_ns"]["max"] for kind in ("read", "write")) / 1e6
+
+
+@pytest.mark.parametrize("tenants", [
+    "kind=latency,size=8k,count=2",
+    "kind=latency,size=256k --tenant kind=latency",
+    "kind=latency,think_us=300000",
+    "kind=latency,rate=7",
+    "kind=latency,think_us=300000,read_percent=0,latency_target_us=300",
+    "kind=latency,latency_target_us=300 --tenant kind=latency,read_percent=0"])
+def test_probes_do_not_freeze_the_pool(tenants):
+    result = sim(f"{FAST} --tenant {tenants} --tenant depth=32")
+    assert max(map(longest_ms, result["tenants"])) < 100 and iops(result)[-1] > 5000
+
+
+def test_a_quiet_writers_unmeetable_target_starves_nobody():
+    result = sim(f"{FAST} --warmup 20 --tenant kind=latency,think_us=300000,read_percent=0,"
+                 "latency_target_us=50 --tenant depth=32")
+    assert result["tenants"][0]["target_unmeetable"] and iops(result)[1] > 30000
+
+
+def test_waiting_for_a_probe_does_not_make_a_tail_unmeetable():
+    result = sim(f"{FAST} --tenant kind=latency,latency_target_us=300 "
+                 "--tenant kind=latency,depth=8,latency_tail_us=600 --tenant depth=32")
+    assert not result["tenants"][1]["tail_unmeetable"]
+
+
+def test_a_deep_tenants_target_is_meetable_again_when_the_host_relents():
+    result = sim("--device flash=small --warmup 8 --seconds 2 --tenant kind=latency,depth=4,"
+                 f"latency_target_us=900 {WRITER} --tenant kind=host,read_percent=0,depth=8,end_at=5")
+    assert not result["tenants"][0]["target_unmeetable"] and mean_us(result) <= 1.05 * 900
+
+
+def test_tenants_take_turns_at_a_rate_for_one_direction():
+    large, small = iops(sim(f"{FAST} --tenant qos_set=a,write_bps_rate=10000000,read_percent=0,"
+                            "size=1m,depth=4 --tenant qos_set=a,read_percent=0,depth=4"))
+    assert large == approx(small, abs=1) and large > 8
+
+
+def test_the_pace_holds_no_command_until_its_guest_times_out():
+    """Linux gives a command 30 s."""
+    result = sim("--device flash=small --seconds 120 --tenant kind=latency,rate=200 "
+                 "--tenant depth=32,read_percent=0,size=1m,count=2")
+    assert max(map(longest_ms, result["tenants"])) < 20000

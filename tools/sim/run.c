@@ -168,7 +168,8 @@ static void issue(struct run *run, struct tenant *tenant, u64 arrived_ns)
 	if (!tenant->active)
 		lpns_governor_add(gov, &tenant->governor_view, run->now_ns);
 	tenant->active = true;
-	lpns_arbiter_enqueue(&gov->arbiter, &tenant->governor_view.arbiter_view, &command->job);
+	lpns_arbiter_enqueue(&gov->arbiter, &tenant->governor_view.arbiter_view, &command->job,
+			     run->now_ns);
 }
 
 /* Issues the commands that have arrived, while there are slots, and schedules the next arrival. */
@@ -203,6 +204,8 @@ static void finish(struct run *run, struct command *command)
 	totals->device_ns += command->device_ns;
 	totals->latency_ns += latency_ns;
 	totals->late += tenant->targets.tail_ns && latency_ns > tenant->targets.tail_ns;
+	totals->late_in_device += tenant->targets.tail_ns &&
+				  command->device_ns > tenant->targets.tail_ns;
 	tenant->completed_ns = run->now_ns;
 	if (run->now_ns >= sim->warmup_ns) {
 		tally_add(&tenant->tally, command->job.kind != LPNS_JOB_READ, command->bytes,
@@ -247,7 +250,8 @@ static void complete(struct run *run, struct command *command)
 	job->left_bytes -= job->slice_bytes;
 	job->resumed = true;
 	if (job->left_bytes) {
-		lpns_arbiter_enqueue(&sim->gov.arbiter, &governor_view->arbiter_view, job);
+		lpns_arbiter_enqueue(&sim->gov.arbiter, &governor_view->arbiter_view, job,
+				     run->now_ns);
 		return;
 	}
 	governor_view->totals.slices += command->slices;

@@ -44,7 +44,8 @@
  *
  * Pacing is also what limits a writer on flash, whose commands are in flight for no time at all.
  * While the feedback is in charge, a job that costs several windows is followed by a pause of
- * several times pacing_ns, so the limit can go as far below one command as it has to.
+ * several times pacing_ns, so the limit can go as far below one command as it has to. Only a job
+ * that has waited so long that its guest would soon time out goes ahead of the pace.
  *
  * The ratio rule
  *
@@ -76,6 +77,12 @@
 /* No job is followed by a longer pause than this, so that nobody starves whatever the targets. */
 #define MAX_PAUSE_NS	(100 * NSEC_PER_MSEC)
 
+/* Linux and Windows give up on a command after 30 s and 60 s. */
+#define OVERDUE_NS	(15 * NSEC_PER_SEC)
+
+/* During a probe, a latency tenant's large job goes in slices of this size. */
+#define PROBE_SLICE_BYTES	(32U << 10)
+
 /* A QoS set's weight is multiplied by this, or by more or less of it according to its rate. */
 #define RATE_SCALE	1024
 
@@ -86,8 +93,8 @@
 
 /* The resources that the current dispatch has found to be exhausted. */
 struct shortage {
-	bool window;			/* only urgent jobs may go */
-	bool pace;			/* the cause of that is pacing, not a full window */
+	bool full;			/* the window is full */
+	bool pace;			/* it is too early for another job to go into the window */
 	u64 due_ns[LPNS_NR_SCOPES];	/* when a device limit will have tokens; 0 if it has */
 };
 
@@ -206,15 +213,31 @@ static enum lpns_scope scope_of(const struct lpns_job *job)
 	return job->kind == LPNS_JOB_READ ? LPNS_READS : LPNS_WRITES;
 }
 
+/*
+ * A probe measures the latency tenants, so it must not hold up their reads, whatever the size.
+ * Call lpns_arbiter_is_urgent() first.
+ */
+static bool joins_probe(const struct lpns_arbiter *arbiter, const struct lpns_job *job)
+{
+	return unlikely(arbiter->probing) && job->reserved &&
+	       (job->kind == LPNS_JOB_READ ||
+		(job->kind == LPNS_JOB_WRITE && !arbiter->writes_need_room));
+}
+
 /* Sets the slice of @job that is to go next, its cost, and whether it is urgent. */
 static __always_inline void size_up(const struct lpns_arbiter *arbiter,
 				    const struct lpns_arbiter_tenant *tenant, struct lpns_job *job)
 {
-	if (lpns_arbiter_is_urgent(arbiter, tenant, job) || !arbiter->window ||
-	    job->cost <= arbiter->window || job->indivisible)
+	if (lpns_arbiter_is_urgent(arbiter, tenant, job))
 		return;
-	job->slice_bytes = lpns_slice_bytes(&arbiter->costs, job, arbiter->window,
-					    arbiter->learning);
+	job->urgent = joins_probe(arbiter, job);
+	if (job->urgent && !job->indivisible)
+		job->slice_bytes = min(job->left_bytes, PROBE_SLICE_BYTES);
+	else if (arbiter->window && job->cost > arbiter->window && !job->indivisible)
+		job->slice_bytes = lpns_slice_bytes(&arbiter->costs, job, arbiter->window,
+						    arbiter->learning);
+	else
+		return;
 	job->cost = lpns_job_cost(&arbiter->costs, job->kind, job->slice_bytes);
 }
 
@@ -270,33 +293,61 @@ static void count_for_ratio(struct lpns_arbiter *arbiter, struct lpns_arbiter_te
 	}
 }
 
-/* Returns when the QoS set's limit on the direction of @job will let it go, or 0 for now. */
-static u64 direction_due_ns(struct lpns_arbiter_tenant *tenant, struct lpns_job *job, u64 now_ns)
+/*
+ * Returns when the QoS set's buckets for @scope will let @job go, or 0 for now. Its tenants take
+ * turns at the tokens: once one lacks them, the later ones in the same search wait too.
+ */
+static u64 tokens_due_ns(const struct lpns_arbiter *arbiter, struct lpns_arbiter_qos_set *qos_set,
+			 enum lpns_scope scope, const struct lpns_job *job, u64 now_ns)
 {
-	u64 wait_ns = pair_wait_ns(tenant->qos_set->buckets[scope_of(job)], job, now_ns);
+	u64 wait_ns;
 
-	return wait_ns ? now_ns + wait_ns : 0;
+	if (job->resumed)
+		return 0;
+	if (qos_set->blocked_in[scope] != arbiter->searches) {
+		wait_ns = pair_wait_ns(qos_set->buckets[scope], job, now_ns);
+		if (!wait_ns)
+			return 0;
+		qos_set->blocked_in[scope] = arbiter->searches;
+		qos_set->due_ns[scope] = now_ns + wait_ns;
+	}
+	return qos_set->due_ns[scope];
+}
+
+/* The answer is kept, or else every other tenant's command would pay for a walk of this list. */
+static struct lpns_job *first_of_other_direction(struct lpns_arbiter_tenant *tenant)
+{
+	struct lpns_job *first = list_first_entry(&tenant->waiting, struct lpns_job, node), *job;
+
+	if (tenant->other_known)
+		return tenant->other;
+	tenant->other_known = true;
+	tenant->other = NULL;
+	list_for_each_entry(job, &tenant->waiting, node) {
+		if (scope_of(job) != scope_of(first)) {
+			tenant->other = job;
+			break;
+		}
+	}
+	return tenant->other;
 }
 
 /*
  * Chooses the job that competes for @tenant, so that reads do not wait for a limit on writes, nor
  * writes for one on reads. Returns 0, or if both have to wait, until when.
  */
-static u64 choose_candidate(struct lpns_arbiter_tenant *tenant, u64 now_ns)
+static u64 choose_candidate(const struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
+			    u64 now_ns)
 {
-	struct lpns_job *first = list_first_entry(&tenant->waiting, struct lpns_job, node), *job;
-	u64 due_ns = direction_due_ns(tenant, first, now_ns);
+	struct lpns_job *job = list_first_entry(&tenant->waiting, struct lpns_job, node);
+	u64 due_ns = tokens_due_ns(arbiter, tenant->qos_set, scope_of(job), job, now_ns);
 
-	tenant->candidate = first;
-	if (!due_ns)
-		return 0;
-	list_for_each_entry(job, &tenant->waiting, node) {
-		if (scope_of(job) != scope_of(first)) {
-			tenant->candidate = job;
-			return min(due_ns, direction_due_ns(tenant, job, now_ns));
-		}
-	}
-	return due_ns;
+	tenant->candidate = job;
+	job = due_ns ? first_of_other_direction(tenant) : NULL;
+	if (!job)
+		return due_ns;
+	tenant->candidate = job;
+	return min(due_ns, tokens_due_ns(arbiter, tenant->qos_set, scope_of(job), job, now_ns));
 }
 
 /*
@@ -305,8 +356,7 @@ static u64 choose_candidate(struct lpns_arbiter_tenant *tenant, u64 now_ns)
  */
 static u64 shape(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant, u64 now_ns)
 {
-	struct lpns_arbiter_qos_set *qos_set = tenant->qos_set;
-	u64 due_ns = choose_candidate(tenant, now_ns), wait_ns;
+	u64 due_ns = choose_candidate(arbiter, tenant, now_ns);
 
 	if (due_ns || tenant->candidate->resumed)
 		return due_ns;
@@ -314,15 +364,22 @@ static u64 shape(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenan
 		arbiter->held_back = true;
 		return LPNS_NEVER;
 	}
-	/* Tenants take turns at a QoS set's tokens: once one lacks them, the later ones wait. */
-	if (qos_set->blocked_in != arbiter->searches) {
-		wait_ns = pair_wait_ns(qos_set->buckets[LPNS_TOTAL], tenant->candidate, now_ns);
-		if (!wait_ns)
-			return 0;
-		qos_set->blocked_in = arbiter->searches;
-		qos_set->due_ns = now_ns + wait_ns;
-	}
-	return qos_set->due_ns;
+	return tokens_due_ns(arbiter, tenant->qos_set, LPNS_TOTAL, tenant->candidate, now_ns);
+}
+
+static bool is_overdue(const struct lpns_arbiter *arbiter, const struct lpns_job *job, u64 now_ns)
+{
+	return arbiter->learning && job->queued_ns && now_ns > job->queued_ns + OVERDUE_NS;
+}
+
+/* Returns whether @job needs the window, and would find it as short as an earlier job has. */
+static bool lacks_window(const struct lpns_arbiter *arbiter,
+			 const struct lpns_arbiter_tenant *tenant, struct lpns_job *job,
+			 const struct shortage *shortage, u64 now_ns)
+{
+	if (lpns_arbiter_is_urgent(arbiter, tenant, job) || joins_probe(arbiter, job))
+		return false;
+	return shortage->full || (shortage->pace && !is_overdue(arbiter, job, now_ns));
 }
 
 /* Enters @tenant into @search if its candidate may compete and needs nothing that is exhausted. */
@@ -339,7 +396,7 @@ static void consider(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *t
 	if (!due_ns && !job->resumed)
 		due_ns = max(shortage->due_ns[LPNS_TOTAL], shortage->due_ns[scope_of(job)]);
 	WRITE_ONCE(tenant->due_ns, due_ns ?: LPNS_NEVER);
-	if (due_ns || (!lpns_arbiter_is_urgent(arbiter, tenant, job) && shortage->window))
+	if (due_ns || lacks_window(arbiter, tenant, job, shortage, now_ns))
 		return;
 
 	priority = priority_of(tenant);
@@ -381,9 +438,13 @@ static bool has_room(struct lpns_arbiter *arbiter, const struct lpns_job *job,
 	const enum lpns_scope scopes[] = { scope_of(job), LPNS_TOTAL };
 	unsigned int i;
 
-	if (!job->urgent && (window_is_full(arbiter, job) || is_ahead_of_pace(arbiter, now_ns))) {
-		shortage->window = true;
-		shortage->pace = !window_is_full(arbiter, job);
+	if (!job->urgent && window_is_full(arbiter, job)) {
+		shortage->full = true;
+		arbiter->held_back = true;
+		return false;
+	}
+	if (!job->urgent && is_ahead_of_pace(arbiter, now_ns) && !is_overdue(arbiter, job, now_ns)) {
+		shortage->pace = true;
 		arbiter->held_back = true;
 		return false;
 	}
@@ -462,7 +523,8 @@ static __always_inline void occupy(struct lpns_arbiter *arbiter, struct lpns_arb
 		return;
 	arbiter->used += job->cost;
 	arbiter->in_flight++;
-	if (arbiter->pacing_ns)
+	/* Only an overdue job gets here ahead of the pace, and the others do not pay for it. */
+	if (arbiter->pacing_ns && !is_ahead_of_pace(arbiter, now_ns))
 		move_pace_on(arbiter, job, now_ns);
 }
 
@@ -474,6 +536,7 @@ static void grant(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tena
 	pay(arbiter, tenant, job);
 	occupy(arbiter, tenant, job, now_ns);
 	list_move_tail(&job->node, &tenant->granted);
+	tenant->other_known = false;
 	if (list_empty(&tenant->waiting))
 		list_del_init(&tenant->node);
 	else
@@ -551,8 +614,10 @@ bool lpns_arbiter_try_admit(struct lpns_arbiter *arbiter, struct lpns_arbiter_te
 
 /* The rest of a job that has begun goes ahead of the tenant's other jobs. */
 void lpns_arbiter_enqueue(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
-			  struct lpns_job *job)
+			  struct lpns_job *job, u64 now_ns)
 {
+	job->queued_ns = job->queued_ns ?: now_ns ?: 1;
+	tenant->other_known = false;
 	if (list_empty(&tenant->waiting))
 		list_add_tail(&tenant->node, &arbiter->tenants);
 	list_add_tail(&job->node, job->resumed ? tenant->waiting.next : &tenant->waiting);
@@ -562,6 +627,7 @@ void lpns_arbiter_enqueue(struct lpns_arbiter *arbiter, struct lpns_arbiter_tena
 void lpns_arbiter_withdraw(struct lpns_arbiter_tenant *tenant, struct lpns_job *job)
 {
 	list_del(&job->node);
+	tenant->other_known = false;
 	if (list_empty(&tenant->waiting))
 		list_del_init(&tenant->node);
 }

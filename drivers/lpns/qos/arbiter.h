@@ -27,15 +27,16 @@ enum lpns_scope { LPNS_READS, LPNS_WRITES, LPNS_TOTAL, LPNS_NR_SCOPES };
  * @buckets: the limits on commands and on bytes, which the QoS set's tenants share
  * @weight: its share among the QoS sets that compete; 0 for %LPNS_DEFAULT_WEIGHT
  * @finish: for each priority, the virtual time at which the QoS set's last job ended
- * @blocked_in: the number of the last search in which one of its tenants lacked tokens
+ * @blocked_in: for each pair of buckets, the number of the last search in which one of its tenants
+ *	lacked their tokens
  * @due_ns: when that tenant will have enough tokens
  */
 struct lpns_arbiter_qos_set {
 	struct lpns_bucket buckets[LPNS_NR_SCOPES][LPNS_NR_MEASURES];
 	u32 weight;
 	u64 finish[LPNS_NR_PRIORITIES];
-	u64 blocked_in;
-	u64 due_ns;
+	u64 blocked_in[LPNS_NR_SCOPES];
+	u64 due_ns[LPNS_NR_SCOPES];
 };
 
 /**
@@ -49,6 +50,8 @@ struct lpns_arbiter_qos_set {
  * @credit: under the ratio rule, what a throughput tenant may still send, in hundredths of a job
  * @waiting: the jobs that have not been admitted yet, oldest first
  * @candidate: the one of those that competes in the current search
+ * @other: the first of those whose direction differs from the very first's, or NULL
+ * @other_known: @other is up to date
  * @granted: the jobs that a dispatch has admitted, which the caller must take off this list
  * @due_ns: when the first waiting job will have its tokens; %LPNS_NEVER if it waits for
  *	something else, such as room in the window
@@ -64,6 +67,8 @@ struct lpns_arbiter_tenant {
 	u64 credit;
 	struct list_head waiting;
 	struct lpns_job *candidate;
+	struct lpns_job *other;
+	bool other_known;
 	struct list_head granted;
 	u64 due_ns;
 	struct list_head node;
@@ -77,7 +82,7 @@ struct lpns_arbiter_tenant {
  * @costs: what a job costs
  * @learning: the feedback chooses the window, which may then be smaller than one job
  * @writes_need_room: a latency tenant's write is urgent only if the tenant is unrestrained
- * @probing: only urgent jobs may go, so that the feedback can measure an idle device
+ * @probing: only the latency tenants' jobs may go, so that the feedback can measure an idle device
  * @window: the total cost that all other jobs may have in flight; 0 for no limit
  * @pacing_ns: the shortest time over which a whole window of jobs is admitted; 0 for no pacing
  * @paced_ns: when pacing next allows a job into the window
@@ -143,7 +148,7 @@ bool lpns_arbiter_try_admit(struct lpns_arbiter *arbiter, struct lpns_arbiter_te
  * of settings, and when the arbiter's due_ns has come.
  */
 void lpns_arbiter_enqueue(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
-			  struct lpns_job *job);
+			  struct lpns_job *job, u64 now_ns);
 void lpns_arbiter_withdraw(struct lpns_arbiter_tenant *tenant, struct lpns_job *job);
 
 /* Gives back the room that an admitted job took, now that the device has finished it. */

@@ -28,6 +28,7 @@
  * @device_ns: the total time that those commands spent in the device
  * @extra_slices: how many more times than once those commands went to the device
  * @late: how many of those commands took longer than the tenant's tail target
+ * @late_in_device: how many of those did so in the device alone
  * @intervals: the number of intervals that have been published
  * @backlog_sum: the sum of @backlog over all published intervals
  * @backlog: the number of commands waiting or in flight at the end of the last interval
@@ -42,6 +43,7 @@ struct lpns_counts {
 	u64 device_ns;
 	u64 extra_slices;
 	u64 late;
+	u64 late_in_device;
 	u64 intervals;
 	u64 backlog_sum;
 	u64 backlog;

@@ -23,7 +23,9 @@
  * be met, since cutting further would only starve the others. Idle latency is measured whenever
  * the tenant has the device to itself, and otherwise by a probe, which holds all other work back
  * for a moment. A probe runs when an idle latency is unknown, when cutting does not seem to help,
- * and at growing intervals for as long as some tenant's aim depends on it.
+ * and at growing intervals for as long as some tenant's aim depends on it. The others would have
+ * to wait too long for a tenant that is neither busy nor scouted, so for such a tenant the lowest
+ * latency seen has to do.
  */
 #include <linux/bitops.h>
 #include <linux/math64.h>
@@ -54,6 +56,8 @@
 #define MIN_PROBE_GAP_NS	NSEC_PER_SEC
 #define MAX_PROBE_GAP_NS	(32 * NSEC_PER_SEC)
 #define MAX_PROBE_NS		(400 * NSEC_PER_MSEC)
+/* A tenant is busy if its commands follow one another within this time. */
+#define BUSY_GAP_NS		(25 * NSEC_PER_MSEC)
 #define MAX_PROBE_ROUNDS	3
 /* A latency that falls below this percentage of the one before was, or still is, in a queue. */
 #define DROP_PERCENT		80
@@ -97,6 +101,8 @@ void lpns_feedback_add(struct lpns_feedback *feedback, struct lpns_feedback_tena
 {
 	tenant->sample = (struct lpns_sample){};
 	tenant->stale = true;
+	tenant->scouted = false;
+	tenant->probed = true;
 	restart_goals(tenant);
 	list_add_tail(&tenant->node, &feedback->tenants);
 }
@@ -123,6 +129,7 @@ static void add(struct lpns_sample *sum, const struct lpns_sample *sample)
 	sum->device_ns += sample->device_ns;
 	sum->latency_ns += sample->latency_ns;
 	sum->late += sample->late;
+	sum->late_in_device += sample->late_in_device;
 }
 
 /* @overfull says that the device still holds work that was let in under a higher limit. */
@@ -195,7 +202,7 @@ static void discard_next(struct lpns_feedback *feedback)
 }
 
 /* Moves the tenant's commands since the last step to @sample. Returns false if it has had none. */
-static bool take_sample(struct lpns_feedback_tenant *tenant, struct lpns_sample *sample)
+static bool take_sample(struct lpns_feedback_tenant *tenant, struct lpns_sample *sample, u64 now_ns)
 {
 	u64 blocks;
 
@@ -203,6 +210,12 @@ static bool take_sample(struct lpns_feedback_tenant *tenant, struct lpns_sample 
 	tenant->sample = (struct lpns_sample){};
 	if (!sample->commands)
 		return false;
+	tenant->busy = now_ns - tenant->sampled_ns <
+		       sample->latency_ns + sample->commands * BUSY_GAP_NS;
+	tenant->sampled_ns = now_ns;
+	/* Waiting for the window is not the device's doing, and a cut would only add to it. */
+	if (!tenant->unrestrained && !tenant->tail_unmeetable)
+		sample->late = sample->late_in_device;
 	blocks = div64_u64(sample->bytes, sample->commands * LPNS_BASE_COST_BYTES);
 	tenant->size_class = min(fls64(blocks | 1) - 1, LPNS_SIZE_CLASSES - 1);
 	tenant->device_ns = div64_u64(sample->device_ns, sample->commands) ?: 1;
@@ -271,8 +284,9 @@ static void continue_probe(struct lpns_feedback *feedback, u64 now_ns)
 		u8 class_before = tenant->size_class;
 		struct lpns_sample sample;
 
-		if (!take_sample(tenant, &sample))
+		if (!take_sample(tenant, &sample, now_ns))
 			continue;
+		tenant->probed = true;
 		if (!last_round && tenant->device_ns < percent_of(before_ns, DROP_PERCENT) &&
 		    (!lpns_feedback_idle_ns(tenant) ||
 		     percent_of(tenant->device_ns, DROP_PERCENT) > lpns_feedback_idle_ns(tenant))) {
@@ -294,23 +308,53 @@ void lpns_feedback_probe_soon(struct lpns_feedback *feedback)
 	feedback->probe.gap_ns = MIN_PROBE_GAP_NS;
 }
 
+static void start_probe(struct lpns_feedback *feedback, u64 now_ns)
+{
+	struct lpns_feedback_tenant *tenant;
+
+	feedback->probe.start_ns = now_ns;
+	list_for_each_entry(tenant, &feedback->tenants, node)
+		tenant->probed = false;
+	discard_next(feedback);
+}
+
+/* A tenant that was missing from one probe is not waited for again for a long time. */
+static bool can_be_probed(const struct lpns_feedback *feedback,
+			  const struct lpns_feedback_tenant *tenant, u64 now_ns)
+{
+	return (tenant->busy || tenant->scouted) &&
+	       (tenant->probed || now_ns - feedback->probe.end_ns >= MAX_PROBE_GAP_NS);
+}
+
 static bool probe_due(const struct lpns_feedback *feedback, u64 now_ns)
 {
 	const struct lpns_probe *probe = &feedback->probe;
 	const struct lpns_feedback_tenant *tenant;
 	u64 since_ns = now_ns - probe->end_ns;
+	bool routine = since_ns >= probe->gap_ns;
 
 	if (probe->end_ns && since_ns < MIN_PROBE_GAP_NS / 2)
 		return false;
-	if (probe->cut > SUSPICIOUS_CUT || (feedback->at_floor && since_ns >= probe->gap_ns))
-		return true;
 	list_for_each_entry(tenant, &feedback->tenants, node) {
-		if (tenant->device_ns && !lpns_feedback_idle_ns(tenant))
-			return true;
-		if (follows_idle(tenant) && since_ns >= probe->gap_ns)
+		if (!can_be_probed(feedback, tenant, now_ns))
+			continue;
+		if (probe->cut > SUSPICIOUS_CUT || !lpns_feedback_idle_ns(tenant) ||
+		    (routine && (feedback->at_floor || follows_idle(tenant))))
 			return true;
 	}
 	return false;
+}
+
+/* With the others as slow as they may be, the device is as idle as it will get. */
+static void guess_idle(const struct lpns_feedback *feedback, struct lpns_feedback_tenant *tenant,
+		       const struct lpns_sample *sample)
+{
+	u64 *idle_ns = &tenant->idle_ns[tenant->size_class];
+
+	if (feedback->at_floor || feedback->room == ROOM_SCALE)
+		learn_idle(tenant, sample);
+	else
+		*idle_ns = min_not_zero(*idle_ns, tenant->device_ns);
 }
 
 /*
@@ -318,15 +362,17 @@ static bool probe_due(const struct lpns_feedback *feedback, u64 now_ns)
  * for such a tenant, and for one that is steered by its idle latency, only the time in the device
  * counts.
  */
-static void measure(struct lpns_feedback *feedback, struct lpns_feedback_tenant *tenant)
+static void measure(struct lpns_feedback *feedback, struct lpns_feedback_tenant *tenant, u64 now_ns)
 {
 	struct lpns_sample sample;
 	u64 aim_ns, mean_ns;
 
-	if (!take_sample(tenant, &sample))
+	if (!take_sample(tenant, &sample, now_ns))
 		return;
 	if (!feedback->crowded)
 		learn_idle(tenant, &sample);
+	else if (!can_be_probed(feedback, tenant, now_ns))
+		guess_idle(feedback, tenant, &sample);
 
 	aim_ns = lpns_feedback_aim_ns(tenant);
 	mean_ns = tenant->unrestrained && mean_target_ns(tenant) ?
@@ -398,7 +444,7 @@ static void step(struct lpns_feedback *feedback, const struct lpns_conditions *c
 	struct lpns_feedback_tenant *tenant;
 
 	list_for_each_entry(tenant, &feedback->tenants, node) {
-		measure(feedback, tenant);
+		measure(feedback, tenant, now_ns);
 		change = min(change, allowed_change(tenant));
 	}
 	if (!steers || (change < 0 && feedback->at_floor))
@@ -411,10 +457,8 @@ static void step(struct lpns_feedback *feedback, const struct lpns_conditions *c
 		return;
 
 	change_load(feedback, change, conditions->by_ratio);
-	if (probe_due(feedback, now_ns)) {
-		feedback->probe.start_ns = now_ns;
-		discard_next(feedback);
-	}
+	if (probe_due(feedback, now_ns))
+		start_probe(feedback, now_ns);
 }
 
 /* A step may see no job at all of a slowly paced writer, so older spending fades only slowly. */

@@ -20,6 +20,7 @@
  * @device_ns: their total time in the device
  * @latency_ns: their total time from the doorbell to the completion
  * @late: how many of them took longer than the tenant's tail target
+ * @late_in_device: how many of them did so in the device alone
  */
 struct lpns_sample {
 	u64 commands;
@@ -27,6 +28,7 @@ struct lpns_sample {
 	u64 device_ns;
 	u64 latency_ns;
 	u64 late;
+	u64 late_in_device;
 };
 
 /**
@@ -50,6 +52,10 @@ struct lpns_targets {
  * @unrestrained: none of its commands waits for the window; the governor sets this
  * @sample: its commands since the last step
  * @stale: its next commands were sent before the load last changed, and do not count
+ * @sampled_ns: when a step last found commands in @sample
+ * @busy: it then had only short gaps between its commands
+ * @scouted: scouts stand in for it; the governor sets this
+ * @probed: it had a command in the latest probe, or has yet to see one
  * @size_class: the class of the mean size of its commands, as of the last step
  * @device_ns: its mean time in the device, as of the last step
  * @idle_ns: for each size class, that time with nothing in the way; 0 until it is known
@@ -65,6 +71,10 @@ struct lpns_feedback_tenant {
 	bool unrestrained;
 	struct lpns_sample sample;
 	bool stale;
+	u64 sampled_ns;
+	bool busy;
+	bool scouted;
+	bool probed;
 	u8 size_class;
 	u64 device_ns;
 	u64 idle_ns[LPNS_SIZE_CLASSES];

@@ -136,6 +136,15 @@ static bool feedback_steers(const struct lpns_governor *gov)
 	       (throttling(gov, LPNS_THROTTLE_WINDOW) || throttling(gov, LPNS_THROTTLE_RATIO));
 }
 
+/* A probe gives a target that could not be met another chance, so there it counts too. */
+static u64 target_in_force_ns(const struct lpns_governor *gov,
+			      const struct lpns_feedback_tenant *tenant)
+{
+	if (gov->feedback.probe.start_ns)
+		return min_not_zero(tenant->targets.mean_ns, tenant->targets.tail_ns);
+	return lpns_feedback_target_ns(tenant);
+}
+
 /*
  * A target covers the time that a command waits in lpns, so the tenant with the tightest one does
  * not wait at all. It can hurt no other latency tenant without missing its own target first.
@@ -144,22 +153,22 @@ static void free_the_tightest(struct lpns_governor *gov)
 {
 	struct lpns_governor_tenant *tenant;
 	u64 tightest_ns = 0;
-	bool any = false;
+	bool any_target = false;
 
 	list_for_each_entry(tenant, &gov->feedback.tenants, feedback_view.node)
 		tightest_ns = min_not_zero(tightest_ns,
-					   lpns_feedback_target_ns(&tenant->feedback_view) ?:
+					   target_in_force_ns(gov, &tenant->feedback_view) ?:
 					   lpns_feedback_aim_ns(&tenant->feedback_view));
 	list_for_each_entry(tenant, &gov->feedback.tenants, feedback_view.node) {
-		u64 target_ns = lpns_feedback_target_ns(&tenant->feedback_view);
+		u64 target_ns = target_in_force_ns(gov, &tenant->feedback_view);
 		bool unrestrained = is_learning(gov) && target_ns &&
 				    target_ns * 100 <= tightest_ns * TIE_PERCENT;
 
 		tenant->feedback_view.unrestrained = unrestrained;
 		WRITE_ONCE(tenant->arbiter_view.unrestrained, unrestrained);
-		any |= unrestrained;
+		any_target |= is_learning(gov) && target_ns;
 	}
-	WRITE_ONCE(gov->arbiter.writes_need_room, any);
+	WRITE_ONCE(gov->arbiter.writes_need_room, any_target);
 }
 
 /* A write to flash has a round trip of almost nothing, which says nothing about its work. */
@@ -254,9 +263,11 @@ void lpns_governor_scout_returned(struct lpns_governor *gov, struct lpns_governo
 		.device_ns = latency_ns,
 		.latency_ns = latency_ns,
 		.late = tail_ns && latency_ns > tail_ns,
+		.late_in_device = tail_ns && latency_ns > tail_ns,
 	};
 
 	lpns_feedback_add_sample(&tenant->feedback_view, &sample, false);
+	tenant->feedback_view.scouted = true;
 	gov->host_load.tenants.commands++;
 	gov->host_load.tenants.read_bytes += bytes;
 }
@@ -302,6 +313,7 @@ static struct lpns_sample since(const struct lpns_totals *before, const struct l
 		.device_ns = now->sample.device_ns - before->sample.device_ns,
 		.latency_ns = now->sample.latency_ns - before->sample.latency_ns,
 		.late = now->sample.late - before->sample.late,
+		.late_in_device = now->sample.late_in_device - before->sample.late_in_device,
 	};
 }
 

@@ -46,6 +46,7 @@ enum lpns_job_kind {
 /**
  * struct lpns_job - the policy's view of a command
  * @node: links the job into its tenant's list of waiting or of granted jobs
+ * @queued_ns: when the job first had to wait in the arbiter; 0 if it has not
  * @bytes: the number of tokens that the job takes from limits on bytes a second
  * @left_bytes: how much of the device the job has still to read, write or discard
  * @slice_bytes: how much of that the arbiter has admitted. If that is not all, the owner does
@@ -61,6 +62,7 @@ enum lpns_job_kind {
  */
 struct lpns_job {
 	struct list_head node;
+	u64 queued_ns;
 	u32 bytes;
 	u32 left_bytes;
 	u32 slice_bytes;

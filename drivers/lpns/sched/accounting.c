@@ -95,8 +95,10 @@ void lpns_accounting_completed(struct lpns_accounting *accounting, struct list_h
 			lpns_detector_record(&vq->detector, writes ? 0 : bytes, writes ? bytes : 0,
 					     io->job.cost, held_ns, device_ns);
 			vq->detector.live.extra_slices += io->slicing.earlier;
-			if (unlikely(held_ns + device_ns > tail_ns))
+			if (unlikely(held_ns + device_ns > tail_ns)) {
 				vq->detector.live.late++;
+				vq->detector.live.late_in_device += device_ns > tail_ns;
+			}
 		}
 		trace_lpns_complete(accounting->scheduler_view.uuid, io, io->queue, io->error,
 				    held_ns, device_ns);

@@ -98,6 +98,7 @@ static void read_detector(struct lpns_throttle_tenant *tenant)
 			.device_ns = counts.device_ns,
 			.latency_ns = counts.held_ns + counts.device_ns,
 			.late = counts.late,
+			.late_in_device = counts.late_in_device,
 		},
 		.written_bytes = counts.written_bytes,
 		.slices = counts.commands + counts.extra_slices,
@@ -138,7 +139,7 @@ static void warn_of_unmeetable_targets(const struct lpns_throttle *throttle,
 
 	if (feedback_view->mean_unmeetable && !tenant->mean_warned) {
 		tenant->mean_warned = true;
-		pr_warn_ratelimited("%s: latency tenant %pUl cannot get its target of %llu us: the SSD takes about %llu us with nothing in the way; raise latency_target_us\n",
+		pr_warn_ratelimited("%s: latency tenant %pUl cannot get its target of %llu us: the SSD takes about %llu us with nothing in the way; raise latency_target_us, or any rate limit that the tenant waits for\n",
 				    throttle->pool, tenant->scheduler_view->uuid,
 				    div_u64(feedback_view->targets.mean_ns, NSEC_PER_USEC),
 				    div_u64(lpns_feedback_idle_ns(feedback_view), NSEC_PER_USEC));
@@ -355,7 +356,7 @@ void lpns_throttle_admit(struct lpns_throttle *throttle, struct lpns_throttle_te
 	if (!tenant->nr_queued)
 		admit_at_once(throttle, tenant, fresh, admitted, now_ns);
 	list_for_each_entry(io, fresh, node) {
-		lpns_arbiter_enqueue(&throttle->gov.arbiter, arbiter_view, &io->job);
+		lpns_arbiter_enqueue(&throttle->gov.arbiter, arbiter_view, &io->job, now_ns);
 		tenant->nr_queued++;
 	}
 	if (!list_empty(fresh) || now_ns >= throttle->gov.arbiter.due_ns)
