@@ -23,7 +23,7 @@ TEST_JOBS ?= 2
 CFLAGS ?= -O2 -g
 TOOL_CFLAGS = -std=gnu11 -D_GNU_SOURCE -Wall -Wextra -Wshadow -Wmissing-prototypes \
 	$(shell pkg-config --cflags json-c)
-TOOL_LIBS = $(shell pkg-config --libs json-c) -lm
+TOOL_LIBS = $(shell pkg-config --libs json-c) -lm -lz
 
 objects = $(addprefix build/obj/,$(subst .c,.o,$(wildcard $(addsuffix /*.c,$(1)))))
 
@@ -64,12 +64,12 @@ $(KERNEL_HEADERS):
 	@mkdir -p $(@D) && touch $@
 
 tools/lpns-sim: $(QOS) $(SPACE) $(call objects,tools/sim tools/lib)
-	$(CC) $(LDFLAGS) -o $@ $^ $(TOOL_LIBS) -lz
+	$(CC) $(LDFLAGS) -o $@ $^ $(TOOL_LIBS)
 
 $(call objects,tools/ctl): TOOL_CFLAGS += -DLPNS_VERSION='"$(VERSION)"' -Wno-unused-parameter \
 	-Wno-missing-field-initializers
 tools/lpnsctl: $(SPACE) $(LOADER) $(call objects,tools/ctl tools/lib)
-	$(CC) $(LDFLAGS) -o $@ $^ $(TOOL_LIBS) -lblkid -luring -luuid -lz
+	$(CC) $(LDFLAGS) -o $@ $^ $(TOOL_LIBS) -lblkid -luring -luuid
 
 .SECONDEXPANSION:
 $(TENANTS): build/lpns-%: $$(call objects,tests/$$* tools/driver)

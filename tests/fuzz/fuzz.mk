@@ -20,7 +20,7 @@ build/fuzz/dptr: tests/fuzz/guest.c drivers/lpns/nvme/dptr.c
 build/fuzz/upi: $(patsubst build/obj/%.o,%.c,$(SPACE) $(LOADER)) build/fuzz/upi.img
 build/fuzz/config: $(patsubst %,tools/ctl/%.c,config decode field parse text value verify)
 build/fuzz/config: FUZZ_SHIM := tools/shim/kernel.h
-build/fuzz/trace: tools/lib/trace.c
+build/fuzz/trace: $(wildcard tools/lib/trace*.c) $(patsubst %,tools/lib/%.c,fields lines unzip)
 
 $(addprefix build/fuzz/,$(FUZZERS)): build/fuzz/%: tests/fuzz/%.c \
 		$(shell find drivers include tools tests/fuzz -name '*.h') \

@@ -1,14 +1,19 @@
 # SPDX-License-Identifier: GPL-2.0
 """lpns-load itself: other tests trust what it reports."""
 
+import json
 import subprocess
 
 import pytest
 
 from emu.sysfs import LOAD
-from lab import DISK_FAULTY, DISK_SLOW, SMALL
+from lab import DISK_4K, DISK_FAULTY, DISK_SLOW, SMALL
+from traces import LONG, READ_AHEAD, long_text
 
 pytestmark = pytest.mark.kernels("6.12")
+
+# The emulated host has no udev to make /dev/stdin.
+STDIN = "/proc/self/fd/0"
 
 
 @pytest.mark.parametrize("options, status, message", [
@@ -24,6 +29,39 @@ pytestmark = pytest.mark.kernels("6.12")
 def test_bad_options(options, status, message):
     done = subprocess.run([LOAD, *options.split()], capture_output=True, text=True)
     assert done.returncode == status and message in done.stderr
+
+
+@pytest.mark.parametrize("last, options, message", [
+    ("3,W,0,512,2700000", "", "add --allow-writes"),
+    ("3,R,0,512", "", f"trace:{LONG + 1}: expected 5 columns"),
+    ("3,R,0,512", "--count 5", "there is no controller x"),
+    ("3,R,0,512", "--seconds 0.001", "there is no controller x"),
+])
+def test_a_long_trace_is_checked_first_as_far_as_it_is_played(tmp_path, last, options, message):
+    (tmp_path / "trace").write_text(long_text() + last)
+    done = subprocess.run([LOAD, "--trace", tmp_path / "trace", *options.split(), "x"],
+                          capture_output=True, text=True)
+    assert message in done.stderr
+
+
+def test_a_piped_trace_is_aligned_and_repeated(lab):
+    controller = lab.pool.create("throughput", DISK_4K)
+    report = json.loads(lab.host.run(
+        f"printf '3,1,512,w,0\\n3,8,8192,r,0.1\\n4,0,4096,w,0.1\\n' | gzip | {LOAD} --json "
+        f"--trace {STDIN} --disk 3 --repeat 2 --allow-writes {controller.uuid} 2>/run/notes"))
+    assert (report["read"]["bytes"], report["write"]["bytes"]) == (16384, 8192)
+    assert report["seconds"] >= 0.3 and controller.stat("written_bytes") == 8192
+    assert "blocks of 4096 bytes: 2" in lab.host.read("/run/notes")
+
+
+def test_a_write_late_in_a_pipe_is_not_sent_without_consent(lab):
+    """The write is read only after the run has begun, and its time makes it the next to play."""
+    controller = lab.pool.create("throughput", SMALL[0])
+    status, output = lab.host.attempt(
+        f"(echo 3,R,0,512,0; yes 3,R,0,512,9 | head -n {READ_AHEAD - 1}; echo 3,W,0,512,1) | "
+        f"{LOAD} --trace {STDIN} --count 2 {controller.uuid}")
+    assert status == 2 and "add --allow-writes" in output
+    assert (controller.stat("read_bytes"), controller.stat("written_bytes")) == (512, 0)
 
 
 def test_options_that_the_controller_cannot_meet(lab):

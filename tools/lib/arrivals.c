@@ -12,8 +12,10 @@
 #include "arrivals.h"
 #include "number.h"
 #include "random.h"
+#include "trace_detect.h"
 
 #define DEFAULT_DWELL_SECONDS	1
+#define MAX_REPEAT		1000000000
 
 static void parse_states(struct pattern *pattern, const char *name, const char *value)
 {
@@ -39,7 +41,13 @@ bool pattern_option(struct pattern *pattern, const char *name, const char *value
 	else if (!strcmp(name, "dwell"))
 		pattern->dwell_seconds = parse_real(name, value);
 	else if (!strcmp(name, "trace"))
-		trace_read(&pattern->trace, value);
+		pattern->file.path = value;
+	else if (!strcmp(name, "format"))
+		pattern->file.format = trace_format_named(value);
+	else if (!strcmp(name, "disk"))
+		pattern->file.disk = value;
+	else if (!strcmp(name, "repeat"))
+		pattern->repeat = parse_count(name, value, 1, MAX_REPEAT);
 	else if (!strcmp(name, "speed"))
 		pattern->speed = parse_real(name, value);
 	else
@@ -49,17 +57,33 @@ bool pattern_option(struct pattern *pattern, const char *name, const char *value
 
 void pattern_check(const struct pattern *pattern)
 {
-	if (!!pattern->rate + !!pattern->nr_states + !!pattern->trace.nr > 1)
+	if (!!pattern->rate + !!pattern->nr_states + !!pattern->file.path > 1)
 		errx(EXIT_USAGE, "give only one of rate, mmpp and trace");
 	if (pattern->dwell_seconds && !pattern->nr_states)
 		errx(EXIT_USAGE, "dwell applies only to mmpp; give mmpp too, or leave dwell out");
-	if (pattern->speed && !pattern->trace.nr)
+	if (pattern->speed && !pattern->file.path)
 		errx(EXIT_USAGE, "speed applies only to a trace; give one, or leave speed out");
+	if ((pattern->file.format || pattern->file.disk || pattern->repeat) && !pattern->file.path)
+		errx(EXIT_USAGE, "format, disk and repeat apply only to a trace; give one, or leave them out");
+}
+
+void pattern_open(struct pattern *pattern, unsigned int users)
+{
+	if (!pattern->file.path)
+		return;
+	pattern->trace = trace_open(&pattern->file);
+	trace_start(pattern->trace, users > 1 || pattern->repeat > 1);
+}
+
+void pattern_close(struct pattern *pattern)
+{
+	if (pattern->trace)
+		trace_close(pattern->trace);
 }
 
 bool pattern_is_open(const struct pattern *pattern)
 {
-	return pattern->rate || pattern->nr_states || pattern->trace.nr;
+	return pattern->rate || pattern->nr_states || pattern->file.path;
 }
 
 static double exponential_ns(struct arrivals *arrivals, double per_second)
@@ -81,7 +105,33 @@ static void stay(struct arrivals *arrivals)
 void arrivals_init(struct arrivals *arrivals, const struct pattern *pattern, __u64 seed)
 {
 	*arrivals = (struct arrivals){ .pattern = pattern, .random = ~seed };
+	if (pattern->trace)
+		arrivals->player = trace_player_new(pattern->trace);
 	stay(arrivals);
+}
+
+void arrivals_free(struct arrivals *arrivals)
+{
+	trace_player_free(arrivals->player);
+}
+
+/* lpns-load inlines all that its loop calls, and the parsers would slow a run without a trace. */
+static __attribute((noinline)) const struct trace_entry *next_entry(struct arrivals *arrivals)
+{
+	const struct trace_entry *entry = trace_player_next(arrivals->player);
+	const struct pattern *pattern = arrivals->pattern;
+	double lap_ns;
+
+	if (!entry && arrivals->laps + 1 < pattern->repeat) {
+		arrivals->laps++;
+		trace_player_rewind(arrivals->player);
+		entry = trace_player_next(arrivals->player);
+	}
+	if (!entry)
+		return NULL;
+	lap_ns = arrivals->laps * trace_summary(pattern->trace)->period_ns;
+	arrivals->now_ns = (lap_ns + entry->at_ns) / (pattern->speed ?: 1);
+	return entry;
 }
 
 static void next_mmpp(struct arrivals *arrivals)
@@ -103,11 +153,10 @@ bool arrivals_next(struct arrivals *arrivals, struct arrival *arrival)
 	const struct pattern *pattern = arrivals->pattern;
 
 	arrival->entry = NULL;
-	if (pattern->trace.nr) {
-		if (arrivals->count == pattern->trace.nr)
+	if (pattern->trace) {
+		arrival->entry = next_entry(arrivals);
+		if (!arrival->entry)
 			return false;
-		arrival->entry = &pattern->trace.entries[arrivals->count];
-		arrivals->now_ns = arrival->entry->at_ns / (pattern->speed ?: 1);
 	} else if (pattern->rate) {
 		arrivals->now_ns = arrivals->count * 1e9 / pattern->rate;
 	} else if (pattern->nr_states) {

@@ -17,8 +17,10 @@
  * @mmpp: the commands a second in each state of the MMPP
  * @nr_states: the number of rates in @mmpp; 0 for no MMPP
  * @dwell_seconds: the mean time that the MMPP stays in a state; 0 for the default
- * @trace: the trace to replay, which is empty if there is none
+ * @file: the trace to replay; its path is NULL if there is none
+ * @trace: that trace, once pattern_open() has opened it
  * @speed: how many times as fast to replay @trace; 0 for its own pace
+ * @repeat: how many times to play @trace; 0 for once
  *
  * A zeroed structure is a closed loop.
  */
@@ -27,8 +29,10 @@ struct pattern {
 	double mmpp[MAX_STATES];
 	unsigned int nr_states;
 	double dwell_seconds;
-	struct trace trace;
+	struct trace_options file;
+	struct trace *trace;
 	double speed;
+	__u64 repeat;
 };
 
 /**
@@ -39,6 +43,8 @@ struct pattern {
  * @now_ns: the time of the latest arrival
  * @state: the MMPP's current state, as an index into the pattern's rates
  * @state_ends_ns: when the MMPP leaves that state
+ * @player: the position in the pattern's trace, or NULL if it has none
+ * @laps: how many times the trace has been played to its end and begun again
  */
 struct arrivals {
 	const struct pattern *pattern;
@@ -47,6 +53,8 @@ struct arrivals {
 	double now_ns;
 	unsigned int state;
 	double state_ends_ns;
+	struct trace_player *player;
+	__u64 laps;
 };
 
 /* One command's arrival, @at_ns after the start of the run. In a closed loop @at_ns is 0. */
@@ -55,15 +63,19 @@ struct arrival {
 	const struct trace_entry *entry;	/* NULL unless it is from a trace */
 };
 
-/* Parses the option @name if it is rate, mmpp, dwell, trace or speed; else returns false. */
+/* Parses the option @name if it sets a member of struct pattern; else returns false. */
 bool pattern_option(struct pattern *pattern, const char *name, const char *value);
 /* Ends the program if the options in @pattern do not go together. */
 void pattern_check(const struct pattern *pattern);
+/* Opens the trace of @pattern, if it has one, for @users generators of arrivals. */
+void pattern_open(struct pattern *pattern, unsigned int users);
+void pattern_close(struct pattern *pattern);
 /* Tells whether @pattern is an open loop. */
 bool pattern_is_open(const struct pattern *pattern);
 
 void arrivals_init(struct arrivals *arrivals, const struct pattern *pattern, __u64 seed);
-/* Generates the next arrival. Returns false at the end of a trace. */
+void arrivals_free(struct arrivals *arrivals);
+/* Generates the next arrival, which ends the life of the last. Returns false at a trace's end. */
 bool arrivals_next(struct arrivals *arrivals, struct arrival *arrival);
 
 #endif /* LIB_ARRIVALS_H */

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * lib/ holds what the tools share: parsing numbers, arrival times, traces, random numbers,
- * statistics and JSON output. It knows nothing of lpns, and calls only the C library and json-c. It
- * runs in its caller's thread and takes no locks.
+ * statistics and JSON output. It knows nothing of lpns, and calls only the C library, json-c and
+ * zlib. It runs in its caller's thread and takes no locks.
  *
  * This header counts completed commands, so that lpns-load and lpns-sim report them alike.
  */

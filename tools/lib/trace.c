@@ -1,231 +1,221 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Parses block traces. A file is taken for five columns unless it has the header of a fio iolog. */
-#include <ctype.h>
+/*
+ * Hands the rows of a trace to its players in the order of time. The file is parsed once, as far as
+ * the foremost player has come. A shared trace keeps its rows in a temporary file, the spool, for
+ * the players that are behind, because a pipe cannot be read again.
+ */
 #include <err.h>
-#include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
+#include <sys/mman.h>
 #include <sys/param.h>
+#include <unistd.h>
 
-#include "number.h"
 #include "trace.h"
+#include "trace_order.h"
+#include "trace_reader.h"
 
-#define MAX_WORDS	5
-#define SEPARATORS	" \t,;"
-#define UTF8_MARK	"\xef\xbb\xbf"
-
-/* These limits are far beyond any real disk or run, yet keep the arithmetic from overflowing. */
-#define MAX_VALUE	(1ULL << 53)
-#define MAX_LENGTH	(1ULL << 32)
+/* The spool is written and read this many rows at a time. */
+#define BATCH_ROWS	128
 
 /**
- * struct reader - the state of parsing one trace
- * @trace: the trace being filled in
- * @path: the file's name, for messages
- * @line: the number of the current line
- * @room: how many entries are allocated in @trace
- * @skipped: how many syncs and trims were left out
- * @fio_version: the iolog's version, or 0 for the five-column format
- * @first_ns: the file's time for its first read or write
- * @now_ns: the file's time for the current line
- * @words: the words of the current line; one more than is valid, to detect too many
- * @nr_words: the number of words in @words
+ * struct trace - an open trace
+ * @options: the file, and how to read it
+ * @reader: gives the file's rows
+ * @order: the rows that were read ahead
+ * @summary: what is known of all rows that were read
+ * @nr_taken: how many rows have left @order
+ * @first_ns: the file's time for the first of those
+ * @last_ns: the file's time for the last of those
+ * @spool: the file that holds them, or -1 if the trace is not shared
  */
-struct reader {
-	struct trace *trace;
-	const char *path;
-	size_t line;
-	size_t room;
-	size_t skipped;
-	int fio_version;
+struct trace {
+	struct trace_options options;
+	struct reader reader;
+	struct order order;
+	struct trace_summary summary;
+	__u64 nr_taken;
 	__u64 first_ns;
-	__u64 now_ns;
-	char *words[MAX_WORDS + 1];
-	int nr_words;
+	__u64 last_ns;
+	int spool;
 };
 
-#define fail(reader, format, ...) \
-	errx(EXIT_USAGE, "%s:%zu: " format, (reader)->path, (reader)->line, ##__VA_ARGS__)
-
-/* Parses word number @word of the line as a number up to @max. @what names it in an error. */
-static __u64 column(const struct reader *reader, int word, const char *what, __u64 max)
-{
-	const char *text = reader->words[word];
-	__u64 value;
-	char *rest;
-
-	errno = 0;
-	value = strtoull(text, &rest, 10);
-	if (!isdigit((unsigned char)*text) || *rest || errno || value > max)
-		fail(reader, "the %s must be a whole number up to %llu, not \"%.40s\"", what, max,
-		     text);
-	return value;
-}
-
-static void set_time(struct reader *reader, __u64 ns)
-{
-	if (ns < reader->now_ns)
-		fail(reader, "time goes backwards; sort the trace by its first column");
-	reader->now_ns = ns;
-}
-
-static void add(struct reader *reader, __u64 offset_bytes, __u64 bytes, bool write)
-{
-	struct trace *trace = reader->trace;
-
-	if (!bytes)
-		fail(reader, "the length is 0");
-	if (!trace->nr)
-		reader->first_ns = reader->now_ns;
-	for (__u32 split_bytes; bytes; bytes -= split_bytes, offset_bytes += split_bytes) {
-		if (trace->nr == reader->room) {
-			reader->room = 2 * reader->room + 1024;
-			trace->entries = reallocarray(trace->entries, reader->room,
-						      sizeof(*trace->entries));
-			if (!trace->entries)
-				err(EXIT_FAILURE, "%s", reader->path);
-		}
-		split_bytes = MIN(bytes, TRACE_MAX_BYTES);
-		trace->entries[trace->nr++] = (struct trace_entry){
-			reader->now_ns - reader->first_ns, offset_bytes, split_bytes, write
-		};
-		trace->max_bytes = MAX(trace->max_bytes, split_bytes);
-	}
-	trace->has_writes |= write;
-}
-
-static void read_columns(struct reader *reader)
-{
-	if (reader->nr_words != 5)
-		fail(reader, "expected 5 columns (time in ns, device, sector, sectors, 0 for a write or 1 for a read), or a fio iolog");
-	set_time(reader, column(reader, 0, "time", ~0ULL >> 1));
-	column(reader, 1, "device", MAX_VALUE);
-	add(reader, column(reader, 2, "sector", MAX_VALUE) * 512,
-	    column(reader, 3, "length", MAX_LENGTH / 512) * 512,
-	    !column(reader, 4, "direction", 1));
-}
-
-static bool is_one_of(const char *word, const char * const *list)
-{
-	while (*list && strcasecmp(word, *list))
-		list++;
-	return *list;
-}
-
-/* An iolog's line is "[microseconds] file action [offset length]"; only version 3 has the time. */
-static void read_iolog(struct reader *reader)
-{
-	static const char * const file_actions[] = { "add", "open", "close", NULL };
-	static const char * const other_actions[] = { "sync", "datasync", "trim", NULL };
-	int at = reader->fio_version == 3 ? 2 : 1, arguments = reader->nr_words - at - 1;
-	const char *action = reader->words[at];
-
-	if (arguments == 0 && is_one_of(action, file_actions))
-		return;
-	if (arguments != 2)
-		fail(reader, "expected %sa file, an action, an offset and a length",
-		     at == 2 ? "a time, " : "");
-	if (at == 2)
-		set_time(reader, column(reader, 0, "time", MAX_VALUE) * 1000);
-
-	if (!strcasecmp(action, "read") || !strcasecmp(action, "write"))
-		add(reader, column(reader, at + 1, "offset", MAX_VALUE * 512),
-		    column(reader, at + 2, "length", MAX_LENGTH), !strcasecmp(action, "write"));
-	else if (!strcasecmp(action, "wait") && at == 1)
-		set_time(reader,
-			 reader->now_ns + column(reader, at + 1, "wait", MAX_LENGTH) * 1000);
-	else if (is_one_of(action, other_actions))
-		reader->skipped++;
-	else
-		fail(reader, "\"%.40s\" is no action of an iolog", action);
-}
-
-static void read_line(struct reader *reader, char *line)
-{
-	reader->nr_words = 0;
-	for (char *word; reader->nr_words <= MAX_WORDS && (word = strsep(&line, SEPARATORS));)
-		if (*word)
-			reader->words[reader->nr_words++] = word;
-	if (!reader->nr_words || reader->words[0][0] == '#')
-		return;
-
-	if (reader->nr_words == 4 && !strcasecmp(reader->words[0], "fio") &&
-	    !strcasecmp(reader->words[3], "iolog")) {
-		if (reader->trace->nr)
-			fail(reader, "a second log begins, because fio appends to a file that exists; keep only one");
-		reader->fio_version = column(reader, 2, "version", 3);
-		if (reader->fio_version < 2)
-			fail(reader, "only versions 2 and 3 of fio's iolog are supported");
-	} else if (reader->fio_version) {
-		read_iolog(reader);
-	} else {
-		read_columns(reader);
-	}
-}
-
-/*
- * Converts @text in place if it is UTF-16, and returns the new length. Everything that matters in a
- * trace is ASCII, so a character that does not fit in one byte becomes '?'.
+/**
+ * struct trace_player - a position in a trace
+ * @trace: that trace
+ * @nr_fetched: how many rows have been put in @batch since the start
+ * @batch: the rows that were fetched last; the current one shrinks as its entries are played
+ * @nr: the number of rows in @batch
+ * @index: the current row's place in @batch
+ * @entry: the entry that was returned last
  */
-static size_t narrow(char *text, size_t length)
-{
-	bool little = !strncmp(text, "\xff\xfe", 2);
-	size_t kept = 0;
+struct trace_player {
+	struct trace *trace;
+	__u64 nr_fetched;
+	struct row batch[BATCH_ROWS];
+	unsigned int nr;
+	unsigned int index;
+	struct trace_entry entry;
+};
 
-	if (!little && strncmp(text, "\xfe\xff", 2))
-		return length;
-	for (size_t at = 2; at + 1 < length; at += 2)
-		text[kept++] = text[at + little] ? '?' : text[at + !little];
-	return kept;
+struct trace *trace_open(const struct trace_options *options)
+{
+	struct trace *trace = calloc(1, sizeof(*trace));
+
+	if (!trace)
+		err(EXIT_FAILURE, "%s", options->path);
+	trace->options = *options;
+	trace->spool = -1;
+	reader_open(&trace->reader, &trace->options);
+	return trace;
 }
 
-static char *read_text(const char *path, size_t *length)
+void trace_close(struct trace *trace)
 {
-	FILE *file = fopen(path, "r"), *copy;
-	char *text, block[BUFSIZ];
-	size_t got;
-
-	if (!file)
-		err(EXIT_USAGE, "%s", path);
-	copy = open_memstream(&text, length);
-	while (copy && (got = fread(block, 1, sizeof(block), file)))
-		fwrite(block, 1, got, copy);
-	if (!copy || ferror(file) || ferror(copy) || fclose(copy))
-		err(EXIT_USAGE, "%s", path);
-	fclose(file);
-	return text;
+	if (!trace->summary.complete)
+		reader_report(&trace->reader);
+	if (trace->spool >= 0)
+		close(trace->spool);
+	order_free(&trace->order);
+	reader_close(&trace->reader);
+	free(trace);
 }
 
-void trace_parse(struct trace *trace, const char *path, char *text, size_t length)
+const struct trace_summary *trace_summary(const struct trace *trace)
 {
-	struct reader reader = { .trace = trace, .path = path };
-	char *line, *next;
+	return &trace->summary;
+}
 
-	*trace = (struct trace){};
-	length = narrow(text, length);
-	text[length] = '\0';
-	if (strlen(text) != length)
-		errx(EXIT_USAGE, "%s is binary; a trace is text", path);
-	for (line = text + (strncmp(text, UTF8_MARK, 3) ? 0 : 3); *line; line = next) {
-		char *end = line + strcspn(line, "\r\n");
+static void read_ahead(struct trace *trace)
+{
+	struct trace_summary *summary = &trace->summary;
+	struct row row;
 
-		next = end + (strncmp(end, "\r\n", 2) ? !!*end : 2);
-		*end = '\0';
-		reader.line++;
-		read_line(&reader, line);
+	while (!summary->complete && trace->order.nr < ORDER_MAX_ROWS) {
+		if (!reader_next(&trace->reader, &row)) {
+			reader_report(&trace->reader);
+			summary->complete = true;
+			return;
+		}
+		if (row.at_ns < trace->last_ns)
+			reader_refuse_order(&trace->reader);
+		summary->has_writes |= row.write;
+		summary->max_bytes = MAX(summary->max_bytes, MIN(row.bytes, TRACE_MAX_BYTES));
+		order_add(&trace->order, &row);
 	}
-	if (!trace->nr)
-		errx(EXIT_USAGE, "%s has no reads or writes", path);
-	if (reader.skipped)
-		warnx("%s: leaving out %zu syncs and trims", path, reader.skipped);
 }
 
-void trace_read(struct trace *trace, const char *path)
+/* A trace that has been read to its end already is short enough to stay in memory. */
+static void make_spool(struct trace *trace)
 {
-	size_t length;
-	char *text = read_text(path, &length);
+	const char *folder = getenv("TMPDIR") ?: "/var/tmp";
+	char name[PATH_MAX];
 
-	trace_parse(trace, path, text, length);
-	free(text);
+	if (trace->summary.complete) {
+		trace->spool = memfd_create("trace", MFD_CLOEXEC);
+	} else {
+		snprintf(name, sizeof(name), "%s/lpns-trace.XXXXXX", folder);
+		trace->spool = mkstemp(name);
+		if (trace->spool >= 0)
+			unlink(name);
+	}
+	if (trace->spool < 0)
+		err(EXIT_FAILURE, "%s is played more than once, which needs a temporary file; set TMPDIR to a folder other than %s",
+		    trace->options.path, folder);
+}
+
+void trace_start(struct trace *trace, bool shared)
+{
+	read_ahead(trace);
+	if (shared)
+		make_spool(trace);
+}
+
+/* Takes the earliest row that was read ahead, with its time counted from the trace's first. */
+static struct row take_row(struct trace *trace)
+{
+	struct row row = order_take(&trace->order);
+
+	if (!trace->nr_taken)
+		trace->first_ns = row.at_ns;
+	trace->last_ns = row.at_ns;
+	row.at_ns -= trace->first_ns;
+	read_ahead(trace);
+	if (!trace->order.nr && trace->nr_taken)
+		trace->summary.period_ns = row.at_ns + (double)row.at_ns / trace->nr_taken;
+	trace->nr_taken++;
+	return row;
+}
+
+/* Without a spool, rows are taken one by one, so that parsing them causes no long pause. */
+static void fetch_new(struct trace_player *player)
+{
+	struct trace *trace = player->trace;
+	unsigned int wanted = trace->spool < 0 ? 1 : BATCH_ROWS;
+	ssize_t bytes;
+
+	for (player->nr = 0; player->nr < wanted && trace->order.nr; player->nr++)
+		player->batch[player->nr] = take_row(trace);
+	bytes = player->nr * sizeof(struct row);
+	if (trace->spool >= 0 && write(trace->spool, player->batch, bytes) != bytes)
+		errx(EXIT_FAILURE, "%s: its temporary file cannot be written; set TMPDIR to a folder with more room",
+		     trace->options.path);
+}
+
+static void fetch_spooled(struct trace_player *player)
+{
+	const struct trace *trace = player->trace;
+	ssize_t bytes;
+
+	player->nr = MIN(trace->nr_taken - player->nr_fetched, BATCH_ROWS);
+	bytes = player->nr * sizeof(struct row);
+	if (pread(trace->spool, player->batch, bytes, player->nr_fetched * sizeof(struct row)) !=
+	    bytes)
+		err(EXIT_FAILURE, "%s: its temporary file cannot be read", trace->options.path);
+}
+
+struct trace_player *trace_player_new(struct trace *trace)
+{
+	struct trace_player *player = calloc(1, sizeof(*player));
+
+	if (!player)
+		err(EXIT_FAILURE, "%s", trace->options.path);
+	player->trace = trace;
+	return player;
+}
+
+const struct trace_entry *trace_player_next(struct trace_player *player)
+{
+	struct row *row;
+
+	if (player->index == player->nr) {
+		if (player->nr_fetched < player->trace->nr_taken)
+			fetch_spooled(player);
+		else
+			fetch_new(player);
+		player->nr_fetched += player->nr;
+		player->index = 0;
+		if (!player->nr)
+			return NULL;
+	}
+	row = &player->batch[player->index];
+	player->entry = (struct trace_entry){
+		row->at_ns, row->offset_bytes, MIN(row->bytes, TRACE_MAX_BYTES), row->write
+	};
+	row->offset_bytes += player->entry.bytes;
+	row->bytes -= player->entry.bytes;
+	player->index += !row->bytes;
+	return &player->entry;
+}
+
+void trace_player_rewind(struct trace_player *player)
+{
+	player->nr_fetched = 0;
+	player->nr = 0;
+	player->index = 0;
+}
+
+void trace_player_free(struct trace_player *player)
+{
+	free(player);
 }

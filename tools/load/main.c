@@ -266,6 +266,12 @@ int main(int argc, char **argv)
 	set_alarm(0);
 
 	tenant_close(&run.tenant, options);
+	arrivals_free(&run.arrivals);
+	pattern_close(&run.options.pattern);
+	if (run.workload.nr_aligned)
+		warnx("%s: commands aligned to the namespace's blocks of %u bytes: %llu",
+		      options->pattern.file.path, run.workload.block_bytes,
+		      run.workload.nr_aligned);
 	workload_free(&run.workload);
 	report(&run);
 	tally_free(&run.tally);

@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/param.h>
+#include <sys/stat.h>
 
 #include "../lib/number.h"
 #include "options.h"
@@ -35,7 +36,11 @@ static const char usage[] =
 "  --mmpp N[/N]...    Send N commands a second at random (Poisson) times; with\n"
 "                     several rates, switch among them at random\n"
 "  --dwell N          Stay at each --mmpp rate this many seconds on average (1)\n"
-"  --trace FILE       Replay a five-column block trace or a fio iolog\n"
+"  --trace FILE       Replay a block trace, which may be gzip or a pipe\n"
+"  --format NAME      Read the trace as mqsim, msr, spc, alibaba, tencent,\n"
+"                     blkparse or fio (recognised from the file)\n"
+"  --disk NAME        Replay only this disk of the trace (all, as one)\n"
+"  --repeat N         Play the trace this many times (1)\n"
 "  --speed N          Replay the trace this many times as fast (1)\n"
 "  --allow-writes     Accept a trace that has writes, WHICH DESTROY DATA\n"
 "\n"
@@ -71,6 +76,9 @@ static const struct option long_options[] = {
 	{ "mmpp", required_argument, NULL, 'a' },
 	{ "dwell", required_argument, NULL, 'a' },
 	{ "trace", required_argument, NULL, 'a' },
+	{ "format", required_argument, NULL, 'a' },
+	{ "disk", required_argument, NULL, 'a' },
+	{ "repeat", required_argument, NULL, 'a' },
 	{ "speed", required_argument, NULL, 'a' },
 	{ "allow-writes", no_argument, NULL, 'W' },
 	{ "timeline", required_argument, NULL, 'l' },
@@ -138,17 +146,60 @@ static void take_option(struct options *options, int key, const char *name)
 	options->json |= key == 'j';
 }
 
+/* Reads the trace's file once as far as the run can get, so that a bad line stops it beforehand. */
+static struct trace_summary survey_file(const struct options *options)
+{
+	double warmup_ns = options->warmup_seconds * 1e9;
+	struct pattern pattern = options->pattern;
+	struct trace_summary summary;
+	struct arrivals arrivals;
+	struct arrival next;
+	__u64 counted = 0;
+
+	pattern.file.quiet = true;
+	pattern.repeat = 1;
+	pattern_open(&pattern, 1);
+	arrivals_init(&arrivals, &pattern, 0);
+	while (arrivals_next(&arrivals, &next)) {
+		if (options->seconds && next.at_ns > warmup_ns + options->seconds * 1e9)
+			break;
+		if (next.at_ns >= warmup_ns && ++counted == options->count)
+			break;
+	}
+	summary = *trace_summary(pattern.trace);
+	arrivals_free(&arrivals);
+	pattern_close(&pattern);
+	return summary;
+}
+
+/* Finds out what the run must be ready for. A long pipe may yet bring any command. */
+static struct trace_summary survey(const struct options *options)
+{
+	struct trace_summary summary = *trace_summary(options->pattern.trace);
+	struct stat status;
+
+	if (summary.complete)
+		return summary;
+	if (!stat(options->pattern.file.path, &status) && S_ISREG(status.st_mode))
+		return survey_file(options);
+	summary.has_writes |= options->writes;
+	summary.max_bytes = TRACE_MAX_BYTES;
+	return summary;
+}
+
 /* A trace decides the size and direction of commands, so it replaces the options for those. */
 static void adopt_trace(struct options *options)
 {
-	const struct trace *trace = &options->pattern.trace;
+	struct trace_summary summary;
 
 	if (options->verify || options->sequential || options->read_percent < 100)
 		errx(EXIT_USAGE, "--trace cannot be combined with --verify, --sequential or --read-percent");
-	if (trace->has_writes && !options->writes)
+	pattern_open(&options->pattern, 1);
+	summary = survey(options);
+	if (summary.has_writes && !options->writes)
 		errx(EXIT_USAGE, "the trace has writes, which destroy data; add --allow-writes");
-	options->writes = trace->has_writes;
-	options->size_bytes = roundup(trace->max_bytes, 4096);
+	options->writes = summary.has_writes;
+	options->size_bytes = roundup(summary.max_bytes, 4096);
 }
 
 void options_parse(struct options *options, int argc, char **argv)
@@ -171,10 +222,10 @@ void options_parse(struct options *options, int argc, char **argv)
 	options->uuid = argv[optind];
 	pattern_check(&options->pattern);
 	options->open_loop = pattern_is_open(&options->pattern);
-	if (options->pattern.trace.nr)
+	if (options->pattern.file.path)
 		adopt_trace(options);
 	else
 		options->writes = options->read_percent < 100;
-	if (!options->seconds && !options->count && !options->pattern.trace.nr)
+	if (!options->seconds && !options->count && !options->pattern.trace)
 		options->seconds = DEFAULT_SECONDS;
 }

@@ -10,6 +10,7 @@
 #include <stdlib.h>
 #include <sys/param.h>
 
+#include "../lib/number.h"
 #include "../lib/random.h"
 #include "workload.h"
 
@@ -115,12 +116,24 @@ struct op workload_next(struct workload *workload, void *data)
 	return op;
 }
 
-struct op workload_replay(const struct workload *workload, const struct trace_entry *entry)
+/* A long pipe, or a file that has changed, can bring a command that the run is not set up for. */
+static void check_entry(const struct options *options, const struct trace_entry *entry)
+{
+	if (entry->write && !options->writes)
+		errx(EXIT_USAGE, "the trace has writes, which destroy data; add --allow-writes");
+	if (entry->bytes > options->size_bytes)
+		errx(EXIT_USAGE, "%s has changed during the run; replay a copy of it",
+		     options->pattern.file.path);
+}
+
+struct op workload_replay(struct workload *workload, const struct trace_entry *entry)
 {
 	__u64 span_bytes = workload->chunks * workload->options->size_bytes;
 	__u64 offset_bytes = entry->offset_bytes % span_bytes;
 	__u32 bytes = roundup(entry->bytes, workload->block_bytes);
 
+	check_entry(workload->options, entry);
+	workload->nr_aligned += bytes != entry->bytes || offset_bytes % workload->block_bytes;
 	offset_bytes -= offset_bytes % workload->block_bytes;
 	return (struct op){
 		.offset_bytes = MIN(offset_bytes, span_bytes - bytes),

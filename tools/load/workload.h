@@ -31,6 +31,7 @@ struct op {
  * @next_chunk: the position of a sequential run, or of the final read-back
  * @versions: how often each chunk was written; 0 if its contents are unknown
  * @busy: whether each chunk has a command in flight, and so must not get another
+ * @nr_aligned: how many of a trace's commands had to be aligned to blocks
  *
  * @versions and @busy are NULL unless the run both writes and verifies.
  */
@@ -42,6 +43,7 @@ struct workload {
 	__u64 next_chunk;
 	__u32 *versions;
 	bool *busy;
+	__u64 nr_aligned;
 };
 
 enum verdict { NOT_CHECKED, DATA_RIGHT, DATA_WRONG };
@@ -52,7 +54,7 @@ void workload_free(struct workload *workload);
 /* Chooses the next command. With --verify, also prepares its buffer, @data. */
 struct op workload_next(struct workload *workload, void *data);
 /* Turns a trace's @entry into a command of whole blocks, with its offset wrapped into the span. */
-struct op workload_replay(const struct workload *workload, const struct trace_entry *entry);
+struct op workload_replay(struct workload *workload, const struct trace_entry *entry);
 /* Starts the final read-back at the first chunk. */
 void workload_rewind(struct workload *workload);
 /* Makes @op a read of the next chunk that this run wrote. Returns false if none is left. */

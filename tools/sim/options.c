@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 
 #include "../lib/number.h"
 #include "keys.h"
@@ -49,7 +50,11 @@ static const char usage[] =
 "      rate                  commands that arrive each second; or\n"
 "      mmpp, dwell           rates to switch among, such as 100k/150k/50k, and the mean\n"
 "                            seconds at each; or\n"
-"      trace, speed          a file to replay, and a factor for its pace\n"
+"      trace, speed          a block trace to replay, and a factor for its pace\n"
+"      format                the trace's format: mqsim, msr, spc, alibaba, tencent, blkparse\n"
+"                            or fio (recognised from the file, which may be gzip)\n"
+"      disk                  the only disk of the trace to replay (all, as one)\n"
+"      repeat                times to play the trace (1)\n"
 "  --seconds N     simulate N seconds after the warm-up (1)\n"
 "  --warmup N      first simulate N seconds that are not counted (0)\n"
 "  --timeline N    with --json, also report every N seconds\n"
@@ -282,6 +287,23 @@ static struct lpns_arbiter_qos_set *draft_qos_set(struct sim *sim)
 	return &qos_set->arbiter_view;
 }
 
+/* Two readers of one pipe would each get a part of its rows. */
+static void check_for_shared_pipe(const struct sim *sim, const char *path)
+{
+	struct stat own, other;
+
+	if (!path || stat(path, &own) || S_ISREG(own.st_mode))
+		return;
+	for (unsigned int i = 0; i < sim->nr_tenants; i++) {
+		const char *taken = sim->tenants[i]->pattern.file.path;
+
+		if (taken && !stat(taken, &other) && other.st_dev == own.st_dev &&
+		    other.st_ino == own.st_ino)
+			errx(EXIT_USAGE, "--tenant: %s is a pipe that tenant %u reads already; use count, or save it to a file",
+			     path, i + 1);
+	}
+}
+
 static void add_tenants(struct sim *sim, char *keys)
 {
 	memset(&draft, 0, sizeof(draft));
@@ -300,6 +322,8 @@ static void add_tenants(struct sim *sim, char *keys)
 	if ((draft.tenant.targets.mean_ns || draft.tenant.targets.tail_ns) && !draft.tenant.latency)
 		errx(EXIT_USAGE,
 		     "--tenant: a latency target needs kind=latency; add that, or drop the target");
+	check_for_shared_pipe(sim, draft.tenant.pattern.file.path);
+	pattern_open(&draft.tenant.pattern, draft.count);
 
 	while (draft.count--) {
 		struct tenant *tenant = malloc(sizeof(*tenant));

@@ -336,6 +336,19 @@ static void run_until(struct run *run, u64 end_ns)
 	}
 }
 
+/* The tenants of one --tenant option are adjacent, and share its trace. */
+static void close_traces(struct sim *sim)
+{
+	for (unsigned int i = 0; i < sim->nr_tenants; i++) {
+		struct tenant *tenant = sim->tenants[i];
+
+		arrivals_free(&tenant->arrivals);
+		if (i + 1 == sim->nr_tenants ||
+		    sim->tenants[i + 1]->pattern.trace != tenant->pattern.trace)
+			pattern_close(&tenant->pattern);
+	}
+}
+
 void sim_run(struct sim *sim)
 {
 	struct run run = { .sim = sim, .random = sim->seed };
@@ -359,5 +372,6 @@ void sim_run(struct sim *sim)
 	run_until(&run, sim->warmup_ns + sim->length_ns);
 	for (unsigned int i = 0; i < sim->nr_tenants; i++)
 		sim->tenants[i]->tally.elapsed_ns = sim->length_ns;
+	close_traces(sim);
 	free(run.events.heap);
 }
