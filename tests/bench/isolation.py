@@ -102,7 +102,8 @@ def run_once(bench, family, case):
         *(f'{start(n, True, timed)} victims="$victims $!"' for n in case.victim_numbers),
         'for pid in $victims; do wait $pid; done; kill $others',
         f'for pid in $others; do wait $pid; done; cat {files}']))
-    reports = json.loads("[" + output.replace("}\n{", "},{") + "]")
+    # What lpns-load says about a trace comes before the reports.
+    reports = json.loads("[" + output[output.index("{\n"):].replace("}\n{", "},{") + "]")
 
     victims, start_ns = reports[:case.victims], reports[0]["start_ns"]
     others = (between(report, SLICE, start_ns, start_ns + SECONDS * 1e9)[0]
