@@ -260,3 +260,38 @@ def test_a_trace_is_repeated_only_on_request():
     data = text("spc", [Row(0, False, 0, 512), Row(2, True, 0, 512)])
     assert played(run(data, "", "--seconds 99")) == (512, 512, [1, 0, 1])
     assert played(run(data, ",repeat=2", "--seconds 99")) == (1024, 1024, [1, 0, 1, 0, 1, 0, 1])
+
+
+def test_without_seconds_the_run_lasts_until_every_trace_has_been_played(tmp_path):
+    (tmp_path / "later").write_text(text("mqsim", ROWS))
+    done = run(text("mqsim", ROWS), "",
+               f"--tenant trace={tmp_path}/later,begin_at=2 --tenant rate=10")
+    assert played(done, 0) == PLAYED and played(done, 1)[2] == [0, 0, 1, 0, 2, 1]
+    assert played(done, 2)[2][:5] == [10] * 5 and not done.stderr
+    assert all(5 <= tenant["seconds"] < 5.01 for tenant in tenants(done))
+
+
+def test_a_trace_that_is_held_back_is_played_to_its_end():
+    tenant = tenants(run("0 0 0 8 1\n" * 50, ",iops_rate=10", ""))[0]
+    assert tenant["commands"] == 50 and tenant["seconds"] > 3
+
+
+def test_a_short_trace_still_runs_for_the_default_second():
+    assert tenants(run("0 0 0 8 1\n", "", ""))[0]["seconds"] == 1
+
+
+@pytest.mark.parametrize("keys, options", [("", "--seconds 2.5"), (",end_at=2.5", "")])
+def test_a_trace_that_is_cut_short_is_reported(keys, options):
+    done = run(text("mqsim", ROWS), keys, options)
+    assert played(done)[2] == [1, 0, 2] and "tenant 1 stopped before the end of" in done.stderr
+
+
+def test_a_long_run_beside_tenants_without_end_is_announced():
+    data = text("mqsim", [Row(0, False, 0, 512), Row(70, False, 0, 512)])
+    assert run(data, "", "--tenant rate=1").stderr.count("give --seconds to stop sooner") == 1
+    assert not run(data, "", "").stderr
+
+
+def test_years_of_silence_in_a_trace_take_no_time():
+    tenant = tenants(run(f"0 0 0 8 1\n{9 * 10**17} 0 0 8 1\n", "", "--timeline 100M"))[0]
+    assert tenant["commands"] == 2 and tenant["seconds"] == 9e8

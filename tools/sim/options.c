@@ -55,7 +55,7 @@ static const char usage[] =
 "                            or fio (recognised from the file, which may be gzip)\n"
 "      disk                  the only disk of the trace to replay (all, as one)\n"
 "      repeat                times to play the trace (1)\n"
-"  --seconds N     simulate N seconds after the warm-up (1)\n"
+"  --seconds N     simulate N seconds after the warm-up (1, or to the end of every trace)\n"
 "  --warmup N      first simulate N seconds that are not counted (0)\n"
 "  --timeline N    with --json, also report every N seconds\n"
 "  --seed N        seed the random numbers; the same seed gives the same run (1)\n"
@@ -351,6 +351,7 @@ static void take_option(struct sim *sim, int letter, const char *name)
 		break;
 	case 's':
 		sim->length_ns = seconds_ns(name, optarg);
+		sim->length_given = true;
 		break;
 	case 'w':
 		sim->warmup_ns = seconds_ns(name, optarg);

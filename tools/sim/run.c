@@ -11,6 +11,9 @@
 #include "events.h"
 #include "sim.h"
 
+/* A trace that keeps busy tenants running for longer than this is worth a word to the user. */
+#define LONG_RUN_NS	(60 * NSEC_PER_SEC)
+
 /* The kinds of event. At THINK_END, a tenant may reuse the slot of a completed command. */
 enum { ARRIVAL, COMPLETION, THINK_END, TICK };
 
@@ -45,6 +48,7 @@ struct run {
 	struct events events;
 	u64 random;
 	u64 now_ns;
+	u64 active_ns;	/* the last tick at which any tenant was active */
 };
 
 /* What the admitted slice of @job really costs a first-in first-out device. */
@@ -161,6 +165,7 @@ static void issue(struct run *run, struct tenant *tenant, u64 arrived_ns)
 
 	command->arrived_ns = arrived_ns;
 	tenant->in_flight++;
+	tenant->unfinished++;
 	if (tenant->host) {
 		submit(run, command);
 		return;
@@ -206,6 +211,7 @@ static void finish(struct run *run, struct command *command)
 	totals->late += tenant->targets.tail_ns && latency_ns > tenant->targets.tail_ns;
 	totals->late_in_device += tenant->targets.tail_ns &&
 				  command->device_ns > tenant->targets.tail_ns;
+	tenant->unfinished--;
 	tenant->completed_ns = run->now_ns;
 	if (run->now_ns >= sim->warmup_ns) {
 		tally_add(&tenant->tally, command->job.kind != LPNS_JOB_READ, command->bytes,
@@ -268,6 +274,21 @@ static void send_scout(struct run *run, struct tenant *tenant)
 	submit(run, command);
 }
 
+/*
+ * Once a whole period has passed with no active tenant, a tick changes nothing. Those before the
+ * next event are then left out, or a trace with long gaps would spend most of its time in them.
+ */
+static u64 next_tick_ns(struct run *run)
+{
+	u64 ticks = 1;
+
+	if (!list_empty(&run->sim->gov.tenants))
+		run->active_ns = run->now_ns;
+	else if (run->now_ns - run->active_ns > 2 * LPNS_PERIOD_NS && run->events.nr)
+		ticks = max(ticks, (run->events.heap[0].at_ns - run->now_ns) / LPNS_INTERVAL_NS);
+	return run->now_ns + ticks * LPNS_INTERVAL_NS;
+}
+
 static void tick(struct run *run)
 {
 	struct sim *sim = run->sim;
@@ -291,7 +312,7 @@ static void tick(struct run *run)
 		    lpns_governor_order_scout(&sim->gov, &tenant->governor_view, run->now_ns))
 			send_scout(run, tenant);
 	}
-	events_add(&run->events, run->now_ns + LPNS_INTERVAL_NS, TICK, NULL);
+	events_add(&run->events, next_tick_ns(run), TICK, NULL);
 }
 
 static void handle(struct run *run, struct event event)
@@ -323,16 +344,50 @@ static u64 next_time_ns(const struct run *run)
 	return min(next_ns, nand_due_ns(&run->sim->device.nand));
 }
 
+static void step(struct run *run)
+{
+	LIST_HEAD(timed);
+
+	run->now_ns = next_time_ns(run);
+	nand_advance(&run->sim->device.nand, run->now_ns, &timed);
+	await_completions(run, &timed);
+	if (run->now_ns == run->events.heap[0].at_ns)
+		handle(run, events_take(&run->events));
+	dispatch(run);
+}
+
 static void run_until(struct run *run, u64 end_ns)
 {
-	while ((run->now_ns = next_time_ns(run)) < end_ns) {
-		LIST_HEAD(timed);
+	while (next_time_ns(run) < end_ns)
+		step(run);
+}
 
-		nand_advance(&run->sim->device.nand, run->now_ns, &timed);
-		await_completions(run, &timed);
-		if (run->now_ns == run->events.heap[0].at_ns)
-			handle(run, events_take(&run->events));
-		dispatch(run);
+/* Tells whether @tenant has a command in flight, or one that it will issue before its end. */
+static bool has_work(const struct run *run, const struct tenant *tenant)
+{
+	return tenant->unfinished ||
+	       (tenant->more &&
+		max(run->now_ns, tenant->begin_ns + tenant->next.at_ns) < tenant->end_ns);
+}
+
+/* Makes the run longer, if need be, so that it ends with the last command of any trace. */
+static void run_out_traces(struct run *run)
+{
+	struct sim *sim = run->sim;
+	bool slow = false;
+
+	for (unsigned int i = 0; i < sim->nr_tenants; i++)
+		slow |= !sim->tenants[i]->pattern.trace && sim->tenants[i]->end_ns == U64_MAX;
+	for (unsigned int i = 0; i < sim->nr_tenants; i++) {
+		while (sim->tenants[i]->pattern.trace && has_work(run, sim->tenants[i])) {
+			step(run);
+			sim->length_ns = run->now_ns - sim->warmup_ns;
+			if (slow && sim->length_ns > LONG_RUN_NS) {
+				warnx("the other tenants run until the trace of tenant %u ends, which may take long; give --seconds to stop sooner",
+				      i + 1);
+				slow = false;
+			}
+		}
 	}
 }
 
@@ -342,6 +397,9 @@ static void close_traces(struct sim *sim)
 	for (unsigned int i = 0; i < sim->nr_tenants; i++) {
 		struct tenant *tenant = sim->tenants[i];
 
+		if (tenant->pattern.trace && (tenant->more || tenant->unfinished))
+			warnx("tenant %u stopped before the end of %s; leave out --seconds and end_at to play all of it",
+			      i + 1, tenant->pattern.file.path);
 		arrivals_free(&tenant->arrivals);
 		if (i + 1 == sim->nr_tenants ||
 		    sim->tenants[i + 1]->pattern.trace != tenant->pattern.trace)
@@ -370,6 +428,8 @@ void sim_run(struct sim *sim)
 	run_until(&run, sim->warmup_ns);
 	sim->warm_busy_ns = sim->device.nand.busy_ns;
 	run_until(&run, sim->warmup_ns + sim->length_ns);
+	if (!sim->length_given)
+		run_out_traces(&run);
 	for (unsigned int i = 0; i < sim->nr_tenants; i++)
 		sim->tenants[i]->tally.elapsed_ns = sim->length_ns;
 	close_traces(sim);

@@ -68,6 +68,7 @@ struct named_qos_set {
  * @active: the tenant is in the governor's list
  * @scouting: a scout is in the device on its behalf
  * @in_flight: the number of slots in use, including those that are pausing for @think_ns
+ * @unfinished: the number of commands that were issued and have not completed
  * @completed_ns: when the last command completed
  * @max_device_ns: the longest time that a command spent in the device, after the warm-up
  * @tally: the counts and latencies for the report
@@ -95,6 +96,7 @@ struct tenant {
 	bool active;
 	bool scouting;
 	unsigned int in_flight;
+	unsigned int unfinished;
 	u64 completed_ns;
 	u64 max_device_ns;
 	struct tally tally;
@@ -110,6 +112,7 @@ struct sim {
 
 	u64 warmup_ns;
 	u64 length_ns;			/* the time to simulate after the warm-up */
+	bool length_given;		/* if not, the run goes on to the end of every trace */
 	u64 slice_ns;			/* the step of --timeline; 0 for no timeline */
 	u64 seed;
 	bool json;
