@@ -222,7 +222,8 @@ def test_waiting_for_a_probe_does_not_make_a_tail_unmeetable():
 
 def test_a_deep_tenants_target_is_meetable_again_when_the_host_relents():
     result = sim("--device flash=small --warmup 8 --seconds 2 --tenant kind=latency,depth=4,"
-                 f"latency_target_us=900 {WRITER} --tenant kind=host,read_percent=0,depth=8,end_at=5")
+                 f"latency_target_us=900 {WRITER} "
+                 "--tenant kind=host,read_percent=0,depth=8,end_at=5")
     assert not result["tenants"][0]["target_unmeetable"] and mean_us(result) <= 1.05 * 900
 
 

@@ -443,7 +443,8 @@ static bool has_room(struct lpns_arbiter *arbiter, const struct lpns_job *job,
 		arbiter->held_back = true;
 		return false;
 	}
-	if (!job->urgent && is_ahead_of_pace(arbiter, now_ns) && !is_overdue(arbiter, job, now_ns)) {
+	if (!job->urgent && is_ahead_of_pace(arbiter, now_ns) &&
+	    !is_overdue(arbiter, job, now_ns)) {
 		shortage->pace = true;
 		arbiter->held_back = true;
 		return false;
