@@ -1,16 +1,17 @@
 # SPDX-License-Identifier: GPL-2.0
-"""The flash model as the disk of a host that counts instructions.
+"""The flash model as the emulated host's disk.
 
 $LPNS_FLASH_MODELS names the presets of tools/sim/nand.c to run on, and $LPNS_FLASH_SECONDS is how
-long each case is measured for. A second in the host takes up to ten real ones.
+long each case is measured for. Where instructions are counted, a second takes up to ten real ones.
 """
 
 import contextlib
 import json
 import os
+import re
 from concurrent.futures import ProcessPoolExecutor
 
-from counter import counting_host
+from lab import HARMLESS
 from rig import Rig
 
 MODELS = os.environ.get("LPNS_FLASH_MODELS", "small p4500 reflex").split()
@@ -20,19 +21,19 @@ WARMUP = 1
 PATIENCE = 120
 DISK = "/dev/flash0"
 WRITER = "--read-percent 0"
-# With one CPU there is one poll queue, which all tenants share.
-EXPECTED_WARNING = "lacks hardware-queue isolation"
+# With one CPU there is one poll queue, which all tenants share. The rest is about the emulator.
+EXPECTED = re.compile("|".join(["lacks hardware-queue isolation", *HARMLESS]))
 
 
 @contextlib.contextmanager
-def flash_rig(name, model, kernel="6.12", parameters=""):
-    """A warning from the kernel fails the benchmark."""
-    with counting_host(f"{name}-{model}", kernel) as host:
-        host.run(f"insmod {host.modules}/lpns-flash.ko model={model} {parameters}")
+def flash_rig(host, parameters):
+    """Closes the host afterwards. A warning from its kernel fails the benchmark."""
+    with host:
+        host.run(f"insmod {host.modules}/lpns-flash.ko {parameters}")
         host.take_warnings()
         with Rig(host, DISK, partitions=2) as bench:
             yield bench
-        warnings = [line for line in host.take_warnings() if EXPECTED_WARNING not in line]
+        warnings = [line for line in host.take_warnings() if not EXPECTED.search(line)]
         if warnings:
             raise RuntimeError("the kernel warned:\n" + "\n".join(warnings))
 

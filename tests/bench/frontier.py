@@ -5,6 +5,7 @@ import sys
 
 import plot
 from controls import BLOCK_LOAD, LARGE_BYTES, Device, Kernel
+from counter import counting_host
 from emu.sysfs import LOAD
 from flash_rig import SECONDS, WARMUP, WRITER, flash_rig, on_each_model, run_together, summary
 from results import Results
@@ -65,7 +66,7 @@ def with_target(bench, model, target_us):
 
 
 def on_model(model):
-    with flash_rig("frontier", model, "peers") as bench:
+    with flash_rig(counting_host(f"frontier-{model}", "peers"), f"model={model}") as bench:
         device = calibrate(bench)
         print(f"      {model}: {device}", flush=True)
         targets_us = [0, *(round(factor * device.idle_ns / 1000) for factor in FACTORS)]

@@ -4,6 +4,7 @@
 import sys
 from typing import NamedTuple
 
+from counter import counting_host
 from emu.sysfs import LOAD
 from flash_rig import SECONDS, WARMUP, WRITER, flash_rig, on_each_model, run_together, summary
 from results import Results
@@ -95,7 +96,7 @@ def best_fixed_rate(bench, model, neighbour, rate, target_us, idle_us):
 
 
 def on_model(model):
-    with flash_rig("flash", model) as bench:
+    with flash_rig(counting_host(f"flash-{model}"), f"model={model}") as bench:
         rows = {"alone": measure(bench, model, Case("alone", seconds=0.2))}
         idle_us = rows["alone"]["mean_us"]
         target_us = FIXED_TARGETS_US.get(model, round(TARGET_FACTOR * idle_us))

@@ -1,39 +1,51 @@
 # SPDX-License-Identifier: GPL-2.0
-"""RocksDB's random reads in a KVM guest, beside a writer on the flash model."""
+"""RocksDB's random reads in a KVM guest, beside a writer on the flash model.
+
+A guest is too slow in a host that counts instructions. So this runs in real time, on the model
+"small" slowed tenfold.
+"""
 
 import json
 import re
+import subprocess
 import sys
 
 from emu.guest import Guest
-from flash_rig import PATIENCE, SECONDS, WRITER, flash_rig
+from emu.host import Host, cpus_for_guests
+from emu.kernel import Kernel
+from emu.sysfs import load_module
+from flash_rig import WRITER, flash_rig
 from results import Results
+from rig import logs
 
-MODEL = "small"
-# Enough for the guest's partition.
-KEPT_MIB = 200
+# The data that is kept covers the guest's partition.
+MODEL = "model=small read_us=3200 program_us=28000 overhead_us=100 kept_mib=200"
+SECONDS = 10
+IMAGE_MIB = 40
 # The target, as a multiple of what a read takes alone.
 TARGET_FACTOR = 2
-DB_BENCH = ("db_bench --db=/run/disk/db --num=40000 --value_size=1000 --compression_type=none "
-            "--seed=1 --progress_reports=0")
+DB_BENCH = ("db_bench --num=20000 --value_size=1000 --compression_type=none --seed=1 "
+            "--progress_reports=0")
 # Each Get reads one block from the SSD.
-READS = ("--benchmarks=readrandom,readrandom --use_existing_db --readonly --use_direct_reads "
-         f"--cache_size=0 --histogram --duration={round(SECONDS)}")
+READS = ("--db=/run/disk/db --benchmarks=readrandom,readrandom --use_existing_db --readonly "
+         f"--use_direct_reads --cache_size=0 --histogram "
+         f"--duration={SECONDS} --ops_between_duration_checks=10")
 
 
-def fill(guest):
-    guest.load_nvme()
-    guest.run(f"""
-        mkfs.ext4 -q -E nodiscard,lazy_itable_init=0,lazy_journal_init=0 /dev/nvme0n1
-        mkdir /run/disk; mount /dev/nvme0n1 /run/disk
-        {DB_BENCH} --benchmarks=fillseq,compact --disable_wal; sync""", 900)
+def make_image(folder):
+    """A file system with the database on it. This would take the emulated guest far longer."""
+    (folder / "root").mkdir()
+    subprocess.run(f"{DB_BENCH} --db=root/db --benchmarks=fillseq,compact --disable_wal && "
+                   f"/sbin/mkfs.ext4 -q -b 4096 -d root image {IMAGE_MIB}M", shell=True, check=True,
+                   cwd=folder, capture_output=True)
+    return folder / "image"
 
 
 def measure(guest, neighbour, name):
     """The first of the two rounds is the warm-up. `neighbour` is its controller, or None."""
     if neighbour:
         writer = neighbour.start_load(f"--depth 32 {WRITER} --seconds 1000000 --timeline 1")
-    output = guest.run(f"{DB_BENCH} {READS}", PATIENCE * 3 * SECONDS)
+    output = guest.run(f"{DB_BENCH} {READS}", 600)
     row = {"mean_us": float(re.findall(r"Average: ([\d.]+)", output)[-1]),
            "p99_us": float(re.findall(r"P99: ([\d.]+)", output)[-1]), "neighbour_iops": 0}
     if neighbour:
@@ -47,7 +59,7 @@ def measure(guest, neighbour, name):
 def rate_beside_reads(report):
     """The median of the writer's slowest seconds, since it runs free before and after the reads."""
     commands = sorted(second["commands"] for second in report["timeline"][:-1])
-    return commands[round(SECONDS)]
+    return commands[SECONDS]
 
 
 def totals(controller):
@@ -56,12 +68,16 @@ def totals(controller):
 
 def main():
     results = Results()
-    with flash_rig("rocksdb", MODEL, parameters=f"kept_mib={KEPT_MIB}") as bench:
+    with flash_rig(Host(Kernel("6.12"), [], logs("rocksdb"), cpus_for_guests()), MODEL) as bench:
+        load_module(bench.host)
+        bench.host.run(f"dd if={make_image(bench.host.scratch)} of={bench.partition(1)} bs=1M "
+                       "oflag=direct")
         bench.renew(tenants=False)
         database = bench.pool.create("latency", bench.partition(1))
         neighbour = bench.pool.create("throughput", bench.partition(2))
         guest = Guest(bench.host, [database]).boot()
-        fill(guest)
+        guest.load_nvme()
+        guest.run("mkdir /run/disk; mount -t ext4 /dev/nvme0n1 /run/disk")
 
         before = totals(database)
         rows = {"alone": measure(guest, None, "alone")}
