@@ -3,6 +3,8 @@
 # Shared by the scripts in this folder. Source it; do not run it.
 
 LPNS_CACHE=${LPNS_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/lpns}
+# Options for apt-get and apt-cache, with which a script can give them other sources.
+apt_options=()
 
 say() {
 	echo "lpns: $*" >&2
@@ -34,7 +36,7 @@ refresh_package_lists() {
 # none of them and fails.
 unpack() {
 	say "downloading $* into $PWD (nothing is installed)"
-	if ! apt-get download -qq -o APT::Sandbox::User="$(id -un)" "$@" >&2; then
+	if ! apt-get "${apt_options[@]}" download -qq -o APT::Sandbox::User="$(id -un)" "$@" >&2; then
 		rm -f ./*.deb
 		return 1
 	fi

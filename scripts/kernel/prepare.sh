@@ -10,31 +10,61 @@ set -euo pipefail
 here=$(cd "$(dirname "$0")" && pwd)
 # shellcheck source=scripts/lib.sh
 . "$here/../lib.sh"
+# shellcheck source=scripts/kernel/backports.sh
+. "$here/backports.sh"
 PATH=$PATH:/usr/sbin:/sbin
 # A calling make's variables and job server are not for the kernel's build.
 unset MAKEFLAGS MFLAGS MAKELEVEL
 
-# A mirror can list a package that it no longer serves, so an older release is the fallback.
-stock() {
-	local image headers common kbuild release=
+# Print the releases of the series $1, as releases.sh does.
+releases() {
+	apt-cache "${apt_options[@]}" dumpavail | "$here/releases.sh" "$1"
+}
 
-	while read -r -u 3 image headers common kbuild; do
-		if unpack "$image" "$headers" "$common" "$kbuild"; then
+# Make the unpacked package of headers $1 work from this folder, as "build".
+link_headers() {
+	ln -s "usr/src/$1" build
+	sed -i "s|/usr/src/|$dir/usr/src/|" build/Makefile
+	# With this file present, building a module would need pahole for BTF.
+	rm -f build/vmlinux
+}
+
+# Unpack the newest release of the series $1; $2 is advice for when there is none. A mirror can
+# list a package that it no longer serves, so an older release is the fallback.
+unpack_release() {
+	local image headers common kbuild parts release=
+
+	while read -r -u 3 image headers common kbuild parts; do
+		# shellcheck disable=SC2086 # one word for each package
+		if unpack "$image" "$headers" "$common" "$kbuild" $parts; then
 			release=${headers#linux-headers-}
 			break
 		fi
 		say "could not download ${headers#linux-headers-}; trying the release before it"
-	done 3< <(apt-cache dumpavail | "$here/releases.sh" "$1")
-	[ -n "$release" ] || die "found no release of Linux $1 with both headers and an image;" \
-		"is Debian 12's security archive enabled?"
+	done 3< <(releases "$1")
+	[ -n "$release" ] || die "found no release of Linux $1 with both headers and an image; $2"
 
 	[ -d lib/modules ] || ln -s usr/lib lib
-	ln -s "boot/vmlinuz-$release" vmlinuz
-	ln -s "usr/src/$headers" build
-	sed -i "s|/usr/src/|$dir/usr/src/|" build/Makefile
-	# With this file present, building a module would need pahole for BTF.
-	rm -f build/vmlinux
+	image=boot/vmlinuz-$release
+	[ -e "$image" ] || image=lib/modules/$release/vmlinuz
+	ln -s "$image" vmlinuz
+	link_headers "$headers"
 	depmod -b . "$release"
+}
+
+stock() {
+	refresh_package_lists
+	unpack_release "$1" "is Debian 12's security archive enabled?"
+}
+
+newest() {
+	local series
+
+	use_backports amd64
+	series=$(newest_series)
+	unpack_release "$series" "try again when the mirror has caught up"
+	add_toolchain x86_64-linux-gnu
+	rm -r apt
 }
 
 options() {
@@ -44,6 +74,7 @@ options() {
 from_source() {
 	local lost
 
+	refresh_package_lists
 	unpack linux-source-6.12
 	mkdir build
 	tar -xf usr/src/linux-source-6.12.tar.xz -C build --strip-components=1
@@ -61,8 +92,9 @@ from_source() {
 
 case ${1:-} in
 6.1 | 6.12) name=$1 recipe=(stock "$1") ;;
+newest) name=$1 recipe=(newest) ;;
 debug | peers) name=$1-$(options "$1" | sha256sum | cut -c1-12) recipe=(from_source "$1") ;;
-*) die "usage: $0 6.1|6.12|debug|peers" ;;
+*) die "usage: $0 6.1|6.12|newest|debug|peers" ;;
 esac
 
 mkdir -p "$LPNS_CACHE/kernels"
@@ -74,7 +106,6 @@ if [ ! -e "$dir/ready" ]; then
 	mkdir "$dir"
 	cd "$dir"
 	say "kernel $1 is not cached yet; refreshing the package lists to fetch it"
-	refresh_package_lists
 	"${recipe[@]}"
 	touch ready
 fi

@@ -2,12 +2,12 @@
 # SPDX-License-Identifier: GPL-2.0
 # List the releases of a kernel series, such as 6.12, that a package list offers in full,
 # newest first. The list comes on standard input, as "apt-cache dumpavail" prints it.
-# Each line of output names four packages:
+# Each line of output names these packages, the last two only where the image lacks the modules:
 #
-#   image   headers   common headers   kbuild
+#   image   headers   common headers   kbuild   [modules   base]
 #
-# The meta-packages are of no use here. Debian publishes the headers and an unsigned image
-# first, and the signed image and the meta-packages some time later. In between, the
+# The meta-packages cannot name the release. Debian publishes the headers and an unsigned
+# image first, and the signed image and the meta-packages some time later. In between, the
 # meta-packages name headers that have already left the archive.
 set -euo pipefail
 series=${1:?usage: apt-cache dumpavail | $0 SERIES}
@@ -30,13 +30,26 @@ awk -v series="${series//./[.]}" '
 		for (headers in depends) {
 			if (headers !~ "^linux-headers-" series "[.][0-9]+(-[0-9]+|[+][^-]+)?-amd64$")
 				continue
-			image = headers
-			sub(/headers/, "image", image)
+			release = substr(headers, length("linux-headers-") + 1)
+			base = "linux-base-" release
+			modules = "linux-modules-" release
+			# Newer kernels come in parts, and their linux-image package is empty.
+			if (index(depends[headers], base)) {
+				if (!(base in depends && modules in depends))
+					continue
+				image = "linux-binary-" release
+				unsigned = "linux-binary-unsigned-" release
+				parts = " " modules " " base
+			} else {
+				image = "linux-image-" release
+				unsigned = image "-unsigned"
+				parts = ""
+			}
 			if (!(image in depends))
-				image = image "-unsigned"
+				image = unsigned
 			common = dependency(headers, "-common$")
 			kbuild = dependency(headers, "^linux-kbuild-")
 			if (image in depends && common && kbuild)
-				print image, headers, common, kbuild
+				print image, headers, common, kbuild parts
 		}
 	}' | sort --version-sort --reverse --key=2,2
