@@ -4,6 +4,7 @@
  * whole guest shares, so the poller only looks pages up here. On a miss the service worker pins the
  * chunk, an aligned run of pages, around the missing one.
  */
+#include <linux/capability.h>
 #include <linux/iommu.h>
 #include <linux/mm.h>
 #include <linux/moduleparam.h>
@@ -67,6 +68,7 @@ void lpns_memory_init(struct lpns_memory *mem, struct vfio_device *vdev)
 void lpns_memory_open(struct lpns_memory *mem)
 {
 	mem->user = get_task_struct(current->group_leader);
+	mem->memlock_exempt = ns_capable_noaudit(&init_user_ns, CAP_IPC_LOCK);
 	mem->refusal = 0;
 	mem->told_of_limit = false;
 }
@@ -124,8 +126,7 @@ static bool is_at_memlock_limit(struct task_struct *user)
 		return false;
 	locked = READ_ONCE(mm->locked_vm);
 	mmput(mm);
-	return locked + CHUNK_PAGES > task_rlimit(user, RLIMIT_MEMLOCK) >> PAGE_SHIFT &&
-	       !has_capability_noaudit(user, CAP_IPC_LOCK);
+	return locked + CHUNK_PAGES > task_rlimit(user, RLIMIT_MEMLOCK) >> PAGE_SHIFT;
 }
 
 /* Pinning has failed with -ENOMEM. Record the reason, and when the next attempt may be made. */
@@ -133,7 +134,7 @@ static void hold_off(struct lpns_memory *mem)
 {
 	const char *who = dev_name(mem->vdev->dev);
 
-	if (is_at_memlock_limit(mem->user)) {
+	if (!mem->memlock_exempt && is_at_memlock_limit(mem->user)) {
 		mem->refusal = -EDQUOT;
 		mem->retry_at = jiffies + MEMLOCK_PAUSE;
 		pr_warn_ratelimited("%s: cannot pin more than %lu KiB of the guest; raise QEMU's RLIMIT_MEMLOCK (ulimit -l) to the size of its memory\n",

@@ -33,6 +33,7 @@ struct lpns_recent_page {
  * @vdev: the VFIO device through which pages are pinned
  * @pages: maps a guest frame number to the host's, with the allowed LPNS_DMA_* in the low bits
  * @user: the process that has the device open, and whose memlock limit applies
+ * @memlock_exempt: @user had CAP_IPC_LOCK when it opened the device, which lifts that limit
  * @refusal: -ENOMEM if the last attempt to pin met a shortage of memory, -EDQUOT if it met the
  *	memlock limit, and otherwise 0
  * @retry_at: after a refusal, the time in jiffies before which no pin is attempted
@@ -47,6 +48,7 @@ struct lpns_memory {
 	struct vfio_device *vdev;
 	struct xarray pages;
 	struct task_struct *user;
+	bool memlock_exempt;
 	int refusal;
 	unsigned long retry_at;
 	unsigned long backoff;
