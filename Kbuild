@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0
 
-ccflags-y := -I$(src)/include -include $(src)/include/lpns/compat.h
+ccflags-y := -I$(src)/include -include $(obj)/probed.h -include $(src)/include/lpns/compat.h
 
 # For kernels that have gcov: make LPNS_COVERAGE=y
 GCOV_PROFILE := $(LPNS_COVERAGE)
@@ -42,3 +42,25 @@ lpns-floor-y := tests/bench/floor/floor.o
 # The disk of the flash benchmark, for Linux 6.12: make LPNS_FLASH=m
 obj-$(LPNS_FLASH) += lpns-flash.o
 lpns-flash-y := tests/flash/disk.o tools/sim/nand.o
+
+# probed.h holds the kernel's answers to the probes of include/lpns/probes.h. The compiler first runs
+# with no probe, so that a compiler that does not work stops the build instead of answering no. The
+# command names the kernel, so that a build for another kernel asks again.
+lpns-probe = $(CC) $(NOSTDINC_FLAGS) $(LINUXINCLUDE) $(KBUILD_CPPFLAGS) $(KBUILD_CFLAGS) \
+	-include $(srctree)/include/linux/compiler_types.h -DMODULE -DKBUILD_MODNAME='"lpns"' \
+	-w -fsyntax-only -x c $<
+
+quiet_cmd_lpns_probe = PROBE   $@
+      cmd_lpns_probe = $(lpns-probe); { \
+	echo '/* These are the answers of $(KERNELRELEASE), in $(abspath $(objtree)). */'; \
+	for name in $$(sed -n 's/^.ifdef PROBE_//p' $<); do \
+		if $(lpns-probe) -DPROBE_$$name 2>/dev/null; then \
+			echo "$(pound)define LPNS_HAVE_$$name"; \
+		fi; \
+	done; } >$@
+
+targets += probed.h
+$(obj)/probed.h: $(src)/include/lpns/probes.h $(objtree)/include/generated/autoconf.h FORCE
+	$(call if_changed,lpns_probe)
+
+$(addprefix $(obj)/,$(lpns-y) $(lpns-kunit-y) $(lpns-floor-y) $(lpns-flash-y)): $(obj)/probed.h

@@ -141,6 +141,7 @@ include packaging/install.mk
 -include tests/fuzz/fuzz.mk
 
 clean:
-	rm -rf build tools/lpnsctl tools/lpns-load tools/lpns-sim Module.symvers modules.order
+	rm -rf build tools/lpnsctl tools/lpns-load tools/lpns-sim Module.symvers modules.order \
+		probed.h
 	find . -name .git -prune -o -type f \( -name '*.o' -o -name '*.ko' -o -name '*.mod' \
 		-o -name '*.mod.c' -o -name '.*.cmd' \) -exec rm {} +

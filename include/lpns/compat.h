@@ -1,47 +1,113 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Every difference between the supported kernels. Kbuild includes this file
- * ahead of each source; no other file tests the kernel's version.
+ * Every difference between the supported kernels. Kbuild includes this file ahead of each source,
+ * and no other file tests which kernel it is built for. The sources are written for the newest
+ * kernel, and this file fills in what older ones lack.
+ *
+ * A difference that the preprocessor cannot see has a probe in probes.h, which sets LPNS_HAVE_*.
  */
 #ifndef LPNS_COMPAT_H
 #define LPNS_COMPAT_H
 
 #define pr_fmt(fmt) KBUILD_MODNAME ": " fmt
 
+#include <linux/version.h>
+
+#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 1, 0)
+#error "lpns needs Linux 6.1 or later"
+#endif
+
 #include <linux/blk-mq.h>
 #include <linux/blkdev.h>
 #include <linux/eventfd.h>
 #include <linux/file.h>
+#include <linux/hrtimer.h>
 #include <linux/module.h>
-#include <linux/version.h>
 
-#if LINUX_VERSION_MAJOR == 6 && LINUX_VERSION_PATCHLEVEL == 1
-#define LPNS_LINUX_6_1
-#elif LINUX_VERSION_CODE < KERNEL_VERSION(6, 12, 0)
-#error "lpns needs Linux 6.1, or 6.12 or later"
+/* bin2hex() has moved here from linux/kernel.h. */
+#if __has_include("linux/hex.h")
+#include <linux/hex.h>
 #endif
 
-#ifdef LPNS_LINUX_6_1
-#define LPNS_VFIO_IOMMUFD_OPS
-#define lpns_vfio_free_device(vdev)	vfio_free_device(vdev)
-#define lpns_class_const
-#define eventfd_signal(ctx)		eventfd_signal(ctx, 1)
+#ifndef LPNS_HAVE_BI_OFFSET
+#define bi_offset		bi_bvec_done
+#endif
+
+/* Where this flag is gone, bio_poll() never sleeps. */
+#ifndef BLK_POLL_NOSLEEP
+#define BLK_POLL_NOSLEEP	0
+#endif
+
+#ifndef LPNS_HAVE_WQ_PERCPU
+#define WQ_PERCPU		0
+#endif
+
+#ifndef LPNS_HAVE_EVENTFD_SIGNAL_ONE
+#define eventfd_signal(ctx)	eventfd_signal(ctx, 1)
+#endif
+
+#ifndef LPNS_HAVE_HRTIMER_SETUP
+static inline void hrtimer_setup(struct hrtimer *timer,
+				 enum hrtimer_restart (*function)(struct hrtimer *),
+				 clockid_t clock, enum hrtimer_mode mode)
+{
+	hrtimer_init(timer, clock, mode);
+	timer->function = function;
+}
+#endif
+
+#ifdef LPNS_HAVE_CONST_CLASS
+#define lpns_class_const	const
 #else
+#define lpns_class_const
+#endif
+
+#ifdef LPNS_HAVE_CONST_BIN_READ
+#define lpns_bin_read_const	const
+#else
+#define lpns_bin_read_const
+#endif
+
+#ifdef LPNS_HAVE_CONST_BIN_ATTRS
+#define lpns_bin_attrs_const	const
+#else
+#define lpns_bin_attrs_const
+#endif
+
+#ifdef LPNS_HAVE_VFIO_CORE_FREE
+#define lpns_vfio_free_device(vdev)	((void)(vdev))
+#else
+#define lpns_vfio_free_device(vdev)	vfio_free_device(vdev)
+#endif
+
+/* The members of struct vfio_device_ops that not every kernel has. */
+#ifdef LPNS_HAVE_VFIO_REGION_INFO_OP
+#define LPNS_VFIO_REGION_INFO_OP(fn)	.get_region_info_caps = (fn),
+#else
+#define LPNS_VFIO_REGION_INFO_OP(fn)
+#endif
+
+#ifdef LPNS_HAVE_VFIO_DETACH_IOAS
+#define LPNS_VFIO_DETACH_IOAS_OP	.detach_ioas = vfio_iommufd_emulated_detach_ioas,
+#else
+#define LPNS_VFIO_DETACH_IOAS_OP
+#endif
+
+#ifdef LPNS_HAVE_VFIO_IOMMUFD
 #define LPNS_VFIO_IOMMUFD_OPS					\
 	.bind_iommufd = vfio_iommufd_emulated_bind,		\
 	.unbind_iommufd = vfio_iommufd_emulated_unbind,		\
 	.attach_ioas = vfio_iommufd_emulated_attach_ioas,	\
-	.detach_ioas = vfio_iommufd_emulated_detach_ioas,
-#define lpns_vfio_free_device(vdev)	((void)(vdev))
-#define lpns_class_const		const
-#define BLK_POLL_NOSLEEP		0
+	LPNS_VFIO_DETACH_IOAS_OP
+#else
+#define LPNS_VFIO_IOMMUFD_OPS
 #endif
 
 /*
  * In 6.1 virqfd is a module of its own. insmod would fail unless the operator knew
  * to load it first, so lpns loads and holds it, and looks its functions up.
  */
-#ifdef LPNS_LINUX_6_1
+#if IS_MODULE(CONFIG_VFIO_VIRQFD)
 #define lpns_virqfd_get()	(symbol_request(vfio_virqfd_enable) ? 0 : -ENOENT)
 #define lpns_virqfd_put()	symbol_put(vfio_virqfd_enable)
 #define lpns_virqfd(name)	({ __auto_type fn = symbol_get(name); symbol_put(name); fn; })
@@ -53,28 +119,12 @@
 #endif
 
 /* An open block device. A non-NULL holder makes lpns_bdev_open() claim it exclusively. */
+#if defined(LPNS_HAVE_BDEV_FILE)
 struct lpns_bdev {
 	struct block_device *bdev;
-#ifdef LPNS_LINUX_6_1
-	fmode_t mode;
-#else
 	struct file *file;
-#endif
 };
 
-#ifdef LPNS_LINUX_6_1
-static inline int lpns_bdev_open(struct lpns_bdev *handle, dev_t dev, bool write, void *holder)
-{
-	handle->mode = FMODE_READ | (write ? FMODE_WRITE : 0) | (holder ? FMODE_EXCL : 0);
-	handle->bdev = blkdev_get_by_dev(dev, handle->mode, holder);
-	return PTR_ERR_OR_ZERO(handle->bdev);
-}
-
-static inline void lpns_bdev_close(struct lpns_bdev *handle)
-{
-	blkdev_put(handle->bdev, handle->mode);
-}
-#else
 static inline int lpns_bdev_open(struct lpns_bdev *handle, dev_t dev, bool write, void *holder)
 {
 	blk_mode_t mode = BLK_OPEN_READ | (write ? BLK_OPEN_WRITE : 0);
@@ -90,15 +140,72 @@ static inline void lpns_bdev_close(struct lpns_bdev *handle)
 {
 	bdev_fput(handle->file);
 }
+#elif defined(LPNS_HAVE_BDEV_HANDLE)
+struct lpns_bdev {
+	struct block_device *bdev;
+	struct bdev_handle *opened;
+};
+
+static inline int lpns_bdev_open(struct lpns_bdev *handle, dev_t dev, bool write, void *holder)
+{
+	blk_mode_t mode = BLK_OPEN_READ | (write ? BLK_OPEN_WRITE : 0);
+
+	handle->opened = bdev_open_by_dev(dev, mode, holder, NULL);
+	if (IS_ERR(handle->opened))
+		return PTR_ERR(handle->opened);
+	handle->bdev = handle->opened->bdev;
+	return 0;
+}
+
+static inline void lpns_bdev_close(struct lpns_bdev *handle)
+{
+	bdev_release(handle->opened);
+}
+#elif defined(BLK_OPEN_READ)
+struct lpns_bdev {
+	struct block_device *bdev;
+	void *holder;
+};
+
+static inline int lpns_bdev_open(struct lpns_bdev *handle, dev_t dev, bool write, void *holder)
+{
+	blk_mode_t mode = BLK_OPEN_READ | (write ? BLK_OPEN_WRITE : 0);
+
+	handle->holder = holder;
+	handle->bdev = blkdev_get_by_dev(dev, mode, holder, NULL);
+	return PTR_ERR_OR_ZERO(handle->bdev);
+}
+
+static inline void lpns_bdev_close(struct lpns_bdev *handle)
+{
+	blkdev_put(handle->bdev, handle->holder);
+}
+#else
+struct lpns_bdev {
+	struct block_device *bdev;
+	fmode_t mode;
+};
+
+static inline int lpns_bdev_open(struct lpns_bdev *handle, dev_t dev, bool write, void *holder)
+{
+	handle->mode = FMODE_READ | (write ? FMODE_WRITE : 0) | (holder ? FMODE_EXCL : 0);
+	handle->bdev = blkdev_get_by_dev(dev, handle->mode, holder);
+	return PTR_ERR_OR_ZERO(handle->bdev);
+}
+
+static inline void lpns_bdev_close(struct lpns_bdev *handle)
+{
+	blkdev_put(handle->bdev, handle->mode);
+}
 #endif
 
 static inline bool lpns_queue_can_poll(struct request_queue *q)
 {
-#ifdef LPNS_LINUX_6_1
-	return test_bit(QUEUE_FLAG_POLL, &q->queue_flags);
-#else
+#ifdef BLK_FEAT_POLL
 	return (q->limits.features & BLK_FEAT_POLL) &&
 	       (!queue_is_mq(q) || q->tag_set->map[HCTX_TYPE_POLL].nr_queues);
+#else
+	return test_bit(QUEUE_FLAG_POLL, &q->queue_flags);
 #endif
 }
 

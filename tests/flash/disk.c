@@ -237,8 +237,7 @@ static int __init flash_init(void)
 			return -ENOMEM;
 	}
 	spin_lock_init(&flash.lock);
-	hrtimer_init(&flash.interrupt, CLOCK_MONOTONIC, HRTIMER_MODE_ABS);
-	flash.interrupt.function = interrupt;
+	hrtimer_setup(&flash.interrupt, interrupt, CLOCK_MONOTONIC, HRTIMER_MODE_ABS);
 	flash.tags = (struct blk_mq_tag_set){
 		.ops = &queue_ops,
 		.nr_hw_queues = 2,

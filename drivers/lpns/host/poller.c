@@ -36,8 +36,7 @@ void lpns_poller_tenant_init(struct lpns_poller_tenant *tenant, const struct lpn
 	tenant->dedicated = dedicated;
 	spin_lock_init(&tenant->lock);
 	INIT_LIST_HEAD(&tenant->node);
-	hrtimer_init(&tenant->alarm, CLOCK_MONOTONIC, HRTIMER_MODE_ABS);
-	tenant->alarm.function = alarm_rings;
+	hrtimer_setup(&tenant->alarm, alarm_rings, CLOCK_MONOTONIC, HRTIMER_MODE_ABS);
 }
 
 /* Put @tenant on its poller's list of woken tenants, and wake the thread. */

@@ -69,7 +69,7 @@ static struct workqueue_struct *refill_wq;
 
 int lpns_request_cache_init(void)
 {
-	refill_wq = alloc_workqueue("lpns-requests", WQ_HIGHPRI, 0);
+	refill_wq = alloc_workqueue("lpns-requests", WQ_PERCPU | WQ_HIGHPRI, 0);
 	return refill_wq ? 0 : -ENOMEM;
 }
 

@@ -13,7 +13,7 @@ static u32 fitting_bytes(const struct lpns_split *split, const struct lpns_io *i
 	const struct queue_limits *lim = &bdev_get_queue(bdev)->limits;
 	const struct bio_vec *vec = io->vecs + io->rest.bi_idx;
 	u32 limit = min_t(u64, io->rest.bi_size, (u64)lim->max_sectors << SECTOR_SHIFT);
-	u32 bytes = vec->bv_len - io->rest.bi_bvec_done;
+	u32 bytes = vec->bv_len - io->rest.bi_offset;
 	unsigned int nr = 1;
 
 	if (split->bounce) {
@@ -66,7 +66,7 @@ static noinline int take_what_fits(struct lpns_split *split, struct lpns_io *io)
 	split->iter.bi_size = bytes;
 	bvec_iter_advance(io->vecs, &io->rest, bytes);
 	io->rest.bi_sector += bytes >> SECTOR_SHIFT;
-	split->nr_vecs = io->rest.bi_idx - split->iter.bi_idx + !!io->rest.bi_bvec_done;
+	split->nr_vecs = io->rest.bi_idx - split->iter.bi_idx + !!io->rest.bi_offset;
 	return 0;
 }
 
@@ -151,7 +151,7 @@ static __always_inline struct bio *make_bio(struct lpns_split *split, blk_opf_t 
 	if (unlikely(split->bounce)) {
 		bio->bi_io_vec = split->bounce->vecs;
 		bio->bi_vcnt = DIV_ROUND_UP(split->iter.bi_size, PAGE_SIZE);
-		bio->bi_iter.bi_bvec_done = 0;
+		bio->bi_iter.bi_offset = 0;
 	} else {
 		bio->bi_io_vec = io->vecs + split->iter.bi_idx;
 		bio->bi_vcnt = split->nr_vecs;
@@ -206,7 +206,9 @@ bool lpns_split_issue(struct lpns_split *split, struct request *rq, u64 now_ns)
 	/* Attaching counts the bio's segments, which a zero or a discard does not have. */
 	if (!split->nr_vecs)
 		bio->bi_iter.bi_size = 0;
-	blk_rq_append_bio(rq, bio);
+	/* Newer kernels check the bio against the queue's limits, which may have changed. */
+	if (unlikely(blk_rq_append_bio(rq, bio)))
+		goto free;
 	bio->bi_iter.bi_size = split->iter.bi_size;
 
 	rq->cmd_flags = bio->bi_opf & REQ_PREFLUSH ? REQ_OP_FLUSH | REQ_POLLED : bio->bi_opf;
@@ -217,6 +219,7 @@ bool lpns_split_issue(struct lpns_split *split, struct request *rq, u64 now_ns)
 		return true;
 
 	blk_mq_cleanup_rq(rq);
+free:
 	blk_mq_free_request(rq);
 	bio_uninit(bio);
 	return false;

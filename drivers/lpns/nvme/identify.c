@@ -11,6 +11,7 @@
 #include "reply.h"
 
 #define ONCS_SAVE_AND_SELECT	BIT(4)
+#define NSFEAT_OPTIMAL_IO	BIT(4)
 #define LPA_EXTENDED_DATA	BIT(2)
 #define FRMW_ONE_READ_ONLY_SLOT	(1 << 1 | BIT(0))
 #define VWC_NO_BROADCAST_FLUSH	(2 << 1)
@@ -95,7 +96,7 @@ static u16 identify_namespace(struct lpns_nvme *ctrl, u32 nsid, struct nvme_id_n
 	id->nsattr = ns->read_only ? NVME_NS_ATTR_RO : 0;
 	id->lbaf[0].ds = ns->block_shift;
 	if (ns->physical_shift > ns->block_shift) {
-		id->nsfeat = NVME_NS_FEAT_IO_OPT;
+		id->nsfeat = NSFEAT_OPTIMAL_IO;
 		id->npwg = cpu_to_le16(BIT(ns->physical_shift - ns->block_shift) - 1);
 		id->npwa = id->npwg;
 		id->npdg = id->npwg;

@@ -24,7 +24,7 @@ static void narrow_vecs(struct lpns_io *io)
 	bvec_iter_advance(io->vecs, &iter, io->slicing.done_bytes);
 	io->rest = iter;
 	bvec_iter_advance(io->vecs, &iter, io->bytes);
-	io->nr = iter.bi_idx + !!iter.bi_bvec_done;
+	io->nr = iter.bi_idx + !!iter.bi_offset;
 }
 
 /* Narrow @io to the slice that the throttle has admitted. */

@@ -86,8 +86,9 @@ static ssize_t active_show(struct kobject *kobj, struct kobj_attribute *attr, ch
  * Print a line for each bin that is not empty: its upper limit in nanoseconds, and its count. The
  * whole table fits a page, so one read gets all of it.
  */
-static ssize_t histogram_read(struct file *file, struct kobject *kobj, struct bin_attribute *attr,
-			      char *buf, loff_t pos, size_t count)
+static ssize_t histogram_read(struct file *file, struct kobject *kobj,
+			      lpns_bin_read_const struct bin_attribute *attr, char *buf, loff_t pos,
+			      size_t count)
 {
 	char *text = kmalloc(PAGE_SIZE, GFP_KERNEL);
 	unsigned int bin, i;
@@ -120,12 +121,16 @@ static ssize_t histogram_read(struct file *file, struct kobject *kobj, struct bi
 		.private = (void *)offsetof(struct lpns_detector, which),	\
 	})
 
+static lpns_bin_attrs_const struct bin_attribute *histograms[] = {
+	HISTOGRAM(held), HISTOGRAM(device), NULL
+};
+
 static const struct attribute_group detector_group = {
 	.attrs = (struct attribute *[]){
 		COUNT(commands), COUNT(read_bytes), COUNT(written_bytes), COUNT(held_ns),
 		COUNT(device_ns), COUNT(backlog), SHOWN(active), NULL
 	},
-	.bin_attrs = (struct bin_attribute *[]){ HISTOGRAM(held), HISTOGRAM(device), NULL },
+	.bin_attrs = histograms,
 };
 
 #define TENANT_STAT(name, value)								\

@@ -91,7 +91,7 @@ static void lend_memory(struct lpns_extent *extent, struct lpns_io *io, u32 byte
 	extent->io.vecs = io->vecs;
 	extent->io.rest = io->rest;
 	lpns_io_skip(io, bytes);
-	extent->io.nr = io->rest.bi_size ? io->rest.bi_idx + !!io->rest.bi_bvec_done : io->nr;
+	extent->io.nr = io->rest.bi_size ? io->rest.bi_idx + !!io->rest.bi_offset : io->nr;
 }
 
 /* Reads or compares an unmapped block, which holds zeroes, without any I/O. */

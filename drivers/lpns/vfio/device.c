@@ -129,6 +129,18 @@ static long device_info(void __user *arg)
 	return copy_to_user(arg, &info, bytes) ? -EFAULT : 0;
 }
 
+/* Only a kernel whose VFIO has no operation for VFIO_DEVICE_GET_REGION_INFO passes it on. */
+static long region_info(struct vfio_device *vdev, void __user *arg)
+{
+	struct vfio_region_info info;
+	int err = lpns_vfio_copy_arg(&info, arg, sizeof(info)) ?:
+		  lpns_vfio_region_info(vdev, &info, NULL);
+
+	if (err)
+		return err;
+	return copy_to_user(arg, &info, sizeof(info)) ? -EFAULT : 0;
+}
+
 static long ioctl(struct vfio_device *vdev, unsigned int cmd, unsigned long arg)
 {
 	struct lpns_vfio *dev = to_lpns_vfio(vdev);
@@ -138,7 +150,7 @@ static long ioctl(struct vfio_device *vdev, unsigned int cmd, unsigned long arg)
 	case VFIO_DEVICE_GET_INFO:
 		return device_info(uarg);
 	case VFIO_DEVICE_GET_REGION_INFO:
-		return lpns_vfio_region_info(uarg);
+		return region_info(vdev, uarg);
 	case VFIO_DEVICE_GET_IRQ_INFO:
 		return lpns_vfio_irq_info(dev, uarg);
 	case VFIO_DEVICE_SET_IRQS:
@@ -183,6 +195,7 @@ static const struct vfio_device_ops device_ops = {
 	.ioctl = ioctl,
 	.request = request,
 	.dma_unmap = lpns_vfio_dma_unmap,
+	LPNS_VFIO_REGION_INFO_OP(lpns_vfio_region_info)
 	LPNS_VFIO_IOMMUFD_OPS
 };
 

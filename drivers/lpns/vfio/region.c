@@ -5,7 +5,6 @@
  */
 #include <linux/uaccess.h>
 
-#include "arg.h"
 #include "config.h"
 #include "irq.h"
 #include "region.h"
@@ -26,21 +25,17 @@ static u64 region_bytes(u64 index)
 	}
 }
 
-/* Handle VFIO_DEVICE_GET_REGION_INFO. */
-long lpns_vfio_region_info(void __user *arg)
+/* Describe the region @info->index. No region has capabilities, so @caps stays empty. */
+int lpns_vfio_region_info(struct vfio_device *vdev, struct vfio_region_info *info,
+			  struct vfio_info_cap *caps)
 {
-	struct vfio_region_info info;
-	int err = lpns_vfio_copy_arg(&info, arg, sizeof(info));
-
-	if (err)
-		return err;
-	if (info.index >= VFIO_PCI_NUM_REGIONS || info.index == VFIO_PCI_VGA_REGION_INDEX)
+	if (info->index >= VFIO_PCI_NUM_REGIONS || info->index == VFIO_PCI_VGA_REGION_INDEX)
 		return -EINVAL;
 
-	info.offset = (u64)info.index << REGION_SHIFT;
-	info.size = region_bytes(info.index);
-	info.flags = info.size ? VFIO_REGION_INFO_FLAG_READ | VFIO_REGION_INFO_FLAG_WRITE : 0;
-	return copy_to_user(arg, &info, sizeof(info)) ? -EFAULT : 0;
+	info->offset = (u64)info->index << REGION_SHIFT;
+	info->size = region_bytes(info->index);
+	info->flags = info->size ? VFIO_REGION_INFO_FLAG_READ | VFIO_REGION_INFO_FLAG_WRITE : 0;
+	return 0;
 }
 
 /* An access to a region that lies within one aligned dword. */

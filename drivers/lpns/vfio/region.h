@@ -5,7 +5,8 @@
 
 #include "state.h"
 
-long lpns_vfio_region_info(void __user *arg);
+int lpns_vfio_region_info(struct vfio_device *vdev, struct vfio_region_info *info,
+			  struct vfio_info_cap *caps);
 ssize_t lpns_vfio_read(struct vfio_device *vdev, char __user *buf, size_t count, loff_t *ppos);
 ssize_t lpns_vfio_write(struct vfio_device *vdev, const char __user *buf, size_t count,
 			loff_t *ppos);

@@ -1,0 +1,99 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Questions about the kernel's headers, whose answers compat.h needs. Distributions backport
+ * changes, so the kernel's version does not answer them.
+ *
+ * Kbuild compiles this file once for each PROBE_<name>, and defines LPNS_HAVE_<name> if that
+ * succeeds. Warnings are off, so a probe must fail with an error. Each probe asks for the newer
+ * form of an interface, and its comment names the mainline release that brought that form.
+ */
+#include <linux/build_bug.h>
+#include <linux/container_of.h>
+#include <linux/stddef.h>
+
+#define HAS_SYMBOL(name)		static_assert(sizeof(typeof(name) *))
+#define HAS_MEMBER(type, member)	static_assert(sizeof_field(type, member))
+#define HAS_TYPE(type, member, wanted) \
+	static_assert(__same_type(typeof_member(type, member), wanted))
+
+/* 6.2: VFIO can use iommufd. */
+#ifdef PROBE_VFIO_IOMMUFD
+#include <linux/vfio.h>
+HAS_MEMBER(struct vfio_device_ops, bind_iommufd);
+#endif
+
+/* 6.2: VFIO frees a device itself, so the name of the function for that is unused. */
+#ifdef PROBE_VFIO_CORE_FREE
+#include <linux/vfio.h>
+int vfio_free_device;
+#endif
+
+/* 6.4: the callbacks of a class's files take const pointers. */
+#ifdef PROBE_CONST_CLASS
+#include <linux/device.h>
+HAS_TYPE(struct class_attribute, show,
+	 ssize_t (*)(const struct class *, const struct class_attribute *, char *));
+#endif
+
+/* 6.6: a user can detach an address space from an open device. */
+#ifdef PROBE_VFIO_DETACH_IOAS
+#include <linux/vfio.h>
+HAS_MEMBER(struct vfio_device_ops, detach_ioas);
+#endif
+
+/* 6.7: an open block device is a handle. This form lasted until 6.8. */
+#ifdef PROBE_BDEV_HANDLE
+#include <linux/blkdev.h>
+HAS_SYMBOL(bdev_open_by_dev);
+#endif
+
+/* 6.8: eventfd_signal() takes no count. */
+#ifdef PROBE_EVENTFD_SIGNAL_ONE
+#include <linux/eventfd.h>
+typeof(eventfd_signal(NULL)) *result;
+#endif
+
+/* 6.9: an open block device is a file. */
+#ifdef PROBE_BDEV_FILE
+#include <linux/blkdev.h>
+HAS_SYMBOL(bdev_file_open_by_dev);
+HAS_SYMBOL(bdev_fput);
+#endif
+
+/* 6.13: one call initialises an hrtimer and sets its function. */
+#ifdef PROBE_HRTIMER_SETUP
+#include <linux/hrtimer.h>
+HAS_SYMBOL(hrtimer_setup);
+#endif
+
+/* 6.16: the callbacks of a binary file in sysfs take a const attribute. */
+#ifdef PROBE_CONST_BIN_READ
+#include <linux/sysfs.h>
+HAS_TYPE(struct bin_attribute, read,
+	 ssize_t (*)(struct file *, struct kobject *, const struct bin_attribute *, char *, loff_t,
+		     size_t));
+#endif
+
+/* 6.16: a group's binary attributes are const. */
+#ifdef PROBE_CONST_BIN_ATTRS
+#include <linux/sysfs.h>
+HAS_TYPE(struct attribute_group, bin_attrs, const struct bin_attribute *const *);
+#endif
+
+/* 6.17: a workqueue says that it is bound to CPUs, which used to be the default. */
+#ifdef PROBE_WQ_PERCPU
+#include <linux/workqueue.h>
+HAS_SYMBOL(WQ_PERCPU);
+#endif
+
+/* 6.19: VFIO handles VFIO_DEVICE_GET_REGION_INFO itself, and never passes it to the driver. */
+#ifdef PROBE_VFIO_REGION_INFO_OP
+#include <linux/vfio.h>
+HAS_MEMBER(struct vfio_device_ops, get_region_info_caps);
+#endif
+
+/* 7.3: bi_bvec_done is called bi_offset. */
+#ifdef PROBE_BI_OFFSET
+#include <linux/bvec.h>
+HAS_MEMBER(struct bvec_iter, bi_offset);
+#endif
