@@ -1,12 +1,12 @@
 # SPDX-License-Identifier: GPL-2.0
-"""Choosing a kernel for the emulated host, from an archive that is in the middle of an update."""
+"""Choosing kernels: for DKMS, and for the emulated host from an archive in mid-update."""
 
 import os
 import subprocess
 
 import pytest
 
-from emu.kernel import SCRIPTS
+from emu.kernel import SCRIPTS, TOP
 
 OLD, NEW = "6.12.99+deb12", "6.12.100+deb12"
 
@@ -107,6 +107,43 @@ def test_a_release_that_is_listed_but_not_served_is_passed_over(tmp_path):
     assert os.listdir(tmp_path / "lpns/kernels/6.12/lib/modules") == [f"{OLD}-amd64"]
 
 
+def in_parts(release):
+    """A release whose image, modules and configuration have a package each."""
+    base = f"linux-base-{release}-amd64"
+    packages = headers(release) | image(release) | {
+        f"linux-{part}-{release}-amd64": "" for part in ("base", "binary", "modules")}
+    packages[f"linux-headers-{release}-amd64"] += f", {base} (= 1)"
+    return packages
+
+
+@pytest.mark.parametrize("missing, wanted", [
+    ("nothing", "7.3.10"), ("linux-binary", "7.3.9"), ("linux-modules", "7.3.9"),
+    ("linux-base", "7.3.9")])
+def test_a_release_in_parts_is_chosen_only_with_all_of_them(missing, wanted):
+    packages = in_parts("7.3.9") | without(in_parts("7.3.10"), missing)
+    listing = "".join(f"Package: {name}\nDepends: {depends}\n\n"
+                      for name, depends in packages.items())
+    lines = subprocess.check_output([SCRIPTS / "kernel/releases.sh", "7.3"], input=listing,
+                                    text=True).splitlines()
+    assert set(lines[0].split()) == set(without(in_parts(wanted), "linux-image"))
+
+
 def test_with_no_complete_release_the_error_says_what_is_missing(tmp_path):
     done = Archive(tmp_path, image(OLD) | headers(NEW)).prepare()
     assert done.returncode == 1 and "with both headers and an image" in done.stderr
+
+
+@pytest.mark.parametrize("release, arch, reason", [
+    *((release, "x86_64", "") for release in (
+        "6.1.0-59-amd64", "6.2.16-20-pve", "6.8.0-45-generic", "6.11.11-2-pve",
+        "6.12.99+deb12-amd64", "7.3.4+deb13-amd64", "10.0.1")),
+    ("5.15.0-122-generic", "x86_64", "6.1 or later"),
+    ("6.0.0-6-amd64", "x86_64", "6.1 or later"),
+    ("6.12.99+deb13-arm64", "aarch64", "only on x86_64")])
+def test_dkms_builds_for_a_kernel_or_says_why_not(release, arch, reason):
+    done = subprocess.run(
+        ["bash", "-c", ". packaging/dkms.conf; "
+         "[[ $kernelver =~ $BUILD_EXCLUSIVE_KERNEL && $arch =~ $BUILD_EXCLUSIVE_ARCH ]]"],
+        cwd=TOP, env={"kernelver": release, "arch": arch}, text=True, capture_output=True)
+    assert (done.returncode == 0) == (done.stderr == "") == (reason == "")
+    assert reason in done.stderr
