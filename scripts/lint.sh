@@ -31,6 +31,17 @@ build_module() {
 	LPNS_BUILD=$PWD/build/lint scripts/build-module.sh "$@" >/dev/null
 }
 
+# A probe with a mistake in it answers no on every kernel, and the build may not notice. The newest
+# kernel has each interface that is probed for, but for one that has come and gone.
+unanswered_probes() {
+	local name
+
+	while read -r name; do
+		[ "$name" = BDEV_HANDLE ] || grep -qw "LPNS_HAVE_$name" build/lint/newest/probed.h ||
+			echo "the probe $name in include/lpns/probes.h fails on the newest kernel"
+	done < <(sed -n 's/^#ifdef PROBE_//p' include/lpns/probes.h)
+}
+
 # The style is the kernel's, but for checks that do not fit user space or log messages.
 checkpatch() {
 	perl "$debug/build/scripts/checkpatch.pl" --no-tree --terse --show-types --file --strict \
@@ -50,6 +61,7 @@ sparse_module() {
 
 scripts/kernel/prepare.sh 6.12 >/dev/null || exit
 scripts/kernel/prepare.sh 6.1 >/dev/null || exit
+scripts/kernel/prepare.sh newest >/dev/null || exit
 debug=$(scripts/kernel/prepare.sh debug) || exit
 mapfile -t c < <(sources -name '*.[chS]' ! -name '*.mod.c' ! -name compat.h ! -name trace.h \
 	! -name kernel.h ! -name shim.h)
@@ -58,15 +70,16 @@ mapfile -t shell < <(sources -name '*.sh' -o -name '*.bash' -o -name run)
 
 check checkpatch checkpatch "${c[@]}"
 check "checkpatch, compat.h" checkpatch \
-	--ignore LINUX_VERSION_CODE,CONSTANT_COMPARISON include/lpns/compat.h
+	--ignore LINUX_VERSION_CODE,CONSTANT_COMPARISON,MACRO_ARG_UNUSED include/lpns/compat.h
 check "checkpatch, trace.h" checkpatch \
 	--ignore OPEN_ENDED_LINE,PARENTHESIS_ALIGNMENT include/lpns/trace.h
 # These stand in for the kernel's macros, and so take arguments that they have no use for.
 check "checkpatch, shims" checkpatch --ignore IS_ENABLED_CONFIG,MACRO_ARG_PRECEDENCE,MACRO_ARG_UNUSED \
 	tools/shim/kernel.h tests/fuzz/shim.h
-for name in 6.1 6.12 debug; do
+for name in 6.1 6.12 newest debug; do
 	check "W=1 on $name" build_module "$name" W=1
 done
+check probes unanswered_probes
 check layers "$python" scripts/layers.py build/lint/debug
 check sparse sparse_module
 check "tools with -Werror" make -s -B CFLAGS="-O2 -g -Werror" test-tools
