@@ -103,6 +103,25 @@ static inline void hrtimer_setup(struct hrtimer *timer,
 #define LPNS_VFIO_IOMMUFD_OPS
 #endif
 
+#if IS_ENABLED(CONFIG_IOMMUFD)
+#include <linux/cred.h>
+
+#define lpns_vfio_uses_iommufd(vdev)	(!!(vdev)->iommufd_access)
+
+static inline unsigned long lpns_user_locked_pages(struct task_struct *task)
+{
+	unsigned long pages;
+
+	rcu_read_lock();
+	pages = atomic_long_read(&__task_cred(task)->user->locked_vm);
+	rcu_read_unlock();
+	return pages;
+}
+#else
+#define lpns_vfio_uses_iommufd(vdev)	false
+#define lpns_user_locked_pages(task)	0UL
+#endif
+
 /*
  * In 6.1 virqfd is a module of its own. insmod would fail unless the operator knew
  * to load it first, so lpns loads and holds it, and looks its functions up.

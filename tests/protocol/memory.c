@@ -134,6 +134,28 @@ static __u16 read_to(struct fixture *f, __u64 iova)
 	return io(f, read);
 }
 
+/* The halves are pinned together, as one chunk, and iommufd takes back only whole pins. */
+TEST(unmapping_half_of_a_chunk_keeps_the_other_half_pinned)
+{
+	struct dma low = { f->data.ptr, ALIASES_IOVA, CHUNK_BYTES / 2 };
+	struct dma high = { low.ptr + low.bytes, low.iova + low.bytes, low.bytes };
+	__u64 pinned;
+
+	CHECK_EQ(read_to(f, f->data.iova), NVME_SC_SUCCESS);
+	pinned = sysfs_read(f, "stats/pinned_pages");
+	dma_map(f->vdev, &low, DMA_READ_WRITE);
+	dma_map(f->vdev, &high, DMA_READ_WRITE);
+	CHECK_EQ(read_to(f, low.iova), NVME_SC_SUCCESS);
+	CHECK_EQ(sysfs_read(f, "stats/pinned_pages") - pinned, CHUNK_BYTES / PAGE_BYTES);
+
+	dma_unmap(f->vdev, &low);
+	CHECK_EQ(sysfs_read(f, "stats/pinned_pages") - pinned, high.bytes / PAGE_BYTES);
+	CHECK_EQ(read_to(f, low.iova), NVME_SC_DATA_XFER_ERROR);
+	CHECK_EQ(read_to(f, high.iova), NVME_SC_SUCCESS);
+	dma_unmap(f->vdev, &high);
+	CHECK_EQ(sysfs_read(f, "stats/pinned_pages"), pinned);
+}
+
 /* No memlock limit holds this program, and each alias of its one page costs the host memory. */
 TEST(pinning_stops_at_the_limit)
 {

@@ -3,6 +3,9 @@
  * Pins the guest's pages and remembers them. vfio_pin_pages() sleeps and takes a lock that the
  * whole guest shares, so the poller only looks pages up here. On a miss the service worker pins the
  * chunk, an aligned run of pages, around the missing one.
+ *
+ * Each page has a pin of its own. iommufd takes back only the very ranges that it gave out, and a
+ * chunk can span several mappings, which the user may unmap one at a time.
  */
 #include <linux/capability.h>
 #include <linux/iommu.h>
@@ -87,18 +90,53 @@ static bool is_memory(struct page *page)
 	return !PageReserved(page) || is_zero_pfn(page_to_pfn(page));
 }
 
+static void unpin_page(struct lpns_memory *mem, unsigned long gfn)
+{
+	vfio_unpin_pages(mem->vdev, (dma_addr_t)gfn << PAGE_SHIFT, 1);
+}
+
+static int pin_page(struct lpns_memory *mem, unsigned long gfn, int prot, struct page **page)
+{
+	dma_addr_t iova = (dma_addr_t)gfn << PAGE_SHIFT;
+	int ret = vfio_pin_pages(mem->vdev, iova, 1, prot, page);
+
+	/* Asked for both directions, iommufd checks only that the page may be written. */
+	if (ret > 0 && prot == (IOMMU_READ | IOMMU_WRITE) && lpns_vfio_uses_iommufd(mem->vdev)) {
+		ret = vfio_pin_pages(mem->vdev, iova, 1, IOMMU_READ, page);
+		unpin_page(mem, gfn);
+	}
+	return min(ret, 0);
+}
+
+/* Pin all of the @nr pages from guest frame @gfn, or none of them. */
+static int pin_pages(struct lpns_memory *mem, unsigned long gfn, int nr, int prot,
+		     struct page **pages)
+{
+	int i, err;
+
+	for (i = 0; i < nr; i++) {
+		err = pin_page(mem, gfn + i, prot, &pages[i]);
+		if (err) {
+			while (i--)
+				unpin_page(mem, gfn + i);
+			return err;
+		}
+	}
+	return 0;
+}
+
 /* Pin @nr pages from guest frame @gfn, and record those that are RAM and not yet recorded. */
 static int pin(struct lpns_memory *mem, unsigned long gfn, int nr, unsigned int access)
 {
 	int prot = (access & LPNS_DMA_READ ? IOMMU_READ : 0) |
 		   (access & LPNS_DMA_WRITE ? IOMMU_WRITE : 0);
 	struct page *pages[CHUNK_PAGES];
-	int i, err = 0;
+	int i, err;
 
 	mem->pin_calls++;
-	nr = vfio_pin_pages(mem->vdev, (dma_addr_t)gfn << PAGE_SHIFT, nr, prot, pages);
-	if (nr < 0)
-		return nr;
+	err = pin_pages(mem, gfn, nr, prot, pages);
+	if (err)
+		return err;
 
 	for (i = 0; i < nr; i++) {
 		void *entry = xa_mk_value(page_to_pfn(pages[i]) << ACCESS_BITS | access);
@@ -109,7 +147,7 @@ static int pin(struct lpns_memory *mem, unsigned long gfn, int nr, unsigned int 
 			mem->pinned_pages++;
 			continue;
 		}
-		vfio_unpin_pages(mem->vdev, (dma_addr_t)(gfn + i) << PAGE_SHIFT, 1);
+		unpin_page(mem, gfn + i);
 		if (ret != -EBUSY)
 			err = ret;
 	}
@@ -117,8 +155,9 @@ static int pin(struct lpns_memory *mem, unsigned long gfn, int nr, unsigned int 
 }
 
 /* VFIO returns -ENOMEM both for the memlock limit and for a shortage that will pass. */
-static bool is_at_memlock_limit(struct task_struct *user)
+static bool is_at_memlock_limit(struct lpns_memory *mem)
 {
+	struct task_struct *user = mem->user;
 	struct mm_struct *mm = get_task_mm(user);
 	unsigned long locked;
 
@@ -126,6 +165,9 @@ static bool is_at_memlock_limit(struct task_struct *user)
 		return false;
 	locked = READ_ONCE(mm->locked_vm);
 	mmput(mm);
+	/* Unless it is told otherwise, iommufd counts the pins of all of a user's processes. */
+	if (lpns_vfio_uses_iommufd(mem->vdev))
+		locked = max(locked, lpns_user_locked_pages(user));
 	return locked + CHUNK_PAGES > task_rlimit(user, RLIMIT_MEMLOCK) >> PAGE_SHIFT;
 }
 
@@ -134,7 +176,7 @@ static void hold_off(struct lpns_memory *mem)
 {
 	const char *who = dev_name(mem->vdev->dev);
 
-	if (!mem->memlock_exempt && is_at_memlock_limit(mem->user)) {
+	if (!mem->memlock_exempt && is_at_memlock_limit(mem)) {
 		mem->refusal = -EDQUOT;
 		mem->retry_at = jiffies + MEMLOCK_PAUSE;
 		pr_warn_ratelimited("%s: cannot pin more than %lu KiB of the guest; raise QEMU's RLIMIT_MEMLOCK (ulimit -l) to the size of its memory\n",
@@ -248,34 +290,20 @@ struct page *lpns_memory_page(struct lpns_memory *mem, u64 addr, unsigned int ac
 	return look_up(mem, gfn, access);
 }
 
-static void unpin_run(struct lpns_memory *mem, unsigned long gfn, int nr)
-{
-	if (!nr)
-		return;
-	vfio_unpin_pages(mem->vdev, (dma_addr_t)gfn << PAGE_SHIFT, nr);
-	mem->pinned_pages -= nr;
-	cond_resched();
-}
-
 /*
  * Unpin the pages at guest addresses @first to @last. The controller must have stopped using them.
  */
 void lpns_memory_unpin(struct lpns_memory *mem, u64 first, u64 last)
 {
-	unsigned long gfn, start = 0;
+	unsigned long gfn;
 	void *entry;
-	int nr = 0;
 
 	xa_for_each_range(&mem->pages, gfn, entry, first >> PAGE_SHIFT, last >> PAGE_SHIFT) {
-		if (gfn != start + nr || nr == VFIO_PIN_PAGES_MAX_ENTRIES) {
-			unpin_run(mem, start, nr);
-			start = gfn;
-			nr = 0;
-		}
 		xa_erase(&mem->pages, gfn);
 		mem->chunks -= !chunk_in_use(mem, gfn);
 		recent_slot(mem, gfn)->access = 0;
-		nr++;
+		unpin_page(mem, gfn);
+		mem->pinned_pages--;
+		cond_resched();
 	}
-	unpin_run(mem, start, nr);
 }

@@ -41,7 +41,7 @@ struct lpns_recent_page {
  * @told_of_limit: the kernel log has said that this user reached max_pinned_mib
  * @pinned_pages: the number of pages that are pinned now
  * @chunks: the number of chunks, aligned runs of 64 guest pages, that have a pinned page
- * @pin_calls: the number of calls to vfio_pin_pages()
+ * @pin_calls: the number of attempts to pin a chunk or a single page
  * @recent: the most recently used of @pages, indexed by the low bits of the guest frame number
  */
 struct lpns_memory {
