@@ -22,6 +22,7 @@
 #include <linux/eventfd.h>
 #include <linux/file.h>
 #include <linux/hrtimer.h>
+#include <linux/kthread.h>
 #include <linux/module.h>
 
 /* bin2hex() has moved here from linux/kernel.h. */
@@ -236,6 +237,17 @@ static inline void lpns_start_plug(struct blk_plug *plug, unsigned int nr_ios)
 {
 	blk_start_plug(plug);
 	plug->nr_ios = clamp(nr_ios, 1U, 32U);
+}
+
+/*
+ * Start the new thread @task. In newer kernels a thread's first act is to confine itself to its
+ * NUMA node, which would undo an affinity that the caller sets meanwhile. A thread parks only after
+ * that act, so parking it waits for the act to be over.
+ */
+static inline void lpns_kthread_start(struct task_struct *task)
+{
+	kthread_park(task);
+	kthread_unpark(task);
 }
 
 /* Keep the time that @rq spent in the request cache out of the block layer's statistics. */

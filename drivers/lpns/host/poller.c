@@ -268,7 +268,7 @@ struct lpns_poller *lpns_poller_start(int node, const char *pool, char kind, uns
 		return ERR_CAST(task);
 	}
 	poller->task = task;
-	wake_up_process(task);
+	lpns_kthread_start(task);
 	return poller;
 }
 
