@@ -25,8 +25,7 @@
 #include <linux/kthread.h>
 #include <linux/module.h>
 
-/* bin2hex() has moved here from linux/kernel.h. */
-#if __has_include("linux/hex.h")
+#ifdef LPNS_HAVE_HEX_H
 #include <linux/hex.h>
 #endif
 

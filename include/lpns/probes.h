@@ -35,6 +35,11 @@ HAS_TYPE(struct class_attribute, show,
 	 ssize_t (*)(const struct class *, const struct class_attribute *, char *));
 #endif
 
+/* 6.4: bin2hex() has a header of its own, which linux/kernel.h has since ceased to include. */
+#ifdef PROBE_HEX_H
+#include <linux/hex.h>
+#endif
+
 /* 6.6: a user can detach an address space from an open device. */
 #ifdef PROBE_VFIO_DETACH_IOAS
 #include <linux/vfio.h>

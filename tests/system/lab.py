@@ -50,6 +50,7 @@ HARMLESS = [
     r"CONFIG_IMA_DISABLE_HTABLE is disabled",
     r"hrtimer: interrupt took",
     r"clocksource: Long readout interval",
+    r"md: async del_gendisk mode will be removed",
     # These tell of an earlier test's errors, and come only with an error of their own.
     r"(nvme_log_error|blk_print_req_error): \d+ callbacks suppressed",
 ]
