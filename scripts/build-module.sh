@@ -1,12 +1,12 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0
 # Build the module for a cached kernel, in build/<kernel>/, and print that
-# folder. Further arguments go to make.
+# folder. kernel/prepare.sh lists the kernels. Further arguments go to make.
 #
 # Kbuild writes objects beside the sources, so each kernel gets a tree of links.
 set -euo pipefail
 top=$(cd "$(dirname "$0")/.." && pwd)
-kernel=$("$top/scripts/kernel/prepare.sh" "${1:?usage: $0 6.1|6.12|newest|debug|peers [make arguments]}")
+kernel=$("$top/scripts/kernel/prepare.sh" "${1:?usage: $0 KERNEL [make arguments]}")
 out=${LPNS_BUILD:-$top/build}/$1
 [ "$1" != debug ] || set -- "$@" LPNS_KUNIT=m
 [[ $1 != 6.12 && $1 != peers ]] || set -- "$@" LPNS_FLASH=m

@@ -26,6 +26,7 @@ use_backports() {
 	# The machine's settings, such as its proxy, still apply. Its hooks and pins must not.
 	cat >apt/apt.conf <<-END
 		#clear APT::Update;
+		#clear APT::Architectures;
 		APT::Architectures "$1";
 		APT::Default-Release "";
 		APT::Sandbox::User "$(id -un)";

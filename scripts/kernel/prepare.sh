@@ -12,6 +12,8 @@ here=$(cd "$(dirname "$0")" && pwd)
 . "$here/../lib.sh"
 # shellcheck source=scripts/kernel/backports.sh
 . "$here/backports.sh"
+# shellcheck source=scripts/kernel/iommufd.sh
+. "$here/iommufd.sh"
 PATH=$PATH:/usr/sbin:/sbin
 # A calling make's variables and job server are not for the kernel's build.
 unset MAKEFLAGS MFLAGS MAKELEVEL
@@ -64,7 +66,30 @@ newest() {
 	series=$(newest_series)
 	unpack_release "$series" "try again when the mirror has caught up"
 	add_toolchain x86_64-linux-gnu
-	rm -r apt
+}
+
+iommufd() {
+	newest
+	add_iommufd "$(newest_series)"
+}
+
+# These are only headers and a cross compiler. The kbuild programs must run here, so they are the
+# ones of the same release for amd64. Debian's arm64 kernel lacks the module mdev, so the list of
+# that module's symbols comes from amd64 too.
+arm64() {
+	local series headers common kbuild
+
+	use_backports amd64,arm64
+	series=$(newest_series)
+	while read -r -u 3 _ headers common kbuild _; do
+		unpack "${headers%amd64}arm64:arm64" "$headers" "$common" "$kbuild" || continue
+		link_headers "${headers%amd64}arm64"
+		grep -q /mdev/ build/Module.symvers ||
+			grep /mdev/ "usr/src/$headers/Module.symvers" >>build/Module.symvers
+		add_toolchain aarch64-linux-gnu
+		return
+	done 3< <(releases "$series")
+	die "found no headers of Linux $series for arm64"
 }
 
 options() {
@@ -92,9 +117,9 @@ from_source() {
 
 case ${1:-} in
 6.1 | 6.12) name=$1 recipe=(stock "$1") ;;
-newest) name=$1 recipe=(newest) ;;
+newest | iommufd | arm64) name=$1 recipe=("$1") ;;
 debug | peers) name=$1-$(options "$1" | sha256sum | cut -c1-12) recipe=(from_source "$1") ;;
-*) die "usage: $0 6.1|6.12|newest|debug|peers" ;;
+*) die "usage: $0 6.1|6.12|newest|iommufd|arm64|debug|peers" ;;
 esac
 
 mkdir -p "$LPNS_CACHE/kernels"
@@ -107,6 +132,7 @@ if [ ! -e "$dir/ready" ]; then
 	cd "$dir"
 	say "kernel $1 is not cached yet; refreshing the package lists to fetch it"
 	"${recipe[@]}"
+	rm -rf apt
 	touch ready
 fi
 echo "$dir"
