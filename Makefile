@@ -27,8 +27,8 @@ TOOL_LIBS = $(shell pkg-config --libs json-c) -lm -lz
 
 objects = $(addprefix build/obj/,$(subst .c,.o,$(wildcard $(addsuffix /*.c,$(1)))))
 
-.PHONY: all module tools test-tools demo test test-kernels test-install power-cuts rogue \
-	allocations soak soak-debug coverage bench lint docs clean
+.PHONY: all module tools test-tools demo test test-kernels test-newest test-iommufd \
+	cross-arm64 test-install power-cuts rogue allocations soak soak-debug coverage bench lint docs clean
 all: module tools
 
 module:
@@ -96,6 +96,15 @@ test:
 
 test-kernels:
 	@LPNS_ALL_KERNELS=1 $(MAKE) -s test
+
+test-newest test-iommufd: test-%:
+	@LPNS_KERNEL=$* $(MAKE) -s test
+
+# Warnings appear only when a file is compiled, so start from nothing.
+cross-arm64:
+	@scripts/deps.sh build
+	rm -rf build/arm64
+	scripts/build-module.sh arm64 W=1 KCFLAGS=-Werror
 
 test-install:
 	@scripts/deps.sh install

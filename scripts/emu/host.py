@@ -27,7 +27,8 @@ LINK_DISK = ('($disk, $link) = @ARGV; symlink "/sys/block/$disk", "/run/$link";'
 SOFTWARE = "tcg,thread=single"
 
 # QEMU's emulated XSAVE upsets nested guests, and the other features are slow to emulate.
-SOFTWARE_CPU = "max,xsave=off,pku=off,la57=off,erms=off,fsrm=off"
+# AVX needs XSAVE, and the newest kernel would use it all the same.
+SOFTWARE_CPU = "max,xsave=off,avx=off,avx2=off,pku=off,la57=off,erms=off,fsrm=off"
 
 SHARE_ROOT = ["-fsdev", "local,id=root,path=/,security_model=none,readonly=on,multidevs=remap"]
 
@@ -93,7 +94,8 @@ class Host(Machine):
 
     def prepare(self) -> None:
         self.load_nvme(poll_queues=self.cpus)
-        self.run("modprobe -a vfio_iommu_type1 mdev")
+        backend = "vfio" if self.kernel.name == "iommufd" else "vfio_iommu_type1"
+        self.run(f"modprobe -a {backend} mdev")
 
     def __enter__(self) -> "Host":
         return self

@@ -26,7 +26,7 @@ def cached_program(package: str, program: str) -> Path:
 
 
 class Kernel:
-    """One of "6.1", "6.12", "newest" and "debug"; fetched or built if it is not cached."""
+    """A kernel of kernel/prepare.sh, such as "6.12"; fetched or built if it is not cached."""
 
     def __init__(self, name: str) -> None:
         self.name = name

@@ -18,23 +18,46 @@ SHORT_SET = re.compile("|".join([
     "test_qos.*(plain_limit|at_once)"]))
 SHORT_PROTOCOL = re.compile("intx|msi|unmap|mappings|pinn|transfers|durable|each_kind|zeroes|"
                             "deallocate|media_errors|removal|clearing_bus|function_level")
+# The newest kernel can run every test that Debian 12's kernels run. These are in the default run.
+NEWEST_SET = re.compile("test_guest.py::test_fio_verify|test_pollers.*ssds_node|"
+                        "test_protocol.*(transfers|each_kind|zeroes|deallocate|intx|unmap)")
+# The newest kernel with iommufd has the tests of how memory is pinned and unmapped. It is built
+# from source, so it is not in the default run.
+IOMMUFD_SET = re.compile("test_protocol.py::test_(protocol|pinning_stops_at_the_limit)|test_rogue|"
+                         "test_guest.py|test_guest_compat.*(iommu|reboot|unplugged)|"
+                         "test_datapath.*memlock")
 # A kernel, and whether the host runs guests.
 HOSTS = [("debug", False), ("6.12", True), ("6.12", False), ("6.1", False), ("debug", True),
-         ("6.1", True)]
+         ("6.1", True), ("newest", False), ("newest", True), ("iommufd", False),
+         ("iommufd", True)]
 SECOND_DEBUG_GROUP = {"test_backing.py", "test_protocol.py", "test_rogue.py"}
 
 
 def pytest_generate_tests(metafunc):
     if "kernel" in metafunc.fixturenames:
         marker = metafunc.definition.get_closest_marker("kernels")
-        metafunc.parametrize("kernel", marker.args if marker else KERNELS)
+        kernels = list(marker.args if marker else KERNELS)
+        if {"6.1", "6.12"} & {*kernels}:
+            kernels.append("newest")
+        if IOMMUFD_SET.search(metafunc.definition.nodeid):
+            kernels.append("iommufd")
+        metafunc.parametrize("kernel", kernels)
 
 
 def is_in_default_run(item):
     params = item.callspec.params if hasattr(item, "callspec") else {}
+    if params.get("kernel") in ("newest", "iommufd"):
+        return params["kernel"] == "newest" and NEWEST_SET.search(item.nodeid)
     return (params.get("kernel", "debug") == "debug" or item.get_closest_marker("kernels") or
             SHORT_SET.search(item.nodeid) or
             (item.originalname == "test_protocol" and SHORT_PROTOCOL.search(params["name"])))
+
+
+def is_wanted(item):
+    """$LPNS_KERNEL asks for all the tests of one kernel, and $LPNS_ALL_KERNELS for all of each."""
+    if kernel := os.environ.get("LPNS_KERNEL"):
+        return hasattr(item, "callspec") and item.callspec.params.get("kernel") == kernel
+    return os.environ.get("LPNS_ALL_KERNELS") or is_in_default_run(item)
 
 
 def runs_guests(item):
@@ -52,9 +75,8 @@ def pytest_collection_modifyitems(config, items):
         """One worker alone would take longest over the debug kernel's tests, so two share them."""
         return host_of(item), host_of(item) == 0 and item.path.name in SECOND_DEBUG_GROUP
 
-    if not os.environ.get("LPNS_ALL_KERNELS"):
-        config.hook.pytest_deselected(items=[item for item in items if not is_in_default_run(item)])
-        items[:] = filter(is_in_default_run, items)
+    config.hook.pytest_deselected(items=[item for item in items if not is_wanted(item)])
+    items[:] = filter(is_wanted, items)
     items.sort(key=group_of)
     for item in items:
         host, second = group_of(item)

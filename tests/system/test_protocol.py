@@ -12,6 +12,7 @@ PROGRAM = TOP / "build/lpns-protocol"
 NAMES = subprocess.run([PROGRAM, "--list"], check=True, capture_output=True, text=True).stdout
 PIN_LIMIT = "pinning_stops_at_the_limit"
 SHORTAGE = "a_shortage_of_memory_only_delays_pinning"
+CDEV = [name for name in NAMES.split() if name.startswith("cdev_")]
 
 
 def run(lab, name):
@@ -20,10 +21,16 @@ def run(lab, name):
     lab.host.run(f"{PROGRAM} {name} {controller.uuid} {SMALL[1]}", 300)
 
 
-@pytest.mark.parametrize("name", sorted({*NAMES.split()} - {PIN_LIMIT, SHORTAGE}))
+@pytest.mark.parametrize("name", sorted({*NAMES.split()} - {PIN_LIMIT, SHORTAGE, *CDEV}))
 def test_protocol(lab, name):
     if name.startswith("media_errors"):
         lab.expect(lab.host.kernel_name(DISK_FAULTY))
+    run(lab, name)
+
+
+@pytest.mark.kernels("iommufd")
+@pytest.mark.parametrize("name", CDEV)
+def test_character_device(lab, name):
     run(lab, name)
 
 
