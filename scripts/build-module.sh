@@ -25,5 +25,5 @@ find Kbuild drivers include tests/kunit tests/bench/floor tests/flash tools/sim/
 	ln -sr "$file" "$out/$file"
 done
 make -s -j"$(nproc)" -C "$kernel/build" M="$out" CONFIG_DEBUG_INFO_BTF_MODULES= LPNS_FLOOR=m \
-	"$@" modules >&2
+	W=1 "$@" modules >&2
 echo "$out"

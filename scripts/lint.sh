@@ -5,7 +5,7 @@ set -uo pipefail
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
 cd "$(dirname "$0")/.." || exit
-unset MAKEFLAGS MFLAGS MAKELEVEL
+unset MAKEFLAGS MFLAGS MAKELEVEL LPNS_BUILD
 python=/usr/bin/python3
 failed=()
 
@@ -25,10 +25,11 @@ sources() {
 	find .ci Documentation drivers include packaging scripts tests tools -type f \( "$@" \) | sort
 }
 
-# Warnings appear only when a file is compiled, so start from nothing.
+# Warnings appear only when a file is compiled, so start from nothing. The tests then use these
+# same builds.
 build_module() {
-	rm -rf "build/lint/$1"
-	LPNS_BUILD=$PWD/build/lint scripts/build-module.sh "$@" >/dev/null
+	rm -rf "build/$1"
+	scripts/build-module.sh "$1" >/dev/null
 }
 
 # A probe with a mistake in it answers no on every kernel, and the build may not notice. The newest
@@ -37,7 +38,7 @@ unanswered_probes() {
 	local name
 
 	while read -r name; do
-		[ "$name" = BDEV_HANDLE ] || grep -qw "LPNS_HAVE_$name" build/lint/newest/probed.h ||
+		[ "$name" = BDEV_HANDLE ] || grep -qw "LPNS_HAVE_$name" build/newest/probed.h ||
 			echo "the probe $name in include/lpns/probes.h fails on the newest kernel"
 	done < <(sed -n 's/^#ifdef PROBE_//p' include/lpns/probes.h)
 }
@@ -53,9 +54,8 @@ checkpatch() {
 sparse_module() {
 	local status=0
 
-	LPNS_BUILD=$PWD/build/lint scripts/build-module.sh 6.1 C=2 >/dev/null 2>build/lint/sparse ||
-		status=$?
-	grep -v -e "^$LPNS_CACHE" -e 'note: in included file' build/lint/sparse
+	scripts/build-module.sh 6.1 C=2 >/dev/null 2>build/sparse.log || status=$?
+	grep -v -e "^$LPNS_CACHE" -e 'note: in included file' build/sparse.log
 	return "$status"
 }
 
@@ -77,10 +77,10 @@ check "checkpatch, trace.h" checkpatch \
 check "checkpatch, shims" checkpatch --ignore IS_ENABLED_CONFIG,MACRO_ARG_PRECEDENCE,MACRO_ARG_UNUSED \
 	tools/shim/kernel.h tests/fuzz/shim.h
 for name in 6.1 6.12 newest debug; do
-	check "W=1 on $name" build_module "$name" W=1
+	check "W=1 on $name" build_module "$name"
 done
 check probes unanswered_probes
-check layers "$python" scripts/layers.py build/lint/debug
+check layers "$python" scripts/layers.py build/debug
 check sparse sparse_module
 check "tools with -Werror" make -s -B CFLAGS="-O2 -g -Werror" test-tools
 check shellcheck shellcheck -x "${shell[@]}"
