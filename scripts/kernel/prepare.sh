@@ -104,9 +104,9 @@ from_source() {
 	mkdir build
 	tar -xf usr/src/linux-source-6.12.tar.xz -C build --strip-components=1
 	rm -r usr
-	options "$1" >options
-	make -s -C build KCONFIG_ALLCONFIG="$dir/options" allnoconfig >&2
-	if lost=$(grep -vxFf build/.config options); then
+	options "$1" >wanted.config
+	make -s -C build KCONFIG_ALLCONFIG="$dir/wanted.config" allnoconfig >&2
+	if lost=$(grep -vxFf build/.config wanted.config); then
 		die "these options did not survive configuration: $lost"
 	fi
 	say "building the $1 kernel, once; this takes up to 15 minutes on two cores"
