@@ -12,7 +12,7 @@ from results import Results
 
 READER, NEIGHBOUR = 1, 2
 # Targets, as multiples of the latency alone on the bare host.
-FACTORS = 1.6, 2.5, 5, 12, 40
+FACTORS = 1.6, 2.5, 5, 15
 # A setting that still lets the writer have this much of the device controls nothing.
 UNCONTROLLED = 0.95
 TIMED = f"--json --warmup {WARMUP} --seconds {SECONDS / 2}"
@@ -78,6 +78,11 @@ def on_model(model):
                 curves.setdefault(control, {})[setting] = measure(
                     bench, f"{model}, {control}, {setting}",
                     lambda number, options: peers.command(number, number == READER, options))
+
+        # The curve is far from straight, so lpns is also run just where each peer does best.
+        rivals = [best_point(curves, control, device.write_iops) for control in list(curves)[1:]]
+        for target_us in sorted({round(point[0]) for point in rivals if point}):
+            curves["lpns"][f"target {target_us} us"] = with_target(bench, model, target_us)
     return {"device": vars(device), "curves": curves}
 
 
@@ -93,19 +98,27 @@ def iops_at(points, mean_us):
     return max([0, *between, *(iops for us, iops in points if us <= mean_us)])
 
 
+def best_point(curves, control, write_iops):
+    """Where a peer that controls the writer does best, within lpns's range; or None."""
+    ours = points_of(curves["lpns"])
+    return min((point for point in points_of(curves[control])
+                if point[0] >= ours[0][0] and 0 < point[1] < UNCONTROLLED * write_iops),
+               key=lambda point: iops_at(ours, point[0]) / point[1], default=None)
+
+
 def judge(results, model, figures):
-    """Each peer is judged at the setting where it does best against lpns."""
-    ours = points_of(figures["curves"]["lpns"])
-    most = UNCONTROLLED * figures["device"]["write_iops"]
-    for control, curve in list(figures["curves"].items())[1:]:
-        points = [point for point in points_of(curve) if 0 < point[1] < most]
-        if not points:
-            print(f"      {model}, {control}: no setting both restrains the writer and lets it run")
-            continue
-        mean_us, iops = min(points, key=lambda point: iops_at(ours, point[0]) / point[1])
-        results.check(iops_at(ours, mean_us) >= iops,
-                      f"{model}, {control}: {iops:,.0f} IOPS at a mean of {mean_us:,.0f} us; "
-                      f"lpns {iops_at(ours, mean_us):,.0f}")
+    curves = figures["curves"]
+    least_us = points_of(curves["lpns"])[0][0]
+    for control in list(curves)[1:]:
+        for mean_us, iops in points_of(curves[control])[:1]:
+            results.check(mean_us >= least_us, f"{model}, {control}: its lowest mean is "
+                          f"{mean_us:,.0f} us, at {iops:,.0f} IOPS; lpns's {least_us:,.0f}")
+        if point := best_point(curves, control, figures["device"]["write_iops"]):
+            ours = iops_at(points_of(curves["lpns"]), point[0])
+            results.check(ours >= point[1], f"{model}, {control}: {point[1]:,.0f} IOPS at "
+                                            f"a mean of {point[0]:,.0f} us; lpns {ours:,.0f}")
+        else:
+            print(f"      {model}, {control}: no setting in lpns's range controls the writer")
 
 
 def draw(figures):

@@ -12,15 +12,16 @@ KERNELS = ["6.12", "6.1", "debug"]
 # The whole suite runs on the debug kernel. The stock kernels run the tests that ask for them,
 # and the short set: those that lean on an interface of the kernel, which is where kernels differ.
 SHORT_SET = re.compile("|".join([
-    "test_datapath", "test_hwq", "test_sysfs.*(pool|backing|removal)", "test_guest.py",
-    "test_pollers.*(hotplug|settings)", "test_faults", "test_backing",
-    "test_upi.*(every_command|large_ones)",
+    "test_datapath", "test_hwq(?!.*(ten_thousand|hold_still))",
+    "test_sysfs.*(pool|backing|removal)", "test_guest.py", "test_pollers.*(hotplug|settings)",
+    "test_faults", "test_backing", "test_upi.*(every_command|large_ones)",
     "test_qos.*(plain_limit|at_once)"]))
 SHORT_PROTOCOL = re.compile("intx|msi|unmap|mappings|pinn|transfers|durable|each_kind|zeroes|"
                             "deallocate|media_errors|removal|clearing_bus|function_level")
-# The newest kernel can run every test that Debian 12's kernels run. These are in the default run.
-NEWEST_SET = re.compile("test_guest.py::test_fio_verify|test_pollers.*ssds_node|"
-                        "test_protocol.*(transfers|each_kind|zeroes|deallocate|intx|unmap)")
+# The default run has only these on the newest kernel. They are also all that 6.12 runs unasked,
+# since the debug kernel is built from the same source.
+SHORTEST_SET = re.compile("test_guest.py::test_fio_verify|test_pollers.*ssds_node|"
+                          "test_protocol.*(transfers|each_kind|zeroes|deallocate|intx|unmap)")
 # The newest kernel with iommufd has the tests of how memory is pinned and unmapped. It is built
 # from source, so it is not in the default run.
 IOMMUFD_SET = re.compile("test_protocol.py::test_(protocol|pinning_stops_at_the_limit)|test_rogue|"
@@ -47,7 +48,9 @@ def pytest_generate_tests(metafunc):
 def is_in_default_run(item):
     params = item.callspec.params if hasattr(item, "callspec") else {}
     if params.get("kernel") in ("newest", "iommufd"):
-        return params["kernel"] == "newest" and NEWEST_SET.search(item.nodeid)
+        return params["kernel"] == "newest" and SHORTEST_SET.search(item.nodeid)
+    if params.get("kernel") == "6.12":
+        return item.get_closest_marker("kernels") or SHORTEST_SET.search(item.nodeid)
     return (params.get("kernel", "debug") == "debug" or item.get_closest_marker("kernels") or
             SHORT_SET.search(item.nodeid) or
             (item.originalname == "test_protocol" and SHORT_PROTOCOL.search(params["name"])))

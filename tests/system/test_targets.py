@@ -13,6 +13,7 @@ from lab import DISK_4K, LARGE, SMALL
 from tracing import NvmeTrace
 
 PROTOCOL = TOP / "build/lpns-protocol"
+BLOCK_LOAD = TOP / "build/lpns-load-block"
 DATA_TESTS = ["compare_finds_one_wrong_bit_anywhere", "write_zeroes_clears_just_its_range",
               "deallocate_reaches_the_ssd_unless_any_range_is_bad",
               "prp_buffers_may_start_at_any_dword", "sgl_blocks_may_be_scattered_and_cut_anywhere"]
@@ -131,12 +132,11 @@ def test_weights_share_out_a_device_limit(lab):
 @pytest.mark.kernels("debug", "6.1")
 def test_the_hosts_own_io_is_told_from_the_tenants(lab):
     controller = lab.pool.create("throughput", LARGE[0])
-    lab.start_busy(controller, "--rate 100 --read-percent 50")
-    wait_until(lambda: controller.stat("commands") > 100, "the tenant's commands")
-    assert int(lab.pool["host_load_iops"]) < 30
-    reader = lab.host.start(f"fio --name=host --filename={LARGE[1]} --direct=1 --rw=read --bs=64k "
-                            "--rate_iops=50 --time_based --runtime=600")
-    wait_until(lambda: 400 < int(lab.pool["host_load_iops"]) < 1000, "800 reads' worth of load")
+    lab.start_busy(controller, "--rate 40 --read-percent 50")
+    wait_until(lambda: controller.stat("commands") > 40, "the tenant's commands")
+    wait_until(lambda: lab.pool["host_load_iops"] == "0", "the tenant's I/O to be left out")
+    reader = lab.host.start(f"{BLOCK_LOAD} --size 64k --rate 20 --seconds 600 {LARGE[1]}")
+    wait_until(lambda: 160 < int(lab.pool["host_load_iops"]) < 640, "320 reads' worth of load")
     reader.kill("TERM")
-    reader.wait()
+    reader.finish()
     wait_until(lambda: lab.pool["host_load_iops"] == "0", "the load to end")
