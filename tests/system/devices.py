@@ -73,6 +73,8 @@ class Devices:
         return self.mapped("", f"linear {lower} 0")
 
     def crypt(self, lower):
+        """Linux 6.1's device-mapper remarks on these large sectors when it loads the table."""
+        self.lab.expect("device-mapper: table: .* caused an alignment inconsistency")
         return self.mapped("dm-crypt xts",
                            f"crypt aes-xts-plain64 {KEY} 0 {lower} 0 1 sector_size:4096")
 
