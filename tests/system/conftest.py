@@ -27,6 +27,8 @@ SHORTEST_SET = re.compile("test_guest.py::test_fio_verify|test_pollers.*ssds_nod
 IOMMUFD_SET = re.compile("test_protocol.py::test_(protocol|pinning_stops_at_the_limit)|test_rogue|"
                          "test_guest.py|test_guest_compat.*(iommu|reboot|unplugged)|"
                          "test_datapath.*memlock")
+# These take minutes, and the default run has the same tests on 6.12.
+LONG_REPEATS = re.compile(r"(steady_io|survives_resets|sixty_four_controllers).*\[(6\.1|debug)\]")
 # A kernel, and whether the host runs guests.
 HOSTS = [("debug", False), ("6.12", True), ("6.12", False), ("6.1", False), ("debug", True),
          ("6.1", True), ("newest", False), ("newest", True), ("iommufd", False),
@@ -47,6 +49,8 @@ def pytest_generate_tests(metafunc):
 
 def is_in_default_run(item):
     params = item.callspec.params if hasattr(item, "callspec") else {}
+    if LONG_REPEATS.search(item.nodeid):
+        return False
     if params.get("kernel") in ("newest", "iommufd"):
         return params["kernel"] == "newest" and SHORTEST_SET.search(item.nodeid)
     if params.get("kernel") == "6.12":
