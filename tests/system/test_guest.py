@@ -57,6 +57,7 @@ def pinned_by_anyone(host):
     return int(counts["nr_foll_pin_acquired"]) - int(counts["nr_foll_pin_released"])
 
 
+@pytest.mark.kernels("6.12", "6.1", "debug")
 def test_steady_io_neither_traps_nor_pins_and_killing_qemu_leaks_nothing(lab):
     pinned = pinned_by_anyone(lab.host)
     controller = lab.pool.create("throughput", LARGE[0])
