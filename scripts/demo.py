@@ -13,11 +13,11 @@ from emu.shell import CommandFailed, MachineLost, wait_until
 from emu.ssd import Namespace, Ssd
 from emu.sysfs import Pool, load_module
 
-# 200 IOPS. Near 400, the nested guests use up the host's one emulated CPU, and the
-# neighbour no longer keeps its queue full.
-SSD = Namespace(servers=8, delay_ms=40)
+# 100 IOPS. From about 200, the nested guests can use up the host's one emulated CPU, and the
+# neighbour then no longer keeps its queue full.
+SSD = Namespace(servers=8, delay_ms=80)
 # The latency guest's target, as a multiple of what lpns measures for it alone.
-TARGET_FACTOR = 1.15
+TARGET_FACTOR = 1.3
 NEIGHBOUR_DEPTH = 128
 SECONDS = 20
 REQUIRED_CUT = 5
