@@ -96,6 +96,18 @@ options() {
 	grep -h '^CONFIG' "$here/base.config" "$here/$1.config"
 }
 
+# Lockdep is left out too. It runs at every lock and interrupt, and the code of the locks
+# themselves already has KASAN check each lock's memory.
+limit_checkers() {
+	local makefile
+
+	sed -n 's|^[a-z]|build/&|p' "$here/unchecked.list" |
+		xargs -I{} find {} -name Makefile | while read -r makefile; do
+		printf '%s_SANITIZE := n\n' KASAN KCSAN UBSAN >>"$makefile"
+	done
+	printf '%s_SANITIZE_lockdep.o := n\n' KASAN UBSAN >>build/kernel/locking/Makefile
+}
+
 from_source() {
 	local lost
 
@@ -104,6 +116,7 @@ from_source() {
 	mkdir build
 	tar -xf usr/src/linux-source-6.12.tar.xz -C build --strip-components=1
 	rm -r usr
+	limit_checkers
 	options "$1" >wanted.config
 	make -s -C build KCONFIG_ALLCONFIG="$dir/wanted.config" allnoconfig >&2
 	if lost=$(grep -vxFf build/.config wanted.config); then
@@ -118,7 +131,10 @@ from_source() {
 case ${1:-} in
 6.1 | 6.12) name=$1 recipe=(stock "$1") ;;
 newest | iommufd | arm64) name=$1 recipe=("$1") ;;
-debug | peers) name=$1-$(options "$1" | sha256sum | cut -c1-12) recipe=(from_source "$1") ;;
+debug | peers)
+	name=$1-$(options "$1" | cat - "$here/unchecked.list" | sha256sum | cut -c1-12)
+	recipe=(from_source "$1")
+	;;
 *) die "usage: $0 6.1|6.12|newest|iommufd|arm64|debug|peers" ;;
 esac
 
