@@ -8,8 +8,7 @@ set -euo pipefail
 
 build=(gcc gcc-12 libc6-dev make pkg-config libelf1 libblkid-dev libjson-c-dev libnvme-dev
 	liburing-dev uuid-dev zlib1g-dev)
-demo=("${build[@]}" busybox-static cpio fdisk fio kmod nbdkit python3 qemu-system-x86 seabios
-	xz-utils)
+demo=("${build[@]}" busybox-static cpio fdisk fio kmod nbdkit python3 xz-utils)
 deb=("${build[@]}" build-essential debhelper dh-dkms python3-docutils)
 debug_kernel=(bc bison flex libelf-dev libssl-dev perl)
 test=("${demo[@]}" "${debug_kernel[@]}" "${deb[@]}" clang-14 dmsetup e2fsprogs
@@ -23,8 +22,7 @@ demo) wanted=("${demo[@]}") ;;
 test) wanted=("${test[@]}") ;;
 install) wanted=("${test[@]}" git mmdebstrap) ;;
 deb) wanted=("${deb[@]}") ;;
-bench) wanted=("${demo[@]}" "${debug_kernel[@]}" e2fsprogs python3-matplotlib qemu-system-common
-	rocksdb-tools) ;;
+bench) wanted=("${demo[@]}" "${debug_kernel[@]}" e2fsprogs python3-matplotlib rocksdb-tools) ;;
 docs) wanted=(python3-sphinx) ;;
 lint) wanted=("${lint[@]}") ;;
 *) die "usage: $0 build|deb|demo|test|install|bench|docs|lint" ;;

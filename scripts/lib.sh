@@ -45,3 +45,21 @@ unpack() {
 		rm "$deb"
 	done
 }
+
+# Set $dir to the folder $1 of the cache. Unless that is complete, the remaining arguments are a
+# command that fills it, and that runs in it. Other callers wait meanwhile.
+cache() {
+	mkdir -p "$(dirname "$LPNS_CACHE/$1")"
+	dir=$(cd "$LPNS_CACHE" && pwd)/$1
+	shift
+	exec 9>"$dir.lock"
+	flock 9
+	[ ! -e "$dir/ready" ] || return 0
+	rm -rf "$dir"
+	mkdir "$dir"
+	cd "$dir" || exit
+	say "$dir is not cached yet; refreshing the package lists to fetch it"
+	"$@"
+	rm -rf apt
+	touch ready
+}

@@ -7,18 +7,12 @@ set -euo pipefail
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
 
-[ $# -eq 2 ] || die "usage: $0 PACKAGE PROGRAM"
-dir=$LPNS_CACHE/programs/$1
-mkdir -p "$LPNS_CACHE/programs"
-exec 9>"$dir.lock"
-flock 9
-if [ ! -e "$dir/ready" ]; then
-	rm -rf "$dir"
-	mkdir "$dir"
-	cd "$dir"
+fetch() {
 	refresh_package_lists
 	unpack "$1"
-	touch ready
-fi
+}
+
+[ $# -eq 2 ] || die "usage: $0 PACKAGE PROGRAM"
+cache "programs/$1" fetch "$1"
 PATH=$dir/usr/sbin:$dir/usr/bin:$dir/sbin:$dir/bin command -v "$2" ||
 	die "the package $1 has no program $2"

@@ -10,7 +10,7 @@ import threading
 from pathlib import Path
 from typing import Iterator, Sequence
 
-from .kernel import Kernel
+from .kernel import Kernel, qemu_programs
 from .shell import Channel, Machine, wait_until
 from .ssd import Ssd
 
@@ -56,8 +56,9 @@ def cpus_for_guests() -> int:
 
 def base_args(cpus: int, memory_mib: int) -> list[str]:
     """QEMU's arguments for a host or guest. The caller adds an fsdev "root" and two chardevs."""
-    return ["qemu-system-x86_64", "-nodefaults", "-display", "none", "-cpu", cpu_model(),
-            "-smp", str(cpus), "-m", str(memory_mib), "-serial", "chardev:console",
+    return [f"{qemu_programs()}/qemu-system-x86_64", "-nodefaults", "-display", "none",
+            "-cpu", cpu_model(), "-smp", str(cpus), "-m", str(memory_mib),
+            "-serial", "chardev:console",
             "-device", "virtio-9p-pci,fsdev=root,mount_tag=root",
             "-device", "virtio-serial-pci", "-device", "virtserialport,chardev=shell,name=shell"]
 
@@ -95,7 +96,7 @@ class Host(Machine):
     def prepare(self) -> None:
         self.load_nvme(poll_queues=self.cpus)
         backend = "vfio" if self.kernel.name == "iommufd" else "vfio_iommu_type1"
-        self.run(f"modprobe -a {backend} mdev")
+        self.run(f"modprobe -a {backend} mdev; ln -s {qemu_programs()}/* /run/bin")
 
     def __enter__(self) -> "Host":
         return self
@@ -139,19 +140,12 @@ class Host(Machine):
                 args += namespace.qemu_args(name, f"ssd{number}", self.scratch / name)
         return args
 
-    def _qemu_environment(self) -> list[str]:
-        barriers = self.scratch / "barriers.so"
-        subprocess.run(["gcc", "-shared", "-fPIC", "-o", barriers,
-                        Path(__file__).with_name("barriers.c")], check=True)
-        preloads = f"{barriers} {self._environment.get('LD_PRELOAD', '')}"
-        return [f"{name}={value}"
-                for name, value in {**self._environment, "LD_PRELOAD": preloads}.items()]
-
     def _boot(self, args: list[str]) -> None:
         errors = self.logs / "qemu.log"
+        environment = [f"{name}={value}" for name, value in self._environment.items()]
         with errors.open("wb") as stderr:
             qemu = self._qemu = self._own(subprocess.Popen(
-                [*DIE_WITH_US, "env", *self._qemu_environment(), *args,
+                [*DIE_WITH_US, "env", *environment, *args,
                  "-M", "q35", "-accel", accelerator(), "-name", "lpns-host,debug-threads=on"],
                 stdin=subprocess.DEVNULL, stderr=stderr))
         last_port = self.scratch / f"qmp{MAX_GUESTS - 1}"

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """A cached kernel, and what it takes to boot it on this machine's root."""
 
+import functools
 import lzma
 import os
 import shutil
@@ -23,6 +24,12 @@ def _script(*command: str) -> Path:
 def cached_program(package: str, program: str) -> Path:
     """A program of a Debian package that is unpacked into the cache instead of installed."""
     return _script("program.sh", package, program)
+
+
+@functools.cache
+def qemu_programs() -> Path:
+    """The folder of the QEMU that runs the emulated host, and its guests too."""
+    return _script("qemu.sh")
 
 
 class Kernel:

@@ -10,8 +10,8 @@ set -euo pipefail
 here=$(cd "$(dirname "$0")" && pwd)
 # shellcheck source=scripts/lib.sh
 . "$here/../lib.sh"
-# shellcheck source=scripts/kernel/backports.sh
-. "$here/backports.sh"
+# shellcheck source=scripts/debian.sh
+. "$here/../debian.sh"
 # shellcheck source=scripts/kernel/iommufd.sh
 . "$here/iommufd.sh"
 PATH=$PATH:/usr/sbin:/sbin
@@ -59,10 +59,37 @@ stock() {
 	unpack_release "$1" "is Debian 12's security archive enabled?"
 }
 
+# Print the series, such as 7.3, that the meta-package of the backports stands for.
+newest_series() {
+	apt-cache "${apt_options[@]}" depends linux-headers-amd64/trixie-backports |
+		sed -nE 's/.*Depends: <?linux-headers-([0-9]+[.][0-9]+)[.].*/\1/p' | grep . ||
+		die "the backports of Debian 13 have no package linux-headers-amd64"
+}
+
+# Give the kernel in the current folder the compiler that it was built with, for the target $1,
+# such as x86_64-linux-gnu, and the libraries that the programs of its kbuild package need.
+add_toolchain() {
+	local target=$1 root=$PWD/toolchain gcc kbuild
+
+	kbuild=$(basename usr/lib/linux-kbuild-*)
+	gcc=$(sed -nE 's/^CC = .*(gcc-[0-9]+)$/\1/p' build/.kernelvariables)
+	[ -n "$gcc" ] || die "$PWD/build/.kernelvariables names no version of gcc"
+	mkdir "$root"
+	(cd "$root" && unpack_with_dependencies "$gcc-${target//_/-}" "$kbuild") ||
+		die "cannot download $gcc for $target"
+	bind_to_libraries "$root" "$root/usr/bin" "$root/usr/libexec" "$PWD/usr/lib/$kbuild"
+	# gcc looks for an assembler beside its own parts before it takes the machine's.
+	ln -s "$root/usr/bin/$target-as" "$(dirname "$(find "$root/usr/libexec" -name cc1)")/as"
+	cat >>build/.kernelvariables <<-END
+		override CROSS_COMPILE = $root/usr/bin/$target-
+		override PAHOLE = $root/usr/bin/pahole
+	END
+}
+
 newest() {
 	local series
 
-	use_backports amd64
+	use_debian_13 amd64
 	series=$(newest_series)
 	unpack_release "$series" "try again when the mirror has caught up"
 	add_toolchain x86_64-linux-gnu
@@ -79,7 +106,7 @@ iommufd() {
 arm64() {
 	local series headers common kbuild
 
-	use_backports amd64,arm64
+	use_debian_13 amd64,arm64
 	series=$(newest_series)
 	while read -r -u 3 _ headers common kbuild _; do
 		unpack "${headers%amd64}arm64:arm64" "$headers" "$common" "$kbuild" || continue
@@ -138,17 +165,5 @@ debug | peers)
 *) die "usage: $0 6.1|6.12|newest|iommufd|arm64|debug|peers" ;;
 esac
 
-mkdir -p "$LPNS_CACHE/kernels"
-dir=$(cd "$LPNS_CACHE/kernels" && pwd)/$name
-exec 9>"$dir.lock"
-flock 9
-if [ ! -e "$dir/ready" ]; then
-	rm -rf "$dir"
-	mkdir "$dir"
-	cd "$dir"
-	say "kernel $1 is not cached yet; refreshing the package lists to fetch it"
-	"${recipe[@]}"
-	rm -rf apt
-	touch ready
-fi
+cache "kernels/$name" "${recipe[@]}"
 echo "$dir"

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 # shellcheck shell=bash
-# Gives prepare.sh the packages of Debian 13 and its backports, on Debian 12 and 13 alike, without
-# changing the machine. Source it after lib.sh; do not run it.
+# Gives other scripts the packages of Debian 13 and its backports, on Debian 12 and 13 alike,
+# without changing the machine. Source it after lib.sh; do not run it.
 
 debian_mirror() {
 	# shellcheck disable=SC2016 # apt fills the field in
@@ -11,7 +11,7 @@ debian_mirror() {
 
 # From here on, have apt use sources and package lists of its own, in the folder "apt". They name
 # the mirror that this machine already uses. The argument lists the architectures, with commas.
-use_backports() {
+use_debian_13() {
 	local mirror suite keyring=/usr/share/keyrings/debian-archive-keyring.gpg
 
 	[ -n "$(debian_mirror)" ] || refresh_package_lists
@@ -43,13 +43,6 @@ use_backports() {
 		die "cannot get the package lists of Debian 13 and its backports from $mirror"
 }
 
-# Print the series, such as 7.3, that the meta-package of the backports stands for.
-newest_series() {
-	apt-cache "${apt_options[@]}" depends linux-headers-amd64/trixie-backports |
-		sed -nE 's/.*Depends: <?linux-headers-([0-9]+[.][0-9]+)[.].*/\1/p' | grep . ||
-		die "the backports of Debian 13 have no package linux-headers-amd64"
-}
-
 # Unpack packages, with all that they depend on, into the current folder.
 unpack_with_dependencies() {
 	local names
@@ -76,24 +69,4 @@ bind_to_libraries() {
 		END
 		chmod +x "$program"
 	done
-}
-
-# Give the kernel in the current folder the compiler that it was built with, for the target $1,
-# such as x86_64-linux-gnu, and the libraries that the programs of its kbuild package need.
-add_toolchain() {
-	local target=$1 root=$PWD/toolchain gcc kbuild
-
-	kbuild=$(basename usr/lib/linux-kbuild-*)
-	gcc=$(sed -nE 's/^CC = .*(gcc-[0-9]+)$/\1/p' build/.kernelvariables)
-	[ -n "$gcc" ] || die "$PWD/build/.kernelvariables names no version of gcc"
-	mkdir "$root"
-	(cd "$root" && unpack_with_dependencies "$gcc-${target//_/-}" "$kbuild") ||
-		die "cannot download $gcc for $target"
-	bind_to_libraries "$root" "$root/usr/bin" "$root/usr/libexec" "$PWD/usr/lib/$kbuild"
-	# gcc looks for an assembler beside its own parts before it takes the machine's.
-	ln -s "$root/usr/bin/$target-as" "$(dirname "$(find "$root/usr/libexec" -name cc1)")/as"
-	cat >>build/.kernelvariables <<-END
-		override CROSS_COMPILE = $root/usr/bin/$target-
-		override PAHOLE = $root/usr/bin/pahole
-	END
 }
