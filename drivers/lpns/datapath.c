@@ -60,9 +60,9 @@
 
 /*
  * An invalid command takes the poller's time but never reaches the throttle. So a tenant may send
- * one in each REFUSAL_NS, after a first burst, and past that its queues are left waiting.
+ * only this many in a second, after a first burst, and past that its queues are left waiting.
  */
-#define REFUSAL_NS	(500 * NSEC_PER_USEC)
+#define REFUSAL_RATE	2000
 #define REFUSAL_BURST	512
 
 static struct lpns_datapath *to_path(struct lpns_poller_tenant *poller_view)
@@ -252,9 +252,10 @@ static void end_cancelled(struct lpns_datapath *path)
 	list_splice_tail(&ios, &path->ended);
 }
 
-static bool may_fetch(const struct lpns_datapath *path, u64 now_ns)
+static bool may_fetch(struct lpns_datapath *path, u64 now_ns)
 {
-	return path->refusals_paid_ns <= now_ns + REFUSAL_BURST * REFUSAL_NS;
+	return likely(path->refusals.level >= 0) ||
+	       !lpns_bucket_wait_ns(&path->refusals, 1, now_ns);
 }
 
 /* Append the tenant's new I/Os to @ios. Returns whether there was anything to do. */
@@ -264,7 +265,7 @@ static bool fetch(struct lpns_datapath *path, struct list_head *ios, u64 now_ns)
 	bool worked = lpns_nvme_fetch(path->ctrl, ios, &refused);
 
 	if (unlikely(refused))
-		path->refusals_paid_ns = max(path->refusals_paid_ns, now_ns) + refused * REFUSAL_NS;
+		lpns_bucket_charge(&path->refusals, refused, now_ns);
 	return worked;
 }
 
@@ -404,6 +405,8 @@ void lpns_datapath_init(struct lpns_datapath *path, struct lpns_pool *pool, stru
 	path->throttle_view.wake = wake;
 	lpns_governor_tenant_init(&path->throttle_view.governor_view, NULL, latency);
 	lpns_poller_tenant_init(&path->poller_view, &poller_ops, latency);
+	lpns_bucket_set(&path->refusals, LPNS_BURST, REFUSAL_BURST, 0);
+	lpns_bucket_set(&path->refusals, LPNS_RATE, REFUSAL_RATE, 0);
 	INIT_LIST_HEAD(&path->unsent_scout);
 	INIT_LIST_HEAD(&path->fresh);
 	INIT_LIST_HEAD(&path->multistep_queue);

@@ -20,7 +20,7 @@
  * @throttle_view: the tenant as the throttle sees it
  * @scouts: the reads that scouts repeat
  * @looked_ns: when the poller last looked for new commands
- * @refusals_paid_ns: when the tenant's invalid commands so far will be back within their limit
+ * @refusals: limits the tenant's invalid commands
  * @scout: the scout that has been fetched and has not yet been reaped, or NULL
  * @unsent_scout: holds @scout until it is submitted, since it does not go through the throttle
  * @fresh: I/Os that are fetched, and not yet given to the throttle
@@ -46,7 +46,7 @@ struct lpns_datapath {
 	struct lpns_scouts scouts;
 
 	u64 looked_ns;
-	u64 refusals_paid_ns;
+	struct lpns_bucket refusals;
 	struct lpns_io *scout;
 	struct list_head unsent_scout;
 	struct list_head fresh;

@@ -87,3 +87,10 @@ u64 __lpns_bucket_wait_ns(struct lpns_bucket *bucket, u32 tokens, u64 now_ns)
 	return time_to_gain(knee - bucket->level, bucket->peak_rate) +
 	       time_to_gain(needed - knee, bucket->rate);
 }
+
+/* Takes @tokens for what has already happened, which may leave a debt. */
+void lpns_bucket_charge(struct lpns_bucket *bucket, u32 tokens, u64 now_ns)
+{
+	fill(bucket, now_ns);
+	lpns_bucket_take(bucket, tokens);
+}

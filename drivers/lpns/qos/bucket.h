@@ -51,6 +51,7 @@ struct lpns_bucket {
 void lpns_bucket_set(struct lpns_bucket *bucket, enum lpns_bucket_setting which, u64 value,
 		     u64 now_ns);
 u64 __lpns_bucket_wait_ns(struct lpns_bucket *bucket, u32 tokens, u64 now_ns);
+void lpns_bucket_charge(struct lpns_bucket *bucket, u32 tokens, u64 now_ns);
 
 static inline bool lpns_bucket_limits(const struct lpns_bucket *bucket)
 {

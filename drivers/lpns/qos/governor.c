@@ -96,12 +96,17 @@ u64 lpns_governor_service_latency_ns(const struct lpns_governor *gov)
 	return gov->settings.service_latency_ns ?: gov->service_latency_ns;
 }
 
+static bool is_learning(const struct lpns_governor *gov)
+{
+	return gov->settings.omega == LPNS_OMEGA_AUTO && gov->settings.rule == LPNS_THROTTLE_WINDOW;
+}
+
 struct lpns_weights lpns_governor_weights(const struct lpns_governor *gov)
 {
 	struct lpns_weights weights = gov->settings.weights;
 	const u32 *factors = gov->feedback.factors;
 
-	if (gov->settings.omega == LPNS_OMEGA_AUTO && gov->settings.rule == LPNS_THROTTLE_WINDOW) {
+	if (is_learning(gov)) {
 		weights.size = (u64)weights.size * factors[LPNS_JOB_READ] / LPNS_FACTOR_ONE;
 		weights.write = (u64)weights.write * factors[LPNS_JOB_WRITE] / LPNS_FACTOR_ONE;
 	}
@@ -123,11 +128,6 @@ static bool throttling(const struct lpns_governor *gov, enum lpns_throttle_rule 
 {
 	return gov->settings.rule == rule && gov->settings.omega && gov->active[true] &&
 	       gov->active[true] + gov->active[false] > 1;
-}
-
-static bool is_learning(const struct lpns_governor *gov)
-{
-	return gov->settings.omega == LPNS_OMEGA_AUTO && gov->settings.rule == LPNS_THROTTLE_WINDOW;
 }
 
 static bool feedback_steers(const struct lpns_governor *gov)
@@ -382,17 +382,6 @@ static void end_period(struct lpns_governor *gov, u64 elapsed_ns)
 		gov->service_latency_ns = toward(gov->service_latency_ns, least_ns);
 }
 
-/* Adds what @tenant has done since the last tick, which is @sample, to @traffic. */
-static void count_traffic(struct lpns_traffic *traffic, const struct lpns_governor_tenant *tenant,
-			  const struct lpns_sample *sample)
-{
-	u64 written_bytes = tenant->totals.written_bytes - tenant->at_tick.written_bytes;
-
-	traffic->commands += tenant->totals.slices - tenant->at_tick.slices;
-	traffic->read_bytes += sample->bytes - written_bytes;
-	traffic->written_bytes += written_bytes;
-}
-
 /*
  * Gives the latency tenants' samples since the last tick to the feedback, updates the
  * round-trip time, and returns the conditions under which the samples were taken.
@@ -417,13 +406,17 @@ static struct lpns_conditions observe(struct lpns_governor *gov, u64 now_ns)
 	u64 slices = 0, device_ns = 0;
 
 	list_for_each_entry(tenant, &gov->tenants, node) {
+		u64 written_bytes = tenant->totals.written_bytes - tenant->at_tick.written_bytes;
+		u64 own_slices = tenant->totals.slices - tenant->at_tick.slices;
 		struct lpns_sample sample = since(&tenant->at_tick, &tenant->totals);
 
-		count_traffic(&gov->host_load.tenants, tenant, &sample);
+		gov->host_load.tenants.commands += own_slices;
+		gov->host_load.tenants.read_bytes += sample.bytes - written_bytes;
+		gov->host_load.tenants.written_bytes += written_bytes;
 		if (tenant->arbiter_view.latency) {
 			lpns_feedback_add_sample(&tenant->feedback_view, &sample, overfull);
 		} else {
-			slices += tenant->totals.slices - tenant->at_tick.slices;
+			slices += own_slices;
 			device_ns += sample.device_ns;
 		}
 		if (sample.commands) {
