@@ -15,6 +15,8 @@
 /* Hardware queues are numbered from 0, so that a u64 can have a bit for each. */
 #define LPNS_MAX_HWQS		64
 #define LPNS_NO_HWQ		0xff
+/* An idle virtual queue has this in place of a hardware queue, until lpns_scheduler_wake(). */
+#define LPNS_HWQ_ASLEEP		0xfe
 
 struct lpns_backing;
 
@@ -78,7 +80,8 @@ struct lpns_slicing {
  * @multistep: the I/O is carried out in several steps, as zeroing, discarding and changing part of
  *	a volume's block are. A tenant runs one such I/O at a time.
  * @bounced: host/ copies the data through bounce buffers
- * @hwq: the hardware queue to use, or %LPNS_NO_HWQ for any
+ * @hwq: points to the hardware queue that the I/O's virtual queue is bound to. An I/O can wait
+ *	long after its admission, and the binding can change meanwhile, so each bio reads it anew.
  * @splits: how many bios are in flight for the I/O. On a volume it counts extents instead, and one
  *	more until the last extent has been made.
  * @rest: the part that has no bio or extent yet. On submission, its position in @vecs is where the
@@ -113,8 +116,8 @@ struct lpns_io {
 	struct lpns_slicing slicing;
 	bool multistep;
 	bool bounced;
-	u8 hwq;
 	u16 splits;
+	const u8 *hwq;
 	struct bvec_iter rest;
 	struct lpns_io *whole;
 	u64 commit;

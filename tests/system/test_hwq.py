@@ -12,7 +12,7 @@ import pytest
 from emu.kernel import TOP
 from emu.shell import wait_until
 from emu.sysfs import LOAD, Pool
-from lab import DISK_MULTIPATH, LARGE, LARGE_MIB, NOT_ISOLATED, SMALL
+from lab import DISK_MULTIPATH, DISK_SLOW, LARGE, LARGE_MIB, NOT_ISOLATED, SMALL
 from tracing import TRACING, NvmeTrace, poll_qids
 
 VERIFY = "--verify --read-percent 50 --span 1m"
@@ -106,6 +106,28 @@ def test_a_heavy_queue_borrows_until_the_owner_returns(lab):
     assert sum(c.qid in at_first[0] and not by_partition([c])[0]
                for c in trace.commands[returned:]) <= 10
     assert by_partition(traced(lab, 0, 1, 2)) == at_first
+
+
+def test_a_borrowers_admitted_commands_leave_with_it(lab):
+    """Most of these commands wait for a bounce buffer, for seconds after they were admitted."""
+    setting = "/run/ssd0n3/queue/stable_writes"
+    lab.host.write(setting, 1)
+    lab.after_unload.append(f"echo 0 >{setting}")
+    lab.pool["hwq/exclusive"] = 1
+    lab.pool["throttle"] = "off"
+    borrower = lab.pool.create("throughput", DISK_SLOW)
+    lab.start_busy(borrower, "--depth 80")
+    becomes(borrower, "borrowed")
+    wait_until(lambda: borrower.stat("commands") > 56, "the borrower to refill its queue")
+
+    owner = lab.pool.create("latency", LARGE[0])
+    never_idle(lab, owner)
+    becomes(owner, "exclusive")
+    with NvmeTrace(lab.host) as trace:
+        before = borrower.stat("commands")
+        wait_until(lambda: borrower.stat("commands") > before + 16, "the borrower's I/O")
+    qids = {command.qid for command in trace.commands if command.thread.startswith("lpns-t")}
+    assert qids and owner.stat("queue1/hwq") not in qids
 
 
 def test_bindings_hold_still_under_steady_load(lab):

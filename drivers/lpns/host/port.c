@@ -87,7 +87,7 @@ static void detour_work(struct work_struct *work)
 /* Count @split if it was given a hardware queue, but will go to one of the host's instead. */
 static void count_detour(struct lpns_port *port, const struct lpns_split *split)
 {
-	if (split->io->hwq != LPNS_NO_HWQ)
+	if (split->hwq != LPNS_NO_HWQ)
 		WRITE_ONCE(*port->detours, *port->detours + 1);
 }
 
@@ -101,7 +101,7 @@ static noinline void detour(struct lpns_port *port, struct lpns_split *split)
 
 static void await_poll(struct lpns_port *port, struct lpns_split *split)
 {
-	unsigned int list = split->io->hwq % NR_POLL_LISTS;
+	unsigned int list = split->hwq % NR_POLL_LISTS;
 
 	hlist_add_head(&split->node, &port->polled[list].splits);
 	__set_bit(list, &port->poll_mask);
@@ -109,7 +109,7 @@ static void await_poll(struct lpns_port *port, struct lpns_split *split)
 
 static void end_poll(struct lpns_port *port, struct lpns_split *split)
 {
-	struct poll_list *list = &port->polled[split->io->hwq % NR_POLL_LISTS];
+	struct poll_list *list = &port->polled[split->hwq % NR_POLL_LISTS];
 
 	if (list->turn == &split->node)
 		list->turn = split->node.next;
@@ -156,16 +156,15 @@ static void send_bio(struct lpns_port *port, struct lpns_split *split, bool may_
 /* Send @split in a cached request, if it can go in one. Returns false if it has to wait for one. */
 static noinline bool send_request(struct lpns_port *port, struct lpns_split *split, u64 now_ns)
 {
-	const struct lpns_io *io = split->io;
-	struct lpns_disk *disk = io->backing->disk;
+	struct lpns_disk *disk = split->io->backing->disk;
 	struct request *rq;
 
-	if (unlikely(!disk || !lpns_split_suits_request(split))) {
+	if (unlikely(!disk || split->hwq == LPNS_HWQ_ASLEEP || !lpns_split_suits_request(split))) {
 		send_bio(port, split, false);
 		return true;
 	}
 
-	rq = lpns_disk_request(disk, io->hwq, now_ns);
+	rq = lpns_disk_request(disk, split->hwq, now_ns);
 	if (!rq) {
 		port->unsent_since_ns = port->unsent_since_ns ?: now_ns;
 		if (now_ns - port->unsent_since_ns < CACHE_PATIENCE_NS)
@@ -186,11 +185,12 @@ static bool send(struct lpns_port *port, struct lpns_split *split, u64 now_ns)
 {
 	const struct lpns_io *io = split->io;
 	struct lpns_disk *disk = io->backing->disk;
+	u8 hwq = READ_ONCE(*io->hwq);
 
-	if (io->hwq != LPNS_NO_HWQ &&
-	    !(disk && split->nr_vecs && lpns_disk_is_local(disk, io->hwq)))
+	split->hwq = hwq;
+	if (hwq != LPNS_NO_HWQ && !(disk && split->nr_vecs && lpns_disk_is_local(disk, hwq)))
 		return send_request(port, split, now_ns);
-	send_bio(port, split, io->hwq != LPNS_NO_HWQ || READ_ONCE(io->backing->can_poll));
+	send_bio(port, split, hwq != LPNS_NO_HWQ || READ_ONCE(io->backing->can_poll));
 	return true;
 }
 

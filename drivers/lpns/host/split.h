@@ -14,6 +14,7 @@
  * @io: the I/O that the split belongs to
  * @iter: the sectors and the data of @io that the split covers
  * @nr_vecs: how many of the I/O's bio_vecs the split touches; 0 if it carries no data
+ * @hwq: the hardware queue that the split was meant for, or %LPNS_NO_HWQ
  * @bounce: the bounce buffer that the bio carries in place of those entries, or NULL
  * @flags: REQ_NOWAIT and REQ_POLLED, as the bio was last sent
  * @ended: the split is in @ended_list, or is about to be
@@ -27,6 +28,7 @@ struct lpns_split {
 	struct lpns_io *io;
 	struct bvec_iter iter;
 	u16 nr_vecs;
+	u8 hwq;
 	struct lpns_bounce *bounce;
 	blk_opf_t flags;
 	bool ended;

@@ -50,25 +50,26 @@ void lpns_accounting_fetched(struct lpns_accounting *accounting, struct list_hea
 	}
 }
 
-/* Gives each of @ios its hardware queue and a timestamp, just before they are submitted. */
+/* Gives each of @ios its binding and a timestamp, just before they are submitted. */
 void lpns_accounting_route(struct lpns_accounting *accounting, struct list_head *ios, u64 now_ns)
 {
 	struct lpns_io *io;
 
 	list_for_each_entry(io, ios, node) {
 		struct lpns_vq *vq = vq_of(accounting, io);
+		u8 hwq = hwq_of(accounting, vq, now_ns);
 
 		io->submitted_ns = now_ns;
-		io->hwq = hwq_of(accounting, vq, now_ns);
-		if (unlikely(io->hwq != vq->last_hwq)) {
+		io->hwq = &vq->hwq;
+		if (unlikely(hwq != vq->last_hwq)) {
 			if (vq->last_hwq != LPNS_HWQ_ASLEEP)
 				WRITE_ONCE(accounting->switches, accounting->switches + 1);
-			vq->last_hwq = io->hwq;
+			vq->last_hwq = hwq;
 		}
 		if (trace_lpns_submit_enabled())
 			trace_lpns_submit(accounting->scheduler_view.uuid, io, io->queue,
 					  op_names[io->op], io->sector, io->bytes,
-					  lpns_hwq_qid(accounting->sched, io->hwq));
+					  lpns_hwq_qid(accounting->sched, hwq));
 	}
 }
 

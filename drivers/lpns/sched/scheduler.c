@@ -4,9 +4,9 @@
  * are in qos/binding.c; this file holds their lock and runs them every period while any queue
  * is active, and at once when a queue wakes or a setting changes.
  *
- * To switch a virtual queue, the scheduler only stores a new value in vq->hwq. Each command
- * keeps the hardware queue that it was given, and the poller polls every hardware queue on
- * which it has commands in flight, so the old queue drains while the new one fills.
+ * To switch a virtual queue, the scheduler only stores a new value in vq->hwq. The poller reads
+ * it for each bio that it sends, and polls every hardware queue on which it has bios in flight,
+ * so the old queue drains while the new one fills.
  */
 #include <linux/slab.h>
 #include <lpns/trace.h>

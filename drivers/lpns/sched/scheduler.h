@@ -10,9 +10,6 @@
 #include "../nvme/nvme.h"
 #include "../qos/binding.h"
 
-/* The value of lpns_vq.hwq for an idle queue. Call lpns_scheduler_wake() before using it. */
-#define LPNS_HWQ_ASLEEP		0xfe
-
 /**
  * struct lpns_vq - a virtual queue: one of the guest's I/O submission queues
  * @id: the NVMe queue ID, from 1
