@@ -87,7 +87,7 @@ def main() -> int:
              f"({'with KVM' if accelerator() == 'kvm' else 'in software: no nested KVM here'})")
     try:
         with Host(Kernel("6.12"), [Ssd((SSD,))], TOP / "build/logs/demo",
-                  cpus_for_guests()) as host:
+                  cpus_for_guests(), parallel=True) as host:
             results = run(host)
     except (CommandFailed, MachineLost, TimeoutError) as error:
         print(f"demo: {error}", file=sys.stderr)

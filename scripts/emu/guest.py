@@ -26,22 +26,26 @@ class Guest(Machine):
 
     def __init__(self, host: Host, controllers: Sequence[Controller], slot: int = 0,
                  cpus: int = 1, kernel_args: str = "", qemu_args: Sequence[str] = (),
-                 machine: str = "q35") -> None:
+                 machine: str = "q35", suspendable: bool = False) -> None:
         self.host = host
         self.controllers = controllers
-        self.kernel = Kernel("6.12") if host.kernel.name == "debug" else host.kernel
+        self.kernel = Kernel("6.12") if host.kernel.name in ("debug", "kcsan") else host.kernel
         self.kernel_args = self.kernel.command_line(kernel_args)
         self.initramfs = host.scratch / f"initramfs-{self.kernel.name}"
         if not self.initramfs.exists():
             self.kernel.write_initramfs(self.initramfs)
 
-        args = [*base_args(cpus, 512), *SHARE_ROOT, "-M", machine, "-accel", "kvm", *qemu_args,
-                "-kernel", str(self.kernel.image), "-initrd", str(self.initramfs),
+        args = [*base_args(cpus, 512, suspendable), *SHARE_ROOT, "-M", machine, "-accel", "kvm",
+                *qemu_args, "-kernel", str(self.kernel.image), "-initrd", str(self.initramfs),
                 "-append", self.kernel_args, "-mon", "qmp,mode=control"]
         for port in "shell", "qmp", "console":
             args += ["-chardev", f"{host.guest_chardev(port, slot)},id={port}"]
+        backend = ""
+        if host.kernel.name == "iommufd":
+            args += ["-object", "iommufd,id=iommufd"]
+            backend = ",iommufd=iommufd"
         for number, controller in enumerate(controllers):
-            args += ["-device", f"vfio-pci,id=lpns{number},sysfsdev={controller.path}"]
+            args += ["-device", f"vfio-pci,id=lpns{number},sysfsdev={controller.path}{backend}"]
         host.load_kvm()
         self.qemu = host.start(shlex.join(args))
         self._qmp = host.connect(f"qmp{slot}")

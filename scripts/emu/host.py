@@ -22,10 +22,6 @@ PULSE_SECONDS = 0.05
 LINK_DISK = ('($disk, $link) = @ARGV; symlink "/sys/block/$disk", "/run/$link";'
              'symlink "$disk$_", "/dev/$link$_" for "", map "p$_", 1..128')
 
-# With a thread for each CPU, QEMU 7.2 can run stale code after the kernel patches itself, as it
-# does whenever a guest starts. The host then panics in an int3.
-SOFTWARE = "tcg,thread=single"
-
 # QEMU's emulated XSAVE upsets nested guests, and the other features are slow to emulate.
 # AVX needs XSAVE, and the newest kernel would use it all the same.
 SOFTWARE_CPU = "max,xsave=off,avx=off,avx2=off,pku=off,la57=off,erms=off,fsrm=off"
@@ -38,7 +34,7 @@ def accelerator() -> str:
     nested = (Path(f"/sys/module/kvm_{vendor}/parameters/nested") for vendor in ("intel", "amd"))
     usable = os.access("/dev/kvm", os.R_OK | os.W_OK) and any(
         flag.exists() and flag.read_text().strip() in ("Y", "1") for flag in nested)
-    return os.environ.get("LPNS_ACCEL") or ("kvm" if usable else SOFTWARE)
+    return os.environ.get("LPNS_ACCEL") or ("kvm" if usable else "tcg")
 
 
 def cpu_model() -> str:
@@ -46,29 +42,40 @@ def cpu_model() -> str:
 
 
 def cpus_for_guests() -> int:
-    """How many CPUs a host may have if it is to run guests.
+    """In software, a host that runs guests has one CPU for them and one for the pollers."""
+    return 4 if accelerator() == "kvm" else 2
 
-    In software, QEMU 7.2 delivers a nested guest's last interrupt a second time when
-    it switches from one CPU to another, and the guest soon deadlocks.
+
+def base_args(cpus: int, memory_mib: int, suspendable: bool) -> list[str]:
+    """QEMU's arguments for a host or guest. The caller adds an fsdev "root" and two chardevs.
+
+    Linux resets a virtio device when it suspends, and its 9p driver never recovers. It spares
+    a PCI Express device that says that it keeps its state.
     """
-    return 4 if accelerator() == "kvm" else 1
-
-
-def base_args(cpus: int, memory_mib: int) -> list[str]:
-    """QEMU's arguments for a host or guest. The caller adds an fsdev "root" and two chardevs."""
-    return [f"{qemu_programs()}/qemu-system-x86_64", "-nodefaults", "-display", "none",
+    args = [f"{qemu_programs()}/qemu-system-x86_64", "-nodefaults", "-display", "none",
             "-cpu", cpu_model(), "-smp", str(cpus), "-m", str(memory_mib),
-            "-serial", "chardev:console",
-            "-device", "virtio-9p-pci,fsdev=root,mount_tag=root",
-            "-device", "virtio-serial-pci", "-device", "virtserialport,chardev=shell,name=shell"]
+            "-serial", "chardev:console"]
+    for slot, device in enumerate(["virtio-9p-pci,fsdev=root,mount_tag=root", "virtio-serial-pci"]):
+        if suspendable:
+            args += ["-device", f"pcie-root-port,id=virtio{slot},chassis=255,slot={slot}"]
+            device += f",bus=virtio{slot},x-pcie-pm-no-soft-reset=on"
+        args += ["-device", device]
+    return [*args, "-device", "virtserialport,chardev=shell,name=shell"]
 
 
 class Host(Machine):
-    """The emulated host. Its consoles are kept in `logs`. Use it in a `with`, or close it."""
+    """The emulated host. Its consoles are kept in `logs`. Use it in a `with`, or close it.
+
+    In software its CPUs take turns on one thread, unless they are `parallel`. A host with
+    several CPUs can run guests only if they are.
+    """
 
     def __init__(self, kernel: Kernel, ssds: Sequence[Ssd], logs: Path, cpus: int = 4,
-                 qemu_args: Sequence[str] = ()) -> None:
+                 qemu_args: Sequence[str] = (), parallel: bool = False) -> None:
         self.kernel = kernel
+        self._accelerator = accelerator()
+        if self._accelerator == "tcg":
+            self._accelerator += ",thread=multi" if parallel else ",thread=single"
         self.cpus = cpus
         self.logs = logs
         self._ssds = ssds
@@ -79,7 +86,7 @@ class Host(Machine):
         try:
             logs.mkdir(parents=True, exist_ok=True)
             self.scratch = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory()))
-            self._boot([*base_args(cpus, 4096), *self.boot_args(), *self._port_args(),
+            self._boot([*base_args(cpus, 4096, True), *self.boot_args(), *self._port_args(),
                         *self._ssd_args(), *qemu_args])
             self.prepare()
         except BaseException:
@@ -146,7 +153,7 @@ class Host(Machine):
         with errors.open("wb") as stderr:
             qemu = self._qemu = self._own(subprocess.Popen(
                 [*DIE_WITH_US, "env", *environment, *args,
-                 "-M", "q35", "-accel", accelerator(), "-name", "lpns-host,debug-threads=on"],
+                 "-M", "q35", "-accel", self._accelerator, "-name", "lpns-host,debug-threads=on"],
                 stdin=subprocess.DEVNULL, stderr=stderr))
         last_port = self.scratch / f"qmp{MAX_GUESTS - 1}"
         wait_until(lambda: last_port.exists() or qemu.poll() is not None, "QEMU to start")
@@ -212,7 +219,7 @@ class Host(Machine):
     def _start_pulse(self) -> None:
         """Interrupt the host at short intervals.
 
-        As it enters or leaves a nested guest, QEMU 7.2 can forget an interrupt that its APIC
+        As it enters or leaves a nested guest, QEMU can forget an interrupt that its APIC
         holds. If that was the timer's, the host halts until some other interrupt comes.
         """
         port, stopped = self.connect("pulse"), threading.Event()

@@ -68,7 +68,8 @@ def totals(controller):
 
 def main():
     results = Results()
-    with flash_rig(Host(Kernel("6.12"), [], logs("rocksdb"), cpus_for_guests()), MODEL) as bench:
+    host = Host(Kernel("6.12"), [], logs("rocksdb"), cpus_for_guests(), parallel=True)
+    with flash_rig(host, MODEL) as bench:
         load_module(bench.host)
         bench.host.run(f"dd if={make_image(bench.host.scratch)} of={bench.partition(1)} bs=1M "
                        "oflag=direct")

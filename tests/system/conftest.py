@@ -1,38 +1,24 @@
 # SPDX-License-Identifier: GPL-2.0
 """Each test gets a freshly loaded module in an emulated host that its kernel's tests share."""
 
+import itertools
 import os
 import re
 
 import pytest
 
+from default_run import is_in_default_run
 from lab import Lab, boot_host, save_coverage
 
 KERNELS = ["6.12", "6.1", "debug"]
-# The whole suite runs on the debug kernel. The stock kernels run the tests that ask for them,
-# and the short set: those that lean on an interface of the kernel, which is where kernels differ.
-SHORT_SET = re.compile("|".join([
-    "test_datapath", "test_hwq(?!.*(ten_thousand|hold_still))",
-    "test_sysfs.*(pool|backing|removal)", "test_guest.py", "test_pollers.*(hotplug|settings)",
-    "test_faults", "test_backing", "test_upi.*(every_command|large_ones)",
-    "test_qos.*(plain_limit|at_once)"]))
-SHORT_PROTOCOL = re.compile("intx|msi|unmap|mappings|pinn|transfers|durable|each_kind|zeroes|"
-                            "deallocate|media_errors|removal|clearing_bus|function_level")
-# The default run has only these on the newest kernel. They are also all that 6.12 runs unasked,
-# since the debug kernel is built from the same source.
-SHORTEST_SET = re.compile("test_guest.py::test_fio_verify|test_pollers.*ssds_node|"
-                          "test_protocol.*(transfers|each_kind|zeroes|deallocate|intx|unmap)")
-# The newest kernel with iommufd has the tests of how memory is pinned and unmapped. It is built
-# from source, so it is not in the default run.
+# The kernel with iommufd has the tests of how memory is pinned and unmapped.
 IOMMUFD_SET = re.compile("test_protocol.py::test_(protocol|pinning_stops_at_the_limit)|test_rogue|"
                          "test_guest.py|test_guest_compat.*(iommu|reboot|unplugged)|"
                          "test_datapath.*memlock")
-# These take minutes, and the default run has the same tests on 6.12.
-LONG_REPEATS = re.compile(r"(steady_io|survives_resets|sixty_four_controllers).*\[(6\.1|debug)\]")
-# A kernel, and whether the host runs guests.
-HOSTS = [("debug", False), ("6.12", True), ("6.12", False), ("6.1", False), ("debug", True),
-         ("6.1", True), ("newest", False), ("newest", True), ("iommufd", False),
-         ("iommufd", True)]
+# A kernel and a layout of lab.boot_host(), with those that take longest first.
+HOSTS = [("debug", "plain"), ("6.12", "guests"), ("6.12", "plain"), ("debug", "guests"),
+         *itertools.product(["6.1", "6.12", "newest", "debug", "iommufd", "kcsan"],
+                            ["plain", "guests", "parallel"])]
 SECOND_DEBUG_GROUP = {"test_backing.py", "test_protocol.py", "test_rogue.py"}
 
 
@@ -47,40 +33,32 @@ def pytest_generate_tests(metafunc):
         metafunc.parametrize("kernel", kernels)
 
 
-def is_in_default_run(item):
-    params = item.callspec.params if hasattr(item, "callspec") else {}
-    if LONG_REPEATS.search(item.nodeid):
-        return False
-    if params.get("kernel") in ("newest", "iommufd"):
-        return params["kernel"] == "newest" and SHORTEST_SET.search(item.nodeid)
-    if params.get("kernel") == "6.12":
-        return item.get_closest_marker("kernels") or SHORTEST_SET.search(item.nodeid)
-    return (params.get("kernel", "debug") == "debug" or item.get_closest_marker("kernels") or
-            SHORT_SET.search(item.nodeid) or
-            (item.originalname == "test_protocol" and SHORT_PROTOCOL.search(params["name"])))
+def kernel_of(item):
+    return item.callspec.params.get("kernel") if hasattr(item, "callspec") else None
+
+
+def layout_of(item):
+    return next(filter(item.get_closest_marker, ["guests", "parallel"]), "plain")
 
 
 def is_wanted(item):
     """$LPNS_KERNEL asks for all the tests of one kernel, and $LPNS_ALL_KERNELS for all of each."""
     if kernel := os.environ.get("LPNS_KERNEL"):
-        return hasattr(item, "callspec") and item.callspec.params.get("kernel") == kernel
-    return os.environ.get("LPNS_ALL_KERNELS") or is_in_default_run(item)
-
-
-def runs_guests(item):
-    return item.get_closest_marker("guests") is not None
+        return kernel_of(item) == kernel
+    if os.environ.get("LPNS_ALL_KERNELS"):
+        return kernel_of(item) != "kcsan"
+    marker = item.get_closest_marker("kernels")
+    return not kernel_of(item) or is_in_default_run(item.nodeid, kernel_of(item),
+                                                    marker.args[0] if marker else "debug")
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
     """Tests that share a host run together, on one worker. The longest groups go first."""
-    def host_of(item):
-        params = item.callspec.params if hasattr(item, "callspec") else {}
-        return HOSTS.index((params["kernel"], runs_guests(item))) if "kernel" in params else -1
-
     def group_of(item):
         """One worker alone would take longest over the debug kernel's tests, so two share them."""
-        return host_of(item), host_of(item) == 0 and item.path.name in SECOND_DEBUG_GROUP
+        host = HOSTS.index((kernel_of(item), layout_of(item))) if kernel_of(item) else -1
+        return host, host == 0 and item.path.name in SECOND_DEBUG_GROUP
 
     config.hook.pytest_deselected(items=[item for item in items if not is_wanted(item)])
     items[:] = filter(is_wanted, items)
@@ -98,13 +76,13 @@ class Hosts:
         self.kind = None
         self.boots = 0
 
-    def get(self, kernel, guests):
-        if self.kind != (kernel, guests):
+    def get(self, kernel, layout):
+        if self.kind != (kernel, layout):
             self.discard()
         if not self.host:
             self.boots += 1
-            self.kind = kernel, guests
-            self.host = boot_host(kernel, guests, f"{kernel}{'-guests' * guests}-{self.boots}")
+            self.kind = kernel, layout
+            self.host = boot_host(kernel, layout, f"{kernel}-{layout}-{os.getpid()}-{self.boots}")
         return self.host
 
     def discard(self):
@@ -133,7 +111,7 @@ def lab(request, hosts, kernel):
     """After a failure the host is in an unknown state, so the next test gets a new one."""
     clean = False
     try:
-        lab = Lab(hosts.get(kernel, runs_guests(request.node)))
+        lab = Lab(hosts.get(kernel, layout_of(request.node)))
         yield lab
         if not lab.host.lost:
             lab.close()

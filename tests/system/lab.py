@@ -59,9 +59,11 @@ HARMLESS = [
 NOT_ISOLATED = "lacks hardware-queue isolation"
 
 
-def boot_host(kernel, guests, name):
-    cpus, layout = (cpus_for_guests(), []) if guests else (CPUS, TWO_NODES)
-    host = Host(Kernel(kernel), SSDS, TOP / "build/logs" / name, cpus, layout)
+def boot_host(kernel, layout, name):
+    """`layout` is "plain", or the name of the marker that asks for another kind of host."""
+    cpus, nodes = (cpus_for_guests(), []) if layout == "guests" else (CPUS, TWO_NODES)
+    host = Host(Kernel(kernel), SSDS, TOP / "build/logs" / name, cpus, nodes,
+                parallel=layout != "plain" or "LPNS_PARALLEL" in os.environ)
     host.partition(DISK, [LARGE_MIB] * len(LARGE) + [2] * len(SMALL))
     host.take_warnings()
     return host
@@ -89,8 +91,8 @@ class Lab:
     def __init__(self, host):
         self.host = host
         self.guests = []
-        # One CPU means one poll queue, and so none to spare.
-        self.expected = [NOT_ISOLATED] if host.cpus == 1 else []
+        # Two CPUs mean two poll queues, and so only one that a tenant can have to itself.
+        self.expected = [NOT_ISOLATED] if host.cpus < CPUS else []
         self.after_unload = []
         load_module(host)
 
