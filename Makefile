@@ -91,7 +91,7 @@ demo:
 
 test:
 	@scripts/deps.sh test
-	@$(MAKE) -s test-tools
+	@$(MAKE) -s -j$(shell nproc) test-tools
 	@$(PYTHON) -m pytest -n $(TEST_JOBS) --dist loadgroup $(TESTS)
 
 test-kernels:

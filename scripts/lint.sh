@@ -50,6 +50,20 @@ checkpatch() {
 		"$@" | sed '/^total: 0 errors, 0 warnings, 0 checks/d'
 }
 
+# checkpatch takes minutes over all files, so each core gets a share of them.
+checkpatch_all() {
+	local share=$((($# + $(nproc) - 1) / $(nproc))) first pids=() pid status=0
+
+	for ((first = 1; first <= $#; first += share)); do
+		checkpatch "${@:first:share}" &
+		pids+=($!)
+	done
+	for pid in "${pids[@]}"; do
+		wait "$pid" || status=1
+	done
+	return "$status"
+}
+
 # sparse 0.6.4 cannot follow some of the kernel's own headers; findings in ours count.
 sparse_module() {
 	local status=0
@@ -68,7 +82,7 @@ mapfile -t c < <(sources -name '*.[chS]' ! -name '*.mod.c' ! -name compat.h ! -n
 c+=(tools/lib/trace.h)
 mapfile -t shell < <(sources -name '*.sh' -o -name '*.bash' -o -name run)
 
-check checkpatch checkpatch "${c[@]}"
+check checkpatch checkpatch_all "${c[@]}"
 check "checkpatch, compat.h" checkpatch \
 	--ignore LINUX_VERSION_CODE,CONSTANT_COMPARISON,MACRO_ARG_UNUSED include/lpns/compat.h
 check "checkpatch, trace.h" checkpatch \
@@ -82,7 +96,7 @@ done
 check probes unanswered_probes
 check layers "$python" scripts/layers.py build/debug
 check sparse sparse_module
-check "tools with -Werror" make -s -B CFLAGS="-O2 -g -Werror" test-tools
+check "tools with -Werror" make -s -B -j"$(nproc)" CFLAGS="-O2 -g -Werror" test-tools
 check shellcheck shellcheck -x "${shell[@]}"
 check flake8 "$python" -m flake8
 check mypy "$python" -m mypy --no-error-summary scripts

@@ -59,7 +59,8 @@ class Ssd:
     multipath: bool = False
 
     def qemu_args(self, name: str) -> list[str]:
-        device = f"nvme,id={name},serial={name},mdts={MDTS}"
+        # With shadow doorbells QEMU now and then misses a command, and its queue stalls.
+        device = f"nvme,id={name},serial={name},mdts={MDTS},dbcs=off"
         if not self.multipath:
             return ["-device", device]
         return ["-device", f"nvme-subsys,id={name}-subsys,nqn={name}",

@@ -47,9 +47,10 @@ unpack_release() {
 	[ -n "$release" ] || die "found no release of Linux $1 with both headers and an image; $2"
 
 	[ -d lib/modules ] || ln -s usr/lib lib
-	image=boot/vmlinuz-$release
-	[ -e "$image" ] || image=lib/modules/$release/vmlinuz
-	ln -s "$image" vmlinuz
+	for image in "boot/vmlinuz-$release" "lib/modules/$release"/vmlinuz{,.unsigned}; do
+		[ ! -e "$image" ] || ln -sf "$image" vmlinuz
+	done
+	[ -e vmlinuz ] || die "the packages of Linux $release have their image in no known place"
 	link_headers "$headers"
 	depmod -b . "$release"
 }

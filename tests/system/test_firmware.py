@@ -29,9 +29,8 @@ OPTIONS = {"seabios": "", "ovmf": "-bios /usr/share/ovmf/OVMF.fd"}
 
 def start_qemu(lab, controller, firmware, wrapper=""):
     lab.host.load_kvm()
-    # With KVM's own interrupt controller, OVMF's writes to CR8 crash QEMU 7.2's emulation of SVM.
     return lab.host.start(
-        f"{wrapper} qemu-system-x86_64 -nodefaults -display none -M q35,kernel-irqchip=off "
+        f"{wrapper} qemu-system-x86_64 -nodefaults -display none -M q35 "
         f"-accel kvm -cpu {cpu_model()},kvm=off -serial stdio {OPTIONS[firmware]} "
         f"-device vfio-pci,sysfsdev={controller.path},bootindex=0")
 

@@ -59,6 +59,9 @@ class Archive:
         if name.startswith("linux-image") and depends == "kmod":
             release = name.removeprefix("linux-image-").removesuffix("-unsigned")
             files |= {f"boot/vmlinuz-{release}": name, f"lib/modules/{release}/modules.order": ""}
+        if name.startswith("linux-binary"):
+            release = name.removeprefix("linux-binary-").removeprefix("unsigned-")
+            files[f"lib/modules/{release}/vmlinuz{'.unsigned' * ('unsigned' in name)}"] = name
         for path, text in files.items():
             (tree / path).parent.mkdir(parents=True, exist_ok=True)
             (tree / path).write_text(text)
@@ -126,6 +129,13 @@ def test_a_release_in_parts_is_chosen_only_with_all_of_them(missing, wanted):
     lines = subprocess.check_output([SCRIPTS / "kernel/releases.sh", "7.3"], input=listing,
                                     text=True).splitlines()
     assert set(lines[0].split()) == set(without(in_parts(wanted), "linux-image"))
+
+
+@pytest.mark.parametrize("binary", ["linux-binary", "linux-binary-unsigned"])
+def test_the_image_of_a_release_in_parts_is_found(tmp_path, binary):
+    name = f"{binary}-{NEW}-amd64"
+    packages = without(in_parts(NEW), "linux-binary") | {name: ""}
+    assert Archive(tmp_path, packages).chosen_image() == name
 
 
 def test_with_no_complete_release_the_error_says_what_is_missing(tmp_path):
