@@ -7,6 +7,7 @@ import signal
 import subprocess
 import tempfile
 import threading
+import time
 from pathlib import Path
 from typing import Iterator, Sequence
 
@@ -161,6 +162,13 @@ class Host(Machine):
             raise RuntimeError(f"QEMU did not start: {errors.read_text()}")
         super().__init__("host", self.connect("shell"), self.logs / "host.log")
         self.wait_for_boot()
+
+    def exit_report(self) -> str:
+        time.sleep(1)
+        if self._qemu.poll() is None:
+            return ""
+        return (f"QEMU's exit status is {self._qemu.returncode}, and it said: "
+                f"{(self.logs / 'qemu.log').read_text()[-1000:]}\n")
 
     def connect(self, port: str) -> Channel:
         return self._cleanup.enter_context(contextlib.closing(Channel(self.scratch / port)))

@@ -71,8 +71,12 @@ class Machine:
         except OSError as error:
             self.lost = True
             tail = self.console.read_text(errors="replace")[-6000:]
-            raise MachineLost(f"{self.name}: {what}: {error}; {self.console} ends:\n{tail}") \
-                from None
+            raise MachineLost(f"{self.name}: {what}: {error}\n{self.exit_report()}"
+                              f"{self.console} ends:\n{tail}") from None
+
+    def exit_report(self) -> str:
+        """What is known of why the machine has gone, as whole lines."""
+        return ""
 
     def wait_for_boot(self, seconds: float = 180) -> None:
         self._expect(READY, seconds, "booting")

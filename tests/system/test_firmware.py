@@ -24,14 +24,18 @@ IMAGES = {
         mmd -i disk ::EFI ::EFI/BOOT
         mcopy -i disk BOOTX64.EFI ::EFI/BOOT""",
 }
-OPTIONS = {"seabios": "", "ovmf": "-bios /usr/share/ovmf/OVMF.fd"}
+# With KVM's own interrupt controller, OVMF's writes to CR8 crash the emulation of SVM. Debian 12's
+# QEMU can still do without that controller.
+QEMUS = {"seabios": "qemu-system-x86_64 -M q35",
+         "ovmf": "/usr/bin/qemu-system-x86_64 -M q35,kernel-irqchip=off "
+                 "-bios /usr/share/ovmf/OVMF.fd"}
 
 
 def start_qemu(lab, controller, firmware, wrapper=""):
     lab.host.load_kvm()
     return lab.host.start(
-        f"{wrapper} qemu-system-x86_64 -nodefaults -display none -M q35 "
-        f"-accel kvm -cpu {cpu_model()},kvm=off -serial stdio {OPTIONS[firmware]} "
+        f"{wrapper} {QEMUS[firmware]} -nodefaults -display none "
+        f"-accel kvm -cpu {cpu_model()},kvm=off -serial stdio "
         f"-device vfio-pci,sysfsdev={controller.path},bootindex=0")
 
 
