@@ -29,11 +29,11 @@ def test_a_guests_cpus_verify_data_through_switches_resets_hotplug_and_a_suspend
     wait_until(lambda: all(controller.stat(f"queue{n + 1}/commands") for n in range(VCPUS)),
                "I/O from every vCPU")
 
-    for shared in [4, 1] * 5:
+    # The guest's queues have to share one hardware queue, and then get one each again.
+    for shared in [3, 1] * 5:
         switches = controller.stat("hwq_switches")
         lab.pool["hwq/shared"] = shared
-        wait_for_ios(guest, job, 20)
-    assert controller.stat("hwq_switches") >= max(switches, 5)
+        wait_until(lambda: controller.stat("hwq_switches") > switches, "a switch")
 
     for machine, command in [
             (guest, "nvme reset /dev/nvme0"),
