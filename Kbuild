@@ -16,16 +16,16 @@ lpns-y += $(call lpns-objects,sysfs/,parse class pool throttle hwq qos_set tenan
 lpns-y += $(call lpns-objects,vfio/,device region reset config irq memory unmap)
 
 lpns-y += $(call lpns-objects,nvme/,ctrl pause regs queue doorbell ring irq request io dptr ns \
-	admin reply identify features log health aer event)
+	admin reply identify features format log health aer event)
 
 lpns-y += $(call lpns-objects,sched/,throttle slice scout pacer scheduler isolation \
 	accounting trace)
 
 lpns-y += $(call lpns-objects,qos/,detector binding bucket arbiter calculus cost goal feedback \
-	host_load governor)
+	host_load governor backlog)
 
-lpns-y += $(call lpns-objects,host/,backing stack hwq request_cache port split bounce multistep poller \
-	poller_group)
+lpns-y += $(call lpns-objects,host/,backing claim image_lock stack hwq request_cache port split \
+	bounce multistep poller poller_group)
 
 lpns-y += $(call lpns-objects,upi/,geometry map utility space stream segment victim identify load \
 	segment_table store_state store volume unit journal checkpoint collector mapper extent rmw)

@@ -21,7 +21,7 @@ PYTHON := /usr/bin/python3
 TEST_JOBS ?= 2
 
 CFLAGS ?= -O2 -g
-TOOL_CFLAGS = -std=gnu11 -D_GNU_SOURCE -Wall -Wextra -Wshadow -Wmissing-prototypes \
+TOOL_CFLAGS = -std=gnu11 -D_GNU_SOURCE -Wall -Wextra -Wshadow -Wmissing-prototypes -Iinclude \
 	$(shell pkg-config --cflags json-c)
 TOOL_LIBS = $(shell pkg-config --libs json-c) -lm -lz
 
@@ -56,7 +56,7 @@ SPACE := $(call pure,upi,geometry map segment space stream utility victim)
 LOADER := $(call pure,upi,identify load segment_table)
 KERNEL_HEADERS := $(patsubst %,build/shim/linux/%.h,bitops crc32 kernel list math64 minmax sched \
 	slab string time64)
-SHIM_CFLAGS := -Iinclude -Ibuild/shim -include tools/shim/kernel.h -Wno-shadow -Wno-sign-compare
+SHIM_CFLAGS := -Ibuild/shim -include tools/shim/kernel.h -Wno-shadow -Wno-sign-compare
 SHIMMED := $(QOS) $(SPACE) $(LOADER) $(call objects,tools/sim tools/ctl)
 $(SHIMMED): TOOL_CFLAGS += $(SHIM_CFLAGS)
 $(SHIMMED): | $(KERNEL_HEADERS)

@@ -156,7 +156,7 @@ static void describe(struct lpns_io *io)
 
 static void queue_multistep(struct lpns_datapath *path, struct lpns_io *io)
 {
-	/* Every slice of a transfer that is out of line with a volume's blocks would be so too. */
+	/* Every slice of a transfer that is out of line with the blocks would be so too. */
 	io->job.indivisible = !lpns_io_is_multistep(io);
 	list_move_tail(&io->node, &path->multistep_queue);
 }
@@ -210,7 +210,7 @@ static void take_fetched(struct lpns_datapath *path, struct list_head *ios, bool
 	list_for_each_entry_safe(io, next, ios, node) {
 		describe(io);
 		io->multistep = io->backing->volume ? lpns_mapper_is_multistep(io) :
-						      lpns_io_is_multistep(io);
+				lpns_io_is_multistep(io) || lpns_io_is_partial(io);
 		if (unlikely(io->cancelled)) {
 			io->error = -ECANCELED;
 			list_move_tail(&io->node, &path->ended);
@@ -420,6 +420,7 @@ int lpns_datapath_start(struct lpns_datapath *path)
 
 	if (err)
 		return err;
+	path->accounting.errors_logged = 0;
 	path->port = lpns_port_create(&path->detours);
 	if (!path->port) {
 		err = -ENOMEM;

@@ -77,8 +77,8 @@ struct lpns_slicing {
  * @reaped_ns: when the poller found that the I/O had ended
  * @job: the I/O as the throttle sees it
  * @slicing: how far the I/O has got, if it is done in slices
- * @multistep: the I/O is carried out in several steps, as zeroing, discarding and changing part of
- *	a volume's block are. A tenant runs one such I/O at a time.
+ * @multistep: the I/O is carried out in several steps, as zeroing, discarding and using part of
+ *	a volume's or device's block are. A tenant runs one such I/O at a time.
  * @bounced: host/ copies the data through bounce buffers
  * @hwq: points to the hardware queue that the I/O's virtual queue is bound to. An I/O can wait
  *	long after its admission, and the binding can change meanwhile, so each bio reads it anew.
@@ -122,5 +122,10 @@ struct lpns_io {
 	struct lpns_io *whole;
 	u64 commit;
 };
+
+static inline bool lpns_io_writes(const struct lpns_io *io)
+{
+	return io->op == LPNS_IO_WRITE || io->op == LPNS_IO_ZERO;
+}
 
 #endif /* LPNS_IO_H */

@@ -15,6 +15,17 @@
 
 #define DEFAULT_QUEUES	4
 
+static void advertise_sizes(struct lpns_tenant *tenant)
+{
+	struct lpns_queue_sizes sizes =
+		lpns_qos_set_size_queues(&tenant->pool->qos_sets, &tenant->qos, tenant->queues,
+					 true);
+
+	mutex_lock(tenant->path.lock);
+	lpns_nvme_advertise(tenant->path.ctrl, sizes.entries, sizes.command_bytes);
+	mutex_unlock(tenant->path.lock);
+}
+
 /* Start the data path. Returns how many I/O queues to offer the guest, or a negative errno. */
 static int tenant_open(void *owner)
 {
@@ -22,11 +33,14 @@ static int tenant_open(void *owner)
 	int ret;
 
 	mutex_lock(&tenant->lock);
-	ret = lpns_scheduler_join(&tenant->pool->sched, &tenant->path.accounting.scheduler_view,
+	ret = lpns_namespaces_hand_over(tenant) ?:
+	      lpns_scheduler_join(&tenant->pool->sched, &tenant->path.accounting.scheduler_view,
 				  tenant->queues) ?:
 	      lpns_stats_update(tenant) ?: lpns_datapath_start(&tenant->path);
 	if (!ret) {
 		tenant->open = true;
+		WRITE_ONCE(tenant->user_pid, task_tgid_nr(current));
+		advertise_sizes(tenant);
 		lpns_namespaces_refresh(tenant);
 		ret = tenant->queues;
 	}
@@ -42,6 +56,9 @@ static void tenant_close(void *owner)
 	tenant->open = false;
 	lpns_datapath_stop(&tenant->path);
 	lpns_scheduler_leave(&tenant->pool->sched, &tenant->path.accounting.scheduler_view);
+	lpns_qos_set_size_queues(&tenant->pool->qos_sets, &tenant->qos, tenant->queues, false);
+	lpns_namespaces_hand_over(tenant);
+	WRITE_ONCE(tenant->user_pid, 0);
 	mutex_unlock(&tenant->lock);
 }
 
@@ -96,6 +113,7 @@ static int probe(struct mdev_device *mdev)
 			   type_class(mdev->type));
 	tenant->qos.arbiter_view = &tenant->path.throttle_view.governor_view.arbiter_view;
 	tenant->qos.kobj = &mdev->dev.kobj;
+	tenant->qos.sizes.queues = tenant->queues;
 	err = lpns_qos_set_join(&pool->qos_sets, &tenant->qos, NULL);
 	if (err)
 		goto put_vfio;

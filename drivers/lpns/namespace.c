@@ -21,16 +21,16 @@
  * Returns the present size of @ns in blocks. A device that has been formatted to another block size
  * counts as empty, because nothing that the guest knows is left on it.
  */
-static u64 current_blocks(const struct lpns_namespace *ns)
+u64 lpns_namespace_blocks(const struct lpns_namespace *ns)
 {
 	struct block_device *bdev = ns->backing.handle.bdev;
 
 	if (ns->backing.volume)
 		return (u64)lpns_offered_blocks(ns->backing.volume) <<
 		       (LPNS_BLOCK_SHIFT - ns->block_shift);
-	if (bdev_logical_block_size(bdev) != 1U << ns->block_shift)
+	if (bdev_logical_block_size(bdev) != ns->device_block_bytes)
 		return 0;
-	return bdev_nr_bytes(bdev) >> ns->block_shift;
+	return round_down(bdev_nr_bytes(bdev), ns->device_block_bytes) >> ns->block_shift;
 }
 
 /*
@@ -55,8 +55,8 @@ void lpns_namespaces_refresh(struct lpns_tenant *tenant)
 		/* A volume's journal acts as a write cache, even if the SSD has none. */
 		write_cache |= ns->backing.volume || bdev_write_cache(ns->backing.handle.bdev);
 		unsteerable |= !ns->backing.disk;
-		if (ns->blocks != current_blocks(ns)) {
-			WRITE_ONCE(ns->blocks, current_blocks(ns));
+		if (ns->blocks != lpns_namespace_blocks(ns)) {
+			ns->blocks = lpns_namespace_blocks(ns);
 			lpns_nvme_resize_ns(tenant->path.ctrl, slot + 1, ns->blocks);
 		}
 	}
@@ -98,18 +98,47 @@ static u64 identity(const struct lpns_backing *backing)
 	return bdev->bd_disk->diskseq << 40 ^ get_start_sect(bdev);
 }
 
+/* Bring the host's caches in line with each device, as a guest takes the controller or lets go. */
+int lpns_namespaces_hand_over(struct lpns_tenant *tenant)
+{
+	unsigned int slot;
+	int err = 0;
+
+	lockdep_assert_held(&tenant->lock);
+
+	for (slot = 0; slot < LPNS_MAX_NAMESPACES; slot++) {
+		struct lpns_namespace *ns = tenant->namespaces[slot];
+
+		if (ns && !ns->backing.volume)
+			err = lpns_backing_hand_over(&ns->backing, dev_name(tenant->dev)) ?: err;
+	}
+	return err;
+}
+
 /* Make @ns visible to the guest as namespace @nsid. */
 static void offer(struct lpns_tenant *tenant, struct lpns_namespace *ns, u32 nsid)
 {
+	struct block_device *bdev = ns->backing.handle.bdev;
 	struct lpns_ns_info info = {
 		.backing = &ns->backing,
 		.identity = identity(&ns->backing),
 		.blocks = ns->blocks,
 		.block_shift = ns->block_shift,
-		.physical_shift = ns->backing.volume ? LPNS_BLOCK_SHIFT :
-				  ilog2(bdev_physical_block_size(ns->backing.handle.bdev)),
-		.read_only = ns->backing.read_only,
+		.physical_shift = LPNS_BLOCK_SHIFT,
+		.read_only = ns->backing.access != LPNS_READ_WRITE,
 	};
+
+	/*
+	 * An offset of -1 means that the devices of a stack disagree, so that no write is aligned.
+	 */
+	if (!ns->backing.volume && bdev_alignment_offset(bdev) < 0) {
+		info.physical_shift = ns->block_shift;
+	} else if (!ns->backing.volume) {
+		info.physical_shift = ilog2(bdev_physical_block_size(bdev));
+		info.physical_offset = DIV_ROUND_UP(bdev_alignment_offset(bdev) %
+						    bdev_physical_block_size(bdev),
+						    1U << ns->block_shift);
+	}
 
 	tenant->namespaces[nsid - 1] = ns;
 	mutex_lock(tenant->path.lock);
@@ -117,36 +146,43 @@ static void offer(struct lpns_tenant *tenant, struct lpns_namespace *ns, u32 nsi
 	mutex_unlock(tenant->path.lock);
 }
 
-/* Take the block device or the "upi:<volume>" that @path names as the backing of @ns. */
-static int claim(struct lpns_tenant *tenant, struct lpns_namespace *ns, const char *path,
-		 bool read_only)
+static int claim_device(struct lpns_tenant *tenant, struct lpns_namespace *ns, const char *path,
+			const struct lpns_namespace_options *options)
+{
+	struct lpns_pool *pool = tenant->pool;
+	int err = lpns_backing_claim(&ns->backing, pool->ssd.bdev, &pool->sched.hwqs, path,
+				     options->access, dev_name(tenant->dev));
+
+	if (err)
+		return err;
+	ns->device_block_bytes = bdev_logical_block_size(ns->backing.handle.bdev);
+	ns->block_shift = ilog2(options->block_bytes ?: ns->device_block_bytes);
+	if (1U << ns->block_shift < ns->device_block_bytes)
+		ns->backing.partial_mask = ns->device_block_bytes - 1;
+	return 0;
+}
+
+static int claim_volume(struct lpns_tenant *tenant, struct lpns_namespace *ns, const char *name,
+			const struct lpns_namespace_options *options)
 {
 	const char *who = dev_name(tenant->dev);
-	struct lpns_pool *pool = tenant->pool;
 	int err;
-
-	if (!str_has_prefix(path, LPNS_VOLUME_PREFIX)) {
-		err = lpns_backing_claim(&ns->backing, pool->ssd.bdev, &pool->sched.hwqs, path,
-					 read_only, who);
-		if (!err)
-			ns->block_shift = ilog2(bdev_logical_block_size(ns->backing.handle.bdev));
-		return err;
-	}
 
 	/*
 	 * The poller may be running. It reads the mapper only after it has fetched an I/O for a
 	 * volume, which the controller's lock orders after this.
 	 */
+	mutex_lock(&tenant->lock);
 	if (!tenant->path.mapper)
 		tenant->path.mapper = lpns_mapper_create();
-	if (!tenant->path.mapper)
-		return -ENOMEM;
-	err = lpns_placement_claim(pool->upi, path + strlen(LPNS_VOLUME_PREFIX), &ns->backing,
-				   lpns_tenant_is_latency(tenant), who);
-	if (!err) {
-		ns->backing.read_only = read_only;
-		ns->block_shift = ns->backing.volume->block_shift;
-	}
+	err = tenant->path.mapper ? 0 : -ENOMEM;
+	mutex_unlock(&tenant->lock);
+
+	err = err ?: lpns_placement_claim(tenant->pool->upi, name, &ns->backing, options->access,
+					  lpns_tenant_is_latency(tenant), who);
+	if (!err)
+		ns->block_shift = options->block_bytes ? ilog2(options->block_bytes) :
+							 ns->backing.volume->block_shift;
 	return err;
 }
 
@@ -158,40 +194,61 @@ static void release(struct lpns_tenant *tenant, struct lpns_namespace *ns)
 		lpns_backing_release(&ns->backing);
 }
 
-/*
- * Add a namespace on @path, which is a block device or "upi:<volume>". An @nsid of 0 picks the
- * lowest free ID. Logs why it refuses.
- */
-int lpns_namespace_add(struct lpns_tenant *tenant, const char *path, bool read_only, u32 nsid)
+/* Returns @wanted if that ID is free, or for 0 the lowest that is; otherwise a negative errno. */
+static int free_nsid(struct lpns_tenant *tenant, u32 wanted)
 {
 	const char *who = dev_name(tenant->dev);
-	struct lpns_namespace *ns;
-	int err;
+	u32 nsid;
 
 	lockdep_assert_held(&tenant->lock);
 
-	if (nsid && tenant->namespaces[nsid - 1])
+	if (wanted && tenant->namespaces[wanted - 1])
 		return lpns_refuse(-EEXIST, "%s: there is a namespace %u already; choose another nsid, or leave it out",
-				   who, nsid);
-	for (nsid = nsid ?: 1; tenant->namespaces[nsid - 1]; nsid++)
-		if (nsid == LPNS_MAX_NAMESPACES)
-			return lpns_refuse(-ENOSPC, "%s: a controller has at most %d namespaces; remove one first",
-					   who, LPNS_MAX_NAMESPACES);
+				   who, wanted);
+	for (nsid = wanted ?: 1; nsid <= LPNS_MAX_NAMESPACES; nsid++)
+		if (!tenant->namespaces[nsid - 1])
+			return nsid;
+	return lpns_refuse(-ENOSPC, "%s: a controller has at most %d namespaces; remove one first",
+			   who, LPNS_MAX_NAMESPACES);
+}
+
+static int install(struct lpns_tenant *tenant, struct lpns_namespace *ns, u32 wanted)
+{
+	int nsid, err;
+
+	mutex_lock(&tenant->lock);
+	ns->blocks = lpns_namespace_blocks(ns);
+	nsid = free_nsid(tenant, wanted);
+	err = nsid < 0 ? nsid : kobject_add(&ns->kobj, tenant->namespace_dir, "%d", nsid);
+	if (!err)
+		offer(tenant, ns, nsid);
+	mutex_unlock(&tenant->lock);
+	return err;
+}
+
+/*
+ * Add a namespace on @path, which is a block device or "upi:<volume>". Logs why it refuses.
+ *
+ * Writing back the host's cache of a device can take long, so the tenant's lock is not held for it.
+ */
+int lpns_namespace_add(struct lpns_tenant *tenant, const char *path,
+		       const struct lpns_namespace_options *options)
+{
+	size_t prefix = str_has_prefix(path, LPNS_VOLUME_PREFIX);
+	struct lpns_namespace *ns;
+	int err;
 
 	ns = kzalloc(sizeof(*ns), GFP_KERNEL);
 	if (!ns)
 		return -ENOMEM;
 	kobject_init(&ns->kobj, &lpns_namespace_type);
-	err = claim(tenant, ns, path, read_only);
+	err = prefix ? claim_volume(tenant, ns, path + prefix, options) :
+		       claim_device(tenant, ns, path, options);
 	if (err)
 		goto put;
-	ns->blocks = current_blocks(ns);
-
-	err = kobject_add(&ns->kobj, tenant->namespace_dir, "%u", nsid);
-	if (!err) {
-		offer(tenant, ns, nsid);
+	err = install(tenant, ns, options->nsid);
+	if (!err)
 		return 0;
-	}
 	release(tenant, ns);
 put:
 	kobject_put(&ns->kobj);

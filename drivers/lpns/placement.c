@@ -89,7 +89,7 @@ int lpns_placement_assemble(struct lpns_placement *upi, char **units, u32 nr_uni
 
 static int check_detached(const struct lpns_volume_dir *dir, const char *who)
 {
-	if (dir && dir->attached)
+	if (dir && dir->users)
 		return lpns_refuse(-EBUSY, "%s: volume %s is in use: it is a controller's namespace",
 				   who, dir->volume->name);
 	return 0;
@@ -185,18 +185,24 @@ void lpns_placement_set_exponent(struct lpns_volume_dir *dir, u32 exponent)
  * largest blocks, and serves only to look up the rules on alignment.
  */
 int lpns_placement_claim(struct lpns_placement *upi, const char *name, struct lpns_backing *backing,
-			 bool latency, const char *who)
+			 enum lpns_access access, bool latency, const char *who)
 {
+	struct lpns_volume_dir *dir;
 	struct lpns_volume *volume;
 	int err;
 
 	mutex_lock(&upi->lock);
 	volume = find(upi, name, who);
-	err = PTR_ERR_OR_ZERO(volume) ?: check_detached(upi->dirs[volume->id], who);
+	err = PTR_ERR_OR_ZERO(volume);
+	dir = err ? NULL : upi->dirs[volume->id];
+	if (dir && !(dir->shared && access == LPNS_SHARED))
+		err = check_detached(dir, who);
 	if (!err) {
-		upi->dirs[volume->id]->attached = true;
-		set_class(upi->dirs[volume->id], latency);
+		set_class(dir, latency || (dir->users && dir->latency));
+		dir->users++;
+		dir->shared = access == LPNS_SHARED;
 		*backing = *upi->store->strictest;
+		backing->access = access;
 		backing->store = upi->store;
 		backing->volume = volume;
 	}
@@ -208,7 +214,7 @@ int lpns_placement_claim(struct lpns_placement *upi, const char *name, struct lp
 void lpns_placement_release(struct lpns_placement *upi, struct lpns_backing *backing)
 {
 	mutex_lock(&upi->lock);
-	upi->dirs[backing->volume->id]->attached = false;
+	upi->dirs[backing->volume->id]->users--;
 	mutex_unlock(&upi->lock);
 }
 

@@ -20,7 +20,8 @@
  *	placement's lock is held.
  * @store: the store that holds @volume
  * @volume: the volume that the folder shows
- * @attached: the volume backs a namespace; guarded by the placement's lock
+ * @users: the number of namespaces that the volume backs; guarded by the placement's lock
+ * @shared: those namespaces let others read the volume too; guarded likewise
  * @exponent: the operator's exponent for the volume's utility, or 0; guarded by the store's lock
  * @latency: the volume was last attached to a latency tenant; guarded by the store's lock
  */
@@ -28,7 +29,8 @@ struct lpns_volume_dir {
 	struct kobject kobj;
 	struct lpns_store *store;
 	struct lpns_volume *volume;
-	bool attached;
+	unsigned int users;
+	bool shared;
 	u32 exponent;
 	bool latency;
 };
@@ -72,7 +74,7 @@ struct lpns_placement *lpns_placement_create(struct device *pool_dev, struct blo
 					     char **units, u32 nr_units);
 void lpns_placement_destroy(struct lpns_placement *upi);
 int lpns_placement_claim(struct lpns_placement *upi, const char *name, struct lpns_backing *backing,
-			 bool latency, const char *who);
+			 enum lpns_access access, bool latency, const char *who);
 void lpns_placement_release(struct lpns_placement *upi, struct lpns_backing *backing);
 
 /* The caller holds the placement's lock. All but lpns_placement_assemble() need a store. */

@@ -5,11 +5,75 @@
  * after its UUID. The arbiter in qos/ enforces the limits.
  */
 #include <linux/slab.h>
+#include <lpns/limits.h>
 
 #include "qos_set.h"
 #include "sysfs/sysfs.h"
 
-/* Find or create the QoS set @name, and count one more tenant in it. */
+static struct lpns_queue_sizes fit(const struct lpns_qos_set *qos_set, u32 queues)
+{
+	return lpns_backlog_fit(&qos_set->throttle->gov.arbiter, &qos_set->arbiter_view,
+				qos_set->nr_tenants, queues);
+}
+
+static u64 longest_wait_ms(const struct lpns_qos_set_tenant *tenant)
+{
+	const struct lpns_qos_set *qos_set = tenant->qos_set;
+	struct lpns_queue_sizes sizes = tenant->sizes;
+
+	if (!sizes.queues)
+		return 0;
+	if (!sizes.entries)
+		sizes = fit(qos_set, sizes.queues);
+	return lpns_backlog_wait_ms(&qos_set->throttle->gov.arbiter, &qos_set->arbiter_view,
+				    qos_set->nr_tenants, &sizes);
+}
+
+/*
+ * Returns how long the rate limits can keep a command of @tenant's present or next guest waiting.
+ */
+u64 lpns_qos_set_longest_wait_ms(struct lpns_qos_sets *qos_sets,
+				 const struct lpns_qos_set_tenant *tenant)
+{
+	u64 wait_ms;
+
+	spin_lock(&qos_sets->throttle->lock);
+	wait_ms = longest_wait_ms(tenant);
+	spin_unlock(&qos_sets->throttle->lock);
+	return wait_ms;
+}
+
+/* Say so in the log if the limits are too low for the queues of one of the QoS set's tenants. */
+void lpns_qos_set_check_waits(const struct lpns_qos_set *qos_set)
+{
+	const struct lpns_qos_set_tenant *tenant;
+
+	list_for_each_entry(tenant, &qos_set->tenants, node)
+		if (longest_wait_ms(tenant) > LPNS_GUEST_TIMEOUT_MS)
+			pr_notice_ratelimited("%s: under its rate limits a command can wait %llu s, and the guest may time out; see longest_wait_ms\n",
+					      kobject_name(tenant->kobj),
+					      div_u64(longest_wait_ms(tenant), MSEC_PER_SEC));
+}
+
+/*
+ * Record that @tenant has @queues I/O queues. If a guest has it @open, this also chooses and
+ * returns the sizes to tell that guest.
+ */
+struct lpns_queue_sizes lpns_qos_set_size_queues(struct lpns_qos_sets *qos_sets,
+						 struct lpns_qos_set_tenant *tenant, u32 queues,
+						 bool open)
+{
+	struct lpns_queue_sizes sizes = { .queues = queues };
+
+	spin_lock(&qos_sets->throttle->lock);
+	if (open)
+		sizes = fit(tenant->qos_set, queues);
+	tenant->sizes = sizes;
+	spin_unlock(&qos_sets->throttle->lock);
+	return sizes;
+}
+
+/* Find or create the QoS set @name. */
 static struct lpns_qos_set *get_qos_set(struct lpns_qos_sets *qos_sets, const char *name)
 {
 	struct lpns_qos_set *qos_set;
@@ -17,30 +81,37 @@ static struct lpns_qos_set *get_qos_set(struct lpns_qos_sets *qos_sets, const ch
 
 	list_for_each_entry(qos_set, &qos_sets->all, node)
 		if (!strcmp(kobject_name(&qos_set->kobj), name))
-			goto found;
+			return qos_set;
 
 	qos_set = kzalloc(sizeof(*qos_set), GFP_KERNEL);
 	if (!qos_set)
 		return ERR_PTR(-ENOMEM);
 	qos_set->throttle = qos_sets->throttle;
+	INIT_LIST_HEAD(&qos_set->tenants);
 	err = kobject_init_and_add(&qos_set->kobj, &lpns_qos_set_type, qos_sets->dir, "%s", name);
 	if (err) {
 		kobject_put(&qos_set->kobj);
 		return ERR_PTR(err);
 	}
 	list_add(&qos_set->node, &qos_sets->all);
-found:
-	qos_set->nr_tenants++;
 	return qos_set;
 }
 
-static void put_qos_set(struct lpns_qos_set *qos_set)
+static void destroy_if_empty(struct lpns_qos_set *qos_set)
 {
-	if (!qos_set || --qos_set->nr_tenants)
+	if (!qos_set || qos_set->nr_tenants)
 		return;
 	list_del(&qos_set->node);
 	kobject_del(&qos_set->kobj);
 	kobject_put(&qos_set->kobj);
+}
+
+static void unlist(struct lpns_qos_set_tenant *tenant)
+{
+	if (!tenant->qos_set)
+		return;
+	list_del(&tenant->node);
+	tenant->qos_set->nr_tenants--;
 }
 
 /* Point both the sysfs link "qos" of @tenant and its view in the arbiter at @to. */
@@ -62,12 +133,20 @@ static int move(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tenant *tena
 	}
 
 	now_ns = lpns_throttle_begin_change(qos_sets->throttle);
-	/* Writing qos/ and writing qos_set must give the same result in either order. */
-	if (from && !strcmp(kobject_name(&from->kobj), kobject_name(tenant->kobj)))
+	/*
+	 * Writing qos/ and writing qos_set must give the same result in either order. But a QoS set
+	 * that has other tenants keeps its own settings.
+	 */
+	if (from && !to->nr_tenants &&
+	    !strcmp(kobject_name(&from->kobj), kobject_name(tenant->kobj)))
 		lpns_qos_set_copy_settings(&to->arbiter_view, &from->arbiter_view, now_ns);
 	tenant->arbiter_view->qos_set = &to->arbiter_view;
-	lpns_throttle_end_change(qos_sets->throttle);
+	unlist(tenant);
 	tenant->qos_set = to;
+	list_add_tail(&tenant->node, &to->tenants);
+	to->nr_tenants++;
+	lpns_qos_set_check_waits(to);
+	lpns_throttle_end_change(qos_sets->throttle);
 	return 0;
 }
 
@@ -83,7 +162,7 @@ int lpns_qos_set_join(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tenant
 	err = PTR_ERR_OR_ZERO(to);
 	if (!err) {
 		err = to == from ? 0 : move(qos_sets, tenant, to);
-		put_qos_set(err ? to : from);
+		destroy_if_empty(err ? to : from);
 	}
 	mutex_unlock(&qos_sets->lock);
 	return err;
@@ -94,7 +173,10 @@ void lpns_qos_set_leave(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tena
 {
 	mutex_lock(&qos_sets->lock);
 	sysfs_remove_link(tenant->kobj, "qos");
-	put_qos_set(tenant->qos_set);
+	spin_lock(&qos_sets->throttle->lock);
+	unlist(tenant);
+	spin_unlock(&qos_sets->throttle->lock);
+	destroy_if_empty(tenant->qos_set);
 	tenant->qos_set = NULL;
 	mutex_unlock(&qos_sets->lock);
 }

@@ -6,6 +6,7 @@
 #include <linux/kobject.h>
 #include <linux/mutex.h>
 
+#include "qos/backlog.h"
 #include "sched/throttle.h"
 
 /**
@@ -13,13 +14,16 @@
  * @kobj: the folder <pool>/qos_sets/<name>/; its last reference frees the QoS set
  * @throttle: the pool's throttle
  * @node: links the QoS set into &lpns_qos_sets.all
- * @nr_tenants: how many tenants have joined
+ * @tenants: the tenants that have joined; a change takes both the lock of the QoS sets and that of
+ *	@throttle
+ * @nr_tenants: the length of @tenants
  * @arbiter_view: the token buckets; guarded by the lock of @throttle
  */
 struct lpns_qos_set {
 	struct kobject kobj;
 	struct lpns_throttle *throttle;
 	struct list_head node;
+	struct list_head tenants;
 	unsigned int nr_tenants;
 	struct lpns_arbiter_qos_set arbiter_view;
 };
@@ -43,11 +47,16 @@ struct lpns_qos_sets {
  * @qos_set: the QoS set that the tenant is in, or NULL
  * @arbiter_view: the tenant as the arbiter sees it, which draws on the buckets of @qos_set
  * @kobj: the folder that holds the link "qos"; the private QoS set is named after it
+ * @node: links the tenant into its QoS set
+ * @sizes: what its guest was told. Without a guest only the number of queues is set, and for UPI's
+ *	collector nothing is. The throttle's lock guards this.
  */
 struct lpns_qos_set_tenant {
 	struct lpns_qos_set *qos_set;
 	struct lpns_arbiter_tenant *arbiter_view;
 	struct kobject *kobj;
+	struct list_head node;
+	struct lpns_queue_sizes sizes;
 };
 
 int lpns_qos_sets_init(struct lpns_qos_sets *qos_sets, struct lpns_throttle *throttle,
@@ -58,5 +67,13 @@ void lpns_qos_sets_exit(struct lpns_qos_sets *qos_sets);
 int lpns_qos_set_join(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tenant *tenant,
 		      const char *name);
 void lpns_qos_set_leave(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tenant *tenant);
+
+struct lpns_queue_sizes lpns_qos_set_size_queues(struct lpns_qos_sets *qos_sets,
+						 struct lpns_qos_set_tenant *tenant, u32 queues,
+						 bool open);
+u64 lpns_qos_set_longest_wait_ms(struct lpns_qos_sets *qos_sets,
+				 const struct lpns_qos_set_tenant *tenant);
+/* This one does not sleep. The caller holds the throttle's lock. */
+void lpns_qos_set_check_waits(const struct lpns_qos_set *qos_set);
 
 #endif /* LPNS_QOS_SET_H */

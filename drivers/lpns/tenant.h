@@ -26,6 +26,7 @@ struct lpns_vfio;
  * @qos: the tenant's place in its QoS set
  * @lock: guards the members that follow it
  * @open: a guest has the controller, and @path is started
+ * @user_pid: the process that opened the controller, while @open; otherwise 0
  * @queues: how many I/O queues the controller offers
  * @namespaces: indexed by namespace ID minus one; NULL where there is none
  * @namespace_dir: the folder namespaces/ in sysfs
@@ -41,6 +42,7 @@ struct lpns_tenant {
 
 	struct mutex lock;		/* nests outside the controller's lock */
 	bool open;
+	pid_t user_pid;
 	unsigned int queues;
 	struct lpns_namespace *namespaces[LPNS_MAX_NAMESPACES];
 	struct kobject *namespace_dir;

@@ -29,6 +29,16 @@
 #include <linux/hex.h>
 #endif
 
+#ifdef LPNS_HAVE_FILELOCK_H
+#include <linux/filelock.h>
+#endif
+
+#ifdef LPNS_HAVE_FILE_LOCK_CORE
+#define lpns_flc(lock, member)	((lock)->c.flc_##member)
+#else
+#define lpns_flc(lock, member)	((lock)->fl_##member)
+#endif
+
 #ifndef LPNS_HAVE_BI_OFFSET
 #define bi_offset		bi_bvec_done
 #endif

@@ -28,6 +28,11 @@ HAS_MEMBER(struct vfio_device_ops, bind_iommufd);
 int vfio_free_device;
 #endif
 
+/* 6.3: file locks have a header of their own. */
+#ifdef PROBE_FILELOCK_H
+#include <linux/filelock.h>
+#endif
+
 /* 6.4: the callbacks of a class's files take const pointers. */
 #ifdef PROBE_CONST_CLASS
 #include <linux/device.h>
@@ -63,6 +68,12 @@ typeof(eventfd_signal(NULL)) *result;
 #include <linux/blkdev.h>
 HAS_SYMBOL(bdev_file_open_by_dev);
 HAS_SYMBOL(bdev_fput);
+#endif
+
+/* 6.9: what a file lock has in common with a lease is in a structure of its own. */
+#ifdef PROBE_FILE_LOCK_CORE
+#include <linux/filelock.h>
+HAS_MEMBER(struct file_lock, c);
 #endif
 
 /* 6.13: one call initialises an hrtimer and sets its function. */

@@ -25,7 +25,7 @@ TEST(admin_opcodes_match_the_effects_log)
 		if (opcode != nvme_admin_async_event)
 			CHECK_EQ(ADMIN(f, .opcode = opcode) != NVME_SC_INVALID_OPCODE, listed);
 	}
-	CHECK_EQ(supported, 11);	/* the ten mandatory ones, and Doorbell Buffer Config */
+	CHECK_EQ(supported, 12);	/* ten mandatory ones, Doorbell Buffer Config and Format */
 }
 
 TEST(identify_controller)
@@ -42,7 +42,7 @@ TEST(identify_controller)
 	CHECK_EQ(id->nn, 16);
 	CHECK_EQ(id->sqes, 0x66);
 	CHECK_EQ(id->cqes, 0x44);
-	CHECK_EQ(id->oacs, NVME_CTRL_OACS_DBBUF_CFG);
+	CHECK_EQ(id->oacs, NVME_CTRL_OACS_DBBUF_CFG | NVME_CTRL_OACS_FORMAT);
 	CHECK_EQ(id->oncs, NVME_CTRL_ONCS_COMPARE | NVME_CTRL_ONCS_DSM |
 		 NVME_CTRL_ONCS_WRITE_ZEROES | NVME_CTRL_ONCS_SAVE_FEATURES);
 	CHECK(id->wctemp && id->cctemp > id->wctemp);

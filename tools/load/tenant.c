@@ -4,6 +4,7 @@
  * writes that the workload chooses into NVMe commands.
  */
 #include <err.h>
+#include <lpns/limits.h>
 #include <stdlib.h>
 #include <sys/param.h>
 
@@ -16,7 +17,7 @@
 static void check_options(struct tenant *tenant, const struct options *options)
 {
 	const struct nvme_id_ctrl *id = ctrl_identify(&tenant->ctrl, NVME_IDENTIFY_CNS_CTRL, 0);
-	__u64 max_bytes = (__u64)PAGE_BYTES << id->mdts, span_bytes, ns_bytes;
+	__u64 max_bytes = LPNS_MAX_XFER_BYTES, span_bytes, ns_bytes;
 	unsigned int queues = ctrl_io_queues(&tenant->ctrl);
 	struct ns *ns = &tenant->ns;
 
@@ -73,7 +74,6 @@ static void fill_slots(struct tenant *tenant, struct lane *lane, const struct op
 void tenant_open(struct tenant *tenant, const struct options *options)
 {
 	struct ctrl *ctrl = &tenant->ctrl;
-	__u16 entries;
 
 	ctrl_open(ctrl, options->uuid);
 	ctrl_enable(ctrl, ADMIN_ENTRIES);
@@ -82,14 +82,14 @@ void tenant_open(struct tenant *tenant, const struct options *options)
 		ctrl_shadow_doorbells(ctrl);
 	tenant->irq_fd = irq_eventfd();
 
-	entries = NVME_CAP_MQES(bar_read64(&ctrl->vdev, NVME_REG_CAP)) + 1;
 	for (unsigned int id = 1; id <= options->queues; id++) {
 		struct lane *lane = &tenant->lanes[id - 1];
 
 		irq_set(&ctrl->vdev, VFIO_PCI_MSIX_IRQ_INDEX, VFIO_IRQ_SET_ACTION_TRIGGER, id, 1,
 			&tenant->irq_fd);
-		ctrl_create_cq(ctrl, &lane->cq, id, entries, options->poll ? NO_VECTOR : (int)id);
-		ctrl_create_sq(ctrl, &lane->sq, id, entries, id);
+		ctrl_create_cq(ctrl, &lane->cq, id, LPNS_MAX_IO_ENTRIES,
+			       options->poll ? NO_VECTOR : (int)id);
+		ctrl_create_sq(ctrl, &lane->sq, id, LPNS_MAX_IO_ENTRIES, id);
 		fill_slots(tenant, lane, options);
 	}
 }

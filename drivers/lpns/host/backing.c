@@ -9,6 +9,20 @@
 #include "backing.h"
 #include "stack.h"
 
+/**
+ * struct survey - what has been found below a stacked device
+ * @walk: visits the layers
+ * @ssd: the pool's SSD
+ * @on_ssd: the device, or one below it, is on @ssd
+ * @checksums: a layer may need pages that do not change in flight
+ */
+struct survey {
+	struct lpns_stack_walk walk;
+	struct block_device *ssd;
+	bool on_ssd;
+	bool checksums;
+};
+
 static int find(const char *path, dev_t *dev, const char *who)
 {
 	int err = lookup_bdev(path, dev);
@@ -66,11 +80,31 @@ bool lpns_same_ssd(struct block_device *a, struct block_device *b)
 	return a->bd_disk == b->bd_disk || (parent && parent == nvme_parent(b));
 }
 
-static int check(struct block_device *bdev, struct block_device *ssd, bool read_only,
-		 const char *path, const char *who)
+/* A loop device does not say whether its file is on a disk or file system that has checksums. */
+static bool is_loop(struct block_device *bdev)
 {
-	if (!lpns_same_ssd(bdev, ssd))
-		return lpns_refuse(-EXDEV, "%s: %s is not on the pool's SSD, %pg", who, path, ssd);
+	return bdev->bd_disk->major == LOOP_MAJOR;
+}
+
+/*
+ * In Linux 6.12 a device-mapper target that does not pass protection information on, such as thin
+ * or crypt, does not say that the disk below it needs stable pages. So lpns looks for itself.
+ */
+static int survey_layer(struct lpns_stack_walk *walk, const struct lpns_layer *layer)
+{
+	struct survey *survey = container_of(walk, struct survey, walk);
+
+	if (layer->bdev) {
+		survey->on_ssd |= lpns_same_ssd(layer->bdev, survey->ssd);
+		survey->checksums |= lpns_bdev_needs_stable_pages(layer->bdev) ||
+				     is_loop(layer->bdev);
+	}
+	return 0;
+}
+
+static int check(struct block_device *bdev, enum lpns_access access, const char *path,
+		 const char *who)
+{
 	if (bdev_is_zoned(bdev))
 		return lpns_refuse(-EOPNOTSUPP, "%s: %s is zoned, and a guest's disk must take writes anywhere; put dm-zoned on it, or use another device",
 				   who, path);
@@ -80,69 +114,63 @@ static int check(struct block_device *bdev, struct block_device *ssd, bool read_
 	if (bdev_nr_bytes(bdev) < bdev_logical_block_size(bdev))
 		return lpns_refuse(-ENOSPC, "%s: %s is empty, or has a format that the kernel cannot use; format it anew, or use another device",
 				   who, path);
-	if (!read_only && bdev_read_only(bdev))
+	if (access == LPNS_READ_WRITE && bdev_read_only(bdev))
 		return lpns_refuse(-EROFS, "%s: %s is read-only; add \"ro\"", who, path);
 	return 0;
 }
 
-/* A loop device does not say whether its file is on a disk or file system that has checksums. */
-static bool may_need_stable_pages(struct block_device *bdev)
-{
-	return lpns_bdev_needs_stable_pages(bdev) || bdev->bd_disk->major == LOOP_MAJOR;
-}
-
 /*
- * In Linux 6.12 a device-mapper target that does not pass protection information on, such as thin
- * or crypt, does not say that the disk below it needs stable pages. So we look for ourselves. If
- * the search fails, as it does in a mirror that has lost a disk, copying the data is always safe.
+ * Write back and drop the host's caches of @backing, as it passes from the host to a guest or back.
+ * Each then sees what the other wrote, and no late writeback lands on the guest's data.
  */
-static bool may_hide_checksums(struct block_device *bdev)
+int lpns_backing_hand_over(struct lpns_backing *backing, const char *who)
 {
-	return bdev->bd_disk->major == LOOP_MAJOR ||
-	       (!nvme_parent(bdev) && lpns_stack_any_below(bdev, may_need_stable_pages));
+	int err = lpns_claim_drop_caches(backing->claim);
+
+	if (err)
+		return lpns_refuse(err, "%s: cannot write back the host's cache of %pg: %pe", who,
+				   backing->handle.bdev, ERR_PTR(err));
+	return 0;
 }
 
 /*
- * Open the block device at @path exclusively, and fill in the zeroed @backing. The device must be
- * on @ssd, whose hardware queues are @hwqs.
+ * Claim the block device at @path, and fill in the zeroed @backing. The device must be on @ssd,
+ * whose hardware queues are @hwqs, or be stacked on it.
  */
 int lpns_backing_claim(struct lpns_backing *backing, struct block_device *ssd,
-		       struct lpns_hwqs *hwqs, const char *path, bool read_only, const char *who)
+		       struct lpns_hwqs *hwqs, const char *path, enum lpns_access access,
+		       const char *who)
 {
+	struct survey survey = { .walk.visit = survey_layer, .ssd = ssd };
 	struct block_device *bdev;
 	dev_t dev;
 	int err = find(path, &dev, who);
 
 	if (err)
 		return err;
-	err = lpns_bdev_open(&backing->handle, dev, !read_only, backing);
-	if (err == -EBUSY)
-		return lpns_refuse(err, "%s: %s is in use: it is mounted, already assigned, or overlaps a device that is",
-				   who, path);
-	if (err)
-		return lpns_refuse(err, "%s: cannot open %s: %pe", who, path, ERR_PTR(err));
+	backing->claim = lpns_claim(&backing->handle, dev, path, access, who);
+	if (IS_ERR(backing->claim))
+		return PTR_ERR(backing->claim);
 
 	bdev = backing->handle.bdev;
-	err = check(bdev, ssd, read_only, path, who);
-	if (!err) {
-		/* The guest must see what the host wrote, and no late writeback may land on it. */
-		err = sync_blockdev(bdev);
-		if (err)
-			err = lpns_refuse(err, "%s: cannot write back the host's cache of %s: %pe",
-					  who, path, ERR_PTR(err));
-	}
+	survey.on_ssd = lpns_same_ssd(bdev, ssd);
+	err = nvme_parent(bdev) ? 0 : lpns_stack_walk(bdev, &survey.walk);
+	if (!err && !survey.on_ssd)
+		err = lpns_refuse(-EXDEV, "%s: %s is not on the pool's SSD, %pg", who, path, ssd);
+	err = err ?: check(bdev, access, path, who) ?: lpns_backing_hand_over(backing, who);
 	/* A request from the request cache would bypass the protection information. */
-	if (!err && queue_is_mq(bdev_get_queue(bdev)) && !bdev_get_integrity(bdev)) {
+	if (!err && lpns_same_ssd(bdev, ssd) && queue_is_mq(bdev_get_queue(bdev)) &&
+	    !bdev_get_integrity(bdev)) {
 		backing->disk = lpns_disk_get(hwqs, bdev);
 		err = backing->disk ? 0 : -ENOMEM;
 	}
 	if (err) {
-		lpns_bdev_close(&backing->handle);
+		lpns_claim_release(backing->claim);
 		return err;
 	}
-	invalidate_bdev(bdev);
-	backing->read_only = read_only;
-	backing->hides_checksums = may_hide_checksums(bdev);
+	backing->access = access;
+	/* Where a layer cannot be found, copying the data is always safe. */
+	backing->hides_checksums = is_loop(bdev) || survey.checksums || survey.walk.incomplete;
 	backing->can_poll = lpns_bdev_can_poll(bdev);
 	backing->stacked = !queue_is_mq(bdev_get_queue(bdev)) && !nvme_parent(bdev);
 	return 0;
@@ -152,6 +180,6 @@ void lpns_backing_release(struct lpns_backing *backing)
 {
 	if (backing->disk)
 		lpns_disk_put(backing->disk);
-	invalidate_bdev(backing->handle.bdev);
-	lpns_bdev_close(&backing->handle);
+	lpns_claim_drop_caches(backing->claim);
+	lpns_claim_release(backing->claim);
 }

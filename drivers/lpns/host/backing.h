@@ -5,6 +5,7 @@
 
 #include <linux/blk-integrity.h>
 
+#include "claim.h"
 #include "request_cache.h"
 
 struct lpns_store;
@@ -13,7 +14,10 @@ struct lpns_volume;
 /**
  * struct lpns_backing - the block device or UPI volume that I/O goes to
  * @handle: the open device; for a volume, a unit that serves only to look up rules on alignment
- * @read_only: the guest may not write
+ * @claim: keeps other users off the device
+ * @access: what the guest may do, and whether others may read the data meanwhile
+ * @partial_mask: if the guest's blocks are smaller than the device's, the device's block size less
+ *	one; otherwise 0
  * @can_poll: bios may be sent with REQ_POLLED; cleared if the device refuses one
  * @stacked: the device is bio-based, like device-mapper and md, and is not an NVMe multipath disk
  * @hides_checksums: a disk or file below the device may checksum the data, so the device may need
@@ -24,7 +28,9 @@ struct lpns_volume;
  */
 struct lpns_backing {
 	struct lpns_bdev handle;
-	bool read_only;
+	struct lpns_claim *claim;
+	enum lpns_access access;
+	u32 partial_mask;
 	bool can_poll;
 	bool stacked;
 	bool hides_checksums;
@@ -39,10 +45,12 @@ static inline bool lpns_bdev_needs_stable_pages(struct block_device *bdev)
 	return bdev_get_integrity(bdev) || bdev_stable_writes(bdev);
 }
 
-/* lpns_ssd_open() and lpns_backing_claim() log the cause of a failure, with @who in front. */
+/* The functions that take @who log the cause of a failure, with @who in front. */
 int lpns_ssd_open(struct lpns_bdev *ssd, const char *path, const char *who);
 int lpns_backing_claim(struct lpns_backing *backing, struct block_device *ssd,
-		       struct lpns_hwqs *hwqs, const char *path, bool read_only, const char *who);
+		       struct lpns_hwqs *hwqs, const char *path, enum lpns_access access,
+		       const char *who);
+int lpns_backing_hand_over(struct lpns_backing *backing, const char *who);
 void lpns_backing_release(struct lpns_backing *backing);
 bool lpns_same_ssd(struct block_device *a, struct block_device *b);
 

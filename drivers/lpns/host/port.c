@@ -54,6 +54,9 @@ struct poll_list {
  * @detours: the owner's count of bios that could not take their hardware queue
  * @bounces: the tenant's bounce buffers
  * @multistep: the progress of the current multi-step I/O
+ * @plain_writes: the number of writes in flight that a read-modify-write would have to wait for
+ * @rmw: the multi-step I/O, if it writes a part of a block. It begins once @plain_writes is 0.
+ * @behind_rmw: the writes that wait for @rmw to end
  * @done: I/Os that have ended, for lpns_port_reap() to return
  */
 struct lpns_port {
@@ -71,6 +74,9 @@ struct lpns_port {
 
 	struct lpns_bounce_pool bounces;
 	struct lpns_multistep multistep;
+	unsigned int plain_writes;
+	struct lpns_io *rmw;
+	struct list_head behind_rmw;
 	struct list_head done;
 };
 
@@ -283,15 +289,37 @@ static void rewind(struct lpns_io *io)
 	io->bounced = lpns_io_needs_bounce(io);
 }
 
+/*
+ * A read-modify-write would undo any write to the same block that came between its two steps. So on
+ * a device whose blocks are larger than the guest's, it never runs beside another write.
+ */
+static bool excludes_rmw(const struct lpns_io *io)
+{
+	return unlikely(io->backing->partial_mask) && io->op == LPNS_IO_WRITE;
+}
+
 /* Queue the next step of the multi-step I/O if there are @more, and otherwise end that I/O. */
 static void step_or_finish(struct lpns_port *port, bool more)
 {
 	if (more) {
 		rewind(&port->multistep.step);
 		list_add_tail(&port->multistep.step.node, &port->backlog);
-	} else {
-		list_add_tail(&port->multistep.io->node, &port->done);
+		return;
 	}
+	list_add_tail(&port->multistep.io->node, &port->done);
+	port->rmw = NULL;
+	while (!list_empty(&port->behind_rmw)) {
+		list_move_tail(port->behind_rmw.next, &port->backlog);
+		port->plain_writes++;
+	}
+}
+
+static void begin_multistep(struct lpns_port *port, struct lpns_io *io)
+{
+	if (lpns_io_writes(io) && lpns_io_is_partial(io))
+		port->rmw = io;
+	if (!port->rmw || !port->plain_writes)
+		step_or_finish(port, lpns_multistep_begin(&port->multistep, io));
 }
 
 void lpns_port_submit(struct lpns_port *port, struct list_head *ios, u64 now_ns)
@@ -301,12 +329,18 @@ void lpns_port_submit(struct lpns_port *port, struct list_head *ios, u64 now_ns)
 
 	list_for_each_entry_safe(io, next, ios, node) {
 		nr++;
-		if (likely(!io->multistep)) {
-			rewind(io);
+		if (unlikely(io->multistep)) {
+			list_del(&io->node);
+			begin_multistep(port, io);
 			continue;
 		}
-		list_del(&io->node);
-		step_or_finish(port, lpns_multistep_begin(&port->multistep, io));
+		rewind(io);
+		if (!excludes_rmw(io))
+			continue;
+		if (port->rmw)
+			list_move_tail(&io->node, &port->behind_rmw);
+		else
+			port->plain_writes++;
 	}
 	list_splice_tail_init(ios, &port->backlog);
 	send_all(port, nr, now_ns);
@@ -372,10 +406,13 @@ static void end_split(struct lpns_port *port, struct lpns_split *split)
 	put_split(port, split);
 	if (--io->splits || io->rest.bi_size)
 		return;
-	if (unlikely(io == &port->multistep.step))
+	if (unlikely(io == &port->multistep.step)) {
 		step_or_finish(port, lpns_multistep_continue(&port->multistep));
-	else
-		list_add_tail(&io->node, &port->done);
+		return;
+	}
+	list_add_tail(&io->node, &port->done);
+	if (excludes_rmw(io) && !--port->plain_writes && port->rmw)
+		begin_multistep(port, port->rmw);
 }
 
 void lpns_port_reap(struct lpns_port *port, struct list_head *ios, u64 now_ns)
@@ -403,8 +440,8 @@ struct lpns_port *lpns_port_create(u64 *detours)
 	port->detours = detours;
 	INIT_LIST_HEAD(&port->backlog);
 	INIT_LIST_HEAD(&port->done);
+	INIT_LIST_HEAD(&port->behind_rmw);
 	INIT_WORK(&port->detour_work, detour_work);
-	lpns_multistep_init(&port->multistep);
 
 	for (i = 0; i < NR_SPLITS; i++) {
 		struct lpns_split *split = kzalloc(sizeof(*split), GFP_KERNEL_ACCOUNT);
@@ -414,7 +451,8 @@ struct lpns_port *lpns_port_create(u64 *detours)
 		split->ended_list = &port->ended;
 		put_split(port, split);
 	}
-	if (i == NR_SPLITS && !lpns_bounce_pool_init(&port->bounces))
+	if (i == NR_SPLITS && !lpns_bounce_pool_init(&port->bounces) &&
+	    !lpns_multistep_init(&port->multistep))
 		return port;
 	lpns_port_destroy(port);
 	return NULL;
@@ -430,6 +468,7 @@ void lpns_port_destroy(struct lpns_port *port)
 		port->free = split->next_free;
 		kfree(split);
 	}
+	lpns_multistep_exit(&port->multistep);
 	lpns_bounce_pool_exit(&port->bounces);
 	kfree(port);
 }

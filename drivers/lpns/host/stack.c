@@ -1,20 +1,144 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Searches the devices that a device-mapper or md device is stacked on. The block layer publishes
- * them only as the folder "slaves" in sysfs, so this file reads sysfs as a program would.
+ * Finds what a stacked device lies on. The block layer publishes that only in sysfs: in the folder
+ * "slaves" for device-mapper and md, and in the folder "loop" for a loop device. So this file reads
+ * sysfs as a program would.
  */
 #include <linux/fs.h>
+#include <linux/major.h>
+#include <linux/namei.h>
+#include <linux/slab.h>
 
+#include "../lpns.h"
 #include "stack.h"
 
 /* A bound on the recursion, far above the depth of any stack that LVM builds. */
-#define MAX_DEPTH	16
+#define MAX_DEPTH	12
 
 /* Receives the name of the next device from iterate_dir() on a folder "slaves". */
 struct slave {
 	struct dir_context context;
-	char name[BDEVNAME_SIZE];
+	char path[sizeof("/dev/") + BDEVNAME_SIZE];
 };
+
+/* A worker's read of one sysfs file into the PATH_MAX bytes at @text. */
+struct reading {
+	struct work_struct work;
+	struct completion done;
+	struct file *file;
+	char *text;
+	ssize_t length;
+};
+
+static int walk_below(struct block_device *bdev, struct lpns_stack_walk *walk, bool below_file,
+		      unsigned int depth);
+
+/* A layer that cannot be found does not end the walk, unless memory is the cause. */
+static int skip(struct lpns_stack_walk *walk, int err)
+{
+	walk->incomplete = true;
+	return err == -ENOMEM ? err : 0;
+}
+
+static struct file *open_in_sysfs(struct block_device *bdev, const char *name)
+{
+	char path[sizeof("/sys/dev/block/4095:1048575/loop/backing_file")];
+	dev_t dev = disk_devt(bdev->bd_disk);
+
+	snprintf(path, sizeof(path), "/sys/dev/block/%u:%u/%s", MAJOR(dev), MINOR(dev), name);
+	return filp_open(path, O_RDONLY, 0);
+}
+
+static void read_work(struct work_struct *work)
+{
+	struct reading *reading = container_of(work, struct reading, work);
+	loff_t position = 0;
+
+	reading->length = kernel_read(reading->file, reading->text, PATH_MAX, &position);
+	complete(&reading->done);
+}
+
+/*
+ * Read the line in the disk's sysfs file @name. The caller is itself in a write to a sysfs file.
+ * lockdep takes the locks of all such files for one, so a worker does the reading.
+ */
+static int read_line(struct block_device *bdev, const char *name, char *text)
+{
+	struct reading reading = { .file = open_in_sysfs(bdev, name), .text = text };
+
+	if (IS_ERR(reading.file))
+		return PTR_ERR(reading.file);
+	init_completion(&reading.done);
+	INIT_WORK_ONSTACK(&reading.work, read_work);
+	queue_work(lpns_wq, &reading.work);
+	wait_for_completion(&reading.done);
+	destroy_work_on_stack(&reading.work);
+	fput(reading.file);
+	if (reading.length <= 0)
+		return reading.length ?: -ENOENT;
+	text[reading.length - 1] = '\0';
+	return 0;
+}
+
+/* Visit the block device @dev as @layer, and then all that is below it. */
+static int descend(dev_t dev, struct lpns_layer *layer, struct lpns_stack_walk *walk,
+		   unsigned int depth)
+{
+	struct lpns_bdev lower;
+	int ret = lpns_bdev_open(&lower, dev, false, NULL);
+
+	if (ret)
+		return skip(walk, ret);
+	layer->bdev = lower.bdev;
+	ret = walk->visit(walk, layer) ?:
+	      walk_below(lower.bdev, walk, layer->below_file, depth + 1);
+	lpns_bdev_close(&lower);
+	return ret;
+}
+
+/* Visit the file at @layer->path, and the device of its file system if there is one. */
+static int descend_by_path(struct lpns_layer *layer, struct lpns_stack_walk *walk,
+			   unsigned int depth)
+{
+	struct inode *inode;
+	struct path path;
+	int ret = kern_path(layer->path, LOOKUP_FOLLOW, &path);
+
+	if (ret)
+		return skip(walk, ret);
+	inode = d_inode(path.dentry);
+	if (S_ISBLK(inode->i_mode)) {
+		ret = descend(inode->i_rdev, layer, walk, depth);
+	} else if (S_ISREG(inode->i_mode)) {
+		ret = walk->visit(walk, layer);
+		if (!ret && inode->i_sb->s_bdev)
+			ret = descend(inode->i_sb->s_bdev->bd_dev,
+				      &(struct lpns_layer){ .below_file = true }, walk, depth);
+	}
+	path_put(&path);
+	return ret;
+}
+
+static int walk_below_loop(struct block_device *bdev, struct lpns_stack_walk *walk, bool below_file,
+			   unsigned int depth)
+{
+	char *text = kmalloc(PATH_MAX, GFP_KERNEL);
+	struct lpns_layer layer = {
+		.path = text,
+		.loop = disk_devt(bdev->bd_disk),
+		.bytes = (u64)get_capacity(bdev->bd_disk) << SECTOR_SHIFT,
+		.below_file = below_file,
+	};
+	int ret;
+
+	if (!text)
+		return -ENOMEM;
+	ret = read_line(bdev, "loop/offset", text) ?: kstrtou64(text, 10, &layer.offset) ?:
+	      read_line(bdev, "loop/backing_file", text);
+	ret = ret ? skip(walk, ret) : descend_by_path(&layer, walk, depth);
+	kfree(text);
+	return ret;
+}
 
 /* Keep the name of the first link, and stop at the entry after it. */
 static bool take_name(struct dir_context *context, const char *name, int length, loff_t position,
@@ -22,59 +146,43 @@ static bool take_name(struct dir_context *context, const char *name, int length,
 {
 	struct slave *slave = container_of(context, struct slave, context);
 
-	if (*slave->name)
+	if (*slave->path)
 		return false;
 	if (type == DT_LNK)
-		snprintf(slave->name, sizeof(slave->name), "%.*s", length, name);
+		snprintf(slave->path, sizeof(slave->path), "/dev/%.*s", length, name);
 	return true;
 }
 
-/*
- * Find the number of the device @name through /dev. This runs during a write to a sysfs file, so
- * reading the number from sysfs would nest one sysfs file inside another.
- */
-static int find_device_number(const char *name, dev_t *dev)
+static int walk_below(struct block_device *bdev, struct lpns_stack_walk *walk, bool below_file,
+		      unsigned int depth)
 {
-	char path[sizeof("/dev/") + BDEVNAME_SIZE];
-
-	snprintf(path, sizeof(path), "/dev/%s", name);
-	return lookup_bdev(path, dev);
-}
-
-static int search(struct block_device *bdev, bool (*matches)(struct block_device *lower),
-		  unsigned int depth)
-{
-	char path[sizeof("/sys/dev/block/4095:1048575/slaves")];
-	dev_t dev = disk_devt(bdev->bd_disk);
 	struct file *slaves;
-	int found = 0;
+	int ret = 0;
 
 	if (depth == MAX_DEPTH)
-		return -ELOOP;
-	snprintf(path, sizeof(path), "/sys/dev/block/%u:%u/slaves", MAJOR(dev), MINOR(dev));
-	slaves = filp_open(path, O_RDONLY | O_DIRECTORY, 0);
+		return skip(walk, -ELOOP);
+	if (bdev->bd_disk->major == LOOP_MAJOR)
+		return walk_below_loop(bdev, walk, below_file, depth);
+	slaves = open_in_sysfs(bdev, "slaves");
 	if (IS_ERR(slaves))
-		return PTR_ERR(slaves);
+		return skip(walk, PTR_ERR(slaves));
 
-	while (!found) {
+	while (!ret) {
 		struct slave slave = { .context.actor = take_name };
-		struct lpns_bdev lower;
+		struct lpns_layer layer = { .path = slave.path, .below_file = below_file };
 
-		found = iterate_dir(slaves, &slave.context);
-		if (found || !*slave.name)
+		ret = iterate_dir(slaves, &slave.context);
+		if (ret || !*slave.path) {
+			ret = ret ? skip(walk, ret) : 0;
 			break;
-		found = find_device_number(slave.name, &dev) ?:
-			lpns_bdev_open(&lower, dev, false, NULL);
-		if (found)
-			break;
-		found = matches(lower.bdev) ? 1 : search(lower.bdev, matches, depth + 1);
-		lpns_bdev_close(&lower);
+		}
+		ret = descend_by_path(&layer, walk, depth);
 	}
 	fput(slaves);
-	return found;
+	return ret;
 }
 
-int lpns_stack_any_below(struct block_device *bdev, bool (*matches)(struct block_device *lower))
+int lpns_stack_walk(struct block_device *bdev, struct lpns_stack_walk *walk)
 {
-	return search(bdev, matches, 0);
+	return walk_below(bdev, walk, false, 0);
 }

@@ -11,12 +11,15 @@
 #include "aer.h"
 #include "doorbell.h"
 #include "features.h"
+#include "format.h"
 #include "health.h"
 #include "identify.h"
 #include "irq.h"
 #include "log.h"
 #include "queue.h"
 #include "request.h"
+
+#define EFFECTS_NO_OTHER_IO	BIT(16)
 
 #define CC_IOSQES	GENMASK(19, 16)
 #define CC_IOCQES	GENMASK(23, 20)
@@ -163,11 +166,14 @@ static u16 (* const handlers[])(struct lpns_nvme *ctrl) = {
 	[nvme_admin_get_features]	= lpns_get_features,
 	[nvme_admin_async_event]	= lpns_event_request,
 	[nvme_admin_dbbuf]		= configure_doorbells,
+	[nvme_admin_format_nvm]		= lpns_format,
 };
 
 /* Returns the opcode's entry in the Commands Supported and Effects log, or 0 if unsupported. */
 static u32 admin_effects(u8 opcode)
 {
+	if (opcode == nvme_admin_format_nvm)
+		return NVME_CMD_EFFECTS_CSUPP | NVME_CMD_EFFECTS_LBCC | EFFECTS_NO_OTHER_IO;
 	return opcode < ARRAY_SIZE(handlers) && handlers[opcode] ? NVME_CMD_EFFECTS_CSUPP : 0;
 }
 
@@ -206,6 +212,7 @@ static bool step(struct lpns_nvme *ctrl)
 	u16 status;
 
 	lpns_events_post(ctrl);
+	lpns_format_service(ctrl);
 	if (admin->deleting) {
 		if (admin->deleting->in_flight)
 			return false;
@@ -230,7 +237,7 @@ static bool step(struct lpns_nvme *ctrl)
 	if (status != LPNS_SC_DEFERRED)
 		answer(ctrl, status);
 	else if (!admin->deleting)
-		sq->cq->reserved--;	/* an event request may wait for ever */
+		sq->cq->reserved--;	/* an event request or a format can wait very long */
 	return true;
 }
 

@@ -15,6 +15,7 @@
 #include "ctrl.h"
 #include "features.h"
 #include "health.h"
+#include "identify.h"
 #include "ns.h"
 #include "pause.h"
 #include "queue.h"
@@ -46,6 +47,8 @@ struct lpns_nvme *lpns_nvme_create(struct lpns_bus *bus, const guid_t *uuid)
 	init_waitqueue_head(&ctrl->returned);
 	ctrl->bus = bus;
 	guid_copy(&ctrl->uuid, uuid);
+	lpns_labels_init(ctrl);
+	lpns_nvme_advertise(ctrl, LPNS_MAX_IO_ENTRIES, LPNS_MAX_XFER_BYTES);
 	lpns_requests_free(&ctrl->reqs);
 	return ctrl;
 }
@@ -60,6 +63,21 @@ void lpns_nvme_destroy(struct lpns_nvme *ctrl)
 struct mutex *lpns_nvme_mutex(struct lpns_nvme *ctrl)
 {
 	return &ctrl->lock;
+}
+
+struct lpns_labels *lpns_nvme_labels(struct lpns_nvme *ctrl)
+{
+	return &ctrl->labels;
+}
+
+/*
+ * Set the sizes of queues and transfers that the guest is told. It is not held to them: a guest
+ * that has hibernated still uses the sizes that it was told before.
+ */
+void lpns_nvme_advertise(struct lpns_nvme *ctrl, u32 io_entries, u32 xfer_bytes)
+{
+	ctrl->io_entries = io_entries;
+	ctrl->xfer_bytes = xfer_bytes;
 }
 
 /*
@@ -92,6 +110,7 @@ static void finish_reset(struct lpns_nvme *ctrl)
 	memset(&ctrl->events, 0, sizeof(ctrl->events));
 	ctrl->admin.deleting = NULL;
 	ctrl->admin.postponed = false;
+	ctrl->format.active = false;
 	ctrl->ns.changed = 0;
 	WRITE_ONCE(ctrl->pause.active, false);
 	ctrl->regs.ready = false;

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The Identify command. The serial number, the NQN and the namespace identifiers all follow from
- * the controller's UUID. Guests name their disks by them, so the derivation must never change.
- * A namespace's identifiers also depend on its NSID and, after a swap, on lpns_ns_salt().
+ * The Identify command. The default serial number, the NQN and the namespace identifiers all follow
+ * from the controller's UUID. Guests name their disks by them, so the derivation must never
+ * change. A namespace's identifiers also depend on its NSID and, after a swap, on lpns_ns_salt().
  */
 #include <linux/siphash.h>
 
@@ -11,6 +11,7 @@
 #include "reply.h"
 
 #define ONCS_SAVE_AND_SELECT	BIT(4)
+#define OACS_FORMAT		BIT(1)
 #define NSFEAT_OPTIMAL_IO	BIT(4)
 #define LPA_EXTENDED_DATA	BIT(2)
 #define FRMW_ONE_READ_ONLY_SLOT	(1 << 1 | BIT(0))
@@ -44,13 +45,42 @@ static void put_ascii(char *field, size_t bytes, const char *text)
 	memcpy_and_pad(field, bytes, text, strlen(text), ' ');
 }
 
+void lpns_labels_init(struct lpns_nvme *ctrl)
+{
+	struct lpns_labels *labels = &ctrl->labels;
+	u8 id[UUID_SIZE];
+
+	*labels = (struct lpns_labels){ .model = LPNS_DEFAULT_MODEL };
+	derive_id(ctrl, 0, id);
+	bin2hex(labels->default_serial, id, LPNS_SERIAL_MAX / 2);
+	memcpy(labels->serial, labels->default_serial, sizeof(labels->serial));
+}
+
+/* Store @bytes in a zeroed field of 128 bits. */
+static void put_capacity(u8 *field, u64 bytes)
+{
+	__le64 value = cpu_to_le64(bytes);
+
+	memcpy(field, &value, sizeof(value));
+}
+
+static u64 total_bytes(const struct lpns_nvme *ctrl)
+{
+	u64 bytes = 0;
+	u32 nsid;
+
+	for (nsid = 1; nsid <= LPNS_MAX_NAMESPACES; nsid++) {
+		const struct lpns_ns_info *ns = lpns_active_ns(ctrl, nsid);
+
+		bytes += ns ? ns->blocks << ns->block_shift : 0;
+	}
+	return bytes;
+}
+
 static u16 identify_controller(struct lpns_nvme *ctrl, struct nvme_id_ctrl *id)
 {
-	u8 serial[UUID_SIZE];
-
-	derive_id(ctrl, 0, serial);
-	bin2hex(id->sn, serial, sizeof(id->sn) / 2);
-	put_ascii(id->mn, sizeof(id->mn), LPNS_MODEL);
+	put_ascii(id->sn, sizeof(id->sn), ctrl->labels.serial);
+	put_ascii(id->mn, sizeof(id->mn), ctrl->labels.model);
 	put_ascii(id->fr, sizeof(id->fr), LPNS_FIRMWARE);
 	snprintf(id->subnqn, sizeof(id->subnqn), "nqn.2014-08.org.nvmexpress:uuid:%pUl",
 		 &ctrl->uuid);
@@ -60,9 +90,10 @@ static u16 identify_controller(struct lpns_nvme *ctrl, struct nvme_id_ctrl *id)
 	id->ver = cpu_to_le32(LPNS_NVME_VERSION);
 	id->cntrltype = NVME_CTRL_IO;
 	id->rab = 5;
-	id->mdts = LPNS_MDTS;
+	id->mdts = fls64(ctrl->xfer_bytes / LPNS_PAGE_BYTES) - 1;
 	id->oaes = cpu_to_le32(NVME_AEN_CFG_NS_ATTR);
-	id->oacs = cpu_to_le16(NVME_CTRL_OACS_DBBUF_SUPP);
+	id->oacs = cpu_to_le16(NVME_CTRL_OACS_DBBUF_SUPP | OACS_FORMAT);
+	put_capacity(id->tnvmcap, total_bytes(ctrl));
 	id->acl = ABORT_LIMIT - 1;
 	id->aerl = LPNS_MAX_EVENT_REQUESTS - 1;
 	id->frmw = FRMW_ONE_READ_ONLY_SLOT;
@@ -81,6 +112,35 @@ static u16 identify_controller(struct lpns_nvme *ctrl, struct nvme_id_ctrl *id)
 	return NVME_SC_SUCCESS;
 }
 
+/*
+ * Linux takes the physical block size to be the lesser of the preferred and the atomic size of a
+ * write. lpns never cuts a write within a page's worth, so up to that it is as atomic as the
+ * device. Only the atomic boundary can have an offset, so with one there is no preferred size to
+ * give.
+ */
+static void describe_physical_blocks(const struct lpns_ns_info *ns, struct nvme_id_ns *id)
+{
+	u32 blocks = BIT(ns->physical_shift - ns->block_shift);
+	u32 atomic = min_t(u32, blocks, LPNS_PAGE_BYTES >> ns->block_shift);
+
+	if (atomic > 1) {
+		id->nsfeat = NVME_NS_FEAT_ATOMICS;
+		id->nawun = cpu_to_le16(atomic - 1);
+		id->nawupf = id->nawun;
+		id->nabsn = id->nawun;
+		id->nabspf = id->nawun;
+		id->nabo = cpu_to_le16(ns->physical_offset % atomic);
+	}
+	if (ns->physical_offset)
+		return;
+	id->nsfeat |= NSFEAT_OPTIMAL_IO;
+	id->npwg = cpu_to_le16(blocks - 1);
+	id->npwa = id->npwg;
+	id->npdg = id->npwg;
+	id->npda = id->npwg;
+	id->nows = id->npwg;
+}
+
 static u16 identify_namespace(struct lpns_nvme *ctrl, u32 nsid, struct nvme_id_ns *id)
 {
 	const struct lpns_ns_info *ns = lpns_active_ns(ctrl, nsid);
@@ -95,14 +155,9 @@ static u16 identify_namespace(struct lpns_nvme *ctrl, u32 nsid, struct nvme_id_n
 	id->nuse = id->nsze;
 	id->nsattr = ns->read_only ? NVME_NS_ATTR_RO : 0;
 	id->lbaf[0].ds = ns->block_shift;
-	if (ns->physical_shift > ns->block_shift) {
-		id->nsfeat = NSFEAT_OPTIMAL_IO;
-		id->npwg = cpu_to_le16(BIT(ns->physical_shift - ns->block_shift) - 1);
-		id->npwa = id->npwg;
-		id->npdg = id->npwg;
-		id->npda = id->npwg;
-		id->nows = id->npwg;
-	}
+	put_capacity(id->nvmcap, ns->blocks << ns->block_shift);
+	if (ns->physical_shift > ns->block_shift)
+		describe_physical_blocks(ns, id);
 	derive_id(ctrl, nsid, id->nguid);
 	return NVME_SC_SUCCESS;
 }

@@ -75,6 +75,9 @@ void lpns_nvme_remove_ns(struct lpns_nvme *ctrl, u32 nsid)
 		else
 			__clear_bit(nsid - 1, &ctrl->ns.removed_before_boot);
 	}
+	/* A format must not go on to erase whatever takes this namespace's place. */
+	if (ctrl->format.active && test_bit(nsid - 1, &ctrl->format.slots))
+		ctrl->format.status = NVME_SC_INVALID_NS | NVME_STATUS_DNR;
 	ctrl->ns.slots[nsid - 1] = (struct lpns_ns_info){};
 	announce(ctrl, nsid - 1);
 	while (recall_from(ctrl, backing))

@@ -17,6 +17,7 @@
 
 #include <linux/mutex.h>
 #include <linux/uuid.h>
+#include <lpns/label.h>
 
 #include "../io.h"
 #include "bus.h"
@@ -35,12 +36,25 @@
 struct lpns_nvme;
 
 /**
+ * struct lpns_labels - the names by which a guest knows its controller
+ * @serial: the serial number
+ * @default_serial: the serial number that follows from the controller's UUID
+ * @model: the model number
+ */
+struct lpns_labels {
+	char serial[LPNS_SERIAL_MAX + 1];
+	char default_serial[LPNS_SERIAL_MAX + 1];
+	char model[LPNS_MODEL_MAX + 1];
+};
+
+/**
  * struct lpns_ns_info - what a controller needs to know of a namespace
  * @backing: the namespace's storage, which nvme/ only passes on in each I/O
  * @identity: a number by which nvme/ notices that an NSID has been given other storage; never 0
  * @blocks: the size in logical blocks
  * @block_shift: the log2 of the logical block size in bytes
  * @physical_shift: the log2 of the physical block size in bytes
+ * @physical_offset: the first logical block at which a physical block begins
  * @read_only: commands that would change the data are refused
  */
 struct lpns_ns_info {
@@ -49,6 +63,7 @@ struct lpns_ns_info {
 	u64 blocks;
 	u8 block_shift;
 	u8 physical_shift;
+	u16 physical_offset;
 	bool read_only;
 };
 
@@ -71,6 +86,8 @@ struct lpns_past_read {
 struct lpns_nvme *lpns_nvme_create(struct lpns_bus *bus, const guid_t *uuid);
 void lpns_nvme_destroy(struct lpns_nvme *ctrl);
 struct mutex *lpns_nvme_mutex(struct lpns_nvme *ctrl);
+/* The caller may change these, but only while the controller is powered off. */
+struct lpns_labels *lpns_nvme_labels(struct lpns_nvme *ctrl);
 
 /* Any thread that may sleep calls these. Those marked "waits" drop the lock while I/O drains. */
 int lpns_nvme_power_on(struct lpns_nvme *ctrl, unsigned int io_queues);
@@ -81,6 +98,7 @@ void lpns_nvme_fail(struct lpns_nvme *ctrl);
 void lpns_nvme_note_machine_reset(struct lpns_nvme *ctrl);
 void lpns_nvme_set_bus_master(struct lpns_nvme *ctrl, bool enabled);	/* waits */
 void lpns_nvme_set_write_cache(struct lpns_nvme *ctrl, bool present);
+void lpns_nvme_advertise(struct lpns_nvme *ctrl, u32 io_entries, u32 xfer_bytes);
 void lpns_nvme_add_ns(struct lpns_nvme *ctrl, u32 nsid, const struct lpns_ns_info *info);
 void lpns_nvme_resize_ns(struct lpns_nvme *ctrl, u32 nsid, u64 blocks);
 void lpns_nvme_remove_ns(struct lpns_nvme *ctrl, u32 nsid);		/* waits */

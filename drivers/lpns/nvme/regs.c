@@ -14,7 +14,7 @@
  */
 #define CAP_TIMEOUT	(0xffULL << 24)
 #define CAP_CSS_NVM	((u64)NVME_CAP_CSS_NVM << 37)
-#define CAP		((LPNS_MAX_IO_ENTRIES - 1) | CAP_CQR | CAP_TIMEOUT | CAP_CSS_NVM)
+#define CAP		(CAP_CQR | CAP_TIMEOUT | CAP_CSS_NVM)
 
 #define CC_WRITABLE	(GENMASK(23, 4) | NVME_CC_ENABLE)
 #define AQA_WRITABLE	(GENMASK(27, 16) | GENMASK(11, 0))
@@ -43,7 +43,7 @@ static u32 read_locked(const struct lpns_nvme *ctrl, u32 offset)
 	switch (offset) {
 	case NVME_REG_CAP:
 	case NVME_REG_CAP + 4:
-		return half(CAP, offset);
+		return half(CAP | (ctrl->io_entries - 1), offset);
 	case NVME_REG_VS:
 		return LPNS_NVME_VERSION;
 	case NVME_REG_INTMS:

@@ -98,6 +98,9 @@ static __always_inline void answer(struct lpns_nvme *ctrl, struct lpns_request *
 		else
 			lpns_log_error(ctrl, req->sq, &req->cmd, status);
 		lpns_post(ctrl, req->sq, req->cmd.common.command_id, status, 0);
+	} else if (req == ctrl->format.req) {
+		ctrl->format.req = NULL;
+		ctrl->format.status = ctrl->format.status ?: status;
 	}
 	put_request(&ctrl->reqs, req);
 }
@@ -360,6 +363,8 @@ void lpns_request_recall(struct lpns_nvme *ctrl, struct lpns_request *req)
 {
 	if (req->sq && !req->io.cancelled)
 		cancel(ctrl, req, true);
+	else if (req == ctrl->format.req)
+		cancel(ctrl, req, false);
 }
 
 /*
@@ -409,21 +414,28 @@ void lpns_requests_cancel(struct lpns_nvme *ctrl, const struct lpns_sq *sq)
 	drop_stalled(ctrl, sq);
 }
 
+/* Start @io, which belongs to no queue and uses no guest memory. A request must be free. */
+struct lpns_request *lpns_request_send_own(struct lpns_nvme *ctrl, const struct lpns_io *io)
+{
+	struct lpns_request *req = get_request(&ctrl->reqs, NULL);
+
+	req->io = *io;
+	lpns_buffer_init(&req->buf, NULL, 0);
+	send_out(&ctrl->reqs, req);
+	ctrl->bus->ops->wake_poller(ctrl->bus);
+	return req;
+}
+
 /* Start a flush of every writable namespace. No request may be in use, so that enough are free. */
 void lpns_requests_flush_all(struct lpns_nvme *ctrl)
 {
 	const struct lpns_ns_info *ns;
 
 	for (ns = ctrl->ns.slots; ns < ctrl->ns.slots + LPNS_MAX_NAMESPACES; ns++) {
-		struct lpns_request *req;
+		const struct lpns_io flush = { .backing = ns->backing, .op = LPNS_IO_FLUSH };
 
-		if (!ns->backing || ns->read_only)
-			continue;
-		req = get_request(&ctrl->reqs, NULL);
-		req->io = (struct lpns_io){ .backing = ns->backing, .op = LPNS_IO_FLUSH };
-		lpns_buffer_init(&req->buf, NULL, 0);
-		send_out(&ctrl->reqs, req);
-		ctrl->bus->ops->wake_poller(ctrl->bus);
+		if (ns->backing && !ns->read_only)
+			lpns_request_send_own(ctrl, &flush);
 	}
 }
 
@@ -459,19 +471,16 @@ bool lpns_nvme_repeat_read(struct lpns_nvme *ctrl, const struct lpns_past_read *
 
 	if (!ns || !can_fetch(ctrl) || !ctrl->reqs.free)
 		return false;
-	req = get_request(&ctrl->reqs, NULL);
-	req->io = (struct lpns_io){
+	req = lpns_request_send_own(ctrl, &(struct lpns_io){
 		.backing = ns->backing,
 		.op = LPNS_IO_READ,
 		.sector = read->sector,
 		.bytes = read->bytes,
-		.vecs = req->vecs,
-	};
+	});
+	req->io.vecs = req->vecs;
 	for (left = read->bytes; left; left -= bytes) {
 		bytes = min_t(u32, left, LPNS_PAGE_BYTES);
 		req->vecs[req->io.nr++] = (struct bio_vec){ .bv_page = page, .bv_len = bytes };
 	}
-	lpns_buffer_init(&req->buf, NULL, 0);
-	send_out(&ctrl->reqs, req);
 	return true;
 }

@@ -9,20 +9,15 @@
 #include <linux/nospec.h>
 #include <linux/nvme.h>
 #include <linux/wait.h>
+#include <lpns/limits.h>
 
 #include "dptr.h"
 #include "nvme.h"
 
 #define LPNS_NVME_VERSION	NVME_VS(1, 4, 0)
-#define LPNS_MODEL		"lpns"
 #define LPNS_FIRMWARE		"1.0"
 
 #define LPNS_MAX_QUEUES		(LPNS_MAX_IO_QUEUES + 1)	/* queue 0 is the admin queue */
-#define LPNS_MAX_IO_ENTRIES	1024				/* CAP.MQES + 1 */
-
-/* The Maximum Data Transfer Size, as the log2 of a number of pages. */
-#define LPNS_MDTS		8
-#define LPNS_MAX_XFER_BYTES	(LPNS_PAGE_BYTES << LPNS_MDTS)
 
 /* The bio_vecs inside a request can describe a buffer of this size at any alignment. */
 #define LPNS_INLINE_BYTES	(32 * LPNS_PAGE_BYTES)
@@ -238,6 +233,24 @@ struct lpns_admin {
 };
 
 /**
+ * struct lpns_format - the Format NVM command that is in progress
+ * @active: there is one
+ * @cmd: the host's copy of the command
+ * @slots: the namespaces that are still to be zeroed, by NSID - 1
+ * @done_bytes: how much of the first of those has been given to I/Os
+ * @req: the I/O that is zeroing now, or NULL
+ * @status: the first failure, or 0
+ */
+struct lpns_format {
+	bool active;
+	struct nvme_command cmd;
+	unsigned long slots;
+	u64 done_bytes;
+	struct lpns_request *req;
+	u16 status;
+};
+
+/**
  * struct lpns_features - the values of Set Features, each u32 in the format of dword 11
  * @arbitration: the Arbitration feature, of which only the burst has an effect
  * @power: the Power Management feature
@@ -411,7 +424,10 @@ struct lpns_pause {
  * @lock: guards every other member, except where a description says otherwise
  * @bus: the way to the guest's memory and interrupts, and to the threads that run the controller
  * @uuid: the source of the serial number, the NQN and the namespace identifiers
+ * @labels: the serial number and the model
  * @io_queues: the number of I/O queue pairs that the guest is offered
+ * @io_entries: the size of an I/O queue that the guest is told not to exceed
+ * @xfer_bytes: the size of a transfer that the guest is told not to exceed
  * @write_cache: the storage behind some namespace has a volatile write cache
  * @state: whether the controller is disabled, ready, or stopped for some reason
  * @shutdown: how far a shutdown has got
@@ -433,13 +449,17 @@ struct lpns_pause {
  * @irqs: the interrupts that are owed
  * @queues: the queues and their doorbells
  * @admin: the admin command in progress
+ * @format: the format in progress
  * @events: the asynchronous events, and the requests that wait for them
  */
 struct lpns_nvme {
 	struct mutex lock;	/* the poller only ever tries to take it */
 	struct lpns_bus *bus;
 	guid_t uuid;
+	struct lpns_labels labels;
 	unsigned int io_queues;
+	u32 io_entries;
+	u32 xfer_bytes;
 	bool write_cache;
 
 	enum lpns_state state;
@@ -463,6 +483,7 @@ struct lpns_nvme {
 	struct lpns_irqs irqs;
 	struct lpns_queues queues;
 	struct lpns_admin admin;
+	struct lpns_format format;
 	struct lpns_events events;
 };
 
@@ -472,10 +493,11 @@ static inline bool lpns_can_dma(const struct lpns_nvme *ctrl)
 	return ctrl->state == LPNS_READY && !ctrl->pause.active && !ctrl->queues.lost;
 }
 
-/* Whether a reset, a shutdown or a queue's deletion may be waiting for requests to finish. */
+/* Whether a reset, a shutdown, a queue's deletion or a format may be waiting for a request. */
 static inline bool lpns_is_draining(const struct lpns_nvme *ctrl)
 {
-	return ctrl->state == LPNS_RESETTING || ctrl->shutdown || ctrl->admin.deleting;
+	return ctrl->state == LPNS_RESETTING || ctrl->shutdown || ctrl->admin.deleting ||
+	       ctrl->format.active;
 }
 
 /* The most commands to fetch from one submission queue before moving on to the next. */

@@ -7,6 +7,7 @@
  */
 #include <lpns/trace.h>
 
+#include "../host/backing.h"
 #include "accounting.h"
 
 static const char * const op_names[] = {
@@ -18,7 +19,7 @@ static const char * const op_names[] = {
 	[LPNS_IO_DISCARD] = "discard",
 };
 
-/* Scouts and the flushes of a shutdown belong to no queue, so they use the first I/O queue. */
+/* Scouts, a format and a shutdown's flushes belong to no queue, so they use the first one. */
 static struct lpns_vq *vq_of(struct lpns_accounting *accounting, const struct lpns_io *io)
 {
 	return accounting->scheduler_view.vqs[(io->queue ?: 1) - 1];
@@ -73,8 +74,34 @@ void lpns_accounting_route(struct lpns_accounting *accounting, struct list_head 
 	}
 }
 
+/* Counts the error of @io. Only the first of a kind is logged, so a guest cannot flood the log. */
+static noinline void count_error(struct lpns_accounting *accounting, const struct lpns_io *io)
+{
+	static const char * const causes[] = {
+		[LPNS_NO_SPACE_ERROR] = "is out of space; if it is a thin volume, extend its pool",
+		[LPNS_MEDIA_ERROR] = "has bad blocks",
+		[LPNS_OTHER_ERROR] = "failed a command",
+	};
+	enum lpns_error_kind kind = io->error == -ENOSPC ? LPNS_NO_SPACE_ERROR :
+				    io->error == -ENODATA || io->error == -EILSEQ ?
+				    LPNS_MEDIA_ERROR : LPNS_OTHER_ERROR;
+	char name[BDEVNAME_SIZE] = "a UPI volume";
+
+	/* These two are the guest's own doing: a cancellation, and a Compare that differs. */
+	if (io->error == -ECANCELED || io->error == -EBADMSG)
+		return;
+	WRITE_ONCE(accounting->errors[kind], accounting->errors[kind] + 1);
+	if (__test_and_set_bit(kind, &accounting->errors_logged))
+		return;
+	if (!io->backing->volume)
+		snprintf(name, sizeof(name), "%pg", io->backing->handle.bdev);
+	pr_warn_ratelimited("%pUl: the guest got an error (%s: %pe), because %s %s; stats/ counts further such errors\n",
+			    accounting->scheduler_view.uuid, op_names[io->op], ERR_PTR(io->error),
+			    name, causes[kind]);
+}
+
 /*
- * Records @ios, which have ended. Cancelled commands, scouts and the flushes of a shutdown are left
+ * Records @ios, which have ended. Cancelled commands, and those that belong to no queue, are left
  * out of the detector's counts, and a failed command counts with no bytes.
  */
 void lpns_accounting_completed(struct lpns_accounting *accounting, struct list_head *ios,
@@ -86,10 +113,14 @@ void lpns_accounting_completed(struct lpns_accounting *accounting, struct list_h
 	list_for_each_entry(io, ios, node) {
 		u64 device_ns = io->reaped_ns - io->submitted_ns;
 		u64 held_ns = now_ns - io->rung_ns - device_ns;
-		bool writes = io->op == LPNS_IO_WRITE || io->op == LPNS_IO_ZERO;
-		u32 bytes = io->error ? 0 : io->bytes;
 		struct lpns_vq *vq = vq_of(accounting, io);
+		bool writes = lpns_io_writes(io);
+		u32 bytes = io->bytes;
 
+		if (unlikely(io->error)) {
+			count_error(accounting, io);
+			bytes = 0;
+		}
 		vq->outstanding--;
 		accounting->outstanding--;
 		if (likely(io->queue && io->error != -ECANCELED)) {

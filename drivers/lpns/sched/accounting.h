@@ -5,6 +5,14 @@
 
 #include "scheduler.h"
 
+/* The kinds of error with which a backing device fails a command. */
+enum lpns_error_kind {
+	LPNS_NO_SPACE_ERROR,
+	LPNS_MEDIA_ERROR,
+	LPNS_OTHER_ERROR,
+	LPNS_NR_ERROR_KINDS
+};
+
 /**
  * struct lpns_accounting - a tenant's counts of commands, written only by its poller
  * @sched: the pool's hardware-queue scheduler
@@ -17,6 +25,8 @@
  *	command of their virtual queue
  * @tail_ns: a command that takes longer than this is late; 0 if there is no tail target. The thread
  *	that sets the target writes this.
+ * @errors: the number of commands that have failed with each kind of error
+ * @errors_logged: a bit for each kind that has been logged since the controller was opened
  */
 struct lpns_accounting {
 	struct lpns_scheduler *sched;
@@ -26,6 +36,8 @@ struct lpns_accounting {
 	u64 due_ns;
 	u64 switches;
 	u64 tail_ns;
+	u64 errors[LPNS_NR_ERROR_KINDS];
+	unsigned long errors_logged;
 };
 
 void lpns_accounting_fetched(struct lpns_accounting *accounting, struct list_head *ios,

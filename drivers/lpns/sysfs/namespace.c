@@ -22,14 +22,19 @@ static ssize_t backing_show(struct kobject *kobj, struct kobj_attribute *attr, c
 
 static ssize_t read_only_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
 {
-	return sysfs_emit(buf, "%d\n", to_namespace(kobj)->backing.read_only);
+	return sysfs_emit(buf, "%d\n", to_namespace(kobj)->backing.access != LPNS_READ_WRITE);
+}
+
+static ssize_t shared_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
+{
+	return sysfs_emit(buf, "%d\n", to_namespace(kobj)->backing.access == LPNS_SHARED);
 }
 
 static ssize_t size_bytes_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
 {
 	struct lpns_namespace *ns = to_namespace(kobj);
 
-	return sysfs_emit(buf, "%llu\n", READ_ONCE(ns->blocks) << ns->block_shift);
+	return sysfs_emit(buf, "%llu\n", lpns_namespace_blocks(ns) << ns->block_shift);
 }
 
 static ssize_t block_bytes_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
@@ -39,12 +44,14 @@ static ssize_t block_bytes_show(struct kobject *kobj, struct kobj_attribute *att
 
 static struct kobj_attribute backing_attr = __ATTR_RO(backing);
 static struct kobj_attribute read_only_attr = __ATTR_RO(read_only);
+static struct kobj_attribute shared_attr = __ATTR_RO(shared);
 static struct kobj_attribute size_bytes_attr = __ATTR_RO(size_bytes);
 static struct kobj_attribute block_bytes_attr = __ATTR_RO(block_bytes);
 
 static struct attribute *namespace_attrs[] = {
 	&backing_attr.attr,
 	&read_only_attr.attr,
+	&shared_attr.attr,
 	&size_bytes_attr.attr,
 	&block_bytes_attr.attr,
 	NULL

@@ -49,6 +49,8 @@ static ssize_t setting_store(struct kobject *kobj, struct kobj_attribute *attr, 
 		return err;
 	now_ns = lpns_throttle_begin_change(qos_set->throttle);
 	lpns_bucket_set(bucket_of(kobj, setting), setting->which, value, now_ns);
+	if (is_rate && value)
+		lpns_qos_set_check_waits(qos_set);
 	lpns_throttle_end_change(qos_set->throttle);
 	return count;
 }

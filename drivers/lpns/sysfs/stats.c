@@ -149,12 +149,15 @@ TENANT_STAT(target_misses, READ_ONCE(tenant->path.throttle_view.governor_view.mi
 TENANT_STAT(tail_misses, READ_ONCE(tenant->path.throttle_view.governor_view.tail_misses))
 TENANT_STAT(hwq_switches, READ_ONCE(tenant->path.accounting.switches))
 TENANT_STAT(hwq_detours, READ_ONCE(tenant->path.detours))
+TENANT_STAT(no_space_errors, READ_ONCE(tenant->path.accounting.errors[LPNS_NO_SPACE_ERROR]))
+TENANT_STAT(media_errors, READ_ONCE(tenant->path.accounting.errors[LPNS_MEDIA_ERROR]))
+TENANT_STAT(other_errors, READ_ONCE(tenant->path.accounting.errors[LPNS_OTHER_ERROR]))
 
 static const struct attribute_group tenant_group = {
 	.attrs = (struct attribute *[]){
 		SHOWN(polling), SHOWN(trapped_accesses), SHOWN(pin_calls), SHOWN(pinned_pages),
 		SHOWN(target_misses), SHOWN(tail_misses), SHOWN(hwq_switches), SHOWN(hwq_detours),
-		NULL
+		SHOWN(no_space_errors), SHOWN(media_errors), SHOWN(other_errors), NULL
 	},
 };
 

@@ -1,48 +1,66 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The files in /sys/bus/mdev/devices/<uuid>/, which configure a tenant: its namespaces, queues and
- * QoS set.
+ * The files in /sys/bus/mdev/devices/<uuid>/, which configure a tenant: its namespaces, queues,
+ * QoS set and labels.
  */
 #include <linux/slab.h>
 
 #include "../namespace.h"
 #include "../tenant.h"
+#include "../vfio/device.h"
 #include "parse.h"
 #include "sysfs.h"
 #include "target.h"
 
-/* Parse the words "ro" and "nsid=<n>", each at most once. Returns false for anything else. */
-static bool parse_flags(char **words, bool *read_only, u32 *nsid)
+/* Set @flag if @word is @name and has not been seen before. */
+static bool take_flag(const char *word, const char *name, bool *flag)
 {
-	for (; *words; words++) {
-		if (!strcmp(*words, "ro") && !*read_only)
-			*read_only = true;
-		else if (*nsid || !str_has_prefix(*words, "nsid=") ||
-			 kstrtou32(*words + strlen("nsid="), 10, nsid) || !*nsid)
-			return false;
-	}
-	return *nsid <= LPNS_MAX_NAMESPACES;
+	if (*flag || strcmp(word, name))
+		return false;
+	*flag = true;
+	return true;
+}
+
+/* Set @value if @word is @prefix and a number above 0, and has not been seen before. */
+static bool take_number(const char *word, const char *prefix, u32 *value)
+{
+	return !*value && str_has_prefix(word, prefix) &&
+	       !kstrtou32(word + strlen(prefix), 10, value) && *value;
+}
+
+/* Parse the words that follow the path in add_namespace. Logs why it refuses. */
+static int parse_options(struct device *dev, char **words, struct lpns_namespace_options *options)
+{
+	bool read_only = false, shared = false, known = *words;
+
+	while (known && *++words)
+		known = take_flag(*words, "ro", &read_only) ||
+			take_flag(*words, "shared", &shared) ||
+			take_number(*words, "nsid=", &options->nsid) ||
+			take_number(*words, "block=", &options->block_bytes);
+	if (!known || options->nsid > LPNS_MAX_NAMESPACES)
+		return lpns_refuse(-EINVAL, "%s: add_namespace expects a block device or \"upi:<volume>\", and perhaps \"ro\", \"shared\", \"block=<bytes>\" and \"nsid=<1 to %d>\"",
+				   dev_name(dev), LPNS_MAX_NAMESPACES);
+	if (options->block_bytes && options->block_bytes != 512 && options->block_bytes != 4096)
+		return lpns_refuse(-EINVAL, "%s: block must be 512 or 4096", dev_name(dev));
+	if (shared && !read_only)
+		return lpns_refuse(-EINVAL, "%s: only a read-only namespace can be shared; add \"ro\"",
+				   dev_name(dev));
+	options->access = shared ? LPNS_SHARED : read_only ? LPNS_READ_ONLY : LPNS_READ_WRITE;
+	return 0;
 }
 
 static ssize_t add_namespace_store(struct device *dev, struct device_attribute *attr,
 				   const char *buf, size_t count)
 {
-	struct lpns_tenant *tenant = dev_get_drvdata(dev);
 	char **argv = argv_split(GFP_KERNEL, buf, NULL);
-	bool read_only = false;
-	u32 nsid = 0;
+	struct lpns_namespace_options options = {};
 	int err;
 
 	if (!argv)
 		return -ENOMEM;
-	if (argv[0] && parse_flags(argv + 1, &read_only, &nsid)) {
-		mutex_lock(&tenant->lock);
-		err = lpns_namespace_add(tenant, argv[0], read_only, nsid);
-		mutex_unlock(&tenant->lock);
-	} else {
-		err = lpns_refuse(-EINVAL, "%s: add_namespace expects \"<block device> [ro]\" or \"upi:<volume> [ro]\", and perhaps \"nsid=<1 to %d>\"",
-				  dev_name(dev), LPNS_MAX_NAMESPACES);
-	}
+	err = parse_options(dev, argv, &options) ?:
+	      lpns_namespace_add(dev_get_drvdata(dev), argv[0], &options);
 	argv_free(argv);
 	return err ?: count;
 }
@@ -64,6 +82,123 @@ static ssize_t remove_namespace_store(struct device *dev, struct device_attribut
 }
 static DEVICE_ATTR_WO(remove_namespace);
 
+static int refuse_while_open(struct device *dev, const struct device_attribute *attr)
+{
+	return lpns_refuse(-EBUSY, "%s: %s cannot change while a guest has the controller",
+			   dev_name(dev), attr->attr.name);
+}
+
+static struct lpns_labels *labels_of(struct device *dev)
+{
+	struct lpns_tenant *tenant = dev_get_drvdata(dev);
+
+	return lpns_nvme_labels(tenant->path.ctrl);
+}
+
+static ssize_t show_label(struct device *dev, const char *label, char *buf)
+{
+	struct lpns_tenant *tenant = dev_get_drvdata(dev);
+	ssize_t len;
+
+	/* The tenant's own lock can be held for as long as the SSD stalls. */
+	mutex_lock(tenant->path.lock);
+	len = sysfs_emit(buf, "%s\n", label);
+	mutex_unlock(tenant->path.lock);
+	return len;
+}
+
+/* Set @label, of at most @most characters, to the text in @buf, or to @preset if that is blank. */
+static int store_label(struct device *dev, const struct device_attribute *attr, const char *buf,
+		       char *label, size_t most, const char *preset)
+{
+	struct lpns_tenant *tenant = dev_get_drvdata(dev);
+	char *copy = kstrdup(buf, GFP_KERNEL);
+	const char *text;
+	int err = 0;
+
+	if (!copy)
+		return -ENOMEM;
+	text = strim(copy);
+	text = *text ? text : preset;
+	mutex_lock(&tenant->lock);
+	mutex_lock(tenant->path.lock);
+	if (!lpns_label_is_valid(text, most))
+		err = lpns_refuse(-EINVAL, "%s: %s must be up to %zu " LPNS_LABEL_RULE,
+				  dev_name(dev), attr->attr.name, most);
+	else if (!tenant->open)
+		strscpy(label, text, most + 1);
+	else if (strcmp(label, text))
+		err = refuse_while_open(dev, attr);
+	mutex_unlock(tenant->path.lock);
+	mutex_unlock(&tenant->lock);
+	kfree(copy);
+	return err;
+}
+
+static ssize_t serial_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	return show_label(dev, labels_of(dev)->serial, buf);
+}
+
+static ssize_t serial_store(struct device *dev, struct device_attribute *attr, const char *buf,
+			    size_t count)
+{
+	struct lpns_labels *labels = labels_of(dev);
+
+	return store_label(dev, attr, buf, labels->serial, LPNS_SERIAL_MAX,
+			   labels->default_serial) ?: count;
+}
+static DEVICE_ATTR_RW(serial);
+
+static ssize_t default_serial_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	return sysfs_emit(buf, "%s\n", labels_of(dev)->default_serial);
+}
+static DEVICE_ATTR_RO(default_serial);
+
+static ssize_t model_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	return show_label(dev, labels_of(dev)->model, buf);
+}
+
+static ssize_t model_store(struct device *dev, struct device_attribute *attr, const char *buf,
+			   size_t count)
+{
+	return store_label(dev, attr, buf, labels_of(dev)->model, LPNS_MODEL_MAX,
+			   LPNS_DEFAULT_MODEL) ?: count;
+}
+static DEVICE_ATTR_RW(model);
+
+static ssize_t user_pid_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	struct lpns_tenant *tenant = dev_get_drvdata(dev);
+
+	return sysfs_emit(buf, "%d\n", READ_ONCE(tenant->user_pid));
+}
+static DEVICE_ATTR_RO(user_pid);
+
+static ssize_t request_release_store(struct device *dev, struct device_attribute *attr,
+				     const char *buf, size_t count)
+{
+	struct lpns_tenant *tenant = dev_get_drvdata(dev);
+	u32 one;
+	int err = lpns_parse_u32(dev, attr, buf, 1, 1, &one);
+
+	if (!err)
+		lpns_vfio_request_release(tenant->vfio);
+	return err ?: count;
+}
+static DEVICE_ATTR_WO(request_release);
+
+static ssize_t longest_wait_ms_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	struct lpns_tenant *tenant = dev_get_drvdata(dev);
+
+	return sysfs_emit(buf, "%llu\n",
+			  lpns_qos_set_longest_wait_ms(&tenant->pool->qos_sets, &tenant->qos));
+}
+static DEVICE_ATTR_RO(longest_wait_ms);
+
 static ssize_t queues_show(struct device *dev, struct device_attribute *attr, char *buf)
 {
 	struct lpns_tenant *tenant = dev_get_drvdata(dev);
@@ -81,11 +216,12 @@ static ssize_t queues_store(struct device *dev, struct device_attribute *attr, c
 	if (err)
 		return err;
 	mutex_lock(&tenant->lock);
-	if (tenant->open && queues != tenant->queues)
-		err = lpns_refuse(-EBUSY, "%s: queues cannot change while a guest has the controller",
-				  dev_name(dev));
-	else
+	if (!tenant->open) {
 		WRITE_ONCE(tenant->queues, queues);
+		lpns_qos_set_size_queues(&tenant->pool->qos_sets, &tenant->qos, queues, false);
+	} else if (queues != tenant->queues) {
+		err = refuse_while_open(dev, attr);
+	}
 	mutex_unlock(&tenant->lock);
 	return err ?: count;
 }
@@ -163,6 +299,12 @@ static struct attribute *tenant_attrs[] = {
 	&dev_attr_remove_namespace.attr,
 	&dev_attr_queues.attr,
 	&dev_attr_qos_set.attr,
+	&dev_attr_serial.attr,
+	&dev_attr_default_serial.attr,
+	&dev_attr_model.attr,
+	&dev_attr_user_pid.attr,
+	&dev_attr_request_release.attr,
+	&dev_attr_longest_wait_ms.attr,
 	NULL
 };
 

@@ -67,7 +67,7 @@ static int open_devices(struct assembler *assembler, const struct lpns_assembly 
 	for (i = 0; i < assembly->nr_paths; i++) {
 		struct lpns_backing *device = &store->devices[i];
 		int err = lpns_backing_claim(device, assembly->ssd, assembly->hwqs,
-					     assembly->paths[i], false, store->who);
+					     assembly->paths[i], LPNS_READ_WRITE, store->who);
 
 		if (err)
 			return err;

@@ -234,6 +234,12 @@ int lpns_vfio_register(struct lpns_vfio *dev)
 	return vfio_register_emulated_iommu_dev(&dev->vdev);
 }
 
+/* Ask the current user, if any, to close the device. This does not wait. */
+void lpns_vfio_request_release(struct lpns_vfio *dev)
+{
+	lpns_vfio_irq_request_release(dev);
+}
+
 /* Withdraw the device from users. Waits until the current user, if any, has closed it. */
 void lpns_vfio_unregister(struct lpns_vfio *dev)
 {

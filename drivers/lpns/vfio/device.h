@@ -19,6 +19,7 @@
 struct lpns_vfio *lpns_vfio_create(struct device *parent, const guid_t *uuid,
 				   const struct lpns_vfio_ops *ops, void *owner);
 int lpns_vfio_register(struct lpns_vfio *dev);
+void lpns_vfio_request_release(struct lpns_vfio *dev);
 void lpns_vfio_unregister(struct lpns_vfio *dev);
 void lpns_vfio_put(struct lpns_vfio *dev);
 
