@@ -4,11 +4,15 @@
 PREFIX ?= /usr/local
 SBINDIR ?= $(PREFIX)/sbin
 UNITDIR ?= $(PREFIX)/lib/systemd/system
+UDEVDIR ?= $(PREFIX)/lib/udev/rules.d
+HOOKDIR ?= /etc/initramfs-tools/hooks
+UDEV_RULES := 63-skip-lpns-guest-disks.rules
 # DKMS looks for sources only in /usr/src, so this path ignores PREFIX.
 SOURCE_DIR := /usr/src/lpns-$(VERSION)
 MODULE_SOURCES = Kbuild $(shell find drivers include -name '*.[ch]')
 MANUALS := $(addprefix build/man/,lpnsctl.8 lpns.conf.5 lpns-load.1 lpns-sim.1)
-FILL_IN := sed -e 's|@VERSION@|$(VERSION)|' -e 's|@SBINDIR@|$(SBINDIR)|'
+FILL_IN := sed -e 's|@VERSION@|$(VERSION)|' -e 's|@SBINDIR@|$(SBINDIR)|' \
+	-e 's|@UDEVDIR@|$(UDEVDIR)|'
 
 .PHONY: install install-tools install-source deb
 
@@ -30,6 +34,8 @@ install-tools: tools $(MANUALS)
 	install -D -m 644 packaging/lpnsctl.bash \
 		$(DESTDIR)$(PREFIX)/share/bash-completion/completions/lpnsctl
 	$(FILL_IN) packaging/lpns.service | install -D -m 644 /dev/stdin $(DESTDIR)$(UNITDIR)/lpns.service
+	$(FILL_IN) packaging/$(UDEV_RULES) | install -D -m 644 /dev/stdin $(DESTDIR)$(UDEVDIR)/$(UDEV_RULES)
+	$(FILL_IN) packaging/initramfs-hook.sh | install -D /dev/stdin $(DESTDIR)$(HOOKDIR)/lpns
 
 # Remove this version from DKMS first, or DKMS would keep what it built from an earlier checkout.
 install-source:

@@ -3,33 +3,36 @@
  * "lpnsctl apply" and "lpnsctl config". Applying a file creates each object that it lists, if that
  * is missing, and gives the object exactly the file's settings: one that the file leaves out
  * returns to its default. Nothing is ever removed.
+ *
+ * Each part of the file starts as TO_DO. With --keep-going, one that fails becomes FAILED, and so
+ * does all that needs it. With --missing, only what failed before starts as TO_DO.
  */
 #include <err.h>
 #include <unistd.h>
 
 #include "command.h"
+#include "missing.h"
 #include "preflight.h"
 
 #define POLLS_A_SECOND	5
 
-static bool complain(const char *path, const struct config *config)
-{
-	return failure("%s:%u: %s", path, config->line, config->why);
-}
-
-static bool read_config(const char *path, struct config *config)
+const char *read_config(const char *path, struct config *config)
 {
 	char *data = allocate(MAX_CONFIG_BYTES + 1);
 	FILE *file = fopen(path, "re");
 	size_t bytes = file ? fread(data, 1, MAX_CONFIG_BYTES + 1, file) : 0;
 
+	config->path = path;
 	if (!file || ferror(file))
-		return failure("%s: %s; \"lpnsctl save\" writes one", path, strerror(errno));
+		return warnx("%s: %s; \"lpnsctl save\" writes one", path, strerror(errno)), NULL;
 	fclose(file);
 	if (bytes > MAX_CONFIG_BYTES)
-		return failure("%s is larger than a configuration can be, 1MiB; is it the right file?",
-			       path);
-	return config_parse(config, data, bytes) || complain(path, config);
+		return warnx("%s is larger than a configuration can be, 1MiB; is it the right file?",
+			     path), NULL;
+	if (config_parse(config, data, bytes))
+		return data;
+	config_complain(config);
+	return NULL;
 }
 
 bool print_config(const struct request *request)
@@ -47,33 +50,45 @@ bool print_config(const struct request *request)
  * skipped, because resetting them would change the other controllers' limits too. So is a default
  * for which the loaded module is too old to have a file.
  */
-static bool configure(struct section *section)
+static bool configure(struct section *section, bool keep_going)
 {
 	const struct object *object = find_object(section->kind, section->name);
+	bool all = true;
 
 	for_each_field(field, section->kind) {
 		const char *raw = setting_of(section, field)->text ?: field->preset;
 
-		if (!field->preset ||
+		if (!field->preset || setting_of(section, field)->progress == FAILED ||
 		    (starts_with(field->name, QOS_SET_LINK) &&
 		     !same(get(object, "qos_set"), object->name)))
 			continue;
 		if (same(raw, field->preset) && module_lacks(object, field))
 			continue;
-		if (!put_field(object, field, raw))
-			return false;
+		if (all || keep_going)
+			all &= put_field(object, field, raw);
 	}
-	return true;
+	return all;
 }
 
-static bool make_pool(const struct section *section)
+/* Records how the attempt at a part went, and returns that. */
+static bool settle(enum progress *progress, bool done)
 {
-	const struct object *pool = lookup(POOL, section->name);
-	char **units = split(section->units.text ?: "", " ");
+	*progress = done ? DONE : FAILED;
+	return done;
+}
 
-	if (!pool)
-		return make_pool_on(section->name, section->device.text, units);
-	return !*units || !same(get(pool, "upi/state"), "unassembled") || give_units(pool, units);
+/* The units go in with the pool if they can, so that the volumes are there for mdevctl. */
+static bool make_pool(struct section *section, bool keep_going)
+{
+	const char *wanted = section->units.progress == TO_DO ? section->units.text : NULL;
+	char **units = split(wanted ?: "", " "), **none = split("", " ");
+
+	if (lookup(POOL, section->name) || make_pool_on(section->name, section->device.text, units))
+		return true;
+	if (!*units || !keep_going)
+		return false;
+	section->units.progress = FAILED;
+	return make_pool_on(section->name, section->device.text, none);
 }
 
 static bool make_volume(const struct section *section)
@@ -89,50 +104,115 @@ static bool make_volume(const struct section *section)
 	       put(pool, "upi/grow_volume", words);
 }
 
-static bool make_controller(const struct section *section)
+/* A QoS set exists once a controller has joined it, and the collector's once there are units. */
+static bool make(struct section *section, bool keep_going)
 {
-	const struct object *controller;
-
-	if (!lookup(CONTROLLER, section->name) &&
-	    !put(find_object(POOL, section->pool.text),
-		 text("mdev_supported_types/lpns-%s/create", section->type.text), section->name))
-		return false;
-	controller = find_object(CONTROLLER, section->name);
-	for (u32 i = 0; i < MAX_NSID; i++)
-		if (section->namespaces[i].text &&
-		    !exists(text("%s/namespaces/%u", controller->path, i + 1)) &&
-		    !add_namespace(controller, section->namespaces[i].text, section->read_only[i],
-				   i + 1))
-			return false;
-	return true;
+	if (section->kind == POOL)
+		return make_pool(section, keep_going);
+	if (section->kind == VOLUME)
+		return make_volume(section);
+	if (section->kind == QOS_SET)
+		return lookup(QOS_SET, section->name);
+	return lookup(CONTROLLER, section->name) ||
+	       put(find_object(POOL, section->pool.text),
+		   text("mdev_supported_types/lpns-%s/create", section->type.text), section->name);
 }
 
-static bool make(struct section *section)
+/* Tells whether the pool of @section is there, and has the units that a volume needs. */
+static bool has_foundation(const struct config *config, const struct section *section)
 {
-	if (section->kind == POOL ? !make_pool(section) :
-	    section->kind == VOLUME ? !make_volume(section) :
-	    section->kind == CONTROLLER && !make_controller(section))
-		return false;
-	return configure(section);
+	const struct section *pool = find_section(config, POOL, section->pool.text);
+
+	return section->kind == POOL ||
+	       (pool->progress == DONE && lookup(POOL, pool->name) &&
+		(section->kind != VOLUME || pool->units.progress == DONE));
+}
+
+static bool add_units(const struct section *section)
+{
+	const struct object *pool = find_object(POOL, section->name);
+
+	return has_units(pool) || give_units(pool, split(section->units.text, " "));
+}
+
+static bool add_disk(const struct config *config, const struct section *section, u32 nsid)
+{
+	const struct object *controller = find_object(CONTROLLER, section->name);
+	const char *backing = section->namespaces[nsid - 1].text;
+	const struct section *volume = volume_behind(config, section, backing);
+
+	return exists(text("%s/namespaces/%u", controller->path, nsid)) ||
+	       ((!volume || volume->progress == DONE) &&
+		add_namespace(controller, backing, &section->ns_options[nsid - 1], nsid));
+}
+
+/* Does what is TO_DO of @section. Returns whether all of that succeeded. */
+static bool set_up(const struct config *config, struct section *section, bool keep_going)
+{
+	bool is_new = section->progress == TO_DO, all = true, there;
+
+	if (is_new)
+		all = settle(&section->progress,
+			     has_foundation(config, section) && make(section, keep_going));
+	there = section->progress == DONE && lookup(section->kind, section->name);
+	if (section->units.text && section->units.progress == TO_DO)
+		all &= settle(&section->units.progress, there && add_units(section));
+	for (u32 i = 0; i < MAX_NSID && (all || keep_going); i++)
+		if (section->namespaces[i].text && section->namespaces[i].progress == TO_DO)
+			all &= settle(&section->namespaces[i].progress,
+				      there && add_disk(config, section, i + 1));
+	if (is_new && there && (all || keep_going))
+		all &= configure(section, keep_going);
+	return all;
+}
+
+static bool set_up_all(struct config *config, bool keep_going)
+{
+	bool all = true;
+
+	for (enum kind kind = 0; kind < NR_KINDS; kind++) {
+		for_each_section(section, config, kind) {
+			all &= set_up(config, section, keep_going);
+			if (!all && !keep_going)
+				return failure("%s:%u: stopped at this section; fix the error above, and run this command again",
+					       config->path, section->line);
+		}
+	}
+	return all;
+}
+
+static bool report_missing(struct config *config)
+{
+	char **names = missing_parts(config);
+
+	return !*names ||
+	       failure("these are not set up: %s; udev tries again when a disk appears, and so does \"lpnsctl apply --missing\"",
+		       join(names, ", "));
 }
 
 bool apply(const struct request *request)
 {
-	const char *path = request->words[0] ?: DEFAULT_CONFIG;
+	bool keep_going = request->keep_going || request->missing, all;
 	struct config config = {};
 
-	if (!read_config(path, &config))
+	if (request->missing && request->words[0])
+		errx(EXIT_USAGE, "--missing goes on with the file that was last applied; leave FILE out");
+	if (!request->missing && !read_config(request->words[0] ?: DEFAULT_CONFIG, &config))
 		return false;
 	for (double polls = request->seconds * POLLS_A_SECOND;
 	     polls > 0 && !devices_are_present(&config); polls--)
 		usleep(1000000 / POLLS_A_SECOND);
-	if (!preflight(&config))
-		return complain(path, &config);
+	if (keep_going)
+		lock_record();
+	if (request->missing && !read_record(&config))
+		return true;
 
-	for (enum kind kind = 0; kind < NR_KINDS && !request->dry_run; kind++)
-		for_each_section(section, &config, kind)
-			if (!make(section))
-				return failure("%s:%u: stopped at this section; fix the error above, and run this command again",
-					       path, section->line);
-	return true;
+	all = preflight(&config, keep_going);
+	if (request->dry_run || (!all && !keep_going))
+		return all;
+	all &= set_up_all(&config, keep_going);
+	if (keep_going)
+		return write_record(&config) & report_missing(&config) & all;
+	update_record();
+	return all;
 }

@@ -12,6 +12,7 @@
 
 #include "../lib/random.h"
 #include "command.h"
+#include "contents.h"
 #include "device.h"
 
 #define SMALL_BYTES	4096

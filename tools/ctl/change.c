@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The "set" and "remove" commands, for every kind of object. */
+/* The "set" command, for every kind of object. */
 #include <err.h>
+#include <lpns/limits.h>
 
 #include "command.h"
-#include "config.h"
 
 /*
  * Returns the field that KEY=VALUE names, and the text for sysfs in *@raw. Ends the program if the
@@ -34,14 +34,45 @@ void check_settings(const struct request *request)
 		parse_setting(request->kind, *setting, &raw);
 }
 
+static bool has_private_limits(const struct object *controller)
+{
+	for_each_field(field, CONTROLLER)
+		if (field->preset && starts_with(field->name, QOS_SET_LINK) &&
+		    !same(get(controller, field->name) ?: field->preset, field->preset))
+			return same(get(controller, "qos_set"), controller->name);
+	return false;
+}
+
+/* Returns what the operator may not expect of writing @raw to a controller's @field, or NULL. */
+static const char *side_effect(const struct object *controller, const struct field *field,
+			       const char *raw)
+{
+	const char *name = field->unit == NAME ? raw : get(controller, "qos_set") ?: "";
+	const struct object *qos_set = lookup(QOS_SET, text("%s/%s", controller->pool, name));
+
+	if (same(get_field(controller, field), raw) || !*name)
+		return NULL;
+	if (field->unit == NAME && !qos_set)
+		return text("made the new QoS set %s/%s; \"lpnsctl qos list\" shows the others",
+			    controller->pool, name);
+	if (field->unit == NAME && has_private_limits(controller))
+		return text("QoS set %s keeps its own limits, so those of %s are gone; change them with \"lpnsctl qos set\"",
+			    qos_set->name, controller->name);
+	if (starts_with(field->name, QOS_SET_LINK) && qos_set &&
+	    count_words(controllers_of(qos_set)) > 1)
+		return text("%s has changed for all controllers of QoS set %s",
+			    last_part(field->name), qos_set->name);
+	return NULL;
+}
+
 /*
  * Each level of the recursion writes one setting, and restores the old value if a later one is
  * refused. A volume cannot shrink again, so it is grown only after all other settings succeeded.
  */
 bool put_settings(const struct object *object, char * const *settings)
 {
+	const char *raw, *old, *remark;
 	const struct field *field;
-	const char *raw, *old;
 
 	if (!*settings)
 		return true;
@@ -52,10 +83,14 @@ bool put_settings(const struct object *object, char * const *settings)
 			   text("%s %s", last_part(object->name), raw));
 
 	old = get_field(object, field);
+	remark = object->kind == CONTROLLER ? side_effect(object, field, raw) : NULL;
 	if (!put_field(object, field, raw))
 		return false;
-	if (put_settings(object, settings + 1))
+	if (put_settings(object, settings + 1)) {
+		if (remark)
+			warnx("%s", remark);
 		return true;
+	}
 	if (old)
 		put_field(object, field, old);
 	return false;
@@ -66,43 +101,27 @@ bool set_object(const struct request *request)
 	return put_settings(find_object(request->kind, request->words[0]), request->settings);
 }
 
-/* A shared QoS set disappears once each of its controllers is back in its private one. */
-static bool dissolve(const struct object *qos_set)
+const char *long_waits(void)
 {
-	char **uuids = controllers_of(qos_set);
+	const char *lines = "";
 
-	if (!*uuids || same(*uuids, last_part(qos_set->name)))
-		return failure("%s is not a shared QoS set, so it cannot be removed; set its rates to 0 instead",
-			       qos_set->name);
-	for (; *uuids; uuids++)
-		if (!put(find_object(CONTROLLER, *uuids), "qos_set", ""))
-			return false;
-	return true;
+	for_each_object(controller, CONTROLLER) {
+		u64 wait_ms = get_number(controller, "longest_wait_ms");
+
+		if (wait_ms > LPNS_GUEST_TIMEOUT_MS)
+			lines = text("%sthe rate limits of %s can make a command wait %s, and Linux gives up after %s; raise them%s\n",
+				     lines, controller->name, rounded(MILLISECONDS, wait_ms),
+				     rounded(MILLISECONDS, LPNS_GUEST_TIMEOUT_MS),
+				     user_of(controller) ?
+				     ", or stop and start its QEMU, so that it queues less" :
+				     ", or lower its queues");
+	}
+	return lines;
 }
 
-bool remove_object(const struct request *request)
+void warn_of_long_waits(const char *before)
 {
-	const struct object *object = find_object(request->kind, request->words[0]);
-
-	switch (object->kind) {
-	case POOL:
-		return write_line(POOLS "/remove_pool", object->name);
-	case CONTROLLER:
-		if (get_number(object, "stats/pinned_pages"))
-			warnx("a guest has controller %s; asking QEMU to unplug it, and waiting",
-			      object->name);
-		return put(object, "remove", "1");
-	case NAMESPACE:
-		return write_line(text("%s/../../remove_namespace", object->path),
-				  last_part(object->name));
-	case VOLUME:
-		if (get_number(object, "used_bytes") && !request->force)
-			return failure("volume %s holds %s of data; add --force to destroy it",
-				       object->name,
-				       rounded(BYTES, get_number(object, "used_bytes")));
-		return put(lookup(POOL, object->pool), "upi/remove_volume",
-			   last_part(object->name));
-	default:
-		return dissolve(object);
-	}
+	for (char **line = split(long_waits(), "\n"); *line; line++)
+		if (!strstr(before, *line))
+			warnx("%s", *line);
 }

@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * ctl/ is lpnsctl, the operator's tool. It owns the command line and the configuration file, and
- * keeps no state of its own: it reads and writes sysfs, and UPI units that are not assembled. It
- * runs as one thread. It may call tools/lib/ and, compiled against tools/shim/, the module's
- * sources that read and lay out UPI units.
+ * its only state is the record of missing.h. It reads and writes sysfs, and UPI units that are not
+ * assembled. It runs as one thread. It may call tools/lib/ and, compiled against tools/shim/, the
+ * module's sources that read and lay out UPI units.
  *
  * This header declares the commands, which main.c lists. A function here that returns bool returns
  * whether it succeeded, and has printed the cause if it did not. A bad command line, or a name that
@@ -14,9 +14,11 @@
 
 #include "../lib/number.h"
 #include "../lib/tally.h"
+#include "config.h"
 #include "sysfs.h"
 
 #define DEFAULT_CONFIG	"/etc/lpns.conf"
+#define MDEVCTL		"/etc/mdevctl.d"
 
 /**
  * struct request - a parsed command line
@@ -25,14 +27,18 @@
  * @settings: the arguments of the form KEY=VALUE; ends with NULL
  * @json: --json, to print JSON instead of text
  * @force: --force, to go ahead although data would be destroyed
- * @read_only: --read-only, to keep the guest from writing to the new namespaces
+ * @ns_options: --read-only, --shared and --block-size, for the new namespaces; the last is also
+ *	for a new volume
+ * @wipe: --wipe, to zero the devices of the new namespaces
  * @write: --write, to let "calibrate" measure writes
  * @dry_run: --dry-run, to have "apply" only check its file
+ * @keep_going: --keep-going, to have "apply" set up all that it can
+ * @missing: --missing, to have "apply" try again what it could not set up
+ * @hotplug: --hotplug, to print QEMU's arguments in a form that can be unplugged
  * @type: --type, a new controller's type, in lower case
  * @uuid: --uuid, a new controller's UUID, in lower case
  * @pool: --pool, the name of a new controller's pool
  * @nsid: --nsid, a new namespace's ID
- * @block_bytes: --block-size, the block size that guests see on a new volume
  * @spare_percent: --spare, the space that "upi format" keeps back, as a percentage of the
  *	capacity
  * @count: --count, how many reports "top" prints
@@ -47,14 +53,17 @@ struct request {
 	char **settings;
 	bool json;
 	bool force;
-	bool read_only;
+	struct ns_options ns_options;
+	bool wipe;
 	bool write;
 	bool dry_run;
+	bool keep_going;
+	bool missing;
+	bool hotplug;
 	const char *type;
 	const char *uuid;
 	const char *pool;
 	u32 nsid;
-	u32 block_bytes;
 	u32 spare_percent;
 	u32 count;
 	double seconds;
@@ -78,6 +87,12 @@ void check_settings(const struct request *request);
 /* Writes each KEY=VALUE of @settings to @object. If one is refused, the others are undone. */
 bool put_settings(const struct object *object, char * const *settings);
 bool set_object(const struct request *request);
+/* Returns a line for each controller whose rate limits can make its guest time out. */
+const char *long_waits(void);
+/* Prints those of the lines that are not in @before. */
+void warn_of_long_waits(const char *before);
+
+/* remove.c */
 bool remove_object(const struct request *request);
 
 /* create.c */
@@ -93,8 +108,12 @@ bool create_qos_set(const struct request *request);
 bool make_pool_on(const char *name, const char *device, char * const *units);
 /* Assembles the UPI units at the paths in @units in a pool that already exists. */
 bool give_units(const struct object *pool, char * const *units);
-/* @backing is a path or "upi:<volume>". An @nsid of 0 takes the lowest ID that is free. */
-bool add_namespace(const struct object *controller, const char *backing, bool read_only, u32 nsid);
+/* @backing is a path, an image or "upi:<volume>". An @nsid of 0 takes the lowest free ID. */
+bool add_namespace(const struct object *controller, const char *backing,
+		   const struct ns_options *options, u32 nsid);
+
+/* guest_disks.c */
+bool find_namespace(const struct request *request);
 
 /* upi.c */
 bool upi_format(const struct request *request);
@@ -103,7 +122,7 @@ bool upi_show(const struct request *request);
 bool upi_assemble(const struct request *request);
 bool upi_disassemble(const struct request *request);
 
-/* top.c, metrics.c, calibrate.c, doctor.c and save.c; apply.c has apply() and print_config(). */
+/* top.c, metrics.c, calibrate.c, doctor.c and save.c; apply.c has the last three. */
 bool top(const struct request *request);
 bool metrics(const struct request *request);
 bool calibrate(const struct request *request);
@@ -111,6 +130,8 @@ bool doctor(const struct request *request);
 bool save(const struct request *request);
 bool apply(const struct request *request);
 bool print_config(const struct request *request);
+/* Reads the file at @path into the empty @config. Returns its text, or NULL on a failure. */
+const char *read_config(const char *path, struct config *config);
 
 /* Prints an error message and evaluates to false, for use in "return failure(...)". */
 #define failure(...)	({ warnx(__VA_ARGS__); false; })

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Builds and searches a configuration in memory, and prints it in the standard form of the file. */
+#include <err.h>
 #include <stdarg.h>
 
 #include "config.h"
@@ -15,6 +16,11 @@ bool config_fails(struct config *config, unsigned int line, const char *format, 
 	va_end(arguments);
 	config->line = line;
 	return false;
+}
+
+void config_complain(const struct config *config)
+{
+	warnx("%s:%u: %s", config->path, config->line, config->why);
 }
 
 struct section *add_section(struct config *config, enum kind kind, const char *name)
@@ -45,6 +51,21 @@ struct section *find_section(const struct config *config, enum kind kind, const 
 	return NULL;
 }
 
+struct section *volume_behind(const struct config *config, const struct section *controller,
+			      const char *backing)
+{
+	if (!starts_with(backing, LPNS_VOLUME_PREFIX))
+		return NULL;
+	return find_section(config, VOLUME, text("%s/%s", controller->pool.text,
+						 backing + strlen(LPNS_VOLUME_PREFIX)));
+}
+
+const char *option_words(const struct ns_options *options)
+{
+	return text("%s%s%s", options->read_only ? " ro" : "", options->shared ? " shared" : "",
+		    options->block_bytes ? text(" block=%u", options->block_bytes) : "");
+}
+
 struct value *setting_of(struct section *section, const struct field *field)
 {
 	return &section->settings[field - fields[section->kind]];
@@ -71,7 +92,7 @@ static void print_section(struct section *section, FILE *to)
 	for (unsigned int i = 0; i < MAX_NSID; i++)
 		if (section->namespaces[i].text)
 			fprintf(to, "namespace %u = %s%s\n", i + 1, section->namespaces[i].text,
-				section->read_only[i] ? " ro" : "");
+				option_words(&section->ns_options[i]));
 	for_each_field(field, section->kind) {
 		const char *raw = setting_of(section, field)->text;
 

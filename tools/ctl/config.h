@@ -14,10 +14,21 @@
 #define MAX_FIELDS		64
 #define MAX_CONFIG_BYTES	(1 << 20)
 
+/* How far "lpnsctl apply" has got with a section or a line. */
+enum progress { TO_DO, DONE, FAILED };
+
 /* A key's value in the file, and the number of its line. @text is NULL if the key is absent. */
 struct value {
 	const char *text;
 	unsigned int line;
+	enum progress progress;
+};
+
+/* The words after a namespace's device. A @block_bytes of 0 stands for the device's own. */
+struct ns_options {
+	bool read_only;
+	bool shared;
+	u32 block_bytes;
 };
 
 /**
@@ -25,6 +36,7 @@ struct value {
  * @kind: the kind of object that the section describes
  * @name: the object's whole name: <pool>, <pool>/<volume>, <uuid> or <pool>/<QoS set>
  * @line: the number of the line that has the section's heading
+ * @progress: whether the object has been made
  * @settings: the values to write to sysfs, indexed like the kind's table in fields[]
  * @device: the path of a pool's disk
  * @units: the paths of a pool's UPI units, joined by spaces
@@ -34,13 +46,14 @@ struct value {
  * @type: a controller's type, "latency" or "throughput"
  * @namespaces: the path or "upi:<volume>" behind each of a controller's namespaces, by NSID -
  *	1
- * @read_only: whether each of those namespaces is read-only, by NSID - 1
+ * @ns_options: the options of each of those namespaces, by NSID - 1
  * @next: the section that follows in the file
  */
 struct section {
 	enum kind kind;
 	const char *name;
 	unsigned int line;
+	enum progress progress;
 	struct value settings[MAX_FIELDS];
 	struct value device;
 	struct value units;
@@ -49,12 +62,14 @@ struct section {
 	struct value pool;
 	struct value type;
 	struct value namespaces[MAX_NSID];
-	bool read_only[MAX_NSID];
+	struct ns_options ns_options[MAX_NSID];
 	struct section *next;
 };
 
 /**
  * struct config - a whole configuration file
+ * @path: the file that it was read from
+ * @source: for the record of missing.h, the file that was applied; otherwise NULL
  * @sections: the list of sections, in the order of the file
  * @nr_sections: the length of @sections
  * @line: after a failure, the number of the line at fault
@@ -63,6 +78,8 @@ struct section {
  * A zeroed structure is an empty configuration.
  */
 struct config {
+	const char *path;
+	const char *source;
 	struct section *sections;
 	unsigned int nr_sections;
 	unsigned int line;
@@ -76,12 +93,19 @@ struct config {
 /* config.c */
 /* Records the line and the cause of a failure in @config, and returns false. */
 bool config_fails(struct config *config, unsigned int line, const char *format, ...) __printf(3, 4);
+/* Prints the failure that @config has recorded. */
+void config_complain(const struct config *config);
 /* Describes a volume's "size" key, which is not in fields[] because no sysfs file takes it. */
 extern const struct field size_field;
 struct section *add_section(struct config *config, enum kind kind, const char *name);
 /* Returns the first section of @kind at or after @from, or NULL. */
 struct section *next_section(struct section *from, enum kind kind);
 struct section *find_section(const struct config *config, enum kind kind, const char *name);
+/* Returns the section of the volume that @controller's @backing names, if it names one. */
+struct section *volume_behind(const struct config *config, const struct section *controller,
+			      const char *backing);
+/* Returns @options as both the file and sysfs take them, with a space before each word. */
+const char *option_words(const struct ns_options *options);
 /* Returns where @section keeps @field, which must be in the table of the section's kind. */
 struct value *setting_of(struct section *section, const struct field *field);
 /* Prints @config in the form that "lpnsctl save" writes, without settings at their default. */

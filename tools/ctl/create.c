@@ -4,12 +4,16 @@
  * half way is removed again.
  */
 #include <err.h>
+#include <fcntl.h>
 #include <lpns/name.h>
+#include <unistd.h>
 #include <uuid/uuid.h>
 
 #include "command.h"
-#include "config.h"
+#include "contents.h"
 #include "device.h"
+#include "image.h"
+#include "users.h"
 
 /*
  * Resolves each of @paths to its device node, and returns them with a space before each. sysfs
@@ -21,10 +25,11 @@ static const char *kernel_paths(char * const *paths)
 	const char *all = "", *why, *name;
 
 	for (; *paths; paths++) {
-		name = device_name(*paths, &why);
+		name = backing_name(*paths, &why);
 		if (!name)
 			return warnx("%s", why), NULL;
-		all = text("%s %s", all, resolve(*paths));
+		all = text("%s %s", all,
+			   is_image(*paths) ? text("/dev/%s", name) : resolve(*paths));
 	}
 	return all;
 }
@@ -50,13 +55,62 @@ bool give_units(const struct object *pool, char * const *units)
 	return paths && put(pool, "upi/assemble", paths);
 }
 
-bool add_namespace(const struct object *controller, const char *backing, bool read_only, u32 nsid)
+bool add_namespace(const struct object *controller, const char *backing,
+		   const struct ns_options *options, u32 nsid)
 {
-	if (!starts_with(backing, LPNS_VOLUME_PREFIX))
+	const char *why, *qemu;
+
+	if (!starts_with(backing, LPNS_VOLUME_PREFIX)) {
+		const char *name = backing_name(backing, &why);
+
+		qemu = name ? hidden_qemu_on(name, !options->read_only) : NULL;
+		if (qemu)
+			return failure("%s is in use: %s has locked it as its disk image; stop that first",
+				       backing, qemu);
 		backing = kernel_paths((char *[]){ text("%s", backing), NULL });
+	}
 	return backing && put(controller, "add_namespace",
-			      text("%s%s%s", backing, read_only ? " ro" : "",
+			      text("%s%s%s", backing, option_words(options),
 				   nsid ? text(" nsid=%u", nsid) : ""));
+}
+
+static void warn_of_volume(const char *pool, const char *backing)
+{
+	const struct object *volume = lookup(VOLUME, text("%s/%s", pool,
+							  backing + strlen(LPNS_VOLUME_PREFIX)));
+
+	if (volume && get_number(volume, "used_bytes") && !namespace_on(pool, backing))
+		warnx("%s holds %s of data, which the guest can read; for an empty one, remove the volume and create it again",
+		      backing, rounded(BYTES, get_number(volume, "used_bytes")));
+}
+
+/* Says what a guest is about to find on @backing. A read-only disk is meant to hold something. */
+static void warn_of_contents(const char *pool, const char *backing,
+			     const struct ns_options *options)
+{
+	const char *why, *data, *name;
+	u32 table_bytes, block_bytes;
+	int fd;
+
+	if (starts_with(backing, LPNS_VOLUME_PREFIX)) {
+		if (!options->read_only)
+			warn_of_volume(pool, backing);
+		return;
+	}
+	name = backing_name(backing, &why);
+	fd = name ? open(text("/dev/%s", name), O_RDONLY | O_EXCL | O_CLOEXEC) : -1;
+	if (fd < 0)
+		return;
+	data = options->read_only ? NULL : data_on(fd);
+	if (data)
+		warnx("%s holds %s, which the guest can read and change; if that is not meant for it, take the disk back and add it with --wipe",
+		      backing, data);
+	table_bytes = table_block_bytes(fd);
+	block_bytes = options->block_bytes ?: own_block_bytes(pool, name);
+	if (table_bytes && table_bytes != block_bytes)
+		warnx("the partition table on %s was made for blocks of %u bytes, but the guest gets blocks of %u and will not find its partitions; use --block-size %u",
+		      backing, table_bytes, block_bytes, table_bytes);
+	close(fd);
 }
 
 static bool report(const struct request *request, const struct object *object)
@@ -104,7 +158,8 @@ bool create_volume(const struct request *request)
 	       find_object(POOL,
 			   text("%.*s", (int)(name - request->words[0] - 1), request->words[0]));
 	if (!check_name(name) ||
-	    !put(pool, "upi/add_volume", text("%s %s %u", name, size, request->block_bytes ?: 512)))
+	    !put(pool, "upi/add_volume",
+		 text("%s %s %u", name, size, request->ns_options.block_bytes ?: 512)))
 		return false;
 	volume = find_object(VOLUME, text("%s/%s", pool->name, name));
 	if (put_settings(volume, request->settings))
@@ -114,13 +169,36 @@ bool create_volume(const struct request *request)
 }
 
 /*
+ * Returns the disk for a new pool that the device @name is to join. An array over several SSDs is
+ * that disk itself, since a mirror must still find its pool when one of them has died.
+ */
+static const char *home_of(const char *name)
+{
+	for (char **layer = stack_of(name); *layer; layer++)
+		if (starts_with(*layer, "md") && ssds_below(*layer)[1])
+			return whole_disk(*layer);
+	return *ssds_below(name);
+}
+
+/* Says so if the pool on @home does not cover just the SSD that the device @name lies on. */
+static void warn_of_other_pools(const char *backing, const char *name, const char *home)
+{
+	char **ssds = ssds_below(name);
+
+	if (ssds[1] || starts_with(*ssds, "loop") || !same_ssd(home, *ssds))
+		warnx("%s lies on %s, and its pool is on %s; it shares no latency target or limit with the guests of other pools",
+		      backing, join(ssds, " and "), home);
+}
+
+/*
  * Chooses a new controller's pool: the one that --pool names, or else that of the first backing, or
  * else the only one. If the first backing is a device and that pool does not exist, creates the
- * pool on the device's SSD and sets *@made. Returns NULL if that fails.
+ * pool and sets *@made: a named one on the device's own disk, and any other on the SSD below it.
+ * Returns NULL if that fails.
  */
 static struct object *pool_for(const struct request *request, bool *made)
 {
-	const char *backing = request->words[0], *device, *name = request->pool, *why;
+	const char *backing = request->words[0], *device, *home, *name = request->pool, *why;
 	struct object *pool = name ? lookup(POOL, name) : NULL;
 
 	if (pool || (name && (!backing || starts_with(backing, LPNS_VOLUME_PREFIX))))
@@ -131,16 +209,34 @@ static struct object *pool_for(const struct request *request, bool *made)
 		return lookup(POOL,
 			      find_object(VOLUME, backing + strlen(LPNS_VOLUME_PREFIX))->pool);
 
-	device = device_name(backing, &why);
+	device = backing_name(backing, &why);
 	if (!device)
 		errx(EXIT_FAILURE, "%s", why);
 	pool = name ? NULL : pool_of_device(device);
+	home = pool ? get(pool, "ssd") ?: "" : name ? whole_disk(device) : home_of(device);
+	warn_of_other_pools(backing, device, home);
 	if (pool)
 		return pool;
 	for (unsigned int number = 0; !name || lookup(POOL, name); number++)
 		name = text("ssd%u", number);
-	*made = make_pool_on(name, text("/dev/%s", whole_disk(device)), (char *[]){ NULL });
+	*made = make_pool_on(name, text("/dev/%s", home), (char *[]){ NULL });
 	return *made ? find_object(POOL, name) : NULL;
+}
+
+static void check_ns_options(const struct request *request, char * const *backings)
+{
+	const struct ns_options *options = &request->ns_options;
+
+	if (options->block_bytes && options->block_bytes != 512 && options->block_bytes != 4096)
+		errx(EXIT_USAGE, "--block-size must be 512 or 4096");
+	if (options->shared && !options->read_only)
+		errx(EXIT_USAGE, "only a read-only disk can be shared; add --read-only");
+	if (request->wipe && options->read_only)
+		errx(EXIT_USAGE, "--wipe does not go with --read-only");
+	for (; request->wipe && *backings; backings++)
+		if (starts_with(*backings, LPNS_VOLUME_PREFIX))
+			errx(EXIT_USAGE, "--wipe is for block devices; to empty %s, remove the volume and create it again",
+			     *backings);
 }
 
 static const char *uuid_for(const struct request *request)
@@ -160,13 +256,51 @@ static const char *uuid_for(const struct request *request)
 	return written;
 }
 
-/* Gives a new controller its namespaces and its settings. */
+static bool zero_device(const char *backing)
+{
+	const char *why, *name = backing_name(backing, &why);
+	int fd = open(text("/dev/%s", name ?: ""), O_RDWR | O_EXCL | O_DIRECT | O_CLOEXEC);
+	bool wiped = fd >= 0 && wipe_all(fd);
+
+	if (!wiped)
+		warn("cannot wipe all of %s", backing);
+	close(fd);
+	return wiped;
+}
+
+/*
+ * Wipes @backings, but only if a controller of @pool could have them all. The module knows best who
+ * else is using them, so a controller that no guest knows of takes them first.
+ */
+static bool wipe_if_free(const char *pool, char * const *backings, const struct ns_options *options)
+{
+	const char *uuid = uuid_for(&(struct request){});
+	bool sound = true;
+
+	if (!put(find_object(POOL, pool), "mdev_supported_types/lpns-throughput/create", uuid))
+		return false;
+	for (char * const *backing = backings; *backing && sound; backing++)
+		sound = add_namespace(find_object(CONTROLLER, uuid), *backing, options, 0);
+	sound &= put(find_object(CONTROLLER, uuid), "remove", "1");
+	for (; *backings && sound; backings++)
+		sound = zero_device(*backings);
+	return sound;
+}
+
+/* Gives a new controller its settings and then its disks, so that a bad setting wipes nothing. */
 static bool equip(const struct object *controller, const struct request *request)
 {
-	for (char **backing = request->words; *backing; backing++)
-		if (!add_namespace(controller, *backing, request->read_only, 0))
+	const struct ns_options *options = &request->ns_options;
+
+	if (!put_settings(controller, request->settings) ||
+	    (request->wipe && !wipe_if_free(controller->pool, request->words, options)))
+		return false;
+	for (char **backing = request->words; *backing; backing++) {
+		warn_of_contents(controller->pool, *backing, options);
+		if (!add_namespace(controller, *backing, options, 0))
 			return false;
-	return put_settings(controller, request->settings);
+	}
+	return true;
 }
 
 bool create_controller(const struct request *request)
@@ -177,6 +311,7 @@ bool create_controller(const struct request *request)
 
 	if (!same(request->type, "latency") && !same(request->type, "throughput"))
 		errx(EXIT_USAGE, "give --type latency for a guest to protect, or --type throughput");
+	check_ns_options(request, request->words);
 	pool = pool_for(request, &made_pool);
 	if (pool && put(pool, text("mdev_supported_types/lpns-%s/create", request->type), uuid)) {
 		controller = find_object(CONTROLLER, uuid);
@@ -201,7 +336,16 @@ bool create_namespace(const struct request *request)
 
 	while (!request->nsid && exists(text("%s/namespaces/%u", controller->path, nsid)))
 		nsid++;
-	return add_namespace(controller, request->words[1], request->read_only, request->nsid) &&
+	check_ns_options(request, request->words + 1);
+	if (request->wipe &&
+	    (nsid > MAX_NSID || exists(text("%s/namespaces/%u", controller->path, nsid))))
+		return failure("namespace %u cannot be added, so nothing was wiped; choose a free ID, or remove a namespace",
+			       nsid);
+	if (request->wipe &&
+	    !wipe_if_free(controller->pool, request->words + 1, &request->ns_options))
+		return false;
+	warn_of_contents(controller->pool, request->words[1], &request->ns_options);
+	return add_namespace(controller, request->words[1], &request->ns_options, request->nsid) &&
 	       report(request, find_object(NAMESPACE, text("%s/%u", controller->name, nsid)));
 }
 

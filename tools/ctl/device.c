@@ -1,38 +1,44 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Finds out about block devices: their names, their SSD, and what data they already hold. */
-#include <blkid/blkid.h>
-#include <fcntl.h>
+/* Finds out about block devices: their names, what they are stacked on, and their SSD. */
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
-#include <unistd.h>
 
 #include "device.h"
+#include "image.h"
 #include "sysfs.h"
 
-#define BLOCK	"/sys/class/block/"
+static const char *name_of_number(dev_t number)
+{
+	const char *folder = resolve(text("/sys/dev/block/%u:%u", major(number), minor(number)));
+
+	return folder ? last_part(folder) : NULL;
+}
 
 const char *device_name(const char *path, const char **why)
 {
-	const char *folder = NULL;
+	const char *name;
 	struct stat status;
 
 	if (stat(path, &status)) {
 		*why = text("%s: %s; \"lsblk\" lists the block devices", path, strerror(errno));
 		return NULL;
 	}
-	if (S_ISBLK(status.st_mode))
-		folder = resolve(text("/sys/dev/block/%u:%u", major(status.st_rdev),
-				      minor(status.st_rdev)));
-	if (!folder)
+	name = S_ISBLK(status.st_mode) ? name_of_number(status.st_rdev) : NULL;
+	if (!name)
 		*why = text("%s is not a block device; \"lsblk\" lists those", path);
-	return folder ? last_part(folder) : NULL;
+	return name;
+}
+
+const char *backing_name(const char *path, const char **why)
+{
+	return is_image(path) ? attach_image(path, why) : device_name(path, why);
 }
 
 const char *whole_disk(const char *name)
 {
-	if (!exists(text(BLOCK "%s/partition", name)))
+	if (!exists(text(BLOCK_DEVICES "%s/partition", name)))
 		return name;
-	return last_part(resolve(text(BLOCK "%s/..", name)) ?: name);
+	return last_part(resolve(text(BLOCK_DEVICES "%s/..", name)) ?: name);
 }
 
 /*
@@ -42,7 +48,9 @@ const char *whole_disk(const char *name)
 static const char *ssd_of(const char *name)
 {
 	name = whole_disk(name);
-	return (starts_with(name, "nvme") ? resolve(text(BLOCK "%s/device", name)) : NULL) ?: name;
+	if (!starts_with(name, "nvme"))
+		return name;
+	return resolve(text(BLOCK_DEVICES "%s/device", name)) ?: name;
 }
 
 bool same_ssd(const char *a, const char *b)
@@ -50,7 +58,54 @@ bool same_ssd(const char *a, const char *b)
 	return same(ssd_of(a), ssd_of(b));
 }
 
-struct object *pool_of_device(const char *name)
+/*
+ * Returns the devices directly below @name. For a loop device on a file, that is the device of the
+ * file system; btrfs and network file systems have none.
+ */
+static char **lower_devices(const char *name)
+{
+	const char *file = loop_file(name), *lower = NULL;
+	struct stat status;
+
+	if (!starts_with(name, "loop"))
+		return list_folder(text(BLOCK_DEVICES "%s/slaves", whole_disk(name)));
+	if (file && !stat(file, &status))
+		lower = name_of_number(S_ISBLK(status.st_mode) ? status.st_rdev : status.st_dev);
+	return split(lower ?: "", " ");
+}
+
+char **stack_of(const char *name)
+{
+	const char *all = name;
+
+	for (char **lower = lower_devices(name); *lower; lower++)
+		all = text("%s %s", all, join(stack_of(*lower), " "));
+	return split(all, " ");
+}
+
+static bool any_on_ssd(char * const *names, const char *disk)
+{
+	while (*names && !same_ssd(*names, disk))
+		names++;
+	return *names;
+}
+
+char **ssds_below(const char *name)
+{
+	const char *disks = "";
+
+	for (char **layer = stack_of(name); *layer; layer++)
+		if (!*lower_devices(*layer) && !any_on_ssd(split(disks, " "), *layer))
+			disks = text("%s %s", disks, whole_disk(*layer));
+	return split(disks, " ");
+}
+
+bool lies_on(const char *name, const char *disk)
+{
+	return any_on_ssd(stack_of(name), disk);
+}
+
+struct object *pool_on(const char *name)
 {
 	struct object *pool = all_objects(POOL);
 
@@ -59,9 +114,20 @@ struct object *pool_of_device(const char *name)
 	return pool;
 }
 
+struct object *pool_of_device(const char *name)
+{
+	struct object *pool = NULL;
+
+	for (char **layer = stack_of(name); *layer && !pool; layer++)
+		pool = pool_on(*layer);
+	return pool;
+}
+
 /*
  * The kinds of link are tried in order of preference. udev's nvme-<model>_<serial> links come late,
- * because they may not tell an SSD's namespaces apart.
+ * because they may not tell an SSD's namespaces apart. The link of a physical volume is named after
+ * what a guest has written, and is never used. Without udev's links, a device-mapper device still
+ * has its name.
  */
 const char *stable_path(const char *name)
 {
@@ -70,70 +136,31 @@ const char *stable_path(const char *name)
 		{ "by-id", "nvme-nvme." }, { "by-id", "wwn-" }, { "by-id", "dm-uuid-" },
 		{ "by-id", "" }, { "by-path", "" },
 	};
-	const char *why;
+	const char *mapped = read_line(text(BLOCK_DEVICES "%s/dm/name", name));
+	const char *why, *file = loop_file(name), *lower = file ? device_name(file, &why) : NULL;
 
+	if (file)
+		return image_of(name, lower ? stable_path(lower) : file);
 	for (size_t i = 0; i < ARRAY_SIZE(kinds); i++) {
 		for (char **link = list_folder(text("/dev/disk/%s", kinds[i][0])); *link; link++) {
 			const char *path = text("/dev/disk/%s/%s", kinds[i][0], *link);
 
-			if (starts_with(*link, kinds[i][1]) && same(device_name(path, &why), name))
+			if (starts_with(*link, kinds[i][1]) && !starts_with(*link, "lvm-pv-") &&
+			    same(device_name(path, &why), name))
 				return path;
 		}
 	}
+	if (mapped && same(device_name(text("/dev/mapper/%s", mapped), &why), name))
+		return text("/dev/mapper/%s", mapped);
 	return text("/dev/%s", name);
 }
 
-bool is_in_use(const char *path)
+u32 own_block_bytes(const char *pool, const char *backing)
 {
-	int fd = open(path, O_RDONLY | O_EXCL | O_CLOEXEC);
+	const char *path = starts_with(backing, LPNS_VOLUME_PREFIX) ?
+			   text(POOLS "/%s/upi/volumes/%s/block_bytes", pool,
+				backing + strlen(LPNS_VOLUME_PREFIX)) :
+			   text(BLOCK_DEVICES "%s/queue/logical_block_size", whole_disk(backing));
 
-	if (fd >= 0)
-		close(fd);
-	return fd < 0 && errno == EBUSY;
-}
-
-static blkid_probe probe_of(int fd)
-{
-	blkid_probe probe = blkid_new_probe();
-
-	if (!probe || blkid_probe_set_device(probe, fd, 0, 0)) {
-		blkid_free_probe(probe);
-		return NULL;
-	}
-	blkid_probe_set_superblocks_flags(probe, BLKID_SUBLKS_TYPE | BLKID_SUBLKS_MAGIC |
-						 BLKID_SUBLKS_BADCSUM);
-	blkid_probe_enable_partitions(probe, true);
-	blkid_probe_set_partitions_flags(probe, BLKID_PARTS_MAGIC | BLKID_PARTS_FORCE_GPT);
-	return probe;
-}
-
-const char *signature_on(int fd)
-{
-	blkid_probe probe = probe_of(fd);
-	const char *found = NULL, *type;
-	struct lpns_disk_super super;
-	int result = probe ? blkid_do_probe(probe) : -1;
-
-	if (result < 0)
-		found = "data that cannot be examined";
-	else if (!result && !blkid_probe_lookup_value(probe, "TYPE", &type, NULL))
-		found = text("%s", type);
-	else if (!result && !blkid_probe_lookup_value(probe, "PTTYPE", &type, NULL))
-		found = text("a %s partition table", type);
-	else if (pread(fd, &super, sizeof(super), 0) == sizeof(super) &&
-		 !memcmp(super.magic, LPNS_FORMAT_MAGIC, sizeof(LPNS_FORMAT_MAGIC)))
-		found = "a UPI unit";
-	blkid_free_probe(probe);
-	return found;
-}
-
-bool wipe_signatures(int fd)
-{
-	blkid_probe probe = probe_of(fd);
-	bool wiped = probe;
-
-	while (wiped && !blkid_do_probe(probe))
-		wiped = !blkid_do_wipe(probe, false);
-	blkid_free_probe(probe);
-	return wiped;
+	return strtoul(read_line(path) ?: "0", NULL, 10);
 }

@@ -14,20 +14,26 @@
 /* device.c */
 /* Returns the kernel's name for @path, or NULL with the cause in *@why if there is none. */
 const char *device_name(const char *path, const char **why);
+/* As device_name(), but @path may also be an image, which then gets a loop device. */
+const char *backing_name(const char *path, const char **why);
 /* Returns the name of the disk that holds partition @name, or @name if it is a whole disk. */
 const char *whole_disk(const char *name);
 /* Tells whether the devices named @a and @b are on one SSD, even in different NVMe namespaces. */
 bool same_ssd(const char *a, const char *b);
-/* Returns the pool of the SSD that holds device @name, or NULL if that SSD has none. */
+/* Returns @name and every device below it, from the top down, in an array that ends with NULL. */
+char **stack_of(const char *name);
+/* Returns one disk of each SSD at the bottom of that stack, in an array that ends with NULL. */
+char **ssds_below(const char *name);
+/* Tells whether the device @name is on the SSD of @disk, or is stacked on it. */
+bool lies_on(const char *name, const char *disk);
+/* Returns the pool that was made on the SSD of the device @name itself, or NULL. */
+struct object *pool_on(const char *name);
+/* Returns the first pool that the device @name, or one below it, can belong to; or NULL. */
 struct object *pool_of_device(const char *name);
-/* Returns a path to @name that survives a reboot, or /dev/<name> if udev has made none. */
+/* Returns a path or an image for @name that survives a reboot, or else /dev/<name>. */
 const char *stable_path(const char *name);
-/* Tells whether the device at @path is mounted, or otherwise opened exclusively. */
-bool is_in_use(const char *path);
-/* Describes the data on a device, such as "ext4" or "a UPI unit"; NULL if none is recognized. */
-const char *signature_on(int fd);
-/* Erases every signature that libblkid knows, so that nothing mounts the old contents. */
-bool wipe_signatures(int fd);
+/* Returns the block size of @backing, which is a device's name or "upi:<volume>" of @pool. */
+u32 own_block_bytes(const char *pool, const char *backing);
 
 /**
  * struct units - UPI units that lpnsctl has opened, as block devices or as image files

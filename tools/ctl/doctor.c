@@ -6,6 +6,9 @@
 
 #include "command.h"
 #include "device.h"
+#include "guest_disks.h"
+#include "missing.h"
+#include "users.h"
 
 #define AT_BOOT	"in /etc/modprobe.d/lpns.conf, or on the kernel's command line if it is built in; " \
 		"then update the initramfs and reboot"
@@ -133,7 +136,7 @@ static void check_multipath(struct visit *visit)
 
 	for (char **disk = list_folder("/sys/block"); *disk; disk++) {
 		if (!starts_with(*disk, "nvme") || exists(text("/sys/block/%s/mq", *disk)) ||
-		    (all_objects(POOL) && !pool_of_device(*disk)))
+		    (all_objects(POOL) && !pool_on(*disk)))
 			continue;
 		any = true;
 		find(visit, "multipath", text("%s is behind native multipath", *disk),
@@ -161,6 +164,52 @@ static void check_mdevctl(struct visit *visit)
 		     text("ln -s /usr/bin/mdevctl %s", path));
 }
 
+static void check_guest_disks(struct visit *visit)
+{
+	const struct guest_disk *disks = guest_disks();
+	struct config record = {};
+	bool any = false;
+
+	for (char **name = list_folder(BLOCK_DEVICES); disks && *name; name++) {
+		const struct guest_disk *disk = find_guest_disk(disks, *name);
+		const char *holders = disk && !disk->claimed ? holders_of(*name) : NULL;
+
+		if (!holders || (!*holders && !is_in_use(*name)))
+			continue;
+		any = true;
+		find(visit, "guests' disks",
+		     text("%s belongs to %s, but the host has taken it%s%s", *name, disk->owner,
+			  *holders ? " for " : "", holders),
+		     "give it back with umount, \"mdadm --stop\" or \"vgchange -an\", and run \"lpnsctl apply --missing\"; if the initramfs took it, run \"update-initramfs -u\"");
+	}
+	if (!any)
+		find(visit, "guests' disks", "the host has taken none", NULL);
+	if (read_record(&record) && *missing_parts(&record))
+		find(visit, "missing", text("not set up: %s", join(missing_parts(&record), ", ")),
+		     "\"lpnsctl apply --missing\" tries again, and says what is in the way");
+}
+
+/* Each pool throttles by itself, so pools on two volumes of one SSD do not protect each other. */
+static void check_pools(struct visit *visit)
+{
+	for_each_object(pool, POOL) {
+		const char *device = get(pool, "ssd") ?: "";
+		char **ssds = ssds_below(device);
+
+		if (*ssds && !ssds[1] && !same_ssd(device, *ssds))
+			find(visit, "pools",
+			     text("pool %s is on %s, so it does not see other guests of %s",
+				  pool->name, device, *ssds),
+			     text("move its controllers to a pool on /dev/%s", *ssds));
+	}
+}
+
+static void check_limits(struct visit *visit)
+{
+	for (char **line = split(long_waits(), "\n"); *line; line++)
+		find(visit, "limits", split(*line, ";")[0], trim(split(*line, ";")[1]));
+}
+
 bool doctor(const struct request *request)
 {
 	struct visit visit = { request->json ? json_object_new_array() : NULL, true };
@@ -171,6 +220,9 @@ bool doctor(const struct request *request)
 	check_memlock(&visit);
 	check_multipath(&visit);
 	check_mdevctl(&visit);
+	check_guest_disks(&visit);
+	check_pools(&visit);
+	check_limits(&visit);
 	if (visit.findings)
 		json_finish(visit.findings);
 	return visit.healthy;

@@ -4,6 +4,8 @@
  * help and the configuration file, so a new sysfs file needs only a row here. Defaults and ranges
  * must match the module's.
  */
+#include <lpns/label.h>
+
 #include "field.h"
 
 #define MAX_RATE	(1ULL << 40)
@@ -108,6 +110,9 @@ static const struct field volume_fields[] = {
 
 static const struct field controller_fields[] = {
 	NUMBER("queues", COUNT, "4", 1, 64),
+	FACT("serial", LABEL, .preset = "", .max = LPNS_SERIAL_MAX),
+	FACT("default_serial", WORD),
+	FACT("model", LABEL, .preset = LPNS_DEFAULT_MODEL, .max = LPNS_MODEL_MAX),
 	NUMBER("latency_target_us", MICROSECONDS, "0", 0, 60000000, .listed = true,
 	       METRIC("latency_target_seconds", "The mean latency asked for; 0 if none.")),
 	FACT("latency_target_state", WORD, .metric_word = "unmeetable",
@@ -134,6 +139,10 @@ static const struct field controller_fields[] = {
 	NUMBER(QOS_SET_LINK "write_bps_rate", BYTE_RATE, "0", 0, MAX_RATE),
 	NUMBER(QOS_SET_LINK "weight", COUNT, "100", 1, 10000,
 	       METRIC("qos_weight", "The weight of the controller's QoS set.")),
+	FACT("longest_wait_ms", MILLISECONDS,
+	     METRIC("longest_wait_seconds",
+		    "How long the rate limits make a command wait if all queues are full.")),
+	FACT("user_pid", COUNT),
 	FACT("isolation", WORD),
 	FACT("isolation_advice", WORD),
 	FACT("stats/active", COUNT, .listed = true,
@@ -154,6 +163,12 @@ static const struct field controller_fields[] = {
 	FACT("stats/tail_misses", COUNT,
 	     METRIC("tail_misses_total",
 		    "Periods of 200 ms with more late commands than the percentile allows.")),
+	FACT("stats/no_space_errors", COUNT,
+	     METRIC("no_space_errors_total", "Commands that failed for lack of space.")),
+	FACT("stats/media_errors", COUNT,
+	     METRIC("media_errors_total", "Commands that met a bad block or a bad checksum.")),
+	FACT("stats/other_errors", COUNT,
+	     METRIC("other_errors_total", "Commands that the device failed for another reason.")),
 	FACT("stats/pinned_pages", COUNT,
 	     METRIC("pinned_pages", "Pages of the guest's memory that are pinned.")),
 	{}
@@ -165,6 +180,7 @@ static const struct field namespace_fields[] = {
 	     METRIC("size_bytes", "The size of the namespace as its guest sees it.")),
 	FACT("block_bytes", COUNT, .listed = true),
 	FACT("read_only", COUNT, .listed = true),
+	FACT("shared", COUNT),
 	{}
 };
 

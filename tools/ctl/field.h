@@ -18,6 +18,7 @@ enum kind { POOL, VOLUME, CONTROLLER, NAMESPACE, QOS_SET, NR_KINDS };
 enum unit {
 	WORD,
 	NAME,
+	LABEL,
 	CPU_LIST,
 	COUNT,
 	BYTES,
@@ -36,7 +37,7 @@ enum unit {
  * @preset: the default value, as parse_value() would return it; NULL if the file is not a
  *	setting
  * @min: the smallest number that may be written; in hundredths for a PERCENTILE
- * @max: the largest number that may be written, likewise
+ * @max: the largest number that may be written, likewise; for a LABEL, the most characters
  * @words: the keywords that may be written, joined by '|'; NULL if there are none
  * @listed: whether the "list" command has a column for the file
  * @metric: the end of the name that "lpnsctl metrics" exports it under, or NULL; times are

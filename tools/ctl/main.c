@@ -5,7 +5,8 @@
 
 #include "command.h"
 
-#define ANY	INT32_MAX
+#define ANY		INT32_MAX
+#define DISK_OPTIONS	"[--read-only [--shared]] [--wipe] [--block-size 512|4096]"
 
 /**
  * struct command - one command of lpnsctl
@@ -29,8 +30,8 @@ struct command {
 };
 
 static const struct command commands[] = {
-	{ "controller create", create_controller, 0, 16, "jtupr=",
-	  "[BACKING...] --type latency|throughput [--uuid UUID] [--pool POOL] [--read-only]",
+	{ "controller create", create_controller, 0, 16, "jtuprHWb=",
+	  "[BACKING...] --type latency|throughput [--uuid UUID] [--pool POOL] " DISK_OPTIONS,
 	  "Create a guest's controller, with a disk on each BACKING" },
 	{ "controller list", list_objects, 0, 0, "j", "",
 	  "List the guests' virtual NVMe controllers" },
@@ -40,12 +41,12 @@ static const struct command commands[] = {
 	  "Change a controller's settings" },
 	{ "controller remove", remove_object, 1, 1, "", "UUID",
 	  "Remove a controller, once QEMU has unplugged it" },
-	{ "controller qemu", print_qemu, 1, 1, "", "UUID",
+	{ "controller qemu", print_qemu, 1, 1, "P", "UUID [--hotplug]",
 	  "Print the QEMU argument that attaches a controller" },
 	{ "controller libvirt", print_libvirt, 1, 1, "", "UUID",
 	  "Print the libvirt XML that attaches a controller" },
-	{ "namespace create", create_namespace, 2, 2, "jrn",
-	  "UUID BACKING [--read-only] [--nsid N]",
+	{ "namespace create", create_namespace, 2, 2, "jrnHWb",
+	  "UUID BACKING [--nsid N] " DISK_OPTIONS,
 	  "Add a disk to a controller, even while its guest runs" },
 	{ "namespace list", list_objects, 0, 0, "j", "",
 	  "List the disks of all controllers" },
@@ -53,6 +54,8 @@ static const struct command commands[] = {
 	  "Show a disk's backing, size and block size" },
 	{ "namespace remove", remove_object, 1, 1, "", "UUID/NSID",
 	  "Take a disk from its controller; the data stays" },
+	{ "namespace find", find_namespace, 1, 1, "", "DEVICE",
+	  "Say whose disk DEVICE is, now or after a reboot" },
 	{ "pool create", create_pool, 2, ANY, "j=", "POOL DISK [UNIT...]",
 	  "Start sharing the SSD DISK, and assemble any UPI units" },
 	{ "pool list", list_objects, 0, 0, "j", "",
@@ -104,7 +107,7 @@ static const struct command commands[] = {
 	  "Check how the host is set up, and say what to fix" },
 	{ "save", save, 0, 1, "", "[FILE|-]",
 	  "Write the current setup to FILE, or - for standard output" },
-	{ "apply", apply, 0, 1, "ds", "[FILE] [--dry-run] [--seconds N]",
+	{ "apply", apply, 0, 1, "dskm", "[FILE] [--dry-run] [--seconds N] [--keep-going|--missing]",
 	  "Create and configure all that FILE lists; remove nothing" },
 	{ "config", print_config, 0, 1, "", "[FILE]",
 	  "Check FILE by itself, and print it in its standard form" },
@@ -117,6 +120,11 @@ static const struct option options[] = {
 	{ "read-only", no_argument, NULL, 'r' },
 	{ "write", no_argument, NULL, 'w' },
 	{ "dry-run", no_argument, NULL, 'd' },
+	{ "shared", no_argument, NULL, 'H' },
+	{ "wipe", no_argument, NULL, 'W' },
+	{ "hotplug", no_argument, NULL, 'P' },
+	{ "keep-going", no_argument, NULL, 'k' },
+	{ "missing", no_argument, NULL, 'm' },
 	{ "type", required_argument, NULL, 't' },
 	{ "uuid", required_argument, NULL, 'u' },
 	{ "pool", required_argument, NULL, 'p' },
@@ -142,8 +150,12 @@ static const struct option_help {
 	{ 'u', "--uuid UUID", "Give the controller this UUID instead of a random one" },
 	{ 'p', "--pool POOL", "Use this pool, not the one found or made for BACKING" },
 	{ 'r', "--read-only", "Do not let the guest write to the new disks" },
+	{ 'H', "--shared", "Let other guests have the same read-only disks" },
+	{ 'W', "--wipe", "Zero the new disks first, which DESTROYS THEIR DATA" },
+	{ 'P', "--hotplug", "Attach it so that a q35 machine can unplug it" },
 	{ 'n', "--nsid N", "Use this namespace ID, 1 to 16, not the lowest free one" },
-	{ 'b', "--block-size BYTES", "Show guests blocks of 512 (default) or 4096 bytes" },
+	{ 'b', "--block-size BYTES", "Show guests blocks of 512 or 4096 bytes" },
+	{ 'b', "", "(default: a device's own, and 512 for a new volume)" },
 	{ 'S', "--spare PERCENT", "Keep this much spare on top of the capacity (default 28)" },
 	{ 'f', "--force", "Go ahead even though existing data will be destroyed" },
 	{ 's', "--seconds N", "top: report at this interval (default 1)" },
@@ -152,6 +164,8 @@ static const struct option_help {
 	{ 'c', "--count N", "Stop after this many reports" },
 	{ 'w', "--write", "Measure writes too, which DESTROYS THE DATA on DEVICE" },
 	{ 'd', "--dry-run", "Check FILE against the system, but change nothing" },
+	{ 'k', "--keep-going", "Set up all that can be, and remember what is missing" },
+	{ 'm', "--missing", "Try again only what --keep-going could not set up" },
 	{}
 };
 
@@ -217,8 +231,9 @@ static void print_usage(FILE *to, const char *topic)
 				fprintf(to, "  %s=%s\n", field->name,
 					exact_value(field, field->preset));
 	}
-	fprintf(to, "\nBACKING is a block device or upi:VOLUME. A UNIT is a partition or namespace of\n"
-		    "the SSD that lpns places volumes on. FILE is " DEFAULT_CONFIG " by default.\n"
+	fprintf(to, "\nBACKING is a block device, a raw image file or upi:VOLUME. A UNIT is a partition\n"
+		    "or namespace of the SSD that lpns places volumes on.\n"
+		    "FILE is " DEFAULT_CONFIG " by default.\n"
 		    "The start of a UUID is enough to name an existing controller.\n"
 		    "Values may have suffixes: 20k, 500MiB/s, 50us. See lpnsctl(8) for more.\n");
 }
@@ -227,7 +242,12 @@ static void take_option(struct request *request, int letter)
 {
 	request->json |= letter == 'j';
 	request->force |= letter == 'f';
-	request->read_only |= letter == 'r';
+	request->ns_options.read_only |= letter == 'r';
+	request->ns_options.shared |= letter == 'H';
+	request->wipe |= letter == 'W';
+	request->hotplug |= letter == 'P';
+	request->keep_going |= letter == 'k';
+	request->missing |= letter == 'm';
 	request->write |= letter == 'w';
 	request->dry_run |= letter == 'd';
 	if (letter == 't')
@@ -239,7 +259,8 @@ static void take_option(struct request *request, int letter)
 	else if (letter == 'n')
 		request->nsid = parse_count("--nsid", optarg, 1, 16);
 	else if (letter == 'b')
-		request->block_bytes = min(parse_bytes("--block-size", optarg), (u64)U32_MAX);
+		request->ns_options.block_bytes = min(parse_bytes("--block-size", optarg),
+						      (u64)U32_MAX);
 	else if (letter == 'S')
 		request->spare_percent = parse_count("--spare", optarg, 5, 400);
 	else if (letter == 'c')
@@ -299,6 +320,7 @@ int main(int argc, char **argv)
 	const struct command *command;
 	struct request request = {};
 	bool given[128] = {}, done;
+	const char *waits;
 	char **words;
 
 	for (int letter; (letter = getopt_long(argc, argv, "h", options, NULL)) != -1;) {
@@ -319,7 +341,10 @@ int main(int argc, char **argv)
 			errx(EXIT_USAGE, "--%s does not go with this command; usage: %s",
 			     option->name, synopsis(command));
 	take_words(&request, command, words);
+	waits = strchr(command->options, '=') || command->run == apply ? long_waits() : NULL;
 	done = command->run(&request);
+	if (waits)
+		warn_of_long_waits(waits);
 	if (fflush(stdout))
 		err(EXIT_FAILURE, "standard output");
 	return done ? EXIT_SUCCESS : EXIT_FAILURE;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Finds lpns's objects by walking sysfs, and reads and writes their files. */
 #include <err.h>
+#include <lpns/name.h>
 #include <unistd.h>
 
 #include "sysfs.h"
@@ -117,6 +118,8 @@ const char *get_field(const struct object *object, const struct field *field)
 
 	if (field->unit == CPU_LIST && same(raw, read_line(POSSIBLE_CPUS)))
 		return "all";
+	if (same(field->name, "serial") && same(raw, get(object, "default_serial")))
+		return "";
 	/* A controller's private QoS set is named after it, and is written as "". */
 	return field->unit == NAME && same(raw, object->name) ? "" : raw;
 }
@@ -142,6 +145,16 @@ bool put_field(const struct object *object, const struct field *field, const cha
 	return put(object, field->name, raw);
 }
 
+bool has_units(const struct object *pool)
+{
+	return !same(get(pool, "upi/state"), "unassembled");
+}
+
+unsigned long user_of(const struct object *controller)
+{
+	return get_number(controller, "user_pid");
+}
+
 const char *controller_type(const struct object *controller)
 {
 	const char *type = resolve(text("%s/mdev_type", controller->path));
@@ -164,7 +177,8 @@ struct object *namespace_on(const char *pool, const char *backing)
 {
 	struct object *ns = all_objects(NAMESPACE);
 
-	while (ns && !(same(ns->pool, pool) && same(get(ns, "backing"), backing)))
+	while (ns && !(same(get(ns, "backing"), backing) &&
+		       (same(ns->pool, pool) || !starts_with(backing, LPNS_VOLUME_PREFIX))))
 		ns = ns->next;
 	return ns;
 }

@@ -111,21 +111,43 @@ static bool parse_unit(struct parser *parser, const char *path)
 	return check_path(parser, path);
 }
 
+/* Returns false if a word is unknown or comes twice. */
+static bool parse_options(char * const *words, struct ns_options *options)
+{
+	for (; *words; words++) {
+		const char *word = lower(*words);
+
+		if (same(word, "ro") && !options->read_only)
+			options->read_only = true;
+		else if (same(word, "shared") && !options->shared)
+			options->shared = true;
+		else if ((same(word, "block=512") || same(word, "block=4096")) &&
+			 !options->block_bytes)
+			options->block_bytes = strtoul(strchr(word, '=') + 1, NULL, 10);
+		else
+			return false;
+	}
+	return true;
+}
+
 static bool parse_namespace(struct parser *parser, const char *number, const char *given)
 {
 	char **words = split(given, SPACES), *end;
 	unsigned long nsid = strtoul(number, &end, 10);
+	struct ns_options options = {};
 
 	if (*end || !isdigit((unsigned char)*number) || !nsid || nsid > MAX_NSID)
 		return fails(parser, "expected \"namespace N\", with N from 1 to %d", MAX_NSID);
-	if (!words[0] || (words[1] && (strcasecmp(words[1], "ro") || words[2])))
-		return fails(parser, "expected a device or upi:VOLUME, and perhaps ro, not \"%s\"",
+	if (!words[0] || !parse_options(words + 1, &options))
+		return fails(parser, "expected a device, an image or upi:VOLUME, and perhaps ro, shared and block=512 or block=4096, not \"%s\"",
 			     given);
+	if (options.shared && !options.read_only)
+		return fails(parser, "only a read-only namespace can be shared; add ro");
 	if (!strncasecmp(words[0], LPNS_VOLUME_PREFIX, strlen(LPNS_VOLUME_PREFIX)))
 		words[0] = text(LPNS_VOLUME_PREFIX "%s", words[0] + strlen(LPNS_VOLUME_PREFIX));
 	else if (!check_path(parser, words[0]))
 		return false;
-	parser->section->read_only[nsid - 1] = words[1];
+	parser->section->ns_options[nsid - 1] = options;
 	return store(parser, &parser->section->namespaces[nsid - 1], text("namespace %lu", nsid),
 		     words[0]);
 }

@@ -7,13 +7,16 @@
 #include <fcntl.h>
 
 #include "device.h"
+#include "image.h"
 #include "preflight.h"
 #include "sysfs.h"
+#include "users.h"
 
-/* A device or volume that a line of the file uses, and that no other line may use. */
+/* A device or volume that a line of the file uses, and that others may use only if @shared. */
 struct claim {
 	const char *name;
 	unsigned int line;
+	bool shared;
 	struct claim *next;
 };
 
@@ -21,9 +24,22 @@ struct claim {
 struct checker {
 	struct config *config;
 	struct claim *claims;
+	bool keep_going;
+	bool failed;
 };
 
 #define fails(checker, ...)	config_fails((checker)->config, __VA_ARGS__)
+
+/* Reports a check that was not @sound, and marks what it was for. Returns whether to go on. */
+static bool go_on(struct checker *checker, bool sound, enum progress *progress)
+{
+	if (sound)
+		return true;
+	config_complain(checker->config);
+	*progress = FAILED;
+	checker->failed = true;
+	return checker->keep_going;
+}
 
 bool devices_are_present(const struct config *config)
 {
@@ -34,21 +50,21 @@ bool devices_are_present(const struct config *config)
 		for (unsigned int i = 0; i < MAX_NSID; i++)
 			paths = text("%s %s", paths, section->namespaces[i].text ?: "");
 		for (char **path = split(paths, " "); *path; path++)
-			if (**path == '/' && !exists(*path))
+			if (**path == '/' && !exists(*path) && !is_image(*path))
 				return false;
 	}
 	return true;
 }
 
-static bool claim(struct checker *checker, const char *name, unsigned int line)
+static bool claim(struct checker *checker, const char *name, unsigned int line, bool shared)
 {
 	struct claim *new = allocate(sizeof(*new));
 
 	for (const struct claim *old = checker->claims; old; old = old->next)
-		if (same(old->name, name))
-			return fails(checker, line, "%s is used on line %u already; use it once",
+		if (same(old->name, name) && !(shared && old->shared))
+			return fails(checker, line, "%s is used on line %u already; use it once, or with \"ro shared\" each time",
 				     name, old->line);
-	*new = (struct claim){ name, line, checker->claims };
+	*new = (struct claim){ name, line, shared, checker->claims };
 	checker->claims = new;
 	return true;
 }
@@ -58,22 +74,21 @@ static bool claim(struct checker *checker, const char *name, unsigned int line)
  * SSD of @pool, or if another line uses it.
  */
 static const char *claim_device(struct checker *checker, const struct section *pool,
-				const char *path, unsigned int line)
+				const char *path, unsigned int line, bool shared)
 {
-	const char *why, *name = device_name(path, &why);
-	const char *disk = device_name(pool->device.text, &why);
+	const char *why, *name = backing_name(path, &why);
+	const char *disk = name ? backing_name(pool->device.text, &why) : NULL;
 
-	if (!name || !disk)
+	if (!disk)
 		return fails(checker, line, "%s", why), NULL;
-	if (!same_ssd(name, disk))
+	if (!lies_on(name, disk))
 		return fails(checker, line, "%s is not on the SSD of pool %s; use a device that is",
 			     path, pool->name), NULL;
-	return claim(checker, name, line) ? name : NULL;
+	return claim(checker, name, line, shared) ? name : NULL;
 }
 
-static bool check_cpus(struct checker *checker, struct section *pool)
+static bool check_cpus(struct checker *checker, const struct value *cpus)
 {
-	const struct value *cpus = setting_of(pool, find_field(POOL, "poll_cpus"));
 	bool online = false;
 
 	if (!cpus->text || same(cpus->text, "all"))
@@ -120,6 +135,7 @@ static bool check_volume(struct checker *checker, const struct section *volume, 
 	return true;
 }
 
+/* This reports its own findings, and returns whether to go on. */
 static bool check_volumes(struct checker *checker, const struct section *pool, struct units *units,
 			  const struct object *live)
 {
@@ -142,29 +158,28 @@ static bool check_volumes(struct checker *checker, const struct section *pool, s
 		u32 block_bytes = stored ? 1 << stored->block_shift :
 				  volume ? get_number(volume, "block_bytes") : 0;
 
-		if (same(section->pool.text, pool->name) &&
-		    !check_volume(checker, section, had, block_bytes, &room, segment_bytes))
+		if (same(section->pool.text, pool->name) && section->progress == TO_DO &&
+		    !go_on(checker,
+			   check_volume(checker, section, had, block_bytes, &room, segment_bytes),
+			   &section->progress))
 			return false;
 	}
 	return true;
 }
 
 /*
- * Checks that a pool's units belong together and have room for its volumes. Units that are
- * assembled change under the reader, so only their superblocks are read, and sysfs gives the rest.
+ * Opens a pool's @units, and checks that they belong together. Units that are assembled, in the
+ * pool
+ * @live, change under the reader, so only their superblocks are read.
  */
-static bool check_units(struct checker *checker, const struct section *pool,
+static bool check_units(struct checker *checker, const struct section *pool, struct units *units,
 			const struct object *live)
 {
+	const char *why, *in_use = text(" %s ", live ? get(live, "upi/units") : "");
 	char **paths = split(pool->units.text, " ");
-	struct units *units = allocate(sizeof(*units));
-	const char *why, *in_use;
-	bool sound;
 
-	live = live && !same(get(live, "upi/state"), "unassembled") ? live : NULL;
-	in_use = text(" %s ", live ? get(live, "upi/units") : "");
 	for (char **path = paths; *path; path++) {
-		const char *name = claim_device(checker, pool, *path, pool->units.line);
+		const char *name = claim_device(checker, pool, *path, pool->units.line, false);
 
 		if (!name)
 			return false;
@@ -172,20 +187,33 @@ static bool check_units(struct checker *checker, const struct section *pool,
 			return fails(checker, pool->units.line,
 				     "pool %s has other units:%s(list those, or disassemble them first)",
 				     pool->name, in_use);
+		if (is_image(*path))
+			*path = text("/dev/%s", name);
 	}
 	why = units_open(units, paths, live ? O_RDONLY : O_RDONLY | O_EXCL);
 	if (!why && live && lpns_identify_units(&units->loader, &units->space.geo))
 		why = units->loader.why;
 	why = why ?: live ? NULL : units_load(units);
-	sound = why ? fails(checker, pool->units.line, "%s", why) :
-		      check_volumes(checker, pool, units, live);
+	return !why || fails(checker, pool->units.line, "%s", why);
+}
+
+/* Checks a pool's units, and that they have room for its volumes. Returns whether to go on. */
+static bool check_placement(struct checker *checker, struct section *pool)
+{
+	const struct object *live = lookup(POOL, pool->name);
+	struct units *units = allocate(sizeof(*units));
+	bool more;
+
+	live = live && has_units(live) ? live : NULL;
+	more = go_on(checker, check_units(checker, pool, units, live), &pool->units.progress) &&
+	       (pool->units.progress == FAILED || check_volumes(checker, pool, units, live));
 	units_close(units);
-	return sound;
+	return more;
 }
 
 static bool check_pool(struct checker *checker, struct section *pool)
 {
-	const char *why, *name = device_name(pool->device.text, &why);
+	const char *why, *name = backing_name(pool->device.text, &why);
 	const struct object *live = lookup(POOL, pool->name), *other;
 	unsigned int line = pool->device.line;
 
@@ -194,7 +222,7 @@ static bool check_pool(struct checker *checker, struct section *pool)
 	if (!same(name, whole_disk(name)))
 		return fails(checker, line, "%s is a partition; name the whole disk",
 			     pool->device.text);
-	other = pool_of_device(name);
+	other = pool_on(name);
 	if (other && !same(other->name, pool->name))
 		return fails(checker, line, "this SSD has pool %s already; use that name",
 			     other->name);
@@ -203,40 +231,59 @@ static bool check_pool(struct checker *checker, struct section *pool)
 			     get(live, "ssd"));
 	for (const struct section *earlier = next_section(checker->config->sections, POOL);
 	     earlier != pool; earlier = next_section(earlier->next, POOL))
-		if (same_ssd(name, device_name(earlier->device.text, &why) ?: ""))
+		if (same_ssd(name, backing_name(earlier->device.text, &why) ?: ""))
 			return fails(checker, line,
 				     "this is the SSD of pool %s too; an SSD can have only one pool",
 				     earlier->name);
-	return check_cpus(checker, pool) && (!pool->units.text || check_units(checker, pool, live));
+	return true;
+}
+
+static bool check_live_namespace(struct checker *checker, const struct object *live,
+				 const char *backing, const struct ns_options *options,
+				 unsigned int line)
+{
+	const struct ns_options now = {
+		.read_only = get_number(live, "read_only"),
+		.shared = get_number(live, "shared"),
+		.block_bytes = options->block_bytes ? get_number(live, "block_bytes") : 0,
+	};
+
+	return (same(get(live, "backing"), backing) &&
+		same(option_words(&now), option_words(options))) ||
+	       fails(checker, line, "namespace %s is %s%s; remove it first", live->name,
+		     get(live, "backing"), option_words(&now));
 }
 
 static bool check_namespace(struct checker *checker, const struct section *controller, u32 nsid)
 {
 	const struct value *value = &controller->namespaces[nsid - 1];
+	const struct ns_options *options = &controller->ns_options[nsid - 1];
 	const char *pool = controller->pool.text, *backing = value->text;
 	const struct object *live = lookup(NAMESPACE, text("%s/%u", controller->name, nsid));
 	const struct object *owner;
-	bool is_device = *backing == '/', read_only = controller->read_only[nsid - 1];
+	bool is_device = *backing == '/';
 
 	if (is_device)
 		backing = claim_device(checker, find_section(checker->config, POOL, pool), backing,
-				       value->line);
-	if (is_device ? !backing : !claim(checker, text("%s of %s", backing, pool), value->line))
+				       value->line, options->shared);
+	else if (!claim(checker, text("%s of %s", backing, pool), value->line, options->shared))
+		return false;
+	if (!backing)
 		return false;
 	if (live)
-		return (same(get(live, "backing"), backing) &&
-			get_number(live, "read_only") == read_only) ||
-		       fails(checker, value->line, "namespace %s is %s%s; remove it first",
-			     live->name, get(live, "backing"),
-			     get_number(live, "read_only") ? " ro" : "");
+		return check_live_namespace(checker, live, backing, options, value->line);
 	owner = namespace_on(pool, backing);
 	if (owner)
-		return fails(checker, value->line, "%s is namespace %s already; remove that first",
+		return (options->shared && get_number(owner, "shared")) ||
+		       fails(checker, value->line, "%s is namespace %s already; remove that first",
 			     value->text, owner->name);
-	if (is_device && is_in_use(value->text))
+	if (is_device && *holders_of(backing))
+		return fails(checker, value->line, "%s is in use by the host's %s; stop that first",
+			     value->text, holders_of(backing));
+	if (is_device && is_in_use(backing))
 		return fails(checker, value->line, "%s is in use; is it mounted?", value->text);
-	if (is_device && !read_only &&
-	    same(read_line(text("/sys/class/block/%s/ro", backing)), "1"))
+	if (is_device && !options->read_only &&
+	    same(read_line(text(BLOCK_DEVICES "%s/ro", backing)), "1"))
 		return fails(checker, value->line, "%s is read-only; add ro", value->text);
 	return true;
 }
@@ -244,7 +291,6 @@ static bool check_namespace(struct checker *checker, const struct section *contr
 static bool check_controller(struct checker *checker, struct section *controller)
 {
 	const struct object *live = lookup(CONTROLLER, controller->name);
-	const struct field *queues = find_field(CONTROLLER, "queues");
 
 	if (!live && exists(text(CONTROLLERS "/%s", controller->name)))
 		return fails(checker, controller->line,
@@ -254,26 +300,66 @@ static bool check_controller(struct checker *checker, struct section *controller
 		return fails(checker, controller->line,
 			     "this is a %s controller of pool %s now; remove it first",
 			     controller_type(live), live->pool);
-	if (live && get_number(live, "stats/pinned_pages") &&
-	    !same(get(live, "queues"), setting_of(controller, queues)->text ?: queues->preset))
-		return fails(checker, setting_of(controller, queues)->line ?: controller->line,
-			     "queues cannot change while a guest has the controller; stop the guest first");
-	for (u32 nsid = 1; nsid <= MAX_NSID; nsid++)
-		if (controller->namespaces[nsid - 1].text &&
-		    !check_namespace(checker, controller, nsid))
-			return false;
 	return true;
 }
 
-bool preflight(struct config *config)
+/* Checks that the setting @key stays as it is, if a guest has the controller. */
+static bool check_fixed(struct checker *checker, struct section *controller, const char *key)
 {
-	struct checker checker = { .config = config };
+	const struct object *live = lookup(CONTROLLER, controller->name);
+	const struct field *field = find_field(CONTROLLER, key);
+	struct value *value = setting_of(controller, field);
+
+	return !live || !(user_of(live) || get_number(live, "stats/pinned_pages")) ||
+	       module_lacks(live, field) || same(get(live, key), value->text) ||
+	       same(get_field(live, field), value->text ?: field->preset) ||
+	       go_on(checker, fails(checker, value->line ?: controller->line,
+				    "%s cannot change while a guest has the controller; stop the guest first",
+				    key), &value->progress);
+}
+
+/* This and the next function return whether to go on. */
+static bool check_all_of_pool(struct checker *checker, struct section *pool)
+{
+	struct value *cpus = setting_of(pool, find_field(POOL, "poll_cpus"));
+
+	if (pool->progress == TO_DO &&
+	    !(go_on(checker, check_pool(checker, pool), &pool->progress) &&
+	      go_on(checker, check_cpus(checker, cpus), &cpus->progress)))
+		return false;
+	return pool->progress == FAILED || !pool->units.text || pool->units.progress != TO_DO ||
+	       check_placement(checker, pool);
+}
+
+static bool check_all_of_controller(struct checker *checker, struct section *controller)
+{
+	if (find_section(checker->config, POOL, controller->pool.text)->progress == FAILED)
+		return true;
+	if (controller->progress == TO_DO &&
+	    !(go_on(checker, check_controller(checker, controller), &controller->progress) &&
+	      check_fixed(checker, controller, "queues") &&
+	      check_fixed(checker, controller, "serial") &&
+	      check_fixed(checker, controller, "model")))
+		return false;
+	for (u32 nsid = 1; nsid <= MAX_NSID && controller->progress != FAILED; nsid++) {
+		struct value *ns = &controller->namespaces[nsid - 1];
+
+		if (ns->text && ns->progress == TO_DO &&
+		    !go_on(checker, check_namespace(checker, controller, nsid), &ns->progress))
+			return false;
+	}
+	return true;
+}
+
+bool preflight(struct config *config, bool keep_going)
+{
+	struct checker checker = { .config = config, .keep_going = keep_going };
 
 	for_each_section(pool, config, POOL)
-		if (!check_pool(&checker, pool))
+		if (!check_all_of_pool(&checker, pool))
 			return false;
 	for_each_section(controller, config, CONTROLLER)
-		if (!check_controller(&checker, controller))
+		if (!check_all_of_controller(&checker, controller))
 			return false;
-	return true;
+	return !checker.failed;
 }

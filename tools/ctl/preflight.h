@@ -9,9 +9,9 @@
 bool devices_are_present(const struct config *config);
 
 /*
- * Checks that @config can be applied to the system as it is now, and changes nothing. Returns false
- * with the line and the cause in @config.
+ * Checks that what is TO_DO in @config can be applied to the system as it is now. Returns false if
+ * something cannot, and prints why. With @keep_going it marks that as FAILED, and checks the rest.
  */
-bool preflight(struct config *config);
+bool preflight(struct config *config, bool keep_going);
 
 #endif /* CTL_PREFLIGHT_H */

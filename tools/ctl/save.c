@@ -10,13 +10,16 @@
 #include "command.h"
 #include "config.h"
 #include "device.h"
+#include "missing.h"
+
+#define INITRAMFS_HOOKS	"/usr/share/initramfs-tools/hooks/"
 
 /* Returns a name for a device or volume that survives a reboot, and warns if there is none. */
 static const char *lasting_path(const char *name)
 {
 	const char *path = starts_with(name, LPNS_VOLUME_PREFIX) ? name : stable_path(name);
 
-	if (path != name && !starts_with(path, "/dev/disk/"))
+	if (path != name && same(path, text("/dev/%s", name)))
 		warnx("%s has no link under /dev/disk, and may be another device after a reboot",
 		      path);
 	return path;
@@ -43,15 +46,30 @@ static void describe_pool(struct section *section, const struct object *pool)
 	section->units.text = join(units, " ");
 }
 
+/* A block size is saved only where it differs from that of the device or volume. */
+static struct ns_options options_of(const struct object *controller, u32 nsid, const char *backing)
+{
+	const struct object ns = { .path = text("%s/namespaces/%u", controller->path, nsid) };
+	u32 block_bytes = get_number(&ns, "block_bytes");
+
+	return (struct ns_options){
+		.read_only = get_number(&ns, "read_only"),
+		.shared = get_number(&ns, "shared"),
+		.block_bytes = block_bytes == own_block_bytes(controller->pool, backing) ?
+			       0 : block_bytes,
+	};
+}
+
 static void describe_controller(struct section *section, const struct object *controller)
 {
 	section->type.text = controller_type(controller);
 	for (unsigned int i = 0; i < MAX_NSID; i++) {
 		const char *backing = get(controller, text("namespaces/%u/backing", i + 1));
 
-		section->namespaces[i].text = backing ? lasting_path(backing) : NULL;
-		section->read_only[i] = get_number(controller,
-						   text("namespaces/%u/read_only", i + 1));
+		if (!backing)
+			continue;
+		section->namespaces[i].text = lasting_path(backing);
+		section->ns_options[i] = options_of(controller, i + 1, backing);
 	}
 }
 
@@ -77,7 +95,7 @@ static void describe(struct config *config, const struct object *object)
 /* A controller that mdevctl defines is not saved, or both tools would create it at boot. */
 static bool defined_in_mdevctl(const char *pool, const char *uuid)
 {
-	return exists(text("/etc/mdevctl.d/%s/%s", pool, uuid));
+	return exists(text(MDEVCTL "/%s/%s", pool, uuid));
 }
 
 /*
@@ -97,6 +115,34 @@ static bool has_section(const struct object *object)
 		if (lpns_name_is_valid(name) && !defined_in_mdevctl(object->pool, *uuid))
 			return true;
 	return same(name, LPNS_RELOCATION_SET);
+}
+
+/* Adds what "apply --keep-going" could not set up, or else one bad boot would lose it for good. */
+static void keep_missing(struct config *config)
+{
+	struct config record = {};
+
+	if (!read_record(&record) || !*missing_parts(&record))
+		return;
+	warnx("keeping these, which are not set up now: %s; to drop one, take it out of the file and run \"lpnsctl apply --keep-going\"",
+	      join(missing_parts(&record), ", "));
+	for (const struct section *kept = record.sections; kept; kept = kept->next) {
+		struct section *section = find_section(config, kept->kind, kept->name);
+
+		if (!section && kept->progress == TO_DO) {
+			section = add_section(config, kept->kind, kept->name);
+			*section = *kept;
+			section->next = NULL;
+		}
+		if (section && kept->units.text && kept->units.progress == TO_DO)
+			section->units = kept->units;
+		for (u32 i = 0; section && i < MAX_NSID; i++) {
+			if (!kept->namespaces[i].text || kept->namespaces[i].progress != TO_DO)
+				continue;
+			section->namespaces[i] = kept->namespaces[i];
+			section->ns_options[i] = kept->ns_options[i];
+		}
+	}
 }
 
 /*
@@ -142,11 +188,15 @@ bool save(const struct request *request)
 		for_each_object(object, kind)
 			if (has_section(object))
 				describe(&config, object);
+	keep_missing(&config);
 	if (same(path, "-")) {
 		config_print(&config, stdout);
 		return true;
 	}
 	if (!stat(path, &status) && !S_ISREG(status.st_mode))
 		return failure("%s is not a file; give - for standard output", path);
+	if (same(path, DEFAULT_CONFIG) && (exists(INITRAMFS_HOOKS "mdadm") ||
+					   exists(INITRAMFS_HOOKS "lvm2")))
+		warnx("if guests have new disks, run \"update-initramfs -u\", so that the next boot leaves their arrays and volume groups alone");
 	return replace(resolve(path) ?: path, &config);
 }

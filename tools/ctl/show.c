@@ -4,8 +4,14 @@
  * settings. Text is for people; JSON keeps the names and units that sysfs has.
  */
 #include <ctype.h>
+#include <zlib.h>
 
 #include "command.h"
+
+/* People and libvirt number their own root ports' chassis from 1. */
+#define FIRST_CHASSIS	128
+#define NR_CHASSIS	120
+#define NR_SLOTS	8192
 
 static const char *qemu_argument(const struct object *controller)
 {
@@ -90,6 +96,8 @@ static const char *cell(const struct field *field, const char *raw)
 {
 	if (!raw || !*raw)
 		return "-";
+	if (same(field->name, "user_pid"))
+		return raw;
 	if (field->preset || field->unit <= COUNT || field->unit >= FRACTION)
 		return exact_value(field, raw);
 	return rounded(field->unit, strtod(raw, NULL));
@@ -160,9 +168,30 @@ bool show_object(const struct request *request)
 	return true;
 }
 
+/*
+ * QEMU can unplug a device of a q35 machine only from a root port. Each port needs a pair of
+ * chassis and slot that no other has, so those come from the UUID.
+ */
+static void print_hotplug(const struct object *controller)
+{
+	const char *id = text("lpns-%s", controller->name), *port = text("port-%s", id);
+	const char *device = text("%s,id=%s,bus=%s", qemu_argument(controller), id, port);
+	u32 hash = crc32_z(0, (const Bytef *)controller->name, strlen(controller->name));
+
+	printf("-device pcie-root-port,id=%s,chassis=%u,slot=%u %s\n", port,
+	       FIRST_CHASSIS + hash % NR_CHASSIS, hash / NR_CHASSIS % NR_SLOTS, device);
+	fprintf(stderr, "In QEMU's monitor, unplug it with: device_del %s\n"
+			"and plug it in again with: device_add %s\n", id, strchr(device, ' ') + 1);
+}
+
 bool print_qemu(const struct request *request)
 {
-	puts(qemu_argument(find_object(CONTROLLER, request->words[0])));
+	const struct object *controller = find_object(CONTROLLER, request->words[0]);
+
+	if (request->hotplug)
+		print_hotplug(controller);
+	else
+		puts(qemu_argument(controller));
 	return true;
 }
 

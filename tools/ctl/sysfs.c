@@ -23,7 +23,8 @@ static const struct {
 	const char *cause;
 	const char *advice;
 } advices[] = {
-	{ "it is mounted", "unmount it, or see who has it with \"lpnsctl namespace list\"" },
+	{ "is mounted", "\"lsblk\" shows which" },
+	{ "already assigned", "see who has it with \"lpnsctl namespace list\"" },
 	{ "a controller's namespace",
 	  "see which with \"lpnsctl namespace list\", and remove that" },
 	{ "still has controllers", "see them with \"lpnsctl controller list\", and remove them" },
@@ -73,6 +74,14 @@ const char *resolve(const char *path)
 	char resolved[PATH_MAX];
 
 	return realpath(path, resolved) ? text("%s", resolved) : NULL;
+}
+
+const char *link_target(const char *path)
+{
+	char target[PATH_MAX];
+	int length = readlink(path, target, sizeof(target));
+
+	return length < 0 ? NULL : text("%.*s", length, target);
 }
 
 /*

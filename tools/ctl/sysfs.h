@@ -7,6 +7,7 @@
 
 #define POOLS		"/sys/class/lpns"
 #define CONTROLLERS	"/sys/bus/mdev/devices"
+#define BLOCK_DEVICES	"/sys/class/block/"
 
 /* sysfs.c */
 /* Returns a file's first line without the newline, or NULL if the file cannot be read. */
@@ -19,6 +20,8 @@ bool exists(const char *path);
 char **list_folder(const char *path);
 /* Returns @path with every symbolic link followed, or NULL if it does not exist. */
 const char *resolve(const char *path);
+/* Returns the text of the symbolic link at @path, or NULL. */
+const char *link_target(const char *path);
 /* Writes @value and a newline. On a failure, prints the kernel's cause and what to do next. */
 bool write_line(const char *path, const char *value);
 /* Runs modprobe unless lpns.ko is loaded. Returns false, having printed why, if that fails. */
@@ -62,13 +65,17 @@ const char *get_field(const struct object *object, const struct field *field);
 bool put_field(const struct object *object, const struct field *field, const char *raw);
 /* Tells whether @object exists but has no file for @field, as with a module older than lpnsctl. */
 bool module_lacks(const struct object *object, const struct field *field);
+/* Tells whether @pool has assembled its UPI units. */
+bool has_units(const struct object *pool);
+/* Returns the process that has @controller open, or 0 if there is none. */
+unsigned long user_of(const struct object *controller);
 /* Returns "latency" or "throughput", or "" if the controller has just been removed. */
 const char *controller_type(const struct object *controller);
 /* Returns the UUIDs of the controllers in @qos_set, in an array that ends with NULL. */
 char **controllers_of(const struct object *qos_set);
 /*
- * Returns the namespace in @pool that uses @backing, or NULL. @backing is the kernel's name for a
- * block device, or "upi:<volume>".
+ * Returns a namespace that uses @backing, or NULL. @backing is the kernel's name for a block
+ * device, or "upi:<volume>" for a volume of @pool.
  */
 struct object *namespace_on(const char *pool, const char *backing);
 

@@ -20,6 +20,9 @@ static const char * const counter_files[NR_COUNTERS] = {
 	"stats/held_ns",
 };
 
+/* Each is a file in stats/. */
+static const char * const error_counts[] = { "no_space_errors", "media_errors", "other_errors" };
+
 /*
  * One controller's counters at one time. A sample comes from malloc(), because it must survive the
  * forget_all() between two reports.
@@ -113,18 +116,32 @@ static const char *target_of(const struct object *controller, const struct rates
 	return text("%s%s", target, missed ? " MISSED" : "");
 }
 
+/* Returns a further cell, such as "no_space_errors=12", if the controller has had any error. */
+static const char *errors_of(const struct object *controller)
+{
+	const char *all = "";
+
+	for (size_t i = 0; i < ARRAY_SIZE(error_counts); i++) {
+		u64 count = get_number(controller, text("stats/%s", error_counts[i]));
+
+		if (count)
+			all = text("%s%c%s=%llu", all, *all ? ' ' : '\t', error_counts[i], count);
+	}
+	return all;
+}
+
 static const char *row_of(const struct object *controller, const struct rates *rates)
 {
 	const char *bindings = bindings_of(controller);
 
-	return text("%.8s\t%s\t%s\t%s\t%s\t%s\t%s\t%s\t%s\t%llu\t%s", controller->name,
+	return text("%.8s\t%s\t%s\t%s\t%s\t%s\t%s\t%s\t%s\t%llu\t%s%s", controller->name,
 		    controller->pool, controller_type(controller),
 		    rounded(COUNT, rates->of[COMMANDS]),
 		    rounded(BYTE_RATE, rates->of[READ_BYTES]),
 		    rounded(BYTE_RATE, rates->of[WRITTEN_BYTES]),
 		    rounded(NANOSECONDS, rates->of[DEVICE_NS]), target_of(controller, rates),
 		    rounded(NANOSECONDS, rates->of[HELD_NS]), omega_of(controller),
-		    *bindings ? bindings : "-");
+		    *bindings ? bindings : "-", errors_of(controller));
 }
 
 static json_object *json_of(const struct object *controller, const struct rates *rates)
@@ -143,6 +160,9 @@ static json_object *json_of(const struct object *controller, const struct rates 
 	json_add_count(json, "latency_tail_us", get_number(controller, "latency_tail_us"));
 	json_add_count(json, "omega_current", omega_of(controller));
 	json_add_text(json, "bindings", bindings_of(controller));
+	for (size_t i = 0; i < ARRAY_SIZE(error_counts); i++)
+		json_add_count(json, error_counts[i],
+			       get_number(controller, text("stats/%s", error_counts[i])));
 	return json;
 }
 

@@ -9,6 +9,7 @@
 #include <uuid/uuid.h>
 
 #include "command.h"
+#include "contents.h"
 #include "device.h"
 
 /* The over-provisioning that the UPI paper uses. */

@@ -4,7 +4,7 @@
  * 500MiB/s and 50us. Letter case never matters in a suffix or keyword.
  */
 #include <ctype.h>
-#include <lpns/name.h>
+#include <lpns/label.h>
 
 #include "field.h"
 
@@ -143,6 +143,10 @@ const char *parse_value(const struct field *field, const char *value, const char
 	if (field->unit == NAME) {
 		raw = !*value || lpns_name_is_valid(value) ? value : NULL;
 		wanted = "a name: " LPNS_NAME_RULE;
+	} else if (field->unit == LABEL) {
+		raw = !*value ? field->preset :
+		      lpns_label_is_valid(value, field->max) ? value : NULL;
+		wanted = text("up to %llu " LPNS_LABEL_RULE, field->max);
 	} else if (field->unit == CPU_LIST) {
 		raw = parse_cpus(value);
 		wanted = "all, or a list of CPUs such as 2-5,8";

@@ -68,13 +68,10 @@ static bool verify_controller(struct config *config, struct section *controller)
 		return false;
 	for (const struct value *ns = controller->namespaces;
 	     ns < controller->namespaces + MAX_NSID; ns++) {
-		const char *volume = ns->text && *ns->text != '/' ?
-				     text("%s/%s", controller->pool.text,
-					  strchr(ns->text, ':') + 1) : NULL;
-
-		if (volume && !find_section(config, VOLUME, volume))
+		if (ns->text && *ns->text != '/' && !volume_behind(config, controller, ns->text))
 			return config_fails(config, ns->line,
-					    "there is no [volume %s]; add that section", volume);
+					    "there is no [volume %s/%s]; add that section",
+					    controller->pool.text, strchr(ns->text, ':') + 1);
 	}
 	return verify_limits(config, controller);
 }

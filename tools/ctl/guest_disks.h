@@ -1,0 +1,27 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The devices that hold guests' data, whether lpns has them now or will at the next boot. */
+#ifndef CTL_GUEST_DISKS_H
+#define CTL_GUEST_DISKS_H
+
+#include <stdbool.h>
+
+/**
+ * struct guest_disk - a namespace's device, or a UPI unit
+ * @path: its path or image, which need not exist
+ * @owner: a phrase that names the controller or pool that it belongs to
+ * @claimed: the module has it now
+ * @next: the next in the list
+ */
+struct guest_disk {
+	const char *path;
+	const char *owner;
+	bool claimed;
+	struct guest_disk *next;
+};
+
+/* Lists those of sysfs first, and then those of /etc/lpns.conf and mdevctl, so some come twice. */
+struct guest_disk *guest_disks(void);
+/* Returns the first entry of @disks for the device @name, or NULL. */
+const struct guest_disk *find_guest_disk(const struct guest_disk *disks, const char *name);
+
+#endif /* CTL_GUEST_DISKS_H */

@@ -1,0 +1,86 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The "remove" command, for every kind of object. */
+#include <err.h>
+#include <unistd.h>
+
+#include "command.h"
+#include "missing.h"
+#include "users.h"
+
+#define POLL_US		100000
+/* A guest that was still booting has missed the request, so it is repeated. */
+#define POLLS_A_REQUEST	100
+
+/* A shared QoS set disappears once each of its controllers is back in its private one. */
+static bool dissolve(const struct object *qos_set)
+{
+	char **uuids = controllers_of(qos_set);
+
+	if (!*uuids || same(*uuids, last_part(qos_set->name)))
+		return failure("%s is not a shared QoS set, so it cannot be removed; set its rates to 0 instead",
+			       qos_set->name);
+	for (; *uuids; uuids++)
+		if (!put(find_object(CONTROLLER, *uuids), "qos_set", ""))
+			return false;
+	return true;
+}
+
+/*
+ * The kernel's own removal waits for the user too, but cannot be given up once it has begun. So
+ * this asks for the controller and waits here, where a signal leaves everything as it was.
+ */
+static bool remove_controller(const struct object *controller)
+{
+	if (user_of(controller))
+		warnx("%s has controller %s; asking it to unplug the device, and waiting. If its guest will not let go, or the device was not attached with \"lpnsctl controller qemu --hotplug\", stop the guest. Ctrl-C keeps the controller",
+		      process_name(user_of(controller)), controller->name);
+	for (unsigned int polls = 0; user_of(controller); polls++) {
+		if (!(polls % POLLS_A_REQUEST) && !put(controller, "request_release", "1"))
+			return false;
+		usleep(POLL_US);
+	}
+	return put(controller, "remove", "1");
+}
+
+static bool remove_namespace(const struct object *ns)
+{
+	const struct object controller = { .path = text("%s/../..", ns->path) };
+
+	if (user_of(&controller))
+		warnx("namespace %s is in use by %s%s; its guest loses the disk now", ns->name,
+		      process_name(user_of(&controller)),
+		      get_number(&controller, "stats/active") ? ", which is doing I/O" : "");
+	return put(&controller, "remove_namespace", last_part(ns->name));
+}
+
+static bool remove_one(const struct object *object, bool force)
+{
+	switch (object->kind) {
+	case POOL:
+		return write_line(POOLS "/remove_pool", object->name);
+	case CONTROLLER:
+		return remove_controller(object);
+	case NAMESPACE:
+		return remove_namespace(object);
+	case VOLUME:
+		if (get_number(object, "used_bytes") && !force)
+			return failure("volume %s holds %s of data; add --force to destroy it",
+				       object->name,
+				       rounded(BYTES, get_number(object, "used_bytes")));
+		return put(lookup(POOL, object->pool), "upi/remove_volume",
+			   last_part(object->name));
+	default:
+		return dissolve(object);
+	}
+}
+
+/* What the operator has made by hand and now removes must not count as missing again. */
+bool remove_object(const struct request *request)
+{
+	bool removed;
+
+	update_record();
+	removed = remove_one(find_object(request->kind, request->words[0]), request->force);
+	update_record();
+	return removed;
+}
