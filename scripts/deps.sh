@@ -12,8 +12,8 @@ demo=("${build[@]}" busybox-static cpio fdisk fio kmod nbdkit python3 xz-utils)
 deb=("${build[@]}" build-essential debhelper dh-dkms python3-docutils)
 debug_kernel=(bc bison flex libelf-dev libssl-dev perl)
 test=("${demo[@]}" "${debug_kernel[@]}" "${deb[@]}" clang-14 dmsetup e2fsprogs
-	libclang-rt-14-dev lintian mtools nvme-cli ovmf python3-pytest python3-pytest-xdist
-	qemu-system-x86 smartmontools)
+	libaio1 libclang-rt-14-dev libdevmapper-event1.02.1 libedit2 lintian mtools nvme-cli ovmf
+	python3-pytest python3-pytest-xdist qemu-system-x86 smartmontools)
 lint=("${build[@]}" "${debug_kernel[@]}" flake8 kmod mypy python3-sphinx shellcheck sparse
 	xz-utils)
 

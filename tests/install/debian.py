@@ -5,7 +5,7 @@ import re
 import subprocess
 from pathlib import Path
 
-from emu.host import Host, accelerator
+from emu.host import Host, cpus_for_guests
 from emu.kernel import TOP, Kernel
 from emu.ssd import Ssd
 
@@ -14,6 +14,12 @@ EXTEND_PATH = "ln -sT /usr/local/sbin /run/bin"
 GUEST_LINE = "console=ttyS0 quiet mitigations=off tsc=reliable no_timer_check cryptomgr.notests"
 GUEST = (f"-nodefaults -display none -cpu host -m 256 -kernel /srv/vmlinuz -initrd /srv/initrd.img "
          f"-serial file:/srv/console -append '{GUEST_LINE} mark={{mark}}'")
+DOMAIN = f"""<domain type='kvm'><name>guest</name><memory unit='MiB'>256</memory>
+<os><type machine='q35'>hvm</type><kernel>/srv/vmlinuz</kernel><initrd>/srv/initrd.img</initrd>
+<cmdline>{GUEST_LINE} mark=libvirt {{more}}</cmdline></os><features><acpi/></features>
+<cpu mode='host-passthrough'/><devices><serial type='file'><source path='/srv/console'/></serial>
+<serial type='file'><source path='/srv/sizes'/></serial>
+<controller type='usb' model='none'/><memballoon model='none'/>{{hostdev}}</devices></domain>"""
 
 
 class Debian(Host):
@@ -22,14 +28,14 @@ class Debian(Host):
     def __init__(self, name, share):
         self.image = Path(subprocess.check_output([HERE / "image.sh"], text=True).strip())
         self.share = share
-        super().__init__(Kernel("6.1"), [Ssd()], TOP / "build/logs" / name,
-                         4 if accelerator() == "kvm" else 1)
+        super().__init__(Kernel("6.1"), [Ssd()], TOP / "build/logs" / name, cpus_for_guests(),
+                         parallel=True)
 
     def boot_args(self):
         return ["-fsdev", f"local,id=root,path={self.share},security_model=none,readonly=on",
                 "-drive", f"file={self.image}/root.ext4,format=raw,if=virtio,snapshot=on",
                 "-kernel", str(self.image / "vmlinuz"), "-initrd", str(self.image / "initrd.img"),
-                "-append", self.kernel.command_line("root=/dev/vda rw nvme.poll_queues=1")]
+                "-append", self.kernel.command_line("root=/dev/vda rw nvme.poll_queues=2")]
 
     def prepare(self):
         self.load_kvm()

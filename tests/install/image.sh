@@ -4,14 +4,14 @@
 #
 #   vmlinuz   initrd.img   root.ext4
 #
-# It has systemd, DKMS, libvirt and mdevctl, none of which belongs on the machine
+# It has systemd, DKMS, LVM, libvirt and mdevctl, none of which belongs on the machine
 # that runs the tests, and nothing of lpns.
 set -euo pipefail
 top=$(cd "$(dirname "$0")/../.." && pwd)
 # shellcheck source=scripts/lib.sh
 . "$top/scripts/lib.sh"
 
-packages=systemd-sysv,dbus,udev,dkms,git,fdisk
+packages=systemd-sysv,dbus,udev,dkms,git,fdisk,lvm2
 packages+=,libvirt-daemon-system,libvirt-clients,qemu-system-x86,mdevctl,busybox-static,cpio
 packages+=,build-essential,pkg-config,libblkid-dev,libjson-c-dev,libnvme-dev,liburing-dev
 packages+=,uuid-dev,zlib1g-dev,python3-docutils

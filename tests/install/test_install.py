@@ -8,34 +8,15 @@ import shutil
 import subprocess
 import textwrap
 
-import pytest
-
-from debian import GUEST, GUEST_LINE, HERE, Debian
+from debian import DOMAIN, GUEST
 from emu.kernel import TOP
 from emu.shell import wait_until
-from lab import NOT_ISOLATED, unexpected
 
 COMPILING_SECONDS = 3600
 QUICK_START = textwrap.dedent(re.search(
     r"Quick start\n=+\n.*?::\n\n((?:   [^\n]*\n)+)",
     (TOP / "Documentation/install.rst").read_text(), re.S)[1]).splitlines()
 OTHER_UUID = "83b8f4f2-509f-482f-8c1e-e6bfe0fa1002"
-DOMAIN = f"""<domain type='kvm'><name>guest</name><memory unit='MiB'>256</memory>
-<os><type machine='q35'>hvm</type><kernel>/srv/vmlinuz</kernel><initrd>/srv/initrd.img</initrd>
-<cmdline>{GUEST_LINE} mark=libvirt</cmdline></os><features><acpi/></features>
-<cpu mode='host-passthrough'/><devices><serial type='file'><source path='/srv/console'/></serial>
-<controller type='usb' model='none'/><memballoon model='none'/>{{hostdev}}</devices></domain>"""
-
-
-@pytest.fixture
-def host(request, tmp_path):
-    shutil.copy(HERE / "guest.sh", tmp_path)
-    with Debian(request.node.name, tmp_path) as host:
-        host.run("mount -t 9p -o trans=virtio root /mnt; sh /mnt/guest.sh")
-        host.partition("/dev/nvme0n1", [32] * 3)
-        host.take_warnings()
-        yield host
-        assert unexpected(host.take_warnings(), [NOT_ISOLATED, "module verification failed"]) == []
 
 
 def run_guest(host, command, mark):
@@ -78,7 +59,7 @@ def check_mdevctls_controller(host):
 
 
 def run_under_libvirt(host, uuid):
-    domain = DOMAIN.format(hostdev=host.run(f"lpnsctl controller libvirt {uuid}"))
+    domain = DOMAIN.format(hostdev=host.run(f"lpnsctl controller libvirt {uuid}"), more="")
     host.run(f"echo {shlex.quote(domain)} >/srv/domain.xml; virsh create /srv/domain.xml", 600)
     said = host.what_the_guest_says()
     assert host.run("stat -c %U /proc/$(cat /run/libvirt/qemu/guest.pid)") == "libvirt-qemu"

@@ -7,7 +7,9 @@ import re
 
 import pytest
 
+from ctl import Ctl
 from default_run import is_in_default_run
+from devices import Devices
 from lab import Lab, boot_host, save_coverage
 
 KERNELS = ["6.12", "6.1", "debug"]
@@ -119,3 +121,13 @@ def lab(request, hosts, kernel):
     finally:
         if not clean:
             hosts.discard()
+
+
+@pytest.fixture
+def ctl(lab):
+    return Ctl(lab)
+
+
+@pytest.fixture
+def devices(lab):
+    return Devices(lab)

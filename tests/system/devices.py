@@ -115,11 +115,16 @@ class Devices:
         self.afterwards("rmmod null_blk")
         return "/dev/nullb0"
 
-    def controller(self, device):
-        """A controller that has the device as its namespace, in whichever pool that takes."""
+    def empty_controller(self, device):
+        """A controller that could have the device. A stacked one gets a pool of its own."""
         if device.startswith((DISK[:-1], "upi:")):
-            return self.lab.pool.create("throughput", device)
-        return Pool(self.host, f"pool{next(self.numbers)}", device).create("throughput", device)
+            return self.lab.pool.create("throughput")
+        return Pool(self.host, f"pool{next(self.numbers)}", device).create("throughput")
+
+    def controller(self, device):
+        controller = self.empty_controller(device)
+        controller["add_namespace"] = device
+        return controller
 
     def volume_on_protected_units(self):
         units = [self.protected(block_bytes) for block_bytes in (4096, 512)]

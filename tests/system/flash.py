@@ -6,13 +6,14 @@ import json
 
 from emu.kernel import TOP
 from emu.sysfs import CTL
-from lab import DISK_FLASH
+from lab import DISK_FLASH, GUEST_ERROR
 from model import control
 
 SCRIBE = TOP / "build/lpns-scribe"
 SCRIBE_CUT = 3
 # What the host says of a device that fails.
-FAILING = [r"I/O [Ee]rror", r"critical medium error", r"callbacks suppressed", r"nvme\dn\d+: "]
+FAILING = [r"I/O [Ee]rror", r"critical medium error", r"callbacks suppressed", r"nvme\dn\d+: ",
+           GUEST_ERROR]
 
 
 def cut_into_chips(host, disk, chips, chip_mib):

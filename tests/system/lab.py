@@ -57,6 +57,7 @@ HARMLESS = [
 
 
 NOT_ISOLATED = "lacks hardware-queue isolation"
+GUEST_ERROR = "the guest got an error"
 
 
 def boot_host(kernel, layout, name):

@@ -3,22 +3,17 @@
 
 import pytest
 
-from devices import KINDS, Devices
+from devices import KINDS
 from emu.kernel import TOP
 from emu.shell import wait_until
 from emu.sysfs import Pool
 from fio import fio
-from lab import DISK_SLOW, SMALL
+from lab import DISK_SLOW, GUEST_ERROR, SMALL
 from tracing import NvmeTrace
 
 PROTOCOL = TOP / "build/lpns-protocol"
 BUFFER_TESTS = ["buffers_of_every_alignment_hold_their_data", "a_read_may_name_one_page_many_times",
                 "buffers_may_change_under_io"]
-
-
-@pytest.fixture
-def devices(lab):
-    return Devices(lab)
 
 
 def md_folder(array):
@@ -71,6 +66,7 @@ def test_nothing_smaller_than_its_new_blocks_reaches_a_reformatted_device(lab, d
     job = controller.start_load("--size 512 --depth 8 --count 8")
     wait_until(lambda: controller.stat("backlog") == 7, "the throttle to hold the reads")
     devices.format(disk, 4096)
+    lab.expect(GUEST_ERROR)
     with NvmeTrace(lab.host) as trace:
         controller["qos/bps_rate"] = 0
         assert job.wait() == 1 and "failed with NVMe status" in job.output()
@@ -81,6 +77,7 @@ def test_a_device_that_becomes_read_only_takes_no_more_writes(lab):
     controller = lab.pool.create("throughput", SMALL[0])
     lab.host.run(f"blockdev --setro {SMALL[0]}")
     lab.after_unload.append(f"blockdev --setrw {SMALL[0]}")
+    lab.expect(GUEST_ERROR)
     writer = controller.start_load("--read-percent 0 --count 1")
     assert writer.wait() == 1 and "NVMe status 0x20" in writer.output()
     assert controller.load("--count 1")["commands"] == 1

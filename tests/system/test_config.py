@@ -74,6 +74,12 @@ def test_percentiles(config, written, meant):
         assert ":6: latency_tail_percentile must be a number from 50 to 99.99" in done.stderr
 
 
+@pytest.mark.parametrize("version", [1, 2])
+def test_every_released_form_is_read_whole(config, version):
+    text = (TOP / f"tests/fixtures/lpns-v{version}.conf").read_text()
+    assert config(text).stdout == text
+
+
 def test_defaults_that_are_not_zero_are_left_out(config):
     defaults = "latency_tail_us = 0\nlatency_tail_percentile = 99.0\nweight = 100"
     assert config(CONTROLLER + defaults).stdout == config(CONTROLLER).stdout != ""
@@ -91,6 +97,10 @@ def test_defaults_that_are_not_zero_are_left_out(config):
     (CONTROLLER + "namespace 17 = /dev/b", 6, "from 1 to 16"),
     (CONTROLLER + "namespace 1 = upi:v", 6, "no [volume p/v]"),
     (CONTROLLER + "namespace 1 = sda", 6, "whole path"),
+    (CONTROLLER + "namespace 1 = /dev/b shared", 6, "add ro"),
+    (CONTROLLER + "namespace 1 = /dev/b block=1024", 6, "block=512 or block=4096"),
+    (CONTROLLER + "namespace 1 = /dev/b wipe", 6, "perhaps ro, shared"),
+    (CONTROLLER + "serial = " + "x" * 21, 6, "up to 20 letters"),
     (CONTROLLER + "latency_target_us = 5ms", 6, "type = latency"),
     (CONTROLLER + "latency_tail_us = 5ms", 6, "type = latency"),
     (CONTROLLER + "weight = 0", 6, "from 1 to 10k"),
@@ -143,5 +153,6 @@ def test_the_packages_build_and_lintian_finds_no_error():
                       for package in TOP.glob("build/deb/*.deb"))
     for path in ("/usr/sbin/lpnsctl", "/man8/lpnsctl.8.gz", "/man5/lpns.conf.5.gz",
                  "/man1/lpns-load.1.gz", "/man1/lpns-sim.1.gz", "/system/lpns.service",
-                 "/completions/lpnsctl", "/dkms.conf", "/drivers/lpns/upi/store.c"):
+                 "/completions/lpnsctl", "/rules.d/63-skip-lpns-guest-disks.rules",
+                 "/dkms.conf", "/drivers/lpns/upi/store.c"):
         assert f"{path}\n" in listing

@@ -8,37 +8,13 @@ import subprocess
 import pytest
 
 from emu.kernel import TOP, cached_program
-from emu.sysfs import CTL, Controller
+from emu.sysfs import CTL
 from flash import Flash
 from lab import DISK, DISK_MULTIPATH, LARGE, SMALL
 
 pytestmark = pytest.mark.kernels("6.12")
 UUID = "83b8f4f2-509f-482f-8c1e-e6bfe0fa1001"
 CHANGING = r"stats/|current|bound|checkpoints|(written|relocated)_bytes|free_|traffic|utility"
-
-
-class Ctl:
-    def __init__(self, lab):
-        self.host = lab.host
-
-    def __call__(self, arguments):
-        return self.host.run(f"{CTL} {arguments} 2>/run/errors || {{ cat /run/errors; exit 1; }}")
-
-    def json(self, arguments):
-        return json.loads(self(f"{arguments} --json"))
-
-    def fails(self, arguments):
-        status, output = self.host.attempt(f"{CTL} {arguments}")
-        assert status == 1, output
-        return output
-
-    def controller(self, arguments):
-        return Controller(self.host, self(f"controller create {arguments}"))
-
-
-@pytest.fixture
-def ctl(lab):
-    return Ctl(lab)
 
 
 def test_from_nothing_to_a_protected_tenant_and_back(lab, ctl):

@@ -6,7 +6,7 @@ import pytest
 from emu.shell import wait_until
 from emu.sysfs import CTL
 from flash import Flash, scribe
-from lab import DISK_4K, DISK_FAULTY, SMALL
+from lab import DISK_4K, DISK_FAULTY, GUEST_ERROR, SMALL
 
 STOCK = pytest.mark.kernels("6.12")
 WRITE_ALL = "--sequential --read-percent 0 --verify --size 64k --depth 8"
@@ -206,7 +206,7 @@ def test_format_refuses_what_is_in_use_or_known(lab):
 @STOCK
 def test_a_failed_write_fails_only_its_command(lab):
     """The bad sector is 2 MiB into the disk, among the first unit's segments."""
-    lab.expect(lab.host.kernel_name(DISK_FAULTY), "callbacks suppressed")
+    lab.expect(lab.host.kernel_name(DISK_FAULTY), "callbacks suppressed", GUEST_ERROR)
     for n in range(7):
         lab.host.run(f"addpart {DISK_FAULTY} {n + 1} {n * 4096 + 512} 4096")
     lab.after_unload += [f"delpart {DISK_FAULTY} {n + 1}" for n in range(7)]

@@ -1,0 +1,69 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Debian's LVM and udev in the emulated host. They are unpacked into the cache, not installed."""
+
+from emu.kernel import TOP, cached_program
+from emu.sysfs import CTL
+
+RULES = "63-skip-lpns-guest-disks.rules"
+LVM_CONF = """
+    activation { udev_sync = 0 udev_rules = 0 monitoring = 0 }
+    devices { obtain_device_list_from_udev = 0 external_device_info_source = "none" }
+    global { locking_dir = "/run/lock" thin_check_executable = "" }
+    backup { backup = 0 archive = 0 }"""
+
+
+class Lvm:
+    """The volume group "vg" on one physical volume. The end of the test removes it."""
+
+    def __init__(self, lab, physical):
+        self.host = lab.host
+        self.program = f"LVM_SYSTEM_DIR=/run/lvm {cached_program('lvm2', 'lvm')}"
+        self.devices = f"--devices /dev/{lab.host.kernel_name(physical)}"
+        self.host.run("mkdir -p /run/lvm; modprobe -a dm-mod dm-thin-pool")
+        self.host.write("/run/lvm/lvm.conf", LVM_CONF)
+        self.host.run(f"blkdiscard -fz -l 1M {physical}")
+        self(f"vgcreate -s 1m vg {physical}")
+        lab.after_unload.append(f"{self.program} vgremove -f vg {self.devices}; "
+                                f"blkdiscard -fz -l 1M {physical}")
+
+    def __call__(self, command):
+        return self.host.run(f"{self.program} {command} -qy {self.devices}")
+
+    def volume(self, name, options="-L 4m -Zn"):
+        self(f"lvcreate -n {name} {options} vg")
+        return f"/dev/vg/{name}"
+
+
+class Udev:
+    """udev with Debian's rules for storage and md, and an /etc that can be written."""
+
+    def __init__(self, lab):
+        self.host = lab.host
+        self.udevadm = cached_program("udev", "udevadm")
+        self.mdadm = cached_program("mdadm", "mdadm")
+        theirs = [self.udevadm.parent.parent / "lib/udev/rules.d/60-persistent-storage.rules",
+                  self.mdadm.parent.parent / "lib/udev/rules.d/64-md-raid-assembly.rules"]
+        self.host.run(f"""
+            mkdir -p /run/udev/rules.d /run/etc/upper /run/etc/work; modprobe overlay
+            mount -t overlay -o lowerdir=/etc,upperdir=/run/etc/upper,workdir=/run/etc/work etc /etc
+            for rules in {' '.join(map(str, theirs))}; do
+                sed 's|/sbin/mdadm|{self.mdadm}|' $rules >/run/udev/rules.d/${{rules##*/}}
+            done
+            ln -sf {self.udevadm} /run/systemd-udevd""")
+        lab.expect("overlayfs: ")
+        lab.after_unload.append("umount /etc; rm -rf /run/udev /run/etc /run/lpns /dev/disk")
+        self.host.start("/run/systemd-udevd --children-max=2")
+        self.host.run(f"until {self.udevadm} control --ping; do sleep 0.2; done")
+
+    def install_rules(self):
+        self.host.run(f"sed 's|@SBINDIR@|{CTL.parent}|' {TOP}/packaging/{RULES} "
+                      f">/run/udev/rules.d/{RULES}; {self.udevadm} control --reload")
+
+    def settle(self):
+        self.host.run(f"{self.udevadm} settle")
+
+    def announce(self, *devices):
+        """Run the rules for these devices, as a boot does."""
+        self.host.run("; ".join(f"echo add >/sys/class/block/{self.host.kernel_name(device)}/uevent"
+                                for device in devices))
+        self.settle()
