@@ -27,7 +27,7 @@ TOOL_LIBS = $(shell pkg-config --libs json-c) -lm -lz
 
 objects = $(addprefix build/obj/,$(subst .c,.o,$(wildcard $(addsuffix /*.c,$(1)))))
 
-.PHONY: all module tools test-tools demo test test-kernels test-newest test-iommufd \
+.PHONY: all module tools test-tools demo test test-kernels test-parallel test-newest test-iommufd \
 	cross-arm64 test-install power-cuts rogue allocations soak soak-debug coverage bench lint docs clean
 all: module tools
 
@@ -37,12 +37,15 @@ module:
 
 tools: tools/lpnsctl tools/lpns-load tools/lpns-sim
 TENANTS := $(addprefix build/lpns-,protocol scribe rogue failnth)
-test-tools: tools $(TENANTS) build/model.so build/lpns-load-block
+test-tools: tools $(TENANTS) build/model.so build/lpns-load-block build/lpns-load-static
 
 # What lpns-load itself spends on a command is part of every figure.
 $(call objects,tools/load tools/driver tools/lib): TOOL_CFLAGS += -flto
 tools/lpns-load: $(call objects,tools/load tools/driver tools/lib)
 	$(CC) $(LDFLAGS) -o $@ $^ $(TOOL_LIBS)
+
+build/lpns-load-static: $(call objects,tools/load tools/driver tools/lib)
+	$(CC) $(LDFLAGS) -static -o $@ $^ $(TOOL_LIBS)
 
 $(call objects,tests/bench/block): TOOL_CFLAGS += -Wno-unused-parameter
 build/lpns-load-block: $(call objects,tests/bench/block tools/lib) \
@@ -97,6 +100,9 @@ test:
 test-kernels:
 	@LPNS_ALL_KERNELS=1 $(MAKE) -s test
 
+test-parallel:
+	@LPNS_PARALLEL=1 $(MAKE) -s test TEST_JOBS=1
+
 test-newest test-iommufd: test-%:
 	@LPNS_KERNEL=$* $(MAKE) -s test
 
@@ -121,7 +127,7 @@ allocations:
 soak:
 	$(call long,LPNS_SOAK_SECONDS=1800,test_soak and 6.12)
 soak-debug:
-	$(call long,LPNS_SOAK_SECONDS=1800,test_soak and debug)
+	$(call long,LPNS_SOAK_SECONDS=1800 LPNS_PARALLEL=1,test_soak and debug)
 
 coverage:
 	rm -rf build/coverage/hosts

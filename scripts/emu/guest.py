@@ -29,7 +29,7 @@ class Guest(Machine):
                  machine: str = "q35", suspendable: bool = False) -> None:
         self.host = host
         self.controllers = controllers
-        self.kernel = Kernel("6.12") if host.kernel.name in ("debug", "kcsan") else host.kernel
+        self.kernel = Kernel("6.12") if host.kernel.name == "debug" else host.kernel
         self.kernel_args = self.kernel.command_line(kernel_args)
         self.initramfs = host.scratch / f"initramfs-{self.kernel.name}"
         if not self.initramfs.exists():

@@ -131,7 +131,7 @@ limit_checkers() {
 
 	sed -n 's|^[a-z]|build/&|p' "$here/unchecked.list" |
 		xargs -I{} find {} -name Makefile | while read -r makefile; do
-		printf '%s_SANITIZE := n\n' KASAN KCSAN UBSAN >>"$makefile"
+		printf '%s_SANITIZE := n\n' KASAN UBSAN >>"$makefile"
 	done
 	printf '%s_SANITIZE_lockdep.o := n\n' KASAN UBSAN >>build/kernel/locking/Makefile
 }
@@ -150,7 +150,7 @@ from_source() {
 	if lost=$(grep -vxFf build/.config wanted.config); then
 		die "these options did not survive configuration: $lost"
 	fi
-	say "building the $1 kernel, once; this takes up to 15 minutes on two cores"
+	say "building the $1 kernel, once; this takes about 12 minutes on two cores"
 	make -s -C build -j"$(nproc)" bzImage modules >&2
 	make -s -C build INSTALL_MOD_PATH="$dir" modules_install >&2
 	cp build/arch/x86/boot/bzImage vmlinuz

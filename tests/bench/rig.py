@@ -11,7 +11,7 @@ from counter import null_disk
 from emu.host import Host, accelerator
 from emu.kernel import TOP, Kernel
 from emu.ssd import Ssd
-from emu.sysfs import LOAD, Pool, load_module
+from emu.sysfs import Pool, load_module
 from model import Modelled, control
 from results import Results
 
@@ -103,10 +103,15 @@ class Rig(Results):
         self.others = [self.pool.create("throughput", self.partition(n)) for n in range(2, 9)]
 
     def start(self, *runs):
-        """Start lpns-load on each (controller, options)."""
+        """Start lpns-load on each (controller, options).
+
+        QEMU serves the shared root from the same threads as the SSD model. A program that had to
+        open files there would start seconds late behind the others' commands.
+        """
+        self.host.run(f"[ -e /run/load ] || cp {TOP}/build/lpns-load-static /run/load")
         self.runs = len(runs)
         self.host.run("rm -f /run/report*; " + "; ".join(
-            f"({LOAD} --json --seed {n} {options} {controller.uuid} >/run/report{n} 2>&1 &)"
+            f"(/run/load --json --seed {n} {options} {controller.uuid} >/run/report{n} 2>&1 &)"
             for n, (controller, options) in enumerate(runs)))
 
     def reports(self):

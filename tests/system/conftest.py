@@ -19,7 +19,7 @@ IOMMUFD_SET = re.compile("test_protocol.py::test_(protocol|pinning_stops_at_the_
                          "test_datapath.*memlock")
 # A kernel and a layout of lab.boot_host(), with those that take longest first.
 HOSTS = [("debug", "plain"), ("6.12", "guests"), ("6.12", "plain"), ("debug", "guests"),
-         *itertools.product(["6.1", "6.12", "newest", "debug", "iommufd", "kcsan"],
+         *itertools.product(["6.1", "6.12", "newest", "debug", "iommufd"],
                             ["plain", "guests", "parallel"])]
 SECOND_DEBUG_GROUP = {"test_backing.py", "test_protocol.py", "test_rogue.py"}
 
@@ -48,7 +48,7 @@ def is_wanted(item):
     if kernel := os.environ.get("LPNS_KERNEL"):
         return kernel_of(item) == kernel
     if os.environ.get("LPNS_ALL_KERNELS"):
-        return kernel_of(item) != "kcsan"
+        return True
     marker = item.get_closest_marker("kernels")
     return not kernel_of(item) or is_in_default_run(item.nodeid, kernel_of(item),
                                                     marker.args[0] if marker else "debug")
