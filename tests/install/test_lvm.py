@@ -20,8 +20,21 @@ def install_without_compiling(host):
     subprocess.run(["make", "-s", "-C", TOP, "install-tools", f"DESTDIR={root}"], check=True)
     (host.share / "lpns.ko").write_bytes((host.kernel.build_module() / "lpns.ko").read_bytes())
     host.run("""
-        cp -r /mnt/root/usr /; install -D -t /lib/modules/$(uname -r)/updates /mnt/lpns.ko
+        cp -r /mnt/root/usr /mnt/root/etc /
+        install -D -t /lib/modules/$(uname -r)/updates /mnt/lpns.ko
         umount /mnt; depmod; udevadm control --reload; systemctl enable lpns""", 600)
+
+
+def check_initramfs_hook(host, device, uuid):
+    """What the hook copies is enough for the rule to know a guest's disk."""
+    assert uuid in host.run(f"""
+        export DESTDIR=/root/initramfs verbose=n; mkdir -p $DESTDIR/dev $DESTDIR/sys
+        mkdir -p $DESTDIR/usr/lib/udev/rules.d $DESTDIR/usr/lib64
+        ln -s usr/lib usr/lib64 $DESTDIR
+        /etc/initramfs-tools/hooks/lpns; [ -f $DESTDIR/lib/udev/rules.d/63-skip-lpns-* ]
+        unshare --mount sh -ec 'mount --bind /dev $DESTDIR/dev; mount --bind /sys $DESTDIR/sys
+            mount -t tmpfs none $DESTDIR/sys/class/lpns
+            chroot $DESTDIR /usr/local/sbin/lpnsctl namespace find {device}'""", 300)
 
 
 def guest_sees(host, size):
@@ -54,6 +67,7 @@ def test_a_guest_on_a_logical_volume(host):
                                            "/dev/vg/batch --type throughput"))
     host.run("lpnsctl pool set ssd0 omega=2; lpnsctl save")
     assert host.read("/etc/lpns.conf").count("= /dev/disk/by-id/dm-uuid-LVM-") == 2
+    check_initramfs_hook(host, "/dev/vg/db", victim)
 
     domain = DOMAIN.format(hostdev=host.run(f"lpnsctl controller libvirt {victim}"), more=WORKLOAD)
     host.run(f"echo {shlex.quote(domain)} >/srv/domain.xml; virsh define /srv/domain.xml; "
