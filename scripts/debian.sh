@@ -56,7 +56,7 @@ unpack_with_dependencies() {
 # Debian 13's programs need its C library. Replace each program in the folders $2... by a script
 # that runs it with the loader and the libraries that are unpacked in $1.
 bind_to_libraries() {
-	local root=$1 libraries=$1/usr/lib/x86_64-linux-gnu program
+	local libraries=$1/usr/lib/x86_64-linux-gnu program
 
 	shift
 	find "$@" -type f -executable ! -name '*.so*' ! -name '*.elf' | while read -r program; do
