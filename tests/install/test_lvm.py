@@ -45,7 +45,7 @@ def check_protection(host, victim, neighbour):
     """The neighbour keeps 32 commands queued. Only the throttle can make them wait in lpns."""
     def held_share():
         before = json.loads(host.run(f"lpnsctl controller show --json {neighbour}"))
-        host.run(f"lpns-load --depth 32 --count 600 {neighbour}", 300)
+        host.run(f"/usr/local/bin/lpns-load --depth 32 --count 600 {neighbour}", 300)
         after = json.loads(host.run(f"lpnsctl controller show --json {neighbour}"))
         held, device = (after[name] - before[name] for name in ("stats/held_ns", "stats/device_ns"))
         return held / (held + device)
