@@ -198,7 +198,13 @@ static void change_namespace(u32 slot, u8 how, u64 blocks)
 	if (!backing->most_sectors) {
 		backing->read_only = how & 1;
 		lpns_nvme_add_ns(world.ctrl, slot + 1, &(struct lpns_ns_info){
-			backing, 1 + blocks, blocks, shift, 12, backing->read_only,
+			.backing = backing,
+			.identity = 1 + blocks,
+			.blocks = blocks,
+			.block_shift = shift,
+			.physical_shift = 12,
+			.physical_offset = how >> 5,
+			.read_only = backing->read_only,
 		});
 	} else if (how & 2) {
 		lpns_nvme_resize_ns(world.ctrl, slot + 1, blocks);

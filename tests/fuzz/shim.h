@@ -59,6 +59,7 @@ void heap_give_back(void *data);
 #define test_and_set_bit		__test_and_set_bit
 #define __clear_bit(bit, map)		((map)[(bit) / 64] &= ~BIT((bit) % 64))
 #define clear_bit			__clear_bit
+#define find_first_bit(word, bits)	(*(word) ? __ffs64(*(word)) : (bits))
 #define __assign_bit(bit, map, value)	((value) ? __set_bit(bit, map) : __clear_bit(bit, map))
 #define bitmap_empty(map, bits)		(!bitmap_weight(map, bits))
 
