@@ -8,6 +8,9 @@ import pytest
 from debian import HERE, Debian
 from lab import NOT_ISOLATED, unexpected
 
+# The last three are what a reboot says of the emulator.
+EXPECTED = [NOT_ISOLATED, "module verification failed", "^tsc: ", "^APIC calibration", "^mtrr: "]
+
 
 @pytest.fixture
 def host(request, tmp_path):
@@ -17,4 +20,4 @@ def host(request, tmp_path):
         host.partition("/dev/nvme0n1", [32] * 3)
         host.take_warnings()
         yield host
-        assert unexpected(host.take_warnings(), [NOT_ISOLATED, "module verification failed"]) == []
+        assert unexpected(host.take_warnings(), EXPECTED) == []
