@@ -51,6 +51,7 @@ class Debian(Host):
     def what_the_guest_says(self):
         """Its disk's identity, and the mark that it found."""
         line = self.run("for n in $(seq 300); do grep -s 'GUEST.*END' /srv/console && exit; "
-                        "sleep 1; done; head /srv/console; exit 1", 600)
+                        "sleep 1; done; journalctl -b -u lpns -u libvirtd | tail -n 30; "
+                        "head /srv/console; exit 1", 600)
         self.run("rm /srv/console")
         return re.search(r"GUEST (\S+ \S+) found=(\S*)", line).groups()

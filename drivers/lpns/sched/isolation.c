@@ -65,7 +65,7 @@ enum lpns_isolation lpns_isolation(const struct lpns_scheduler *sched,
 		return binding_view->owned ? LPNS_ISOLATION_PARTIAL : LPNS_ISOLATION_NONE;
 	}
 	if (READ_ONCE(tenant->unsteerable)) {
-		strscpy(advice, "a namespace has integrity metadata, so its I/O takes the host's queues; format it without",
+		strscpy(advice, "a namespace is stacked or has integrity metadata, so its I/O takes the host's queues; only a plain partition's does not",
 			size);
 		return LPNS_ISOLATION_PARTIAL;
 	}
