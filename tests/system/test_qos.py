@@ -78,6 +78,19 @@ def test_throttled_commands(lab, test):
     lab.host.run(f"{TOP}/build/lpns-protocol {test} {controller.uuid} -")
 
 
+def test_reads_and_writes_have_limits_of_their_own(lab):
+    controller = lab.pool.create("throughput", LARGE[0])
+    controller["qos/read_iops_rate"] = 50
+    controller["qos/write_iops_rate"] = 10
+    assert at_most(controller.load("--depth 4 --count 60"), 50, 5)
+    assert at_most(controller.load("--depth 4 --count 15 --read-percent 0"), 10, 2)
+
+    # Under the limit on writes these reads would take longer than the test may.
+    controller["qos/read_iops_rate"] = 0
+    controller["qos/write_iops_rate"] = 1
+    assert controller.load("--depth 8 --count 400")["commands"] == 400
+
+
 def test_controllers_share_a_qos_sets_budget(lab):
     first, second = (lab.pool.create("throughput", partition) for partition in LARGE[:2])
     first["qos/iops_rate"] = 40
