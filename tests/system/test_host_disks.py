@@ -6,7 +6,6 @@ import pytest
 from emu.kernel import TOP
 from emu.shell import wait_until
 from emu.sysfs import CTL
-from fio import DISK as GUESTS_DISK
 from fio import fio
 from flash import Flash, scribe
 from host_tools import Lvm, Udev
@@ -237,6 +236,15 @@ def test_a_base_image_is_shared_read_only(lab, kind):
     writer["add_namespace"] = backing
 
 
+def name_in(guest, controller, nsid):
+    """The guest's name for a namespace. Linux numbers controllers and disks in no fixed order."""
+    return guest.run(f"""
+        while :; do for disk in /sys/block/nvme*; do
+            if grep -qs {controller.uuid} $disk/device/subsysnqn && grep -qx {nsid} $disk/nsid
+            then basename $disk; exit; fi
+        done; sleep 0.2; done""")
+
+
 @pytest.mark.guests
 @STOCK
 def test_what_a_guest_sees_of_its_disks(lab, ctl):
@@ -259,27 +267,26 @@ def test_what_a_guest_sees_of_its_disks(lab, ctl):
 
     guest = lab.guest(first, qemu_args=ctl(f"controller qemu {second.uuid} --hotplug").split())
     guest.expected.append("GPT")
-    guest.load_nvme(*(f"/dev/nvme{n}n1" for n in (0, 1)))
-    ours, theirs = (guest.run(f"basename $(dirname $(grep -l {controller.uuid} "
-                              "/sys/class/nvme/*/subsysnqn))") for controller in (first, second))
-    guest.wait_for_disks(f"/dev/{ours}n2p1")
-    assert guest.run(f"cd /sys/class/nvme/{ours}; echo $(cat serial model)") == "DATA-01 Fast disk"
+    guest.load_nvme()
+    volume, image, scsi = (name_in(guest, *each) for each in [(first, 1), (first, 2), (second, 1)])
+    guest.wait_for_disks(f"/dev/{volume}", f"/dev/{image}p1", f"/dev/{scsi}")
+    labels = guest.run(f"cd /sys/block/{volume}/device; echo $(cat serial model)")
+    assert labels == "DATA-01 Fast disk"
     assert "while a guest has" in ctl.fails(f"controller set {first.uuid} serial=other")
     lab.expect("serial cannot change")
-    assert guest.run(f"blockdev --getss --getpbsz /dev/{ours}n2 /dev/{theirs}n1").split() == [
+    assert guest.run(f"blockdev --getss --getpbsz /dev/{image} /dev/{scsi}").split() == [
         "512", "4096"] * 2
 
-    queued = guest.run(f"cd /sys/block/{theirs}n1; cat queue/max_hw_sectors_kb mq/0/nr_tags")
+    queued = guest.run(f"cd /sys/block/{scsi}; cat queue/max_hw_sectors_kb mq/0/nr_tags")
     kib, tags = map(int, queued.split())
     assert kib * tags * int(second["queues"]) <= 20 << 10
     assert int(second["longest_wait_ms"]) <= 20000
 
     lvm("lvextend -L 8m vg/a")
-    guest.run(f"until [ $(cat /sys/block/{ours}n1/size) = 16384 ]; do sleep 0.5; done")
-    guest.run(fio(GUESTS_DISK.replace("nvme0", ours), "--bs=64k --offset=7m"))
-    guest.run(f"nvme format --force --ses=1 /dev/{ours}n1; cmp -n 8M /dev/zero /dev/{ours}n1")
-    guest.run(f"[ -b /dev/{ours}n2p1 ] && grep -q 'EFI PART' /dev/{ours}n2")
+    guest.run(f"until [ $(cat /sys/block/{volume}/size) = 16384 ]; do sleep 0.5; done")
+    guest.run(fio(f"/dev/{volume}", "--bs=64k --offset=7m"))
+    guest.run(f"nvme format --force --ses=1 /dev/{volume}; cmp -n 8M /dev/zero /dev/{volume}")
+    guest.run(f"[ -b /dev/{image}p1 ] && grep -q 'EFI PART' /dev/{image}")
 
-    lab.host.run(f"{CTL} controller remove {second.uuid}")
-    guest.run(f"[ ! -e /dev/{theirs}n1 ]")
-    assert not lab.host.attempt(f"[ ! -e {second.path} ]")[0]
+    lab.host.run(f"{CTL} controller remove {second.uuid}; [ ! -e {second.path} ]")
+    guest.run(f"[ ! -e /dev/{scsi} ]")
