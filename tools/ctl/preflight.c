@@ -169,8 +169,7 @@ static bool check_volumes(struct checker *checker, const struct section *pool, s
 
 /*
  * Opens a pool's @units, and checks that they belong together. Units that are assembled, in the
- * pool
- * @live, change under the reader, so only their superblocks are read.
+ * pool @live, change under the reader, so only their superblocks are read.
  */
 static bool check_units(struct checker *checker, const struct section *pool, struct units *units,
 			const struct object *live)
