@@ -2,16 +2,13 @@
 /* Finds the host's own users of a block device, in sysfs and /proc. */
 #include <fcntl.h>
 #include <glob.h>
+#include <lpns/qemu_locks.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "device.h"
 #include "sysfs.h"
 #include "users.h"
-
-/* QEMU locks these bytes to say that it writes, and that nobody else may. */
-#define WRITES		101
-#define FORBIDS_WRITES	201
 
 bool is_in_use(const char *name)
 {
@@ -78,8 +75,8 @@ static const char *hidden_qemu_at(const char *name, bool write)
 		    !S_ISBLK(file.st_mode) || file.st_rdev != node.st_rdev ||
 		    (file.st_dev == node.st_dev && file.st_ino == node.st_ino))
 			continue;
-		if (has_locked(pid, last_part(*fd), WRITES) ||
-		    (write && has_locked(pid, last_part(*fd), FORBIDS_WRITES)))
+		if (has_locked(pid, last_part(*fd), QEMU_WRITES) ||
+		    (write && has_locked(pid, last_part(*fd), QEMU_FORBIDS_WRITES)))
 			found = process_name(pid);
 	}
 	globfree(&fds);

@@ -9,13 +9,9 @@
 #include <linux/fs.h>
 #include <linux/namei.h>
 #include <linux/slab.h>
+#include <lpns/qemu_locks.h>
 
 #include "image_lock.h"
-
-#define READS		100
-#define WRITES		101
-#define FORBIDS_READS	200
-#define FORBIDS_WRITES	201
 
 /**
  * struct lpns_image_lock - the locks of lpns on one file
@@ -104,12 +100,12 @@ static struct lpns_image_lock *find_or_add(struct file *file)
 static void leave(struct lpns_image_lock *lock, bool write)
 {
 	if (write && !--lock->writers)
-		set_byte(lock->file, F_UNLCK, WRITES);
+		set_byte(lock->file, F_UNLCK, QEMU_WRITES);
 	if (--lock->users)
 		return;
 	/* Closing the file would drop these too, but only some time later. */
-	set_byte(lock->file, F_UNLCK, READS);
-	set_byte(lock->file, F_UNLCK, FORBIDS_WRITES);
+	set_byte(lock->file, F_UNLCK, QEMU_READS);
+	set_byte(lock->file, F_UNLCK, QEMU_FORBIDS_WRITES);
 	fput(lock->file);
 	list_del(&lock->node);
 	kfree(lock);
@@ -122,12 +118,13 @@ static int enter(struct lpns_image_lock *lock, bool write, pid_t *other)
 
 	lock->users++;
 	lock->writers += write;
-	err = set_byte(file, F_RDLCK, READS) ?: set_byte(file, F_RDLCK, FORBIDS_WRITES);
+	err = set_byte(file, F_RDLCK, QEMU_READS) ?: set_byte(file, F_RDLCK, QEMU_FORBIDS_WRITES);
 	if (!err && write)
-		err = set_byte(file, F_RDLCK, WRITES) ?: test_byte(file, FORBIDS_WRITES, other);
+		err = set_byte(file, F_RDLCK, QEMU_WRITES) ?:
+		      test_byte(file, QEMU_FORBIDS_WRITES, other);
 	if (err != -ENOMEM)
-		err = test_byte(file, WRITES, other) ?:
-		      test_byte(file, FORBIDS_READS, other) ?: err;
+		err = test_byte(file, QEMU_WRITES, other) ?:
+		      test_byte(file, QEMU_FORBIDS_READS, other) ?: err;
 	if (err)
 		leave(lock, write);
 	return err;
