@@ -51,6 +51,9 @@ HARMLESS = [
     r"hrtimer: interrupt took",
     r"clocksource: Long readout interval",
     r"md: async del_gendisk mode will be removed",
+    # The end of "Restarting tasks ... done." after a suspend. If another CPU logs a line between
+    # the two parts, the second becomes a line of its own, at the default level.
+    r"^done\.$",
     # These tell of an earlier test's errors, and come only with an error of their own.
     r"(nvme_log_error|blk_print_req_error): \d+ callbacks suppressed",
 ]
