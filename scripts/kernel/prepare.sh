@@ -12,6 +12,8 @@ here=$(cd "$(dirname "$0")" && pwd)
 . "$here/../lib.sh"
 # shellcheck source=scripts/debian.sh
 . "$here/../debian.sh"
+# shellcheck source=scripts/kernel/arm64.sh
+. "$here/arm64.sh"
 # shellcheck source=scripts/kernel/iommufd.sh
 . "$here/iommufd.sh"
 PATH=$PATH:/usr/sbin:/sbin
@@ -101,25 +103,6 @@ iommufd() {
 	add_iommufd "$(newest_series)"
 }
 
-# These are only headers and a cross compiler. The kbuild programs must run here, so they are the
-# ones of the same release for amd64. Debian's arm64 kernel lacks the module mdev, so the list of
-# that module's symbols comes from amd64 too.
-arm64() {
-	local series headers common kbuild
-
-	use_debian_13 amd64,arm64
-	series=$(newest_series)
-	while read -r -u 3 _ headers common kbuild _; do
-		unpack "${headers%amd64}arm64:arm64" "$headers" "$common" "$kbuild" || continue
-		link_headers "${headers%amd64}arm64"
-		grep -q /mdev/ build/Module.symvers ||
-			grep /mdev/ "usr/src/$headers/Module.symvers" >>build/Module.symvers
-		add_toolchain aarch64-linux-gnu
-		return
-	done 3< <(releases "$series")
-	die "found no headers of Linux $series for arm64"
-}
-
 options() {
 	grep -h '^CONFIG' "$here/base.config" "$here/$1.config"
 }
@@ -151,7 +134,7 @@ from_source() {
 		die "these options did not survive configuration: $lost"
 	fi
 	say "building the $1 kernel, once; this takes about 12 minutes on two cores"
-	make -s -C build -j"$(nproc)" bzImage modules >&2
+	make -s -C build -j"$(nproc)" KCSAN_SANITIZE=n bzImage modules >&2
 	make -s -C build INSTALL_MOD_PATH="$dir" modules_install >&2
 	cp build/arch/x86/boot/bzImage vmlinuz
 }
@@ -159,11 +142,11 @@ from_source() {
 case ${1:-} in
 6.1 | 6.12) name=$1 recipe=(stock "$1") ;;
 newest | iommufd | arm64) name=$1 recipe=("$1") ;;
-debug | peers)
+debug | kcsan | peers)
 	name=$1-$(options "$1" | cat - "$here/unchecked.list" | sha256sum | cut -c1-12)
 	recipe=(from_source "$1")
 	;;
-*) die "usage: $0 6.1|6.12|newest|iommufd|arm64|debug|peers" ;;
+*) die "usage: $0 6.1|6.12|newest|iommufd|arm64|debug|kcsan|peers" ;;
 esac
 
 cache "kernels/$name" "${recipe[@]}"
