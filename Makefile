@@ -28,7 +28,8 @@ TOOL_LIBS = $(shell pkg-config --libs json-c) -lm -lz
 objects = $(addprefix build/obj/,$(subst .c,.o,$(wildcard $(addsuffix /*.c,$(1)))))
 
 .PHONY: all module tools test-tools demo test test-kernels test-parallel test-newest test-iommufd \
-	cross-arm64 test-install power-cuts rogue allocations soak soak-debug coverage bench lint docs clean
+	cross-arm64 test-install power-cuts rogue allocations soak soak-debug soak-kcsan test-kcsan \
+	coverage bench lint docs clean
 all: module tools
 
 module:
@@ -100,6 +101,9 @@ test:
 test-kernels:
 	@LPNS_ALL_KERNELS=1 $(MAKE) -s test
 
+test-kcsan:
+	@LPNS_KERNEL=kcsan $(MAKE) -s test-parallel
+
 test-parallel:
 	@LPNS_PARALLEL=1 $(MAKE) -s test TEST_JOBS=1
 
@@ -117,7 +121,7 @@ test-install:
 	@$(PYTHON) -m pytest -s tests/install $(TESTS)
 
 # The long forms of tests that "make test" runs briefly.
-long = @$(1) $(MAKE) -s test TEST_JOBS=0 TESTS="-s -k '$(2)'"
+long = @LPNS_ALL_KERNELS=1 $(1) $(MAKE) -s test TEST_JOBS=0 TESTS="-s -k '$(2)'"
 power-cuts:
 	$(call long,LPNS_POWER_CUTS=200,power_cuts and 6.12)
 rogue:
@@ -128,6 +132,8 @@ soak:
 	$(call long,LPNS_SOAK_SECONDS=1800,test_soak and 6.12)
 soak-debug:
 	$(call long,LPNS_SOAK_SECONDS=1800 LPNS_PARALLEL=1,test_soak and debug)
+soak-kcsan:
+	$(call long,LPNS_SOAK_SECONDS=1800 LPNS_PARALLEL=1,test_soak and kcsan)
 
 coverage:
 	rm -rf build/coverage/hosts

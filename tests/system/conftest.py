@@ -12,27 +12,36 @@ from default_run import is_in_default_run
 from devices import Devices
 from lab import Lab, boot_host, save_coverage
 
-KERNELS = ["6.12", "6.1", "debug"]
+KERNELS = ["debug", "6.12", "6.1"]
 # The kernel with iommufd has the tests of how memory is pinned and unmapped.
 IOMMUFD_SET = re.compile("test_protocol.py::test_(protocol|pinning_stops_at_the_limit)|test_rogue|"
                          "test_guest.py|test_guest_compat.*(iommu|reboot|unplugged)|"
                          "test_datapath.*memlock")
+# The kernel with KCSAN has the tests in which most goes on at once.
+KCSAN_SET = re.compile("test_rogue|test_faults.*(races|stalls)|test_hwq.*(ten_thousand|borrow)|"
+                       "test_upi.py.*every_alignment|test_targets.*(slices|scouts)|"
+                       "test_protocol.py::test_protocol")
 # A kernel and a layout of lab.boot_host(), with those that take longest first.
 HOSTS = [("debug", "plain"), ("6.12", "guests"), ("6.12", "plain"), ("debug", "guests"),
-         *itertools.product(["6.1", "6.12", "newest", "debug", "iommufd"],
+         *itertools.product(["6.1", "6.12", "newest", "debug", "iommufd", "kcsan"],
                             ["plain", "guests", "parallel"])]
-SECOND_DEBUG_GROUP = {"test_backing.py", "test_protocol.py", "test_rogue.py"}
+
+
+def kernels_for(test):
+    marker = test.get_closest_marker("kernels")
+    kernels = list(marker.args if marker else KERNELS)
+    if {"6.1", "6.12"} & {*kernels}:
+        kernels.append("newest")
+    if IOMMUFD_SET.search(test.nodeid):
+        kernels.append("iommufd")
+    if KCSAN_SET.search(test.nodeid):
+        kernels.append("kcsan")
+    return kernels
 
 
 def pytest_generate_tests(metafunc):
     if "kernel" in metafunc.fixturenames:
-        marker = metafunc.definition.get_closest_marker("kernels")
-        kernels = list(marker.args if marker else KERNELS)
-        if {"6.1", "6.12"} & {*kernels}:
-            kernels.append("newest")
-        if IOMMUFD_SET.search(metafunc.definition.nodeid):
-            kernels.append("iommufd")
-        metafunc.parametrize("kernel", kernels)
+        metafunc.parametrize("kernel", kernels_for(metafunc.definition))
 
 
 def kernel_of(item):
@@ -49,25 +58,20 @@ def is_wanted(item):
         return kernel_of(item) == kernel
     if os.environ.get("LPNS_ALL_KERNELS"):
         return True
-    marker = item.get_closest_marker("kernels")
-    return not kernel_of(item) or is_in_default_run(item.nodeid, kernel_of(item),
-                                                    marker.args[0] if marker else "debug")
+    return not kernel_of(item) or is_in_default_run(item.nodeid, kernel_of(item), kernels_for(item))
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
     """Tests that share a host run together, on one worker. The longest groups go first."""
     def group_of(item):
-        """One worker alone would take longest over the debug kernel's tests, so two share them."""
-        host = HOSTS.index((kernel_of(item), layout_of(item))) if kernel_of(item) else -1
-        return host, host == 0 and item.path.name in SECOND_DEBUG_GROUP
+        return HOSTS.index((kernel_of(item), layout_of(item))) if kernel_of(item) else -1
 
     config.hook.pytest_deselected(items=[item for item in items if not is_wanted(item)])
     items[:] = filter(is_wanted, items)
     items.sort(key=group_of)
     for item in items:
-        host, second = group_of(item)
-        item.add_marker(pytest.mark.xdist_group(f"host{host + 1}{'b' * second}"))
+        item.add_marker(pytest.mark.xdist_group(f"host{group_of(item) + 1}"))
 
 
 class Hosts:

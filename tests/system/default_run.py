@@ -1,11 +1,23 @@
 # SPDX-License-Identifier: GPL-2.0
 """Which tests "make test" runs on which kernel. "make test-kernels" runs each on all that suit it.
 
-Every test runs on its own kernel, which is the first that its marker "kernels" names, or else the
-debug kernel. Other kernels repeat only the tests that lean on an interface in which kernels differ.
+A test runs on its own kernel, which is the first that its marker "kernels" names, or else the debug
+kernel. Other kernels repeat only the tests that lean on an interface in which kernels differ.
 """
 
 import re
+
+# The debug kernel is three to five times as slow. These run on 6.12 in its place, because they are
+# about policy, or go through code that other tests already take the debug kernel through.
+TOO_SLOW_FOR_DEBUG = [
+    "test_targets(?!.*(slices_keep_a|killed|scouts))", "test_qos", "test_host_disks",
+    "test_hwq(?!.*(ten_thousand|reset|borrowers))", "test_sysfs.*sixteen_namespaces",
+    "test_datapath.*(window|no_poll_queues|null_blk)", "test_upi.*every_alignment",
+    "test_backing.*(a_guest_verifies|any_buffer(?!.*-(dm-crypt|raid5|upi-on-protection)\\]))",
+    "test_backing.*members_are_busy"]
+# Only the longer targets run these. Each takes a boot of its own or minutes, for a little more.
+TOO_SLOW_FOR_CI = ["test_soak.*leaves_memory", "test_guest_compat.*(kexec|more_cpus|without_msi)",
+                   "test_faults.*allocation.*pool"]
 
 EVERY_STOCK_KERNEL = ["test_guest.py::test_fio_verify", "test_pollers.*ssds_node",
                       "test_protocol.*(transfers|each_kind|zeroes|deallocate|intx|unmap)"]
@@ -19,7 +31,17 @@ REPEATS = {
 }
 
 
-def is_in_default_run(test, kernel, own_kernel):
-    if kernel == own_kernel:
+def matches(test, patterns):
+    return any(re.search(pattern, test) for pattern in patterns)
+
+
+def is_in_default_run(test, kernel, kernels):
+    """`kernels` are those that suit the test, with its own first."""
+    own = kernels[0]
+    if own == "debug" and "6.12" in kernels and matches(test, TOO_SLOW_FOR_DEBUG):
+        own = "6.12"
+    if matches(test, TOO_SLOW_FOR_CI):
+        return False
+    if kernel == own:
         return kernel in ("debug", *REPEATS)
-    return any(re.search(pattern, test) for pattern in REPEATS.get(kernel, ()))
+    return matches(test, REPEATS.get(kernel, ()))

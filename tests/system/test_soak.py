@@ -1,5 +1,8 @@
 # SPDX-License-Identifier: GPL-2.0
-"""Random creation, I/O, tuning, killing and removal. "make soak" runs it for half an hour."""
+"""Random creation, I/O, tuning, killing and removal, with resets of the SSD and CPU hotplug.
+
+"make soak", "make soak-debug" and "make soak-kcsan" run it for half an hour.
+"""
 
 import collections
 import os
@@ -22,9 +25,12 @@ POOL_SETTINGS = {
     "poll_cpus": ["0", "1-2", "0-3"], "throughput_pollers": [1, 2], "latency_depth": [1, 4],
     "hwq/exclusive": [0, 1, 3], "limits/iops": [0, 500], "upi/window_ms": [50, 1000],
     "upi/policy": ["upi", "partitioned", "unified"], "upi/relocation": ["lazy", "eager"],
+    "limits/write_iops": [0, 300], "write_weight": [100, 400],
 }
 TENANT_SETTINGS = {"qos/iops_rate": [0, 150], "qos/bps_rate": [0, 4 << 20],
+                   "qos/write_iops_rate": [0, 100], "qos/weight": [100, 500],
                    "qos_set": [" ", "a", "b"]}
+LATENCY_SETTINGS = {"latency_target_us": [0, 20000, 200000], "latency_tail_us": [0, 400000]}
 
 
 class Tenant:
@@ -35,7 +41,9 @@ class Tenant:
         if backing.startswith("upi:"):
             soak.pool["upi/add_volume"] = f"{backing[4:]} 3M {soak.chance.choice([512, 4096])}"
         self.options = f"--verify --seed {soak.chance.getrandbits(30)} --span {KIB}k"
-        self.controller = soak.pool.create(soak.chance.choice(["latency", "throughput"]), backing)
+        kind = soak.chance.choice(["latency", "throughput"])
+        self.settings = TENANT_SETTINGS | (LATENCY_SETTINGS if kind == "latency" else {})
+        self.controller = soak.pool.create(kind, backing)
         self.sweep("--read-percent 0")
 
     def sweep(self, more=""):
@@ -76,8 +84,16 @@ class Soak:
     def __init__(self, lab, flash):
         self.lab, self.pool, self.chance = lab, lab.pool, random.Random(1)
         self.tenants, self.counts = {}, collections.Counter()
-        lab.expect(NOT_ISOLATED, "callbacks suppressed")
+        lab.expect(NOT_ISOLATED, "callbacks suppressed", "no longer affine to cpu",
+                   "nvme nvme0: resetting controller")
+        self.offline = None
         flash.assemble()
+
+    def plug_or_unplug_a_cpu(self):
+        cpu = self.offline or self.chance.randint(1, 3)
+        self.lab.host.write(f"/sys/devices/system/cpu/cpu{cpu}/online", int(cpu == self.offline))
+        self.offline = None if self.offline else cpu
+        return "hotplug"
 
     def step(self):
         backing = self.chance.choice([*SMALL[:3], "upi:a", "upi:b", "upi:c"])
@@ -90,8 +106,17 @@ class Soak:
             return "remove"
         if draw < 0.55:
             return tenant.start_or_stop()
+        if draw < 0.57:
+            self.lab.host.write("/sys/class/nvme/nvme0/reset_controller", 1)
+            return "reset"
+        if draw < 0.60:
+            return self.plug_or_unplug_a_cpu()
+        if draw < 0.70:
+            self.lab.host.run(f"find {self.pool.path}/ {tenant.controller.path}/ -type f "
+                              "-perm -444 ! -path '*/power/*' -exec cat {} + >/dev/null")
+            return "read every file"
         folder, settings = self.chance.choice([(self.pool, POOL_SETTINGS),
-                                               (tenant.controller, TENANT_SETTINGS)])
+                                               (tenant.controller, tenant.settings)])
         name = self.chance.choice(list(settings))
         folder[name] = value = self.chance.choice(settings[name])
         # It can starve throughput tenants, and the soak would spend its time waiting for them.
@@ -104,6 +129,8 @@ class Soak:
         deadline = time.monotonic() + seconds
         while time.monotonic() < deadline:
             self.counts[self.step()] += 1
+        if self.offline:
+            self.plug_or_unplug_a_cpu()
         while self.tenants:
             self.tenants.popitem()[1].remove()
         self.lab.unload()
@@ -156,3 +183,12 @@ def test_soak_loses_no_object(lab):
     """KASAN holds freed memory back, so that totals say nothing. kmemleak sees a single object."""
     Soak(lab, Flash(lab, chip_mib=6)).run(SECONDS)
     lab.assert_no_leaks()
+
+
+@pytest.mark.kernels("kcsan")
+def test_soak_has_no_data_race(lab):
+    """A report of KCSAN fails the test as any warning does, if KCSAN was watching."""
+    Soak(lab, Flash(lab, chip_mib=6)).run(SECONDS)
+    counters = lab.host.read("/sys/kernel/debug/kcsan")
+    print(counters)
+    assert int(re.search(r"setup_watchpoints: (\d+)", counters)[1]) > 0
