@@ -72,6 +72,12 @@ class Devices:
     def linear(self, lower):
         return self.mapped("", f"linear {lower} 0")
 
+    def with_bad_block(self, lower, sectors, bad_sector):
+        """Reads and writes of the 4 KiB from `bad_sector` on fail. That is not at either end."""
+        after = bad_sector + 8
+        return self.mapped("", f"linear {lower} 0\n{bad_sector} 8 error\n"
+                           f"{after} {sectors - after} linear {lower} {after}", bad_sector)
+
     def crypt(self, lower):
         """Linux 6.1's device-mapper remarks on these large sectors when it loads the table."""
         self.lab.expect("device-mapper: table: .* caused an alignment inconsistency")

@@ -32,7 +32,7 @@
  * @wipe: --wipe, to zero the devices of the new namespaces
  * @write: --write, to let "calibrate" measure writes
  * @dry_run: --dry-run, to have "apply" only check its file
- * @keep_going: --keep-going, to have "apply" set up all that it can
+ * @keep_going: --keep-going, to have "apply" set up, or "upi export" copy, all that it can
  * @missing: --missing, to have "apply" try again what it could not set up
  * @hotplug: --hotplug, to print QEMU's arguments in a form that can be unplugged
  * @type: --type, a new controller's type, in lower case
@@ -118,6 +118,7 @@ bool find_namespace(const struct request *request);
 /* upi.c */
 bool upi_format(const struct request *request);
 bool upi_check(const struct request *request);
+bool upi_export(const struct request *request);
 bool upi_show(const struct request *request);
 bool upi_assemble(const struct request *request);
 bool upi_disassemble(const struct request *request);

@@ -80,7 +80,7 @@ bool wipe_signatures(int fd)
 	return wiped;
 }
 
-static bool is_zero(const char *data, size_t bytes)
+bool is_zero(const char *data, size_t bytes)
 {
 	return !*data && !memcmp(data, data + 1, bytes - 1);
 }

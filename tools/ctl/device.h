@@ -7,6 +7,7 @@
 #define CTL_DEVICE_H
 
 #include <lpns/name.h>
+#include <sys/stat.h>
 
 #include "../../drivers/lpns/upi/load.h"
 #include "text.h"
@@ -52,6 +53,17 @@ struct units {
 const char *units_open(struct units *units, char * const *paths, int flags);
 /* Reads the checkpoint and the journal into @units->space as assembly would, writing nothing. */
 const char *units_load(struct units *units);
+/* Reads @count blocks of data from consecutive places. Returns whether it could. */
+bool units_read(const struct units *units, u32 place, u32 count, void *buffer);
+/* Tells whether @file is one of the open units. */
+bool units_include(const struct units *units, const struct stat *file);
 void units_close(struct units *units);
+/* Writes all @bytes, or returns false with errno set. */
+bool write_at(int fd, const void *data, size_t bytes, off_t offset);
+
+static inline u64 bytes_of(u64 blocks)
+{
+	return blocks * LPNS_BLOCK_BYTES;
+}
 
 #endif /* CTL_DEVICE_H */

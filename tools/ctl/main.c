@@ -91,6 +91,8 @@ static const struct command commands[] = {
 	  "Make devices into UPI units, which DESTROYS THEIR DATA" },
 	{ "upi check", upi_check, 1, ANY, "j", "UNIT...",
 	  "Check units that are not assembled, changing nothing" },
+	{ "upi export", upi_export, 3, ANY, "fk", "VOLUME FILE UNIT... [--force] [--keep-going]",
+	  "Copy a volume to a sparse raw image, without the module" },
 	{ "upi show", upi_show, 1, ANY, "j", "UNIT...",
 	  "Show what the superblock of each unit says" },
 	{ "upi assemble", upi_assemble, 2, ANY, "", "POOL UNIT...",
@@ -164,7 +166,8 @@ static const struct option_help {
 	{ 'c', "--count N", "Stop after this many reports" },
 	{ 'w', "--write", "Measure writes too, which DESTROYS THE DATA on DEVICE" },
 	{ 'd', "--dry-run", "Check FILE against the system, but change nothing" },
-	{ 'k', "--keep-going", "Set up all that can be, and remember what is missing" },
+	{ 'k', "--keep-going", "apply: set up all that can be, and remember the rest" },
+	{ 'k', "", "upi export: write zeroes for what cannot be read" },
 	{ 'm', "--missing", "Try again only what --keep-going could not set up" },
 	{}
 };

@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* "lpnsctl save" describes what is set up in sysfs as a configuration file. */
 #include <err.h>
-#include <fcntl.h>
-#include <libgen.h>
 #include <lpns/name.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -10,6 +8,7 @@
 #include "command.h"
 #include "config.h"
 #include "device.h"
+#include "draft.h"
 #include "missing.h"
 
 #define INITRAMFS_HOOKS	"/usr/share/initramfs-tools/hooks/"
@@ -151,29 +150,23 @@ static void keep_missing(struct config *config)
  */
 static bool replace(const char *path, const struct config *config)
 {
-	char *temporary = text("%s.XXXXXX", path);
 	const char *old = text("%s.old", path);
-	int fd = mkstemp(temporary), folder;
-	FILE *file = fd < 0 ? NULL : fdopen(fd, "w");
+	struct draft draft;
 	bool written;
+	FILE *file;
 
+	if (!draft_open(&draft, path))
+		return false;
+	file = fdopen(dup(draft.fd), "w");
 	if (!file)
-		return failure("cannot write %s: %s", path, strerror(errno));
+		return draft_fails(&draft);
 	config_print(config, file);
-	written = !fchmod(fd, 0644) && !fflush(file) && !ferror(file) && !fsync(fd);
+	written = !ferror(file) && !fclose(file) && !fchmod(draft.fd, 0644);
 	if (written && exists(path)) {
 		unlink(old);
 		written = !link(path, old);
 	}
-	if (!written || fclose(file) || rename(temporary, path)) {
-		warn("cannot write %s", path);
-		unlink(temporary);
-		return false;
-	}
-	folder = open(dirname(text("%s", path)), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-	return (!fsync(folder) && !close(folder)) ||
-	       failure("cannot sync the folder of %s, so a crash may lose the file; try again",
-		       path);
+	return written ? draft_finish(&draft) : draft_fails(&draft);
 }
 
 bool save(const struct request *request)

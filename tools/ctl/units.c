@@ -8,13 +8,46 @@
 
 #include "device.h"
 
+static bool read_at(int fd, void *buffer, u32 block, u32 count)
+{
+	return pread(fd, buffer, bytes_of(count), bytes_of(block)) == (ssize_t)bytes_of(count);
+}
+
+bool write_at(int fd, const void *data, size_t bytes, off_t offset)
+{
+	for (size_t done = 0; done < bytes;) {
+		ssize_t written = pwrite(fd, data + done, bytes - done, offset + done);
+
+		if (written < 0)
+			return false;
+		done += written;
+	}
+	return true;
+}
+
 static int read_blocks(struct lpns_loader *loader, u32 device, u32 block, u32 count)
 {
 	int fd = container_of(loader, struct units, loader)->fds[device];
-	ssize_t bytes = count * LPNS_BLOCK_BYTES;
-	off_t offset = (off_t)block * LPNS_BLOCK_BYTES;
 
-	return pread(fd, loader->buffer, bytes, offset) == bytes ? 0 : -EIO;
+	return read_at(fd, loader->buffer, block, count) ? 0 : -EIO;
+}
+
+bool units_read(const struct units *units, u32 place, u32 count, void *buffer)
+{
+	struct lpns_spot spot = lpns_place_spot(&units->space, place);
+
+	return read_at(units->fds[units->loader.device_of[spot.unit]], buffer, spot.block, count);
+}
+
+bool units_include(const struct units *units, const struct stat *file)
+{
+	struct stat unit;
+
+	for (u32 i = 0; i < units->loader.nr_devices; i++)
+		if (!fstat(units->fds[i], &unit) && unit.st_dev == file->st_dev &&
+		    unit.st_ino == file->st_ino)
+			return true;
+	return false;
 }
 
 const char *units_open(struct units *units, char * const *paths, int flags)

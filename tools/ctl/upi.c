@@ -25,11 +25,6 @@ static const char *uuid_text(const struct lpns_geometry *geo)
 	return uuid;
 }
 
-static u64 bytes_of(u64 blocks)
-{
-	return blocks * LPNS_BLOCK_BYTES;
-}
-
 static json_object *store_json(void)
 {
 	json_object *json = json_object_new_object(), *volumes = json_object_new_array();

@@ -49,7 +49,7 @@ bool lpns_collector_must_hurry(const struct lpns_store *store)
 
 static int read_blocks(struct lpns_store *store, u32 place, u32 count)
 {
-	struct lpns_spot spot = lpns_place_spot(store, place);
+	struct lpns_spot spot = lpns_place_spot(&store->space, place);
 	struct lpns_pacer *pacer = store->collector.pacer;
 	int err;
 

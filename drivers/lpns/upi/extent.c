@@ -56,7 +56,7 @@ struct lpns_extent *lpns_extent_make(struct lpns_mapper *mapper, struct lpns_io 
 				     enum lpns_io_op op, u32 place, u32 count)
 {
 	struct lpns_extent *extent = list_first_entry(&mapper->free, struct lpns_extent, io.node);
-	struct lpns_spot spot = lpns_place_spot(io->backing->store, place);
+	struct lpns_spot spot = lpns_place_spot(&io->backing->store->space, place);
 
 	list_move_tail(&extent->io.node, mapper->out);
 	extent->io.whole = io;

@@ -188,8 +188,8 @@ static void write_summary(struct lpns_store *store, struct lpns_head *head)
 	for (i = 0; i < head->used; i++)
 		summary->entries[i] = cpu_to_le32(head->blocks[i]);
 	lpns_seal(geo, summary, LPNS_KIND_SUMMARY, head->segment);
-	lpns_store_write(store, lpns_place_spot(store, head->segment << geo->segment_shift), 1,
-			 summary);
+	lpns_store_write(store, lpns_place_spot(&store->space, head->segment << geo->segment_shift),
+			 1, summary);
 }
 
 /*

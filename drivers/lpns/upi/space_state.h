@@ -213,6 +213,16 @@ static inline struct lpns_segment *lpns_segment_at(const struct lpns_space *spac
 	return &space->segments[place >> space->geo.segment_shift];
 }
 
+/* Returns the unit that @place is on, and the block's number on that unit. */
+static inline struct lpns_spot lpns_place_spot(const struct lpns_space *space, u32 place)
+{
+	const struct lpns_geometry *geo = &space->geo;
+	u32 unit = lpns_segment_at(space, place)->unit;
+
+	place -= (unit * geo->segments) << geo->segment_shift;
+	return (struct lpns_spot){ unit, lpns_data_start(geo) + place };
+}
+
 /*
  * Returns whether the volume's poller must hold its next write back. Writes that have piled up
  * behind the collector are limited to one run in flight for each open segment. If they all went at

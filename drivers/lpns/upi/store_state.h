@@ -154,14 +154,4 @@ static inline u32 lpns_offered_blocks(const struct lpns_volume *volume)
 	return smp_load_acquire(&volume->offered_blocks);
 }
 
-/* Returns the unit that @place is on, and the block's number on that unit. */
-static inline struct lpns_spot lpns_place_spot(const struct lpns_store *store, u32 place)
-{
-	const struct lpns_geometry *geo = &store->space.geo;
-	u32 unit = lpns_segment_at(&store->space, place)->unit;
-
-	place -= (unit * geo->segments) << geo->segment_shift;
-	return (struct lpns_spot){ unit, lpns_data_start(geo) + place };
-}
-
 #endif /* LPNS_UPI_STORE_STATE_H */

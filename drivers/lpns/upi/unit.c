@@ -49,7 +49,7 @@ void lpns_store_scatter(struct lpns_store *store, const u32 *places, u32 count, 
 		return;
 	for (i = 0; i < count; i++, buffer += PAGE_SIZE) {
 		if (!i || places[i] != places[i - 1] + 1) {
-			struct lpns_spot spot = lpns_place_spot(store, places[i]);
+			struct lpns_spot spot = lpns_place_spot(&store->space, places[i]);
 
 			bio = blk_next_bio(bio, store->units[spot.unit]->handle.bdev, count - i,
 					   REQ_OP_WRITE | REQ_SYNC | REQ_IDLE, GFP_NOIO);
