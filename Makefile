@@ -38,7 +38,7 @@ module:
 
 tools: tools/lpnsctl tools/lpns-load tools/lpns-sim
 TENANTS := $(addprefix build/lpns-,protocol scribe rogue failnth)
-test-tools: tools $(TENANTS) build/model.so build/lpns-load-block build/lpns-load-static
+test-tools: tools $(TENANTS) build/lpns-cuts build/model.so build/lpns-load-block build/lpns-load-static
 
 # What lpns-load itself spends on a command is part of every figure.
 $(call objects,tools/load tools/driver tools/lib): TOOL_CFLAGS += -flto
@@ -57,11 +57,13 @@ build/lpns-load-block: $(call objects,tests/bench/block tools/lib) \
 pure = $(patsubst %,build/obj/drivers/lpns/$(1)/%.o,$(2))
 QOS := $(call pure,qos,arbiter bucket calculus cost feedback goal governor host_load)
 SPACE := $(call pure,upi,geometry map segment space stream utility victim)
-LOADER := $(call pure,upi,identify load segment_table)
+METADATA := $(call pure,upi,checkpoint header ring summary)
+LOADER := $(METADATA) $(call pure,upi,identify load load_header load_maps load_v1 loader replay \
+	segment_table)
 KERNEL_HEADERS := $(patsubst %,build/shim/linux/%.h,bitops crc32 kernel list math64 minmax sched \
 	slab string time64)
 SHIM_CFLAGS := -Ibuild/shim -include tools/shim/kernel.h -Wno-shadow -Wno-sign-compare
-SHIMMED := $(QOS) $(SPACE) $(LOADER) $(call objects,tools/sim tools/ctl)
+SHIMMED := $(QOS) $(SPACE) $(LOADER) $(call objects,tools/sim tools/ctl tests/cuts)
 $(SHIMMED): TOOL_CFLAGS += $(SHIM_CFLAGS)
 $(SHIMMED): | $(KERNEL_HEADERS)
 $(KERNEL_HEADERS):
@@ -74,6 +76,10 @@ $(call objects,tools/ctl): TOOL_CFLAGS += -DLPNS_VERSION='"$(VERSION)"' -Wno-unu
 	-Wno-missing-field-initializers
 tools/lpnsctl: $(SPACE) $(LOADER) $(call objects,tools/ctl tools/lib)
 	$(CC) $(LDFLAGS) -o $@ $^ $(TOOL_LIBS) -lblkid -luring -luuid
+
+$(call objects,tests/cuts): TOOL_CFLAGS += -Wno-unused-parameter
+build/lpns-cuts: $(SPACE) $(LOADER) $(call objects,tests/cuts) build/obj/tools/ctl/writer.o
+	$(CC) $(LDFLAGS) -o $@ $^ -lz
 
 .SECONDEXPANSION:
 $(TENANTS): build/lpns-%: $$(call objects,tests/$$* tools/driver)

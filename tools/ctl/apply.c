@@ -132,7 +132,7 @@ static bool add_units(const struct section *section)
 {
 	const struct object *pool = find_object(POOL, section->name);
 
-	return has_units(pool) || give_units(pool, split(section->units.text, " "));
+	return has_units(pool) || give_units(pool, split(section->units.text, " "), false);
 }
 
 static bool add_disk(const struct config *config, const struct section *section, u32 nsid)

@@ -34,6 +34,8 @@
  * @dry_run: --dry-run, to have "apply" only check its file
  * @keep_going: --keep-going, to have "apply" set up, or "upi export" copy, all that it can
  * @missing: --missing, to have "apply" try again what it could not set up
+ * @degraded: --degraded, to do without one UPI unit
+ * @repair: --repair, to have "upi check" write sound copies over damaged blocks
  * @hotplug: --hotplug, to print QEMU's arguments in a form that can be unplugged
  * @type: --type, a new controller's type, in lower case
  * @uuid: --uuid, a new controller's UUID, in lower case
@@ -59,6 +61,8 @@ struct request {
 	bool dry_run;
 	bool keep_going;
 	bool missing;
+	bool degraded;
+	bool repair;
 	bool hotplug;
 	const char *type;
 	const char *uuid;
@@ -107,7 +111,7 @@ bool create_qos_set(const struct request *request);
  */
 bool make_pool_on(const char *name, const char *device, char * const *units);
 /* Assembles the UPI units at the paths in @units in a pool that already exists. */
-bool give_units(const struct object *pool, char * const *units);
+bool give_units(const struct object *pool, char * const *units, bool degraded);
 /* @backing is a path, an image or "upi:<volume>". An @nsid of 0 takes the lowest free ID. */
 bool add_namespace(const struct object *controller, const char *backing,
 		   const struct ns_options *options, u32 nsid);
@@ -119,6 +123,8 @@ bool find_namespace(const struct request *request);
 bool upi_format(const struct request *request);
 bool upi_check(const struct request *request);
 bool upi_export(const struct request *request);
+bool upi_import(const struct request *request);
+bool upi_replace(const struct request *request);
 bool upi_show(const struct request *request);
 bool upi_assemble(const struct request *request);
 bool upi_disassemble(const struct request *request);

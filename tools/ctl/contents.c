@@ -36,6 +36,17 @@ static bool has_magic(int fd, off_t offset, const char *magic)
 	return pread(fd, found, strlen(magic), offset) > 0 && same(found, magic);
 }
 
+bool is_qcow(int fd)
+{
+	return has_magic(fd, 0, QCOW_MAGIC);
+}
+
+static bool has_superblock(int fd, off_t block)
+{
+	return has_magic(fd, block * LPNS_BLOCK_BYTES + offsetof(struct lpns_disk_super, magic),
+			 LPNS_FORMAT_MAGIC);
+}
+
 static blkid_probe probe_of(int fd)
 {
 	blkid_probe probe = blkid_new_probe();
@@ -63,7 +74,7 @@ const char *signature_on(int fd)
 		found = text("%s", type);
 	else if (!result && !blkid_probe_lookup_value(probe, "PTTYPE", &type, NULL))
 		found = text("a %s partition table", type);
-	else if (has_magic(fd, offsetof(struct lpns_disk_super, magic), LPNS_FORMAT_MAGIC))
+	else if (has_superblock(fd, LPNS_SUPER_BLOCK) || has_superblock(fd, LPNS_SUPER_COPY_BLOCK))
 		found = "a UPI unit";
 	blkid_free_probe(probe);
 	return found;
@@ -99,7 +110,7 @@ const char *data_on(int fd)
 	char *sample = allocate(SAMPLE_BYTES);
 	bool data;
 
-	if (has_magic(fd, 0, QCOW_MAGIC))
+	if (is_qcow(fd))
 		return "a qcow2 image, which lpns does not convert";
 	if (found)
 		return found;

@@ -5,6 +5,7 @@
 
 #include "text.h"
 
+bool is_qcow(int fd);
 bool is_zero(const char *data, size_t bytes);
 /* Describes the data on a device, such as "ext4" or "a UPI unit"; NULL if none is recognized. */
 const char *signature_on(int fd);

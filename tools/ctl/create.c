@@ -48,11 +48,11 @@ bool make_pool_on(const char *name, const char *device, char * const *units)
 	       write_line(POOLS "/add_pool", text("%s%s%s", name, disk, rest));
 }
 
-bool give_units(const struct object *pool, char * const *units)
+bool give_units(const struct object *pool, char * const *units, bool degraded)
 {
 	const char *paths = kernel_paths(units);
 
-	return paths && put(pool, "upi/assemble", paths);
+	return paths && put(pool, "upi/assemble", text("%s%s", paths, degraded ? " degraded" : ""));
 }
 
 bool add_namespace(const struct object *controller, const char *backing,

@@ -7,8 +7,8 @@
 
 #include "command.h"
 #include "contents.h"
-#include "device.h"
 #include "draft.h"
+#include "units.h"
 
 /* The blocks that are gathered from the units before they are written to the image. */
 #define CHUNK_BLOCKS	1024
@@ -90,7 +90,7 @@ static bool copy_chunk(struct export *export, u32 first, u32 count)
 	for (u32 i = 0, run; i < count; i += run) {
 		u32 place = lpns_map_get(map, first + i);
 
-		for (run = 1; place && i + run < count; run++)
+		for (run = 1; place && place != LPNS_LOST && i + run < count; run++)
 			if (lpns_map_get(map, first + i + run) != place + run)
 				break;
 		if (place)
@@ -148,6 +148,7 @@ bool upi_export(const struct request *request)
 
 	if (!why && !may_write(&export->units, path, request->force))
 		return false;
+	export->units.loader.degraded = request->degraded;
 	why = why ?: units_load(&export->units);
 	if (why)
 		return failure("%s", why);

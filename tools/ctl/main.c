@@ -89,13 +89,18 @@ static const struct command commands[] = {
 	  "Destroy a volume and its data" },
 	{ "upi format", upi_format, 1, ANY, "jfS", "UNIT... [--spare PERCENT] [--force]",
 	  "Make devices into UPI units, which DESTROYS THEIR DATA" },
-	{ "upi check", upi_check, 1, ANY, "j", "UNIT...",
-	  "Check units that are not assembled, changing nothing" },
-	{ "upi export", upi_export, 3, ANY, "fk", "VOLUME FILE UNIT... [--force] [--keep-going]",
+	{ "upi check", upi_check, 1, ANY, "jDR", "UNIT... [--degraded|--repair]",
+	  "Look for damage on units that are not assembled" },
+	{ "upi export", upi_export, 3, ANY, "fkD",
+	  "VOLUME FILE UNIT... [--force] [--keep-going] [--degraded]",
 	  "Copy a volume to a sparse raw image, without the module" },
+	{ "upi import", upi_import, 3, ANY, "b", "VOLUME FILE UNIT... [--block-size 512|4096]",
+	  "Make a new volume of a raw image, without the module" },
+	{ "upi replace", upi_replace, 2, ANY, "jf", "DEVICE UNIT... [--force]",
+	  "Put DEVICE in the place of a unit whose DATA IS GONE" },
 	{ "upi show", upi_show, 1, ANY, "j", "UNIT...",
 	  "Show what the superblock of each unit says" },
-	{ "upi assemble", upi_assemble, 2, ANY, "", "POOL UNIT...",
+	{ "upi assemble", upi_assemble, 2, ANY, "D", "POOL UNIT... [--degraded]",
 	  "Give a pool its units, making their volumes available" },
 	{ "upi disassemble", upi_disassemble, 1, 1, "", "POOL",
 	  "Release a pool's units; the volumes stay on them" },
@@ -124,6 +129,8 @@ static const struct option options[] = {
 	{ "dry-run", no_argument, NULL, 'd' },
 	{ "shared", no_argument, NULL, 'H' },
 	{ "wipe", no_argument, NULL, 'W' },
+	{ "degraded", no_argument, NULL, 'D' },
+	{ "repair", no_argument, NULL, 'R' },
 	{ "hotplug", no_argument, NULL, 'P' },
 	{ "keep-going", no_argument, NULL, 'k' },
 	{ "missing", no_argument, NULL, 'm' },
@@ -165,6 +172,8 @@ static const struct option_help {
 	{ 's', "", "apply: wait up to this long for devices to appear" },
 	{ 'c', "--count N", "Stop after this many reports" },
 	{ 'w', "--write", "Measure writes too, which DESTROYS THE DATA on DEVICE" },
+	{ 'D', "--degraded", "Do without one unit; its data cannot be read" },
+	{ 'R', "--repair", "Write sound copies over the damaged blocks" },
 	{ 'd', "--dry-run", "Check FILE against the system, but change nothing" },
 	{ 'k', "--keep-going", "apply: set up all that can be, and remember the rest" },
 	{ 'k', "", "upi export: write zeroes for what cannot be read" },
@@ -251,6 +260,8 @@ static void take_option(struct request *request, int letter)
 	request->hotplug |= letter == 'P';
 	request->keep_going |= letter == 'k';
 	request->missing |= letter == 'm';
+	request->degraded |= letter == 'D';
+	request->repair |= letter == 'R';
 	request->write |= letter == 'w';
 	request->dry_run |= letter == 'd';
 	if (letter == 't')

@@ -11,6 +11,7 @@
 #include "preflight.h"
 #include "sysfs.h"
 #include "users.h"
+#include "units.h"
 
 /* A device or volume that a line of the file uses, and that others may use only if @shared. */
 struct claim {

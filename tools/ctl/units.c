@@ -1,12 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Reads UPI units through file descriptors with the module's own loader, so that lpnsctl and the
- * module agree on whether units are sound.
+ * Gives the module's own code for UPI's metadata its I/O through file descriptors, so that lpnsctl
+ * and the module agree on what is on the units.
  */
+#include <err.h>
 #include <fcntl.h>
+#include <sys/uio.h>
 #include <unistd.h>
 
-#include "device.h"
+#include "units.h"
 
 static bool read_at(int fd, void *buffer, u32 block, u32 count)
 {
@@ -25,18 +27,58 @@ bool write_at(int fd, const void *data, size_t bytes, off_t offset)
 	return true;
 }
 
-static int read_blocks(struct lpns_loader *loader, u32 device, u32 block, u32 count)
+static int read_blocks(struct lpns_loader *loader, u32 device, u32 block, u32 count, void *buffer)
 {
 	int fd = container_of(loader, struct units, loader)->fds[device];
 
-	return read_at(fd, loader->buffer, block, count) ? 0 : -EIO;
+	return read_at(fd, buffer, block, count) ? 0 : -EIO;
+}
+
+static void report(struct lpns_loader *loader, const char *damage)
+{
+	warnx("%s", damage);
+}
+
+static int fd_of(const struct units *units, u32 unit)
+{
+	return units->fds[units->loader.device_of[unit]];
+}
+
+/* This waits for the device, since a failure has to be known by its block. */
+static int write_metadata(struct lpns_metadata *metadata, struct lpns_spot spot, u32 count,
+			  void *buffer)
+{
+	int fd = fd_of(container_of(metadata, struct units, metadata), spot.unit);
+	struct iovec vec = { buffer, bytes_of(count) };
+	ssize_t written = pwritev2(fd, &vec, 1, bytes_of(spot.block), RWF_DSYNC);
+
+	return written < 0 ? -errno : (size_t)written < vec.iov_len ? -ENOSPC : 0;
+}
+
+static int flush(struct lpns_metadata *metadata, u64 mask)
+{
+	for (; mask; mask &= mask - 1)
+		if (fdatasync(fd_of(container_of(metadata, struct units, metadata), __ffs64(mask))))
+			return -errno;
+	return 0;
 }
 
 bool units_read(const struct units *units, u32 place, u32 count, void *buffer)
 {
+	struct lpns_spot spot;
+
+	if (place == LPNS_LOST)
+		return false;
+	spot = lpns_place_spot(&units->space, place);
+	return read_at(fd_of(units, spot.unit), buffer, spot.block, count);
+}
+
+int units_write(const struct units *units, u32 place, const void *block)
+{
 	struct lpns_spot spot = lpns_place_spot(&units->space, place);
 
-	return read_at(units->fds[units->loader.device_of[spot.unit]], buffer, spot.block, count);
+	return write_at(fd_of(units, spot.unit), block, LPNS_BLOCK_BYTES, bytes_of(spot.block)) ?
+	       0 : -errno;
 }
 
 bool units_include(const struct units *units, const struct stat *file)
@@ -57,7 +99,11 @@ const char *units_open(struct units *units, char * const *paths, int flags)
 	if (!*paths || count_words(paths) > LPNS_MAX_UNITS)
 		return text("give from %d to %d units", LPNS_MIN_UNITS, LPNS_MAX_UNITS);
 	loader->read = read_blocks;
-	loader->buffer = allocate(LPNS_STRIPE_BYTES);
+	loader->report = report;
+	loader->buffer = allocate(bytes_of(LPNS_LOAD_BLOCKS));
+	units->metadata.write = write_metadata;
+	units->metadata.flush = flush;
+	units->metadata.header = allocate(LPNS_STRIPE_BYTES);
 	for (; *paths; paths++) {
 		int fd = open(*paths, flags | O_CLOEXEC);
 
@@ -78,12 +124,12 @@ const char *units_open(struct units *units, char * const *paths, int flags)
 
 const char *units_load(struct units *units)
 {
-	return lpns_load(&units->loader, &units->space) ? units->loader.why : NULL;
+	return lpns_load(&units->loader, &units->space, &units->metadata) ? units->loader.why : NULL;
 }
 
 void units_close(struct units *units)
 {
 	for (u32 i = 0; i < units->loader.nr_devices; i++)
 		close(units->fds[i]);
-	lpns_space_exit(&units->space);
+	lpns_unload(&units->space, &units->metadata);
 }

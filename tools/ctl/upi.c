@@ -1,16 +1,18 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The "lpnsctl upi" commands. Formatting, checking and showing work on the units directly and need
- * no module; assembling and disassembling go through sysfs.
+ * The "lpnsctl upi" commands. Assembling and disassembling go through sysfs. The others work on the
+ * units directly and need no module; export.c and import.c have two more.
  */
 #include <err.h>
 #include <fcntl.h>
 #include <unistd.h>
 #include <uuid/uuid.h>
 
+#include "../../drivers/lpns/upi/header.h"
 #include "command.h"
 #include "contents.h"
 #include "device.h"
+#include "writer.h"
 
 /* The over-provisioning that the UPI paper uses. */
 #define DEFAULT_SPARE_PERCENT	28
@@ -34,9 +36,8 @@ static json_object *store_json(void)
 	const struct lpns_volume *volume;
 
 	for (u32 unit = 0; unit < space->geo.nr_units; unit++) {
-		const char *name = loader->names[loader->device_of[unit]];
-
-		json_object_array_add(names, json_object_new_string(name));
+		json_object_array_add(names, loader->missing & BIT_ULL(unit) ? NULL :
+				      json_object_new_string(lpns_unit_name(loader, unit)));
 	}
 	lpns_for_each_volume(volume, space) {
 		json_object *object = json_object_new_object();
@@ -45,6 +46,7 @@ static json_object *store_json(void)
 		json_add_count(object, "size_bytes", bytes_of(volume->blocks));
 		json_add_count(object, "used_bytes", bytes_of(volume->mapped_blocks));
 		json_add_count(object, "block_bytes", 1 << volume->block_shift);
+		json_add_count(object, "lost_bytes", bytes_of(volume->lost_blocks));
 		json_object_array_add(volumes, object);
 	}
 	json_add_text(json, "uuid", uuid_text(&space->geo));
@@ -52,72 +54,111 @@ static json_object *store_json(void)
 	json_add_count(json, "free_bytes", bytes_of(lpns_space_room_for(space, NULL)));
 	json_add_count(json, "checkpoint", loader->generation);
 	json_add_count(json, "journal_blocks", loader->replayed);
+	json_add_count(json, "damaged_blocks", loader->damaged);
 	json_object_object_add(json, "volumes", volumes);
 	return json;
 }
 
-static bool load_and_report(const struct request *request)
+static bool report(const struct request *request)
 {
 	const struct lpns_space *space = &units.space;
-	const char *why = units_load(&units);
 	const struct lpns_volume *volume;
 
-	if (why)
-		return failure("%s", why);
 	if (request->json) {
 		json_finish(store_json());
 		return true;
 	}
-	printf("%s: %u units, sound at checkpoint %llu and %u journal blocks; %s free\n",
-	       uuid_text(&space->geo), space->geo.nr_units, units.loader.generation,
-	       units.loader.replayed, rounded(BYTES, bytes_of(lpns_space_room_for(space, NULL))));
-	lpns_for_each_volume(volume, space)
-		printf("volume %s: %s, %s used, %u-byte blocks\n", volume->name,
+	printf("%s: %u units, %s at checkpoint %llu and %u journal blocks; %s free\n",
+	       uuid_text(&space->geo), space->geo.nr_units,
+	       units.loader.missing ? "degraded" : units.loader.damaged ? "damaged" : "sound",
+	       units.loader.generation, units.loader.replayed,
+	       rounded(BYTES, bytes_of(lpns_space_room_for(space, NULL))));
+	lpns_for_each_volume(volume, space) {
+		const char *lost = rounded(BYTES, bytes_of(volume->lost_blocks));
+
+		printf("volume %s: %s, %s used, %u-byte blocks%s\n", volume->name,
 		       rounded(BYTES, bytes_of(volume->blocks)),
-		       rounded(BYTES, bytes_of(volume->mapped_blocks)), 1 << volume->block_shift);
+		       rounded(BYTES, bytes_of(volume->mapped_blocks)), 1 << volume->block_shift,
+		       volume->lost_blocks ? text("; %s lost with a unit", lost) : "");
+	}
 	return true;
+}
+
+/* Closes any units that are open, and loads those at @paths. */
+static bool load(char * const *paths, int flags, bool degraded)
+{
+	const char *why;
+
+	units_close(&units);
+	units = (struct units){ .loader.degraded = degraded };
+	why = units_open(&units, paths, flags | O_EXCL) ?: units_load(&units);
+	return !why || failure("%s", why);
+}
+
+/* Writes to the loaded units what assembling and disassembling them would. */
+static bool repair(void)
+{
+	struct writer *writer = allocate(sizeof(*writer));
+	int err = writer_start(writer, &units) ?: writer_stop(writer);
+
+	return !err || failure("cannot write to the units: %s", strerror(-err));
 }
 
 bool upi_check(const struct request *request)
 {
-	const char *why = units_open(&units, request->words, O_RDONLY | O_EXCL);
+	u32 damaged;
 
-	return why ? failure("%s", why) : load_and_report(request);
+	if (request->repair && request->degraded)
+		errx(EXIT_USAGE,
+		     "--repair needs all the units; \"lpnsctl upi replace\" makes up for one that is gone");
+	if (!load(request->words, request->repair ? O_RDWR : O_RDONLY, request->degraded))
+		return false;
+	damaged = units.loader.damaged;
+	if (request->repair && damaged) {
+		if (!repair() || !load(request->words, O_RDONLY, false))
+			return false;
+		if (!units.loader.damaged)
+			warnx("repaired all damaged blocks of metadata: %u", damaged);
+	}
+	report(request);
+	return !units.loader.damaged ||
+	       failure("no volume has suffered, since each damaged block has a sound copy; %s",
+		       request->repair ? "but the damage stays, so the device may be failing" :
+					 "--repair or the next assembly repairs them");
 }
 
-/* Erases a unit's old signatures, and writes its superblock and the root of an empty checkpoint. */
-static bool write_unit(const struct lpns_geometry *geo, u32 unit)
+/* Erases the old signatures of the device @fd, and makes it @unit with the header in memory. */
+static bool write_header(int fd, const char *path, u32 unit)
 {
-	void *stripe = allocate(LPNS_STRIPE_BYTES);
-	struct lpns_disk_root *root = stripe + LPNS_ROOT_BLOCK(1) * LPNS_BLOCK_BYTES;
-	int fd = units.fds[unit];
+	const u32 roots = LPNS_BLOCK_BYTES, roots_end = bytes_of(LPNS_SUPER_COPY_BLOCK);
+	const char *header = units.metadata.header;
 
-	lpns_geometry_write(geo, unit, stripe);
-	lpns_seal(geo, root, LPNS_KIND_ROOT, 1);
-	if (wipe_signatures(fd) && pwrite(fd, stripe, LPNS_STRIPE_BYTES, 0) == LPNS_STRIPE_BYTES &&
-	    !fsync(fd))
+	lpns_header_label(&units.metadata, unit);
+	/* The superblocks come last, so that a crash leaves no unit that lacks its roots. */
+	if (wipe_signatures(fd) && write_at(fd, header + roots, roots_end - roots, roots) &&
+	    !fsync(fd) && write_at(fd, header, LPNS_BLOCK_BYTES, 0) &&
+	    write_at(fd, header, LPNS_BLOCK_BYTES, roots_end) && !fsync(fd))
 		return true;
-	warn("cannot format %s", units.loader.names[unit]);
+	warn("cannot format %s", path);
 	return false;
 }
 
-/* Refuses units that are on different SSDs or, without --force, that hold recognizable data. */
-static bool may_format(const struct request *request)
+/* Refuses a device that holds recognizable data, unless the request has --force. */
+static bool is_blank(const struct request *request, const char *path, int fd)
 {
-	const char *first = NULL, *why;
+	const char *found = request->force ? NULL : signature_on(fd);
 
-	for (u32 i = 0; i < units.loader.nr_devices; i++) {
-		const char *path = request->words[i], *name = device_name(path, &why);
-		const char *found = request->force ? NULL : signature_on(units.fds[i]);
+	return !found || failure("%s holds %s; add --force to destroy that", path, found);
+}
 
-		if (found)
-			return failure("%s holds %s; add --force to destroy that", path, found);
-		if (name && first && !same_ssd(name, first))
-			return failure("%s is not on the SSD of %s; a pool's units must be on one SSD",
-				       path, first);
-		first = first ?: name;
-	}
-	return true;
+/* Refuses two block devices that are on different SSDs. */
+static bool is_beside(const char *path, const char *other)
+{
+	const char *why, *name = device_name(path, &why), *other_name = device_name(other, &why);
+
+	return !name || !other_name || same_ssd(name, other_name) ||
+	       failure("%s is not on the SSD of %s; a pool's units must be on one SSD", path,
+		       other);
 }
 
 bool upi_format(const struct request *request)
@@ -138,18 +179,63 @@ bool upi_format(const struct request *request)
 		return failure("%u units of %s, the size of %s, will not do: together they need from 16MiB to under 16TiB",
 			       geo.nr_units, rounded(BYTES, bytes_of(blocks[smallest])),
 			       request->words[smallest]);
-	if (!may_format(request))
-		return false;
+	for (u32 i = 0; i < geo.nr_units; i++)
+		if (!is_blank(request, request->words[i], units.fds[i]) ||
+		    !is_beside(request->words[i], request->words[0]))
+			return false;
 
 	uuid_generate_random(geo.uuid);
+	units.space.geo = geo;
+	units.metadata.geo = &units.space.geo;
+	lpns_header_format(&units.metadata);
 	for (u32 i = 0; i < geo.nr_units; i++) {
 		if (blocks[i] > blocks[smallest] + blocks[smallest] / 100)
 			warnx("only %s of %s will be used, since units are of one size",
 			      rounded(BYTES, bytes_of(blocks[smallest])), request->words[i]);
-		if (!write_unit(&geo, i))
+		if (!write_header(units.fds[i], request->words[i], i))
 			return false;
 	}
-	return load_and_report(request);
+	return load(request->words, O_RDONLY, false) && report(request);
+}
+
+/* Opens the new unit as @new. Refuses one that is too small, on another SSD, or not blank. */
+static bool may_join(const struct request *request, struct units *new)
+{
+	const char *why = units_open(new, (char *[]){ request->words[0], NULL }, O_RDWR | O_EXCL);
+	u64 blocks = lpns_unit_blocks(&units.space.geo);
+	const char *path = request->words[0];
+	struct stat status;
+
+	if (why)
+		return failure("%s", why);
+	if (!fstat(new->fds[0], &status) && units_include(&units, &status))
+		return failure("%s is one of the units already; name the new device first", path);
+	if (new->loader.blocks[0] < blocks)
+		return failure("%s is too small: a unit needs %llu bytes", path, bytes_of(blocks));
+	return is_blank(request, path, new->fds[0]) && is_beside(path, request->words[1]);
+}
+
+bool upi_replace(const struct request *request)
+{
+	struct lpns_metadata *metadata = &units.metadata;
+	struct units *new = allocate(sizeof(*new));
+	u32 unit;
+
+	if (!load(request->words + 1, O_RDONLY, true))
+		return false;
+	if (!units.loader.missing)
+		return failure("no unit is missing; leave out the one that is gone");
+	if (!may_join(request, new))
+		return false;
+	unit = __ffs64(units.loader.missing);
+	metadata->joined[unit] = metadata->generation;
+	memcpy(lpns_block_in(metadata->header, LPNS_ROOT_BLOCK(metadata->generation + 1)),
+	       lpns_block_in(metadata->header, LPNS_ROOT_BLOCK(metadata->generation)),
+	       LPNS_BLOCK_BYTES);
+	if (!write_header(new->fds[0], request->words[0], unit))
+		return false;
+	units_close(new);
+	return load(request->words, O_RDWR, false) && repair() && report(request);
 }
 
 static bool show_unit(const char *path, json_object *array)
@@ -187,7 +273,7 @@ static bool show_unit(const char *path, json_object *array)
 	return true;
 }
 
-/* Superblocks never change, so this works on assembled units too. */
+/* This reads only superblocks, so this works on assembled units too. */
 bool upi_show(const struct request *request)
 {
 	json_object *array = request->json ? json_object_new_array() : NULL;
@@ -202,7 +288,8 @@ bool upi_show(const struct request *request)
 
 bool upi_assemble(const struct request *request)
 {
-	return give_units(find_object(POOL, request->words[0]), request->words + 1);
+	return give_units(find_object(POOL, request->words[0]), request->words + 1,
+			  request->degraded);
 }
 
 bool upi_disassemble(const struct request *request)

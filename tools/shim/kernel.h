@@ -41,6 +41,7 @@ typedef __s64 s64;
 #define READ_ONCE(place)		(place)
 #define WRITE_ONCE(place, value)	((place) = (value))
 #define smp_store_release(ptr, value)	(*(ptr) = (value))	/* no other thread looks */
+#define smp_load_acquire(ptr)		(*(ptr))		/* no other thread writes */
 #define cond_resched()			((void)0)
 #define atomic_t			int
 #define __printf(string, first)		__attribute((format(printf, string, first)))

@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Computes the layout of the units. A unit has one stripe for its superblock and roots, then its
- * share of three areas (the journal and two checkpoints), and then its segments. An area is dealt
- * out to the units a stripe at a time.
+ * Computes the layout of the units. A unit has one stripe for its header, then its share of three
+ * areas (the journal, and two copies of the maps), and then its segments.
  */
 #include <linux/crc32.h>
 #include <linux/kernel.h>
@@ -20,11 +19,14 @@
 #define MAX_PLACES		(U32_MAX - (1U << LPNS_MAX_SEGMENT_SHIFT))
 
 static_assert(sizeof(struct lpns_disk_table) == LPNS_BLOCK_BYTES);
+static_assert(sizeof(struct lpns_disk_map) == LPNS_BLOCK_BYTES);
+static_assert(sizeof(struct lpns_disk_list) <= LPNS_BLOCK_BYTES);
 static_assert(sizeof(struct lpns_disk_journal) == LPNS_BLOCK_BYTES);
 
 /*
- * Returns the stripes that a checkpoint needs on each unit. Besides the maps' entries, each volume
- * takes a block for its description, and may leave the last block of its map partly empty.
+ * Returns the stripes that an area needs on each unit. Each volume may leave the last block of its
+ * map partly empty, and as many slots again can stand in for those that cannot be written. The
+ * summaries take enough of @places to make up for a map block's one entry less than a table.
  */
 static u32 area_stripes_for(u32 nr_units, u64 places)
 {
@@ -109,31 +111,47 @@ u64 lpns_unit_blocks(const struct lpns_geometry *geo)
 	return lpns_data_start(geo) + ((u64)geo->segments << geo->segment_shift);
 }
 
-/* Returns the size of the journal, or of one checkpoint's area, on all units together. */
+/* Returns the size of an area on all units together, which is also how many slots there are. */
 u32 lpns_area_blocks(const struct lpns_geometry *geo)
 {
 	return geo->area_stripes * geo->nr_units * LPNS_STRIPE_BLOCKS;
 }
 
-static struct lpns_spot area_spot(const struct lpns_geometry *geo, u32 area, u32 index)
+/* Returns the block at which each unit's share of @area starts. */
+u32 lpns_area_start(const struct lpns_geometry *geo, u32 area)
+{
+	return (1 + area * geo->area_stripes) * LPNS_STRIPE_BLOCKS;
+}
+
+/* Returns block @index of @area, whose stripes are dealt out to the units in turn. */
+struct lpns_spot lpns_area_spot(const struct lpns_geometry *geo, u32 area, u32 index)
 {
 	u32 stripe = index / LPNS_STRIPE_BLOCKS;
-	u32 on_unit = 1 + area * geo->area_stripes + stripe / geo->nr_units;
 
 	return (struct lpns_spot){
 		.unit = stripe % geo->nr_units,
-		.block = on_unit * LPNS_STRIPE_BLOCKS + index % LPNS_STRIPE_BLOCKS,
+		.block = lpns_area_start(geo, area) + stripe / geo->nr_units * LPNS_STRIPE_BLOCKS +
+			 index % LPNS_STRIPE_BLOCKS,
 	};
 }
 
-struct lpns_spot lpns_journal_spot(const struct lpns_geometry *geo, u64 sequence)
+/* Returns where @copy, 0 or 1, of the map block in @slot is. The second is on the next unit. */
+struct lpns_spot lpns_slot_spot(const struct lpns_geometry *geo, u32 slot, u32 copy)
 {
-	return area_spot(geo, 0, sequence % lpns_area_blocks(geo));
+	struct lpns_spot spot = lpns_area_spot(geo, LPNS_MAP_AREA(copy), slot);
+
+	spot.unit = (spot.unit + copy) % geo->nr_units;
+	return spot;
 }
 
-struct lpns_spot lpns_checkpoint_spot(const struct lpns_geometry *geo, u64 generation, u32 index)
+/* The inverse of lpns_slot_spot(). */
+u32 lpns_slot_at(const struct lpns_geometry *geo, struct lpns_spot spot, u32 copy)
 {
-	return area_spot(geo, 1 + generation % 2, index);
+	u32 block = spot.block - lpns_area_start(geo, LPNS_MAP_AREA(copy));
+	u32 stripe = block / LPNS_STRIPE_BLOCKS * geo->nr_units +
+		     (spot.unit + geo->nr_units - copy) % geo->nr_units;
+
+	return stripe * LPNS_STRIPE_BLOCKS + block % LPNS_STRIPE_BLOCKS;
 }
 
 /*

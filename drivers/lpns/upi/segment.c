@@ -41,7 +41,9 @@ static void remap(struct lpns_space *space, struct lpns_volume *volume, u32 bloc
 
 	WRITE_ONCE(*entry, place);
 	volume->mapped_blocks += !!place - !!old;
-	if (old)
+	if (unlikely(old == LPNS_LOST))
+		WRITE_ONCE(volume->lost_blocks, volume->lost_blocks - 1);
+	else if (old)
 		drop(space, old);
 }
 

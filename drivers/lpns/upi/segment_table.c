@@ -2,12 +2,13 @@
 /*
  * Rebuilds each segment's owner and count of valid blocks from the volumes' maps, which are all
  * that is stored. Fails if two blocks have one place, if two volumes share a segment, or if a
- * place cannot hold data.
+ * place cannot hold data. The blocks on a unit that is gone become %LPNS_LOST.
  */
 #include <linux/bitops.h>
 #include <linux/kernel.h>
 #include <linux/sched.h>
 
+#include "metadata.h"
 #include "segment_table.h"
 #include "space.h"
 
@@ -32,6 +33,12 @@ static bool count_place(struct lpns_space *space, struct lpns_volume *volume, u3
 	return true;
 }
 
+static bool is_gone(const struct lpns_loader *loader, const struct lpns_space *space, u32 place)
+{
+	return loader->empty && place >> space->geo.segment_shift < lpns_nr_segments(space) &&
+	       loader->empty & BIT_ULL(lpns_segment_at(space, place)->unit);
+}
+
 static int count_volume(struct lpns_loader *loader, struct lpns_space *space,
 			struct lpns_volume *volume, unsigned long *taken)
 {
@@ -40,10 +47,16 @@ static int count_volume(struct lpns_loader *loader, struct lpns_space *space,
 	for (block = 0; block < volume->blocks; block++) {
 		u32 place = lpns_map_get(&volume->map, block);
 
-		if (place && !count_place(space, volume, place, taken))
+		if (place == LPNS_LOST || (place && is_gone(loader, space, place))) {
+			*lpns_map_entry(&volume->map, block) = LPNS_LOST;
+			volume->lost_blocks++;
+			if (place != LPNS_LOST)
+				lpns_mark_changed(volume, block, 1);
+		} else if (place && !count_place(space, volume, place, taken)) {
 			return lpns_load_fails(loader, -EUCLEAN,
 					       "the map of volume %s is damaged at its block %u; restore the units from a backup",
 					       volume->name, block);
+		}
 		volume->mapped_blocks += !!place;
 		if (!(block % LPNS_MAP_PAGE_ENTRIES))
 			cond_resched();

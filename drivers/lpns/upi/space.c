@@ -112,6 +112,13 @@ void lpns_space_add_heads(struct lpns_space *space, struct list_head *heads)
 		list_move_tail(heads->next, &space->spare_heads);
 }
 
+/* Makes room in the map of @volume for @blocks, which leaves its size as it is. */
+int lpns_volume_extend_map(struct lpns_volume *volume, u32 blocks)
+{
+	return lpns_map_grow(&volume->map, blocks) ?:
+	       lpns_map_grow(&volume->stored, lpns_map_blocks(blocks));
+}
+
 /*
  * Allocates a volume that is not in any space yet, or returns NULL. @name need not be terminated
  * if it has LPNS_VOLUME_NAME_BYTES characters.
@@ -128,7 +135,7 @@ struct lpns_volume *lpns_volume_make(const char *name, u32 blocks, u8 block_shif
 	volume->offered_blocks = blocks;
 	volume->allocation_set.exponent = 1;
 	volume->allocation_set.utility = LPNS_ONE;
-	if (!lpns_map_grow(&volume->map, blocks))
+	if (!lpns_volume_extend_map(volume, blocks))
 		return volume;
 	lpns_volume_free(volume);
 	return NULL;
@@ -145,6 +152,7 @@ void lpns_volume_free(struct lpns_volume *volume)
 		kfree(volume->moved.heads[unit]);
 	}
 	lpns_map_free(&volume->map);
+	lpns_map_free(&volume->stored);
 	kfree(volume);
 }
 
@@ -176,6 +184,27 @@ struct lpns_volume *lpns_space_find(const struct lpns_space *space, const char *
 		if (!strcmp(volume->name, name))
 			return volume;
 	return NULL;
+}
+
+/* Returns the lowest ID that no volume has, or %LPNS_MAX_VOLUMES. */
+u32 lpns_space_free_id(const struct lpns_space *space)
+{
+	u32 id = 0;
+
+	while (id < LPNS_MAX_VOLUMES && space->volumes[id])
+		id++;
+	return id;
+}
+
+/* Returns the units that latency tenants write to. */
+u64 lpns_latency_units(const struct lpns_space *space)
+{
+	const struct lpns_volume *volume;
+	u64 units = 0;
+
+	lpns_for_each_volume(volume, space)
+		units |= volume->latency ? volume->allocation_set.units : 0;
+	return units;
 }
 
 /* @volume must fit, and its ID must be free. Call lpns_space_lay_out() to give it units. */

@@ -19,11 +19,14 @@ int lpns_space_init(struct lpns_space *space, const struct lpns_geometry *geo);
 void lpns_space_exit(struct lpns_space *space);
 int lpns_space_make_heads(const struct lpns_space *space, u32 nr_volumes, struct list_head *heads);
 struct lpns_volume *lpns_volume_make(const char *name, u32 blocks, u8 block_shift);
+int lpns_volume_extend_map(struct lpns_volume *volume, u32 blocks);
 void lpns_volume_free(struct lpns_volume *volume);
 
 void lpns_space_add_heads(struct lpns_space *space, struct list_head *heads);
 u32 lpns_space_room_for(const struct lpns_space *space, const struct lpns_volume *volume);
 struct lpns_volume *lpns_space_find(const struct lpns_space *space, const char *name);
+u32 lpns_space_free_id(const struct lpns_space *space);
+u64 lpns_latency_units(const struct lpns_space *space);
 void lpns_space_add(struct lpns_space *space, struct lpns_volume *volume);
 void lpns_space_resize(struct lpns_space *space, struct lpns_volume *volume, u32 blocks);
 void lpns_space_remove(struct lpns_space *space, struct lpns_volume *volume);

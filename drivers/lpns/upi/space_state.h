@@ -94,12 +94,16 @@ struct lpns_stream {
  * @lean: the volume has been @hungry, and the collector has not caught up since
  * @writes_in_flight: runs of places taken for writes that have not ended; only its poller counts
  * @map: the place of each of its blocks
+ * @stored: the state of each of its map blocks on the units; metadata.h has the bits
+ * @born: the stamp of the first checkpoint that had the volume, or 0 before that
+ * @latency: a latency tenant uses the volume, so the journal keeps off its units
  * @allocation_set: the units that it writes to, and the figures that decide which they are
  * @activity: counts of blocks read, written and moved; its poller counts the reads with no lock
  * @written: the stream that takes its guest's writes
  * @moved: the stream that takes what the collector moves
  * @segments_on: how many segments it has on each unit
  * @mapped_blocks: how many of its blocks hold data
+ * @lost_blocks: how many of those are %LPNS_LOST
  * @written_blocks: blocks that guests have written since the units were assembled
  * @moved_blocks: blocks that the collector has moved since the units were assembled
  * @spills: segments that it has opened outside its allocation set
@@ -116,6 +120,9 @@ struct lpns_volume {
 	bool lean;
 	u32 writes_in_flight;
 	struct lpns_map map;
+	struct lpns_map stored;
+	u64 born;
+	bool latency;
 	struct lpns_allocation_set allocation_set;
 	struct lpns_activity activity;
 
@@ -124,6 +131,7 @@ struct lpns_volume {
 
 	u32 segments_on[LPNS_MAX_UNITS];
 	u32 mapped_blocks;
+	u32 lost_blocks;
 	u64 written_blocks;
 	u64 moved_blocks;
 	u64 spills;
@@ -196,6 +204,13 @@ struct lpns_space {
 	u8 last_fed;
 	bool changed;
 };
+
+/* Returns the size that guests see. None has written beyond it, and the map reaches that far. */
+static inline u32 lpns_offered_blocks(const struct lpns_volume *volume)
+{
+	/* Pairs with the release in lpns_volume_grow(). */
+	return smp_load_acquire(&volume->offered_blocks);
+}
 
 static inline u32 lpns_nr_segments(const struct lpns_space *space)
 {

@@ -147,11 +147,4 @@ struct lpns_store {
 void lpns_store_unlock(struct lpns_store *store) __releases(&store->lock);
 void lpns_store_fail(struct lpns_store *store, const char *what, int err);
 
-/* Returns the size that guests see. None has written beyond it, and the map reaches that far. */
-static inline u32 lpns_offered_blocks(const struct lpns_volume *volume)
-{
-	/* Pairs with the release in lpns_volume_grow(). */
-	return smp_load_acquire(&volume->offered_blocks);
-}
-
 #endif /* LPNS_UPI_STORE_STATE_H */

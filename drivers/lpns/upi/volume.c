@@ -55,18 +55,17 @@ struct lpns_volume *lpns_volume_add(struct lpns_store *store, const char *name, 
 	struct lpns_space *space = &store->space;
 	struct lpns_volume *volume;
 	LIST_HEAD(heads);
-	u32 id = 0;
+	u32 id = lpns_space_free_id(space);
 	int err;
 
 	if (lpns_space_find(space, name))
 		return ERR_PTR(lpns_refuse(-EEXIST,
 					   "%s: there is a volume %s already; choose another name",
 					   store->who, name));
-	while (space->volumes[id])
-		if (++id == LPNS_MAX_VOLUMES)
-			return ERR_PTR(lpns_refuse(-ENOSPC,
-						   "%s: there can be at most %d volumes; remove one first",
-						   store->who, LPNS_MAX_VOLUMES));
+	if (id == LPNS_MAX_VOLUMES)
+		return ERR_PTR(lpns_refuse(-ENOSPC,
+					   "%s: there can be at most %d volumes; remove one first",
+					   store->who, LPNS_MAX_VOLUMES));
 	err = check_size(store, NULL, name, bytes);
 	if (err)
 		return ERR_PTR(err);
@@ -105,7 +104,7 @@ int lpns_volume_grow(struct lpns_store *store, struct lpns_volume *volume, u64 b
 				   "%s: volume %s has %llu bytes, and cannot shrink; give a larger size",
 				   store->who, volume->name,
 				   (u64)volume->blocks << LPNS_BLOCK_SHIFT);
-	if (lpns_map_grow(&volume->map, blocks))
+	if (lpns_volume_extend_map(volume, blocks))
 		return lpns_refuse(-ENOMEM,
 				   "%s: no memory for the map of volume %s; free some, or ask for a smaller volume",
 				   store->who, volume->name);
