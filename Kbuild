@@ -27,8 +27,9 @@ lpns-y += $(call lpns-objects,qos/,detector binding bucket arbiter calculus cost
 lpns-y += $(call lpns-objects,host/,backing claim image_lock stack hwq request_cache port split \
 	bounce multistep poller poller_group)
 
-lpns-y += $(call lpns-objects,upi/,geometry map utility space stream segment victim identify load \
-	segment_table store_state store volume unit journal checkpoint collector mapper extent rmw)
+lpns-y += $(call lpns-objects,upi/,geometry map utility summary space stream segment victim ring \
+	header checkpoint segment_table loader identify replay load_header load_maps load_v1 load \
+	store_state store volume unit discard journal collector mapper extent rmw)
 
 # The unit tests, for kernels that have KUnit: make LPNS_KUNIT=m
 obj-$(LPNS_KUNIT) += lpns-kunit.o

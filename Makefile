@@ -60,7 +60,7 @@ SPACE := $(call pure,upi,geometry map segment space stream utility victim)
 METADATA := $(call pure,upi,checkpoint header ring summary)
 LOADER := $(METADATA) $(call pure,upi,identify load load_header load_maps load_v1 loader replay \
 	segment_table)
-KERNEL_HEADERS := $(patsubst %,build/shim/linux/%.h,bitops crc32 kernel list math64 minmax sched \
+KERNEL_HEADERS := $(patsubst %,build/shim/linux/%.h,bitops crc32 gcd kernel list math64 minmax sched \
 	slab string time64)
 SHIM_CFLAGS := -Ibuild/shim -include tools/shim/kernel.h -Wno-shadow -Wno-sign-compare
 SHIMMED := $(QOS) $(SPACE) $(LOADER) $(call objects,tools/sim tools/ctl tests/cuts)

@@ -51,9 +51,13 @@ static void drop_store(struct lpns_placement *upi)
 		lpns_qos_set_leave(upi->qos_sets, &upi->qos);
 }
 
-/* Open the block devices whose paths are in @units, and load the volumes that they hold. */
+/*
+ * Open the block devices whose paths are in @units, and load the volumes that they hold. A last
+ * word "degraded" allows one unit to be missing.
+ */
 int lpns_placement_assemble(struct lpns_placement *upi, char **units, u32 nr_units)
 {
+	bool degraded = !strcmp(units[nr_units - 1], "degraded");
 	const struct lpns_assembly assembly = {
 		.who = upi->name,
 		.ssd = upi->ssd,
@@ -61,7 +65,8 @@ int lpns_placement_assemble(struct lpns_placement *upi, char **units, u32 nr_uni
 		.pacer = &upi->pacer.pacer,
 		.settings = &upi->settings,
 		.paths = units,
-		.nr_paths = nr_units,
+		.nr_paths = nr_units - degraded,
+		.degraded = degraded,
 	};
 	struct lpns_volume *volume;
 	struct lpns_store *store;
@@ -159,13 +164,13 @@ int lpns_placement_remove(struct lpns_placement *upi, const char *name)
 static void apply_exponent(struct lpns_volume_dir *dir)
 {
 	dir->volume->allocation_set.exponent =
-		dir->exponent ?: dir->latency ? LPNS_MAX_EXPONENT : 1;
+		dir->exponent ?: dir->volume->latency ? LPNS_MAX_EXPONENT : 1;
 }
 
 static void set_class(struct lpns_volume_dir *dir, bool latency)
 {
 	spin_lock(&dir->store->lock);
-	dir->latency = latency;
+	dir->volume->latency = latency;
 	apply_exponent(dir);
 	spin_unlock(&dir->store->lock);
 }
@@ -198,7 +203,7 @@ int lpns_placement_claim(struct lpns_placement *upi, const char *name, struct lp
 	if (dir && !(dir->shared && access == LPNS_SHARED))
 		err = check_detached(dir, who);
 	if (!err) {
-		set_class(dir, latency || (dir->users && dir->latency));
+		set_class(dir, latency || (dir->users && volume->latency));
 		dir->users++;
 		dir->shared = access == LPNS_SHARED;
 		*backing = *upi->store->strictest;

@@ -23,7 +23,6 @@
  * @users: the number of namespaces that the volume backs; guarded by the placement's lock
  * @shared: those namespaces let others read the volume too; guarded likewise
  * @exponent: the operator's exponent for the volume's utility, or 0; guarded by the store's lock
- * @latency: the volume was last attached to a latency tenant; guarded by the store's lock
  */
 struct lpns_volume_dir {
 	struct kobject kobj;
@@ -32,7 +31,6 @@ struct lpns_volume_dir {
 	unsigned int users;
 	bool shared;
 	u32 exponent;
-	bool latency;
 };
 
 /**

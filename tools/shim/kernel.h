@@ -101,6 +101,11 @@ static inline u64 min_not_zero(u64 a, u64 b)
 	return !a || (b && b < a) ? b : a;
 }
 
+static inline unsigned long gcd(unsigned long a, unsigned long b)
+{
+	return b ? gcd(b, a % b) : a;
+}
+
 static inline u64 div_u64(u64 dividend, u32 divisor)
 {
 	return dividend / divisor;

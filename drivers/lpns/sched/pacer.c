@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Implements struct lpns_pacer on top of the throttle, so that the transfers of UPI's collector
- * count against the window and the limits as a guest's commands do. Unlike a poller, the
- * collector's worker sleeps until it is admitted. This has nothing to do with the arbiter's pacing.
+ * Implements struct lpns_pacer on top of the throttle, so that the transfers of UPI's workers count
+ * against the window and the limits as a guest's commands do. This has nothing to do with the
+ * arbiter's pacing.
  */
 #include "pacer.h"
 
-/* Nothing wakes the collector when a write begins to wait for space, so it checks this often. */
+/* Nothing wakes a worker when its tokens are due, or it has to stop, so it looks this often. */
 #define MAX_SLEEP_NS	NSEC_PER_MSEC
 
 static struct lpns_throttle_pacer *to_pacer(struct lpns_pacer *pacer)
@@ -16,65 +16,109 @@ static struct lpns_throttle_pacer *to_pacer(struct lpns_pacer *pacer)
 
 static void pacer_wake(struct lpns_throttle_tenant *throttle_view)
 {
-	wake_up(&container_of(throttle_view, struct lpns_throttle_pacer, throttle_view)->granted);
+	wake_up_all(&container_of(throttle_view, struct lpns_throttle_pacer, throttle_view)->granted);
 }
 
-/*
- * Sleeps until the throttle admits a transfer of @bytes. If the collector must hurry to free
- * space, the transfer is withdrawn from the throttle and goes ahead uncharged.
- */
-static void pacer_begin(struct lpns_pacer *base, struct lpns_store *store, u32 bytes, bool write)
+/* Offers @fresh to the throttle, and marks every transfer that has been admitted, whosever it is. */
+static void admit(struct lpns_throttle_pacer *pacer, struct list_head *fresh)
+{
+	struct lpns_transfer *transfer;
+	LIST_HEAD(admitted);
+
+	lockdep_assert_held(&pacer->lock);
+
+	lpns_throttle_admit(pacer->throttle, &pacer->throttle_view, fresh, &admitted,
+			    ktime_get_ns());
+	list_for_each_entry(transfer, &admitted, io.node)
+		WRITE_ONCE(transfer->admitted, true);
+	if (!list_empty(&admitted))
+		wake_up_all(&pacer->granted);
+}
+
+static void pacer_ask(struct lpns_pacer *base, struct lpns_transfer *transfer,
+		      enum lpns_job_kind kind, u32 bytes)
 {
 	struct lpns_throttle_pacer *pacer = to_pacer(base);
-	struct lpns_throttle_tenant *throttle_view = &pacer->throttle_view;
 	LIST_HEAD(fresh);
-	LIST_HEAD(out);
 
-	pacer->io = (struct lpns_io){
-		.job = {
-			.bytes = bytes,
+	*transfer = (struct lpns_transfer){
+		.io.job = {
+			.bytes = kind == LPNS_JOB_DISCARD ? 0 : bytes,
 			.left_bytes = bytes,
-			.kind = write ? LPNS_JOB_WRITE : LPNS_JOB_READ,
+			.kind = kind,
 			.indivisible = true,
 		},
+		.asked = true,
 	};
-	list_add(&pacer->io.node, &fresh);
-	lpns_throttle_set_active(pacer->throttle, throttle_view, true, ktime_get_ns());
-	for (;;) {
-		lpns_throttle_admit(pacer->throttle, throttle_view, &fresh, &out, ktime_get_ns());
-		pacer->charged = !list_empty(&out);
-		pacer->io.cancelled = lpns_collector_must_hurry(store);
-		if (pacer->io.cancelled)
-			lpns_throttle_cancel(pacer->throttle, throttle_view, &out);
-		if (!list_empty(&out))
-			return;
-		wait_event_hrtimeout(pacer->granted, READ_ONCE(throttle_view->granted),
-				     MAX_SLEEP_NS);
-	}
+	list_add(&transfer->io.node, &fresh);
+	spin_lock(&pacer->lock);
+	pacer->nr_asked++;
+	lpns_throttle_set_active(pacer->throttle, &pacer->throttle_view, true, ktime_get_ns());
+	admit(pacer, &fresh);
+	spin_unlock(&pacer->lock);
 }
 
-static void pacer_end(struct lpns_pacer *base)
+static bool pacer_poll(struct lpns_pacer *base, struct lpns_transfer *transfer)
 {
 	struct lpns_throttle_pacer *pacer = to_pacer(base);
-	LIST_HEAD(ended);
+	LIST_HEAD(fresh);
 
-	if (!pacer->charged)
+	spin_lock(&pacer->lock);
+	admit(pacer, &fresh);
+	spin_unlock(&pacer->lock);
+	return READ_ONCE(transfer->admitted);
+}
+
+static bool pacer_wait(struct lpns_pacer *base, struct lpns_transfer *transfer)
+{
+	struct lpns_throttle_pacer *pacer = to_pacer(base);
+
+	wait_event_hrtimeout(pacer->granted, READ_ONCE(transfer->admitted) ||
+			     READ_ONCE(pacer->throttle_view.granted), MAX_SLEEP_NS);
+	return pacer_poll(base, transfer);
+}
+
+static void pacer_end(struct lpns_pacer *base, struct lpns_transfer *transfer)
+{
+	struct lpns_throttle_pacer *pacer = to_pacer(base);
+	LIST_HEAD(withdrawn);
+	LIST_HEAD(ios);
+
+	if (!transfer->asked)
 		return;
-	list_add(&pacer->io.node, &ended);
-	lpns_throttle_release(pacer->throttle, &pacer->throttle_view, &ended, ktime_get_ns());
+	spin_lock(&pacer->lock);
+	if (!transfer->admitted) {
+		transfer->io.cancelled = true;
+		lpns_throttle_cancel(pacer->throttle, &pacer->throttle_view, &withdrawn);
+		/* If the transfer was no longer waiting, the throttle has only just admitted it. */
+		admit(pacer, &ios);
+	}
+	if (transfer->admitted) {
+		list_add(&transfer->io.node, &ios);
+		lpns_throttle_release(pacer->throttle, &pacer->throttle_view, &ios, ktime_get_ns());
+	}
+	pacer->nr_asked--;
+	spin_unlock(&pacer->lock);
+	transfer->asked = false;
 }
 
 static void pacer_rest(struct lpns_pacer *base)
 {
 	struct lpns_throttle_pacer *pacer = to_pacer(base);
 
-	lpns_throttle_set_active(pacer->throttle, &pacer->throttle_view, false, ktime_get_ns());
+	spin_lock(&pacer->lock);
+	if (!pacer->nr_asked)
+		lpns_throttle_set_active(pacer->throttle, &pacer->throttle_view, false,
+					 ktime_get_ns());
+	spin_unlock(&pacer->lock);
 }
 
 void lpns_throttle_pacer_init(struct lpns_throttle_pacer *pacer, struct lpns_throttle *throttle)
 {
 	pacer->pacer = (struct lpns_pacer){
-		.begin = pacer_begin,
+		.ask = pacer_ask,
+		.poll = pacer_poll,
+		.wait = pacer_wait,
 		.end = pacer_end,
 		.rest = pacer_rest,
 	};
@@ -82,4 +126,5 @@ void lpns_throttle_pacer_init(struct lpns_throttle_pacer *pacer, struct lpns_thr
 	pacer->throttle_view.wake = pacer_wake;
 	lpns_governor_tenant_init(&pacer->throttle_view.governor_view, NULL, false);
 	init_waitqueue_head(&pacer->granted);
+	spin_lock_init(&pacer->lock);
 }

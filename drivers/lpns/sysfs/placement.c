@@ -170,6 +170,8 @@ static ssize_t state_show(struct lpns_placement *upi, char *buf)
 {
 	if (!upi->store)
 		return sysfs_emit(buf, "unassembled\n");
+	if (lpns_store_is_degraded(upi->store))
+		return sysfs_emit(buf, "degraded\n");
 	return sysfs_emit(buf, "%s\n", READ_ONCE(upi->store->error) ? "failed" : "running");
 }
 
@@ -186,7 +188,12 @@ static ssize_t free_bytes_show(struct lpns_placement *upi, char *buf)
 
 static ssize_t checkpoints_show(struct lpns_placement *upi, char *buf)
 {
-	return sysfs_emit(buf, "%llu\n", READ_ONCE(upi->store->journal.checkpoint.generation));
+	return sysfs_emit(buf, "%llu\n", READ_ONCE(upi->store->journal.metadata.generation));
+}
+
+static ssize_t repaired_blocks_show(struct lpns_placement *upi, char *buf)
+{
+	return sysfs_emit(buf, "%u\n", upi->store->repaired);
 }
 
 static ssize_t transfers_show(struct lpns_placement *upi, char *buf)
@@ -197,16 +204,20 @@ static ssize_t transfers_show(struct lpns_placement *upi, char *buf)
 /* Returns what follows the word for @unit, in a file that has one word for each unit. */
 static char separator(const struct lpns_store *store, u32 unit)
 {
-	return unit + 1 < store->nr_devices ? ' ' : '\n';
+	return unit + 1 < store->space.geo.nr_units ? ' ' : '\n';
 }
 
 static ssize_t units_show(struct lpns_placement *upi, char *buf)
 {
 	u32 unit, at = 0;
 
-	for (unit = 0; unit < upi->store->nr_devices; unit++)
-		at += sysfs_emit_at(buf, at, "%pg%c", upi->store->units[unit]->handle.bdev,
-				    separator(upi->store, unit));
+	for (unit = 0; unit < upi->store->space.geo.nr_units; unit++) {
+		const struct lpns_backing *device = upi->store->units[unit];
+
+		at += device ? sysfs_emit_at(buf, at, "%pg", device->handle.bdev) :
+			       sysfs_emit_at(buf, at, "missing");
+		at += sysfs_emit_at(buf, at, "%c", separator(upi->store, unit));
+	}
 	return at;
 }
 
@@ -214,7 +225,7 @@ static ssize_t traffic_show(struct lpns_placement *upi, char *buf)
 {
 	u32 unit, at = 0;
 
-	for (unit = 0; unit < upi->store->nr_devices; unit++)
+	for (unit = 0; unit < upi->store->space.geo.nr_units; unit++)
 		at += lpns_emit_fraction(buf, at,
 					 READ_ONCE(upi->store->space.allocation.traffic[unit]),
 					 separator(upi->store, unit));
@@ -225,7 +236,7 @@ static ssize_t free_segments_show(struct lpns_placement *upi, char *buf)
 {
 	u32 unit, at = 0;
 
-	for (unit = 0; unit < upi->store->nr_devices; unit++)
+	for (unit = 0; unit < upi->store->space.geo.nr_units; unit++)
 		at += sysfs_emit_at(buf, at, "%u%c", READ_ONCE(upi->store->space.units[unit].free),
 				    separator(upi->store, unit));
 	return at;
@@ -239,7 +250,7 @@ static ssize_t free_segments_show(struct lpns_placement *upi, char *buf)
 #define FACT(file)		UPI_FILE(file, 0444, file##_show, .assembled = true)
 
 static struct attribute *placement_attrs[] = {
-	COMMAND(assemble, "<unit> <unit> ..., up to 64", 1, LPNS_MAX_UNITS),
+	COMMAND(assemble, "<unit> <unit> ... [degraded], up to 64", 1, LPNS_MAX_UNITS + 1),
 	COMMAND(disassemble, "1", 1, 1, true),
 	COMMAND(add_volume, "<name> <size> [512|4096]", 2, 3, true),
 	COMMAND(grow_volume, "<name> <size>", 2, 2, true),
@@ -253,6 +264,7 @@ static struct attribute *placement_attrs[] = {
 	FACT(uuid),
 	FACT(free_bytes),
 	FACT(checkpoints),
+	FACT(repaired_blocks),
 	FACT(transfers),
 	FACT(units),
 	FACT(traffic),

@@ -24,6 +24,7 @@ static ssize_t name##_show(struct kobject *kobj, struct kobj_attribute *attr, ch
 COUNT(size_bytes, (u64)lpns_offered_blocks(volume) << LPNS_BLOCK_SHIFT)
 COUNT(block_bytes, 1 << volume->block_shift)
 COUNT(used_bytes, (u64)READ_ONCE(volume->mapped_blocks) << LPNS_BLOCK_SHIFT)
+COUNT(lost_bytes, (u64)READ_ONCE(volume->lost_blocks) << LPNS_BLOCK_SHIFT)
 COUNT(written_bytes, READ_ONCE(volume->written_blocks) << LPNS_BLOCK_SHIFT)
 COUNT(relocated_bytes, READ_ONCE(volume->moved_blocks) << LPNS_BLOCK_SHIFT)
 COUNT(spills, READ_ONCE(volume->spills))
@@ -83,6 +84,7 @@ static struct attribute *volume_attrs[] = {
 	FACT(size_bytes),
 	FACT(block_bytes),
 	FACT(used_bytes),
+	FACT(lost_bytes),
 	FACT(written_bytes),
 	FACT(relocated_bytes),
 	FACT(spills),

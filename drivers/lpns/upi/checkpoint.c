@@ -37,6 +37,8 @@ void lpns_checkpoint_begin(struct lpns_metadata *metadata, struct lpns_space *sp
 	cp->nr_volumes = 0;
 	cp->volume = 0;
 	cp->map_block = 0;
+	cp->nr = 0;
+	cp->written = 0;
 	cp->looked = 0;
 	cp->total = 0;
 	lpns_for_each_volume(volume, space) {

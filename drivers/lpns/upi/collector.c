@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The collector's worker picks a segment, the victim, and copies its valid blocks to new places a
- * stripe at a time. The emptied segment is freed after the next commit.
+ * A collector picks a segment, the victim, and copies its valid blocks to new places a stripe at a
+ * time. The emptied segment is freed after the next commit. Several collectors work side by side,
+ * each on another unit.
  *
  * Only the map says which blocks are valid. The victim's summary suggests where in the map to
  * look; if a crash has lost the summary, the whole map is searched. A move takes effect only if
@@ -17,9 +18,10 @@
 /* The segment that is being collected. */
 struct victim {
 	struct lpns_store *store;
+	struct lpns_collector *collector;
+	struct lpns_contents *contents;
 	struct lpns_volume *volume;
 	struct lpns_segment *segment;
-	u32 start;			/* the place of its summary */
 	bool unreadable;		/* a valid block could not be read */
 };
 
@@ -34,79 +36,55 @@ struct batch {
 
 static bool must_stop(const struct lpns_store *store)
 {
-	return READ_ONCE(store->collector.paused) || READ_ONCE(store->error);
+	return READ_ONCE(store->paused) || READ_ONCE(store->error);
 }
 
 /*
- * Returns whether the pacer must let the collector go at once: because it has to stop, or because
- * a write waits for space. Such a write keeps its room in the throttle's window, and may fill the
- * window, so the collector could wait for ever. Any thread may call this.
+ * Waits for the pacer, unless the collector has to stop, or a write waits for space. Such a write
+ * keeps its room in the throttle's window, and may fill the window.
  */
-bool lpns_collector_must_hurry(const struct lpns_store *store)
+static void begin_transfer(const struct victim *victim, enum lpns_job_kind kind, u32 blocks)
 {
-	return must_stop(store) || READ_ONCE(store->space.nr_hungry);
+	struct lpns_transfer *transfer = &victim->collector->transfer;
+	struct lpns_store *store = victim->store;
+
+	store->pacer->ask(store->pacer, transfer, kind, blocks * LPNS_BLOCK_BYTES);
+	while (!must_stop(store) && !READ_ONCE(store->space.nr_hungry))
+		if (store->pacer->wait(store->pacer, transfer))
+			return;
 }
 
-static int read_blocks(struct lpns_store *store, u32 place, u32 count)
+static void end_transfer(const struct victim *victim)
 {
-	struct lpns_spot spot = lpns_place_spot(&store->space, place);
-	struct lpns_pacer *pacer = store->collector.pacer;
+	victim->store->pacer->end(victim->store->pacer, &victim->collector->transfer);
+}
+
+static int read_blocks(const struct victim *victim, u32 place, u32 count)
+{
+	struct lpns_spot spot = lpns_place_spot(&victim->store->space, place);
 	int err;
 
-	pacer->begin(pacer, store, count * LPNS_BLOCK_BYTES, false);
-	err = lpns_device_io(store->units[spot.unit], REQ_OP_READ, spot.block, count,
-			     store->collector.buffer);
-	pacer->end(pacer);
+	begin_transfer(victim, LPNS_JOB_READ, count);
+	err = lpns_device_io(victim->store->units[spot.unit], REQ_OP_READ, spot.block, count,
+			     victim->collector->buffer);
+	end_transfer(victim);
 	return err;
 }
 
-static bool is_valid(const struct victim *victim, u32 offset)
-{
-	u32 block = victim->store->collector.blocks[offset];
-
-	return block < lpns_offered_blocks(victim->volume) &&
-	       lpns_map_get(&victim->volume->map, block) == victim->start + offset;
-}
-
-/*
- * Fills the collector's table of blocks from the victim's summary. Returns false if the summary is
- * unreadable, or does not account for every valid block.
- */
+/* Returns false if the summary is unreadable, or does not account for every valid block. */
 static bool read_summary(const struct victim *victim)
 {
+	const struct lpns_disk_table *summary = victim->collector->buffer;
 	struct lpns_store *store = victim->store;
-	const struct lpns_disk_table *summary = store->collector.buffer;
-	u32 size = lpns_segment_blocks(&store->space), found = 0, offset;
 	bool whole;
 
-	if (read_blocks(store, victim->start, 1) ||
+	if (read_blocks(victim, victim->contents->start, 1) ||
 	    !lpns_is_sealed(&store->space.geo, summary, LPNS_KIND_SUMMARY))
 		return false;
-	for (offset = 1; offset <= size; offset++)
-		store->collector.blocks[offset] = le32_to_cpu(summary->entries[offset - 1]);
-
 	spin_lock(&store->lock);
-	for (offset = 1; offset <= size; offset++)
-		found += is_valid(victim, offset);
-	whole = found == victim->segment->valid;
+	whole = lpns_contents_read(victim->contents, &store->space, summary);
 	spin_unlock(&store->lock);
 	return whole;
-}
-
-/* Fills the collector's table of blocks from the volume's map, which is slow but always right. */
-static void search_map(const struct victim *victim)
-{
-	u32 blocks = lpns_offered_blocks(victim->volume), block;
-	struct lpns_store *store = victim->store;
-
-	for (block = 0; block < blocks; block++) {
-		u32 place = lpns_map_get(&victim->volume->map, block);
-
-		if (place && place - victim->start <= lpns_segment_blocks(&store->space))
-			store->collector.blocks[place - victim->start] = block;
-		if (!(block % LPNS_MAP_PAGE_ENTRIES))
-			cond_resched();
-	}
 }
 
 /* Takes new places for as much of @batch as possible. Returns whether all of it has them. */
@@ -152,34 +130,32 @@ static bool try_land(const struct victim *victim, const struct batch *batch)
 static void write_batch(const struct victim *victim, struct batch *batch)
 {
 	struct lpns_store *store = victim->store;
-	struct lpns_pacer *pacer = store->collector.pacer;
 
 	wait_event_idle(store->progress, try_place(victim, batch) || must_stop(store));
 	if (!batch->nr_placed)
 		return;
-	pacer->begin(pacer, store, batch->nr_placed * LPNS_BLOCK_BYTES, true);
-	lpns_store_scatter(store, batch->new_places, batch->nr_placed, store->collector.buffer);
-	pacer->end(pacer);
+	begin_transfer(victim, LPNS_JOB_WRITE, batch->nr_placed);
+	lpns_store_scatter(store, batch->new_places, batch->nr_placed, victim->collector->buffer);
+	end_transfer(victim);
 	wait_event_idle(store->progress, try_land(victim, batch));
 }
 
 /* Moves the valid blocks among @count places of the victim. Returns false if the read fails. */
 static bool move(const struct victim *victim, u32 offset, u32 count)
 {
-	struct lpns_collector *collector = &victim->store->collector;
+	struct lpns_collector *collector = victim->collector;
 	struct batch batch = {};
 	u32 i;
 
 	for (; count; count--, offset++) {
-		if (!offset || !is_valid(victim, offset))
+		if (!lpns_contents_valid_at(victim->contents, offset))
 			continue;
-		batch.blocks[batch.nr] = collector->blocks[offset];
-		batch.places[batch.nr++] = victim->start + offset;
+		batch.blocks[batch.nr] = victim->contents->blocks[offset];
+		batch.places[batch.nr++] = victim->contents->start + offset;
 	}
 	if (!batch.nr || must_stop(victim->store))
 		return true;
-	if (read_blocks(victim->store, batch.places[0],
-			batch.places[batch.nr - 1] - batch.places[0] + 1))
+	if (read_blocks(victim, batch.places[0], batch.places[batch.nr - 1] - batch.places[0] + 1))
 		return false;
 	for (i = 1; i < batch.nr; i++)
 		memmove(collector->buffer + i * LPNS_BLOCK_BYTES,
@@ -214,7 +190,7 @@ static void collect(struct victim *victim)
 	u32 size = lpns_segment_blocks(&victim->store->space), offset, i;
 
 	if (!read_summary(victim))
-		search_map(victim);
+		lpns_contents_search(victim->contents, &victim->store->space);
 	for (offset = 0; offset <= size; offset += LPNS_STRIPE_BLOCKS)
 		if (!move(victim, offset, LPNS_STRIPE_BLOCKS))
 			for (i = 0; i < LPNS_STRIPE_BLOCKS; i++)
@@ -223,95 +199,140 @@ static void collect(struct victim *victim)
 		give_up(victim);
 }
 
-/* Chooses a victim and pins it, so that it is not reused if guests empty it first. */
-static bool pick(struct lpns_store *store, struct victim *victim)
+static unsigned long bit_of(const struct lpns_collector *collector)
 {
+	return BIT(collector - collector->store->collectors);
+}
+
+/*
+ * Chooses a victim and pins it, so that it is not reused if guests empty it first. Another
+ * collector is then woken to look for one too.
+ */
+static bool pick(struct lpns_collector *collector, struct victim *victim)
+{
+	struct lpns_store *store = collector->store;
 	struct lpns_space *space = &store->space;
 	u32 number;
 
 	spin_lock(&store->lock);
 	number = lpns_pick_victim(space);
 	if (number != LPNS_NO_SEGMENT) {
+		lpns_contents_init(&collector->victim, space, number);
 		*victim = (struct victim){
 			.store = store,
-			.volume = space->volumes[space->segments[number].volume],
+			.collector = collector,
+			.contents = &collector->victim,
+			.volume = collector->victim.volume,
 			.segment = &space->segments[number],
-			.start = number << space->geo.segment_shift,
 		};
 		atomic_inc(&victim->segment->pins);
+		space->collecting |= BIT_ULL(victim->segment->unit);
+		store->busy_collectors |= bit_of(collector);
+		space->changed = true;
 	}
 	lpns_store_unlock(store);
 	return number != LPNS_NO_SEGMENT;
 }
 
-/*
- * A write waits for space, and no segment could be collected. Writes in flight or a commit will
- * usually change that, so the worker runs again shortly. If unreadable segments hold all the space
- * that could be won, the collector is marked as exhausted, and waiting writes fail.
- */
-static void retry_later(struct lpns_store *store)
+static void let_go(const struct victim *victim)
 {
+	struct lpns_store *store = victim->store;
+
+	spin_lock(&store->lock);
+	store->space.collecting &= ~BIT_ULL(victim->segment->unit);
+	store->busy_collectors &= ~bit_of(victim->collector);
+	lpns_feed_hungry(&store->space);
+	lpns_store_unlock(store);
+	atomic_dec(&victim->segment->pins);
+}
+
+/*
+ * A write waits for space, and no segment could be collected. Writes in flight, another collector
+ * or a commit will usually change that, so the worker runs again shortly. If unreadable segments
+ * hold all the space that could be won, the store is marked as exhausted, and waiting writes fail.
+ */
+static void retry_later(struct lpns_collector *collector)
+{
+	struct lpns_store *store = collector->store;
 	const struct lpns_space *space = &store->space;
 
 	spin_lock(&store->lock);
-	WRITE_ONCE(store->collector.exhausted,
-		   space->stuck && !space->dying && space->free <= LPNS_COLLECTOR_RESERVE);
+	WRITE_ONCE(store->exhausted, space->stuck && !space->dying && !space->collecting &&
+				     space->free <= LPNS_COLLECTOR_RESERVE);
 	spin_unlock(&store->lock);
-	queue_delayed_work(lpns_wq, &store->collector.work, 1);
+	queue_delayed_work(lpns_wq, &collector->work, 1);
 }
 
 static void collector_work(struct work_struct *work)
 {
-	struct lpns_store *store = container_of(work, struct lpns_store, collector.work.work);
+	struct lpns_collector *collector = container_of(work, struct lpns_collector, work.work);
+	struct lpns_store *store = collector->store;
 	struct victim victim;
 	u32 searched = 0;
 
 	while (!must_stop(store)) {
-		if (pick(store, &victim)) {
-			WRITE_ONCE(store->collector.exhausted, false);
+		if (pick(collector, &victim)) {
+			WRITE_ONCE(store->exhausted, false);
 			collect(&victim);
-			atomic_dec(&victim.segment->pins);
+			let_go(&victim);
 			searched = 0;
 		} else if (!READ_ONCE(store->space.nr_hungry)) {
-			WRITE_ONCE(store->collector.exhausted, false);
+			WRITE_ONCE(store->exhausted, false);
 			break;
 		} else if (searched < store->space.geo.segments) {
 			searched += lpns_victim_sample(&store->space);
 		} else {
-			retry_later(store);
+			retry_later(collector);
 			break;
 		}
 		cond_resched();
 	}
-	store->collector.pacer->rest(store->collector.pacer);
+	store->pacer->rest(store->pacer);
 }
 
-/* Returns once the worker has stopped and uses no volume. */
+#define for_each_collector(each, store) \
+	for ((each) = (store)->collectors; (each) < (store)->collectors + LPNS_MAX_COLLECTORS; \
+	     (each)++)
+
+/* Returns once the collectors have stopped and use no volume. */
 void lpns_collector_pause(struct lpns_store *store)
 {
-	WRITE_ONCE(store->collector.paused, true);
+	struct lpns_collector *collector;
+
+	WRITE_ONCE(store->paused, true);
 	wake_up_all(&store->progress);
-	cancel_delayed_work_sync(&store->collector.work);
+	for_each_collector(collector, store)
+		cancel_delayed_work_sync(&collector->work);
 }
 
 void lpns_collector_resume(struct lpns_store *store)
 {
-	WRITE_ONCE(store->collector.paused, false);
-	mod_delayed_work(lpns_wq, &store->collector.work, 0);
+	WRITE_ONCE(store->paused, false);
+	mod_delayed_work(lpns_wq, &store->collectors[0].work, 0);
 }
 
-/* The collector starts out paused. Call lpns_collector_exit() even if this fails. */
-int lpns_collector_init(struct lpns_collector *collector, struct lpns_pacer *pacer)
+/* The collectors start out paused. Call lpns_collector_exit() even if this fails. */
+int lpns_collector_init(struct lpns_store *store)
 {
-	INIT_DELAYED_WORK(&collector->work, collector_work);
-	collector->pacer = pacer;
-	collector->paused = true;
-	collector->buffer = vzalloc(LPNS_STRIPE_BYTES);
-	return collector->buffer ? 0 : -ENOMEM;
+	struct lpns_collector *collector;
+	int err = 0;
+
+	store->paused = true;
+	for_each_collector(collector, store) {
+		INIT_DELAYED_WORK(&collector->work, collector_work);
+		collector->store = store;
+		collector->buffer = vzalloc(LPNS_STRIPE_BYTES);
+		err = collector->buffer ? err : -ENOMEM;
+	}
+	return err;
 }
 
-void lpns_collector_exit(struct lpns_collector *collector)
+void lpns_collector_exit(struct lpns_store *store)
 {
-	cancel_delayed_work_sync(&collector->work);
-	vfree(collector->buffer);
+	struct lpns_collector *collector;
+
+	for_each_collector(collector, store) {
+		cancel_delayed_work_sync(&collector->work);
+		vfree(collector->buffer);
+	}
 }

@@ -9,14 +9,18 @@
 
 /*
  * Returns the place of @block in the volume of @io, and keeps that segment from being reused until
- * lpns_unpin(). Returns 0, and pins nothing, if the block is not mapped.
+ * lpns_unpin(). Returns 0 if the block is not mapped, and also fails @io if it is lost.
  */
-u32 lpns_pin(const struct lpns_io *io, u32 block)
+u32 lpns_pin(struct lpns_io *io, u32 block)
 {
 	const u32 *entry = lpns_map_entry(&io->backing->volume->map, block);
 	u32 place;
 
 	while ((place = READ_ONCE(*entry))) {
+		if (unlikely(place == LPNS_LOST)) {
+			io->error = -ENODATA;
+			return 0;
+		}
 		atomic_inc(&lpns_segment_at(&io->backing->store->space, place)->pins);
 		/* Either we see the block move, or retire() in journal.c sees our pin. */
 		smp_mb__after_atomic();
@@ -119,7 +123,7 @@ bool lpns_cut_read(struct lpns_mapper *mapper, struct lpns_io *io)
 	u32 place = lpns_pin(io, block);
 
 	if (!place)
-		return read_hole(mapper, io);
+		return io->error || read_hole(mapper, io);
 	while (count * LPNS_BLOCK_BYTES < offset + bytes &&
 	       lpns_map_get(&volume->map, block + count) == place + count)
 		count++;

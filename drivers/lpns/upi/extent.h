@@ -5,7 +5,7 @@
 
 #include "mapper_state.h"
 
-u32 lpns_pin(const struct lpns_io *io, u32 block);
+u32 lpns_pin(struct lpns_io *io, u32 block);
 void lpns_unpin(const struct lpns_io *io, u32 place);
 u32 lpns_io_take_places(struct lpns_io *io, u32 *count);
 struct lpns_extent *lpns_extent_make(struct lpns_mapper *mapper, struct lpns_io *io,

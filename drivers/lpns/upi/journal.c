@@ -3,52 +3,25 @@
  * The journal makes changes to the maps durable. Its worker also writes the summaries of full
  * segments, runs checkpoints, and frees empty segments.
  *
- * Data never overwrites data that a durable map names. A write's record is made when the write has
- * ended, and a commit is
- *
- *	flush the data -> write the records -> flush the records
- *
- * so whatever survives of the journal after a power cut names only data that survived too. A
- * segment is reused only after the commit that says it is empty.
- *
- * The journal is a ring. A checkpoint, which copies the maps so that older records are not needed
- * any more, begins when the ring is half full. Commits go on between the checkpoint's steps.
+ * A commit cannot wait for the pacer, because the flush that asked for it holds room in the window.
+ * So commits and summaries are charged afterwards. A checkpoint begins when the rings are half
+ * full, and does wait, for as long as it is ahead of their filling. Commits go on between its steps.
  */
 #include <linux/vmalloc.h>
 
 #include "../lpns.h"
 #include "checkpoint.h"
+#include "discard.h"
 #include "journal.h"
 #include "unit.h"
 
-/*
- * Ordinary commits stop short of the end of the ring by this much. That leaves room for the commit
- * that ends the running checkpoint, and for the two that begin and end the next.
- */
-#define KEPT_BLOCKS	(4 * LPNS_COMMIT_BLOCKS)
-
-static struct lpns_disk_record *record_at(const struct lpns_journal *journal, u32 index)
-{
-	return &journal->filling[index / LPNS_BLOCK_RECORDS].records[index % LPNS_BLOCK_RECORDS];
-}
+/* A checkpoint begins when the rings are this full, and should end before they are that full. */
+#define BEGIN_PERCENT	50
+#define END_PERCENT	85
 
 bool lpns_journal_has_room(const struct lpns_journal *journal, u32 records)
 {
-	return journal->nr_records + records <= LPNS_COMMIT_RECORDS;
-}
-
-/*
- * Lengthens the record @last if the new blocks and places follow its own. Returns whether it did.
- */
-static bool extend(struct lpns_disk_record *last, u32 id, u32 block, u32 place, u32 count)
-{
-	u32 had = le32_to_cpu(last->count);
-
-	if (le32_to_cpu(last->volume) != id || le32_to_cpu(last->block) + had != block || !place ||
-	    !last->place || le32_to_cpu(last->place) + had != place)
-		return false;
-	le32_add_cpu(&last->count, count);
-	return true;
+	return !journal->closed && journal->filling.nr + records <= LPNS_COMMIT_RECORDS;
 }
 
 /*
@@ -58,22 +31,10 @@ static bool extend(struct lpns_disk_record *last, u32 id, u32 block, u32 place, 
 void lpns_journal_record(struct lpns_store *store, const struct lpns_volume *volume, u32 block,
 			 u32 place, u32 count)
 {
-	struct lpns_journal *journal = &store->journal;
-
 	lockdep_assert_held(&store->lock);
 
-	if (journal->nr_records &&
-	    extend(record_at(journal, journal->nr_records - 1), volume->id, block, place, count))
-		return;
-	*record_at(journal, journal->nr_records++) = (struct lpns_disk_record){
-		.volume = cpu_to_le32(volume->id),
-		.block = cpu_to_le32(block),
-		.place = cpu_to_le32(place),
-		.count = cpu_to_le32(count),
-	};
-	if (place)
-		journal->touched |= BIT_ULL(lpns_segment_at(&store->space, place)->unit);
-	if (journal->nr_records == LPNS_COMMIT_RECORDS / 2)
+	lpns_records_add(&store->journal.filling, &store->space, volume, block, place, count);
+	if (store->journal.filling.nr == LPNS_COMMIT_RECORDS / 2)
 		lpns_journal_want_commit(store);
 }
 
@@ -87,38 +48,41 @@ u64 lpns_journal_want_commit(struct lpns_store *store)
 
 	lockdep_assert_held(&store->lock);
 
-	if (!journal->nr_records && store->space.first_dying == LPNS_NO_SEGMENT)
+	if (!journal->filling.nr && store->space.first_dying == LPNS_NO_SEGMENT)
 		return journal->commits.begun;
 	store->space.changed |= !journal->commits.wanted;
 	journal->commits.wanted = true;
 	return journal->commits.begun + 1;
 }
 
-/* Writes and flushes the records in @journal->writing. With no records, writes one empty block. */
-static int write_records(struct lpns_store *store, u32 nr_records)
+static struct lpns_store *store_of(struct lpns_metadata *metadata)
 {
-	u32 nr = DIV_ROUND_UP(nr_records, LPNS_BLOCK_RECORDS) ?: 1, count, i;
-	const struct lpns_geometry *geo = &store->space.geo;
-	struct lpns_journal *journal = &store->journal;
-	u64 units = 0;
-	int err = 0;
+	return container_of(metadata, struct lpns_store, journal.metadata);
+}
 
-	for (i = 0; i < nr; i++, nr_records -= count) {
-		count = min_t(u32, nr_records, LPNS_BLOCK_RECORDS);
-		journal->writing[i].durable = cpu_to_le64(journal->sequence);
-		journal->writing[i].nr_records = cpu_to_le32(count);
-		lpns_seal(geo, &journal->writing[i], LPNS_KIND_JOURNAL, journal->sequence + i);
-	}
-	for (i = 0; i < nr && !err; i += count) {
-		struct lpns_spot spot = lpns_journal_spot(geo, journal->sequence + i);
+static int write_metadata(struct lpns_metadata *metadata, struct lpns_spot spot, u32 count,
+			  void *buffer)
+{
+	struct lpns_store *store = store_of(metadata);
+	int err = lpns_store_write(store, spot, count, buffer);
 
-		count = min(nr - i, LPNS_STRIPE_BLOCKS - spot.block % LPNS_STRIPE_BLOCKS);
-		err = lpns_store_write(store, spot, count, &journal->writing[i]);
-		units |= BIT_ULL(spot.unit);
-	}
-	memset(journal->writing, 0, nr * sizeof(*journal->writing));
-	journal->sequence += nr;
-	return err ?: lpns_store_flush(store, units);
+	if (err && !READ_ONCE(store->error))
+		pr_warn_ratelimited("%s: cannot write UPI's metadata at block %u of %pg; the device may be failing\n",
+				    store->who, spot.block, store->units[spot.unit]->handle.bdev);
+	return err;
+}
+
+static int flush_metadata(struct lpns_metadata *metadata, u64 units)
+{
+	return lpns_store_flush(store_of(metadata), units);
+}
+
+/* Makes the store read-only if @err says that no copy of some metadata could be written. */
+static int check(struct lpns_store *store, int err)
+{
+	if (err)
+		lpns_store_fail(store, "a write of metadata", err);
+	return err;
 }
 
 /*
@@ -138,7 +102,7 @@ static void retire(struct lpns_store *store, u32 number)
 			store->journal.retired = number;
 		} else {
 			spin_lock(&store->lock);
-			lpns_segment_free(&store->space, number);
+			lpns_discard_and_free(store, number);
 			lpns_store_unlock(store);
 		}
 		number = next;
@@ -146,50 +110,57 @@ static void retire(struct lpns_store *store, u32 number)
 	}
 }
 
+static void close_if_full(struct lpns_store *store)
+{
+	bool full = lpns_rings_are_full(&store->journal.metadata);
+
+	spin_lock(&store->lock);
+	store->journal.closed = full;
+	spin_unlock(&store->lock);
+}
+
 /* Makes all records so far durable, and then frees the segments that they emptied. */
 static int commit(struct lpns_store *store)
 {
 	struct lpns_journal *journal = &store->journal;
 	struct lpns_volume *volume;
-	u32 nr_records, dying;
-	u64 touched;
+	u32 dying;
 	int err = 0;
 
 	spin_lock(&store->lock);
 	swap(journal->filling, journal->writing);
-	nr_records = journal->nr_records;
-	touched = journal->touched;
 	dying = lpns_take_dying(&store->space);
-	journal->nr_records = 0;
-	journal->touched = 0;
+	journal->avoid = lpns_latency_units(&store->space);
 	journal->commits.wanted = false;
 	journal->commits.begun++;
 	lpns_for_each_volume(volume, &store->space)
 		volume->unlisted = volume->hidden;
 	spin_unlock(&store->lock);
 
-	if (nr_records)
-		err = lpns_store_flush(store, touched) ?: write_records(store, nr_records);
-	if (err)
+	if (journal->writing.nr) {
+		journal->debt_blocks += 2 * DIV_ROUND_UP(journal->writing.nr, LPNS_BLOCK_RECORDS);
+		err = lpns_records_commit(&journal->writing, &journal->metadata, &store->space,
+					  journal->avoid);
+	}
+	if (check(store, err))
 		return err;
+	close_if_full(store);
 	WRITE_ONCE(journal->commits.done, journal->commits.begun);
 	retire(store, dying);
 	return 0;
 }
 
-/* A summary only saves the collector a search of the map, so it needs no flush. */
+/* A summary only saves the collector a search of the map, so it needs no flush, and may fail. */
 static void write_summary(struct lpns_store *store, struct lpns_head *head)
 {
-	const struct lpns_geometry *geo = &store->space.geo;
-	struct lpns_disk_table *summary = store->journal.scratch;
-	u32 i;
+	struct lpns_space *space = &store->space;
+	struct lpns_journal *journal = &store->journal;
 
-	memset(summary, 0, sizeof(*summary));
-	for (i = 0; i < head->used; i++)
-		summary->entries[i] = cpu_to_le32(head->blocks[i]);
-	lpns_seal(geo, summary, LPNS_KIND_SUMMARY, head->segment);
-	lpns_store_write(store, lpns_place_spot(&store->space, head->segment << geo->segment_shift),
-			 1, summary);
+	lpns_summary_make(space, head, journal->summary);
+	write_metadata(&journal->metadata,
+		       lpns_place_spot(space, head->segment << space->geo.segment_shift), 1,
+		       journal->summary);
+	journal->debt_blocks++;
 }
 
 /*
@@ -216,19 +187,76 @@ static bool write_summaries(struct lpns_store *store)
 	return true;
 }
 
+/* Has the pacer admit, in stripes, as much as was written without asking it. */
+static void pay_debt(struct lpns_store *store)
+{
+	struct lpns_journal *journal = &store->journal;
+	struct lpns_pacer *pacer = store->pacer;
+
+	/* A debt is forgiven beyond this, since the SSD has long done that work. */
+	journal->debt_blocks = min(journal->debt_blocks, 4U * LPNS_STRIPE_BLOCKS);
+	while (journal->debt.asked ? pacer->poll(pacer, &journal->debt) : journal->debt_blocks) {
+		u32 blocks = min_t(u32, journal->debt_blocks, LPNS_STRIPE_BLOCKS);
+
+		pacer->end(pacer, &journal->debt);
+		if (blocks)
+			pacer->ask(pacer, &journal->debt, LPNS_JOB_WRITE, blocks * LPNS_BLOCK_BYTES);
+		journal->debt_blocks -= blocks;
+	}
+}
+
+/* Returns whether the checkpoint must go on without the pacer, or writers would have to wait. */
+static bool is_behind(struct lpns_store *store)
+{
+	const struct lpns_journal *journal = &store->journal;
+	const struct lpns_checkpoint *cp = &journal->metadata.checkpoint;
+	u64 used = lpns_rings_used_percent(&journal->metadata, journal->avoid);
+
+	return READ_ONCE(store->stopping) || used >= END_PERCENT ||
+	       (used > BEGIN_PERCENT &&
+		(used - BEGIN_PERCENT) * cp->total > (u64)(END_PERCENT - BEGIN_PERCENT) * cp->looked);
+}
+
+/* Takes the next step of the running checkpoint. Returns false if that waits for the pacer. */
+static bool checkpoint_step(struct lpns_store *store)
+{
+	struct lpns_journal *journal = &store->journal;
+	struct lpns_metadata *metadata = &journal->metadata;
+	u32 blocks = lpns_checkpoint_next_write(metadata);
+	struct lpns_pacer *pacer = store->pacer;
+
+	if (blocks) {
+		if (!journal->transfer.asked)
+			pacer->ask(pacer, &journal->transfer, LPNS_JOB_WRITE,
+				   blocks * LPNS_BLOCK_BYTES);
+		if (!pacer->poll(pacer, &journal->transfer) && !is_behind(store))
+			return false;
+		check(store, lpns_checkpoint_write(metadata));
+		pacer->end(pacer, &journal->transfer);
+	} else if (!lpns_checkpoint_is_copied(metadata)) {
+		if (!check(store, lpns_checkpoint_copy(metadata)))
+			commit(store);
+	} else if (!check(store, lpns_checkpoint_end(metadata))) {
+		close_if_full(store);
+		WRITE_ONCE(journal->checkpoints.done, journal->checkpoints.begun);
+	}
+	return true;
+}
+
 /*
  * Commits if that is due, and takes one step of a checkpoint if one is due or running. Returns
- * false if there was nothing to do, or if the commit that was due has failed.
+ * false if nothing could be done.
  */
 static bool advance(struct lpns_store *store)
 {
-	u32 ring = lpns_area_blocks(&store->space.geo);
 	struct lpns_journal *journal = &store->journal;
-	u64 used = journal->sequence - journal->checkpoint.journal_start;
+	struct lpns_metadata *metadata = &journal->metadata;
+	u32 used = lpns_rings_used_percent(metadata, journal->avoid);
 	bool begin, commit_due;
 
 	spin_lock(&store->lock);
-	begin = !journal->checkpoint.running && (journal->checkpoints.wanted || used >= ring / 2);
+	begin = !metadata->checkpoint.running &&
+		(journal->checkpoints.wanted || used >= BEGIN_PERCENT);
 	if (begin) {
 		journal->checkpoints.wanted = false;
 		journal->checkpoints.begun++;
@@ -236,15 +264,21 @@ static bool advance(struct lpns_store *store)
 	commit_due = journal->commits.wanted || lpns_dying_are_needed(&store->space);
 	spin_unlock(&store->lock);
 
-	if ((begin || (commit_due && used + KEPT_BLOCKS <= ring)) && commit(store))
+	if ((begin || commit_due) && commit(store))
 		return false;
-	if (begin)
-		lpns_checkpoint_begin(store);
-	else if (!journal->checkpoint.running)
-		return commit_due;
-	else if (!lpns_checkpoint_step(store) && !commit(store) && !lpns_checkpoint_end(store))
-		WRITE_ONCE(journal->checkpoints.done, journal->checkpoints.begun);
-	return true;
+	if (begin) {
+		spin_lock(&store->lock);
+		lpns_checkpoint_begin(metadata, &store->space);
+		spin_unlock(&store->lock);
+	}
+	return (metadata->checkpoint.running && checkpoint_step(store)) || commit_due;
+}
+
+static void leave_pacer(struct lpns_store *store)
+{
+	store->pacer->end(store->pacer, &store->journal.transfer);
+	store->pacer->end(store->pacer, &store->journal.debt);
+	store->pacer->rest(store->pacer);
 }
 
 static void journal_work(struct work_struct *work)
@@ -260,11 +294,16 @@ static void journal_work(struct work_struct *work)
 		retire(store, retired);
 		more = write_summaries(store);
 		more |= advance(store);
+		pay_debt(store);
 		wake_up_all(&store->progress);
 		cond_resched();
 	}
-	if (journal->retired != LPNS_NO_SEGMENT && !READ_ONCE(store->error))
+	if (!READ_ONCE(store->error) &&
+	    (journal->retired != LPNS_NO_SEGMENT || journal->transfer.asked ||
+	     (journal->debt.asked && !READ_ONCE(store->stopping))))
 		queue_delayed_work(lpns_wq, &journal->work, 1);
+	else
+		leave_pacer(store);
 }
 
 /*
@@ -291,23 +330,10 @@ int lpns_journal_checkpoint(struct lpns_store *store)
 	return -EIO;
 }
 
-/*
- * Takes over from @loader, and writes a first checkpoint.
- *
- * The sequence numbers go on a whole ring further, so that no block of an interrupted commit can
- * ever seem to follow a new block. The flush is for what the loader read: after a crash of the
- * host alone, some of that may be only in the SSD's cache.
- */
-int lpns_journal_start(struct lpns_store *store, const struct lpns_loader *loader)
+/* Takes over the units that have been loaded. No worker may be running yet. */
+int lpns_journal_start(struct lpns_store *store)
 {
-	struct lpns_journal *journal = &store->journal;
-
-	journal->sequence = loader->journal_start + lpns_area_blocks(&store->space.geo);
-	journal->checkpoint.generation = loader->generation;
-	journal->checkpoint.settled = loader->settled;
-	journal->checkpoint.journal_start = journal->sequence;
-	return lpns_store_flush(store, lpns_all_units(store->nr_devices)) ?:
-	       lpns_journal_checkpoint(store);
+	return check(store, lpns_metadata_take_over(&store->journal.metadata, &store->space));
 }
 
 /*
@@ -324,27 +350,41 @@ void lpns_journal_stop(struct lpns_store *store)
 		lpns_close_heads(&store->space, volume, U64_MAX);
 	lpns_journal_want_commit(store);
 	lpns_store_unlock(store);
-	while (flush_delayed_work(&store->journal.work))
-		cond_resched();
-	if (!store->error)
-		write_records(store, 0);
+	do {
+		flush_work(&store->discarder.work);
+	} while (flush_delayed_work(&store->journal.work));
+	if (!READ_ONCE(store->error))
+		check(store, lpns_records_commit(&store->journal.writing, &store->journal.metadata,
+						 &store->space, 0));
 }
 
 /* Call lpns_journal_exit() even if this fails. */
 int lpns_journal_init(struct lpns_journal *journal)
 {
+	struct lpns_metadata *metadata = &journal->metadata;
+
 	INIT_DELAYED_WORK(&journal->work, journal_work);
 	journal->retired = LPNS_NO_SEGMENT;
-	journal->filling = vzalloc(LPNS_COMMIT_BLOCKS * LPNS_BLOCK_BYTES);
-	journal->writing = vzalloc(LPNS_COMMIT_BLOCKS * LPNS_BLOCK_BYTES);
-	journal->scratch = vzalloc(LPNS_STRIPE_BYTES);
-	return journal->filling && journal->writing && journal->scratch ? 0 : -ENOMEM;
+	journal->filling.blocks = vzalloc(LPNS_COMMIT_BLOCKS * LPNS_BLOCK_BYTES);
+	journal->writing.blocks = vzalloc(LPNS_COMMIT_BLOCKS * LPNS_BLOCK_BYTES);
+	journal->summary = vzalloc(LPNS_BLOCK_BYTES);
+	metadata->write = write_metadata;
+	metadata->flush = flush_metadata;
+	metadata->header = vzalloc(LPNS_STRIPE_BYTES);
+	metadata->checkpoint.batch = vzalloc(LPNS_BATCH_BLOCKS * LPNS_BLOCK_BYTES);
+	return journal->filling.blocks && journal->writing.blocks && journal->summary &&
+	       metadata->header && metadata->checkpoint.batch ? 0 : -ENOMEM;
 }
 
-void lpns_journal_exit(struct lpns_journal *journal)
+void lpns_journal_exit(struct lpns_store *store)
 {
+	struct lpns_journal *journal = &store->journal;
+
 	cancel_delayed_work_sync(&journal->work);
-	vfree(journal->filling);
-	vfree(journal->writing);
-	vfree(journal->scratch);
+	leave_pacer(store);
+	vfree(journal->filling.blocks);
+	vfree(journal->writing.blocks);
+	vfree(journal->summary);
+	vfree(journal->metadata.header);
+	vfree(journal->metadata.checkpoint.batch);
 }

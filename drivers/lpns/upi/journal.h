@@ -3,18 +3,14 @@
 #ifndef LPNS_UPI_JOURNAL_H
 #define LPNS_UPI_JOURNAL_H
 
-#include "loader.h"
 #include "store_state.h"
-
-/* The most records that one commit writes. */
-#define LPNS_COMMIT_RECORDS	(LPNS_COMMIT_BLOCKS * LPNS_BLOCK_RECORDS)
 
 /* These may sleep. */
 int lpns_journal_init(struct lpns_journal *journal);
-int lpns_journal_start(struct lpns_store *store, const struct lpns_loader *loader);
+int lpns_journal_start(struct lpns_store *store);
 int lpns_journal_checkpoint(struct lpns_store *store);
 void lpns_journal_stop(struct lpns_store *store);
-void lpns_journal_exit(struct lpns_journal *journal);
+void lpns_journal_exit(struct lpns_store *store);
 
 /* These need the store's lock. Check for room, change the map and record that in one hold of it. */
 bool lpns_journal_has_room(const struct lpns_journal *journal, u32 records);

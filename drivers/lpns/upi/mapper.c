@@ -78,7 +78,7 @@ static bool waits_for_space(struct lpns_mapper *mapper, struct lpns_io *io)
 		return true;
 	if (io->multistep)
 		lpns_rmw_end(mapper, io);
-	if (READ_ONCE(io->backing->store->collector.exhausted))
+	if (READ_ONCE(io->backing->store->exhausted))
 		io->error = -ENOSPC;
 	return true;
 }

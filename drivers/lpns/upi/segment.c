@@ -126,5 +126,5 @@ bool lpns_dying_are_needed(const struct lpns_space *space)
 	for (unit = space->units; unit < space->units + space->geo.nr_units; unit++)
 		if (unit->dying && unit->free <= space->low / 2)
 			return true;
-	return space->free <= LPNS_COLLECTOR_RESERVE;
+	return space->free <= lpns_collector_reserve(space);
 }

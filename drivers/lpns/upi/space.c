@@ -7,6 +7,7 @@
  * reserve. So whenever a write waits for space, some closed segment has a dead block, and
  * collecting gains space.
  */
+#include <linux/gcd.h>
 #include <linux/kernel.h>
 #include <linux/math64.h>
 #include <linux/string.h>
@@ -27,6 +28,19 @@
 /* A segment's count of reads is halved once in this many periods. */
 #define FADE_PERIODS		64
 
+/*
+ * Returns a step that visits each of @segments once, and spreads any run of visits over all of
+ * them. Neighbours tend to be of one age, so a sample of neighbours may hold only cold data.
+ */
+static u32 sample_step_for(u32 segments)
+{
+	u32 step = div_u64(segments * 618ULL, 1000) + 1;
+
+	while (gcd(step, segments) != 1)
+		step++;
+	return step;
+}
+
 /* Every segment starts out dying. The caller then frees each, or gives it to a volume. */
 int lpns_space_init(struct lpns_space *space, const struct lpns_geometry *geo)
 {
@@ -39,6 +53,7 @@ int lpns_space_init(struct lpns_space *space, const struct lpns_geometry *geo)
 	space->max_run_blocks = MAX_RUN_BLOCKS;
 	space->low = clamp_t(u32, (all - geo->capacity) / LOW_FRACTION / geo->nr_units, MIN_LOW,
 			     MAX_LOW);
+	space->sample_step = sample_step_for(geo->segments);
 	space->first_dying = LPNS_NO_SEGMENT;
 	space->dying = all;
 	INIT_LIST_HEAD(&space->allocation.allocation_sets);

@@ -11,6 +11,8 @@
 #ifndef LPNS_UPI_SPACE_STATE_H
 #define LPNS_UPI_SPACE_STATE_H
 
+#include <linux/bitops.h>
+
 #include "geometry.h"
 #include "map.h"
 #include "utility.h"
@@ -165,6 +167,8 @@ struct lpns_unit_space {
  * @dying: dying segments on all units
  * @first_dying: the chain of dying segments that lpns_take_dying() has not yet returned
  * @low: the collector keeps this many segments free or dying on each unit
+ * @collecting: a mask of the units on which a segment is being collected
+ * @sample_step: a search for a victim looks at every segment that is this many further on
  * @barren: a mask of the units that have fewer than @low, and nothing worth collecting
  * @stuck: segments in the state %LPNS_SEGMENT_STUCK
  * @clock: segments opened so far, which is the measure of a segment's age
@@ -191,6 +195,8 @@ struct lpns_space {
 	u32 dying;
 	u32 first_dying;
 	u32 low;
+	u64 collecting;
+	u32 sample_step;
 	u64 barren;
 	u32 stuck;
 	u32 clock;
@@ -210,6 +216,12 @@ static inline u32 lpns_offered_blocks(const struct lpns_volume *volume)
 {
 	/* Pairs with the release in lpns_volume_grow(). */
 	return smp_load_acquire(&volume->offered_blocks);
+}
+
+/* Returns the free segments that guests must leave: each victim may need one for its blocks. */
+static inline u32 lpns_collector_reserve(const struct lpns_space *space)
+{
+	return LPNS_COLLECTOR_RESERVE + hweight64(space->collecting & (space->collecting - 1));
 }
 
 static inline u32 lpns_nr_segments(const struct lpns_space *space)

@@ -1,12 +1,18 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Assembles units into a store, starts and stops the store's workers, and ends each period. */
 #include "../lpns.h"
+#include "discard.h"
 #include "journal.h"
 #include "load.h"
 #include "store.h"
 #include "unit.h"
 
-/* Lets the loader's read callback find the store. */
+/* No more damaged blocks than this are logged one by one. */
+#define MAX_REPORTS	8
+
+static_assert(LPNS_LOAD_BLOCKS <= BIO_MAX_VECS && LPNS_LOAD_BLOCKS <= LPNS_BATCH_BLOCKS);
+
+/* Lets the loader's callbacks find the store. */
 struct assembler {
 	struct lpns_loader loader;
 	struct lpns_store *store;
@@ -51,11 +57,44 @@ void lpns_store_configure(struct lpns_store *store, const struct lpns_upi_settin
 	begin_period(store);
 }
 
-static int read_device(struct lpns_loader *loader, u32 device, u32 block, u32 count)
+static int read_device(struct lpns_loader *loader, u32 device, u32 block, u32 count, void *buffer)
 {
 	struct lpns_store *store = container_of(loader, struct assembler, loader)->store;
 
-	return lpns_device_io(&store->devices[device], REQ_OP_READ, block, count, loader->buffer);
+	return lpns_device_io(&store->devices[device], REQ_OP_READ, block, count, buffer);
+}
+
+static void report_damage(struct lpns_loader *loader, const char *damage)
+{
+	if (loader->damaged <= MAX_REPORTS)
+		pr_warn("%s: %s\n", container_of(loader, struct assembler, loader)->store->who,
+			damage);
+}
+
+/* Repairs and upgrades the units. If one is missing, makes the store read-only instead. */
+static int take_over(struct lpns_store *store, const struct lpns_loader *loader)
+{
+	const struct lpns_metadata *metadata = &store->journal.metadata;
+	u32 version = metadata->version;
+	int err;
+
+	if (loader->missing) {
+		store->error = -ENXIO;
+		pr_warn("%s: UPI unit %u is missing: volumes are read-only, and reads of that unit's data fail; bring it back, or see \"lpnsctl upi replace\"\n",
+			store->who, (u32)__ffs64(loader->missing));
+		return 0;
+	}
+	err = lpns_journal_start(store);
+	if (err)
+		return err;
+	if (version != metadata->version)
+		pr_info("%s: upgraded the UPI units from format version %u to %u\n", store->who,
+			version, metadata->version);
+	store->repaired = loader->damaged;
+	if (store->repaired)
+		pr_warn("%s: no volume has suffered, and damaged blocks of metadata were repaired from their copies: %u\n",
+			store->who, store->repaired);
+	return 0;
 }
 
 static int open_devices(struct assembler *assembler, const struct lpns_assembly *assembly)
@@ -94,30 +133,36 @@ static int load(struct lpns_store *store, const struct lpns_assembly *assembly)
 	assembler->store = store;
 	loader = &assembler->loader;
 	loader->read = read_device;
-	loader->buffer = store->journal.scratch;
+	loader->report = report_damage;
+	loader->degraded = assembly->degraded;
+	/* No checkpoint needs its buffer before the loading has ended. */
+	loader->buffer = store->journal.metadata.checkpoint.batch;
 
 	err = open_devices(assembler, assembly);
 	if (err)
 		goto free;
-	err = lpns_load(loader, &store->space);
+	err = lpns_load(loader, &store->space, &store->journal.metadata);
 	if (err) {
 		err = lpns_refuse(err, "%s: %s", store->who, loader->why);
 		goto free;
 	}
-	for (unit = 0; unit < store->nr_devices; unit++)
+	lpns_for_each_present_unit(unit, loader, &store->space.geo)
 		store->units[unit] = &store->devices[loader->device_of[unit]];
-	err = lpns_journal_start(store, loader);
+	err = take_over(store, loader);
 free:
 	kfree(assembler);
 	return err;
 }
 
-/* The journal's worker wakes the collector's, so the journal has to be stopped first. */
+/* The workers wake each other, but with an error set none does anything. */
 static void destroy(struct lpns_store *store)
 {
-	lpns_journal_exit(&store->journal);
-	lpns_collector_exit(&store->collector);
-	lpns_space_exit(&store->space);
+	WRITE_ONCE(store->error, -ESHUTDOWN);
+	flush_delayed_work(&store->journal.work);
+	flush_work(&store->discarder.work);
+	lpns_journal_exit(store);
+	lpns_collector_exit(store);
+	lpns_unload(&store->space, &store->journal.metadata);
 	while (store->nr_devices)
 		lpns_backing_release(&store->devices[--store->nr_devices]);
 	kvfree(store);
@@ -140,9 +185,11 @@ struct lpns_store *lpns_store_assemble(const struct lpns_assembly *assembly)
 	spin_lock_init(&store->lock);
 	init_waitqueue_head(&store->progress);
 	INIT_DELAYED_WORK(&store->period, end_period);
+	store->pacer = assembly->pacer;
+	lpns_discarder_init(&store->discarder);
 
 	err = lpns_journal_init(&store->journal);
-	err = lpns_collector_init(&store->collector, assembly->pacer) ?: err;
+	err = lpns_collector_init(store) ?: err;
 	err = err ?: load(store, assembly);
 	if (err) {
 		destroy(store);
@@ -157,6 +204,7 @@ struct lpns_store *lpns_store_assemble(const struct lpns_assembly *assembly)
 void lpns_store_disassemble(struct lpns_store *store)
 {
 	cancel_delayed_work_sync(&store->period);
+	WRITE_ONCE(store->stopping, true);
 	lpns_collector_pause(store);
 	lpns_journal_stop(store);
 	destroy(store);

@@ -10,15 +10,18 @@
  *
  *	store, volume			the thread that writes to sysfs; a worker ends each period
  *	mapper, rmw, extent		the poller of the volume's tenant
- *	collector			the collector's worker
- *	journal, checkpoint		the journal's worker; anyone adds records under the lock
+ *	collector			the collectors' workers
+ *	journal				the journal's worker; anyone adds records under the lock
+ *	discard				the discarder's worker
  *	unit, store_state		whoever calls them
- *	load, identify, segment_table	the thread that assembles the units
+ *	load*, replay, identify		the thread that assembles the units
+ *	segment_table			the same thread
+ *	checkpoint, header, ring	that thread, and then the journal's worker
  *	space, victim, segment, stream	whoever holds the store's lock
- *	utility, map, geometry		whoever calls them
+ *	summary, utility, map, geometry	whoever calls them
  *
- * The last two lines are pure, and the loader does its I/O through a callback, so the tools link
- * those files too.
+ * The last five lines touch no lock, and do their I/O through callbacks if they have any, so the
+ * tools link those files too.
  *
  * This header is what management sees of a store. Its functions, and those of volume.h, may sleep,
  * must not be called concurrently, and log the cause of a refusal.
@@ -35,10 +38,11 @@
  * @who: the pool's name, for messages; must outlive the store
  * @ssd: the pool's SSD, which every unit must be on
  * @hwqs: the hardware queues of that SSD
- * @pacer: decides when the collector's transfers may go; must outlive the store
+ * @pacer: decides when the workers' transfers may go; must outlive the store
  * @settings: the initial settings, which are copied
  * @paths: the paths of the units' block devices, in any order
  * @nr_paths: how many entries @paths has
+ * @degraded: one unit may be missing
  */
 struct lpns_assembly {
 	const char *who;
@@ -48,6 +52,7 @@ struct lpns_assembly {
 	const struct lpns_upi_settings *settings;
 	char **paths;
 	u32 nr_paths;
+	bool degraded;
 };
 
 struct lpns_store *lpns_store_assemble(const struct lpns_assembly *assembly);

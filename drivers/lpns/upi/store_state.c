@@ -4,20 +4,22 @@
 #include "store_state.h"
 
 /*
- * Drops the store's lock, and wakes the journal's and the collector's workers if the space was
+ * Drops the store's lock, and wakes the journal's worker and an idle collector if the space was
  * marked as changed. Use this in place of spin_unlock() after any call that may have marked it.
  */
 void lpns_store_unlock(struct lpns_store *store)
 	__releases(&store->lock)
 {
 	bool changed = store->space.changed;
+	u32 idle = ffz(store->busy_collectors);
 
 	store->space.changed = false;
 	spin_unlock(&store->lock);
-	if (unlikely(changed)) {
-		mod_delayed_work(lpns_wq, &store->journal.work, 0);
-		queue_delayed_work(lpns_wq, &store->collector.work, 0);
-	}
+	if (likely(!changed))
+		return;
+	mod_delayed_work(lpns_wq, &store->journal.work, 0);
+	if (idle < LPNS_MAX_COLLECTORS)
+		queue_delayed_work(lpns_wq, &store->collectors[idle].work, 0);
 }
 
 /*

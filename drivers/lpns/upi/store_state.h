@@ -12,43 +12,13 @@
 #include <linux/workqueue.h>
 
 #include "../host/backing.h"
+#include "pacer.h"
+#include "ring.h"
 #include "space.h"
+#include "summary.h"
 
-struct lpns_pacer;
-
-/**
- * struct lpns_checkpoint - the last checkpoint, and the progress of the next
- * @generation: the generation of the last complete checkpoint
- * @settled: the newest generation that every unit has
- * @journal_start: the sequence number of the journal block at which replay would begin
- * @running: the next checkpoint is being written; the members below describe that one
- * @next_start: what @journal_start becomes when the checkpoint is complete
- * @volumes: each volume, with the units and the size that it had when the checkpoint began
- * @nr_volumes: how many entries @volumes has
- * @volume: the index in @volumes of the one that is being written
- * @described: that volume's struct lpns_disk_volume has been made, and its map is next
- * @block: the next entry of that volume's map to copy
- * @index: the next block to write in the checkpoint's area
- *
- * Only the journal's worker changes this structure once it runs.
- */
-struct lpns_checkpoint {
-	u64 generation;
-	u64 settled;
-	u64 journal_start;
-	bool running;
-	u64 next_start;
-	struct {
-		const struct lpns_volume *volume;
-		u64 units;
-		u32 blocks;
-	} volumes[LPNS_MAX_VOLUMES];
-	u32 nr_volumes;
-	u32 volume;
-	bool described;
-	u32 block;
-	u32 index;
-};
+/* At most this many segments are collected at once, each on another unit. */
+#define LPNS_MAX_COLLECTORS	8
 
 /**
  * struct lpns_rounds - counts commits or checkpoints, so that a caller can wait for one
@@ -64,53 +34,65 @@ struct lpns_rounds {
 
 /**
  * struct lpns_journal - the records of changes to the maps, on their way to the units
- * @filling: the journal blocks that gather records for the next commit
- * @nr_records: how many records are in @filling
- * @touched: a mask of the units with data that those records name, which the commit flushes first
+ * @filling: the records for the next commit
+ * @closed: the rings are full, so no record may be made until a checkpoint ends
  * @commits: the commits asked for, begun and done
  * @checkpoints: the checkpoints asked for, begun and done
  * @work: the journal's worker
- * @writing: the journal blocks that are being committed; swapped with @filling at each commit
- * @sequence: the sequence number of the next journal block to be written
+ * @writing: the records that are being committed; swapped with @filling at each commit
  * @retired: a chain of dying segments that are durably empty, but were still pinned
- * @scratch: a buffer of one stripe, for summaries, checkpoints and loading
- * @checkpoint: the last checkpoint, and the progress of the next
+ * @summary: a buffer of one block
+ * @avoid: the units of latency tenants, as they were at the last commit
+ * @transfer: the checkpoint's next write, at the pacer
+ * @debt: stands at the pacer for writes that could not wait for it
+ * @debt_blocks: how many blocks of such writes have not been given to the pacer yet
+ * @metadata: the state of the metadata on the units
  *
  * The store's lock guards the members above @work. Those below belong to the worker.
  */
 struct lpns_journal {
-	struct lpns_disk_journal *filling;
-	u32 nr_records;
-	u64 touched;
+	struct lpns_records filling;
+	bool closed;
 	struct lpns_rounds commits;
 	struct lpns_rounds checkpoints;
 
 	struct delayed_work work;
-	struct lpns_disk_journal *writing;
-	u64 sequence;
+	struct lpns_records writing;
 	u32 retired;
-	void *scratch;
-	struct lpns_checkpoint checkpoint;
+	void *summary;
+	u64 avoid;
+	struct lpns_transfer transfer;
+	struct lpns_transfer debt;
+	u32 debt_blocks;
+	struct lpns_metadata metadata;
 };
 
 /**
- * struct lpns_collector - the worker that frees segments by moving their valid blocks
- * @work: the collector's worker
- * @pacer: decides when each of the collector's transfers may go
- * @paused: the worker must stop, and keep no pointer to a volume
- * @exhausted: a write waits, and unreadable segments hold all the space that could be won
+ * struct lpns_collector - a worker that frees segments by moving their valid blocks
+ * @work: the worker
+ * @store: the store that it belongs to
+ * @transfer: its one transfer, at the pacer
  * @buffer: one stripe, for the summary or the data that is being moved
- * @blocks: the volume's block at each place of the segment that is being collected
- *
- * Other threads write @paused and read @exhausted. @buffer and @blocks belong to the worker.
+ * @victim: the segment that it is collecting
  */
 struct lpns_collector {
 	struct delayed_work work;
-	struct lpns_pacer *pacer;
-	bool paused;
-	bool exhausted;
+	struct lpns_store *store;
+	struct lpns_transfer transfer;
 	void *buffer;
-	u32 blocks[1 << LPNS_MAX_SEGMENT_SHIFT];
+	struct lpns_contents victim;
+};
+
+/**
+ * struct lpns_discarder - the worker that tells the SSD of segments that nobody will need soon
+ * @work: the worker
+ * @first: the chain of those segments, which are still dying; the store's lock guards this
+ * @transfer: its one discard, at the pacer
+ */
+struct lpns_discarder {
+	struct work_struct work;
+	u32 first;
+	struct lpns_transfer transfer;
 };
 
 /**
@@ -118,14 +100,22 @@ struct lpns_collector {
  * @who: the pool's name, for messages
  * @devices: the units' block devices, in the order that the operator gave
  * @nr_devices: how many of @devices are open
- * @units: the entries of @devices, by unit number
+ * @units: the entries of @devices, by unit number; NULL for a unit that is missing
  * @strictest: the device with the largest logical blocks
+ * @pacer: decides when the workers' transfers may go
+ * @repaired: how many damaged blocks of metadata assembly found
  * @period: the worker that ends each period, in which a unit may change its allocation set
- * @error: the errno of a failed write or flush of the workers; once set, nothing more is written
+ * @error: the errno of a failed write or flush of the workers, or -ENXIO if a unit is missing;
+ *	once it is set, nothing more is written
+ * @stopping: the store is being disassembled, so no worker waits for the pacer
+ * @paused: the collectors must stop, and keep no pointer to a volume
+ * @exhausted: a write waits, and unreadable segments hold all the space that could be won
  * @lock: guards @space, and the records and rounds of @journal; see lpns_store_unlock()
  * @space: the volumes and segments
  * @journal: makes changes to the maps durable
- * @collector: frees segments
+ * @collectors: free segments
+ * @busy_collectors: a mask of those that have a victim; the lock guards this
+ * @discarder: discards free segments
  * @progress: woken when the journal's worker has taken a step, or a waiter has to give up
  */
 struct lpns_store {
@@ -134,15 +124,27 @@ struct lpns_store {
 	u32 nr_devices;
 	struct lpns_backing *units[LPNS_MAX_UNITS];
 	struct lpns_backing *strictest;
+	struct lpns_pacer *pacer;
+	u32 repaired;
 	struct delayed_work period;
 	int error;
+	bool stopping;
+	bool paused;
+	bool exhausted;
 
 	spinlock_t lock;	/* Reads do not take it, and no lock is taken inside it. */
 	struct lpns_space space;
 	struct lpns_journal journal;
-	struct lpns_collector collector;
+	struct lpns_collector collectors[LPNS_MAX_COLLECTORS];
+	unsigned long busy_collectors;
+	struct lpns_discarder discarder;
 	wait_queue_head_t progress;
 };
+
+static inline bool lpns_store_is_degraded(const struct lpns_store *store)
+{
+	return store->nr_devices < store->space.geo.nr_units;
+}
 
 void lpns_store_unlock(struct lpns_store *store) __releases(&store->lock);
 void lpns_store_fail(struct lpns_store *store, const char *what, int err);

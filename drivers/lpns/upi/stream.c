@@ -83,7 +83,7 @@ static bool may_open(const struct lpns_space *space, const struct lpns_stream *s
 	if (list_empty(&space->spare_heads) ||
 	    (stream->nr_heads && space->extra_heads >= lpns_max_extra_heads(space)))
 		return false;
-	return space->free > (guest || stream->nr_heads ? LPNS_COLLECTOR_RESERVE : 0);
+	return space->free > (guest || stream->nr_heads ? lpns_collector_reserve(space) : 0);
 }
 
 /*
@@ -255,7 +255,7 @@ u32 lpns_stream_room(const struct lpns_space *space, const struct lpns_stream *s
  */
 void lpns_close_heads(struct lpns_space *space, struct lpns_volume *volume, u64 units)
 {
-	bool moved_too = space->free >= LPNS_COLLECTOR_RESERVE || volume->hidden;
+	bool moved_too = space->free >= lpns_collector_reserve(space) || volume->hidden;
 	unsigned int unit;
 
 	for (unit = 0; unit < space->geo.nr_units; unit++) {

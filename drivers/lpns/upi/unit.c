@@ -11,28 +11,22 @@ static_assert(PAGE_SIZE == LPNS_BLOCK_BYTES);
 
 int lpns_device_io(struct lpns_backing *device, blk_opf_t op, u32 block, u32 count, void *buffer)
 {
-	struct bio_vec vecs[LPNS_STRIPE_BLOCKS];
-	struct bio bio;
+	struct bio *bio = bio_alloc(device->handle.bdev, count, op | REQ_SYNC | REQ_IDLE, GFP_NOIO);
 	int err;
 
-	bio_init(&bio, device->handle.bdev, vecs, ARRAY_SIZE(vecs), op | REQ_SYNC | REQ_IDLE);
-	bio.bi_iter.bi_sector = (sector_t)block << PAGE_SECTORS_SHIFT;
+	bio->bi_iter.bi_sector = (sector_t)block << PAGE_SECTORS_SHIFT;
 	for (; count; count--, buffer += PAGE_SIZE)
-		__bio_add_page(&bio, vmalloc_to_page(buffer), PAGE_SIZE, 0);
-	err = submit_bio_wait(&bio);
-	bio_uninit(&bio);
+		__bio_add_page(bio, vmalloc_to_page(buffer), PAGE_SIZE, 0);
+	err = submit_bio_wait(bio);
+	bio_put(bio);
 	return err;
 }
 
-/* Writes metadata. A failure makes the store read-only. */
+/* Writes metadata, unless the store has failed. The caller decides what a failure means. */
 int lpns_store_write(struct lpns_store *store, struct lpns_spot spot, u32 count, void *buffer)
 {
-	int err = READ_ONCE(store->error) ?:
-		  lpns_device_io(store->units[spot.unit], REQ_OP_WRITE, spot.block, count, buffer);
-
-	if (err)
-		lpns_store_fail(store, "a write of metadata", err);
-	return err;
+	return READ_ONCE(store->error) ?:
+	       lpns_device_io(store->units[spot.unit], REQ_OP_WRITE, spot.block, count, buffer);
 }
 
 /*
@@ -78,7 +72,7 @@ int lpns_store_flush(struct lpns_store *store, u64 units)
 			lpns_store_fail(store, "a flush", err);
 			return err;
 		}
-		for (other = unit; other < store->nr_devices; other++)
+		for (other = unit; other < store->space.geo.nr_units; other++)
 			if (store->units[other]->handle.bdev->bd_disk == bdev->bd_disk)
 				units &= ~BIT_ULL(other);
 	}

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * The workers' I/O on units. Each function sleeps until its I/O has ended. @buffer must come from
- * vmalloc(), and @count is at most LPNS_STRIPE_BLOCKS.
+ * vmalloc(), and @count is at most BIO_MAX_VECS.
  */
 #ifndef LPNS_UPI_UNIT_H
 #define LPNS_UPI_UNIT_H

@@ -145,6 +145,9 @@ u32 lpns_victim_sample(const struct lpns_space *space)
  * Returns the segment to collect next, or LPNS_NO_SEGMENT if none of those looked at needs it.
  * Each call looks at a bounded number, and the next call goes on from there. Also updates which
  * units are barren, and which volumes are still lean or hungry.
+ *
+ * The caller keeps the victim's unit in @space->collecting until it is done with the victim. There
+ * is a further victim only on another unit, and only if the reserve can grow by a segment for it.
  */
 u32 lpns_pick_victim(struct lpns_space *space)
 {
@@ -154,6 +157,8 @@ u32 lpns_pick_victim(struct lpns_space *space)
 	u32 segments = space->geo.segments, number, i;
 	struct lpns_volume *volume;
 
+	if (space->collecting && space->free <= lpns_collector_reserve(space))
+		return LPNS_NO_SEGMENT;
 	search.for_heat = space->allocation.settings.eager;
 	space->barren &= needy;
 	for (number = 0; number < space->geo.nr_units; number++) {
@@ -161,11 +166,12 @@ u32 lpns_pick_victim(struct lpns_space *space)
 		u64 bit = BIT_ULL(number);
 
 		search.min_dead = all_short ? 1 : wanted & bit ? decent_dead(space) : NOT_FOR_SPACE;
-		if (search.min_dead == NOT_FOR_SPACE && !search.for_heat)
+		if (space->collecting & bit ||
+		    (search.min_dead == NOT_FOR_SPACE && !search.for_heat))
 			continue;
 		search.most_dead = 0;
 		for (i = 0; i < lpns_victim_sample(space); i++) {
-			unit->cursor = unit->cursor + 1 < segments ? unit->cursor + 1 : 0;
+			unit->cursor = (unit->cursor + space->sample_step) % segments;
 			consider(space, number * segments + unit->cursor, &search);
 		}
 		space->barren &= ~bit;

@@ -14,6 +14,10 @@
 /* Returns -EROFS if a failed write or flush has made the store read-only. */
 int lpns_store_check_writable(const struct lpns_store *store)
 {
+	if (lpns_store_is_degraded(store))
+		return lpns_refuse(-EROFS,
+				   "%s: a unit is missing, so volumes cannot be changed; bring it back or replace it",
+				   store->who);
 	if (READ_ONCE(store->error))
 		return lpns_refuse(-EROFS,
 				   "%s: a unit has failed, so volumes cannot be changed; disassemble the units and assemble them again",
