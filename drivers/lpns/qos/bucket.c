@@ -58,7 +58,7 @@ void lpns_bucket_set(struct lpns_bucket *bucket, enum lpns_bucket_setting which,
 
 	if (limited)
 		fill(bucket, now_ns);
-	bucket->settings[which] = value;
+	WRITE_ONCE(bucket->settings[which], value);
 	bucket->peak_rate = max(settings[LPNS_RATE], settings[LPNS_PEAK_RATE]);
 	bucket->rate = settings[LPNS_RATE] ?: bucket->peak_rate;
 

@@ -46,7 +46,8 @@ void lpns_detector_read(const struct lpns_detector *detector, struct lpns_counts
 	do {
 		/* Pairs with the release in lpns_detector_publish(). */
 		sequence = smp_load_acquire(&detector->sequence);
-		*counts = detector->phases[sequence % 2];
+		/* A copy that the poller was overwriting is thrown away. */
+		*counts = data_race(detector->phases[sequence % 2]);
 		smp_rmb();	/* pairs with smp_wmb() in lpns_detector_publish() */
 	} while (READ_ONCE(detector->sequence) != sequence);
 }

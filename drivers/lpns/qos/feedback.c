@@ -115,9 +115,11 @@ void lpns_feedback_remove(struct lpns_feedback_tenant *tenant)
 void lpns_feedback_set_targets(struct lpns_feedback_tenant *tenant,
 			       const struct lpns_targets *targets)
 {
-	tenant->targets = *targets;
-	tenant->mean_unmeetable = false;
-	tenant->tail_unmeetable = false;
+	WRITE_ONCE(tenant->targets.mean_ns, targets->mean_ns);
+	WRITE_ONCE(tenant->targets.tail_ns, targets->tail_ns);
+	WRITE_ONCE(tenant->targets.percentile, targets->percentile);
+	WRITE_ONCE(tenant->mean_unmeetable, false);
+	WRITE_ONCE(tenant->tail_unmeetable, false);
 	tenant->idle = (struct lpns_sample){};
 	restart_goals(tenant);
 }
@@ -232,7 +234,8 @@ static void judge_tail(struct lpns_feedback_tenant *tenant, const struct lpns_sa
 	if (idle->late < TAIL_EVIDENCE &&
 	    idle->commands * may_be_late < TAIL_EVIDENCE * LPNS_PERCENTILE_ALL)
 		return;
-	tenant->tail_unmeetable = idle->late * LPNS_PERCENTILE_ALL > idle->commands * may_be_late;
+	WRITE_ONCE(tenant->tail_unmeetable,
+		   idle->late * LPNS_PERCENTILE_ALL > idle->commands * may_be_late);
 	*idle = (struct lpns_sample){};
 }
 
@@ -251,9 +254,8 @@ static bool learn_idle(struct lpns_feedback_tenant *tenant, const struct lpns_sa
 	latency_ns = min(*idle_ns, tenant->device_ns);
 	if (tenant->unrestrained || tenant->mean_unmeetable)
 		latency_ns += div64_u64(sample->latency_ns - sample->device_ns, sample->commands);
-	tenant->mean_unmeetable = tenant->targets.mean_ns &&
-				  percent_of(latency_ns, MIN_HEADROOM_PERCENT) >
-				  tenant->targets.mean_ns;
+	WRITE_ONCE(tenant->mean_unmeetable, tenant->targets.mean_ns &&
+		   percent_of(latency_ns, MIN_HEADROOM_PERCENT) > tenant->targets.mean_ns);
 	if (tenant->targets.tail_ns)
 		judge_tail(tenant, sample);
 	return min(before_ns, tenant->device_ns) <

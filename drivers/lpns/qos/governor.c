@@ -329,10 +329,11 @@ static u64 close_period(struct lpns_governor_tenant *tenant)
 	tenant->at_period = tenant->totals;
 	if (!sample.commands)
 		return 0;
-	tenant->misses += targets->mean_ns &&
-			  sample.latency_ns > targets->mean_ns * sample.commands;
-	tenant->tail_misses += sample.late * LPNS_PERCENTILE_ALL >
-			       sample.commands * (LPNS_PERCENTILE_ALL - targets->percentile);
+	if (targets->mean_ns && sample.latency_ns > targets->mean_ns * sample.commands)
+		WRITE_ONCE(tenant->misses, tenant->misses + 1);
+	if (sample.late * LPNS_PERCENTILE_ALL >
+	    sample.commands * (LPNS_PERCENTILE_ALL - targets->percentile))
+		WRITE_ONCE(tenant->tail_misses, tenant->tail_misses + 1);
 	return div64_u64(sample.device_ns, sample.commands);
 }
 

@@ -263,7 +263,7 @@ void lpns_throttle_forget(struct lpns_throttle *throttle, struct lpns_throttle_t
 	if (tenant->active || tenant->lingering)
 		remove_tenant(throttle, tenant, ktime_get_ns());
 	tenant->active = false;
-	tenant->scout_wanted = false;
+	WRITE_ONCE(tenant->scout_wanted, false);
 	spin_unlock(&throttle->lock);
 }
 

@@ -214,10 +214,11 @@ static ssize_t traffic_show(struct lpns_placement *upi, char *buf)
 {
 	u32 unit, at = 0;
 
+	spin_lock(&upi->store->lock);
 	for (unit = 0; unit < upi->store->nr_devices; unit++)
-		at += lpns_emit_fraction(buf, at,
-					 READ_ONCE(upi->store->space.allocation.traffic[unit]),
+		at += lpns_emit_fraction(buf, at, upi->store->space.allocation.traffic[unit],
 					 separator(upi->store, unit));
+	spin_unlock(&upi->store->lock);
 	return at;
 }
 

@@ -235,7 +235,7 @@ static ssize_t burst_ms_store(struct device *dev, struct device_attribute *attr,
 	if (err)
 		return err;
 	now_ns = lpns_throttle_begin_change(throttle);
-	throttle->limit_burst_ms = ms;
+	WRITE_ONCE(throttle->limit_burst_ms, ms);
 	for (scope = 0; scope < LPNS_NR_SCOPES; scope++) {
 		for (measure = 0; measure < LPNS_NR_MEASURES; measure++) {
 			struct lpns_bucket *bucket = &throttle->gov.arbiter.limits[scope][measure];

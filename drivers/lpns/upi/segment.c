@@ -40,7 +40,7 @@ static void remap(struct lpns_space *space, struct lpns_volume *volume, u32 bloc
 	u32 *entry = lpns_map_entry(&volume->map, block), old = *entry;
 
 	WRITE_ONCE(*entry, place);
-	volume->mapped_blocks += !!place - !!old;
+	WRITE_ONCE(volume->mapped_blocks, volume->mapped_blocks + !!place - !!old);
 	if (old)
 		drop(space, old);
 }
@@ -104,7 +104,7 @@ void lpns_segment_free(struct lpns_space *space, u32 number)
 	segment->next = unit->first_free;
 	unit->first_free = number;
 	unit->dying--;
-	unit->free++;
+	WRITE_ONCE(unit->free, unit->free + 1);
 	space->dying--;
 	space->free++;
 	space->changed = true;

@@ -14,8 +14,10 @@ struct assembler {
 
 static void begin_period(struct lpns_store *store)
 {
+	lockdep_assert_held(&store->lock);
+
 	mod_delayed_work(lpns_wq, &store->period,
-			 msecs_to_jiffies(READ_ONCE(store->space.allocation.settings.period_ms)));
+			 msecs_to_jiffies(store->space.allocation.settings.period_ms));
 }
 
 /*
@@ -31,8 +33,8 @@ static void end_period(struct work_struct *work)
 	lpns_space_end_period(&store->space);
 	lpns_journal_want_commit(store);
 	store->space.changed = true;
-	lpns_store_unlock(store);
 	begin_period(store);
+	lpns_store_unlock(store);
 }
 
 /*
@@ -47,8 +49,8 @@ void lpns_store_configure(struct lpns_store *store, const struct lpns_upi_settin
 	*in_force = *settings;
 	if (!same_policy)
 		lpns_space_lay_out(&store->space);
-	lpns_store_unlock(store);
 	begin_period(store);
+	lpns_store_unlock(store);
 }
 
 static int read_device(struct lpns_loader *loader, u32 device, u32 block, u32 count)

@@ -137,7 +137,7 @@ struct lpns_store {
 	struct delayed_work period;
 	int error;
 
-	spinlock_t lock;	/* Reads do not take it, and no lock is taken inside it. */
+	spinlock_t lock;	/* Reads do not take it, and no lock of ours is taken inside it. */
 	struct lpns_space space;
 	struct lpns_journal journal;
 	struct lpns_collector collector;

@@ -41,7 +41,8 @@ static void attach_head(struct lpns_space *space, struct lpns_stream *stream, u3
 	head->segment = segment;
 	head->used = used;
 	stream->heads[space->segments[segment].unit] = head;
-	space->extra_heads += !!stream->nr_heads++;
+	space->extra_heads += !!stream->nr_heads;
+	WRITE_ONCE(stream->nr_heads, stream->nr_heads + 1);
 	space->segments[segment].state = LPNS_SEGMENT_OPEN;
 	space->changed = true;
 }
@@ -53,13 +54,14 @@ static void open_segment(struct lpns_space *space, struct lpns_volume *volume,
 	struct lpns_segment *segment = &space->segments[number];
 
 	space->units[unit].first_free = segment->next;
-	space->units[unit].free--;
+	WRITE_ONCE(space->units[unit].free, space->units[unit].free - 1);
 	space->free--;
 	segment->volume = volume->id;
 	segment->opened = space->clock++;
 	WRITE_ONCE(segment->reads, 0);
 	volume->segments_on[unit]++;
-	volume->spills += !(volume->allocation_set.units & BIT_ULL(unit));
+	if (!(volume->allocation_set.units & BIT_ULL(unit)))
+		WRITE_ONCE(volume->spills, volume->spills + 1);
 	attach_head(space, stream, number, 0);
 }
 
@@ -73,7 +75,8 @@ static void close_head(struct lpns_space *space, struct lpns_stream *stream, u32
 {
 	list_add_tail(&stream->heads[unit]->node, &space->closing);
 	stream->heads[unit] = NULL;
-	space->extra_heads -= !!--stream->nr_heads;
+	WRITE_ONCE(stream->nr_heads, stream->nr_heads - 1);
+	space->extra_heads -= !!stream->nr_heads;
 	space->changed = true;
 }
 
@@ -215,7 +218,7 @@ u32 lpns_take_places(struct lpns_space *space, struct lpns_volume *volume, u32 b
 		summary[i] = block + i;
 	volume->writes_in_flight++;
 	volume->activity.writes += *count;
-	volume->written_blocks += *count;
+	WRITE_ONCE(volume->written_blocks, volume->written_blocks + *count);
 	return place;
 }
 
@@ -232,7 +235,7 @@ u32 lpns_take_relocation(struct lpns_space *space, struct lpns_volume *volume, c
 		return 0;
 	memcpy(summary, blocks, *count * sizeof(*blocks));
 	volume->activity.moves += *count;
-	volume->moved_blocks += *count;
+	WRITE_ONCE(volume->moved_blocks, volume->moved_blocks + *count);
 	return place;
 }
 

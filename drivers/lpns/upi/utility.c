@@ -272,7 +272,7 @@ bool lpns_allocation_rebalance(struct lpns_allocation *allocation)
 
 	expect_traffic(allocation, allocation->traffic);
 	list_for_each_entry(set, &allocation->allocation_sets, node) {
-		set->utility = utility_of(allocation, set, allocation->traffic);
+		WRITE_ONCE(set->utility, utility_of(allocation, set, allocation->traffic));
 		if ((!taker || set->utility < taker->utility) && may_take(allocation, set))
 			taker = set;
 	}
@@ -281,7 +281,7 @@ bool lpns_allocation_rebalance(struct lpns_allocation *allocation)
 
 	while ((set = next_giver(allocation, asked)) && set->utility > taker->utility) {
 		if (try_transfer(allocation, set, taker)) {
-			allocation->transfers++;
+			WRITE_ONCE(allocation->transfers, allocation->transfers + 1);
 			return true;
 		}
 		asked |= set->units;

@@ -133,7 +133,7 @@ static int pin(struct lpns_memory *mem, unsigned long gfn, int nr, unsigned int 
 	struct page *pages[CHUNK_PAGES];
 	int i, err;
 
-	mem->pin_calls++;
+	WRITE_ONCE(mem->pin_calls, mem->pin_calls + 1);
 	err = pin_pages(mem, gfn, nr, prot, pages);
 	if (err)
 		return err;
@@ -144,7 +144,7 @@ static int pin(struct lpns_memory *mem, unsigned long gfn, int nr, unsigned int 
 						-EINVAL;
 
 		if (!ret) {
-			mem->pinned_pages++;
+			WRITE_ONCE(mem->pinned_pages, mem->pinned_pages + 1);
 			continue;
 		}
 		unpin_page(mem, gfn + i);
@@ -303,7 +303,7 @@ void lpns_memory_unpin(struct lpns_memory *mem, u64 first, u64 last)
 		mem->chunks -= !chunk_in_use(mem, gfn);
 		recent_slot(mem, gfn)->access = 0;
 		unpin_page(mem, gfn);
-		mem->pinned_pages--;
+		WRITE_ONCE(mem->pinned_pages, mem->pinned_pages - 1);
 		cond_resched();
 	}
 }
