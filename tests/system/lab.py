@@ -70,6 +70,10 @@ def boot_host(kernel, layout, name):
                 parallel=layout != "plain" or "LPNS_PARALLEL" in os.environ)
     host.partition(DISK, [LARGE_MIB] * len(LARGE) + [2] * len(SMALL))
     host.take_warnings()
+    if kernel == "kcsan":
+        # The default, 80 us, is too short for another emulated CPU to get far.
+        host.write("/sys/module/kcsan/parameters/udelay_task", 2000)
+        host.write("/sys/kernel/debug/kcsan", "on")
     return host
 
 

@@ -85,7 +85,7 @@ class Soak:
         self.lab, self.pool, self.chance = lab, lab.pool, random.Random(1)
         self.tenants, self.counts = {}, collections.Counter()
         lab.expect(NOT_ISOLATED, "callbacks suppressed", "no longer affine to cpu",
-                   "nvme nvme0: resetting controller")
+                   "nvme nvme0: resetting controller", "cannot get its")
         self.offline = None
         flash.assemble()
 
