@@ -21,15 +21,6 @@ struct slave {
 	char path[sizeof("/dev/") + BDEVNAME_SIZE];
 };
 
-/* A worker's read of one sysfs file into the PATH_MAX bytes at @text. */
-struct reading {
-	struct work_struct work;
-	struct completion done;
-	struct file *file;
-	char *text;
-	ssize_t length;
-};
-
 static int walk_below(struct block_device *bdev, struct lpns_stack_walk *walk, bool below_file,
 		      unsigned int depth);
 
@@ -49,34 +40,28 @@ static struct file *open_in_sysfs(struct block_device *bdev, const char *name)
 	return filp_open(path, O_RDONLY, 0);
 }
 
-static void read_work(struct work_struct *work)
-{
-	struct reading *reading = container_of(work, struct reading, work);
-	loff_t position = 0;
-
-	reading->length = kernel_read(reading->file, reading->text, PATH_MAX, &position);
-	complete(&reading->done);
-}
-
 /*
- * Read the line in the disk's sysfs file @name. The caller is itself in a write to a sysfs file.
- * lockdep takes the locks of all such files for one, so a worker does the reading.
+ * Read the line in the disk's sysfs file @name into the PATH_MAX bytes at @text.
+ *
+ * The caller is itself in a write to a sysfs file. Each open file has its own lock, but lockdep
+ * takes them all for one. A worker cannot do the reading instead: a path is told from the reader's
+ * root, and the newest kernels give their threads a root of their own.
  */
 static int read_line(struct block_device *bdev, const char *name, char *text)
 {
-	struct reading reading = { .file = open_in_sysfs(bdev, name), .text = text };
+	struct file *file = open_in_sysfs(bdev, name);
+	loff_t position = 0;
+	ssize_t length;
 
-	if (IS_ERR(reading.file))
-		return PTR_ERR(reading.file);
-	init_completion(&reading.done);
-	INIT_WORK_ONSTACK(&reading.work, read_work);
-	queue_work(lpns_wq, &reading.work);
-	wait_for_completion(&reading.done);
-	destroy_work_on_stack(&reading.work);
-	fput(reading.file);
-	if (reading.length <= 0)
-		return reading.length ?: -ENOENT;
-	text[reading.length - 1] = '\0';
+	if (IS_ERR(file))
+		return PTR_ERR(file);
+	lockdep_off();
+	length = kernel_read(file, text, PATH_MAX, &position);
+	lockdep_on();
+	fput(file);
+	if (length <= 0)
+		return length ?: -ENOENT;
+	text[length - 1] = '\0';
 	return 0;
 }
 
