@@ -29,6 +29,10 @@ class Geometry:
         row, unit = divmod(index // STRIPE, self.units)
         return unit, ((1 + area * self.area_stripes + row) * STRIPE + index % STRIPE) * BLOCK
 
+    def place_spot(self, place):
+        unit, block = divmod(place, self.segments << self.segment_shift)
+        return unit, (self.data_start + block) * BLOCK
+
     def journal_spot(self, sequence):
         return self.spot(0, sequence % self.area_blocks)
 
@@ -41,14 +45,10 @@ def newest_root(read):
     return max(struct.unpack_from("<Q8xQ", read(0, slot * BLOCK, BLOCK), 8) for slot in (1, 2))
 
 
-def read_volumes(units, replay=True):
-    """The bytes of each volume by its name, from the bytes of sound units in their order."""
+def read_maps(units, replay=True):
+    """The map of each volume by its name, from the bytes of sound units in their order."""
     def read(unit, offset, size=BLOCK):
         return units[unit][offset:offset + size]
-
-    def data_at(place):
-        unit, block = divmod(place, geometry.segments << geometry.segment_shift)
-        return read(unit, (geometry.data_start + block) * BLOCK) if place else bytes(BLOCK)
 
     geometry = Geometry(units[0])
     generation, sequence = newest_root(read)
@@ -69,4 +69,12 @@ def read_volumes(units, replay=True):
             volume, first, place, count = struct.unpack_from("<4I", block, 32 + 16 * record)
             maps[volume][first:first + count] = [place and place + n for n in range(count)]
         sequence += 1
-    return {names[volume]: b"".join(map(data_at, maps[volume])) for volume in maps}
+    return {names[volume]: maps[volume] for volume in maps}
+
+
+def read_volume(units, name):
+    def data_at(place):
+        unit, offset = Geometry(units[0]).place_spot(place)
+        return units[unit][offset:offset + BLOCK] if place else bytes(BLOCK)
+
+    return b"".join(map(data_at, read_maps(units)[name]))

@@ -13,7 +13,7 @@ from emu.kernel import TOP
 from emu.shell import wait_until
 from emu.sysfs import CTL
 from flash import FAILING, SCRIBE_CUT, Flash, scribe
-from ondisk import BLOCK, Geometry, newest_root, read_volumes, seal
+from ondisk import BLOCK, Geometry, newest_root, read_maps, read_volume, seal
 
 CUTS = int(os.environ.get("LPNS_POWER_CUTS", 6))
 MOMENTS = ["writes", "journal", "checkpoint", "collection", "root", "replay"]
@@ -166,10 +166,9 @@ def test_an_export_tells_of_the_blocks_that_it_cannot_read(lab, devices):
     flash = Flash(lab, chips=2, chip_mib=5)
     flash.write(0, 0, lzma.decompress((TOP / "tests/fixtures/upi-v1.img.xz").read_bytes()))
     units = [flash.read(unit, 0, 5 << 20) for unit in (0, 1)]
-    volume = read_volumes(units)["small"]
-    lost = volume[5 * BLOCK:6 * BLOCK]
-    [unit] = [unit for unit in (0, 1) if units[unit].count(lost) == 1]
-    faulty = devices.with_bad_block(flash.units[unit], 5 << 11, units[unit].index(lost) >> 9)
+    volume = read_volume(units, "small")
+    unit, offset = Geometry(units[0]).place_spot(read_maps(units)["small"][5])
+    faulty = devices.with_bad_block(flash.units[unit], 5 << 11, offset >> 9)
     lab.expect(*FAILING)
     lab.after_unload.append("rm /run/image")
 
@@ -178,5 +177,5 @@ def test_an_export_tells_of_the_blocks_that_it_cannot_read(lab, devices):
         status, output = lab.host.attempt(f"{export} {options}")
         assert status == 1 and f"the 4096 bytes of volume small from byte {5 * BLOCK} on" in output
         assert lab.host.run("find /run -maxdepth 1 -name 'image*'") == left
-    expected = hashlib.md5(volume.replace(lost, bytes(BLOCK))).hexdigest()
+    expected = hashlib.md5(volume[:5 * BLOCK] + bytes(BLOCK) + volume[6 * BLOCK:]).hexdigest()
     assert lab.host.run("md5sum /run/image").split()[0] == expected

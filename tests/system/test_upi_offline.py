@@ -11,7 +11,7 @@ import pytest
 
 from emu.kernel import TOP
 from emu.sysfs import CTL
-from ondisk import BLOCK, read_volumes
+from ondisk import BLOCK, read_maps, read_volume
 
 UNITS = ["unit0", "unit1"]
 
@@ -38,8 +38,8 @@ def contents(folder):
 def test_a_volume_is_exported_as_a_sparse_image_from_a_dirty_journal(ctl, tmp_path, name, used):
     before = contents(tmp_path)
     units = [before[unit] for unit in UNITS]
-    expected = read_volumes(units)[name]
-    assert read_volumes(units) != read_volumes(units, replay=False)
+    expected = read_volume(units, name)
+    assert read_maps(units) != read_maps(units, replay=False)
 
     assert ctl("export", name, "image", *reversed(UNITS)).returncode == 0
     assert contents(tmp_path) == {**before, "image": expected}
