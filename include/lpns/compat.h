@@ -25,6 +25,11 @@
 #include <linux/kthread.h>
 #include <linux/module.h>
 
+/* One page of the host stands for one NVMe page of the guest, and for one block of UPI. */
+#if PAGE_SHIFT != 12
+#error "lpns needs a kernel with 4 KiB pages; on arm64, one with CONFIG_ARM64_4K_PAGES"
+#endif
+
 #ifdef LPNS_HAVE_HEX_H
 #include <linux/hex.h>
 #endif
