@@ -7,7 +7,7 @@ import shlex
 import warnings
 from typing import Any, Sequence
 
-from .host import SHARE_ROOT, Host, base_args
+from .host import SHARE_ROOT, Host, base_args, x86_qemu
 from .kernel import Kernel
 from .shell import Machine, MachineLost
 from .sysfs import Controller
@@ -35,8 +35,9 @@ class Guest(Machine):
         if not self.initramfs.exists():
             self.kernel.write_initramfs(self.initramfs)
 
-        args = [*base_args(cpus, 512, suspendable), *SHARE_ROOT, "-M", machine, "-accel", "kvm",
-                *qemu_args, "-kernel", str(self.kernel.image), "-initrd", str(self.initramfs),
+        args = [*x86_qemu(), *base_args(cpus, 512, suspendable), *SHARE_ROOT,
+                "-M", machine, "-accel", "kvm", *qemu_args,
+                "-kernel", str(self.kernel.image), "-initrd", str(self.initramfs),
                 "-append", self.kernel_args, "-mon", "qmp,mode=control"]
         for port in "shell", "qmp", "console":
             args += ["-chardev", f"{host.guest_chardev(port, slot)},id={port}"]

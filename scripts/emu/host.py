@@ -47,14 +47,17 @@ def cpus_for_guests() -> int:
     return 4 if accelerator() == "kvm" else 2
 
 
+def x86_qemu() -> list[str]:
+    return [f"{qemu_programs()}/qemu-system-x86_64", "-cpu", cpu_model()]
+
+
 def base_args(cpus: int, memory_mib: int, suspendable: bool) -> list[str]:
     """QEMU's arguments for a host or guest. The caller adds an fsdev "root" and two chardevs.
 
     Linux resets a virtio device when it suspends, and its 9p driver never recovers. It spares
     a PCI Express device that says that it keeps its state.
     """
-    args = [f"{qemu_programs()}/qemu-system-x86_64", "-nodefaults", "-display", "none",
-            "-cpu", cpu_model(), "-smp", str(cpus), "-m", str(memory_mib),
+    args = ["-nodefaults", "-display", "none", "-smp", str(cpus), "-m", str(memory_mib),
             "-serial", "chardev:console"]
     for slot, device in enumerate(["virtio-9p-pci,fsdev=root,mount_tag=root", "virtio-serial-pci"]):
         if suspendable:
@@ -74,7 +77,7 @@ class Host(Machine):
     def __init__(self, kernel: Kernel, ssds: Sequence[Ssd], logs: Path, cpus: int = 4,
                  qemu_args: Sequence[str] = (), parallel: bool = False) -> None:
         self.kernel = kernel
-        self._accelerator = accelerator()
+        self._accelerator = self.accelerator()
         if self._accelerator == "tcg":
             self._accelerator += ",thread=multi" if parallel else ",thread=single"
         self.cpus = cpus
@@ -93,6 +96,13 @@ class Host(Machine):
         except BaseException:
             self.close()
             raise
+
+    def accelerator(self) -> str:
+        return accelerator()
+
+    def machine(self) -> list[str]:
+        """QEMU's program, with the arguments that choose the board and the CPU."""
+        return [*x86_qemu(), "-M", "q35"]
 
     def boot_args(self) -> list[str]:
         self.modules = self.kernel.build_module()
@@ -153,8 +163,8 @@ class Host(Machine):
         environment = [f"{name}={value}" for name, value in self._environment.items()]
         with errors.open("wb") as stderr:
             qemu = self._qemu = self._own(subprocess.Popen(
-                [*DIE_WITH_US, "env", *environment, *args,
-                 "-M", "q35", "-accel", self._accelerator, "-name", "lpns-host,debug-threads=on"],
+                [*DIE_WITH_US, "env", *environment, *self.machine(), *args,
+                 "-accel", self._accelerator, "-name", "lpns-host,debug-threads=on"],
                 stdin=subprocess.DEVNULL, stderr=stderr))
         last_port = self.scratch / f"qmp{MAX_GUESTS - 1}"
         wait_until(lambda: last_port.exists() or qemu.poll() is not None, "QEMU to start")

@@ -3,7 +3,8 @@
 # shellcheck shell=dash
 # Process 1 of the emulated host and of its guests. It mounts the outer
 # machine's root read-only, then runs the commands that arrive on the "shell"
-# port; shell.py is the other end. The kernel's command line sets $modules.
+# port; shell.py is the other end. The kernel's command line sets $modules. For
+# another architecture it also sets $system, a root with programs that can run.
 
 serve() {
 	# shellcheck disable=SC2034 # commands use it in place of a newline
@@ -29,6 +30,9 @@ for module in /modules/*; do
 done
 busybox mount -t 9p -o ro,trans=virtio,cache=loose,msize=512000 root /root
 cd /root
+for folder in ${system:+usr/bin usr/sbin usr/lib}; do
+	busybox mount -o bind ".$system/$folder" "$folder"
+done
 busybox mount -t proc proc proc
 busybox mount -t sysfs sysfs sys
 busybox mount -t devtmpfs devtmpfs dev

@@ -14,7 +14,7 @@ TOP = SCRIPTS.parent
 BOOT_MODULES = ["virtio_pci", "virtio_console", "9pnet_virtio", "9p"]
 
 
-def _script(*command: str) -> Path:
+def run_script(*command: str) -> Path:
     """Run a script that shows its progress and prints a path."""
     done = subprocess.run([str(SCRIPTS / command[0]), *command[1:]], check=True,
                           stdout=subprocess.PIPE, text=True)
@@ -23,13 +23,13 @@ def _script(*command: str) -> Path:
 
 def cached_program(package: str, program: str) -> Path:
     """A program of a Debian package that is unpacked into the cache instead of installed."""
-    return _script("program.sh", package, program)
+    return run_script("program.sh", package, program)
 
 
 @functools.cache
 def qemu_programs() -> Path:
     """The folder of the QEMU that runs the emulated host, and its guests too."""
-    return _script("qemu.sh")
+    return run_script("qemu.sh")
 
 
 class Kernel:
@@ -37,13 +37,14 @@ class Kernel:
 
     def __init__(self, name: str) -> None:
         self.name = name
-        self.folder = _script("kernel/prepare.sh", name)
+        self.folder = run_script("kernel/prepare.sh", name)
+        self.busybox = Path("/bin/busybox")
         self.image = self.folder / "vmlinuz"
         self.release = next((self.folder / "lib/modules").iterdir()).name
 
     def build_module(self) -> Path:
         """Returns the folder that holds lpns.ko."""
-        return _script("build-module.sh", self.name)
+        return run_script("build-module.sh", self.name)
 
     def command_line(self, extra: str = "") -> str:
         """The kernel's command line, which turns off what is slow to emulate and not needed."""
@@ -64,7 +65,7 @@ class Kernel:
             root = Path(name)
             for folder in "bin", "modules", "root":
                 (root / folder).mkdir()
-            shutil.copy("/bin/busybox", root / "bin")
+            shutil.copy(self.busybox, root / "bin")
             shutil.copy(Path(__file__).with_name("init.sh"), root / "init")
             (root / "init").chmod(0o755)
             for order, module in enumerate(self._boot_modules()):
