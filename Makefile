@@ -28,7 +28,8 @@ TOOL_LIBS = $(shell pkg-config --libs json-c) -lm -lz
 objects = $(addprefix build/obj/,$(subst .c,.o,$(wildcard $(addsuffix /*.c,$(1)))))
 
 .PHONY: all module tools test-tools demo test test-kernels test-parallel test-newest test-iommufd \
-	cross-arm64 test-install power-cuts rogue allocations soak soak-debug coverage bench lint docs clean
+	cross-arm64 test-arm64 test-install power-cuts rogue allocations soak soak-debug coverage \
+	bench lint docs clean
 all: module tools
 
 module:
@@ -111,6 +112,11 @@ cross-arm64:
 	@scripts/deps.sh build
 	rm -rf build/arm64
 	scripts/build-module.sh arm64 W=1 KCFLAGS=-Werror
+
+test-arm64:
+	@scripts/deps.sh test
+	@$(MAKE) -s -j$(shell nproc) test-tools
+	@$(PYTHON) -m pytest tests/arm64 $(TESTS)
 
 test-install:
 	@scripts/deps.sh install

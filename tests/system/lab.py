@@ -11,6 +11,7 @@ import re
 import shlex
 import tarfile
 
+from emu.arm64 import Arm64Host, Arm64Kernel
 from emu.guest import Guest
 from emu.host import Host, cpus_for_guests
 from emu.kernel import TOP, Kernel
@@ -66,8 +67,9 @@ GUEST_ERROR = "the guest got an error"
 def boot_host(kernel, layout, name):
     """`layout` is "plain", or the name of the marker that asks for another kind of host."""
     cpus, nodes = (cpus_for_guests(), []) if layout == "guests" else (CPUS, TWO_NODES)
-    host = Host(Kernel(kernel), SSDS, TOP / "build/logs" / name, cpus, nodes,
-                parallel=layout != "plain" or "LPNS_PARALLEL" in os.environ)
+    host_type, kernel_type = (Arm64Host, Arm64Kernel) if kernel == "arm64" else (Host, Kernel)
+    host = host_type(kernel_type(kernel), SSDS, TOP / "build/logs" / name, cpus, nodes,
+                     parallel=layout != "plain" or "LPNS_PARALLEL" in os.environ)
     host.partition(DISK, [LARGE_MIB] * len(LARGE) + [2] * len(SMALL))
     host.take_warnings()
     return host
