@@ -6,7 +6,7 @@ system's and over the project's. So a test finds each program at its usual path.
 """
 
 from .host import Host
-from .kernel import SCRIPTS, TOP, Kernel, run_script
+from .kernel import TOP, Kernel, run_script
 
 PROGRAMS = ["build/lpns-protocol", "build/lpns-rogue", "build/lpns-scribe", "tools/lpns-load",
             "tools/lpnsctl"]
@@ -35,7 +35,5 @@ class Arm64Host(Host):
         built = run_script("arm64.sh", "tools", *PROGRAMS)
         for program in PROGRAMS:
             self.run(f"busybox mount -o bind {built / program} {TOP / program}")
-        for name in "addpart", "delpart":
-            self.run(f"ln -s {SCRIPTS}/emu/addpart.pl /run/bin/{name}")
         self.load_nvme(poll_queues=self.cpus)
         self.run("modprobe -a vfio_iommu_type1 mdev")
