@@ -3,7 +3,8 @@
 # shellcheck shell=dash
 # Process 1 of the emulated host and of its guests. It mounts the outer
 # machine's root read-only, then runs the commands that arrive on the "shell"
-# port; shell.py is the other end. The kernel's command line sets $modules.
+# port; shell.py is the other end. The kernel's command line sets $modules. For
+# another architecture it also sets $system, a root with programs that can run.
 
 serve() {
 	# shellcheck disable=SC2034 # commands use it in place of a newline
@@ -29,6 +30,9 @@ for module in /modules/*; do
 done
 busybox mount -t 9p -o ro,trans=virtio,cache=loose,msize=512000 root /root
 cd /root
+for folder in ${system:+usr/bin usr/sbin usr/lib}; do
+	busybox mount -o bind ".$system/$folder" "$folder"
+done
 busybox mount -t proc proc proc
 busybox mount -t sysfs sysfs sys
 busybox mount -t devtmpfs devtmpfs dev
@@ -48,6 +52,19 @@ done
 printf '#!/bin/sh\nexec /sbin/modprobe -C /dev/null -d %s "$@"\n' "${modules:?}" >run/bin/modprobe
 busybox chmod +x run/bin/modprobe
 echo /run/bin/modprobe >proc/sys/kernel/modprobe
+
+# Debian 13 has no addpart or delpart. Each is one BLKPG ioctl.
+if [ ! -e usr/bin/addpart ]; then
+	busybox cat >run/bin/addpart <<-'END'
+		#!/usr/bin/perl
+		($disk, $number, $start, $sectors) = @ARGV;
+		$partition = pack("q q i x132", 512 * $start, 512 * $sectors, $number);
+		$request = pack("i i i x4 P", $0 =~ /addpart$/ ? 1 : 2, 0, length $partition, $partition);
+		open(DISK, "<", $disk) && ioctl(DISK, 0x1269, $request) or die "$0: $disk: $!\n";
+	END
+	busybox chmod +x run/bin/addpart
+	busybox ln -s addpart run/bin/delpart
+fi
 
 busybox cp /init run/init
 exec busybox chroot . /bin/sh /run/init serve

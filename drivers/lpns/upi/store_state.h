@@ -132,7 +132,7 @@ struct lpns_store {
 	bool paused;
 	bool exhausted;
 
-	spinlock_t lock;	/* Reads do not take it, and no lock is taken inside it. */
+	spinlock_t lock;	/* Reads do not take it, and no lock of ours is taken inside it. */
 	struct lpns_space space;
 	struct lpns_journal journal;
 	struct lpns_collector collectors[LPNS_MAX_COLLECTORS];
