@@ -53,7 +53,6 @@
 #include "host/multistep.h"
 #include "host/port.h"
 #include "sched/slice.h"
-#include "upi/mapper.h"
 
 /* A shorter wait for tokens does not repay a sleep and the trapped doorbell that may end it. */
 #define MIN_REST_NS	(200 * NSEC_PER_USEC)
@@ -382,6 +381,14 @@ static void wake(struct lpns_throttle_tenant *throttle_view)
 	lpns_poller_wake(&path->poller_view);
 }
 
+/* A write that waits for UPI's collector must not keep other commands out of the window. */
+static void report_stall(struct lpns_stalls *stalls, struct lpns_io *io)
+{
+	struct lpns_datapath *path = container_of(stalls, typeof(*path), stalls);
+
+	lpns_throttle_release_early(&path->pool->throttle, &path->throttle_view, io);
+}
+
 static const struct lpns_poller_ops poller_ops = {
 	.run = run_turn,
 	.is_drained = is_drained,
@@ -403,6 +410,7 @@ void lpns_datapath_init(struct lpns_datapath *path, struct lpns_pool *pool, stru
 	path->accounting.scheduler_view.binding_view.latency = latency;
 	path->throttle_view.scheduler_view = &path->accounting.scheduler_view;
 	path->throttle_view.wake = wake;
+	path->stalls.report = report_stall;
 	lpns_governor_tenant_init(&path->throttle_view.governor_view, NULL, latency);
 	lpns_poller_tenant_init(&path->poller_view, &poller_ops, latency);
 	lpns_bucket_set(&path->refusals, LPNS_BURST, REFUSAL_BURST, 0);

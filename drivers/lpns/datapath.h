@@ -6,6 +6,7 @@
 #include "pool.h"
 #include "sched/accounting.h"
 #include "sched/scout.h"
+#include "upi/mapper.h"
 
 /**
  * struct lpns_datapath - a tenant's I/O between its controller and the SSD
@@ -14,6 +15,7 @@
  * @ctrl: the virtual controller that commands come from
  * @lock: the lock of @ctrl
  * @port: submits to the block layer; NULL unless the data path is started
+ * @stalls: how @mapper reports an I/O that waits for the collector
  * @mapper: turns I/O on volumes into I/O on units; NULL until the tenant has had a volume
  * @detours: how many bios @port could not send on their hardware queue
  * @accounting: counts the tenant's commands and their latencies
@@ -39,6 +41,7 @@ struct lpns_datapath {
 	struct lpns_nvme *ctrl;
 	struct mutex *lock;	/* the poller only tries it, and never waits */
 	struct lpns_port *port;
+	struct lpns_stalls stalls;
 	struct lpns_mapper *mapper;
 	u64 detours;
 	struct lpns_accounting accounting;

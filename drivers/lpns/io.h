@@ -87,6 +87,7 @@ struct lpns_slicing {
  * @rest: the part that has no bio or extent yet. On submission, its position in @vecs is where the
  *	data starts.
  * @whole: for an extent, the I/O on a volume that it belongs to; otherwise NULL
+ * @ticket: for a write to a volume, what it waits for the collector to earn; see upi/credit.h
  * @commit: for an I/O on a volume, the number of the journal commit that makes it durable
  *
  * The same structure also describes a part of a command. An extent is the part of an I/O on a
@@ -120,6 +121,7 @@ struct lpns_io {
 	const u8 *hwq;
 	struct bvec_iter rest;
 	struct lpns_io *whole;
+	u64 ticket;
 	u64 commit;
 };
 

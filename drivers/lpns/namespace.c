@@ -174,7 +174,7 @@ static int claim_volume(struct lpns_tenant *tenant, struct lpns_namespace *ns, c
 	 */
 	mutex_lock(&tenant->lock);
 	if (!tenant->path.mapper)
-		tenant->path.mapper = lpns_mapper_create();
+		tenant->path.mapper = lpns_mapper_create(&tenant->path.stalls);
 	err = tenant->path.mapper ? 0 : -ENOMEM;
 	mutex_unlock(&tenant->lock);
 

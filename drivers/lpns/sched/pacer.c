@@ -78,6 +78,13 @@ static bool pacer_wait(struct lpns_pacer *base, struct lpns_transfer *transfer)
 	return pacer_poll(base, transfer);
 }
 
+static bool pacer_lacks_tokens(struct lpns_pacer *base)
+{
+	u64 due_ns = lpns_throttle_due_ns(&to_pacer(base)->throttle_view);
+
+	return due_ns && due_ns != LPNS_NEVER;
+}
+
 static void pacer_end(struct lpns_pacer *base, struct lpns_transfer *transfer)
 {
 	struct lpns_throttle_pacer *pacer = to_pacer(base);
@@ -119,6 +126,7 @@ void lpns_throttle_pacer_init(struct lpns_throttle_pacer *pacer, struct lpns_thr
 		.ask = pacer_ask,
 		.poll = pacer_poll,
 		.wait = pacer_wait,
+		.lacks_tokens = pacer_lacks_tokens,
 		.end = pacer_end,
 		.rest = pacer_rest,
 	};

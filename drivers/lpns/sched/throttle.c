@@ -303,6 +303,23 @@ void lpns_throttle_release(struct lpns_throttle *throttle, struct lpns_throttle_
 	spin_unlock(&throttle->lock);
 }
 
+/*
+ * Gives back the room in the window that @io took, before @io has ended. It goes on as an urgent
+ * command, so this and lpns_throttle_release() may be called for it again.
+ */
+void lpns_throttle_release_early(struct lpns_throttle *throttle,
+				 struct lpns_throttle_tenant *tenant, struct lpns_io *io)
+{
+	if (io->job.urgent)
+		return;
+	spin_lock(&throttle->lock);
+	lpns_arbiter_release(&throttle->gov.arbiter, &tenant->governor_view.arbiter_view, &io->job);
+	io->job.urgent = true;
+	io->job.reserved = false;
+	dispatch(throttle, tenant, ktime_get_ns());
+	spin_unlock(&throttle->lock);
+}
+
 /* Admits the urgent commands at the head of @fresh, without the lock. */
 static void bypass(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
 		   struct list_head *fresh, struct list_head *admitted)

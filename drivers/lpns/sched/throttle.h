@@ -101,6 +101,8 @@ void lpns_throttle_set_active(struct lpns_throttle *throttle, struct lpns_thrott
 			      bool active, u64 now_ns);
 void lpns_throttle_release(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
 			   struct list_head *ios, u64 now_ns);
+void lpns_throttle_release_early(struct lpns_throttle *throttle,
+				 struct lpns_throttle_tenant *tenant, struct lpns_io *io);
 void lpns_throttle_admit(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
 			 struct list_head *fresh, struct list_head *admitted, u64 now_ns);
 void lpns_throttle_cancel(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,

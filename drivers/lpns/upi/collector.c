@@ -12,6 +12,7 @@
 
 #include "../lpns.h"
 #include "collector.h"
+#include "credit.h"
 #include "journal.h"
 #include "unit.h"
 
@@ -39,9 +40,21 @@ static bool must_stop(const struct lpns_store *store)
 	return READ_ONCE(store->paused) || READ_ONCE(store->error);
 }
 
+static bool is_waited_for(const struct victim *victim)
+{
+	struct lpns_store *store = victim->store;
+	const struct lpns_unit_space *unit = &store->space.units[victim->segment->unit];
+	bool waited_for;
+
+	spin_lock(&store->lock);
+	waited_for = store->space.nr_hungry || unit->spent > unit->earned;
+	spin_unlock(&store->lock);
+	return waited_for;
+}
+
 /*
- * Waits for the pacer, unless the collector has to stop, or a write waits for space. Such a write
- * keeps its room in the throttle's window, and may fill the window.
+ * Waits for the pacer. The window, which holds the latency targets, always applies. A rate limit is
+ * waived while a write waits, since a low one would let the guest time out.
  */
 static void begin_transfer(const struct victim *victim, enum lpns_job_kind kind, u32 blocks)
 {
@@ -49,7 +62,8 @@ static void begin_transfer(const struct victim *victim, enum lpns_job_kind kind,
 	struct lpns_store *store = victim->store;
 
 	store->pacer->ask(store->pacer, transfer, kind, blocks * LPNS_BLOCK_BYTES);
-	while (!must_stop(store) && !READ_ONCE(store->space.nr_hungry))
+	while (!must_stop(store) &&
+	       !(store->pacer->lacks_tokens(store->pacer) && is_waited_for(victim)))
 		if (store->pacer->wait(store->pacer, transfer))
 			return;
 }
@@ -140,12 +154,19 @@ static void write_batch(const struct victim *victim, struct batch *batch)
 	wait_event_idle(store->progress, try_land(victim, batch));
 }
 
+static void earn(const struct victim *victim, u32 dead)
+{
+	spin_lock(&victim->store->lock);
+	lpns_credit_earn(&victim->store->space, victim->segment->unit, dead);
+	spin_unlock(&victim->store->lock);
+}
+
 /* Moves the valid blocks among @count places of the victim. Returns false if the read fails. */
 static bool move(const struct victim *victim, u32 offset, u32 count)
 {
 	struct lpns_collector *collector = victim->collector;
 	struct batch batch = {};
-	u32 i;
+	u32 places = count, i;
 
 	for (; count; count--, offset++) {
 		if (!lpns_contents_valid_at(victim->contents, offset))
@@ -153,6 +174,7 @@ static bool move(const struct victim *victim, u32 offset, u32 count)
 		batch.blocks[batch.nr] = victim->contents->blocks[offset];
 		batch.places[batch.nr++] = victim->contents->start + offset;
 	}
+	earn(victim, places - batch.nr);
 	if (!batch.nr || must_stop(victim->store))
 		return true;
 	if (read_blocks(victim, batch.places[0], batch.places[batch.nr - 1] - batch.places[0] + 1))
@@ -240,6 +262,7 @@ static void let_go(const struct victim *victim)
 
 	spin_lock(&store->lock);
 	store->space.collecting &= ~BIT_ULL(victim->segment->unit);
+	lpns_credit_settle(&store->space, victim->segment->unit);
 	store->busy_collectors &= ~bit_of(victim->collector);
 	lpns_feed_hungry(&store->space);
 	lpns_store_unlock(store);

@@ -4,6 +4,7 @@
  * no data is copied. Zeroing and discarding need no extent, because they only change the map.
  */
 #include "../host/bounce.h"
+#include "credit.h"
 #include "extent.h"
 #include "journal.h"
 
@@ -48,6 +49,8 @@ u32 lpns_io_take_places(struct lpns_io *io, u32 *count)
 
 	spin_lock(&store->lock);
 	place = lpns_take_places(&store->space, volume, lpns_rest_block(io), count);
+	if (place)
+		lpns_credit_spend(&store->space, volume, place, *count, &io->ticket);
 	lpns_store_unlock(store);
 	return place;
 }

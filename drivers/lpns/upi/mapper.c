@@ -2,15 +2,16 @@
 /*
  * Takes a tenant's I/Os on volumes through these stages:
  *
- *	cut into extents -> (the port) -> land in the map and the journal -> commit
+ *	cut into extents -> (the port) -> land in the map and the journal -> pace -> commit
  *
- * Only writes land, and only flushes and FUA writes wait for a commit. An I/O's @splits counts its
- * extents in flight, plus one while the I/O is still being cut. Whatever has to wait for a free
- * extent, a segment or the journal is tried again on the poller's next turn.
+ * Only writes land and are paced, and only flushes and FUA writes wait for a commit. An I/O's
+ * @splits counts its extents in flight, plus one while the I/O is still being cut. Whatever has to
+ * wait for a free extent, a segment or the journal is tried again on the poller's next turn.
  */
 #include <linux/slab.h>
 
 #include "../host/multistep.h"
+#include "credit.h"
 #include "extent.h"
 #include "journal.h"
 #include "mapper.h"
@@ -36,15 +37,11 @@ bool lpns_mapper_is_multistep(const struct lpns_io *io)
 	       lpns_io_is_multistep(io);
 }
 
-/* Drops one count of @io->splits. After the last, @io is done or begins to wait for a commit. */
-static void put(struct lpns_mapper *mapper, struct lpns_io *io)
+/* Makes @io, which is on no list, done or has it wait for a commit. */
+static void finish(struct lpns_mapper *mapper, struct lpns_io *io)
 {
 	struct lpns_store *store = io->backing->store;
 
-	if (--io->splits)
-		return;
-	if (unlikely(io->multistep))
-		lpns_rmw_end(mapper, io);
 	if (likely(!changes_data(io)) || io->error || (!io->fua && io->op != LPNS_IO_FLUSH)) {
 		list_add_tail(&io->node, &mapper->done);
 		return;
@@ -53,6 +50,34 @@ static void put(struct lpns_mapper *mapper, struct lpns_io *io)
 	io->commit = lpns_journal_want_commit(store);
 	lpns_store_unlock(store);
 	list_add_tail(&io->node, &mapper->committing);
+}
+
+/* Drops one count of @io->splits. After the last, @io goes on to its next stage. */
+static void put(struct lpns_mapper *mapper, struct lpns_io *io)
+{
+	if (--io->splits)
+		return;
+	if (unlikely(io->multistep))
+		lpns_rmw_end(mapper, io);
+	if (likely(!io->ticket)) {
+		finish(mapper, io);
+		return;
+	}
+	list_add_tail(&io->node, &mapper->paced);
+	mapper->stalls->report(mapper->stalls, io);
+}
+
+static void end_pacing(struct lpns_mapper *mapper)
+{
+	struct lpns_io *io, *next;
+
+	list_for_each_entry_safe(io, next, &mapper->paced, node) {
+		if (READ_ONCE(io->cancelled) ||
+		    lpns_credit_is_earned(&io->backing->store->space, io->ticket)) {
+			list_del(&io->node);
+			finish(mapper, io);
+		}
+	}
 }
 
 static bool is_cut(const struct lpns_mapper *mapper, const struct lpns_io *io)
@@ -76,6 +101,7 @@ static bool waits_for_space(struct lpns_mapper *mapper, struct lpns_io *io)
 		return false;
 	if (!READ_ONCE(volume->hungry))
 		return true;
+	mapper->stalls->report(mapper->stalls, io);
 	if (io->multistep)
 		lpns_rmw_end(mapper, io);
 	if (READ_ONCE(io->backing->store->exhausted))
@@ -139,6 +165,7 @@ void lpns_mapper_submit(struct lpns_mapper *mapper, struct list_head *ios)
 		io->rest.bi_sector = io->sector;
 		io->rest.bi_size = io->bytes;
 		io->splits = 1;
+		io->ticket = 0;
 		if (unlikely(io->multistep)) {
 			mapper->range = 0;
 			mapper->discarding.end = 0;
@@ -232,11 +259,12 @@ void lpns_mapper_reap(struct lpns_mapper *mapper, struct list_head *ios, struct 
 		end_extent(mapper, extent);
 	}
 	cut_all(mapper, extents);
+	end_pacing(mapper);
 	end_commits(mapper);
 	list_splice_tail_init(&mapper->done, ios);
 }
 
-struct lpns_mapper *lpns_mapper_create(void)
+struct lpns_mapper *lpns_mapper_create(struct lpns_stalls *stalls)
 {
 	struct lpns_mapper *mapper = kvzalloc(sizeof(*mapper), GFP_KERNEL);
 	unsigned int i;
@@ -249,7 +277,9 @@ struct lpns_mapper *lpns_mapper_create(void)
 		kvfree(mapper);
 		return NULL;
 	}
+	mapper->stalls = stalls;
 	INIT_LIST_HEAD(&mapper->cutting);
+	INIT_LIST_HEAD(&mapper->paced);
 	INIT_LIST_HEAD(&mapper->landing);
 	INIT_LIST_HEAD(&mapper->committing);
 	INIT_LIST_HEAD(&mapper->done);

@@ -11,7 +11,15 @@
 
 struct lpns_mapper;
 
-struct lpns_mapper *lpns_mapper_create(void);
+/**
+ * struct lpns_stalls - how a mapper tells its owner that an I/O is not keeping the SSD busy
+ * @report: @io waits for the collector; this may be said of one I/O many times
+ */
+struct lpns_stalls {
+	void (*report)(struct lpns_stalls *stalls, struct lpns_io *io);
+};
+
+struct lpns_mapper *lpns_mapper_create(struct lpns_stalls *stalls);
 void lpns_mapper_destroy(struct lpns_mapper *mapper);
 
 /*

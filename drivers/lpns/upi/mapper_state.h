@@ -10,7 +10,7 @@
 #include <linux/mm.h>
 #include <lpns/format.h>
 
-#include "../io.h"
+#include "mapper.h"
 
 /**
  * struct lpns_extent - an I/O on a unit, for a run of a volume's blocks at consecutive places
@@ -42,8 +42,10 @@ struct lpns_rmw {
 
 /**
  * struct lpns_mapper - one tenant's I/Os on volumes, and their extents
+ * @stalls: is told of each I/O that waits for the collector
  * @cutting: I/Os that have not yet been cut into extents to their end
  * @landing: extents that are written, and wait for room in the journal before they enter the map
+ * @paced: writes that have ended, and wait for the collector to catch up
  * @committing: flushes and FUA writes that wait for a commit of the journal
  * @done: I/Os that have ended, and that lpns_mapper_reap() is to return
  * @free: extents that are not in use
@@ -55,8 +57,10 @@ struct lpns_rmw {
  * @extents: the memory of all the extents
  */
 struct lpns_mapper {
+	struct lpns_stalls *stalls;
 	struct list_head cutting;
 	struct list_head landing;
+	struct list_head paced;
 	struct list_head committing;
 	struct list_head done;
 	struct list_head free;

@@ -22,6 +22,7 @@ struct lpns_transfer {
  * @ask: queues @transfer, of @bytes
  * @poll: returns whether @transfer may go
  * @wait: does the same, but first sleeps for a moment if it may not
+ * @lacks_tokens: returns whether a rate limit, and not the window, holds the transfers up
  * @end: reports that @transfer has ended, or withdraws it; does nothing if it was not asked for
  * @rest: reports that the caller will have no transfer for a while
  */
@@ -30,6 +31,7 @@ struct lpns_pacer {
 		    enum lpns_job_kind kind, u32 bytes);
 	bool (*poll)(struct lpns_pacer *pacer, struct lpns_transfer *transfer);
 	bool (*wait)(struct lpns_pacer *pacer, struct lpns_transfer *transfer);
+	bool (*lacks_tokens)(struct lpns_pacer *pacer);
 	void (*end)(struct lpns_pacer *pacer, struct lpns_transfer *transfer);
 	void (*rest)(struct lpns_pacer *pacer);
 };

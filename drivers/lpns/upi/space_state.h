@@ -145,12 +145,16 @@ struct lpns_volume {
  * @free: how many segments are free
  * @dying: how many segments are dying
  * @cursor: the segment, counted within the unit, at which the last search for a victim stopped
+ * @spent: blocks that guests have written to the unit while it was being collected
+ * @earned: how many of those the collector has made up for; pollers read this with no lock
  */
 struct lpns_unit_space {
 	u32 first_free;
 	u32 free;
 	u32 dying;
 	u32 cursor;
+	u64 spent;
+	u64 earned;
 };
 
 /**
