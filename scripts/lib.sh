@@ -15,6 +15,12 @@ die() {
 	exit 1
 }
 
+# Print a field of os-release(5), or nothing.
+os_release() {
+	# shellcheck source=/dev/null
+	(. "${LPNS_OS_RELEASE:-/etc/os-release}" && echo "${!1:-}") 2>/dev/null || true
+}
+
 as_root() {
 	if [ "$(id -u)" -eq 0 ]; then
 		"$@"
@@ -28,7 +34,8 @@ as_root() {
 # An unrelated source that fails must not stop us: the install or download
 # that follows reports whatever is really missing.
 refresh_package_lists() {
-	command -v apt-get >/dev/null || die "apt-get is missing; the emulated host needs Debian 12"
+	command -v apt-get >/dev/null ||
+		die "apt-get is missing; the emulated host needs Debian 12 or 13"
 	as_root apt-get update -qq >&2 || say "apt-get update failed; trying the lists at hand"
 }
 

@@ -8,11 +8,16 @@ set -euo pipefail
 . "$(dirname "$0")/lib.sh"
 
 fetch() {
+	local private
+
 	refresh_package_lists
-	unpack "$1"
+	# Debian 13's udev needs systemd's private library, and of exactly its own version.
+	private=$(apt-cache depends "$1" | sed -n 's/^ *Depends: \(libsystemd-shared\)$/\1/p')
+	unpack "$1" ${private:+"$private"}
 }
 
 [ $# -eq 2 ] || die "usage: $0 PACKAGE PROGRAM"
-cache "programs/$1" fetch "$1"
+# The programs use the machine's libraries, so an upgrade to another release needs new ones.
+cache "programs/$1-$(os_release VERSION_CODENAME)" fetch "$1"
 PATH=$dir/usr/sbin:$dir/usr/bin:$dir/sbin:$dir/bin command -v "$2" ||
 	die "the package $1 has no program $2"

@@ -39,20 +39,24 @@ class Udev:
 
     def __init__(self, lab):
         self.host = lab.host
-        self.udevadm = cached_program("udev", "udevadm")
+        udevadm = cached_program("udev", "udevadm")
+        # Debian 13's udev has systemd's private library unpacked beside it.
+        libraries = f"LD_LIBRARY_PATH={udevadm.parent.parent}/lib/x86_64-linux-gnu/systemd"
+        self.udevadm = f"{libraries} {udevadm}"
         self.mdadm = cached_program("mdadm", "mdadm")
-        theirs = [self.udevadm.parent.parent / "lib/udev/rules.d/60-persistent-storage.rules",
+        theirs = [udevadm.parent.parent / "lib/udev/rules.d/60-persistent-storage.rules",
                   self.mdadm.parent.parent / "lib/udev/rules.d/64-md-raid-assembly.rules"]
         self.host.run(f"""
             mkdir -p /run/udev/rules.d /run/etc/upper /run/etc/work; modprobe overlay
             mount -t overlay -o lowerdir=/etc,upperdir=/run/etc/upper,workdir=/run/etc/work etc /etc
             for rules in {' '.join(map(str, theirs))}; do
-                sed 's|/sbin/mdadm|{self.mdadm}|' $rules >/run/udev/rules.d/${{rules##*/}}
+                sed -E 's|(/usr)?/sbin/mdadm|{self.mdadm}|' $rules \\
+                    >/run/udev/rules.d/${{rules##*/}}
             done
-            ln -sf {self.udevadm} /run/systemd-udevd""")
+            ln -sf {udevadm} /run/systemd-udevd""")
         lab.expect("overlayfs: ")
         lab.after_unload.append("umount /etc; rm -rf /run/udev /run/etc /run/lpns /dev/disk")
-        self.host.start("/run/systemd-udevd --children-max=2")
+        self.host.start(f"{libraries} /run/systemd-udevd --children-max=2")
         self.host.run(f"until {self.udevadm} control --ping; do sleep 0.2; done")
 
     def install_rules(self):
