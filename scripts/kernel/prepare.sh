@@ -58,8 +58,8 @@ unpack_release() {
 }
 
 stock() {
-	refresh_package_lists
-	unpack_release "$1" "is Debian 12's security archive enabled?"
+	use_debian_12 amd64
+	unpack_release "$1" "is Debian's security archive among apt's sources?"
 }
 
 # Print the series, such as 7.3, that the meta-package of the backports stands for.
@@ -122,7 +122,7 @@ limit_checkers() {
 from_source() {
 	local lost
 
-	refresh_package_lists
+	use_debian_12 amd64
 	unpack linux-source-6.12
 	mkdir build
 	tar -xf usr/src/linux-source-6.12.tar.xz -C build --strip-components=1
