@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from emu.host import cpu_model
-from emu.kernel import TOP
+from emu.kernel import SCRIPTS, TOP
 from emu.shell import wait_until
 from lab import LARGE
 
@@ -24,17 +24,21 @@ IMAGES = {
         mmd -i disk ::EFI ::EFI/BOOT
         mcopy -i disk BOOTX64.EFI ::EFI/BOOT""",
 }
-# With KVM's own interrupt controller, OVMF's writes to CR8 crash the emulation of SVM. Debian 12's
-# QEMU can still do without that controller.
-QEMUS = {"seabios": "qemu-system-x86_64 -M q35",
-         "ovmf": "/usr/bin/qemu-system-x86_64 -M q35,kernel-irqchip=off "
-                 "-bios /usr/share/ovmf/OVMF.fd"}
+
+
+def qemu_for(firmware):
+    if firmware == "seabios":
+        return "qemu-system-x86_64 -M q35"
+    # With KVM's own interrupt controller, OVMF's writes to CR8 crash the emulation of SVM.
+    # Debian 12's QEMU can still do without that controller.
+    folder = subprocess.check_output([SCRIPTS / "qemu.sh", "ovmf"], text=True).strip()
+    return f"{folder}/qemu-system-x86_64 -M q35,kernel-irqchip=off -bios {folder}/OVMF.fd"
 
 
 def start_qemu(lab, controller, firmware, wrapper=""):
     lab.host.load_kvm()
     return lab.host.start(
-        f"{wrapper} {QEMUS[firmware]} -nodefaults -display none "
+        f"{wrapper} {qemu_for(firmware)} -nodefaults -display none "
         f"-accel kvm -cpu {cpu_model()},kvm=off -serial stdio "
         f"-device vfio-pci,sysfsdev={controller.path},bootindex=0")
 
