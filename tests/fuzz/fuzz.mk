@@ -25,7 +25,7 @@ build/fuzz/trace: $(wildcard tools/lib/trace*.c) $(patsubst %,tools/lib/%.c,fiel
 $(addprefix build/fuzz/,$(FUZZERS)): build/fuzz/%: tests/fuzz/%.c \
 		$(shell find drivers include tools tests/fuzz -name '*.h') \
 		| $(KERNEL_HEADERS) $(FUZZ_HEADERS) build/fuzz/linux/nvme.h
-	clang-14 $(FUZZ_CFLAGS) -include $(FUZZ_SHIM) -o $@ $(filter %.c,$^) -luuid -lz
+	clang $(FUZZ_CFLAGS) -include $(FUZZ_SHIM) -o $@ $(filter %.c,$^) -luuid -lz
 
 $(FUZZ_HEADERS):
 	@mkdir -p $(@D) && touch $@
