@@ -8,12 +8,14 @@ set -euo pipefail
 . "$(dirname "$0")/lib.sh"
 
 fetch() {
-	local private
+	local parts
 
 	refresh_package_lists
-	# Debian 13's udev needs systemd's private library, and of exactly its own version.
-	private=$(apt-cache depends "$1" | sed -n 's/^ *Depends: \(libsystemd-shared\)$/\1/p')
-	unpack "$1" ${private:+"$private"}
+	# In Debian 13, udev needs systemd's private library, of exactly its own version, and promtool
+	# has left the package prometheus.
+	mapfile -t parts < <(apt-cache depends "$1" |
+		sed -nE 's/^ *Depends: (libsystemd-shared|promtool)$/\1/p')
+	unpack "$1" "${parts[@]}"
 }
 
 [ $# -eq 2 ] || die "usage: $0 PACKAGE PROGRAM"
