@@ -49,5 +49,18 @@ printf '#!/bin/sh\nexec /sbin/modprobe -C /dev/null -d %s "$@"\n' "${modules:?}"
 busybox chmod +x run/bin/modprobe
 echo /run/bin/modprobe >proc/sys/kernel/modprobe
 
+# Debian 13 has no addpart or delpart. Each is one BLKPG ioctl.
+if [ ! -e usr/bin/addpart ]; then
+	busybox cat >run/bin/addpart <<-'END'
+		#!/usr/bin/perl
+		($disk, $number, $start, $sectors) = @ARGV;
+		$partition = pack("q q i x132", 512 * $start, 512 * $sectors, $number);
+		$request = pack("i i i x4 P", $0 =~ /addpart$/ ? 1 : 2, 0, length $partition, $partition);
+		open(DISK, "<", $disk) && ioctl(DISK, 0x1269, $request) or die "$0: $disk: $!\n";
+	END
+	busybox chmod +x run/bin/addpart
+	busybox ln -s addpart run/bin/delpart
+fi
+
 busybox cp /init run/init
 exec busybox chroot . /bin/sh /run/init serve
