@@ -26,8 +26,8 @@ def test_nvme_cli_and_smartctl(lab):
     guest = ready_guest(lab)
     for command in ["list", "id-ctrl -H /dev/nvme0", f"id-ns -H {DISK}", f"ns-descs {DISK}",
                     "list-ns /dev/nvme0", "error-log /dev/nvme0", "fw-log /dev/nvme0",
-                    "effects-log /dev/nvme0", "changed-ns-list-log /dev/nvme0",
-                    "get-feature -f 7 -H /dev/nvme0", "set-feature -f 1 -v 3 /dev/nvme0",
+                    "effects-log --csi=0 /dev/nvme0", "changed-ns-list-log /dev/nvme0",
+                    "get-feature -f 7 -H /dev/nvme0", "set-feature -f 1 --value=3 /dev/nvme0",
                     f"flush {DISK}", f"dsm -d -s 0,64 -b 8,8 {DISK}"]:
         guest.run(f"nvme {command}")
     block = f"{DISK} -s 8 -c 7 -z 4096 -d /run/block"
@@ -107,7 +107,7 @@ def test_without_msi_and_with_coalescing(lab):
     guest = ready_guest(lab, kernel_args="pci=nomsi")
     assert "IO-APIC" in guest.run("grep nvme0q /proc/interrupts")
     guest.run(fio(DISK, "--bs=4k --size=1m"))
-    guest.run("nvme set-feature -f 8 -v 0x0a07 /dev/nvme0")
+    guest.run("nvme set-feature -f 8 --value=0x0a07 /dev/nvme0")
     guest.run(fio(DISK, "--bs=4k --size=1m"))
 
 
