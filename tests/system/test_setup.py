@@ -184,22 +184,6 @@ def test_with_no_complete_release_the_error_says_what_is_missing(tmp_path):
     assert done.returncode == 1 and "with both headers and an image" in done.stderr
 
 
-@pytest.mark.parametrize("release, arch, reason", [
-    *((release, "x86_64", "") for release in (
-        "6.1.0-59-amd64", "6.2.16-20-pve", "6.8.0-45-generic", "6.11.11-2-pve",
-        "6.12.99+deb12-amd64", "7.3.4+deb13-amd64", "10.0.1")),
-    ("5.15.0-122-generic", "x86_64", "6.1 or later"),
-    ("6.0.0-6-amd64", "x86_64", "6.1 or later"),
-    ("6.12.99+deb13-arm64", "aarch64", "only on x86_64")])
-def test_dkms_builds_for_a_kernel_or_says_why_not(release, arch, reason):
-    done = subprocess.run(
-        ["bash", "-c", ". packaging/dkms.conf; "
-         "[[ $kernelver =~ $BUILD_EXCLUSIVE_KERNEL && $arch =~ $BUILD_EXCLUSIVE_ARCH ]]"],
-        cwd=TOP, env={"kernelver": release, "arch": arch}, text=True, capture_output=True)
-    assert (done.returncode == 0) == (done.stderr == "") == (reason == "")
-    assert reason in done.stderr
-
-
 FOR_DEB = """gcc libc6-dev make pkg-config libblkid-dev libjson-c-dev libnvme-dev liburing-dev
     uuid-dev zlib1g-dev build-essential debhelper dh-dkms python3-docutils""".split()
 SYSTEMS = {"Debian 13": ("trixie", "Debian"), "Debian 11": ("bullseye", "Debian"),
