@@ -124,7 +124,8 @@ def test_a_bad_command_line_says_what_to_do(arguments, advice):
 
 
 @pytest.mark.parametrize("typed, offered", [
-    ("c", "controller calibrate config"), ("upi ''", "format check export show assemble disassemble"),
+    ("c", "controller calibrate config"),
+    ("upi ''", "format check export show assemble disassemble"),
     ("upi format --", "--json --spare --force"),
     ("pool set p upi/p", "upi/policy= upi/program_ns="),
     ("controller set c latency_tai", "latency_tail_us= latency_tail_percentile="),
