@@ -8,11 +8,18 @@ set -euo pipefail
 . "$(dirname "$0")/lib.sh"
 
 fetch() {
+	local parts
+
 	refresh_package_lists
-	unpack "$1"
+	# In Debian 13, udev needs systemd's private library, of exactly its own version, and promtool
+	# has left the package prometheus.
+	mapfile -t parts < <(apt-cache depends "$1" |
+		sed -nE 's/^ *Depends: (libsystemd-shared|promtool)$/\1/p')
+	unpack "$1" "${parts[@]}"
 }
 
 [ $# -eq 2 ] || die "usage: $0 PACKAGE PROGRAM"
-cache "programs/$1" fetch "$1"
+# The programs use the machine's libraries, so an upgrade to another release needs new ones.
+cache "programs/$1-$(os_release VERSION_CODENAME)" fetch "$1"
 PATH=$dir/usr/sbin:$dir/usr/bin:$dir/sbin:$dir/bin command -v "$2" ||
 	die "the package $1 has no program $2"

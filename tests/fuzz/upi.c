@@ -51,10 +51,10 @@ static void load_image(void)
 			tagged[nr_tagged++] = block;
 }
 
-static int read_edited(struct lpns_loader *loader, u32 device, u32 first, u32 count)
+static int read_edited(struct lpns_loader *loader, u32 device, u32 first, u32 count, void *buffer)
 {
-	assert(first + count <= loader->blocks[device] && count <= LPNS_STRIPE_BLOCKS);
-	memcpy(loader->buffer, image[device % UNITS][first], count * LPNS_BLOCK_BYTES);
+	assert(first + count <= loader->blocks[device] && count <= LPNS_LOAD_BLOCKS);
+	memcpy(buffer, image[device % UNITS][first], count * LPNS_BLOCK_BYTES);
 	for (const struct edit *edit = edits; edit < edits + nr_edits; edit++) {
 		struct lpns_disk_tag *tag;
 
@@ -62,10 +62,11 @@ static int read_edited(struct lpns_loader *loader, u32 device, u32 first, u32 co
 			continue;
 		if (!edit->bytes)
 			return -EIO;
-		tag = loader->buffer + (edit->block - first) * LPNS_BLOCK_BYTES;
+		tag = lpns_block_in(buffer, edit->block - first);
 		memcpy((void *)tag + edit->offset, edit->data, edit->bytes);
 		if (edit->reseal)
-			lpns_seal(edit->block ? &original : NULL, tag, tag->kind, tag->stamp);
+			lpns_seal(tag->kind == LPNS_KIND_SUPER ? NULL : &original, tag, tag->kind,
+				  tag->stamp);
 	}
 	return 0;
 }
@@ -93,7 +94,8 @@ static void collect(struct lpns_space *space)
 	for (u32 block = 0; block < volume->blocks; block++) {
 		u32 place = lpns_map_get(&volume->map, block);
 
-		if (!place || lpns_segment_at(space, place) != &space->segments[victim])
+		if (!place || place == LPNS_LOST ||
+		    lpns_segment_at(space, place) != &space->segments[victim])
 			continue;
 		place = lpns_take_relocation(space, volume, &block, &count);
 		assert(place);
@@ -120,7 +122,9 @@ static void write_to(struct lpns_space *space, struct lpns_volume *volume)
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t bytes)
 {
-	static u8 buffer[LPNS_STRIPE_BYTES] __aligned(8);
+	static u8 buffer[LPNS_LOAD_BLOCKS * LPNS_BLOCK_BYTES] __aligned(8);
+	static u8 header[LPNS_STRIPE_BYTES] __aligned(8);
+	struct lpns_metadata metadata = { .header = header };
 	struct lpns_loader loader = { .read = read_edited, .buffer = buffer };
 	struct input input = { data, bytes };
 	struct lpns_space space = {};
@@ -147,11 +151,11 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t bytes)
 		take_bytes(&input, edit->data, edit->bytes);
 	}
 
-	if (lpns_load(&loader, &space))
+	if (lpns_load(&loader, &space, &metadata))
 		assert(loader.why[0]);
 	else
 		lpns_for_each_volume(volume, &space)
 			write_to(&space, volume);
-	lpns_space_exit(&space);
+	lpns_unload(&space, &metadata);
 	return 0;
 }

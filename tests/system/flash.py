@@ -8,6 +8,7 @@ from emu.kernel import TOP
 from emu.sysfs import CTL
 from lab import DISK_FLASH, GUEST_ERROR
 from model import control
+from ondisk import Units
 
 SCRIBE = TOP / "build/lpns-scribe"
 SCRIBE_CUT = 3
@@ -59,6 +60,9 @@ class Flash:
         with self.image.open("rb") as image:
             image.seek(unit * self.device.chip_bytes + offset)
             return image.read(size)
+
+    def contents(self):
+        return Units([self.read(unit, 0, self.device.chip_bytes) for unit in range(len(self.units))])
 
     def write(self, unit, offset, data):
         with self.image.open("r+b") as image:

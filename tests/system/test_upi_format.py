@@ -3,6 +3,7 @@
 
 import collections
 import hashlib
+import json
 import lzma
 import os
 import random
@@ -13,7 +14,8 @@ from emu.kernel import TOP
 from emu.shell import wait_until
 from emu.sysfs import CTL
 from flash import FAILING, SCRIBE_CUT, Flash, scribe
-from ondisk import BLOCK, Geometry, newest_root, read_maps, read_volume, seal
+from lab import GUEST_ERROR
+from ondisk import BLOCK, seal
 
 CUTS = int(os.environ.get("LPNS_POWER_CUTS", 6))
 MOMENTS = ["writes", "journal", "checkpoint", "collection", "root", "replay"]
@@ -78,7 +80,8 @@ def test_power_cuts(lab, kernel):
     cutter = Cutter(lab)
     lab.host.run(scribe(cutter.controller, 0, 80), 300)
     lab.expect(*FAILING, "on the UPI units failed", "cannot read data", "cannot be read at block",
-               "no volume c", "volume c already", "a unit has failed")
+               "no volume c", "volume c already", "a unit has failed", "cannot write UPI's metadata",
+               "damaged")
     cuts = collections.Counter()
     for seed in range(1, CUTS + 1):
         chance, moment = random.Random(f"{kernel} {seed}"), MOMENTS[seed % len(MOMENTS)]
@@ -101,6 +104,12 @@ def written_units(lab):
     return flash
 
 
+def assert_whole(lab):
+    controller = lab.pool.create("latency", "upi:a")
+    assert controller.load(f"{VERIFIED} --count 64")["verified"] == 64
+    controller.remove()
+
+
 @pytest.mark.kernels("6.12", "debug")
 def test_wrong_units_are_refused_by_name_and_left_alone(lab):
     flash = written_units(lab)
@@ -111,8 +120,7 @@ def test_wrong_units_are_refused_by_name_and_left_alone(lab):
         controller.load(f"{VERIFIED} --read-percent 0 --count 64")
         controller.remove()
         lab.pool["upi/disassemble"] = 1
-    geometry, superblock = Geometry(flash.read(1, 0, BLOCK)), flash.read(1, 0, BLOCK)
-    generation, journal_start = newest_root(flash.read)
+    units, superblock = flash.contents(), flash.read(1, 0, BLOCK)
     good = flash.image.read_bytes()
 
     def refused(unit, offset, data, error, cause, words=flash.words):
@@ -126,24 +134,105 @@ def test_wrong_units_are_refused_by_name_and_left_alone(lab):
         flash.image.write_bytes(good)
 
     refused(0, 0, b"", "ENXIO", "unit 2 is missing", flash.words.replace(flash.units[2], ""))
-    refused(1, 0, bytes(BLOCK), "EINVAL", "{name} is not a UPI unit")
-    refused(1, 60, b"\xff", "EUCLEAN", "{name} has a damaged superblock")
-    refused(1, 0, seal(b"SUPR", 2, superblock[16:]), "EPROTONOSUPPORT",
-            "{name} has format version 2")
+    refused(1, 0, bytes(16 * BLOCK), "EINVAL", "{name} is not a UPI unit")
+    refused(1, 60, b"\xff" * 15 * BLOCK, "EUCLEAN", "{name} has a damaged superblock")
+    refused(1, 0, seal(b"SUPR", 3, superblock[16:]), "EPROTONOSUPPORT",
+            "{name} has format version 3")
     refused(0, 0, seal(b"SUPR", 1, superblock[16:32] + bytes(20) + superblock[52:]), "EXDEV",
             "{name} is foreign")
     refused(3, 0, superblock, "EEXIST", "{name} are both unit 1")
     refused(2, BLOCK, bytes(2 * BLOCK), "EUCLEAN", "{name} has a damaged root")
     refused(1, 0, stale, "ESTALE", "{name} is out of date")
-    refused(*geometry.checkpoint_spot(generation, 1), b"?", "EUCLEAN",
-            "{name} has a damaged checkpoint")
-    unit, offset = geometry.journal_spot(journal_start)
-    refused(unit, offset + 40, b"?", "EUCLEAN", "{name} has a damaged journal")
+    for kind, cause in ("map block", "has no sound copy at"), ("journal", "a damaged journal"):
+        first, second = units.one_of_each_kind()[kind]
+        flash.write(*first, b"????")
+        refused(*second, b"????", "EUCLEAN", cause)
 
-    # One root of two, and every summary, can be done without.
-    flash.write(0, (1 + (generation + 1) % 2) * BLOCK, bytes(BLOCK))
+
+@pytest.mark.kernels("6.12", "debug")
+def test_no_single_damaged_block_of_metadata_loses_a_volume(lab):
+    flash = written_units(lab)
+    units, good = flash.contents(), flash.image.read_bytes()
+    for kind, spots in units.one_of_each_kind().items():
+        for spot in spots:
+            flash.image.write_bytes(good)
+            flash.write(*spot, bytes(BLOCK))
+            for repaired in 1, 0:
+                lab.pool["upi/assemble"] = flash.words
+                said = "\n".join(lab.warnings())
+                assert (kind in said and "were repaired" in said) if repaired else not said
+                assert lab.pool["upi/repaired_blocks"] == str(repaired)
+                assert_whole(lab)
+                lab.pool["upi/disassemble"] = 1
+
+
+@pytest.mark.kernels("6.12", "debug")
+@pytest.mark.parametrize("kind", ["superblock", "root", "map block", "journal"])
+def test_a_bad_sector_under_metadata_leaves_the_volumes_writable(lab, devices, kind):
+    flash = written_units(lab)
+    unit, offset = flash.contents().one_of_each_kind()[kind][1]
+    words = flash.words.replace(flash.units[unit], devices.with_bad_block(
+        flash.units[unit], flash.device.chip_bytes >> 9, offset >> 9))
+    lab.expect(*FAILING, "damaged", "cannot write UPI's metadata")
+    for _ in range(3):
+        lab.pool["upi/assemble"] = words
+        assert_whole(lab)
+        controller = lab.pool.create("throughput", "upi:a")
+        controller.load(f"{VERIFIED} --read-percent 0 --count 64")
+        controller.remove()
+        assert lab.pool["upi/state"] == "running"
+        lab.pool["upi/disassemble"] = 1
+
+
+@pytest.mark.kernels("6.12", "debug")
+def test_without_a_unit_the_rest_is_served_and_a_new_unit_takes_writes(lab):
+    def readable(controller):
+        """lpns-load wrote 16 KiB at a time, and each such run lies on one unit."""
+        errors = controller.stat("media_errors")
+        job = controller.start_load(f"{VERIFIED} --depth 1 --count 64")
+        assert job.wait() == 1 and controller.stat("media_errors") > errors
+        report = json.loads(job.output()[job.output().index("{"):])
+        assert report["mismatches"] == 0
+        return report["verified"]
+
+    flash = written_units(lab)
+    units, before = flash.contents(), flash.image.read_bytes()
+    homes = [units.place_spot(place)[0] for place in units.maps()["a"]]
+    gone = max(set(homes), key=homes.index)
+    others = flash.words.replace(flash.units[gone], "")
+    lab.expect(GUEST_ERROR, f"unit {gone} is missing")
+
+    lab.host.run(f"{CTL} upi assemble ssd0 {others} --degraded")
+    assert lab.pool["upi/state"] == "degraded" and "missing" in lab.pool["upi/units"]
+    assert lab.pool.volume("a")["lost_bytes"] == str(homes.count(gone) * BLOCK)
+    controller = lab.pool.create("throughput", "upi:a")
+    assert readable(controller) >= homes.index(gone) // 4 > 0
+    assert controller.start_load("--read-percent 0 --count 1").wait() == 1
+    assert "lacks a unit" in lab.host.attempt(f"{CTL} save -")[1]
+    controller["remove_namespace"] = 1
+    lab.pool["upi/disassemble"] = 1
+    assert flash.image.read_bytes() == before
+
+    lab.host.run(f"{CTL} upi replace --force {flash.units[gone]} {others}")
     lab.pool["upi/assemble"] = flash.words
-    assert lab.pool.create("latency", "upi:a").load(f"{VERIFIED} --count 64")["verified"] == 64
+    controller["add_namespace"] = "upi:a"
+    assert readable(controller) >= homes.index(gone) // 4
+    controller.load(f"{VERIFIED} --read-percent 0 --count 64")
+    controller.remove()
+    assert lab.pool.volume("a")["lost_bytes"] == "0"
+    assert_whole(lab)
+
+
+@pytest.mark.kernels("6.12")
+def test_the_journal_keeps_off_a_latency_tenants_units(lab):
+    flash = Flash(lab).assemble("quiet 4M", "busy 4M")
+    lab.pool["upi/policy"] = "partitioned"
+    lab.pool["upi/window_ms"] = 10
+    lab.pool.create("latency", "upi:quiet")
+    lab.pool.create("throughput", "upi:busy").load(f"{VERIFIED} --read-percent 0 --count 16")
+    assert [lab.pool.volume(name)["set"] for name in ("quiet", "busy")] == ["0-1", "2-3"]
+    wait_until(lambda: flash.contents().journal_spots(), "a commit")
+    assert {unit for unit, _ in flash.contents().journal_spots()} <= {2, 3}
 
 
 @pytest.mark.parametrize("image", sorted(path.name for path in TOP.glob("tests/fixtures/upi-*")))
@@ -153,8 +242,10 @@ def test_a_released_image_opens_whole(lab, image):
     flash.write(0, 0, lzma.decompress((TOP / "tests/fixtures" / image).read_bytes()))
     report = flash.ctl("check")
     assert report["journal_blocks"] > 0 and report["volumes"] == [
-        {"name": "small", "size_bytes": 128 << 10, "used_bytes": 128 << 10, "block_bytes": 512},
-        {"name": "large", "size_bytes": 1 << 20, "used_bytes": 64 << 10, "block_bytes": 4096}]
+        {"name": "small", "size_bytes": 128 << 10, "used_bytes": 128 << 10, "block_bytes": 512,
+         "lost_bytes": 0},
+        {"name": "large", "size_bytes": 1 << 20, "used_bytes": 64 << 10, "block_bytes": 4096,
+         "lost_bytes": 0}]
     lab.pool["upi/assemble"] = flash.words
     controller = lab.pool.create("latency", "upi:small", "upi:large")
     assert controller.load(f"{VERIFIED} --nsid 1 --seed 1 --count 8")["verified"] == 8
@@ -165,9 +256,9 @@ def test_a_released_image_opens_whole(lab, image):
 def test_an_export_tells_of_the_blocks_that_it_cannot_read(lab, devices):
     flash = Flash(lab, chips=2, chip_mib=5)
     flash.write(0, 0, lzma.decompress((TOP / "tests/fixtures/upi-v1.img.xz").read_bytes()))
-    units = [flash.read(unit, 0, 5 << 20) for unit in (0, 1)]
-    volume = read_volume(units, "small")
-    unit, offset = Geometry(units[0]).place_spot(read_maps(units)["small"][5])
+    units = flash.contents()
+    volume = units.volume("small")
+    unit, offset = units.place_spot(units.maps()["small"][5])
     faulty = devices.with_bad_block(flash.units[unit], 5 << 11, offset >> 9)
     lab.expect(*FAILING)
     lab.after_unload.append("rm /run/image")

@@ -82,6 +82,8 @@ static const struct field pool_fields[] = {
 	FACT("upi/transfers", COUNT,
 	     METRIC("upi_transfers_total", "Times that a UPI unit moved between allocation sets.")),
 	FACT("upi/checkpoints", COUNT),
+	FACT("upi/repaired_blocks", COUNT,
+	     METRIC("upi_repaired_blocks", "Damaged blocks of metadata that assembly repaired.")),
 	{}
 };
 
@@ -91,6 +93,8 @@ static const struct field volume_fields[] = {
 	FACT("block_bytes", COUNT, .listed = true),
 	FACT("used_bytes", BYTES, .listed = true,
 	     METRIC("used_bytes", "Bytes of the volume that hold data.")),
+	FACT("lost_bytes", BYTES,
+	     METRIC("lost_bytes", "Bytes of the volume whose data was on a unit that is gone.")),
 	FACT("set", WORD, .listed = true),
 	FACT("utility", FRACTION, .listed = true,
 	     METRIC("utility_ratio",

@@ -177,6 +177,10 @@ bool save(const struct request *request)
 
 	if (!exists(POOLS))
 		return failure("lpns.ko is not loaded, so nothing is set up; create a controller first");
+	for_each_object(pool, POOL)
+		if (same(get(pool, "upi/state"), "degraded"))
+			return failure("pool %s lacks a unit, which the file would forget; bring it back or replace it first",
+				       pool->name);
 	for (enum kind kind = 0; kind < NR_KINDS; kind++)
 		for_each_object(object, kind)
 			if (has_section(object))
