@@ -273,6 +273,7 @@ void lpns_placement_destroy(struct lpns_placement *upi)
 {
 	sysfs_remove_groups(&upi->kobj, lpns_placement_type.default_groups);
 	drop_store(upi);
+	lpns_throttle_pacer_exit(&upi->pacer);
 	kobject_put(upi->volumes_dir);
 	kobject_del(&upi->kobj);
 	kobject_put(&upi->kobj);

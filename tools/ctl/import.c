@@ -35,7 +35,7 @@ struct import {
 
 static bool cannot_write(int err)
 {
-	return failure("cannot write to the units: %s; the next import removes the volume %s, if that is left",
+	return failure("cannot write to the units: %s; a volume %s may be left on them",
 		       strerror(-err), UNFINISHED);
 }
 
@@ -95,7 +95,7 @@ static bool copy(struct import *import, struct lpns_volume *volume)
 }
 
 /* What an interrupted import has left counts as free. */
-static bool fits(const struct import *import, const char *name)
+static bool fits(const struct import *import, const char *name, bool force)
 {
 	const struct lpns_space *space = &import->units.space;
 	const struct lpns_volume *leftover = lpns_space_find(space, UNFINISHED);
@@ -103,6 +103,9 @@ static bool fits(const struct import *import, const char *name)
 
 	if (lpns_space_find(space, name))
 		return failure("there is a volume %s already; choose another name", name);
+	if (leftover && !force)
+		return failure("an interrupted import has left the volume %s; add --force to remove it",
+			       UNFINISHED);
 	if (!leftover && lpns_space_free_id(space) == LPNS_MAX_VOLUMES)
 		return failure("there can be at most %d volumes; remove one first",
 			       LPNS_MAX_VOLUMES);
@@ -150,6 +153,6 @@ bool upi_import(const struct request *request)
 	why = why ?: units_load(&import->units);
 	if (why)
 		return failure("%s", why);
-	return fits(import, name) &&
+	return fits(import, name, request->force) &&
 	       make_volume(import, name, request->ns_options.block_bytes ?: 512);
 }

@@ -122,7 +122,7 @@ bool upi_check(const struct request *request)
 	}
 	report(request);
 	return !units.loader.damaged ||
-	       failure("no volume has suffered, since each damaged block has a sound copy; %s",
+	       failure("each damaged block has a sound copy; %s",
 		       request->repair ? "but the damage stays, so the device may be failing" :
 					 "--repair or the next assembly repairs them");
 }
@@ -134,8 +134,9 @@ static bool write_header(int fd, const char *path, u32 unit)
 	const char *header = units.metadata.header;
 
 	lpns_header_label(&units.metadata, unit);
-	/* The superblocks come last, so that a crash leaves no unit that lacks its roots. */
-	if (wipe_signatures(fd) && write_at(fd, header + roots, roots_end - roots, roots) &&
+	/* A crash must leave neither old superblocks with new roots, nor new ones without any. */
+	if (wipe_signatures(fd) && write_at(fd, allocate(LPNS_STRIPE_BYTES), LPNS_STRIPE_BYTES, 0) &&
+	    !fsync(fd) && write_at(fd, header + roots, roots_end - roots, roots) &&
 	    !fsync(fd) && write_at(fd, header, LPNS_BLOCK_BYTES, 0) &&
 	    write_at(fd, header, LPNS_BLOCK_BYTES, roots_end) && !fsync(fd))
 		return true;

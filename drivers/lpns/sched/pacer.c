@@ -4,6 +4,7 @@
  * against the window and the limits as a guest's commands do. This has nothing to do with the
  * arbiter's pacing.
  */
+#include "../lpns.h"
 #include "pacer.h"
 
 /* Nothing wakes a worker when its tokens are due, or it has to stop, so it looks this often. */
@@ -16,7 +17,10 @@ static struct lpns_throttle_pacer *to_pacer(struct lpns_pacer *pacer)
 
 static void pacer_wake(struct lpns_throttle_tenant *throttle_view)
 {
-	wake_up_all(&container_of(throttle_view, struct lpns_throttle_pacer, throttle_view)->granted);
+	struct lpns_throttle_pacer *pacer = container_of(throttle_view, typeof(*pacer),
+							 throttle_view);
+
+	queue_work(lpns_wq, &pacer->collect_grants);
 }
 
 /* Offers @fresh to the throttle, and marks every transfer that has been admitted, whosever it is. */
@@ -29,8 +33,11 @@ static void admit(struct lpns_throttle_pacer *pacer, struct list_head *fresh)
 
 	lpns_throttle_admit(pacer->throttle, &pacer->throttle_view, fresh, &admitted,
 			    ktime_get_ns());
-	list_for_each_entry(transfer, &admitted, io.node)
+	list_for_each_entry(transfer, &admitted, io.node) {
 		WRITE_ONCE(transfer->admitted, true);
+		if (transfer->work)
+			mod_delayed_work(lpns_wq, transfer->work, 0);
+	}
 	if (!list_empty(&admitted))
 		wake_up_all(&pacer->granted);
 }
@@ -48,6 +55,7 @@ static void pacer_ask(struct lpns_pacer *base, struct lpns_transfer *transfer,
 			.kind = kind,
 			.indivisible = true,
 		},
+		.work = transfer->work,
 		.asked = true,
 	};
 	list_add(&transfer->io.node, &fresh);
@@ -58,49 +66,73 @@ static void pacer_ask(struct lpns_pacer *base, struct lpns_transfer *transfer,
 	spin_unlock(&pacer->lock);
 }
 
-static bool pacer_poll(struct lpns_pacer *base, struct lpns_transfer *transfer)
+static void look(struct lpns_throttle_pacer *pacer)
 {
-	struct lpns_throttle_pacer *pacer = to_pacer(base);
 	LIST_HEAD(fresh);
 
 	spin_lock(&pacer->lock);
 	admit(pacer, &fresh);
 	spin_unlock(&pacer->lock);
+}
+
+static void collect_grants(struct work_struct *work)
+{
+	look(container_of(work, struct lpns_throttle_pacer, collect_grants));
+}
+
+static bool pacer_poll(struct lpns_pacer *base, struct lpns_transfer *transfer)
+{
+	look(to_pacer(base));
 	return READ_ONCE(transfer->admitted);
 }
 
 static bool pacer_wait(struct lpns_pacer *base, struct lpns_transfer *transfer)
 {
-	struct lpns_throttle_pacer *pacer = to_pacer(base);
-
-	wait_event_hrtimeout(pacer->granted, READ_ONCE(transfer->admitted) ||
-			     READ_ONCE(pacer->throttle_view.granted), MAX_SLEEP_NS);
+	wait_event_hrtimeout(to_pacer(base)->granted, READ_ONCE(transfer->admitted), MAX_SLEEP_NS);
 	return pacer_poll(base, transfer);
 }
 
-static bool pacer_lacks_tokens(struct lpns_pacer *base)
+/* Takes @transfer out of the throttle's queue. Returns false if it has been admitted instead. */
+static bool withdraw(struct lpns_throttle_pacer *pacer, struct lpns_transfer *transfer)
 {
-	u64 due_ns = lpns_throttle_due_ns(&to_pacer(base)->throttle_view);
+	LIST_HEAD(withdrawn);
+	LIST_HEAD(fresh);
 
-	return due_ns && due_ns != LPNS_NEVER;
+	if (transfer->admitted)
+		return false;
+	transfer->io.cancelled = true;
+	lpns_throttle_cancel(pacer->throttle, &pacer->throttle_view, &withdrawn);
+	transfer->io.cancelled = false;
+	admit(pacer, &fresh);
+	return !transfer->admitted;
+}
+
+/* A job that is marked as resumed needs no tokens, and goes ahead of the other transfers. */
+static void pacer_waive(struct lpns_pacer *base, struct lpns_transfer *transfer)
+{
+	struct lpns_throttle_pacer *pacer = to_pacer(base);
+	LIST_HEAD(fresh);
+
+	spin_lock(&pacer->lock);
+	if (!transfer->waived && READ_ONCE(pacer->throttle_view.limited) &&
+	    withdraw(pacer, transfer)) {
+		transfer->waived = true;
+		transfer->io.job.resumed = true;
+		list_add(&transfer->io.node, &fresh);
+		admit(pacer, &fresh);
+	}
+	spin_unlock(&pacer->lock);
 }
 
 static void pacer_end(struct lpns_pacer *base, struct lpns_transfer *transfer)
 {
 	struct lpns_throttle_pacer *pacer = to_pacer(base);
-	LIST_HEAD(withdrawn);
 	LIST_HEAD(ios);
 
 	if (!transfer->asked)
 		return;
 	spin_lock(&pacer->lock);
-	if (!transfer->admitted) {
-		transfer->io.cancelled = true;
-		lpns_throttle_cancel(pacer->throttle, &pacer->throttle_view, &withdrawn);
-		/* If the transfer was no longer waiting, the throttle has only just admitted it. */
-		admit(pacer, &ios);
-	}
-	if (transfer->admitted) {
+	if (!withdraw(pacer, transfer)) {
 		list_add(&transfer->io.node, &ios);
 		lpns_throttle_release(pacer->throttle, &pacer->throttle_view, &ios, ktime_get_ns());
 	}
@@ -126,7 +158,7 @@ void lpns_throttle_pacer_init(struct lpns_throttle_pacer *pacer, struct lpns_thr
 		.ask = pacer_ask,
 		.poll = pacer_poll,
 		.wait = pacer_wait,
-		.lacks_tokens = pacer_lacks_tokens,
+		.waive = pacer_waive,
 		.end = pacer_end,
 		.rest = pacer_rest,
 	};
@@ -135,4 +167,12 @@ void lpns_throttle_pacer_init(struct lpns_throttle_pacer *pacer, struct lpns_thr
 	lpns_governor_tenant_init(&pacer->throttle_view.governor_view, NULL, false);
 	init_waitqueue_head(&pacer->granted);
 	spin_lock_init(&pacer->lock);
+	INIT_WORK(&pacer->collect_grants, collect_grants);
+}
+
+/* No transfer may be left. */
+void lpns_throttle_pacer_exit(struct lpns_throttle_pacer *pacer)
+{
+	lpns_throttle_forget(pacer->throttle, &pacer->throttle_view);
+	cancel_work_sync(&pacer->collect_grants);
 }

@@ -40,32 +40,29 @@ static bool must_stop(const struct lpns_store *store)
 	return READ_ONCE(store->paused) || READ_ONCE(store->error);
 }
 
-static bool is_waited_for(const struct victim *victim)
-{
-	struct lpns_store *store = victim->store;
-	const struct lpns_unit_space *unit = &store->space.units[victim->segment->unit];
-	bool waited_for;
-
-	spin_lock(&store->lock);
-	waited_for = store->space.nr_hungry || unit->spent > unit->earned;
-	spin_unlock(&store->lock);
-	return waited_for;
-}
-
 /*
- * Waits for the pacer. The window, which holds the latency targets, always applies. A rate limit is
- * waived while a write waits, since a low one would let the guest time out.
+ * The window, which holds the latency targets, applies to a collector unless a write has had no
+ * place for this long. Waiting on would let its guest time out.
  */
+#define MAX_HUNGER	(2 * HZ)
+
+/* Waits for the pacer. A rate limit is waived while a write waits for the collector. */
 static void begin_transfer(const struct victim *victim, enum lpns_job_kind kind, u32 blocks)
 {
 	struct lpns_transfer *transfer = &victim->collector->transfer;
 	struct lpns_store *store = victim->store;
+	const struct lpns_unit_space *unit = &store->space.units[victim->segment->unit];
+	bool waited_for, overdue;
 
 	store->pacer->ask(store->pacer, transfer, kind, blocks * LPNS_BLOCK_BYTES);
-	while (!must_stop(store) &&
-	       !(store->pacer->lacks_tokens(store->pacer) && is_waited_for(victim)))
-		if (store->pacer->wait(store->pacer, transfer))
-			return;
+	do {
+		spin_lock(&store->lock);
+		waited_for = store->space.nr_hungry || unit->awaited > unit->earned;
+		overdue = store->hungry_since && time_after(jiffies, store->hungry_since + MAX_HUNGER);
+		spin_unlock(&store->lock);
+		if (waited_for)
+			store->pacer->waive(store->pacer, transfer);
+	} while (!overdue && !must_stop(store) && !store->pacer->wait(store->pacer, transfer));
 }
 
 static void end_transfer(const struct victim *victim)

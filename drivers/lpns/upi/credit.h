@@ -24,8 +24,10 @@ static inline void lpns_credit_spend(struct lpns_space *space, const struct lpns
 	if (!(space->collecting & BIT_ULL(number)) || unit->free + unit->dying >= space->low)
 		return;
 	unit->spent += count;
-	if (unit->spent > unit->earned && !volume->latency)
-		*ticket = unit->spent * LPNS_MAX_UNITS + number;
+	if (unit->spent <= unit->earned || volume->latency)
+		return;
+	unit->awaited = unit->spent;
+	*ticket = unit->spent * LPNS_MAX_UNITS + number;
 }
 
 /*

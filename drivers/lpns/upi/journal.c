@@ -229,6 +229,10 @@ static bool checkpoint_step(struct lpns_store *store)
 		if (!journal->transfer.asked)
 			pacer->ask(pacer, &journal->transfer, LPNS_JOB_WRITE,
 				   blocks * LPNS_BLOCK_BYTES);
+		if (journal->awaited) {
+			pacer->end(pacer, &journal->debt);
+			pacer->waive(pacer, &journal->transfer);
+		}
 		if (!pacer->poll(pacer, &journal->transfer) && !is_behind(store))
 			return false;
 		check(store, lpns_checkpoint_write(metadata));
@@ -257,6 +261,7 @@ static bool advance(struct lpns_store *store)
 	spin_lock(&store->lock);
 	begin = !metadata->checkpoint.running &&
 		(journal->checkpoints.wanted || used >= BEGIN_PERCENT);
+	journal->awaited = (journal->awaited && !begin) || journal->checkpoints.wanted;
 	if (begin) {
 		journal->checkpoints.wanted = false;
 		journal->checkpoints.begun++;
@@ -270,6 +275,8 @@ static bool advance(struct lpns_store *store)
 		spin_lock(&store->lock);
 		lpns_checkpoint_begin(metadata, &store->space);
 		spin_unlock(&store->lock);
+		/* A volume that is being removed may have heads to close before the checkpoint ends. */
+		return true;
 	}
 	return (metadata->checkpoint.running && checkpoint_step(store)) || commit_due;
 }
@@ -364,6 +371,8 @@ int lpns_journal_init(struct lpns_journal *journal)
 	struct lpns_metadata *metadata = &journal->metadata;
 
 	INIT_DELAYED_WORK(&journal->work, journal_work);
+	journal->transfer.work = &journal->work;
+	journal->debt.work = &journal->work;
 	journal->retired = LPNS_NO_SEGMENT;
 	journal->filling.blocks = vzalloc(LPNS_COMMIT_BLOCKS * LPNS_BLOCK_BYTES);
 	journal->writing.blocks = vzalloc(LPNS_COMMIT_BLOCKS * LPNS_BLOCK_BYTES);
@@ -382,6 +391,8 @@ void lpns_journal_exit(struct lpns_store *store)
 
 	cancel_delayed_work_sync(&journal->work);
 	leave_pacer(store);
+	/* The pacer queues the worker for a transfer that it admits at the last moment. */
+	cancel_delayed_work_sync(&journal->work);
 	vfree(journal->filling.blocks);
 	vfree(journal->writing.blocks);
 	vfree(journal->summary);

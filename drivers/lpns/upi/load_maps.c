@@ -11,11 +11,11 @@
 
 /**
  * struct slot - what was found in a slot
- * @stamp: the stamp of its newest copy that was taken
+ * @stamps: the stamp of each of its copies, which need not be of the same map block
  * @sealed: a mask of its copies that are map blocks at all, whatever their age
  */
 struct slot {
-	u64 stamp;
+	u64 stamps[2];
 	u8 sealed;
 };
 
@@ -25,6 +25,11 @@ static void take(struct lpns_volume *volume, u32 index, const struct lpns_disk_m
 
 	for (i = 0; i < min_t(u32, LPNS_MAP_BLOCK_ENTRIES, volume->blocks - first); i++)
 		*lpns_map_entry(&volume->map, first + i) = le32_to_cpu(disk->places[i]);
+}
+
+static u64 stamp_taken(const struct slot *slots, u32 entry)
+{
+	return slots[lpns_stored_slot(entry)].stamps[!(entry & LPNS_STORED_SOUND(0))];
 }
 
 /*
@@ -44,13 +49,13 @@ static void consider(struct lpns_space *space, struct slot *slots, u32 slot, u32
 	if (!volume || stamp < volume->born || index >= lpns_map_blocks(volume->blocks))
 		return;
 	entry = lpns_map_entry(&volume->stored, index);
-	if (!*entry || stamp > slots[lpns_stored_slot(*entry)].stamp) {
+	slots[slot].stamps[copy] = stamp;
+	if (!*entry || stamp > stamp_taken(slots, *entry)) {
 		take(volume, index, disk);
-		*entry = lpns_stored_in(slot);
-		slots[slot].stamp = stamp;
-	}
-	if (lpns_stored_slot(*entry) == slot && stamp == slots[slot].stamp)
+		*entry = lpns_stored_in(slot) | LPNS_STORED_SOUND(copy);
+	} else if (lpns_stored_slot(*entry) == slot && stamp == stamp_taken(slots, *entry)) {
 		*entry |= LPNS_STORED_SOUND(copy);
+	}
 }
 
 static void scan(struct lpns_loading *loading, struct slot *slots, u32 rows, u32 unit, u32 copy)

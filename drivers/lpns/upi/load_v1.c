@@ -81,6 +81,17 @@ static int load_volume(struct reader *reader)
 	return 0;
 }
 
+/* Returns whether the block that was last fetched is what the device has, and not just zeroes. */
+static bool is_readable(const struct reader *reader)
+{
+	struct lpns_loader *loader = reader->loading->loader;
+
+	return !reader->unreadable ||
+	       !lpns_read_around(loader, loader->device_of[reader->spot.unit], reader->spot.block, 1,
+				 lpns_block_in(loader->buffer,
+					       reader->spot.block % LPNS_STRIPE_BLOCKS));
+}
+
 /*
  * The journal ends at the first block that is not the next in sequence. That is taken for an
  * interrupted commit, unless a later block says that the missing one had been durable. Such a block
@@ -101,6 +112,9 @@ static int replay(struct reader *reader)
 		u64 end = start + loader->replayed;
 
 		if (reader->unreadable >= LPNS_COMMIT_BLOCKS)
+			return lpns_refuse_unreadable(loader, loader->device_of[reader->spot.unit],
+						      reader->spot.block);
+		if (sequence == end && !is_readable(reader))
 			return lpns_refuse_unreadable(loader, loader->device_of[reader->spot.unit],
 						      reader->spot.block);
 		if (!lpns_is_sealed(geo, journal, LPNS_KIND_JOURNAL))

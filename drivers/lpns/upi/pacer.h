@@ -3,18 +3,24 @@
 #ifndef LPNS_UPI_PACER_H
 #define LPNS_UPI_PACER_H
 
+#include <linux/workqueue.h>
+
 #include "../io.h"
 
 /**
  * struct lpns_transfer - one I/O of a worker, as the pacer sees it
  * @io: stands for the transfer at the throttle, and is never submitted itself
+ * @work: if not NULL, is queued when the transfer is admitted
  * @asked: the worker has asked for the transfer, and has not ended it
- * @admitted: the transfer may go; only the pacer uses this
+ * @admitted: the transfer may go; only the pacer uses this and the next
+ * @waived: the transfer needs no tokens
  */
 struct lpns_transfer {
 	struct lpns_io io;
+	struct delayed_work *work;
 	bool asked;
 	bool admitted;
+	bool waived;
 };
 
 /**
@@ -22,7 +28,7 @@ struct lpns_transfer {
  * @ask: queues @transfer, of @bytes
  * @poll: returns whether @transfer may go
  * @wait: does the same, but first sleeps for a moment if it may not
- * @lacks_tokens: returns whether a rate limit, and not the window, holds the transfers up
+ * @waive: frees @transfer from the rate limits; it still needs room in the window
  * @end: reports that @transfer has ended, or withdraws it; does nothing if it was not asked for
  * @rest: reports that the caller will have no transfer for a while
  */
@@ -31,7 +37,7 @@ struct lpns_pacer {
 		    enum lpns_job_kind kind, u32 bytes);
 	bool (*poll)(struct lpns_pacer *pacer, struct lpns_transfer *transfer);
 	bool (*wait)(struct lpns_pacer *pacer, struct lpns_transfer *transfer);
-	bool (*lacks_tokens)(struct lpns_pacer *pacer);
+	void (*waive)(struct lpns_pacer *pacer, struct lpns_transfer *transfer);
 	void (*end)(struct lpns_pacer *pacer, struct lpns_transfer *transfer);
 	void (*rest)(struct lpns_pacer *pacer);
 };

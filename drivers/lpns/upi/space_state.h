@@ -146,6 +146,7 @@ struct lpns_volume {
  * @dying: how many segments are dying
  * @cursor: the segment, counted within the unit, at which the last search for a victim stopped
  * @spent: blocks that guests have written to the unit while it was being collected
+ * @awaited: the highest count of @spent that a write waits for
  * @earned: how many of those the collector has made up for; pollers read this with no lock
  */
 struct lpns_unit_space {
@@ -154,6 +155,7 @@ struct lpns_unit_space {
 	u32 dying;
 	u32 cursor;
 	u64 spent;
+	u64 awaited;
 	u64 earned;
 };
 

@@ -94,7 +94,7 @@ static int take_over(struct lpns_store *store, const struct lpns_loader *loader)
 			version, metadata->version);
 	store->repaired = loader->damaged;
 	if (store->repaired)
-		pr_warn("%s: no volume has suffered, and damaged blocks of metadata were repaired from their copies: %u\n",
+		pr_warn("%s: damaged blocks of metadata were repaired from their copies: %u\n",
 			store->who, store->repaired);
 	return 0;
 }

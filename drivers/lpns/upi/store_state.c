@@ -13,6 +13,8 @@ void lpns_store_unlock(struct lpns_store *store)
 	bool changed = store->space.changed;
 	u32 idle = ffz(store->busy_collectors);
 
+	if (unlikely(changed))
+		store->hungry_since = store->space.nr_hungry ? store->hungry_since ?: jiffies | 1 : 0;
 	store->space.changed = false;
 	spin_unlock(&store->lock);
 	if (likely(!changed))

@@ -43,6 +43,7 @@ struct lpns_rounds {
  * @retired: a chain of dying segments that are durably empty, but were still pinned
  * @summary: a buffer of one block
  * @avoid: the units of latency tenants, as they were at the last commit
+ * @awaited: someone waits for the running checkpoint
  * @transfer: the checkpoint's next write, at the pacer
  * @debt: stands at the pacer for writes that could not wait for it
  * @debt_blocks: how many blocks of such writes have not been given to the pacer yet
@@ -61,6 +62,7 @@ struct lpns_journal {
 	u32 retired;
 	void *summary;
 	u64 avoid;
+	bool awaited;
 	struct lpns_transfer transfer;
 	struct lpns_transfer debt;
 	u32 debt_blocks;
@@ -107,6 +109,7 @@ struct lpns_discarder {
  * @period: the worker that ends each period, in which a unit may change its allocation set
  * @error: the errno of a failed write or flush of the workers, or -ENXIO if a unit is missing;
  *	once it is set, nothing more is written
+ * @hungry_since: when a write began to wait for a free segment, in jiffies; the lock guards this
  * @stopping: the store is being disassembled, so no worker waits for the pacer
  * @paused: the collectors must stop, and keep no pointer to a volume
  * @exhausted: a write waits, and unreadable segments hold all the space that could be won
@@ -128,6 +131,7 @@ struct lpns_store {
 	u32 repaired;
 	struct delayed_work period;
 	int error;
+	unsigned long hungry_since;
 	bool stopping;
 	bool paused;
 	bool exhausted;
