@@ -69,7 +69,7 @@ $(SHIMMED): | $(KERNEL_HEADERS)
 $(KERNEL_HEADERS):
 	@mkdir -p $(@D) && touch $@
 
-tools/lpns-sim: $(QOS) $(SPACE) $(call objects,tools/sim tools/lib)
+tools/lpns-sim: $(QOS) $(SPACE) $(METADATA) $(call objects,tools/sim tools/lib)
 	$(CC) $(LDFLAGS) -o $@ $^ $(TOOL_LIBS)
 
 $(call objects,tools/ctl): TOOL_CFLAGS += -DLPNS_VERSION='"$(VERSION)"' -Wno-unused-parameter \

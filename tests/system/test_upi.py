@@ -5,8 +5,9 @@ import pytest
 
 from emu.shell import wait_until
 from emu.sysfs import CTL
-from flash import Flash, scribe
-from lab import DISK_4K, DISK_FAULTY, GUEST_ERROR, SMALL
+from flash import FAILING, Flash, scribe
+from lab import DISK_4K, SMALL
+from ondisk import BLOCK
 
 STOCK = pytest.mark.kernels("6.12")
 WRITE_ALL = "--sequential --read-percent 0 --verify --size 64k --depth 8"
@@ -163,7 +164,7 @@ def test_eager_relocation_brings_read_data_home_at_its_qos_sets_rate(lab):
 
 @STOCK
 def test_a_full_store_keeps_writing_beside_a_latency_tenant_and_a_stingy_qos_set(lab):
-    """Writes that wait for space hold the whole window, and the collector has no tokens."""
+    """The writes that wait for space would fill the window, and the collector has no tokens."""
     size = Flash(lab).assemble().fill(98)
     lab.pool["omega"] = 2
     lab.pool["upi/qos/iops_rate"] = 1
@@ -203,16 +204,74 @@ def test_format_refuses_what_is_in_use_or_known(lab):
     assert spare[0] / spare[1] == pytest.approx(200 / 128, rel=0.02)
 
 
+def assemble_with_bad_block(flash, devices, spot):
+    unit, offset = spot
+    faulty = devices.with_bad_block(flash.units[unit], flash.device.chip_bytes >> 9, offset >> 9)
+    flash.lab.expect(*FAILING)
+    flash.lab.pool["upi/disassemble"] = 1
+    flash.lab.pool["upi/assemble"] = flash.words.replace(flash.units[unit], faulty)
+
+
 @STOCK
-def test_a_failed_write_fails_only_its_command(lab):
-    """The bad sector is 2 MiB into the disk, among the first unit's segments."""
-    lab.expect(lab.host.kernel_name(DISK_FAULTY), "callbacks suppressed", GUEST_ERROR)
-    for n in range(7):
-        lab.host.run(f"addpart {DISK_FAULTY} {n + 1} {n * 4096 + 512} 4096")
-    lab.after_unload += [f"delpart {DISK_FAULTY} {n + 1}" for n in range(7)]
-    lab.pool.format_and_assemble([f"{DISK_FAULTY}p{n + 1}" for n in range(7)])
-    lab.pool["upi/add_volume"] = f"a {int(lab.pool['upi/free_bytes']) >> 16 << 16}"
+def test_a_failed_write_fails_only_its_command(lab, devices):
+    """The bad block is among the first places of a unit, so that only one write goes there."""
+    flash = Flash(lab).assemble("a 1M")
+    assemble_with_bad_block(flash, devices, (1, (flash.contents().data_start + 2) * BLOCK))
     controller = lab.pool.create("throughput", "upi:a")
-    lab.expect("a relocation on the UPI units failed", "a write of metadata on the UPI units")
-    job = controller.start_load(f"{WRITE_ALL} --count 200")
-    assert job.wait() == 1 and '"mismatches": 0' in job.output()
+    assert controller.start_load(f"{WRITE_ALL} --depth 1 --count 16").wait() == 1
+    assert controller.stat("other_errors") == 1 and lab.pool["upi/state"] == "running"
+    controller.load(f"{WRITE_ALL} --count 16")
+    assert controller.load(f"{READ_ALL} --count 16")["verified"] == 16
+
+
+@STOCK
+def test_the_collector_leaves_a_block_that_it_cannot_read_and_moves_the_rest(lab, devices):
+    """One half of the volume is overwritten until the collector has to empty that block's segment."""
+    flash = Flash(lab, chips=2, chip_mib=5).assemble()
+    size = int(lab.pool["upi/free_bytes"]) >> 16 << 16
+    lab.pool["upi/add_volume"] = f"a {size}"
+    controller = lab.pool.create("throughput", "upi:a")
+    controller.load(f"{WRITE_ALL} --count {size >> 16}")
+    controller.remove()
+    lab.pool["upi/disassemble"] = 1
+    before = flash.contents()
+    old = before.maps()["a"]
+    # This block stays, and shares its segment with blocks that are overwritten.
+    half = len(old) // 2
+    bad = next(block for block in range(half, len(old))
+               if old[block] >> before.segment_shift in
+               {place >> before.segment_shift for place in old[:half]})
+    lab.pool["upi/assemble"] = flash.words
+    assemble_with_bad_block(flash, devices, before.place_spot(old[bad]))
+
+    controller = lab.pool.create("throughput", "upi:a")
+    job = lab.start_busy(controller, f"--read-percent 0 --verify --span {half * BLOCK} --depth 8")
+    wait_until(lambda: "cannot read data of volume a" in lab.host.run("busybox dmesg"),
+               "the collector to come to that segment", 200)
+    lab.expect("cannot read data of volume a")
+    lab.stop(job)
+    assert lab.pool["upi/state"] == "running"
+    controller.remove()
+    lab.pool["upi/disassemble"] = 1
+    after = flash.contents()
+    assert [block for block, place in enumerate(after.maps()["a"]) if
+            place >> before.segment_shift == old[bad] >> before.segment_shift] == [bad]
+    assert after.volume("a")[half * BLOCK:] == before.volume("a")[half * BLOCK:]
+
+
+@STOCK
+def test_the_segments_of_a_removed_volume_are_discarded(lab):
+    def discarded_bytes():
+        return 512 * sum(int(lab.host.read(
+            f"/sys/class/block/{lab.host.kernel_name(unit)}/stat").split()[13])
+            for unit in flash.units)
+
+    flash = Flash(lab).assemble("a 2M", "b 2M")
+    controller = lab.pool.create("throughput", "upi:a", "upi:b")
+    for nsid in 1, 2:
+        controller.load(f"{WRITE_ALL} --nsid {nsid} --count 32")
+    before = discarded_bytes()
+    controller["remove_namespace"] = 2
+    lab.pool["upi/remove_volume"] = "b"
+    wait_until(lambda: discarded_bytes() >= before + (2 << 20), "the discards")
+    assert controller.load(f"{READ_ALL} --count 32")["verified"] == 32

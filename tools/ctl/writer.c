@@ -2,9 +2,6 @@
 #include "../../drivers/lpns/upi/checkpoint.h"
 #include "writer.h"
 
-/* The journal is emptied by a checkpoint when it is this full. */
-#define CHECKPOINT_PERCENT	50
-
 int writer_start(struct writer *writer, struct units *units)
 {
 	writer->units = units;
@@ -41,7 +38,7 @@ int writer_commit(struct writer *writer)
 		next = space->segments[number].next;
 		lpns_segment_free(space, number);
 	}
-	if (lpns_rings_used_percent(metadata, 0) >= CHECKPOINT_PERCENT)
+	if (lpns_rings_used_percent(metadata, 0) >= LPNS_CHECKPOINT_PERCENT)
 		return lpns_checkpoint_take(metadata, space);
 	return 0;
 }

@@ -2,11 +2,12 @@
 /*
  * "lpns-sim upi" simulates volumes on flash chips, placed by the module's own code in
  * drivers/lpns/upi/. A chip stands for a unit, a flash page for a block, and an erase block for a
- * segment. The journal is not simulated.
+ * segment. Metadata takes a page for each of its blocks.
  */
 #ifndef SIM_UPI_H
 #define SIM_UPI_H
 
+#include "../../drivers/lpns/upi/ring.h"
 #include "../../drivers/lpns/upi/space.h"
 #include "../lib/tally.h"
 #include "flash.h"
@@ -21,6 +22,7 @@
  * @exponent: the exponent in the volume's utility
  * @volume: the volume, as the module's code knows it
  * @backlog: writes that wait for space
+ * @paced: writes that have ended, and wait for the collector to catch up
  * @tally: the counts and latencies of the requests that have ended
  */
 struct upi_tenant {
@@ -30,11 +32,12 @@ struct upi_tenant {
 
 	struct lpns_volume *volume;
 	struct list_head backlog;
+	struct list_head paced;
 	struct tally tally;
 };
 
 /**
- * struct collector - moves one victim at a time, a stripe at a time, as the module's does
+ * struct collector - moves one victim at a time, a stripe at a time, as each of the module's does
  * @victim: the segment that is being collected, or %LPNS_NO_SEGMENT
  * @offset: the next page of the victim to look at
  * @nr: pages of the current stripe that were read and are not yet being written
@@ -61,7 +64,10 @@ struct collector {
  * @json: report in JSON
  * @space: the module's record of volumes and segments
  * @block_at: the volume's block at each place, which stands in for the segments' summaries
- * @collector: the collector's progress
+ * @collectors: the collectors' progress
+ * @records: the changes to the maps since the last commit
+ * @metadata: the module's record of the journal and the checkpoints
+ * @commit_due: a period has ended since the last commit
  * @events: what is due to happen
  * @timed: false while the chips are first filled, when operations take no time
  * @now_ns: the simulated time
@@ -78,7 +84,10 @@ struct upi_sim {
 
 	struct lpns_space space;
 	u32 *block_at;
-	struct collector collector;
+	struct collector collectors[LPNS_MAX_COLLECTORS];
+	struct lpns_records records;
+	struct lpns_metadata metadata;
+	bool commit_due;
 	struct events events;
 	bool timed;
 	u64 now_ns;

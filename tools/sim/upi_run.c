@@ -5,6 +5,8 @@
  */
 #include <err.h>
 
+#include "../../drivers/lpns/upi/checkpoint.h"
+#include "../../drivers/lpns/upi/credit.h"
 #include "../lib/number.h"
 #include "../lib/random.h"
 #include "upi.h"
@@ -17,13 +19,15 @@ enum { PERIOD = FLASH_EVENT + 1, READ_ARRIVES, WRITE_ARRIVES };
 
 /**
  * struct request - a guest's read or write
- * @node: in the tenant's backlog, while a write has pages that are not yet issued
+ * @node: in the tenant's backlog, while a write has pages that are not yet issued; then among
+ *	its paced writes
  * @tenant: the tenant that made the request
  * @write: the request is a write
  * @bytes: its length
  * @block: the next of its pages that has no operation yet
  * @end: the page after its last
  * @pending: its operations in flight, plus one while there are more to issue
+ * @ticket: what a write waits for the collector to earn
  * @arrived_ns: when it arrived
  */
 struct request {
@@ -34,13 +38,15 @@ struct request {
 	u32 block;
 	u32 end;
 	u32 pending;
+	u64 ticket;
 	u64 arrived_ns;
 };
 
 /**
  * struct op - a flash operation, and what it is for
  * @flash: what the chip sees
- * @request: the guest's request; NULL for the collector's operations, summaries and erases
+ * @request: the guest's request; NULL for a collector's operations, metadata and erases
+ * @collector: the collector whose operation it is, or NULL
  * @volume: the volume whose data it is; NULL for summaries and erases
  * @block: the volume's block
  * @place: where the operation reads, writes or erases
@@ -49,6 +55,7 @@ struct request {
 struct op {
 	struct flash_op flash;
 	struct request *request;
+	struct collector *collector;
 	struct lpns_volume *volume;
 	u32 block;
 	u32 place;
@@ -64,14 +71,22 @@ static void *allocate(size_t nr, size_t bytes)
 	return memory;
 }
 
-static void put_request(struct upi_sim *sim, struct request *request)
+static void complete(struct upi_sim *sim, struct request *request)
 {
-	if (--request->pending)
-		return;
 	if (sim->timed)
 		tally_add(&request->tenant->tally, request->write, request->bytes,
 			  sim->now_ns - request->arrived_ns, sim->now_ns);
 	free(request);
+}
+
+static void put_request(struct upi_sim *sim, struct request *request)
+{
+	if (--request->pending)
+		return;
+	if (request->ticket)
+		list_add_tail(&request->node, &request->tenant->paced);
+	else
+		complete(sim, request);
 }
 
 /* Ends @op. A write enters the map, unless it is a move that a guest's write has overtaken. */
@@ -79,15 +94,19 @@ static void take_effect(struct upi_sim *sim, const struct op *op)
 {
 	if (op->flash.kind == FLASH_PROGRAM && op->volume) {
 		op->volume->writes_in_flight -= !!op->request;
-		if (op->request || lpns_map_get(&op->volume->map, op->block) == op->old_place)
+		if (op->request || lpns_map_get(&op->volume->map, op->block) == op->old_place) {
 			lpns_place_written(&sim->space, op->volume, op->block, op->place);
-		else
+			if (sim->timed)
+				lpns_records_add(&sim->records, &sim->space, op->volume, op->block,
+						 op->place, 1);
+		} else {
 			lpns_place_abandoned(&sim->space, op->place);
+		}
 	}
 	if (op->request)
 		put_request(sim, op->request);
-	else if (op->volume)
-		sim->collector.in_flight--;
+	else if (op->collector)
+		op->collector->in_flight--;
 }
 
 static void issue(struct upi_sim *sim, enum flash_kind kind, struct op op)
@@ -99,8 +118,8 @@ static void issue(struct upi_sim *sim, enum flash_kind kind, struct op op)
 	op.flash.background = !op.request;
 	if (op.request)
 		op.request->pending++;
-	else if (op.volume)
-		sim->collector.in_flight++;
+	else if (op.collector)
+		op.collector->in_flight++;
 	if (kind == FLASH_PROGRAM)
 		sim->block_at[op.place] = op.block;
 
@@ -111,6 +130,24 @@ static void issue(struct upi_sim *sim, enum flash_kind kind, struct op op)
 	copy = allocate(1, sizeof(*copy));
 	*copy = op;
 	flash_submit(&sim->flash, &sim->events, &copy->flash, sim->now_ns);
+}
+
+/* Metadata occupies its chip, but nothing waits for it. The chip's first summary stands for it. */
+static int write_metadata(struct lpns_metadata *metadata, struct lpns_spot spot, u32 count,
+			  void *buffer __attribute((unused)))
+{
+	struct upi_sim *sim = container_of(metadata, struct upi_sim, metadata);
+	u32 place = spot.unit * metadata->geo->segments << metadata->geo->segment_shift;
+
+	while (count--)
+		issue(sim, FLASH_PROGRAM, (struct op){ .place = place });
+	return 0;
+}
+
+static int flush(struct lpns_metadata *metadata __attribute((unused)),
+		 u64 units __attribute((unused)))
+{
+	return 0;
 }
 
 /* Issues an operation for each remaining page. Returns false if a write has to wait. */
@@ -130,7 +167,9 @@ static bool cut(struct upi_sim *sim, struct request *request)
 					    lpns_map_get(&op.volume->map, op.block);
 		if (!op.place)
 			return false;
-		if (!request->write)
+		if (request->write)
+			lpns_credit_spend(&sim->space, op.volume, op.place, 1, &request->ticket);
+		else
 			lpns_count_reads(&sim->space, op.volume, op.place, 1);
 		issue(sim, request->write ? FLASH_PROGRAM : FLASH_READ, op);
 	}
@@ -139,6 +178,15 @@ static bool cut(struct upi_sim *sim, struct request *request)
 
 static void drain_backlog(struct upi_sim *sim, struct upi_tenant *tenant)
 {
+	for (struct list_head *node = tenant->paced.next, *next; node != &tenant->paced; node = next) {
+		struct request *request = container_of(node, struct request, node);
+
+		next = node->next;
+		if (lpns_credit_is_earned(&sim->space, request->ticket)) {
+			list_del(node);
+			complete(sim, request);
+		}
+	}
 	while (!list_empty(&tenant->backlog)) {
 		struct request *request = list_first_entry(&tenant->backlog, struct request, node);
 
@@ -153,12 +201,14 @@ static void drain_backlog(struct upi_sim *sim, struct upi_tenant *tenant)
  * Writes the pages that the collector has read, or else reads the valid pages of the victim's next
  * stripe. Returns false if the collector has to wait for space.
  */
-static bool collect(struct upi_sim *sim)
+static bool collect(struct upi_sim *sim, struct collector *collector)
 {
-	struct collector *collector = &sim->collector;
 	struct lpns_space *space = &sim->space;
 	u32 start = collector->victim << space->geo.segment_shift, count = 1;
-	struct op op = { .volume = space->volumes[space->segments[collector->victim].volume] };
+	struct op op = {
+		.collector = collector,
+		.volume = space->volumes[space->segments[collector->victim].volume],
+	};
 
 	if (collector->nr) {
 		for (; collector->nr; collector->nr--) {
@@ -179,28 +229,61 @@ static bool collect(struct upi_sim *sim)
 		collector->places[collector->nr++] = op.place;
 		issue(sim, FLASH_READ, op);
 	} while (++collector->offset % LPNS_STRIPE_BLOCKS);
+	lpns_credit_earn(space, space->segments[collector->victim].unit,
+			 LPNS_STRIPE_BLOCKS - collector->nr);
 	return true;
 }
 
-/* Goes on with the victim, or picks the next one. Returns false if the collector can do nothing. */
-static bool collector_step(struct upi_sim *sim)
+static void let_go(struct upi_sim *sim, struct collector *collector)
 {
-	struct collector *collector = &sim->collector;
+	u32 unit = sim->space.segments[collector->victim].unit;
+
+	sim->space.collecting &= ~BIT_ULL(unit);
+	sim->space.changed = true;
+	lpns_credit_settle(&sim->space, unit);
+	lpns_feed_hungry(&sim->space);
+	*collector = (struct collector){
+		.victim = LPNS_NO_SEGMENT, .in_flight = collector->in_flight,
+	};
+}
+
+/* Goes on with the victim, or picks the next one. Returns false if the collector can do nothing. */
+static bool collector_step(struct upi_sim *sim, struct collector *collector, bool *may_pick)
+{
+	struct lpns_space *space = &sim->space;
 
 	if (collector->in_flight)
 		return false;
-	if (collector->victim != LPNS_NO_SEGMENT &&
-	    (collector->nr || collector->offset <= lpns_segment_blocks(&sim->space)))
-		return collect(sim);
-	if (collector->victim == LPNS_NO_SEGMENT && !sim->space.changed && !sim->space.nr_hungry)
+	if (collector->victim != LPNS_NO_SEGMENT) {
+		if (collector->nr || collector->offset <= lpns_segment_blocks(space))
+			return collect(sim, collector);
+		let_go(sim, collector);
+		return true;
+	}
+	if (!*may_pick || (!space->changed && !space->nr_hungry))
 		return false;
-	sim->space.changed = false;
-	collector->victim = lpns_pick_victim(&sim->space);
-	collector->offset = 0;
-	return collector->victim != LPNS_NO_SEGMENT;
+	collector->victim = lpns_pick_victim(space);
+	*may_pick = collector->victim != LPNS_NO_SEGMENT;
+	space->changed = *may_pick;
+	if (*may_pick)
+		space->collecting |= BIT_ULL(space->segments[collector->victim].unit);
+	return *may_pick;
 }
 
-/* Writes summaries and erases empty segments. Both occupy the chips, but nothing waits for them. */
+static void commit(struct upi_sim *sim)
+{
+	u64 avoid = lpns_latency_units(&sim->space);
+
+	sim->commit_due = false;
+	if (!sim->records.nr)
+		return;
+	if (lpns_records_commit(&sim->records, &sim->metadata, &sim->space, avoid) ||
+	    (lpns_rings_used_percent(&sim->metadata, avoid) >= LPNS_CHECKPOINT_PERCENT &&
+	     lpns_checkpoint_take(&sim->metadata, &sim->space)))
+		errx(EXIT_FAILURE, "the simulated journal has run out of room");
+}
+
+/* Writes summaries, commits, and erases empty segments. Nothing waits for any of that. */
 static void tidy(struct upi_sim *sim)
 {
 	struct lpns_space *space = &sim->space;
@@ -212,26 +295,36 @@ static void tidy(struct upi_sim *sim)
 		issue(sim, FLASH_PROGRAM, (struct op){ .place = head->segment << shift });
 		lpns_head_closed(space, head);
 	}
+	if (sim->timed && !sim->commit_due && sim->records.nr < LPNS_COMMIT_RECORDS / 2 &&
+	    !lpns_dying_are_needed(space))
+		return;
+	commit(sim);
 	for (u32 number = lpns_take_dying(space), next; number != LPNS_NO_SEGMENT; number = next) {
 		next = space->segments[number].next;
 		issue(sim, FLASH_ERASE, (struct op){ .place = number << shift });
+		/* The module pins a victim against reuse. Here its collector drops it. */
+		for (u32 i = 0; i < LPNS_MAX_COLLECTORS; i++)
+			if (number == sim->collectors[i].victim)
+				let_go(sim, &sim->collectors[i]);
 		lpns_segment_free(space, number);
-		/* The module pins its victim against reuse. Here the collector drops it. */
-		if (number == sim->collector.victim)
-			sim->collector = (struct collector){
-				.victim = LPNS_NO_SEGMENT, .in_flight = sim->collector.in_flight,
-			};
 	}
 }
 
 /* Starts everything that can start at the present time. */
 static void go_on(struct upi_sim *sim)
 {
-	do {
+	bool more = true;
+
+	while (more) {
+		bool may_pick = true;
+
 		tidy(sim);
 		for (u32 i = 0; i < sim->nr_tenants; i++)
 			drain_backlog(sim, &sim->tenants[i]);
-	} while (collector_step(sim));
+		more = false;
+		for (u32 i = 0; i < LPNS_MAX_COLLECTORS; i++)
+			more |= collector_step(sim, &sim->collectors[i], &may_pick);
+	}
 }
 
 static void request(struct upi_sim *sim, struct upi_tenant *tenant, bool write, u64 offset_bytes,
@@ -268,6 +361,7 @@ static void make_space(struct upi_sim *sim)
 	LIST_HEAD(heads);
 
 	geo.capacity = min(100ULL * all / (100 + sim->spare_percent), all - LPNS_MIN_SPARE + 0ULL);
+	geo.area_stripes = lpns_area_stripes_for(geo.nr_units, (u64)all << geo.segment_shift);
 	if (lpns_space_init(space, &geo) || lpns_space_make_heads(space, sim->nr_tenants, &heads))
 		err(EXIT_FAILURE, "cannot get memory for the chips");
 	lpns_space_add_heads(space, &heads);
@@ -291,10 +385,29 @@ static void make_space(struct upi_sim *sim)
 			err(EXIT_FAILURE, "cannot get memory for the volumes");
 		tenant->volume->id = i;
 		tenant->volume->allocation_set.exponent = tenant->exponent;
+		tenant->volume->latency = tenant->exponent == LPNS_MAX_EXPONENT;
 		lpns_space_add(space, tenant->volume);
 		INIT_LIST_HEAD(&tenant->backlog);
+		INIT_LIST_HEAD(&tenant->paced);
 	}
 	lpns_space_lay_out(space);
+}
+
+/* Takes the first checkpoint, while operations still take no time. */
+static void make_metadata(struct upi_sim *sim)
+{
+	struct lpns_metadata *metadata = &sim->metadata;
+
+	metadata->write = write_metadata;
+	metadata->flush = flush;
+	metadata->header = allocate(1, LPNS_STRIPE_BYTES);
+	metadata->geo = &sim->space.geo;
+	metadata->version = LPNS_FORMAT_VERSION;
+	metadata->slots = allocate(BITS_TO_LONGS(lpns_area_blocks(metadata->geo)), sizeof(long));
+	metadata->checkpoint.batch = allocate(LPNS_BATCH_BLOCKS, LPNS_BLOCK_BYTES);
+	sim->records.blocks = allocate(LPNS_COMMIT_BLOCKS, LPNS_BLOCK_BYTES);
+	if (lpns_checkpoint_take(metadata, &sim->space))
+		errx(EXIT_FAILURE, "the simulated maps do not fit their area");
 }
 
 /*
@@ -352,6 +465,7 @@ static void handle(struct upi_sim *sim, struct event event)
 		lpns_space_fade(&sim->space);
 		lpns_space_end_period(&sim->space);
 		sim->space.changed = true;
+		sim->commit_due = true;
 		events_add(&sim->events, sim->now_ns + sim->settings.period_ms * NSEC_PER_MSEC,
 			   PERIOD, NULL);
 	} else {
@@ -367,13 +481,15 @@ void upi_run(struct upi_sim *sim)
 
 	flash_init(&sim->flash);
 	make_space(sim);
-	sim->collector.victim = LPNS_NO_SEGMENT;
+	for (u32 i = 0; i < LPNS_MAX_COLLECTORS; i++)
+		sim->collectors[i].victim = LPNS_NO_SEGMENT;
 	for (u32 i = 0; i < 2 * sim->nr_tenants; i++) {
 		sim->tenants[i / 2].streams[i % 2].random = random_next(&random);
 		if (sim->tenants[i / 2].streams[i % 2].iops)
 			await(sim, &sim->tenants[i / 2], i % 2);
 	}
 	precondition(sim, &random);
+	make_metadata(sim);
 
 	sim->timed = true;
 	events_add(&sim->events, 0, PERIOD, NULL);

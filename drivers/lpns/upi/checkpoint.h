@@ -14,6 +14,9 @@
 
 #include "metadata.h"
 
+/* A checkpoint is due when the rings are this full. */
+#define LPNS_CHECKPOINT_PERCENT	50
+
 void lpns_checkpoint_begin(struct lpns_metadata *metadata, struct lpns_space *space);
 bool lpns_checkpoint_is_copied(const struct lpns_metadata *metadata);
 int lpns_checkpoint_copy(struct lpns_metadata *metadata);

@@ -28,7 +28,7 @@ static_assert(sizeof(struct lpns_disk_journal) == LPNS_BLOCK_BYTES);
  * map partly empty, and as many slots again can stand in for those that cannot be written. The
  * summaries take enough of @places to make up for a map block's one entry less than a table.
  */
-static u32 area_stripes_for(u32 nr_units, u64 places)
+u32 lpns_area_stripes_for(u32 nr_units, u64 places)
 {
 	u32 blocks = div_u64(places, LPNS_TABLE_ENTRIES) + 2 * LPNS_MAX_VOLUMES;
 
@@ -49,7 +49,7 @@ bool lpns_geometry_plan(struct lpns_geometry *geo, u64 unit_blocks, u32 spare_pe
 	while (geo->segment_shift > LPNS_MIN_SEGMENT_SHIFT &&
 	       unit_blocks >> geo->segment_shift < WANTED_SEGMENTS)
 		geo->segment_shift--;
-	geo->area_stripes = area_stripes_for(geo->nr_units, unit_blocks * geo->nr_units);
+	geo->area_stripes = lpns_area_stripes_for(geo->nr_units, unit_blocks * geo->nr_units);
 	if (unit_blocks <= lpns_data_start(geo))
 		return false;
 
@@ -70,8 +70,9 @@ bool lpns_geometry_is_sound(const struct lpns_geometry *geo)
 	    geo->segment_shift > LPNS_MAX_SEGMENT_SHIFT || all << geo->segment_shift > MAX_PLACES)
 		return false;
 	return geo->capacity && (u64)geo->capacity + LPNS_MIN_SPARE <= all &&
-	       geo->area_stripes >= area_stripes_for(geo->nr_units, all << geo->segment_shift) &&
-	       geo->area_stripes <= area_stripes_for(geo->nr_units, MAX_PLACES);
+	       geo->area_stripes >= lpns_area_stripes_for(geo->nr_units,
+							  all << geo->segment_shift) &&
+	       geo->area_stripes <= lpns_area_stripes_for(geo->nr_units, MAX_PLACES);
 }
 
 /* Makes the superblock of @unit in @super, which must be a whole zeroed block. */

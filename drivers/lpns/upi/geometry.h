@@ -47,6 +47,7 @@ bool lpns_geometry_is_sound(const struct lpns_geometry *geo);
 void lpns_geometry_write(const struct lpns_geometry *geo, u32 unit, struct lpns_disk_super *super);
 void lpns_geometry_read(struct lpns_geometry *geo, const struct lpns_disk_super *super);
 
+u32 lpns_area_stripes_for(u32 nr_units, u64 places);
 u32 lpns_data_start(const struct lpns_geometry *geo);
 u64 lpns_unit_blocks(const struct lpns_geometry *geo);
 u32 lpns_area_blocks(const struct lpns_geometry *geo);

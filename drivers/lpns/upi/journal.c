@@ -16,7 +16,7 @@
 #include "unit.h"
 
 /* A checkpoint begins when the rings are this full, and should end before they are that full. */
-#define BEGIN_PERCENT	50
+#define BEGIN_PERCENT	LPNS_CHECKPOINT_PERCENT
 #define END_PERCENT	85
 
 bool lpns_journal_has_room(const struct lpns_journal *journal, u32 records)

@@ -22,6 +22,9 @@
 /* A volume is charged this many segments beyond those that it would fill: one for each stream. */
 #define LPNS_OPEN_SEGMENTS	2
 
+/* At most this many segments are collected at once, each on another unit. */
+#define LPNS_MAX_COLLECTORS	8
+
 /* Free segments that only the collector may open. */
 #define LPNS_COLLECTOR_RESERVE	2
 

@@ -17,9 +17,6 @@
 #include "space.h"
 #include "summary.h"
 
-/* At most this many segments are collected at once, each on another unit. */
-#define LPNS_MAX_COLLECTORS	8
-
 /**
  * struct lpns_rounds - counts commits or checkpoints, so that a caller can wait for one
  * @wanted: someone has asked for another round
