@@ -26,12 +26,12 @@ EXPECTED = re.compile("|".join(["lacks hardware-queue isolation", *HARMLESS]))
 
 
 @contextlib.contextmanager
-def flash_rig(host, parameters):
+def flash_rig(host, parameters, partitions=2):
     """Closes the host afterwards. A warning from its kernel fails the benchmark."""
     with host:
         host.run(f"insmod {host.modules}/lpns-flash.ko {parameters}")
         host.take_warnings()
-        with Rig(host, DISK, partitions=2) as bench:
+        with Rig(host, DISK, partitions) as bench:
             yield bench
         warnings = [line for line in host.take_warnings() if not EXPECTED.search(line)]
         if warnings:

@@ -1,68 +1,101 @@
 # SPDX-License-Identifier: GPL-2.0
-"""The UPI paper's three tenants on the real module, over twelve modelled chips.
+"""UPI on the real module, over eight units that each have one die of the flash model "small".
 
-Times are stretched so that the emulator does not hide them: 4 KiB takes 0.25 ms to read and
-2.5 ms to program. The throttle is off, so that only placement tells the policies apart.
+The first case has a pool that is 90% full under random writes. The others have a latency tenant
+beside a throughput tenant with each policy, and the throttle off, so that only placement differs.
 """
 
+import contextlib
 import sys
-import time
+from concurrent.futures import ProcessPoolExecutor
 
-from flash import cut_into_chips
-from rig import DISK, rig, undisturbed
+from counter import counting_host
+from emu.sysfs import LOAD
+from flash_rig import DISK, SECONDS, WRITER, flash_rig, run_together
+from results import Results
 
-CHIPS, CHIP_MIB = 12, 16
-READ_US, PROGRAM_US = 250, 2500
-WARMUP, SECONDS = 10, 40
-TENANTS = {
-    "DAS-AS": ("latency", "--mmpp 25 --size 16k --read-percent 99"),
-    "DTRS": ("throughput", "--mmpp 15/15/45 --size 24k --read-percent 67"),
-    "LM-TBE": ("throughput", "--mmpp 120/120/240 --size 64k --read-percent 79 --sequential"),
-}
+UNITS, UNIT_MIB = 8, 16
+# What one 4 KiB block keeps a die of that model busy for.
+READ_NS, PROGRAM_NS = 320_000, 1_050_000
+# The allocation sets have this long to settle.
+WARMUP = 2
+QUIET = "--rate 500 --depth 4 --read-percent 99"
+BUSY = "--rate 600 --depth 32 --size 16k --read-percent 67"
+POLICIES = [("unified", 8), ("partitioned", 8), ("upi", 8), ("upi", 1)]
 
 
-def run(bench, units, policy):
-    bench.renew(tenants=False)
-    pool = bench.pool
-    bench.device.read_us = bench.device.write_us = 0
-    # As in the paper, the data starts out in each tenant's first allocation set.
-    at_first = "partitioned" if policy == "upi" else policy
-    for name, value in {"throttle": "off", "upi/policy": at_first, "upi/window_ms": 10,
-                        "upi/read_ns": READ_US * 1000, "upi/program_ns": PROGRAM_US * 1000}.items():
-        pool[name] = value
-    pool.format_and_assemble(units)
-    commands = int(pool["upi/free_bytes"]) * 3 // 10 >> 16
-    for name in TENANTS:
-        pool["upi/add_volume"] = f"{name} {commands << 16}"
-    bench.others = [pool.create(kind, f"upi:{name}") for name, (kind, _) in TENANTS.items()]
-    for controller in bench.others:
-        controller.load(f"--sequential --read-percent 0 --size 64k --depth 8 --count {commands}")
+@contextlib.contextmanager
+def assembled(name):
+    parameters = f"dies=1 units={UNITS} unit_mib={UNIT_MIB} kept_mib={UNITS * UNIT_MIB}"
+    with flash_rig(counting_host(f"upi-flash-{name}"), parameters, partitions=0) as bench:
+        for n in range(UNITS):
+            bench.host.run(f"addpart {DISK} {n + 1} {n * UNIT_MIB << 11} {UNIT_MIB << 11}")
+        bench.renew(tenants=False)
+        for file, value in {"read_ns": READ_NS, "program_ns": PROGRAM_NS, "window_ms": 200}.items():
+            bench.pool[f"upi/{file}"] = value
+        bench.pool.format_and_assemble([f"{DISK}p{n + 1}" for n in range(UNITS)])
+        yield bench
 
-    time.sleep(1)
-    pool["upi/window_ms"] = 250
-    pool["upi/policy"] = policy
-    bench.device.read_us, bench.device.write_us = READ_US, PROGRAM_US
-    bench.start(*((controller, f"{load} --depth 32 --warmup {WARMUP} --seconds {SECONDS}")
-                  for controller, (_, load) in zip(bench.others, TENANTS.values())))
-    time.sleep(WARMUP + SECONDS + 1)
-    latencies = [report["read"]["latency_ns"] for report in bench.reports()]
-    print(f"{policy:<12}" + "".join(f"{latency['mean'] / 1e6:>9.1f}{latency['p99'] / 1e6:>7.1f}"
-                                    for latency in latencies) +
-          "   " + " ".join(pool.volume(name)["set"] for name in TENANTS), flush=True)
-    return dict(zip(TENANTS, latencies))
+
+def filled(bench, kinds, percent):
+    """A controller of each kind, on written volumes that share this much of the capacity."""
+    commands = int(bench.pool["upi/free_bytes"]) * percent // 100 // len(kinds) >> 16
+    for kind in kinds:
+        bench.pool["upi/add_volume"] = f"{kind} {commands << 16} 4096"
+    controllers = [bench.pool.create(kind, f"upi:{kind}") for kind in kinds]
+    run_together(bench.host, [
+        f"{LOAD} --json {WRITER} --sequential --size 64k --depth 16 --count {commands} {each.uuid}"
+        for each in controllers], 20)
+    return controllers
+
+
+def longest_write():
+    with assembled("full") as bench:
+        [controller] = filled(bench, ["throughput"], 90)
+        seconds = 4 * SECONDS
+        [report] = run_together(bench.host, [
+            f"{LOAD} --json {WRITER} --depth 32 --seconds {seconds} {controller.uuid}"], seconds)
+        volume = bench.pool.volume("throughput")
+        return report, int(volume["relocated_bytes"]), volume["write_amplification"]
+
+
+def side_by_side(policy, exponent):
+    """As in the paper, UPI's data starts out in each tenant's first allocation set."""
+    with assembled(f"{policy}{exponent}") as bench:
+        pool = bench.pool
+        pool["throttle"] = "off"
+        pool["upi/policy"] = "partitioned" if policy == "upi" else policy
+        controllers = filled(bench, ["latency", "throughput"], 50)
+        pool.volume("latency")["exponent"] = exponent
+        pool["upi/policy"] = policy
+        quiet, busy = run_together(bench.host, [
+            f"{LOAD} --json {load} --warmup {WARMUP} --seconds {2 * SECONDS} {controller.uuid}"
+            for controller, load in zip(controllers, [QUIET, BUSY])], WARMUP + 2 * SECONDS)
+        row = {"p99_us": quiet["read"]["latency_ns"]["p99"] / 1000,
+               "mean_us": busy["read"]["latency_ns"]["mean"] / 1000}
+        print(f"      {policy}, exponent {exponent}: the latency tenant's p99 {row['p99_us']:,.0f} us "
+              f"on units {pool.volume('latency')['set']}; the other's mean {row['mean_us']:,.0f} us",
+              flush=True)
+        return row
 
 
 def main():
-    with rig("upi-flash", partitions=0) as bench:
-        units = cut_into_chips(bench.host, DISK, CHIPS, CHIP_MIB)
-        print(f"{'mean, p99 ms':<12}" + "".join(f"{name:>16}" for name in TENANTS) + "   sets")
-        partitioned, unified, upi = (undisturbed(lambda: run(bench, units, policy))
-                                     for policy in ("partitioned", "unified", "upi"))
-    tail = 1 - upi["DAS-AS"]["p99"] / unified["DAS-AS"]["p99"]
-    mean = 1 - upi["LM-TBE"]["mean"] / partitioned["LM-TBE"]["mean"]
-    bench.check(tail > 0, f"DAS-AS's p99 against unified: cut by {tail:.1%}; emulated")
-    bench.check(mean > 0, f"LM-TBE's mean against partitioned: cut by {mean:.1%}; emulated")
-    return 1 if bench.misses else 0
+    results = Results()
+    with ProcessPoolExecutor(2) as pool:
+        full = pool.submit(longest_write)
+        striped, _, upi, papers = pool.map(side_by_side, *zip(*POLICIES))
+    report, relocated, amplification = full.result()
+    longest_ms = report["write"]["latency_ns"]["max"] / 1e6
+    results.check(relocated > 0 and longest_ms <= 1000,
+                  f"90% full: the longest write took {longest_ms:.0f} ms, at {report['iops']:,.0f} "
+                  f"IOPS and a write amplification of {amplification}; emulated")
+    print(f"      with the paper's own utility the p99 is cut by "
+          f"{1 - papers['p99_us'] / striped['p99_us']:.1%}")
+    cut, change = 1 - upi["p99_us"] / striped["p99_us"], upi["mean_us"] / striped["mean_us"] - 1
+    results.check(cut >= 0.38 and change <= 0,
+                  f"against striping the p99 is cut by {cut:.1%}, and the other's mean changes by "
+                  f"{change:+.1%}; emulated")
+    return 1 if results.misses else 0
 
 
 if __name__ == "__main__":

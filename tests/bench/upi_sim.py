@@ -6,12 +6,16 @@ given a hot fifth, DTRS is random, and LM-TBE is nine parts sequential. Bursts l
 """
 
 import json
+import os
+import statistics
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 from emu.kernel import TOP
 
 DAY = 86400
+SEEDS = range(1, 6)
 # Millions of reads and writes, their mean KiB, their peak IOPS; and locality.
 TABLE_2 = {
     "DAS-AS": (1.3, 0.1, 31.5, 7.2, 89.9, 53.2, "hot=80"),
@@ -23,27 +27,40 @@ VOLUMES = [f"--volume=size=50g,reads={r * 1e6 / DAY},writes={w * 1e6 / DAY},read
            for r, w, rs, ws, rp, wp, locality in TABLE_2.values()]
 
 
-def read_latencies(policy, exponent=8):
-    """DAS-AS has the exponent that the module gives a latency tenant's volume."""
+def read_latencies(seed, policy, exponent):
     report = json.loads(subprocess.check_output(
-        [TOP / "tools/lpns-sim", "upi", "--json", f"--seconds={DAY}", f"--upi=policy={policy}",
-         f"{VOLUMES[0]},exponent={exponent}", *VOLUMES[1:]]))
+        [TOP / "tools/lpns-sim", "upi", "--json", f"--seconds={DAY}", f"--seed={seed}",
+         f"--upi=policy={policy}", f"{VOLUMES[0]},latency=1,exponent={exponent}", *VOLUMES[1:]]))
     latencies = {name: volume["read"]["latency_ns"]
                  for name, volume in zip(TABLE_2, report["volumes"])}
-    print(f"{policy:<12}" + "".join(f"{latency['mean'] / 1e3:>9.0f}{latency['p99'] / 1e3:>7.0f}"
-                                    for latency in latencies.values()), flush=True)
+    print(f"{seed} {policy:<12}{exponent}" +
+          "".join(f"{latency['mean'] / 1e3:>9.0f}{latency['p99'] / 1e3:>7.0f}"
+                  for latency in latencies.values()), flush=True)
     return latencies
 
 
+def median_cut(title, runs, baselines, tenant, figure):
+    cuts = [1 - run[tenant][figure] / baseline[tenant][figure]
+            for run, baseline in zip(runs, baselines)]
+    print(f"  {tenant}'s {figure} against {title}: cut by {statistics.median(cuts):.1%}, "
+          f"from {min(cuts):.1%} to {max(cuts):.1%}")
+    return statistics.median(cuts)
+
+
 def main():
-    print(f"{'mean, p99 us':<12}" + "".join(f"{name:>16}" for name in TABLE_2))
-    partitioned, unified, upi = map(read_latencies, ["partitioned", "unified", "upi"])
-    print("and with DAS-AS's exponent at 1, as in the paper's own experiment:")
-    read_latencies("upi", 1)
-    tail = 1 - upi["DAS-AS"]["p99"] / unified["DAS-AS"]["p99"]
-    mean = 1 - upi["LM-TBE"]["mean"] / partitioned["LM-TBE"]["mean"]
-    print(f"DAS-AS's p99 against unified: cut by {tail:.1%}; the paper has 38.5%\n"
-          f"LM-TBE's mean against partitioned: cut by {mean:.1%}; the paper has 16.1%\nsimulated")
+    """The module gives a latency tenant's volume the exponent 8. The paper's experiment has 1."""
+    def runs(policy, exponent=1):
+        with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
+            return list(pool.map(lambda seed: read_latencies(seed, policy, exponent), SEEDS))
+
+    print(f"{'mean, p99 us':<15}" + "".join(f"{name:>16}" for name in TABLE_2))
+    partitioned, unified = runs("partitioned"), runs("unified")
+    for exponent in 1, 8:
+        upi = runs("upi", exponent)
+        print(f"exponent {exponent}, simulated, over {len(SEEDS)} seeds:")
+        tail = median_cut("unified", upi, unified, "DAS-AS", "p99")
+        mean = median_cut("partitioned", upi, partitioned, "LM-TBE", "mean")
+    print("the paper has 38.5% and 16.1%")
     return 0 if tail >= 0.385 and mean >= 0.161 else 1
 
 

@@ -4,7 +4,8 @@
  * that counts instructions (-icount), its times are exact and repeat.
  *
  * It keeps data only in its first "kept_mib". The parameter "model" names a preset, and each other
- * parameter that is not 0 overrides it.
+ * parameter that is not 0 overrides it. With "units", each stretch of "unit_mib" has a model of its
+ * own, and so its own dies and buffer; the last of them also has the rest of the disk.
  */
 #include <linux/highmem.h>
 #include <linux/hrtimer.h>
@@ -16,12 +17,17 @@
 
 #define SIZE_SECTORS	(64ULL * SZ_1G >> SECTOR_SHIFT)
 #define QUEUE_DEPTH	1023
+#define MAX_UNITS	16
 
 static char *model = "small";
 module_param(model, charp, 0444);
 
 static unsigned int kept_mib;
 module_param(kept_mib, uint, 0444);
+
+static unsigned int units = 1, unit_mib = 1;
+module_param(units, uint, 0444);
+module_param(unit_mib, uint, 0444);
 
 static struct nand_settings overrides;
 module_param_named(dies, overrides.dies, uint, 0);
@@ -42,8 +48,8 @@ struct command {
 
 /**
  * struct flash - the one disk
- * @lock: guards @nand and @running
- * @nand: the model
+ * @lock: guards @nands and @running
+ * @nands: the model of each unit
  * @running: the commands whose end is known, by that end; first those that end by interrupt, and
  *	then those that are polled for
  * @interrupt: rings when a command that is not polled for ends, or the buffer has room
@@ -53,7 +59,7 @@ struct command {
  */
 static struct flash {
 	spinlock_t lock;	/* taken in the timer's interrupt too */
-	struct nand nand;
+	struct nand nands[MAX_UNITS];
 	struct timerqueue_head running[2];
 	struct hrtimer interrupt;
 	struct blk_mq_tag_set tags;
@@ -61,10 +67,13 @@ static struct flash {
 	u8 *kept;
 } flash;
 
+#define for_each_nand(nand) for ((nand) = flash.nands; (nand) < flash.nands + units; (nand)++)
+
 static void start_timing(struct list_head *timed)
 {
 	struct timerqueue_node *first;
 	struct command *command;
+	struct nand *nand;
 	u64 due_ns;
 
 	list_for_each_entry(command, timed, nand.node) {
@@ -75,7 +84,9 @@ static void start_timing(struct list_head *timed)
 		timerqueue_add(&flash.running[polled], &command->timer);
 	}
 	first = timerqueue_getnext(&flash.running[false]);
-	due_ns = min_t(u64, nand_due_ns(&flash.nand), first ? first->expires : U64_MAX);
+	due_ns = first ? first->expires : U64_MAX;
+	for_each_nand(nand)
+		due_ns = min(due_ns, nand_due_ns(nand));
 	if (due_ns != U64_MAX && (!hrtimer_is_queued(&flash.interrupt) ||
 				  due_ns < hrtimer_get_expires(&flash.interrupt)))
 		hrtimer_start(&flash.interrupt, due_ns, HRTIMER_MODE_ABS);
@@ -87,6 +98,7 @@ static int complete_ended(bool polled)
 	struct timerqueue_node *first;
 	struct command *command, *next;
 	u64 now_ns = ktime_get_ns();
+	struct nand *nand;
 	unsigned long flags;
 	LIST_HEAD(timed);
 	LIST_HEAD(ended);
@@ -98,7 +110,8 @@ static int complete_ended(bool polled)
 		list_add_tail(&container_of(first, struct command, timer)->nand.node, &ended);
 	}
 	if (!polled) {
-		nand_advance(&flash.nand, now_ns, &timed);
+		for_each_nand(nand)
+			nand_advance(nand, now_ns, &timed);
 		start_timing(&timed);
 	}
 	spin_unlock_irqrestore(&flash.lock, flags);
@@ -160,6 +173,28 @@ static enum nand_op op_of(const struct request *rq)
 	}
 }
 
+/* A flush is for the whole disk, and ends when the last unit's does. */
+static void submit_flush(struct nand_command *flush, struct list_head *timed)
+{
+	u64 now_ns = ktime_get_ns(), end_ns = 0;
+	struct nand *nand;
+
+	for_each_nand(nand) {
+		nand_submit(nand, flush, now_ns, timed);
+		list_del(&flush->node);
+		end_ns = max(end_ns, flush->end_ns);
+	}
+	flush->end_ns = end_ns;
+	list_add_tail(&flush->node, timed);
+}
+
+static struct nand *nand_of(const struct request *rq)
+{
+	u64 mib = blk_rq_pos(rq) / (SZ_1M >> SECTOR_SHIFT);
+
+	return &flash.nands[min_t(u64, mib / unit_mib, units - 1)];
+}
+
 static blk_status_t queue_rq(struct blk_mq_hw_ctx *hctx, const struct blk_mq_queue_data *data)
 {
 	struct command *command = blk_mq_rq_to_pdu(data->rq);
@@ -171,7 +206,10 @@ static blk_status_t queue_rq(struct blk_mq_hw_ctx *hctx, const struct blk_mq_que
 	blk_mq_start_request(data->rq);
 	copy_kept_data(data->rq);
 	spin_lock_irqsave(&flash.lock, flags);
-	nand_submit(&flash.nand, &command->nand, ktime_get_ns(), &timed);
+	if (command->nand.op == NAND_FLUSH)
+		submit_flush(&command->nand, &timed);
+	else
+		nand_submit(nand_of(data->rq), &command->nand, ktime_get_ns(), &timed);
 	start_timing(&timed);
 	spin_unlock_irqrestore(&flash.lock, flags);
 	return BLK_STS_OK;
@@ -211,11 +249,12 @@ static int init_model(void)
 	/* Every member is a u32. */
 	for (i = 0; i < sizeof(settings) / sizeof(u32); i++)
 		((u32 *)&settings)[i] = ((u32 *)&overrides)[i] ?: ((const u32 *)preset)[i];
-	if (!nand_settings_are_valid(&settings)) {
+	if (!nand_settings_are_valid(&settings) || !units || units > MAX_UNITS || !unit_mib) {
 		pr_err("a parameter is out of range\n");
 		return -ERANGE;
 	}
-	nand_init(&flash.nand, &settings, 1);
+	for (i = 0; i < units; i++)
+		nand_init(&flash.nands[i], &settings, i + 1);
 	return 0;
 }
 

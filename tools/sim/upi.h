@@ -20,6 +20,7 @@
  * @locality: the volume's size, and how requests are spread over it
  * @streams: the arrivals of reads, and then of writes
  * @exponent: the exponent in the volume's utility
+ * @latency: the volume is a latency tenant's
  * @volume: the volume, as the module's code knows it
  * @backlog: writes that wait for space
  * @paced: writes that have ended, and wait for the collector to catch up
@@ -29,6 +30,7 @@ struct upi_tenant {
 	struct locality locality;
 	struct stream streams[2];
 	u32 exponent;
+	bool latency;
 
 	struct lpns_volume *volume;
 	struct list_head backlog;

@@ -36,6 +36,7 @@ static const char usage[] =
 "      sequential                percent of requests that start where the last ended (0)\n"
 "      hot                       80 sends 80% of requests to 20% of the volume (0: even)\n"
 "      exponent                  1 to 8: how much busy chips lower its utility (1)\n"
+"      latency                   1 keeps the journal off its chips, and its writes unpaced (0)\n"
 "  --seconds N     simulate this many seconds (600)\n"
 "  --seed N        seed the random numbers (1)\n"
 "  --json          report in JSON\n";
@@ -118,6 +119,8 @@ static bool volume_key(void *context, const char *key, const char *value)
 		tenant->locality.sequential_percent = parse_count(key, value, 0, 100);
 	else if (IS("hot"))
 		tenant->locality.hot_percent = parse_count(key, value, 0, 99);
+	else if (IS("latency"))
+		tenant->latency = parse_count(key, value, 0, 1);
 	else if (IS("exponent"))
 		tenant->exponent = parse_count(key, value, 1, LPNS_MAX_EXPONENT);
 	else

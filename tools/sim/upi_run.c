@@ -385,7 +385,7 @@ static void make_space(struct upi_sim *sim)
 			err(EXIT_FAILURE, "cannot get memory for the volumes");
 		tenant->volume->id = i;
 		tenant->volume->allocation_set.exponent = tenant->exponent;
-		tenant->volume->latency = tenant->exponent == LPNS_MAX_EXPONENT;
+		tenant->volume->latency = tenant->latency;
 		lpns_space_add(space, tenant->volume);
 		INIT_LIST_HEAD(&tenant->backlog);
 		INIT_LIST_HEAD(&tenant->paced);
