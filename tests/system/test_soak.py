@@ -5,6 +5,7 @@
 """
 
 import collections
+import json
 import os
 import random
 import re
@@ -17,6 +18,7 @@ from flash import Flash
 from lab import NOT_ISOLATED, SMALL
 
 SECONDS = int(os.environ.get("LPNS_SOAK_SECONDS", 20))
+STALL_SECONDS = 90
 KIB = 1024
 PAGE_KIB = 4
 SLACK_KIB = 2 * KIB
@@ -46,9 +48,25 @@ class Tenant:
         self.controller = soak.pool.create(kind, backing)
         self.sweep("--read-percent 0")
 
+    def finish(self, job):
+        """The settings can leave a tenant a few commands a second, but never none at all."""
+        commands, since = None, time.monotonic()
+        while job.running():
+            if commands != (commands := self.controller.stat("commands")):
+                since = time.monotonic()
+            assert time.monotonic() < since + STALL_SECONDS, self.describe()
+            time.sleep(0.3)
+        return json.loads(job.finish())
+
+    def describe(self):
+        return self.soak.lab.host.attempt(
+            f"cd {self.controller.path}; grep -rs . stats qos/ --exclude='*histogram'; "
+            f"cd {self.soak.pool.path}; grep -s . * hwq/* limits/* upi/*; "
+            "for task in $(grep -l lpns /proc/[0-9]*/comm); do cat $task ${task%comm}stack; done")[1]
+
     def sweep(self, more=""):
-        report = self.controller.load(f"{self.options} --sequential --size 64k --depth 4 "
-                                      f"--count {KIB // 64} {more}")
+        report = self.finish(self.controller.start_load(
+            f"{self.options} --sequential --size 64k --depth 4 --count {KIB // 64} {more}"))
         assert report["verified"] == KIB // 64
 
     def start_or_stop(self):
@@ -64,7 +82,8 @@ class Tenant:
         job, self.job = self.job, None
         # Until it has begun, it does not catch the signal that stops it.
         if chance.random() < 0.5 and self.controller.stat("commands") > self.commands_before:
-            self.soak.counts["reads verified"] += self.soak.lab.stop(job)["verified"]
+            job.kill("TERM")
+            self.soak.counts["reads verified"] += self.finish(job)["verified"]
             return "stop"
         job.kill()
         job.wait()
