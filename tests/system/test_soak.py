@@ -62,7 +62,7 @@ class Tenant:
         return self.soak.lab.host.attempt(
             f"cd {self.controller.path}; grep -rs . stats qos/ --exclude='*histogram'; "
             f"cd {self.soak.pool.path}; grep -s . * hwq/* limits/* upi/*; "
-            "for task in $(grep -l lpns /proc/[0-9]*/comm); do cat $task ${task%comm}stack; done")[1]
+            "for name in $(grep -l lpns /proc/*/comm); do cat $name ${name%comm}stack; done")[1]
 
     def sweep(self, more=""):
         report = self.finish(self.controller.start_load(
