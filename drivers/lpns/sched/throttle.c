@@ -106,16 +106,18 @@ static void read_detector(struct lpns_throttle_tenant *tenant)
 	};
 }
 
+/* The block layer counts with plain accesses. A sum that misses the latest command will do. */
+#define read_stat(disk, field)	((u64)data_race(part_stat_read(disk, field)))
+
 /* This adds up a counter for each CPU, so it is kept for the ticks that need it. */
 static void read_ssd_totals(struct lpns_throttle *throttle)
 {
 	struct block_device *ssd = throttle->ssd;
 
 	throttle->gov.host_load.ssd = (struct lpns_traffic){
-		.commands = part_stat_read(ssd, ios[STAT_READ]) +
-			    part_stat_read(ssd, ios[STAT_WRITE]),
-		.read_bytes = (u64)part_stat_read(ssd, sectors[STAT_READ]) << SECTOR_SHIFT,
-		.written_bytes = (u64)part_stat_read(ssd, sectors[STAT_WRITE]) << SECTOR_SHIFT,
+		.commands = read_stat(ssd, ios[STAT_READ]) + read_stat(ssd, ios[STAT_WRITE]),
+		.read_bytes = read_stat(ssd, sectors[STAT_READ]) << SECTOR_SHIFT,
+		.written_bytes = read_stat(ssd, sectors[STAT_WRITE]) << SECTOR_SHIFT,
 	};
 }
 
