@@ -39,7 +39,7 @@ typedef __s64 s64;
 #define struct_size(ptr, member, nr)	(sizeof(*(ptr)) + (nr) * sizeof(*(ptr)->member))
 
 #define READ_ONCE(place)		(place)
-#define data_race(value)		(value)
+#define data_race(value)		(value)	/* no other thread writes */
 #define WRITE_ONCE(place, value)	((place) = (value))
 #define smp_store_release(ptr, value)	(*(ptr) = (value))	/* no other thread looks */
 #define cond_resched()			((void)0)
