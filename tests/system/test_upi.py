@@ -84,7 +84,8 @@ def test_growing_is_seen_and_kept(lab):
 
     lab.unload()
     assert flash.ctl("check")["volumes"] == [
-        {"name": "a", "size_bytes": 9 << 20, "used_bytes": 9 << 20, "block_bytes": 512}]
+        {"name": "a", "size_bytes": 9 << 20, "used_bytes": 9 << 20, "block_bytes": 512,
+         "lost_bytes": 0}]
 
 
 @STOCK
