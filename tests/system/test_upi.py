@@ -209,7 +209,6 @@ def assemble_with_bad_block(flash, devices, spot):
     unit, offset = spot
     faulty = devices.with_bad_block(flash.units[unit], flash.device.chip_bytes >> 9, offset >> 9)
     flash.lab.expect(*FAILING)
-    flash.lab.pool["upi/disassemble"] = 1
     flash.lab.pool["upi/assemble"] = flash.words.replace(flash.units[unit], faulty)
 
 
@@ -217,6 +216,7 @@ def assemble_with_bad_block(flash, devices, spot):
 def test_a_failed_write_fails_only_its_command(lab, devices):
     """The bad block is among the first places of a unit, so that only one write goes there."""
     flash = Flash(lab).assemble("a 1M")
+    lab.pool["upi/disassemble"] = 1
     assemble_with_bad_block(flash, devices, (1, (flash.contents().data_start + 2) * BLOCK))
     controller = lab.pool.create("throughput", "upi:a")
     assert controller.start_load(f"{WRITE_ALL} --depth 1 --count 16").wait() == 1
@@ -242,7 +242,6 @@ def test_the_collector_leaves_a_block_that_it_cannot_read_and_moves_the_rest(lab
     bad = next(block for block in range(half, len(old))
                if old[block] >> before.segment_shift in
                {place >> before.segment_shift for place in old[:half]})
-    lab.pool["upi/assemble"] = flash.words
     assemble_with_bad_block(flash, devices, before.place_spot(old[bad]))
 
     controller = lab.pool.create("throughput", "upi:a")

@@ -230,9 +230,9 @@ def test_the_journal_keeps_off_a_latency_tenants_units(lab):
     lab.pool["upi/window_ms"] = 10
     lab.pool.create("latency", "upi:quiet")
     lab.pool.create("throughput", "upi:busy").load(f"{VERIFIED} --read-percent 0 --count 16")
-    assert [lab.pool.volume(name)["set"] for name in ("quiet", "busy")] == ["0-1", "2-3"]
+    assert [lab.pool.volume(name)["set"] for name in ("quiet", "busy")] == ["0,2", "1,3"]
     wait_until(lambda: flash.contents().journal_spots(), "a commit")
-    assert {unit for unit, _ in flash.contents().journal_spots()} <= {2, 3}
+    assert {unit for unit, _ in flash.contents().journal_spots()} == {1, 3}
 
 
 @pytest.mark.parametrize("image", sorted(path.name for path in TOP.glob("tests/fixtures/upi-*")))
