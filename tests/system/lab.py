@@ -52,6 +52,8 @@ HARMLESS = [
     r"hrtimer: interrupt took",
     r"clocksource: Long readout interval",
     r"md: async del_gendisk mode will be removed",
+    # The harness waits for a disk by opening it, and the node is there a moment before the disk.
+    r"block device autoloading is deprecated",
     # The end of "Restarting tasks ... done." after a suspend. If another CPU logs a line between
     # the two parts, the second becomes a line of its own, at the default level.
     r"^done\.$",
