@@ -11,7 +11,9 @@ pytestmark = [pytest.mark.parallel, pytest.mark.kernels("6.12")]
 
 VCPUS = 3
 VERIFY = "--verify --read-percent 50 --span 1m --queues 2 --depth 4 --rate 200"
-SUSPEND = ("echo devices >/sys/power/pm_test; echo freeze >/sys/power/state; "
+# The kernel spins for the delay, and the default of 5 s can be a soft lockup in the emulator.
+SUSPEND = ("echo 1 >/sys/module/suspend/parameters/pm_test_delay; "
+           "echo devices >/sys/power/pm_test; echo freeze >/sys/power/state; "
            "echo none >/sys/power/pm_test; cat /sys/power/suspend_stats/fail")
 
 
