@@ -1,18 +1,16 @@
 # SPDX-License-Identifier: GPL-2.0
 """A KVM guest inside the emulated host, running a stock kernel on lpns controllers."""
 
-import json
-import re
 import shlex
 import warnings
 from typing import Any, Sequence
 
 from .host import SHARE_ROOT, Host, base_args, x86_qemu
 from .kernel import Kernel
+from .monitor import Monitor
 from .shell import Machine, MachineLost
 from .sysfs import Controller
 
-QMP_REPLY = re.compile(rb'\{"(?:return|error)".*"id": "lpns"\}|\{"id": "lpns".*\}')
 BOOT_SECONDS = 100
 
 # kexec_file_load(), then reboot(LINUX_REBOOT_CMD_KEXEC)
@@ -48,9 +46,8 @@ class Guest(Machine):
         for number, controller in enumerate(controllers):
             args += ["-device", f"vfio-pci,id=lpns{number},sysfsdev={controller.path}{backend}"]
         host.load_kvm()
-        self.qemu = host.start(shlex.join(args))
-        self._qmp = host.connect(f"qmp{slot}")
-        self._qmp_ready = False
+        self.qemu = host.start(shlex.join(["taskset", "-c", host.guest_cpus(), *args]))
+        self._monitor = Monitor(host.connect(f"qmp{slot}"))
         super().__init__(f"guest{slot}", host.connect(f"shell{slot}"),
                          host.logs / f"guest{slot}.log")
 
@@ -66,7 +63,7 @@ class Guest(Machine):
         except MachineLost as error:
             if not self.qemu.running():
                 raise MachineLost(f"{error}\nIts QEMU said:\n{self.qemu.output()}") from None
-            registers = self.qmp("human-monitor-command", **{"command-line": "info registers"})
+            registers = self._monitor.human("info registers")
             if "RIP=ffff" not in registers and "CPL=3" not in registers:
                 raise MachineLost(f"{error}\nIt hung in its firmware:\n{registers}") from None
             warnings.warn(f"retrying a boot that hung before it used lpns: {error}\n{registers}")
@@ -98,18 +95,11 @@ class Guest(Machine):
             self.run(f"until [ -b {disk} ] && (: <{disk}); do sleep 0.2; done")
 
     def qmp(self, command: str, **arguments: object) -> Any:
-        if not self._qmp_ready:
-            self._qmp_ready = True
-            self.qmp("qmp_capabilities")
-        self._qmp.send(json.dumps({"execute": command, "arguments": arguments, "id": "lpns"}))
-        reply = json.loads(self._qmp.expect(QMP_REPLY, BOOT_SECONDS)[0])
-        if "error" in reply:
-            raise RuntimeError(f"{command}: {reply['error']}")
-        return reply["return"]
+        return self._monitor.execute(command, **arguments)
 
     def kill(self) -> None:
         self.qemu.kill()
         self.qemu.wait()
         self.lost = True
         self._channel.close()
-        self._qmp.close()
+        self._monitor.close()

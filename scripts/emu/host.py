@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Iterator, Sequence
 
 from .kernel import Kernel, qemu_programs
+from .monitor import Monitor
 from .shell import Channel, Machine, wait_until
 from .ssd import Ssd
 
@@ -86,6 +87,7 @@ class Host(Machine):
         self._servers: list["subprocess.Popen[bytes]"] = []
         self._environment: dict[str, str] = {}
         self._pulsing = False
+        self._shutdown = ""
         self._cleanup = contextlib.ExitStack()
         try:
             logs.mkdir(parents=True, exist_ok=True)
@@ -139,7 +141,8 @@ class Host(Machine):
                 chardevs[port] = f"socket,path={self.scratch}/{port},server=on,wait=off"
             chardevs[f"console{slot}"] = f"file,path={self.logs}/guest{slot}.log"
 
-        args = ["-chardev", f"file,id=console,path={self.logs}/host.log"]
+        args = ["-chardev", f"file,id=console,path={self.logs}/host.log", "-no-shutdown",
+                "-qmp", f"unix:{self.scratch}/monitor,server=on,wait=off"]
         for port, chardev in chardevs.items():
             args += ["-chardev", f"{chardev},id={port}"]
             if port != "shell":
@@ -171,14 +174,23 @@ class Host(Machine):
         if qemu.poll() is not None:
             raise RuntimeError(f"QEMU did not start: {errors.read_text()}")
         super().__init__("host", self.connect("shell"), self.logs / "host.log")
+        threading.Thread(target=self._record_shutdown, args=[Monitor(self.connect("monitor"))],
+                         daemon=True).start()
         self.wait_for_boot()
+
+    def _record_shutdown(self, monitor: Monitor) -> None:
+        """A triple fault leaves nothing on the console, so keep the state of the CPUs."""
+        with contextlib.suppress(OSError):
+            cause = monitor.wait_for_shutdown()
+            self._shutdown = f"It shut down ({cause}):\n{monitor.human('info registers -a')}\n"
+            monitor.execute("quit")
 
     def exit_report(self) -> str:
         time.sleep(1)
         if self._qemu.poll() is None:
             return ""
         return (f"QEMU's exit status is {self._qemu.returncode}, and it said: "
-                f"{(self.logs / 'qemu.log').read_text()[-1000:]}\n")
+                f"{(self.logs / 'qemu.log').read_text()[-1000:]}\n{self._shutdown}")
 
     def connect(self, port: str) -> Channel:
         return self._cleanup.enter_context(contextlib.closing(Channel(self.scratch / port)))
@@ -224,6 +236,16 @@ class Host(Machine):
 
     def kernel_name(self, device: str) -> str:
         return self.run(f"readlink {device}")
+
+    def guest_cpus(self) -> str:
+        """The list of the CPUs on which guests may run.
+
+        Whenever any emulated CPU restores its floating-point registers, QEMU rewrites a word of
+        CPU 0's state without a lock. That word also says whether CPU 0 is inside a guest, so
+        a guest there would now and then end the host with a triple fault.
+        """
+        first = 1 if self._accelerator == "tcg,thread=multi" else 0
+        return f"{first}-{self.cpus - 1}"
 
     def load_kvm(self) -> None:
         self.run("[ -e /dev/kvm ] || modprobe kvm_$(grep -qw svm /proc/cpuinfo && echo amd || "

@@ -73,6 +73,9 @@ class RealHost(Machine):
                               stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
         return done.returncode, done.stdout.strip()
 
+    def guest_cpus(self):
+        return ",".join(map(str, os.sched_getaffinity(0)))
+
     def load_kvm(self):
         self.run("test -w /dev/kvm || { echo /dev/kvm is missing; exit 1; }")
 

@@ -15,6 +15,7 @@ GUEST_LINE = "console=ttyS0 quiet mitigations=off tsc=reliable no_timer_check cr
 GUEST = (f"-nodefaults -display none -cpu host -m 256 -kernel /srv/vmlinuz -initrd /srv/initrd.img "
          f"-serial file:/srv/console -append '{GUEST_LINE} mark={{mark}}'")
 DOMAIN = f"""<domain type='kvm'><name>guest</name><memory unit='MiB'>256</memory>
+<vcpu cpuset='{{cpus}}'>1</vcpu>
 <os><type machine='q35'>hvm</type><kernel>/srv/vmlinuz</kernel><initrd>/srv/initrd.img</initrd>
 <cmdline>{GUEST_LINE} mark=libvirt {{more}}</cmdline></os><features><acpi/></features>
 <cpu mode='host-passthrough'/><devices><serial type='file'><source path='/srv/console'/></serial>
@@ -47,6 +48,11 @@ class Debian(Host):
         self._jobs.clear()
         self.listen_to_pulse()
         self.run(EXTEND_PATH)
+
+    def domain(self, uuid, more=""):
+        """libvirt's XML for a guest on this controller, with `more` on its command line."""
+        return DOMAIN.format(hostdev=self.run(f"lpnsctl controller libvirt {uuid}"), more=more,
+                             cpus=self.guest_cpus())
 
     def what_the_guest_says(self):
         """Its disk's identity, and the mark that it found."""

@@ -8,7 +8,7 @@ import shutil
 import subprocess
 import textwrap
 
-from debian import DOMAIN, GUEST
+from debian import GUEST
 from emu.kernel import TOP
 from emu.shell import wait_until
 
@@ -20,7 +20,8 @@ OTHER_UUID = "83b8f4f2-509f-482f-8c1e-e6bfe0fa1002"
 
 
 def run_guest(host, command, mark):
-    job = host.start(command.replace("...", GUEST.format(mark=mark)))
+    job = host.start(f"taskset -c {host.guest_cpus()} "
+                     + command.replace("...", GUEST.format(mark=mark)))
     said = host.what_the_guest_says()
     job.kill()
     job.wait()
@@ -59,7 +60,7 @@ def check_mdevctls_controller(host):
 
 
 def run_under_libvirt(host, uuid):
-    domain = DOMAIN.format(hostdev=host.run(f"lpnsctl controller libvirt {uuid}"), more="")
+    domain = host.domain(uuid)
     host.run(f"echo {shlex.quote(domain)} >/srv/domain.xml; virsh create /srv/domain.xml", 600)
     said = host.what_the_guest_says()
     assert host.run("stat -c %U /proc/$(cat /run/libvirt/qemu/guest.pid)") == "libvirt-qemu"

@@ -5,7 +5,6 @@ import json
 import shlex
 import subprocess
 
-from debian import DOMAIN
 from emu.kernel import TOP
 from emu.shell import wait_until
 
@@ -69,7 +68,7 @@ def test_a_guest_on_a_logical_volume(host):
     assert host.read("/etc/lpns.conf").count("= /dev/disk/by-id/dm-uuid-LVM-") == 2
     check_initramfs_hook(host, "/dev/vg/db", victim)
 
-    domain = DOMAIN.format(hostdev=host.run(f"lpnsctl controller libvirt {victim}"), more=WORKLOAD)
+    domain = host.domain(victim, WORKLOAD)
     host.run(f"echo {shlex.quote(domain)} >/srv/domain.xml; virsh define /srv/domain.xml; "
              "virsh autostart guest; virsh start guest", 600)
     identity, found = host.what_the_guest_says()

@@ -38,8 +38,8 @@ def qemu_for(firmware):
 def start_qemu(lab, controller, firmware, wrapper=""):
     lab.host.load_kvm()
     return lab.host.start(
-        f"{wrapper} {qemu_for(firmware)} -nodefaults -display none "
-        f"-accel kvm -cpu {cpu_model()},kvm=off -serial stdio "
+        f"taskset -c {lab.host.guest_cpus()} {wrapper} {qemu_for(firmware)} -nodefaults "
+        f"-display none -accel kvm -cpu {cpu_model()},kvm=off -serial stdio "
         f"-device vfio-pci,sysfsdev={controller.path},bootindex=0")
 
 
