@@ -10,7 +10,8 @@ import re
 # The debug kernel is three to five times as slow. These run on 6.12 in its place, because they are
 # about policy, or go through code that other tests already take the debug kernel through.
 TOO_SLOW_FOR_DEBUG = [
-    "test_targets(?!.*(slices_keep_a|killed|scouts))", "test_qos", "test_host_disks",
+    "test_targets(?!.*(slices_keep_a|killed|scouts))", "test_qos",
+    "test_host_disks(?!.*loop_devices_do_not)",
     "test_hwq(?!.*(ten_thousand|reset|borrowers))", "test_sysfs.*sixteen_namespaces",
     "test_datapath.*(window|no_poll_queues|null_blk)", "test_upi.*every_alignment",
     "test_backing.*(a_guest_verifies|any_buffer(?!.*-(dm-crypt|raid5|upi-on-protection)\\]))",
