@@ -134,7 +134,7 @@ test-install:
 # The long forms of tests that "make test" runs briefly.
 long = @LPNS_ALL_KERNELS=1 $(1) $(MAKE) -s test TEST_JOBS=0 TESTS="-s -k '$(2)'"
 power-cuts:
-	$(call long,LPNS_POWER_CUTS=200,power_cuts and 6.12)
+	$(call long,LPNS_POWER_CUTS=600,power_cuts and 6.12)
 rogue:
 	$(call long,LPNS_ROGUE_OPERATIONS=1000000,malformed and debug)
 allocations:

@@ -109,7 +109,7 @@ static bool reap(struct lpns_datapath *path, u64 now_ns)
 	if (path->in_mapper) {
 		LIST_HEAD(extents);
 
-		lpns_mapper_reap(path->mapper, &ios, &extents);
+		lpns_mapper_reap(path->mapper, &ios, &extents, now_ns);
 		if (!list_empty(&extents))
 			lpns_port_submit(path->port, &extents, now_ns);
 	}
@@ -317,7 +317,7 @@ static bool admit_and_submit(struct lpns_datapath *path, u64 now_ns)
 	}
 	lpns_accounting_route(&path->accounting, &ios, now_ns);
 	if (path->in_mapper)
-		lpns_mapper_submit(path->mapper, &ios);
+		lpns_mapper_submit(path->mapper, &ios, now_ns);
 	lpns_port_submit(path->port, &ios, now_ns);
 	return true;
 }

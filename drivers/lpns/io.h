@@ -88,6 +88,7 @@ struct lpns_slicing {
  *	data starts.
  * @whole: for an extent, the I/O on a volume that it belongs to; otherwise NULL
  * @ticket: for a write to a volume, what it waits for the collector to earn; see upi/credit.h
+ * @stalled_ns: when a write to a volume was last seen waiting for the collector, or 0
  * @commit: for an I/O on a volume, the number of the journal commit that makes it durable
  *
  * The same structure also describes a part of a command. An extent is the part of an I/O on a
@@ -122,6 +123,7 @@ struct lpns_io {
 	struct bvec_iter rest;
 	struct lpns_io *whole;
 	u64 ticket;
+	u64 stalled_ns;
 	u64 commit;
 };
 

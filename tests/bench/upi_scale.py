@@ -5,13 +5,12 @@ Writing that much through the emulator would take days, so the map is put on the
 """
 
 import array
-import os
+import mmap
 import struct
 import sys
 
-from emu.sysfs import CTL
 from flash import cut_into_chips
-from ondisk import BLOCK, TABLE_ENTRIES, Geometry, seal
+from ondisk import BLOCK, MAP_ENTRIES, Units, seal, stamp_of
 from rig import DISK, kernel_bytes, rig
 
 SIZES_GIB = 16, 160
@@ -21,23 +20,19 @@ LIMIT = 1.25 / 1024
 
 
 def fill(image, chip_bytes, blocks):
-    def write(unit, offset, block):
-        os.pwrite(image, block, unit * chip_bytes + offset)
-
-    geometry = Geometry(os.pread(image, BLOCK, 0))
-    places, size = array.array("I"), 1 << geometry.segment_shift
+    """Rewrite both copies of each block of the volume's empty map."""
+    units = Units([image[unit * chip_bytes:][:chip_bytes] for unit in range(UNITS)])
+    places, size = array.array("I"), 1 << units.segment_shift
     while len(places) < blocks:
         start = len(places) // (size - 1) * size
         places.extend(range(start + 1, start + size))
     del places[blocks:]
 
-    write(*geometry.checkpoint_spot(1, 0),
-          seal(b"VOLM", 1, struct.pack("<32sQIBB", b"v", 0, blocks, 0, 9), geometry.uuid))
-    for index, first in enumerate(range(0, blocks, TABLE_ENTRIES), 1):
-        write(*geometry.checkpoint_spot(1, index),
-              seal(b"MAPS", 1, places[first:first + TABLE_ENTRIES].tobytes(), geometry.uuid))
-    for unit in range(UNITS):
-        write(unit, 2 * BLOCK, seal(b"ROOT", 1, struct.pack("<QQI", 0, 0, 1), geometry.uuid))
+    for unit, offset in units.map_spots():
+        block = units.read(unit, offset)
+        first = struct.unpack_from("<I", block, 16)[0] // 256 * MAP_ENTRIES
+        body = block[16:20] + places[first:first + MAP_ENTRIES].tobytes()
+        units.units[unit][offset:offset + BLOCK] = seal(b"MAP2", stamp_of(block), body, units.uuid)
 
 
 def assemble(bench, units):
@@ -49,9 +44,12 @@ def assemble(bench, units):
 def measure(bench, gib):
     host = bench.host
     units = " ".join(cut_into_chips(host, DISK, UNITS, gib * 1024 * 13 // 10 // UNITS))
-    host.run(f"{CTL} upi format --force {units}")
+    bench.pool.format_and_assemble(units.split())
+    host.run(f"echo v {gib}G >{bench.pool.path}/upi/add_volume", 600)
+    bench.pool["upi/disassemble"] = 1
     with next(host.scratch.glob("*.control")).with_suffix("").open("r+b") as image:
-        fill(image.fileno(), bench.device.chip_bytes, (gib << 30) // BLOCK)
+        fill(memoryview(mmap.mmap(image.fileno(), 0)), bench.device.chip_bytes,
+             (gib << 30) // BLOCK)
 
     before = kernel_bytes(host)
     seconds = assemble(bench, units)

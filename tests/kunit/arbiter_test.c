@@ -122,6 +122,29 @@ static void high_priority_goes_first_but_starves_nobody(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, granted(rig, 2, 1), 4);
 }
 
+static void waived_jobs_go_in_order_ahead_of_one_that_lacks_tokens(struct kunit *test)
+{
+	struct rig *rig = make_rig(test, 1);
+	struct lpns_arbiter_tenant *tenant = &rig->tenants[1];
+	struct lpns_job *first, *waived;
+	int i;
+
+	lpns_bucket_set(bucket_of(rig, 1, LPNS_TOTAL, LPNS_IOPS), LPNS_RATE, 1, 1);
+	first = offer(rig, 1, 9, 1, false);
+	KUNIT_ASSERT_EQ(test, granted(rig, 1, 1), 1);
+	waived = first + 7;
+	for (i = 0; i < 2; i++) {
+		lpns_arbiter_withdraw(tenant, &waived[i]);
+		waived[i].waived = true;
+		waived[i].resumed = true;
+		lpns_arbiter_enqueue(&rig->arbiter, tenant, &waived[i], 1);
+	}
+	lpns_arbiter_release(&rig->arbiter, tenant, first);
+	KUNIT_ASSERT_EQ(test, granted(rig, 1, 1), 2);
+	KUNIT_EXPECT_PTR_EQ(test, tenant->granted.prev, &waived[0].node);
+	KUNIT_EXPECT_EQ(test, priority_of(tenant), LPNS_HIGH);
+}
+
 static void shares_are_proportional_to_weights(struct kunit *test)
 {
 	struct rig *rig = make_rig(test, 80);
@@ -282,6 +305,7 @@ static struct kunit_case arbiter_cases[] = {
 	KUNIT_CASE(a_latency_tenant_passes_a_full_window_only_within_its_depth),
 	KUNIT_CASE(withdrawing_the_first_in_line_lets_the_next_in),
 	KUNIT_CASE(high_priority_goes_first_but_starves_nobody),
+	KUNIT_CASE(waived_jobs_go_in_order_ahead_of_one_that_lacks_tokens),
 	KUNIT_CASE(shares_are_proportional_to_weights),
 	KUNIT_CASE(a_rate_gives_no_larger_share_than_having_none),
 	KUNIT_CASE(a_read_passes_its_own_tenants_write_that_lacks_tokens),

@@ -25,7 +25,7 @@ class Units:
 
     def __init__(self, units):
         self.units = units
-        self.uuid = units[0][32:48]
+        self.uuid = bytes(units[0][32:48])
         self.area_stripes, self.segment_shift, self.segments = struct.unpack_from("<3I", units[0], 56)
         self.area_blocks = self.area_stripes * len(units) * STRIPE
         segment = 1 << self.segment_shift
@@ -35,7 +35,7 @@ class Units:
         self.journal_start, self.nr_volumes = struct.unpack_from("<QI", self.root, 24)
 
     def read(self, unit, offset):
-        return self.units[unit][offset:offset + BLOCK]
+        return bytes(self.units[unit][offset:offset + BLOCK])
 
     def spots_of(self, kind, first_block, end_block):
         """The sealed blocks of a kind among those blocks of each unit."""

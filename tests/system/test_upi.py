@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-2.0
 """Volumes, their data, and their allocation sets."""
 
+import time
+
 import pytest
 
 from emu.shell import wait_until
@@ -176,6 +178,42 @@ def test_a_full_store_keeps_writing_beside_a_latency_tenant_and_a_stingy_qos_set
         f"--read-percent 0 --verify --size 16k --depth 32 --count {3 * size >> 14}")
     assert float(lab.pool.volume("a")["write_amplification"]) > 1
     lab.stop(job)
+
+
+@STOCK
+def test_writes_that_wait_for_the_collector_leave_the_window_to_others(lab, devices):
+    """The units stop answering reads, so the collector frees nothing."""
+    def map_units(target):
+        for unit, lower in zip(units, flash.units):
+            lab.host.run(f"dmsetup load {unit} --table '0 10240 {target.format(lower)}'; "
+                         f"dmsetup resume --noudevsync {unit}")
+
+    def has_stopped():
+        before = writer.stat("commands")
+        time.sleep(1)
+        return writer.stat("commands") == before
+
+    flash = Flash(lab, chips=2, chip_mib=5)
+    units = [devices.mapped("dm-delay", f"linear {unit} 0", 10240) for unit in flash.units]
+    lab.pool.format_and_assemble(units)
+    size = int(lab.pool["upi/free_bytes"]) >> 16 << 16
+    lab.pool["upi/add_volume"] = f"a {size}"
+    writer = lab.pool.create("throughput", "upi:a")
+    writer.load(f"{WRITE_ALL} --count {size >> 16}")
+    map_units("delay {0} 0 600000 {0} 0 0")
+    lab.pool["omega"] = 32
+    reading = lab.start_busy(lab.pool.create("latency", SMALL[0]), "--rate 20")
+    writing = lab.start_busy(writer, "--read-percent 0 --depth 128")
+    wait_until(has_stopped, "the writes to run out of space")
+
+    held_ns, device_ns = writer.stat("held_ns"), writer.stat("device_ns")
+    assert lab.pool.create("throughput", SMALL[1]).load("--count 50")["commands"] == 50
+    assert has_stopped()
+    map_units("linear {0} 0")
+    lab.stop(writing)
+    lab.stop(reading)
+    wait_until(lambda: writer.stat("held_ns") - held_ns > 128e9, "the wait to be counted")
+    assert writer.stat("device_ns") - device_ns < writer.stat("held_ns") - held_ns
 
 
 @STOCK

@@ -19,6 +19,8 @@ from ondisk import BLOCK, seal
 
 CUTS = int(os.environ.get("LPNS_POWER_CUTS", 6))
 MOMENTS = ["writes", "journal", "checkpoint", "collection", "root", "replay"]
+CUT_MESSAGES = [*FAILING, "on the UPI units failed", "cannot read data", "cannot be read at block",
+                "a unit has failed", "cannot write UPI's metadata", "damaged"]
 VERIFIED = "--sequential --verify --size 16k --depth 4"
 
 
@@ -79,9 +81,7 @@ def test_power_cuts(lab, kernel):
     """The device dies and drops part of its cache; what lpns had in memory is thrown away."""
     cutter = Cutter(lab)
     lab.host.run(scribe(cutter.controller, 0, 80), 300)
-    lab.expect(*FAILING, "on the UPI units failed", "cannot read data", "cannot be read at block",
-               "no volume c", "volume c already", "a unit has failed", "cannot write UPI's metadata",
-               "damaged")
+    lab.expect(*CUT_MESSAGES, "no volume c", "volume c already")
     cuts = collections.Counter()
     for seed in range(1, CUTS + 1):
         chance, moment = random.Random(f"{kernel} {seed}"), MOMENTS[seed % len(MOMENTS)]
@@ -235,11 +235,16 @@ def test_the_journal_keeps_off_a_latency_tenants_units(lab):
     assert {unit for unit, _ in flash.contents().journal_spots()} == {1, 3}
 
 
-@pytest.mark.parametrize("image", sorted(path.name for path in TOP.glob("tests/fixtures/upi-*")))
-def test_a_released_image_opens_whole(lab, image):
+def released_units(lab, image):
     """Two units of 5 MiB, one after the other, as a power cut left them."""
     flash = Flash(lab, chips=2, chip_mib=5)
     flash.write(0, 0, lzma.decompress((TOP / "tests/fixtures" / image).read_bytes()))
+    return flash
+
+
+@pytest.mark.parametrize("image", sorted(path.name for path in TOP.glob("tests/fixtures/upi-*")))
+def test_a_released_image_opens_whole(lab, image):
+    flash = released_units(lab, image)
     report = flash.ctl("check")
     assert report["journal_blocks"] > 0 and report["volumes"] == [
         {"name": "small", "size_bytes": 128 << 10, "used_bytes": 128 << 10, "block_bytes": 512,
@@ -253,9 +258,44 @@ def test_a_released_image_opens_whole(lab, image):
 
 
 @pytest.mark.kernels("6.12")
+@pytest.mark.parametrize("image", ["upi-v1.img.xz", "upi-v2.img.xz"], ids=["upgrade", "repair"])
+def test_power_cuts_in_assembly(lab, image):
+    """Assembly upgrades the first image. It repairs the second, in which a block is damaged."""
+    def assemble(commands):
+        """Returns how many commands the SSD got, of which it takes that many at most."""
+        device.off, device.cut_after = 0, commands
+        status, _ = lab.host.attempt(f"echo {flash.words} >{lab.pool.path}/upi/assemble")
+        assert bool(status) == bool(device.off)
+        taken, device.cut_after = commands - device.cut_after, 0
+        if not status:
+            lab.pool["upi/disassemble"] = 1
+        return taken
+
+    def volumes():
+        units = flash.contents()
+        return [units.volume(name) for name in ("small", "large")]
+
+    flash = released_units(lab, image)
+    good, expected, device = flash.image.read_bytes(), volumes(), flash.device
+    spots = [] if "v1" in image else sum(flash.contents().one_of_each_kind().values(), [])
+    device.volatile_cache, device.count_to = 1, device.chip_bytes
+    lab.expect(*CUT_MESSAGES)
+    most = assemble(10 ** 6)
+    for seed in range(CUTS // 3):
+        chance = random.Random(seed)
+        flash.image.write_bytes(good)
+        if spots:
+            flash.write(*chance.choice(spots), bytes(BLOCK))
+        device.seed = chance.getrandbits(60)
+        assemble(chance.randint(1, most))
+        assert device.off
+        assemble(10 ** 6)
+        assert not device.off and volumes() == expected
+
+
+@pytest.mark.kernels("6.12")
 def test_an_export_tells_of_the_blocks_that_it_cannot_read(lab, devices):
-    flash = Flash(lab, chips=2, chip_mib=5)
-    flash.write(0, 0, lzma.decompress((TOP / "tests/fixtures/upi-v1.img.xz").read_bytes()))
+    flash = released_units(lab, "upi-v1.img.xz")
     units = flash.contents()
     volume = units.volume("small")
     unit, offset = units.place_spot(units.maps()["small"][5])

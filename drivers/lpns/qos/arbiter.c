@@ -248,7 +248,8 @@ static enum lpns_priority priority_of(const struct lpns_arbiter_tenant *tenant)
 
 	if (tenant->candidate->reserved)
 		return LPNS_URGENT;
-	if (lpns_bucket_low(&pair[LPNS_IOPS]) || lpns_bucket_low(&pair[LPNS_BPS]))
+	if (!tenant->candidate->waived &&
+	    (lpns_bucket_low(&pair[LPNS_IOPS]) || lpns_bucket_low(&pair[LPNS_BPS])))
 		return LPNS_LOW;
 	return LPNS_HIGH;
 }
@@ -613,6 +614,17 @@ bool lpns_arbiter_try_admit(struct lpns_arbiter *arbiter, struct lpns_arbiter_te
 	return true;
 }
 
+/* Returns the list entry before which a resumed job goes. Waived jobs keep their order. */
+static struct list_head *front_of(struct lpns_arbiter_tenant *tenant)
+{
+	struct lpns_job *job;
+
+	list_for_each_entry(job, &tenant->waiting, node)
+		if (!job->waived)
+			return &job->node;
+	return &tenant->waiting;
+}
+
 /* The rest of a job that has begun goes ahead of the tenant's other jobs. */
 void lpns_arbiter_enqueue(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
 			  struct lpns_job *job, u64 now_ns)
@@ -621,7 +633,7 @@ void lpns_arbiter_enqueue(struct lpns_arbiter *arbiter, struct lpns_arbiter_tena
 	tenant->other_known = false;
 	if (list_empty(&tenant->waiting))
 		list_add_tail(&tenant->node, &arbiter->tenants);
-	list_add_tail(&job->node, job->resumed ? tenant->waiting.next : &tenant->waiting);
+	list_add_tail(&job->node, job->resumed ? front_of(tenant) : &tenant->waiting);
 }
 
 /* Takes back a job that has not been admitted yet. */

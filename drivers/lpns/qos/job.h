@@ -55,6 +55,8 @@ enum lpns_job_kind {
  * @kind: an enum lpns_job_kind
  * @indivisible: the job cannot be done in slices
  * @resumed: an earlier slice has been done, and has paid the tokens for the whole job
+ * @waived: a guest's write waits for this job of UPI's, so its QoS set's lack of tokens does not
+ *	lower its priority. The owner sets @resumed with it, so that it needs none.
  * @reserved: the job was admitted within a latency tenant's depth
  * @urgent: the job takes no room in the window
  *
@@ -70,6 +72,7 @@ struct lpns_job {
 	u8 kind;
 	bool indivisible;
 	bool resumed;
+	bool waived;
 	bool reserved;
 	bool urgent;
 };

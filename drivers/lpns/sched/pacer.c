@@ -107,16 +107,16 @@ static bool withdraw(struct lpns_throttle_pacer *pacer, struct lpns_transfer *tr
 	return !transfer->admitted;
 }
 
-/* A job that is marked as resumed needs no tokens, and goes ahead of the other transfers. */
+/* A waived transfer is offered again, so that it goes ahead of those that wait for tokens. */
 static void pacer_waive(struct lpns_pacer *base, struct lpns_transfer *transfer)
 {
 	struct lpns_throttle_pacer *pacer = to_pacer(base);
 	LIST_HEAD(fresh);
 
 	spin_lock(&pacer->lock);
-	if (!transfer->waived && READ_ONCE(pacer->throttle_view.limited) &&
+	if (!transfer->io.job.waived && READ_ONCE(pacer->throttle_view.limited) &&
 	    withdraw(pacer, transfer)) {
-		transfer->waived = true;
+		transfer->io.job.waived = true;
 		transfer->io.job.resumed = true;
 		list_add(&transfer->io.node, &fresh);
 		admit(pacer, &fresh);

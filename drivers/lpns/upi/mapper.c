@@ -37,6 +37,18 @@ bool lpns_mapper_is_multistep(const struct lpns_io *io)
 	       lpns_io_is_multistep(io);
 }
 
+/*
+ * Call this in each turn in which @io waits for the collector. That time counts as time in lpns.
+ * As time in the device it would slow the throttle's pace, and with that the collector.
+ */
+static void stall(struct lpns_mapper *mapper, struct lpns_io *io)
+{
+	if (io->stalled_ns)
+		io->submitted_ns += mapper->now_ns - io->stalled_ns;
+	io->stalled_ns = mapper->now_ns;
+	mapper->stalls->report(mapper->stalls, io);
+}
+
 /* Makes @io, which is on no list, done or has it wait for a commit. */
 static void finish(struct lpns_mapper *mapper, struct lpns_io *io)
 {
@@ -64,7 +76,6 @@ static void put(struct lpns_mapper *mapper, struct lpns_io *io)
 		return;
 	}
 	list_add_tail(&io->node, &mapper->paced);
-	mapper->stalls->report(mapper->stalls, io);
 }
 
 static void end_pacing(struct lpns_mapper *mapper)
@@ -72,6 +83,7 @@ static void end_pacing(struct lpns_mapper *mapper)
 	struct lpns_io *io, *next;
 
 	list_for_each_entry_safe(io, next, &mapper->paced, node) {
+		stall(mapper, io);
 		if (READ_ONCE(io->cancelled) ||
 		    lpns_credit_is_earned(&io->backing->store->space, io->ticket)) {
 			list_del(&io->node);
@@ -97,11 +109,13 @@ static bool waits_for_space(struct lpns_mapper *mapper, struct lpns_io *io)
 {
 	const struct lpns_volume *volume = io->backing->volume;
 
-	if (!changes_data(io) || likely(!lpns_write_must_wait(volume)))
+	if (!changes_data(io) || likely(!lpns_write_must_wait(volume))) {
+		io->stalled_ns = 0;
 		return false;
+	}
 	if (!READ_ONCE(volume->hungry))
 		return true;
-	mapper->stalls->report(mapper->stalls, io);
+	stall(mapper, io);
 	if (io->multistep)
 		lpns_rmw_end(mapper, io);
 	if (READ_ONCE(io->backing->store->exhausted))
@@ -155,10 +169,11 @@ static void cut_all(struct lpns_mapper *mapper, struct list_head *extents)
 	}
 }
 
-void lpns_mapper_submit(struct lpns_mapper *mapper, struct list_head *ios)
+void lpns_mapper_submit(struct lpns_mapper *mapper, struct list_head *ios, u64 now_ns)
 {
 	struct lpns_io *io, *next;
 
+	mapper->now_ns = now_ns;
 	list_for_each_entry_safe(io, next, ios, node) {
 		if (!io->backing->volume)
 			continue;
@@ -166,6 +181,7 @@ void lpns_mapper_submit(struct lpns_mapper *mapper, struct list_head *ios)
 		io->rest.bi_size = io->bytes;
 		io->splits = 1;
 		io->ticket = 0;
+		io->stalled_ns = 0;
 		if (unlikely(io->multistep)) {
 			mapper->range = 0;
 			mapper->discarding.end = 0;
@@ -236,11 +252,13 @@ static void end_commits(struct lpns_mapper *mapper)
 	}
 }
 
-void lpns_mapper_reap(struct lpns_mapper *mapper, struct list_head *ios, struct list_head *extents)
+void lpns_mapper_reap(struct lpns_mapper *mapper, struct list_head *ios, struct list_head *extents,
+		      u64 now_ns)
 {
 	struct lpns_extent *extent, *next_extent;
 	struct lpns_io *io, *next;
 
+	mapper->now_ns = now_ns;
 	list_for_each_entry_safe(io, next, ios, node) {
 		if (!io->whole)
 			continue;

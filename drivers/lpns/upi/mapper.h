@@ -29,13 +29,14 @@ void lpns_mapper_destroy(struct lpns_mapper *mapper);
 bool lpns_mapper_is_multistep(const struct lpns_io *io);
 
 /* Replaces the I/Os on volumes in @ios by as many extents as can go now. Other I/Os stay. */
-void lpns_mapper_submit(struct lpns_mapper *mapper, struct list_head *ios);
+void lpns_mapper_submit(struct lpns_mapper *mapper, struct list_head *ios, u64 now_ns);
 
 /*
  * Takes the ended extents out of @ios, and puts in the I/Os on volumes that have ended. Adds to
  * @extents those that are to be submitted next. Call this on every turn while the mapper has an
  * I/O, even if @ios is empty, because it also retries whatever had to wait.
  */
-void lpns_mapper_reap(struct lpns_mapper *mapper, struct list_head *ios, struct list_head *extents);
+void lpns_mapper_reap(struct lpns_mapper *mapper, struct list_head *ios, struct list_head *extents,
+		      u64 now_ns);
 
 #endif /* LPNS_UPI_MAPPER_H */

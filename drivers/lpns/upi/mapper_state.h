@@ -50,6 +50,7 @@ struct lpns_rmw {
  * @done: I/Os that have ended, and that lpns_mapper_reap() is to return
  * @free: extents that are not in use
  * @out: the caller's list that new extents are added to, during a call
+ * @now_ns: the time of the poller's turn
  * @budget: how many more blocks this call may unmap, or read as zeroes
  * @range: if the multi-step I/O is a discard, the index of its next range
  * @discarding: the blocks that are still to be unmapped of the discard's current range
@@ -65,6 +66,7 @@ struct lpns_mapper {
 	struct list_head done;
 	struct list_head free;
 	struct list_head *out;
+	u64 now_ns;
 	u32 budget;
 	u32 range;
 	struct {

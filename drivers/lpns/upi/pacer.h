@@ -12,15 +12,13 @@
  * @io: stands for the transfer at the throttle, and is never submitted itself
  * @work: if not NULL, is queued when the transfer is admitted
  * @asked: the worker has asked for the transfer, and has not ended it
- * @admitted: the transfer may go; only the pacer uses this and the next
- * @waived: the transfer needs no tokens
+ * @admitted: the transfer may go; only the pacer uses this
  */
 struct lpns_transfer {
 	struct lpns_io io;
 	struct delayed_work *work;
 	bool asked;
 	bool admitted;
-	bool waived;
 };
 
 /**
