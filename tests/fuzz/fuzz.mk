@@ -34,9 +34,9 @@ build/fuzz/linux/nvme.h:
 	@mkdir -p $(@D)
 	cp $$(scripts/kernel/prepare.sh 6.12)/usr/src/*-common/include/linux/nvme.h $@
 
-build/fuzz/upi.img: tests/fixtures/upi-v1.img.xz
+build/fuzz/upi.img: $(sort $(wildcard tests/fixtures/upi-*.img.xz))
 	@mkdir -p $(@D)
-	xz -dc $< >$@
+	xz -dc $^ >$@
 
 # It is slow, so libFuzzer would long keep it to inputs too short for two edits.
 fuzz-upi: FUZZ_OPTIONS := -len_control=10 -max_len=256

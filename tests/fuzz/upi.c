@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Fuzzes the loading of UPI's metadata. The input is a list of edits to an image in the released
+ * Fuzzes the loading of UPI's metadata. The input is a list of edits to an image in a released
  * format. Most edited blocks get a good checksum again, so that the loader looks inside them.
  * Whatever the loader accepts must then take writes without running out of space.
  */
@@ -9,6 +9,7 @@
 #include "../../drivers/lpns/upi/load.h"
 #include "input.h"
 
+#define VERSIONS	LPNS_FORMAT_VERSION
 #define UNITS		2
 #define UNIT_BLOCKS	1280
 #define MAX_EDITS	32
@@ -32,29 +33,44 @@ struct edit {
 	u8 data[16];
 };
 
-static u8 image[UNITS][UNIT_BLOCKS][LPNS_BLOCK_BYTES];
-static u32 tagged[UNIT_BLOCKS], nr_tagged;
-static struct lpns_geometry original;
+/**
+ * struct image - the sample of one version of the format
+ * @blocks: what its units hold
+ * @geo: its geometry
+ * @tagged: the blocks that hold metadata, for the edits to aim at
+ * @nr_tagged: how many those are
+ */
+static struct image {
+	u8 blocks[UNITS][UNIT_BLOCKS][LPNS_BLOCK_BYTES];
+	struct lpns_geometry geo;
+	u32 tagged[UNIT_BLOCKS];
+	u32 nr_tagged;
+} images[VERSIONS], *image;
+
 static struct edit edits[MAX_EDITS];
 static unsigned int nr_edits;
 
-/* Reads the image, and lists in tagged[] the blocks that hold metadata, for the edits to aim at. */
-static void load_image(void)
+/* The file has the images one after the other. */
+static void load_images(void)
 {
 	FILE *file = fopen(IMAGE, "r");
 
-	if (!file || !fread(image, sizeof(image), 1, file) || fclose(file))
-		err(EXIT_FAILURE, IMAGE);
-	lpns_geometry_read(&original, (void *)image[0][0]);
-	for (u32 block = 0; block < lpns_data_start(&original); block++)
-		if (lpns_stamp(image[0][block]) || lpns_stamp(image[1][block]))
-			tagged[nr_tagged++] = block;
+	for (image = images; image < images + VERSIONS; image++) {
+		if (!file || !fread(image->blocks, sizeof(image->blocks), 1, file))
+			errx(EXIT_FAILURE, "cannot read an image of each version from %s", IMAGE);
+		lpns_geometry_read(&image->geo, (void *)image->blocks[0][0]);
+		for (u32 block = 0; block < lpns_data_start(&image->geo); block++)
+			if (lpns_stamp(image->blocks[0][block]) ||
+			    lpns_stamp(image->blocks[1][block]))
+				image->tagged[image->nr_tagged++] = block;
+	}
+	fclose(file);
 }
 
 static int read_edited(struct lpns_loader *loader, u32 device, u32 first, u32 count, void *buffer)
 {
 	assert(first + count <= loader->blocks[device] && count <= LPNS_LOAD_BLOCKS);
-	memcpy(buffer, image[device % UNITS][first], count * LPNS_BLOCK_BYTES);
+	memcpy(buffer, image->blocks[device % UNITS][first], count * LPNS_BLOCK_BYTES);
 	for (const struct edit *edit = edits; edit < edits + nr_edits; edit++) {
 		struct lpns_disk_tag *tag;
 
@@ -65,8 +81,8 @@ static int read_edited(struct lpns_loader *loader, u32 device, u32 first, u32 co
 		tag = lpns_block_in(buffer, edit->block - first);
 		memcpy((void *)tag + edit->offset, edit->data, edit->bytes);
 		if (edit->reseal)
-			lpns_seal(tag->kind == LPNS_KIND_SUPER ? NULL : &original, tag, tag->kind,
-				  tag->stamp);
+			lpns_seal(tag->kind == LPNS_KIND_SUPER ? NULL : &image->geo, tag,
+				  tag->kind, tag->stamp);
 	}
 	return 0;
 }
@@ -130,13 +146,15 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t bytes)
 	struct lpns_space space = {};
 	struct lpns_volume *volume;
 
-	if (!nr_tagged)
-		load_image();
+	if (!image)
+		load_images();
+	image = &images[take(&input, 1) % VERSIONS];
 	loader.nr_devices = (take(&input, 1) + 1) % 3 + 1;
 	for (u32 i = 0; i < loader.nr_devices; i++) {
 		loader.names[i] = "unit";
 		loader.blocks[i] = UNIT_BLOCKS;
 	}
+	loader.degraded = take(&input, 1) & 1;
 	for (nr_edits = 0; input.left && nr_edits < MAX_EDITS; nr_edits++) {
 		struct edit *edit = &edits[nr_edits];
 		u8 form = take(&input, 1);
@@ -144,7 +162,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t bytes)
 		edit->units = ~form & 7;
 		edit->reseal = !(form & 8);
 		edit->block = form & 16 ? take(&input, 2) % UNIT_BLOCKS :
-					  tagged[take(&input, 1) % nr_tagged];
+					  image->tagged[take(&input, 1) % image->nr_tagged];
 		edit->offset = take(&input, form & 32 ? 2 : 1) %
 			       (LPNS_BLOCK_BYTES - sizeof(edit->data));
 		edit->bytes = take(&input, 1) % (sizeof(edit->data) + 1);

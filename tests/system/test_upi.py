@@ -185,8 +185,9 @@ def test_writes_that_wait_for_the_collector_leave_the_window_to_others(lab, devi
     """The units stop answering reads, so the collector frees nothing."""
     def map_units(target):
         for unit, lower in zip(units, flash.units):
-            lab.host.run(f"dmsetup load {unit} --table '0 10240 {target.format(lower)}'; "
-                         f"dmsetup resume --noudevsync {unit}")
+            name = lab.host.read(f"/sys/block/{unit.removeprefix('/dev/')}/dm/name")
+            lab.host.run(f"dmsetup load {name} --table '0 10240 {target.format(lower)}'; "
+                         f"dmsetup resume --noudevsync {name}")
 
     def has_stopped():
         before = writer.stat("commands")

@@ -152,14 +152,17 @@ static bool is_blank(const struct request *request, const char *path, int fd)
 	return !found || failure("%s holds %s; add --force to destroy that", path, found);
 }
 
-/* Refuses two block devices that are on different SSDs. */
+/* Refuses two block devices that have no SSD in common. Either may be stacked on it. */
 static bool is_beside(const char *path, const char *other)
 {
 	const char *why, *name = device_name(path, &why), *other_name = device_name(other, &why);
 
-	return !name || !other_name || same_ssd(name, other_name) ||
-	       failure("%s is not on the SSD of %s; a pool's units must be on one SSD", path,
-		       other);
+	if (!name || !other_name)
+		return true;
+	for (char **ssd = ssds_below(other_name); *ssd; ssd++)
+		if (lies_on(name, *ssd))
+			return true;
+	return failure("%s is not on the SSD of %s; a pool's units must be on one SSD", path, other);
 }
 
 bool upi_format(const struct request *request)
