@@ -28,8 +28,8 @@ TOOL_LIBS = $(shell pkg-config --libs json-c) -lm -lz
 objects = $(addprefix build/obj/,$(subst .c,.o,$(wildcard $(addsuffix /*.c,$(1)))))
 
 .PHONY: all module tools test-tools demo test test-kernels test-parallel test-newest test-iommufd \
-	test-kcsan cross-arm64 test-arm64 test-install power-cuts rogue allocations soak soak-debug \
-	soak-kcsan coverage bench lint docs clean
+	test-kcsan cross-arm64 build-oldest test-arm64 test-install power-cuts rogue allocations soak \
+	soak-debug soak-kcsan coverage bench lint docs clean
 all: module tools
 
 module:
@@ -111,10 +111,11 @@ test-newest test-iommufd: test-%:
 	@LPNS_KERNEL=$* $(MAKE) -s test
 
 # Warnings appear only when a file is compiled, so start from nothing.
-cross-arm64:
+cross-arm64 build-oldest: kernel = $(lastword $(subst -, ,$@))
+cross-arm64 build-oldest:
 	@scripts/deps.sh build
-	rm -rf build/arm64
-	scripts/build-module.sh arm64 W=1 KCFLAGS=-Werror
+	rm -rf build/$(kernel)
+	scripts/build-module.sh $(kernel) W=1 KCFLAGS=-Werror
 
 test-arm64:
 	@scripts/deps.sh test

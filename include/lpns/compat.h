@@ -53,6 +53,10 @@
 #define BLK_POLL_NOSLEEP	0
 #endif
 
+#ifndef LPNS_HAVE_NVME_STATUS_DNR
+#define NVME_STATUS_DNR		NVME_SC_DNR
+#endif
+
 #ifndef LPNS_HAVE_WQ_PERCPU
 #define WQ_PERCPU		0
 #endif

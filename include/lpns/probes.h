@@ -76,6 +76,12 @@ HAS_SYMBOL(bdev_fput);
 HAS_MEMBER(struct file_lock, c);
 #endif
 
+/* 6.11: NVME_SC_DNR is called NVME_STATUS_DNR. Late releases of 6.1 have the new name too. */
+#ifdef PROBE_NVME_STATUS_DNR
+#include <linux/nvme.h>
+HAS_SYMBOL(NVME_STATUS_DNR);
+#endif
+
 /* 6.13: one call initialises an hrtimer and sets its function. */
 #ifdef PROBE_HRTIMER_SETUP
 #include <linux/hrtimer.h>

@@ -20,9 +20,10 @@ PATH=$PATH:/usr/sbin:/sbin
 # A calling make's variables and job server are not for the kernel's build.
 unset MAKEFLAGS MFLAGS MAKELEVEL
 
-# Print the releases of the series $1, as releases.sh does.
+# Print the releases of the series $1, as releases.sh does, through the filter $order.
+order="cat"
 releases() {
-	apt-cache "${apt_options[@]}" dumpavail | "$here/releases.sh" "$1"
+	apt-cache "${apt_options[@]}" dumpavail | "$here/releases.sh" "$1" | "$order"
 }
 
 # Make the unpacked package of headers $1 work from this folder, as "build".
@@ -60,6 +61,12 @@ unpack_release() {
 stock() {
 	use_debian_12 amd64
 	unpack_release "$1" "is Debian's security archive among apt's sources?"
+}
+
+# Each release of 6.1 has more backports, which hide what the kernels from 6.2 on still lack.
+oldest() {
+	order=tac
+	stock 6.1
 }
 
 # Print the series, such as 7.3, that the meta-package of the backports stands for.
@@ -141,12 +148,12 @@ from_source() {
 
 case ${1:-} in
 6.1 | 6.12) name=$1 recipe=(stock "$1") ;;
-newest | iommufd | arm64) name=$1 recipe=("$1") ;;
+oldest | newest | iommufd | arm64) name=$1 recipe=("$1") ;;
 debug | kcsan | peers)
 	name=$1-$(options "$1" | cat - "$here/unchecked.list" | sha256sum | cut -c1-12)
 	recipe=(from_source "$1")
 	;;
-*) die "usage: $0 6.1|6.12|newest|iommufd|arm64|debug|kcsan|peers" ;;
+*) die "usage: $0 6.1|6.12|oldest|newest|iommufd|arm64|debug|kcsan|peers" ;;
 esac
 
 cache "kernels/$name" "${recipe[@]}"
