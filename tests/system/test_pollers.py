@@ -67,6 +67,22 @@ def test_cpu_hotplug_under_load(lab):
     assert all(lab.stop(load)["verified"] for load in loads)
 
 
+@pytest.mark.kernels("6.12")
+def test_pollers_return_to_their_cpus_after_a_cpuset_partition_is_made(lab):
+    """The kernel then gives each of its threads all the CPUs outside the partition."""
+    lab.pool["poll_cpus"] = "2-3"
+    load = lab.start_busy(lab.pool.create("latency", LARGE[0]), VERIFY)
+    lab.after_unload += ["rmdir /sys/fs/cgroup/vcpus", "umount /sys/fs/cgroup"]
+    lab.host.run("""
+        mount -t cgroup2 none /sys/fs/cgroup; cd /sys/fs/cgroup
+        echo +cpuset >cgroup.subtree_control; mkdir vcpus; echo 1 >vcpus/cpuset.cpus""")
+    for kind, others in ("isolated", "0,2-3"), ("member", "0-3"):
+        lab.host.write("/sys/fs/cgroup/vcpus/cpuset.cpus.partition", kind)
+        assert lab.host.read("/sys/fs/cgroup/cpuset.cpus.effective") == others
+        wait_until(lambda: pollers(lab) == {"lpns-l0": "2-3"}, "the poller to return")
+    assert lab.stop(load)["verified"]
+
+
 def test_a_tenants_queues_are_served_alike(lab):
     """Together they offer more than a controller takes at once."""
     controller = lab.pool.create("throughput", LARGE[0])

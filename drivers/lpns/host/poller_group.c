@@ -17,6 +17,8 @@
 #include "../lpns.h"
 #include "poller_group.h"
 
+#define WATCH_INTERVAL	HZ
+
 static enum cpuhp_state hotplug_state;
 
 /* Start pollers until @list has @wanted. Returns @wanted, or fewer if a thread cannot be made. */
@@ -114,6 +116,35 @@ static void rebalance(struct lpns_poller_group *group)
 	retire_idle(&group->dedicated);
 	retire_idle(&group->shared);
 	set_affinity(group);
+	if (!list_empty(&group->tenants))
+		queue_delayed_work(lpns_wq, &group->watch, WATCH_INTERVAL);
+}
+
+static bool has_strays(const struct lpns_poller_group *group, const struct lpns_poller_list *list)
+{
+	const struct lpns_poller *poller;
+
+	/* The scheduler may be changing the mask. A wrong answer lasts only until the next look. */
+	list_for_each_entry(poller, &list->pollers, group_node)
+		if (!data_race(cpumask_subset(&poller->task->cpus_mask, group->cpus)))
+			return true;
+	return false;
+}
+
+/*
+ * When a cpuset partition comes or goes, the kernel replaces the affinity of all its unbound
+ * threads, and tells nobody. This brings the pollers back to the allowed CPUs.
+ */
+static void watch_affinity(struct work_struct *work)
+{
+	struct lpns_poller_group *group = container_of(work, typeof(*group), watch.work);
+
+	mutex_lock(&group->lock);
+	if (has_strays(group, &group->dedicated) || has_strays(group, &group->shared))
+		set_affinity(group);
+	if (!list_empty(&group->tenants))
+		queue_delayed_work(lpns_wq, &group->watch, WATCH_INTERVAL);
+	mutex_unlock(&group->lock);
 }
 
 /* Confine the pollers to @cpus. Returns -EINVAL if none of those is online. */
@@ -202,6 +233,7 @@ int lpns_poller_group_init(struct lpns_poller_group *group, const char *name, in
 	INIT_LIST_HEAD(&group->dedicated.pollers);
 	INIT_LIST_HEAD(&group->shared.pollers);
 	INIT_WORK(&group->hotplug_work, hotplug_work);
+	INIT_DELAYED_WORK(&group->watch, watch_affinity);
 	/* The _nocalls variant fails only for a state that was never set up. */
 	return cpuhp_state_add_instance_nocalls(hotplug_state, &group->hotplug);
 }
@@ -210,6 +242,7 @@ void lpns_poller_group_exit(struct lpns_poller_group *group)
 {
 	cpuhp_state_remove_instance_nocalls(hotplug_state, &group->hotplug);
 	cancel_work_sync(&group->hotplug_work);
+	cancel_delayed_work_sync(&group->watch);
 	mutex_destroy(&group->lock);
 	free_cpumask_var(group->affinity);
 	free_cpumask_var(group->cpus);

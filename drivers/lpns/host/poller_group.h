@@ -27,6 +27,7 @@ struct lpns_poller_list {
  * @node: the NUMA node of the SSD, or %NUMA_NO_NODE
  * @hotplug: registers the group for CPU hotplug events
  * @hotplug_work: reassigns the tenants after a CPU has come or gone
+ * @watch: checks the pollers' affinity from time to time, while there are tenants
  * @lock: guards the members that follow it
  * @cpus: the CPUs that the operator allows pollers to use
  * @affinity: the part of @cpus that the pollers are confined to
@@ -40,6 +41,7 @@ struct lpns_poller_group {
 	int node;
 	struct hlist_node hotplug;
 	struct work_struct hotplug_work;
+	struct delayed_work watch;
 
 	struct mutex lock;		/* also held for every call of lpns_poller_move() */
 	cpumask_var_t cpus;
