@@ -16,7 +16,7 @@ KERNELS = ["debug", "6.12", "6.1"]
 # The kernel with iommufd has the tests of how memory is pinned and unmapped.
 IOMMUFD_SET = re.compile("test_protocol.py::test_(protocol|pinning_stops_at_the_limit)|test_rogue|"
                          "test_guest.py|test_guest_compat.*(iommu|reboot|unplugged)|"
-                         "test_datapath.*memlock")
+                         "test_datapath.*memlock|test_ctl.*doctor")
 # The kernel with KCSAN has the tests in which most goes on at once.
 KCSAN_SET = re.compile("test_rogue|test_faults.*(races|stalls)|test_hwq.*(ten_thousand|borrow)|"
                        "test_upi.py.*every_alignment|test_targets.*(slices|scouts)|"

@@ -184,6 +184,7 @@ def test_doctor_gives_the_fix_for_each(lab):
     assert "LimitMEMLOCK" in findings("prlimit --memlock=65536 setpriv --reuid 1000")["memlock"]
     lab.pool.create("latency")
     assert set(findings()) <= {"modules", "mdevctl"}
+    assert "CONFIG_VFIO" not in lab.host.attempt("/run/ctl doctor")[1]
     for _ in range(3):
         lab.pool.create("latency")
     assert "poll_queues=5" in findings()["poll queues"] and "more CPUs" in findings()["CPUs"]

@@ -54,12 +54,25 @@ static bool is_installed(const char *module, const char *release)
 	return found;
 }
 
+static bool is_available(const char *module, const char *release)
+{
+	return exists(text("/sys/module/%s", module)) || is_installed(module, release);
+}
+
+/* VFIO needs one of two modules to map a guest's memory. */
+static const char *iommu_module(const char *release)
+{
+	return !is_available("vfio_iommu_type1", release) && is_available("iommufd", release) ?
+		       "iommufd" : "vfio_iommu_type1";
+}
+
 static void check_modules(struct visit *visit)
 {
 	struct utsname kernel;
 
 	uname(&kernel);
-	for (char **module = split("lpns mdev vfio_iommu_type1", " "); *module; module++) {
+	for (char **module = split(text("lpns mdev %s", iommu_module(kernel.release)), " ");
+	     *module; module++) {
 		if (exists(text("/sys/module/%s", *module)))
 			find(visit, "modules", text("%s is loaded", *module), NULL);
 		else if (is_installed(*module, kernel.release))
@@ -70,7 +83,7 @@ static void check_modules(struct visit *visit)
 			     same(*module, "lpns") ?
 			     text("install lpns-dkms and linux-headers-%s, and run \"dkms autoinstall\"",
 				  kernel.release) :
-			     "boot a kernel with CONFIG_VFIO_MDEV and CONFIG_VFIO_IOMMU_TYPE1");
+			     "boot a kernel with CONFIG_VFIO_MDEV, and CONFIG_VFIO_IOMMU_TYPE1 or CONFIG_IOMMUFD");
 	}
 	find(visit, "modules", exists("/dev/kvm") ? "KVM is there" : "there is no /dev/kvm",
 	     exists("/dev/kvm") ? NULL :
