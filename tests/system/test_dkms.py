@@ -16,7 +16,7 @@ DECIDE = """
         grep -q "^${option#!}=[ym]" "$kernel_source_dir/.config" && found= || found=!
         [[ $option == "$found${option#!}" ]] || exit 1
     done"""
-MDEV = "CONFIG_VFIO_MDEV=m\n"
+MDEV = "CONFIG_VFIO_MDEV=m\nCONFIG_VFIO_VIRQFD=y\nCONFIG_BLK_MQ_STACKING=y\n"
 
 
 @pytest.mark.parametrize("release, arch, config, reason", [
@@ -26,7 +26,9 @@ MDEV = "CONFIG_VFIO_MDEV=m\n"
     ("6.12.99-no-headers", "x86_64", None, ""),
     ("5.15.0-122-generic", "x86_64", MDEV, "6.1 or later"),
     ("6.0.0-6-amd64", "x86_64", MDEV, "6.1 or later"),
-    ("7.3.4-own", "aarch64", "CONFIG_VFIO_MDEV=y\nCONFIG_ARM64_4K_PAGES=y\n", ""),
+    ("7.3.4-own", "aarch64", f"{MDEV}CONFIG_ARM64_4K_PAGES=y\n", ""),
+    ("7.3.4-no-dm", "x86_64", MDEV.replace("STACKING", "PCI"), "CONFIG_BLK_MQ_STACKING"),
+    ("7.3.4-no-vfio-pci", "x86_64", MDEV.replace("VIRQFD", "GROUP"), "CONFIG_VFIO_VIRQFD"),
     ("7.3.4+deb13-arm64", "aarch64", "CONFIG_ARM64_4K_PAGES=y\n", "CONFIG_VFIO_MDEV"),
     ("7.3.4-16k", "aarch64", f"{MDEV}CONFIG_ARM64_16K_PAGES=y\n", "4 KiB pages"),
     ("7.3.4-64k", "aarch64", f"{MDEV}CONFIG_ARM64_64K_PAGES=y\n", "4 KiB pages"),
