@@ -3,7 +3,9 @@
 # Build the module for a cached kernel, in build/<kernel>/, and print that
 # folder. kernel/prepare.sh lists the kernels. Further arguments go to make.
 #
-# Kbuild writes objects beside the sources, so each kernel gets a tree of links.
+# Kbuild writes objects beside the sources, so each kernel gets a tree of links. Debugging
+# information would make the module ten times as large, and each test loads it in the emulator. To
+# have it all the same, pass CONFIG_DEBUG_INFO=y.
 set -euo pipefail
 top=$(cd "$(dirname "$0")/.." && pwd)
 kernel=$("$top/scripts/kernel/prepare.sh" "${1:?usage: $0 KERNEL [make arguments]}")
@@ -24,6 +26,6 @@ find Kbuild drivers include tests/kunit tests/bench/floor tests/flash tools/sim/
 	mkdir -p "$out/$(dirname "$file")"
 	ln -sr "$file" "$out/$file"
 done
-make -s -j"$(nproc)" -C "$kernel/build" M="$out" CONFIG_DEBUG_INFO_BTF_MODULES= LPNS_FLOOR=m \
-	W=1 "$@" modules >&2
+make -s -j"$(nproc)" -C "$kernel/build" M="$out" CONFIG_DEBUG_INFO= \
+	CONFIG_DEBUG_INFO_BTF_MODULES= LPNS_FLOOR=m W=1 "$@" modules >&2
 echo "$out"

@@ -20,7 +20,7 @@ TOO_SLOW_FOR_DEBUG = [
 TOO_SLOW_FOR_CI = ["test_soak.*leaves_memory", "test_guest_compat.*(kexec|more_cpus|without_msi)",
                    "test_faults.*allocation.*pool"]
 
-EVERY_STOCK_KERNEL = ["test_guest.py::test_fio_verify", "test_pollers.*ssds_node",
+EVERY_STOCK_KERNEL = ["test_guest.py::test_a_guest_verifies", "test_pollers.*ssds_node",
                       "test_protocol.*(transfers|each_kind|zeroes|deallocate|intx|unmap)"]
 REPEATS = {
     "6.1": [*EVERY_STOCK_KERNEL, "test_datapath", "test_faults", "test_sysfs.*(backing|removal)",

@@ -12,6 +12,16 @@ STOCK = pytest.mark.kernels("6.12", "6.1")
 MOUNT = "mkdir -p /run/mnt; mount -t ext4"
 
 
+@pytest.mark.kernels("6.1")
+def test_a_guest_verifies_data(lab):
+    """This is the short form of the next test, for the kernels that do not run that by default."""
+    guest = lab.guest(lab.pool.create("latency", LARGE[0]))
+    guest.load_nvme()
+    guest.run(fio("/dev/nvme0n1", "--name=small --bsrange=512-16k --size=1m "
+                                  "--name=large --bsrange=16k-1m --offset=56m", name=""), 400)
+    assert guest.controllers[0].stat("read_bytes") > 4 << 20
+
+
 @STOCK
 def test_fio_verify_and_ext4_across_a_reboot(lab):
     before, own, after, hosts = LARGE
