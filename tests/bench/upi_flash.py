@@ -73,9 +73,9 @@ def side_by_side(policy, exponent):
             for controller, load in zip(controllers, [QUIET, BUSY])], WARMUP + 2 * SECONDS)
         row = {"p99_us": quiet["read"]["latency_ns"]["p99"] / 1000,
                "mean_us": busy["read"]["latency_ns"]["mean"] / 1000}
-        print(f"      {policy}, exponent {exponent}: the latency tenant's p99 {row['p99_us']:,.0f} us "
-              f"on units {pool.volume('latency')['set']}; the other's mean {row['mean_us']:,.0f} us",
-              flush=True)
+        print(f"      {policy}, exponent {exponent}: the latency tenant's p99 "
+              f"{row['p99_us']:,.0f} us on units {pool.volume('latency')['set']}; "
+              f"the other's mean {row['mean_us']:,.0f} us", flush=True)
         return row
 
 

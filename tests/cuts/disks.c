@@ -83,7 +83,8 @@ static bool fails(struct lpns_spot spot, u32 count)
 {
 	assert(spot.unit < nr_disks && spot.unit != absent);
 	assert(spot.block + count <= disks[spot.unit].blocks);
-	return faults.off || (spot.unit == faults.bad.unit && faults.bad.block - spot.block < count);
+	return faults.off ||
+	       (spot.unit == faults.bad.unit && faults.bad.block - spot.block < count);
 }
 
 static void count_op(void)

@@ -26,7 +26,7 @@ extern struct faults faults;
 u32 draw(u32 below);
 void seed_draws(u64 seed);
 
-/* Reads the image files @paths, which are the units in their order, in place of any earlier ones. */
+/* Reads the image files @paths, which are the units in their order, in place of earlier ones. */
 void disks_read(char * const *paths, u32 nr);
 /* Keeps a random part of each sector that was not flushed, and turns the power on again. */
 void disks_restart(void);

@@ -118,8 +118,10 @@ static void verify(bool adopt)
 				errx(EXIT_FAILURE, "cut %u: block %u of %s has version %d, not %u to %u",
 				     cut, block, volume->name, version, history->committed,
 				     history->written);
-			if (adopt)
-				history->committed = history->written = version;
+			if (adopt) {
+				history->committed = version;
+				history->written = version;
+			}
 		}
 		ledger->certain |= adopt && volume;
 		if (adopt && !volume)

@@ -62,7 +62,8 @@ class Flash:
             return image.read(size)
 
     def contents(self):
-        return Units([self.read(unit, 0, self.device.chip_bytes) for unit in range(len(self.units))])
+        size = self.device.chip_bytes
+        return Units([self.read(unit, 0, size) for unit in range(len(self.units))])
 
     def write(self, unit, offset, data):
         with self.image.open("r+b") as image:

@@ -26,7 +26,7 @@ class Units:
     def __init__(self, units):
         self.units = units
         self.uuid = bytes(units[0][32:48])
-        self.area_stripes, self.segment_shift, self.segments = struct.unpack_from("<3I", units[0], 56)
+        self.area_stripes, self.segment_shift, self.segments = struct.unpack("<3I", units[0][56:68])
         self.area_blocks = self.area_stripes * len(units) * STRIPE
         segment = 1 << self.segment_shift
         self.data_start = -(-(1 + 3 * self.area_stripes) * STRIPE // segment) * segment

@@ -266,7 +266,7 @@ def test_a_failed_write_fails_only_its_command(lab, devices):
 
 @STOCK
 def test_the_collector_leaves_a_block_that_it_cannot_read_and_moves_the_rest(lab, devices):
-    """One half of the volume is overwritten until the collector has to empty that block's segment."""
+    """Half of the volume is overwritten until the collector has to empty that block's segment."""
     flash = Flash(lab, chips=2, chip_mib=5).assemble()
     size = int(lab.pool["upi/free_bytes"]) >> 16 << 16
     lab.pool["upi/add_volume"] = f"a {size}"

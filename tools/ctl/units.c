@@ -124,7 +124,9 @@ const char *units_open(struct units *units, char * const *paths, int flags)
 
 const char *units_load(struct units *units)
 {
-	return lpns_load(&units->loader, &units->space, &units->metadata) ? units->loader.why : NULL;
+	int err = lpns_load(&units->loader, &units->space, &units->metadata);
+
+	return err ? units->loader.why : NULL;
 }
 
 void units_close(struct units *units)

@@ -135,7 +135,8 @@ static bool write_header(int fd, const char *path, u32 unit)
 
 	lpns_header_label(&units.metadata, unit);
 	/* A crash must leave neither old superblocks with new roots, nor new ones without any. */
-	if (wipe_signatures(fd) && write_at(fd, allocate(LPNS_STRIPE_BYTES), LPNS_STRIPE_BYTES, 0) &&
+	if (wipe_signatures(fd) &&
+	    write_at(fd, allocate(LPNS_STRIPE_BYTES), LPNS_STRIPE_BYTES, 0) &&
 	    !fsync(fd) && write_at(fd, header + roots, roots_end - roots, roots) &&
 	    !fsync(fd) && write_at(fd, header, LPNS_BLOCK_BYTES, 0) &&
 	    write_at(fd, header, LPNS_BLOCK_BYTES, roots_end) && !fsync(fd))
@@ -162,7 +163,8 @@ static bool is_beside(const char *path, const char *other)
 	for (char **ssd = ssds_below(other_name); *ssd; ssd++)
 		if (lies_on(name, *ssd))
 			return true;
-	return failure("%s is not on the SSD of %s; a pool's units must be on one SSD", path, other);
+	return failure("%s is not on the SSD of %s; a pool's units must be on one SSD", path,
+		       other);
 }
 
 bool upi_format(const struct request *request)

@@ -30,7 +30,8 @@ int writer_commit(struct writer *writer)
 {
 	struct lpns_metadata *metadata = &writer->units->metadata;
 	struct lpns_space *space = &writer->units->space;
-	int err = writer->records.nr ? lpns_records_commit(&writer->records, metadata, space, 0) : 0;
+	int err = writer->records.nr ?
+		  lpns_records_commit(&writer->records, metadata, space, 0) : 0;
 
 	if (err)
 		return err;
@@ -144,7 +145,8 @@ int writer_rename(struct writer *writer, struct lpns_volume *volume, const char 
 {
 	int err = writer_commit(writer);
 
-	strncpy(volume->name, name, LPNS_VOLUME_NAME_BYTES);
+	memset(volume->name, 0, sizeof(volume->name));
+	memcpy(volume->name, name, strnlen(name, LPNS_VOLUME_NAME_BYTES));
 	return err ?: checkpoint(writer);
 }
 

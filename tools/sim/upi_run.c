@@ -178,7 +178,8 @@ static bool cut(struct upi_sim *sim, struct request *request)
 
 static void drain_backlog(struct upi_sim *sim, struct upi_tenant *tenant)
 {
-	for (struct list_head *node = tenant->paced.next, *next; node != &tenant->paced; node = next) {
+	for (struct list_head *node = tenant->paced.next, *next; node != &tenant->paced;
+	     node = next) {
 		struct request *request = container_of(node, struct request, node);
 
 		next = node->next;

@@ -23,7 +23,7 @@ static void pacer_wake(struct lpns_throttle_tenant *throttle_view)
 	queue_work(lpns_wq, &pacer->collect_grants);
 }
 
-/* Offers @fresh to the throttle, and marks every transfer that has been admitted, whosever it is. */
+/* Offers @fresh to the throttle, and marks every worker's transfers that have been admitted. */
 static void admit(struct lpns_throttle_pacer *pacer, struct list_head *fresh)
 {
 	struct lpns_transfer *transfer;

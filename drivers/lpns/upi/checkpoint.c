@@ -78,7 +78,8 @@ static void copy_block(struct lpns_metadata *metadata, struct lpns_disk_map *dis
 
 	disk->which = cpu_to_le32(cp->map_block * LPNS_MAX_VOLUMES + volume->id);
 	for (i = 0; i < LPNS_MAP_BLOCK_ENTRIES; i++)
-		disk->places[i] = cpu_to_le32(i < count ? lpns_map_get(&volume->map, first + i) : 0);
+		disk->places[i] =
+			cpu_to_le32(i < count ? lpns_map_get(&volume->map, first + i) : 0);
 	lpns_seal(metadata->geo, disk, LPNS_KIND_MAP, stamp_of(metadata));
 }
 
@@ -91,7 +92,7 @@ int lpns_checkpoint_copy(struct lpns_metadata *metadata)
 	cp->nr = 0;
 	cp->written = 0;
 	for (looks = 0; looks < MAX_LOOKS && cp->nr < LPNS_BATCH_BLOCKS &&
-			!lpns_checkpoint_is_copied(metadata); looks++) {
+	     !lpns_checkpoint_is_copied(metadata); looks++) {
 		u32 *entry = lpns_map_entry(&cp->volumes[cp->volume].volume->stored, cp->map_block);
 
 		if (!*entry && take_slot(metadata, entry))

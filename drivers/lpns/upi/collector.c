@@ -58,7 +58,8 @@ static void begin_transfer(const struct victim *victim, enum lpns_job_kind kind,
 	do {
 		spin_lock(&store->lock);
 		waited_for = store->space.nr_hungry || unit->awaited > unit->earned;
-		overdue = store->hungry_since && time_after(jiffies, store->hungry_since + MAX_HUNGER);
+		overdue = store->hungry_since &&
+			  time_after(jiffies, store->hungry_since + MAX_HUNGER);
 		spin_unlock(&store->lock);
 		if (waited_for)
 			store->pacer->waive(store->pacer, transfer);
@@ -278,7 +279,7 @@ static void retry_later(struct lpns_collector *collector)
 
 	spin_lock(&store->lock);
 	WRITE_ONCE(store->exhausted, space->stuck && !space->dying && !space->collecting &&
-				     space->free <= LPNS_COLLECTOR_RESERVE);
+		   space->free <= LPNS_COLLECTOR_RESERVE);
 	spin_unlock(&store->lock);
 	queue_delayed_work(lpns_wq, &collector->work, 1);
 }

@@ -5,7 +5,8 @@
  *
  * A commit cannot wait for the pacer, because the flush that asked for it holds room in the window.
  * So commits and summaries are charged afterwards. A checkpoint begins when the rings are half
- * full, and does wait, for as long as it is ahead of their filling. Commits go on between its steps.
+ * full, and does wait, for as long as it is ahead of their filling. Commits go on between its
+ * steps.
  */
 #include <linux/vmalloc.h>
 
@@ -200,7 +201,8 @@ static void pay_debt(struct lpns_store *store)
 
 		pacer->end(pacer, &journal->debt);
 		if (blocks)
-			pacer->ask(pacer, &journal->debt, LPNS_JOB_WRITE, blocks * LPNS_BLOCK_BYTES);
+			pacer->ask(pacer, &journal->debt, LPNS_JOB_WRITE,
+				   blocks * LPNS_BLOCK_BYTES);
 		journal->debt_blocks -= blocks;
 	}
 }
@@ -212,9 +214,10 @@ static bool is_behind(struct lpns_store *store)
 	const struct lpns_checkpoint *cp = &journal->metadata.checkpoint;
 	u64 used = lpns_rings_used_percent(&journal->metadata, journal->avoid);
 
-	return READ_ONCE(store->stopping) || used >= END_PERCENT ||
-	       (used > BEGIN_PERCENT &&
-		(used - BEGIN_PERCENT) * cp->total > (u64)(END_PERCENT - BEGIN_PERCENT) * cp->looked);
+	if (READ_ONCE(store->stopping) || used >= END_PERCENT)
+		return true;
+	return used > BEGIN_PERCENT &&
+	       (used - BEGIN_PERCENT) * cp->total > (u64)(END_PERCENT - BEGIN_PERCENT) * cp->looked;
 }
 
 /* Takes the next step of the running checkpoint. Returns false if that waits for the pacer. */
@@ -275,7 +278,7 @@ static bool advance(struct lpns_store *store)
 		spin_lock(&store->lock);
 		lpns_checkpoint_begin(metadata, &store->space);
 		spin_unlock(&store->lock);
-		/* A volume that is being removed may have heads to close before the checkpoint ends. */
+		/* A volume that is being removed may have heads to close first. */
 		return true;
 	}
 	return (metadata->checkpoint.running && checkpoint_step(store)) || commit_due;

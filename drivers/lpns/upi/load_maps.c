@@ -83,7 +83,8 @@ static int check_map(struct lpns_loading *loading, const struct slot *slots,
 	u32 index, copy;
 
 	for (index = 0; index < lpns_map_blocks(volume->blocks); index++) {
-		u32 *entry = lpns_map_entry(&volume->stored, index), slot = lpns_stored_slot(*entry);
+		u32 *entry = lpns_map_entry(&volume->stored, index);
+		u32 slot = lpns_stored_slot(*entry);
 
 		if (!*entry || __test_and_set_bit(slot, loading->metadata->slots))
 			return lpns_load_fails(loading->loader, -EUCLEAN,

@@ -51,7 +51,8 @@ static const void *next_block(struct reader *reader, enum lpns_block_kind kind)
 	const struct lpns_metadata *metadata = reader->loading->metadata;
 	const void *block = fetch(reader, LPNS_MAP_AREA(metadata->generation % 2), reader->index++);
 
-	if (!lpns_is_sealed(metadata->geo, block, kind) || lpns_stamp(block) != metadata->generation)
+	if (!lpns_is_sealed(metadata->geo, block, kind) ||
+	    lpns_stamp(block) != metadata->generation)
 		return NULL;
 	return block;
 }
@@ -85,11 +86,11 @@ static int load_volume(struct reader *reader)
 static bool is_readable(const struct reader *reader)
 {
 	struct lpns_loader *loader = reader->loading->loader;
+	struct lpns_spot spot = reader->spot;
 
 	return !reader->unreadable ||
-	       !lpns_read_around(loader, loader->device_of[reader->spot.unit], reader->spot.block, 1,
-				 lpns_block_in(loader->buffer,
-					       reader->spot.block % LPNS_STRIPE_BLOCKS));
+	       !lpns_read_around(loader, loader->device_of[spot.unit], spot.block, 1,
+				 lpns_block_in(loader->buffer, spot.block % LPNS_STRIPE_BLOCKS));
 }
 
 /*

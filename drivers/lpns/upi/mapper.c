@@ -23,6 +23,12 @@
  */
 #define BUDGET_BLOCKS	256
 
+/*
+ * Pacing holds no write longer than this, counted from its doorbell. A tight latency target can
+ * slow the collector so much that the guest would otherwise time out.
+ */
+#define MAX_PACED_NS	(10 * NSEC_PER_SEC)
+
 static bool changes_data(const struct lpns_io *io)
 {
 	return io->op != LPNS_IO_READ && io->op != LPNS_IO_COMPARE;
@@ -84,7 +90,7 @@ static void end_pacing(struct lpns_mapper *mapper)
 
 	list_for_each_entry_safe(io, next, &mapper->paced, node) {
 		stall(mapper, io);
-		if (READ_ONCE(io->cancelled) ||
+		if (READ_ONCE(io->cancelled) || mapper->now_ns > io->rung_ns + MAX_PACED_NS ||
 		    lpns_credit_is_earned(&io->backing->store->space, io->ticket)) {
 			list_del(&io->node);
 			finish(mapper, io);

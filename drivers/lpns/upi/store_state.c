@@ -14,7 +14,8 @@ void lpns_store_unlock(struct lpns_store *store)
 	u32 idle = ffz(store->busy_collectors);
 
 	if (unlikely(changed))
-		store->hungry_since = store->space.nr_hungry ? store->hungry_since ?: jiffies | 1 : 0;
+		store->hungry_since =
+			store->space.nr_hungry ? store->hungry_since ?: jiffies | 1 : 0;
 	store->space.changed = false;
 	spin_unlock(&store->lock);
 	if (likely(!changed))

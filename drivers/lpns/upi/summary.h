@@ -21,7 +21,8 @@ struct lpns_contents {
 };
 
 void lpns_summary_make(const struct lpns_space *space, const struct lpns_head *head, void *block);
-void lpns_contents_init(struct lpns_contents *contents, const struct lpns_space *space, u32 segment);
+void lpns_contents_init(struct lpns_contents *contents, const struct lpns_space *space,
+			u32 segment);
 bool lpns_contents_read(struct lpns_contents *contents, const struct lpns_space *space,
 			const struct lpns_disk_table *summary);
 void lpns_contents_search(struct lpns_contents *contents, const struct lpns_space *space);
