@@ -1,8 +1,9 @@
 # SPDX-License-Identifier: GPL-2.0
 """UPI on the real module, over eight units that each have one die of the flash model "small".
 
-The first case has a pool that is 90% full under random writes. The others have a latency tenant
-beside a throughput tenant with each policy, and the throttle off, so that only placement differs.
+The first case has a pool that is 90% full under random writes, and the second adds a reader with a
+latency target on the same units. The others have a latency tenant beside a throughput tenant with
+each policy, and the throttle off, so that only placement differs.
 """
 
 import contextlib
@@ -19,6 +20,7 @@ UNITS, UNIT_MIB = 8, 16
 READ_NS, PROGRAM_NS = 320_000, 1_050_000
 # The allocation sets have this long to settle.
 WARMUP = 2
+TARGET_US = 700
 QUIET = "--rate 500 --depth 4 --read-percent 99"
 BUSY = "--rate 600 --depth 32 --size 16k --read-percent 67"
 POLICIES = [("unified", 8), ("partitioned", 8), ("upi", 8), ("upi", 1)]
@@ -59,6 +61,21 @@ def longest_write():
         return report, int(volume["relocated_bytes"]), volume["write_amplification"]
 
 
+def target_beside_collection():
+    """The writer first runs alone, so that the collector is at work when the reader comes."""
+    with assembled("target") as bench:
+        bench.pool["upi/policy"] = "unified"
+        reader, writer = filled(bench, ["latency", "throughput"], 90)
+        reader["latency_target_us"] = TARGET_US
+        write = f"{LOAD} --json {WRITER} --depth 32 {writer.uuid}"
+        run_together(bench.host, [f"{write} --seconds {2 * SECONDS}"], 2 * SECONDS)
+        before = int(bench.pool.volume("throughput")["relocated_bytes"])
+        timing = f"--warmup 1 --seconds {SECONDS}"
+        reads, writes = run_together(bench.host, [
+            f"{LOAD} --json {timing} {reader.uuid}", f"{write} {timing}"], 1 + SECONDS)
+        return reads, writes, int(bench.pool.volume("throughput")["relocated_bytes"]) - before
+
+
 def side_by_side(policy, exponent):
     """As in the paper, UPI's data starts out in each tenant's first allocation set."""
     with assembled(f"{policy}{exponent}") as bench:
@@ -82,13 +99,19 @@ def side_by_side(policy, exponent):
 def main():
     results = Results()
     with ProcessPoolExecutor(2) as pool:
-        full = pool.submit(longest_write)
+        full, target = pool.submit(longest_write), pool.submit(target_beside_collection)
         striped, _, upi, papers = pool.map(side_by_side, *zip(*POLICIES))
     report, relocated, amplification = full.result()
     longest_ms = report["write"]["latency_ns"]["max"] / 1e6
     results.check(relocated > 0 and longest_ms <= 1000,
                   f"90% full: the longest write took {longest_ms:.0f} ms, at {report['iops']:,.0f} "
                   f"IOPS and a write amplification of {amplification}; emulated")
+    reads, writes, relocated = target.result()
+    mean_us = reads["read"]["latency_ns"]["mean"] / 1000
+    results.check(relocated > 0 and mean_us <= 1.05 * TARGET_US,
+                  f"a target of {TARGET_US} us beside collection: the mean is {mean_us:.0f} us; "
+                  f"the writer gets {writes['iops']:,.0f} IOPS and waits up to "
+                  f"{writes['write']['latency_ns']['max'] / 1e6:,.0f} ms; emulated")
     print(f"      with the paper's own utility the p99 is cut by "
           f"{1 - papers['p99_us'] / striped['p99_us']:.1%}")
     cut, change = 1 - upi["p99_us"] / striped["p99_us"], upi["mean_us"] / striped["mean_us"] - 1
