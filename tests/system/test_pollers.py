@@ -72,13 +72,13 @@ def test_pollers_return_to_their_cpus_after_a_cpuset_partition_is_made(lab):
     """The kernel then gives each of its threads all the CPUs outside the partition."""
     lab.pool["poll_cpus"] = "2-3"
     load = lab.start_busy(lab.pool.create("latency", LARGE[0]), VERIFY)
-    lab.after_unload += ["rmdir /sys/fs/cgroup/vcpus", "umount /sys/fs/cgroup"]
+    lab.after_unload += ["rmdir /run/cgroup/vcpus", "umount /run/cgroup", "rmdir /run/cgroup"]
     lab.host.run("""
-        mount -t cgroup2 none /sys/fs/cgroup; cd /sys/fs/cgroup
+        mkdir /run/cgroup; mount -t cgroup2 none /run/cgroup; cd /run/cgroup
         echo +cpuset >cgroup.subtree_control; mkdir vcpus; echo 1 >vcpus/cpuset.cpus""")
     for kind, others in ("isolated", "0,2-3"), ("member", "0-3"):
-        lab.host.write("/sys/fs/cgroup/vcpus/cpuset.cpus.partition", kind)
-        assert lab.host.read("/sys/fs/cgroup/cpuset.cpus.effective") == others
+        lab.host.write("/run/cgroup/vcpus/cpuset.cpus.partition", kind)
+        assert lab.host.read("/run/cgroup/cpuset.cpus.effective") == others
         wait_until(lambda: pollers(lab) == {"lpns-l0": "2-3"}, "the poller to return")
     assert lab.stop(load)["verified"]
 
