@@ -39,7 +39,9 @@ class Debian(Host):
                 "-append", self.kernel.command_line("root=/dev/vda rw nvme.poll_queues=2")]
 
     def prepare(self):
+        """In the emulator, udev can load KVM too late for libvirt to start its domains."""
         self.load_kvm()
+        self.run("ls /sys/module | grep ^kvm_ >/etc/modules-load.d/kvm.conf")
         self.run(EXTEND_PATH)
 
     def reboot(self):

@@ -76,7 +76,8 @@ def live_with_it(host):
         lpnsctl volume create vol 20M
         lpnsctl volume create auto 1M
         lpnsctl controller create upi:vol --type throughput iops_rate=20k 2>/dev/null
-        lpnsctl save""").splitlines()[-1]
+        """).splitlines()[-1]
+    host.run("lpnsctl save")
     manage_with_mdevctl(host)
     saved = host.read("/etc/lpns.conf")
     assert "/dev/nvme" not in saved
