@@ -124,10 +124,11 @@ static bool has_strays(const struct lpns_poller_group *group, const struct lpns_
 {
 	const struct lpns_poller *poller;
 
-	/* The scheduler may be changing the mask. A wrong answer lasts only until the next look. */
-	list_for_each_entry(poller, &list->pollers, group_node)
+	list_for_each_entry(poller, &list->pollers, group_node) {
+		/* The scheduler may be changing the mask. The next look corrects a wrong answer. */
 		if (!data_race(cpumask_subset(&poller->task->cpus_mask, group->cpus)))
 			return true;
+	}
 	return false;
 }
 
