@@ -24,6 +24,8 @@ REQUIRED_CUT = 5
 
 FIO = ("fio --name=demo --filename=/dev/nvme0n1 --direct=1 --ioengine=libaio --rw=randread "
        "--bs=4k --time_based --output-format=json --lat_percentiles=1")
+# A nested guest reads fio and its libraries through two emulators.
+START_SECONDS = 300
 STARTED = time.monotonic()
 
 
@@ -41,7 +43,7 @@ def measure(victim: Guest, neighbour: Guest) -> tuple[Any, float]:
     """The victim's latencies, and the neighbour's IOPS while they were taken."""
     job = victim.start(f"{FIO} --iodepth=1 --ramp_time=2 --runtime={SECONDS}")
     idle = reads_done(victim)[0]
-    wait_until(lambda: reads_done(victim)[0] > idle + 2, "fio to start")
+    wait_until(lambda: reads_done(victim)[0] > idle + 2, "fio to start", START_SECONDS)
     time.sleep(2)
     before, start = reads_done(neighbour)
     time.sleep(SECONDS - 2)
@@ -73,8 +75,9 @@ def run(host: Host) -> dict[str, tuple[Any, float]]:
 
     progress(f"starting fio at depth {NEIGHBOUR_DEPTH} in the other guest")
     idle = reads_done(neighbour)[0]
-    neighbour.start(f"{FIO} --iodepth={NEIGHBOUR_DEPTH} --runtime=600")
-    wait_until(lambda: reads_done(neighbour)[0] > idle + NEIGHBOUR_DEPTH, "the neighbour to start")
+    neighbour.start(f"{FIO} --iodepth={NEIGHBOUR_DEPTH} --runtime=3600")
+    wait_until(lambda: reads_done(neighbour)[0] > idle + NEIGHBOUR_DEPTH, "the neighbour to start",
+               START_SECONDS)
     for throttle in "off", "window":
         progress(f"fio in both, throttle {throttle}")
         pool["throttle"] = throttle
@@ -87,7 +90,7 @@ def main() -> int:
              f"({'with KVM' if accelerator() == 'kvm' else 'in software: no nested KVM here'})")
     try:
         with Host(Kernel("6.12"), [Ssd((SSD,))], TOP / "build/logs/demo",
-                  cpus_for_guests(), parallel=True) as host:
+                  cpus_for_guests(2), parallel=True) as host:
             results = run(host)
     except (CommandFailed, MachineLost, TimeoutError) as error:
         print(f"demo: {error}", file=sys.stderr)

@@ -43,9 +43,9 @@ def cpu_model() -> str:
     return "max" if accelerator() == "kvm" else SOFTWARE_CPU
 
 
-def cpus_for_guests() -> int:
-    """In software, a host that runs guests has one CPU for them and one for the pollers."""
-    return 4 if accelerator() == "kvm" else 2
+def cpus_for_guests(guests: int = 1) -> int:
+    """In software, a host has one CPU for each busy guest, and one for the pollers."""
+    return 4 if accelerator() == "kvm" else guests + 1
 
 
 def x86_qemu() -> list[str]:
