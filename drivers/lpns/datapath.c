@@ -98,23 +98,24 @@ static noinline void end_unusual(struct lpns_datapath *path, struct list_head *i
 	}
 }
 
-/* Move the I/Os that the SSD has finished to @path->ended. Returns whether there were any. */
+/* Move the I/Os that the SSD has finished to @path->ended. Returns whether any bio has ended. */
 static bool reap(struct lpns_datapath *path, u64 now_ns)
 {
 	bool unusual = path->scout;
 	struct lpns_io *io;
 	LIST_HEAD(ios);
+	bool progress;
 
-	lpns_port_reap(path->port, &ios, now_ns);
+	progress = lpns_port_reap(path->port, &ios, now_ns);
 	if (path->in_mapper) {
 		LIST_HEAD(extents);
 
 		lpns_mapper_reap(path->mapper, &ios, &extents, now_ns);
 		if (!list_empty(&extents))
-			lpns_port_submit(path->port, &extents, now_ns);
+			lpns_port_submit(path->port, &extents, false, now_ns);
 	}
 	if (list_empty(&ios))
-		return false;
+		return progress;
 
 	list_for_each_entry(io, &ios, node) {
 		io->reaped_ns = now_ns;
@@ -318,8 +319,14 @@ static bool admit_and_submit(struct lpns_datapath *path, u64 now_ns)
 	lpns_accounting_route(&path->accounting, &ios, now_ns);
 	if (path->in_mapper)
 		lpns_mapper_submit(path->mapper, &ios, now_ns);
-	lpns_port_submit(path->port, &ios, now_ns);
+	lpns_port_submit(path->port, &ios, lpns_poller_finds_quiet(&path->poller_view), now_ns);
 	return true;
+}
+
+/* Returns when a tenant without I/O stops counting in the throttle's division of the SSD. */
+static u64 active_until_ns(const struct lpns_datapath *path)
+{
+	return path->throttle_view.active ? path->poller_view.worked_ns + LPNS_ACTIVE_NS : U64_MAX;
 }
 
 static bool run_turn(struct lpns_poller_tenant *poller_view, u64 now_ns)
@@ -329,6 +336,9 @@ static bool run_turn(struct lpns_poller_tenant *poller_view, u64 now_ns)
 
 	worked |= complete_and_fetch(path, now_ns);
 	worked |= path->accounting.outstanding && admit_and_submit(path, now_ns);
+	if (!worked && !path->accounting.outstanding && now_ns >= active_until_ns(path))
+		lpns_throttle_set_active(&path->pool->throttle, &path->throttle_view, false,
+					 now_ns);
 	return worked;
 }
 
@@ -337,40 +347,62 @@ static bool is_drained(struct lpns_poller_tenant *poller_view)
 	return !to_path(poller_view)->accounting.outstanding;
 }
 
-static bool waits_only_for_throttle(const struct lpns_datapath *path)
+static bool waits_only_for_tokens(const struct lpns_datapath *path, u64 now_ns)
 {
-	return path->throttle_view.nr_queued && !path->in_device && list_empty(&path->ended) &&
-	       list_empty(&path->fresh);
+	u64 due_ns = lpns_throttle_due_ns(&path->throttle_view);
+
+	return path->throttle_view.nr_queued && !path->in_device && due_ns != LPNS_NEVER &&
+	       due_ns > now_ns + MIN_REST_NS;
 }
 
-/* A tenant whose I/Os all wait for tokens can sleep until the first of them is due. */
-static u64 rest_until(struct lpns_poller_tenant *poller_view, u64 now_ns)
+static enum lpns_wait waits_for(struct lpns_poller_tenant *poller_view, u64 now_ns)
 {
 	struct lpns_datapath *path = to_path(poller_view);
-	u64 due_ns = waits_only_for_throttle(path) ? lpns_throttle_due_ns(&path->throttle_view) : 0;
 
-	return due_ns != LPNS_NEVER && due_ns > now_ns + MIN_REST_NS ? due_ns : 0;
+	if (!path->accounting.outstanding)
+		return LPNS_WAIT_GUEST;
+	if (waits_only_for_tokens(path, now_ns))
+		return LPNS_WAIT_TOKENS;
+	if (path->in_mapper || path->throttle_view.nr_queued || lpns_port_needs_polling(path->port))
+		return LPNS_WAIT_POLL;
+	return LPNS_WAIT_INTERRUPT;
+}
+
+/* Returns when the tenant needs its next turn if nothing wakes it, or 0 if it has work now. */
+static u64 next_turn_ns(struct lpns_datapath *path, u64 poll_ns, u64 now_ns)
+{
+	if (!list_empty(&path->ended) || !list_empty(&path->fresh) ||
+	    READ_ONCE(path->throttle_view.scout_wanted) || lpns_port_has_ended(path->port))
+		return 0;
+
+	switch (waits_for(&path->poller_view, now_ns)) {
+	case LPNS_WAIT_GUEST:
+		return active_until_ns(path);
+	case LPNS_WAIT_TOKENS:
+		return lpns_throttle_due_ns(&path->throttle_view);
+	case LPNS_WAIT_INTERRUPT:
+		/* If the SSD stalls, the detector must still show that the tenant has I/O. */
+		return now_ns + LPNS_PERIOD_NS;
+	default:
+		return min(poll_ns, lpns_throttle_next_call_ns(&path->pool->throttle,
+							       &path->throttle_view));
+	}
 }
 
 /* Arm the doorbells, so that the next command traps and wakes the tenant. */
-static bool prepare_to_sleep(struct lpns_poller_tenant *poller_view, u64 until_ns, u64 now_ns)
+static u64 prepare_to_sleep(struct lpns_poller_tenant *poller_view, u64 poll_ns, u64 now_ns)
 {
 	struct lpns_datapath *path = to_path(poller_view);
+	u64 until_ns = next_turn_ns(path, poll_ns, now_ns);
 	bool armed;
 
-	if (path->accounting.outstanding &&
-	    (!until_ns || rest_until(poller_view, now_ns) < until_ns))
-		return false;
-	if (!mutex_trylock(path->lock))
-		return false;
+	if (until_ns <= now_ns || !mutex_trylock(path->lock))
+		return 0;
 	armed = lpns_nvme_arm(path->ctrl);
 	if (armed)
 		lpns_accounting_publish(&path->accounting, path->ctrl, now_ns);
 	mutex_unlock(path->lock);
-	if (armed && !path->accounting.outstanding)
-		lpns_throttle_set_active(&path->pool->throttle, &path->throttle_view, false,
-					 now_ns);
-	return armed;
+	return armed ? until_ns : 0;
 }
 
 /* The throttle calls this when it has admitted one of the tenant's I/Os, or a limit changes. */
@@ -392,7 +424,7 @@ static void report_stall(struct lpns_stalls *stalls, struct lpns_io *io)
 static const struct lpns_poller_ops poller_ops = {
 	.run = run_turn,
 	.is_drained = is_drained,
-	.rest_until = rest_until,
+	.waits_for = waits_for,
 	.prepare_to_sleep = prepare_to_sleep,
 };
 
@@ -429,7 +461,7 @@ int lpns_datapath_start(struct lpns_datapath *path)
 	if (err)
 		return err;
 	path->accounting.errors_logged = 0;
-	path->port = lpns_port_create(&path->detours);
+	path->port = lpns_port_create(&path->poller_view, &path->detours);
 	if (!path->port) {
 		err = -ENOMEM;
 		goto exit_scouts;

@@ -257,6 +257,29 @@ static inline void lpns_start_plug(struct blk_plug *plug, unsigned int nr_ios)
 	plug->nr_ios = clamp(nr_ios, 1U, 32U);
 }
 
+/* Make @rq the request that the next bio under @plug gets, if it is for the same kind of queue. */
+static inline void lpns_plug_offer(struct blk_plug *plug, struct request *rq)
+{
+#ifdef LPNS_HAVE_RQ_LIST
+	rq_list_add_head(&plug->cached_rqs, rq);
+#else
+	rq_list_add(&plug->cached_rq, rq);
+#endif
+}
+
+/* Undo lpns_plug_offer(). Returns false if a bio has taken @rq. */
+static inline bool lpns_plug_take_back(struct blk_plug *plug, const struct request *rq)
+{
+#ifdef LPNS_HAVE_RQ_LIST
+	return rq_list_peek(&plug->cached_rqs) == rq && rq_list_pop(&plug->cached_rqs);
+#else
+	if (plug->cached_rq != rq)
+		return false;
+	plug->cached_rq = rq->rq_next;
+	return true;
+#endif
+}
+
 /*
  * Start the new thread @task. In newer kernels a thread's first act is to confine itself to its
  * NUMA node, which would undo an affinity that the caller sets meanwhile. A thread parks only after

@@ -88,6 +88,12 @@ HAS_SYMBOL(NVME_STATUS_DNR);
 HAS_SYMBOL(hrtimer_setup);
 #endif
 
+/* 6.13: a plug's requests are in a struct rq_list. Late releases of 6.12 have that too. */
+#ifdef PROBE_RQ_LIST
+#include <linux/blkdev.h>
+HAS_MEMBER(struct blk_plug, cached_rqs);
+#endif
+
 /* 6.16: the callbacks of a binary file in sysfs take a const attribute. */
 #ifdef PROBE_CONST_BIN_READ
 #include <linux/sysfs.h>

@@ -58,6 +58,7 @@ static const struct field pool_fields[] = {
 	NUMBER("limits/write_bps", BYTE_RATE, "0", 0, MAX_RATE),
 	NUMBER("limits/burst_ms", MILLISECONDS, "100", 1, 1000),
 	FACT("poll_cpus", CPU_LIST, .preset = "all"),
+	CHOICE("poll_mode", "adaptive", "adaptive|always"),
 	NUMBER("throughput_pollers", COUNT, "1", 1, 256),
 	NUMBER("hwq/exclusive", COUNT, "0", 0, 64),
 	NUMBER("hwq/shared", COUNT, "0", 0, 64),

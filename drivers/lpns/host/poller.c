@@ -3,9 +3,9 @@
  * A poller is a kernel thread that gives each of its awake tenants a turn, over and over. It knows
  * a tenant only through struct lpns_poller_ops.
  *
- * A tenant with no I/O outstanding goes to sleep after half a second without work. One that can
- * only wait for a known time does so at once. It then takes no CPU time until it is woken. When all
- * its tenants sleep, so does the thread.
+ * A tenant without work goes to sleep once spinning no longer pays (see spin.h), and then takes no
+ * CPU time until a doorbell, an interrupt or its alarm wakes it. When all its tenants sleep, so does
+ * the thread.
  */
 #include <linux/kthread.h>
 #include <linux/pid_namespace.h>
@@ -15,13 +15,23 @@
 
 #include "poller.h"
 
-#define IDLE_NS		(500 * NSEC_PER_MSEC)
 #define AWAKE		0	/* the bit in lpns_poller_tenant.awake */
 
-/* On a contended CPU a poller naps for 1/16 of the time that it has already waited for work. */
+/*
+ * A poll queue has no interrupt, so sleeping adds a timer's lateness to each command. A poller
+ * therefore spins for as long as flash takes to read, and naps only through slower commands.
+ */
+#define POLL_SPIN_NS	(500 * NSEC_PER_USEC)
+
+/* A nap lasts 1/16 of the time that has already been spent waiting for work. */
 #define NAP_FRACTION	16
 #define MIN_NAP_NS	(20 * NSEC_PER_USEC)
 #define MAX_NAP_NS	NSEC_PER_MSEC
+
+static u64 nap_ns(u64 waited_ns)
+{
+	return clamp_t(u64, waited_ns / NAP_FRACTION, MIN_NAP_NS, MAX_NAP_NS);
+}
 
 static enum hrtimer_restart alarm_rings(struct hrtimer *alarm)
 {
@@ -101,32 +111,72 @@ void lpns_poller_move(struct lpns_poller_tenant *tenant, struct lpns_poller *to)
 		kthread_unpark(from->task);
 }
 
-static void activate_woken(struct lpns_poller *poller, u64 now_ns)
+static void activate_woken(struct lpns_poller *poller)
 {
-	struct lpns_poller_tenant *tenant;
-
 	spin_lock_irq(&poller->lock);
-	list_for_each_entry(tenant, &poller->woken, node)
-		tenant->worked_ns = now_ns;
 	list_splice_tail_init(&poller->woken, &poller->active);
 	spin_unlock_irq(&poller->lock);
 }
 
+/* An alarm that is set for earlier stays, since the tenant sets the next one when that has rung. */
+static void set_alarm(struct lpns_poller_tenant *tenant, u64 until_ns)
+{
+	if (!hrtimer_is_queued(&tenant->alarm) || hrtimer_get_expires(&tenant->alarm) > until_ns)
+		hrtimer_start(&tenant->alarm, until_ns, HRTIMER_MODE_ABS);
+}
+
 /*
- * Put @tenant to sleep until it is woken, or until @until_ns if that is not 0.
+ * Put @tenant to sleep, unless it turns out to have work.
  *
  * This clears the AWAKE bit first and looks for work second. A waker publishes its work first and
  * sets the bit second. So either the waker finds the bit clear, or this finds the work.
  */
-static void put_to_sleep(struct lpns_poller_tenant *tenant, u64 until_ns, u64 now_ns)
+static void put_to_sleep(struct lpns_poller *poller, struct lpns_poller_tenant *tenant, u64 now_ns)
 {
+	u64 until_ns = now_ns + nap_ns(now_ns - tenant->worked_ns);
+
 	list_del_init(&tenant->node);
 	clear_bit_unlock(AWAKE, &tenant->awake);
 	smp_mb__after_atomic();	/* clear the bit before looking for work */
-	if (!tenant->ops->prepare_to_sleep(tenant, until_ns, now_ns))
-		lpns_poller_wake(tenant);
-	else if (until_ns)
-		hrtimer_start(&tenant->alarm, until_ns, HRTIMER_MODE_ABS);
+	until_ns = READ_ONCE(tenant->never_sleeps) ? 0 :
+		   tenant->ops->prepare_to_sleep(tenant, until_ns, now_ns);
+	if (until_ns == U64_MAX)
+		return;
+	if (until_ns)
+		set_alarm(tenant, until_ns);
+	else if (!test_and_set_bit(AWAKE, &tenant->awake))
+		list_add(&tenant->node, &poller->active);
+}
+
+static u64 spin_ns(const struct lpns_poller *poller, const struct lpns_poller_tenant *tenant)
+{
+	if (READ_ONCE(tenant->never_sleeps))
+		return U64_MAX;
+	switch (tenant->wait) {
+	case LPNS_WAIT_GUEST:
+	case LPNS_WAIT_INTERRUPT:
+		return lpns_spinning_pays(&tenant->gaps[tenant->wait]) ?
+		       lpns_spin_ns(poller->wake_up_ns) : 0;
+	case LPNS_WAIT_POLL:
+		return max_t(u64, lpns_spin_ns(poller->wake_up_ns), POLL_SPIN_NS);
+	default:
+		return 0;
+	}
+}
+
+/* Record that @tenant has had work. If it was woken for that, its wait ended with the call. */
+static void end_wait(const struct lpns_poller *poller, struct lpns_poller_tenant *tenant,
+		     u64 now_ns)
+{
+	if (tenant->wait < LPNS_NR_LEARNT_WAITS) {
+		u64 woken_ns = READ_ONCE(tenant->woken_ns);
+		u64 end_ns = woken_ns > tenant->worked_ns ? woken_ns : now_ns;
+
+		lpns_gaps_add(&tenant->gaps[tenant->wait], end_ns - tenant->worked_ns,
+			      poller->wake_up_ns);
+	}
+	tenant->wait = LPNS_WAIT_NOTHING;
+	tenant->worked_ns = now_ns;
 }
 
 /* Give each awake tenant one turn. Returns whether any of them had work. */
@@ -136,19 +186,17 @@ static bool run_tenants(struct lpns_poller *poller, u64 now_ns)
 	bool worked = false;
 
 	if (!list_empty(&poller->woken))
-		activate_woken(poller, now_ns);
+		activate_woken(poller);
 
 	list_for_each_entry_safe(tenant, next, &poller->active, node) {
-		u64 until_ns;
-
 		if (tenant->ops->run(tenant, now_ns)) {
-			tenant->worked_ns = now_ns;
+			end_wait(poller, tenant, now_ns);
 			worked = true;
 			continue;
 		}
-		until_ns = tenant->ops->rest_until(tenant, now_ns);
-		if (until_ns || now_ns - tenant->worked_ns > IDLE_NS)
-			put_to_sleep(tenant, until_ns, now_ns);
+		tenant->wait = tenant->ops->waits_for(tenant, now_ns);
+		if (now_ns - tenant->worked_ns >= spin_ns(poller, tenant))
+			put_to_sleep(poller, tenant, now_ns);
 	}
 	/* The first tenant gets whatever room has just become free, so rotate who is first. */
 	if (worked)
@@ -156,12 +204,29 @@ static bool run_tenants(struct lpns_poller *poller, u64 now_ns)
 	return worked;
 }
 
+static void time_wake_up(struct lpns_poller *poller)
+{
+	struct lpns_poller_tenant *tenant;
+
+	spin_lock_irq(&poller->lock);
+	tenant = list_first_entry_or_null(&poller->woken, struct lpns_poller_tenant, node);
+	if (tenant)
+		poller->wake_up_ns =
+			lpns_average_wake_up_ns(poller->wake_up_ns,
+						ktime_get_ns() - READ_ONCE(tenant->woken_ns));
+	spin_unlock_irq(&poller->lock);
+}
+
 static void sleep_until_woken(struct lpns_poller *poller)
 {
 	set_current_state(TASK_IDLE);
-	if (list_empty(&poller->woken) && !kthread_should_stop() && !kthread_should_park())
+	if (list_empty(&poller->woken) && !kthread_should_stop() && !kthread_should_park()) {
 		schedule();
-	__set_current_state(TASK_RUNNING);
+		time_wake_up(poller);
+	} else {
+		__set_current_state(TASK_RUNNING);
+		cond_resched();
+	}
 }
 
 /* Yield to the vCPU of @tenant if it is waiting for this CPU. Returns whether that happened. */
@@ -211,14 +276,16 @@ static bool try_to_yield(struct lpns_poller *poller, u64 since_ns)
  */
 static void wait_for_work(struct lpns_poller *poller, u64 waited_ns)
 {
-	ktime_t nap = clamp_t(u64, waited_ns / NAP_FRACTION, MIN_NAP_NS, MAX_NAP_NS);
+	ktime_t nap = nap_ns(waited_ns);
 
 	if (single_task_running()) {
 		cpu_relax();
 		cond_resched();
 	} else if (!try_to_yield(poller, 0)) {
 		set_current_state(TASK_IDLE);
-		schedule_hrtimeout(&nap, HRTIMER_MODE_REL);
+		if (list_empty(&poller->woken))
+			schedule_hrtimeout(&nap, HRTIMER_MODE_REL);
+		__set_current_state(TASK_RUNNING);
 	}
 }
 

@@ -8,50 +8,77 @@
 #include <linux/list.h>
 #include <linux/spinlock.h>
 
+#include "spin.h"
+
 struct lpns_poller_tenant;
+
+/**
+ * enum lpns_wait - what a tenant without work is waiting for
+ * @LPNS_WAIT_GUEST: a command, since it has no I/O outstanding
+ * @LPNS_WAIT_INTERRUPT: I/O whose end will wake it
+ * @LPNS_WAIT_POLL: something that may not wake it, such as I/O on a poll queue
+ * @LPNS_WAIT_TOKENS: a known time, which is far enough off to sleep
+ * @LPNS_WAIT_NOTHING: its last turn had work
+ */
+enum lpns_wait {
+	LPNS_WAIT_GUEST,
+	LPNS_WAIT_INTERRUPT,
+	LPNS_WAIT_POLL,
+	LPNS_WAIT_TOKENS,
+	LPNS_WAIT_NOTHING,
+};
+
+/* The first waits above end with a wake-up, so the poller learns whether to spin in them. */
+#define LPNS_NR_LEARNT_WAITS	LPNS_WAIT_POLL
 
 /**
  * struct lpns_poller_ops - how a poller runs a tenant
  * @run: does one turn, a bounded amount of work; returns whether there was any
  * @is_drained: returns whether the tenant has no I/O outstanding, so that only its guest can give
  *	it more work
- * @rest_until: called after a turn without work. Returns the time before which the tenant can do
- *	nothing with the I/O that it has, if that is far enough off to sleep; otherwise 0.
- * @prepare_to_sleep: makes sure that new work will call lpns_poller_wake(). A timer will also call
- *	it at @until_ns, unless that is 0. Returns false if the tenant must stay awake.
+ * @waits_for: called after a turn without work, to find out why there was none
+ * @prepare_to_sleep: makes sure that new work will call lpns_poller_wake(), and returns the time at
+ *	which a timer must call it. That is %U64_MAX for never, and 0 if the tenant must stay awake.
+ *	Whatever needs polling is to be looked at again by @poll_ns.
  *
  * Only one poller at a time calls these for a tenant, and they must not sleep.
  */
 struct lpns_poller_ops {
 	bool (*run)(struct lpns_poller_tenant *tenant, u64 now_ns);
 	bool (*is_drained)(struct lpns_poller_tenant *tenant);
-	u64 (*rest_until)(struct lpns_poller_tenant *tenant, u64 now_ns);
-	bool (*prepare_to_sleep)(struct lpns_poller_tenant *tenant, u64 until_ns, u64 now_ns);
+	enum lpns_wait (*waits_for)(struct lpns_poller_tenant *tenant, u64 now_ns);
+	u64 (*prepare_to_sleep)(struct lpns_poller_tenant *tenant, u64 poll_ns, u64 now_ns);
 };
 
 /**
  * struct lpns_poller_tenant - a tenant as its poller sees it
  * @ops: the functions that run the tenant
  * @dedicated: the tenant wants a poller to itself, as a latency tenant does
+ * @never_sleeps: the operator wants the tenant polled all the time
  * @vcpu: the PID of the task that last wrote one of the controller's registers; only a hint
  * @lock: keeps @poller from changing during lpns_poller_wake()
  * @poller: the poller that runs the tenant; NULL while it has none
  * @awake: bit 0 is set while the tenant is on one of its poller's lists, or is about to be
  * @woken_ns: when the tenant was last woken
- * @worked_ns: when the tenant last had work, or was woken
- * @alarm: wakes the tenant at the time that &lpns_poller_ops.rest_until gave
+ * @worked_ns: when the tenant last had work
+ * @wait: what the tenant has been waiting for since then
+ * @gaps: how long its recent waits of each kind have been
+ * @alarm: wakes the tenant at the time that &lpns_poller_ops.prepare_to_sleep gave
  * @node: links the tenant into its poller's list of active or of woken tenants
  * @group_node: links the tenant into the list of its poller group
  */
 struct lpns_poller_tenant {
 	const struct lpns_poller_ops *ops;
 	bool dedicated;
+	bool never_sleeps;
 	pid_t vcpu;
 	spinlock_t lock;	/* nests outside the poller's lock */
 	struct lpns_poller *poller;
 	unsigned long awake;
 	u64 woken_ns;
 	u64 worked_ns;
+	enum lpns_wait wait;
+	struct lpns_gaps gaps[LPNS_NR_LEARNT_WAITS];
 	struct hrtimer alarm;
 	struct list_head node;
 	struct list_head group_node;
@@ -63,6 +90,7 @@ struct lpns_poller_tenant {
  * @active: the awake tenants; only the thread touches this list, unless it is parked
  * @lock: guards @woken
  * @woken: tenants that have been woken, and that the thread has yet to move to @active
+ * @wake_up_ns: the average time from waking the sleeping thread to its next turn
  * @nr_tenants: how many tenants the poller has, awake or asleep
  * @group_node: links the poller into a list of its poller group
  */
@@ -71,6 +99,7 @@ struct lpns_poller {
 	struct list_head active;
 	spinlock_t lock;	/* no other lock is taken inside it */
 	struct list_head woken;
+	u64 wake_up_ns;
 	unsigned int nr_tenants;
 	struct list_head group_node;
 };
@@ -86,6 +115,13 @@ void lpns_poller_wake(struct lpns_poller_tenant *tenant);
 static inline bool lpns_poller_is_awake_for(const struct lpns_poller_tenant *tenant)
 {
 	return test_bit(0, &tenant->awake);
+}
+
+/* During a turn: whether @tenant has just paused between commands, and usually does so for long. */
+static inline bool lpns_poller_finds_quiet(const struct lpns_poller_tenant *tenant)
+{
+	return tenant->wait == LPNS_WAIT_GUEST && !READ_ONCE(tenant->never_sleeps) &&
+	       !lpns_spinning_pays(&tenant->gaps[LPNS_WAIT_GUEST]);
 }
 
 #endif /* LPNS_HOST_POLLER_H */

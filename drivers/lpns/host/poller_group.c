@@ -169,6 +169,24 @@ void lpns_poller_group_set_shared(struct lpns_poller_group *group, unsigned int 
 	mutex_unlock(&group->lock);
 }
 
+static void apply_mode(const struct lpns_poller_group *group, struct lpns_poller_tenant *tenant)
+{
+	WRITE_ONCE(tenant->never_sleeps, group->mode == LPNS_POLL_ALWAYS);
+	if (group->mode == LPNS_POLL_ALWAYS)
+		lpns_poller_wake(tenant);
+}
+
+void lpns_poller_group_set_mode(struct lpns_poller_group *group, enum lpns_poll_mode mode)
+{
+	struct lpns_poller_tenant *tenant;
+
+	mutex_lock(&group->lock);
+	WRITE_ONCE(group->mode, mode);
+	list_for_each_entry(tenant, &group->tenants, group_node)
+		apply_mode(group, tenant);
+	mutex_unlock(&group->lock);
+}
+
 /* Give @tenant a poller. Returns -ENOMEM if it needs a new thread and none can be made. */
 int lpns_poller_group_attach(struct lpns_poller_group *group, struct lpns_poller_tenant *tenant)
 {
@@ -177,7 +195,9 @@ int lpns_poller_group_attach(struct lpns_poller_group *group, struct lpns_poller
 	mutex_lock(&group->lock);
 	list_add_tail(&tenant->group_node, &group->tenants);
 	rebalance(group);
-	if (!tenant->poller) {
+	if (tenant->poller) {
+		apply_mode(group, tenant);
+	} else {
 		list_del(&tenant->group_node);
 		err = -ENOMEM;
 	}

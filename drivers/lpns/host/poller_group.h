@@ -9,6 +9,11 @@
 
 #include "poller.h"
 
+enum lpns_poll_mode {
+	LPNS_POLL_ADAPTIVE,	/* pollers spin only while that pays */
+	LPNS_POLL_ALWAYS,	/* they spin for as long as a guest has its controller */
+};
+
 /**
  * struct lpns_poller_list - the dedicated or the shared pollers of a poller group
  * @kind: the letter in the threads' names: 'l' for latency or 't' for throughput
@@ -32,6 +37,7 @@ struct lpns_poller_list {
  * @cpus: the CPUs that the operator allows pollers to use
  * @affinity: the part of @cpus that the pollers are confined to
  * @max_shared: the most shared pollers that the operator allows
+ * @mode: whether the operator lets pollers sleep
  * @tenants: every attached struct lpns_poller_tenant
  * @dedicated: the pollers for tenants that want one to themselves
  * @shared: the pollers for all other tenants
@@ -47,6 +53,7 @@ struct lpns_poller_group {
 	cpumask_var_t cpus;
 	cpumask_var_t affinity;
 	unsigned int max_shared;
+	enum lpns_poll_mode mode;
 	struct list_head tenants;
 	struct lpns_poller_list dedicated;
 	struct lpns_poller_list shared;
@@ -59,6 +66,7 @@ int lpns_poller_group_init(struct lpns_poller_group *group, const char *name, in
 void lpns_poller_group_exit(struct lpns_poller_group *group);
 int lpns_poller_group_set_cpus(struct lpns_poller_group *group, const struct cpumask *cpus);
 void lpns_poller_group_set_shared(struct lpns_poller_group *group, unsigned int max_shared);
+void lpns_poller_group_set_mode(struct lpns_poller_group *group, enum lpns_poll_mode mode);
 int lpns_poller_group_attach(struct lpns_poller_group *group, struct lpns_poller_tenant *tenant);
 void lpns_poller_group_detach(struct lpns_poller_group *group, struct lpns_poller_tenant *tenant);
 

@@ -48,7 +48,8 @@ struct poll_list {
  * @unsent_since_ns: when the request cache was first found empty, or 0
  * @polled: the splits in flight that have to be polled for
  * @poll_mask: a bit for each list in @polled that may hold a split
- * @ended: splits whose bios have ended; any CPU may add to this list
+ * @ended: splits whose bios have ended
+ * @quiet: the bios that are being sent should end by interrupt, unless they have a hardware queue
  * @detour: splits that wait for @detour_work
  * @detour_work: submits the splits in @detour, and may sleep
  * @detours: the owner's count of bios that could not take their hardware queue
@@ -66,7 +67,8 @@ struct lpns_port {
 	u64 unsent_since_ns;
 	struct poll_list polled[NR_POLL_LISTS];
 	unsigned long poll_mask;
-	struct llist_head ended;
+	struct lpns_endings ended;
+	bool quiet;
 
 	struct llist_head detour;
 	struct work_struct detour_work;
@@ -196,7 +198,8 @@ static bool send(struct lpns_port *port, struct lpns_split *split, u64 now_ns)
 	split->hwq = hwq;
 	if (hwq != LPNS_NO_HWQ && !(disk && split->nr_vecs && lpns_disk_is_local(disk, hwq)))
 		return send_request(port, split, now_ns);
-	send_bio(port, split, hwq != LPNS_NO_HWQ || READ_ONCE(io->backing->can_poll));
+	send_bio(port, split,
+		 hwq != LPNS_NO_HWQ || (READ_ONCE(io->backing->can_poll) && !port->quiet));
 	return true;
 }
 
@@ -322,7 +325,7 @@ static void begin_multistep(struct lpns_port *port, struct lpns_io *io)
 		step_or_finish(port, lpns_multistep_begin(&port->multistep, io));
 }
 
-void lpns_port_submit(struct lpns_port *port, struct list_head *ios, u64 now_ns)
+void lpns_port_submit(struct lpns_port *port, struct list_head *ios, bool quiet, u64 now_ns)
 {
 	struct lpns_io *io, *next;
 	unsigned int nr = 0;
@@ -343,7 +346,9 @@ void lpns_port_submit(struct lpns_port *port, struct list_head *ios, u64 now_ns)
 			port->plain_writes++;
 	}
 	list_splice_tail_init(ios, &port->backlog);
+	port->quiet = quiet;
 	send_all(port, nr, now_ns);
+	port->quiet = false;
 }
 
 /*
@@ -415,11 +420,24 @@ static void end_split(struct lpns_port *port, struct lpns_split *split)
 		begin_multistep(port, port->rmw);
 }
 
-void lpns_port_reap(struct lpns_port *port, struct list_head *ios, u64 now_ns)
+bool lpns_port_has_ended(const struct lpns_port *port)
 {
+	return !llist_empty(&port->ended.splits) || !list_empty(&port->done);
+}
+
+bool lpns_port_needs_polling(const struct lpns_port *port)
+{
+	return port->poll_mask || port->unsent;
+}
+
+bool lpns_port_reap(struct lpns_port *port, struct list_head *ios, u64 now_ns)
+{
+	bool progress;
+
 	poll(port);
-	if (!llist_empty(&port->ended)) {
-		struct llist_node *first = llist_reverse_order(llist_del_all(&port->ended));
+	progress = !llist_empty(&port->ended.splits);
+	if (progress) {
+		struct llist_node *first = llist_reverse_order(llist_del_all(&port->ended.splits));
 		struct lpns_split *split, *next;
 
 		llist_for_each_entry_safe(split, next, first, handoff)
@@ -428,15 +446,17 @@ void lpns_port_reap(struct lpns_port *port, struct list_head *ios, u64 now_ns)
 	if (unlikely(port->unsent || (!list_empty(&port->backlog) && port->free)))
 		send_all(port, 1, now_ns);
 	list_splice_tail_init(&port->done, ios);
+	return progress;
 }
 
-struct lpns_port *lpns_port_create(u64 *detours)
+struct lpns_port *lpns_port_create(struct lpns_poller_tenant *tenant, u64 *detours)
 {
 	struct lpns_port *port = kzalloc(sizeof(*port), GFP_KERNEL_ACCOUNT);
 	unsigned int i;
 
 	if (!port)
 		return NULL;
+	port->ended.tenant = tenant;
 	port->detours = detours;
 	INIT_LIST_HEAD(&port->backlog);
 	INIT_LIST_HEAD(&port->done);
@@ -448,7 +468,7 @@ struct lpns_port *lpns_port_create(u64 *detours)
 
 		if (!split)
 			break;
-		split->ended_list = &port->ended;
+		split->endings = &port->ended;
 		put_split(port, split);
 	}
 	if (i == NR_SPLITS && !lpns_bounce_pool_init(&port->bounces) &&
@@ -464,6 +484,8 @@ void lpns_port_destroy(struct lpns_port *port)
 	struct lpns_split *split;
 
 	flush_work(&port->detour_work);
+	/* The last bio's end may still be waking the tenant. */
+	synchronize_rcu();
 	while ((split = port->free)) {
 		port->free = split->next_free;
 		kfree(split);

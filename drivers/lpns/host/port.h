@@ -17,19 +17,27 @@
 
 #include "../io.h"
 
+struct lpns_poller_tenant;
 struct lpns_port;
 
 /* Returns NULL without memory. *@detours counts the bios that miss their hardware queue. */
-struct lpns_port *lpns_port_create(u64 *detours);
+struct lpns_port *lpns_port_create(struct lpns_poller_tenant *tenant, u64 *detours);
 void lpns_port_destroy(struct lpns_port *port);
 
 /*
  * Take over all of @ios, and send as many as can go now. Each must have its members multistep and
  * hwq set. The caller may have only one multi-step I/O in the port at a time.
+ *
+ * With @quiet, the I/Os that have no hardware queue end by interrupt. The others are polled for all
+ * the same: only the host's own queues have interrupts, and the host's I/O would be ahead of them.
  */
-void lpns_port_submit(struct lpns_port *port, struct list_head *ios, u64 now_ns);
+void lpns_port_submit(struct lpns_port *port, struct list_head *ios, bool quiet, u64 now_ns);
 
-/* Poll the SSD, and append the I/Os that have ended to @ios. */
-void lpns_port_reap(struct lpns_port *port, struct list_head *ios, u64 now_ns);
+/* Poll the SSD, and append the I/Os that have ended to @ios. Returns whether any bio has ended. */
+bool lpns_port_reap(struct lpns_port *port, struct list_head *ios, u64 now_ns);
+
+/* Whether lpns_port_reap() has work now, and whether it may get some without a wake-up. */
+bool lpns_port_has_ended(const struct lpns_port *port);
+bool lpns_port_needs_polling(const struct lpns_port *port);
 
 #endif /* LPNS_HOST_PORT_H */

@@ -110,7 +110,18 @@ static void end_io(struct bio *bio)
 	struct lpns_split *split = container_of(bio, struct lpns_split, bio);
 
 	WRITE_ONCE(split->ended, true);
-	llist_add(&split->handoff, split->ended_list);
+	llist_add(&split->handoff, &split->endings->splits);
+}
+
+/* Once the split is on the list its port may be destroyed, which waits for this RCU section. */
+static void end_io_and_wake(struct bio *bio)
+{
+	struct lpns_poller_tenant *tenant = container_of(bio, struct lpns_split, bio)->endings->tenant;
+
+	rcu_read_lock();
+	end_io(bio);
+	lpns_poller_wake(tenant);
+	rcu_read_unlock();
 }
 
 static blk_opf_t io_opf(const struct lpns_io *io)
@@ -141,7 +152,7 @@ static __always_inline struct bio *make_bio(struct lpns_split *split, blk_opf_t 
 	split->flags = flags;
 	split->ended = false;
 	bio_init(bio, io->backing->handle.bdev, NULL, 0, io_opf(io) | REQ_NOMERGE | flags);
-	bio->bi_end_io = end_io;
+	bio->bi_end_io = flags & REQ_POLLED ? end_io : end_io_and_wake;
 	bio->bi_iter = split->iter;
 	if (!split->nr_vecs)
 		return bio;
@@ -176,9 +187,9 @@ void lpns_split_submit_bio(struct lpns_split *split, blk_opf_t flags)
 }
 
 /*
- * Whether @split may be sent in a cached request. Such a request skips all that submit_bio() does,
- * and so has to need none of it. The bounds matter most: the partition may have shrunk since the
- * command was checked. And only submit_bio() generates and verifies protection information.
+ * Whether @split may be sent in a cached request. One without data then skips all that submit_bio()
+ * does, and so has to need none of it. The bounds matter most: the partition may have shrunk since
+ * the command was checked. Generating protection information can sleep.
  */
 bool lpns_split_suits_request(const struct lpns_split *split)
 {
@@ -192,20 +203,37 @@ bool lpns_split_suits_request(const struct lpns_split *split)
 	       end <= bdev_nr_sectors(bdev);
 }
 
-/* Send @split in @rq, as a stacking driver would. Consumes @rq, and returns whether it went. */
-bool lpns_split_issue(struct lpns_split *split, struct request *rq, u64 now_ns)
+/*
+ * Submit @split, which has data, as a bio that blk-mq puts in @rq. It prefers the requests that the
+ * caller's plug holds to new ones, and rings the SSD's doorbell once when the plug ends.
+ */
+static void submit_in(struct lpns_split *split, struct request *rq)
+{
+	struct bio *bio = make_bio(split, REQ_NOWAIT | REQ_POLLED);
+
+	/* Some kernels pass a request over unless it and the bio agree on this flag. */
+	if (bdev_write_cache(bio->bi_bdev))
+		rq->cmd_flags |= bio->bi_opf & REQ_FUA;
+	lpns_plug_offer(current->plug, rq);
+	submit_bio_noacct(bio);
+	/* A bio that has failed leaves the request, which must not go to another queue's bio. */
+	if (unlikely(lpns_plug_take_back(current->plug, rq)))
+		blk_mq_free_request(rq);
+}
+
+/*
+ * Send @split, which has no data, in @rq as a stacking driver would. As a bio, a flush would go to
+ * a queue of the host's, and a discard or a zeroing could sleep. Returns whether it went.
+ */
+static bool insert_in(struct lpns_split *split, struct request *rq)
 {
 	struct bio *bio = make_bio(split, REQ_POLLED);
-	struct block_device *bdev = bio->bi_bdev;
 
-	bio->bi_iter.bi_sector += get_start_sect(bdev);
+	bio->bi_iter.bi_sector += get_start_sect(bio->bi_bdev);
 	bio_set_flag(bio, BIO_REMAPPED);
-	if (!bdev_write_cache(bdev))
-		bio->bi_opf &= ~REQ_FUA;
 
-	/* Attaching counts the bio's segments, which a zero or a discard does not have. */
-	if (!split->nr_vecs)
-		bio->bi_iter.bi_size = 0;
+	/* Attaching counts the bio's segments, and it has none. */
+	bio->bi_iter.bi_size = 0;
 	/* Newer kernels check the bio against the queue's limits, which may have changed. */
 	if (unlikely(blk_rq_append_bio(rq, bio)))
 		goto free;
@@ -214,7 +242,6 @@ bool lpns_split_issue(struct lpns_split *split, struct request *rq, u64 now_ns)
 	rq->cmd_flags = bio->bi_opf & REQ_PREFLUSH ? REQ_OP_FLUSH | REQ_POLLED : bio->bi_opf;
 	rq->__sector = bio->bi_iter.bi_sector;
 	rq->__data_len = bio->bi_iter.bi_size;
-	lpns_rq_restart_clock(rq, now_ns);
 	if (likely(blk_insert_cloned_request(rq) == BLK_STS_OK))
 		return true;
 
@@ -223,6 +250,16 @@ free:
 	blk_mq_free_request(rq);
 	bio_uninit(bio);
 	return false;
+}
+
+/* Send @split in @rq, under the caller's plug. Consumes @rq, and returns whether the split went. */
+bool lpns_split_issue(struct lpns_split *split, struct request *rq, u64 now_ns)
+{
+	lpns_rq_restart_clock(rq, now_ns);
+	if (!split->nr_vecs)
+		return insert_in(split, rq);
+	submit_in(split, rq);
+	return true;
 }
 
 static void poll_bio(struct lpns_split *split, struct io_comp_batch *batch)

@@ -7,24 +7,35 @@
 #include <linux/llist.h>
 
 #include "bounce.h"
+#include "poller.h"
+
+/**
+ * struct lpns_endings - where a port's splits report that their bios have ended
+ * @splits: the list of those splits; any CPU may add to it
+ * @tenant: is woken by the end of a bio that nobody polls for
+ */
+struct lpns_endings {
+	struct llist_head splits;
+	struct lpns_poller_tenant *tenant;
+};
 
 /**
  * struct lpns_split - one bio of an I/O
- * @ended_list: the port's list that the split adds itself to when its bio ends
+ * @endings: where the split adds itself when its bio ends
  * @io: the I/O that the split belongs to
  * @iter: the sectors and the data of @io that the split covers
  * @nr_vecs: how many of the I/O's bio_vecs the split touches; 0 if it carries no data
  * @hwq: the hardware queue that the split was meant for, or %LPNS_NO_HWQ
  * @bounce: the bounce buffer that the bio carries in place of those entries, or NULL
  * @flags: REQ_NOWAIT and REQ_POLLED, as the bio was last sent
- * @ended: the split is in @ended_list, or is about to be
+ * @ended: the split is in @endings, or is about to be
  * @next_free: the next in the port's list of unused splits
  * @node: links the split into one of the port's poll lists, while it is polled for
- * @handoff: links the split into a list between threads: @ended_list, or that of the detour
+ * @handoff: links the split into a list between threads: that of @endings, or that of the detour
  * @bio: the bio that goes to the block layer
  */
 struct lpns_split {
-	struct llist_head *ended_list;
+	struct lpns_endings *endings;
 	struct lpns_io *io;
 	struct bvec_iter iter;
 	u16 nr_vecs;

@@ -157,15 +157,16 @@ int lpns_doorbells_shadow(struct lpns_nvme *ctrl, u64 shadow, u64 event_idx)
 }
 
 /*
- * Arm the doorbells of all I/O queues, or disarm them if @trap is false.
+ * Arm or disarm the doorbells of the I/O queues.
  *
  * After arming, the caller must read the doorbells again before it sleeps. The guest writes a
  * doorbell and then reads the event index; the host writes the index and then reads the doorbell.
  * With a full barrier on each side, at least one of them sees the other's write.
  */
-void lpns_doorbells_arm_io(struct lpns_nvme *ctrl, bool trap)
+void lpns_doorbells_arm_io(struct lpns_nvme *ctrl, enum lpns_arming arming)
 {
 	struct lpns_queues *queues = &ctrl->queues;
+	bool trap = arming != LPNS_ARM_NONE;
 	unsigned int id;
 
 	queues->armed = trap;
@@ -177,8 +178,9 @@ void lpns_doorbells_arm_io(struct lpns_nvme *ctrl, bool trap)
 	for_each_set_bit_from(id, queues->live_sqs, LPNS_MAX_QUEUES)
 		set_event(queues, &queues->sqs[id].tail, trap);
 	id = 1;
-	for_each_set_bit_from(id, queues->live_cqs, LPNS_MAX_QUEUES)
-		set_event(queues, &queues->cqs[id].head, trap);
+	if (arming != LPNS_ARM_SQS)
+		for_each_set_bit_from(id, queues->live_cqs, LPNS_MAX_QUEUES)
+			set_event(queues, &queues->cqs[id].head, trap);
 	/* Order the event indexes before the caller's next read of the doorbells. */
 	virt_mb();
 }

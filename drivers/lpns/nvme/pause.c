@@ -39,7 +39,7 @@ static void arm_all_doorbells(struct lpns_nvme *ctrl)
 	/* An event index is armed only if it equals its doorbell, which another vCPU may move. */
 	read_all_doorbells(ctrl);
 	do {
-		lpns_doorbells_arm_io(ctrl, true);
+		lpns_doorbells_arm_io(ctrl, LPNS_ARM_ALL);
 		lpns_doorbells_arm_admin(ctrl);
 		read_all_doorbells(ctrl);
 	} while (ctrl->queues.moved && --tries);

@@ -269,7 +269,7 @@ bool lpns_nvme_fetch(struct lpns_nvme *ctrl, struct list_head *ios, unsigned int
 
 	if (likely(can_fetch(ctrl))) {
 		if (unlikely(ctrl->queues.armed))
-			lpns_doorbells_arm_io(ctrl, false);
+			lpns_doorbells_arm_io(ctrl, LPNS_ARM_NONE);
 		if (!progress && !ctrl->pin_wanted)
 			progress = fetch(ctrl, 0);
 	}
@@ -296,6 +296,7 @@ unsigned int lpns_nvme_unfetched(struct lpns_nvme *ctrl, u16 queue)
 bool lpns_nvme_arm(struct lpns_nvme *ctrl)
 {
 	struct lpns_queues *queues = &ctrl->queues;
+	enum lpns_arming arming = LPNS_ARM_SQS;
 	unsigned int id;
 
 	lockdep_assert_held(&ctrl->lock);
@@ -312,11 +313,15 @@ bool lpns_nvme_arm(struct lpns_nvme *ctrl)
 	if (!list_empty(&ctrl->reqs.stalled))
 		return !ctrl->reqs.free_table && ctrl->reqs.wants_table;
 
-	/* An event index is armed only if it equals its doorbell, so read the heads first. */
+	/*
+	 * The guest's reading of completions is worth a VM exit only if it makes room for a command.
+	 * An event index is armed only if it equals its doorbell, and this reads the heads too.
+	 */
 	id = 1;
 	for_each_set_bit_from(id, queues->live_cqs, LPNS_MAX_QUEUES)
-		lpns_cq_unread(ctrl, &queues->cqs[id]);
-	lpns_doorbells_arm_io(ctrl, true);
+		if (!lpns_cq_room(ctrl, &queues->cqs[id]))
+			arming = LPNS_ARM_ALL;
+	lpns_doorbells_arm_io(ctrl, arming);
 	id = 1;
 	for_each_set_bit_from(id, queues->live_sqs, LPNS_MAX_QUEUES)
 		if (startable(ctrl, &queues->sqs[id]))

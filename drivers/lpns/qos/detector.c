@@ -3,9 +3,9 @@
  * Hands a virtual queue's counts from its poller to other threads, without a lock.
  *
  * The poller counts in memory that no other thread reads. There are two published copies of the
- * totals, called phases. At the end of each interval the poller fills the phase that readers
- * are not using, and swaps the two. It never waits; a reader that was overtaken by a swap reads
- * again.
+ * totals, called phases. At the end of each interval, and before it sleeps, the poller fills the
+ * phase that readers are not using, and swaps the two. It never waits; a reader that was overtaken
+ * by a swap reads again.
  */
 #include <linux/minmax.h>
 #include <asm/barrier.h>
@@ -19,16 +19,22 @@ u64 lpns_histogram_limit_ns(unsigned int bin)
 	       (bin / LPNS_STEPS + LPNS_TICK_SHIFT);
 }
 
-/* Ends an interval with @backlog commands waiting or in flight. Only the poller calls this. */
-void lpns_detector_publish(struct lpns_detector *detector, u32 backlog, u64 now_ns)
+/*
+ * Publishes the counts, with @backlog commands waiting or in flight. Only the poller calls this.
+ * @intervals have ended since the previous call. A poller makes a call before it sleeps, so they
+ * count with the backlog of that one.
+ */
+void lpns_detector_publish(struct lpns_detector *detector, u32 backlog, u32 intervals, u64 now_ns)
 {
 	struct lpns_counts *live = &detector->live;
 	unsigned int sequence = detector->sequence;
 
+	if (live->backlog || lpns_counts_active(live, now_ns)) {
+		live->intervals += intervals;
+		live->backlog_sum += live->backlog * intervals;
+	}
 	if (backlog || live->commands != detector->phases[sequence % 2].commands)
 		live->busy_ns = now_ns;
-	live->intervals++;
-	live->backlog_sum += backlog;
 	live->backlog = backlog;
 
 	/* A reader that sees this phase being overwritten must also see the previous swap. */

@@ -29,10 +29,10 @@
  * @extra_slices: how many more times than once those commands went to the device
  * @late: how many of those commands took longer than the tenant's tail target
  * @late_in_device: how many of those did so in the device alone
- * @intervals: the number of intervals that have been published
- * @backlog_sum: the sum of @backlog over all published intervals
- * @backlog: the number of commands waiting or in flight at the end of the last interval
- * @busy_ns: when the last interval ended in which the queue had any command
+ * @intervals: the number of intervals that have ended while the queue was active
+ * @backlog_sum: the sum of @backlog over those intervals
+ * @backlog: the number of commands waiting or in flight at the last publication
+ * @busy_ns: the time of the last publication at which the queue had, or had ended, a command
  */
 struct lpns_counts {
 	u64 commands;
@@ -97,7 +97,7 @@ static inline void lpns_detector_record(struct lpns_detector *detector, u32 read
 	WRITE_ONCE(*device, *device + 1);
 }
 
-void lpns_detector_publish(struct lpns_detector *detector, u32 backlog, u64 now_ns);
+void lpns_detector_publish(struct lpns_detector *detector, u32 backlog, u32 intervals, u64 now_ns);
 void lpns_detector_read(const struct lpns_detector *detector, struct lpns_counts *counts);
 
 bool lpns_counts_active(const struct lpns_counts *counts, u64 now_ns);

@@ -138,20 +138,21 @@ void lpns_accounting_completed(struct lpns_accounting *accounting, struct list_h
 }
 
 /*
- * Ends an interval, and makes the detectors' counts visible to other threads. The caller holds
- * the lock of @ctrl, whose unfetched commands count toward the backlog, or passes NULL if the
- * controller is idle.
+ * Makes the detectors' counts visible to other threads. The caller holds the lock of @ctrl, whose
+ * unfetched commands count toward the backlog, or passes NULL if the controller is idle.
  */
 void lpns_accounting_publish(struct lpns_accounting *accounting, struct lpns_nvme *ctrl, u64 now_ns)
 {
-	u64 left;
+	u64 intervals = 0, left;
 
-	accounting->due_ns = now_ns + LPNS_INTERVAL_NS;
+	if (now_ns >= accounting->due_ns)
+		intervals = 1 + div_u64(now_ns - accounting->due_ns, LPNS_INTERVAL_NS);
+	accounting->due_ns += intervals * LPNS_INTERVAL_NS;
 	for (left = accounting->unpublished; left; left &= left - 1) {
 		struct lpns_vq *vq = accounting->scheduler_view.vqs[__ffs64(left)];
 		u32 backlog = vq->outstanding + (ctrl ? lpns_nvme_unfetched(ctrl, vq->id) : 0);
 
-		lpns_detector_publish(&vq->detector, backlog, now_ns);
+		lpns_detector_publish(&vq->detector, backlog, intervals, now_ns);
 		/* Empty intervals lower the queue's weight, so publish them until it is idle. */
 		if (!backlog && !lpns_counts_active(&vq->detector.live, now_ns))
 			accounting->unpublished &= ~BIT_ULL(vq->id - 1);

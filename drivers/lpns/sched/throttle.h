@@ -122,4 +122,13 @@ static inline u64 lpns_throttle_due_ns(const struct lpns_throttle_tenant *tenant
 	return READ_ONCE(tenant->governor_view.arbiter_view.due_ns);
 }
 
+/* Returns when @tenant's poller should next call lpns_throttle_admit(), unless it is woken. */
+static inline u64 lpns_throttle_next_call_ns(const struct lpns_throttle *throttle,
+					     const struct lpns_throttle_tenant *tenant)
+{
+	if (!tenant->nr_queued)
+		return LPNS_NEVER;
+	return READ_ONCE(tenant->granted) ? 0 : READ_ONCE(throttle->gov.arbiter.due_ns);
+}
+
 #endif /* LPNS_SCHED_THROTTLE_H */

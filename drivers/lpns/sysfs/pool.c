@@ -46,6 +46,28 @@ static ssize_t poll_cpus_store(struct device *dev, struct device_attribute *attr
 }
 static DEVICE_ATTR_RW(poll_cpus);
 
+static const char * const poll_mode_names[] = {
+	[LPNS_POLL_ADAPTIVE] = "adaptive",
+	[LPNS_POLL_ALWAYS] = "always",
+};
+
+static ssize_t poll_mode_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	return sysfs_emit(buf, "%s\n", poll_mode_names[READ_ONCE(to_lpns_pool(dev)->pollers.mode)]);
+}
+
+static ssize_t poll_mode_store(struct device *dev, struct device_attribute *attr, const char *buf,
+			       size_t count)
+{
+	int mode = sysfs_match_string(poll_mode_names, buf);
+
+	if (mode < 0)
+		return lpns_refuse(mode, "%s: poll_mode must be adaptive or always", dev_name(dev));
+	lpns_poller_group_set_mode(&to_lpns_pool(dev)->pollers, mode);
+	return count;
+}
+static DEVICE_ATTR_RW(poll_mode);
+
 static ssize_t throughput_pollers_show(struct device *dev, struct device_attribute *attr,
 				       char *buf)
 {
@@ -68,6 +90,7 @@ static DEVICE_ATTR_RW(throughput_pollers);
 static struct attribute *pool_attrs[] = {
 	&dev_attr_ssd.attr,
 	&dev_attr_poll_cpus.attr,
+	&dev_attr_poll_mode.attr,
 	&dev_attr_throughput_pollers.attr,
 	NULL
 };
