@@ -15,9 +15,9 @@ from emu.sysfs import load_module
 PARTITION_SECTORS = 16 << 11
 
 
-def counting_host(name, kernel="6.12"):
+def counting_host(name, kernel="6.12", cpus=1):
     with mock.patch.dict(os.environ, LPNS_ACCEL="tcg"):
-        host = Host(Kernel(kernel), [], TOP / f"build/logs/bench-{name}", cpus=1,
+        host = Host(Kernel(kernel), [], TOP / f"build/logs/bench-{name}", cpus=cpus,
                     qemu_args=["-icount", "shift=0,sleep=off"])
     load_module(host)
     return host

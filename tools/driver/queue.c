@@ -68,13 +68,21 @@ void cq_init(struct cq *cq, struct doorbells *doorbells, __u16 id, __u16 entries
 	ring_init(&cq->ring, doorbells, id, entries, sizeof(struct cqe));
 }
 
+static const struct cqe *next_cqe(const struct cq *cq)
+{
+	return (struct cqe *)cq->ring.mem.ptr + cq->ring.index;
+}
+
+bool cq_is_empty(const struct cq *cq)
+{
+	return (__atomic_load_n(&next_cqe(cq)->status, __ATOMIC_ACQUIRE) & 1) != cq->ring.phase;
+}
+
 bool cq_pop(struct cq *cq, struct cqe *cqe)
 {
-	const struct cqe *next = (struct cqe *)cq->ring.mem.ptr + cq->ring.index;
-
-	if ((__atomic_load_n(&next->status, __ATOMIC_ACQUIRE) & 1) != cq->ring.phase)
+	if (cq_is_empty(cq))
 		return false;
-	*cqe = *next;
+	*cqe = *next_cqe(cq);
 	advance(&cq->ring);
 	return true;
 }

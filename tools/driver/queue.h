@@ -79,6 +79,7 @@ void sq_push(struct sq *sq, const struct sqe *sqe);
 void sq_ring(struct sq *sq);
 
 void cq_init(struct cq *cq, struct doorbells *doorbells, __u16 id, __u16 entries);
+bool cq_is_empty(const struct cq *cq);
 /* Takes the next completion, or returns false if there is none. cq_ring() frees its entry. */
 bool cq_pop(struct cq *cq, struct cqe *cqe);
 void cq_ring(struct cq *cq);

@@ -4,7 +4,6 @@
  * completion. With --verify it then reads back all that was written, and at last it reports.
  */
 #include <err.h>
-#include <sched.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -185,10 +184,7 @@ static void wait_for_something(struct run *run, __u64 now)
 	bool room = run->in_flight < run->options.queues * run->options.depth;
 	__u64 wait_ns = room && run->due_ns > now ? run->due_ns - now : NEVER;
 
-	if (run->options.poll)
-		sched_yield();
-	else
-		irq_wait_ns(run->tenant.irq_fd, wait_ns);
+	tenant_wait(&run->tenant, &run->options, wait_ns);
 }
 
 /* Submits and reaps commands until no more will come and none is in flight. */

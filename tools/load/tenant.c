@@ -5,6 +5,7 @@
  */
 #include <err.h>
 #include <lpns/limits.h>
+#include <sched.h>
 #include <stdlib.h>
 #include <sys/param.h>
 
@@ -12,6 +13,9 @@
 #include "tenant.h"
 
 #define ADMIN_ENTRIES	32
+
+/* With --poll, the CPU is offered to a poller that may share it after this many looks. */
+#define SPINS		16
 
 /* Checks @options against what the controller offers, and sets @tenant->ns and ->chunks. */
 static void check_options(struct tenant *tenant, const struct options *options)
@@ -109,6 +113,30 @@ void lane_push(const struct tenant *tenant, struct lane *lane, struct slot *slot
 	sqe->cdw12 = last_block;
 	slot->busy = true;
 	sq_push(&lane->sq, sqe);
+}
+
+static void cpu_relax(void)
+{
+#if defined(__x86_64__)
+	__builtin_ia32_pause();
+#elif defined(__aarch64__)
+	__asm__ volatile("yield");
+#endif
+}
+
+void tenant_wait(struct tenant *tenant, const struct options *options, __u64 timeout_ns)
+{
+	if (!options->poll) {
+		irq_wait_ns(tenant->irq_fd, timeout_ns);
+		return;
+	}
+	for (unsigned int spin = 0; spin < SPINS; spin++) {
+		cpu_relax();
+		for (unsigned int i = 0; i < options->queues; i++)
+			if (!cq_is_empty(&tenant->lanes[i].cq))
+				return;
+	}
+	sched_yield();
 }
 
 void tenant_close(struct tenant *tenant, const struct options *options)

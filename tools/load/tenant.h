@@ -67,6 +67,8 @@ struct tenant {
 void tenant_open(struct tenant *tenant, const struct options *options);
 /* Queues the command for @slot->op. The caller rings the doorbell. */
 void lane_push(const struct tenant *tenant, struct lane *lane, struct slot *slot);
+/* Waits until a completion may have come, for at most @timeout_ns. */
+void tenant_wait(struct tenant *tenant, const struct options *options, __u64 timeout_ns);
 void tenant_close(struct tenant *tenant, const struct options *options);
 
 #endif /* LOAD_TENANT_H */

@@ -23,7 +23,13 @@ static bool masked(const struct lpns_irqs *irqs, unsigned int vector)
 /* Whether an interrupt is still owed, so that lpns_nvme_signal() must be called again. */
 bool lpns_irq_delayed(const struct lpns_nvme *ctrl)
 {
-	return !bitmap_empty(ctrl->irqs.owed, LPNS_MAX_VECTORS);
+	unsigned long owed = 0;
+	unsigned int i;
+
+	/* A poller asks in every turn, and bitmap_empty() would be a call. */
+	for (i = 0; i < ARRAY_SIZE(ctrl->irqs.owed); i++)
+		owed |= ctrl->irqs.owed[i];
+	return owed;
 }
 
 /* Whether the guest's Interrupt Coalescing setting holds @vector back for now. */
@@ -45,15 +51,11 @@ static bool coalesce(struct lpns_nvme *ctrl, unsigned int vector, u64 now_ns)
 	       (s64)(FIELD_GET(COALESCE_TIME, setting) * COALESCE_TIME_STEP_NS);
 }
 
-/* Raise the interrupts that are due at @now_ns, and update the busy time of the SMART log. */
-void lpns_nvme_signal(struct lpns_nvme *ctrl, u64 now_ns)
+static noinline void raise_due(struct lpns_nvme *ctrl, u64 now_ns)
 {
 	struct lpns_irqs *irqs = &ctrl->irqs;
 	unsigned int vector;
 
-	lockdep_assert_held(&ctrl->lock);
-
-	lpns_health_tick(&ctrl->health, ctrl->reqs.busy, now_ns);
 	for_each_set_bit(vector, irqs->owed, ctrl->io_queues + 1) {
 		if (coalesce(ctrl, vector, now_ns))
 			continue;
@@ -64,6 +66,16 @@ void lpns_nvme_signal(struct lpns_nvme *ctrl, u64 now_ns)
 		if (!masked(irqs, vector))
 			ctrl->bus->ops->interrupt(ctrl->bus, vector);
 	}
+}
+
+/* Raise the interrupts that are due at @now_ns, and update the busy time of the SMART log. */
+void lpns_nvme_signal(struct lpns_nvme *ctrl, u64 now_ns)
+{
+	lockdep_assert_held(&ctrl->lock);
+
+	lpns_health_tick(&ctrl->health, ctrl->reqs.busy, now_ns);
+	if (lpns_irq_delayed(ctrl))
+		raise_due(ctrl, now_ns);
 }
 
 /* Whether @cq has unread completions and may interrupt for them. */

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Submission and completion queues: creating and deleting them, finding how full they are, and
- * posting completions.
+ * Submission and completion queues: creating and deleting them, and finding how full they are.
  *
  * A command is fetched only when its completion queue has an entry to spare for it. Posting
  * therefore never has to wait, and a guest that stops reading completions ties up nothing on the
@@ -61,6 +60,8 @@ int lpns_sq_create(struct lpns_nvme *ctrl, u16 id, u64 addr, u16 entries, u16 cq
 	lpns_doorbell_init(ctrl, &sq->tail, 2 * id, entries);
 	sq->cq->nr_sqs++;
 	set_bit(id, ctrl->queues.live_sqs);
+	if (id)
+		ctrl->queues.io_sqs |= BIT_ULL(id - 1);
 	return 0;
 }
 
@@ -70,12 +71,13 @@ void lpns_cq_delete(struct lpns_nvme *ctrl, u16 id)
 	lpns_ring_free(&ctrl->queues.cqs[id].ring);
 }
 
-/* Delete submission queue @id, which must have no command in flight. */
+/* Delete I/O submission queue @id, which must have no command in flight. */
 void lpns_sq_delete(struct lpns_nvme *ctrl, u16 id)
 {
 	struct lpns_sq *sq = &ctrl->queues.sqs[id];
 
 	clear_bit(id, ctrl->queues.live_sqs);
+	ctrl->queues.io_sqs &= ~BIT_ULL(id - 1);
 	sq->cq->nr_sqs--;
 	lpns_ring_free(&sq->ring);
 }
@@ -160,29 +162,4 @@ unsigned int lpns_cq_unread(struct lpns_nvme *ctrl, struct lpns_cq *cq)
 unsigned int lpns_cq_room(struct lpns_nvme *ctrl, struct lpns_cq *cq)
 {
 	return cq->head.entries - 1 - lpns_cq_unread(ctrl, cq) - cq->reserved;
-}
-
-/*
- * Post the completion of a command from @sq. The caller has made sure that there is room. The
- * interrupt is only recorded here, and lpns_nvme_signal() raises it.
- */
-void lpns_post(struct lpns_nvme *ctrl, struct lpns_sq *sq, u16 command_id, u16 status, u32 result)
-{
-	struct lpns_cq *cq = sq->cq;
-	struct nvme_completion *cqe = lpns_ring_at(&cq->ring, cq->tail * sizeof(*cqe));
-
-	cqe->result.u64 = cpu_to_le64(result);
-	cqe->sq_head = cpu_to_le16(sq->head);
-	cqe->sq_id = cpu_to_le16(sq->id);
-	cqe->command_id = command_id;
-	/* The phase bit hands the entry, and the command's data, to the guest. */
-	virt_wmb();
-	WRITE_ONCE(cqe->status, cpu_to_le16(status << 1 | cq->phase));
-
-	if (++cq->tail == cq->head.entries) {
-		cq->tail = 0;
-		cq->phase = !cq->phase;
-	}
-	if (cq->irq_enabled)
-		lpns_irq_count(ctrl, cq->vector, !sq->id);
 }

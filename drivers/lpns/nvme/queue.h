@@ -16,7 +16,6 @@ int lpns_queues_remap(struct lpns_nvme *ctrl);
 unsigned int lpns_sq_backlog(struct lpns_nvme *ctrl, struct lpns_sq *sq);
 unsigned int lpns_cq_unread(struct lpns_nvme *ctrl, struct lpns_cq *cq);
 unsigned int lpns_cq_room(struct lpns_nvme *ctrl, struct lpns_cq *cq);
-void lpns_post(struct lpns_nvme *ctrl, struct lpns_sq *sq, u16 command_id, u16 status, u32 result);
 
 /* Copy the next command out of @sq, which must have a backlog. */
 static inline void lpns_sq_pop(struct lpns_sq *sq, struct nvme_command *cmd)
@@ -29,6 +28,32 @@ static inline void lpns_sq_pop(struct lpns_sq *sq, struct nvme_command *cmd)
 	barrier();
 	if (++sq->head == sq->tail.entries)
 		sq->head = 0;
+}
+
+/*
+ * Post the completion of a command from @sq. The caller has made sure that there is room. The
+ * interrupt is only recorded here, and lpns_nvme_signal() raises it.
+ */
+static __always_inline void lpns_post(struct lpns_nvme *ctrl, struct lpns_sq *sq, u16 command_id,
+				      u16 status, u32 result)
+{
+	struct lpns_cq *cq = sq->cq;
+	struct nvme_completion *cqe = lpns_ring_at(&cq->ring, cq->tail * sizeof(*cqe));
+
+	cqe->result.u64 = cpu_to_le64(result);
+	cqe->sq_head = cpu_to_le16(sq->head);
+	cqe->sq_id = cpu_to_le16(sq->id);
+	cqe->command_id = command_id;
+	/* The phase bit hands the entry, and the command's data, to the guest. */
+	virt_wmb();
+	WRITE_ONCE(cqe->status, cpu_to_le16(status << 1 | cq->phase));
+
+	if (++cq->tail == cq->head.entries) {
+		cq->tail = 0;
+		cq->phase = !cq->phase;
+	}
+	if (cq->irq_enabled)
+		lpns_irq_count(ctrl, cq->vector, !sq->id);
 }
 
 #endif /* LPNS_NVME_QUEUE_H */

@@ -55,7 +55,7 @@ void lpns_requests_free(struct lpns_requests *reqs)
 {
 	kvfree(reqs->all);
 	kvfree(reqs->tables);
-	*reqs = (struct lpns_requests){ .next_sq = 1 };
+	*reqs = (struct lpns_requests){};
 	INIT_LIST_HEAD(&reqs->ready);
 	INIT_LIST_HEAD(&reqs->finished);
 	INIT_LIST_HEAD(&reqs->stalled);
@@ -219,42 +219,58 @@ static bool can_fetch(const struct lpns_nvme *ctrl)
 	return lpns_can_dma(ctrl) && !ctrl->revoking && !ctrl->shutdown;
 }
 
-/*
- * Restart the stalled requests, then fetch from the I/O queues in round-robin order, until a
- * request stalls or the batch is full. Returns whether there was any progress.
- */
-static bool fetch(struct lpns_nvme *ctrl, unsigned int may_sleep)
+/* Start @nr commands from @sq. Returns false if one has stalled. */
+static noinline bool fetch_from(struct lpns_nvme *ctrl, struct lpns_sq *sq, unsigned int nr,
+				unsigned int may_sleep)
 {
-	unsigned int burst = lpns_arbitration_burst(ctrl), budget = FETCH_BATCH, last = 0, id;
-	struct lpns_requests *reqs = &ctrl->reqs;
-	struct lpns_request *req;
-	bool resumed = false;
+	while (nr--) {
+		struct lpns_request *req = get_request(&ctrl->reqs, sq);
 
-	while ((req = list_first_entry_or_null(&reqs->stalled, typeof(*req), io.node))) {
-		list_del(&req->io.node);
-		if (!start(ctrl, req, may_sleep) || !--budget)
-			return resumed;
-		resumed = true;
+		lpns_sq_pop(sq, &req->cmd);
+		if (!start(ctrl, req, may_sleep))
+			return false;
 	}
+	return true;
+}
 
-	for_each_set_bit_wrap(id, ctrl->queues.live_sqs, ctrl->io_queues + 1, reqs->next_sq) {
-		struct lpns_sq *sq = &ctrl->queues.sqs[id];
-		unsigned int nr = id ? min3(startable(ctrl, sq), burst, budget) : 0;
+/* Fetch from the I/O queues in round-robin order. Returns whether there was any command. */
+static __always_inline bool fetch_new(struct lpns_nvme *ctrl, unsigned int may_sleep)
+{
+	unsigned int budget = FETCH_BATCH, first = ctrl->reqs.last_sq % LPNS_MAX_IO_QUEUES;
+	u64 left;
+
+	BUILD_BUG_ON(LPNS_MAX_IO_QUEUES != BITS_PER_TYPE(left));
+	for (left = ror64(ctrl->queues.io_sqs, first); left && budget; left &= left - 1) {
+		struct lpns_sq *sq =
+			&ctrl->queues.sqs[(first + __ffs64(left)) % LPNS_MAX_IO_QUEUES + 1];
+		unsigned int nr = startable(ctrl, sq);
 
 		if (!nr)
 			continue;
-		last = id;
-		for (budget -= nr; nr; nr--) {
-			req = get_request(reqs, sq);
-			lpns_sq_pop(sq, &req->cmd);
-			if (!start(ctrl, req, may_sleep))
-				goto out;
-		}
+		nr = min3(nr, lpns_arbitration_burst(ctrl), budget);
+		budget -= nr;
+		ctrl->reqs.last_sq = sq->id;
+		if (!fetch_from(ctrl, sq, nr, may_sleep))
+			break;
 	}
-out:
-	if (last)
-		reqs->next_sq = last % ctrl->io_queues + 1;
-	return resumed || last;
+	return budget < FETCH_BATCH;
+}
+
+/*
+ * Restart the stalled requests and, unless one stalls again or they fill a batch, fetch new ones.
+ * Returns whether there was any progress.
+ */
+static noinline bool resume_and_fetch(struct lpns_nvme *ctrl, unsigned int may_sleep)
+{
+	unsigned int resumed = 0;
+	struct lpns_request *req;
+
+	while ((req = list_first_entry_or_null(&ctrl->reqs.stalled, typeof(*req), io.node))) {
+		list_del(&req->io.node);
+		if (!start(ctrl, req, may_sleep) || ++resumed == FETCH_BATCH)
+			return resumed;
+	}
+	return fetch_new(ctrl, may_sleep) || resumed;
 }
 
 /*
@@ -271,7 +287,8 @@ bool lpns_nvme_fetch(struct lpns_nvme *ctrl, struct list_head *ios, unsigned int
 		if (unlikely(ctrl->queues.armed))
 			lpns_doorbells_arm_io(ctrl, LPNS_ARM_NONE);
 		if (!progress && !ctrl->pin_wanted)
-			progress = fetch(ctrl, 0);
+			progress = likely(list_empty(&ctrl->reqs.stalled)) ?
+				   fetch_new(ctrl, 0) : resume_and_fetch(ctrl, 0);
 	}
 	list_splice_tail_init(&ctrl->reqs.ready, ios);
 	*refused = ctrl->reqs.refused;
@@ -339,7 +356,7 @@ void lpns_requests_service(struct lpns_nvme *ctrl)
 
 	if (ctrl->pin_wanted && can_fetch(ctrl)) {
 		ctrl->pin_wanted = false;
-		fetch(ctrl, LPNS_DMA_MAY_SLEEP);
+		resume_and_fetch(ctrl, LPNS_DMA_MAY_SLEEP);
 		progress = true;
 	}
 	if (progress)

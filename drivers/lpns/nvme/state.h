@@ -116,6 +116,7 @@ struct lpns_sq {
  * @sqs: the submission queues, indexed by queue ID
  * @cqs: the completion queues, indexed by queue ID
  * @live_sqs: a bit for each of @sqs that exists
+ * @io_sqs: the same for the I/O queues alone, at bit ID - 1; one word is quicker to search
  * @live_cqs: a bit for each of @cqs that exists
  * @trapped: the last value written to each doorbell register; vCPUs store it without the lock
  * @shadow: the page of shadow doorbells, if the guest has configured one
@@ -128,6 +129,7 @@ struct lpns_queues {
 	struct lpns_sq sqs[LPNS_MAX_QUEUES];
 	struct lpns_cq cqs[LPNS_MAX_QUEUES];
 	DECLARE_BITMAP(live_sqs, LPNS_MAX_QUEUES);
+	u64 io_sqs;
 	DECLARE_BITMAP(live_cqs, LPNS_MAX_QUEUES);
 	u32 trapped[2 * LPNS_MAX_QUEUES];
 	struct lpns_ring shadow;
@@ -194,7 +196,7 @@ struct lpns_request {
  * @cancelled: an I/O has been marked as cancelled, and the poller has not yet been told
  * @refused: the number of invalid commands that the poller has not yet been told of
  * @busy: the number of requests in use
- * @next_sq: the ID of the submission queue at which round-robin arbitration resumes
+ * @last_sq: the ID of the submission queue after which round-robin arbitration resumes
  */
 struct lpns_requests {
 	struct lpns_request *all;
@@ -208,7 +210,7 @@ struct lpns_requests {
 	bool cancelled;
 	unsigned int refused;
 	unsigned int busy;
-	unsigned int next_sq;
+	unsigned int last_sq;
 };
 
 #define for_each_request(req, reqs) \

@@ -25,6 +25,12 @@ static struct lpns_vq *vq_of(struct lpns_accounting *accounting, const struct lp
 	return accounting->scheduler_view.vqs[(io->queue ?: 1) - 1];
 }
 
+/* Once @io has been fetched, this is quicker than vq_of(). */
+static struct lpns_vq *bound_vq(const struct lpns_io *io)
+{
+	return container_of((u8 *)io->hwq, struct lpns_vq, hwq);
+}
+
 static u8 hwq_of(struct lpns_accounting *accounting, struct lpns_vq *vq, u64 now_ns)
 {
 	u8 hwq = READ_ONCE(vq->hwq);
@@ -43,25 +49,26 @@ void lpns_accounting_fetched(struct lpns_accounting *accounting, struct list_hea
 		struct lpns_vq *vq = vq_of(accounting, io);
 
 		io->rung_ns = rung_ns;
+		io->hwq = &vq->hwq;
 		vq->outstanding++;
 		accounting->outstanding++;
 		accounting->unpublished |= BIT_ULL(vq->id - 1);
-		trace_lpns_fetch(accounting->scheduler_view.uuid, io, io->queue, op_names[io->op],
-				 io->sector, io->bytes, 0);
+		if (trace_lpns_fetch_enabled())
+			trace_lpns_fetch(accounting->scheduler_view.uuid, io, io->queue,
+					 op_names[io->op], io->sector, io->bytes, 0);
 	}
 }
 
-/* Gives each of @ios its binding and a timestamp, just before they are submitted. */
+/* Makes sure that each of @ios has a hardware queue, and times it, just before they are submitted. */
 void lpns_accounting_route(struct lpns_accounting *accounting, struct list_head *ios, u64 now_ns)
 {
 	struct lpns_io *io;
 
 	list_for_each_entry(io, ios, node) {
-		struct lpns_vq *vq = vq_of(accounting, io);
+		struct lpns_vq *vq = bound_vq(io);
 		u8 hwq = hwq_of(accounting, vq, now_ns);
 
 		io->submitted_ns = now_ns;
-		io->hwq = &vq->hwq;
 		if (unlikely(hwq != vq->last_hwq)) {
 			if (vq->last_hwq != LPNS_HWQ_ASLEEP)
 				WRITE_ONCE(accounting->switches, accounting->switches + 1);
@@ -113,7 +120,7 @@ void lpns_accounting_completed(struct lpns_accounting *accounting, struct list_h
 	list_for_each_entry(io, ios, node) {
 		u64 device_ns = io->reaped_ns - io->submitted_ns;
 		u64 held_ns = now_ns - io->rung_ns - device_ns;
-		struct lpns_vq *vq = vq_of(accounting, io);
+		struct lpns_vq *vq = bound_vq(io);
 		bool writes = lpns_io_writes(io);
 		u32 bytes = io->bytes;
 

@@ -301,7 +301,8 @@ void lpns_throttle_release(struct lpns_throttle *throttle, struct lpns_throttle_
 	spin_lock(&throttle->lock);
 	list_for_each_entry(io, ios, node)
 		lpns_arbiter_release(&throttle->gov.arbiter, arbiter_view, &io->job);
-	dispatch(throttle, tenant, now_ns);
+	if (!list_empty(&throttle->gov.arbiter.tenants))
+		dispatch(throttle, tenant, now_ns);
 	spin_unlock(&throttle->lock);
 }
 

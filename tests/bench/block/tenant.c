@@ -2,6 +2,8 @@
 /*
  * Linked in place of lpns-load's tenant and NVMe driver, this sends the same commands to a
  * block device through io_uring. lpns and its peers are then timed by the same code.
+ *
+ * With --poll it uses io_uring at its cheapest: polled, with the disk and the buffers registered.
  */
 #include <err.h>
 #include <fcntl.h>
@@ -15,6 +17,23 @@
 
 static struct io_uring uring;
 static int disk;
+static bool registered;
+
+static void register_all(const struct lane *lane, const struct options *options)
+{
+	struct iovec *buffers = calloc(options->depth, sizeof(*buffers));
+
+	if (!buffers)
+		err(EXIT_FAILURE, "calloc");
+	for (unsigned int i = 0; i < options->depth; i++)
+		buffers[i] = (struct iovec){ lane->slots[i].data, options->size_bytes };
+	errno = -(io_uring_register_buffers(&uring, buffers, options->depth) ?:
+		  io_uring_register_files(&uring, &disk, 1));
+	if (errno)
+		err(EXIT_FAILURE, "io_uring");
+	free(buffers);
+	registered = true;
+}
 
 void tenant_open(struct tenant *tenant, const struct options *options)
 {
@@ -29,7 +48,8 @@ void tenant_open(struct tenant *tenant, const struct options *options)
 		err(EXIT_FAILURE, "%s", options->uuid);
 	tenant->chunks = bytes / options->size_bytes;
 
-	errno = -io_uring_queue_init(options->depth, &uring, 0);
+	errno = -io_uring_queue_init(options->depth, &uring,
+				     options->poll ? IORING_SETUP_IOPOLL : 0);
 	if (errno)
 		err(EXIT_FAILURE, "io_uring");
 	lane->slots = calloc(options->depth, sizeof(*lane->slots));
@@ -42,6 +62,8 @@ void tenant_open(struct tenant *tenant, const struct options *options)
 				   options->size_bytes))
 			errx(EXIT_FAILURE, "no memory for the buffers");
 	}
+	if (options->poll)
+		register_all(lane, options);
 }
 
 void tenant_close(struct tenant *tenant, const struct options *options)
@@ -61,6 +83,12 @@ void lane_push(const struct tenant *tenant, struct lane *lane, struct slot *slot
 	io_uring_prep_rw(slot->op.write ? IORING_OP_WRITE : IORING_OP_READ, sqe, disk, slot->data,
 			 slot->op.bytes, slot->op.offset_bytes);
 	sqe->user_data = slot - lane->slots;
+	if (registered) {
+		sqe->opcode = slot->op.write ? IORING_OP_WRITE_FIXED : IORING_OP_READ_FIXED;
+		sqe->buf_index = sqe->user_data;
+		sqe->flags = IOSQE_FIXED_FILE;
+		sqe->fd = 0;
+	}
 	slot->busy = true;
 }
 
@@ -74,7 +102,7 @@ bool cq_pop(struct cq *cq, struct cqe *cqe)
 {
 	struct io_uring_cqe *done;
 
-	if (io_uring_peek_cqe(&uring, &done))
+	if (!io_uring_cq_ready(&uring) || io_uring_peek_cqe(&uring, &done))
 		return false;
 	if (done->res < 0) {
 		errno = -done->res;
@@ -89,11 +117,10 @@ void cq_ring(struct cq *cq)
 {
 }
 
-__u64 irq_wait_ns(int fd, __u64 timeout_ns)
+void tenant_wait(struct tenant *tenant, const struct options *options, __u64 timeout_ns)
 {
 	struct __kernel_timespec timeout = { timeout_ns / 1000000000, timeout_ns % 1000000000 };
 	struct io_uring_cqe *done;
 
-	return !io_uring_wait_cqe_timeout(&uring, &done,
-					  timeout_ns == NO_TIMEOUT ? NULL : &timeout);
+	io_uring_wait_cqe_timeout(&uring, &done, timeout_ns == NO_TIMEOUT ? NULL : &timeout);
 }
