@@ -6,8 +6,12 @@ import sys
 import cost
 import frontier
 import guests
+import idle
 import isolation
 import on_flash
+import pinning
+import pollers
+import quiet
 import real
 import rocksdb
 import scale
@@ -15,7 +19,8 @@ import scale
 
 def main():
     real.ssd()
-    benchmarks = cost, scale, guests, isolation, on_flash, frontier, rocksdb
+    benchmarks = (cost, quiet, scale, idle, pollers, pinning, guests, isolation, on_flash, frontier,
+                  rocksdb)
     return max([benchmark.main() for benchmark in benchmarks])
 
 

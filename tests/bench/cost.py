@@ -1,15 +1,21 @@
 # SPDX-License-Identifier: GPL-2.0
-"""Instructions for a 4 KiB command on null_blk: lpns with its tenant, the floor, and fio."""
+"""Instructions for a 4 KiB command on null_blk: lpns with its tenant, the floor, and io_uring.
+
+The host has two CPUs. The tenant polls on one, as fio does, and the poller has the other. In the
+case "one CPU" they share the first, and the tenant waits for interrupts.
+"""
 
 import json
 import sys
 
 import plot
-from counter import counting_host, instructions, null_disk
-from emu.sysfs import Pool
+from counter import counting_host, instructions, instructions_of, null_disk
+from emu.kernel import TOP
+from emu.sysfs import LOAD, Pool
 from results import REPEATS, Results, show, spread
 
 CASES = [(op, depth) for depth in (32, 1) for op in ("read", "write")]
+PATHS = "floor", "lpns", "lpns, cached requests", "lpns, one CPU", "io_uring", "fio"
 FLOOR_COMMANDS = 32000
 VOLUME_MIB = 16
 # These limits are all in force, and none is ever reached.
@@ -31,12 +37,22 @@ def fio(host, disk, op, depth):
         f"fio --name=cost --filename={disk} --direct=1 --rw=rand{op} --bs=4k --ioengine=io_uring "
         f"--hipri --fixedbufs --registerfiles --iodepth={depth} --iodepth_batch_submit={batch} "
         f"--iodepth_batch_complete_min={batch} --iodepth_batch_complete_max={batch} "
-        "--norandommap --gtod_reduce=1 --time_based --runtime=200ms --output-format=json"))
+        "--norandommap --gtod_reduce=1 --time_based --runtime=100ms --output-format=json"))
     return 1e9 / report["jobs"][0][op]["iops"]
 
 
+def load_options(op, depth):
+    return f"--depth {depth} --read-percent {100 * (op == 'read')}"
+
+
 def lpns(controller, op, depth):
-    return instructions(controller, f"--depth {depth} --read-percent {100 * (op == 'read')}")
+    return instructions(controller, f"--poll {load_options(op, depth)}")
+
+
+def same_program(host, disk, op, depth):
+    """lpns-load's own loop, with all its timing, over polled io_uring."""
+    return instructions_of(host,
+                           f"{TOP}/build/lpns-load-block --poll {load_options(op, depth)} {disk}")
 
 
 def repeat(name, measure):
@@ -61,13 +77,28 @@ def with_policy(pool, controller, other_disk):
     assert job.running() and victim.stat("commands"), "the latency tenant was not active"
     job.kill("TERM")
     job.finish()
+    victim.remove()
+    for measure in LIMITS:
+        pool[f"limits/{measure}"] = controller[f"qos/{measure}_rate"] = 0
     return figure
+
+
+def with_cached_requests(host):
+    """The tenant's hardware queue is the last, which is not that of its poller's CPU."""
+    disk = null_disk(host, "queues", partitions=1, poll_queues=2)
+    pool = Pool(host, "queues", disk)
+    pool["poll_cpus"] = 0
+    controller = pool.create("latency", f"{disk}1")
+    command = f"taskset -c 1 {LOAD} --poll {controller.uuid}"
+    return each_case("lpns, cached requests",
+                     lambda *case: instructions_of(host, f"{command} {load_options(*case)}"))
 
 
 def added_by_upi(host):
     """A volume needs a disk that keeps data. What the copying costs cancels out."""
     disk = null_disk(host, "kept", partitions=9, memory_backed=1)
     pool = Pool(host, "kept", disk)
+    pool["poll_cpus"] = 1
     pool.format_and_assemble([f"{disk}{n}" for n in range(2, 10)])
     pool["upi/add_volume"] = f"volume {VOLUME_MIB}M"
     figures = []
@@ -81,34 +112,47 @@ def added_by_upi(host):
 def measure(host):
     disk = null_disk(host, "empty", partitions=2)
     pool = Pool(host, "empty", disk)
+    pool["poll_cpus"] = 1
     figures = {"floor": each_case("floor", lambda *case: floor(host, f"{disk}1", *case)),
-               "fio": each_case("fio", lambda *case: fio(host, f"{disk}1", *case))}
+               "fio": each_case("fio", lambda *case: fio(host, f"{disk}1", *case)),
+               "io_uring": each_case("io_uring",
+                                     lambda *case: same_program(host, f"{disk}1", *case))}
     controller = pool.create("throughput", f"{disk}1")
     figures["lpns"] = each_case("lpns", lambda *case: lpns(controller, *case))
     figures["lpns with policy"] = with_policy(pool, controller, f"{disk}2")
+    pool["poll_cpus"] = 0
+    figures["lpns, one CPU"] = each_case(
+        "lpns, one CPU", lambda *case: instructions(controller, load_options(*case)))
+    figures["lpns, cached requests"] = with_cached_requests(host)
     figures["added by UPI"] = added_by_upi(host)
     return figures
 
 
 def draw(figures):
-    figure, axes = plot.panels(2, "Instructions for a 4 KiB command (emulated)")
+    figure, axes = plot.panels(2, "Instructions for a 4 KiB read (emulated)")
     for panel, depth in zip(axes, (32, 1)):
-        plot.bars(panel, {f"{name}, {op}": figures[name][f"{op}, depth {depth}"]
-                          for op in ("read", "write") for name in ("floor", "lpns", "fio")})
+        plot.bars(panel, {name: figures[name][f"read, depth {depth}"] for name in PATHS})
         panel.set_title(f"depth {depth}")
     plot.save(figure, "cost.png")
 
 
 def main():
-    with counting_host("cost") as host:
+    with counting_host("cost", cpus=2) as host:
         figures = measure(host)
     draw(figures)
 
     results = Results()
-    least, plain = (figures[name]["read, depth 32"]["median"] for name in ("floor", "lpns"))
+    deep, shallow = ({name: figures[name][f"read, depth {depth}"]["median"] for name in PATHS}
+                     for depth in (32, 1))
     policy, upi = (figures[name]["median"] for name in ("lpns with policy", "added by UPI"))
-    results.check(plain <= 1.5 * least, f"a read costs {plain / least:.2f} times the floor")
-    results.check(policy <= 1.1 * plain, f"buckets and window add {policy / plain - 1:.1%}")
+    plain, least = deep["lpns"], deep["floor"]
+    results.check(plain <= 1.3 * least, f"a read costs {plain / least:.2f} times the floor")
+    results.check(policy <= 1.4 * least,
+                  f"with buckets and window it costs {policy / least:.2f} times the floor")
+    results.check(shallow["lpns"] < shallow["fio"],
+                  f"at depth 1 it costs {shallow['lpns'] / shallow['fio']:.2f} times what fio's "
+                  f"does, and {shallow['lpns'] / shallow['io_uring']:.2f} times what the same "
+                  "program's does on io_uring")
     results.check(upi <= 0.25 * plain, f"a UPI read costs {1 + upi / plain:.2f} times a plain one")
     return results.save("cost", "emulated", figures)
 

@@ -1,24 +1,26 @@
 # SPDX-License-Identifier: GPL-2.0
 """An emulated host that counts instructions: with -icount shift=0, its nanosecond is one.
 
-It has one CPU, and time in which that is idle counts as well.
+Time in which all its CPUs are idle counts as well. If it has several they take turns, and one that
+spins hands over after each look, so its nanoseconds are then the work of them all.
 """
 
+import json
 import os
 from unittest import mock
 
 from emu.host import Host
 from emu.kernel import TOP, Kernel
 from emu.shell import wait_until
-from emu.sysfs import load_module
+from emu.sysfs import LOAD, load_module
 
 PARTITION_SECTORS = 16 << 11
 
 
-def counting_host(name, kernel="6.12", cpus=1):
+def counting_host(name, kernel="6.12", cpus=1, memory_mib=4096):
     with mock.patch.dict(os.environ, LPNS_ACCEL="tcg"):
         host = Host(Kernel(kernel), [], TOP / f"build/logs/bench-{name}", cpus=cpus,
-                    qemu_args=["-icount", "shift=0,sleep=off"])
+                    qemu_args=["-icount", "shift=0,sleep=off", "-m", str(memory_mib)])
     load_module(host)
     return host
 
@@ -38,9 +40,14 @@ def null_disk(host, name, partitions=0, **settings):
     return f"/dev/{name}"
 
 
+def instructions_of(host, command):
+    """The instructions that each I/O of an lpns-load on CPU 0 takes, lpns-load's own included."""
+    report = host.run(f"taskset -c 0 {command} --json --warmup 0.02 --seconds 0.1", 300)
+    return 1e9 / json.loads(report)["iops"]
+
+
 def instructions(controller, options):
-    """The instructions that each command of lpns-load takes, lpns-load's own included."""
-    return 1e9 / controller.load(f"--warmup 0.02 --seconds 0.2 {options}")["iops"]
+    return instructions_of(controller.host, f"{LOAD} {options} {controller.uuid}")
 
 
 def stopped_load(controller, options=""):

@@ -8,7 +8,7 @@ import time
 
 import real
 from counter import null_disk
-from emu.host import Host, accelerator
+from emu.host import Host, accelerator, cpus_for_guests
 from emu.kernel import TOP, Kernel
 from emu.ssd import Ssd
 from emu.sysfs import Pool, load_module
@@ -137,7 +137,7 @@ def rig(name, partitions=8, size_mib=1024):
 @contextlib.contextmanager
 def guest_rig(name, partitions):
     """The emulated host on null_blk, which leaves only the way to it to be measured."""
-    with Host(Kernel("6.12"), [], logs(name), CPUS) as host:
+    with Host(Kernel("6.12"), [], logs(name), cpus_for_guests(), parallel=True) as host:
         load_module(host)
         with Rig(host, null_disk(host, "empty", poll_queues=host.cpus), partitions) as bench:
             yield bench

@@ -21,6 +21,7 @@ TOO_SLOW_FOR_CI = ["test_soak.*leaves_memory", "test_guest_compat.*(kexec|more_c
                    "test_faults.*allocation.*pool"]
 
 EVERY_STOCK_KERNEL = ["test_guest.py::test_a_guest_verifies", "test_pollers.*ssds_node",
+                      "test_hwq.*in_batches",
                       "test_protocol.*(transfers|each_kind|zeroes|deallocate|intx|unmap)"]
 REPEATS = {
     "6.1": [*EVERY_STOCK_KERNEL, "test_datapath", "test_faults", "test_sysfs.*(backing|removal)",

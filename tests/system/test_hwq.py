@@ -78,6 +78,24 @@ def test_every_kind_of_command_takes_the_tenants_queue(lab):
     assert len(qids) == 1 and qids < poll_qids(lab.host) and controller.stat("hwq_detours") == 0
 
 
+@pytest.mark.kernels("6.12", "6.1", "newest")
+def test_cached_requests_reach_the_driver_in_batches(lab):
+    """nvme.ko rings the doorbell once for all the requests of a plug."""
+    lab.pool["poll_cpus"] = 0
+    lab.pool["throttle"] = "off"
+    controller = lab.pool.create("latency", LARGE[0])
+    unplug = f"{TRACING}/events/block/block_unplug/enable"
+    lab.after_unload.append(f"echo 0 >{unplug}")
+    lab.host.write(unplug, 1)
+    with NvmeTrace(lab.host) as trace:
+        controller.load(f"{VERIFY} --depth 16 --count 200")
+    batches = [int(size) for size in re.findall(r"block_unplug: \[lpns-.*\] (\d+)",
+                                                lab.host.read(f"{TRACING}/trace"))]
+    [qid] = {command.qid for command in trace.commands}
+    assert qid > min(poll_qids(lab.host)), "the queue is that of the poller's own CPU"
+    assert sum(batches) == len(trace.commands) and max(batches) >= 8
+
+
 def test_a_heavy_queue_borrows_until_the_owner_returns(lab):
     lab.pool["hwq/exclusive"] = 1
     lab.pool["hwq/shared"] = 1

@@ -25,6 +25,7 @@ SLACK_KIB = 2 * KIB
 POOL_SETTINGS = {
     "omega": ["auto", 2, 9, 0], "throttle": ["window", "window", "ratio", "off"],
     "poll_cpus": ["0", "1-2", "0-3"], "throughput_pollers": [1, 2], "latency_depth": [1, 4],
+    "poll_mode": ["adaptive", "always"],
     "hwq/exclusive": [0, 1, 3], "limits/iops": [0, 500], "upi/window_ms": [50, 1000],
     "upi/policy": ["upi", "partitioned", "unified"], "upi/relocation": ["lazy", "eager"],
     "limits/write_iops": [0, 300], "write_weight": [100, 400],

@@ -93,6 +93,7 @@ def test_sixteen_namespaces_and_sixty_four_queues(lab):
     ("throttle", "off", [("fast", "EINVAL"), ("\n", "EINVAL")]),
     ("size_weight", "25", [("10001", "ERANGE")]),
     ("omega", "12", [("-1", "EINVAL"), ("1e3", "EINVAL"), ("99999999999", "ERANGE")]),
+    ("poll_mode", "always", [("never", "EINVAL"), ("\n", "EINVAL")]),
     ("poll_cpus", "1-2", [("\n", "EINVAL"), ("two", "EINVAL"), ("9999", "ERANGE")]),
 ])
 def test_a_bad_setting_changes_nothing(lab, name, good, bad):

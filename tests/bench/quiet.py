@@ -1,0 +1,80 @@
+# SPDX-License-Identifier: GPL-2.0
+"""What a latency tenant at 10 IOPS costs the pollers, and what their sleep costs the tenant."""
+
+import sys
+
+from counter import counting_host
+from emu.sysfs import LOAD
+from flash_rig import WRITER, flash_rig, run_together, summary
+from results import Results
+
+RATE = 10
+TARGET_US = 700
+MAX_CPU = 0.02
+# The last of these keeps the SSD busy for longer than a poller spins.
+SIZES = "4k", "256k"
+SECONDS = 10
+# A poller that never sleeps is slow to emulate, and the latency alone hardly varies.
+SPINNING_SECONDS = 1
+BESIDE_SECONDS = 20
+
+# The pollers exist only while a controller is open, so they are sampled during the run.
+POLLERS_NS = ("sum=0; for pid in $(pgrep '^lpns-[lt][0-9]'); do read ns _ </proc/$pid/schedstat; "
+              "sum=$((sum + ns)); done; echo $sum $(date +%s%N)")
+
+
+def reader(controller, seconds, size="4k"):
+    return (f"{LOAD} --json --mmpp {RATE} --size {size} --warmup 1 --seconds {seconds} "
+            f"{controller.uuid}")
+
+
+def alone(bench, controller, size, seconds):
+    """Returns the reader's figures, with the share of a CPU that the pollers took."""
+    sampler = f"sleep 1; {POLLERS_NS}; sleep {0.8 * seconds}; {POLLERS_NS}"
+    [report] = run_together(bench.host, [
+        f"({sampler}) >/run/samples & {reader(controller, seconds, size)}; wait"], 1 + seconds)
+    used, start, used_later, end = map(int, bench.host.read("/run/samples").split())
+    row = {"cpu": (used_later - used) / (end - start),
+           "mean_us": report["read"]["latency_ns"]["mean"] / 1000}
+    print(f"      {bench.pool['poll_mode']}, {size}: {row['cpu']:.2%} of a CPU; a read takes "
+          f"{row['mean_us']:,.1f} us", flush=True)
+    return row
+
+
+def measure(bench):
+    bench.renew(tenants=False)
+    victim = bench.pool.create("latency", bench.partition(1))
+    victim["latency_target_us"] = TARGET_US
+    figures = {"adaptive, 4k": alone(bench, victim, "4k", SECONDS)}
+
+    writer = bench.pool.create("throughput", bench.partition(2))
+    figures["beside a writer"] = summary("beside a writer", *run_together(bench.host, [
+        reader(victim, BESIDE_SECONDS),
+        f"{LOAD} --json {WRITER} --depth 32 --warmup 1 --seconds {BESIDE_SECONDS} {writer.uuid}"],
+        1 + BESIDE_SECONDS))
+
+    victim["latency_target_us"] = 0
+    figures["adaptive, 256k"] = alone(bench, victim, "256k", SECONDS)
+    bench.pool["poll_mode"] = "always"
+    for size in SIZES:
+        figures[f"always, {size}"] = alone(bench, victim, size, SPINNING_SECONDS)
+    return figures
+
+
+def main():
+    with flash_rig(counting_host("quiet"), "") as bench:
+        figures = measure(bench)
+    results = Results()
+    for size in SIZES:
+        asleep, awake = figures[f"adaptive, {size}"], figures[f"always, {size}"]
+        results.check(asleep["cpu"] <= MAX_CPU,
+                      f"reads of {size} take {asleep['cpu']:.2%} of a CPU, and sleeping adds "
+                      f"{asleep['mean_us'] - awake['mean_us']:.1f} us to each")
+    mean_us = figures["beside a writer"]["mean_us"]
+    results.check(mean_us <= 1.05 * TARGET_US,
+                  f"beside a writer, with a target of {TARGET_US} us, the mean is {mean_us:.0f} us")
+    return results.save("quiet", "emulated", figures)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
