@@ -93,7 +93,8 @@ def test_cached_requests_reach_the_driver_in_batches(lab):
                                                 lab.host.read(f"{TRACING}/trace"))]
     [qid] = {command.qid for command in trace.commands}
     assert qid > min(poll_qids(lab.host)), "the queue is that of the poller's own CPU"
-    assert sum(batches) == len(trace.commands) and max(batches) >= 8
+    assert sum(batches) == sum(command.name != "flush" for command in trace.commands)
+    assert max(batches) >= 8
 
 
 def test_a_heavy_queue_borrows_until_the_owner_returns(lab):

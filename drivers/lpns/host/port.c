@@ -5,7 +5,7 @@
  *
  *  - as a plain bio, batched under a plug, if this CPU's hardware queue is the right one or
  *    there is none to choose;
- *  - in a block-layer request from the request cache of its hardware queue;
+ *  - under the same plug, in a block-layer request from the request cache of its hardware queue;
  *  - by a detour: a worker submits an ordinary bio, which ends by interrupt.
  *
  * A poller must never sleep in the block layer: what it waits for, a free tag or the end of a queue
