@@ -9,7 +9,7 @@ import json
 import sys
 
 import plot
-from counter import counting_host, instructions, instructions_of, null_disk
+from counter import counting_host, instructions, instructions_of, null_disk, stopped_load
 from emu.kernel import TOP
 from emu.sysfs import LOAD, Pool
 from results import REPEATS, Results, show, spread
@@ -84,12 +84,18 @@ def with_policy(pool, controller, other_disk):
 
 
 def with_cached_requests(host):
-    """The tenant's hardware queue is the last, which is not that of its poller's CPU."""
+    """The tenant runs on the CPU of its hardware queue, and its poller on the other."""
     disk = null_disk(host, "queues", partitions=1, poll_queues=2)
     pool = Pool(host, "queues", disk)
-    pool["poll_cpus"] = 0
     controller = pool.create("latency", f"{disk}1")
-    command = f"taskset -c 1 {LOAD} --poll {controller.uuid}"
+    job = stopped_load(controller)
+    queue = int(host.run(f"kill -CONT {job.pid}; sleep 0.01; "
+                         f"cat {controller.path}/stats/queue1/hwq"))
+    job.kill("TERM")
+    job.finish()
+    cpu = int(host.read(f"/sys/block/queues/mq/{queue - 1}/cpu_list"))
+    pool["poll_cpus"] = 1 - cpu
+    command = f"taskset -c {cpu} {LOAD} --poll {controller.uuid}"
     return each_case("lpns, cached requests",
                      lambda *case: instructions_of(host, f"{command} {load_options(*case)}"))
 

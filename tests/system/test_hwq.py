@@ -92,7 +92,8 @@ def test_cached_requests_reach_the_driver_in_batches(lab):
     batches = [int(size) for size in re.findall(r"block_unplug: \[lpns-.*\] (\d+)",
                                                 lab.host.read(f"{TRACING}/trace"))]
     [qid] = {command.qid for command in trace.commands}
-    assert qid > min(poll_qids(lab.host)), "the queue is that of the poller's own CPU"
+    assert qid in poll_qids(lab.host)
+    assert lab.host.read(f"/run/ssd0n1/mq/{qid - 1}/cpu_list") != "0", "it is the poller's queue"
     assert sum(batches) == sum(command.name != "flush" for command in trace.commands)
     assert max(batches) >= 8
 
