@@ -1,5 +1,8 @@
 # SPDX-License-Identifier: GPL-2.0
-"""What a latency tenant at 10 IOPS costs the pollers, and what their sleep costs the tenant."""
+"""What a latency tenant at 10 IOPS costs the pollers, and what their sleep costs the tenant.
+
+The tenants have one CPU, and the poller has the other.
+"""
 
 import sys
 
@@ -8,6 +11,7 @@ from emu.sysfs import LOAD
 from flash_rig import WRITER, flash_rig, run_together, summary
 from results import Results
 
+TENANT = f"taskset -c 0 {LOAD} --json"
 RATE = 10
 TARGET_US = 700
 MAX_CPU = 0.02
@@ -24,7 +28,7 @@ POLLERS_NS = ("sum=0; for pid in $(pgrep '^lpns-[lt][0-9]'); do read ns _ </proc
 
 
 def reader(controller, seconds, size="4k"):
-    return (f"{LOAD} --json --mmpp {RATE} --size {size} --warmup 1 --seconds {seconds} "
+    return (f"{TENANT} --mmpp {RATE} --size {size} --warmup 1 --seconds {seconds} "
             f"{controller.uuid}")
 
 
@@ -43,6 +47,7 @@ def alone(bench, controller, size, seconds):
 
 def measure(bench):
     bench.renew(tenants=False)
+    bench.pool["poll_cpus"] = 1
     victim = bench.pool.create("latency", bench.partition(1))
     victim["latency_target_us"] = TARGET_US
     figures = {"adaptive, 4k": alone(bench, victim, "4k", SECONDS)}
@@ -50,7 +55,7 @@ def measure(bench):
     writer = bench.pool.create("throughput", bench.partition(2))
     figures["beside a writer"] = summary("beside a writer", *run_together(bench.host, [
         reader(victim, BESIDE_SECONDS),
-        f"{LOAD} --json {WRITER} --depth 32 --warmup 1 --seconds {BESIDE_SECONDS} {writer.uuid}"],
+        f"{TENANT} {WRITER} --depth 32 --warmup 1 --seconds {BESIDE_SECONDS} {writer.uuid}"],
         1 + BESIDE_SECONDS))
 
     victim["latency_target_us"] = 0
@@ -62,7 +67,7 @@ def measure(bench):
 
 
 def main():
-    with flash_rig(counting_host("quiet"), "") as bench:
+    with flash_rig(counting_host("quiet", cpus=2), "") as bench:
         figures = measure(bench)
     results = Results()
     for size in SIZES:

@@ -276,7 +276,8 @@ static bool try_to_yield(struct lpns_poller *poller, u64 since_ns)
  */
 static void wait_for_work(struct lpns_poller *poller, u64 waited_ns)
 {
-	ktime_t nap = nap_ns(waited_ns);
+	/* The doorbells are not armed, so a command would have to wait for the end of a long nap. */
+	ktime_t nap = nap_ns(min_t(u64, waited_ns, LPNS_MAX_SPIN_NS));
 
 	if (single_task_running()) {
 		cpu_relax();
