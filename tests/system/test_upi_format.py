@@ -66,10 +66,16 @@ class Cutter:
             self.controller["remove_namespace"] = nsid
         self.pool["upi/disassemble"] = 1
         assemble = f"echo {self.flash.words} >{self.pool.path}/upi/assemble"
-        if cut_replay:
+        while cut_replay:
             self.device.off = 0
             self.arm("replay", chance)
-            assert self.flash.host.attempt(assemble)[0] and self.device.off
+            failed, _ = self.flash.host.attempt(assemble)
+            assert bool(failed) == bool(self.device.off)
+            if failed:
+                break
+            # The assembly took fewer commands than were allowed.
+            self.device.cut_after = 0
+            self.pool["upi/disassemble"] = 1
         self.device.off = 0
         self.flash.host.run(assemble)
         for name in "ab":

@@ -67,12 +67,21 @@ static void scan(struct lpns_loading *loading, struct slot *slots, u32 rows, u32
 
 	while (spot.block < end) {
 		count = min_t(u32, end - spot.block, LPNS_LOAD_BLOCKS);
-		lpns_read_around(loader, loader->device_of[unit], spot.block, count,
-				 loader->buffer);
+		if (lpns_read_around(loader, loader->device_of[unit], spot.block, count,
+				     loader->buffer))
+			loading->unreadable = spot;
 		for (i = 0; i < count; i++, spot.block++)
 			consider(loading->space, slots, lpns_slot_at(geo, spot, copy), copy,
 				 lpns_block_in(loader->buffer, i));
 	}
+}
+
+static int refuse_unreadable(struct lpns_loading *loading)
+{
+	struct lpns_loader *loader = loading->loader;
+
+	return lpns_refuse_unreadable(loader, loader->device_of[loading->unreadable.unit],
+				      loading->unreadable.block);
 }
 
 /* Checks that all of the map was found. A block with only one sound copy is left to be written. */
@@ -86,6 +95,9 @@ static int check_map(struct lpns_loading *loading, const struct slot *slots,
 		u32 *entry = lpns_map_entry(&volume->stored, index);
 		u32 slot = lpns_stored_slot(*entry);
 
+		/* The fault may pass, so do not send the operator for a backup. */
+		if (!*entry && loading->unreadable.block)
+			return refuse_unreadable(loading);
 		if (!*entry || __test_and_set_bit(slot, loading->metadata->slots))
 			return lpns_load_fails(loading->loader, -EUCLEAN,
 					       "the map of volume %s has no sound copy at its block %u; restore the units from a backup",

@@ -14,6 +14,7 @@
  * @root: the newest root, in @metadata->header
  * @oldest: the unit with the oldest generation
  * @oldest_generation: that generation; a damaged root counts as the one that is due
+ * @unreadable: where a read of map blocks began that has failed; block 0 if none has
  */
 struct lpns_loading {
 	struct lpns_loader *loader;
@@ -22,6 +23,7 @@ struct lpns_loading {
 	const struct lpns_disk_root *root;
 	u32 oldest;
 	u64 oldest_generation;
+	struct lpns_spot unreadable;
 };
 
 /* load_header.c */
