@@ -3,6 +3,8 @@
 
 The table gives counts, mean sizes and peak rates. Locality follows the paper's words: DAS-AS is
 given a hot fifth, DTRS is random, and LM-TBE is nine parts sequential. Bursts last a minute.
+
+The 20 runs take a core about an hour. $LPNS_SIM_HOURS makes each shorter than a day.
 """
 
 import json
@@ -15,6 +17,7 @@ from concurrent.futures import ThreadPoolExecutor
 from emu.kernel import TOP
 
 DAY = 86400
+SECONDS = 3600 * int(os.environ.get("LPNS_SIM_HOURS", 24))
 SEEDS = range(1, 6)
 # Millions of reads and writes, their mean KiB, their peak IOPS; and locality.
 TABLE_2 = {
@@ -29,7 +32,7 @@ VOLUMES = [f"--volume=size=50g,reads={r * 1e6 / DAY},writes={w * 1e6 / DAY},read
 
 def read_latencies(seed, policy, exponent):
     report = json.loads(subprocess.check_output(
-        [TOP / "tools/lpns-sim", "upi", "--json", f"--seconds={DAY}", f"--seed={seed}",
+        [TOP / "tools/lpns-sim", "upi", "--json", f"--seconds={SECONDS}", f"--seed={seed}",
          f"--upi=policy={policy}", f"{VOLUMES[0]},latency=1,exponent={exponent}", *VOLUMES[1:]]))
     latencies = {name: volume["read"]["latency_ns"]
                  for name, volume in zip(TABLE_2, report["volumes"])}

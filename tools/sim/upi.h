@@ -23,7 +23,6 @@
  * @latency: the volume is a latency tenant's
  * @volume: the volume, as the module's code knows it
  * @backlog: writes that wait for space
- * @paced: writes that have ended, and wait for the collector to catch up
  * @tally: the counts and latencies of the requests that have ended
  */
 struct upi_tenant {
@@ -34,7 +33,6 @@ struct upi_tenant {
 
 	struct lpns_volume *volume;
 	struct list_head backlog;
-	struct list_head paced;
 	struct tally tally;
 };
 
@@ -69,6 +67,7 @@ struct collector {
  * @collectors: the collectors' progress
  * @records: the changes to the maps since the last commit
  * @metadata: the module's record of the journal and the checkpoints
+ * @paced: for each unit, the writes that have ended and wait for its collector to catch up
  * @commit_due: a period has ended since the last commit
  * @events: what is due to happen
  * @timed: false while the chips are first filled, when operations take no time
@@ -89,6 +88,7 @@ struct upi_sim {
 	struct collector collectors[LPNS_MAX_COLLECTORS];
 	struct lpns_records records;
 	struct lpns_metadata metadata;
+	struct list_head paced[LPNS_MAX_UNITS];
 	bool commit_due;
 	struct events events;
 	bool timed;

@@ -20,7 +20,7 @@ enum { PERIOD = FLASH_EVENT + 1, READ_ARRIVES, WRITE_ARRIVES };
 /**
  * struct request - a guest's read or write
  * @node: in the tenant's backlog, while a write has pages that are not yet issued; then among
- *	its paced writes
+ *	a unit's paced writes
  * @tenant: the tenant that made the request
  * @write: the request is a write
  * @bytes: its length
@@ -83,10 +83,25 @@ static void put_request(struct upi_sim *sim, struct request *request)
 {
 	if (--request->pending)
 		return;
-	if (request->ticket)
-		list_add_tail(&request->node, &request->tenant->paced);
-	else
+	if (lpns_credit_is_earned(&sim->space, request->ticket))
 		complete(sim, request);
+	else
+		list_add_tail(&request->node, &sim->paced[request->ticket % LPNS_MAX_UNITS]);
+}
+
+/* Completes the writes that the collector of @unit has caught up with. */
+static void end_paced(struct upi_sim *sim, u32 unit)
+{
+	for (struct list_head *node = sim->paced[unit].next, *next; node != &sim->paced[unit];
+	     node = next) {
+		struct request *request = container_of(node, struct request, node);
+
+		next = node->next;
+		if (lpns_credit_is_earned(&sim->space, request->ticket)) {
+			list_del(node);
+			complete(sim, request);
+		}
+	}
 }
 
 /* Ends @op. A write enters the map, unless it is a move that a guest's write has overtaken. */
@@ -178,16 +193,6 @@ static bool cut(struct upi_sim *sim, struct request *request)
 
 static void drain_backlog(struct upi_sim *sim, struct upi_tenant *tenant)
 {
-	for (struct list_head *node = tenant->paced.next, *next; node != &tenant->paced;
-	     node = next) {
-		struct request *request = container_of(node, struct request, node);
-
-		next = node->next;
-		if (lpns_credit_is_earned(&sim->space, request->ticket)) {
-			list_del(node);
-			complete(sim, request);
-		}
-	}
 	while (!list_empty(&tenant->backlog)) {
 		struct request *request = list_first_entry(&tenant->backlog, struct request, node);
 
@@ -232,6 +237,7 @@ static bool collect(struct upi_sim *sim, struct collector *collector)
 	} while (++collector->offset % LPNS_STRIPE_BLOCKS);
 	lpns_credit_earn(space, space->segments[collector->victim].unit,
 			 LPNS_STRIPE_BLOCKS - collector->nr);
+	end_paced(sim, space->segments[collector->victim].unit);
 	return true;
 }
 
@@ -242,6 +248,7 @@ static void let_go(struct upi_sim *sim, struct collector *collector)
 	sim->space.collecting &= ~BIT_ULL(unit);
 	sim->space.changed = true;
 	lpns_credit_settle(&sim->space, unit);
+	end_paced(sim, unit);
 	lpns_feed_hungry(&sim->space);
 	*collector = (struct collector){
 		.victim = LPNS_NO_SEGMENT, .in_flight = collector->in_flight,
@@ -371,6 +378,8 @@ static void make_space(struct upi_sim *sim)
 		lpns_segment_free(space, all);
 	space->allocation.settings = sim->settings;
 	space->max_run_blocks = 1;
+	for (u32 unit = 0; unit < geo.nr_units; unit++)
+		INIT_LIST_HEAD(&sim->paced[unit]);
 
 	for (u32 i = 0; i < sim->nr_tenants; i++) {
 		struct upi_tenant *tenant = &sim->tenants[i];
@@ -389,7 +398,6 @@ static void make_space(struct upi_sim *sim)
 		tenant->volume->latency = tenant->latency;
 		lpns_space_add(space, tenant->volume);
 		INIT_LIST_HEAD(&tenant->backlog);
-		INIT_LIST_HEAD(&tenant->paced);
 	}
 	lpns_space_lay_out(space);
 }
