@@ -70,10 +70,11 @@ class Cutter:
             self.device.off = 0
             self.arm("replay", chance)
             failed, _ = self.flash.host.attempt(assemble)
-            assert bool(failed) == bool(self.device.off)
             if failed:
+                assert self.device.off
                 break
-            # The assembly took fewer commands than were allowed.
+            # The assembly took fewer commands than were allowed. The collector starts next, and may
+            # have met the cut instead.
             self.device.cut_after = 0
             self.pool["upi/disassemble"] = 1
         self.device.off = 0
