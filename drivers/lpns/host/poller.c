@@ -4,8 +4,8 @@
  * a tenant only through struct lpns_poller_ops.
  *
  * A tenant without work goes to sleep once spinning no longer pays (see spin.h), and then takes no
- * CPU time until a doorbell, an interrupt or its alarm wakes it. When all its tenants sleep, so does
- * the thread.
+ * CPU time until a doorbell, an interrupt or its alarm wakes it. When all its tenants sleep, so
+ * does the thread.
  */
 #include <linux/kthread.h>
 #include <linux/pid_namespace.h>
@@ -276,7 +276,7 @@ static bool try_to_yield(struct lpns_poller *poller, u64 since_ns)
  */
 static void wait_for_work(struct lpns_poller *poller, u64 waited_ns)
 {
-	/* The doorbells are not armed, so a command would have to wait for the end of a long nap. */
+	/* The doorbells are not armed, so a command would have to wait out a long nap. */
 	ktime_t nap = nap_ns(min_t(u64, waited_ns, LPNS_MAX_SPIN_NS));
 
 	if (single_task_running()) {

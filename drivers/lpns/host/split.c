@@ -116,7 +116,8 @@ static void end_io(struct bio *bio)
 /* Once the split is on the list its port may be destroyed, which waits for this RCU section. */
 static void end_io_and_wake(struct bio *bio)
 {
-	struct lpns_poller_tenant *tenant = container_of(bio, struct lpns_split, bio)->endings->tenant;
+	struct lpns_split *split = container_of(bio, struct lpns_split, bio);
+	struct lpns_poller_tenant *tenant = split->endings->tenant;
 
 	rcu_read_lock();
 	end_io(bio);

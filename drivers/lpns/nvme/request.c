@@ -239,7 +239,7 @@ static __always_inline bool fetch_new(struct lpns_nvme *ctrl, unsigned int may_s
 	unsigned int budget = FETCH_BATCH, first = ctrl->reqs.last_sq % LPNS_MAX_IO_QUEUES;
 	u64 left;
 
-	BUILD_BUG_ON(LPNS_MAX_IO_QUEUES != BITS_PER_TYPE(left));
+	BUILD_BUG_ON(BITS_PER_TYPE(left) != LPNS_MAX_IO_QUEUES);
 	for (left = ror64(ctrl->queues.io_sqs, first); left && budget; left &= left - 1) {
 		struct lpns_sq *sq =
 			&ctrl->queues.sqs[(first + __ffs64(left)) % LPNS_MAX_IO_QUEUES + 1];
@@ -331,7 +331,7 @@ bool lpns_nvme_arm(struct lpns_nvme *ctrl)
 		return !ctrl->reqs.free_table && ctrl->reqs.wants_table;
 
 	/*
-	 * The guest's reading of completions is worth a VM exit only if it makes room for a command.
+	 * Reading completions is worth a VM exit only if that makes room for a command.
 	 * An event index is armed only if it equals its doorbell, and this reads the heads too.
 	 */
 	id = 1;

@@ -59,7 +59,7 @@ void lpns_accounting_fetched(struct lpns_accounting *accounting, struct list_hea
 	}
 }
 
-/* Makes sure that each of @ios has a hardware queue, and times it, just before they are submitted. */
+/* Sees to the hardware queue of each of @ios, and times it, just before they are submitted. */
 void lpns_accounting_route(struct lpns_accounting *accounting, struct list_head *ios, u64 now_ns)
 {
 	struct lpns_io *io;
