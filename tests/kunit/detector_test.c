@@ -35,9 +35,9 @@ static void readers_see_only_what_was_published(struct kunit *test)
 	lpns_detector_read(detector, &counts);
 	KUNIT_EXPECT_EQ(test, counts.commands, 0);
 
-	lpns_detector_publish(detector, 3, 1, 1);
+	lpns_detector_publish(detector, 3, 1);
 	lpns_detector_record(detector, 0, 512, 100, 1000, 10000);
-	lpns_detector_publish(detector, 5, 4, 2);
+	lpns_detector_publish(detector, 5, 2);
 	lpns_detector_record(detector, 0, 512, 100, 1000, 10000);
 	lpns_detector_read(detector, &counts);
 	KUNIT_EXPECT_EQ(test, counts.commands, 2);
@@ -46,8 +46,7 @@ static void readers_see_only_what_was_published(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, counts.held_ns, 3000);
 	KUNIT_EXPECT_EQ(test, counts.device_ns, 100000);
 	KUNIT_EXPECT_EQ(test, counts.backlog, 5);
-	KUNIT_EXPECT_EQ(test, counts.intervals, 4);
-	KUNIT_EXPECT_EQ(test, counts.backlog_sum, 4 * 3);
+	KUNIT_EXPECT_EQ(test, counts.backlog_sum, 8);
 	KUNIT_EXPECT_EQ(test, detector->held[lpns_histogram_bin(2000)], 1);
 	KUNIT_EXPECT_EQ(test, detector->device[lpns_histogram_bin(10000)], 2);
 }
@@ -58,13 +57,13 @@ static void a_queue_is_active_while_it_has_or_ends_commands(struct kunit *test)
 	u64 now_ns = NSEC_PER_SEC;
 
 	KUNIT_EXPECT_FALSE(test, lpns_counts_active(&detector->live, 1));
-	lpns_detector_publish(detector, 1, 1, now_ns);
-	lpns_detector_publish(detector, 0, 1, now_ns + LPNS_INTERVAL_NS);
+	lpns_detector_publish(detector, 1, now_ns);
+	lpns_detector_publish(detector, 0, now_ns + LPNS_INTERVAL_NS);
 	KUNIT_EXPECT_TRUE(test, lpns_counts_active(&detector->live, now_ns + LPNS_ACTIVE_NS - 1));
 	KUNIT_EXPECT_FALSE(test, lpns_counts_active(&detector->live, now_ns + LPNS_ACTIVE_NS));
 
 	lpns_detector_record(detector, 0, 0, 100, 0, 0);
-	lpns_detector_publish(detector, 0, 1, 2 * now_ns);
+	lpns_detector_publish(detector, 0, 2 * now_ns);
 	KUNIT_EXPECT_TRUE(test, lpns_counts_active(&detector->live, 2 * now_ns));
 }
 
@@ -72,7 +71,7 @@ static int write_forever(void *detector)
 {
 	while (!kthread_should_stop()) {
 		lpns_detector_record(detector, 1, 1, 100, 1, 1);
-		lpns_detector_publish(detector, 1, 1, 1);
+		lpns_detector_publish(detector, 1, 1);
 		cond_resched();
 	}
 	return 0;
@@ -87,7 +86,7 @@ static void a_reader_never_sees_half_an_interval(struct kunit *test)
 	KUNIT_ASSERT_NOT_ERR_OR_NULL(test, writer);
 	while (counts.commands < 200000) {
 		lpns_detector_read(test->priv, &counts);
-		torn += counts.intervals != counts.backlog_sum || counts.commands != counts.held_ns;
+		torn += counts.commands != counts.backlog_sum || counts.commands != counts.held_ns;
 		cond_resched();
 	}
 	kthread_stop(writer);
