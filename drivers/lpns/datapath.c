@@ -19,8 +19,8 @@
  *      The arbiter in qos/ decides, by the token buckets and the window. It may admit only a slice
  *      of a large I/O, which then comes back to this step after step 9; see sched/slice.c.
  *      A latency tenant without limits skips the arbiter while it is within its depth.
- *   5. Route. lpns_accounting_route() in sched/ gives the I/O the hardware queue that its
- *      submission queue is bound to.
+ *   5. Route. lpns_accounting_route() in sched/ makes sure that the I/O's submission queue is
+ *      bound to a hardware queue.
  *   6. Place. For a UPI volume only, lpns_mapper_submit() in upi/ replaces the I/O with one
  *      I/O for each of its extents on the units.
  *   7. Submit. lpns_port_submit() in host/ makes bios and gives them to the block layer.
@@ -269,6 +269,12 @@ static bool fetch(struct lpns_datapath *path, struct list_head *ios, u64 now_ns)
 	return worked;
 }
 
+static void publish(struct lpns_datapath *path, u64 now_ns)
+{
+	lpns_accounting_publish(&path->accounting, path->ctrl,
+				READ_ONCE(path->poller_view.woken_ns), now_ns);
+}
+
 /* Do all of a turn's business with the guest's queues. Returns whether there was any. */
 static bool complete_and_fetch(struct lpns_datapath *path, u64 now_ns)
 {
@@ -294,7 +300,7 @@ static bool complete_and_fetch(struct lpns_datapath *path, u64 now_ns)
 		take_fetched(path, &ios, scouted, now_ns);
 	path->looked_ns = now_ns;
 	if (unlikely(now_ns >= path->accounting.due_ns))
-		lpns_accounting_publish(&path->accounting, path->ctrl, now_ns);
+		publish(path, now_ns);
 	mutex_unlock(path->lock);
 	return worked;
 }
@@ -394,15 +400,16 @@ static u64 prepare_to_sleep(struct lpns_poller_tenant *poller_view, u64 poll_ns,
 {
 	struct lpns_datapath *path = to_path(poller_view);
 	u64 until_ns = next_turn_ns(path, poll_ns, now_ns);
-	bool armed;
 
 	if (until_ns <= now_ns || !mutex_trylock(path->lock))
 		return 0;
-	armed = lpns_nvme_arm(path->ctrl);
-	if (armed)
-		lpns_accounting_publish(&path->accounting, path->ctrl, now_ns);
+	until_ns = min(until_ns, lpns_nvme_irq_due_ns(path->ctrl));
+	if (until_ns <= now_ns || !lpns_nvme_arm(path->ctrl))
+		until_ns = 0;
+	else
+		publish(path, now_ns);
 	mutex_unlock(path->lock);
-	return armed ? until_ns : 0;
+	return until_ns;
 }
 
 /* The throttle calls this when it has admitted one of the tenant's I/Os, or a limit changes. */
@@ -480,7 +487,7 @@ exit_scouts:
 void lpns_datapath_stop(struct lpns_datapath *path)
 {
 	lpns_poller_group_detach(&path->pool->pollers, &path->poller_view);
-	lpns_accounting_publish(&path->accounting, NULL, ktime_get_ns());
+	lpns_accounting_publish(&path->accounting, NULL, 0, ktime_get_ns());
 	lpns_throttle_forget(&path->pool->throttle, &path->throttle_view);
 	lpns_scouts_exit(&path->scouts);
 	lpns_port_destroy(path->port);

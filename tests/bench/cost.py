@@ -2,7 +2,7 @@
 """Instructions for a 4 KiB command on null_blk: lpns with its tenant, the floor, and io_uring.
 
 The host has two CPUs. The tenant polls on one, as fio does, and the poller has the other. In the
-case "one CPU" they share the first, and the tenant waits for interrupts.
+case "interrupts" the tenant waits for those instead, and in "one CPU" it also shares its CPU.
 """
 
 import json
@@ -15,7 +15,8 @@ from emu.sysfs import LOAD, Pool
 from results import REPEATS, Results, show, spread
 
 CASES = [(op, depth) for depth in (32, 1) for op in ("read", "write")]
-PATHS = "floor", "lpns", "lpns, cached requests", "lpns, one CPU", "io_uring", "fio"
+PATHS = ("floor", "lpns", "lpns, cached requests", "lpns, interrupts", "lpns, one CPU", "io_uring",
+         "fio")
 FLOOR_COMMANDS = 32000
 VOLUME_MIB = 16
 # These limits are all in force, and none is ever reached.
@@ -126,9 +127,9 @@ def measure(host):
     controller = pool.create("throughput", f"{disk}1")
     figures["lpns"] = each_case("lpns", lambda *case: lpns(controller, *case))
     figures["lpns with policy"] = with_policy(pool, controller, f"{disk}2")
-    pool["poll_cpus"] = 0
-    figures["lpns, one CPU"] = each_case(
-        "lpns, one CPU", lambda *case: instructions(controller, load_options(*case)))
+    for name, cpu in ("lpns, interrupts", 1), ("lpns, one CPU", 0):
+        pool["poll_cpus"] = cpu
+        figures[name] = each_case(name, lambda *case: instructions(controller, load_options(*case)))
     figures["lpns, cached requests"] = with_cached_requests(host)
     figures["added by UPI"] = added_by_upi(host)
     return figures

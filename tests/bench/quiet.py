@@ -15,6 +15,8 @@ TENANT = f"taskset -c 0 {LOAD} --json"
 RATE = 10
 TARGET_US = 700
 MAX_CPU = 0.02
+# As in on_flash.py: lpns-load times its own work too, which no target covers.
+TOLERANCE = 1.05
 # The last of these keeps the SSD busy for longer than a poller spins.
 SIZES = "4k", "256k"
 SECONDS = 10
@@ -38,6 +40,7 @@ def alone(bench, controller, size, seconds):
     [report] = run_together(bench.host, [
         f"({sampler}) >/run/samples & {reader(controller, seconds, size)}; wait"], 1 + seconds)
     used, start, used_later, end = map(int, bench.host.read("/run/samples").split())
+    assert used_later > used > 0, "a sample missed the pollers"
     row = {"cpu": (used_later - used) / (end - start),
            "mean_us": report["read"]["latency_ns"]["mean"] / 1000}
     print(f"      {bench.pool['poll_mode']}, {size}: {row['cpu']:.2%} of a CPU; a read takes "
@@ -76,7 +79,7 @@ def main():
                       f"reads of {size} take {asleep['cpu']:.2%} of a CPU, and sleeping adds "
                       f"{asleep['mean_us'] - awake['mean_us']:.1f} us to each")
     mean_us = figures["beside a writer"]["mean_us"]
-    results.check(mean_us <= 1.05 * TARGET_US,
+    results.check(mean_us <= TOLERANCE * TARGET_US,
                   f"beside a writer, with a target of {TARGET_US} us, the mean is {mean_us:.0f} us")
     return results.save("quiet", "emulated", figures)
 

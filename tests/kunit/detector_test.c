@@ -35,6 +35,7 @@ static void readers_see_only_what_was_published(struct kunit *test)
 	lpns_detector_read(detector, &counts);
 	KUNIT_EXPECT_EQ(test, counts.commands, 0);
 
+	lpns_detector_sample(detector, 3, 4);
 	lpns_detector_publish(detector, 3, 1);
 	lpns_detector_record(detector, 0, 512, 100, 1000, 10000);
 	lpns_detector_publish(detector, 5, 2);
@@ -46,7 +47,8 @@ static void readers_see_only_what_was_published(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, counts.held_ns, 3000);
 	KUNIT_EXPECT_EQ(test, counts.device_ns, 100000);
 	KUNIT_EXPECT_EQ(test, counts.backlog, 5);
-	KUNIT_EXPECT_EQ(test, counts.backlog_sum, 8);
+	KUNIT_EXPECT_EQ(test, counts.intervals, 4);
+	KUNIT_EXPECT_EQ(test, counts.backlog_sum, 4 * 3);
 	KUNIT_EXPECT_EQ(test, detector->held[lpns_histogram_bin(2000)], 1);
 	KUNIT_EXPECT_EQ(test, detector->device[lpns_histogram_bin(10000)], 2);
 }
@@ -71,6 +73,7 @@ static int write_forever(void *detector)
 {
 	while (!kthread_should_stop()) {
 		lpns_detector_record(detector, 1, 1, 100, 1, 1);
+		lpns_detector_sample(detector, 1, 1);
 		lpns_detector_publish(detector, 1, 1);
 		cond_resched();
 	}

@@ -125,6 +125,17 @@ static void set_alarm(struct lpns_poller_tenant *tenant, u64 until_ns)
 		hrtimer_start(&tenant->alarm, until_ns, HRTIMER_MODE_ABS);
 }
 
+/* A waker that was delayed across a move may have enlisted @tenant even if the bit is clear. */
+static void stay_awake(struct lpns_poller *poller, struct lpns_poller_tenant *tenant)
+{
+	if (test_and_set_bit(AWAKE, &tenant->awake))
+		return;
+	spin_lock_irq(&poller->lock);
+	if (list_empty(&tenant->node))
+		list_add(&tenant->node, &poller->active);
+	spin_unlock_irq(&poller->lock);
+}
+
 /*
  * Put @tenant to sleep, unless it turns out to have work.
  *
@@ -135,17 +146,17 @@ static void put_to_sleep(struct lpns_poller *poller, struct lpns_poller_tenant *
 {
 	u64 until_ns = now_ns + nap_ns(now_ns - tenant->worked_ns);
 
+	spin_lock_irq(&poller->lock);
 	list_del_init(&tenant->node);
+	spin_unlock_irq(&poller->lock);
 	clear_bit_unlock(AWAKE, &tenant->awake);
 	smp_mb__after_atomic();	/* clear the bit before looking for work */
 	until_ns = READ_ONCE(tenant->never_sleeps) ? 0 :
 		   tenant->ops->prepare_to_sleep(tenant, until_ns, now_ns);
-	if (until_ns == U64_MAX)
-		return;
-	if (until_ns)
+	if (!until_ns)
+		stay_awake(poller, tenant);
+	else if (until_ns != U64_MAX)
 		set_alarm(tenant, until_ns);
-	else if (!test_and_set_bit(AWAKE, &tenant->awake))
-		list_add(&tenant->node, &poller->active);
 }
 
 static u64 spin_ns(const struct lpns_poller *poller, const struct lpns_poller_tenant *tenant)

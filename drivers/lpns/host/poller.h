@@ -28,7 +28,7 @@ enum lpns_wait {
 	LPNS_WAIT_NOTHING,
 };
 
-/* The first waits above end with a wake-up, so the poller learns whether to spin in them. */
+/* Only waits for the guest and for an interrupt end with a wake-up, so only they are learnt. */
 #define LPNS_NR_LEARNT_WAITS	LPNS_WAIT_POLL
 
 /**

@@ -15,7 +15,7 @@
 
 /*
  * A spin lasts up to this many wake-ups. A poller can time only its own part of one, and not the VM
- * exit before it. The least is KVM's default for halt_poll_ns, which settles the same question.
+ * exit before it. LPNS_MIN_SPIN_NS is KVM's default for halt_poll_ns, which has the same purpose.
  */
 #define LPNS_SPIN_WAKE_UPS	8
 #define LPNS_MIN_SPIN_NS	(200 * NSEC_PER_USEC)

@@ -78,6 +78,20 @@ void lpns_nvme_signal(struct lpns_nvme *ctrl, u64 now_ns)
 		raise_due(ctrl, now_ns);
 }
 
+/* Returns by when lpns_nvme_signal() must be called again, or U64_MAX if no interrupt is owed. */
+u64 lpns_nvme_irq_due_ns(struct lpns_nvme *ctrl)
+{
+	u64 delay_ns = FIELD_GET(COALESCE_TIME, ctrl->features.coalescing) * COALESCE_TIME_STEP_NS;
+	u64 due_ns = U64_MAX;
+	unsigned int vector;
+
+	lockdep_assert_held(&ctrl->lock);
+
+	for_each_set_bit(vector, ctrl->irqs.owed, LPNS_MAX_VECTORS)
+		due_ns = min(due_ns, ctrl->irqs.since_ns[vector] + delay_ns);
+	return due_ns;
+}
+
 /* Whether @cq has unread completions and may interrupt for them. */
 static bool asserts(struct lpns_nvme *ctrl, struct lpns_cq *cq)
 {

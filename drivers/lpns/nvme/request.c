@@ -318,7 +318,7 @@ bool lpns_nvme_arm(struct lpns_nvme *ctrl)
 
 	lockdep_assert_held(&ctrl->lock);
 
-	if (!list_empty(&ctrl->reqs.ready) || ctrl->reqs.cancelled || lpns_irq_delayed(ctrl))
+	if (!list_empty(&ctrl->reqs.ready) || ctrl->reqs.cancelled)
 		return false;
 	/* Whoever makes fetching possible again wakes the poller. */
 	if (!can_fetch(ctrl) || ctrl->pin_wanted)

@@ -19,20 +19,19 @@ u64 lpns_histogram_limit_ns(unsigned int bin)
 	       (bin / LPNS_STEPS + LPNS_TICK_SHIFT);
 }
 
-/*
- * Publishes the counts, with @backlog commands waiting or in flight. Only the poller calls this.
- * @intervals have ended since the previous call. A poller makes a call before it sleeps, so they
- * count with the backlog of that one.
- */
-void lpns_detector_publish(struct lpns_detector *detector, u32 backlog, u32 intervals, u64 now_ns)
+/* Counts @intervals at whose ends @backlog commands were waiting or in flight. */
+void lpns_detector_sample(struct lpns_detector *detector, u64 backlog, u64 intervals)
+{
+	detector->live.intervals += intervals;
+	detector->live.backlog_sum += backlog * intervals;
+}
+
+/* Publishes the counts, with @backlog commands waiting or in flight. Only the poller calls this. */
+void lpns_detector_publish(struct lpns_detector *detector, u32 backlog, u64 now_ns)
 {
 	struct lpns_counts *live = &detector->live;
 	unsigned int sequence = detector->sequence;
 
-	if (live->backlog || lpns_counts_active(live, now_ns)) {
-		live->intervals += intervals;
-		live->backlog_sum += live->backlog * intervals;
-	}
 	if (backlog || live->commands != detector->phases[sequence % 2].commands)
 		live->busy_ns = now_ns;
 	live->backlog = backlog;

@@ -30,7 +30,7 @@
  * @late: how many of those commands took longer than the tenant's tail target
  * @late_in_device: how many of those did so in the device alone
  * @intervals: the number of intervals that have ended while the queue was active
- * @backlog_sum: the sum of @backlog over those intervals
+ * @backlog_sum: the sum of the backlogs at the ends of those intervals
  * @backlog: the number of commands waiting or in flight at the last publication
  * @busy_ns: the time of the last publication at which the queue had, or had ended, a command
  */
@@ -97,7 +97,8 @@ static inline void lpns_detector_record(struct lpns_detector *detector, u32 read
 	WRITE_ONCE(*device, *device + 1);
 }
 
-void lpns_detector_publish(struct lpns_detector *detector, u32 backlog, u32 intervals, u64 now_ns);
+void lpns_detector_sample(struct lpns_detector *detector, u64 backlog, u64 intervals);
+void lpns_detector_publish(struct lpns_detector *detector, u32 backlog, u64 now_ns);
 void lpns_detector_read(const struct lpns_detector *detector, struct lpns_counts *counts);
 
 bool lpns_counts_active(const struct lpns_counts *counts, u64 now_ns);

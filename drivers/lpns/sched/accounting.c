@@ -59,7 +59,7 @@ void lpns_accounting_fetched(struct lpns_accounting *accounting, struct list_hea
 	}
 }
 
-/* Sees to the hardware queue of each of @ios, and times it, just before they are submitted. */
+/* Binds the virtual queues of @ios if they were idle, and times @ios as they are submitted. */
 void lpns_accounting_route(struct lpns_accounting *accounting, struct list_head *ios, u64 now_ns)
 {
 	struct lpns_io *io;
@@ -147,9 +147,13 @@ void lpns_accounting_completed(struct lpns_accounting *accounting, struct list_h
 /*
  * Makes the detectors' counts visible to other threads. The caller holds the lock of @ctrl, whose
  * unfetched commands count toward the backlog, or passes NULL if the controller is idle.
+ *
+ * Intervals that ended before @woken_ns did so in a sleep, with the backlog that it began with.
  */
-void lpns_accounting_publish(struct lpns_accounting *accounting, struct lpns_nvme *ctrl, u64 now_ns)
+void lpns_accounting_publish(struct lpns_accounting *accounting, struct lpns_nvme *ctrl,
+			     u64 woken_ns, u64 now_ns)
 {
+	bool slept = woken_ns > accounting->due_ns;
 	u64 intervals = 0, left;
 
 	if (now_ns >= accounting->due_ns)
@@ -158,10 +162,15 @@ void lpns_accounting_publish(struct lpns_accounting *accounting, struct lpns_nvm
 	for (left = accounting->unpublished; left; left &= left - 1) {
 		struct lpns_vq *vq = accounting->scheduler_view.vqs[__ffs64(left)];
 		u32 backlog = vq->outstanding + (ctrl ? lpns_nvme_unfetched(ctrl, vq->id) : 0);
+		const struct lpns_counts *live = &vq->detector.live;
 
-		lpns_detector_publish(&vq->detector, backlog, intervals, now_ns);
+		if (!slept)
+			lpns_detector_sample(&vq->detector, backlog, min(intervals, 1ULL));
+		else if (live->backlog || lpns_counts_active(live, now_ns))
+			lpns_detector_sample(&vq->detector, live->backlog, intervals);
+		lpns_detector_publish(&vq->detector, backlog, now_ns);
 		/* Empty intervals lower the queue's weight, so publish them until it is idle. */
-		if (!backlog && !lpns_counts_active(&vq->detector.live, now_ns))
+		if (!backlog && !lpns_counts_active(live, now_ns))
 			accounting->unpublished &= ~BIT_ULL(vq->id - 1);
 	}
 }

@@ -46,6 +46,6 @@ void lpns_accounting_route(struct lpns_accounting *accounting, struct list_head 
 void lpns_accounting_completed(struct lpns_accounting *accounting, struct list_head *ios,
 			       u64 now_ns);
 void lpns_accounting_publish(struct lpns_accounting *accounting, struct lpns_nvme *ctrl,
-			     u64 now_ns);
+			     u64 woken_ns, u64 now_ns);
 
 #endif /* LPNS_SCHED_ACCOUNTING_H */
