@@ -98,7 +98,7 @@ static noinline void end_unusual(struct lpns_datapath *path, struct list_head *i
 	}
 }
 
-/* Move the I/Os that the SSD has finished to @path->ended. Returns whether any bio has ended. */
+/* Move the I/Os that the SSD has finished to @path->ended. Returns whether any I/O got on. */
 static bool reap(struct lpns_datapath *path, u64 now_ns)
 {
 	bool unusual = path->scout;
@@ -110,7 +110,7 @@ static bool reap(struct lpns_datapath *path, u64 now_ns)
 	if (path->in_mapper) {
 		LIST_HEAD(extents);
 
-		lpns_mapper_reap(path->mapper, &ios, &extents, now_ns);
+		progress |= lpns_mapper_reap(path->mapper, &ios, &extents, now_ns);
 		if (!list_empty(&extents))
 			lpns_port_submit(path->port, &extents, false, now_ns);
 	}

@@ -263,7 +263,7 @@ static void end_commits(struct lpns_mapper *mapper)
 	}
 }
 
-void lpns_mapper_reap(struct lpns_mapper *mapper, struct list_head *ios, struct list_head *extents,
+bool lpns_mapper_reap(struct lpns_mapper *mapper, struct list_head *ios, struct list_head *extents,
 		      u64 now_ns)
 {
 	struct lpns_extent *extent, *next_extent;
@@ -291,6 +291,7 @@ void lpns_mapper_reap(struct lpns_mapper *mapper, struct list_head *ios, struct 
 	end_pacing(mapper);
 	end_commits(mapper);
 	list_splice_tail_init(&mapper->done, ios);
+	return mapper->budget < BUDGET_BLOCKS;
 }
 
 struct lpns_mapper *lpns_mapper_create(struct lpns_stalls *stalls)

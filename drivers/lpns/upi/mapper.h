@@ -34,9 +34,10 @@ void lpns_mapper_submit(struct lpns_mapper *mapper, struct list_head *ios, u64 n
 /*
  * Takes the ended extents out of @ios, and puts in the I/Os on volumes that have ended. Adds to
  * @extents those that are to be submitted next. Call this on every turn while the mapper has an
- * I/O, even if @ios is empty, because it also retries whatever had to wait.
+ * I/O, even if @ios is empty, because it also retries whatever had to wait. Returns whether it
+ * has unmapped blocks or read some as zeroes, which is work that needs no bio.
  */
-void lpns_mapper_reap(struct lpns_mapper *mapper, struct list_head *ios, struct list_head *extents,
+bool lpns_mapper_reap(struct lpns_mapper *mapper, struct list_head *ios, struct list_head *extents,
 		      u64 now_ns);
 
 #endif /* LPNS_UPI_MAPPER_H */
