@@ -60,6 +60,8 @@ void heap_give_back(void *data);
 #define __clear_bit(bit, map)		((map)[(bit) / 64] &= ~BIT((bit) % 64))
 #define clear_bit			__clear_bit
 #define find_first_bit(word, bits)	(*(word) ? __ffs64(*(word)) : (bits))
+#define BITS_PER_TYPE(type)		(8 * sizeof(type))
+#define ror64				__builtin_rotateright64
 #define __assign_bit(bit, map, value)	((value) ? __set_bit(bit, map) : __clear_bit(bit, map))
 #define bitmap_empty(map, bits)		(!bitmap_weight(map, bits))
 
