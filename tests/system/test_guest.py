@@ -84,7 +84,8 @@ def test_steady_io_neither_traps_nor_pins_and_killing_qemu_leaks_nothing(lab):
         wait_for_ios(guest, job, 2500)
         return counters() == before
 
-    # If the emulator keeps the guest from running for 500 ms, the poller rightly goes to sleep.
+    # The emulator pauses the guest for long enough that an adaptive poller would rightly sleep.
+    lab.pool["poll_mode"] = "always"
     # On the debug kernel a lap takes minutes, so it has only the check for leaks.
     if lab.host.kernel.name != "debug":
         assert any(undisturbed() for _ in range(3))
