@@ -48,9 +48,12 @@ TEST(one_trap_wakes_a_sleeping_poller)
 TEST(no_doorbell_is_lost_as_the_poller_falls_asleep)
 {
 	ctrl_shadow_doorbells(&f->ctrl);
-	for (int pause_us = 496000; pause_us < 502000; pause_us += 500) {
+	/* Around the longest spin, and around the alarm after which no other would save it. */
+	for (int pause_us = 0; pause_us < 502000; pause_us += pause_us < 2500 ? 25 : 1000) {
 		CHECK_EQ(io(f, flush_command(NS_PLAIN)), NVME_SC_SUCCESS);
 		usleep(pause_us);
+		if (pause_us == 2500)
+			pause_us = 495000;
 	}
 }
 

@@ -25,6 +25,8 @@ def run(lab, name):
 def test_protocol(lab, name):
     if name.startswith("media_errors"):
         lab.expect(lab.host.kernel_name(DISK_FAULTY))
+    if name.endswith("while_the_poller_is_awake"):
+        lab.pool["poll_mode"] = "always"
     run(lab, name)
 
 
