@@ -29,7 +29,7 @@ def null_disk(host, name, partitions=0, **settings):
     """A null_blk that completes at once, with a poll queue as deep as nvme.ko's."""
     settings = {"size": 2048, "irqmode": 0, "poll_queues": 1, "hw_queue_depth": 1023, **settings}
     host.run(f"""
-        modprobe null_blk nr_devices=0
+        modprobe null_blk nr_devices=0 poll_queues={host.cpus}
         cd /sys/kernel/config; [ -d nullb ] || mount -t configfs configfs $PWD
         mkdir $PWD/nullb/{name}; cd $PWD/nullb/{name}
         {"; ".join(f"echo {value} >{key}" for key, value in settings.items())}

@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-2.0
 """Instructions for a read when four busy controllers are spread over 1 to 4 pollers.
 
-The CPUs take turns, so this counts the work, and not the waits for locks and cache lines.
+They share one hardware queue. The CPUs take turns, so this counts the work, and not the waits for
+locks and cache lines.
 """
 
 import sys
@@ -15,7 +16,7 @@ TENANTS = 4
 
 
 def measure(host):
-    disk = null_disk(host, "empty", partitions=TENANTS, poll_queues=host.cpus)
+    disk = null_disk(host, "empty", partitions=TENANTS)
     pool = Pool(host, "empty", disk)
     pool["poll_cpus"] = f"1-{TENANTS}"
     jobs = [stopped_load(pool.create("throughput", f"{disk}{n + 1}"), "--depth 32")

@@ -285,6 +285,10 @@ TEST(acknowledging_a_completion_ends_a_pause_of_bus_mastering)
 {
 	give_addresses(f);
 	post(&f->sq, flush_command(NS_PLAIN));
+	for (int waited_ms = 0; cq_is_empty(&f->cq); waited_ms++) {
+		CHECK(waited_ms < PATIENT_MS);
+		usleep(1000);
+	}
 	wait_until_asleep(f);
 	post_reads(f);
 	set_bus_master(f, false);
