@@ -6,9 +6,14 @@ Writing that much through the emulator would take days, so the map is put on the
 
 import array
 import mmap
+import os
 import struct
+import subprocess
 import sys
+import tempfile
+import time
 
+from emu.sysfs import CTL
 from flash import cut_into_chips
 from ondisk import BLOCK, MAP_ENTRIES, Units, seal, stamp_of
 from rig import DISK, kernel_bytes, rig
@@ -33,6 +38,22 @@ def fill(image, chip_bytes, blocks):
         first = struct.unpack_from("<I", block, 16)[0] // 256 * MAP_ENTRIES
         body = block[16:20] + places[first:first + MAP_ENTRIES].tobytes()
         units.units[unit][offset:offset + BLOCK] = seal(b"MAP2", stamp_of(block), body, units.uuid)
+    return units
+
+
+def check_natively(units):
+    """The seconds that "lpnsctl upi check", which has the same loader, takes on this machine."""
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [f"{folder}/{number}" for number in range(UNITS)]
+        for path, unit in zip(paths, units.units):
+            with open(path, "wb") as file:
+                file.write(unit[:units.data_start * BLOCK])
+                file.truncate(len(unit))
+                file.flush()
+                os.fsync(file.fileno())
+        start = time.monotonic()
+        subprocess.run([CTL, "upi", "check", *paths], check=True, stdout=subprocess.DEVNULL)
+        return time.monotonic() - start
 
 
 def assemble(bench, units):
@@ -48,8 +69,8 @@ def measure(bench, gib):
     host.run(f"echo v {gib}G >{bench.pool.path}/upi/add_volume", 600)
     bench.pool["upi/disassemble"] = 1
     with next(host.scratch.glob("*.control")).with_suffix("").open("r+b") as image:
-        fill(memoryview(mmap.mmap(image.fileno(), 0)), bench.device.chip_bytes,
-             (gib << 30) // BLOCK)
+        native = check_natively(fill(memoryview(mmap.mmap(image.fileno(), 0)),
+                                     bench.device.chip_bytes, (gib << 30) // BLOCK))
 
     before = kernel_bytes(host)
     seconds = assemble(bench, units)
@@ -60,7 +81,8 @@ def measure(bench, gib):
     assert int(bench.pool.volume("v")["used_bytes"]) == gib << 30
     bench.check(memory <= LIMIT * (gib << 30),
                 f"{gib} GiB: {memory / 2**20:.1f} MiB, or {memory / gib / 2**20:.2f} GiB a TiB; "
-                f"assembled in {seconds:.2f} s; emulated")
+                f"assembled in {seconds:.2f} s, emulated; checked in {native:.2f} s on "
+                "this machine")
     bench.pool["upi/disassemble"] = 1
     host.run("; ".join(f"delpart {DISK} {n + 1}" for n in range(UNITS)))
     return memory, seconds
