@@ -193,7 +193,7 @@ static int step(void)
 		block = draw(volume->blocks);
 		fill(&ledgers[id], block, ++ledgers[id].blocks[block].written);
 		moved -= volume->moved_blocks;
-		err = writer_put(&writer, volume, block, data);
+		err = writer_put(&writer, volume, block, 1, data);
 		moved += volume->moved_blocks;
 	}
 	return err || draw(2) ? err : commit();

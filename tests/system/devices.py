@@ -20,6 +20,13 @@ def format_command(disk, settings):
     return f"nvme admin-passthru {disk} --opcode=0x80 --namespace-id={disk[-1]} --cdw10={settings}"
 
 
+def bad_range(lower, sectors, first, count):
+    """A table of device-mapper's in which `count` sectors of `lower`, at neither end, fail."""
+    after = first + count
+    return (f"0 {first} linear {lower} 0\n{first} {count} error\n"
+            f"{after} {sectors - after} linear {lower} {after}")
+
+
 class Devices:
     """Each method makes a device and returns its path. The end of the test takes them down."""
 
@@ -69,14 +76,18 @@ class Devices:
         self.afterwards(f"dmsetup remove --noudevsync {name}")
         return "/dev/dm-" + self.host.run(f"dmsetup info -c --noheadings -o minor {name}")
 
+    def retable(self, device, table):
+        name = self.host.read(f"/sys/block/{device.removeprefix('/dev/')}/dm/name")
+        self.host.run(f"dmsetup load {name} --table '{table}'; dmsetup resume --noudevsync {name}")
+
     def linear(self, lower):
         return self.mapped("", f"linear {lower} 0")
 
     def with_bad_block(self, lower, sectors, bad_sector):
         """Reads and writes of the 4 KiB from `bad_sector` on fail. That is not at either end."""
-        after = bad_sector + 8
-        return self.mapped("", f"linear {lower} 0\n{bad_sector} 8 error\n"
-                           f"{after} {sectors - after} linear {lower} {after}", bad_sector)
+        device = self.mapped("", f"linear {lower} 0", sectors)
+        self.retable(device, bad_range(lower, sectors, bad_sector, 8))
+        return device
 
     def crypt(self, lower):
         """Linux 6.1's device-mapper remarks on these large sectors when it loads the table."""

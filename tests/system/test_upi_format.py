@@ -10,6 +10,7 @@ import random
 
 import pytest
 
+from devices import bad_range
 from emu.kernel import TOP
 from emu.shell import wait_until
 from emu.sysfs import CTL
@@ -21,6 +22,7 @@ CUTS = int(os.environ.get("LPNS_POWER_CUTS", 6))
 MOMENTS = ["writes", "journal", "checkpoint", "collection", "root", "replay"]
 CUT_MESSAGES = [*FAILING, "on the UPI units failed", "cannot read data", "cannot be read at block",
                 "a unit has failed", "cannot write UPI's metadata", "damaged"]
+WRITE_PROTECTED = "0x20"
 VERIFIED = "--sequential --verify --size 16k --depth 4"
 
 
@@ -148,7 +150,7 @@ def test_wrong_units_are_refused_by_name_and_left_alone(lab):
     refused(0, 0, seal(b"SUPR", 1, superblock[16:32] + bytes(20) + superblock[52:]), "EXDEV",
             "{name} is foreign")
     refused(3, 0, superblock, "EEXIST", "{name} are both unit 1")
-    refused(2, BLOCK, bytes(2 * BLOCK), "EUCLEAN", "{name} has a damaged root")
+    refused(2, BLOCK, bytes(11 * BLOCK), "EUCLEAN", "{name} has a damaged root")
     refused(1, 0, stale, "ESTALE", "{name} is out of date")
     for kind, cause in ("map block", "has no sound copy at"), ("journal", "a damaged journal"):
         first, second = units.one_of_each_kind()[kind]
@@ -214,13 +216,15 @@ def test_without_a_unit_the_rest_is_served_and_a_new_unit_takes_writes(lab):
     assert lab.pool.volume("a")["lost_bytes"] == str(homes.count(gone) * BLOCK)
     controller = lab.pool.create("throughput", "upi:a")
     assert readable(controller) >= homes.index(gone) // 4 > 0
-    assert controller.start_load("--read-percent 0 --count 1").wait() == 1
+    write = controller.start_load("--read-percent 0 --count 1")
+    assert write.wait() == 1 and f"status {WRITE_PROTECTED}" in write.output()
     assert "lacks a unit" in lab.host.attempt(f"{CTL} save -")[1]
     controller["remove_namespace"] = 1
     lab.pool["upi/disassemble"] = 1
     assert flash.image.read_bytes() == before
 
-    lab.host.run(f"{CTL} upi replace --force {flash.units[gone]} {others}")
+    flash.write(gone, 0, bytes(16 * BLOCK))
+    lab.host.run(f"{CTL} upi replace {flash.units[gone]} {others}")
     lab.pool["upi/assemble"] = flash.words
     controller["add_namespace"] = "upi:a"
     assert readable(controller) >= homes.index(gone) // 4
@@ -240,6 +244,44 @@ def test_the_journal_keeps_off_a_latency_tenants_units(lab):
     assert [lab.pool.volume(name)["set"] for name in ("quiet", "busy")] == ["0,2", "1,3"]
     wait_until(lambda: flash.contents().journal_spots(), "a commit")
     assert {unit for unit, _ in flash.contents().journal_spots()} == {1, 3}
+
+
+@pytest.mark.kernels("6.12")
+def test_journal_writes_that_fail_for_a_while_hide_no_later_commit(lab, devices):
+    flash = Flash(lab, chips=2, chip_mib=8)
+    sectors = 8 << 11
+    units = [devices.mapped("", f"linear {unit} 0", sectors) for unit in flash.units]
+    lab.pool.format_and_assemble(units)
+    lab.pool["upi/add_volume"] = "a 1M"
+    lab.pool["upi/window_ms"] = 10
+    lab.expect(*CUT_MESSAGES)
+    controller = lab.pool.create("throughput", "upi:a")
+    ring = flash.ctl("show")[0]["area_bytes"] >> 9
+    for unit, lower in zip(units, flash.units):
+        devices.retable(unit, bad_range(lower, sectors, 16 * BLOCK >> 9, ring))
+        # Each of these writes has a commit of its own, unless the emulator is very slow.
+        controller.load("--read-percent 0 --count 48 --rate 15")
+        devices.retable(unit, f"0 {sectors} linear {lower} 0")
+    controller.load(f"{VERIFIED} --read-percent 0 --count 64")
+    controller.remove()
+    lab.pool["upi/disassemble"] = 1
+    lab.pool["upi/assemble"] = " ".join(units)
+    assert_whole(lab)
+    lab.pool["upi/disassemble"] = 1
+
+
+@pytest.mark.kernels("6.12")
+def test_map_blocks_move_off_a_stripe_that_cannot_be_written(lab, devices):
+    flash = written_units(lab)
+    first = (16 * BLOCK + flash.ctl("show")[0]["area_bytes"]) >> 9
+    sectors = flash.device.chip_bytes >> 9
+    faulty = devices.mapped("", f"linear {flash.units[0]} 0", sectors)
+    devices.retable(faulty, bad_range(flash.units[0], sectors, first, 16 * BLOCK >> 9))
+    lab.expect(*CUT_MESSAGES)
+    for _ in range(2):
+        lab.pool["upi/assemble"] = flash.words.replace(flash.units[0], faulty)
+        assert_whole(lab)
+        lab.pool["upi/disassemble"] = 1
 
 
 def released_units(lab, image):

@@ -57,7 +57,8 @@ def test_a_volume_is_exported_as_a_sparse_image_from_a_dirty_journal(ctl, tmp_pa
 @pytest.mark.parametrize("words, cause", [
     (["other", "image", *UNITS], "no volume other"),
     (["small", "image", "unit0"], "unit 1 is missing"),
-    (["small", *UNITS], "unit0 exists; add --force"),
+    (["small", *UNITS], "unit0 is a UPI unit"),
+    (["small", *UNITS, "--force", "--degraded"], "unit0 is a UPI unit"),
     (["small", "unit0", *UNITS, "--force"], "unit0 is one of the units"),
     (["small", "/dev/null", *UNITS, "--force"], "is not a file"),
     (["small", "nowhere/image", *UNITS], "cannot write nowhere/image: No such file")])
@@ -143,6 +144,58 @@ def test_a_refused_import_changes_no_file(ctl, tmp_path, name, image, cause):
     done = ctl("import", name, "image", *UNITS)
     assert done.returncode and cause in done.stderr
     assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize("size", ["1", "520", "1024", "8k"])
+def test_an_import_takes_only_the_block_sizes_that_units_can_hold(ctl, tmp_path, size):
+    (tmp_path / "image").write_bytes(b"x")
+    before = contents(tmp_path)
+    done = ctl("import", "new", "image", *UNITS, "--block-size", size)
+    assert done.returncode == 2 and "must be 512 or 4096" in done.stderr
+    assert contents(tmp_path) == before
+
+
+def test_an_import_goes_round_the_units_as_a_guests_writes_do(tmp_path, data):
+    units = units_in(tmp_path, NEW)
+    assert len({units.place_spot(place)[0] for place in units.maps()["a"][:4]}) == 1
+
+
+def test_a_unit_survives_the_loss_of_its_first_flash_page(ctl, tmp_path, data):
+    overwrite(tmp_path, NEW, (1, 0), bytes(16 << 10))
+    assert exported(ctl, tmp_path, "a", *NEW) == data
+    assert ctl("check", "--repair", *NEW).returncode == 0
+    assert units_in(tmp_path, NEW).volume("a") == data
+
+
+def test_a_sound_unit_is_not_replaced(ctl, tmp_path, data):
+    before = contents(tmp_path)
+    done = ctl("replace", "--force", *NEW)
+    assert done.returncode == 1 and "nothing needs replacing" in done.stderr
+    assert contents(tmp_path) == before
+
+
+def test_a_replacement_keeps_none_of_its_old_metadata(ctl, tmp_path, data):
+    """Two units are restored from a backup, and the third is newer than they are."""
+    backup = contents(tmp_path)
+    (tmp_path / "b.raw").write_bytes(noise(3, 1 << 19))
+    assert ctl("import", "b", "b.raw", *NEW).returncode == 0
+    for name in NEW[1:]:
+        (tmp_path / name).write_bytes(backup[name])
+    assert ctl("replace", "--force", *NEW).returncode == 0
+    [volume] = json.loads(ctl("check", "--json", *NEW).stdout)["volumes"]
+    assert volume["name"] == "a" and 0 < volume["lost_bytes"] < volume["used_bytes"]
+
+
+def test_units_with_different_histories_are_refused(ctl, tmp_path):
+    (tmp_path / "image").write_bytes(b"x")
+    assert ctl("import", "upgrade", "image", *UNITS).returncode == 0
+    for unit, spare in zip(UNITS, ["spare0", "spare1"]):
+        (tmp_path / spare).write_bytes(bytes(5 << 20))
+        (tmp_path / "image").write_bytes(noise(unit, BLOCK))
+        assert ctl("replace", spare, unit).returncode == 0
+        assert ctl("import", unit, "image", spare, unit).returncode == 0
+    done = ctl("check", *UNITS)
+    assert done.returncode == 1 and "was used without" in done.stderr
 
 
 @pytest.mark.parametrize("copy", [0, 1])

@@ -227,8 +227,6 @@ static void check_ns_options(const struct request *request, char * const *backin
 {
 	const struct ns_options *options = &request->ns_options;
 
-	if (options->block_bytes && options->block_bytes != 512 && options->block_bytes != 4096)
-		errx(EXIT_USAGE, "--block-size must be 512 or 4096");
 	if (options->shared && !options->read_only)
 		errx(EXIT_USAGE, "only a read-only disk can be shared; add --read-only");
 	if (request->wipe && options->read_only)

@@ -125,6 +125,17 @@ static bool copy(struct export *export, const char *path, bool keep_going)
 			bytes_of(export->unreadable)));
 }
 
+static bool is_a_unit(const char *path)
+{
+	struct units *units = allocate(sizeof(*units));
+	struct lpns_label label;
+	bool found = !units_open(units, (char *[]){ text("%s", path), NULL }, O_RDONLY) &&
+		     !lpns_read_label(&units->loader, 0, &label);
+
+	units_close(units);
+	return found;
+}
+
 /* Refuses a @path that exists, unless it is an ordinary file that the operator wants replaced. */
 static bool may_write(const struct units *units, const char *path, bool force)
 {
@@ -137,6 +148,9 @@ static bool may_write(const struct units *units, const char *path, bool force)
 			       path);
 	if (units_include(units, &file))
 		return failure("%s is one of the units; name a new file for the image", path);
+	if (is_a_unit(path))
+		return failure("%s is a UPI unit; name a new file for the image, before the units",
+			       path);
 	return force || failure("%s exists; add --force to replace it", path);
 }
 

@@ -69,10 +69,25 @@ static off_t skip_holes(const struct import *import, off_t offset)
 	return data - data % LPNS_BLOCK_BYTES;
 }
 
+/* Writes each run of the chunk's @blocks that are not zeroes, to @volume from block @first on. */
+static int put_chunk(struct import *import, struct lpns_volume *volume, u32 first, u32 blocks)
+{
+	int err = 0;
+
+	for (u32 start = 0, end = 0; start < blocks && !err; start = ++end) {
+		while (end < blocks && !is_zero(import->chunk + bytes_of(end), LPNS_BLOCK_BYTES))
+			end++;
+		err = writer_put(&import->writer, volume, first + start, end - start,
+				 import->chunk + bytes_of(start));
+	}
+	return err;
+}
+
 static bool copy(struct import *import, struct lpns_volume *volume)
 {
 	for (off_t at = 0; (at = skip_holes(import, at)) < import->bytes; at += CHUNK_BYTES) {
 		ssize_t bytes = min(import->bytes - at, (off_t)CHUNK_BYTES), got;
+		int err;
 
 		memset(import->chunk + bytes, 0, CHUNK_BYTES - bytes);
 		got = pread(import->fd, import->chunk, bytes, at);
@@ -82,14 +97,10 @@ static bool copy(struct import *import, struct lpns_volume *volume)
 			writer_remove(&import->writer, volume);
 			return false;
 		}
-		for (ssize_t i = 0; i < bytes; i += LPNS_BLOCK_BYTES) {
-			int err = is_zero(import->chunk + i, LPNS_BLOCK_BYTES) ? 0 :
-				  writer_put(&import->writer, volume, (at + i) / LPNS_BLOCK_BYTES,
-					     import->chunk + i);
-
-			if (err)
-				return cannot_write(err);
-		}
+		err = put_chunk(import, volume, at / LPNS_BLOCK_BYTES,
+				DIV_ROUND_UP(bytes, LPNS_BLOCK_BYTES));
+		if (err)
+			return cannot_write(err);
 	}
 	return true;
 }
@@ -142,7 +153,9 @@ bool upi_import(const struct request *request)
 	struct import *import = allocate(sizeof(*import));
 	const char *name = request->words[0], *why;
 
-	if (!lpns_name_is_valid(name) || same(name, UNFINISHED))
+	if (same(name, UNFINISHED))
+		errx(EXIT_USAGE, "the name %s is reserved; choose another", name);
+	if (!lpns_name_is_valid(name))
 		errx(EXIT_USAGE,
 		     "\"%s\" cannot be a volume's name: use up to %d letters, digits, '_', '-' and '.'",
 		     name, LPNS_NAME_MAX);

@@ -246,9 +246,18 @@ static void print_usage(FILE *to, const char *topic)
 	}
 	fprintf(to, "\nBACKING is a block device, a raw image file or upi:VOLUME. A UNIT is a partition\n"
 		    "or namespace of the SSD that lpns places volumes on.\n"
-		    "FILE is " DEFAULT_CONFIG " by default.\n"
+		    "A configuration FILE is " DEFAULT_CONFIG " by default.\n"
 		    "The start of a UUID is enough to name an existing controller.\n"
 		    "Values may have suffixes: 20k, 500MiB/s, 50us. See lpnsctl(8) for more.\n");
+}
+
+static u32 parse_block_size(const char *word)
+{
+	u64 bytes = parse_bytes("--block-size", word);
+
+	if (bytes && bytes != 512 && bytes != 4096)
+		errx(EXIT_USAGE, "--block-size must be 512 or 4096");
+	return bytes;
 }
 
 static void take_option(struct request *request, int letter)
@@ -274,8 +283,7 @@ static void take_option(struct request *request, int letter)
 	else if (letter == 'n')
 		request->nsid = parse_count("--nsid", optarg, 1, 16);
 	else if (letter == 'b')
-		request->ns_options.block_bytes = min(parse_bytes("--block-size", optarg),
-						      (u64)U32_MAX);
+		request->ns_options.block_bytes = parse_block_size(optarg);
 	else if (letter == 'S')
 		request->spare_percent = parse_count("--spare", optarg, 5, 400);
 	else if (letter == 'c')

@@ -32,7 +32,7 @@ static const struct {
 	{ "does not exist", "\"lsblk\" lists the block devices" },
 	{ "is not a UPI unit", "make units with \"lpnsctl upi format\"" },
 	{ "no UPI units", "assemble them with \"lpnsctl upi assemble\"" },
-	{ "is missing", "give every unit; \"lpnsctl upi show\" tells which a device is" },
+	{ "is missing:", "\"lpnsctl upi show\" tells which unit a device is" },
 	{ "no volume", "see the volumes with \"lpnsctl volume list\"" },
 	{ "while a guest has", "stop the guest first" },
 	{ "already has pool", "see it with \"lpnsctl pool list\"" },

@@ -124,19 +124,32 @@ bool upi_check(const struct request *request)
 	return !units.loader.damaged ||
 	       failure("each damaged block has a sound copy; %s",
 		       request->repair ? "but the damage stays, so the device may be failing" :
-					 "--repair or the next assembly repairs them");
+		       units.loader.missing ? "they can be repaired once no unit is missing" :
+					      "--repair or the next assembly repairs them");
 }
 
-/* Erases the old signatures of the device @fd, and makes it @unit with the header in memory. */
-static bool write_header(int fd, const char *path, u32 unit)
+static bool write_zeroes(int fd, u32 stripes)
+{
+	const char *zeroes = allocate(LPNS_STRIPE_BYTES);
+
+	for (u64 stripe = 0; stripe < stripes; stripe++)
+		if (!write_at(fd, zeroes, LPNS_STRIPE_BYTES, stripe * LPNS_STRIPE_BYTES))
+			return false;
+	return true;
+}
+
+/*
+ * Erases the old signatures and the first @stripes of the device @fd, and makes it @unit with the
+ * header in memory.
+ */
+static bool write_header(int fd, const char *path, u32 unit, u32 stripes)
 {
 	const u32 roots = LPNS_BLOCK_BYTES, roots_end = bytes_of(LPNS_SUPER_COPY_BLOCK);
 	const char *header = units.metadata.header;
 
 	lpns_header_label(&units.metadata, unit);
 	/* A crash must leave neither old superblocks with new roots, nor new ones without any. */
-	if (wipe_signatures(fd) &&
-	    write_at(fd, allocate(LPNS_STRIPE_BYTES), LPNS_STRIPE_BYTES, 0) &&
+	if (wipe_signatures(fd) && write_zeroes(fd, stripes) &&
 	    !fsync(fd) && write_at(fd, header + roots, roots_end - roots, roots) &&
 	    !fsync(fd) && write_at(fd, header, LPNS_BLOCK_BYTES, 0) &&
 	    write_at(fd, header, LPNS_BLOCK_BYTES, roots_end) && !fsync(fd))
@@ -198,7 +211,7 @@ bool upi_format(const struct request *request)
 		if (blocks[i] > blocks[smallest] + blocks[smallest] / 100)
 			warnx("only %s of %s will be used, since units are of one size",
 			      rounded(BYTES, bytes_of(blocks[smallest])), request->words[i]);
-		if (!write_header(units.fds[i], request->words[i], i))
+		if (!write_header(units.fds[i], request->words[i], i, 1))
 			return false;
 	}
 	return load(request->words, O_RDONLY, false) && report(request);
@@ -221,6 +234,16 @@ static bool may_join(const struct request *request, struct units *new)
 	return is_blank(request, path, new->fds[0]) && is_beside(path, request->words[1]);
 }
 
+/* Whether @paths are all the units, as they are if the operator has forgotten the new device. */
+static bool are_whole(char * const *paths)
+{
+	struct units *all = allocate(sizeof(*all));
+	bool whole = !units_open(all, paths, O_RDONLY) && !units_load(all);
+
+	units_close(all);
+	return whole;
+}
+
 bool upi_replace(const struct request *request)
 {
 	struct lpns_metadata *metadata = &units.metadata;
@@ -231,6 +254,9 @@ bool upi_replace(const struct request *request)
 		return false;
 	if (!units.loader.missing)
 		return failure("no unit is missing; leave out the one that is gone");
+	if (are_whole(request->words))
+		return failure("%s is the unit that the others lack, so nothing needs replacing; name the new device first",
+			       request->words[0]);
 	if (!may_join(request, new))
 		return false;
 	unit = __ffs64(units.loader.missing);
@@ -238,10 +264,13 @@ bool upi_replace(const struct request *request)
 	memcpy(lpns_block_in(metadata->header, LPNS_ROOT_BLOCK(metadata->generation + 1)),
 	       lpns_block_in(metadata->header, LPNS_ROOT_BLOCK(metadata->generation)),
 	       LPNS_BLOCK_BYTES);
-	if (!write_header(new->fds[0], request->words[0], unit))
+	/* Old maps and journal blocks on the device could have this UUID. */
+	if (!write_header(new->fds[0], request->words[0], unit,
+			  lpns_data_start(&units.space.geo) / LPNS_STRIPE_BLOCKS))
 		return false;
 	units_close(new);
-	return load(request->words, O_RDWR, false) && repair() && report(request);
+	return load(request->words, O_RDWR, false) && repair() &&
+	       load(request->words, O_RDONLY, false) && report(request);
 }
 
 static bool show_unit(const char *path, json_object *array)

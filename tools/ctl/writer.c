@@ -114,17 +114,25 @@ static int make_room(struct writer *writer, const struct lpns_volume *volume)
 	return err;
 }
 
-int writer_put(struct writer *writer, struct lpns_volume *volume, u32 block, const void *data)
+int writer_put(struct writer *writer, struct lpns_volume *volume, u32 block, u32 count,
+	       const void *data)
 {
-	u32 count = 1, place;
-	int err = write_summaries(writer);
+	int err = 0;
 
-	while (!err && !(place = lpns_take_places(&writer->units->space, volume, block, &count)))
-		err = make_room(writer, volume);
-	if (err)
-		return err;
-	volume->writes_in_flight--;
-	return land(writer, volume, block, place, data);
+	for (u32 done = 0; done < count && !err;) {
+		u32 run = count - done, place;
+
+		err = write_summaries(writer);
+		while (!err && !(place = lpns_take_places(&writer->units->space, volume,
+							  block + done, &run)))
+			err = make_room(writer, volume);
+		if (err)
+			break;
+		volume->writes_in_flight--;
+		for (; run && !err; run--, done++)
+			err = land(writer, volume, block + done, place++, data + bytes_of(done));
+	}
+	return err;
 }
 
 int writer_add(struct writer *writer, struct lpns_volume *volume)

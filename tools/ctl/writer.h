@@ -35,8 +35,9 @@ int writer_start(struct writer *writer, struct units *units);
 int writer_add(struct writer *writer, struct lpns_volume *volume);
 int writer_rename(struct writer *writer, struct lpns_volume *volume, const char *name);
 int writer_remove(struct writer *writer, struct lpns_volume *volume);
-/* Writes one block of @volume. It is durable after the next commit. */
-int writer_put(struct writer *writer, struct lpns_volume *volume, u32 block, const void *data);
+/* Writes @count blocks of @volume. They are durable after the next commit. */
+int writer_put(struct writer *writer, struct lpns_volume *volume, u32 block, u32 count,
+	       const void *data);
 int writer_commit(struct writer *writer);
 /* Commits, and leaves the units as disassembly would. */
 int writer_stop(struct writer *writer);

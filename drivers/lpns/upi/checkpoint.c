@@ -69,6 +69,21 @@ static int take_slot(struct lpns_metadata *metadata, u32 *entry)
 	return -ENOSPC;
 }
 
+/*
+ * Gives the map block of @entry a slot in a later stripe, or failing that in any. Blocks that
+ * cannot be written come in runs, and the next stripe lies on other units.
+ */
+static int take_distant_slot(struct lpns_metadata *metadata, u32 *entry)
+{
+	u32 lowest = metadata->next_slot;
+	int err;
+
+	metadata->next_slot = round_up(lpns_stored_slot(*entry) + 1, LPNS_STRIPE_BLOCKS);
+	err = take_slot(metadata, entry);
+	metadata->next_slot = lowest;
+	return err ? take_slot(metadata, entry) : 0;
+}
+
 static void copy_block(struct lpns_metadata *metadata, struct lpns_disk_map *disk)
 {
 	const struct lpns_checkpoint *cp = &metadata->checkpoint;
@@ -165,7 +180,7 @@ static int write_or_move(struct lpns_metadata *metadata, u32 index, u32 copy)
 	u32 moves;
 
 	for (moves = 0; err && moves < MAX_MOVES; moves++) {
-		if (take_slot(metadata, metadata->checkpoint.entries[index]))
+		if (take_distant_slot(metadata, metadata->checkpoint.entries[index]))
 			break;
 		metadata->failed_writes++;
 		err = write_copy(metadata, index, 1, copy);

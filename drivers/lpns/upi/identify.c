@@ -118,7 +118,7 @@ static int match(struct lpns_loader *loader, const struct lpns_label *labels,
 				       (u32)__ffs64(missing), loader->names[typical], geo->nr_units,
 				       hweight64(missing) > 1 ?
 				       "; lpns can do without one unit at most" :
-				       "; if it is gone, ask for the units degraded");
+				       "; give it too, or if it is gone see --degraded and \"upi replace\" in lpnsctl(8)");
 	return 0;
 }
 

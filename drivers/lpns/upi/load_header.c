@@ -36,6 +36,24 @@ static u64 generation_of(const struct lpns_geometry *geo, const struct lpns_disk
 	return lpns_stamp(root);
 }
 
+/*
+ * Returns the generation of the newer list in @header, or 0. A list is written after the maps of
+ * its checkpoint, so it shows as well as a root does that a unit is not out of date.
+ */
+static u64 listed_generation(const struct lpns_geometry *geo, void *header)
+{
+	u64 newest = 0;
+	u32 slot;
+
+	for (slot = 0; slot < 2; slot++) {
+		const void *list = lpns_block_in(header, LPNS_LIST_BLOCK(slot));
+
+		if (lpns_is_sealed(geo, list, LPNS_KIND_LIST) && lpns_stamp(list) < MAX_COUNT)
+			newest = max(newest, lpns_stamp(list));
+	}
+	return newest;
+}
+
 /* Takes the newer root of the header in the loader's buffer, if that is the newest so far. */
 static int consider_roots(struct lpns_loading *loading, u32 unit)
 {
@@ -55,13 +73,15 @@ static int consider_roots(struct lpns_loading *loading, u32 unit)
 		loading->root = memcpy(lpns_block_in(metadata->header, LPNS_ROOT_BLOCK(generation)),
 				       root, LPNS_BLOCK_BYTES);
 	}
+	metadata->settled = min(metadata->settled, newest);
+	newest = newest ? newest + !oldest :
+			  listed_generation(metadata->geo, loading->loader->buffer);
 	if (!newest)
 		return lpns_load_fails(loading->loader, -EUCLEAN,
 				       "%s has a damaged root at block 1 and at block 2, so it may be out of date; leave it out, or restore the units from a backup",
 				       lpns_unit_name(loading->loader, unit));
-	metadata->settled = min(metadata->settled, newest);
-	if (newest + !oldest < loading->oldest_generation) {
-		loading->oldest_generation = newest + !oldest;
+	if (newest < loading->oldest_generation) {
+		loading->oldest_generation = newest;
 		loading->oldest = unit;
 	}
 	return 0;
@@ -90,19 +110,25 @@ static void compare(struct lpns_loading *loading, u32 unit, u32 block, bool mere
 		lpns_report_damage(loading->loader, (struct lpns_spot){ unit, block }, what);
 }
 
-static void compare_labels_and_root(struct lpns_loading *loading, u32 unit)
+static int compare_labels_and_root(struct lpns_loading *loading, u32 unit)
 {
 	struct lpns_metadata *metadata = loading->metadata;
 	u32 root = LPNS_ROOT_BLOCK(metadata->generation);
 	void *found = loading->loader->buffer;
 
 	read_header(loading->loader, unit);
+	if (generation_of(metadata->geo, lpns_block_in(found, root)) == metadata->generation &&
+	    memcmp(lpns_block_in(found, root), loading->root, LPNS_BLOCK_BYTES))
+		return lpns_load_fails(loading->loader, -ESTALE,
+				       "%s was used without the units before it, and has another checkpoint %llu; give only units that were last used together",
+				       lpns_unit_name(loading->loader, unit), metadata->generation);
 	lpns_header_label(metadata, unit);
 	compare(loading, unit, LPNS_SUPER_BLOCK, lpns_is_sealed(NULL, found, LPNS_KIND_SUPER),
 		"superblock");
 	compare(loading, unit, LPNS_SUPER_COPY_BLOCK, metadata->version == 1, "superblock");
 	compare(loading, unit, root, generation_of(metadata->geo, lpns_block_in(found, root)),
 		"root");
+	return 0;
 }
 
 /*
@@ -127,6 +153,8 @@ int lpns_load_root(struct lpns_loading *loading)
 	}
 	if (!whole)
 		return lpns_refuse_unreadable(loader, 0, LPNS_ROOT_BLOCK(0));
+	if (!loading->root)
+		return lpns_refuse_damage(loader, (struct lpns_spot){ loading->oldest, 1 }, "root");
 	if (loading->oldest_generation < le64_to_cpu(loading->root->settled))
 		return lpns_refuse_outdated(loading);
 
@@ -137,7 +165,9 @@ int lpns_load_root(struct lpns_loading *loading)
 	lpns_for_each_present_unit(unit, loader, metadata->geo) {
 		metadata->joined[unit] = loader->joined[unit];
 		loader->empty |= loader->joined[unit] >= metadata->generation ? BIT_ULL(unit) : 0;
-		compare_labels_and_root(loading, unit);
+		err = compare_labels_and_root(loading, unit);
+		if (err)
+			return err;
 	}
 	if (hweight64(loader->empty) > 1)
 		return lpns_load_fails(loader, -ENXIO,

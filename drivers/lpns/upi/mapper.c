@@ -61,6 +61,9 @@ static void finish(struct lpns_mapper *mapper, struct lpns_io *io)
 	struct lpns_store *store = io->backing->store;
 
 	if (likely(!changes_data(io)) || io->error || (!io->fua && io->op != LPNS_IO_FLUSH)) {
+		/* Nothing is written to degraded units, so a flush has nothing to lose. */
+		if (unlikely(io->error == -EROFS) && io->op == LPNS_IO_FLUSH)
+			io->error = 0;
 		list_add_tail(&io->node, &mapper->done);
 		return;
 	}
@@ -150,8 +153,10 @@ static bool step(struct lpns_mapper *mapper, struct lpns_io *io)
 /* Cuts as much of @io as can go now. Returns true once @io is wholly cut, or has failed. */
 static bool cut(struct lpns_mapper *mapper, struct lpns_io *io)
 {
-	if (changes_data(io) && unlikely(READ_ONCE(io->backing->store->error)))
-		io->error = -EIO;
+	const struct lpns_store *store = io->backing->store;
+
+	if (changes_data(io) && unlikely(READ_ONCE(store->error)))
+		io->error = lpns_store_is_degraded(store) ? -EROFS : -EIO;
 	while (!io->error && !is_cut(mapper, io)) {
 		if (unlikely(READ_ONCE(io->cancelled)))
 			io->error = -ECANCELED;

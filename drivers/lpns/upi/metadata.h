@@ -81,6 +81,7 @@ struct lpns_checkpoint {
  * @outdated: for each unit, a mask of the blocks in which its header differs from @header
  * @start: where replay of the journal would begin
  * @rings: where the journal goes on
+ * @written_to: the head of each ring after its last write that succeeded
  * @slots: a bitmap of the slots that must not be given to another map block
  * @next_slot: no slot below this is free
  * @checkpoint: the next checkpoint
@@ -104,6 +105,7 @@ struct lpns_metadata {
 	u16 outdated[LPNS_MAX_UNITS];
 	struct lpns_rings start;
 	struct lpns_rings rings;
+	u64 written_to[LPNS_MAX_UNITS];
 	unsigned long *slots;
 	u32 next_slot;
 	struct lpns_checkpoint checkpoint;

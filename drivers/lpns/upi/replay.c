@@ -9,7 +9,10 @@
 
 #include "load_steps.h"
 
-/* A ring has ended after this many blocks in a row that are not of this journal. */
+/*
+ * A ring has ended after this many blocks in a row that are not of this journal. Failed writes
+ * leave gaps of up to half of that, and the rest allows for damage.
+ */
 #define MAX_GAP		(2 * LPNS_COMMIT_BLOCKS)
 
 /**

@@ -114,7 +114,20 @@ static u32 choose_ring(const struct lpns_metadata *metadata, u64 units, u64 avoi
 	return best;
 }
 
-/* The ring moves on even if a write fails. Replay passes over the gap. */
+/*
+ * After a failed write the ring moves on, to get past a bad sector. But replay passes over only a
+ * short gap, so a ring that keeps failing is tried at the same place until the next checkpoint.
+ */
+static void move_head(struct lpns_metadata *metadata, u32 unit, u32 count, bool written)
+{
+	u64 *head = &metadata->rings.heads[unit];
+	u64 gap_start = max(metadata->written_to[unit], metadata->start.heads[unit]);
+
+	*head = written ? *head + count : min(*head + count, gap_start + LPNS_COMMIT_BLOCKS);
+	if (written)
+		metadata->written_to[unit] = *head;
+}
+
 static int append(struct lpns_metadata *metadata, u32 unit, void *blocks, u32 count)
 {
 	const struct lpns_geometry *geo = metadata->geo;
@@ -123,35 +136,31 @@ static int append(struct lpns_metadata *metadata, u32 unit, void *blocks, u32 co
 	struct lpns_spot spot = { unit, lpns_area_start(geo, LPNS_JOURNAL_AREA) + at };
 	int err = metadata->write(metadata, spot, before_end, blocks);
 
-	metadata->rings.heads[unit] += count;
 	spot.block -= at;
 	if (!err && count > before_end)
 		err = metadata->write(metadata, spot, count - before_end,
 				      lpns_block_in(blocks, before_end));
+	move_head(metadata, unit, count, !err);
 	return err;
 }
 
-/* Writes and flushes two copies of @count sealed blocks. One of the copies may fail. */
+/* Writes and flushes two copies of @count sealed blocks, or one if only one ring takes them. */
 static int write_twice(struct lpns_metadata *metadata, void *blocks, u32 count, u64 avoid)
 {
-	u64 all = lpns_all_units(metadata->geo->nr_units), chosen = 0, written = 0;
-	int err = 0;
+	u64 untried = lpns_all_units(metadata->geo->nr_units), written = 0;
+	int err = -ENOSPC;
 
-	while (hweight64(chosen) < 2) {
-		u32 unit = choose_ring(metadata, all & ~chosen, avoid, count);
-		int failure;
+	while (hweight64(written) < 2) {
+		u32 unit = choose_ring(metadata, untried, avoid, count);
 
 		if (unit == LPNS_MAX_UNITS)
-			return -ENOSPC;
-		chosen |= BIT_ULL(unit);
-		failure = append(metadata, unit, blocks, count);
-		written |= failure ? 0 : BIT_ULL(unit);
-		err = err ?: failure;
+			break;
+		untried &= ~BIT_ULL(unit);
+		err = append(metadata, unit, blocks, count);
+		written |= err ? 0 : BIT_ULL(unit);
+		metadata->failed_writes += !!err;
 	}
-	if (!written)
-		return err;
-	metadata->failed_writes += written != chosen;
-	return metadata->flush(metadata, written);
+	return written ? metadata->flush(metadata, written) : err;
 }
 
 /*

@@ -80,11 +80,15 @@ static void close_head(struct lpns_space *space, struct lpns_stream *stream, u32
 	space->changed = true;
 }
 
+static bool is_out_of_heads(const struct lpns_space *space, const struct lpns_stream *stream)
+{
+	return stream->nr_heads && space->extra_heads >= lpns_max_extra_heads(space);
+}
+
 /* Returns whether @stream may open a segment. The reserve is only for a collector's first head. */
 static bool may_open(const struct lpns_space *space, const struct lpns_stream *stream, bool guest)
 {
-	if (list_empty(&space->spare_heads) ||
-	    (stream->nr_heads && space->extra_heads >= lpns_max_extra_heads(space)))
+	if (list_empty(&space->spare_heads) || is_out_of_heads(space, stream))
 		return false;
 	return space->free > (guest || stream->nr_heads ? lpns_collector_reserve(space) : 0);
 }
@@ -145,9 +149,13 @@ static u32 next_unit(struct lpns_space *space, struct lpns_volume *volume,
 		return unit;
 	units = guest ? lpns_writable_units(space, volume) : home_of(space, volume);
 	unit = next_among(space, volume, stream, units, guest);
-	if (unit != NO_UNIT || (guest && units != U64_MAX))
+	if (unit != NO_UNIT)
 		return unit;
-	return next_among(space, volume, stream, U64_MAX, 0);
+	if (!guest || units == U64_MAX)
+		return next_among(space, volume, stream, U64_MAX, 0);
+	/* No collection brings a further head, so one that a spill has left must be used up. */
+	return is_out_of_heads(space, stream) ?
+	       next_among(space, volume, stream, U64_MAX, U32_MAX) : NO_UNIT;
 }
 
 static void set_hungry(struct lpns_space *space, struct lpns_volume *volume, bool hungry)
