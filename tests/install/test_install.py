@@ -100,7 +100,8 @@ def test_the_packages(host):
         shutil.copy(package, host.share)
     host.run(f"cd /mnt; yes | {QUICK_START[0]}; cd /; umount /mnt", COMPILING_SECONDS)
     live_with_it(host)
-    host.run("apt-get purge -y lpns-dkms lpns-tools", 600)
+    # This runs depmod and makes the initramfs anew, which is as slow in the emulator as compiling.
+    host.run("apt-get purge -y lpns-dkms lpns-tools", COMPILING_SECONDS)
     assert host.run("find /var/lib/dkms /lib/modules /usr/src -name 'lpns*'") == ""
 
 
