@@ -14,7 +14,7 @@ SCRIBE = TOP / "build/lpns-scribe"
 SCRIBE_CUT = 3
 # What the host says of a device that fails.
 FAILING = [r"I/O [Ee]rror", r"critical medium error", r"callbacks suppressed", r"nvme\dn\d+: ",
-           GUEST_ERROR]
+           "cannot write UPI's metadata", GUEST_ERROR]
 
 
 def cut_into_chips(host, disk, chips, chip_mib):

@@ -21,7 +21,7 @@ from ondisk import BLOCK, seal
 CUTS = int(os.environ.get("LPNS_POWER_CUTS", 6))
 MOMENTS = ["writes", "journal", "checkpoint", "collection", "root", "replay"]
 CUT_MESSAGES = [*FAILING, "on the UPI units failed", "cannot read data", "cannot be read at block",
-                "a unit has failed", "cannot write UPI's metadata", "damaged"]
+                "a unit has failed", "damaged"]
 WRITE_PROTECTED = "0x20"
 VERIFIED = "--sequential --verify --size 16k --depth 4"
 

@@ -10,7 +10,9 @@
 #include <linux/mm.h>
 #include <lpns/format.h>
 
-#include "mapper.h"
+#include "../io.h"
+
+struct lpns_stalls;
 
 /**
  * struct lpns_extent - an I/O on a unit, for a run of a volume's blocks at consecutive places
