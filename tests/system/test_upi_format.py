@@ -15,7 +15,7 @@ from emu.kernel import TOP
 from emu.shell import wait_until
 from emu.sysfs import CTL
 from flash import FAILING, SCRIBE_CUT, Flash, scribe
-from lab import GUEST_ERROR
+from lab import GUEST_ERROR, NOT_ISOLATED
 from ondisk import BLOCK, seal
 
 CUTS = int(os.environ.get("LPNS_POWER_CUTS", 6))
@@ -254,7 +254,7 @@ def test_journal_writes_that_fail_for_a_while_hide_no_later_commit(lab, devices)
     lab.pool.format_and_assemble(units)
     lab.pool["upi/add_volume"] = "a 1M"
     lab.pool["upi/window_ms"] = 10
-    lab.expect(*CUT_MESSAGES)
+    lab.expect(*CUT_MESSAGES, NOT_ISOLATED)
     controller = lab.pool.create("throughput", "upi:a")
     ring = flash.ctl("show")[0]["area_bytes"] >> 9
     for unit, lower in zip(units, flash.units):
@@ -277,7 +277,7 @@ def test_map_blocks_move_off_a_stripe_that_cannot_be_written(lab, devices):
     sectors = flash.device.chip_bytes >> 9
     faulty = devices.mapped("", f"linear {flash.units[0]} 0", sectors)
     devices.retable(faulty, bad_range(flash.units[0], sectors, first, 16 * BLOCK >> 9))
-    lab.expect(*CUT_MESSAGES)
+    lab.expect(*CUT_MESSAGES, NOT_ISOLATED)
     for _ in range(2):
         lab.pool["upi/assemble"] = flash.words.replace(flash.units[0], faulty)
         assert_whole(lab)
