@@ -18,6 +18,13 @@ KEXEC = ("open(K, shift); open(I, shift); $line = shift;"
          "syscall(320, fileno(K), fileno(I), length($line) + 1, $line, 0) == 0 or die $!;"
          "syscall(169, 0xfee1dead, 0x28121969, 0x45584543, 0)")
 
+# After it has delivered an exception, QEMU's emulated SVM leaves the exception's type in the VMCB.
+# The newest KVM takes that for an event in mid-delivery, and stops the guest with an internal error
+# if it then has to emulate an access to memory. The shell would cause one after a change of the
+# guest's memory map, so it notifies its devices through I/O ports.
+NOTIFY_BY_PORT = ["-global", "virtio-serial-pci.modern-pio-notify=on",
+                  "-global", "virtio-9p-pci.modern-pio-notify=on"]
+
 
 class Guest(Machine):
     """`slot` picks the host's ports. The guest does not load its NVMe driver until told to."""
@@ -33,7 +40,7 @@ class Guest(Machine):
         if not self.initramfs.exists():
             self.kernel.write_initramfs(self.initramfs)
 
-        args = [*x86_qemu(), *base_args(cpus, 512, suspendable), *SHARE_ROOT,
+        args = [*x86_qemu(), *base_args(cpus, 512, suspendable), *SHARE_ROOT, *NOTIFY_BY_PORT,
                 "-M", machine, "-accel", "kvm", *qemu_args,
                 "-kernel", str(self.kernel.image), "-initrd", str(self.initramfs),
                 "-append", self.kernel_args, "-mon", "qmp,mode=control"]
@@ -51,6 +58,9 @@ class Guest(Machine):
         super().__init__(f"guest{slot}", host.connect(f"shell{slot}"),
                          host.logs / f"guest{slot}.log")
 
+    def exit_report(self) -> str:
+        return "" if self.host.lost else f"Its QEMU said:\n{self.qemu.output()}\n"
+
     def boot(self) -> "Guest":
         """Wait for a boot.
 
@@ -62,7 +72,7 @@ class Guest(Machine):
             self.wait_for_boot(BOOT_SECONDS)
         except MachineLost as error:
             if not self.qemu.running():
-                raise MachineLost(f"{error}\nIts QEMU said:\n{self.qemu.output()}") from None
+                raise
             registers = self._monitor.human("info registers")
             if "RIP=ffff" not in registers and "CPL=3" not in registers:
                 raise MachineLost(f"{error}\nIt hung in its firmware:\n{registers}") from None
