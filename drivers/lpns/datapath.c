@@ -269,8 +269,20 @@ static bool fetch(struct lpns_datapath *path, struct list_head *ios, u64 now_ns)
 	return worked;
 }
 
+/*
+ * A throughput tenant's interrupt may be held back for as long as a few wake-ups take, which follows
+ * the speed of the host. An operator who keeps the pollers awake wants no such delay.
+ */
+static u64 irq_hold_ns(const struct lpns_poller_tenant *poller_view)
+{
+	if (poller_view->dedicated || READ_ONCE(poller_view->never_sleeps))
+		return 0;
+	return LPNS_SPIN_WAKE_UPS * poller_view->poller->wake_up_ns;
+}
+
 static void publish(struct lpns_datapath *path, u64 now_ns)
 {
+	lpns_nvme_moderate(path->ctrl, irq_hold_ns(&path->poller_view));
 	lpns_accounting_publish(&path->accounting, path->ctrl,
 				READ_ONCE(path->poller_view.woken_ns), now_ns);
 }

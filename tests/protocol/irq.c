@@ -185,6 +185,8 @@ TEST(coalescing_joins_interrupts_and_delivers_the_last_by_its_timer)
 	__u64 joined, start_ns;
 
 	start_io(f, 1);
+	/* One completion, or 100 us. */
+	CHECK_EQ(set_feature(f, NVME_FEAT_FID_IRQ_COALESCE, 1 << 8), NVME_SC_SUCCESS);
 	CHECK_EQ(count_interrupts(f, fd, 200), 200);
 	/* Ten completions, or 25.5 ms. */
 	CHECK_EQ(set_feature(f, NVME_FEAT_FID_IRQ_COALESCE, 255 << 8 | 9), NVME_SC_SUCCESS);
@@ -199,4 +201,13 @@ TEST(coalescing_joins_interrupts_and_delivers_the_last_by_its_timer)
 
 	CHECK_EQ(set_feature(f, NVME_FEAT_FID_IRQ_CONFIG, 1 << 16 | 1), NVME_SC_SUCCESS);
 	CHECK_EQ(count_interrupts(f, fd, 200), 200);
+}
+
+TEST(a_latency_tenant_gets_an_interrupt_for_every_completion)
+{
+	int fd = connect_vector(f, MSIX, 1);
+
+	ctrl_shadow_doorbells(&f->ctrl);
+	start_io(f, 1);
+	CHECK_EQ(count_interrupts(f, fd, 500), 500);
 }

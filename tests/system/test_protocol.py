@@ -16,8 +16,8 @@ CDEV = [name for name in NAMES.split() if name.startswith("cdev_")]
 
 
 def run(lab, name):
-    controller = lab.pool.create("throughput", LARGE[0], DISK_4K, f"{SMALL[0]} ro", DISK_SLOW,
-                                 DISK_FAULTY)
+    kind = "latency" if name.startswith("a_latency_tenant") else "throughput"
+    controller = lab.pool.create(kind, LARGE[0], DISK_4K, f"{SMALL[0]} ro", DISK_SLOW, DISK_FAULTY)
     lab.host.run(f"{PROGRAM} {name} {controller.uuid} {SMALL[1]}", 300)
 
 

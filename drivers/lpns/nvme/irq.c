@@ -3,7 +3,8 @@
  * Decides when to interrupt the guest. Unless its queue has no interrupts or its vector is masked,
  * every posted completion is followed by an interrupt. That does not depend on the queue's head
  * doorbell, so no interrupt can be lost to a race with the guest's handler. Completions posted
- * together share one interrupt, and the guest may ask for more coalescing.
+ * together share one interrupt, and the guest may ask for more coalescing. If it does not,
+ * moderation.h decides.
  */
 #include <linux/bitfield.h>
 
@@ -32,14 +33,24 @@ bool lpns_irq_delayed(const struct lpns_nvme *ctrl)
 	return owed;
 }
 
-/* Whether the guest's Interrupt Coalescing setting holds @vector back for now. */
+/* Returns the longest time for which an interrupt is held back. */
+static u64 delay_ns(const struct lpns_nvme *ctrl)
+{
+	u32 setting = ctrl->features.coalescing;
+
+	return setting ? FIELD_GET(COALESCE_TIME, setting) * COALESCE_TIME_STEP_NS :
+			 ctrl->irqs.hold_ns;
+}
+
+/* Whether the guest's Interrupt Coalescing setting, or moderation, holds @vector back for now. */
 static bool coalesce(struct lpns_nvme *ctrl, unsigned int vector, u64 now_ns)
 {
 	u32 setting = ctrl->features.coalescing;
 	struct lpns_irqs *irqs = &ctrl->irqs;
+	bool expired;
 
-	if (irqs->count[vector] > FIELD_GET(COALESCE_THRESHOLD, setting) ||
-	    test_bit(vector, irqs->urgent) || test_bit(vector, ctrl->features.uncoalesced))
+	if (!delay_ns(ctrl) || test_bit(vector, irqs->urgent) ||
+	    test_bit(vector, ctrl->features.uncoalesced))
 		return false;
 	if (!irqs->since_ns[vector])
 		irqs->since_ns[vector] = now_ns;
@@ -47,8 +58,17 @@ static bool coalesce(struct lpns_nvme *ctrl, unsigned int vector, u64 now_ns)
 	 * The difference is signed because @now_ns may be the earlier time: both the poller and the
 	 * service worker come here, and the clock may be read before the lock is taken.
 	 */
-	return (s64)(now_ns - irqs->since_ns[vector]) <
-	       (s64)(FIELD_GET(COALESCE_TIME, setting) * COALESCE_TIME_STEP_NS);
+	expired = (s64)(now_ns - irqs->since_ns[vector]) >= (s64)delay_ns(ctrl);
+	if (setting)
+		return !expired && irqs->count[vector] <= FIELD_GET(COALESCE_THRESHOLD, setting);
+	return lpns_moderation_holds(&irqs->moderation[vector],
+				     irqs->count[vector] + irqs->cq[vector]->reserved, expired);
+}
+
+/* Let moderation hold an interrupt back for up to @hold_ns. A reset sets this to 0. */
+void lpns_nvme_moderate(struct lpns_nvme *ctrl, u64 hold_ns)
+{
+	ctrl->irqs.hold_ns = hold_ns;
 }
 
 static noinline void raise_due(struct lpns_nvme *ctrl, u64 now_ns)
@@ -81,14 +101,13 @@ void lpns_nvme_signal(struct lpns_nvme *ctrl, u64 now_ns)
 /* Returns by when lpns_nvme_signal() must be called again, or U64_MAX if no interrupt is owed. */
 u64 lpns_nvme_irq_due_ns(struct lpns_nvme *ctrl)
 {
-	u64 delay_ns = FIELD_GET(COALESCE_TIME, ctrl->features.coalescing) * COALESCE_TIME_STEP_NS;
 	u64 due_ns = U64_MAX;
 	unsigned int vector;
 
 	lockdep_assert_held(&ctrl->lock);
 
 	for_each_set_bit(vector, ctrl->irqs.owed, LPNS_MAX_VECTORS)
-		due_ns = min(due_ns, ctrl->irqs.since_ns[vector] + delay_ns);
+		due_ns = min(due_ns, ctrl->irqs.since_ns[vector] + delay_ns(ctrl));
 	return due_ns;
 }
 

@@ -121,6 +121,7 @@ bool lpns_nvme_repeat_read(struct lpns_nvme *ctrl, const struct lpns_past_read *
 bool lpns_nvme_has_cancelled(struct lpns_nvme *ctrl);
 void lpns_nvme_complete(struct lpns_nvme *ctrl, struct list_head *ios);
 void lpns_nvme_signal(struct lpns_nvme *ctrl, u64 now_ns);
+void lpns_nvme_moderate(struct lpns_nvme *ctrl, u64 hold_ns);
 unsigned int lpns_nvme_unfetched(struct lpns_nvme *ctrl, u16 queue);
 u64 lpns_nvme_irq_due_ns(struct lpns_nvme *ctrl);
 bool lpns_nvme_arm(struct lpns_nvme *ctrl);

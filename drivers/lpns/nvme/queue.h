@@ -53,7 +53,7 @@ static __always_inline void lpns_post(struct lpns_nvme *ctrl, struct lpns_sq *sq
 		cq->phase = !cq->phase;
 	}
 	if (cq->irq_enabled)
-		lpns_irq_count(ctrl, cq->vector, !sq->id);
+		lpns_irq_count(ctrl, cq, !sq->id);
 }
 
 #endif /* LPNS_NVME_QUEUE_H */

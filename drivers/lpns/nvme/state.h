@@ -12,6 +12,7 @@
 #include <lpns/limits.h>
 
 #include "dptr.h"
+#include "moderation.h"
 #include "nvme.h"
 
 #define LPNS_NVME_VERSION	NVME_VS(1, 4, 0)
@@ -375,6 +376,9 @@ struct lpns_regs {
  * @urgent: the vectors in @owed that have an admin completion, and must not be coalesced
  * @count: the number of unsignalled completions of each vector
  * @since_ns: when coalescing began to hold each vector back, or 0
+ * @cq: the completion queue that has posted last for each vector
+ * @moderation: how many commands the guest keeps outstanding on each vector
+ * @hold_ns: the longest time for which moderation may hold an interrupt back; 0 turns it off
  * @masked: the vectors that the guest has masked through the INTMS register
  */
 struct lpns_irqs {
@@ -382,6 +386,9 @@ struct lpns_irqs {
 	DECLARE_BITMAP(urgent, LPNS_MAX_VECTORS);
 	u32 count[LPNS_MAX_VECTORS];
 	u64 since_ns[LPNS_MAX_VECTORS];
+	const struct lpns_cq *cq[LPNS_MAX_VECTORS];
+	struct lpns_moderation moderation[LPNS_MAX_VECTORS];
+	u64 hold_ns;
 	u32 masked;
 };
 
@@ -542,10 +549,13 @@ static inline const struct lpns_ns_info *lpns_io_ns(const struct lpns_nvme *ctrl
 	return lpns_ns_unless(ctrl, nsid, ctrl->ns.unidentified);
 }
 
-/* Record that a completion was posted, so that lpns_nvme_signal() will raise @vector. */
-static inline void lpns_irq_count(struct lpns_nvme *ctrl, u16 vector, bool urgent)
+/* Record that @cq has a new completion, so that lpns_nvme_signal() will raise its vector. */
+static inline void lpns_irq_count(struct lpns_nvme *ctrl, const struct lpns_cq *cq, bool urgent)
 {
+	u16 vector = cq->vector;
+
 	ctrl->irqs.count[vector]++;
+	ctrl->irqs.cq[vector] = cq;
 	__set_bit(vector, ctrl->irqs.owed);
 	if (urgent)
 		__set_bit(vector, ctrl->irqs.urgent);
