@@ -5,9 +5,9 @@
  *
  * A guest that is slower than the SSD gets an interrupt for each command, and each costs it a VM
  * exit. Yet while it is still sending commands it has no use for one. So an interrupt waits until
- * the guest has as many commands outstanding as it ever keeps: its depth. The depth is learnt by
- * trial. Now and then it is doubled, and if an interrupt then has to wait out its whole time, the
- * depth falls back and the next trial is put off for longer.
+ * the guest has as many commands outstanding as it usually keeps: its depth. The depth rises when
+ * the guest is seen to have more, and now and then it is doubled on trial. If an interrupt has to
+ * wait out its whole time, the depth falls back and the next trial is put off for longer.
  */
 #ifndef LPNS_NVME_MODERATION_H
 #define LPNS_NVME_MODERATION_H
@@ -51,6 +51,8 @@ static inline bool lpns_moderation_holds(struct lpns_moderation *learnt, u32 out
 		learnt->backoff = min_t(u32, learnt->backoff + 1, LPNS_MAX_TRIAL_BACKOFF);
 		learnt->in_trial = false;
 		learnt->in_time = 0;
+	} else if (outstanding > max_t(u32, learnt->depth, 1)) {
+		learnt->depth = min(outstanding, LPNS_MAX_MODERATED_DEPTH);
 	} else if (++learnt->in_time >= LPNS_MIN_TRIAL_GAP << learnt->backoff ||
 		   (learnt->in_trial && learnt->in_time >= LPNS_MIN_TRIAL_GAP)) {
 		if (learnt->in_trial)
