@@ -8,17 +8,18 @@ GCOV_PROFILE := $(LPNS_COVERAGE)
 obj-m := lpns.o
 lpns-objects = $(patsubst %,drivers/lpns/$(1)%.o,$(2))
 
-lpns-y := $(call lpns-objects,,main pool mdev namespace qos_set placement datapath)
+lpns-y := $(call lpns-objects,,main pool mdev namespace qos_set placement datapath copy)
 
 lpns-y += $(call lpns-objects,sysfs/,parse class pool throttle hwq qos_set tenant target \
 	namespace stats placement volume debugfs)
 
-lpns-y += $(call lpns-objects,vfio/,device region reset config irq memory unmap)
+lpns-y += $(call lpns-objects,vfio/,device region reset config irq memory unmap migration \
+	session send receive parser changes dirty shed)
 
 lpns-y += $(call lpns-objects,nvme/,ctrl pause regs queue doorbell ring irq request io dptr ns \
-	admin reply identify features format log health aer event)
+	admin reply identify features format log health aer event freeze save load written)
 
-lpns-y += $(call lpns-objects,sched/,throttle slice scout pacer scheduler isolation \
+lpns-y += $(call lpns-objects,sched/,throttle slice scout pacer background scheduler isolation \
 	accounting trace)
 
 lpns-y += $(call lpns-objects,qos/,detector binding bucket arbiter calculus cost goal feedback \

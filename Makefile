@@ -28,8 +28,8 @@ TOOL_LIBS = $(shell pkg-config --libs json-c) -lm -lz
 objects = $(addprefix build/obj/,$(subst .c,.o,$(wildcard $(addsuffix /*.c,$(1)))))
 
 .PHONY: all module tools test-tools demo test test-kernels test-parallel test-newest test-iommufd \
-	test-kcsan cross-arm64 build-oldest test-arm64 test-install power-cuts rogue allocations soak \
-	soak-debug soak-kcsan coverage bench lint docs clean
+	test-kcsan cross-arm64 build-oldest test-arm64 test-install power-cuts migrations rogue \
+	allocations soak soak-debug soak-kcsan coverage bench lint docs clean
 all: module tools
 
 module:
@@ -37,8 +37,9 @@ module:
 	$(MAKE) -C $(KDIR) M=$(CURDIR) modules
 
 tools: tools/lpnsctl tools/lpns-load tools/lpns-sim
-TENANTS := $(addprefix build/lpns-,protocol scribe rogue failnth)
-test-tools: tools $(TENANTS) build/lpns-cuts build/model.so build/lpns-load-block build/lpns-load-static
+TENANTS := $(addprefix build/lpns-,protocol scribe rogue failnth migrate)
+test-tools: tools $(TENANTS) build/lpns-cuts build/model.so build/lpns-load-block build/lpns-load-static \
+	build/lpns-witness
 
 # What lpns-load itself spends on a command is part of every figure.
 $(call objects,tools/load tools/driver tools/lib): TOOL_CFLAGS += -flto
@@ -47,6 +48,9 @@ tools/lpns-load: $(call objects,tools/load tools/driver tools/lib)
 
 build/lpns-load-static: $(call objects,tools/load tools/driver tools/lib)
 	$(CC) $(LDFLAGS) -static -o $@ $^ $(TOOL_LIBS)
+
+build/lpns-witness: $(call objects,tests/witness)
+	$(CC) $(LDFLAGS) -static -o $@ $^ -pthread
 
 $(call objects,tests/bench/block): TOOL_CFLAGS += -Wno-unused-parameter
 build/lpns-load-block: $(call objects,tests/bench/block tools/lib) \
@@ -136,6 +140,8 @@ test-install:
 long = @LPNS_ALL_KERNELS=1 $(1) $(MAKE) -s test TEST_JOBS=0 TESTS="-s -k '$(2)'"
 power-cuts:
 	$(call long,LPNS_POWER_CUTS=600,power_cuts and 6.12)
+migrations:
+	$(call long,LPNS_MIGRATIONS=20,test_migration_guest and 6.12 and not mixed)
 rogue:
 	$(call long,LPNS_ROGUE_OPERATIONS=1000000,malformed and debug)
 allocations:

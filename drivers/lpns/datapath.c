@@ -75,12 +75,27 @@ static struct lpns_datapath *to_path(struct lpns_poller_tenant *poller_view)
  */
 static void start_next_multistep(struct lpns_datapath *path)
 {
-	path->multistep_busy = !list_empty(&path->multistep_queue);
-	if (path->multistep_busy)
-		list_move_tail(path->multistep_queue.next, &path->fresh);
+	struct lpns_io *io = list_first_entry_or_null(&path->multistep_queue, struct lpns_io, node);
+
+	path->multistep_busy = io;
+	if (io)
+		list_move_tail(&io->node, io->background ? &path->unsent_background : &path->fresh);
 }
 
-/* Deal with the slices, the multi-step I/O and the scout among the released @ios. */
+static struct lpns_background_io *to_background_io(struct lpns_io *io)
+{
+	return container_of(io, struct lpns_background_io, io);
+}
+
+static void end_background(struct lpns_datapath *path, struct lpns_io *io)
+{
+	list_del(&io->node);
+	path->accounting.outstanding--;
+	lpns_background_release(&path->pool->background, &to_background_io(io)->transfer);
+	complete(&to_background_io(io)->ended);
+}
+
+/* Deal with the slices, the multi-step I/O, the scout and background I/O among the released @ios. */
 static noinline void end_unusual(struct lpns_datapath *path, struct list_head *ios)
 {
 	struct lpns_io *io, *next;
@@ -95,6 +110,8 @@ static noinline void end_unusual(struct lpns_datapath *path, struct list_head *i
 			list_move(&io->node, &path->fresh);
 		else if (io->multistep)
 			start_next_multistep(path);
+		if (io->background)
+			end_background(path, io);
 	}
 }
 
@@ -121,8 +138,10 @@ static bool reap(struct lpns_datapath *path, u64 now_ns)
 		io->reaped_ns = now_ns;
 		path->in_device--;
 		path->in_mapper -= !!io->backing->volume;
-		unusual |= io->multistep | io->slicing.narrowed;
+		unusual |= io->multistep | io->slicing.narrowed | io->background;
 	}
+	if (unlikely(READ_ONCE(path->changes->tracking)))
+		lpns_changes_note(path->changes, &ios);
 	lpns_throttle_release(&path->pool->throttle, &path->throttle_view, &ios, now_ns);
 	if (unlikely(unusual))
 		end_unusual(path, &ios);
@@ -152,6 +171,12 @@ static void describe(struct lpns_io *io)
 		if (io->op == LPNS_IO_ZERO && lpns_io_is_offloaded(io))
 			job->bytes = 0;
 	}
+}
+
+static __always_inline bool is_multistep(const struct lpns_io *io)
+{
+	return io->backing->volume ? lpns_mapper_is_multistep(io) :
+				     lpns_io_is_multistep(io) || lpns_io_is_partial(io);
 }
 
 static void queue_multistep(struct lpns_datapath *path, struct lpns_io *io)
@@ -209,8 +234,7 @@ static void take_fetched(struct lpns_datapath *path, struct list_head *ios, bool
 	lpns_accounting_fetched(&path->accounting, ios, doorbell_ns(path, now_ns));
 	list_for_each_entry_safe(io, next, ios, node) {
 		describe(io);
-		io->multistep = io->backing->volume ? lpns_mapper_is_multistep(io) :
-				lpns_io_is_multistep(io) || lpns_io_is_partial(io);
+		io->multistep = is_multistep(io);
 		if (unlikely(io->cancelled)) {
 			io->error = -ECANCELED;
 			list_move_tail(&io->node, &path->ended);
@@ -341,6 +365,41 @@ static bool admit_and_submit(struct lpns_datapath *path, u64 now_ns)
 	return true;
 }
 
+static bool has_background(const struct lpns_datapath *path)
+{
+	return !llist_empty(&path->inbox) || !list_empty(&path->unsent_background);
+}
+
+/* Background I/O has been admitted already, and is not the tenant's to be accounted for. */
+static noinline bool submit_background(struct lpns_datapath *path, u64 now_ns)
+{
+	struct llist_node *inbox = llist_reverse_order(llist_del_all(&path->inbox));
+	struct lpns_background_io *background_io;
+	struct lpns_io *io;
+	LIST_HEAD(ios);
+
+	llist_for_each_entry(background_io, inbox, node) {
+		io = &background_io->io;
+		io->rung_ns = now_ns;
+		io->multistep = is_multistep(io);
+		path->accounting.outstanding++;
+		list_add_tail(&io->node,
+			      io->multistep ? &path->multistep_queue : &path->unsent_background);
+	}
+	if (!path->multistep_busy)
+		start_next_multistep(path);
+
+	list_splice_init(&path->unsent_background, &ios);
+	list_for_each_entry(io, &ios, node) {
+		path->in_device++;
+		path->in_mapper += !!io->backing->volume;
+	}
+	if (path->in_mapper)
+		lpns_mapper_submit(path->mapper, &ios, now_ns);
+	lpns_port_submit(path->port, &ios, false, now_ns);
+	return true;
+}
+
 /* Returns when a tenant without I/O stops counting in the throttle's division of the SSD. */
 static u64 active_until_ns(const struct lpns_datapath *path)
 {
@@ -354,6 +413,7 @@ static bool run_turn(struct lpns_poller_tenant *poller_view, u64 now_ns)
 
 	worked |= complete_and_fetch(path, now_ns);
 	worked |= path->accounting.outstanding && admit_and_submit(path, now_ns);
+	worked |= unlikely(has_background(path)) && submit_background(path, now_ns);
 	if (!worked && !path->accounting.outstanding && now_ns >= active_until_ns(path))
 		lpns_throttle_set_active(&path->pool->throttle, &path->throttle_view, false,
 					 now_ns);
@@ -389,7 +449,7 @@ static enum lpns_wait waits_for(struct lpns_poller_tenant *poller_view, u64 now_
 /* Returns when the tenant needs its next turn if nothing wakes it, or 0 if it has work now. */
 static u64 next_turn_ns(struct lpns_datapath *path, u64 poll_ns, u64 now_ns)
 {
-	if (!list_empty(&path->ended) || !list_empty(&path->fresh) ||
+	if (!list_empty(&path->ended) || !list_empty(&path->fresh) || has_background(path) ||
 	    READ_ONCE(path->throttle_view.scout_wanted) || lpns_port_has_ended(path->port))
 		return 0;
 
@@ -437,7 +497,10 @@ static void report_stall(struct lpns_stalls *stalls, struct lpns_io *io)
 {
 	struct lpns_datapath *path = container_of(stalls, typeof(*path), stalls);
 
-	lpns_throttle_release_early(&path->pool->throttle, &path->throttle_view, io);
+	if (io->background)
+		lpns_background_release(&path->pool->background, &to_background_io(io)->transfer);
+	else
+		lpns_throttle_release_early(&path->pool->throttle, &path->throttle_view, io);
 }
 
 static const struct lpns_poller_ops poller_ops = {
@@ -449,12 +512,13 @@ static const struct lpns_poller_ops poller_ops = {
 
 /* Set up a zeroed @path. The tenant must join a QoS set before lpns_datapath_start(). */
 void lpns_datapath_init(struct lpns_datapath *path, struct lpns_pool *pool, struct lpns_nvme *ctrl,
-			const guid_t *uuid, enum lpns_class class)
+			struct lpns_changes *changes, const guid_t *uuid, enum lpns_class class)
 {
 	bool latency = class == LPNS_LATENCY;
 
 	path->pool = pool;
 	path->ctrl = ctrl;
+	path->changes = changes;
 	path->lock = lpns_nvme_mutex(ctrl);
 	path->accounting.sched = &pool->sched;
 	path->accounting.scheduler_view.uuid = uuid;
@@ -466,6 +530,7 @@ void lpns_datapath_init(struct lpns_datapath *path, struct lpns_pool *pool, stru
 	lpns_poller_tenant_init(&path->poller_view, &poller_ops, latency);
 	lpns_bucket_set(&path->refusals, LPNS_BURST, REFUSAL_BURST, 0);
 	lpns_bucket_set(&path->refusals, LPNS_RATE, REFUSAL_RATE, 0);
+	INIT_LIST_HEAD(&path->unsent_background);
 	INIT_LIST_HEAD(&path->unsent_scout);
 	INIT_LIST_HEAD(&path->fresh);
 	INIT_LIST_HEAD(&path->multistep_queue);
@@ -493,6 +558,19 @@ int lpns_datapath_start(struct lpns_datapath *path)
 exit_scouts:
 	lpns_scouts_exit(&path->scouts);
 	return err;
+}
+
+/* Have the poller carry out an I/O, from any thread. The data path must stay started meanwhile. */
+void lpns_datapath_send(struct lpns_datapath *path, struct lpns_background_io *background_io)
+{
+	static const u8 no_poll = LPNS_HWQ_NO_POLL;
+
+	background_io->io.background = true;
+	background_io->io.job.urgent = true;
+	background_io->io.hwq = &no_poll;
+	init_completion(&background_io->ended);
+	llist_add(&background_io->node, &path->inbox);
+	lpns_poller_wake(&path->poller_view);
 }
 
 /* Undo lpns_datapath_start(). The controller must have all its I/Os back. May sleep. */

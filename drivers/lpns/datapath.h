@@ -3,10 +3,28 @@
 #ifndef LPNS_DATAPATH_H
 #define LPNS_DATAPATH_H
 
+#include <linux/completion.h>
+#include <linux/llist.h>
+
 #include "pool.h"
 #include "sched/accounting.h"
 #include "sched/scout.h"
 #include "upi/mapper.h"
+#include "vfio/changes.h"
+
+/**
+ * struct lpns_background_io - I/O that lpns does on a tenant's namespace by itself
+ * @io: the I/O
+ * @transfer: its admission as background work, which the poller releases
+ * @node: links it into &lpns_datapath.inbox
+ * @ended: completed when @io has ended
+ */
+struct lpns_background_io {
+	struct lpns_io io;
+	struct lpns_transfer transfer;
+	struct llist_node node;
+	struct completion ended;
+};
 
 /**
  * struct lpns_datapath - a tenant's I/O between its controller and the SSD
@@ -21,6 +39,9 @@
  * @accounting: counts the tenant's commands and their latencies
  * @throttle_view: the tenant as the throttle sees it
  * @scouts: the reads that scouts repeat
+ * @changes: is told of writes while a migration carries the namespaces
+ * @inbox: background I/Os that the poller has yet to take
+ * @unsent_background: those that it has taken, and that may be submitted
  * @looked_ns: when the poller last looked for new commands
  * @refusals: limits the tenant's invalid commands
  * @scout: the scout that has been fetched and has not yet been reaped, or NULL
@@ -47,7 +68,10 @@ struct lpns_datapath {
 	struct lpns_accounting accounting;
 	struct lpns_throttle_tenant throttle_view;
 	struct lpns_scouts scouts;
+	struct lpns_changes *changes;
+	struct llist_head inbox;
 
+	struct list_head unsent_background;
 	u64 looked_ns;
 	struct lpns_bucket refusals;
 	struct lpns_io *scout;
@@ -61,8 +85,9 @@ struct lpns_datapath {
 };
 
 void lpns_datapath_init(struct lpns_datapath *path, struct lpns_pool *pool, struct lpns_nvme *ctrl,
-			const guid_t *uuid, enum lpns_class class);
+			struct lpns_changes *changes, const guid_t *uuid, enum lpns_class class);
 int lpns_datapath_start(struct lpns_datapath *path);
 void lpns_datapath_stop(struct lpns_datapath *path);
+void lpns_datapath_send(struct lpns_datapath *path, struct lpns_background_io *background_io);
 
 #endif /* LPNS_DATAPATH_H */

@@ -17,6 +17,8 @@
 #define LPNS_NO_HWQ		0xff
 /* An idle virtual queue has this in place of a hardware queue, until lpns_scheduler_wake(). */
 #define LPNS_HWQ_ASLEEP		0xfe
+/* Background I/O has this, and ends by interrupt, since any poll queue may be a latency tenant's. */
+#define LPNS_HWQ_NO_POLL	0xfd
 
 struct lpns_backing;
 
@@ -67,6 +69,7 @@ struct lpns_slicing {
  * @fua: a write must be durable when it completes
  * @may_unmap: zeroing may deallocate
  * @cancelled: the result is no longer wanted, so any stage may end the I/O with -ECANCELED
+ * @background: the I/O is in a struct lpns_background_io, and nvme/ knows nothing of it
  * @nr: the number of entries in @vecs or @ranges
  * @vecs: the data, in pinned guest memory; no entry crosses a page
  * @ranges: the sectors that a discard covers
@@ -103,6 +106,7 @@ struct lpns_io {
 	bool fua;
 	bool may_unmap;
 	bool cancelled;
+	bool background;
 	u16 nr;
 	union {
 		struct bio_vec *vecs;

@@ -7,6 +7,7 @@
 #include <linux/module.h>
 #include <linux/slab.h>
 
+#include "copy.h"
 #include "lpns.h"
 #include "namespace.h"
 #include "sysfs/sysfs.h"
@@ -82,6 +83,8 @@ static const struct lpns_vfio_ops vfio_ops = {
 	.close = tenant_close,
 	.trapped = tenant_trapped,
 	.wake_poller = tenant_wake_poller,
+	.copy = lpns_copy,
+	.known_zeroes = lpns_known_zeroes,
 };
 
 static enum lpns_class type_class(struct mdev_type *type)
@@ -109,8 +112,8 @@ static int probe(struct mdev_device *mdev)
 	err = PTR_ERR_OR_ZERO(tenant->vfio);
 	if (err)
 		goto free;
-	lpns_datapath_init(&tenant->path, pool, tenant->vfio->ctrl, &mdev->uuid,
-			   type_class(mdev->type));
+	lpns_datapath_init(&tenant->path, pool, tenant->vfio->ctrl, &tenant->vfio->changes,
+			   &mdev->uuid, type_class(mdev->type));
 	tenant->qos.arbiter_view = &tenant->path.throttle_view.governor_view.arbiter_view;
 	tenant->qos.kobj = &mdev->dev.kobj;
 	tenant->qos.sizes.queues = tenant->queues;

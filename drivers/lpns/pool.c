@@ -103,6 +103,7 @@ static int add_pool(const char *name, const char *path, char **units, u32 nr_uni
 	if (err)
 		goto exit_poller_group;
 	lpns_throttle_init(&pool->throttle, dev_name(&pool->dev), pool->ssd.bdev);
+	lpns_background_init(&pool->background, &pool->throttle);
 	err = device_add(&pool->dev);
 	if (err)
 		goto exit_scheduler;
@@ -153,6 +154,7 @@ static void destroy_pool(struct lpns_pool *pool)
 	lpns_placement_destroy(pool->upi);
 	lpns_qos_sets_exit(&pool->qos_sets);
 	device_del(&pool->dev);
+	lpns_background_exit(&pool->background);
 	lpns_throttle_exit(&pool->throttle);
 	lpns_scheduler_exit(&pool->sched);
 	lpns_poller_group_exit(&pool->pollers);

@@ -8,6 +8,7 @@
 
 #include "host/poller_group.h"
 #include "qos_set.h"
+#include "sched/background.h"
 #include "sched/scheduler.h"
 #include "sched/throttle.h"
 
@@ -30,6 +31,7 @@ enum lpns_class {
  * @pollers: the threads that run the tenants' data paths
  * @sched: binds the guests' submission queues to the SSD's hardware queues
  * @throttle: decides when each command may go to the SSD
+ * @background: admits the I/O that lpns does on the tenants' disks by itself
  * @qos_sets: the groups of tenants that share rate limits
  * @upi: the UPI units and volumes; it exists even if no units are assembled
  * @debugfs: the pool's folder in debugfs
@@ -45,6 +47,7 @@ struct lpns_pool {
 	struct lpns_poller_group pollers;
 	struct lpns_scheduler sched;
 	struct lpns_throttle throttle;
+	struct lpns_background background;
 	struct lpns_qos_sets qos_sets;
 	struct lpns_placement *upi;
 	struct dentry *debugfs;

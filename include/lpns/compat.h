@@ -24,6 +24,7 @@
 #include <linux/hrtimer.h>
 #include <linux/kthread.h>
 #include <linux/module.h>
+#include <uapi/linux/vfio.h>
 
 /* One page of the host stands for one NVMe page of the guest, and for one block of UPI. */
 #if PAGE_SHIFT != 12
@@ -104,6 +105,33 @@ static inline void hrtimer_setup(struct hrtimer *timer,
 #define LPNS_VFIO_REGION_INFO_OP(fn)	.get_region_info_caps = (fn),
 #else
 #define LPNS_VFIO_REGION_INFO_OP(fn)
+#endif
+
+#ifdef VFIO_DEVICE_FEATURE_MIG_DATA_SIZE
+#define LPNS_VFIO_DATA_SIZE_OP(fn)	.migration_get_data_size = (fn),
+#else
+#define LPNS_VFIO_DATA_SIZE_OP(fn)
+#endif
+
+/* 6.1 has no pre-copy. Its VFIO refuses these states, so the code for them never runs. */
+#ifndef VFIO_MIGRATION_PRE_COPY
+#define VFIO_MIGRATION_PRE_COPY		0
+#define VFIO_DEVICE_STATE_PRE_COPY	6
+#define VFIO_DEVICE_STATE_PRE_COPY_P2P	7
+#define VFIO_MIG_GET_PRECOPY_INFO	_IO(VFIO_TYPE, VFIO_BASE + 21)
+
+struct vfio_precopy_info {
+	u32 argsz;
+	u32 flags;
+	u64 initial_bytes;
+	u64 dirty_bytes;
+};
+#endif
+
+#ifdef LPNS_HAVE_IOVA_BITMAP
+#define LPNS_VFIO_CAN_LOG		true
+#else
+#define LPNS_VFIO_CAN_LOG		false
 #endif
 
 #ifdef LPNS_HAVE_VFIO_DETACH_IOAS

@@ -51,6 +51,14 @@ HAS_TYPE(struct class_attribute, show,
 HAS_MEMBER(struct vfio_device_ops, detach_ioas);
 #endif
 
+/* 6.7: the bitmaps of DMA logging can be left out. This asks whether they are there, and not stubs. */
+#ifdef PROBE_IOVA_BITMAP
+#include <linux/iova_bitmap.h>
+void iova_bitmap_free(struct iova_bitmap *bitmap)
+{
+}
+#endif
+
 /* 6.7: an open block device is a handle. This form lasted until 6.8. */
 #ifdef PROBE_BDEV_HANDLE
 #include <linux/blkdev.h>

@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import tempfile
 from pathlib import Path
+from typing import Sequence
 
 SCRIPTS = Path(__file__).resolve().parent.parent
 TOP = SCRIPTS.parent
@@ -52,23 +53,24 @@ class Kernel:
                 f"cryptomgr.notests pci=noearly,lastbus=0 rcupdate.rcu_expedited=1 log_buf_len=4M "
                 f"kunit.enable=1 modules={self.folder} {extra}")
 
-    def _boot_modules(self) -> list[Path]:
+    def _with_dependencies(self, modules: Sequence[str]) -> list[Path]:
         listing = subprocess.run(
             ["/sbin/modprobe", "-C", os.devnull, "-d", str(self.folder), "-S", self.release,
-             "--show-depends", "-a", *BOOT_MODULES],
+             "--show-depends", "-a", *modules],
             check=True, stdout=subprocess.PIPE, text=True).stdout
         paths = [line.split()[1] for line in listing.splitlines() if line.startswith("insmod")]
         return [Path(path) for path in dict.fromkeys(paths)]
 
-    def write_initramfs(self, path: Path) -> None:
+    def write_initramfs(self, path: Path, init: Path = SCRIPTS / "emu/init.sh",
+                        modules: Sequence[str] = BOOT_MODULES) -> None:
         with tempfile.TemporaryDirectory() as name:
             root = Path(name)
             for folder in "bin", "modules", "root":
                 (root / folder).mkdir()
             shutil.copy(self.busybox, root / "bin")
-            shutil.copy(Path(__file__).with_name("init.sh"), root / "init")
+            shutil.copy(init, root / "init")
             (root / "init").chmod(0o755)
-            for order, module in enumerate(self._boot_modules()):
+            for order, module in enumerate(self._with_dependencies(modules)):
                 data = module.read_bytes()
                 (root / f"modules/{order:02}.ko").write_bytes(
                     lzma.decompress(data) if module.suffix == ".xz" else data)

@@ -3,7 +3,7 @@
  * Fuzzes the controller's registers and its admin and I/O commands. The input is a series of things
  * that a guest, the operator, the poller and the service worker do, in any order.
  */
-#include "../../drivers/lpns/nvme/nvme.h"
+#include "../../drivers/lpns/nvme/snapshot.h"
 #include "guest.h"
 
 #include <linux/nvme.h>
@@ -41,6 +41,11 @@ static void interrupt(struct lpns_bus *bus, unsigned int vector)
 
 static void wake(struct lpns_bus *bus)
 {
+}
+
+static void wrote(struct lpns_bus *bus, u64 first, u64 last)
+{
+	assert(first <= last);
 }
 
 static void check_range(const struct lpns_io *io, u64 sector, u64 sectors)
@@ -223,6 +228,39 @@ static void unmap(unsigned int number)
 	guest_map(number, false);
 }
 
+/*
+ * Migrate the controller to itself, with @edits bytes of the snapshot changed. Whatever a controller
+ * saves, it must load. The edits aim at the few queues that exist, and not at all the others.
+ */
+static void migrate(struct input *input, u8 edits)
+{
+	static struct lpns_snapshot snapshot;
+	const struct {
+		void *start;
+		size_t bytes;
+	} parts[] = {
+		{ &snapshot, offsetof(struct lpns_snapshot, health) },
+		{ &snapshot.regs, sizeof(snapshot.regs) },
+		{ &snapshot.admin, sizeof(snapshot.admin) + 2 * sizeof(snapshot.shadow) },
+		{ snapshot.sqs, (QUEUES + 2) * sizeof(snapshot.sqs[0]) },
+		{ snapshot.cqs, (QUEUES + 2) * sizeof(snapshot.cqs[0]) },
+		{ &snapshot.nr_commands, 8 + 2 * sizeof(snapshot.commands[0]) },
+	};
+	const char *why;
+
+	lpns_nvme_freeze(world.ctrl);
+	assert(list_empty(&world.out));
+	lpns_nvme_save(world.ctrl, &snapshot);
+	for (int i = 0; i < edits; i++) {
+		unsigned int part = take(input, 1) % ARRAY_SIZE(parts);
+		size_t at = take(input, 2) % parts[part].bytes;
+
+		((u8 *)parts[part].start)[at] = take(input, 1);
+	}
+	assert(!lpns_nvme_load(world.ctrl, &snapshot, &why) || edits);
+	lpns_nvme_thaw(world.ctrl);
+}
+
 static void act_as_host(struct input *input, u8 action, u8 which)
 {
 	static const int errors[] = { 0, -EBADMSG, -ENODATA, -ENOSPC, -ETIMEDOUT, -EIO };
@@ -252,6 +290,11 @@ static void act_as_host(struct input *input, u8 action, u8 which)
 	case 5:
 		guest_map(which % GUEST_PAGES, true);
 		break;
+	case 6:
+		lpns_nvme_report_rings(world.ctrl);
+		lpns_nvme_report_writes(world.ctrl, which & 0x80);
+		migrate(input, which % 4);
+		break;
 	default:
 		lpns_nvme_set_bus_master(world.ctrl, which);
 	}
@@ -259,7 +302,7 @@ static void act_as_host(struct input *input, u8 action, u8 which)
 
 static void act(struct input *input)
 {
-	u8 action = take(input, 1) % 16, which = take(input, 1), data[16];
+	u8 action = take(input, 1) % 17, which = take(input, 1), data[16];
 	u32 offset = which % 32 * sizeof(u32) + (which & 0x80 ? NVME_REG_DBS : 0);
 
 	switch (action) {
@@ -297,7 +340,7 @@ static void act(struct input *input)
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t bytes)
 {
-	static const struct lpns_bus_ops ops = { guest_page, interrupt, wake, wake };
+	static const struct lpns_bus_ops ops = { guest_page, interrupt, wake, wake, wrote };
 	struct lpns_bus bus = { &ops };
 
 	memset(&world, 0, sizeof(world));

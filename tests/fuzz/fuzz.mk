@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 # libFuzzer programs, built from the product's own sources. "make fuzz-NAME" runs one.
 
-FUZZERS := controller dptr upi config trace
+FUZZERS := controller dptr stream upi config trace
 FUZZ_SECONDS ?= 1200
 FUZZ_CFLAGS := -std=gnu11 -D_GNU_SOURCE -O1 -g -Wall -Werror -Wno-c2x-extensions \
 	-fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all -Iinclude -Ibuild/fuzz -Ibuild/shim \
@@ -17,6 +17,7 @@ fuzz: $(addprefix fuzz-,$(FUZZERS))
 build/fuzz/controller build/fuzz/upi: tests/fuzz/heap.c
 build/fuzz/controller: tests/fuzz/guest.c $(wildcard drivers/lpns/nvme/*.c)
 build/fuzz/dptr: tests/fuzz/guest.c drivers/lpns/nvme/dptr.c
+build/fuzz/stream: drivers/lpns/vfio/parser.c
 build/fuzz/upi: $(patsubst build/obj/%.o,%.c,$(SPACE) $(LOADER)) build/fuzz/upi.img
 build/fuzz/config: $(patsubst %,tools/ctl/%.c,config decode field parse text value verify)
 build/fuzz/config: FUZZ_SHIM := tools/shim/kernel.h

@@ -12,9 +12,11 @@
 #define PAGE_SHIFT		12
 #define NSEC_PER_USEC		1000L
 #define U16_MAX			0xffff
+#undef static_assert
+#define static_assert(condition, ...)	_Static_assert(condition, #condition)
 #define GFP_KERNEL_ACCOUNT	0
 #define IS_ENABLED(option)	0
-#define BUILD_BUG_ON(condition)	static_assert(!(condition), #condition)
+#define BUILD_BUG_ON(condition)	static_assert(!(condition))
 #define __force
 #define SIPHASH_ALIGNMENT	8
 #define __packed		__attribute((packed))
@@ -164,6 +166,7 @@ struct guid {
 #define uuid_t			struct guid
 #define UUID_SIZE		16
 #define guid_copy(to, from)	(*(to) = *(from))
+#define import_guid(to, from)	memcpy(to, from, UUID_SIZE)
 #define export_guid(to, from)	memcpy(to, from, UUID_SIZE)
 
 struct siphash_key {

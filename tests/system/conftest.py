@@ -30,6 +30,8 @@ HOSTS = [("debug", "plain"), ("6.12", "guests"), ("6.12", "plain"), ("debug", "g
 def kernels_for(test):
     marker = test.get_closest_marker("kernels")
     kernels = list(marker.args if marker else KERNELS)
+    if marker and marker.kwargs.get("only"):
+        return kernels
     if {"6.1", "6.12"} & {*kernels}:
         kernels.append("newest")
     if IOMMUFD_SET.search(test.nodeid):

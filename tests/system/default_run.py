@@ -18,10 +18,11 @@ TOO_SLOW_FOR_DEBUG = [
     "test_backing.*members_are_busy"]
 # Only the longer targets run these. Each takes a boot of its own or minutes, for a little more.
 TOO_SLOW_FOR_CI = ["test_soak.*leaves_memory", "test_guest_compat.*(kexec|more_cpus|without_msi)",
-                   "test_faults.*allocation.*pool"]
+                   "test_faults.*allocation.*pool",
+                   "test_migration_guest(?!.*mixed)"]
 
 EVERY_STOCK_KERNEL = ["test_guest.py::test_a_guest_verifies", "test_pollers.*ssds_node",
-                      "test_hwq.*in_batches",
+                      "test_hwq.*in_batches", "test_migration.*version_1",
                       "test_protocol.*(transfers|each_kind|zeroes|deallocate|intx|unmap)"]
 REPEATS = {
     "6.1": [*EVERY_STOCK_KERNEL, "test_datapath", "test_faults", "test_sysfs.*(backing|removal)",

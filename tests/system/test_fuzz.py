@@ -9,7 +9,8 @@ from emu.kernel import TOP
 
 
 @pytest.mark.parametrize("name, runs", [("controller", 50000), ("dptr", 50000), ("upi", 4000),
-                                        ("config", 20000), ("trace", 20000)])
+                                        ("stream", 30000), ("config", 20000),
+                                        ("trace", 20000)])
 def test_fuzzer(name, runs, tmp_path):
     subprocess.run(["make", "-s", "-C", TOP, f"build/fuzz/{name}"], check=True)
     done = subprocess.run([TOP / "build/fuzz" / name, "-seed=1", f"-runs={runs}", tmp_path,

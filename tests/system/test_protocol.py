@@ -13,6 +13,7 @@ NAMES = subprocess.run([PROGRAM, "--list"], check=True, capture_output=True, tex
 PIN_LIMIT = "pinning_stops_at_the_limit"
 SHORTAGE = "a_shortage_of_memory_only_delays_pinning"
 CDEV = [name for name in NAMES.split() if name.startswith("cdev_")]
+MIGRATION = [name for name in NAMES.split() if name.startswith("migration_")]
 
 
 def run(lab, name):
@@ -21,13 +22,37 @@ def run(lab, name):
     lab.host.run(f"{PROGRAM} {name} {controller.uuid} {SMALL[1]}", 300)
 
 
-@pytest.mark.parametrize("name", sorted({*NAMES.split()} - {PIN_LIMIT, SHORTAGE, *CDEV}))
+@pytest.mark.parametrize("name", sorted({*NAMES.split()} - {PIN_LIMIT, SHORTAGE, *CDEV,
+                                                           *MIGRATION}))
 def test_protocol(lab, name):
     if name.startswith("media_errors"):
         lab.expect(lab.host.kernel_name(DISK_FAULTY))
     if name.endswith("while_the_poller_is_awake"):
         lab.pool["poll_mode"] = "always"
     run(lab, name)
+
+
+def run_on_a_small_disk(lab, name):
+    lab.host.run(f"{PROGRAM} {name} {lab.pool.create('throughput', SMALL[0]).uuid} {SMALL[1]}", 300)
+
+
+@pytest.mark.parametrize("name", [name for name in MIGRATION if "_in_pre_copy" not in name and
+                                  "_with_logging" not in name])
+def test_migration(lab, name):
+    run_on_a_small_disk(lab, name)
+
+
+@pytest.mark.kernels("debug", "6.12")
+@pytest.mark.parametrize("name", [name for name in MIGRATION if "_in_pre_copy" in name])
+def test_pre_copy(lab, name):
+    run_on_a_small_disk(lab, name)
+
+
+@pytest.mark.kernels("6.1", only=True)
+@pytest.mark.parametrize("name", [name for name in MIGRATION if "_with_logging" in name])
+def test_dma_logging(lab, name):
+    """Debian's later kernels lack the option that VFIO needs for this."""
+    run_on_a_small_disk(lab, name)
 
 
 @pytest.mark.kernels("iommufd")

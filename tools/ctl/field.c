@@ -118,6 +118,7 @@ static const struct field controller_fields[] = {
 	FACT("serial", LABEL, .preset = "", .max = LPNS_SERIAL_MAX),
 	FACT("default_serial", WORD),
 	FACT("model", LABEL, .preset = LPNS_DEFAULT_MODEL, .max = LPNS_MODEL_MAX),
+	NUMBER("migrate_disks", COUNT, "0", 0, 1),
 	NUMBER("latency_target_us", MICROSECONDS, "0", 0, 60000000, .listed = true,
 	       METRIC("latency_target_seconds", "The mean latency asked for; 0 if none.")),
 	FACT("latency_target_state", WORD, .metric_word = "unmeetable",
@@ -174,6 +175,10 @@ static const struct field controller_fields[] = {
 	     METRIC("media_errors_total", "Commands that met a bad block or a bad checksum.")),
 	FACT("stats/other_errors", COUNT,
 	     METRIC("other_errors_total", "Commands that the device failed for another reason.")),
+	FACT("stats/migration_bytes", BYTES,
+	     METRIC("migration_bytes", "Bytes of the latest migration's stream so far.")),
+	FACT("stats/migration_stopped_bytes", BYTES,
+	     METRIC("migration_stopped_bytes", "Those that were sent with the guest stopped.")),
 	FACT("stats/pinned_pages", COUNT,
 	     METRIC("pinned_pages", "Pages of the guest's memory that are pinned.")),
 	{}

@@ -196,10 +196,15 @@ static bool send(struct lpns_port *port, struct lpns_split *split, u64 now_ns)
 	u8 hwq = READ_ONCE(*io->hwq);
 
 	split->hwq = hwq;
-	if (hwq != LPNS_NO_HWQ && !(disk && split->nr_vecs && lpns_disk_is_local(disk, hwq)))
+	if (hwq >= LPNS_MAX_HWQS) {
+		split->hwq = LPNS_NO_HWQ;
+		send_bio(port, split,
+			 hwq == LPNS_NO_HWQ && READ_ONCE(io->backing->can_poll) && !port->quiet);
+		return true;
+	}
+	if (!(disk && split->nr_vecs && lpns_disk_is_local(disk, hwq)))
 		return send_request(port, split, now_ns);
-	send_bio(port, split,
-		 hwq != LPNS_NO_HWQ || (READ_ONCE(io->backing->can_poll) && !port->quiet));
+	send_bio(port, split, true);
 	return true;
 }
 

@@ -29,15 +29,18 @@ struct page;
  * @interrupt: raises interrupt @vector in the guest
  * @wake_service: has lpns_nvme_service() called soon
  * @wake_poller: has lpns_nvme_fetch() called soon
+ * @wrote: the guest's memory from @first to @last has been written; called only while
+ *	lpns_nvme_report_writes() has asked for that
  *
- * @page and @interrupt are called with the controller's lock held. @wake_service and @wake_poller
- * are called with or without it.
+ * @page, @interrupt and @wrote are called with the controller's lock held. @wake_service and
+ * @wake_poller are called with or without it.
  */
 struct lpns_bus_ops {
 	struct page *(*page)(struct lpns_bus *bus, u64 addr, unsigned int access);
 	void (*interrupt)(struct lpns_bus *bus, unsigned int vector);
 	void (*wake_service)(struct lpns_bus *bus);
 	void (*wake_poller)(struct lpns_bus *bus);
+	void (*wrote)(struct lpns_bus *bus, u64 first, u64 last);
 };
 
 struct lpns_bus {

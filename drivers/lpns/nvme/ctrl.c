@@ -16,6 +16,7 @@
 #include "features.h"
 #include "health.h"
 #include "identify.h"
+#include "irq.h"
 #include "ns.h"
 #include "pause.h"
 #include "queue.h"
@@ -145,6 +146,7 @@ int lpns_nvme_power_on(struct lpns_nvme *ctrl, unsigned int io_queues)
 	if (err)
 		return err;
 	ctrl->io_queues = io_queues;
+	lpns_identity_init(ctrl);
 	lpns_nvme_reset(ctrl);
 	lpns_health_power_on(&ctrl->health);
 	return 0;
@@ -154,6 +156,7 @@ int lpns_nvme_power_on(struct lpns_nvme *ctrl, unsigned int io_queues)
 void lpns_nvme_power_off(struct lpns_nvme *ctrl)
 {
 	lpns_nvme_reset(ctrl);
+	lpns_nvme_thaw(ctrl);
 	lpns_ns_forget_guest(ctrl);
 	lpns_health_power_off(&ctrl->health);
 	lpns_requests_free(&ctrl->reqs);
@@ -268,6 +271,8 @@ unsigned int lpns_nvme_service(struct lpns_nvme *ctrl)
 {
 	lockdep_assert_held(&ctrl->lock);
 
+	if (ctrl->freezing)
+		return 0;
 	ctrl->short_of_memory = false;
 	if (ctrl->state == LPNS_RESETTING && !ctrl->reqs.busy)
 		finish_reset(ctrl);
@@ -277,6 +282,9 @@ unsigned int lpns_nvme_service(struct lpns_nvme *ctrl)
 	if (ctrl->state == LPNS_READY && ctrl->queues.lost && !find_lost_rings(ctrl))
 		return RETRY_MS;
 
+	if (ctrl->irqs.to_repeat)
+		lpns_irq_repeat(ctrl);
+	ctrl->irqs.to_repeat = false;
 	lpns_pause_service(ctrl);
 	lpns_requests_service(ctrl);
 	advance_shutdown(ctrl);

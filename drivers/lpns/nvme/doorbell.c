@@ -144,6 +144,7 @@ int lpns_doorbells_shadow(struct lpns_nvme *ctrl, u64 shadow, u64 event_idx)
 		return err;
 	}
 
+	lpns_nvme_report_rings(ctrl);
 	lpns_ring_free(&queues->shadow);
 	lpns_ring_free(&queues->event_idx);
 	queues->shadow = values;

@@ -28,7 +28,7 @@ static void derive_id(const struct lpns_nvme *ctrl, u32 nsid, u8 id[UUID_SIZE])
 	__le64 halves[2];
 	int i;
 
-	export_guid(uuid, &ctrl->uuid);
+	export_guid(uuid, &ctrl->identity.uuid);
 	for (i = 0; i < ARRAY_SIZE(halves); i++) {
 		siphash_key_t key = { { nsid, salt << 1 | i } };
 
@@ -45,12 +45,21 @@ static void put_ascii(char *field, size_t bytes, const char *text)
 	memcpy_and_pad(field, bytes, text, strlen(text), ' ');
 }
 
+/* Have the controller appear as itself, whichever one its last guest had migrated from. */
+void lpns_identity_init(struct lpns_nvme *ctrl)
+{
+	guid_copy(&ctrl->identity.uuid, &ctrl->uuid);
+	memcpy(ctrl->identity.serial, ctrl->labels.serial, sizeof(ctrl->identity.serial));
+	memcpy(ctrl->identity.model, ctrl->labels.model, sizeof(ctrl->identity.model));
+}
+
 void lpns_labels_init(struct lpns_nvme *ctrl)
 {
 	struct lpns_labels *labels = &ctrl->labels;
 	u8 id[UUID_SIZE];
 
 	*labels = (struct lpns_labels){ .model = LPNS_DEFAULT_MODEL };
+	lpns_identity_init(ctrl);
 	derive_id(ctrl, 0, id);
 	bin2hex(labels->default_serial, id, LPNS_SERIAL_MAX / 2);
 	memcpy(labels->serial, labels->default_serial, sizeof(labels->serial));
@@ -79,11 +88,11 @@ static u64 total_bytes(const struct lpns_nvme *ctrl)
 
 static u16 identify_controller(struct lpns_nvme *ctrl, struct nvme_id_ctrl *id)
 {
-	put_ascii(id->sn, sizeof(id->sn), ctrl->labels.serial);
-	put_ascii(id->mn, sizeof(id->mn), ctrl->labels.model);
+	put_ascii(id->sn, sizeof(id->sn), ctrl->identity.serial);
+	put_ascii(id->mn, sizeof(id->mn), ctrl->identity.model);
 	put_ascii(id->fr, sizeof(id->fr), LPNS_FIRMWARE);
 	snprintf(id->subnqn, sizeof(id->subnqn), "nqn.2014-08.org.nvmexpress:uuid:%pUl",
-		 &ctrl->uuid);
+		 &ctrl->identity.uuid);
 
 	id->vid = cpu_to_le16(LPNS_PCI_VENDOR);
 	id->ssvid = cpu_to_le16(LPNS_PCI_VENDOR);

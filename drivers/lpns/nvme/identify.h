@@ -5,6 +5,7 @@
 
 #include "state.h"
 
+void lpns_identity_init(struct lpns_nvme *ctrl);
 void lpns_labels_init(struct lpns_nvme *ctrl);
 u16 lpns_identify(struct lpns_nvme *ctrl);
 

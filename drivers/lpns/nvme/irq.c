@@ -131,7 +131,18 @@ bool lpns_nvme_irq_asserted(struct lpns_nvme *ctrl)
 	return false;
 }
 
-/* Interrupt again for every queue with unread completions, as INTx was down during a pause. */
+/* Drop the interrupts that are owed. */
+void lpns_irq_forget(struct lpns_nvme *ctrl)
+{
+	struct lpns_irqs *irqs = &ctrl->irqs;
+
+	memset(irqs->owed, 0, sizeof(irqs->owed));
+	memset(irqs->urgent, 0, sizeof(irqs->urgent));
+	memset(irqs->count, 0, sizeof(irqs->count));
+	memset(irqs->since_ns, 0, sizeof(irqs->since_ns));
+}
+
+/* Interrupt again for every queue with unread completions, after a pause or a freeze. */
 void lpns_irq_repeat(struct lpns_nvme *ctrl)
 {
 	unsigned int id;

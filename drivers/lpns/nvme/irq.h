@@ -6,6 +6,7 @@
 #include "state.h"
 
 bool lpns_irq_delayed(const struct lpns_nvme *ctrl);
+void lpns_irq_forget(struct lpns_nvme *ctrl);
 void lpns_irq_repeat(struct lpns_nvme *ctrl);
 void lpns_irq_unmask(struct lpns_nvme *ctrl, u32 vectors);
 

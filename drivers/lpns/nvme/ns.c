@@ -32,6 +32,7 @@ void lpns_nvme_add_ns(struct lpns_nvme *ctrl, u32 nsid, const struct lpns_ns_inf
 	lockdep_assert_held(&ctrl->lock);
 
 	ctrl->ns.slots[nsid - 1] = *info;
+	ctrl->ns.generation++;
 	announce(ctrl, nsid - 1);
 }
 
@@ -40,7 +41,24 @@ void lpns_nvme_resize_ns(struct lpns_nvme *ctrl, u32 nsid, u64 blocks)
 	lockdep_assert_held(&ctrl->lock);
 
 	ctrl->ns.slots[nsid - 1].blocks = blocks;
+	ctrl->ns.generation++;
 	announce(ctrl, nsid - 1);
+}
+
+/* Returns the namespace @nsid, even if it is hidden from the guest. Its backing may be NULL. */
+const struct lpns_ns_info *lpns_nvme_ns(struct lpns_nvme *ctrl, u32 nsid)
+{
+	lockdep_assert_held(&ctrl->lock);
+
+	return &ctrl->ns.slots[nsid - 1];
+}
+
+/* Returns a number that changes whenever a namespace is added, removed or resized. */
+u64 lpns_nvme_ns_generation(struct lpns_nvme *ctrl)
+{
+	lockdep_assert_held(&ctrl->lock);
+
+	return ctrl->ns.generation;
 }
 
 /* Recall the I/Os on @backing. Returns whether any of them is still out. */
@@ -67,7 +85,7 @@ void lpns_nvme_remove_ns(struct lpns_nvme *ctrl, u32 nsid)
 
 	if (ctrl->ns.known) {
 		if (!ctrl->ns.first_identity[nsid - 1])
-			ctrl->ns.first_identity[nsid - 1] = ctrl->ns.slots[nsid - 1].identity;
+			ctrl->ns.first_identity[nsid - 1] = lpns_ns_identity(ctrl, nsid - 1);
 		__set_bit(nsid - 1, &ctrl->ns.unseen_removal);
 		__set_bit(nsid - 1, &ctrl->ns.unidentified);
 		if (ctrl->ns.booting)
@@ -79,6 +97,8 @@ void lpns_nvme_remove_ns(struct lpns_nvme *ctrl, u32 nsid)
 	if (ctrl->format.active && test_bit(nsid - 1, &ctrl->format.slots))
 		ctrl->format.status = NVME_SC_INVALID_NS | NVME_STATUS_DNR;
 	ctrl->ns.slots[nsid - 1] = (struct lpns_ns_info){};
+	ctrl->ns.carried_identity[nsid - 1] = 0;
+	ctrl->ns.generation++;
 	announce(ctrl, nsid - 1);
 	while (recall_from(ctrl, backing))
 		lpns_wait_for_returns(ctrl);
@@ -91,6 +111,7 @@ void lpns_ns_forget_guest(struct lpns_nvme *ctrl)
 	ctrl->ns.unidentified = 0;
 	ctrl->ns.known = false;
 	memset(ctrl->ns.first_identity, 0, sizeof(ctrl->ns.first_identity));
+	memset(ctrl->ns.carried_identity, 0, sizeof(ctrl->ns.carried_identity));
 }
 
 /*
@@ -100,7 +121,7 @@ void lpns_ns_forget_guest(struct lpns_nvme *ctrl)
 u64 lpns_ns_salt(const struct lpns_nvme *ctrl, u32 nsid)
 {
 	u32 slot = array_index_nospec(nsid - 1, LPNS_MAX_NAMESPACES);
-	u64 first = ctrl->ns.first_identity[slot], present = ctrl->ns.slots[slot].identity;
+	u64 first = ctrl->ns.first_identity[slot], present = lpns_ns_identity(ctrl, slot);
 
 	return first && first != present ? present : 0;
 }

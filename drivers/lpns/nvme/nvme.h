@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * nvme/ owns the virtual NVMe 1.4 controller: its registers, queues and commands. This header and
- * bus.h are its whole interface.
+ * nvme/ owns the virtual NVMe 1.4 controller: its registers, queues and commands. This header,
+ * bus.h and snapshot.h are its whole interface.
  *
  * It calls no other folder. It reaches the guest through struct lpns_bus, hands I/O out as struct
  * lpns_io, and knows nothing else of VFIO or the block layer.
@@ -102,6 +102,17 @@ void lpns_nvme_advertise(struct lpns_nvme *ctrl, u32 io_entries, u32 xfer_bytes)
 void lpns_nvme_add_ns(struct lpns_nvme *ctrl, u32 nsid, const struct lpns_ns_info *info);
 void lpns_nvme_resize_ns(struct lpns_nvme *ctrl, u32 nsid, u64 blocks);
 void lpns_nvme_remove_ns(struct lpns_nvme *ctrl, u32 nsid);		/* waits */
+const struct lpns_ns_info *lpns_nvme_ns(struct lpns_nvme *ctrl, u32 nsid);
+u64 lpns_nvme_ns_generation(struct lpns_nvme *ctrl);
+
+/* A migration needs these. Any thread that may sleep calls them. */
+void lpns_nvme_freeze(struct lpns_nvme *ctrl);				/* waits */
+void lpns_nvme_thaw(struct lpns_nvme *ctrl);
+void lpns_nvme_report_writes(struct lpns_nvme *ctrl, bool reporting);
+void lpns_nvme_report_rings(struct lpns_nvme *ctrl);
+void lpns_nvme_touch_rings(struct lpns_nvme *ctrl);
+void lpns_nvme_age_io(struct lpns_nvme *ctrl);
+bool lpns_nvme_has_old_io(struct lpns_nvme *ctrl);
 
 /* A vCPU calls these. Call lpns_nvme_read() and lpns_nvme_write() without the lock. */
 u32 lpns_nvme_read(struct lpns_nvme *ctrl, u32 offset);

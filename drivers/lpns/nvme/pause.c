@@ -83,6 +83,8 @@ void lpns_pause_service(struct lpns_nvme *ctrl)
 	if (!ctrl->pause.active || !ctrl->bus_master || !READ_ONCE(ctrl->pause.rung))
 		return;
 	WRITE_ONCE(ctrl->pause.active, false);
+	/* A migration may have brought rings that are still to be found. */
+	ctrl->irqs.to_repeat = !lpns_can_dma(ctrl);
 	lpns_irq_repeat(ctrl);
 	ctrl->bus->ops->wake_poller(ctrl->bus);
 }

@@ -67,6 +67,7 @@ int lpns_sq_create(struct lpns_nvme *ctrl, u16 id, u64 addr, u16 entries, u16 cq
 
 void lpns_cq_delete(struct lpns_nvme *ctrl, u16 id)
 {
+	lpns_nvme_report_rings(ctrl);
 	clear_bit(id, ctrl->queues.live_cqs);
 	lpns_ring_free(&ctrl->queues.cqs[id].ring);
 }
@@ -88,6 +89,7 @@ void lpns_queues_forget(struct lpns_nvme *ctrl)
 	struct lpns_ring *ring;
 	unsigned int i;
 
+	lpns_nvme_report_rings(ctrl);
 	for (i = 0; (ring = nth_ring(&ctrl->queues, i)); i++)
 		lpns_ring_free(ring);
 	memset(&ctrl->queues, 0, sizeof(ctrl->queues));
@@ -106,21 +108,36 @@ bool lpns_queues_overlap(struct lpns_nvme *ctrl, u64 first, u64 last)
 	return false;
 }
 
-/* Look up the pages of every ring again after an unmap. On success the rings are usable again. */
-int lpns_queues_remap(struct lpns_nvme *ctrl)
+static int resolve_rings(struct lpns_nvme *ctrl)
 {
 	struct lpns_ring *ring;
 	unsigned int i;
+	int err = 0;
 
-	for (i = 0; (ring = nth_ring(&ctrl->queues, i)); i++) {
-		int err = lpns_ring_resolve(ctrl, ring);
+	for (i = 0; !err && (ring = nth_ring(&ctrl->queues, i)); i++)
+		err = lpns_ring_resolve(ctrl, ring);
+	return err;
+}
 
-		if (err)
-			return err;
-	}
+/* Look up the pages of every ring again after an unmap. On success the rings are usable again. */
+int lpns_queues_remap(struct lpns_nvme *ctrl)
+{
+	int err = resolve_rings(ctrl);
+
+	if (err)
+		return err;
 	ctrl->queues.lost = false;
 	ctrl->bus->ops->wake_poller(ctrl->bus);
 	return 0;
+}
+
+/* Look up the pages of the rings that are in use, so that the bus knows that they are. */
+void lpns_nvme_touch_rings(struct lpns_nvme *ctrl)
+{
+	lockdep_assert_held(&ctrl->lock);
+
+	if (!ctrl->queues.lost && resolve_rings(ctrl))
+		ctrl->queues.lost = true;
 }
 
 static unsigned int distance(unsigned int from, unsigned int to, unsigned int entries)

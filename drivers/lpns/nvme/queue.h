@@ -48,6 +48,7 @@ static __always_inline void lpns_post(struct lpns_nvme *ctrl, struct lpns_sq *sq
 	virt_wmb();
 	WRITE_ONCE(cqe->status, cpu_to_le16(status << 1 | cq->phase));
 
+	cq->posted = true;
 	if (++cq->tail == cq->head.entries) {
 		cq->tail = 0;
 		cq->phase = !cq->phase;

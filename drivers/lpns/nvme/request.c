@@ -23,6 +23,7 @@
 #include "queue.h"
 #include "request.h"
 #include "table.h"
+#include "written.h"
 
 /* The most commands fetched in one go: enough to share a doorbell, few enough to be fair. */
 #define FETCH_BATCH	32
@@ -126,6 +127,21 @@ static bool answer_finished(struct lpns_nvme *ctrl)
 	return true;
 }
 
+/* Arrange for the recalled @req, which has ended early, to be done again. */
+static noinline void redo(struct lpns_nvme *ctrl, struct lpns_request *req)
+{
+	req->again = false;
+	if (req->sq) {
+		lpns_request_return_table(&ctrl->reqs, req);
+		list_move_tail(&req->io.node, &ctrl->reqs.stalled);
+		return;
+	}
+	/* This is a step of a format, which makes a new I/O for the same range. */
+	ctrl->format.done_bytes -= req->io.bytes;
+	req->io.bytes = 0;
+	req->io.error = 0;
+}
+
 /*
  * Take back the ended I/Os in @ios, leaving the list empty, and post their completions. A recalled
  * I/O that ended with -ECANCELED is queued to start again instead.
@@ -136,13 +152,14 @@ void lpns_nvme_complete(struct lpns_nvme *ctrl, struct list_head *ios)
 
 	lockdep_assert_held(&ctrl->lock);
 
+	if (unlikely(ctrl->reporting))
+		list_for_each_entry(req, ios, io.node)
+			lpns_written_by_read(ctrl, req);
 	list_for_each_entry_safe(req, next, ios, io.node) {
 		req->out = false;
-		if (unlikely(req->again) && req->io.error == -ECANCELED) {
-			req->again = false;
-			lpns_request_return_table(&ctrl->reqs, req);
-			list_move_tail(&req->io.node, &ctrl->reqs.stalled);
-		}
+		req->old = false;
+		if (unlikely(req->again) && req->io.error == -ECANCELED)
+			redo(ctrl, req);
 	}
 	list_splice_tail_init(ios, &ctrl->reqs.finished);
 	answer_finished(ctrl);
@@ -405,6 +422,48 @@ bool lpns_requests_recall_range(struct lpns_nvme *ctrl, u64 first, u64 last)
 		}
 	}
 	return found;
+}
+
+/* Recall all I/O that can be done again later. Returns whether any I/O at all is still out. */
+bool lpns_requests_recall_all(struct lpns_nvme *ctrl)
+{
+	struct lpns_request *req;
+	bool found = false;
+
+	for_each_request(req, &ctrl->reqs) {
+		if (req->out && !req->io.cancelled && (req->sq || req == ctrl->format.req))
+			cancel(ctrl, req, true);
+		found |= req->out;
+	}
+	return found;
+}
+
+/* Take over a command that another controller fetched from @sq. A request must be free. */
+void lpns_request_adopt(struct lpns_nvme *ctrl, struct lpns_sq *sq, const struct nvme_command *cmd)
+{
+	struct lpns_request *req = get_request(&ctrl->reqs, sq);
+
+	req->cmd = *cmd;
+	list_add_tail(&req->io.node, &ctrl->reqs.stalled);
+}
+
+/* Whether some I/O that was out at the last call of lpns_nvme_age_io() is still out. */
+bool lpns_nvme_has_old_io(struct lpns_nvme *ctrl)
+{
+	struct lpns_request *req;
+
+	for_each_request(req, &ctrl->reqs)
+		if (req->old)
+			return true;
+	return false;
+}
+
+void lpns_nvme_age_io(struct lpns_nvme *ctrl)
+{
+	struct lpns_request *req;
+
+	for_each_request(req, &ctrl->reqs)
+		req->old = req->out;
 }
 
 /* Abort the stalled requests of @sq, or of every queue if @sq is NULL. */

@@ -27,22 +27,32 @@ int lpns_ring_resolve(struct lpns_nvme *ctrl, struct lpns_ring *ring)
 }
 
 /*
- * Make @ring stand for the @bytes at guest address @addr. May sleep. Returns -EINVAL if the range
- * is unaligned or wraps, -ENOMEM, or the error of the bus.
+ * Make @ring stand for the @bytes at guest address @addr, without looking up its pages. May sleep.
+ * Returns -EINVAL if the range is unaligned or wraps, or -ENOMEM, and then leaves @ring as it was.
  */
-int lpns_ring_map(struct lpns_nvme *ctrl, struct lpns_ring *ring, u64 addr, u32 bytes,
-		  unsigned int access)
+int lpns_ring_place(struct lpns_ring *ring, u64 addr, u32 bytes, unsigned int access)
 {
-	int err;
+	unsigned int nr_pages = DIV_ROUND_UP(bytes, LPNS_PAGE_BYTES);
+	void **pages;
 
 	if (!IS_ALIGNED(addr, LPNS_PAGE_BYTES) || addr + bytes - 1 < addr)
 		return -EINVAL;
+	pages = kcalloc(nr_pages, sizeof(*pages), GFP_KERNEL);
+	if (!pages)
+		return -ENOMEM;
+	*ring = (struct lpns_ring){ addr, nr_pages, access, pages };
+	return 0;
+}
 
-	ring->addr = addr;
-	ring->access = access;
-	ring->nr_pages = DIV_ROUND_UP(bytes, LPNS_PAGE_BYTES);
-	ring->pages = kcalloc(ring->nr_pages, sizeof(*ring->pages), GFP_KERNEL);
-	err = ring->pages ? lpns_ring_resolve(ctrl, ring) : -ENOMEM;
+/* Place @ring and look up its pages. May sleep. Returns 0, or the errno of either step. */
+int lpns_ring_map(struct lpns_nvme *ctrl, struct lpns_ring *ring, u64 addr, u32 bytes,
+		  unsigned int access)
+{
+	int err = lpns_ring_place(ring, addr, bytes, access);
+
+	if (err)
+		return err;
+	err = lpns_ring_resolve(ctrl, ring);
 	if (err)
 		lpns_ring_free(ring);
 	return err;

@@ -6,6 +6,7 @@
 #include "state.h"
 
 int lpns_ring_resolve(struct lpns_nvme *ctrl, struct lpns_ring *ring);
+int lpns_ring_place(struct lpns_ring *ring, u64 addr, u32 bytes, unsigned int access);
 int lpns_ring_map(struct lpns_nvme *ctrl, struct lpns_ring *ring, u64 addr, u32 bytes,
 		  unsigned int access);
 void lpns_ring_free(struct lpns_ring *ring);

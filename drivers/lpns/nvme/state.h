@@ -82,6 +82,7 @@ struct lpns_doorbell {
  * @nr_sqs: the number of submission queues that complete to this queue
  * @phase: the phase bit of the entries posted in this lap of the ring
  * @irq_enabled: the guest asked for interrupts when it created the queue
+ * @posted: an entry has been written since lpns_nvme_report_rings() last looked
  */
 struct lpns_cq {
 	struct lpns_ring ring;
@@ -92,6 +93,7 @@ struct lpns_cq {
 	u16 nr_sqs;
 	bool phase;
 	bool irq_enabled;
+	bool posted;
 };
 
 /**
@@ -168,6 +170,7 @@ union lpns_table {
  * @table: the table that the request has borrowed, or NULL
  * @next_free: the next request in the free list, while this one is not in use
  * @out: @io is ready for the poller or in its hands, so its pages and backing are in use
+ * @old: @io has been out since before the last call of lpns_nvme_age_io()
  * @again: the request was recalled, and is parsed again if it comes back cancelled
  * @vecs: the storage of @buf, unless @table provides it
  */
@@ -179,6 +182,7 @@ struct lpns_request {
 	union lpns_table *table;
 	struct lpns_request *next_free;
 	bool out;
+	bool old;
 	bool again;
 	struct bio_vec vecs[LPNS_INLINE_VECS];
 };
@@ -338,6 +342,7 @@ struct lpns_health {
 	struct nvme_error_slot error_log[LPNS_ERROR_LOG_ENTRIES];
 };
 
+/* A snapshot stores these values, and those of enum lpns_shutdown and enum lpns_event. */
 enum lpns_state {
 	LPNS_DISABLED,
 	LPNS_READY,
@@ -380,6 +385,7 @@ struct lpns_regs {
  * @moderation: how many commands the guest keeps outstanding on each vector
  * @hold_ns: the longest time for which moderation may hold an interrupt back; 0 turns it off
  * @masked: the vectors that the guest has masked through the INTMS register
+ * @to_repeat: after a thaw, the service worker has yet to interrupt for the unread completions
  */
 struct lpns_irqs {
 	DECLARE_BITMAP(owed, LPNS_MAX_VECTORS);
@@ -390,11 +396,13 @@ struct lpns_irqs {
 	struct lpns_moderation moderation[LPNS_MAX_VECTORS];
 	u64 hold_ns;
 	u32 masked;
+	bool to_repeat;
 };
 
 /**
  * struct lpns_namespaces - the namespaces; the array and the masks are indexed by NSID - 1
  * @slots: the namespaces; a slot without a backing is empty
+ * @generation: counts the additions, removals and changes of size
  * @changed: the NSIDs to report in the Changed Namespace List
  * @unseen_removal: NSIDs whose namespace was removed, and which the guest has not yet seen to be
  *	inactive. They stay inactive even if they are reused.
@@ -406,9 +414,12 @@ struct lpns_irqs {
  * @booting: the virtual machine has been reset, and has not enabled the controller since
  * @first_identity: for an NSID whose namespace was removed, the identity of the first namespace
  *	that the guest knew there; otherwise 0
+ * @carried_identity: for a namespace that the guest has migrated to, the identity of the one that
+ *	it left; otherwise 0
  */
 struct lpns_namespaces {
 	struct lpns_ns_info slots[LPNS_MAX_NAMESPACES];
+	u64 generation;
 	unsigned long changed;
 	unsigned long unseen_removal;
 	unsigned long unidentified;
@@ -416,6 +427,7 @@ struct lpns_namespaces {
 	bool known;
 	bool booting;
 	u64 first_identity[LPNS_MAX_NAMESPACES];
+	u64 carried_identity[LPNS_MAX_NAMESPACES];
 };
 
 /**
@@ -429,11 +441,25 @@ struct lpns_pause {
 };
 
 /**
+ * struct lpns_identity - what the present guest knows its controller by; it follows a migration
+ * @uuid: the source of the NQN and the namespace identifiers
+ * @serial: the serial number
+ * @model: the model number
+ */
+struct lpns_identity {
+	guid_t uuid;
+	char serial[LPNS_SERIAL_MAX + 1];
+	char model[LPNS_MODEL_MAX + 1];
+};
+
+/**
  * struct lpns_nvme - a virtual NVMe controller
  * @lock: guards every other member, except where a description says otherwise
  * @bus: the way to the guest's memory and interrupts, and to the threads that run the controller
- * @uuid: the source of the serial number, the NQN and the namespace identifiers
- * @labels: the serial number and the model
+ * @uuid: the UUID that the controller was created with
+ * @labels: the serial number and the model that the operator has set
+ * @identity: @uuid and @labels as of the last power-on, or those of the controller that the guest
+ *	has migrated from
  * @io_queues: the number of I/O queue pairs that the guest is offered
  * @io_entries: the size of an I/O queue that the guest is told not to exceed
  * @xfer_bytes: the size of a transfer that the guest is told not to exceed
@@ -443,9 +469,13 @@ struct lpns_pause {
  * @bus_master: PCI configuration space allows the controller to access guest memory; vCPUs read
  *	this without the lock
  * @pause: keeps the controller from guest memory during and after a loss of bus mastering
+ * @freezing: lpns_nvme_freeze() has been called, so nothing new is started
+ * @frozen: that call has got all I/O back
+ * @reporting: the bus wants to know which of the guest's pages are written
  * @short_of_memory: an allocation or a pin failed, so the service worker must try again later
  * @pin_wanted: a stalled request waits for the service worker to pin its pages
- * @revoking: the number of callers in lpns_nvme_revoke(); no I/O is fetched while there are any
+ * @revoking: the number of callers in lpns_nvme_revoke(), plus one while @freezing; no I/O is
+ *	fetched unless this is 0
  * @remap_tries: the number of failed attempts to map the lost rings again
  * @returned: woken when the poller gives I/Os back, if there are @waiters
  * @waiters: the number of threads that sleep on @returned
@@ -466,6 +496,7 @@ struct lpns_nvme {
 	struct lpns_bus *bus;
 	guid_t uuid;
 	struct lpns_labels labels;
+	struct lpns_identity identity;
 	unsigned int io_queues;
 	u32 io_entries;
 	u32 xfer_bytes;
@@ -475,6 +506,9 @@ struct lpns_nvme {
 	enum lpns_shutdown shutdown;
 	bool bus_master;
 	struct lpns_pause pause;
+	bool freezing;
+	bool frozen;
+	bool reporting;
 	bool short_of_memory;
 	bool pin_wanted;
 	unsigned int revoking;
@@ -499,7 +533,8 @@ struct lpns_nvme {
 /* Whether the controller may touch its rings, and so fetch commands and post completions. */
 static inline bool lpns_can_dma(const struct lpns_nvme *ctrl)
 {
-	return ctrl->state == LPNS_READY && !ctrl->pause.active && !ctrl->queues.lost;
+	return ctrl->state == LPNS_READY && !ctrl->pause.active && !ctrl->frozen &&
+	       !ctrl->queues.lost;
 }
 
 /* Whether a reset, a shutdown, a queue's deletion or a format may be waiting for a request. */

@@ -50,12 +50,13 @@ static void pacer_ask(struct lpns_pacer *base, struct lpns_transfer *transfer,
 
 	*transfer = (struct lpns_transfer){
 		.io.job = {
-			.bytes = kind == LPNS_JOB_DISCARD ? 0 : bytes,
+			.bytes = kind == LPNS_JOB_DISCARD || transfer->offloaded ? 0 : bytes,
 			.left_bytes = bytes,
 			.kind = kind,
-			.indivisible = true,
+			.indivisible = !transfer->offloaded,
 		},
 		.work = transfer->work,
+		.offloaded = transfer->offloaded,
 		.asked = true,
 	};
 	list_add(&transfer->io.node, &fresh);

@@ -153,11 +153,24 @@ TENANT_STAT(no_space_errors, READ_ONCE(tenant->path.accounting.errors[LPNS_NO_SP
 TENANT_STAT(media_errors, READ_ONCE(tenant->path.accounting.errors[LPNS_MEDIA_ERROR]))
 TENANT_STAT(other_errors, READ_ONCE(tenant->path.accounting.errors[LPNS_OTHER_ERROR]))
 
+static ssize_t migration_bytes_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
+{
+	return sysfs_emit(buf, "%lld\n", atomic64_read(&to_dir(kobj)->tenant->vfio->migration.bytes));
+}
+
+static ssize_t migration_stopped_bytes_show(struct kobject *kobj, struct kobj_attribute *attr,
+					    char *buf)
+{
+	return sysfs_emit(buf, "%lld\n",
+			  atomic64_read(&to_dir(kobj)->tenant->vfio->migration.stopped_bytes));
+}
+
 static const struct attribute_group tenant_group = {
 	.attrs = (struct attribute *[]){
 		SHOWN(polling), SHOWN(trapped_accesses), SHOWN(pin_calls), SHOWN(pinned_pages),
 		SHOWN(target_misses), SHOWN(tail_misses), SHOWN(hwq_switches), SHOWN(hwq_detours),
-		SHOWN(no_space_errors), SHOWN(media_errors), SHOWN(other_errors), NULL
+		SHOWN(no_space_errors), SHOWN(media_errors), SHOWN(other_errors),
+		SHOWN(migration_bytes), SHOWN(migration_stopped_bytes), NULL
 	},
 };
 

@@ -169,6 +169,26 @@ static ssize_t model_store(struct device *dev, struct device_attribute *attr, co
 }
 static DEVICE_ATTR_RW(model);
 
+static ssize_t migrate_disks_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	struct lpns_tenant *tenant = dev_get_drvdata(dev);
+
+	return sysfs_emit(buf, "%d\n", READ_ONCE(tenant->vfio->migration.with_disks));
+}
+
+static ssize_t migrate_disks_store(struct device *dev, struct device_attribute *attr,
+				   const char *buf, size_t count)
+{
+	struct lpns_tenant *tenant = dev_get_drvdata(dev);
+	u32 value;
+	int err = lpns_parse_u32(dev, attr, buf, 0, 1, &value);
+
+	if (!err)
+		WRITE_ONCE(tenant->vfio->migration.with_disks, value);
+	return err ?: count;
+}
+static DEVICE_ATTR_RW(migrate_disks);
+
 static ssize_t user_pid_show(struct device *dev, struct device_attribute *attr, char *buf)
 {
 	struct lpns_tenant *tenant = dev_get_drvdata(dev);
@@ -302,6 +322,7 @@ static struct attribute *tenant_attrs[] = {
 	&dev_attr_serial.attr,
 	&dev_attr_default_serial.attr,
 	&dev_attr_model.attr,
+	&dev_attr_migrate_disks.attr,
 	&dev_attr_user_pid.attr,
 	&dev_attr_request_release.attr,
 	&dev_attr_longest_wait_ms.attr,

@@ -11,12 +11,14 @@
  * struct lpns_transfer - one I/O of a worker, as the pacer sees it
  * @io: stands for the transfer at the throttle, and is never submitted itself
  * @work: if not NULL, is queued when the transfer is admitted
+ * @offloaded: the SSD zeroes by itself, so no data moves, and the transfer may be admitted in part
  * @asked: the worker has asked for the transfer, and has not ended it
  * @admitted: the transfer may go; only the pacer uses this
  */
 struct lpns_transfer {
 	struct lpns_io io;
 	struct delayed_work *work;
+	bool offloaded;
 	bool asked;
 	bool admitted;
 };

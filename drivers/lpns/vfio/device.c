@@ -8,8 +8,10 @@
 #include "../lpns.h"
 #include "arg.h"
 #include "device.h"
+#include "dirty.h"
 #include "irq.h"
 #include "memory.h"
+#include "migration.h"
 #include "region.h"
 #include "reset.h"
 #include "unmap.h"
@@ -41,11 +43,17 @@ static void bus_wake_poller(struct lpns_bus *bus)
 	dev->ops->wake_poller(dev->owner);
 }
 
+static void bus_wrote(struct lpns_bus *bus, u64 first, u64 last)
+{
+	lpns_dirty_mark(from_bus(bus), first, last);
+}
+
 static const struct lpns_bus_ops bus_ops = {
 	.page = bus_page,
 	.interrupt = bus_interrupt,
 	.wake_service = bus_wake_service,
 	.wake_poller = bus_wake_poller,
+	.wrote = bus_wrote,
 };
 
 /*
@@ -101,6 +109,8 @@ static void close_device(struct vfio_device *vdev)
 {
 	struct lpns_vfio *dev = to_lpns_vfio(vdev);
 
+	lpns_migration_close(dev);
+	lpns_dirty_stop(vdev);
 	lpns_vfio_irq_close(dev);
 
 	mutex_lock(dev->lock);
@@ -156,10 +166,7 @@ static long ioctl(struct vfio_device *vdev, unsigned int cmd, unsigned long arg)
 	case VFIO_DEVICE_SET_IRQS:
 		return lpns_vfio_irq_set(dev, uarg);
 	case VFIO_DEVICE_RESET:
-		mutex_lock(dev->lock);
-		lpns_vfio_reset(dev);
-		lpns_nvme_note_machine_reset(dev->ctrl);
-		mutex_unlock(dev->lock);
+		lpns_migration_reset(dev);
 		return 0;
 	default:
 		return -ENOTTY;
@@ -182,6 +189,7 @@ static void release(struct vfio_device *vdev)
 	if (dev->ctrl)
 		lpns_nvme_destroy(dev->ctrl);
 	mutex_destroy(&dev->irqs.setup_lock);
+	mutex_destroy(&dev->migration.lock);
 	lpns_vfio_free_device(vdev);
 }
 
@@ -217,6 +225,8 @@ struct lpns_vfio *lpns_vfio_create(struct device *parent, const guid_t *uuid,
 	dev->irqs.index = VFIO_PCI_NUM_IRQS;
 	mutex_init(&dev->irqs.setup_lock);
 	lpns_memory_init(&dev->memory, &dev->vdev);
+	lpns_migration_init(dev);
+	lpns_dirty_init(dev);
 	INIT_WORK(&dev->service, service_work);
 	INIT_DELAYED_WORK(&dev->service_later, service_later_work);
 

@@ -33,6 +33,12 @@
 
 #define DMA_BOTH	(LPNS_DMA_READ | LPNS_DMA_WRITE)
 
+/* While shedding, this marks the entries that have been looked up in the current period. */
+#define USED		XA_MARK_0
+
+/* The controller's lock is dropped after this many pages have been looked at for shedding. */
+#define SHED_BATCH	4096
+
 /* An entry of the xarray is the host's frame number, above this many bits of allowed access. */
 #define ACCESS_BITS	2
 
@@ -208,7 +214,8 @@ static int pin_around(struct lpns_memory *mem, unsigned long gfn, unsigned int a
 	if (mem->refusal && time_before(jiffies, mem->retry_at))
 		return mem->refusal;
 
-	err = pin(mem, round_down(gfn, CHUNK_PAGES), CHUNK_PAGES, DMA_BOTH);
+	err = mem->shedding ? -EAGAIN :
+			      pin(mem, round_down(gfn, CHUNK_PAGES), CHUNK_PAGES, DMA_BOTH);
 	if (err && err != -ENOMEM)
 		err = pin(mem, gfn, 1, DMA_BOTH);
 	if (err == -EPERM && access != DMA_BOTH)
@@ -268,6 +275,10 @@ static noinline struct page *look_up(struct lpns_memory *mem, unsigned long gfn,
 	}
 	if (unlikely(access & DMA_BOTH & ~xa_to_value(entry)))
 		return ERR_PTR(-EPERM);
+	if (unlikely(mem->shedding)) {
+		xa_set_mark(&mem->pages, gfn, USED);
+		return pfn_to_page(xa_to_value(entry) >> ACCESS_BITS);
+	}
 
 	recent->gfn = gfn;
 	recent->page = pfn_to_page(xa_to_value(entry) >> ACCESS_BITS);
@@ -290,6 +301,16 @@ struct page *lpns_memory_page(struct lpns_memory *mem, u64 addr, unsigned int ac
 	return look_up(mem, gfn, access);
 }
 
+static void forget(struct lpns_memory *mem, unsigned long gfn)
+{
+	xa_erase(&mem->pages, gfn);
+	mem->chunks -= !chunk_in_use(mem, gfn);
+	recent_slot(mem, gfn)->access = 0;
+	unpin_page(mem, gfn);
+	WRITE_ONCE(mem->pinned_pages, mem->pinned_pages - 1);
+	cond_resched();
+}
+
 /*
  * Unpin the pages at guest addresses @first to @last. The controller must have stopped using them.
  */
@@ -298,12 +319,47 @@ void lpns_memory_unpin(struct lpns_memory *mem, u64 first, u64 last)
 	unsigned long gfn;
 	void *entry;
 
-	xa_for_each_range(&mem->pages, gfn, entry, first >> PAGE_SHIFT, last >> PAGE_SHIFT) {
-		xa_erase(&mem->pages, gfn);
-		mem->chunks -= !chunk_in_use(mem, gfn);
-		recent_slot(mem, gfn)->access = 0;
-		unpin_page(mem, gfn);
-		WRITE_ONCE(mem->pinned_pages, mem->pinned_pages - 1);
-		cond_resched();
+	xa_for_each_range(&mem->pages, gfn, entry, first >> PAGE_SHIFT, last >> PAGE_SHIFT)
+		forget(mem, gfn);
+}
+
+static void begin_period(struct lpns_memory *mem)
+{
+	unsigned long gfn;
+	void *entry;
+
+	xa_for_each_marked(&mem->pages, gfn, entry, USED)
+		xa_clear_mark(&mem->pages, gfn, USED);
+	mem->shed_from = 0;
+}
+
+/* While @shedding, pages are pinned one by one, and every look-up counts as a use. See shed.c. */
+void lpns_memory_set_shedding(struct lpns_memory *mem, bool shedding)
+{
+	if (mem->shedding == shedding)
+		return;
+	mem->shedding = shedding;
+	memset(mem->recent, 0, sizeof(mem->recent));
+	begin_period(mem);
+}
+
+/*
+ * Unpin some of the pages that have not been looked up in this period. Returns true if there may be
+ * more. Otherwise a new period has begun.
+ */
+bool lpns_memory_unpin_unused(struct lpns_memory *mem)
+{
+	unsigned int seen = 0;
+	unsigned long gfn;
+	void *entry;
+
+	xa_for_each_start(&mem->pages, gfn, entry, mem->shed_from) {
+		mem->shed_from = gfn;
+		if (seen++ == SHED_BATCH)
+			return true;
+		if (!xa_get_mark(&mem->pages, gfn, USED))
+			forget(mem, gfn);
 	}
+	begin_period(mem);
+	return false;
 }

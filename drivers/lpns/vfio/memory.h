@@ -39,6 +39,8 @@ struct lpns_recent_page {
  * @retry_at: after a refusal, the time in jiffies before which no pin is attempted
  * @backoff: the jiffies between attempts while the host is short of memory
  * @told_of_limit: the kernel log has said that this user reached max_pinned_mib
+ * @shedding: unused pages are being unpinned, for a migration; @recent is not used meanwhile
+ * @shed_from: the guest frame number at which the search for unused pages goes on
  * @pinned_pages: the number of pages that are pinned now
  * @chunks: the number of chunks, aligned runs of 64 guest pages, that have a pinned page
  * @pin_calls: the number of attempts to pin a chunk or a single page
@@ -53,6 +55,8 @@ struct lpns_memory {
 	unsigned long retry_at;
 	unsigned long backoff;
 	bool told_of_limit;
+	bool shedding;
+	unsigned long shed_from;
 	unsigned long pinned_pages;
 	unsigned long chunks;
 	u64 pin_calls;
@@ -64,5 +68,7 @@ void lpns_memory_open(struct lpns_memory *mem);
 void lpns_memory_close(struct lpns_memory *mem);
 struct page *lpns_memory_page(struct lpns_memory *mem, u64 addr, unsigned int access);
 void lpns_memory_unpin(struct lpns_memory *mem, u64 first, u64 last);
+void lpns_memory_set_shedding(struct lpns_memory *mem, bool shedding);
+bool lpns_memory_unpin_unused(struct lpns_memory *mem);
 
 #endif /* LPNS_VFIO_MEMORY_H */

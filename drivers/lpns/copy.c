@@ -1,0 +1,184 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Carries out a migration's I/O on a tenant's namespaces, in the thread that reads or writes the
+ * stream. Each I/O is admitted as background work, and is then handed to the tenant's poller, so it
+ * takes the same way to a device or a volume as the guest's own.
+ *
+ * The tenant's lock is held meanwhile, which keeps the namespaces and the data path in place.
+ */
+#include <linux/sched/signal.h>
+#include <linux/sizes.h>
+#include <linux/slab.h>
+#include <linux/vmalloc.h>
+
+#include "copy.h"
+#include "host/multistep.h"
+#include "namespace.h"
+#include "tenant.h"
+#include "upi/space_state.h"
+
+/* The throttle admits a transfer whole, so it must be small enough for a narrow window. */
+#define TRANSFER_BYTES	SZ_32K
+#define ZERO_BYTES	SZ_8M
+#define DEPTH		16
+
+/**
+ * struct copy_io - one I/O in flight
+ * @background_io: the I/O as the poller takes it
+ * @vecs: the pages of its data
+ * @busy: it has been sent, and has not been waited for
+ */
+struct copy_io {
+	struct lpns_background_io background_io;
+	struct bio_vec vecs[TRANSFER_BYTES / PAGE_SIZE];
+	bool busy;
+};
+
+/* Returns NULL if the namespaces have changed since @generation. */
+static struct lpns_backing *find_backing(struct lpns_tenant *tenant, u64 generation, u32 nsid)
+{
+	bool same;
+
+	lockdep_assert_held(&tenant->lock);
+
+	mutex_lock(tenant->path.lock);
+	same = lpns_nvme_ns_generation(tenant->path.ctrl) == generation;
+	mutex_unlock(tenant->path.lock);
+	return same ? &tenant->namespaces[nsid - 1]->backing : NULL;
+}
+
+/* Returns how many of the @bytes from @offset are in whole blocks that a volume has not mapped. */
+static u32 unmapped_bytes(const struct lpns_backing *backing, u64 offset, u32 bytes)
+{
+	u32 done = 0;
+
+	while (backing->volume && bytes - done >= LPNS_BLOCK_BYTES &&
+	       !lpns_map_get(&backing->volume->map, (offset + done) >> LPNS_BLOCK_SHIFT))
+		done += LPNS_BLOCK_BYTES;
+	return done;
+}
+
+u32 lpns_known_zeroes(void *owner, u64 generation, const struct lpns_copy *copy)
+{
+	struct lpns_tenant *tenant = owner;
+	struct lpns_backing *backing;
+	u32 bytes;
+
+	mutex_lock(&tenant->lock);
+	backing = find_backing(tenant, generation, copy->nsid);
+	bytes = backing ? unmapped_bytes(backing, copy->offset, copy->bytes) : 0;
+	mutex_unlock(&tenant->lock);
+	return bytes;
+}
+
+static int finish(struct copy_io *copy_io)
+{
+	if (!copy_io->busy)
+		return 0;
+	copy_io->busy = false;
+	/* The wait is an idle one, so that a stalled SSD is not reported as a hung task. */
+	wait_for_completion_state(&copy_io->background_io.ended, TASK_IDLE);
+	return copy_io->background_io.io.error;
+}
+
+static void attach_data(struct copy_io *copy_io, u8 *data)
+{
+	struct lpns_io *io = &copy_io->background_io.io;
+	u32 done;
+
+	/* Some devices complete a read without filling the buffer. */
+	if (io->op == LPNS_IO_READ)
+		memset(data, 0, io->bytes);
+	io->vecs = copy_io->vecs;
+	for (done = 0; done < io->bytes; done += PAGE_SIZE)
+		io->vecs[io->nr++] = (struct bio_vec){
+			.bv_page = vmalloc_to_page(data + done),
+			.bv_len = min_t(u32, io->bytes - done, PAGE_SIZE),
+		};
+}
+
+/* Send the part of @copy that begins @done bytes into it. Returns its length, or an errno. */
+static int send(struct lpns_tenant *tenant, struct copy_io *copy_io, struct lpns_backing *backing,
+		const struct lpns_copy *copy, u32 done, const bool *stop)
+{
+	struct lpns_transfer *transfer = &copy_io->background_io.transfer;
+	struct lpns_io *io = &copy_io->background_io.io;
+	int bytes;
+
+	*io = (struct lpns_io){
+		.backing = backing,
+		.op = copy->op,
+		.sector = (copy->offset + done) >> LPNS_SECTOR_SHIFT,
+		.may_unmap = true,
+	};
+	transfer->offloaded = io->op == LPNS_IO_ZERO && lpns_io_is_offloaded(io);
+	bytes = min_t(u32, copy->bytes - done, transfer->offloaded ? ZERO_BYTES : TRANSFER_BYTES);
+	/* Zeroing a volume only changes its map. */
+	if (io->op != LPNS_IO_ZERO || !backing->volume)
+		bytes = lpns_background_admit(&tenant->pool->background, transfer,
+					      io->op == LPNS_IO_READ ? LPNS_JOB_READ :
+					      io->op == LPNS_IO_FLUSH ? LPNS_JOB_FLUSH :
+					      LPNS_JOB_WRITE, bytes, stop);
+	if (bytes < 0)
+		return bytes;
+	io->bytes = bytes;
+	if (copy->data)
+		attach_data(copy_io, copy->data + done);
+	copy_io->busy = true;
+	lpns_datapath_send(&tenant->path, &copy_io->background_io);
+	return bytes;
+}
+
+/* @sent counts the I/Os so far, which take turns among the %DEPTH of @copy_ios. */
+static int send_all(struct lpns_tenant *tenant, struct copy_io *copy_ios, unsigned int *sent,
+		    struct lpns_backing *backing, const struct lpns_copy *copy, const bool *stop)
+{
+	u32 done = 0;
+
+	do {
+		struct copy_io *copy_io = &copy_ios[(*sent)++ % DEPTH];
+		int ret = finish(copy_io);
+
+		if (!ret && (fatal_signal_pending(current) || READ_ONCE(*stop)))
+			ret = -EINTR;
+		ret = ret ?: send(tenant, copy_io, backing, copy, done, stop);
+		if (ret < 0)
+			return ret;
+		done += ret;
+	} while (done < copy->bytes);
+	return 0;
+}
+
+static bool needs_io(const struct lpns_backing *backing, const struct lpns_copy *copy)
+{
+	if (copy->op == LPNS_IO_ZERO)
+		return unmapped_bytes(backing, copy->offset, copy->bytes) < copy->bytes;
+	return copy->op != LPNS_IO_READ || copy->data;
+}
+
+int lpns_copy(void *owner, u64 generation, const struct lpns_copy *copies, unsigned int nr,
+	      const bool *stop)
+{
+	struct copy_io *copy_ios = kvcalloc(DEPTH, sizeof(*copy_ios), GFP_KERNEL_ACCOUNT);
+	struct lpns_tenant *tenant = owner;
+	unsigned int sent = 0, i;
+	int err = 0;
+
+	if (!copy_ios)
+		return -ENOMEM;
+	mutex_lock(&tenant->lock);
+	for (i = 0; i < nr && !err; i++) {
+		const struct lpns_copy *copy = &copies[i];
+		struct lpns_backing *backing = find_backing(tenant, generation, copy->nsid);
+
+		if (!backing)
+			err = -ESTALE;
+		else if (needs_io(backing, copy))
+			err = send_all(tenant, copy_ios, &sent, backing, copy, stop);
+	}
+	for (i = 0; i < DEPTH; i++)
+		err = finish(&copy_ios[i]) ?: err;
+	mutex_unlock(&tenant->lock);
+	kvfree(copy_ios);
+	return err;
+}

@@ -1,0 +1,169 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The destination of a migration, which acts on each record as soon as the user has written it.
+ *
+ * QEMU leaves the state RESUMING only when it starts the guest, which is too late for the source to
+ * take over again. So all that can fail, even the last flush, is done in write().
+ */
+#include <linux/module.h>
+#include <linux/uaccess.h>
+
+#include "../lpns.h"
+#include "receive.h"
+#include "session.h"
+
+static int take_extents(struct lpns_session *session)
+{
+	struct lpns_record *record = session->record;
+	u32 nr = le32_to_cpu(record->header.table_bytes) / sizeof(struct lpns_stream_extent), i;
+	u8 *data = record->data;
+
+	for (i = 0; i < nr; i++) {
+		const struct lpns_stream_extent *extent = &record->table.extents[i];
+
+		session->copies[i] = (struct lpns_copy){
+			.nsid = extent->nsid,
+			.op = extent->zero ? LPNS_IO_ZERO : LPNS_IO_WRITE,
+			.offset = le64_to_cpu(extent->offset),
+			.bytes = le32_to_cpu(extent->bytes),
+			.data = extent->zero ? NULL : data,
+		};
+		if (!extent->zero)
+			data += round_up(session->copies[i].bytes, LPNS_STREAM_BLOCK_BYTES);
+	}
+	WRITE_ONCE(session->dev->migration.half_copied, true);
+	return lpns_session_copy(session, nr);
+}
+
+static int compare_samples(struct lpns_session *session)
+{
+	const __le32 *theirs = session->record->table.state.samples;
+	__le32 ours[LPNS_MAX_NAMESPACES];
+	int err = lpns_session_sample(session, session->parser.with_disks, ours);
+	u32 slot;
+
+	for (slot = 0; slot < LPNS_MAX_NAMESPACES && !err; slot++)
+		if (ours[slot] != theirs[slot])
+			err = lpns_session_fail(session, -EINVAL,
+						"namespace %u holds other data than the source's; %s",
+						slot + 1, session->disks[slot].read_only ?
+						"a read-only disk is not carried, so put the same one here" :
+						"set migrate_disks at the source, or give both the same disk");
+	return err;
+}
+
+static int load(struct lpns_session *session, const struct lpns_stream_state *state)
+{
+	struct lpns_vfio *dev = session->dev;
+	struct lpns_config config = dev->config;
+	const char *part = "registers";
+	int err = -EINVAL;
+	u32 offset;
+
+	/* This takes only the bits that a guest could have written. */
+	for (offset = 0; offset < sizeof(state->config); offset++)
+		lpns_config_write(&config, offset, state->config[offset]);
+	if (lpns_config_bus_master(&config) == !!state->snapshot.regs.bus_master)
+		err = lpns_nvme_load(dev->ctrl, &state->snapshot, &part);
+	if (err == -ENOMEM)
+		return lpns_session_fail(session, err, "the host is short of memory");
+	if (err)
+		return lpns_session_fail(session, err,
+					 "the stream is damaged: no controller can have its %s", part);
+	dev->config = config;
+	return 0;
+}
+
+/* The guest may have flushed any of what has been copied, so it must be durable here too. */
+static int take_state(struct lpns_session *session)
+{
+	struct lpns_vfio *dev = session->dev;
+	bool with_disks = session->parser.with_disks;
+	int err = compare_samples(session) ?: with_disks ? lpns_session_flush(session) : 0;
+
+	if (err)
+		return err;
+	mutex_lock(dev->lock);
+	err = lpns_session_check_disks(session) ?: load(session, &session->record->table.state);
+	mutex_unlock(dev->lock);
+	if (!err && with_disks)
+		WRITE_ONCE(dev->migration.half_copied, false);
+	return err;
+}
+
+/* Take some of the @count bytes at @buf. Returns how many, or an errno. */
+static ssize_t take(struct lpns_session *session, const char __user *buf, size_t count)
+{
+	struct lpns_parser *parser = &session->parser;
+	void *to;
+	u32 bytes = min_t(size_t, lpns_parser_room(parser, &to), count);
+	int ret;
+
+	if (!bytes)
+		return lpns_session_fail(session, -EINVAL,
+					 "the stream is damaged: it goes on after its end");
+	if (copy_from_user(to, buf, bytes))
+		return -EFAULT;
+	atomic64_add(bytes, &session->dev->migration.bytes);
+	ret = lpns_parser_took(parser, bytes);
+	if (ret < 0)
+		return lpns_session_fail(session, ret, "%s", parser->why);
+	if (ret == LPNS_RECORD_EXTENTS)
+		return take_extents(session) ?: (ssize_t)bytes;
+	if (ret == LPNS_RECORD_STATE)
+		return take_state(session) ?: (ssize_t)bytes;
+	return bytes;
+}
+
+static ssize_t receive_write(struct file *file, const char __user *buf, size_t count, loff_t *pos)
+{
+	struct lpns_session *session = file->private_data;
+	ssize_t ret = lpns_session_lock(session);
+	size_t done;
+
+	if (ret)
+		return ret;
+	for (done = 0; done < count; done += ret) {
+		ret = take(session, buf + done, count - done);
+		if (ret < 0)
+			break;
+	}
+	mutex_unlock(&session->lock);
+	return ret < 0 && (ret != -EFAULT || !done) ? ret : done;
+}
+
+static const struct file_operations receive_fops = {
+	.owner = THIS_MODULE,
+	.write = receive_write,
+	.release = lpns_session_release,
+};
+
+/* Returns the file that takes the stream, or an ERR_PTR. */
+struct file *lpns_receive_open(struct lpns_vfio *dev)
+{
+	struct file *file = lpns_session_open(dev, &receive_fops, O_WRONLY);
+	struct lpns_session *session;
+
+	if (IS_ERR(file))
+		return file;
+	session = file->private_data;
+	session->parser.disks = session->disks;
+	session->parser.io_queues = dev->vectors - 1;
+	session->parser.record = session->record;
+	return file;
+}
+
+/* Returns 0 if a whole stream has been taken, and otherwise an errno whose cause has been logged. */
+int lpns_receive_result(struct file *file)
+{
+	struct lpns_session *session = file->private_data;
+	int err;
+
+	mutex_lock(&session->lock);
+	if (!session->error && session->parser.part != LPNS_PART_NONE)
+		lpns_session_fail(session, -EINVAL, "the stream ends early, in record %llu",
+				  session->parser.records + 1);
+	err = session->error;
+	mutex_unlock(&session->lock);
+	return err;
+}

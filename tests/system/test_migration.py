@@ -1,0 +1,186 @@
+# SPDX-License-Identifier: GPL-2.0
+"""The migration stream between two controllers, without a guest."""
+
+import hashlib
+import json
+import lzma
+import struct
+import zlib
+
+import pytest
+
+from emu.kernel import TOP
+from flash import Flash
+from lab import DISK_4K, DISK_FAULTY, LARGE, SMALL
+
+MIGRATE = TOP / "build/lpns-migrate"
+FIXTURE = TOP / "tests/fixtures/migration-v1.bin.xz"
+FIXTURE_UUID = "83b8f4f2-509f-482f-8c1e-e6bfe0fa1021"
+SIZE = 2 << 20
+PREAMBLE = HEADER = 16
+FAILED = "the migration has failed: "
+
+
+def digest(lab, device):
+    return lab.host.run(f"dd if={device} bs=1M iflag=direct status=none | md5sum").split()[0]
+
+
+def scribble(lab, device, mib=2):
+    lab.host.run(f"dd if=/dev/urandom of={device} bs=1M count={mib} oflag=direct status=none")
+
+
+def source_on(lab, *backings):
+    controller = lab.pool.create("latency", *backings)
+    controller["migrate_disks"] = 1
+    return controller
+
+
+def copy(lab, source, destination, writes_a_mib=64):
+    return json.loads(lab.host.run(f"{MIGRATE} copy {source.uuid} {destination.uuid} "
+                                   f"{writes_a_mib}", 300))
+
+
+def load(lab, controller, stream):
+    """Returns the exit status and the output. Each stream gets a new name, as 9p caches."""
+    path = lab.host.scratch / hashlib.md5(stream).hexdigest()
+    path.write_bytes(stream)
+    return lab.host.attempt(f"{MIGRATE} load {controller.uuid} {path}", 300)
+
+
+def records(stream):
+    """Each one's type, table and data, as Documentation/migration.rst describes them."""
+    found, at = [], PREAMBLE
+    while at < len(stream):
+        kind, table, data = struct.unpack_from("<III", stream, at)
+        at += HEADER + table + data
+        found.append([kind, stream[at - data - table:at - data], stream[at - data:at]])
+    return found
+
+
+def sealed(stream, new_records):
+    out, crc = stream[:PREAMBLE], 0
+    for kind, table, data in new_records:
+        head = struct.pack("<III", kind, len(table), len(data))
+        crc = zlib.crc32(head + table + data, crc)
+        out += head + struct.pack("<I", crc) + table + data
+    return out
+
+
+@pytest.fixture
+def stream():
+    return lzma.decompress(FIXTURE.read_bytes())
+
+
+def test_the_stream_of_version_1_loads(lab, stream):
+    """Its disk has a MiB of text and a MiB of zeroes, and most of eight writes are still to do."""
+    scribble(lab, SMALL[0])
+    status, output = load(lab, lab.pool.create("throughput", SMALL[0]), stream)
+    assert status == 0 and output.split() == [
+        "fixture", f"nqn.2014-08.org.nvmexpress:uuid:{FIXTURE_UUID}"]
+    written = b"".join(bytes([letter]) * 4096 for letter in b"abcdefgh")
+    disk = written + (b"migration\n" * SIZE)[len(written):1 << 20] + bytes(1 << 20)
+    assert digest(lab, SMALL[0]) == hashlib.md5(disk).hexdigest()
+    assert sealed(stream, records(stream)) == stream
+
+
+def flipped(stream, at):
+    return stream[:at] + bytes([stream[at] ^ 1]) + stream[at + 1:]
+
+
+def test_an_unsuitable_destination_is_refused_untouched(lab, stream):
+    scribble(lab, SMALL[0])
+    before = digest(lab, SMALL[0])
+    for backings, queues, data, cause in [
+            ([LARGE[0]], 4, stream, "has 2097152 bytes at the source and 67108864 here"),
+            ([f"{SMALL[0]} block=4096"], 4, stream, "blocks of 512 bytes at the source"),
+            ([f"{SMALL[0]} ro"], 4, stream, "namespace 1 is writable at the source"),
+            ([SMALL[0], SMALL[1]], 4, stream, "the source has no namespace 2"),
+            ([SMALL[0]], 2, stream, "the source has 4 queues and this controller 2"),
+            ([SMALL[0]], 4, flipped(stream, 0), "does not come from lpns"),
+            ([SMALL[0]], 4, flipped(stream, 9), "has version 257"),
+            ([SMALL[0]], 4, flipped(stream, 5000), "record 2 has a wrong checksum")]:
+        controller = lab.pool.create("throughput", *backings)
+        controller["queues"] = queues
+        assert load(lab, controller, data)[0]
+        [line] = lab.warnings()
+        assert FAILED in line and cause in line
+        controller.remove()
+    assert digest(lab, SMALL[0]) == before
+
+
+def test_a_stream_that_would_leave_old_data_or_an_impossible_controller_is_refused(lab, stream):
+    controller = lab.pool.create("throughput", SMALL[0])
+    parts = records(stream)
+    kind, state, _ = parts[-1]
+    # The byte after the registers is the controller's state.
+    at = 256 + 64 + 88 + 36
+    impossible = [kind, state[:at] + b"\x09" + state[at + 1:], b""]
+    for data, cause in [(stream[:-1], "the stream ends early"),
+                        (stream + b"\0", "goes on after its end"),
+                        (sealed(stream, parts[:1] + parts[2:]), "an impossible place"),
+                        (sealed(stream, parts[:2] + parts[-1:]), "without all of namespace 1"),
+                        (sealed(stream, [*parts[:-1], impossible]), "can have its registers")]:
+        assert load(lab, controller, data)[0]
+        [line] = lab.warnings()
+        assert cause in line
+    assert load(lab, controller, stream)[0] == 0
+
+
+def test_without_migrate_disks_the_destination_must_have_the_same_disk(lab):
+    scribble(lab, SMALL[0])
+    scribble(lab, SMALL[1])
+    source, other = (lab.pool.create("throughput", device) for device in SMALL[:2])
+    lab.host.run(f"{MIGRATE} save {source.uuid} /run/stream")
+    assert source.stat("migration_bytes") < 16 << 10
+    assert lab.host.attempt(f"{MIGRATE} load {other.uuid} /run/stream")[0]
+    [line] = lab.warnings()
+    assert "namespace 1 holds other data than the source's; set migrate_disks" in line
+    lab.host.run(f"{MIGRATE} load {source.uuid} /run/stream")
+
+
+@pytest.mark.kernels("debug", "6.12")
+def test_disks_move_between_partitions_and_volumes_under_writes(lab):
+    """The destinations begin with other data, and one has larger blocks than its guest sees."""
+    Flash(lab).assemble("a 2M", "b 2M")
+    lab.host.run(f"blkdiscard -fz {SMALL[0]}; addpart {DISK_4K} 1 2048 4096")
+    lab.after_unload.append(f"delpart {DISK_4K} 1")
+    scribble(lab, SMALL[0], 1)
+    chain = [source_on(lab, backing) for backing in (
+        SMALL[0], "upi:a", "upi:b", f"{DISK_4K}p1 block=512")]
+    for controller in chain[1:]:
+        controller.load("--sequential --verify --read-percent 0 --size 64k --count 32")
+    for source, destination in zip(chain, chain[1:]):
+        copy(lab, source, destination, 0)
+        assert source.stat("migration_bytes") < SIZE * 0.6
+    assert lab.pool.volume("b")["used_bytes"] == str(1 << 20)
+    assert digest(lab, f"{DISK_4K}p1") == digest(lab, SMALL[0])
+
+    assert copy(lab, chain[0], chain[3])["writes"]
+    assert digest(lab, f"{DISK_4K}p1") == digest(lab, SMALL[0])
+
+
+@pytest.mark.kernels("6.12")
+def test_the_copy_is_throughput_work_outside_the_tenants_limits(lab):
+    source, destination = source_on(lab, SMALL[0]), lab.pool.create("latency", SMALL[1])
+    for controller in source, destination:
+        controller["qos/bps_rate"] = 4096
+    copy(lab, source, destination, 0)
+    assert source.stat("commands") == destination.stat("commands") == 0
+
+    # Only what goes through the throttle is held to the SSD's limits.
+    lab.pool["limits/read_iops"] = 1
+    job = lab.host.start(f"{MIGRATE} copy {source.uuid} {destination.uuid} 0")
+    lab.host.run("sleep 4")
+    assert job.running() and source.stat("migration_bytes") < 1 << 19
+    job.kill()
+    job.wait()
+
+
+@pytest.mark.kernels("6.12")
+def test_a_disk_that_cannot_be_read_fails_the_migration(lab):
+    lab.expect(lab.host.kernel_name(DISK_FAULTY))
+    source = source_on(lab, DISK_FAULTY)
+    assert lab.host.attempt(f"{MIGRATE} copy {source.uuid} "
+                            f"{lab.pool.create('latency', '/dev/ssd0n6').uuid} 0")[0]
+    [line] = lab.warnings()
+    assert FAILED + "a disk cannot be read" in line

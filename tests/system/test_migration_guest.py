@@ -1,0 +1,134 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Stock QEMU migrates a guest that is verifying its writes. "make migrations" does so often."""
+
+import itertools
+import os
+import socket
+import threading
+
+import pytest
+
+from emu.shell import wait_until
+from lab import LARGE, SMALL, Lab, boot_host
+from witness import Witness
+
+pytestmark = [pytest.mark.guests, pytest.mark.kernels("6.12")]
+
+MIGRATIONS = int(os.environ.get("LPNS_MIGRATIONS", 2))
+
+
+def controllers_on(lab, *backings):
+    found = [lab.pool.create("latency", backing) for backing in backings]
+    for controller in found:
+        controller["migrate_disks"] = 1
+    return found
+
+
+def started(lab, controller):
+    guest = Witness(lab.host, controller)
+    guest.verify()
+    return guest
+
+
+def volumes(lab):
+    lab.pool.format_and_assemble(LARGE[:2])
+    for name in "ab":
+        lab.pool["upi/add_volume"] = f"{name} 2M"
+    return ["upi:a", "upi:b"]
+
+
+@pytest.mark.parametrize("disks", ["mixed", "partitions", "volumes"])
+def test_a_guest_migrates_back_and_forth(lab, disks):
+    backings = SMALL[:2] if disks == "partitions" else volumes(lab)
+    pair = controllers_on(lab, SMALL[0] if disks == "mixed" else backings[0], backings[1])
+    guest = started(lab, pair[0])
+    for number in range(1, MIGRATIONS + 1):
+        source = guest.controller
+        guest = guest.migrate(pair[number % 2])
+        guest.verify()
+        print(f"migration {number}: {source.stat('migration_bytes')} bytes, "
+              f"{source.stat('migration_stopped_bytes')} of them with the guest stopped")
+    guest.kill()
+
+
+def test_a_guest_is_saved_to_a_file_and_restored(lab):
+    first, second = controllers_on(lab, *SMALL[:2])
+    guest = started(lab, first)
+    guest.qmp("stop")
+    guest.qmp("migrate", uri="file:/run/saved")
+    guest.wait_for_status("completed")
+    guest.kill()
+    lab.after_unload.append("rm /run/saved")
+    guest = Witness(lab.host, second, incoming=True)
+    guest.qmp("migrate-incoming", uri="file:/run/saved")
+    guest.wait_for_status("completed")
+    guest.qmp("cont")
+    guest.verify()
+    guest.kill()
+
+
+def reach(phase, guest, destination, address):
+    """Hold the migration in the first pass, with the guest stopped, or in the last transfer."""
+    guest.set_capabilities("pause-before-switchover")
+    guest.qmp("migrate-set-parameters", **{"max-bandwidth": 1 << (17 if phase == "copy" else 30)})
+    guest.qmp("migrate", uri=address)
+    if phase == "copy":
+        wait_until(lambda: destination.controller.stat("migration_bytes"), "the copy to begin")
+        return
+    guest.wait_for_status("pre-switchover")
+    if phase == "last transfer":
+        destination.qemu.kill("STOP")
+        guest.qmp("migrate-continue", state="pre-switchover")
+        wait_until(lambda: guest.controller.stat("migration_stopped_bytes"), "the last transfer")
+
+
+def test_the_source_goes_on_after_a_migration_is_cancelled_or_its_destination_dies(lab):
+    first, second = controllers_on(lab, *SMALL[:2])
+    guest = started(lab, first)
+    for phase, killed in itertools.product(["copy", "stopped", "last transfer"], [False, True]):
+        destination, address = guest.prepare_destination(second)
+        reach(phase, guest, destination, address)
+        if not killed:
+            guest.qmp("migrate_cancel")
+        destination.kill()
+        if killed and phase == "stopped" and guest.qmp("query-migrate")["status"] != "failed":
+            guest.qmp("migrate-continue", state="pre-switchover")
+        guest.wait_for_status("failed" if killed else "cancelled")
+        guest.verify()
+    guest.kill()
+
+
+def relay(source, destination, port):
+    """Pass on what is written to a port of one host to the same port of the other."""
+    ends = [socket.socket(socket.AF_UNIX) for _ in range(2)]
+    for end, host in zip(ends, (source, destination)):
+        end.connect(str(host.scratch / port))
+
+    def forward():
+        with ends[0], ends[1]:
+            while data := ends[0].recv(1 << 20):
+                ends[1].sendall(data)
+
+    threading.Thread(target=forward, daemon=True).start()
+    return ends[0]
+
+
+def test_a_guest_migrates_between_two_hosts(lab, kernel):
+    with boot_host(kernel, "guests", f"{kernel}-destination-{os.getpid()}") as host:
+        far = Lab(host)
+        pair = [*controllers_on(lab, SMALL[0]), *controllers_on(far, volumes(far)[0])]
+        guest = started(lab, pair[0])
+        for number in range(1, MIGRATIONS + 1):
+            there = pair[number % 2]
+            other = Witness(there.host, there, incoming=True)
+            link = relay(guest.host, other.host, "shell1")
+            other.qmp("migrate-incoming", uri="exec:exec cat /dev/ports/shell1")
+            guest.qmp("migrate", uri="exec:exec cat >/dev/ports/shell1")
+            guest.wait_for_status("completed")
+            other.wait_for_status("completed")
+            link.shutdown(socket.SHUT_RDWR)
+            guest.kill()
+            guest = other
+            guest.verify()
+        guest.kill()
+        far.close()
