@@ -8,10 +8,11 @@ GCOV_PROFILE := $(LPNS_COVERAGE)
 obj-m := lpns.o
 lpns-objects = $(patsubst %,drivers/lpns/$(1)%.o,$(2))
 
-lpns-y := $(call lpns-objects,,main pool mdev namespace qos_set placement datapath copy)
+lpns-y := $(call lpns-objects,,main pool mdev namespace qos_set placement datapath copy \
+	profile instance wiper)
 
 lpns-y += $(call lpns-objects,sysfs/,parse class pool throttle hwq qos_set tenant target \
-	namespace stats placement volume debugfs)
+	namespace stats placement volume profiles profile debugfs)
 
 lpns-y += $(call lpns-objects,vfio/,device region reset config irq memory unmap migration \
 	session send receive parser changes dirty shed)
@@ -26,7 +27,7 @@ lpns-y += $(call lpns-objects,qos/,detector binding bucket arbiter calculus cost
 	host_load governor backlog)
 
 lpns-y += $(call lpns-objects,host/,backing claim image_lock stack hwq request_cache port split \
-	bounce multistep poller poller_group)
+	bounce multistep poller poller_group pci_function)
 
 lpns-y += $(call lpns-objects,upi/,geometry map utility summary space stream segment victim ring \
 	header checkpoint segment_table loader identify replay load_header load_maps load_v1 load \

@@ -28,8 +28,8 @@ TOOL_LIBS = $(shell pkg-config --libs json-c) -lm -lz
 objects = $(addprefix build/obj/,$(subst .c,.o,$(wildcard $(addsuffix /*.c,$(1)))))
 
 .PHONY: all module tools test-tools demo test test-kernels test-parallel test-newest test-iommufd \
-	test-kcsan cross-arm64 build-oldest test-arm64 test-install power-cuts migrations rogue \
-	allocations soak soak-debug soak-kcsan coverage bench lint docs clean
+	test-kcsan cross-arm64 build-oldest test-arm64 test-cloud test-install power-cuts \
+	migrations rogue allocations soak soak-debug soak-kcsan coverage bench lint docs clean
 all: module tools
 
 module:
@@ -131,6 +131,11 @@ test-arm64:
 	@scripts/deps.sh test
 	@$(MAKE) -s -j$(shell nproc) test-tools
 	@$(PYTHON) -m pytest tests/arm64 $(TESTS)
+
+test-cloud:
+	@scripts/deps.sh cloud
+	@$(MAKE) -s -j$(shell nproc) test-tools
+	@$(PYTHON) -m pytest -s tests/cloud $(TESTS)
 
 test-install:
 	@scripts/deps.sh install

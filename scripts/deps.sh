@@ -29,11 +29,12 @@ build) wanted=("${build[@]}") ;;
 demo) wanted=("${demo[@]}") ;;
 test) wanted=("${test[@]}") ;;
 install) wanted=("${test[@]}" git mmdebstrap) ;;
+cloud) wanted=("${test[@]}" mmdebstrap) ;;
 deb) wanted=("${deb[@]}") ;;
 bench) wanted=("${demo[@]}" "${debug_kernel[@]}" e2fsprogs python3-matplotlib rocksdb-tools) ;;
 docs) wanted=(python3-sphinx) ;;
 lint) wanted=("${lint[@]}") ;;
-*) die "usage: $0 build|deb|demo|test|install|bench|docs|lint" ;;
+*) die "usage: $0 build|deb|demo|test|cloud|install|bench|docs|lint" ;;
 esac
 
 release=$(os_release ID)-$(os_release VERSION_ID)

@@ -560,6 +560,13 @@ exit_scouts:
 	return err;
 }
 
+/* Call this between lpns_throttle_begin_change() and lpns_throttle_end_change(). */
+void lpns_datapath_set_targets(struct lpns_datapath *path, const struct lpns_targets *targets)
+{
+	lpns_throttle_set_targets(&path->throttle_view, targets);
+	WRITE_ONCE(path->accounting.tail_ns, targets->tail_ns);
+}
+
 /* Have the poller carry out an I/O, from any thread. The data path must stay started meanwhile. */
 void lpns_datapath_send(struct lpns_datapath *path, struct lpns_background_io *background_io)
 {

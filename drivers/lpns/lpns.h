@@ -7,8 +7,8 @@
  * backed by a block device or by a volume. Volumes are made by UPI, in upi/, which maps their
  * blocks to places on a group of block devices that are called units.
  *
- * The top folder owns the module's entry and its objects: pools, tenants, namespaces, QoS sets and
- * each pool's UPI placement. It also joins the folders below it into the data path.
+ * The top folder owns the module's entry and its objects: pools, tenants, namespaces, QoS sets,
+ * profiles and each pool's UPI placement. It also joins the folders below it into the data path.
  *
  * It may call every folder, but sysfs/ only to register files. Apart from sysfs/, no folder
  * includes anything from here but this file and io.h.

@@ -32,10 +32,15 @@ static int __init lpns_init(void)
 	err = mdev_register_driver(&lpns_mdev_driver);
 	if (err)
 		goto exit_poller_groups;
-	err = lpns_pools_init(&lpns_mdev_driver);
+	err = mdev_register_driver(&lpns_profile_driver);
+	if (err)
+		goto unregister_driver;
+	err = lpns_pools_init(&lpns_mdev_driver, &lpns_profile_driver);
 	if (!err)
 		return 0;
 
+	mdev_unregister_driver(&lpns_profile_driver);
+unregister_driver:
 	mdev_unregister_driver(&lpns_mdev_driver);
 exit_poller_groups:
 	lpns_poller_groups_exit();
@@ -52,6 +57,7 @@ module_init(lpns_init);
 static void __exit lpns_exit(void)
 {
 	lpns_pools_exit();
+	mdev_unregister_driver(&lpns_profile_driver);
 	mdev_unregister_driver(&lpns_mdev_driver);
 	lpns_poller_groups_exit();
 	lpns_request_cache_exit();

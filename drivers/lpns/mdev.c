@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The mdev driver, which runs a tenant's life cycle. probe() builds a tenant when the operator
+ * The mdev drivers, which run a tenant's life cycle. create() builds a tenant when the operator
  * creates a mediated device, and remove() takes it apart. In between, vfio/ calls tenant_open() and
  * tenant_close() as a guest takes the controller and lets go of it.
  */
@@ -8,13 +8,12 @@
 #include <linux/slab.h>
 
 #include "copy.h"
+#include "instance.h"
 #include "lpns.h"
 #include "namespace.h"
 #include "sysfs/sysfs.h"
 #include "tenant.h"
 #include "vfio/device.h"
-
-#define DEFAULT_QUEUES	4
 
 static void advertise_sizes(struct lpns_tenant *tenant)
 {
@@ -31,8 +30,10 @@ static void advertise_sizes(struct lpns_tenant *tenant)
 static int tenant_open(void *owner)
 {
 	struct lpns_tenant *tenant = owner;
-	int ret;
+	int ret = lpns_instance_open(tenant);
 
+	if (ret)
+		return ret;
 	mutex_lock(&tenant->lock);
 	ret = lpns_namespaces_hand_over(tenant) ?:
 	      lpns_scheduler_join(&tenant->pool->sched, &tenant->path.accounting.scheduler_view,
@@ -46,6 +47,8 @@ static int tenant_open(void *owner)
 		ret = tenant->queues;
 	}
 	mutex_unlock(&tenant->lock);
+	if (ret < 0)
+		lpns_instance_close(tenant);
 	return ret;
 }
 
@@ -59,8 +62,9 @@ static void tenant_close(void *owner)
 	lpns_scheduler_leave(&tenant->pool->sched, &tenant->path.accounting.scheduler_view);
 	lpns_qos_set_size_queues(&tenant->pool->qos_sets, &tenant->qos, tenant->queues, false);
 	lpns_namespaces_hand_over(tenant);
-	WRITE_ONCE(tenant->user_pid, 0);
 	mutex_unlock(&tenant->lock);
+	lpns_instance_close(tenant);
+	WRITE_ONCE(tenant->user_pid, 0);
 }
 
 static void tenant_wake_poller(void *owner)
@@ -92,9 +96,9 @@ static enum lpns_class type_class(struct mdev_type *type)
 	return type - to_lpns_pool(type->parent->dev)->types;
 }
 
-static int probe(struct mdev_device *mdev)
+static int create(struct mdev_device *mdev, struct lpns_pool *pool, enum lpns_class class,
+		  struct lpns_profile *profile)
 {
-	struct lpns_pool *pool = to_lpns_pool(mdev->type->parent->dev);
 	struct lpns_tenant *tenant;
 	int err = -ENOMEM;
 
@@ -106,14 +110,14 @@ static int probe(struct mdev_device *mdev)
 
 	tenant->dev = &mdev->dev;
 	tenant->pool = pool;
-	tenant->queues = DEFAULT_QUEUES;
+	tenant->queues = LPNS_DEFAULT_QUEUES;
 	mutex_init(&tenant->lock);
 	tenant->vfio = lpns_vfio_create(&mdev->dev, &mdev->uuid, &vfio_ops, tenant);
 	err = PTR_ERR_OR_ZERO(tenant->vfio);
 	if (err)
 		goto free;
 	lpns_datapath_init(&tenant->path, pool, tenant->vfio->ctrl, &tenant->vfio->changes,
-			   &mdev->uuid, type_class(mdev->type));
+			   &mdev->uuid, class);
 	tenant->qos.arbiter_view = &tenant->path.throttle_view.governor_view.arbiter_view;
 	tenant->qos.kobj = &mdev->dev.kobj;
 	tenant->qos.sizes.queues = tenant->queues;
@@ -125,12 +129,15 @@ static int probe(struct mdev_device *mdev)
 		goto leave_qos_set;
 
 	dev_set_drvdata(&mdev->dev, tenant);
-	err = lpns_stats_update(tenant) ?: lpns_vfio_register(tenant->vfio);
+	err = lpns_instance_create(tenant, profile) ?: lpns_stats_update(tenant) ?:
+	      lpns_vfio_register(tenant->vfio);
+	tenant->instance.complete = !err;
 	if (!err)
 		return 0;
 
 	lpns_stats_remove(tenant);
 	lpns_namespaces_exit(tenant);
+	lpns_instance_destroy(tenant);
 leave_qos_set:
 	lpns_qos_set_leave(&pool->qos_sets, &tenant->qos);
 put_vfio:
@@ -142,6 +149,18 @@ leave_pool:
 	return err;
 }
 
+static int probe(struct mdev_device *mdev)
+{
+	return create(mdev, to_lpns_pool(mdev->type->parent->dev), type_class(mdev->type), NULL);
+}
+
+static int probe_instance(struct mdev_device *mdev)
+{
+	struct lpns_profile *profile = lpns_profile_of(mdev->type);
+
+	return create(mdev, profile->profiles->pool, profile->class, profile);
+}
+
 static void remove(struct mdev_device *mdev)
 {
 	struct lpns_tenant *tenant = dev_get_drvdata(&mdev->dev);
@@ -150,6 +169,7 @@ static void remove(struct mdev_device *mdev)
 	lpns_stats_remove(tenant);
 	lpns_scheduler_tenant_free(&tenant->path.accounting.scheduler_view);
 	lpns_namespaces_exit(tenant);
+	lpns_instance_destroy(tenant);
 	lpns_qos_set_leave(&tenant->pool->qos_sets, &tenant->qos);
 	lpns_vfio_put(tenant->vfio);
 	atomic_dec(&tenant->pool->nr_tenants);
@@ -171,6 +191,37 @@ struct mdev_driver lpns_mdev_driver = {
 	.show_description = show_description,
 	.driver = {
 		.name = KBUILD_MODNAME,
+		.owner = THIS_MODULE,
+		.mod_name = KBUILD_MODNAME,
+		.dev_groups = lpns_tenant_groups,
+		.suppress_bind_attrs = true,
+	},
+};
+
+static unsigned int get_available(struct mdev_type *type)
+{
+	return lpns_available_instances(lpns_profile_of(type));
+}
+
+static ssize_t describe_profile(struct mdev_type *type, char *buf)
+{
+	const struct lpns_profile *profile = lpns_profile_of(type);
+
+	return sysfs_emit(buf, "NVMe controller of the type %s, with a disk of %llu bytes that is wiped %s\n",
+			  lpns_class_names[profile->class], profile->bytes,
+			  profile->wipe == LPNS_WIPE_CLOSE ? "each time its user closes it" :
+							     "when the device is removed");
+}
+
+/* The mdev core counts instances either for all of a driver's types or for none. */
+struct mdev_driver lpns_profile_driver = {
+	.device_api = VFIO_DEVICE_API_PCI_STRING,
+	.probe = probe_instance,
+	.remove = remove,
+	.get_available = get_available,
+	.show_description = describe_profile,
+	.driver = {
+		.name = KBUILD_MODNAME "_profile",
 		.owner = THIS_MODULE,
 		.mod_name = KBUILD_MODNAME,
 		.dev_groups = lpns_tenant_groups,

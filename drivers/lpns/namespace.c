@@ -28,9 +28,10 @@ u64 lpns_namespace_blocks(const struct lpns_namespace *ns)
 	if (ns->backing.volume)
 		return (u64)lpns_offered_blocks(ns->backing.volume) <<
 		       (LPNS_BLOCK_SHIFT - ns->block_shift);
-	if (bdev_logical_block_size(bdev) != ns->device_block_bytes)
+	if (bdev_logical_block_size(bdev) != ns->device_block_bytes || !bdev_nr_bytes(bdev))
 		return 0;
-	return round_down(bdev_nr_bytes(bdev), ns->device_block_bytes) >> ns->block_shift;
+	return round_down(min_not_zero((u64)bdev_nr_bytes(bdev), ns->borrowed_bytes),
+			  ns->device_block_bytes) >> ns->block_shift;
 }
 
 /*
@@ -190,7 +191,7 @@ static void release(struct lpns_tenant *tenant, struct lpns_namespace *ns)
 {
 	if (ns->backing.volume)
 		lpns_placement_release(tenant->pool->upi, &ns->backing);
-	else
+	else if (!ns->borrowed_bytes)
 		lpns_backing_release(&ns->backing);
 }
 
@@ -252,6 +253,25 @@ int lpns_namespace_add(struct lpns_tenant *tenant, const char *path,
 	release(tenant, ns);
 put:
 	kobject_put(&ns->kobj);
+	return err;
+}
+
+/* Add namespace 1 on the first @bytes of @backing, a block device that a profile keeps claimed. */
+int lpns_namespace_borrow(struct lpns_tenant *tenant, const struct lpns_backing *backing, u64 bytes)
+{
+	struct lpns_namespace *ns = kzalloc(sizeof(*ns), GFP_KERNEL);
+	int err;
+
+	if (!ns)
+		return -ENOMEM;
+	kobject_init(&ns->kobj, &lpns_namespace_type);
+	ns->backing = *backing;
+	ns->borrowed_bytes = bytes;
+	ns->device_block_bytes = bdev_logical_block_size(backing->handle.bdev);
+	ns->block_shift = ilog2(ns->device_block_bytes);
+	err = install(tenant, ns, 1);
+	if (err)
+		kobject_put(&ns->kobj);
 	return err;
 }
 

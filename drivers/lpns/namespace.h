@@ -16,6 +16,7 @@ struct lpns_tenant;
  * @blocks: the size that the controller was last told, in logical blocks
  * @block_shift: log2 of the size in bytes of the logical blocks that the guest sees
  * @device_block_bytes: the logical block size that the device had when it was claimed
+ * @borrowed_bytes: if a profile has claimed the device, how much of it the guest gets; otherwise 0
  */
 struct lpns_namespace {
 	struct kobject kobj;
@@ -23,6 +24,7 @@ struct lpns_namespace {
 	u64 blocks;
 	u8 block_shift;
 	u32 device_block_bytes;
+	u64 borrowed_bytes;
 };
 
 /**
@@ -45,6 +47,7 @@ int lpns_namespaces_init(struct lpns_tenant *tenant);
 void lpns_namespaces_exit(struct lpns_tenant *tenant);
 int lpns_namespace_add(struct lpns_tenant *tenant, const char *path,
 		       const struct lpns_namespace_options *options);
+int lpns_namespace_borrow(struct lpns_tenant *tenant, const struct lpns_backing *backing, u64 bytes);
 
 /* These may sleep. The caller holds the tenant's lock. */
 int lpns_namespace_remove(struct lpns_tenant *tenant, u32 nsid);

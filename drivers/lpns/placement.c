@@ -51,6 +51,17 @@ static void drop_store(struct lpns_placement *upi)
 		lpns_qos_set_leave(upi->qos_sets, &upi->qos);
 }
 
+/* A crash leaves the volumes of the profiles' controllers. Those with wipe=close are nobody's. */
+static void remove_leftovers(struct lpns_placement *upi)
+{
+	u32 id;
+
+	for (id = 0; id < LPNS_MAX_VOLUMES && !READ_ONCE(upi->store->error); id++)
+		if (upi->dirs[id] &&
+		    lpns_volume_is_a(LPNS_WIPED_VOLUME_PREFIX, upi->dirs[id]->volume->name))
+			lpns_placement_remove(upi, upi->dirs[id]->volume->name);
+}
+
 /*
  * Open the block devices whose paths are in @units, and load the volumes that they hold. A last
  * word "degraded" allows one unit to be missing.
@@ -89,6 +100,8 @@ int lpns_placement_assemble(struct lpns_placement *upi, char **units, u32 nr_uni
 	}
 	if (err)
 		drop_store(upi);
+	else
+		remove_leftovers(upi);
 	return err;
 }
 
@@ -155,6 +168,50 @@ int lpns_placement_remove(struct lpns_placement *upi, const char *name)
 		return err;
 	remove_dir(upi, volume->id);
 	return lpns_volume_remove(upi->store, volume);
+}
+
+/* Returns how many more volumes of @bytes could be added. */
+unsigned int lpns_placement_room(struct lpns_placement *upi, u64 bytes)
+{
+	unsigned int nr = 0;
+
+	mutex_lock(&upi->lock);
+	if (upi->store && !READ_ONCE(upi->store->error))
+		nr = lpns_space_volumes_that_fit(&upi->store->space, bytes >> LPNS_BLOCK_SHIFT);
+	mutex_unlock(&upi->lock);
+	return nr;
+}
+
+/*
+ * See to it that there is a volume @name of @bytes. One that exists stays if @keep is set, and is
+ * otherwise replaced by an empty one, with no chance for anyone else to take its space.
+ */
+int lpns_placement_provide(struct lpns_placement *upi, const char *name, u64 bytes, bool keep)
+{
+	struct lpns_volume *old;
+	int err;
+
+	mutex_lock(&upi->lock);
+	old = upi->store ? lpns_space_find(&upi->store->space, name) : NULL;
+	if (!upi->store)
+		err = lpns_refuse(-ENOSPC, "%s: no UPI units are assembled, so a profile without devices has no disk to give",
+				  upi->name);
+	else if (old && keep)
+		err = lpns_placement_grow(upi, name, bytes);
+	else
+		err = (old ? lpns_placement_remove(upi, name) : 0) ?:
+		      lpns_placement_add(upi, name, bytes, SECTOR_SHIFT);
+	mutex_unlock(&upi->lock);
+	return err;
+}
+
+/* Remove the volume @name, if there is one. */
+void lpns_placement_take_back(struct lpns_placement *upi, const char *name)
+{
+	mutex_lock(&upi->lock);
+	if (upi->store && lpns_space_find(&upi->store->space, name))
+		lpns_placement_remove(upi, name);
+	mutex_unlock(&upi->lock);
 }
 
 /*

@@ -11,14 +11,17 @@
 #include "lpns.h"
 #include "placement.h"
 #include "pool.h"
+#include "profile.h"
 #include "sysfs/sysfs.h"
 
-/* The driver of every pool's mediated devices. */
-static struct mdev_driver *tenant_driver;
+/* The drivers of every pool's mediated devices: those of its own types, and of its profiles. */
+static struct mdev_driver *tenant_driver, *instance_driver;
 
 static DEFINE_MUTEX(pools_lock);	/* guards pools and unloading; the outermost lock */
 static LIST_HEAD(pools);
 static bool unloading;
+
+const char * const lpns_class_names[LPNS_NR_CLASSES] = { "latency", "throughput" };
 
 static const struct mdev_type mdev_types[LPNS_NR_CLASSES] = {
 	[LPNS_LATENCY] = { .sysfs_name = "latency", .pretty_name = "latency tenant" },
@@ -78,6 +81,26 @@ static struct lpns_pool *alloc_pool(void)
 	return pool;
 }
 
+/* The files that change the profiles exist only while those do. */
+static int add_profiles(struct lpns_pool *pool)
+{
+	int err;
+
+	pool->profiles = lpns_profiles_create(pool, instance_driver);
+	if (!pool->profiles)
+		return -ENOMEM;
+	err = sysfs_create_group(&pool->dev.kobj, &lpns_profiles_group);
+	if (err)
+		lpns_profiles_destroy(pool->profiles);
+	return err;
+}
+
+static void remove_profiles(struct lpns_pool *pool)
+{
+	sysfs_remove_group(&pool->dev.kobj, &lpns_profiles_group);
+	lpns_profiles_destroy(pool->profiles);
+}
+
 /* Units are assembled before mdevctl hears of the pool, so that their volumes are ready. */
 static int add_pool(const char *name, const char *path, char **units, u32 nr_units)
 {
@@ -115,10 +138,13 @@ static int add_pool(const char *name, const char *path, char **units, u32 nr_uni
 	err = PTR_ERR_OR_ZERO(pool->upi);
 	if (err)
 		goto exit_qos_sets;
+	err = add_profiles(pool);
+	if (err)
+		goto destroy_upi;
 	err = mdev_register_parent(&pool->parent, &pool->dev, tenant_driver, pool->type_list,
 				   LPNS_NR_CLASSES);
 	if (err)
-		goto destroy_upi;
+		goto remove_profiles;
 
 	list_add_tail(&pool->node, &pools);
 	pool->debugfs = lpns_debugfs_add_pool(pool);
@@ -127,12 +153,15 @@ static int add_pool(const char *name, const char *path, char **units, u32 nr_uni
 			name, pool->ssd.bdev);
 	return 0;
 
+remove_profiles:
+	remove_profiles(pool);
 destroy_upi:
 	lpns_placement_destroy(pool->upi);
 exit_qos_sets:
 	lpns_qos_sets_exit(&pool->qos_sets);
 del:
 	device_del(&pool->dev);
+	lpns_background_exit(&pool->background);
 	lpns_throttle_exit(&pool->throttle);
 exit_scheduler:
 	lpns_scheduler_exit(&pool->sched);
@@ -150,6 +179,7 @@ static void destroy_pool(struct lpns_pool *pool)
 {
 	list_del(&pool->node);
 	mdev_unregister_parent(&pool->parent);
+	remove_profiles(pool);
 	debugfs_remove(pool->debugfs);
 	lpns_placement_destroy(pool->upi);
 	lpns_qos_sets_exit(&pool->qos_sets);
@@ -198,12 +228,13 @@ int lpns_pool_remove(const char *name)
 	return err;
 }
 
-/* Create /sys/class/lpns. @driver will run the tenants of the pools that are added there. */
-int lpns_pools_init(struct mdev_driver *driver)
+/* Create /sys/class/lpns. The drivers will run the tenants of the pools that are added there. */
+int lpns_pools_init(struct mdev_driver *driver, struct mdev_driver *profile_driver)
 {
 	int err;
 
 	tenant_driver = driver;
+	instance_driver = profile_driver;
 	lpns_debugfs_init();
 	err = class_register(&lpns_pool_class);
 	if (err)

@@ -13,8 +13,10 @@
 #include "sched/throttle.h"
 
 struct lpns_placement;
+struct lpns_profiles;
 
-#define LPNS_MAX_TENANTS	256	/* in a pool */
+#define LPNS_MAX_TENANTS	256	/* in a pool, and as many again from its profiles */
+#define LPNS_DEFAULT_QUEUES	4
 
 /* A latency tenant is protected by the throttle, and a throughput tenant yields to it. */
 enum lpns_class {
@@ -22,6 +24,8 @@ enum lpns_class {
 	LPNS_THROUGHPUT,
 	LPNS_NR_CLASSES
 };
+
+extern const char * const lpns_class_names[LPNS_NR_CLASSES];
 
 /**
  * struct lpns_pool - one SSD, and what its tenants share
@@ -34,6 +38,7 @@ enum lpns_class {
  * @background: admits the I/O that lpns does on the tenants' disks by itself
  * @qos_sets: the groups of tenants that share rate limits
  * @upi: the UPI units and volumes; it exists even if no units are assembled
+ * @profiles: the kinds of complete controller that are offered on the SSD's PCI function
  * @debugfs: the pool's folder in debugfs
  * @parent: the pool as the mdev core sees it
  * @types: an mdev type for each enum lpns_class
@@ -50,6 +55,7 @@ struct lpns_pool {
 	struct lpns_background background;
 	struct lpns_qos_sets qos_sets;
 	struct lpns_placement *upi;
+	struct lpns_profiles *profiles;
 	struct dentry *debugfs;
 
 	struct mdev_parent parent;
@@ -64,7 +70,7 @@ static inline struct lpns_pool *to_lpns_pool(struct device *dev)
 }
 
 /* These may sleep. lpns_pool_add() and lpns_pool_remove() log why they refuse. */
-int lpns_pools_init(struct mdev_driver *driver);
+int lpns_pools_init(struct mdev_driver *driver, struct mdev_driver *profile_driver);
 void lpns_pools_exit(void);
 int lpns_pool_add(const char *name, const char *path, char **units, u32 nr_units);
 int lpns_pool_remove(const char *name);

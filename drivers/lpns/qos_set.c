@@ -73,26 +73,34 @@ struct lpns_queue_sizes lpns_qos_set_size_queues(struct lpns_qos_sets *qos_sets,
 	return sizes;
 }
 
+/* Returns a QoS set with the folder @name in @dir and without tenants, or NULL without memory. */
+struct lpns_qos_set *lpns_qos_set_create(struct lpns_throttle *throttle, struct kobject *dir,
+					 const char *name)
+{
+	struct lpns_qos_set *qos_set = kzalloc(sizeof(*qos_set), GFP_KERNEL);
+
+	if (!qos_set)
+		return NULL;
+	qos_set->throttle = throttle;
+	INIT_LIST_HEAD(&qos_set->tenants);
+	if (!kobject_init_and_add(&qos_set->kobj, &lpns_qos_set_type, dir, "%s", name))
+		return qos_set;
+	kobject_put(&qos_set->kobj);
+	return NULL;
+}
+
 /* Find or create the QoS set @name. */
 static struct lpns_qos_set *get_qos_set(struct lpns_qos_sets *qos_sets, const char *name)
 {
 	struct lpns_qos_set *qos_set;
-	int err;
 
 	list_for_each_entry(qos_set, &qos_sets->all, node)
 		if (!strcmp(kobject_name(&qos_set->kobj), name))
 			return qos_set;
 
-	qos_set = kzalloc(sizeof(*qos_set), GFP_KERNEL);
+	qos_set = lpns_qos_set_create(qos_sets->throttle, qos_sets->dir, name);
 	if (!qos_set)
 		return ERR_PTR(-ENOMEM);
-	qos_set->throttle = qos_sets->throttle;
-	INIT_LIST_HEAD(&qos_set->tenants);
-	err = kobject_init_and_add(&qos_set->kobj, &lpns_qos_set_type, qos_sets->dir, "%s", name);
-	if (err) {
-		kobject_put(&qos_set->kobj);
-		return ERR_PTR(err);
-	}
 	list_add(&qos_set->node, &qos_sets->all);
 	return qos_set;
 }

@@ -62,6 +62,8 @@ struct lpns_qos_set_tenant {
 int lpns_qos_sets_init(struct lpns_qos_sets *qos_sets, struct lpns_throttle *throttle,
 		       struct kobject *parent);
 void lpns_qos_sets_exit(struct lpns_qos_sets *qos_sets);
+struct lpns_qos_set *lpns_qos_set_create(struct lpns_throttle *throttle, struct kobject *dir,
+					 const char *name);
 
 /* Join the QoS set @name, and leave any other. A NULL @name means the tenant's private one. */
 int lpns_qos_set_join(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tenant *tenant,

@@ -14,8 +14,24 @@
 #include "qos_set.h"
 
 struct lpns_namespace;
+struct lpns_profile;
+struct lpns_profile_device;
 struct lpns_stats_dir;
 struct lpns_vfio;
+
+/**
+ * struct lpns_instance - what a tenant has from a profile; VFIO's serializing of opens guards this
+ * @profile: the profile, or NULL if the tenant is of one of the pool's own types
+ * @device: the block device that holds its disk; NULL for a volume
+ * @used: a user has had the disk since it was last wiped
+ * @complete: the tenant's creation has succeeded
+ */
+struct lpns_instance {
+	struct lpns_profile *profile;
+	struct lpns_profile_device *device;
+	bool used;
+	bool complete;
+};
 
 /**
  * struct lpns_tenant - one virtual NVMe controller, and all that belongs to it
@@ -24,6 +40,7 @@ struct lpns_vfio;
  * @vfio: the PCI function that the guest sees; it owns the controller
  * @path: the data path, which holds the poller's, throttle's and scheduler's views of the tenant
  * @qos: the tenant's place in its QoS set
+ * @instance: its profile and the disk from that
  * @lock: guards the members that follow it
  * @open: a guest has the controller, and @path is started
  * @user_pid: the process that opened the controller, while @open; otherwise 0
@@ -39,6 +56,7 @@ struct lpns_tenant {
 	struct lpns_vfio *vfio;
 	struct lpns_datapath path;
 	struct lpns_qos_set_tenant qos;
+	struct lpns_instance instance;
 
 	struct mutex lock;		/* nests outside the controller's lock */
 	bool open;
@@ -56,6 +74,6 @@ static inline bool lpns_tenant_is_latency(const struct lpns_tenant *tenant)
 }
 
 /* Defined in mdev.c. */
-extern struct mdev_driver lpns_mdev_driver;
+extern struct mdev_driver lpns_mdev_driver, lpns_profile_driver;
 
 #endif /* LPNS_TENANT_H */

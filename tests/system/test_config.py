@@ -74,7 +74,7 @@ def test_percentiles(config, written, meant):
         assert ":6: latency_tail_percentile must be a number from 50 to 99.99" in done.stderr
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_every_released_form_is_read_whole(config, version):
     text = (TOP / f"tests/fixtures/lpns-v{version}.conf").read_text()
     assert config(text).stdout == text

@@ -8,7 +8,7 @@ import subprocess
 import pytest
 
 from emu.kernel import TOP, cached_program
-from emu.sysfs import CTL
+from emu.sysfs import CTL, Folder
 from flash import Flash
 from lab import DISK, DISK_MULTIPATH, LARGE, SMALL
 
@@ -194,12 +194,18 @@ def test_doctor_gives_the_fix_for_each(lab):
 
 def test_sysfs_and_its_documentation_agree(lab, ctl):
     set_up_everything(lab, ctl)
+    ctl("profile create p --type latency size=1M")
+    address = ctl.json("profile show p")["pci_address"]
+    uuid = "83b8f4f2-509f-482f-8c1e-e6bfe0fa1022"
+    lab.host.write(f"/sys/bus/pci/devices/{address}/mdev_supported_types/nvme-p/create", uuid)
     documented = {line.split()[1].rstrip("/") for path in TOP.glob("Documentation/ABI/*/*")
                   for line in path.read_text().splitlines() if line.startswith("What:")}
     found = set()
     for path in lab.host.run("find /sys/module/lpns/parameters /sys/class/lpns/*_pool "
+                             f"/sys/class/lpns/ssd0/{uuid}/ "
                              "/sys/class/lpns/ssd0/ -type f -o -type l -o -name 'lpns-*'").split():
         for pattern, name in [(r"class/lpns/ssd0/[0-9a-f-]{36}/", "bus/mdev/devices/<uuid>/"),
+                              (uuid, "<uuid>"), ("/p/qos/.*", "/p/qos"), ("/p/", "/<profile>/"),
                               ("/ssd0/", "/<pool>/"), (r"queue\d+/", "queue<N>/"),
                               (r"namespaces/\d+/", "namespaces/<nsid>/"),
                               (r"qos_sets/[^/]+/", "qos_sets/<set>/"), ("/db/", "/<volume>/")]:
@@ -215,12 +221,14 @@ def test_lpnsctl_knows_every_setting_and_its_default(lab, ctl):
     pool = lab.pool
     pool.format_and_assemble(LARGE[:2])
     pool["upi/add_volume"] = "v 1M"
-    for kind, folder in ("pool", pool), ("volume", pool.volume("v")), \
-            ("controller", pool.create("latency")):
+    pool["add_profile"] = "p latency size=1M"
+    for kind, folder in [("pool", pool), ("volume", pool.volume("v")),
+                         ("profile", Folder(lab.host, f"{pool.path}/profiles/p")),
+                         ("controller", pool.create("latency"))]:
         files = lab.host.run(f"cd {folder.path}; find -L . -maxdepth 2 -perm 644 ! -name uevent "
                              "! -path './*-*' ! -path './power/*' ! -path './iommu_group/*' "
                              "! -path './subsystem/*' ! -path './driver/*' "
-                             "-type f 2>/dev/null || :").split()
+                             "! -name hold_profiles -type f 2>/dev/null || :").split()
         keys = re.findall(r"^  (\S+)=", ctl(f"{kind} --help"), re.M)
         assert sorted(keys) == sorted(file[2:] for file in files)
-    assert not re.findall(r"^(?!device|unit|size |block_bytes|pool|type)\S+ =", ctl("save -"), re.M)
+    assert not re.findall(r"^(?!device|unit|size |block_bytes|pool|type|wipe)\S+ =", ctl("save -"), re.M)

@@ -13,6 +13,7 @@
 #include "command.h"
 #include "missing.h"
 #include "preflight.h"
+#include "profile.h"
 
 #define POLLS_A_SECOND	5
 
@@ -59,7 +60,7 @@ static bool configure(struct section *section, bool keep_going)
 		const char *raw = setting_of(section, field)->text ?: field->preset;
 
 		if (!field->preset || setting_of(section, field)->progress == FAILED ||
-		    (starts_with(field->name, QOS_SET_LINK) &&
+		    (section->kind == CONTROLLER && starts_with(field->name, QOS_SET_LINK) &&
 		     !same(get(object, "qos_set"), object->name)))
 			continue;
 		if (same(raw, field->preset) && module_lacks(object, field))
@@ -104,6 +105,41 @@ static bool make_volume(const struct section *section)
 	       put(pool, "upi/grow_volume", words);
 }
 
+/*
+ * The types stay held back until all profiles are complete. A profile begins with the first of its
+ * devices that will do, and gets the others like a pool its units, so that one bad device costs one.
+ */
+static bool make_profile(const struct section *section)
+{
+	const struct object *pool = find_object(POOL, section->pool.text);
+	char **paths = split(section->units.text ?: "", " ");
+
+	if (lookup(PROFILE, section->name))
+		return true;
+	if (!put(pool, "hold_profiles", "1"))
+		return false;
+	do {
+		if (add_profile(pool, last_part(section->name), section->type.text,
+				section->size.text, section->wipe.text ?: "close",
+				(char *[]){ *paths, NULL }))
+			return true;
+	} while (*paths && *++paths);
+	return false;
+}
+
+static bool offer_profiles(const struct config *config)
+{
+	bool all = true;
+
+	for_each_section(section, config, PROFILE) {
+		const struct object *pool = lookup(POOL, section->pool.text);
+
+		if (pool && get_number(pool, "hold_profiles"))
+			all &= put(pool, "hold_profiles", "0");
+	}
+	return all;
+}
+
 /* A QoS set exists once a controller has joined it, and the collector's once there are units. */
 static bool make(struct section *section, bool keep_going)
 {
@@ -111,6 +147,8 @@ static bool make(struct section *section, bool keep_going)
 		return make_pool(section, keep_going);
 	if (section->kind == VOLUME)
 		return make_volume(section);
+	if (section->kind == PROFILE)
+		return make_profile(section);
 	if (section->kind == QOS_SET)
 		return lookup(QOS_SET, section->name);
 	return lookup(CONTROLLER, section->name) ||
@@ -130,9 +168,15 @@ static bool has_foundation(const struct config *config, const struct section *se
 
 static bool add_units(const struct section *section)
 {
-	const struct object *pool = find_object(POOL, section->name);
+	const struct object *object = find_object(section->kind, section->name);
+	char **paths = split(section->units.text, " ");
+	bool all = true;
 
-	return has_units(pool) || give_units(pool, split(section->units.text, " "), false);
+	if (section->kind == POOL)
+		return has_units(object) || give_units(object, paths, false);
+	for (; *paths; paths++)
+		all &= give_device(object, *paths);
+	return all;
 }
 
 static bool add_disk(const struct config *config, const struct section *section, u32 nsid)
@@ -211,6 +255,7 @@ bool apply(const struct request *request)
 	if (request->dry_run || (!all && !keep_going))
 		return all;
 	all &= set_up_all(&config, keep_going);
+	all &= offer_profiles(&config);
 	if (keep_going)
 		return write_record(&config) & report_missing(&config) & all;
 	update_record();

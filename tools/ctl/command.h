@@ -115,6 +115,27 @@ bool give_units(const struct object *pool, char * const *units, bool degraded);
 /* @backing is a path, an image or "upi:<volume>". An @nsid of 0 takes the lowest free ID. */
 bool add_namespace(const struct object *controller, const char *backing,
 		   const struct ns_options *options, u32 nsid);
+/*
+ * Resolves each of @paths to its device node, and returns them with a space before each. Returns
+ * NULL, having printed why, if one is not a block device.
+ */
+const char *kernel_paths(char * const *paths);
+bool check_name(const char *name);
+/* Prints the name of the new @object, or all of it as JSON. Returns true. */
+bool report_new(const struct request *request, const struct object *object);
+/* Returns the pool if there is exactly one, and otherwise ends the program with advice. */
+struct object *only_pool(const char *how_to_choose);
+/*
+ * Chooses a new object's pool: the one that --pool names, or else that of the first backing, or
+ * else the only one. If the first backing is a device and that pool does not exist, creates the
+ * pool and sets *@made: a named one on the device's own disk, and any other on the SSD below it.
+ * Returns NULL if that fails.
+ */
+struct object *pool_for(const struct request *request, bool *made);
+
+/* profile.c */
+bool create_profile(const struct request *request);
+bool extend_profile(const struct request *request);
 
 /* guest_disks.c */
 bool find_namespace(const struct request *request);

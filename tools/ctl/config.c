@@ -6,6 +6,7 @@
 #include "config.h"
 
 const struct field size_field = { .name = "size", .unit = BYTES, .min = 4096, .max = 1ULL << 44 };
+const struct field wipe_field = { .name = "wipe", .words = "close|remove" };
 
 bool config_fails(struct config *config, unsigned int line, const char *format, ...)
 {
@@ -82,9 +83,10 @@ static void print_section(struct section *section, FILE *to)
 	fprintf(to, "\n[%s %s]\n", kind_names[section->kind], section->name);
 	print_key(to, "device", section->device.text);
 	for (char **unit = split(section->units.text ?: "", " "); *unit; unit++)
-		print_key(to, "unit", *unit);
+		print_key(to, section->kind == POOL ? "unit" : "device", *unit);
 	if (section->size.text)
 		print_key(to, "size", exact_value(&size_field, section->size.text));
+	print_key(to, "wipe", section->wipe.text);
 	print_key(to, "block_bytes", section->block_bytes.text);
 	if (section->kind == CONTROLLER)
 		print_key(to, "pool", section->pool.text);

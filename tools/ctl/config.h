@@ -32,18 +32,19 @@ struct ns_options {
 };
 
 /**
- * struct section - the part of the file that describes one pool, volume, controller or QoS set
+ * struct section - the part of the file that describes one object other than a namespace
  * @kind: the kind of object that the section describes
- * @name: the object's whole name: <pool>, <pool>/<volume>, <uuid> or <pool>/<QoS set>
+ * @name: the object's whole name: <pool>, <uuid>, or else <pool>/<its own name>
  * @line: the number of the line that has the section's heading
  * @progress: whether the object has been made
  * @settings: the values to write to sysfs, indexed like the kind's table in fields[]
  * @device: the path of a pool's disk
- * @units: the paths of a pool's UPI units, joined by spaces
- * @size: a volume's size in bytes
+ * @units: the paths of a pool's UPI units or of a profile's devices, joined by spaces
+ * @size: the size in bytes of a volume, or of a profile's disks
+ * @wipe: when a profile's disks are wiped, "close" or "remove"
  * @block_bytes: the block size that guests see on a volume
- * @pool: the name of the pool that a volume, controller or QoS set belongs to
- * @type: a controller's type, "latency" or "throughput"
+ * @pool: the name of the pool that any other object belongs to
+ * @type: the type of a controller or profile, "latency" or "throughput"
  * @namespaces: the path or "upi:<volume>" behind each of a controller's namespaces, by NSID -
  *	1
  * @ns_options: the options of each of those namespaces, by NSID - 1
@@ -58,6 +59,7 @@ struct section {
 	struct value device;
 	struct value units;
 	struct value size;
+	struct value wipe;
 	struct value block_bytes;
 	struct value pool;
 	struct value type;
@@ -95,8 +97,8 @@ struct config {
 bool config_fails(struct config *config, unsigned int line, const char *format, ...) __printf(3, 4);
 /* Prints the failure that @config has recorded. */
 void config_complain(const struct config *config);
-/* Describes a volume's "size" key, which is not in fields[] because no sysfs file takes it. */
-extern const struct field size_field;
+/* Describe the keys "size" and "wipe", which are not in fields[] because no sysfs file takes them. */
+extern const struct field size_field, wipe_field;
 struct section *add_section(struct config *config, enum kind kind, const char *name);
 /* Returns the first section of @kind at or after @from, or NULL. */
 struct section *next_section(struct section *from, enum kind kind);

@@ -16,11 +16,10 @@
 #include "users.h"
 
 /*
- * Resolves each of @paths to its device node, and returns them with a space before each. sysfs
- * splits a line at spaces and takes one page at most, so the operator's links may not fit, while
- * names under /dev do. Returns NULL, having printed why, if one is not a block device.
+ * sysfs splits a line at spaces and takes one page at most, so the operator's links may not fit,
+ * while names under /dev do.
  */
-static const char *kernel_paths(char * const *paths)
+const char *kernel_paths(char * const *paths)
 {
 	const char *all = "", *why, *name;
 
@@ -34,7 +33,7 @@ static const char *kernel_paths(char * const *paths)
 	return all;
 }
 
-static bool check_name(const char *name)
+bool check_name(const char *name)
 {
 	return lpns_name_is_valid(name) || failure("\"%s\" will not do: " LPNS_NAME_RULE, name);
 }
@@ -113,7 +112,7 @@ static void warn_of_contents(const char *pool, const char *backing,
 	close(fd);
 }
 
-static bool report(const struct request *request, const struct object *object)
+bool report_new(const struct request *request, const struct object *object)
 {
 	if (request->json)
 		print_object(object, true);
@@ -129,13 +128,12 @@ bool create_pool(const struct request *request)
 	if (!make_pool_on(name, request->words[1], request->words + 2))
 		return false;
 	if (put_settings(find_object(POOL, name), request->settings))
-		return report(request, find_object(POOL, name));
+		return report_new(request, find_object(POOL, name));
 	write_line(POOLS "/remove_pool", name);
 	return false;
 }
 
-/* Returns the pool if there is exactly one, and otherwise ends the program with advice. */
-static struct object *only_pool(const char *how_to_choose)
+struct object *only_pool(const char *how_to_choose)
 {
 	struct object *pool = all_objects(POOL);
 
@@ -163,7 +161,7 @@ bool create_volume(const struct request *request)
 		return false;
 	volume = find_object(VOLUME, text("%s/%s", pool->name, name));
 	if (put_settings(volume, request->settings))
-		return report(request, volume);
+		return report_new(request, volume);
 	put(pool, "upi/remove_volume", name);
 	return false;
 }
@@ -190,13 +188,7 @@ static void warn_of_other_pools(const char *backing, const char *name, const cha
 		      backing, join(ssds, " and "), home);
 }
 
-/*
- * Chooses a new controller's pool: the one that --pool names, or else that of the first backing, or
- * else the only one. If the first backing is a device and that pool does not exist, creates the
- * pool and sets *@made: a named one on the device's own disk, and any other on the SSD below it.
- * Returns NULL if that fails.
- */
-static struct object *pool_for(const struct request *request, bool *made)
+struct object *pool_for(const struct request *request, bool *made)
 {
 	const char *backing = request->words[0], *device, *home, *name = request->pool, *why;
 	struct object *pool = name ? lookup(POOL, name) : NULL;
@@ -314,7 +306,7 @@ bool create_controller(const struct request *request)
 	if (pool && put(pool, text("mdev_supported_types/lpns-%s/create", request->type), uuid)) {
 		controller = find_object(CONTROLLER, uuid);
 		if (equip(controller, request)) {
-			report(request, controller);
+			report_new(request, controller);
 			if (!request->json)
 				fprintf(stderr, "Give QEMU: -device vfio-pci,sysfsdev=%s\n",
 					controller->path);
@@ -344,7 +336,7 @@ bool create_namespace(const struct request *request)
 		return false;
 	warn_of_contents(controller->pool, request->words[1], &request->ns_options);
 	return add_namespace(controller, request->words[1], &request->ns_options, request->nsid) &&
-	       report(request, find_object(NAMESPACE, text("%s/%u", controller->name, nsid)));
+	       report_new(request, find_object(NAMESPACE, text("%s/%u", controller->name, nsid)));
 }
 
 /* sysfs has no file that creates a QoS set: one exists for as long as a controller names it. */
@@ -366,5 +358,5 @@ bool create_qos_set(const struct request *request)
 		if (!put(find_object(CONTROLLER, *uuid), "qos_set", name))
 			return false;
 	return put_settings(find_object(QOS_SET, whole), request->settings) &&
-	       report(request, find_object(QOS_SET, whole));
+	       report_new(request, find_object(QOS_SET, whole));
 }

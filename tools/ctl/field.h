@@ -9,7 +9,7 @@
 #include "text.h"
 
 /* "lpnsctl apply" sets objects up in this order, so each kind follows those that it needs. */
-enum kind { POOL, VOLUME, CONTROLLER, NAMESPACE, QOS_SET, NR_KINDS };
+enum kind { POOL, VOLUME, PROFILE, CONTROLLER, NAMESPACE, QOS_SET, NR_KINDS };
 
 /*
  * What a sysfs file holds. The code relies on the order: COUNT and all after it are numbers, and

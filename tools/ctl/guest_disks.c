@@ -27,6 +27,10 @@ static struct guest_disk **add_live(struct guest_disk **end)
 	for_each_object(pool, POOL)
 		for (char **unit = split(get(pool, "upi/units") ?: "", " "); *unit; unit++)
 			end = add(end, text("/dev/%s", *unit), text("pool %s", pool->name), true);
+	for_each_object(profile, PROFILE)
+		for (char **name = split(get(profile, "devices") ?: "", " "); *name; name++)
+			end = add(end, text("/dev/%s", *name), text("profile %s", profile->name),
+				  true);
 	return end;
 }
 

@@ -66,6 +66,19 @@ static const struct command commands[] = {
 	  "Change a pool's settings" },
 	{ "pool remove", remove_object, 1, 1, "", "POOL",
 	  "Remove a pool that has no controllers" },
+	{ "profile create", create_profile, 1, ANY, "jtf=",
+	  "[POOL/]NAME --type latency|throughput size=SIZE [wipe=close|remove] [DEVICE...] [--force]",
+	  "Offer ready-made controllers, which WIPES each DEVICE" },
+	{ "profile list", list_objects, 0, 0, "j", "",
+	  "List what Nova, KubeVirt and libvirt can hand out" },
+	{ "profile show", show_object, 1, 1, "j", "[POOL/]NAME",
+	  "Show a profile's settings and counts" },
+	{ "profile set", set_object, 1, 1, "=", "[POOL/]NAME",
+	  "Change what a profile's later controllers start with" },
+	{ "profile extend", extend_profile, 2, ANY, "f", "[POOL/]NAME DEVICE... [--force]",
+	  "Give a profile more devices, which WIPES them" },
+	{ "profile remove", remove_object, 1, 1, "", "[POOL/]NAME",
+	  "Stop offering a profile, and release its devices" },
 	{ "qos create", create_qos_set, 2, ANY, "j=", "SET UUID...",
 	  "Put controllers in a QoS set, so they share rate limits" },
 	{ "qos list", list_objects, 0, 0, "j", "",
@@ -218,7 +231,7 @@ static void print_purposes(FILE *to, const char *topic)
 	for (const struct option_help *help = option_helps; help->letter; help++)
 		if (strchr(letters, help->letter))
 			print_purpose(to, help->usage, help->purpose);
-	print_purpose(to, "-h, --help", "Print this help; after pool, controller, qos or volume,");
+	print_purpose(to, "-h, --help", "Print this help; after pool, controller, profile, qos or volume,");
 	print_purpose(to, "", "also list the keys that can be set");
 	print_purpose(to, "--version", "Print the version of lpnsctl");
 }
@@ -335,7 +348,9 @@ static void take_words(struct request *request, const struct command *command, c
 		errx(EXIT_USAGE, "usage: %s", synopsis(command));
 	while (request->kind < NR_KINDS && !starts_with(command->name, kind_names[request->kind]))
 		request->kind++;
-	check_settings(request);
+	/* A new profile takes two keys more, and checks the others itself. */
+	if (command->run != create_profile)
+		check_settings(request);
 }
 
 int main(int argc, char **argv)

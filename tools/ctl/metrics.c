@@ -28,6 +28,8 @@ static const char *labels(const struct object *object)
 			    label("backing", get(object, "backing") ?: ""));
 	case VOLUME:
 		return text("%s,%s", pool, label("volume", last_part(object->name)));
+	case PROFILE:
+		return text("%s,%s", pool, label("profile", last_part(object->name)));
 	default:
 		return pool;
 	}

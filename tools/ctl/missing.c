@@ -11,13 +11,14 @@
 
 #include "command.h"
 #include "missing.h"
+#include "profile.h"
 
 #define FOLDER	"/run/lpns"
 #define RECORD	FOLDER "/missing.conf"
 #define SOURCE	"# from: "
 #define MARK	"# missing: "
 
-/* A part of a configuration that can be missing: a section, a pool's units, or a namespace. */
+/* What can be missing of a configuration: a section, its units or devices, or a namespace. */
 struct part {
 	const char *name;
 	enum progress *progress;
@@ -45,7 +46,8 @@ static struct part *parts_of(struct config *config)
 				section });
 			if (section->units.text)
 				end = add_part(end, (struct part){
-					text("units of %s", section->name),
+					text("%s of %s", kind == POOL ? "units" : "devices",
+					     section->name),
 					&section->units.progress, section });
 			for (u32 i = 0; i < MAX_NSID; i++)
 				if (section->namespaces[i].text)
@@ -73,7 +75,14 @@ static bool is_set_up(const struct part *part)
 
 	if (live && part->nsid)
 		return exists(text("%s/namespaces/%u", live->path, part->nsid));
-	return live && (part->progress != &part->section->units.progress || has_units(live));
+	if (!live || part->progress != &part->section->units.progress)
+		return live;
+	if (live->kind == POOL)
+		return has_units(live);
+	for (char **path = split(part->section->units.text, " "); *path; path++)
+		if (!profile_has(live, *path))
+			return false;
+	return true;
 }
 
 /* Tells whether the operator has removed the pool or controller that @part belongs to. */

@@ -44,6 +44,7 @@ struct object *all_objects(enum kind kind)
 		const char *mark;
 	} homes[NR_KINDS] = {
 		[VOLUME] = { POOL, "/upi/volumes", "" },
+		[PROFILE] = { POOL, "/profiles", "" },
 		[CONTROLLER] = { POOL, "", "add_namespace" },
 		[NAMESPACE] = { CONTROLLER, "/namespaces", "" },
 		[QOS_SET] = { POOL, "/qos_sets", "" },
@@ -159,7 +160,20 @@ const char *controller_type(const struct object *controller)
 {
 	const char *type = resolve(text("%s/mdev_type", controller->path));
 
-	return type ? last_part(type) + strlen(TYPE_PREFIX) : "";
+	return get(controller, "profile/type") ?: type ? last_part(type) + strlen(TYPE_PREFIX) : "";
+}
+
+const char *profile_of(const struct object *controller)
+{
+	const char *path = link_target(text("%s/profile", controller->path));
+
+	return path ? last_part(path) : NULL;
+}
+
+/* The mdev core puts the name of the PCI function's driver in front. */
+const char *mdev_type_of(const struct object *profile)
+{
+	return text("nvme-%s", last_part(profile->name));
 }
 
 char **controllers_of(const struct object *qos_set)

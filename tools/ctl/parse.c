@@ -13,6 +13,7 @@
 #define MAX_SECTIONS	4096
 #define MAX_LINE_BYTES	8192
 #define MAX_UNITS	64
+#define MAX_DEVICES	256
 
 static const struct field type_field = { .name = "type", .words = "latency|throughput" };
 static const struct field block_field = { .name = "block_bytes", .words = "512|4096" };
@@ -59,7 +60,7 @@ static bool parse_heading(struct parser *parser, const char *line)
 		kind++;
 	if (line[strlen(line) - 1] != ']' || count_words(words) != 2 || kind == NR_KINDS ||
 	    kind == NAMESPACE)
-		return fails(parser, "expected [pool NAME], [volume POOL/NAME], [controller UUID] or [qos POOL/NAME], not \"%s\"",
+		return fails(parser, "expected [pool NAME], [volume POOL/NAME], [profile POOL/NAME], [controller UUID] or [qos POOL/NAME], not \"%s\"",
 			     line);
 	if (!parse_name(parser, kind, &words[1], &pool))
 		return false;
@@ -100,12 +101,16 @@ static bool check_path(struct parser *parser, const char *path)
 		     path);
 }
 
+/* Adds a unit to a pool, or a device to a profile. */
 static bool parse_unit(struct parser *parser, const char *path)
 {
 	struct value *units = &parser->section->units;
+	size_t nr = count_words(split(units->text ?: "", " "));
 
-	if (units->text && count_words(split(units->text, " ")) == MAX_UNITS)
+	if (parser->section->kind == POOL && nr == MAX_UNITS)
 		return fails(parser, "a pool has at most %d units", MAX_UNITS);
+	if (nr == MAX_DEVICES)
+		return fails(parser, "a profile has at most %d devices", MAX_DEVICES);
 	units->text = units->text ? text("%s %s", units->text, path) : path;
 	units->line = units->line ?: parser->line;
 	return check_path(parser, path);
@@ -156,18 +161,21 @@ static bool parse_key(struct parser *parser, char *key, const char *given)
 {
 	struct section *section = parser->section;
 	const struct field *field = find_field(section->kind, key);
+	bool is_profile = section->kind == PROFILE;
 
 	if (section->kind == POOL && same(key, "device"))
 		return check_path(parser, given) && store(parser, &section->device, key, given);
-	if (section->kind == POOL && same(key, "unit"))
+	if (same(key, section->kind == POOL ? "unit" : is_profile ? "device" : NULL))
 		return parse_unit(parser, given);
-	if (section->kind == VOLUME && same(key, size_field.name))
+	if (is_profile && same(key, wipe_field.name))
+		return store_parsed(parser, &section->wipe, &wipe_field, given);
+	if ((section->kind == VOLUME || is_profile) && same(key, size_field.name))
 		return store_parsed(parser, &section->size, &size_field, given);
 	if (section->kind == VOLUME && same(key, block_field.name))
 		return store_parsed(parser, &section->block_bytes, &block_field, given);
 	if (section->kind == CONTROLLER && same(key, pool_field.name))
 		return store_parsed(parser, &section->pool, &pool_field, given);
-	if (section->kind == CONTROLLER && same(key, type_field.name))
+	if ((section->kind == CONTROLLER || is_profile) && same(key, type_field.name))
 		return store_parsed(parser, &section->type, &type_field, given);
 	if (section->kind == CONTROLLER && starts_with(key, "namespace"))
 		return parse_namespace(parser, trim(key + strlen("namespace")), given);

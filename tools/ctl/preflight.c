@@ -9,6 +9,7 @@
 #include "device.h"
 #include "image.h"
 #include "preflight.h"
+#include "profile.h"
 #include "sysfs.h"
 #include "users.h"
 #include "units.h"
@@ -254,6 +255,62 @@ static bool check_live_namespace(struct checker *checker, const struct object *l
 		     get(live, "backing"), option_words(&now));
 }
 
+/* Checks that the host can hand over the device at @path, which the kernel calls @name. */
+static bool check_free(struct checker *checker, const char *path, const char *name,
+		       unsigned int line, bool read_only)
+{
+	if (*holders_of(name))
+		return fails(checker, line, "%s is in use by the host's %s; stop that first", path,
+			     holders_of(name));
+	if (is_in_use(name))
+		return fails(checker, line, "%s is in use; is it mounted?", path);
+	if (!read_only && same(read_line(text(BLOCK_DEVICES "%s/ro", name)), "1"))
+		return fails(checker, line, "%s is read-only; add ro", path);
+	return true;
+}
+
+static bool check_profile(struct checker *checker, const struct section *profile)
+{
+	const struct object *live = lookup(PROFILE, profile->name);
+
+	if (live && !(same(get(live, "type"), profile->type.text) &&
+		      same(get(live, "size_bytes"), profile->size.text) &&
+		      same(get(live, "wipe"), profile->wipe.text ?: "close") &&
+		      same(get(live, "devices"), "") == !profile->units.text))
+		return fails(checker, profile->line,
+			     "profile %s has another type, size, wipe or kind of disk now; remove it first",
+			     profile->name);
+	for_each_object(other, PROFILE)
+		if (!live && same(other->pool, profile->pool.text) && get_number(other, "instances"))
+			return fails(checker, profile->line,
+				     "a new profile would destroy the controllers of profile %s; remove those first",
+				     other->name);
+	return true;
+}
+
+/*
+ * A profile wipes its devices, so none may be one that another line uses. A device that is absent
+ * or busy costs only itself under --keep-going, and the module refuses it when its turn comes.
+ */
+static bool check_devices(struct checker *checker, const struct section *profile)
+{
+	const struct section *pool = find_section(checker->config, POOL, profile->pool.text);
+	const struct object *live = lookup(PROFILE, profile->name);
+	unsigned int line = profile->units.line;
+
+	for (char **path = split(profile->units.text ?: "", " "); *path; path++) {
+		const char *why, *name;
+
+		if (checker->keep_going && !backing_name(*path, &why))
+			continue;
+		name = claim_device(checker, pool, *path, line, false);
+		if (!name || (!checker->keep_going && !(live && profile_has(live, *path)) &&
+			      !check_free(checker, *path, name, line, false)))
+			return false;
+	}
+	return true;
+}
+
 static bool check_namespace(struct checker *checker, const struct section *controller, u32 nsid)
 {
 	const struct value *value = &controller->namespaces[nsid - 1];
@@ -277,15 +334,8 @@ static bool check_namespace(struct checker *checker, const struct section *contr
 		return (options->shared && get_number(owner, "shared")) ||
 		       fails(checker, value->line, "%s is namespace %s already; remove that first",
 			     value->text, owner->name);
-	if (is_device && *holders_of(backing))
-		return fails(checker, value->line, "%s is in use by the host's %s; stop that first",
-			     value->text, holders_of(backing));
-	if (is_device && is_in_use(backing))
-		return fails(checker, value->line, "%s is in use; is it mounted?", value->text);
-	if (is_device && !options->read_only &&
-	    same(read_line(text(BLOCK_DEVICES "%s/ro", backing)), "1"))
-		return fails(checker, value->line, "%s is read-only; add ro", value->text);
-	return true;
+	return !is_device ||
+	       check_free(checker, value->text, backing, value->line, options->read_only);
 }
 
 static bool check_controller(struct checker *checker, struct section *controller)
@@ -360,6 +410,12 @@ bool preflight(struct config *config, bool keep_going)
 			return false;
 	for_each_section(controller, config, CONTROLLER)
 		if (!check_all_of_controller(&checker, controller))
+			return false;
+	for_each_section(profile, config, PROFILE)
+		if (find_section(config, POOL, profile->pool.text)->progress != FAILED &&
+		    (profile->progress == TO_DO || profile->units.progress == TO_DO) &&
+		    !go_on(&checker, check_profile(&checker, profile) &&
+			   check_devices(&checker, profile), &profile->progress))
 			return false;
 	return !checker.failed;
 }

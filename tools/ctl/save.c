@@ -35,14 +35,28 @@ static const char *need(const struct object *object, const char *file)
 	return value;
 }
 
+/* Returns lasting paths for the devices that @object's @file lists. */
+static const char *lasting_paths(const struct object *object, const char *file)
+{
+	char **names = split(need(object, file), " ");
+
+	for (char **name = names; *name; name++)
+		*name = text("%s", lasting_path(*name));
+	return join(names, " ");
+}
+
 static void describe_pool(struct section *section, const struct object *pool)
 {
-	char **units = split(need(pool, "upi/units"), " ");
-
-	for (char **unit = units; *unit; unit++)
-		*unit = text("%s", lasting_path(*unit));
+	section->units.text = lasting_paths(pool, "upi/units");
 	section->device.text = lasting_path(need(pool, "ssd"));
-	section->units.text = join(units, " ");
+}
+
+static void describe_profile(struct section *section, const struct object *profile)
+{
+	section->units.text = lasting_paths(profile, "devices");
+	section->size.text = need(profile, "size_bytes");
+	section->wipe.text = need(profile, "wipe");
+	section->type.text = need(profile, "type");
 }
 
 /* A block size is saved only where it differs from that of the device or volume. */
@@ -82,6 +96,8 @@ static void describe(struct config *config, const struct object *object)
 		describe_pool(section, object);
 	} else if (object->kind == CONTROLLER) {
 		describe_controller(section, object);
+	} else if (object->kind == PROFILE) {
+		describe_profile(section, object);
 	} else if (object->kind == VOLUME) {
 		section->size.text = need(object, "size_bytes");
 		section->block_bytes.text = need(object, "block_bytes");
@@ -91,27 +107,34 @@ static void describe(struct config *config, const struct object *object)
 			setting_of(section, field)->text = get_field(object, field);
 }
 
-/* A controller that mdevctl defines is not saved, or both tools would create it at boot. */
-static bool defined_in_mdevctl(const char *pool, const char *uuid)
+/*
+ * A controller that mdevctl defines is not saved, or both tools would create it at boot. Nor is one
+ * of a profile, which belongs to whatever has created it.
+ */
+static bool is_someone_elses(const char *pool, const char *uuid)
 {
-	return exists(text(MDEVCTL "/%s/%s", pool, uuid));
+	return exists(text(MDEVCTL "/%s/%s", pool, uuid)) ||
+	       exists(text(CONTROLLERS "/%s/profile", uuid));
 }
 
 /*
  * Tells whether @object gets a section of its own. Namespaces and private QoS sets are saved in
  * their controller's section. A shared QoS set is saved only if one of its controllers is, and the
- * collector's QoS set always is.
+ * collector's QoS set always is. The volumes of profiles come and go with their controllers.
  */
 static bool has_section(const struct object *object)
 {
 	const char *name = last_part(object->name);
 
 	if (object->kind == CONTROLLER)
-		return !defined_in_mdevctl(object->pool, name);
+		return !is_someone_elses(object->pool, name);
+	if (object->kind == VOLUME)
+		return !lpns_volume_is_a(LPNS_WIPED_VOLUME_PREFIX, name) &&
+		       !lpns_volume_is_a(LPNS_KEPT_VOLUME_PREFIX, name);
 	if (object->kind != QOS_SET)
 		return object->kind != NAMESPACE;
 	for (char **uuid = controllers_of(object); *uuid; uuid++)
-		if (lpns_name_is_valid(name) && !defined_in_mdevctl(object->pool, *uuid))
+		if (lpns_name_is_valid(name) && !is_someone_elses(object->pool, *uuid))
 			return true;
 	return same(name, LPNS_RELOCATION_SET);
 }

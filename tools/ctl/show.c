@@ -7,6 +7,7 @@
 #include <zlib.h>
 
 #include "command.h"
+#include "profile.h"
 
 /* People and libvirt number their own root ports' chassis from 1. */
 #define FIRST_CHASSIS	128
@@ -46,6 +47,10 @@ static const char *extra(const struct object *object, unsigned int index, const 
 		*value = join(controllers_of(object), " ");
 		return "controllers";
 	}
+	if (object->kind == PROFILE && !index) {
+		*value = mdev_type_of(object);
+		return "mdev_type";
+	}
 	if (object->kind != CONTROLLER || index >= ARRAY_SIZE(keys))
 		return NULL;
 	*value = !index ? object->pool : index == 1 ? controller_type(object) : backings_of(object);
@@ -68,8 +73,8 @@ static json_object *object_json(const struct object *object)
 
 	json_add_text(json, "name", object->name);
 	for (unsigned int i = 0; (key = extra(object, i, &raw)); i++)
-		json_object_object_add(json, key, same(key, "pool") || same(key, "type") ?
-				       json_object_new_string(raw) : words_json(raw));
+		json_object_object_add(json, key, same(key, "controllers") || same(key, "namespaces") ?
+				       words_json(raw) : json_object_new_string(raw));
 	for_each_field(field, object->kind) {
 		raw = get_field(object, field);
 		if (!raw || (field->unit >= COUNT && !*raw))
@@ -88,6 +93,8 @@ static json_object *object_json(const struct object *object)
 		json_add_text(json, "qemu", qemu_argument(object));
 		json_add_text(json, "libvirt", libvirt_xml(object));
 	}
+	if (object->kind == CONTROLLER && profile_of(object))
+		json_add_text(json, "profile", profile_of(object));
 	return json;
 }
 
@@ -159,7 +166,12 @@ void print_object(const struct object *object, bool json)
 		if (raw && (*raw || field->preset))
 			rows = text("%s\n%s\t%s", rows, field->name, cell(field, raw));
 	}
+	if (object->kind == CONTROLLER && profile_of(object))
+		rows = text("%s\nprofile\t%s", rows, profile_of(object));
 	print_table(split(rows, "\n"));
+	if (object->kind == PROFILE)
+		printf("\nA guest loses its disk through %s.\n",
+		       what_loses_the_disk(get(object, "wipe")));
 }
 
 bool show_object(const struct request *request)

@@ -27,6 +27,7 @@ static const struct {
 	{ "already assigned", "see who has it with \"lpnsctl namespace list\"" },
 	{ "a controller's namespace",
 	  "see which with \"lpnsctl namespace list\", and remove that" },
+	{ "were made from them", "\"lpnsctl profile list\" counts them" },
 	{ "still has controllers", "see them with \"lpnsctl controller list\", and remove them" },
 	{ "not on the pool's SSD", "use a controller in that SSD's own pool" },
 	{ "does not exist", "\"lsblk\" lists the block devices" },

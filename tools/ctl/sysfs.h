@@ -28,9 +28,9 @@ bool write_line(const char *path, const char *value);
 bool load_module(void);
 
 /**
- * struct object - a pool, volume, controller, namespace or QoS set that exists in sysfs
+ * struct object - a pool, volume, profile, controller, namespace or QoS set that exists in sysfs
  * @kind: which of those the object is
- * @name: the whole name: <pool>, <pool>/<volume>, <uuid>, <uuid>/<nsid> or <pool>/<QoS set>
+ * @name: the whole name: <pool>, <uuid>, <uuid>/<nsid>, or else <pool>/<its own name>
  * @path: the object's folder in sysfs
  * @pool: the name of the object's pool; a pool has its own name here
  * @next: the next object in the list that all_objects() returned
@@ -71,6 +71,10 @@ bool has_units(const struct object *pool);
 unsigned long user_of(const struct object *controller);
 /* Returns "latency" or "throughput", or "" if the controller has just been removed. */
 const char *controller_type(const struct object *controller);
+/* Returns the name of the profile that @controller was made from, or NULL. */
+const char *profile_of(const struct object *controller);
+/* Returns the name by which libvirt, mdevctl and Nova know @profile. */
+const char *mdev_type_of(const struct object *profile);
 /* Returns the UUIDs of the controllers in @qos_set, in an array that ends with NULL. */
 char **controllers_of(const struct object *qos_set);
 /*

@@ -29,11 +29,16 @@ static bool need_pool(struct config *config, const struct section *section, bool
 			    pool->name);
 }
 
+static bool verify_size(struct config *config, const struct section *section)
+{
+	return need(config, section, &section->size, "size") &&
+	       (!(strtoull(section->size.text, NULL, 10) % size_field.min) ||
+		config_fails(config, section->size.line, "size must be a multiple of 4KiB"));
+}
+
 static bool verify_volume(struct config *config, const struct section *volume)
 {
-	return need_pool(config, volume, true) && need(config, volume, &volume->size, "size") &&
-	       (!(strtoull(volume->size.text, NULL, 10) % size_field.min) ||
-		config_fails(config, volume->size.line, "size must be a multiple of 4KiB"));
+	return need_pool(config, volume, true) && verify_size(config, volume);
 }
 
 static bool verify_target(struct config *config, struct section *controller, const char *key)
@@ -44,12 +49,23 @@ static bool verify_target(struct config *config, struct section *controller, con
 	       config_fails(config, target->line, "a latency target needs \"type = latency\"");
 }
 
+static bool verify_targets(struct config *config, struct section *section)
+{
+	return verify_target(config, section, "latency_target_us") &&
+	       verify_target(config, section, "latency_tail_us");
+}
+
+static bool verify_profile(struct config *config, struct section *profile)
+{
+	return need_pool(config, profile, !profile->units.text) && verify_size(config, profile) &&
+	       need(config, profile, &profile->type, "type") && verify_targets(config, profile);
+}
+
 static bool verify_limits(struct config *config, struct section *controller)
 {
 	const char *qos_set = setting(controller, "qos_set")->text;
 
-	if (!verify_target(config, controller, "latency_target_us") ||
-	    !verify_target(config, controller, "latency_tail_us"))
+	if (!verify_targets(config, controller))
 		return false;
 	for_each_field(field, CONTROLLER)
 		if (qos_set && *qos_set && starts_with(field->name, QOS_SET_LINK) &&
@@ -95,6 +111,7 @@ bool config_verify(struct config *config)
 		bool sound = section->kind == POOL ?
 			     need(config, section, &section->device, "device") :
 			     section->kind == VOLUME ? verify_volume(config, section) :
+			     section->kind == PROFILE ? verify_profile(config, section) :
 			     section->kind == CONTROLLER ? verify_controller(config, section) :
 			     verify_qos_set(config, section);
 

@@ -21,6 +21,12 @@ void lpns_health_power_off(struct lpns_health *health)
 	health->busy_since_ns = 0;
 }
 
+/* Start the counters and the error log afresh, so that the next guest learns nothing of the last. */
+void lpns_nvme_forget_health(struct lpns_nvme *ctrl)
+{
+	memset(&ctrl->health, 0, sizeof(ctrl->health));
+}
+
 /*
  * Add a failed command to the error log. Call this just before posting the completion, because the
  * entry records the phase bit that the completion will have.

@@ -94,6 +94,7 @@ int lpns_nvme_power_on(struct lpns_nvme *ctrl, unsigned int io_queues);
 void lpns_nvme_power_off(struct lpns_nvme *ctrl);			/* waits */
 void lpns_nvme_reset(struct lpns_nvme *ctrl);				/* waits */
 void lpns_nvme_revoke(struct lpns_nvme *ctrl, u64 first, u64 last);	/* waits */
+void lpns_nvme_forget_health(struct lpns_nvme *ctrl);
 void lpns_nvme_fail(struct lpns_nvme *ctrl);
 void lpns_nvme_note_machine_reset(struct lpns_nvme *ctrl);
 void lpns_nvme_set_bus_master(struct lpns_nvme *ctrl, bool enabled);	/* waits */

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Admits the I/O that lpns does on a tenant's disk by itself, such as the copy of a migration. That
+ * Admits the I/O that lpns does on a tenant's disk by itself, to migrate or to wipe it. That
  * is throughput work whatever the tenant's class, and the tenant's own rate limits do not apply.
  */
 #include <linux/sched/signal.h>

@@ -7,7 +7,7 @@
  *   slice.c       carries out a large command in the slices that the throttle admits
  *   scout.c       measures the SSD for a latency tenant that sends few commands
  *   pacer.c       subjects the I/O of UPI's collector to the throttle
- *   background.c  does the same for the copy of a migration
+ *   background.c  does the same for migrations and wipes
  *   scheduler.c   decides which hardware queue each of a guest's queues uses
  *   isolation.c   reports a latency tenant that lacks hardware queues of its own
  *   accounting.c  counts and times each tenant's commands

@@ -23,11 +23,15 @@ extern struct class lpns_pool_class;
 extern const struct attribute_group *lpns_pool_groups[];
 extern const struct attribute_group *lpns_tenant_groups[];
 
+/* profiles.c: the files with which a pool's profiles are added and removed. */
+extern const struct attribute_group lpns_profiles_group;
+
 /* The types of the objects that are folders. Each frees its object with the last reference. */
 extern const struct kobj_type lpns_namespace_type;
 extern const struct kobj_type lpns_qos_set_type;
 extern const struct kobj_type lpns_placement_type;
 extern const struct kobj_type lpns_volume_type;
+extern const struct kobj_type lpns_profile_type;
 
 /* stats.c: a controller's stats/, which gains a folder for each queue that it has ever had. */
 int lpns_stats_update(struct lpns_tenant *tenant);

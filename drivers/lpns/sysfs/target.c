@@ -6,8 +6,6 @@
 #include "parse.h"
 #include "target.h"
 
-#define MAX_TARGET_US	(60 * USEC_PER_SEC)
-
 static struct lpns_feedback_tenant *feedback_view_of(struct device *dev)
 {
 	struct lpns_tenant *tenant = dev_get_drvdata(dev);
@@ -26,8 +24,7 @@ static struct lpns_targets begin_change(struct lpns_tenant *tenant)
 static void end_change(struct lpns_tenant *tenant, const struct lpns_targets *targets)
 	__releases(&tenant->pool->throttle.lock)
 {
-	lpns_throttle_set_targets(&tenant->path.throttle_view, targets);
-	WRITE_ONCE(tenant->path.accounting.tail_ns, targets->tail_ns);
+	lpns_datapath_set_targets(&tenant->path, targets);
 	lpns_throttle_end_change(&tenant->pool->throttle);
 }
 
@@ -37,7 +34,7 @@ static ssize_t store_target(struct device *dev, struct device_attribute *attr, c
 	struct lpns_tenant *tenant = dev_get_drvdata(dev);
 	struct lpns_targets targets;
 	u32 target_us;
-	int err = lpns_parse_u32(dev, attr, buf, 0, MAX_TARGET_US, &target_us);
+	int err = lpns_parse_u32(dev, attr, buf, 0, LPNS_MAX_TARGET_US, &target_us);
 
 	if (err)
 		return err;
@@ -76,10 +73,8 @@ static ssize_t latency_tail_us_store(struct device *dev, struct device_attribute
 }
 static DEVICE_ATTR_RW(latency_tail_us);
 
-static ssize_t latency_tail_percentile_show(struct device *dev, struct device_attribute *attr,
-					    char *buf)
+ssize_t lpns_show_percentile(char *buf, u32 percentile)
 {
-	u32 percentile = READ_ONCE(feedback_view_of(dev)->targets.percentile);
 	u32 whole = percentile / 100, hundredths = percentile % 100;
 
 	if (!hundredths)
@@ -107,17 +102,32 @@ static int parse_percentile(const char *buf, u32 *percentile)
 	return value < LPNS_MIN_PERCENTILE || value >= LPNS_PERCENTILE_ALL ? -ERANGE : 0;
 }
 
+int lpns_parse_percentile(const char *who, const char *buf, u32 *percentile)
+{
+	int err = parse_percentile(buf, percentile);
+
+	if (err)
+		return lpns_refuse(err, "%s: latency_tail_percentile must be a number from 50 to 99.99, with at most two decimals",
+				   who);
+	return 0;
+}
+
+static ssize_t latency_tail_percentile_show(struct device *dev, struct device_attribute *attr,
+					    char *buf)
+{
+	return lpns_show_percentile(buf, READ_ONCE(feedback_view_of(dev)->targets.percentile));
+}
+
 static ssize_t latency_tail_percentile_store(struct device *dev, struct device_attribute *attr,
 					     const char *buf, size_t count)
 {
 	struct lpns_tenant *tenant = dev_get_drvdata(dev);
 	struct lpns_targets targets;
 	u32 percentile;
-	int err = parse_percentile(buf, &percentile);
+	int err = lpns_parse_percentile(dev_name(dev), buf, &percentile);
 
 	if (err)
-		return lpns_refuse(err, "%s: latency_tail_percentile must be a number from 50 to 99.99, with at most two decimals",
-				   dev_name(dev));
+		return err;
 	targets = begin_change(tenant);
 	targets.percentile = percentile;
 	end_change(tenant, &targets);

@@ -50,17 +50,27 @@ static int parse_options(struct device *dev, char **words, struct lpns_namespace
 	return 0;
 }
 
+/* Another disk would pass from tenant to tenant without being wiped. */
+static int refuse_for_instance(struct device *dev)
+{
+	return lpns_refuse(-EPERM, "%s: a profile's controller has just the profile's disk; for others, use another controller",
+			   dev_name(dev));
+}
+
 static ssize_t add_namespace_store(struct device *dev, struct device_attribute *attr,
 				   const char *buf, size_t count)
 {
-	char **argv = argv_split(GFP_KERNEL, buf, NULL);
+	struct lpns_tenant *tenant = dev_get_drvdata(dev);
 	struct lpns_namespace_options options = {};
+	char **argv;
 	int err;
 
+	if (tenant->instance.profile)
+		return refuse_for_instance(dev);
+	argv = argv_split(GFP_KERNEL, buf, NULL);
 	if (!argv)
 		return -ENOMEM;
-	err = parse_options(dev, argv, &options) ?:
-	      lpns_namespace_add(dev_get_drvdata(dev), argv[0], &options);
+	err = parse_options(dev, argv, &options) ?: lpns_namespace_add(tenant, argv[0], &options);
 	argv_free(argv);
 	return err ?: count;
 }
@@ -75,6 +85,8 @@ static ssize_t remove_namespace_store(struct device *dev, struct device_attribut
 
 	if (err)
 		return err;
+	if (tenant->instance.profile)
+		return refuse_for_instance(dev);
 	mutex_lock(&tenant->lock);
 	err = lpns_namespace_remove(tenant, nsid);
 	mutex_unlock(&tenant->lock);

@@ -191,6 +191,15 @@ u32 lpns_space_room_for(const struct lpns_space *space, const struct lpns_volume
 		       0;
 }
 
+/* Returns how many more volumes of @blocks blocks could be added. */
+u32 lpns_space_volumes_that_fit(const struct lpns_space *space, u64 blocks)
+{
+	if (blocks > lpns_space_room_for(space, NULL))
+		return 0;
+	return min_t(u32, (space->geo.capacity - space->reserved) / charge(space, blocks),
+		     LPNS_MAX_VOLUMES - space->nr_volumes);
+}
+
 struct lpns_volume *lpns_space_find(const struct lpns_space *space, const char *name)
 {
 	struct lpns_volume *volume;

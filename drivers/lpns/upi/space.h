@@ -24,6 +24,7 @@ void lpns_volume_free(struct lpns_volume *volume);
 
 void lpns_space_add_heads(struct lpns_space *space, struct list_head *heads);
 u32 lpns_space_room_for(const struct lpns_space *space, const struct lpns_volume *volume);
+u32 lpns_space_volumes_that_fit(const struct lpns_space *space, u64 blocks);
 struct lpns_volume *lpns_space_find(const struct lpns_space *space, const char *name);
 u32 lpns_space_free_id(const struct lpns_space *space);
 u64 lpns_latency_units(const struct lpns_space *space);

@@ -1,0 +1,362 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Adds and removes a pool's profiles, and offers them as mdev types on the SSD's PCI function.
+ *
+ * The mdev core fixes a parent's types when it is registered. So each change withdraws the types
+ * and offers them anew, and since that would remove their controllers, it is refused while there are
+ * any. mdevctl creates its controllers as soon as types are offered, so whoever sets up several
+ * profiles holds them back until all are complete.
+ */
+#include <linux/delay.h>
+#include <linux/pci.h>
+#include <linux/slab.h>
+
+#include "host/pci_function.h"
+#include "lpns.h"
+#include "profile.h"
+#include "sysfs/sysfs.h"
+#include "wiper.h"
+
+const char * const lpns_wipe_names[LPNS_NR_WIPES] = { "close", "remove" };
+
+static const char *who(const struct lpns_profiles *profiles)
+{
+	return dev_name(&profiles->pool->dev);
+}
+
+static void set_offered(struct lpns_profiles *profiles, bool offered)
+{
+	spin_lock(&profiles->lock);
+	profiles->offered = offered;
+	spin_unlock(&profiles->lock);
+}
+
+static int offer(struct lpns_profiles *profiles)
+{
+	struct lpns_profile *profile;
+	unsigned int nr = 0;
+	int err;
+
+	if (profiles->offered || profiles->held || !profiles->function || list_empty(&profiles->all))
+		return 0;
+	list_for_each_entry(profile, &profiles->all, node) {
+		profile->type = (struct mdev_type){ .sysfs_name = lpns_profile_name(profile) };
+		profiles->types[nr++] = &profile->type;
+	}
+	/* mdevctl may answer the uevent before the registration returns. */
+	set_offered(profiles, true);
+	err = mdev_register_parent(&profiles->parent, profiles->function, profiles->driver,
+				   profiles->types, nr);
+	if (!err)
+		return 0;
+	set_offered(profiles, false);
+	return lpns_refuse(err, "%s: cannot offer the profiles on %s: %pe; write 0 to hold_profiles to try again",
+			   who(profiles), dev_name(profiles->function), ERR_PTR(err));
+}
+
+/*
+ * Remove the types, and any controllers with them. A controller that is gone uses its type until the
+ * last reference to it is dropped, and the mdev core does not say when that is, so this polls.
+ */
+static void unregister(struct lpns_profiles *profiles)
+{
+	struct lpns_profile *profile;
+
+	list_for_each_entry(profile, &profiles->all, node)
+		kobject_get(&profile->type.kobj);
+	mdev_unregister_parent(&profiles->parent);
+	list_for_each_entry(profile, &profiles->all, node) {
+		while (kref_read(&profile->type.kobj.kref) > 1)
+			msleep(20);
+		kobject_put(&profile->type.kobj);
+	}
+}
+
+static void withdraw_by_force(struct lpns_profiles *profiles)
+{
+	if (!profiles->offered)
+		return;
+	set_offered(profiles, false);
+	unregister(profiles);
+}
+
+static int withdraw(struct lpns_profiles *profiles)
+{
+	bool offered = profiles->offered;
+	unsigned int instances;
+
+	spin_lock(&profiles->lock);
+	instances = profiles->instances;
+	if (!instances)
+		profiles->offered = false;
+	spin_unlock(&profiles->lock);
+	if (instances)
+		return lpns_refuse(-EBUSY, "%s: the list of profiles cannot change, because that would destroy the %u controllers that were made from them; remove those first",
+				   who(profiles), instances);
+	if (offered)
+		unregister(profiles);
+	return 0;
+}
+
+/* The controllers are children of the PCI function, so they must go before it does. */
+static int unplug(struct notifier_block *block, unsigned long action, void *dev)
+{
+	struct lpns_profiles *profiles = container_of(block, struct lpns_profiles, unplug);
+
+	if (action != BUS_NOTIFY_DEL_DEVICE || dev != READ_ONCE(profiles->function))
+		return NOTIFY_DONE;
+	mutex_lock(&profiles->change_lock);
+	withdraw_by_force(profiles);
+	put_device(profiles->function);
+	WRITE_ONCE(profiles->function, NULL);
+	mutex_unlock(&profiles->change_lock);
+	return NOTIFY_OK;
+}
+
+/* Keep the types from being offered, or offer them again. */
+int lpns_profiles_hold(struct lpns_profiles *profiles, bool held)
+{
+	int err;
+
+	mutex_lock(&profiles->change_lock);
+	err = held ? withdraw(profiles) : 0;
+	if (!err)
+		WRITE_ONCE(profiles->held, held);
+	err = err ?: offer(profiles);
+	mutex_unlock(&profiles->change_lock);
+	return err;
+}
+
+static struct lpns_profile *find(struct lpns_profiles *profiles, const char *name)
+{
+	struct lpns_profile *profile;
+
+	list_for_each_entry(profile, &profiles->all, node)
+		if (sysfs_streq(lpns_profile_name(profile), name))
+			return profile;
+	return NULL;
+}
+
+/* Nothing says what is on a device, after a crash least of all, so each starts out unwiped. */
+static int claim_device(struct lpns_profile *profile, const char *path)
+{
+	struct lpns_profile_device *device = kzalloc(sizeof(*device), GFP_KERNEL);
+	struct lpns_profiles *profiles = profile->profiles;
+	struct lpns_pool *pool = profiles->pool;
+	int err;
+
+	if (!device)
+		return -ENOMEM;
+	err = lpns_backing_claim(&device->backing, pool->ssd.bdev, &pool->sched.hwqs, path,
+				 LPNS_READ_WRITE, lpns_profile_name(profile));
+	if (!err && bdev_nr_bytes(device->backing.handle.bdev) < profile->bytes) {
+		err = lpns_refuse(-ENOSPC, "%s: %s has %lld bytes, and the profile's disks have %llu; use a larger device",
+				  lpns_profile_name(profile), path,
+				  bdev_nr_bytes(device->backing.handle.bdev), profile->bytes);
+		lpns_backing_release(&device->backing);
+	}
+	if (err) {
+		kfree(device);
+		return err;
+	}
+	device->unwiped_bytes = profile->bytes;
+	spin_lock(&profiles->lock);
+	list_add_tail(&device->node, &profile->devices);
+	spin_unlock(&profiles->lock);
+	return 0;
+}
+
+/* Give @profile one more device, whose data is destroyed. Controllers may exist meanwhile. */
+int lpns_profile_add_device(struct lpns_profile *profile, const char *path)
+{
+	int err;
+
+	if (profile->on_volumes)
+		return lpns_refuse(-EINVAL, "%s: its disks are UPI volumes, so it takes no device",
+				   lpns_profile_name(profile));
+	err = claim_device(profile, path);
+	if (!err)
+		lpns_wiper_wake(profile->profiles);
+	return err;
+}
+
+/* @profile is not in the list. Removing its folder first waits for whoever is using its files. */
+static void destroy(struct lpns_profile *profile)
+{
+	struct lpns_profile_device *device, *next;
+
+	if (profile->qos) {
+		kobject_del(&profile->qos->kobj);
+		kobject_put(&profile->qos->kobj);
+	}
+	kobject_del(&profile->kobj);
+	list_for_each_entry_safe(device, next, &profile->devices, node) {
+		lpns_backing_release(&device->backing);
+		kfree(device);
+	}
+	kobject_put(&profile->kobj);
+}
+
+static struct lpns_profile *make(struct lpns_profiles *profiles,
+				 const struct lpns_profile_request *request)
+{
+	struct lpns_profile *profile = kzalloc(sizeof(*profile), GFP_KERNEL);
+	char **path;
+	int err;
+
+	if (!profile)
+		return ERR_PTR(-ENOMEM);
+	profile->profiles = profiles;
+	profile->class = request->class;
+	profile->bytes = request->bytes;
+	profile->wipe = request->wipe;
+	profile->on_volumes = !*request->paths;
+	profile->settings = (struct lpns_profile_settings){
+		.queues = LPNS_DEFAULT_QUEUES,
+		.latency_tail_percentile = LPNS_DEFAULT_PERCENTILE,
+		.model = LPNS_DEFAULT_MODEL,
+	};
+	INIT_LIST_HEAD(&profile->devices);
+	err = kobject_init_and_add(&profile->kobj, &lpns_profile_type, profiles->dir, "%s",
+				   request->name);
+	if (!err) {
+		profile->qos = lpns_qos_set_create(&profiles->pool->throttle, &profile->kobj, "qos");
+		err = profile->qos ? 0 : -ENOMEM;
+	}
+	for (path = request->paths; *path && !err; path++)
+		err = claim_device(profile, *path);
+	if (!err)
+		return profile;
+	destroy(profile);
+	return ERR_PTR(err);
+}
+
+static int check_room(struct lpns_profiles *profiles, const char *name)
+{
+	struct list_head *node;
+	unsigned int nr = 0;
+
+	if (find(profiles, name))
+		return lpns_refuse(-EEXIST, "%s: there is a profile %s already; choose another name",
+				   who(profiles), name);
+	list_for_each(node, &profiles->all)
+		nr++;
+	if (nr == LPNS_MAX_PROFILES)
+		return lpns_refuse(-ENOSPC, "%s: a pool has at most %d profiles; remove one first",
+				   who(profiles), LPNS_MAX_PROFILES);
+	if (!profiles->function)
+		WRITE_ONCE(profiles->function, lpns_pci_function_of(profiles->pool->ssd.bdev));
+	if (!profiles->function)
+		return lpns_refuse(-ENODEV, "%s: a profile is offered on the SSD's PCI function, and %pg has none; use a pool on an NVMe SSD",
+				   who(profiles), profiles->pool->ssd.bdev);
+	return 0;
+}
+
+/* Nothing is wiped unless this succeeds. */
+static int add(struct lpns_profiles *profiles, const struct lpns_profile_request *request)
+{
+	struct lpns_profile *profile;
+	int err = check_room(profiles, request->name);
+
+	if (err)
+		return err;
+	profile = make(profiles, request);
+	if (IS_ERR(profile))
+		return PTR_ERR(profile);
+	err = withdraw(profiles);
+	if (err) {
+		destroy(profile);
+		return err;
+	}
+	spin_lock(&profiles->lock);
+	list_add_tail(&profile->node, &profiles->all);
+	spin_unlock(&profiles->lock);
+	lpns_wiper_wake(profiles);
+	return offer(profiles);
+}
+
+int lpns_profile_add(struct lpns_profiles *profiles, const struct lpns_profile_request *request)
+{
+	int err;
+
+	mutex_lock(&profiles->change_lock);
+	err = add(profiles, request);
+	mutex_unlock(&profiles->change_lock);
+	return err;
+}
+
+/* The types have been withdrawn. */
+static void remove(struct lpns_profile *profile)
+{
+	struct lpns_profiles *profiles = profile->profiles;
+	u64 unwiped_bytes;
+
+	spin_lock(&profiles->lock);
+	list_del(&profile->node);
+	spin_unlock(&profiles->lock);
+	lpns_wiper_let_go(profiles);
+	unwiped_bytes = lpns_unwiped_bytes(profile);
+	if (unwiped_bytes)
+		pr_notice("%s: %llu bytes of its devices are not wiped; wipe them before they are used outside a profile\n",
+			  lpns_profile_name(profile), unwiped_bytes);
+	destroy(profile);
+}
+
+/* The name may end in a newline. */
+int lpns_profile_remove(struct lpns_profiles *profiles, const char *name)
+{
+	struct lpns_profile *profile;
+	int err;
+
+	mutex_lock(&profiles->change_lock);
+	profile = find(profiles, name);
+	err = profile ? withdraw(profiles) :
+	      lpns_refuse(-ENOENT, "%s: there is no profile %.*s; profiles/ lists those that exist",
+			  who(profiles), (int)strcspn(name, "\n"), name);
+	if (!err) {
+		remove(profile);
+		err = offer(profiles);
+	}
+	mutex_unlock(&profiles->change_lock);
+	return err;
+}
+
+/* Create the folder profiles/ of @pool. @driver will run their controllers. May return NULL. */
+struct lpns_profiles *lpns_profiles_create(struct lpns_pool *pool, struct mdev_driver *driver)
+{
+	struct lpns_profiles *profiles = kzalloc(sizeof(*profiles), GFP_KERNEL);
+
+	if (!profiles)
+		return NULL;
+	profiles->pool = pool;
+	profiles->driver = driver;
+	profiles->unplug.notifier_call = unplug;
+	mutex_init(&profiles->change_lock);
+	spin_lock_init(&profiles->lock);
+	INIT_LIST_HEAD(&profiles->all);
+	lpns_wiper_init(profiles);
+	profiles->dir = kobject_create_and_add("profiles", &pool->dev.kobj);
+	if (profiles->dir && !bus_register_notifier(&pci_bus_type, &profiles->unplug))
+		return profiles;
+	kobject_put(profiles->dir);
+	kfree(profiles);
+	return NULL;
+}
+
+/* This also removes any controllers that are left. Nobody may be changing the profiles. */
+void lpns_profiles_destroy(struct lpns_profiles *profiles)
+{
+	struct lpns_profile *profile, *next;
+
+	mutex_lock(&profiles->change_lock);
+	withdraw_by_force(profiles);
+	list_for_each_entry_safe(profile, next, &profiles->all, node)
+		remove(profile);
+	mutex_unlock(&profiles->change_lock);
+	bus_unregister_notifier(&pci_bus_type, &profiles->unplug);
+	cancel_work_sync(&profiles->wiper);
+	put_device(profiles->function);
+	kobject_put(profiles->dir);
+	mutex_destroy(&profiles->change_lock);
+	kfree(profiles);
+}

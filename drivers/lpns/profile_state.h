@@ -1,0 +1,147 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * A profile is a kind of controller that comes complete, with a disk and its settings. Each is an
+ * mdev type on the SSD's PCI function, which is where cloud managers look for devices to hand out.
+ * These structures are shared by profile.c, instance.c and wiper.c.
+ */
+#ifndef LPNS_PROFILE_STATE_H
+#define LPNS_PROFILE_STATE_H
+
+#include <linux/mdev.h>
+#include <linux/notifier.h>
+#include <lpns/label.h>
+#include <lpns/name.h>
+
+#include "host/backing.h"
+#include "pool.h"
+
+#define LPNS_MAX_PROFILES	32	/* in a pool */
+
+/* When a disk is wiped: each time that its user closes the controller, or only on removal. */
+enum lpns_wipe {
+	LPNS_WIPE_CLOSE,
+	LPNS_WIPE_REMOVE,
+	LPNS_NR_WIPES
+};
+
+extern const char * const lpns_wipe_names[LPNS_NR_WIPES];
+
+/**
+ * struct lpns_profile_device - a block device from which a profile gives disks
+ * @node: links the device into its profile's list
+ * @backing: the device, which stays claimed for as long as the profile exists
+ * @assigned: a controller has the device
+ * @unwiped_bytes: how much at the end of the disk may still hold an earlier tenant's data
+ * @error: the errno with which wiping has failed, or 0
+ */
+struct lpns_profile_device {
+	struct list_head node;
+	struct lpns_backing backing;
+	bool assigned;
+	u64 unwiped_bytes;
+	int error;
+};
+
+/**
+ * struct lpns_profile_settings - what each new controller starts with; see struct lpns_tenant
+ * @queues: the number of I/O queues
+ * @migrate_disks: a migration carries the disk
+ * @latency_target_us: the target for the mean
+ * @latency_tail_us: the target for the tail
+ * @latency_tail_percentile: the percentile of that, in hundredths
+ * @model: the model number
+ * @qos_set: the QoS set to join, or "" for a private one
+ */
+struct lpns_profile_settings {
+	u32 queues;
+	u32 migrate_disks;
+	u32 latency_target_us;
+	u32 latency_tail_us;
+	u32 latency_tail_percentile;
+	char model[LPNS_MODEL_MAX + 1];
+	char qos_set[LPNS_NAME_MAX + 1];
+};
+
+/**
+ * struct lpns_profile - one profile
+ * @kobj: the folder <pool>/profiles/<name>/; its last reference frees the profile
+ * @profiles: the profiles of its pool
+ * @node: links the profile into &lpns_profiles.all
+ * @type: the profile as the mdev core sees it, while the profiles are offered
+ * @class: whether its controllers are latency or throughput tenants
+ * @bytes: the size of each disk
+ * @wipe: when a disk is wiped
+ * @on_volumes: the disks are UPI volumes, and @devices is empty
+ * @qos: the folder qos/, with the limits that each new controller starts with; nobody joins it
+ * @settings: the other settings; guarded by &lpns_profiles.lock, as are the members below
+ * @devices: each struct lpns_profile_device; none leaves the list before the profile is removed
+ * @instances: the number of its controllers
+ */
+struct lpns_profile {
+	struct kobject kobj;
+	struct lpns_profiles *profiles;
+	struct list_head node;
+	struct mdev_type type;
+	enum lpns_class class;
+	u64 bytes;
+	enum lpns_wipe wipe;
+	bool on_volumes;
+	struct lpns_qos_set *qos;
+
+	struct lpns_profile_settings settings;
+	struct list_head devices;
+	unsigned int instances;
+};
+
+/**
+ * struct lpns_profiles - the profiles of one pool
+ * @pool: the pool
+ * @driver: the driver of their controllers
+ * @dir: the folder <pool>/profiles/
+ * @unplug: withdraws the types if the SSD's PCI function is removed
+ * @change_lock: serializes changes, and guards the members from here to @lock
+ * @function: the SSD's PCI function; NULL until the first profile, and after its removal
+ * @parent: @function as the mdev core sees it
+ * @types: the types of all profiles, in the form that the mdev core takes
+ * @held: the operator keeps the types from being offered
+ * @lock: guards the members below, and those of the profiles and their devices; a change to @all
+ *	takes both locks
+ * @all: every struct lpns_profile
+ * @offered: @parent is registered, and controllers may be created
+ * @instances: the number of controllers of all profiles
+ * @wiper: wipes the devices
+ * @stop_wiping: @wiper is to return as soon as it can; it reads this without the lock
+ * @wiped: woken when a device has been wiped, or that has failed
+ */
+struct lpns_profiles {
+	struct lpns_pool *pool;
+	struct mdev_driver *driver;
+	struct kobject *dir;
+	struct notifier_block unplug;
+
+	struct mutex change_lock;	/* nests inside the lock of the pools, and outside all others */
+	struct device *function;
+	struct mdev_parent parent;
+	struct mdev_type *types[LPNS_MAX_PROFILES];
+	bool held;
+
+	spinlock_t lock;		/* no other lock is taken inside it */
+	struct list_head all;
+	bool offered;
+	unsigned int instances;
+	struct work_struct wiper;
+	bool stop_wiping;
+	wait_queue_head_t wiped;
+};
+
+static inline const char *lpns_profile_name(const struct lpns_profile *profile)
+{
+	return kobject_name(&profile->kobj);
+}
+
+static inline struct lpns_profile *lpns_profile_of(struct mdev_type *type)
+{
+	return container_of(type, struct lpns_profile, type);
+}
+
+#endif /* LPNS_PROFILE_STATE_H */
