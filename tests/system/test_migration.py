@@ -130,7 +130,9 @@ def test_without_migrate_disks_the_destination_must_have_the_same_disk(lab):
     scribble(lab, SMALL[0])
     scribble(lab, SMALL[1])
     source, other = (lab.pool.create("throughput", device) for device in SMALL[:2])
+    source["qos/write_iops_rate"] = 1
     lab.host.run(f"{MIGRATE} save {source.uuid} /run/stream")
+    source["qos/write_iops_rate"] = 0
     assert source.stat("migration_bytes") < 16 << 10
     assert lab.host.attempt(f"{MIGRATE} load {other.uuid} /run/stream")[0]
     [line] = lab.warnings()

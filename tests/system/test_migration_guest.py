@@ -43,11 +43,8 @@ def test_a_guest_migrates_back_and_forth(lab, disks):
     pair = controllers_on(lab, SMALL[0] if disks == "mixed" else backings[0], backings[1])
     guest = started(lab, pair[0])
     for number in range(1, MIGRATIONS + 1):
-        source = guest.controller
         guest = guest.migrate(pair[number % 2])
         guest.verify()
-        print(f"migration {number}: {source.stat('migration_bytes')} bytes, "
-              f"{source.stat('migration_stopped_bytes')} of them with the guest stopped")
     guest.kill()
 
 
@@ -68,12 +65,12 @@ def test_a_guest_is_saved_to_a_file_and_restored(lab):
 
 
 def reach(phase, guest, destination, address):
-    """Hold the migration in the first pass, with the guest stopped, or in the last transfer."""
+    """Hold the migration in pre-copy, with the guest stopped, or in the last transfer."""
     guest.set_capabilities("pause-before-switchover")
-    guest.qmp("migrate-set-parameters", **{"max-bandwidth": 1 << (17 if phase == "copy" else 30)})
     guest.qmp("migrate", uri=address)
     if phase == "copy":
         wait_until(lambda: destination.controller.stat("migration_bytes"), "the copy to begin")
+        assert guest.qmp("query-migrate")["status"] == "active"
         return
     guest.wait_for_status("pre-switchover")
     if phase == "last transfer":

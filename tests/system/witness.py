@@ -20,7 +20,7 @@ def boot_files(host):
     kernel, initramfs = Kernel("6.12"), host.scratch / "witness"
     if not initramfs.exists():
         kernel.write_initramfs(initramfs, TOP / "build/lpns-witness", ["nvme"])
-    return kernel.image, initramfs, kernel.command_line().replace("log_buf_len=4M", "")
+    return kernel.image, initramfs, kernel.command_line().replace("log_buf_len=4M", "init_on_free=1")
 
 
 def said(host, console):
@@ -60,6 +60,8 @@ class Witness:
         self._monitor = Monitor(host.connect(f"qmp{slot}"))
         self.qmp = self._monitor.execute
         self.qmp("migrate-set-parameters", **{"downtime-limit": 2000})
+        # The threads of a migration will start from the main one, and need not be where vCPUs are.
+        host.run(f"taskset -p -c 0-{host.cpus - 1} {self.qemu.pid}")
 
     def set_capabilities(self, *names, state=True):
         self.qmp("migrate-set-capabilities",
@@ -94,6 +96,11 @@ class Witness:
         other, address = self.prepare_destination(controller)
         self.qmp("migrate", uri=address)
         self.wait_for_status("completed")
+        report = self.qmp("query-migrate")
+        print(f"{report['total-time']} ms, {report['downtime']} of them stopped; "
+              f"{report['ram']['dirty-sync-count']} rounds; {report['ram']['normal-bytes']} bytes of "
+              f"memory; {self.controller.stat('migration_bytes')} of the controller, "
+              f"{self.controller.stat('migration_stopped_bytes')} of them stopped", flush=True)
         self.kill()
         return other
 

@@ -25,7 +25,10 @@
 #define BLOCK_WORDS	(BLOCK_BYTES / sizeof(__u64))
 #define RUN_BLOCKS	32
 #define THREADS		4
-#define CHANGES_A_PASS	24
+#define CHANGES_A_PASS	8
+
+/* A guest that never rests would leave the emulated host little time for migrating it. */
+#define REST_US		400000
 
 static int disk;
 static __u64 blocks;
@@ -73,6 +76,7 @@ static void *work(void *number)
 			check_run(buffer, block, RUN_BLOCKS);
 		if (pthread_barrier_wait(&pass_done))
 			printf("verified %u\n", pass);
+		usleep(random_next(&seed) % REST_US);
 		for (int i = 0; i < CHANGES_A_PASS; i++) {
 			__u64 block = first + random_next(&seed) % (nr - 1);
 
