@@ -11,6 +11,7 @@ from flash import FAILING, Flash, scribe
 from lab import DISK, DISK_MULTIPATH, LARGE, NOT_ISOLATED, SMALL
 
 UUID = "83b8f4f2-509f-482f-8c1e-e6bfe0fa1022"
+PROBE_FAILED = "probe .* failed with error -28"
 
 
 class Profile(Folder):
@@ -48,6 +49,7 @@ def soil(lab, *devices):
 
 def test_a_uuid_gives_a_complete_controller(lab, ctl):
     soil(lab, *SMALL[:2])
+    lab.expect("cannot get its target", PROBE_FAILED)
     assert ctl(f"profile create db --type latency size=1M {SMALL[0]} {SMALL[1]} queues=2 model=Gold "
                "latency_target_us=900 latency_tail_percentile=99.9 iops_rate=7k") == "ssd0/db"
     assert "LOSES ITS DISK through whatever ends the guest's QEMU" in ctl.remarks()
@@ -98,6 +100,7 @@ def test_a_disk_is_wiped_when_its_profile_says(lab, disks):
 
 def test_available_instances_of_volumes_is_what_can_be_created(lab):
     Flash(lab).assemble()
+    lab.expect(PROBE_FAILED)
     large = add(lab.pool, "large throughput size=5M")
     small = add(lab.pool, "small latency size=1M")
     large.create()
