@@ -95,7 +95,9 @@ static void end_background(struct lpns_datapath *path, struct lpns_io *io)
 	complete(&to_background_io(io)->ended);
 }
 
-/* Deal with the slices, the multi-step I/O, the scout and background I/O among the released @ios. */
+/*
+ * Deal with the slices, the multi-step I/O, the scout and background I/O among the released @ios.
+ */
 static noinline void end_unusual(struct lpns_datapath *path, struct list_head *ios)
 {
 	struct lpns_io *io, *next;
@@ -294,8 +296,8 @@ static bool fetch(struct lpns_datapath *path, struct list_head *ios, u64 now_ns)
 }
 
 /*
- * A throughput tenant's interrupt may be held back for as long as a few wake-ups take, which follows
- * the speed of the host. An operator who keeps the pollers awake wants no such delay.
+ * A throughput tenant's interrupt may be held back for as long as a few wake-ups take, which
+ * follows the speed of the host. An operator who keeps the pollers awake wants no such delay.
  */
 static u64 irq_hold_ns(const struct lpns_poller_tenant *poller_view)
 {

@@ -1,11 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Gives a tenant that was made from a profile its settings and its disk, and sees to it that no user
- * reads what another wrote.
+ * Gives a tenant that was made from a profile its settings and its disk, and sees to it that no
+ * user reads what another wrote.
  *
  * A block device is zeroed by wiper.c. A volume is removed and added again, which takes no time
- * since a new volume maps nothing. A volume is named after its controller's UUID, so one that a crash
- * has left behind can only ever go back to the same controller, and does so only with wipe=remove.
+ * since a new volume maps nothing. A volume is named after its controller's UUID, so one that a
+ * crash has left behind can only ever go back to the same controller, and does so only with
+ * wipe=remove.
  */
 #include "instance.h"
 #include "lpns.h"
@@ -74,7 +75,7 @@ unsigned int lpns_available_instances(struct lpns_profile *profile)
 	unsigned int disks = 0, room;
 
 	if (profile->on_volumes)
-		disks = lpns_placement_room(profiles->pool->upi, profile->bytes);
+		disks = lpns_placement_room(profiles->home.pool->upi, profile->bytes);
 	spin_lock(&profiles->lock);
 	if (!profile->on_volumes)
 		free_device(profile, &disks);

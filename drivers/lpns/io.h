@@ -17,7 +17,9 @@
 #define LPNS_NO_HWQ		0xff
 /* An idle virtual queue has this in place of a hardware queue, until lpns_scheduler_wake(). */
 #define LPNS_HWQ_ASLEEP		0xfe
-/* Background I/O has this, and ends by interrupt, since any poll queue may be a latency tenant's. */
+/*
+ * Background I/O has this, and ends by interrupt, since any poll queue may be a latency tenant's.
+ */
 #define LPNS_HWQ_NO_POLL	0xfd
 
 struct lpns_backing;

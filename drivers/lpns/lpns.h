@@ -23,6 +23,18 @@
 #include <linux/printk.h>
 #include <linux/workqueue.h>
 
+#define LPNS_MAX_TENANTS	256	/* in a pool, and as many again from its profiles */
+#define LPNS_DEFAULT_QUEUES	4
+
+/* A latency tenant is protected by the throttle, and a throughput tenant yields to it. */
+enum lpns_class {
+	LPNS_LATENCY,
+	LPNS_THROUGHPUT,
+	LPNS_NR_CLASSES
+};
+
+extern const char * const lpns_class_names[LPNS_NR_CLASSES];
+
 /* Log why a request from the operator is refused, and yield @err. */
 #define lpns_refuse(err, fmt, ...) \
 	({ pr_warn_ratelimited(fmt "\n", ##__VA_ARGS__); (err); })

@@ -158,7 +158,7 @@ static int probe_instance(struct mdev_device *mdev)
 {
 	struct lpns_profile *profile = lpns_profile_of(mdev->type);
 
-	return create(mdev, profile->profiles->pool, profile->class, profile);
+	return create(mdev, profile->profiles->home.pool, profile->class, profile);
 }
 
 static void remove(struct mdev_device *mdev)

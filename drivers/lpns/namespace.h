@@ -47,7 +47,8 @@ int lpns_namespaces_init(struct lpns_tenant *tenant);
 void lpns_namespaces_exit(struct lpns_tenant *tenant);
 int lpns_namespace_add(struct lpns_tenant *tenant, const char *path,
 		       const struct lpns_namespace_options *options);
-int lpns_namespace_borrow(struct lpns_tenant *tenant, const struct lpns_backing *backing, u64 bytes);
+int lpns_namespace_borrow(struct lpns_tenant *tenant, const struct lpns_backing *backing,
+			  u64 bytes);
 
 /* These may sleep. The caller holds the tenant's lock. */
 int lpns_namespace_remove(struct lpns_tenant *tenant, u32 nsid);

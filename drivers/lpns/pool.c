@@ -86,7 +86,14 @@ static int add_profiles(struct lpns_pool *pool)
 {
 	int err;
 
-	pool->profiles = lpns_profiles_create(pool, instance_driver);
+	pool->profiles = lpns_profiles_create(&(struct lpns_profiles_home){
+		.pool = pool,
+		.dev = &pool->dev,
+		.ssd = pool->ssd.bdev,
+		.hwqs = &pool->sched.hwqs,
+		.background = &pool->background,
+		.driver = instance_driver,
+	});
 	if (!pool->profiles)
 		return -ENOMEM;
 	err = sysfs_create_group(&pool->dev.kobj, &lpns_profiles_group);

@@ -7,6 +7,7 @@
 #include <linux/mdev.h>
 
 #include "host/poller_group.h"
+#include "lpns.h"
 #include "qos_set.h"
 #include "sched/background.h"
 #include "sched/scheduler.h"
@@ -14,18 +15,6 @@
 
 struct lpns_placement;
 struct lpns_profiles;
-
-#define LPNS_MAX_TENANTS	256	/* in a pool, and as many again from its profiles */
-#define LPNS_DEFAULT_QUEUES	4
-
-/* A latency tenant is protected by the throttle, and a throughput tenant yields to it. */
-enum lpns_class {
-	LPNS_LATENCY,
-	LPNS_THROUGHPUT,
-	LPNS_NR_CLASSES
-};
-
-extern const char * const lpns_class_names[LPNS_NR_CLASSES];
 
 /**
  * struct lpns_pool - one SSD, and what its tenants share

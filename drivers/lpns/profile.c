@@ -3,8 +3,8 @@
  * Adds and removes a pool's profiles, and offers them as mdev types on the SSD's PCI function.
  *
  * The mdev core fixes a parent's types when it is registered. So each change withdraws the types
- * and offers them anew, and since that would remove their controllers, it is refused while there are
- * any. mdevctl creates its controllers as soon as types are offered, so whoever sets up several
+ * and offers them anew, and since that would remove their controllers, it is refused while there
+ * are any. mdevctl creates its controllers as soon as types are offered, so whoever sets up several
  * profiles holds them back until all are complete.
  */
 #include <linux/delay.h>
@@ -21,7 +21,7 @@ const char * const lpns_wipe_names[LPNS_NR_WIPES] = { "close", "remove" };
 
 static const char *who(const struct lpns_profiles *profiles)
 {
-	return dev_name(&profiles->pool->dev);
+	return dev_name(profiles->home.dev);
 }
 
 static void set_offered(struct lpns_profiles *profiles, bool offered)
@@ -37,7 +37,8 @@ static int offer(struct lpns_profiles *profiles)
 	unsigned int nr = 0;
 	int err;
 
-	if (profiles->offered || profiles->held || !profiles->function || list_empty(&profiles->all))
+	if (profiles->offered || profiles->held || !profiles->function ||
+	    list_empty(&profiles->all))
 		return 0;
 	list_for_each_entry(profile, &profiles->all, node) {
 		profile->type = (struct mdev_type){ .sysfs_name = lpns_profile_name(profile) };
@@ -45,18 +46,18 @@ static int offer(struct lpns_profiles *profiles)
 	}
 	/* mdevctl may answer the uevent before the registration returns. */
 	set_offered(profiles, true);
-	err = mdev_register_parent(&profiles->parent, profiles->function, profiles->driver,
+	err = mdev_register_parent(&profiles->parent, profiles->function, profiles->home.driver,
 				   profiles->types, nr);
 	if (!err)
 		return 0;
 	set_offered(profiles, false);
-	return lpns_refuse(err, "%s: cannot offer the profiles on %s: %pe; write 0 to hold_profiles to try again",
+	return lpns_refuse(err, "%s: cannot register the profiles on %s: %pe; write 0 to hold_profiles to try again",
 			   who(profiles), dev_name(profiles->function), ERR_PTR(err));
 }
 
 /*
- * Remove the types, and any controllers with them. A controller that is gone uses its type until the
- * last reference to it is dropped, and the mdev core does not say when that is, so this polls.
+ * Remove the types, and any controllers with them. A controller that is gone uses its type until
+ * the last reference to it is dropped, and the mdev core does not say when that is, so this polls.
  */
 static void unregister(struct lpns_profiles *profiles)
 {
@@ -142,12 +143,11 @@ static int claim_device(struct lpns_profile *profile, const char *path)
 {
 	struct lpns_profile_device *device = kzalloc(sizeof(*device), GFP_KERNEL);
 	struct lpns_profiles *profiles = profile->profiles;
-	struct lpns_pool *pool = profiles->pool;
 	int err;
 
 	if (!device)
 		return -ENOMEM;
-	err = lpns_backing_claim(&device->backing, pool->ssd.bdev, &pool->sched.hwqs, path,
+	err = lpns_backing_claim(&device->backing, profiles->home.ssd, profiles->home.hwqs, path,
 				 LPNS_READ_WRITE, lpns_profile_name(profile));
 	if (!err && bdev_nr_bytes(device->backing.handle.bdev) < profile->bytes) {
 		err = lpns_refuse(-ENOSPC, "%s: %s has %lld bytes, and the profile's disks have %llu; use a larger device",
@@ -220,7 +220,8 @@ static struct lpns_profile *make(struct lpns_profiles *profiles,
 	err = kobject_init_and_add(&profile->kobj, &lpns_profile_type, profiles->dir, "%s",
 				   request->name);
 	if (!err) {
-		profile->qos = lpns_qos_set_create(&profiles->pool->throttle, &profile->kobj, "qos");
+		profile->qos = lpns_qos_set_create(profiles->home.background->pacer.throttle,
+						   &profile->kobj, "qos");
 		err = profile->qos ? 0 : -ENOMEM;
 	}
 	for (path = request->paths; *path && !err; path++)
@@ -245,10 +246,10 @@ static int check_room(struct lpns_profiles *profiles, const char *name)
 		return lpns_refuse(-ENOSPC, "%s: a pool has at most %d profiles; remove one first",
 				   who(profiles), LPNS_MAX_PROFILES);
 	if (!profiles->function)
-		WRITE_ONCE(profiles->function, lpns_pci_function_of(profiles->pool->ssd.bdev));
+		WRITE_ONCE(profiles->function, lpns_pci_function_of(profiles->home.ssd));
 	if (!profiles->function)
 		return lpns_refuse(-ENODEV, "%s: a profile is offered on the SSD's PCI function, and %pg has none; use a pool on an NVMe SSD",
-				   who(profiles), profiles->pool->ssd.bdev);
+				   who(profiles), profiles->home.ssd);
 	return 0;
 }
 
@@ -321,21 +322,20 @@ int lpns_profile_remove(struct lpns_profiles *profiles, const char *name)
 	return err;
 }
 
-/* Create the folder profiles/ of @pool. @driver will run their controllers. May return NULL. */
-struct lpns_profiles *lpns_profiles_create(struct lpns_pool *pool, struct mdev_driver *driver)
+/* Create the folder profiles/ of a pool. Returns NULL without memory. */
+struct lpns_profiles *lpns_profiles_create(const struct lpns_profiles_home *home)
 {
 	struct lpns_profiles *profiles = kzalloc(sizeof(*profiles), GFP_KERNEL);
 
 	if (!profiles)
 		return NULL;
-	profiles->pool = pool;
-	profiles->driver = driver;
+	profiles->home = *home;
 	profiles->unplug.notifier_call = unplug;
 	mutex_init(&profiles->change_lock);
 	spin_lock_init(&profiles->lock);
 	INIT_LIST_HEAD(&profiles->all);
 	lpns_wiper_init(profiles);
-	profiles->dir = kobject_create_and_add("profiles", &pool->dev.kobj);
+	profiles->dir = kobject_create_and_add("profiles", &home->dev->kobj);
 	if (profiles->dir && !bus_register_notifier(&pci_bus_type, &profiles->unplug))
 		return profiles;
 	kobject_put(profiles->dir);

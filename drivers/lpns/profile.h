@@ -21,7 +21,7 @@ struct lpns_profile_request {
 	char **paths;
 };
 
-struct lpns_profiles *lpns_profiles_create(struct lpns_pool *pool, struct mdev_driver *driver);
+struct lpns_profiles *lpns_profiles_create(const struct lpns_profiles_home *home);
 void lpns_profiles_destroy(struct lpns_profiles *profiles);
 int lpns_profiles_hold(struct lpns_profiles *profiles, bool held);
 int lpns_profile_add(struct lpns_profiles *profiles, const struct lpns_profile_request *request);

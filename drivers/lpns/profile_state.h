@@ -13,7 +13,11 @@
 #include <lpns/name.h>
 
 #include "host/backing.h"
-#include "pool.h"
+#include "lpns.h"
+#include "qos_set.h"
+#include "sched/background.h"
+
+struct lpns_pool;
 
 #define LPNS_MAX_PROFILES	32	/* in a pool */
 
@@ -94,9 +98,26 @@ struct lpns_profile {
 };
 
 /**
+ * struct lpns_profiles_home - what a pool's profiles need of it; all of this outlives them
+ * @pool: the pool, for the making of controllers
+ * @dev: the pool's device
+ * @ssd: its SSD, which every device must be on
+ * @hwqs: its hardware queues
+ * @background: its background work, which the wipes are a part of
+ * @driver: the driver of the profiles' controllers
+ */
+struct lpns_profiles_home {
+	struct lpns_pool *pool;
+	struct device *dev;
+	struct block_device *ssd;
+	struct lpns_hwqs *hwqs;
+	struct lpns_background *background;
+	struct mdev_driver *driver;
+};
+
+/**
  * struct lpns_profiles - the profiles of one pool
- * @pool: the pool
- * @driver: the driver of their controllers
+ * @home: the pool
  * @dir: the folder <pool>/profiles/
  * @unplug: withdraws the types if the SSD's PCI function is removed
  * @change_lock: serializes changes, and guards the members from here to @lock
@@ -114,12 +135,11 @@ struct lpns_profile {
  * @wiped: woken when a device has been wiped, or that has failed
  */
 struct lpns_profiles {
-	struct lpns_pool *pool;
-	struct mdev_driver *driver;
+	struct lpns_profiles_home home;
 	struct kobject *dir;
 	struct notifier_block unplug;
 
-	struct mutex change_lock;	/* nests inside the lock of the pools, and outside all others */
+	struct mutex change_lock;	/* nests inside pools_lock, and outside all others */
 	struct device *function;
 	struct mdev_parent parent;
 	struct mdev_type *types[LPNS_MAX_PROFILES];

@@ -43,7 +43,7 @@ static int zero_some(struct lpns_profiles *profiles, struct block_device *bdev,
 		     const struct lpns_range *rest)
 {
 	struct lpns_transfer transfer = { .offloaded = bdev_write_zeroes_sectors(bdev) };
-	struct lpns_background *background = &profiles->pool->background;
+	struct lpns_background *background = profiles->home.background;
 	u64 left = rest->sectors << SECTOR_SHIFT;
 	int bytes, err;
 
@@ -73,7 +73,7 @@ static void wipe_work(struct work_struct *work)
 			return;
 		if (ret < 0)
 			pr_warn_ratelimited("%s: cannot wipe %pg: %pe; no guest gets it until that works\n",
-					    dev_name(&profiles->pool->dev), bdev, ERR_PTR(ret));
+					    dev_name(profiles->home.dev), bdev, ERR_PTR(ret));
 		spin_lock(&profiles->lock);
 		if (ret < 0)
 			device->error = ret;
@@ -96,7 +96,9 @@ void lpns_wiper_wake(struct lpns_profiles *profiles)
 	queue_work(lpns_wq, &profiles->wiper);
 }
 
-/* Wait until the wiper no longer uses a profile that has left the list. Needs the lock on changes. */
+/*
+ * Wait until the wiper no longer uses a profile that has left the list. Needs the lock on changes.
+ */
 void lpns_wiper_let_go(struct lpns_profiles *profiles)
 {
 	WRITE_ONCE(profiles->stop_wiping, true);
@@ -133,7 +135,6 @@ int lpns_wait_until_wiped(struct lpns_profile *profile, struct lpns_profile_devi
 			  const char *who)
 {
 	struct lpns_profiles *profiles = profile->profiles;
-	int ret;
 
 	spin_lock(&profiles->lock);
 	device->error = 0;
@@ -143,10 +144,10 @@ int lpns_wait_until_wiped(struct lpns_profile *profile, struct lpns_profile_devi
 	pr_info_ratelimited("%s: its user waits until %pg has been wiped\n", who,
 			    device->backing.handle.bdev);
 	lpns_wiper_wake(profiles);
-	if (wait_event_state(profiles->wiped, (ret = progress(profiles, device)) <= 0,
+	if (wait_event_state(profiles->wiped, progress(profiles, device) <= 0,
 			     (TASK_KILLABLE | TASK_NOLOAD)))
 		return -EINTR;
-	return ret;
+	return progress(profiles, device);
 }
 
 u64 lpns_unwiped_bytes(struct lpns_profile *profile)

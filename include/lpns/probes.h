@@ -51,7 +51,9 @@ HAS_TYPE(struct class_attribute, show,
 HAS_MEMBER(struct vfio_device_ops, detach_ioas);
 #endif
 
-/* 6.7: the bitmaps of DMA logging can be left out. This asks whether they are there, and not stubs. */
+/*
+ * 6.7: the bitmaps of DMA logging can be left out. This asks whether they are there, and not stubs.
+ */
 #ifdef PROBE_IOVA_BITMAP
 #include <linux/iova_bitmap.h>
 void iova_bitmap_free(struct iova_bitmap *bitmap)

@@ -27,9 +27,8 @@ class Cloud:
         lower = subprocess.check_output([HERE / "root.sh"], text=True).strip()
         host.load_kvm()
         host.run(f"""
-            mkdir -p {ROOT} /run/cloud/upper /run/cloud/work; modprobe overlay
-            mount -t overlay -o lowerdir={lower},upperdir=/run/cloud/upper,workdir=/run/cloud/work \\
-                cloud {ROOT}
+            mkdir -p {ROOT}; cd {ROOT}/..; mkdir upper work; modprobe overlay
+            mount -t overlay -o lowerdir={lower},upperdir=upper,workdir=work cloud {ROOT}
             mkdir -p /dev/pts; mount -t devpts devpts /dev/pts
             for folder in proc sys dev {host.scratch} {HERE} {host.kernel.folder}; do
                 mkdir -p {ROOT}/$folder; mount --rbind /$folder {ROOT}/$folder

@@ -229,8 +229,9 @@ static void unmap(unsigned int number)
 }
 
 /*
- * Migrate the controller to itself, with @edits bytes of the snapshot changed. Whatever a controller
- * saves, it must load. The edits aim at the few queues that exist, and not at all the others.
+ * Migrate the controller to itself, with @edits bytes of the snapshot changed. Whatever a
+ * controller saves, it must load. The edits aim at the few queues that exist, and not at all the
+ * others.
  */
 static void migrate(struct input *input, u8 edits)
 {

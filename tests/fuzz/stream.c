@@ -111,7 +111,8 @@ static void make_record(struct input *input, u8 how, u32 *crc)
 	} else {
 		memset(&sent.table.state, 0, sizeof(sent.table.state));
 		sent.table.state.snapshot.nr_commands = take(input, 1);
-		header->table_bytes = lpns_stream_state_bytes(sent.table.state.snapshot.nr_commands);
+		header->table_bytes =
+			lpns_stream_state_bytes(sent.table.state.snapshot.nr_commands);
 	}
 	for (int edits = how >> 5 & 3; edits; edits--) {
 		u32 at = take(input, 2) % header->table_bytes;

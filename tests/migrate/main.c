@@ -120,6 +120,7 @@ static void copy(const char *uuid, __u64 writes_a_mib)
 {
 	__u64 seed = 1, bytes = 0, writes = 0, start_ns = now_ns(), stop_ns;
 	struct ns ns = ctrl_namespace(&ctrl, 1);
+	__u64 pages = ns.blocks * ns.block_bytes / PAGE_BYTES;
 	struct precopy_info left;
 	struct vdev destination;
 	int from, to;
@@ -130,8 +131,7 @@ static void copy(const char *uuid, __u64 writes_a_mib)
 	do {
 		for (bytes += pump(from, to); writes < bytes * writes_a_mib >> 20; writes++) {
 			*(__u64 *)data.ptr = writes;
-			push_write(&ns, random_next(&seed) % (ns.blocks * ns.block_bytes / PAGE_BYTES),
-				   0);
+			push_write(&ns, random_next(&seed) % pages, 0);
 			wait_for_write();
 		}
 		left = precopy_info(from);
@@ -142,8 +142,8 @@ static void copy(const char *uuid, __u64 writes_a_mib)
 	while (pump(from, to))
 		continue;
 	set_state(&destination, VFIO_DEVICE_STATE_STOP);
-	printf("{\"writes\": %llu, \"start_ns\": %llu, \"stop_ns\": %llu, \"end_ns\": %llu}\n", writes,
-	       start_ns, stop_ns, now_ns());
+	printf("{\"writes\": %llu, \"start_ns\": %llu, \"stop_ns\": %llu, \"end_ns\": %llu}\n",
+	       writes, start_ns, stop_ns, now_ns());
 }
 
 int main(int argc, char **argv)

@@ -205,7 +205,8 @@ static unsigned int dirty_pages(const __u64 *bitmap, const struct dma *dma)
 {
 	unsigned int nr = 0;
 
-	for (__u64 page = dma->iova / PAGE_BYTES; page * PAGE_BYTES < dma->iova + dma->bytes; page++)
+	for (__u64 page = dma->iova / PAGE_BYTES; page * PAGE_BYTES < dma->iova + dma->bytes;
+	     page++)
 		nr += bitmap[page / 64] >> page % 64 & 1;
 	return nr;
 }

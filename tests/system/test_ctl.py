@@ -231,4 +231,5 @@ def test_lpnsctl_knows_every_setting_and_its_default(lab, ctl):
                              "! -name hold_profiles -type f 2>/dev/null || :").split()
         keys = re.findall(r"^  (\S+)=", ctl(f"{kind} --help"), re.M)
         assert sorted(keys) == sorted(file[2:] for file in files)
-    assert not re.findall(r"^(?!device|unit|size |block_bytes|pool|type|wipe)\S+ =", ctl("save -"), re.M)
+    assert not re.findall(r"^(?!device|unit|size |block_bytes|pool|type|wipe)\S+ =",
+                          ctl("save -"), re.M)

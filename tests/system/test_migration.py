@@ -136,7 +136,7 @@ def test_without_migrate_disks_the_destination_must_have_the_same_disk(lab):
     assert source.stat("migration_bytes") < 16 << 10
     assert lab.host.attempt(f"{MIGRATE} load {other.uuid} /run/stream")[0]
     [line] = lab.warnings()
-    assert "namespace 1 holds other data than the source's; set migrate_disks" in line
+    assert "namespace 1 holds other data than the source's" in line and "migrate_disks" in line
     lab.host.run(f"{MIGRATE} load {source.uuid} /run/stream")
 
 

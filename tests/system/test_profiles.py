@@ -11,7 +11,7 @@ from flash import FAILING, Flash, scribe
 from lab import DISK, DISK_MULTIPATH, LARGE, NOT_ISOLATED, SMALL
 
 UUID = "83b8f4f2-509f-482f-8c1e-e6bfe0fa1022"
-PROBE_FAILED = "probe .* failed with error -28"
+PROBE_FAILED = "probe .*failed with error -28"
 
 
 class Profile(Folder):
@@ -36,10 +36,17 @@ def add(pool, words):
     return Profile(pool, words.split()[0])
 
 
-def find_zeroes_and_write(lab, controller, rounds=40):
-    """Without a ledger, the scribe's first act is to check that each sector is zero."""
-    lab.after_unload.append("rm -f /run/ledger*")
-    lab.host.run(f"rm -f /run/ledger*; {scribe(controller, 1, rounds)}")
+def is_all_zeroes(lab, controller):
+    """Without a ledger, the scribe takes anything but zeroes and its own patterns for wrong."""
+    status, output = lab.host.attempt(f"{scribe(controller, 1, 0)}; status=$?; rm /run/ledger*; "
+                                      "exit $status")
+    assert not status or "sector" in output, output
+    return not status
+
+
+def write_all(controller):
+    count = int(controller["namespaces/1/size_bytes"]) >> 16
+    controller.load(f"--sequential --verify --read-percent 0 --size 64k --count {count}")
 
 
 def soil(lab, *devices):
@@ -50,8 +57,9 @@ def soil(lab, *devices):
 def test_a_uuid_gives_a_complete_controller(lab, ctl):
     soil(lab, *SMALL[:2])
     lab.expect("cannot get its target", PROBE_FAILED)
-    assert ctl(f"profile create db --type latency size=1M {SMALL[0]} {SMALL[1]} queues=2 model=Gold "
-               "latency_target_us=900 latency_tail_percentile=99.9 iops_rate=7k") == "ssd0/db"
+    assert ctl(f"profile create db --type latency size=1M {SMALL[0]} {SMALL[1]} queues=2 "
+               "model=Gold latency_target_us=900 latency_tail_percentile=99.9 "
+               "iops_rate=7k") == "ssd0/db"
     assert "LOSES ITS DISK through whatever ends the guest's QEMU" in ctl.remarks()
     pool = Folder(lab.host, "/sys/class/lpns/ssd0")
     profile = Profile(pool, "db")
@@ -64,7 +72,7 @@ def test_a_uuid_gives_a_complete_controller(lab, ctl):
               "latency_target_us": 900, "latency_tail_percentile": 99.9, "qos/iops_rate": 7000}
     assert {key: shown[key] for key in wanted} == wanted
     assert controller["namespaces/1/size_bytes"] == str(1 << 20)
-    find_zeroes_and_write(lab, controller)
+    assert is_all_zeroes(lab, controller)
     assert 'lpns_profile_available_instances{pool="ssd0",profile="db"} 1' in ctl("metrics")
 
     profile.create()
@@ -86,16 +94,15 @@ def test_a_disk_is_wiped_when_its_profile_says(lab, disks):
     closing = add(lab.pool, f"closing throughput size=1M {devices[0]}")
     lasting = add(lab.pool, f"lasting throughput size=1M wipe=remove {devices[1]}")
 
-    controller = closing.create()
-    for _ in range(2):
-        find_zeroes_and_write(lab, controller)
-    controller = lasting.create(UUID)
-    find_zeroes_and_write(lab, controller)
-    lab.host.run(scribe(controller, 2, 0))
-    # Without its ledger the scribe expects zeroes, so this shows that it would notice data.
-    assert lab.host.attempt(f"rm /run/ledger*; {scribe(controller, 1, 0)}")[0]
-    controller.remove()
-    find_zeroes_and_write(lab, lasting.create(UUID), 0)
+    for profile in closing, lasting:
+        controller = profile.create(UUID)
+        assert is_all_zeroes(lab, controller)
+        write_all(controller)
+        assert is_all_zeroes(lab, controller) == (profile == closing)
+        write_all(controller)
+        controller.remove()
+        assert is_all_zeroes(lab, profile.create(UUID))
+        controller.remove()
 
 
 def test_available_instances_of_volumes_is_what_can_be_created(lab):
@@ -130,7 +137,7 @@ def test_a_wipe_goes_through_the_throttle_and_the_next_user_waits_for_it(lab):
     waiting.wait()
     lab.pool["limits/write_iops"] = 0
     lab.stop(other)
-    find_zeroes_and_write(lab, controller, 0)
+    assert is_all_zeroes(lab, controller)
     assert profile["instances"] == "1"
 
 
@@ -171,14 +178,14 @@ def test_a_power_cut_in_a_wipe_exposes_nothing(lab, disks):
     profile = add(pool, words)
     if disks == "volume":
         assert lab.host.run(f"ls {pool.path}/upi/volumes") == "checkpoint"
-    lab.host.run(scribe(profile.create(UUID), 1, 0))
+    assert is_all_zeroes(lab, profile.create(UUID))
 
 
 @pytest.mark.kernels("6.12")
 def test_with_wipe_remove_a_volume_outlives_a_crash_for_its_own_uuid_alone(lab):
     flash = Flash(lab).assemble()
     words = "p throughput size=1M wipe=remove"
-    lab.host.run(scribe(add(lab.pool, words).create(UUID), 1, 40))
+    write_all(add(lab.pool, words).create(UUID))
     lab.pool["upi/add_volume"] = "checkpoint 4K"
     at_the_cut = flash.image.read_bytes()
     lab.unload()
@@ -187,8 +194,8 @@ def test_with_wipe_remove_a_volume_outlives_a_crash_for_its_own_uuid_alone(lab):
 
     load_module(lab.host)
     profile = add(Pool(lab.host, "ssd0", f"{DISK} {flash.words}"), words)
-    lab.host.run(scribe(profile.create(UUID), 2, 0))
-    find_zeroes_and_write(lab, profile.create(UUID[:-1] + "3"), 0)
+    assert is_all_zeroes(lab, profile.create(UUID[:-1] + "3"))
+    assert not is_all_zeroes(lab, profile.create(UUID))
 
 
 def test_a_device_that_cannot_be_wiped_goes_to_nobody(lab, devices):

@@ -22,8 +22,8 @@ def run(lab, name):
     lab.host.run(f"{PROGRAM} {name} {controller.uuid} {SMALL[1]}", 300)
 
 
-@pytest.mark.parametrize("name", sorted({*NAMES.split()} - {PIN_LIMIT, SHORTAGE, *CDEV,
-                                                           *MIGRATION}))
+@pytest.mark.parametrize("name",
+                         sorted({*NAMES.split()} - {PIN_LIMIT, SHORTAGE, *CDEV, *MIGRATION}))
 def test_protocol(lab, name):
     if name.startswith("media_errors"):
         lab.expect(lab.host.kernel_name(DISK_FAULTY))

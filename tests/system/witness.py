@@ -20,7 +20,9 @@ def boot_files(host):
     kernel, initramfs = Kernel("6.12"), host.scratch / "witness"
     if not initramfs.exists():
         kernel.write_initramfs(initramfs, TOP / "build/lpns-witness", ["nvme"])
-    return kernel.image, initramfs, kernel.command_line().replace("log_buf_len=4M", "init_on_free=1")
+    # Memory that is zero is quick to migrate.
+    command_line = kernel.command_line("init_on_free=1").replace("log_buf_len=4M", "")
+    return kernel.image, initramfs, command_line
 
 
 def said(host, console):
@@ -98,8 +100,8 @@ class Witness:
         self.wait_for_status("completed")
         report = self.qmp("query-migrate")
         print(f"{report['total-time']} ms, {report['downtime']} of them stopped; "
-              f"{report['ram']['dirty-sync-count']} rounds; {report['ram']['normal-bytes']} bytes of "
-              f"memory; {self.controller.stat('migration_bytes')} of the controller, "
+              f"{report['ram']['dirty-sync-count']} rounds; {report['ram']['normal-bytes']} bytes "
+              f"of memory; {self.controller.stat('migration_bytes')} of the controller, "
               f"{self.controller.stat('migration_stopped_bytes')} of them stopped", flush=True)
         self.kill()
         return other

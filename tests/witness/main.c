@@ -58,8 +58,10 @@ static void write_run(__u64 *buffer, __u64 first, __u64 nr, __u64 *seed)
 
 static void zero_block(__u64 block)
 {
+	__u64 range[] = { block * BLOCK_BYTES, BLOCK_BYTES };
+
 	versions[block] = 0;
-	if (ioctl(disk, BLKZEROOUT, (__u64[]){ block * BLOCK_BYTES, BLOCK_BYTES }))
+	if (ioctl(disk, BLKZEROOUT, range))
 		err(EXIT_FAILURE, "FAILED to zero block %llu", block);
 }
 

@@ -107,7 +107,8 @@ static bool make_volume(const struct section *section)
 
 /*
  * The types stay held back until all profiles are complete. A profile begins with the first of its
- * devices that will do, and gets the others like a pool its units, so that one bad device costs one.
+ * devices that will do, and gets the others like a pool its units, so that one bad device costs
+ * one.
  */
 static bool make_profile(const struct section *section)
 {

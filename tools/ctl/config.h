@@ -97,7 +97,9 @@ struct config {
 bool config_fails(struct config *config, unsigned int line, const char *format, ...) __printf(3, 4);
 /* Prints the failure that @config has recorded. */
 void config_complain(const struct config *config);
-/* Describe the keys "size" and "wipe", which are not in fields[] because no sysfs file takes them. */
+/*
+ * Describe the keys "size" and "wipe", which are not in fields[] because no sysfs file takes them.
+ */
 extern const struct field size_field, wipe_field;
 struct section *add_section(struct config *config, enum kind kind, const char *name);
 /* Returns the first section of @kind at or after @from, or NULL. */

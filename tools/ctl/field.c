@@ -21,21 +21,6 @@
 #define CHOICE(path, value, all, ...)	FACT(path, WORD, .preset = value, .words = all, __VA_ARGS__)
 #define METRIC(its_name, its_help)	.metric = its_name, .help = its_help
 
-/* The limits of a QoS set whose files are in @folder. The other arguments mark the main ones. */
-#define RATE_LIMITS(folder, ...)							\
-	NUMBER(folder "iops_rate", COUNT, "0", 0, MAX_RATE, __VA_ARGS__),		\
-	NUMBER(folder "iops_peak_rate", COUNT, "0", 0, MAX_RATE, __VA_ARGS__),		\
-	NUMBER(folder "iops_burst", COUNT, "0", 0, MAX_BURST),				\
-	NUMBER(folder "iops_threshold", COUNT, "0", 0, MAX_BURST),			\
-	NUMBER(folder "bps_rate", BYTE_RATE, "0", 0, MAX_RATE, __VA_ARGS__),		\
-	NUMBER(folder "bps_peak_rate", BYTE_RATE, "0", 0, MAX_RATE, __VA_ARGS__),	\
-	NUMBER(folder "bps_burst", BYTES, "0", 0, MAX_BURST),				\
-	NUMBER(folder "bps_threshold", BYTES, "0", 0, MAX_BURST),			\
-	NUMBER(folder "read_iops_rate", COUNT, "0", 0, MAX_RATE),			\
-	NUMBER(folder "write_iops_rate", COUNT, "0", 0, MAX_RATE),			\
-	NUMBER(folder "read_bps_rate", BYTE_RATE, "0", 0, MAX_RATE),			\
-	NUMBER(folder "write_bps_rate", BYTE_RATE, "0", 0, MAX_RATE)
-
 const char * const kind_names[NR_KINDS] = {
 	"pool", "volume", "profile", "controller", "namespace", "qos",
 };
@@ -150,7 +135,18 @@ static const struct field profile_fields[] = {
 	NUMBER("latency_tail_us", MICROSECONDS, "0", 0, 60000000),
 	NUMBER("latency_tail_percentile", PERCENTILE, "99", 5000, 9999),
 	FACT("qos_set", NAME, .preset = ""),
-	RATE_LIMITS(QOS_SET_LINK),
+	NUMBER(QOS_SET_LINK "iops_rate", COUNT, "0", 0, MAX_RATE),
+	NUMBER(QOS_SET_LINK "iops_peak_rate", COUNT, "0", 0, MAX_RATE),
+	NUMBER(QOS_SET_LINK "iops_burst", COUNT, "0", 0, MAX_BURST),
+	NUMBER(QOS_SET_LINK "iops_threshold", COUNT, "0", 0, MAX_BURST),
+	NUMBER(QOS_SET_LINK "bps_rate", BYTE_RATE, "0", 0, MAX_RATE),
+	NUMBER(QOS_SET_LINK "bps_peak_rate", BYTE_RATE, "0", 0, MAX_RATE),
+	NUMBER(QOS_SET_LINK "bps_burst", BYTES, "0", 0, MAX_BURST),
+	NUMBER(QOS_SET_LINK "bps_threshold", BYTES, "0", 0, MAX_BURST),
+	NUMBER(QOS_SET_LINK "read_iops_rate", COUNT, "0", 0, MAX_RATE),
+	NUMBER(QOS_SET_LINK "write_iops_rate", COUNT, "0", 0, MAX_RATE),
+	NUMBER(QOS_SET_LINK "read_bps_rate", BYTE_RATE, "0", 0, MAX_RATE),
+	NUMBER(QOS_SET_LINK "write_bps_rate", BYTE_RATE, "0", 0, MAX_RATE),
 	NUMBER(QOS_SET_LINK "weight", COUNT, "100", 1, 10000),
 	{}
 };
@@ -173,7 +169,18 @@ static const struct field controller_fields[] = {
 	FACT("latency_tail_state", WORD, .metric_word = "unmeetable",
 	     METRIC("latency_tail_unmeetable", "1 if the tail target cannot be met.")),
 	FACT("qos_set", NAME, .preset = "", .listed = true),
-	RATE_LIMITS(QOS_SET_LINK),
+	NUMBER(QOS_SET_LINK "iops_rate", COUNT, "0", 0, MAX_RATE),
+	NUMBER(QOS_SET_LINK "iops_peak_rate", COUNT, "0", 0, MAX_RATE),
+	NUMBER(QOS_SET_LINK "iops_burst", COUNT, "0", 0, MAX_BURST),
+	NUMBER(QOS_SET_LINK "iops_threshold", COUNT, "0", 0, MAX_BURST),
+	NUMBER(QOS_SET_LINK "bps_rate", BYTE_RATE, "0", 0, MAX_RATE),
+	NUMBER(QOS_SET_LINK "bps_peak_rate", BYTE_RATE, "0", 0, MAX_RATE),
+	NUMBER(QOS_SET_LINK "bps_burst", BYTES, "0", 0, MAX_BURST),
+	NUMBER(QOS_SET_LINK "bps_threshold", BYTES, "0", 0, MAX_BURST),
+	NUMBER(QOS_SET_LINK "read_iops_rate", COUNT, "0", 0, MAX_RATE),
+	NUMBER(QOS_SET_LINK "write_iops_rate", COUNT, "0", 0, MAX_RATE),
+	NUMBER(QOS_SET_LINK "read_bps_rate", BYTE_RATE, "0", 0, MAX_RATE),
+	NUMBER(QOS_SET_LINK "write_bps_rate", BYTE_RATE, "0", 0, MAX_RATE),
 	NUMBER(QOS_SET_LINK "weight", COUNT, "100", 1, 10000,
 	       METRIC("qos_weight", "The weight of the controller's QoS set.")),
 	FACT("longest_wait_ms", MILLISECONDS,
@@ -226,7 +233,18 @@ static const struct field namespace_fields[] = {
 };
 
 static const struct field qos_fields[] = {
-	RATE_LIMITS("", .listed = true),
+	NUMBER("iops_rate", COUNT, "0", 0, MAX_RATE, .listed = true),
+	NUMBER("iops_peak_rate", COUNT, "0", 0, MAX_RATE, .listed = true),
+	NUMBER("iops_burst", COUNT, "0", 0, MAX_BURST),
+	NUMBER("iops_threshold", COUNT, "0", 0, MAX_BURST),
+	NUMBER("bps_rate", BYTE_RATE, "0", 0, MAX_RATE, .listed = true),
+	NUMBER("bps_peak_rate", BYTE_RATE, "0", 0, MAX_RATE, .listed = true),
+	NUMBER("bps_burst", BYTES, "0", 0, MAX_BURST),
+	NUMBER("bps_threshold", BYTES, "0", 0, MAX_BURST),
+	NUMBER("read_iops_rate", COUNT, "0", 0, MAX_RATE),
+	NUMBER("write_iops_rate", COUNT, "0", 0, MAX_RATE),
+	NUMBER("read_bps_rate", BYTE_RATE, "0", 0, MAX_RATE),
+	NUMBER("write_bps_rate", BYTE_RATE, "0", 0, MAX_RATE),
 	NUMBER("weight", COUNT, "100", 1, 10000),
 	{}
 };

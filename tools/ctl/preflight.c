@@ -281,7 +281,8 @@ static bool check_profile(struct checker *checker, const struct section *profile
 			     "profile %s has another type, size, wipe or kind of disk now; remove it first",
 			     profile->name);
 	for_each_object(other, PROFILE)
-		if (!live && same(other->pool, profile->pool.text) && get_number(other, "instances"))
+		if (!live && same(other->pool, profile->pool.text) &&
+		    get_number(other, "instances"))
 			return fails(checker, profile->line,
 				     "a new profile would destroy the controllers of profile %s; remove those first",
 				     other->name);

@@ -13,8 +13,8 @@
 const char *what_loses_the_disk(const char *wipe)
 {
 	if (same(wipe, "remove"))
-		return "removing the mediated device (\"mdevctl stop\", \"virsh nodedev-destroy\"), and on block devices a reboot of the host; until then each guest that is given the device reads what the last one wrote";
-	return "whatever ends the guest's QEMU: a shutdown, a stop, a hard reboot, \"virsh save\", a crash or a reboot of the host; a reboot inside the guest keeps it";
+		return text("removing the mediated device (\"mdevctl stop\", \"virsh nodedev-destroy\"), and on block devices a reboot of the host; until then each guest that is given the device reads what the last one wrote");
+	return text("whatever ends the guest's QEMU: a shutdown, a stop, a hard reboot, \"virsh save\", a crash or a reboot of the host; a reboot inside the guest keeps it");
 }
 
 bool add_profile(const struct object *pool, const char *name, const char *type, const char *size,

@@ -73,7 +73,8 @@ static json_object *object_json(const struct object *object)
 
 	json_add_text(json, "name", object->name);
 	for (unsigned int i = 0; (key = extra(object, i, &raw)); i++)
-		json_object_object_add(json, key, same(key, "controllers") || same(key, "namespaces") ?
+		json_object_object_add(json, key,
+				       same(key, "controllers") || same(key, "namespaces") ?
 				       words_json(raw) : json_object_new_string(raw));
 	for_each_field(field, object->kind) {
 		raw = get_field(object, field);

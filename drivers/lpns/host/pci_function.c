@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Finds the PCI function of an SSD. The parent of an NVMe disk is its controller, whose parent is the
- * function. With native multipath the parent is the subsystem instead, which is a virtual device
- * with a link to each of its controllers.
+ * Finds the PCI function of an SSD. The parent of an NVMe disk is its controller, whose parent is
+ * the function. With native multipath the parent is the subsystem instead, which is a virtual
+ * device with a link to each of its controllers.
  */
 #include <linux/pci.h>
 
@@ -24,13 +24,17 @@ static int leads_to_disk(struct device *child, void *parent)
 	return !!link;
 }
 
-/* Returns the function with a reference, or NULL if @ssd is not a live NVMe disk on PCI. May sleep. */
+/*
+ * Returns the function with a reference, or NULL if @ssd is not a live NVMe disk on PCI. May sleep.
+ */
 struct device *lpns_pci_function_of(struct block_device *ssd)
 {
 	struct device *parent = NULL;
 	struct pci_dev *pdev = NULL;
 
-	/* del_gendisk() marks the disk dead under this lock, and lets go of its parent only later. */
+	/*
+	 * del_gendisk() marks the disk dead under this lock, and lets go of its parent only later.
+	 */
 	mutex_lock(&ssd->bd_disk->open_mutex);
 	if (disk_live(ssd->bd_disk))
 		parent = get_device(disk_to_dev(ssd->bd_disk)->parent);

@@ -21,7 +21,9 @@ void lpns_health_power_off(struct lpns_health *health)
 	health->busy_since_ns = 0;
 }
 
-/* Start the counters and the error log afresh, so that the next guest learns nothing of the last. */
+/*
+ * Start the counters and the error log afresh, so that the next guest learns nothing of the last.
+ */
 void lpns_nvme_forget_health(struct lpns_nvme *ctrl)
 {
 	memset(&ctrl->health, 0, sizeof(ctrl->health));

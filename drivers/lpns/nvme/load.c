@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Gives a frozen controller the state that save.c wrote down. The snapshot is untrusted, so all that
- * the rest of nvme/ takes for granted is checked here, before anything is changed.
+ * Gives a frozen controller the state that save.c wrote down. The snapshot is untrusted, so all
+ * that the rest of nvme/ takes for granted is checked here, before anything is changed.
  *
  * The guest's memory may not have arrived yet, so nothing here touches it. The rings start out as
  * lost, and the service worker finds them after the thaw.
@@ -309,8 +309,8 @@ static void load_admin(struct lpns_nvme *ctrl, const struct lpns_saved_admin *sa
 }
 
 /*
- * Returns 0, -ENOMEM, or -EINVAL with the impossible part of @snapshot named in @why. After an error
- * the controller is in its state after a reset.
+ * Returns 0, -ENOMEM, or -EINVAL with the impossible part of @snapshot named in @why. After an
+ * error the controller is in its state after a reset.
  */
 int lpns_nvme_load(struct lpns_nvme *ctrl, const struct lpns_snapshot *snapshot, const char **why)
 {

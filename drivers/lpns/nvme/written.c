@@ -4,9 +4,9 @@
  *
  * A page must be reported after it was written, or the migration might copy it too early. By then a
  * request knows only the host's pages, since keeping the guest's addresses too would slow every
- * command. So the command's data pointer is followed a second time, before the completion is posted.
- * The pages that this finds are only reported and never used, so a guest that has changed its PRP
- * list meanwhile harms only itself.
+ * command. So the command's data pointer is followed a second time, before the completion is
+ * posted. The pages that this finds are only reported and never used, so a guest that has changed
+ * its PRP list meanwhile harms only itself.
  */
 #include <linux/err.h>
 
@@ -69,7 +69,9 @@ static void report_ring(struct lpns_nvme *ctrl, const struct lpns_ring *ring)
 				      ring->addr + ring->nr_pages * LPNS_PAGE_BYTES - 1);
 }
 
-/* Report the shadow pages, and each completion queue that has been posted to since the last call. */
+/*
+ * Report the shadow pages, and each completion queue that has been posted to since the last call.
+ */
 void lpns_nvme_report_rings(struct lpns_nvme *ctrl)
 {
 	struct lpns_queues *queues = &ctrl->queues;

@@ -6,6 +6,7 @@
 #include <linux/slab.h>
 
 #include "../instance.h"
+#include "../nvme/nvme.h"
 #include "../profile.h"
 #include "../wiper.h"
 #include "parse.h"
@@ -162,7 +163,8 @@ static ssize_t devices_show(struct kobject *kobj, struct kobj_attribute *attr, c
 
 	spin_lock(&profile->profiles->lock);
 	list_for_each_entry(device, &profile->devices, node)
-		len += sysfs_emit_at(buf, len, "%s%pg", len ? " " : "", device->backing.handle.bdev);
+		len += sysfs_emit_at(buf, len, "%s%pg", len ? " " : "",
+				     device->backing.handle.bdev);
 	spin_unlock(&profile->profiles->lock);
 	/* Half a list would be saved as if it were the whole. */
 	return len >= PAGE_SIZE - 2 ? -EFBIG : len + sysfs_emit_at(buf, len, "\n");
@@ -180,6 +182,7 @@ static ssize_t add_device_store(struct kobject *kobj, struct kobj_attribute *att
 
 static ssize_t instances_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
 {
+	/* A count that misses the latest change will do. */
 	return sysfs_emit(buf, "%u\n", data_race(to_profile(kobj)->instances));
 }
 

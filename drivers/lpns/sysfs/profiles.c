@@ -3,6 +3,7 @@
 #include <linux/ctype.h>
 #include <linux/sizes.h>
 
+#include "../pool.h"
 #include "../profile.h"
 #include "parse.h"
 #include "sysfs.h"
@@ -35,7 +36,8 @@ static int parse_request(struct device *dev, char **words, struct lpns_profile_r
 	if (!request->paths || wipe < 0)
 		return lpns_refuse(-EINVAL, "%s: add_profile expects \"<name> latency|throughput size=<bytes> [wipe=close|remove] [<block device> ...]\"",
 				   dev_name(dev));
-	if (!request->bytes || !IS_ALIGNED(request->bytes, SZ_4K) || request->bytes > MAX_DISK_BYTES)
+	if (!request->bytes || !IS_ALIGNED(request->bytes, SZ_4K) ||
+	    request->bytes > MAX_DISK_BYTES)
 		return lpns_refuse(-EINVAL, "%s: a profile's size must be a multiple of 4K, up to 16T",
 				   dev_name(dev));
 	request->name = words[0];

@@ -155,7 +155,8 @@ TENANT_STAT(other_errors, READ_ONCE(tenant->path.accounting.errors[LPNS_OTHER_ER
 
 static ssize_t migration_bytes_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
 {
-	return sysfs_emit(buf, "%lld\n", atomic64_read(&to_dir(kobj)->tenant->vfio->migration.bytes));
+	return sysfs_emit(buf, "%lld\n",
+			  atomic64_read(&to_dir(kobj)->tenant->vfio->migration.bytes));
 }
 
 static ssize_t migration_stopped_bytes_show(struct kobject *kobj, struct kobj_attribute *attr,

@@ -71,7 +71,8 @@ int lpns_changes_start(struct lpns_changes *changes, const struct lpns_ns_info *
 	for (slot = 0; slot < LPNS_MAX_NAMESPACES; slot++) {
 		struct lpns_changed_disk disk = {
 			.backing = disks[slot].backing,
-			.blocks = DIV_ROUND_UP(lpns_ns_bytes(&disks[slot]), LPNS_STREAM_BLOCK_BYTES),
+			.blocks = DIV_ROUND_UP(lpns_ns_bytes(&disks[slot]),
+					       LPNS_STREAM_BLOCK_BYTES),
 		};
 		size_t bytes = BITS_TO_LONGS(disk.blocks) * sizeof(long);
 

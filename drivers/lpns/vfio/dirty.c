@@ -17,7 +17,7 @@
 #define MAX_BITS	BIT(27)
 
 /* The guest addresses from @first to @last have the bits from @bit on. */
-struct logged_range {
+struct span {
 	u64 first;
 	u64 last;
 	unsigned long bit;
@@ -39,22 +39,23 @@ struct lpns_dirty {
 	unsigned int shift;
 	bool all;
 	u32 nr_ranges;
-	struct logged_range ranges[];
+	struct span ranges[];
 };
 
 #define for_each_range(range, dirty) \
 	for (range = (dirty)->ranges; range < (dirty)->ranges + (dirty)->nr_ranges; range++)
 
-static unsigned long bit_of(const struct lpns_dirty *dirty, const struct logged_range *range, u64 addr)
+static unsigned long bit_of(const struct lpns_dirty *dirty, const struct span *range, u64 addr)
 {
-	return range->bit + ((clamp(addr, range->first, range->last) - range->first) >> dirty->shift);
+	return range->bit +
+	       ((clamp(addr, range->first, range->last) - range->first) >> dirty->shift);
 }
 
 /* Implements &lpns_bus_ops.wrote. */
 void lpns_dirty_mark(struct lpns_vfio *dev, u64 first, u64 last)
 {
 	struct lpns_dirty *dirty = dev->dirty;
-	const struct logged_range *range;
+	const struct span *range;
 
 	if (last - first >= LPNS_MAX_XFER_BYTES) {
 		dirty->all = true;
@@ -69,7 +70,7 @@ void lpns_dirty_mark(struct lpns_vfio *dev, u64 first, u64 last)
 /* Give each range its bits. Returns false if they would be too many. */
 static bool lay_out(struct lpns_dirty *dirty)
 {
-	struct logged_range *range;
+	struct span *range;
 
 	dirty->nr_bits = 0;
 	for_each_range(range, dirty) {
@@ -97,7 +98,8 @@ static struct lpns_dirty *make_dirty(struct rb_root_cached *ranges, u32 nr)
 	for (node = interval_tree_iter_first(ranges, 0, ULONG_MAX); node && dirty->nr_ranges < nr;
 	     node = interval_tree_iter_next(node, 0, ULONG_MAX))
 		if (node->start <= node->last)
-			dirty->ranges[dirty->nr_ranges++] = (struct logged_range){ node->start, node->last };
+			dirty->ranges[dirty->nr_ranges++] =
+				(struct span){ node->start, node->last };
 	dirty->shift = PAGE_SHIFT;
 	while (!lay_out(dirty))
 		dirty->shift++;
@@ -150,7 +152,7 @@ int lpns_dirty_stop(struct vfio_device *vdev)
 }
 
 /* Report the pages of @range from @first to @last. One that reaches outside of those stays set. */
-static void report(struct lpns_dirty *dirty, const struct logged_range *range, u64 first, u64 last,
+static void report(struct lpns_dirty *dirty, const struct span *range, u64 first, u64 last,
 		   struct iova_bitmap *to)
 {
 	unsigned long bit = bit_of(dirty, range, first), end = bit_of(dirty, range, last) + 1;
@@ -171,7 +173,7 @@ static int log_read_and_clear(struct vfio_device *vdev, unsigned long first, uns
 {
 	struct lpns_vfio *dev = to_lpns_vfio(vdev);
 	u64 last = first + bytes - 1;
-	const struct logged_range *range;
+	const struct span *range;
 	struct lpns_dirty *dirty;
 
 	mutex_lock(dev->lock);

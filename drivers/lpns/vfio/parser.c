@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Takes an untrusted migration stream apart. No record is passed on before all of it has arrived and
- * has been checked, and the first says whether the destination suits the guest. Only the snapshot
- * in the last record is left to nvme/ to check.
+ * Takes an untrusted migration stream apart. No record is passed on before all of it has arrived
+ * and has been checked, and the first says whether the destination suits the guest. Only the
+ * snapshot in the last record is left to nvme/ to check.
  */
 #include <linux/kernel.h>
 #include <linux/string.h>
@@ -12,7 +12,7 @@
 #define refuse(parser, ...) \
 	({ snprintf((parser)->why, sizeof((parser)->why), __VA_ARGS__); -EINVAL; })
 
-static int damaged(struct lpns_parser *parser, const char *how)
+static int bad_record(struct lpns_parser *parser, const char *how)
 {
 	return refuse(parser, "the stream is damaged: record %llu %s", parser->records + 1, how);
 }
@@ -84,7 +84,7 @@ static int check_disk(struct lpns_parser *parser, const struct lpns_stream_disk 
 	if (!theirs->block_shift)
 		return refuse(parser, "the source has no namespace %u; remove it here", nsid);
 	if (theirs->block_shift < 9 || theirs->block_shift > 12)
-		return damaged(parser, "gives an impossible block size");
+		return bad_record(parser, "gives an impossible block size");
 	if (!ours->backing)
 		return refuse(parser, "the source has a namespace %u of %llu bytes; add one here",
 			      nsid, le64_to_cpu(theirs->blocks) << theirs->block_shift);
@@ -142,12 +142,12 @@ static int check_extents(struct lpns_parser *parser, const struct lpns_record *r
 		const struct lpns_stream_extent *extent = &record->table.extents[i];
 
 		if (!extent_fits(parser, extent))
-			return damaged(parser, "has data for an impossible place");
+			return bad_record(parser, "has data for an impossible place");
 		if (!extent->zero)
 			data_bytes += round_up(le32_to_cpu(extent->bytes), LPNS_STREAM_BLOCK_BYTES);
 	}
 	if (data_bytes != le32_to_cpu(record->header.data_bytes))
-		return damaged(parser, "has the wrong amount of data");
+		return bad_record(parser, "has the wrong amount of data");
 	return 0;
 }
 
@@ -157,7 +157,7 @@ static int check_state(struct lpns_parser *parser, const struct lpns_record *rec
 
 	if (nr_commands > LPNS_MAX_IOS ||
 	    lpns_stream_state_bytes(nr_commands) != le32_to_cpu(record->header.table_bytes))
-		return damaged(parser, "has the wrong number of commands");
+		return bad_record(parser, "has the wrong number of commands");
 	for (slot = 0; slot < LPNS_MAX_NAMESPACES; slot++)
 		if (lpns_is_carried(&parser->disks[slot], parser->with_disks) &&
 		    parser->covered[slot] != lpns_ns_bytes(&parser->disks[slot]))
@@ -173,7 +173,7 @@ static int accept_record(struct lpns_parser *parser)
 	int err;
 
 	if (lpns_record_crc(record, parser->crc) != le32_to_cpu(record->header.crc))
-		return damaged(parser, "has a wrong checksum");
+		return bad_record(parser, "has a wrong checksum");
 	err = type == LPNS_RECORD_LAYOUT ? check_layout(parser, &record->table.layout) :
 	      type == LPNS_RECORD_EXTENTS ? check_extents(parser, record) :
 					    check_state(parser, record);
@@ -203,7 +203,8 @@ int lpns_parser_took(struct lpns_parser *parser, u32 bytes)
 	case LPNS_PART_PREAMBLE:
 		return check_preamble(parser);
 	case LPNS_PART_HEADER:
-		return header_fits(parser, header) ? 0 : damaged(parser, "has an impossible header");
+		return header_fits(parser, header) ? 0 :
+		       bad_record(parser, "has an impossible header");
 	case LPNS_PART_TABLE:
 		return header->data_bytes ? 0 : accept_record(parser);
 	default:

@@ -45,10 +45,8 @@ static int compare_samples(struct lpns_session *session)
 	for (slot = 0; slot < LPNS_MAX_NAMESPACES && !err; slot++)
 		if (ours[slot] != theirs[slot])
 			err = lpns_session_fail(session, -EINVAL,
-						"namespace %u holds other data than the source's; %s",
-						slot + 1, session->disks[slot].read_only ?
-						"a read-only disk is not carried, so put the same one here" :
-						"set migrate_disks at the source, or give both the same disk");
+						"namespace %u holds other data than the source's; give both the same disk, or if it is writable, set migrate_disks at the source",
+						slot + 1);
 	return err;
 }
 
@@ -69,7 +67,8 @@ static int load(struct lpns_session *session, const struct lpns_stream_state *st
 		return lpns_session_fail(session, err, "the host is short of memory");
 	if (err)
 		return lpns_session_fail(session, err,
-					 "the stream is damaged: no controller can have its %s", part);
+					 "the stream is damaged: no controller can have its %s",
+					 part);
 	dev->config = config;
 	return 0;
 }
@@ -153,7 +152,9 @@ struct file *lpns_receive_open(struct lpns_vfio *dev)
 	return file;
 }
 
-/* Returns 0 if a whole stream has been taken, and otherwise an errno whose cause has been logged. */
+/*
+ * Returns 0 if a whole stream has been taken, and otherwise an errno whose cause has been logged.
+ */
 int lpns_receive_result(struct file *file)
 {
 	struct lpns_session *session = file->private_data;

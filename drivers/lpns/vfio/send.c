@@ -180,7 +180,9 @@ static int make_extents(struct lpns_session *session)
 	return 0;
 }
 
-/* A destination that has the same disks may reach them through another cache, so they are flushed. */
+/*
+ * A destination that has the same disks may reach them through another cache, so they are flushed.
+ */
 static int make_state(struct lpns_session *session)
 {
 	struct lpns_stream_state *state = &session->record->table.state;
@@ -269,7 +271,8 @@ static long send_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 
 	if (cmd != VFIO_MIG_GET_PRECOPY_INFO)
 		return -ENOTTY;
-	err = lpns_vfio_copy_arg(&info, (void __user *)arg, offsetofend(typeof(info), dirty_bytes)) ?:
+	err = lpns_vfio_copy_arg(&info, (void __user *)arg,
+				 offsetofend(typeof(info), dirty_bytes)) ?:
 	      lpns_session_lock(session);
 	if (err)
 		return err;

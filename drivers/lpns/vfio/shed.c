@@ -5,7 +5,8 @@
  * page as dirty in every round, so pre-copy would never converge.
  *
  * Time is cut into periods, and each look-up marks its page. A period does not end before all I/O
- * from before its start has. So at its end no I/O uses a page without a mark, and those are unpinned.
+ * from before its start has. So at its end no I/O uses a page without a mark, and those are
+ * unpinned.
  */
 #include "../lpns.h"
 #include "shed.h"

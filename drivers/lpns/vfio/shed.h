@@ -1,5 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Keeps few of the guest's pages pinned during pre-copy. Call these without the controller's lock. */
+/*
+ * Keeps few of the guest's pages pinned during pre-copy. Call these without the controller's lock.
+ */
 #ifndef LPNS_VFIO_SHED_H
 #define LPNS_VFIO_SHED_H
 

@@ -58,7 +58,9 @@ struct lpns_stream_layout {
 	struct lpns_stream_disk disks[LPNS_MAX_NAMESPACES];
 };
 
-/* Unless @zero is set, the next @bytes of the record's data belong at @offset in namespace @nsid. */
+/*
+ * Unless @zero is set, the next @bytes of the record's data belong at @offset in namespace @nsid.
+ */
 struct lpns_stream_extent {
 	__le64 offset;
 	__le32 bytes;
