@@ -69,7 +69,8 @@ def reach(phase, guest, destination, address):
     guest.set_capabilities("pause-before-switchover")
     guest.qmp("migrate", uri=address)
     if phase == "copy":
-        wait_until(lambda: destination.controller.stat("migration_bytes"), "the copy to begin")
+        guest.wait_for_status("active")
+        wait_until(lambda: guest.controller.stat("migration_bytes"), "the copy to begin")
         assert guest.qmp("query-migrate")["status"] == "active"
         return
     guest.wait_for_status("pre-switchover")
