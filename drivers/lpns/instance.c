@@ -59,6 +59,7 @@ static struct lpns_profile_device *free_device(struct lpns_profile *profile, uns
 	*nr = 0;
 	list_for_each_entry(device, &profile->devices, node) {
 		if (device->assigned || device->error ||
+		    !disk_live(device->backing.handle.bdev->bd_disk) ||
 		    bdev_nr_bytes(device->backing.handle.bdev) < profile->bytes)
 			continue;
 		++*nr;
@@ -74,7 +75,7 @@ unsigned int lpns_available_instances(struct lpns_profile *profile)
 	struct lpns_profiles *profiles = profile->profiles;
 	unsigned int disks = 0, room;
 
-	if (profile->on_volumes)
+	if (profile->on_volumes && disk_live(profiles->home.ssd->bd_disk))
 		disks = lpns_placement_room(profiles->home.pool->upi, profile->bytes);
 	spin_lock(&profiles->lock);
 	if (!profile->on_volumes)

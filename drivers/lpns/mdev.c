@@ -30,10 +30,13 @@ static void advertise_sizes(struct lpns_tenant *tenant)
 static int tenant_open(void *owner)
 {
 	struct lpns_tenant *tenant = owner;
-	int ret = lpns_instance_open(tenant);
+	int ret;
 
+	/* The operator can see who waits for a wipe. */
+	WRITE_ONCE(tenant->user_pid, task_tgid_nr(current));
+	ret = lpns_instance_open(tenant);
 	if (ret)
-		return ret;
+		goto forget_user;
 	mutex_lock(&tenant->lock);
 	ret = lpns_namespaces_hand_over(tenant) ?:
 	      lpns_scheduler_join(&tenant->pool->sched, &tenant->path.accounting.scheduler_view,
@@ -41,14 +44,16 @@ static int tenant_open(void *owner)
 	      lpns_stats_update(tenant) ?: lpns_datapath_start(&tenant->path);
 	if (!ret) {
 		tenant->open = true;
-		WRITE_ONCE(tenant->user_pid, task_tgid_nr(current));
 		advertise_sizes(tenant);
 		lpns_namespaces_refresh(tenant);
 		ret = tenant->queues;
 	}
 	mutex_unlock(&tenant->lock);
-	if (ret < 0)
-		lpns_instance_close(tenant);
+	if (ret >= 0)
+		return ret;
+	lpns_instance_close(tenant);
+forget_user:
+	WRITE_ONCE(tenant->user_pid, 0);
 	return ret;
 }
 

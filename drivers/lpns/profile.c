@@ -232,6 +232,14 @@ static struct lpns_profile *make(struct lpns_profiles *profiles,
 	return ERR_PTR(err);
 }
 
+static bool has_types(struct device *function)
+{
+	struct kernfs_node *types = sysfs_get_dirent(function->kobj.sd, "mdev_supported_types");
+
+	sysfs_put(types);
+	return types;
+}
+
 static int check_room(struct lpns_profiles *profiles, const char *name)
 {
 	struct list_head *node;
@@ -250,10 +258,13 @@ static int check_room(struct lpns_profiles *profiles, const char *name)
 	if (!profiles->function)
 		return lpns_refuse(-ENODEV, "%s: a profile is offered on the SSD's PCI function, and %pg has none; use a pool on an NVMe SSD",
 				   who(profiles), profiles->home.ssd);
+	if (!profiles->offered && has_types(profiles->function))
+		return lpns_refuse(-EBUSY, "%s: another pool still has profiles on %s, from before its driver was bound again; remove that pool",
+				   who(profiles), dev_name(profiles->function));
 	return 0;
 }
 
-/* Nothing is wiped unless this succeeds. */
+/* Nothing is wiped unless the profile is added. */
 static int add(struct lpns_profiles *profiles, const struct lpns_profile_request *request)
 {
 	struct lpns_profile *profile;
@@ -354,7 +365,7 @@ void lpns_profiles_destroy(struct lpns_profiles *profiles)
 		remove(profile);
 	mutex_unlock(&profiles->change_lock);
 	bus_unregister_notifier(&pci_bus_type, &profiles->unplug);
-	cancel_work_sync(&profiles->wiper);
+	cancel_delayed_work_sync(&profiles->wiper);
 	put_device(profiles->function);
 	kobject_put(profiles->dir);
 	mutex_destroy(&profiles->change_lock);

@@ -37,6 +37,7 @@ extern const char * const lpns_wipe_names[LPNS_NR_WIPES];
  * @assigned: a controller has the device
  * @unwiped_bytes: how much at the end of the disk may still hold an earlier tenant's data
  * @error: the errno with which wiping has failed, or 0
+ * @retry_at: after such a failure, the time in jiffies of the next attempt
  */
 struct lpns_profile_device {
 	struct list_head node;
@@ -44,6 +45,7 @@ struct lpns_profile_device {
 	bool assigned;
 	u64 unwiped_bytes;
 	int error;
+	unsigned long retry_at;
 };
 
 /**
@@ -149,7 +151,7 @@ struct lpns_profiles {
 	struct list_head all;
 	bool offered;
 	unsigned int instances;
-	struct work_struct wiper;
+	struct delayed_work wiper;
 	bool stop_wiping;
 	wait_queue_head_t wiped;
 };

@@ -43,7 +43,7 @@ struct lpns_instance {
  * @instance: its profile and the disk from that
  * @lock: guards the members that follow it
  * @open: a guest has the controller, and @path is started
- * @user_pid: the process that opened the controller, while @open; otherwise 0
+ * @user_pid: the process that is opening the controller or has it open, or 0; needs no lock
  * @queues: how many I/O queues the controller offers
  * @namespaces: indexed by namespace ID minus one; NULL where there is none
  * @namespace_dir: the folder namespaces/ in sysfs

@@ -13,6 +13,8 @@
 #define OFFLOADED_STEP_BYTES	SZ_64M
 #define WRITTEN_STEP_BYTES	SZ_64K
 
+#define RETRY_INTERVAL		(10 * HZ)
+
 /*
  * Choose a device to wipe, and say what is left of it in @rest. One that a controller has comes
  * first, and of those the one that is nearest to being done.
@@ -25,7 +27,11 @@ static struct lpns_profile_device *choose(struct lpns_profiles *profiles, struct
 	spin_lock(&profiles->lock);
 	list_for_each_entry(profile, &profiles->all, node) {
 		list_for_each_entry(device, &profile->devices, node) {
-			if (!device->unwiped_bytes || device->error ||
+			if (device->error && time_before(jiffies, device->retry_at)) {
+				queue_delayed_work(lpns_wq, &profiles->wiper, RETRY_INTERVAL);
+				continue;
+			}
+			if (!device->unwiped_bytes ||
 			    (best && (best->assigned != device->assigned ? best->assigned :
 				      best->unwiped_bytes <= device->unwiped_bytes)))
 				continue;
@@ -61,25 +67,26 @@ static int zero_some(struct lpns_profiles *profiles, struct block_device *bdev,
 
 static void wipe_work(struct work_struct *work)
 {
-	struct lpns_profiles *profiles = container_of(work, struct lpns_profiles, wiper);
+	struct lpns_profiles *profiles = container_of(work, struct lpns_profiles, wiper.work);
 	struct lpns_profile_device *device;
 	struct lpns_range rest;
 
 	while (!READ_ONCE(profiles->stop_wiping) && (device = choose(profiles, &rest))) {
 		struct block_device *bdev = device->backing.handle.bdev;
 		int ret = zero_some(profiles, bdev, &rest);
+		bool news;
 
 		if (ret == -EINTR)
 			return;
-		if (ret < 0)
-			pr_warn_ratelimited("%s: cannot wipe %pg: %pe; no guest gets it until that works\n",
-					    dev_name(profiles->home.dev), bdev, ERR_PTR(ret));
 		spin_lock(&profiles->lock);
-		if (ret < 0)
-			device->error = ret;
-		else
-			device->unwiped_bytes -= ret;
+		news = ret < 0 && !device->error;
+		device->error = min(ret, 0);
+		device->retry_at = jiffies + RETRY_INTERVAL;
+		device->unwiped_bytes -= max(ret, 0);
 		spin_unlock(&profiles->lock);
+		if (news)
+			pr_warn_ratelimited("%s: cannot wipe %pg: %pe; no guest gets it until a later attempt works\n",
+					    dev_name(profiles->home.dev), bdev, ERR_PTR(ret));
 		wake_up_all(&profiles->wiped);
 		cond_resched();
 	}
@@ -87,13 +94,13 @@ static void wipe_work(struct work_struct *work)
 
 void lpns_wiper_init(struct lpns_profiles *profiles)
 {
-	INIT_WORK(&profiles->wiper, wipe_work);
+	INIT_DELAYED_WORK(&profiles->wiper, wipe_work);
 	init_waitqueue_head(&profiles->wiped);
 }
 
 void lpns_wiper_wake(struct lpns_profiles *profiles)
 {
-	queue_work(lpns_wq, &profiles->wiper);
+	mod_delayed_work(lpns_wq, &profiles->wiper, 0);
 }
 
 /*
@@ -102,7 +109,7 @@ void lpns_wiper_wake(struct lpns_profiles *profiles)
 void lpns_wiper_let_go(struct lpns_profiles *profiles)
 {
 	WRITE_ONCE(profiles->stop_wiping, true);
-	flush_work(&profiles->wiper);
+	flush_delayed_work(&profiles->wiper);
 	WRITE_ONCE(profiles->stop_wiping, false);
 	lpns_wiper_wake(profiles);
 }

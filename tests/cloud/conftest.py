@@ -29,6 +29,7 @@ class Cloud:
         host.run(f"""
             mkdir -p {ROOT}; cd {ROOT}/..; mkdir upper work; modprobe overlay
             mount -t overlay -o lowerdir={lower},upperdir=upper,workdir=work cloud {ROOT}
+            ln -sfn /proc/self/fd/0 /dev/stdin; ln -sfn /proc/self/fd /dev/fd
             mkdir -p /dev/pts; mount -t devpts devpts /dev/pts
             for folder in proc sys dev {host.scratch} {HERE} {host.kernel.folder}; do
                 mkdir -p {ROOT}/$folder; mount --rbind /$folder {ROOT}/$folder

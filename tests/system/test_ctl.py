@@ -208,7 +208,8 @@ def test_sysfs_and_its_documentation_agree(lab, ctl):
                               (uuid, "<uuid>"), ("/p/qos/.*", "/p/qos"), ("/p/", "/<profile>/"),
                               ("/ssd0/", "/<pool>/"), (r"queue\d+/", "queue<N>/"),
                               (r"namespaces/\d+/", "namespaces/<nsid>/"),
-                              (r"qos_sets/[^/]+/", "qos_sets/<set>/"), ("/db/", "/<volume>/")]:
+                              (r"qos_sets/[^/]+/", "qos_sets/<set>/"),
+                              (r"/(db|wipe\.\w+)/", "/<volume>/")]:
             path = re.sub(pattern, name, path)
         # Those of the driver core, mdev and VFIO are theirs to document.
         if not re.search(r"/(power/|vfio-dev/|lpns-\w+/|(uevent|subsystem|driver|iommu_group|"

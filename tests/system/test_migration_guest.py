@@ -118,13 +118,15 @@ def test_a_guest_migrates_between_two_hosts(lab, kernel):
         guest = started(lab, pair[0])
         for number in range(1, MIGRATIONS + 1):
             there = pair[number % 2]
+            link = relay(guest.host, there.host, "shell1")
             other = Witness(there.host, there, incoming=True)
-            link = relay(guest.host, other.host, "shell1")
             other.qmp("migrate-incoming", uri="exec:exec cat /dev/ports/shell1")
             guest.qmp("migrate", uri="exec:exec cat >/dev/ports/shell1")
             guest.wait_for_status("completed")
             other.wait_for_status("completed")
             link.shutdown(socket.SHUT_RDWR)
+            # The port can be open only once, and cat ends when it sees that the link has gone.
+            other.host.run("until (: </dev/ports/shell1); do sleep 0.2; done")
             guest.kill()
             guest = other
             guest.verify()

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """Profiles, through sysfs and lpnsctl. tests/cloud has the real libvirt, mdevctl and Nova."""
 
+import re
 import uuid as uuids
 
 import pytest
@@ -143,10 +144,11 @@ def test_a_wipe_goes_through_the_throttle_and_the_next_user_waits_for_it(lab):
 
 @pytest.mark.kernels("6.12")
 @pytest.mark.parametrize("disks", ["device", "volume"])
-def test_a_power_cut_in_a_wipe_exposes_nothing(lab, disks):
+def test_a_power_cut_in_a_wipe_exposes_nothing(lab, devices, disks):
     """The SSD's contents are put back to what they were at the cut, and lpns starts afresh."""
     flash = Flash(lab)
-    words = "p throughput size=4M " + (flash.units[0] if disks == "device" else "")
+    words = "p throughput size=4M " + (devices.mapped("dm-delay", f"delay {flash.units[0]} 0 0", 8192)
+                                       if disks == "device" else "")
     if disks == "volume":
         flash.assemble()
     controller = add(lab.pool, words).create(UUID)
@@ -158,16 +160,12 @@ def test_a_power_cut_in_a_wipe_exposes_nothing(lab, disks):
         at_the_cut = flash.image.read_bytes()
         job.kill()
     else:
-        flash.device.write_us = 100000
-        # A narrow window cuts the wipe into many steps, so that it can be caught half way.
-        lab.pool["omega"] = 100
-        reader = lab.start_busy(lab.pool.create("latency", flash.units[1]), "")
+        # The wipe of a device without Write Zeroes takes many steps, and the limit spaces them.
+        lab.pool["limits/write_iops"] = 4
         job.kill()
         wait_until(lambda: not any(flash.read(0, 0, 4096)), "the wipe to begin")
         at_the_cut = flash.image.read_bytes()
         assert any(at_the_cut[:4 << 20])
-        flash.device.write_us = 0
-        lab.stop(reader)
     job.wait()
     lab.unload()
     with flash.image.open("r+b") as image:
@@ -205,6 +203,24 @@ def test_a_device_that_cannot_be_wiped_goes_to_nobody(lab, devices):
     profile = add(lab.pool, f"p throughput size=2M {broken}")
     wait_until(lambda: profile.available() == 0, "the wipe to fail")
     assert int(profile["unwiped_bytes"])
+    devices.retable(broken, f"0 4096 linear {SMALL[0]} 0")
+    wait_until(lambda: profile["unwiped_bytes"] == "0", "a later attempt")
+    assert profile.available() == 1
+
+
+@pytest.mark.kernels("6.12")
+def test_apply_wipes_no_device_that_the_file_has_for_something_else(lab, ctl):
+    soil(lab, SMALL[0])
+    lab.after_unload.append("rm -rf /run/wrong /run/lpns")
+    start = f"[pool ssd0]\ndevice = {DISK}\n[profile ssd0/p]\ntype = latency\ndevice = {SMALL[0]}\n"
+    lab.host.write("/run/wrong", f"{start}size = 3M")
+    assert "smaller than the profile's size" in ctl.fails("apply /run/wrong")
+    lab.host.write("/run/wrong", f"{start}size = 1M\n[controller {UUID}]\npool = ssd0\n"
+                                 f"type = latency\nnamespace 1 = {SMALL[0]}")
+    ctl.fails("apply --keep-going /run/wrong")
+    ctl(f"controller remove {UUID}")
+    assert "is used on line" in ctl.fails("apply --missing")
+    assert lab.host.run(f"dd if={SMALL[0]} count=1 iflag=direct status=none | head -n 1") == "y"
 
 
 def test_bad_profiles_are_refused_and_wipe_nothing(lab, ctl):
@@ -220,7 +236,9 @@ def test_bad_profiles_are_refused_and_wipe_nothing(lab, ctl):
     lab.warnings()
     assert "no UPI units" in ctl.fails("profile create p --type latency size=1M")
     lab.host.run(f"mkswap {SMALL[1]}")
-    assert "holds swap" in ctl.fails(f"profile create p --type latency size=1M {SMALL[1]}")
+    lab.host.run("modprobe loop")
+    for path_or_image in SMALL[1], f"{SMALL[1]},offset=0":
+        assert "holds swap" in ctl.fails(f"profile create p --type latency size=1M {path_or_image}")
     assert ctl("profile list") == "" and lab.pool["hold_profiles"] == "0"
     assert lab.host.run(f"dd if={SMALL[0]} count=1 iflag=direct status=none | head -n 1") == "y"
 
@@ -243,12 +261,13 @@ def test_profiles_are_saved_and_their_controllers_are_not(lab, ctl):
     ctl("save /run/saved")
     lab.after_unload.append("rm -rf /run/saved* /run/lpns")
     saved = lab.host.read("/run/saved")
-    assert saved.count("[") == 3
+    assert re.findall(r"^\[(\w+)", saved, re.M) == ["pool", "profile", "profile", "qos"]
     ctl("apply /run/saved")
 
     lab.unload()
     load_module(lab.host)
     last = lab.host.kernel_name(SMALL[1])
+    lab.host.run(f"blkdiscard -fz {SMALL[1]}")
     lab.host.run(f"mv /dev/{last} /dev/away")
     assert "devices of ssd0/a" in ctl.fails("apply --keep-going /run/saved")
     Profile(lab.pool, "a").create()

@@ -110,13 +110,14 @@ static bool make_volume(const struct section *section)
  * devices that will do, and gets the others like a pool its units, so that one bad device costs
  * one.
  */
-static bool make_profile(const struct section *section)
+static bool make_profile(struct section *section)
 {
 	const struct object *pool = find_object(POOL, section->pool.text);
 	char **paths = split(section->units.text ?: "", " ");
 
 	if (lookup(PROFILE, section->name))
 		return true;
+	section->held = !get_number(pool, "hold_profiles");
 	if (!put(pool, "hold_profiles", "1"))
 		return false;
 	do {
@@ -135,7 +136,7 @@ static bool offer_profiles(const struct config *config)
 	for_each_section(section, config, PROFILE) {
 		const struct object *pool = lookup(POOL, section->pool.text);
 
-		if (pool && get_number(pool, "hold_profiles"))
+		if (pool && section->held)
 			all &= put(pool, "hold_profiles", "0");
 	}
 	return all;
@@ -200,13 +201,16 @@ static bool set_up(const struct config *config, struct section *section, bool ke
 		all = settle(&section->progress,
 			     has_foundation(config, section) && make(section, keep_going));
 	there = section->progress == DONE && lookup(section->kind, section->name);
+	/* A profile is offered even if a device fails, and must have its limits by then. */
+	if (is_new && there && section->kind == PROFILE)
+		all &= configure(section, keep_going);
 	if (section->units.text && section->units.progress == TO_DO)
 		all &= settle(&section->units.progress, there && add_units(section));
 	for (u32 i = 0; i < MAX_NSID && (all || keep_going); i++)
 		if (section->namespaces[i].text && section->namespaces[i].progress == TO_DO)
 			all &= settle(&section->namespaces[i].progress,
 				      there && add_disk(config, section, i + 1));
-	if (is_new && there && (all || keep_going))
+	if (is_new && there && section->kind != PROFILE && (all || keep_going))
 		all &= configure(section, keep_going);
 	return all;
 }

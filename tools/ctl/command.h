@@ -120,6 +120,8 @@ bool add_namespace(const struct object *controller, const char *backing,
  * NULL, having printed why, if one is not a block device.
  */
 const char *kernel_paths(char * const *paths);
+/* The module cannot see the locks of a QEMU that has a /dev of its own, as under libvirt. */
+bool no_qemu_has(char * const *paths, bool write);
 bool check_name(const char *name);
 /* Prints the name of the new @object, or all of it as JSON. Returns true. */
 bool report_new(const struct request *request, const struct object *object);

@@ -37,6 +37,7 @@ struct ns_options {
  * @name: the object's whole name: <pool>, <uuid>, or else <pool>/<its own name>
  * @line: the number of the line that has the section's heading
  * @progress: whether the object has been made
+ * @held: for a profile, "lpnsctl apply" has held back the pool's types in order to make it
  * @settings: the values to write to sysfs, indexed like the kind's table in fields[]
  * @device: the path of a pool's disk
  * @units: the paths of a pool's UPI units or of a profile's devices, joined by spaces
@@ -55,6 +56,7 @@ struct section {
 	const char *name;
 	unsigned int line;
 	enum progress progress;
+	bool held;
 	struct value settings[MAX_FIELDS];
 	struct value device;
 	struct value units;

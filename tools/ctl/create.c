@@ -54,20 +54,26 @@ bool give_units(const struct object *pool, char * const *units, bool degraded)
 	return paths && put(pool, "upi/assemble", text("%s%s", paths, degraded ? " degraded" : ""));
 }
 
+bool no_qemu_has(char * const *paths, bool write)
+{
+	for (; *paths; paths++) {
+		const char *why, *name = backing_name(*paths, &why);
+		const char *qemu = name ? hidden_qemu_on(name, write) : NULL;
+
+		if (qemu)
+			return failure("%s is in use: %s has locked it as its disk image; stop that first",
+				       *paths, qemu);
+	}
+	return true;
+}
+
 bool add_namespace(const struct object *controller, const char *backing,
 		   const struct ns_options *options, u32 nsid)
 {
-	const char *why, *qemu;
+	char *paths[] = { text("%s", backing), NULL };
 
-	if (!starts_with(backing, LPNS_VOLUME_PREFIX)) {
-		const char *name = backing_name(backing, &why);
-
-		qemu = name ? hidden_qemu_on(name, !options->read_only) : NULL;
-		if (qemu)
-			return failure("%s is in use: %s has locked it as its disk image; stop that first",
-				       backing, qemu);
-		backing = kernel_paths((char *[]){ text("%s", backing), NULL });
-	}
+	if (!starts_with(backing, LPNS_VOLUME_PREFIX))
+		backing = no_qemu_has(paths, !options->read_only) ? kernel_paths(paths) : NULL;
 	return backing && put(controller, "add_namespace",
 			      text("%s%s%s", backing, option_words(options),
 				   nsid ? text(" nsid=%u", nsid) : ""));

@@ -289,26 +289,63 @@ static bool check_profile(struct checker *checker, const struct section *profile
 	return true;
 }
 
+/* Returns the line of @config that has the device @name as a unit or a namespace, or 0. */
+static unsigned int other_use(const struct config *config, const char *name)
+{
+	const char *why;
+
+	for_each_section(pool, config, POOL)
+		for (char **unit = split(pool->units.text ?: "", " "); *unit; unit++)
+			if (same(device_name(*unit, &why), name) || has_image(name, *unit))
+				return pool->units.line;
+	for_each_section(controller, config, CONTROLLER)
+		for (const struct value *ns = controller->namespaces;
+		     ns < controller->namespaces + MAX_NSID; ns++)
+			if (ns->text &&
+			    (same(device_name(ns->text, &why), name) || has_image(name, ns->text)))
+				return ns->line;
+	return 0;
+}
+
 /*
- * A profile wipes its devices, so none may be one that another line uses. A device that is absent
- * or busy costs only itself under --keep-going, and the module refuses it when its turn comes.
+ * A profile wipes its devices, so none may be one that another line has, whether that is set up or
+ * not. With --keep-going, one that is absent, busy or too small costs only itself: the module refuses
+ * it when its turn comes. What udev retries unattended must not look as if it had been put to use.
  */
-static bool check_devices(struct checker *checker, const struct section *profile)
+static bool check_device(struct checker *checker, const struct section *profile, const char *path)
 {
 	const struct section *pool = find_section(checker->config, POOL, profile->pool.text);
 	const struct object *live = lookup(PROFILE, profile->name);
 	unsigned int line = profile->units.line;
+	const char *why, *name;
 
-	for (char **path = split(profile->units.text ?: "", " "); *path; path++) {
-		const char *why, *name;
+	if (checker->keep_going && !backing_name(path, &why))
+		return true;
+	name = claim_device(checker, pool, path, line, false);
+	if (!name)
+		return false;
+	if (live && profile_has(live, path))
+		return true;
+	if (other_use(checker->config, name))
+		return fails(checker, line, "%s is used on line %u too; use it once", path,
+			     other_use(checker->config, name));
+	if (checker->config->source && known_data_on(path))
+		return fails(checker, line, "%s holds %s; to have the profile wipe it, run \"lpnsctl apply --keep-going\"",
+			     path, known_data_on(path));
+	if (checker->keep_going)
+		return true;
+	if (strtoull(read_line(text(BLOCK_DEVICES "%s/size", name)) ?: "0", NULL, 10) * 512 <
+	    strtoull(profile->size.text, NULL, 10))
+		return fails(checker, line, "%s is smaller than the profile's size; use a larger device",
+			     path);
+	return check_free(checker, path, name, line, false);
+}
 
-		if (checker->keep_going && !backing_name(*path, &why))
-			continue;
-		name = claim_device(checker, pool, *path, line, false);
-		if (!name || (!checker->keep_going && !(live && profile_has(live, *path)) &&
-			      !check_free(checker, *path, name, line, false)))
+static bool check_devices(struct checker *checker, const struct section *profile)
+{
+	for (char **path = split(profile->units.text ?: "", " "); *path; path++)
+		if (!check_device(checker, profile, *path))
 			return false;
-	}
 	return true;
 }
 
@@ -416,7 +453,9 @@ bool preflight(struct config *config, bool keep_going)
 		if (find_section(config, POOL, profile->pool.text)->progress != FAILED &&
 		    (profile->progress == TO_DO || profile->units.progress == TO_DO) &&
 		    !go_on(&checker, check_profile(&checker, profile) &&
-			   check_devices(&checker, profile), &profile->progress))
+			   check_devices(&checker, profile),
+			   profile->progress == TO_DO ? &profile->progress :
+							&profile->units.progress))
 			return false;
 	return !checker.failed;
 }

@@ -7,6 +7,7 @@
 #include "command.h"
 #include "contents.h"
 #include "device.h"
+#include "guest_disks.h"
 #include "image.h"
 #include "profile.h"
 
@@ -14,13 +15,13 @@ const char *what_loses_the_disk(const char *wipe)
 {
 	if (same(wipe, "remove"))
 		return text("removing the mediated device (\"mdevctl stop\", \"virsh nodedev-destroy\"), and on block devices a reboot of the host; until then each guest that is given the device reads what the last one wrote");
-	return text("whatever ends the guest's QEMU: a shutdown, a stop, a hard reboot, \"virsh save\", a crash or a reboot of the host; a reboot inside the guest keeps it");
+	return text("whatever ends the guest's QEMU: a shutdown, a crash, \"virsh save\", any reboot, stop or suspend through Nova, or a reboot of the host; a reboot inside the guest keeps it");
 }
 
 bool add_profile(const struct object *pool, const char *name, const char *type, const char *size,
 		 const char *wipe, char * const *paths)
 {
-	const char *devices = kernel_paths(paths);
+	const char *devices = no_qemu_has(paths, true) ? kernel_paths(paths) : NULL;
 
 	return check_name(name) && devices &&
 	       put(pool, "add_profile", text("%s %s size=%s wipe=%s%s", name, type, size, wipe,
@@ -39,27 +40,54 @@ bool profile_has(const struct object *profile, const char *path)
 
 bool give_device(const struct object *profile, const char *path)
 {
+	char *paths[] = { text("%s", path), NULL };
 	const char *device;
 
 	if (profile_has(profile, path))
 		return true;
-	device = kernel_paths((char *[]){ text("%s", path), NULL });
+	device = no_qemu_has(paths, true) ? kernel_paths(paths) : NULL;
 	return device && put(profile, "add_device", device);
+}
+
+/* A device that is in use has nothing to show here, and the module refuses it. */
+const char *known_data_on(const char *path)
+{
+	const char *why, *name = backing_name(path, &why), *found;
+	int fd = name ? open(text("/dev/%s", name), O_RDONLY | O_EXCL | O_CLOEXEC) : -1;
+
+	if (fd < 0)
+		return name && errno != EBUSY ? "something that cannot be read" : NULL;
+	found = is_qcow(fd) ? "a qcow image" : signature_on(fd);
+	close(fd);
+	return found;
 }
 
 /* The module zeroes a device as soon as it has it, so a mistyped path must be caught here. */
 static bool may_be_wiped(char * const *paths, bool force)
 {
 	for (; *paths && !force; paths++) {
-		int fd = open(*paths, O_RDONLY | O_EXCL | O_CLOEXEC);
-		const char *found = fd < 0 ? NULL : signature_on(fd);
+		const char *why, *name = backing_name(*paths, &why);
+		const struct guest_disk *disk = name ? find_guest_disk(guest_disks(), name) : NULL;
+		const char *found = disk && !disk->claimed ? text("a disk of %s", disk->owner) :
+							     known_data_on(*paths);
 
-		close(fd);
 		if (found)
 			return failure("%s holds %s, and a profile wipes its devices; add --force to destroy that",
 				       *paths, found);
 	}
 	return true;
+}
+
+void warn_of_removal(const struct object *profile)
+{
+	if (get_number(profile, "instances"))
+		return;
+	if (get_number(profile, "unwiped_bytes"))
+		warnx("%s of the devices of profile %s are not wiped yet, and may hold a tenant's data; use --wipe when you give them to a controller",
+		      rounded(BYTES, get_number(profile, "unwiped_bytes")), profile->name);
+	if (exists(DEFAULT_CONFIG) && *(get(profile, "devices") ?: ""))
+		warnx("if " DEFAULT_CONFIG " lists profile %s, the next boot wipes its devices again; run \"lpnsctl save\" before you use them for anything else",
+		      profile->name);
 }
 
 /* Takes the setting that @field names out of @settings, and returns its value, or @preset. */

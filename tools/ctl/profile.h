@@ -16,6 +16,10 @@ bool add_profile(const struct object *pool, const char *name, const char *type, 
 bool profile_has(const struct object *profile, const char *path);
 /* Gives the existing @profile the device at @path, unless it has it. */
 bool give_device(const struct object *profile, const char *path);
+/* Describes what libblkid or QEMU would recognize on the device at @path, or returns NULL. */
+const char *known_data_on(const char *path);
+/* Says what the operator must know of the devices of @profile, which is about to be removed. */
+void warn_of_removal(const struct object *profile);
 /* Says which operations on a guest lose its disk under the @wipe mode. */
 const char *what_loses_the_disk(const char *wipe);
 

@@ -5,6 +5,7 @@
 
 #include "command.h"
 #include "missing.h"
+#include "profile.h"
 #include "users.h"
 
 #define POLL_US		100000
@@ -57,13 +58,12 @@ static bool remove_one(const struct object *object, bool force)
 {
 	switch (object->kind) {
 	case POOL:
+		for_each_object(profile, PROFILE)
+			if (same(profile->pool, object->name))
+				warn_of_removal(profile);
 		return write_line(POOLS "/remove_pool", object->name);
 	case PROFILE:
-		if (get_number(object, "unwiped_bytes") && !get_number(object, "instances"))
-			warnx("%s of its devices are not wiped yet, and may hold a tenant's data; use --wipe when you give them to a controller",
-			      rounded(BYTES, get_number(object, "unwiped_bytes")));
-		if (exists(DEFAULT_CONFIG) && *(get(object, "devices") ?: ""))
-			warnx("if " DEFAULT_CONFIG " lists this profile, the next boot wipes its devices again; run \"lpnsctl save\" before you use them for anything else");
+		warn_of_removal(object);
 		return put(lookup(POOL, object->pool), "remove_profile", last_part(object->name));
 	case CONTROLLER:
 		return remove_controller(object);

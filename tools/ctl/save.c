@@ -10,6 +10,7 @@
 #include "device.h"
 #include "draft.h"
 #include "missing.h"
+#include "profile.h"
 
 #define INITRAMFS_HOOKS	"/usr/share/initramfs-tools/hooks/"
 
@@ -54,6 +55,10 @@ static void describe_pool(struct section *section, const struct object *pool)
 static void describe_profile(struct section *section, const struct object *profile)
 {
 	section->units.text = lasting_paths(profile, "devices");
+	for (char **name = split(need(profile, "devices"), " "); *name; name++)
+		if (same(stable_path(*name), text("/dev/%s", *name)))
+			warnx("the next boot WIPES whatever is called /dev/%s then; make sure that the name lasts",
+			      *name);
 	section->size.text = need(profile, "size_bytes");
 	section->wipe.text = need(profile, "wipe");
 	section->type.text = need(profile, "type");
@@ -117,6 +122,19 @@ static bool is_someone_elses(const char *pool, const char *uuid)
 	       exists(text(CONTROLLERS "/%s/profile", uuid));
 }
 
+/* The operator may have rescued a profile's volume, by giving it to a controller that is saved. */
+static bool is_a_profiles(const struct object *volume)
+{
+	const char *name = last_part(volume->name);
+	const struct object *ns;
+
+	if (!lpns_volume_is_a(LPNS_WIPED_VOLUME_PREFIX, name) &&
+	    !lpns_volume_is_a(LPNS_KEPT_VOLUME_PREFIX, name))
+		return false;
+	ns = namespace_on(volume->pool, text(LPNS_VOLUME_PREFIX "%s", name));
+	return !ns || is_someone_elses(volume->pool, split(ns->name, "/")[0]);
+}
+
 /*
  * Tells whether @object gets a section of its own. Namespaces and private QoS sets are saved in
  * their controller's section. A shared QoS set is saved only if one of its controllers is, and the
@@ -129,14 +147,25 @@ static bool has_section(const struct object *object)
 	if (object->kind == CONTROLLER)
 		return !is_someone_elses(object->pool, name);
 	if (object->kind == VOLUME)
-		return !lpns_volume_is_a(LPNS_WIPED_VOLUME_PREFIX, name) &&
-		       !lpns_volume_is_a(LPNS_KEPT_VOLUME_PREFIX, name);
+		return !is_a_profiles(object);
 	if (object->kind != QOS_SET)
 		return object->kind != NAMESPACE;
 	for (char **uuid = controllers_of(object); *uuid; uuid++)
 		if (lpns_name_is_valid(name) && !is_someone_elses(object->pool, *uuid))
 			return true;
 	return same(name, LPNS_RELOCATION_SET);
+}
+
+/* Returns the devices of the profile @section, and those of @kept that the profile lacks. */
+static const char *with_absent(const struct section *section, const struct section *kept)
+{
+	const struct object *live = lookup(PROFILE, section->name);
+	const char *paths = section->units.text;
+
+	for (char **path = split(kept->units.text, " "); live && *path; path++)
+		if (!profile_has(live, *path))
+			paths = text("%s %s", paths, *path);
+	return paths;
 }
 
 /* Adds what "apply --keep-going" could not set up, or else one bad boot would lose it for good. */
@@ -157,7 +186,8 @@ static void keep_missing(struct config *config)
 			section->next = NULL;
 		}
 		if (section && kept->units.text && kept->units.progress == TO_DO)
-			section->units = kept->units;
+			section->units.text = kept->kind == POOL ? kept->units.text :
+					      with_absent(section, kept);
 		for (u32 i = 0; section && i < MAX_NSID; i++) {
 			if (!kept->namespaces[i].text || kept->namespaces[i].progress != TO_DO)
 				continue;

@@ -24,7 +24,8 @@ static const struct {
 	const char *advice;
 } advices[] = {
 	{ "is mounted", "\"lsblk\" shows which" },
-	{ "already assigned", "see who has it with \"lpnsctl namespace list\"" },
+	{ "already assigned",
+	  "see who has it with \"lpnsctl namespace list\" or \"namespace find\"" },
 	{ "a controller's namespace",
 	  "see which with \"lpnsctl namespace list\", and remove that" },
 	{ "were made from them", "\"lpnsctl profile list\" counts them" },

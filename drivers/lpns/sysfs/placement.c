@@ -84,6 +84,9 @@ static int add_volume_store(struct lpns_placement *upi, char **words, int nr)
 	if (nr == 3 && !large && strcmp(words[2], "512"))
 		return lpns_refuse(-EINVAL, "%s: a volume's blocks are 512 or 4096 bytes",
 				   upi->name);
+	if (lpns_volume_is_a(LPNS_WIPED_VOLUME_PREFIX, words[0]))
+		return lpns_refuse(-EINVAL, "%s: a volume with a name like %s is taken for a profile's, and removed at the next assembly; choose another name",
+				   upi->name, words[0]);
 	return parse_size(upi, words[1], &bytes) ?: lpns_check_name(upi->name, words[0]) ?:
 	       lpns_placement_add(upi, words[0], bytes, large ? LPNS_BLOCK_SHIFT : SECTOR_SHIFT);
 }
