@@ -29,6 +29,9 @@ class Cloud:
         host.run(f"""
             mkdir -p {ROOT}; cd {ROOT}/..; mkdir upper work; modprobe overlay
             mount -t overlay -o lowerdir={lower},upperdir=upper,workdir=work cloud {ROOT}
+            echo cloud >/proc/sys/kernel/hostname
+            # This is the fix that lpnsctl doctor gives.
+            ln -s /usr/bin/mdevctl {ROOT}/usr/sbin/mdevctl
             ln -sfn /proc/self/fd/0 /dev/stdin; ln -sfn /proc/self/fd /dev/fd
             mkdir -p /dev/pts; mount -t devpts devpts /dev/pts
             for folder in proc sys dev {host.scratch} {HERE} {host.kernel.folder}; do

@@ -241,3 +241,18 @@ TEST(migration_with_logging_reports_just_the_pages_that_were_written)
 	ctrl_disable(&f->ctrl);
 	CHECK(dirty_pages(report(f), &f->cq.ring.mem));
 }
+
+/* QEMU asks anew how much is left only after a read has found nothing. */
+TEST(migration_in_pre_copy_pauses_after_each_pass_under_steady_writes)
+{
+	int fd, reads = 0;
+
+	sysfs_write(f, "migrate_disks", "1");
+	fd = set_state(f->vdev, STATE_PRE_COPY);
+	do {
+		CHECK(reads++ < 200);
+		CHECK_EQ(io(f, page_command(f, nvme_cmd_write, 0)), 0);
+	} while (read(fd, stream, STREAM_BYTES) > 0);
+	CHECK_EQ(errno, ENOMSG);
+	CHECK_EQ(precopy_info(fd).initial_bytes, 0);
+}

@@ -138,6 +138,22 @@ def test_without_migrate_disks_the_destination_must_have_the_same_disk(lab):
     [line] = lab.warnings()
     assert "namespace 1 holds other data than the source's" in line and "migrate_disks" in line
     lab.host.run(f"{MIGRATE} load {source.uuid} /run/stream")
+    source["migrate_disks"] = 1
+    assert lab.host.attempt(f"{MIGRATE} load {source.uuid} /run/stream")[0]
+    [line] = lab.warnings()
+    assert "the stream has no disks" in line
+
+
+@pytest.mark.kernels("6.12")
+def test_another_read_only_disk_is_refused_before_anything_is_copied(lab):
+    for device in SMALL[:4]:
+        scribble(lab, device)
+    before = digest(lab, SMALL[2])
+    source = source_on(lab, SMALL[0], f"{SMALL[1]} ro")
+    destination = lab.pool.create("latency", SMALL[2], f"{SMALL[3]} ro")
+    assert lab.host.attempt(f"{MIGRATE} copy {source.uuid} {destination.uuid} 0")[0]
+    [line] = lab.warnings()
+    assert "namespace 2 holds other data" in line and digest(lab, SMALL[2]) == before
 
 
 @pytest.mark.kernels("debug", "6.12")

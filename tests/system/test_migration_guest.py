@@ -49,8 +49,11 @@ def test_a_guest_migrates_back_and_forth(lab, disks):
 
 
 def test_a_guest_is_saved_to_a_file_and_restored(lab):
+    """The second disk is far more than could be sent within the downtime limit."""
     first, second = controllers_on(lab, *SMALL[:2])
+    first["add_namespace"], second["add_namespace"] = LARGE[:2]
     guest = started(lab, first)
+    guest.qmp("migrate-set-parameters", **{"downtime-limit": 50})
     guest.qmp("stop")
     guest.qmp("migrate", uri="file:/run/saved")
     guest.wait_for_status("completed")

@@ -159,7 +159,7 @@ static void check_multipath(struct visit *visit)
 		find(visit, "multipath", "it hides no hardware queues", NULL);
 }
 
-/* Debian 12's udev rule for mdevctl names a path that its package does not have. */
+/* Debian's udev rule for mdevctl names a path that its package does not have. */
 static void check_mdevctl(struct visit *visit)
 {
 	const char *path = "/usr/sbin/mdevctl";

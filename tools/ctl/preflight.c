@@ -309,8 +309,9 @@ static unsigned int other_use(const struct config *config, const char *name)
 
 /*
  * A profile wipes its devices, so none may be one that another line has, whether that is set up or
- * not. With --keep-going, one that is absent, busy or too small costs only itself: the module refuses
- * it when its turn comes. What udev retries unattended must not look as if it had been put to use.
+ * not. With --keep-going, one that is absent, busy or too small costs only itself: the module
+ * refuses it when its turn comes. What udev retries unattended must not look as if it had been put
+ * to use.
  */
 static bool check_device(struct checker *checker, const struct section *profile, const char *path)
 {

@@ -27,6 +27,8 @@ static bool is_sending(u32 state)
 
 static void end_session(struct lpns_vfio *dev)
 {
+	if (is_sending(dev->migration.state))
+		lpns_send_give_up(dev->migration.file);
 	if (dev->migration.file)
 		lpns_session_end(dev->migration.file);
 	dev->migration.file = NULL;
@@ -122,7 +124,7 @@ static __maybe_unused int get_data_size(struct vfio_device *vdev, unsigned long 
 	struct lpns_vfio *dev = to_lpns_vfio(vdev);
 
 	mutex_lock(&dev->migration.lock);
-	*bytes = lpns_send_bytes_left(dev);
+	*bytes = lpns_send_bytes_left(dev, is_running(dev->migration.state));
 	mutex_unlock(&dev->migration.lock);
 	return 0;
 }

@@ -35,18 +35,30 @@ static int take_extents(struct lpns_session *session)
 	return lpns_session_copy(session, nr);
 }
 
-static int compare_samples(struct lpns_session *session)
+static int compare_sample(struct lpns_session *session, u32 slot, __le32 theirs)
 {
-	const __le32 *theirs = session->record->table.state.samples;
-	__le32 ours[LPNS_MAX_NAMESPACES];
-	int err = lpns_session_sample(session, session->parser.with_disks, ours);
+	__le32 ours;
+
+	if (lpns_session_sample(session, slot, &ours) || ours == theirs)
+		return session->error;
+	return lpns_session_fail(session, -EINVAL,
+				 "namespace %u holds other data than the source's; give both the same disk, or if it is writable, set migrate_disks at the source",
+				 slot + 1);
+}
+
+/* An operator who has set migrate_disks here expects the disks, and has forgotten the source. */
+static int take_layout(struct lpns_session *session)
+{
+	const struct lpns_stream_disk *disks = session->record->table.layout.disks;
+	int err = 0;
 	u32 slot;
 
+	if (READ_ONCE(session->dev->migration.with_disks) && !session->parser.with_disks)
+		return lpns_session_fail(session, -EINVAL,
+					 "migrate_disks is set here, but the stream has no disks; set it at the source, or clear it here");
 	for (slot = 0; slot < LPNS_MAX_NAMESPACES && !err; slot++)
-		if (ours[slot] != theirs[slot])
-			err = lpns_session_fail(session, -EINVAL,
-						"namespace %u holds other data than the source's; give both the same disk, or if it is writable, set migrate_disks at the source",
-						slot + 1);
+		if (session->disks[slot].read_only)
+			err = compare_sample(session, slot, disks[slot].sample);
 	return err;
 }
 
@@ -78,8 +90,13 @@ static int take_state(struct lpns_session *session)
 {
 	struct lpns_vfio *dev = session->dev;
 	bool with_disks = session->parser.with_disks;
-	int err = compare_samples(session) ?: with_disks ? lpns_session_flush(session) : 0;
+	int err = with_disks ? lpns_session_flush(session) : 0;
+	u32 slot;
 
+	for (slot = 0; slot < LPNS_MAX_NAMESPACES && !with_disks && !err; slot++)
+		if (!session->disks[slot].read_only)
+			err = compare_sample(session, slot,
+					     session->record->table.state.samples[slot]);
 	if (err)
 		return err;
 	mutex_lock(dev->lock);
@@ -107,6 +124,8 @@ static ssize_t take(struct lpns_session *session, const char __user *buf, size_t
 	ret = lpns_parser_took(parser, bytes);
 	if (ret < 0)
 		return lpns_session_fail(session, ret, "%s", parser->why);
+	if (ret == LPNS_RECORD_LAYOUT)
+		return take_layout(session) ?: (ssize_t)bytes;
 	if (ret == LPNS_RECORD_EXTENTS)
 		return take_extents(session) ?: (ssize_t)bytes;
 	if (ret == LPNS_RECORD_STATE)

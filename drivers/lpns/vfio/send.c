@@ -23,6 +23,13 @@
 /* The destination may have to write zeroes as data, so a record stands for no more than this. */
 #define MAX_ZERO_BLOCKS	(LPNS_MAX_ZERO_BYTES / BLOCK_BYTES)
 
+/*
+ * QEMU sends the guest's memory and reads a record by turns, in one thread, and gives the memory
+ * 50 ms. So records shrink if the throttle makes them take longer than that.
+ */
+#define RECORD_NS	(50 * NSEC_PER_MSEC)
+#define READ_BLOCKS	8
+
 static const struct lpns_preamble preamble = {
 	.magic = LPNS_STREAM_MAGIC,
 	.version = cpu_to_le32(LPNS_STREAM_VERSION),
@@ -44,20 +51,30 @@ static void seal(struct lpns_session *session, enum lpns_record_type type, u32 t
 	sender->parts[LPNS_PART_DATA] = (struct kvec){ record->data, data_bytes };
 }
 
-static void make_layout(struct lpns_session *session)
+/* With the disks, a flush goes through the poller first, which then tracks every later write. */
+static int make_layout(struct lpns_session *session)
 {
 	struct lpns_stream_layout *layout = &session->record->table.layout;
+	struct lpns_sender *sender = &session->sender;
 	u32 slot;
 
-	layout->with_disks = cpu_to_le32(session->sender.with_disks);
+	if (sender->with_disks && lpns_session_flush(session))
+		return session->error;
+	layout->with_disks = cpu_to_le32(sender->with_disks);
 	layout->io_queues = cpu_to_le32(session->dev->vectors - 1);
-	for (slot = 0; slot < LPNS_MAX_NAMESPACES; slot++)
-		layout->disks[slot] = (struct lpns_stream_disk){
-			.blocks = cpu_to_le64(session->disks[slot].blocks),
-			.block_shift = session->disks[slot].block_shift,
-			.read_only = session->disks[slot].read_only,
-		};
+	for (slot = 0; slot < LPNS_MAX_NAMESPACES; slot++) {
+		struct lpns_stream_disk *disk = &layout->disks[slot];
+
+		disk->blocks = cpu_to_le64(session->disks[slot].blocks);
+		disk->block_shift = session->disks[slot].block_shift;
+		disk->read_only = session->disks[slot].read_only;
+		if (disk->read_only && lpns_session_sample(session, slot, &disk->sample))
+			return session->error;
+	}
+	sender->parts[LPNS_PART_PREAMBLE] = (struct kvec){ (void *)&preamble, sizeof(preamble) };
 	seal(session, LPNS_RECORD_LAYOUT, sizeof(*layout), 0);
+	sender->started = true;
+	return 0;
 }
 
 /*
@@ -96,16 +113,18 @@ static bool take_next(struct lpns_session *session, struct lpns_copy *copy, u8 *
 static unsigned int plan(struct lpns_session *session)
 {
 	struct lpns_sender *sender = &session->sender;
+	unsigned long room = min(sender->reads * READ_BLOCKS, DATA_BLOCKS);
 	unsigned long data_blocks = 0, zero_blocks = 0;
 	unsigned int nr = 0;
 
-	while (nr < MAX_COPIES && data_blocks < DATA_BLOCKS && zero_blocks < MAX_ZERO_BLOCKS) {
+	while (nr < sender->reads && data_blocks < room && zero_blocks < MAX_ZERO_BLOCKS) {
 		struct lpns_copy *copy = &session->copies[nr];
 
 		if (!take_next(session, copy, session->record->data + data_blocks * BLOCK_BYTES,
-			       DATA_BLOCKS - data_blocks)) {
+			       room - data_blocks)) {
 			sender->block = 0;
 			sender->slot = (sender->slot + 1) % LPNS_MAX_NAMESPACES;
+			sender->wrapped |= !sender->slot;
 			if (!sender->slot && nr)
 				break;
 			continue;
@@ -172,10 +191,16 @@ static void pack(struct lpns_session *session, unsigned int nr_copies)
 
 static int make_extents(struct lpns_session *session)
 {
+	struct lpns_sender *sender = &session->sender;
 	unsigned int nr = plan(session);
+	u64 start_ns = ktime_get_ns();
 
 	if (lpns_session_copy(session, nr))
 		return session->error;
+	if (!sender->stopped && ktime_get_ns() - start_ns > RECORD_NS)
+		sender->reads = max(min(sender->reads, DATA_BLOCKS / READ_BLOCKS) / 2, 1U);
+	else
+		sender->reads = min(2 * sender->reads, MAX_COPIES);
 	pack(session, nr);
 	return 0;
 }
@@ -188,10 +213,13 @@ static int make_state(struct lpns_session *session)
 	struct lpns_stream_state *state = &session->record->table.state;
 	bool with_disks = session->sender.with_disks;
 	struct lpns_vfio *dev = session->dev;
-	int err;
+	int err = with_disks ? 0 : lpns_session_flush(session);
+	u32 slot;
 
-	err = (with_disks ? 0 : lpns_session_flush(session)) ?:
-	      lpns_session_sample(session, with_disks, state->samples);
+	memset(state->samples, 0, sizeof(state->samples));
+	for (slot = 0; slot < LPNS_MAX_NAMESPACES && !with_disks && !err; slot++)
+		if (!session->disks[slot].read_only)
+			err = lpns_session_sample(session, slot, &state->samples[slot]);
 	if (err)
 		return err;
 	mutex_lock(dev->lock);
@@ -202,7 +230,7 @@ static int make_state(struct lpns_session *session)
 	if (!err)
 		seal(session, LPNS_RECORD_STATE,
 		     lpns_stream_state_bytes(le32_to_cpu(state->snapshot.nr_commands)), 0);
-	session->sender.finished = true;
+	WRITE_ONCE(session->sender.finished, true);
 	return err;
 }
 
@@ -216,15 +244,27 @@ static u64 unread_bytes(const struct lpns_sender *sender)
 	return bytes;
 }
 
-/* Make the next record, unless the stream has ended. Returns -ENOMSG if there is none for now. */
+/*
+ * Make the next record, unless the stream has ended. Returns -ENOMSG if there is none for now.
+ *
+ * QEMU takes the bytes that it reads off its estimate of what is left, and asks again only when
+ * that is small or after -ENOMSG. Zeroes take no bytes, so beside a guest that always has something
+ * unsent, a sparse disk would keep the estimate large for good. So each pass ends with -ENOMSG.
+ */
 static int refill(struct lpns_session *session)
 {
-	session->sender.first_pass = session->sender.first_pass_bytes;
-	if (session->sender.finished)
+	struct lpns_sender *sender = &session->sender;
+	bool wrapped = sender->wrapped;
+
+	if (!sender->started)
+		return make_layout(session);
+	sender->first_pass = sender->first_pass_bytes;
+	sender->wrapped = false;
+	if (sender->finished)
 		return 0;
-	if (lpns_changes_bytes(&session->dev->changes))
+	if (lpns_changes_bytes(&session->dev->changes) && (sender->stopped || !wrapped))
 		return make_extents(session);
-	return session->sender.stopped ? make_state(session) : -ENOMSG;
+	return sender->stopped ? make_state(session) : -ENOMSG;
 }
 
 static ssize_t hand_out(struct lpns_session *session, char __user *buf, size_t count)
@@ -280,7 +320,9 @@ static long send_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 	info.flags = 0;
 	info.initial_bytes = sender->first_pass_bytes;
 	info.dirty_bytes = lpns_changes_bytes(&session->dev->changes) - info.initial_bytes;
-	if (sender->first_pass)
+	if (!sender->started)
+		info.initial_bytes += sizeof(struct lpns_stream_layout);
+	else if (sender->first_pass)
 		info.initial_bytes += unread_bytes(sender);
 	else
 		info.dirty_bytes += unread_bytes(sender);
@@ -313,8 +355,7 @@ static int track_changes(struct lpns_session *session)
 					 "there is too little memory to track the guest's writes");
 	for (slot = 0; slot < LPNS_MAX_NAMESPACES; slot++)
 		session->sender.first_pass_bytes += carried_bytes(&session->disks[slot]);
-	/* A flush goes through the poller, which is sure to track every write that ends later. */
-	return lpns_session_flush(session);
+	return 0;
 }
 
 /* Returns the file that gives the stream, or an ERR_PTR. */
@@ -329,9 +370,7 @@ struct file *lpns_send_open(struct lpns_vfio *dev)
 	session = file->private_data;
 	session->sender.with_disks = READ_ONCE(dev->migration.with_disks);
 	session->sender.first_pass = true;
-	session->sender.parts[LPNS_PART_PREAMBLE] = (struct kvec){ (void *)&preamble,
-								   sizeof(preamble) };
-	make_layout(session);
+	session->sender.reads = MAX_COPIES;
 	err = session->sender.with_disks ? track_changes(session) : 0;
 	if (!err)
 		return file;
@@ -349,14 +388,31 @@ void lpns_send_finish(struct file *file)
 	mutex_unlock(&session->lock);
 }
 
-/* Returns about how much would have to be sent if the guest were stopped now. */
-u64 lpns_send_bytes_left(struct lpns_vfio *dev)
+/* The session is about to be ended. Say so in the log if its stream has not been finished. */
+void lpns_send_give_up(struct file *file)
 {
-	u64 bytes = sizeof(struct lpns_stream_state) + lpns_changes_bytes(&dev->changes);
+	struct lpns_session *session = file->private_data;
+
+	if (!READ_ONCE(session->sender.finished))
+		pr_info_ratelimited("%s: a migration from here has been given up, by a cancellation, a failure, a reboot of the guest, or its pausing and going on\n",
+				    dev_name(session->dev->vdev.dev));
+}
+
+/*
+ * Returns about how much would have to be sent if the @running guest were stopped now. QEMU does
+ * not read from a stopped device before it expects that to be quick, and would wait for ever for
+ * the disks to shrink. A guest that is stopped already has no downtime to lose, so they are left
+ * out.
+ */
+u64 lpns_send_bytes_left(struct lpns_vfio *dev, bool running)
+{
+	u64 bytes = sizeof(struct lpns_stream_state);
 	u32 nsid;
 
-	if (dev->migration.file || !READ_ONCE(dev->migration.with_disks))
+	if (!running)
 		return bytes;
+	if (dev->migration.file || !READ_ONCE(dev->migration.with_disks))
+		return bytes + lpns_changes_bytes(&dev->changes);
 	mutex_lock(dev->lock);
 	for (nsid = 1; nsid <= LPNS_MAX_NAMESPACES; nsid++)
 		bytes += carried_bytes(lpns_nvme_ns(dev->ctrl, nsid));

@@ -126,23 +126,15 @@ int lpns_session_flush(struct lpns_session *session)
 	return lpns_session_copy(session, nr);
 }
 
-/* Fill in @samples as struct lpns_stream_state has them. This overwrites the record's data. */
-int lpns_session_sample(struct lpns_session *session, bool with_disks, __le32 *samples)
+/* Take the sample of the namespace in @slot. This overwrites the record's data. */
+int lpns_session_sample(struct lpns_session *session, u32 slot, __le32 *sample)
 {
+	u32 bytes = min_t(u64, lpns_ns_bytes(&session->disks[slot]), LPNS_SAMPLE_BYTES);
 	u8 *data = session->record->data;
-	u32 slot;
 
-	for (slot = 0; slot < LPNS_MAX_NAMESPACES; slot++) {
-		const struct lpns_ns_info *ns = &session->disks[slot];
-		u32 bytes = min_t(u64, lpns_ns_bytes(ns), LPNS_SAMPLE_BYTES);
-
-		samples[slot] = 0;
-		if (!bytes || lpns_is_carried(ns, with_disks))
-			continue;
-		session->copies[0] = (struct lpns_copy){ slot + 1, LPNS_IO_READ, 0, bytes, data };
-		if (lpns_session_copy(session, 1))
-			return session->error;
-		samples[slot] = cpu_to_le32(~crc32_le(~0U, data, bytes));
-	}
+	session->copies[0] = (struct lpns_copy){ slot + 1, LPNS_IO_READ, 0, bytes, data };
+	if (bytes && lpns_session_copy(session, 1))
+		return session->error;
+	*sample = cpu_to_le32(~crc32_le(~0U, data, bytes));
 	return 0;
 }

@@ -13,6 +13,9 @@
  * struct lpns_sender - how far the source has got
  * @with_disks: the stream carries the data of the writable namespaces
  * @stopped: the controller is frozen for good, so the stream can be finished
+ * @started: the first record has been made
+ * @wrapped: the search for unsent blocks has begun anew, and the user has not been told
+ * @reads: how many reads the next record may take
  * @finished: the last record has been made
  * @first_pass: the latest record has blocks that had not been sent before, or is the first
  * @crc: the CRC of the latest record
@@ -24,6 +27,9 @@
 struct lpns_sender {
 	bool with_disks;
 	bool stopped;
+	bool started;
+	bool wrapped;
+	unsigned int reads;
 	bool finished;
 	bool first_pass;
 	u32 crc;
@@ -76,6 +82,6 @@ int lpns_session_lock(struct lpns_session *session);
 int lpns_session_check_disks(struct lpns_session *session);
 int lpns_session_copy(struct lpns_session *session, unsigned int nr);
 int lpns_session_flush(struct lpns_session *session);
-int lpns_session_sample(struct lpns_session *session, bool with_disks, __le32 *samples);
+int lpns_session_sample(struct lpns_session *session, u32 slot, __le32 *sample);
 
 #endif /* LPNS_VFIO_SESSION_H */

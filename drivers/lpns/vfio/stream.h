@@ -22,7 +22,10 @@
 #define LPNS_MAX_EXTENTS	256
 #define LPNS_MAX_ZERO_BYTES	(32U << 20)
 
-/* This much from the start of a namespace shows whether the destination has the same disk. */
+/*
+ * A sample is the CRC of this much from the start of a namespace that is not carried. It shows
+ * whether the destination has the same disk.
+ */
 #define LPNS_SAMPLE_BYTES	(128U << 10)
 
 struct lpns_preamble {
@@ -44,12 +47,13 @@ struct lpns_record_header {
 	__le32 crc;
 };
 
-/* All zeroes stands for an NSID that has no namespace. */
+/* All zeroes stands for an NSID that has no namespace. Only a read-only one has a @sample. */
 struct lpns_stream_disk {
 	__le64 blocks;
 	u8 block_shift;
 	u8 read_only;
-	u8 reserved[6];
+	u8 reserved[2];
+	__le32 sample;
 };
 
 struct lpns_stream_layout {
@@ -69,7 +73,7 @@ struct lpns_stream_extent {
 	u8 reserved[2];
 };
 
-/* @samples has the CRC of the sample of each namespace whose data the stream does not carry. */
+/* In a stream without the disks, each writable namespace has a sample in @samples. */
 struct lpns_stream_state {
 	u8 config[256];
 	__le32 samples[LPNS_MAX_NAMESPACES];
