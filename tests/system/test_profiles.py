@@ -212,7 +212,8 @@ def test_a_device_that_cannot_be_wiped_goes_to_nobody(lab, devices):
 def test_apply_wipes_no_device_that_the_file_has_for_something_else(lab, ctl):
     soil(lab, SMALL[0])
     lab.after_unload.append("rm -rf /run/wrong /run/lpns")
-    start = f"[pool ssd0]\ndevice = {DISK}\n[profile ssd0/p]\ntype = latency\ndevice = {SMALL[0]}\n"
+    start = (f"[pool ssd0]\ndevice = {DISK}\n"
+             f"[profile ssd0/p]\ntype = latency\ndevice = {SMALL[0]}\n")
     lab.host.write("/run/wrong", f"{start}size = 3M")
     assert "smaller than the profile's size" in ctl.fails("apply /run/wrong")
     lab.host.write("/run/wrong", f"{start}size = 1M\n[controller {UUID}]\npool = ssd0\n"

@@ -70,7 +70,7 @@ bool no_qemu_has(char * const *paths, bool write)
 bool add_namespace(const struct object *controller, const char *backing,
 		   const struct ns_options *options, u32 nsid)
 {
-	char *paths[] = { text("%s", backing), NULL };
+	char **paths = (char *[]){ text("%s", backing), NULL };
 
 	if (!starts_with(backing, LPNS_VOLUME_PREFIX))
 		backing = no_qemu_has(paths, !options->read_only) ? kernel_paths(paths) : NULL;

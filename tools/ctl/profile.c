@@ -40,7 +40,7 @@ bool profile_has(const struct object *profile, const char *path)
 
 bool give_device(const struct object *profile, const char *path)
 {
-	char *paths[] = { text("%s", path), NULL };
+	char **paths = (char *[]){ text("%s", path), NULL };
 	const char *device;
 
 	if (profile_has(profile, path))
