@@ -29,7 +29,7 @@ class Cloud:
         host.run(f"""
             mkdir -p {ROOT}; cd {ROOT}/..; mkdir upper work; modprobe overlay
             mount -t overlay -o lowerdir={lower},upperdir=upper,workdir=work cloud {ROOT}
-            echo cloud >/proc/sys/kernel/hostname
+            echo cloud >/proc/sys/kernel/hostname; ip link set lo up
             # This is the fix that lpnsctl doctor gives.
             ln -s /usr/bin/mdevctl {ROOT}/usr/sbin/mdevctl
             ln -sfn /proc/self/fd/0 /dev/stdin; ln -sfn /proc/self/fd /dev/fd
