@@ -372,6 +372,19 @@ static bool has_background(const struct lpns_datapath *path)
 	return !llist_empty(&path->inbox) || !list_empty(&path->unsent_background);
 }
 
+/*
+ * Background I/O keeps the poller from ever finding the tenant idle. The throttle would then hold
+ * that very I/O back, for the sake of a guest that sends nothing or has been stopped.
+ */
+static void deactivate_idle_guest(struct lpns_datapath *path, u64 now_ns)
+{
+	if (lpns_nvme_is_frozen(path->ctrl))
+		lpns_throttle_forget(&path->pool->throttle, &path->throttle_view);
+	else if (!path->accounting.unpublished && !path->scout)
+		lpns_throttle_set_active(&path->pool->throttle, &path->throttle_view, false,
+					 now_ns);
+}
+
 /* Background I/O has been admitted already, and is not the tenant's to be accounted for. */
 static noinline bool submit_background(struct lpns_datapath *path, u64 now_ns)
 {
@@ -380,6 +393,7 @@ static noinline bool submit_background(struct lpns_datapath *path, u64 now_ns)
 	struct lpns_io *io;
 	LIST_HEAD(ios);
 
+	deactivate_idle_guest(path, now_ns);
 	llist_for_each_entry(background_io, inbox, node) {
 		io = &background_io->io;
 		io->rung_ns = now_ns;

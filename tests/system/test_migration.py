@@ -195,6 +195,16 @@ def test_the_copy_is_throughput_work_outside_the_tenants_limits(lab):
 
 
 @pytest.mark.kernels("6.12")
+def test_the_copy_is_not_held_back_for_a_tenant_that_is_stopped(lab):
+    """While a latency tenant counts, this weight makes the copy take minutes."""
+    lab.pool.create("throughput", SMALL[0]).load("--depth 32 --seconds 1")
+    lab.pool["size_weight"] = 10000
+    source = source_on(lab, *LARGE[:2])
+    lab.host.run(f"timeout 30 {MIGRATE} save {source.uuid} /dev/null")
+    assert source.stat("migration_stopped_bytes")
+
+
+@pytest.mark.kernels("6.12")
 def test_a_disk_that_cannot_be_read_fails_the_migration(lab):
     lab.expect(lab.host.kernel_name(DISK_FAULTY))
     source = source_on(lab, DISK_FAULTY)

@@ -21,6 +21,8 @@ def controllers_on(lab, *backings):
     found = [lab.pool.create("latency", backing) for backing in backings]
     for controller in found:
         controller["migrate_disks"] = 1
+        # Without a target, the guest would be kept near its idle latency at the copy's expense.
+        controller["latency_target_us"] = 1000000
     return found
 
 

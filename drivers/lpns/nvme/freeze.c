@@ -23,7 +23,7 @@ void lpns_nvme_freeze(struct lpns_nvme *ctrl)
 	ctrl->revoking++;
 	while (lpns_requests_recall_all(ctrl))
 		lpns_wait_for_returns(ctrl);
-	ctrl->frozen = true;
+	WRITE_ONCE(ctrl->frozen, true);
 	lpns_irq_forget(ctrl);
 }
 
@@ -38,9 +38,15 @@ void lpns_nvme_thaw(struct lpns_nvme *ctrl)
 	if (!ctrl->freezing)
 		return;
 	ctrl->freezing = false;
-	ctrl->frozen = false;
+	WRITE_ONCE(ctrl->frozen, false);
 	ctrl->revoking--;
 	ctrl->irqs.to_repeat = true;
 	ctrl->bus->ops->wake_service(ctrl->bus);
 	ctrl->bus->ops->wake_poller(ctrl->bus);
+}
+
+/* This needs no lock. While it is true, the poller has none of the controller's I/O. */
+bool lpns_nvme_is_frozen(const struct lpns_nvme *ctrl)
+{
+	return READ_ONCE(ctrl->frozen);
 }

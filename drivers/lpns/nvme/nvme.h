@@ -109,6 +109,7 @@ u64 lpns_nvme_ns_generation(struct lpns_nvme *ctrl);
 /* A migration needs these. Any thread that may sleep calls them. */
 void lpns_nvme_freeze(struct lpns_nvme *ctrl);				/* waits */
 void lpns_nvme_thaw(struct lpns_nvme *ctrl);
+bool lpns_nvme_is_frozen(const struct lpns_nvme *ctrl);
 void lpns_nvme_report_writes(struct lpns_nvme *ctrl, bool reporting);
 void lpns_nvme_report_rings(struct lpns_nvme *ctrl);
 void lpns_nvme_touch_rings(struct lpns_nvme *ctrl);
