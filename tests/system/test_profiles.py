@@ -147,8 +147,9 @@ def test_a_wipe_goes_through_the_throttle_and_the_next_user_waits_for_it(lab):
 def test_a_power_cut_in_a_wipe_exposes_nothing(lab, devices, disks):
     """The SSD's contents are put back to what they were at the cut, and lpns starts afresh."""
     flash = Flash(lab)
-    words = "p throughput size=4M " + (devices.mapped("dm-delay", f"delay {flash.units[0]} 0 0", 8192)
-                                       if disks == "device" else "")
+    words = "p throughput size=4M "
+    if disks == "device":
+        words += devices.mapped("dm-delay", f"delay {flash.units[0]} 0 0", 8192)
     if disks == "volume":
         flash.assemble()
     controller = add(lab.pool, words).create(UUID)
