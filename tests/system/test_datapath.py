@@ -131,10 +131,15 @@ def test_an_idle_poller_sleeps(lab):
     load = lab.start_busy(controller, "")
     load.kill("STOP")
     wait_until(lambda: not controller.stat("polling"), "the poller to sleep")
-    stat = "grep -h '(lpns-l' /proc/[0-9]*/stat 2>/dev/null || :"
-    asleep = lab.host.run(stat)
-    time.sleep(1)
-    assert re.search(r"\(lpns-l0/ssd0\) I ", asleep) and lab.host.run(stat) == asleep
+
+    def sleeps_for_a_second():
+        stat = "grep -h '(lpns-l0/' /proc/[0-9]*/stat 2>/dev/null || :"
+        before = lab.host.run(stat)
+        time.sleep(1)
+        return "(lpns-l0/ssd0) I " in before and lab.host.run(stat) == before
+
+    # It wakes once more, to tell the throttle that the tenant has become idle.
+    wait_until(sleeps_for_a_second, "the poller to stay asleep", 10)
     load.kill("CONT")
     wait_until(lambda: controller.stat("polling"), "the poller to wake")
 
