@@ -86,6 +86,10 @@ def reach(phase, guest, destination, address):
 
 
 def test_the_source_goes_on_after_a_migration_is_cancelled_or_its_destination_dies(lab):
+    # QEMU's monitor hangs if the last transfer does not fit in the socket of a stopped destination.
+    buffer = "/proc/sys/net/core/wmem_default"
+    lab.after_unload.append(f"echo {lab.host.read(buffer).strip()} >{buffer}")
+    lab.host.write(buffer, str(128 << 20))
     first, second = controllers_on(lab, *SMALL[:2])
     guest = started(lab, first)
     for phase, killed in itertools.product(["copy", "stopped", "last transfer"], [False, True]):
@@ -125,7 +129,8 @@ def test_a_guest_migrates_between_two_hosts(lab, kernel):
             there = pair[number % 2]
             link = relay(guest.host, there.host, "shell1")
             other = Witness(there.host, there, incoming=True)
-            other.qmp("migrate-incoming", uri="exec:exec cat /dev/ports/shell1")
+            # QEMU waits for the command to end before it starts the guest, and cat sees no end.
+            other.qmp("migrate-incoming", uri="exec:cat /dev/ports/shell1 &")
             guest.qmp("migrate", uri="exec:exec cat >/dev/ports/shell1")
             guest.wait_for_status("completed")
             other.wait_for_status("completed")
