@@ -33,13 +33,19 @@ build_module() {
 }
 
 # A probe with a mistake in it answers no on every kernel, and the build may not notice. The newest
-# kernel has each interface that is probed for, but for one that has come and gone.
+# kernel has each interface that is probed for, but for one that has come and gone, and one that
+# Debian's later kernels are built without.
 unanswered_probes() {
-	local name
+	local name kernel
 
 	while read -r name; do
-		[ "$name" = BDEV_HANDLE ] || grep -qw "LPNS_HAVE_$name" build/newest/probed.h ||
-			echo "the probe $name in include/lpns/probes.h fails on the newest kernel"
+		case $name in
+		BDEV_HANDLE) continue ;;
+		IOVA_BITMAP) kernel=6.1 ;;
+		*) kernel=newest ;;
+		esac
+		grep -qw "LPNS_HAVE_$name" "build/$kernel/probed.h" ||
+			echo "the probe $name in include/lpns/probes.h fails on the kernel $kernel"
 	done < <(sed -n 's/^#ifdef PROBE_//p' include/lpns/probes.h)
 }
 
