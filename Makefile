@@ -39,7 +39,7 @@ module:
 tools: tools/lpnsctl tools/lpns-load tools/lpns-sim
 TENANTS := $(addprefix build/lpns-,protocol scribe rogue failnth migrate)
 test-tools: tools $(TENANTS) build/lpns-cuts build/model.so build/lpns-load-block build/lpns-load-static \
-	build/lpns-witness
+	build/lpns-witness build/plugin.so
 
 # What lpns-load itself spends on a command is part of every figure.
 $(call objects,tools/load tools/driver tools/lib): TOOL_CFLAGS += -flto
@@ -89,8 +89,11 @@ build/lpns-cuts: $(SPACE) $(LOADER) $(call objects,tests/cuts) build/obj/tools/c
 $(TENANTS): build/lpns-%: $$(call objects,tests/$$* tools/driver)
 	$(CC) $(LDFLAGS) -o $@ $^ -pthread
 
-$(call objects,tests/model): TOOL_CFLAGS += -fPIC
+$(call objects,tests/model tests/bench/plugin): TOOL_CFLAGS += -fPIC
+$(call objects,tests/bench/plugin): TOOL_CFLAGS += -Wno-unused-parameter
 build/model.so: $(call objects,tests/model)
+build/plugin.so: $(call objects,tests/bench/plugin)
+build/model.so build/plugin.so:
 	$(CC) $(LDFLAGS) -shared -o $@ $^ -pthread
 
 build/obj/%.o: %.c

@@ -5,6 +5,7 @@ The host has two CPUs. The tenant polls on one, as fio does, and the poller has 
 case "interrupts" the tenant waits for those instead, and in "one CPU" it also shares its CPU.
 """
 
+import contextlib
 import json
 import sys
 
@@ -67,21 +68,21 @@ def each_case(name, measure):
                                            lambda: measure(op, depth)) for op, depth in CASES}
 
 
-def with_policy(pool, controller, other_disk):
+@contextlib.contextmanager
+def policy_in_force(pool, controller, other_disk):
     """The window is in force only while a latency tenant is active."""
     pool["omega"] = OMEGA
     for measure, rate in LIMITS.items():
         pool[f"limits/{measure}"] = controller[f"qos/{measure}_rate"] = rate
     victim = pool.create("latency", other_disk)
     job = victim.start_load("--rate 10 --seconds 1000000")
-    figure = repeat("lpns with buckets and window", lambda: lpns(controller, "read", 32))
+    yield
     assert job.running() and victim.stat("commands"), "the latency tenant was not active"
     job.kill("TERM")
     job.finish()
     victim.remove()
     for measure in LIMITS:
         pool[f"limits/{measure}"] = controller[f"qos/{measure}_rate"] = 0
-    return figure
 
 
 def with_cached_requests(host):
@@ -126,7 +127,9 @@ def measure(host):
                                      lambda *case: same_program(host, f"{disk}1", *case))}
     controller = pool.create("throughput", f"{disk}1")
     figures["lpns"] = each_case("lpns", lambda *case: lpns(controller, *case))
-    figures["lpns with policy"] = with_policy(pool, controller, f"{disk}2")
+    with policy_in_force(pool, controller, f"{disk}2"):
+        figures["lpns with policy"] = repeat("lpns with buckets and window",
+                                             lambda: lpns(controller, "read", 32))
     for name, cpu in ("lpns, interrupts", 1), ("lpns, one CPU", 0):
         pool["poll_cpus"] = cpu
         figures[name] = each_case(name, lambda *case: instructions(controller, load_options(*case)))

@@ -17,10 +17,10 @@ from emu.sysfs import LOAD, load_module
 PARTITION_SECTORS = 16 << 11
 
 
-def counting_host(name, kernel="6.12", cpus=1, memory_mib=4096):
+def counting_host(name, kernel="6.12", cpus=1, memory_mib=4096, qemu_args=()):
     with mock.patch.dict(os.environ, LPNS_ACCEL="tcg"):
         host = Host(Kernel(kernel), [], TOP / f"build/logs/bench-{name}", cpus=cpus,
-                    qemu_args=["-icount", "shift=0,sleep=off", "-m", str(memory_mib)])
+                    qemu_args=["-icount", "shift=0,sleep=off", "-m", str(memory_mib), *qemu_args])
     load_module(host)
     return host
 
