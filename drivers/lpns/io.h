@@ -63,7 +63,9 @@ struct lpns_slicing {
 
 /**
  * struct lpns_io - a validated command, which lies inside the bounds of its namespace
- * @node: links the I/O into a list of whichever stage holds it
+ * @job: the I/O as the throttle sees it
+ * @node: links the I/O into a list of whichever stage holds it. It is the node of @job too, so a
+ *	list of I/Os is also a list of jobs.
  * @backing: the block device or volume that holds the namespace
  * @sector: the first 512-byte sector, counted from the start of @backing
  * @bytes: the length; 0 for a flush or a discard
@@ -80,7 +82,6 @@ struct lpns_slicing {
  * @rung_ns: when the guest rang the doorbell for the I/O, as near as the poller can tell
  * @submitted_ns: when the poller submitted the I/O, after the throttle had admitted it
  * @reaped_ns: when the poller found that the I/O had ended
- * @job: the I/O as the throttle sees it
  * @slicing: how far the I/O has got, if it is done in slices
  * @multistep: the I/O is carried out in several steps, as zeroing, discarding and using part of
  *	a volume's or device's block are. A tenant runs one such I/O at a time.
@@ -100,7 +101,10 @@ struct lpns_slicing {
  * volume that lies in one piece on a unit, and a step is one part of a multi-step I/O.
  */
 struct lpns_io {
-	struct list_head node;
+	union {
+		struct lpns_job job;
+		struct list_head node;
+	};
 	struct lpns_backing *backing;
 	u64 sector;
 	u32 bytes;
@@ -120,7 +124,6 @@ struct lpns_io {
 	u64 rung_ns;
 	u64 submitted_ns;
 	u64 reaped_ns;
-	struct lpns_job job;
 	struct lpns_slicing slicing;
 	bool multistep;
 	bool bounced;
@@ -132,6 +135,8 @@ struct lpns_io {
 	u64 stalled_ns;
 	u64 commit;
 };
+
+static_assert(offsetof(struct lpns_io, node) == offsetof(struct lpns_io, job.node));
 
 static inline bool lpns_io_writes(const struct lpns_io *io)
 {

@@ -252,6 +252,16 @@ static struct rig *make_limited_rig(struct kunit *test, unsigned int variant)
 	return rig;
 }
 
+static bool try_admit(struct rig *rig, struct lpns_arbiter_tenant *tenant, struct lpns_job *job,
+		      u64 now_ns)
+{
+	bool limited = lpns_arbiter_has_limits(&rig->arbiter, tenant);
+	LIST_HEAD(jobs);
+
+	list_add(&job->node, &jobs);
+	return lpns_arbiter_try_admit(&rig->arbiter, tenant, &jobs, limited, now_ns) == &jobs;
+}
+
 /* One arbiter gets each job through lpns_arbiter_try_admit(), and its twin through a dispatch. */
 static void the_fast_path_admits_what_a_dispatch_would(struct kunit *test)
 {
@@ -269,9 +279,7 @@ static void the_fast_path_admits_what_a_dispatch_would(struct kunit *test)
 			struct lpns_arbiter_tenant *tenant = &quick->tenants[nr];
 			u64 now_ns = round * 300 * NSEC_PER_USEC;
 			struct lpns_job job = *queued;
-			bool limited = lpns_arbiter_has_limits(&quick->arbiter, tenant);
-			bool goes = lpns_arbiter_try_admit(&quick->arbiter, tenant, &job, limited,
-							   now_ns);
+			bool goes = try_admit(quick, tenant, &job, now_ns);
 
 			KUNIT_ASSERT_EQ(test, granted(twin, nr, now_ns), goes);
 			lpns_arbiter_withdraw(&twin->tenants[nr], queued);
@@ -294,12 +302,31 @@ static void the_fast_path_passes_nobody_who_waits(struct kunit *test)
 
 	offer(rig, 1, 2, 3, false);
 	KUNIT_ASSERT_EQ(test, granted(rig, 1, 0), 1);
-	KUNIT_EXPECT_FALSE(test,
-			   lpns_arbiter_try_admit(&rig->arbiter, &rig->tenants[2], &job, false, 0));
+	KUNIT_EXPECT_FALSE(test, try_admit(rig, &rig->tenants[2], &job, 0));
+}
+
+static void the_fast_path_stops_at_the_first_job_that_must_wait(struct kunit *test)
+{
+	struct lpns_job jobs[] = {
+		{ .left_bytes = LPNS_BASE_COST_BYTES },
+		{ .left_bytes = LPNS_MAX_TRANSFER_BYTES, .indivisible = true },
+		{ .left_bytes = LPNS_BASE_COST_BYTES },
+	};
+	struct rig *rig = make_rig(test, 4);
+	struct list_head *stop;
+	unsigned int i;
+	LIST_HEAD(list);
+
+	for (i = 0; i < ARRAY_SIZE(jobs); i++)
+		list_add_tail(&jobs[i].node, &list);
+	stop = lpns_arbiter_try_admit(&rig->arbiter, &rig->tenants[1], &list, false, 0);
+	KUNIT_EXPECT_PTR_EQ(test, stop, &jobs[1].node);
+	KUNIT_EXPECT_EQ(test, rig->arbiter.used, LPNS_BASE_COST);
 }
 
 static struct kunit_case arbiter_cases[] = {
 	KUNIT_CASE(the_fast_path_admits_what_a_dispatch_would),
+	KUNIT_CASE(the_fast_path_stops_at_the_first_job_that_must_wait),
 	KUNIT_CASE(the_fast_path_passes_nobody_who_waits),
 	KUNIT_CASE(small_jobs_do_not_starve_a_large_one),
 	KUNIT_CASE(a_latency_tenant_passes_a_full_window_only_within_its_depth),

@@ -189,10 +189,16 @@ static __always_inline u64 pair_wait_ns(struct lpns_bucket *pair, const struct l
 		   lpns_bucket_wait_ns(&pair[LPNS_BPS], job->bytes, now_ns));
 }
 
-static __always_inline void pair_take(struct lpns_bucket *pair, const struct lpns_job *job)
+static bool pair_has_tokens(struct lpns_bucket *pair, u32 bytes, u64 now_ns)
+{
+	return !lpns_bucket_wait_ns(&pair[LPNS_IOPS], 1, now_ns) &&
+	       !lpns_bucket_wait_ns(&pair[LPNS_BPS], bytes, now_ns);
+}
+
+static __always_inline void pair_take(struct lpns_bucket *pair, u32 bytes)
 {
 	lpns_bucket_take(&pair[LPNS_IOPS], 1);
-	lpns_bucket_take(&pair[LPNS_BPS], job->bytes);
+	lpns_bucket_take(&pair[LPNS_BPS], bytes);
 }
 
 /*
@@ -491,18 +497,18 @@ static void advance(struct lpns_arbiter *arbiter, const struct search *search,
 		arbiter->passed_over[other] += !!search->best[other];
 }
 
-/* Charges @job to the ratio rule and to every token bucket that applies. */
+/* Charges a job of @bytes to the ratio rule and to every token bucket that applies. */
 static __always_inline void pay(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
-				const struct lpns_job *job)
+				enum lpns_scope scope, u32 bytes)
 {
-	if (job->resumed)
-		return;
+	struct lpns_arbiter_qos_set *qos_set = tenant->qos_set;
+
 	if (arbiter->theta)
 		count_for_ratio(arbiter, tenant);
-	pair_take(tenant->qos_set->buckets[scope_of(job)], job);
-	pair_take(tenant->qos_set->buckets[LPNS_TOTAL], job);
-	pair_take(arbiter->limits[scope_of(job)], job);
-	pair_take(arbiter->limits[LPNS_TOTAL], job);
+	pair_take(qos_set->buckets[scope], bytes);
+	pair_take(qos_set->buckets[LPNS_TOTAL], bytes);
+	pair_take(arbiter->limits[scope], bytes);
+	pair_take(arbiter->limits[LPNS_TOTAL], bytes);
 }
 
 static void move_pace_on(struct lpns_arbiter *arbiter, const struct lpns_job *job, u64 now_ns)
@@ -535,7 +541,8 @@ static void grant(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tena
 {
 	struct lpns_job *job = tenant->candidate;
 
-	pay(arbiter, tenant, job);
+	if (!job->resumed)
+		pay(arbiter, tenant, scope_of(job), job->bytes);
 	occupy(arbiter, tenant, job, now_ns);
 	list_move_tail(&job->node, &tenant->granted);
 	tenant->other_known = false;
@@ -583,35 +590,49 @@ void lpns_arbiter_dispatch(struct lpns_arbiter *arbiter, u64 now_ns, struct list
 	WRITE_ONCE(arbiter->due_ns, due_ns);
 }
 
-static noinline bool try_to_pay(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
-				const struct lpns_job *job, u64 now_ns)
+static bool try_to_pay(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
+		       const struct lpns_job *job, u64 now_ns)
 {
-	if ((!job->resumed && !has_credit(arbiter, tenant)) ||
-	    pair_wait_ns(tenant->qos_set->buckets[scope_of(job)], job, now_ns) ||
-	    pair_wait_ns(tenant->qos_set->buckets[LPNS_TOTAL], job, now_ns) ||
-	    pair_wait_ns(arbiter->limits[scope_of(job)], job, now_ns) ||
-	    pair_wait_ns(arbiter->limits[LPNS_TOTAL], job, now_ns))
+	struct lpns_arbiter_qos_set *qos_set = tenant->qos_set;
+	enum lpns_scope scope = scope_of(job);
+	u32 bytes = job->bytes;
+
+	if (job->resumed)
+		return true;
+	if (!has_credit(arbiter, tenant) ||
+	    !pair_has_tokens(qos_set->buckets[scope], bytes, now_ns) ||
+	    !pair_has_tokens(qos_set->buckets[LPNS_TOTAL], bytes, now_ns) ||
+	    !pair_has_tokens(arbiter->limits[scope], bytes, now_ns) ||
+	    !pair_has_tokens(arbiter->limits[LPNS_TOTAL], bytes, now_ns))
 		return false;
-	pay(arbiter, tenant, job);
+	pay(arbiter, tenant, scope, bytes);
 	return true;
 }
 
 /*
- * The fast path: admits @job and returns true if no job is waiting and @job lacks nothing. With
- * no competitor there is no turn to pick, so virtual time stands still. @limited is the result
+ * The fast path: if no job is waiting, admits those at the head of @jobs that lack nothing. They
+ * stay in the list. Returns the node of the first job that was not admitted, or else @jobs.
+ *
+ * With no competitor there is no turn to pick, so virtual time stands still. @limited is the result
  * of lpns_arbiter_has_limits(), which the caller may cache.
  */
-bool lpns_arbiter_try_admit(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
-			    struct lpns_job *job, bool limited, u64 now_ns)
+__flatten struct list_head *lpns_arbiter_try_admit(struct lpns_arbiter *arbiter,
+						   struct lpns_arbiter_tenant *tenant,
+						   struct list_head *jobs, bool limited, u64 now_ns)
 {
+	struct lpns_job *job;
+
 	if (!list_empty(&arbiter->tenants))
-		return false;
-	size_up(arbiter, tenant, job);
-	if ((!job->urgent && (window_is_full(arbiter, job) || is_ahead_of_pace(arbiter, now_ns))) ||
-	    (limited && !try_to_pay(arbiter, tenant, job, now_ns)))
-		return false;
-	occupy(arbiter, tenant, job, now_ns);
-	return true;
+		return jobs->next;
+	list_for_each_entry(job, jobs, node) {
+		size_up(arbiter, tenant, job);
+		if ((!job->urgent &&
+		     (window_is_full(arbiter, job) || is_ahead_of_pace(arbiter, now_ns))) ||
+		    (limited && !try_to_pay(arbiter, tenant, job, now_ns)))
+			return &job->node;
+		occupy(arbiter, tenant, job, now_ns);
+	}
+	return jobs;
 }
 
 /* Returns the list entry before which a resumed job goes. Waived jobs keep their order. */

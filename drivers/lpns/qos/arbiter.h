@@ -140,8 +140,9 @@ void lpns_qos_set_copy_settings(struct lpns_arbiter_qos_set *to,
 bool lpns_arbiter_has_limits(const struct lpns_arbiter *arbiter,
 			     const struct lpns_arbiter_tenant *tenant);
 
-bool lpns_arbiter_try_admit(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
-			    struct lpns_job *job, bool limited, u64 now_ns);
+struct list_head *lpns_arbiter_try_admit(struct lpns_arbiter *arbiter,
+					 struct lpns_arbiter_tenant *tenant, struct list_head *jobs,
+					 bool limited, u64 now_ns);
 
 /*
  * Call lpns_arbiter_dispatch() after enqueuing, withdrawing or releasing a job, after a change

@@ -45,7 +45,8 @@ enum lpns_job_kind {
 
 /**
  * struct lpns_job - the policy's view of a command
- * @node: links the job into its tenant's list of waiting or of granted jobs
+ * @node: links the job into its tenant's list of waiting or of granted jobs, or into a list of its
+ *	owner's
  * @queued_ns: when the job first had to wait in the arbiter; 0 if it has not
  * @bytes: the number of tokens that the job takes from limits on bytes a second
  * @left_bytes: how much of the device the job has still to read, write or discard

@@ -26,11 +26,6 @@ static struct lpns_throttle_tenant *to_throttle_tenant(struct lpns_governor_tena
 	return container_of(governor_view, struct lpns_throttle_tenant, governor_view);
 }
 
-static struct lpns_io *to_io(struct lpns_job *job)
-{
-	return container_of(job, struct lpns_io, job);
-}
-
 /*
  * Admits every job that may go, and tells the tenants that own them. @self is the caller's own
  * tenant, which needs no waking, or NULL.
@@ -341,15 +336,12 @@ static void bypass(struct lpns_throttle *throttle, struct lpns_throttle_tenant *
 static void admit_at_once(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
 			  struct list_head *fresh, struct list_head *admitted, u64 now_ns)
 {
-	struct lpns_io *io;
 	LIST_HEAD(ready);
 
-	list_for_each_entry(io, fresh, node)
-		if (!lpns_arbiter_try_admit(&throttle->gov.arbiter,
-					    &tenant->governor_view.arbiter_view, &io->job,
-					    tenant->limited, now_ns))
-			break;
-	list_cut_before(&ready, fresh, &io->node);
+	list_cut_before(&ready, fresh,
+			lpns_arbiter_try_admit(&throttle->gov.arbiter,
+					       &tenant->governor_view.arbiter_view, fresh,
+					       tenant->limited, now_ns));
 	list_splice_tail(&ready, admitted);
 }
 
@@ -362,8 +354,7 @@ void lpns_throttle_admit(struct lpns_throttle *throttle, struct lpns_throttle_te
 			 struct list_head *fresh, struct list_head *admitted, u64 now_ns)
 {
 	struct lpns_arbiter_tenant *arbiter_view = &tenant->governor_view.arbiter_view;
-	struct lpns_job *job;
-	struct lpns_io *io;
+	struct lpns_io *io, *next;
 
 	if (arbiter_view->latency && !tenant->nr_queued && !READ_ONCE(tenant->limited))
 		bypass(throttle, tenant, fresh, admitted);
@@ -375,7 +366,7 @@ void lpns_throttle_admit(struct lpns_throttle *throttle, struct lpns_throttle_te
 	spin_lock(&throttle->lock);
 	if (!tenant->nr_queued)
 		admit_at_once(throttle, tenant, fresh, admitted, now_ns);
-	list_for_each_entry(io, fresh, node) {
+	list_for_each_entry_safe(io, next, fresh, node) {
 		lpns_arbiter_enqueue(&throttle->gov.arbiter, arbiter_view, &io->job, now_ns);
 		tenant->nr_queued++;
 	}
@@ -383,11 +374,9 @@ void lpns_throttle_admit(struct lpns_throttle *throttle, struct lpns_throttle_te
 		dispatch(throttle, tenant, now_ns);
 	INIT_LIST_HEAD(fresh);
 
-	list_for_each_entry(job, &arbiter_view->granted, node) {
-		list_add_tail(&to_io(job)->node, admitted);
+	list_for_each_entry(io, &arbiter_view->granted, node)
 		tenant->nr_queued--;
-	}
-	INIT_LIST_HEAD(&arbiter_view->granted);
+	list_splice_tail_init(&arbiter_view->granted, admitted);
 	WRITE_ONCE(tenant->granted, false);
 	spin_unlock(&throttle->lock);
 }
@@ -400,16 +389,16 @@ void lpns_throttle_cancel(struct lpns_throttle *throttle, struct lpns_throttle_t
 			  struct list_head *cancelled)
 {
 	struct lpns_arbiter_tenant *arbiter_view = &tenant->governor_view.arbiter_view;
-	struct lpns_job *job, *next;
+	struct lpns_io *io, *next;
 
 	if (!tenant->nr_queued)
 		return;
 	spin_lock(&throttle->lock);
-	list_for_each_entry_safe(job, next, &arbiter_view->waiting, node) {
-		if (!READ_ONCE(to_io(job)->cancelled))
+	list_for_each_entry_safe(io, next, &arbiter_view->waiting, node) {
+		if (!READ_ONCE(io->cancelled))
 			continue;
-		lpns_arbiter_withdraw(arbiter_view, job);
-		list_add_tail(&to_io(job)->node, cancelled);
+		lpns_arbiter_withdraw(arbiter_view, &io->job);
+		list_add_tail(&io->node, cancelled);
 		tenant->nr_queued--;
 	}
 	reconsider(throttle, ktime_get_ns());
