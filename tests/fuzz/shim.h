@@ -104,11 +104,26 @@ static inline unsigned int bitmap_weight(const unsigned long *map, unsigned int 
 	     at != (head) && (item = container_of(at, typeof(*item), member), spare = item);	\
 	     at = after, after = at->next)
 
+#define list_next_entry(item, member)	container_of((item)->member.next, typeof(*(item)), member)
+#define list_splice_init(list, head)	list_splice_tail_init(list, (head)->next)
+#define list_splice_tail		list_splice_tail_init
+
 static inline void list_splice_tail_init(struct list_head *list, struct list_head *head)
 {
 	while (!list_empty(list))
 		list_move_tail(list->next, head);
 }
+
+static inline void list_cut_before(struct list_head *list, struct list_head *head,
+				   struct list_head *entry)
+{
+	while (head->next != entry)
+		list_move_tail(head->next, list);
+}
+
+#define memset_after(object, value, member)					\
+	memset(&(object)->member + 1, value,					\
+	       (char *)((object) + 1) - (char *)(&(object)->member + 1))
 
 struct mutex {
 	bool held;

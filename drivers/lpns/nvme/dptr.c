@@ -9,17 +9,8 @@
 
 #include "dptr.h"
 
-static u32 page_offset_of(u64 addr)
-{
-	return addr & (LPNS_PAGE_BYTES - 1);
-}
-
-static u32 bytes_in_page(u64 addr, u32 bytes)
-{
-	return min(bytes, LPNS_PAGE_BYTES - page_offset_of(addr));
-}
-
-static u16 page_status(const struct page *page)
+/* Returns the status of a command for which the bus has returned the error @page. */
+u16 lpns_page_status(const struct page *page)
 {
 	switch (PTR_ERR(page)) {
 	case -EWOULDBLOCK:
@@ -37,35 +28,12 @@ static struct page *list_page(struct lpns_bus *bus, u64 addr, unsigned int acces
 	return bus->ops->page(bus, addr, (access & LPNS_DMA_MAY_SLEEP) | LPNS_DMA_READ);
 }
 
-/* Append the @bytes at @addr, which lie within one page, to @buf. */
-static u16 add_page(struct lpns_bus *bus, u64 addr, u32 bytes, unsigned int access,
-		    struct lpns_buffer *buf)
-{
-	struct page *page;
-
-	/* Only an SGL can be so fragmented: tables have room for any PRP list. */
-	if (buf->nr == buf->max)
-		return NVME_SC_SGL_INVALID_COUNT;
-	page = bus->ops->page(bus, addr, access);
-	if (IS_ERR(page))
-		return page_status(page);
-
-	buf->vecs[buf->nr++] = (struct bio_vec){
-		.bv_page = page,
-		.bv_len = bytes,
-		.bv_offset = page_offset_of(addr),
-	};
-	buf->first = min(buf->first, addr);
-	buf->last = max(buf->last, addr + bytes - 1);
-	return NVME_SC_SUCCESS;
-}
-
 /*
  * Append the pages of the PRP list at @list. The last entry of a page may chain to another page of
  * the list. It must point to that page's start, so a looping list still makes progress and ends.
  */
-static noinline u16 map_prp_list(struct lpns_bus *bus, u64 list, u32 bytes, unsigned int access,
-				 struct lpns_buffer *buf)
+static u16 map_prp_list(struct lpns_bus *bus, u64 list, u32 bytes, unsigned int access,
+			struct lpns_buffer *buf)
 {
 	const __le64 *entry = NULL, *last = NULL;
 
@@ -81,13 +49,13 @@ static noinline u16 map_prp_list(struct lpns_bus *bus, u64 list, u32 bytes, unsi
 			struct page *page = list_page(bus, list, access);
 
 			if (IS_ERR(page))
-				return page_status(page);
-			entry = page_address(page) + page_offset_of(list);
+				return lpns_page_status(page);
+			entry = page_address(page) + lpns_page_offset(list);
 			last = page_address(page) + LPNS_PAGE_BYTES - sizeof(*entry);
 		}
 
 		addr = le64_to_cpu(READ_ONCE(*entry));
-		if (page_offset_of(addr))
+		if (lpns_page_offset(addr))
 			return NVME_SC_PRP_INVALID_OFFSET;
 		if (entry == last && bytes > LPNS_PAGE_BYTES) {
 			list = addr;
@@ -95,7 +63,7 @@ static noinline u16 map_prp_list(struct lpns_bus *bus, u64 list, u32 bytes, unsi
 			continue;
 		}
 
-		status = add_page(bus, addr, step, access, buf);
+		status = lpns_map_page(bus, addr, step, access, buf);
 		if (status)
 			return status;
 		bytes -= step;
@@ -104,29 +72,15 @@ static noinline u16 map_prp_list(struct lpns_bus *bus, u64 list, u32 bytes, unsi
 	return NVME_SC_SUCCESS;
 }
 
-/*
- * Append the @bytes that the PRPs in @dptr describe to @buf. @dptr must be the host's own copy, and
- * @access is a mask of LPNS_DMA_*. Returns an NVMe status, LPNS_SC_NOT_PINNED or LPNS_SC_NO_MEMORY.
- */
-__flatten u16 lpns_map_prps(struct lpns_bus *bus, const union nvme_data_ptr *dptr, u32 bytes,
-			    unsigned int access, struct lpns_buffer *buf)
+/* Append the @bytes of a transfer that follow its first page, and that @prp2 describes. */
+u16 lpns_map_prp2(struct lpns_bus *bus, u64 prp2, u32 bytes, unsigned int access,
+		  struct lpns_buffer *buf)
 {
-	u64 prp1 = le64_to_cpu(dptr->prp1), prp2 = le64_to_cpu(dptr->prp2);
-	u32 head = bytes_in_page(prp1, bytes);
-	u16 status;
-
-	if (!IS_ALIGNED(prp1, sizeof(u32)))
-		return NVME_SC_PRP_INVALID_OFFSET;
-	status = add_page(bus, prp1, head, access, buf);
-	bytes -= head;
-	if (status || !bytes)
-		return status;
-
 	if (bytes > LPNS_PAGE_BYTES)
 		return map_prp_list(bus, prp2, bytes, access, buf);
-	if (page_offset_of(prp2))
+	if (lpns_page_offset(prp2))
 		return NVME_SC_PRP_INVALID_OFFSET;
-	return add_page(bus, prp2, bytes, access, buf);
+	return lpns_map_page(bus, prp2, bytes, access, buf);
 }
 
 static u16 add_block(struct lpns_bus *bus, u64 addr, u32 bytes, unsigned int access,
@@ -136,8 +90,8 @@ static u16 add_block(struct lpns_bus *bus, u64 addr, u32 bytes, unsigned int acc
 		return NVME_SC_SGL_INVALID_DATA;
 
 	while (bytes) {
-		u32 step = bytes_in_page(addr, bytes);
-		u16 status = add_page(bus, addr, step, access, buf);
+		u32 step = lpns_bytes_in_page(addr, bytes);
+		u16 status = lpns_map_page(bus, addr, step, access, buf);
 
 		if (status)
 			return status;
@@ -158,8 +112,8 @@ static u16 read_descriptor(struct lpns_bus *bus, u64 addr, unsigned int access,
 		struct page *page = list_page(bus, addr, access);
 
 		if (IS_ERR(page))
-			return page_status(page);
-		words[i] = READ_ONCE(*(u64 *)(page_address(page) + page_offset_of(addr)));
+			return lpns_page_status(page);
+		words[i] = READ_ONCE(*(u64 *)(page_address(page) + lpns_page_offset(addr)));
 	}
 	memcpy(desc, words, sizeof(*desc));
 	return NVME_SC_SUCCESS;

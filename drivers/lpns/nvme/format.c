@@ -72,7 +72,7 @@ static bool zero_next(struct lpns_nvme *ctrl)
 		format->done_bytes = 0;
 		return true;
 	}
-	if (!ctrl->reqs.free)
+	if (list_empty(&ctrl->reqs.free))
 		return false;
 	format->req = lpns_request_send_own(ctrl, &(struct lpns_io){
 		.backing = ns->backing,

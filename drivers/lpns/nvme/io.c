@@ -132,38 +132,23 @@ u32 lpns_io_effects(u8 opcode)
 	}
 }
 
-/*
- * Validate @req->cmd and fill in @req->io. @may_sleep is LPNS_DMA_MAY_SLEEP if pages may be pinned,
- * and otherwise 0. Returns an NVMe status, or else LPNS_SC_NOT_PINNED, LPNS_SC_NO_MEMORY or
- * LPNS_SC_NO_TABLE, after which the call can be repeated.
- */
-__flatten u16 lpns_io_parse(struct lpns_nvme *ctrl, struct lpns_request *req,
-			    unsigned int may_sleep)
+static noinline u16 check_opcode_and_flags(const struct nvme_common_command *cmd)
 {
-	const struct nvme_common_command *cmd = &req->cmd.common;
-	const struct lpns_ns_info *ns = lpns_io_ns(ctrl, le32_to_cpu(cmd->nsid));
-	struct lpns_io *io = &req->io;
-
 	if (!lpns_io_effects(cmd->opcode))
 		return NVME_SC_INVALID_OPCODE;
 	if (cmd->flags & (NVME_CMD_FUSE_FIRST | NVME_CMD_FUSE_SECOND) ||
 	    (cmd->flags & NVME_CMD_SGL_ALL) == NVME_CMD_SGL_ALL)
 		return NVME_SC_INVALID_FIELD;
-	if (!ns)
-		return lpns_nsid_valid(le32_to_cpu(cmd->nsid)) ? NVME_SC_INVALID_FIELD :
-								 NVME_SC_INVALID_NS;
+	return NVME_SC_SUCCESS;
+}
 
-	*io = (struct lpns_io){ .backing = ns->backing, .queue = req->sq->id };
-	lpns_buffer_init(&req->buf, req->vecs, LPNS_INLINE_VECS);
+/* Parse a supported command that is neither a Read nor a Write. */
+static noinline u16 parse_other(struct lpns_nvme *ctrl, struct lpns_request *req,
+				const struct lpns_ns_info *ns, unsigned int may_sleep)
+{
+	struct lpns_io *io = &req->io;
 
-	switch (cmd->opcode) {
-	case nvme_cmd_read:
-		io->op = LPNS_IO_READ;
-		return parse_transfer(ctrl, req, ns, may_sleep | LPNS_DMA_WRITE);
-	case nvme_cmd_write:
-		io->op = LPNS_IO_WRITE;
-		return ns->read_only ? NVME_SC_NS_WRITE_PROTECTED :
-				       parse_transfer(ctrl, req, ns, may_sleep | LPNS_DMA_READ);
+	switch (req->cmd.common.opcode) {
 	case nvme_cmd_compare:
 		io->op = LPNS_IO_COMPARE;
 		return parse_transfer(ctrl, req, ns, may_sleep | LPNS_DMA_READ);
@@ -181,6 +166,46 @@ __flatten u16 lpns_io_parse(struct lpns_nvme *ctrl, struct lpns_request *req,
 		io->op = ns->read_only ? LPNS_IO_DISCARD : LPNS_IO_FLUSH;
 		return NVME_SC_SUCCESS;
 	}
+}
+
+/*
+ * Validate @req->cmd and fill in @req->io, which may be in a list. @may_sleep is LPNS_DMA_MAY_SLEEP
+ * if pages may be pinned, and otherwise 0. Returns an NVMe status, or else LPNS_SC_NOT_PINNED,
+ * LPNS_SC_NO_MEMORY or LPNS_SC_NO_TABLE, after which the call can be repeated.
+ */
+__flatten u16 lpns_io_parse(struct lpns_nvme *ctrl, struct lpns_request *req,
+			    unsigned int may_sleep)
+{
+	const struct nvme_common_command *cmd = &req->cmd.common;
+	const struct lpns_ns_info *ns;
+	struct lpns_io *io = &req->io;
+
+	if (unlikely(cmd->flags ||
+		     (cmd->opcode != nvme_cmd_read && cmd->opcode != nvme_cmd_write))) {
+		u16 status = check_opcode_and_flags(cmd);
+
+		if (status)
+			return status;
+	}
+	ns = lpns_io_ns(ctrl, le32_to_cpu(cmd->nsid));
+	if (unlikely(!ns))
+		return lpns_nsid_valid(le32_to_cpu(cmd->nsid)) ? NVME_SC_INVALID_FIELD :
+								 NVME_SC_INVALID_NS;
+
+	memset_after(io, 0, node);
+	io->backing = ns->backing;
+	io->queue = req->sq->id;
+	lpns_buffer_init(&req->buf, req->vecs, LPNS_INLINE_VECS);
+
+	if (cmd->opcode == nvme_cmd_read) {
+		io->op = LPNS_IO_READ;
+		return parse_transfer(ctrl, req, ns, may_sleep | LPNS_DMA_WRITE);
+	}
+	if (cmd->opcode != nvme_cmd_write)
+		return parse_other(ctrl, req, ns, may_sleep);
+	io->op = LPNS_IO_WRITE;
+	return ns->read_only ? NVME_SC_NS_WRITE_PROTECTED :
+			       parse_transfer(ctrl, req, ns, may_sleep | LPNS_DMA_READ);
 }
 
 /* Returns the NVMe status for an I/O that has failed. */

@@ -40,10 +40,8 @@ int lpns_requests_alloc(struct lpns_requests *reqs)
 		return -ENOMEM;
 	}
 
-	for_each_request(req, reqs) {
-		req->next_free = reqs->free;
-		reqs->free = req;
-	}
+	for_each_request(req, reqs)
+		list_add_tail(&req->io.node, &reqs->free);
 	for (i = 0; i < LPNS_TABLES; i++) {
 		reqs->tables[i].next_free = reqs->free_table;
 		reqs->free_table = &reqs->tables[i];
@@ -57,17 +55,15 @@ void lpns_requests_free(struct lpns_requests *reqs)
 	kvfree(reqs->all);
 	kvfree(reqs->tables);
 	*reqs = (struct lpns_requests){};
+	INIT_LIST_HEAD(&reqs->free);
 	INIT_LIST_HEAD(&reqs->ready);
 	INIT_LIST_HEAD(&reqs->finished);
 	INIT_LIST_HEAD(&reqs->stalled);
 }
 
-/* Take a free request, which must exist, and reserve an entry for its completion. */
-static struct lpns_request *get_request(struct lpns_requests *reqs, struct lpns_sq *sq)
+/* Count the free @req as in use, and reserve an entry for its completion. */
+static void begin_request(struct lpns_requests *reqs, struct lpns_request *req, struct lpns_sq *sq)
 {
-	struct lpns_request *req = reqs->free;
-
-	reqs->free = req->next_free;
 	reqs->busy++;
 	req->sq = sq;
 	req->again = false;
@@ -75,35 +71,43 @@ static struct lpns_request *get_request(struct lpns_requests *reqs, struct lpns_
 		sq->in_flight++;
 		sq->cq->reserved++;
 	}
+}
+
+/* Take a free request, which must exist. */
+static struct lpns_request *get_request(struct lpns_requests *reqs, struct lpns_sq *sq)
+{
+	struct lpns_request *req = list_first_entry(&reqs->free, struct lpns_request, io.node);
+
+	list_del(&req->io.node);
+	begin_request(reqs, req, sq);
 	return req;
 }
 
-static void put_request(struct lpns_requests *reqs, struct lpns_request *req)
+/*
+ * Post the completion of @req, if it has a queue and @can_dma says that the rings are usable. This
+ * undoes begin_request(), and the caller puts @req back in the free list.
+ */
+static __always_inline void answer(struct lpns_nvme *ctrl, struct lpns_request *req, u16 status,
+				   bool can_dma)
 {
-	if (req->sq) {
-		req->sq->in_flight--;
-		req->sq->cq->reserved--;
-	}
-	lpns_request_return_table(reqs, req);
-	reqs->busy--;
-	req->next_free = reqs->free;
-	reqs->free = req;
-}
+	struct lpns_sq *sq = req->sq;
 
-/* Post the completion of @req, if it has a queue and the rings are usable, and free @req. */
-static __always_inline void answer(struct lpns_nvme *ctrl, struct lpns_request *req, u16 status)
-{
-	if (req->sq && lpns_can_dma(ctrl)) {
+	if (likely(sq)) {
+		sq->in_flight--;
+		sq->cq->reserved--;
+	}
+	if (likely(sq && can_dma)) {
 		if (likely(!status))
 			lpns_health_count(&ctrl->health, &req->io);
 		else
-			lpns_log_error(ctrl, req->sq, &req->cmd, status);
-		lpns_post(ctrl, req->sq, req->cmd.common.command_id, status, 0);
+			lpns_log_error(ctrl, sq, &req->cmd, status);
+		lpns_post(ctrl, sq, req->cmd.common.command_id, status, 0);
 	} else if (req == ctrl->format.req) {
 		ctrl->format.req = NULL;
 		ctrl->format.status = ctrl->format.status ?: status;
 	}
-	put_request(&ctrl->reqs, req);
+	lpns_request_return_table(&ctrl->reqs, req);
+	ctrl->reqs.busy--;
 }
 
 /*
@@ -113,15 +117,19 @@ static __always_inline void answer(struct lpns_nvme *ctrl, struct lpns_request *
  */
 static bool answer_finished(struct lpns_nvme *ctrl)
 {
-	struct lpns_request *req, *next;
+	bool can_dma = lpns_can_dma(ctrl);
+	struct lpns_request *req;
 
 	if (list_empty(&ctrl->reqs.finished) ||
-	    (!lpns_can_dma(ctrl) && ctrl->state == LPNS_READY && !ctrl->shutdown))
+	    (!can_dma && ctrl->state == LPNS_READY && !ctrl->shutdown))
 		return false;
 
-	list_for_each_entry_safe(req, next, &ctrl->reqs.finished, io.node)
-		answer(ctrl, req, req->io.error ? lpns_io_status(&req->io) : NVME_SC_SUCCESS);
-	INIT_LIST_HEAD(&ctrl->reqs.finished);
+	list_for_each_entry(req, &ctrl->reqs.finished, io.node)
+		if (likely(!req->io.error))
+			answer(ctrl, req, NVME_SC_SUCCESS, can_dma);
+		else
+			answer(ctrl, req, lpns_io_status(&req->io), can_dma);
+	list_splice_init(&ctrl->reqs.finished, &ctrl->reqs.free);
 	if (unlikely(lpns_is_draining(ctrl)))
 		ctrl->bus->ops->wake_service(ctrl->bus);
 	return true;
@@ -191,12 +199,12 @@ static void send_out(struct lpns_requests *reqs, struct lpns_request *req)
 	list_add_tail(&req->io.node, &reqs->ready);
 }
 
-/* Parse @req, and make it ready for the poller or fail it. Returns false if it stalled instead. */
-static __always_inline bool start(struct lpns_nvme *ctrl, struct lpns_request *req,
-				  unsigned int may_sleep)
+/*
+ * Deal with @req, which is in no list, according to the @status of its parsing: make it ready for
+ * the poller or fail it. Returns false if it stalled instead.
+ */
+static bool start(struct lpns_nvme *ctrl, struct lpns_request *req, u16 status)
 {
-	u16 status = lpns_io_parse(ctrl, req, may_sleep);
-
 	ctrl->reqs.wants_table = status == LPNS_SC_NO_TABLE;
 	switch (status) {
 	case NVME_SC_SUCCESS:
@@ -213,7 +221,8 @@ static __always_inline bool start(struct lpns_nvme *ctrl, struct lpns_request *r
 	case LPNS_SC_NO_TABLE:
 		break;
 	default:
-		answer(ctrl, req, status | NVME_STATUS_DNR);
+		answer(ctrl, req, status | NVME_STATUS_DNR, lpns_can_dma(ctrl));
+		list_add(&req->io.node, &ctrl->reqs.free);
 		ctrl->reqs.refused++;
 		return true;
 	}
@@ -236,17 +245,43 @@ static bool can_fetch(const struct lpns_nvme *ctrl)
 	return lpns_can_dma(ctrl) && !ctrl->revoking && !ctrl->shutdown;
 }
 
-/* Start @nr commands from @sq. Returns false if one has stalled. */
+/* Move the requests that are ahead of @req in the free list to the end of the ready list. */
+static void send_out_before(struct lpns_requests *reqs, struct lpns_request *req)
+{
+	LIST_HEAD(parsed);
+
+	list_cut_before(&parsed, &reqs->free, &req->io.node);
+	list_splice_tail(&parsed, &reqs->ready);
+}
+
+/*
+ * Start @nr commands from @sq. Returns false if one has stalled. Requests are filled where they are
+ * in the free list, so that a run of valid ones can be moved at once.
+ */
 static noinline bool fetch_from(struct lpns_nvme *ctrl, struct lpns_sq *sq, unsigned int nr,
 				unsigned int may_sleep)
 {
-	while (nr--) {
-		struct lpns_request *req = get_request(&ctrl->reqs, sq);
+	struct lpns_requests *reqs = &ctrl->reqs;
+	struct lpns_request *req = list_first_entry(&reqs->free, struct lpns_request, io.node);
 
+	while (nr--) {
+		u16 status;
+
+		begin_request(reqs, req, sq);
 		lpns_sq_pop(sq, &req->cmd);
-		if (!start(ctrl, req, may_sleep))
+		status = lpns_io_parse(ctrl, req, may_sleep);
+		if (likely(!status)) {
+			req->out = true;
+			req = list_next_entry(req, io.node);
+			continue;
+		}
+		send_out_before(reqs, req);
+		list_del(&req->io.node);
+		if (!start(ctrl, req, status))
 			return false;
+		req = list_first_entry(&reqs->free, struct lpns_request, io.node);
 	}
+	send_out_before(reqs, req);
 	return true;
 }
 
@@ -284,7 +319,8 @@ static noinline bool resume_and_fetch(struct lpns_nvme *ctrl, unsigned int may_s
 
 	while ((req = list_first_entry_or_null(&ctrl->reqs.stalled, typeof(*req), io.node))) {
 		list_del(&req->io.node);
-		if (!start(ctrl, req, may_sleep) || ++resumed == FETCH_BATCH)
+		if (!start(ctrl, req, lpns_io_parse(ctrl, req, may_sleep)) ||
+		    ++resumed == FETCH_BATCH)
 			return resumed;
 	}
 	return fetch_new(ctrl, may_sleep) || resumed;
@@ -550,7 +586,7 @@ bool lpns_nvme_repeat_read(struct lpns_nvme *ctrl, const struct lpns_past_read *
 	lockdep_assert_held(&ctrl->lock);
 	BUILD_BUG_ON(LPNS_MAX_REPEAT_BYTES > LPNS_INLINE_BYTES);
 
-	if (!ns || !can_fetch(ctrl) || !ctrl->reqs.free)
+	if (!ns || !can_fetch(ctrl) || list_empty(&ctrl->reqs.free))
 		return false;
 	req = lpns_request_send_own(ctrl, &(struct lpns_io){
 		.backing = ns->backing,

@@ -168,7 +168,6 @@ union lpns_table {
  * @sq: the queue that the command came from, or NULL if the controller made the I/O itself
  * @buf: the guest memory that the command transfers
  * @table: the table that the request has borrowed, or NULL
- * @next_free: the next request in the free list, while this one is not in use
  * @out: @io is ready for the poller or in its hands, so its pages and backing are in use
  * @old: @io has been out since before the last call of lpns_nvme_age_io()
  * @again: the request was recalled, and is parsed again if it comes back cancelled
@@ -180,7 +179,6 @@ struct lpns_request {
 	struct lpns_sq *sq;
 	struct lpns_buffer buf;
 	union lpns_table *table;
-	struct lpns_request *next_free;
 	bool out;
 	bool old;
 	bool again;
@@ -192,7 +190,7 @@ struct lpns_request {
  * @all: an array of %LPNS_MAX_IOS requests
  * @tables: an array of %LPNS_TABLES tables
  * @free_table: the head of the list of tables that are not lent
- * @free: the head of the list of requests that are not in use
+ * @free: the requests that are not in use
  * @ready: validated requests that the poller has yet to take
  * @finished: ended requests that wait until the controller may write to the guest again
  * @stalled: fetched requests that wait for pages or a table, or were recalled; no new command is
@@ -207,7 +205,7 @@ struct lpns_requests {
 	struct lpns_request *all;
 	union lpns_table *tables;
 	union lpns_table *free_table;
-	struct lpns_request *free;
+	struct list_head free;
 	struct list_head ready;
 	struct list_head finished;
 	struct list_head stalled;
