@@ -12,8 +12,10 @@ void histogram_add(struct histogram *histogram, __u64 value)
 	unsigned int shift = 63 - HISTOGRAM_BITS - __builtin_clzll(value | 1 << HISTOGRAM_BITS);
 
 	histogram->bins[(shift << HISTOGRAM_BITS) + (value >> shift)]++;
-	histogram->min = histogram->count++ ? MIN(histogram->min, value) : value;
-	histogram->max = MAX(histogram->max, value);
+	if (!histogram->count++ || value < histogram->min)
+		histogram->min = value;
+	if (value > histogram->max)
+		histogram->max = value;
 	histogram->sum += value;
 }
 

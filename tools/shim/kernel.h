@@ -74,6 +74,7 @@ typedef __s64 s64;
 #define hweight64			__builtin_popcountll
 #define __ffs64				__builtin_ctzll
 #define fls64(bits)			(64 - __builtin_clzll(bits))
+#define __fls(bits)			(fls64(bits) - 1)
 
 static inline bool test_bit(unsigned long bit, const unsigned long *map)
 {

@@ -17,6 +17,7 @@
 #define LPNS_TICK_SHIFT		8	/* times are rounded down to ticks of 256 ns */
 #define LPNS_STEP_BITS		2
 #define LPNS_STEPS		(1 << LPNS_STEP_BITS)
+#define LPNS_MAX_TICKS		((LPNS_STEPS << (LPNS_HISTOGRAM_BINS / LPNS_STEPS)) - 1)
 
 /**
  * struct lpns_counts - running totals, which a reader may sample as seldom as it likes
@@ -70,13 +71,12 @@ struct lpns_detector {
 	u64 device[LPNS_HISTOGRAM_BINS];
 };
 
-static inline unsigned int lpns_histogram_bin(u64 ns)
+static inline unsigned long lpns_histogram_bin(u64 ns)
 {
-	u64 ticks = max_t(u64, ns >> LPNS_TICK_SHIFT, LPNS_STEPS);
-	unsigned int octave = fls64(ticks) - 1 - LPNS_STEP_BITS;
+	u64 ticks = clamp_t(u64, ns >> LPNS_TICK_SHIFT, LPNS_STEPS, LPNS_MAX_TICKS);
+	unsigned long octave = __fls(ticks) - LPNS_STEP_BITS;
 
-	return min_t(u64, octave * LPNS_STEPS + (ticks >> octave) - LPNS_STEPS,
-		     LPNS_HISTOGRAM_BINS - 1);
+	return octave * LPNS_STEPS + (ticks >> octave) - LPNS_STEPS;
 }
 
 /* Counts one command that has ended. Only the queue's poller may call this. */

@@ -107,6 +107,20 @@ static noinline void count_error(struct lpns_accounting *accounting, const struc
 			    name, causes[kind]);
 }
 
+static __always_inline void record(struct lpns_detector *detector, const struct lpns_io *io,
+				   u32 bytes, u64 held_ns, u64 device_ns, u64 tail_ns)
+{
+	if (lpns_io_writes(io))
+		lpns_detector_record(detector, 0, bytes, io->job.cost, held_ns, device_ns);
+	else
+		lpns_detector_record(detector, bytes, 0, io->job.cost, held_ns, device_ns);
+	detector->live.extra_slices += io->slicing.earlier;
+	if (unlikely(held_ns + device_ns > tail_ns)) {
+		detector->live.late++;
+		detector->live.late_in_device += device_ns > tail_ns;
+	}
+}
+
 /*
  * Records @ios, which have ended. Cancelled commands, and those that belong to no queue, are left
  * out of the detector's counts, and a failed command counts with no bytes.
@@ -121,26 +135,21 @@ void lpns_accounting_completed(struct lpns_accounting *accounting, struct list_h
 		u64 device_ns = io->reaped_ns - io->submitted_ns;
 		u64 held_ns = now_ns - io->rung_ns - device_ns;
 		struct lpns_vq *vq = bound_vq(io);
-		bool writes = lpns_io_writes(io);
+		bool counts = io->queue;
 		u32 bytes = io->bytes;
 
 		if (unlikely(io->error)) {
 			count_error(accounting, io);
+			counts &= io->error != -ECANCELED;
 			bytes = 0;
 		}
 		vq->outstanding--;
 		accounting->outstanding--;
-		if (likely(io->queue && io->error != -ECANCELED)) {
-			lpns_detector_record(&vq->detector, writes ? 0 : bytes, writes ? bytes : 0,
-					     io->job.cost, held_ns, device_ns);
-			vq->detector.live.extra_slices += io->slicing.earlier;
-			if (unlikely(held_ns + device_ns > tail_ns)) {
-				vq->detector.live.late++;
-				vq->detector.live.late_in_device += device_ns > tail_ns;
-			}
-		}
-		trace_lpns_complete(accounting->scheduler_view.uuid, io, io->queue, io->error,
-				    held_ns, device_ns);
+		if (likely(counts))
+			record(&vq->detector, io, bytes, held_ns, device_ns, tail_ns);
+		if (trace_lpns_complete_enabled())
+			trace_lpns_complete(accounting->scheduler_view.uuid, io, io->queue,
+					    io->error, held_ns, device_ns);
 	}
 }
 
