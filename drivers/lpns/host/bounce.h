@@ -40,6 +40,12 @@ int lpns_bounce_exchange(struct lpns_bounce *bounce, const struct lpns_io *io,
 int lpns_io_exchange(const struct lpns_io *io, struct bvec_iter *guest, void *data, u32 bytes);
 bool lpns_io_is_misaligned(const struct lpns_io *io);
 
+/* Whether what is left of @io is one whole page of memory. */
+static inline bool lpns_io_rest_is_page(const struct lpns_io *io)
+{
+	return io->rest.bi_size == PAGE_SIZE && io->nr == io->rest.bi_idx + 1;
+}
+
 /*
  * Whether what is left of @io has to go through bounce buffers.
  *
@@ -54,8 +60,7 @@ static inline bool lpns_io_needs_bounce(const struct lpns_io *io)
 	if (io->backing->hides_checksums || lpns_bdev_needs_stable_pages(io->backing->handle.bdev))
 		return true;
 	/* One whole page suits every device. */
-	return !(io->nr == io->rest.bi_idx + 1 && io->rest.bi_size == PAGE_SIZE) &&
-	       lpns_io_is_misaligned(io);
+	return !lpns_io_rest_is_page(io) && lpns_io_is_misaligned(io);
 }
 
 #endif /* LPNS_HOST_BOUNCE_H */

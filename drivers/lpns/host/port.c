@@ -11,6 +11,9 @@
  * A poller must never sleep in the block layer: what it waits for, a free tag or the end of a queue
  * freeze, may depend on completions that only it would poll. So its own bios are REQ_NOWAIT, and
  * the detour takes whatever has to wait.
+ *
+ * Finding the way takes longer than all else that a port does for a small I/O. So within one batch,
+ * an I/O of one page that is like an earlier one takes the same way without a look at the device.
  */
 #include <linux/slab.h>
 
@@ -41,6 +44,16 @@ struct poll_list {
 };
 
 /**
+ * struct precedent - where a whole page has gone as a polled plain bio, with no bounce buffer
+ * @backing: the device; NULL if there is no precedent
+ * @hwq: the hardware queue, or %LPNS_NO_HWQ
+ */
+struct precedent {
+	const struct lpns_backing *backing;
+	u8 hwq;
+};
+
+/**
  * struct lpns_port - one tenant's way into the block layer
  * @backlog: I/Os that are not yet fully sent, for want of a split, a bounce buffer or a request
  * @free: the list of unused splits
@@ -50,6 +63,8 @@ struct poll_list {
  * @poll_mask: a bit for each list in @polled that may hold a split
  * @ended: splits whose bios have ended
  * @quiet: the bios that are being sent should end by interrupt, unless they have a hardware queue
+ * @precedents: the latest for a read and for a write. They hold only for the current batch, since
+ *	the poller's CPU and the device's properties can change.
  * @detour: splits that wait for @detour_work
  * @detour_work: submits the splits in @detour, and may sleep
  * @detours: the owner's count of bios that could not take their hardware queue
@@ -69,6 +84,7 @@ struct lpns_port {
 	unsigned long poll_mask;
 	struct lpns_endings ended;
 	bool quiet;
+	struct precedent precedents[LPNS_IO_WRITE + 1];
 
 	struct llist_head detour;
 	struct work_struct detour_work;
@@ -109,7 +125,7 @@ static noinline void detour(struct lpns_port *port, struct lpns_split *split)
 
 static void await_poll(struct lpns_port *port, struct lpns_split *split)
 {
-	unsigned int list = split->hwq % NR_POLL_LISTS;
+	unsigned long list = split->hwq % NR_POLL_LISTS;
 
 	hlist_add_head(&split->node, &port->polled[list].splits);
 	__set_bit(list, &port->poll_mask);
@@ -140,6 +156,12 @@ static bool takes_nowait(const struct lpns_backing *backing)
 	       (!backing->stacked || lpns_queue_can_poll(bdev_get_queue(bdev)));
 }
 
+static void send_polled(struct lpns_port *port, struct lpns_split *split)
+{
+	await_poll(port, split);
+	lpns_split_submit_bio(split, REQ_NOWAIT | REQ_POLLED);
+}
+
 /* Send @split as a plain bio, or by the detour if submitting it could sleep. */
 static void send_bio(struct lpns_port *port, struct lpns_split *split, bool may_poll)
 {
@@ -153,8 +175,9 @@ static void send_bio(struct lpns_port *port, struct lpns_split *split, bool may_
 		     (flushes && !queue_is_mq(bdev_get_queue(bdev))))) {
 		detour(port, split);
 	} else if (may_poll && !flushes) {
-		await_poll(port, split);
-		lpns_split_submit_bio(split, REQ_NOWAIT | REQ_POLLED);
+		if (io->op <= LPNS_IO_WRITE && lpns_split_stands_for_any_page(split))
+			port->precedents[io->op] = (struct precedent){ io->backing, split->hwq };
+		send_polled(port, split);
 	} else {
 		count_detour(port, split);
 		lpns_split_submit_bio(split, REQ_NOWAIT);
@@ -244,6 +267,30 @@ static bool prepare(struct lpns_split *split, struct lpns_io *io)
 	return true;
 }
 
+/* Send the rest of @io in the first free split, if it has a precedent. Returns whether it went. */
+static bool follow_precedent(struct lpns_port *port, struct lpns_io *io)
+{
+	struct lpns_split *split = port->free;
+	const struct precedent *precedent;
+
+	if (io->op > LPNS_IO_WRITE)
+		return false;
+	precedent = &port->precedents[io->op];
+	if (precedent->backing != io->backing || precedent->hwq != READ_ONCE(*io->hwq) ||
+	    !lpns_io_rest_is_page(io) || io->rest.bi_sector % PAGE_SECTORS || io->fua)
+		return false;
+
+	port->free = split->next_free;
+	split->io = io;
+	split->iter = io->rest;
+	split->nr_vecs = 1;
+	split->hwq = precedent->hwq;
+	io->rest.bi_size = 0;
+	io->splits++;
+	send_polled(port, split);
+	return true;
+}
+
 /* Cut up and send the I/Os in the backlog, in order, until one has to wait. */
 static __flatten void send_backlog(struct lpns_port *port, u64 now_ns)
 {
@@ -254,6 +301,12 @@ static __flatten void send_backlog(struct lpns_port *port, u64 now_ns)
 		struct lpns_split *split = port->free;
 		bool ready;
 
+		if (follow_precedent(port, io)) {
+			io = list_next_entry(io, node);
+			continue;
+		}
+		if (io->rest.bi_size == io->bytes)
+			io->bounced = lpns_io_needs_bounce(io);
 		if (unlikely(io->bounced)) {
 			split->bounce = lpns_bounce_get(&port->bounces);
 			if (!split->bounce)
@@ -278,6 +331,7 @@ static void send_all(struct lpns_port *port, unsigned int nr, u64 now_ns)
 
 	/* The CPU decides a plain bio's hardware queue, so stay on this one. */
 	migrate_disable();
+	memset(port->precedents, 0, sizeof(port->precedents));
 	lpns_start_plug(&plug, nr);
 	if (likely(!port->unsent) || send(port, port->unsent, now_ns)) {
 		port->unsent = NULL;
@@ -289,12 +343,11 @@ static void send_all(struct lpns_port *port, unsigned int nr, u64 now_ns)
 		port->unsent_since_ns = 0;
 }
 
-/* Mark all of @io as yet to be sent, and decide whether it needs bounce buffers. */
+/* Mark all of @io as yet to be sent. */
 static void rewind(struct lpns_io *io)
 {
 	io->rest.bi_sector = io->sector;
 	io->rest.bi_size = io->bytes;
-	io->bounced = lpns_io_needs_bounce(io);
 }
 
 /*

@@ -4,6 +4,8 @@
  * polls nor takes as REQ_NOWAIT a bio that it has to split, and it splits no request at all, so the
  * cutting is done here.
  */
+#include <linux/blk-cgroup.h>
+
 #include "split.h"
 
 /* Returns how many bytes of @io->rest fit in one request, and in any bounce buffer of @split. */
@@ -130,6 +132,8 @@ static blk_opf_t io_opf(const struct lpns_io *io)
 	/* Writeback throttling sleeps, but lets writes with the flags of direct I/O pass. */
 	blk_opf_t write = REQ_OP_WRITE | REQ_SYNC | REQ_IDLE;
 
+	if (likely(io->op == LPNS_IO_READ))
+		return REQ_OP_READ;
 	switch (io->op) {
 	case LPNS_IO_WRITE:
 		return io->fua ? write | REQ_FUA : write;
@@ -140,6 +144,7 @@ static blk_opf_t io_opf(const struct lpns_io *io)
 	case LPNS_IO_DISCARD:
 		return REQ_OP_DISCARD;
 	default:
+		/* A compare reads into a bounce buffer. */
 		return REQ_OP_READ;
 	}
 }
@@ -152,7 +157,13 @@ static __always_inline struct bio *make_bio(struct lpns_split *split, blk_opf_t 
 
 	split->flags = flags;
 	split->ended = false;
-	bio_init(bio, io->backing->handle.bdev, NULL, 0, io_opf(io) | REQ_NOMERGE | flags);
+	/*
+	 * Given a device, bio_init() would charge the bio to the poller's cgroup. Its limits would
+	 * then hold up every tenant of that poller, and io.cost would make the poller sleep.
+	 */
+	bio_init(bio, NULL, NULL, 0, io_opf(io) | REQ_NOMERGE | flags);
+	bio->bi_bdev = io->backing->handle.bdev;
+	bio_associate_blkg_from_css(bio, blkcg_root_css);
 	bio->bi_end_io = flags & REQ_POLLED ? end_io : end_io_and_wake;
 	bio->bi_iter = split->iter;
 	if (!split->nr_vecs)
