@@ -1,8 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """Where the instructions of cost.py's read at depth 32 go, by function.
 
-Each case runs twice, with different numbers of reads. The difference leaves out starting and
-stopping. An inlined function counts toward its caller.
+The counts are taken twice while the reads go on. An inlined function counts toward its caller.
 """
 
 import array
@@ -10,15 +9,20 @@ import bisect
 import collections
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import cost
 from counter import counting_host, null_disk
 from emu.kernel import TOP
+from emu.shell import wait_until
 from emu.sysfs import LOAD, Pool
 from results import Results
 
-READS = 32000
+# This is real time, in which the emulator does some ten thousand reads.
+SECONDS = 20
+# This function runs once for each read.
+ONCE = "lpns_io_parse"
 KERNEL_START = 1 << 63
 # Functions with fewer instructions for each read are saved, but not printed.
 WORTH_PRINTING = 10
@@ -35,31 +39,37 @@ def by_address(path):
     return counts
 
 
-def for_each_read(path, run):
-    """`run` does as many reads as its argument says."""
-    run(READS)
+def symbols_of(host):
+    """The address, name and module of each function, by address."""
+    return sorted((int(address, 16), name, (module or ["kernel"])[0].strip("[]"))
+                  for address, _, name, *module in
+                  map(str.split, host.run("grep -i ' t ' /proc/kallsyms", 300).splitlines()))
+
+
+def while_reading(controller, path):
+    commands = controller.stat("commands")
+    job = controller.host.start(
+        f"taskset -c 0 {LOAD} --poll --depth 32 --seconds 1000000 {controller.uuid}")
+    wait_until(lambda: controller.stat("commands") > commands, "I/O")
     before = by_address(path)
-    run(READS)
-    between = by_address(path)
-    run(2 * READS)
-    after = by_address(path)
-    return {address: (count - 2 * between[address] + before[address]) / READS
-            for address, count in after.items()}
+    time.sleep(SECONDS)
+    counts = by_address(path) - before
+    job.kill("TERM")
+    job.finish()
+    return counts
 
 
-def by_function(host, counts):
-    """For the kernel, each module and user space: the instructions of each function."""
-    symbols = sorted((int(address, 16), name, (module or ["kernel"])[0].strip("[]"))
-                     for address, _, name, *module in
-                     map(str.split, host.run("grep -i ' t ' /proc/kallsyms", 300).splitlines()))
+def by_function(symbols, counts):
+    """For the kernel, each module and user space: the instructions of each function for a read."""
     starts = [symbol[0] for symbol in symbols]
+    [reads] = (counts[address] for address, name, _ in symbols if name == ONCE)
     parts = collections.defaultdict(collections.Counter)
     for address, count in counts.items():
         if address < KERNEL_START:
-            parts["user space"]["all"] += count
+            parts["user space"]["all"] += count / reads
         else:
             _, name, module = symbols[bisect.bisect(starts, address) - 1]
-            parts[module][name] += count
+            parts[module][name] += count / reads
     return {part: dict(functions.most_common()) for part, functions in parts.items()}
 
 
@@ -79,14 +89,10 @@ def measure(host, path):
     pool = Pool(host, "empty", disk)
     pool["poll_cpus"] = 1
     controller = pool.create("throughput", f"{disk}1")
-
-    def profile():
-        return by_function(host, for_each_read(path, lambda reads: host.run(
-            f"taskset -c 0 {LOAD} --poll --depth 32 --count {reads} {controller.uuid}", 300)))
-
-    figures = {"lpns": profile()}
+    symbols = symbols_of(host)
+    figures = {"lpns": by_function(symbols, while_reading(controller, path))}
     with cost.policy_in_force(pool, controller, f"{disk}2"):
-        figures["lpns with policy"] = profile()
+        figures["lpns with policy"] = by_function(symbols, while_reading(controller, path))
     return figures
 
 

@@ -22,8 +22,9 @@ SIZES = "4k", "256k"
 SECONDS = 10
 # A poller that never sleeps is slow to emulate, and the latency alone hardly varies.
 SPINNING_SECONDS = 1
-# A read that meets a program takes ten times as long, so a mean needs many.
-BESIDE_SECONDS = 60
+# A read that meets a program takes ten times as long, so a mean needs many. Its standard deviation
+# is 10 us over this time, and would be 30 us over a minute.
+BESIDE_SECONDS = 600
 
 # The pollers exist only while a controller is open, so they are sampled during the run.
 POLLERS_NS = ("sum=0; for pid in $(pgrep '^lpns-[lt][0-9]'); do read ns _ </proc/$pid/schedstat; "

@@ -121,6 +121,66 @@ TEST(buffers_of_every_alignment_hold_their_data)
 		check_scattered(f, &scatters[i]);
 }
 
+#define BATCH		24
+
+/* Every third buffer is at an odd dword, and the others are whole pages. */
+static size_t batch_offset(unsigned int i)
+{
+	return 2 * i * PAGE_BYTES + (i % 3 == 2 ? 4 : 0);
+}
+
+static bool is_invalid_in_batch(unsigned int i)
+{
+	return i % 7 == 4;
+}
+
+/* Sends a command of 4 KiB for each buffer, all with one doorbell. */
+static void run_batch(struct fixture *f, __u8 opcode)
+{
+	__u32 blocks = PAGE_BYTES / block_bytes, answered = 0;
+
+	for (unsigned int i = 0; i < BATCH; i++) {
+		/* Some end one block past a multiple of 32 KiB, and so cross a device's chunks. */
+		__u64 slba = (8 * i + 7) * blocks + (i % 4 == 3);
+		struct sqe sqe = io_command(opcode, is_invalid_in_batch(i) ? NS_INVALID : NS_PLAIN,
+					    slba, blocks);
+
+		sqe.cid = i;
+		sqe_set_prps(&sqe, f->data.iova + batch_offset(i), PAGE_BYTES, &f->list);
+		sq_push(&f->sq, &sqe);
+	}
+	sq_ring(&f->sq);
+	for (unsigned int i = 0; i < BATCH; i++) {
+		struct cqe cqe = take(&f->cq);
+
+		CHECK(cqe.cid < BATCH);
+		CHECK_EQ(cqe_status(&cqe),
+			 is_invalid_in_batch(cqe.cid) ? NVME_SC_INVALID_NS : NVME_SC_SUCCESS);
+		answered |= 1U << cqe.cid;
+	}
+	CHECK_EQ(answered, (1U << BATCH) - 1);
+}
+
+TEST(one_batch_may_mix_pages_odd_buffers_and_invalid_commands)
+{
+	block_bytes = ctrl_namespace(&f->ctrl, NS_PLAIN).block_bytes;
+	start_io(f, NO_VECTOR);
+	/* The first time, the batch is held up for its pages to be pinned. */
+	run_batch(f, nvme_cmd_read);
+
+	for (unsigned int i = 0; i < BATCH; i++)
+		fill(f->data.ptr + batch_offset(i), PAGE_BYTES, i);
+	run_batch(f, nvme_cmd_write);
+	memset(f->data.ptr, CANARY, batch_offset(BATCH));
+	run_batch(f, nvme_cmd_read);
+	for (unsigned int i = 0; i < BATCH; i++) {
+		const void *data = f->data.ptr + batch_offset(i);
+
+		CHECK(is_invalid_in_batch(i) ? all_bytes(data, PAGE_BYTES, CANARY) :
+					       holds(data, PAGE_BYTES, i));
+	}
+}
+
 /* Windows does this where it already has some pages of a range in its cache. */
 TEST(a_read_may_name_one_page_many_times)
 {

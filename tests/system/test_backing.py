@@ -13,7 +13,8 @@ from tracing import NvmeTrace
 
 PROTOCOL = TOP / "build/lpns-protocol"
 BUFFER_TESTS = ["buffers_of_every_alignment_hold_their_data", "a_read_may_name_one_page_many_times",
-                "buffers_may_change_under_io"]
+                "buffers_may_change_under_io",
+                "one_batch_may_mix_pages_odd_buffers_and_invalid_commands"]
 
 
 def md_folder(array):

@@ -15,23 +15,11 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "qemu.h"
+
 #define FILE_WORDS	(16UL << 20)
 
-/* Debian does not package QEMU's header for plugins. This is version 4 of that interface. */
-struct qemu_plugin_insn;
-struct qemu_plugin_tb;
-
-void qemu_plugin_register_vcpu_tb_trans_cb(uint64_t id,
-					   void (*cb)(uint64_t id, struct qemu_plugin_tb *tb));
-void qemu_plugin_register_vcpu_tb_exec_cb(struct qemu_plugin_tb *tb,
-					  void (*cb)(unsigned int cpu, void *data), int flags,
-					  void *data);
-size_t qemu_plugin_tb_n_insns(const struct qemu_plugin_tb *tb);
-struct qemu_plugin_insn *qemu_plugin_tb_get_insn(const struct qemu_plugin_tb *tb, size_t index);
-uint64_t qemu_plugin_insn_vaddr(const struct qemu_plugin_insn *insn);
-int qemu_plugin_install(uint64_t id, const void *info, int argc, char **argv);
-
-int qemu_plugin_version = 4;
+int qemu_plugin_version = QEMU_PLUGIN_VERSION;
 
 static uint64_t *words;
 static size_t used;
