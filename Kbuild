@@ -67,3 +67,6 @@ $(obj)/probed.h: $(src)/include/lpns/probes.h $(objtree)/include/generated/autoc
 	$(call if_changed,lpns_probe)
 
 $(addprefix $(obj)/,$(lpns-y) $(lpns-kunit-y) $(lpns-floor-y) $(lpns-flash-y)): $(obj)/probed.h
+
+# The builds for the tests name scripts/precompile.mk here.
+include $(LPNS_EXTRA_RULES)

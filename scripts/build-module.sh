@@ -27,5 +27,6 @@ find Kbuild drivers include tests/kunit tests/bench/floor tests/flash tools/sim/
 	ln -sr "$file" "$out/$file"
 done
 make -s -j"$(nproc)" -C "$kernel/build" M="$out" CONFIG_DEBUG_INFO= \
-	CONFIG_DEBUG_INFO_BTF_MODULES= LPNS_FLOOR=m W=1 "$@" modules >&2
+	CONFIG_DEBUG_INFO_BTF_MODULES= LPNS_EXTRA_RULES="$top/scripts/precompile.mk" LPNS_FLOOR=m \
+	W=1 "$@" modules >&2
 echo "$out"
