@@ -79,10 +79,19 @@ sparse_module() {
 	return "$status"
 }
 
-scripts/kernel/prepare.sh 6.12 >/dev/null || exit
-scripts/kernel/prepare.sh 6.1 >/dev/null || exit
-scripts/kernel/prepare.sh newest >/dev/null || exit
-debug=$(scripts/kernel/prepare.sh debug) || exit
+prepare_stock_kernels() {
+	local name
+
+	for name in 6.12 6.1 newest; do
+		scripts/kernel/prepare.sh "$name" >/dev/null || return
+	done
+}
+
+# Downloading and unpacking leave the cores mostly idle, so the debug kernel is built meanwhile.
+prepare_stock_kernels &
+debug=$(scripts/kernel/prepare.sh debug)
+status=$?
+wait $! && [ "$status" -eq 0 ] || exit
 mapfile -t c < <(sources -name '*.[chS]' ! -name '*.mod.c' ! -name compat.h ! -name trace.h \
 	! -name kernel.h ! -name shim.h)
 c+=(tools/lib/trace.h)
