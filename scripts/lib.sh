@@ -5,6 +5,7 @@
 LPNS_CACHE=${LPNS_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/lpns}
 # Options for apt-get and apt-cache, with which a script can give them other sources.
 apt_options=()
+lib_folder=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
 
 say() {
 	echo "lpns: $*" >&2
@@ -36,7 +37,9 @@ as_root() {
 refresh_package_lists() {
 	command -v apt-get >/dev/null ||
 		die "apt-get is missing; the emulated host needs Debian 12 or 13"
-	as_root apt-get update -qq >&2 || say "apt-get update failed; trying the lists at hand"
+	# Of two updates at once, apt would fail the second.
+	{ flock 8 && as_root apt-get update -qq >&2; } 8<"$lib_folder" ||
+		say "apt-get update failed; trying the lists at hand"
 }
 
 # Download packages and unpack them in the current folder. If one cannot be had, this unpacks
