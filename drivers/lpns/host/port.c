@@ -156,6 +156,21 @@ static bool takes_nowait(const struct lpns_backing *backing)
 	       (!backing->stacked || lpns_queue_can_poll(bdev_get_queue(bdev)));
 }
 
+/*
+ * @split is going as a polled plain bio. It is a precedent only if it was checked in this batch, so
+ * it must be a whole I/O and must not have waited. On a device with chunk boundaries none is, since
+ * another page might lie across one.
+ */
+static void set_precedent(struct lpns_port *port, const struct lpns_split *split)
+{
+	const struct lpns_io *io = split->io;
+
+	if (io->op <= LPNS_IO_WRITE && io->bytes == PAGE_SIZE && split->iter.bi_size == PAGE_SIZE &&
+	    !split->bounce && !port->unsent &&
+	    !bdev_get_queue(io->backing->handle.bdev)->limits.chunk_sectors)
+		port->precedents[io->op] = (struct precedent){ io->backing, split->hwq };
+}
+
 static void send_polled(struct lpns_port *port, struct lpns_split *split)
 {
 	await_poll(port, split);
@@ -175,8 +190,7 @@ static void send_bio(struct lpns_port *port, struct lpns_split *split, bool may_
 		     (flushes && !queue_is_mq(bdev_get_queue(bdev))))) {
 		detour(port, split);
 	} else if (may_poll && !flushes) {
-		if (io->op <= LPNS_IO_WRITE && lpns_split_stands_for_any_page(split))
-			port->precedents[io->op] = (struct precedent){ io->backing, split->hwq };
+		set_precedent(port, split);
 		send_polled(port, split);
 	} else {
 		count_detour(port, split);
@@ -305,7 +319,7 @@ static __flatten void send_backlog(struct lpns_port *port, u64 now_ns)
 			io = list_next_entry(io, node);
 			continue;
 		}
-		if (io->rest.bi_size == io->bytes)
+		if (!io->bounced && io->rest.bi_size == io->bytes)
 			io->bounced = lpns_io_needs_bounce(io);
 		if (unlikely(io->bounced)) {
 			split->bounce = lpns_bounce_get(&port->bounces);
@@ -348,6 +362,7 @@ static void rewind(struct lpns_io *io)
 {
 	io->rest.bi_sector = io->sector;
 	io->rest.bi_size = io->bytes;
+	io->bounced = false;
 }
 
 /*

@@ -57,16 +57,6 @@ static inline bool lpns_io_emulates_fua(const struct lpns_io *io)
 	return io->op == LPNS_IO_WRITE && io->fua && bdev_write_cache(bdev) && !bdev_fua(bdev);
 }
 
-/*
- * Whether the device, having taken @split, would take any other page at an aligned sector as it is.
- * If the device has chunk boundaries, another page might lie across one.
- */
-static inline bool lpns_split_stands_for_any_page(const struct lpns_split *split)
-{
-	return split->iter.bi_size == PAGE_SIZE && !split->bounce &&
-	       !bdev_get_queue(split->io->backing->handle.bdev)->limits.chunk_sectors;
-}
-
 int lpns_split_cut(struct lpns_split *split, struct lpns_io *io);
 void lpns_split_skip(struct lpns_split *split);
 bool lpns_split_suits_request(const struct lpns_split *split);

@@ -354,7 +354,8 @@ void lpns_throttle_admit(struct lpns_throttle *throttle, struct lpns_throttle_te
 			 struct list_head *fresh, struct list_head *admitted, u64 now_ns)
 {
 	struct lpns_arbiter_tenant *arbiter_view = &tenant->governor_view.arbiter_view;
-	struct lpns_io *io, *next;
+	struct lpns_io *io;
+	bool must_wait;
 
 	if (arbiter_view->latency && !tenant->nr_queued && !READ_ONCE(tenant->limited))
 		bypass(throttle, tenant, fresh, admitted);
@@ -366,13 +367,14 @@ void lpns_throttle_admit(struct lpns_throttle *throttle, struct lpns_throttle_te
 	spin_lock(&throttle->lock);
 	if (!tenant->nr_queued)
 		admit_at_once(throttle, tenant, fresh, admitted, now_ns);
-	list_for_each_entry_safe(io, next, fresh, node) {
+	must_wait = !list_empty(fresh);
+	while ((io = list_first_entry_or_null(fresh, struct lpns_io, node))) {
+		list_del(&io->node);
 		lpns_arbiter_enqueue(&throttle->gov.arbiter, arbiter_view, &io->job, now_ns);
 		tenant->nr_queued++;
 	}
-	if (!list_empty(fresh) || now_ns >= throttle->gov.arbiter.due_ns)
+	if (must_wait || now_ns >= throttle->gov.arbiter.due_ns)
 		dispatch(throttle, tenant, now_ns);
-	INIT_LIST_HEAD(fresh);
 
 	list_for_each_entry(io, &arbiter_view->granted, node)
 		tenant->nr_queued--;
