@@ -52,13 +52,13 @@ def test_pollers_keep_to_the_ssds_node_while_it_has_room(lab):
 def test_a_pollers_cgroup_is_not_charged_for_the_guests(lab):
     controller = lab.pool.create("throughput", LARGE[0])
     load = lab.start_busy(controller, VERIFY)
-    lab.host.run("""mkdir -p /run/cgroup; mount -t cgroup2 none /run/cgroup; cd /run/cgroup
+    lab.host.run("""mkdir /run/cgroup; mount -t cgroup2 none /run/cgroup; cd /run/cgroup
         echo +io >cgroup.subtree_control; mkdir pollers; pgrep ^lpns-t0 >pollers/cgroup.procs""")
-    lab.after_unload.append("rmdir /run/cgroup/pollers; "
-                            "echo -io >/run/cgroup/cgroup.subtree_control; umount /run/cgroup")
+    lab.after_unload += ["rmdir /run/cgroup/pollers", "umount /run/cgroup", "rmdir /run/cgroup"]
     before = controller.stat("commands")
     wait_until(lambda: controller.stat("commands") > before + 20, "more I/O")
     assert "ios=" not in lab.host.read("/run/cgroup/pollers/io.stat")
+    lab.host.write("/run/cgroup/cgroup.subtree_control", "-io")
     assert lab.stop(load)["verified"]
 
 
