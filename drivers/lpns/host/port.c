@@ -47,10 +47,12 @@ struct poll_list {
  * struct precedent - where a whole page has gone as a polled plain bio, with no bounce buffer
  * @backing: the device; NULL if there is no precedent
  * @hwq: the hardware queue, or %LPNS_NO_HWQ
+ * @fua: the page was written with FUA, as all are if the device has no write cache
  */
 struct precedent {
 	const struct lpns_backing *backing;
 	u8 hwq;
+	bool fua;
 };
 
 /**
@@ -168,7 +170,7 @@ static void set_precedent(struct lpns_port *port, const struct lpns_split *split
 	if (io->op <= LPNS_IO_WRITE && io->bytes == PAGE_SIZE && split->iter.bi_size == PAGE_SIZE &&
 	    !split->bounce && !port->unsent &&
 	    !bdev_get_queue(io->backing->handle.bdev)->limits.chunk_sectors)
-		port->precedents[io->op] = (struct precedent){ io->backing, split->hwq };
+		port->precedents[io->op] = (struct precedent){ io->backing, split->hwq, io->fua };
 }
 
 static void send_polled(struct lpns_port *port, struct lpns_split *split)
@@ -291,7 +293,8 @@ static bool follow_precedent(struct lpns_port *port, struct lpns_io *io)
 		return false;
 	precedent = &port->precedents[io->op];
 	if (precedent->backing != io->backing || precedent->hwq != READ_ONCE(*io->hwq) ||
-	    !lpns_io_rest_is_page(io) || io->rest.bi_sector % PAGE_SECTORS || io->fua)
+	    precedent->fua != io->fua || !lpns_io_rest_is_page(io) ||
+	    io->rest.bi_sector % PAGE_SECTORS)
 		return false;
 
 	port->free = split->next_free;
