@@ -180,14 +180,18 @@ static void cut_all(struct lpns_mapper *mapper, struct list_head *extents)
 	}
 }
 
-void lpns_mapper_submit(struct lpns_mapper *mapper, struct list_head *ios, u64 now_ns)
+/* Moves the I/Os on volumes from @ios to the end of the list of those to be cut. */
+static void take_volume_ios(struct lpns_mapper *mapper, struct list_head *ios)
 {
 	struct lpns_io *io, *next;
+	LIST_HEAD(others);
 
-	mapper->now_ns = now_ns;
+	/* A tenant with a volume seldom has other disks, so it is those that are moved singly. */
 	list_for_each_entry_safe(io, next, ios, node) {
-		if (!io->backing->volume)
+		if (!io->backing->volume) {
+			list_move_tail(&io->node, &others);
 			continue;
+		}
 		io->rest.bi_sector = io->sector;
 		io->rest.bi_size = io->bytes;
 		io->splits = 1;
@@ -197,8 +201,15 @@ void lpns_mapper_submit(struct lpns_mapper *mapper, struct list_head *ios, u64 n
 			mapper->range = 0;
 			mapper->discarding.end = 0;
 		}
-		list_move_tail(&io->node, &mapper->cutting);
 	}
+	list_splice_tail_init(ios, &mapper->cutting);
+	list_splice(&others, ios);
+}
+
+void lpns_mapper_submit(struct lpns_mapper *mapper, struct list_head *ios, u64 now_ns)
+{
+	mapper->now_ns = now_ns;
+	take_volume_ios(mapper, ios);
 	cut_all(mapper, ios);
 }
 
