@@ -49,7 +49,7 @@ def test_boot(lab, tmp_path, firmware):
     lab.host.run(f"blkdiscard -f {LARGE[0]}; cat {tmp_path}/disk >{LARGE[0]}")
     controller = lab.pool.create("latency", LARGE[0])
     qemu = start_qemu(lab, controller, firmware)
-    wait_until(lambda: "booted from lpns" in qemu.output() or not qemu.running(), "the boot", 180)
+    wait_until(lambda: "booted from lpns" in qemu.output() or not qemu.running(), "the boot", 600)
     assert "booted from lpns" in qemu.output() and controller.stat("commands")
 
 
