@@ -3,17 +3,19 @@
 
 import contextlib
 import os
+import re
 import signal
 import subprocess
 import tempfile
 import threading
 import time
+import warnings
 from pathlib import Path
 from typing import Iterator, Sequence
 
 from .kernel import Kernel, qemu_programs
 from .monitor import Monitor
-from .shell import Channel, Machine, wait_until
+from .shell import Channel, Machine, MachineLost, wait_until
 from .ssd import Ssd
 
 DIE_WITH_US = ["setpriv", "--pdeathsig", "KILL"]
@@ -68,6 +70,17 @@ def base_args(cpus: int, memory_mib: int, suspendable: bool) -> list[str]:
     return [*args, "-device", "virtserialport,chardev=shell,name=shell"]
 
 
+def met_stale_breakpoint(console: str) -> bool:
+    """Whether the kernel has died of a breakpoint that is no longer in its memory.
+
+    Linux patches its own code by way of a breakpoint. If another CPU runs that code meanwhile,
+    QEMU can keep its translation of the breakpoint after Linux has taken the breakpoint away.
+    An oops lists the bytes in memory, and marks the one that follows the trap with "<".
+    """
+    oops = re.search(r"int3: 0000.*?Code:[^<]*(\w\w) <", console, re.DOTALL)
+    return oops is not None and oops[1] != "cc"
+
+
 class Host(Machine):
     """The emulated host. Its consoles are kept in `logs`. Use it in a `with`, or close it.
 
@@ -84,15 +97,25 @@ class Host(Machine):
         self.cpus = cpus
         self.logs = logs
         self._ssds = ssds
+        try:
+            self._power_on(qemu_args)
+        except MachineLost as error:
+            if not met_stale_breakpoint(self.console.read_text(errors="replace")):
+                raise
+            warnings.warn(f"retrying a boot in which QEMU ran a stale breakpoint: {error}")
+            self._power_on(qemu_args)
+
+    def _power_on(self, qemu_args: Sequence[str]) -> None:
+        """Start QEMU and the SSDs' servers, and prepare the host. A failure leaves none running."""
         self._servers: list["subprocess.Popen[bytes]"] = []
         self._environment: dict[str, str] = {}
         self._pulsing = False
         self._shutdown = ""
         self._cleanup = contextlib.ExitStack()
         try:
-            logs.mkdir(parents=True, exist_ok=True)
+            self.logs.mkdir(parents=True, exist_ok=True)
             self.scratch = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory()))
-            self._boot([*base_args(cpus, 4096, True), *self.boot_args(), *self._port_args(),
+            self._boot([*base_args(self.cpus, 4096, True), *self.boot_args(), *self._port_args(),
                         *self._ssd_args(), *qemu_args])
             self.prepare()
         except BaseException:
