@@ -62,6 +62,11 @@ static inline u16 lpns_map_page(struct lpns_bus *bus, u64 addr, u32 bytes, unsig
 	/* Only an SGL can be so fragmented: tables have room for any PRP list. */
 	if (unlikely(buf->nr == buf->max))
 		return NVME_SC_SGL_INVALID_COUNT;
+	/*
+	 * The entry is filled in before the look-up, so that no value has to be kept across that
+	 * call. A failure leaves the buffer's range of addresses too wide. The range only picks
+	 * the I/Os to recall for an unmap, so that does no harm.
+	 */
 	buf->nr++;
 	buf->first = min(buf->first, addr);
 	buf->last = max(buf->last, addr + bytes - 1);
