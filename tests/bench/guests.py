@@ -21,6 +21,7 @@ FIO = "fio --thread --direct=1 --ioengine=libaio --rw=randread --bs=4k --norando
 FIRST_SLOT = 8
 ENGINES = "native", "io_uring"
 POLL_NS = 0, 32768          # off, and an iothread's default
+CEILING = "no device"
 
 
 def cpus(host):
@@ -86,6 +87,13 @@ def boot(bench):
     return guest, {names.get(int(slot, 16), "lpns"): f"/dev/{disk}" for slot, disk in slots}
 
 
+def own_null_disk(guest):
+    """A disk inside the guest that ends each read as it is submitted. No path can beat it."""
+    guest.run("modprobe null_blk irqmode=0 no_sched=1")
+    guest.wait_for_disks("/dev/nullb0")
+    return "/dev/nullb0"
+
+
 def measure(guest, disks):
     """One fio runs all the jobs of a repeat, one after another."""
     jobs = list(itertools.product(GOALS, disks))
@@ -124,7 +132,8 @@ def best_of_each(figures):
 def main():
     with comparison_rig("guests", 1, guests=True) as bench:
         guest, disks = boot(bench)
-        figures = measure(guest, disks)
+        figures = measure(guest, disks | {CEILING: own_null_disk(guest)})
+        ceilings = {depth: figures[depth].pop(CEILING) for depth in GOALS}
         for depth in GOALS:
             for name in best_of_each(figures[depth]):
                 each = figures[depth][name]["exits"] = exits(bench, guest, disks[name], depth)
@@ -138,7 +147,10 @@ def main():
         panel.set_title(f"depth {depth}")
         ours, peer = best.pop("lpns"), next(iter(best))
         times = ours["median"] / best[peer]["median"]
-        bench.check(times >= goal, f"depth {depth}: {times:.2f} times the IOPS of {peer}")
+        most = ceilings[depth]["median"] / best[peer]["median"]
+        bench.check(times >= goal, f"depth {depth}: {times:.2f} times the IOPS of {peer}; "
+                                   f"with {CEILING} at all, the guest has {most:.2f} times")
+        figures[depth][CEILING] = ceilings[depth]
     plot.save(figure, "guests.png")
     return bench.save("guests", bench.taken, figures)
 
