@@ -242,6 +242,15 @@ class Host(Machine):
                     perl -e '{LINK_DISK}' {disk} ssd{number}n$nsid""")
         self.write("/sys/bus/pci/drivers_autoprobe", 1)
 
+    def restore_ssds(self) -> None:
+        """Bring back the SSDs that were removed from the PCI bus.
+
+        nvme.ko is unloaded first. It would start to scan their disks for partitions, and
+        reloading it during that scan would fail the reads with a warning.
+        """
+        self.run("rmmod nvme; echo 1 >/sys/bus/pci/rescan")
+        self.load_nvme(poll_queues=self.cpus)
+
     def steady_timing(self) -> None:
         """Keep the SSDs' threads off the emulated CPUs' cores, where they would wait their turn.
 

@@ -67,11 +67,7 @@ def test_after_an_unplug_tenants_get_errors_and_all_can_be_removed(lab):
         controller.remove()
     lab.pool.remove()
     lab.unload()
-    lab.host.write("/sys/bus/pci/rescan", 1)
-    wait_until(lambda: lab.host.read("/sys/class/nvme/*/state").split() == ["live"] * 2, "the SSD")
-    # It is busy for as long as it scans the new disks, the slow one among them.
-    wait_until(lambda: not lab.host.attempt("rmmod nvme")[0], "nvme.ko to be unused")
-    lab.host.load_nvme(lab.host.cpus)
+    lab.host.restore_ssds()
 
 
 @pytest.mark.kernels("6.12")

@@ -290,5 +290,4 @@ def test_the_types_follow_a_multipath_ssd_and_leave_with_it(lab):
     lab.host.write(f"{function}/remove", 1)
     assert lab.host.attempt(f"[ -e {controller.path} ]")[0] and profile["pci_address"] == ""
     lab.unload()
-    lab.host.write("/sys/bus/pci/rescan", 1)
-    lab.host.load_nvme(poll_queues=lab.host.cpus)
+    lab.host.restore_ssds()
