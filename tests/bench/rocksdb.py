@@ -42,17 +42,25 @@ def make_image(folder):
 
 
 def measure(guest, neighbour, name):
-    """The first of the two rounds is the warm-up. `neighbour` is its controller, or None."""
+    """The first of the two rounds is the warm-up. `neighbour` is its controller, or None.
+
+    `read_us` is the mean of both rounds as lpns measures it, without the guest's own time.
+    """
+    [database] = guest.controllers
     if neighbour:
         writer = neighbour.start_load(f"--depth 32 {WRITER} --seconds 1000000 --timeline 1")
+    before = totals(database)
     output = guest.run(f"{DB_BENCH} {READS}", 600)
+    commands, total_ns = (now - then for now, then in zip(totals(database), before))
     row = {"mean_us": float(re.findall(r"Average: ([\d.]+)", output)[-1]),
-           "p99_us": float(re.findall(r"P99: ([\d.]+)", output)[-1]), "neighbour_iops": 0}
+           "p99_us": float(re.findall(r"P99: ([\d.]+)", output)[-1]),
+           "read_us": total_ns / commands / 1000, "neighbour_iops": 0}
     if neighbour:
         writer.kill("TERM")
         row["neighbour_iops"] = rate_beside_reads(json.loads(writer.finish()))
     print(f"      {name}: a Get takes {row['mean_us']:,.0f} us, p99 {row['p99_us']:,.0f} us; "
-          f"neighbour {row['neighbour_iops']:,.0f} IOPS", flush=True)
+          f"its read {row['read_us']:,.0f} us; neighbour {row['neighbour_iops']:,.0f} IOPS",
+          flush=True)
     return row
 
 
@@ -80,10 +88,8 @@ def main():
         guest.load_nvme()
         guest.run("mkdir /run/disk; mount -t ext4 /dev/nvme0n1 /run/disk")
 
-        before = totals(database)
         rows = {"alone": measure(guest, None, "alone")}
-        commands, total_ns = (now - then for now, then in zip(totals(database), before))
-        idle_us, read_us = rows["alone"]["mean_us"], total_ns / commands / 1000
+        idle_us, read_us = rows["alone"]["mean_us"], rows["alone"]["read_us"]
         target_us = round(TARGET_FACTOR * read_us)
         for name, throttle, us in [("throttle off", "off", 0), ("nothing set", "window", 0),
                                    (f"target {target_us} us", "window", target_us)]:
