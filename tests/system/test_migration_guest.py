@@ -100,7 +100,9 @@ def test_the_source_goes_on_after_a_migration_is_cancelled_or_its_destination_di
         destination.kill()
         if killed and phase == "stopped" and guest.qmp("query-migrate")["status"] != "failed":
             guest.qmp("migrate-continue", state="pre-switchover")
-        guest.wait_for_status("failed" if killed else "cancelled")
+        # A cancel breaks the stream, which QEMU can notice first and then calls a failure. A
+        # failure in lpns would leave a warning in the kernel's log, and so still fail the test.
+        guest.wait_for_status("failed", *([] if killed else ["cancelled"]))
         guest.verify()
     guest.kill()
 
