@@ -82,19 +82,23 @@ class Guest(Machine):
             self.wait_for_boot(BOOT_SECONDS)
         return self
 
-    def _restart(self, command: str) -> None:
-        self.send(command)
+    def reboot(self) -> None:
+        """Reboot at once, with no shutdown of any device."""
+        self.send("echo b >/proc/sysrq-trigger")
         self._jobs.clear()
         self.boot().take_warnings()
 
-    def reboot(self) -> None:
-        """Reboot at once, with no shutdown of any device."""
-        self._restart("echo b >/proc/sysrq-trigger")
-
     def kexec(self) -> None:
-        """Use the system calls, since kexec-tools would change how this machine reboots."""
-        self._restart(f"perl -e {shlex.quote(KEXEC)} {self.kernel.image} {self.initramfs} "
-                      f"{shlex.quote(self.kernel_args)}")
+        """Use the system calls, since kexec-tools would change how this machine reboots.
+
+        A hang is not retried. The old kernel shuts the controller down first, and may be waiting
+        for lpns.
+        """
+        self.send(f"perl -e {shlex.quote(KEXEC)} {self.kernel.image} {self.initramfs} "
+                  f"{shlex.quote(self.kernel_args)}")
+        self._jobs.clear()
+        self.wait_for_boot(2 * BOOT_SECONDS)
+        self.take_warnings()
 
     def load_nvme(self, *disks: str) -> None:
         self.run("modprobe nvme")

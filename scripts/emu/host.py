@@ -71,14 +71,15 @@ def base_args(cpus: int, memory_mib: int, suspendable: bool) -> list[str]:
 
 
 def met_stale_breakpoint(console: str) -> bool:
-    """Whether the kernel has died of a breakpoint that is no longer in its memory.
+    """Whether the kernel's first fault was a breakpoint that is no longer in its memory.
 
     Linux patches its own code by way of a breakpoint. If another CPU runs that code meanwhile,
     QEMU can keep its translation of the breakpoint after Linux has taken the breakpoint away.
     An oops lists the bytes in memory, and marks the one that follows the trap with "<".
     """
-    oops = re.search(r"int3: 0000.*?Code:[^<]*(\w\w) <", console, re.DOTALL)
-    return oops is not None and oops[1] != "cc"
+    before, _, oops = console.partition("int3: 0000")
+    byte = re.match(r"[0-9a-f ]* ([0-9a-f]{2}) <", oops.partition("Code:")[2])
+    return byte is not None and byte[1] != "cc" and not re.search("BUG:|Call Trace:", before)
 
 
 class Host(Machine):
@@ -100,7 +101,8 @@ class Host(Machine):
         try:
             self._power_on(qemu_args)
         except MachineLost as error:
-            if not met_stale_breakpoint(self.console.read_text(errors="replace")):
+            if (self._accelerator != "tcg,thread=multi" or
+                    not met_stale_breakpoint(self.console.read_text(errors="replace"))):
                 raise
             warnings.warn(f"retrying a boot in which QEMU ran a stale breakpoint: {error}")
             self._power_on(qemu_args)

@@ -3,7 +3,7 @@
 
 import pytest
 
-from emu.host import Host
+from emu.host import Host, met_stale_breakpoint
 from emu.kernel import Kernel
 from emu.shell import MachineLost
 
@@ -19,7 +19,10 @@ class CrashingHost(Host):
     def __init__(self, lines, logs):
         self.lines = lines
         self.boots = 0
-        super().__init__(Kernel("6.1"), [], logs, cpus=1)
+        super().__init__(Kernel("6.1"), [], logs, cpus=1, parallel=True)
+
+    def accelerator(self):
+        return "tcg"
 
     def boot_args(self):
         args = super().boot_args()
@@ -41,3 +44,12 @@ def test_a_boot_that_meets_a_breakpoint_which_is_not_in_memory_is_tried_again(tm
 def test_a_boot_that_meets_a_real_breakpoint_fails(tmp_path):
     with pytest.raises(MachineLost, match="Oops: int3"):
         CrashingHost(oops("cc"), tmp_path).close()
+
+
+@pytest.mark.parametrize("lines", [
+    ["BUG: KASAN: slab-use-after-free", *oops("0f")],
+    [oops("0f")[0], "Code: Unable to access opcode bytes at 0xffffffffc0000000.", oops("0f")[1]],
+    ["Oops: invalid opcode: 0000 [#1] SMP NOPTI", oops("0f")[1]],
+], ids=["an earlier fault", "no bytes", "another trap"])
+def test_other_faults_are_not_taken_for_a_stale_breakpoint(lines):
+    assert not met_stale_breakpoint("\n".join(lines))
