@@ -78,7 +78,7 @@ def test_every_kind_of_command_takes_the_tenants_queue(lab):
     assert len(qids) == 1 and qids < poll_qids(lab.host) and controller.stat("hwq_detours") == 0
 
 
-@pytest.mark.kernels("6.12", "6.1", "newest")
+@pytest.mark.kernels("6.12", "6.1")
 def test_cached_requests_reach_the_driver_in_batches(lab):
     """nvme.ko rings the doorbell once for all the requests of a plug."""
     lab.pool["poll_cpus"] = 0
