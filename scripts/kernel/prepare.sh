@@ -140,7 +140,7 @@ from_source() {
 	if lost=$(grep -vxFf build/.config wanted.config); then
 		die "these options did not survive configuration: $lost"
 	fi
-	say "building the $1 kernel, once; this takes about 12 minutes on two cores"
+	say "building the $1 kernel, once; this takes 8 minutes or more on two cores"
 	make -s -C build -j"$(nproc)" KCSAN_SANITIZE=n bzImage modules >&2
 	make -s -C build INSTALL_MOD_PATH="$dir" modules_install >&2
 	cp build/arch/x86/boot/bzImage vmlinuz
