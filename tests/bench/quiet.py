@@ -26,9 +26,21 @@ SPINNING_SECONDS = 1
 # is 10 us over this time, and would be 30 us over a minute.
 BESIDE_SECONDS = 600
 
-# The pollers exist only while a controller is open, so they are sampled during the run.
-POLLERS_NS = ("sum=0; for pid in $(pgrep '^lpns-[lt][0-9]'); do read ns _ </proc/$pid/schedstat; "
-              "sum=$((sum + ns)); done; echo $sum $(date +%s%N)")
+# Starts the command in its arguments, and prints the pollers' CPU time and the clock twice. The
+# pollers exist only while that command has its controller open. One process does it all, because
+# the idle host's clock can jump by seconds while a program is loaded from the shared root.
+SAMPLER = r"""
+    sub text { open my $file, "<", shift or return ""; local $/; <$file> }
+    sub nap { select undef, undef, undef, shift }
+    sub sample {
+        my $used = 0;
+        $used += text("$_/schedstat") for @pollers;
+        print STDERR "$used ", text("/proc/timer_list") =~ /now at (\d+)/, "\n";
+    }
+    $seconds = shift;
+    fork or exec @ARGV;
+    nap 0.02 until @pollers = grep text("$_/comm") =~ /^lpns-[lt]\d/, glob "/proc/[0-9]*";
+    nap 1; sample; nap $seconds; sample; wait; exit !!$?"""
 
 
 def reader(controller, seconds, size="4k"):
@@ -38,9 +50,9 @@ def reader(controller, seconds, size="4k"):
 
 def alone(bench, controller, size, seconds):
     """Returns the reader's figures, with the share of a CPU that the pollers took."""
-    sampler = f"sleep 1; {POLLERS_NS}; sleep {0.8 * seconds}; {POLLERS_NS}"
     [report] = run_together(bench.host, [
-        f"({sampler}) >/run/samples & {reader(controller, seconds, size)}; wait"], 1 + seconds)
+        f"perl -e '{SAMPLER}' {0.8 * seconds} {reader(controller, seconds, size)} 2>/run/samples"],
+        1 + seconds)
     used, start, used_later, end = map(int, bench.host.read("/run/samples").split())
     assert used_later > used > 0, "a sample missed the pollers"
     row = {"cpu": (used_later - used) / (end - start),
