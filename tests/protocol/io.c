@@ -200,6 +200,30 @@ TEST(durable_writes)
 	ctrl_shut_down(&f->ctrl);
 }
 
+/* test_datapath.py also runs this on a device that lacks FUA. */
+TEST(one_batch_may_mix_writes_with_and_without_fua)
+{
+	const unsigned int writes = 8;
+
+	start_io(f, NO_VECTOR);
+	/* The batch would be held up if its page still had to be pinned. */
+	CHECK_EQ(io(f, transfer(f, nvme_cmd_read, NS_PLAIN, 0, 4096)), NVME_SC_SUCCESS);
+	for (unsigned int i = 0; i < writes; i++) {
+		struct sqe write = transfer(f, nvme_cmd_write, NS_PLAIN, 64 * i, 4096);
+
+		write.cid = i;
+		if (i % 2)
+			write.cdw12 |= NVME_IO_FUA << 16;
+		sq_push(&f->sq, &write);
+	}
+	sq_ring(&f->sq);
+	for (unsigned int i = 0; i < writes; i++) {
+		struct cqe cqe = take(&f->cq);
+
+		CHECK_EQ(cqe_status(&cqe), NVME_SC_SUCCESS);
+	}
+}
+
 TEST(a_read_overtakes_compares_that_are_still_in_the_ssd)
 {
 	start_io(f, NO_VECTOR);

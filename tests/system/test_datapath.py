@@ -86,6 +86,14 @@ def test_null_blk(lab, options):
                     "--size 16k")
 
 
+@pytest.mark.kernels("6.12")
+def test_fua_writes_among_plain_ones_on_a_device_that_lacks_fua(lab, devices):
+    """The block layer follows each with a flush, which nobody would poll for."""
+    controller = devices.controller(devices.null_blk("cache_size=4 fua=0 poll_queues=4"))
+    lab.host.run(f"{TOP}/build/lpns-protocol one_batch_may_mix_writes_with_and_without_fua "
+                 f"{controller.uuid} -")
+
+
 def test_a_device_that_cannot_zero(lab):
     lab.host.run("modprobe null_blk memory_backed=1 gb=1 poll_queues=2 irqmode=0")
     lab.after_unload.append("rmmod null_blk")
