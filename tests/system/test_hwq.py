@@ -162,7 +162,7 @@ def test_bindings_hold_still_under_steady_load(lab):
     assert [tenant.stat("hwq_switches") for tenant in tenants] == switches
 
 
-@pytest.mark.kernels("debug")
+@pytest.mark.kernels("debug", "6.12")
 def test_ten_thousand_switches_under_verified_io(lab):
     """lpns-load fails on a lost, repeated or misrouted completion, and on wrong data."""
     lab.pool["throttle"] = "off"
