@@ -7,6 +7,7 @@ from pathlib import Path
 
 from emu.host import Host, cpus_for_guests
 from emu.kernel import TOP, Kernel
+from emu.shell import MachineLost
 from emu.ssd import Ssd
 
 HERE = Path(__file__).parent
@@ -37,6 +38,14 @@ class Debian(Host):
                 "-drive", f"file={self.image}/root.ext4,format=raw,if=virtio,snapshot=on",
                 "-kernel", str(self.image / "vmlinuz"), "-initrd", str(self.image / "initrd.img"),
                 "-append", self.kernel.command_line("root=/dev/vda rw nvme.poll_queues=2")]
+
+    def wait_for_boot(self, seconds=180):
+        """This host boots again after a panic, and only its console keeps the earlier messages."""
+        super().wait_for_boot(seconds)
+        console = self.console.read_text(errors="replace")
+        if fault := re.search("Call Trace:|Kernel panic", console):
+            raise MachineLost(f"the kernel reported a fault; see {self.console}:\n"
+                              f"{console[max(0, fault.start() - 2000):][:6000]}")
 
     def prepare(self):
         """In the emulator, udev can load KVM too late for libvirt to start its domains."""
