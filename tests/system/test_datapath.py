@@ -88,10 +88,14 @@ def test_null_blk(lab, options):
 
 @pytest.mark.kernels("6.12")
 def test_fua_writes_among_plain_ones_on_a_device_that_lacks_fua(lab, devices):
-    """The block layer follows each with a flush, which nobody would poll for."""
-    controller = devices.controller(devices.null_blk("cache_size=4 fua=0 poll_queues=4"))
+    """The block layer follows each of the four with a flush, so none may go to a poll queue.
+
+    The only poll queue is the poller's own, so the plain writes go there as bios.
+    """
+    controller = devices.controller(devices.null_blk("cache_size=4 fua=0 poll_queues=1"))
     lab.host.run(f"{TOP}/build/lpns-protocol one_batch_may_mix_writes_with_and_without_fua "
                  f"{controller.uuid} -")
+    assert controller.stat("hwq_detours") == 4
 
 
 def test_a_device_that_cannot_zero(lab):
