@@ -39,6 +39,10 @@ module_param_named(amplification, overrides.amplification, uint, 0);
 module_param_named(suspend_us, overrides.suspend_us, uint, 0);
 module_param_named(gc_burst, overrides.gc_burst, uint, 0);
 module_param_named(overhead_us, overrides.overhead_us, uint, 0);
+module_param_named(read_spread, overrides.read_spread, uint, 0);
+module_param_named(finish_us, overrides.finish_us, uint, 0);
+module_param_named(stall_programs, overrides.stall_programs, uint, 0);
+module_param_named(rush_load, overrides.rush_load, uint, 0);
 
 /* What each request carries for us. */
 struct command {

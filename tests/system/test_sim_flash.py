@@ -133,7 +133,7 @@ def test_a_rate_for_one_direction_leaves_the_other_free(limit, limited, free):
     ("--tenant alternate_size=big", "alternate_size must be"),
     ("--tenant alternate_size=2m", "at most 1MiB"),
     ("--tenant size=2g,writes=discard,read_percent=0", "1GiB for nothing but discards"),
-    ("--device flash=tape --tenant depth=1", "small, p3700, p4500 or reflex"),
+    ("--device flash=tape --tenant depth=1", "reflex, pm9a3, p5520, pe8110 or 7450"),
     ("--device dies=4 --tenant depth=1", "give flash first"),
     ("--device flash=small,dies=0 --tenant depth=1", "dies=0 is out of range"),
     ("--device flash=small,page_kib=0 --tenant depth=1", "page_kib=0 is out of range"),

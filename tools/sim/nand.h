@@ -22,6 +22,12 @@
  * @suspend_us: the time that it takes to suspend a program for a read; 0 if a read has to wait
  * @gc_burst: garbage collection saves up this many programs, and then issues them at once
  * @overhead_us: the time that the controller adds to every command
+ * @read_spread: the percentage by which a die's read is shorter or longer than @read_us, at most
+ * @finish_us: a program that has no more than this left to do is not suspended
+ * @stall_programs: while writes wait for the buffer, no program is suspended, and a read waits for
+ *	up to this many; 0 if a full buffer makes no difference to reads
+ * @rush_load: the percentage of the dies' time spent on programs above which garbage collection
+ *	begins to rush its bursts, so that reads cannot suspend them; 0 if it never does
  */
 struct nand_settings {
 	u32 dies;
@@ -33,6 +39,10 @@ struct nand_settings {
 	u32 suspend_us;
 	u32 gc_burst;
 	u32 overhead_us;
+	u32 read_spread;
+	u32 finish_us;
+	u32 stall_programs;
+	u32 rush_load;
 };
 
 struct nand_preset {
@@ -76,8 +86,12 @@ struct nand_die {
  * @accepted_ns: when the buffer last took data
  * @next_die: the die that gets the next program
  * @gc_debt: the programs that garbage collection has saved up, in hundredths
+ * @gc_ns: when garbage collection last issued a burst
+ * @programmed_ns: the time that the programs issued since then take together
+ * @stalled: whether a write has had to wait for the buffer since then
+ * @rush_end_ns: when the last burst that was rushed ends
  * @waiting: the writes that wait for room in the buffer, oldest first
- * @random: the state of the generator that picks a read's die
+ * @random: the state of the generator of random numbers
  * @busy_ns: the time that all dies together have been given work for
  */
 struct nand {
@@ -89,6 +103,10 @@ struct nand {
 	u64 accepted_ns;
 	u32 next_die;
 	u32 gc_debt;
+	u64 gc_ns;
+	u64 programmed_ns;
+	bool stalled;
+	u64 rush_end_ns;
 	struct list_head waiting;
 	u64 random;
 	u64 busy_ns;

@@ -24,9 +24,10 @@ static const char usage[] =
 "      size_weight           cost of each 4 KiB after the first, in percent (100)\n"
 "      write_weight          cost of a write, in percent of a read's (100)\n"
 "      halve_at              second at which it loses half its speed (never)\n"
-"      flash                 instead of all those, a flash model: small, p3700, p4500 or reflex\n"
+"      flash                 instead of all those, a flash model: small, p3700, p4500, reflex,\n"
+"                            pm9a3, p5520, pe8110 or 7450\n"
 "      dies, read_us, program_us, page_kib, buffer_pages, amplification, suspend_us,\n"
-"      gc_burst, overhead_us\n"
+"      gc_burst, overhead_us, read_spread, finish_us, stall_programs, rush_load\n"
 "                            after flash, change that model; the manual page explains them\n"
 "  --pool KEYS     configure the pool, with the names of its sysfs files: throttle, omega,\n"
 "                  latency_depth, size_weight, write_weight, service_iops,\n"
@@ -89,11 +90,16 @@ static bool flash_key(struct nand_settings *flash, const char *key, const char *
 		{ "suspend_us", &flash->suspend_us },
 		{ "gc_burst", &flash->gc_burst },
 		{ "overhead_us", &flash->overhead_us },
+		{ "read_spread", &flash->read_spread },
+		{ "finish_us", &flash->finish_us },
+		{ "stall_programs", &flash->stall_programs },
+		{ "rush_load", &flash->rush_load },
 	};
 
 	if (IS("flash")) {
 		if (!nand_preset(value))
-			errx(EXIT_USAGE, "flash must be small, p3700, p4500 or reflex, not \"%s\"",
+			errx(EXIT_USAGE,
+			     "flash must be small, p3700, p4500, reflex, pm9a3, p5520, pe8110 or 7450, not \"%s\"",
 			     value);
 		*flash = *nand_preset(value);
 		return true;
