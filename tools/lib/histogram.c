@@ -3,6 +3,7 @@
  * A log-linear histogram: small values have a bin each, and the width of the bins then doubles with
  * each power of two, so the relative error stays the same.
  */
+#include <math.h>
 #include <sys/param.h>
 
 #include "histogram.h"
@@ -30,6 +31,16 @@ static __u64 middle(unsigned int bin)
 	unsigned int shift = MAX(bin >> HISTOGRAM_BITS, 1U) - 1;
 
 	return ((__u64)(bin - (shift << HISTOGRAM_BITS)) << shift) + (1ULL << shift) / 2;
+}
+
+__u64 histogram_deviation(const struct histogram *histogram)
+{
+	double mean = histogram_mean(histogram), squares = 0;
+	__u64 seen = 0;
+
+	for (unsigned int bin = 0; seen < histogram->count; seen += histogram->bins[bin++])
+		squares += histogram->bins[bin] * pow(middle(bin) - mean, 2);
+	return sqrt(squares / (histogram->count ?: 1));
 }
 
 __u64 histogram_percentile(const struct histogram *histogram, double percent)

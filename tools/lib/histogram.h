@@ -18,6 +18,8 @@ struct histogram {
 
 void histogram_add(struct histogram *histogram, __u64 value);
 __u64 histogram_mean(const struct histogram *histogram);
+/* Returns the standard deviation. */
+__u64 histogram_deviation(const struct histogram *histogram);
 __u64 histogram_percentile(const struct histogram *histogram, double percent);
 
 #endif /* LIB_HISTOGRAM_H */

@@ -7,7 +7,7 @@
 
 #include "tally.h"
 
-static const char * const directions[] = { "read", "write" };
+const char * const tally_kinds[] = { "read", "write", "flush" };
 
 static const struct percentile {
 	const char *name;
@@ -27,10 +27,11 @@ static struct slice *slice_at(struct tally *tally, size_t index)
 	return &tally->slices[index];
 }
 
-void tally_add(struct tally *tally, bool write, __u32 bytes, __u64 latency_ns, __u64 at_ns)
+void tally_add(struct tally *tally, enum tally_kind kind, __u32 bytes, __u64 latency_ns,
+	       __u64 at_ns)
 {
-	histogram_add(&tally->latency_ns[write], latency_ns);
-	tally->bytes[write] += bytes;
+	histogram_add(&tally->latency_ns[kind], latency_ns);
+	tally->bytes[kind] += bytes;
 	tally->elapsed_ns = at_ns;
 	if (tally->slice_ns) {
 		struct slice *slice = slice_at(tally, at_ns / tally->slice_ns);
@@ -52,12 +53,12 @@ static double per_second(const struct tally *tally, __u64 amount)
 
 void tally_print(const struct tally *tally)
 {
-	for (int i = 0; i < 2; i++) {
+	for (int i = 0; i < NR_TALLY_KINDS; i++) {
 		const struct histogram *histogram = &tally->latency_ns[i];
 
 		if (!histogram->count)
 			continue;
-		printf("%-5s %llu commands, %.0f IOPS, %.1f MiB/s\n", directions[i],
+		printf("%-5s %llu commands, %.0f IOPS, %.1f MiB/s\n", tally_kinds[i],
 		       histogram->count, per_second(tally, histogram->count),
 		       per_second(tally, tally->bytes[i]) / (1 << 20));
 		printf("      latency in us: mean %.1f", histogram_mean(histogram) / 1e3);
@@ -90,16 +91,17 @@ void json_finish(json_object *object)
 	json_object_put(object);
 }
 
-static json_object *direction_json(const struct tally *tally, bool write)
+static json_object *kind_json(const struct tally *tally, enum tally_kind kind)
 {
 	json_object *object = json_object_new_object(), *latency = json_object_new_object();
-	const struct histogram *histogram = &tally->latency_ns[write];
+	const struct histogram *histogram = &tally->latency_ns[kind];
 
 	json_add_count(object, "commands", histogram->count);
-	json_add_count(object, "bytes", tally->bytes[write]);
+	json_add_count(object, "bytes", tally->bytes[kind]);
 	json_add_real(object, "iops", per_second(tally, histogram->count));
 	json_add_count(latency, "min", histogram->min);
 	json_add_count(latency, "mean", histogram_mean(histogram));
+	json_add_count(latency, "stddev", histogram_deviation(histogram));
 	for (const struct percentile *p = percentiles; p->name; p++)
 		json_add_count(latency, p->name, histogram_percentile(histogram, p->percent));
 	json_add_count(latency, "max", histogram->max);
@@ -124,13 +126,16 @@ static json_object *timeline_json(const struct tally *tally)
 
 void tally_json(const struct tally *tally, json_object *object)
 {
-	__u64 commands = tally->latency_ns[0].count + tally->latency_ns[1].count;
+	__u64 commands = 0;
 
+	for (int i = 0; i < NR_TALLY_KINDS; i++)
+		commands += tally->latency_ns[i].count;
 	json_add_real(object, "seconds", tally->elapsed_ns / 1e9);
 	json_add_count(object, "commands", commands);
 	json_add_real(object, "iops", per_second(tally, commands));
-	for (int i = 0; i < 2; i++)
-		json_object_object_add(object, directions[i], direction_json(tally, i));
+	for (int i = 0; i < NR_TALLY_KINDS; i++)
+		if (i != TALLY_FLUSH || tally->latency_ns[i].count)
+			json_object_object_add(object, tally_kinds[i], kind_json(tally, i));
 	if (tally->slice_ns)
 		json_object_object_add(object, "timeline", timeline_json(tally));
 }

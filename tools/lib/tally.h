@@ -14,6 +14,11 @@
 
 #include "histogram.h"
 
+/* The values for a read and a write are those of a flag that is true for a write. */
+enum tally_kind { TALLY_READ, TALLY_WRITE, TALLY_FLUSH, NR_TALLY_KINDS };
+
+extern const char * const tally_kinds[NR_TALLY_KINDS];
+
 /* One period of the timeline: the commands that completed in it, and the sum of their latencies. */
 struct slice {
 	__u64 commands;
@@ -23,8 +28,8 @@ struct slice {
 /**
  * struct tally - the statistics of completed commands
  * @elapsed_ns: the time from the start of the count to the latest completion
- * @bytes: the bytes read, at index 0, and written, at index 1
- * @latency_ns: the latencies of reads, at index 0, and of writes, at index 1
+ * @bytes: the bytes that each kind of command has moved
+ * @latency_ns: the latencies of each kind of command
  * @slice_ns: the length of each period of the timeline; 0 for no timeline
  * @slices: the timeline, which grows as needed
  * @nr_slices: the number of periods in @slices
@@ -33,15 +38,16 @@ struct slice {
  */
 struct tally {
 	__u64 elapsed_ns;
-	__u64 bytes[2];
-	struct histogram latency_ns[2];
+	__u64 bytes[NR_TALLY_KINDS];
+	struct histogram latency_ns[NR_TALLY_KINDS];
 	__u64 slice_ns;
 	struct slice *slices;
 	size_t nr_slices;
 };
 
 /* Counts one command. @at_ns is when it completed, measured from the start of the count. */
-void tally_add(struct tally *tally, bool write, __u32 bytes, __u64 latency_ns, __u64 at_ns);
+void tally_add(struct tally *tally, enum tally_kind kind, __u32 bytes, __u64 latency_ns,
+	       __u64 at_ns);
 void tally_print(const struct tally *tally);
 /* Adds the tally's figures to @object as keys. */
 void tally_json(const struct tally *tally, json_object *object);

@@ -13,24 +13,31 @@ static const char *kind_of(const struct tenant *tenant)
 	return tenant->latency ? "latency" : "throughput";
 }
 
-/* Returns the share of the device's capacity that was used after the warm-up, from 0 to 1. */
-static double utilization(const struct sim *sim)
+/* Returns the time that the whole device would take for the work that it did after the warm-up. */
+static double busy_seconds(const struct sim *sim)
 {
 	const struct device *device = &sim->device;
 
 	if (device->flash.dies)
-		return (double)(device->nand.busy_ns - sim->warm_busy_ns) / device->flash.dies /
-		       sim->length_ns;
-	return sim->cost * 1e9 / LPNS_BASE_COST / sim->length_ns / device->iops;
+		return (device->nand.busy_ns - sim->warm_busy_ns) / 1e9 / device->flash.dies;
+	return sim->cost / device->iops / LPNS_BASE_COST;
+}
+
+static double utilization(const struct sim *sim)
+{
+	return busy_seconds(sim) * 1e9 / sim->length_ns;
 }
 
 static json_object *tenant_json(const struct tenant *tenant)
 {
 	const struct lpns_feedback_tenant *feedback_view = &tenant->governor_view.feedback_view;
-	json_object *object = json_object_new_object();
+	json_object *object = json_object_new_object(), *kind;
 
 	json_object_object_add(object, "kind", json_object_new_string(kind_of(tenant)));
 	tally_json(&tenant->tally, object);
+	for (int i = 0; i < NR_TALLY_KINDS; i++)
+		if (json_object_object_get_ex(object, tally_kinds[i], &kind))
+			json_add_count(kind, "late", tenant->late[i]);
 	json_add_count(object, "max_device_ns", tenant->max_device_ns);
 	json_add_count(object, "target_misses", tenant->governor_view.misses);
 	json_object_object_add(object, "target_unmeetable",
@@ -46,6 +53,7 @@ static void report_json(const struct sim *sim)
 	json_object *object = json_object_new_object(), *tenants = json_object_new_array();
 
 	json_add_real(object, "utilization", utilization(sim));
+	json_add_count(object, "busy_ns", busy_seconds(sim) * 1e9);
 	json_add_real(object, "omega_current",
 		      (double)lpns_governor_omega(&sim->gov) / LPNS_BASE_COST);
 	json_add_count(object, "size_weight_current", lpns_governor_weights(&sim->gov).size);

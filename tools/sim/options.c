@@ -38,6 +38,7 @@ static const char usage[] =
 "      depth                 most commands outstanding (1)\n"
 "      size                  bytes in each command (4096)\n"
 "      read_percent          share of commands that are reads (100)\n"
+"      flush_percent         share of commands that are flushes; read_percent divides the rest (0)\n"
 "      alternate_size        bytes in each command during every other second\n"
 "      writes                what the commands that are not reads do: write or discard (write)\n"
 "      think_us              pause after each completion (0)\n"
@@ -260,6 +261,8 @@ static bool tenant_key(void *context, const char *key, const char *value)
 		tenant->discards = choice(key, value, writes, "write or discard");
 	else if (IS("read_percent"))
 		tenant->read_percent = parse_count(key, value, 0, 100);
+	else if (IS("flush_percent"))
+		tenant->flush_percent = parse_count(key, value, 0, 100);
 	else if (IS("think_us"))
 		tenant->think_ns = micros_ns(key, value);
 	else if (IS("begin_at"))

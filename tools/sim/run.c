@@ -154,13 +154,23 @@ static u32 size_now(const struct run *run, const struct tenant *tenant)
 									   tenant->size_bytes;
 }
 
+static struct command *next_command(struct run *run, struct tenant *tenant)
+{
+	enum lpns_job_kind kind = tenant->discards ? LPNS_JOB_DISCARD : LPNS_JOB_WRITE;
+	const struct trace_entry *entry = tenant->next.entry;
+
+	if (entry)
+		return make_command(run, tenant, entry->write ? kind : LPNS_JOB_READ, entry->bytes);
+	if (random_below(&tenant->random, 100) < tenant->flush_percent)
+		return make_command(run, tenant, LPNS_JOB_FLUSH, 0);
+	if (random_below(&tenant->random, 100) < tenant->read_percent)
+		kind = LPNS_JOB_READ;
+	return make_command(run, tenant, kind, size_now(run, tenant));
+}
+
 static void issue(struct run *run, struct tenant *tenant, u64 arrived_ns)
 {
-	const struct trace_entry *entry = tenant->next.entry;
-	bool write = entry ? entry->write : random_below(&run->random, 100) >= tenant->read_percent;
-	enum lpns_job_kind kind = tenant->discards ? LPNS_JOB_DISCARD : LPNS_JOB_WRITE;
-	struct command *command = make_command(run, tenant, write ? kind : LPNS_JOB_READ,
-					       entry ? entry->bytes : size_now(run, tenant));
+	struct command *command = next_command(run, tenant);
 	struct lpns_governor *gov = &run->sim->gov;
 
 	command->arrived_ns = arrived_ns;
@@ -214,8 +224,13 @@ static void finish(struct run *run, struct command *command)
 	tenant->unfinished--;
 	tenant->completed_ns = run->now_ns;
 	if (run->now_ns >= sim->warmup_ns) {
-		tally_add(&tenant->tally, command->job.kind != LPNS_JOB_READ, command->bytes,
-			  run->now_ns - command->arrived_ns, run->now_ns - sim->warmup_ns);
+		enum tally_kind kind = command->job.kind == LPNS_JOB_FLUSH ? TALLY_FLUSH :
+				       command->job.kind != LPNS_JOB_READ;
+
+		latency_ns = run->now_ns - command->arrived_ns;
+		tally_add(&tenant->tally, kind, command->bytes, latency_ns,
+			  run->now_ns - sim->warmup_ns);
+		tenant->late[kind] += tenant->targets.tail_ns && latency_ns > tenant->targets.tail_ns;
 		tenant->max_device_ns = max(tenant->max_device_ns, command->device_ns);
 	}
 	events_add(&run->events, run->now_ns + tenant->think_ns, THINK_END, tenant);
@@ -420,6 +435,7 @@ void sim_run(struct sim *sim)
 		lpns_feedback_set_targets(&tenant->governor_view.feedback_view, &tenant->targets);
 		tenant->tally.slice_ns = sim->slice_ns;
 		arrivals_init(&tenant->arrivals, &tenant->pattern, random_next(&run.random));
+		tenant->random = random_next(&run.random);
 		tenant->more = arrivals_next(&tenant->arrivals, &tenant->next);
 		events_add(&run.events, tenant->begin_ns, ARRIVAL, tenant);
 	}

@@ -52,6 +52,7 @@ struct named_qos_set {
  * @depth: the most commands that the tenant has outstanding
  * @size_bytes: the size of each command, unless a trace gives it
  * @read_percent: the share of commands that are reads, unless a trace gives their direction
+ * @flush_percent: the share of commands that are flushes; @read_percent divides the others
  * @discards: the commands that are not reads are discards, and not writes
  * @alternate_bytes: if not 0, the size of each command in every other second
  * @targets: the latency targets
@@ -62,6 +63,7 @@ struct named_qos_set {
  * @qos_set: the QoS set whose limits apply
  * @governor_view: the tenant's state in the policy
  * @arrivals: generates the arrivals of @pattern
+ * @random: the state of the generator that picks the kind of each command
  * @next: the next arrival that has not been issued
  * @more: @next is valid
  * @waiting: @next has arrived, but all @depth slots are in use
@@ -71,6 +73,7 @@ struct named_qos_set {
  * @unfinished: the number of commands that were issued and have not completed
  * @completed_ns: when the last command completed
  * @max_device_ns: the longest time that a command spent in the device, after the warm-up
+ * @late: how many commands of each kind took longer than the tail target, after the warm-up
  * @tally: the counts and latencies for the report
  */
 struct tenant {
@@ -79,6 +82,7 @@ struct tenant {
 	unsigned int depth;
 	u32 size_bytes;
 	unsigned int read_percent;
+	unsigned int flush_percent;
 	bool discards;
 	u32 alternate_bytes;
 	struct lpns_targets targets;
@@ -90,6 +94,7 @@ struct tenant {
 
 	struct lpns_governor_tenant governor_view;
 	struct arrivals arrivals;
+	u64 random;
 	struct arrival next;
 	bool more;
 	bool waiting;
@@ -99,6 +104,7 @@ struct tenant {
 	unsigned int unfinished;
 	u64 completed_ns;
 	u64 max_device_ns;
+	u64 late[NR_TALLY_KINDS];
 	struct tally tally;
 };
 
