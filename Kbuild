@@ -23,8 +23,8 @@ lpns-y += $(call lpns-objects,nvme/,ctrl pause regs queue doorbell ring irq requ
 lpns-y += $(call lpns-objects,sched/,throttle slice scout pacer background scheduler isolation \
 	accounting trace)
 
-lpns-y += $(call lpns-objects,qos/,detector binding bucket arbiter calculus cost goal feedback \
-	host_load governor backlog)
+lpns-y += $(call lpns-objects,qos/,detector binding bucket arbiter calculus cost allowance \
+	model goal target feedback host_load governor backlog)
 
 lpns-y += $(call lpns-objects,host/,backing claim image_lock stack hwq request_cache port split \
 	bounce multistep poller poller_group pci_function)

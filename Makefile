@@ -59,13 +59,14 @@ build/lpns-load-block: $(call objects,tests/bench/block tools/lib) \
 
 # The module's pure sources, built for user space.
 pure = $(patsubst %,build/obj/drivers/lpns/$(1)/%.o,$(2))
-QOS := $(call pure,qos,arbiter bucket calculus cost feedback goal governor host_load)
+QOS := $(call pure,qos,allowance arbiter bucket calculus cost feedback goal governor host_load \
+	model target)
 SPACE := $(call pure,upi,geometry map segment space stream utility victim)
 METADATA := $(call pure,upi,checkpoint header ring summary)
 LOADER := $(METADATA) $(call pure,upi,identify load load_header load_maps load_v1 loader replay \
 	segment_table)
-KERNEL_HEADERS := $(patsubst %,build/shim/linux/%.h,bitops crc32 gcd kernel list math64 minmax sched \
-	slab string time64)
+KERNEL_HEADERS := $(patsubst %,build/shim/linux/%.h,bitops crc32 gcd kernel list math math64 minmax \
+	sched slab string time64)
 SHIM_CFLAGS := -Ibuild/shim -include tools/shim/kernel.h -Wno-shadow -Wno-sign-compare
 SHIMMED := $(QOS) $(SPACE) $(LOADER) $(call objects,tools/sim tools/ctl tests/cuts)
 $(SHIMMED): TOOL_CFLAGS += $(SHIM_CFLAGS)

@@ -16,9 +16,9 @@
  *
  * admit_and_submit():
  *   4. Admit. lpns_throttle_admit() in sched/ lets the I/O go, or holds it until a later turn.
- *      The arbiter in qos/ decides, by the token buckets and the window. It may admit only a slice
- *      of a large I/O, which then comes back to this step after step 9; see sched/slice.c.
- *      A latency tenant without limits skips the arbiter while it is within its depth.
+ *      The arbiter in qos/ decides, by the token buckets and the fair queue. It may admit only a
+ *      slice of a large I/O, which then comes back to this step after step 9; see sched/slice.c.
+ *      A latency tenant without limits skips the arbiter while it is modest.
  *   5. Route. lpns_accounting_route() in sched/ makes sure that the I/O's submission queue is
  *      bound to a hardware queue.
  *   6. Place. For a UPI volume only, lpns_mapper_submit() in upi/ replaces the I/O with one
@@ -105,7 +105,7 @@ static noinline void end_unusual(struct lpns_datapath *path, struct list_head *i
 	list_for_each_entry_safe(io, next, ios, node) {
 		if (io == path->scout) {
 			lpns_throttle_scout_returned(&path->pool->throttle, &path->throttle_view,
-						     io);
+						     io, path->scouts.kind);
 			path->scout = NULL;
 		}
 		if (io->slicing.narrowed && lpns_slice_end(io))
@@ -181,35 +181,39 @@ static __always_inline bool is_multistep(const struct lpns_io *io)
 				     lpns_io_is_multistep(io) || lpns_io_is_partial(io);
 }
 
-static void queue_multistep(struct lpns_datapath *path, struct lpns_io *io)
+/*
+ * Have the allowance judge a latency tenant's new @ios, and keep their places for later scouts.
+ * The scout is taken out if it is there. @outstanding is the number of the tenant's earlier I/Os.
+ */
+static noinline void take_for_latency(struct lpns_datapath *path, struct list_head *ios,
+				      unsigned int outstanding, u64 now_ns)
 {
-	/* Every slice of a transfer that is out of line with the blocks would be so too. */
-	io->job.indivisible = !lpns_io_is_multistep(io);
-	list_move_tail(&io->node, &path->multistep_queue);
-}
-
-/* Keep the reads in @ios for later scouts to repeat, and take out the scout if it is there. */
-static noinline void sort_out_scouts(struct lpns_datapath *path, struct list_head *ios)
-{
+	const struct lpns_arbiter *arbiter = &path->pool->throttle.gov.arbiter;
+	bool learning = READ_ONCE(arbiter->learning);
 	struct lpns_io *io, *next;
 
 	list_for_each_entry_safe(io, next, ios, node) {
-		if (!lpns_io_is_scout(io)) {
-			lpns_scouts_remember(&path->scouts, io);
+		if (unlikely(lpns_io_is_scout(io) && !io->multistep)) {
+			io->job.slice_bytes = io->bytes;
+			io->job.urgent = true;
+			path->scout = io;
+			list_move_tail(&io->node, &path->unsent_scout);
 			continue;
 		}
-		io->job.slice_bytes = io->bytes;
-		io->job.urgent = true;
-		path->scout = io;
-		list_move_tail(&io->node, &path->unsent_scout);
+		lpns_scouts_remember(&path->scouts, io, now_ns);
+		if (learning)
+			lpns_arbiter_arrive(arbiter, lpns_arbiter_view(&path->throttle_view),
+					    &io->job, outstanding++);
 	}
 }
 
-/* Returns whether the controller has made a scout, which it does only while none is out. */
-static noinline bool start_scout(struct lpns_datapath *path)
+/* Have the controller make the scout that has been ordered, unless one is still out. */
+static noinline void start_scout(struct lpns_datapath *path, u64 now_ns)
 {
-	WRITE_ONCE(path->throttle_view.scout_wanted, false);
-	return !path->scout && lpns_scouts_send(&path->scouts, path->ctrl);
+	enum lpns_scout kind = xchg(&path->throttle_view.scout_wanted, LPNS_NO_SCOUT);
+
+	if (kind && !path->scout)
+		lpns_scouts_send(&path->scouts, path->ctrl, kind, now_ns);
 }
 
 /*
@@ -226,11 +230,12 @@ static u64 doorbell_ns(const struct lpns_datapath *path, u64 now_ns)
 	return now_ns - (now_ns - path->looked_ns) / 2;
 }
 
-/* Account for the new @ios, and queue them for the throttle. With @scouted one is a scout. */
-static void take_fetched(struct lpns_datapath *path, struct list_head *ios, bool scouted,
-			 u64 now_ns)
+/* Account for the new @ios, and queue them for the throttle. */
+static void take_fetched(struct lpns_datapath *path, struct list_head *ios, u64 now_ns)
 {
+	unsigned int outstanding = path->accounting.outstanding - !!path->scout;
 	struct lpns_io *io, *next;
+	LIST_HEAD(multistep);
 
 	lpns_throttle_set_active(&path->pool->throttle, &path->throttle_view, true, now_ns);
 	lpns_accounting_fetched(&path->accounting, ios, doorbell_ns(path, now_ns));
@@ -241,11 +246,17 @@ static void take_fetched(struct lpns_datapath *path, struct list_head *ios, bool
 			io->error = -ECANCELED;
 			list_move_tail(&io->node, &path->ended);
 		} else if (unlikely(io->multistep)) {
-			queue_multistep(path, io);
+			/* Each slice of a transfer that is out of line with blocks would be too. */
+			io->job.indivisible = !lpns_io_is_multistep(io);
+			list_move_tail(&io->node, &multistep);
 		}
 	}
-	if (unlikely(scouted || READ_ONCE(path->throttle_view.has_targets)))
-		sort_out_scouts(path, ios);
+	if (lpns_arbiter_view(&path->throttle_view)->latency) {
+		take_for_latency(path, ios, outstanding, now_ns);
+		if (unlikely(!list_empty(&multistep)))
+			take_for_latency(path, &multistep, outstanding, now_ns);
+	}
+	list_splice_tail(&multistep, &path->multistep_queue);
 	list_splice_tail(ios, &path->fresh);
 	if (unlikely(!path->multistep_busy && !list_empty(&path->multistep_queue)))
 		start_next_multistep(path);
@@ -316,7 +327,7 @@ static void publish(struct lpns_datapath *path, u64 now_ns)
 /* Do all of a turn's business with the guest's queues. Returns whether there was any. */
 static bool complete_and_fetch(struct lpns_datapath *path, u64 now_ns)
 {
-	bool worked = false, scouted = false;
+	bool worked = false;
 	LIST_HEAD(ios);
 
 	if (!mutex_trylock(path->lock))
@@ -324,18 +335,21 @@ static bool complete_and_fetch(struct lpns_datapath *path, u64 now_ns)
 	if (unlikely(lpns_nvme_has_cancelled(path->ctrl)))
 		end_cancelled(path);
 	if (!list_empty(&path->ended)) {
-		lpns_accounting_completed(&path->accounting, &path->ended, now_ns);
+		struct lpns_meter *meter = lpns_governor_meter(&path->pool->throttle.gov,
+							       &path->throttle_view.governor_view);
+
+		lpns_accounting_completed(&path->accounting, &path->ended, meter, now_ns);
 		lpns_nvme_complete(path->ctrl, &path->ended);
 		worked = true;
 	}
 	if (likely(may_fetch(path, now_ns))) {
 		if (unlikely(READ_ONCE(path->throttle_view.scout_wanted)))
-			scouted = start_scout(path);
+			start_scout(path, now_ns);
 		worked |= fetch(path, &ios, now_ns);
 	}
 	lpns_nvme_signal(path->ctrl, now_ns);
 	if (!list_empty(&ios))
-		take_fetched(path, &ios, scouted, now_ns);
+		take_fetched(path, &ios, now_ns);
 	path->looked_ns = now_ns;
 	if (unlikely(now_ns >= path->accounting.due_ns))
 		publish(path, now_ns);
@@ -574,13 +588,6 @@ int lpns_datapath_start(struct lpns_datapath *path)
 exit_scouts:
 	lpns_scouts_exit(&path->scouts);
 	return err;
-}
-
-/* Call this between lpns_throttle_begin_change() and lpns_throttle_end_change(). */
-void lpns_datapath_set_targets(struct lpns_datapath *path, const struct lpns_targets *targets)
-{
-	lpns_throttle_set_targets(&path->throttle_view, targets);
-	WRITE_ONCE(path->accounting.tail_ns, targets->tail_ns);
 }
 
 /* Have the poller carry out an I/O, from any thread. The data path must stay started meanwhile. */

@@ -88,7 +88,6 @@ void lpns_datapath_init(struct lpns_datapath *path, struct lpns_pool *pool, stru
 			struct lpns_changes *changes, const guid_t *uuid, enum lpns_class class);
 int lpns_datapath_start(struct lpns_datapath *path);
 void lpns_datapath_stop(struct lpns_datapath *path);
-void lpns_datapath_set_targets(struct lpns_datapath *path, const struct lpns_targets *targets);
 void lpns_datapath_send(struct lpns_datapath *path, struct lpns_background_io *background_io);
 
 #endif /* LPNS_DATAPATH_H */

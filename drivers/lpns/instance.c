@@ -130,7 +130,7 @@ static int apply(struct lpns_tenant *tenant, const struct lpns_profile_settings 
 	strscpy(lpns_nvme_labels(tenant->path.ctrl)->model, settings->model, LPNS_MODEL_MAX + 1);
 
 	now_ns = lpns_throttle_begin_change(&pool->throttle);
-	lpns_datapath_set_targets(&tenant->path, &targets);
+	lpns_throttle_set_targets(&tenant->path.throttle_view, &targets);
 	lpns_qos_set_copy_settings(&tenant->qos.qos_set->arbiter_view,
 				   &tenant->instance.profile->qos->arbiter_view, now_ns);
 	lpns_throttle_end_change(&pool->throttle);

@@ -123,7 +123,7 @@ static int create(struct mdev_device *mdev, struct lpns_pool *pool, enum lpns_cl
 		goto free;
 	lpns_datapath_init(&tenant->path, pool, tenant->vfio->ctrl, &tenant->vfio->changes,
 			   &mdev->uuid, class);
-	tenant->qos.arbiter_view = &tenant->path.throttle_view.governor_view.arbiter_view;
+	tenant->qos.arbiter_view = lpns_arbiter_view(&tenant->path.throttle_view);
 	tenant->qos.kobj = &mdev->dev.kobj;
 	tenant->qos.sizes.queues = tenant->queues;
 	err = lpns_qos_set_join(&pool->qos_sets, &tenant->qos, NULL);

@@ -301,7 +301,7 @@ struct lpns_placement *lpns_placement_create(struct device *pool_dev, struct blo
 	upi->name = dev_name(pool_dev);
 	upi->settings = (struct lpns_upi_settings)LPNS_UPI_DEFAULTS;
 	lpns_throttle_pacer_init(&upi->pacer, qos_sets->throttle);
-	upi->qos.arbiter_view = &upi->pacer.throttle_view.governor_view.arbiter_view;
+	upi->qos.arbiter_view = lpns_arbiter_view(&upi->pacer.throttle_view);
 	upi->qos.kobj = &upi->kobj;
 	mutex_init(&upi->lock);
 	err = kobject_init_and_add(&upi->kobj, &lpns_placement_type, &pool_dev->kobj, "upi");

@@ -70,7 +70,7 @@ struct lpns_tenant {
 
 static inline bool lpns_tenant_is_latency(const struct lpns_tenant *tenant)
 {
-	return tenant->path.throttle_view.governor_view.arbiter_view.latency;
+	return tenant->path.throttle_view.governor_view.feedback_view.arbiter_view.latency;
 }
 
 /* Defined in mdev.c. */

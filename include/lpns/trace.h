@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Tracepoints along the way of a command. In each, @uuid names the controller and @queue is the
- * guest's submission queue. @io has the same value in all events of one command. @qid is the number
- * of a hardware queue as the SSD knows it, or 0 if none has been chosen.
+ * Tracepoints along the way of a command, and of the feedback. In each, @uuid names the controller
+ * and @queue is the guest's submission queue. @io has the same value in all events of one command.
+ * @qid is the number of a hardware queue as the SSD knows it, or 0 if none has been chosen.
  */
 #undef TRACE_SYSTEM
 #define TRACE_SYSTEM lpns
@@ -12,6 +12,7 @@
 
 #include <linux/tracepoint.h>
 #include <linux/uuid.h>
+#include <lpns/name.h>
 
 DECLARE_EVENT_CLASS(lpns_io,
 	TP_PROTO(const guid_t *uuid, const void *io, u16 queue, const char *op, u64 sector,
@@ -103,6 +104,71 @@ TRACE_EVENT(lpns_bind,
 	),
 	TP_printk("%pUl queue=%u qid=%u role=%s weight=%u", __entry->uuid, __entry->queue,
 		  __entry->qid, __entry->role, __entry->weight)
+);
+
+#ifndef LPNS_TRACED_STEP
+#define LPNS_TRACED_STEP
+/**
+ * struct lpns_traced_step - the inputs and the decision of a step. Rates are in 4 KiB reads a
+ *	second, or -1 for no limit.
+ * @aim_ns: the latency that the goal aims at
+ * @commands: the commands that the step rests on
+ * @error_percent: how far those were above the aim, or how many more were late than it allows
+ * @queue_iops: the rate that the fair queue had
+ * @old_iops: the goal's rate before the step
+ * @new_iops: the goal's rate after it
+ * @held: the fair queue has just made a command wait
+ * @unmeetable: the goal has found that it cannot meet its aim
+ */
+struct lpns_traced_step {
+	u64 aim_ns;
+	u64 commands;
+	s64 error_percent;
+	s64 queue_iops;
+	s64 old_iops;
+	s64 new_iops;
+	bool held;
+	bool unmeetable;
+};
+#endif
+
+/* The "mean" or "tail" @goal for one @kind of a tenant's commands has stepped, or the "knee". */
+TRACE_EVENT(lpns_step,
+	TP_PROTO(const char *pool, const guid_t *uuid, const char *kind, const char *goal,
+		 const struct lpns_traced_step *step),
+	TP_ARGS(pool, uuid, kind, goal, step),
+	TP_STRUCT__entry(
+		__array(u8, uuid, UUID_SIZE)
+		__field(u64, aim_ns)
+		__field(u64, commands)
+		__field(s64, error_percent)
+		__field(s64, queue_iops)
+		__field(s64, old_iops)
+		__field(s64, new_iops)
+		__field(bool, held)
+		__field(bool, unmeetable)
+		__array(char, kind, 8)
+		__array(char, goal, 5)
+		__array(char, pool, LPNS_NAME_MAX + 1)
+	),
+	TP_fast_assign(
+		export_guid(__entry->uuid, uuid);
+		__entry->aim_ns = step->aim_ns;
+		__entry->commands = step->commands;
+		__entry->error_percent = step->error_percent;
+		__entry->queue_iops = step->queue_iops;
+		__entry->old_iops = step->old_iops;
+		__entry->new_iops = step->new_iops;
+		__entry->held = step->held;
+		__entry->unmeetable = step->unmeetable;
+		strscpy(__entry->kind, kind, sizeof(__entry->kind));
+		strscpy(__entry->goal, goal, sizeof(__entry->goal));
+		strscpy(__entry->pool, pool, sizeof(__entry->pool));
+	),
+	TP_printk("%pUl pool=%s kind=%s goal=%s aim_ns=%llu commands=%llu error_percent=%lld queue_iops=%lld held=%d old_iops=%lld new_iops=%lld unmeetable=%d",
+		  __entry->uuid, __entry->pool, __entry->kind, __entry->goal, __entry->aim_ns,
+		  __entry->commands, __entry->error_percent, __entry->queue_iops, __entry->held,
+		  __entry->old_iops, __entry->new_iops, __entry->unmeetable)
 );
 
 #endif /* LPNS_TRACE_H */

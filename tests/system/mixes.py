@@ -17,9 +17,13 @@ DEFAULT_SLOWDOWN = 3
 # What a kind of command is allowed, as a factor on its best latency, if its target cannot be met.
 FALLBACK = 1.5
 NEARLY_IDLE = 0.1
+# A limit that kept a command waiting for longer would soon have its guest time out.
+LONGEST_WAIT_SECONDS = 15
 # The largest miss with which each check passes.
 TOLERANCES = {"harm": 1.1, "idle": 1.1, "target": 1.05, "share": 1 / 0.9}
 WORST = 1.5
+# Fewer commands than this do not show their own sampling error, and are not compared.
+FEW_COMMANDS = 5
 # The hand limits are searched on a grid of this many steps, from LEAST_SHARE to the whole device.
 STEPS, LEAST_SHARE = 256, 0.0005
 # In the search, a slower tenant sends this many commands a second, so that chance does not decide.
@@ -86,7 +90,8 @@ def with_hand_limits(mix, share, searching=True):
     def keys_of(tenant):
         keys = {**tenant.keys, **({} if searching else tenant.schedule)}
         if tenant.shares_the_rest:
-            rate = share * keys.get("weight", 100) / 100 / tenant.cost
+            rate = max(share * keys.get("weight", 100) / 100 / tenant.cost,
+                       keys["depth"] / LONGEST_WAIT_SECONDS)
             moved = keys["size"] * (1 - keys["flush_percent"] / 100)
             keys.update(bps_rate=max(round(rate * moved), 1), bps_burst=2 * keys["size"])
         elif searching and tenant.rate < SEARCH_RATE and SEARCH_RATE * tenant.cost < 0.005:
@@ -146,7 +151,7 @@ def slowdowns(mix, on, off, wanted):
     for index, tenant in enumerate(mix.tenants):
         for kind in filter(lambda kind: wanted(tenant), KINDS):
             after, before = figures_of(on, index, kind), figures_of(off, index, kind)
-            if after and before:
+            if after and before and min(after["commands"], before["commands"]) >= FEW_COMMANDS:
                 yield index, kind, mean_us(after, -2) / mean_us(before, 2)
 
 

@@ -80,18 +80,19 @@ def test_only_the_ratio_starves_others_for_a_quiet_latency_tenant():
     assert sim(f"--pool omega=9 {options}")["utilization"] > 0.85
 
 
-@pytest.mark.parametrize("target", [f",latency_target_us={TARGET_US}", ""])
+@pytest.mark.parametrize("target, most_us", [
+    (f",latency_target_us={TARGET_US}", 1.02 * TARGET_US), ("", 1.25 * 4400)])
 @pytest.mark.parametrize("neighbours", ["count=1", "count=7", "read_percent=0,count=3"])
-def test_feedback_holds_the_aim_and_fills_the_device(target, neighbours):
+def test_feedback_holds_the_aim_and_fills_the_device(target, most_us, neighbours):
     result = sim(f"{DISK} --warmup 3 --seconds 20 {VICTIM},begin_at=0.5{target} "
                  f"--tenant depth=128,{neighbours}")
-    assert mean_us(result) <= TARGET_US * 1.02 and result["utilization"] > 0.95
+    assert mean_us(result) <= most_us and result["utilization"] > 0.95
 
 
 def test_feedback_at_the_speed_of_a_real_ssd():
     result = sim("--warmup 1.5 --seconds 0.5 --tenant kind=latency,latency_target_us=50 "
                  "--tenant depth=128")
-    assert 45 < mean_us(result) <= 50 and result["utilization"] > 0.99
+    assert 45 < mean_us(result) <= 1.02 * 50 and result["utilization"] > 0.99
     assert result["service_iops_current"] == approx(800000, rel=0.01)
 
 

@@ -73,9 +73,9 @@ def test_a_mean_target_holds_on_flash(flash, neighbour):
 
 @on_each_flash
 @beside_each_writer
-def test_with_nothing_set_latency_on_flash_stays_near_that_alone(flash, neighbour):
+def test_with_nothing_set_latency_on_flash_stays_within_the_default(flash, neighbour):
     result = on_flash(flash, f"--tenant kind=latency --tenant depth=32,{neighbour}")
-    assert mean_us(result) <= 1.25 * ALONE_US[flash] and written(result) > 5e5
+    assert mean_us(result) <= 1.05 * 3 * ALONE_US[flash] and written(result) > 5e6
 
 
 @on_each_flash
@@ -178,7 +178,7 @@ def test_the_neighbours_make_room_for_the_hosts_writes():
 def test_an_idle_latency_from_beside_the_hosts_writes_is_not_kept():
     result = sim("--device flash=small --warmup 22 --seconds 4 --tenant kind=latency "
                  f"{WRITER} --tenant kind=host,read_percent=0,rate=2500,end_at=20")
-    assert mean_us(result) <= 1.25 * ALONE_US["small"]
+    assert mean_us(result) <= 1.05 * 3 * ALONE_US["small"]
 
 
 def test_a_target_just_under_the_latency_alone_starves_nobody():
@@ -203,7 +203,7 @@ def longest_ms(tenant):
     "kind=latency,rate=7",
     "kind=latency,think_us=300000,read_percent=0,latency_target_us=300",
     "kind=latency,latency_target_us=300 --tenant kind=latency,read_percent=0"])
-def test_probes_do_not_freeze_the_pool(tenants):
+def test_measuring_does_not_freeze_the_pool(tenants):
     result = sim(f"{FAST} --tenant {tenants} --tenant depth=32")
     assert max(map(longest_ms, result["tenants"])) < 100 and iops(result)[-1] > 5000
 
@@ -214,7 +214,7 @@ def test_a_quiet_writers_unmeetable_target_starves_nobody():
     assert result["tenants"][0]["target_unmeetable"] and iops(result)[1] > 30000
 
 
-def test_waiting_for_a_probe_does_not_make_a_tail_unmeetable():
+def test_measuring_does_not_make_a_tail_unmeetable():
     result = sim(f"{FAST} --tenant kind=latency,latency_target_us=300 "
                  "--tenant kind=latency,depth=8,latency_tail_us=600 --tenant depth=32")
     assert not result["tenants"][1]["tail_unmeetable"]

@@ -32,6 +32,7 @@ static const struct field pool_fields[] = {
 	FACT("omega_current", COUNT, .listed = true,
 	     METRIC("omega",
 		    "The omega in force, which limits the I/O let into the SSD.")),
+	NUMBER("default_slowdown", COUNT, "300", 100, 100000),
 	NUMBER("latency_depth", COUNT, "1", 1, 256),
 	NUMBER("size_weight", COUNT, "100", 0, 10000),
 	NUMBER("write_weight", COUNT, "100", 1, 10000),

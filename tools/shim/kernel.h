@@ -14,6 +14,7 @@
 #include <endian.h>
 #include <errno.h>
 #include <linux/types.h>
+#include <math.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdio.h>
@@ -29,6 +30,7 @@ typedef __u32 u32;
 typedef __u64 u64;
 typedef __s64 s64;
 
+#define S32_MAX		((int)(~0U >> 1))
 #define U32_MAX		(~0U)
 #define U64_MAX		(~0ULL)
 #define NSEC_PER_MSEC	1000000L
@@ -127,5 +129,13 @@ static inline u64 mul_u64_u64_div_u64(u64 a, u64 b, u64 divisor)
 {
 	return (__uint128_t)a * b / divisor;
 }
+
+static inline u64 mul_u64_u64_shr(u64 a, u64 b, unsigned int shift)
+{
+	return (__uint128_t)a * b >> shift;
+}
+
+#define int_sqrt64(value)		((u32)sqrt(value))
+#define abs(value)			llabs(value)
 
 #endif /* SHIM_KERNEL_H */

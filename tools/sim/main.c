@@ -28,9 +28,13 @@ static double utilization(const struct sim *sim)
 	return busy_seconds(sim) * 1e9 / sim->length_ns;
 }
 
+static bool is_unmeetable(const struct tenant *tenant, enum lpns_statistic statistic)
+{
+	return lpns_feedback_is_unmeetable(&tenant->governor_view.feedback_view, statistic);
+}
+
 static json_object *tenant_json(const struct tenant *tenant)
 {
-	const struct lpns_feedback_tenant *feedback_view = &tenant->governor_view.feedback_view;
 	json_object *object = json_object_new_object(), *kind;
 
 	json_object_object_add(object, "kind", json_object_new_string(kind_of(tenant)));
@@ -41,10 +45,10 @@ static json_object *tenant_json(const struct tenant *tenant)
 	json_add_count(object, "max_device_ns", tenant->max_device_ns);
 	json_add_count(object, "target_misses", tenant->governor_view.misses);
 	json_object_object_add(object, "target_unmeetable",
-			       json_object_new_boolean(feedback_view->mean_unmeetable));
+			       json_object_new_boolean(is_unmeetable(tenant, LPNS_MEAN)));
 	json_add_count(object, "tail_misses", tenant->governor_view.tail_misses);
 	json_object_object_add(object, "tail_unmeetable",
-			       json_object_new_boolean(feedback_view->tail_unmeetable));
+			       json_object_new_boolean(is_unmeetable(tenant, LPNS_TAIL)));
 	return object;
 }
 
@@ -73,11 +77,10 @@ static void report_text(const struct sim *sim)
 {
 	for (unsigned int i = 0; i < sim->nr_tenants; i++) {
 		const struct tenant *tenant = sim->tenants[i];
-		const struct lpns_feedback_tenant *view = &tenant->governor_view.feedback_view;
 
 		printf("tenant %u, %s%s%s\n", i + 1, kind_of(tenant),
-		       view->mean_unmeetable ? "; its target cannot be met" : "",
-		       view->tail_unmeetable ? "; its tail target cannot be met" : "");
+		       is_unmeetable(tenant, LPNS_MEAN) ? "; its target cannot be met" : "",
+		       is_unmeetable(tenant, LPNS_TAIL) ? "; its tail target cannot be met" : "");
 		tally_print(&tenant->tally);
 	}
 	printf("simulated: %.1f%% of the device used, omega %.2f at the end, bound %.2f us\n",

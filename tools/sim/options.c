@@ -30,7 +30,7 @@ static const char usage[] =
 "      gc_burst, overhead_us, read_spread, finish_us, stall_programs, rush_load\n"
 "                            after flash, change that model; the manual page explains them\n"
 "  --pool KEYS     configure the pool, with the names of its sysfs files: throttle, omega,\n"
-"                  latency_depth, size_weight, write_weight, service_iops,\n"
+"                  default_slowdown, latency_depth, size_weight, write_weight, service_iops,\n"
 "                  service_latency_ns, and [read_|write_]{iops,bps} from limits/\n"
 "  --tenant KEYS   add tenants:\n"
 "      kind                  latency, throughput, or host for I/O that goes past lpns (throughput)\n"
@@ -173,6 +173,8 @@ static bool pool_key(void *context, const char *key, const char *value)
 							  LPNS_OMEGA_AUTO;
 	else if (IS("latency_depth"))
 		settings->depth = parse_count(key, value, 1, 256);
+	else if (IS("default_slowdown"))
+		settings->slowdown = parse_count(key, value, LPNS_MIN_SLOWDOWN, LPNS_MAX_SLOWDOWN);
 	else if (IS("service_iops"))
 		settings->service_iops = parse_count(key, value, 0, U32_MAX);
 	else if (IS("service_latency_ns"))

@@ -15,7 +15,7 @@
 #define LONG_RUN_NS	(60 * NSEC_PER_SEC)
 
 /* The kinds of event. At THINK_END, a tenant may reuse the slot of a completed command. */
-enum { ARRIVAL, COMPLETION, THINK_END, TICK };
+enum { ARRIVAL, COMPLETION, THINK_END, SCOUT, TICK };
 
 /**
  * struct command - a tenant's command, or a scout that is sent on its behalf
@@ -27,19 +27,17 @@ enum { ARRIVAL, COMPLETION, THINK_END, TICK };
  * @arrived_ns: when the tenant wanted to send it
  * @fetched_ns: when it did, which is later if it had to wait for a slot
  * @submitted_ns: when its current slice went to the device
- * @slices: how many of its slices are done
  * @device_ns: the time that its slices have spent in the device so far
  */
 struct command {
 	struct lpns_job job;
 	struct nand_command nand;
 	struct tenant *tenant;
-	bool scout;
+	enum lpns_scout scout;
 	u32 bytes;
 	u64 arrived_ns;
 	u64 fetched_ns;
 	u64 submitted_ns;
-	unsigned int slices;
 	u64 device_ns;
 };
 
@@ -50,6 +48,11 @@ struct run {
 	u64 now_ns;
 	u64 active_ns;	/* the last tick at which any tenant was active */
 };
+
+static struct lpns_arbiter_tenant *arbiter_view_of(struct tenant *tenant)
+{
+	return &tenant->governor_view.feedback_view.arbiter_view;
+}
 
 /* What the admitted slice of @job really costs a first-in first-out device. */
 static u32 real_cost(const struct device *device, const struct lpns_job *job)
@@ -183,8 +186,10 @@ static void issue(struct run *run, struct tenant *tenant, u64 arrived_ns)
 	if (!tenant->active)
 		lpns_governor_add(gov, &tenant->governor_view, run->now_ns);
 	tenant->active = true;
-	lpns_arbiter_enqueue(&gov->arbiter, &tenant->governor_view.arbiter_view, &command->job,
-			     run->now_ns);
+	if (gov->arbiter.learning && tenant->latency)
+		lpns_arbiter_arrive(&gov->arbiter, arbiter_view_of(tenant), &command->job,
+				    tenant->unfinished - 1);
+	lpns_arbiter_enqueue(&gov->arbiter, arbiter_view_of(tenant), &command->job, run->now_ns);
 }
 
 /* Issues the commands that have arrived, while there are slots, and schedules the next arrival. */
@@ -208,19 +213,15 @@ static void feed(struct run *run, struct tenant *tenant)
 static void finish(struct run *run, struct command *command)
 {
 	struct tenant *tenant = command->tenant;
-	struct lpns_sample *totals = &tenant->governor_view.totals.sample;
+	struct lpns_totals *totals = &tenant->governor_view.totals;
 	u64 latency_ns = run->now_ns - command->fetched_ns;
 	struct sim *sim = run->sim;
+	struct lpns_meter *meter = lpns_governor_meter(&sim->gov, &tenant->governor_view);
 
 	totals->commands++;
-	totals->bytes += command->job.bytes;
-	if (command->job.kind == LPNS_JOB_WRITE)
-		tenant->governor_view.totals.written_bytes += command->job.bytes;
 	totals->device_ns += command->device_ns;
-	totals->latency_ns += latency_ns;
-	totals->late += tenant->targets.tail_ns && latency_ns > tenant->targets.tail_ns;
-	totals->late_in_device += tenant->targets.tail_ns &&
-				  command->device_ns > tenant->targets.tail_ns;
+	if (meter)
+		lpns_meter_record(meter, &command->job, latency_ns, command->device_ns);
 	tenant->unfinished--;
 	tenant->completed_ns = run->now_ns;
 	if (run->now_ns >= sim->warmup_ns) {
@@ -230,7 +231,7 @@ static void finish(struct run *run, struct command *command)
 		latency_ns = run->now_ns - command->arrived_ns;
 		tally_add(&tenant->tally, kind, command->bytes, latency_ns,
 			  run->now_ns - sim->warmup_ns);
-		tenant->late[kind] += tenant->targets.tail_ns && latency_ns > tenant->targets.tail_ns;
+		tenant->late[kind] += latency_ns > (tenant->targets.tail_ns ?: U64_MAX);
 		tenant->max_device_ns = max(tenant->max_device_ns, command->device_ns);
 	}
 	events_add(&run->events, run->now_ns + tenant->think_ns, THINK_END, tenant);
@@ -256,37 +257,44 @@ static void complete(struct run *run, struct command *command)
 	count_on_ssd(&sim->gov.host_load.ssd, job);
 	if (command->scout) {
 		command->tenant->scouting = false;
-		lpns_governor_scout_returned(&sim->gov, governor_view, command->bytes,
-					     command->device_ns);
+		lpns_governor_scout_returned(&sim->gov, governor_view, command->scout,
+					     command->bytes, command->device_ns);
 		free(command);
 		return;
 	}
 
 	if (!command->tenant->host)
-		lpns_arbiter_release(&sim->gov.arbiter, &governor_view->arbiter_view, job);
-	command->slices++;
+		lpns_arbiter_release(&sim->gov.arbiter, arbiter_view_of(command->tenant), job);
+	count_on_ssd(&governor_view->totals.traffic, job);
 	governor_view->totals.cost += job->cost;
 	if (run->now_ns >= sim->warmup_ns)
 		sim->cost += real_cost(&sim->device, job);
 	job->left_bytes -= job->slice_bytes;
-	job->resumed = true;
 	if (job->left_bytes) {
-		lpns_arbiter_enqueue(&sim->gov.arbiter, &governor_view->arbiter_view, job,
+		job->resumed = true;
+		lpns_arbiter_enqueue(&sim->gov.arbiter, arbiter_view_of(command->tenant), job,
 				     run->now_ns);
 		return;
 	}
-	governor_view->totals.slices += command->slices;
 	finish(run, command);
 	free(command);
 }
 
 static void send_scout(struct run *run, struct tenant *tenant)
 {
-	struct command *command = make_command(run, tenant, LPNS_JOB_READ, size_now(run, tenant));
+	enum lpns_scout scout = lpns_governor_order_scout(&run->sim->gov, &tenant->governor_view);
+	struct command *command;
 
-	command->scout = true;
+	if (!scout)
+		return;
+	command = make_command(run, tenant, LPNS_JOB_READ,
+			       scout == LPNS_SMALL_SCOUT ? LPNS_BASE_COST_BYTES :
+							   size_now(run, tenant));
+	command->scout = scout;
 	tenant->scouting = true;
-	submit(run, command);
+	/* The module's ticks are not exact, so its scouts do not keep step with a closed loop. */
+	events_add(&run->events, run->now_ns + random_below(&run->random, NSEC_PER_MSEC), SCOUT,
+		   command);
 }
 
 /*
@@ -297,7 +305,7 @@ static u64 next_tick_ns(struct run *run)
 {
 	u64 ticks = 1;
 
-	if (!list_empty(&run->sim->gov.tenants))
+	if (!list_empty(&run->sim->gov.feedback.tenants))
 		run->active_ns = run->now_ns;
 	else if (run->now_ns - run->active_ns > 2 * LPNS_PERIOD_NS && run->events.nr)
 		ticks = max(ticks, (run->events.heap[0].at_ns - run->now_ns) / LPNS_INTERVAL_NS);
@@ -323,8 +331,7 @@ static void tick(struct run *run)
 	for (unsigned int i = 0; i < sim->nr_tenants; i++) {
 		struct tenant *tenant = sim->tenants[i];
 
-		if (tenant->active && !tenant->scouting && tenant->read_percent &&
-		    lpns_governor_order_scout(&sim->gov, &tenant->governor_view, run->now_ns))
+		if (tenant->active && !tenant->scouting)
 			send_scout(run, tenant);
 	}
 	events_add(&run->events, next_tick_ns(run), TICK, NULL);
@@ -342,6 +349,9 @@ static void handle(struct run *run, struct event event)
 		tenant->in_flight--;
 		if (tenant->waiting)
 			feed(run, tenant);
+		break;
+	case SCOUT:
+		submit(run, event.subject);
 		break;
 	case ARRIVAL:
 		feed(run, tenant);

@@ -4,12 +4,14 @@
  *
  * The model
  *
- * An SSD serves commands roughly in order of arrival, so a command's latency depends on how
- * much is already in the device. Each job has a cost, which estimates its load on the SSD. The
- * arbiter protects latency tenants by capping the total cost in flight; that cap is the window.
- * Each latency tenant may also have d small jobs, its depth, in flight outside the window. Those
- * are its urgent jobs, and its further jobs compete like any other tenant's. The governor chooses
- * the size of the window, and the arbiter only enforces it.
+ * Each job has a cost, which estimates its load on the SSD. Some of a latency tenant's jobs are
+ * urgent, and wait for nothing but rate limits. The others form the fair queue, and a window limits
+ * how much of that is in flight. The governor chooses the numbers, in one of two ways:
+ *
+ *   - Under a fixed Ω, the urgent jobs are d small ones of each latency tenant, its depth. The
+ *     window caps the cost in flight, which bounds the latency of a first-in first-out SSD.
+ *   - While the feedback is in charge ("learning"), the urgent jobs are those that the tenant's
+ *     allowance covers. The window counts jobs, and each QoS set has a pace; see feedback.c.
  *
  * Apart from the window, the operator may limit commands and bytes a second with token buckets.
  * Every tenant belongs to a QoS set. Each QoS set has three pairs of buckets, for reads, for writes
@@ -39,13 +41,13 @@
  *
  * Jobs that enter the device together complete together and are replaced together. A latency
  * tenant that arrives behind such a convoy waits for a whole service time instead of a fraction
- * of one. The arbiter therefore spreads the admission of one window's worth of jobs over
- * pacing_ns.
+ * of one. Under a fixed Ω, the arbiter therefore spreads the admission of one window's worth of
+ * jobs over pacing_ns.
  *
- * Pacing is also what limits a writer on flash, whose commands are in flight for no time at all.
- * While the feedback is in charge, a job that costs several windows is followed by a pause of
- * several times pacing_ns, so the limit can go as far below one command as it has to. Only a job
- * that has waited so long that its guest would soon time out goes ahead of the pace.
+ * The feedback's pace is what limits a writer on flash, whose commands are in flight for no time at
+ * all. Each job is followed by a pause for its QoS set alone, which grows with its cost and shrinks
+ * with the weight, so a tenant that sends less than its share never waits for the others' pauses. A
+ * tenant may also have a kept pace, at which its jobs go whatever the pauses and the window say.
  *
  * The ratio rule
  *
@@ -74,14 +76,12 @@
 /* Pacing allows bursts this long, so that at high rates a poller still submits in batches. */
 #define PACING_SLACK_NS	20000
 
-/* No job is followed by a longer pause than this, so that nobody starves whatever the targets. */
-#define MAX_PAUSE_NS	(100 * NSEC_PER_MSEC)
+/* A QoS set that has been below its own pace may catch up by this much time, and this many jobs. */
+#define CATCH_UP_NS	(10 * NSEC_PER_MSEC)
+#define CATCH_UP_JOBS	3
 
-/* Linux and Windows give up on a command after 30 s and 60 s. */
-#define OVERDUE_NS	(15 * NSEC_PER_SEC)
-
-/* During a probe, a latency tenant's large job goes in slices of this size. */
-#define PROBE_SLICE_BYTES	(32U << 10)
+/* This only keeps sums of times from overflowing. The kept pace ends a wait long before. */
+#define MAX_PAUSE_NS	(3600 * NSEC_PER_SEC)
 
 /* A QoS set's weight is multiplied by this, or by more or less of it according to its rate. */
 #define RATE_SCALE	1024
@@ -104,6 +104,7 @@ struct shortage {
  * @lead: how far the QoS set of each of @best is ahead of virtual time
  * @rates: the sum of the standard rates of the waiting tenants' QoS sets
  * @tenants: the number of waiting tenants
+ * @any_high: one of them has a high priority, and waits for no token bucket
  * @unrated: the QoS set of one of them has no standard rate
  */
 struct search {
@@ -111,6 +112,7 @@ struct search {
 	u64 lead[LPNS_NR_PRIORITIES];
 	u64 rates;
 	unsigned int tenants;
+	bool any_high;
 	bool unrated;
 };
 
@@ -219,31 +221,16 @@ static enum lpns_scope scope_of(const struct lpns_job *job)
 	return job->kind == LPNS_JOB_READ ? LPNS_READS : LPNS_WRITES;
 }
 
-/*
- * A probe measures the latency tenants, so it must not hold up their reads, whatever the size.
- * Call lpns_arbiter_is_urgent() first.
- */
-static bool joins_probe(const struct lpns_arbiter *arbiter, const struct lpns_job *job)
-{
-	return unlikely(arbiter->probing) && job->reserved &&
-	       (job->kind == LPNS_JOB_READ ||
-		(job->kind == LPNS_JOB_WRITE && !arbiter->writes_need_room));
-}
-
 /* Sets the slice of @job that is to go next, its cost, and whether it is urgent. */
-static __always_inline void size_up(const struct lpns_arbiter *arbiter,
+static __always_inline void size_up(struct lpns_arbiter *arbiter,
 				    const struct lpns_arbiter_tenant *tenant, struct lpns_job *job)
 {
-	if (lpns_arbiter_is_urgent(arbiter, tenant, job))
+	if (lpns_arbiter_is_urgent(arbiter, tenant, job) || !arbiter->window ||
+	    job->cost <= arbiter->window || job->indivisible)
 		return;
-	job->urgent = joins_probe(arbiter, job);
-	if (job->urgent && !job->indivisible)
-		job->slice_bytes = min(job->left_bytes, PROBE_SLICE_BYTES);
-	else if (arbiter->window && job->cost > arbiter->window && !job->indivisible)
-		job->slice_bytes = lpns_slice_bytes(&arbiter->costs, job, arbiter->window,
-						    arbiter->learning);
-	else
-		return;
+	job->slice_bytes = lpns_slice_bytes(&arbiter->costs, job, arbiter->window,
+					    arbiter->learning);
+	arbiter->held_back |= job->slice_bytes < job->left_bytes;
 	job->cost = lpns_job_cost(&arbiter->costs, job->kind, job->slice_bytes);
 }
 
@@ -374,19 +361,38 @@ static u64 shape(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenan
 	return tokens_due_ns(arbiter, tenant->qos_set, LPNS_TOTAL, tenant->candidate, now_ns);
 }
 
-static bool is_overdue(const struct lpns_arbiter *arbiter, const struct lpns_job *job, u64 now_ns)
+/* Returns when the QoS set's own pace lets a job go. The pause follows changes of the pace. */
+static u64 paced_until_ns(const struct lpns_arbiter *arbiter, struct lpns_arbiter_qos_set *qos_set,
+			  u64 now_ns)
 {
-	return arbiter->learning && job->queued_ns && now_ns > job->queued_ns + OVERDUE_NS;
+	if (qos_set->pace != arbiter->pace && qos_set->paced_ns > now_ns)
+		qos_set->paced_ns = now_ns + lpns_scale(qos_set->paced_ns - now_ns,
+							arbiter->pace, qos_set->pace);
+	qos_set->pace = arbiter->pace;
+	if (qos_set->paced_ns <= now_ns + PACING_SLACK_NS)
+		return 0;
+	return qos_set->paced_ns - PACING_SLACK_NS;
 }
 
-/* Returns whether @job needs the window, and would find it as short as an earlier job has. */
-static bool lacks_window(const struct lpns_arbiter *arbiter,
-			 const struct lpns_arbiter_tenant *tenant, struct lpns_job *job,
+/*
+ * Returns until when the tenant's candidate waits for its pace, or for a window that an earlier job
+ * has found short. That is 0 if it does not wait, and LPNS_NEVER if time alone will not help.
+ */
+static u64 held_until_ns(struct lpns_arbiter *arbiter, const struct lpns_arbiter_tenant *tenant,
 			 const struct shortage *shortage, u64 now_ns)
 {
-	if (lpns_arbiter_is_urgent(arbiter, tenant, job) || joins_probe(arbiter, job))
-		return false;
-	return shortage->full || (shortage->pace && !is_overdue(arbiter, job, now_ns));
+	u64 until_ns;
+
+	if (lpns_arbiter_is_urgent(arbiter, tenant, tenant->candidate))
+		return 0;
+	if (!arbiter->learning)
+		return shortage->full || shortage->pace ? LPNS_NEVER : 0;
+	until_ns = paced_until_ns(arbiter, tenant->qos_set, now_ns) ?:
+		   shortage->full ? LPNS_NEVER : 0;
+	arbiter->held_back |= until_ns;
+	if (!tenant->kept_pace)
+		return until_ns;
+	return now_ns >= tenant->kept_ns ? 0 : min(until_ns, tenant->kept_ns);
 }
 
 /* Enters @tenant into @search if its candidate may compete and needs nothing that is exhausted. */
@@ -402,11 +408,15 @@ static void consider(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *t
 	search->unrated |= !rate;
 	if (!due_ns && !job->resumed)
 		due_ns = max(shortage->due_ns[LPNS_TOTAL], shortage->due_ns[scope_of(job)]);
+	if (!due_ns) {
+		due_ns = held_until_ns(arbiter, tenant, shortage, now_ns);
+		priority = priority_of(tenant);
+		search->any_high |= priority == LPNS_HIGH;
+	}
 	WRITE_ONCE(tenant->due_ns, due_ns ?: LPNS_NEVER);
-	if (due_ns || lacks_window(arbiter, tenant, job, shortage, now_ns))
+	if (due_ns)
 		return;
 
-	priority = priority_of(tenant);
 	lead = lead_of(arbiter, tenant->qos_set, priority);
 	if (!search->best[priority] || lead < search->lead[priority]) {
 		search->best[priority] = tenant;
@@ -428,8 +438,8 @@ static enum lpns_priority pick(const struct lpns_arbiter *arbiter, const struct 
 
 static bool window_is_full(const struct lpns_arbiter *arbiter, const struct lpns_job *job)
 {
-	if (unlikely(arbiter->probing))
-		return true;
+	if (arbiter->learning)
+		return lpns_arbiter_in_window(arbiter) >= arbiter->window;
 	return arbiter->window && arbiter->in_flight && arbiter->used + job->cost > arbiter->window;
 }
 
@@ -450,8 +460,7 @@ static bool has_room(struct lpns_arbiter *arbiter, const struct lpns_job *job,
 		arbiter->held_back = true;
 		return false;
 	}
-	if (!job->urgent && is_ahead_of_pace(arbiter, now_ns) &&
-	    !is_overdue(arbiter, job, now_ns)) {
+	if (!job->urgent && is_ahead_of_pace(arbiter, now_ns)) {
 		shortage->pace = true;
 		arbiter->held_back = true;
 		return false;
@@ -469,28 +478,68 @@ static bool has_room(struct lpns_arbiter *arbiter, const struct lpns_job *job,
 
 /*
  * Beside a QoS set without a standard rate, a rate is only a limit. To count it as a share there
- * would let a tenant get more of the device by being given a limit.
+ * would let a tenant get more of the device by being given a limit. @search is NULL if nobody
+ * waits.
  */
-static u64 share_of(const struct lpns_arbiter_qos_set *qos_set, const struct search *search)
+static u64 share_of(const struct lpns_arbiter *arbiter, const struct lpns_arbiter_qos_set *qos_set,
+		    const struct search *search)
 {
 	u64 scale = RATE_SCALE;
 
-	if (!search->unrated)
+	if (search && !search->unrated)
 		scale = div64_u64(standard_rate(qos_set) * search->tenants * RATE_SCALE,
 				  search->rates) ?: 1;
+	if (arbiter->learning)
+		scale = div_u64(scale * (100 + qos_set->dither), 100) ?: 1;
 	return scale * (qos_set->weight ?: LPNS_DEFAULT_WEIGHT);
 }
 
-/* Charges the picked @job to its QoS set in virtual time. */
-static void advance(struct lpns_arbiter *arbiter, const struct search *search,
-		    enum lpns_priority priority, const struct lpns_job *job)
+/* Returns when @pace lets the next job go, if it let @job go at @due_ns and charges it @cost. */
+static u64 after_pause_ns(u64 due_ns, u64 pace, const struct lpns_job *job, u32 cost, u64 now_ns)
 {
-	struct lpns_arbiter_qos_set *qos_set = search->best[priority]->qos_set;
-	u64 length = div64_u64((u64)job->cost << VIRTUAL_SHIFT, share_of(qos_set, search));
+	u64 pause_ns = min_t(u64, mul_u64_u64_shr(pace, cost, LPNS_PACE_SHIFT), MAX_PAUSE_NS);
+	u64 credit_ns = CATCH_UP_NS + CATCH_UP_JOBS * pause_ns *
+			(job->bytes > job->slice_bytes ? job->bytes / job->slice_bytes : 1);
+
+	return max(due_ns, now_ns - min(credit_ns, now_ns)) + pause_ns;
+}
+
+/* Charges @job to the paces of a tenant whose QoS set has this @share, as from share_of(). */
+static void move_own_pace_on(const struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
+			     const struct lpns_job *job, u32 cost, u64 share, u64 now_ns)
+{
+	struct lpns_arbiter_qos_set *qos_set = tenant->qos_set;
+	u64 pace = lpns_scale(arbiter->pace, LPNS_DEFAULT_WEIGHT * RATE_SCALE, share);
+
+	if (tenant->kept_pace)
+		tenant->kept_ns = after_pause_ns(min(tenant->kept_ns, now_ns), tenant->kept_pace,
+						 job, job->cost, now_ns);
+	if (!job->urgent)
+		qos_set->paced_ns = after_pause_ns(qos_set->paced_ns, pace, job, cost, now_ns);
+}
+
+/* Charges the picked @job to its QoS set in virtual time, and to the paces that it has. */
+static void advance(struct lpns_arbiter *arbiter, const struct search *search,
+		    enum lpns_priority priority, const struct lpns_job *job, u64 now_ns)
+{
+	struct lpns_arbiter_tenant *tenant = search->best[priority];
+	struct lpns_arbiter_qos_set *qos_set = tenant->qos_set;
+	u64 share = share_of(arbiter, qos_set, search), cost = job->cost;
 	enum lpns_priority other;
 
+	if (arbiter->learning && !job->modest) {
+		/* Above its standard rate, it gets as few turns at the pace as at the pick. */
+		u32 slower = priority == LPNS_LOW && search->any_high ? MAX_PASSED_OVER : 1;
+
+		cost += min(qos_set->owed, 3 * cost);
+		qos_set->owed -= cost - job->cost;
+		move_own_pace_on(arbiter, tenant, job, cost, div_u64(share, slower), now_ns);
+		if (job->urgent)
+			return;
+	}
 	arbiter->clock[priority] += search->lead[priority];
-	qos_set->finish[priority] = arbiter->clock[priority] + (length ?: 1);
+	qos_set->finish[priority] = arbiter->clock[priority] +
+				    (div64_u64(cost << VIRTUAL_SHIFT, share) ?: 1);
 
 	arbiter->passed_over[priority] = 0;
 	for (other = priority + 1; other < LPNS_NR_PRIORITIES; other++)
@@ -513,13 +562,9 @@ static __always_inline void pay(struct lpns_arbiter *arbiter, struct lpns_arbite
 
 static void move_pace_on(struct lpns_arbiter *arbiter, const struct lpns_job *job, u64 now_ns)
 {
-	u64 room = arbiter->learning ? arbiter->window : max_t(u64, arbiter->window, job->cost);
-	u64 pause_ns = div64_u64(arbiter->pacing_ns * job->cost, room);
-	u64 longest_ns = max_t(u64, arbiter->pacing_ns, MAX_PAUSE_NS);
-
-	arbiter->at_floor |= pause_ns > longest_ns;
-	arbiter->paced_ns = max(arbiter->paced_ns, now_ns) + min(pause_ns, longest_ns);
-	lpns_spend(&arbiter->spending, job);
+	arbiter->paced_ns = max(arbiter->paced_ns, now_ns) +
+			    div64_u64(arbiter->pacing_ns * job->cost,
+				      max_t(u64, arbiter->window, job->cost));
 }
 
 /* Counts @job as in flight, until lpns_arbiter_release(). */
@@ -531,8 +576,8 @@ static __always_inline void occupy(struct lpns_arbiter *arbiter, struct lpns_arb
 		return;
 	arbiter->used += job->cost;
 	arbiter->in_flight++;
-	/* Only an overdue job gets here ahead of the pace, and the others do not pay for it. */
-	if (arbiter->pacing_ns && !is_ahead_of_pace(arbiter, now_ns))
+	arbiter->flushes += job->kind == LPNS_JOB_FLUSH;
+	if (arbiter->pacing_ns)
 		move_pace_on(arbiter, job, now_ns);
 }
 
@@ -577,8 +622,12 @@ void lpns_arbiter_dispatch(struct lpns_arbiter *arbiter, u64 now_ns, struct list
 
 		tenant = search.best[priority];
 		size_up(arbiter, tenant, tenant->candidate);
+		/* A job that would still be held has been picked for its kept pace. */
+		if (arbiter->learning &&
+		    (shortage.full || paced_until_ns(arbiter, tenant->qos_set, now_ns)))
+			tenant->candidate->urgent = true;
 		if (has_room(arbiter, tenant->candidate, &shortage, now_ns)) {
-			advance(arbiter, &search, priority, tenant->candidate);
+			advance(arbiter, &search, priority, tenant->candidate, now_ns);
 			grant(arbiter, tenant, now_ns, to_notify);
 		}
 	}
@@ -625,28 +674,35 @@ __flatten struct list_head *lpns_arbiter_try_admit(struct lpns_arbiter *arbiter,
 	if (!list_empty(&arbiter->tenants))
 		return jobs->next;
 	list_for_each_entry(job, jobs, node) {
+		bool own_pace;
+
 		size_up(arbiter, tenant, job);
+		own_pace = arbiter->learning && !job->urgent;
 		if ((!job->urgent &&
 		     (window_is_full(arbiter, job) || is_ahead_of_pace(arbiter, now_ns))) ||
+		    (own_pace && paced_until_ns(arbiter, tenant->qos_set, now_ns)) ||
 		    (limited && !try_to_pay(arbiter, tenant, job, now_ns)))
 			return &job->node;
+		if (own_pace)
+			move_own_pace_on(arbiter, tenant, job, job->cost,
+					 share_of(arbiter, tenant->qos_set, NULL), now_ns);
 		occupy(arbiter, tenant, job, now_ns);
 	}
 	return jobs;
 }
 
-/* Returns the list entry before which a resumed job goes. Waived jobs keep their order. */
+/* Returns the entry before which a job goes that jumps the line. Such jobs keep their order. */
 static struct list_head *front_of(struct lpns_arbiter_tenant *tenant)
 {
 	struct lpns_job *job;
 
 	list_for_each_entry(job, &tenant->waiting, node)
-		if (!job->waived)
+		if (!job->waived && !job->modest)
 			return &job->node;
 	return &tenant->waiting;
 }
 
-/* The rest of a job that has begun goes ahead of the tenant's other jobs. */
+/* A modest job, and the rest of one that has begun, go ahead of the tenant's other jobs. */
 void lpns_arbiter_enqueue(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
 			  struct lpns_job *job, u64 now_ns)
 {
@@ -654,7 +710,8 @@ void lpns_arbiter_enqueue(struct lpns_arbiter *arbiter, struct lpns_arbiter_tena
 	tenant->other_known = false;
 	if (list_empty(&tenant->waiting))
 		list_add_tail(&tenant->node, &arbiter->tenants);
-	list_add_tail(&job->node, job->resumed ? front_of(tenant) : &tenant->waiting);
+	list_add_tail(&job->node,
+		      job->resumed || job->modest ? front_of(tenant) : &tenant->waiting);
 }
 
 /* Takes back a job that has not been admitted yet. */

@@ -3,16 +3,19 @@
 #ifndef LPNS_QOS_ARBITER_H
 #define LPNS_QOS_ARBITER_H
 
+#include "allowance.h"
 #include "bucket.h"
 #include "cost.h"
 
 #define LPNS_NEVER	U64_MAX
 
+#define LPNS_PACE_SHIFT		16
+
 #define LPNS_DEFAULT_WEIGHT	100
 #define LPNS_MAX_WEIGHT		10000
 
 enum lpns_priority {
-	LPNS_URGENT,	/* a latency tenant within its depth */
+	LPNS_URGENT,	/* a latency tenant within its allowance or its depth */
 	LPNS_HIGH,	/* a QoS set that is within its standard rate, or has none */
 	LPNS_LOW,	/* a QoS set that exceeds its standard rate */
 	LPNS_NR_PRIORITIES
@@ -27,6 +30,10 @@ enum lpns_scope { LPNS_READS, LPNS_WRITES, LPNS_TOTAL, LPNS_NR_SCOPES };
  * @buckets: the limits on commands and on bytes, which the QoS set's tenants share
  * @weight: its share among the QoS sets that compete; 0 for %LPNS_DEFAULT_WEIGHT
  * @finish: for each priority, the virtual time at which the QoS set's last job ended
+ * @pace: the pace of struct lpns_arbiter at which @paced_ns was worked out
+ * @paced_ns: when its own pace next lets a job go
+ * @owed: the cost of jobs that have gone past its pace, which later jobs make up for
+ * @dither: the percentage that the feedback adds to its weight for now
  * @blocked_in: for each pair of buckets, the number of the last search in which one of its tenants
  *	lacked their tokens
  * @due_ns: when that tenant will have enough tokens
@@ -35,6 +42,10 @@ struct lpns_arbiter_qos_set {
 	struct lpns_bucket buckets[LPNS_NR_SCOPES][LPNS_NR_MEASURES];
 	u32 weight;
 	u64 finish[LPNS_NR_PRIORITIES];
+	u64 pace;
+	u64 paced_ns;
+	u64 owed;
+	int dither;
 	u64 blocked_in[LPNS_NR_SCOPES];
 	u64 due_ns[LPNS_NR_SCOPES];
 };
@@ -43,7 +54,12 @@ struct lpns_arbiter_qos_set {
  * struct lpns_arbiter_tenant - the arbiter's view of a tenant
  * @qos_set: the QoS set whose buckets the tenant uses
  * @latency: the tenant is a latency tenant
- * @unrestrained: all of its jobs are urgent, whatever their number and size
+ * @allowance: tells whether a latency tenant is modest
+ * @read_allowance: tells whether its reads are, taken by themselves
+ * @done: the total cost of its jobs that have ended, by whether they were urgent and by their part
+ *	of the load; the tenant's poller writes this, and the tick reads it without a lock
+ * @kept_pace: a pace at which its jobs go however slow its QoS set's is; 0 for none
+ * @kept_ns: when that pace next lets a job go
  * @reserved: the number of its jobs in flight that were admitted within its depth
  * @round: under the ratio rule, the last round in which a latency tenant sent a job, or up to
  *	which a throughput tenant has been given credit
@@ -61,7 +77,11 @@ struct lpns_arbiter_qos_set {
 struct lpns_arbiter_tenant {
 	struct lpns_arbiter_qos_set *qos_set;
 	bool latency;
-	bool unrestrained;
+	struct lpns_allowance allowance;
+	struct lpns_allowance read_allowance;
+	u64 done[2][LPNS_NR_PARTS];
+	u64 kept_pace;
+	u64 kept_ns;
 	unsigned int reserved;
 	u64 round;
 	u64 credit;
@@ -80,22 +100,22 @@ struct lpns_arbiter_tenant {
  * @limits: the device-level buckets, which apply to all tenants together
  * @depth: d, the number of jobs that each latency tenant may have in flight outside the window
  * @costs: what a job costs
- * @learning: the feedback chooses the window, which may then be smaller than one job
- * @writes_need_room: a latency tenant's write is urgent only if the tenant is unrestrained
- * @probing: only the latency tenants' jobs may go, so that the feedback can measure an idle device
- * @window: the total cost that all other jobs may have in flight; 0 for no limit
- * @pacing_ns: the shortest time over which a whole window of jobs is admitted; 0 for no pacing
+ * @learning: the feedback is in charge
+ * @pace: if so, the pause after a job of a QoS set of the default weight, for each unit of its
+ *	cost, in nanoseconds shifted left by %LPNS_PACE_SHIFT
+ * @window: the total cost that jobs that are not urgent may have in flight; 0 for no limit. With
+ *	@learning, each counts as %LPNS_BASE_COST.
+ * @pacing_ns: without @learning, the shortest time over which a whole window is admitted, or 0
  * @paced_ns: when pacing next allows a job into the window
  * @used: the total cost of the jobs in flight that are not urgent, plus @host_cost
  * @host_cost: the cost that the host's own I/O is taken to have in the device
  * @in_flight: the number of jobs in flight that are not urgent
+ * @flushes: the number of flushes among those
  * @theta: θ of the ratio rule, in hundredths of a job; 0 if that rule is not in force
  * @latency_tenants: the number of latency tenants that must each send a job to end a round
  * @round: the number of the ratio rule's current round
  * @senders: the number of latency tenants that have sent a job in the current round
  * @held_back: the window, pacing or the ratio rule has delayed a job; the governor clears this
- * @at_floor: pacing has been as slow as it may be; the governor clears this
- * @spending: what has gone into the window; the governor clears this
  * @tenants: the tenants that have waiting jobs, with the one served longest ago first
  * @due_ns: when time alone may next let a waiting job go, or %LPNS_NEVER
  * @clock: the virtual time of each priority
@@ -109,21 +129,19 @@ struct lpns_arbiter {
 	unsigned int depth;
 	struct lpns_cost_model costs;
 	bool learning;
-	bool writes_need_room;
-	bool probing;
+	u64 pace;
 	u64 window;
 	u64 pacing_ns;
 	u64 paced_ns;
 	u64 used;
 	u64 host_cost;
 	unsigned int in_flight;
+	unsigned int flushes;
 	u32 theta;
 	unsigned int latency_tenants;
 	u64 round;
 	unsigned int senders;
 	bool held_back;
-	bool at_floor;
-	struct lpns_spending spending;
 
 	struct list_head tenants;
 	u64 due_ns;
@@ -152,16 +170,34 @@ void lpns_arbiter_enqueue(struct lpns_arbiter *arbiter, struct lpns_arbiter_tena
 			  struct lpns_job *job, u64 now_ns);
 void lpns_arbiter_withdraw(struct lpns_arbiter_tenant *tenant, struct lpns_job *job);
 
-/* Gives back the room that an admitted job took, now that the device has finished it. */
-static inline void lpns_arbiter_release(struct lpns_arbiter *arbiter,
-					struct lpns_arbiter_tenant *tenant,
-					const struct lpns_job *job)
+/* Gives back the room that an admitted job took. */
+static inline void lpns_arbiter_vacate(struct lpns_arbiter *arbiter,
+				       struct lpns_arbiter_tenant *tenant,
+				       const struct lpns_job *job)
 {
 	tenant->reserved -= job->reserved;
 	if (!job->urgent) {
 		arbiter->used -= job->cost;
 		arbiter->in_flight--;
+		arbiter->flushes -= job->kind == LPNS_JOB_FLUSH;
 	}
+}
+
+/* Counts an admitted job that the device has finished, and gives back its room. */
+static inline void lpns_arbiter_release(struct lpns_arbiter *arbiter,
+					struct lpns_arbiter_tenant *tenant,
+					const struct lpns_job *job)
+{
+	u64 *done = &tenant->done[job->urgent][lpns_part_of(job)];
+
+	WRITE_ONCE(*done, *done + job->cost);
+	lpns_arbiter_vacate(arbiter, tenant, job);
+}
+
+/* Returns what counts against the feedback's window. A flush only waits for others' work. */
+static inline u64 lpns_arbiter_in_window(const struct lpns_arbiter *arbiter)
+{
+	return (u64)(arbiter->in_flight - arbiter->flushes) * LPNS_BASE_COST;
 }
 
 /* However much of the window the host takes, one job at a time still goes in. */
@@ -171,25 +207,29 @@ static inline void lpns_arbiter_set_host_cost(struct lpns_arbiter *arbiter, u64 
 	arbiter->host_cost = cost;
 }
 
-static inline bool lpns_arbiter_is_within_depth(const struct lpns_arbiter *arbiter,
-						const struct lpns_arbiter_tenant *tenant)
+/*
+ * Finds out whether a latency tenant's new @job is modest. @outstanding is the number of its other
+ * jobs that have not ended. Only the tenant's poller may call this, and it needs no lock.
+ */
+static inline void lpns_arbiter_arrive(const struct lpns_arbiter *arbiter,
+				       struct lpns_arbiter_tenant *tenant, struct lpns_job *job,
+				       unsigned int outstanding)
 {
-	return tenant->latency &&
-	       (tenant->reserved < READ_ONCE(arbiter->depth) || READ_ONCE(tenant->unrestrained));
-}
+	u32 cost = lpns_job_cost(&arbiter->costs, job->kind, job->left_bytes);
+	bool read = job->kind == LPNS_JOB_READ;
 
-/* On flash a write is not small, whatever it seems to cost, until the feedback has tried it. */
-static inline bool lpns_arbiter_is_small(const struct lpns_arbiter *arbiter,
-					 const struct lpns_job *job)
-{
-	return job->cost <= LPNS_BASE_COST &&
-	       (job->kind == LPNS_JOB_READ || !READ_ONCE(arbiter->writes_need_room));
+	job->modest = read && cost == LPNS_BASE_COST && outstanding < READ_ONCE(arbiter->depth);
+	if (job->modest)
+		return;
+	job->modest = lpns_allowance_ask(&tenant->allowance, cost);
+	if (read)
+		job->modest |= lpns_allowance_ask(&tenant->read_allowance, cost);
 }
 
 /*
- * Takes @job as a whole, and returns whether it may then go past the window. A latency tenant's
- * reserve is for small commands. A larger one would break the bound for other latency tenants, so
- * if there are any it needs room in the window. This reads nothing that needs a lock.
+ * Takes @job as a whole, and returns whether it may then go past the window. Under a fixed Ω a
+ * latency tenant's reserve is for small commands. A larger one would break the bound for other
+ * latency tenants, so if there are any it needs room in the window. This needs no lock.
  */
 static inline bool lpns_arbiter_is_urgent(const struct lpns_arbiter *arbiter,
 					  const struct lpns_arbiter_tenant *tenant,
@@ -197,10 +237,14 @@ static inline bool lpns_arbiter_is_urgent(const struct lpns_arbiter *arbiter,
 {
 	job->slice_bytes = job->left_bytes;
 	job->cost = lpns_job_cost(&arbiter->costs, job->kind, job->left_bytes);
-	job->reserved = lpns_arbiter_is_within_depth(arbiter, tenant);
-	job->urgent = job->reserved &&
-		      (lpns_arbiter_is_small(arbiter, job) || READ_ONCE(tenant->unrestrained) ||
-		       READ_ONCE(arbiter->latency_tenants) < 2);
+	if (READ_ONCE(arbiter->learning)) {
+		job->reserved = job->modest;
+		job->urgent = job->modest;
+	} else {
+		job->reserved = tenant->latency && tenant->reserved < READ_ONCE(arbiter->depth);
+		job->urgent = job->reserved && (job->cost <= LPNS_BASE_COST ||
+						READ_ONCE(arbiter->latency_tenants) < 2);
+	}
 	return job->urgent;
 }
 

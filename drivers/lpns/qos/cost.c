@@ -19,6 +19,9 @@
  */
 #define MIN_BUFFERED_SLICE	(128U << 10)
 
+/* Flash reads a page of about this size, however little of it is wanted. */
+#define MIN_READ_SLICE		(16U << 10)
+
 void lpns_cost_model_init(struct lpns_cost_model *model)
 {
 	unsigned int kind;
@@ -39,22 +42,22 @@ static struct lpns_weights weights_of(const struct lpns_cost_model *model)
 u32 __lpns_job_cost(const struct lpns_cost_model *model, enum lpns_job_kind kind, u32 bytes)
 {
 	const struct lpns_weights weights = weights_of(model);
-	u64 fixed = 0, variable;
+	u64 least = 1, cost;
 
 	switch (kind) {
 	case LPNS_JOB_READ:
-		fixed = LPNS_BASE_COST;
-		variable = lpns_cost(&weights, bytes, false) - fixed;
+		least = LPNS_BASE_COST;
+		cost = lpns_cost(&weights, bytes, false);
 		break;
 	case LPNS_JOB_DISCARD:
-		variable = (u64)lpns_cost(&weights, 0, true) * (bytes / LPNS_DISCARD_BYTES ?: 1);
+		cost = (u64)lpns_cost(&weights, 0, true) * (bytes / LPNS_DISCARD_BYTES ?: 1);
 		break;
 	default:
-		variable = lpns_cost(&weights, min(bytes, LPNS_MAX_TRANSFER_BYTES), true);
-		variable *= bytes / LPNS_MAX_TRANSFER_BYTES ?: 1;
+		cost = lpns_cost(&weights, min(bytes, LPNS_MAX_TRANSFER_BYTES), true);
+		cost *= bytes / LPNS_MAX_TRANSFER_BYTES ?: 1;
 	}
-	return clamp_t(u64, fixed + variable * READ_ONCE(model->factors[kind]) / LPNS_FACTOR_ONE, 1,
-		       MAX_COST);
+	cost = min_t(u64, cost, U32_MAX) * READ_ONCE(model->factors[kind]) / LPNS_FACTOR_ONE;
+	return clamp_t(u64, cost, least, MAX_COST);
 }
 
 /*
@@ -69,8 +72,8 @@ u32 lpns_slice_bytes(const struct lpns_cost_model *model, const struct lpns_job 
 
 	if (job->kind == LPNS_JOB_DISCARD)
 		bytes = LPNS_DISCARD_BYTES;
-	else if (job->kind == LPNS_JOB_WRITE && learning)
-		bytes = MIN_BUFFERED_SLICE;
+	else if (learning)
+		bytes = job->kind == LPNS_JOB_READ ? MIN_READ_SLICE : MIN_BUFFERED_SLICE;
 
 	while (bytes < job->left_bytes / 2 && lpns_job_cost(model, job->kind, 2 * bytes) <= window)
 		bytes *= 2;

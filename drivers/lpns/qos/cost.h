@@ -10,6 +10,10 @@
 /* A learned factor of this value changes nothing. */
 #define LPNS_FACTOR_ONE		(1U << 16)
 
+/* The load has a part for each kind of job, and one for the reads that have the base cost. */
+#define LPNS_BASE_PART		LPNS_NR_JOB_KINDS
+#define LPNS_NR_PARTS		(LPNS_NR_JOB_KINDS + 1)
+
 /* A discard is first taken to cost as much as one small write for each of these. */
 #define LPNS_DISCARD_BYTES	(4U << 20)
 
@@ -26,23 +30,12 @@ struct lpns_weights {
 /**
  * struct lpns_cost_model - all that a job's cost depends on. Pollers read it without a lock.
  * @weights: the operator's settings
- * @factors: what the feedback has learned, as a factor on those for each kind of job. The factor
- *	for reads applies only to what a read has beyond its first 4 KiB, which always costs
- *	%LPNS_BASE_COST.
+ * @factors: what the feedback has learned, as a factor on those for each kind of job. No read
+ *	costs less than %LPNS_BASE_COST, and one of up to 4 KiB costs just that.
  */
 struct lpns_cost_model {
 	struct lpns_weights weights;
 	u32 factors[LPNS_NR_JOB_KINDS];
-};
-
-/**
- * struct lpns_spending - the cost of the jobs that went into the window, by what it was for
- * @base: the first 4 KiB of reads
- * @by_factor: the rest, by the factor of struct lpns_cost_model that it is proportional to
- */
-struct lpns_spending {
-	u64 base;
-	u64 by_factor[LPNS_NR_JOB_KINDS];
 };
 
 static inline u32 lpns_cost(const struct lpns_weights *weights, u32 bytes, bool write)
@@ -66,12 +59,10 @@ static inline u32 lpns_job_cost(const struct lpns_cost_model *model, enum lpns_j
 	return __lpns_job_cost(model, kind, bytes);
 }
 
-static inline void lpns_spend(struct lpns_spending *spending, const struct lpns_job *job)
+static inline unsigned int lpns_part_of(const struct lpns_job *job)
 {
-	u32 base = job->kind == LPNS_JOB_READ ? LPNS_BASE_COST : 0;
-
-	spending->base += base;
-	spending->by_factor[job->kind] += job->cost - base;
+	return job->kind == LPNS_JOB_READ && job->cost == LPNS_BASE_COST ? LPNS_BASE_PART :
+									   job->kind;
 }
 
 #endif /* LPNS_QOS_COST_H */

@@ -73,8 +73,6 @@ void lpns_counts_add(struct lpns_counts *sum, const struct lpns_counts *counts)
 	sum->held_ns += counts->held_ns;
 	sum->device_ns += counts->device_ns;
 	sum->extra_slices += counts->extra_slices;
-	sum->late += counts->late;
-	sum->late_in_device += counts->late_in_device;
 	sum->backlog += counts->backlog;
 	sum->busy_ns = max(sum->busy_ns, counts->busy_ns);
 }

@@ -28,8 +28,6 @@
  * @held_ns: the total time that those commands spent in lpns, before and after the device
  * @device_ns: the total time that those commands spent in the device
  * @extra_slices: how many more times than once those commands went to the device
- * @late: how many of those commands took longer than the tenant's tail target
- * @late_in_device: how many of those did so in the device alone
  * @intervals: the number of intervals that have ended while the queue was active
  * @backlog_sum: the sum of the backlogs at the ends of those intervals
  * @backlog: the number of commands waiting or in flight at the last publication
@@ -43,8 +41,6 @@ struct lpns_counts {
 	u64 held_ns;
 	u64 device_ns;
 	u64 extra_slices;
-	u64 late;
-	u64 late_in_device;
 	u64 intervals;
 	u64 backlog_sum;
 	u64 backlog;

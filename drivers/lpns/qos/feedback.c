@@ -1,504 +1,674 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The feedback finds the largest load at which every latency tenant still gets what it asks for.
+ * The feedback is what runs while omega is auto. It has two mechanisms, and one number to find.
  *
- * Steps
+ * Who waits
  *
- * Every 20 to 100 ms, each of a tenant's goals says by how much the load of the others should
- * change (goal.c), and the one that allows the least decides. The load grows only while the limit
- * on it holds somebody back.
+ * A latency tenant that asks for less than a fifth of the SSD is modest, and its commands pass
+ * straight to the SSD; allowance.c tells. Everybody else's commands go through the arbiter's fair
+ * queue, which serves them by weight, at a rate in cost a second. A command's cost is the part of
+ * the SSD's time that it takes, which model.c learns. So a writer is charged for its programs, and
+ * a reader beside it is not.
  *
- * Learning costs
+ * The rate
  *
- * A change is made where the load is. If the window has been full of small reads, Ω changes. If it
- * has been full of writes, the factor on a write's cost changes instead, and likewise for large
- * reads, discards and flushes. So each kind of command comes to cost what it does to the latency
- * tenants, and Ω is still right when the neighbours change their mix. This is what holds a target
- * on flash, where a write completes at once and its work stays in the device: the write's cost
- * rises until the arbiter's pacing leaves the device the time for that work.
+ * Each thing that the rate could spoil has a goal (goal.c), which looks for the highest rate at
+ * which that thing is just right. The fair queue gets the lowest of those rates. There is a goal
+ * for the mean and for the tail of the reads, the writes and the flushes of each modest tenant
+ * (target.c). A greedy tenant has none, which is how it gives way.
  *
- * Idle latency
+ * One more goal, the knee, keeps the SSD just short of saturation, where more load buys no more
+ * throughput and only builds a queue. Its sign is that hardly any small read is as fast as on an
+ * idle SSD. The knee applies if a modest tenant has no target, since it should give up only the
+ * latency that others gain by. It also applies if several tenants want more, since weights count
+ * only while the queue is in lpns and not in the SSD.
  *
- * A tenant without a target is held to 1.15 times its idle latency. So is one whose target cannot
- * be met, since cutting further would only starve the others. Idle latency is measured whenever
- * the tenant has the device to itself, and otherwise by a probe, which holds all other work back
- * for a moment. A probe runs when an idle latency is unknown, when cutting does not seem to help,
- * and at growing intervals for as long as some tenant's aim depends on it. The others would have
- * to wait too long for a tenant that is neither busy nor scouted, so for such a tenant the lowest
- * latency seen has to do.
+ * The arbiter gets the rate in two forms: as a pace for each QoS set, which holds a writer on
+ * flash, and as a window of commands in flight, which reacts at once when the SSD slows down.
+ *
+ * Measuring
+ *
+ * The default target, the knee and the model rest on the idle latency. To find it, the rate is kept
+ * low for a moment: at first, when a latency tenant sends a new shape of command, when load that
+ * disturbed the last measuring has gone, and now and then while no target sets the rate. Where
+ * tenants send too few reads to tell, lpns adds scouts, which are reads of its own.
+ *
+ * Each tick
+ *
+ *   1. reads what the tenants have done, and tells the model and the allowances;
+ *   2. begins or ends a measuring;
+ *   3. gives each goal its score, and lets it step;
+ *   4. fits the model, and converts the goals' rates to the new costs;
+ *   5. takes the lowest rate, and divides it by the weights of those who use it.
  */
-#include <linux/bitops.h>
 #include <linux/math64.h>
 #include <linux/minmax.h>
-#include <linux/time64.h>
+#include <linux/string.h>
 
+#include "detector.h"
 #include "feedback.h"
 
-/* @room is kept this much finer than Ω, so that small changes of a small Ω are not lost. */
-#define ROOM_SCALE		1024
-/* With one latency tenant this makes Ω 10, the LPNS paper's example. */
-#define INITIAL_ROOM		(9ULL * LPNS_BASE_COST * ROOM_SCALE)
-#define MAX_ROOM		((u64)LPNS_MAX_OMEGA * LPNS_BASE_COST * ROOM_SCALE)
+/* These are fractions of the SSD's capacity: a modest tenant's most, and the queue's least. */
+#define MODEST_PARTS		5
+#define FLOOR_PARTS		2048
+/* Each of the two kinds of scout may take this fraction. */
+#define SCOUT_PARTS		64
 
-#define MAX_FACTOR		(1024 * LPNS_FACTOR_ONE)
+/* The window has room for what the rate brings in this percentage of a read's idle latency. */
+#define WINDOW_PERCENT		110
 
-/* Aim this far under a target, in percent of the way down to the idle latency. */
-#define MARGIN_PERCENT		4
-/* A target that is not this far above the idle latency, in percent, cannot be met. */
-#define MIN_HEADROOM_PERCENT	103
-#define IDLE_AIM_PERCENT	115
+/* At the knee, one small read in this many takes at most this percentage of the idle latency. */
+#define KNEE_RARITY		13
+#define PROMPT_PERCENT		103
 
-/* A step waits for enough commands to average, or else takes the few that a slow tenant has. */
-#define STEP_COMMANDS		8
-#define MIN_STEP_NS		(20 * NSEC_PER_MSEC)
-#define MAX_STEP_NS		(100 * NSEC_PER_MSEC)
+/* Moving means cover about this time. */
+#define MEAN_NS			(200 * NSEC_PER_MSEC)
 
-#define MIN_PROBE_GAP_NS	NSEC_PER_SEC
-#define MAX_PROBE_GAP_NS	(32 * NSEC_PER_SEC)
-#define MAX_PROBE_NS		(400 * NSEC_PER_MSEC)
-/* A tenant is busy if its commands follow one another within this time. */
-#define BUSY_GAP_NS		(25 * NSEC_PER_MSEC)
-#define MAX_PROBE_ROUNDS	3
-/* A latency that falls below this percentage of the one before was, or still is, in a queue. */
-#define DROP_PERCENT		80
-/* After the load has been cut to about a third, a probe checks that the target can be met. */
-#define SUSPICIOUS_CUT		LPNS_CHANGE_ONE
+/* The first measuring takes at least this long, and any at most that. */
+#define FIRST_MEASURING_NS	(400 * NSEC_PER_MSEC)
+#define MAX_MEASURING_NS	(2 * NSEC_PER_SEC)
+#define MEASURING_GAP_NS	(30 * NSEC_PER_SEC)
 
-/* A tail is judged once its percentile would have let about this many commands be late. */
-#define TAIL_EVIDENCE		8
+/* Weights swing by this much, this often, so that the model can tell the kinds of load apart. */
+#define DITHER_PERCENT		25
+#define DITHER_NS		(400 * NSEC_PER_MSEC)
 
-/* No device does a write faster than a read. The other kinds can be all but free. */
-static const u32 min_factors[LPNS_NR_JOB_KINDS] = {
-	[LPNS_JOB_READ]		= LPNS_FACTOR_ONE / 64,
-	[LPNS_JOB_WRITE]	= LPNS_FACTOR_ONE,
-	[LPNS_JOB_DISCARD]	= LPNS_FACTOR_ONE / 64,
-	[LPNS_JOB_FLUSH]	= LPNS_FACTOR_ONE / 4,
-};
+/*
+ * A tenant that turns greedy keeps the rate of its allowance for this long. Otherwise one burst
+ * could leave it a backlog that its fair share never clears.
+ */
+#define GRACE_NS		(2 * NSEC_PER_SEC)
 
-static u64 percent_of(u64 value, u32 percent)
+/* A tenant whose reads are further apart than this gets scouts. */
+#define QUIET_NS		(3 * LPNS_INTERVAL_NS)
+
+/* No job waits in the fair queue for longer than this. Linux gives up on a command after 30 s. */
+#define LONGEST_WAIT_NS		(15 * NSEC_PER_SEC)
+
+#define for_each_watch(watch, tenant) \
+	for (watch = (tenant)->watches; watch < (tenant)->watches + LPNS_NR_TIMED; watch++)
+
+static u64 lpns_per_second(u64 amount, u64 elapsed_ns)
 {
-	return div_u64(value * percent, 100);
+	return lpns_scale(amount, NSEC_PER_SEC, elapsed_ns);
+}
+
+/* Returns what is left of a moving mean after @elapsed_ns. */
+static u64 lpns_faded(u64 mean, u64 elapsed_ns)
+{
+	return lpns_scale(mean, MEAN_NS - min_t(u64, elapsed_ns, MEAN_NS), MEAN_NS);
+}
+
+static u64 lpns_pace_of(u64 rate)
+{
+	return div64_u64((u64)NSEC_PER_SEC << LPNS_PACE_SHIFT, rate ?: 1) ?: 1;
+}
+
+static u64 lpns_feedback_window_ns(const struct lpns_feedback *feedback)
+{
+	return div_u64(lpns_model_read_ns(&feedback->model) * WINDOW_PERCENT, 100);
+}
+
+/* Returns the arbiter's window, in hundredths of a command. */
+u64 lpns_feedback_window(const struct lpns_feedback *feedback)
+{
+	return lpns_scale(feedback->queue.rate, lpns_feedback_window_ns(feedback),
+				   NSEC_PER_SEC) ?: 1;
+}
+
+/* Returns the rate that has a window of this many hundredths of a command. */
+static u64 lpns_feedback_rate_of(const struct lpns_feedback *feedback, u64 window)
+{
+	return lpns_per_second(window, lpns_feedback_window_ns(feedback)) ?: 1;
+}
+
+/* Returns the arbiter's pace for a QoS set of the default weight. */
+u64 lpns_feedback_pace(const struct lpns_feedback *feedback)
+{
+	u64 one = LPNS_DEFAULT_WEIGHT * 100;
+
+	return lpns_pace_of(lpns_scale(feedback->queue.rate, one,
+						feedback->weights ?: one));
+}
+
+/* While measuring, the fair queue keeps one die busy for a quarter of the time. */
+static u64 lpns_feedback_measuring_rate(const struct lpns_feedback *feedback)
+{
+	return lpns_feedback_rate_of(feedback, LPNS_BASE_COST / 4);
 }
 
 void lpns_feedback_init(struct lpns_feedback *feedback)
 {
-	unsigned int kind;
-
-	*feedback = (struct lpns_feedback){ .room = INITIAL_ROOM };
+	*feedback = (struct lpns_feedback){ .slowdown = LPNS_DEFAULT_SLOWDOWN };
 	INIT_LIST_HEAD(&feedback->tenants);
-	for (kind = 0; kind < LPNS_NR_JOB_KINDS; kind++)
-		feedback->factors[kind] = LPNS_FACTOR_ONE;
-}
-
-static void restart_goals(struct lpns_feedback_tenant *tenant)
-{
-	tenant->mean = (struct lpns_goal){};
-	tenant->tail = (struct lpns_goal){};
-}
-
-/* The tenant's first command meets whatever was let in while it was idle, so it does not count. */
-void lpns_feedback_add(struct lpns_feedback *feedback, struct lpns_feedback_tenant *tenant)
-{
-	tenant->sample = (struct lpns_sample){};
-	tenant->stale = true;
-	tenant->scouted = false;
-	tenant->probed = true;
-	restart_goals(tenant);
-	list_add_tail(&tenant->node, &feedback->tenants);
-}
-
-void lpns_feedback_remove(struct lpns_feedback_tenant *tenant)
-{
-	list_del(&tenant->node);
+	lpns_model_init(&feedback->model);
+	feedback->queue.rate = lpns_feedback_measuring_rate(feedback);
+	lpns_goal_reset(&feedback->knee, feedback->queue.rate, 0);
 }
 
 void lpns_feedback_set_targets(struct lpns_feedback_tenant *tenant,
 			       const struct lpns_targets *targets)
 {
+	struct lpns_watch *watch;
+
 	WRITE_ONCE(tenant->targets.mean_ns, targets->mean_ns);
 	WRITE_ONCE(tenant->targets.tail_ns, targets->tail_ns);
 	WRITE_ONCE(tenant->targets.percentile, targets->percentile);
-	WRITE_ONCE(tenant->mean_unmeetable, false);
-	WRITE_ONCE(tenant->tail_unmeetable, false);
-	tenant->idle = (struct lpns_sample){};
-	restart_goals(tenant);
+	WRITE_ONCE(tenant->meter.tail_ns, targets->tail_ns ?: U64_MAX);
+	for_each_watch(watch, tenant)
+		lpns_watch_restart(watch);
 }
 
-static void add(struct lpns_sample *sum, const struct lpns_sample *sample)
+/* Returns the first kind of command that cannot meet this target, or else LPNS_NR_TIMED. */
+enum lpns_timed_kind lpns_feedback_unmeetable_kind(const struct lpns_feedback_tenant *tenant,
+						   enum lpns_statistic statistic)
 {
-	sum->commands += sample->commands;
-	sum->bytes += sample->bytes;
-	sum->device_ns += sample->device_ns;
-	sum->latency_ns += sample->latency_ns;
-	sum->late += sample->late;
-	sum->late_in_device += sample->late_in_device;
+	const struct lpns_watch *watch;
+
+	for_each_watch(watch, tenant)
+		if (lpns_target_ns(&tenant->targets, statistic) &&
+		    !lpns_watch_holds(watch, &tenant->targets, statistic))
+			break;
+	return watch - tenant->watches;
 }
 
-/* @overfull says that the device still holds work that was let in under a higher limit. */
-void lpns_feedback_add_sample(struct lpns_feedback_tenant *tenant, const struct lpns_sample *sample,
-			      bool overfull)
+static bool lpns_feedback_is_modest(const struct lpns_feedback_tenant *tenant)
 {
-	if (overfull || tenant->stale)
-		tenant->stale = overfull || !sample->commands;
-	else
-		add(&tenant->sample, sample);
+	return tenant->arbiter_view.latency &&
+	       lpns_allowance_is_modest(&tenant->arbiter_view.allowance);
 }
 
-/* Returns the part of Ω that is not the latency tenants' own, in hundredths. It is never 0. */
-u32 lpns_feedback_room(const struct lpns_feedback *feedback)
+/* Returns the least rate at which each of the tenant's waiting jobs goes in time, or 0 for any. */
+static u64 lpns_feedback_least_rate(const struct lpns_arbiter *arbiter,
+				    const struct lpns_arbiter_tenant *view, u64 now_ns)
 {
-	return feedback->room / ROOM_SCALE;
+	const struct lpns_job *job;
+	u64 cost = 0, rate = 0;
+
+	list_for_each_entry(job, &view->waiting, node) {
+		u64 due_ns = max(job->queued_ns + LONGEST_WAIT_NS, now_ns + LPNS_INTERVAL_NS);
+
+		if (!cost && now_ns < job->queued_ns + NSEC_PER_SEC)
+			break;
+		cost += lpns_job_cost(&arbiter->costs, job->kind, job->left_bytes);
+		rate = max(rate, lpns_per_second(cost, due_ns - now_ns));
+	}
+	return rate;
 }
 
-static u64 mean_target_ns(const struct lpns_feedback_tenant *tenant)
+/* Ticks the tenant's allowances, and works out the pace that it keeps whatever the queue's is. */
+static void lpns_feedback_tend(struct lpns_feedback *feedback, struct lpns_arbiter_tenant *view,
+			       const struct lpns_arbiter *arbiter, u64 elapsed_ns, u64 now_ns)
 {
-	return tenant->mean_unmeetable ? 0 : tenant->targets.mean_ns;
+	u64 rate = lpns_model_capacity(&feedback->model) / MODEST_PARTS;
+	u64 kept = arbiter->learning ? lpns_feedback_least_rate(arbiter, view, now_ns) : 0;
+	struct lpns_allowance *allowance = &view->allowance;
+	bool waiting = !list_empty(&view->waiting), grace = false;
+
+	if (view->latency) {
+		lpns_allowance_tick(allowance, rate, waiting, elapsed_ns, now_ns);
+		/* A greedy tenant's reads may pass its writes, but at most at the queue's rate. */
+		lpns_allowance_tick(&view->read_allowance,
+				    allowance->greedy ? min(rate, feedback->queue.rate) : rate,
+				    waiting, elapsed_ns, now_ns);
+		grace = allowance->greedy && now_ns < allowance->greedy_ns + GRACE_NS;
+	}
+	if (grace && !feedback->measuring)
+		kept = max(kept, rate);
+	view->kept_pace = kept ? lpns_pace_of(kept) : 0;
+	if (grace || allowance->on_trial || feedback->measuring)
+		feedback->settled_ns = now_ns + MEAN_NS / 2;
 }
 
-static u64 tail_target_ns(const struct lpns_feedback_tenant *tenant)
+void lpns_feedback_add(struct lpns_feedback *feedback, struct lpns_feedback_tenant *tenant,
+		       const struct lpns_arbiter *arbiter, u64 now_ns)
 {
-	return tenant->tail_unmeetable ? 0 : tenant->targets.tail_ns;
+	if (list_empty(&feedback->tenants))
+		feedback->queue.now_ns = now_ns;
+	list_add_tail(&tenant->node, &feedback->tenants);
+	lpns_feedback_tend(feedback, &tenant->arbiter_view, arbiter, LPNS_ACTIVE_NS, now_ns);
 }
 
-/* Returns the lower of the tenant's targets that can be met, or 0 if it has none. */
-u64 lpns_feedback_target_ns(const struct lpns_feedback_tenant *tenant)
+/*
+ * Returns what a prompt read makes up for. Where few reads are prompt and yet none is very slow,
+ * they all wait in one line, and the SSD is full at a larger fraction of prompt ones.
+ */
+static u64 lpns_feedback_prompt_score(const struct lpns_feedback *feedback)
 {
-	return min_not_zero(mean_target_ns(tenant), tail_target_ns(tenant));
+	u64 idle_ns = feedback->model.idle_ns, most = KNEE_RARITY * LPNS_SCORE_ONE;
+
+	if (!feedback->queue.crowded)
+		return most;
+	return clamp(lpns_scale(most, max(feedback->model.recent_ns, idle_ns) - idle_ns, idle_ns),
+		     most / 4, most);
 }
 
-/* Returns the mean latency that the tenant is steered to, or 0 if none is known. */
-u64 lpns_feedback_aim_ns(const struct lpns_feedback_tenant *tenant)
+static void lpns_feedback_add_sample(struct lpns_feedback *feedback, unsigned int shape, u32 ns)
 {
-	u64 target_ns = mean_target_ns(tenant), idle_ns = lpns_feedback_idle_ns(tenant);
+	u64 idle_ns = feedback->model.idle_ns;
 
-	if (target_ns)
-		return target_ns - percent_of(target_ns - min(idle_ns, target_ns), MARGIN_PERCENT);
-	if (tail_target_ns(tenant) && !tenant->targets.mean_ns)
-		return 0;
-	return percent_of(idle_ns, IDLE_AIM_PERCENT);
-}
-
-static bool follows_idle(const struct lpns_feedback_tenant *tenant)
-{
-	return !lpns_feedback_has_targets(tenant) || tenant->mean_unmeetable ||
-	       tenant->tail_unmeetable;
-}
-
-static bool step_due(const struct lpns_feedback *feedback, u64 now_ns)
-{
-	u64 elapsed_ns = now_ns - feedback->step_ns, most = 0;
-	const struct lpns_feedback_tenant *tenant;
-
-	list_for_each_entry(tenant, &feedback->tenants, node)
-		most = max(most, tenant->sample.commands);
-	return (most >= STEP_COMMANDS && elapsed_ns >= MIN_STEP_NS) ||
-	       (most && elapsed_ns >= MAX_STEP_NS);
-}
-
-static void discard_next(struct lpns_feedback *feedback)
-{
-	struct lpns_feedback_tenant *tenant;
-
-	list_for_each_entry(tenant, &feedback->tenants, node)
-		tenant->stale = true;
-}
-
-/* Moves the tenant's commands since the last step to @sample. Returns false if it has had none. */
-static bool take_sample(struct lpns_feedback_tenant *tenant, struct lpns_sample *sample, u64 now_ns)
-{
-	u64 blocks;
-
-	*sample = tenant->sample;
-	tenant->sample = (struct lpns_sample){};
-	if (!sample->commands)
-		return false;
-	tenant->busy = now_ns - tenant->sampled_ns <
-		       sample->latency_ns + sample->commands * BUSY_GAP_NS;
-	tenant->sampled_ns = now_ns;
-	/* Waiting for the window is not the device's doing, and a cut would only add to it. */
-	if (!tenant->unrestrained && !tenant->tail_unmeetable)
-		sample->late = sample->late_in_device;
-	blocks = div64_u64(sample->bytes, sample->commands * LPNS_BASE_COST_BYTES);
-	tenant->size_class = min(fls64(blocks | 1) - 1, LPNS_SIZE_CLASSES - 1);
-	tenant->device_ns = div64_u64(sample->device_ns, sample->commands) ?: 1;
-	return true;
-}
-
-/* A few late commands prove nothing, so this adds samples up until they are enough. */
-static void judge_tail(struct lpns_feedback_tenant *tenant, const struct lpns_sample *sample)
-{
-	u32 may_be_late = LPNS_PERCENTILE_ALL - tenant->targets.percentile;
-	struct lpns_sample *idle = &tenant->idle;
-
-	add(idle, sample);
-	if (idle->late < TAIL_EVIDENCE &&
-	    idle->commands * may_be_late < TAIL_EVIDENCE * LPNS_PERCENTILE_ALL)
+	if (feedback->measuring && feedback->queue.draining)
 		return;
-	WRITE_ONCE(tenant->tail_unmeetable,
-		   idle->late * LPNS_PERCENTILE_ALL > idle->commands * may_be_late);
-	*idle = (struct lpns_sample){};
+	lpns_model_add_sample(&feedback->model, shape, ns);
+	if (shape != LPNS_SMALL_READS || !idle_ns)
+		return;
+	feedback->knee_score.commands++;
+	feedback->knee_score.error += LPNS_SCORE_ONE;
+	if (100ULL * ns <= idle_ns * PROMPT_PERCENT)
+		feedback->knee_score.error -= lpns_feedback_prompt_score(feedback);
 }
 
-/* The commands in @sample had nothing in their way. Returns whether the estimate moved far. */
-static bool learn_idle(struct lpns_feedback_tenant *tenant, const struct lpns_sample *sample)
+static void lpns_follow(u64 *mean, u64 value)
 {
-	u64 *idle_ns = &tenant->idle_ns[tenant->size_class], before_ns = *idle_ns;
-	u64 latency_ns;
-
-	if (!before_ns || tenant->device_ns < percent_of(before_ns, DROP_PERCENT))
-		*idle_ns = tenant->device_ns;
-	else
-		*idle_ns = (3 * before_ns + min(tenant->device_ns, 3 * before_ns)) / 4;
-
-	/* The tenant's own rate limit can make it miss its target too. */
-	latency_ns = min(*idle_ns, tenant->device_ns);
-	if (tenant->unrestrained || tenant->mean_unmeetable)
-		latency_ns += div64_u64(sample->latency_ns - sample->device_ns, sample->commands);
-	WRITE_ONCE(tenant->mean_unmeetable, tenant->targets.mean_ns &&
-		   percent_of(latency_ns, MIN_HEADROOM_PERCENT) > tenant->targets.mean_ns);
-	if (tenant->targets.tail_ns)
-		judge_tail(tenant, sample);
-	return min(before_ns, tenant->device_ns) <
-	       percent_of(max(before_ns, tenant->device_ns), DROP_PERCENT);
+	WRITE_ONCE(*mean, *mean ? (7 * *mean + value) / 8 : value);
 }
 
-static void end_probe(struct lpns_feedback *feedback, bool surprised, u64 now_ns)
+/* Notes that a tenant has had a command of this @shape. */
+static void lpns_feedback_note_shape(const struct lpns_feedback *feedback,
+				     struct lpns_feedback_tenant *tenant, unsigned int shape)
 {
-	struct lpns_probe *probe = &feedback->probe;
+	struct lpns_watch *watch = &tenant->watches[shape / LPNS_NR_SIZES];
+	u64 idle_ns = lpns_model_idle_ns(&feedback->model, shape);
 
-	*probe = (struct lpns_probe){
-		.end_ns = now_ns,
-		.gap_ns = clamp_t(u64, surprised ? 0 : 2 * probe->gap_ns, MIN_PROBE_GAP_NS,
-				  MAX_PROBE_GAP_NS),
-	};
-	discard_next(feedback);
+	if (!idle_ns)
+		return;
+	lpns_follow(&watch->idle_ns, idle_ns);
+	lpns_follow(&watch->least_ns, feedback->model.least_ns[shape]);
 }
 
-/* Flash goes on with its writes after they have ended, so measure until latency stops falling. */
-static void continue_probe(struct lpns_feedback *feedback, u64 now_ns)
+/* Returns a bit for each shape of command that the tenant has had in this tick. */
+static u32 lpns_feedback_read_samples(struct lpns_feedback *feedback,
+				      struct lpns_feedback_tenant *tenant)
 {
-	bool last_round = ++feedback->probe.rounds == MAX_PROBE_ROUNDS, surprised = false;
+	/* Pairs with the release in lpns_meter_record(). */
+	u64 end = smp_load_acquire(&tenant->meter.sampled);
+	u64 i = end - min_t(u64, end - tenant->sampled, LPNS_METER_SAMPLES);
+	u32 shapes = 0;
+
+	for (tenant->sampled = end; i < end; i++) {
+		u64 sample = READ_ONCE(tenant->meter.samples[i % LPNS_METER_SAMPLES]);
+		u32 shape = (u32)sample;
+
+		lpns_feedback_add_sample(feedback, shape, sample >> 32);
+		lpns_feedback_note_shape(feedback, tenant, shape);
+		shapes |= 1U << shape;
+		if (shape < LPNS_NR_SIZES)
+			tenant->read_bytes = LPNS_BASE_COST_BYTES << shape;
+	}
+	if (shapes & 1U << LPNS_SMALL_READS)
+		feedback->small_read_ns = feedback->queue.now_ns;
+	return shapes;
+}
+
+/* Returns the cost that the tenant has had from the fair queue in this tick. */
+static u64 lpns_feedback_read_costs(struct lpns_feedback *feedback,
+				    struct lpns_feedback_tenant *tenant)
+{
+	struct lpns_arbiter_tenant *view = &tenant->arbiter_view;
+	struct lpns_arbiter_qos_set *qos_set = view->qos_set;
+	u64 queued = 0, passed = 0;
+	unsigned int part;
+
+	for (part = 0; part < LPNS_NR_PARTS; part++) {
+		u64 waited = READ_ONCE(view->done[false][part]) - tenant->done[false][part];
+		u64 urgent = READ_ONCE(view->done[true][part]) - tenant->done[true][part];
+
+		tenant->done[false][part] += waited;
+		tenant->done[true][part] += urgent;
+		tenant->parts[part] += waited + urgent - tenant->parts[part] / 256;
+		feedback->model.window.done[part] += waited + urgent;
+		feedback->queued[part] += lpns_per_second(waited, MEAN_NS);
+		queued += waited;
+		passed += urgent;
+	}
+	feedback->passed += lpns_per_second(passed, MEAN_NS);
+	/* The reads that a greedy tenant gets past the queue count toward its share. */
+	if (!view->allowance.greedy)
+		passed = 0;
+	qos_set->owed = min(qos_set->owed + passed, lpns_model_capacity(&feedback->model) / 16);
+	tenant->usage = lpns_faded(tenant->usage, feedback->queue.elapsed_ns) +
+			div_u64(lpns_per_second(queued + passed, MEAN_NS) * LPNS_DEFAULT_WEIGHT,
+				qos_set->weight ?: LPNS_DEFAULT_WEIGHT);
+	return queued;
+}
+
+/* Step 1. Returns a bit for each shape of command that latency tenants have had in this tick. */
+static u32 lpns_feedback_observe(struct lpns_feedback *feedback, const struct lpns_arbiter *arbiter,
+				 u64 host_rate, u64 now_ns)
+{
+	struct lpns_queue_state *queue = &feedback->queue;
+	u64 capacity = lpns_model_capacity(&feedback->model), queued = 0;
+	u64 elapsed_ns = now_ns - queue->now_ns ?: 1;
 	struct lpns_feedback_tenant *tenant;
-	bool falling = false;
+	unsigned int part;
+	u32 shapes = 0;
+
+	queue->now_ns = now_ns;
+	queue->elapsed_ns = elapsed_ns;
+	queue->held = arbiter->held_back;
+	queue->draining = arbiter->window &&
+			  lpns_arbiter_in_window(arbiter) > 2 * arbiter->window + LPNS_BASE_COST;
+	queue->crowded = 2 * lpns_arbiter_in_window(arbiter) >= arbiter->window;
+	queue->floor = capacity / FLOOR_PARTS ?: 1;
+	queue->offset = capacity / 64 + feedback->passed / 4;
+	feedback->passed = lpns_faded(feedback->passed, elapsed_ns) + host_rate -
+			   lpns_faded(host_rate, elapsed_ns);
+	for (part = 0; part < LPNS_NR_PARTS; part++)
+		feedback->queued[part] = lpns_faded(feedback->queued[part], elapsed_ns);
 
 	list_for_each_entry(tenant, &feedback->tenants, node) {
-		u64 before_ns = tenant->device_ns;
-		u8 class_before = tenant->size_class;
-		struct lpns_sample sample;
+		u32 own = lpns_feedback_read_samples(feedback, tenant);
 
-		if (!take_sample(tenant, &sample, now_ns))
-			continue;
-		tenant->probed = true;
-		if (!last_round && tenant->device_ns < percent_of(before_ns, DROP_PERCENT) &&
-		    (!lpns_feedback_idle_ns(tenant) ||
-		     percent_of(tenant->device_ns, DROP_PERCENT) > lpns_feedback_idle_ns(tenant))) {
-			falling = true;
+		shapes |= tenant->arbiter_view.latency ? own : 0;
+		queued += lpns_feedback_read_costs(feedback, tenant);
+		lpns_feedback_tend(feedback, &tenant->arbiter_view, arbiter, elapsed_ns, now_ns);
+	}
+	queue->unsettled = now_ns < feedback->settled_ns;
+	feedback->passed_slowly = (127 * feedback->passed_slowly + feedback->passed) / 128;
+	queue->passed = max(feedback->passed, feedback->passed_slowly);
+	queue->load = max(lpns_per_second(queued, elapsed_ns),
+			  lpns_feedback_rate_of(feedback, lpns_arbiter_in_window(arbiter)));
+	queue->load = min(queue->load, queue->rate);
+	return shapes;
+}
+
+/* Step 2. */
+static void lpns_feedback_measure(struct lpns_feedback *feedback, u32 shapes)
+{
+	u64 now_ns = feedback->queue.now_ns, since_ns = now_ns - feedback->measured_ns;
+	struct lpns_model *model = &feedback->model;
+	bool was_busy = feedback->measured_passed > 3 * feedback->queue.passed &&
+			feedback->measured_passed > lpns_model_capacity(model) / 8;
+
+	if (feedback->measuring) {
+		feedback->measuring = since_ns < MAX_MEASURING_NS &&
+				      (!model->batches ||
+				       (!model->fit_idle_ns && since_ns < FIRST_MEASURING_NS));
+		feedback->measured_passed = feedback->queue.passed;
+	} else if (!feedback->measured_ns || shapes & ~feedback->shapes || was_busy ||
+		   (feedback->queue.held && feedback->by_default && since_ns > MEASURING_GAP_NS)) {
+		lpns_model_doubt_idle(model);
+		feedback->measuring = true;
+		feedback->measured_ns = now_ns;
+	}
+	feedback->shapes |= shapes;
+}
+
+/* Returns what the tenant's commands of one @kind have come to in this tick. */
+static struct lpns_times lpns_feedback_read_times(struct lpns_feedback_tenant *tenant,
+						  enum lpns_timed_kind kind)
+{
+	const struct lpns_times *meter = &tenant->meter.kinds[kind];
+	struct lpns_times *seen = &tenant->watches[kind].seen, times;
+	enum lpns_span span;
+
+	times.commands = READ_ONCE(meter->commands) - seen->commands;
+	seen->commands += times.commands;
+	for (span = 0; span < LPNS_NR_SPANS; span++) {
+		times.ns[span] = READ_ONCE(meter->ns[span]) - seen->ns[span];
+		times.late[span] = READ_ONCE(meter->late[span]) - seen->late[span];
+		seen->ns[span] += times.ns[span];
+		seen->late[span] += times.late[span];
+	}
+	return times;
+}
+
+/* Step 3, for one tenant. With @judges unset, it only keeps the tenant's figures up to date. */
+static void lpns_feedback_judge(struct lpns_feedback *feedback, struct lpns_feedback_tenant *tenant,
+				const struct lpns_arbiter *arbiter, bool judges)
+{
+	/* No neighbour is to blame for the time that a tenant waits for its own rate limit. */
+	enum lpns_span span = lpns_arbiter_has_limits(arbiter, &tenant->arbiter_view) ?
+			      LPNS_IN_DEVICE : LPNS_WHOLE;
+	const struct lpns_queue_state *queue = &feedback->queue;
+	struct lpns_decision is = { .tenant = tenant };
+	u64 busy_ns = 0;
+
+	for (is.kind = 0; is.kind < LPNS_NR_TIMED; is.kind++) {
+		struct lpns_times times = lpns_feedback_read_times(tenant, is.kind);
+		struct lpns_watch *watch = &tenant->watches[is.kind];
+
+		busy_ns += times.ns[LPNS_WHOLE];
+		if (is.kind == LPNS_TIMED_READS && times.commands) {
+			tenant->read_gap_ns = queue->now_ns - tenant->read_ns;
+			tenant->read_ns = queue->now_ns;
+		}
+		/* A write that ends in a buffer is allowed as much as a read. */
+		if (watch->idle_ns)
+			watch->default_ns = div_u64(max(watch->idle_ns, feedback->model.idle_ns) *
+						    feedback->slowdown, 100);
+		for (is.statistic = 0; judges && is.statistic < LPNS_NR_STATISTICS; is.statistic++)
+			if (lpns_watch_tick(watch, &tenant->targets, is.statistic, &times, span,
+					    queue, &is.aim, &is.step) && feedback->trace)
+				feedback->trace(feedback, &is);
+		watch->scouts = (struct lpns_times){};
+	}
+	tenant->busy_ns = lpns_faded(tenant->busy_ns, queue->elapsed_ns) +
+			  min(busy_ns, 2 * queue->elapsed_ns);
+}
+
+static bool lpns_feedback_wants_knee(const struct lpns_feedback *feedback)
+{
+	const struct lpns_feedback_tenant *tenant;
+	const struct lpns_watch *watch;
+	unsigned int hungry = 0;
+
+	list_for_each_entry(tenant, &feedback->tenants, node) {
+		if (!lpns_feedback_is_modest(tenant)) {
+			hungry += tenant->busy_ns > MEAN_NS * 3 / 4 ||
+				  !list_empty(&tenant->arbiter_view.waiting);
 			continue;
 		}
-		surprised |= learn_idle(tenant, &sample);
-		/* A mix of sizes near the edge of a class must not call for probe after probe. */
-		if (!tenant->idle_ns[class_before])
-			tenant->idle_ns[class_before] = lpns_feedback_idle_ns(tenant);
+		for (watch = tenant->watches; watch < &tenant->watches[LPNS_TIMED_FLUSHES]; watch++)
+			if (!lpns_watch_holds(watch, &tenant->targets, LPNS_MEAN) &&
+			    !lpns_watch_holds(watch, &tenant->targets, LPNS_TAIL))
+				return true;
 	}
-	if (!falling)
-		end_probe(feedback, surprised, now_ns);
+	return hungry > 1;
 }
 
-/* Brings the next routine probe forward, because idle latencies may have fallen. */
-void lpns_feedback_probe_soon(struct lpns_feedback *feedback)
+/* Step 3, for the pool. A knee that is not wanted still rises by steps, as at the start. */
+static void lpns_feedback_judge_knee(struct lpns_feedback *feedback)
 {
-	feedback->probe.gap_ns = MIN_PROBE_GAP_NS;
+	const struct lpns_queue_state *queue = &feedback->queue;
+	struct lpns_score score = feedback->knee_score;
+	struct lpns_decision is = {
+		.aim.ns = div_u64(feedback->model.idle_ns * PROMPT_PERCENT, 100),
+		.aim.rarity = KNEE_RARITY,
+		.aim.gentle = true,
+	};
+
+	if (feedback->measuring) {
+		/* Until the SSD is known, the rate rises from where the measuring leaves it. */
+		if (!feedback->model.fit_idle_ns)
+			lpns_goal_reset(&feedback->knee, lpns_feedback_measuring_rate(feedback),
+					queue->now_ns);
+		return;
+	}
+	lpns_retry_tick(&feedback->knee_retry, queue);
+	if (feedback->knee_retry.at_ns || !lpns_feedback_wants_knee(feedback))
+		score.error = min_t(s64, score.error, -(s64)score.commands * LPNS_SCORE_ONE);
+	if (!lpns_goal_tick(&feedback->knee, &is.aim, queue, score, &is.step))
+		return;
+	if (is.step.unmeetable)
+		lpns_retry_later(&feedback->knee_retry, queue);
+	if (feedback->trace)
+		feedback->trace(feedback, &is);
 }
 
-static void start_probe(struct lpns_feedback *feedback, u64 now_ns)
+static void lpns_rescale(u64 *rate, u64 after, u64 before)
 {
+	if (*rate != LPNS_NO_RATE && before && after != before)
+		*rate = lpns_scale(*rate, after, before) ?: 1;
+}
+
+/* Step 4. A change of the costs must not change how much of the present load gets through. */
+static void lpns_feedback_fit(struct lpns_feedback *feedback, bool host_is_busy)
+{
+	u32 factors[LPNS_NR_JOB_KINDS];
 	struct lpns_feedback_tenant *tenant;
+	struct lpns_watch *watch;
+	u64 before = 0, after = 0;
+	unsigned int part;
 
-	feedback->probe.start_ns = now_ns;
-	list_for_each_entry(tenant, &feedback->tenants, node)
-		tenant->probed = false;
-	discard_next(feedback);
+	memcpy(factors, feedback->model.factors, sizeof(factors));
+	lpns_model_fit(&feedback->model, host_is_busy, feedback->queue.now_ns);
+	for (part = 0; part < LPNS_NR_PARTS; part++) {
+		before += feedback->queued[part];
+		if (part != LPNS_BASE_PART)
+			lpns_rescale(&feedback->queued[part], feedback->model.factors[part],
+				     factors[part]);
+		after += feedback->queued[part];
+	}
+	lpns_rescale(&feedback->knee.rate, after, before);
+	list_for_each_entry(tenant, &feedback->tenants, node) {
+		for_each_watch(watch, tenant) {
+			lpns_rescale(&watch->goals[LPNS_MEAN].rate, after, before);
+			lpns_rescale(&watch->goals[LPNS_TAIL].rate, after, before);
+		}
+	}
 }
 
-/* A tenant that was missing from one probe is not waited for again for a long time. */
-static bool can_be_probed(const struct lpns_feedback *feedback,
-			  const struct lpns_feedback_tenant *tenant, u64 now_ns)
+/* Step 5, the rate. */
+static void lpns_feedback_choose_rate(struct lpns_feedback *feedback)
 {
-	return (tenant->busy || tenant->scouted) &&
-	       (tenant->probed || now_ns - feedback->probe.end_ns >= MAX_PROBE_GAP_NS);
-}
-
-static bool probe_due(const struct lpns_feedback *feedback, u64 now_ns)
-{
-	const struct lpns_probe *probe = &feedback->probe;
+	u64 rate = lpns_feedback_rate_of(feedback, (u64)LPNS_MAX_OMEGA * LPNS_BASE_COST);
 	const struct lpns_feedback_tenant *tenant;
-	u64 since_ns = now_ns - probe->end_ns;
-	bool routine = since_ns >= probe->gap_ns;
+	const struct lpns_watch *watch;
+	enum lpns_statistic statistic;
 
-	if (probe->end_ns && since_ns < MIN_PROBE_GAP_NS / 2)
-		return false;
+	rate = min(rate, feedback->knee.rate);
+	feedback->by_default = true;
 	list_for_each_entry(tenant, &feedback->tenants, node) {
-		if (!can_be_probed(feedback, tenant, now_ns))
+		if (!lpns_feedback_is_modest(tenant))
 			continue;
-		if (probe->cut > SUSPICIOUS_CUT || !lpns_feedback_idle_ns(tenant) ||
-		    (routine && (feedback->at_floor || follows_idle(tenant))))
-			return true;
+		for_each_watch(watch, tenant) {
+			for (statistic = 0; statistic < LPNS_NR_STATISTICS; statistic++) {
+				if (watch->goals[statistic].rate >= rate)
+					continue;
+				rate = watch->goals[statistic].rate;
+				feedback->by_default =
+					!lpns_watch_holds(watch, &tenant->targets, statistic);
+			}
+		}
 	}
-	return false;
-}
-
-/* With the others as slow as they may be, the device is as idle as it will get. */
-static void guess_idle(const struct lpns_feedback *feedback, struct lpns_feedback_tenant *tenant,
-		       const struct lpns_sample *sample)
-{
-	u64 *idle_ns = &tenant->idle_ns[tenant->size_class];
-
-	if (feedback->at_floor || feedback->room == ROOM_SCALE)
-		learn_idle(tenant, sample);
-	else
-		*idle_ns = min_not_zero(*idle_ns, tenant->device_ns);
+	if (feedback->measuring)
+		rate = min(rate, lpns_feedback_measuring_rate(feedback));
+	feedback->queue.rate = max(rate, feedback->queue.floor);
 }
 
 /*
- * A tenant whose commands wait for the window would only wait longer if the window were cut. So
- * for such a tenant, and for one that is steered by its idle latency, only the time in the device
- * counts.
+ * Step 5, the weights. A tenant that uses less than half as much as the busiest one counts only in
+ * part, so what it leaves goes to the others. Tenants whose load is mostly of different parts swing
+ * in different rhythms.
  */
-static void measure(struct lpns_feedback *feedback, struct lpns_feedback_tenant *tenant, u64 now_ns)
+static void lpns_feedback_weigh(struct lpns_feedback *feedback)
 {
-	struct lpns_sample sample;
-	u64 aim_ns, mean_ns;
-
-	if (!take_sample(tenant, &sample, now_ns))
-		return;
-	if (!feedback->crowded)
-		learn_idle(tenant, &sample);
-	else if (!can_be_probed(feedback, tenant, now_ns))
-		guess_idle(feedback, tenant, &sample);
-
-	aim_ns = lpns_feedback_aim_ns(tenant);
-	mean_ns = tenant->unrestrained && mean_target_ns(tenant) ?
-		  div64_u64(sample.latency_ns, sample.commands) : tenant->device_ns;
-	if (aim_ns)
-		lpns_goal_mean(&tenant->mean, sample.commands, mean_ns, aim_ns,
-			       feedback->held_back);
-	if (tail_target_ns(tenant))
-		lpns_goal_tail(&tenant->tail, sample.commands, sample.late,
-			       tenant->targets.percentile, feedback->held_back);
-}
-
-/* A tenant with nothing new to tell allows only its slack, and so can stop growth but not cut. */
-static s64 allowed_change(const struct lpns_feedback_tenant *tenant)
-{
-	if (!tail_target_ns(tenant))
-		return lpns_goal_allows(&tenant->mean);
-	if (!tenant->targets.mean_ns)
-		return lpns_goal_allows(&tenant->tail);
-	return min(lpns_goal_allows(&tenant->mean), lpns_goal_allows(&tenant->tail));
-}
-
-/*
- * Changes each factor by @change times its share of the spending, which changes the load by the
- * square of that share. Returns the part of @change that is left for Ω.
- */
-static s64 change_factors(struct lpns_feedback *feedback, s64 change)
-{
-	const struct lpns_spending *spending = &feedback->spending;
-	u64 total = spending->base;
-	s64 left = change;
-	unsigned int kind;
-
-	for (kind = 0; kind < LPNS_NR_JOB_KINDS; kind++)
-		total += spending->by_factor[kind];
-	for (kind = 0; total && kind < LPNS_NR_JOB_KINDS; kind++) {
-		s64 share = mul_u64_u64_div_u64(spending->by_factor[kind], LPNS_CHANGE_ONE, total);
-		s64 own = change * share / LPNS_CHANGE_ONE;
-		u32 *factor = &feedback->factors[kind];
-
-		if (*factor == (change > 0 ? min_factors[kind] : MAX_FACTOR))
-			continue;
-		*factor = clamp_t(u64, lpns_apply_change(*factor, -own), min_factors[kind],
-				  MAX_FACTOR);
-		left -= own * share / LPNS_CHANGE_ONE;
-	}
-	return left;
-}
-
-static void change_load(struct lpns_feedback *feedback, s64 change, bool by_ratio)
-{
-	u64 min_room = by_ratio ? LPNS_BASE_COST * ROOM_SCALE : ROOM_SCALE;
-
-	feedback->probe.cut = max_t(s64, feedback->probe.cut - change, 0);
-	if (change < -LPNS_CHANGE_ONE / 2)
-		discard_next(feedback);
-	if (!by_ratio)
-		change = change_factors(feedback, change);
-	feedback->room = clamp_t(u64, lpns_apply_change(feedback->room, change), min_room,
-				 MAX_ROOM);
-	feedback->at_floor |= feedback->room == min_room;
-}
-
-static void step(struct lpns_feedback *feedback, const struct lpns_conditions *conditions,
-		 u64 now_ns)
-{
-	s64 change = feedback->held_back ? LPNS_CHANGE_ONE : 0;
-	bool steers = conditions->steers && feedback->crowded;
+	u64 most = 1, phase = div_u64(feedback->queue.now_ns, DITHER_NS);
 	struct lpns_feedback_tenant *tenant;
 
+	feedback->weights = 0;
+	list_for_each_entry(tenant, &feedback->tenants, node)
+		most = max(most, tenant->usage);
 	list_for_each_entry(tenant, &feedback->tenants, node) {
-		measure(feedback, tenant, now_ns);
-		change = min(change, allowed_change(tenant));
-	}
-	if (!steers || (change < 0 && feedback->at_floor))
-		change = 0;
-	list_for_each_entry(tenant, &feedback->tenants, node) {
-		lpns_goal_settle(&tenant->mean, change);
-		lpns_goal_settle(&tenant->tail, change);
-	}
-	if (!steers)
-		return;
+		struct lpns_arbiter_qos_set *qos_set = tenant->arbiter_view.qos_set;
+		unsigned int part, main = 0;
+		u64 weight;
 
-	change_load(feedback, change, conditions->by_ratio);
-	if (probe_due(feedback, now_ns))
-		start_probe(feedback, now_ns);
+		for (part = 0; part < LPNS_NR_PARTS; part++)
+			if (tenant->parts[part] > tenant->parts[main])
+				main = part;
+		qos_set->dither = hweight64(phase & (main + 1)) % 2 ? DITHER_PERCENT :
+								      -DITHER_PERCENT;
+		weight = (qos_set->weight ?: LPNS_DEFAULT_WEIGHT) * (100 + qos_set->dither);
+		feedback->weights += lpns_scale(weight, min(2 * tenant->usage, most), most);
+	}
 }
 
-/* A step may see no job at all of a slowly paced writer, so older spending fades only slowly. */
-static void add_spending(struct lpns_spending *sum, const struct lpns_spending *spending)
+/*
+ * Runs the loop once. @host_rate is the cost a second of the host's own I/O. With @steers unset
+ * nobody is held back, and the loop only watches.
+ */
+void lpns_feedback_tick(struct lpns_feedback *feedback, const struct lpns_arbiter *arbiter,
+			bool steers, u64 host_rate, u64 now_ns)
 {
-	u64 total = spending->base;
-	unsigned int kind;
+	u32 shapes = lpns_feedback_observe(feedback, arbiter, host_rate, now_ns);
+	struct lpns_feedback_tenant *tenant;
 
-	for (kind = 0; kind < LPNS_NR_JOB_KINDS; kind++)
-		total += spending->by_factor[kind];
-	if (!total)
-		return;
-	sum->base = sum->base / 2 + spending->base;
-	for (kind = 0; kind < LPNS_NR_JOB_KINDS; kind++)
-		sum->by_factor[kind] = sum->by_factor[kind] / 2 + spending->by_factor[kind];
-}
+	if (steers)
+		lpns_feedback_measure(feedback, shapes);
+	list_for_each_entry(tenant, &feedback->tenants, node)
+		lpns_feedback_judge(feedback, tenant, arbiter,
+				    steers && lpns_feedback_is_modest(tenant));
+	if (steers)
+		lpns_feedback_judge_knee(feedback);
+	feedback->knee_score = (struct lpns_score){};
 
-void lpns_feedback_tick(struct lpns_feedback *feedback, const struct lpns_conditions *conditions,
-			u64 now_ns)
-{
-	const struct lpns_probe *probe = &feedback->probe;
-
-	feedback->held_back |= conditions->held_back;
-	feedback->at_floor |= conditions->at_floor;
-	feedback->crowded |= conditions->crowded;
-	add_spending(&feedback->spending, &conditions->spending);
-
-	/* The others must not wait for a tenant that has stopped sending commands. */
-	if (probe->start_ns && (!conditions->steers || now_ns - probe->start_ns > MAX_PROBE_NS))
-		end_probe(feedback, false, now_ns);
-	else if (!step_due(feedback, now_ns))
-		return;
-	else if (probe->start_ns)
-		continue_probe(feedback, now_ns);
+	if (arbiter->learning && !feedback->measuring)
+		lpns_feedback_fit(feedback, host_rate);
 	else
-		step(feedback, conditions, now_ns);
-	feedback->step_ns = now_ns;
-	feedback->held_back = false;
-	feedback->at_floor = false;
-	feedback->crowded = conditions->crowded;
+		lpns_model_skip(&feedback->model, now_ns);
+	if (steers) {
+		lpns_feedback_choose_rate(feedback);
+		lpns_feedback_weigh(feedback);
+	}
+}
+
+/* Returns when the next scout may follow one of this @cost that has gone at @now_ns. */
+static u64 lpns_feedback_next_scout_ns(const struct lpns_feedback *feedback, u64 cost, u64 now_ns)
+{
+	return now_ns + lpns_per_second(cost * SCOUT_PARTS, lpns_model_capacity(&feedback->model));
+}
+
+/* Returns which scout @tenant should send after this tick. None goes for an idle queue. */
+enum lpns_scout lpns_feedback_order_scout(struct lpns_feedback *feedback,
+					  struct lpns_feedback_tenant *tenant,
+					  const struct lpns_arbiter *arbiter)
+{
+	u64 now_ns = feedback->queue.now_ns, queued = 0, cost;
+	bool blind = now_ns > feedback->small_read_ns;
+	bool quiet = max(tenant->read_gap_ns, now_ns - tenant->read_ns) > QUIET_NS;
+	/* While small scouts are wanted too, larger ones leave them every other tick. */
+	bool yields = blind && tenant->read_bytes > LPNS_BASE_COST_BYTES;
+	u64 due_ns = tenant->scout_ns + (yields ? LPNS_INTERVAL_NS * 3 / 2 : 0);
+	unsigned int part;
+
+	for (part = 0; part < LPNS_NR_PARTS; part++)
+		queued += feedback->queued[part];
+	if (!tenant->arbiter_view.latency ||
+	    !(feedback->queue.held || feedback->measuring ||
+	      queued > lpns_model_capacity(&feedback->model) / SCOUT_PARTS))
+		return LPNS_NO_SCOUT;
+	if (quiet && now_ns >= due_ns && tenant->read_bytes &&
+	    tenant->read_bytes <= LPNS_MAX_SCOUT_BYTES) {
+		cost = lpns_job_cost(&arbiter->costs, LPNS_JOB_READ, tenant->read_bytes);
+		tenant->scout_ns = lpns_feedback_next_scout_ns(feedback,
+							       cost * arbiter->latency_tenants,
+							       now_ns);
+		return LPNS_LIKE_SCOUT;
+	}
+	if (!blind || now_ns < feedback->small_scout_ns)
+		return LPNS_NO_SCOUT;
+	due_ns = max(feedback->small_scout_ns + LPNS_INTERVAL_NS, now_ns) - LPNS_INTERVAL_NS;
+	feedback->small_scout_ns = lpns_feedback_next_scout_ns(feedback, LPNS_BASE_COST, due_ns);
+	return LPNS_SMALL_SCOUT;
+}
+
+void lpns_feedback_scout_returned(struct lpns_feedback *feedback,
+				  struct lpns_feedback_tenant *tenant, enum lpns_scout scout,
+				  u32 bytes, u64 latency_ns)
+{
+	struct lpns_times *scouts = &tenant->watches[LPNS_TIMED_READS].scouts;
+	unsigned int shape = lpns_shape_of(false, bytes);
+	enum lpns_span span;
+
+	lpns_feedback_add_sample(feedback, shape, min_t(u64, latency_ns, U32_MAX));
+	if (scout != LPNS_LIKE_SCOUT)
+		return;
+	lpns_feedback_note_shape(feedback, tenant, shape);
+	scouts->commands++;
+	for (span = 0; span < LPNS_NR_SPANS; span++) {
+		scouts->ns[span] += latency_ns;
+		scouts->late[span] += latency_ns > tenant->targets.tail_ns;
+	}
 }

@@ -1,55 +1,113 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Turning a latency tenant's measurements into a change of the load that others may put on it. */
+/* A goal finds the highest rate of the fair queue at which one measure stays at its aim. */
 #ifndef LPNS_QOS_GOAL_H
 #define LPNS_QOS_GOAL_H
 
-#include <linux/types.h>
+#include "job.h"
 
-/*
- * A change of load is the natural logarithm of the factor on it, in units of this. Changes then
- * add up, and errors that cancel on average leave the load where it is.
- */
-#define LPNS_CHANGE_ONE		65536
+/* A command that is just at its aim scores this. */
+#define LPNS_SCORE_ONE		256
 
-/* Percentiles are in hundredths of a percent. */
-#define LPNS_PERCENTILE_ALL	10000
+#define LPNS_NO_RATE		U64_MAX
 
 /**
- * struct lpns_goal - the control loop for one thing that a tenant asks for; start it zeroed
- * @change: the change that the latest measurement calls for
- * @slack: how much more load this goal would allow than there is, because another goal allows less
- * @streak: the number of measurements in a row that were far from the goal on one side; positive
- *	if they missed it
- * @usual_commands: an average of the number of commands in a measurement
- * @last_error: the previous measurement's relative error, in units of %LPNS_CHANGE_ONE
- * @noise: an average of how much that error varies from one measurement to the next
- * @due_late: of a tail, the number of late commands that were allowed since the last one that was
- *	late, in units of %LPNS_CHANGE_ONE
- * @overdue: of a tail, the number of late commands that recently went well beyond those allowed, in
- *	the same units
+ * struct lpns_queue_state - the fair queue in the last tick. Rates are in cost a second.
+ * @now_ns: the time of the tick
+ * @elapsed_ns: the time since the tick before
+ * @rate: the rate at which the queue was served
+ * @load: the lowest rate that would have done as well, roughly
+ * @floor: the lowest rate that the queue may have
+ * @offset: goals change the rate plus this by a factor, since a small rate hardly shows beside
+ *	the other load
+ * @passed: the rate of the work that the queue does not hold: modest tenants', and the host's
+ * @held: the queue made a job wait
+ * @draining: the SSD still held what was let in at a higher rate
+ * @unsettled: the SSD had load that will soon go by itself, such as a greedy tenant's trial
+ * @crowded: the window was at least half full
  */
-struct lpns_goal {
-	s64 change;
-	s64 slack;
-	int streak;
-	u64 usual_commands;
-	s64 last_error;
-	s64 noise;
-	s64 due_late;
-	s64 overdue;
+struct lpns_queue_state {
+	u64 now_ns;
+	u64 elapsed_ns;
+	u64 rate;
+	u64 load;
+	u64 floor;
+	u64 offset;
+	u64 passed;
+	bool held;
+	bool draining;
+	bool unsettled;
+	bool crowded;
 };
 
-/* Each of these sets @goal->change. @commands is not 0. @limited says that the load was limited. */
-void lpns_goal_mean(struct lpns_goal *goal, u64 commands, u64 mean_ns, u64 aim_ns, bool limited);
-void lpns_goal_tail(struct lpns_goal *goal, u64 commands, u64 late, u32 percentile, bool limited);
+/**
+ * struct lpns_score - how some commands compare with their aim
+ * @commands: how many there were
+ * @error: the sum of their scores, less %LPNS_SCORE_ONE for each
+ */
+struct lpns_score {
+	u64 commands;
+	s64 error;
+};
 
-void lpns_goal_settle(struct lpns_goal *goal, s64 applied);
-u64 lpns_apply_change(u64 value, s64 change);
+/**
+ * struct lpns_aim - what a goal is about
+ * @ns: the latency that is aimed at
+ * @rarity: the score of one command that decides a percentile, such as 100 for a late one at the
+ *	99th; 1 for a mean
+ * @slack: at the floor, the aim is given up unless it is beaten by this score. It is positive for
+ *	an aim that the operator has not asked for.
+ * @gentle: a cliff may lie just beyond the aim, so the rate must move in small steps
+ */
+struct lpns_aim {
+	u64 ns;
+	u32 rarity;
+	int slack;
+	bool gentle;
+};
 
-/* Returns the largest change of load that @goal accepts. */
-static inline s64 lpns_goal_allows(const struct lpns_goal *goal)
-{
-	return goal->change + goal->slack;
-}
+/**
+ * struct lpns_goal - the control loop for one measure
+ * @rate: the highest rate that it accepts, or %LPNS_NO_RATE
+ * @begun_ns: when the current step began
+ * @score: the commands of the current step
+ * @held: the fair queue has made a job wait in the current step
+ * @trend: the mean of the recent steps' errors
+ * @power: the mean of their squares
+ * @debt: the errors that have yet to be made up for
+ * @floor_ns: for how long @rate has been about as low as it may be
+ * @floor_sum: the cost that @rate has allowed in that time, in thousandths
+ * @at_floor: the commands of that time
+ */
+struct lpns_goal {
+	u64 rate;
+	u64 begun_ns;
+	struct lpns_score score;
+	bool held;
+	s64 trend;
+	u64 power;
+	s64 debt;
+	u64 floor_ns;
+	u64 floor_sum;
+	struct lpns_score at_floor;
+};
+
+/**
+ * struct lpns_step - one decision of a goal
+ * @score: the commands that it rests on
+ * @old_rate: the goal's rate before it
+ * @new_rate: the goal's rate after it
+ * @unmeetable: the aim was missed at the floor, and the goal has given up its rate
+ */
+struct lpns_step {
+	struct lpns_score score;
+	u64 old_rate;
+	u64 new_rate;
+	bool unmeetable;
+};
+
+void lpns_goal_reset(struct lpns_goal *goal, u64 rate, u64 now_ns);
+bool lpns_goal_tick(struct lpns_goal *goal, const struct lpns_aim *aim,
+		    const struct lpns_queue_state *queue, struct lpns_score score,
+		    struct lpns_step *step);
 
 #endif /* LPNS_QOS_GOAL_H */

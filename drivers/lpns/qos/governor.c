@@ -11,22 +11,16 @@
  * command takes longer than d·Ω/R + L_h. A small Ω gives low latency, and a large one gives
  * high throughput. The operator either fixes Ω or leaves it to feedback.c.
  *
- * lpns_governor_retune() converts Ω into the arbiter's window, or into θ under the ratio rule.
- * It sets neither unless a latency tenant is active together with at least one other tenant,
- * because there is otherwise nobody to protect. The result depends on the number of active
- * tenants, so it is computed again whenever one comes or goes.
+ * lpns_governor_retune() converts a fixed Ω into the arbiter's window, or into θ under the ratio
+ * rule. The feedback gives a window and a pace instead, of which Ω is only a report. Nothing is
+ * held back unless a latency tenant is active together with at least one other tenant, because
+ * there is otherwise nobody to protect. The result depends on the number of active tenants, so it
+ * is computed again whenever one comes or goes.
  *
- * The control loop
+ * The tick
  *
- * Before each tick, the caller updates every active tenant's totals. The tick takes the
- * difference from the previous one. The latency tenants' samples go to the feedback, along with
- * what the arbiter saw: whether other commands were in the device, and whether Ω delayed any.
- * The throughput tenants' samples give the round-trip time, over which the window is paced. The
- * feedback may then change Ω, and the arbiter follows.
- *
- * A tenant that sends a command a second gives the feedback nothing to steer by. For such a tenant
- * the governor orders scouts: reads of lpns's own that repeat one of the tenant's, and whose
- * latency counts as if it were the tenant's.
+ * Before each tick, the caller updates every active tenant's totals. The throughput tenants' give
+ * the round-trip time, over which a fixed window is paced. Then the feedback runs.
  *
  * Once in each LPNS_PERIOD_NS, the tick also counts missed targets and updates the estimates of
  * R and L_h. These estimates serve only to report the latency bound; admission does not use
@@ -53,35 +47,37 @@
  */
 #define PACING_PERCENT	80
 
-/* Scouts go this many idle latencies apart, so that they take little of the device. */
-#define SCOUT_SPACING	25
-
-/* Targets within this percentage of one another count as equally tight. */
-#define TIE_PERCENT	110
+#define for_each_tenant(tenant, gov) \
+	list_for_each_entry(tenant, &(gov)->feedback.tenants, feedback_view.node)
 
 void lpns_governor_init(struct lpns_governor *gov)
 {
 	*gov = (struct lpns_governor){
-		.settings = { .omega = LPNS_OMEGA_AUTO, .depth = 1, .weights = { 100, 100 } },
+		.settings = {
+			.omega = LPNS_OMEGA_AUTO,
+			.depth = 1,
+			.slowdown = LPNS_DEFAULT_SLOWDOWN,
+			.weights = { 100, 100 },
+		},
 	};
 	lpns_arbiter_init(&gov->arbiter);
 	lpns_feedback_init(&gov->feedback);
-	INIT_LIST_HEAD(&gov->tenants);
 }
 
 void lpns_governor_tenant_init(struct lpns_governor_tenant *tenant,
 			       struct lpns_arbiter_qos_set *qos_set, bool latency)
 {
-	*tenant = (struct lpns_governor_tenant){
-		.feedback_view.targets.percentile = LPNS_DEFAULT_PERCENTILE,
-	};
-	lpns_arbiter_tenant_init(&tenant->arbiter_view, qos_set, latency);
+	const struct lpns_targets none = { .percentile = LPNS_DEFAULT_PERCENTILE };
+
+	memset(tenant, 0, sizeof(*tenant));
+	lpns_feedback_set_targets(&tenant->feedback_view, &none);
+	lpns_arbiter_tenant_init(&tenant->feedback_view.arbiter_view, qos_set, latency);
 }
 
 u32 lpns_governor_omega(const struct lpns_governor *gov)
 {
 	if (gov->settings.omega == LPNS_OMEGA_AUTO)
-		return lpns_feedback_room(&gov->feedback) +
+		return div_u64(lpns_feedback_window(&gov->feedback), gov->settings.depth) +
 		       max(gov->active[true], 1U) * LPNS_BASE_COST;
 	return gov->settings.omega * LPNS_BASE_COST;
 }
@@ -104,7 +100,7 @@ static bool is_learning(const struct lpns_governor *gov)
 struct lpns_weights lpns_governor_weights(const struct lpns_governor *gov)
 {
 	struct lpns_weights weights = gov->settings.weights;
-	const u32 *factors = gov->feedback.factors;
+	const u32 *factors = gov->feedback.model.factors;
 
 	if (is_learning(gov)) {
 		weights.size = (u64)weights.size * factors[LPNS_JOB_READ] / LPNS_FACTOR_ONE;
@@ -136,51 +132,20 @@ static bool feedback_steers(const struct lpns_governor *gov)
 	       (throttling(gov, LPNS_THROTTLE_WINDOW) || throttling(gov, LPNS_THROTTLE_RATIO));
 }
 
-/* A probe gives a target that could not be met another chance, so there it counts too. */
-static u64 target_in_force_ns(const struct lpns_governor *gov,
-			      const struct lpns_feedback_tenant *tenant)
+/* A fixed window is paced over most of a round trip, and the feedback sets its own pace. */
+static void set_window(struct lpns_governor *gov, u32 omega)
 {
-	if (gov->feedback.probe.start_ns)
-		return min_not_zero(tenant->targets.mean_ns, tenant->targets.tail_ns);
-	return lpns_feedback_target_ns(tenant);
-}
+	struct lpns_arbiter *arbiter = &gov->arbiter;
 
-/*
- * A target covers the time that a command waits in lpns, so the tenant with the tightest one does
- * not wait at all. It can hurt no other latency tenant without missing its own target first.
- */
-static void free_the_tightest(struct lpns_governor *gov)
-{
-	struct lpns_governor_tenant *tenant;
-	u64 tightest_ns = 0;
-	bool any_target = false;
-
-	list_for_each_entry(tenant, &gov->feedback.tenants, feedback_view.node)
-		tightest_ns = min_not_zero(tightest_ns,
-					   target_in_force_ns(gov, &tenant->feedback_view) ?:
-					   lpns_feedback_aim_ns(&tenant->feedback_view));
-	list_for_each_entry(tenant, &gov->feedback.tenants, feedback_view.node) {
-		u64 target_ns = target_in_force_ns(gov, &tenant->feedback_view);
-		bool unrestrained = is_learning(gov) && target_ns &&
-				    target_ns * 100 <= tightest_ns * TIE_PERCENT;
-
-		tenant->feedback_view.unrestrained = unrestrained;
-		WRITE_ONCE(tenant->arbiter_view.unrestrained, unrestrained);
-		any_target |= is_learning(gov) && target_ns;
+	arbiter->window = 0;
+	arbiter->pacing_ns = 0;
+	if (arbiter->learning) {
+		arbiter->window = lpns_feedback_window(&gov->feedback);
+		arbiter->pace = lpns_feedback_pace(&gov->feedback);
+	} else if (throttling(gov, LPNS_THROTTLE_WINDOW)) {
+		arbiter->window = lpns_window(omega, arbiter->depth, gov->active[true]);
+		arbiter->pacing_ns = div_u64(gov->round_trip_ns * PACING_PERCENT, 100);
 	}
-	WRITE_ONCE(gov->arbiter.writes_need_room, any_target);
-}
-
-/* A write to flash has a round trip of almost nothing, which says nothing about its work. */
-static u64 pacing_ns(const struct lpns_governor *gov)
-{
-	const struct lpns_feedback_tenant *tenant;
-	u64 least_ns = 0;
-
-	if (is_learning(gov))
-		list_for_each_entry(tenant, &gov->feedback.tenants, node)
-			least_ns = min_not_zero(least_ns, lpns_feedback_idle_ns(tenant));
-	return div_u64(max(gov->round_trip_ns, least_ns) * PACING_PERCENT, 100);
 }
 
 static void set_costs(struct lpns_governor *gov)
@@ -192,7 +157,7 @@ static void set_costs(struct lpns_governor *gov)
 	WRITE_ONCE(costs->weights.write, gov->settings.weights.write);
 	for (kind = 0; kind < LPNS_NR_JOB_KINDS; kind++)
 		WRITE_ONCE(costs->factors[kind],
-			   is_learning(gov) ? gov->feedback.factors[kind] : LPNS_FACTOR_ONE);
+			   is_learning(gov) ? gov->feedback.model.factors[kind] : LPNS_FACTOR_ONE);
 }
 
 /* By Little's law, the cost in the device is its rate times the time that it stays there. */
@@ -200,7 +165,7 @@ static u64 host_cost(const struct lpns_governor *gov)
 {
 	if (!gov->arbiter.window || is_learning(gov))
 		return 0;
-	return mul_u64_u64_div_u64(gov->host_load.iops, gov->round_trip_ns,
+	return lpns_scale(gov->host_load.iops, gov->round_trip_ns,
 				   NSEC_PER_SEC / LPNS_BASE_COST);
 }
 
@@ -212,15 +177,11 @@ void lpns_governor_retune(struct lpns_governor *gov)
 
 	WRITE_ONCE(arbiter->depth, gov->settings.depth);
 	WRITE_ONCE(arbiter->latency_tenants, gov->active[true]);
+	WRITE_ONCE(arbiter->learning, is_learning(gov) && feedback_steers(gov));
+	gov->feedback.slowdown = gov->settings.slowdown;
 	set_costs(gov);
-	free_the_tightest(gov);
-	arbiter->learning = is_learning(gov);
-	arbiter->probing = feedback_steers(gov) && gov->feedback.probe.start_ns;
-	arbiter->window = 0;
+	set_window(gov, omega);
 	arbiter->theta = 0;
-	if (throttling(gov, LPNS_THROTTLE_WINDOW))
-		arbiter->window = lpns_window(omega, arbiter->depth, gov->active[true]);
-	arbiter->pacing_ns = arbiter->window ? pacing_ns(gov) : 0;
 	lpns_arbiter_set_host_cost(arbiter, host_cost(gov));
 	if (throttling(gov, LPNS_THROTTLE_RATIO) && gov->active[false])
 		arbiter->theta = lpns_theta(omega, gov->active[true], gov->active[false]);
@@ -233,41 +194,23 @@ void lpns_governor_retune(struct lpns_governor *gov)
 bool lpns_governor_lingers(const struct lpns_governor *gov,
 			   const struct lpns_governor_tenant *tenant)
 {
-	return is_learning(gov) && lpns_feedback_has_targets(&tenant->feedback_view);
+	return is_learning(gov) && tenant->feedback_view.arbiter_view.latency;
 }
 
-/* Returns whether to send a scout for @tenant now. Ask after each tick, unless one is out. */
-bool lpns_governor_order_scout(const struct lpns_governor *gov, struct lpns_governor_tenant *tenant,
-			       u64 now_ns)
+/* Returns which scout to send for @tenant now, if any. Ask after each tick, unless one is out. */
+enum lpns_scout lpns_governor_order_scout(struct lpns_governor *gov,
+					  struct lpns_governor_tenant *tenant)
 {
-	const struct lpns_feedback_tenant *feedback_view = &tenant->feedback_view;
-	u64 spacing_ns = SCOUT_SPACING * lpns_feedback_idle_ns(feedback_view);
-	u64 gap_ns = max(tenant->gap_ns, now_ns - tenant->heard_ns);
-
-	if (!lpns_governor_lingers(gov, tenant) || !feedback_steers(gov) ||
-	    gap_ns < 3 * max_t(u64, spacing_ns, LPNS_INTERVAL_NS))
-		return false;
-	if (!gov->arbiter.probing && now_ns - tenant->scout_ns < spacing_ns)
-		return false;
-	tenant->scout_ns = now_ns;
-	return true;
+	if (!feedback_steers(gov))
+		return LPNS_NO_SCOUT;
+	return lpns_feedback_order_scout(&gov->feedback, &tenant->feedback_view, &gov->arbiter);
 }
 
 void lpns_governor_scout_returned(struct lpns_governor *gov, struct lpns_governor_tenant *tenant,
-				  u32 bytes, u64 latency_ns)
+				  enum lpns_scout scout, u32 bytes, u64 latency_ns)
 {
-	u64 tail_ns = tenant->feedback_view.targets.tail_ns;
-	const struct lpns_sample sample = {
-		.commands = 1,
-		.bytes = bytes,
-		.device_ns = latency_ns,
-		.latency_ns = latency_ns,
-		.late = tail_ns && latency_ns > tail_ns,
-		.late_in_device = tail_ns && latency_ns > tail_ns,
-	};
-
-	lpns_feedback_add_sample(&tenant->feedback_view, &sample, false);
-	tenant->feedback_view.scouted = true;
+	lpns_feedback_scout_returned(&gov->feedback, &tenant->feedback_view, scout, bytes,
+				     latency_ns);
 	gov->host_load.tenants.commands++;
 	gov->host_load.tenants.read_bytes += bytes;
 }
@@ -275,27 +218,23 @@ void lpns_governor_scout_returned(struct lpns_governor *gov, struct lpns_governo
 /* Makes @tenant active. The caller must have updated its totals, and the SSD's if it is first. */
 void lpns_governor_add(struct lpns_governor *gov, struct lpns_governor_tenant *tenant, u64 now_ns)
 {
-	if (list_empty(&gov->tenants)) {
+	if (list_empty(&gov->feedback.tenants)) {
 		gov->period_start_ns = now_ns;
 		lpns_host_load_restart(&gov->host_load);
 	}
-	list_add_tail(&tenant->node, &gov->tenants);
-	gov->active[tenant->arbiter_view.latency]++;
+	gov->active[tenant->feedback_view.arbiter_view.latency]++;
 	tenant->at_tick = tenant->totals;
 	tenant->at_period = tenant->totals;
 	tenant->heard_ns = now_ns;
-	if (tenant->arbiter_view.latency)
-		lpns_feedback_add(&gov->feedback, &tenant->feedback_view);
 	lpns_governor_retune(gov);
+	lpns_feedback_add(&gov->feedback, &tenant->feedback_view, &gov->arbiter, now_ns);
 }
 
 void lpns_governor_remove(struct lpns_governor *gov, struct lpns_governor_tenant *tenant)
 {
-	list_del(&tenant->node);
-	gov->active[tenant->arbiter_view.latency]--;
-	if (tenant->arbiter_view.latency)
-		lpns_feedback_remove(&tenant->feedback_view);
-	if (list_empty(&gov->tenants))
+	list_del(&tenant->feedback_view.node);
+	gov->active[tenant->feedback_view.arbiter_view.latency]--;
+	if (list_empty(&gov->feedback.tenants))
 		lpns_host_load_restart(&gov->host_load);
 	lpns_governor_retune(gov);
 }
@@ -305,47 +244,29 @@ static u64 toward(u64 estimate, u64 measured)
 	return div_u64(estimate * (SMOOTHING - 1) + measured, SMOOTHING);
 }
 
-static struct lpns_sample since(const struct lpns_totals *before, const struct lpns_totals *now)
+/* Counts the period as missed if any kind of the latency tenant's commands has missed in it. */
+static void count_misses(struct lpns_governor_tenant *tenant)
 {
-	return (struct lpns_sample){
-		.commands = now->sample.commands - before->sample.commands,
-		.bytes = now->sample.bytes - before->sample.bytes,
-		.device_ns = now->sample.device_ns - before->sample.device_ns,
-		.latency_ns = now->sample.latency_ns - before->sample.latency_ns,
-		.late = now->sample.late - before->sample.late,
-		.late_in_device = now->sample.late_in_device - before->sample.late_in_device,
-	};
-}
+	const struct lpns_feedback_tenant *view = &tenant->feedback_view;
+	bool has_target = view->targets.mean_ns || view->targets.tail_ns;
+	bool missed = false, tail_missed = false;
+	enum lpns_timed_kind kind;
 
-/*
- * Ends the period for @tenant, and counts the targets that it missed. Returns its mean time in
- * the device over the period, or 0 if it had no command.
- */
-static u64 close_period(struct lpns_governor_tenant *tenant)
-{
-	const struct lpns_targets *targets = &tenant->feedback_view.targets;
-	struct lpns_sample sample = since(&tenant->at_period, &tenant->totals);
+	for (kind = 0; kind < LPNS_NR_TIMED; kind++) {
+		const struct lpns_times *now = &view->watches[kind].seen;
+		struct lpns_times *then = &tenant->times_at_period[kind];
+		u64 target_ns = has_target ? view->targets.mean_ns : view->watches[kind].default_ns;
+		u64 late = now->late[LPNS_WHOLE] - then->late[LPNS_WHOLE];
+		u64 commands = now->commands - then->commands;
 
-	tenant->at_period = tenant->totals;
-	if (!sample.commands)
-		return 0;
-	if (targets->mean_ns && sample.latency_ns > targets->mean_ns * sample.commands)
-		WRITE_ONCE(tenant->misses, tenant->misses + 1);
-	if (sample.late * LPNS_PERCENTILE_ALL >
-	    sample.commands * (LPNS_PERCENTILE_ALL - targets->percentile))
-		WRITE_ONCE(tenant->tail_misses, tenant->tail_misses + 1);
-	return div64_u64(sample.device_ns, sample.commands);
-}
-
-/* An idle latency that was measured beside the host's I/O is too high once that has eased. */
-static void estimate_host_load(struct lpns_governor *gov, u64 elapsed_ns)
-{
-	const struct lpns_weights weights = lpns_governor_weights(gov);
-	u64 before = gov->host_load.iops;
-
-	lpns_host_load_end_period(&gov->host_load, &weights, elapsed_ns);
-	if (gov->host_load.iops < before / 2)
-		lpns_feedback_probe_soon(&gov->feedback);
+		missed |= target_ns && commands &&
+			  now->ns[LPNS_WHOLE] - then->ns[LPNS_WHOLE] > target_ns * commands;
+		tail_missed |= late * LPNS_PERCENTILE_ALL >
+			       commands * (LPNS_PERCENTILE_ALL - view->targets.percentile);
+		*then = *now;
+	}
+	WRITE_ONCE(tenant->misses, tenant->misses + missed);
+	WRITE_ONCE(tenant->tail_misses, tenant->tail_misses + tail_missed);
 }
 
 /*
@@ -356,20 +277,27 @@ static void estimate_host_load(struct lpns_governor *gov, u64 elapsed_ns)
  */
 static void end_period(struct lpns_governor *gov, u64 elapsed_ns)
 {
+	const struct lpns_weights weights = lpns_governor_weights(gov);
 	u64 cost = 0, least_ns = 0, iops;
 	struct lpns_governor_tenant *tenant;
 
-	list_for_each_entry(tenant, &gov->tenants, node) {
-		u64 idle_ns = lpns_feedback_idle_ns(&tenant->feedback_view), mean_ns;
+	for_each_tenant(tenant, gov) {
+		u64 commands = tenant->totals.commands - tenant->at_period.commands;
+		u64 device_ns = tenant->totals.device_ns - tenant->at_period.device_ns;
 
 		cost += tenant->totals.cost - tenant->at_period.cost;
-		mean_ns = close_period(tenant);
-		if (tenant->arbiter_view.latency && mean_ns)
-			least_ns = min_not_zero(least_ns, min_not_zero(mean_ns, idle_ns));
+		tenant->at_period = tenant->totals;
+		if (!tenant->feedback_view.arbiter_view.latency)
+			continue;
+		count_misses(tenant);
+		if (commands)
+			least_ns = min_not_zero(least_ns, div64_u64(device_ns, commands));
 	}
+	if (least_ns)
+		least_ns = min_not_zero(least_ns, gov->feedback.model.idle_ns);
 
-	estimate_host_load(gov, elapsed_ns);
-	iops = mul_u64_u64_div_u64(cost, NSEC_PER_SEC / LPNS_BASE_COST, elapsed_ns) +
+	lpns_host_load_end_period(&gov->host_load, &weights, elapsed_ns);
+	iops = lpns_scale(cost, NSEC_PER_SEC / LPNS_BASE_COST, elapsed_ns) +
 	       gov->host_load.iops;
 	if (iops > gov->service_iops)
 		gov->service_iops = iops;
@@ -383,47 +311,26 @@ static void end_period(struct lpns_governor *gov, u64 elapsed_ns)
 		gov->service_latency_ns = toward(gov->service_latency_ns, least_ns);
 }
 
-/*
- * Gives the latency tenants' samples since the last tick to the feedback, updates the
- * round-trip time, and returns the conditions under which the samples were taken.
- */
-static struct lpns_conditions observe(struct lpns_governor *gov, u64 now_ns)
+/* Adds what the tenants have done since the last tick to the round-trip time and the SSD's load. */
+static void observe(struct lpns_governor *gov, u64 now_ns)
 {
-	const struct lpns_arbiter *arbiter = &gov->arbiter;
-	struct lpns_conditions conditions = {
-		.steers = feedback_steers(gov),
-		.by_ratio = gov->settings.rule == LPNS_THROTTLE_RATIO,
-		.held_back = arbiter->held_back,
-		.at_floor = arbiter->at_floor,
-		/* Work can be left in the device between two commands that the pace has let in. */
-		.crowded = arbiter->in_flight || (arbiter->pacing_ns && arbiter->paced_ns > now_ns),
-		.spending = arbiter->spending,
-	};
-	/* The device still holds what was let in before a cut, or before a probe began. */
-	bool overfull = arbiter->probing ? arbiter->in_flight :
-			arbiter->window && arbiter->in_flight > 1 &&
-			arbiter->used > arbiter->window + arbiter->window / 4;
+	struct lpns_traffic *sum = &gov->host_load.tenants;
 	struct lpns_governor_tenant *tenant;
 	u64 slices = 0, device_ns = 0;
 
-	list_for_each_entry(tenant, &gov->tenants, node) {
-		u64 written_bytes = tenant->totals.written_bytes - tenant->at_tick.written_bytes;
-		u64 own_slices = tenant->totals.slices - tenant->at_tick.slices;
-		struct lpns_sample sample = since(&tenant->at_tick, &tenant->totals);
+	for_each_tenant(tenant, gov) {
+		const struct lpns_traffic *now = &tenant->totals.traffic;
+		const struct lpns_traffic *then = &tenant->at_tick.traffic;
 
-		gov->host_load.tenants.commands += own_slices;
-		gov->host_load.tenants.read_bytes += sample.bytes - written_bytes;
-		gov->host_load.tenants.written_bytes += written_bytes;
-		if (tenant->arbiter_view.latency) {
-			lpns_feedback_add_sample(&tenant->feedback_view, &sample, overfull);
-		} else {
-			slices += own_slices;
-			device_ns += sample.device_ns;
+		sum->commands += now->commands - then->commands;
+		sum->read_bytes += now->read_bytes - then->read_bytes;
+		sum->written_bytes += now->written_bytes - then->written_bytes;
+		if (!tenant->feedback_view.arbiter_view.latency) {
+			slices += now->commands - then->commands;
+			device_ns += tenant->totals.device_ns - tenant->at_tick.device_ns;
 		}
-		if (sample.commands) {
-			tenant->gap_ns = now_ns - tenant->heard_ns;
+		if (now->commands != then->commands)
 			tenant->heard_ns = now_ns;
-		}
 		tenant->at_tick = tenant->totals;
 	}
 	if (slices) {
@@ -432,9 +339,7 @@ static struct lpns_conditions observe(struct lpns_governor *gov, u64 now_ns)
 		/* The estimate falls at once but rises slowly, so one stall barely counts. */
 		mean_ns = min_not_zero(mean_ns, 2 * gov->round_trip_ns);
 		gov->round_trip_ns = min(mean_ns, toward(gov->round_trip_ns, mean_ns));
-		conditions.crowded = true;
 	}
-	return conditions;
 }
 
 /* Returns whether a tick at @now_ns will end a period, and so needs the SSD's totals. */
@@ -449,13 +354,11 @@ bool lpns_governor_period_is_over(const struct lpns_governor *gov, u64 now_ns)
  */
 void lpns_governor_tick(struct lpns_governor *gov, u64 now_ns)
 {
-	struct lpns_conditions conditions = observe(gov, now_ns);
-
-	gov->saturated |= gov->arbiter.held_back && !gov->arbiter.probing;
+	observe(gov, now_ns);
+	lpns_feedback_tick(&gov->feedback, &gov->arbiter, feedback_steers(gov),
+			   gov->host_load.iops * LPNS_BASE_COST, now_ns);
+	gov->saturated |= gov->arbiter.held_back;
 	gov->arbiter.held_back = false;
-	gov->arbiter.at_floor = false;
-	gov->arbiter.spending = (struct lpns_spending){};
-	lpns_feedback_tick(&gov->feedback, &conditions, now_ns);
 
 	if (lpns_governor_period_is_over(gov, now_ns)) {
 		end_period(gov, now_ns - gov->period_start_ns);

@@ -17,49 +17,43 @@ enum lpns_throttle_rule {
 	LPNS_THROTTLE_OFF,	/* apply only the token buckets */
 };
 
-/* A tenant with a target stays protected for this long after its last command. */
+/* A latency tenant stays protected for this long after its last command. */
 #define LPNS_LINGER_NS		(5 * NSEC_PER_SEC)
 
 /**
  * struct lpns_totals - a tenant's running totals
- * @sample: its commands that have ended
- * @written_bytes: the part of their length that was written
- * @slices: the times that those went to the device, which is more than once for a sliced one
+ * @commands: its commands that have ended
+ * @traffic: what those came to on the SSD, where each slice is a command
+ * @device_ns: their time in the device
  * @cost: their cost
  */
 struct lpns_totals {
-	struct lpns_sample sample;
-	u64 written_bytes;
-	u64 slices;
+	u64 commands;
+	struct lpns_traffic traffic;
+	u64 device_ns;
 	u64 cost;
 };
 
 /**
  * struct lpns_governor_tenant - the governor's view of a tenant
- * @arbiter_view: the tenant's jobs
- * @feedback_view: the tenant's target and measured latency; used only for a latency tenant
- * @node: links the tenant into the governor's list while it is active
+ * @feedback_view: the tenant's jobs, targets and latencies
  * @totals: the tenant's running totals, which the caller updates before each tick
  * @at_tick: the value of @totals at the last tick
  * @at_period: the value of @totals at the end of the last period
- * @misses: the number of periods in which the tenant's mean latency was above its target
+ * @times_at_period: the totals of its meter at the end of the last period
+ * @misses: the number of periods in which a mean latency was above the target, or the default
  * @tail_misses: the number of periods in which it had more late commands than its tail allows
  * @heard_ns: the last tick at which it had a command of its own to report
- * @gap_ns: the time from the one such tick before that
- * @scout_ns: when a scout was last ordered for it
  */
 struct lpns_governor_tenant {
-	struct lpns_arbiter_tenant arbiter_view;
 	struct lpns_feedback_tenant feedback_view;
-	struct list_head node;
 	struct lpns_totals totals;
 	struct lpns_totals at_tick;
 	struct lpns_totals at_period;
+	struct lpns_times times_at_period[LPNS_NR_TIMED];
 	u64 misses;
 	u64 tail_misses;
 	u64 heard_ns;
-	u64 gap_ns;
-	u64 scout_ns;
 };
 
 /**
@@ -69,6 +63,7 @@ struct lpns_governor_tenant {
  * @depth: d, the number of commands that are reserved for each latency tenant
  * @service_iops: R, the device's rate in 4 KiB reads a second; 0 to use the estimate
  * @service_latency_ns: L_h, the device's base latency; 0 to use the estimate
+ * @slowdown: what a latency tenant without a target may take, in percent of its idle latency
  * @weights: how a command's cost depends on its size and direction
  */
 struct lpns_settings {
@@ -77,6 +72,7 @@ struct lpns_settings {
 	u32 depth;
 	u32 service_iops;
 	u32 service_latency_ns;
+	u32 slowdown;
 	struct lpns_weights weights;
 };
 
@@ -86,7 +82,6 @@ struct lpns_settings {
  * @arbiter: admits jobs, with the parameters that the governor gives it
  * @feedback: chooses Ω when the operator has not fixed it
  * @host_load: the I/O on the SSD that is not the tenants'
- * @tenants: the active tenants
  * @active: the numbers of active throughput tenants, at [false], and latency tenants, at [true]
  * @period_start_ns: when the current period began
  * @saturated: Ω has delayed a job in the current period
@@ -99,7 +94,6 @@ struct lpns_governor {
 	struct lpns_arbiter arbiter;
 	struct lpns_feedback feedback;
 	struct lpns_host_load host_load;
-	struct list_head tenants;
 	unsigned int active[2];
 	u64 period_start_ns;
 	bool saturated;
@@ -107,6 +101,15 @@ struct lpns_governor {
 	u64 service_iops;
 	u64 service_latency_ns;
 };
+
+/* Returns the tenant's meter, or NULL if nothing has a use for its latencies. Needs no lock. */
+static inline struct lpns_meter *lpns_governor_meter(const struct lpns_governor *gov,
+						     struct lpns_governor_tenant *tenant)
+{
+	struct lpns_feedback_tenant *view = &tenant->feedback_view;
+
+	return view->arbiter_view.latency || READ_ONCE(gov->arbiter.learning) ? &view->meter : NULL;
+}
 
 void lpns_governor_init(struct lpns_governor *gov);
 void lpns_governor_tenant_init(struct lpns_governor_tenant *tenant,
@@ -121,10 +124,10 @@ void lpns_governor_tick(struct lpns_governor *gov, u64 now_ns);
 bool lpns_governor_period_is_over(const struct lpns_governor *gov, u64 now_ns);
 bool lpns_governor_lingers(const struct lpns_governor *gov,
 			   const struct lpns_governor_tenant *tenant);
-bool lpns_governor_order_scout(const struct lpns_governor *gov, struct lpns_governor_tenant *tenant,
-			       u64 now_ns);
+enum lpns_scout lpns_governor_order_scout(struct lpns_governor *gov,
+					  struct lpns_governor_tenant *tenant);
 void lpns_governor_scout_returned(struct lpns_governor *gov, struct lpns_governor_tenant *tenant,
-				  u32 bytes, u64 latency_ns);
+				  enum lpns_scout scout, u32 bytes, u64 latency_ns);
 
 /*
  * These return the values in force, whether set by the operator or estimated. Ω is in

@@ -6,8 +6,12 @@
  *   arbiter.c   admits jobs under the rate limits and the window
  *   bucket.c    the token bucket behind every rate limit
  *   governor.c  derives the arbiter's parameters from settings and measurements
- *   feedback.c  adjusts Ω, the allowed load, and the costs until the latency targets are met
+ *   feedback.c  finds the rate of the fair queue, while omega is auto; its comment explains how
+ *   allowance.c tells a modest latency tenant from a greedy one
+ *   target.c    holds one kind of a tenant's commands to its targets
  *   goal.c      the control loop for one mean or one tail
+ *   model.c     learns the SSD's idle latency, capacity and costs
+ *   meter.h     times one tenant's commands for the feedback
  *   cost.c      what a job costs, and the slices of a large one
  *   calculus.c  the formulas that relate Ω to the window and to the latency bound
  *   binding.c   assigns hardware queues to the guests' queues
@@ -23,6 +27,8 @@
 #define LPNS_QOS_JOB_H
 
 #include <linux/list.h>
+#include <linux/math64.h>
+#include <linux/minmax.h>
 
 /*
  * The cost of a command is the load that it puts on the SSD. The base cost is that of one 4 KiB
@@ -33,6 +39,19 @@
 
 /* The longest read or write. Zeroing and discarding can be longer. */
 #define LPNS_MAX_TRANSFER_BYTES	(1U << 20)
+
+/*
+ * Returns @value * @times / @over, but at most 2^60. Guests influence most of the operands, and on
+ * x86 mul_u64_u64_div_u64() faults if the result does not fit.
+ */
+static inline u64 lpns_scale(u64 value, u64 times, u64 over)
+{
+	const u64 most = 1ULL << 60;
+
+	if (mul_u64_u64_shr(value, times, 64) >= over)
+		return most;
+	return min(mul_u64_u64_div_u64(value, times, over), most);
+}
 
 /* Each kind has a cost of its own. All but reads count against the limits on writes. */
 enum lpns_job_kind {
@@ -58,6 +77,7 @@ enum lpns_job_kind {
  * @resumed: an earlier slice has been done, and has paid the tokens for the whole job
  * @waived: a guest's write waits for this job of UPI's, so its QoS set's lack of tokens does not
  *	lower its priority. The owner sets @resumed with it, so that it needs none.
+ * @modest: the tenant's allowance covered the job when it arrived
  * @reserved: the job was admitted within a latency tenant's depth
  * @urgent: the job takes no room in the window
  *
@@ -74,6 +94,7 @@ struct lpns_job {
 	bool indivisible;
 	bool resumed;
 	bool waived;
+	bool modest;
 	bool reserved;
 	bool urgent;
 };

@@ -108,27 +108,23 @@ static noinline void count_error(struct lpns_accounting *accounting, const struc
 }
 
 static __always_inline void record(struct lpns_detector *detector, const struct lpns_io *io,
-				   u32 bytes, u64 held_ns, u64 device_ns, u64 tail_ns)
+				   u32 bytes, u64 held_ns, u64 device_ns)
 {
 	if (lpns_io_writes(io))
 		lpns_detector_record(detector, 0, bytes, io->job.cost, held_ns, device_ns);
 	else
 		lpns_detector_record(detector, bytes, 0, io->job.cost, held_ns, device_ns);
 	detector->live.extra_slices += io->slicing.earlier;
-	if (unlikely(held_ns + device_ns > tail_ns)) {
-		detector->live.late++;
-		detector->live.late_in_device += device_ns > tail_ns;
-	}
 }
 
 /*
  * Records @ios, which have ended. Cancelled commands, and those that belong to no queue, are left
- * out of the detector's counts, and a failed command counts with no bytes.
+ * out of the detector's counts, and a failed command counts with no bytes. @meter may be NULL.
+ * Only commands that have succeeded say anything about the SSD's latency, so only they go to it.
  */
 void lpns_accounting_completed(struct lpns_accounting *accounting, struct list_head *ios,
-			       u64 now_ns)
+			       struct lpns_meter *meter, u64 now_ns)
 {
-	u64 tail_ns = READ_ONCE(accounting->tail_ns) ?: U64_MAX;
 	const struct lpns_io *io;
 
 	list_for_each_entry(io, ios, node) {
@@ -146,7 +142,9 @@ void lpns_accounting_completed(struct lpns_accounting *accounting, struct list_h
 		vq->outstanding--;
 		accounting->outstanding--;
 		if (likely(counts))
-			record(&vq->detector, io, bytes, held_ns, device_ns, tail_ns);
+			record(&vq->detector, io, bytes, held_ns, device_ns);
+		if (meter && likely(counts && !io->error))
+			lpns_meter_record(meter, &io->job, held_ns + device_ns, device_ns);
 		if (trace_lpns_complete_enabled())
 			trace_lpns_complete(accounting->scheduler_view.uuid, io, io->queue,
 					    io->error, held_ns, device_ns);

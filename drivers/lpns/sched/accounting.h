@@ -3,6 +3,7 @@
 #ifndef LPNS_SCHED_ACCOUNTING_H
 #define LPNS_SCHED_ACCOUNTING_H
 
+#include "../qos/meter.h"
 #include "scheduler.h"
 
 /* The kinds of error with which a backing device fails a command. */
@@ -23,8 +24,6 @@ enum lpns_error_kind {
  * @due_ns: when lpns_accounting_publish() should next be called
  * @switches: the number of commands that took a different hardware queue than the previous
  *	command of their virtual queue
- * @tail_ns: a command that takes longer than this is late; 0 if there is no tail target. The thread
- *	that sets the target writes this.
  * @errors: the number of commands that have failed with each kind of error
  * @errors_logged: a bit for each kind that has been logged since the controller was opened
  */
@@ -35,7 +34,6 @@ struct lpns_accounting {
 	u64 unpublished;
 	u64 due_ns;
 	u64 switches;
-	u64 tail_ns;
 	u64 errors[LPNS_NR_ERROR_KINDS];
 	unsigned long errors_logged;
 };
@@ -44,7 +42,7 @@ void lpns_accounting_fetched(struct lpns_accounting *accounting, struct list_hea
 			     u64 rung_ns);
 void lpns_accounting_route(struct lpns_accounting *accounting, struct list_head *ios, u64 now_ns);
 void lpns_accounting_completed(struct lpns_accounting *accounting, struct list_head *ios,
-			       u64 now_ns);
+			       struct lpns_meter *meter, u64 now_ns);
 void lpns_accounting_publish(struct lpns_accounting *accounting, struct lpns_nvme *ctrl,
 			     u64 woken_ns, u64 now_ns);
 

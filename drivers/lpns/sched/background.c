@@ -18,7 +18,7 @@ static void rest(struct work_struct *work)
 void lpns_background_init(struct lpns_background *background, struct lpns_throttle *throttle)
 {
 	lpns_throttle_pacer_init(&background->pacer, throttle);
-	background->pacer.throttle_view.governor_view.arbiter_view.qos_set = &background->qos_set;
+	lpns_arbiter_view(&background->pacer.throttle_view)->qos_set = &background->qos_set;
 	INIT_DELAYED_WORK(&background->rest, rest);
 }
 

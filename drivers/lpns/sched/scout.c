@@ -1,12 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The feedback cannot steer by one command a second. For a tenant that has a target and sends so
- * few, the governor orders scouts. A scout repeats one of the tenant's latest reads into a page of
- * the host's, and its latency counts as the tenant's. The guest sees nothing of it.
+ * The feedback cannot steer by one command a second, and it measures the SSD by small reads. Where
+ * tenants send too few of those, it orders scouts. A scout reads a place that the tenant has lately
+ * used into a page of the host's, since an SSD answers at once for blocks that were never written.
+ * The guest sees nothing of it.
  */
 #include <linux/gfp.h>
 
 #include "scout.h"
+
+/* Data that was written this long ago is taken to have left the SSD's buffer. */
+#define SETTLING_NS	(250 * NSEC_PER_MSEC)
 
 int lpns_scouts_init(struct lpns_scouts *scouts)
 {
@@ -19,22 +23,49 @@ void lpns_scouts_exit(struct lpns_scouts *scouts)
 	__free_page(scouts->page);
 }
 
-/* Keep the place of @io, which the guest has just sent, if a scout could repeat it. */
-void lpns_scouts_remember(struct lpns_scouts *scouts, const struct lpns_io *io)
+/*
+ * Keep the place of @io, which the guest has just sent, if a scout could read it. Writes count only
+ * until the tenant first reads, and only now and then, so that the ring has some that have settled.
+ */
+void lpns_scouts_remember(struct lpns_scouts *scouts, const struct lpns_io *io, u64 now_ns)
 {
-	if (io->op == LPNS_IO_READ && !io->multistep && io->bytes <= LPNS_MAX_REPEAT_BYTES)
-		scouts->reads[scouts->remembered++ % LPNS_SCOUT_READS] = (struct lpns_past_read){
-			.backing = io->backing,
-			.sector = io->sector,
-			.bytes = io->bytes,
-		};
+	struct lpns_scout_place *place;
+
+	if (io->multistep)
+		return;
+	if (io->op == LPNS_IO_READ)
+		scouts->next_write_ns = U64_MAX;
+	else if (io->op == LPNS_IO_WRITE && now_ns >= scouts->next_write_ns)
+		scouts->next_write_ns = now_ns + SETTLING_NS / 2;
+	else
+		return;
+	place = &scouts->places[scouts->remembered++ % LPNS_SCOUT_PLACES];
+	place->read = (struct lpns_past_read){
+		.backing = io->backing,
+		.sector = io->sector,
+		.bytes = min(io->bytes, LPNS_MAX_REPEAT_BYTES),
+	};
+	place->settled_ns = io->op == LPNS_IO_READ ? 0 : now_ns + SETTLING_NS;
 }
 
-/* Have @ctrl, whose lock is held, make a scout for its next fetch. Returns whether it did. */
-bool lpns_scouts_send(struct lpns_scouts *scouts, struct lpns_nvme *ctrl)
+/* Have @ctrl, whose lock is held, make a scout of this @kind for its next fetch, if it can. */
+void lpns_scouts_send(struct lpns_scouts *scouts, struct lpns_nvme *ctrl, enum lpns_scout kind,
+		      u64 now_ns)
 {
-	u32 nr = min_t(u64, scouts->remembered, LPNS_SCOUT_READS);
+	u32 nr = min_t(u64, scouts->remembered, LPNS_SCOUT_PLACES), tries;
 
-	return nr && lpns_nvme_repeat_read(ctrl, &scouts->reads[(u32)scouts->sent++ % nr],
-					   scouts->page);
+	BUILD_BUG_ON(LPNS_MAX_SCOUT_BYTES > LPNS_MAX_REPEAT_BYTES);
+
+	scouts->kind = kind;
+	for (tries = 0; tries < nr; tries++) {
+		const struct lpns_scout_place *place = &scouts->places[scouts->tried++ % nr];
+		struct lpns_past_read read = place->read;
+
+		if (kind == LPNS_SMALL_SCOUT)
+			read.bytes = min_t(u32, read.bytes, LPNS_BASE_COST_BYTES);
+		else if (place->settled_ns)
+			continue;
+		if (now_ns >= place->settled_ns && lpns_nvme_repeat_read(ctrl, &read, scouts->page))
+			return;
+	}
 }

@@ -7,7 +7,7 @@
  * lpns_throttle_release(). A new command takes the cheapest of three paths:
  *
  *   1. bypass() admits it without the lock, if it belongs to a latency tenant that has no
- *      limits and is within its depth.
+ *      limits, and that is modest or, under a fixed Ω, within its depth.
  *   2. admit_at_once() admits it under the lock, if no job is waiting and there is room.
  *   3. Otherwise it joins the tenant's queue in the arbiter until a dispatch admits it.
  *
@@ -17,14 +17,21 @@
  * sleeps, and collects the job in its next call of lpns_throttle_admit().
  */
 #include <linux/part_stat.h>
+#include <lpns/trace.h>
 
 #include "../lpns.h"
 #include "throttle.h"
 
-static struct lpns_throttle_tenant *to_throttle_tenant(struct lpns_governor_tenant *governor_view)
-{
-	return container_of(governor_view, struct lpns_throttle_tenant, governor_view);
-}
+/* These name the links of struct lpns_throttle_tenant. */
+#define ACTIVE_NODE	governor_view.feedback_view.node
+#define WAITING_NODE	governor_view.feedback_view.arbiter_view.node
+#define NOTIFY_NODE	governor_view.feedback_view.arbiter_view.notify_node
+
+static const char * const kind_names[] = {
+	[LPNS_TIMED_READS] = "reads",
+	[LPNS_TIMED_WRITES] = "writes",
+	[LPNS_TIMED_FLUSHES] = "flushes",
+};
 
 /*
  * Admits every job that may go, and tells the tenants that own them. @self is the caller's own
@@ -39,8 +46,8 @@ static void dispatch(struct lpns_throttle *throttle, const struct lpns_throttle_
 	lockdep_assert_held(&throttle->lock);
 
 	lpns_arbiter_dispatch(&throttle->gov.arbiter, now_ns, &to_notify);
-	list_for_each_entry_safe(tenant, next, &to_notify, governor_view.arbiter_view.notify_node) {
-		list_del_init(&tenant->governor_view.arbiter_view.notify_node);
+	list_for_each_entry_safe(tenant, next, &to_notify, NOTIFY_NODE) {
+		list_del_init(&tenant->NOTIFY_NODE);
 		WRITE_ONCE(tenant->granted, true);
 		if (tenant != self)
 			tenant->wake(tenant);
@@ -55,12 +62,11 @@ static void reconsider(struct lpns_throttle *throttle, u64 now_ns)
 {
 	struct lpns_throttle_tenant *tenant;
 
-	list_for_each_entry(tenant, &throttle->gov.tenants, governor_view.node)
-		WRITE_ONCE(tenant->limited,
-			   lpns_arbiter_has_limits(&throttle->gov.arbiter,
-						   &tenant->governor_view.arbiter_view));
+	list_for_each_entry(tenant, &throttle->gov.feedback.tenants, ACTIVE_NODE)
+		WRITE_ONCE(tenant->limited, lpns_arbiter_has_limits(&throttle->gov.arbiter,
+								    lpns_arbiter_view(tenant)));
 	dispatch(throttle, NULL, now_ns);
-	list_for_each_entry(tenant, &throttle->gov.arbiter.tenants, governor_view.arbiter_view.node)
+	list_for_each_entry(tenant, &throttle->gov.arbiter.tenants, WAITING_NODE)
 		tenant->wake(tenant);
 }
 
@@ -87,16 +93,13 @@ static void read_detector(struct lpns_throttle_tenant *tenant)
 		return;
 	lpns_scheduler_tenant_counts(tenant->scheduler_view, &counts);
 	tenant->governor_view.totals = (struct lpns_totals){
-		.sample = {
-			.commands = counts.commands,
-			.bytes = counts.read_bytes + counts.written_bytes,
-			.device_ns = counts.device_ns,
-			.latency_ns = counts.held_ns + counts.device_ns,
-			.late = counts.late,
-			.late_in_device = counts.late_in_device,
+		.commands = counts.commands,
+		.traffic = {
+			.commands = counts.commands + counts.extra_slices,
+			.read_bytes = counts.read_bytes,
+			.written_bytes = counts.written_bytes,
 		},
-		.written_bytes = counts.written_bytes,
-		.slices = counts.commands + counts.extra_slices,
+		.device_ns = counts.device_ns,
 		.cost = counts.cost,
 	};
 }
@@ -120,33 +123,69 @@ static void read_ssd_totals(struct lpns_throttle *throttle)
 void lpns_throttle_set_targets(struct lpns_throttle_tenant *tenant,
 			       const struct lpns_targets *targets)
 {
-	struct lpns_feedback_tenant *feedback_view = &tenant->governor_view.feedback_view;
-
-	lpns_feedback_set_targets(feedback_view, targets);
-	WRITE_ONCE(tenant->has_targets, lpns_feedback_has_targets(feedback_view));
-	tenant->mean_warned = false;
-	tenant->tail_warned = false;
+	lpns_feedback_set_targets(lpns_feedback_view(tenant), targets);
+	memset(tenant->warned, 0, sizeof(tenant->warned));
 }
 
 /* Logs that a latency target cannot be met, once for each target that the operator sets. */
-static void warn_of_unmeetable_targets(const struct lpns_throttle *throttle,
-				       struct lpns_throttle_tenant *tenant)
+static void warn_if_unmeetable(const struct lpns_throttle *throttle,
+			       struct lpns_throttle_tenant *tenant, enum lpns_statistic statistic)
 {
-	const struct lpns_feedback_tenant *feedback_view = &tenant->governor_view.feedback_view;
+	const struct lpns_feedback_tenant *view = lpns_feedback_view(tenant);
+	enum lpns_timed_kind kind = lpns_feedback_unmeetable_kind(view, statistic);
+	u64 target_us = div_u64(lpns_target_ns(&view->targets, statistic), NSEC_PER_USEC);
 
-	if (feedback_view->mean_unmeetable && !tenant->mean_warned) {
-		tenant->mean_warned = true;
-		pr_warn_ratelimited("%s: latency tenant %pUl cannot get its target of %llu us: the SSD takes about %llu us with nothing in the way; raise latency_target_us, or any rate limit that the tenant waits for\n",
-				    throttle->pool, tenant->scheduler_view->uuid,
-				    div_u64(feedback_view->targets.mean_ns, NSEC_PER_USEC),
-				    div_u64(lpns_feedback_idle_ns(feedback_view), NSEC_PER_USEC));
+	if (kind == LPNS_NR_TIMED || tenant->warned[statistic])
+		return;
+	tenant->warned[statistic] = true;
+	if (statistic == LPNS_MEAN)
+		pr_warn_ratelimited("%s: latency tenant %pUl cannot get its target of %llu us: its %s take about %llu us even when lpns holds the neighbours back; raise latency_target_us\n",
+				    throttle->pool, tenant->scheduler_view->uuid, target_us,
+				    kind_names[kind],
+				    DIV_ROUND_UP_ULL(max3(view->watches[kind].best_ns,
+							  view->watches[kind].idle_ns,
+							  view->watches[kind].least_ns),
+						     NSEC_PER_USEC));
+	else
+		pr_warn_ratelimited("%s: latency tenant %pUl cannot get its tail target of %llu us: too many of its %s take longer even when lpns holds the neighbours back; raise latency_tail_us\n",
+				    throttle->pool, tenant->scheduler_view->uuid, target_us,
+				    kind_names[kind]);
+}
+
+static s64 iops_of(u64 rate)
+{
+	return rate == LPNS_NO_RATE ? -1 : (s64)div_u64(rate, LPNS_BASE_COST);
+}
+
+static void trace_decision(const struct lpns_feedback *feedback,
+			   const struct lpns_decision *decision)
+{
+	const struct lpns_throttle *throttle =
+		container_of(feedback, struct lpns_throttle, gov.feedback);
+	const struct lpns_step *step = &decision->step;
+	const guid_t *uuid = &guid_null;
+	struct lpns_traced_step traced;
+	const char *goal = "knee";
+
+	if (!trace_lpns_step_enabled())
+		return;
+	if (decision->tenant) {
+		uuid = container_of(decision->tenant, struct lpns_throttle_tenant,
+				    governor_view.feedback_view)->scheduler_view->uuid;
+		goal = decision->statistic == LPNS_MEAN ? "mean" : "tail";
 	}
-	if (feedback_view->tail_unmeetable && !tenant->tail_warned) {
-		tenant->tail_warned = true;
-		pr_warn_ratelimited("%s: latency tenant %pUl cannot get its tail target of %llu us: too many commands take longer with nothing in the way; raise latency_tail_us\n",
-				    throttle->pool, tenant->scheduler_view->uuid,
-				    div_u64(feedback_view->targets.tail_ns, NSEC_PER_USEC));
-	}
+	traced = (struct lpns_traced_step){
+		.aim_ns = decision->aim.ns,
+		.commands = step->score.commands,
+		.error_percent = div64_s64(100 * step->score.error,
+					   (step->score.commands ?: 1) * LPNS_SCORE_ONE),
+		.queue_iops = iops_of(feedback->queue.rate),
+		.held = feedback->queue.held,
+		.old_iops = iops_of(step->old_rate),
+		.new_iops = iops_of(step->new_rate),
+		.unmeetable = step->unmeetable,
+	};
+	trace_lpns_step(throttle->pool, uuid, kind_names[decision->kind], goal, &traced);
 }
 
 static void remove_tenant(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
@@ -157,30 +196,35 @@ static void remove_tenant(struct lpns_throttle *throttle, struct lpns_throttle_t
 	reconsider(throttle, now_ns);
 }
 
-/* Sends scouts for a tenant that has a target and few commands, until it has been idle too long. */
+/* Has a latency tenant send the scouts that are wanted, until it has been idle for too long. */
 static void tend_quiet_tenant(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
 			      u64 now_ns)
 {
 	struct lpns_governor_tenant *governor_view = &tenant->governor_view;
+	enum lpns_scout scout;
 
 	if (!lpns_governor_lingers(&throttle->gov, governor_view) ||
 	    now_ns > governor_view->heard_ns + LPNS_LINGER_NS) {
 		if (tenant->lingering)
 			remove_tenant(throttle, tenant, now_ns);
-	} else if (lpns_governor_order_scout(&throttle->gov, governor_view, now_ns)) {
-		WRITE_ONCE(tenant->scout_wanted, true);
+		return;
+	}
+	scout = lpns_governor_order_scout(&throttle->gov, governor_view);
+	if (scout) {
+		WRITE_ONCE(tenant->scout_wanted, scout);
 		tenant->wake(tenant);
 	}
 }
 
 /* Gives the latency of @io, which is a scout that has ended, to the feedback. */
 void lpns_throttle_scout_returned(struct lpns_throttle *throttle,
-				  struct lpns_throttle_tenant *tenant, const struct lpns_io *io)
+				  struct lpns_throttle_tenant *tenant, const struct lpns_io *io,
+				  enum lpns_scout scout)
 {
 	if (io->error)
 		return;
 	spin_lock(&throttle->lock);
-	lpns_governor_scout_returned(&throttle->gov, &tenant->governor_view, io->bytes,
+	lpns_governor_scout_returned(&throttle->gov, &tenant->governor_view, scout, io->bytes,
 				     io->reaped_ns - io->submitted_ns);
 	spin_unlock(&throttle->lock);
 }
@@ -196,22 +240,23 @@ static unsigned long tick_interval(const struct lpns_throttle *throttle)
 static void tick(struct work_struct *work)
 {
 	struct lpns_throttle *throttle = container_of(work, struct lpns_throttle, tick.work);
-	struct lpns_governor_tenant *governor_view, *next;
+	struct lpns_throttle_tenant *tenant, *next;
 	u64 now_ns;
 
 	spin_lock(&throttle->lock);
 	now_ns = ktime_get_ns();
-	list_for_each_entry(governor_view, &throttle->gov.tenants, node) {
-		read_detector(to_throttle_tenant(governor_view));
-		warn_of_unmeetable_targets(throttle, to_throttle_tenant(governor_view));
-	}
+	list_for_each_entry(tenant, &throttle->gov.feedback.tenants, ACTIVE_NODE)
+		read_detector(tenant);
 	if (lpns_governor_period_is_over(&throttle->gov, now_ns))
 		read_ssd_totals(throttle);
 	lpns_governor_tick(&throttle->gov, now_ns);
-	list_for_each_entry_safe(governor_view, next, &throttle->gov.tenants, node)
-		tend_quiet_tenant(throttle, to_throttle_tenant(governor_view), now_ns);
+	list_for_each_entry_safe(tenant, next, &throttle->gov.feedback.tenants, ACTIVE_NODE) {
+		warn_if_unmeetable(throttle, tenant, LPNS_MEAN);
+		warn_if_unmeetable(throttle, tenant, LPNS_TAIL);
+		tend_quiet_tenant(throttle, tenant, now_ns);
+	}
 	dispatch(throttle, NULL, now_ns);
-	if (!list_empty(&throttle->gov.tenants))
+	if (!list_empty(&throttle->gov.feedback.tenants))
 		queue_delayed_work(lpns_wq, &throttle->tick, tick_interval(throttle));
 	spin_unlock(&throttle->lock);
 }
@@ -220,10 +265,10 @@ static void add_tenant(struct lpns_throttle *throttle, struct lpns_throttle_tena
 		       u64 now_ns)
 {
 	read_detector(tenant);
-	if (list_empty(&throttle->gov.tenants))
+	if (list_empty(&throttle->gov.feedback.tenants))
 		read_ssd_totals(throttle);
 	lpns_governor_add(&throttle->gov, &tenant->governor_view, now_ns);
-	if (tenant->governor_view.arbiter_view.latency && throttle->gov.active[true] == 1)
+	if (lpns_arbiter_view(tenant)->latency && throttle->gov.active[true] == 1)
 		mod_delayed_work(lpns_wq, &throttle->tick, tick_interval(throttle));
 	else
 		queue_delayed_work(lpns_wq, &throttle->tick, tick_interval(throttle));
@@ -260,7 +305,7 @@ void lpns_throttle_forget(struct lpns_throttle *throttle, struct lpns_throttle_t
 	if (tenant->active || tenant->lingering)
 		remove_tenant(throttle, tenant, ktime_get_ns());
 	tenant->active = false;
-	WRITE_ONCE(tenant->scout_wanted, false);
+	WRITE_ONCE(tenant->scout_wanted, LPNS_NO_SCOUT);
 	spin_unlock(&throttle->lock);
 }
 
@@ -285,7 +330,7 @@ static bool all_urgent(const struct lpns_throttle_tenant *tenant, struct list_he
 void lpns_throttle_release(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
 			   struct list_head *ios, u64 now_ns)
 {
-	struct lpns_arbiter_tenant *arbiter_view = &tenant->governor_view.arbiter_view;
+	struct lpns_arbiter_tenant *arbiter_view = lpns_arbiter_view(tenant);
 	struct lpns_io *io;
 
 	if (all_urgent(tenant, ios)) {
@@ -311,7 +356,7 @@ void lpns_throttle_release_early(struct lpns_throttle *throttle,
 	if (io->job.urgent)
 		return;
 	spin_lock(&throttle->lock);
-	lpns_arbiter_release(&throttle->gov.arbiter, &tenant->governor_view.arbiter_view, &io->job);
+	lpns_arbiter_vacate(&throttle->gov.arbiter, lpns_arbiter_view(tenant), &io->job);
 	io->job.urgent = true;
 	io->job.reserved = false;
 	dispatch(throttle, tenant, ktime_get_ns());
@@ -322,7 +367,7 @@ void lpns_throttle_release_early(struct lpns_throttle *throttle,
 static void bypass(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
 		   struct list_head *fresh, struct list_head *admitted)
 {
-	struct lpns_arbiter_tenant *arbiter_view = &tenant->governor_view.arbiter_view;
+	struct lpns_arbiter_tenant *arbiter_view = lpns_arbiter_view(tenant);
 	struct lpns_io *io;
 
 	while ((io = list_first_entry_or_null(fresh, struct lpns_io, node)) &&
@@ -339,9 +384,8 @@ static void admit_at_once(struct lpns_throttle *throttle, struct lpns_throttle_t
 	LIST_HEAD(ready);
 
 	list_cut_before(&ready, fresh,
-			lpns_arbiter_try_admit(&throttle->gov.arbiter,
-					       &tenant->governor_view.arbiter_view, fresh,
-					       tenant->limited, now_ns));
+			lpns_arbiter_try_admit(&throttle->gov.arbiter, lpns_arbiter_view(tenant),
+					       fresh, tenant->limited, now_ns));
 	list_splice_tail(&ready, admitted);
 }
 
@@ -353,7 +397,7 @@ static void admit_at_once(struct lpns_throttle *throttle, struct lpns_throttle_t
 void lpns_throttle_admit(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
 			 struct list_head *fresh, struct list_head *admitted, u64 now_ns)
 {
-	struct lpns_arbiter_tenant *arbiter_view = &tenant->governor_view.arbiter_view;
+	struct lpns_arbiter_tenant *arbiter_view = lpns_arbiter_view(tenant);
 	struct lpns_io *io;
 	bool must_wait;
 
@@ -390,7 +434,7 @@ void lpns_throttle_admit(struct lpns_throttle *throttle, struct lpns_throttle_te
 void lpns_throttle_cancel(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
 			  struct list_head *cancelled)
 {
-	struct lpns_arbiter_tenant *arbiter_view = &tenant->governor_view.arbiter_view;
+	struct lpns_arbiter_tenant *arbiter_view = lpns_arbiter_view(tenant);
 	struct lpns_io *io, *next;
 
 	if (!tenant->nr_queued)
@@ -415,6 +459,7 @@ void lpns_throttle_init(struct lpns_throttle *throttle, const char *pool, struct
 	spin_lock_init(&throttle->lock);
 	INIT_DELAYED_WORK(&throttle->tick, tick);
 	lpns_governor_init(&throttle->gov);
+	throttle->gov.feedback.trace = trace_decision;
 }
 
 void lpns_throttle_exit(struct lpns_throttle *throttle)

@@ -37,11 +37,9 @@
  *	arbiter; the poller reads this without the lock
  * @granted: admitted jobs are waiting for the poller to collect them; the poller reads this
  *	without the lock
- * @has_targets: the tenant has a mean or a tail target; the poller reads this without the lock
- * @scout_wanted: the governor has ordered a scout; the poller reads and clears this without the
- *	lock
- * @mean_warned: the kernel log has already reported that the mean target cannot be met
- * @tail_warned: the same for the tail target
+ * @scout_wanted: the enum lpns_scout that the governor has ordered; the poller reads and clears
+ *	this without the lock
+ * @warned: the kernel log has already reported that the mean, or the tail, target cannot be met
  * @lingering: the tenant is no longer @active, but is kept in the governor's list for a while
  * @active: the tenant is doing I/O; only its poller uses this
  * @nr_queued: the number of jobs in the arbiter, waiting or not yet collected; only the poller
@@ -53,14 +51,22 @@ struct lpns_throttle_tenant {
 	void (*wake)(struct lpns_throttle_tenant *tenant);
 	bool limited;
 	bool granted;
-	bool has_targets;
-	bool scout_wanted;
-	bool mean_warned;
-	bool tail_warned;
+	enum lpns_scout scout_wanted;
+	bool warned[LPNS_NR_STATISTICS];
 	bool lingering;
 	bool active;
 	unsigned int nr_queued;
 };
+
+static inline struct lpns_feedback_tenant *lpns_feedback_view(struct lpns_throttle_tenant *tenant)
+{
+	return &tenant->governor_view.feedback_view;
+}
+
+static inline struct lpns_arbiter_tenant *lpns_arbiter_view(struct lpns_throttle_tenant *tenant)
+{
+	return &lpns_feedback_view(tenant)->arbiter_view;
+}
 
 /**
  * struct lpns_throttle - decides when the commands of a pool's tenants may go to the SSD
@@ -68,7 +74,7 @@ struct lpns_throttle_tenant {
  * @ssd: the whole disk, whose statistics show the host's own I/O
  * @tick: runs the governor's control loop while any tenant is active
  * @lock: guards @gov and @limit_burst_ms, and is taken before the pollers' locks. A latency
- *	tenant that has no limits and stays within its depth does not take it for I/O.
+ *	tenant that has no limits and is modest does not take it for I/O.
  * @gov: the policy and all of its state
  * @limit_burst_ms: the size of the device-level token buckets, as a time at their rate
  */
@@ -109,7 +115,8 @@ void lpns_throttle_admit(struct lpns_throttle *throttle, struct lpns_throttle_te
 void lpns_throttle_cancel(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
 			  struct list_head *cancelled);
 void lpns_throttle_scout_returned(struct lpns_throttle *throttle,
-				  struct lpns_throttle_tenant *tenant, const struct lpns_io *io);
+				  struct lpns_throttle_tenant *tenant, const struct lpns_io *io,
+				  enum lpns_scout scout);
 
 /*
  * Returns when a tenant with jobs in the arbiter should next call lpns_throttle_admit(): 0 if a
@@ -120,7 +127,7 @@ static inline u64 lpns_throttle_due_ns(const struct lpns_throttle_tenant *tenant
 {
 	if (READ_ONCE(tenant->granted))
 		return 0;
-	return READ_ONCE(tenant->governor_view.arbiter_view.due_ns);
+	return READ_ONCE(tenant->governor_view.feedback_view.arbiter_view.due_ns);
 }
 
 /* Returns when @tenant's poller should next call lpns_throttle_admit(), unless it is woken. */

@@ -10,7 +10,7 @@ static struct lpns_feedback_tenant *feedback_view_of(struct device *dev)
 {
 	struct lpns_tenant *tenant = dev_get_drvdata(dev);
 
-	return &tenant->path.throttle_view.governor_view.feedback_view;
+	return lpns_feedback_view(&tenant->path.throttle_view);
 }
 
 /* Takes the throttle's lock until end_change(), and returns the targets to be changed. */
@@ -24,7 +24,7 @@ static struct lpns_targets begin_change(struct lpns_tenant *tenant)
 static void end_change(struct lpns_tenant *tenant, const struct lpns_targets *targets)
 	__releases(&tenant->pool->throttle.lock)
 {
-	lpns_datapath_set_targets(&tenant->path, targets);
+	lpns_throttle_set_targets(&tenant->path.throttle_view, targets);
 	lpns_throttle_end_change(&tenant->pool->throttle);
 }
 
@@ -135,29 +135,26 @@ static ssize_t latency_tail_percentile_store(struct device *dev, struct device_a
 }
 static DEVICE_ATTR_RW(latency_tail_percentile);
 
-static ssize_t show_state(char *buf, u64 target_ns, bool unmeetable)
+static ssize_t show_state(struct device *dev, enum lpns_statistic statistic, char *buf)
 {
-	if (!target_ns)
+	const struct lpns_feedback_tenant *view = feedback_view_of(dev);
+
+	if (!lpns_target_ns(&view->targets, statistic))
 		return sysfs_emit(buf, "unset\n");
-	return sysfs_emit(buf, "%s\n", unmeetable ? "unmeetable" : "in-force");
+	return sysfs_emit(buf, "%s\n",
+			  lpns_feedback_is_unmeetable(view, statistic) ? "unmeetable" : "in-force");
 }
 
 static ssize_t latency_target_state_show(struct device *dev, struct device_attribute *attr,
 					 char *buf)
 {
-	const struct lpns_feedback_tenant *feedback_view = feedback_view_of(dev);
-
-	return show_state(buf, READ_ONCE(feedback_view->targets.mean_ns),
-			  READ_ONCE(feedback_view->mean_unmeetable));
+	return show_state(dev, LPNS_MEAN, buf);
 }
 static DEVICE_ATTR_RO(latency_target_state);
 
 static ssize_t latency_tail_state_show(struct device *dev, struct device_attribute *attr, char *buf)
 {
-	const struct lpns_feedback_tenant *feedback_view = feedback_view_of(dev);
-
-	return show_state(buf, READ_ONCE(feedback_view->targets.tail_ns),
-			  READ_ONCE(feedback_view->tail_unmeetable));
+	return show_state(dev, LPNS_TAIL, buf);
 }
 static DEVICE_ATTR_RO(latency_tail_state);
 

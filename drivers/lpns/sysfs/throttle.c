@@ -155,6 +155,7 @@ static u64 host_load_iops(const struct lpns_governor *gov)
 static struct attribute *throttle_attrs[] = {
 	&dev_attr_throttle.attr,
 	&dev_attr_omega.attr,
+	NUMBER(default_slowdown, slowdown, LPNS_MIN_SLOWDOWN, LPNS_MAX_SLOWDOWN),
 	NUMBER(latency_depth, depth, 1, MAX_DEPTH),
 	NUMBER(service_iops, service_iops, 0, U32_MAX),
 	NUMBER(service_latency_ns, service_latency_ns, 0, U32_MAX),
