@@ -65,12 +65,13 @@ def test_fast_writes_do_not_hide_slow_reads():
 
 
 def test_a_kind_that_cannot_meet_the_target_is_reported_and_steers_nothing():
-    """A flush waits for a program, which takes longer than this target."""
-    tenant = f"{READER},mmpp=600,read_percent=50,latency_target_us=750"
-    plain, flushing = (sim(f"{SIX_DIES} {tenant}{keys} {WRITER}")
-                       for keys in ("", ",flush_percent=2"))
-    assert flushing["tenants"][0]["target_unmeetable"] > plain["tenants"][0]["target_unmeetable"]
-    assert mean_us(flushing) <= 1.05 * 750 and iops(flushing)[1] > 0.7 * iops(plain)[1]
+    """On this SSD a flush takes 1.6 ms, and a read 0.4."""
+    tenants = ("--device servers=8,iops=20k,latency_us=10,write_weight=400 --warmup 5 --seconds 10 "
+               f"--tenant depth=64 {READER},mmpp=500,latency_target_us=600")
+    plain, flushing = (sim(tenants + keys)["tenants"] for keys in ("", ",flush_percent=5"))
+    assert flushing[1]["target_unmeetable"] and not plain[1]["target_unmeetable"]
+    assert flushing[1]["read"]["latency_ns"]["mean"] <= 1.05 * 600e3
+    assert flushing[0]["iops"] > 0.95 * plain[0]["iops"]
 
 
 def test_a_bulk_reader_is_not_cut_for_the_harm_that_a_writer_does():

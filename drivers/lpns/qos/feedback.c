@@ -57,9 +57,8 @@
 /* The window has room for what the rate brings in this percentage of a read's idle latency. */
 #define WINDOW_PERCENT		110
 
-/* At the knee, one small read in this many takes at most this percentage of the idle latency. */
-#define KNEE_RARITY		13
-#define PROMPT_PERCENT		103
+/* At the knee, one small read in this many is prompt. */
+#define KNEE_RARITY		20
 
 /* Moving means cover about this time. */
 #define MEAN_NS			(200 * NSEC_PER_MSEC)
@@ -245,16 +244,14 @@ static u64 lpns_feedback_prompt_score(const struct lpns_feedback *feedback)
 
 static void lpns_feedback_add_sample(struct lpns_feedback *feedback, unsigned int shape, u32 ns)
 {
-	u64 idle_ns = feedback->model.idle_ns;
-
 	if (feedback->measuring && feedback->queue.draining)
 		return;
 	lpns_model_add_sample(&feedback->model, shape, ns);
-	if (shape != LPNS_SMALL_READS || !idle_ns)
+	if (shape != LPNS_SMALL_READS || !feedback->model.idle_ns)
 		return;
 	feedback->knee_score.commands++;
 	feedback->knee_score.error += LPNS_SCORE_ONE;
-	if (100ULL * ns <= idle_ns * PROMPT_PERCENT)
+	if (ns <= lpns_model_prompt_ns(&feedback->model))
 		feedback->knee_score.error -= lpns_feedback_prompt_score(feedback);
 }
 
@@ -427,12 +424,16 @@ static void lpns_feedback_judge(struct lpns_feedback *feedback, struct lpns_feed
 	for (is.kind = 0; is.kind < LPNS_NR_TIMED; is.kind++) {
 		struct lpns_times times = lpns_feedback_read_times(tenant, is.kind);
 		struct lpns_watch *watch = &tenant->watches[is.kind];
+		u64 device_ns = times.ns[LPNS_IN_DEVICE] + watch->scouts.ns[LPNS_IN_DEVICE];
+		u64 commands = times.commands + watch->scouts.commands;
 
 		busy_ns += times.ns[LPNS_WHOLE];
 		if (is.kind == LPNS_TIMED_READS && times.commands) {
 			tenant->read_gap_ns = queue->now_ns - tenant->read_ns;
 			tenant->read_ns = queue->now_ns;
 		}
+		if (commands)
+			lpns_follow(&watch->recent_ns, div64_u64(device_ns, commands));
 		/* A write that ends in a buffer is allowed as much as a read. */
 		if (watch->idle_ns)
 			watch->default_ns = div_u64(max(watch->idle_ns, feedback->model.idle_ns) *
@@ -454,6 +455,9 @@ static bool lpns_feedback_wants_knee(const struct lpns_feedback *feedback)
 	unsigned int hungry = 0;
 
 	list_for_each_entry(tenant, &feedback->tenants, node) {
+		const struct lpns_watch *reads = &tenant->watches[LPNS_TIMED_READS];
+		bool by_default = false;
+
 		if (!lpns_feedback_is_modest(tenant)) {
 			hungry += tenant->busy_ns > MEAN_NS * 3 / 4 ||
 				  !list_empty(&tenant->arbiter_view.waiting);
@@ -462,7 +466,10 @@ static bool lpns_feedback_wants_knee(const struct lpns_feedback *feedback)
 		for (watch = tenant->watches; watch < &tenant->watches[LPNS_TIMED_FLUSHES]; watch++)
 			if (!lpns_watch_holds(watch, &tenant->targets, LPNS_MEAN) &&
 			    !lpns_watch_holds(watch, &tenant->targets, LPNS_TAIL))
-				return true;
+				by_default = true;
+		/* A tenant whose reads are hardly slowed has nothing to gain. */
+		if (by_default && (!reads->idle_ns || reads->recent_ns > reads->idle_ns * 9 / 8))
+			return true;
 	}
 	return hungry > 1;
 }
@@ -473,7 +480,7 @@ static void lpns_feedback_judge_knee(struct lpns_feedback *feedback)
 	const struct lpns_queue_state *queue = &feedback->queue;
 	struct lpns_score score = feedback->knee_score;
 	struct lpns_decision is = {
-		.aim.ns = div_u64(feedback->model.idle_ns * PROMPT_PERCENT, 100),
+		.aim.ns = lpns_model_prompt_ns(&feedback->model),
 		.aim.rarity = KNEE_RARITY,
 		.aim.gentle = true,
 	};

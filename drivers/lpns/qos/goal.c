@@ -66,7 +66,9 @@ static s64 lpns_goal_error(struct lpns_goal *goal, const struct lpns_aim *aim, u
 	s64 steps = div64_u64(REPAY_NS, elapsed_ns) + 2 * SMOOTHING;
 	s64 most = min_t(s64, 2 * scale + (aim->rarity + STEP_COMMANDS) * LPNS_SCORE_ONE, S32_MAX);
 
-	goal->debt = clamp(goal->debt + goal->score.error, -scale * steps / 32, scale * steps / 4);
+	if (!aim->gentle)
+		goal->debt = clamp(goal->debt + goal->score.error, -scale * steps / 32,
+				   scale * steps / 4);
 	return clamp(goal->score.error + div64_s64(goal->debt, steps), -most, most);
 }
 
@@ -107,7 +109,7 @@ static void lpns_goal_step(struct lpns_goal *goal, const struct lpns_aim *aim,
 
 	gain = (aim->gentle ? gain / 4 : gain) + MAX_CHANGE * clarity / ONE;
 	change = clamp(div64_s64(-error * gain, (s64)int_sqrt64(goal->power) + 1),
-		       -MAX_CHANGE, MAX_CHANGE);
+		       aim->gentle ? -MAX_CHANGE / 5 : -MAX_CHANGE, MAX_CHANGE);
 	if (error <= 0) {
 		/* A goal has seen nothing of rates that are well above the queue's. */
 		if (goal->held && !queue->draining &&

@@ -56,7 +56,8 @@ struct lpns_score {
  *	99th; 1 for a mean
  * @slack: at the floor, the aim is given up unless it is beaten by this score. It is positive for
  *	an aim that the operator has not asked for.
- * @gentle: a cliff may lie just beyond the aim, so the rate must move in small steps
+ * @gentle: the aim is a point to stay near and not a mean to keep, and a cliff may lie just beyond
+ *	it. So the rate moves in small steps, and there is no debt.
  */
 struct lpns_aim {
 	u64 ns;

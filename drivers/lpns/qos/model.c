@@ -78,6 +78,20 @@ u64 lpns_model_idle_ns(const struct lpns_model *model, unsigned int shape)
 		     least_ns, least_ns + least_ns / 4);
 }
 
+/* Idle reads are taken to spread as far above their middle as they do below it. */
+static u64 lpns_model_spread_ns(const struct lpns_model *model)
+{
+	u64 idle_ns = model->idle_ns;
+
+	return min(idle_ns - min(idle_ns, model->least_ns[LPNS_SMALL_READS]), idle_ns / 3);
+}
+
+/* Returns the latency up to which a small read is prompt: it has surely waited for nothing. */
+u64 lpns_model_prompt_ns(const struct lpns_model *model)
+{
+	return model->idle_ns + model->idle_ns / 32 - lpns_model_spread_ns(model) / 4;
+}
+
 static u64 lpns_model_cost_of_reads(const struct lpns_model *model, u64 at_once)
 {
 	return div64_u64(at_once * LPNS_BASE_COST * NSEC_PER_SEC, lpns_model_read_ns(model));
@@ -109,13 +123,11 @@ static void lpns_model_end_batch(struct lpns_model *model)
 static void lpns_model_add_small_read(struct lpns_model *model, u32 ns)
 {
 	u64 idle_ns = model->idle_ns;
-	/* Idle reads spread as far above their middle as they do below it. */
-	u64 spread_ns = min(idle_ns - min(idle_ns, model->least_ns[LPNS_SMALL_READS]), idle_ns / 3);
 	unsigned int i;
 
 	model->recent_ns = (63 * model->recent_ns + min_t(u64, ns, 8 * idle_ns)) / 64;
 	model->window.reads += !!idle_ns;
-	model->window.slow += idle_ns && ns > idle_ns + idle_ns / 20 + spread_ns;
+	model->window.slow += idle_ns && ns > idle_ns + idle_ns / 20 + lpns_model_spread_ns(model);
 
 	for (i = model->batched++; i && model->batch[i - 1] > ns; i--)
 		model->batch[i] = model->batch[i - 1];

@@ -68,6 +68,7 @@ void lpns_model_doubt_idle(struct lpns_model *model);
 void lpns_model_fit(struct lpns_model *model, bool host_is_busy, u64 now_ns);
 u64 lpns_model_idle_ns(const struct lpns_model *model, unsigned int shape);
 u64 lpns_model_read_ns(const struct lpns_model *model);
+u64 lpns_model_prompt_ns(const struct lpns_model *model);
 u64 lpns_model_capacity(const struct lpns_model *model);
 
 /* Throws away the data for the next fit. */

@@ -14,6 +14,8 @@
 /* Goals aim a little below the targets, in percent of the mean and of the late commands. */
 #define MEAN_AIM_PERCENT	99
 #define LATE_AIM_PERCENT	92
+/* The default rests on the idle latency, which is known only to a few percent. */
+#define DEFAULT_AIM_PERCENT	95
 
 /* The last few percent above the idle latency would cost the neighbours nearly everything. */
 #define NEAR_IDLE_PERCENT	102
@@ -55,7 +57,7 @@ static struct lpns_aim lpns_watch_aim(const struct lpns_watch *watch,
 				     watch->idle_ns * NEAR_IDLE_PERCENT), 100);
 		aim.slack = -DIV_ROUND_UP(LPNS_SCORE_ONE * (100 - MEAN_AIM_PERCENT), 100);
 	} else if (!tail && watch->default_ns) {
-		aim.ns = max(watch->default_ns, watch->best_ns * 3 / 2);
+		aim.ns = max(watch->default_ns * DEFAULT_AIM_PERCENT / 100, watch->best_ns * 3 / 2);
 		aim.slack = LPNS_SCORE_ONE / 4;
 	}
 	return aim;
