@@ -242,12 +242,14 @@ static u64 lpns_feedback_prompt_score(const struct lpns_feedback *feedback)
 		     most / 4, most);
 }
 
-static void lpns_feedback_add_sample(struct lpns_feedback *feedback, unsigned int shape, u32 ns)
+/* The fair queue decides when its own reads go, so only others show the SSD as it is by @chance. */
+static void lpns_feedback_add_sample(struct lpns_feedback *feedback, unsigned int shape, u32 ns,
+				     bool chance)
 {
 	if (feedback->measuring && feedback->queue.draining)
 		return;
 	lpns_model_add_sample(&feedback->model, shape, ns);
-	if (shape != LPNS_SMALL_READS || !feedback->model.idle_ns)
+	if (!chance || shape != LPNS_SMALL_READS || !feedback->model.idle_ns)
 		return;
 	feedback->knee_score.commands++;
 	feedback->knee_score.error += LPNS_SCORE_ONE;
@@ -280,19 +282,20 @@ static u32 lpns_feedback_read_samples(struct lpns_feedback *feedback,
 	/* Pairs with the release in lpns_meter_record(). */
 	u64 end = smp_load_acquire(&tenant->meter.sampled);
 	u64 i = end - min_t(u64, end - tenant->sampled, LPNS_METER_SAMPLES);
+	bool modest = lpns_feedback_is_modest(tenant);
 	u32 shapes = 0;
 
 	for (tenant->sampled = end; i < end; i++) {
 		u64 sample = READ_ONCE(tenant->meter.samples[i % LPNS_METER_SAMPLES]);
 		u32 shape = (u32)sample;
 
-		lpns_feedback_add_sample(feedback, shape, sample >> 32);
+		lpns_feedback_add_sample(feedback, shape, sample >> 32, modest);
 		lpns_feedback_note_shape(feedback, tenant, shape);
 		shapes |= 1U << shape;
 		if (shape < LPNS_NR_SIZES)
 			tenant->read_bytes = LPNS_BASE_COST_BYTES << shape;
 	}
-	if (shapes & 1U << LPNS_SMALL_READS)
+	if (modest && shapes & 1U << LPNS_SMALL_READS)
 		feedback->small_read_ns = feedback->queue.now_ns;
 	return shapes;
 }
@@ -669,7 +672,7 @@ void lpns_feedback_scout_returned(struct lpns_feedback *feedback,
 	unsigned int shape = lpns_shape_of(false, bytes);
 	enum lpns_span span;
 
-	lpns_feedback_add_sample(feedback, shape, min_t(u64, latency_ns, U32_MAX));
+	lpns_feedback_add_sample(feedback, shape, min_t(u64, latency_ns, U32_MAX), true);
 	if (scout != LPNS_LIKE_SCOUT)
 		return;
 	lpns_feedback_note_shape(feedback, tenant, shape);
