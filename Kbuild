@@ -36,7 +36,8 @@ lpns-y += $(call lpns-objects,upi/,geometry map utility summary space stream seg
 # The unit tests, for kernels that have KUnit: make LPNS_KUNIT=m
 obj-$(LPNS_KUNIT) += lpns-kunit.o
 lpns-kunit-y := $(addprefix tests/kunit/, module.o dptr_test.o detector_test.o binding_test.o \
-	bucket_test.o arbiter_test.o calculus_test.o moderation_test.o spin_test.o utility_test.o)
+	bucket_test.o arbiter_test.o calculus_test.o moderation_test.o spin_test.o utility_test.o \
+	allowance_test.o goal_test.o target_test.o model_test.o feedback_test.o)
 
 # The floor of the cost benchmark: make LPNS_FLOOR=m
 obj-$(LPNS_FLOOR) += lpns-floor.o

@@ -3,6 +3,7 @@
 #   make [KDIR=...]   lpns.ko for a kernel (default: the running one), and the tools
 #   make demo         two KVM guests on one SSD, in an emulated host
 #   make test         every test, in the emulated host; TESTS="-k name" picks some
+#   make check        the simulator's and the tools' tests, with no emulator
 #   make install      the tools, and the module through DKMS; DESTDIR and PREFIX as usual
 #   make deb          the same as two Debian packages, in build/deb
 #   make bench        lpns beside its peers, in the emulated host; or with SSD=/dev/... here
@@ -27,7 +28,7 @@ TOOL_LIBS = $(shell pkg-config --libs json-c) -lm -lz
 
 objects = $(addprefix build/obj/,$(subst .c,.o,$(wildcard $(addsuffix /*.c,$(1)))))
 
-.PHONY: all module tools test-tools demo test test-kernels test-parallel test-newest test-iommufd \
+.PHONY: all module tools test-tools demo check mixes test test-kernels test-parallel test-newest test-iommufd \
 	test-kcsan cross-arm64 build-oldest test-arm64 test-cloud test-install power-cuts \
 	migrations rogue allocations soak soak-debug soak-kcsan coverage bench lint docs clean
 all: module tools
@@ -106,6 +107,18 @@ build/obj/%.o: %.c
 demo:
 	@scripts/deps.sh demo
 	@$(PYTHON) scripts/demo.py
+
+CHECKS := config load_tool sim sim_flash sim_presets sim_waits trace upi_offline
+check:
+	@scripts/deps.sh check
+	@$(MAKE) -s -j$(shell nproc) tools build/lpns-cuts build/lpns-load-block
+	@$(PYTHON) -m pytest -q -n auto $(CHECKS:%=tests/system/test_%.py) $(TESTS)
+
+MIXES ?= 10000 1000
+mixes:
+	@scripts/deps.sh check
+	@$(MAKE) -s -j$(shell nproc) tools
+	@PYTHONPATH=scripts $(PYTHON) tests/system/mixes.py $(MIXES)
 
 test:
 	@scripts/deps.sh test

@@ -26,6 +26,7 @@ lint=("${build[@]}" "${debug_kernel[@]}" flake8 kmod mypy python3-sphinx shellch
 job=${1:-}
 case $job in
 build) wanted=("${build[@]}") ;;
+check) wanted=("${tools[@]}" fio python3-pytest python3-pytest-xdist) ;;
 demo) wanted=("${demo[@]}") ;;
 test) wanted=("${test[@]}") ;;
 install) wanted=("${test[@]}" git mmdebstrap) ;;
@@ -34,7 +35,7 @@ deb) wanted=("${deb[@]}") ;;
 bench) wanted=("${demo[@]}" "${debug_kernel[@]}" e2fsprogs python3-matplotlib rocksdb-tools) ;;
 docs) wanted=(python3-sphinx) ;;
 lint) wanted=("${lint[@]}") ;;
-*) die "usage: $0 build|deb|demo|test|cloud|install|bench|docs|lint" ;;
+*) die "usage: $0 build|check|deb|demo|test|cloud|install|bench|docs|lint" ;;
 esac
 
 release=$(os_release ID)-$(os_release VERSION_ID)

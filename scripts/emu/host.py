@@ -19,7 +19,7 @@ from .shell import Channel, Machine, MachineLost, wait_until
 from .ssd import Ssd
 
 DIE_WITH_US = ["setpriv", "--pdeathsig", "KILL"]
-MAX_GUESTS = 2
+MAX_GUESTS = 3
 PULSE_SECONDS = 0.05
 
 # Links for partitions that do not exist yet simply dangle.

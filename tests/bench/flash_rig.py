@@ -21,8 +21,15 @@ WARMUP = 1
 PATIENCE = 120
 DISK = "/dev/flash0"
 WRITER = "--read-percent 0"
+# A database's commands arrive by the clock. A reader that waits for each read before it sends the
+# next one sends few while the SSD is slow, so its mean hides the slow stretches.
+CLOCKED = "--depth 32 --mmpp 1000"
 # With one CPU there is one poll queue, which all tenants share. The rest is about the emulator.
 EXPECTED = re.compile("|".join(["lacks hardware-queue isolation", *HARMLESS]))
+
+
+def unexpected_warnings(host):
+    return [line for line in host.take_warnings() if not EXPECTED.search(line)]
 
 
 @contextlib.contextmanager
@@ -33,8 +40,7 @@ def flash_rig(host, parameters, partitions=2):
         host.take_warnings()
         with Rig(host, DISK, partitions) as bench:
             yield bench
-        warnings = [line for line in host.take_warnings() if not EXPECTED.search(line)]
-        if warnings:
+        if warnings := unexpected_warnings(host):
             raise RuntimeError("the kernel warned:\n" + "\n".join(warnings))
 
 

@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 from counter import counting_host
 from emu.sysfs import LOAD
-from flash_rig import SECONDS, WARMUP, WRITER, flash_rig, on_each_model, run_together, summary
+from flash_rig import (CLOCKED, SECONDS, WARMUP, WRITER, flash_rig, on_each_model, run_together,
+                       summary)
 from results import Results
 
 # The targets, as multiples of the mean that the reader has alone.
 TARGET_FACTOR = 2.1
 TAIL_FACTOR = 4
+DEFAULT_SLOWDOWN = 3
 FIXED_TARGETS_US = {"small": 700}
 # A p99 and a quiet reader's mean rest on few commands, so their runs are this many times as long.
 TAIL_STRETCH = 2
@@ -35,7 +37,7 @@ class Case(NamedTuple):
     goal: tuple = ()
     settings: dict = {}
     throttle: str = "window"
-    reader: str = ""
+    reader: str = CLOCKED
     seconds: float = SECONDS
     earlier: str = ""
     limit: int = 0
@@ -46,15 +48,19 @@ def cases(target_us, idle_us):
     held = ("mean_us", 1.05 * target_us), {"latency_target_us": target_us}
 
     yield Case("throttle off, 4 KiB writer", WRITER, throttle="off", seconds=1)
-    yield Case("nothing set, 4 KiB writer", WRITER, ("mean_us", 1.25 * idle_us))
+    yield Case("nothing set, 4 KiB writer", WRITER, ("mean_us", 1.05 * DEFAULT_SLOWDOWN * idle_us))
     for name, options in NEIGHBOURS.items():
         yield Case(f"mean target, {name}", options, *held)
     yield Case("mean target, a reader turns 4 KiB writer", WRITER, *held,
                earlier="--read-percent 100")
     yield Case("mean target, a 70/30 mix turns 128 KiB writer", NEIGHBOURS["128 KiB writer"], *held,
                earlier=NEIGHBOURS["70/30 mix"])
-    yield Case(f"p99 target of {tail_us} us, 4 KiB writer", WRITER, ("p99_us", 1.1 * tail_us),
-               {"latency_tail_us": tail_us}, seconds=TAIL_STRETCH * SECONDS)
+    for name, options in NEIGHBOURS.items():
+        yield Case(f"closed loop, mean target, {name}", options, *held, reader="")
+    for name, reader in ("", CLOCKED), ("closed loop, ", ""):
+        yield Case(f"{name}p99 target of {tail_us} us, 4 KiB writer", WRITER,
+                   ("p99_us", 1.1 * tail_us), {"latency_tail_us": tail_us}, reader=reader,
+                   seconds=TAIL_STRETCH * SECONDS)
     yield Case("mean target, 2 reads a second, 4 KiB writer", WRITER,
                ("mean_us", 1.25 * target_us), held[1], reader="--rate 2",
                seconds=QUIET_STRETCH * SECONDS)
@@ -97,7 +103,7 @@ def best_fixed_rate(bench, model, neighbour, rate, target_us, idle_us):
 
 def on_model(model):
     with flash_rig(counting_host(f"flash-{model}"), f"model={model}") as bench:
-        rows = {"alone": measure(bench, model, Case("alone", seconds=0.2))}
+        rows = {"alone": measure(bench, model, Case("alone", reader="", seconds=0.2))}
         idle_us = rows["alone"]["mean_us"]
         target_us = FIXED_TARGETS_US.get(model, round(TARGET_FACTOR * idle_us))
         rows |= {case.name: measure(bench, model, case) for case in cases(target_us, idle_us)}

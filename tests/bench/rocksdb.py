@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""RocksDB's random reads in a KVM guest, beside a writer on the flash model.
+"""Three KVM guests with RocksDB that read and write, by themselves and beside a bulk writer.
 
 A guest is too slow in a host that counts instructions. So this runs in real time, on the model
 "small" slowed tenfold.
@@ -14,94 +14,118 @@ from emu.guest import Guest
 from emu.host import Host, cpus_for_guests
 from emu.kernel import Kernel
 from emu.sysfs import load_module
-from flash_rig import WRITER, flash_rig
+from flash_rig import WRITER, flash_rig, unexpected_warnings
 from results import Results
 from rig import logs
+from tracing import TRACING
 
-# The data that is kept covers the guest's partition.
-MODEL = "model=small read_us=3200 program_us=28000 overhead_us=100 kept_mib=200"
-SECONDS = 10
-IMAGE_MIB = 40
-# The target, as a multiple of what a read takes alone.
-TARGET_FACTOR = 2
-DB_BENCH = ("db_bench --num=20000 --value_size=1000 --compression_type=none --seed=1 "
+GUESTS = 3
+# The data that is kept covers the guests' partitions.
+MODEL = "model=small read_us=3200 program_us=28000 overhead_us=100 kept_mib=400"
+SECONDS = 40
+IMAGE_MIB = 64
+# The target, as a multiple of what a read takes with no bulk writer.
+TARGET_FACTOR = 1.5
+DB_BENCH = ("db_bench --num=4000 --value_size=1000 --compression_type=none --seed=1 "
             "--progress_reports=0")
-# Each Get reads one block from the SSD.
-READS = ("--db=/run/disk/db --benchmarks=readrandom,readrandom --use_existing_db --readonly "
-         f"--use_direct_reads --cache_size=0 --histogram "
-         f"--duration={SECONDS} --ops_between_duration_checks=10")
+# Each Get reads from the SSD. Ten Puts a second are each made durable, which fills a memtable every
+# six seconds, and every fourth of those starts a compaction of the whole database.
+WORK = ("--db=/run/disk/db --benchmarks=readwhilewriting --use_existing_db --use_direct_reads "
+        "--use_direct_io_for_flush_and_compaction --cache_size=0 --bloom_bits=10 --sync "
+        "--write_buffer_size=65536 --benchmark_write_rate_limit=10000 --histogram "
+        f"--duration={SECONDS} --ops_between_duration_checks=10")
+EVENTS = " ".join(f"{TRACING}/events/lpns/lpns_{name}/enable" for name in ("fetch", "complete"))
+# Prints each controller's mean read as lpns measures it, in nanoseconds. A scout has no queue.
+MEAN_READS = r"""
+    $reads{$2} = $1 && $3 eq "read" if /lpns_fetch: \S+ queue=(\d+) io=(\S+) op=(\w+)/;
+    $count{$1}++, $ns{$1} += $3 + $4
+        if /lpns_complete: (\S+) \S+ io=(\S+) .*held_ns=(\d+) device_ns=(\d+)/ && $reads{$2};
+    END { print $ns{$_} / $count{$_}, "\n" for keys %count }"""
 
 
 def make_image(folder):
-    """A file system with the database on it. This would take the emulated guest far longer."""
+    """A file system with the database on it. This would take an emulated guest far longer."""
     (folder / "root").mkdir()
     subprocess.run(f"{DB_BENCH} --db=root/db --benchmarks=fillseq,compact --disable_wal && "
-                   f"/sbin/mkfs.ext4 -q -b 4096 -d root image {IMAGE_MIB}M", shell=True, check=True,
-                   cwd=folder, capture_output=True)
+                   f"/sbin/mkfs.ext4 -q -b 4096 -d root image {IMAGE_MIB}M && "
+                   "fallocate --dig-holes image", shell=True, check=True, cwd=folder,
+                   capture_output=True)
     return folder / "image"
 
 
-def measure(guest, neighbour, name):
-    """The first of the two rounds is the warm-up. `neighbour` is its controller, or None.
-
-    `read_us` is the mean of both rounds as lpns measures it, without the guest's own time.
-    """
-    [database] = guest.controllers
+def measure(host, guests, neighbour, name):
+    """`neighbour` is the bulk writer's controller, or None. The figures are the worst guest's."""
     if neighbour:
         writer = neighbour.start_load(f"--depth 32 {WRITER} --seconds 1000000 --timeline 1")
-    before = totals(database)
-    output = guest.run(f"{DB_BENCH} {READS}", 600)
-    commands, total_ns = (now - then for now, then in zip(totals(database), before))
-    row = {"mean_us": float(re.findall(r"Average: ([\d.]+)", output)[-1]),
-           "p99_us": float(re.findall(r"P99: ([\d.]+)", output)[-1]),
-           "read_us": total_ns / commands / 1000, "neighbour_iops": 0}
+    host.run(f"echo >{TRACING}/trace; echo 1 | tee {EVENTS}")
+    outputs = [job.finish(600) for job in [guest.start(f"{DB_BENCH} {WORK}") for guest in guests]]
+    host.run(f"echo 0 | tee {EVENTS}")
+    neighbour_iops = 0
     if neighbour:
         writer.kill("TERM")
-        row["neighbour_iops"] = rate_beside_reads(json.loads(writer.finish()))
+        neighbour_iops = rate_beside_reads(json.loads(writer.finish()))
+    reads_ns = host.run(f"perl -ne '{MEAN_READS}' {TRACING}/trace", 600).split()
+    assert len(reads_ns) == GUESTS
+
+    def worst(pattern):
+        return max(float(re.search(f"per read:.*?{pattern}([\\d.]+)", output, re.S)[1])
+                   for output in outputs)
+
+    row = {"mean_us": worst("Average: "), "p99_us": worst("P99: "),
+           "read_us": max(map(float, reads_ns)) / 1000, "neighbour_iops": neighbour_iops}
     print(f"      {name}: a Get takes {row['mean_us']:,.0f} us, p99 {row['p99_us']:,.0f} us; "
-          f"its read {row['read_us']:,.0f} us; neighbour {row['neighbour_iops']:,.0f} IOPS",
-          flush=True)
+          f"a read {row['read_us']:,.0f} us; neighbour {neighbour_iops:,.0f} IOPS", flush=True)
     return row
 
 
 def rate_beside_reads(report):
     """The median of the writer's slowest seconds, since it runs free before and after the reads."""
     commands = sorted(second["commands"] for second in report["timeline"][:-1])
-    return commands[SECONDS]
+    return commands[SECONDS // 2]
 
 
-def totals(controller):
-    return controller.stat("commands"), controller.stat("held_ns") + controller.stat("device_ns")
+def boot_guests(bench):
+    image = make_image(bench.host.scratch)
+    guests = []
+    for slot in range(GUESTS):
+        partition = bench.partition(slot + 1)
+        bench.host.run(f"dd if={image} of={partition} bs=64k oflag=direct conv=sparse", 600)
+        guests.append(Guest(bench.host, [bench.pool.create("latency", partition)], slot).boot())
+        guests[-1].load_nvme()
+        guests[-1].run("mkdir /run/disk; mount -t ext4 /dev/nvme0n1 /run/disk; db_bench --version",
+                       600)
+    return guests
 
 
 def main():
     results = Results()
     host = Host(Kernel("6.12"), [], logs("rocksdb"), cpus_for_guests(), parallel=True)
-    with flash_rig(host, MODEL) as bench:
-        load_module(bench.host)
-        bench.host.run(f"dd if={make_image(bench.host.scratch)} of={bench.partition(1)} bs=1M "
-                       "oflag=direct")
+    with flash_rig(host, MODEL, GUESTS + 1) as bench:
+        load_module(host)
+        host.run(f"grep -qw tracefs /proc/mounts || mount -t tracefs none {TRACING}; "
+                 f"echo 16384 >{TRACING}/buffer_size_kb")
         bench.renew(tenants=False)
-        database = bench.pool.create("latency", bench.partition(1))
-        neighbour = bench.pool.create("throughput", bench.partition(2))
-        guest = Guest(bench.host, [database]).boot()
-        guest.load_nvme()
-        guest.run("mkdir /run/disk; mount -t ext4 /dev/nvme0n1 /run/disk")
+        guests = boot_guests(bench)
+        writer = bench.pool.create("throughput", bench.partition(GUESTS + 1))
 
-        rows = {"alone": measure(guest, None, "alone")}
-        idle_us, read_us = rows["alone"]["mean_us"], rows["alone"]["read_us"]
-        target_us = round(TARGET_FACTOR * read_us)
-        for name, throttle, us in [("throttle off", "off", 0), ("nothing set", "window", 0),
-                                   (f"target {target_us} us", "window", target_us)]:
-            bench.pool["throttle"] = throttle
-            database["latency_target_us"] = us
-            rows[name] = measure(guest, neighbour, name)
+        rows = {}
+        for suffix, neighbour in ("", None), (", a writer", writer):
+            for name, throttle in ("throttle off", "off"), ("nothing set", "window"):
+                bench.pool["throttle"] = throttle
+                rows[name + suffix] = measure(host, guests, neighbour, name + suffix)
+            on, off = (rows[name + suffix]["mean_us"] for name in ("nothing set", "throttle off"))
+            results.check(on <= 1.1 * off, f"nothing set{suffix}: a Get takes {on:,.0f} us, and "
+                                           f"{off:,.0f} with the throttle off")
 
-    # A Get also spends time in the guest, which no target covers.
-    for name, most in [("nothing set", 1.25 * idle_us),
-                       (f"target {target_us} us", 1.05 * (target_us + idle_us - read_us))]:
-        results.check(rows[name]["mean_us"] <= most,
-                      f"{name}: {rows[name]['mean_us']:,.0f} us, at most {most:,.0f}")
+        target_us = round(TARGET_FACTOR * rows["throttle off"]["read_us"])
+        for guest in guests:
+            guest.controllers[0]["latency_target_us"] = target_us
+        row = rows[f"target {target_us} us, a writer"] = measure(host, guests, writer, "a target")
+        results.check(row["read_us"] <= 1.05 * target_us,
+                      f"a read takes {row['read_us']:,.0f} us, for a target of {target_us:,}")
+        # A flush waits for a program, so it cannot meet a target that suits the reads.
+        for line in unexpected_warnings(host):
+            results.check("its flushes take" in line, line)
     return results.save("rocksdb", "emulated", rows)
 
 

@@ -237,6 +237,120 @@ static void tenants_of_one_qos_set_take_turns_at_its_tokens(struct kunit *test)
 	KUNIT_EXPECT_GE(test, granted(rig, 2, now_ns), 10);
 }
 
+/* Returns an arbiter whose pace lets each QoS set send a small read every millisecond. */
+static struct rig *make_learning_rig(struct kunit *test, unsigned int window)
+{
+	struct rig *rig = make_rig(test, window);
+
+	rig->arbiter.learning = true;
+	rig->arbiter.pace = ((u64)NSEC_PER_MSEC << LPNS_PACE_SHIFT) / LPNS_BASE_COST;
+	return rig;
+}
+
+/* Dispatches at each millisecond from one second on, and returns the jobs that @tenant has had. */
+static unsigned int granted_in(struct rig *rig, int tenant, unsigned int ms)
+{
+	unsigned int i;
+
+	for (i = 0; i < ms; i++)
+		granted(rig, tenant, NSEC_PER_SEC + i * NSEC_PER_MSEC);
+	return granted(rig, tenant, NSEC_PER_SEC + ms * NSEC_PER_MSEC);
+}
+
+static void each_qos_set_has_its_own_pace_and_a_little_credit(struct kunit *test)
+{
+	struct rig *rig = make_learning_rig(test, 1000);
+
+	rig->qos_sets[2].weight = 2 * LPNS_DEFAULT_WEIGHT;
+	offer(rig, 1, 400, 1, false);
+	offer(rig, 2, 400, 1, false);
+	KUNIT_EXPECT_EQ(test, granted_in(rig, 1, 100), 114);
+	KUNIT_EXPECT_EQ(test, granted_in(rig, 2, 100), 224);
+	KUNIT_EXPECT_TRUE(test, rig->arbiter.held_back);
+}
+
+static void a_pause_shrinks_when_the_pace_quickens(struct kunit *test)
+{
+	struct rig *rig = make_learning_rig(test, 1000);
+
+	rig->arbiter.pace *= 1000;
+	offer(rig, 1, 3, 1, false);
+	KUNIT_EXPECT_EQ(test, granted(rig, 1, 1), 1);
+	rig->arbiter.pace /= 1000;
+	KUNIT_EXPECT_EQ(test, granted(rig, 1, 1), 1);
+	KUNIT_EXPECT_EQ(test, granted(rig, 1, NSEC_PER_MSEC), 2);
+}
+
+static void the_feedbacks_window_counts_jobs_but_not_flushes(struct kunit *test)
+{
+	struct rig *rig = make_learning_rig(test, 2);
+	struct lpns_job *jobs = offer(rig, 1, 5, 4, true);
+
+	jobs[0].kind = LPNS_JOB_FLUSH;
+	KUNIT_EXPECT_EQ(test, granted_in(rig, 1, 100), 3);
+}
+
+static void a_modest_job_passes_its_tenants_others_and_a_full_window(struct kunit *test)
+{
+	struct rig *rig = make_learning_rig(test, 1);
+	struct lpns_job read = { .left_bytes = LPNS_BASE_COST_BYTES };
+
+	offer(rig, 0, 5, 1, true);
+	KUNIT_EXPECT_EQ(test, granted_in(rig, 0, 10), 1);
+	rig->tenants[0].allowance.greedy = true;
+	lpns_arbiter_arrive(&rig->arbiter, &rig->tenants[0], &read, 5);
+	lpns_arbiter_enqueue(&rig->arbiter, &rig->tenants[0], &read, 0);
+	KUNIT_EXPECT_EQ(test, granted_in(rig, 0, 10), 2);
+	KUNIT_EXPECT_PTR_EQ(test, rig->tenants[0].granted.prev, &read.node);
+}
+
+static void a_small_read_within_the_depth_is_always_modest(struct kunit *test)
+{
+	struct rig *rig = make_learning_rig(test, 1);
+	struct lpns_job read = { .left_bytes = LPNS_BASE_COST_BYTES };
+
+	rig->tenants[0].allowance.greedy = true;
+	rig->tenants[0].read_allowance.greedy = true;
+	lpns_arbiter_arrive(&rig->arbiter, &rig->tenants[0], &read, 0);
+	KUNIT_EXPECT_TRUE(test, read.modest);
+	lpns_arbiter_arrive(&rig->arbiter, &rig->tenants[0], &read, 1);
+	KUNIT_EXPECT_FALSE(test, read.modest);
+}
+
+static void what_has_gone_past_the_pace_is_made_up_for(struct kunit *test)
+{
+	struct rig *rig = make_learning_rig(test, 1000);
+
+	rig->qos_sets[0].owed = 60 * LPNS_BASE_COST;
+	offer(rig, 0, 400, 1, true);
+	KUNIT_EXPECT_EQ(test, granted_in(rig, 0, 100), 63);
+}
+
+static void a_kept_pace_outruns_a_slow_pace_and_a_full_window(struct kunit *test)
+{
+	struct rig *rig = make_learning_rig(test, 1);
+
+	rig->tenants[1].kept_pace = 10 * rig->arbiter.pace;
+	rig->arbiter.pace *= 1000;
+	offer(rig, 1, 400, 1, false);
+	KUNIT_EXPECT_EQ(test, granted_in(rig, 1, 100), 15);
+}
+
+static void above_its_standard_rate_a_qos_set_gets_a_slower_pace(struct kunit *test)
+{
+	struct rig *rig = make_learning_rig(test, 1000);
+	struct lpns_bucket *exceeded = bucket_of(rig, 2, LPNS_TOTAL, LPNS_IOPS);
+
+	lpns_bucket_set(exceeded, LPNS_BURST, 1000, NSEC_PER_SEC);
+	lpns_bucket_set(exceeded, LPNS_RATE, 1000, NSEC_PER_SEC);
+	lpns_bucket_set(exceeded, LPNS_PEAK_RATE, 2000, NSEC_PER_SEC);
+	lpns_bucket_set(exceeded, LPNS_THRESHOLD, 500, NSEC_PER_SEC);
+	lpns_bucket_take(exceeded, 900);
+	offer(rig, 1, 400, 1, false);
+	offer(rig, 2, 400, 1, false);
+	KUNIT_EXPECT_LT(test, granted_in(rig, 2, 100), 15);
+}
+
 /* Each bit of @variant turns on one limit: window, ratio rule, QoS set or device. */
 static struct rig *make_limited_rig(struct kunit *test, unsigned int variant)
 {
@@ -339,6 +453,14 @@ static struct kunit_case arbiter_cases[] = {
 	KUNIT_CASE(a_job_larger_than_the_window_goes_in_slices_and_pays_once),
 	KUNIT_CASE(reads_pass_writes_that_lack_tokens),
 	KUNIT_CASE(tenants_of_one_qos_set_take_turns_at_its_tokens),
+	KUNIT_CASE(each_qos_set_has_its_own_pace_and_a_little_credit),
+	KUNIT_CASE(a_pause_shrinks_when_the_pace_quickens),
+	KUNIT_CASE(the_feedbacks_window_counts_jobs_but_not_flushes),
+	KUNIT_CASE(a_modest_job_passes_its_tenants_others_and_a_full_window),
+	KUNIT_CASE(a_small_read_within_the_depth_is_always_modest),
+	KUNIT_CASE(what_has_gone_past_the_pace_is_made_up_for),
+	KUNIT_CASE(a_kept_pace_outruns_a_slow_pace_and_a_full_window),
+	KUNIT_CASE(above_its_standard_rate_a_qos_set_gets_a_slower_pace),
 	{}
 };
 

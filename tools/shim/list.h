@@ -16,6 +16,7 @@ static inline void list_join(struct list_head *first, struct list_head *second)
 #define LIST_HEAD(name)		struct list_head name = { &name, &name }
 #define INIT_LIST_HEAD(head)	list_join(head, head)
 #define list_empty(head)	((head)->next == (head))
+#define list_is_singular(head)	(!list_empty(head) && (head)->next == (head)->prev)
 #define list_del(node)		list_join((node)->prev, (node)->next)
 
 static inline void list_add_tail(struct list_head *node, struct list_head *head)

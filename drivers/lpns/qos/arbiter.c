@@ -495,7 +495,7 @@ static u64 share_of(const struct lpns_arbiter *arbiter, const struct lpns_arbite
 }
 
 /* Returns when @pace lets the next job go, if it let @job go at @due_ns and charges it @cost. */
-static u64 after_pause_ns(u64 due_ns, u64 pace, const struct lpns_job *job, u32 cost, u64 now_ns)
+static u64 after_pause_ns(u64 due_ns, u64 pace, const struct lpns_job *job, u64 cost, u64 now_ns)
 {
 	u64 pause_ns = min_t(u64, mul_u64_u64_shr(pace, cost, LPNS_PACE_SHIFT), MAX_PAUSE_NS);
 	u64 credit_ns = CATCH_UP_NS + CATCH_UP_JOBS * pause_ns *
@@ -506,7 +506,7 @@ static u64 after_pause_ns(u64 due_ns, u64 pace, const struct lpns_job *job, u32 
 
 /* Charges @job to the paces of a tenant whose QoS set has this @share, as from share_of(). */
 static void move_own_pace_on(const struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
-			     const struct lpns_job *job, u32 cost, u64 share, u64 now_ns)
+			     const struct lpns_job *job, u64 cost, u64 share, u64 now_ns)
 {
 	struct lpns_arbiter_qos_set *qos_set = tenant->qos_set;
 	u64 pace = lpns_scale(arbiter->pace, LPNS_DEFAULT_WEIGHT * RATE_SCALE, share);

@@ -272,7 +272,9 @@ static void lpns_feedback_note_shape(const struct lpns_feedback *feedback,
 	if (!idle_ns)
 		return;
 	lpns_follow(&watch->idle_ns, idle_ns);
-	lpns_follow(&watch->least_ns, feedback->model.least_ns[shape]);
+	/* Before the first measuring has ended, every command may have waited for a neighbour. */
+	if (feedback->model.fit_idle_ns || list_is_singular(&feedback->tenants))
+		lpns_follow(&watch->least_ns, feedback->model.least_ns[shape]);
 }
 
 /* Returns a bit for each shape of command that the tenant has had in this tick. */
@@ -508,7 +510,7 @@ static void lpns_feedback_judge_knee(struct lpns_feedback *feedback)
 
 static void lpns_rescale(u64 *rate, u64 after, u64 before)
 {
-	if (*rate != LPNS_NO_RATE && before && after != before)
+	if (*rate != LPNS_NO_RATE && before)
 		*rate = lpns_scale(*rate, after, before) ?: 1;
 }
 

@@ -81,8 +81,7 @@ static s64 lpns_goal_follow_trend(struct lpns_goal *goal, s64 error)
 	goal->power += div64_s64(error * error - (s64)goal->power, smoothing);
 	if (error > 0 ? goal->trend <= 0 : goal->trend > 0)
 		return 0;
-	clarity = min_t(u64, lpns_scale(goal->trend * goal->trend, ONE, goal->power + 1),
-			ONE);
+	clarity = min_t(u64, lpns_scale(goal->trend * goal->trend, ONE, goal->power + 1), ONE);
 	clarity = clarity * clarity / ONE;
 	return clarity * clarity / ONE;
 }
@@ -90,8 +89,7 @@ static s64 lpns_goal_follow_trend(struct lpns_goal *goal, s64 error)
 static void lpns_goal_change_rate(struct lpns_goal *goal, const struct lpns_queue_state *queue,
 				  s64 change)
 {
-	u64 rate = lpns_scale(goal->rate + queue->offset, 2 * ONE + change,
-				       2 * ONE - change);
+	u64 rate = lpns_scale(goal->rate + queue->offset, 2 * ONE + change, 2 * ONE - change);
 
 	goal->rate = max(rate + (change > 0), queue->offset + queue->floor) - queue->offset;
 }

@@ -12,7 +12,7 @@
 #include "target.h"
 
 /* Goals aim a little below the targets, in percent of the mean and of the late commands. */
-#define MEAN_AIM_PERCENT	99
+#define MEAN_AIM_PERCENT	97
 #define LATE_AIM_PERCENT	92
 /* The default rests on the idle latency, which is known only to a few percent. */
 #define DEFAULT_AIM_PERCENT	95

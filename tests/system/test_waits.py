@@ -1,0 +1,92 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Who waits, on the real module and a flash model of six dies.
+
+The host counts instructions, so its times do not depend on this machine. test_sim_waits.py has the
+same rules on more mixes.
+"""
+
+import re
+
+import pytest
+from pytest import approx
+
+from controls import BLOCK_LOAD
+from counter import counting_host
+from emu.sysfs import LOAD
+from flash_rig import WRITER, flash_rig, run_together, unexpected_warnings
+from tracing import TRACING
+
+WARMUP, SECONDS = 1.5, 2
+CLOCKED = "--depth 32 --mmpp"
+MIXED = "--read-percent 70"
+
+
+@pytest.fixture(scope="module")
+def bench():
+    with flash_rig(counting_host("waits"), "model=small dies=6 buffer_pages=6", 5) as bench:
+        yield bench
+
+
+def run(bench, tenants, throttle="window", seconds=SECONDS):
+    """Each tenant is a type or "host", a target in microseconds, and options of lpns-load."""
+    bench.renew(tenants=False)
+    bench.pool["throttle"] = throttle
+    commands = []
+    for number, (kind, target_us, options) in enumerate(tenants, 1):
+        options += f" --json --seed {number} --warmup {WARMUP} --seconds {seconds}"
+        if kind == "host":
+            commands.append(f"{BLOCK_LOAD} {options} {bench.partition(number)}")
+            continue
+        controller = bench.pool.create(kind, bench.partition(number))
+        controller["latency_target_us"] = target_us
+        commands.append(f"{LOAD} {options} {controller.uuid}")
+    return run_together(bench.host, commands, WARMUP + seconds)
+
+
+def read_us(report):
+    return report["read"]["latency_ns"]["mean"] / 1000
+
+
+@pytest.mark.parametrize("seconds, tenants", [
+    (1, [("latency", 0, f"{CLOCKED} 750 {MIXED}")] * 4),
+    (20, [("latency", 0, f"{CLOCKED} 20 {MIXED}"), ("throughput", 0, f"{CLOCKED} 100 {MIXED}")] * 2)
+], ids=["four databases", "an idle SSD"])
+def test_nobody_waits_for_nobodys_sake(bench, seconds, tenants):
+    on, off = (run(bench, tenants, throttle, seconds) for throttle in ("window", "off"))
+    assert sum(map(read_us, on)) <= 1.1 * sum(map(read_us, off))
+    assert all(report["read"]["latency_ns"]["max"] < 20e6 for report in on)
+
+
+def test_databases_that_write_keep_their_targets_beside_a_bulk_writer(bench):
+    bench.host.run(f"grep -qw tracefs /proc/mounts || mount -t tracefs none {TRACING}; "
+                   f"echo 1 >{TRACING}/events/lpns/lpns_step/enable")
+    bulk, *databases = run(bench, [
+        ("throughput", 0, f"--depth 32 {WRITER}"),
+        *(("latency", us, f"{CLOCKED} 1000 {MIXED}") for us in (0, 3000, 800))])
+    steps = bench.host.run(f"echo 0 >{TRACING}/events/lpns/lpns_step/enable; "
+                           f"tail -n 200 {TRACING}/trace")
+    assert [report["iops"] for report in databases] == approx([1000] * 3, rel=0.1)
+    assert 650 < read_us(databases[2]) <= 1.1 * 800 and bulk["iops"] > 300
+    assert re.search(r"pool=lpns-bench kind=reads goal=mean aim_ns=776000 commands=[1-9]\d* "
+                     r"error_percent=-?\d+ queue_iops=\d+ held=1 old_iops=\d+ new_iops=\d+ "
+                     "unmeetable=0", steps) and "goal=knee" in steps
+
+
+def test_a_writer_on_the_host_does_not_turn_the_throttle_against_a_reader(bench):
+    tenants = [("latency", 700, f"{CLOCKED} 200"), ("throughput", 0, "--depth 32"),
+               ("host", 0, f"--depth 32 {WRITER}")]
+    on, off = (run(bench, tenants, throttle, 1)[0] for throttle in ("window", "off"))
+    assert read_us(on) <= 1.1 * read_us(off)
+    assert all("cannot get its target of 700" in line for line in unexpected_warnings(bench.host))
+
+
+def test_of_two_equal_targets_the_flooding_tenants_gives_way(bench):
+    reader, flood = run(bench, [("latency", 900, f"{CLOCKED} 1000"),
+                                ("latency", 900, f"--depth 2 {WRITER}")])
+    assert read_us(reader) <= 1.1 * 900 and flood["iops"] > 500
+
+
+def test_fast_writes_do_not_hide_slow_reads(bench):
+    database, writer = run(bench, [("latency", 900, f"{CLOCKED} 1500 --read-percent 30"),
+                                   ("throughput", 0, f"--depth 32 {WRITER}")])
+    assert read_us(database) <= 1.1 * 900 and writer["iops"] > 300
