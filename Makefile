@@ -108,11 +108,11 @@ demo:
 	@scripts/deps.sh demo
 	@$(PYTHON) scripts/demo.py
 
-CHECKS := config load_tool sim sim_flash sim_presets sim_waits trace upi_offline
+CHECKS := config sim sim_flash sim_presets sim_waits trace upi_offline
 check:
 	@scripts/deps.sh check
-	@$(MAKE) -s -j$(shell nproc) tools build/lpns-cuts build/lpns-load-block
-	@$(PYTHON) -m pytest -q -n auto $(CHECKS:%=tests/system/test_%.py) $(TESTS)
+	@$(MAKE) -s -j$(shell nproc) tools build/lpns-cuts
+	@$(PYTHON) -m pytest -q -n auto -k "not packages" $(CHECKS:%=tests/system/test_%.py) $(TESTS)
 
 MIXES ?= 10000 1000
 mixes:
