@@ -177,6 +177,11 @@ static bool lpns_feedback_is_modest(const struct lpns_feedback_tenant *tenant)
 	       lpns_allowance_is_modest(&tenant->arbiter_view.allowance);
 }
 
+static bool lpns_feedback_has_goals(const struct lpns_feedback_tenant *tenant)
+{
+	return lpns_feedback_is_modest(tenant) || tenant->targets.mean_ns || tenant->targets.tail_ns;
+}
+
 /* Returns the least rate at which each of the tenant's waiting jobs goes in time, or 0 for any. */
 static u64 lpns_feedback_least_rate(const struct lpns_arbiter *arbiter,
 				    const struct lpns_arbiter_tenant *view, u64 now_ns)
@@ -325,7 +330,7 @@ static u64 lpns_feedback_read_costs(struct lpns_feedback *feedback,
 	}
 	feedback->passed += lpns_per_second(passed, MEAN_NS);
 	/* The reads that a greedy tenant gets past the queue count toward its share. */
-	if (!view->allowance.greedy)
+	if (lpns_allowance_is_modest(&view->allowance))
 		passed = 0;
 	qos_set->owed = min(qos_set->owed + passed, lpns_model_capacity(&feedback->model) / 16);
 	tenant->usage = lpns_faded(tenant->usage, feedback->queue.elapsed_ns) +
@@ -419,9 +424,10 @@ static struct lpns_times lpns_feedback_read_times(struct lpns_feedback_tenant *t
 static void lpns_feedback_judge(struct lpns_feedback *feedback, struct lpns_feedback_tenant *tenant,
 				const struct lpns_arbiter *arbiter, bool judges)
 {
-	/* No neighbour is to blame for the time that a tenant waits for its own rate limit. */
-	enum lpns_span span = lpns_arbiter_has_limits(arbiter, &tenant->arbiter_view) ?
-			      LPNS_IN_DEVICE : LPNS_WHOLE;
+	/* No neighbour is to blame for the time that a tenant waits for its limit or its share. */
+	bool waits = lpns_arbiter_has_limits(arbiter, &tenant->arbiter_view) ||
+		     !lpns_feedback_is_modest(tenant);
+	enum lpns_span span = waits ? LPNS_IN_DEVICE : LPNS_WHOLE;
 	const struct lpns_queue_state *queue = &feedback->queue;
 	struct lpns_decision is = { .tenant = tenant };
 	u64 busy_ns = 0;
@@ -541,24 +547,42 @@ static void lpns_feedback_fit(struct lpns_feedback *feedback, bool host_is_busy)
 	}
 }
 
+/*
+ * Returns the lowest rate that the tenant's goals may ask for. A greedy tenant must leave each of
+ * the others half as much again as it takes itself, for their weights. If it takes all that it can
+ * get, that is always more than the queue's rate, and its goals hold nobody back.
+ */
+static u64 lpns_feedback_fair_rate(const struct lpns_feedback *feedback,
+				   const struct lpns_feedback_tenant *tenant)
+{
+	if (lpns_feedback_is_modest(tenant))
+		return 0;
+	return lpns_scale(tenant->usage, 3 * feedback->weights, 2 * LPNS_DEFAULT_WEIGHT * 100);
+}
+
 /* Step 5, the rate. */
 static void lpns_feedback_choose_rate(struct lpns_feedback *feedback)
 {
 	u64 rate = lpns_feedback_rate_of(feedback, (u64)LPNS_MAX_OMEGA * LPNS_BASE_COST);
-	const struct lpns_feedback_tenant *tenant;
-	const struct lpns_watch *watch;
+	struct lpns_feedback_tenant *tenant;
 	enum lpns_statistic statistic;
+	struct lpns_watch *watch;
 
 	rate = min(rate, feedback->knee.rate);
 	feedback->by_default = true;
 	list_for_each_entry(tenant, &feedback->tenants, node) {
-		if (!lpns_feedback_is_modest(tenant))
+		u64 least = lpns_feedback_fair_rate(feedback, tenant);
+
+		if (!lpns_feedback_has_goals(tenant))
 			continue;
 		for_each_watch(watch, tenant) {
 			for (statistic = 0; statistic < LPNS_NR_STATISTICS; statistic++) {
-				if (watch->goals[statistic].rate >= rate)
+				struct lpns_goal *goal = &watch->goals[statistic];
+
+				goal->rate = max(goal->rate, least);
+				if (goal->rate >= rate)
 					continue;
-				rate = watch->goals[statistic].rate;
+				rate = goal->rate;
 				feedback->by_default =
 					!lpns_watch_holds(watch, &tenant->targets, statistic);
 			}
@@ -611,7 +635,7 @@ void lpns_feedback_tick(struct lpns_feedback *feedback, const struct lpns_arbite
 		lpns_feedback_measure(feedback, shapes);
 	list_for_each_entry(tenant, &feedback->tenants, node)
 		lpns_feedback_judge(feedback, tenant, arbiter,
-				    steers && lpns_feedback_is_modest(tenant));
+				    steers && lpns_feedback_has_goals(tenant));
 	if (steers)
 		lpns_feedback_judge_knee(feedback);
 	feedback->knee_score = (struct lpns_score){};
