@@ -221,10 +221,17 @@ static enum lpns_scope scope_of(const struct lpns_job *job)
 	return job->kind == LPNS_JOB_READ ? LPNS_READS : LPNS_WRITES;
 }
 
+/* A flush stays in the SSD for as long as other commands' work takes, so its time says nothing. */
+static bool is_uncounted(const struct lpns_arbiter_tenant *tenant, const struct lpns_job *job)
+{
+	return tenant->light || job->kind == LPNS_JOB_FLUSH;
+}
+
 /* Sets the slice of @job that is to go next, its cost, and whether it is urgent. */
 static __always_inline void size_up(struct lpns_arbiter *arbiter,
 				    const struct lpns_arbiter_tenant *tenant, struct lpns_job *job)
 {
+	job->uncounted = is_uncounted(tenant, job);
 	if (lpns_arbiter_is_urgent(arbiter, tenant, job) || !arbiter->window ||
 	    job->cost <= arbiter->window || job->indivisible)
 		return;
@@ -388,7 +395,7 @@ static u64 held_until_ns(struct lpns_arbiter *arbiter, const struct lpns_arbiter
 	if (!arbiter->learning)
 		return shortage->full || shortage->pace ? LPNS_NEVER : 0;
 	until_ns = paced_until_ns(arbiter, tenant->qos_set, now_ns) ?:
-		   shortage->full ? LPNS_NEVER : 0;
+		   shortage->full && !is_uncounted(tenant, tenant->candidate) ? LPNS_NEVER : 0;
 	arbiter->held_back |= until_ns;
 	if (!tenant->kept_pace)
 		return until_ns;
@@ -439,7 +446,7 @@ static enum lpns_priority pick(const struct lpns_arbiter *arbiter, const struct 
 static bool window_is_full(const struct lpns_arbiter *arbiter, const struct lpns_job *job)
 {
 	if (arbiter->learning)
-		return lpns_arbiter_in_window(arbiter) >= arbiter->window;
+		return !job->uncounted && lpns_arbiter_in_window(arbiter) >= arbiter->window;
 	return arbiter->window && arbiter->in_flight && arbiter->used + job->cost > arbiter->window;
 }
 
@@ -576,7 +583,7 @@ static __always_inline void occupy(struct lpns_arbiter *arbiter, struct lpns_arb
 		return;
 	arbiter->used += job->cost;
 	arbiter->in_flight++;
-	arbiter->flushes += job->kind == LPNS_JOB_FLUSH;
+	arbiter->uncounted += job->uncounted;
 	if (arbiter->pacing_ns)
 		move_pace_on(arbiter, job, now_ns);
 }
@@ -624,7 +631,8 @@ void lpns_arbiter_dispatch(struct lpns_arbiter *arbiter, u64 now_ns, struct list
 		size_up(arbiter, tenant, tenant->candidate);
 		/* A job that would still be held has been picked for its kept pace. */
 		if (arbiter->learning &&
-		    (shortage.full || paced_until_ns(arbiter, tenant->qos_set, now_ns)))
+		    ((shortage.full && !tenant->candidate->uncounted) ||
+		     paced_until_ns(arbiter, tenant->qos_set, now_ns)))
 			tenant->candidate->urgent = true;
 		if (has_room(arbiter, tenant->candidate, &shortage, now_ns)) {
 			advance(arbiter, &search, priority, tenant->candidate, now_ns);

@@ -58,6 +58,7 @@ struct lpns_arbiter_qos_set {
  * @read_allowance: tells whether its reads are, taken by themselves
  * @done: the total cost of its jobs that have ended, by whether they were urgent and by their part
  *	of the load; the tenant's poller writes this, and the tick reads it without a lock
+ * @light: it gets so much less than another tenant that only its pace holds it, and not the window
  * @kept_pace: a pace at which its jobs go however slow its QoS set's is; 0 for none
  * @kept_ns: when that pace next lets a job go
  * @reserved: the number of its jobs in flight that were admitted within its depth
@@ -80,6 +81,7 @@ struct lpns_arbiter_tenant {
 	struct lpns_allowance allowance;
 	struct lpns_allowance read_allowance;
 	u64 done[2][LPNS_NR_PARTS];
+	bool light;
 	u64 kept_pace;
 	u64 kept_ns;
 	unsigned int reserved;
@@ -110,7 +112,7 @@ struct lpns_arbiter_tenant {
  * @used: the total cost of the jobs in flight that are not urgent, plus @host_cost
  * @host_cost: the cost that the host's own I/O is taken to have in the device
  * @in_flight: the number of jobs in flight that are not urgent
- * @flushes: the number of flushes among those
+ * @uncounted: the number of those that do not count against the feedback's window
  * @theta: θ of the ratio rule, in hundredths of a job; 0 if that rule is not in force
  * @latency_tenants: the number of latency tenants that must each send a job to end a round
  * @round: the number of the ratio rule's current round
@@ -136,7 +138,7 @@ struct lpns_arbiter {
 	u64 used;
 	u64 host_cost;
 	unsigned int in_flight;
-	unsigned int flushes;
+	unsigned int uncounted;
 	u32 theta;
 	unsigned int latency_tenants;
 	u64 round;
@@ -179,7 +181,7 @@ static inline void lpns_arbiter_vacate(struct lpns_arbiter *arbiter,
 	if (!job->urgent) {
 		arbiter->used -= job->cost;
 		arbiter->in_flight--;
-		arbiter->flushes -= job->kind == LPNS_JOB_FLUSH;
+		arbiter->uncounted -= job->uncounted;
 	}
 }
 
@@ -194,10 +196,10 @@ static inline void lpns_arbiter_release(struct lpns_arbiter *arbiter,
 	lpns_arbiter_vacate(arbiter, tenant, job);
 }
 
-/* Returns what counts against the feedback's window. A flush only waits for others' work. */
+/* Returns what counts against the feedback's window. */
 static inline u64 lpns_arbiter_in_window(const struct lpns_arbiter *arbiter)
 {
-	return (u64)(arbiter->in_flight - arbiter->flushes) * LPNS_BASE_COST;
+	return (u64)(arbiter->in_flight - arbiter->uncounted) * LPNS_BASE_COST;
 }
 
 /* However much of the window the host takes, one job at a time still goes in. */

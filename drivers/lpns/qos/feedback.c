@@ -15,7 +15,8 @@
  * Each thing that the rate could spoil has a goal (goal.c), which looks for the highest rate at
  * which that thing is just right. The fair queue gets the lowest of those rates. There is a goal
  * for the mean and for the tail of the reads, the writes and the flushes of each modest tenant
- * (target.c). A greedy tenant has none, which is how it gives way.
+ * (target.c). A greedy tenant has goals only for the targets that it was given, and they cannot
+ * cut the others below twice its own share for their weights. That is how it gives way.
  *
  * One more goal, the knee, keeps the SSD just short of saturation, where more load buys no more
  * throughput and only builds a queue. Its sign is that hardly any small read is as fast as on an
@@ -549,7 +550,7 @@ static void lpns_feedback_fit(struct lpns_feedback *feedback, bool host_is_busy)
 
 /*
  * Returns the lowest rate that the tenant's goals may ask for. A greedy tenant must leave each of
- * the others half as much again as it takes itself, for their weights. If it takes all that it can
+ * the others twice as much as it takes itself, for their weights. If it takes all that it can
  * get, that is always more than the queue's rate, and its goals hold nobody back.
  */
 static u64 lpns_feedback_fair_rate(const struct lpns_feedback *feedback,
@@ -557,7 +558,7 @@ static u64 lpns_feedback_fair_rate(const struct lpns_feedback *feedback,
 {
 	if (lpns_feedback_is_modest(tenant))
 		return 0;
-	return lpns_scale(tenant->usage, 3 * feedback->weights, 2 * LPNS_DEFAULT_WEIGHT * 100);
+	return lpns_scale(tenant->usage, 2 * feedback->weights, LPNS_DEFAULT_WEIGHT * 100);
 }
 
 /* Step 5, the rate. */
@@ -595,8 +596,9 @@ static void lpns_feedback_choose_rate(struct lpns_feedback *feedback)
 
 /*
  * Step 5, the weights. A tenant that uses less than half as much as the busiest one counts only in
- * part, so what it leaves goes to the others. Tenants whose load is mostly of different parts swing
- * in different rhythms.
+ * part, so what it leaves goes to the others. The window is made for reads at their idle latency,
+ * so it must not keep a latency tenant from a share that is well below the busiest one's. Tenants
+ * whose load is mostly of different parts swing in different rhythms.
  */
 static void lpns_feedback_weigh(struct lpns_feedback *feedback)
 {
@@ -607,7 +609,8 @@ static void lpns_feedback_weigh(struct lpns_feedback *feedback)
 	list_for_each_entry(tenant, &feedback->tenants, node)
 		most = max(most, tenant->usage);
 	list_for_each_entry(tenant, &feedback->tenants, node) {
-		struct lpns_arbiter_qos_set *qos_set = tenant->arbiter_view.qos_set;
+		struct lpns_arbiter_tenant *view = &tenant->arbiter_view;
+		struct lpns_arbiter_qos_set *qos_set = view->qos_set;
 		unsigned int part, main = 0;
 		u64 weight;
 
@@ -616,6 +619,7 @@ static void lpns_feedback_weigh(struct lpns_feedback *feedback)
 				main = part;
 		qos_set->dither = hweight64(phase & (main + 1)) % 2 ? DITHER_PERCENT :
 								      -DITHER_PERCENT;
+		view->light = view->latency && 3 * tenant->usage < 2 * most;
 		weight = (qos_set->weight ?: LPNS_DEFAULT_WEIGHT) * (100 + qos_set->dither);
 		feedback->weights += lpns_scale(weight, min(2 * tenant->usage, most), most);
 	}

@@ -80,6 +80,7 @@ enum lpns_job_kind {
  * @modest: the tenant's allowance covered the job when it arrived
  * @reserved: the job was admitted within a latency tenant's depth
  * @urgent: the job takes no room in the window
+ * @uncounted: the job is paced, but does not count against the feedback's window
  *
  * The owner sets @bytes, @left_bytes, @kind and @indivisible, and the arbiter sets the rest.
  */
@@ -97,6 +98,7 @@ struct lpns_job {
 	bool modest;
 	bool reserved;
 	bool urgent;
+	bool uncounted;
 };
 
 #endif /* LPNS_QOS_JOB_H */
