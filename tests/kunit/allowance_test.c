@@ -41,15 +41,14 @@ static struct rig greedy_rig(void)
 	return rig;
 }
 
-/* Floods, and returns the number of ticks until the tenant is put on trial. */
-static unsigned int ticks_to_trial(struct rig *rig)
+/* Returns for how many ticks the tenant stays on trial, or stays off it. */
+static unsigned int ticks_while(struct rig *rig, bool on_trial)
 {
 	unsigned int ticks = 0;
 
-	do {
-		ask(rig, 200, 10);
+	while (lpns_allowance_is_on_trial(&rig->allowance, rig->now_ns) == on_trial &&
+	       ticks++ < 10000)
 		tick(rig, 1, true);
-	} while (++ticks < 10000 && rig->allowance.greedy);
 	return ticks;
 }
 
@@ -62,7 +61,7 @@ static void a_tenant_within_its_rate_is_always_covered(struct kunit *test)
 		tick(&rig, 1, true);
 		KUNIT_ASSERT_EQ(test, ask(&rig, 10, 10), 10);
 	}
-	KUNIT_EXPECT_TRUE(test, lpns_allowance_is_modest(&rig.allowance));
+	KUNIT_EXPECT_FALSE(test, rig.allowance.greedy);
 }
 
 static void a_burst_is_covered_up_to_the_size_of_the_bucket(struct kunit *test)
@@ -88,40 +87,28 @@ static void a_greedy_tenant_is_modest_again_only_when_its_bucket_is_empty(struct
 	tick(&rig, 5, false);
 	KUNIT_EXPECT_EQ(test, ask(&rig, 1, 10), 0);
 	tick(&rig, 6, false);
-	KUNIT_EXPECT_TRUE(test, lpns_allowance_is_modest(&rig.allowance));
+	KUNIT_EXPECT_FALSE(test, rig.allowance.greedy);
 }
 
 static void being_held_back_does_not_make_a_tenant_modest(struct kunit *test)
 {
 	struct rig rig = greedy_rig();
 
-	tick(&rig, 300, true);
+	tick(&rig, 1000, true);
 	KUNIT_EXPECT_TRUE(test, rig.allowance.greedy);
 }
 
-static void a_trial_is_covered_and_takes_a_second_to_pass(struct kunit *test)
+static void the_first_trial_is_long_and_the_others_come_ever_more_seldom(struct kunit *test)
 {
-	struct rig rig = greedy_rig();
-
-	ticks_to_trial(&rig);
-	KUNIT_EXPECT_EQ(test, ask(&rig, 50, 10), 50);
-	tick(&rig, 99, false);
-	KUNIT_EXPECT_FALSE(test, lpns_allowance_is_modest(&rig.allowance));
-	tick(&rig, 1, false);
-	KUNIT_EXPECT_TRUE(test, lpns_allowance_is_modest(&rig.allowance));
-}
-
-static void failed_trials_come_ever_more_seldom(struct kunit *test)
-{
-	static const unsigned int seconds[] = { 4, 4, 8, 16, 30, 30 };
+	static const unsigned int seconds[] = { 4, 6, 13, 26, 30, 30 };
 	struct rig rig = greedy_rig();
 	unsigned int i;
 
-	for (i = 0; i < ARRAY_SIZE(seconds); i++)
-		KUNIT_EXPECT_EQ(test, ticks_to_trial(&rig) / 100, seconds[i]);
-	ask(&rig, 200, 10);
-	tick(&rig, 2, true);
-	KUNIT_EXPECT_FALSE(test, rig.allowance.on_trial);
+	KUNIT_EXPECT_EQ(test, ticks_while(&rig, true), 200);
+	for (i = 0; i < ARRAY_SIZE(seconds); i++) {
+		KUNIT_EXPECT_EQ(test, ticks_while(&rig, false) / 100, seconds[i]);
+		KUNIT_EXPECT_EQ(test, ticks_while(&rig, true), 40);
+	}
 }
 
 static struct kunit_case allowance_cases[] = {
@@ -130,8 +117,7 @@ static struct kunit_case allowance_cases[] = {
 	KUNIT_CASE(the_bucket_has_room_for_a_dozen_large_jobs),
 	KUNIT_CASE(a_greedy_tenant_is_modest_again_only_when_its_bucket_is_empty),
 	KUNIT_CASE(being_held_back_does_not_make_a_tenant_modest),
-	KUNIT_CASE(a_trial_is_covered_and_takes_a_second_to_pass),
-	KUNIT_CASE(failed_trials_come_ever_more_seldom),
+	KUNIT_CASE(the_first_trial_is_long_and_the_others_come_ever_more_seldom),
 	{}
 };
 

@@ -290,6 +290,17 @@ static void the_feedbacks_window_counts_jobs_but_not_flushes(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, granted_in(rig, 1, 100), 3);
 }
 
+static void a_light_tenant_neither_waits_for_the_window_nor_fills_it(struct kunit *test)
+{
+	struct rig *rig = make_learning_rig(test, 2);
+
+	rig->tenants[0].light = true;
+	offer(rig, 0, 400, 1, false);
+	offer(rig, 1, 400, 1, false);
+	KUNIT_EXPECT_EQ(test, granted_in(rig, 0, 100), 114);
+	KUNIT_EXPECT_EQ(test, granted_in(rig, 1, 100), 2);
+}
+
 static void a_modest_job_passes_its_tenants_others_and_a_full_window(struct kunit *test)
 {
 	struct rig *rig = make_learning_rig(test, 1);
@@ -439,9 +450,6 @@ static void the_fast_path_stops_at_the_first_job_that_must_wait(struct kunit *te
 }
 
 static struct kunit_case arbiter_cases[] = {
-	KUNIT_CASE(the_fast_path_admits_what_a_dispatch_would),
-	KUNIT_CASE(the_fast_path_stops_at_the_first_job_that_must_wait),
-	KUNIT_CASE(the_fast_path_passes_nobody_who_waits),
 	KUNIT_CASE(small_jobs_do_not_starve_a_large_one),
 	KUNIT_CASE(a_latency_tenant_passes_a_full_window_only_within_its_depth),
 	KUNIT_CASE(withdrawing_the_first_in_line_lets_the_next_in),
@@ -456,11 +464,15 @@ static struct kunit_case arbiter_cases[] = {
 	KUNIT_CASE(each_qos_set_has_its_own_pace_and_a_little_credit),
 	KUNIT_CASE(a_pause_shrinks_when_the_pace_quickens),
 	KUNIT_CASE(the_feedbacks_window_counts_jobs_but_not_flushes),
+	KUNIT_CASE(a_light_tenant_neither_waits_for_the_window_nor_fills_it),
 	KUNIT_CASE(a_modest_job_passes_its_tenants_others_and_a_full_window),
 	KUNIT_CASE(a_small_read_within_the_depth_is_always_modest),
 	KUNIT_CASE(what_has_gone_past_the_pace_is_made_up_for),
 	KUNIT_CASE(a_kept_pace_outruns_a_slow_pace_and_a_full_window),
 	KUNIT_CASE(above_its_standard_rate_a_qos_set_gets_a_slower_pace),
+	KUNIT_CASE(the_fast_path_admits_what_a_dispatch_would),
+	KUNIT_CASE(the_fast_path_passes_nobody_who_waits),
+	KUNIT_CASE(the_fast_path_stops_at_the_first_job_that_must_wait),
 	{}
 };
 

@@ -200,16 +200,32 @@ static void each_kind_of_command_steers_by_itself(struct kunit *test)
 	KUNIT_EXPECT_LT(test, rig->feedback.queue.rate, rate / 2);
 }
 
-static void a_greedy_tenants_target_steers_nothing(struct kunit *test)
+static void a_greedy_tenant_has_no_default(struct kunit *test)
 {
 	struct rig *rig = make_rig(test);
 	u64 rate = rig->feedback.queue.rate;
 
-	set_target(rig, DATABASE, 2 * IDLE_NS);
 	KUNIT_EXPECT_LT(test, reads(rig, DATABASE, 14, 10 * IDLE_NS), rate / 2);
 	make_greedy(rig, DATABASE);
-	KUNIT_EXPECT_GE(test, reads(rig, DATABASE, 300, 10 * IDLE_NS), rate);
+	KUNIT_EXPECT_EQ(test, reads(rig, DATABASE, 300, 10 * IDLE_NS), rig->feedback.knee.rate);
+}
+
+static void a_greedy_tenants_target_leaves_the_others_twice_its_share(struct kunit *test)
+{
+	struct rig *rig = make_rig(test);
+	u64 rate;
+	int i;
+
+	set_target(rig, DATABASE, 2 * IDLE_NS);
+	make_greedy(rig, DATABASE);
+	for (i = 0; i < 300; i++) {
+		finish(rig, BULK, 20, LPNS_JOB_READ, LPNS_BASE_COST_BYTES, IDLE_NS);
+		reads(rig, DATABASE, 1, 10 * IDLE_NS);
+	}
+	rate = div64_u64(NSEC_PER_SEC << LPNS_PACE_SHIFT, lpns_feedback_pace(&rig->feedback));
+	KUNIT_EXPECT_EQ(test, (rate + 5000) / 10000, 2 * 1000 * LPNS_BASE_COST / 10000);
 	KUNIT_EXPECT_FALSE(test, lpns_feedback_is_unmeetable(&rig->tenants[DATABASE], LPNS_MEAN));
+	KUNIT_EXPECT_TRUE(test, rig->tenants[DATABASE].arbiter_view.light);
 }
 
 static void waiting_for_a_rate_limit_steers_nothing(struct kunit *test)
@@ -360,7 +376,7 @@ static void a_new_cost_lets_the_same_load_through(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, rig->tenants[BULK].watches->goals->rate, LPNS_NO_RATE);
 }
 
-static void a_tenant_that_turns_greedy_keeps_its_allowance_for_a_moment(struct kunit *test)
+static void a_tenant_that_turns_greedy_keeps_its_allowance_on_trial(struct kunit *test)
 {
 	struct rig *rig = make_rig(test);
 	const struct lpns_arbiter_tenant *view = &rig->tenants[DATABASE].arbiter_view;
@@ -375,8 +391,6 @@ static void a_tenant_that_turns_greedy_keeps_its_allowance_for_a_moment(struct k
 	KUNIT_EXPECT_EQ(test, view->kept_pace, 0);
 	tick(rig, 300);
 	KUNIT_EXPECT_TRUE(test, !view->kept_pace && !rig->feedback.queue.unsettled);
-	tick(rig, 110);
-	KUNIT_EXPECT_TRUE(test, view->allowance.on_trial && rig->feedback.queue.unsettled);
 }
 
 static void a_greedy_tenants_reads_pass_at_the_queues_rate_and_count(struct kunit *test)
@@ -556,7 +570,8 @@ static struct kunit_case feedback_cases[] = {
 	KUNIT_CASE(it_is_repeated_only_while_the_default_holds_somebody_back),
 	KUNIT_CASE(it_is_repeated_when_the_hosts_load_has_gone),
 	KUNIT_CASE(each_kind_of_command_steers_by_itself),
-	KUNIT_CASE(a_greedy_tenants_target_steers_nothing),
+	KUNIT_CASE(a_greedy_tenant_has_no_default),
+	KUNIT_CASE(a_greedy_tenants_target_leaves_the_others_twice_its_share),
 	KUNIT_CASE(waiting_for_a_rate_limit_steers_nothing),
 	KUNIT_CASE(a_fast_write_is_allowed_as_much_as_a_read),
 	KUNIT_CASE(no_target_is_judged_by_commands_that_came_before_the_measuring),
@@ -566,7 +581,7 @@ static struct kunit_case feedback_cases[] = {
 	KUNIT_CASE(in_one_line_the_knee_needs_more_prompt_reads),
 	KUNIT_CASE(a_knee_that_other_load_has_passed_is_given_up_for_a_while),
 	KUNIT_CASE(a_new_cost_lets_the_same_load_through),
-	KUNIT_CASE(a_tenant_that_turns_greedy_keeps_its_allowance_for_a_moment),
+	KUNIT_CASE(a_tenant_that_turns_greedy_keeps_its_allowance_on_trial),
 	KUNIT_CASE(a_greedy_tenants_reads_pass_at_the_queues_rate_and_count),
 	KUNIT_CASE(a_job_that_has_long_waited_gets_the_pace_that_it_needs),
 	KUNIT_CASE(only_those_who_use_the_rate_divide_it),

@@ -59,6 +59,14 @@ def test_of_two_equal_targets_the_flooding_tenants_gives_way(device, rate, depth
     assert mean_us(result) <= 1.05 * target_us and iops(result)[1] > rate
 
 
+@pytest.mark.parametrize("weight, most_us, writes", [(100, 4000, 3000), (1000, 1.05 * 1200, 2500)])
+def test_a_large_tenants_target_holds_as_far_as_its_weight_goes(weight, most_us, writes):
+    """The reader takes 28% of the SSD. With the throttle off it falls seconds behind."""
+    result = sim(f"--device flash=small --warmup 10 --seconds 10 {READER},mmpp=7k,weight={weight},"
+                 f"latency_target_us=1200 {WRITER}")
+    assert mean_us(result) <= most_us and iops(result)[1] > writes
+
+
 def test_fast_writes_do_not_hide_slow_reads():
     result = sim(f"{SIX_DIES} {READER},mmpp=500,read_percent=30,latency_target_us=900 {WRITER}")
     assert 800 < mean_us(result) <= 1.05 * 900 and write_us(result) <= 900

@@ -17,9 +17,8 @@
  * @drained: the part of @asked that has left the bucket
  * @size: the cost that the bucket holds, unless %LPNS_ALLOWANCE_JOBS of @largest are more
  * @greedy: the bucket has overflowed, and has not been empty since
- * @on_trial: it has been emptied on trial, and the trial has not ended
- * @greedy_ns: when it overflowed, not counting the trials that have failed since
- * @trial_ns: when it is next emptied on trial, or last was
+ * @greedy_ns: when it overflowed
+ * @trial_end_ns: when the latest trial ends
  *
  * The tick writes all but the first two. The poller reads the next three without a lock.
  */
@@ -29,9 +28,8 @@ struct lpns_allowance {
 	u64 drained;
 	u64 size;
 	bool greedy;
-	bool on_trial;
 	u64 greedy_ns;
-	u64 trial_ns;
+	u64 trial_end_ns;
 };
 
 static inline u64 lpns_allowance_size(const struct lpns_allowance *allowance)
@@ -49,9 +47,10 @@ static inline bool lpns_allowance_ask(struct lpns_allowance *allowance, u32 cost
 	       allowance->asked - READ_ONCE(allowance->drained) <= lpns_allowance_size(allowance);
 }
 
-static inline bool lpns_allowance_is_modest(const struct lpns_allowance *allowance)
+/* Returns whether a greedy tenant is to be served at the allowed rate for now. */
+static inline bool lpns_allowance_is_on_trial(const struct lpns_allowance *allowance, u64 now_ns)
 {
-	return !allowance->greedy && !allowance->on_trial;
+	return allowance->greedy && now_ns < allowance->trial_end_ns;
 }
 
 void lpns_allowance_tick(struct lpns_allowance *allowance, u64 rate, bool waiting, u64 elapsed_ns,

@@ -73,12 +73,6 @@
 #define DITHER_PERCENT		25
 #define DITHER_NS		(400 * NSEC_PER_MSEC)
 
-/*
- * A tenant that turns greedy keeps the rate of its allowance for this long. Otherwise one burst
- * could leave it a backlog that its fair share never clears.
- */
-#define GRACE_NS		(2 * NSEC_PER_SEC)
-
 /* A tenant whose reads are further apart than this gets scouts. */
 #define QUIET_NS		(3 * LPNS_INTERVAL_NS)
 
@@ -174,13 +168,13 @@ enum lpns_timed_kind lpns_feedback_unmeetable_kind(const struct lpns_feedback_te
 
 static bool lpns_feedback_is_modest(const struct lpns_feedback_tenant *tenant)
 {
-	return tenant->arbiter_view.latency &&
-	       lpns_allowance_is_modest(&tenant->arbiter_view.allowance);
+	return tenant->arbiter_view.latency && !tenant->arbiter_view.allowance.greedy;
 }
 
 static bool lpns_feedback_has_goals(const struct lpns_feedback_tenant *tenant)
 {
-	return lpns_feedback_is_modest(tenant) || tenant->targets.mean_ns || tenant->targets.tail_ns;
+	return lpns_feedback_is_modest(tenant) || tenant->targets.mean_ns ||
+	       tenant->targets.tail_ns;
 }
 
 /* Returns the least rate at which each of the tenant's waiting jobs goes in time, or 0 for any. */
@@ -208,7 +202,7 @@ static void lpns_feedback_tend(struct lpns_feedback *feedback, struct lpns_arbit
 	u64 rate = lpns_model_capacity(&feedback->model) / MODEST_PARTS;
 	u64 kept = arbiter->learning ? lpns_feedback_least_rate(arbiter, view, now_ns) : 0;
 	struct lpns_allowance *allowance = &view->allowance;
-	bool waiting = !list_empty(&view->waiting), grace = false;
+	bool waiting = !list_empty(&view->waiting);
 
 	if (view->latency) {
 		lpns_allowance_tick(allowance, rate, waiting, elapsed_ns, now_ns);
@@ -216,12 +210,11 @@ static void lpns_feedback_tend(struct lpns_feedback *feedback, struct lpns_arbit
 		lpns_allowance_tick(&view->read_allowance,
 				    allowance->greedy ? min(rate, feedback->queue.rate) : rate,
 				    waiting, elapsed_ns, now_ns);
-		grace = allowance->greedy && now_ns < allowance->greedy_ns + GRACE_NS;
 	}
-	if (grace && !feedback->measuring)
+	if (lpns_allowance_is_on_trial(allowance, now_ns) && !feedback->measuring)
 		kept = max(kept, rate);
 	view->kept_pace = kept ? lpns_pace_of(kept) : 0;
-	if (grace || allowance->on_trial || feedback->measuring)
+	if (lpns_allowance_is_on_trial(allowance, now_ns) || feedback->measuring)
 		feedback->settled_ns = now_ns + MEAN_NS / 2;
 }
 
@@ -331,7 +324,7 @@ static u64 lpns_feedback_read_costs(struct lpns_feedback *feedback,
 	}
 	feedback->passed += lpns_per_second(passed, MEAN_NS);
 	/* The reads that a greedy tenant gets past the queue count toward its share. */
-	if (lpns_allowance_is_modest(&view->allowance))
+	if (!view->allowance.greedy)
 		passed = 0;
 	qos_set->owed = min(qos_set->owed + passed, lpns_model_capacity(&feedback->model) / 16);
 	tenant->usage = lpns_faded(tenant->usage, feedback->queue.elapsed_ns) +
