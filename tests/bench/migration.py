@@ -7,7 +7,7 @@ import sys
 from counter import counting_host
 from emu.kernel import TOP
 from emu.sysfs import LOAD
-from flash_rig import PATIENCE, flash_rig, on_each_model, summary
+from flash_rig import CLOCKED, PATIENCE, flash_rig, on_each_model, summary
 from on_flash import FIXED_TARGETS_US, TARGET_FACTOR
 from results import Results
 
@@ -40,13 +40,13 @@ def copied(bench, model, mib):
 
 
 def beside(bench, model, throttle, target_us):
-    """A reader at depth 1, from the start of the copy to its end."""
+    """A reader, from the start of the copy to its end."""
     _, copy = pair(bench, BESIDE_MIB)
     bench.pool["throttle"] = throttle
     third = bench.pool.create("latency", bench.partition(3))
     third["latency_target_us"] = target_us
     bench.host.run(f"""
-        {LOAD} --json --warmup 0.2 --seconds 10000 {third.uuid} >/run/reader & reader=$!
+        {LOAD} --json {CLOCKED} --warmup 0.2 --seconds 10000 {third.uuid} >/run/reader & reader=$!
         sleep 0.2; {copy} >/run/copy; kill $reader; wait $reader""", 60 * PATIENCE)
     reader, report = (json.loads(bench.host.read(f"/run/{name}")) for name in ("reader", "copy"))
     rate = BESIDE_MIB / ((report["end_ns"] - report["start_ns"]) / 1e9)

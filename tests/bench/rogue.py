@@ -16,7 +16,7 @@ SECONDS = 15
 
 
 def latency(bench):
-    bench.start((bench.victim, f"--warmup 1 --seconds {SECONDS}"))
+    bench.start((bench.victim, f"--depth 32 --mmpp 100 --warmup 1 --seconds {SECONDS}"))
     time.sleep(SECONDS + 2)
     return bench.reports()[0]["read"]["latency_ns"]
 

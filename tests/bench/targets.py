@@ -15,6 +15,11 @@ SLICE = 0.05
 TIMED = f"--warmup {WARMUP} --seconds {SECONDS}"
 
 
+def clocked(bench):
+    """The latency tenant's reads arrive at random, and take 8% of the device."""
+    return f"--depth 32 --mmpp {0.08e6 * bench.device.servers / bench.device.read_us:.0f}"
+
+
 def together(bench, target_us, victims_options, count, options=""):
     """The victim's report, and everyone's IOPS while it was counting."""
     renew(bench, target_us)
@@ -31,7 +36,7 @@ def together(bench, target_us, victims_options, count, options=""):
 def alone(bench):
     """The victim's latencies with the device to itself, and the target that they give."""
     bench.renew()
-    bench.start((bench.victim, f"--warmup 0.5 --seconds {SECONDS}"))
+    bench.start((bench.victim, f"{clocked(bench)} --warmup 0.5 --seconds {SECONDS}"))
     time.sleep(SECONDS + 1)
     latency = bench.reports()[0]["read"]["latency_ns"]
     device_ns = bench.victim.stat("device_ns") / bench.victim.stat("commands")
@@ -51,7 +56,8 @@ def isolation(bench, servers, service_ms):
           f"{idle['mean'] / 1e6:.2f} ms and p99 {idle['p99'] / 1e6:.2f} ms; target {target_us} us")
 
     for count, options in NEIGHBOURS:
-        victim, iops = undisturbed(lambda: together(bench, target_us, "", count, options))
+        victim, iops = undisturbed(
+            lambda: together(bench, target_us, clocked(bench), count, options))
         mean, p99 = (victim["read"]["latency_ns"][key] / idle[key] for key in ("mean", "p99"))
         bench.check(mean <= 1.2 and p99 <= 1.5 and iops >= 0.9 * capacity,
                     f"{count} x depth 128 {options}: mean {mean:.2f}x, p99 {p99:.2f}x, "
@@ -78,7 +84,8 @@ def recovery(bench, target_us, what, before, change):
         return [int(n) for n in bench.host.run(command).split()]
 
     renew(bench, target_us)
-    bench.start((bench.victim, "--seconds 11"), (bench.others[0], f"--depth 128 {before}"))
+    bench.start((bench.victim, f"{clocked(bench)} --seconds 11"),
+                (bench.others[0], f"--depth 128 {before}"))
     time.sleep(5)
     job = change()
     time.sleep(2)

@@ -12,7 +12,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 from counter import counting_host
 from emu.sysfs import LOAD
-from flash_rig import DISK, SECONDS, WRITER, flash_rig, run_together
+from flash_rig import CLOCKED, DISK, SECONDS, WRITER, flash_rig, run_together
 from results import Results
 
 UNITS, UNIT_MIB = 8, 16
@@ -72,7 +72,7 @@ def target_beside_collection():
         before = int(bench.pool.volume("throughput")["relocated_bytes"])
         timing = f"--warmup 1 --seconds {SECONDS}"
         reads, writes = run_together(bench.host, [
-            f"{LOAD} --json {timing} {reader.uuid}", f"{write} {timing}"], 1 + SECONDS)
+            f"{LOAD} --json {CLOCKED} {timing} {reader.uuid}", f"{write} {timing}"], 1 + SECONDS)
         return reads, writes, int(bench.pool.volume("throughput")["relocated_bytes"]) - before
 
 

@@ -106,6 +106,7 @@ static void the_first_trial_is_long_and_the_others_come_ever_more_seldom(struct 
 
 	KUNIT_EXPECT_EQ(test, ticks_while(&rig, true), 200);
 	for (i = 0; i < ARRAY_SIZE(seconds); i++) {
+		ask(&rig, 200, 10);
 		KUNIT_EXPECT_EQ(test, ticks_while(&rig, false) / 100, seconds[i]);
 		KUNIT_EXPECT_EQ(test, ticks_while(&rig, true), 40);
 	}

@@ -226,6 +226,8 @@ static void a_greedy_tenants_target_leaves_the_others_twice_its_share(struct kun
 	KUNIT_EXPECT_EQ(test, (rate + 5000) / 10000, 2 * 1000 * LPNS_BASE_COST / 10000);
 	KUNIT_EXPECT_FALSE(test, lpns_feedback_is_unmeetable(&rig->tenants[DATABASE], LPNS_MEAN));
 	KUNIT_EXPECT_TRUE(test, rig->tenants[DATABASE].arbiter_view.light);
+	rig->tenants[DATABASE].arbiter_view.allowance.greedy = false;
+	KUNIT_EXPECT_EQ(test, lpns_feedback_fair_rate(&rig->feedback, &rig->tenants[DATABASE]), 0);
 }
 
 static void waiting_for_a_rate_limit_steers_nothing(struct kunit *test)

@@ -37,7 +37,7 @@ void lpns_allowance_tick(struct lpns_allowance *allowance, u64 rate, bool waitin
 		greedy = true;
 		allowance->greedy_ns = now_ns;
 		allowance->trial_end_ns = now_ns + FIRST_TRIAL_NS;
-	} else if (greedy && now_ns >= allowance->trial_end_ns + gap_ns) {
+	} else if (now_ns >= allowance->trial_end_ns + gap_ns) {
 		allowance->trial_end_ns = now_ns + TRIAL_NS;
 	}
 	if (!greedy || !waiting)
