@@ -108,10 +108,16 @@ static noinline void end_unusual(struct lpns_datapath *path, struct list_head *i
 						     io, path->scouts.kind);
 			path->scout = NULL;
 		}
-		if (io->slicing.narrowed && lpns_slice_end(io))
+		if (io->slicing.narrowed && lpns_slice_end(io)) {
+			/* The allowance has covered only the range of a discard that has ended. */
+			if (io->job.modest)
+				lpns_arbiter_arrive(&path->pool->throttle.gov.arbiter,
+						    lpns_arbiter_view(&path->throttle_view),
+						    &io->job, path->accounting.outstanding);
 			list_move(&io->node, &path->fresh);
-		else if (io->multistep)
+		} else if (io->multistep) {
 			start_next_multistep(path);
+		}
 		if (io->background)
 			end_background(path, io);
 	}

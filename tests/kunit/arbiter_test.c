@@ -269,6 +269,18 @@ static void each_qos_set_has_its_own_pace_and_a_little_credit(struct kunit *test
 	KUNIT_EXPECT_TRUE(test, rig->arbiter.held_back);
 }
 
+static void jobs_with_long_pauses_are_spaced_across_the_pool(struct kunit *test)
+{
+	struct rig *rig = make_learning_rig(test, 1000);
+
+	rig->arbiter.spacing_pace = rig->arbiter.pace;
+	offer(rig, 0, 400, 1, false);
+	offer(rig, 1, 10, 32, true);
+	offer(rig, 2, 10, 32, true);
+	KUNIT_EXPECT_EQ(test, granted_in(rig, 1, 100) + granted_in(rig, 2, 100), 4);
+	KUNIT_EXPECT_EQ(test, granted_in(rig, 0, 100), 114);
+}
+
 static void a_pause_shrinks_when_the_pace_quickens(struct kunit *test)
 {
 	struct rig *rig = make_learning_rig(test, 1000);
@@ -462,6 +474,7 @@ static struct kunit_case arbiter_cases[] = {
 	KUNIT_CASE(reads_pass_writes_that_lack_tokens),
 	KUNIT_CASE(tenants_of_one_qos_set_take_turns_at_its_tokens),
 	KUNIT_CASE(each_qos_set_has_its_own_pace_and_a_little_credit),
+	KUNIT_CASE(jobs_with_long_pauses_are_spaced_across_the_pool),
 	KUNIT_CASE(a_pause_shrinks_when_the_pace_quickens),
 	KUNIT_CASE(the_feedbacks_window_counts_jobs_but_not_flushes),
 	KUNIT_CASE(a_light_tenant_neither_waits_for_the_window_nor_fills_it),

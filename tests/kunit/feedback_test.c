@@ -125,15 +125,17 @@ static void the_first_measuring_keeps_the_rate_low_and_the_knee_starts_there(str
 	KUNIT_EXPECT_GT(test, lpns_feedback_window(&rig->feedback), 100 * LPNS_BASE_COST);
 }
 
-static void a_measuring_ignores_an_ssd_that_drains_but_does_not_last(struct kunit *test)
+static void a_measuring_waits_for_the_ssd_to_drain_and_then_does_not_last(struct kunit *test)
 {
 	struct rig *rig = new_rig(test);
 
 	rig->arbiter.in_flight = 100;
-	reads(rig, DATABASE, 150, IDLE_NS);
-	KUNIT_EXPECT_TRUE(test, rig->feedback.measuring);
+	reads(rig, DATABASE, 500, IDLE_NS);
 	KUNIT_EXPECT_EQ(test, rig->feedback.model.idle_ns, 0);
-	tick(rig, 51);
+	rig->arbiter.in_flight = 0;
+	tick(rig, 199);
+	KUNIT_EXPECT_TRUE(test, rig->feedback.measuring);
+	tick(rig, 1);
 	KUNIT_EXPECT_FALSE(test, rig->feedback.measuring);
 }
 
@@ -254,6 +256,9 @@ static void a_fast_write_is_allowed_as_much_as_a_read(struct kunit *test)
 	tick(rig, 1);
 	KUNIT_EXPECT_EQ(test, rig->tenants[DATABASE].watches[LPNS_TIMED_WRITES].default_ns,
 			2 * IDLE_NS);
+	rig->feedback.slowdown = 100;
+	tick(rig, 1);
+	KUNIT_EXPECT_EQ(test, rig->tenants[DATABASE].watches[LPNS_TIMED_WRITES].default_ns, 115000);
 }
 
 static void no_target_is_judged_by_commands_that_came_before_the_measuring(struct kunit *test)
@@ -314,7 +319,7 @@ static void it_also_applies_if_two_tenants_want_more(struct kunit *test)
 		finish(busy, OTHER_BULK, 1, LPNS_JOB_FLUSH, 0, NSEC_PER_SEC);
 		tick(busy, 1);
 	}
-	KUNIT_EXPECT_TRUE(test, lpns_feedback_wants_knee(&busy->feedback));
+	KUNIT_EXPECT_TRUE(test, lpns_feedback_prompt_ns(&busy->feedback) > IDLE_NS * 11 / 10);
 }
 
 static void the_queues_own_reads_say_nothing_of_the_knee(struct kunit *test)
@@ -423,6 +428,10 @@ static void a_job_that_has_long_waited_gets_the_pace_that_it_needs(struct kunit 
 	KUNIT_EXPECT_EQ(test, view->kept_pace, 0);
 	tick(rig, 401);
 	KUNIT_EXPECT_EQ(test, view->kept_pace, lpns_pace_of(LPNS_BASE_COST / 10));
+	rig->feedback.measuring = true;
+	KUNIT_EXPECT_EQ(test, lpns_feedback_least_rate(&rig->feedback, &rig->arbiter, view,
+						       rig->now_ns), 0);
+	rig->feedback.measuring = false;
 	rig->waiting[OTHER_BULK] = (struct lpns_job){ .left_bytes = 14 * LPNS_BASE_COST_BYTES };
 	lpns_arbiter_enqueue(&rig->arbiter, &rig->tenants[BULK].arbiter_view,
 			     &rig->waiting[OTHER_BULK], rig->now_ns + TICK_NS);
@@ -527,6 +536,7 @@ static void only_small_reads_of_a_known_ssd_score_at_the_knee(struct kunit *test
 	lpns_feedback_add_sample(&unknown->feedback, LPNS_SMALL_READS, IDLE_NS, true);
 	KUNIT_EXPECT_EQ(test, unknown->feedback.knee_score.commands, 0);
 	rig->feedback.queue.draining = true;
+	rig->feedback.prompt_ns = IDLE_NS;
 	lpns_feedback_add_sample(&rig->feedback, 1, IDLE_NS, true);
 	lpns_feedback_add_sample(&rig->feedback, LPNS_SMALL_READS, IDLE_NS, true);
 	lpns_feedback_add_sample(&rig->feedback, LPNS_SMALL_READS, 2 * IDLE_NS, true);
@@ -565,9 +575,33 @@ static void the_time_without_tenants_is_no_part_of_a_tick(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, rig->feedback.queue.elapsed_ns, TICK_NS);
 }
 
+static void on_a_swamped_ssd_no_latency_tenant_waits_and_nothing_is_learned(struct kunit *test)
+{
+	struct rig *draining = make_rig(test), *forced = make_rig(test);
+	const struct lpns_arbiter_tenant *view = &draining->tenants[DATABASE].arbiter_view;
+
+	make_greedy(draining, DATABASE);
+	draining->arbiter.in_flight = 100;
+	tick(draining, 20);
+	KUNIT_EXPECT_TRUE(test, view->allowance.greedy);
+	tick(draining, 1);
+	KUNIT_EXPECT_TRUE(test, !view->allowance.greedy && view->kept_pace == 1);
+	KUNIT_EXPECT_EQ(test, draining->tenants[BULK].arbiter_view.kept_pace, 0);
+
+	make_wait(forced, BULK);
+	forced->waiting[BULK].kind = LPNS_JOB_WRITE;
+	forced->waiting[BULK].left_bytes = U32_MAX;
+	forced->now_ns += 14 * NSEC_PER_SEC;
+	tick(forced, 2);
+	KUNIT_EXPECT_FALSE(test, forced->feedback.swamped);
+	forced->arbiter.learning = true;
+	reads(forced, DATABASE, 5, IDLE_NS);
+	KUNIT_EXPECT_TRUE(test, forced->feedback.swamped && !forced->feedback.model.window.reads);
+}
+
 static struct kunit_case feedback_cases[] = {
 	KUNIT_CASE(the_first_measuring_keeps_the_rate_low_and_the_knee_starts_there),
-	KUNIT_CASE(a_measuring_ignores_an_ssd_that_drains_but_does_not_last),
+	KUNIT_CASE(a_measuring_waits_for_the_ssd_to_drain_and_then_does_not_last),
 	KUNIT_CASE(a_latency_tenants_new_shape_is_measured_once),
 	KUNIT_CASE(it_is_repeated_only_while_the_default_holds_somebody_back),
 	KUNIT_CASE(it_is_repeated_when_the_hosts_load_has_gone),
@@ -595,6 +629,7 @@ static struct kunit_case feedback_cases[] = {
 	KUNIT_CASE(a_shape_that_is_not_known_yet_leaves_the_idle_latency_alone),
 	KUNIT_CASE(a_tenant_that_only_flushes_is_measured_for_and_is_quiet),
 	KUNIT_CASE(the_time_without_tenants_is_no_part_of_a_tick),
+	KUNIT_CASE(on_a_swamped_ssd_no_latency_tenant_waits_and_nothing_is_learned),
 	{}
 };
 

@@ -210,6 +210,20 @@ static void it_begins_again_if_the_idle_latency_was_far_too_high(struct kunit *t
 	KUNIT_EXPECT_GT(test, lpns_model_capacity(model), 3 * CAPACITY);
 }
 
+static void a_saturated_ssd_teaches_only_a_model_that_thinks_it_idle(struct kunit *test)
+{
+	struct lpns_model *model = fitted_model(test);
+	u64 before = lpns_model_capacity(model);
+
+	fit(model, 80, 0, 20, false);
+	KUNIT_EXPECT_EQ(test, lpns_model_capacity(model), before);
+	fit(model, 30, 0, 70, false);
+	KUNIT_EXPECT_LT(test, lpns_model_capacity(model), before);
+	before = lpns_model_capacity(model);
+	fit(model, 80, 0, 9, false);
+	KUNIT_EXPECT_LT(test, lpns_model_capacity(model), before);
+}
+
 static struct kunit_case model_cases[] = {
 	KUNIT_CASE(until_a_batch_is_full_the_fastest_read_stands_in),
 	KUNIT_CASE(a_few_reads_that_wait_do_not_spoil_a_batch),
@@ -223,6 +237,7 @@ static struct kunit_case model_cases[] = {
 	KUNIT_CASE(only_a_busy_host_explains_many_slow_reads),
 	KUNIT_CASE(a_fit_needs_time_and_reads),
 	KUNIT_CASE(it_begins_again_if_the_idle_latency_was_far_too_high),
+	KUNIT_CASE(a_saturated_ssd_teaches_only_a_model_that_thinks_it_idle),
 	{}
 };
 

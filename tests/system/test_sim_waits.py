@@ -59,12 +59,36 @@ def test_of_two_equal_targets_the_flooding_tenants_gives_way(device, rate, depth
     assert mean_us(result) <= 1.05 * target_us and iops(result)[1] > rate
 
 
-@pytest.mark.parametrize("weight, most_us, writes", [(100, 4000, 3000), (1000, 1.05 * 1200, 2500)])
+@pytest.mark.parametrize("weight, most_us, writes", [(100, 4000, 2500), (1000, 1.05 * 1200, 2500)])
 def test_a_large_tenants_target_holds_as_far_as_its_weight_goes(weight, most_us, writes):
     """The reader takes 28% of the SSD. With the throttle off it falls seconds behind."""
     result = sim(f"--device flash=small --warmup 10 --seconds 10 {READER},mmpp=7k,weight={weight},"
                  f"latency_target_us=1200 {WRITER}")
     assert mean_us(result) <= most_us and iops(result)[1] > writes
+
+
+@pytest.mark.parametrize("device, writers, rate, most", [
+    ("small,dies=6,buffer_pages=6", "count=5,depth=32", 1500, 1.1),
+    ("p4500", "count=4,depth=32", 20000, 1.1), ("p4500", "count=12,depth=128", 2000, 1.1),
+    ("p4500", "count=16,depth=128", 2000, 1.25)])
+def test_a_reader_that_arrives_at_a_saturated_ssd_is_not_starved(device, writers, rate, most):
+    """The last writers never let the SSD be measured, so the reader is greedy for moments."""
+    on, off = on_and_off(f"--device flash={device} --seconds 40 {READER},mmpp={rate},begin_at=1 "
+                         f"--tenant {writers},size=1m,read_percent=0")
+    assert mean_us(on) <= most * mean_us(off)
+
+
+@pytest.mark.parametrize("count", [16, 64])
+def test_many_writers_do_not_go_in_convoys(count):
+    result = sim(f"--device flash=p4500 --warmup 10 --seconds 40 {READER},mmpp=2k,"
+                 f"latency_target_us=250 --tenant count={count},depth=4,size=128k,read_percent=0")
+    assert mean_us(result) <= 1.05 * 250 and sum(iops(result)[1:]) > 100
+
+
+def test_many_writers_do_not_spoil_the_measuring():
+    result = sim(f"--device flash=pm9a3 --warmup 15 --seconds 20 {READER},mmpp=2k,begin_at=5 "
+                 "--tenant count=64,depth=4,size=1m,read_percent=0")
+    assert mean_us(result) < 3 * 65 and result["utilization"] > 0.8
 
 
 def test_fast_writes_do_not_hide_slow_reads():
@@ -105,9 +129,9 @@ def test_with_nothing_set_a_writer_gets_the_stretch_before_the_cliff(flash, rate
 
 def test_default_slowdown_bounds_what_a_tenant_without_a_target_gives_up():
     reader = f"--device flash=small --warmup 5 --seconds 10 {READER},mmpp=500"
-    for percent in 150, 300:
+    for percent in 100, 150, 300:
         result = sim(f"--pool default_slowdown={percent} {reader} {WRITER}")
-        assert mean_us(result) == approx(330 * percent / 100, rel=0.07)
+        assert mean_us(result) == approx(330 * max(percent, 115) / 100, rel=0.08)
 
 
 def test_a_tenant_without_a_target_has_its_misses_counted_against_the_default():

@@ -23,6 +23,14 @@
 #define MIN_TRIAL_GAP_NS	(4 * NSEC_PER_SEC)
 #define MAX_TRIAL_GAP_NS	(30 * NSEC_PER_SEC)
 
+/* Has the allowance cover everything until the next tick. */
+void lpns_allowance_lift(struct lpns_allowance *allowance)
+{
+	WRITE_ONCE(allowance->drained, READ_ONCE(allowance->asked));
+	WRITE_ONCE(allowance->greedy, false);
+	WRITE_ONCE(allowance->size, U64_MAX);
+}
+
 /* @rate is the allowed cost a second, and @waiting says that a job waits in the fair queue. */
 void lpns_allowance_tick(struct lpns_allowance *allowance, u64 rate, bool waiting, u64 elapsed_ns,
 			 u64 now_ns)

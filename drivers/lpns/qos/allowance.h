@@ -53,6 +53,7 @@ static inline bool lpns_allowance_is_on_trial(const struct lpns_allowance *allow
 	return allowance->greedy && now_ns < allowance->trial_end_ns;
 }
 
+void lpns_allowance_lift(struct lpns_allowance *allowance);
 void lpns_allowance_tick(struct lpns_allowance *allowance, u64 rate, bool waiting, u64 elapsed_ns,
 			 u64 now_ns);
 

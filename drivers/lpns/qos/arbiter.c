@@ -46,8 +46,9 @@
  *
  * The feedback's pace is what limits a writer on flash, whose commands are in flight for no time at
  * all. Each job is followed by a pause for its QoS set alone, which grows with its cost and shrinks
- * with the weight, so a tenant that sends less than its share never waits for the others' pauses. A
- * tenant may also have a kept pace, at which its jobs go whatever the pauses and the window say.
+ * with the weight, so a tenant that sends less than its share never waits for the others' pauses.
+ * QoS sets whose pauses are long would drift into convoys, so their jobs are also spaced across the
+ * pool. A tenant may have a kept pace, at which its jobs go whatever the pauses and the window say.
  *
  * The ratio rule
  *
@@ -368,17 +369,37 @@ static u64 shape(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenan
 	return tokens_due_ns(arbiter, tenant->qos_set, LPNS_TOTAL, tenant->candidate, now_ns);
 }
 
-/* Returns when the QoS set's own pace lets a job go. The pause follows changes of the pace. */
-static u64 paced_until_ns(const struct lpns_arbiter *arbiter, struct lpns_arbiter_qos_set *qos_set,
-			  u64 now_ns)
+static u64 pause_ns_of(u64 pace, u64 cost)
 {
-	if (qos_set->pace != arbiter->pace && qos_set->paced_ns > now_ns)
-		qos_set->paced_ns = now_ns + lpns_scale(qos_set->paced_ns - now_ns,
-							arbiter->pace, qos_set->pace);
-	qos_set->pace = arbiter->pace;
-	if (qos_set->paced_ns <= now_ns + PACING_SLACK_NS)
-		return 0;
-	return qos_set->paced_ns - PACING_SLACK_NS;
+	return min_t(u64, mul_u64_u64_shr(pace, cost, LPNS_PACE_SHIFT), MAX_PAUSE_NS);
+}
+
+/* Returns when @pause ends, or 0 if it has. It follows the @pace that is now in force. */
+static u64 pause_end_ns(struct lpns_pause *pause, u64 pace, u64 now_ns)
+{
+	if (pause->pace != pace && pause->end_ns > now_ns)
+		pause->end_ns = now_ns + lpns_scale(pause->end_ns - now_ns, pace, pause->pace);
+	pause->pace = pace;
+	return pause->end_ns > now_ns + PACING_SLACK_NS ? pause->end_ns - PACING_SLACK_NS : 0;
+}
+
+/* Returns whether the QoS set's pause after @job is too long to leave its timing to chance. */
+static bool is_spaced(const struct lpns_arbiter *arbiter,
+		      const struct lpns_arbiter_qos_set *qos_set, const struct lpns_job *job)
+{
+	return pause_ns_of(arbiter->pace, job->cost) >
+	       (u64)CATCH_UP_NS / LPNS_DEFAULT_WEIGHT * (qos_set->weight ?: LPNS_DEFAULT_WEIGHT);
+}
+
+/* Returns when the paces let @job go, or 0 for now. */
+static u64 paced_until_ns(struct lpns_arbiter *arbiter, struct lpns_arbiter_qos_set *qos_set,
+			  const struct lpns_job *job, u64 now_ns)
+{
+	u64 until_ns = pause_end_ns(&qos_set->pause, arbiter->pace, now_ns);
+
+	if (until_ns || !is_spaced(arbiter, qos_set, job))
+		return until_ns;
+	return pause_end_ns(&arbiter->spacing, arbiter->spacing_pace, now_ns);
 }
 
 /*
@@ -394,7 +415,7 @@ static u64 held_until_ns(struct lpns_arbiter *arbiter, const struct lpns_arbiter
 		return 0;
 	if (!arbiter->learning)
 		return shortage->full || shortage->pace ? LPNS_NEVER : 0;
-	until_ns = paced_until_ns(arbiter, tenant->qos_set, now_ns) ?:
+	until_ns = paced_until_ns(arbiter, tenant->qos_set, tenant->candidate, now_ns) ?:
 		   shortage->full && !is_uncounted(tenant, tenant->candidate) ? LPNS_NEVER : 0;
 	arbiter->held_back |= until_ns;
 	if (!tenant->kept_pace)
@@ -504,7 +525,7 @@ static u64 share_of(const struct lpns_arbiter *arbiter, const struct lpns_arbite
 /* Returns when @pace lets the next job go, if it let @job go at @due_ns and charges it @cost. */
 static u64 after_pause_ns(u64 due_ns, u64 pace, const struct lpns_job *job, u64 cost, u64 now_ns)
 {
-	u64 pause_ns = min_t(u64, mul_u64_u64_shr(pace, cost, LPNS_PACE_SHIFT), MAX_PAUSE_NS);
+	u64 pause_ns = pause_ns_of(pace, cost);
 	u64 credit_ns = CATCH_UP_NS + CATCH_UP_JOBS * pause_ns *
 			(job->bytes > job->slice_bytes ? job->bytes / job->slice_bytes : 1);
 
@@ -512,7 +533,7 @@ static u64 after_pause_ns(u64 due_ns, u64 pace, const struct lpns_job *job, u64 
 }
 
 /* Charges @job to the paces of a tenant whose QoS set has this @share, as from share_of(). */
-static void move_own_pace_on(const struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
+static void move_own_pace_on(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
 			     const struct lpns_job *job, u64 cost, u64 share, u64 now_ns)
 {
 	struct lpns_arbiter_qos_set *qos_set = tenant->qos_set;
@@ -521,8 +542,12 @@ static void move_own_pace_on(const struct lpns_arbiter *arbiter, struct lpns_arb
 	if (tenant->kept_pace)
 		tenant->kept_ns = after_pause_ns(min(tenant->kept_ns, now_ns), tenant->kept_pace,
 						 job, job->cost, now_ns);
-	if (!job->urgent)
-		qos_set->paced_ns = after_pause_ns(qos_set->paced_ns, pace, job, cost, now_ns);
+	if (job->urgent)
+		return;
+	qos_set->pause.end_ns = after_pause_ns(qos_set->pause.end_ns, pace, job, cost, now_ns);
+	if (is_spaced(arbiter, qos_set, job))
+		arbiter->spacing.end_ns = max(arbiter->spacing.end_ns, now_ns) +
+					  pause_ns_of(arbiter->spacing_pace, job->cost);
 }
 
 /* Charges the picked @job to its QoS set in virtual time, and to the paces that it has. */
@@ -632,7 +657,7 @@ void lpns_arbiter_dispatch(struct lpns_arbiter *arbiter, u64 now_ns, struct list
 		/* A job that would still be held has been picked for its kept pace. */
 		if (arbiter->learning &&
 		    ((shortage.full && !tenant->candidate->uncounted) ||
-		     paced_until_ns(arbiter, tenant->qos_set, now_ns)))
+		     paced_until_ns(arbiter, tenant->qos_set, tenant->candidate, now_ns)))
 			tenant->candidate->urgent = true;
 		if (has_room(arbiter, tenant->candidate, &shortage, now_ns)) {
 			advance(arbiter, &search, priority, tenant->candidate, now_ns);
@@ -688,7 +713,7 @@ __flatten struct list_head *lpns_arbiter_try_admit(struct lpns_arbiter *arbiter,
 		own_pace = arbiter->learning && !job->urgent;
 		if ((!job->urgent &&
 		     (window_is_full(arbiter, job) || is_ahead_of_pace(arbiter, now_ns))) ||
-		    (own_pace && paced_until_ns(arbiter, tenant->qos_set, now_ns)) ||
+		    (own_pace && paced_until_ns(arbiter, tenant->qos_set, job, now_ns)) ||
 		    (limited && !try_to_pay(arbiter, tenant, job, now_ns)))
 			return &job->node;
 		if (own_pace)

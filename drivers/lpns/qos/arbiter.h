@@ -26,12 +26,21 @@ enum lpns_measure { LPNS_IOPS, LPNS_BPS, LPNS_NR_MEASURES };
 enum lpns_scope { LPNS_READS, LPNS_WRITES, LPNS_TOTAL, LPNS_NR_SCOPES };
 
 /**
+ * struct lpns_pause - a pause that the feedback's pace has put after a job
+ * @end_ns: when it ends
+ * @pace: the pace of struct lpns_arbiter at which that was worked out
+ */
+struct lpns_pause {
+	u64 end_ns;
+	u64 pace;
+};
+
+/**
  * struct lpns_arbiter_qos_set - the arbiter's view of a QoS set; all zeroes means no limits
  * @buckets: the limits on commands and on bytes, which the QoS set's tenants share
  * @weight: its share among the QoS sets that compete; 0 for %LPNS_DEFAULT_WEIGHT
  * @finish: for each priority, the virtual time at which the QoS set's last job ended
- * @pace: the pace of struct lpns_arbiter at which @paced_ns was worked out
- * @paced_ns: when its own pace next lets a job go
+ * @pause: the pause after its last job
  * @owed: the cost of jobs that have gone past its pace, which later jobs make up for
  * @dither: the percentage that the feedback adds to its weight for now
  * @blocked_in: for each pair of buckets, the number of the last search in which one of its tenants
@@ -42,8 +51,7 @@ struct lpns_arbiter_qos_set {
 	struct lpns_bucket buckets[LPNS_NR_SCOPES][LPNS_NR_MEASURES];
 	u32 weight;
 	u64 finish[LPNS_NR_PRIORITIES];
-	u64 pace;
-	u64 paced_ns;
+	struct lpns_pause pause;
 	u64 owed;
 	int dither;
 	u64 blocked_in[LPNS_NR_SCOPES];
@@ -105,10 +113,12 @@ struct lpns_arbiter_tenant {
  * @learning: the feedback is in charge
  * @pace: if so, the pause after a job of a QoS set of the default weight, for each unit of its
  *	cost, in nanoseconds shifted left by %LPNS_PACE_SHIFT
+ * @spacing_pace: the same for the pause between any two jobs whose own pauses are long
  * @window: the total cost that jobs that are not urgent may have in flight; 0 for no limit. With
  *	@learning, each counts as %LPNS_BASE_COST.
  * @pacing_ns: without @learning, the shortest time over which a whole window is admitted, or 0
  * @paced_ns: when pacing next allows a job into the window
+ * @spacing: the pause of @spacing_pace
  * @used: the total cost of the jobs in flight that are not urgent, plus @host_cost
  * @host_cost: the cost that the host's own I/O is taken to have in the device
  * @in_flight: the number of jobs in flight that are not urgent
@@ -132,9 +142,11 @@ struct lpns_arbiter {
 	struct lpns_cost_model costs;
 	bool learning;
 	u64 pace;
+	u64 spacing_pace;
 	u64 window;
 	u64 pacing_ns;
 	u64 paced_ns;
+	struct lpns_pause spacing;
 	u64 used;
 	u64 host_cost;
 	unsigned int in_flight;

@@ -27,6 +27,11 @@
  * The arbiter gets the rate in two forms: as a pace for each QoS set, which holds a writer on
  * flash, and as a window of commands in flight, which reacts at once when the SSD slows down.
  *
+ * No job waits for so long that its guest would time out, whatever the rate. Deep queues of large
+ * writes can force much of the SSD's capacity through in that way, or fill it for seconds before
+ * the first latency tenant comes. The SSD is then swamped: nothing can be learned of it, and nobody
+ * would gain if a latency tenant waited, so none does.
+ *
  * Measuring
  *
  * The default target, the knee and the model rest on the idle latency. To find it, the rate is kept
@@ -60,6 +65,9 @@
 
 /* At the knee, one small read in this many is prompt. */
 #define KNEE_RARITY		20
+
+/* A smaller default_slowdown acts as this one, since no load at all would stay under it. */
+#define LEAST_SLOWDOWN		115U
 
 /* Moving means cover about this time. */
 #define MEAN_NS			(200 * NSEC_PER_MSEC)
@@ -125,6 +133,12 @@ u64 lpns_feedback_pace(const struct lpns_feedback *feedback)
 						feedback->weights ?: one));
 }
 
+/* This is twice as fast as the rate, so that it only spaces jobs and does not limit them. */
+u64 lpns_feedback_spacing_pace(const struct lpns_feedback *feedback)
+{
+	return lpns_pace_of(2 * feedback->queue.rate);
+}
+
 /* While measuring, the fair queue keeps one die busy for a quarter of the time. */
 static u64 lpns_feedback_measuring_rate(const struct lpns_feedback *feedback)
 {
@@ -178,16 +192,21 @@ static bool lpns_feedback_has_goals(const struct lpns_feedback_tenant *tenant)
 }
 
 /* Returns the least rate at which each of the tenant's waiting jobs goes in time, or 0 for any. */
-static u64 lpns_feedback_least_rate(const struct lpns_arbiter *arbiter,
+static u64 lpns_feedback_least_rate(const struct lpns_feedback *feedback,
+				    const struct lpns_arbiter *arbiter,
 				    const struct lpns_arbiter_tenant *view, u64 now_ns)
 {
+	/* A measuring needs an idle SSD, so it leaves the jobs less time for their turns. */
+	u64 from_ns = feedback->measuring ? LONGEST_WAIT_NS * 2 / 3 : NSEC_PER_SEC;
 	const struct lpns_job *job;
 	u64 cost = 0, rate = 0;
 
+	if (!arbiter->learning)
+		return 0;
 	list_for_each_entry(job, &view->waiting, node) {
 		u64 due_ns = max(job->queued_ns + LONGEST_WAIT_NS, now_ns + LPNS_INTERVAL_NS);
 
-		if (!cost && now_ns < job->queued_ns + NSEC_PER_SEC)
+		if (!cost && now_ns < job->queued_ns + from_ns)
 			break;
 		cost += lpns_job_cost(&arbiter->costs, job->kind, job->left_bytes);
 		rate = max(rate, lpns_per_second(cost, due_ns - now_ns));
@@ -200,11 +219,16 @@ static void lpns_feedback_tend(struct lpns_feedback *feedback, struct lpns_arbit
 			       const struct lpns_arbiter *arbiter, u64 elapsed_ns, u64 now_ns)
 {
 	u64 rate = lpns_model_capacity(&feedback->model) / MODEST_PARTS;
-	u64 kept = arbiter->learning ? lpns_feedback_least_rate(arbiter, view, now_ns) : 0;
+	u64 kept = lpns_feedback_least_rate(feedback, arbiter, view, now_ns);
 	struct lpns_allowance *allowance = &view->allowance;
 	bool waiting = !list_empty(&view->waiting);
 
-	if (view->latency) {
+	feedback->forced += kept;
+	if (view->latency && feedback->swamped) {
+		lpns_allowance_lift(allowance);
+		lpns_allowance_lift(&view->read_allowance);
+		kept = LPNS_NO_RATE;
+	} else if (view->latency) {
 		lpns_allowance_tick(allowance, rate, waiting, elapsed_ns, now_ns);
 		/* A greedy tenant's reads may pass its writes, but at most at the queue's rate. */
 		lpns_allowance_tick(&view->read_allowance,
@@ -252,7 +276,7 @@ static void lpns_feedback_add_sample(struct lpns_feedback *feedback, unsigned in
 		return;
 	feedback->knee_score.commands++;
 	feedback->knee_score.error += LPNS_SCORE_ONE;
-	if (ns <= lpns_model_prompt_ns(&feedback->model))
+	if (ns <= feedback->prompt_ns)
 		feedback->knee_score.error -= lpns_feedback_prompt_score(feedback);
 }
 
@@ -350,6 +374,9 @@ static u32 lpns_feedback_observe(struct lpns_feedback *feedback, const struct lp
 	queue->draining = arbiter->window &&
 			  lpns_arbiter_in_window(arbiter) > 2 * arbiter->window + LPNS_BASE_COST;
 	queue->crowded = 2 * lpns_arbiter_in_window(arbiter) >= arbiter->window;
+	feedback->draining_ns = queue->draining ? feedback->draining_ns + elapsed_ns : 0;
+	feedback->swamped = feedback->forced > capacity / 2 || feedback->draining_ns > MEAN_NS;
+	feedback->forced = 0;
 	queue->floor = capacity / FLOOR_PARTS ?: 1;
 	queue->offset = capacity / 64 + feedback->passed / 4;
 	feedback->passed = lpns_faded(feedback->passed, elapsed_ns) + host_rate -
@@ -381,7 +408,9 @@ static void lpns_feedback_measure(struct lpns_feedback *feedback, u32 shapes)
 	bool was_busy = feedback->measured_passed > 3 * feedback->queue.passed &&
 			feedback->measured_passed > lpns_model_capacity(model) / 8;
 
-	if (feedback->measuring) {
+	if (feedback->measuring && feedback->queue.draining) {
+		feedback->measured_ns = now_ns;
+	} else if (feedback->measuring) {
 		feedback->measuring = since_ns < MAX_MEASURING_NS &&
 				      (!model->batches ||
 				       (!model->fit_idle_ns && since_ns < FIRST_MEASURING_NS));
@@ -442,7 +471,7 @@ static void lpns_feedback_judge(struct lpns_feedback *feedback, struct lpns_feed
 		/* A write that ends in a buffer is allowed as much as a read. */
 		if (watch->idle_ns)
 			watch->default_ns = div_u64(max(watch->idle_ns, feedback->model.idle_ns) *
-						    feedback->slowdown, 100);
+						    max(feedback->slowdown, LEAST_SLOWDOWN), 100);
 		for (is.statistic = 0; judges && is.statistic < LPNS_NR_STATISTICS; is.statistic++)
 			if (lpns_watch_tick(watch, &tenant->targets, is.statistic, &times, span,
 					    queue, &is.aim, &is.step) && feedback->trace)
@@ -453,10 +482,12 @@ static void lpns_feedback_judge(struct lpns_feedback *feedback, struct lpns_feed
 			  min(busy_ns, 2 * queue->elapsed_ns);
 }
 
-static bool lpns_feedback_wants_knee(const struct lpns_feedback *feedback)
+/* Returns up to what latency a small read counts as prompt, or 0 if the knee is not wanted. */
+static u64 lpns_feedback_prompt_ns(const struct lpns_feedback *feedback)
 {
 	const struct lpns_feedback_tenant *tenant;
 	const struct lpns_watch *watch;
+	bool any_default = false, slowed = false;
 	unsigned int hungry = 0;
 
 	list_for_each_entry(tenant, &feedback->tenants, node) {
@@ -473,10 +504,15 @@ static bool lpns_feedback_wants_knee(const struct lpns_feedback *feedback)
 			    !lpns_watch_holds(watch, &tenant->targets, LPNS_TAIL))
 				by_default = true;
 		/* A tenant whose reads are hardly slowed has nothing to gain. */
-		if (by_default && (!reads->idle_ns || reads->recent_ns > reads->idle_ns * 9 / 8))
-			return true;
+		slowed |= by_default &&
+			  (!reads->idle_ns || reads->recent_ns > reads->idle_ns * 9 / 8);
+		any_default |= by_default;
 	}
-	return hungry > 1;
+	if (!slowed && hungry < 2)
+		return 0;
+	/* For the sake of the weights alone, a short wait in the SSD does no harm. */
+	return any_default ? lpns_model_prompt_ns(&feedback->model) :
+			     feedback->model.idle_ns * 6 / 5;
 }
 
 /* Step 3, for the pool. A knee that is not wanted still rises by steps, as at the start. */
@@ -485,11 +521,12 @@ static void lpns_feedback_judge_knee(struct lpns_feedback *feedback)
 	const struct lpns_queue_state *queue = &feedback->queue;
 	struct lpns_score score = feedback->knee_score;
 	struct lpns_decision is = {
-		.aim.ns = lpns_model_prompt_ns(&feedback->model),
+		.aim.ns = feedback->prompt_ns,
 		.aim.rarity = KNEE_RARITY,
 		.aim.gentle = true,
 	};
 
+	feedback->prompt_ns = lpns_feedback_prompt_ns(feedback);
 	if (feedback->measuring) {
 		/* Until the SSD is known, the rate rises from where the measuring leaves it. */
 		if (!feedback->model.fit_idle_ns)
@@ -498,8 +535,8 @@ static void lpns_feedback_judge_knee(struct lpns_feedback *feedback)
 		return;
 	}
 	lpns_retry_tick(&feedback->knee_retry, queue);
-	if (feedback->knee_retry.at_ns || !lpns_feedback_wants_knee(feedback))
-		score.error = min_t(s64, score.error, -(s64)score.commands * LPNS_SCORE_ONE);
+	if (feedback->knee_retry.at_ns || !is.aim.ns)
+		score.error = -(s64)score.commands * LPNS_SCORE_ONE;
 	if (!lpns_goal_tick(&feedback->knee, &is.aim, queue, score, &is.step))
 		return;
 	if (is.step.unmeetable)
@@ -637,7 +674,7 @@ void lpns_feedback_tick(struct lpns_feedback *feedback, const struct lpns_arbite
 		lpns_feedback_judge_knee(feedback);
 	feedback->knee_score = (struct lpns_score){};
 
-	if (arbiter->learning && !feedback->measuring)
+	if (arbiter->learning && !feedback->measuring && !feedback->swamped)
 		lpns_feedback_fit(feedback, host_rate);
 	else
 		lpns_model_skip(&feedback->model, now_ns);

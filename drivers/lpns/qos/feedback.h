@@ -83,13 +83,17 @@ struct lpns_decision {
  * @by_default: that rate comes from a goal that no target has set
  * @weights: the sum of the weights that share the rate, in hundredths
  * @knee: the goal that keeps the SSD from being saturated
+ * @prompt_ns: the latency up to which the knee takes a small read for prompt
  * @knee_score: the small reads since the last tick
  * @knee_retry: tells whether the SSD is saturated by load that lpns does not hold
  * @queued: a moving mean of the cost of each part that the fair queue serves in a second
  * @passed: a moving mean of the cost in a second that it does not hold
  * @passed_slowly: the same over a longer time
+ * @forced: the rate that is needed to keep all jobs within the longest wait
+ * @draining_ns: for how long the SSD has been draining
+ * @swamped: the SSD is full of work that cannot be held back, so nobody counts as greedy
  * @measuring: the rate is kept low, to measure idle latency
- * @measured_ns: when that was last begun, or 0
+ * @measured_ns: when that was last begun, or the SSD was last draining for it; or 0
  * @measured_passed: the load that the queue did not hold when it last ended
  * @settled_ns: until when the queue counts as unsettled
  * @shapes: a bit for each shape of command that latency tenants have sent
@@ -105,11 +109,15 @@ struct lpns_feedback {
 	bool by_default;
 	u64 weights;
 	struct lpns_goal knee;
+	u64 prompt_ns;
 	struct lpns_score knee_score;
 	struct lpns_retry knee_retry;
 	u64 queued[LPNS_NR_PARTS];
 	u64 passed;
 	u64 passed_slowly;
+	u64 forced;
+	u64 draining_ns;
+	bool swamped;
 	bool measuring;
 	u64 measured_ns;
 	u64 measured_passed;
@@ -134,6 +142,7 @@ void lpns_feedback_scout_returned(struct lpns_feedback *feedback,
 				  struct lpns_feedback_tenant *tenant, enum lpns_scout scout,
 				  u32 bytes, u64 latency_ns);
 u64 lpns_feedback_pace(const struct lpns_feedback *feedback);
+u64 lpns_feedback_spacing_pace(const struct lpns_feedback *feedback);
 u64 lpns_feedback_window(const struct lpns_feedback *feedback);
 enum lpns_timed_kind lpns_feedback_unmeetable_kind(const struct lpns_feedback_tenant *tenant,
 						   enum lpns_statistic statistic);

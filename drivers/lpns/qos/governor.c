@@ -142,6 +142,7 @@ static void set_window(struct lpns_governor *gov, u32 omega)
 	if (arbiter->learning) {
 		arbiter->window = lpns_feedback_window(&gov->feedback);
 		arbiter->pace = lpns_feedback_pace(&gov->feedback);
+		arbiter->spacing_pace = lpns_feedback_spacing_pace(&gov->feedback);
 	} else if (throttling(gov, LPNS_THROTTLE_WINDOW)) {
 		arbiter->window = lpns_window(omega, arbiter->depth, gov->active[true]);
 		arbiter->pacing_ns = div_u64(gov->round_trip_ns * PACING_PERCENT, 100);

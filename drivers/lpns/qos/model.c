@@ -289,6 +289,9 @@ void lpns_model_fit(struct lpns_model *model, bool host_is_busy, u64 now_ns)
 			model->doubt[LPNS_BACKGROUND][part] = 0;
 		}
 	}
-	lpns_model_filter(model, slopes, slow - model->background - load, noise, max_background);
+	/* Once nearly all reads are slow, they tell that the load is high, but not how high. */
+	if (slow < PERCENT(90) || model->background + load < PERCENT(70))
+		lpns_model_filter(model, slopes, slow - model->background - load, noise,
+				  max_background);
 	lpns_model_skip(model, now_ns);
 }

@@ -139,7 +139,7 @@ static void warn_if_unmeetable(const struct lpns_throttle *throttle,
 		return;
 	tenant->warned[statistic] = true;
 	if (statistic == LPNS_MEAN)
-		pr_warn_ratelimited("%s: latency tenant %pUl cannot get its target of %llu us: its %s take about %llu us even when lpns holds the neighbours back; raise latency_target_us\n",
+		pr_warn_ratelimited("%s: latency tenant %pUl cannot get its target of %llu us: its %s take about %llu us even when lpns holds the neighbours back as far as it can; raise latency_target_us\n",
 				    throttle->pool, tenant->scheduler_view->uuid, target_us,
 				    kind_names[kind],
 				    DIV_ROUND_UP_ULL(max3(view->watches[kind].best_ns,
@@ -147,7 +147,7 @@ static void warn_if_unmeetable(const struct lpns_throttle *throttle,
 							  view->watches[kind].least_ns),
 						     NSEC_PER_USEC));
 	else
-		pr_warn_ratelimited("%s: latency tenant %pUl cannot get its tail target of %llu us: too many of its %s take longer even when lpns holds the neighbours back; raise latency_tail_us\n",
+		pr_warn_ratelimited("%s: latency tenant %pUl cannot get its tail target of %llu us: too many of its %s take longer even when lpns holds the neighbours back as far as it can; raise latency_tail_us\n",
 				    throttle->pool, tenant->scheduler_view->uuid, target_us,
 				    kind_names[kind]);
 }
