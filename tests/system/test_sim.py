@@ -170,6 +170,19 @@ def test_mmpp_moves_among_its_rates_and_follows_its_seed():
     assert result == sim(f"{options} 3") != sim(f"{options} 4")
 
 
+@pytest.mark.parametrize("written, plain", [
+    ("--tenant iops_rate=20k", "--tenant iops_rate=20000"),
+    ("--tenant bps_rate=1MB", "--tenant bps_rate=1000000"),
+    ("--tenant bps_rate=1.5MiB/s,bps_burst=64k", "--tenant bps_rate=1572864,bps_burst=65536"),
+    ("--pool bps=2m --tenant size=8KiB", "--pool bps=2097152 --tenant size=8192"),
+    ("--tenant size=8kB", "--tenant size=8000"),
+    ("--seconds 90ms --tenant think_us=0.5ms", "--seconds 0.09 --tenant think_us=500"),
+    ("--tenant rate=1.5k", "--tenant rate=1500"),
+])
+def test_a_value_means_what_it_does_in_lpnsctl(written, plain):
+    assert sim(written) == sim(plain)
+
+
 TRACES = {
     "columns": "1000 0 8 8 1\n3001000 0 0 4096 0\n",
     "as Windows saves it": "\ufeff# ns, disk\r\n 1000,\t0, 8, 8, 1\r\n\r\n3001000,0,0,4096,0",
@@ -215,6 +228,8 @@ def test_a_bad_trace_is_refused_with_its_line(tmp_path, text, message):
 @pytest.mark.parametrize("options, message", [
     ("", "at least one --tenant"),
     ("--tenant deep=1", '"deep" is not a known key'),
+    ("--tenant rate=1.000", 'rate: "1.000" may mean 1 or 1000'),
+    ("--tenant think_us=5kg", "think_us must be a time"),
     ("--tenant rate=1,mmpp=2", "only one of"),
     ("--tenant latency_target_us=5", "needs kind=latency"),
     ("--pool throttle=fast --tenant depth=1", "window, ratio or off"),

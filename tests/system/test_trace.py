@@ -293,5 +293,5 @@ def test_a_long_run_beside_tenants_without_end_is_announced():
 
 
 def test_years_of_silence_in_a_trace_take_no_time():
-    tenant = tenants(run(f"0 0 0 8 1\n{9 * 10**17} 0 0 8 1\n", "", "--timeline 100M"))[0]
+    tenant = tenants(run(f"0 0 0 8 1\n{9 * 10**17} 0 0 8 1\n", "", "--timeline 100000000"))[0]
     assert tenant["commands"] == 2 and tenant["seconds"] == 9e8

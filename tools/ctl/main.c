@@ -302,7 +302,7 @@ static void take_option(struct request *request, int letter)
 	else if (letter == 'c')
 		request->count = parse_count("--count", optarg, 1, U32_MAX);
 	else if (letter == 's')
-		request->seconds = parse_real("--seconds", optarg);
+		request->seconds = parse_seconds("--seconds", optarg);
 	else if (letter == '?')
 		errx(EXIT_USAGE, "see \"lpnsctl --help\" for the options");
 }

@@ -1,84 +1,32 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * Converts between the plain numbers of sysfs and values as people write them, such as 20k,
- * 500MiB/s and 50us. Letter case never matters in a suffix or keyword.
+ * 500MiB/s and 50us. Letter case never matters in a keyword.
  */
 #include <ctype.h>
 #include <lpns/label.h>
 
+#include "../lib/number.h"
 #include "field.h"
 
 #define MAX_CPU		8191
 #define DIGITS		"0123456789"
-
-/* A suffix multiplies a number by @factor. All are accepted; output uses the @printed ones. */
-struct suffix {
-	const char *name;
-	u64 factor;
-	bool printed;
-};
-
-/* Each table has its largest suffix first, because output takes the first that fits. */
-static const struct suffix counts[] = {
-	{ "G", 1000000000, true }, { "M", 1000000, true }, { "k", 1000, true }, {}
-};
-
-static const struct suffix sizes[] = {
-	{ "TiB", 1ULL << 40, true }, { "T", 1ULL << 40 }, { "TB", 1000000000000 },
-	{ "GiB", 1 << 30, true }, { "G", 1 << 30 }, { "GB", 1000000000 },
-	{ "MiB", 1 << 20, true }, { "M", 1 << 20 }, { "MB", 1000000 },
-	{ "KiB", 1 << 10, true }, { "K", 1 << 10 }, { "kB", 1000 }, { "B", 1, true }, {}
-};
-
-static const struct suffix times[] = {
-	{ "s", 1000000000, true }, { "ms", 1000000, true }, { "us", 1000, true },
-	{ "µs", 1000 }, { "μs", 1000 }, { "ns", 1, true }, {}
-};
 
 u64 nanoseconds_in(enum unit unit)
 {
 	return unit == MILLISECONDS ? 1000000 : unit == MICROSECONDS ? 1000 : unit == NANOSECONDS;
 }
 
-static const struct suffix *suffixes_of(enum unit unit)
+static enum quantity quantity_of(enum unit unit)
 {
-	return unit == COUNT ? counts : nanoseconds_in(unit) ? times : sizes;
+	if (nanoseconds_in(unit))
+		return A_TIME;
+	return unit == COUNT ? A_COUNT : unit == BYTE_RATE ? A_BYTE_RATE : A_SIZE;
 }
 
-/* Returns what the suffix @name stands for, in nanoseconds for a time, or 0 if it is unknown. */
-static u64 factor_of(enum unit unit, char *name)
-{
-	size_t length = strlen(name);
-
-	if (unit == BYTE_RATE && length >= 2 && !strcasecmp(name + length - 2, "/s"))
-		name[length - 2] = '\0';
-	for (const struct suffix *suffix = suffixes_of(unit); suffix->name; suffix++)
-		if (!strcasecmp(suffix->name, name))
-			return suffix->factor;
-	return *name ? 0 : nanoseconds_in(unit) ?: 1;
-}
-
-/*
- * Parses @value, which must come to a whole number of @unit. A decimal point is accepted only with
- * a suffix, because a bare 1.000 may have been meant as a thousand.
- */
 static bool parse_number(enum unit unit, const char *value, u64 *number)
 {
-	size_t whole = strspn(value, DIGITS);
-	size_t decimals = value[whole] == '.' ? strspn(value + whole + 1, DIGITS) : 0;
-	char *suffix = trim(text("%s", value + whole + (decimals ? decimals + 1 : 0)));
-	__uint128_t scaled = 0, divisor = nanoseconds_in(unit) ?: 1;
-	u64 factor = factor_of(unit, suffix);
-
-	if (!whole || whole + decimals > 20 || !factor || (decimals && !*suffix))
-		return false;
-	for (const char *c = value; c < value + whole + decimals + !!decimals; c++)
-		scaled = *c == '.' ? scaled : scaled * 10 + (*c - '0');
-	while (decimals--)
-		divisor *= 10;
-	scaled *= factor;
-	*number = scaled / divisor;
-	return !(scaled % divisor) && scaled / divisor <= U64_MAX;
+	return scan_whole(value, quantity_of(unit), nanoseconds_in(unit) ?: 1, number);
 }
 
 /* Formats @hundredths as the module does, without trailing zeros: 99, 99.9 or 99.99. */
@@ -170,10 +118,11 @@ const char *parse_value(const struct field *field, const char *value, const char
 const char *exact_value(const struct field *field, const char *raw)
 {
 	u64 number = strtoull(raw, NULL, 10) * (nanoseconds_in(field->unit) ?: 1);
+	const struct suffix *suffix;
 
 	if (field->unit < COUNT || field->unit >= FRACTION || !number)
 		return raw;
-	for (const struct suffix *suffix = suffixes_of(field->unit); suffix->name; suffix++)
+	for (suffix = suffixes_of(quantity_of(field->unit)); suffix->name; suffix++)
 		if (suffix->printed && !(number % suffix->factor))
 			return text("%llu%s%s", number / suffix->factor, suffix->name,
 				    field->unit == BYTE_RATE ? "/s" : "");
@@ -182,7 +131,7 @@ const char *exact_value(const struct field *field, const char *raw)
 
 const char *rounded(enum unit unit, double value)
 {
-	const struct suffix *suffix = suffixes_of(unit);
+	const struct suffix *suffix = suffixes_of(quantity_of(unit));
 
 	value *= nanoseconds_in(unit) ?: 1;
 	while (suffix->name && !(suffix->printed && value >= suffix->factor))

@@ -39,7 +39,7 @@ bool pattern_option(struct pattern *pattern, const char *name, const char *value
 	else if (!strcmp(name, "mmpp"))
 		parse_states(pattern, name, value);
 	else if (!strcmp(name, "dwell"))
-		pattern->dwell_seconds = parse_real(name, value);
+		pattern->dwell_seconds = parse_seconds(name, value);
 	else if (!strcmp(name, "trace"))
 		pattern->file.path = value;
 	else if (!strcmp(name, "format"))

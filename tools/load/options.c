@@ -118,16 +118,16 @@ static void take_option(struct options *options, int key, const char *name)
 		pattern_option(&options->pattern, name, optarg);
 		break;
 	case 'l':
-		options->timeline_seconds = parse_real(name, optarg);
+		options->timeline_seconds = parse_seconds(name, optarg);
 		break;
 	case 't':
-		options->seconds = parse_real(name, optarg);
+		options->seconds = parse_seconds(name, optarg);
 		break;
 	case 'c':
 		options->count = parse_count(name, optarg, 1, ~0ULL);
 		break;
 	case 'w':
-		options->warmup_seconds = parse_real(name, optarg);
+		options->warmup_seconds = parse_seconds(name, optarg);
 		break;
 	case 'e':
 		options->seed = parse_count(name, optarg, 0, ~0ULL);

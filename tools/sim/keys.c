@@ -19,12 +19,12 @@ void parse_keys(void *context, const char *option, char *keys,
 
 u64 seconds_ns(const char *key, const char *value)
 {
-	return parse_real(key, value) * 1e9 + 0.5;
+	return parse_seconds(key, value) * 1e9 + 0.5;
 }
 
 u64 micros_ns(const char *key, const char *value)
 {
-	return strcmp(value, "0") ? parse_real(key, value) * 1e3 + 0.5 : 0;
+	return strcmp(value, "0") ? parse_fraction(key, value, A_TIME, 1000) * 1e3 + 0.5 : 0;
 }
 
 unsigned int choice(const char *key, const char *value, const char * const *names, const char *all)

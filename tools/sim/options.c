@@ -111,7 +111,9 @@ static bool flash_key(struct nand_settings *flash, const char *key, const char *
 		if (!flash->dies)
 			errx(EXIT_USAGE, "--device: %s changes a flash model; give flash first",
 			     key);
-		*keys[i].setting = parse_count(key, value, 0, 1000000);
+		*keys[i].setting = strstr(key, "_us") ?
+				   parse_whole(key, value, A_TIME, 1000, 0, 1000000) :
+				   parse_count(key, value, 0, 1000000);
 		if (!nand_settings_are_valid(flash))
 			errx(EXIT_USAGE, "--device: %s=%s is out of range; see the manual page",
 			     key, value);
@@ -147,13 +149,23 @@ static bool is_pair(const char *key, const char *first, const char *second)
 	return !strncmp(key, first, strlen(first)) && !strcmp(key + strlen(first), second);
 }
 
+static u64 bucket_value(const char *key, const char *value, enum lpns_measure measure,
+			enum lpns_bucket_setting which)
+{
+	bool rate = which < LPNS_BURST;
+
+	return parse_whole(key, value, measure == LPNS_IOPS ? A_COUNT : rate ? A_BYTE_RATE : A_SIZE,
+			   1, 0, rate ? LPNS_MAX_RATE : LPNS_MAX_BURST);
+}
+
 static bool limit_key(struct lpns_arbiter *arbiter, const char *key, const char *value)
 {
 	for (int i = 0; i < LPNS_NR_SCOPES * LPNS_NR_MEASURES; i++) {
 		if (!is_pair(key, scopes[i / LPNS_NR_MEASURES], measures[i % LPNS_NR_MEASURES]))
 			continue;
 		lpns_bucket_set(&arbiter->limits[i / LPNS_NR_MEASURES][i % LPNS_NR_MEASURES],
-				LPNS_RATE, parse_count(key, value, 0, LPNS_MAX_RATE), 0);
+				LPNS_RATE,
+				bucket_value(key, value, i % LPNS_NR_MEASURES, LPNS_RATE), 0);
 		return true;
 	}
 	return false;
@@ -178,7 +190,7 @@ static bool pool_key(void *context, const char *key, const char *value)
 	else if (IS("service_iops"))
 		settings->service_iops = parse_count(key, value, 0, U32_MAX);
 	else if (IS("service_latency_ns"))
-		settings->service_latency_ns = parse_count(key, value, 0, U32_MAX);
+		settings->service_latency_ns = parse_whole(key, value, A_TIME, 1, 0, U32_MAX);
 	else
 		return weight_key(&settings->weights, key, value) ||
 		       limit_key(&sim->gov.arbiter, key, value);
@@ -206,8 +218,7 @@ static bool bucket_key(enum lpns_scope scope, enum lpns_measure measure, const c
 		if (!is_pair(key + prefix, measures[measure], settings[which]))
 			continue;
 		draft.qos_set.buckets[scope][measure].settings[which] =
-			parse_count(key, value, 0,
-				    which < LPNS_BURST ? LPNS_MAX_RATE : LPNS_MAX_BURST);
+			bucket_value(key, value, measure, which);
 		return true;
 	}
 	return false;

@@ -60,9 +60,9 @@ static bool flash_key(void *context, const char *key, const char *value)
 	else if (IS("page_size"))
 		flash->page_bytes = clamp(parse_bytes(key, value), 512ULL, 1ULL << 20);
 	else if (IS("read_us"))
-		flash->ns[FLASH_READ] = parse_count(key, value, 1, 100000) * 1000;
+		flash->ns[FLASH_READ] = parse_whole(key, value, A_TIME, 1000, 1, 100000) * 1000;
 	else if (IS("program_us"))
-		flash->ns[FLASH_PROGRAM] = parse_count(key, value, 1, 100000) * 1000;
+		flash->ns[FLASH_PROGRAM] = parse_whole(key, value, A_TIME, 1000, 1, 100000) * 1000;
 	else if (IS("erase_us"))
 		flash->ns[FLASH_ERASE] = micros_ns(key, value);
 	else if (IS("channel_mb_s"))
@@ -85,19 +85,10 @@ static bool upi_key(void *context, const char *key, const char *value)
 	else if (IS("relocation"))
 		settings->eager = choice(key, value, relocations, "lazy or eager");
 	else if (IS("window_ms"))
-		settings->period_ms = parse_count(key, value, 10, 60000);
+		settings->period_ms = parse_whole(key, value, A_TIME, 1000000, 10, 60000);
 	else
 		return false;
 	return true;
-}
-
-/* A mean size may have a fraction, as in 31.5k. */
-static double mean_bytes(const char *key, const char *value)
-{
-	char *rest;
-	double kib = strtod(value, &rest);
-
-	return kib > 0 && !strcasecmp(rest, "k") ? kib * 1024 : parse_bytes(key, value);
 }
 
 static bool volume_key(void *context, const char *key, const char *value)
@@ -112,9 +103,9 @@ static bool volume_key(void *context, const char *key, const char *value)
 	else if (IS("peak_reads") || IS("peak_writes"))
 		stream->peak_iops = parse_real(key, value);
 	else if (IS("read_size") || IS("write_size"))
-		stream->mean_bytes = mean_bytes(key, value);
+		stream->mean_bytes = parse_fraction(key, value, A_SIZE, 1);
 	else if (IS("burst"))
-		tenant->locality.burst_seconds = parse_real(key, value);
+		tenant->locality.burst_seconds = parse_seconds(key, value);
 	else if (IS("sequential"))
 		tenant->locality.sequential_percent = parse_count(key, value, 0, 100);
 	else if (IS("hot"))
