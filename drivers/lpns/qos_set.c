@@ -149,6 +149,7 @@ static int move(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tenant *tena
 	    !strcmp(kobject_name(&from->kobj), kobject_name(tenant->kobj)))
 		lpns_qos_set_copy_settings(&to->arbiter_view, &from->arbiter_view, now_ns);
 	tenant->arbiter_view->qos_set = &to->arbiter_view;
+	tenant->arbiter_view->turn_ns = 0;
 	unlist(tenant);
 	tenant->qos_set = to;
 	list_add_tail(&tenant->node, &to->tenants);

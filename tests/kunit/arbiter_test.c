@@ -221,7 +221,7 @@ static void reads_pass_writes_that_lack_tokens(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, granted(rig, 1, rig->arbiter.due_ns), 3);
 }
 
-static void tenants_of_one_qos_set_take_turns_at_its_tokens(struct kunit *test)
+static void tenants_of_one_qos_set_share_its_bytes_equally(struct kunit *test)
 {
 	struct rig *rig = make_rig(test, 0);
 	u64 now_ns = 0;
@@ -232,9 +232,10 @@ static void tenants_of_one_qos_set_take_turns_at_its_tokens(struct kunit *test)
 			100 * LPNS_BASE_COST_BYTES, 0);
 	offer(rig, 1, 50, 1, false);
 	offer(rig, 2, 50, 8, false);
-	for (turn = 0; turn < 20; turn++, now_ns = rig->arbiter.due_ns)
-		KUNIT_ASSERT_LE(test, granted(rig, 1, now_ns), granted(rig, 2, now_ns) + 1);
-	KUNIT_EXPECT_GE(test, granted(rig, 2, now_ns), 10);
+	for (turn = 0; turn < 40; turn++, now_ns = rig->arbiter.due_ns)
+		KUNIT_ASSERT_LE(test, granted(rig, 1, now_ns), 8 * granted(rig, 2, now_ns) + 1);
+	KUNIT_EXPECT_GE(test, granted(rig, 1, now_ns), 8 * (granted(rig, 2, now_ns) - 1));
+	KUNIT_EXPECT_GE(test, granted(rig, 2, now_ns), 4);
 }
 
 /* Returns an arbiter whose pace lets each QoS set send a small read every millisecond. */
@@ -472,7 +473,7 @@ static struct kunit_case arbiter_cases[] = {
 	KUNIT_CASE(a_read_passes_its_own_tenants_write_that_lacks_tokens),
 	KUNIT_CASE(a_job_larger_than_the_window_goes_in_slices_and_pays_once),
 	KUNIT_CASE(reads_pass_writes_that_lack_tokens),
-	KUNIT_CASE(tenants_of_one_qos_set_take_turns_at_its_tokens),
+	KUNIT_CASE(tenants_of_one_qos_set_share_its_bytes_equally),
 	KUNIT_CASE(each_qos_set_has_its_own_pace_and_a_little_credit),
 	KUNIT_CASE(jobs_with_long_pauses_are_spaced_across_the_pool),
 	KUNIT_CASE(a_pause_shrinks_when_the_pace_quickens),

@@ -75,6 +75,23 @@ static void a_change_holds_at_once_and_gives_no_new_burst(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, lpns_bucket_wait_ns(&bucket, U32_MAX, 101 * NSEC_PER_SEC), 0);
 }
 
+static void an_unused_bucket_is_full_in_whatever_order_it_was_set(struct kunit *test)
+{
+	struct lpns_bucket bucket = {};
+
+	lpns_bucket_set(&bucket, LPNS_RATE, 20, 0);
+	lpns_bucket_set(&bucket, LPNS_BURST, 600, 0);
+	KUNIT_EXPECT_EQ(test, drain(&bucket, 1, 0, 0, 1), 600);
+}
+
+static void coming_late_for_a_large_request_costs_no_tokens(struct kunit *test)
+{
+	struct lpns_bucket bucket = make(50000, 0, 100, 0);
+
+	KUNIT_EXPECT_EQ(test, drain(&bucket, 1000, 0, 21 * NSEC_PER_SEC, 7 * NSEC_PER_MSEC),
+			1000 + 21 * 50000);
+}
+
 static void the_largest_settings_and_times_do_not_overflow(struct kunit *test)
 {
 	struct lpns_bucket bucket = make(LPNS_MAX_RATE, 0, LPNS_MAX_BURST, 0);
@@ -86,7 +103,7 @@ static void the_largest_settings_and_times_do_not_overflow(struct kunit *test)
 
 /*
  * Between any two moments a bucket passes at most its peak rate times the time,
- * plus its size or one request, whichever is larger. Its waits are exact.
+ * plus its size or one request, whichever is larger. Its waits are exact to a nanosecond.
  */
 static void nothing_passes_above_the_arrival_curve(struct kunit *test)
 {
@@ -115,7 +132,8 @@ static void nothing_passes_above_the_arrival_curve(struct kunit *test)
 			lpns_bucket_take(&bucket, tokens);
 			backlog -= min(backlog, (pause_ns + wait_ns) * max(rate, peak));
 			backlog += tokens * NSEC_PER_SEC;
-			KUNIT_ASSERT_LE(test, backlog, max(burst, tokens) * NSEC_PER_SEC);
+			KUNIT_ASSERT_LE(test, backlog,
+					max(burst, tokens) * NSEC_PER_SEC + max(rate, peak));
 		}
 	}
 }
@@ -125,6 +143,8 @@ static struct kunit_case bucket_cases[] = {
 	KUNIT_CASE(a_request_larger_than_the_bucket_leaves_a_debt),
 	KUNIT_CASE(each_state_has_its_rate_and_priority),
 	KUNIT_CASE(a_change_holds_at_once_and_gives_no_new_burst),
+	KUNIT_CASE(an_unused_bucket_is_full_in_whatever_order_it_was_set),
+	KUNIT_CASE(coming_late_for_a_large_request_costs_no_tokens),
 	KUNIT_CASE(the_largest_settings_and_times_do_not_overflow),
 	KUNIT_CASE(nothing_passes_above_the_arrival_curve),
 	{}

@@ -32,6 +32,19 @@ def test_any_buffer_on_any_device(lab, devices, kind):
             until grep -q idle sync_action; do sleep 0.2; done; cat mismatch_cnt""") == "0"
 
 
+@pytest.mark.kernels("6.12")
+def test_a_command_is_cut_between_physical_blocks(lab, devices):
+    """The disk has physical blocks of 4 KiB, and takes 6 KiB at a time."""
+    lab.host.run("modprobe -a sd_mod; modprobe scsi_debug physblk_exp=3")
+    devices.afterwards("rmmod scsi_debug")
+    folder = "/sys/bus/pseudo/drivers/scsi_debug/adapter0/host*/target*/*/block"
+    wait_until(lambda: not lab.host.attempt(f"ls {folder}/*/stat")[0], "the disk")
+    disk = lab.host.run(f"ls {folder}")
+    lab.host.write(f"/sys/block/{disk}/queue/max_sectors_kb", 6)
+    devices.controller(f"/dev/{disk}").load("--read-percent 0 --size 24k --count 1")
+    assert lab.host.read(f"/sys/block/{disk}/stat").split()[4] == "6"
+
+
 @pytest.mark.guests
 @pytest.mark.kernels("debug", "6.12")
 def test_a_guest_verifies_data_on_every_kind_of_device(lab, devices):

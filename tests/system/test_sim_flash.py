@@ -227,10 +227,14 @@ def test_a_deep_tenants_target_is_meetable_again_when_the_host_relents():
     assert not result["tenants"][0]["target_unmeetable"] and mean_us(result) <= 1.05 * 900
 
 
-def test_tenants_take_turns_at_a_rate_for_one_direction():
-    large, small = iops(sim(f"{FAST} --tenant qos_set=a,write_bps_rate=10000000,read_percent=0,"
-                            "size=1m,depth=4 --tenant qos_set=a,read_percent=0,depth=4"))
-    assert large == approx(small, abs=1) and large > 8
+@pytest.mark.parametrize("depth", [1, 4])
+@pytest.mark.parametrize("limit, rates", [
+    ("bps_rate=4194304", (2, 512)), ("write_bps_rate=4194304", (2, 512)),
+    ("iops_rate=20", (10, 10))])
+def test_a_shared_limit_is_shared_by_what_it_counts(limit, rates, depth):
+    tenant = f"--tenant qos_set=a,read_percent=0,depth={depth}"
+    assert iops(sim(f"{FAST} --seconds 30 {tenant},size=1m,{limit} {tenant}")) == approx(
+        rates, rel=0.05)
 
 
 def test_the_pace_holds_no_command_until_its_guest_times_out():

@@ -34,7 +34,15 @@ static u32 fitting_bytes(const struct lpns_split *split, const struct lpns_io *i
 			break;
 		bytes += vec[1].bv_len;
 	}
-	return round_down(min(bytes, limit), lim->logical_block_size);
+	bytes = round_down(min(bytes, limit), lim->logical_block_size);
+	if (bytes < io->rest.bi_size) {
+		/* A cut inside a physical block would have the device rewrite that block twice. */
+		u64 end = ((get_start_sect(bdev) + io->rest.bi_sector) << SECTOR_SHIFT) + bytes;
+		u32 over = end & (lim->physical_block_size - 1);
+
+		bytes -= over < bytes ? over : 0;
+	}
+	return bytes;
 }
 
 /*

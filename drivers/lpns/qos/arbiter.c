@@ -30,7 +30,9 @@
  * turn after MAX_PASSED_OVER others, so that it cannot starve. Within a priority the arbiter
  * uses start-time fair queueing: each job moves its QoS set forward in virtual time by its cost
  * divided by the QoS set's weight, and the QoS set that is least far ahead goes next. Where all
- * of the waiting QoS sets have a standard rate, their weights are also multiplied by those.
+ * of the waiting QoS sets have a standard rate, their weights are also multiplied by those. The
+ * tenants of one QoS set share its rates in the same way, each job counting for the time that it
+ * uses them up.
  *
  * A picked job that finds no room keeps its turn. Only jobs that do not need the exhausted
  * resource may overtake it, so small jobs cannot starve a large one. A job that is larger than
@@ -613,20 +615,59 @@ static __always_inline void occupy(struct lpns_arbiter *arbiter, struct lpns_arb
 		move_pace_on(arbiter, job, now_ns);
 }
 
+/* Returns for how long @job uses up the scarcest of the QoS set's rates that apply to it. */
+static u64 turn_ns_of(const struct lpns_arbiter_qos_set *qos_set, const struct lpns_job *job)
+{
+	const enum lpns_scope scopes[] = { scope_of(job), LPNS_TOTAL };
+	const u32 tokens[] = { [LPNS_IOPS] = 1, [LPNS_BPS] = job->bytes };
+	enum lpns_measure measure;
+	unsigned int i;
+	u64 ns = 0;
+
+	for (i = 0; i < ARRAY_SIZE(scopes); i++) {
+		for (measure = 0; measure < LPNS_NR_MEASURES; measure++) {
+			u64 rate = qos_set->buckets[scopes[i]][measure].rate;
+
+			if (rate)
+				ns = max(ns, div64_u64((u64)tokens[measure] * NSEC_PER_SEC, rate));
+		}
+	}
+	return ns;
+}
+
+/* Puts @tenant last in the line, but ahead of any of its QoS set that has had more of the rates. */
+static void line_up(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant)
+{
+	struct lpns_arbiter_tenant *other;
+
+	tenant->turn_ns = max(tenant->turn_ns, tenant->qos_set->turn_ns);
+	if (tenant->turn_ns) {
+		list_for_each_entry(other, &arbiter->tenants, node) {
+			if (other->qos_set == tenant->qos_set && other->turn_ns > tenant->turn_ns) {
+				list_add_tail(&tenant->node, &other->node);
+				return;
+			}
+		}
+	}
+	list_add_tail(&tenant->node, &arbiter->tenants);
+}
+
 static void grant(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant, u64 now_ns,
 		  struct list_head *to_notify)
 {
 	struct lpns_job *job = tenant->candidate;
 
-	if (!job->resumed)
+	if (!job->resumed) {
 		pay(arbiter, tenant, scope_of(job), job->bytes);
+		tenant->qos_set->turn_ns = max(tenant->qos_set->turn_ns, tenant->turn_ns);
+		tenant->turn_ns = tenant->qos_set->turn_ns + turn_ns_of(tenant->qos_set, job);
+	}
 	occupy(arbiter, tenant, job, now_ns);
 	list_move_tail(&job->node, &tenant->granted);
 	tenant->other_known = false;
-	if (list_empty(&tenant->waiting))
-		list_del_init(&tenant->node);
-	else
-		list_move_tail(&tenant->node, &arbiter->tenants);
+	list_del_init(&tenant->node);
+	if (!list_empty(&tenant->waiting))
+		line_up(arbiter, tenant);
 	if (list_empty(&tenant->notify_node))
 		list_add_tail(&tenant->notify_node, to_notify);
 }
@@ -742,7 +783,7 @@ void lpns_arbiter_enqueue(struct lpns_arbiter *arbiter, struct lpns_arbiter_tena
 	job->queued_ns = job->queued_ns ?: now_ns ?: 1;
 	tenant->other_known = false;
 	if (list_empty(&tenant->waiting))
-		list_add_tail(&tenant->node, &arbiter->tenants);
+		line_up(arbiter, tenant);
 	list_add_tail(&job->node,
 		      job->resumed || job->modest ? front_of(tenant) : &tenant->waiting);
 }

@@ -41,6 +41,7 @@ struct lpns_pause {
  * @weight: its share among the QoS sets that compete; 0 for %LPNS_DEFAULT_WEIGHT
  * @finish: for each priority, the virtual time at which the QoS set's last job ended
  * @pause: the pause after its last job
+ * @turn_ns: the virtual time in which its tenants share its rates
  * @owed: the cost of jobs that have gone past its pace, which later jobs make up for
  * @dither: the percentage that the feedback adds to its weight for now
  * @blocked_in: for each pair of buckets, the number of the last search in which one of its tenants
@@ -52,6 +53,7 @@ struct lpns_arbiter_qos_set {
 	u32 weight;
 	u64 finish[LPNS_NR_PRIORITIES];
 	struct lpns_pause pause;
+	u64 turn_ns;
 	u64 owed;
 	int dither;
 	u64 blocked_in[LPNS_NR_SCOPES];
@@ -69,6 +71,7 @@ struct lpns_arbiter_qos_set {
  * @light: it gets so much less than another tenant that only its pace holds it, and not the window
  * @kept_pace: a pace at which its jobs go however slow its QoS set's is; 0 for none
  * @kept_ns: when that pace next lets a job go
+ * @turn_ns: when its turn at its QoS set's rates comes, in the virtual time of that
  * @reserved: the number of its jobs in flight that were admitted within its depth
  * @round: under the ratio rule, the last round in which a latency tenant sent a job, or up to
  *	which a throughput tenant has been given credit
@@ -92,6 +95,7 @@ struct lpns_arbiter_tenant {
 	bool light;
 	u64 kept_pace;
 	u64 kept_ns;
+	u64 turn_ns;
 	unsigned int reserved;
 	u64 round;
 	u64 credit;

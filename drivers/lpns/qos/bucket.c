@@ -7,7 +7,8 @@
  *
  * A rate in tokens a second, multiplied by nanoseconds, gives billionths of a token exactly, so
  * no fraction is ever lost. A request that is larger than the bucket goes when the bucket is
- * full, and leaves a debt.
+ * full, and leaves a debt. While a request waits, the bucket has room for its tokens on top, so
+ * none is lost if the request is taken later than it was due.
  */
 #include <linux/math64.h>
 #include <linux/minmax.h>
@@ -42,22 +43,24 @@ static void fill(struct lpns_bucket *bucket, u64 now_ns)
 	bucket->filled_ns = now_ns;
 	if (bucket->level < bucket->threshold)
 		elapsed_ns = fill_to(bucket, bucket->threshold, bucket->peak_rate, elapsed_ns);
-	fill_to(bucket, bucket->size, bucket->rate, elapsed_ns);
+	fill_to(bucket, bucket->size + bucket->awaited * LPNS_TOKEN, bucket->rate, elapsed_ns);
 }
 
 /*
- * Changes one setting, with immediate effect. A bucket that had no limit starts full. Any other
- * keeps its debt, or as many of its tokens as fit.
+ * Changes one setting, with immediate effect. A bucket that was full, or had no limit, is full
+ * afterwards. Any other keeps its debt, or as many of its tokens as fit.
  */
 void lpns_bucket_set(struct lpns_bucket *bucket, enum lpns_bucket_setting which, u64 value,
 		     u64 now_ns)
 {
 	const u64 *settings = bucket->settings;
-	bool limited = lpns_bucket_limits(bucket);
+	bool full = true;
 	u64 burst;
 
-	if (limited)
+	if (lpns_bucket_limits(bucket)) {
 		fill(bucket, now_ns);
+		full = bucket->level >= bucket->size;
+	}
 	WRITE_ONCE(bucket->settings[which], value);
 	bucket->peak_rate = max(settings[LPNS_RATE], settings[LPNS_PEAK_RATE]);
 	bucket->rate = settings[LPNS_RATE] ?: bucket->peak_rate;
@@ -71,7 +74,8 @@ void lpns_bucket_set(struct lpns_bucket *bucket, enum lpns_bucket_setting which,
 	else
 		bucket->threshold = bucket->peak_rate > bucket->rate ? bucket->size / 2 : 0;
 
-	bucket->level = limited ? min(bucket->level, bucket->size) : bucket->size;
+	bucket->level = full ? bucket->size : min(bucket->level, bucket->size);
+	bucket->awaited = 0;
 	bucket->filled_ns = max(bucket->filled_ns, now_ns);
 }
 
@@ -83,6 +87,7 @@ u64 __lpns_bucket_wait_ns(struct lpns_bucket *bucket, u32 tokens, u64 now_ns)
 	fill(bucket, now_ns);
 	if (!tokens || bucket->level >= needed)
 		return 0;
+	bucket->awaited = tokens;
 	knee = clamp(bucket->threshold, bucket->level, needed);
 	return time_to_gain(knee - bucket->level, bucket->peak_rate) +
 	       time_to_gain(needed - knee, bucket->rate);

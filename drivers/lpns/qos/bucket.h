@@ -12,8 +12,7 @@
 #define LPNS_MAX_BURST		(1ULL << 32)
 
 /*
- * The default burst is a tenth of a second's worth of tokens. It is at least two tokens, so
- * that none is lost when a poller comes a little late for the first.
+ * The default burst is a tenth of a second's worth of tokens. It is at least two tokens.
  */
 #define LPNS_BURSTS_A_SECOND	10
 #define LPNS_MIN_BURST		2
@@ -37,6 +36,7 @@ enum lpns_bucket_setting {
  * @threshold: the @level below which the owner has low priority, in billionths of a token
  * @level: the content, in billionths of a token; negative while the bucket is in debt
  * @filled_ns: the time up to which tokens have been added to @level
+ * @awaited: the tokens of the request that was last told to wait, until any are taken
  */
 struct lpns_bucket {
 	u64 settings[LPNS_NR_BUCKET_SETTINGS];
@@ -46,6 +46,7 @@ struct lpns_bucket {
 	s64 threshold;
 	s64 level;
 	u64 filled_ns;
+	u32 awaited;
 };
 
 void lpns_bucket_set(struct lpns_bucket *bucket, enum lpns_bucket_setting which, u64 value,
@@ -73,8 +74,10 @@ static inline u64 lpns_bucket_wait_ns(struct lpns_bucket *bucket, u32 tokens, u6
 /* Takes @tokens, for which lpns_bucket_wait_ns() has returned 0. */
 static inline void lpns_bucket_take(struct lpns_bucket *bucket, u32 tokens)
 {
-	if (lpns_bucket_limits(bucket))
+	if (lpns_bucket_limits(bucket)) {
 		bucket->level -= tokens * LPNS_TOKEN;
+		bucket->awaited = 0;
+	}
 }
 
 /* Returns true if the level was below the threshold when the bucket was last filled or used. */
