@@ -102,11 +102,24 @@ def test_joining_a_qos_set_changes_nothing_for_its_other_controllers(lab, ctl):
     assert "made the new QoS set ssd0/glod" in ctl.remarks()
 
 
+def test_commands_that_run_side_by_side_each_get_their_own(lab, ctl):
+    def together(commands):
+        return lab.host.run("".join(f"{CTL} {command} 2>/dev/null & " for command in commands) +
+                            "wait").split()
+
+    uuids = together(f"controller create {partition} --type throughput" for partition in LARGE[:2])
+    assert len(uuids) == 2 and len(ctl.json("pool list")) == 1
+    names = together(f"namespace create {uuids[0]} {partition}" for partition in SMALL[:4])
+    assert sorted(names) == [f"{uuids[0]}/{nsid}" for nsid in range(2, 6)]
+
+
 def test_removals_say_who_is_in_the_way_and_can_be_given_up(lab, ctl):
     controller = ctl.controller(f"{LARGE[0]} {SMALL[0]} --type throughput")
     load = lab.start_busy(controller, "--rate 50")
-    ctl(f"namespace remove {controller.uuid}/2")
-    assert f"in use by lpns-load (pid {load.pid}), which is doing I/O" in ctl.remarks()
+    assert f"in use by lpns-load (pid {load.pid}), which is doing I/O" in ctl.fails(
+        f"namespace remove {controller.uuid}/2")
+    assert len(ctl.json("namespace list")) == 2
+    ctl(f"namespace remove {controller.uuid}/2 --force")
 
     removal = lab.host.start(f"{CTL} controller remove {controller.uuid}")
     wait_until(lambda: f"lpns-load (pid {load.pid}) has controller" in removal.output(), "a line")

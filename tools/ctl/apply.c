@@ -251,8 +251,7 @@ bool apply(const struct request *request)
 	for (double polls = request->seconds * POLLS_A_SECOND;
 	     polls > 0 && !devices_are_present(&config); polls--)
 		usleep(1000000 / POLLS_A_SECOND);
-	if (keep_going)
-		lock_record();
+	take_turn();
 	if (request->missing && !read_record(&config))
 		return true;
 

@@ -14,8 +14,8 @@
  * @run: carries out the command; returns false on failure
  * @min_words: the fewest arguments that the command takes, not counting options and settings
  * @max_words: the most such arguments that it takes
- * @options: the letters in options[] of the options that it takes, and '=' if it takes
- *	settings
+ * @options: the letters in options[] of the options that it takes, '=' if it takes
+ *	settings, and '!' if it must not run beside another command that changes the set-up
  * @arguments: the arguments and options as its synopsis shows them
  * @purpose: what the command is for, as --help says it
  */
@@ -30,14 +30,14 @@ struct command {
 };
 
 static const struct command commands[] = {
-	{ "controller create", create_controller, 0, 16, "jtuprHWb=",
+	{ "controller create", create_controller, 0, 16, "jtuprHWb=!",
 	  "[BACKING...] --type latency|throughput [--uuid UUID] [--pool POOL] " DISK_OPTIONS,
 	  "Create a guest's controller, with a disk on each BACKING" },
 	{ "controller list", list_objects, 0, 0, "j", "",
 	  "List the guests' virtual NVMe controllers" },
 	{ "controller show", show_object, 1, 1, "j", "UUID",
 	  "Show a controller's settings and counters" },
-	{ "controller set", set_object, 1, 1, "=", "UUID",
+	{ "controller set", set_object, 1, 1, "=!", "UUID",
 	  "Change a controller's settings" },
 	{ "controller remove", remove_object, 1, 1, "", "UUID",
 	  "Remove a controller, once QEMU has unplugged it" },
@@ -45,60 +45,60 @@ static const struct command commands[] = {
 	  "Print the QEMU argument that attaches a controller" },
 	{ "controller libvirt", print_libvirt, 1, 1, "", "UUID",
 	  "Print the libvirt XML that attaches a controller" },
-	{ "namespace create", create_namespace, 2, 2, "jrnHWb",
+	{ "namespace create", create_namespace, 2, 2, "jrnHWb!",
 	  "UUID BACKING [--nsid N] " DISK_OPTIONS,
 	  "Add a disk to a controller, even while its guest runs" },
 	{ "namespace list", list_objects, 0, 0, "j", "",
 	  "List the disks of all controllers" },
 	{ "namespace show", show_object, 1, 1, "j", "UUID/NSID",
 	  "Show a disk's backing, size and block size" },
-	{ "namespace remove", remove_object, 1, 1, "", "UUID/NSID",
+	{ "namespace remove", remove_object, 1, 1, "f!", "UUID/NSID [--force]",
 	  "Take a disk from its controller; the data stays" },
 	{ "namespace find", find_namespace, 1, 1, "", "DEVICE",
 	  "Say whose disk DEVICE is, now or after a reboot" },
-	{ "pool create", create_pool, 2, ANY, "j=", "POOL DISK [UNIT...]",
+	{ "pool create", create_pool, 2, ANY, "j=!", "POOL DISK [UNIT...]",
 	  "Start sharing the SSD DISK, and assemble any UPI units" },
 	{ "pool list", list_objects, 0, 0, "j", "",
 	  "List the pools; a pool is one shared SSD" },
 	{ "pool show", show_object, 1, 1, "j", "POOL",
 	  "Show a pool's settings and state" },
-	{ "pool set", set_object, 1, 1, "=", "POOL",
+	{ "pool set", set_object, 1, 1, "=!", "POOL",
 	  "Change a pool's settings" },
-	{ "pool remove", remove_object, 1, 1, "", "POOL",
+	{ "pool remove", remove_object, 1, 1, "!", "POOL",
 	  "Remove a pool that has no controllers" },
-	{ "profile create", create_profile, 1, ANY, "jtf=",
+	{ "profile create", create_profile, 1, ANY, "jtf=!",
 	  "[POOL/]NAME --type latency|throughput size=SIZE [wipe=close|remove] [DEVICE...] [--force]",
 	  "Offer ready-made controllers, which WIPES each DEVICE" },
 	{ "profile list", list_objects, 0, 0, "j", "",
 	  "List what Nova, KubeVirt and libvirt can hand out" },
 	{ "profile show", show_object, 1, 1, "j", "[POOL/]NAME",
 	  "Show a profile's settings and counts" },
-	{ "profile set", set_object, 1, 1, "=", "[POOL/]NAME",
+	{ "profile set", set_object, 1, 1, "=!", "[POOL/]NAME",
 	  "Change what a profile's later controllers start with" },
-	{ "profile extend", extend_profile, 2, ANY, "f", "[POOL/]NAME DEVICE... [--force]",
+	{ "profile extend", extend_profile, 2, ANY, "f!", "[POOL/]NAME DEVICE... [--force]",
 	  "Give a profile more devices, which WIPES them" },
-	{ "profile remove", remove_object, 1, 1, "", "[POOL/]NAME",
+	{ "profile remove", remove_object, 1, 1, "!", "[POOL/]NAME",
 	  "Stop offering a profile, and release its devices" },
-	{ "qos create", create_qos_set, 2, ANY, "j=", "SET UUID...",
+	{ "qos create", create_qos_set, 2, ANY, "j=!", "SET UUID...",
 	  "Put controllers in a QoS set, so they share rate limits" },
 	{ "qos list", list_objects, 0, 0, "j", "",
 	  "List the QoS sets, both shared and private" },
 	{ "qos show", show_object, 1, 1, "j", "[POOL/]SET",
 	  "Show a QoS set's limits and controllers" },
-	{ "qos set", set_object, 1, 1, "=", "[POOL/]SET",
+	{ "qos set", set_object, 1, 1, "=!", "[POOL/]SET",
 	  "Change a QoS set's limits and weight" },
-	{ "qos remove", remove_object, 1, 1, "", "[POOL/]SET",
+	{ "qos remove", remove_object, 1, 1, "!", "[POOL/]SET",
 	  "Return each controller of a QoS set to its own limits" },
-	{ "volume create", create_volume, 2, 2, "jb=",
+	{ "volume create", create_volume, 2, 2, "jb=!",
 	  "[POOL/]VOLUME SIZE [--block-size 512|4096]",
 	  "Create a volume, which is storage on a pool's UPI units" },
 	{ "volume list", list_objects, 0, 0, "j", "",
 	  "List the volumes of all pools" },
 	{ "volume show", show_object, 1, 1, "j", "[POOL/]VOLUME",
 	  "Show a volume's settings, usage and counters" },
-	{ "volume set", set_object, 1, 1, "=", "[POOL/]VOLUME",
+	{ "volume set", set_object, 1, 1, "=!", "[POOL/]VOLUME",
 	  "Change a volume's settings, or grow it with the key size" },
-	{ "volume remove", remove_object, 1, 1, "f", "[POOL/]VOLUME [--force]",
+	{ "volume remove", remove_object, 1, 1, "f!", "[POOL/]VOLUME [--force]",
 	  "Destroy a volume and its data" },
 	{ "upi format", upi_format, 1, ANY, "jfS", "UNIT... [--spare PERCENT] [--force]",
 	  "Make devices into UPI units, which DESTROYS THEIR DATA" },
@@ -114,9 +114,9 @@ static const struct command commands[] = {
 	  "Put DEVICE in the place of a unit whose DATA IS GONE" },
 	{ "upi show", upi_show, 1, ANY, "j", "UNIT...",
 	  "Show what the superblock of each unit says" },
-	{ "upi assemble", upi_assemble, 2, ANY, "D", "POOL UNIT... [--degraded]",
+	{ "upi assemble", upi_assemble, 2, ANY, "D!", "POOL UNIT... [--degraded]",
 	  "Give a pool its units, making their volumes available" },
-	{ "upi disassemble", upi_disassemble, 1, 1, "", "POOL",
+	{ "upi disassemble", upi_disassemble, 1, 1, "!", "POOL",
 	  "Release a pool's units; the volumes stay on them" },
 	{ "top", top, 0, 0, "jsc", "[--seconds N] [--count N]",
 	  "Watch each controller's IOPS, bandwidth and latency" },
@@ -126,7 +126,7 @@ static const struct command commands[] = {
 	  "Measure an idle SSD and suggest settings for its pool" },
 	{ "doctor", doctor, 0, 0, "j", "",
 	  "Check how the host is set up, and say what to fix" },
-	{ "save", save, 0, 1, "", "[FILE|-]",
+	{ "save", save, 0, 1, "!", "[FILE|-]",
 	  "Write the current setup to FILE, or - for standard output" },
 	{ "apply", apply, 0, 1, "dskm", "[FILE] [--dry-run] [--seconds N] [--keep-going|--missing]",
 	  "Create and configure all that FILE lists; remove nothing" },
@@ -379,6 +379,8 @@ int main(int argc, char **argv)
 			errx(EXIT_USAGE, "--%s does not go with this command; usage: %s",
 			     option->name, synopsis(command));
 	take_words(&request, command, words);
+	if (strchr(command->options, '!'))
+		take_turn();
 	waits = strchr(command->options, '=') || command->run == apply ? long_waits() : NULL;
 	done = command->run(&request);
 	if (waits)

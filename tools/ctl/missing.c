@@ -4,8 +4,6 @@
  * that is missing. sysfs alone cannot tell such a part from one that the operator has removed.
  */
 #include <err.h>
-#include <fcntl.h>
-#include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -96,16 +94,6 @@ static bool is_orphan(const struct config *config, const struct part *part)
 	return parent && parent->progress == DONE && !lookup(parent->kind, parent->name);
 }
 
-int lock_record(void)
-{
-	int fd;
-
-	mkdir(FOLDER, 0755);
-	fd = open(FOLDER, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-	flock(fd, LOCK_EX);
-	return fd;
-}
-
 bool read_record(struct config *config)
 {
 	const char *data = exists(RECORD) ? read_config(RECORD, config) : NULL;
@@ -133,6 +121,7 @@ bool write_record(struct config *config)
 		unlink(RECORD);
 		return true;
 	}
+	mkdir(FOLDER, 0755);
 	file = fopen(RECORD ".new", "we");
 	if (file)
 		fprintf(file, SOURCE "%s\n", path);
@@ -147,12 +136,7 @@ bool write_record(struct config *config)
 void update_record(void)
 {
 	struct config config = {};
-	int lock;
 
-	if (!exists(RECORD))
-		return;
-	lock = lock_record();
 	if (read_record(&config))
 		write_record(&config);
-	close(lock);
 }

@@ -1,15 +1,13 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * The record of what "lpnsctl apply --keep-going" could not set up. It is the only state that
- * lpnsctl keeps, and it lasts until the next reboot.
+ * lpnsctl keeps, and it lasts until the next reboot. Call take_turn() before changing it.
  */
 #ifndef CTL_MISSING_H
 #define CTL_MISSING_H
 
 #include "config.h"
 
-/* Keeps any other lpnsctl from changing the record, until the returned descriptor is closed. */
-int lock_record(void);
 /*
  * Reads the configuration that was being applied into the empty @config. What is still missing is
  * marked TO_DO, and all else DONE. Returns false if there is no record.

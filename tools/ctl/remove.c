@@ -30,7 +30,7 @@ static bool dissolve(const struct object *qos_set)
  * The kernel's own removal waits for the user too, but cannot be given up once it has begun. So
  * this asks for the controller and waits here, where a signal leaves everything as it was.
  */
-static bool remove_controller(const struct object *controller)
+static bool await_release(const struct object *controller)
 {
 	if (user_of(controller))
 		warnx("%s has controller %s; asking it to unplug the device, and waiting. If its guest will not let go, or the device was not attached with \"lpnsctl controller qemu --hotplug\", stop the guest. Ctrl-C keeps the controller",
@@ -40,17 +40,18 @@ static bool remove_controller(const struct object *controller)
 			return false;
 		usleep(POLL_US);
 	}
-	return put(controller, "remove", "1");
+	return true;
 }
 
-static bool remove_namespace(const struct object *ns)
+static bool remove_namespace(const struct object *ns, bool force)
 {
 	const struct object controller = { .path = text("%s/../..", ns->path) };
 
-	if (user_of(&controller))
-		warnx("namespace %s is in use by %s%s; its guest loses the disk now", ns->name,
-		      process_name(user_of(&controller)),
-		      get_number(&controller, "stats/active") ? ", which is doing I/O" : "");
+	if (user_of(&controller) && !force)
+		return failure("namespace %s is in use by %s%s; stop its guest, or have that unmount the disk and add --force",
+			       ns->name, process_name(user_of(&controller)),
+			       get_number(&controller, "stats/active") ? ", which is doing I/O" :
+									 "");
 	return put(&controller, "remove_namespace", last_part(ns->name));
 }
 
@@ -66,9 +67,9 @@ static bool remove_one(const struct object *object, bool force)
 		warn_of_removal(object);
 		return put(lookup(POOL, object->pool), "remove_profile", last_part(object->name));
 	case CONTROLLER:
-		return remove_controller(object);
+		return put(object, "remove", "1");
 	case NAMESPACE:
-		return remove_namespace(object);
+		return remove_namespace(object, force);
 	case VOLUME:
 		if (get_number(object, "used_bytes") && !force)
 			return failure("volume %s holds %s of data; add --force to destroy it",
@@ -86,6 +87,12 @@ bool remove_object(const struct request *request)
 {
 	bool removed;
 
+	/* A guest may take any time to let go, so other commands run meanwhile. */
+	if (request->kind == CONTROLLER) {
+		if (!await_release(find_object(CONTROLLER, request->words[0])))
+			return false;
+		take_turn();
+	}
 	update_record();
 	removed = remove_one(find_object(request->kind, request->words[0]), request->force);
 	update_record();

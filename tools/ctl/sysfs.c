@@ -9,6 +9,7 @@
 #include <limits.h>
 #include <spawn.h>
 #include <sys/wait.h>
+#include <sys/file.h>
 #include <unistd.h>
 
 #include "sysfs.h"
@@ -149,4 +150,13 @@ bool load_module(void)
 		return true;
 	warnx("lpns.ko is not loaded, and modprobe could not load it; as root, run \"lpnsctl doctor\"");
 	return false;
+}
+
+/* Whoever may not open the lock may not change anything either, and will be told so. */
+void take_turn(void)
+{
+	int fd = open("/run/lpnsctl.lock", O_RDWR | O_CREAT | O_CLOEXEC, 0600);
+
+	if (fd >= 0)
+		flock(fd, LOCK_EX);
 }

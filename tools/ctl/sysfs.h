@@ -24,6 +24,8 @@ const char *resolve(const char *path);
 const char *link_target(const char *path);
 /* Writes @value and a newline. On a failure, prints the kernel's cause and what to do next. */
 bool write_line(const char *path, const char *value);
+/* Waits until no other lpnsctl is changing the set-up, and keeps them out until this one ends. */
+void take_turn(void);
 /* Runs modprobe unless lpns.ko is loaded. Returns false, having printed why, if that fails. */
 bool load_module(void);
 
