@@ -68,6 +68,12 @@ def test_both_throttles_give_the_papers_rates(throttle):
     assert others == approx([3 * victim] * 3, rel=0.03)
 
 
+def test_the_feedback_holds_a_target_under_the_ratio_too():
+    result = sim(f"{DISK} --pool throttle=ratio --warmup 5 --seconds 10 "
+                 f"{VICTIM},latency_target_us={TARGET_US} --tenant depth=128,count=2")
+    assert mean_us(result) <= TARGET_US and result["utilization"] > 0.95
+
+
 def test_the_ratio_keeps_fractions_and_follows_the_slowest():
     result = sim("--pool throttle=ratio,omega=9 --warmup 0.1 --tenant kind=latency,rate=1000 "
                  "--tenant kind=latency --tenant depth=64,count=4")

@@ -234,9 +234,10 @@ static bool is_uncounted(const struct lpns_arbiter_tenant *tenant, const struct 
 static __always_inline void size_up(struct lpns_arbiter *arbiter,
 				    const struct lpns_arbiter_tenant *tenant, struct lpns_job *job)
 {
+	if (lpns_arbiter_is_urgent(arbiter, tenant, job) || !arbiter->window)
+		return;
 	job->uncounted = is_uncounted(tenant, job);
-	if (lpns_arbiter_is_urgent(arbiter, tenant, job) || !arbiter->window ||
-	    job->cost <= arbiter->window || job->indivisible)
+	if (job->cost <= arbiter->window || job->indivisible)
 		return;
 	job->slice_bytes = lpns_slice_bytes(&arbiter->costs, job, arbiter->window,
 					    arbiter->learning);

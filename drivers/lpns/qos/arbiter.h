@@ -66,8 +66,9 @@ struct lpns_arbiter_qos_set {
  * @latency: the tenant is a latency tenant
  * @allowance: tells whether a latency tenant is modest
  * @read_allowance: tells whether its reads are, taken by themselves
- * @done: the total cost of its jobs that have ended, by whether they were urgent and by their part
- *	of the load; the tenant's poller writes this, and the tick reads it without a lock
+ * @done: the total cost of its jobs that have ended while the feedback was in charge, by whether
+ *	they were urgent and by their part of the load. The tenant's poller writes this, and the
+ *	tick reads it without a lock.
  * @light: it gets so much less than another tenant that only its pace holds it, and not the window
  * @kept_pace: a pace at which its jobs go however slow its QoS set's is; 0 for none
  * @kept_ns: when that pace next lets a job go
@@ -206,9 +207,11 @@ static inline void lpns_arbiter_release(struct lpns_arbiter *arbiter,
 					struct lpns_arbiter_tenant *tenant,
 					const struct lpns_job *job)
 {
-	u64 *done = &tenant->done[job->urgent][lpns_part_of(job)];
+	if (READ_ONCE(arbiter->learning)) {
+		u64 *done = &tenant->done[job->urgent][lpns_part_of(job)];
 
-	WRITE_ONCE(*done, *done + job->cost);
+		WRITE_ONCE(*done, *done + job->cost);
+	}
 	lpns_arbiter_vacate(arbiter, tenant, job);
 }
 
