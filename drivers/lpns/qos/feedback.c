@@ -64,7 +64,7 @@
 #define WINDOW_PERCENT		110
 
 /* At the knee, one small read in this many is prompt. */
-#define KNEE_RARITY		20
+#define KNEE_RARITY		22
 
 /* A smaller default_slowdown acts as this one, since no load at all would stay under it. */
 #define LEAST_SLOWDOWN		115U

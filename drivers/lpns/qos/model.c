@@ -112,7 +112,7 @@ static void lpns_model_end_batch(struct lpns_model *model)
 	if (!model->batches++)
 		idle_ns = clamp(first, idle_ns, 2 * idle_ns);
 	if (model->batches <= SMOOTHING || 4 * third < 3 * idle_ns)
-		model->middle_ns = (middle + third) / 2;
+		model->middle_ns = model->fit_idle_ns ? third : (middle + third) / 2;
 	else
 		model->middle_ns = ((SMOOTHING - 1) * model->middle_ns + min(middle, 2 * idle_ns)) /
 				   SMOOTHING;
