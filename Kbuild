@@ -9,7 +9,7 @@ obj-m := lpns.o
 lpns-objects = $(patsubst %,drivers/lpns/$(1)%.o,$(2))
 
 lpns-y := $(call lpns-objects,,main pool mdev namespace qos_set placement datapath copy \
-	profile instance wiper)
+	profile profile_device instance instance_device instance_volume wiper)
 
 lpns-y += $(call lpns-objects,sysfs/,parse class pool throttle hwq qos_set tenant target \
 	namespace stats placement volume profiles profile debugfs)
@@ -17,8 +17,8 @@ lpns-y += $(call lpns-objects,sysfs/,parse class pool throttle hwq qos_set tenan
 lpns-y += $(call lpns-objects,vfio/,device region reset config irq memory unmap migration \
 	session send receive parser changes dirty shed)
 
-lpns-y += $(call lpns-objects,nvme/,ctrl pause regs queue doorbell ring irq request io dptr ns \
-	admin reply identify features format log health aer event freeze save load written)
+lpns-y += $(call lpns-objects,nvme/,ctrl pause regs queue doorbell ring irq request aside io dptr \
+	ns admin reply identify features format log health aer event freeze save load written)
 
 lpns-y += $(call lpns-objects,sched/,throttle slice scout pacer background scheduler isolation \
 	accounting trace)

@@ -21,6 +21,10 @@
 #define TRANSFER_BYTES	SZ_32K
 #define ZERO_BYTES	SZ_8M
 #define DEPTH		16
+#define SCRATCH_BYTES	(DEPTH * TRANSFER_BYTES)
+
+/* A copy that has fallen behind its least rate makes up for no more than this. */
+#define CATCH_UP_NS	(100 * NSEC_PER_MSEC)
 
 /**
  * struct copy_io - one I/O in flight
@@ -32,6 +36,22 @@ struct copy_io {
 	struct lpns_background_io background_io;
 	struct bio_vec vecs[TRANSFER_BYTES / PAGE_SIZE];
 	bool busy;
+};
+
+/**
+ * struct copier - one call of lpns_copy()
+ * @tenant: the tenant whose namespaces it is on
+ * @stop: set if it is to be given up
+ * @scratch: %SCRATCH_BYTES from vmalloc(), or NULL until they are needed
+ * @sent: counts the I/Os so far, which take turns among @ios
+ * @ios: those I/Os
+ */
+struct copier {
+	struct lpns_tenant *tenant;
+	const bool *stop;
+	u8 *scratch;
+	unsigned int sent;
+	struct copy_io ios[DEPTH];
 };
 
 /* Returns NULL if the namespaces have changed since @generation. */
@@ -81,6 +101,36 @@ static int finish(struct copy_io *copy_io)
 	return copy_io->background_io.io.error;
 }
 
+static int finish_all(struct copier *copier)
+{
+	int err = 0, i;
+
+	for (i = 0; i < DEPTH; i++)
+		err = finish(&copier->ios[i]) ?: err;
+	return err;
+}
+
+/* Wait until the throttle admits an I/O, or until waiting would break the tenant's least rate. */
+static int admit(struct copier *copier, struct lpns_transfer *transfer, enum lpns_io_op op,
+		 int bytes)
+{
+	struct lpns_tenant *tenant = copier->tenant;
+	u32 rate = READ_ONCE(tenant->migrate_min_bps);
+	u64 now_ns, worth_ns;
+
+	bytes = lpns_background_admit(&tenant->pool->background, transfer,
+				      op == LPNS_IO_READ ? LPNS_JOB_READ :
+				      op == LPNS_IO_FLUSH ? LPNS_JOB_FLUSH : LPNS_JOB_WRITE, bytes,
+				      rate ? tenant->copy_due_ns : U64_MAX, copier->stop);
+	if (rate && bytes > 0) {
+		now_ns = ktime_get_ns();
+		worth_ns = div_u64((u64)bytes * NSEC_PER_SEC, rate);
+		tenant->copy_due_ns = clamp(tenant->copy_due_ns, now_ns - CATCH_UP_NS, now_ns) +
+				      worth_ns;
+	}
+	return bytes;
+}
+
 static void attach_data(struct copy_io *copy_io, u8 *data)
 {
 	struct lpns_io *io = &copy_io->background_io.io;
@@ -98,8 +148,8 @@ static void attach_data(struct copy_io *copy_io, u8 *data)
 }
 
 /* Send the part of @copy that begins @done bytes into it. Returns its length, or an errno. */
-static int send(struct lpns_tenant *tenant, struct copy_io *copy_io, struct lpns_backing *backing,
-		const struct lpns_copy *copy, u32 done, const bool *stop)
+static int send(struct copier *copier, struct copy_io *copy_io, struct lpns_backing *backing,
+		const struct lpns_copy *copy, u32 done)
 {
 	struct lpns_transfer *transfer = &copy_io->background_io.transfer;
 	struct lpns_io *io = &copy_io->background_io.io;
@@ -115,38 +165,75 @@ static int send(struct lpns_tenant *tenant, struct copy_io *copy_io, struct lpns
 	bytes = min_t(u32, copy->bytes - done, transfer->offloaded ? ZERO_BYTES : TRANSFER_BYTES);
 	/* Zeroing a volume only changes its map. */
 	if (io->op != LPNS_IO_ZERO || !backing->volume)
-		bytes = lpns_background_admit(&tenant->pool->background, transfer,
-					      io->op == LPNS_IO_READ ? LPNS_JOB_READ :
-					      io->op == LPNS_IO_FLUSH ? LPNS_JOB_FLUSH :
-					      LPNS_JOB_WRITE, bytes, stop);
+		bytes = admit(copier, transfer, io->op, bytes);
 	if (bytes < 0)
 		return bytes;
 	io->bytes = bytes;
 	if (copy->data)
 		attach_data(copy_io, copy->data + done);
 	copy_io->busy = true;
-	lpns_datapath_send(&tenant->path, &copy_io->background_io);
+	lpns_datapath_send(&copier->tenant->path, &copy_io->background_io);
 	return bytes;
 }
 
-/* @sent counts the I/Os so far, which take turns among the %DEPTH of @copy_ios. */
-static int send_all(struct lpns_tenant *tenant, struct copy_io *copy_ios, unsigned int *sent,
-		    struct lpns_backing *backing, const struct lpns_copy *copy, const bool *stop)
+static int send_all(struct copier *copier, struct lpns_backing *backing,
+		    const struct lpns_copy *copy)
 {
 	u32 done = 0;
 
 	do {
-		struct copy_io *copy_io = &copy_ios[(*sent)++ % DEPTH];
+		struct copy_io *copy_io = &copier->ios[copier->sent++ % DEPTH];
 		int ret = finish(copy_io);
 
-		if (!ret && (fatal_signal_pending(current) || READ_ONCE(*stop)))
+		if (!ret && (fatal_signal_pending(current) || READ_ONCE(*copier->stop)))
 			ret = -EINTR;
-		ret = ret ?: send(tenant, copy_io, backing, copy, done, stop);
+		ret = ret ?: send(copier, copy_io, backing, copy, done);
 		if (ret < 0)
 			return ret;
 		done += ret;
 	} while (done < copy->bytes);
 	return 0;
+}
+
+/* Zero the parts of @read's range in which it finds data. What cannot be read is zeroed too. */
+static int zero_where_data_is(struct copier *copier, struct lpns_backing *backing,
+			      const struct lpns_copy *read)
+{
+	struct lpns_copy zero = { .nsid = read->nsid, .op = LPNS_IO_ZERO };
+	int err = finish_all(copier), unread;
+	u32 done;
+
+	if (err)
+		return err;
+	unread = send_all(copier, backing, read);
+	unread = finish_all(copier) ?: unread;
+	for (done = 0; done < read->bytes && !err; done += zero.bytes) {
+		zero.offset = read->offset + done;
+		zero.bytes = min_t(u32, read->bytes - done, TRANSFER_BYTES);
+		if (unread || memchr_inv(read->data + done, 0, zero.bytes))
+			err = send_all(copier, backing, &zero);
+	}
+	return err;
+}
+
+/* Writing zeroes as data would make a thin volume allocate them, so what is zero is left alone. */
+static int zero_sparingly(struct copier *copier, struct lpns_backing *backing,
+			  const struct lpns_copy *copy)
+{
+	struct lpns_copy read = { .nsid = copy->nsid, .op = LPNS_IO_READ };
+	int err = 0;
+	u32 done;
+
+	copier->scratch = copier->scratch ?: __vmalloc(SCRATCH_BYTES, GFP_KERNEL_ACCOUNT);
+	if (!copier->scratch)
+		return -ENOMEM;
+	read.data = copier->scratch;
+	for (done = 0; done < copy->bytes && !err; done += read.bytes) {
+		read.offset = copy->offset + done;
+		read.bytes = min_t(u32, copy->bytes - done, SCRATCH_BYTES);
+		err = zero_where_data_is(copier, backing, &read);
+	}
+	return err;
 }
 
 static bool needs_io(const struct lpns_backing *backing, const struct lpns_copy *copy)
@@ -159,26 +246,29 @@ static bool needs_io(const struct lpns_backing *backing, const struct lpns_copy 
 int lpns_copy(void *owner, u64 generation, const struct lpns_copy *copies, unsigned int nr,
 	      const bool *stop)
 {
-	struct copy_io *copy_ios = kvcalloc(DEPTH, sizeof(*copy_ios), GFP_KERNEL_ACCOUNT);
+	struct copier *copier = kvzalloc(sizeof(*copier), GFP_KERNEL_ACCOUNT);
 	struct lpns_tenant *tenant = owner;
-	unsigned int sent = 0, i;
+	const struct lpns_copy *copy;
 	int err = 0;
 
-	if (!copy_ios)
+	if (!copier)
 		return -ENOMEM;
+	copier->tenant = tenant;
+	copier->stop = stop;
 	mutex_lock(&tenant->lock);
-	for (i = 0; i < nr && !err; i++) {
-		const struct lpns_copy *copy = &copies[i];
+	for (copy = copies; copy < copies + nr && !err; copy++) {
 		struct lpns_backing *backing = find_backing(tenant, generation, copy->nsid);
 
 		if (!backing)
 			err = -ESTALE;
+		else if (copy->op == LPNS_IO_ZERO && !lpns_backing_can_zero(backing))
+			err = zero_sparingly(copier, backing, copy);
 		else if (needs_io(backing, copy))
-			err = send_all(tenant, copy_ios, &sent, backing, copy, stop);
+			err = send_all(copier, backing, copy);
 	}
-	for (i = 0; i < DEPTH; i++)
-		err = finish(&copy_ios[i]) ?: err;
+	err = finish_all(copier) ?: err;
 	mutex_unlock(&tenant->lock);
-	kvfree(copy_ios);
+	vfree(copier->scratch);
+	kvfree(copier);
 	return err;
 }

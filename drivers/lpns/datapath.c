@@ -326,6 +326,7 @@ static u64 irq_hold_ns(const struct lpns_poller_tenant *poller_view)
 static void publish(struct lpns_datapath *path, u64 now_ns)
 {
 	lpns_nvme_moderate(path->ctrl, irq_hold_ns(&path->poller_view));
+	lpns_nvme_limit_directions(path->ctrl, READ_ONCE(path->throttle_view.limited_directions));
 	lpns_accounting_publish(&path->accounting, path->ctrl,
 				READ_ONCE(path->poller_view.woken_ns), now_ns);
 }

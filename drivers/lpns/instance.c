@@ -1,117 +1,101 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * Gives a tenant that was made from a profile its settings and its disk, and sees to it that no
- * user reads what another wrote.
+ * guest reads what another wrote, or loses what it wrote itself.
  *
- * A block device is zeroed by wiper.c. A volume is removed and added again, which takes no time
- * since a new volume maps nothing. A volume is named after its controller's UUID, so one that a
- * crash has left behind can only ever go back to the same controller, and does so only with
- * wipe=remove.
+ * With wipe=owner, whoever starts a guest first says which it is. That guest gets the disk that is
+ * kept for it, whichever controller had that last. If there is none it gets zeroes, and takes the
+ * place of the guest that had this controller before. No other data is ever given up, so a
+ * controller can be without a disk until it is opened, and the opening can fail.
  */
 #include "instance.h"
+#include "instance_disk.h"
 #include "lpns.h"
-#include "namespace.h"
-#include "placement.h"
-#include "tenant.h"
 #include "vfio/device.h"
-#include "wiper.h"
 
-/* A UUID in hexadecimal would leave no room for the prefix, so each character holds five bits. */
-static void name_volume(const struct lpns_tenant *tenant, char name[LPNS_NAME_MAX + 1])
+static const struct lpns_disk_ops *lpns_ops_of(const struct lpns_profile *profile)
 {
-	const u8 *uuid = to_mdev_device(tenant->dev)->uuid.b;
-	unsigned int i, bit;
-
-	name += sprintf(name, "%s", tenant->instance.profile->wipe == LPNS_WIPE_CLOSE ?
-				    LPNS_WIPED_VOLUME_PREFIX : LPNS_KEPT_VOLUME_PREFIX);
-	for (i = 0; i < LPNS_UUID_DIGITS; i++) {
-		u8 digit = 0;
-
-		for (bit = 5 * i; bit < min(5 * i + 5, 8U * UUID_SIZE); bit++)
-			digit = digit << 1 | (uuid[bit / 8] >> (7 - bit % 8) & 1);
-		name[i] = LPNS_BASE32[digit];
-	}
-	name[i] = '\0';
+	return profile->on_volumes ? &lpns_volume_ops : &lpns_device_ops;
 }
 
-/* Give the tenant a volume as its first namespace, in place of the one that it has. */
-static int renew_volume(struct lpns_tenant *tenant)
+static bool lpns_instance_has_disk(const struct lpns_instance *instance)
 {
-	const struct lpns_profile *profile = tenant->instance.profile;
-	char path[sizeof(LPNS_VOLUME_PREFIX) + LPNS_NAME_MAX] = LPNS_VOLUME_PREFIX;
-	char *name = path + strlen(LPNS_VOLUME_PREFIX);
-
-	name_volume(tenant, name);
-	mutex_lock(&tenant->lock);
-	if (tenant->namespaces[0])
-		lpns_namespace_remove(tenant, 1);
-	mutex_unlock(&tenant->lock);
-	return lpns_placement_provide(tenant->pool->upi, name, profile->bytes,
-				      profile->wipe == LPNS_WIPE_REMOVE) ?:
-	       lpns_namespace_add(tenant, path, &(struct lpns_namespace_options){ .nsid = 1 });
+	return instance->device || *instance->volume;
 }
 
-/* Returns a free device, as well wiped as there is one, or NULL. Needs the profiles' lock. */
-static struct lpns_profile_device *free_device(struct lpns_profile *profile, unsigned int *nr)
+static unsigned int lpns_instances_without_disk(struct lpns_profile *profile)
 {
-	struct lpns_profile_device *device, *best = NULL;
+	const struct lpns_tenant *tenant;
+	unsigned int nr = 0;
 
-	*nr = 0;
-	list_for_each_entry(device, &profile->devices, node) {
-		if (device->assigned || device->error ||
-		    !disk_live(device->backing.handle.bdev->bd_disk) ||
-		    bdev_nr_bytes(device->backing.handle.bdev) < profile->bytes)
-			continue;
-		++*nr;
-		if (!best || device->unwiped_bytes < best->unwiped_bytes)
-			best = device;
-	}
-	return best;
+	lockdep_assert_held(&profile->profiles->disk_lock);
+
+	list_for_each_entry(tenant, &profile->tenants, instance.node)
+		nr += !lpns_instance_has_disk(&tenant->instance);
+	return nr;
 }
 
-/* Returns how many more controllers could be made from @profile, if none is made from another. */
+/*
+ * Returns how many more controllers could be made from @profile, if none is made from another. A
+ * disk that is kept for a guest counts, since that guest needs a controller to come back.
+ */
 unsigned int lpns_available_instances(struct lpns_profile *profile)
 {
 	struct lpns_profiles *profiles = profile->profiles;
-	unsigned int disks = 0, room;
+	unsigned int disks, kept, room;
 
-	if (profile->on_volumes && disk_live(profiles->home.ssd->bd_disk))
-		disks = lpns_placement_room(profiles->home.pool->upi, profile->bytes);
+	mutex_lock(&profiles->disk_lock);
+	disks = lpns_ops_of(profile)->count(profile, &kept);
+	disks -= min(disks, lpns_instances_without_disk(profile));
 	spin_lock(&profiles->lock);
-	if (!profile->on_volumes)
-		free_device(profile, &disks);
 	room = LPNS_MAX_TENANTS - profiles->instances;
 	spin_unlock(&profiles->lock);
+	mutex_unlock(&profiles->disk_lock);
 	return min(disks, room);
+}
+
+static int lpns_instance_refuse_full(struct lpns_tenant *tenant, struct lpns_profile *profile)
+{
+	return lpns_refuse(-ENOSPC, "%s: profile %s has no instance left; remove one of its controllers, or give it more room",
+			   dev_name(tenant->dev), lpns_profile_name(profile));
 }
 
 static int take_place(struct lpns_tenant *tenant, struct lpns_profile *profile,
 		      struct lpns_profile_settings *settings)
 {
 	struct lpns_profiles *profiles = profile->profiles;
-	struct lpns_profile_device *device;
-	unsigned int nr;
-	int err = 0;
+	int err = uuid_parse(dev_name(tenant->dev), &tenant->instance.uuid);
 
 	spin_lock(&profiles->lock);
-	device = free_device(profile, &nr);
-	if (!profiles->offered) {
-		err = -ENODEV;
-	} else if (profiles->instances == LPNS_MAX_TENANTS || !(device || profile->on_volumes)) {
-		err = -ENOSPC;
-	} else {
+	err = err ?: !profiles->offered ? -ENODEV :
+	      profiles->instances == LPNS_MAX_TENANTS ? -ENOSPC : 0;
+	if (!err) {
 		profiles->instances++;
 		profile->instances++;
-		if (device)
-			device->assigned = true;
-		tenant->instance = (struct lpns_instance){ profile, device };
+		tenant->instance.profile = profile;
+		list_add_tail(&tenant->instance.node, &profile->tenants);
 		*settings = profile->settings;
 	}
 	spin_unlock(&profiles->lock);
-	if (err == -ENOSPC)
-		return lpns_refuse(err, "%s: profile %s has no instance left; remove one of its controllers, or give it another device",
-				   dev_name(tenant->dev), lpns_profile_name(profile));
-	return err;
+	return err == -ENOSPC ? lpns_instance_refuse_full(tenant, profile) : err;
+}
+
+/*
+ * A controller may be without a disk for each one that is kept or missing. The latter lets a manager
+ * start all the controllers that it had, which Nova must do before it serves any guest.
+ */
+static int lpns_instance_take_disk(struct lpns_tenant *tenant)
+{
+	struct lpns_profile *profile = tenant->instance.profile;
+	int err = lpns_ops_of(profile)->attach(tenant);
+	unsigned int kept;
+
+	if (err || lpns_instance_has_disk(&tenant->instance))
+		return err;
+	lpns_ops_of(profile)->count(profile, &kept);
+	if (lpns_instances_without_disk(profile) > kept + READ_ONCE(profile->missing_devices))
+		return lpns_instance_refuse_full(tenant, profile);
+	return 0;
 }
 
 static int apply(struct lpns_tenant *tenant, const struct lpns_profile_settings *settings)
@@ -127,6 +111,7 @@ static int apply(struct lpns_tenant *tenant, const struct lpns_profile_settings 
 	tenant->queues = settings->queues;
 	lpns_qos_set_size_queues(&pool->qos_sets, &tenant->qos, tenant->queues, false);
 	tenant->vfio->migration.with_disks = settings->migrate_disks;
+	tenant->migrate_min_bps = settings->migrate_min_bps;
 	strscpy(lpns_nvme_labels(tenant->path.ctrl)->model, settings->model, LPNS_MODEL_MAX + 1);
 
 	now_ns = lpns_throttle_begin_change(&pool->throttle);
@@ -147,72 +132,183 @@ int lpns_instance_create(struct lpns_tenant *tenant, struct lpns_profile *profil
 {
 	struct kobject *kobj = &tenant->dev->kobj;
 	struct lpns_profile_settings settings;
+	int err;
 
 	if (!profile)
 		return 0;
-	return take_place(tenant, profile, &settings) ?: apply(tenant, &settings) ?:
-	       (profile->on_volumes ? renew_volume(tenant) :
-		lpns_namespace_borrow(tenant, &tenant->instance.device->backing, profile->bytes)) ?:
-	       sysfs_create_link(kobj, &profile->kobj, "profile") ?:
+	mutex_lock(&profile->profiles->disk_lock);
+	err = take_place(tenant, profile, &settings) ?: apply(tenant, &settings) ?:
+	      lpns_instance_take_disk(tenant);
+	mutex_unlock(&profile->profiles->disk_lock);
+	return err ?: sysfs_create_link(kobj, &profile->kobj, "profile") ?:
 	       sysfs_create_link(&tenant->pool->dev.kobj, kobj, dev_name(tenant->dev));
+}
+
+static void lpns_instance_expect(struct lpns_instance *instance, const uuid_t *owner)
+{
+	spin_lock(&instance->profile->profiles->lock);
+	instance->next_owner = *owner;
+	spin_unlock(&instance->profile->profiles->lock);
+}
+
+/* Say which guest opens the controller next, or with a null @owner that nobody knows. */
+int lpns_instance_set_owner(struct lpns_tenant *tenant, const uuid_t *owner)
+{
+	struct lpns_instance *instance = &tenant->instance;
+	int err = 0;
+
+	if (!instance->profile)
+		return uuid_is_null(owner) ? 0 :
+		       lpns_refuse(-EPERM, "%s: only a profile's controller has an owner",
+				   dev_name(tenant->dev));
+	mutex_lock(&instance->profile->profiles->disk_lock);
+	if (instance->open && !uuid_is_null(owner))
+		err = lpns_refuse(-EBUSY, "%s: owner cannot change while a guest has the controller",
+				  dev_name(tenant->dev));
+	else
+		lpns_instance_expect(instance, owner);
+	mutex_unlock(&instance->profile->profiles->disk_lock);
+	return err;
+}
+
+uuid_t lpns_instance_next_owner(struct lpns_tenant *tenant)
+{
+	struct lpns_instance *instance = &tenant->instance;
+	uuid_t owner;
+
+	if (!instance->profile)
+		return uuid_null;
+	spin_lock(&instance->profile->profiles->lock);
+	owner = instance->next_owner;
+	spin_unlock(&instance->profile->profiles->lock);
+	return owner;
+}
+
+static int lpns_instance_open_for(struct lpns_tenant *tenant, const uuid_t *owner)
+{
+	struct lpns_instance *instance = &tenant->instance;
+	struct lpns_profile *profile = instance->profile;
+	bool offered;
+
+	spin_lock(&profile->profiles->lock);
+	offered = profile->profiles->offered;
+	spin_unlock(&profile->profiles->lock);
+	if (!offered)
+		return lpns_refuse(-ENODEV, "%s: its SSD has gone; once that is back, run \"lpnsctl reconnect\"",
+				   dev_name(tenant->dev));
+	if (profile->wipe == LPNS_WIPE_OWNER && uuid_is_null(owner))
+		return lpns_refuse(-EACCES, "%s: nothing says which guest this is, so it gets no disk; write the guest's UUID to owner before each start, as lpns's hook for libvirt and \"lpnsctl controller qemu --owner\" do",
+				   dev_name(tenant->dev));
+	/* The SMART log would tell of the last guest's doings. */
+	if (profile->wipe == LPNS_WIPE_CLOSE || !uuid_equal(owner, &instance->last_owner)) {
+		mutex_lock(tenant->path.lock);
+		lpns_nvme_forget_health(tenant->path.ctrl);
+		mutex_unlock(tenant->path.lock);
+	}
+	instance->last_owner = *owner;
+	return lpns_ops_of(profile)->open(tenant, owner);
 }
 
 /* A user is opening the controller. Returns 0 once it may have the disk. */
 int lpns_instance_open(struct lpns_tenant *tenant)
 {
 	struct lpns_instance *instance = &tenant->instance;
+	struct lpns_profile *profile = instance->profile;
+	uuid_t owner;
 	int err;
 
-	if (!instance->profile || (instance->used && instance->profile->wipe == LPNS_WIPE_REMOVE))
+	if (!profile)
 		return 0;
-	if (instance->device)
-		err = lpns_wait_until_wiped(instance->profile, instance->device,
-					    dev_name(tenant->dev));
-	else
-		err = instance->used ? renew_volume(tenant) : 0;
-	if (!err)
-		instance->used = true;
+	mutex_lock(&profile->profiles->disk_lock);
+	owner = profile->wipe == LPNS_WIPE_OWNER ? instance->next_owner : uuid_null;
+	lpns_instance_expect(instance, &uuid_null);
+	instance->open = true;
+	err = lpns_instance_open_for(tenant, &owner);
+	instance->open = !err;
+	mutex_unlock(&profile->profiles->disk_lock);
 	return err;
 }
 
-/* The user has closed the controller. If a volume cannot be renewed now, the next open tries. */
 void lpns_instance_close(struct lpns_tenant *tenant)
 {
-	struct lpns_instance *instance = &tenant->instance;
+	struct lpns_profile *profile = tenant->instance.profile;
 
-	if (!instance->profile || instance->profile->wipe != LPNS_WIPE_CLOSE)
+	if (!profile)
 		return;
-	mutex_lock(tenant->path.lock);
-	lpns_nvme_forget_health(tenant->path.ctrl);
-	mutex_unlock(tenant->path.lock);
-	if (instance->device)
-		lpns_wipe(instance->profile, instance->device);
-	instance->used = !instance->device && renew_volume(tenant);
+	mutex_lock(&profile->profiles->disk_lock);
+	lpns_ops_of(profile)->close(tenant);
+	tenant->instance.open = false;
+	mutex_unlock(&profile->profiles->disk_lock);
 }
 
-/* The tenant's namespaces have been removed. */
+/* Give up the data that @profile keeps for the guest, or with wipe=remove the controller, @owner. */
+int lpns_instances_wipe_owner(struct lpns_profile *profile, const uuid_t *owner)
+{
+	int nr;
+
+	mutex_lock(&profile->profiles->disk_lock);
+	nr = lpns_ops_of(profile)->wipe_owner(profile, owner);
+	mutex_unlock(&profile->profiles->disk_lock);
+	if (!nr)
+		return lpns_refuse(-ENOENT, "%s: no disk is kept for %pUb",
+				   lpns_profile_name(profile), owner);
+	return min(nr, 0);
+}
+
+/*
+ * The PCI function is being removed, and the mdev core would wait until no guest has one of its
+ * controllers. So each that is open becomes a child of the pool. The core still takes it out of its
+ * type's folder "devices" in the end, so that has to stay in memory.
+ *
+ * The profiles are no longer offered, which keeps the other controllers from being opened. The
+ * caller keeps the mdev core from removing any.
+ */
+void lpns_instances_rescue(struct lpns_profile *profile)
+{
+	struct lpns_tenant *tenant;
+
+	mutex_lock(&profile->profiles->disk_lock);
+	list_for_each_entry(tenant, &profile->tenants, instance.node) {
+		if (!tenant->instance.open)
+			continue;
+		sysfs_remove_link(&tenant->pool->dev.kobj, dev_name(tenant->dev));
+		tenant->instance.rescued = !device_move(tenant->dev, &tenant->pool->dev,
+							DPM_ORDER_DEV_AFTER_PARENT);
+		if (tenant->instance.rescued)
+			kobject_get(profile->type.devices_kobj);
+	}
+	mutex_unlock(&profile->profiles->disk_lock);
+}
+
+/*
+ * With wipe=remove, only the operator's removal of the controller gives the data up. Unloading lpns
+ * or losing the SSD does not, and nor does a creation that has failed.
+ */
 void lpns_instance_destroy(struct lpns_tenant *tenant)
 {
 	struct lpns_instance *instance = &tenant->instance;
 	struct lpns_profile *profile = instance->profile;
-	char name[LPNS_NAME_MAX + 1];
+	struct lpns_profiles *profiles;
+	bool removed;
 
 	if (!profile)
 		return;
-	sysfs_remove_link(&tenant->pool->dev.kobj, dev_name(tenant->dev));
+	profiles = profile->profiles;
 	sysfs_remove_link(&tenant->dev->kobj, "profile");
-	if (instance->device && instance->used)
-		lpns_wipe(profile, instance->device);
-	/* A creation that has failed must not take a volume with it that a crash had spared. */
-	if (!instance->device && (instance->complete || profile->wipe == LPNS_WIPE_CLOSE)) {
-		name_volume(tenant, name);
-		lpns_placement_take_back(tenant->pool->upi, name);
-	}
+	mutex_lock(&profiles->disk_lock);
+	if (instance->rescued)
+		kobject_put(profile->type.devices_kobj);
+	else
+		sysfs_remove_link(&tenant->pool->dev.kobj, dev_name(tenant->dev));
+	spin_lock(&profiles->lock);
+	removed = instance->complete && profiles->offered;
+	spin_unlock(&profiles->lock);
+	lpns_ops_of(profile)->detach(tenant, removed && profile->wipe == LPNS_WIPE_REMOVE);
+	list_del(&instance->node);
+	mutex_unlock(&profiles->disk_lock);
 
-	spin_lock(&profile->profiles->lock);
-	if (instance->device)
-		instance->device->assigned = false;
+	spin_lock(&profiles->lock);
 	profile->instances--;
-	profile->profiles->instances--;
-	spin_unlock(&profile->profiles->lock);
+	profiles->instances--;
+	spin_unlock(&profiles->lock);
 }

@@ -38,7 +38,7 @@ static int tenant_open(void *owner)
 	if (ret)
 		goto forget_user;
 	mutex_lock(&tenant->lock);
-	ret = lpns_namespaces_hand_over(tenant) ?:
+	ret = lpns_namespaces_open(tenant) ?:
 	      lpns_scheduler_join(&tenant->pool->sched, &tenant->path.accounting.scheduler_view,
 				  tenant->queues) ?:
 	      lpns_stats_update(tenant) ?: lpns_datapath_start(&tenant->path);
@@ -47,6 +47,8 @@ static int tenant_open(void *owner)
 		advertise_sizes(tenant);
 		lpns_namespaces_refresh(tenant);
 		ret = tenant->queues;
+	} else {
+		lpns_namespaces_close(tenant);
 	}
 	mutex_unlock(&tenant->lock);
 	if (ret >= 0)
@@ -66,7 +68,7 @@ static void tenant_close(void *owner)
 	lpns_datapath_stop(&tenant->path);
 	lpns_scheduler_leave(&tenant->pool->sched, &tenant->path.accounting.scheduler_view);
 	lpns_qos_set_size_queues(&tenant->pool->qos_sets, &tenant->qos, tenant->queues, false);
-	lpns_namespaces_hand_over(tenant);
+	lpns_namespaces_close(tenant);
 	mutex_unlock(&tenant->lock);
 	lpns_instance_close(tenant);
 	WRITE_ONCE(tenant->user_pid, 0);
@@ -87,11 +89,19 @@ static void tenant_trapped(void *owner)
 	WRITE_ONCE(tenant->path.poller_view.vcpu, task_pid_nr(current));
 }
 
+static void tenant_arrived(void *owner, u32 entries, u32 command_bytes)
+{
+	struct lpns_tenant *tenant = owner;
+
+	lpns_qos_set_adopt_sizes(&tenant->pool->qos_sets, &tenant->qos, entries, command_bytes);
+}
+
 static const struct lpns_vfio_ops vfio_ops = {
 	.open = tenant_open,
 	.close = tenant_close,
 	.trapped = tenant_trapped,
 	.wake_poller = tenant_wake_poller,
+	.arrived = tenant_arrived,
 	.copy = lpns_copy,
 	.known_zeroes = lpns_known_zeroes,
 };
@@ -141,8 +151,8 @@ static int create(struct mdev_device *mdev, struct lpns_pool *pool, enum lpns_cl
 		return 0;
 
 	lpns_stats_remove(tenant);
-	lpns_namespaces_exit(tenant);
 	lpns_instance_destroy(tenant);
+	lpns_namespaces_exit(tenant);
 leave_qos_set:
 	lpns_qos_set_leave(&pool->qos_sets, &tenant->qos);
 put_vfio:
@@ -173,8 +183,8 @@ static void remove(struct mdev_device *mdev)
 	lpns_vfio_unregister(tenant->vfio);
 	lpns_stats_remove(tenant);
 	lpns_scheduler_tenant_free(&tenant->path.accounting.scheduler_view);
-	lpns_namespaces_exit(tenant);
 	lpns_instance_destroy(tenant);
+	lpns_namespaces_exit(tenant);
 	lpns_qos_set_leave(&tenant->pool->qos_sets, &tenant->qos);
 	lpns_vfio_put(tenant->vfio);
 	atomic_dec(&tenant->pool->nr_tenants);
@@ -210,12 +220,15 @@ static unsigned int get_available(struct mdev_type *type)
 
 static ssize_t describe_profile(struct mdev_type *type, char *buf)
 {
+	static const char * const when[LPNS_NR_WIPES] = {
+		[LPNS_WIPE_CLOSE] = "each time its user closes it",
+		[LPNS_WIPE_REMOVE] = "when the device is removed",
+		[LPNS_WIPE_OWNER] = "when another guest gets the device",
+	};
 	const struct lpns_profile *profile = lpns_profile_of(type);
 
 	return sysfs_emit(buf, "NVMe controller of the type %s, with a disk of %llu bytes that is wiped %s\n",
-			  lpns_class_names[profile->class], profile->bytes,
-			  profile->wipe == LPNS_WIPE_CLOSE ? "each time its user closes it" :
-							     "when the device is removed");
+			  lpns_class_names[profile->class], profile->bytes, when[profile->wipe]);
 }
 
 /* The mdev core counts instances either for all of a driver's types or for none. */

@@ -5,6 +5,9 @@
  * controller is open, a worker tells it when a namespace has changed size.
  */
 #include <linux/jhash.h>
+#include <linux/once.h>
+#include <linux/random.h>
+#include <linux/siphash.h>
 #include <linux/slab.h>
 
 #include "lpns.h"
@@ -42,7 +45,8 @@ u64 lpns_namespace_blocks(const struct lpns_namespace *ns)
 void lpns_namespaces_refresh(struct lpns_tenant *tenant)
 {
 	bool write_cache = bdev_write_cache(tenant->pool->ssd.bdev);
-	bool unsteerable = false;
+	struct lpns_scheduler_tenant *view = &tenant->path.accounting.scheduler_view;
+	bool steerable = false, unsteerable = false;
 	unsigned int slot;
 
 	lockdep_assert_held(&tenant->lock);
@@ -55,6 +59,7 @@ void lpns_namespaces_refresh(struct lpns_tenant *tenant)
 			continue;
 		/* A volume's journal acts as a write cache, even if the SSD has none. */
 		write_cache |= ns->backing.volume || bdev_write_cache(ns->backing.handle.bdev);
+		steerable |= !!ns->backing.disk;
 		unsteerable |= !ns->backing.disk;
 		if (ns->blocks != lpns_namespace_blocks(ns)) {
 			ns->blocks = lpns_namespace_blocks(ns);
@@ -63,7 +68,11 @@ void lpns_namespaces_refresh(struct lpns_tenant *tenant)
 	}
 	lpns_nvme_set_write_cache(tenant->path.ctrl, write_cache);
 	mutex_unlock(tenant->path.lock);
-	WRITE_ONCE(tenant->path.accounting.scheduler_view.unsteerable, unsteerable);
+
+	spin_lock(&tenant->pool->sched.lock);
+	view->unsteerable = unsteerable;
+	view->binding_view.only_shares = unsteerable && !steerable;
+	spin_unlock(&tenant->pool->sched.lock);
 
 	if (tenant->open)
 		queue_delayed_work(lpns_wq, &tenant->resize_work,
@@ -99,11 +108,58 @@ static u64 identity(const struct lpns_backing *backing)
 	return bdev->bd_disk->diskseq << 40 ^ get_start_sect(bdev);
 }
 
-/* Bring the host's caches in line with each device, as a guest takes the controller or lets go. */
-int lpns_namespaces_hand_over(struct lpns_tenant *tenant)
+/* The key is no secret. A migration's stream has these hashes, so they must never change. */
+static u64 hash_id(const char *id)
+{
+	static const siphash_key_t key;
+
+	return id ? siphash(id, strlen(id), &key) : 0;
+}
+
+static struct lpns_disk_ids ids_of(const struct lpns_namespace *ns)
+{
+	const struct lpns_volume *volume = ns->backing.volume;
+	char id[UUID_STRING_LEN + sizeof(" 255 18446744073709551615")];
+	static siphash_key_t local_key;
+
+	if (volume) {
+		snprintf(id, sizeof(id), "%pUb %u %llu", ns->backing.store->space.geo.uuid,
+			 volume->id, volume->born);
+		return (struct lpns_disk_ids){ .lasting = hash_id(id) };
+	}
+	get_random_once(&local_key, sizeof(local_key));
+	return (struct lpns_disk_ids){ ns->lasting_id,
+				       siphash_1u64(identity(&ns->backing), &local_key) };
+}
+
+/* A profile keeps its devices to itself, and a volume's units are never the host's. */
+static bool can_rest(const struct lpns_namespace *ns)
+{
+	return !ns->backing.volume && !ns->borrowed_bytes;
+}
+
+/* Take each device from the host, as a guest takes the controller. Logs why it fails. */
+int lpns_namespaces_open(struct lpns_tenant *tenant)
 {
 	unsigned int slot;
 	int err = 0;
+
+	lockdep_assert_held(&tenant->lock);
+
+	for (slot = 0; slot < LPNS_MAX_NAMESPACES && !err; slot++) {
+		struct lpns_namespace *ns = tenant->namespaces[slot];
+
+		if (ns && !ns->backing.volume)
+			err = (can_rest(ns) ? lpns_claim_wake(ns->backing.claim) : 0) ?:
+			      lpns_backing_hand_over(&ns->backing, dev_name(tenant->dev));
+	}
+	return err;
+}
+
+/* Give each device back to the host, also after lpns_namespaces_open() has failed. */
+void lpns_namespaces_close(struct lpns_tenant *tenant)
+{
+	unsigned int slot;
 
 	lockdep_assert_held(&tenant->lock);
 
@@ -111,9 +167,10 @@ int lpns_namespaces_hand_over(struct lpns_tenant *tenant)
 		struct lpns_namespace *ns = tenant->namespaces[slot];
 
 		if (ns && !ns->backing.volume)
-			err = lpns_backing_hand_over(&ns->backing, dev_name(tenant->dev)) ?: err;
+			lpns_backing_hand_over(&ns->backing, dev_name(tenant->dev));
+		if (ns && can_rest(ns))
+			lpns_claim_rest(ns->backing.claim);
 	}
-	return err;
 }
 
 /* Make @ns visible to the guest as namespace @nsid. */
@@ -127,6 +184,8 @@ static void offer(struct lpns_tenant *tenant, struct lpns_namespace *ns, u32 nsi
 		.block_shift = ns->block_shift,
 		.physical_shift = LPNS_BLOCK_SHIFT,
 		.read_only = ns->backing.access != LPNS_READ_WRITE,
+		.write_protected = ns->backing.volume && lpns_store_is_degraded(ns->backing.store),
+		.ids = ids_of(ns),
 	};
 
 	/*
@@ -151,11 +210,14 @@ static int claim_device(struct lpns_tenant *tenant, struct lpns_namespace *ns, c
 			const struct lpns_namespace_options *options)
 {
 	struct lpns_pool *pool = tenant->pool;
-	int err = lpns_backing_claim(&ns->backing, pool->ssd.bdev, &pool->sched.hwqs, path,
-				     options->access, dev_name(tenant->dev));
+	int err;
 
+	ns->backing.moved = options->moved;
+	err = lpns_backing_claim(&ns->backing, pool->ssd.bdev, &pool->sched.hwqs, path,
+				 options->access, dev_name(tenant->dev));
 	if (err)
 		return err;
+	ns->lasting_id = hash_id(options->id);
 	ns->device_block_bytes = bdev_logical_block_size(ns->backing.handle.bdev);
 	ns->block_shift = ilog2(options->block_bytes ?: ns->device_block_bytes);
 	if (1U << ns->block_shift < ns->device_block_bytes)
@@ -223,6 +285,8 @@ static int install(struct lpns_tenant *tenant, struct lpns_namespace *ns, u32 wa
 	err = nsid < 0 ? nsid : kobject_add(&ns->kobj, tenant->namespace_dir, "%d", nsid);
 	if (!err)
 		offer(tenant, ns, nsid);
+	if (!err && !tenant->open && can_rest(ns))
+		lpns_claim_rest(ns->backing.claim);
 	mutex_unlock(&tenant->lock);
 	return err;
 }
@@ -247,17 +311,27 @@ int lpns_namespace_add(struct lpns_tenant *tenant, const char *path,
 		       claim_device(tenant, ns, path, options);
 	if (err)
 		goto put;
-	err = install(tenant, ns, options->nsid);
-	if (!err)
-		return 0;
+	if (options->check) {
+		mutex_lock(&tenant->lock);
+		err = min(free_nsid(tenant, options->nsid), 0);
+		mutex_unlock(&tenant->lock);
+	} else {
+		err = install(tenant, ns, options->nsid);
+		if (!err)
+			return 0;
+	}
 	release(tenant, ns);
 put:
 	kobject_put(&ns->kobj);
 	return err;
 }
 
-/* Add namespace 1 on the first @bytes of @backing, a block device that a profile keeps claimed. */
-int lpns_namespace_borrow(struct lpns_tenant *tenant, const struct lpns_backing *backing, u64 bytes)
+/*
+ * Add namespace 1 on the first @bytes of @backing, a block device that a profile keeps claimed. @id
+ * names the data on it.
+ */
+int lpns_namespace_borrow(struct lpns_tenant *tenant, const struct lpns_backing *backing, u64 bytes,
+			  const char *id)
 {
 	struct lpns_namespace *ns = kzalloc(sizeof(*ns), GFP_KERNEL);
 	int err;
@@ -267,6 +341,7 @@ int lpns_namespace_borrow(struct lpns_tenant *tenant, const struct lpns_backing 
 	kobject_init(&ns->kobj, &lpns_namespace_type);
 	ns->backing = *backing;
 	ns->borrowed_bytes = bytes;
+	ns->lasting_id = hash_id(id);
 	ns->device_block_bytes = bdev_logical_block_size(backing->handle.bdev);
 	ns->block_shift = ilog2(ns->device_block_bytes);
 	err = install(tenant, ns, 1);

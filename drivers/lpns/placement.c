@@ -5,6 +5,7 @@
  * attached as namespaces, so that none is removed while a tenant uses it.
  */
 #include <linux/slab.h>
+#include <lpns/profile_format.h>
 
 #include "lpns.h"
 #include "placement.h"
@@ -51,7 +52,7 @@ static void drop_store(struct lpns_placement *upi)
 		lpns_qos_set_leave(upi->qos_sets, &upi->qos);
 }
 
-/* A crash leaves the volumes of the profiles' controllers. Those with wipe=close are nobody's. */
+/* A crash leaves the volumes of the profiles' controllers, and some of those are nobody's. */
 static void remove_leftovers(struct lpns_placement *upi)
 {
 	u32 id;
@@ -182,36 +183,88 @@ unsigned int lpns_placement_room(struct lpns_placement *upi, u64 bytes)
 	return nr;
 }
 
-/*
- * See to it that there is a volume @name of @bytes. One that exists stays if @keep is set, and is
- * otherwise replaced by an empty one, with no chance for anyone else to take its space.
- */
-int lpns_placement_provide(struct lpns_placement *upi, const char *name, u64 bytes, bool keep)
+static bool has(const struct lpns_placement *upi, const char *name)
 {
-	struct lpns_volume *old;
+	lockdep_assert_held(&upi->lock);
+
+	return upi->store && lpns_space_find(&upi->store->space, name);
+}
+
+bool lpns_placement_has(struct lpns_placement *upi, const char *name)
+{
+	bool found;
+
+	mutex_lock(&upi->lock);
+	found = has(upi, name);
+	mutex_unlock(&upi->lock);
+	return found;
+}
+
+/*
+ * Copy the @name of the first volume whose ID is at least *@id, and move *@id past it. Returns false
+ * if there is none.
+ */
+bool lpns_placement_next(struct lpns_placement *upi, u32 *id, char name[LPNS_NAME_MAX + 1])
+{
+	bool found = false;
+
+	mutex_lock(&upi->lock);
+	for (; *id < LPNS_MAX_VOLUMES && !found; ++*id) {
+		found = upi->dirs[*id];
+		if (found)
+			strscpy(name, upi->dirs[*id]->volume->name, LPNS_NAME_MAX + 1);
+	}
+	mutex_unlock(&upi->lock);
+	return found;
+}
+
+/*
+ * Add the empty volume @name in place of the volume @old, if there is one, with no chance for anyone
+ * else to take its space.
+ */
+int lpns_placement_replace(struct lpns_placement *upi, const char *old, const char *name, u64 bytes)
+{
 	int err;
 
 	mutex_lock(&upi->lock);
-	old = upi->store ? lpns_space_find(&upi->store->space, name) : NULL;
 	if (!upi->store)
 		err = lpns_refuse(-ENOSPC, "%s: no UPI units are assembled, so a profile without devices has no disk to give",
 				  upi->name);
-	else if (old && keep)
-		err = lpns_placement_grow(upi, name, bytes);
 	else
-		err = (old ? lpns_placement_remove(upi, name) : 0) ?:
+		err = (has(upi, old) ? lpns_placement_remove(upi, old) : 0) ?:
 		      lpns_placement_add(upi, name, bytes, SECTOR_SHIFT);
 	mutex_unlock(&upi->lock);
 	return err;
 }
 
-/* Remove the volume @name, if there is one. */
-void lpns_placement_take_back(struct lpns_placement *upi, const char *name)
+/* Give the volume @old, which no namespace may have, the name @name. */
+int lpns_placement_rename(struct lpns_placement *upi, const char *old, const char *name)
 {
+	struct lpns_volume *volume;
+	int err;
+
 	mutex_lock(&upi->lock);
-	if (upi->store && lpns_space_find(&upi->store->space, name))
-		lpns_placement_remove(upi, name);
+	volume = find(upi, old, upi->name);
+	err = PTR_ERR_OR_ZERO(volume) ?: check_detached(upi->dirs[volume->id], upi->name);
+	if (!err && strcmp(old, name))
+		err = has(upi, name) ?
+		      lpns_refuse(-EEXIST, "%s: there is a volume %s already", upi->name, name) :
+		      lpns_store_check_writable(upi->store) ?:
+		      kobject_rename(&upi->dirs[volume->id]->kobj, name) ?:
+		      lpns_volume_rename(upi->store, volume, name);
 	mutex_unlock(&upi->lock);
+	return err;
+}
+
+/* Remove the volume @name, if there is one. */
+int lpns_placement_take_back(struct lpns_placement *upi, const char *name)
+{
+	int err;
+
+	mutex_lock(&upi->lock);
+	err = has(upi, name) ? lpns_placement_remove(upi, name) : 0;
+	mutex_unlock(&upi->lock);
+	return err;
 }
 
 /*

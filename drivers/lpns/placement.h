@@ -75,8 +75,12 @@ int lpns_placement_claim(struct lpns_placement *upi, const char *name, struct lp
 			 enum lpns_access access, bool latency, const char *who);
 void lpns_placement_release(struct lpns_placement *upi, struct lpns_backing *backing);
 unsigned int lpns_placement_room(struct lpns_placement *upi, u64 bytes);
-int lpns_placement_provide(struct lpns_placement *upi, const char *name, u64 bytes, bool keep);
-void lpns_placement_take_back(struct lpns_placement *upi, const char *name);
+bool lpns_placement_has(struct lpns_placement *upi, const char *name);
+bool lpns_placement_next(struct lpns_placement *upi, u32 *id, char name[LPNS_NAME_MAX + 1]);
+int lpns_placement_replace(struct lpns_placement *upi, const char *old, const char *name,
+			   u64 bytes);
+int lpns_placement_rename(struct lpns_placement *upi, const char *old, const char *name);
+int lpns_placement_take_back(struct lpns_placement *upi, const char *name);
 
 /* The caller holds the placement's lock. All but lpns_placement_assemble() need a store. */
 int lpns_placement_assemble(struct lpns_placement *upi, char **units, u32 nr_units);

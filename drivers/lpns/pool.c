@@ -98,14 +98,14 @@ static int add_profiles(struct lpns_pool *pool)
 		return -ENOMEM;
 	err = sysfs_create_group(&pool->dev.kobj, &lpns_profiles_group);
 	if (err)
-		lpns_profiles_destroy(pool->profiles);
+		lpns_profiles_destroy(pool->profiles, false);
 	return err;
 }
 
 static void remove_profiles(struct lpns_pool *pool)
 {
 	sysfs_remove_group(&pool->dev.kobj, &lpns_profiles_group);
-	lpns_profiles_destroy(pool->profiles);
+	lpns_profiles_destroy(pool->profiles, !unloading);
 }
 
 /* Units are assembled before mdevctl hears of the pool, so that their volumes are ready. */

@@ -12,12 +12,13 @@
 #include <linux/slab.h>
 
 #include "host/pci_function.h"
+#include "instance.h"
 #include "lpns.h"
 #include "profile.h"
 #include "sysfs/sysfs.h"
 #include "wiper.h"
 
-const char * const lpns_wipe_names[LPNS_NR_WIPES] = { "close", "remove" };
+const char * const lpns_wipe_names[LPNS_NR_WIPES] = LPNS_WIPE_NAMES;
 
 static const char *who(const struct lpns_profiles *profiles)
 {
@@ -31,6 +32,20 @@ static void set_offered(struct lpns_profiles *profiles, bool offered)
 	spin_unlock(&profiles->lock);
 }
 
+/*
+ * A controller that is gone uses its type until the last reference to it is dropped, and the mdev
+ * core does not say when that is, so this polls.
+ */
+static void lpns_profile_outlast_type(struct lpns_profile *profile)
+{
+	if (!profile->type_held)
+		return;
+	while (kref_read(&profile->type.kobj.kref) > 1)
+		msleep(20);
+	kobject_put(&profile->type.kobj);
+	profile->type_held = false;
+}
+
 static int offer(struct lpns_profiles *profiles)
 {
 	struct lpns_profile *profile;
@@ -41,6 +56,7 @@ static int offer(struct lpns_profiles *profiles)
 	    list_empty(&profiles->all))
 		return 0;
 	list_for_each_entry(profile, &profiles->all, node) {
+		lpns_profile_outlast_type(profile);
 		profile->type = (struct mdev_type){ .sysfs_name = lpns_profile_name(profile) };
 		profiles->types[nr++] = &profile->type;
 	}
@@ -55,29 +71,29 @@ static int offer(struct lpns_profiles *profiles)
 			   who(profiles), dev_name(profiles->function), ERR_PTR(err));
 }
 
-/*
- * Remove the types, and any controllers with them. A controller that is gone uses its type until
- * the last reference to it is dropped, and the mdev core does not say when that is, so this polls.
- */
+/* Remove the types, and any controllers with them that have not been rescued. */
 static void unregister(struct lpns_profiles *profiles)
 {
 	struct lpns_profile *profile;
 
-	list_for_each_entry(profile, &profiles->all, node)
-		kobject_get(&profile->type.kobj);
-	mdev_unregister_parent(&profiles->parent);
 	list_for_each_entry(profile, &profiles->all, node) {
-		while (kref_read(&profile->type.kobj.kref) > 1)
-			msleep(20);
-		kobject_put(&profile->type.kobj);
+		kobject_get(&profile->type.kobj);
+		profile->type_held = true;
 	}
+	mdev_unregister_parent(&profiles->parent);
 }
 
 static void withdraw_by_force(struct lpns_profiles *profiles)
 {
+	struct lpns_profile *profile;
+
 	if (!profiles->offered)
 		return;
 	set_offered(profiles, false);
+	down_write(&profiles->parent.unreg_sem);
+	list_for_each_entry(profile, &profiles->all, node)
+		lpns_instances_rescue(profile);
+	up_write(&profiles->parent.unreg_sem);
 	unregister(profiles);
 }
 
@@ -99,7 +115,7 @@ static int withdraw(struct lpns_profiles *profiles)
 	return 0;
 }
 
-/* The controllers are children of the PCI function, so they must go before it does. */
+/* The controllers are children of the PCI function, so they must leave it before it goes. */
 static int unplug(struct notifier_block *block, unsigned long action, void *dev)
 {
 	struct lpns_profiles *profiles = container_of(block, struct lpns_profiles, unplug);
@@ -138,45 +154,66 @@ static struct lpns_profile *find(struct lpns_profiles *profiles, const char *nam
 	return NULL;
 }
 
-/* Nothing says what is on a device, after a crash least of all, so each starts out unwiped. */
-static int claim_device(struct lpns_profile *profile, const char *path)
+static void lpns_profile_list_device(struct lpns_profile_device *device)
 {
-	struct lpns_profile_device *device = kzalloc(sizeof(*device), GFP_KERNEL);
-	struct lpns_profiles *profiles = profile->profiles;
-	int err;
+	struct lpns_profiles *profiles = device->profile->profiles;
 
-	if (!device)
-		return -ENOMEM;
-	err = lpns_backing_claim(&device->backing, profiles->home.ssd, profiles->home.hwqs, path,
-				 LPNS_READ_WRITE, lpns_profile_name(profile));
-	if (!err && bdev_nr_bytes(device->backing.handle.bdev) < profile->bytes) {
-		err = lpns_refuse(-ENOSPC, "%s: %s has %lld bytes, and the profile's disks have %llu; use a larger device",
-				  lpns_profile_name(profile), path,
-				  bdev_nr_bytes(device->backing.handle.bdev), profile->bytes);
-		lpns_backing_release(&device->backing);
-	}
-	if (err) {
-		kfree(device);
-		return err;
-	}
-	device->unwiped_bytes = profile->bytes;
+	lockdep_assert_held(&profiles->disk_lock);
+
 	spin_lock(&profiles->lock);
-	list_add_tail(&device->node, &profile->devices);
+	list_add_tail(&device->node, &device->profile->devices);
 	spin_unlock(&profiles->lock);
-	return 0;
 }
 
-/* Give @profile one more device, whose data is destroyed. Controllers may exist meanwhile. */
-int lpns_profile_add_device(struct lpns_profile *profile, const char *path)
+/* Returns the device at @path if @profile has it already, and has found it to be foreign. */
+static struct lpns_profile_device *lpns_profile_find_foreign(struct lpns_profile *profile,
+							     const char *path)
 {
+	struct lpns_profile_device *device;
+	dev_t dev;
+
+	if (lookup_bdev(path, &dev))
+		return NULL;
+	list_for_each_entry(device, &profile->devices, node)
+		if (device->backing.handle.bdev->bd_dev == dev &&
+		    disk_live(device->backing.handle.bdev->bd_disk) &&
+		    READ_ONCE(device->contents) == LPNS_CONTENTS_FOREIGN)
+			return device;
+	return NULL;
+}
+
+/*
+ * Give @profile one more device, or say what becomes of a foreign one that it has. With @check, only
+ * find out whether that would work. Controllers may exist meanwhile.
+ */
+int lpns_profile_add_device(struct lpns_profile *profile, const char *path,
+			    const struct lpns_takeover *takeover, bool check)
+{
+	struct lpns_profiles *profiles = profile->profiles;
+	struct lpns_profile_device *device;
 	int err;
 
 	if (profile->on_volumes)
 		return lpns_refuse(-EINVAL, "%s: its disks are UPI volumes, so it takes no device",
 				   lpns_profile_name(profile));
-	err = claim_device(profile, path);
-	if (!err)
-		lpns_wiper_wake(profile->profiles);
+	mutex_lock(&profiles->disk_lock);
+	device = lpns_profile_find_foreign(profile, path);
+	err = device && !check ? lpns_profile_device_take_over(device, takeover) : 0;
+	mutex_unlock(&profiles->disk_lock);
+	if (!device) {
+		device = lpns_profile_device_claim(profile, path, takeover);
+		if (IS_ERR(device))
+			return PTR_ERR(device);
+		err = check ? 0 : lpns_profile_device_take_over(device, takeover);
+		if (err || check) {
+			lpns_profile_device_release(device);
+			return err;
+		}
+		mutex_lock(&profiles->disk_lock);
+		lpns_profile_list_device(device);
+		mutex_unlock(&profiles->disk_lock);
+	}
+	lpns_wiper_wake(profiles);
 	return err;
 }
 
@@ -185,15 +222,11 @@ static void destroy(struct lpns_profile *profile)
 {
 	struct lpns_profile_device *device, *next;
 
-	if (profile->qos) {
-		kobject_del(&profile->qos->kobj);
-		kobject_put(&profile->qos->kobj);
-	}
+	lpns_qos_set_destroy(profile->qos);
 	kobject_del(&profile->kobj);
-	list_for_each_entry_safe(device, next, &profile->devices, node) {
-		lpns_backing_release(&device->backing);
-		kfree(device);
-	}
+	list_for_each_entry_safe(device, next, &profile->devices, node)
+		lpns_profile_device_release(device);
+	lpns_profile_outlast_type(profile);
 	kobject_put(&profile->kobj);
 }
 
@@ -210,13 +243,15 @@ static struct lpns_profile *make(struct lpns_profiles *profiles,
 	profile->class = request->class;
 	profile->bytes = request->bytes;
 	profile->wipe = request->wipe;
-	profile->on_volumes = !*request->paths;
+	profile->on_volumes = !*request->paths && !request->missing_devices;
+	profile->missing_devices = request->missing_devices;
 	profile->settings = (struct lpns_profile_settings){
 		.queues = LPNS_DEFAULT_QUEUES,
 		.latency_tail_percentile = LPNS_DEFAULT_PERCENTILE,
 		.model = LPNS_DEFAULT_MODEL,
 	};
 	INIT_LIST_HEAD(&profile->devices);
+	INIT_LIST_HEAD(&profile->tenants);
 	err = kobject_init_and_add(&profile->kobj, &lpns_profile_type, profiles->dir, "%s",
 				   request->name);
 	if (!err) {
@@ -224,8 +259,16 @@ static struct lpns_profile *make(struct lpns_profiles *profiles,
 						   &profile->kobj, "qos");
 		err = profile->qos ? 0 : -ENOMEM;
 	}
-	for (path = request->paths; *path && !err; path++)
-		err = claim_device(profile, *path);
+	for (path = request->paths; *path && !err; path++) {
+		struct lpns_profile_device *device =
+			lpns_profile_device_claim(profile, *path, &request->takeover);
+
+		err = PTR_ERR_OR_ZERO(device);
+		mutex_lock(&profiles->disk_lock);
+		if (!err)
+			lpns_profile_list_device(device);
+		mutex_unlock(&profiles->disk_lock);
+	}
 	if (!err)
 		return profile;
 	destroy(profile);
@@ -264,9 +307,10 @@ static int check_room(struct lpns_profiles *profiles, const char *name)
 	return 0;
 }
 
-/* Nothing is wiped unless the profile is added. */
+/* Nothing is written unless the profile is added. A device that takes no write stays foreign. */
 static int add(struct lpns_profiles *profiles, const struct lpns_profile_request *request)
 {
+	struct lpns_profile_device *device;
 	struct lpns_profile *profile;
 	int err = check_room(profiles, request->name);
 
@@ -280,6 +324,11 @@ static int add(struct lpns_profiles *profiles, const struct lpns_profile_request
 		destroy(profile);
 		return err;
 	}
+	mutex_lock(&profiles->disk_lock);
+	list_for_each_entry(device, &profile->devices, node)
+		if (device->contents == LPNS_CONTENTS_FOREIGN)
+			lpns_profile_device_take_over(device, &request->takeover);
+	mutex_unlock(&profiles->disk_lock);
 	spin_lock(&profiles->lock);
 	list_add_tail(&profile->node, &profiles->all);
 	spin_unlock(&profiles->lock);
@@ -297,20 +346,24 @@ int lpns_profile_add(struct lpns_profiles *profiles, const struct lpns_profile_r
 	return err;
 }
 
-/* The types have been withdrawn. */
-static void remove(struct lpns_profile *profile)
+/*
+ * The types have been withdrawn. If the profile goes @for_good, a device that has been wiped stops
+ * belonging to it. One with data keeps its superblock, so that the profile can be made again.
+ */
+static void remove(struct lpns_profile *profile, bool for_good)
 {
 	struct lpns_profiles *profiles = profile->profiles;
-	u64 unwiped_bytes;
+	struct lpns_profile_device *device;
 
 	spin_lock(&profiles->lock);
 	list_del(&profile->node);
 	spin_unlock(&profiles->lock);
 	lpns_wiper_let_go(profiles);
-	unwiped_bytes = lpns_unwiped_bytes(profile);
-	if (unwiped_bytes)
-		pr_notice("%s: %llu bytes of its devices are not wiped; wipe them before they are used outside a profile\n",
-			  lpns_profile_name(profile), unwiped_bytes);
+	mutex_lock(&profiles->disk_lock);
+	list_for_each_entry(device, &profile->devices, node)
+		if (for_good && device->contents == LPNS_CONTENTS_FREE && !device->unwiped_bytes)
+			lpns_profile_device_disown(device);
+	mutex_unlock(&profiles->disk_lock);
 	destroy(profile);
 }
 
@@ -326,7 +379,7 @@ int lpns_profile_remove(struct lpns_profiles *profiles, const char *name)
 	      lpns_refuse(-ENOENT, "%s: there is no profile %.*s; profiles/ lists those that exist",
 			  who(profiles), (int)strcspn(name, "\n"), name);
 	if (!err) {
-		remove(profile);
+		remove(profile, true);
 		err = offer(profiles);
 	}
 	mutex_unlock(&profiles->change_lock);
@@ -343,6 +396,7 @@ struct lpns_profiles *lpns_profiles_create(const struct lpns_profiles_home *home
 	profiles->home = *home;
 	profiles->unplug.notifier_call = unplug;
 	mutex_init(&profiles->change_lock);
+	mutex_init(&profiles->disk_lock);
 	spin_lock_init(&profiles->lock);
 	INIT_LIST_HEAD(&profiles->all);
 	lpns_wiper_init(profiles);
@@ -354,20 +408,24 @@ struct lpns_profiles *lpns_profiles_create(const struct lpns_profiles_home *home
 	return NULL;
 }
 
-/* This also removes any controllers that are left. Nobody may be changing the profiles. */
-void lpns_profiles_destroy(struct lpns_profiles *profiles)
+/*
+ * This also removes any controllers that are left. Nobody may be changing the profiles. They go
+ * @for_good if the operator removes the pool, and not if the module is unloaded.
+ */
+void lpns_profiles_destroy(struct lpns_profiles *profiles, bool for_good)
 {
 	struct lpns_profile *profile, *next;
 
 	mutex_lock(&profiles->change_lock);
 	withdraw_by_force(profiles);
 	list_for_each_entry_safe(profile, next, &profiles->all, node)
-		remove(profile);
+		remove(profile, for_good);
 	mutex_unlock(&profiles->change_lock);
 	bus_unregister_notifier(&pci_bus_type, &profiles->unplug);
 	cancel_delayed_work_sync(&profiles->wiper);
 	put_device(profiles->function);
 	kobject_put(profiles->dir);
+	mutex_destroy(&profiles->disk_lock);
 	mutex_destroy(&profiles->change_lock);
 	kfree(profiles);
 }

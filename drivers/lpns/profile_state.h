@@ -2,7 +2,7 @@
 /*
  * A profile is a kind of controller that comes complete, with a disk and its settings. Each is an
  * mdev type on the SSD's PCI function, which is where cloud managers look for devices to hand out.
- * These structures are shared by profile.c, instance.c and wiper.c.
+ * These structures are shared by the files that are named after profiles, instances and the wiper.
  */
 #ifndef LPNS_PROFILE_STATE_H
 #define LPNS_PROFILE_STATE_H
@@ -10,7 +10,7 @@
 #include <linux/mdev.h>
 #include <linux/notifier.h>
 #include <lpns/label.h>
-#include <lpns/name.h>
+#include <lpns/profile_format.h>
 
 #include "host/backing.h"
 #include "lpns.h"
@@ -18,31 +18,46 @@
 #include "sched/background.h"
 
 struct lpns_pool;
+struct lpns_tenant;
 
 #define LPNS_MAX_PROFILES	32	/* in a pool */
 
-/* When a disk is wiped: each time that its user closes the controller, or only on removal. */
-enum lpns_wipe {
-	LPNS_WIPE_CLOSE,
-	LPNS_WIPE_REMOVE,
-	LPNS_NR_WIPES
-};
-
 extern const char * const lpns_wipe_names[LPNS_NR_WIPES];
+
+/* What a profile knows of the data on one of its devices. */
+enum lpns_device_contents {
+	LPNS_CONTENTS_UNCHECKED,	/* there is no superblock; the wiper sees if all is zeroes */
+	LPNS_CONTENTS_FOREIGN,		/* it is not; only the operator can say what becomes of it */
+	LPNS_CONTENTS_FREE,		/* it is nobody's; the wiper zeroes it */
+	LPNS_CONTENTS_KEPT,		/* it is a guest's */
+};
 
 /**
  * struct lpns_profile_device - a block device from which a profile gives disks
  * @node: links the device into its profile's list
+ * @profile: that profile
  * @backing: the device, which stays claimed for as long as the profile exists
- * @assigned: a controller has the device
- * @unwiped_bytes: how much at the end of the disk may still hold an earlier tenant's data
+ * @bytes: the size of the disk, which the superblock follows
+ * @data_id: as in the superblock; guarded by the disk lock
+ * @user: the controller that has the device, or NULL; a change takes both the disk lock and the
+ *	profiles' lock, as one of the next two members does
+ * @controller: if the data is kept, the controller that had it last
+ * @owner: if the data is kept, whose it is; null unless the profile has wipe=owner
+ * @contents: what is on the disk; guarded by the profiles' lock, as are the members below
+ * @unwiped_bytes: how much at the end of the disk is not yet known to be zeroes
  * @error: the errno with which wiping has failed, or 0
  * @retry_at: after such a failure, the time in jiffies of the next attempt
  */
 struct lpns_profile_device {
 	struct list_head node;
+	struct lpns_profile *profile;
 	struct lpns_backing backing;
-	bool assigned;
+	u64 bytes;
+	uuid_t data_id;
+	struct lpns_tenant *user;
+	uuid_t controller;
+	uuid_t owner;
+	enum lpns_device_contents contents;
 	u64 unwiped_bytes;
 	int error;
 	unsigned long retry_at;
@@ -52,6 +67,7 @@ struct lpns_profile_device {
  * struct lpns_profile_settings - what each new controller starts with; see struct lpns_tenant
  * @queues: the number of I/O queues
  * @migrate_disks: a migration carries the disk
+ * @migrate_min_bps: the least rate of that copy
  * @latency_target_us: the target for the mean
  * @latency_tail_us: the target for the tail
  * @latency_tail_percentile: the percentile of that, in hundredths
@@ -61,6 +77,7 @@ struct lpns_profile_device {
 struct lpns_profile_settings {
 	u32 queues;
 	u32 migrate_disks;
+	u32 migrate_min_bps;
 	u32 latency_target_us;
 	u32 latency_tail_us;
 	u32 latency_tail_percentile;
@@ -79,8 +96,12 @@ struct lpns_profile_settings {
  * @wipe: when a disk is wiped
  * @on_volumes: the disks are UPI volumes, and @devices is empty
  * @qos: the folder qos/, with the limits that each new controller starts with; nobody joins it
+ * @type_held: @type has been withdrawn, but a controller may still use it
+ * @missing_devices: how many more devices the operator expects; needs no lock
+ * @tenants: its controllers; guarded by &lpns_profiles.disk_lock
  * @settings: the other settings; guarded by &lpns_profiles.lock, as are the members below
- * @devices: each struct lpns_profile_device; none leaves the list before the profile is removed
+ * @devices: each struct lpns_profile_device; a change also takes the disk lock, and none leaves the
+ *	list before the profile is removed
  * @instances: the number of its controllers
  */
 struct lpns_profile {
@@ -93,6 +114,9 @@ struct lpns_profile {
 	enum lpns_wipe wipe;
 	bool on_volumes;
 	struct lpns_qos_set *qos;
+	bool type_held;
+	u32 missing_devices;
+	struct list_head tenants;
 
 	struct lpns_profile_settings settings;
 	struct list_head devices;
@@ -127,6 +151,7 @@ struct lpns_profiles_home {
  * @parent: @function as the mdev core sees it
  * @types: the types of all profiles, in the form that the mdev core takes
  * @held: the operator keeps the types from being offered
+ * @disk_lock: serializes the giving of disks to controllers and guests, and is held across I/O
  * @lock: guards the members below, and those of the profiles and their devices; a change to @all
  *	takes both locks
  * @all: every struct lpns_profile
@@ -147,6 +172,7 @@ struct lpns_profiles {
 	struct mdev_type *types[LPNS_MAX_PROFILES];
 	bool held;
 
+	struct mutex disk_lock;		/* nests inside @change_lock, and outside a tenant's */
 	spinlock_t lock;		/* no other lock is taken inside it */
 	struct list_head all;
 	bool offered;

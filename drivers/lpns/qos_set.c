@@ -73,6 +73,16 @@ struct lpns_queue_sizes lpns_qos_set_size_queues(struct lpns_qos_sets *qos_sets,
 	return sizes;
 }
 
+/* The guest of @tenant has migrated here, and keeps the sizes that it was told elsewhere. */
+void lpns_qos_set_adopt_sizes(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tenant *tenant,
+			      u32 entries, u32 command_bytes)
+{
+	spin_lock(&qos_sets->throttle->lock);
+	tenant->sizes = (struct lpns_queue_sizes){ tenant->sizes.queues, entries, command_bytes };
+	lpns_qos_set_check_waits(tenant->qos_set);
+	spin_unlock(&qos_sets->throttle->lock);
+}
+
 /* Returns a QoS set with the folder @name in @dir and without tenants, or NULL without memory. */
 struct lpns_qos_set *lpns_qos_set_create(struct lpns_throttle *throttle, struct kobject *dir,
 					 const char *name)
@@ -87,6 +97,15 @@ struct lpns_qos_set *lpns_qos_set_create(struct lpns_throttle *throttle, struct 
 		return qos_set;
 	kobject_put(&qos_set->kobj);
 	return NULL;
+}
+
+/* Undo lpns_qos_set_create(). @qos_set may be NULL. */
+void lpns_qos_set_destroy(struct lpns_qos_set *qos_set)
+{
+	if (!qos_set)
+		return;
+	kobject_del(&qos_set->kobj);
+	kobject_put(&qos_set->kobj);
 }
 
 /* Find or create the QoS set @name. */
@@ -110,8 +129,21 @@ static void destroy_if_empty(struct lpns_qos_set *qos_set)
 	if (!qos_set || qos_set->nr_tenants)
 		return;
 	list_del(&qos_set->node);
-	kobject_del(&qos_set->kobj);
-	kobject_put(&qos_set->kobj);
+	lpns_qos_set_destroy(qos_set);
+}
+
+static bool is_private(const struct lpns_qos_set *qos_set, const struct lpns_qos_set_tenant *tenant)
+{
+	return qos_set && !strcmp(kobject_name(&qos_set->kobj), kobject_name(tenant->kobj));
+}
+
+/* A tenant has a folder for its own limits just while it is away from its private QoS set. */
+static void drop_own_unless_away(struct lpns_qos_set_tenant *tenant)
+{
+	if (tenant->qos_set && !is_private(tenant->qos_set, tenant))
+		return;
+	lpns_qos_set_destroy(tenant->own);
+	tenant->own = NULL;
 }
 
 static void unlist(struct lpns_qos_set_tenant *tenant)
@@ -130,6 +162,11 @@ static int move(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tenant *tena
 	u64 now_ns;
 	int err;
 
+	if (is_private(from, tenant)) {
+		tenant->own = lpns_qos_set_create(qos_sets->throttle, tenant->kobj, "own_qos");
+		if (!tenant->own)
+			return -ENOMEM;
+	}
 	if (from)
 		sysfs_remove_link(tenant->kobj, "qos");
 	err = sysfs_create_link(tenant->kobj, &to->kobj, "qos");
@@ -145,9 +182,10 @@ static int move(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tenant *tena
 	 * Writing qos/ and writing qos_set must give the same result in either order. But a QoS set
 	 * that has other tenants keeps its own settings.
 	 */
-	if (from && !to->nr_tenants &&
-	    !strcmp(kobject_name(&from->kobj), kobject_name(tenant->kobj)))
-		lpns_qos_set_copy_settings(&to->arbiter_view, &from->arbiter_view, now_ns);
+	if (is_private(from, tenant))
+		lpns_qos_set_copy_settings(&tenant->own->arbiter_view, &from->arbiter_view, now_ns);
+	if (is_private(from, tenant) ? !to->nr_tenants : from && is_private(to, tenant))
+		lpns_qos_set_copy_settings(&to->arbiter_view, &tenant->own->arbiter_view, now_ns);
 	tenant->arbiter_view->qos_set = &to->arbiter_view;
 	tenant->arbiter_view->turn_ns = 0;
 	unlist(tenant);
@@ -172,6 +210,7 @@ int lpns_qos_set_join(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tenant
 	if (!err) {
 		err = to == from ? 0 : move(qos_sets, tenant, to);
 		destroy_if_empty(err ? to : from);
+		drop_own_unless_away(tenant);
 	}
 	mutex_unlock(&qos_sets->lock);
 	return err;
@@ -187,6 +226,7 @@ void lpns_qos_set_leave(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tena
 	spin_unlock(&qos_sets->throttle->lock);
 	destroy_if_empty(tenant->qos_set);
 	tenant->qos_set = NULL;
+	drop_own_unless_away(tenant);
 	mutex_unlock(&qos_sets->lock);
 }
 

@@ -45,6 +45,8 @@ struct lpns_qos_sets {
 /**
  * struct lpns_qos_set_tenant - a tenant's place in a QoS set
  * @qos_set: the QoS set that the tenant is in, or NULL
+ * @own: while the tenant is in a shared QoS set, the folder own_qos/ with the limits that it gets
+ *	back when it leaves; otherwise NULL
  * @arbiter_view: the tenant as the arbiter sees it, which draws on the buckets of @qos_set
  * @kobj: the folder that holds the link "qos"; the private QoS set is named after it
  * @node: links the tenant into its QoS set
@@ -53,6 +55,7 @@ struct lpns_qos_sets {
  */
 struct lpns_qos_set_tenant {
 	struct lpns_qos_set *qos_set;
+	struct lpns_qos_set *own;
 	struct lpns_arbiter_tenant *arbiter_view;
 	struct kobject *kobj;
 	struct list_head node;
@@ -64,6 +67,7 @@ int lpns_qos_sets_init(struct lpns_qos_sets *qos_sets, struct lpns_throttle *thr
 void lpns_qos_sets_exit(struct lpns_qos_sets *qos_sets);
 struct lpns_qos_set *lpns_qos_set_create(struct lpns_throttle *throttle, struct kobject *dir,
 					 const char *name);
+void lpns_qos_set_destroy(struct lpns_qos_set *qos_set);
 
 /* Join the QoS set @name, and leave any other. A NULL @name means the tenant's private one. */
 int lpns_qos_set_join(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tenant *tenant,
@@ -73,6 +77,8 @@ void lpns_qos_set_leave(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tena
 struct lpns_queue_sizes lpns_qos_set_size_queues(struct lpns_qos_sets *qos_sets,
 						 struct lpns_qos_set_tenant *tenant, u32 queues,
 						 bool open);
+void lpns_qos_set_adopt_sizes(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tenant *tenant,
+			      u32 entries, u32 command_bytes);
 u64 lpns_qos_set_longest_wait_ms(struct lpns_qos_sets *qos_sets,
 				 const struct lpns_qos_set_tenant *tenant);
 /* This one does not sleep. The caller holds the throttle's lock. */

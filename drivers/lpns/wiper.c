@@ -1,17 +1,23 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Zeroes the block devices of a pool's profiles, as background work at the throttle. No user can
- * open a controller before all of its disk is zeroed. How far that has got is not stored: after a
- * crash each device is claimed anew, and wiped from its start.
+ * Zeroes the free block devices of a pool's profiles, as background work at the throttle. No user
+ * can open a controller before all of its disk is zeroed. How far that has got is not stored: when a
+ * free device is claimed anew, it is wiped from its start.
+ *
+ * A device that cannot zero by itself is read first, and written only where it has data, so that a
+ * thin volume does not grow. A device without a superblock is only read: it becomes the profile's if
+ * it is all zeroes.
  */
 #include <linux/sizes.h>
+#include <linux/vmalloc.h>
 
 #include "lpns.h"
+#include "profile_device.h"
 #include "wiper.h"
 
 /* The throttle cuts an offloaded step down to fit the window, but admits any other whole. */
 #define OFFLOADED_STEP_BYTES	SZ_64M
-#define WRITTEN_STEP_BYTES	SZ_64K
+#define READ_STEP_BYTES		SZ_64K
 
 #define RETRY_INTERVAL		(10 * HZ)
 
@@ -32,11 +38,11 @@ static struct lpns_profile_device *choose(struct lpns_profiles *profiles, struct
 				continue;
 			}
 			if (!device->unwiped_bytes ||
-			    (best && (best->assigned != device->assigned ? best->assigned :
+			    (best && (!best->user != !device->user ? !!best->user :
 				      best->unwiped_bytes <= device->unwiped_bytes)))
 				continue;
 			best = device;
-			rest->sector = (profile->bytes - device->unwiped_bytes) >> SECTOR_SHIFT;
+			rest->sector = (device->bytes - device->unwiped_bytes) >> SECTOR_SHIFT;
 			rest->sectors = device->unwiped_bytes >> SECTOR_SHIFT;
 		}
 	}
@@ -44,25 +50,74 @@ static struct lpns_profile_device *choose(struct lpns_profiles *profiles, struct
 	return best;
 }
 
-/* Zero the start of @rest. Returns how many bytes, or an errno, which is -EINTR if told to stop. */
-static int zero_some(struct lpns_profiles *profiles, struct block_device *bdev,
-		     const struct lpns_range *rest)
+/*
+ * Read @bytes of @device into @data, or without @data zero them. Returns how many bytes, which only
+ * for zeroing can be fewer, or an errno, which is -EINTR if told to stop.
+ */
+static int lpns_wiper_io(struct lpns_profile_device *device, u64 sector, int bytes, void *data)
 {
-	struct lpns_transfer transfer = { .offloaded = bdev_write_zeroes_sectors(bdev) };
-	struct lpns_background *background = profiles->home.background;
-	u64 left = rest->sectors << SECTOR_SHIFT;
-	int bytes, err;
+	struct block_device *bdev = device->backing.handle.bdev;
+	struct lpns_transfer transfer = { .offloaded = !data && bdev_write_zeroes_sectors(bdev) };
+	struct lpns_profiles *profiles = device->profile->profiles;
+	int err;
 
-	bytes = min_t(u64, left, transfer.offloaded ? OFFLOADED_STEP_BYTES : WRITTEN_STEP_BYTES);
-	bytes = lpns_background_admit(background, &transfer, LPNS_JOB_WRITE, bytes,
+	bytes = lpns_background_admit(profiles->home.background, &transfer,
+				      data ? LPNS_JOB_READ : LPNS_JOB_WRITE, bytes, U64_MAX,
 				      &profiles->stop_wiping);
 	if (bytes < 0)
 		return bytes;
-	err = blkdev_issue_zeroout(bdev, rest->sector, bytes >> SECTOR_SHIFT, GFP_NOIO, 0);
-	if (!err && bytes == left)
-		err = blkdev_issue_flush(bdev);
-	lpns_background_release(background, &transfer);
+	err = data ? lpns_profile_device_read(device, sector << SECTOR_SHIFT, data, bytes) :
+		     blkdev_issue_zeroout(bdev, sector, bytes >> SECTOR_SHIFT, GFP_NOIO, 0);
+	lpns_background_release(profiles->home.background, &transfer);
 	return err ?: bytes;
+}
+
+/*
+ * See to it that the start of @rest is zeroes. Returns how many bytes, or an errno, which is -EEXIST
+ * if data has been found on a device that is not the profile's.
+ */
+static int lpns_wiper_step(struct lpns_profile_device *device, const struct lpns_range *rest,
+			   void *data)
+{
+	bool unchecked = READ_ONCE(device->contents) == LPNS_CONTENTS_UNCHECKED;
+	u64 left = rest->sectors << SECTOR_SHIFT;
+	int bytes = min_t(u64, left, READ_STEP_BYTES), ret;
+
+	/* An offloaded step can have ended within a page, and a read is of whole ones. */
+	if (!unchecked && (bdev_write_zeroes_sectors(device->backing.handle.bdev) ||
+			   !PAGE_ALIGNED(left)))
+		return lpns_wiper_io(device, rest->sector, min_t(u64, left, OFFLOADED_STEP_BYTES),
+				     NULL);
+	ret = data ? lpns_wiper_io(device, rest->sector, bytes, data) : -ENOMEM;
+	if (ret == -EINTR || (ret > 0 && !memchr_inv(data, 0, bytes)))
+		return ret;
+	if (unchecked)
+		return ret < 0 ? ret : -EEXIST;
+	return lpns_wiper_io(device, rest->sector, bytes, NULL);
+}
+
+/* Record the result @ret of a step, which was the @last one if it succeeded. */
+static void lpns_wiper_record(struct lpns_profile_device *device, int ret, bool last)
+{
+	struct lpns_profiles *profiles = device->profile->profiles;
+	const char *name = lpns_profile_name(device->profile);
+	bool news;
+
+	spin_lock(&profiles->lock);
+	news = ret < 0 && !device->error;
+	device->error = ret == -EEXIST ? 0 : min(ret, 0);
+	device->retry_at = jiffies + RETRY_INTERVAL;
+	device->unwiped_bytes -= ret == -EEXIST ? device->unwiped_bytes : max(ret, 0);
+	if (ret == -EEXIST || (ret > 0 && last))
+		WRITE_ONCE(device->contents, ret > 0 ? LPNS_CONTENTS_FREE : LPNS_CONTENTS_FOREIGN);
+	spin_unlock(&profiles->lock);
+	if (ret == -EEXIST)
+		pr_warn_ratelimited("%s: %pg holds data that the profile does not know, so it is left alone; see \"lpnsctl doctor\"\n",
+				    name, device->backing.handle.bdev);
+	else if (news && disk_live(device->backing.handle.bdev->bd_disk))
+		pr_warn_ratelimited("%s: cannot wipe %pg: %pe; no guest gets it until a later attempt works\n",
+				    name, device->backing.handle.bdev, ERR_PTR(ret));
+	wake_up_all(&profiles->wiped);
 }
 
 static void wipe_work(struct work_struct *work)
@@ -70,26 +125,24 @@ static void wipe_work(struct work_struct *work)
 	struct lpns_profiles *profiles = container_of(work, struct lpns_profiles, wiper.work);
 	struct lpns_profile_device *device;
 	struct lpns_range rest;
+	void *data = NULL;
 
 	while (!READ_ONCE(profiles->stop_wiping) && (device = choose(profiles, &rest))) {
-		struct block_device *bdev = device->backing.handle.bdev;
-		int ret = zero_some(profiles, bdev, &rest);
-		bool news;
+		bool last;
+		int ret;
 
+		data = data ?: vmalloc(READ_STEP_BYTES);
+		ret = lpns_wiper_step(device, &rest, data);
 		if (ret == -EINTR)
-			return;
-		spin_lock(&profiles->lock);
-		news = ret < 0 && !device->error;
-		device->error = min(ret, 0);
-		device->retry_at = jiffies + RETRY_INTERVAL;
-		device->unwiped_bytes -= max(ret, 0);
-		spin_unlock(&profiles->lock);
-		if (news)
-			pr_warn_ratelimited("%s: cannot wipe %pg: %pe; no guest gets it until a later attempt works\n",
-					    dev_name(profiles->home.dev), bdev, ERR_PTR(ret));
-		wake_up_all(&profiles->wiped);
+			break;
+		last = ret > 0 && ret == rest.sectors << SECTOR_SHIFT;
+		if (last)
+			ret = lpns_profile_device_store(device, LPNS_DISK_FREE, &uuid_null,
+							&uuid_null) ?: ret;
+		lpns_wiper_record(device, ret, last);
 		cond_resched();
 	}
+	vfree(data);
 }
 
 void lpns_wiper_init(struct lpns_profiles *profiles)
@@ -114,22 +167,15 @@ void lpns_wiper_let_go(struct lpns_profiles *profiles)
 	lpns_wiper_wake(profiles);
 }
 
-/* A user has had @device, which was wiped then, and has no I/O on it any more. */
-void lpns_wipe(struct lpns_profile *profile, struct lpns_profile_device *device)
-{
-	spin_lock(&profile->profiles->lock);
-	device->unwiped_bytes = profile->bytes;
-	spin_unlock(&profile->profiles->lock);
-	lpns_wiper_wake(profile->profiles);
-}
-
 /* Returns 1 while @device is being wiped, 0 once it has been, or the errno if that has failed. */
-static int progress(struct lpns_profiles *profiles, const struct lpns_profile_device *device)
+static int progress(const struct lpns_profile_device *device)
 {
+	struct lpns_profiles *profiles = device->profile->profiles;
 	int ret;
 
 	spin_lock(&profiles->lock);
-	ret = device->error ?: !!device->unwiped_bytes;
+	ret = device->error ?: device->unwiped_bytes ? 1 :
+	      device->contents == LPNS_CONTENTS_FREE ? 0 : -EEXIST;
 	spin_unlock(&profiles->lock);
 	return ret;
 }
@@ -138,23 +184,26 @@ static int progress(struct lpns_profiles *profiles, const struct lpns_profile_de
  * Returns 0 once @device is all zeroes, or an errno. A wipe that has failed is tried again. A
  * device can take longer than the hung task detector allows, so the wait is an idle one.
  */
-int lpns_wait_until_wiped(struct lpns_profile *profile, struct lpns_profile_device *device,
-			  const char *who)
+int lpns_wait_until_wiped(struct lpns_profile_device *device, const char *who)
 {
-	struct lpns_profiles *profiles = profile->profiles;
+	struct lpns_profiles *profiles = device->profile->profiles;
+	int ret;
 
 	spin_lock(&profiles->lock);
 	device->error = 0;
 	spin_unlock(&profiles->lock);
-	if (!progress(profiles, device))
-		return 0;
-	pr_info_ratelimited("%s: its user waits until %pg has been wiped\n", who,
-			    device->backing.handle.bdev);
-	lpns_wiper_wake(profiles);
-	if (wait_event_state(profiles->wiped, progress(profiles, device) <= 0,
+	if (progress(device) > 0) {
+		pr_info_ratelimited("%s: its user waits until %pg has been wiped\n", who,
+				    device->backing.handle.bdev);
+		lpns_wiper_wake(profiles);
+	}
+	if (wait_event_state(profiles->wiped, (ret = progress(device)) <= 0,
 			     (TASK_KILLABLE | TASK_NOLOAD)))
 		return -EINTR;
-	return progress(profiles, device);
+	if (ret == -EEXIST)
+		return lpns_refuse(ret, "%s: %pg holds data, and nothing says whose; use \"lpnsctl profile extend\" with --owner to keep it, or with --force to wipe it",
+				   who, device->backing.handle.bdev);
+	return ret;
 }
 
 u64 lpns_unwiped_bytes(struct lpns_profile *profile)

@@ -8,9 +8,7 @@
 void lpns_wiper_init(struct lpns_profiles *profiles);
 void lpns_wiper_wake(struct lpns_profiles *profiles);
 void lpns_wiper_let_go(struct lpns_profiles *profiles);
-void lpns_wipe(struct lpns_profile *profile, struct lpns_profile_device *device);
-int lpns_wait_until_wiped(struct lpns_profile *profile, struct lpns_profile_device *device,
-			  const char *who);
+int lpns_wait_until_wiped(struct lpns_profile_device *device, const char *who);
 u64 lpns_unwiped_bytes(struct lpns_profile *profile);
 
 #endif /* LPNS_WIPER_H */

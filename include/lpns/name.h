@@ -15,15 +15,6 @@
 /* The QoS set of UPI's collector. No valid name has a colon, so no tenant can join it. */
 #define LPNS_RELOCATION_SET	"upi:relocation"
 
-/*
- * The volume of a profile's controller has one of these prefixes, for wipe=close and wipe=remove,
- * and then the controller's UUID in base 32.
- */
-#define LPNS_WIPED_VOLUME_PREFIX	"wipe."
-#define LPNS_KEPT_VOLUME_PREFIX		"keep."
-#define LPNS_BASE32			"0123456789abcdefghijklmnopqrstuv"
-#define LPNS_UUID_DIGITS		26
-
 /* The characters that a name may start with. */
 #define LPNS_NAME_START	"0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"
 
@@ -32,15 +23,6 @@ static inline bool lpns_name_is_valid(const char *name)
 	size_t length = strspn(name, LPNS_NAME_START "_-.");
 
 	return strspn(name, LPNS_NAME_START) && !name[length] && length <= LPNS_NAME_MAX;
-}
-
-/* Whether @name is that of a profile's volume with @prefix. */
-static inline bool lpns_volume_is_a(const char *prefix, const char *name)
-{
-	size_t length = strlen(prefix);
-
-	return !strncmp(name, prefix, length) && strlen(name + length) == LPNS_UUID_DIGITS &&
-	       strspn(name + length, LPNS_BASE32) == LPNS_UUID_DIGITS;
 }
 
 #endif /* LPNS_NAME_H */

@@ -235,6 +235,7 @@ static void unmap(unsigned int number)
  */
 static void migrate(struct input *input, u8 edits)
 {
+	static struct lpns_saved_command aside[LPNS_MAX_ASIDE];
 	static struct lpns_snapshot snapshot;
 	const struct {
 		void *start;
@@ -246,19 +247,21 @@ static void migrate(struct input *input, u8 edits)
 		{ snapshot.sqs, (QUEUES + 2) * sizeof(snapshot.sqs[0]) },
 		{ snapshot.cqs, (QUEUES + 2) * sizeof(snapshot.cqs[0]) },
 		{ &snapshot.nr_commands, 8 + 2 * sizeof(snapshot.commands[0]) },
+		{ aside, 2 * sizeof(aside[0]) },
 	};
 	const char *why;
+	u32 nr_aside;
 
 	lpns_nvme_freeze(world.ctrl);
 	assert(list_empty(&world.out));
-	lpns_nvme_save(world.ctrl, &snapshot);
+	nr_aside = lpns_nvme_save(world.ctrl, &snapshot, aside);
 	for (int i = 0; i < edits; i++) {
 		unsigned int part = take(input, 1) % ARRAY_SIZE(parts);
 		size_t at = take(input, 2) % parts[part].bytes;
 
 		((u8 *)parts[part].start)[at] = take(input, 1);
 	}
-	assert(!lpns_nvme_load(world.ctrl, &snapshot, &why) || edits);
+	assert(!lpns_nvme_load(world.ctrl, &snapshot, aside, nr_aside, &why) || edits);
 	lpns_nvme_thaw(world.ctrl);
 }
 
@@ -279,6 +282,7 @@ static void act_as_host(struct input *input, u8 action, u8 which)
 		lpns_nvme_unfetched(world.ctrl, 1 + which % QUEUES);
 		lpns_nvme_irq_asserted(world.ctrl);
 		lpns_nvme_set_write_cache(world.ctrl, which & 0x80);
+		lpns_nvme_limit_directions(world.ctrl, which >> 5 & 3);
 		break;
 	case 3:
 		change_namespace(which % NAMESPACES, which / NAMESPACES, take(input, 2) + 1);

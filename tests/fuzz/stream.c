@@ -45,7 +45,7 @@ static void check_end(void)
 {
 	assert(received.table.state.snapshot.nr_commands <= LPNS_MAX_IOS);
 	for (int slot = 0; slot < 2 && parser.with_disks; slot++)
-		assert(!memchr(backings[slot].written, false, lpns_ns_bytes(&disks[slot]) / 512));
+		assert(!memchr(backings[slot].written, false, parser.bytes[slot] / 512));
 }
 
 /* Returns false once the stream has been refused, or has ended. */
@@ -113,6 +113,7 @@ static void make_record(struct input *input, u8 how, u32 *crc)
 		sent.table.state.snapshot.nr_commands = take(input, 1);
 		header->table_bytes =
 			lpns_stream_state_bytes(sent.table.state.snapshot.nr_commands);
+		header->data_bytes = how / 4 % 4 * sizeof(struct lpns_saved_command);
 	}
 	for (int edits = how >> 5 & 3; edits; edits--) {
 		u32 at = take(input, 2) % header->table_bytes;

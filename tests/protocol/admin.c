@@ -255,3 +255,11 @@ TEST(error_log_keeps_the_newest_entries)
 		CHECK_EQ(log[age].nsid, 100 + entries + 5 - age);
 	}
 }
+
+/* test_upi_format.py runs this on a volume whose pool lacks a unit. */
+TEST(degraded_storage_is_shown_as_write_protected)
+{
+	const struct nvme_id_ns *id = ctrl_identify(&f->ctrl, NVME_IDENTIFY_CNS_NS, NS_PLAIN);
+
+	CHECK(id->nsattr & NVME_NS_NSATTR_WRITE_PROTECTED);
+}

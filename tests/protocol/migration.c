@@ -99,6 +99,64 @@ TEST(migration_stops_without_waiting_for_tokens_and_goes_on)
 	expect_the_rest(f, ended);
 }
 
+/* Far more writes wait than the controller has requests or tables for. */
+static void pass_waiting_writes(struct fixture *f, int nr)
+{
+	struct sqe read = transfer(f, nvme_cmd_read, NS_PLAIN, 0, 256 << 10);
+
+	/* The first write leaves hours of debt. */
+	sysfs_write(f, "qos/write_bps_rate", "1");
+	CHECK_EQ(io(f, transfer(f, nvme_cmd_write, NS_PLAIN, 0, 64 << 10)), NVME_SC_SUCCESS);
+	for (int i = 0; i < nr; i++)
+		post(&f->sq, transfer(f, nvme_cmd_write, NS_PLAIN, 0, i % 16 ? 512 : 256 << 10));
+	CHECK_EQ(io(f, read), NVME_SC_SUCCESS);
+	CHECK(quiet(&f->cq));
+}
+
+static void expect_completions(struct fixture *f, int nr, __u16 status)
+{
+	while (nr--) {
+		struct cqe cqe = take(&f->cq);
+
+		CHECK_EQ(cqe_status(&cqe), status);
+	}
+	CHECK(quiet(&f->cq));
+}
+
+TEST(migration_carries_the_writes_that_a_read_has_passed)
+{
+	enum { WAITING = 700 };
+
+	start_io(f, NO_VECTOR);
+	pass_waiting_writes(f, WAITING);
+	save(f);
+	load(f);
+	CHECK_EQ(io(f, transfer(f, nvme_cmd_read, NS_PLAIN, 0, 4096)), NVME_SC_SUCCESS);
+	sysfs_write(f, "qos/write_bps_rate", "0");
+	expect_completions(f, WAITING, NVME_SC_SUCCESS);
+
+	pass_waiting_writes(f, WAITING);
+	CHECK_EQ(ADMIN(f, .opcode = nvme_admin_delete_sq, .cdw10 = 1), NVME_SC_SUCCESS);
+	expect_completions(f, WAITING, NVME_SC_ABORT_QUEUE);
+}
+
+/* The spare device is larger than the one that the guest had. */
+TEST(migration_to_a_larger_disk_tells_the_guest_of_its_size)
+{
+	__u64 blocks = ctrl_namespace(&f->ctrl, NS_PLAIN).blocks;
+
+	sysfs_write(f, "migrate_disks", "1");
+	CHECK_EQ(set_feature(f, NVME_FEAT_FID_ASYNC_EVENT, NVME_CTRL_OAES_NA), 0);
+	request_event(f);
+	get_feature(f, NVME_FEAT_FID_IRQ_COALESCE, 0);
+	save(f);
+	sysfs_write(f, "remove_namespace", "1");
+	sysfs_write(f, "add_namespace", f->spare_device);
+	load(f);
+	CHECK_EQ(take_event(f) >> 16, NVME_LOG_LID_CHANGED_NS);
+	CHECK(ctrl_namespace(&f->ctrl, NS_PLAIN).blocks > blocks);
+}
+
 TEST(migration_carries_queues_commands_features_and_events)
 {
 	int irq = irq_eventfd();

@@ -134,8 +134,9 @@ int lpns_backing_hand_over(struct lpns_backing *backing, const char *who)
 }
 
 /*
- * Claim the block device at @path, and fill in the zeroed @backing. The device must be on @ssd,
- * whose hardware queues are @hwqs, or be stacked on it.
+ * Claim the block device at @path, and fill in the rest of @backing. The device must be on @ssd,
+ * whose hardware queues are @hwqs, or be stacked on it. If the caller has set @backing->moved, a
+ * stacked device may lie anywhere.
  */
 int lpns_backing_claim(struct lpns_backing *backing, struct block_device *ssd,
 		       struct lpns_hwqs *hwqs, const char *path, enum lpns_access access,
@@ -155,7 +156,7 @@ int lpns_backing_claim(struct lpns_backing *backing, struct block_device *ssd,
 	bdev = backing->handle.bdev;
 	survey.on_ssd = lpns_same_ssd(bdev, ssd);
 	err = nvme_parent(bdev) ? 0 : lpns_stack_walk(bdev, &survey.walk);
-	if (!err && !survey.on_ssd)
+	if (!err && !survey.on_ssd && !(backing->moved && !nvme_parent(bdev)))
 		err = lpns_refuse(-EXDEV, "%s: %s is not on the pool's SSD, %pg", who, path, ssd);
 	err = err ?: check(bdev, access, path, who) ?: lpns_backing_hand_over(backing, who);
 	/* A request from the request cache would bypass the protection information. */

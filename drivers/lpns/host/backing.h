@@ -16,6 +16,7 @@ struct lpns_volume;
  * @handle: the open device; for a volume, a unit that serves only to look up rules on alignment
  * @claim: keeps other users off the device
  * @access: what the guest may do, and whether others may read the data meanwhile
+ * @moved: the operator has said that the device may have been moved off the pool's SSD
  * @partial_mask: if the guest's blocks are smaller than the device's, the device's block size less
  *	one; otherwise 0
  * @can_poll: bios may be sent with REQ_POLLED; cleared if the device refuses one
@@ -30,6 +31,7 @@ struct lpns_backing {
 	struct lpns_bdev handle;
 	struct lpns_claim *claim;
 	enum lpns_access access;
+	bool moved;
 	u32 partial_mask;
 	bool can_poll;
 	bool stacked;
@@ -43,6 +45,12 @@ struct lpns_backing {
 static inline bool lpns_bdev_needs_stable_pages(struct block_device *bdev)
 {
 	return bdev_get_integrity(bdev) || bdev_stable_writes(bdev);
+}
+
+/* Whether @backing zeroes by itself, so that no zeroes need to be written as data. */
+static inline bool lpns_backing_can_zero(const struct lpns_backing *backing)
+{
+	return backing->volume || bdev_write_zeroes_sectors(backing->handle.bdev);
 }
 
 /* The functions that take @who log the cause of a failure, with @who in front. */

@@ -11,7 +11,12 @@
  *
  * The other is the host's page cache, of which each way has its own. A guest's I/O goes past them
  * all, so they are written back and dropped whenever the data passes between the host and a guest.
+ *
+ * While no guest runs, a claim can rest, so that the host's tools can restore the disk. It then has
+ * no locks, which qemu-img would meet. It also closes a device of device-mapper's, since LVM puts
+ * off the merge of a snapshot for as long as the volume is open. Other claims are still refused.
  */
+#include <linux/module.h>
 #include <linux/slab.h>
 
 #include "../lpns.h"
@@ -24,6 +29,7 @@
  * @node: links the way into its claim's list, from the top of the stack down
  * @dev: the block device, or 0 for an image file
  * @lock: QEMU's locks on it; NULL if it has no node in /dev
+ * @locked: those locks are taken
  * @loop: the loop device that lies directly on it, or 0
  * @start: the first byte that @loop covers
  * @end: the byte after the last one that @loop covers
@@ -33,6 +39,7 @@ struct way {
 	struct list_head node;
 	dev_t dev;
 	struct lpns_image_lock *lock;
+	bool locked;
 	dev_t loop;
 	u64 start;
 	u64 end;
@@ -43,24 +50,28 @@ struct way {
  * struct lpns_claim - one user's hold on a block device
  * @node: links the claim into the list of all, once it is complete
  * @who: the controller or pool that has the claim
- * @handle: the device, open
+ * @handle: the device, which is open unless @closed is set
+ * @closed: the claim rests, and only has references that keep @handle.bdev in memory
  * @access: what the user may do
  * @ways: every struct way to the data
  * @walk: finds the ways below the device
- * @path: the device as the operator named it; valid only while the claim is being made
- * @drop_work: drops the caches
- * @drop_error: the result of @drop_work
+ * @path: the name of the device for messages; valid only while the claim is being made or woken
+ * @work: runs @job
+ * @job: what the worker is to do
+ * @result: what @job has returned
  */
 struct lpns_claim {
 	struct list_head node;
 	const char *who;
 	struct lpns_bdev handle;
+	bool closed;
 	enum lpns_access access;
 	struct list_head ways;
 	struct lpns_stack_walk walk;
 	const char *path;
-	struct work_struct drop_work;
-	int drop_error;
+	struct work_struct work;
+	int (*job)(struct lpns_claim *claim);
+	int result;
 };
 
 static DEFINE_MUTEX(claims_lock);	/* guards the list, and is held while a claim is made */
@@ -99,6 +110,18 @@ static int refuse_overlap(const struct lpns_claim *claim, const struct lpns_clai
 			   could_share ? "; to share it, give both \"ro shared\"" : "");
 }
 
+/* The kernel no longer knows that a claim has a device that it has closed. */
+static int check_closed_claims(const struct lpns_claim *claim, struct block_device *bdev)
+{
+	const struct lpns_claim *first;
+
+	list_for_each_entry(first, &claims, node)
+		if (first != claim && first->closed && first->handle.bdev == bdev &&
+		    (claim->access != LPNS_SHARED || first->access != LPNS_SHARED))
+			return refuse_overlap(claim, first);
+	return 0;
+}
+
 /* Open @dev exclusively for @holder. If it is taken, say by whom if that is known. */
 static int open_exclusively(const struct lpns_claim *claim, struct lpns_bdev *handle, dev_t dev,
 			    bool write, void *holder)
@@ -108,7 +131,7 @@ static int open_exclusively(const struct lpns_claim *claim, struct lpns_bdev *ha
 	int err = lpns_bdev_open(handle, dev, write, holder);
 
 	if (!err)
-		return 0;
+		return check_closed_claims(claim, handle->bdev);
 	*handle = (struct lpns_bdev){};
 	if (err != -EBUSY || lpns_bdev_open(&taken, dev, false, NULL))
 		return lpns_refuse(err, "%s: cannot open %s: %pe", claim->who, claim->path,
@@ -121,7 +144,7 @@ static int open_exclusively(const struct lpns_claim *claim, struct lpns_bdev *ha
 	return err;
 }
 
-static int refuse_locked(const struct lpns_claim *claim, const char *path, pid_t other)
+static int refuse_locked(const struct lpns_claim *claim, pid_t other)
 {
 	char name[TASK_COMM_LEN] = "a program";
 	struct task_struct *task;
@@ -131,8 +154,31 @@ static int refuse_locked(const struct lpns_claim *claim, const char *path, pid_t
 	if (task)
 		strscpy(name, task->comm, sizeof(name));
 	rcu_read_unlock();
-	return lpns_refuse(-EBUSY, "%s: %s is in use: %s (pid %d) has locked %s as its disk image; stop that first",
-			   claim->who, claim->path, name, other, path);
+	return lpns_refuse(-EBUSY, "%s: %s is in use: %s (pid %d) has locked it, or a device or file with the same data, as its disk image; stop that first",
+			   claim->who, claim->path, name, other);
+}
+
+static int lock_way(struct lpns_claim *claim, struct way *way)
+{
+	pid_t other = 0;
+	int err;
+
+	if (!way->lock || way->locked)
+		return 0;
+	err = lpns_image_lock(way->lock, claim->access == LPNS_READ_WRITE, &other);
+	way->locked = !err;
+	return err == -EBUSY ? refuse_locked(claim, other) : err;
+}
+
+static void unlock_ways(struct lpns_claim *claim)
+{
+	struct way *way;
+
+	list_for_each_entry(way, &claim->ways, node) {
+		if (way->locked)
+			lpns_image_unlock(way->lock, claim->access == LPNS_READ_WRITE);
+		way->locked = false;
+	}
 }
 
 /* Add a way to @claim, and lock it at @path. Returns the way, or an ERR_PTR(). */
@@ -140,19 +186,18 @@ static struct way *add_way(struct lpns_claim *claim, dev_t dev, const char *path
 {
 	struct way *way = kzalloc(sizeof(*way), GFP_KERNEL);
 	struct lpns_image_lock *lock;
-	pid_t other = 0;
+	int err;
 
 	if (!way)
 		return ERR_PTR(-ENOMEM);
 	way->dev = dev;
 	list_add_tail(&way->node, &claim->ways);
-	lock = lpns_image_lock(path, claim->access == LPNS_READ_WRITE, &other);
-	if (lock == ERR_PTR(-EBUSY))
-		return ERR_PTR(refuse_locked(claim, path, other));
+	lock = lpns_image_lock_get(path);
 	if (lock == ERR_PTR(-ENOMEM))
 		return ERR_CAST(lock);
 	way->lock = IS_ERR(lock) ? NULL : lock;
-	return way;
+	err = lock_way(claim, way);
+	return err ? ERR_PTR(err) : way;
 }
 
 /* Add the way through the node in /dev that has the kernel's name for @bdev. */
@@ -252,9 +297,8 @@ static int drop_partition_caches(struct gendisk *disk)
 }
 
 /* A device that cannot be opened has gone, or has left the stack, and its cache with it. */
-static void drop_work(struct work_struct *work)
+static int drop_caches(struct lpns_claim *claim)
 {
-	struct lpns_claim *claim = container_of(work, struct lpns_claim, drop_work);
 	struct block_device *bdev = claim->handle.bdev;
 	const struct way *way;
 	int err = bdev_is_partition(bdev) ? 0 : drop_partition_caches(bdev->bd_disk);
@@ -269,29 +313,112 @@ static void drop_work(struct work_struct *work)
 			lpns_bdev_close(&handle);
 		}
 	}
-	claim->drop_error = err;
+	return err;
 }
 
-/* The caller may be a QEMU whose cgroup forbids it to open any disk, so a worker does this. */
+static void run_job(struct work_struct *work)
+{
+	struct lpns_claim *claim = container_of(work, struct lpns_claim, work);
+
+	claim->result = claim->job(claim);
+}
+
+/* The caller may be a QEMU whose cgroup forbids it to open any disk, so a worker runs @job. */
+static int in_worker(struct lpns_claim *claim, int (*job)(struct lpns_claim *claim))
+{
+	claim->job = job;
+	queue_work(lpns_wq, &claim->work);
+	flush_work(&claim->work);
+	return claim->result;
+}
+
 int lpns_claim_drop_caches(struct lpns_claim *claim)
 {
-	queue_work(lpns_wq, &claim->drop_work);
-	flush_work(&claim->drop_work);
-	return claim->drop_error;
+	return claim->closed ? 0 : in_worker(claim, drop_caches);
+}
+
+static int open_device(struct lpns_claim *claim, struct lpns_bdev *handle, dev_t dev)
+{
+	return open_exclusively(claim, handle, dev, claim->access == LPNS_READ_WRITE,
+				claim->access == LPNS_SHARED ? (void *)&shared_holder : claim);
+}
+
+/* Releasing a disk calls its driver, so a reference to a closed device needs one to the module. */
+static void put_closed(struct block_device *bdev)
+{
+	struct module *driver = bdev->bd_disk->fops->owner;
+
+	put_device(&bdev->bd_device);
+	module_put(driver);
+}
+
+void lpns_claim_rest(struct lpns_claim *claim)
+{
+	struct block_device *bdev = claim->handle.bdev;
+
+	mutex_lock(&claims_lock);
+	unlock_ways(claim);
+	if (!claim->closed && str_has_prefix(bdev->bd_disk->disk_name, "dm-")) {
+		__module_get(bdev->bd_disk->fops->owner);
+		get_device(&bdev->bd_device);
+		lpns_bdev_close(&claim->handle);
+		claim->closed = true;
+	}
+	mutex_unlock(&claims_lock);
+}
+
+/* Another device may have the number by now, so this makes sure that it gets the same one. */
+static int reopen(struct lpns_claim *claim)
+{
+	struct block_device *bdev = claim->handle.bdev;
+	struct lpns_bdev handle = {};
+	int err = disk_live(bdev->bd_disk) ? open_device(claim, &handle, bdev->bd_dev) : 0;
+
+	if (!err && handle.bdev != bdev)
+		err = lpns_refuse(-ENODEV, "%s: its disk %s has been deactivated or removed; once it is back, run \"lpnsctl reconnect\"",
+				  claim->who, claim->path);
+	if (err && handle.bdev)
+		lpns_bdev_close(&handle);
+	if (err)
+		return err;
+	claim->handle = handle;
+	claim->closed = false;
+	put_closed(bdev);
+	return 0;
+}
+
+int lpns_claim_wake(struct lpns_claim *claim)
+{
+	char name[BDEVNAME_SIZE];
+	struct way *way;
+	int err;
+
+	snprintf(name, sizeof(name), "%pg", claim->handle.bdev);
+	mutex_lock(&claims_lock);
+	claim->path = name;
+	err = claim->closed ? in_worker(claim, reopen) : 0;
+	list_for_each_entry(way, &claim->ways, node)
+		err = err ?: lock_way(claim, way);
+	claim->path = NULL;
+	mutex_unlock(&claims_lock);
+	return err;
 }
 
 static void undo(struct lpns_claim *claim)
 {
 	struct way *way, *next;
 
+	unlock_ways(claim);
 	list_for_each_entry_safe(way, next, &claim->ways, node) {
 		if (way->held.bdev)
 			lpns_bdev_close(&way->held);
 		if (way->lock)
-			lpns_image_unlock(way->lock, claim->access == LPNS_READ_WRITE);
+			lpns_image_lock_put(way->lock);
 		kfree(way);
 	}
-	if (claim->handle.bdev)
+	if (claim->closed)
+		put_closed(claim->handle.bdev);
+	else if (claim->handle.bdev)
 		lpns_bdev_close(&claim->handle);
 	kfree(claim);
 }
@@ -299,10 +426,7 @@ static void undo(struct lpns_claim *claim)
 /* Without udev, the operator's path and the kernel's name can be two nodes of one device. */
 static int take(struct lpns_claim *claim, dev_t dev)
 {
-	void *holder = claim->access == LPNS_SHARED ? (void *)&shared_holder : claim;
-
-	return open_exclusively(claim, &claim->handle, dev, claim->access == LPNS_READ_WRITE,
-				holder) ?:
+	return open_device(claim, &claim->handle, dev) ?:
 	       PTR_ERR_OR_ZERO(add_way(claim, dev, claim->path)) ?:
 	       add_by_name(claim, claim->handle.bdev) ?:
 	       add_whole_disk(claim, claim->handle.bdev) ?:
@@ -323,7 +447,7 @@ struct lpns_claim *lpns_claim(struct lpns_bdev *handle, dev_t dev, const char *p
 	claim->path = path;
 	claim->walk.visit = add_layer;
 	INIT_LIST_HEAD(&claim->ways);
-	INIT_WORK(&claim->drop_work, drop_work);
+	INIT_WORK(&claim->work, run_job);
 
 	mutex_lock(&claims_lock);
 	err = take(claim, dev);

@@ -24,6 +24,14 @@ struct lpns_claim *lpns_claim(struct lpns_bdev *handle, dev_t dev, const char *p
 void lpns_claim_release(struct lpns_claim *claim);
 
 /*
+ * Let the host's tools use the device until lpns_claim_wake() has succeeded. Meanwhile there may be
+ * no I/O on it, but its size and limits can still be read. Both may be called again.
+ */
+void lpns_claim_rest(struct lpns_claim *claim);
+/* Logs why it fails, which is if the device has gone or has another user. */
+int lpns_claim_wake(struct lpns_claim *claim);
+
+/*
  * Write back and drop all that the host has cached of the device's data. Returns 0, or the errno of
  * a failed write.
  */

@@ -17,12 +17,14 @@
  * struct lpns_image_lock - the locks of lpns on one file
  * @node: links the structure into the list of all
  * @file: owns the locks, as an open file description
- * @users: how many callers of lpns_image_lock() have it
+ * @holders: how many callers of lpns_image_lock_get() have the structure
+ * @users: how many of those have taken the locks
  * @writers: how many of those write
  */
 struct lpns_image_lock {
 	struct list_head node;
 	struct file *file;
+	unsigned int holders;
 	unsigned int users;
 	unsigned int writers;
 };
@@ -103,12 +105,8 @@ static void leave(struct lpns_image_lock *lock, bool write)
 		set_byte(lock->file, F_UNLCK, QEMU_WRITES);
 	if (--lock->users)
 		return;
-	/* Closing the file would drop these too, but only some time later. */
 	set_byte(lock->file, F_UNLCK, QEMU_READS);
 	set_byte(lock->file, F_UNLCK, QEMU_FORBIDS_WRITES);
-	fput(lock->file);
-	list_del(&lock->node);
-	kfree(lock);
 }
 
 static int enter(struct lpns_image_lock *lock, bool write, pid_t *other)
@@ -130,20 +128,41 @@ static int enter(struct lpns_image_lock *lock, bool write, pid_t *other)
 	return err;
 }
 
-struct lpns_image_lock *lpns_image_lock(const char *path, bool write, pid_t *other)
+struct lpns_image_lock *lpns_image_lock_get(const char *path)
 {
 	struct file *file = open_for_locks(path);
 	struct lpns_image_lock *lock;
-	int err;
 
 	if (IS_ERR(file))
 		return ERR_CAST(file);
 	mutex_lock(&locks_mutex);
 	lock = find_or_add(file);
-	err = PTR_ERR_OR_ZERO(lock) ?: enter(lock, write, other);
+	if (!IS_ERR(lock))
+		lock->holders++;
 	mutex_unlock(&locks_mutex);
 	fput(file);
-	return err ? ERR_PTR(err) : lock;
+	return lock;
+}
+
+void lpns_image_lock_put(struct lpns_image_lock *lock)
+{
+	mutex_lock(&locks_mutex);
+	if (!--lock->holders) {
+		fput(lock->file);
+		list_del(&lock->node);
+		kfree(lock);
+	}
+	mutex_unlock(&locks_mutex);
+}
+
+int lpns_image_lock(struct lpns_image_lock *lock, bool write, pid_t *other)
+{
+	int err;
+
+	mutex_lock(&locks_mutex);
+	err = enter(lock, write, other);
+	mutex_unlock(&locks_mutex);
+	return err;
 }
 
 void lpns_image_unlock(struct lpns_image_lock *lock, bool write)

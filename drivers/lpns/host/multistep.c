@@ -38,7 +38,7 @@ void lpns_multistep_exit(struct lpns_multistep *multistep)
 /* Whether the backing of @io can zero blocks without being sent any data. */
 bool lpns_io_is_offloaded(const struct lpns_io *io)
 {
-	return io->backing->volume || bdev_write_zeroes_sectors(io->backing->handle.bdev);
+	return lpns_backing_can_zero(io->backing);
 }
 
 static struct lpns_io *new_step(struct lpns_multistep *multistep, enum lpns_io_op op, u64 sector,

@@ -12,6 +12,7 @@
 #include <linux/slab.h>
 
 #include "admin.h"
+#include "aside.h"
 #include "ctrl.h"
 #include "features.h"
 #include "health.h"
@@ -51,6 +52,7 @@ struct lpns_nvme *lpns_nvme_create(struct lpns_bus *bus, const guid_t *uuid)
 	lpns_labels_init(ctrl);
 	lpns_nvme_advertise(ctrl, LPNS_MAX_IO_ENTRIES, LPNS_MAX_XFER_BYTES);
 	lpns_requests_free(&ctrl->reqs);
+	lpns_aside_free(&ctrl->aside);
 	return ctrl;
 }
 
@@ -160,6 +162,7 @@ void lpns_nvme_power_off(struct lpns_nvme *ctrl)
 	lpns_ns_forget_guest(ctrl);
 	lpns_health_power_off(&ctrl->health);
 	lpns_requests_free(&ctrl->reqs);
+	lpns_aside_free(&ctrl->aside);
 }
 
 /* Stop a ready controller with a fatal status, and cancel its I/O. Only a reset revives it. */
@@ -177,6 +180,11 @@ static void resume(struct lpns_nvme *ctrl)
 		return;
 	ctrl->bus->ops->wake_service(ctrl->bus);
 	ctrl->bus->ops->wake_poller(ctrl->bus);
+}
+
+bool lpns_nvme_is_enabled(const struct lpns_nvme *ctrl)
+{
+	return ctrl->state != LPNS_DISABLED;
 }
 
 /* Say whether the storage behind any namespace has a volatile write cache. */

@@ -162,7 +162,7 @@ static u16 identify_namespace(struct lpns_nvme *ctrl, u32 nsid, struct nvme_id_n
 	id->nsze = cpu_to_le64(ns->blocks);
 	id->ncap = id->nsze;
 	id->nuse = id->nsze;
-	id->nsattr = ns->read_only ? NVME_NS_ATTR_RO : 0;
+	id->nsattr = ns->read_only || ns->write_protected ? NVME_NS_ATTR_RO : 0;
 	id->lbaf[0].ds = ns->block_shift;
 	put_capacity(id->nvmcap, ns->blocks << ns->block_shift);
 	if (ns->physical_shift > ns->block_shift)

@@ -8,6 +8,7 @@
  */
 #include <linux/timekeeping.h>
 
+#include "aside.h"
 #include "request.h"
 #include "ring.h"
 #include "snapshot.h"
@@ -93,20 +94,24 @@ static bool admin_is_sound(const struct lpns_nvme *ctrl, const struct lpns_snaps
 	return !admin->deleting || (!admin->postponed && is_io_sq(snapshot, admin->deleting));
 }
 
-/* Each command that is still to complete must find room in its completion queue. */
-static bool commands_are_sound(const struct lpns_snapshot *snapshot)
+/*
+ * Each command that is still to complete must find room in its completion queue. Those that were
+ * set aside are aborted as soon as the deletion of their queue begins.
+ */
+static bool commands_are_sound(const struct lpns_snapshot *snapshot,
+			       const struct lpns_saved_command *aside, u32 nr_aside)
 {
 	u32 nr = le32_to_cpu(snapshot->nr_commands), i;
 	u16 promised[LPNS_MAX_QUEUES] = {};
 
 	if (nr > LPNS_MAX_IOS ||
-	    (nr && (snapshot->regs.state != LPNS_READY || snapshot->regs.shutdown)))
+	    (nr + nr_aside && (snapshot->regs.state != LPNS_READY || snapshot->regs.shutdown)))
 		return false;
 	promised[0] = snapshot->admin.postponed || snapshot->admin.deleting;
-	for (i = 0; i < nr; i++) {
-		__le16 id = snapshot->commands[i].queue;
+	for (i = 0; i < nr + nr_aside; i++) {
+		__le16 id = i < nr ? snapshot->commands[i].queue : aside[i - nr].queue;
 
-		if (!is_io_sq(snapshot, id))
+		if (!is_io_sq(snapshot, id) || (i >= nr && id == snapshot->admin.deleting))
 			return false;
 		promised[le16_to_cpu(snapshot->sqs[le16_to_cpu(id)].target)]++;
 	}
@@ -122,7 +127,8 @@ static bool commands_are_sound(const struct lpns_snapshot *snapshot)
 }
 
 /* Returns the part of @snapshot that no controller could have had, or NULL. */
-static const char *find_flaw(const struct lpns_nvme *ctrl, const struct lpns_snapshot *snapshot)
+static const char *find_flaw(const struct lpns_nvme *ctrl, const struct lpns_snapshot *snapshot,
+			     const struct lpns_saved_command *aside, u32 nr_aside)
 {
 	if (!is_label(snapshot->identity.serial, LPNS_SERIAL_MAX) ||
 	    !is_label(snapshot->identity.model, LPNS_MODEL_MAX))
@@ -133,7 +139,10 @@ static const char *find_flaw(const struct lpns_nvme *ctrl, const struct lpns_sna
 		return "queues";
 	if (!admin_is_sound(ctrl, snapshot))
 		return "admin commands";
-	return commands_are_sound(snapshot) ? NULL : "I/O commands";
+	if (nr_aside > lpns_aside_capacity(ctrl->io_queues) ||
+	    !commands_are_sound(snapshot, aside, nr_aside))
+		return "I/O commands";
+	return NULL;
 }
 
 static void load_doorbell(struct lpns_queues *queues, struct lpns_doorbell *db, u16 index,
@@ -312,7 +321,8 @@ static void load_admin(struct lpns_nvme *ctrl, const struct lpns_saved_admin *sa
  * Returns 0, -ENOMEM, or -EINVAL with the impossible part of @snapshot named in @why. After an
  * error the controller is in its state after a reset.
  */
-int lpns_nvme_load(struct lpns_nvme *ctrl, const struct lpns_snapshot *snapshot, const char **why)
+int lpns_nvme_load(struct lpns_nvme *ctrl, const struct lpns_snapshot *snapshot,
+		   const struct lpns_saved_command *aside, u32 nr_aside, const char **why)
 {
 	u32 i;
 	int err;
@@ -320,10 +330,10 @@ int lpns_nvme_load(struct lpns_nvme *ctrl, const struct lpns_snapshot *snapshot,
 	lockdep_assert_held(&ctrl->lock);
 
 	lpns_nvme_reset(ctrl);
-	*why = find_flaw(ctrl, snapshot);
+	*why = find_flaw(ctrl, snapshot, aside, nr_aside);
 	if (*why)
 		return -EINVAL;
-	err = load_queues(ctrl, snapshot);
+	err = (nr_aside ? lpns_aside_alloc(ctrl) : 0) ?: load_queues(ctrl, snapshot);
 	if (err) {
 		*why = "queues";
 		lpns_nvme_reset(ctrl);
@@ -341,6 +351,9 @@ int lpns_nvme_load(struct lpns_nvme *ctrl, const struct lpns_snapshot *snapshot,
 
 		lpns_request_adopt(ctrl, &ctrl->queues.sqs[le16_to_cpu(saved->queue)], &saved->cmd);
 	}
+	for (i = 0; i < nr_aside; i++)
+		lpns_aside_put(&ctrl->aside, &ctrl->queues.sqs[le16_to_cpu(aside[i].queue)],
+			       &aside[i].cmd);
 	if (ctrl->admin.deleting)
 		lpns_requests_cancel(ctrl, ctrl->admin.deleting);
 	return 0;

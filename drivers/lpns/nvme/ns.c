@@ -61,6 +61,24 @@ u64 lpns_nvme_ns_generation(struct lpns_nvme *ctrl)
 	return ctrl->ns.generation;
 }
 
+/*
+ * Refuse the guests' I/O on the namespaces in the mask @slots, and on no others. This outlasts the
+ * present guest, and ends for a namespace that is removed.
+ */
+void lpns_nvme_withhold(struct lpns_nvme *ctrl, unsigned long slots)
+{
+	lockdep_assert_held(&ctrl->lock);
+
+	ctrl->ns.withheld = slots;
+}
+
+unsigned long lpns_nvme_withheld(struct lpns_nvme *ctrl)
+{
+	lockdep_assert_held(&ctrl->lock);
+
+	return ctrl->ns.withheld;
+}
+
 /* Recall the I/Os on @backing. Returns whether any of them is still out. */
 static bool recall_from(struct lpns_nvme *ctrl, const struct lpns_backing *backing)
 {
@@ -98,6 +116,7 @@ void lpns_nvme_remove_ns(struct lpns_nvme *ctrl, u32 nsid)
 		ctrl->format.status = NVME_SC_INVALID_NS | NVME_STATUS_DNR;
 	ctrl->ns.slots[nsid - 1] = (struct lpns_ns_info){};
 	ctrl->ns.carried_identity[nsid - 1] = 0;
+	__clear_bit(nsid - 1, &ctrl->ns.withheld);
 	ctrl->ns.generation++;
 	announce(ctrl, nsid - 1);
 	while (recall_from(ctrl, backing))

@@ -18,6 +18,7 @@
 #include <linux/mutex.h>
 #include <linux/uuid.h>
 #include <lpns/label.h>
+#include <lpns/limits.h>
 
 #include "../io.h"
 #include "bus.h"
@@ -32,6 +33,21 @@
 /* The PCI IDs spell "LP" and "NS". PCI-SIG has not assigned them; guests bind by class code. */
 #define LPNS_PCI_VENDOR		0x4c50
 #define LPNS_PCI_DEVICE		0x4e53
+
+/* Only reads and compares count as reading, as for the rate limits. */
+enum lpns_direction {
+	LPNS_DIRECTION_READ,
+	LPNS_DIRECTION_WRITE,
+	LPNS_NR_DIRECTIONS
+};
+
+/* The most commands that a controller sets aside. They must fit in one record of a migration. */
+#define LPNS_MAX_ASIDE		7168U
+
+static inline unsigned int lpns_aside_capacity(unsigned int io_queues)
+{
+	return min(io_queues * LPNS_MAX_IO_ENTRIES, LPNS_MAX_ASIDE);
+}
 
 struct lpns_nvme;
 
@@ -48,6 +64,16 @@ struct lpns_labels {
 };
 
 /**
+ * struct lpns_disk_ids - two hashes, either of which shows that two namespaces have the same disk
+ * @lasting: holds on every host and after a reboot; 0 if no such identity is known
+ * @local: holds on this host, for as long as the module is loaded
+ */
+struct lpns_disk_ids {
+	u64 lasting;
+	u64 local;
+};
+
+/**
  * struct lpns_ns_info - what a controller needs to know of a namespace
  * @backing: the namespace's storage, which nvme/ only passes on in each I/O
  * @identity: a number by which nvme/ notices that an NSID has been given other storage; never 0
@@ -56,6 +82,8 @@ struct lpns_labels {
  * @physical_shift: the log2 of the physical block size in bytes
  * @physical_offset: the first logical block at which a physical block begins
  * @read_only: commands that would change the data are refused
+ * @write_protected: the storage takes no writes for now, which the guest is told
+ * @ids: by what a migration knows the storage; nvme/ only keeps these
  */
 struct lpns_ns_info {
 	struct lpns_backing *backing;
@@ -65,6 +93,8 @@ struct lpns_ns_info {
 	u8 physical_shift;
 	u16 physical_offset;
 	bool read_only;
+	bool write_protected;
+	struct lpns_disk_ids ids;
 };
 
 /* The longest read that lpns_nvme_repeat_read() takes. */
@@ -108,7 +138,10 @@ u64 lpns_nvme_ns_generation(struct lpns_nvme *ctrl);
 
 /* A migration needs these. Any thread that may sleep calls them. */
 void lpns_nvme_freeze(struct lpns_nvme *ctrl);				/* waits */
+void lpns_nvme_withhold(struct lpns_nvme *ctrl, unsigned long slots);
+unsigned long lpns_nvme_withheld(struct lpns_nvme *ctrl);
 void lpns_nvme_thaw(struct lpns_nvme *ctrl);
+bool lpns_nvme_is_enabled(const struct lpns_nvme *ctrl);
 bool lpns_nvme_is_frozen(const struct lpns_nvme *ctrl);
 void lpns_nvme_report_writes(struct lpns_nvme *ctrl, bool reporting);
 void lpns_nvme_report_rings(struct lpns_nvme *ctrl);
@@ -134,6 +167,7 @@ bool lpns_nvme_repeat_read(struct lpns_nvme *ctrl, const struct lpns_past_read *
 bool lpns_nvme_has_cancelled(struct lpns_nvme *ctrl);
 void lpns_nvme_complete(struct lpns_nvme *ctrl, struct list_head *ios);
 void lpns_nvme_signal(struct lpns_nvme *ctrl, u64 now_ns);
+void lpns_nvme_limit_directions(struct lpns_nvme *ctrl, unsigned int limited);
 void lpns_nvme_moderate(struct lpns_nvme *ctrl, u64 hold_ns);
 unsigned int lpns_nvme_unfetched(struct lpns_nvme *ctrl, u16 queue);
 u64 lpns_nvme_irq_due_ns(struct lpns_nvme *ctrl);

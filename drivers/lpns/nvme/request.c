@@ -16,6 +16,7 @@
 #include <linux/mm.h>
 #include <linux/slab.h>
 
+#include "aside.h"
 #include "doorbell.h"
 #include "health.h"
 #include "io.h"
@@ -163,6 +164,9 @@ void lpns_nvme_complete(struct lpns_nvme *ctrl, struct list_head *ios)
 	if (unlikely(ctrl->reporting))
 		list_for_each_entry(req, ios, io.node)
 			lpns_written_by_read(ctrl, req);
+	if (unlikely(ctrl->aside.counted))
+		list_for_each_entry(req, ios, io.node)
+			lpns_aside_uncount(&ctrl->aside, req);
 	list_for_each_entry_safe(req, next, ios, io.node) {
 		req->out = false;
 		req->old = false;
@@ -208,6 +212,8 @@ static bool start(struct lpns_nvme *ctrl, struct lpns_request *req, u16 status)
 	ctrl->reqs.wants_table = status == LPNS_SC_NO_TABLE;
 	switch (status) {
 	case NVME_SC_SUCCESS:
+		if (ctrl->aside.active)
+			lpns_aside_count(&ctrl->aside, req);
 		send_out(&ctrl->reqs, req);
 		return true;
 	case LPNS_SC_NOT_PINNED:
@@ -285,8 +291,34 @@ static noinline bool fetch_from(struct lpns_nvme *ctrl, struct lpns_sq *sq, unsi
 	return true;
 }
 
+/* Give @cmd a request, which must be free, and start it. Returns false if it has stalled. */
+static bool start_command(struct lpns_nvme *ctrl, struct lpns_sq *sq,
+			  const struct nvme_command *cmd, unsigned int may_sleep)
+{
+	struct lpns_request *req = get_request(&ctrl->reqs, sq);
+
+	req->cmd = *cmd;
+	return start(ctrl, req, lpns_io_parse(ctrl, req, may_sleep));
+}
+
+/* Like fetch_from(), but sets the commands aside whose direction has no room. */
+static bool fetch_or_set_aside(struct lpns_nvme *ctrl, struct lpns_sq *sq, unsigned int nr,
+			       unsigned int may_sleep)
+{
+	struct nvme_command cmd;
+
+	for (; nr && !lpns_aside_is_full(&ctrl->aside); nr--) {
+		lpns_sq_pop(sq, &cmd);
+		if (lpns_aside_must_take(&ctrl->aside, &cmd))
+			lpns_aside_put(&ctrl->aside, sq, &cmd);
+		else if (!start_command(ctrl, sq, &cmd, may_sleep))
+			return false;
+	}
+	return !nr;
+}
+
 /* Fetch from the I/O queues in round-robin order. Returns whether there was any command. */
-static __always_inline bool fetch_new(struct lpns_nvme *ctrl, unsigned int may_sleep)
+static __always_inline bool fetch_new(struct lpns_nvme *ctrl, bool aside, unsigned int may_sleep)
 {
 	unsigned int budget = FETCH_BATCH, first = ctrl->reqs.last_sq % LPNS_MAX_IO_QUEUES;
 	u64 left;
@@ -302,18 +334,25 @@ static __always_inline bool fetch_new(struct lpns_nvme *ctrl, unsigned int may_s
 		nr = min3(nr, lpns_arbitration_burst(ctrl), budget);
 		budget -= nr;
 		ctrl->reqs.last_sq = sq->id;
-		if (!fetch_from(ctrl, sq, nr, may_sleep))
+		if (!(aside ? fetch_or_set_aside : fetch_from)(ctrl, sq, nr, may_sleep))
 			break;
 	}
 	return budget < FETCH_BATCH;
 }
 
+/* Returns a command that was set aside and can have a request now, or NULL. */
+static struct lpns_aside_command *next_aside(struct lpns_nvme *ctrl)
+{
+	return ctrl->reqs.busy < LPNS_MAX_IOS ? lpns_aside_next(&ctrl->aside) : NULL;
+}
+
 /*
- * Restart the stalled requests and, unless one stalls again or they fill a batch, fetch new ones.
- * Returns whether there was any progress.
+ * Restart the stalled requests, and then the commands that were set aside. Unless one stalls or
+ * they fill a batch, fetch new ones. Returns whether there was any progress.
  */
 static noinline bool resume_and_fetch(struct lpns_nvme *ctrl, unsigned int may_sleep)
 {
+	struct lpns_aside_command *command;
 	unsigned int resumed = 0;
 	struct lpns_request *req;
 
@@ -323,7 +362,14 @@ static noinline bool resume_and_fetch(struct lpns_nvme *ctrl, unsigned int may_s
 		    ++resumed == FETCH_BATCH)
 			return resumed;
 	}
-	return fetch_new(ctrl, may_sleep) || resumed;
+	while ((command = next_aside(ctrl))) {
+		lpns_aside_remove(&ctrl->aside, command);
+		if (!start_command(ctrl, command->sq, &command->cmd, may_sleep) ||
+		    ++resumed == FETCH_BATCH)
+			return true;
+	}
+	return (!lpns_aside_is_full(&ctrl->aside) &&
+		fetch_new(ctrl, ctrl->aside.active, may_sleep)) || resumed;
 }
 
 /*
@@ -340,8 +386,8 @@ bool lpns_nvme_fetch(struct lpns_nvme *ctrl, struct list_head *ios, unsigned int
 		if (unlikely(ctrl->queues.armed))
 			lpns_doorbells_arm_io(ctrl, LPNS_ARM_NONE);
 		if (!progress && !ctrl->pin_wanted)
-			progress = likely(list_empty(&ctrl->reqs.stalled)) ?
-				   fetch_new(ctrl, 0) : resume_and_fetch(ctrl, 0);
+			progress = likely(list_empty(&ctrl->reqs.stalled) && !ctrl->aside.active) ?
+				   fetch_new(ctrl, false, 0) : resume_and_fetch(ctrl, 0);
 	}
 	list_splice_tail_init(&ctrl->reqs.ready, ios);
 	*refused = ctrl->reqs.refused;
@@ -349,14 +395,14 @@ bool lpns_nvme_fetch(struct lpns_nvme *ctrl, struct list_head *ios, unsigned int
 	return progress;
 }
 
-/* Returns how many commands wait in submission queue @queue, or 0 while fetching is stopped. */
+/* Returns how many commands of queue @queue have no request yet, or 0 while fetching is stopped. */
 unsigned int lpns_nvme_unfetched(struct lpns_nvme *ctrl, u16 queue)
 {
 	lockdep_assert_held(&ctrl->lock);
 
 	if (!can_fetch(ctrl) || !test_bit(queue, ctrl->queues.live_sqs))
 		return 0;
-	return lpns_sq_backlog(ctrl, &ctrl->queues.sqs[queue]);
+	return lpns_sq_backlog(ctrl, &ctrl->queues.sqs[queue]) + ctrl->queues.sqs[queue].aside;
 }
 
 /*
@@ -382,6 +428,10 @@ bool lpns_nvme_arm(struct lpns_nvme *ctrl)
 	 */
 	if (!list_empty(&ctrl->reqs.stalled))
 		return !ctrl->reqs.free_table && ctrl->reqs.wants_table;
+	if (next_aside(ctrl))
+		return false;
+	if (lpns_aside_is_full(&ctrl->aside))
+		return true;
 
 	/*
 	 * Reading completions is worth a VM exit only if that makes room for a command.
@@ -400,13 +450,15 @@ bool lpns_nvme_arm(struct lpns_nvme *ctrl)
 }
 
 /*
- * Do the service worker's share of the data path: post the completions that had to wait, and pin
- * pages for stalled requests.
+ * Do the service worker's share of the data path: post the completions that had to wait, pin pages
+ * for stalled requests, and find memory for commands to be set aside, which can do without it.
  */
 void lpns_requests_service(struct lpns_nvme *ctrl)
 {
 	bool progress = answer_finished(ctrl);
 
+	if (ctrl->aside.limited)
+		lpns_aside_alloc(ctrl);
 	if (ctrl->pin_wanted && can_fetch(ctrl)) {
 		ctrl->pin_wanted = false;
 		resume_and_fetch(ctrl, LPNS_DMA_MAY_SLEEP);
@@ -529,6 +581,7 @@ void lpns_requests_cancel(struct lpns_nvme *ctrl, const struct lpns_sq *sq)
 		if (req->out && (!sq || req->sq == sq))
 			cancel(ctrl, req, false);
 	drop_stalled(ctrl, sq);
+	lpns_aside_abort(ctrl, sq);
 }
 
 /* Start @io, which belongs to no queue and uses no guest memory. A request must be free. */

@@ -175,11 +175,25 @@ static u32 save_commands(struct list_head *reqs, struct lpns_snapshot *snapshot,
 	return nr;
 }
 
+static u32 save_aside(const struct lpns_aside *aside, struct lpns_saved_command *saved)
+{
+	const struct lpns_aside_command *command;
+	enum lpns_direction direction;
+	u32 nr = 0;
+
+	for (direction = 0; direction < LPNS_NR_DIRECTIONS; direction++)
+		list_for_each_entry(command, &aside->waiting[direction], node)
+			saved[nr++] = (struct lpns_saved_command){
+				command->cmd, cpu_to_le16(command->sq->id) };
+	return nr;
+}
+
 /*
  * A command that has ended without its completion being posted is saved like one that has not
  * begun. The guest cannot tell that it runs twice.
  */
-void lpns_nvme_save(struct lpns_nvme *ctrl, struct lpns_snapshot *snapshot)
+u32 lpns_nvme_save(struct lpns_nvme *ctrl, struct lpns_snapshot *snapshot,
+		   struct lpns_saved_command *aside)
 {
 	u32 nr;
 
@@ -194,7 +208,8 @@ void lpns_nvme_save(struct lpns_nvme *ctrl, struct lpns_snapshot *snapshot)
 	save_admin(ctrl, &snapshot->admin);
 	save_queues(&ctrl->queues, snapshot);
 	if (ctrl->state != LPNS_READY || ctrl->shutdown)
-		return;
+		return 0;
 	nr = save_commands(&ctrl->reqs.finished, snapshot, 0);
 	snapshot->nr_commands = cpu_to_le32(save_commands(&ctrl->reqs.stalled, snapshot, nr));
+	return save_aside(&ctrl->aside, aside);
 }

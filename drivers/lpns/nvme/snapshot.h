@@ -142,8 +142,13 @@ static inline size_t lpns_snapshot_bytes(u32 nr_commands)
 	       (size_t)nr_commands * sizeof(struct lpns_saved_command);
 }
 
-/* Both need the controller's lock, and the controller must be frozen. */
-void lpns_nvme_save(struct lpns_nvme *ctrl, struct lpns_snapshot *snapshot);
-int lpns_nvme_load(struct lpns_nvme *ctrl, const struct lpns_snapshot *snapshot, const char **why);
+/*
+ * Both need the controller's lock, and the controller must be frozen. @aside has the commands that
+ * were set aside; lpns_nvme_save() returns their number, which is at most %LPNS_MAX_ASIDE.
+ */
+u32 lpns_nvme_save(struct lpns_nvme *ctrl, struct lpns_snapshot *snapshot,
+		   struct lpns_saved_command *aside);
+int lpns_nvme_load(struct lpns_nvme *ctrl, const struct lpns_snapshot *snapshot,
+		   const struct lpns_saved_command *aside, u32 nr_aside, const char **why);
 
 #endif /* LPNS_NVME_SNAPSHOT_H */

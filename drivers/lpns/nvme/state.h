@@ -9,7 +9,6 @@
 #include <linux/nospec.h>
 #include <linux/nvme.h>
 #include <linux/wait.h>
-#include <lpns/limits.h>
 
 #include "dptr.h"
 #include "moderation.h"
@@ -103,7 +102,8 @@ struct lpns_cq {
  * @cq: the queue that takes the completions
  * @id: the queue ID; 0 for the admin queue
  * @head: the next entry to fetch
- * @in_flight: the number of I/O commands fetched and not yet completed
+ * @in_flight: the number of I/O commands that have a request
+ * @aside: the number of I/O commands that have been set aside
  */
 struct lpns_sq {
 	struct lpns_ring ring;
@@ -112,6 +112,7 @@ struct lpns_sq {
 	u16 id;
 	u16 head;
 	u16 in_flight;
+	u16 aside;
 };
 
 /**
@@ -171,6 +172,7 @@ union lpns_table {
  * @out: @io is ready for the poller or in its hands, so its pages and backing are in use
  * @old: @io has been out since before the last call of lpns_nvme_age_io()
  * @again: the request was recalled, and is parsed again if it comes back cancelled
+ * @counted: the request is among those that struct lpns_aside counts
  * @vecs: the storage of @buf, unless @table provides it
  */
 struct lpns_request {
@@ -182,6 +184,7 @@ struct lpns_request {
 	bool out;
 	bool old;
 	bool again;
+	bool counted;
 	struct bio_vec vecs[LPNS_INLINE_VECS];
 };
 
@@ -218,6 +221,42 @@ struct lpns_requests {
 
 #define for_each_request(req, reqs) \
 	for (req = (reqs)->all; req && req < (reqs)->all + LPNS_MAX_IOS; req++)
+
+/**
+ * struct lpns_aside_command - a command that has been fetched, and waits for a request
+ * @node: links the command into one of the lists of struct lpns_aside
+ * @sq: the queue that it came from
+ * @cmd: the host's copy of it
+ */
+struct lpns_aside_command {
+	struct list_head node;
+	struct lpns_sq *sq;
+	struct nvme_command cmd;
+};
+
+/**
+ * struct lpns_aside - the commands that have been set aside; see aside.c
+ * @active: some are, or may have to be, so fetching takes the slower way
+ * @limited: a bit for each enum lpns_direction that has a rate limit of its own
+ * @counted: the sum of @requests
+ * @requests: how many requests of each direction have gone out while @active, and are still out
+ * @tables: how many of those have a table
+ * @all: the memory for the commands; NULL until it is first needed
+ * @free: the entries of @all that are not in use
+ * @waiting: the commands of each direction, oldest first
+ * @nr: how many commands there are
+ */
+struct lpns_aside {
+	bool active;
+	unsigned int limited;
+	unsigned int counted;
+	unsigned int requests[LPNS_NR_DIRECTIONS];
+	unsigned int tables[LPNS_NR_DIRECTIONS];
+	struct lpns_aside_command *all;
+	struct list_head free;
+	struct list_head waiting[LPNS_NR_DIRECTIONS];
+	unsigned int nr;
+};
 
 /**
  * struct lpns_admin - the admin command being run
@@ -406,6 +445,7 @@ struct lpns_irqs {
  *	inactive. They stay inactive even if they are reused.
  * @unidentified: NSIDs whose namespace was removed, and whose new namespace the guest has not yet
  *	identified. They take no I/O.
+ * @withheld: NSIDs whose disk a migration has left half copied. They take no I/O either.
  * @removed_before_boot: the NSIDs in @unseen_removal that were removed before the virtual machine,
  *	after its last reset, enabled the controller
  * @known: the guest has enabled the controller, and so may remember its namespaces
@@ -421,6 +461,7 @@ struct lpns_namespaces {
 	unsigned long changed;
 	unsigned long unseen_removal;
 	unsigned long unidentified;
+	unsigned long withheld;
 	unsigned long removed_before_boot;
 	bool known;
 	bool booting;
@@ -480,6 +521,7 @@ struct lpns_identity {
  * @returns: counts the wake-ups of @returned; waiters read it without the lock
  * @regs: the stored registers
  * @reqs: the I/O commands in progress
+ * @aside: the I/O commands that wait for room in @reqs
  * @ns: the namespaces
  * @features: the values of Set Features
  * @health: the counters and entries behind the SMART and error logs
@@ -518,6 +560,7 @@ struct lpns_nvme {
 
 	struct lpns_regs regs;
 	struct lpns_requests reqs;
+	struct lpns_aside aside;
 	struct lpns_namespaces ns;
 	struct lpns_features features;
 	struct lpns_health health;
@@ -579,7 +622,7 @@ static inline const struct lpns_ns_info *lpns_active_ns(const struct lpns_nvme *
  */
 static inline const struct lpns_ns_info *lpns_io_ns(const struct lpns_nvme *ctrl, u32 nsid)
 {
-	return lpns_ns_unless(ctrl, nsid, ctrl->ns.unidentified);
+	return lpns_ns_unless(ctrl, nsid, ctrl->ns.unidentified | ctrl->ns.withheld);
 }
 
 /* Record that @cq has a new completion, so that lpns_nvme_signal() will raise its vector. */

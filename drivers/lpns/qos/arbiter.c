@@ -169,6 +169,11 @@ static bool pair_limits(const struct lpns_bucket *pair)
 	return lpns_bucket_limits(&pair[LPNS_IOPS]) || lpns_bucket_limits(&pair[LPNS_BPS]);
 }
 
+bool lpns_qos_set_limits(const struct lpns_arbiter_qos_set *qos_set, enum lpns_scope scope)
+{
+	return pair_limits(qos_set->buckets[scope]);
+}
+
 /*
  * Returns true if a token bucket or the ratio rule applies to @tenant. If none does, admitting
  * an urgent job changes nothing but @tenant->reserved, so the caller may do that by itself.

@@ -174,6 +174,7 @@ void lpns_arbiter_tenant_init(struct lpns_arbiter_tenant *tenant,
 			      struct lpns_arbiter_qos_set *qos_set, bool latency);
 void lpns_qos_set_copy_settings(struct lpns_arbiter_qos_set *to,
 				const struct lpns_arbiter_qos_set *from, u64 now_ns);
+bool lpns_qos_set_limits(const struct lpns_arbiter_qos_set *qos_set, enum lpns_scope scope);
 bool lpns_arbiter_has_limits(const struct lpns_arbiter *arbiter,
 			     const struct lpns_arbiter_tenant *tenant);
 

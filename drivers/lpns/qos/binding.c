@@ -181,7 +181,8 @@ static void keep_holders(struct round *round)
 		binding->tenant->active++;
 		if (binding->role != LPNS_OWNER && binding->role != LPNS_BORROWER)
 			continue;
-		if (includes(round->layout->exclusive, binding->hwq))
+		if (includes(round->layout->exclusive, binding->hwq) &&
+		    !binding->tenant->only_shares)
 			seat(round, binding, binding->hwq);
 		else
 			binding->role = LPNS_UNBOUND;
@@ -200,7 +201,7 @@ static void seat_owners(struct round *round, bool first_of_tenant)
 		u8 hwq = binding->home;
 
 		if (!binding->tenant->latency || binding->role == LPNS_OWNER ||
-		    (first_of_tenant && binding->tenant->owned))
+		    binding->tenant->only_shares || (first_of_tenant && binding->tenant->owned))
 			continue;
 		if (!includes(round->layout->exclusive, hwq) ||
 		    weight_on(round, hwq) == LPNS_TOP_WEIGHT)
@@ -219,7 +220,7 @@ static struct lpns_binding *heaviest_waiting(const struct round *round)
 
 	list_for_each_entry(binding, round->active, node)
 		if (!binding->tenant->latency && binding->role != LPNS_BORROWER &&
-		    (!best || binding->weight > best->weight))
+		    !binding->tenant->only_shares && (!best || binding->weight > best->weight))
 			best = binding;
 	return best;
 }

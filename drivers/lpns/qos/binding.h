@@ -33,6 +33,7 @@ enum lpns_role {
 /**
  * struct lpns_binding_tenant - the binding policy's view of a tenant
  * @latency: the tenant is a latency tenant
+ * @only_shares: none of its I/O can be sent to a chosen queue, so it has no use for a 1-1 queue
  * @active: the number of its virtual queues that are active
  * @owned: the number of 1-1 queues that it owns
  *
@@ -40,6 +41,7 @@ enum lpns_role {
  */
 struct lpns_binding_tenant {
 	bool latency;
+	bool only_shares;
 	unsigned int active;
 	unsigned int owned;
 };

@@ -30,18 +30,23 @@ void lpns_background_exit(struct lpns_background *background)
 
 /*
  * Sleep until an I/O of @bytes may go. Returns how many bytes, which can be fewer only if
- * @transfer->offloaded is set. Returns -EINTR if the caller is killed or *@stop is set first.
+ * @transfer->offloaded is set. Returns -EINTR if the caller is killed or *@stop is set first. From
+ * @deadline_ns on, the I/O goes whole and without the throttle's leave.
  */
 int lpns_background_admit(struct lpns_background *background, struct lpns_transfer *transfer,
-			  enum lpns_job_kind kind, u32 bytes, const bool *stop)
+			  enum lpns_job_kind kind, u32 bytes, u64 deadline_ns, const bool *stop)
 {
 	struct lpns_pacer *pacer = &background->pacer.pacer;
 
+	if (ktime_get_ns() >= deadline_ns)
+		return bytes;
 	pacer->ask(pacer, transfer, kind, bytes);
 	while (!pacer->wait(pacer, transfer)) {
-		if (fatal_signal_pending(current) || READ_ONCE(*stop)) {
+		bool stopped = fatal_signal_pending(current) || READ_ONCE(*stop);
+
+		if (stopped || ktime_get_ns() >= deadline_ns) {
 			lpns_background_release(background, transfer);
-			return -EINTR;
+			return stopped ? -EINTR : bytes;
 		}
 	}
 	return transfer->io.job.slice_bytes;

@@ -20,7 +20,7 @@ struct lpns_background {
 void lpns_background_init(struct lpns_background *background, struct lpns_throttle *throttle);
 void lpns_background_exit(struct lpns_background *background);
 int lpns_background_admit(struct lpns_background *background, struct lpns_transfer *transfer,
-			  enum lpns_job_kind kind, u32 bytes, const bool *stop);
+			  enum lpns_job_kind kind, u32 bytes, u64 deadline_ns, const bool *stop);
 void lpns_background_release(struct lpns_background *background, struct lpns_transfer *transfer);
 
 #endif /* LPNS_SCHED_BACKGROUND_H */

@@ -58,13 +58,13 @@ enum lpns_isolation lpns_isolation(const struct lpns_scheduler *sched,
 		snprintf(advice, size, "the pool has no 1-1 queue; %s", remedy(sched));
 		return LPNS_ISOLATION_NONE;
 	}
-	if (binding_view->owned < binding_view->active) {
+	if (binding_view->owned < binding_view->active && !binding_view->only_shares) {
 		snprintf(advice, size, "only %u of its %u active queues got one of the pool's %u 1-1 queues; %s",
 			 binding_view->owned, binding_view->active,
 			 (unsigned int)hweight64(sched->layout.exclusive), remedy(sched));
 		return binding_view->owned ? LPNS_ISOLATION_PARTIAL : LPNS_ISOLATION_NONE;
 	}
-	if (READ_ONCE(tenant->unsteerable)) {
+	if (tenant->unsteerable) {
 		strscpy(advice, "a namespace is stacked or has integrity metadata, so its I/O takes the host's queues; only a plain partition's does not",
 			size);
 		return LPNS_ISOLATION_PARTIAL;

@@ -54,6 +54,12 @@ static void dispatch(struct lpns_throttle *throttle, const struct lpns_throttle_
 	}
 }
 
+static u8 limited_directions(const struct lpns_arbiter_qos_set *qos_set)
+{
+	return lpns_qos_set_limits(qos_set, LPNS_READS) << LPNS_DIRECTION_READ |
+	       lpns_qos_set_limits(qos_set, LPNS_WRITES) << LPNS_DIRECTION_WRITE;
+}
+
 /*
  * Reacts to a change of settings or of the active tenants. A tenant may have gained or lost
  * limits, and a sleeping poller's timer may now be too late, so every waiting tenant is woken.
@@ -62,9 +68,12 @@ static void reconsider(struct lpns_throttle *throttle, u64 now_ns)
 {
 	struct lpns_throttle_tenant *tenant;
 
-	list_for_each_entry(tenant, &throttle->gov.feedback.tenants, ACTIVE_NODE)
-		WRITE_ONCE(tenant->limited, lpns_arbiter_has_limits(&throttle->gov.arbiter,
-								    lpns_arbiter_view(tenant)));
+	list_for_each_entry(tenant, &throttle->gov.feedback.tenants, ACTIVE_NODE) {
+		const struct lpns_arbiter_tenant *view = lpns_arbiter_view(tenant);
+
+		WRITE_ONCE(tenant->limited, lpns_arbiter_has_limits(&throttle->gov.arbiter, view));
+		WRITE_ONCE(tenant->limited_directions, limited_directions(view->qos_set));
+	}
 	dispatch(throttle, NULL, now_ns);
 	list_for_each_entry(tenant, &throttle->gov.arbiter.tenants, WAITING_NODE)
 		tenant->wake(tenant);
@@ -134,22 +143,27 @@ static void warn_if_unmeetable(const struct lpns_throttle *throttle,
 	const struct lpns_feedback_tenant *view = lpns_feedback_view(tenant);
 	enum lpns_timed_kind kind = lpns_feedback_unmeetable_kind(view, statistic);
 	u64 target_us = div_u64(lpns_target_ns(&view->targets, statistic), NSEC_PER_USEC);
+	const struct lpns_watch *watch;
+	u64 takes_us;
 
 	if (kind == LPNS_NR_TIMED || tenant->warned[statistic])
 		return;
 	tenant->warned[statistic] = true;
-	if (statistic == LPNS_MEAN)
+	watch = &view->watches[kind];
+	takes_us = DIV_ROUND_UP_ULL(max3(watch->best_ns, watch->idle_ns, watch->least_ns),
+				    NSEC_PER_USEC);
+	/* The figure is of the best stretch, so it need not be above the target. */
+	if (statistic == LPNS_MEAN && takes_us > target_us)
 		pr_warn_ratelimited("%s: latency tenant %pUl cannot get its target of %llu us: its %s take about %llu us even when lpns holds the neighbours back as far as it can; raise latency_target_us\n",
 				    throttle->pool, tenant->scheduler_view->uuid, target_us,
-				    kind_names[kind],
-				    DIV_ROUND_UP_ULL(max3(view->watches[kind].best_ns,
-							  view->watches[kind].idle_ns,
-							  view->watches[kind].least_ns),
-						     NSEC_PER_USEC));
+				    kind_names[kind], takes_us);
 	else
-		pr_warn_ratelimited("%s: latency tenant %pUl cannot get its tail target of %llu us: too many of its %s take longer even when lpns holds the neighbours back as far as it can; raise latency_tail_us\n",
-				    throttle->pool, tenant->scheduler_view->uuid, target_us,
-				    kind_names[kind]);
+		pr_warn_ratelimited("%s: latency tenant %pUl cannot get its %starget of %llu us: too many of its %s take longer even when lpns holds the neighbours back as far as it can; raise %s\n",
+				    throttle->pool, tenant->scheduler_view->uuid,
+				    statistic == LPNS_MEAN ? "" : "tail ", target_us,
+				    kind_names[kind],
+				    statistic == LPNS_MEAN ? "latency_target_us" :
+							     "latency_tail_us");
 }
 
 static s64 iops_of(u64 rate)

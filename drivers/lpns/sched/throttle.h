@@ -35,6 +35,8 @@
  *	It is called with the throttle's lock held.
  * @limited: a rate limit or the ratio rule applies, so even urgent jobs must go through the
  *	arbiter; the poller reads this without the lock
+ * @limited_directions: a bit for each enum lpns_direction that has a limit of its own in the
+ *	tenant's QoS set; the poller reads this without the lock
  * @granted: admitted jobs are waiting for the poller to collect them; the poller reads this
  *	without the lock
  * @scout_wanted: the enum lpns_scout that the governor has ordered; the poller reads and clears
@@ -50,6 +52,7 @@ struct lpns_throttle_tenant {
 	const struct lpns_scheduler_tenant *scheduler_view;
 	void (*wake)(struct lpns_throttle_tenant *tenant);
 	bool limited;
+	u8 limited_directions;
 	bool granted;
 	enum lpns_scout scout_wanted;
 	bool warned[LPNS_NR_STATISTICS];

@@ -4,6 +4,7 @@
 
 #include "../namespace.h"
 #include "../placement.h"
+#include "parse.h"
 #include "sysfs.h"
 
 static struct lpns_namespace *to_namespace(struct kobject *kobj)
@@ -42,6 +43,12 @@ static ssize_t block_bytes_show(struct kobject *kobj, struct kobj_attribute *att
 	return sysfs_emit(buf, "%u\n", 1U << to_namespace(kobj)->block_shift);
 }
 
+static ssize_t state_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
+{
+	return lpns_show_presence(buf, to_namespace(kobj)->backing.handle.bdev);
+}
+
+static struct kobj_attribute state_attr = __ATTR_RO(state);
 static struct kobj_attribute backing_attr = __ATTR_RO(backing);
 static struct kobj_attribute read_only_attr = __ATTR_RO(read_only);
 static struct kobj_attribute shared_attr = __ATTR_RO(shared);
@@ -50,6 +57,7 @@ static struct kobj_attribute block_bytes_attr = __ATTR_RO(block_bytes);
 
 static struct attribute *namespace_attrs[] = {
 	&backing_attr.attr,
+	&state_attr.attr,
 	&read_only_attr.attr,
 	&shared_attr.attr,
 	&size_bytes_attr.attr,

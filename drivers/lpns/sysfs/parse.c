@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Parses and checks the numbers and names that the operator writes to sysfs. */
+/* Parses and prints the values that several of the sysfs files have. */
+#include <linux/blkdev.h>
 #include <lpns/name.h>
 
 #include "parse.h"
@@ -33,4 +34,20 @@ int lpns_parse_u32(struct device *dev, const struct device_attribute *attr, cons
 int lpns_check_name(const char *who, const char *name)
 {
 	return lpns_name_is_valid(name) ? 0 : lpns_refuse(-EINVAL, "%s: " LPNS_NAME_RULE, who);
+}
+
+/* Parse @text as a UUID other than the one of all zeroes. @who starts the message in the log. */
+int lpns_parse_uuid(const char *who, const char *text, uuid_t *uuid)
+{
+	if (strlen(text) < UUID_STRING_LEN || !sysfs_streq(text + UUID_STRING_LEN, "") ||
+	    uuid_parse(text, uuid) || uuid_is_null(uuid))
+		return lpns_refuse(-EINVAL, "%s: an owner must be a whole UUID, and not all zeroes",
+				   who);
+	return 0;
+}
+
+/* Say whether @bdev still exists. Once it has gone, its name may be another device's. */
+ssize_t lpns_show_presence(char *buf, struct block_device *bdev)
+{
+	return sysfs_emit(buf, "%s\n", disk_live(bdev->bd_disk) ? "present" : "gone");
 }

@@ -5,6 +5,7 @@
  */
 #include <linux/ctype.h>
 #include <linux/slab.h>
+#include <lpns/profile_format.h>
 
 #include "../placement.h"
 #include "fraction.h"

@@ -15,6 +15,12 @@ static ssize_t ssd_show(struct device *dev, struct device_attribute *attr, char 
 }
 static DEVICE_ATTR_RO(ssd);
 
+static ssize_t state_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	return lpns_show_presence(buf, to_lpns_pool(dev)->ssd.bdev);
+}
+static DEVICE_ATTR_RO(state);
+
 static ssize_t poll_cpus_show(struct device *dev, struct device_attribute *attr, char *buf)
 {
 	struct lpns_poller_group *group = &to_lpns_pool(dev)->pollers;
@@ -89,6 +95,7 @@ static DEVICE_ATTR_RW(throughput_pollers);
 
 static struct attribute *pool_attrs[] = {
 	&dev_attr_ssd.attr,
+	&dev_attr_state.attr,
 	&dev_attr_poll_cpus.attr,
 	&dev_attr_poll_mode.attr,
 	&dev_attr_throughput_pollers.attr,

@@ -155,7 +155,7 @@ static ssize_t wipe_show(struct kobject *kobj, struct kobj_attribute *attr, char
 	return sysfs_emit(buf, "%s\n", lpns_wipe_names[to_profile(kobj)->wipe]);
 }
 
-static ssize_t devices_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
+static ssize_t show_devices(struct kobject *kobj, char *buf, bool only_foreign)
 {
 	struct lpns_profile *profile = to_profile(kobj);
 	const struct lpns_profile_device *device;
@@ -163,21 +163,89 @@ static ssize_t devices_show(struct kobject *kobj, struct kobj_attribute *attr, c
 
 	spin_lock(&profile->profiles->lock);
 	list_for_each_entry(device, &profile->devices, node)
-		len += sysfs_emit_at(buf, len, "%s%pg", len ? " " : "",
-				     device->backing.handle.bdev);
+		if (!only_foreign || device->contents == LPNS_CONTENTS_FOREIGN)
+			len += sysfs_emit_at(buf, len, "%s%pg", len ? " " : "",
+					     device->backing.handle.bdev);
 	spin_unlock(&profile->profiles->lock);
 	/* Half a list would be saved as if it were the whole. */
 	return len >= PAGE_SIZE - 2 ? -EFBIG : len + sysfs_emit_at(buf, len, "\n");
 }
 
+static ssize_t devices_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
+{
+	return show_devices(kobj, buf, false);
+}
+
+static ssize_t foreign_devices_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
+{
+	return show_devices(kobj, buf, true);
+}
+
+static ssize_t disks_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
+{
+	return sysfs_emit(buf, "%s\n", to_profile(kobj)->on_volumes ? "volumes" : "devices");
+}
+
+static int add_device(struct lpns_profile *profile, char **words)
+{
+	const char *name = lpns_profile_name(profile), *path = *words;
+	struct lpns_takeover takeover = {};
+	bool check = false, known = path;
+
+	while (known && *++words) {
+		if (!strcmp(*words, "force"))
+			takeover.force = true;
+		else if (!strcmp(*words, "check"))
+			check = true;
+		else if (!str_has_prefix(*words, "owner="))
+			known = false;
+		else if (lpns_parse_uuid(name, *words + strlen("owner="), &takeover.owner))
+			return -EINVAL;
+	}
+	if (!known || (takeover.force && !uuid_is_null(&takeover.owner)))
+		return lpns_refuse(-EINVAL, "%s: add_device expects \"<block device> [force|owner=<uuid>] [check]\"",
+				   name);
+	return lpns_profile_add_device(profile, path, &takeover, check);
+}
+
 static ssize_t add_device_store(struct kobject *kobj, struct kobj_attribute *attr, const char *buf,
 				size_t count)
 {
-	char *copy = kstrdup(buf, GFP_KERNEL);
-	int err = copy ? lpns_profile_add_device(to_profile(kobj), strim(copy)) : -ENOMEM;
+	char **words = argv_split(GFP_KERNEL, buf, NULL);
+	int err;
 
-	kfree(copy);
+	if (!words)
+		return -ENOMEM;
+	err = add_device(to_profile(kobj), words);
+	argv_free(words);
 	return err ?: count;
+}
+
+static ssize_t missing_devices_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
+{
+	return sysfs_emit(buf, "%u\n", READ_ONCE(to_profile(kobj)->missing_devices));
+}
+
+static ssize_t missing_devices_store(struct kobject *kobj, struct kobj_attribute *attr,
+				     const char *buf, size_t count)
+{
+	struct lpns_profile *profile = to_profile(kobj);
+	u64 value;
+	int err = lpns_parse_u64(kobj, &attr->attr, buf, 0,
+				 profile->on_volumes ? 0 : LPNS_MAX_TENANTS, &value);
+
+	if (!err)
+		WRITE_ONCE(profile->missing_devices, value);
+	return err ?: count;
+}
+
+static ssize_t wipe_owner_store(struct kobject *kobj, struct kobj_attribute *attr, const char *buf,
+				size_t count)
+{
+	uuid_t owner;
+
+	return lpns_parse_uuid(kobject_name(kobj), buf, &owner) ?:
+	       lpns_instances_wipe_owner(to_profile(kobj), &owner) ?: count;
 }
 
 static ssize_t instances_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
@@ -217,14 +285,19 @@ static struct attribute *profile_attrs[] = {
 	FILE(type, RO),
 	FILE(size_bytes, RO),
 	FILE(wipe, RO),
+	FILE(disks, RO),
 	FILE(devices, RO),
+	FILE(foreign_devices, RO),
+	FILE(missing_devices, RW),
 	FILE(add_device, WO),
+	FILE(wipe_owner, WO),
 	FILE(instances, RO),
 	FILE(available_instances, RO),
 	FILE(unwiped_bytes, RO),
 	FILE(pci_address, RO),
 	NUMBER(queues, 1, LPNS_MAX_IO_QUEUES),
 	NUMBER(migrate_disks, 0, 1),
+	NUMBER(migrate_min_bps, 0, U32_MAX),
 	NUMBER(latency_target_us, 0, LPNS_MAX_TARGET_US, true),
 	NUMBER(latency_tail_us, 0, LPNS_MAX_TARGET_US, true),
 	FILE(latency_tail_percentile, RW),

@@ -21,20 +21,39 @@ static bool parse_size(const char *word, u64 *bytes)
 	return !*end;
 }
 
+/* Take @word if it is one of the options of add_profile. Returns 1 if so, 0 if not, or an errno. */
+static int parse_option(const char *word, struct lpns_profile_request *request)
+{
+	int wipe;
+
+	if (!strcmp(word, "force")) {
+		request->takeover.force = true;
+		return 1;
+	}
+	if (str_has_prefix(word, "missing_devices="))
+		return kstrtou32(word + strlen("missing_devices="), 10, &request->missing_devices) ?:
+		       request->missing_devices > LPNS_MAX_TENANTS ? -ERANGE : 1;
+	if (!str_has_prefix(word, "wipe="))
+		return 0;
+	wipe = match_string(lpns_wipe_names, ARRAY_SIZE(lpns_wipe_names), word + strlen("wipe="));
+	request->wipe = wipe;
+	return wipe < 0 ? wipe : 1;
+}
+
 static int parse_request(struct device *dev, char **words, struct lpns_profile_request *request)
 {
 	int class = words[0] && words[1] ?
 		    match_string(lpns_class_names, LPNS_NR_CLASSES, words[1]) : -EINVAL;
-	int wipe = LPNS_WIPE_CLOSE;
+	int ret = 0;
 
+	request->wipe = LPNS_WIPE_OWNER;
 	if (class >= 0 && parse_size(words[2], &request->bytes)) {
 		request->paths = words + 3;
-		if (*request->paths && str_has_prefix(*request->paths, "wipe="))
-			wipe = match_string(lpns_wipe_names, ARRAY_SIZE(lpns_wipe_names),
-					    *request->paths++ + strlen("wipe="));
+		while (*request->paths && (ret = parse_option(*request->paths, request)) > 0)
+			request->paths++;
 	}
-	if (!request->paths || wipe < 0)
-		return lpns_refuse(-EINVAL, "%s: add_profile expects \"<name> latency|throughput size=<bytes> [wipe=close|remove] [<block device> ...]\"",
+	if (!request->paths || ret < 0)
+		return lpns_refuse(-EINVAL, "%s: add_profile expects \"<name> latency|throughput size=<bytes> [wipe=owner|close|remove] [missing_devices=<number>] [force] [<block device> ...]\"",
 				   dev_name(dev));
 	if (!request->bytes || !IS_ALIGNED(request->bytes, SZ_4K) ||
 	    request->bytes > MAX_DISK_BYTES)
@@ -42,7 +61,6 @@ static int parse_request(struct device *dev, char **words, struct lpns_profile_r
 				   dev_name(dev));
 	request->name = words[0];
 	request->class = class;
-	request->wipe = wipe;
 	return lpns_check_name(dev_name(dev), request->name);
 }
 

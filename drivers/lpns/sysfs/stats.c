@@ -166,12 +166,24 @@ static ssize_t migration_stopped_bytes_show(struct kobject *kobj, struct kobj_at
 			  atomic64_read(&to_dir(kobj)->tenant->vfio->migration.stopped_bytes));
 }
 
+static ssize_t migration_left_bytes_show(struct kobject *kobj, struct kobj_attribute *attr,
+					 char *buf)
+{
+	return sysfs_emit(buf, "%llu\n", lpns_changes_bytes(&to_dir(kobj)->tenant->vfio->changes));
+}
+
+static ssize_t migration_left_ms_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
+{
+	return sysfs_emit(buf, "%llu\n", lpns_changes_left_ms(&to_dir(kobj)->tenant->vfio->changes));
+}
+
 static const struct attribute_group tenant_group = {
 	.attrs = (struct attribute *[]){
 		SHOWN(polling), SHOWN(trapped_accesses), SHOWN(pin_calls), SHOWN(pinned_pages),
 		SHOWN(target_misses), SHOWN(tail_misses), SHOWN(hwq_switches), SHOWN(hwq_detours),
 		SHOWN(no_space_errors), SHOWN(media_errors), SHOWN(other_errors),
-		SHOWN(migration_bytes), SHOWN(migration_stopped_bytes), NULL
+		SHOWN(migration_bytes), SHOWN(migration_stopped_bytes),
+		SHOWN(migration_left_bytes), SHOWN(migration_left_ms), NULL
 	},
 };
 

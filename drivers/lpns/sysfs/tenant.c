@@ -5,6 +5,7 @@
  */
 #include <linux/slab.h>
 
+#include "../instance.h"
 #include "../namespace.h"
 #include "../tenant.h"
 #include "../vfio/device.h"
@@ -28,6 +29,15 @@ static bool take_number(const char *word, const char *prefix, u32 *value)
 	       !kstrtou32(word + strlen(prefix), 10, value) && *value;
 }
 
+/* Set @text to the rest of @word if that starts with @prefix, and has not been seen before. */
+static bool take_text(const char *word, const char *prefix, const char **text)
+{
+	if (*text || !str_has_prefix(word, prefix))
+		return false;
+	*text = word + strlen(prefix);
+	return **text;
+}
+
 /* Parse the words that follow the path in add_namespace. Logs why it refuses. */
 static int parse_options(struct device *dev, char **words, struct lpns_namespace_options *options)
 {
@@ -36,10 +46,13 @@ static int parse_options(struct device *dev, char **words, struct lpns_namespace
 	while (known && *++words)
 		known = take_flag(*words, "ro", &read_only) ||
 			take_flag(*words, "shared", &shared) ||
+			take_flag(*words, "moved", &options->moved) ||
+			take_flag(*words, "check", &options->check) ||
+			take_text(*words, "id=", &options->id) ||
 			take_number(*words, "nsid=", &options->nsid) ||
 			take_number(*words, "block=", &options->block_bytes);
 	if (!known || options->nsid > LPNS_MAX_NAMESPACES)
-		return lpns_refuse(-EINVAL, "%s: add_namespace expects a block device or \"upi:<volume>\", and perhaps \"ro\", \"shared\", \"block=<bytes>\" and \"nsid=<1 to %d>\"",
+		return lpns_refuse(-EINVAL, "%s: add_namespace expects a block device or \"upi:<volume>\", and perhaps \"ro\", \"shared\", \"moved\", \"check\", \"id=<text>\", \"block=<bytes>\" and \"nsid=<1 to %d>\"",
 				   dev_name(dev), LPNS_MAX_NAMESPACES);
 	if (options->block_bytes && options->block_bytes != 512 && options->block_bytes != 4096)
 		return lpns_refuse(-EINVAL, "%s: block must be 512 or 4096", dev_name(dev));
@@ -201,6 +214,63 @@ static ssize_t migrate_disks_store(struct device *dev, struct device_attribute *
 }
 static DEVICE_ATTR_RW(migrate_disks);
 
+static ssize_t migrate_min_bps_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	struct lpns_tenant *tenant = dev_get_drvdata(dev);
+
+	return sysfs_emit(buf, "%u\n", READ_ONCE(tenant->migrate_min_bps));
+}
+
+static ssize_t migrate_min_bps_store(struct device *dev, struct device_attribute *attr,
+				     const char *buf, size_t count)
+{
+	struct lpns_tenant *tenant = dev_get_drvdata(dev);
+	u32 value;
+	int err = lpns_parse_u32(dev, attr, buf, 0, U32_MAX, &value);
+
+	if (!err)
+		WRITE_ONCE(tenant->migrate_min_bps, value);
+	return err ?: count;
+}
+static DEVICE_ATTR_RW(migrate_min_bps);
+
+static ssize_t same_disks_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	struct lpns_tenant *tenant = dev_get_drvdata(dev);
+
+	return sysfs_emit(buf, "%d\n", READ_ONCE(tenant->vfio->migration.same_disks));
+}
+
+static ssize_t same_disks_store(struct device *dev, struct device_attribute *attr, const char *buf,
+				size_t count)
+{
+	struct lpns_tenant *tenant = dev_get_drvdata(dev);
+	u32 value;
+	int err = lpns_parse_u32(dev, attr, buf, 0, 1, &value);
+
+	if (!err)
+		WRITE_ONCE(tenant->vfio->migration.same_disks, value);
+	return err ?: count;
+}
+static DEVICE_ATTR_RW(same_disks);
+
+static ssize_t owner_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	uuid_t owner = lpns_instance_next_owner(dev_get_drvdata(dev));
+
+	return uuid_is_null(&owner) ? sysfs_emit(buf, "\n") : sysfs_emit(buf, "%pUb\n", &owner);
+}
+
+static ssize_t owner_store(struct device *dev, struct device_attribute *attr, const char *buf,
+			   size_t count)
+{
+	uuid_t owner = uuid_null;
+
+	return (sysfs_streq(buf, "") ? 0 : lpns_parse_uuid(dev_name(dev), buf, &owner)) ?:
+	       lpns_instance_set_owner(dev_get_drvdata(dev), &owner) ?: count;
+}
+static DEVICE_ATTR_RW(owner);
+
 static ssize_t user_pid_show(struct device *dev, struct device_attribute *attr, char *buf)
 {
 	struct lpns_tenant *tenant = dev_get_drvdata(dev);
@@ -335,6 +405,9 @@ static struct attribute *tenant_attrs[] = {
 	&dev_attr_default_serial.attr,
 	&dev_attr_model.attr,
 	&dev_attr_migrate_disks.attr,
+	&dev_attr_migrate_min_bps.attr,
+	&dev_attr_same_disks.attr,
+	&dev_attr_owner.attr,
 	&dev_attr_user_pid.attr,
 	&dev_attr_request_release.attr,
 	&dev_attr_longest_wait_ms.attr,

@@ -46,6 +46,7 @@ void lpns_checkpoint_begin(struct lpns_metadata *metadata, struct lpns_space *sp
 			continue;
 		volume->born = volume->born ?: stamp_of(metadata);
 		cp->volumes[cp->nr_volumes].volume = volume;
+		memcpy(cp->volumes[cp->nr_volumes].name, volume->name, LPNS_VOLUME_NAME_BYTES);
 		cp->volumes[cp->nr_volumes].units = volume->allocation_set.units;
 		cp->volumes[cp->nr_volumes++].blocks = volume->blocks;
 		cp->total += lpns_map_blocks(volume->blocks);

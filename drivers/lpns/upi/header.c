@@ -79,7 +79,7 @@ static void make_list(struct lpns_metadata *metadata, u64 generation, struct lpn
 
 		list = lpns_block_in(blocks, i / LPNS_LIST_VOLUMES);
 		disk = &list->volumes[i % LPNS_LIST_VOLUMES];
-		memcpy(disk->name, volume->name, sizeof(disk->name));
+		memcpy(disk->name, cp->volumes[i].name, sizeof(disk->name));
 		disk->units = cpu_to_le64(cp->volumes[i].units);
 		disk->blocks = cpu_to_le32(cp->volumes[i].blocks);
 		disk->id = volume->id;

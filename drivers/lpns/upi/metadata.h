@@ -52,6 +52,7 @@ struct lpns_checkpoint {
 	struct lpns_rings start;
 	struct {
 		struct lpns_volume *volume;
+		char name[LPNS_VOLUME_NAME_BYTES];
 		u64 units;
 		u32 blocks;
 	} volumes[LPNS_MAX_VOLUMES];

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Adds, grows and removes volumes. The journal has no records for these changes: a checkpoint
- * makes each durable, and only then do guests see the new size or other volumes get the space.
+ * Adds, grows, renames and removes volumes. The journal has no records for these changes: a
+ * checkpoint makes each durable, and only then do guests see the new size or other volumes get the
+ * space.
  */
 #include "../lpns.h"
 #include "collector.h"
@@ -122,6 +123,18 @@ int lpns_volume_grow(struct lpns_store *store, struct lpns_volume *volume, u64 b
 	/* Whoever sees the size must see the map's new pages. */
 	smp_store_release(&volume->offered_blocks, blocks);
 	return 0;
+}
+
+/*
+ * Gives @volume a @name that no other has. This fails only if the store has failed, and the volume
+ * may then have either name when the units are assembled again.
+ */
+int lpns_volume_rename(struct lpns_store *store, struct lpns_volume *volume, const char *name)
+{
+	spin_lock(&store->lock);
+	strscpy_pad(volume->name, name, sizeof(volume->name));
+	spin_unlock(&store->lock);
+	return lpns_journal_checkpoint(store);
 }
 
 /* Marks every segment of a removed volume as empty, so that the next commit frees it. */

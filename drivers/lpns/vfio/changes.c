@@ -5,7 +5,9 @@
  * that the read may have missed always leaves the bit set.
  */
 #include <linux/bitmap.h>
+#include <linux/math64.h>
 #include <linux/slab.h>
+#include <linux/timekeeping.h>
 #include <linux/vmalloc.h>
 
 #include "changes.h"
@@ -90,6 +92,10 @@ int lpns_changes_start(struct lpns_changes *changes, const struct lpns_ns_info *
 		changes->nr_unsent += disk.blocks;
 		spin_unlock(&changes->lock);
 	}
+	spin_lock(&changes->lock);
+	changes->started_ns = ktime_get_ns();
+	changes->nr_sent = 0;
+	spin_unlock(&changes->lock);
 	WRITE_ONCE(changes->tracking, true);
 	return 0;
 }
@@ -133,6 +139,7 @@ unsigned long lpns_changes_take(struct lpns_changes *changes, u32 slot, unsigned
 	nr = find_next_zero_bit(disk->unsent, min(*block + most, disk->blocks), *block) - *block;
 	assign_bits(disk->unsent, *block, nr, false);
 	changes->nr_unsent -= nr;
+	changes->nr_sent += nr;
 	spin_unlock(&changes->lock);
 	return nr;
 }
@@ -143,6 +150,7 @@ void lpns_changes_put_back(struct lpns_changes *changes, u32 slot, unsigned long
 {
 	spin_lock(&changes->lock);
 	mark(changes, &changes->disks[slot], block, block + nr);
+	changes->nr_sent -= nr;
 	spin_unlock(&changes->lock);
 }
 
@@ -154,4 +162,18 @@ u64 lpns_changes_bytes(struct lpns_changes *changes)
 	blocks = changes->nr_unsent;
 	spin_unlock(&changes->lock);
 	return blocks * LPNS_STREAM_BLOCK_BYTES;
+}
+
+/* Returns how long the unsent blocks take at the mean rate so far, or 0 if there is no telling. */
+u64 lpns_changes_left_ms(struct lpns_changes *changes)
+{
+	u64 left_ms = 0;
+
+	spin_lock(&changes->lock);
+	if (changes->nr_sent)
+		left_ms = mul_u64_u64_div_u64(div_u64(ktime_get_ns() - changes->started_ns,
+						      NSEC_PER_MSEC),
+					      changes->nr_unsent, changes->nr_sent);
+	spin_unlock(&changes->lock);
+	return left_ms;
 }

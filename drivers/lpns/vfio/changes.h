@@ -25,12 +25,16 @@ struct lpns_changed_disk {
  * @lock: guards the members below; only the sender changes anything but the bits and @nr_unsent
  * @disks: the namespaces, by NSID - 1
  * @nr_unsent: how many blocks of all namespaces have their bit set
+ * @nr_sent: how many blocks have been taken to be sent
+ * @started_ns: when the first pass began
  */
 struct lpns_changes {
 	bool tracking;
 	spinlock_t lock;	/* no other lock is taken inside it */
 	struct lpns_changed_disk disks[LPNS_MAX_NAMESPACES];
 	u64 nr_unsent;
+	u64 nr_sent;
+	u64 started_ns;
 };
 
 /* The poller calls this for the I/Os in @ios as soon as they, or slices of them, have ended. */
@@ -44,5 +48,6 @@ unsigned long lpns_changes_take(struct lpns_changes *changes, u32 slot, unsigned
 void lpns_changes_put_back(struct lpns_changes *changes, u32 slot, unsigned long block,
 			   unsigned long nr);
 u64 lpns_changes_bytes(struct lpns_changes *changes);
+u64 lpns_changes_left_ms(struct lpns_changes *changes);
 
 #endif /* LPNS_VFIO_CHANGES_H */

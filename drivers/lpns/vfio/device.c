@@ -98,6 +98,9 @@ static int open_device(struct vfio_device *vdev)
 	dev->open = !err;
 	if (!err)
 		lpns_memory_open(&dev->memory);
+	if (lpns_nvme_withheld(dev->ctrl))
+		pr_notice_ratelimited("%s: a migration has left its disks half copied, so they take no I/O; migrate again, or remove the namespaces and add them with --wipe\n",
+				      dev_name(vdev->dev));
 	mutex_unlock(dev->lock);
 
 	if (err)

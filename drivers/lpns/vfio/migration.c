@@ -35,17 +35,13 @@ static void end_session(struct lpns_vfio *dev)
 	lpns_shed_stop(dev);
 }
 
-/* A half-copied disk still holds whatever an earlier tenant left, which no guest may read. */
 static void set_running(struct lpns_vfio *dev, bool running)
 {
 	mutex_lock(dev->lock);
-	if (!running)
-		lpns_nvme_freeze(dev->ctrl);
-	else if (!READ_ONCE(dev->migration.half_copied))
+	if (running)
 		lpns_nvme_thaw(dev->ctrl);
 	else
-		pr_warn_ratelimited("%s: a migration has left the disks half copied, so the controller stays stopped; end this guest, and migrate again\n",
-				    dev_name(dev->vdev.dev));
+		lpns_nvme_freeze(dev->ctrl);
 	mutex_unlock(dev->lock);
 }
 
@@ -85,15 +81,32 @@ static int step(struct lpns_vfio *dev, u32 to)
 	return 0;
 }
 
+/*
+ * If its guest is paused and continued during pre-copy, QEMU takes the device from STOP_COPY back to
+ * RUNNING, which ends the stream. It does not notice that, and may wait for the rest for ever. An
+ * error would make it reset the controller under the guest. But if the change yields a file, QEMU
+ * sees that its own is out of date, fails the migration, and lets the guest go on. So this returns
+ * the file, which is dead by then, for such a change.
+ */
+static struct file *abandoned_file(struct lpns_migration *migration, u32 wanted)
+{
+	if (migration->state != VFIO_DEVICE_STATE_STOP_COPY ||
+	    (wanted != VFIO_DEVICE_STATE_RUNNING && wanted != VFIO_DEVICE_STATE_RUNNING_P2P) ||
+	    lpns_send_is_finished(migration->file))
+		return NULL;
+	return get_file(migration->file);
+}
+
 static struct file *set_state(struct vfio_device *vdev, enum vfio_device_mig_state wanted)
 {
 	struct lpns_vfio *dev = to_lpns_vfio(vdev);
 	struct lpns_migration *migration = &dev->migration;
 	enum vfio_device_mig_state next;
-	struct file *result = NULL;
+	struct file *result;
 	int err = 0;
 
 	mutex_lock(&migration->lock);
+	result = abandoned_file(migration, wanted);
 	while (!err && migration->state != wanted) {
 		bool had_file = migration->file;
 
@@ -106,6 +119,8 @@ static struct file *set_state(struct vfio_device *vdev, enum vfio_device_mig_sta
 			result = get_file(migration->file);
 	}
 	mutex_unlock(&migration->lock);
+	if (err && result)
+		fput(result);
 	return err ? ERR_PTR(err) : result;
 }
 
@@ -170,10 +185,6 @@ void lpns_migration_close(struct lpns_vfio *dev)
 {
 	mutex_lock(&dev->migration.lock);
 	end_session(dev);
-	if (dev->migration.half_copied)
-		pr_notice_ratelimited("%s: a migration to this controller was not finished, so its disks are half copied; migrate again, or wipe them\n",
-				      dev_name(dev->vdev.dev));
-	dev->migration.half_copied = false;
 	dev->migration.state = VFIO_DEVICE_STATE_RUNNING;
 	mutex_unlock(&dev->migration.lock);
 }

@@ -47,8 +47,8 @@ static int check_preamble(struct lpns_parser *parser)
 	if (memcmp(preamble->magic, LPNS_STREAM_MAGIC, sizeof(preamble->magic)) ||
 	    preamble->reserved)
 		return refuse(parser, "the stream is damaged, or does not come from lpns");
-	if (le32_to_cpu(preamble->version) != LPNS_STREAM_VERSION)
-		return refuse(parser, "the stream has version %u, and this lpns reads version %u; upgrade it",
+	if (!preamble->version || le32_to_cpu(preamble->version) > LPNS_STREAM_VERSION)
+		return refuse(parser, "the stream has version %u, and this lpns reads up to version %u; upgrade it",
 			      le32_to_cpu(preamble->version), LPNS_STREAM_VERSION);
 	return 0;
 }
@@ -57,11 +57,13 @@ static bool header_fits(const struct lpns_parser *parser, const struct lpns_reco
 {
 	u32 table_bytes = le32_to_cpu(header->table_bytes);
 	u32 data_bytes = le32_to_cpu(header->data_bytes);
+	bool first_version = le32_to_cpu(parser->preamble.version) == 1;
 
 	switch (le32_to_cpu(header->type)) {
 	case LPNS_RECORD_LAYOUT:
-		return !parser->records && table_bytes == sizeof(struct lpns_stream_layout) &&
-		       !data_bytes;
+		return !parser->records && !data_bytes &&
+		       table_bytes == (first_version ? offsetof(struct lpns_stream_layout, ids) :
+						       sizeof(struct lpns_stream_layout));
 	case LPNS_RECORD_EXTENTS:
 		return parser->with_disks && table_bytes &&
 		       table_bytes <= LPNS_MAX_EXTENTS * sizeof(struct lpns_stream_extent) &&
@@ -69,7 +71,9 @@ static bool header_fits(const struct lpns_parser *parser, const struct lpns_reco
 		       data_bytes <= LPNS_RECORD_DATA_BYTES;
 	case LPNS_RECORD_STATE:
 		return parser->records && table_bytes >= lpns_stream_state_bytes(0) &&
-		       table_bytes <= lpns_stream_state_bytes(LPNS_MAX_IOS) && !data_bytes;
+		       table_bytes <= lpns_stream_state_bytes(LPNS_MAX_IOS) &&
+		       data_bytes <= (first_version ? 0 : LPNS_RECORD_DATA_BYTES) &&
+		       !(data_bytes % sizeof(struct lpns_saved_command));
 	default:
 		return false;
 	}
@@ -91,21 +95,24 @@ static int check_disk(struct lpns_parser *parser, const struct lpns_stream_disk 
 	if (theirs->block_shift != ours->block_shift)
 		return refuse(parser, "namespace %u has blocks of %u bytes at the source and of %u here; add it again with that block size",
 			      nsid, 1U << theirs->block_shift, 1U << ours->block_shift);
-	if (le64_to_cpu(theirs->blocks) != ours->blocks)
-		return refuse(parser, "namespace %u has %llu bytes at the source and %llu here; give it exactly the same size",
+	if (le64_to_cpu(theirs->blocks) > ours->blocks)
+		return refuse(parser, "namespace %u has %llu bytes at the source and %llu here; make it at least as large",
 			      nsid, le64_to_cpu(theirs->blocks) << theirs->block_shift,
 			      lpns_ns_bytes(ours));
 	if (!!theirs->read_only != ours->read_only)
 		return refuse(parser, "namespace %u is %s at the source; make it so here", nsid,
 			      theirs->read_only ? "read-only" : "writable");
+	parser->bytes[nsid - 1] = le64_to_cpu(theirs->blocks) << theirs->block_shift;
 	return 0;
 }
 
-static int check_layout(struct lpns_parser *parser, const struct lpns_stream_layout *layout)
+static int check_layout(struct lpns_parser *parser, struct lpns_stream_layout *layout)
 {
 	int err = 0;
 	u32 nsid;
 
+	if (le32_to_cpu(parser->preamble.version) == 1)
+		memset(layout->ids, 0, sizeof(layout->ids));
 	if (le32_to_cpu(layout->io_queues) != parser->io_queues)
 		return refuse(parser, "the source has %u queues and this controller %u; set queues to the same",
 			      le32_to_cpu(layout->io_queues), parser->io_queues);
@@ -126,7 +133,7 @@ static bool extent_fits(struct lpns_parser *parser, const struct lpns_stream_ext
 		return false;
 	ns = &parser->disks[slot];
 	if (!lpns_is_carried(ns, true) || offset > parser->covered[slot] || !bytes ||
-	    bytes > LPNS_MAX_ZERO_BYTES || offset + bytes > lpns_ns_bytes(ns) ||
+	    bytes > LPNS_MAX_ZERO_BYTES || offset + bytes > parser->bytes[slot] ||
 	    offset % LPNS_STREAM_BLOCK_BYTES || bytes & (BIT(ns->block_shift) - 1))
 		return false;
 	parser->covered[slot] = max_t(u64, parser->covered[slot], offset + bytes);
@@ -160,7 +167,7 @@ static int check_state(struct lpns_parser *parser, const struct lpns_record *rec
 		return bad_record(parser, "has the wrong number of commands");
 	for (slot = 0; slot < LPNS_MAX_NAMESPACES; slot++)
 		if (lpns_is_carried(&parser->disks[slot], parser->with_disks) &&
-		    parser->covered[slot] != lpns_ns_bytes(&parser->disks[slot]))
+		    parser->covered[slot] != parser->bytes[slot])
 			return refuse(parser, "the stream is damaged: it ends without all of namespace %u",
 				      slot + 1);
 	return 0;
@@ -168,7 +175,7 @@ static int check_state(struct lpns_parser *parser, const struct lpns_record *rec
 
 static int accept_record(struct lpns_parser *parser)
 {
-	const struct lpns_record *record = parser->record;
+	struct lpns_record *record = parser->record;
 	u32 type = le32_to_cpu(record->header.type);
 	int err;
 

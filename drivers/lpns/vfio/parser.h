@@ -24,6 +24,7 @@ enum lpns_stream_part {
  * @records: how many records have been accepted
  * @crc: the CRC of the last of those
  * @with_disks: the stream carries the data of the writable namespaces
+ * @bytes: the size of each namespace at the source, which may be less than it is here
  * @covered: up to which byte the stream has given all of each namespace
  * @why: after a failure, its cause as a sentence for the operator
  */
@@ -38,6 +39,7 @@ struct lpns_parser {
 	u64 records;
 	u32 crc;
 	bool with_disks;
+	u64 bytes[LPNS_MAX_NAMESPACES];
 	u64 covered[LPNS_MAX_NAMESPACES];
 	char why[200];
 };

@@ -12,6 +12,31 @@
 #include "receive.h"
 #include "session.h"
 
+/* A half-copied disk may still hold what an earlier tenant left, so it takes no guest's I/O. */
+static void withhold_disks(struct lpns_session *session, bool half_copied)
+{
+	unsigned long slots = 0;
+	u32 slot;
+
+	for (slot = 0; slot < LPNS_MAX_NAMESPACES; slot++)
+		slots |= (half_copied && lpns_is_carried(&session->disks[slot], true)) << slot;
+	lpns_nvme_withhold(session->dev->ctrl, slots);
+}
+
+/* Carry out the first @nr of @session->copies, which change the disks. */
+static int overwrite(struct lpns_session *session, unsigned int nr)
+{
+	struct lpns_vfio *dev = session->dev;
+	int err;
+
+	mutex_lock(dev->lock);
+	err = lpns_session_check_disks(session);
+	if (!err)
+		withhold_disks(session, true);
+	mutex_unlock(dev->lock);
+	return err ?: lpns_session_copy(session, nr);
+}
+
 static int take_extents(struct lpns_session *session)
 {
 	struct lpns_record *record = session->record;
@@ -31,39 +56,107 @@ static int take_extents(struct lpns_session *session)
 		if (!extent->zero)
 			data += round_up(session->copies[i].bytes, LPNS_STREAM_BLOCK_BYTES);
 	}
-	WRITE_ONCE(session->dev->migration.half_copied, true);
-	return lpns_session_copy(session, nr);
+	return overwrite(session, nr);
 }
 
 static int compare_sample(struct lpns_session *session, u32 slot, __le32 theirs)
 {
 	__le32 ours;
 
-	if (lpns_session_sample(session, slot, &ours) || ours == theirs)
+	if (lpns_session_sample(session, slot, session->parser.bytes[slot], &ours) ||
+	    ours == theirs)
 		return session->error;
 	return lpns_session_fail(session, -EINVAL,
-				 "namespace %u holds other data than the source's; give both the same disk, or if it is writable, set migrate_disks at the source",
+				 "namespace %u holds other data than the source's; give both the same disk, or if it is writable, set migrate_disks at both ends",
 				 slot + 1);
+}
+
+/* A disk that the stream does not carry must be the very one that the guest had. */
+static int check_same_disk(struct lpns_session *session, u32 slot,
+			   const struct lpns_stream_ids *theirs)
+{
+	const struct lpns_disk_ids *ours = &session->disks[slot].ids;
+
+	if ((ours->lasting && ours->lasting == le64_to_cpu(theirs->lasting)) ||
+	    (ours->local && ours->local == le64_to_cpu(theirs->local)) ||
+	    READ_ONCE(session->dev->migration.same_disks))
+		return 0;
+	return lpns_session_fail(session, -EINVAL,
+				 "nothing shows that namespace %u is the disk that the source had; if it is, or is an exact copy, set same_disks here%s",
+				 slot + 1, session->disks[slot].read_only ? "" :
+				 ", and otherwise set migrate_disks at both ends");
+}
+
+/* A controller that has not asked for disks takes them only if that destroys nothing. */
+static int check_empty(struct lpns_session *session, u32 slot)
+{
+	u64 size = lpns_ns_bytes(&session->disks[slot]), offset;
+	struct lpns_copy *copy = session->copies;
+	struct lpns_vfio *dev = session->dev;
+
+	for (offset = 0; offset < size; offset += copy->bytes) {
+		*copy = (struct lpns_copy){ slot + 1, LPNS_IO_READ, offset,
+					    min_t(u64, size - offset, LPNS_RECORD_DATA_BYTES),
+					    session->record->data };
+		if (dev->ops->known_zeroes(dev->owner, session->generation, copy) == copy->bytes)
+			continue;
+		if (lpns_session_copy(session, 1))
+			return session->error;
+		if (memchr_inv(copy->data, 0, copy->bytes))
+			return lpns_session_fail(session, -EEXIST,
+						 "the stream would overwrite namespace %u, which holds data; to allow that, set migrate_disks here",
+						 slot + 1);
+	}
+	return 0;
+}
+
+/* The guest is told of the rest of a disk that is larger here, and must find nothing on it. */
+static int zero_rest(struct lpns_session *session, u32 slot, u64 size)
+{
+	u64 offset = round_down(session->parser.bytes[slot], LPNS_STREAM_BLOCK_BYTES);
+	struct lpns_copy *copy = session->copies;
+
+	for (; session->parser.bytes[slot] < size && offset < size; offset += copy->bytes) {
+		*copy = (struct lpns_copy){ slot + 1, LPNS_IO_ZERO, offset,
+					    min_t(u64, size - offset, LPNS_MAX_ZERO_BYTES) };
+		if (overwrite(session, 1))
+			return session->error;
+	}
+	return 0;
 }
 
 /* An operator who has set migrate_disks here expects the disks, and has forgotten the source. */
 static int take_layout(struct lpns_session *session)
 {
-	const struct lpns_stream_disk *disks = session->record->table.layout.disks;
+	const struct lpns_stream_layout *layout = &session->record->table.layout;
+	bool asked = READ_ONCE(session->dev->migration.with_disks);
+	bool with_disks = session->parser.with_disks;
 	int err = 0;
 	u32 slot;
 
-	if (READ_ONCE(session->dev->migration.with_disks) && !session->parser.with_disks)
+	if (asked && !with_disks)
 		return lpns_session_fail(session, -EINVAL,
 					 "migrate_disks is set here, but the stream has no disks; set it at the source, or clear it here");
+	for (slot = 0; slot < LPNS_MAX_NAMESPACES && !err; slot++) {
+		const struct lpns_ns_info *ns = &session->disks[slot];
+
+		if (lpns_is_carried(ns, with_disks))
+			err = asked ? 0 : check_empty(session, slot);
+		else if (ns->backing)
+			err = check_same_disk(session, slot, &layout->ids[slot]);
+		if (!err && ns->read_only)
+			err = compare_sample(session, slot, layout->disks[slot].sample);
+	}
 	for (slot = 0; slot < LPNS_MAX_NAMESPACES && !err; slot++)
-		if (session->disks[slot].read_only)
-			err = compare_sample(session, slot, disks[slot].sample);
+		if (lpns_is_carried(&session->disks[slot], with_disks))
+			err = zero_rest(session, slot, lpns_ns_bytes(&session->disks[slot]));
 	return err;
 }
 
 static int load(struct lpns_session *session, const struct lpns_stream_state *state)
 {
+	u32 nr_aside = le32_to_cpu(session->record->header.data_bytes) /
+		       sizeof(struct lpns_saved_command), slot;
 	struct lpns_vfio *dev = session->dev;
 	struct lpns_config config = dev->config;
 	const char *part = "registers";
@@ -74,7 +167,8 @@ static int load(struct lpns_session *session, const struct lpns_stream_state *st
 	for (offset = 0; offset < sizeof(state->config); offset++)
 		lpns_config_write(&config, offset, state->config[offset]);
 	if (lpns_config_bus_master(&config) == !!state->snapshot.regs.bus_master)
-		err = lpns_nvme_load(dev->ctrl, &state->snapshot, &part);
+		err = lpns_nvme_load(dev->ctrl, &state->snapshot, (void *)session->record->data,
+				     nr_aside, &part);
 	if (err == -ENOMEM)
 		return lpns_session_fail(session, err, "the host is short of memory");
 	if (err)
@@ -82,12 +176,18 @@ static int load(struct lpns_session *session, const struct lpns_stream_state *st
 					 "the stream is damaged: no controller can have its %s",
 					 part);
 	dev->config = config;
+	if (session->parser.with_disks)
+		withhold_disks(session, false);
+	for (slot = 0; slot < LPNS_MAX_NAMESPACES; slot++)
+		if (session->parser.bytes[slot] != lpns_ns_bytes(&session->disks[slot]))
+			lpns_nvme_resize_ns(dev->ctrl, slot + 1, session->disks[slot].blocks);
 	return 0;
 }
 
 /* The guest may have flushed any of what has been copied, so it must be durable here too. */
 static int take_state(struct lpns_session *session)
 {
+	const struct lpns_saved_regs *regs = &session->record->table.state.snapshot.regs;
 	struct lpns_vfio *dev = session->dev;
 	bool with_disks = session->parser.with_disks;
 	int err = with_disks ? lpns_session_flush(session) : 0;
@@ -102,8 +202,9 @@ static int take_state(struct lpns_session *session)
 	mutex_lock(dev->lock);
 	err = lpns_session_check_disks(session) ?: load(session, &session->record->table.state);
 	mutex_unlock(dev->lock);
-	if (!err && with_disks)
-		WRITE_ONCE(dev->migration.half_copied, false);
+	if (!err)
+		dev->ops->arrived(dev->owner, le32_to_cpu(regs->io_entries),
+				  le32_to_cpu(regs->xfer_bytes));
 	return err;
 }
 

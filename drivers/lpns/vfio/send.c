@@ -51,6 +51,11 @@ static void seal(struct lpns_session *session, enum lpns_record_type type, u32 t
 	sender->parts[LPNS_PART_DATA] = (struct kvec){ record->data, data_bytes };
 }
 
+static int sample(struct lpns_session *session, u32 slot, __le32 *crc)
+{
+	return lpns_session_sample(session, slot, lpns_ns_bytes(&session->disks[slot]), crc);
+}
+
 /* With the disks, a flush goes through the poller first, which then tracks every later write. */
 static int make_layout(struct lpns_session *session)
 {
@@ -68,7 +73,9 @@ static int make_layout(struct lpns_session *session)
 		disk->blocks = cpu_to_le64(session->disks[slot].blocks);
 		disk->block_shift = session->disks[slot].block_shift;
 		disk->read_only = session->disks[slot].read_only;
-		if (disk->read_only && lpns_session_sample(session, slot, &disk->sample))
+		layout->ids[slot].lasting = cpu_to_le64(session->disks[slot].ids.lasting);
+		layout->ids[slot].local = cpu_to_le64(session->disks[slot].ids.local);
+		if (disk->read_only && sample(session, slot, &disk->sample))
 			return session->error;
 	}
 	sender->parts[LPNS_PART_PREAMBLE] = (struct kvec){ (void *)&preamble, sizeof(preamble) };
@@ -214,22 +221,23 @@ static int make_state(struct lpns_session *session)
 	bool with_disks = session->sender.with_disks;
 	struct lpns_vfio *dev = session->dev;
 	int err = with_disks ? 0 : lpns_session_flush(session);
-	u32 slot;
+	u32 slot, nr_aside;
 
 	memset(state->samples, 0, sizeof(state->samples));
 	for (slot = 0; slot < LPNS_MAX_NAMESPACES && !with_disks && !err; slot++)
 		if (!session->disks[slot].read_only)
-			err = lpns_session_sample(session, slot, &state->samples[slot]);
+			err = sample(session, slot, &state->samples[slot]);
 	if (err)
 		return err;
 	mutex_lock(dev->lock);
 	err = lpns_session_check_disks(session);
 	memcpy(state->config, dev->config.bytes, sizeof(state->config));
-	lpns_nvme_save(dev->ctrl, &state->snapshot);
+	nr_aside = lpns_nvme_save(dev->ctrl, &state->snapshot, (void *)session->record->data);
 	mutex_unlock(dev->lock);
 	if (!err)
 		seal(session, LPNS_RECORD_STATE,
-		     lpns_stream_state_bytes(le32_to_cpu(state->snapshot.nr_commands)), 0);
+		     lpns_stream_state_bytes(le32_to_cpu(state->snapshot.nr_commands)),
+		     nr_aside * sizeof(struct lpns_saved_command));
 	WRITE_ONCE(session->sender.finished, true);
 	return err;
 }
@@ -358,6 +366,18 @@ static int track_changes(struct lpns_session *session)
 	return 0;
 }
 
+/* The destination of a failed migration must not pass its disks on as if they were whole. */
+static int check_whole(struct lpns_session *session)
+{
+	struct lpns_vfio *dev = session->dev;
+	bool half_copied;
+
+	mutex_lock(dev->lock);
+	half_copied = lpns_nvme_withheld(dev->ctrl);
+	mutex_unlock(dev->lock);
+	return half_copied ? lpns_session_fail(session, -EIO, "the disks are only half copied") : 0;
+}
+
 /* Returns the file that gives the stream, or an ERR_PTR. */
 struct file *lpns_send_open(struct lpns_vfio *dev)
 {
@@ -371,7 +391,7 @@ struct file *lpns_send_open(struct lpns_vfio *dev)
 	session->sender.with_disks = READ_ONCE(dev->migration.with_disks);
 	session->sender.first_pass = true;
 	session->sender.reads = MAX_COPIES;
-	err = session->sender.with_disks ? track_changes(session) : 0;
+	err = check_whole(session) ?: session->sender.with_disks ? track_changes(session) : 0;
 	if (!err)
 		return file;
 	lpns_session_end(file);
@@ -388,12 +408,19 @@ void lpns_send_finish(struct file *file)
 	mutex_unlock(&session->lock);
 }
 
+bool lpns_send_is_finished(struct file *file)
+{
+	struct lpns_session *session = file->private_data;
+
+	return READ_ONCE(session->sender.finished);
+}
+
 /* The session is about to be ended. Say so in the log if its stream has not been finished. */
 void lpns_send_give_up(struct file *file)
 {
 	struct lpns_session *session = file->private_data;
 
-	if (!READ_ONCE(session->sender.finished))
+	if (!lpns_send_is_finished(file))
 		pr_info_ratelimited("%s: a migration from here has been given up, by a cancellation, a failure, a reboot of the guest, or its pausing and going on\n",
 				    dev_name(session->dev->vdev.dev));
 }
@@ -402,7 +429,7 @@ void lpns_send_give_up(struct file *file)
  * Returns about how much would have to be sent if the @running guest were stopped now. QEMU does
  * not read from a stopped device before it expects that to be quick, and would wait for ever for
  * the disks to shrink. A guest that is stopped already has no downtime to lose, so they are left
- * out.
+ * out. So they are after a reset, which makes the device run although QEMU's guest may be paused.
  */
 u64 lpns_send_bytes_left(struct lpns_vfio *dev, bool running)
 {
@@ -414,7 +441,7 @@ u64 lpns_send_bytes_left(struct lpns_vfio *dev, bool running)
 	if (dev->migration.file || !READ_ONCE(dev->migration.with_disks))
 		return bytes + lpns_changes_bytes(&dev->changes);
 	mutex_lock(dev->lock);
-	for (nsid = 1; nsid <= LPNS_MAX_NAMESPACES; nsid++)
+	for (nsid = 1; nsid <= LPNS_MAX_NAMESPACES && lpns_nvme_is_enabled(dev->ctrl); nsid++)
 		bytes += carried_bytes(lpns_nvme_ns(dev->ctrl, nsid));
 	mutex_unlock(dev->lock);
 	return bytes;

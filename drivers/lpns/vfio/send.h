@@ -7,6 +7,7 @@
 
 struct file *lpns_send_open(struct lpns_vfio *dev);
 void lpns_send_finish(struct file *file);
+bool lpns_send_is_finished(struct file *file);
 void lpns_send_give_up(struct file *file);
 u64 lpns_send_bytes_left(struct lpns_vfio *dev, bool running);
 

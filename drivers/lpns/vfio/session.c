@@ -126,11 +126,11 @@ int lpns_session_flush(struct lpns_session *session)
 	return lpns_session_copy(session, nr);
 }
 
-/* Take the sample of the namespace in @slot. This overwrites the record's data. */
-int lpns_session_sample(struct lpns_session *session, u32 slot, __le32 *sample)
+/* Take the sample of the namespace in @slot, which has @size bytes at the source. */
+int lpns_session_sample(struct lpns_session *session, u32 slot, u64 size, __le32 *sample)
 {
-	u32 bytes = min_t(u64, lpns_ns_bytes(&session->disks[slot]), LPNS_SAMPLE_BYTES);
-	u8 *data = session->record->data;
+	u32 bytes = min_t(u64, size, LPNS_SAMPLE_BYTES);
+	u8 *data = session->record->sampled;
 
 	session->copies[0] = (struct lpns_copy){ slot + 1, LPNS_IO_READ, 0, bytes, data };
 	if (bytes && lpns_session_copy(session, 1))

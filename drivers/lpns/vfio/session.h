@@ -82,6 +82,6 @@ int lpns_session_lock(struct lpns_session *session);
 int lpns_session_check_disks(struct lpns_session *session);
 int lpns_session_copy(struct lpns_session *session, unsigned int nr);
 int lpns_session_flush(struct lpns_session *session);
-int lpns_session_sample(struct lpns_session *session, u32 slot, __le32 *sample);
+int lpns_session_sample(struct lpns_session *session, u32 slot, u64 size, __le32 *sample);
 
 #endif /* LPNS_VFIO_SESSION_H */

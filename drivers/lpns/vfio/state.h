@@ -39,6 +39,7 @@ struct lpns_copy {
  * @close: stop polling the controller, which is idle by now
  * @trapped: the current task, normally a vCPU, is writing an NVMe register
  * @wake_poller: have the controller polled soon; called in any context between @open and @close
+ * @arrived: a guest has migrated here, and had been told these sizes of queues and commands
  * @copy: carries out @nr @copies as throughput work, in any order, and sleeps until all have ended.
  *	Returns 0, the errno of a failed one, -ESTALE if lpns_nvme_ns_generation() is no longer
  *	@generation, or -EINTR if the caller is killed or *@stop is set.
@@ -49,6 +50,7 @@ struct lpns_vfio_ops {
 	void (*close)(void *owner);
 	void (*trapped)(void *owner);
 	void (*wake_poller)(void *owner);
+	void (*arrived)(void *owner, u32 entries, u32 command_bytes);
 	int (*copy)(void *owner, u64 generation, const struct lpns_copy *copies, unsigned int nr,
 		    const bool *stop);
 	u32 (*known_zeroes)(void *owner, u64 generation, const struct lpns_copy *copy);
@@ -78,8 +80,8 @@ struct lpns_vfio_irqs {
 
 /**
  * struct lpns_migration - where a device is in VFIO's state machine for migration
- * @with_disks: the operator wants the next stream from here to carry the namespaces' data
- * @half_copied: a stream has written to the namespaces, and has not been taken to its end
+ * @with_disks: the operator wants streams from here and to here to carry the namespaces' data
+ * @same_disks: the operator vouches that the disks that a stream does not carry are the source's
  * @bytes: how much of the latest stream has been read or written
  * @stopped_bytes: how much of that was read with the guest stopped
  * @lock: guards @state and @file
@@ -88,7 +90,7 @@ struct lpns_vfio_irqs {
  */
 struct lpns_migration {
 	bool with_disks;
-	bool half_copied;
+	bool same_disks;
 	atomic64_t bytes;
 	atomic64_t stopped_bytes;
 	struct mutex lock;	/* nests outside a session's lock */

@@ -14,7 +14,7 @@
 #include "../nvme/snapshot.h"
 
 #define LPNS_STREAM_MAGIC	"lpnsmig"
-#define LPNS_STREAM_VERSION	1
+#define LPNS_STREAM_VERSION	2
 
 /* Each extent's data is padded with zeroes to a multiple of this. */
 #define LPNS_STREAM_BLOCK_BYTES	4096U
@@ -24,7 +24,7 @@
 
 /*
  * A sample is the CRC of this much from the start of a namespace that is not carried. It shows
- * whether the destination has the same disk.
+ * some of the cases in which the disk has changed meanwhile.
  */
 #define LPNS_SAMPLE_BYTES	(128U << 10)
 
@@ -56,10 +56,18 @@ struct lpns_stream_disk {
 	__le32 sample;
 };
 
+/* A struct lpns_disk_ids. */
+struct lpns_stream_ids {
+	__le64 lasting;
+	__le64 local;
+};
+
+/* In version 1 this ends before @ids. */
 struct lpns_stream_layout {
 	__le32 with_disks;
 	__le32 io_queues;
 	struct lpns_stream_disk disks[LPNS_MAX_NAMESPACES];
+	struct lpns_stream_ids ids[LPNS_MAX_NAMESPACES];
 };
 
 /*
@@ -73,16 +81,20 @@ struct lpns_stream_extent {
 	u8 reserved[2];
 };
 
-/* In a stream without the disks, each writable namespace has a sample in @samples. */
+/*
+ * In a stream without the disks, each writable namespace has a sample in @samples. From version 2
+ * on, the record's data is a struct lpns_saved_command for each command that was set aside.
+ */
 struct lpns_stream_state {
 	u8 config[256];
 	__le32 samples[LPNS_MAX_NAMESPACES];
 	struct lpns_snapshot snapshot;
 };
 
-/* A record in memory. The data comes first so that it is aligned for I/O. */
+/* A record in memory, and room to take a sample. What is read or written to a disk is aligned. */
 struct lpns_record {
 	u8 data[LPNS_RECORD_DATA_BYTES];
+	u8 sampled[LPNS_SAMPLE_BYTES];
 	struct lpns_record_header header;
 	union {
 		struct lpns_stream_layout layout;
@@ -90,6 +102,8 @@ struct lpns_record {
 		struct lpns_stream_state state;
 	} table;
 };
+
+static_assert(LPNS_MAX_ASIDE * sizeof(struct lpns_saved_command) <= LPNS_RECORD_DATA_BYTES);
 
 static inline u32 lpns_stream_state_bytes(u32 nr_commands)
 {
