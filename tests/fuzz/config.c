@@ -3,29 +3,15 @@
 #include "../../tools/ctl/config.h"
 #include "input.h"
 
-static char *printed(const struct config *config)
-{
-	size_t bytes;
-	char *all;
-	FILE *file = open_memstream(&all, &bytes);
-
-	config_print(config, file);
-	fclose(file);
-	return all;
-}
-
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t bytes)
 {
 	struct config first = {}, second = {};
 
 	if (config_parse(&first, (const char *)data, bytes)) {
-		char *once = printed(&first), *twice;
+		const char *once = config_text(&first);
 
 		assert(config_parse(&second, once, strlen(once)));
-		twice = printed(&second);
-		assert(same(once, twice));
-		free(once);
-		free(twice);
+		assert(same(once, config_text(&second)));
 	} else {
 		assert(first.line && *first.why);
 	}

@@ -6,34 +6,67 @@
  *
  * Each part of the file starts as TO_DO. With --keep-going, one that fails becomes FAILED, and so
  * does all that needs it. With --missing, only what failed before starts as TO_DO.
+ * What has been set up stays even if the command fails, but is undone if the command is killed.
  */
 #include <err.h>
 #include <unistd.h>
 
 #include "command.h"
+#include "device.h"
+#include "identity.h"
+#include "ledger.h"
+#include "leftover.h"
 #include "missing.h"
 #include "preflight.h"
 #include "profile.h"
+#include "turn.h"
 
 #define POLLS_A_SECOND	5
 
 const char *read_config(const char *path, struct config *config)
 {
-	char *data = allocate(MAX_CONFIG_BYTES + 1);
-	FILE *file = fopen(path, "re");
-	size_t bytes = file ? fread(data, 1, MAX_CONFIG_BYTES + 1, file) : 0;
+	size_t bytes;
+	const char *data = read_file(path, MAX_CONFIG_BYTES, &bytes);
 
 	config->path = path;
-	if (!file || ferror(file))
-		return warnx("%s: %s; \"lpnsctl save\" writes one", path, strerror(errno)), NULL;
-	fclose(file);
-	if (bytes > MAX_CONFIG_BYTES)
+	if (!data && errno == EFBIG)
 		return warnx("%s is larger than a configuration can be, 1MiB; is it the right file?",
 			     path), NULL;
+	if (!data)
+		return warnx("%s: %s; \"lpnsctl save\" writes one", path, strerror(errno)), NULL;
 	if (config_parse(config, data, bytes))
 		return data;
 	config_complain(config);
 	return NULL;
+}
+
+static void say_new_default(const struct section *profile)
+{
+	warnx("profile %s had wipe=close, which was the default, and gets wipe=owner, which keeps each guest's data; if you chose close, as KubeVirt needs, see \"Upgrade steps\" in CHANGELOG.md",
+	      profile->name);
+}
+
+void take_new_default(struct section *profile)
+{
+	say_new_default(profile);
+	profile->wipe.text = wipe_field.preset;
+}
+
+/* The first release saved "wipe = close" whether or not the operator had chosen it. */
+static bool has_old_default(const struct config *config, const struct section *profile)
+{
+	return config->before_owners && same(profile->wipe.text, "close");
+}
+
+void upgrade_config(struct config *config, bool quietly)
+{
+	for_each_section(profile, config, PROFILE) {
+		if (has_old_default(config, profile) && quietly)
+			profile->wipe.text = wipe_field.preset;
+		else if (has_old_default(config, profile))
+			take_new_default(profile);
+	}
+	config->before_owners = false;
 }
 
 bool print_config(const struct request *request)
@@ -42,8 +75,10 @@ bool print_config(const struct request *request)
 
 	if (!read_config(request->words[0] ?: DEFAULT_CONFIG, &config))
 		return false;
-	config_print(&config, stdout);
-	return true;
+	for_each_section(profile, &config, PROFILE)
+		if (has_old_default(&config, profile))
+			say_new_default(profile);
+	return fputs(config_text(&config), stdout) >= 0;
 }
 
 /*
@@ -51,7 +86,7 @@ bool print_config(const struct request *request)
  * skipped, because resetting them would change the other controllers' limits too. So is a default
  * for which the loaded module is too old to have a file.
  */
-static bool configure(struct section *section, bool keep_going)
+bool configure(struct section *section, bool keep_going)
 {
 	const struct object *object = find_object(section->kind, section->name);
 	bool all = true;
@@ -59,9 +94,9 @@ static bool configure(struct section *section, bool keep_going)
 	for_each_field(field, section->kind) {
 		const char *raw = setting_of(section, field)->text ?: field->preset;
 
-		if (!field->preset || setting_of(section, field)->progress == FAILED ||
-		    (section->kind == CONTROLLER && starts_with(field->name, QOS_SET_LINK) &&
-		     !same(get(object, "qos_set"), object->name)))
+		if (!is_saved(field) || setting_of(section, field)->progress == FAILED ||
+		    (section->kind == CONTROLLER && strchr(field->name, '/') &&
+		     !is_own_setting(field, shares_qos_set(object))))
 			continue;
 		if (same(raw, field->preset) && module_lacks(object, field))
 			continue;
@@ -78,18 +113,46 @@ static bool settle(enum progress *progress, bool done)
 	return done;
 }
 
+/*
+ * Returns the kernel's name for the @device of @section, and remembers which it is if the line does
+ * not say. Returns NULL, having printed why, on a failure.
+ */
+static char *name_on_line(const struct section *section, const struct value *device)
+{
+	const char *why, *name = locate(device, &why);
+
+	if (!name)
+		return warnx("%s", why), NULL;
+	return remember_identity(section->name, device, identity_of(name)) ? text("%s", name) : NULL;
+}
+
+static char **unit_names(const struct section *pool)
+{
+	char **names = allocate((pool->units.nr + 1) * sizeof(*names));
+
+	for (size_t i = 0; i < pool->units.nr; i++) {
+		names[i] = name_on_line(pool, &pool->units.each[i]);
+		if (!names[i])
+			return NULL;
+	}
+	return names;
+}
+
 /* The units go in with the pool if they can, so that the volumes are there for mdevctl. */
 static bool make_pool(struct section *section, bool keep_going)
 {
-	const char *wanted = section->units.progress == TO_DO ? section->units.text : NULL;
-	char **units = split(wanted ?: "", " "), **none = split("", " ");
+	const char *disk = name_on_line(section, &section->device);
+	char **none = (char *[]){ NULL }, **units;
 
-	if (lookup(POOL, section->name) || make_pool_on(section->name, section->device.text, units))
+	if (!disk || lookup(POOL, section->name))
+		return disk;
+	units = section->units.progress == TO_DO ? unit_names(section) : none;
+	if (units && make_pool_on(section->name, disk, units))
 		return true;
-	if (!*units || !keep_going)
+	if (!section->units.nr || units == none || !keep_going)
 		return false;
 	section->units.progress = FAILED;
-	return make_pool_on(section->name, section->device.text, none);
+	return make_pool_on(section->name, disk, none);
 }
 
 static bool make_volume(const struct section *section)
@@ -106,27 +169,15 @@ static bool make_volume(const struct section *section)
 }
 
 /*
- * The types stay held back until all profiles are complete. A profile begins with the first of its
- * devices that will do, and gets the others like a pool its units, so that one bad device costs
- * one.
+ * The types stay held back until all profiles are complete. A profile begins without its devices, so
+ * that one bad device costs one.
  */
 static bool make_profile(struct section *section)
 {
-	const struct object *pool = find_object(POOL, section->pool.text);
-	char **paths = split(section->units.text ?: "", " ");
-
-	if (lookup(PROFILE, section->name))
-		return true;
-	section->held = !get_number(pool, "hold_profiles");
-	if (!put(pool, "hold_profiles", "1"))
-		return false;
-	do {
-		if (add_profile(pool, last_part(section->name), section->type.text,
-				section->size.text, section->wipe.text ?: "close",
-				(char *[]){ *paths, NULL }))
-			return true;
-	} while (*paths && *++paths);
-	return false;
+	return lookup(PROFILE, section->name) ||
+	       add_profile(find_object(POOL, section->pool.text), last_part(section->name),
+			   section->type.text, section->size.text, wipe_of(section),
+			   section->units.nr, &section->held);
 }
 
 static bool offer_profiles(const struct config *config)
@@ -154,8 +205,8 @@ static bool make(struct section *section, bool keep_going)
 	if (section->kind == QOS_SET)
 		return lookup(QOS_SET, section->name);
 	return lookup(CONTROLLER, section->name) ||
-	       put(find_object(POOL, section->pool.text),
-		   text("mdev_supported_types/lpns-%s/create", section->type.text), section->name);
+	       make_controller(find_object(POOL, section->pool.text), section->type.text,
+			       section->name);
 }
 
 /* Tells whether the pool of @section is there, and has the units that a volume needs. */
@@ -168,28 +219,63 @@ static bool has_foundation(const struct config *config, const struct section *se
 		(section->kind != VOLUME || pool->units.progress == DONE));
 }
 
+static bool add_devices(const struct section *section)
+{
+	const struct object *profile = find_object(PROFILE, section->name);
+	size_t missing = 0;
+
+	for (size_t i = 0; i < section->units.nr; i++) {
+		const struct value *device = &section->units.each[i];
+		const char *name;
+
+		if (profile_has(profile, device))
+			continue;
+		name = device->progress == FAILED ? NULL : name_on_line(section, device);
+		missing += !name || !no_qemu_has(name, true) || !give_device(profile, name, "");
+	}
+	return put_field(profile, find_field(PROFILE, "missing_devices"), text("%zu", missing)) &&
+	       !missing;
+}
+
 static bool add_units(const struct section *section)
 {
-	const struct object *object = find_object(section->kind, section->name);
-	char **paths = split(section->units.text, " ");
-	bool all = true;
+	const struct object *pool = lookup(POOL, section->name);
+	char **names;
 
-	if (section->kind == POOL)
-		return has_units(object) || give_units(object, paths, false);
-	for (; *paths; paths++)
-		all &= give_device(object, *paths);
-	return all;
+	if (section->kind == PROFILE)
+		return add_devices(section);
+	if (has_units(pool))
+		return true;
+	names = unit_names(section);
+	return names && give_units(pool, names, false);
+}
+
+/* Whose data is on a volume shows only now that its pool has its units. */
+static bool volume_is_free(const struct config *config, const struct section *section, u32 nsid)
+{
+	const struct value *ns = &section->namespaces[nsid - 1];
+	const char *why = objection_to_namespace(section, nsid, ns->text);
+
+	return volume_behind(config, section, ns->text)->progress == DONE &&
+	       (!why || failure("%s:%u: %s", config->path, ns->line, why));
 }
 
 static bool add_disk(const struct config *config, const struct section *section, u32 nsid)
 {
 	const struct object *controller = find_object(CONTROLLER, section->name);
-	const char *backing = section->namespaces[nsid - 1].text;
-	const struct section *volume = volume_behind(config, section, backing);
+	const struct ns_options *options = &section->ns_options[nsid - 1];
+	const struct value *ns = &section->namespaces[nsid - 1];
+	const char *name;
 
-	return exists(text("%s/namespaces/%u", controller->path, nsid)) ||
-	       ((!volume || volume->progress == DONE) &&
-		add_namespace(controller, backing, &section->ns_options[nsid - 1], nsid));
+	if (exists(text("%s/namespaces/%u", controller->path, nsid)))
+		return true;
+	if (*ns->text != '/')
+		return volume_is_free(config, section, nsid) &&
+		       add_namespace(controller, ns->text, options, nsid, false);
+	name = name_on_line(section, ns);
+	return name && no_qemu_has(name, !options->read_only) &&
+	       add_namespace(controller, name, options, nsid,
+			     !lies_on(name, get(lookup(POOL, controller->pool), "ssd") ?: ""));
 }
 
 /* Does what is TO_DO of @section. Returns whether all of that succeeded. */
@@ -204,7 +290,7 @@ static bool set_up(const struct config *config, struct section *section, bool ke
 	/* A profile is offered even if a device fails, and must have its limits by then. */
 	if (is_new && there && section->kind == PROFILE)
 		all &= configure(section, keep_going);
-	if (section->units.text && section->units.progress == TO_DO)
+	if (section->units.nr && section->units.progress == TO_DO)
 		all &= settle(&section->units.progress, there && add_units(section));
 	for (u32 i = 0; i < MAX_NSID && (all || keep_going); i++)
 		if (section->namespaces[i].text && section->namespaces[i].progress == TO_DO)
@@ -248,18 +334,27 @@ bool apply(const struct request *request)
 		errx(EXIT_USAGE, "--missing goes on with the file that was last applied; leave FILE out");
 	if (!request->missing && !read_config(request->words[0] ?: DEFAULT_CONFIG, &config))
 		return false;
+	upgrade_config(&config, false);
+	recall_identities(&config);
 	for (double polls = request->seconds * POLLS_A_SECOND;
 	     polls > 0 && !devices_are_present(&config); polls--)
 		usleep(1000000 / POLLS_A_SECOND);
 	take_turn();
+	forget_identities();
 	if (request->missing && !read_record(&config))
 		return true;
 
+	follow_moved_disks(&config);
 	all = preflight(&config, keep_going);
-	if (request->dry_run || (!all && !keep_going))
+	if (!all && !keep_going)
+		return false;
+	if (request->dry_run) {
+		print_plan(&config);
 		return all;
+	}
 	all &= set_up_all(&config, keep_going);
 	all &= offer_profiles(&config);
+	keep_changes();
 	if (keep_going)
 		return write_record(&config) & report_missing(&config) & all;
 	update_record();

@@ -12,7 +12,8 @@
 
 #include "../lib/random.h"
 #include "command.h"
-#include "contents.h"
+#include "device.h"
+#include "leftover.h"
 #include "device.h"
 
 #define SMALL_BYTES	4096
@@ -94,7 +95,7 @@ static double measure(struct rig *rig, u32 bytes, unsigned int depth, bool write
 
 static bool open_device(struct rig *rig, const struct request *request)
 {
-	const char *path = request->words[0], *found = NULL;
+	const char *path = request->words[0], *found = NULL, *why;
 	int error;
 
 	rig->fd = open(path, O_CLOEXEC | (request->write ? O_RDWR | O_EXCL : O_RDONLY));
@@ -102,7 +103,7 @@ static bool open_device(struct rig *rig, const struct request *request)
 		return failure("%s: %s%s", path, strerror(errno),
 			       errno == EBUSY ? "; --write needs a partition that nothing uses" : "");
 	if (request->write && !request->force)
-		found = signature_on(rig->fd);
+		found = data_at_stake(device_name(path, &why), rig->fd);
 	if (found)
 		return failure("%s holds %s, which --write would destroy; add --force for that",
 			       path, found);

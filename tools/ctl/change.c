@@ -39,7 +39,7 @@ static bool has_private_limits(const struct object *controller)
 	for_each_field(field, CONTROLLER)
 		if (field->preset && starts_with(field->name, QOS_SET_LINK) &&
 		    !same(get(controller, field->name) ?: field->preset, field->preset))
-			return same(get(controller, "qos_set"), controller->name);
+			return !shares_qos_set(controller);
 	return false;
 }
 
@@ -56,7 +56,7 @@ static const char *side_effect(const struct object *controller, const struct fie
 		return text("made the new QoS set %s/%s; \"lpnsctl qos list\" shows the others",
 			    controller->pool, name);
 	if (field->unit == NAME && has_private_limits(controller))
-		return text("QoS set %s keeps its own limits, so those of %s are gone; change them with \"lpnsctl qos set\"",
+		return text("QoS set %s keeps its own limits, so those of %s do not apply until it leaves",
 			    qos_set->name, controller->name);
 	if (starts_with(field->name, QOS_SET_LINK) && qos_set &&
 	    count_words(controllers_of(qos_set)) > 1)
@@ -65,35 +65,27 @@ static const char *side_effect(const struct object *controller, const struct fie
 	return NULL;
 }
 
-/*
- * Each level of the recursion writes one setting, and restores the old value if a later one is
- * refused. A volume cannot shrink again, so it is grown only after all other settings succeeded.
- */
+/* A volume cannot shrink again, so it is grown only after all other settings have succeeded. */
 bool put_settings(const struct object *object, char * const *settings)
 {
-	const char *raw, *old, *remark;
-	const struct field *field;
+	const char *raw, *size = NULL, *remarks = "";
 
-	if (!*settings)
-		return true;
-	field = parse_setting(object->kind, *settings, &raw);
-	if (field == &size_field)
-		return put_settings(object, settings + 1) &&
-		       put(lookup(POOL, object->pool), "upi/grow_volume",
-			   text("%s %s", last_part(object->name), raw));
+	for (; *settings; settings++) {
+		const struct field *field = parse_setting(object->kind, *settings, &raw);
 
-	old = get_field(object, field);
-	remark = object->kind == CONTROLLER ? side_effect(object, field, raw) : NULL;
-	if (!put_field(object, field, raw))
-		return false;
-	if (put_settings(object, settings + 1)) {
-		if (remark)
-			warnx("%s", remark);
-		return true;
+		if (field == &size_field) {
+			size = raw;
+			continue;
+		}
+		if (object->kind == CONTROLLER)
+			remarks = text("%s\n%s", remarks, side_effect(object, field, raw) ?: "");
+		if (!put_field(object, field, raw))
+			return false;
 	}
-	if (old)
-		put_field(object, field, old);
-	return false;
+	for (char **remark = split(remarks, "\n"); *remark; remark++)
+		warnx("%s", *remark);
+	return !size || put(lookup(POOL, object->pool), "upi/grow_volume",
+			    text("%s %s", last_part(object->name), size));
 }
 
 bool set_object(const struct request *request)

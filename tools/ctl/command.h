@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * ctl/ is lpnsctl, the operator's tool. It owns the command line and the configuration file, and
- * its only state is the record of missing.h. It reads and writes sysfs, and UPI units that are not
- * assembled. It runs as one thread. It may call tools/lib/ and, compiled against tools/shim/, the
- * module's sources that read and lay out UPI units.
+ * ctl/ is lpnsctl, the operator's tool. It owns the command line, the configuration file, and the
+ * state that ledger.h, seen.h, missing.h and turn.h describe. It reads and writes sysfs, and UPI
+ * units that are not assembled. It runs as one thread. It may call tools/lib/ and, compiled against
+ * tools/shim/, the module's sources that read and lay out UPI units.
  *
  * This header declares the commands, which main.c lists. A function here that returns bool returns
  * whether it succeeded, and has printed the cause if it did not. A bad command line, or a name that
@@ -30,13 +30,17 @@
  * @ns_options: --read-only, --shared and --block-size, for the new namespaces; the last is also
  *	for a new volume
  * @wipe: --wipe, to zero the devices of the new namespaces
+ * @keep: --keep, to let the guest have what an earlier user has left on them
  * @write: --write, to let "calibrate" measure writes
- * @dry_run: --dry-run, to have "apply" only check its file
+ * @dry_run: --dry-run, to have "apply" only say what it would do
  * @keep_going: --keep-going, to have "apply" set up, or "upi export" copy, all that it can
  * @missing: --missing, to have "apply" try again what it could not set up
  * @degraded: --degraded, to do without one UPI unit
  * @repair: --repair, to have "upi check" write sound copies over damaged blocks
  * @hotplug: --hotplug, to print QEMU's arguments in a form that can be unplugged
+ * @no_migration: --no-migration, to leave out the properties that a migration needs
+ * @domain: --domain, the file of a libvirt domain that a controller is to be added to
+ * @owner: --owner, the UUID of a guest, in lower case
  * @type: --type, a new controller's type, in lower case
  * @uuid: --uuid, a new controller's UUID, in lower case
  * @pool: --pool, the name of a new controller's pool
@@ -57,6 +61,7 @@ struct request {
 	bool force;
 	struct ns_options ns_options;
 	bool wipe;
+	bool keep;
 	bool write;
 	bool dry_run;
 	bool keep_going;
@@ -64,6 +69,9 @@ struct request {
 	bool degraded;
 	bool repair;
 	bool hotplug;
+	bool no_migration;
+	const char *domain;
+	const char *owner;
 	const char *type;
 	const char *uuid;
 	const char *pool;
@@ -77,8 +85,13 @@ struct request {
 bool list_objects(const struct request *request);
 bool show_object(const struct request *request);
 void print_object(const struct object *object, bool json);
+
+/* attach.c */
+bool prepare_controller(const struct request *request);
 bool print_qemu(const struct request *request);
 bool print_libvirt(const struct request *request);
+const char *qemu_argument(const struct object *controller);
+const char *libvirt_hostdev(const struct object *controller);
 
 /* table.c */
 /* Prints @rows in aligned columns. Tabs separate a row's cells, and NULL ends the array. */
@@ -88,7 +101,7 @@ void json_add_text(json_object *object, const char *key, const char *value);
 /* change.c */
 /* Ends the program if a setting has an unknown key or an invalid value. Changes nothing. */
 void check_settings(const struct request *request);
-/* Writes each KEY=VALUE of @settings to @object. If one is refused, the others are undone. */
+/* Writes each KEY=VALUE of @settings to @object. */
 bool put_settings(const struct object *object, char * const *settings);
 bool set_object(const struct request *request);
 /* Returns a line for each controller whose rate limits can make its guest time out. */
@@ -106,22 +119,24 @@ bool create_controller(const struct request *request);
 bool create_namespace(const struct request *request);
 bool create_qos_set(const struct request *request);
 /*
- * Creates a pool on the disk at path @device, loading the module if need be, and assembles the UPI
- * units at the paths in @units, which may be an empty list.
+ * Returns the kernel's name for each of @paths, where an image gets a loop device and a volume stays
+ * as it is. Returns NULL, having printed why, if one has none. The next functions take such names.
  */
-bool make_pool_on(const char *name, const char *device, char * const *units);
-/* Assembles the UPI units at the paths in @units in a pool that already exists. */
+char **names_of(char * const *paths);
+/* Creates a pool on @disk, loading the module if need be, and assembles the @units, if any. */
+bool make_pool_on(const char *name, const char *disk, char * const *units);
+/* Assembles the UPI @units in a pool that already exists. */
 bool give_units(const struct object *pool, char * const *units, bool degraded);
-/* @backing is a path, an image or "upi:<volume>". An @nsid of 0 takes the lowest free ID. */
+/* If it has @moved, the device @backing need not lie on the pool's SSD. */
 bool add_namespace(const struct object *controller, const char *backing,
-		   const struct ns_options *options, u32 nsid);
-/*
- * Resolves each of @paths to its device node, and returns them with a space before each. Returns
- * NULL, having printed why, if one is not a block device.
- */
-const char *kernel_paths(char * const *paths);
+		   const struct ns_options *options, u32 nsid, bool moved);
 /* The module cannot see the locks of a QEMU that has a /dev of its own, as under libvirt. */
-bool no_qemu_has(char * const *paths, bool write);
+bool no_qemu_has(const char *name, bool write);
+bool make_controller(const struct object *pool, const char *type, const char *uuid);
+/* Returns a name that no pool has, either now or in @config. */
+const char *free_pool_name(const struct config *config);
+/* Returns @word in lower case. Ends the program if it is not a UUID. */
+const char *whole_uuid(const char *word);
 bool check_name(const char *name);
 /* Prints the name of the new @object, or all of it as JSON. Returns true. */
 bool report_new(const struct request *request, const struct object *object);
@@ -130,14 +145,15 @@ struct object *only_pool(const char *how_to_choose);
 /*
  * Chooses a new object's pool: the one that --pool names, or else that of the first backing, or
  * else the only one. If the first backing is a device and that pool does not exist, creates the
- * pool and sets *@made: a named one on the device's own disk, and any other on the SSD below it.
+ * pool: a named one on the device's own disk, and any other on the SSD below it.
  * Returns NULL if that fails.
  */
-struct object *pool_for(const struct request *request, bool *made);
+struct object *pool_for(const struct request *request);
 
 /* profile.c */
 bool create_profile(const struct request *request);
 bool extend_profile(const struct request *request);
+bool wipe_owners_disks(const struct request *request);
 
 /* guest_disks.c */
 bool find_namespace(const struct request *request);
@@ -152,16 +168,33 @@ bool upi_show(const struct request *request);
 bool upi_assemble(const struct request *request);
 bool upi_disassemble(const struct request *request);
 
-/* top.c, metrics.c, calibrate.c, doctor.c and save.c; apply.c has the last three. */
+/* Each of these has a file of its name. */
 bool top(const struct request *request);
 bool metrics(const struct request *request);
 bool calibrate(const struct request *request);
 bool doctor(const struct request *request);
 bool save(const struct request *request);
+bool reconnect(const struct request *request);
+
+/* resize.c */
+bool resize_namespace(const struct request *request);
+
+/* apply.c */
 bool apply(const struct request *request);
 bool print_config(const struct request *request);
 /* Reads the file at @path into the empty @config. Returns its text, or NULL on a failure. */
 const char *read_config(const char *path, struct config *config);
+/* Gives the profiles of an old file that had the old default for wipe the new one. */
+void upgrade_config(struct config *config, bool quietly);
+void take_new_default(struct section *profile);
+/* Writes every setting of @section to its object, which must exist. */
+bool configure(struct section *section, bool keep_going);
+
+/* plan.c */
+void print_plan(struct config *config);
+
+/* moved.c: puts each controller of @config whose disks have moved into the pool of their SSD. */
+void follow_moved_disks(struct config *config);
 
 /* Prints an error message and evaluates to false, for use in "return failure(...)". */
 #define failure(...)	({ warnx(__VA_ARGS__); false; })

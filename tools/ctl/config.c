@@ -6,7 +6,9 @@
 #include "config.h"
 
 const struct field size_field = { .name = "size", .unit = BYTES, .min = 4096, .max = 1ULL << 44 };
-const struct field wipe_field = { .name = "wipe", .words = "close|remove" };
+const struct field wipe_field = {
+	.name = "wipe", .preset = "owner", .words = "owner|close|remove",
+};
 
 bool config_fails(struct config *config, unsigned int line, const char *format, ...)
 {
@@ -37,6 +39,43 @@ struct section *add_section(struct config *config, enum kind kind, const char *n
 	return *end;
 }
 
+void drop_section(struct config *config, struct section *section)
+{
+	struct section **link = &config->sections;
+
+	while (*link != section)
+		link = &(*link)->next;
+	*link = section->next;
+	config->nr_sections--;
+}
+
+void add_unit(struct section *section, struct value device)
+{
+	struct units_list *units = &section->units;
+	struct value *each = allocate((units->nr + 1) * sizeof(*each));
+
+	for (size_t i = 0; i < units->nr; i++)
+		each[i] = units->each[i];
+	each[units->nr++] = device;
+	units->each = each;
+}
+
+struct value *next_device(struct section *section, struct value *device)
+{
+	bool next = !device;
+
+	for (size_t i = 0; i <= section->units.nr + MAX_NSID; i++) {
+		struct value *value = !i ? &section->device :
+				      i <= section->units.nr ? &section->units.each[i - 1] :
+				      &section->namespaces[i - section->units.nr - 1];
+
+		if (next && value->text && *value->text == '/')
+			return value;
+		next |= value == device;
+	}
+	return NULL;
+}
+
 struct section *next_section(struct section *from, enum kind kind)
 {
 	while (from && from->kind != kind)
@@ -61,6 +100,29 @@ struct section *volume_behind(const struct config *config, const struct section 
 						 backing + strlen(LPNS_VOLUME_PREFIX)));
 }
 
+/* The collector's QoS set exists whenever its pool has units. */
+bool qos_set_is_used(const struct config *config, const char *name)
+{
+	const char *own = last_part(name), *pool = text("%.*s", (int)(own - name - 1), name);
+	const struct section *section = find_section(config, POOL, pool);
+	const struct field *field = find_field(CONTROLLER, "qos_set");
+
+	if (same(own, LPNS_RELOCATION_SET))
+		return section && section->units.nr;
+	if (!lpns_name_is_valid(own))
+		return false;
+	for_each_section(controller, config, CONTROLLER)
+		if (same(controller->pool.text, pool) &&
+		    same(setting_of(controller, field)->text, own))
+			return true;
+	return false;
+}
+
+const char *wipe_of(const struct section *profile)
+{
+	return profile->wipe.text ?: wipe_field.preset;
+}
+
 const char *option_words(const struct ns_options *options)
 {
 	return text("%s%s%s", options->read_only ? " ro" : "", options->shared ? " shared" : "",
@@ -78,12 +140,20 @@ static void print_key(FILE *to, const char *key, const char *value)
 		fprintf(to, "%s = %s\n", key, value);
 }
 
+static void print_device(FILE *to, const char *key, const struct value *device, const char *options)
+{
+	if (device->text)
+		fprintf(to, "%s = %s%s%s%s\n", key, device->text, options,
+			device->id ? " " ID_PREFIX : "", device->id ?: "");
+}
+
 static void print_section(struct section *section, FILE *to)
 {
 	fprintf(to, "\n[%s %s]\n", kind_names[section->kind], section->name);
-	print_key(to, "device", section->device.text);
-	for (char **unit = split(section->units.text ?: "", " "); *unit; unit++)
-		print_key(to, section->kind == POOL ? "unit" : "device", *unit);
+	print_device(to, "device", &section->device, "");
+	for (size_t i = 0; i < section->units.nr; i++)
+		print_device(to, section->kind == POOL ? "unit" : "device", &section->units.each[i],
+			     "");
 	if (section->size.text)
 		print_key(to, "size", exact_value(&size_field, section->size.text));
 	print_key(to, "wipe", section->wipe.text);
@@ -92,9 +162,8 @@ static void print_section(struct section *section, FILE *to)
 		print_key(to, "pool", section->pool.text);
 	print_key(to, "type", section->type.text);
 	for (unsigned int i = 0; i < MAX_NSID; i++)
-		if (section->namespaces[i].text)
-			fprintf(to, "namespace %u = %s%s\n", i + 1, section->namespaces[i].text,
-				option_words(&section->ns_options[i]));
+		print_device(to, text("namespace %u", i + 1), &section->namespaces[i],
+			     option_words(&section->ns_options[i]));
 	for_each_field(field, section->kind) {
 		const char *raw = setting_of(section, field)->text;
 
@@ -103,10 +172,36 @@ static void print_section(struct section *section, FILE *to)
 	}
 }
 
-void config_print(const struct config *config, FILE *to)
+/* Returns all of @config, or if that is NULL only @section. */
+static const char *printed(const struct config *config, struct section *section)
 {
-	fprintf(to, "# What \"lpnsctl apply\" sets up; see lpns.conf(5).\n");
-	for (enum kind kind = 0; kind < NR_KINDS; kind++)
-		for_each_section(section, config, kind)
-			print_section(section, to);
+	const char *copy;
+	size_t bytes;
+	char *all;
+	FILE *to = open_memstream(&all, &bytes);
+
+	if (!to)
+		err(EXIT_FAILURE, "open_memstream");
+	if (!config)
+		print_section(section, to);
+	else
+		fputs(config->before_owners ? OLD_HEADING :
+		      "# Written by lpnsctl in format 4; see lpns.conf(5).\n", to);
+	for (enum kind kind = 0; config && kind < NR_KINDS; kind++)
+		for_each_section(each, config, kind)
+			print_section(each, to);
+	fclose(to);
+	copy = text("%s", all);
+	free(all);
+	return copy;
+}
+
+const char *config_text(const struct config *config)
+{
+	return printed(config, NULL);
+}
+
+const char *section_text(struct section *section)
+{
+	return printed(NULL, section);
 }

@@ -11,16 +11,31 @@
 #include "field.h"
 
 #define MAX_NSID		16
-#define MAX_FIELDS		64
+#define MAX_FIELDS		80
 #define MAX_CONFIG_BYTES	(1 << 20)
+
+#define ID_PREFIX		"id="
+#define ID_CHARACTERS		LPNS_NAME_START "_-.:+"
+#define MAX_ID_BYTES		220
 
 /* How far "lpnsctl apply" has got with a section or a line. */
 enum progress { TO_DO, DONE, FAILED };
 
-/* A key's value in the file, and the number of its line. @text is NULL if the key is absent. */
+/*
+ * A key's value in the file, and the number of its line. @text is NULL if the key is absent. For a
+ * device, @text is its path and @id its identity, or NULL if the line has none.
+ */
 struct value {
 	const char *text;
 	unsigned int line;
+	enum progress progress;
+	const char *id;
+};
+
+/* The @nr units of a pool, or devices of a profile. */
+struct units_list {
+	struct value *each;
+	size_t nr;
 	enum progress progress;
 };
 
@@ -39,10 +54,10 @@ struct ns_options {
  * @progress: whether the object has been made
  * @held: for a profile, "lpnsctl apply" has held back the pool's types in order to make it
  * @settings: the values to write to sysfs, indexed like the kind's table in fields[]
- * @device: the path of a pool's disk
- * @units: the paths of a pool's UPI units or of a profile's devices, joined by spaces
+ * @device: a pool's disk
+ * @units: a pool's UPI units, or a profile's devices
  * @size: the size in bytes of a volume, or of a profile's disks
- * @wipe: when a profile's disks are wiped, "close" or "remove"
+ * @wipe: when a profile's disks are wiped; see wipe_of()
  * @block_bytes: the block size that guests see on a volume
  * @pool: the name of the pool that any other object belongs to
  * @type: the type of a controller or profile, "latency" or "throughput"
@@ -59,7 +74,7 @@ struct section {
 	bool held;
 	struct value settings[MAX_FIELDS];
 	struct value device;
-	struct value units;
+	struct units_list units;
 	struct value size;
 	struct value wipe;
 	struct value block_bytes;
@@ -74,6 +89,7 @@ struct section {
  * struct config - a whole configuration file
  * @path: the file that it was read from
  * @source: for the record of missing.h, the file that was applied; otherwise NULL
+ * @before_owners: the file was saved before wipe=owner existed, in format 3 or earlier
  * @sections: the list of sections, in the order of the file
  * @nr_sections: the length of @sections
  * @line: after a failure, the number of the line at fault
@@ -84,15 +100,24 @@ struct section {
 struct config {
 	const char *path;
 	const char *source;
+	bool before_owners;
 	struct section *sections;
 	unsigned int nr_sections;
 	unsigned int line;
-	char why[512];
+	char why[1024];
 };
 
 #define for_each_section(each, config, wanted)						\
 	for (struct section *(each) = next_section((config)->sections, wanted); (each);	\
 	     (each) = next_section((each)->next, wanted))
+
+/* Goes through each line of @section that names a block device or an image. */
+#define for_each_device(each, section)						\
+	for (struct value *(each) = next_device(section, NULL); (each);	\
+	     (each) = next_device(section, each))
+
+/* The first line of a file that was saved in format 3 or earlier. */
+#define OLD_HEADING	"# What \"lpnsctl apply\" sets up; see lpns.conf(5).\n"
 
 /* config.c */
 /* Records the line and the cause of a failure in @config, and returns false. */
@@ -104,18 +129,27 @@ void config_complain(const struct config *config);
  */
 extern const struct field size_field, wipe_field;
 struct section *add_section(struct config *config, enum kind kind, const char *name);
+void drop_section(struct config *config, struct section *section);
+void add_unit(struct section *section, struct value device);
+/* Returns the device of @section that follows @device, or the first if that is NULL. */
+struct value *next_device(struct section *section, struct value *device);
 /* Returns the first section of @kind at or after @from, or NULL. */
 struct section *next_section(struct section *from, enum kind kind);
 struct section *find_section(const struct config *config, enum kind kind, const char *name);
 /* Returns the section of the volume that @controller's @backing names, if it names one. */
 struct section *volume_behind(const struct config *config, const struct section *controller,
 			      const char *backing);
+/* Tells whether @config has a use for the QoS set with the whole @name. */
+bool qos_set_is_used(const struct config *config, const char *name);
+const char *wipe_of(const struct section *profile);
 /* Returns @options as both the file and sysfs take them, with a space before each word. */
 const char *option_words(const struct ns_options *options);
 /* Returns where @section keeps @field, which must be in the table of the section's kind. */
 struct value *setting_of(struct section *section, const struct field *field);
-/* Prints @config in the form that "lpnsctl save" writes, without settings at their default. */
-void config_print(const struct config *config, FILE *to);
+/* Returns @config in the form that "lpnsctl save" writes, without settings at their default. */
+const char *config_text(const struct config *config);
+/* Returns the part of that which is about @section. */
+const char *section_text(struct section *section);
 
 /*
  * parse.c: decodes, parses and verifies a file's bytes into @config, which starts empty. Returns

@@ -118,7 +118,20 @@ const char *data_on(int fd)
 	data = sample_has_data(fd, sample, max(size - SAMPLE_BYTES, (off_t)0));
 	for (off_t offset = 0; offset < size && !data; offset += stride)
 		data = sample_has_data(fd, sample, offset);
-	return data ? "data of no known kind, perhaps an earlier tenant's" : NULL;
+	return data ? "data of no known kind" : NULL;
+}
+
+bool is_all_zeroes(int fd)
+{
+	char *data = allocate(WIPE_BYTES);
+	off_t offset = 0;
+	ssize_t bytes;
+
+	posix_fadvise(fd, 0, 0, POSIX_FADV_SEQUENTIAL);
+	for (; (bytes = pread(fd, data, WIPE_BYTES, offset)) > 0 && is_zero(data, bytes);
+	     offset += bytes)
+		posix_fadvise(fd, offset, bytes, POSIX_FADV_DONTNEED);
+	return !bytes;
 }
 
 /*

@@ -15,6 +15,8 @@ bool wipe_signatures(int fd);
 bool wipe_all(int fd);
 /* As signature_on(), but also finds data without a signature, by reading samples of the device. */
 const char *data_on(int fd);
+/* Reads the whole device, or until it finds data or fails. */
+bool is_all_zeroes(int fd);
 /* Returns the block size that the device's partition table was made for, or 0 if not known. */
 u32 table_block_bytes(int fd);
 

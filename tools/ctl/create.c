@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The "create" command, for every kind of object. A pool, volume or controller whose setup fails
- * half way is removed again.
+ * The "create" command, for every kind of object. Each function first says how to undo what it makes,
+ * so a command that fails or is killed half way leaves nothing behind.
  */
 #include <err.h>
 #include <fcntl.h>
@@ -12,25 +12,42 @@
 #include "command.h"
 #include "contents.h"
 #include "device.h"
-#include "image.h"
+#include "identity.h"
+#include "ledger.h"
+#include "leftover.h"
+#include "seen.h"
+#include "turn.h"
 #include "users.h"
+
+char **names_of(char * const *paths)
+{
+	char **names = allocate((count_words(paths) + 1) * sizeof(*names));
+
+	for (size_t i = 0; paths[i]; i++) {
+		const char *why, *name = starts_with(paths[i], LPNS_VOLUME_PREFIX) ? paths[i] :
+					 backing_name(paths[i], &why);
+
+		if (!name)
+			return warnx("%s", why), NULL;
+		names[i] = text("%s", name);
+	}
+	return names;
+}
 
 /*
  * sysfs splits a line at spaces and takes one page at most, so the operator's links may not fit,
- * while names under /dev do.
+ * while the kernel's names do. Returns their paths, with a space before each.
  */
-const char *kernel_paths(char * const *paths)
+static const char *kernel_paths(char * const *names)
 {
-	const char *all = "", *why, *name;
+	return *names ? text(" /dev/%s", join(names, " /dev/")) : "";
+}
 
-	for (; *paths; paths++) {
-		name = backing_name(*paths, &why);
-		if (!name)
-			return warnx("%s", why), NULL;
-		all = text("%s %s", all,
-			   is_image(*paths) ? text("/dev/%s", name) : resolve(*paths));
-	}
-	return all;
+const char *whole_uuid(const char *word)
+{
+	if (uuid_parse(word, (uuid_t){}))
+		errx(EXIT_USAGE, "\"%s\" is not a UUID; write the whole of one", word);
+	return lower(word);
 }
 
 bool check_name(const char *name)
@@ -38,84 +55,102 @@ bool check_name(const char *name)
 	return lpns_name_is_valid(name) || failure("\"%s\" will not do: " LPNS_NAME_RULE, name);
 }
 
-bool make_pool_on(const char *name, const char *device, char * const *units)
+/* An SSD that has gone and come back is not to get a second pool beside the one that it had. */
+static bool check_no_old_pool(const char *disk)
 {
-	const char *disk = kernel_paths((char *[]){ text("%s", device), NULL });
-	const char *rest = kernel_paths(units);
+	for_each_object(pool, POOL)
+		if (is_gone(pool) &&
+		    same(describe_device(pool->name, get(pool, "ssd") ?: "", true).id,
+			 identity_of(disk)))
+			return failure("%s is the SSD of pool %s, which has lost it; run \"lpnsctl reconnect\" first",
+				       disk, pool->name);
+	return true;
+}
 
-	return check_name(name) && disk && rest && load_module() &&
-	       write_line(POOLS "/add_pool", text("%s%s%s", name, disk, rest));
+bool make_pool_on(const char *name, const char *disk, char * const *units)
+{
+	if (!check_name(name) || !load_module() || !check_no_old_pool(disk))
+		return false;
+	if (lookup(POOL, name))
+		return failure("there is a pool %s already; choose another name", name);
+	to_undo(text(POOLS "/%s/ssd", name), POOLS "/remove_pool", name);
+	return write_line(POOLS "/add_pool", text("%s /dev/%s%s", name, disk, kernel_paths(units)));
 }
 
 bool give_units(const struct object *pool, char * const *units, bool degraded)
 {
-	const char *paths = kernel_paths(units);
-
-	return paths && put(pool, "upi/assemble", text("%s%s", paths, degraded ? " degraded" : ""));
+	return put(pool, "upi/assemble",
+		   text("%s%s", kernel_paths(units), degraded ? " degraded" : ""));
 }
 
-bool no_qemu_has(char * const *paths, bool write)
+bool make_controller(const struct object *pool, const char *type, const char *uuid)
 {
-	for (; *paths; paths++) {
-		const char *why, *name = backing_name(*paths, &why);
-		const char *qemu = name ? hidden_qemu_on(name, write) : NULL;
-
-		if (qemu)
-			return failure("%s is in use: %s has locked it as its disk image; stop that first",
-				       *paths, qemu);
-	}
-	return true;
+	to_undo(text("%s/%s", pool->path, uuid), text("%s/%s/remove", pool->path, uuid), "1");
+	return put(pool, text("mdev_supported_types/lpns-%s/create", type), uuid);
 }
 
+bool no_qemu_has(const char *name, bool write)
+{
+	const char *qemu = hidden_qemu_on(name, write);
+
+	return !qemu ||
+	       failure("%s is in use: %s has locked it as its disk image; stop that first", name,
+		       qemu);
+}
+
+/* The module of the first release, which runs on after an upgrade, takes no identity. */
+static bool put_namespace(const struct object *controller, const char *backing,
+			  const struct ns_options *options, u32 nsid, const char *more)
+{
+	bool is_device = !starts_with(backing, LPNS_VOLUME_PREFIX);
+	const char *id = is_device && get(controller, "same_disks") ? identity_of(backing) : NULL;
+
+	return put(controller, "add_namespace",
+		   text("%s%s%s nsid=%u%s%s %s", is_device ? "/dev/" : "", backing,
+			option_words(options), nsid, id ? " " ID_PREFIX : "", id ?: "", more));
+}
+
+/* A disk that is shared has been published, and one that nobody has written to stays nobody's. */
 bool add_namespace(const struct object *controller, const char *backing,
-		   const struct ns_options *options, u32 nsid)
+		   const struct ns_options *options, u32 nsid, bool moved)
 {
-	char **paths = (char *[]){ text("%s", backing), NULL };
+	const char *id = identity_of_backing(controller->pool, backing);
 
-	if (!starts_with(backing, LPNS_VOLUME_PREFIX))
-		backing = no_qemu_has(paths, !options->read_only) ? kernel_paths(paths) : NULL;
-	return backing && put(controller, "add_namespace",
-			      text("%s%s%s", backing, option_words(options),
-				   nsid ? text(" nsid=%u", nsid) : ""));
+	if ((!options->read_only || last_user(id)) &&
+	    !record_user(id, options->shared ? "" : user_phrase(CONTROLLER, controller->name)))
+		return false;
+	to_undo(text("%s/namespaces/%u", controller->path, nsid),
+		text("%s/remove_namespace", controller->path), text("%u", nsid));
+	return put_namespace(controller, backing, options, nsid, moved ? "moved" : "");
 }
 
-static void warn_of_volume(const char *pool, const char *backing)
+/*
+ * Says what a guest is about to find on the device @name, and sets the block size in @options that
+ * its partition table was made for. A read-only disk is meant to hold something.
+ */
+static void look_at_contents(const struct request *request, const char *path, const char *name,
+			     struct ns_options *options)
 {
-	const struct object *volume = lookup(VOLUME, text("%s/%s", pool,
-							  backing + strlen(LPNS_VOLUME_PREFIX)));
+	int fd = open(text("/dev/%s", name), O_RDONLY | O_EXCL | O_CLOEXEC);
+	u32 table_bytes, block_bytes = options->block_bytes ?: own_block_bytes(NULL, name);
+	const char *data;
 
-	if (volume && get_number(volume, "used_bytes") && !namespace_on(pool, backing))
-		warnx("%s holds %s of data, which the guest can read; for an empty one, remove the volume and create it again",
-		      backing, rounded(BYTES, get_number(volume, "used_bytes")));
-}
-
-/* Says what a guest is about to find on @backing. A read-only disk is meant to hold something. */
-static void warn_of_contents(const char *pool, const char *backing,
-			     const struct ns_options *options)
-{
-	const char *why, *data, *name;
-	u32 table_bytes, block_bytes;
-	int fd;
-
-	if (starts_with(backing, LPNS_VOLUME_PREFIX)) {
-		if (!options->read_only)
-			warn_of_volume(pool, backing);
-		return;
-	}
-	name = backing_name(backing, &why);
-	fd = name ? open(text("/dev/%s", name), O_RDONLY | O_EXCL | O_CLOEXEC) : -1;
 	if (fd < 0)
 		return;
-	data = options->read_only ? NULL : data_on(fd);
+	data = options->read_only || request->keep ? NULL : data_on(fd);
 	if (data)
-		warnx("%s holds %s, which the guest can read and change; if that is not meant for it, take the disk back and add it with --wipe",
-		      backing, data);
+		warnx("%s holds %s, which the guest gets; for an empty disk, use --wipe", path, data);
 	table_bytes = table_block_bytes(fd);
-	block_bytes = options->block_bytes ?: own_block_bytes(pool, name);
-	if (table_bytes && table_bytes != block_bytes)
-		warnx("the partition table on %s was made for blocks of %u bytes, but the guest gets blocks of %u and will not find its partitions; use --block-size %u",
-		      backing, table_bytes, block_bytes, table_bytes);
 	close(fd);
+	if (!table_bytes || table_bytes == block_bytes)
+		return;
+	if (options->block_bytes)
+		warnx("the partition table on %s was made for blocks of %u bytes, so with --block-size %u the guest will not find its partitions",
+		      path, table_bytes, block_bytes);
+	else
+		warnx("the partition table on %s was made for blocks of %u bytes, so the guest gets those, as with --block-size %u",
+		      path, table_bytes, table_bytes);
+	options->block_bytes = options->block_bytes ?: table_bytes;
 }
 
 bool report_new(const struct request *request, const struct object *object)
@@ -130,13 +165,11 @@ bool report_new(const struct request *request, const struct object *object)
 bool create_pool(const struct request *request)
 {
 	const char *name = request->words[0];
+	char **names = names_of(request->words + 1);
 
-	if (!make_pool_on(name, request->words[1], request->words + 2))
-		return false;
-	if (put_settings(find_object(POOL, name), request->settings))
-		return report_new(request, find_object(POOL, name));
-	write_line(POOLS "/remove_pool", name);
-	return false;
+	return names && make_pool_on(name, *names, names + 1) &&
+	       put_settings(find_object(POOL, name), request->settings) &&
+	       report_new(request, find_object(POOL, name));
 }
 
 struct object *only_pool(const char *how_to_choose)
@@ -161,15 +194,20 @@ bool create_volume(const struct request *request)
 	pool = name == request->words[0] ? only_pool("write POOL/VOLUME") :
 	       find_object(POOL,
 			   text("%.*s", (int)(name - request->words[0] - 1), request->words[0]));
-	if (!check_name(name) ||
-	    !put(pool, "upi/add_volume",
+	if (!check_name(name))
+		return false;
+	if (lookup(VOLUME, text("%s/%s", pool->name, name)))
+		return failure("there is a volume %s/%s already; choose another name", pool->name,
+			       name);
+	to_undo(text("%s/upi/volumes/%s", pool->path, name),
+		text("%s/upi/remove_volume", pool->path), name);
+	if (!put(pool, "upi/add_volume",
 		 text("%s %s %u", name, size, request->ns_options.block_bytes ?: 512)))
 		return false;
 	volume = find_object(VOLUME, text("%s/%s", pool->name, name));
-	if (put_settings(volume, request->settings))
-		return report_new(request, volume);
-	put(pool, "upi/remove_volume", name);
-	return false;
+	return record_user(identity_of_backing(pool->name, text(LPNS_VOLUME_PREFIX "%s", name)),
+			   "") &&
+	       put_settings(volume, request->settings) && report_new(request, volume);
 }
 
 /*
@@ -194,7 +232,37 @@ static void warn_of_other_pools(const char *backing, const char *name, const cha
 		      backing, join(ssds, " and "), home);
 }
 
-struct object *pool_for(const struct request *request, bool *made)
+const char *free_pool_name(const struct config *config)
+{
+	const char *name = NULL;
+
+	for (unsigned int number = 0;
+	     !name || lookup(POOL, name) || find_section(config, POOL, name); number++)
+		name = text("ssd%u", number);
+	return name;
+}
+
+/* If the saved set-up has not been applied yet, the SSD still gets the pool that it has there. */
+static struct object *make_pool_unasked(const char *disk)
+{
+	struct config saved = {};
+	struct section *section = NULL;
+	const char *name, *why;
+
+	if (exists(DEFAULT_CONFIG))
+		read_config(DEFAULT_CONFIG, &saved);
+	for_each_section(pool, &saved, POOL)
+		if (!lookup(POOL, pool->name) && same_ssd(locate(&pool->device, &why) ?: "", disk))
+			section = pool;
+	name = section ? section->name : free_pool_name(&saved);
+	if (!make_pool_on(name, section ? locate(&section->device, &why) : disk,
+			  (char *[]){ NULL }) ||
+	    (section && !configure(section, false)))
+		return NULL;
+	return find_object(POOL, name);
+}
+
+struct object *pool_for(const struct request *request)
 {
 	const char *backing = request->words[0], *device, *home, *name = request->pool, *why;
 	struct object *pool = name ? lookup(POOL, name) : NULL;
@@ -215,10 +283,9 @@ struct object *pool_for(const struct request *request, bool *made)
 	warn_of_other_pools(backing, device, home);
 	if (pool)
 		return pool;
-	for (unsigned int number = 0; !name || lookup(POOL, name); number++)
-		name = text("ssd%u", number);
-	*made = make_pool_on(name, text("/dev/%s", home), (char *[]){ NULL });
-	return *made ? find_object(POOL, name) : NULL;
+	if (!name)
+		return make_pool_unasked(home);
+	return make_pool_on(name, home, (char *[]){ NULL }) ? find_object(POOL, name) : NULL;
 }
 
 static void check_ns_options(const struct request *request, char * const *backings)
@@ -227,8 +294,8 @@ static void check_ns_options(const struct request *request, char * const *backin
 
 	if (options->shared && !options->read_only)
 		errx(EXIT_USAGE, "only a read-only disk can be shared; add --read-only");
-	if (request->wipe && options->read_only)
-		errx(EXIT_USAGE, "--wipe does not go with --read-only");
+	if (request->wipe && (options->read_only || request->keep))
+		errx(EXIT_USAGE, "--wipe goes with neither --read-only nor --keep");
 	for (; request->wipe && *backings; backings++)
 		if (starts_with(*backings, LPNS_VOLUME_PREFIX))
 			errx(EXIT_USAGE, "--wipe is for block devices; to empty %s, remove the volume and create it again",
@@ -252,77 +319,85 @@ static const char *uuid_for(const struct request *request)
 	return written;
 }
 
-static bool zero_device(const char *backing)
+/* All are opened before any is wiped, so a device that is given twice loses nothing. */
+static bool wipe_devices(char * const *paths, char * const *names)
 {
-	const char *why, *name = backing_name(backing, &why);
-	int fd = open(text("/dev/%s", name ?: ""), O_RDWR | O_EXCL | O_DIRECT | O_CLOEXEC);
-	bool wiped = fd >= 0 && wipe_all(fd);
+	int fds[MAX_NSID];
+	size_t i;
 
-	if (!wiped)
-		warn("cannot wipe all of %s", backing);
-	close(fd);
-	return wiped;
+	for (i = 0; names[i]; i++) {
+		fds[i] = open(text("/dev/%s", names[i]), O_RDWR | O_EXCL | O_DIRECT | O_CLOEXEC);
+		if (fds[i] < 0)
+			return failure("cannot open %s, so nothing was wiped: %s", paths[i],
+				       errno == EBUSY ? "it is in use, or is given twice" :
+							strerror(errno));
+	}
+	for (i = 0; names[i]; i++)
+		if (!wipe_all(fds[i]) || close(fds[i]))
+			return failure("cannot wipe all of %s: %s", paths[i], strerror(errno));
+	return true;
 }
 
-/*
- * Wipes @backings, but only if a controller of @pool could have them all. The module knows best who
- * else is using them, so a controller that no guest knows of takes them first.
- */
-static bool wipe_if_free(const char *pool, char * const *backings, const struct ns_options *options)
+/* The module knows best who else is using a disk, so it is asked first. */
+static bool may_have(const struct object *controller, const struct request *request,
+		     const char *path, const char *name, u32 nsid)
 {
-	const char *uuid = uuid_for(&(struct request){});
-	bool sound = true;
+	const char *user;
 
-	if (!put(find_object(POOL, pool), "mdev_supported_types/lpns-throughput/create", uuid))
+	if ((!starts_with(name, LPNS_VOLUME_PREFIX) &&
+	     !no_qemu_has(name, !request->ns_options.read_only)) ||
+	    !put_namespace(controller, name, &request->ns_options, nsid, "check"))
 		return false;
-	for (char * const *backing = backings; *backing && sound; backing++)
-		sound = add_namespace(find_object(CONTROLLER, uuid), *backing, options, 0);
-	sound &= put(find_object(CONTROLLER, uuid), "remove", "1");
-	for (; *backings && sound; backings++)
-		sound = zero_device(*backings);
-	return sound;
+	user = request->wipe || request->keep ? NULL :
+	       earlier_user(controller->pool, name, user_phrase(CONTROLLER, controller->name));
+	return !user ||
+	       failure("%s has the data of %s; add --keep to let this guest have that, or %s", path,
+		       user, starts_with(name, LPNS_VOLUME_PREFIX) ?
+		       "remove the volume and create it again" : "--wipe to destroy it");
 }
 
-/* Gives a new controller its settings and then its disks, so that a bad setting wipes nothing. */
-static bool equip(const struct object *controller, const struct request *request)
+/* Gives @controller the disks at @paths, from namespace @nsid on. Wipes none unless all will do. */
+static bool give_disks(const struct object *controller, const struct request *request,
+		       char * const *paths, u32 nsid)
 {
-	const struct ns_options *options = &request->ns_options;
+	char **names = names_of(paths);
 
-	if (!put_settings(controller, request->settings) ||
-	    (request->wipe && !wipe_if_free(controller->pool, request->words, options)))
+	for (size_t i = 0; names && names[i]; i++)
+		if (!may_have(controller, request, paths[i], names[i], nsid + i))
+			return false;
+	if (!names || (request->wipe && !wipe_devices(paths, names)))
 		return false;
-	for (char **backing = request->words; *backing; backing++) {
-		warn_of_contents(controller->pool, *backing, options);
-		if (!add_namespace(controller, *backing, options, 0))
+	for (size_t i = 0; names[i]; i++) {
+		struct ns_options options = request->ns_options;
+
+		if (!starts_with(names[i], LPNS_VOLUME_PREFIX))
+			look_at_contents(request, paths[i], names[i], &options);
+		if (!add_namespace(controller, names[i], &options, nsid + i, false))
 			return false;
 	}
 	return true;
 }
 
+/* The settings come before the disks, so that a bad setting wipes nothing. */
 bool create_controller(const struct request *request)
 {
 	const struct object *pool, *controller;
 	const char *uuid = uuid_for(request);
-	bool made_pool = false;
 
 	if (!same(request->type, "latency") && !same(request->type, "throughput"))
 		errx(EXIT_USAGE, "give --type latency for a guest to protect, or --type throughput");
 	check_ns_options(request, request->words);
-	pool = pool_for(request, &made_pool);
-	if (pool && put(pool, text("mdev_supported_types/lpns-%s/create", request->type), uuid)) {
-		controller = find_object(CONTROLLER, uuid);
-		if (equip(controller, request)) {
-			report_new(request, controller);
-			if (!request->json)
-				fprintf(stderr, "Give QEMU: -device vfio-pci,sysfsdev=%s\n",
-					controller->path);
-			return true;
-		}
-		put(controller, "remove", "1");
-	}
-	if (made_pool)
-		write_line(POOLS "/remove_pool", pool->name);
-	return false;
+	pool = pool_for(request);
+	if (!pool || !make_controller(pool, request->type, uuid))
+		return false;
+	controller = find_object(CONTROLLER, uuid);
+	if (!put_settings(controller, request->settings) ||
+	    !give_disks(controller, request, request->words, 1))
+		return false;
+	report_new(request, controller);
+	if (!request->json)
+		fprintf(stderr, "Give QEMU: $(lpnsctl controller qemu %s)\n", uuid);
+	return true;
 }
 
 bool create_namespace(const struct request *request)
@@ -333,15 +408,9 @@ bool create_namespace(const struct request *request)
 	while (!request->nsid && exists(text("%s/namespaces/%u", controller->path, nsid)))
 		nsid++;
 	check_ns_options(request, request->words + 1);
-	if (request->wipe &&
-	    (nsid > MAX_NSID || exists(text("%s/namespaces/%u", controller->path, nsid))))
-		return failure("namespace %u cannot be added, so nothing was wiped; choose a free ID, or remove a namespace",
-			       nsid);
-	if (request->wipe &&
-	    !wipe_if_free(controller->pool, request->words + 1, &request->ns_options))
-		return false;
-	warn_of_contents(controller->pool, request->words[1], &request->ns_options);
-	return add_namespace(controller, request->words[1], &request->ns_options, request->nsid) &&
+	if (nsid > MAX_NSID)
+		return failure("a controller has at most %d namespaces; remove one first", MAX_NSID);
+	return give_disks(controller, request, request->words + 1, nsid) &&
 	       report_new(request, find_object(NAMESPACE, text("%s/%u", controller->name, nsid)));
 }
 
@@ -361,7 +430,8 @@ bool create_qos_set(const struct request *request)
 	if (!check_name(name))
 		return false;
 	for (char **uuid = request->words + 1; *uuid; uuid++)
-		if (!put(find_object(CONTROLLER, *uuid), "qos_set", name))
+		if (!put_field(find_object(CONTROLLER, *uuid), find_field(CONTROLLER, "qos_set"),
+			       name))
 			return false;
 	return put_settings(find_object(QOS_SET, whole), request->settings) &&
 	       report_new(request, find_object(QOS_SET, whole));

@@ -100,6 +100,11 @@ char **ssds_below(const char *name)
 	return split(disks, " ");
 }
 
+bool is_stacked(const char *name)
+{
+	return *lower_devices(name);
+}
+
 bool lies_on(const char *name, const char *disk)
 {
 	return any_on_ssd(stack_of(name), disk);
@@ -109,7 +114,7 @@ struct object *pool_on(const char *name)
 {
 	struct object *pool = all_objects(POOL);
 
-	while (pool && !same_ssd(get(pool, "ssd") ?: "", name))
+	while (pool && (is_gone(pool) || !same_ssd(get(pool, "ssd") ?: "", name)))
 		pool = pool->next;
 	return pool;
 }
@@ -123,36 +128,84 @@ struct object *pool_of_device(const char *name)
 	return pool;
 }
 
+/* A link under /dev/disk, and the kernel's name for its device. */
+struct link {
+	const char *path;
+	const char *name;
+	struct link *next;
+};
+
 /*
- * The kinds of link are tried in order of preference. udev's nvme-<model>_<serial> links come late,
- * because they may not tell an SSD's namespaces apart. The link of a physical volume is named after
- * what a guest has written, and is never used. Without udev's links, a device-mapper device still
- * has its name.
+ * Lists the links in order of preference. udev's nvme-<model>_<serial> links come late, because they
+ * may not tell an SSD's namespaces apart. The link of a physical volume is named after what a guest
+ * has written, and is never used.
  */
-const char *stable_path(const char *name)
+static const struct link *all_links(void)
 {
 	static const char * const kinds[][2] = {
 		{ "by-partuuid", "" }, { "by-id", "nvme-eui." }, { "by-id", "nvme-uuid." },
 		{ "by-id", "nvme-nvme." }, { "by-id", "wwn-" }, { "by-id", "dm-uuid-" },
 		{ "by-id", "" }, { "by-path", "" },
 	};
+	static struct link *first;
+	struct link **end = &first;
+	const char *why;
+
+	if (first)
+		return first;
+	for (size_t i = 0; i < ARRAY_SIZE(kinds); i++) {
+		for (char **link = list_folder(text("/dev/disk/%s", kinds[i][0])); *link; link++) {
+			const char *path = text("/dev/disk/%s/%s", kinds[i][0], *link);
+
+			if (!starts_with(*link, kinds[i][1]) || starts_with(*link, "lvm-pv-"))
+				continue;
+			*end = allocate(sizeof(**end));
+			**end = (struct link){ path, device_name(path, &why) };
+			end = &(*end)->next;
+		}
+	}
+	return first;
+}
+
+/* Without udev's links, a device-mapper device still has its name. */
+const char *stable_path(const char *name)
+{
 	const char *mapped = read_line(text(BLOCK_DEVICES "%s/dm/name", name));
 	const char *why, *file = loop_file(name), *lower = file ? device_name(file, &why) : NULL;
 
 	if (file)
 		return image_of(name, lower ? stable_path(lower) : file);
-	for (size_t i = 0; i < ARRAY_SIZE(kinds); i++) {
-		for (char **link = list_folder(text("/dev/disk/%s", kinds[i][0])); *link; link++) {
-			const char *path = text("/dev/disk/%s/%s", kinds[i][0], *link);
-
-			if (starts_with(*link, kinds[i][1]) && !starts_with(*link, "lvm-pv-") &&
-			    same(device_name(path, &why), name))
-				return path;
-		}
-	}
+	for (const struct link *link = all_links(); link; link = link->next)
+		if (same(link->name, name))
+			return link->path;
 	if (mapped && same(device_name(text("/dev/mapper/%s", mapped), &why), name))
 		return text("/dev/mapper/%s", mapped);
 	return text("/dev/%s", name);
+}
+
+bool is_kernel_path(const char *path)
+{
+	return starts_with(path, "/dev/") && !strchr(path + strlen("/dev/"), '/');
+}
+
+u64 size_of(const char *name)
+{
+	return strtoull(read_line(text(BLOCK_DEVICES "%s/size", name)) ?: "0", NULL, 10) * 512;
+}
+
+/* Only LVM's metadata says so. The letter O starts the attributes of such a volume. */
+const char *merging_volume(const char *name)
+{
+	const char *uuid = read_line(text(BLOCK_DEVICES "%s/dm/uuid", name)) ?: "";
+	const char *mapped = read_line(text(BLOCK_DEVICES "%s/dm/name", name));
+	char **words;
+
+	if (!starts_with(uuid, "LVM-") || !mapped)
+		return NULL;
+	words = split(output_of((char *[]){ "lvm", "lvs", "--noheadings", "-o",
+					    "lv_attr,lv_full_name", text("/dev/mapper/%s", mapped),
+					    NULL }) ?: "", " \n");
+	return count_words(words) == 2 && *words[0] == 'O' ? words[1] : NULL;
 }
 
 u32 own_block_bytes(const char *pool, const char *backing)

@@ -31,6 +31,13 @@ struct object *pool_on(const char *name);
 struct object *pool_of_device(const char *name);
 /* Returns a path or an image for @name that survives a reboot, or else /dev/<name>. */
 const char *stable_path(const char *name);
+/* Tells whether @path is only the kernel's name for a device, which does not last. */
+bool is_kernel_path(const char *path);
+/* Tells whether the device @name lies on others, as one of LVM's, md's or a loop device does. */
+bool is_stacked(const char *name);
+u64 size_of(const char *name);
+/* Returns "vg/lv" if @name is a logical volume into which a snapshot is to be merged; or NULL. */
+const char *merging_volume(const char *name);
 /* Returns the block size of @backing, which is a device's name or "upi:<volume>" of @pool. */
 u32 own_block_bytes(const char *pool, const char *backing);
 

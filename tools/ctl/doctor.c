@@ -5,8 +5,10 @@
 #include <unistd.h>
 
 #include "command.h"
+#include "describe.h"
 #include "device.h"
 #include "guest_disks.h"
+#include "ledger.h"
 #include "missing.h"
 #include "users.h"
 
@@ -106,11 +108,13 @@ static unsigned int wanted_pollers(void)
 static void check_poll_queues(struct visit *visit)
 {
 	const char *setting = read_line("/sys/module/nvme/parameters/poll_queues");
-	unsigned int queues = strtoul(setting ?: "0", NULL, 10), wanted = wanted_pollers();
+	unsigned int queues = strtoul(setting ?: "0", NULL, 10);
+	/* nvme.ko refuses to load with more poll queues than CPUs. */
+	unsigned int most = sysconf(_SC_NPROCESSORS_ONLN), wanted = min(wanted_pollers(), most);
 
 	find(visit, "poll queues", text("nvme.poll_queues is %u, and %u would do", queues, wanted),
 	     queues >= wanted ? NULL :
-	     text("set \"options nvme poll_queues=%u\" " AT_BOOT, max(wanted, 4U)));
+	     text("set \"options nvme poll_queues=%u\" " AT_BOOT, clamp(4U, wanted, most)));
 	for_each_object(controller, CONTROLLER)
 		if (get(controller, "isolation") && !same(get(controller, "isolation"), "full"))
 			find(visit, "poll queues", text("%s lacks isolation", controller->name),
@@ -209,12 +213,148 @@ static void check_pools(struct visit *visit)
 		const char *device = get(pool, "ssd") ?: "";
 		char **ssds = ssds_below(device);
 
-		if (*ssds && !ssds[1] && !same_ssd(device, *ssds))
+		if (is_gone(pool))
+			find(visit, "pools", text("the SSD of pool %s has gone", pool->name),
+			     "once it is back, stop its guests and run \"lpnsctl reconnect\"");
+		else if (*ssds && !ssds[1] && !same_ssd(device, *ssds))
 			find(visit, "pools",
 			     text("pool %s is on %s, so it does not see other guests of %s",
 				  pool->name, device, *ssds),
 			     text("move its controllers to a pool on /dev/%s", *ssds));
 	}
+}
+
+static void check_namespaces(struct visit *visit)
+{
+	for_each_object(ns, NAMESPACE) {
+		const struct object *pool = lookup(POOL, ns->pool);
+		const char *name = get(ns, "backing"), *volume;
+
+		if (!pool || is_gone(pool) || !name || starts_with(name, LPNS_VOLUME_PREFIX))
+			continue;
+		if (is_gone(ns)) {
+			find(visit, "namespaces", text("the disk of namespace %s has gone", ns->name),
+			     "once it is back, run \"lpnsctl reconnect\"");
+			continue;
+		}
+		if (!lies_on(name, get(pool, "ssd") ?: ""))
+			find(visit, "namespaces",
+			     text("namespace %s has moved to %s, but still has the targets and limits of pool %s, and is not throttled with the guests of that SSD",
+				  ns->name, join(ssds_below(name), " and "), ns->pool),
+			     "once all its disks have moved, the controller changes pools at the next boot; or stop its guest, save, remove it and run \"lpnsctl apply\"");
+		volume = merging_volume(name);
+		if (volume)
+			find(visit, "namespaces",
+			     text("a snapshot is waiting to be merged into %s, which undoes the writes to namespace %s",
+				  volume, ns->name),
+			     text("stop its guest, and run \"lvchange --refresh %s\"", volume));
+	}
+}
+
+static void check_profiles(struct visit *visit)
+{
+	for_each_object(profile, PROFILE) {
+		const char *foreign = get(profile, "foreign_devices") ?: "";
+
+		if (*foreign)
+			find(visit, "profiles",
+			     text("profile %s does not know the data on %s", profile->name, foreign),
+			     "run \"lpnsctl profile extend\" on that, with --force to wipe it or --owner to keep it for a guest");
+		if (get_number(profile, "missing_devices"))
+			find(visit, "profiles",
+			     text("profile %s lacks %s of its devices, so a new guest gets no disk",
+				  profile->name, get(profile, "missing_devices")),
+			     text("run \"lpnsctl apply --missing\", or do without: \"lpnsctl profile set %s missing_devices=0\"",
+				  profile->name));
+	}
+}
+
+/* Nova does not start its compute service unless each mediated device that is defined does start. */
+static void check_defined_devices(struct visit *visit)
+{
+	for (char **parent = list_folder(MDEVCTL); *parent; parent++) {
+		for (char **uuid = list_folder(text(MDEVCTL "/%s", *parent)); *uuid; uuid++) {
+			json_object *json = json_object_from_file(text(MDEVCTL "/%s/%s", *parent,
+								       *uuid));
+			const char *type = json_object_get_string(json_object_object_get(json,
+											 "mdev_type"));
+
+			if (type && starts_with(type, "nvme-") &&
+			    !exists(text("/sys/class/mdev_bus/%s/mdev_supported_types/%s", *parent,
+					 type)))
+				find(visit, "mdevctl",
+				     text("%s cannot start, since %s does not offer %s; that also stops Nova",
+					  *uuid, *parent, type),
+				     text("set its profile up, or run \"mdevctl undefine --uuid %s\"",
+					  *uuid));
+			json_object_put(json);
+		}
+	}
+}
+
+/* Returns the sections of @config that @other lacks or has in another form, after those in @names. */
+static const char *differences(const struct config *config, const struct config *other,
+			       const char *names)
+{
+	for (struct section *section = config->sections; section; section = section->next) {
+		struct section *twin = find_section(other, section->kind, section->name);
+		const char *name = user_phrase(section->kind, section->name);
+
+		if (!(twin && same(section_text(section), section_text(twin))) &&
+		    !strstr(text("%s\n", names), text("\n%s\n", name)))
+			names = text("%s\n%s", names, name);
+	}
+	return names;
+}
+
+/* Gives @saved the words of @now wherever both mean the same, as a file that was typed may not. */
+static void spell_alike(struct config *saved, const struct config *now)
+{
+	for (struct section *section = saved->sections; section; section = section->next) {
+		struct section *twin = find_section(now, section->kind, section->name);
+
+		if (!twin)
+			continue;
+		for_each_device(device, section)
+			for_each_device(other, twin)
+				device->text = same(device->id, other->id) ? other->text : device->text;
+		if (section->kind == PROFILE)
+			section->wipe.text = wipe_of(section);
+		section->block_bytes.text = section->block_bytes.text ?: twin->block_bytes.text;
+	}
+}
+
+/* Only root can read the partition tables, which the identities come from. */
+static void check_saved(struct visit *visit)
+{
+	struct config saved = {}, now = {};
+	const char *names;
+
+	if (geteuid() || !all_objects(POOL))
+		return;
+	if (!exists(DEFAULT_CONFIG)) {
+		find(visit, "unsaved", "there is no " DEFAULT_CONFIG ", so the set-up ends with a reboot",
+		     NULL);
+		return;
+	}
+	if (!read_config(DEFAULT_CONFIG, &saved)) {
+		find(visit, "unsaved", DEFAULT_CONFIG " cannot be applied",
+		     "\"lpnsctl config\" says why");
+		return;
+	}
+	upgrade_config(&saved, true);
+	recall_identities(&saved);
+	if (!describe_set_up(&now, &saved)) {
+		find(visit, "unsaved", "the set-up cannot be saved", now.why);
+		return;
+	}
+	spell_alike(&saved, &now);
+	names = differences(&saved, &now, differences(&now, &saved, ""));
+	find(visit, "unsaved",
+	     *names ? text("these differ from " DEFAULT_CONFIG ": %s", join(split(names, "\n"), ", ")) :
+		      "the set-up is saved",
+	     *names ? "\"lpnsctl save\" keeps the changes; \"lpnsctl apply --dry-run\" shows what the file would change" :
+		      NULL);
 }
 
 static void check_limits(struct visit *visit)
@@ -235,6 +375,10 @@ bool doctor(const struct request *request)
 	check_mdevctl(&visit);
 	check_guest_disks(&visit);
 	check_pools(&visit);
+	check_namespaces(&visit);
+	check_profiles(&visit);
+	check_defined_devices(&visit);
+	check_saved(&visit);
 	check_limits(&visit);
 	if (visit.findings)
 		json_finish(visit.findings);

@@ -21,12 +21,29 @@
 #define CHOICE(path, value, all, ...)	FACT(path, WORD, .preset = value, .words = all, __VA_ARGS__)
 #define METRIC(its_name, its_help)	.metric = its_name, .help = its_help
 
+/* The rates and buckets of a QoS set, in its @folder. */
+#define RATES(folder) \
+	NUMBER(folder "iops_rate", COUNT, "0", 0, MAX_RATE), \
+	NUMBER(folder "iops_peak_rate", COUNT, "0", 0, MAX_RATE), \
+	NUMBER(folder "iops_burst", COUNT, "0", 0, MAX_BURST), \
+	NUMBER(folder "iops_threshold", COUNT, "0", 0, MAX_BURST), \
+	NUMBER(folder "bps_rate", BYTE_RATE, "0", 0, MAX_RATE), \
+	NUMBER(folder "bps_peak_rate", BYTE_RATE, "0", 0, MAX_RATE), \
+	NUMBER(folder "bps_burst", BYTES, "0", 0, MAX_BURST), \
+	NUMBER(folder "bps_threshold", BYTES, "0", 0, MAX_BURST), \
+	NUMBER(folder "read_iops_rate", COUNT, "0", 0, MAX_RATE), \
+	NUMBER(folder "write_iops_rate", COUNT, "0", 0, MAX_RATE), \
+	NUMBER(folder "read_bps_rate", BYTE_RATE, "0", 0, MAX_RATE), \
+	NUMBER(folder "write_bps_rate", BYTE_RATE, "0", 0, MAX_RATE)
+
 const char * const kind_names[NR_KINDS] = {
 	"pool", "volume", "profile", "controller", "namespace", "qos",
 };
 
 static const struct field pool_fields[] = {
 	FACT("ssd", WORD, .listed = true),
+	FACT("state", WORD, .listed = true, .metric_word = "gone",
+	     METRIC("ssd_gone", "1 if the pool's SSD has been removed.")),
 	CHOICE("throttle", "window", "window|ratio|off", .listed = true),
 	NUMBER("omega", COUNT, "auto", 0, 1000000, .words = "auto", .listed = true),
 	FACT("omega_current", COUNT, .listed = true,
@@ -121,7 +138,11 @@ static const struct field profile_fields[] = {
 	FACT("size_bytes", BYTES, .listed = true,
 	     METRIC("size_bytes", "The size of the disk of each of the profile's controllers.")),
 	FACT("wipe", WORD, .listed = true),
+	FACT("disks", WORD),
 	FACT("devices", WORD),
+	FACT("foreign_devices", WORD),
+	NUMBER("missing_devices", COUNT, "0", 0, 256, .transient = true,
+	       METRIC("missing_devices", "Devices that the profile should have, and lacks.")),
 	FACT("pci_address", WORD, .listed = true),
 	FACT("instances", COUNT, .listed = true,
 	     METRIC("instances", "Controllers that have been made from the profile.")),
@@ -132,22 +153,12 @@ static const struct field profile_fields[] = {
 	NUMBER("queues", COUNT, "4", 1, 64),
 	FACT("model", LABEL, .preset = LPNS_DEFAULT_MODEL, .max = LPNS_MODEL_MAX),
 	NUMBER("migrate_disks", COUNT, "0", 0, 1),
+	NUMBER("migrate_min_bps", BYTE_RATE, "0", 0, U32_MAX),
 	NUMBER("latency_target_us", MICROSECONDS, "0", 0, 60000000),
 	NUMBER("latency_tail_us", MICROSECONDS, "0", 0, 60000000),
 	NUMBER("latency_tail_percentile", PERCENTILE, "99", 5000, 9999),
 	FACT("qos_set", NAME, .preset = ""),
-	NUMBER(QOS_SET_LINK "iops_rate", COUNT, "0", 0, MAX_RATE),
-	NUMBER(QOS_SET_LINK "iops_peak_rate", COUNT, "0", 0, MAX_RATE),
-	NUMBER(QOS_SET_LINK "iops_burst", COUNT, "0", 0, MAX_BURST),
-	NUMBER(QOS_SET_LINK "iops_threshold", COUNT, "0", 0, MAX_BURST),
-	NUMBER(QOS_SET_LINK "bps_rate", BYTE_RATE, "0", 0, MAX_RATE),
-	NUMBER(QOS_SET_LINK "bps_peak_rate", BYTE_RATE, "0", 0, MAX_RATE),
-	NUMBER(QOS_SET_LINK "bps_burst", BYTES, "0", 0, MAX_BURST),
-	NUMBER(QOS_SET_LINK "bps_threshold", BYTES, "0", 0, MAX_BURST),
-	NUMBER(QOS_SET_LINK "read_iops_rate", COUNT, "0", 0, MAX_RATE),
-	NUMBER(QOS_SET_LINK "write_iops_rate", COUNT, "0", 0, MAX_RATE),
-	NUMBER(QOS_SET_LINK "read_bps_rate", BYTE_RATE, "0", 0, MAX_RATE),
-	NUMBER(QOS_SET_LINK "write_bps_rate", BYTE_RATE, "0", 0, MAX_RATE),
+	RATES(QOS_SET_LINK),
 	NUMBER(QOS_SET_LINK "weight", COUNT, "100", 1, 10000),
 	{}
 };
@@ -158,6 +169,7 @@ static const struct field controller_fields[] = {
 	FACT("default_serial", WORD),
 	FACT("model", LABEL, .preset = LPNS_DEFAULT_MODEL, .max = LPNS_MODEL_MAX),
 	NUMBER("migrate_disks", COUNT, "0", 0, 1),
+	NUMBER("migrate_min_bps", BYTE_RATE, "0", 0, U32_MAX),
 	NUMBER("latency_target_us", MICROSECONDS, "0", 0, 60000000, .listed = true,
 	       METRIC("latency_target_seconds", "The mean latency asked for; 0 if none.")),
 	FACT("latency_target_state", WORD, .metric_word = "unmeetable",
@@ -170,20 +182,13 @@ static const struct field controller_fields[] = {
 	FACT("latency_tail_state", WORD, .metric_word = "unmeetable",
 	     METRIC("latency_tail_unmeetable", "1 if the tail target cannot be met.")),
 	FACT("qos_set", NAME, .preset = "", .listed = true),
-	NUMBER(QOS_SET_LINK "iops_rate", COUNT, "0", 0, MAX_RATE),
-	NUMBER(QOS_SET_LINK "iops_peak_rate", COUNT, "0", 0, MAX_RATE),
-	NUMBER(QOS_SET_LINK "iops_burst", COUNT, "0", 0, MAX_BURST),
-	NUMBER(QOS_SET_LINK "iops_threshold", COUNT, "0", 0, MAX_BURST),
-	NUMBER(QOS_SET_LINK "bps_rate", BYTE_RATE, "0", 0, MAX_RATE),
-	NUMBER(QOS_SET_LINK "bps_peak_rate", BYTE_RATE, "0", 0, MAX_RATE),
-	NUMBER(QOS_SET_LINK "bps_burst", BYTES, "0", 0, MAX_BURST),
-	NUMBER(QOS_SET_LINK "bps_threshold", BYTES, "0", 0, MAX_BURST),
-	NUMBER(QOS_SET_LINK "read_iops_rate", COUNT, "0", 0, MAX_RATE),
-	NUMBER(QOS_SET_LINK "write_iops_rate", COUNT, "0", 0, MAX_RATE),
-	NUMBER(QOS_SET_LINK "read_bps_rate", BYTE_RATE, "0", 0, MAX_RATE),
-	NUMBER(QOS_SET_LINK "write_bps_rate", BYTE_RATE, "0", 0, MAX_RATE),
+	RATES(QOS_SET_LINK),
 	NUMBER(QOS_SET_LINK "weight", COUNT, "100", 1, 10000,
 	       METRIC("qos_weight", "The weight of the controller's QoS set.")),
+	RATES(OWN_QOS),
+	NUMBER(OWN_QOS "weight", COUNT, "100", 1, 10000),
+	NUMBER("same_disks", COUNT, "0", 0, 1),
+	FACT("owner", UUID, .preset = "", .transient = true),
 	FACT("longest_wait_ms", MILLISECONDS,
 	     METRIC("longest_wait_seconds",
 		    "How long the rate limits make a command wait if all queues are full.")),
@@ -219,6 +224,10 @@ static const struct field controller_fields[] = {
 	     METRIC("migration_bytes", "Bytes of the latest migration's stream so far.")),
 	FACT("stats/migration_stopped_bytes", BYTES,
 	     METRIC("migration_stopped_bytes", "Those that were sent with the guest stopped.")),
+	FACT("stats/migration_left_bytes", BYTES,
+	     METRIC("migration_left_bytes", "Bytes of the disks that a migration has yet to send.")),
+	FACT("stats/migration_left_ms", MILLISECONDS,
+	     METRIC("migration_left_seconds", "How long they take at its mean rate so far.")),
 	FACT("stats/pinned_pages", COUNT,
 	     METRIC("pinned_pages", "Pages of the guest's memory that are pinned.")),
 	{}
@@ -226,6 +235,7 @@ static const struct field controller_fields[] = {
 
 static const struct field namespace_fields[] = {
 	FACT("backing", WORD, .listed = true),
+	FACT("state", WORD, .listed = true),
 	FACT("size_bytes", BYTES, .listed = true,
 	     METRIC("size_bytes", "The size of the namespace as its guest sees it.")),
 	FACT("block_bytes", COUNT, .listed = true),

@@ -19,6 +19,7 @@ enum unit {
 	WORD,
 	NAME,
 	LABEL,
+	UUID,
 	CPU_LIST,
 	COUNT,
 	BYTES,
@@ -39,6 +40,7 @@ enum unit {
  * @min: the smallest number that may be written; in hundredths for a PERCENTILE
  * @max: the largest number that may be written, likewise; for a LABEL, the most characters
  * @words: the keywords that may be written, joined by '|'; NULL if there are none
+ * @transient: the setting is not kept in the configuration file
  * @listed: whether the "list" command has a column for the file
  * @metric: the end of the name that "lpnsctl metrics" exports it under, or NULL; times are
  *	exported in seconds
@@ -52,6 +54,7 @@ struct field {
 	u64 min;
 	u64 max;
 	const char *words;
+	bool transient;
 	bool listed;
 	const char *metric;
 	const char *help;
@@ -67,6 +70,19 @@ extern const struct field * const fields[NR_KINDS];
 const struct field *find_field(enum kind kind, const char *key);
 /* The link in a controller's folder to its QoS set, which holds the controller's limits. */
 #define QOS_SET_LINK	"qos/"
+/* The folder with the limits that a controller gets back when it leaves a shared QoS set. */
+#define OWN_QOS		"own_qos/"
+
+static inline bool is_saved(const struct field *field)
+{
+	return field->preset && !field->transient;
+}
+
+/* Tells whether @field belongs to the object itself. @shares: it is in a shared QoS set. */
+static inline bool is_own_setting(const struct field *field, bool shares)
+{
+	return !starts_with(field->name, shares ? QOS_SET_LINK : OWN_QOS);
+}
 
 #define for_each_field(each, kind) \
 	for (const struct field *(each) = fields[kind]; (each)->name; (each)++)

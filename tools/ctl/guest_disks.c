@@ -5,44 +5,52 @@
 #include "command.h"
 #include "device.h"
 #include "guest_disks.h"
-#include "image.h"
+#include "identity.h"
+#include "ledger.h"
 #include "missing.h"
 
-static struct guest_disk **add(struct guest_disk **end, const char *path, const char *owner,
-			       bool claimed)
+static struct guest_disk **add(struct guest_disk **end, struct guest_disk disk)
 {
-	if (!path || *path != '/')
+	if (!disk.device.text || *disk.device.text != '/')
 		return end;
 	*end = allocate(sizeof(**end));
-	**end = (struct guest_disk){ path, owner, claimed };
+	**end = disk;
 	return &(*end)->next;
+}
+
+static struct guest_disk **add_claimed(struct guest_disk **end, const struct object *object,
+				       const char *file, const char *owner)
+{
+	if (is_gone(object->kind == PROFILE ? lookup(POOL, object->pool) : object))
+		return end;
+	for (char **name = split(get(object, file) ?: "", " "); *name; name++)
+		if (!starts_with(*name, LPNS_VOLUME_PREFIX))
+			end = add(end, (struct guest_disk){ { text("/dev/%s", *name) }, owner, true });
+	return end;
 }
 
 static struct guest_disk **add_live(struct guest_disk **end)
 {
 	for_each_object(ns, NAMESPACE)
-		if (!starts_with(get(ns, "backing") ?: LPNS_VOLUME_PREFIX, LPNS_VOLUME_PREFIX))
-			end = add(end, text("/dev/%s", get(ns, "backing")),
-				  text("controller %s", split(ns->name, "/")[0]), true);
+		end = add_claimed(end, ns, "backing",
+				  user_phrase(CONTROLLER, split(ns->name, "/")[0]));
 	for_each_object(pool, POOL)
-		for (char **unit = split(get(pool, "upi/units") ?: "", " "); *unit; unit++)
-			end = add(end, text("/dev/%s", *unit), text("pool %s", pool->name), true);
+		end = add_claimed(end, pool, "upi/units", user_phrase(POOL, pool->name));
 	for_each_object(profile, PROFILE)
-		for (char **name = split(get(profile, "devices") ?: "", " "); *name; name++)
-			end = add(end, text("/dev/%s", *name), text("profile %s", profile->name),
-				  true);
+		end = add_claimed(end, profile, "devices", user_phrase(PROFILE, profile->name));
 	return end;
 }
 
 static struct guest_disk **add_configured(struct guest_disk **end, const struct config *config)
 {
 	for (const struct section *section = config->sections; section; section = section->next) {
-		const char *owner = text("%s %s", kind_names[section->kind], section->name);
+		const char *owner = user_phrase(section->kind, section->name);
 
-		for (char **unit = split(section->units.text ?: "", " "); *unit; unit++)
-			end = add(end, *unit, owner, false);
+		for (size_t i = 0; i < section->units.nr; i++)
+			end = add(end, (struct guest_disk){ section->units.each[i], owner });
 		for (u32 i = 0; i < MAX_NSID; i++)
-			end = add(end, section->namespaces[i].text, owner, false);
+			end = add(end, (struct guest_disk){ section->namespaces[i], owner,
+							    .shared = section->ns_options[i].shared });
 	}
 	return end;
 }
@@ -57,9 +65,11 @@ static struct guest_disk **add_defined(struct guest_disk **end, const char *path
 	     i < json_object_array_length(attributes); i++) {
 		json_object *attribute = json_object_array_get_idx(attributes, i);
 		json_object *value = json_object_object_get(attribute, "add_namespace");
+		const char *line = json_object_get_string(value) ?: "";
 
-		end = add(end, split(json_object_get_string(value) ?: "", " ")[0],
-			  text("controller %s", last_part(path)), false);
+		end = add(end, (struct guest_disk){ { split(line, " ")[0] },
+						    user_phrase(CONTROLLER, last_part(path)),
+						    .shared = strstr(line, " shared") });
 	}
 	json_object_put(definition);
 	return end;
@@ -67,9 +77,15 @@ static struct guest_disk **add_defined(struct guest_disk **end, const char *path
 
 struct guest_disk *guest_disks(void)
 {
-	struct guest_disk *first = NULL, **end = add_live(&first);
 	struct config saved = {}, applied = {};
+	static struct guest_disk *first;
+	struct guest_disk **end;
+	static bool listed;
 
+	if (listed)
+		return first;
+	listed = true;
+	end = add_live(&first);
 	/* A file with a mistake in it still names the disks on the lines before that. */
 	if (exists(DEFAULT_CONFIG))
 		read_config(DEFAULT_CONFIG, &saved);
@@ -87,13 +103,16 @@ static bool will_be_link(const char *path)
 	return strstr(text(" %s ", getenv("DEVLINKS") ?: ""), text(" %s ", path));
 }
 
+/* A name may be another device's by now, so a line's identity comes first if both have one. */
 const struct guest_disk *find_guest_disk(const struct guest_disk *disks, const char *name)
 {
-	const char *why;
+	const char *id = disks ? identity_of(name) : NULL;
 
-	while (disks && !same(device_name(disks->path, &why), name) &&
-	       !has_image(name, disks->path) && !will_be_link(disks->path))
-		disks = disks->next;
+	for (; disks; disks = disks->next)
+		if (id && disks->device.id ? same(id, disks->device.id) :
+		    stands_for(&(struct value){ disks->device.text }, name) ||
+		    will_be_link(disks->device.text))
+			break;
 	return disks;
 }
 

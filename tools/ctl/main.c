@@ -4,9 +4,11 @@
 #include <getopt.h>
 
 #include "command.h"
+#include "seen.h"
+#include "turn.h"
 
 #define ANY		INT32_MAX
-#define DISK_OPTIONS	"[--read-only [--shared]] [--wipe] [--block-size 512|4096]"
+#define DISK_OPTIONS	"[--read-only [--shared]] [--wipe|--keep] [--block-size 512|4096]"
 
 /**
  * struct command - one command of lpnsctl
@@ -30,7 +32,7 @@ struct command {
 };
 
 static const struct command commands[] = {
-	{ "controller create", create_controller, 0, 16, "jtuprHWb=!",
+	{ "controller create", create_controller, 0, 16, "jtuprHWKb=!",
 	  "[BACKING...] --type latency|throughput [--uuid UUID] [--pool POOL] " DISK_OPTIONS,
 	  "Create a guest's controller, with a disk on each BACKING" },
 	{ "controller list", list_objects, 0, 0, "j", "",
@@ -41,17 +43,22 @@ static const struct command commands[] = {
 	  "Change a controller's settings" },
 	{ "controller remove", remove_object, 1, 1, "", "UUID",
 	  "Remove a controller, once QEMU has unplugged it" },
-	{ "controller qemu", print_qemu, 1, 1, "P", "UUID [--hotplug]",
-	  "Print the QEMU argument that attaches a controller" },
-	{ "controller libvirt", print_libvirt, 1, 1, "", "UUID",
+	{ "controller prepare", prepare_controller, 1, 1, "o", "UUID [--owner GUEST]",
+	  "Check a controller's disks, just before its guest starts" },
+	{ "controller qemu", print_qemu, 1, 1, "PoM",
+	  "UUID [--owner GUEST] [--hotplug] [--no-migration]",
+	  "Prepare a controller, and print the argument for QEMU" },
+	{ "controller libvirt", print_libvirt, 1, 1, "xM", "UUID [--domain FILE] [--no-migration]",
 	  "Print the libvirt XML that attaches a controller" },
-	{ "namespace create", create_namespace, 2, 2, "jrnHWb!",
+	{ "namespace create", create_namespace, 2, 2, "jrnHWKb!",
 	  "UUID BACKING [--nsid N] " DISK_OPTIONS,
 	  "Add a disk to a controller, even while its guest runs" },
 	{ "namespace list", list_objects, 0, 0, "j", "",
 	  "List the disks of all controllers" },
 	{ "namespace show", show_object, 1, 1, "j", "UUID/NSID",
 	  "Show a disk's backing, size and block size" },
+	{ "namespace resize", resize_namespace, 1, 2, "!", "UUID/NSID [SIZE]",
+	  "Grow an image or a volume, even while its guest runs" },
 	{ "namespace remove", remove_object, 1, 1, "f!", "UUID/NSID [--force]",
 	  "Take a disk from its controller; the data stays" },
 	{ "namespace find", find_namespace, 1, 1, "", "DEVICE",
@@ -67,16 +74,18 @@ static const struct command commands[] = {
 	{ "pool remove", remove_object, 1, 1, "!", "POOL",
 	  "Remove a pool that has no controllers" },
 	{ "profile create", create_profile, 1, ANY, "jtf=!",
-	  "[POOL/]NAME --type latency|throughput size=SIZE [wipe=close|remove] [DEVICE...] [--force]",
-	  "Offer ready-made controllers, which WIPES each DEVICE" },
+	  "[POOL/]NAME --type latency|throughput size=SIZE [wipe=owner|close|remove] [DEVICE...] [--force]",
+	  "Offer ready-made controllers, with a disk on each DEVICE" },
 	{ "profile list", list_objects, 0, 0, "j", "",
 	  "List what Nova, KubeVirt and libvirt can hand out" },
 	{ "profile show", show_object, 1, 1, "j", "[POOL/]NAME",
 	  "Show a profile's settings and counts" },
 	{ "profile set", set_object, 1, 1, "=!", "[POOL/]NAME",
 	  "Change what a profile's later controllers start with" },
-	{ "profile extend", extend_profile, 2, ANY, "f!", "[POOL/]NAME DEVICE... [--force]",
-	  "Give a profile more devices, which WIPES them" },
+	{ "profile extend", extend_profile, 2, ANY, "fo!",
+	  "[POOL/]NAME DEVICE... [--force|--owner GUEST]", "Give a profile more devices" },
+	{ "profile wipe", wipe_owners_disks, 2, 2, "!", "[POOL/]NAME GUEST",
+	  "DESTROY THE DATA that a profile keeps for a guest" },
 	{ "profile remove", remove_object, 1, 1, "!", "[POOL/]NAME",
 	  "Stop offering a profile, and release its devices" },
 	{ "qos create", create_qos_set, 2, ANY, "j=!", "SET UUID...",
@@ -130,6 +139,8 @@ static const struct command commands[] = {
 	  "Write the current setup to FILE, or - for standard output" },
 	{ "apply", apply, 0, 1, "dskm", "[FILE] [--dry-run] [--seconds N] [--keep-going|--missing]",
 	  "Create and configure all that FILE lists; remove nothing" },
+	{ "reconnect", reconnect, 0, 0, "!", "",
+	  "Put pools and namespaces back on disks that have returned" },
 	{ "config", print_config, 0, 1, "", "[FILE]",
 	  "Check FILE by itself, and print it in its standard form" },
 	{}
@@ -143,6 +154,10 @@ static const struct option options[] = {
 	{ "dry-run", no_argument, NULL, 'd' },
 	{ "shared", no_argument, NULL, 'H' },
 	{ "wipe", no_argument, NULL, 'W' },
+	{ "keep", no_argument, NULL, 'K' },
+	{ "no-migration", no_argument, NULL, 'M' },
+	{ "owner", required_argument, NULL, 'o' },
+	{ "domain", required_argument, NULL, 'x' },
 	{ "degraded", no_argument, NULL, 'D' },
 	{ "repair", no_argument, NULL, 'R' },
 	{ "hotplug", no_argument, NULL, 'P' },
@@ -175,6 +190,10 @@ static const struct option_help {
 	{ 'r', "--read-only", "Do not let the guest write to the new disks" },
 	{ 'H', "--shared", "Let other guests have the same read-only disks" },
 	{ 'W', "--wipe", "Zero the new disks first, which DESTROYS THEIR DATA" },
+	{ 'K', "--keep", "Let the guest have what another has left on the new disks" },
+	{ 'o', "--owner GUEST", "Give the UUID of the guest that a profile's disk is for" },
+	{ 'M', "--no-migration", "Leave migration off, as a guest with a virtual IOMMU needs" },
+	{ 'x', "--domain FILE", "Print this whole domain, with the controller added" },
 	{ 'P', "--hotplug", "Attach it so that a q35 machine can unplug it" },
 	{ 'n', "--nsid N", "Use this namespace ID, 1 to 16, not the lowest free one" },
 	{ 'b', "--block-size BYTES", "Show guests blocks of 512 or 4096 bytes" },
@@ -188,7 +207,7 @@ static const struct option_help {
 	{ 'w', "--write", "Measure writes too, which DESTROYS THE DATA on DEVICE" },
 	{ 'D', "--degraded", "Do without one unit; its data cannot be read" },
 	{ 'R', "--repair", "Write sound copies over the damaged blocks" },
-	{ 'd', "--dry-run", "Check FILE against the system, but change nothing" },
+	{ 'd', "--dry-run", "List what would be made, changed and wiped; change nothing" },
 	{ 'k', "--keep-going", "apply: set up all that can be, and remember the rest" },
 	{ 'k', "", "upi export: write zeroes for what cannot be read" },
 	{ 'm', "--missing", "Try again only what --keep-going could not set up" },
@@ -253,7 +272,7 @@ static void print_usage(FILE *to, const char *topic)
 			continue;
 		fprintf(to, "\nKeys, with their default values:\n");
 		for_each_field(field, kind)
-			if (field->preset)
+			if (field->preset && !starts_with(field->name, OWN_QOS))
 				fprintf(to, "  %s=%s\n", field->name,
 					exact_value(field, field->preset));
 	}
@@ -280,6 +299,8 @@ static void take_option(struct request *request, int letter)
 	request->ns_options.read_only |= letter == 'r';
 	request->ns_options.shared |= letter == 'H';
 	request->wipe |= letter == 'W';
+	request->keep |= letter == 'K';
+	request->no_migration |= letter == 'M';
 	request->hotplug |= letter == 'P';
 	request->keep_going |= letter == 'k';
 	request->missing |= letter == 'm';
@@ -291,6 +312,10 @@ static void take_option(struct request *request, int letter)
 		request->type = lower(optarg);
 	else if (letter == 'u')
 		request->uuid = lower(optarg);
+	else if (letter == 'o')
+		request->owner = whole_uuid(optarg);
+	else if (letter == 'x')
+		request->domain = optarg;
 	else if (letter == 'p')
 		request->pool = optarg;
 	else if (letter == 'n')
@@ -383,9 +408,14 @@ int main(int argc, char **argv)
 		take_turn();
 	waits = strchr(command->options, '=') || command->run == apply ? long_waits() : NULL;
 	done = command->run(&request);
-	if (waits)
+	if (waits && (done || command->run == apply))
 		warn_of_long_waits(waits);
 	if (fflush(stdout))
 		err(EXIT_FAILURE, "standard output");
+	if (done)
+		keep_changes();
+	undo_changes();
+	if (!request.dry_run)
+		look_around();
 	return done ? EXIT_SUCCESS : EXIT_FAILURE;
 }

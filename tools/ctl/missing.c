@@ -42,7 +42,7 @@ static struct part *parts_of(struct config *config)
 			end = add_part(end, (struct part){
 				text("%s %s", kind_names[kind], section->name), &section->progress,
 				section });
-			if (section->units.text)
+			if (section->units.nr)
 				end = add_part(end, (struct part){
 					text("%s of %s", kind == POOL ? "units" : "devices",
 					     section->name),
@@ -77,10 +77,7 @@ static bool is_set_up(const struct part *part)
 		return live;
 	if (live->kind == POOL)
 		return has_units(live);
-	for (char **path = split(part->section->units.text, " "); *path; path++)
-		if (!profile_has(live, *path))
-			return false;
-	return true;
+	return !devices_missing_from(live, part->section);
 }
 
 /* Tells whether the operator has removed the pool or controller that @part belongs to. */
@@ -101,8 +98,9 @@ bool read_record(struct config *config)
 	for (const struct part *part = data ? parts_of(config) : NULL; part; part = part->next)
 		*part->progress = strstr(data, text(MARK "%s\n", part->name)) && !is_set_up(part) &&
 				  !is_orphan(config, part) ? TO_DO : DONE;
-	if (data && starts_with(data, SOURCE))
-		config->source = split(data + strlen(SOURCE), "\n")[0];
+	if (data)
+		config->source = starts_with(data, SOURCE) ?
+				 split(data + strlen(SOURCE), "\n")[0] : RECORD;
 	return data;
 }
 
@@ -128,7 +126,7 @@ bool write_record(struct config *config)
 	for (; file && *names; names++)
 		fprintf(file, MARK "%s\n", *names);
 	if (file)
-		config_print(config, file);
+		fputs(config_text(config), file);
 	return (file && !fclose(file) && !rename(RECORD ".new", RECORD)) ||
 	       failure("cannot record what is missing in " RECORD ": %s", strerror(errno));
 }

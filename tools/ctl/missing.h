@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The record of what "lpnsctl apply --keep-going" could not set up. It is the only state that
- * lpnsctl keeps, and it lasts until the next reboot. Call take_turn() before changing it.
+ * The record of what "lpnsctl apply --keep-going" could not set up. It lasts until the next
+ * reboot. Call take_turn() before changing it.
  */
 #ifndef CTL_MISSING_H
 #define CTL_MISSING_H

@@ -5,67 +5,83 @@
 #include <unistd.h>
 
 #include "sysfs.h"
+#include "turn.h"
 
 #define TYPE_PREFIX	"lpns-"
 #define POSSIBLE_CPUS	"/sys/devices/system/cpu/possible"
 
 /*
- * Appends an object to the list at @end for each entry of @parent's @folder that contains the file
- * @mark, and returns the new end. The mark tells pools and controllers from the unrelated entries
- * beside them; an empty mark accepts every entry.
+ * Where the objects of each kind are: in this folder of each of their parents. The mark is a file
+ * that tells pools and controllers from the unrelated entries beside them.
  */
-static struct object **add_children(struct object **end, enum kind kind,
-				    const struct object *parent, const char *folder,
-				    const char *mark)
-{
-	folder = text("%s%s", parent->path, folder);
-	for (char **name = list_folder(folder); *name; name++) {
-		bool own_name = kind == POOL || kind == CONTROLLER;
+static const struct {
+	enum kind parent;
+	const char *folder;
+	const char *mark;
+} homes[NR_KINDS] = {
+	[POOL] = { NR_KINDS, "", "ssd" },
+	[VOLUME] = { POOL, "/upi/volumes", "" },
+	[PROFILE] = { POOL, "/profiles", "" },
+	[CONTROLLER] = { POOL, "", "add_namespace" },
+	[NAMESPACE] = { CONTROLLER, "/namespaces", "" },
+	[QOS_SET] = { POOL, "/qos_sets", "" },
+};
 
-		if (!exists(text("%s/%s/%s", folder, *name, mark)))
-			continue;
-		*end = allocate(sizeof(**end));
-		**end = (struct object){
-			.kind = kind,
-			.name = own_name ? *name : text("%s/%s", parent->name, *name),
-			.path = text("%s/%s", kind == CONTROLLER ? CONTROLLERS : folder, *name),
-			.pool = parent->pool ?: *name,
-		};
-		end = &(*end)->next;
-	}
-	return end;
+static const struct object all_pools = { .path = POOLS };
+
+/* Returns the object of @kind that is called @name in its @parent, or NULL. */
+static struct object *child_of(const struct object *parent, enum kind kind, const char *name)
+{
+	const char *path = text("%s%s/%s", parent->path, homes[kind].folder, name);
+	struct object *object = allocate(sizeof(*object));
+
+	if (!*name || *name == '.' || strchr(name, '/') ||
+	    !exists(text("%s/%s", path, homes[kind].mark)))
+		return NULL;
+	*object = (struct object){
+		.kind = kind,
+		.name = kind == POOL || kind == CONTROLLER ? name :
+							     text("%s/%s", parent->name, name),
+		.path = kind == CONTROLLER ? text(CONTROLLERS "/%s", name) : path,
+		.pool = parent->pool ?: name,
+	};
+	return object;
+}
+
+static const struct object *parents_of(enum kind kind)
+{
+	return kind == POOL ? &all_pools : all_objects(homes[kind].parent);
 }
 
 struct object *all_objects(enum kind kind)
 {
-	static const struct {
-		enum kind parent;
-		const char *folder;
-		const char *mark;
-	} homes[NR_KINDS] = {
-		[VOLUME] = { POOL, "/upi/volumes", "" },
-		[PROFILE] = { POOL, "/profiles", "" },
-		[CONTROLLER] = { POOL, "", "add_namespace" },
-		[NAMESPACE] = { CONTROLLER, "/namespaces", "" },
-		[QOS_SET] = { POOL, "/qos_sets", "" },
-	};
 	struct object *first = NULL, **end = &first;
 
-	if (kind == POOL)
-		add_children(end, POOL, &(struct object){ .path = POOLS }, "", "ssd");
-	else
-		for_each_object(parent, homes[kind].parent)
-			end = add_children(end, kind, parent, homes[kind].folder, homes[kind].mark);
+	for (const struct object *parent = parents_of(kind); parent; parent = parent->next) {
+		for (char **name = list_folder(text("%s%s", parent->path, homes[kind].folder));
+		     *name; name++) {
+			*end = child_of(parent, kind, *name);
+			end = *end ? &(*end)->next : end;
+		}
+	}
 	return first;
 }
 
+/* This goes straight to the object, so that its time does not grow with the number of others. */
 struct object *lookup(enum kind kind, const char *name)
 {
-	struct object *object = all_objects(kind);
+	const char *own = last_part(name);
+	const struct object *parent;
+	struct object *object = NULL;
 
-	while (object && !same(object->name, name))
-		object = object->next;
-	return object;
+	if (kind == POOL || kind == CONTROLLER) {
+		for (parent = parents_of(kind); parent && !object; parent = parent->next)
+			object = child_of(parent, kind, name);
+		return object;
+	}
+	parent = own == name ? NULL :
+		 lookup(homes[kind].parent, text("%.*s", (int)(own - name - 1), name));
+	return parent ? child_of(parent, kind, own) : NULL;
 }
 
 /* Tells whether @name is a short form of @object's name. */
@@ -136,6 +152,12 @@ bool put_field(const struct object *object, const struct field *field, const cha
 {
 	if (same(get_field(object, field), raw))
 		return true;
+	if (module_lacks(object, field) && starts_with(field->name, OWN_QOS) &&
+	    !shares_qos_set(object)) {
+		warnx("controller %s is in no shared QoS set; set %s instead", object->name,
+		      last_part(field->name));
+		return false;
+	}
 	if (module_lacks(object, field)) {
 		warnx("the loaded lpns.ko has no setting %s; load the one that came with this lpnsctl",
 		      field->name);
@@ -143,7 +165,19 @@ bool put_field(const struct object *object, const struct field *field, const cha
 	}
 	if (field->unit == CPU_LIST && same(raw, "all"))
 		raw = read_line(POSSIBLE_CPUS) ?: raw;
+	to_undo(text("%s/%s", object->path, field->name), text("%s/%s", object->path, field->name),
+		get(object, field->name) ?: "");
 	return put(object, field->name, raw);
+}
+
+bool is_gone(const struct object *object)
+{
+	return object && same(get(object, "state"), "gone");
+}
+
+bool shares_qos_set(const struct object *controller)
+{
+	return !same(get(controller, "qos_set") ?: controller->name, controller->name);
 }
 
 bool has_units(const struct object *pool)
@@ -191,7 +225,7 @@ struct object *namespace_on(const char *pool, const char *backing)
 {
 	struct object *ns = all_objects(NAMESPACE);
 
-	while (ns && !(same(get(ns, "backing"), backing) &&
+	while (ns && !(same(get(ns, "backing"), backing) && !is_gone(ns) &&
 		       (same(ns->pool, pool) || !starts_with(backing, LPNS_VOLUME_PREFIX))))
 		ns = ns->next;
 	return ns;

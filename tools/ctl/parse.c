@@ -101,19 +101,61 @@ static bool check_path(struct parser *parser, const char *path)
 		     path);
 }
 
-/* Adds a unit to a pool, or a device to a profile. */
-static bool parse_unit(struct parser *parser, const char *path)
+/* Takes a word "id=..." out of @words, which come after a device's path. */
+static bool take_id(struct parser *parser, char **words, const char **id)
 {
-	struct value *units = &parser->section->units;
-	size_t nr = count_words(split(units->text ?: "", " "));
+	char **kept = words;
+
+	for (; *words; words++) {
+		if (strncasecmp(*words, ID_PREFIX, strlen(ID_PREFIX))) {
+			*kept++ = *words;
+			continue;
+		}
+		if (*id)
+			return fails(parser, "a device has one id; give it once");
+		*id = *words + strlen(ID_PREFIX);
+		if (!**id || (*id)[strspn(*id, ID_CHARACTERS)] || strlen(*id) > MAX_ID_BYTES)
+			return fails(parser, "\"%s\" is not an id that lpnsctl writes; take it off the line, and apply will find the device by its path",
+				     *words);
+	}
+	*kept = NULL;
+	return true;
+}
+
+static bool parse_device(struct parser *parser, const char *given, struct value *device)
+{
+	char **words = split(given, SPACES);
+
+	*device = (struct value){ *words, parser->line };
+	return (!*words || take_id(parser, words + 1, &device->id)) &&
+	       check_path(parser, count_words(words) == 1 ? *words : given);
+}
+
+static bool parse_pools_device(struct parser *parser, const char *given)
+{
+	struct value device;
+
+	if (!parse_device(parser, given, &device) ||
+	    !store(parser, &parser->section->device, "device", device.text))
+		return false;
+	parser->section->device = device;
+	return true;
+}
+
+/* Adds a unit to a pool, or a device to a profile. */
+static bool parse_unit(struct parser *parser, const char *given)
+{
+	size_t nr = parser->section->units.nr;
+	struct value device;
 
 	if (parser->section->kind == POOL && nr == MAX_UNITS)
 		return fails(parser, "a pool has at most %d units", MAX_UNITS);
 	if (nr == MAX_DEVICES)
 		return fails(parser, "a profile has at most %d devices", MAX_DEVICES);
-	units->text = units->text ? text("%s %s", units->text, path) : path;
-	units->line = units->line ?: parser->line;
-	return check_path(parser, path);
+	if (!parse_device(parser, given, &device))
+		return false;
+	add_unit(parser->section, device);
+	return true;
 }
 
 /* Returns false if a word is unknown or comes twice. */
@@ -140,9 +182,12 @@ static bool parse_namespace(struct parser *parser, const char *number, const cha
 	char **words = split(given, SPACES), *end;
 	unsigned long nsid = strtoul(number, &end, 10);
 	struct ns_options options = {};
+	const char *id = NULL;
 
 	if (*end || !isdigit((unsigned char)*number) || !nsid || nsid > MAX_NSID)
 		return fails(parser, "expected \"namespace N\", with N from 1 to %d", MAX_NSID);
+	if (words[0] && *words[0] == '/' && !take_id(parser, words + 1, &id))
+		return false;
 	if (!words[0] || !parse_options(words + 1, &options))
 		return fails(parser, "expected a device, an image or upi:VOLUME, and perhaps ro, shared and block=512 or block=4096, not \"%s\"",
 			     given);
@@ -152,9 +197,12 @@ static bool parse_namespace(struct parser *parser, const char *number, const cha
 		words[0] = text(LPNS_VOLUME_PREFIX "%s", words[0] + strlen(LPNS_VOLUME_PREFIX));
 	else if (!check_path(parser, words[0]))
 		return false;
+	if (!store(parser, &parser->section->namespaces[nsid - 1], text("namespace %lu", nsid),
+		   words[0]))
+		return false;
 	parser->section->ns_options[nsid - 1] = options;
-	return store(parser, &parser->section->namespaces[nsid - 1], text("namespace %lu", nsid),
-		     words[0]);
+	parser->section->namespaces[nsid - 1].id = id;
+	return true;
 }
 
 static bool parse_key(struct parser *parser, char *key, const char *given)
@@ -164,7 +212,7 @@ static bool parse_key(struct parser *parser, char *key, const char *given)
 	bool is_profile = section->kind == PROFILE;
 
 	if (section->kind == POOL && same(key, "device"))
-		return check_path(parser, given) && store(parser, &section->device, key, given);
+		return parse_pools_device(parser, given);
 	if (same(key, section->kind == POOL ? "unit" : is_profile ? "device" : NULL))
 		return parse_unit(parser, given);
 	if (is_profile && same(key, wipe_field.name))
@@ -179,6 +227,8 @@ static bool parse_key(struct parser *parser, char *key, const char *given)
 		return store_parsed(parser, &section->type, &type_field, given);
 	if (section->kind == CONTROLLER && starts_with(key, "namespace"))
 		return parse_namespace(parser, trim(key + strlen("namespace")), given);
+	if (field && field->transient)
+		return fails(parser, "%s does not last, so it has no place in a file", key);
 	if (!field || !field->preset)
 		return fails(parser, "a %s has no setting \"%s\"; \"lpnsctl %s --help\" lists them",
 			     kind_names[section->kind], key, kind_names[section->kind]);
@@ -227,6 +277,8 @@ bool config_parse(struct config *config, const char *data, size_t bytes)
 
 	if (!rest)
 		return false;
+	config->before_owners = same(trim(text("%.*s", (int)strcspn(rest, "\n"), rest)),
+				     trim(text(OLD_HEADING)));
 	while ((line = strsep(&rest, "\n"))) {
 		parser.line++;
 		line = without_comment(line);

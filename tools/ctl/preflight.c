@@ -7,7 +7,10 @@
 #include <fcntl.h>
 
 #include "device.h"
+#include "identity.h"
 #include "image.h"
+#include "ledger.h"
+#include "leftover.h"
 #include "preflight.h"
 #include "profile.h"
 #include "sysfs.h"
@@ -45,16 +48,13 @@ static bool go_on(struct checker *checker, bool sound, enum progress *progress)
 
 bool devices_are_present(const struct config *config)
 {
-	for (const struct section *section = config->sections; section; section = section->next) {
-		const char *paths = text("%s %s", section->device.text ?: "",
-					 section->units.text ?: "");
+	const char *why;
 
-		for (unsigned int i = 0; i < MAX_NSID; i++)
-			paths = text("%s %s", paths, section->namespaces[i].text ?: "");
-		for (char **path = split(paths, " "); *path; path++)
-			if (**path == '/' && !exists(*path) && !is_image(*path))
+	forget_identities();
+	for (struct section *section = config->sections; section; section = section->next)
+		for_each_device(device, section)
+			if (!is_image(device->text) && !locate(device, &why))
 				return false;
-	}
 	return true;
 }
 
@@ -72,21 +72,23 @@ static bool claim(struct checker *checker, const char *name, unsigned int line, 
 }
 
 /*
- * Claims the device at @path and returns the kernel's name for it. Returns NULL if it is not on the
- * SSD of @pool, or if another line uses it.
+ * Claims the device of the line @device and returns the kernel's name for it. Returns NULL if another
+ * line uses it, or if it is not on the SSD of @pool. If it @may_move, a stacked device that is known
+ * by its identity can be anywhere.
  */
 static const char *claim_device(struct checker *checker, const struct section *pool,
-				const char *path, unsigned int line, bool shared)
+				const struct value *device, bool shared, bool may_move)
 {
-	const char *why, *name = backing_name(path, &why);
-	const char *disk = name ? backing_name(pool->device.text, &why) : NULL;
+	const char *why, *name = locate(device, &why);
+	const char *disk = name ? locate(&pool->device, &why) : NULL;
 
 	if (!disk)
-		return fails(checker, line, "%s", why), NULL;
-	if (!lies_on(name, disk))
-		return fails(checker, line, "%s is not on the SSD of pool %s; use a device that is",
-			     path, pool->name), NULL;
-	return claim(checker, name, line, shared) ? name : NULL;
+		return fails(checker, device->line, "%s", why), NULL;
+	if (!lies_on(name, disk) && !(may_move && device->id && is_stacked(name)))
+		return fails(checker, device->line,
+			     "%s is not on the SSD of pool %s; use a device that is", device->text,
+			     pool->name), NULL;
+	return claim(checker, name, device->line, shared) ? name : NULL;
 }
 
 static bool check_cpus(struct checker *checker, const struct value *cpus)
@@ -177,25 +179,24 @@ static bool check_units(struct checker *checker, const struct section *pool, str
 			const struct object *live)
 {
 	const char *why, *in_use = text(" %s ", live ? get(live, "upi/units") : "");
-	char **paths = split(pool->units.text, " ");
+	char **paths = allocate((pool->units.nr + 1) * sizeof(*paths));
 
-	for (char **path = paths; *path; path++) {
-		const char *name = claim_device(checker, pool, *path, pool->units.line, false);
+	for (size_t i = 0; i < pool->units.nr; i++) {
+		const char *name = claim_device(checker, pool, &pool->units.each[i], false, false);
 
 		if (!name)
 			return false;
 		if (live && !strstr(in_use, text(" %s ", name)))
-			return fails(checker, pool->units.line,
+			return fails(checker, pool->units.each[i].line,
 				     "pool %s has other units:%s(list those, or disassemble them first)",
 				     pool->name, in_use);
-		if (is_image(*path))
-			*path = text("/dev/%s", name);
+		paths[i] = text("/dev/%s", name);
 	}
 	why = units_open(units, paths, live ? O_RDONLY : O_RDONLY | O_EXCL);
 	if (!why && live && lpns_identify_units(&units->loader, &units->space.geo))
 		why = units->loader.why;
 	why = why ?: live ? NULL : units_load(units);
-	return !why || fails(checker, pool->units.line, "%s", why);
+	return !why || fails(checker, pool->units.each->line, "%s", why);
 }
 
 /* Checks a pool's units, and that they have room for its volumes. Returns whether to go on. */
@@ -214,12 +215,15 @@ static bool check_placement(struct checker *checker, struct section *pool)
 
 static bool check_pool(struct checker *checker, struct section *pool)
 {
-	const char *why, *name = backing_name(pool->device.text, &why);
+	const char *why, *name = locate(&pool->device, &why);
 	const struct object *live = lookup(POOL, pool->name), *other;
 	unsigned int line = pool->device.line;
 
 	if (!name)
 		return fails(checker, line, "%s", why);
+	if (is_gone(live))
+		return fails(checker, line, "pool %s has lost its SSD; run \"lpnsctl reconnect\" first",
+			     pool->name);
 	if (!same(name, whole_disk(name)))
 		return fails(checker, line, "%s is a partition; name the whole disk",
 			     pool->device.text);
@@ -232,7 +236,7 @@ static bool check_pool(struct checker *checker, struct section *pool)
 			     get(live, "ssd"));
 	for (const struct section *earlier = next_section(checker->config->sections, POOL);
 	     earlier != pool; earlier = next_section(earlier->next, POOL))
-		if (same_ssd(name, backing_name(earlier->device.text, &why) ?: ""))
+		if (same_ssd(name, locate(&earlier->device, &why) ?: ""))
 			return fails(checker, line,
 				     "this is the SSD of pool %s too; an SSD can have only one pool",
 				     earlier->name);
@@ -249,6 +253,9 @@ static bool check_live_namespace(struct checker *checker, const struct object *l
 		.block_bytes = options->block_bytes ? get_number(live, "block_bytes") : 0,
 	};
 
+	if (is_gone(live))
+		return fails(checker, line, "namespace %s has lost its disk; run \"lpnsctl reconnect\" first",
+			     live->name);
 	return (same(get(live, "backing"), backing) &&
 		same(option_words(&now), option_words(options))) ||
 	       fails(checker, line, "namespace %s is %s%s; remove it first", live->name,
@@ -275,8 +282,8 @@ static bool check_profile(struct checker *checker, const struct section *profile
 
 	if (live && !(same(get(live, "type"), profile->type.text) &&
 		      same(get(live, "size_bytes"), profile->size.text) &&
-		      same(get(live, "wipe"), profile->wipe.text ?: "close") &&
-		      same(get(live, "devices"), "") == !profile->units.text))
+		      same(get(live, "wipe"), wipe_of(profile)) &&
+		      !same(get(live, "disks"), profile->units.nr ? "volumes" : "devices")))
 		return fails(checker, profile->line,
 			     "profile %s has another type, size, wipe or kind of disk now; remove it first",
 			     profile->name);
@@ -292,62 +299,71 @@ static bool check_profile(struct checker *checker, const struct section *profile
 /* Returns the line of @config that has the device @name as a unit or a namespace, or 0. */
 static unsigned int other_use(const struct config *config, const char *name)
 {
-	const char *why;
+	const char *id = identity_of(name);
 
-	for_each_section(pool, config, POOL)
-		for (char **unit = split(pool->units.text ?: "", " "); *unit; unit++)
-			if (same(device_name(*unit, &why), name) || has_image(name, *unit))
-				return pool->units.line;
-	for_each_section(controller, config, CONTROLLER)
-		for (const struct value *ns = controller->namespaces;
-		     ns < controller->namespaces + MAX_NSID; ns++)
-			if (ns->text &&
-			    (same(device_name(ns->text, &why), name) || has_image(name, ns->text)))
-				return ns->line;
+	for (struct section *section = config->sections; section; section = section->next)
+		for_each_device(device, section)
+			if (section->kind != PROFILE && device != &section->device &&
+			    (device->id ? same(device->id, id) : stands_for(device, name)))
+				return device->line;
 	return 0;
 }
 
-/*
- * A profile wipes its devices, so none may be one that another line has, whether that is set up or
- * not. With --keep-going, one that is absent, busy or too small costs only itself: the module
- * refuses it when its turn comes. What udev retries unattended must not look as if it had been put
- * to use.
- */
-static bool check_device(struct checker *checker, const struct section *profile, const char *path)
+/* A profile wipes its devices, so none may be one that another line has, whether set up or not. */
+static bool check_device(struct checker *checker, const struct section *profile,
+			 const struct value *device)
 {
 	const struct section *pool = find_section(checker->config, POOL, profile->pool.text);
+	const char *name = claim_device(checker, pool, device, false, false), *objection;
 	const struct object *live = lookup(PROFILE, profile->name);
-	unsigned int line = profile->units.line;
-	const char *why, *name;
 
-	if (checker->keep_going && !backing_name(path, &why))
-		return true;
-	name = claim_device(checker, pool, path, line, false);
 	if (!name)
 		return false;
-	if (live && profile_has(live, path))
+	if (live && profile_has(live, device))
 		return true;
 	if (other_use(checker->config, name))
-		return fails(checker, line, "%s is used on line %u too; use it once", path,
-			     other_use(checker->config, name));
-	if (checker->config->source && known_data_on(path))
-		return fails(checker, line, "%s holds %s; to have the profile wipe it, run \"lpnsctl apply --keep-going\"",
-			     path, known_data_on(path));
-	if (checker->keep_going)
-		return true;
-	if (strtoull(read_line(text(BLOCK_DEVICES "%s/size", name)) ?: "0", NULL, 10) * 512 <
-	    strtoull(profile->size.text, NULL, 10))
-		return fails(checker, line, "%s is smaller than the profile's size; use a larger device",
-			     path);
-	return check_free(checker, path, name, line, false);
+		return fails(checker, device->line, "%s is used on line %u too; use it once",
+			     device->text, other_use(checker->config, name));
+	if (size_of(name) < strtoull(profile->size.text, NULL, 10))
+		return fails(checker, device->line,
+			     "%s is smaller than the profile's size; use a larger device",
+			     device->text);
+	if (!check_free(checker, device->text, name, device->line, false))
+		return false;
+	objection = objection_to(name, profile->name, profile->size.text, wipe_of(profile));
+	return !objection ||
+	       fails(checker, device->line,
+		     "%s %s, so it is left alone; take this line out, or run \"lpnsctl apply --keep-going\" and then \"lpnsctl profile extend %s %s\" with --force to wipe it or --owner to keep it for a guest",
+		     device->text, objection, profile->name, device->text);
 }
 
-static bool check_devices(struct checker *checker, const struct section *profile)
+/* Returns whether to go on. */
+static bool check_all_of_profile(struct checker *checker, struct section *profile)
 {
-	for (char **path = split(profile->units.text ?: "", " "); *path; path++)
-		if (!check_device(checker, profile, *path))
+	if (find_section(checker->config, POOL, profile->pool.text)->progress == FAILED)
+		return true;
+	if (profile->progress == TO_DO &&
+	    !go_on(checker, check_profile(checker, profile), &profile->progress))
+		return false;
+	for (size_t i = 0; i < profile->units.nr; i++) {
+		struct value *device = &profile->units.each[i];
+
+		if (profile->progress != FAILED && profile->units.progress == TO_DO &&
+		    !go_on(checker, check_device(checker, profile, device), &device->progress))
 			return false;
+	}
 	return true;
+}
+
+const char *objection_to_namespace(const struct section *controller, u32 nsid, const char *backing)
+{
+	const char *path = controller->namespaces[nsid - 1].text;
+	const char *user = earlier_user(controller->pool.text, backing,
+					user_phrase(CONTROLLER, controller->name));
+
+	return !user ? NULL :
+	       text("%s has the data of %s now, so it is left alone; take this line out, or run \"lpnsctl apply --keep-going\" and then \"lpnsctl namespace create %s %s --nsid %u\" with --keep or --wipe",
+		    path, user, controller->name, path, nsid);
 }
 
 static bool check_namespace(struct checker *checker, const struct section *controller, u32 nsid)
@@ -357,11 +373,12 @@ static bool check_namespace(struct checker *checker, const struct section *contr
 	const char *pool = controller->pool.text, *backing = value->text;
 	const struct object *live = lookup(NAMESPACE, text("%s/%u", controller->name, nsid));
 	const struct object *owner;
+	const char *why;
 	bool is_device = *backing == '/';
 
 	if (is_device)
-		backing = claim_device(checker, find_section(checker->config, POOL, pool), backing,
-				       value->line, options->shared);
+		backing = claim_device(checker, find_section(checker->config, POOL, pool), value,
+				       options->shared, true);
 	else if (!claim(checker, text("%s of %s", backing, pool), value->line, options->shared))
 		return false;
 	if (!backing)
@@ -373,8 +390,10 @@ static bool check_namespace(struct checker *checker, const struct section *contr
 		return (options->shared && get_number(owner, "shared")) ||
 		       fails(checker, value->line, "%s is namespace %s already; remove that first",
 			     value->text, owner->name);
-	return !is_device ||
-	       check_free(checker, value->text, backing, value->line, options->read_only);
+	if (is_device && !check_free(checker, value->text, backing, value->line, options->read_only))
+		return false;
+	why = objection_to_namespace(controller, nsid, backing);
+	return !why || fails(checker, value->line, "%s", why);
 }
 
 static bool check_controller(struct checker *checker, struct section *controller)
@@ -416,7 +435,7 @@ static bool check_all_of_pool(struct checker *checker, struct section *pool)
 	    !(go_on(checker, check_pool(checker, pool), &pool->progress) &&
 	      go_on(checker, check_cpus(checker, cpus), &cpus->progress)))
 		return false;
-	return pool->progress == FAILED || !pool->units.text || pool->units.progress != TO_DO ||
+	return pool->progress == FAILED || !pool->units.nr || pool->units.progress != TO_DO ||
 	       check_placement(checker, pool);
 }
 
@@ -451,12 +470,7 @@ bool preflight(struct config *config, bool keep_going)
 		if (!check_all_of_controller(&checker, controller))
 			return false;
 	for_each_section(profile, config, PROFILE)
-		if (find_section(config, POOL, profile->pool.text)->progress != FAILED &&
-		    (profile->progress == TO_DO || profile->units.progress == TO_DO) &&
-		    !go_on(&checker, check_profile(&checker, profile) &&
-			   check_devices(&checker, profile),
-			   profile->progress == TO_DO ? &profile->progress :
-							&profile->units.progress))
+		if (!check_all_of_profile(&checker, profile))
 			return false;
 	return !checker.failed;
 }

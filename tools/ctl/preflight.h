@@ -5,7 +5,7 @@
 
 #include "config.h"
 
-/* Tells whether every device path in @config exists yet. */
+/* Tells whether every device of @config is there yet. */
 bool devices_are_present(const struct config *config);
 
 /*
@@ -13,5 +13,11 @@ bool devices_are_present(const struct config *config);
  * something cannot, and prints why. With @keep_going it marks that as FAILED, and checks the rest.
  */
 bool preflight(struct config *config, bool keep_going);
+
+/*
+ * Returns NULL if @controller can have @backing as namespace @nsid without getting another's data,
+ * and otherwise a message. @backing is a device's name, or "upi:<volume>".
+ */
+const char *objection_to_namespace(const struct section *controller, u32 nsid, const char *backing);
 
 #endif /* CTL_PREFLIGHT_H */

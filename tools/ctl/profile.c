@@ -1,93 +1,160 @@
 // SPDX-License-Identifier: GPL-2.0
-/* "lpnsctl profile create" and "profile extend", and what "lpnsctl apply" shares with them. */
+/* The commands that only profiles have, and what "lpnsctl apply" shares with them. */
 #include <err.h>
 #include <fcntl.h>
+#include <lpns/profile_format.h>
 #include <unistd.h>
 
 #include "command.h"
-#include "contents.h"
 #include "device.h"
-#include "guest_disks.h"
-#include "image.h"
+#include "identity.h"
+#include "ledger.h"
+#include "leftover.h"
+#include "missing.h"
 #include "profile.h"
+#include "profile_disks.h"
+#include "turn.h"
 
 const char *what_loses_the_disk(const char *wipe)
 {
+	if (same(wipe, "owner"))
+		return text("starting another guest on its controller, or \"lpnsctl profile wipe\"");
 	if (same(wipe, "remove"))
-		return text("removing the mediated device (\"mdevctl stop\", \"virsh nodedev-destroy\"), and on block devices a reboot of the host; until then each guest that is given the device reads what the last one wrote");
+		return text("removing the mediated device (\"mdevctl stop\", \"virsh nodedev-destroy\"); until then each guest that is given the device reads what the last one wrote");
 	return text("whatever ends the guest's QEMU: a shutdown, a crash, \"virsh save\", any reboot, stop or suspend through Nova, or a reboot of the host; a reboot inside the guest keeps it");
 }
 
 bool add_profile(const struct object *pool, const char *name, const char *type, const char *size,
-		 const char *wipe, char * const *paths)
+		 const char *wipe, size_t nr_devices, bool *held)
 {
-	const char *devices = no_qemu_has(paths, true) ? kernel_paths(paths) : NULL;
+	const char *whole = text("%s/%s", pool->name, name);
 
-	return check_name(name) && devices &&
-	       put(pool, "add_profile", text("%s %s size=%s wipe=%s%s", name, type, size, wipe,
-					     devices));
+	if (!check_name(name))
+		return false;
+	if (lookup(PROFILE, whole))
+		return failure("there is a profile %s already; choose another name", whole);
+	if (!get_number(pool, "hold_profiles")) {
+		to_undo(pool->path, text("%s/hold_profiles", pool->path), "0");
+		if (!put(pool, "hold_profiles", "1"))
+			return false;
+		*held = true;
+	}
+	to_undo(text("%s/profiles/%s", pool->path, name), text("%s/remove_profile", pool->path),
+		name);
+	return put(pool, "add_profile", text("%s %s size=%s wipe=%s missing_devices=%zu", name, type,
+					     size, wipe, nr_devices));
 }
 
-bool profile_has(const struct object *profile, const char *path)
+static bool is_listed(const struct object *profile, const char *file, const char *name)
 {
-	const char *why, *name = device_name(path, &why);
+	return strstr(text(" %s ", get(profile, file) ?: ""), text(" %s ", name));
+}
 
+bool profile_has(const struct object *profile, const struct value *device)
+{
+	const char *why, *name = device_name(device->text, &why);
+
+	if (name && stands_for(device, name))
+		return is_listed(profile, "devices", name);
 	for (char **own = split(get(profile, "devices") ?: "", " "); *own; own++)
-		if (same(*own, name) || has_image(*own, path))
+		if (stands_for(device, *own))
 			return true;
 	return false;
 }
 
-bool give_device(const struct object *profile, const char *path)
+/*
+ * A controller's guest can forge a superblock, so one counts only if the ledger agrees. A device that
+ * is in use has nothing to show here, and the module refuses it.
+ */
+const char *objection_to(const char *name, const char *profile, const char *size, const char *wipe)
 {
-	char **paths = (char *[]){ text("%s", path), NULL };
-	const char *device;
+	const struct profile_disk *disk = read_profile_device(name, last_part(profile),
+							      strtoull(size, NULL, 10), wipe);
+	const char *user = last_user(identity_of(name)), *data;
+	int fd;
 
-	if (profile_has(profile, path))
-		return true;
-	device = no_qemu_has(paths, true) ? kernel_paths(paths) : NULL;
-	return device && put(profile, "add_device", device);
-}
-
-/* A device that is in use has nothing to show here, and the module refuses it. */
-const char *known_data_on(const char *path)
-{
-	const char *why, *name = backing_name(path, &why), *found;
-	int fd = name ? open(text("/dev/%s", name), O_RDONLY | O_EXCL | O_CLOEXEC) : -1;
-
+	if (disk->known && (!user || starts_with(user, kind_names[PROFILE])))
+		return NULL;
+	fd = open(text("/dev/%s", name), O_RDONLY | O_EXCL | O_CLOEXEC);
 	if (fd < 0)
-		return name && errno != EBUSY ? "something that cannot be read" : NULL;
-	found = is_qcow(fd) ? "a qcow image" : signature_on(fd);
+		return errno == EBUSY ? NULL : "cannot be read";
+	data = disk->objection ? NULL : data_at_stake(name, fd);
 	close(fd);
-	return found;
+	return disk->objection ?: data ? text("holds %s", data) : NULL;
 }
 
-/* The module zeroes a device as soon as it has it, so a mistyped path must be caught here. */
-static bool may_be_wiped(char * const *paths, bool force)
+bool give_device(const struct object *profile, const char *name, const char *takeover)
 {
-	for (; *paths && !force; paths++) {
-		const char *why, *name = backing_name(*paths, &why);
-		const struct guest_disk *disk = name ? find_guest_disk(guest_disks(), name) : NULL;
-		const char *found = disk && !disk->claimed ? text("a disk of %s", disk->owner) :
-							     known_data_on(*paths);
+	return record_user(identity_of(name), user_phrase(PROFILE, profile->name)) &&
+	       put(profile, "add_device", text("/dev/%s %s", name, takeover));
+}
 
-		if (found)
-			return failure("%s holds %s, and a profile wipes its devices; add --force to destroy that",
-				       *paths, found);
+/*
+ * Returns what to tell the module of the data on the device at @path, whose name goes to *@name; or
+ * NULL, having printed why, if the operator has to say. A device that seems empty has been named for
+ * wiping, and wiping it is quicker than having the module read all of it.
+ */
+static const char *takeover_of(const struct request *request, const struct object *profile,
+			       const char *path, const char **name)
+{
+	const char *size = get(profile, "size_bytes"), *wipe = get(profile, "wipe"), *why;
+
+	*name = backing_name(path, &why);
+	if (!*name)
+		return warnx("%s", why), NULL;
+	if (!no_qemu_has(*name, true))
+		return NULL;
+	if (request->owner)
+		return text("owner=%s", request->owner);
+	if (request->force)
+		return "force";
+	why = is_listed(profile, "foreign_devices", *name) ? "holds data of no known kind" :
+							     objection_to(*name, profile->name, size, wipe);
+	if (why)
+		return warnx("%s %s; add --force to destroy that, or keep it for a guest with \"lpnsctl profile extend --owner\"",
+			     path, why), NULL;
+	return read_profile_device(*name, last_part(profile->name), strtoull(size, NULL, 10),
+				   wipe)->known ? "" : "force";
+}
+
+static void remark_on_size(const struct object *profile, const char *path, const char *name)
+{
+	u64 wanted = get_number(profile, "size_bytes");
+
+	if (lpns_profile_disk_bytes(wanted, size_of(name)) < wanted)
+		warnx("the disk on %s is 4KiB short of the profile's size, since lpns stores its owner there; a device that is 4KiB larger gives the whole size",
+		      path);
+}
+
+/* Gives @profile those of the request's devices that it lacks. None is wiped unless all will do. */
+static bool give_devices(const struct request *request, const struct object *profile)
+{
+	char * const *paths = request->words + 1;
+	const char **names = allocate((count_words(paths) + 1) * sizeof(*names));
+	const char **takeovers = allocate((count_words(paths) + 1) * sizeof(*takeovers));
+
+	for (size_t i = 0; paths[i]; i++) {
+		const char *why, *name = backing_name(paths[i], &why);
+
+		if (name && is_listed(profile, "devices", name) &&
+		    !is_listed(profile, "foreign_devices", name))
+			continue;
+		takeovers[i] = takeover_of(request, profile, paths[i], &names[i]);
+		if (!takeovers[i] ||
+		    !put(profile, "add_device", text("/dev/%s %s check", names[i], takeovers[i])))
+			return false;
+		for (size_t j = 0; j < i; j++)
+			if (same(names[j], name))
+				return failure("%s and %s are one device; give it once", paths[j],
+					       paths[i]);
+	}
+	for (size_t i = 0; paths[i]; i++) {
+		if (names[i] && !give_device(profile, names[i], takeovers[i]))
+			return false;
+		if (names[i])
+			remark_on_size(profile, paths[i], names[i]);
 	}
 	return true;
-}
-
-void warn_of_removal(const struct object *profile)
-{
-	if (get_number(profile, "instances"))
-		return;
-	if (get_number(profile, "unwiped_bytes"))
-		warnx("%s of the devices of profile %s are not wiped yet, and may hold a tenant's data; use --wipe when you give them to a controller",
-		      rounded(BYTES, get_number(profile, "unwiped_bytes")), profile->name);
-	if (exists(DEFAULT_CONFIG) && *(get(profile, "devices") ?: ""))
-		warnx("if " DEFAULT_CONFIG " lists profile %s, the next boot wipes its devices again; run \"lpnsctl save\" before you use them for anything else",
-		      profile->name);
 }
 
 /* Takes the setting that @field names out of @settings, and returns its value, or @preset. */
@@ -116,32 +183,11 @@ static void say_what_was_made(const struct object *profile)
 	if (*address)
 		fprintf(stderr, "The mdev type %s on %s has %s instances.\n", mdev_type_of(profile),
 			address, get(profile, "available_instances"));
-	fprintf(stderr, "A guest LOSES ITS DISK through %s.\n",
+	fprintf(stderr, "A guest loses its disk through %s.\n",
 		what_loses_the_disk(get(profile, "wipe")));
 }
 
-/*
- * The settings are written to a profile without devices first. That shows whether the module takes
- * them, before anything is wiped.
- */
-static bool make_with_settings(const struct request *request, const struct object *pool,
-			       const char *size, const char *wipe)
-{
-	const char *name = last_part(request->words[0]), *whole = text("%s/%s", pool->name, name);
-	char * const *paths = request->words + 1;
-	bool sound;
-
-	if (!add_profile(pool, name, request->type, size, wipe, split("", " ")))
-		return false;
-	sound = put_settings(find_object(PROFILE, whole), request->settings);
-	if (sound && !*paths)
-		return true;
-	return put(pool, "remove_profile", name) && sound &&
-	       add_profile(pool, name, request->type, size, wipe, paths) &&
-	       put_settings(find_object(PROFILE, whole), request->settings);
-}
-
-static const struct object *pool_of_new(const struct request *request, bool *made)
+static const struct object *pool_of_new(const struct request *request)
 {
 	const char *whole = request->words[0], *name = last_part(whole);
 	struct request for_pool = { .words = request->words + 1 };
@@ -150,15 +196,16 @@ static const struct object *pool_of_new(const struct request *request, bool *mad
 		for_pool.pool = text("%.*s", (int)(name - whole - 1), whole);
 	else if (!*for_pool.words)
 		return only_pool("write POOL/NAME");
-	return pool_for(&for_pool, made);
+	return pool_for(&for_pool);
 }
 
 bool create_profile(const struct request *request)
 {
 	const char *size = take_setting(request->settings, &size_field, NULL);
-	const char *wipe = take_setting(request->settings, &wipe_field, "close");
+	const char *wipe = take_setting(request->settings, &wipe_field, wipe_field.preset);
 	const struct object *pool, *profile;
-	bool made_pool = false, done, held;
+	const char *name = last_part(request->words[0]);
+	bool held = false;
 
 	if (!same(request->type, "latency") && !same(request->type, "throughput"))
 		errx(EXIT_USAGE, "give --type latency for guests to protect, or --type throughput");
@@ -168,24 +215,20 @@ bool create_profile(const struct request *request)
 	for (char **path = request->words + 1; *path; path++)
 		if (starts_with(*path, LPNS_VOLUME_PREFIX))
 			errx(EXIT_USAGE, "a profile makes its own volumes; to have it do so, name no device");
-	if (!may_be_wiped(request->words + 1, request->force))
-		return false;
-	pool = pool_of_new(request, &made_pool);
+	pool = pool_of_new(request);
 	if (!pool)
 		return false;
 	if (!request->words[1] && !has_units(pool))
 		return failure("pool %s has no UPI units to make disks from; assemble some, or name block devices",
 			       pool->name);
 
-	held = get_number(pool, "hold_profiles");
-	done = put(pool, "hold_profiles", "1") && make_with_settings(request, pool, size, wipe);
-	if (!held && get_number(pool, "hold_profiles"))
-		done &= put(pool, "hold_profiles", "0");
-	if (!done && made_pool)
-		write_line(POOLS "/remove_pool", pool->name);
-	if (!done)
+	if (!add_profile(pool, name, request->type, size, wipe, count_words(request->words + 1),
+			 &held))
 		return false;
-	profile = find_object(PROFILE, text("%s/%s", pool->name, last_part(request->words[0])));
+	profile = find_object(PROFILE, text("%s/%s", pool->name, name));
+	if (!put_settings(profile, request->settings) || !give_devices(request, profile) ||
+	    !put(profile, "missing_devices", "0") || (held && !put(pool, "hold_profiles", "0")))
+		return false;
 	report_new(request, profile);
 	say_what_was_made(profile);
 	return true;
@@ -194,9 +237,29 @@ bool create_profile(const struct request *request)
 bool extend_profile(const struct request *request)
 {
 	const struct object *profile = find_object(PROFILE, request->words[0]);
-	bool all = may_be_wiped(request->words + 1, request->force);
+	struct config record = {};
+	struct section *section;
 
-	for (char **path = request->words + 1; *path && all; path++)
-		all = give_device(profile, *path);
-	return all;
+	if (request->owner && (request->force || request->words[2]))
+		errx(EXIT_USAGE, "--owner is for one device, and does not go with --force");
+	section = read_record(&record) ? find_section(&record, PROFILE, profile->name) : NULL;
+	if (!give_devices(request, profile))
+		return false;
+	return !section || section->units.progress == DONE ||
+	       put(profile, "missing_devices", text("%zu", devices_missing_from(profile, section)));
+}
+
+size_t devices_missing_from(const struct object *profile, const struct section *section)
+{
+	size_t nr = 0;
+
+	for (size_t i = 0; i < section->units.nr; i++)
+		nr += !profile_has(profile, &section->units.each[i]);
+	return nr;
+}
+
+bool wipe_owners_disks(const struct request *request)
+{
+	return put(find_object(PROFILE, request->words[0]), "wipe_owner",
+		   whole_uuid(request->words[1]));
 }

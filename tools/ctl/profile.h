@@ -7,19 +7,23 @@
 #include "sysfs.h"
 
 /*
- * Adds the profile @name to @pool, with the devices at @paths or, if there are none, on volumes.
- * @size is in bytes. This DESTROYS THE DATA on the devices.
+ * Adds the profile @name to @pool, and keeps the pool's profiles from being offered. @size is in
+ * bytes. The profile expects @nr_devices devices, or without any is on volumes. Sets *@held if the
+ * caller has to offer the profiles again.
  */
 bool add_profile(const struct object *pool, const char *name, const char *type, const char *size,
-		 const char *wipe, char * const *paths);
-/* Tells whether the device at @path is among those of the existing @profile. */
-bool profile_has(const struct object *profile, const char *path);
-/* Gives the existing @profile the device at @path, unless it has it. */
-bool give_device(const struct object *profile, const char *path);
-/* Describes what libblkid or QEMU would recognize on the device at @path, or returns NULL. */
-const char *known_data_on(const char *path);
-/* Says what the operator must know of the devices of @profile, which is about to be removed. */
-void warn_of_removal(const struct object *profile);
+		 const char *wipe, size_t nr_devices, bool *held);
+/* Tells whether the line @device stands for one of the devices of the existing @profile. */
+bool profile_has(const struct object *profile, const struct value *device);
+/* Returns how many of the devices that @section lists @profile lacks. */
+size_t devices_missing_from(const struct object *profile, const struct section *section);
+/*
+ * Returns NULL if the profile with the whole name @profile can have the device @name without
+ * destroying or showing anyone's data. Otherwise returns why not, as the end of a sentence.
+ */
+const char *objection_to(const char *name, const char *profile, const char *size, const char *wipe);
+/* Gives @profile the device @name. @takeover is "", "force" or "owner=<uuid>". */
+bool give_device(const struct object *profile, const char *name, const char *takeover);
 /* Says which operations on a guest lose its disk under the @wipe mode. */
 const char *what_loses_the_disk(const char *wipe);
 

@@ -4,8 +4,12 @@
 #include <unistd.h>
 
 #include "command.h"
+#include "identity.h"
+#include "ledger.h"
 #include "missing.h"
-#include "profile.h"
+#include "profile_disks.h"
+#include "seen.h"
+#include "turn.h"
 #include "users.h"
 
 #define POLL_US		100000
@@ -55,28 +59,44 @@ static bool remove_namespace(const struct object *ns, bool force)
 	return put(&controller, "remove_namespace", last_part(ns->name));
 }
 
+static bool remove_volume(const struct object *volume, bool force)
+{
+	const char *name = last_part(volume->name);
+
+	if (get_number(volume, "used_bytes") && !force)
+		return failure("volume %s holds %s of data; add --force to destroy it", volume->name,
+			       rounded(BYTES, get_number(volume, "used_bytes")));
+	return put(lookup(POOL, volume->pool), "upi/remove_volume", name) &&
+	       record_user(identity_of_backing(volume->pool, text(LPNS_VOLUME_PREFIX "%s", name)),
+			   "");
+}
+
+static bool remove_profile(const struct object *profile)
+{
+	const struct profile_disk *disks = disks_of(profile);
+
+	if (!put(lookup(POOL, profile->pool), "remove_profile", last_part(profile->name)))
+		return false;
+	for (; disks; disks = disks->next)
+		if (disks->owner)
+			warnx("%s still has the data of %s, who finds it if the profile is made again",
+			      disks->backing, disks->owner);
+	return true;
+}
+
 static bool remove_one(const struct object *object, bool force)
 {
 	switch (object->kind) {
 	case POOL:
-		for_each_object(profile, PROFILE)
-			if (same(profile->pool, object->name))
-				warn_of_removal(profile);
 		return write_line(POOLS "/remove_pool", object->name);
 	case PROFILE:
-		warn_of_removal(object);
-		return put(lookup(POOL, object->pool), "remove_profile", last_part(object->name));
+		return remove_profile(object);
 	case CONTROLLER:
 		return put(object, "remove", "1");
 	case NAMESPACE:
 		return remove_namespace(object, force);
 	case VOLUME:
-		if (get_number(object, "used_bytes") && !force)
-			return failure("volume %s holds %s of data; add --force to destroy it",
-				       object->name,
-				       rounded(BYTES, get_number(object, "used_bytes")));
-		return put(lookup(POOL, object->pool), "upi/remove_volume",
-			   last_part(object->name));
+		return remove_volume(object, force);
 	default:
 		return dissolve(object);
 	}
@@ -93,6 +113,7 @@ bool remove_object(const struct request *request)
 			return false;
 		take_turn();
 	}
+	look_around();
 	update_record();
 	removed = remove_one(find_object(request->kind, request->words[0]), request->force);
 	update_record();

@@ -1,30 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The "list" and "show" commands for every kind of object, and a controller's QEMU and libvirt
- * settings. Text is for people; JSON keeps the names and units that sysfs has.
+ * The "list" and "show" commands for every kind of object. Text is for people; JSON keeps the names
+ * and units that sysfs has.
  */
 #include <ctype.h>
-#include <zlib.h>
 
 #include "command.h"
 #include "profile.h"
-
-/* People and libvirt number their own root ports' chassis from 1. */
-#define FIRST_CHASSIS	128
-#define NR_CHASSIS	120
-#define NR_SLOTS	8192
-
-static const char *qemu_argument(const struct object *controller)
-{
-	return text("-device vfio-pci,sysfsdev=%s", controller->path);
-}
-
-static const char *libvirt_xml(const struct object *controller)
-{
-	return text("<hostdev mode='subsystem' type='mdev' model='vfio-pci'>\n"
-		    "  <source>\n    <address uuid='%s'/>\n  </source>\n</hostdev>",
-		    controller->name);
-}
+#include "profile_disks.h"
 
 static const char *backings_of(const struct object *controller)
 {
@@ -66,6 +49,16 @@ static json_object *words_json(const char *words)
 	return array;
 }
 
+static json_object *owners_json(const struct object *profile)
+{
+	json_object *json = json_object_new_object();
+
+	for (const struct profile_disk *disk = disks_of(profile); disk; disk = disk->next)
+		if (disk->owner)
+			json_add_text(json, disk->backing, disk->owner);
+	return json;
+}
+
 static json_object *object_json(const struct object *object)
 {
 	json_object *json = json_object_new_object();
@@ -92,10 +85,12 @@ static json_object *object_json(const struct object *object)
 	}
 	if (object->kind == CONTROLLER) {
 		json_add_text(json, "qemu", qemu_argument(object));
-		json_add_text(json, "libvirt", libvirt_xml(object));
+		json_add_text(json, "libvirt", libvirt_hostdev(object));
 	}
 	if (object->kind == CONTROLLER && profile_of(object))
 		json_add_text(json, "profile", profile_of(object));
+	if (object->kind == PROFILE)
+		json_object_object_add(json, "owners", owners_json(object));
 	return json;
 }
 
@@ -169,6 +164,10 @@ void print_object(const struct object *object, bool json)
 	}
 	if (object->kind == CONTROLLER && profile_of(object))
 		rows = text("%s\nprofile\t%s", rows, profile_of(object));
+	for (const struct profile_disk *disk = object->kind == PROFILE ? disks_of(object) : NULL;
+	     disk; disk = disk->next)
+		if (disk->owner)
+			rows = text("%s\nkept for\t%s on %s", rows, disk->owner, disk->backing);
 	print_table(split(rows, "\n"));
 	if (object->kind == PROFILE)
 		printf("\nA guest loses its disk through %s.\n",
@@ -178,38 +177,5 @@ void print_object(const struct object *object, bool json)
 bool show_object(const struct request *request)
 {
 	print_object(find_object(request->kind, request->words[0]), request->json);
-	return true;
-}
-
-/*
- * QEMU can unplug a device of a q35 machine only from a root port. Each port needs a pair of
- * chassis and slot that no other has, so those come from the UUID.
- */
-static void print_hotplug(const struct object *controller)
-{
-	const char *id = text("lpns-%s", controller->name), *port = text("port-%s", id);
-	const char *device = text("%s,id=%s,bus=%s", qemu_argument(controller), id, port);
-	u32 hash = crc32_z(0, (const Bytef *)controller->name, strlen(controller->name));
-
-	printf("-device pcie-root-port,id=%s,chassis=%u,slot=%u %s\n", port,
-	       FIRST_CHASSIS + hash % NR_CHASSIS, hash / NR_CHASSIS % NR_SLOTS, device);
-	fprintf(stderr, "In QEMU's monitor, unplug it with: device_del %s\n"
-			"and plug it in again with: device_add %s\n", id, strchr(device, ' ') + 1);
-}
-
-bool print_qemu(const struct request *request)
-{
-	const struct object *controller = find_object(CONTROLLER, request->words[0]);
-
-	if (request->hotplug)
-		print_hotplug(controller);
-	else
-		puts(qemu_argument(controller));
-	return true;
-}
-
-bool print_libvirt(const struct request *request)
-{
-	puts(libvirt_xml(find_object(CONTROLLER, request->words[0])));
 	return true;
 }

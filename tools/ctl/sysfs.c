@@ -116,7 +116,11 @@ static void explain(const char *path, const char *value, int error, const char *
 
 	for (size_t i = 0; cause && i < ARRAY_SIZE(advices); i++)
 		advice = strstr(cause, advices[i].cause) ? advices[i].advice : advice;
-	if (error == EACCES || error == EPERM)
+	if (error == EUSERS) {
+		cause = "a pool has at most 256 controllers, besides those of its profiles";
+		advice = "remove one first";
+	}
+	if (error == EACCES || (error == EPERM && !cause))
 		advice = "run lpnsctl as root";
 	warnx("%s%s%s",
 	      cause ?: text("cannot write \"%s\" to %s: %s", value, path, strerror(error)),
@@ -139,24 +143,58 @@ bool write_line(const char *path, const char *value)
 	return !error;
 }
 
+const char *read_file(const char *path, size_t most, size_t *bytes)
+{
+	FILE *file = fopen(path, "re");
+	char *data = allocate(most + 2);
+	int error;
+
+	if (!file)
+		return NULL;
+	*bytes = fread(data, 1, most + 1, file);
+	error = ferror(file) ? errno : *bytes > most ? EFBIG : 0;
+	fclose(file);
+	errno = error;
+	return error ? NULL : data;
+}
+
+/* The descriptor stays open on purpose. */
+void lock_file(const char *path)
+{
+	flock(open(path, O_RDONLY | O_CLOEXEC), LOCK_EX);
+}
+
+const char *output_of(char * const *arguments)
+{
+	posix_spawn_file_actions_t actions;
+	const char *output = "";
+	int ends[2], status = 1;
+	char piece[4096];
+	ssize_t bytes;
+	pid_t child;
+	bool started;
+
+	if (pipe2(ends, O_CLOEXEC))
+		return NULL;
+	posix_spawn_file_actions_init(&actions);
+	posix_spawn_file_actions_adddup2(&actions, ends[1], STDOUT_FILENO);
+	started = !posix_spawnp(&child, *arguments, &actions, NULL, arguments, environ);
+	posix_spawn_file_actions_destroy(&actions);
+	close(ends[1]);
+	while ((bytes = read(ends[0], piece, sizeof(piece))) > 0)
+		output = text("%s%.*s", output, (int)bytes, piece);
+	close(ends[0]);
+	if (started)
+		waitpid(child, &status, 0);
+	return status ? NULL : output;
+}
+
 bool load_module(void)
 {
-	char **arguments = split("modprobe lpns", " ");
-	pid_t child;
-
-	if (!exists(POOLS) && !posix_spawnp(&child, arguments[0], NULL, NULL, arguments, environ))
-		waitpid(child, NULL, 0);
+	if (!exists(POOLS))
+		output_of(split("modprobe lpns", " "));
 	if (exists(POOLS))
 		return true;
 	warnx("lpns.ko is not loaded, and modprobe could not load it; as root, run \"lpnsctl doctor\"");
 	return false;
-}
-
-/* Whoever may not open the lock may not change anything either, and will be told so. */
-void take_turn(void)
-{
-	int fd = open("/run/lpnsctl.lock", O_RDWR | O_CREAT | O_CLOEXEC, 0600);
-
-	if (fd >= 0)
-		flock(fd, LOCK_EX);
 }

@@ -24,8 +24,12 @@ const char *resolve(const char *path);
 const char *link_target(const char *path);
 /* Writes @value and a newline. On a failure, prints the kernel's cause and what to do next. */
 bool write_line(const char *path, const char *value);
-/* Waits until no other lpnsctl is changing the set-up, and keeps them out until this one ends. */
-void take_turn(void);
+/* Returns a file's *@bytes and a NUL; or NULL with errno set, to EFBIG if it has over @most. */
+const char *read_file(const char *path, size_t most, size_t *bytes);
+/* Waits for an exclusive lock on @path, which lasts until the program ends. */
+void lock_file(const char *path);
+/* Runs a program, and returns what it prints. Returns NULL if it cannot be run, or fails. */
+const char *output_of(char * const *arguments);
 /* Runs modprobe unless lpns.ko is loaded. Returns false, having printed why, if that fails. */
 bool load_module(void);
 
@@ -63,10 +67,13 @@ u64 get_number(const struct object *object, const char *file);
 bool put(const struct object *object, const char *file, const char *value);
 /* Reads @field in the form that parse_value() returns; NULL if @object lacks the file. */
 const char *get_field(const struct object *object, const struct field *field);
-/* Writes @raw, a result of parse_value(), unless @field already has that value. */
+/* Writes @raw, a result of parse_value(), unless @field has that value. This can be undone. */
 bool put_field(const struct object *object, const struct field *field, const char *raw);
 /* Tells whether @object exists but has no file for @field, as with a module older than lpnsctl. */
 bool module_lacks(const struct object *object, const struct field *field);
+/* Tells whether the disk of the pool or namespace @object has been removed. */
+bool is_gone(const struct object *object);
+bool shares_qos_set(const struct object *controller);
 /* Tells whether @pool has assembled its UPI units. */
 bool has_units(const struct object *pool);
 /* Returns the process that has @controller open, or 0 if there is none. */

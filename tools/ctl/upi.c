@@ -12,6 +12,7 @@
 #include "command.h"
 #include "contents.h"
 #include "device.h"
+#include "leftover.h"
 #include "writer.h"
 
 /* The over-provisioning that the UPI paper uses. */
@@ -158,10 +159,11 @@ static bool write_header(int fd, const char *path, u32 unit, u32 stripes)
 	return false;
 }
 
-/* Refuses a device that holds recognizable data, unless the request has --force. */
+/* Refuses a device that holds data, unless the request has --force. */
 static bool is_blank(const struct request *request, const char *path, int fd)
 {
-	const char *found = request->force ? NULL : signature_on(fd);
+	const char *why;
+	const char *found = request->force ? NULL : data_at_stake(device_name(path, &why), fd);
 
 	return !found || failure("%s holds %s; add --force to destroy that", path, found);
 }
@@ -323,8 +325,10 @@ bool upi_show(const struct request *request)
 
 bool upi_assemble(const struct request *request)
 {
-	return give_units(find_object(POOL, request->words[0]), request->words + 1,
-			  request->degraded);
+	const struct object *pool = find_object(POOL, request->words[0]);
+	char **names = names_of(request->words + 1);
+
+	return names && give_units(pool, names, request->degraded);
 }
 
 bool upi_disassemble(const struct request *request)

@@ -5,6 +5,7 @@
  */
 #include <ctype.h>
 #include <lpns/label.h>
+#include <uuid/uuid.h>
 
 #include "../lib/number.h"
 #include "field.h"
@@ -95,6 +96,9 @@ const char *parse_value(const struct field *field, const char *value, const char
 		raw = !*value ? field->preset :
 		      lpns_label_is_valid(value, field->max) ? value : NULL;
 		wanted = text("up to %llu " LPNS_LABEL_RULE, field->max);
+	} else if (field->unit == UUID) {
+		raw = !*value || !uuid_parse(value, (uuid_t){}) ? lower(value) : NULL;
+		wanted = "a whole UUID";
 	} else if (field->unit == CPU_LIST) {
 		raw = parse_cpus(value);
 		wanted = "all, or a list of CPUs such as 2-5,8";

@@ -24,7 +24,7 @@ static bool need_pool(struct config *config, const struct section *section, bool
 	if (!pool)
 		return config_fails(config, section->pool.line,
 				    "there is no [pool %s]; add that section", section->pool.text);
-	return !with_units || pool->units.text ||
+	return !with_units || pool->units.nr ||
 	       config_fails(config, section->line, "pool %s has no \"unit = ...\" lines",
 			    pool->name);
 }
@@ -57,7 +57,7 @@ static bool verify_targets(struct config *config, struct section *section)
 
 static bool verify_profile(struct config *config, struct section *profile)
 {
-	return need_pool(config, profile, !profile->units.text) && verify_size(config, profile) &&
+	return need_pool(config, profile, !profile->units.nr) && verify_size(config, profile) &&
 	       need(config, profile, &profile->type, "type") && verify_targets(config, profile);
 }
 
@@ -67,12 +67,19 @@ static bool verify_limits(struct config *config, struct section *controller)
 
 	if (!verify_targets(config, controller))
 		return false;
-	for_each_field(field, CONTROLLER)
-		if (qos_set && *qos_set && starts_with(field->name, QOS_SET_LINK) &&
-		    setting_of(controller, field)->text)
-			return config_fails(config, setting_of(controller, field)->line,
-					    "this controller shares a QoS set; put %s under [qos %s/%s]",
-					    last_part(field->name), controller->pool.text, qos_set);
+	for_each_field(field, CONTROLLER) {
+		const struct value *value = setting_of(controller, field);
+
+		if (!value->text || is_own_setting(field, qos_set && *qos_set))
+			continue;
+		if (starts_with(field->name, OWN_QOS))
+			return config_fails(config, value->line,
+					    "this controller shares no QoS set; write " QOS_SET_LINK "%s",
+					    last_part(field->name));
+		return config_fails(config, value->line,
+				    "this controller shares a QoS set; put %s under [qos %s/%s]",
+				    last_part(field->name), controller->pool.text, qos_set);
+	}
 	return true;
 }
 
@@ -96,10 +103,8 @@ static bool verify_qos_set(struct config *config, const struct section *qos_set)
 {
 	if (same(last_part(qos_set->name), LPNS_RELOCATION_SET))
 		return need_pool(config, qos_set, true);
-	for_each_section(controller, config, CONTROLLER)
-		if (same(controller->pool.text, qos_set->pool.text) &&
-		    same(setting(controller, "qos_set")->text, last_part(qos_set->name)))
-			return true;
+	if (qos_set_is_used(config, qos_set->name))
+		return true;
 	return config_fails(config, qos_set->line,
 			    "no controller of pool %s has \"qos_set = %s\"",
 			    qos_set->pool.text, last_part(qos_set->name));
