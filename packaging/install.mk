@@ -36,6 +36,10 @@ install-tools: tools $(MANUALS)
 	$(FILL_IN) packaging/lpns.service | install -D -m 644 /dev/stdin $(DESTDIR)$(UNITDIR)/lpns.service
 	$(FILL_IN) packaging/$(UDEV_RULES) | install -D -m 644 /dev/stdin $(DESTDIR)$(UDEVDIR)/$(UDEV_RULES)
 	$(FILL_IN) packaging/initramfs-hook.sh | install -D /dev/stdin $(DESTDIR)$(HOOKDIR)/lpns
+	$(FILL_IN) packaging/libvirt-hook.sh | \
+		install -D /dev/stdin $(DESTDIR)/etc/libvirt/hooks/qemu.d/lpns
+	for script in proxmox-hook before-nova; do $(FILL_IN) packaging/$$script.sh | \
+		install -D /dev/stdin $(DESTDIR)$(PREFIX)/share/lpns/$$script || exit; done
 
 # Remove this version from DKMS first, or DKMS would keep what it built from an earlier checkout.
 install-source:
@@ -51,7 +55,7 @@ endif
 deb:
 	@scripts/deps.sh deb
 	rm -rf build/deb && mkdir -p build/deb/lpns
-	cp -a COPYING Documentation Kbuild Makefile README.md VERSION debian drivers include packaging \
-		tools build/deb/lpns
+	cp -a CHANGELOG.md COPYING Documentation Kbuild Makefile README.md VERSION debian drivers \
+		include packaging tools build/deb/lpns
 	cd build/deb/lpns && dpkg-buildpackage --build=binary --no-sign
 	@ls build/deb/*.deb

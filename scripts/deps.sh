@@ -18,8 +18,8 @@ debug_kernel=(bc bison flex libelf-dev libssl-dev perl)
 # For the packages that program.sh unpacks. libaio itself has another name in each release.
 libraries=(libaio-dev libdevmapper-event1.02.1 libedit2 libkmod2)
 test=("${demo[@]}" "${debug_kernel[@]}" "${deb[@]}" "${libraries[@]}" clang dmsetup e2fsprogs
-	libclang-rt-dev lintian mtools nvme-cli python3-pytest python3-pytest-xdist smartmontools
-	util-linux-extra)
+	libclang-rt-dev libxml2-utils lintian mtools nvme-cli python3-pytest python3-pytest-xdist
+	smartmontools strace util-linux-extra)
 lint=("${build[@]}" "${debug_kernel[@]}" flake8 kmod mypy python3-sphinx shellcheck sparse
 	xz-utils)
 
