@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from emu.kernel import TOP
+from emu.sysfs import CTL
 from lab import Lab, boot_host
 
 HERE = Path(__file__).parent
@@ -34,11 +36,13 @@ class Cloud:
             ln -s /usr/bin/mdevctl {ROOT}/usr/sbin/mdevctl
             ln -sfn /proc/self/fd/0 /dev/stdin; ln -sfn /proc/self/fd /dev/fd
             mkdir -p /dev/pts; mount -t devpts devpts /dev/pts
-            for folder in proc sys dev {host.scratch} {HERE} {host.kernel.folder}; do
+            for folder in proc sys dev {host.scratch} {TOP} {host.kernel.folder}; do
                 mkdir -p {ROOT}/$folder; mount --rbind /$folder {ROOT}/$folder
             done
             mount -t tmpfs run {ROOT}/run""")
         self.write("/etc/libvirt/qemu.conf", QEMU_CONF)
+        host.run(f"sed 's|@SBINDIR@|{CTL.parent}|' {TOP}/packaging/libvirt-hook.sh | "
+                 f"install -D /dev/stdin {ROOT}/etc/libvirt/hooks/qemu.d/lpns")
         self.run("SYSTEMD_IGNORE_CHROOT=1 /usr/lib/systemd/systemd-udevd --children-max=2 --daemon "
                  ">/run/udevd.log 2>&1; libvirtd --daemon >/run/libvirtd.log 2>&1; virsh version")
         host.take_warnings()
@@ -50,10 +54,34 @@ class Cloud:
         self.host.write(ROOT + path, text)
 
 
+class Hosts:
+    """The one host that is running."""
+
+    def __init__(self):
+        self.cloud = None
+
+    def boot(self):
+        """Any host that was running loses its power."""
+        self.close()
+        self.cloud = Cloud(boot_host("6.12", "guests", "cloud"))
+        return self.cloud
+
+    def close(self):
+        if self.cloud:
+            self.cloud.host.close()
+        self.cloud = None
+
+
 @pytest.fixture(scope="session")
-def cloud():
-    with boot_host("6.12", "guests", "cloud") as host:
-        yield Cloud(host)
+def hosts():
+    hosts = Hosts()
+    yield hosts
+    hosts.close()
+
+
+@pytest.fixture
+def cloud(hosts):
+    return hosts.cloud or hosts.boot()
 
 
 @pytest.fixture

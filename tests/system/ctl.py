@@ -28,6 +28,9 @@ class Ctl:
     def controller(self, arguments):
         return Controller(self.host, self(f"controller create {arguments}"))
 
+    def blank(self, *devices):
+        self.host.run("; ".join(f"blkdiscard -qfz {device}" for device in devices))
+
     def findings(self):
         """What doctor asks to have fixed, by the name of the check."""
         found = json.loads(self.host.attempt(f"{CTL} doctor --json 2>/dev/null")[1])

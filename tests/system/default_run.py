@@ -16,14 +16,16 @@ TOO_SLOW_FOR_DEBUG = [
     "test_datapath.*(window|no_poll_queues|null_blk)", "test_upi.*every_alignment",
     "test_backing.*(a_guest_verifies|any_buffer(?!.*-(dm-crypt|raid5|upi-on-protection)\\]))",
     "test_backing.*members_are_busy", "test_migration.*disks_move",
-    "test_profiles.*(says.*volumes|available_instances|bad_profiles|cannot_be_wiped)"]
+    "test_profiles.*(says.*volumes|available_instances|bad_profiles|cannot_be_wiped)",
+    "test_owners(?!.*(finds_its_data|removal_of_the_ssd))"]
 # Only the longer targets run these. Each takes a boot of its own or minutes, for a little more.
 TOO_SLOW_FOR_CI = ["test_soak.*leaves_memory", "test_guest_compat.*(kexec|more_cpus|without_msi)",
                    "test_faults.*allocation.*pool",
-                   "test_migration_guest(?!.*mixed)"]
+                   "test_migration_guest(?!.*(mixed|paused))"]
 
 EVERY_STOCK_KERNEL = ["test_guest.py::test_a_guest_verifies", "test_pollers.*ssds_node",
                       "test_hwq.*in_batches", "test_migration.*version_1",
+                      "test_owners.*removal_of_the_ssd",
                       "test_protocol.*(transfers|each_kind|zeroes|deallocate|intx|unmap)"]
 REPEATS = {
     "6.1": [*EVERY_STOCK_KERNEL, "test_datapath", "test_faults", "test_sysfs.*(backing|removal)",

@@ -6,28 +6,29 @@ from emu.sysfs import CTL
 
 RULES = "63-skip-lpns-guest-disks.rules"
 LVM_CONF = """
-    activation { udev_sync = 0 udev_rules = 0 monitoring = 0 }
+    activation { udev_sync = 0 udev_rules = 0 monitoring = 0 polling_interval = 1 }
     devices { obtain_device_list_from_udev = 0 external_device_info_source = "none" }
     global { locking_dir = "/run/lock" thin_check_executable = "" }
     backup { backup = 0 archive = 0 }"""
 
 
 class Lvm:
-    """The volume group "vg" on one physical volume. The end of the test removes it."""
+    """The volume group "vg" on these physical volumes. The end of the test removes it."""
 
-    def __init__(self, lab, physical):
+    def __init__(self, lab, *physical):
         self.host = lab.host
-        self.program = f"LVM_SYSTEM_DIR=/run/lvm {cached_program('lvm2', 'lvm')}"
-        self.devices = f"--devices /dev/{lab.host.kernel_name(physical)}"
-        self.host.run("mkdir -p /run/lvm; modprobe -a dm-mod dm-thin-pool")
+        names = ",".join(f"/dev/{lab.host.kernel_name(device)}" for device in physical)
+        blank = "; ".join(f"blkdiscard -fz -l 1M {device}" for device in physical)
+        self.host.run(f"mkdir -p /run/lvm; modprobe -a dm-mod dm-thin-pool dm-snapshot; {blank}")
         self.host.write("/run/lvm/lvm.conf", LVM_CONF)
-        self.host.run(f"blkdiscard -fz -l 1M {physical}")
-        self(f"vgcreate -s 1m vg {physical}")
-        lab.after_unload.append(f"{self.program} vgremove -f vg {self.devices}; "
-                                f"blkdiscard -fz -l 1M {physical}")
+        self.host.write("/run/bin/lvm", "#!/bin/sh\nLVM_SYSTEM_DIR=/run/lvm exec "
+                        f'{cached_program("lvm2", "lvm")} "$@" --devices {names}\n')
+        self.host.run("chmod +x /run/bin/lvm")
+        self(f"vgcreate -s 1m vg {' '.join(physical)}")
+        lab.after_unload.append(f"lvm vgremove -f vg; {blank}; rm /run/bin/lvm")
 
     def __call__(self, command):
-        return self.host.run(f"{self.program} {command} -qy {self.devices}")
+        return self.host.run(f"lvm {command} -qy")
 
     def volume(self, name, options="-L 4m -Zn"):
         self(f"lvcreate -n {name} {options} vg")
@@ -46,16 +47,15 @@ class Udev:
         self.mdadm = cached_program("mdadm", "mdadm")
         theirs = [udevadm.parent.parent / "lib/udev/rules.d/60-persistent-storage.rules",
                   self.mdadm.parent.parent / "lib/udev/rules.d/64-md-raid-assembly.rules"]
+        lab.writable_etc()
         self.host.run(f"""
-            mkdir -p /run/udev/rules.d /run/etc/upper /run/etc/work; modprobe overlay
-            mount -t overlay -o lowerdir=/etc,upperdir=/run/etc/upper,workdir=/run/etc/work etc /etc
+            mkdir -p /run/udev/rules.d
             for rules in {' '.join(map(str, theirs))}; do
                 sed -E 's|(/usr)?/sbin/mdadm|{self.mdadm}|' $rules \\
                     >/run/udev/rules.d/${{rules##*/}}
             done
             ln -sf {udevadm} /run/systemd-udevd""")
-        lab.expect("overlayfs: ")
-        lab.after_unload.append("umount /etc; rm -rf /run/udev /run/etc /run/lpns /dev/disk")
+        lab.after_unload.append("rm -rf /run/udev /dev/disk")
         self.host.start(f"{libraries} /run/systemd-udevd --children-max=2")
         self.host.run(f"until {self.udevadm} control --ping; do sleep 0.2; done")
 

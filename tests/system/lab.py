@@ -62,6 +62,9 @@ HARMLESS = [
 ]
 
 
+# The emulated host's /var is read-only, so all of lpnsctl's state is here.
+FORGET = "rm -rf /run/lpns /run/lpnsctl /run/*.conf /run/*.conf.old"
+
 NOT_ISOLATED = "lacks hardware-queue isolation"
 GUEST_ERROR = "the guest got an error"
 
@@ -153,6 +156,20 @@ class Lab:
         """rmmod removes whatever pools and controllers are left."""
         self.host.run("[ ! -d /sys/module/lpns ] || rmmod lpns")
 
+    def restart(self, meanwhile=""):
+        """lpns starts afresh, as after a reboot. lpnsctl's ledger lasts, as it does in /var."""
+        self.unload()
+        self.host.run(f"rm -rf /run/lpns\n{meanwhile}")
+        load_module(self.host)
+
+    def writable_etc(self):
+        self.host.run("""
+            mkdir -p /run/etc/upper /run/etc/work; modprobe overlay
+            mount -t overlay -o lowerdir=/etc,upperdir=/run/etc/upper,workdir=/run/etc/work etc /etc
+            """)
+        self.expect("overlayfs: ")
+        self.after_unload.append("umount /etc; rm -rf /run/etc")
+
     def assert_no_leaks(self):
         """Needs the debug kernel. kmemleak reports only objects that are five seconds old."""
         scan = "echo scan >/sys/kernel/debug/kmemleak"
@@ -166,7 +183,7 @@ class Lab:
             guest.kill()
         self.host.kill_jobs()
         self.unload()
-        for command in self.after_unload:
+        for command in [*self.after_unload, FORGET]:
             self.host.run(command)
         problems += self.warnings()
         assert not problems, "the kernel warned:\n" + "\n".join(problems)

@@ -74,10 +74,18 @@ def test_percentiles(config, written, meant):
         assert ":6: latency_tail_percentile must be a number from 50 to 99.99" in done.stderr
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_every_released_form_is_read_whole(config, version):
     text = (TOP / f"tests/fixtures/lpns-v{version}.conf").read_text()
     assert config(text).stdout == text
+
+
+def test_only_a_file_that_may_have_the_old_default_for_wipe_is_told_of_the_new(config):
+    old = (TOP / "tests/fixtures/lpns-v3.conf").read_text()
+    said = config(old.replace("\n", "\r\n").encode("utf-8-sig")).stderr
+    assert "profile ssd0/scratch had wipe=close" in said and "ssd0/db" not in said
+    typed = config(old.partition("\n")[2])
+    assert typed.stderr == "" and config(typed.stdout).stderr == ""
 
 
 def test_defaults_that_are_not_zero_are_left_out(config):
@@ -100,6 +108,12 @@ def test_defaults_that_are_not_zero_are_left_out(config):
     (CONTROLLER + "namespace 1 = /dev/b shared", 6, "add ro"),
     (CONTROLLER + "namespace 1 = /dev/b block=1024", 6, "block=512 or block=4096"),
     (CONTROLLER + "namespace 1 = /dev/b wipe", 6, "perhaps ro, shared"),
+    (CONTROLLER + "namespace 1 = /dev/b id=", 6, "not an id"),
+    (CONTROLLER + "namespace 1 = /dev/b id=a/b", 6, "not an id"),
+    (CONTROLLER + "namespace 1 = /dev/b id=a id=b", 6, "give it once"),
+    (POOL + "unit = /dev/b /dev/c", 3, "whole path of one device"),
+    (CONTROLLER + f"owner = {UUID}", 6, "does not last"),
+    (CONTROLLER + "own_qos/weight = 5", 6, "shares no QoS set"),
     (CONTROLLER + "serial = " + "x" * 21, 6, "up to 20 letters"),
     (CONTROLLER + "latency_target_us = 5ms", 6, "type = latency"),
     (CONTROLLER + "latency_tail_us = 5ms", 6, "type = latency"),
@@ -155,5 +169,6 @@ def test_the_packages_build_and_lintian_finds_no_error():
     for path in ("/usr/sbin/lpnsctl", "/man8/lpnsctl.8.gz", "/man5/lpns.conf.5.gz",
                  "/man1/lpns-load.1.gz", "/man1/lpns-sim.1.gz", "/system/lpns.service",
                  "/completions/lpnsctl", "/rules.d/63-skip-lpns-guest-disks.rules",
+                 "/etc/libvirt/hooks/qemu.d/lpns", "/lpns/proxmox-hook", "/lpns/before-nova",
                  "/dkms.conf", "/drivers/lpns/upi/store.c"):
         assert f"{path}\n" in listing

@@ -22,7 +22,10 @@ def test_from_nothing_to_a_protected_tenant_and_back(lab, ctl):
     first = ctl.controller(f"{LARGE[0]} --type latency latency_target_us=50ms iops_rate=20k")
     assert (first["latency_target_us"], first["qos/iops_rate"]) == ("50000", "20000")
     assert first.load("--count 10")["commands"] == 10
-    assert ctl(f"controller qemu {first.uuid[:8]}") == f"-device vfio-pci,sysfsdev={first.path}"
+    assert ctl(f"controller qemu {first.uuid[:8]}") == (
+        f"-device vfio-pci,sysfsdev={first.path},enable-migration=on,"
+        "x-migration-multifd-transfer=off")
+    assert ctl(f"controller qemu {first.uuid} --no-migration").endswith(first.path)
     assert f"<address uuid='{first.uuid}'/>" in ctl(f"controller libvirt {first.uuid}")
 
     second = ctl.controller("--type throughput")
@@ -93,7 +96,7 @@ def test_save_and_apply(lab, ctl):
     before = settings(ctl)
     ctl("save /run/lpns.conf")
     saved = lab.host.read("/run/lpns.conf")
-    assert "namespace 3 = /dev/disk/by-partuuid/abc ro" in saved and "size = 2MiB" in saved
+    assert "namespace 3 = /dev/disk/by-partuuid/abc ro id=" in saved and "size = 2MiB" in saved
     assert {"latency_tail_us = 5s", "latency_tail_percentile = 99.9", "qos/weight = 300",
             "qos/read_iops_rate = 4k", "qos/write_bps_rate = 1GiB/s", "weight = 50",
             "write_iops_rate = 2k", "read_bps_rate = 500MiB/s"} <= set(saved.splitlines())
@@ -102,12 +105,18 @@ def test_save_and_apply(lab, ctl):
     assert "--force to destroy" in ctl.fails("volume remove db")
 
     lab.host.run(f"rmmod lpns; insmod {lab.host.modules}/lpns.ko")
-    ctl("apply /run/lpns.conf --dry-run")
+    plan = ctl("apply /run/lpns.conf --dry-run").splitlines()
+    assert {"make pool ssd0", 'set omega of pool ssd0 to "7"', "assemble the units of pool ssd0",
+            f"give upi:db to controller {UUID} as namespace 1"} <= set(plan)
     assert ctl.json("pool list") == []
     ctl("apply /run/lpns.conf")
     assert settings(ctl) == before
     job = lab.start_busy(first, "--verify --span 64k --rate 100")
+    assert ctl("apply /run/lpns.conf --dry-run") == ""
     ctl("pool set ssd0 omega=9 throttle=off")
+    assert ctl("apply /run/lpns.conf --dry-run").splitlines() == [
+        'set throttle of pool ssd0 to "window", from "off"',
+        'set omega of pool ssd0 to "7", from "9"']
     ctl("apply /run/lpns.conf")
     assert lab.stop(job)["verified"] > 0 and ctl("save -") == saved
 
@@ -187,7 +196,9 @@ def test_doctor_gives_the_fix_for_each(lab):
     assert "CONFIG_VFIO" not in lab.host.attempt("/run/ctl doctor")[1]
     for _ in range(3):
         lab.pool.create("latency")
-    assert "poll_queues=5" in findings()["poll queues"] and "more CPUs" in findings()["CPUs"]
+    # nvme.ko would not load with more poll queues than the four CPUs.
+    assert "poll_queues=5" not in findings().get("poll queues", "")
+    assert "more CPUs" in findings()["CPUs"]
     lab.unload()
     assert "lpns is missing" in lab.host.attempt("/run/ctl doctor")[1]
 
@@ -209,7 +220,7 @@ def test_sysfs_and_its_documentation_agree(lab, ctl):
                               ("/ssd0/", "/<pool>/"), (r"queue\d+/", "queue<N>/"),
                               (r"namespaces/\d+/", "namespaces/<nsid>/"),
                               (r"qos_sets/[^/]+/", "qos_sets/<set>/"),
-                              (r"/(db|wipe\.\w+)/", "/<volume>/")]:
+                              (r"own_qos/.*", "own_qos"), (r"/(db|wipe\.\w+)/", "/<volume>/")]:
             path = re.sub(pattern, name, path)
         # Those of the driver core, mdev and VFIO are theirs to document.
         if not re.search(r"/(power/|vfio-dev/|lpns-\w+/|(uevent|subsystem|driver|iommu_group|"

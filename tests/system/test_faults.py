@@ -41,7 +41,8 @@ def test_stalls_and_resets_only_delay(lab):
     controllers, jobs = two_tenants(lab)
     # QEMU stops the whole host until the SSD that it resets has answered.
     with ThreadPoolExecutor() as threads, lab.host.stalled_ssds():
-        wait_until(lambda: all(c.stat("backlog") == 8 for c in controllers), "commands to pile up")
+        # A scout of the throttle's may be among them.
+        wait_until(lambda: all(c.stat("backlog") >= 8 for c in controllers), "commands to pile up")
         lab.pool["omega"] = 5
         reset = threads.submit(lab.host.write, RESET, 1)
         time.sleep(1)

@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-2.0
 """Guests on what hosts really have: LVM, image files, and disks that the host also looks at."""
 
+import re
+
 import pytest
 
 from emu.kernel import TOP
@@ -9,7 +11,7 @@ from emu.sysfs import CTL
 from fio import fio
 from flash import Flash, scribe
 from host_tools import Lvm, Udev
-from lab import DISK, DISK_4K, LARGE, SMALL
+from lab import DISK, DISK_4K, DISK_MULTIPATH, LARGE, SMALL
 
 PROTOCOL = TOP / "build/lpns-protocol"
 STOCK = pytest.mark.kernels("6.12")
@@ -70,7 +72,7 @@ def test_logical_volumes_share_their_ssds_pool_grow_and_can_be_removed(lab, ctl)
     assert ctl.json(f"namespace show {victim.uuid}/1")["size_bytes"] == 12 << 20
     assert lab.stop(load)["verified"] > 0
     victim.load("--span 12m --size 1m --sequential --count 12")
-    assert "namespace 1 = /dev/mapper/vg-a\n" in ctl("save -") + "\n"
+    assert "namespace 1 = /dev/mapper/vg-a id=LVM-" in ctl("save -")
 
     for controller in victim, neighbour:
         ctl(f"controller remove {controller.uuid}")
@@ -89,7 +91,8 @@ def test_the_configuration_of_the_first_release_still_applies(lab, ctl, devices)
         f"ln -s {device} /dev/disk/by-id/{name}" for name, device in links.items()))
     lab.after_unload.append("rm -r /dev/disk")
     ctl(f"apply {OLD_CONF}")
-    assert ctl("save -") == OLD_CONF.read_text().strip()
+    saved = re.sub(r" id=\S+", "", ctl("save -"))
+    assert saved.splitlines()[1:] == OLD_CONF.read_text().splitlines()[1:]
     assert "does not see other guests" in ctl.findings()["pools"]
 
 
@@ -154,6 +157,75 @@ def test_udev_leaves_a_guests_array_alone_and_sets_up_a_late_disk(lab, ctl, devi
     assert controller["namespaces/2/backing"] == lab.host.kernel_name(members[1])
 
 
+@STOCK
+def test_lvm_restores_a_stopped_guests_disk_and_no_guest_starts_before_a_merge(lab, ctl):
+    lvm = Lvm(lab, LARGE[2])
+    controller = ctl.controller(f"{lvm.volume('a')} --type throughput --wipe")
+    controller.load(f"{SWEEP} --read-percent 0 --seed 1")
+    lvm("lvcreate -s -L 4m -n backup vg/a")
+    controller.load(f"{SWEEP} --read-percent 0 --seed 2")
+    lvm("lvconvert --merge vg/backup")
+    assert "backup" not in lvm("lvs") and controller.load(f"{SWEEP} --seed 1")["verified"] == 4
+    lab.refused(f"{controller.path}/add_namespace", "/dev/vg/a", "EBUSY",
+                f"already assigned to {controller.uuid}")
+
+    # Under a running guest, LVM can only put the merge off.
+    lvm("lvcreate -s -L 4m -n backup vg/a")
+    job = lab.start_busy(controller, "--verify --read-percent 0 --rate 50 --span 256k --seed 3")
+    lvm("lvconvert --merge vg/backup")
+    assert "waiting to be merged into vg/a" in ctl.findings()["namespaces"]
+    lab.stop(job)
+    assert "lvchange --refresh vg/a" in ctl.fails(f"controller prepare {controller.uuid}")
+    lvm("lvchange --refresh vg/a")
+    wait_until(lambda: "backup" not in lvm("lvs -a"), "the merge")
+
+    # A volume that is activated anew is another device to the kernel.
+    lvm("lvchange -an vg/a")
+    lvm.volume("takes_its_number")
+    lvm("lvchange -ay vg/a")
+    assert controller.start_load("--count 1").wait()
+    [line] = lab.warnings()
+    assert "has been deactivated" in line and "has gone" in ctl.findings()["namespaces"]
+    ctl(f"controller prepare {controller.uuid}")
+    assert controller.load(f"{SWEEP} --seed 1")["verified"] == 4
+
+
+@STOCK
+def test_a_guest_keeps_its_logical_volume_through_a_rename_and_a_move(lab, ctl):
+    lvm = Lvm(lab, LARGE[2], DISK_MULTIPATH)
+    lab.host.run("modprobe dm-mirror")
+    lvm(f"lvcreate -n db -L 4m -Zn vg {LARGE[2]}")
+    controller = ctl.controller("/dev/vg/db --type throughput --wipe qos_set=s iops_rate=9k")
+    controller.load(f"{SWEEP} --read-percent 0")
+    ctl("save /run/lpns.conf")
+    lvm("lvrename vg db old")
+    lvm(f"lvcreate -n db -L 4m -Zn vg {LARGE[2]}")
+    lab.restart()
+    ctl("apply /run/lpns.conf")
+    assert controller.load(SWEEP)["verified"] == 4
+
+    job = lab.start_busy(controller, "--verify --span 256k --size 64k --rate 20")
+    lvm(f"pvmove -n old {LARGE[2]} {DISK_MULTIPATH}")
+    assert "still has the targets and limits of pool ssd0" in ctl.findings()["namespaces"]
+    lab.stop(job)
+    lab.restart()
+    ctl("apply /run/lpns.conf")
+    ctl("apply /run/lpns.conf")
+    assert ctl.json(f"controller show {controller.uuid}")["pool"] == "ssd1"
+    assert controller.load(SWEEP)["verified"] == 4 and controller["qos/iops_rate"] == "9000"
+
+
+@STOCK
+def test_a_tenant_on_a_stacked_device_leaves_the_exclusive_queue_to_another(lab, devices):
+    lab.expect("lacks hardware-queue isolation: a namespace is stacked")
+    lab.pool["hwq/exclusive"] = 1
+    stacked = lab.pool.create("latency", devices.linear(*devices.partitions(1)))
+    plain = lab.pool.create("latency", LARGE[0])
+    for controller in stacked, plain:
+        lab.start_busy(controller, "--rate 100")
+    assert plain["isolation"] == "full"
+
+
 def start_qemu(lab, path):
     """A QEMU that has the path as a virtio disk."""
     return lab.host.start("qemu-system-x86_64 -nodefaults -display none -accel tcg -S -m 16 "
@@ -177,9 +249,19 @@ def test_qemu_and_a_controller_refuse_each_others_disks(lab, ctl):
         qemu.wait()
 
     controller = ctl.controller(f"{SMALL[0]} --type latency")
+    job = lab.start_busy(controller, "--rate 10")
     for path in SMALL[0], DISK:
         qemu = start_qemu(lab, path)
         assert qemu.wait() == 1 and "Is another process using the image" in qemu.output()
+    lab.stop(job)
+
+    # The disk of a guest that is off is the host's to restore, and the guest waits for that.
+    qemu = start_qemu(lab, SMALL[0])
+    wait_until(lambda: " 100 101" in lab.host.read("/proc/locks"), "QEMU's locks")
+    assert controller.start_load("--count 1").wait()
+    qemu.kill()
+    qemu.wait()
+    controller.load("--count 1")
     controller.remove()
     assert lab.host.read("/proc/locks") == ""
 
@@ -257,9 +339,11 @@ def test_what_a_guest_sees_of_its_disks(lab, ctl):
     lab.after_unload.append(f"rmmod scsi_debug; blkdiscard -fz -l 4M {DISK_4K}")
     lab.expect("trim poll_queues", "Power-on or device reset occurred")
     lvm = Lvm(lab, LARGE[2])
-    ctl.controller(f"{DISK_4K} --type latency").remove()
+    unasked = ctl.controller(f"{DISK_4K} --type latency")
+    assert unasked["namespaces/1/block_bytes"] == "512"
+    unasked.remove()
     assert "made for blocks of 512 bytes" in ctl.remarks() and "--block-size 512" in ctl.remarks()
-    first = ctl.controller(f"{lvm.volume('a')} {DISK_4K} --type latency --block-size 512 "
+    first = ctl.controller(f"{lvm.volume('a')} {DISK_4K} --type latency --block-size 512 --keep "
                            "serial=DATA-01 'model=Fast disk'")
     assert "partition table on" not in ctl.remarks()
     second = ctl.controller("/dev/sda --type throughput bps_rate=1M")

@@ -11,10 +11,10 @@ import pytest
 
 from emu.kernel import TOP
 from flash import Flash
+from host_tools import Lvm
 from lab import DISK_4K, DISK_FAULTY, LARGE, SMALL
 
 MIGRATE = TOP / "build/lpns-migrate"
-FIXTURE = TOP / "tests/fixtures/migration-v1.bin.xz"
 FIXTURE_UUID = "83b8f4f2-509f-482f-8c1e-e6bfe0fa1021"
 SIZE = 2 << 20
 PREAMBLE = HEADER = 16
@@ -30,6 +30,7 @@ def scribble(lab, device, mib=2):
 
 
 def source_on(lab, *backings):
+    """A controller that sends its disks, and takes those that are sent to it."""
     controller = lab.pool.create("latency", *backings)
     controller["migrate_disks"] = 1
     return controller
@@ -66,15 +67,21 @@ def sealed(stream, new_records):
     return out
 
 
+def fixture(version):
+    return lzma.decompress((TOP / f"tests/fixtures/migration-v{version}.bin.xz").read_bytes())
+
+
 @pytest.fixture
 def stream():
-    return lzma.decompress(FIXTURE.read_bytes())
+    return fixture(1)
 
 
-def test_the_stream_of_version_1_loads(lab, stream):
+@pytest.mark.parametrize("version", ["version_1", "version_2"])
+def test_a_stored_stream_loads(lab, version):
     """Its disk has a MiB of text and a MiB of zeroes, and most of eight writes are still to do."""
+    stream = fixture(version[-1])
     scribble(lab, SMALL[0])
-    status, output = load(lab, lab.pool.create("throughput", SMALL[0]), stream)
+    status, output = load(lab, source_on(lab, SMALL[0]), stream)
     assert status == 0 and output.split() == [
         "fixture", f"nqn.2014-08.org.nvmexpress:uuid:{FIXTURE_UUID}"]
     written = b"".join(bytes([letter]) * 4096 for letter in b"abcdefgh")
@@ -87,19 +94,20 @@ def flipped(stream, at):
     return stream[:at] + bytes([stream[at] ^ 1]) + stream[at + 1:]
 
 
-def test_an_unsuitable_destination_is_refused_untouched(lab, stream):
+def test_an_unsuitable_destination_is_refused_untouched(lab, devices, stream):
     scribble(lab, SMALL[0])
+    half = devices.mapped("", f"linear {SMALL[1]} 0", 2048)
     before = digest(lab, SMALL[0])
     for backings, queues, data, cause in [
-            ([LARGE[0]], 4, stream, "has 2097152 bytes at the source and 67108864 here"),
+            ([half], 4, stream, "has 2097152 bytes at the source and 1048576 here"),
             ([f"{SMALL[0]} block=4096"], 4, stream, "blocks of 512 bytes at the source"),
             ([f"{SMALL[0]} ro"], 4, stream, "namespace 1 is writable at the source"),
-            ([SMALL[0], SMALL[1]], 4, stream, "the source has no namespace 2"),
+            ([SMALL[0], SMALL[2]], 4, stream, "the source has no namespace 2"),
             ([SMALL[0]], 2, stream, "the source has 4 queues and this controller 2"),
             ([SMALL[0]], 4, flipped(stream, 0), "does not come from lpns"),
             ([SMALL[0]], 4, flipped(stream, 9), "has version 257"),
             ([SMALL[0]], 4, flipped(stream, 5000), "record 2 has a wrong checksum")]:
-        controller = lab.pool.create("throughput", *backings)
+        controller = source_on(lab, *backings)
         controller["queues"] = queues
         assert load(lab, controller, data)[0]
         [line] = lab.warnings()
@@ -109,7 +117,7 @@ def test_an_unsuitable_destination_is_refused_untouched(lab, stream):
 
 
 def test_a_stream_that_would_leave_old_data_or_an_impossible_controller_is_refused(lab, stream):
-    controller = lab.pool.create("throughput", SMALL[0])
+    controller = source_on(lab, SMALL[0])
     parts = records(stream)
     kind, state, _ = parts[-1]
     # The byte after the registers is the controller's state.
@@ -123,7 +131,36 @@ def test_a_stream_that_would_leave_old_data_or_an_impossible_controller_is_refus
         assert load(lab, controller, data)[0]
         [line] = lab.warnings()
         assert cause in line
+    # Not even the next guest gets to see what is half copied.
+    assert controller.start_load("--count 1").wait()
     assert load(lab, controller, stream)[0] == 0
+    controller.load("--count 1")
+
+
+def test_a_controller_that_has_not_asked_for_disks_takes_them_only_if_it_is_empty(lab, stream):
+    lab.host.run(f"blkdiscard -fz {SMALL[0]}; echo data | dd of={SMALL[0]} bs=1k seek=2000")
+    controller = lab.pool.create("throughput", SMALL[0])
+    before = digest(lab, SMALL[0])
+    assert load(lab, controller, stream)[0]
+    [line] = lab.warnings()
+    assert "would overwrite namespace 1" in line and digest(lab, SMALL[0]) == before
+    lab.host.run(f"dd if=/dev/zero of={SMALL[0]} bs=1k seek=2000 count=1")
+    assert load(lab, controller, stream)[0] == 0
+
+
+@pytest.mark.kernels("6.12")
+def test_a_larger_thin_disk_gets_only_the_data_and_its_guest_keeps_its_queues(lab, ctl, stream):
+    lvm = Lvm(lab, LARGE[2])
+    lvm("lvcreate -T -L 8m --poolmetadatasize 2m --chunksize 64k vg/pool")
+    lvm("lvcreate -T -V 3m -n thin vg/pool")
+    lab.host.run("echo old | dd of=/dev/vg/thin bs=1k seek=3000 conv=fsync")
+    controller = source_on(lab, "/dev/vg/thin")
+    controller["qos/bps_rate"] = 1 << 20
+    assert load(lab, controller, stream)[0] == 0
+    lab.host.run("cmp -i 1M -n 2M /dev/zero /dev/vg/thin")
+    mapped_sectors = int(lab.host.run("dmsetup status vg-thin").split()[3])
+    assert mapped_sectors == ((1 << 20) + (64 << 10)) // 512
+    assert "a command can wait 4092 s" in lab.host.run("dmesg")
 
 
 def test_without_migrate_disks_the_destination_must_have_the_same_disk(lab):
@@ -134,9 +171,18 @@ def test_without_migrate_disks_the_destination_must_have_the_same_disk(lab):
     lab.host.run(f"{MIGRATE} save {source.uuid} /run/stream")
     source["qos/write_iops_rate"] = 0
     assert source.stat("migration_bytes") < 16 << 10
+    other["same_disks"] = 1
     assert lab.host.attempt(f"{MIGRATE} load {other.uuid} /run/stream")[0]
     [line] = lab.warnings()
     assert "namespace 1 holds other data than the source's" in line and "migrate_disks" in line
+
+    # The start of the other disk is now the same, as in another clone of one image.
+    lab.host.run(f"dd if={SMALL[0]} of={SMALL[1]} bs=128k count=1 iflag=direct oflag=direct")
+    lab.host.run(f"{MIGRATE} load {other.uuid} /run/stream")
+    other["same_disks"] = 0
+    assert lab.host.attempt(f"{MIGRATE} load {other.uuid} /run/stream")[0]
+    [line] = lab.warnings()
+    assert "nothing shows that namespace 1 is the disk" in line and "same_disks" in line
     lab.host.run(f"{MIGRATE} load {source.uuid} /run/stream")
     source["migrate_disks"] = 1
     assert lab.host.attempt(f"{MIGRATE} load {source.uuid} /run/stream")[0]
@@ -145,15 +191,26 @@ def test_without_migrate_disks_the_destination_must_have_the_same_disk(lab):
 
 
 @pytest.mark.kernels("6.12")
+def test_a_guest_that_was_saved_finds_its_disk_after_a_reboot(lab, ctl):
+    controller = ctl.controller(f"{SMALL[0]} --type throughput write_iops_rate=1")
+    lab.host.run(f"{MIGRATE} save {controller.uuid} /run/stream")
+    ctl(f"controller set {controller.uuid} write_iops_rate=0")
+    ctl("save /run/lpns.conf")
+    lab.restart()
+    ctl("apply /run/lpns.conf")
+    lab.host.run(f"{MIGRATE} load {controller.uuid} /run/stream")
+
+
+@pytest.mark.kernels("6.12")
 def test_another_read_only_disk_is_refused_before_anything_is_copied(lab):
     for device in SMALL[:4]:
         scribble(lab, device)
     before = digest(lab, SMALL[2])
     source = source_on(lab, SMALL[0], f"{SMALL[1]} ro")
-    destination = lab.pool.create("latency", SMALL[2], f"{SMALL[3]} ro")
+    destination = source_on(lab, SMALL[2], f"{SMALL[3]} ro")
     assert lab.host.attempt(f"{MIGRATE} copy {source.uuid} {destination.uuid} 0")[0]
     [line] = lab.warnings()
-    assert "namespace 2 holds other data" in line and digest(lab, SMALL[2]) == before
+    assert "nothing shows that namespace 2" in line and digest(lab, SMALL[2]) == before
 
 
 @pytest.mark.kernels("debug", "6.12")
@@ -179,7 +236,7 @@ def test_disks_move_between_partitions_and_volumes_under_writes(lab):
 
 @pytest.mark.kernels("6.12")
 def test_the_copy_is_throughput_work_outside_the_tenants_limits(lab):
-    source, destination = source_on(lab, SMALL[0]), lab.pool.create("latency", SMALL[1])
+    source, destination = source_on(lab, SMALL[0]), source_on(lab, SMALL[1])
     for controller in source, destination:
         controller["qos/bps_rate"] = 4096
     copy(lab, source, destination, 0)
@@ -190,8 +247,12 @@ def test_the_copy_is_throughput_work_outside_the_tenants_limits(lab):
     job = lab.host.start(f"{MIGRATE} copy {source.uuid} {destination.uuid} 0")
     lab.host.run("sleep 4")
     assert job.running() and source.stat("migration_bytes") < 1 << 19
-    job.kill()
-    job.wait()
+    assert source.stat("migration_left_bytes") > SIZE / 2 and source.stat("migration_left_ms")
+
+    # An operator who cannot wait sets the least rate.
+    source["migrate_min_bps"] = 1 << 20
+    job.finish(30)
+    assert source.stat("migration_left_bytes") == 0
 
 
 @pytest.mark.kernels("6.12")
@@ -209,6 +270,6 @@ def test_a_disk_that_cannot_be_read_fails_the_migration(lab):
     lab.expect(lab.host.kernel_name(DISK_FAULTY))
     source = source_on(lab, DISK_FAULTY)
     assert lab.host.attempt(f"{MIGRATE} copy {source.uuid} "
-                            f"{lab.pool.create('latency', '/dev/ssd0n6').uuid} 0")[0]
+                            f"{source_on(lab, '/dev/ssd0n6').uuid} 0")[0]
     [line] = lab.warnings()
     assert FAILED + "a disk cannot be read" in line

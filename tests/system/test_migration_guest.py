@@ -21,8 +21,7 @@ def controllers_on(lab, *backings):
     found = [lab.pool.create("latency", backing) for backing in backings]
     for controller in found:
         controller["migrate_disks"] = 1
-        # Without a target, the guest would be kept near its idle latency at the copy's expense.
-        controller["latency_target_us"] = 1000000
+        controller["migrate_min_bps"] = 8 << 20
     return found
 
 
@@ -66,6 +65,30 @@ def test_a_guest_is_saved_to_a_file_and_restored(lab):
     guest.wait_for_status("completed")
     guest.qmp("cont")
     guest.verify()
+    guest.kill()
+
+
+def test_a_migration_ends_if_its_guest_is_paused_and_continued_or_reset(lab):
+    first, second = controllers_on(lab, *SMALL[:2])
+    first["add_namespace"], second["add_namespace"] = LARGE[:2]
+    guest = started(lab, first)
+    destination, address = guest.prepare_destination(second)
+    first["migrate_min_bps"], lab.pool["limits/read_iops"] = 0, 20
+    reach("copy", guest, destination, address)
+    guest.qmp("stop")
+    guest.qmp("cont")
+    guest.wait_for_status("failed")
+    destination.kill()
+    lab.pool["limits/read_iops"] = 0
+    guest.verify()
+
+    guest.set_capabilities("return-path", "switchover-ack", "pause-before-switchover", state=False)
+    guest.qmp("migrate-set-parameters", **{"downtime-limit": 50})
+    guest.qmp("set-action", reboot="reset")
+    guest.qmp("stop")
+    guest.qmp("system_reset")
+    guest.qmp("migrate", uri="exec:cat >/dev/null")
+    guest.wait_for_status("completed")
     guest.kill()
 
 

@@ -92,7 +92,7 @@ def test_joining_a_qos_set_changes_nothing_for_its_other_controllers(lab, ctl):
     second = ctl.controller("--type throughput iops_rate=100 bps_rate=1G weight=7")
     second["qos_set"] = "gold"
     ctl.controller("--type throughput iops_rate=200 qos_set=gold")
-    assert "keeps its own limits" in ctl.remarks() and "new QoS set" not in ctl.remarks()
+    assert "do not apply until it leaves" in ctl.remarks() and "new QoS set" not in ctl.remarks()
     assert [first[f"qos/{name}"] for name in ("iops_rate", "bps_rate", "weight")] == [
         "5000", "0", "100"]
 
@@ -100,6 +100,52 @@ def test_joining_a_qos_set_changes_nothing_for_its_other_controllers(lab, ctl):
     assert "changed for all controllers of QoS set ssd0/gold" in ctl.remarks()
     ctl(f"controller set {second.uuid} qos_set=glod")
     assert "made the new QoS set ssd0/glod" in ctl.remarks()
+
+
+def test_each_controller_has_its_own_limits_back_after_a_qos_set(lab, ctl):
+    first, second = (ctl.controller(f"--type throughput iops_rate={rate} weight={rate}")
+                     for rate in (100, 200))
+    ctl(f"qos create both {first.uuid} {second.uuid} iops_rate=5k")
+    ctl("save /run/lpns.conf")
+    lab.restart()
+    ctl("apply /run/lpns.conf")
+    assert first["qos/iops_rate"] == second["qos/iops_rate"] == "5000"
+    ctl("qos remove both")
+    assert [(each["qos/iops_rate"], each["qos/weight"]) for each in (first, second)] == [
+        ("100", "100"), ("200", "200")]
+
+
+def test_the_limit_on_controllers_is_named_and_apply_takes_time_in_proportion(lab, ctl):
+    def add(numbers):
+        lab.host.run(f"for n in $(seq -w {numbers}); do echo 83b8f4f2-509f-482f-8c1e-e6bfe0fa1$n "
+                     f">{lab.pool.path}/mdev_supported_types/lpns-throughput/create; done")
+
+    def calls_of_apply():
+        ctl("save /run/lpns.conf")
+        return int(lab.host.run(f"strace -e trace=%file {CTL} apply /run/lpns.conf 2>&1 | wc -l"))
+
+    add("100 107")
+    few = calls_of_apply()
+    add("108 131")
+    assert calls_of_apply() < 4.2 * few
+    add("132 354")
+    ctl.controller(f"{SMALL[0]} --type throughput --wipe")
+    assert "at most 256 controllers" in ctl.fails("controller create --type throughput")
+
+
+def test_an_image_grows_under_its_guest(lab, ctl):
+    lab.host.run("modprobe loop; truncate -s 2M /run/image")
+    lab.after_unload.append("rm /run/image")
+    controller = ctl.controller("/run/image --type throughput")
+    job = lab.start_busy(controller, "--verify --read-percent 50 --rate 50")
+    ctl(f"namespace resize {controller.uuid}/1 3MiB")
+    assert lab.host.run("stat -c %s /run/image") == controller["namespaces/1/size_bytes"] == str(
+        3 << 20)
+    assert "cannot shrink" in ctl.fails(f"namespace resize {controller.uuid}/1 1MiB")
+    lab.host.run("truncate -s 4M /run/image")
+    ctl(f"namespace resize {controller.uuid}/1")
+    assert lab.stop(job)["verified"]
+    controller.load("--span 4m --size 1m --sequential --count 4")
 
 
 def test_commands_that_run_side_by_side_each_get_their_own(lab, ctl):
@@ -179,7 +225,7 @@ def test_a_serial_and_a_model_are_checked_and_saved(lab, ctl):
     ctl(f"namespace create {controller.uuid} {DISK_4K} --block-size 512 --read-only --shared")
     ctl("save /run/lpns.conf")
     saved = lab.host.read("/run/lpns.conf")
-    assert re.search(" ro shared block=512\n.*\nmodel = Fast disk", saved)
+    assert re.search(" ro shared block=512 id=.*\n.*\nmodel = Fast disk", saved)
 
     controller.remove()
     ctl("apply /run/lpns.conf")

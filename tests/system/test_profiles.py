@@ -2,66 +2,26 @@
 """Profiles, through sysfs and lpnsctl. tests/cloud has the real libvirt, mdevctl and Nova."""
 
 import re
-import uuid as uuids
 
 import pytest
 
+from devices import bad_range
 from emu.shell import wait_until
-from emu.sysfs import CTL, Controller, Folder, Pool, load_module
-from flash import FAILING, Flash, scribe
+from emu.sysfs import CTL, Folder, Pool, load_module
+from flash import FAILING, Flash
 from lab import DISK, DISK_MULTIPATH, LARGE, NOT_ISOLATED, SMALL
+from profiles import PROBE_FAILED, Profile, add, is_all_zeroes, soil, write_all
 
 UUID = "83b8f4f2-509f-482f-8c1e-e6bfe0fa1022"
-PROBE_FAILED = "probe .*failed with error -28"
-
-
-class Profile(Folder):
-    """A profile that exists, and its mdev type."""
-
-    def __init__(self, pool, name):
-        super().__init__(pool.host, f"{pool.path}/profiles/{name}")
-        self.type = Folder(pool.host, f"/sys/bus/pci/devices/{self['pci_address']}/"
-                                      f"mdev_supported_types/nvme-{name}")
-
-    def create(self, uuid=""):
-        controller = Controller(self.host, uuid or str(uuids.uuid4()))
-        self.type["create"] = controller.uuid
-        return controller
-
-    def available(self):
-        return int(self.type["available_instances"])
-
-
-def add(pool, words):
-    pool["add_profile"] = words
-    return Profile(pool, words.split()[0])
-
-
-def is_all_zeroes(lab, controller):
-    """Without a ledger, the scribe takes anything but zeroes and its own patterns for wrong."""
-    status, output = lab.host.attempt(f"{scribe(controller, 1, 0)}; status=$?; rm /run/ledger*; "
-                                      "exit $status")
-    assert not status or "sector" in output, output
-    return not status
-
-
-def write_all(controller):
-    count = int(controller["namespaces/1/size_bytes"]) >> 16
-    controller.load(f"--sequential --verify --read-percent 0 --size 64k --count {count}")
-
-
-def soil(lab, *devices):
-    lab.host.run("; ".join(f"yes | dd of={device} bs=1M count=2 iflag=fullblock oflag=direct "
-                           "status=none" for device in devices))
 
 
 def test_a_uuid_gives_a_complete_controller(lab, ctl):
     soil(lab, *SMALL[:2])
     lab.expect("cannot get its target", PROBE_FAILED)
-    assert ctl(f"profile create db --type latency size=1M {SMALL[0]} {SMALL[1]} queues=2 "
-               "model=Gold latency_target_us=900 latency_tail_percentile=99.9 "
+    assert ctl(f"profile create db --type latency size=1M {SMALL[0]} {SMALL[1]} queues=2 --force "
+               "wipe=close model=Gold latency_target_us=900 latency_tail_percentile=99.9 "
                "iops_rate=7k") == "ssd0/db"
-    assert "LOSES ITS DISK through whatever ends the guest's QEMU" in ctl.remarks()
+    assert "loses its disk through whatever ends the guest's QEMU" in ctl.remarks()
     pool = Folder(lab.host, "/sys/class/lpns/ssd0")
     profile = Profile(pool, "db")
     assert (profile.type["name"], profile.type["device_api"]) == ("db", "vfio-pci")
@@ -79,7 +39,7 @@ def test_a_uuid_gives_a_complete_controller(lab, ctl):
     profile.create()
     assert profile.available() == 0
     lab.refused(f"{profile.type.path}/create", UUID, "ENOSPC", "has no instance left")
-    ctl(f"profile extend db {SMALL[2]}")
+    ctl(f"profile extend db {SMALL[2]} --force")
     ctl(f"controller remove {controller.uuid}")
     assert profile.available() == 2
     assert pool["mdev_supported_types/lpns-latency/available_instances"] == "256"
@@ -92,8 +52,8 @@ def test_a_disk_is_wiped_when_its_profile_says(lab, disks):
         soil(lab, *devices)
     else:
         Flash(lab).assemble()
-    closing = add(lab.pool, f"closing throughput size=1M {devices[0]}")
-    lasting = add(lab.pool, f"lasting throughput size=1M wipe=remove {devices[1]}")
+    closing = add(lab.pool, f"closing throughput size=1M wipe=close force {devices[0]}")
+    lasting = add(lab.pool, f"lasting throughput size=1M wipe=remove force {devices[1]}")
 
     for profile in closing, lasting:
         controller = profile.create(UUID)
@@ -117,13 +77,13 @@ def test_available_instances_of_volumes_is_what_can_be_created(lab):
     for left in reversed(range(promised)):
         last = small.create()
         assert small.available() == left
-    lab.refused(f"{small.type.path}/create", UUID, "ENOSPC", "can have at most")
+    lab.refused(f"{small.type.path}/create", UUID, "ENOSPC", "has no instance left")
     last.remove()
     assert (small.available(), large.available()) == (1, 0)
 
 
 def test_a_wipe_goes_through_the_throttle_and_the_next_user_waits_for_it(lab):
-    profile = add(lab.pool, f"p throughput size=2M {SMALL[0]}")
+    profile = add(lab.pool, f"p throughput size=2M wipe=close force {SMALL[0]}")
     controller = profile.create()
     job = lab.start_busy(controller, "--read-percent 0 --verify")
     job.kill("STOP")
@@ -147,9 +107,9 @@ def test_a_wipe_goes_through_the_throttle_and_the_next_user_waits_for_it(lab):
 def test_a_power_cut_in_a_wipe_exposes_nothing(lab, devices, disks):
     """The SSD's contents are put back to what they were at the cut, and lpns starts afresh."""
     flash = Flash(lab)
-    words = "p throughput size=4M "
+    words = "p throughput size=4M wipe=close "
     if disks == "device":
-        words += devices.mapped("dm-delay", f"delay {flash.units[0]} 0 0", 8192)
+        words += devices.mapped("dm-delay", f"delay {flash.units[0]} 0 0", 8200)
     if disks == "volume":
         flash.assemble()
     controller = add(lab.pool, words).create(UUID)
@@ -200,8 +160,8 @@ def test_with_wipe_remove_a_volume_outlives_a_crash_for_its_own_uuid_alone(lab):
 def test_a_device_that_cannot_be_wiped_goes_to_nobody(lab, devices):
     lab.expect(*FAILING, "cannot wipe", NOT_ISOLATED)
     broken = devices.mapped("", f"linear {SMALL[0]} 0", 4096)
-    devices.retable(broken, f"0 2048 linear {SMALL[0]} 0\n2048 2048 error")
-    profile = add(lab.pool, f"p throughput size=2M {broken}")
+    devices.retable(broken, bad_range(SMALL[0], 4096, 2048, 8))
+    profile = add(lab.pool, f"p throughput size=2M force {broken}")
     wait_until(lambda: profile.available() == 0, "the wipe to fail")
     assert int(profile["unwiped_bytes"])
     devices.retable(broken, f"0 4096 linear {SMALL[0]} 0")
@@ -231,10 +191,14 @@ def test_bad_profiles_are_refused_and_wipe_nothing(lab, ctl):
     lab.refused(path, f"p fast size=1M {SMALL[0]}", "EINVAL", "add_profile expects")
     lab.refused(path, f"p latency size=1M wipe=never {SMALL[0]}", "EINVAL", "add_profile expects")
     lab.refused(path, f"p latency size=1000 {SMALL[0]}", "EINVAL", "multiple of 4K")
-    lab.refused(path, f"p latency size=3M {LARGE[0]} {SMALL[0]}", "ENOSPC", "use a larger device")
-    lab.refused(path, f"p latency size=1M {SMALL[0]} {DISK_MULTIPATH}", "EXDEV", "pool's SSD")
+    lab.refused(path, f"p latency size=3M force {LARGE[0]} {SMALL[0]}", "ENOSPC", "a larger device")
+    lab.refused(path, f"p latency size=1M force {SMALL[0]} {DISK_MULTIPATH}", "EXDEV", "pool's SSD")
+    lab.refused(path, f"p latency size=1M {SMALL[0]}", "EEXIST", "holds data that the profile")
+    assert "holds data" in ctl.fails(f"profile create p --type latency size=1M {SMALL[0]}")
+    assert "one device" in ctl.fails(f"profile create p --type latency size=1M --force {SMALL[0]} "
+                                     f"{SMALL[0]}")
     assert "latency target" in ctl.fails(
-        f"profile create p --type throughput size=1M latency_target_us=9 {SMALL[0]}")
+        f"profile create p --type throughput size=1M latency_target_us=9 --force {SMALL[0]}")
     lab.warnings()
     assert "no UPI units" in ctl.fails("profile create p --type latency size=1M")
     lab.host.run(f"mkswap {SMALL[1]}")
@@ -246,7 +210,7 @@ def test_bad_profiles_are_refused_and_wipe_nothing(lab, ctl):
 
     ctl(f"profile create p --type latency size=1M --force {SMALL[1]}")
     controller = Profile(lab.pool, "p").create()
-    lab.refused(path, f"q latency size=1M {SMALL[0]}", "EBUSY", "would destroy the 1 controllers")
+    lab.refused(path, f"q latency size=1M force {SMALL[0]}", "EBUSY", "would destroy the 1 contr")
     lab.refused(f"{lab.pool.path}/remove_profile", "p", "EBUSY", "would destroy")
     lab.refused(f"{controller.path}/add_namespace", SMALL[0], "EPERM", "just the profile's disk")
     lab.refused(f"{controller.path}/remove_namespace", 1, "EPERM", "just the profile's disk")
@@ -281,7 +245,7 @@ def test_profiles_are_saved_and_their_controllers_are_not(lab, ctl):
 
 def test_the_types_follow_a_multipath_ssd_and_leave_with_it(lab):
     pool = Pool(lab.host, "ssd1", DISK_MULTIPATH)
-    profile = add(pool, f"p throughput size=1M {DISK_MULTIPATH}")
+    profile = add(pool, f"p throughput size=1M wipe=close force {DISK_MULTIPATH}")
     function = f"/sys/bus/pci/devices/{profile['pci_address']}"
     assert lab.host.read(f"{function}/nvme/nvme1/serial").strip() == "ssd1"
     controller = profile.create()

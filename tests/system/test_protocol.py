@@ -6,12 +6,13 @@ import subprocess
 import pytest
 
 from emu.kernel import TOP
-from lab import DISK_4K, DISK_FAULTY, DISK_SLOW, LARGE, SMALL
+from lab import DISK_4K, DISK_FAULTY, DISK_SLOW, DISKS_TO_FORMAT, LARGE, SMALL
 
 PROGRAM = TOP / "build/lpns-protocol"
 NAMES = subprocess.run([PROGRAM, "--list"], check=True, capture_output=True, text=True).stdout
 PIN_LIMIT = "pinning_stops_at_the_limit"
 SHORTAGE = "a_shortage_of_memory_only_delays_pinning"
+DEGRADED = "degraded_storage_is_shown_as_write_protected"
 CDEV = [name for name in NAMES.split() if name.startswith("cdev_")]
 MIGRATION = [name for name in NAMES.split() if name.startswith("migration_")]
 
@@ -22,8 +23,8 @@ def run(lab, name):
     lab.host.run(f"{PROGRAM} {name} {controller.uuid} {SMALL[1]}", 300)
 
 
-@pytest.mark.parametrize("name",
-                         sorted({*NAMES.split()} - {PIN_LIMIT, SHORTAGE, *CDEV, *MIGRATION}))
+@pytest.mark.parametrize(
+    "name", sorted({*NAMES.split()} - {PIN_LIMIT, SHORTAGE, DEGRADED, *CDEV, *MIGRATION}))
 def test_protocol(lab, name):
     if name.startswith("media_errors"):
         lab.expect(lab.host.kernel_name(DISK_FAULTY))
@@ -33,7 +34,8 @@ def test_protocol(lab, name):
 
 
 def run_on_a_small_disk(lab, name):
-    lab.host.run(f"{PROGRAM} {name} {lab.pool.create('throughput', SMALL[0]).uuid} {SMALL[1]}", 300)
+    controller = lab.pool.create("throughput", SMALL[0])
+    lab.host.run(f"{PROGRAM} {name} {controller.uuid} {DISKS_TO_FORMAT[0]}", 300)
 
 
 @pytest.mark.parametrize("name", [name for name in MIGRATION if "_in_pre_copy" not in name and

@@ -151,7 +151,8 @@ def test_omega_grows_under_a_loose_target_and_an_impossible_one_is_reported(lab)
 
     victim["latency_target_us"] = 1
     wait_until(lambda: "cannot get its target" in lab.host.run("dmesg"), "the report")
-    assert victim["latency_target_state"] == "unmeetable" and victim.stat("target_misses")
+    assert victim["latency_target_state"] == "unmeetable"
+    wait_until(lambda: victim.stat("target_misses"), "the end of a period")
     lines = lab.warnings()
     assert len(lines) == 1 and re.search(f"{victim.uuid} cannot get its target of 1 us", lines[0])
 

@@ -218,6 +218,8 @@ def test_without_a_unit_the_rest_is_served_and_a_new_unit_takes_writes(lab):
     assert readable(controller) >= homes.index(gone) // 4 > 0
     write = controller.start_load("--read-percent 0 --count 1")
     assert write.wait() == 1 and f"status {WRITE_PROTECTED}" in write.output()
+    lab.host.run(f"{TOP}/build/lpns-protocol degraded_storage_is_shown_as_write_protected "
+                 f"{controller.uuid} -")
     assert "lacks a unit" in lab.host.attempt(f"{CTL} save -")[1]
     controller["remove_namespace"] = 1
     lab.pool["upi/disassemble"] = 1

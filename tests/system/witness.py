@@ -9,6 +9,7 @@ from emu.host import x86_qemu
 from emu.kernel import TOP, Kernel
 from emu.monitor import Monitor
 from emu.shell import wait_until
+from emu.sysfs import CTL
 
 MEMORY_MIB = 128
 TROUBLE = re.compile("FAILED|nvme.*(timeout|reset|error)|panic|WARNING|BUG")
@@ -57,7 +58,7 @@ class Witness:
             "-kernel", str(image), "-initrd", str(initramfs), "-append", command_line,
             "-serial", f"file:{self.console}", "-mon", "qmp,mode=control",
             "-chardev", f"{host.guest_chardev('qmp', slot)},id=qmp",
-            "-device", f"vfio-pci,sysfsdev={controller.path},enable-migration=on",
+            *host.run(f"{CTL} controller qemu {controller.uuid}").split(),
             *["-incoming", "defer"] * incoming]))
         self._monitor = Monitor(host.connect(f"qmp{slot}"))
         self.qmp = self._monitor.execute
