@@ -30,7 +30,7 @@ objects = $(addprefix build/obj/,$(subst .c,.o,$(wildcard $(addsuffix /*.c,$(1))
 
 .PHONY: all module tools test-tools demo check mixes test test-kernels test-parallel test-newest test-iommufd \
 	test-kcsan cross-arm64 build-oldest test-arm64 test-cloud test-install power-cuts \
-	migrations rogue allocations soak soak-debug soak-kcsan coverage bench lint docs clean
+	migrations interruptions rogue allocations soak soak-debug soak-kcsan coverage bench lint docs clean
 all: module tools
 
 module:
@@ -164,6 +164,8 @@ power-cuts:
 	$(call long,LPNS_POWER_CUTS=600,power_cuts and 6.12)
 migrations:
 	$(call long,LPNS_MIGRATIONS=20,test_migration_guest and 6.12 and not mixed)
+interruptions:
+	$(call long,LPNS_INTERRUPTION_SEEDS=40,test_interruptions and 6.12)
 rogue:
 	$(call long,LPNS_ROGUE_OPERATIONS=1000000,malformed and debug)
 allocations:

@@ -43,13 +43,13 @@ def boot(cloud, uuid, guest=ANN):
     return int(re.search(r"found data in (\d+)", said(cloud.host, CONSOLE))[1])
 
 
-def start(cloud, uuid, guest):
+def start(cloud, uuid, guest, more=""):
     kernel, initramfs, command_line = boot_files(cloud.host)
     cloud.write("/run/bare.xml", f"""<domain type='kvm'>
         <name>guest</name><uuid>{guest}</uuid><memory unit='MiB'>{MEMORY_MIB}</memory>
         <vcpu cpuset='{cloud.host.guest_cpus()}'>1</vcpu><cpu mode='host-passthrough'/>
         <os><type machine='q35'>hvm</type><kernel>{kernel}</kernel><initrd>{initramfs}</initrd>
-        <cmdline>{command_line}</cmdline></os><features><acpi/></features><devices>
+        <cmdline>{command_line} {more}</cmdline></os><features><acpi/></features><devices>
         <serial type='file'><source path='/run/console' append='on'/></serial>
         <controller type='usb' model='none'/><memballoon model='none'/></devices></domain>""")
     cloud.run(f"rm -f /run/console; {CTL} controller libvirt {uuid} --domain /run/bare.xml "
@@ -149,8 +149,10 @@ def test_a_guest_keeps_its_data_until_another_gets_its_device(hosts, cloud):
     assert boot(cloud, UUID) > 0
     cloud.run("virsh save guest /run/saved; virsh restore /run/saved; rm /run/saved")
     wait_for_verification(cloud.host, CONSOLE)
-    cloud.run("virsh shutdown guest")
-    wait_until(lambda: not cloud.run("virsh list --name"), "the guest to power off", 120)
+    cloud.run("virsh destroy guest")
+    start(cloud, UUID, ANN, "witness_once=1").finish(300)
+    wait_until(lambda: not cloud.run("virsh list --name"), "the guest to power off", 300)
+    assert "Power down" in said(cloud.host, CONSOLE)
 
     kept = machine.disk()
     argument = cloud.run(f"{CTL} controller qemu {UUID} 2>/dev/null")

@@ -2,7 +2,8 @@
 /*
  * lpns-witness is process 1 of a guest that has nothing else, since a guest that mounts a shared
  * folder cannot migrate. It says on the console what it found on its disk, and then writes, zeroes
- * and verifies for ever. It says "verified" each time that it has read all of the disk.
+ * and verifies for ever. It says "verified" each time that it has read all of the disk. With
+ * witness_once=1 on the kernel's command line, it then powers the guest off.
  */
 #include <err.h>
 #include <fcntl.h>
@@ -14,6 +15,7 @@
 #include <string.h>
 #include <sys/ioctl.h>
 #include <sys/mount.h>
+#include <sys/reboot.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -78,6 +80,8 @@ static void *work(void *number)
 			check_run(buffer, block, RUN_BLOCKS);
 		if (pthread_barrier_wait(&pass_done))
 			printf("verified %u\n", pass);
+		if (pass > 1 && getenv("witness_once"))
+			reboot(RB_POWER_OFF);
 		usleep(random_next(&seed) % REST_US);
 		for (int i = 0; i < CHANGES_A_PASS; i++) {
 			__u64 block = first + random_next(&seed) % (nr - 1);
