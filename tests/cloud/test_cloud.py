@@ -165,11 +165,9 @@ def test_a_guest_keeps_its_data_until_another_gets_its_device(hosts, cloud):
     assert machine.disk() == kept and boot(machine.cloud, UUID) > 0
     machine.cloud.run("virsh destroy guest")
 
-    # A neighbour's writes use up the limit, so that the wipe for the next guest has to wait.
+    # The wipe for the next guest takes half a minute.
     lab = machine.lab
-    Ctl(lab)("pool set ssd0 throttle=off write_iops=1")
-    lab.start_busy(Ctl(lab).controller(f"{SMALL[0]} --type throughput"),
-                   "--read-percent 0 --depth 32")
+    machine.flash.device.write_us = 60000
     start(machine.cloud, UUID, BOB)
     wait_until(lambda: Ctl(lab).json("profile show db")["unwiped_bytes"], "the wipe", 240)
     machine = machine.cut_power(hosts)

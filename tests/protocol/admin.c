@@ -262,4 +262,5 @@ TEST(degraded_storage_is_shown_as_write_protected)
 	const struct nvme_id_ns *id = ctrl_identify(&f->ctrl, NVME_IDENTIFY_CNS_NS, NS_PLAIN);
 
 	CHECK(id->nsattr & NVME_NS_NSATTR_WRITE_PROTECTED);
+	CHECK_EQ(io(f, transfer(f, nvme_cmd_write, NS_PLAIN, 0, 4096)), NVME_SC_NS_WRITE_PROTECTED);
 }

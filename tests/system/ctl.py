@@ -29,7 +29,7 @@ class Ctl:
         return Controller(self.host, self(f"controller create {arguments}"))
 
     def blank(self, *devices):
-        self.host.run("; ".join(f"blkdiscard -qfz {device}" for device in devices))
+        self.host.run("; ".join(f"blkdiscard -fz {device} 2>/dev/null" for device in devices))
 
     def findings(self):
         """What doctor asks to have fixed, by the name of the check."""

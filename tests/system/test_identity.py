@@ -49,6 +49,8 @@ def test_an_ssd_that_goes_and_comes_back_keeps_its_names_and_its_pool(lab, ctl):
 
     lab.host.write("/sys/class/nvme/nvme1/device/remove", 1)
     ctl("save /run/lpns.conf")
+    # Nothing shows any longer that the guest's block size is the device's own.
+    saved = saved.replace("1 = /dev/disk/by-id/lasting", "1 = /dev/disk/by-id/lasting block=512")
     assert lab.host.read("/run/lpns.conf") == saved == ctl("save -")
     assert re.search(r"^ssd0 +\S+ +gone ", ctl("pool list"), re.M)
     assert "has not come back" in ctl.fails("reconnect")

@@ -160,7 +160,8 @@ def test_a_larger_thin_disk_gets_only_the_data_and_its_guest_keeps_its_queues(la
     lab.host.run("cmp -i 1M -n 2M /dev/zero /dev/vg/thin")
     mapped_sectors = int(lab.host.run("dmsetup status vg-thin").split()[3])
     assert mapped_sectors == ((1 << 20) + (64 << 10)) // 512
-    assert "a command can wait 4092 s" in lab.host.run("dmesg")
+    # The guest has four queues of 31 commands, each of up to a MiB.
+    assert "a command can wait 124 s" in lab.host.run("dmesg")
 
 
 def test_without_migrate_disks_the_destination_must_have_the_same_disk(lab):

@@ -20,6 +20,10 @@ def link(lab, **devices):
     lab.host.run("; ".join(f"ln -s {device} {LINKS}/{name}" for name, device in devices.items()))
 
 
+def without_ids(conf):
+    return re.sub(r" id=\S+", "", conf)
+
+
 def test_a_boot_with_disks_missing_sets_up_the_rest_and_forgets_nothing(lab, ctl):
     flash = Flash(lab, chips=2)
     lab.host.run(f"mkdir -p {LINKS}")
@@ -32,8 +36,9 @@ def test_a_boot_with_disks_missing_sets_up_the_rest_and_forgets_nothing(lab, ctl
     whole, partial, on_volume, elsewhere = (
         ctl.controller(f"{arguments} --type throughput") for arguments in (
             SMALL[0], f"{SMALL[1]} {SMALL[2]}", "upi:v", f"{DISK_MULTIPATH} qos_set=far weight=5"))
-    ctl("save /run/lpns.conf")
-    saved = lab.host.read("/run/lpns.conf")
+    # By their identities, the devices would be found without their links.
+    saved = without_ids(ctl("save -"))
+    lab.host.write("/run/lpns.conf", saved)
 
     lab.unload()
     load_module(lab.host)
@@ -46,7 +51,7 @@ def test_a_boot_with_disks_missing_sets_up_the_rest_and_forgets_nothing(lab, ctl
     assert {ns["name"] for ns in ctl.json("namespace list")} == {
         f"{whole.uuid}/1", f"{partial.uuid}/2"}
     assert whole.load("--count 1")["commands"] == 1 and "ssd0/v" in ctl.findings()["missing"]
-    assert sorted(ctl("save -").split("\n\n")) == sorted(saved.split("\n\n"))
+    assert sorted(without_ids(ctl("save -")).split("\n\n")) == sorted(saved.split("\n\n"))
     assert "keeping these" in ctl.remarks()
 
     # Trying again neither undoes a change nor brings back what has been removed.
@@ -103,6 +108,7 @@ def test_joining_a_qos_set_changes_nothing_for_its_other_controllers(lab, ctl):
 
 
 def test_each_controller_has_its_own_limits_back_after_a_qos_set(lab, ctl):
+    ctl(f"pool create ssd0 {DISK}")
     first, second = (ctl.controller(f"--type throughput iops_rate={rate} weight={rate}")
                      for rate in (100, 200))
     ctl(f"qos create both {first.uuid} {second.uuid} iops_rate=5k")

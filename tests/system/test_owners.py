@@ -184,7 +184,7 @@ def test_only_a_device_that_still_belongs_to_the_profile_is_wiped(lab, ctl):
     # This one is not removed, but is given a file system while lpns is away.
     wait_until(lambda: ctl.json("profile show p")["unwiped_bytes"] == 0, "the check")
     lab.restart(f"mkfs.ext4 -qF -E nodiscard {flash.units[3]}")
-    assert "has been written to since" in ctl.fails("apply /run/lpns.conf --keep-going")
+    assert f"{lab.host.kernel_name(flash.units[3])} holds ext4" in ctl.fails("apply /run/lpns.conf --keep-going")
     lab.unload()
     assert flash.image.read_bytes()[:6 << 20] == before
     assert "ext4" in lab.host.run(f"blkid -p {flash.units[3]}")

@@ -142,6 +142,7 @@ def test_the_wait_for_a_poller_counts_as_latency(lab):
     lab.pool["poll_cpus"] = "1"
     controller = lab.pool.create("latency", LARGE[0])
     job = lab.start_busy(controller, "--rate 10 --depth 4")
+    lab.host.run(f"taskset -ap -c 0 {job.pid}")
     lab.host.run("taskset -c 1 chrt -f 1 perl -e '$end = time + 2; 1 while time < $end'")
     lab.stop(job)
     # The poller may lose its CPU between reading the clock and fetching, and then blames the SSD.

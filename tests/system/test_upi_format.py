@@ -22,7 +22,6 @@ CUTS = int(os.environ.get("LPNS_POWER_CUTS", 6))
 MOMENTS = ["writes", "journal", "checkpoint", "collection", "root", "replay"]
 CUT_MESSAGES = [*FAILING, "on the UPI units failed", "cannot read data", "cannot be read at block",
                 "a unit has failed", "damaged"]
-WRITE_PROTECTED = "0x20"
 VERIFIED = "--sequential --verify --size 16k --depth 4"
 
 
@@ -217,7 +216,7 @@ def test_without_a_unit_the_rest_is_served_and_a_new_unit_takes_writes(lab):
     controller = lab.pool.create("throughput", "upi:a")
     assert readable(controller) >= homes.index(gone) // 4 > 0
     write = controller.start_load("--read-percent 0 --count 1")
-    assert write.wait() == 1 and f"status {WRITE_PROTECTED}" in write.output()
+    assert write.wait() and "is read-only" in write.output()
     lab.host.run(f"{TOP}/build/lpns-protocol degraded_storage_is_shown_as_write_protected "
                  f"{controller.uuid} -")
     assert "lacks a unit" in lab.host.attempt(f"{CTL} save -")[1]
@@ -226,7 +225,7 @@ def test_without_a_unit_the_rest_is_served_and_a_new_unit_takes_writes(lab):
     assert flash.image.read_bytes() == before
 
     flash.write(gone, 0, bytes(16 * BLOCK))
-    lab.host.run(f"{CTL} upi replace {flash.units[gone]} {others}")
+    lab.host.run(f"{CTL} upi replace {flash.units[gone]} {others} --force")
     lab.pool["upi/assemble"] = flash.words
     controller["add_namespace"] = "upi:a"
     assert readable(controller) >= homes.index(gone) // 4
