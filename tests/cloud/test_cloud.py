@@ -165,9 +165,11 @@ def test_a_guest_keeps_its_data_until_another_gets_its_device(hosts, cloud):
     assert machine.disk() == kept and boot(machine.cloud, UUID) > 0
     machine.cloud.run("virsh destroy guest")
 
-    # The wipe for the next guest takes half a minute.
+    # A latency tenant's writes use up the limit, so that the wipe for the next guest has to wait.
     lab = machine.lab
-    machine.flash.device.write_us = 60000
+    Ctl(lab)("pool set ssd0 throttle=off write_iops=1")
+    lab.start_busy(Ctl(lab).controller(f"{SMALL[0]} --type latency"),
+                   "--read-percent 0 --depth 32")
     start(machine.cloud, UUID, BOB)
     wait_until(lambda: Ctl(lab).json("profile show db")["unwiped_bytes"], "the wipe", 240)
     machine = machine.cut_power(hosts)

@@ -128,7 +128,7 @@ def test_with_wipe_remove_only_the_removal_of_the_controller_wipes(lab, disks):
 
 
 @STOCK
-def test_a_power_cut_under_a_guest_or_in_a_wipe_gives_nobody_wrong_data(lab):
+def test_a_power_cut_under_a_guest_or_in_a_wipe_gives_nobody_wrong_data(lab, ctl):
     host = Host(lab, "devices")
     write(host.profile.create(SECOND), BOB)
     controller = host.profile.create(FIRST)
@@ -140,16 +140,17 @@ def test_a_power_cut_under_a_guest_or_in_a_wipe_gives_nobody_wrong_data(lab):
     host.reboot(under_the_guest)
     assert finds_its_data(host.profile.create(FIRST), ANN)
 
-    # A neighbour's writes use up the limit, so that the wipe has to wait.
+    # A latency tenant's writes use up the limit, so that the wipe has to wait.
     pool = Folder(lab.host, "/sys/class/lpns/ssd0")
-    other = host.profile.create(SECOND)
-    other["owner"] = BOB
     pool["throttle"], pool["limits/write_iops"] = "off", 1
-    writer = lab.start_busy(other, "--read-percent 0 --depth 16")
+    writer = lab.start_busy(ctl.controller(f"{SMALL[0]} --type latency --keep"),
+                            "--read-percent 0 --depth 16")
     controller["owner"] = CAT
     waiting = controller.start_load("--count 1")
     wait_until(lambda: int(host.profile["unwiped_bytes"]), "the wipe to begin")
     in_the_wipe = host.flash.image.read_bytes()
+    assert in_the_wipe != under_the_guest
+    assert all(any(in_the_wipe[start:start + 4096]) for start in (0, 2 << 20))
     for job in waiting, writer:
         job.kill()
         job.wait()
@@ -184,7 +185,8 @@ def test_only_a_device_that_still_belongs_to_the_profile_is_wiped(lab, ctl):
     # This one is not removed, but is given a file system while lpns is away.
     wait_until(lambda: ctl.json("profile show p")["unwiped_bytes"] == 0, "the check")
     lab.restart(f"mkfs.ext4 -qF -E nodiscard {flash.units[3]}")
-    assert f"{lab.host.kernel_name(flash.units[3])} holds ext4" in ctl.fails("apply /run/lpns.conf --keep-going")
+    said = ctl.fails("apply /run/lpns.conf --keep-going")
+    assert f"{lab.host.kernel_name(flash.units[3])} holds ext4" in said
     lab.unload()
     assert flash.image.read_bytes()[:6 << 20] == before
     assert "ext4" in lab.host.run(f"blkid -p {flash.units[3]}")
