@@ -81,8 +81,8 @@ static int take_place(struct lpns_tenant *tenant, struct lpns_profile *profile,
 }
 
 /*
- * A controller may be without a disk for each one that is kept or missing. The latter lets a manager
- * start all the controllers that it had, which Nova must do before it serves any guest.
+ * A controller may be without a disk for each one that is kept or missing. The latter lets a
+ * manager start all the controllers that it had, which Nova must do before it serves any guest.
  */
 static int lpns_instance_take_disk(struct lpns_tenant *tenant)
 {
@@ -241,7 +241,9 @@ void lpns_instance_close(struct lpns_tenant *tenant)
 	mutex_unlock(&profile->profiles->disk_lock);
 }
 
-/* Give up the data that @profile keeps for the guest, or with wipe=remove the controller, @owner. */
+/*
+ * Give up the data that @profile keeps for the guest, or with wipe=remove the controller, @owner.
+ */
 int lpns_instances_wipe_owner(struct lpns_profile *profile, const uuid_t *owner)
 {
 	int nr;

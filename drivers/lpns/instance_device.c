@@ -41,7 +41,8 @@ static struct lpns_profile_device *lpns_device_find_empty(struct lpns_profile *p
 
 	spin_lock(&profile->profiles->lock);
 	list_for_each_entry(device, &profile->devices, node)
-		if (!device->user && lpns_device_is_usable(device) && lpns_device_is_empty(device) &&
+		if (!device->user && lpns_device_is_usable(device) &&
+		    lpns_device_is_empty(device) &&
 		    (!best || device->unwiped_bytes < best->unwiped_bytes))
 			best = device;
 	spin_unlock(&profile->profiles->lock);

@@ -4,8 +4,8 @@
  * it anew, which takes no time since a new volume maps nothing. Its name says whose it is; see
  * <lpns/profile_format.h>.
  *
- * With wipe=owner, a controller that has had no guest yet holds an empty volume that is named as for
- * wipe=close. That only reserves the space.
+ * With wipe=owner, a controller that has had no guest yet holds an empty volume that is named as
+ * for wipe=close. That only reserves the space.
  */
 #include <linux/siphash.h>
 
@@ -52,7 +52,8 @@ static void lpns_name_after_owner(char *name, const struct lpns_ownership *owner
 }
 
 /* The key is no secret, and must never change. */
-static struct lpns_ownership lpns_ownership_on(const struct lpns_tenant *tenant, const uuid_t *owner)
+static struct lpns_ownership lpns_ownership_on(const struct lpns_tenant *tenant,
+					       const uuid_t *owner)
 {
 	static const siphash_key_t key;
 	__le64 hash = cpu_to_le64(siphash(dev_name(tenant->dev), UUID_STRING_LEN, &key));
@@ -176,7 +177,8 @@ static int lpns_volume_attach(struct lpns_tenant *tenant)
 
 /* Let the volume @name, whose name says @ownership, say that @controller's hash had it last. */
 static int lpns_volume_reassign(struct lpns_placement *upi, const char *name,
-				struct lpns_ownership ownership, const u8 *controller, char *new_name)
+				struct lpns_ownership ownership, const u8 *controller,
+				char *new_name)
 {
 	memcpy(ownership.controller, controller, sizeof(ownership.controller));
 	lpns_name_after_owner(new_name, &ownership);

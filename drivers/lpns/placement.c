@@ -201,8 +201,8 @@ bool lpns_placement_has(struct lpns_placement *upi, const char *name)
 }
 
 /*
- * Copy the @name of the first volume whose ID is at least *@id, and move *@id past it. Returns false
- * if there is none.
+ * Copy the @name of the first volume whose ID is at least *@id, and move *@id past it. Returns
+ * false if there is none.
  */
 bool lpns_placement_next(struct lpns_placement *upi, u32 *id, char name[LPNS_NAME_MAX + 1])
 {
@@ -219,8 +219,8 @@ bool lpns_placement_next(struct lpns_placement *upi, u32 *id, char name[LPNS_NAM
 }
 
 /*
- * Add the empty volume @name in place of the volume @old, if there is one, with no chance for anyone
- * else to take its space.
+ * Add the empty volume @name in place of the volume @old, if there is one, with no chance for
+ * anyone else to take its space.
  */
 int lpns_placement_replace(struct lpns_placement *upi, const char *old, const char *name, u64 bytes)
 {

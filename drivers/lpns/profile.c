@@ -183,8 +183,8 @@ static struct lpns_profile_device *lpns_profile_find_foreign(struct lpns_profile
 }
 
 /*
- * Give @profile one more device, or say what becomes of a foreign one that it has. With @check, only
- * find out whether that would work. Controllers may exist meanwhile.
+ * Give @profile one more device, or say what becomes of a foreign one that it has. With @check,
+ * only find out whether that would work. Controllers may exist meanwhile.
  */
 int lpns_profile_add_device(struct lpns_profile *profile, const char *path,
 			    const struct lpns_takeover *takeover, bool check)

@@ -105,7 +105,9 @@ void lpns_profile_device_disown(struct lpns_profile_device *device)
 	vfree(zeroes);
 }
 
-/* Returns 1 if @device has a superblock, with its disk's size set by that; 0 if not; or an errno. */
+/*
+ * Returns 1 if @device has a superblock, with its disk's size set by that; 0 if not; or an errno.
+ */
 static int lpns_device_find_super(struct lpns_profile_device *device,
 				  struct lpns_device_sample *sample)
 {

@@ -26,8 +26,8 @@ extern const char * const lpns_wipe_names[LPNS_NR_WIPES];
 
 /* What a profile knows of the data on one of its devices. */
 enum lpns_device_contents {
-	LPNS_CONTENTS_UNCHECKED,	/* there is no superblock; the wiper sees if all is zeroes */
-	LPNS_CONTENTS_FOREIGN,		/* it is not; only the operator can say what becomes of it */
+	LPNS_CONTENTS_UNCHECKED,	/* no superblock; the wiper sees if all is zeroes */
+	LPNS_CONTENTS_FOREIGN,		/* it is not; the operator must say what to do */
 	LPNS_CONTENTS_FREE,		/* it is nobody's; the wiper zeroes it */
 	LPNS_CONTENTS_KEPT,		/* it is a guest's */
 };

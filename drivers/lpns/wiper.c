@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * Zeroes the free block devices of a pool's profiles, as background work at the throttle. No user
- * can open a controller before all of its disk is zeroed. How far that has got is not stored: when a
- * free device is claimed anew, it is wiped from its start.
+ * can open a controller before all of its disk is zeroed. How far that has got is not stored: when
+ * a free device is claimed anew, it is wiped from its start.
  *
  * A device that cannot zero by itself is read first, and written only where it has data, so that a
- * thin volume does not grow. A device without a superblock is only read: it becomes the profile's if
- * it is all zeroes.
+ * thin volume does not grow. A device without a superblock is only read: it becomes the profile's
+ * if it is all zeroes.
  */
 #include <linux/sizes.h>
 #include <linux/vmalloc.h>
@@ -73,8 +73,8 @@ static int lpns_wiper_io(struct lpns_profile_device *device, u64 sector, int byt
 }
 
 /*
- * See to it that the start of @rest is zeroes. Returns how many bytes, or an errno, which is -EEXIST
- * if data has been found on a device that is not the profile's.
+ * See to it that the start of @rest is zeroes. Returns how many bytes, or an errno, which is
+ * -EEXIST if data has been found on a device that is not the profile's.
  */
 static int lpns_wiper_step(struct lpns_profile_device *device, const struct lpns_range *rest,
 			   void *data)
@@ -197,8 +197,9 @@ int lpns_wait_until_wiped(struct lpns_profile_device *device, const char *who)
 				    device->backing.handle.bdev);
 		lpns_wiper_wake(profiles);
 	}
-	if (wait_event_state(profiles->wiped, (ret = progress(device)) <= 0,
-			     (TASK_KILLABLE | TASK_NOLOAD)))
+	wait_event_state(profiles->wiped, (ret = progress(device)) <= 0,
+			 (TASK_KILLABLE | TASK_NOLOAD));
+	if (ret > 0)
 		return -EINTR;
 	if (ret == -EEXIST)
 		return lpns_refuse(ret, "%s: %pg holds data, and nothing says whose; use \"lpnsctl profile extend\" with --owner to keep it, or with --force to wipe it",

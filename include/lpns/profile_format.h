@@ -117,8 +117,10 @@ static inline const char *lpns_profile_super_objects(const struct lpns_profile_s
 		return "belongs to another profile";
 	if (state != LPNS_DISK_FREE && le32_to_cpu(super->wipe) != wipe)
 		return "holds a guest's data from when the profile had another wipe mode";
-	for (i = 0; i < lpns_head_bytes(le64_to_cpu(super->bytes)) / LPNS_PROFILE_BLOCK_BYTES &&
-		    state != LPNS_DISK_IN_USE; i++, head += LPNS_PROFILE_BLOCK_BYTES)
+	if (state == LPNS_DISK_IN_USE)
+		return NULL;
+	for (i = 0; i < lpns_head_bytes(le64_to_cpu(super->bytes)) / LPNS_PROFILE_BLOCK_BYTES;
+	     i++, head += LPNS_PROFILE_BLOCK_BYTES)
 		if (super->head[i] != lpns_profile_crc(head, LPNS_PROFILE_BLOCK_BYTES) &&
 		    (*head || memcmp(head, head + 1, LPNS_PROFILE_BLOCK_BYTES - 1)))
 			return "has been written to since the profile last had it";

@@ -55,7 +55,8 @@ class World:
         self.flash = Flash(lab, chips=CHIPS, chip_mib=1)
         self.disk = lab.host.kernel_name(DISK_FLASH)
         self.numbers = {chip: chip + 1 for chip in range(CHIPS)}
-        lab.after_unload[:CHIPS] = [f"for n in $(seq {CHIPS}); do delpart {DISK_FLASH} $n || :; done"]
+        lab.after_unload[:CHIPS] = [
+            f"for n in $(seq {CHIPS}); do delpart {DISK_FLASH} $n || :; done"]
         # Which controller's or profile's data each chip has, and which guest's data a profile has.
         self.writers, self.owners = {0: "the host"}, {}
         self.flash.write(0, 0, b"the host's file system")

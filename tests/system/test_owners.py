@@ -9,7 +9,7 @@ from emu.kernel import TOP
 from emu.shell import wait_until
 from emu.sysfs import CTL, Controller, Folder, Pool
 from flash import FAILING, Flash
-from lab import DISK, DISK_FLASH, DISK_MULTIPATH, NOT_ISOLATED
+from lab import DISK, DISK_FLASH, DISK_MULTIPATH, NOT_ISOLATED, SMALL
 from profiles import PROBE_FAILED, Profile, add, is_all_zeroes
 
 ANN, BOB, CAT = (f"{letter * 8}-0000-4000-8000-000000000000" for letter in "abc")

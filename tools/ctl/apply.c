@@ -123,7 +123,8 @@ static char *name_on_line(const struct section *section, const struct value *dev
 
 	if (!name)
 		return warnx("%s", why), NULL;
-	return remember_identity(section->name, device, identity_of(name)) ? text("%s", name) : NULL;
+	return remember_identity(section->name, device, identity_of(name)) ? text("%s", name) :
+									     NULL;
 }
 
 static char **unit_names(const struct section *pool)
@@ -169,8 +170,8 @@ static bool make_volume(const struct section *section)
 }
 
 /*
- * The types stay held back until all profiles are complete. A profile begins without its devices, so
- * that one bad device costs one.
+ * The types stay held back until all profiles are complete. A profile begins without its devices,
+ * so that one bad device costs one.
  */
 static bool make_profile(struct section *section)
 {

@@ -28,8 +28,8 @@ const char *libvirt_hostdev(const struct object *controller)
 
 /*
  * Returns the properties of vfio-pci that a migration needs, as KEY=VALUE, as far as this host's
- * QEMU has them. Left to itself, QEMU migrates only on kernels that let lpns report dirty pages. And
- * with multifd it would collect a paused guest's whole disk in the destination's memory.
+ * QEMU has them. Left to itself, QEMU migrates only on kernels that let lpns report dirty pages.
+ * And with multifd it would collect a paused guest's whole disk in the destination's memory.
  */
 static char **migration_properties(const struct request *request)
 {
@@ -163,7 +163,8 @@ static const char *insert_before(const char *xml, const char *tag, const char *m
 static bool print_domain(const struct object *controller, const char *path, const char *properties)
 {
 	size_t bytes;
-	const char *xml = read_file(same(path, "-") ? "/dev/stdin" : path, MAX_DOMAIN_BYTES, &bytes);
+	const char *xml = read_file(same(path, "-") ? "/dev/stdin" : path, MAX_DOMAIN_BYTES,
+				    &bytes);
 
 	if (!xml)
 		return failure("%s: %s", path, strerror(errno));

@@ -119,8 +119,9 @@ bool create_controller(const struct request *request);
 bool create_namespace(const struct request *request);
 bool create_qos_set(const struct request *request);
 /*
- * Returns the kernel's name for each of @paths, where an image gets a loop device and a volume stays
- * as it is. Returns NULL, having printed why, if one has none. The next functions take such names.
+ * Returns the kernel's name for each of @paths, where an image gets a loop device and a volume
+ * stays as it is. Returns NULL, having printed why, if one has none. The next functions take such
+ * names.
  */
 char **names_of(char * const *paths);
 /* Creates a pool on @disk, loading the module if need be, and assembles the @units, if any. */

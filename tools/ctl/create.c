@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The "create" command, for every kind of object. Each function first says how to undo what it makes,
- * so a command that fails or is killed half way leaves nothing behind.
+ * The "create" command, for every kind of object. Each function first says how to undo what it
+ * makes, so a command that fails or is killed half way leaves nothing behind.
  */
 #include <err.h>
 #include <fcntl.h>
@@ -139,7 +139,8 @@ static void look_at_contents(const struct request *request, const char *path, co
 		return;
 	data = options->read_only || request->keep ? NULL : data_on(fd);
 	if (data)
-		warnx("%s holds %s, which the guest gets; for an empty disk, use --wipe", path, data);
+		warnx("%s holds %s, which the guest gets; for an empty disk, use --wipe", path,
+		      data);
 	table_bytes = table_block_bytes(fd);
 	close(fd);
 	if (!table_bytes || table_bytes == block_bytes)
@@ -409,7 +410,8 @@ bool create_namespace(const struct request *request)
 		nsid++;
 	check_ns_options(request, request->words + 1);
 	if (nsid > MAX_NSID)
-		return failure("a controller has at most %d namespaces; remove one first", MAX_NSID);
+		return failure("a controller has at most %d namespaces; remove one first",
+			       MAX_NSID);
 	return give_disks(controller, request, request->words + 1, nsid) &&
 	       report_new(request, find_object(NAMESPACE, text("%s/%u", controller->name, nsid)));
 }

@@ -26,8 +26,8 @@ static void describe_devices(struct section *section, const struct object *objec
 	bool gone = is_gone(lookup(POOL, object->pool));
 
 	for (char **name = split(need(object, file), " "); *name; name++)
-		add_unit(section, describe_device(object->name, *name,
-						  gone || !exists(text(BLOCK_DEVICES "%s", *name))));
+		add_unit(section, describe_device(object->name, *name, gone ||
+						  !exists(text(BLOCK_DEVICES "%s", *name))));
 }
 
 static void describe_profile(struct section *section, const struct object *profile)
@@ -161,8 +161,8 @@ static const struct section *present_user(const struct config *config, const cha
 }
 
 /*
- * The record says itself what is missing. Of a file, that is all that is neither set up nor has been
- * seen to be.
+ * The record says itself what is missing. Of a file, that is all that is neither set up nor has
+ * been seen to be.
  */
 static bool is_kept(const struct config *from, enum progress progress, const char *part)
 {
@@ -174,8 +174,8 @@ static bool has_foundation(const struct config *config, const struct section *se
 	const struct section *pool = find_section(config, POOL, section->pool.text);
 
 	return section->kind == POOL ||
-	       (pool && (pool->units.nr || section->kind == CONTROLLER || section->kind == QOS_SET ||
-			 section->units.nr));
+	       (pool && (pool->units.nr || section->kind == CONTROLLER ||
+			 section->kind == QOS_SET || section->units.nr));
 }
 
 static void keep_units(struct config *config, const struct config *from, struct section *section,
@@ -276,7 +276,9 @@ static void keep_names(struct section *section, struct section *old)
 	}
 }
 
-/* A pool of the file that was never set up must not be taken for another that has its name or SSD. */
+/*
+ * A pool of the file that was never set up must not be taken for another that has its name or SSD.
+ */
 static bool check_pool(struct config *config, const struct section *old)
 {
 	const char *id = identity_on_line(&old->device);

@@ -136,9 +136,9 @@ struct link {
 };
 
 /*
- * Lists the links in order of preference. udev's nvme-<model>_<serial> links come late, because they
- * may not tell an SSD's namespaces apart. The link of a physical volume is named after what a guest
- * has written, and is never used.
+ * Lists the links in order of preference. udev's nvme-<model>_<serial> links come late, because
+ * they may not tell an SSD's namespaces apart. The link of a physical volume is named after what a
+ * guest has written, and is never used.
  */
 static const struct link *all_links(void)
 {
@@ -202,9 +202,9 @@ const char *merging_volume(const char *name)
 
 	if (!starts_with(uuid, "LVM-") || !mapped)
 		return NULL;
-	words = split(output_of((char *[]){ "lvm", "lvs", "--noheadings", "-o",
-					    "lv_attr,lv_full_name", text("/dev/mapper/%s", mapped),
-					    NULL }) ?: "", " \n");
+	words = split(text("lvm lvs --noheadings -o lv_attr,lv_full_name /dev/mapper/%s", mapped),
+		      " ");
+	words = split(trim(text("%s", output_of(words) ?: "")), " ");
 	return count_words(words) == 2 && *words[0] == 'O' ? words[1] : NULL;
 }
 

@@ -233,7 +233,8 @@ static void check_namespaces(struct visit *visit)
 		if (!pool || is_gone(pool) || !name || starts_with(name, LPNS_VOLUME_PREFIX))
 			continue;
 		if (is_gone(ns)) {
-			find(visit, "namespaces", text("the disk of namespace %s has gone", ns->name),
+			find(visit, "namespaces",
+			     text("the disk of namespace %s has gone", ns->name),
 			     "once it is back, run \"lpnsctl reconnect\"");
 			continue;
 		}
@@ -258,7 +259,8 @@ static void check_profiles(struct visit *visit)
 
 		if (*foreign)
 			find(visit, "profiles",
-			     text("profile %s does not know the data on %s", profile->name, foreign),
+			     text("profile %s does not know the data on %s", profile->name,
+				  foreign),
 			     "run \"lpnsctl profile extend\" on that, with --force to wipe it or --owner to keep it for a guest");
 		if (get_number(profile, "missing_devices"))
 			find(visit, "profiles",
@@ -269,7 +271,9 @@ static void check_profiles(struct visit *visit)
 	}
 }
 
-/* Nova does not start its compute service unless each mediated device that is defined does start. */
+/*
+ * Nova does not start its compute service unless each mediated device that is defined does start.
+ */
 static void check_defined_devices(struct visit *visit)
 {
 	for (char **parent = list_folder(MDEVCTL); *parent; parent++) {
@@ -292,7 +296,9 @@ static void check_defined_devices(struct visit *visit)
 	}
 }
 
-/* Returns the sections of @config that @other lacks or has in another form, after those in @names. */
+/*
+ * Returns the sections of @config that @other lacks or has in another form, after those in @names.
+ */
 static const char *differences(const struct config *config, const struct config *other,
 			       const char *names)
 {
@@ -317,7 +323,8 @@ static void spell_alike(struct config *saved, const struct config *now)
 			continue;
 		for_each_device(device, section)
 			for_each_device(other, twin)
-				device->text = same(device->id, other->id) ? other->text : device->text;
+				if (same(device->id, other->id))
+					device->text = other->text;
 		if (section->kind == PROFILE)
 			section->wipe.text = wipe_of(section);
 		section->block_bytes.text = section->block_bytes.text ?: twin->block_bytes.text;
@@ -350,11 +357,13 @@ static void check_saved(struct visit *visit)
 	}
 	spell_alike(&saved, &now);
 	names = differences(&saved, &now, differences(&now, &saved, ""));
-	find(visit, "unsaved",
-	     *names ? text("these differ from " DEFAULT_CONFIG ": %s", join(split(names, "\n"), ", ")) :
-		      "the set-up is saved",
-	     *names ? "\"lpnsctl save\" keeps the changes; \"lpnsctl apply --dry-run\" shows what the file would change" :
-		      NULL);
+	if (*names)
+		find(visit, "unsaved",
+		     text("these differ from %s: %s", DEFAULT_CONFIG,
+			  join(split(names, "\n"), ", ")),
+		     "\"lpnsctl save\" keeps the changes; \"lpnsctl apply --dry-run\" shows what the file would change");
+	else
+		find(visit, "unsaved", "the set-up is saved", NULL);
 }
 
 static void check_limits(struct visit *visit)

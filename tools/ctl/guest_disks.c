@@ -23,9 +23,12 @@ static struct guest_disk **add_claimed(struct guest_disk **end, const struct obj
 {
 	if (is_gone(object->kind == PROFILE ? lookup(POOL, object->pool) : object))
 		return end;
-	for (char **name = split(get(object, file) ?: "", " "); *name; name++)
+	for (char **name = split(get(object, file) ?: "", " "); *name; name++) {
+		struct guest_disk disk = { { text("/dev/%s", *name) }, owner, true };
+
 		if (!starts_with(*name, LPNS_VOLUME_PREFIX))
-			end = add(end, (struct guest_disk){ { text("/dev/%s", *name) }, owner, true });
+			end = add(end, disk);
+	}
 	return end;
 }
 
@@ -48,9 +51,12 @@ static struct guest_disk **add_configured(struct guest_disk **end, const struct 
 
 		for (size_t i = 0; i < section->units.nr; i++)
 			end = add(end, (struct guest_disk){ section->units.each[i], owner });
-		for (u32 i = 0; i < MAX_NSID; i++)
-			end = add(end, (struct guest_disk){ section->namespaces[i], owner,
-							    .shared = section->ns_options[i].shared });
+		for (u32 i = 0; i < MAX_NSID; i++) {
+			struct guest_disk disk = { section->namespaces[i], owner,
+						   .shared = section->ns_options[i].shared };
+
+			end = add(end, disk);
+		}
 	}
 	return end;
 }
@@ -66,10 +72,11 @@ static struct guest_disk **add_defined(struct guest_disk **end, const char *path
 		json_object *attribute = json_object_array_get_idx(attributes, i);
 		json_object *value = json_object_object_get(attribute, "add_namespace");
 		const char *line = json_object_get_string(value) ?: "";
+		struct guest_disk disk = { { split(line, " ")[0] },
+					   user_phrase(CONTROLLER, last_part(path)),
+					   .shared = strstr(line, " shared") };
 
-		end = add(end, (struct guest_disk){ { split(line, " ")[0] },
-						    user_phrase(CONTROLLER, last_part(path)),
-						    .shared = strstr(line, " shared") });
+		end = add(end, disk);
 	}
 	json_object_put(definition);
 	return end;

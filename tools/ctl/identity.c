@@ -85,7 +85,8 @@ static const struct table *table_of(const char *disk)
 /* Only a GPT gives each new partition a new UUID. Otherwise its first sector must do. */
 static const char *partition_word(const char *name)
 {
-	const char *start = word_in(name, "start") ?: "", *number = word_in(name, "partition") ?: "";
+	const char *start = word_in(name, "start") ?: "";
+	const char *number = word_in(name, "partition") ?: "";
 	const struct table *table = table_of(whole_disk(name));
 	blkid_partition partition;
 
@@ -117,7 +118,9 @@ static const char *image_identity(const char *name)
 	return id ? text("%s+%s", id, offset ?: "0") : NULL;
 }
 
-/* A device that was made with plain dmsetup has no UUID, so its name and what it lies on must do. */
+/*
+ * A device that was made with plain dmsetup has no UUID, so its name and what it lies on must do.
+ */
 static const char *mapped_identity(const char *name)
 {
 	char **lower = list_folder(text(BLOCK_DEVICES "%s/slaves", name));
@@ -130,7 +133,9 @@ static const char *mapped_identity(const char *name)
 
 const char *identity_of(const char *name)
 {
-	static const char * const files[] = { "wwid", "device/wwid", "dm/uuid", "md/uuid", "serial" };
+	static const char * const files[] = {
+		"wwid", "device/wwid", "dm/uuid", "md/uuid", "serial"
+	};
 	const char *id = NULL, *part;
 
 	if (!name)
@@ -178,7 +183,8 @@ static const char *device_with(const char *id)
 {
 	const char *found = NULL;
 
-	for (const struct known_device *device = all_known_devices(); device; device = device->next) {
+	for (const struct known_device *device = all_known_devices(); device;
+	     device = device->next) {
 		if (!same(device->id, id))
 			continue;
 		if (found)

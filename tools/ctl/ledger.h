@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * The ledger says, across reboots, whose data is on each disk: that of the controller or profile
- * that lpnsctl has last given it to, or seen it with. lpns stores nothing on a controller's disk, so
- * nothing else could tell. A user is a phrase such as "controller <uuid>", and a disk is known by
- * its identity. The functions that change the ledger do nothing for an identity of NULL.
+ * that lpnsctl has last given it to, or seen it with. lpns stores nothing on a controller's disk,
+ * so nothing else could tell. A user is a phrase such as "controller <uuid>", and a disk is known
+ * by its identity. The functions that change the ledger do nothing for an identity of NULL.
  */
 #ifndef CTL_LEDGER_H
 #define CTL_LEDGER_H

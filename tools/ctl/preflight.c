@@ -72,9 +72,9 @@ static bool claim(struct checker *checker, const char *name, unsigned int line, 
 }
 
 /*
- * Claims the device of the line @device and returns the kernel's name for it. Returns NULL if another
- * line uses it, or if it is not on the SSD of @pool. If it @may_move, a stacked device that is known
- * by its identity can be anywhere.
+ * Claims the device of the line @device and returns the kernel's name for it. Returns NULL if
+ * another line uses it, or if it is not on the SSD of @pool. If it @may_move, a stacked device that
+ * is known by its identity can be anywhere.
  */
 static const char *claim_device(struct checker *checker, const struct section *pool,
 				const struct value *device, bool shared, bool may_move)
@@ -390,7 +390,8 @@ static bool check_namespace(struct checker *checker, const struct section *contr
 		return (options->shared && get_number(owner, "shared")) ||
 		       fails(checker, value->line, "%s is namespace %s already; remove that first",
 			     value->text, owner->name);
-	if (is_device && !check_free(checker, value->text, backing, value->line, options->read_only))
+	if (is_device &&
+	    !check_free(checker, value->text, backing, value->line, options->read_only))
 		return false;
 	why = objection_to_namespace(controller, nsid, backing);
 	return !why || fails(checker, value->line, "%s", why);

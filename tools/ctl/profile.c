@@ -41,8 +41,8 @@ bool add_profile(const struct object *pool, const char *name, const char *type, 
 	}
 	to_undo(text("%s/profiles/%s", pool->path, name), text("%s/remove_profile", pool->path),
 		name);
-	return put(pool, "add_profile", text("%s %s size=%s wipe=%s missing_devices=%zu", name, type,
-					     size, wipe, nr_devices));
+	return put(pool, "add_profile", text("%s %s size=%s wipe=%s missing_devices=%zu", name,
+					     type, size, wipe, nr_devices));
 }
 
 static bool is_listed(const struct object *profile, const char *file, const char *name)
@@ -63,8 +63,8 @@ bool profile_has(const struct object *profile, const struct value *device)
 }
 
 /*
- * A controller's guest can forge a superblock, so one counts only if the ledger agrees. A device that
- * is in use has nothing to show here, and the module refuses it.
+ * A controller's guest can forge a superblock, so one counts only if the ledger agrees. A device
+ * that is in use has nothing to show here, and the module refuses it.
  */
 const char *objection_to(const char *name, const char *profile, const char *size, const char *wipe)
 {
@@ -91,8 +91,8 @@ bool give_device(const struct object *profile, const char *name, const char *tak
 
 /*
  * Returns what to tell the module of the data on the device at @path, whose name goes to *@name; or
- * NULL, having printed why, if the operator has to say. A device that seems empty has been named for
- * wiping, and wiping it is quicker than having the module read all of it.
+ * NULL, having printed why, if the operator has to say. A device that seems empty has been named
+ * for wiping, and wiping it is quicker than having the module read all of it.
  */
 static const char *takeover_of(const struct request *request, const struct object *profile,
 			       const char *path, const char **name)
@@ -109,7 +109,7 @@ static const char *takeover_of(const struct request *request, const struct objec
 	if (request->force)
 		return "force";
 	why = is_listed(profile, "foreign_devices", *name) ? "holds data of no known kind" :
-							     objection_to(*name, profile->name, size, wipe);
+	      objection_to(*name, profile->name, size, wipe);
 	if (why)
 		return warnx("%s %s; add --force to destroy that, or keep it for a guest with \"lpnsctl profile extend --owner\"",
 			     path, why), NULL;

@@ -68,7 +68,8 @@ struct profile_disk *disks_of(const struct object *profile)
 		end = &(*end)->next;
 	}
 	lpns_ownership_set_profile(&ours, last_part(profile->name));
-	for (char **name = list_folder(text(POOLS "/%s/upi/volumes", profile->pool)); *name; name++) {
+	for (char **name = list_folder(text(POOLS "/%s/upi/volumes", profile->pool)); *name;
+	     name++) {
 		if (!lpns_ownership_parse(*name, &theirs) ||
 		    memcmp(ours.profile, theirs.profile, sizeof(ours.profile)))
 			continue;

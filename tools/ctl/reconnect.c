@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * "lpnsctl reconnect". A disk that has gone and come back is a new one to the kernel, and the module
- * still has the old one. So this records what is on such disks as missing, takes it apart, and sets
- * it up again as "apply --missing" does. The record also lets a second run finish the first.
+ * "lpnsctl reconnect". A disk that has gone and come back is a new one to the kernel, and the
+ * module still has the old one. So this records what is on such disks as missing, takes it apart,
+ * and sets it up again as "apply --missing" does. The record also lets a second run finish the
+ * first.
  */
 #include <err.h>
 
@@ -66,8 +67,8 @@ static bool mark_returned(struct config *config)
 	for_each_object(ns, NAMESPACE) {
 		const char *uuid = split(ns->name, "/")[0];
 		struct section *section = find_section(config, CONTROLLER, uuid);
-		struct value *device = section ? &section->namespaces[atoi(last_part(ns->name)) - 1] :
-						 NULL;
+		int nsid = atoi(last_part(ns->name));
+		struct value *device = section ? &section->namespaces[nsid - 1] : NULL;
 
 		if (!is_gone(ns) || is_gone(lookup(POOL, ns->pool)))
 			continue;

@@ -59,13 +59,13 @@ static bool remove_namespace(const struct object *ns, bool force)
 	return put(&controller, "remove_namespace", last_part(ns->name));
 }
 
-static bool remove_volume(const struct object *volume, bool force)
+static bool destroy_volume(const struct object *volume, bool force)
 {
 	const char *name = last_part(volume->name);
 
 	if (get_number(volume, "used_bytes") && !force)
-		return failure("volume %s holds %s of data; add --force to destroy it", volume->name,
-			       rounded(BYTES, get_number(volume, "used_bytes")));
+		return failure("volume %s holds %s of data; add --force to destroy it",
+			       volume->name, rounded(BYTES, get_number(volume, "used_bytes")));
 	return put(lookup(POOL, volume->pool), "upi/remove_volume", name) &&
 	       record_user(identity_of_backing(volume->pool, text(LPNS_VOLUME_PREFIX "%s", name)),
 			   "");
@@ -96,7 +96,7 @@ static bool remove_one(const struct object *object, bool force)
 	case NAMESPACE:
 		return remove_namespace(object, force);
 	case VOLUME:
-		return remove_volume(object, force);
+		return destroy_volume(object, force);
 	default:
 		return dissolve(object);
 	}

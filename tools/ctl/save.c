@@ -17,8 +17,8 @@
 #define INITRAMFS_HOOKS	"/usr/share/initramfs-tools/hooks/"
 
 /*
- * Writes @contents to @path so that a crash leaves either the old file or the whole new one. The old
- * file is kept as <path>.old.
+ * Writes @contents to @path so that a crash leaves either the old file or the whole new one. The
+ * old file is kept as <path>.old.
  */
 static bool replace(const char *path, const char *contents)
 {

@@ -74,8 +74,8 @@ static bool verify_limits(struct config *config, struct section *controller)
 			continue;
 		if (starts_with(field->name, OWN_QOS))
 			return config_fails(config, value->line,
-					    "this controller shares no QoS set; write " QOS_SET_LINK "%s",
-					    last_part(field->name));
+					    "this controller shares no QoS set; write %s%s",
+					    QOS_SET_LINK, last_part(field->name));
 		return config_fails(config, value->line,
 				    "this controller shares a QoS set; put %s under [qos %s/%s]",
 				    last_part(field->name), controller->pool.text, qos_set);

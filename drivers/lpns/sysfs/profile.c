@@ -186,7 +186,7 @@ static ssize_t disks_show(struct kobject *kobj, struct kobj_attribute *attr, cha
 	return sysfs_emit(buf, "%s\n", to_profile(kobj)->on_volumes ? "volumes" : "devices");
 }
 
-static int add_device(struct lpns_profile *profile, char **words)
+static int parse_and_add(struct lpns_profile *profile, char **words)
 {
 	const char *name = lpns_profile_name(profile), *path = *words;
 	struct lpns_takeover takeover = {};
@@ -216,7 +216,7 @@ static ssize_t add_device_store(struct kobject *kobj, struct kobj_attribute *att
 
 	if (!words)
 		return -ENOMEM;
-	err = add_device(to_profile(kobj), words);
+	err = parse_and_add(to_profile(kobj), words);
 	argv_free(words);
 	return err ?: count;
 }

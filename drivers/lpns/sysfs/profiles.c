@@ -31,7 +31,8 @@ static int parse_option(const char *word, struct lpns_profile_request *request)
 		return 1;
 	}
 	if (str_has_prefix(word, "missing_devices="))
-		return kstrtou32(word + strlen("missing_devices="), 10, &request->missing_devices) ?:
+		return kstrtou32(word + strlen("missing_devices="), 10,
+				 &request->missing_devices) ?:
 		       request->missing_devices > LPNS_MAX_TENANTS ? -ERANGE : 1;
 	if (!str_has_prefix(word, "wipe="))
 		return 0;

@@ -174,7 +174,8 @@ static ssize_t migration_left_bytes_show(struct kobject *kobj, struct kobj_attri
 
 static ssize_t migration_left_ms_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
 {
-	return sysfs_emit(buf, "%llu\n", lpns_changes_left_ms(&to_dir(kobj)->tenant->vfio->changes));
+	return sysfs_emit(buf, "%llu\n",
+			  lpns_changes_left_ms(&to_dir(kobj)->tenant->vfio->changes));
 }
 
 static const struct attribute_group tenant_group = {

@@ -82,11 +82,11 @@ static int step(struct lpns_vfio *dev, u32 to)
 }
 
 /*
- * If its guest is paused and continued during pre-copy, QEMU takes the device from STOP_COPY back to
- * RUNNING, which ends the stream. It does not notice that, and may wait for the rest for ever. An
- * error would make it reset the controller under the guest. But if the change yields a file, QEMU
- * sees that its own is out of date, fails the migration, and lets the guest go on. So this returns
- * the file, which is dead by then, for such a change.
+ * If its guest is paused and continued during pre-copy, QEMU takes the device from STOP_COPY back
+ * to RUNNING, which ends the stream. It does not notice that, and may wait for the rest for ever.
+ * An error would make it reset the controller under the guest. But if the change yields a file,
+ * QEMU sees that its own is out of date, fails the migration, and lets the guest go on. So this
+ * returns the file, which is dead by then, for such a change.
  */
 static struct file *abandoned_file(struct lpns_migration *migration, u32 wanted)
 {
