@@ -93,7 +93,7 @@ debug=$(scripts/kernel/prepare.sh debug)
 status=$?
 wait $! && [ "$status" -eq 0 ] || exit
 mapfile -t c < <(sources -name '*.[chS]' ! -name '*.mod.c' ! -name compat.h ! -name trace.h \
-	! -name kernel.h ! -name shim.h)
+	! -name kernel.h ! -name shim.h ! -name field.c)
 c+=(tools/lib/trace.h)
 mapfile -t shell < <(sources -name '*.sh' -o -name '*.bash' -o -name run)
 
@@ -102,6 +102,8 @@ check "checkpatch, compat.h" checkpatch \
 	--ignore LINUX_VERSION_CODE,CONSTANT_COMPARISON,MACRO_ARG_UNUSED include/lpns/compat.h
 check "checkpatch, trace.h" checkpatch \
 	--ignore OPEN_ENDED_LINE,PARENTHESIS_ALIGNMENT include/lpns/trace.h
+# A macro there stands for several rows of a table.
+check "checkpatch, field.c" checkpatch --ignore COMPLEX_MACRO tools/ctl/field.c
 # These stand in for the kernel's macros, and so take arguments that they have no use for.
 check "checkpatch, shims" checkpatch --ignore IS_ENABLED_CONFIG,MACRO_ARG_PRECEDENCE,MACRO_ARG_UNUSED \
 	tools/shim/kernel.h tests/fuzz/shim.h

@@ -225,7 +225,7 @@ static const struct field controller_fields[] = {
 	FACT("stats/migration_stopped_bytes", BYTES,
 	     METRIC("migration_stopped_bytes", "Those that were sent with the guest stopped.")),
 	FACT("stats/migration_left_bytes", BYTES,
-	     METRIC("migration_left_bytes", "Bytes of the disks that a migration has yet to send.")),
+	     METRIC("migration_left_bytes", "Bytes that a migration has yet to send of disks.")),
 	FACT("stats/migration_left_ms", MILLISECONDS,
 	     METRIC("migration_left_seconds", "How long they take at its mean rate so far.")),
 	FACT("stats/pinned_pages", COUNT,
