@@ -8,8 +8,9 @@ GCOV_PROFILE := $(LPNS_COVERAGE)
 obj-m := lpns.o
 lpns-objects = $(patsubst %,drivers/lpns/$(1)%.o,$(2))
 
-lpns-y := $(call lpns-objects,,main pool mdev namespace qos_set placement datapath copy \
-	profile profile_device instance instance_device instance_volume wiper)
+lpns-y := $(call lpns-objects,,main pool mdev namespace qos_set placement datapath copy)
+
+lpns-y += $(call lpns-objects,profile/,profile device instance instance_device instance_volume wiper)
 
 lpns-y += $(call lpns-objects,sysfs/,parse class pool throttle hwq qos_set tenant target \
 	namespace stats placement volume profiles profile debugfs)

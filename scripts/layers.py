@@ -15,8 +15,9 @@ SOURCE = Path(__file__).resolve().parent.parent / "drivers/lpns"
 
 # What each folder may use besides itself. "." is the top one.
 ALLOWED: dict[str, set[str]] = {
-    "sysfs": {".", "vfio", "nvme", "sched", "qos", "host", "upi"},
-    ".": {"vfio", "nvme", "sched", "qos", "host", "upi"},
+    "sysfs": {".", "profile", "vfio", "nvme", "sched", "qos", "host", "upi"},
+    ".": {"profile", "vfio", "nvme", "sched", "qos", "host", "upi"},
+    "profile": {".", "sysfs", "vfio", "sched", "host", "upi"},
     "vfio": {"nvme"},
     "sched": {"nvme", "qos", "host", "upi"},
     "upi": {"host"},

@@ -8,9 +8,9 @@
 #include <linux/slab.h>
 
 #include "copy.h"
-#include "instance.h"
 #include "lpns.h"
 #include "namespace.h"
+#include "profile/instance.h"
 #include "sysfs/sysfs.h"
 #include "tenant.h"
 #include "vfio/device.h"

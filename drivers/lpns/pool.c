@@ -11,7 +11,7 @@
 #include "lpns.h"
 #include "placement.h"
 #include "pool.h"
-#include "profile.h"
+#include "profile/profile.h"
 #include "sysfs/sysfs.h"
 
 /* The drivers of every pool's mediated devices: those of its own types, and of its profiles. */

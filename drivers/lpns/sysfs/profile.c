@@ -5,10 +5,10 @@
  */
 #include <linux/slab.h>
 
-#include "../instance.h"
 #include "../nvme/nvme.h"
-#include "../profile.h"
-#include "../wiper.h"
+#include "../profile/instance.h"
+#include "../profile/profile.h"
+#include "../profile/wiper.h"
 #include "parse.h"
 #include "sysfs.h"
 #include "target.h"

@@ -4,7 +4,7 @@
 #include <linux/sizes.h>
 
 #include "../pool.h"
-#include "../profile.h"
+#include "../profile/profile.h"
 #include "parse.h"
 #include "sysfs.h"
 

@@ -5,8 +5,8 @@
  */
 #include <linux/slab.h>
 
-#include "../instance.h"
 #include "../namespace.h"
+#include "../profile/instance.h"
 #include "../tenant.h"
 #include "../vfio/device.h"
 #include "parse.h"

@@ -11,11 +11,11 @@
 #include <linux/pci.h>
 #include <linux/slab.h>
 
-#include "host/pci_function.h"
+#include "../host/pci_function.h"
+#include "../lpns.h"
+#include "../sysfs/sysfs.h"
 #include "instance.h"
-#include "lpns.h"
 #include "profile.h"
-#include "sysfs/sysfs.h"
 #include "wiper.h"
 
 const char * const lpns_wipe_names[LPNS_NR_WIPES] = LPNS_WIPE_NAMES;

@@ -11,8 +11,8 @@
 #include <linux/sizes.h>
 #include <linux/vmalloc.h>
 
-#include "lpns.h"
-#include "profile_device.h"
+#include "../lpns.h"
+#include "device.h"
 #include "wiper.h"
 
 /* The throttle cuts an offloaded step down to fit the window, but admits any other whole. */

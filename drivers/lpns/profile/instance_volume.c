@@ -9,8 +9,8 @@
  */
 #include <linux/siphash.h>
 
+#include "../placement.h"
 #include "instance_disk.h"
-#include "placement.h"
 
 #define NAME_BYTES	(LPNS_NAME_MAX + 1)
 

@@ -12,10 +12,10 @@
 #include <lpns/label.h>
 #include <lpns/profile_format.h>
 
-#include "host/backing.h"
-#include "lpns.h"
-#include "qos_set.h"
-#include "sched/background.h"
+#include "../host/backing.h"
+#include "../lpns.h"
+#include "../qos_set.h"
+#include "../sched/background.h"
 
 struct lpns_pool;
 struct lpns_tenant;

@@ -3,7 +3,7 @@
 #ifndef LPNS_PROFILE_H
 #define LPNS_PROFILE_H
 
-#include "profile_device.h"
+#include "device.h"
 
 /**
  * struct lpns_profile_request - what the operator asks for a new profile

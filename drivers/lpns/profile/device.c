@@ -11,8 +11,8 @@
 #include <linux/slab.h>
 #include <linux/vmalloc.h>
 
-#include "lpns.h"
-#include "profile_device.h"
+#include "../lpns.h"
+#include "device.h"
 
 /* What is read of a device to judge it, or to write its superblock. */
 struct lpns_device_sample {

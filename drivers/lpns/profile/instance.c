@@ -8,10 +8,10 @@
  * place of the guest that had this controller before. No other data is ever given up, so a
  * controller can be without a disk until it is opened, and the opening can fail.
  */
+#include "../lpns.h"
+#include "../vfio/device.h"
 #include "instance.h"
 #include "instance_disk.h"
-#include "lpns.h"
-#include "vfio/device.h"
 
 static const struct lpns_disk_ops *lpns_ops_of(const struct lpns_profile *profile)
 {
