@@ -32,7 +32,7 @@ DB_BENCH = ("db_bench --num=4000 --value_size=1000 --compression_type=none --see
 # six seconds, and every fourth of those starts a compaction of the whole database.
 WORK = ("--db=/run/disk/db --benchmarks=readwhilewriting --use_existing_db --use_direct_reads "
         "--use_direct_io_for_flush_and_compaction --cache_size=0 --bloom_bits=10 --sync "
-        "--write_buffer_size=65536 --benchmark_write_rate_limit=10000 --histogram "
+        "--write_buffer_size=65536 --benchmark_write_rate_limit=10240 --histogram "
         f"--duration={SECONDS} --ops_between_duration_checks=10")
 EVENTS = " ".join(f"{TRACING}/events/lpns/lpns_{name}/enable" for name in ("fetch", "complete"))
 # Prints each controller's mean read as lpns measures it, in nanoseconds. A scout has no queue.
