@@ -185,7 +185,7 @@ put:
 static void destroy_pool(struct lpns_pool *pool)
 {
 	list_del(&pool->node);
-	mdev_unregister_parent(&pool->parent);
+	lpns_profiles_unregister_pool(pool->profiles, &pool->parent);
 	remove_profiles(pool);
 	debugfs_remove(pool->debugfs);
 	lpns_placement_destroy(pool->upi);

@@ -17,7 +17,7 @@ TOO_SLOW_FOR_DEBUG = [
     "test_backing.*(a_guest_verifies|any_buffer(?!.*-(dm-crypt|raid5|upi-on-protection)\\]))",
     "test_backing.*members_are_busy", "test_migration.*disks_move",
     "test_profiles.*(says.*volumes|available_instances|bad_profiles|cannot_be_wiped)",
-    "test_owners(?!.*(finds_its_data|removal_of_the_ssd))"]
+    "test_owners(?!.*(finds_its_data|removal_of_the_ssd|outlived))"]
 # Only the longer targets run these. Each takes a boot of its own or minutes, for a little more.
 TOO_SLOW_FOR_CI = ["test_soak.*leaves_memory", "test_guest_compat.*(kexec|more_cpus|without_msi)",
                    "test_faults.*allocation.*pool",

@@ -123,6 +123,8 @@ def test_images_are_saved_by_their_files_and_not_by_their_loop_devices(lab, ctl)
     for seed, controller in enumerate(controllers):
         assert controller.load(f"{SWEEP} --seed {seed}")["verified"] == 4
     assert "not that of a raw image" in ctl.fails("controller create /run/lpns.conf --type latency")
+    lab.host.run("cd /run/mnt; cp c restored; mv restored c")
+    assert "removed or replaced" in ctl.fails(f"controller prepare {controllers[2].uuid}")
 
 
 @STOCK

@@ -233,3 +233,16 @@ def test_the_profiles_are_offered_again_as_soon_as_a_command_is_killed(lab, ctl,
     pool = Folder(lab.host, POOL)
     wait_until(lambda: pool["profiles/p/pci_address"], "the profile to be offered")
     assert lab.host.run(f"ls {POOL}/profiles") == "p"
+
+
+def test_undoing_a_killed_command_takes_no_disk_from_a_guest(lab, ctl):
+    """The steps are those that a command leaves if it is killed before it has kept its changes."""
+    busy, idle = (ctl.controller(f"{unit} --type throughput")
+                  for unit in Flash(lab, chips=2, chip_mib=2).units)
+    job = lab.start_busy(busy, "--rate 20")
+    lab.host.write("/run/lpnsctl/lock", "".join(
+        f"{path}\t{path}/remove\t1\n{path}/namespaces/1\t{path}/remove_namespace\t1\n"
+        for path in (busy.path, idle.path)))
+    ctl("pool set ssd0 latency_depth=2")
+    assert [row["name"] for row in ctl.json("namespace list")] == [f"{busy.uuid}/1"]
+    lab.stop(job)

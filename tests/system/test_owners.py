@@ -119,6 +119,34 @@ def test_a_guest_with_two_disks_finds_each_where_it_was(lab, disks):
 
 
 @KINDS
+def test_a_new_guest_gets_the_empty_disk_of_an_idle_controller(lab, disks):
+    host = Host(lab, disks)
+    write(host.profile.create(FIRST), ANN)
+    Controller(lab.host, FIRST).remove()
+    second, third = host.profile.create(SECOND), host.profile.create(THIRD)
+    assert finds_zeroes(lab, third, BOB) and finds_its_data(second, ANN)
+
+
+@STOCK
+def test_an_owner_that_no_qemu_has_used_does_not_pass_to_another_guest(lab, ctl):
+    controller = Host(lab, "devices").profile.create(FIRST)
+    write(controller, ANN)
+    ctl(f"controller qemu {FIRST} --owner {ANN}")
+    assert f"opened by the guest {ANN}" in ctl.fails(f"controller qemu {FIRST} --owner {BOB}")
+    ctl(f"controller qemu {FIRST}")
+    assert "will be refused" in ctl.remarks()
+    assert "nothing says which guest" in refusal(lab, controller)
+
+
+@STOCK
+def test_two_profiles_whose_volumes_would_be_named_alike_are_refused(lab):
+    Flash(lab).assemble()
+    add(lab.pool, "slow1 throughput size=1M")
+    lab.refused(f"{lab.pool.path}/add_profile", "large2 throughput size=1M", "EEXIST",
+                "from those of profile slow1")
+
+
+@KINDS
 def test_with_wipe_remove_only_the_removal_of_the_controller_wipes(lab, disks):
     host = Host(lab, disks, "wipe=remove")
     write(host.profile.create(FIRST), ANN)
@@ -137,6 +165,12 @@ def test_a_power_cut_under_a_guest_or_in_a_wipe_gives_nobody_wrong_data(lab, ctl
     job = lab.start_busy(controller, "--rate 10")
     under_the_guest = host.flash.image.read_bytes()
     lab.stop(job)
+    host.reboot(under_the_guest)
+    Folder(lab.host, "/sys/class/lpns/ssd0")["remove_profile"] = "p"
+    for unit in 0, 1:
+        host.flash.write(unit, 1024, b"a file system")
+        lab.refused("/sys/class/lpns/ssd0/add_profile",
+                    f"p throughput size=1M {host.flash.units[unit]}", "EEXIST", "written to since")
     host.reboot(under_the_guest)
     assert finds_its_data(host.profile.create(FIRST), ANN)
 
@@ -213,6 +247,10 @@ def test_the_devices_of_an_earlier_release_are_taken_over_without_a_loss(lab, ct
     controllers[0]["owner"] = ANN
     assert "lacks a device" in refusal(lab, controllers[0])
     assert "lacks 2 of its devices" in ctl.findings()["profiles"]
+    ctl("profile set p missing_devices=1")
+    ctl.fails("apply /run/lpns.conf --keep-going")
+    assert profile["missing_devices"] == "1"
+    profile["missing_devices"] = 2
     ctl(f"profile extend p {flash.units[0]} --owner {ANN}")
     ctl(f"profile extend p {flash.units[1]} --force")
     assert finds_its_data(controllers[0], ANN) and finds_zeroes(lab, controllers[1], BOB)
@@ -273,6 +311,22 @@ def test_the_removal_of_the_ssd_does_not_wait_for_a_guest(lab, ctl):
     ctl("reconnect")
     assert finds_its_data(Profile(Folder(lab.host, "/sys/class/lpns/ssd0"), "p").create(FIRST), ANN)
     lab.unload()
+    lab.host.restore_ssds()
+
+
+@pytest.mark.kernels("debug", only=True)
+def test_lpns_unloads_with_a_controller_that_has_outlived_its_ssd(lab, ctl):
+    lab.expect(*FAILING, NOT_ISOLATED, "access beyond end of device", r"nvme\dn\d+p?\d*: rw=")
+    ctl(f"profile create p --type throughput size=1M wipe=close --force {DISK_MULTIPATH}")
+    profile = Profile(Folder(lab.host, "/sys/class/lpns/ssd0"), "p")
+    controller = profile.create(FIRST)
+    job = lab.start_busy(controller, "--rate 20")
+    lab.host.run(f"echo 1 >/sys/bus/pci/devices/{profile['pci_address']}/remove", 60)
+    job.kill()
+    job.wait()
+    assert controller["user_pid"] == "0"
+    lab.unload()
+    assert lab.host.attempt(f"test -e {controller.path}")[0]
     lab.host.restore_ssds()
 
 

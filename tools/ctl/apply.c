@@ -223,7 +223,7 @@ static bool has_foundation(const struct config *config, const struct section *se
 static bool add_devices(const struct section *section)
 {
 	const struct object *profile = find_object(PROFILE, section->name);
-	size_t missing = 0;
+	u64 missing = 0;
 
 	for (size_t i = 0; i < section->units.nr; i++) {
 		const struct value *device = &section->units.each[i];
@@ -234,7 +234,9 @@ static bool add_devices(const struct section *section)
 		name = device->progress == FAILED ? NULL : name_on_line(section, device);
 		missing += !name || !no_qemu_has(name, true) || !give_device(profile, name, "");
 	}
-	return put_field(profile, find_field(PROFILE, "missing_devices"), text("%zu", missing)) &&
+	/* The operator may have said to do without some. */
+	return put_field(profile, find_field(PROFILE, "missing_devices"),
+			 text("%llu", min(missing, get_number(profile, "missing_devices")))) &&
 	       !missing;
 }
 

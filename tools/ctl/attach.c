@@ -1,10 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The commands that get a controller to a guest: "controller prepare", "qemu" and "libvirt". */
 #include <err.h>
+#include <sys/stat.h>
+#include <unistd.h>
 #include <zlib.h>
 
 #include "command.h"
 #include "device.h"
+#include "image.h"
+#include "turn.h"
 
 /* People and libvirt number their own root ports' chassis from 1. */
 #define FIRST_CHASSIS	128
@@ -67,6 +71,36 @@ static bool check_merges(const struct object *controller)
 	return true;
 }
 
+/* A guest would write to a file that nobody can open again. */
+static bool check_images(const struct object *controller)
+{
+	for (char **nsid = list_folder(text("%s/namespaces", controller->path)); *nsid; nsid++) {
+		const char *path = lost_file(get(controller,
+						 text("namespaces/%s/backing", *nsid)) ?: "");
+
+		if (path)
+			return failure("namespace %s/%s is on an image that has been removed or replaced, %s; remove the namespace, and create it again",
+				       controller->name, *nsid, path);
+	}
+	return true;
+}
+
+/*
+ * Two guests that start at once on one controller could each be taken for the other. The file's
+ * lock keeps a second command from getting between the look and the write.
+ */
+static bool announce_owner(const struct object *controller, const char *owner)
+{
+	const char *expected;
+
+	lock_file(text("%s/owner", controller->path));
+	expected = get(controller, "owner") ?: "";
+	if (*expected && !same(expected, owner))
+		return failure("controller %s is about to be opened by the guest %s; if that is not starting after all, run \"lpnsctl controller set %s owner=\"",
+			       controller->name, expected, controller->name);
+	return put(controller, "owner", owner);
+}
+
 /* Does all that must come before a guest starts. Returns the controller, or NULL on a failure. */
 static const struct object *prepare(const struct request *request)
 {
@@ -78,27 +112,34 @@ static const struct object *prepare(const struct request *request)
 		if (has_gone_disk(controller))
 			return NULL;
 	}
-	if ((!user_of(controller) && !check_merges(controller)) ||
-	    (request->owner && profile_of(controller) && !put(controller, "owner", request->owner)))
+	if (!user_of(controller) && !(check_merges(controller) && check_images(controller)))
+		return NULL;
+	if (request->owner && profile_of(controller) && !announce_owner(controller, request->owner))
 		return NULL;
 	return controller;
 }
 
-/*
- * Two guests that start at once on one controller could each be taken for the other. The file's
- * lock keeps a second command from getting between the look and the write.
- */
 bool prepare_controller(const struct request *request)
 {
-	const struct object *controller = find_object(CONTROLLER, request->words[0]);
-	const char *expected;
-
-	lock_file(text("%s/owner", controller->path));
-	expected = get(controller, "owner") ?: "";
-	if (request->owner && *expected && !same(expected, request->owner))
-		return failure("controller %s is about to be opened by the guest %s; if that is not starting after all, run \"lpnsctl controller set %s owner=\"",
-			       controller->name, expected, controller->name);
 	return prepare(request);
+}
+
+/*
+ * An owner counts until the controller is opened, and the QEMU that it was given for may have
+ * failed before that. So a command line without an owner takes back that of the command line before
+ * it.
+ */
+static bool take_back_unused_owner(const struct object *controller, const char *owner)
+{
+	const char *link = text(RUN_FOLDER "/owner-%s", controller->name);
+	const char *last = link_target(link);
+
+	unlink(link);
+	if (!owner)
+		return !last || !same(last, get(controller, "owner")) ||
+		       put(controller, "owner", "");
+	mkdir(RUN_FOLDER, 0755);
+	return !symlink(owner, link) || failure("cannot make %s: %s", link, strerror(errno));
 }
 
 /*
@@ -122,7 +163,7 @@ bool print_qemu(const struct request *request)
 	const struct object *controller = prepare(request);
 	const char *argument;
 
-	if (!controller)
+	if (!controller || !take_back_unused_owner(controller, request->owner))
 		return false;
 	if (same(get(controller, "profile/wipe"), "owner") && same(get(controller, "owner"), "") &&
 	    !user_of(controller))

@@ -55,6 +55,13 @@ const char *loop_file(const char *name)
 	return path && exists(path) ? path : NULL;
 }
 
+const char *lost_file(const char *name)
+{
+	const char *path = starts_with(name, "loop") ? attribute(name, "loop/backing_file") : NULL;
+
+	return path && !exists(path) && strstr(path, " (deleted)") ? path : NULL;
+}
+
 static const char *substitute(const char *string, const char *old, const char *new)
 {
 	const char *done = "";

@@ -11,6 +11,8 @@
 
 /* Returns the path of the file or device that the loop device @name lies on, or NULL. */
 const char *loop_file(const char *name);
+/* Returns the kernel's words for the file of the loop device @name if that has been unlinked. */
+const char *lost_file(const char *name);
 /* Returns the image of the loop device or loop partition @name, with @path for its file. */
 const char *image_of(const char *name, const char *path);
 /* Tells whether @path is an image whose file exists, as opposed to a block device or nothing. */

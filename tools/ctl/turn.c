@@ -44,15 +44,21 @@ void keep_changes(void)
 	cut_steps_to(0);
 }
 
-/* Removing a controller would wait for a guest that has found it meanwhile, so that one stays. */
+/* A guest may have found a new controller meanwhile. It keeps that, and the disks on it. */
+static bool would_rob_a_guest(const char *path)
+{
+	const char *file = last_part(path);
+	const char *user = read_line(text("%.*suser_pid", (int)(file - path), path));
+
+	return starts_with(file, "remove") && user && !same(user, "0");
+}
+
 static void undo_step(char *step)
 {
 	const char *object = strsep(&step, "\t"), *path = strsep(&step, "\t");
-	const char *user = read_line(text("%s/user_pid", object));
 	int fd;
 
-	if (!step || !exists(object) ||
-	    (same(last_part(path), "remove") && user && !same(user, "0")))
+	if (!step || !exists(object) || would_rob_a_guest(path))
 		return;
 	fd = open(path, O_WRONLY | O_TRUNC | O_CLOEXEC);
 	dprintf(fd, "%s\n", step);

@@ -89,6 +89,8 @@ int lpns_profile_device_store(struct lpns_profile_device *device, enum lpns_disk
 	super->crc = lpns_profile_super_crc(super);
 	err = lpns_device_write_super(device, sample->block);
 	vfree(sample);
+	if (!err && state != LPNS_DISK_FREE)
+		device->in_use = state == LPNS_DISK_IN_USE;
 	if (err && disk_live(device->backing.handle.bdev->bd_disk))
 		pr_warn_ratelimited("%s: cannot write the superblock of %pg: %pe\n", name,
 				    device->backing.handle.bdev, ERR_PTR(err));
@@ -151,6 +153,7 @@ static int lpns_device_examine(struct lpns_profile_device *device, const char *p
 	if (found && le32_to_cpu(super->state) != LPNS_DISK_FREE &&
 	    profile->wipe != LPNS_WIPE_CLOSE) {
 		device->contents = LPNS_CONTENTS_KEPT;
+		device->in_use = le32_to_cpu(super->state) == LPNS_DISK_IN_USE;
 		import_uuid(&device->controller, super->controller);
 		import_uuid(&device->owner, super->owner);
 		import_uuid(&device->data_id, super->data_id);

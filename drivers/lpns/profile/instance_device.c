@@ -171,6 +171,22 @@ static int lpns_device_exchange(struct lpns_tenant *tenant, struct lpns_profile_
 	return (other ? lpns_device_give(other, own) : 0) ?: lpns_device_give(tenant, kept);
 }
 
+/* Take an empty device away from an idle controller. Returns NULL if none has one. */
+static struct lpns_profile_device *lpns_device_take_from_idle(struct lpns_profile *profile)
+{
+	struct lpns_tenant *other;
+
+	list_for_each_entry(other, &profile->tenants, instance.node)
+		if (lpns_instance_is_idle(other) && other->instance.device &&
+		    READ_ONCE(other->instance.device->contents) == LPNS_CONTENTS_FREE) {
+			struct lpns_profile_device *device = other->instance.device;
+
+			lpns_device_take_back(other);
+			return device;
+		}
+	return NULL;
+}
+
 /* Give @tenant a disk of zeroes. What another guest has left on this controller is given up. */
 static int lpns_device_renew(struct lpns_tenant *tenant)
 {
@@ -187,7 +203,7 @@ static int lpns_device_renew(struct lpns_tenant *tenant)
 		return err;
 	lpns_device_take_back(tenant);
 	/* One that could not be wiped is tried again, and one that is foreign is named as such. */
-	device = lpns_device_find_empty(profile) ?: device;
+	device = lpns_device_find_empty(profile) ?: device ?: lpns_device_take_from_idle(profile);
 	if (!device)
 		return lpns_instance_refuse_no_disk(tenant);
 	uuid_gen(&device->data_id);

@@ -48,6 +48,12 @@ static inline bool lpns_instance_can_spare(const struct lpns_tenant *user, const
 	return !user || (!user->instance.open && !uuid_equal(&user->instance.next_owner, owner));
 }
 
+/* Whether no guest has the controller @tenant or is about to, so that its empty disk can go. */
+static inline bool lpns_instance_is_idle(const struct lpns_tenant *tenant)
+{
+	return !tenant->instance.open && uuid_is_null(&tenant->instance.next_owner);
+}
+
 static inline int lpns_instance_refuse_no_disk(const struct lpns_tenant *tenant)
 {
 	return lpns_refuse(-ENOSPC, "%s: every disk of profile %s is in use or kept for another guest; see \"lpnsctl profile show\", and give one up with \"lpnsctl profile wipe\"",

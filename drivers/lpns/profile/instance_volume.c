@@ -208,6 +208,19 @@ static int lpns_volume_exchange(struct lpns_tenant *tenant, const struct lpns_ow
 	return err;
 }
 
+/* Returns whether a volume fits, if need be in place of an idle controller's empty one. */
+static bool lpns_volume_make_room(struct lpns_profile *profile)
+{
+	struct lpns_tenant *other;
+
+	list_for_each_entry(other, &profile->tenants, instance.node)
+		if (lpns_instance_is_idle(other) &&
+		    lpns_volume_is_a(LPNS_WIPED_VOLUME_PREFIX, other->instance.volume) &&
+		    !lpns_placement_room(lpns_upi_of(profile), profile->bytes))
+			lpns_volume_detach(other, true);
+	return lpns_placement_room(lpns_upi_of(profile), profile->bytes);
+}
+
 static int lpns_volume_open_for(struct lpns_tenant *tenant, const uuid_t *owner)
 {
 	struct lpns_ownership ours = lpns_ownership_on(tenant, owner);
@@ -226,7 +239,7 @@ static int lpns_volume_open_for(struct lpns_tenant *tenant, const uuid_t *owner)
 	}
 	if (*kept.name)
 		return lpns_volume_exchange(tenant, &kept, &ours);
-	if (!*tenant->instance.volume && !lpns_placement_room(tenant->pool->upi, profile->bytes))
+	if (!*tenant->instance.volume && !lpns_volume_make_room(profile))
 		return lpns_instance_refuse_no_disk(tenant);
 	lpns_name_after_owner(name, &ours);
 	return lpns_volume_renew(tenant, name);

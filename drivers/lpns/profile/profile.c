@@ -283,6 +283,25 @@ static bool has_types(struct device *function)
 	return types;
 }
 
+/* A volume's name has room for only a short hash of its profile's. */
+static int lpns_profile_check_hash(const struct lpns_profile *profile)
+{
+	struct lpns_ownership ours, theirs;
+	const struct lpns_profile *other;
+
+	lpns_ownership_set_profile(&ours, lpns_profile_name(profile));
+	list_for_each_entry(other, &profile->profiles->all, node) {
+		lpns_ownership_set_profile(&theirs, lpns_profile_name(other));
+		if (profile->on_volumes && other->on_volumes && profile->wipe == LPNS_WIPE_OWNER &&
+		    other->wipe == LPNS_WIPE_OWNER &&
+		    !memcmp(ours.profile, theirs.profile, sizeof(ours.profile)))
+			return lpns_refuse(-EEXIST, "%s: the volumes of %s could not be told from those of profile %s; choose another name",
+					   who(profile->profiles), lpns_profile_name(profile),
+					   lpns_profile_name(other));
+	}
+	return 0;
+}
+
 static int check_room(struct lpns_profiles *profiles, const char *name)
 {
 	struct list_head *node;
@@ -319,7 +338,7 @@ static int add(struct lpns_profiles *profiles, const struct lpns_profile_request
 	profile = make(profiles, request);
 	if (IS_ERR(profile))
 		return PTR_ERR(profile);
-	err = withdraw(profiles);
+	err = lpns_profile_check_hash(profile) ?: withdraw(profiles);
 	if (err) {
 		destroy(profile);
 		return err;
@@ -348,7 +367,8 @@ int lpns_profile_add(struct lpns_profiles *profiles, const struct lpns_profile_r
 
 /*
  * The types have been withdrawn. If the profile goes @for_good, a device that has been wiped stops
- * belonging to it. One with data keeps its superblock, so that the profile can be made again.
+ * belonging to it. One with data keeps its superblock, so that the profile can be made again. If a
+ * crash has left that in use, it is closed now, so that a later write by anyone else will show.
  */
 static void remove(struct lpns_profile *profile, bool for_good)
 {
@@ -363,6 +383,9 @@ static void remove(struct lpns_profile *profile, bool for_good)
 	list_for_each_entry(device, &profile->devices, node)
 		if (for_good && device->contents == LPNS_CONTENTS_FREE && !device->unwiped_bytes)
 			lpns_profile_device_disown(device);
+		else if (device->contents == LPNS_CONTENTS_KEPT && device->in_use)
+			lpns_profile_device_store(device, LPNS_DISK_KEPT, &device->controller,
+						  &device->owner);
 	mutex_unlock(&profiles->disk_lock);
 	destroy(profile);
 }
@@ -395,6 +418,7 @@ struct lpns_profiles *lpns_profiles_create(const struct lpns_profiles_home *home
 		return NULL;
 	profiles->home = *home;
 	profiles->unplug.notifier_call = unplug;
+	init_rwsem(&profiles->parent.unreg_sem);
 	mutex_init(&profiles->change_lock);
 	mutex_init(&profiles->disk_lock);
 	spin_lock_init(&profiles->lock);
@@ -406,6 +430,17 @@ struct lpns_profiles *lpns_profiles_create(const struct lpns_profiles_home *home
 	kobject_put(profiles->dir);
 	kfree(profiles);
 	return NULL;
+}
+
+/*
+ * Unregister the mdev @parent of the profiles' pool. That also removes the controllers that the
+ * pool has rescued, and the mdev core wants the lock of the parent that those were made on.
+ */
+void lpns_profiles_unregister_pool(struct lpns_profiles *profiles, struct mdev_parent *parent)
+{
+	down_read_nested(&profiles->parent.unreg_sem, SINGLE_DEPTH_NESTING);
+	mdev_unregister_parent(parent);
+	up_read(&profiles->parent.unreg_sem);
 }
 
 /*

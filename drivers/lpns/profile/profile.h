@@ -27,6 +27,7 @@ struct lpns_profile_request {
 };
 
 struct lpns_profiles *lpns_profiles_create(const struct lpns_profiles_home *home);
+void lpns_profiles_unregister_pool(struct lpns_profiles *profiles, struct mdev_parent *parent);
 void lpns_profiles_destroy(struct lpns_profiles *profiles, bool for_good);
 int lpns_profiles_hold(struct lpns_profiles *profiles, bool held);
 int lpns_profile_add(struct lpns_profiles *profiles, const struct lpns_profile_request *request);

@@ -39,6 +39,7 @@ enum lpns_device_contents {
  * @backing: the device, which stays claimed for as long as the profile exists
  * @bytes: the size of the disk, which the superblock follows
  * @data_id: as in the superblock; guarded by the disk lock
+ * @in_use: the superblock says %LPNS_DISK_IN_USE; guarded likewise
  * @user: the controller that has the device, or NULL; a change takes both the disk lock and the
  *	profiles' lock, as one of the next two members does
  * @controller: if the data is kept, the controller that had it last
@@ -54,6 +55,7 @@ struct lpns_profile_device {
 	struct lpns_backing backing;
 	u64 bytes;
 	uuid_t data_id;
+	bool in_use;
 	struct lpns_tenant *user;
 	uuid_t controller;
 	uuid_t owner;
