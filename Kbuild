@@ -6,33 +6,29 @@ ccflags-y := -I$(src)/include -include $(obj)/probed.h -include $(src)/include/l
 GCOV_PROFILE := $(LPNS_COVERAGE)
 
 obj-m := lpns.o
-lpns-objects = $(patsubst %,drivers/lpns/$(1)%.o,$(2))
+lpns-objects = $(patsubst %,drivers/lpns/$(1)/%.o,$(2))
 
-lpns-y := $(call lpns-objects,,main pool mdev namespace qos_set placement datapath copy)
-
-lpns-y += $(call lpns-objects,profile/,profile device instance instance_device instance_volume wiper)
-
-lpns-y += $(call lpns-objects,sysfs/,parse class pool throttle hwq qos_set tenant target \
-	namespace stats placement volume profiles profile debugfs)
-
-lpns-y += $(call lpns-objects,vfio/,device region reset config irq memory unmap migration \
-	session send receive parser changes dirty shed)
-
-lpns-y += $(call lpns-objects,nvme/,ctrl pause regs queue doorbell ring irq request aside io dptr \
-	ns admin reply identify features format log health aer event freeze save load written)
-
-lpns-y += $(call lpns-objects,sched/,throttle slice scout pacer background scheduler isolation \
-	accounting trace)
-
-lpns-y += $(call lpns-objects,qos/,detector binding bucket arbiter calculus cost allowance \
-	model goal target feedback host_load governor backlog)
-
-lpns-y += $(call lpns-objects,host/,backing claim image_lock stack hwq request_cache port split \
-	bounce multistep poller poller_group pci_function)
-
-lpns-y += $(call lpns-objects,upi/,geometry map utility summary space stream segment victim ring \
-	header checkpoint segment_table loader identify replay load_header load_maps load_v1 load \
-	store_state store volume unit discard journal collector mapper extent rmw)
+lpns-y := drivers/lpns/main.o
+lpns-y += $(call lpns-objects,core,datapath namespace own_io pool qos_set tenant)
+lpns-y += $(call lpns-objects,vfio,config device irq memory region reset unmap)
+lpns-y += $(call lpns-objects,nvme,admin aer aside ctrl doorbell dptr event features \
+	format health identify io irq log ns pause queue regs reply request ring)
+lpns-y += $(call lpns-objects,qos,allowance arbiter backlog binding bucket calculus cost \
+	detector feedback goal governor host_load model target)
+lpns-y += $(call lpns-objects,sched,accounting background isolation scheduler scout slice \
+	throttle trace)
+lpns-y += $(call lpns-objects,host,backing bounce claim hwq image_lock multistep poller \
+	poller_group port request_cache split stack)
+lpns-y += $(call lpns-objects,sysfs,class debugfs hwq namespace parse pool qos_set stats \
+	target tenant throttle)
+lpns-y += $(call lpns-objects,upi,checkpoint collector discard extent geometry header \
+	identify journal load load_header load_maps load_v1 loader map mapper placement replay \
+	ring rmw segment segment_table space store store_state stream summary sysfs sysfs_volume \
+	unit utility victim volume)
+lpns-y += $(call lpns-objects,migration,changes copy dirty freeze load migration parser \
+	receive save send session shed written)
+lpns-y += $(call lpns-objects,profile,device instance instance_device instance_volume \
+	pci_function profile sysfs sysfs_pool wiper)
 
 # The unit tests, for kernels that have KUnit: make LPNS_KUNIT=m
 obj-$(LPNS_KUNIT) += lpns-kunit.o

@@ -3,11 +3,11 @@
 #include <linux/module.h>
 #include <linux/vfio.h>
 
+#include "core/pool.h"
+#include "core/tenant.h"
 #include "host/poller_group.h"
 #include "host/request_cache.h"
 #include "lpns.h"
-#include "pool.h"
-#include "tenant.h"
 
 struct workqueue_struct *lpns_wq;
 

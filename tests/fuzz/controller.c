@@ -3,7 +3,7 @@
  * Fuzzes the controller's registers and its admin and I/O commands. The input is a series of things
  * that a guest, the operator, the poller and the service worker do, in any order.
  */
-#include "../../drivers/lpns/nvme/snapshot.h"
+#include "../../drivers/lpns/migration/snapshot.h"
 #include "guest.h"
 
 #include <linux/nvme.h>

@@ -15,9 +15,10 @@ fuzzers: $(addprefix build/fuzz/,$(FUZZERS))
 fuzz: $(addprefix fuzz-,$(FUZZERS))
 
 build/fuzz/controller build/fuzz/upi: tests/fuzz/heap.c
-build/fuzz/controller: tests/fuzz/guest.c $(wildcard drivers/lpns/nvme/*.c)
+build/fuzz/controller: tests/fuzz/guest.c $(wildcard drivers/lpns/nvme/*.c) \
+	$(patsubst %,drivers/lpns/migration/%.c,freeze load save written)
 build/fuzz/dptr: tests/fuzz/guest.c drivers/lpns/nvme/dptr.c
-build/fuzz/stream: drivers/lpns/vfio/parser.c
+build/fuzz/stream: drivers/lpns/migration/parser.c
 build/fuzz/upi: $(patsubst build/obj/%.o,%.c,$(SPACE) $(LOADER)) build/fuzz/upi.img
 build/fuzz/config: $(patsubst %,tools/ctl/%.c,config decode field parse text value verify) \
 	tools/lib/number.c

@@ -3,7 +3,7 @@
  * Fuzzes the parser of the migration stream. The input describes records, which mostly get a right
  * checksum, since a random one would end every run. controller.c fuzzes the snapshot in the last.
  */
-#include "../../drivers/lpns/vfio/parser.h"
+#include "../../drivers/lpns/migration/parser.h"
 #include "input.h"
 
 #define QUEUES	4

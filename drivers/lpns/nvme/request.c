@@ -16,6 +16,7 @@
 #include <linux/mm.h>
 #include <linux/slab.h>
 
+#include "../migration/written.h"
 #include "aside.h"
 #include "doorbell.h"
 #include "health.h"
@@ -24,7 +25,6 @@
 #include "queue.h"
 #include "request.h"
 #include "table.h"
-#include "written.h"
 
 /* The most commands fetched in one go: enough to share a doorbell, few enough to be fair. */
 #define FETCH_BATCH	32

@@ -6,7 +6,7 @@
 #ifndef LPNS_PROFILE_DEVICE_H
 #define LPNS_PROFILE_DEVICE_H
 
-#include "profile_state.h"
+#include "private.h"
 
 /**
  * struct lpns_takeover - what the operator has said of the data on a device

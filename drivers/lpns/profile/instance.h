@@ -6,7 +6,7 @@
 #ifndef LPNS_INSTANCE_H
 #define LPNS_INSTANCE_H
 
-#include "profile_state.h"
+#include "private.h"
 
 struct lpns_tenant;
 

@@ -3,9 +3,9 @@
 #ifndef LPNS_INSTANCE_DISK_H
 #define LPNS_INSTANCE_DISK_H
 
-#include "../namespace.h"
-#include "../tenant.h"
-#include "profile_state.h"
+#include "../core/namespace.h"
+#include "../core/tenant.h"
+#include "private.h"
 
 /**
  * struct lpns_disk_ops - the operations of one kind of disk; the caller holds the disk lock

@@ -9,7 +9,7 @@
  */
 #include <linux/siphash.h>
 
-#include "../placement.h"
+#include "../upi/placement.h"
 #include "instance_disk.h"
 
 #define NAME_BYTES	(LPNS_NAME_MAX + 1)

@@ -11,10 +11,10 @@
 #include <linux/pci.h>
 #include <linux/slab.h>
 
-#include "../host/pci_function.h"
 #include "../lpns.h"
 #include "../sysfs/sysfs.h"
 #include "instance.h"
+#include "pci_function.h"
 #include "profile.h"
 #include "wiper.h"
 

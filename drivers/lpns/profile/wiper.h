@@ -3,7 +3,7 @@
 #ifndef LPNS_WIPER_H
 #define LPNS_WIPER_H
 
-#include "profile_state.h"
+#include "private.h"
 
 void lpns_wiper_init(struct lpns_profiles *profiles);
 void lpns_wiper_wake(struct lpns_profiles *profiles);

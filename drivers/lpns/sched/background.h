@@ -3,7 +3,7 @@
 #ifndef LPNS_SCHED_BACKGROUND_H
 #define LPNS_SCHED_BACKGROUND_H
 
-#include "pacer.h"
+#include "../core/own_io.h"
 
 /**
  * struct lpns_background - a pool's background work, as one throughput tenant without limits

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The class /sys/class/lpns, and its files add_pool and remove_pool. */
-#include "../pool.h"
+#include "../core/pool.h"
 #include "parse.h"
 #include "sysfs.h"
 

@@ -6,7 +6,7 @@
 #include <linux/debugfs.h>
 #include <linux/seq_file.h>
 
-#include "../pool.h"
+#include "../core/pool.h"
 #include "sysfs.h"
 
 static struct dentry *root;

@@ -3,7 +3,7 @@
  * The files in /sys/class/lpns/<pool>/hwq/. They set and show how many of the SSD's hardware queues
  * are exclusive to one submission queue of a guest (1-1), and how many are shared (1-N).
  */
-#include "../pool.h"
+#include "../core/pool.h"
 #include "hwq.h"
 #include "parse.h"
 

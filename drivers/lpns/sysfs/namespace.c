@@ -2,8 +2,8 @@
 /* The files in /sys/bus/mdev/devices/<uuid>/namespaces/<nsid>/, which describe a namespace. */
 #include <linux/slab.h>
 
-#include "../namespace.h"
-#include "../placement.h"
+#include "../core/namespace.h"
+#include "../upi/placement.h"
 #include "parse.h"
 #include "sysfs.h"
 

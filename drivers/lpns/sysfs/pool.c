@@ -3,7 +3,7 @@
  * The files in /sys/class/lpns/<pool>/ that name the SSD and configure the pollers, and the list of
  * all attribute groups of a pool.
  */
-#include "../pool.h"
+#include "../core/pool.h"
 #include "hwq.h"
 #include "parse.h"
 #include "sysfs.h"

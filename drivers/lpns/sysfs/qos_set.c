@@ -5,7 +5,7 @@
  */
 #include <linux/slab.h>
 
-#include "../qos_set.h"
+#include "../core/qos_set.h"
 #include "parse.h"
 #include "sysfs.h"
 

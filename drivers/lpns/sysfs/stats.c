@@ -5,7 +5,7 @@
  */
 #include <linux/slab.h>
 
-#include "../tenant.h"
+#include "../core/tenant.h"
 #include "../vfio/device.h"
 #include "sysfs.h"
 

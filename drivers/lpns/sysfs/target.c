@@ -2,7 +2,7 @@
 /* The files in /sys/bus/mdev/devices/<uuid>/ for a tenant's mean and tail latency targets. */
 #include <linux/ctype.h>
 
-#include "../tenant.h"
+#include "../core/tenant.h"
 #include "parse.h"
 #include "target.h"
 

@@ -5,9 +5,9 @@
  */
 #include <linux/slab.h>
 
-#include "../namespace.h"
+#include "../core/namespace.h"
+#include "../core/tenant.h"
 #include "../profile/instance.h"
-#include "../tenant.h"
 #include "../vfio/device.h"
 #include "parse.h"
 #include "sysfs.h"

@@ -3,7 +3,7 @@
  * The files in /sys/class/lpns/<pool>/ that configure the throttle and show its estimates, and
  * those in <pool>/limits/, which limit the rates of all tenants together.
  */
-#include "../pool.h"
+#include "../core/pool.h"
 #include "parse.h"
 #include "throttle.h"
 

@@ -6,12 +6,12 @@
 #include <linux/uaccess.h>
 
 #include "../lpns.h"
+#include "../migration/dirty.h"
+#include "../migration/migration.h"
 #include "arg.h"
 #include "device.h"
-#include "dirty.h"
 #include "irq.h"
 #include "memory.h"
-#include "migration.h"
 #include "region.h"
 #include "reset.h"
 #include "unmap.h"

@@ -7,8 +7,8 @@
 #include <linux/vfio.h>
 #include <linux/workqueue.h>
 
+#include "../migration/changes.h"
 #include "../nvme/nvme.h"
-#include "changes.h"
 #include "config.h"
 #include "memory.h"
 

@@ -1,0 +1,67 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* A pool: one SSD, and what its tenants share. */
+#ifndef LPNS_POOL_H
+#define LPNS_POOL_H
+
+#include <linux/device.h>
+#include <linux/mdev.h>
+
+#include "../host/poller_group.h"
+#include "../lpns.h"
+#include "../sched/background.h"
+#include "../sched/scheduler.h"
+#include "../sched/throttle.h"
+#include "qos_set.h"
+
+struct lpns_placement;
+struct lpns_profiles;
+
+/**
+ * struct lpns_pool - one SSD, and what its tenants share
+ * @dev: the device /sys/class/lpns/<pool>; its last reference frees the pool
+ * @node: links the pool into the list of all pools
+ * @ssd: the whole disk, opened without an exclusive claim so that the host can go on using it
+ * @pollers: the threads that run the tenants' data paths
+ * @sched: binds the guests' submission queues to the SSD's hardware queues
+ * @throttle: decides when each command may go to the SSD
+ * @background: admits the I/O that lpns does on the tenants' disks by itself
+ * @qos_sets: the groups of tenants that share rate limits
+ * @upi: the UPI units and volumes; it exists even if no units are assembled
+ * @profiles: the kinds of complete controller that are offered on the SSD's PCI function
+ * @debugfs: the pool's folder in debugfs
+ * @parent: the pool as the mdev core sees it
+ * @types: an mdev type for each enum lpns_class
+ * @type_list: pointers to @types, which is the form that the mdev core takes
+ * @nr_tenants: how many tenants exist; -1 once the pool is being removed, which keeps new ones out
+ */
+struct lpns_pool {
+	struct device dev;
+	struct list_head node;
+	struct lpns_bdev ssd;
+	struct lpns_poller_group pollers;
+	struct lpns_scheduler sched;
+	struct lpns_throttle throttle;
+	struct lpns_background background;
+	struct lpns_qos_sets qos_sets;
+	struct lpns_placement *upi;
+	struct lpns_profiles *profiles;
+	struct dentry *debugfs;
+
+	struct mdev_parent parent;
+	struct mdev_type types[LPNS_NR_CLASSES];
+	struct mdev_type *type_list[LPNS_NR_CLASSES];
+	atomic_t nr_tenants;
+};
+
+static inline struct lpns_pool *to_lpns_pool(struct device *dev)
+{
+	return container_of(dev, struct lpns_pool, dev);
+}
+
+/* These may sleep. lpns_pool_add() and lpns_pool_remove() log why they refuse. */
+int lpns_pools_init(struct mdev_driver *driver, struct mdev_driver *profile_driver);
+void lpns_pools_exit(void);
+int lpns_pool_add(const char *name, const char *path, char **units, u32 nr_units);
+int lpns_pool_remove(const char *name);
+
+#endif /* LPNS_POOL_H */

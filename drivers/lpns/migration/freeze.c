@@ -1,0 +1,52 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Stops the controller between commands while its virtual machine is stopped, and lets it go on.
+ *
+ * What is on the SSD runs to its end, and its completion is posted. What waits for the throttle is
+ * recalled, so that no rate limit can delay the stop, and starts again after the thaw. The guest
+ * sees none of this.
+ */
+#include "../nvme/irq.h"
+#include "../nvme/request.h"
+
+/*
+ * Waits, with the lock dropped, for the I/O on the SSD. From then until the thaw, the controller
+ * touches neither the guest's memory nor its namespaces, and raises no interrupt.
+ */
+void lpns_nvme_freeze(struct lpns_nvme *ctrl)
+{
+	lockdep_assert_held(&ctrl->lock);
+
+	if (ctrl->freezing)
+		return;
+	ctrl->freezing = true;
+	ctrl->revoking++;
+	while (lpns_requests_recall_all(ctrl))
+		lpns_wait_for_returns(ctrl);
+	WRITE_ONCE(ctrl->frozen, true);
+	lpns_irq_forget(ctrl);
+}
+
+/*
+ * An interrupt may have been dropped by the freeze, or been on its way as the machine stopped. So
+ * each queue with unread completions interrupts again.
+ */
+void lpns_nvme_thaw(struct lpns_nvme *ctrl)
+{
+	lockdep_assert_held(&ctrl->lock);
+
+	if (!ctrl->freezing)
+		return;
+	ctrl->freezing = false;
+	WRITE_ONCE(ctrl->frozen, false);
+	ctrl->revoking--;
+	ctrl->irqs.to_repeat = true;
+	ctrl->bus->ops->wake_service(ctrl->bus);
+	ctrl->bus->ops->wake_poller(ctrl->bus);
+}
+
+/* This needs no lock. While it is true, the poller has none of the controller's I/O. */
+bool lpns_nvme_is_frozen(const struct lpns_nvme *ctrl)
+{
+	return READ_ONCE(ctrl->frozen);
+}
