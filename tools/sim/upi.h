@@ -8,7 +8,7 @@
 #define SIM_UPI_H
 
 #include "../../drivers/lpns/upi/ring.h"
-#include "../../drivers/lpns/upi/space.h"
+#include "../../drivers/lpns/upi/space_functions.h"
 #include "../lib/tally.h"
 #include "flash.h"
 #include "stream.h"

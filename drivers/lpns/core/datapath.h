@@ -9,7 +9,7 @@
 #include "../migration/changes.h"
 #include "../sched/accounting.h"
 #include "../sched/scout.h"
-#include "../upi/mapper.h"
+#include "../upi/upi.h"
 #include "pool.h"
 
 /**

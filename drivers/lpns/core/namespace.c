@@ -12,8 +12,8 @@
 
 #include "../lpns.h"
 #include "../sysfs/sysfs.h"
-#include "../upi/mapper.h"
 #include "../upi/placement.h"
+#include "../upi/upi.h"
 #include "namespace.h"
 #include "tenant.h"
 

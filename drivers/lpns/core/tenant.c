@@ -11,7 +11,7 @@
 #include "../migration/copy.h"
 #include "../profile/instance.h"
 #include "../sysfs/sysfs.h"
-#include "../vfio/device.h"
+#include "../vfio/device_functions.h"
 #include "namespace.h"
 #include "tenant.h"
 

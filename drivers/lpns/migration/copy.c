@@ -14,7 +14,7 @@
 #include "../core/namespace.h"
 #include "../core/tenant.h"
 #include "../host/multistep.h"
-#include "../upi/space_state.h"
+#include "../upi/space.h"
 #include "copy.h"
 
 /* The throttle admits a transfer whole, so it must be small enough for a narrow window. */

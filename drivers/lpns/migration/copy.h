@@ -3,7 +3,7 @@
 #ifndef LPNS_COPY_H
 #define LPNS_COPY_H
 
-#include "../vfio/state.h"
+#include "../vfio/device.h"
 
 int lpns_copy(void *owner, u64 generation, const struct lpns_copy *copies, unsigned int nr,
 	      const bool *stop);

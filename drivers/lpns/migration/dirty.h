@@ -3,7 +3,7 @@
 #ifndef LPNS_VFIO_DIRTY_H
 #define LPNS_VFIO_DIRTY_H
 
-#include "../vfio/state.h"
+#include "../vfio/device.h"
 
 void lpns_dirty_init(struct lpns_vfio *dev);
 void lpns_dirty_mark(struct lpns_vfio *dev, u64 first, u64 last);

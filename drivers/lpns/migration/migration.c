@@ -9,9 +9,9 @@
 #include "../lpns.h"
 #include "../vfio/reset.h"
 #include "migration.h"
+#include "private.h"
 #include "receive.h"
 #include "send.h"
-#include "session.h"
 #include "shed.h"
 
 static bool is_running(u32 state)

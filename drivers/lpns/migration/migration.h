@@ -3,7 +3,7 @@
 #ifndef LPNS_VFIO_MIGRATION_H
 #define LPNS_VFIO_MIGRATION_H
 
-#include "../vfio/state.h"
+#include "../vfio/device.h"
 
 void lpns_migration_init(struct lpns_vfio *dev);
 void lpns_migration_reset(struct lpns_vfio *dev);

@@ -9,8 +9,8 @@
 #include <linux/uaccess.h>
 
 #include "../lpns.h"
+#include "private.h"
 #include "receive.h"
-#include "session.h"
 
 /* A half-copied disk may still hold what an earlier tenant left, so it takes no guest's I/O. */
 static void withhold_disks(struct lpns_session *session, bool half_copied)

@@ -3,7 +3,7 @@
 #ifndef LPNS_VFIO_RECEIVE_H
 #define LPNS_VFIO_RECEIVE_H
 
-#include "../vfio/state.h"
+#include "../vfio/device.h"
 
 struct file *lpns_receive_open(struct lpns_vfio *dev);
 int lpns_receive_result(struct file *file);

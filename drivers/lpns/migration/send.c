@@ -11,8 +11,8 @@
 
 #include "../lpns.h"
 #include "../vfio/arg.h"
+#include "private.h"
 #include "send.h"
-#include "session.h"
 
 #define BLOCK_BYTES	LPNS_STREAM_BLOCK_BYTES
 #define DATA_BLOCKS	(LPNS_RECORD_DATA_BYTES / BLOCK_BYTES)

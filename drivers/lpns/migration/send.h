@@ -3,7 +3,7 @@
 #ifndef LPNS_VFIO_SEND_H
 #define LPNS_VFIO_SEND_H
 
-#include "../vfio/state.h"
+#include "../vfio/device.h"
 
 struct file *lpns_send_open(struct lpns_vfio *dev);
 void lpns_send_finish(struct file *file);

@@ -8,7 +8,7 @@
 #include <linux/vmalloc.h>
 
 #include "../lpns.h"
-#include "session.h"
+#include "private.h"
 
 static void free_session(struct lpns_session *session)
 {

@@ -5,7 +5,7 @@
 #ifndef LPNS_VFIO_SHED_H
 #define LPNS_VFIO_SHED_H
 
-#include "../vfio/state.h"
+#include "../vfio/device.h"
 
 void lpns_shed_init(struct lpns_vfio *dev);
 void lpns_shed_start(struct lpns_vfio *dev);

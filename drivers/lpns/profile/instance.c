@@ -9,7 +9,7 @@
  * controller can be without a disk until it is opened, and the opening can fail.
  */
 #include "../lpns.h"
-#include "../vfio/device.h"
+#include "../vfio/device_functions.h"
 #include "instance.h"
 #include "instance_disk.h"
 

@@ -6,7 +6,7 @@
 #include <linux/slab.h>
 
 #include "../core/tenant.h"
-#include "../vfio/device.h"
+#include "../vfio/device_functions.h"
 #include "sysfs.h"
 
 /**

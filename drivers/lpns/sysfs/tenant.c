@@ -8,7 +8,7 @@
 #include "../core/namespace.h"
 #include "../core/tenant.h"
 #include "../profile/instance.h"
-#include "../vfio/device.h"
+#include "../vfio/device_functions.h"
 #include "parse.h"
 #include "sysfs.h"
 #include "target.h"

@@ -3,7 +3,7 @@
 #ifndef LPNS_UPI_COLLECTOR_H
 #define LPNS_UPI_COLLECTOR_H
 
-#include "store_state.h"
+#include "store.h"
 
 /* These may sleep. */
 int lpns_collector_init(struct lpns_store *store);

@@ -9,7 +9,7 @@
 #ifndef LPNS_UPI_CREDIT_H
 #define LPNS_UPI_CREDIT_H
 
-#include "space_state.h"
+#include "space.h"
 
 /*
  * Counts a guest's write of @count blocks at @place. If the write has to wait, this sets *@ticket

@@ -3,7 +3,7 @@
 #ifndef LPNS_UPI_DISCARD_H
 #define LPNS_UPI_DISCARD_H
 
-#include "store_state.h"
+#include "store.h"
 
 void lpns_discarder_init(struct lpns_discarder *discarder);
 void lpns_discard_and_free(struct lpns_store *store, u32 number);

@@ -3,7 +3,7 @@
 #ifndef LPNS_UPI_EXTENT_H
 #define LPNS_UPI_EXTENT_H
 
-#include "mapper_state.h"
+#include "mapper.h"
 
 u32 lpns_pin(struct lpns_io *io, u32 block);
 void lpns_unpin(const struct lpns_io *io, u32 place);

@@ -4,7 +4,7 @@
 #define LPNS_UPI_IDENTIFY_H
 
 #include "geometry.h"
-#include "loader.h"
+#include "load.h"
 
 /**
  * struct lpns_label - what a unit's superblock says

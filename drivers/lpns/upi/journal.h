@@ -3,7 +3,7 @@
 #ifndef LPNS_UPI_JOURNAL_H
 #define LPNS_UPI_JOURNAL_H
 
-#include "store_state.h"
+#include "store.h"
 
 /* These may sleep. */
 int lpns_journal_init(struct lpns_journal *journal);

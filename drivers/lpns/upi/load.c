@@ -6,7 +6,7 @@
 #include <linux/bitops.h>
 #include <linux/kernel.h>
 
-#include "load.h"
+#include "load_functions.h"
 #include "load_steps.h"
 #include "segment_table.h"
 

@@ -9,7 +9,7 @@
 
 #include "header.h"
 #include "load_steps.h"
-#include "space.h"
+#include "space_functions.h"
 
 /*
  * No generation or sequence number comes near this in a lifetime. Refusing larger ones keeps both,

@@ -3,7 +3,7 @@
 #ifndef LPNS_UPI_LOAD_STEPS_H
 #define LPNS_UPI_LOAD_STEPS_H
 
-#include "loader.h"
+#include "load.h"
 #include "metadata.h"
 
 /**

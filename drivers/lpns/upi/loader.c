@@ -3,7 +3,7 @@
 #include <linux/sched.h>
 #include <linux/string.h>
 
-#include "loader.h"
+#include "load.h"
 
 /* Reads @count blocks. Any that cannot be read become zeroes; returns how many those are. */
 u32 lpns_read_around(struct lpns_loader *loader, u32 device, u32 block, u32 count, void *buffer)

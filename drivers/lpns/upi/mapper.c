@@ -14,8 +14,8 @@
 #include "credit.h"
 #include "extent.h"
 #include "journal.h"
-#include "mapper.h"
 #include "rmw.h"
+#include "upi.h"
 
 /*
  * One call unmaps, or reads as zeroes, at most this many blocks, so that the poller's other

@@ -7,7 +7,7 @@
 #ifndef LPNS_UPI_METADATA_H
 #define LPNS_UPI_METADATA_H
 
-#include "space_state.h"
+#include "space.h"
 
 /* A checkpoint copies this many map blocks at a time, and flushes once for them. */
 #define LPNS_BATCH_BLOCKS	256

@@ -12,7 +12,7 @@
 
 #include "../core/own_io.h"
 #include "../core/qos_set.h"
-#include "store.h"
+#include "assembly.h"
 
 /**
  * struct lpns_volume_dir - a volume's folder in sysfs, and how the volume is being used

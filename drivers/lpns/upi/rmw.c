@@ -10,7 +10,7 @@
 #include "../host/bounce.h"
 #include "extent.h"
 #include "rmw.h"
-#include "store_state.h"
+#include "store.h"
 
 static void transfer(struct lpns_mapper *mapper, struct lpns_io *io, enum lpns_io_op op, u32 place)
 {

@@ -3,7 +3,7 @@
 #ifndef LPNS_UPI_RMW_H
 #define LPNS_UPI_RMW_H
 
-#include "mapper_state.h"
+#include "mapper.h"
 
 bool lpns_cut_rmw(struct lpns_mapper *mapper, struct lpns_io *io);
 bool lpns_rmw_holds(struct lpns_mapper *mapper, struct lpns_io *io);

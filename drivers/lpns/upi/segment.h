@@ -3,7 +3,7 @@
 #ifndef LPNS_UPI_SEGMENT_H
 #define LPNS_UPI_SEGMENT_H
 
-#include "space_state.h"
+#include "space.h"
 
 void lpns_place_written(struct lpns_space *space, struct lpns_volume *volume, u32 block, u32 place);
 void lpns_place_abandoned(struct lpns_space *space, u32 place);

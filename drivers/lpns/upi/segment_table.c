@@ -10,7 +10,7 @@
 
 #include "metadata.h"
 #include "segment_table.h"
-#include "space.h"
+#include "space_functions.h"
 
 /* Counts @place as a valid block of @volume. Returns false if the volume cannot have that place. */
 static bool count_place(struct lpns_space *space, struct lpns_volume *volume, u32 place,

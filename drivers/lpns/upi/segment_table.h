@@ -3,8 +3,8 @@
 #ifndef LPNS_UPI_SEGMENT_TABLE_H
 #define LPNS_UPI_SEGMENT_TABLE_H
 
-#include "loader.h"
-#include "space_state.h"
+#include "load.h"
+#include "space.h"
 
 int lpns_rebuild_segment_table(struct lpns_loader *loader, struct lpns_space *space);
 

@@ -12,7 +12,7 @@
 #include <linux/math64.h>
 #include <linux/string.h>
 
-#include "space.h"
+#include "space_functions.h"
 
 /* Additional heads, so that writes can go on while the summaries of full segments are written. */
 #define CLOSING_HEADS		32

@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Assembles units into a store, starts and stops the store's workers, and ends each period. */
 #include "../lpns.h"
+#include "assembly.h"
 #include "discard.h"
 #include "journal.h"
-#include "load.h"
-#include "store.h"
+#include "load_functions.h"
 #include "unit.h"
 
 /* No more damaged blocks than this are logged one by one. */

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* How any thread tells a store's workers that there is work, or that the store has failed. */
 #include "../lpns.h"
-#include "store_state.h"
+#include "store.h"
 
 /*
  * Drops the store's lock, and wakes the journal's worker and an idle collector if the space was

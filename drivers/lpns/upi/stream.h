@@ -3,7 +3,7 @@
 #ifndef LPNS_UPI_STREAM_H
 #define LPNS_UPI_STREAM_H
 
-#include "space_state.h"
+#include "space.h"
 
 u32 lpns_max_extra_heads(const struct lpns_space *space);
 u32 lpns_take_places(struct lpns_space *space, struct lpns_volume *volume, u32 block, u32 *count);

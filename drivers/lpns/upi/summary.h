@@ -6,7 +6,7 @@
 #ifndef LPNS_UPI_SUMMARY_H
 #define LPNS_UPI_SUMMARY_H
 
-#include "space_state.h"
+#include "space.h"
 
 /**
  * struct lpns_contents - which of a volume's blocks may be in a segment

@@ -6,7 +6,7 @@
 #ifndef LPNS_UPI_UNIT_H
 #define LPNS_UPI_UNIT_H
 
-#include "store_state.h"
+#include "store.h"
 
 int lpns_device_io(struct lpns_backing *device, blk_opf_t op, u32 block, u32 count, void *buffer);
 int lpns_store_write(struct lpns_store *store, struct lpns_spot spot, u32 count, void *buffer);

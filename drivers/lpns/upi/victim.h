@@ -3,7 +3,7 @@
 #ifndef LPNS_UPI_VICTIM_H
 #define LPNS_UPI_VICTIM_H
 
-#include "space_state.h"
+#include "space.h"
 
 u32 lpns_pick_victim(struct lpns_space *space);
 u32 lpns_victim_sample(const struct lpns_space *space);

@@ -6,7 +6,7 @@
 #ifndef LPNS_UPI_VOLUME_H
 #define LPNS_UPI_VOLUME_H
 
-#include "store_state.h"
+#include "store.h"
 
 int lpns_store_check_writable(const struct lpns_store *store);
 struct lpns_volume *lpns_volume_add(struct lpns_store *store, const char *name, u64 bytes,

@@ -9,7 +9,7 @@
 #include "../migration/dirty.h"
 #include "../migration/migration.h"
 #include "arg.h"
-#include "device.h"
+#include "device_functions.h"
 #include "irq.h"
 #include "memory.h"
 #include "region.h"

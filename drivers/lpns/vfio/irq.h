@@ -3,7 +3,7 @@
 #ifndef LPNS_VFIO_IRQ_H
 #define LPNS_VFIO_IRQ_H
 
-#include "state.h"
+#include "device.h"
 
 void lpns_vfio_irq_raise(struct lpns_vfio *dev, unsigned int vector);
 void lpns_vfio_irq_resample(struct lpns_vfio *dev);

@@ -3,7 +3,7 @@
 #ifndef LPNS_VFIO_REGION_H
 #define LPNS_VFIO_REGION_H
 
-#include "state.h"
+#include "device.h"
 
 int lpns_vfio_region_info(struct vfio_device *vdev, struct vfio_region_info *info,
 			  struct vfio_info_cap *caps);

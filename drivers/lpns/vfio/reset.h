@@ -3,7 +3,7 @@
 #ifndef LPNS_VFIO_RESET_H
 #define LPNS_VFIO_RESET_H
 
-#include "state.h"
+#include "device.h"
 
 void lpns_vfio_forget_guest(struct lpns_vfio *dev);
 void lpns_vfio_reset(struct lpns_vfio *dev);

@@ -3,7 +3,7 @@
 #ifndef LPNS_VFIO_UNMAP_H
 #define LPNS_VFIO_UNMAP_H
 
-#include "state.h"
+#include "device.h"
 
 void lpns_vfio_dma_unmap(struct vfio_device *vdev, u64 iova, u64 length);
 

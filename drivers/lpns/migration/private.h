@@ -6,7 +6,7 @@
 #include <linux/fs.h>
 #include <linux/uio.h>
 
-#include "../vfio/state.h"
+#include "../vfio/device.h"
 #include "parser.h"
 
 /**
