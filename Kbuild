@@ -1,6 +1,12 @@
 # SPDX-License-Identifier: GPL-2.0
 
 ccflags-y := -I$(src)/include -include $(obj)/probed.h -include $(src)/include/lpns/compat.h
+ccflags-y += -DLPNS_VERSION=\"$(strip $(file <$(src)/VERSION))\"
+
+# The options of Kconfig, for a build outside the kernel's tree: make CONFIG_LPNS_UPI=n
+lpns-options := CONFIG_LPNS_UPI CONFIG_LPNS_MIGRATION CONFIG_LPNS_PROFILE
+$(foreach option,$(lpns-options),$(eval $(option) ?= y))
+ccflags-y += $(foreach option,$(lpns-options),$(if $(filter y,$($(option))),-D$(option)=1))
 
 # For kernels that have gcov: make LPNS_COVERAGE=y
 GCOV_PROFILE := $(LPNS_COVERAGE)
@@ -10,25 +16,28 @@ lpns-objects = $(patsubst %,drivers/lpns/$(1)/%.o,$(2))
 
 lpns-y := drivers/lpns/main.o
 lpns-y += $(call lpns-objects,core,datapath namespace own_io pool qos_set tenant)
-lpns-y += $(call lpns-objects,vfio,config device irq memory region reset unmap)
+lpns-y += $(call lpns-objects,vfio,config device irq memory region unmap)
 lpns-y += $(call lpns-objects,nvme,admin aer aside ctrl doorbell dptr event features \
 	format health identify io irq log ns pause queue regs reply request ring)
 lpns-y += $(call lpns-objects,qos,allowance arbiter backlog binding bucket calculus cost \
-	detector feedback goal governor host_load model target)
-lpns-y += $(call lpns-objects,sched,accounting background isolation scheduler scout slice \
-	throttle trace)
+	detector feedback goal governor host_load model settings target)
+lpns-y += $(call lpns-objects,sched,accounting isolation scheduler scout slice throttle \
+	trace)
 lpns-y += $(call lpns-objects,host,backing bounce claim hwq image_lock multistep poller \
 	poller_group port request_cache split stack)
-lpns-y += $(call lpns-objects,sysfs,class debugfs hwq namespace parse pool qos_set stats \
-	target tenant throttle)
-lpns-y += $(call lpns-objects,upi,checkpoint collector discard extent geometry header \
-	identify journal load load_header load_maps load_v1 loader map mapper placement replay \
-	ring rmw segment segment_table space store store_state stream summary sysfs sysfs_volume \
-	unit utility victim volume)
-lpns-y += $(call lpns-objects,migration,changes copy dirty freeze load migration parser \
-	receive save send session shed written)
-lpns-y += $(call lpns-objects,profile,device instance instance_device instance_volume \
+lpns-y += $(call lpns-objects,sysfs,class debugfs hwq namespace parse pool qos_set refusal \
+	stats tenant throttle)
+lpns-$(CONFIG_LPNS_UPI) += $(call lpns-objects,upi,checkpoint collector discard extent \
+	geometry header identify journal load load_header load_maps load_v1 loader map mapper \
+	placement replay ring rmw segment segment_table space store store_state stream summary \
+	sysfs sysfs_volume unit utility victim volume)
+lpns-$(CONFIG_LPNS_MIGRATION) += $(call lpns-objects,migration,changes copy dirty freeze \
+	load migration parser receive save send session shed sysfs written)
+lpns-$(CONFIG_LPNS_PROFILE) += $(call lpns-objects,profile,device instance instance_device \
 	pci_function profile sysfs sysfs_pool wiper)
+ifeq ($(CONFIG_LPNS_UPI),y)
+lpns-$(CONFIG_LPNS_PROFILE) += drivers/lpns/profile/instance_volume.o
+endif
 
 # The unit tests, for kernels that have KUnit: make LPNS_KUNIT=m
 obj-$(LPNS_KUNIT) += lpns-kunit.o

@@ -61,8 +61,8 @@ build/lpns-load-block: $(call objects,tests/bench/block tools/lib) \
 # The module's pure sources, built for user space.
 pure = $(patsubst %,build/obj/drivers/lpns/$(1)/%.o,$(2))
 QOS := $(call pure,qos,allowance arbiter bucket calculus cost feedback goal governor host_load \
-	model target)
-SPACE := $(call pure,upi,geometry map segment space stream utility victim)
+	model settings target)
+SPACE := $(call pure,qos,settings) $(call pure,upi,geometry map segment space stream utility victim)
 METADATA := $(call pure,upi,checkpoint header ring summary)
 LOADER := $(METADATA) $(call pure,upi,identify load load_header load_maps load_v1 loader replay \
 	segment_table)

@@ -9,7 +9,7 @@ HOOKDIR ?= /etc/initramfs-tools/hooks
 UDEV_RULES := 63-skip-lpns-guest-disks.rules
 # DKMS looks for sources only in /usr/src, so this path ignores PREFIX.
 SOURCE_DIR := /usr/src/lpns-$(VERSION)
-MODULE_SOURCES = Kbuild $(shell find drivers include -name '*.[ch]')
+MODULE_SOURCES = Kbuild Kconfig VERSION $(shell find drivers include -name '*.[ch]')
 MANUALS := $(addprefix build/man/,lpnsctl.8 lpns.conf.5 lpns-load.1 lpns-sim.1)
 FILL_IN := sed -e 's|@VERSION@|$(VERSION)|' -e 's|@SBINDIR@|$(SBINDIR)|' \
 	-e 's|@UDEVDIR@|$(UDEVDIR)|'
@@ -55,7 +55,7 @@ endif
 deb:
 	@scripts/deps.sh deb
 	rm -rf build/deb && mkdir -p build/deb/lpns
-	cp -a CHANGELOG.md COPYING Documentation Kbuild Makefile README.md VERSION debian drivers \
+	cp -a CHANGELOG.md COPYING Documentation Kbuild Kconfig Makefile README.md VERSION debian drivers \
 		include packaging tools build/deb/lpns
 	cd build/deb/lpns && dpkg-buildpackage --build=binary --no-sign
 	@ls build/deb/*.deb

@@ -20,8 +20,8 @@ exec 9>"$out/lock"
 flock 9
 find "$out" -xtype l -delete
 cd "$top"
-find Kbuild drivers include tests/kunit tests/bench/floor tests/flash tools/sim/nand.[ch] \
-	\( -name Kbuild -o -name '*.[ch]' \) | while read -r file; do
+find Kbuild VERSION drivers include tests/kunit tests/bench/floor tests/flash tools/sim/nand.[ch] \
+	\( -name Kbuild -o -name VERSION -o -name '*.[ch]' \) | while read -r file; do
 	[ -L "$out/$file" ] && continue
 	mkdir -p "$out/$(dirname "$file")"
 	ln -sr "$file" "$out/$file"

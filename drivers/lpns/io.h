@@ -4,6 +4,7 @@
 #define LPNS_IO_H
 
 #include <linux/bvec.h>
+#include <lpns/limits.h>
 
 #include "qos/job.h"
 
@@ -12,8 +13,7 @@
 /* The most I/Os that a controller has in flight. Further commands wait in the guest's queues. */
 #define LPNS_MAX_IOS		256
 
-/* Hardware queues are numbered from 0, so that a u64 can have a bit for each. */
-#define LPNS_MAX_HWQS		64
+/* Hardware queues are numbered from 0. */
 #define LPNS_NO_HWQ		0xff
 /* An idle virtual queue has this in place of a hardware queue, until lpns_scheduler_wake(). */
 #define LPNS_HWQ_ASLEEP		0xfe

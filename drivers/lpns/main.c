@@ -5,8 +5,8 @@
 
 #include "core/pool.h"
 #include "core/tenant.h"
+#include "host/hwq.h"
 #include "host/poller_group.h"
-#include "host/request_cache.h"
 #include "lpns.h"
 
 struct workqueue_struct *lpns_wq;
@@ -32,14 +32,14 @@ static int __init lpns_init(void)
 	err = mdev_register_driver(&lpns_mdev_driver);
 	if (err)
 		goto exit_poller_groups;
-	err = mdev_register_driver(&lpns_profile_driver);
+	err = lpns_profile_driver_register();
 	if (err)
 		goto unregister_driver;
-	err = lpns_pools_init(&lpns_mdev_driver, &lpns_profile_driver);
+	err = lpns_pools_init();
 	if (!err)
 		return 0;
 
-	mdev_unregister_driver(&lpns_profile_driver);
+	lpns_profile_driver_unregister();
 unregister_driver:
 	mdev_unregister_driver(&lpns_mdev_driver);
 exit_poller_groups:
@@ -57,7 +57,7 @@ module_init(lpns_init);
 static void __exit lpns_exit(void)
 {
 	lpns_pools_exit();
-	mdev_unregister_driver(&lpns_profile_driver);
+	lpns_profile_driver_unregister();
 	mdev_unregister_driver(&lpns_mdev_driver);
 	lpns_poller_groups_exit();
 	lpns_request_cache_exit();
@@ -68,4 +68,5 @@ module_exit(lpns_exit);
 
 MODULE_DESCRIPTION("Latency-predictable NVMe storage for KVM guests");
 MODULE_LICENSE("GPL");
+MODULE_VERSION(LPNS_VERSION);
 MODULE_SOFTDEP("pre: vfio_iommu_type1");

@@ -1,7 +1,17 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Limits of a controller that the module and the tools both need. */
+/* Limits that the module and the tools both need. */
 #ifndef LPNS_LIMITS_H
 #define LPNS_LIMITS_H
+
+#define LPNS_MAX_TENANTS	256	/* in a pool, and as many again from its profiles */
+#define LPNS_MAX_IO_QUEUES	64
+#define LPNS_MAX_HWQS		64	/* so that a u64 can have a bit for each */
+#define LPNS_MAX_OMEGA		1000000
+#define LPNS_MAX_EXPONENT	8
+
+/* These keep the level of a token bucket from overflowing. */
+#define LPNS_MAX_RATE		(1ULL << 40)
+#define LPNS_MAX_BURST		(1ULL << 32)
 
 /* A controller always accepts this much, though under a low rate limit it advertises less. */
 #define LPNS_MAX_IO_ENTRIES	1024

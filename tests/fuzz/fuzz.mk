@@ -5,7 +5,7 @@ FUZZERS := controller dptr stream upi config trace
 FUZZ_SECONDS ?= 1200
 FUZZ_CFLAGS := -std=gnu11 -D_GNU_SOURCE -O1 -g -Wall -Werror -Wno-c2x-extensions \
 	-fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all -Iinclude -Ibuild/fuzz -Ibuild/shim \
-	-DIMAGE='"$(CURDIR)/build/fuzz/upi.img"'
+	-DCONFIG_LPNS_MIGRATION -DIMAGE='"$(CURDIR)/build/fuzz/upi.img"'
 FUZZ_HEADERS := $(patsubst %,build/fuzz/linux/%.h,bitfield bits bvec err mm mutex nospec siphash \
 	timekeeping uuid wait)
 FUZZ_SHIM := tests/fuzz/shim.h

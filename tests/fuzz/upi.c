@@ -6,7 +6,7 @@
  */
 #include <err.h>
 
-#include "../../drivers/lpns/upi/load_functions.h"
+#include "../../drivers/lpns/upi/load.h"
 #include "input.h"
 
 #define VERSIONS	LPNS_FORMAT_VERSION

@@ -21,7 +21,7 @@ static struct world *make_world(struct kunit *test, u32 nr_units)
 
 	KUNIT_ASSERT_NOT_NULL(test, world);
 	world->allocation.settings = (struct lpns_upi_settings){
-		.period_ms = 1000, .read_ns = NSEC_PER_MSEC, .program_ns = NSEC_PER_MSEC,
+		.window_ms = 1000, .read_ns = NSEC_PER_MSEC, .program_ns = NSEC_PER_MSEC,
 	};
 	world->allocation.nr_units = nr_units;
 	INIT_LIST_HEAD(&world->allocation.allocation_sets);

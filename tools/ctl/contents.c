@@ -7,7 +7,7 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
-#include "../../drivers/lpns/upi/load_functions.h"
+#include "../../drivers/lpns/upi/load.h"
 #include "contents.h"
 
 #define SAMPLES		256

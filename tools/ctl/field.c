@@ -1,40 +1,43 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * The sysfs files of each kind of object. These tables drive "list", "show", "set", "metrics", the
- * help and the configuration file, so a new sysfs file needs only a row here. Defaults and ranges
- * must match the module's.
+ * help and the configuration file. The settings come from <lpns/settings.h>, and any other file
+ * needs only a row here.
  */
-#include <lpns/label.h>
+#include <lpns/settings.h>
 
 #include "field.h"
 
-#define MAX_RATE	(1ULL << 40)
-#define MAX_BURST	(1ULL << 32)
-
-/*
- * FACT() is any file, read-only unless given a .preset. NUMBER() is a numeric setting with its
- * default and range, and CHOICE() is a setting that takes one of a few keywords.
- */
 #define FACT(path, its_unit, ...)	{ .name = path, .unit = its_unit, __VA_ARGS__ }
-#define NUMBER(path, its_unit, value, least, most, ...) \
-	FACT(path, its_unit, .preset = value, .min = least, .max = most, __VA_ARGS__)
-#define CHOICE(path, value, all, ...)	FACT(path, WORD, .preset = value, .words = all, __VA_ARGS__)
 #define METRIC(its_name, its_help)	.metric = its_name, .help = its_help
 
-/* The rates and buckets of a QoS set, in its @folder. */
-#define RATES(folder) \
-	NUMBER(folder "iops_rate", COUNT, "0", 0, MAX_RATE), \
-	NUMBER(folder "iops_peak_rate", COUNT, "0", 0, MAX_RATE), \
-	NUMBER(folder "iops_burst", COUNT, "0", 0, MAX_BURST), \
-	NUMBER(folder "iops_threshold", COUNT, "0", 0, MAX_BURST), \
-	NUMBER(folder "bps_rate", BYTE_RATE, "0", 0, MAX_RATE), \
-	NUMBER(folder "bps_peak_rate", BYTE_RATE, "0", 0, MAX_RATE), \
-	NUMBER(folder "bps_burst", BYTES, "0", 0, MAX_BURST), \
-	NUMBER(folder "bps_threshold", BYTES, "0", 0, MAX_BURST), \
-	NUMBER(folder "read_iops_rate", COUNT, "0", 0, MAX_RATE), \
-	NUMBER(folder "write_iops_rate", COUNT, "0", 0, MAX_RATE), \
-	NUMBER(folder "read_bps_rate", BYTE_RATE, "0", 0, MAX_RATE), \
-	NUMBER(folder "write_bps_rate", BYTE_RATE, "0", 0, MAX_RATE)
+/* These turn the rows of <lpns/settings.h> into fields, some of which are in a folder. */
+#define SETTING(folder, name, unit, value, least, most, all, its_help, ...) \
+	FACT(folder name, unit, .preset = value, .min = least, .max = most, .words = all, \
+	     .help = its_help, __VA_ARGS__),
+#define RATE(folder, name, unit, most, scope, measure, which, ...) \
+	SETTING(folder, name, unit, "0", 0, most, NULL, __VA_ARGS__)
+#define NUMBER(name, ...)		SETTING("", #name, __VA_ARGS__)
+#define TEXT(name, unit, value, most, ...) \
+	SETTING("", #name, unit, value, 0, most, NULL, __VA_ARGS__)
+#define BUCKET(name, ...)		RATE("", #name, __VA_ARGS__)
+#define IN_LIMITS(name, ...)		SETTING("limits/", #name, __VA_ARGS__)
+#define RATE_IN_LIMITS(name, ...)	RATE("limits/", #name, __VA_ARGS__)
+#define IN_HWQ(name, ...)		SETTING("hwq/", #name, __VA_ARGS__)
+#define IN_UPI(name, ...)		SETTING("upi/", #name, __VA_ARGS__)
+#define IN_QOS(name, ...)		SETTING(QOS_SET_LINK, #name, __VA_ARGS__)
+
+/* Where a row is repeated for another kind or folder, it has no column and no metric. */
+#define REPEAT(folder, name, unit, value, least, most, all, help, ...) \
+	SETTING(folder, name, unit, value, least, most, all, help)
+#define REPEAT_RATE(folder, name, unit, most, scope, measure, which, help, ...) \
+	SETTING(folder, name, unit, "0", 0, most, NULL, help)
+#define PLAIN(name, ...)		REPEAT("", #name, __VA_ARGS__)
+#define PLAIN_TEXT(name, unit, value, most, help, ...)	TEXT(name, unit, value, most, help)
+#define PLAIN_IN_QOS(name, ...)		REPEAT(QOS_SET_LINK, #name, __VA_ARGS__)
+#define RATE_IN_QOS(name, ...)		REPEAT_RATE(QOS_SET_LINK, #name, __VA_ARGS__)
+#define IN_OWN_QOS(name, ...)		REPEAT(OWN_QOS, #name, __VA_ARGS__)
+#define RATE_IN_OWN_QOS(name, ...)	REPEAT_RATE(OWN_QOS, #name, __VA_ARGS__)
 
 const char * const kind_names[NR_KINDS] = {
 	"pool", "volume", "profile", "controller", "namespace", "qos",
@@ -44,21 +47,14 @@ static const struct field pool_fields[] = {
 	FACT("ssd", WORD, .listed = true),
 	FACT("state", WORD, .listed = true, .metric_word = "gone",
 	     METRIC("ssd_gone", "1 if the pool's SSD has been removed.")),
-	CHOICE("throttle", "window", "window|ratio|off", .listed = true),
-	NUMBER("omega", COUNT, "auto", 0, 1000000, .words = "auto", .listed = true),
+	LPNS_THROTTLE_SETTINGS(NUMBER)
 	FACT("omega_current", COUNT, .listed = true,
 	     METRIC("omega",
 		    "The omega in force, which limits the I/O let into the SSD.")),
-	NUMBER("default_slowdown", COUNT, "300", 100, 100000),
-	NUMBER("latency_depth", COUNT, "1", 1, 256),
-	NUMBER("size_weight", COUNT, "100", 0, 10000),
-	NUMBER("write_weight", COUNT, "100", 1, 10000),
 	FACT("size_weight_current", COUNT,
 	     METRIC("size_weight_percent", "The size_weight in force, as set or learned.")),
 	FACT("write_weight_current", COUNT,
 	     METRIC("write_weight_percent", "The write_weight in force, as set or learned.")),
-	NUMBER("service_iops", COUNT, "0", 0, U32_MAX),
-	NUMBER("service_latency_ns", NANOSECONDS, "0", 0, U32_MAX),
 	FACT("service_iops_current", COUNT,
 	     METRIC("service_iops", "The SSD's service rate (R), as set or estimated.")),
 	FACT("service_latency_ns_current", NANOSECONDS,
@@ -70,29 +66,17 @@ static const struct field pool_fields[] = {
 	FACT("host_load_iops", COUNT,
 	     METRIC("host_load_iops",
 		    "The I/O on the SSD that is not the tenants', as 4 KiB reads a second.")),
-	NUMBER("limits/iops", COUNT, "0", 0, MAX_RATE),
-	NUMBER("limits/read_iops", COUNT, "0", 0, MAX_RATE),
-	NUMBER("limits/write_iops", COUNT, "0", 0, MAX_RATE),
-	NUMBER("limits/bps", BYTE_RATE, "0", 0, MAX_RATE),
-	NUMBER("limits/read_bps", BYTE_RATE, "0", 0, MAX_RATE),
-	NUMBER("limits/write_bps", BYTE_RATE, "0", 0, MAX_RATE),
-	NUMBER("limits/burst_ms", MILLISECONDS, "100", 1, 1000),
-	FACT("poll_cpus", CPU_LIST, .preset = "all"),
-	CHOICE("poll_mode", "adaptive", "adaptive|always"),
-	NUMBER("throughput_pollers", COUNT, "1", 1, 256),
-	NUMBER("hwq/exclusive", COUNT, "0", 0, 64),
-	NUMBER("hwq/shared", COUNT, "0", 0, 64),
+	LPNS_LIMIT_BUCKETS(RATE_IN_LIMITS)
+	LPNS_LIMIT_SETTINGS(IN_LIMITS)
+	LPNS_POLLER_SETTINGS(NUMBER, TEXT)
+	LPNS_HWQ_SETTINGS(IN_HWQ)
 	FACT("hwq/available", COUNT,
 	     METRIC("hardware_queues", "The SSD's poll queues that lpns can use.")),
 	FACT("hwq/exclusive_current", COUNT,
 	     METRIC("exclusive_queues", "Hardware queues kept for exclusive use (1-1).")),
 	FACT("hwq/shared_current", COUNT,
 	     METRIC("shared_queues", "Hardware queues that tenants share (1-N).")),
-	CHOICE("upi/policy", "upi", "upi|partitioned|unified"),
-	CHOICE("upi/relocation", "lazy", "lazy|eager"),
-	NUMBER("upi/window_ms", MILLISECONDS, "1000", 10, 60000),
-	NUMBER("upi/read_ns", NANOSECONDS, "50000", 1, NSEC_PER_SEC),
-	NUMBER("upi/program_ns", NANOSECONDS, "125000", 1, NSEC_PER_SEC),
+	LPNS_UPI_SETTINGS(IN_UPI)
 	FACT("upi/state", WORD, .listed = true),
 	FACT("upi/uuid", WORD),
 	FACT("upi/units", WORD),
@@ -129,7 +113,7 @@ static const struct field volume_fields[] = {
 	     METRIC("relocated_bytes_total", "Bytes of the volume that the collector moved.")),
 	FACT("spills", COUNT,
 	     METRIC("spills_total", "Segments opened outside the volume's allocation set.")),
-	NUMBER("exponent", COUNT, "0", 0, 8),
+	LPNS_VOLUME_SETTINGS(NUMBER)
 	{}
 };
 
@@ -141,8 +125,7 @@ static const struct field profile_fields[] = {
 	FACT("disks", WORD),
 	FACT("devices", WORD),
 	FACT("foreign_devices", WORD),
-	NUMBER("missing_devices", COUNT, "0", 0, 256, .transient = true,
-	       METRIC("missing_devices", "Devices that the profile should have, and lacks.")),
+	LPNS_PROFILE_SETTINGS(NUMBER)
 	FACT("pci_address", WORD, .listed = true),
 	FACT("instances", COUNT, .listed = true,
 	     METRIC("instances", "Controllers that have been made from the profile.")),
@@ -150,45 +133,28 @@ static const struct field profile_fields[] = {
 	     METRIC("available_instances", "How many more controllers can be made from it.")),
 	FACT("unwiped_bytes", BYTES,
 	     METRIC("unwiped_bytes", "Bytes of the profile's devices that are still to be wiped.")),
-	NUMBER("queues", COUNT, "4", 1, 64),
-	FACT("model", LABEL, .preset = LPNS_DEFAULT_MODEL, .max = LPNS_MODEL_MAX),
-	NUMBER("migrate_disks", COUNT, "0", 0, 1),
-	NUMBER("migrate_min_bps", BYTE_RATE, "0", 0, U32_MAX),
-	NUMBER("latency_target_us", MICROSECONDS, "0", 0, 60000000),
-	NUMBER("latency_tail_us", MICROSECONDS, "0", 0, 60000000),
-	NUMBER("latency_tail_percentile", PERCENTILE, "99", 5000, 9999),
-	FACT("qos_set", NAME, .preset = ""),
-	RATES(QOS_SET_LINK),
-	NUMBER(QOS_SET_LINK "weight", COUNT, "100", 1, 10000),
+	LPNS_TENANT_SETTINGS(PLAIN, PLAIN_TEXT)
+	LPNS_MIGRATION_SETTINGS(PLAIN)
+	LPNS_QOS_BUCKETS(RATE_IN_QOS)
+	LPNS_QOS_SETTINGS(PLAIN_IN_QOS)
 	{}
 };
 
 static const struct field controller_fields[] = {
-	NUMBER("queues", COUNT, "4", 1, 64),
-	FACT("serial", LABEL, .preset = "", .max = LPNS_SERIAL_MAX),
+	LPNS_SERIAL_SETTING(TEXT)
 	FACT("default_serial", WORD),
-	FACT("model", LABEL, .preset = LPNS_DEFAULT_MODEL, .max = LPNS_MODEL_MAX),
-	NUMBER("migrate_disks", COUNT, "0", 0, 1),
-	NUMBER("migrate_min_bps", BYTE_RATE, "0", 0, U32_MAX),
-	NUMBER("latency_target_us", MICROSECONDS, "0", 0, 60000000, .listed = true,
-	       METRIC("latency_target_seconds", "The mean latency asked for; 0 if none.")),
+	LPNS_TENANT_SETTINGS(NUMBER, TEXT)
 	FACT("latency_target_state", WORD, .metric_word = "unmeetable",
 	     METRIC("latency_target_unmeetable", "1 if the target for the mean cannot be met.")),
-	NUMBER("latency_tail_us", MICROSECONDS, "0", 0, 60000000,
-	       METRIC("latency_tail_seconds", "The tail latency asked for; 0 if none.")),
-	NUMBER("latency_tail_percentile", PERCENTILE, "99", 5000, 9999,
-	       METRIC("latency_tail_percentile",
-		      "The percentage of commands that must meet the tail target.")),
 	FACT("latency_tail_state", WORD, .metric_word = "unmeetable",
 	     METRIC("latency_tail_unmeetable", "1 if the tail target cannot be met.")),
-	FACT("qos_set", NAME, .preset = "", .listed = true),
-	RATES(QOS_SET_LINK),
-	NUMBER(QOS_SET_LINK "weight", COUNT, "100", 1, 10000,
-	       METRIC("qos_weight", "The weight of the controller's QoS set.")),
-	RATES(OWN_QOS),
-	NUMBER(OWN_QOS "weight", COUNT, "100", 1, 10000),
-	NUMBER("same_disks", COUNT, "0", 0, 1),
-	FACT("owner", UUID, .preset = "", .transient = true),
+	LPNS_QOS_BUCKETS(RATE_IN_QOS)
+	LPNS_QOS_SETTINGS(IN_QOS)
+	LPNS_QOS_BUCKETS(RATE_IN_OWN_QOS)
+	LPNS_QOS_SETTINGS(IN_OWN_QOS)
+	LPNS_MIGRATION_SETTINGS(NUMBER)
+	LPNS_ARRIVAL_SETTINGS(NUMBER)
+	LPNS_OWNER_SETTING(TEXT)
 	FACT("longest_wait_ms", MILLISECONDS,
 	     METRIC("longest_wait_seconds",
 		    "How long the rate limits make a command wait if all queues are full.")),
@@ -245,19 +211,8 @@ static const struct field namespace_fields[] = {
 };
 
 static const struct field qos_fields[] = {
-	NUMBER("iops_rate", COUNT, "0", 0, MAX_RATE, .listed = true),
-	NUMBER("iops_peak_rate", COUNT, "0", 0, MAX_RATE, .listed = true),
-	NUMBER("iops_burst", COUNT, "0", 0, MAX_BURST),
-	NUMBER("iops_threshold", COUNT, "0", 0, MAX_BURST),
-	NUMBER("bps_rate", BYTE_RATE, "0", 0, MAX_RATE, .listed = true),
-	NUMBER("bps_peak_rate", BYTE_RATE, "0", 0, MAX_RATE, .listed = true),
-	NUMBER("bps_burst", BYTES, "0", 0, MAX_BURST),
-	NUMBER("bps_threshold", BYTES, "0", 0, MAX_BURST),
-	NUMBER("read_iops_rate", COUNT, "0", 0, MAX_RATE),
-	NUMBER("write_iops_rate", COUNT, "0", 0, MAX_RATE),
-	NUMBER("read_bps_rate", BYTE_RATE, "0", 0, MAX_RATE),
-	NUMBER("write_bps_rate", BYTE_RATE, "0", 0, MAX_RATE),
-	NUMBER("weight", COUNT, "100", 1, 10000),
+	LPNS_QOS_BUCKETS(BUCKET)
+	LPNS_QOS_SETTINGS(PLAIN)
 	{}
 };
 

@@ -44,7 +44,7 @@ enum unit {
  * @listed: whether the "list" command has a column for the file
  * @metric: the end of the name that "lpnsctl metrics" exports it under, or NULL; times are
  *	exported in seconds
- * @help: the metric's HELP text
+ * @help: a sentence about the file, for --help and for the metric
  * @metric_word: if not NULL, the metric is 1 while the file holds this keyword, and otherwise 0
  */
 struct field {

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * Reads and writes sysfs files. A refused write returns only an errno, so the module's reason is
- * fetched from the kernel's log and printed with advice.
+ * read from the file that it has for that.
  */
 #include <dirent.h>
 #include <err.h>
@@ -14,32 +14,7 @@
 
 #include "sysfs.h"
 
-#define LOG_PREFIX	";lpns: "
-
-/*
- * What to do next, chosen by a phrase in the module's message. Each phrase must stay in step with
- * the module's wording; if several match, the last one wins.
- */
-static const struct {
-	const char *cause;
-	const char *advice;
-} advices[] = {
-	{ "is mounted", "\"lsblk\" shows which" },
-	{ "already assigned",
-	  "see who has it with \"lpnsctl namespace list\" or \"namespace find\"" },
-	{ "a controller's namespace",
-	  "see which with \"lpnsctl namespace list\", and remove that" },
-	{ "were made from them", "\"lpnsctl profile list\" counts them" },
-	{ "still has controllers", "see them with \"lpnsctl controller list\", and remove them" },
-	{ "not on the pool's SSD", "use a controller in that SSD's own pool" },
-	{ "does not exist", "\"lsblk\" lists the block devices" },
-	{ "is not a UPI unit", "make units with \"lpnsctl upi format\"" },
-	{ "no UPI units", "assemble them with \"lpnsctl upi assemble\"" },
-	{ "is missing:", "\"lpnsctl upi show\" tells which unit a device is" },
-	{ "no volume", "see the volumes with \"lpnsctl volume list\"" },
-	{ "while a guest has", "stop the guest first" },
-	{ "already has pool", "see it with \"lpnsctl pool list\"" },
-};
+#define REFUSAL	"/sys/bus/mdev/drivers/lpns/refusal"
 
 const char *read_line(const char *path)
 {
@@ -87,59 +62,33 @@ const char *link_target(const char *path)
 	return length < 0 ? NULL : text("%.*s", length, target);
 }
 
-/*
- * Returns the first message from lpns in @log, or NULL. The module logs why it refuses a write, and
- * @log is /dev/kmsg, which the caller moved to its end just before writing.
- */
-static const char *logged_cause(int log)
+static void explain(const char *path, const char *value, int error)
 {
-	const char *cause = NULL;
-	char record[2048];
-	ssize_t bytes;
+	const char *cause = read_line(REFUSAL);
 
-	while ((bytes = read(log, record, sizeof(record) - 1)) > 0) {
-		const char *message;
-
-		record[bytes] = '\0';
-		message = strstr(record, LOG_PREFIX);
-		if (message && !cause) {
-			message += strlen(LOG_PREFIX);
-			cause = text("%.*s", (int)strcspn(message, "\n"), message);
-		}
-	}
-	return cause;
+	if (error == EUSERS)
+		warnx("a pool has at most 256 controllers, besides those of its profiles; remove one first");
+	else if (cause && *cause)
+		warnx("%s", cause);
+	else
+		warnx("cannot write \"%s\" to %s: %s; %s", value, path, strerror(error),
+		      error == EACCES || error == EPERM ? "run lpnsctl as root" :
+							  "\"dmesg\" may say more");
 }
 
-static void explain(const char *path, const char *value, int error, const char *cause)
-{
-	const char *advice = cause ? NULL : "\"dmesg\" may say more";
-
-	for (size_t i = 0; cause && i < ARRAY_SIZE(advices); i++)
-		advice = strstr(cause, advices[i].cause) ? advices[i].advice : advice;
-	if (error == EUSERS) {
-		cause = "a pool has at most 256 controllers, besides those of its profiles";
-		advice = "remove one first";
-	}
-	if (error == EACCES || (error == EPERM && !cause))
-		advice = "run lpnsctl as root";
-	warnx("%s%s%s",
-	      cause ?: text("cannot write \"%s\" to %s: %s", value, path, strerror(error)),
-	      advice ? "; " : "", advice ?: "");
-}
-
+/* The first read makes the module forget any refusal that an earlier write has left unread. */
 bool write_line(const char *path, const char *value)
 {
-	int log = open("/dev/kmsg", O_RDONLY | O_NONBLOCK | O_CLOEXEC), fd, error = 0;
 	const char *line = text("%s\n", value);
+	int fd, error = 0;
 
-	lseek(log, 0, SEEK_END);
+	read_line(REFUSAL);
 	fd = open(path, O_WRONLY | O_CLOEXEC);
 	if (fd < 0 || write(fd, line, strlen(line)) < 0)
 		error = errno;
 	if (error)
-		explain(path, value, error, fd < 0 ? NULL : logged_cause(log));
+		explain(path, value, error);
 	close(fd);
-	close(log);
 	return !error;
 }
 

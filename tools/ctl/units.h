@@ -5,7 +5,7 @@
 
 #include <sys/stat.h>
 
-#include "../../drivers/lpns/upi/load_functions.h"
+#include "../../drivers/lpns/upi/load.h"
 #include "text.h"
 
 /**

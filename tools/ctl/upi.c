@@ -8,7 +8,7 @@
 #include <unistd.h>
 #include <uuid/uuid.h>
 
-#include "../../drivers/lpns/upi/header.h"
+#include "../../drivers/lpns/upi/metadata.h"
 #include "command.h"
 #include "contents.h"
 #include "device.h"

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "../../drivers/lpns/upi/checkpoint.h"
+#include "../../drivers/lpns/upi/metadata.h"
 #include "writer.h"
 
 int writer_start(struct writer *writer, struct units *units)

@@ -7,8 +7,8 @@
 #ifndef CTL_WRITER_H
 #define CTL_WRITER_H
 
-#include "../../drivers/lpns/upi/ring.h"
-#include "../../drivers/lpns/upi/summary.h"
+#include "../../drivers/lpns/upi/metadata.h"
+#include "../../drivers/lpns/upi/space.h"
 #include "units.h"
 
 /**

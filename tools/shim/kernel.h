@@ -105,6 +105,22 @@ static inline u64 min_not_zero(u64 a, u64 b)
 	return !a || (b && b < a) ? b : a;
 }
 
+static inline bool sysfs_streq(const char *text, const char *word)
+{
+	return !strncmp(text, word, strlen(word)) &&
+	       (!text[strlen(word)] || !strcmp(text + strlen(word), "\n"));
+}
+
+static inline int kstrtou64(const char *text, unsigned int base, u64 *value)
+{
+	char *end;
+
+	*value = strtoull(text, &end, base);
+	return end > text && sysfs_streq(end, "") ? 0 : -EINVAL;
+}
+
+#define scnprintf(text, size, ...)	min_t(size_t, snprintf(text, size, __VA_ARGS__), (size) - 1)
+
 static inline unsigned long gcd(unsigned long a, unsigned long b)
 {
 	return b ? gcd(b, a % b) : a;

@@ -17,6 +17,44 @@ void parse_keys(void *context, const char *option, char *keys,
 	}
 }
 
+u64 setting_value(const struct lpns_setting *setting, const char *value)
+{
+	static const struct { enum quantity quantity; u64 factor; } units[] = {
+		[LPNS_UNIT_COUNT] = { A_COUNT, 1 },
+		[LPNS_UNIT_BYTES] = { A_SIZE, 1 },
+		[LPNS_UNIT_BYTE_RATE] = { A_BYTE_RATE, 1 },
+		[LPNS_UNIT_NANOSECONDS] = { A_TIME, 1 },
+		[LPNS_UNIT_MICROSECONDS] = { A_TIME, 1000 },
+		[LPNS_UNIT_MILLISECONDS] = { A_TIME, 1000000 },
+		[LPNS_UNIT_PERCENTILE] = {},
+	};
+	char rule[100];
+	u64 number;
+
+	if (!lpns_setting_parse(setting, value, &number))
+		return number;
+	if (units[setting->unit].factor)
+		return parse_whole(setting->name, value, units[setting->unit].quantity,
+				   units[setting->unit].factor, setting->min, setting->max);
+	lpns_setting_rule(setting, rule, sizeof(rule));
+	errx(EXIT_USAGE, "%s must be %s, not \"%s\"", setting->name, rule, value);
+}
+
+bool setting_key(const struct lpns_setting *table, void *values, const char *key, const char *value)
+{
+	const struct lpns_setting *setting = lpns_setting_find(table, key);
+
+	if (setting)
+		*lpns_setting_member(table, values, key) = setting_value(setting, value);
+	return setting;
+}
+
+void print_settings(const struct lpns_setting *table, unsigned int nr)
+{
+	for (; table->name && nr; table++, nr--)
+		printf("      %-21s %s (%s)\n", table->name, table->help, table->preset);
+}
+
 u64 seconds_ns(const char *key, const char *value)
 {
 	return parse_seconds(key, value) * 1e9 + 0.5;

@@ -3,6 +3,8 @@
 #ifndef SIM_KEYS_H
 #define SIM_KEYS_H
 
+#include <lpns/settings.h>
+
 #include "../shim/kernel.h"
 
 /* Tests whether the calling function's variable "key" equals @name. */
@@ -14,6 +16,13 @@
  */
 void parse_keys(void *context, const char *option, char *keys,
 		bool (*take)(void *context, const char *key, const char *value));
+
+/* Parses @value for one of lpns's own settings. */
+u64 setting_value(const struct lpns_setting *setting, const char *value);
+/* Sets @key in @values, which is the structure of @table. Returns false if it has no such key. */
+bool setting_key(const struct lpns_setting *table, void *values, const char *key, const char *value);
+/* Prints the help for the first @nr settings of @table, or for all that it has. */
+void print_settings(const struct lpns_setting *table, unsigned int nr);
 
 /* These convert @value, in seconds or microseconds, to nanoseconds. Errors name @key. */
 u64 seconds_ns(const char *key, const char *value);

@@ -29,9 +29,7 @@ static const char usage[] =
 "      dies, read_us, program_us, page_kib, buffer_pages, amplification, suspend_us,\n"
 "      gc_burst, overhead_us, read_spread, finish_us, stall_programs, rush_load\n"
 "                            after flash, change that model; the manual page explains them\n"
-"  --pool KEYS     configure the pool, with the names of its sysfs files: throttle, omega,\n"
-"                  default_slowdown, latency_depth, size_weight, write_weight, service_iops,\n"
-"                  service_latency_ns, and [read_|write_]{iops,bps} from limits/\n"
+"  --pool KEYS     configure the pool, with the keys that are listed below\n"
 "  --tenant KEYS   add tenants:\n"
 "      kind                  latency, throughput, or host for I/O that goes past lpns (throughput)\n"
 "      count                 number of such tenants (1)\n"
@@ -46,9 +44,7 @@ static const char usage[] =
 "      latency_target_us     mean latency that a latency tenant asks for\n"
 "      latency_tail_us, latency_tail_percentile\n"
 "                            latency that this percentile of its commands must stay under (99)\n"
-"      qos_set               name of a QoS set, whose tenants share their limits\n"
-"      {iops,bps}_{rate,peak_rate,burst,threshold}, {read,write}_{iops,bps}_rate, weight\n"
-"                            limits and weight of the QoS set, as in sysfs\n"
+"      qos_set               name of a QoS set, whose tenants share the limits listed below\n"
 "      rate                  commands that arrive each second; or\n"
 "      mmpp, dwell           rates to switch among, such as 100k/150k/50k, and the mean\n"
 "                            seconds at each; or\n"
@@ -65,18 +61,14 @@ static const char usage[] =
 "\n"
 "To simulate placement on flash chips, see lpns-sim upi --help.\n";
 
-static const char * const measures[] = { "iops", "bps" };
-static const char * const scopes[] = { "read_", "write_", "" };
-
-static bool weight_key(struct lpns_weights *weights, const char *key, const char *value)
+static void print_help(void)
 {
-	if (IS("size_weight"))
-		weights->size = parse_count(key, value, 0, 10000);
-	else if (IS("write_weight"))
-		weights->write = parse_count(key, value, 1, 10000);
-	else
-		return false;
-	return true;
+	printf("%s\nThe keys of --pool, as in sysfs:\n", usage);
+	print_settings(lpns_throttle_table, U32_MAX);
+	print_settings(lpns_limit_buckets, U32_MAX);
+	puts("The keys of --tenant for its QoS set:");
+	print_settings(lpns_qos_buckets, U32_MAX);
+	print_settings(lpns_qos_table, U32_MAX);
 }
 
 static bool flash_key(struct nand_settings *flash, const char *key, const char *value)
@@ -137,64 +129,23 @@ static bool device_key(void *context, const char *key, const char *value)
 		device->jitter_percent = parse_count(key, value, 0, 100);
 	else if (IS("halve_at"))
 		sim->halve_ns = seconds_ns(key, value);
+	else if (IS("size_weight") || IS("write_weight"))
+		*(IS("size_weight") ? &device->weights.size : &device->weights.write) =
+			setting_value(lpns_setting_find(lpns_throttle_table, key), value);
 	else
-		return weight_key(&device->weights, key, value) ||
-		       flash_key(&device->flash, key, value);
+		return flash_key(&device->flash, key, value);
 	return true;
-}
-
-/* Returns true if @key is @first followed by @second. */
-static bool is_pair(const char *key, const char *first, const char *second)
-{
-	return !strncmp(key, first, strlen(first)) && !strcmp(key + strlen(first), second);
-}
-
-static u64 bucket_value(const char *key, const char *value, enum lpns_measure measure,
-			enum lpns_bucket_setting which)
-{
-	bool rate = which < LPNS_BURST;
-
-	return parse_whole(key, value, measure == LPNS_IOPS ? A_COUNT : rate ? A_BYTE_RATE : A_SIZE,
-			   1, 0, rate ? LPNS_MAX_RATE : LPNS_MAX_BURST);
-}
-
-static bool limit_key(struct lpns_arbiter *arbiter, const char *key, const char *value)
-{
-	for (int i = 0; i < LPNS_NR_SCOPES * LPNS_NR_MEASURES; i++) {
-		if (!is_pair(key, scopes[i / LPNS_NR_MEASURES], measures[i % LPNS_NR_MEASURES]))
-			continue;
-		lpns_bucket_set(&arbiter->limits[i / LPNS_NR_MEASURES][i % LPNS_NR_MEASURES],
-				LPNS_RATE,
-				bucket_value(key, value, i % LPNS_NR_MEASURES, LPNS_RATE), 0);
-		return true;
-	}
-	return false;
 }
 
 static bool pool_key(void *context, const char *key, const char *value)
 {
-	static const char * const throttles[] = { "window", "ratio", "off", NULL };
-	struct sim *sim = context;
-	struct lpns_settings *settings = &sim->gov.settings;
+	const struct lpns_setting *limit = lpns_setting_find(lpns_limit_buckets, key);
+	struct lpns_governor *gov = &((struct sim *)context)->gov;
 
-	if (IS("throttle"))
-		settings->rule = choice(key, value, throttles, "window, ratio or off");
-	else if (IS("omega"))
-		settings->omega = strcmp(value, "auto") ? parse_count(key, value, 0,
-								      LPNS_MAX_OMEGA) :
-							  LPNS_OMEGA_AUTO;
-	else if (IS("latency_depth"))
-		settings->depth = parse_count(key, value, 1, 256);
-	else if (IS("default_slowdown"))
-		settings->slowdown = parse_count(key, value, LPNS_MIN_SLOWDOWN, LPNS_MAX_SLOWDOWN);
-	else if (IS("service_iops"))
-		settings->service_iops = parse_count(key, value, 0, U32_MAX);
-	else if (IS("service_latency_ns"))
-		settings->service_latency_ns = parse_whole(key, value, A_TIME, 1, 0, U32_MAX);
-	else
-		return weight_key(&settings->weights, key, value) ||
-		       limit_key(&sim->gov.arbiter, key, value);
-	return true;
+	if (limit)
+		lpns_bucket_set(&gov->arbiter.limits[limit->scope][limit->measure], limit->which,
+				setting_value(limit, value), 0);
+	return limit || setting_key(lpns_throttle_table, &gov->settings, key, value);
 }
 
 /* The --tenant option that is being parsed. */
@@ -205,44 +156,14 @@ static struct {
 	struct lpns_arbiter_qos_set qos_set;	/* only its settings are used */
 } draft;
 
-/* The buckets for one direction have only a rate. */
-static bool bucket_key(enum lpns_scope scope, enum lpns_measure measure, const char *key,
-		       const char *value)
-{
-	static const char * const settings[] = { "_rate", "_peak_rate", "_burst", "_threshold" };
-	size_t prefix = strlen(scopes[scope]);
-
-	if (strncmp(key, scopes[scope], prefix))
-		return false;
-	for (int which = 0; which < (scope == LPNS_TOTAL ? LPNS_NR_BUCKET_SETTINGS : 1); which++) {
-		if (!is_pair(key + prefix, measures[measure], settings[which]))
-			continue;
-		draft.qos_set.buckets[scope][measure].settings[which] =
-			bucket_value(key, value, measure, which);
-		return true;
-	}
-	return false;
-}
-
 static bool qos_set_key(const char *key, const char *value)
 {
-	if (IS("weight")) {
-		draft.qos_set.weight = parse_count(key, value, 1, LPNS_MAX_WEIGHT);
-		return true;
-	}
-	for (int i = 0; i < LPNS_NR_SCOPES * LPNS_NR_MEASURES; i++)
-		if (bucket_key(i / LPNS_NR_MEASURES, i % LPNS_NR_MEASURES, key, value))
-			return true;
-	return false;
-}
+	const struct lpns_setting *bucket = lpns_setting_find(lpns_qos_buckets, key);
 
-static u32 parse_percentile(const char *key, const char *value)
-{
-	double hundredths = 100 * parse_real(key, value) + 0.5;
-
-	if (hundredths < LPNS_MIN_PERCENTILE || hundredths >= LPNS_PERCENTILE_ALL)
-		errx(EXIT_USAGE, "%s must be from 50 to 99.99, not \"%s\"", key, value);
-	return hundredths;
+	if (bucket)
+		draft.qos_set.buckets[bucket->scope][bucket->measure].settings[bucket->which] =
+			setting_value(bucket, value);
+	return bucket || setting_key(lpns_qos_table, &draft.qos_set.weight, key, value);
 }
 
 static void set_kind(struct tenant *tenant, const char *key, const char *value)
@@ -287,7 +208,8 @@ static bool tenant_key(void *context, const char *key, const char *value)
 	else if (IS("latency_tail_us"))
 		tenant->targets.tail_ns = micros_ns(key, value);
 	else if (IS("latency_tail_percentile"))
-		tenant->targets.percentile = parse_percentile(key, value);
+		tenant->targets.percentile =
+			setting_value(lpns_setting_find(lpns_controller_table, key), value);
 	else if (IS("qos_set"))
 		draft.qos_set_name = value;
 	else
@@ -388,7 +310,7 @@ static void take_option(struct sim *sim, int letter, const char *name)
 		sim->json = true;
 		break;
 	case 'h':
-		fputs(usage, stdout);
+		print_help();
 		exit(EXIT_SUCCESS);
 	default:
 		errx(EXIT_USAGE, "see --help for the options");

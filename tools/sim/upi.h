@@ -7,8 +7,8 @@
 #ifndef SIM_UPI_H
 #define SIM_UPI_H
 
-#include "../../drivers/lpns/upi/ring.h"
-#include "../../drivers/lpns/upi/space_functions.h"
+#include "../../drivers/lpns/upi/metadata.h"
+#include "../../drivers/lpns/upi/space.h"
 #include "../lib/tally.h"
 #include "flash.h"
 #include "stream.h"

@@ -23,10 +23,7 @@ static const char usage[] =
 "      erase_us                  the time to erase a block (5000)\n"
 "      channel_mb_s              the speed of a channel (400)\n"
 "      spare                     spare space, in percent of the volumes' capacity (27)\n"
-"  --upi KEYS      set the placement, as the pool's files in sysfs do:\n"
-"      policy                    upi, partitioned or unified (upi)\n"
-"      relocation                lazy or eager (lazy)\n"
-"      window_ms                 how often a chip may go to another volume (1000)\n"
+"  --upi KEYS      set the placement, with the keys that are listed below\n"
 "  --volume KEYS   add a volume, and describe its load:\n"
 "      size                      the volume's size, 2MiB or more; required\n"
 "      reads, writes             requests a second on average (0)\n"
@@ -74,21 +71,11 @@ static bool flash_key(void *context, const char *key, const char *value)
 	return true;
 }
 
+/* The times of a read and a program, which follow the first three settings, are the chips'. */
 static bool upi_key(void *context, const char *key, const char *value)
 {
-	static const char * const policies[] = { "upi", "partitioned", "unified", NULL };
-	static const char * const relocations[] = { "lazy", "eager", NULL };
-	struct lpns_upi_settings *settings = context;
-
-	if (IS("policy"))
-		settings->policy = choice(key, value, policies, "upi, partitioned or unified");
-	else if (IS("relocation"))
-		settings->eager = choice(key, value, relocations, "lazy or eager");
-	else if (IS("window_ms"))
-		settings->period_ms = parse_whole(key, value, A_TIME, 1000000, 10, 60000);
-	else
-		return false;
-	return true;
+	return !IS("read_ns") && !IS("program_ns") &&
+	       setting_key(lpns_upi_table, context, key, value);
 }
 
 static bool volume_key(void *context, const char *key, const char *value)
@@ -133,6 +120,13 @@ static void add_volume(struct upi_sim *sim, char *keys)
 		     "a volume needs a size, of 2MiB or more; give size= in each --volume");
 }
 
+static void print_help(void)
+{
+	printf("%s\nThe keys of --upi, as in sysfs:\n", usage);
+	print_settings(lpns_upi_table, 3);
+	exit(EXIT_SUCCESS);
+}
+
 static void parse(struct upi_sim *sim, int argc, char **argv)
 {
 	static const struct option options[] = {
@@ -160,7 +154,7 @@ static void parse(struct upi_sim *sim, int argc, char **argv)
 		else if (letter == 'j')
 			sim->json = true;
 		else if (letter == 'h')
-			exit(fputs(usage, stdout) < 0);
+			print_help();
 		else
 			errx(EXIT_USAGE, "see --help");
 	}
@@ -221,11 +215,11 @@ int upi_main(int argc, char **argv)
 			.channel_bytes_per_ns = 0.4,
 		},
 		.spare_percent = 27,
-		.settings = LPNS_UPI_DEFAULTS,
 		.length_ns = 600 * NSEC_PER_SEC,
 		.seed = 1,
 	};
 
+	lpns_settings_reset(lpns_upi_table, &sim.settings);
 	parse(&sim, argc, argv);
 	sim.settings.read_ns = sim.flash.ns[FLASH_READ];
 	sim.settings.program_ns = sim.flash.ns[FLASH_PROGRAM];

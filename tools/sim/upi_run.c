@@ -5,8 +5,8 @@
  */
 #include <err.h>
 
-#include "../../drivers/lpns/upi/checkpoint.h"
-#include "../../drivers/lpns/upi/credit.h"
+#include "../../drivers/lpns/upi/metadata.h"
+#include "../../drivers/lpns/upi/space.h"
 #include "../lib/number.h"
 #include "../lib/random.h"
 #include "upi.h"
@@ -475,7 +475,7 @@ static void handle(struct upi_sim *sim, struct event event)
 		lpns_space_end_period(&sim->space);
 		sim->space.changed = true;
 		sim->commit_due = true;
-		events_add(&sim->events, sim->now_ns + sim->settings.period_ms * NSEC_PER_MSEC,
+		events_add(&sim->events, sim->now_ns + sim->settings.window_ms * NSEC_PER_MSEC,
 			   PERIOD, NULL);
 	} else {
 		request(sim, tenant, write, tenant->streams[write].offset_bytes,

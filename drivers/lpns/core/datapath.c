@@ -16,7 +16,8 @@
  *
  * admit_and_submit():
  *   4. Admit. lpns_throttle_admit() in sched/ lets the I/O go, or holds it until a later turn.
- *      The arbiter in qos/ decides, by the token buckets and the fair queue. It may admit only a
+ *      The arbiter in qos/ decides, by the token buckets and the fair queue, and charges
+ *      the tenant for the I/O's cost, which qos/cost.h works out. It may admit only a
  *      slice of a large I/O, which then comes back to this step after step 9; see sched/slice.c.
  *      A latency tenant without limits skips the arbiter while it is modest.
  *   5. Route. lpns_accounting_route() in sched/ makes sure that the I/O's submission queue is
@@ -45,13 +46,13 @@
  * A new limit belongs in step 4, in qos/arbiter.c, and not in this file; the comment at the top of
  * that file says where. Keep its token bucket in struct lpns_arbiter_qos_set if it is for a QoS
  * set, or in struct lpns_arbiter if it is for the whole SSD. The arbiter sees only an I/O's struct
- * lpns_job, which describe() below fills in. The limit's sysfs file goes in sysfs/qos_set.c or
- * sysfs/throttle.c.
+ * lpns_job, which describe() below fills in. The limit's setting is a row in <lpns/settings.h>.
  */
 #include "../host/backing.h"
 #include "../host/multistep.h"
 #include "../host/port.h"
-#include "../sched/slice.h"
+#include "../migration/migration.h"
+#include "../sched/throttle.h"
 #include "datapath.h"
 
 /* A shorter wait for tokens does not repay a sleep and the trapped doorbell that may end it. */
@@ -67,6 +68,11 @@
 static struct lpns_datapath *to_path(struct lpns_poller_tenant *poller_view)
 {
 	return container_of(poller_view, struct lpns_datapath, poller_view);
+}
+
+static bool datapath_uses_mapper(const struct lpns_datapath *path)
+{
+	return IS_ENABLED(CONFIG_LPNS_UPI) && path->in_mapper;
 }
 
 /*
@@ -91,7 +97,7 @@ static void end_background(struct lpns_datapath *path, struct lpns_io *io)
 {
 	list_del(&io->node);
 	path->accounting.outstanding--;
-	lpns_background_release(&path->pool->background, &to_background_io(io)->transfer);
+	lpns_own_io_release(&path->pool->own_io, &to_background_io(io)->transfer);
 	complete(&to_background_io(io)->ended);
 }
 
@@ -127,12 +133,13 @@ static noinline void end_unusual(struct lpns_datapath *path, struct list_head *i
 static bool reap(struct lpns_datapath *path, u64 now_ns)
 {
 	bool unusual = path->scout;
+	struct lpns_changes *changes;
 	struct lpns_io *io;
 	LIST_HEAD(ios);
 	bool progress;
 
 	progress = lpns_port_reap(path->port, &ios, now_ns);
-	if (path->in_mapper) {
+	if (datapath_uses_mapper(path)) {
 		LIST_HEAD(extents);
 
 		progress |= lpns_mapper_reap(path->mapper, &ios, &extents, now_ns);
@@ -145,11 +152,12 @@ static bool reap(struct lpns_datapath *path, u64 now_ns)
 	list_for_each_entry(io, &ios, node) {
 		io->reaped_ns = now_ns;
 		path->in_device--;
-		path->in_mapper -= !!io->backing->volume;
+		path->in_mapper -= lpns_is_volume(io->backing);
 		unusual |= io->multistep | io->slicing.narrowed | io->background;
 	}
-	if (unlikely(READ_ONCE(path->changes->tracking)))
-		lpns_changes_note(path->changes, &ios);
+	changes = READ_ONCE(path->changes);
+	if (unlikely(changes))
+		lpns_changes_note(changes, &ios);
 	lpns_throttle_release(&path->pool->throttle, &path->throttle_view, &ios, now_ns);
 	if (unlikely(unusual))
 		end_unusual(path, &ios);
@@ -183,8 +191,8 @@ static void describe(struct lpns_io *io)
 
 static __always_inline bool is_multistep(const struct lpns_io *io)
 {
-	return io->backing->volume ? lpns_mapper_is_multistep(io) :
-				     lpns_io_is_multistep(io) || lpns_io_is_partial(io);
+	return lpns_is_volume(io->backing) ? lpns_mapper_is_multistep(io) :
+					     lpns_io_is_multistep(io) || lpns_io_is_partial(io);
 }
 
 /*
@@ -379,10 +387,10 @@ static bool admit_and_submit(struct lpns_datapath *path, u64 now_ns)
 		if (unlikely(lpns_io_is_sliced(io)))
 			lpns_slice_begin(io);
 		path->in_device++;
-		path->in_mapper += !!io->backing->volume;
+		path->in_mapper += lpns_is_volume(io->backing);
 	}
 	lpns_accounting_route(&path->accounting, &ios, now_ns);
-	if (path->in_mapper)
+	if (datapath_uses_mapper(path))
 		lpns_mapper_submit(path->mapper, &ios, now_ns);
 	lpns_port_submit(path->port, &ios, lpns_poller_finds_quiet(&path->poller_view), now_ns);
 	return true;
@@ -429,9 +437,9 @@ static noinline bool submit_background(struct lpns_datapath *path, u64 now_ns)
 	list_splice_init(&path->unsent_background, &ios);
 	list_for_each_entry(io, &ios, node) {
 		path->in_device++;
-		path->in_mapper += !!io->backing->volume;
+		path->in_mapper += lpns_is_volume(io->backing);
 	}
-	if (path->in_mapper)
+	if (datapath_uses_mapper(path))
 		lpns_mapper_submit(path->mapper, &ios, now_ns);
 	lpns_port_submit(path->port, &ios, false, now_ns);
 	return true;
@@ -535,7 +543,7 @@ static void report_stall(struct lpns_stalls *stalls, struct lpns_io *io)
 	struct lpns_datapath *path = container_of(stalls, typeof(*path), stalls);
 
 	if (io->background)
-		lpns_background_release(&path->pool->background, &to_background_io(io)->transfer);
+		lpns_own_io_release(&path->pool->own_io, &to_background_io(io)->transfer);
 	else
 		lpns_throttle_release_early(&path->pool->throttle, &path->throttle_view, io);
 }
@@ -549,13 +557,12 @@ static const struct lpns_poller_ops poller_ops = {
 
 /* Set up a zeroed @path. The tenant must join a QoS set before lpns_datapath_start(). */
 void lpns_datapath_init(struct lpns_datapath *path, struct lpns_pool *pool, struct lpns_nvme *ctrl,
-			struct lpns_changes *changes, const guid_t *uuid, enum lpns_class class)
+			const guid_t *uuid, enum lpns_class class)
 {
 	bool latency = class == LPNS_LATENCY;
 
 	path->pool = pool;
 	path->ctrl = ctrl;
-	path->changes = changes;
 	path->lock = lpns_nvme_mutex(ctrl);
 	path->accounting.sched = &pool->sched;
 	path->accounting.scheduler_view.uuid = uuid;

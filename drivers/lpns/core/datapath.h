@@ -6,11 +6,12 @@
 #include <linux/completion.h>
 #include <linux/llist.h>
 
-#include "../migration/changes.h"
 #include "../sched/accounting.h"
 #include "../sched/scout.h"
 #include "../upi/upi.h"
 #include "pool.h"
+
+struct lpns_changes;
 
 /**
  * struct lpns_background_io - I/O that lpns does on a tenant's namespace by itself
@@ -39,7 +40,7 @@ struct lpns_background_io {
  * @accounting: counts the tenant's commands and their latencies
  * @throttle_view: the tenant as the throttle sees it
  * @scouts: the reads that scouts repeat
- * @changes: is told of writes while a migration carries the namespaces
+ * @changes: is told of writes while a migration carries the namespaces; otherwise NULL
  * @inbox: background I/Os that the poller has yet to take
  * @unsent_background: those that it has taken, and that may be submitted
  * @looked_ns: when the poller last looked for new commands
@@ -85,7 +86,7 @@ struct lpns_datapath {
 };
 
 void lpns_datapath_init(struct lpns_datapath *path, struct lpns_pool *pool, struct lpns_nvme *ctrl,
-			struct lpns_changes *changes, const guid_t *uuid, enum lpns_class class);
+			const guid_t *uuid, enum lpns_class class);
 int lpns_datapath_start(struct lpns_datapath *path);
 void lpns_datapath_stop(struct lpns_datapath *path);
 void lpns_datapath_send(struct lpns_datapath *path, struct lpns_background_io *background_io);

@@ -9,10 +9,10 @@
 #include <linux/random.h>
 #include <linux/siphash.h>
 #include <linux/slab.h>
+#include <lpns/format.h>
 
 #include "../lpns.h"
 #include "../sysfs/sysfs.h"
-#include "../upi/placement.h"
 #include "../upi/upi.h"
 #include "namespace.h"
 #include "tenant.h"
@@ -28,9 +28,8 @@ u64 lpns_namespace_blocks(const struct lpns_namespace *ns)
 {
 	struct block_device *bdev = ns->backing.handle.bdev;
 
-	if (ns->backing.volume)
-		return (u64)lpns_offered_blocks(ns->backing.volume) <<
-		       (LPNS_BLOCK_SHIFT - ns->block_shift);
+	if (lpns_is_volume(&ns->backing))
+		return lpns_volume_bytes(&ns->backing) >> ns->block_shift;
 	if (bdev_logical_block_size(bdev) != ns->device_block_bytes || !bdev_nr_bytes(bdev))
 		return 0;
 	return round_down(min_not_zero((u64)bdev_nr_bytes(bdev), ns->borrowed_bytes),
@@ -99,11 +98,11 @@ static void resize_work(struct work_struct *work)
  */
 static u64 identity(const struct lpns_backing *backing)
 {
-	const struct lpns_volume *volume = backing->volume;
 	struct block_device *bdev = backing->handle.bdev;
 
-	if (volume)
-		return BIT_ULL(62) | jhash(volume->name, strlen(volume->name), 0);
+	if (lpns_is_volume(backing))
+		return BIT_ULL(62) |
+		       jhash(lpns_volume_name(backing), strlen(lpns_volume_name(backing)), 0);
 	/* The kernel never gives the same sequence number to two disks. */
 	return bdev->bd_disk->diskseq << 40 ^ get_start_sect(bdev);
 }
@@ -118,13 +117,11 @@ static u64 hash_id(const char *id)
 
 static struct lpns_disk_ids ids_of(const struct lpns_namespace *ns)
 {
-	const struct lpns_volume *volume = ns->backing.volume;
-	char id[UUID_STRING_LEN + sizeof(" 255 18446744073709551615")];
+	char id[LPNS_VOLUME_ID_BYTES];
 	static siphash_key_t local_key;
 
-	if (volume) {
-		snprintf(id, sizeof(id), "%pUb %u %llu", ns->backing.store->space.geo.uuid,
-			 volume->id, volume->born);
+	if (lpns_is_volume(&ns->backing)) {
+		lpns_volume_id(&ns->backing, id);
 		return (struct lpns_disk_ids){ .lasting = hash_id(id) };
 	}
 	get_random_once(&local_key, sizeof(local_key));
@@ -184,7 +181,8 @@ static void offer(struct lpns_tenant *tenant, struct lpns_namespace *ns, u32 nsi
 		.block_shift = ns->block_shift,
 		.physical_shift = LPNS_BLOCK_SHIFT,
 		.read_only = ns->backing.access != LPNS_READ_WRITE,
-		.write_protected = ns->backing.volume && lpns_store_is_degraded(ns->backing.store),
+		.write_protected = lpns_is_volume(&ns->backing) &&
+				   lpns_volume_is_degraded(&ns->backing),
 		.ids = ids_of(ns),
 	};
 
@@ -231,6 +229,8 @@ static int claim_volume(struct lpns_tenant *tenant, struct lpns_namespace *ns, c
 	const char *who = dev_name(tenant->dev);
 	int err;
 
+	if (!IS_ENABLED(CONFIG_LPNS_UPI))
+		return lpns_refuse(-EOPNOTSUPP, "%s: " LPNS_NO_UPI, who);
 	/*
 	 * The poller may be running. It reads the mapper only after it has fetched an I/O for a
 	 * volume, which the controller's lock orders after this.
@@ -245,13 +245,13 @@ static int claim_volume(struct lpns_tenant *tenant, struct lpns_namespace *ns, c
 					  lpns_tenant_is_latency(tenant), who);
 	if (!err)
 		ns->block_shift = options->block_bytes ? ilog2(options->block_bytes) :
-							 ns->backing.volume->block_shift;
+							 lpns_volume_block_shift(&ns->backing);
 	return err;
 }
 
 static void release(struct lpns_tenant *tenant, struct lpns_namespace *ns)
 {
-	if (ns->backing.volume)
+	if (lpns_is_volume(&ns->backing))
 		lpns_placement_release(tenant->pool->upi, &ns->backing);
 	else if (!ns->borrowed_bytes)
 		lpns_backing_release(&ns->backing);
@@ -390,6 +390,7 @@ void lpns_namespaces_exit(struct lpns_tenant *tenant)
 		if (tenant->namespaces[nsid - 1])
 			lpns_namespace_remove(tenant, nsid);
 	mutex_unlock(&tenant->lock);
-	lpns_mapper_destroy(tenant->path.mapper);
+	if (IS_ENABLED(CONFIG_LPNS_UPI))
+		lpns_mapper_destroy(tenant->path.mapper);
 	kobject_put(tenant->namespace_dir);
 }

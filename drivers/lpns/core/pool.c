@@ -9,13 +9,10 @@
 
 #include "../host/backing.h"
 #include "../lpns.h"
-#include "../profile/profile.h"
 #include "../sysfs/sysfs.h"
-#include "../upi/placement.h"
+#include "../upi/upi.h"
 #include "pool.h"
-
-/* The drivers of every pool's mediated devices: those of its own types, and of its profiles. */
-static struct mdev_driver *tenant_driver, *instance_driver;
+#include "tenant.h"
 
 static DEFINE_MUTEX(pools_lock);	/* guards pools and unloading; the outermost lock */
 static LIST_HEAD(pools);
@@ -53,7 +50,7 @@ static int check_ssd(struct block_device *ssd, const char *path)
 
 	list_for_each_entry(pool, &pools, node)
 		if (lpns_same_ssd(pool->ssd.bdev, ssd))
-			return lpns_refuse(-EBUSY, "add_pool: the SSD of %s already has pool %s",
+			return lpns_refuse(-EBUSY, "add_pool: the SSD of %s already has pool %s; see it with \"lpnsctl pool list\"",
 					   path, dev_name(&pool->dev));
 	return 0;
 }
@@ -81,33 +78,6 @@ static struct lpns_pool *alloc_pool(void)
 	return pool;
 }
 
-/* The files that change the profiles exist only while those do. */
-static int add_profiles(struct lpns_pool *pool)
-{
-	int err;
-
-	pool->profiles = lpns_profiles_create(&(struct lpns_profiles_home){
-		.pool = pool,
-		.dev = &pool->dev,
-		.ssd = pool->ssd.bdev,
-		.hwqs = &pool->sched.hwqs,
-		.background = &pool->background,
-		.driver = instance_driver,
-	});
-	if (!pool->profiles)
-		return -ENOMEM;
-	err = sysfs_create_group(&pool->dev.kobj, &lpns_profiles_group);
-	if (err)
-		lpns_profiles_destroy(pool->profiles, false);
-	return err;
-}
-
-static void remove_profiles(struct lpns_pool *pool)
-{
-	sysfs_remove_group(&pool->dev.kobj, &lpns_profiles_group);
-	lpns_profiles_destroy(pool->profiles, !unloading);
-}
-
 /* Units are assembled before mdevctl hears of the pool, so that their volumes are ready. */
 static int add_pool(const char *name, const char *path, char **units, u32 nr_units)
 {
@@ -133,22 +103,20 @@ static int add_pool(const char *name, const char *path, char **units, u32 nr_uni
 	if (err)
 		goto exit_poller_group;
 	lpns_throttle_init(&pool->throttle, dev_name(&pool->dev), pool->ssd.bdev);
-	lpns_background_init(&pool->background, &pool->throttle);
+	lpns_own_io_init(&pool->own_io, &pool->throttle, &pool->own_io_qos);
 	err = device_add(&pool->dev);
 	if (err)
 		goto exit_scheduler;
 	err = lpns_qos_sets_init(&pool->qos_sets, &pool->throttle, &pool->dev.kobj);
 	if (err)
 		goto del;
-	pool->upi = lpns_placement_create(&pool->dev, pool->ssd.bdev, &pool->sched.hwqs,
-					  &pool->qos_sets, units, nr_units);
-	err = PTR_ERR_OR_ZERO(pool->upi);
+	err = lpns_placement_create(pool, units, nr_units);
 	if (err)
 		goto exit_qos_sets;
-	err = add_profiles(pool);
+	err = lpns_profiles_create(pool);
 	if (err)
 		goto destroy_upi;
-	err = mdev_register_parent(&pool->parent, &pool->dev, tenant_driver, pool->type_list,
+	err = mdev_register_parent(&pool->parent, &pool->dev, &lpns_mdev_driver, pool->type_list,
 				   LPNS_NR_CLASSES);
 	if (err)
 		goto remove_profiles;
@@ -161,14 +129,14 @@ static int add_pool(const char *name, const char *path, char **units, u32 nr_uni
 	return 0;
 
 remove_profiles:
-	remove_profiles(pool);
+	lpns_profiles_destroy(pool, !unloading);
 destroy_upi:
-	lpns_placement_destroy(pool->upi);
+	lpns_placement_destroy(pool);
 exit_qos_sets:
 	lpns_qos_sets_exit(&pool->qos_sets);
 del:
 	device_del(&pool->dev);
-	lpns_background_exit(&pool->background);
+	lpns_own_io_exit(&pool->own_io);
 	lpns_throttle_exit(&pool->throttle);
 exit_scheduler:
 	lpns_scheduler_exit(&pool->sched);
@@ -185,13 +153,15 @@ put:
 static void destroy_pool(struct lpns_pool *pool)
 {
 	list_del(&pool->node);
-	lpns_profiles_unregister_pool(pool->profiles, &pool->parent);
-	remove_profiles(pool);
+	lpns_profiles_lock_rescued(pool);
+	mdev_unregister_parent(&pool->parent);
+	lpns_profiles_unlock_rescued(pool);
+	lpns_profiles_destroy(pool, !unloading);
 	debugfs_remove(pool->debugfs);
-	lpns_placement_destroy(pool->upi);
+	lpns_placement_destroy(pool);
 	lpns_qos_sets_exit(&pool->qos_sets);
 	device_del(&pool->dev);
-	lpns_background_exit(&pool->background);
+	lpns_own_io_exit(&pool->own_io);
 	lpns_throttle_exit(&pool->throttle);
 	lpns_scheduler_exit(&pool->sched);
 	lpns_poller_group_exit(&pool->pollers);
@@ -207,7 +177,7 @@ static int remove_if_empty(const char *name)
 		return lpns_refuse(-ENOENT, "remove_pool: there is no pool %.*s; /sys/class/lpns lists the pools",
 				   (int)strcspn(name, "\n"), name);
 	if (atomic_cmpxchg(&pool->nr_tenants, 0, -1))
-		return lpns_refuse(-EBUSY, "remove_pool: %s still has controllers",
+		return lpns_refuse(-EBUSY, "remove_pool: %s still has controllers; see them with \"lpnsctl controller list\", and remove them",
 				   dev_name(&pool->dev));
 	destroy_pool(pool);
 	return 0;
@@ -235,13 +205,11 @@ int lpns_pool_remove(const char *name)
 	return err;
 }
 
-/* Create /sys/class/lpns. The drivers will run the tenants of the pools that are added there. */
-int lpns_pools_init(struct mdev_driver *driver, struct mdev_driver *profile_driver)
+/* Create /sys/class/lpns. */
+int lpns_pools_init(void)
 {
 	int err;
 
-	tenant_driver = driver;
-	instance_driver = profile_driver;
 	lpns_debugfs_init();
 	err = class_register(&lpns_pool_class);
 	if (err)

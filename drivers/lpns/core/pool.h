@@ -1,5 +1,12 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* A pool: one SSD, and what its tenants share. */
+/*
+ * core/ owns the objects that the operator makes: pools, tenants, namespaces and QoS sets. It also
+ * joins the other folders into the data path, and has the client for lpns's own I/O.
+ *
+ * It may call every folder, but sysfs/ only to register files. A tenant's poller runs datapath.c.
+ * The rest runs in the process that writes to sysfs or opens the VFIO device, or on lpns_wq, and
+ * may sleep.
+ */
 #ifndef LPNS_POOL_H
 #define LPNS_POOL_H
 
@@ -8,9 +15,9 @@
 
 #include "../host/poller_group.h"
 #include "../lpns.h"
-#include "../sched/background.h"
 #include "../sched/scheduler.h"
 #include "../sched/throttle.h"
+#include "own_io.h"
 #include "qos_set.h"
 
 struct lpns_placement;
@@ -24,7 +31,8 @@ struct lpns_profiles;
  * @pollers: the threads that run the tenants' data paths
  * @sched: binds the guests' submission queues to the SSD's hardware queues
  * @throttle: decides when each command may go to the SSD
- * @background: admits the I/O that lpns does on the tenants' disks by itself
+ * @own_io: admits the I/O that lpns does on the tenants' disks by itself
+ * @own_io_qos: its QoS set, which has no limits and is not among those that the operator sees
  * @qos_sets: the groups of tenants that share rate limits
  * @upi: the UPI units and volumes; it exists even if no units are assembled
  * @profiles: the kinds of complete controller that are offered on the SSD's PCI function
@@ -41,7 +49,8 @@ struct lpns_pool {
 	struct lpns_poller_group pollers;
 	struct lpns_scheduler sched;
 	struct lpns_throttle throttle;
-	struct lpns_background background;
+	struct lpns_own_io own_io;
+	struct lpns_arbiter_qos_set own_io_qos;
 	struct lpns_qos_sets qos_sets;
 	struct lpns_placement *upi;
 	struct lpns_profiles *profiles;
@@ -59,7 +68,7 @@ static inline struct lpns_pool *to_lpns_pool(struct device *dev)
 }
 
 /* These may sleep. lpns_pool_add() and lpns_pool_remove() log why they refuse. */
-int lpns_pools_init(struct mdev_driver *driver, struct mdev_driver *profile_driver);
+int lpns_pools_init(void);
 void lpns_pools_exit(void);
 int lpns_pool_add(const char *name, const char *path, char **units, u32 nr_units);
 int lpns_pool_remove(const char *name);

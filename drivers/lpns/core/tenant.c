@@ -1,24 +1,23 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The mdev drivers, which run a tenant's life cycle. create() builds a tenant when the operator
- * creates a mediated device, and remove() takes it apart. In between, vfio/ calls tenant_open() and
+ * The mdev driver, which runs a tenant's life cycle. lpns_tenant_create() builds a tenant when the
+ * operator creates a mediated device, and lpns_tenant_remove() takes it apart. In between, vfio/ calls tenant_open() and
  * tenant_close() as a guest takes the controller and lets go of it.
  */
 #include <linux/module.h>
 #include <linux/slab.h>
 
 #include "../lpns.h"
-#include "../migration/copy.h"
-#include "../profile/instance.h"
+#include "../migration/migration.h"
 #include "../sysfs/sysfs.h"
-#include "../vfio/device_functions.h"
+#include "../vfio/device.h"
 #include "namespace.h"
 #include "tenant.h"
 
 static void advertise_sizes(struct lpns_tenant *tenant)
 {
 	struct lpns_queue_sizes sizes =
-		lpns_qos_set_size_queues(&tenant->pool->qos_sets, &tenant->qos, tenant->queues,
+		lpns_qos_set_size_queues(&tenant->pool->qos_sets, &tenant->qos, tenant->settings.queues,
 					 true);
 
 	mutex_lock(tenant->path.lock);
@@ -40,13 +39,13 @@ static int tenant_open(void *owner)
 	mutex_lock(&tenant->lock);
 	ret = lpns_namespaces_open(tenant) ?:
 	      lpns_scheduler_join(&tenant->pool->sched, &tenant->path.accounting.scheduler_view,
-				  tenant->queues) ?:
+				  tenant->settings.queues) ?:
 	      lpns_stats_update(tenant) ?: lpns_datapath_start(&tenant->path);
 	if (!ret) {
 		tenant->open = true;
 		advertise_sizes(tenant);
 		lpns_namespaces_refresh(tenant);
-		ret = tenant->queues;
+		ret = tenant->settings.queues;
 	} else {
 		lpns_namespaces_close(tenant);
 	}
@@ -67,7 +66,7 @@ static void tenant_close(void *owner)
 	tenant->open = false;
 	lpns_datapath_stop(&tenant->path);
 	lpns_scheduler_leave(&tenant->pool->sched, &tenant->path.accounting.scheduler_view);
-	lpns_qos_set_size_queues(&tenant->pool->qos_sets, &tenant->qos, tenant->queues, false);
+	lpns_qos_set_size_queues(&tenant->pool->qos_sets, &tenant->qos, tenant->settings.queues, false);
 	lpns_namespaces_close(tenant);
 	mutex_unlock(&tenant->lock);
 	lpns_instance_close(tenant);
@@ -89,21 +88,11 @@ static void tenant_trapped(void *owner)
 	WRITE_ONCE(tenant->path.poller_view.vcpu, task_pid_nr(current));
 }
 
-static void tenant_arrived(void *owner, u32 entries, u32 command_bytes)
-{
-	struct lpns_tenant *tenant = owner;
-
-	lpns_qos_set_adopt_sizes(&tenant->pool->qos_sets, &tenant->qos, entries, command_bytes);
-}
-
 static const struct lpns_vfio_ops vfio_ops = {
 	.open = tenant_open,
 	.close = tenant_close,
 	.trapped = tenant_trapped,
 	.wake_poller = tenant_wake_poller,
-	.arrived = tenant_arrived,
-	.copy = lpns_copy,
-	.known_zeroes = lpns_known_zeroes,
 };
 
 static enum lpns_class type_class(struct mdev_type *type)
@@ -111,8 +100,20 @@ static enum lpns_class type_class(struct mdev_type *type)
 	return type - to_lpns_pool(type->parent->dev)->types;
 }
 
-static int create(struct mdev_device *mdev, struct lpns_pool *pool, enum lpns_class class,
-		  struct lpns_profile *profile)
+void lpns_tenant_apply_targets(struct lpns_tenant *tenant)
+{
+	const struct lpns_targets targets = {
+		.mean_ns = (u64)tenant->settings.latency_target_us * NSEC_PER_USEC,
+		.tail_ns = (u64)tenant->settings.latency_tail_us * NSEC_PER_USEC,
+		.percentile = tenant->settings.latency_tail_percentile,
+	};
+
+	lpns_throttle_set_targets(&tenant->path.throttle_view, &targets);
+}
+
+/* @profile is NULL for a tenant of one of the pool's own types. */
+int lpns_tenant_create(struct mdev_device *mdev, struct lpns_pool *pool, enum lpns_class class,
+		       struct lpns_profile *profile)
 {
 	struct lpns_tenant *tenant;
 	int err = -ENOMEM;
@@ -125,18 +126,18 @@ static int create(struct mdev_device *mdev, struct lpns_pool *pool, enum lpns_cl
 
 	tenant->dev = &mdev->dev;
 	tenant->pool = pool;
-	tenant->queues = LPNS_DEFAULT_QUEUES;
+	lpns_settings_reset(lpns_controller_table, &tenant->settings);
 	mutex_init(&tenant->lock);
 	tenant->vfio = lpns_vfio_create(&mdev->dev, &mdev->uuid, &vfio_ops, tenant);
 	err = PTR_ERR_OR_ZERO(tenant->vfio);
 	if (err)
 		goto free;
-	lpns_datapath_init(&tenant->path, pool, tenant->vfio->ctrl, &tenant->vfio->changes,
-			   &mdev->uuid, class);
+	lpns_datapath_init(&tenant->path, pool, tenant->vfio->ctrl, &mdev->uuid, class);
 	tenant->qos.arbiter_view = lpns_arbiter_view(&tenant->path.throttle_view);
 	tenant->qos.kobj = &mdev->dev.kobj;
-	tenant->qos.sizes.queues = tenant->queues;
-	err = lpns_qos_set_join(&pool->qos_sets, &tenant->qos, NULL);
+	tenant->qos.sizes.queues = tenant->settings.queues;
+	err = lpns_migration_create(tenant) ?:
+	      lpns_qos_set_join(&pool->qos_sets, &tenant->qos, NULL);
 	if (err)
 		goto put_vfio;
 	err = lpns_namespaces_init(tenant);
@@ -156,6 +157,7 @@ static int create(struct mdev_device *mdev, struct lpns_pool *pool, enum lpns_cl
 leave_qos_set:
 	lpns_qos_set_leave(&pool->qos_sets, &tenant->qos);
 put_vfio:
+	lpns_migration_destroy(tenant);
 	lpns_vfio_put(tenant->vfio);
 free:
 	kfree(tenant);
@@ -166,17 +168,11 @@ leave_pool:
 
 static int probe(struct mdev_device *mdev)
 {
-	return create(mdev, to_lpns_pool(mdev->type->parent->dev), type_class(mdev->type), NULL);
+	return lpns_tenant_create(mdev, to_lpns_pool(mdev->type->parent->dev),
+				  type_class(mdev->type), NULL);
 }
 
-static int probe_instance(struct mdev_device *mdev)
-{
-	struct lpns_profile *profile = lpns_profile_of(mdev->type);
-
-	return create(mdev, profile->profiles->home.pool, profile->class, profile);
-}
-
-static void remove(struct mdev_device *mdev)
+void lpns_tenant_remove(struct mdev_device *mdev)
 {
 	struct lpns_tenant *tenant = dev_get_drvdata(&mdev->dev);
 
@@ -186,6 +182,7 @@ static void remove(struct mdev_device *mdev)
 	lpns_instance_destroy(tenant);
 	lpns_namespaces_exit(tenant);
 	lpns_qos_set_leave(&tenant->pool->qos_sets, &tenant->qos);
+	lpns_migration_destroy(tenant);
 	lpns_vfio_put(tenant->vfio);
 	atomic_dec(&tenant->pool->nr_tenants);
 	mutex_destroy(&tenant->lock);
@@ -202,46 +199,13 @@ struct mdev_driver lpns_mdev_driver = {
 	.device_api = VFIO_DEVICE_API_PCI_STRING,
 	.max_instances = LPNS_MAX_TENANTS,
 	.probe = probe,
-	.remove = remove,
+	.remove = lpns_tenant_remove,
 	.show_description = show_description,
 	.driver = {
 		.name = KBUILD_MODNAME,
 		.owner = THIS_MODULE,
 		.mod_name = KBUILD_MODNAME,
-		.dev_groups = lpns_tenant_groups,
-		.suppress_bind_attrs = true,
-	},
-};
-
-static unsigned int get_available(struct mdev_type *type)
-{
-	return lpns_available_instances(lpns_profile_of(type));
-}
-
-static ssize_t describe_profile(struct mdev_type *type, char *buf)
-{
-	static const char * const when[LPNS_NR_WIPES] = {
-		[LPNS_WIPE_CLOSE] = "each time its user closes it",
-		[LPNS_WIPE_REMOVE] = "when the device is removed",
-		[LPNS_WIPE_OWNER] = "when another guest gets the device",
-	};
-	const struct lpns_profile *profile = lpns_profile_of(type);
-
-	return sysfs_emit(buf, "NVMe controller of the type %s, with a disk of %llu bytes that is wiped %s\n",
-			  lpns_class_names[profile->class], profile->bytes, when[profile->wipe]);
-}
-
-/* The mdev core counts instances either for all of a driver's types or for none. */
-struct mdev_driver lpns_profile_driver = {
-	.device_api = VFIO_DEVICE_API_PCI_STRING,
-	.probe = probe_instance,
-	.remove = remove,
-	.get_available = get_available,
-	.show_description = describe_profile,
-	.driver = {
-		.name = KBUILD_MODNAME "_profile",
-		.owner = THIS_MODULE,
-		.mod_name = KBUILD_MODNAME,
+		.groups = lpns_driver_groups,
 		.dev_groups = lpns_tenant_groups,
 		.suppress_bind_attrs = true,
 	},

@@ -7,7 +7,7 @@
 
 #include "../lpns.h"
 #include "backing.h"
-#include "stack.h"
+#include "claim.h"
 
 /**
  * struct survey - what has been found below a stacked device
@@ -28,7 +28,7 @@ static int find(const char *path, dev_t *dev, const char *who)
 	int err = lookup_bdev(path, dev);
 
 	if (err == -ENOENT)
-		return lpns_refuse(err, "%s: %s does not exist", who, path);
+		return lpns_refuse(err, "%s: %s does not exist; \"lsblk\" lists the block devices", who, path);
 	if (err == -ENOTBLK)
 		return lpns_refuse(err, "%s: %s is not a block device; name a disk or a partition",
 				   who, path);
@@ -157,7 +157,8 @@ int lpns_backing_claim(struct lpns_backing *backing, struct block_device *ssd,
 	survey.on_ssd = lpns_same_ssd(bdev, ssd);
 	err = nvme_parent(bdev) ? 0 : lpns_stack_walk(bdev, &survey.walk);
 	if (!err && !survey.on_ssd && !(backing->moved && !nvme_parent(bdev)))
-		err = lpns_refuse(-EXDEV, "%s: %s is not on the pool's SSD, %pg", who, path, ssd);
+		err = lpns_refuse(-EXDEV, "%s: %s is not on the pool's SSD, %pg; use a controller in that SSD's own pool",
+				  who, path, ssd);
 	err = err ?: check(bdev, access, path, who) ?: lpns_backing_hand_over(backing, who);
 	/* A request from the request cache would bypass the protection information. */
 	if (!err && lpns_same_ssd(bdev, ssd) && queue_is_mq(bdev_get_queue(bdev)) &&

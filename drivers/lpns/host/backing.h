@@ -6,7 +6,7 @@
 #include <linux/blk-integrity.h>
 
 #include "claim.h"
-#include "request_cache.h"
+#include "hwq.h"
 
 struct lpns_store;
 struct lpns_volume;
@@ -40,6 +40,12 @@ struct lpns_backing {
 	struct lpns_store *store;
 	struct lpns_volume *volume;
 };
+
+/* Without UPI this is false at compile time, so the code that depends on it need not exist. */
+static inline bool lpns_is_volume(const struct lpns_backing *backing)
+{
+	return IS_ENABLED(CONFIG_LPNS_UPI) && backing->volume;
+}
 
 /* Whether @bdev says that a bio's pages must not change in flight. The answer can change. */
 static inline bool lpns_bdev_needs_stable_pages(struct block_device *bdev)

@@ -21,8 +21,6 @@
 
 #include "../lpns.h"
 #include "claim.h"
-#include "image_lock.h"
-#include "stack.h"
 
 /**
  * struct way - a device or image file through which a claim's data can be reached
@@ -105,9 +103,10 @@ static int refuse_overlap(const struct lpns_claim *claim, const struct lpns_clai
 {
 	bool could_share = claim->access != LPNS_READ_WRITE && first->access != LPNS_READ_WRITE;
 
-	return lpns_refuse(-EBUSY, "%s: %s is in use: its data is already assigned to %s, as %pg%s",
+	return lpns_refuse(-EBUSY, "%s: %s is in use: its data is already assigned to %s, as %pg; %s",
 			   claim->who, claim->path, first->who, first->handle.bdev,
-			   could_share ? "; to share it, give both \"ro shared\"" : "");
+			   could_share ? "to share it, give both \"ro shared\"" :
+			   "see who has it with \"lpnsctl namespace list\" or \"namespace find\"");
 }
 
 /* The kernel no longer knows that a claim has a device that it has closed. */
@@ -138,7 +137,7 @@ static int open_exclusively(const struct lpns_claim *claim, struct lpns_bdev *ha
 				   ERR_PTR(err));
 	first = holder_of(taken.bdev);
 	err = first ? refuse_overlap(claim, first) :
-		      lpns_refuse(err, "%s: %s is in use: %pg or a part of it is mounted, is swap, or is in an md array or under device-mapper",
+		      lpns_refuse(err, "%s: %s is in use: %pg or a part of it is mounted, is swap, or is in an md array or under device-mapper; \"lsblk\" shows which",
 				  claim->who, claim->path, taken.bdev);
 	lpns_bdev_close(&taken);
 	return err;

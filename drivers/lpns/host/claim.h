@@ -37,4 +37,58 @@ int lpns_claim_wake(struct lpns_claim *claim);
  */
 int lpns_claim_drop_caches(struct lpns_claim *claim);
 
+/* stack.c: What lies below a device-mapper, md or loop device. */
+struct block_device;
+
+/**
+ * struct lpns_layer - a block device or an image file that holds another device's data
+ * @bdev: the block device, or NULL for an image file
+ * @path: where the device or the file can be opened; may be NULL if @below_file is set
+ * @loop: the loop device that lies directly on this layer, or 0
+ * @offset: the first byte that @loop covers
+ * @bytes: how many bytes @loop covers
+ * @below_file: the layer holds the file system of an image file, and so other data too
+ */
+struct lpns_layer {
+	struct block_device *bdev;
+	const char *path;
+	dev_t loop;
+	u64 offset;
+	u64 bytes;
+	bool below_file;
+};
+
+/**
+ * struct lpns_stack_walk - a visit to every layer below a device, from the top down
+ * @visit: called for each layer; a result other than 0 ends the walk
+ * @incomplete: set if some layer could not be found, as in a mirror that has lost a disk
+ */
+struct lpns_stack_walk {
+	int (*visit)(struct lpns_stack_walk *walk, const struct lpns_layer *layer);
+	bool incomplete;
+};
+
+/*
+ * Returns the last result of @walk->visit, or -ENOMEM. This sleeps, and looks up paths in /sys and
+ * /dev, so only the operator's own process may call it.
+ */
+int lpns_stack_walk(struct block_device *bdev, struct lpns_stack_walk *walk);
+
+/* image_lock.c: The locks by which QEMU keeps two users off one image. These may sleep. */
+struct lpns_image_lock;
+
+/*
+ * Find the device node or file at @path, without locking it. Returns an ERR_PTR() on failure. All
+ * callers get the same pointer for the same file.
+ */
+struct lpns_image_lock *lpns_image_lock_get(const char *path);
+void lpns_image_lock_put(struct lpns_image_lock *lock);
+
+/*
+ * Lock the file for reading, or for writing too. Returns 0, -ENOMEM, or -EBUSY with @other set to
+ * the process that has a lock in the way. Users within lpns never conflict here.
+ */
+int lpns_image_lock(struct lpns_image_lock *lock, bool write, pid_t *other);
+void lpns_image_unlock(struct lpns_image_lock *lock, bool write);
+
 #endif /* LPNS_HOST_CLAIM_H */

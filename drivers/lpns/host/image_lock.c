@@ -11,7 +11,7 @@
 #include <linux/slab.h>
 #include <lpns/qemu_locks.h>
 
-#include "image_lock.h"
+#include "claim.h"
 
 /**
  * struct lpns_image_lock - the locks of lpns on one file

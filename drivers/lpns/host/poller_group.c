@@ -103,7 +103,8 @@ static void rebalance(struct lpns_poller_group *group)
 		shared += !tenant->dedicated;
 	}
 	/* A second shared poller comes after every dedicated one. */
-	shared = min3(shared, group->max_shared, cpus > dedicated ? cpus - dedicated : 1);
+	shared = min3(shared, group->settings.throughput_pollers,
+		      cpus > dedicated ? cpus - dedicated : 1);
 	shared = grow(group, &group->shared, shared);
 	dedicated = grow(group, &group->dedicated, min(dedicated, cpus - shared));
 
@@ -160,28 +161,21 @@ int lpns_poller_group_set_cpus(struct lpns_poller_group *group, const struct cpu
 	return 0;
 }
 
-/* Allow up to @max_shared pollers for the tenants that do not get a dedicated one. */
-void lpns_poller_group_set_shared(struct lpns_poller_group *group, unsigned int max_shared)
-{
-	mutex_lock(&group->lock);
-	WRITE_ONCE(group->max_shared, max_shared);
-	rebalance(group);
-	mutex_unlock(&group->lock);
-}
-
 static void apply_mode(const struct lpns_poller_group *group, struct lpns_poller_tenant *tenant)
 {
-	WRITE_ONCE(tenant->never_sleeps, group->mode == LPNS_POLL_ALWAYS);
-	if (group->mode == LPNS_POLL_ALWAYS)
+	WRITE_ONCE(tenant->never_sleeps, group->settings.poll_mode == LPNS_POLL_ALWAYS);
+	if (group->settings.poll_mode == LPNS_POLL_ALWAYS)
 		lpns_poller_wake(tenant);
 }
 
-void lpns_poller_group_set_mode(struct lpns_poller_group *group, enum lpns_poll_mode mode)
+/* Change @setting, which is a member of @group->settings. */
+void lpns_poller_group_set(struct lpns_poller_group *group, u32 *setting, u32 value)
 {
 	struct lpns_poller_tenant *tenant;
 
 	mutex_lock(&group->lock);
-	WRITE_ONCE(group->mode, mode);
+	WRITE_ONCE(*setting, value);
+	rebalance(group);
 	list_for_each_entry(tenant, &group->tenants, group_node)
 		apply_mode(group, tenant);
 	mutex_unlock(&group->lock);
@@ -246,7 +240,7 @@ int lpns_poller_group_init(struct lpns_poller_group *group, const char *name, in
 	cpumask_copy(group->cpus, cpu_possible_mask);
 	group->name = name;
 	group->node = node;
-	group->max_shared = 1;
+	lpns_settings_reset(lpns_poller_table, &group->settings);
 	group->dedicated.kind = 'l';
 	group->shared.kind = 't';
 	mutex_init(&group->lock);

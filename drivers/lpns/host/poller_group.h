@@ -6,13 +6,9 @@
 #include <linux/cpumask.h>
 #include <linux/mutex.h>
 #include <linux/workqueue.h>
+#include <lpns/settings.h>
 
 #include "poller.h"
-
-enum lpns_poll_mode {
-	LPNS_POLL_ADAPTIVE,	/* pollers spin only while that pays */
-	LPNS_POLL_ALWAYS,	/* they spin for as long as a guest has its controller */
-};
 
 /**
  * struct lpns_poller_list - the dedicated or the shared pollers of a poller group
@@ -36,8 +32,7 @@ struct lpns_poller_list {
  * @lock: guards the members that follow it
  * @cpus: the CPUs that the operator allows pollers to use
  * @affinity: the part of @cpus that the pollers are confined to
- * @max_shared: the most shared pollers that the operator allows
- * @mode: whether the operator lets pollers sleep
+ * @settings: the operator's other settings
  * @tenants: every attached struct lpns_poller_tenant
  * @dedicated: the pollers for tenants that want one to themselves
  * @shared: the pollers for all other tenants
@@ -52,8 +47,7 @@ struct lpns_poller_group {
 	struct mutex lock;		/* also held for every call of lpns_poller_move() */
 	cpumask_var_t cpus;
 	cpumask_var_t affinity;
-	unsigned int max_shared;
-	enum lpns_poll_mode mode;
+	struct lpns_poller_settings settings;
 	struct list_head tenants;
 	struct lpns_poller_list dedicated;
 	struct lpns_poller_list shared;
@@ -65,8 +59,7 @@ void lpns_poller_groups_exit(void);
 int lpns_poller_group_init(struct lpns_poller_group *group, const char *name, int node);
 void lpns_poller_group_exit(struct lpns_poller_group *group);
 int lpns_poller_group_set_cpus(struct lpns_poller_group *group, const struct cpumask *cpus);
-void lpns_poller_group_set_shared(struct lpns_poller_group *group, unsigned int max_shared);
-void lpns_poller_group_set_mode(struct lpns_poller_group *group, enum lpns_poll_mode mode);
+void lpns_poller_group_set(struct lpns_poller_group *group, u32 *setting, u32 value);
 int lpns_poller_group_attach(struct lpns_poller_group *group, struct lpns_poller_tenant *tenant);
 void lpns_poller_group_detach(struct lpns_poller_group *group, struct lpns_poller_tenant *tenant);
 

@@ -11,7 +11,7 @@
 #include <linux/slab.h>
 
 #include "../lpns.h"
-#include "request_cache.h"
+#include "hwq.h"
 
 /* A cache holds two of a poller's batches, so that one can be used while the other is replaced. */
 #define MAX_CACHED	64

@@ -10,7 +10,7 @@
 #include <linux/slab.h>
 
 #include "../lpns.h"
-#include "stack.h"
+#include "claim.h"
 
 /* A bound on the recursion, far above the depth of any stack that LVM builds. */
 #define MAX_DEPTH	12

@@ -10,7 +10,7 @@
 #include <linux/timekeeping.h>
 #include <linux/vmalloc.h>
 
-#include "changes.h"
+#include "private.h"
 #include "stream.h"
 
 #define BLOCK_SECTORS	(LPNS_STREAM_BLOCK_BYTES >> LPNS_SECTOR_SHIFT)
@@ -96,7 +96,7 @@ int lpns_changes_start(struct lpns_changes *changes, const struct lpns_ns_info *
 	changes->started_ns = ktime_get_ns();
 	changes->nr_sent = 0;
 	spin_unlock(&changes->lock);
-	WRITE_ONCE(changes->tracking, true);
+	WRITE_ONCE(changes->path->changes, changes);
 	return 0;
 }
 
@@ -104,7 +104,7 @@ void lpns_changes_stop(struct lpns_changes *changes)
 {
 	u32 slot;
 
-	WRITE_ONCE(changes->tracking, false);
+	WRITE_ONCE(changes->path->changes, NULL);
 	for (slot = 0; slot < LPNS_MAX_NAMESPACES; slot++) {
 		unsigned long *unsent = changes->disks[slot].unsent;
 

@@ -14,8 +14,7 @@
 #include "../core/namespace.h"
 #include "../core/tenant.h"
 #include "../host/multistep.h"
-#include "../upi/space.h"
-#include "copy.h"
+#include "private.h"
 
 /* The throttle admits a transfer whole, so it must be small enough for a narrow window. */
 #define TRANSFER_BYTES	SZ_32K
@@ -67,20 +66,14 @@ static struct lpns_backing *find_backing(struct lpns_tenant *tenant, u64 generat
 	return same ? &tenant->namespaces[nsid - 1]->backing : NULL;
 }
 
-/* Returns how many of the @bytes from @offset are in whole blocks that a volume has not mapped. */
 static u32 unmapped_bytes(const struct lpns_backing *backing, u64 offset, u32 bytes)
 {
-	u32 done = 0;
-
-	while (backing->volume && bytes - done >= LPNS_BLOCK_BYTES &&
-	       !lpns_map_get(&backing->volume->map, (offset + done) >> LPNS_BLOCK_SHIFT))
-		done += LPNS_BLOCK_BYTES;
-	return done;
+	return lpns_is_volume(backing) ? lpns_volume_unmapped_bytes(backing, offset, bytes) : 0;
 }
 
-u32 lpns_known_zeroes(void *owner, u64 generation, const struct lpns_copy *copy)
+/* Returns how many bytes at the start of @copy are zero for sure, in whole pages. */
+u32 lpns_known_zeroes(struct lpns_tenant *tenant, u64 generation, const struct lpns_copy *copy)
 {
-	struct lpns_tenant *tenant = owner;
 	struct lpns_backing *backing;
 	u32 bytes;
 
@@ -115,18 +108,18 @@ static int admit(struct copier *copier, struct lpns_transfer *transfer, enum lpn
 		 int bytes)
 {
 	struct lpns_tenant *tenant = copier->tenant;
-	u32 rate = READ_ONCE(tenant->migrate_min_bps);
+	u32 rate = READ_ONCE(tenant->settings.migrate_min_bps);
+	u64 *due_ns = &tenant->vfio->migration->copy_due_ns;
 	u64 now_ns, worth_ns;
 
-	bytes = lpns_background_admit(&tenant->pool->background, transfer,
-				      op == LPNS_IO_READ ? LPNS_JOB_READ :
-				      op == LPNS_IO_FLUSH ? LPNS_JOB_FLUSH : LPNS_JOB_WRITE, bytes,
-				      rate ? tenant->copy_due_ns : U64_MAX, copier->stop);
+	bytes = lpns_own_io_admit(&tenant->pool->own_io, transfer,
+				  op == LPNS_IO_READ ? LPNS_JOB_READ :
+				  op == LPNS_IO_FLUSH ? LPNS_JOB_FLUSH : LPNS_JOB_WRITE, bytes,
+				  rate ? *due_ns : U64_MAX, copier->stop);
 	if (rate && bytes > 0) {
 		now_ns = ktime_get_ns();
 		worth_ns = div_u64((u64)bytes * NSEC_PER_SEC, rate);
-		tenant->copy_due_ns = clamp(tenant->copy_due_ns, now_ns - CATCH_UP_NS, now_ns) +
-				      worth_ns;
+		*due_ns = clamp(*due_ns, now_ns - CATCH_UP_NS, now_ns) + worth_ns;
 	}
 	return bytes;
 }
@@ -243,11 +236,15 @@ static bool needs_io(const struct lpns_backing *backing, const struct lpns_copy 
 	return copy->op != LPNS_IO_READ || copy->data;
 }
 
-int lpns_copy(void *owner, u64 generation, const struct lpns_copy *copies, unsigned int nr,
-	      const bool *stop)
+/*
+ * Carry out @nr @copies in any order, and sleep until all have ended. Returns 0, the errno of a
+ * failed one, -ESTALE if the namespaces have changed, or -EINTR if the caller is killed or *@stop
+ * is set.
+ */
+int lpns_copy(struct lpns_tenant *tenant, u64 generation, const struct lpns_copy *copies,
+	      unsigned int nr, const bool *stop)
 {
 	struct copier *copier = kvzalloc(sizeof(*copier), GFP_KERNEL_ACCOUNT);
-	struct lpns_tenant *tenant = owner;
 	const struct lpns_copy *copy;
 	int err = 0;
 

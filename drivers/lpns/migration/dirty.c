@@ -10,8 +10,7 @@
 #include <linux/slab.h>
 #include <lpns/limits.h>
 
-#include "dirty.h"
-#include "shed.h"
+#include "private.h"
 
 /* This is 16 MiB of bitmap, or 512 GiB in pages of 4 KiB. For more, each bit stands for more. */
 #define MAX_BITS	BIT(27)
@@ -54,7 +53,7 @@ static unsigned long bit_of(const struct lpns_dirty *dirty, const struct span *r
 /* Implements &lpns_bus_ops.wrote. */
 void lpns_dirty_mark(struct lpns_vfio *dev, u64 first, u64 last)
 {
-	struct lpns_dirty *dirty = dev->dirty;
+	struct lpns_dirty *dirty = dev->migration->dirty;
 	const struct span *range;
 
 	if (last - first >= LPNS_MAX_XFER_BYTES) {
@@ -121,9 +120,9 @@ static int log_start(struct vfio_device *vdev, struct rb_root_cached *ranges, u3
 		return -ENOMEM;
 	*page_bytes = BIT_ULL(dirty->shift);
 	mutex_lock(dev->lock);
-	busy = dev->dirty;
+	busy = dev->migration->dirty;
 	if (!busy) {
-		dev->dirty = dirty;
+		dev->migration->dirty = dirty;
 		lpns_nvme_report_writes(dev->ctrl, true);
 	}
 	mutex_unlock(dev->lock);
@@ -131,9 +130,9 @@ static int log_start(struct vfio_device *vdev, struct rb_root_cached *ranges, u3
 		free_dirty(dirty);
 		return -EBUSY;
 	}
-	mutex_lock(&dev->migration.lock);
+	mutex_lock(&dev->migration->lock);
 	lpns_shed_stop(dev);
-	mutex_unlock(&dev->migration.lock);
+	mutex_unlock(&dev->migration->lock);
 	return 0;
 }
 
@@ -144,8 +143,8 @@ int lpns_dirty_stop(struct vfio_device *vdev)
 
 	mutex_lock(dev->lock);
 	lpns_nvme_report_writes(dev->ctrl, false);
-	dirty = dev->dirty;
-	dev->dirty = NULL;
+	dirty = dev->migration->dirty;
+	dev->migration->dirty = NULL;
 	mutex_unlock(dev->lock);
 	free_dirty(dirty);
 	return 0;
@@ -177,7 +176,7 @@ static int log_read_and_clear(struct vfio_device *vdev, unsigned long first, uns
 	struct lpns_dirty *dirty;
 
 	mutex_lock(dev->lock);
-	dirty = dev->dirty;
+	dirty = dev->migration->dirty;
 	if (dirty && bytes) {
 		lpns_nvme_report_rings(dev->ctrl);
 		if (dirty->all)

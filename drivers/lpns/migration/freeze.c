@@ -6,8 +6,8 @@
  * recalled, so that no rate limit can delay the stop, and starts again after the thaw. The guest
  * sees none of this.
  */
-#include "../nvme/irq.h"
-#include "../nvme/request.h"
+#include "../nvme/private.h"
+#include "snapshot.h"
 
 /*
  * Waits, with the lock dropped, for the I/O on the SSD. From then until the thaw, the controller
@@ -43,10 +43,4 @@ void lpns_nvme_thaw(struct lpns_nvme *ctrl)
 	ctrl->irqs.to_repeat = true;
 	ctrl->bus->ops->wake_service(ctrl->bus);
 	ctrl->bus->ops->wake_poller(ctrl->bus);
-}
-
-/* This needs no lock. While it is true, the poller has none of the controller's I/O. */
-bool lpns_nvme_is_frozen(const struct lpns_nvme *ctrl)
-{
-	return READ_ONCE(ctrl->frozen);
 }

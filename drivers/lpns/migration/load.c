@@ -8,9 +8,7 @@
  */
 #include <linux/timekeeping.h>
 
-#include "../nvme/aside.h"
-#include "../nvme/request.h"
-#include "../nvme/ring.h"
+#include "../nvme/private.h"
 #include "snapshot.h"
 
 #define MAX_ADMIN_ENTRIES	4096

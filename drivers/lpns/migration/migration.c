@@ -6,13 +6,10 @@
  * lpns cannot tell a peer's memory from the guest's, so the peer-to-peer states stop all DMA: the
  * controller is frozen in every state but RUNNING and PRE_COPY.
  */
+#include <linux/slab.h>
+
 #include "../lpns.h"
-#include "../vfio/reset.h"
-#include "migration.h"
 #include "private.h"
-#include "receive.h"
-#include "send.h"
-#include "shed.h"
 
 static bool is_running(u32 state)
 {
@@ -27,11 +24,11 @@ static bool is_sending(u32 state)
 
 static void end_session(struct lpns_vfio *dev)
 {
-	if (is_sending(dev->migration.state))
-		lpns_send_give_up(dev->migration.file);
-	if (dev->migration.file)
-		lpns_session_end(dev->migration.file);
-	dev->migration.file = NULL;
+	if (is_sending(dev->migration->state))
+		lpns_send_give_up(dev->migration->file);
+	if (dev->migration->file)
+		lpns_session_end(dev->migration->file);
+	dev->migration->file = NULL;
 	lpns_shed_stop(dev);
 }
 
@@ -48,7 +45,7 @@ static void set_running(struct lpns_vfio *dev, bool running)
 /* Take the one arc from the present state to @to. */
 static int step(struct lpns_vfio *dev, u32 to)
 {
-	struct lpns_migration *migration = &dev->migration;
+	struct lpns_migration *migration = dev->migration;
 	u32 from = migration->state;
 	struct file *file = NULL;
 	int err = 0;
@@ -100,7 +97,7 @@ static struct file *abandoned_file(struct lpns_migration *migration, u32 wanted)
 static struct file *set_state(struct vfio_device *vdev, enum vfio_device_mig_state wanted)
 {
 	struct lpns_vfio *dev = to_lpns_vfio(vdev);
-	struct lpns_migration *migration = &dev->migration;
+	struct lpns_migration *migration = dev->migration;
 	enum vfio_device_mig_state next;
 	struct file *result;
 	int err = 0;
@@ -126,7 +123,7 @@ static struct file *set_state(struct vfio_device *vdev, enum vfio_device_mig_sta
 
 static int get_state(struct vfio_device *vdev, enum vfio_device_mig_state *state)
 {
-	struct lpns_migration *migration = &to_lpns_vfio(vdev)->migration;
+	struct lpns_migration *migration = to_lpns_vfio(vdev)->migration;
 
 	mutex_lock(&migration->lock);
 	*state = migration->state;
@@ -138,9 +135,9 @@ static __maybe_unused int get_data_size(struct vfio_device *vdev, unsigned long 
 {
 	struct lpns_vfio *dev = to_lpns_vfio(vdev);
 
-	mutex_lock(&dev->migration.lock);
-	*bytes = lpns_send_bytes_left(dev, is_running(dev->migration.state));
-	mutex_unlock(&dev->migration.lock);
+	mutex_lock(&dev->migration->lock);
+	*bytes = lpns_send_bytes_left(dev, is_running(dev->migration->state));
+	mutex_unlock(&dev->migration->lock);
 	return 0;
 }
 
@@ -150,41 +147,65 @@ static const struct vfio_migration_ops migration_ops = {
 	LPNS_VFIO_DATA_SIZE_OP(get_data_size)
 };
 
-/* Call this before the device is registered. */
-void lpns_migration_init(struct lpns_vfio *dev)
+/* Call this before the tenant's device is registered. */
+int lpns_migration_create(struct lpns_tenant *tenant)
 {
-	mutex_init(&dev->migration.lock);
-	dev->migration.state = VFIO_DEVICE_STATE_RUNNING;
-	spin_lock_init(&dev->changes.lock);
+	struct lpns_migration *migration = kzalloc(sizeof(*migration), GFP_KERNEL);
+	struct lpns_vfio *dev = tenant->vfio;
+
+	if (!migration)
+		return -ENOMEM;
+	dev->migration = migration;
+	migration->tenant = tenant;
+	mutex_init(&migration->lock);
+	migration->state = VFIO_DEVICE_STATE_RUNNING;
+	migration->changes.path = &tenant->path;
+	spin_lock_init(&migration->changes.lock);
 	lpns_shed_init(dev);
+	lpns_dirty_init(dev);
 	dev->vdev.mig_ops = &migration_ops;
 	dev->vdev.migration_flags = VFIO_MIGRATION_STOP_COPY | VFIO_MIGRATION_P2P |
 				    VFIO_MIGRATION_PRE_COPY;
+	return 0;
+}
+
+/* The device is not registered. This may also follow a creation that has failed. */
+void lpns_migration_destroy(struct lpns_tenant *tenant)
+{
+	kfree(tenant->vfio->migration);
+}
+
+void lpns_migration_open(struct lpns_vfio *dev)
+{
+	if (dev->ctrl->ns.withheld)
+		pr_notice_ratelimited("%s: a migration has left its disks half copied, so they take no I/O; migrate again, or remove the namespaces and add them with --wipe\n",
+				      dev_name(dev->vdev.dev));
 }
 
 /*
- * Handle VFIO_DEVICE_RESET, which also ends any transfer and leads to the state RUNNING. A reset by
+ * These two go around VFIO_DEVICE_RESET, which also ends any transfer and leads to the state RUNNING. A reset by
  * the guest, through configuration space, is just another thing for a migration to carry.
  */
-void lpns_migration_reset(struct lpns_vfio *dev)
+void lpns_migration_begin_reset(struct lpns_vfio *dev)
 {
-	mutex_lock(&dev->migration.lock);
+	mutex_lock(&dev->migration->lock);
 	end_session(dev);
-	mutex_lock(dev->lock);
-	lpns_vfio_reset(dev);
-	lpns_nvme_note_machine_reset(dev->ctrl);
-	mutex_unlock(dev->lock);
-	if (!is_running(dev->migration.state))
+}
+
+void lpns_migration_end_reset(struct lpns_vfio *dev)
+{
+	if (!is_running(dev->migration->state))
 		set_running(dev, true);
-	dev->migration.state = VFIO_DEVICE_STATE_RUNNING;
-	mutex_unlock(&dev->migration.lock);
+	dev->migration->state = VFIO_DEVICE_STATE_RUNNING;
+	mutex_unlock(&dev->migration->lock);
 }
 
 /* The user has closed the device. Powering the controller off will thaw it. */
 void lpns_migration_close(struct lpns_vfio *dev)
 {
-	mutex_lock(&dev->migration.lock);
+	mutex_lock(&dev->migration->lock);
 	end_session(dev);
-	dev->migration.state = VFIO_DEVICE_STATE_RUNNING;
-	mutex_unlock(&dev->migration.lock);
+	dev->migration->state = VFIO_DEVICE_STATE_RUNNING;
+	mutex_unlock(&dev->migration->lock);
+	lpns_dirty_stop(&dev->vdev);
 }

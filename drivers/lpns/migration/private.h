@@ -1,13 +1,103 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* One transfer of a migration stream, in either direction, through a file that the user holds. */
-#ifndef LPNS_VFIO_SESSION_H
-#define LPNS_VFIO_SESSION_H
+/* What the files of migration/ share. */
+#ifndef LPNS_MIGRATION_PRIVATE_H
+#define LPNS_MIGRATION_PRIVATE_H
 
 #include <linux/fs.h>
+#include <linux/spinlock.h>
 #include <linux/uio.h>
 
+#include "../core/tenant.h"
+#include "../nvme/state.h"
 #include "../vfio/device.h"
+#include "migration.h"
 #include "parser.h"
+
+/* changes.c: The blocks of a controller's namespaces that a migration has still to send. */
+
+/**
+ * struct lpns_changed_disk - the blocks of one namespace, of %LPNS_STREAM_BLOCK_BYTES each
+ * @backing: the namespace's storage, which is only ever compared
+ * @unsent: a bit for each block; NULL if the migration does not carry the namespace
+ * @blocks: the length of @unsent; the last block may be a short one
+ */
+struct lpns_changed_disk {
+	const struct lpns_backing *backing;
+	unsigned long *unsent;
+	unsigned long blocks;
+};
+
+/**
+ * struct lpns_changes - what has not been sent, or has been written since it was
+ * @path: the data path, whose poller calls lpns_changes_note() for I/O as soon as it has ended
+ * @lock: guards the members below; only the sender changes anything but the bits and @nr_unsent
+ * @disks: the namespaces, by NSID - 1
+ * @nr_unsent: how many blocks of all namespaces have their bit set
+ * @nr_sent: how many blocks have been taken to be sent
+ * @started_ns: when the first pass began
+ */
+struct lpns_changes {
+	struct lpns_datapath *path;
+	spinlock_t lock;	/* no other lock is taken inside it */
+	struct lpns_changed_disk disks[LPNS_MAX_NAMESPACES];
+	u64 nr_unsent;
+	u64 nr_sent;
+	u64 started_ns;
+};
+
+/* Only the sender calls these. They may sleep. */
+int lpns_changes_start(struct lpns_changes *changes, const struct lpns_ns_info *disks);
+void lpns_changes_stop(struct lpns_changes *changes);
+unsigned long lpns_changes_take(struct lpns_changes *changes, u32 slot, unsigned long *block,
+				unsigned long most);
+void lpns_changes_put_back(struct lpns_changes *changes, u32 slot, unsigned long block,
+			   unsigned long nr);
+u64 lpns_changes_bytes(struct lpns_changes *changes);
+u64 lpns_changes_left_ms(struct lpns_changes *changes);
+
+/**
+ * struct lpns_migration - all that migration keeps for a tenant
+ * @tenant: that tenant
+ * @bytes: how much of the latest stream has been read or written
+ * @stopped_bytes: how much of that was read with the guest stopped
+ * @changes: the blocks that a migration from here has still to send
+ * @dirty: the guest's pages that have been written; NULL unless the user has them logged. The
+ *	controller's lock guards this.
+ * @shed: unpins the guest's unused pages during pre-copy
+ * @copy_due_ns: from when the copy's next I/O goes without asking, to keep to migrate_min_bps; the
+ *	tenant's lock guards this
+ * @lock: guards @state and @file
+ * @state: where the device is in VFIO's state machine
+ * @file: the file of the transfer that is in progress, or NULL
+ */
+struct lpns_migration {
+	struct lpns_tenant *tenant;
+	atomic64_t bytes;
+	atomic64_t stopped_bytes;
+	struct lpns_changes changes;
+	struct lpns_dirty *dirty;
+	struct delayed_work shed;
+	u64 copy_due_ns;
+	struct mutex lock;	/* nests outside a session's lock */
+	enum vfio_device_mig_state state;
+	struct file *file;
+};
+
+/**
+ * struct lpns_copy - I/O of a migration, which lies within its namespace
+ * @nsid: the namespace
+ * @op: a read, a write, a zeroing or a flush
+ * @offset: the first byte, which is a multiple of the size of a page
+ * @bytes: the length
+ * @data: page-aligned memory from vmalloc(); a read that has none is left out
+ */
+struct lpns_copy {
+	u32 nsid;
+	enum lpns_io_op op;
+	u64 offset;
+	u32 bytes;
+	u8 *data;
+};
 
 /**
  * struct lpns_sender - how far the source has got
@@ -84,4 +174,35 @@ int lpns_session_copy(struct lpns_session *session, unsigned int nr);
 int lpns_session_flush(struct lpns_session *session);
 int lpns_session_sample(struct lpns_session *session, u32 slot, u64 size, __le32 *sample);
 
-#endif /* LPNS_VFIO_SESSION_H */
+/* send.c: The source of a migration. The caller holds the migration's lock. */
+struct file *lpns_send_open(struct lpns_vfio *dev);
+void lpns_send_finish(struct file *file);
+bool lpns_send_is_finished(struct file *file);
+void lpns_send_give_up(struct file *file);
+u64 lpns_send_bytes_left(struct lpns_vfio *dev, bool running);
+
+/* receive.c: The destination of a migration. The caller holds the migration's lock. */
+struct file *lpns_receive_open(struct lpns_vfio *dev);
+int lpns_receive_result(struct file *file);
+
+/*
+ * dirty.c: VFIO's DMA logging, through which the user learns which of the guest's pages lpns has
+ * written.
+ */
+void lpns_dirty_init(struct lpns_vfio *dev);
+int lpns_dirty_stop(struct vfio_device *vdev);
+
+/*
+ * shed.c: Keeps few of the guest's pages pinned during pre-copy. Call these without the
+ * controller's lock.
+ */
+void lpns_shed_init(struct lpns_vfio *dev);
+void lpns_shed_start(struct lpns_vfio *dev);
+void lpns_shed_stop(struct lpns_vfio *dev);
+
+/* copy.c: I/O on the tenant's namespaces, which must not have changed since @generation. */
+int lpns_copy(struct lpns_tenant *tenant, u64 generation, const struct lpns_copy *copies,
+	      unsigned int nr, const bool *stop);
+u32 lpns_known_zeroes(struct lpns_tenant *tenant, u64 generation, const struct lpns_copy *copy);
+
+#endif /* LPNS_MIGRATION_PRIVATE_H */

@@ -10,9 +10,11 @@
 
 #include "../lpns.h"
 #include "private.h"
-#include "receive.h"
 
-/* A half-copied disk may still hold what an earlier tenant left, so it takes no guest's I/O. */
+/*
+ * A half-copied disk may still hold what an earlier tenant left, so it takes no guest's I/O. That
+ * outlasts the present guest, and ends if the namespace is removed. Needs the controller's lock.
+ */
 static void withhold_disks(struct lpns_session *session, bool half_copied)
 {
 	unsigned long slots = 0;
@@ -20,7 +22,7 @@ static void withhold_disks(struct lpns_session *session, bool half_copied)
 
 	for (slot = 0; slot < LPNS_MAX_NAMESPACES; slot++)
 		slots |= (half_copied && lpns_is_carried(&session->disks[slot], true)) << slot;
-	lpns_nvme_withhold(session->dev->ctrl, slots);
+	session->dev->ctrl->ns.withheld = slots;
 }
 
 /* Carry out the first @nr of @session->copies, which change the disks. */
@@ -79,7 +81,7 @@ static int check_same_disk(struct lpns_session *session, u32 slot,
 
 	if ((ours->lasting && ours->lasting == le64_to_cpu(theirs->lasting)) ||
 	    (ours->local && ours->local == le64_to_cpu(theirs->local)) ||
-	    READ_ONCE(session->dev->migration.same_disks))
+	    READ_ONCE(session->dev->migration->tenant->settings.same_disks))
 		return 0;
 	return lpns_session_fail(session, -EINVAL,
 				 "nothing shows that namespace %u is the disk that the source had; if it is, or is an exact copy, set same_disks here%s",
@@ -98,7 +100,7 @@ static int check_empty(struct lpns_session *session, u32 slot)
 		*copy = (struct lpns_copy){ slot + 1, LPNS_IO_READ, offset,
 					    min_t(u64, size - offset, LPNS_RECORD_DATA_BYTES),
 					    session->record->data };
-		if (dev->ops->known_zeroes(dev->owner, session->generation, copy) == copy->bytes)
+		if (lpns_known_zeroes(dev->migration->tenant, session->generation, copy) == copy->bytes)
 			continue;
 		if (lpns_session_copy(session, 1))
 			return session->error;
@@ -129,7 +131,7 @@ static int zero_rest(struct lpns_session *session, u32 slot, u64 size)
 static int take_layout(struct lpns_session *session)
 {
 	const struct lpns_stream_layout *layout = &session->record->table.layout;
-	bool asked = READ_ONCE(session->dev->migration.with_disks);
+	bool asked = READ_ONCE(session->dev->migration->tenant->settings.migrate_disks);
 	bool with_disks = session->parser.with_disks;
 	int err = 0;
 	u32 slot;
@@ -203,8 +205,10 @@ static int take_state(struct lpns_session *session)
 	err = lpns_session_check_disks(session) ?: load(session, &session->record->table.state);
 	mutex_unlock(dev->lock);
 	if (!err)
-		dev->ops->arrived(dev->owner, le32_to_cpu(regs->io_entries),
-				  le32_to_cpu(regs->xfer_bytes));
+		lpns_qos_set_adopt_sizes(&dev->migration->tenant->pool->qos_sets,
+					 &dev->migration->tenant->qos,
+					 le32_to_cpu(regs->io_entries),
+					 le32_to_cpu(regs->xfer_bytes));
 	return err;
 }
 
@@ -221,7 +225,7 @@ static ssize_t take(struct lpns_session *session, const char __user *buf, size_t
 					 "the stream is damaged: it goes on after its end");
 	if (copy_from_user(to, buf, bytes))
 		return -EFAULT;
-	atomic64_add(bytes, &session->dev->migration.bytes);
+	atomic64_add(bytes, &session->dev->migration->bytes);
 	ret = lpns_parser_took(parser, bytes);
 	if (ret < 0)
 		return lpns_session_fail(session, ret, "%s", parser->why);

@@ -2,7 +2,7 @@
 /* Writes down a frozen controller for a migration. load.c reads it back. */
 #include <linux/timekeeping.h>
 
-#include "../nvme/ns.h"
+#include "../nvme/private.h"
 #include "../nvme/state.h"
 #include "snapshot.h"
 

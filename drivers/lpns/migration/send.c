@@ -10,9 +10,8 @@
 #include <linux/uaccess.h>
 
 #include "../lpns.h"
-#include "../vfio/arg.h"
+#include "../vfio/private.h"
 #include "private.h"
-#include "send.h"
 
 #define BLOCK_BYTES	LPNS_STREAM_BLOCK_BYTES
 #define DATA_BLOCKS	(LPNS_RECORD_DATA_BYTES / BLOCK_BYTES)
@@ -96,12 +95,12 @@ static bool take_next(struct lpns_session *session, struct lpns_copy *copy, u8 *
 	u64 size = lpns_ns_bytes(&session->disks[sender->slot]);
 	unsigned long taken, used;
 
-	taken = lpns_changes_take(&dev->changes, sender->slot, &sender->block, MAX_ZERO_BLOCKS);
+	taken = lpns_changes_take(&dev->migration->changes, sender->slot, &sender->block, MAX_ZERO_BLOCKS);
 	if (!taken)
 		return false;
 	*copy = (struct lpns_copy){ sender->slot + 1, LPNS_IO_READ, sender->block * BLOCK_BYTES };
 	copy->bytes = min_t(u64, taken * BLOCK_BYTES, size - copy->offset);
-	used = dev->ops->known_zeroes(dev->owner, session->generation, copy) / BLOCK_BYTES;
+	used = lpns_known_zeroes(dev->migration->tenant, session->generation, copy) / BLOCK_BYTES;
 	if (!used) {
 		copy->data = data;
 		used = min(taken, room);
@@ -109,7 +108,7 @@ static bool take_next(struct lpns_session *session, struct lpns_copy *copy, u8 *
 	copy->bytes = min_t(u64, copy->bytes, used * BLOCK_BYTES);
 	sender->block += used;
 	sender->first_pass_bytes -= min_t(u64, sender->first_pass_bytes, copy->bytes);
-	lpns_changes_put_back(&dev->changes, sender->slot, sender->block, taken - used);
+	lpns_changes_put_back(&dev->migration->changes, sender->slot, sender->block, taken - used);
 	return true;
 }
 
@@ -270,14 +269,14 @@ static int refill(struct lpns_session *session)
 	sender->wrapped = false;
 	if (sender->finished)
 		return 0;
-	if (lpns_changes_bytes(&session->dev->changes) && (sender->stopped || !wrapped))
+	if (lpns_changes_bytes(&session->dev->migration->changes) && (sender->stopped || !wrapped))
 		return make_extents(session);
 	return sender->stopped ? make_state(session) : -ENOMSG;
 }
 
 static ssize_t hand_out(struct lpns_session *session, char __user *buf, size_t count)
 {
-	struct lpns_migration *migration = &session->dev->migration;
+	struct lpns_migration *migration = session->dev->migration;
 	struct lpns_sender *sender = &session->sender;
 	struct kvec *part;
 	size_t done = 0;
@@ -327,7 +326,7 @@ static long send_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 	err = sender->stopped ? -EINVAL : 0;
 	info.flags = 0;
 	info.initial_bytes = sender->first_pass_bytes;
-	info.dirty_bytes = lpns_changes_bytes(&session->dev->changes) - info.initial_bytes;
+	info.dirty_bytes = lpns_changes_bytes(&session->dev->migration->changes) - info.initial_bytes;
 	if (!sender->started)
 		info.initial_bytes += sizeof(struct lpns_stream_layout);
 	else if (sender->first_pass)
@@ -358,7 +357,7 @@ static int track_changes(struct lpns_session *session)
 	struct lpns_vfio *dev = session->dev;
 	u32 slot;
 
-	if (lpns_changes_start(&dev->changes, session->disks))
+	if (lpns_changes_start(&dev->migration->changes, session->disks))
 		return lpns_session_fail(session, -ENOMEM,
 					 "there is too little memory to track the guest's writes");
 	for (slot = 0; slot < LPNS_MAX_NAMESPACES; slot++)
@@ -373,7 +372,7 @@ static int check_whole(struct lpns_session *session)
 	bool half_copied;
 
 	mutex_lock(dev->lock);
-	half_copied = lpns_nvme_withheld(dev->ctrl);
+	half_copied = dev->ctrl->ns.withheld;
 	mutex_unlock(dev->lock);
 	return half_copied ? lpns_session_fail(session, -EIO, "the disks are only half copied") : 0;
 }
@@ -388,7 +387,7 @@ struct file *lpns_send_open(struct lpns_vfio *dev)
 	if (IS_ERR(file))
 		return file;
 	session = file->private_data;
-	session->sender.with_disks = READ_ONCE(dev->migration.with_disks);
+	session->sender.with_disks = READ_ONCE(dev->migration->tenant->settings.migrate_disks);
 	session->sender.first_pass = true;
 	session->sender.reads = MAX_COPIES;
 	err = check_whole(session) ?: session->sender.with_disks ? track_changes(session) : 0;
@@ -438,10 +437,10 @@ u64 lpns_send_bytes_left(struct lpns_vfio *dev, bool running)
 
 	if (!running)
 		return bytes;
-	if (dev->migration.file || !READ_ONCE(dev->migration.with_disks))
-		return bytes + lpns_changes_bytes(&dev->changes);
+	if (dev->migration->file || !READ_ONCE(dev->migration->tenant->settings.migrate_disks))
+		return bytes + lpns_changes_bytes(&dev->migration->changes);
 	mutex_lock(dev->lock);
-	for (nsid = 1; nsid <= LPNS_MAX_NAMESPACES && lpns_nvme_is_enabled(dev->ctrl); nsid++)
+	for (nsid = 1; nsid <= LPNS_MAX_NAMESPACES && dev->ctrl->state != LPNS_DISABLED; nsid++)
 		bytes += carried_bytes(lpns_nvme_ns(dev->ctrl, nsid));
 	mutex_unlock(dev->lock);
 	return bytes;

@@ -42,8 +42,8 @@ struct file *lpns_session_open(struct lpns_vfio *dev, const struct file_operatio
 		session->disks[slot] = *lpns_nvme_ns(dev->ctrl, slot + 1);
 	session->generation = lpns_nvme_ns_generation(dev->ctrl);
 	mutex_unlock(dev->lock);
-	atomic64_set(&dev->migration.bytes, 0);
-	atomic64_set(&dev->migration.stopped_bytes, 0);
+	atomic64_set(&dev->migration->bytes, 0);
+	atomic64_set(&dev->migration->stopped_bytes, 0);
 	return file;
 }
 
@@ -54,7 +54,7 @@ void lpns_session_end(struct file *file)
 
 	WRITE_ONCE(session->ending, true);
 	mutex_lock(&session->lock);
-	lpns_changes_stop(&session->dev->changes);
+	lpns_changes_stop(&session->dev->migration->changes);
 	session->dev = NULL;
 	session->error = -ENODEV;
 	vfree(session->record);
@@ -100,8 +100,8 @@ int lpns_session_check_disks(struct lpns_session *session)
 int lpns_session_copy(struct lpns_session *session, unsigned int nr)
 {
 	struct lpns_vfio *dev = session->dev;
-	int err = dev->ops->copy(dev->owner, session->generation, session->copies, nr,
-				 &session->ending);
+	int err = lpns_copy(dev->migration->tenant, session->generation, session->copies, nr,
+			    &session->ending);
 
 	if (err == -ESTALE)
 		return fail_for_change(session);

@@ -9,9 +9,29 @@
  * unpinned.
  */
 #include "../lpns.h"
-#include "shed.h"
+#include "../nvme/private.h"
+#include "private.h"
 
 #define PERIOD	(HZ / 10)
+
+/* Whether some I/O that was out at the last call of lpns_nvme_age_io() is still out. */
+static bool lpns_nvme_has_old_io(struct lpns_nvme *ctrl)
+{
+	struct lpns_request *req;
+
+	for_each_request(req, &ctrl->reqs)
+		if (req->old)
+			return true;
+	return false;
+}
+
+static void lpns_nvme_age_io(struct lpns_nvme *ctrl)
+{
+	struct lpns_request *req;
+
+	for_each_request(req, &ctrl->reqs)
+		req->old = req->out;
+}
 
 /* Unpin some unused pages, or begin the next period. Returns the jiffies until the next call. */
 static unsigned long shed_some(struct lpns_vfio *dev)
@@ -27,26 +47,26 @@ static unsigned long shed_some(struct lpns_vfio *dev)
 
 static void shed_work(struct work_struct *work)
 {
-	struct lpns_vfio *dev = container_of(work, struct lpns_vfio, shed.work);
+	struct lpns_vfio *dev = container_of(work, struct lpns_migration, shed.work)->tenant->vfio;
 
 	mutex_lock(dev->lock);
 	if (dev->memory.shedding)
-		queue_delayed_work(lpns_wq, &dev->shed, shed_some(dev));
+		queue_delayed_work(lpns_wq, &dev->migration->shed, shed_some(dev));
 	mutex_unlock(dev->lock);
 }
 
 void lpns_shed_init(struct lpns_vfio *dev)
 {
-	INIT_DELAYED_WORK(&dev->shed, shed_work);
+	INIT_DELAYED_WORK(&dev->migration->shed, shed_work);
 }
 
 void lpns_shed_start(struct lpns_vfio *dev)
 {
 	mutex_lock(dev->lock);
-	if (!dev->dirty && !dev->memory.shedding) {
+	if (!dev->migration->dirty && !dev->memory.shedding) {
 		lpns_memory_set_shedding(&dev->memory, true);
 		lpns_nvme_age_io(dev->ctrl);
-		queue_delayed_work(lpns_wq, &dev->shed, PERIOD);
+		queue_delayed_work(lpns_wq, &dev->migration->shed, PERIOD);
 	}
 	mutex_unlock(dev->lock);
 }
@@ -56,5 +76,5 @@ void lpns_shed_stop(struct lpns_vfio *dev)
 	mutex_lock(dev->lock);
 	lpns_memory_set_shedding(&dev->memory, false);
 	mutex_unlock(dev->lock);
-	cancel_delayed_work_sync(&dev->shed);
+	cancel_delayed_work_sync(&dev->migration->shed);
 }

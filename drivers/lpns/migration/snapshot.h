@@ -4,7 +4,7 @@
  * which Documentation/migration.rst describes, so a change to them needs a new version of that
  * format.
  *
- * Each member stands for the one of the same name in state.h. A member that is a bool there is 0 or
+ * Each member stands for the one of the same name in nvme/state.h. A member that is a bool there is 0 or
  * 1 here, and a mask of namespaces has the bit NSID - 1 for each.
  */
 #ifndef LPNS_NVME_SNAPSHOT_H
@@ -13,6 +13,7 @@
 #include <linux/nvme.h>
 
 #include "../nvme/nvme.h"
+#include "migration.h"
 
 /* A queue or a shadow page exists if @entries is not 0. @position is a head or a tail. */
 struct lpns_saved_queue {
@@ -141,6 +142,10 @@ static inline size_t lpns_snapshot_bytes(u32 nr_commands)
 	return offsetof(struct lpns_snapshot, commands) +
 	       (size_t)nr_commands * sizeof(struct lpns_saved_command);
 }
+
+/* freeze.c and written.c. These need the controller's lock, which freezing drops while it waits. */
+void lpns_nvme_freeze(struct lpns_nvme *ctrl);
+void lpns_nvme_report_writes(struct lpns_nvme *ctrl, bool reporting);
 
 /*
  * Both need the controller's lock, and the controller must be frozen. @aside has the commands that

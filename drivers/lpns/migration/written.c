@@ -10,7 +10,9 @@
  */
 #include <linux/err.h>
 
-#include "written.h"
+#include "../nvme/private.h"
+#include "migration.h"
+#include "snapshot.h"
 
 /* A bus that reports each page that is looked up for writing, and otherwise acts as @real. */
 struct reporter {

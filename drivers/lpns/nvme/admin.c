@@ -7,17 +7,7 @@
 #include <linux/bitfield.h>
 #include <linux/timekeeping.h>
 
-#include "admin.h"
-#include "aer.h"
-#include "doorbell.h"
-#include "features.h"
-#include "format.h"
-#include "health.h"
-#include "identify.h"
-#include "irq.h"
-#include "log.h"
-#include "queue.h"
-#include "request.h"
+#include "private.h"
 
 #define EFFECTS_NO_OTHER_IO	BIT(16)
 

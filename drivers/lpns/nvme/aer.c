@@ -4,8 +4,7 @@
  * controller can report events. Reporting an event masks all events of its type until the guest
  * reads the matching log page.
  */
-#include "aer.h"
-#include "queue.h"
+#include "private.h"
 
 /* How each event is reported: the fields of the completion, and the log page that clears it. */
 static const struct event {

@@ -10,9 +10,7 @@
  */
 #include <linux/slab.h>
 
-#include "aside.h"
-#include "health.h"
-#include "queue.h"
+#include "private.h"
 
 /* Free the commands' memory and leave @aside empty. This also initializes a zeroed @aside. */
 void lpns_aside_free(struct lpns_aside *aside)

@@ -11,17 +11,8 @@
 #include <linux/mm.h>
 #include <linux/slab.h>
 
-#include "admin.h"
-#include "aside.h"
-#include "ctrl.h"
-#include "features.h"
-#include "health.h"
-#include "identify.h"
-#include "irq.h"
-#include "ns.h"
-#include "pause.h"
-#include "queue.h"
-#include "request.h"
+#include "../migration/migration.h"
+#include "private.h"
 
 #define AQA_SQ_SIZE	GENMASK(11, 0)
 #define AQA_CQ_SIZE	GENMASK(27, 16)
@@ -182,9 +173,10 @@ static void resume(struct lpns_nvme *ctrl)
 	ctrl->bus->ops->wake_poller(ctrl->bus);
 }
 
-bool lpns_nvme_is_enabled(const struct lpns_nvme *ctrl)
+/* This needs no lock. While it is true, the poller has none of the controller's I/O. */
+bool lpns_nvme_is_frozen(const struct lpns_nvme *ctrl)
 {
-	return ctrl->state != LPNS_DISABLED;
+	return READ_ONCE(ctrl->frozen);
 }
 
 /* Say whether the storage behind any namespace has a volatile write cache. */

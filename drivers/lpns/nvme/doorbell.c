@@ -8,9 +8,8 @@
  * An index equal to the current value therefore makes the next write trap, and the doorbell is then
  * called armed. An index just behind the value makes no write trap for a whole lap of the queue.
  */
-#include "doorbell.h"
-#include "event.h"
-#include "ring.h"
+#include "../migration/migration.h"
+#include "private.h"
 
 static __le32 *slot(const struct lpns_ring *page, const struct lpns_doorbell *db)
 {

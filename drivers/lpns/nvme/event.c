@@ -5,7 +5,7 @@
  */
 #include <linux/bitops.h>
 
-#include "event.h"
+#include "private.h"
 
 /*
  * Mark @event as pending and wake the service worker. This needs no lock. It is cheap to repeat,

@@ -5,8 +5,7 @@
  */
 #include <linux/bitfield.h>
 
-#include "event.h"
-#include "features.h"
+#include "private.h"
 
 #define FEATURE_ID		GENMASK(7, 0)
 #define GET_SELECT		GENMASK(10, 8)

@@ -6,11 +6,7 @@
  */
 #include <linux/bitfield.h>
 
-#include "doorbell.h"
-#include "format.h"
-#include "health.h"
-#include "queue.h"
-#include "request.h"
+#include "private.h"
 
 #define FORMAT_INDEX		(GENMASK(13, 12) | GENMASK(3, 0))
 #define FORMAT_PROTECTION	GENMASK(7, 5)

@@ -2,7 +2,7 @@
 /* Keeps the counters and the error entries that the SMART and error log pages report. */
 #include <linux/timekeeping.h>
 
-#include "health.h"
+#include "private.h"
 
 #define STATUS_CODE	GENMASK(10, 0)
 #define NO_PARAMETER	0xffff

@@ -6,9 +6,7 @@
  */
 #include <linux/siphash.h>
 
-#include "identify.h"
-#include "ns.h"
-#include "reply.h"
+#include "private.h"
 
 #define ONCS_SAVE_AND_SELECT	BIT(4)
 #define OACS_FORMAT		BIT(1)

@@ -4,8 +4,7 @@
  * error of a failed I/O back into an NVMe status.
  */
 #include "dptr.h"
-#include "io.h"
-#include "table.h"
+#include "private.h"
 
 #define WRITE_ZEROES_DEALLOCATE	BIT(9)
 

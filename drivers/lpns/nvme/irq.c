@@ -8,9 +8,7 @@
  */
 #include <linux/bitfield.h>
 
-#include "health.h"
-#include "irq.h"
-#include "queue.h"
+#include "private.h"
 
 #define COALESCE_THRESHOLD	GENMASK(7, 0)	/* 0 means one completion */
 #define COALESCE_TIME		GENMASK(15, 8)

@@ -3,11 +3,7 @@
 #include <linux/math64.h>
 #include <linux/timekeeping.h>
 
-#include "aer.h"
-#include "features.h"
-#include "io.h"
-#include "log.h"
-#include "reply.h"
+#include "private.h"
 
 /* Retain Asynchronous Event, which shares a byte with the Log Specific Field. */
 #define RETAIN_EVENT		BIT(7)

@@ -14,9 +14,7 @@
  * No reset of the controller shortens this, since a guest keeps its cache across resets and across
  * a suspend. After a reset of the machine, lpns_ns_before_identify() lets firmware skip step 1.
  */
-#include "event.h"
-#include "ns.h"
-#include "request.h"
+#include "private.h"
 
 /* Tell the guest, if it has the controller enabled, that the namespace in @slot has changed. */
 static void announce(struct lpns_nvme *ctrl, unsigned int slot)
@@ -59,24 +57,6 @@ u64 lpns_nvme_ns_generation(struct lpns_nvme *ctrl)
 	lockdep_assert_held(&ctrl->lock);
 
 	return ctrl->ns.generation;
-}
-
-/*
- * Refuse the guests' I/O on the namespaces in the mask @slots, and on no others. This outlasts the
- * present guest, and ends for a namespace that is removed.
- */
-void lpns_nvme_withhold(struct lpns_nvme *ctrl, unsigned long slots)
-{
-	lockdep_assert_held(&ctrl->lock);
-
-	ctrl->ns.withheld = slots;
-}
-
-unsigned long lpns_nvme_withheld(struct lpns_nvme *ctrl)
-{
-	lockdep_assert_held(&ctrl->lock);
-
-	return ctrl->ns.withheld;
 }
 
 /* Recall the I/Os on @backing. Returns whether any of them is still out. */

@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * nvme/ owns the virtual NVMe 1.4 controller: its registers, queues and commands. This header,
- * bus.h and snapshot.h are its whole interface.
+ * nvme/ owns the virtual NVMe 1.4 controller: its registers, queues and commands. This header
+ * and bus.h are its interface. Only migration/ also reads the controller's state.
  *
- * It calls no other folder. It reaches the guest through struct lpns_bus, hands I/O out as struct
+ * It calls no other folder, but tells migration/ what it has written. It reaches the guest through struct lpns_bus, hands I/O out as struct
  * lpns_io, and knows nothing else of VFIO or the block layer.
  *
  * It starts no thread. A vCPU runs register accesses, the poller fetches and completes I/O, and the
@@ -23,7 +23,6 @@
 #include "../io.h"
 #include "bus.h"
 
-#define LPNS_MAX_IO_QUEUES	64
 #define LPNS_MAX_VECTORS	(LPNS_MAX_IO_QUEUES + 1)
 #define LPNS_MAX_NAMESPACES	16
 
@@ -115,6 +114,7 @@ struct lpns_past_read {
 /* Call these without the lock. */
 struct lpns_nvme *lpns_nvme_create(struct lpns_bus *bus, const guid_t *uuid);
 void lpns_nvme_destroy(struct lpns_nvme *ctrl);
+bool lpns_nvme_is_frozen(const struct lpns_nvme *ctrl);
 struct mutex *lpns_nvme_mutex(struct lpns_nvme *ctrl);
 /* The caller may change these, but only while the controller is powered off. */
 struct lpns_labels *lpns_nvme_labels(struct lpns_nvme *ctrl);
@@ -135,19 +135,7 @@ void lpns_nvme_resize_ns(struct lpns_nvme *ctrl, u32 nsid, u64 blocks);
 void lpns_nvme_remove_ns(struct lpns_nvme *ctrl, u32 nsid);		/* waits */
 const struct lpns_ns_info *lpns_nvme_ns(struct lpns_nvme *ctrl, u32 nsid);
 u64 lpns_nvme_ns_generation(struct lpns_nvme *ctrl);
-
-/* A migration needs these. Any thread that may sleep calls them. */
-void lpns_nvme_freeze(struct lpns_nvme *ctrl);				/* waits */
-void lpns_nvme_withhold(struct lpns_nvme *ctrl, unsigned long slots);
-unsigned long lpns_nvme_withheld(struct lpns_nvme *ctrl);
-void lpns_nvme_thaw(struct lpns_nvme *ctrl);
-bool lpns_nvme_is_enabled(const struct lpns_nvme *ctrl);
-bool lpns_nvme_is_frozen(const struct lpns_nvme *ctrl);
-void lpns_nvme_report_writes(struct lpns_nvme *ctrl, bool reporting);
-void lpns_nvme_report_rings(struct lpns_nvme *ctrl);
 void lpns_nvme_touch_rings(struct lpns_nvme *ctrl);
-void lpns_nvme_age_io(struct lpns_nvme *ctrl);
-bool lpns_nvme_has_old_io(struct lpns_nvme *ctrl);
 
 /* A vCPU calls these. Call lpns_nvme_read() and lpns_nvme_write() without the lock. */
 u32 lpns_nvme_read(struct lpns_nvme *ctrl, u32 offset);

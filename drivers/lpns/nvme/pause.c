@@ -11,11 +11,7 @@
  * A write to a submission queue's doorbell counts from the start of the pause, even while bus
  * mastering is off. A write to a completion queue's doorbell counts only while it is on.
  */
-#include "doorbell.h"
-#include "irq.h"
-#include "pause.h"
-#include "queue.h"
-#include "request.h"
+#include "private.h"
 
 /* A guest that keeps ringing must not keep its vCPU here. Its admin doorbell traps in any case. */
 #define ARMING_TRIES	4

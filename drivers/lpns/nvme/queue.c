@@ -8,10 +8,8 @@
  */
 #include <linux/string.h>
 
-#include "doorbell.h"
-#include "event.h"
-#include "queue.h"
-#include "ring.h"
+#include "../migration/migration.h"
+#include "private.h"
 
 /* Enumerates all rings, in use or not, as @i counts up from 0. Returns NULL after the last. */
 static struct lpns_ring *nth_ring(struct lpns_queues *queues, unsigned int i)

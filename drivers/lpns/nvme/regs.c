@@ -3,9 +3,7 @@
  * The NVMe registers in BAR0, which a vCPU reads and writes. A write never waits for I/O: it
  * records what the guest wants, and the service worker completes any change of state.
  */
-#include "ctrl.h"
-#include "doorbell.h"
-#include "irq.h"
+#include "private.h"
 
 #define CAP_CQR		BIT_ULL(16)
 /*

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Copies the data that an admin command returns into the guest's buffer. */
-#include "../migration/written.h"
+#include "../migration/migration.h"
 #include "dptr.h"
-#include "reply.h"
+#include "private.h"
 
 /*
  * Fill the @bytes of the current admin command's buffer: first with ctrl->admin.page from @offset

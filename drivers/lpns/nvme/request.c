@@ -16,15 +16,8 @@
 #include <linux/mm.h>
 #include <linux/slab.h>
 
-#include "../migration/written.h"
-#include "aside.h"
-#include "doorbell.h"
-#include "health.h"
-#include "io.h"
-#include "irq.h"
-#include "queue.h"
-#include "request.h"
-#include "table.h"
+#include "../migration/migration.h"
+#include "private.h"
 
 /* The most commands fetched in one go: enough to share a doorbell, few enough to be fair. */
 #define FETCH_BATCH	32
@@ -533,25 +526,6 @@ void lpns_request_adopt(struct lpns_nvme *ctrl, struct lpns_sq *sq, const struct
 
 	req->cmd = *cmd;
 	list_add_tail(&req->io.node, &ctrl->reqs.stalled);
-}
-
-/* Whether some I/O that was out at the last call of lpns_nvme_age_io() is still out. */
-bool lpns_nvme_has_old_io(struct lpns_nvme *ctrl)
-{
-	struct lpns_request *req;
-
-	for_each_request(req, &ctrl->reqs)
-		if (req->old)
-			return true;
-	return false;
-}
-
-void lpns_nvme_age_io(struct lpns_nvme *ctrl)
-{
-	struct lpns_request *req;
-
-	for_each_request(req, &ctrl->reqs)
-		req->old = req->out;
 }
 
 /* Abort the stalled requests of @sq, or of every queue if @sq is NULL. */

@@ -7,7 +7,7 @@
 #include <linux/mm.h>
 #include <linux/slab.h>
 
-#include "ring.h"
+#include "private.h"
 
 /* Look up each page of @ring, pinning it if need be. May sleep. Returns 0 or an errno. */
 int lpns_ring_resolve(struct lpns_nvme *ctrl, struct lpns_ring *ring)

@@ -470,11 +470,11 @@ struct lpns_namespaces {
 };
 
 /**
- * struct lpns_pause - holds an enabled controller still during and after a loss of bus mastering
+ * struct lpns_dma_pause - holds an enabled controller still during and after a loss of bus mastering
  * @active: the controller may not touch guest memory; vCPUs read this without the lock
  * @rung: a doorbell has shown that the queues still have a driver; vCPUs set this without the lock
  */
-struct lpns_pause {
+struct lpns_dma_pause {
 	bool active;
 	bool rung;
 };
@@ -545,7 +545,7 @@ struct lpns_nvme {
 	enum lpns_state state;
 	enum lpns_shutdown shutdown;
 	bool bus_master;
-	struct lpns_pause pause;
+	struct lpns_dma_pause pause;
 	bool freezing;
 	bool frozen;
 	bool reporting;

@@ -12,7 +12,7 @@
 #include <linux/vmalloc.h>
 
 #include "../lpns.h"
-#include "device.h"
+#include "private.h"
 
 /* What is read of a device to judge it, or to write its superblock. */
 struct lpns_device_sample {
@@ -23,34 +23,17 @@ struct lpns_device_sample {
 	};
 };
 
-/* @data is from vmalloc(), and @bytes is a whole number of pages. */
-static int lpns_device_transfer(struct lpns_profile_device *device, blk_opf_t opf, u64 offset,
-				void *data, u32 bytes)
-{
-	struct bio *bio = bio_alloc(device->backing.handle.bdev, bytes / PAGE_SIZE, opf, GFP_NOIO);
-	u32 done;
-	int err;
-
-	bio->bi_iter.bi_sector = offset >> SECTOR_SHIFT;
-	for (done = 0; done < bytes; done += PAGE_SIZE)
-		__bio_add_page(bio, vmalloc_to_page(data + done), PAGE_SIZE, 0);
-	err = submit_bio_wait(bio);
-	bio_put(bio);
-	return err;
-}
-
 /* Read whole pages into @data, which is from vmalloc(). This logs nothing. */
 int lpns_profile_device_read(struct lpns_profile_device *device, u64 offset, void *data, u32 bytes)
 {
-	/* Some devices complete a read without filling the buffer. */
-	memset(data, 0, bytes);
-	return lpns_device_transfer(device, REQ_OP_READ, offset, data, bytes);
+	return lpns_own_io_transfer(device->backing.handle.bdev, REQ_OP_READ, offset, data, bytes);
 }
 
 static int lpns_device_write_super(struct lpns_profile_device *device, void *block)
 {
-	return lpns_device_transfer(device, REQ_OP_WRITE | REQ_SYNC | REQ_PREFLUSH | REQ_FUA,
-				    device->bytes, block, LPNS_PROFILE_BLOCK_BYTES);
+	return lpns_own_io_transfer(device->backing.handle.bdev,
+				    REQ_OP_WRITE | REQ_PREFLUSH | REQ_FUA, device->bytes, block,
+				    LPNS_PROFILE_BLOCK_BYTES);
 }
 
 /*
@@ -92,8 +75,8 @@ int lpns_profile_device_store(struct lpns_profile_device *device, enum lpns_disk
 	if (!err && state != LPNS_DISK_FREE)
 		device->in_use = state == LPNS_DISK_IN_USE;
 	if (err && disk_live(device->backing.handle.bdev->bd_disk))
-		pr_warn_ratelimited("%s: cannot write the superblock of %pg: %pe\n", name,
-				    device->backing.handle.bdev, ERR_PTR(err));
+		return lpns_refuse(err, "%s: cannot write the superblock of %pg: %pe", name,
+				   device->backing.handle.bdev, ERR_PTR(err));
 	return err;
 }
 
@@ -250,7 +233,7 @@ struct lpns_profile_device *lpns_profile_device_claim(struct lpns_profile *profi
 						      const struct lpns_takeover *takeover)
 {
 	struct lpns_profile_device *device = kzalloc(sizeof(*device), GFP_KERNEL);
-	const struct lpns_profiles_home *home = &profile->profiles->home;
+	struct lpns_pool *pool = profile->profiles->pool;
 	int err;
 
 	if (!device)
@@ -258,8 +241,8 @@ struct lpns_profile_device *lpns_profile_device_claim(struct lpns_profile *profi
 	device->profile = profile;
 	device->contents = LPNS_CONTENTS_FOREIGN;
 	uuid_gen(&device->data_id);
-	err = lpns_backing_claim(&device->backing, home->ssd, home->hwqs, path, LPNS_READ_WRITE,
-				 lpns_profile_name(profile));
+	err = lpns_backing_claim(&device->backing, pool->ssd.bdev, &pool->sched.hwqs, path,
+				 LPNS_READ_WRITE, lpns_profile_name(profile));
 	if (err) {
 		kfree(device);
 		return ERR_PTR(err);

@@ -9,13 +9,13 @@
  * controller can be without a disk until it is opened, and the opening can fail.
  */
 #include "../lpns.h"
-#include "../vfio/device_functions.h"
-#include "instance.h"
-#include "instance_disk.h"
+#include "private.h"
 
 static const struct lpns_disk_ops *lpns_ops_of(const struct lpns_profile *profile)
 {
-	return profile->on_volumes ? &lpns_volume_ops : &lpns_device_ops;
+	if (IS_ENABLED(CONFIG_LPNS_UPI) && profile->on_volumes)
+		return &lpns_volume_ops;
+	return &lpns_device_ops;
 }
 
 static bool lpns_instance_has_disk(const struct lpns_instance *instance)
@@ -101,21 +101,14 @@ static int lpns_instance_take_disk(struct lpns_tenant *tenant)
 static int apply(struct lpns_tenant *tenant, const struct lpns_profile_settings *settings)
 {
 	struct lpns_pool *pool = tenant->pool;
-	struct lpns_targets targets = {
-		.mean_ns = (u64)settings->latency_target_us * NSEC_PER_USEC,
-		.tail_ns = (u64)settings->latency_tail_us * NSEC_PER_USEC,
-		.percentile = settings->latency_tail_percentile,
-	};
 	u64 now_ns;
 
-	tenant->queues = settings->queues;
-	lpns_qos_set_size_queues(&pool->qos_sets, &tenant->qos, tenant->queues, false);
-	tenant->vfio->migration.with_disks = settings->migrate_disks;
-	tenant->migrate_min_bps = settings->migrate_min_bps;
+	tenant->settings = settings->numbers;
+	lpns_qos_set_size_queues(&pool->qos_sets, &tenant->qos, tenant->settings.queues, false);
 	strscpy(lpns_nvme_labels(tenant->path.ctrl)->model, settings->model, LPNS_MODEL_MAX + 1);
 
 	now_ns = lpns_throttle_begin_change(&pool->throttle);
-	lpns_throttle_set_targets(&tenant->path.throttle_view, &targets);
+	lpns_tenant_apply_targets(tenant);
 	lpns_qos_set_copy_settings(&tenant->qos.qos_set->arbiter_view,
 				   &tenant->instance.profile->qos->arbiter_view, now_ns);
 	lpns_throttle_end_change(&pool->throttle);
@@ -163,7 +156,7 @@ int lpns_instance_set_owner(struct lpns_tenant *tenant, const uuid_t *owner)
 				   dev_name(tenant->dev));
 	mutex_lock(&instance->profile->profiles->disk_lock);
 	if (instance->open && !uuid_is_null(owner))
-		err = lpns_refuse(-EBUSY, "%s: owner cannot change while a guest has the controller",
+		err = lpns_refuse(-EBUSY, "%s: owner cannot change while a guest has the controller; stop the guest first",
 				  dev_name(tenant->dev));
 	else
 		lpns_instance_expect(instance, owner);

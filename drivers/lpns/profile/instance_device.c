@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Gives a profile's controllers their disks, if those are on block devices. */
-#include "device.h"
-#include "instance_disk.h"
-#include "wiper.h"
+#include "private.h"
 
 static bool lpns_device_is_usable(const struct lpns_profile_device *device)
 {

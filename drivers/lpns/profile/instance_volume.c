@@ -9,8 +9,7 @@
  */
 #include <linux/siphash.h>
 
-#include "../upi/placement.h"
-#include "instance_disk.h"
+#include "private.h"
 
 #define NAME_BYTES	(LPNS_NAME_MAX + 1)
 
@@ -30,7 +29,7 @@ struct lpns_owned_volume {
 
 static struct lpns_placement *lpns_upi_of(const struct lpns_profile *profile)
 {
-	return profile->profiles->home.pool->upi;
+	return profile->profiles->pool->upi;
 }
 
 static void lpns_name_after_controller(char *name, const char *prefix, const uuid_t *controller)
@@ -107,7 +106,7 @@ static unsigned int lpns_volume_count(struct lpns_profile *profile, unsigned int
 	struct lpns_owned_volume volume = {};
 
 	*kept = 0;
-	if (!disk_live(profile->profiles->home.ssd->bd_disk))
+	if (!disk_live(profile->profiles->pool->ssd.bdev->bd_disk))
 		return 0;
 	while (lpns_next_owned(profile, &volume))
 		*kept += !volume.user;

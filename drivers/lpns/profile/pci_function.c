@@ -6,7 +6,7 @@
  */
 #include <linux/pci.h>
 
-#include "pci_function.h"
+#include "private.h"
 
 /* @child is a device below a PCI function, and @parent is the parent of the SSD's disk. */
 static int leads_to_disk(struct device *child, void *parent)

@@ -1,24 +1,16 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/*
- * A profile is a kind of controller that comes complete, with a disk and its settings. Each is an
- * mdev type on the SSD's PCI function, which is where cloud managers look for devices to hand out.
- * These structures are shared by the files that are named after profiles, instances and the wiper.
- */
-#ifndef LPNS_PROFILE_STATE_H
-#define LPNS_PROFILE_STATE_H
+/* What the files of profile/ share. */
+#ifndef LPNS_PROFILE_PRIVATE_H
+#define LPNS_PROFILE_PRIVATE_H
 
+#include <linux/blkdev.h>
 #include <linux/mdev.h>
 #include <linux/notifier.h>
 #include <lpns/label.h>
 #include <lpns/profile_format.h>
 
-#include "../core/qos_set.h"
-#include "../host/backing.h"
-#include "../lpns.h"
-#include "../sched/background.h"
-
-struct lpns_pool;
-struct lpns_tenant;
+#include "../core/namespace.h"
+#include "../core/tenant.h"
 
 #define LPNS_MAX_PROFILES	32	/* in a pool */
 
@@ -67,22 +59,12 @@ struct lpns_profile_device {
 
 /**
  * struct lpns_profile_settings - what each new controller starts with; see struct lpns_tenant
- * @queues: the number of I/O queues
- * @migrate_disks: a migration carries the disk
- * @migrate_min_bps: the least rate of that copy
- * @latency_target_us: the target for the mean
- * @latency_tail_us: the target for the tail
- * @latency_tail_percentile: the percentile of that, in hundredths
+ * @numbers: its queues, targets and the like
  * @model: the model number
  * @qos_set: the QoS set to join, or "" for a private one
  */
 struct lpns_profile_settings {
-	u32 queues;
-	u32 migrate_disks;
-	u32 migrate_min_bps;
-	u32 latency_target_us;
-	u32 latency_tail_us;
-	u32 latency_tail_percentile;
+	struct lpns_controller_settings numbers;
 	char model[LPNS_MODEL_MAX + 1];
 	char qos_set[LPNS_NAME_MAX + 1];
 };
@@ -126,26 +108,8 @@ struct lpns_profile {
 };
 
 /**
- * struct lpns_profiles_home - what a pool's profiles need of it; all of this outlives them
- * @pool: the pool, for the making of controllers
- * @dev: the pool's device
- * @ssd: its SSD, which every device must be on
- * @hwqs: its hardware queues
- * @background: its background work, which the wipes are a part of
- * @driver: the driver of the profiles' controllers
- */
-struct lpns_profiles_home {
-	struct lpns_pool *pool;
-	struct device *dev;
-	struct block_device *ssd;
-	struct lpns_hwqs *hwqs;
-	struct lpns_background *background;
-	struct mdev_driver *driver;
-};
-
-/**
  * struct lpns_profiles - the profiles of one pool
- * @home: the pool
+ * @pool: the pool
  * @dir: the folder <pool>/profiles/
  * @unplug: withdraws the types if the SSD's PCI function is removed
  * @change_lock: serializes changes, and guards the members from here to @lock
@@ -164,7 +128,7 @@ struct lpns_profiles_home {
  * @wiped: woken when a device has been wiped, or that has failed
  */
 struct lpns_profiles {
-	struct lpns_profiles_home home;
+	struct lpns_pool *pool;
 	struct kobject *dir;
 	struct notifier_block unplug;
 
@@ -194,4 +158,145 @@ static inline struct lpns_profile *lpns_profile_of(struct mdev_type *type)
 	return container_of(type, struct lpns_profile, type);
 }
 
-#endif /* LPNS_PROFILE_STATE_H */
+/* pci_function.c: Finding the PCI function of an SSD. */
+struct device *lpns_pci_function_of(struct block_device *ssd);
+
+/*
+ * device.c: The block devices of a profile, and the superblock by which each says whose data it
+ * has. These functions may sleep, and log why they fail.
+ */
+
+/**
+ * struct lpns_takeover - what the operator has said of the data on a device
+ * @force: it may be destroyed
+ * @owner: it is to be kept for this guest or, with wipe=remove, this controller; otherwise null
+ */
+struct lpns_takeover {
+	bool force;
+	uuid_t owner;
+};
+
+struct lpns_profile_device *lpns_profile_device_claim(struct lpns_profile *profile,
+						      const char *path,
+						      const struct lpns_takeover *takeover);
+void lpns_profile_device_release(struct lpns_profile_device *device);
+int lpns_profile_device_take_over(struct lpns_profile_device *device,
+				  const struct lpns_takeover *takeover);
+int lpns_profile_device_store(struct lpns_profile_device *device, enum lpns_disk_state state,
+			      const uuid_t *controller, const uuid_t *owner);
+void lpns_profile_device_disown(struct lpns_profile_device *device);
+int lpns_profile_device_read(struct lpns_profile_device *device, u64 offset, void *data, u32 bytes);
+
+/* wiper.c: Wiping the block devices of a pool's profiles. Call these without the profiles' lock. */
+void lpns_wiper_init(struct lpns_profiles *profiles);
+void lpns_wiper_wake(struct lpns_profiles *profiles);
+void lpns_wiper_let_go(struct lpns_profiles *profiles);
+int lpns_wait_until_wiped(struct lpns_profile_device *device, const char *who);
+u64 lpns_unwiped_bytes(struct lpns_profile *profile);
+
+/*
+ * instance.c: An instance is a tenant that was made from a profile. These functions take any other
+ * tenant too. They may sleep, and the caller does not hold the tenant's lock.
+ */
+unsigned int lpns_available_instances(struct lpns_profile *profile);
+int lpns_instances_wipe_owner(struct lpns_profile *profile, const uuid_t *owner);
+void lpns_instances_rescue(struct lpns_profile *profile);
+
+int lpns_instance_set_owner(struct lpns_tenant *tenant, const uuid_t *owner);
+uuid_t lpns_instance_next_owner(struct lpns_tenant *tenant);
+
+/* How an instance gets its disk: instance_device.c has block devices, instance_volume.c volumes. */
+
+/**
+ * struct lpns_disk_ops - the operations of one kind of disk; the caller holds the disk lock
+ * @count: returns how many disks of @profile no controller has, and of those in @kept how many have
+ *	a guest's data or may have
+ * @attach: gives the tenant, which has no disk, the one that its UUID had last or else an empty
+ *	one. If there is neither, it succeeds all the same.
+ * @open: gives the tenant the disk that the guest @owner is to see, or logs why it cannot. @owner
+ *	is null unless the profile has wipe=owner. This may drop the lock while it waits.
+ * @close: the guest has let go of the disk
+ * @detach: takes the disk away, and if @wipe is set gives its data up
+ * @wipe_owner: gives up the data of @owner's disks. Returns how many there were, or an errno.
+ */
+struct lpns_disk_ops {
+	unsigned int (*count)(struct lpns_profile *profile, unsigned int *kept);
+	int (*attach)(struct lpns_tenant *tenant);
+	int (*open)(struct lpns_tenant *tenant, const uuid_t *owner);
+	void (*close)(struct lpns_tenant *tenant);
+	void (*detach)(struct lpns_tenant *tenant, bool wipe);
+	int (*wipe_owner)(struct lpns_profile *profile, const uuid_t *owner);
+};
+
+extern const struct lpns_disk_ops lpns_device_ops, lpns_volume_ops;
+
+/* Remove the namespace of the instance @tenant, if it has one. No guest has the controller. */
+static inline void lpns_instance_drop_namespace(struct lpns_tenant *tenant)
+{
+	mutex_lock(&tenant->lock);
+	if (tenant->namespaces[0])
+		lpns_namespace_remove(tenant, 1);
+	mutex_unlock(&tenant->lock);
+}
+
+/*
+ * Whether @owner's disk may move from the controller @user, if any, to another. A guest with
+ * several disks of one profile names its owner on all their controllers before it opens the first.
+ */
+static inline bool lpns_instance_can_spare(const struct lpns_tenant *user, const uuid_t *owner)
+{
+	return !user || (!user->instance.open && !uuid_equal(&user->instance.next_owner, owner));
+}
+
+/* Whether no guest has the controller @tenant or is about to, so that its empty disk can go. */
+static inline bool lpns_instance_is_idle(const struct lpns_tenant *tenant)
+{
+	return !tenant->instance.open && uuid_is_null(&tenant->instance.next_owner);
+}
+
+static inline int lpns_instance_refuse_no_disk(const struct lpns_tenant *tenant)
+{
+	return lpns_refuse(-ENOSPC, "%s: every disk of profile %s is in use or kept for another guest; see \"lpnsctl profile show\", and give one up with \"lpnsctl profile wipe\"",
+			   dev_name(tenant->dev), lpns_profile_name(tenant->instance.profile));
+}
+
+static inline int lpns_instance_refuse_in_use(const struct lpns_tenant *user)
+{
+	return lpns_refuse(-EBUSY, "%s: a disk cannot be wiped while a guest has the controller; stop the guest first",
+			   dev_name(user->dev));
+}
+
+/* profile.c: Adding and removing a pool's profiles. These may sleep, and log why they refuse. */
+
+/**
+ * struct lpns_profile_request - what the operator asks for a new profile
+ * @name: its name
+ * @class: whether its controllers are latency or throughput tenants
+ * @bytes: the size of each disk
+ * @wipe: when a disk is wiped
+ * @missing_devices: how many block devices are to come later
+ * @takeover: what is to become of the data on @paths
+ * @paths: the paths of its block devices, ending with NULL; without any, and with none missing, the
+ *	disks are UPI volumes
+ */
+struct lpns_profile_request {
+	const char *name;
+	enum lpns_class class;
+	u64 bytes;
+	enum lpns_wipe wipe;
+	u32 missing_devices;
+	struct lpns_takeover takeover;
+	char **paths;
+};
+
+int lpns_profiles_hold(struct lpns_profiles *profiles, bool held);
+int lpns_profile_add(struct lpns_profiles *profiles, const struct lpns_profile_request *request);
+int lpns_profile_add_device(struct lpns_profile *profile, const char *path,
+			    const struct lpns_takeover *takeover, bool check);
+int lpns_profile_remove(struct lpns_profiles *profiles, const char *name);
+
+/* sysfs.c and sysfs_pool.c: the type of a profile's folder, and the files in that of its pool. */
+extern const struct kobj_type lpns_profile_type;
+extern const struct attribute_group lpns_profiles_group;
+
+#endif /* LPNS_PROFILE_PRIVATE_H */

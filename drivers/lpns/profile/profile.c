@@ -13,16 +13,64 @@
 
 #include "../lpns.h"
 #include "../sysfs/sysfs.h"
-#include "instance.h"
-#include "pci_function.h"
-#include "profile.h"
-#include "wiper.h"
+#include "private.h"
 
 const char * const lpns_wipe_names[LPNS_NR_WIPES] = LPNS_WIPE_NAMES;
 
+static int probe_instance(struct mdev_device *mdev)
+{
+	struct lpns_profile *profile = lpns_profile_of(mdev->type);
+
+	return lpns_tenant_create(mdev, profile->profiles->pool, profile->class, profile);
+}
+
+static unsigned int get_available(struct mdev_type *type)
+{
+	return lpns_available_instances(lpns_profile_of(type));
+}
+
+static ssize_t describe_profile(struct mdev_type *type, char *buf)
+{
+	static const char * const when[LPNS_NR_WIPES] = {
+		[LPNS_WIPE_CLOSE] = "each time its user closes it",
+		[LPNS_WIPE_REMOVE] = "when the device is removed",
+		[LPNS_WIPE_OWNER] = "when another guest gets the device",
+	};
+	const struct lpns_profile *profile = lpns_profile_of(type);
+
+	return sysfs_emit(buf, "NVMe controller of the type %s, with a disk of %llu bytes that is wiped %s\n",
+			  lpns_class_names[profile->class], profile->bytes, when[profile->wipe]);
+}
+
+/* The mdev core counts instances either for all of a driver's types or for none. */
+static struct mdev_driver lpns_profile_driver = {
+	.device_api = VFIO_DEVICE_API_PCI_STRING,
+	.probe = probe_instance,
+	.remove = lpns_tenant_remove,
+	.get_available = get_available,
+	.show_description = describe_profile,
+	.driver = {
+		.name = KBUILD_MODNAME "_profile",
+		.owner = THIS_MODULE,
+		.mod_name = KBUILD_MODNAME,
+		.dev_groups = lpns_tenant_groups,
+		.suppress_bind_attrs = true,
+	},
+};
+
+int lpns_profile_driver_register(void)
+{
+	return mdev_register_driver(&lpns_profile_driver);
+}
+
+void lpns_profile_driver_unregister(void)
+{
+	mdev_unregister_driver(&lpns_profile_driver);
+}
+
 static const char *who(const struct lpns_profiles *profiles)
 {
-	return dev_name(profiles->home.dev);
+	return dev_name(&profiles->pool->dev);
 }
 
 static void set_offered(struct lpns_profiles *profiles, bool offered)
@@ -62,7 +110,7 @@ static int offer(struct lpns_profiles *profiles)
 	}
 	/* mdevctl may answer the uevent before the registration returns. */
 	set_offered(profiles, true);
-	err = mdev_register_parent(&profiles->parent, profiles->function, profiles->home.driver,
+	err = mdev_register_parent(&profiles->parent, profiles->function, &lpns_profile_driver,
 				   profiles->types, nr);
 	if (!err)
 		return 0;
@@ -108,7 +156,7 @@ static int withdraw(struct lpns_profiles *profiles)
 		profiles->offered = false;
 	spin_unlock(&profiles->lock);
 	if (instances)
-		return lpns_refuse(-EBUSY, "%s: the list of profiles cannot change, because that would destroy the %u controllers that were made from them; remove those first",
+		return lpns_refuse(-EBUSY, "%s: the list of profiles cannot change, because that would destroy the %u controllers that were made from them; remove those first; \"lpnsctl profile list\" counts them",
 				   who(profiles), instances);
 	if (offered)
 		unregister(profiles);
@@ -245,17 +293,14 @@ static struct lpns_profile *make(struct lpns_profiles *profiles,
 	profile->wipe = request->wipe;
 	profile->on_volumes = !*request->paths && !request->missing_devices;
 	profile->missing_devices = request->missing_devices;
-	profile->settings = (struct lpns_profile_settings){
-		.queues = LPNS_DEFAULT_QUEUES,
-		.latency_tail_percentile = LPNS_DEFAULT_PERCENTILE,
-		.model = LPNS_DEFAULT_MODEL,
-	};
+	lpns_settings_reset(lpns_controller_table, &profile->settings.numbers);
+	strscpy(profile->settings.model, LPNS_DEFAULT_MODEL, sizeof(profile->settings.model));
 	INIT_LIST_HEAD(&profile->devices);
 	INIT_LIST_HEAD(&profile->tenants);
 	err = kobject_init_and_add(&profile->kobj, &lpns_profile_type, profiles->dir, "%s",
 				   request->name);
 	if (!err) {
-		profile->qos = lpns_qos_set_create(profiles->home.background->pacer.throttle,
+		profile->qos = lpns_qos_set_create(&profiles->pool->throttle,
 						   &profile->kobj, "qos");
 		err = profile->qos ? 0 : -ENOMEM;
 	}
@@ -316,10 +361,10 @@ static int check_room(struct lpns_profiles *profiles, const char *name)
 		return lpns_refuse(-ENOSPC, "%s: a pool has at most %d profiles; remove one first",
 				   who(profiles), LPNS_MAX_PROFILES);
 	if (!profiles->function)
-		WRITE_ONCE(profiles->function, lpns_pci_function_of(profiles->home.ssd));
+		WRITE_ONCE(profiles->function, lpns_pci_function_of(profiles->pool->ssd.bdev));
 	if (!profiles->function)
 		return lpns_refuse(-ENODEV, "%s: a profile is offered on the SSD's PCI function, and %pg has none; use a pool on an NVMe SSD",
-				   who(profiles), profiles->home.ssd);
+				   who(profiles), profiles->pool->ssd.bdev);
 	if (!profiles->offered && has_types(profiles->function))
 		return lpns_refuse(-EBUSY, "%s: another pool still has profiles on %s, from before its driver was bound again; remove that pool",
 				   who(profiles), dev_name(profiles->function));
@@ -335,6 +380,9 @@ static int add(struct lpns_profiles *profiles, const struct lpns_profile_request
 
 	if (err)
 		return err;
+	if (!IS_ENABLED(CONFIG_LPNS_UPI) && !*request->paths && !request->missing_devices)
+		return lpns_refuse(-EOPNOTSUPP, "%s: " LPNS_NO_UPI "; give the profile devices",
+				   who(profiles));
 	profile = make(profiles, request);
 	if (IS_ERR(profile))
 		return PTR_ERR(profile);
@@ -409,14 +457,15 @@ int lpns_profile_remove(struct lpns_profiles *profiles, const char *name)
 	return err;
 }
 
-/* Create the folder profiles/ of a pool. Returns NULL without memory. */
-struct lpns_profiles *lpns_profiles_create(const struct lpns_profiles_home *home)
+/* Create @pool->profiles, with the folder profiles/ and the files that change them. */
+int lpns_profiles_create(struct lpns_pool *pool)
 {
 	struct lpns_profiles *profiles = kzalloc(sizeof(*profiles), GFP_KERNEL);
 
 	if (!profiles)
-		return NULL;
-	profiles->home = *home;
+		return -ENOMEM;
+	pool->profiles = profiles;
+	profiles->pool = pool;
 	profiles->unplug.notifier_call = unplug;
 	init_rwsem(&profiles->parent.unreg_sem);
 	mutex_init(&profiles->change_lock);
@@ -424,33 +473,41 @@ struct lpns_profiles *lpns_profiles_create(const struct lpns_profiles_home *home
 	spin_lock_init(&profiles->lock);
 	INIT_LIST_HEAD(&profiles->all);
 	lpns_wiper_init(profiles);
-	profiles->dir = kobject_create_and_add("profiles", &home->dev->kobj);
-	if (profiles->dir && !bus_register_notifier(&pci_bus_type, &profiles->unplug))
-		return profiles;
+	profiles->dir = kobject_create_and_add("profiles", &pool->dev.kobj);
+	if (profiles->dir && !bus_register_notifier(&pci_bus_type, &profiles->unplug)) {
+		if (!sysfs_create_group(&pool->dev.kobj, &lpns_profiles_group))
+			return 0;
+		bus_unregister_notifier(&pci_bus_type, &profiles->unplug);
+	}
 	kobject_put(profiles->dir);
 	kfree(profiles);
-	return NULL;
+	return -ENOMEM;
 }
 
 /*
- * Unregister the mdev @parent of the profiles' pool. That also removes the controllers that the
- * pool has rescued, and the mdev core wants the lock of the parent that those were made on.
+ * Unregistering @pool's own mdev parent also removes the controllers that the pool has rescued. The
+ * mdev core wants the lock of the parent that those were made on, so these two go around that.
  */
-void lpns_profiles_unregister_pool(struct lpns_profiles *profiles, struct mdev_parent *parent)
+void lpns_profiles_lock_rescued(struct lpns_pool *pool)
 {
-	down_read_nested(&profiles->parent.unreg_sem, SINGLE_DEPTH_NESTING);
-	mdev_unregister_parent(parent);
-	up_read(&profiles->parent.unreg_sem);
+	down_read_nested(&pool->profiles->parent.unreg_sem, SINGLE_DEPTH_NESTING);
+}
+
+void lpns_profiles_unlock_rescued(struct lpns_pool *pool)
+{
+	up_read(&pool->profiles->parent.unreg_sem);
 }
 
 /*
- * This also removes any controllers that are left. Nobody may be changing the profiles. They go
+ * This also removes any controllers that are left. The profiles go
  * @for_good if the operator removes the pool, and not if the module is unloaded.
  */
-void lpns_profiles_destroy(struct lpns_profiles *profiles, bool for_good)
+void lpns_profiles_destroy(struct lpns_pool *pool, bool for_good)
 {
+	struct lpns_profiles *profiles = pool->profiles;
 	struct lpns_profile *profile, *next;
 
+	sysfs_remove_group(&pool->dev.kobj, &lpns_profiles_group);
 	mutex_lock(&profiles->change_lock);
 	withdraw_by_force(profiles);
 	list_for_each_entry_safe(profile, next, &profiles->all, node)

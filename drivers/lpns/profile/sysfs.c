@@ -5,22 +5,8 @@
  */
 #include <linux/slab.h>
 
-#include "../nvme/nvme.h"
-#include "../sysfs/parse.h"
 #include "../sysfs/sysfs.h"
-#include "../sysfs/target.h"
-#include "instance.h"
-#include "profile.h"
-#include "wiper.h"
-
-/* A file for the u32 at @offset in struct lpns_profile_settings. */
-struct number_attribute {
-	struct kobj_attribute attr;
-	size_t offset;
-	u32 min;
-	u32 max;
-	bool is_target;
-};
+#include "private.h"
 
 static struct lpns_profile *to_profile(struct kobject *kobj)
 {
@@ -51,43 +37,26 @@ static void change(struct kobject *kobj, size_t offset, const void *value, size_
 
 static ssize_t number_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
 {
-	const struct number_attribute *number = container_of(attr, typeof(*number), attr);
-	struct lpns_profile_settings settings = settings_of(kobj);
-
-	return sysfs_emit(buf, "%u\n", *(u32 *)((void *)&settings + number->offset));
+	return lpns_show_member(lpns_controller_table, &to_profile(kobj)->settings.numbers,
+				&attr->attr, buf);
 }
 
 static ssize_t number_store(struct kobject *kobj, struct kobj_attribute *attr, const char *buf,
 			    size_t count)
 {
-	const struct number_attribute *number = container_of(attr, typeof(*number), attr);
+	struct lpns_profile *profile = to_profile(kobj);
+	const char *who = kobject_name(kobj);
 	u64 value;
-	int err = lpns_parse_u64(kobj, &attr->attr, buf, number->min, number->max, &value);
+	int err = lpns_parse_setting(who, "", lpns_controller_table, &attr->attr, buf, &value) ?:
+		  lpns_check_target(who, &attr->attr, value, profile->class == LPNS_LATENCY);
 
 	if (err)
 		return err;
-	if (value && number->is_target && to_profile(kobj)->class != LPNS_LATENCY)
-		return lpns_refuse(-EINVAL, "%s: only a profile of the type latency can have a latency target",
-				   kobject_name(kobj));
-	change(kobj, number->offset, &(u32){ value }, sizeof(u32));
+	spin_lock(&profile->profiles->lock);
+	WRITE_ONCE(*lpns_setting_member(lpns_controller_table, &profile->settings.numbers,
+					attr->attr.name), value);
+	spin_unlock(&profile->profiles->lock);
 	return count;
-}
-
-static ssize_t latency_tail_percentile_show(struct kobject *kobj, struct kobj_attribute *attr,
-					    char *buf)
-{
-	return lpns_show_percentile(buf, settings_of(kobj).latency_tail_percentile);
-}
-
-static ssize_t latency_tail_percentile_store(struct kobject *kobj, struct kobj_attribute *attr,
-					     const char *buf, size_t count)
-{
-	u32 percentile;
-	int err = lpns_parse_percentile(kobject_name(kobj), buf, &percentile);
-
-	if (!err)
-		change(kobj, OFFSET(latency_tail_percentile), &percentile, sizeof(percentile));
-	return err ?: count;
 }
 
 static ssize_t model_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
@@ -231,9 +200,12 @@ static ssize_t missing_devices_store(struct kobject *kobj, struct kobj_attribute
 {
 	struct lpns_profile *profile = to_profile(kobj);
 	u64 value;
-	int err = lpns_parse_u64(kobj, &attr->attr, buf, 0,
-				 profile->on_volumes ? 0 : LPNS_MAX_TENANTS, &value);
+	int err = lpns_parse_setting(kobject_name(kobj), "", lpns_profile_table, &attr->attr, buf,
+				     &value);
 
+	if (!err && value && profile->on_volumes)
+		err = lpns_refuse(-ERANGE, "%s: its disks are UPI volumes, so it lacks no device",
+				  kobject_name(kobj));
 	if (!err)
 		WRITE_ONCE(profile->missing_devices, value);
 	return err ?: count;
@@ -276,33 +248,27 @@ static ssize_t pci_address_show(struct kobject *kobj, struct kobj_attribute *att
 	return len;
 }
 
-#define NUMBER(name, ...)								\
-	(&((struct number_attribute){ __ATTR(name, 0644, number_show, number_store),	\
-				      OFFSET(name), __VA_ARGS__ }).attr.attr)
-#define FILE(name, access)	(&(struct kobj_attribute)__ATTR_##access(name).attr)
+#define NUMBER_FILE(name, ...)	LPNS_SETTING_FILE(name, kobj_attribute, number)
+#define TEXT_FILE(name, ...)	LPNS_FILE(name, RW),
 
 static struct attribute *profile_attrs[] = {
-	FILE(type, RO),
-	FILE(size_bytes, RO),
-	FILE(wipe, RO),
-	FILE(disks, RO),
-	FILE(devices, RO),
-	FILE(foreign_devices, RO),
-	FILE(missing_devices, RW),
-	FILE(add_device, WO),
-	FILE(wipe_owner, WO),
-	FILE(instances, RO),
-	FILE(available_instances, RO),
-	FILE(unwiped_bytes, RO),
-	FILE(pci_address, RO),
-	NUMBER(queues, 1, LPNS_MAX_IO_QUEUES),
-	NUMBER(migrate_disks, 0, 1),
-	NUMBER(migrate_min_bps, 0, U32_MAX),
-	NUMBER(latency_target_us, 0, LPNS_MAX_TARGET_US, true),
-	NUMBER(latency_tail_us, 0, LPNS_MAX_TARGET_US, true),
-	FILE(latency_tail_percentile, RW),
-	FILE(model, RW),
-	FILE(qos_set, RW),
+	LPNS_FILE(type, RO),
+	LPNS_FILE(size_bytes, RO),
+	LPNS_FILE(wipe, RO),
+	LPNS_FILE(disks, RO),
+	LPNS_FILE(devices, RO),
+	LPNS_FILE(foreign_devices, RO),
+	LPNS_FILE(missing_devices, RW),
+	LPNS_FILE(add_device, WO),
+	LPNS_FILE(wipe_owner, WO),
+	LPNS_FILE(instances, RO),
+	LPNS_FILE(available_instances, RO),
+	LPNS_FILE(unwiped_bytes, RO),
+	LPNS_FILE(pci_address, RO),
+	LPNS_TENANT_SETTINGS(NUMBER_FILE, TEXT_FILE)
+#ifdef CONFIG_LPNS_MIGRATION
+	LPNS_MIGRATION_SETTINGS(NUMBER_FILE)
+#endif
 	NULL
 };
 ATTRIBUTE_GROUPS(profile);

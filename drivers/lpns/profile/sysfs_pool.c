@@ -1,12 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The files in /sys/class/lpns/<pool>/ that add, remove and hold back its profiles. */
+/*
+ * The files that profiles add to the core's folders: those of a pool that add, remove and hold back
+ * its profiles, and a controller's "owner".
+ */
 #include <linux/ctype.h>
 #include <linux/sizes.h>
 
 #include "../core/pool.h"
-#include "../sysfs/parse.h"
 #include "../sysfs/sysfs.h"
-#include "profile.h"
+#include "private.h"
 
 /* This is the most that a UPI volume can have. */
 #define MAX_DISK_BYTES	(16 * SZ_1T)
@@ -112,4 +114,25 @@ static struct attribute *profiles_attrs[] = {
 
 const struct attribute_group lpns_profiles_group = {
 	.attrs = profiles_attrs,
+};
+
+static ssize_t owner_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	uuid_t owner = lpns_instance_next_owner(dev_get_drvdata(dev));
+
+	return uuid_is_null(&owner) ? sysfs_emit(buf, "\n") : sysfs_emit(buf, "%pUb\n", &owner);
+}
+
+static ssize_t owner_store(struct device *dev, struct device_attribute *attr, const char *buf,
+			   size_t count)
+{
+	uuid_t owner = uuid_null;
+
+	return (sysfs_streq(buf, "") ? 0 : lpns_parse_uuid(dev_name(dev), buf, &owner)) ?:
+	       lpns_instance_set_owner(dev_get_drvdata(dev), &owner) ?: count;
+}
+static DEVICE_ATTR_RW(owner);
+
+const struct attribute_group lpns_owner_group = {
+	.attrs = (struct attribute *[]){ LPNS_OWNER_SETTING(LPNS_TEXT_FILE) NULL },
 };

@@ -12,8 +12,7 @@
 #include <linux/vmalloc.h>
 
 #include "../lpns.h"
-#include "device.h"
-#include "wiper.h"
+#include "private.h"
 
 /* The throttle cuts an offloaded step down to fit the window, but admits any other whole. */
 #define OFFLOADED_STEP_BYTES	SZ_64M
@@ -61,14 +60,14 @@ static int lpns_wiper_io(struct lpns_profile_device *device, u64 sector, int byt
 	struct lpns_profiles *profiles = device->profile->profiles;
 	int err;
 
-	bytes = lpns_background_admit(profiles->home.background, &transfer,
-				      data ? LPNS_JOB_READ : LPNS_JOB_WRITE, bytes, U64_MAX,
-				      &profiles->stop_wiping);
+	bytes = lpns_own_io_admit(&profiles->pool->own_io, &transfer,
+				  data ? LPNS_JOB_READ : LPNS_JOB_WRITE, bytes, U64_MAX,
+				  &profiles->stop_wiping);
 	if (bytes < 0)
 		return bytes;
 	err = data ? lpns_profile_device_read(device, sector << SECTOR_SHIFT, data, bytes) :
 		     blkdev_issue_zeroout(bdev, sector, bytes >> SECTOR_SHIFT, GFP_NOIO, 0);
-	lpns_background_release(profiles->home.background, &transfer);
+	lpns_own_io_release(&profiles->pool->own_io, &transfer);
 	return err ?: bytes;
 }
 

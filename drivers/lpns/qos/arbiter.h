@@ -12,7 +12,6 @@
 #define LPNS_PACE_SHIFT		16
 
 #define LPNS_DEFAULT_WEIGHT	100
-#define LPNS_MAX_WEIGHT		10000
 
 enum lpns_priority {
 	LPNS_URGENT,	/* a latency tenant within its allowance or its depth */

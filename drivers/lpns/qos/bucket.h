@@ -5,11 +5,10 @@
 
 #include <linux/time64.h>
 #include <linux/types.h>
+#include <lpns/limits.h>
 
-/* Levels are kept in billionths of a token. The two maxima keep them from overflowing. */
+/* Levels are kept in billionths of a token. */
 #define LPNS_TOKEN		((s64)NSEC_PER_SEC)
-#define LPNS_MAX_RATE		(1ULL << 40)
-#define LPNS_MAX_BURST		(1ULL << 32)
 
 /*
  * The default burst is a tenth of a second's worth of tokens. It is at least two tokens.

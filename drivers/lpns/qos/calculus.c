@@ -11,7 +11,7 @@
 #include <linux/minmax.h>
 #include <linux/time64.h>
 
-#include "calculus.h"
+#include "cost.h"
 
 /* Returns j·θ, which is what remains of Ω after one base cost for each latency tenant. */
 static u32 rest_of(u32 omega, u32 latency_tenants)

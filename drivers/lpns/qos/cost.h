@@ -65,4 +65,12 @@ static inline unsigned int lpns_part_of(const struct lpns_job *job)
 									   job->kind;
 }
 
+/*
+ * calculus.c: The network calculus of section 4.3 of the LPNS paper. Costs, Ω and θ are all in
+ * hundredths: LPNS_BASE_COST stands for one 4 KiB read.
+ */
+u64 lpns_window(u32 omega, u32 depth, u32 latency_tenants);
+u32 lpns_theta(u32 omega, u32 latency_tenants, u32 throughput_tenants);
+u64 lpns_bound_ns(u32 omega, u32 depth, u64 service_iops, u64 service_latency_ns);
+
 #endif /* LPNS_QOS_COST_H */

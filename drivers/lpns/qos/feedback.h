@@ -7,12 +7,9 @@
 #include "model.h"
 #include "target.h"
 
-#define LPNS_MAX_OMEGA		1000000
 
 /* These are in percent of the idle latency. */
-#define LPNS_MIN_SLOWDOWN	100
 #define LPNS_DEFAULT_SLOWDOWN	300
-#define LPNS_MAX_SLOWDOWN	100000
 
 /* The longest read that a scout repeats. */
 #define LPNS_MAX_SCOUT_BYTES	(128U << 10)

@@ -52,14 +52,8 @@
 
 void lpns_governor_init(struct lpns_governor *gov)
 {
-	*gov = (struct lpns_governor){
-		.settings = {
-			.omega = LPNS_OMEGA_AUTO,
-			.depth = 1,
-			.slowdown = LPNS_DEFAULT_SLOWDOWN,
-			.weights = { 100, 100 },
-		},
-	};
+	*gov = (struct lpns_governor){};
+	lpns_settings_reset(lpns_throttle_table, &gov->settings);
 	lpns_arbiter_init(&gov->arbiter);
 	lpns_feedback_init(&gov->feedback);
 }
@@ -76,8 +70,8 @@ void lpns_governor_tenant_init(struct lpns_governor_tenant *tenant,
 
 u32 lpns_governor_omega(const struct lpns_governor *gov)
 {
-	if (gov->settings.omega == LPNS_OMEGA_AUTO)
-		return div_u64(lpns_feedback_window(&gov->feedback), gov->settings.depth) +
+	if (gov->settings.omega == LPNS_AUTO)
+		return div_u64(lpns_feedback_window(&gov->feedback), gov->settings.latency_depth) +
 		       max(gov->active[true], 1U) * LPNS_BASE_COST;
 	return gov->settings.omega * LPNS_BASE_COST;
 }
@@ -94,12 +88,12 @@ u64 lpns_governor_service_latency_ns(const struct lpns_governor *gov)
 
 static bool is_learning(const struct lpns_governor *gov)
 {
-	return gov->settings.omega == LPNS_OMEGA_AUTO && gov->settings.rule == LPNS_THROTTLE_WINDOW;
+	return gov->settings.omega == LPNS_AUTO && gov->settings.throttle == LPNS_THROTTLE_WINDOW;
 }
 
 struct lpns_weights lpns_governor_weights(const struct lpns_governor *gov)
 {
-	struct lpns_weights weights = gov->settings.weights;
+	struct lpns_weights weights = { gov->settings.size_weight, gov->settings.write_weight };
 	const u32 *factors = gov->feedback.model.factors;
 
 	if (is_learning(gov)) {
@@ -114,21 +108,21 @@ u64 lpns_governor_bound_ns(const struct lpns_governor *gov)
 	u64 iops = lpns_governor_service_iops(gov), base_ns = lpns_governor_service_latency_ns(gov);
 	u32 omega = lpns_governor_omega(gov);
 
-	if (gov->settings.rule == LPNS_THROTTLE_OFF || !omega || !iops || !base_ns)
+	if (gov->settings.throttle == LPNS_THROTTLE_OFF || !omega || !iops || !base_ns)
 		return 0;
-	return lpns_bound_ns(omega, gov->settings.depth, iops, base_ns);
+	return lpns_bound_ns(omega, gov->settings.latency_depth, iops, base_ns);
 }
 
 /* Returns true if @rule is in force and a latency tenant has another tenant to compete with. */
 static bool throttling(const struct lpns_governor *gov, enum lpns_throttle_rule rule)
 {
-	return gov->settings.rule == rule && gov->settings.omega && gov->active[true] &&
+	return gov->settings.throttle == rule && gov->settings.omega && gov->active[true] &&
 	       gov->active[true] + gov->active[false] > 1;
 }
 
 static bool feedback_steers(const struct lpns_governor *gov)
 {
-	return gov->settings.omega == LPNS_OMEGA_AUTO &&
+	return gov->settings.omega == LPNS_AUTO &&
 	       (throttling(gov, LPNS_THROTTLE_WINDOW) || throttling(gov, LPNS_THROTTLE_RATIO));
 }
 
@@ -154,8 +148,8 @@ static void set_costs(struct lpns_governor *gov)
 	struct lpns_cost_model *costs = &gov->arbiter.costs;
 	unsigned int kind;
 
-	WRITE_ONCE(costs->weights.size, gov->settings.weights.size);
-	WRITE_ONCE(costs->weights.write, gov->settings.weights.write);
+	WRITE_ONCE(costs->weights.size, gov->settings.size_weight);
+	WRITE_ONCE(costs->weights.write, gov->settings.write_weight);
 	for (kind = 0; kind < LPNS_NR_JOB_KINDS; kind++)
 		WRITE_ONCE(costs->factors[kind],
 			   is_learning(gov) ? gov->feedback.model.factors[kind] : LPNS_FACTOR_ONE);
@@ -176,10 +170,10 @@ void lpns_governor_retune(struct lpns_governor *gov)
 	struct lpns_arbiter *arbiter = &gov->arbiter;
 	u32 omega = lpns_governor_omega(gov);
 
-	WRITE_ONCE(arbiter->depth, gov->settings.depth);
+	WRITE_ONCE(arbiter->depth, gov->settings.latency_depth);
 	WRITE_ONCE(arbiter->latency_tenants, gov->active[true]);
 	WRITE_ONCE(arbiter->learning, is_learning(gov) && feedback_steers(gov));
-	gov->feedback.slowdown = gov->settings.slowdown;
+	gov->feedback.slowdown = gov->settings.default_slowdown;
 	set_costs(gov);
 	set_window(gov, omega);
 	arbiter->theta = 0;

@@ -3,19 +3,12 @@
 #ifndef LPNS_QOS_GOVERNOR_H
 #define LPNS_QOS_GOVERNOR_H
 
+#include <lpns/settings.h>
+
 #include "arbiter.h"
-#include "calculus.h"
+#include "cost.h"
 #include "feedback.h"
 #include "host_load.h"
-
-/* The value of the setting omega that lets the feedback choose Ω. */
-#define LPNS_OMEGA_AUTO		U32_MAX
-
-enum lpns_throttle_rule {
-	LPNS_THROTTLE_WINDOW,	/* cap the total cost in flight */
-	LPNS_THROTTLE_RATIO,	/* tie throughput tenants to the slowest latency tenant's rate */
-	LPNS_THROTTLE_OFF,	/* apply only the token buckets */
-};
 
 /* A latency tenant stays protected for this long after its last command. */
 #define LPNS_LINGER_NS		(5 * NSEC_PER_SEC)
@@ -57,28 +50,8 @@ struct lpns_governor_tenant {
 };
 
 /**
- * struct lpns_settings - the operator's settings; call lpns_governor_retune() after a change
- * @rule: how Ω is enforced
- * @omega: Ω in whole base costs, not hundredths; 0 for no limit, or %LPNS_OMEGA_AUTO
- * @depth: d, the number of commands that are reserved for each latency tenant
- * @service_iops: R, the device's rate in 4 KiB reads a second; 0 to use the estimate
- * @service_latency_ns: L_h, the device's base latency; 0 to use the estimate
- * @slowdown: what a latency tenant without a target may take, in percent of its idle latency
- * @weights: how a command's cost depends on its size and direction
- */
-struct lpns_settings {
-	enum lpns_throttle_rule rule;
-	u32 omega;
-	u32 depth;
-	u32 service_iops;
-	u32 service_latency_ns;
-	u32 slowdown;
-	struct lpns_weights weights;
-};
-
-/**
  * struct lpns_governor - the whole admission policy of one pool
- * @settings: what the operator asks for
+ * @settings: what the operator asks for; call lpns_governor_retune() after a change
  * @arbiter: admits jobs, with the parameters that the governor gives it
  * @feedback: chooses Ω when the operator has not fixed it
  * @host_load: the I/O on the SSD that is not the tenants'
@@ -90,7 +63,7 @@ struct lpns_settings {
  * @service_latency_ns: the estimate of L_h; 0 until there is one
  */
 struct lpns_governor {
-	struct lpns_settings settings;
+	struct lpns_throttle_settings settings;
 	struct lpns_arbiter arbiter;
 	struct lpns_feedback feedback;
 	struct lpns_host_load host_load;

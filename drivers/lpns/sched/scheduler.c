@@ -21,7 +21,8 @@ static void rebind(struct lpns_scheduler *sched)
 
 	lockdep_assert_held(&sched->lock);
 
-	sched->layout = lpns_lay_out(sched->usable, sched->exclusive, sched->shared);
+	sched->layout = lpns_lay_out(sched->usable, sched->settings.exclusive,
+				     sched->settings.shared);
 	lpns_bind(&sched->layout, &sched->active);
 	list_for_each_entry(binding, &sched->active, node) {
 		struct lpns_vq *vq = to_lpns_vq(binding);
@@ -196,6 +197,7 @@ int lpns_scheduler_init(struct lpns_scheduler *sched, const char *pool, struct b
 	if (err)
 		return err;
 	sched->pool = pool;
+	lpns_settings_reset(lpns_hwq_table, &sched->settings);
 	sched->ssd = ssd;
 	sched->preferred_cpus = preferred_cpus;
 	sched->lack = LPNS_HWQ_NO_POLL_QUEUES;

@@ -5,6 +5,7 @@
 
 #include <linux/uuid.h>
 #include <linux/workqueue.h>
+#include <lpns/settings.h>
 
 #include "../host/hwq.h"
 #include "../nvme/nvme.h"
@@ -76,8 +77,7 @@ struct lpns_scheduler_tenant {
  * @scan_lock: serializes the scans that update @hwqs
  * @period: weighs and binds the queues every %LPNS_PERIOD_NS while any of them is active
  * @lock: guards the bindings. A poller takes it only to wake an idle queue.
- * @exclusive: the number of 1-1 queues that the operator asked for, or 0 if unset
- * @shared: the number of 1-N queues that the operator asked for, or 0 if unset
+ * @settings: the numbers of 1-1 and 1-N queues that the operator asks for
  * @usable: a bit for each hardware queue that the last scan found
  * @lack: the reason why @usable is empty, or %LPNS_HWQ_PRESENT
  * @layout: the division of @usable into 1-1 and 1-N queues
@@ -92,8 +92,7 @@ struct lpns_scheduler {
 	struct delayed_work period;
 
 	spinlock_t lock;		/* guards the members below */
-	unsigned int exclusive;
-	unsigned int shared;
+	struct lpns_hwq_settings settings;
 	u64 usable;
 	enum lpns_hwq_lack lack;
 	struct lpns_layout layout;

@@ -8,7 +8,7 @@
  */
 #include <linux/sizes.h>
 
-#include "slice.h"
+#include "throttle.h"
 
 /* Returns how much of a discard's first range to offer to the throttle. */
 u32 lpns_slice_discard_bytes(const struct lpns_io *io)

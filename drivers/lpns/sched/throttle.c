@@ -469,7 +469,7 @@ void lpns_throttle_init(struct lpns_throttle *throttle, const char *pool, struct
 {
 	throttle->ssd = ssd;
 	throttle->pool = pool;
-	throttle->limit_burst_ms = MSEC_PER_SEC / LPNS_BURSTS_A_SECOND;
+	lpns_settings_reset(lpns_limit_table, &throttle->limits);
 	spin_lock_init(&throttle->lock);
 	INIT_DELAYED_WORK(&throttle->tick, tick);
 	lpns_governor_init(&throttle->gov);

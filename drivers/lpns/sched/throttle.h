@@ -6,23 +6,22 @@
  *   throttle.c    decides when a command may go to the SSD
  *   slice.c       carries out a large command in the slices that the throttle admits
  *   scout.c       measures the SSD for a latency tenant that sends few commands
- *   pacer.c       subjects the I/O of UPI's collector to the throttle
- *   background.c  does the same for migrations and wipes
  *   scheduler.c   decides which hardware queue each of a guest's queues uses
  *   isolation.c   reports a latency tenant that lacks hardware queues of its own
  *   accounting.c  counts and times each tenant's commands
  *   trace.c       defines the tracepoints
  *
- * It may call qos/, nvme/, host/ and upi/. It reaches the data path only through the wake
+ * It may call qos/, nvme/ and host/. It reaches the data path only through the wake
  * callback in struct lpns_throttle_tenant.
  *
- * A tenant's poller runs admission and accounting, which never sleep. The pacer runs in the
- * collector's worker. The throttle's tick and the scheduler's period are work items on lpns_wq.
+ * A tenant's poller runs admission and accounting, which never sleep. Workers run them for
+ * lpns's own I/O. The throttle's tick and the scheduler's period are work items on lpns_wq.
  * Settings are changed by the thread that writes to sysfs.
  */
 #ifndef LPNS_SCHED_THROTTLE_H
 #define LPNS_SCHED_THROTTLE_H
 
+#include "../io.h"
 #include "../qos/governor.h"
 #include "scheduler.h"
 
@@ -76,10 +75,10 @@ static inline struct lpns_arbiter_tenant *lpns_arbiter_view(struct lpns_throttle
  * @pool: the pool's name, for log messages
  * @ssd: the whole disk, whose statistics show the host's own I/O
  * @tick: runs the governor's control loop while any tenant is active
- * @lock: guards @gov and @limit_burst_ms, and is taken before the pollers' locks. A latency
+ * @lock: guards @gov and @limits, and is taken before the pollers' locks. A latency
  *	tenant that has no limits and is modest does not take it for I/O.
  * @gov: the policy and all of its state
- * @limit_burst_ms: the size of the device-level token buckets, as a time at their rate
+ * @limits: the settings that all of the device-level token buckets share
  */
 struct lpns_throttle {
 	const char *pool;
@@ -87,7 +86,7 @@ struct lpns_throttle {
 	struct delayed_work tick;
 	spinlock_t lock;	/* guards the members below */
 	struct lpns_governor gov;
-	u32 limit_burst_ms;
+	struct lpns_limit_settings limits;
 };
 
 void lpns_throttle_init(struct lpns_throttle *throttle, const char *pool, struct block_device *ssd);
@@ -140,6 +139,17 @@ static inline u64 lpns_throttle_next_call_ns(const struct lpns_throttle *throttl
 	if (!tenant->nr_queued)
 		return LPNS_NEVER;
 	return READ_ONCE(tenant->granted) ? 0 : READ_ONCE(throttle->gov.arbiter.due_ns);
+}
+
+/* slice.c: Carrying out an I/O in the slices that the throttle admits. */
+u32 lpns_slice_discard_bytes(const struct lpns_io *io);
+void lpns_slice_begin(struct lpns_io *io);
+bool lpns_slice_end(struct lpns_io *io);
+
+/* Whether what the throttle has admitted of @io is anything other than the whole of it. */
+static inline bool lpns_io_is_sliced(const struct lpns_io *io)
+{
+	return io->job.slice_bytes != io->bytes;
 }
 
 #endif /* LPNS_SCHED_THROTTLE_H */

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The class /sys/class/lpns, and its files add_pool and remove_pool. */
 #include "../core/pool.h"
-#include "parse.h"
 #include "sysfs.h"
 
 static ssize_t add_pool_store(lpns_class_const struct class *class,

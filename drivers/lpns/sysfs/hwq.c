@@ -4,25 +4,32 @@
  * are exclusive to one submission queue of a guest (1-1), and how many are shared (1-N).
  */
 #include "../core/pool.h"
-#include "hwq.h"
-#include "parse.h"
+#include "sysfs.h"
+
+static ssize_t hwq_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	return lpns_show_member(lpns_hwq_table, &to_lpns_pool(dev)->sched.settings, &attr->attr,
+				buf);
+}
 
 /* "exclusive" and "shared" may be written in either order, so their sum is not checked. */
-static ssize_t store_count(struct device *dev, struct device_attribute *attr, const char *buf,
-			   size_t count, unsigned int *setting)
+static ssize_t hwq_store(struct device *dev, struct device_attribute *attr, const char *buf,
+			 size_t count)
 {
 	struct lpns_scheduler *sched = &to_lpns_pool(dev)->sched;
-	u32 value;
-	int err = lpns_parse_u32(dev, attr, buf, 0, LPNS_MAX_HWQS, &value);
+	u64 value;
+	int err = lpns_parse_setting(dev_name(dev), "", lpns_hwq_table, &attr->attr, buf, &value);
 
 	if (err)
 		return err;
 	spin_lock(&sched->lock);
-	WRITE_ONCE(*setting, value);
+	WRITE_ONCE(*lpns_setting_member(lpns_hwq_table, &sched->settings, attr->attr.name), value);
 	spin_unlock(&sched->lock);
 	lpns_scheduler_refresh(sched);
 	return count;
 }
+
+#define HWQ_FILE(name, ...)	LPNS_SETTING_FILE(name, device_attribute, hwq)
 
 /* Show how many hardware queues are in @mask, after bringing the scheduler up to date. */
 static ssize_t show_queue_count(struct device *dev, char *buf, const u64 *mask)
@@ -37,27 +44,17 @@ static ssize_t show_queue_count(struct device *dev, char *buf, const u64 *mask)
 	return sysfs_emit(buf, "%u\n", nr);
 }
 
-/* Define the files <name>, for the count that is wanted, and <name>_current, for that in force. */
-#define QUEUE_KIND(name)									\
-static ssize_t name##_show(struct device *dev, struct device_attribute *attr, char *buf)	\
-{												\
-	return sysfs_emit(buf, "%u\n", READ_ONCE(to_lpns_pool(dev)->sched.name));		\
-}												\
-static ssize_t name##_store(struct device *dev, struct device_attribute *attr,			\
-			    const char *buf, size_t count)					\
-{												\
-	return store_count(dev, attr, buf, count, &to_lpns_pool(dev)->sched.name);		\
-}												\
-static ssize_t name##_current_show(struct device *dev, struct device_attribute *attr,		\
-				   char *buf)							\
-{												\
-	return show_queue_count(dev, buf, &to_lpns_pool(dev)->sched.layout.name);		\
-}												\
-static DEVICE_ATTR_RW(name);									\
-static DEVICE_ATTR_RO(name##_current)
+static ssize_t exclusive_current_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	return show_queue_count(dev, buf, &to_lpns_pool(dev)->sched.layout.exclusive);
+}
+static DEVICE_ATTR_RO(exclusive_current);
 
-QUEUE_KIND(exclusive);
-QUEUE_KIND(shared);
+static ssize_t shared_current_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	return show_queue_count(dev, buf, &to_lpns_pool(dev)->sched.layout.shared);
+}
+static DEVICE_ATTR_RO(shared_current);
 
 static ssize_t available_show(struct device *dev, struct device_attribute *attr, char *buf)
 {
@@ -67,9 +64,8 @@ static DEVICE_ATTR_RO(available);
 
 static struct attribute *hwq_attrs[] = {
 	&dev_attr_available.attr,
-	&dev_attr_exclusive.attr,
+	LPNS_HWQ_SETTINGS(HWQ_FILE)
 	&dev_attr_exclusive_current.attr,
-	&dev_attr_shared.attr,
 	&dev_attr_shared_current.attr,
 	NULL
 };

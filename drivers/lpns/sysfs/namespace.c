@@ -3,8 +3,7 @@
 #include <linux/slab.h>
 
 #include "../core/namespace.h"
-#include "../upi/placement.h"
-#include "parse.h"
+#include "../upi/upi.h"
 #include "sysfs.h"
 
 static struct lpns_namespace *to_namespace(struct kobject *kobj)
@@ -16,8 +15,8 @@ static ssize_t backing_show(struct kobject *kobj, struct kobj_attribute *attr, c
 {
 	const struct lpns_backing *backing = &to_namespace(kobj)->backing;
 
-	if (backing->volume)
-		return sysfs_emit(buf, LPNS_VOLUME_PREFIX "%s\n", backing->volume->name);
+	if (lpns_is_volume(backing))
+		return sysfs_emit(buf, LPNS_VOLUME_PREFIX "%s\n", lpns_volume_name(backing));
 	return sysfs_emit(buf, "%pg\n", backing->handle.bdev);
 }
 
@@ -48,20 +47,13 @@ static ssize_t state_show(struct kobject *kobj, struct kobj_attribute *attr, cha
 	return lpns_show_presence(buf, to_namespace(kobj)->backing.handle.bdev);
 }
 
-static struct kobj_attribute state_attr = __ATTR_RO(state);
-static struct kobj_attribute backing_attr = __ATTR_RO(backing);
-static struct kobj_attribute read_only_attr = __ATTR_RO(read_only);
-static struct kobj_attribute shared_attr = __ATTR_RO(shared);
-static struct kobj_attribute size_bytes_attr = __ATTR_RO(size_bytes);
-static struct kobj_attribute block_bytes_attr = __ATTR_RO(block_bytes);
-
 static struct attribute *namespace_attrs[] = {
-	&backing_attr.attr,
-	&state_attr.attr,
-	&read_only_attr.attr,
-	&shared_attr.attr,
-	&size_bytes_attr.attr,
-	&block_bytes_attr.attr,
+	LPNS_FILE(backing, RO),
+	LPNS_FILE(state, RO),
+	LPNS_FILE(read_only, RO),
+	LPNS_FILE(shared, RO),
+	LPNS_FILE(size_bytes, RO),
+	LPNS_FILE(block_bytes, RO),
 	NULL
 };
 ATTRIBUTE_GROUPS(namespace);

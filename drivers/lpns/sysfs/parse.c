@@ -3,31 +3,56 @@
 #include <linux/blkdev.h>
 #include <lpns/name.h>
 
-#include "parse.h"
+#include "sysfs.h"
 
-/* Parse @buf as a decimal number from @min to @max. @kobj and @attr name the file in the log. */
-int lpns_parse_u64(const struct kobject *kobj, const struct attribute *attr, const char *buf,
-		   u64 min, u64 max, u64 *value)
+/*
+ * Parse @buf for the file @attr, which has a row in @table. A message starts with @who, and has
+ * @folder before the file's name.
+ */
+int lpns_parse_setting(const char *who, const char *folder, const struct lpns_setting *table,
+		       const struct attribute *attr, const char *buf, u64 *value)
 {
-	int err = kstrtou64(buf, 10, value);
+	const struct lpns_setting *setting = lpns_setting_find(table, attr->name);
+	int err = lpns_setting_parse(setting, buf, value);
+	char rule[100];
 
-	if (!err && (*value < min || *value > max))
-		err = -ERANGE;
-	if (err)
-		return lpns_refuse(err, "%s: %s must be a whole number from %llu to %llu",
-				   kobject_name(kobj), attr->name, min, max);
-	return 0;
+	if (!err)
+		return 0;
+	lpns_setting_rule(setting, rule, sizeof(rule));
+	return lpns_refuse(err, "%s: %s%s must be %s", who, folder, attr->name, rule);
 }
 
-/* Parse a 32-bit number that was written to a device's file, as lpns_parse_u64() does. */
+/* Show the member of @values, which is the structure of @table, that the file @attr stands for. */
+ssize_t lpns_show_member(const struct lpns_setting *table, void *values,
+			 const struct attribute *attr, char *buf)
+{
+	u32 value = READ_ONCE(*lpns_setting_member(table, values, attr->name));
+	char text[24];
+
+	lpns_setting_format(lpns_setting_find(table, attr->name), value, text, sizeof(text));
+	return sysfs_emit(buf, "%s\n", text);
+}
+
+/* Parse a number from @min to @max that was written to a device's file that is not a setting. */
 int lpns_parse_u32(struct device *dev, const struct device_attribute *attr, const char *buf,
 		   u32 min, u32 max, u32 *value)
 {
+	const struct lpns_setting row = { attr->attr.name, LPNS_UNIT_COUNT, NULL, min, max };
 	u64 wide = 0;
-	int err = lpns_parse_u64(&dev->kobj, &attr->attr, buf, min, max, &wide);
+	int err = lpns_parse_setting(dev_name(dev), "", &row, &attr->attr, buf, &wide);
 
 	*value = wide;
 	return err;
+}
+
+/* Check that @value may be written to the file @attr of a controller or profile of this type. */
+int lpns_check_target(const char *who, const struct attribute *attr, u64 value, bool latency)
+{
+	if (latency || !value ||
+	    lpns_setting_find(lpns_controller_table, attr->name)->unit != LPNS_UNIT_MICROSECONDS)
+		return 0;
+	return lpns_refuse(-EINVAL, "%s: only an lpns-latency controller, or a profile of the type latency, can have a latency target; create it with that type",
+			   who);
 }
 
 /* Check that @name is valid for a pool, QoS set or volume. @who starts the message in the log. */

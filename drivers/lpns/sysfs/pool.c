@@ -4,10 +4,7 @@
  * all attribute groups of a pool.
  */
 #include "../core/pool.h"
-#include "hwq.h"
-#include "parse.h"
 #include "sysfs.h"
-#include "throttle.h"
 
 static ssize_t ssd_show(struct device *dev, struct device_attribute *attr, char *buf)
 {
@@ -52,53 +49,33 @@ static ssize_t poll_cpus_store(struct device *dev, struct device_attribute *attr
 }
 static DEVICE_ATTR_RW(poll_cpus);
 
-static const char * const poll_mode_names[] = {
-	[LPNS_POLL_ADAPTIVE] = "adaptive",
-	[LPNS_POLL_ALWAYS] = "always",
-};
-
-static ssize_t poll_mode_show(struct device *dev, struct device_attribute *attr, char *buf)
+static ssize_t poller_show(struct device *dev, struct device_attribute *attr, char *buf)
 {
-	return sysfs_emit(buf, "%s\n", poll_mode_names[READ_ONCE(to_lpns_pool(dev)->pollers.mode)]);
+	return lpns_show_member(lpns_poller_table, &to_lpns_pool(dev)->pollers.settings,
+				&attr->attr, buf);
 }
 
-static ssize_t poll_mode_store(struct device *dev, struct device_attribute *attr, const char *buf,
-			       size_t count)
+static ssize_t poller_store(struct device *dev, struct device_attribute *attr, const char *buf,
+			    size_t count)
 {
-	int mode = sysfs_match_string(poll_mode_names, buf);
+	struct lpns_poller_group *group = &to_lpns_pool(dev)->pollers;
+	u64 value;
+	int err = lpns_parse_setting(dev_name(dev), "", lpns_poller_table, &attr->attr, buf,
+				     &value);
 
-	if (mode < 0)
-		return lpns_refuse(mode, "%s: poll_mode must be adaptive or always", dev_name(dev));
-	lpns_poller_group_set_mode(&to_lpns_pool(dev)->pollers, mode);
-	return count;
-}
-static DEVICE_ATTR_RW(poll_mode);
-
-static ssize_t throughput_pollers_show(struct device *dev, struct device_attribute *attr,
-				       char *buf)
-{
-	return sysfs_emit(buf, "%u\n", READ_ONCE(to_lpns_pool(dev)->pollers.max_shared));
+	if (!err)
+		lpns_poller_group_set(group, lpns_setting_member(lpns_poller_table,
+								 &group->settings, attr->attr.name),
+				      value);
+	return err ?: count;
 }
 
-static ssize_t throughput_pollers_store(struct device *dev, struct device_attribute *attr,
-					const char *buf, size_t count)
-{
-	u32 nr;
-	int err = lpns_parse_u32(dev, attr, buf, 1, LPNS_MAX_TENANTS, &nr);
-
-	if (err)
-		return err;
-	lpns_poller_group_set_shared(&to_lpns_pool(dev)->pollers, nr);
-	return count;
-}
-static DEVICE_ATTR_RW(throughput_pollers);
+#define POLLER_FILE(name, ...)	LPNS_SETTING_FILE(name, device_attribute, poller)
 
 static struct attribute *pool_attrs[] = {
 	&dev_attr_ssd.attr,
 	&dev_attr_state.attr,
-	&dev_attr_poll_cpus.attr,
-	&dev_attr_poll_mode.attr,
-	&dev_attr_throughput_pollers.attr,
+	LPNS_POLLER_SETTINGS(POLLER_FILE, LPNS_TEXT_FILE)
 	NULL
 };
 

@@ -6,30 +6,21 @@
 #include <linux/slab.h>
 
 #include "../core/qos_set.h"
-#include "parse.h"
 #include "sysfs.h"
-
-/* A file for one setting (@which) of the QoS set's token bucket for @scope and @measure. */
-struct setting_attribute {
-	struct kobj_attribute attr;
-	enum lpns_scope scope;
-	enum lpns_measure measure;
-	enum lpns_bucket_setting which;
-};
 
 static struct lpns_qos_set *to_qos_set(struct kobject *kobj)
 {
 	return container_of(kobj, struct lpns_qos_set, kobj);
 }
 
-static struct lpns_bucket *bucket_of(struct kobject *kobj, const struct setting_attribute *setting)
+static struct lpns_bucket *bucket_of(struct kobject *kobj, const struct lpns_setting *setting)
 {
 	return &to_qos_set(kobj)->arbiter_view.buckets[setting->scope][setting->measure];
 }
 
 static ssize_t setting_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
 {
-	const struct setting_attribute *setting = container_of(attr, typeof(*setting), attr);
+	const struct lpns_setting *setting = lpns_setting_find(lpns_qos_buckets, attr->attr.name);
 
 	return sysfs_emit(buf, "%llu\n",
 			  READ_ONCE(bucket_of(kobj, setting)->settings[setting->which]));
@@ -38,12 +29,11 @@ static ssize_t setting_show(struct kobject *kobj, struct kobj_attribute *attr, c
 static ssize_t setting_store(struct kobject *kobj, struct kobj_attribute *attr, const char *buf,
 			     size_t count)
 {
-	const struct setting_attribute *setting = container_of(attr, typeof(*setting), attr);
+	const struct lpns_setting *setting = lpns_setting_find(lpns_qos_buckets, attr->attr.name);
 	bool is_rate = setting->which == LPNS_RATE || setting->which == LPNS_PEAK_RATE;
 	struct lpns_qos_set *qos_set = to_qos_set(kobj);
 	u64 value, now_ns;
-	int err = lpns_parse_u64(kobj, &attr->attr, buf, 0,
-				 is_rate ? LPNS_MAX_RATE : LPNS_MAX_BURST, &value);
+	int err = lpns_parse_setting(kobject_name(kobj), "", setting, &attr->attr, buf, &value);
 
 	if (err)
 		return err;
@@ -66,7 +56,8 @@ static ssize_t weight_store(struct kobject *kobj, struct kobj_attribute *attr, c
 {
 	struct lpns_qos_set *qos_set = to_qos_set(kobj);
 	u64 weight;
-	int err = lpns_parse_u64(kobj, &attr->attr, buf, 1, LPNS_MAX_WEIGHT, &weight);
+	int err = lpns_parse_setting(kobject_name(kobj), "", lpns_qos_table, &attr->attr, buf,
+				     &weight);
 
 	if (err)
 		return err;
@@ -79,26 +70,11 @@ static ssize_t weight_store(struct kobject *kobj, struct kobj_attribute *attr, c
 	return count;
 }
 
-static struct kobj_attribute weight_attribute = __ATTR_RW(weight);
-
-#define SETTING(name, scope, measure, which) \
-	(&((struct setting_attribute){ __ATTR(name, 0644, setting_show, setting_store), \
-				      scope, measure, which }).attr.attr)
+#define BUCKET_FILE(name, ...)	LPNS_SETTING_FILE(name, kobj_attribute, setting)
 
 static struct attribute *qos_set_attrs[] = {
-	SETTING(iops_rate, LPNS_TOTAL, LPNS_IOPS, LPNS_RATE),
-	SETTING(iops_peak_rate, LPNS_TOTAL, LPNS_IOPS, LPNS_PEAK_RATE),
-	SETTING(iops_burst, LPNS_TOTAL, LPNS_IOPS, LPNS_BURST),
-	SETTING(iops_threshold, LPNS_TOTAL, LPNS_IOPS, LPNS_THRESHOLD),
-	SETTING(bps_rate, LPNS_TOTAL, LPNS_BPS, LPNS_RATE),
-	SETTING(bps_peak_rate, LPNS_TOTAL, LPNS_BPS, LPNS_PEAK_RATE),
-	SETTING(bps_burst, LPNS_TOTAL, LPNS_BPS, LPNS_BURST),
-	SETTING(bps_threshold, LPNS_TOTAL, LPNS_BPS, LPNS_THRESHOLD),
-	SETTING(read_iops_rate, LPNS_READS, LPNS_IOPS, LPNS_RATE),
-	SETTING(read_bps_rate, LPNS_READS, LPNS_BPS, LPNS_RATE),
-	SETTING(write_iops_rate, LPNS_WRITES, LPNS_IOPS, LPNS_RATE),
-	SETTING(write_bps_rate, LPNS_WRITES, LPNS_BPS, LPNS_RATE),
-	&weight_attribute.attr,
+	LPNS_QOS_BUCKETS(BUCKET_FILE)
+	LPNS_FILE(weight, RW),
 	NULL
 };
 ATTRIBUTE_GROUPS(qos_set);

@@ -6,7 +6,8 @@
 #include <linux/slab.h>
 
 #include "../core/tenant.h"
-#include "../vfio/device_functions.h"
+#include "../migration/migration.h"
+#include "../vfio/device.h"
 #include "sysfs.h"
 
 /**
@@ -73,8 +74,6 @@ static ssize_t count_show(struct kobject *kobj, struct kobj_attribute *attr, cha
 		offsetof(struct lpns_counts, name),			\
 	}).attr.attr)
 
-#define SHOWN(name)	(&(struct kobj_attribute)__ATTR_RO(name).attr)
-
 static ssize_t active_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
 {
 	struct lpns_counts counts = sum_counts(kobj);
@@ -128,7 +127,7 @@ static lpns_bin_attrs_const struct bin_attribute *histograms[] = {
 static const struct attribute_group detector_group = {
 	.attrs = (struct attribute *[]){
 		COUNT(commands), COUNT(read_bytes), COUNT(written_bytes), COUNT(held_ns),
-		COUNT(device_ns), COUNT(backlog), SHOWN(active), NULL
+		COUNT(device_ns), COUNT(backlog), LPNS_FILE(active, RO), NULL
 	},
 	.bin_attrs = histograms,
 };
@@ -153,38 +152,14 @@ TENANT_STAT(no_space_errors, READ_ONCE(tenant->path.accounting.errors[LPNS_NO_SP
 TENANT_STAT(media_errors, READ_ONCE(tenant->path.accounting.errors[LPNS_MEDIA_ERROR]))
 TENANT_STAT(other_errors, READ_ONCE(tenant->path.accounting.errors[LPNS_OTHER_ERROR]))
 
-static ssize_t migration_bytes_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
-{
-	return sysfs_emit(buf, "%lld\n",
-			  atomic64_read(&to_dir(kobj)->tenant->vfio->migration.bytes));
-}
-
-static ssize_t migration_stopped_bytes_show(struct kobject *kobj, struct kobj_attribute *attr,
-					    char *buf)
-{
-	return sysfs_emit(buf, "%lld\n",
-			  atomic64_read(&to_dir(kobj)->tenant->vfio->migration.stopped_bytes));
-}
-
-static ssize_t migration_left_bytes_show(struct kobject *kobj, struct kobj_attribute *attr,
-					 char *buf)
-{
-	return sysfs_emit(buf, "%llu\n", lpns_changes_bytes(&to_dir(kobj)->tenant->vfio->changes));
-}
-
-static ssize_t migration_left_ms_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
-{
-	return sysfs_emit(buf, "%llu\n",
-			  lpns_changes_left_ms(&to_dir(kobj)->tenant->vfio->changes));
-}
-
 static const struct attribute_group tenant_group = {
 	.attrs = (struct attribute *[]){
-		SHOWN(polling), SHOWN(trapped_accesses), SHOWN(pin_calls), SHOWN(pinned_pages),
-		SHOWN(target_misses), SHOWN(tail_misses), SHOWN(hwq_switches), SHOWN(hwq_detours),
-		SHOWN(no_space_errors), SHOWN(media_errors), SHOWN(other_errors),
-		SHOWN(migration_bytes), SHOWN(migration_stopped_bytes),
-		SHOWN(migration_left_bytes), SHOWN(migration_left_ms), NULL
+		LPNS_FILE(polling, RO), LPNS_FILE(trapped_accesses, RO), LPNS_FILE(pin_calls, RO),
+		LPNS_FILE(pinned_pages, RO), LPNS_FILE(target_misses, RO),
+		LPNS_FILE(tail_misses, RO), LPNS_FILE(hwq_switches, RO), LPNS_FILE(hwq_detours, RO),
+		LPNS_FILE(no_space_errors, RO), LPNS_FILE(media_errors, RO),
+		LPNS_FILE(other_errors, RO),
+		NULL
 	},
 };
 
@@ -209,10 +184,18 @@ static ssize_t binding_show(struct kobject *kobj, struct kobj_attribute *attr, c
 }
 
 static const struct attribute_group queue_group = {
-	.attrs = (struct attribute *[]){ SHOWN(hwq), SHOWN(binding), NULL },
+	.attrs = (struct attribute *[]){ LPNS_FILE(hwq, RO), LPNS_FILE(binding, RO), NULL },
 };
 
-static const struct attribute_group *tenant_groups[] = { &detector_group, &tenant_group, NULL };
+static const struct attribute_group *tenant_groups[] = {
+	&detector_group,
+	&tenant_group,
+#ifdef CONFIG_LPNS_MIGRATION
+	&lpns_migration_stats_group,
+#endif
+	NULL
+};
+
 static const struct attribute_group *queue_groups[] = { &detector_group, &queue_group, NULL };
 
 static void release_dir(struct kobject *kobj)

@@ -1,17 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * The files in /sys/bus/mdev/devices/<uuid>/, which configure a tenant: its namespaces, queues,
- * QoS set and labels.
+ * targets, QoS set and labels.
  */
 #include <linux/slab.h>
 
 #include "../core/namespace.h"
 #include "../core/tenant.h"
-#include "../profile/instance.h"
-#include "../vfio/device_functions.h"
-#include "parse.h"
+#include "../migration/migration.h"
+#include "../vfio/device.h"
 #include "sysfs.h"
-#include "target.h"
 
 /* Set @flag if @word is @name and has not been seen before. */
 static bool take_flag(const char *word, const char *name, bool *flag)
@@ -109,7 +107,7 @@ static DEVICE_ATTR_WO(remove_namespace);
 
 static int refuse_while_open(struct device *dev, const struct device_attribute *attr)
 {
-	return lpns_refuse(-EBUSY, "%s: %s cannot change while a guest has the controller",
+	return lpns_refuse(-EBUSY, "%s: %s cannot change while a guest has the controller; stop the guest first",
 			   dev_name(dev), attr->attr.name);
 }
 
@@ -194,83 +192,6 @@ static ssize_t model_store(struct device *dev, struct device_attribute *attr, co
 }
 static DEVICE_ATTR_RW(model);
 
-static ssize_t migrate_disks_show(struct device *dev, struct device_attribute *attr, char *buf)
-{
-	struct lpns_tenant *tenant = dev_get_drvdata(dev);
-
-	return sysfs_emit(buf, "%d\n", READ_ONCE(tenant->vfio->migration.with_disks));
-}
-
-static ssize_t migrate_disks_store(struct device *dev, struct device_attribute *attr,
-				   const char *buf, size_t count)
-{
-	struct lpns_tenant *tenant = dev_get_drvdata(dev);
-	u32 value;
-	int err = lpns_parse_u32(dev, attr, buf, 0, 1, &value);
-
-	if (!err)
-		WRITE_ONCE(tenant->vfio->migration.with_disks, value);
-	return err ?: count;
-}
-static DEVICE_ATTR_RW(migrate_disks);
-
-static ssize_t migrate_min_bps_show(struct device *dev, struct device_attribute *attr, char *buf)
-{
-	struct lpns_tenant *tenant = dev_get_drvdata(dev);
-
-	return sysfs_emit(buf, "%u\n", READ_ONCE(tenant->migrate_min_bps));
-}
-
-static ssize_t migrate_min_bps_store(struct device *dev, struct device_attribute *attr,
-				     const char *buf, size_t count)
-{
-	struct lpns_tenant *tenant = dev_get_drvdata(dev);
-	u32 value;
-	int err = lpns_parse_u32(dev, attr, buf, 0, U32_MAX, &value);
-
-	if (!err)
-		WRITE_ONCE(tenant->migrate_min_bps, value);
-	return err ?: count;
-}
-static DEVICE_ATTR_RW(migrate_min_bps);
-
-static ssize_t same_disks_show(struct device *dev, struct device_attribute *attr, char *buf)
-{
-	struct lpns_tenant *tenant = dev_get_drvdata(dev);
-
-	return sysfs_emit(buf, "%d\n", READ_ONCE(tenant->vfio->migration.same_disks));
-}
-
-static ssize_t same_disks_store(struct device *dev, struct device_attribute *attr, const char *buf,
-				size_t count)
-{
-	struct lpns_tenant *tenant = dev_get_drvdata(dev);
-	u32 value;
-	int err = lpns_parse_u32(dev, attr, buf, 0, 1, &value);
-
-	if (!err)
-		WRITE_ONCE(tenant->vfio->migration.same_disks, value);
-	return err ?: count;
-}
-static DEVICE_ATTR_RW(same_disks);
-
-static ssize_t owner_show(struct device *dev, struct device_attribute *attr, char *buf)
-{
-	uuid_t owner = lpns_instance_next_owner(dev_get_drvdata(dev));
-
-	return uuid_is_null(&owner) ? sysfs_emit(buf, "\n") : sysfs_emit(buf, "%pUb\n", &owner);
-}
-
-static ssize_t owner_store(struct device *dev, struct device_attribute *attr, const char *buf,
-			   size_t count)
-{
-	uuid_t owner = uuid_null;
-
-	return (sysfs_streq(buf, "") ? 0 : lpns_parse_uuid(dev_name(dev), buf, &owner)) ?:
-	       lpns_instance_set_owner(dev_get_drvdata(dev), &owner) ?: count;
-}
-static DEVICE_ATTR_RW(owner);
-
 static ssize_t user_pid_show(struct device *dev, struct device_attribute *attr, char *buf)
 {
 	struct lpns_tenant *tenant = dev_get_drvdata(dev);
@@ -301,33 +222,51 @@ static ssize_t longest_wait_ms_show(struct device *dev, struct device_attribute 
 }
 static DEVICE_ATTR_RO(longest_wait_ms);
 
-static ssize_t queues_show(struct device *dev, struct device_attribute *attr, char *buf)
+ssize_t lpns_controller_show(struct device *dev, struct device_attribute *attr, char *buf)
 {
 	struct lpns_tenant *tenant = dev_get_drvdata(dev);
 
-	return sysfs_emit(buf, "%u\n", READ_ONCE(tenant->queues));
+	return lpns_show_member(lpns_controller_table, &tenant->settings, &attr->attr, buf);
 }
 
-static ssize_t queues_store(struct device *dev, struct device_attribute *attr, const char *buf,
-			    size_t count)
+static int store_queues(struct lpns_tenant *tenant, const struct device_attribute *attr, u32 queues)
+{
+	int err = 0;
+
+	mutex_lock(&tenant->lock);
+	if (!tenant->open) {
+		WRITE_ONCE(tenant->settings.queues, queues);
+		lpns_qos_set_size_queues(&tenant->pool->qos_sets, &tenant->qos, queues, false);
+	} else if (queues != tenant->settings.queues) {
+		err = refuse_while_open(tenant->dev, attr);
+	}
+	mutex_unlock(&tenant->lock);
+	return err;
+}
+
+ssize_t lpns_controller_store(struct device *dev, struct device_attribute *attr, const char *buf,
+			      size_t count)
 {
 	struct lpns_tenant *tenant = dev_get_drvdata(dev);
-	u32 queues;
-	int err = lpns_parse_u32(dev, attr, buf, 1, LPNS_MAX_IO_QUEUES, &queues);
+	const char *name = attr->attr.name;
+	u32 *setting = lpns_setting_member(lpns_controller_table, &tenant->settings, name);
+	u64 value;
+	int err = lpns_parse_setting(dev_name(dev), "", lpns_controller_table, &attr->attr, buf,
+				     &value) ?:
+		  lpns_check_target(dev_name(dev), &attr->attr, value,
+				    lpns_tenant_is_latency(tenant));
 
 	if (err)
 		return err;
-	mutex_lock(&tenant->lock);
-	if (!tenant->open) {
-		WRITE_ONCE(tenant->queues, queues);
-		lpns_qos_set_size_queues(&tenant->pool->qos_sets, &tenant->qos, queues, false);
-	} else if (queues != tenant->queues) {
-		err = refuse_while_open(dev, attr);
-	}
-	mutex_unlock(&tenant->lock);
-	return err ?: count;
+	if (setting == &tenant->settings.queues)
+		return store_queues(tenant, attr, value) ?: count;
+	lpns_throttle_begin_change(&tenant->pool->throttle);
+	WRITE_ONCE(*setting, value);
+	if (str_has_prefix(name, "latency_"))
+		lpns_tenant_apply_targets(tenant);
+	lpns_throttle_end_change(&tenant->pool->throttle);
+	return count;
 }
-static DEVICE_ATTR_RW(queues);
 
 static ssize_t qos_set_show(struct device *dev, struct device_attribute *attr, char *buf)
 {
@@ -396,18 +335,36 @@ static ssize_t isolation_advice_show(struct device *dev, struct device_attribute
 }
 static DEVICE_ATTR_RO(isolation_advice);
 
+static ssize_t show_state(struct device *dev, enum lpns_statistic statistic, char *buf)
+{
+	struct lpns_tenant *tenant = dev_get_drvdata(dev);
+	const struct lpns_feedback_tenant *view = lpns_feedback_view(&tenant->path.throttle_view);
+
+	if (!lpns_target_ns(&view->targets, statistic))
+		return sysfs_emit(buf, "unset\n");
+	return sysfs_emit(buf, "%s\n",
+			  lpns_feedback_is_unmeetable(view, statistic) ? "unmeetable" : "in-force");
+}
+
+static ssize_t latency_target_state_show(struct device *dev, struct device_attribute *attr,
+					 char *buf)
+{
+	return show_state(dev, LPNS_MEAN, buf);
+}
+static DEVICE_ATTR_RO(latency_target_state);
+
+static ssize_t latency_tail_state_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	return show_state(dev, LPNS_TAIL, buf);
+}
+static DEVICE_ATTR_RO(latency_tail_state);
+
 static struct attribute *tenant_attrs[] = {
 	&dev_attr_add_namespace.attr,
 	&dev_attr_remove_namespace.attr,
-	&dev_attr_queues.attr,
-	&dev_attr_qos_set.attr,
-	&dev_attr_serial.attr,
+	LPNS_TENANT_SETTINGS(LPNS_CONTROLLER_FILE, LPNS_TEXT_FILE)
+	LPNS_SERIAL_SETTING(LPNS_TEXT_FILE)
 	&dev_attr_default_serial.attr,
-	&dev_attr_model.attr,
-	&dev_attr_migrate_disks.attr,
-	&dev_attr_migrate_min_bps.attr,
-	&dev_attr_same_disks.attr,
-	&dev_attr_owner.attr,
 	&dev_attr_user_pid.attr,
 	&dev_attr_request_release.attr,
 	&dev_attr_longest_wait_ms.attr,
@@ -419,6 +376,8 @@ static const struct attribute_group tenant_group = {
 };
 
 static struct attribute *latency_attrs[] = {
+	&dev_attr_latency_target_state.attr,
+	&dev_attr_latency_tail_state.attr,
 	&dev_attr_isolation.attr,
 	&dev_attr_isolation_advice.attr,
 	NULL
@@ -439,6 +398,11 @@ static const struct attribute_group latency_group = {
 const struct attribute_group *lpns_tenant_groups[] = {
 	&tenant_group,
 	&latency_group,
-	&lpns_target_group,
+#ifdef CONFIG_LPNS_MIGRATION
+	&lpns_migration_group,
+#endif
+#ifdef CONFIG_LPNS_PROFILE
+	&lpns_owner_group,
+#endif
 	NULL
 };

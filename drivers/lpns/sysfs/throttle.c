@@ -4,112 +4,37 @@
  * those in <pool>/limits/, which limit the rates of all tenants together.
  */
 #include "../core/pool.h"
-#include "parse.h"
-#include "throttle.h"
-
-#define MAX_DEPTH	LPNS_MAX_IOS
-#define MAX_WEIGHT	10000
+#include "sysfs.h"
 
 static struct lpns_throttle *throttle_of(struct device *dev)
 {
 	return &to_lpns_pool(dev)->throttle;
 }
 
-static const char * const rule_names[] = {
-	[LPNS_THROTTLE_WINDOW] = "window",
-	[LPNS_THROTTLE_RATIO] = "ratio",
-	[LPNS_THROTTLE_OFF] = "off",
-};
-
 static ssize_t throttle_show(struct device *dev, struct device_attribute *attr, char *buf)
 {
-	return sysfs_emit(buf, "%s\n",
-			  rule_names[READ_ONCE(throttle_of(dev)->gov.settings.rule)]);
+	return lpns_show_member(lpns_throttle_table, &throttle_of(dev)->gov.settings, &attr->attr,
+				buf);
 }
 
 static ssize_t throttle_store(struct device *dev, struct device_attribute *attr, const char *buf,
 			      size_t count)
 {
-	int rule = sysfs_match_string(rule_names, buf);
 	struct lpns_throttle *throttle = throttle_of(dev);
-
-	if (rule < 0)
-		return lpns_refuse(rule, "%s: throttle must be window, ratio or off",
-				   dev_name(dev));
-	lpns_throttle_begin_change(throttle);
-	WRITE_ONCE(throttle->gov.settings.rule, rule);
-	lpns_throttle_end_change(throttle);
-	return count;
-}
-static DEVICE_ATTR_RW(throttle);
-
-static void change_setting(struct lpns_throttle *throttle, u32 *setting, u32 value)
-{
-	lpns_throttle_begin_change(throttle);
-	WRITE_ONCE(*setting, value);
-	lpns_throttle_end_change(throttle);
-}
-
-static ssize_t omega_show(struct device *dev, struct device_attribute *attr, char *buf)
-{
-	u32 omega = READ_ONCE(throttle_of(dev)->gov.settings.omega);
-
-	if (omega == LPNS_OMEGA_AUTO)
-		return sysfs_emit(buf, "auto\n");
-	return sysfs_emit(buf, "%u\n", omega);
-}
-
-static ssize_t omega_store(struct device *dev, struct device_attribute *attr, const char *buf,
-			   size_t count)
-{
-	u32 omega = LPNS_OMEGA_AUTO;
-	int err = 0;
-
-	if (!sysfs_streq(buf, "auto"))
-		err = kstrtou32(buf, 10, &omega) ?: omega > LPNS_MAX_OMEGA ? -ERANGE : 0;
-	if (err)
-		return lpns_refuse(err, "%s: omega must be auto or a whole number from 0 to %u",
-				   dev_name(dev), LPNS_MAX_OMEGA);
-	change_setting(throttle_of(dev), &throttle_of(dev)->gov.settings.omega, omega);
-	return count;
-}
-static DEVICE_ATTR_RW(omega);
-
-/* A file for the u32 at @offset in struct lpns_settings, which may be from @min to @max. */
-struct number_attribute {
-	struct device_attribute attr;
-	size_t offset;
-	u32 min;
-	u32 max;
-};
-
-static u32 *number_of(struct device *dev, const struct device_attribute *attr)
-{
-	return (void *)&throttle_of(dev)->gov.settings +
-	       container_of(attr, struct number_attribute, attr)->offset;
-}
-
-static ssize_t number_show(struct device *dev, struct device_attribute *attr, char *buf)
-{
-	return sysfs_emit(buf, "%u\n", READ_ONCE(*number_of(dev, attr)));
-}
-
-static ssize_t number_store(struct device *dev, struct device_attribute *attr, const char *buf,
-			    size_t count)
-{
-	const struct number_attribute *number = container_of(attr, typeof(*number), attr);
-	u32 value;
-	int err = lpns_parse_u32(dev, attr, buf, number->min, number->max, &value);
+	u64 value;
+	int err = lpns_parse_setting(dev_name(dev), "", lpns_throttle_table, &attr->attr, buf,
+				     &value);
 
 	if (err)
 		return err;
-	change_setting(throttle_of(dev), number_of(dev, attr), value);
+	lpns_throttle_begin_change(throttle);
+	WRITE_ONCE(*lpns_setting_member(lpns_throttle_table, &throttle->gov.settings,
+					attr->attr.name), value);
+	lpns_throttle_end_change(throttle);
 	return count;
 }
 
-#define NUMBER(name, field, min, max) \
-	(&((struct number_attribute){ __ATTR(name, 0644, number_show, number_store), \
-				     offsetof(struct lpns_settings, field), min, max }).attr.attr)
+#define THROTTLE_FILE(name, ...)	LPNS_SETTING_FILE(name, device_attribute, throttle)
 
 /* A read-only file for a value that @get computes from the governor, under the throttle's lock. */
 struct result_attribute {
@@ -153,14 +78,7 @@ static u64 host_load_iops(const struct lpns_governor *gov)
 }
 
 static struct attribute *throttle_attrs[] = {
-	&dev_attr_throttle.attr,
-	&dev_attr_omega.attr,
-	NUMBER(default_slowdown, slowdown, LPNS_MIN_SLOWDOWN, LPNS_MAX_SLOWDOWN),
-	NUMBER(latency_depth, depth, 1, MAX_DEPTH),
-	NUMBER(service_iops, service_iops, 0, U32_MAX),
-	NUMBER(service_latency_ns, service_latency_ns, 0, U32_MAX),
-	NUMBER(size_weight, weights.size, 0, MAX_WEIGHT),
-	NUMBER(write_weight, weights.write, 1, MAX_WEIGHT),
+	LPNS_THROTTLE_SETTINGS(THROTTLE_FILE)
 	RESULT(omega_current, whole_omega),
 	RESULT(size_weight_current, size_weight),
 	RESULT(write_weight_current, write_weight),
@@ -175,92 +93,63 @@ const struct attribute_group lpns_throttle_group = {
 	.attrs = throttle_attrs,
 };
 
-/* A file in limits/, for the rate of one of the token buckets that all tenants share. */
-struct limit_attribute {
-	struct device_attribute attr;
-	enum lpns_scope scope;
-	enum lpns_measure measure;
-};
-
-static struct lpns_bucket *bucket_of(struct device *dev, const struct device_attribute *attr)
+static struct lpns_bucket *bucket_of(struct device *dev, const struct lpns_setting *limit)
 {
-	const struct limit_attribute *limit = container_of(attr, typeof(*limit), attr);
-
 	return &throttle_of(dev)->gov.arbiter.limits[limit->scope][limit->measure];
-}
-
-static ssize_t limit_show(struct device *dev, struct device_attribute *attr, char *buf)
-{
-	return sysfs_emit(buf, "%llu\n", READ_ONCE(bucket_of(dev, attr)->settings[LPNS_RATE]));
 }
 
 /* Set the rate of @bucket, and size it to hold limits/burst_ms worth of tokens at that rate. */
 static void set_limit(const struct lpns_throttle *throttle, struct lpns_bucket *bucket, u64 rate,
 		      u64 now_ns)
 {
-	u64 burst = div_u64(rate * throttle->limit_burst_ms, MSEC_PER_SEC);
+	u64 burst = div_u64(rate * throttle->limits.burst_ms, MSEC_PER_SEC);
 
 	lpns_bucket_set(bucket, LPNS_BURST, clamp_t(u64, burst, LPNS_MIN_BURST, LPNS_MAX_BURST),
 			now_ns);
 	lpns_bucket_set(bucket, LPNS_RATE, rate, now_ns);
 }
 
+static ssize_t limit_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	const struct lpns_setting *limit = lpns_setting_find(lpns_limit_buckets, attr->attr.name);
+
+	if (!limit)
+		return lpns_show_member(lpns_limit_table, &throttle_of(dev)->limits, &attr->attr,
+					buf);
+	return sysfs_emit(buf, "%llu\n", READ_ONCE(bucket_of(dev, limit)->settings[LPNS_RATE]));
+}
+
+/* A file is the rate of one bucket, or else a setting that they all share. */
 static ssize_t limit_store(struct device *dev, struct device_attribute *attr, const char *buf,
 			   size_t count)
 {
-	u64 rate, now_ns;
-	int err = lpns_parse_u64(&dev->kobj, &attr->attr, buf, 0, LPNS_MAX_RATE, &rate);
-
-	if (err)
-		return err;
-	now_ns = lpns_throttle_begin_change(throttle_of(dev));
-	set_limit(throttle_of(dev), bucket_of(dev, attr), rate, now_ns);
-	lpns_throttle_end_change(throttle_of(dev));
-	return count;
-}
-
-static ssize_t burst_ms_show(struct device *dev, struct device_attribute *attr, char *buf)
-{
-	return sysfs_emit(buf, "%u\n", READ_ONCE(throttle_of(dev)->limit_burst_ms));
-}
-
-static ssize_t burst_ms_store(struct device *dev, struct device_attribute *attr, const char *buf,
-			      size_t count)
-{
+	const struct lpns_setting *limit = lpns_setting_find(lpns_limit_buckets, attr->attr.name);
 	struct lpns_throttle *throttle = throttle_of(dev);
-	unsigned int scope, measure;
-	u64 now_ns;
-	u32 ms;
-	int err = lpns_parse_u32(dev, attr, buf, 1, MSEC_PER_SEC, &ms);
+	u64 value, now_ns;
+	int err = lpns_parse_setting(dev_name(dev), "", limit ?: lpns_limit_table, &attr->attr, buf,
+				     &value);
 
 	if (err)
 		return err;
 	now_ns = lpns_throttle_begin_change(throttle);
-	WRITE_ONCE(throttle->limit_burst_ms, ms);
-	for (scope = 0; scope < LPNS_NR_SCOPES; scope++) {
-		for (measure = 0; measure < LPNS_NR_MEASURES; measure++) {
-			struct lpns_bucket *bucket = &throttle->gov.arbiter.limits[scope][measure];
-
-			set_limit(throttle, bucket, bucket->settings[LPNS_RATE], now_ns);
-		}
+	if (limit) {
+		set_limit(throttle, bucket_of(dev, limit), value, now_ns);
+	} else {
+		WRITE_ONCE(*lpns_setting_member(lpns_limit_table, &throttle->limits,
+						attr->attr.name), value);
+		for (limit = lpns_limit_buckets; limit->name; limit++)
+			set_limit(throttle, bucket_of(dev, limit),
+				  bucket_of(dev, limit)->settings[LPNS_RATE], now_ns);
 	}
 	lpns_throttle_end_change(throttle);
 	return count;
 }
-static DEVICE_ATTR_RW(burst_ms);
 
-#define LIMIT(name, scope, measure) \
-	(&((struct limit_attribute){ __ATTR(name, 0644, limit_show, limit_store), \
-				    scope, measure }).attr.attr)
+#define LIMIT_FILE(name, ...)	LPNS_SETTING_FILE(name, device_attribute, limit)
 
 static struct attribute *limits_attrs[] = {
-	LIMIT(iops, LPNS_TOTAL, LPNS_IOPS),
-	LIMIT(bps, LPNS_TOTAL, LPNS_BPS),
-	LIMIT(read_iops, LPNS_READS, LPNS_IOPS),
-	LIMIT(read_bps, LPNS_READS, LPNS_BPS),
-	LIMIT(write_iops, LPNS_WRITES, LPNS_IOPS),
-	LIMIT(write_bps, LPNS_WRITES, LPNS_BPS),
-	&dev_attr_burst_ms.attr,
+	LPNS_LIMIT_BUCKETS(LIMIT_FILE)
+	LPNS_LIMIT_SETTINGS(LIMIT_FILE)
 	NULL
 };
 

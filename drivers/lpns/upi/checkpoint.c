@@ -12,8 +12,7 @@
 #include <linux/sched.h>
 #include <linux/string.h>
 
-#include "checkpoint.h"
-#include "header.h"
+#include "metadata.h"
 
 /* One step looks at no more map blocks than this, so that commits get their turn. */
 #define MAX_LOOKS	65536

@@ -11,10 +11,8 @@
 #include <linux/vmalloc.h>
 
 #include "../lpns.h"
-#include "collector.h"
-#include "credit.h"
-#include "journal.h"
-#include "unit.h"
+#include "space.h"
+#include "store.h"
 
 /* The segment that is being collected. */
 struct victim {
@@ -46,7 +44,7 @@ static bool must_stop(const struct lpns_store *store)
  */
 #define MAX_HUNGER	(2 * HZ)
 
-/* Waits for the pacer. A rate limit is waived while a write waits for the collector. */
+/* Waits for the throttle. A rate limit is waived while a write waits for the collector. */
 static void begin_transfer(const struct victim *victim, enum lpns_job_kind kind, u32 blocks)
 {
 	struct lpns_transfer *transfer = &victim->collector->transfer;
@@ -54,7 +52,7 @@ static void begin_transfer(const struct victim *victim, enum lpns_job_kind kind,
 	const struct lpns_unit_space *unit = &store->space.units[victim->segment->unit];
 	bool waited_for, overdue;
 
-	store->pacer->ask(store->pacer, transfer, kind, blocks * LPNS_BLOCK_BYTES);
+	lpns_own_io_ask(store->client, transfer, kind, blocks * LPNS_BLOCK_BYTES);
 	do {
 		spin_lock(&store->lock);
 		waited_for = store->space.nr_hungry || unit->awaited > unit->earned;
@@ -62,13 +60,13 @@ static void begin_transfer(const struct victim *victim, enum lpns_job_kind kind,
 			  time_after(jiffies, store->hungry_since + MAX_HUNGER);
 		spin_unlock(&store->lock);
 		if (waited_for)
-			store->pacer->waive(store->pacer, transfer);
-	} while (!overdue && !must_stop(store) && !store->pacer->wait(store->pacer, transfer));
+			lpns_own_io_waive(store->client, transfer);
+	} while (!overdue && !must_stop(store) && !lpns_own_io_wait(store->client, transfer));
 }
 
 static void end_transfer(const struct victim *victim)
 {
-	victim->store->pacer->end(victim->store->pacer, &victim->collector->transfer);
+	lpns_own_io_end(victim->store->client, &victim->collector->transfer);
 }
 
 static int read_blocks(const struct victim *victim, u32 place, u32 count)
@@ -308,7 +306,7 @@ static void collector_work(struct work_struct *work)
 		}
 		cond_resched();
 	}
-	store->pacer->rest(store->pacer);
+	lpns_own_io_rest(store->client);
 }
 
 #define for_each_collector(each, store) \

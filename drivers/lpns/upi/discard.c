@@ -5,7 +5,7 @@
  * write can overtake that, and it is freed without one as soon as a unit runs short.
  */
 #include "../lpns.h"
-#include "discard.h"
+#include "store.h"
 
 static bool is_needed(const struct lpns_store *store, u32 unit)
 {
@@ -32,11 +32,11 @@ void lpns_discard_and_free(struct lpns_store *store, u32 number)
 	queue_work(lpns_wq, &store->discarder.work);
 }
 
-/* Waits for the pacer. Returns false if the segment has come to be needed meanwhile. */
+/* Waits for the throttle. Returns false if the segment has come to be needed meanwhile. */
 static bool may_discard(struct lpns_store *store, u32 unit, u32 bytes)
 {
 	struct lpns_transfer *transfer = &store->discarder.transfer;
-	struct lpns_pacer *pacer = store->pacer;
+	struct lpns_own_io *client = store->client;
 	bool needed;
 
 	do {
@@ -44,8 +44,8 @@ static bool may_discard(struct lpns_store *store, u32 unit, u32 bytes)
 		needed = is_needed(store, unit);
 		spin_unlock(&store->lock);
 		if (!needed && !transfer->asked)
-			pacer->ask(pacer, transfer, LPNS_JOB_DISCARD, bytes);
-	} while (!needed && !pacer->wait(pacer, transfer));
+			lpns_own_io_ask(client, transfer, LPNS_JOB_DISCARD, bytes);
+	} while (!needed && !lpns_own_io_wait(client, transfer));
 	return !needed;
 }
 
@@ -59,7 +59,7 @@ static void discard(struct lpns_store *store, u32 number)
 		blkdev_issue_discard(store->units[spot.unit]->handle.bdev,
 				     (sector_t)spot.block << (LPNS_BLOCK_SHIFT - SECTOR_SHIFT),
 				     (LPNS_BLOCK_BYTES >> SECTOR_SHIFT) << shift, GFP_NOIO);
-	store->pacer->end(store->pacer, &store->discarder.transfer);
+	lpns_own_io_end(store->client, &store->discarder.transfer);
 }
 
 static void discard_work(struct work_struct *work)
@@ -77,7 +77,7 @@ static void discard_work(struct work_struct *work)
 		lpns_segment_free(&store->space, number);
 	}
 	lpns_store_unlock(store);
-	store->pacer->rest(store->pacer);
+	lpns_own_io_rest(store->client);
 }
 
 void lpns_discarder_init(struct lpns_discarder *discarder)

@@ -4,9 +4,9 @@
  * no data is copied. Zeroing and discarding need no extent, because they only change the map.
  */
 #include "../host/bounce.h"
-#include "credit.h"
-#include "extent.h"
-#include "journal.h"
+#include "mapper.h"
+#include "space.h"
+#include "store.h"
 
 /*
  * Returns the place of @block in the volume of @io, and keeps that segment from being reused until

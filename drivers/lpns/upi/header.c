@@ -4,7 +4,7 @@
 #include <linux/kernel.h>
 #include <linux/string.h>
 
-#include "header.h"
+#include "metadata.h"
 
 /* Puts both superblocks of @unit into @metadata->header. */
 void lpns_header_label(struct lpns_metadata *metadata, u32 unit)

@@ -8,8 +8,10 @@
 #include <linux/slab.h>
 #include <linux/string.h>
 
-#include "identify.h"
+#include "load.h"
 #include "utility.h"
+
+#define NOT_A_UNIT	"%s is not a UPI unit; make units with \"lpnsctl upi format\""
 
 /* Checks the superblock @super of @device. A failure leaves a message in @loader->why. */
 static int check_super(struct lpns_loader *loader, u32 device, const struct lpns_disk_super *super,
@@ -18,7 +20,7 @@ static int check_super(struct lpns_loader *loader, u32 device, const struct lpns
 	const char *name = loader->names[device];
 
 	if (memcmp(super->magic, LPNS_FORMAT_MAGIC, sizeof(LPNS_FORMAT_MAGIC)))
-		return lpns_load_fails(loader, -EINVAL, "%s is not a UPI unit", name);
+		return lpns_load_fails(loader, -EINVAL, NOT_A_UNIT, name);
 	if (lpns_is_sealed(NULL, super, LPNS_KIND_SUPER) && lpns_stamp(super) > LPNS_FORMAT_VERSION)
 		return lpns_load_fails(loader, -EPROTONOSUPPORT,
 				       "%s has format version %llu, which needs a newer lpns; this one knows up to %d",
@@ -47,7 +49,7 @@ int lpns_read_label(struct lpns_loader *loader, u32 device, struct lpns_label *l
 	int err;
 
 	if (loader->blocks[device] < LPNS_STRIPE_BLOCKS)
-		return lpns_load_fails(loader, -EINVAL, "%s is not a UPI unit",
+		return lpns_load_fails(loader, -EINVAL, NOT_A_UNIT,
 				       loader->names[device]);
 	unreadable = lpns_read_around(loader, device, 0, LPNS_STRIPE_BLOCKS, loader->buffer);
 	if (unreadable == LPNS_STRIPE_BLOCKS)
@@ -114,7 +116,7 @@ static int match(struct lpns_loader *loader, const struct lpns_label *labels,
 	loader->missing = missing;
 	if (hweight64(missing) > loader->degraded)
 		return lpns_load_fails(loader, -ENXIO,
-				       "unit %u is missing: %s is one of %u, numbered from 0%s",
+				       "unit %u is missing: %s is one of %u, numbered from 0%s; \"lpnsctl upi show\" tells which unit a device is",
 				       (u32)__ffs64(missing), loader->names[typical], geo->nr_units,
 				       hweight64(missing) > 1 ?
 				       "; lpns can do without one unit at most" :

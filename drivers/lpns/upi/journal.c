@@ -3,7 +3,7 @@
  * The journal makes changes to the maps durable. Its worker also writes the summaries of full
  * segments, runs checkpoints, and frees empty segments.
  *
- * A commit cannot wait for the pacer, because the flush that asked for it holds room in the window.
+ * A commit cannot wait for the throttle, because the flush that asked for it holds room in the window.
  * So commits and summaries are charged afterwards. A checkpoint begins when the rings are half
  * full, and does wait, for as long as it is ahead of their filling. Commits go on between its
  * steps.
@@ -11,10 +11,8 @@
 #include <linux/vmalloc.h>
 
 #include "../lpns.h"
-#include "checkpoint.h"
-#include "discard.h"
-#include "journal.h"
-#include "unit.h"
+#include "metadata.h"
+#include "store.h"
 
 /* A checkpoint begins when the rings are this full, and should end before they are that full. */
 #define BEGIN_PERCENT	LPNS_CHECKPOINT_PERCENT
@@ -188,26 +186,26 @@ static bool write_summaries(struct lpns_store *store)
 	return true;
 }
 
-/* Has the pacer admit, in stripes, as much as was written without asking it. */
+/* Has the throttle admit, in stripes, as much as was written without asking it. */
 static void pay_debt(struct lpns_store *store)
 {
 	struct lpns_journal *journal = &store->journal;
-	struct lpns_pacer *pacer = store->pacer;
+	struct lpns_own_io *client = store->client;
 
 	/* A debt is forgiven beyond this, since the SSD has long done that work. */
 	journal->debt_blocks = min(journal->debt_blocks, 4U * LPNS_STRIPE_BLOCKS);
-	while (journal->debt.asked ? pacer->poll(pacer, &journal->debt) : journal->debt_blocks) {
+	while (journal->debt.asked ? lpns_own_io_poll(client, &journal->debt) : journal->debt_blocks) {
 		u32 blocks = min_t(u32, journal->debt_blocks, LPNS_STRIPE_BLOCKS);
 
-		pacer->end(pacer, &journal->debt);
+		lpns_own_io_end(client, &journal->debt);
 		if (blocks)
-			pacer->ask(pacer, &journal->debt, LPNS_JOB_WRITE,
+			lpns_own_io_ask(client, &journal->debt, LPNS_JOB_WRITE,
 				   blocks * LPNS_BLOCK_BYTES);
 		journal->debt_blocks -= blocks;
 	}
 }
 
-/* Returns whether the checkpoint must go on without the pacer, or writers would have to wait. */
+/* Returns whether the checkpoint must go on without the throttle, or writers would have to wait. */
 static bool is_behind(struct lpns_store *store)
 {
 	const struct lpns_journal *journal = &store->journal;
@@ -220,26 +218,26 @@ static bool is_behind(struct lpns_store *store)
 	       (used - BEGIN_PERCENT) * cp->total > (u64)(END_PERCENT - BEGIN_PERCENT) * cp->looked;
 }
 
-/* Takes the next step of the running checkpoint. Returns false if that waits for the pacer. */
+/* Takes the next step of the running checkpoint. Returns false if that waits for the throttle. */
 static bool checkpoint_step(struct lpns_store *store)
 {
 	struct lpns_journal *journal = &store->journal;
 	struct lpns_metadata *metadata = &journal->metadata;
 	u32 blocks = lpns_checkpoint_next_write(metadata);
-	struct lpns_pacer *pacer = store->pacer;
+	struct lpns_own_io *client = store->client;
 
 	if (blocks) {
 		if (!journal->transfer.asked)
-			pacer->ask(pacer, &journal->transfer, LPNS_JOB_WRITE,
+			lpns_own_io_ask(client, &journal->transfer, LPNS_JOB_WRITE,
 				   blocks * LPNS_BLOCK_BYTES);
 		if (journal->awaited) {
-			pacer->end(pacer, &journal->debt);
-			pacer->waive(pacer, &journal->transfer);
+			lpns_own_io_end(client, &journal->debt);
+			lpns_own_io_waive(client, &journal->transfer);
 		}
-		if (!pacer->poll(pacer, &journal->transfer) && !is_behind(store))
+		if (!lpns_own_io_poll(client, &journal->transfer) && !is_behind(store))
 			return false;
 		check(store, lpns_checkpoint_write(metadata));
-		pacer->end(pacer, &journal->transfer);
+		lpns_own_io_end(client, &journal->transfer);
 	} else if (!lpns_checkpoint_is_copied(metadata)) {
 		if (!check(store, lpns_checkpoint_copy(metadata)))
 			commit(store);
@@ -284,11 +282,11 @@ static bool advance(struct lpns_store *store)
 	return (metadata->checkpoint.running && checkpoint_step(store)) || commit_due;
 }
 
-static void leave_pacer(struct lpns_store *store)
+static void leave_throttle(struct lpns_store *store)
 {
-	store->pacer->end(store->pacer, &store->journal.transfer);
-	store->pacer->end(store->pacer, &store->journal.debt);
-	store->pacer->rest(store->pacer);
+	lpns_own_io_end(store->client, &store->journal.transfer);
+	lpns_own_io_end(store->client, &store->journal.debt);
+	lpns_own_io_rest(store->client);
 }
 
 static void journal_work(struct work_struct *work)
@@ -313,7 +311,7 @@ static void journal_work(struct work_struct *work)
 	     (journal->debt.asked && !READ_ONCE(store->stopping))))
 		queue_delayed_work(lpns_wq, &journal->work, 1);
 	else
-		leave_pacer(store);
+		leave_throttle(store);
 }
 
 /*
@@ -393,8 +391,8 @@ void lpns_journal_exit(struct lpns_store *store)
 	struct lpns_journal *journal = &store->journal;
 
 	cancel_delayed_work_sync(&journal->work);
-	leave_pacer(store);
-	/* The pacer queues the worker for a transfer that it admits at the last moment. */
+	leave_throttle(store);
+	/* The throttle queues the worker for a transfer that it admits at the last moment. */
 	cancel_delayed_work_sync(&journal->work);
 	vfree(journal->filling.blocks);
 	vfree(journal->writing.blocks);

@@ -6,9 +6,7 @@
 #include <linux/bitops.h>
 #include <linux/kernel.h>
 
-#include "load_functions.h"
-#include "load_steps.h"
-#include "segment_table.h"
+#include "load.h"
 
 static int load_volumes(struct lpns_loading *loading)
 {

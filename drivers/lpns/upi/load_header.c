@@ -7,9 +7,9 @@
 #include <linux/string.h>
 #include <lpns/name.h>
 
-#include "header.h"
-#include "load_steps.h"
-#include "space_functions.h"
+#include "load.h"
+#include "metadata.h"
+#include "space.h"
 
 /*
  * No generation or sequence number comes near this in a lifetime. Refusing larger ones keeps both,

@@ -7,7 +7,7 @@
 #include <linux/kernel.h>
 #include <linux/sched.h>
 
-#include "load_steps.h"
+#include "load.h"
 
 /**
  * struct slot - what was found in a slot

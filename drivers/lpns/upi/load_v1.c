@@ -7,7 +7,7 @@
 #include <linux/bitops.h>
 #include <linux/kernel.h>
 
-#include "load_steps.h"
+#include "load.h"
 
 /**
  * struct reader - the position of the loading on the units

@@ -11,10 +11,9 @@
 #include <linux/slab.h>
 
 #include "../host/multistep.h"
-#include "credit.h"
-#include "extent.h"
-#include "journal.h"
-#include "rmw.h"
+#include "mapper.h"
+#include "space.h"
+#include "store.h"
 #include "upi.h"
 
 /*

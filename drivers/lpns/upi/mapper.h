@@ -3,8 +3,8 @@
  * The structures of a mapper, which mapper.c, extent.c and rmw.c share. Only the tenant's poller
  * uses them.
  */
-#ifndef LPNS_UPI_MAPPER_STATE_H
-#define LPNS_UPI_MAPPER_STATE_H
+#ifndef LPNS_UPI_MAPPER_H
+#define LPNS_UPI_MAPPER_H
 
 #include <linux/blk_types.h>
 #include <linux/mm.h>
@@ -97,4 +97,29 @@ static inline u32 lpns_rest_in_block(const struct lpns_io *io)
 	return min(io->rest.bi_size, LPNS_BLOCK_BYTES - lpns_rest_offset(io));
 }
 
-#endif /* LPNS_UPI_MAPPER_STATE_H */
+/*
+ * extent.c: Cutting an I/O on a volume into extents. Only the tenant's poller calls these
+ * functions.
+ */
+u32 lpns_pin(struct lpns_io *io, u32 block);
+void lpns_unpin(const struct lpns_io *io, u32 place);
+u32 lpns_io_take_places(struct lpns_io *io, u32 *count);
+struct lpns_extent *lpns_extent_make(struct lpns_mapper *mapper, struct lpns_io *io,
+				     enum lpns_io_op op, u32 place, u32 count);
+void lpns_io_skip(struct lpns_io *io, u32 bytes);
+
+/*
+ * Each of these takes one step of @io, and returns false if @io has to wait. The mapper must have
+ * a free extent and some budget left.
+ */
+bool lpns_cut_read(struct lpns_mapper *mapper, struct lpns_io *io);
+bool lpns_cut_write(struct lpns_mapper *mapper, struct lpns_io *io);
+bool lpns_cut_zero(struct lpns_mapper *mapper, struct lpns_io *io);
+bool lpns_cut_discard(struct lpns_mapper *mapper, struct lpns_io *io);
+
+/* rmw.c: Read-modify-write, for less than a block of a volume. Only the tenant's poller runs it. */
+bool lpns_cut_rmw(struct lpns_mapper *mapper, struct lpns_io *io);
+bool lpns_rmw_holds(struct lpns_mapper *mapper, struct lpns_io *io);
+void lpns_rmw_end(struct lpns_mapper *mapper, const struct lpns_io *io);
+
+#endif /* LPNS_UPI_MAPPER_H */

@@ -133,4 +133,68 @@ static inline void lpns_mark_changed(struct lpns_volume *volume, u32 block, u32 
 		*lpns_map_entry(&volume->stored, index) &= ~LPNS_STORED_CLEAN;
 }
 
+/*
+ * header.c: A unit's header has its superblocks, and a copy of the roots and of the lists of
+ * volumes.
+ */
+void lpns_header_format(struct lpns_metadata *metadata);
+void lpns_header_label(struct lpns_metadata *metadata, u32 unit);
+int lpns_header_repair(struct lpns_metadata *metadata);
+int lpns_header_publish(struct lpns_metadata *metadata, u32 nr_slots, u32 copies);
+
+static inline u32 lpns_list_blocks(u32 nr_volumes)
+{
+	return DIV_ROUND_UP(nr_volumes, LPNS_LIST_VOLUMES);
+}
+
+/* ring.c: The journal's records, and the rings on the units that they are written to. */
+
+/* The most records that one commit writes. */
+#define LPNS_COMMIT_RECORDS	(LPNS_COMMIT_BLOCKS * LPNS_BLOCK_RECORDS)
+
+/**
+ * struct lpns_records - the changes to the maps that one commit makes durable
+ * @blocks: room for %LPNS_COMMIT_BLOCKS journal blocks, zeroed at first
+ * @nr: how many records there are
+ * @touched: a mask of the units with data that the records name
+ */
+struct lpns_records {
+	struct lpns_disk_journal *blocks;
+	u32 nr;
+	u64 touched;
+};
+
+void lpns_records_add(struct lpns_records *records, const struct lpns_space *space,
+		      const struct lpns_volume *volume, u32 block, u32 place, u32 count);
+int lpns_records_commit(struct lpns_records *records, struct lpns_metadata *metadata,
+			struct lpns_space *space, u64 avoid);
+
+u32 lpns_rings_used_percent(const struct lpns_metadata *metadata, u64 avoid);
+bool lpns_rings_are_full(const struct lpns_metadata *metadata);
+
+/*
+ * A checkpoint brings the maps on the units up to date, so that the journal before it can be
+ * overwritten. It is taken in steps, between which the maps may change and commits may go on:
+ *
+ *	commit, and lpns_checkpoint_begin()
+ *	until lpns_checkpoint_is_copied():
+ *		lpns_checkpoint_copy(), and commit
+ *		lpns_checkpoint_write() while lpns_checkpoint_next_write()
+ *	lpns_checkpoint_end()
+ */
+
+/* A checkpoint is due when the rings are this full. */
+#define LPNS_CHECKPOINT_PERCENT	50
+
+void lpns_checkpoint_begin(struct lpns_metadata *metadata, struct lpns_space *space);
+bool lpns_checkpoint_is_copied(const struct lpns_metadata *metadata);
+int lpns_checkpoint_copy(struct lpns_metadata *metadata);
+u32 lpns_checkpoint_next_write(const struct lpns_metadata *metadata);
+int lpns_checkpoint_write(struct lpns_metadata *metadata);
+int lpns_checkpoint_end(struct lpns_metadata *metadata);
+
+/* These are for when nothing else changes the space. */
+int lpns_checkpoint_take(struct lpns_metadata *metadata, struct lpns_space *space);
+int lpns_metadata_take_over(struct lpns_metadata *metadata, struct lpns_space *space);
+
 #endif /* LPNS_UPI_METADATA_H */

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Manages a pool's UPI for the operator. The store in upi/ holds the units and the volumes. This
+ * Manages a pool's UPI for the operator. The store holds the units and the volumes. This
  * file assembles the store, keeps a sysfs folder for each volume, and records which volumes are
  * attached as namespaces, so that none is removed while a tenant uses it.
  */
@@ -8,7 +8,6 @@
 #include <lpns/profile_format.h>
 
 #include "../lpns.h"
-#include "../sysfs/sysfs.h"
 #include "placement.h"
 
 static int make_dir(struct lpns_placement *upi, struct lpns_volume *volume)
@@ -49,7 +48,7 @@ static void drop_store(struct lpns_placement *upi)
 		lpns_store_disassemble(upi->store);
 	upi->store = NULL;
 	if (upi->qos.qos_set)
-		lpns_qos_set_leave(upi->qos_sets, &upi->qos);
+		lpns_qos_set_leave(&upi->pool->qos_sets, &upi->qos);
 }
 
 /* A crash leaves the volumes of the profiles' controllers, and some of those are nobody's. */
@@ -72,9 +71,9 @@ int lpns_placement_assemble(struct lpns_placement *upi, char **units, u32 nr_uni
 	bool degraded = !strcmp(units[nr_units - 1], "degraded");
 	const struct lpns_assembly assembly = {
 		.who = upi->name,
-		.ssd = upi->ssd,
-		.hwqs = upi->hwqs,
-		.pacer = &upi->pacer.pacer,
+		.ssd = upi->pool->ssd.bdev,
+		.hwqs = &upi->pool->sched.hwqs,
+		.client = &upi->client,
 		.settings = &upi->settings,
 		.paths = units,
 		.nr_paths = nr_units - degraded,
@@ -89,7 +88,7 @@ int lpns_placement_assemble(struct lpns_placement *upi, char **units, u32 nr_uni
 	if (upi->store)
 		return lpns_refuse(-EBUSY, "%s: units are assembled already; disassemble them first",
 				   upi->name);
-	err = lpns_qos_set_join(upi->qos_sets, &upi->qos, LPNS_RELOCATION_SET);
+	err = lpns_qos_set_join(&upi->pool->qos_sets, &upi->qos, LPNS_RELOCATION_SET);
 	if (err)
 		return err;
 	store = lpns_store_assemble(&assembly);
@@ -109,7 +108,7 @@ int lpns_placement_assemble(struct lpns_placement *upi, char **units, u32 nr_uni
 static int check_detached(const struct lpns_volume_dir *dir, const char *who)
 {
 	if (dir && dir->users)
-		return lpns_refuse(-EBUSY, "%s: volume %s is in use: it is a controller's namespace",
+		return lpns_refuse(-EBUSY, "%s: volume %s is in use: it is a controller's namespace; see which with \"lpnsctl namespace list\", and remove that",
 				   who, dir->volume->name);
 	return 0;
 }
@@ -136,7 +135,8 @@ static struct lpns_volume *find(const struct lpns_placement *upi, const char *na
 	if (volume && upi->dirs[volume->id])
 		return volume;
 	return ERR_PTR(lpns_refuse(-ENOENT, "%s: there is no volume %s%s", who, name,
-				   upi->store ? "" : ": no UPI units are assembled"));
+				   upi->store ? "; see the volumes with \"lpnsctl volume list\"" :
+						": " LPNS_NO_UNITS));
 }
 
 int lpns_placement_add(struct lpns_placement *upi, const char *name, u64 bytes, u8 block_shift)
@@ -228,7 +228,7 @@ int lpns_placement_replace(struct lpns_placement *upi, const char *old, const ch
 
 	mutex_lock(&upi->lock);
 	if (!upi->store)
-		err = lpns_refuse(-ENOSPC, "%s: no UPI units are assembled, so a profile without devices has no disk to give",
+		err = lpns_refuse(-ENOSPC, "%s: a profile without devices has no disk to give: " LPNS_NO_UNITS,
 				  upi->name);
 	else
 		err = (has(upi, old) ? lpns_placement_remove(upi, old) : 0) ?:
@@ -333,34 +333,64 @@ void lpns_placement_release(struct lpns_placement *upi, struct lpns_backing *bac
 	mutex_unlock(&upi->lock);
 }
 
-/*
- * Create the placement of the pool whose device is @pool_dev, with its folder upi/, and assemble
- * any @units at once. @ssd, @hwqs and @qos_sets are the pool's, and must outlive the placement.
- * Returns an ERR_PTR() on failure.
- */
-struct lpns_placement *lpns_placement_create(struct device *pool_dev, struct block_device *ssd,
-					     struct lpns_hwqs *hwqs, struct lpns_qos_sets *qos_sets,
-					     char **units, u32 nr_units)
+const char *lpns_volume_name(const struct lpns_backing *backing)
+{
+	return backing->volume->name;
+}
+
+u64 lpns_volume_bytes(const struct lpns_backing *backing)
+{
+	return (u64)lpns_offered_blocks(backing->volume) << LPNS_BLOCK_SHIFT;
+}
+
+u8 lpns_volume_block_shift(const struct lpns_backing *backing)
+{
+	return backing->volume->block_shift;
+}
+
+bool lpns_volume_is_degraded(const struct lpns_backing *backing)
+{
+	return lpns_store_is_degraded(backing->store);
+}
+
+/* Write a text to @id that no other volume has or will have. A migration's stream has its hash. */
+void lpns_volume_id(const struct lpns_backing *backing, char id[LPNS_VOLUME_ID_BYTES])
+{
+	snprintf(id, LPNS_VOLUME_ID_BYTES, "%pUb %u %llu", backing->store->space.geo.uuid,
+		 backing->volume->id, backing->volume->born);
+}
+
+/* Returns how many of the @bytes from @offset are in whole blocks that are not mapped. */
+u32 lpns_volume_unmapped_bytes(const struct lpns_backing *backing, u64 offset, u32 bytes)
+{
+	u32 done = 0;
+
+	while (bytes - done >= LPNS_BLOCK_BYTES &&
+	       !lpns_map_get(&backing->volume->map, (offset + done) >> LPNS_BLOCK_SHIFT))
+		done += LPNS_BLOCK_BYTES;
+	return done;
+}
+
+/* Create @pool->upi, with its folder upi/, and assemble any @units at once. */
+int lpns_placement_create(struct lpns_pool *pool, char **units, u32 nr_units)
 {
 	struct lpns_placement *upi = kzalloc(sizeof(*upi), GFP_KERNEL);
 	int err;
 
 	if (!upi)
-		return ERR_PTR(-ENOMEM);
-	upi->pool_dev = pool_dev;
-	upi->ssd = ssd;
-	upi->hwqs = hwqs;
-	upi->qos_sets = qos_sets;
-	upi->name = dev_name(pool_dev);
-	upi->settings = (struct lpns_upi_settings)LPNS_UPI_DEFAULTS;
-	lpns_throttle_pacer_init(&upi->pacer, qos_sets->throttle);
-	upi->qos.arbiter_view = lpns_arbiter_view(&upi->pacer.throttle_view);
+		return -ENOMEM;
+	pool->upi = upi;
+	upi->pool = pool;
+	upi->name = dev_name(&pool->dev);
+	lpns_settings_reset(lpns_upi_table, &upi->settings);
+	lpns_own_io_init(&upi->client, &pool->throttle, NULL);
+	upi->qos.arbiter_view = lpns_arbiter_view(&upi->client.throttle_view);
 	upi->qos.kobj = &upi->kobj;
 	mutex_init(&upi->lock);
-	err = kobject_init_and_add(&upi->kobj, &lpns_placement_type, &pool_dev->kobj, "upi");
+	err = kobject_init_and_add(&upi->kobj, &lpns_placement_type, &pool->dev.kobj, "upi");
 	if (err) {
 		kobject_put(&upi->kobj);
-		return ERR_PTR(err);
+		return err;
 	}
 
 	mutex_lock(&upi->lock);
@@ -369,21 +399,22 @@ struct lpns_placement *lpns_placement_create(struct device *pool_dev, struct blo
 	if (!err && nr_units)
 		err = lpns_placement_assemble(upi, units, nr_units);
 	mutex_unlock(&upi->lock);
-	if (!err)
-		return upi;
-	lpns_placement_destroy(upi);
-	return ERR_PTR(err);
+	if (err)
+		lpns_placement_destroy(pool);
+	return err;
 }
 
 /*
  * The pool must have no controllers left. The sysfs files are removed first, which waits for their
  * readers and writers, so the rest needs no lock.
  */
-void lpns_placement_destroy(struct lpns_placement *upi)
+void lpns_placement_destroy(struct lpns_pool *pool)
 {
+	struct lpns_placement *upi = pool->upi;
+
 	sysfs_remove_groups(&upi->kobj, lpns_placement_type.default_groups);
 	drop_store(upi);
-	lpns_throttle_pacer_exit(&upi->pacer);
+	lpns_own_io_exit(&upi->client);
 	kobject_put(upi->volumes_dir);
 	kobject_del(&upi->kobj);
 	kobject_put(&upi->kobj);

@@ -7,7 +7,7 @@
 #include <linux/bitops.h>
 #include <linux/kernel.h>
 
-#include "load_steps.h"
+#include "load.h"
 
 /*
  * A ring has ended after this many blocks in a row that are not of this journal. Failed writes

@@ -15,7 +15,7 @@
 #include <linux/kernel.h>
 #include <linux/string.h>
 
-#include "ring.h"
+#include "metadata.h"
 
 /*
  * The rings count as full while they can still take this many commits. One commit can lower the

@@ -8,8 +8,7 @@
  * between, the read-modify-write starts over.
  */
 #include "../host/bounce.h"
-#include "extent.h"
-#include "rmw.h"
+#include "mapper.h"
 #include "store.h"
 
 static void transfer(struct lpns_mapper *mapper, struct lpns_io *io, enum lpns_io_op op, u32 place)

@@ -9,8 +9,7 @@
  */
 #include <linux/kernel.h>
 
-#include "segment.h"
-#include "stream.h"
+#include "space.h"
 
 /* Puts @segment on the chain of dying ones if it is closed and has no valid block left. */
 static void check_empty(struct lpns_space *space, struct lpns_segment *segment)

@@ -8,9 +8,9 @@
 #include <linux/kernel.h>
 #include <linux/sched.h>
 
+#include "load.h"
 #include "metadata.h"
-#include "segment_table.h"
-#include "space_functions.h"
+#include "space.h"
 
 /* Counts @place as a valid block of @volume. Returns false if the volume cannot have that place. */
 static bool count_place(struct lpns_space *space, struct lpns_volume *volume, u32 place,

@@ -12,7 +12,7 @@
 #include <linux/math64.h>
 #include <linux/string.h>
 
-#include "space_functions.h"
+#include "space.h"
 
 /* Additional heads, so that writes can go on while the summaries of full segments are written. */
 #define CLOSING_HEADS		32
@@ -48,7 +48,7 @@ int lpns_space_init(struct lpns_space *space, const struct lpns_geometry *geo)
 
 	memset(space, 0, sizeof(*space));
 	space->geo = *geo;
-	space->allocation.settings = (struct lpns_upi_settings)LPNS_UPI_DEFAULTS;
+	lpns_settings_reset(lpns_upi_table, &space->allocation.settings);
 	space->allocation.nr_units = geo->nr_units;
 	space->max_run_blocks = MAX_RUN_BLOCKS;
 	space->low = clamp_t(u32, (all - geo->capacity) / LOW_FRACTION / geo->nr_units, MIN_LOW,

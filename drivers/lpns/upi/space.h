@@ -1,15 +1,17 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The structures of a space: the volumes on a store's units, and the segments that hold their
- * data. They are apart from space.h so that stream.c, segment.c and victim.c, which space.h
- * gathers, need not include it.
+ * A space keeps track of the volumes on a store's units, of the segments that hold their data, and
+ * of where each volume writes next.
  *
- * A place is a block's number among the blocks of all segments, unit after unit. The first block
- * of a segment is its summary, which lists the volume's block at each other place. No data is ever
- * at place 0, so 0 means "nowhere".
+ * A place is a block's number among the blocks of all segments, unit after unit. The first block of
+ * a segment is its summary, which lists the volume's block at each other place. No data is ever at
+ * place 0, so 0 means "nowhere".
+ *
+ * The code is pure, so that lpnsctl and lpns-sim can link it too: the caller serializes the calls
+ * and does the I/O. No function allocates or sleeps unless it is marked so.
  */
-#ifndef LPNS_UPI_SPACE_STATE_H
-#define LPNS_UPI_SPACE_STATE_H
+#ifndef LPNS_UPI_SPACE_H
+#define LPNS_UPI_SPACE_H
 
 #include <linux/bitops.h>
 
@@ -285,4 +287,137 @@ static inline void lpns_count_reads(struct lpns_space *space, struct lpns_volume
 #define lpns_for_each_volume(volume, space) \
 	list_for_each_entry(volume, &(space)->allocation.allocation_sets, allocation_set.node)
 
-#endif /* LPNS_UPI_SPACE_STATE_H */
+/* These allocate or free memory, and may sleep. */
+int lpns_space_init(struct lpns_space *space, const struct lpns_geometry *geo);
+void lpns_space_exit(struct lpns_space *space);
+int lpns_space_make_heads(const struct lpns_space *space, u32 nr_volumes, struct list_head *heads);
+struct lpns_volume *lpns_volume_make(const char *name, u32 blocks, u8 block_shift);
+int lpns_volume_extend_map(struct lpns_volume *volume, u32 blocks);
+void lpns_volume_free(struct lpns_volume *volume);
+
+void lpns_space_add_heads(struct lpns_space *space, struct list_head *heads);
+u32 lpns_space_room_for(const struct lpns_space *space, const struct lpns_volume *volume);
+u32 lpns_space_volumes_that_fit(const struct lpns_space *space, u64 blocks);
+struct lpns_volume *lpns_space_find(const struct lpns_space *space, const char *name);
+u32 lpns_space_free_id(const struct lpns_space *space);
+u64 lpns_latency_units(const struct lpns_space *space);
+void lpns_space_add(struct lpns_space *space, struct lpns_volume *volume);
+void lpns_space_resize(struct lpns_space *space, struct lpns_volume *volume, u32 blocks);
+void lpns_space_remove(struct lpns_space *space, struct lpns_volume *volume);
+void lpns_space_lay_out(struct lpns_space *space);
+void lpns_space_end_period(struct lpns_space *space);
+void lpns_space_fade(struct lpns_space *space);
+
+/*
+ * stream.c: Opening segments, and handing out their places to writes. The caller serializes the
+ * calls.
+ */
+u32 lpns_max_extra_heads(const struct lpns_space *space);
+u32 lpns_take_places(struct lpns_space *space, struct lpns_volume *volume, u32 block, u32 *count);
+u32 lpns_take_relocation(struct lpns_space *space, struct lpns_volume *volume, const u32 *blocks,
+			 u32 *count);
+u64 lpns_writable_units(const struct lpns_space *space, const struct lpns_volume *volume);
+u32 lpns_stream_room(const struct lpns_space *space, const struct lpns_stream *stream);
+void lpns_close_heads(struct lpns_space *space, struct lpns_volume *volume, u64 units);
+void lpns_reopen(struct lpns_space *space, u32 segment, u32 used);
+void lpns_feed_hungry(struct lpns_space *space);
+
+/*
+ * segment.c: Counting a segment's valid blocks until it is free again. The caller serializes the
+ * calls.
+ */
+void lpns_place_written(struct lpns_space *space, struct lpns_volume *volume, u32 block, u32 place);
+void lpns_place_abandoned(struct lpns_space *space, u32 place);
+void lpns_unmap(struct lpns_space *space, struct lpns_volume *volume, u32 block);
+void lpns_head_closed(struct lpns_space *space, struct lpns_head *head);
+void lpns_segment_orphaned(struct lpns_space *space, u32 segment);
+u32 lpns_take_dying(struct lpns_space *space);
+void lpns_segment_free(struct lpns_space *space, u32 segment);
+bool lpns_dying_are_needed(const struct lpns_space *space);
+
+/*
+ * victim.c: Choosing the segment that the collector empties next. The caller serializes the calls.
+ */
+u32 lpns_pick_victim(struct lpns_space *space);
+u32 lpns_victim_sample(const struct lpns_space *space);
+
+/*
+ * summary.c: A segment's summary lists the volume's block at each of its places, so that the
+ * collector need not search the map for them. It is only a hint: the map alone says which blocks
+ * are valid.
+ */
+
+/**
+ * struct lpns_contents - which of a volume's blocks may be in a segment
+ * @volume: the volume whose data the segment holds
+ * @start: the place of the segment's summary
+ * @blocks: the volume's block at each place from @start on
+ */
+struct lpns_contents {
+	struct lpns_volume *volume;
+	u32 start;
+	u32 blocks[1 << LPNS_MAX_SEGMENT_SHIFT];
+};
+
+void lpns_summary_make(const struct lpns_space *space, const struct lpns_head *head, void *block);
+void lpns_contents_init(struct lpns_contents *contents, const struct lpns_space *space,
+			u32 segment);
+bool lpns_contents_read(struct lpns_contents *contents, const struct lpns_space *space,
+			const struct lpns_disk_table *summary);
+void lpns_contents_search(struct lpns_contents *contents, const struct lpns_space *space);
+bool lpns_contents_valid_at(const struct lpns_contents *contents, u32 offset);
+
+/*
+ * Paces writers ahead of a full unit. While a unit is being collected, a write to it is not
+ * completed until the collector has earned its blocks, by passing over dead ones. So writers slow
+ * down to the collector's speed a stripe at a time, and seldom have to stop for a whole segment.
+ *
+ * This code is pure. Only lpns_credit_is_earned() may be called without the store's lock.
+ */
+
+/*
+ * Counts a guest's write of @count blocks at @place. If the write has to wait, this sets *@ticket
+ * to its unit and its place in line. A latency tenant is not made to wait.
+ */
+static inline void lpns_credit_spend(struct lpns_space *space, const struct lpns_volume *volume,
+				     u32 place, u32 count, u64 *ticket)
+{
+	u32 number = lpns_segment_at(space, place)->unit;
+	struct lpns_unit_space *unit = &space->units[number];
+
+	if (!(space->collecting & BIT_ULL(number)) || unit->free + unit->dying >= space->low)
+		return;
+	unit->spent += count;
+	if (unit->spent <= unit->earned || volume->latency)
+		return;
+	unit->awaited = unit->spent;
+	*ticket = unit->spent * LPNS_MAX_UNITS + number;
+}
+
+/*
+ * The collector has passed over @dead blocks on unit @number. Each earns half a block when the unit
+ * has no free segment, and one and a half when it is only just short. So the unit settles half-way.
+ */
+static inline void lpns_credit_earn(struct lpns_space *space, u32 number, u32 dead)
+{
+	struct lpns_unit_space *unit = &space->units[number];
+	u32 free = min(unit->free + unit->dying, space->low);
+
+	WRITE_ONCE(unit->earned, unit->earned + dead * (space->low + 2 * free) / (2 * space->low));
+}
+
+/* The collector is done with its victim on unit @number, so no write waits for it any more. */
+static inline void lpns_credit_settle(struct lpns_space *space, u32 number)
+{
+	struct lpns_unit_space *unit = &space->units[number];
+
+	unit->spent = max(unit->spent, unit->earned);
+	WRITE_ONCE(unit->earned, unit->spent);
+}
+
+static inline bool lpns_credit_is_earned(const struct lpns_space *space, u64 ticket)
+{
+	return READ_ONCE(space->units[ticket % LPNS_MAX_UNITS].earned) >= ticket / LPNS_MAX_UNITS;
+}
+
+#endif /* LPNS_UPI_SPACE_H */

@@ -1,11 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Assembles units into a store, starts and stops the store's workers, and ends each period. */
 #include "../lpns.h"
-#include "assembly.h"
-#include "discard.h"
-#include "journal.h"
-#include "load_functions.h"
-#include "unit.h"
+#include "load.h"
+#include "store.h"
 
 /* No more damaged blocks than this are logged one by one. */
 #define MAX_REPORTS	8
@@ -23,7 +20,7 @@ static void begin_period(struct lpns_store *store)
 	lockdep_assert_held(&store->lock);
 
 	mod_delayed_work(lpns_wq, &store->period,
-			 msecs_to_jiffies(store->space.allocation.settings.period_ms));
+			 msecs_to_jiffies(store->space.allocation.settings.window_ms));
 }
 
 /*
@@ -187,7 +184,7 @@ struct lpns_store *lpns_store_assemble(const struct lpns_assembly *assembly)
 	spin_lock_init(&store->lock);
 	init_waitqueue_head(&store->progress);
 	INIT_DELAYED_WORK(&store->period, end_period);
-	store->pacer = assembly->pacer;
+	store->client = assembly->client;
 	lpns_discarder_init(&store->discarder);
 
 	err = lpns_journal_init(&store->journal);

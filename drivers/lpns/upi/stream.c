@@ -13,7 +13,7 @@
 #include <linux/kernel.h>
 #include <linux/string.h>
 
-#include "stream.h"
+#include "space.h"
 
 /*
  * Heads beyond each stream's first are limited to enough for four volumes to write to every unit

@@ -4,7 +4,7 @@
 #include <linux/sched.h>
 #include <linux/string.h>
 
-#include "summary.h"
+#include "space.h"
 
 void lpns_summary_make(const struct lpns_space *space, const struct lpns_head *head, void *block)
 {

@@ -7,19 +7,14 @@
 #include <linux/slab.h>
 #include <lpns/profile_format.h>
 
-#include "../sysfs/parse.h"
 #include "../sysfs/sysfs.h"
-#include "fraction.h"
 #include "placement.h"
-
-#define MIN_PERIOD_MS	10
-#define MAX_PERIOD_MS	60000
 
 /**
  * struct upi_attribute - a file in upi/
  * @attr: the file's name and mode
- * @show: prints the file's value; NULL if the file cannot be read
- * @store: acts on what was written, split into words; NULL if the file cannot be written
+ * @show: prints the file's value; NULL if the file cannot be read, or is a setting
+ * @store: acts on what was written, split into words; NULL likewise
  * @usage: the words that @store expects, for the error message
  * @min_words: the fewest words that @store takes
  * @max_words: the most words that @store takes
@@ -34,14 +29,6 @@ struct upi_attribute {
 	int max_words;
 	bool assembled;
 };
-
-static const char * const policies[] = {
-	[LPNS_PLACE_UPI] = "upi",
-	[LPNS_PLACE_PARTITIONED] = "partitioned",
-	[LPNS_PLACE_UNIFIED] = "unified",
-};
-
-static const char * const relocations[] = { "lazy", "eager" };
 
 /* Parse a number of bytes, which may end in K, M, G or T, with or without "iB". */
 static int parse_size(const struct lpns_placement *upi, const char *word, u64 *bytes)
@@ -103,72 +90,6 @@ static int remove_volume_store(struct lpns_placement *upi, char **words, int nr)
 {
 	return lpns_placement_remove(upi, words[0]);
 }
-
-/* Pass changed settings on to the store. A store that is assembled later reads them itself. */
-static int configure(struct lpns_placement *upi)
-{
-	if (upi->store)
-		lpns_store_configure(upi->store, &upi->settings);
-	return 0;
-}
-
-static ssize_t policy_show(struct lpns_placement *upi, char *buf)
-{
-	return sysfs_emit(buf, "%s\n", policies[upi->settings.policy]);
-}
-
-static int policy_store(struct lpns_placement *upi, char **words, int nr)
-{
-	int policy = match_string(policies, ARRAY_SIZE(policies), words[0]);
-
-	if (policy < 0)
-		return lpns_refuse(policy, "%s: upi/policy must be upi, partitioned or unified",
-				   upi->name);
-	upi->settings.policy = policy;
-	return configure(upi);
-}
-
-static ssize_t relocation_show(struct lpns_placement *upi, char *buf)
-{
-	return sysfs_emit(buf, "%s\n", relocations[upi->settings.eager]);
-}
-
-static int relocation_store(struct lpns_placement *upi, char **words, int nr)
-{
-	int eager = match_string(relocations, ARRAY_SIZE(relocations), words[0]);
-
-	if (eager < 0)
-		return lpns_refuse(eager, "%s: upi/relocation must be lazy or eager", upi->name);
-	upi->settings.eager = eager;
-	return configure(upi);
-}
-
-static int set_number(struct lpns_placement *upi, const char *name, const char *word, u32 min,
-		      u32 max, u32 *setting)
-{
-	const struct attribute attr = { .name = name };
-	u64 value;
-	int err = lpns_parse_u64(&upi->pool_dev->kobj, &attr, word, min, max, &value);
-
-	if (err)
-		return err;
-	*setting = value;
-	return configure(upi);
-}
-
-#define NUMBER(file, field, min, max)								\
-static ssize_t file##_show(struct lpns_placement *upi, char *buf)				\
-{												\
-	return sysfs_emit(buf, "%u\n", upi->settings.field);					\
-}												\
-static int file##_store(struct lpns_placement *upi, char **words, int nr)			\
-{												\
-	return set_number(upi, "upi/" #file, words[0], min, max, &upi->settings.field);		\
-}
-
-NUMBER(window_ms, period_ms, MIN_PERIOD_MS, MAX_PERIOD_MS)
-NUMBER(read_ns, read_ns, 1, NSEC_PER_SEC)
-NUMBER(program_ns, program_ns, 1, NSEC_PER_SEC)
 
 static ssize_t state_show(struct lpns_placement *upi, char *buf)
 {
@@ -251,7 +172,7 @@ static ssize_t free_segments_show(struct lpns_placement *upi, char *buf)
 #define UPI_FILE(file, mode, ...) \
 	(&((struct upi_attribute){ { #file, mode }, __VA_ARGS__ }).attr)
 #define COMMAND(file, ...)	UPI_FILE(file, 0200, NULL, file##_store, __VA_ARGS__)
-#define SETTING(file, words)	UPI_FILE(file, 0644, file##_show, file##_store, words, 1, 1)
+#define SETTING(file, ...)	UPI_FILE(file, 0644),
 #define FACT(file)		UPI_FILE(file, 0444, file##_show, .assembled = true)
 
 static struct attribute *placement_attrs[] = {
@@ -260,11 +181,7 @@ static struct attribute *placement_attrs[] = {
 	COMMAND(add_volume, "<name> <size> [512|4096]", 2, 3, true),
 	COMMAND(grow_volume, "<name> <size>", 2, 2, true),
 	COMMAND(remove_volume, "<name>", 1, 1, true),
-	SETTING(policy, "upi|partitioned|unified"),
-	SETTING(relocation, "lazy|eager"),
-	SETTING(window_ms, "<number>"),
-	SETTING(read_ns, "<number>"),
-	SETTING(program_ns, "<number>"),
+	LPNS_UPI_SETTINGS(SETTING)
 	UPI_FILE(state, 0444, state_show),
 	FACT(uuid),
 	FACT(free_bytes),
@@ -284,6 +201,8 @@ static ssize_t show(struct kobject *kobj, struct attribute *attr, char *buf)
 	const struct upi_attribute *file = container_of(attr, struct upi_attribute, attr);
 	ssize_t len;
 
+	if (lpns_setting_find(lpns_upi_table, attr->name))
+		return lpns_show_member(lpns_upi_table, &upi->settings, attr, buf);
 	if (!file->show)
 		return -EIO;
 	if (mutex_lock_killable(&upi->lock))
@@ -299,8 +218,24 @@ static int run(struct lpns_placement *upi, const struct upi_attribute *file, cha
 		return lpns_refuse(-EINVAL, "%s: upi/%s expects \"%s\"", upi->name, file->attr.name,
 				   file->usage);
 	if (file->assembled && !upi->store)
-		return lpns_refuse(-ENODEV, "%s: no UPI units are assembled", upi->name);
+		return lpns_refuse(-ENODEV, "%s: " LPNS_NO_UNITS, upi->name);
 	return file->store(upi, words, nr);
+}
+
+/* A store that is assembled later reads the settings itself. */
+static int lpns_upi_set(struct lpns_placement *upi, const struct attribute *attr, const char *buf)
+{
+	u64 value;
+	int err = lpns_parse_setting(upi->name, "upi/", lpns_upi_table, attr, buf, &value) ?:
+		  mutex_lock_killable(&upi->lock);
+
+	if (err)
+		return err;
+	WRITE_ONCE(*lpns_setting_member(lpns_upi_table, &upi->settings, attr->name), value);
+	if (upi->store)
+		lpns_store_configure(upi->store, &upi->settings);
+	mutex_unlock(&upi->lock);
+	return 0;
 }
 
 static ssize_t store(struct kobject *kobj, struct attribute *attr, const char *buf, size_t count)
@@ -310,6 +245,8 @@ static ssize_t store(struct kobject *kobj, struct attribute *attr, const char *b
 	char **words;
 	int nr, err;
 
+	if (lpns_setting_find(lpns_upi_table, attr->name))
+		return lpns_upi_set(upi, attr, buf) ?: count;
 	if (!file->store)
 		return -EIO;
 	words = argv_split(GFP_KERNEL, buf, &nr);

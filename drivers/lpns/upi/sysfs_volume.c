@@ -3,9 +3,7 @@
  * The files in /sys/class/lpns/<pool>/upi/volumes/<name>/, which show a volume's size, counts and
  * allocation set. They must not take the placement's lock, which is held while they are removed.
  */
-#include "../sysfs/parse.h"
 #include "../sysfs/sysfs.h"
-#include "fraction.h"
 #include "placement.h"
 
 static struct lpns_volume_dir *to_dir(struct kobject *kobj)
@@ -39,7 +37,8 @@ static ssize_t exponent_store(struct kobject *kobj, struct kobj_attribute *attr,
 {
 	struct lpns_volume_dir *dir = to_dir(kobj);
 	u64 exponent;
-	int err = lpns_parse_u64(kobj, &attr->attr, buf, 0, LPNS_MAX_EXPONENT, &exponent);
+	int err = lpns_parse_setting(kobject_name(kobj), "", lpns_volume_table, &attr->attr, buf,
+				     &exponent);
 
 	if (err)
 		return err;
@@ -78,20 +77,18 @@ static ssize_t write_amplification_show(struct kobject *kobj, struct kobj_attrib
 	return lpns_emit_fraction(buf, 0, amplification, '\n');
 }
 
-#define FACT(name)	(&((struct kobj_attribute)__ATTR_RO(name)).attr)
-
 static struct attribute *volume_attrs[] = {
-	FACT(size_bytes),
-	FACT(block_bytes),
-	FACT(used_bytes),
-	FACT(lost_bytes),
-	FACT(written_bytes),
-	FACT(relocated_bytes),
-	FACT(spills),
-	FACT(set),
-	FACT(utility),
-	FACT(write_amplification),
-	&((struct kobj_attribute)__ATTR_RW(exponent)).attr,
+	LPNS_FILE(size_bytes, RO),
+	LPNS_FILE(block_bytes, RO),
+	LPNS_FILE(used_bytes, RO),
+	LPNS_FILE(lost_bytes, RO),
+	LPNS_FILE(written_bytes, RO),
+	LPNS_FILE(relocated_bytes, RO),
+	LPNS_FILE(spills, RO),
+	LPNS_FILE(set, RO),
+	LPNS_FILE(utility, RO),
+	LPNS_FILE(write_amplification, RO),
+	LPNS_FILE(exponent, RW),
 	NULL
 };
 ATTRIBUTE_GROUPS(volume);

@@ -5,21 +5,14 @@
  */
 #include <linux/vmalloc.h>
 
-#include "unit.h"
+#include "store.h"
 
 static_assert(PAGE_SIZE == LPNS_BLOCK_BYTES);
 
 int lpns_device_io(struct lpns_backing *device, blk_opf_t op, u32 block, u32 count, void *buffer)
 {
-	struct bio *bio = bio_alloc(device->handle.bdev, count, op | REQ_SYNC | REQ_IDLE, GFP_NOIO);
-	int err;
-
-	bio->bi_iter.bi_sector = (sector_t)block << PAGE_SECTORS_SHIFT;
-	for (; count; count--, buffer += PAGE_SIZE)
-		__bio_add_page(bio, vmalloc_to_page(buffer), PAGE_SIZE, 0);
-	err = submit_bio_wait(bio);
-	bio_put(bio);
-	return err;
+	return lpns_own_io_transfer(device->handle.bdev, op, (u64)block << LPNS_BLOCK_SHIFT, buffer,
+				    count * LPNS_BLOCK_BYTES);
 }
 
 /* Writes metadata, unless the store has failed. The caller decides what a failure means. */

@@ -111,7 +111,7 @@ u32 lpns_amplification(const struct lpns_allocation_set *set)
 /* Returns the fraction of a unit's recent time that @blocks take, at @ns each. */
 static u32 busy(const struct lpns_allocation *allocation, u64 blocks, u32 ns)
 {
-	u64 time_ns = (u64)allocation->settings.period_ms * NSEC_PER_MSEC * LPNS_MEMORY_PERIODS;
+	u64 time_ns = (u64)allocation->settings.window_ms * NSEC_PER_MSEC * LPNS_MEMORY_PERIODS;
 
 	if (blocks >= div_u64(time_ns, ns))
 		return LPNS_ONE;

@@ -9,38 +9,13 @@
 
 #include <linux/list.h>
 #include <lpns/format.h>
+#include <lpns/settings.h>
 
 /* Utility, traffic and write amplification are fixed-point numbers in which this is 1. */
 #define LPNS_ONE		(1U << 16)
-#define LPNS_MAX_EXPONENT	8
 
 /* Counts lose 1/n of their value each period, and so stand for the last n periods. This is n. */
 #define LPNS_MEMORY_PERIODS	8
-
-enum lpns_upi_policy {
-	LPNS_PLACE_UPI,		/* units move between allocation sets by utility */
-	LPNS_PLACE_PARTITIONED,	/* the allocation sets stay as they were laid out */
-	LPNS_PLACE_UNIFIED,	/* every volume writes to every unit */
-};
-
-/**
- * struct lpns_upi_settings - what the operator has set in the pool's upi/ folder in sysfs
- * @policy: how the units are divided among the volumes
- * @eager: move much-read data into its volume's allocation set even while no space is needed
- * @period_ms: the length of a period, which sysfs calls window_ms
- * @read_ns: how long reading one block occupies a unit; the UPI paper's τr
- * @program_ns: how long writing one block occupies a unit; the UPI paper's τp
- */
-struct lpns_upi_settings {
-	enum lpns_upi_policy policy;
-	bool eager;
-	u32 period_ms;
-	u32 read_ns;
-	u32 program_ns;
-};
-
-/* The default times are those of the UPI paper's chips, whose pages hold four blocks. */
-#define LPNS_UPI_DEFAULTS { .period_ms = 1000, .read_ns = 50000, .program_ns = 125000 }
 
 /**
  * struct lpns_activity - running counts of a volume's blocks, which may wrap

@@ -16,8 +16,7 @@
 #include <linux/kernel.h>
 #include <linux/math64.h>
 
-#include "stream.h"
-#include "victim.h"
+#include "space.h"
 
 /*
  * One pick looks at no more segments than this, because the caller holds a lock. The best of so
@@ -51,6 +50,11 @@ struct search {
 	u64 score;
 };
 
+static bool lpns_is_eager(const struct lpns_space *space)
+{
+	return space->allocation.settings.relocation == LPNS_RELOCATE_EAGERLY;
+}
+
 /* With no free segment, a victim's valid blocks must fit the collector's open segments. */
 static bool may_collect(const struct lpns_space *space, const struct lpns_segment *segment)
 {
@@ -66,7 +70,7 @@ static u32 heat_of(const struct lpns_space *space, const struct lpns_segment *se
 
 	if (space->volumes[segment->volume]->allocation_set.units & BIT_ULL(segment->unit))
 		return 0;
-	heat *= space->allocation.settings.eager ? EAGER_FACTOR : 1;
+	heat *= lpns_is_eager(space) ? EAGER_FACTOR : 1;
 	return min_t(u64, heat, MAX_HEAT * lpns_segment_blocks(space));
 }
 
@@ -159,7 +163,7 @@ u32 lpns_pick_victim(struct lpns_space *space)
 
 	if (space->collecting && space->free <= lpns_collector_reserve(space))
 		return LPNS_NO_SEGMENT;
-	search.for_heat = space->allocation.settings.eager;
+	search.for_heat = lpns_is_eager(space);
 	space->barren &= needy;
 	for (number = 0; number < space->geo.nr_units; number++) {
 		struct lpns_unit_space *unit = &space->units[number];

@@ -5,9 +5,7 @@
  * space.
  */
 #include "../lpns.h"
-#include "collector.h"
-#include "journal.h"
-#include "volume.h"
+#include "store.h"
 
 /* How many segments orphan_segments() looks at in one hold of the store's lock. */
 #define ORPHAN_BATCH	1024

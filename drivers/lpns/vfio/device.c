@@ -6,15 +6,10 @@
 #include <linux/uaccess.h>
 
 #include "../lpns.h"
-#include "../migration/dirty.h"
 #include "../migration/migration.h"
-#include "arg.h"
-#include "device_functions.h"
-#include "irq.h"
+#include "device.h"
 #include "memory.h"
-#include "region.h"
-#include "reset.h"
-#include "unmap.h"
+#include "private.h"
 
 static struct lpns_vfio *from_bus(struct lpns_bus *bus)
 {
@@ -98,9 +93,7 @@ static int open_device(struct vfio_device *vdev)
 	dev->open = !err;
 	if (!err)
 		lpns_memory_open(&dev->memory);
-	if (lpns_nvme_withheld(dev->ctrl))
-		pr_notice_ratelimited("%s: a migration has left its disks half copied, so they take no I/O; migrate again, or remove the namespaces and add them with --wipe\n",
-				      dev_name(vdev->dev));
+	lpns_migration_open(dev);
 	mutex_unlock(dev->lock);
 
 	if (err)
@@ -113,7 +106,6 @@ static void close_device(struct vfio_device *vdev)
 	struct lpns_vfio *dev = to_lpns_vfio(vdev);
 
 	lpns_migration_close(dev);
-	lpns_dirty_stop(vdev);
 	lpns_vfio_irq_close(dev);
 
 	mutex_lock(dev->lock);
@@ -169,7 +161,12 @@ static long ioctl(struct vfio_device *vdev, unsigned int cmd, unsigned long arg)
 	case VFIO_DEVICE_SET_IRQS:
 		return lpns_vfio_irq_set(dev, uarg);
 	case VFIO_DEVICE_RESET:
-		lpns_migration_reset(dev);
+		lpns_migration_begin_reset(dev);
+		mutex_lock(dev->lock);
+		lpns_vfio_reset(dev);
+		lpns_nvme_note_machine_reset(dev->ctrl);
+		mutex_unlock(dev->lock);
+		lpns_migration_end_reset(dev);
 		return 0;
 	default:
 		return -ENOTTY;
@@ -192,7 +189,6 @@ static void release(struct vfio_device *vdev)
 	if (dev->ctrl)
 		lpns_nvme_destroy(dev->ctrl);
 	mutex_destroy(&dev->irqs.setup_lock);
-	mutex_destroy(&dev->migration.lock);
 	lpns_vfio_free_device(vdev);
 }
 
@@ -228,8 +224,6 @@ struct lpns_vfio *lpns_vfio_create(struct device *parent, const guid_t *uuid,
 	dev->irqs.index = VFIO_PCI_NUM_IRQS;
 	mutex_init(&dev->irqs.setup_lock);
 	lpns_memory_init(&dev->memory, &dev->vdev);
-	lpns_migration_init(dev);
-	lpns_dirty_init(dev);
 	INIT_WORK(&dev->service, service_work);
 	INIT_DELAYED_WORK(&dev->service_later, service_later_work);
 

@@ -1,36 +1,30 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The state of a VFIO device, which the files of vfio/ share. */
-#ifndef LPNS_VFIO_STATE_H
-#define LPNS_VFIO_STATE_H
+/*
+ * vfio/ plugs a controller into a guest. It owns the VFIO PCI device: configuration space, BAR0,
+ * the interrupts, and the pins on guest memory. It is also the struct lpns_bus of
+ * nvme/.
+ *
+ * It calls nvme/ and migration/, and its owner only through struct lpns_vfio_ops.
+ *
+ * The threads of the user, which is the process that has the device open (normally QEMU), run the
+ * ioctls, and the register accesses. The service worker, one work item for each device,
+ * runs admin commands and pins pages. The poller only looks up pinned pages and raises interrupts.
+ */
+#ifndef LPNS_VFIO_DEVICE_H
+#define LPNS_VFIO_DEVICE_H
 
 #include <linux/mutex.h>
+#include <linux/uuid.h>
 #include <linux/vfio.h>
 #include <linux/workqueue.h>
 
-#include "../migration/changes.h"
 #include "../nvme/nvme.h"
 #include "config.h"
 #include "memory.h"
 
 struct eventfd_ctx;
-struct lpns_dirty;
+struct lpns_migration;
 struct virqfd;
-
-/**
- * struct lpns_copy - I/O of a migration, which lies within its namespace
- * @nsid: the namespace
- * @op: a read, a write, a zeroing or a flush
- * @offset: the first byte, which is a multiple of the size of a page
- * @bytes: the length
- * @data: page-aligned memory from vmalloc(); a read that has none is left out
- */
-struct lpns_copy {
-	u32 nsid;
-	enum lpns_io_op op;
-	u64 offset;
-	u32 bytes;
-	u8 *data;
-};
 
 /**
  * struct lpns_vfio_ops - calls from a device to its owner, the tenant
@@ -39,21 +33,12 @@ struct lpns_copy {
  * @close: stop polling the controller, which is idle by now
  * @trapped: the current task, normally a vCPU, is writing an NVMe register
  * @wake_poller: have the controller polled soon; called in any context between @open and @close
- * @arrived: a guest has migrated here, and had been told these sizes of queues and commands
- * @copy: carries out @nr @copies as throughput work, in any order, and sleeps until all have ended.
- *	Returns 0, the errno of a failed one, -ESTALE if lpns_nvme_ns_generation() is no longer
- *	@generation, or -EINTR if the caller is killed or *@stop is set.
- * @known_zeroes: returns how many bytes at the start of @copy are zero for sure, in whole pages
  */
 struct lpns_vfio_ops {
 	int (*open)(void *owner);
 	void (*close)(void *owner);
 	void (*trapped)(void *owner);
 	void (*wake_poller)(void *owner);
-	void (*arrived)(void *owner, u32 entries, u32 command_bytes);
-	int (*copy)(void *owner, u64 generation, const struct lpns_copy *copies, unsigned int nr,
-		    const bool *stop);
-	u32 (*known_zeroes)(void *owner, u64 generation, const struct lpns_copy *copy);
 };
 
 /**
@@ -79,32 +64,12 @@ struct lpns_vfio_irqs {
 };
 
 /**
- * struct lpns_migration - where a device is in VFIO's state machine for migration
- * @with_disks: the operator wants streams from here and to here to carry the namespaces' data
- * @same_disks: the operator vouches that the disks that a stream does not carry are the source's
- * @bytes: how much of the latest stream has been read or written
- * @stopped_bytes: how much of that was read with the guest stopped
- * @lock: guards @state and @file
- * @state: the present state
- * @file: the file of the transfer that is in progress, or NULL
- */
-struct lpns_migration {
-	bool with_disks;
-	bool same_disks;
-	atomic64_t bytes;
-	atomic64_t stopped_bytes;
-	struct mutex lock;	/* nests outside a session's lock */
-	enum vfio_device_mig_state state;
-	struct file *file;
-};
-
-/**
  * struct lpns_vfio - the VFIO PCI device around one controller
  * @vdev: the device as the VFIO core knows it
  * @bus: the controller's way to guest memory, interrupts and wake-ups
  * @ctrl: the NVMe controller
- * @lock: the controller's lock, which also guards @open, @vectors, @unmaps, @memory, @config,
- *	@dirty and most of @irqs
+ * @lock: the controller's lock, which also guards @open, @vectors, @unmaps, @memory, @config
+ *	and most of @irqs
  * @ops: the calls to the owner
  * @owner: the argument of each of @ops
  * @open: a user has the device open, and the controller is powered on
@@ -113,10 +78,7 @@ struct lpns_migration {
  * @memory: the guest's pinned pages
  * @irqs: the eventfds that interrupts go to
  * @config: PCI configuration space
- * @migration: the state of migration
- * @changes: the blocks that a migration from here has still to send
- * @dirty: the guest's pages that have been written; NULL unless the user has them logged
- * @shed: unpins the guest's unused pages during pre-copy
+ * @migration: the state of migration, if that is built in
  * @service: the service worker, which runs lpns_nvme_service()
  * @service_later: runs the service worker after a delay that the controller asked for
  * @trapped_accesses: counts the reads and writes of BAR0
@@ -136,11 +98,7 @@ struct lpns_vfio {
 	struct lpns_vfio_irqs irqs;
 	struct lpns_config config;
 
-	struct lpns_migration migration;
-	struct lpns_changes changes;
-	struct lpns_dirty *dirty;
-	struct delayed_work shed;
-
+	struct lpns_migration *migration;
 	struct work_struct service;
 	struct delayed_work service_later;
 	atomic64_t trapped_accesses;
@@ -151,4 +109,11 @@ static inline struct lpns_vfio *to_lpns_vfio(struct vfio_device *vdev)
 	return container_of(vdev, struct lpns_vfio, vdev);
 }
 
-#endif /* LPNS_VFIO_STATE_H */
+struct lpns_vfio *lpns_vfio_create(struct device *parent, const guid_t *uuid,
+				   const struct lpns_vfio_ops *ops, void *owner);
+int lpns_vfio_register(struct lpns_vfio *dev);
+void lpns_vfio_request_release(struct lpns_vfio *dev);
+void lpns_vfio_unregister(struct lpns_vfio *dev);
+void lpns_vfio_put(struct lpns_vfio *dev);
+
+#endif /* LPNS_VFIO_DEVICE_H */

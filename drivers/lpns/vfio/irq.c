@@ -7,9 +7,8 @@
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 
-#include "arg.h"
 #include "config.h"
-#include "irq.h"
+#include "private.h"
 
 #define NO_INDEX	VFIO_PCI_NUM_IRQS
 

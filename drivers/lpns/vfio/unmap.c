@@ -14,7 +14,7 @@
 
 #include "../lpns.h"
 #include "memory.h"
-#include "unmap.h"
+#include "private.h"
 
 /**
  * struct unmap - an unmap that a worker carries out while the caller waits
