@@ -143,8 +143,10 @@ static void check_invariants(struct kunit *test, struct rig *rig)
 	list_for_each_entry(a, &rig->active, node) {
 		latency_queues += a->tenant->latency;
 		owners += a->role == LPNS_OWNER;
-		KUNIT_ASSERT_TRUE(test, includes(a->role == LPNS_SHARER ? rig->layout.shared :
-						 rig->layout.exclusive, a->hwq));
+		KUNIT_ASSERT_TRUE(test,
+				  binding_includes(a->role == LPNS_SHARER ? rig->layout.shared :
+									    rig->layout.exclusive,
+						   a->hwq));
 		list_for_each_entry(b, &rig->active, node) {
 			if (a != b && a->hwq == b->hwq && a->role != LPNS_SHARER) {
 				KUNIT_ASSERT_PTR_EQ(test, a->tenant, b->tenant);

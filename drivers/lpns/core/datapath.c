@@ -27,7 +27,7 @@
  *   7. Submit. lpns_port_submit() in host/ makes bios and gives them to the block layer.
  *      A bio for another CPU's hardware queue goes in a cached request.
  *
- * reap(), in a later turn:
+ * datapath_reap(), in a later turn:
  *   8. Reap. lpns_port_reap() in host/ polls the SSD and returns the I/Os that have ended.
  *      lpns_mapper_reap() in upi/ turns extents back into the I/Os that they belong to.
  *   9. Release. lpns_throttle_release() in sched/ frees the I/O's share of the window, and the
@@ -38,7 +38,7 @@
  *      lpns_nvme_complete() in nvme/ posts the completion entry, and lpns_nvme_signal()
  *      interrupts the guest.
  *
- * A turn runs reap(), complete_and_fetch() and admit_and_submit(), in that order. Only
+ * A turn runs datapath_reap(), complete_and_fetch() and admit_and_submit(), in that order. Only
  * complete_and_fetch() needs the controller's lock, and it is skipped if the lock is taken. A
  * tenant that is busy pinning or resetting thus delays nobody else, and still gives back its share
  * of the window on time.
@@ -46,7 +46,8 @@
  * A new limit belongs in step 4, in qos/arbiter.c, and not in this file; the comment at the top of
  * that file says where. Keep its token bucket in struct lpns_arbiter_qos_set if it is for a QoS
  * set, or in struct lpns_arbiter if it is for the whole SSD. The arbiter sees only an I/O's struct
- * lpns_job, which describe() below fills in. The limit's setting is a row in <lpns/settings.h>.
+ * lpns_job, which datapath_describe() below fills in. The limit's setting is a row in
+ * <lpns/settings.h>.
  */
 #include "../host/backing.h"
 #include "../host/multistep.h"
@@ -130,7 +131,7 @@ static noinline void end_unusual(struct lpns_datapath *path, struct list_head *i
 }
 
 /* Move the I/Os that the SSD has finished to @path->ended. Returns whether any I/O got on. */
-static bool reap(struct lpns_datapath *path, u64 now_ns)
+static bool datapath_reap(struct lpns_datapath *path, u64 now_ns)
 {
 	bool unusual = path->scout;
 	struct lpns_changes *changes;
@@ -169,7 +170,7 @@ static bool reap(struct lpns_datapath *path, u64 now_ns)
  * Describe @io to the throttle. Zeroing that the SSD does by itself moves no data, so byte rates do
  * not charge for it. It does keep the SSD busy, so it has a cost all the same.
  */
-static void describe(struct lpns_io *io)
+static void datapath_describe(struct lpns_io *io)
 {
 	struct lpns_job *job = &io->job;
 
@@ -254,7 +255,7 @@ static void take_fetched(struct lpns_datapath *path, struct list_head *ios, u64 
 	lpns_throttle_set_active(&path->pool->throttle, &path->throttle_view, true, now_ns);
 	lpns_accounting_fetched(&path->accounting, ios, doorbell_ns(path, now_ns));
 	list_for_each_entry_safe(io, next, ios, node) {
-		describe(io);
+		datapath_describe(io);
 		io->multistep = is_multistep(io);
 		if (unlikely(io->cancelled)) {
 			io->error = -ECANCELED;
@@ -310,7 +311,7 @@ static bool may_fetch(struct lpns_datapath *path, u64 now_ns)
 }
 
 /* Append the tenant's new I/Os to @ios. Returns whether there was anything to do. */
-static bool fetch(struct lpns_datapath *path, struct list_head *ios, u64 now_ns)
+static bool datapath_fetch(struct lpns_datapath *path, struct list_head *ios, u64 now_ns)
 {
 	unsigned int refused;
 	bool worked = lpns_nvme_fetch(path->ctrl, ios, &refused);
@@ -331,7 +332,7 @@ static u64 irq_hold_ns(const struct lpns_poller_tenant *poller_view)
 	return LPNS_SPIN_WAKE_UPS * poller_view->poller->wake_up_ns;
 }
 
-static void publish(struct lpns_datapath *path, u64 now_ns)
+static void datapath_publish(struct lpns_datapath *path, u64 now_ns)
 {
 	lpns_nvme_moderate(path->ctrl, irq_hold_ns(&path->poller_view));
 	lpns_nvme_limit_directions(path->ctrl, READ_ONCE(path->throttle_view.limited_directions));
@@ -360,14 +361,14 @@ static bool complete_and_fetch(struct lpns_datapath *path, u64 now_ns)
 	if (likely(may_fetch(path, now_ns))) {
 		if (unlikely(READ_ONCE(path->throttle_view.scout_wanted)))
 			start_scout(path, now_ns);
-		worked |= fetch(path, &ios, now_ns);
+		worked |= datapath_fetch(path, &ios, now_ns);
 	}
 	lpns_nvme_signal(path->ctrl, now_ns);
 	if (!list_empty(&ios))
 		take_fetched(path, &ios, now_ns);
 	path->looked_ns = now_ns;
 	if (unlikely(now_ns >= path->accounting.due_ns))
-		publish(path, now_ns);
+		datapath_publish(path, now_ns);
 	mutex_unlock(path->lock);
 	return worked;
 }
@@ -454,7 +455,7 @@ static u64 active_until_ns(const struct lpns_datapath *path)
 static bool run_turn(struct lpns_poller_tenant *poller_view, u64 now_ns)
 {
 	struct lpns_datapath *path = to_path(poller_view);
-	bool worked = path->in_device && reap(path, now_ns);
+	bool worked = path->in_device && datapath_reap(path, now_ns);
 
 	worked |= complete_and_fetch(path, now_ns);
 	worked |= path->accounting.outstanding && admit_and_submit(path, now_ns);
@@ -524,13 +525,13 @@ static u64 prepare_to_sleep(struct lpns_poller_tenant *poller_view, u64 poll_ns,
 	if (until_ns <= now_ns || !lpns_nvme_arm(path->ctrl))
 		until_ns = 0;
 	else
-		publish(path, now_ns);
+		datapath_publish(path, now_ns);
 	mutex_unlock(path->lock);
 	return until_ns;
 }
 
 /* The throttle calls this when it has admitted one of the tenant's I/Os, or a limit changes. */
-static void wake(struct lpns_throttle_tenant *throttle_view)
+static void datapath_wake(struct lpns_throttle_tenant *throttle_view)
 {
 	struct lpns_datapath *path = container_of(throttle_view, typeof(*path), throttle_view);
 
@@ -568,7 +569,7 @@ void lpns_datapath_init(struct lpns_datapath *path, struct lpns_pool *pool, stru
 	path->accounting.scheduler_view.uuid = uuid;
 	path->accounting.scheduler_view.binding_view.latency = latency;
 	path->throttle_view.scheduler_view = &path->accounting.scheduler_view;
-	path->throttle_view.wake = wake;
+	path->throttle_view.wake = datapath_wake;
 	path->stalls.report = report_stall;
 	lpns_governor_tenant_init(&path->throttle_view.governor_view, NULL, latency);
 	lpns_poller_tenant_init(&path->poller_view, &poller_ops, latency);

@@ -96,7 +96,7 @@ static void resize_work(struct work_struct *work)
  * known by its name, and a device by its disk and first sector. So a volume or partition that is
  * made anew can keep its number, and a device-mapper device that is activated anew gets another.
  */
-static u64 identity(const struct lpns_backing *backing)
+static u64 namespace_identity(const struct lpns_backing *backing)
 {
 	struct block_device *bdev = backing->handle.bdev;
 
@@ -126,7 +126,7 @@ static struct lpns_disk_ids ids_of(const struct lpns_namespace *ns)
 	}
 	get_random_once(&local_key, sizeof(local_key));
 	return (struct lpns_disk_ids){ ns->lasting_id,
-				       siphash_1u64(identity(&ns->backing), &local_key) };
+				       siphash_1u64(namespace_identity(&ns->backing), &local_key) };
 }
 
 /* A profile keeps its devices to itself, and a volume's units are never the host's. */
@@ -171,12 +171,12 @@ void lpns_namespaces_close(struct lpns_tenant *tenant)
 }
 
 /* Make @ns visible to the guest as namespace @nsid. */
-static void offer(struct lpns_tenant *tenant, struct lpns_namespace *ns, u32 nsid)
+static void namespace_offer(struct lpns_tenant *tenant, struct lpns_namespace *ns, u32 nsid)
 {
 	struct block_device *bdev = ns->backing.handle.bdev;
 	struct lpns_ns_info info = {
 		.backing = &ns->backing,
-		.identity = identity(&ns->backing),
+		.identity = namespace_identity(&ns->backing),
 		.blocks = ns->blocks,
 		.block_shift = ns->block_shift,
 		.physical_shift = LPNS_BLOCK_SHIFT,
@@ -249,7 +249,7 @@ static int claim_volume(struct lpns_tenant *tenant, struct lpns_namespace *ns, c
 	return err;
 }
 
-static void release(struct lpns_tenant *tenant, struct lpns_namespace *ns)
+static void namespace_release(struct lpns_tenant *tenant, struct lpns_namespace *ns)
 {
 	if (lpns_is_volume(&ns->backing))
 		lpns_placement_release(tenant->pool->upi, &ns->backing);
@@ -275,7 +275,7 @@ static int free_nsid(struct lpns_tenant *tenant, u32 wanted)
 			   who, LPNS_MAX_NAMESPACES);
 }
 
-static int install(struct lpns_tenant *tenant, struct lpns_namespace *ns, u32 wanted)
+static int namespace_install(struct lpns_tenant *tenant, struct lpns_namespace *ns, u32 wanted)
 {
 	int nsid, err;
 
@@ -284,7 +284,7 @@ static int install(struct lpns_tenant *tenant, struct lpns_namespace *ns, u32 wa
 	nsid = free_nsid(tenant, wanted);
 	err = nsid < 0 ? nsid : kobject_add(&ns->kobj, tenant->namespace_dir, "%d", nsid);
 	if (!err)
-		offer(tenant, ns, nsid);
+		namespace_offer(tenant, ns, nsid);
 	if (!err && !tenant->open && can_rest(ns))
 		lpns_claim_rest(ns->backing.claim);
 	mutex_unlock(&tenant->lock);
@@ -316,11 +316,11 @@ int lpns_namespace_add(struct lpns_tenant *tenant, const char *path,
 		err = min(free_nsid(tenant, options->nsid), 0);
 		mutex_unlock(&tenant->lock);
 	} else {
-		err = install(tenant, ns, options->nsid);
+		err = namespace_install(tenant, ns, options->nsid);
 		if (!err)
 			return 0;
 	}
-	release(tenant, ns);
+	namespace_release(tenant, ns);
 put:
 	kobject_put(&ns->kobj);
 	return err;
@@ -344,7 +344,7 @@ int lpns_namespace_borrow(struct lpns_tenant *tenant, const struct lpns_backing 
 	ns->lasting_id = hash_id(id);
 	ns->device_block_bytes = bdev_logical_block_size(backing->handle.bdev);
 	ns->block_shift = ilog2(ns->device_block_bytes);
-	err = install(tenant, ns, 1);
+	err = namespace_install(tenant, ns, 1);
 	if (err)
 		kobject_put(&ns->kobj);
 	return err;
@@ -367,7 +367,7 @@ int lpns_namespace_remove(struct lpns_tenant *tenant, u32 nsid)
 	mutex_unlock(tenant->path.lock);
 
 	kobject_del(&ns->kobj);
-	release(tenant, ns);
+	namespace_release(tenant, ns);
 	kobject_put(&ns->kobj);
 	return 0;
 }

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * lpns's own I/O counts against the window and the limits as a guest's commands do. It is throughput
- * work, whichever tenant it is done for, and that tenant's own rate limits do not apply.
+ * lpns's own I/O counts against the window and the limits as a guest's commands do. It is
+ * throughput work, whichever tenant it is done for, and that tenant's own rate limits do not apply.
  *
  * So each I/O is first admitted here, and then carried out in one of two ways. On a device that no
  * guest has, lpns_own_io_transfer() sends a plain bio. On a tenant's namespace, which may be a
@@ -70,7 +70,7 @@ void lpns_own_io_ask(struct lpns_own_io *client, struct lpns_transfer *transfer,
 	spin_unlock(&client->lock);
 }
 
-static void look(struct lpns_own_io *client)
+static void own_io_look(struct lpns_own_io *client)
 {
 	LIST_HEAD(fresh);
 
@@ -81,13 +81,13 @@ static void look(struct lpns_own_io *client)
 
 static void collect_grants(struct work_struct *work)
 {
-	look(container_of(work, struct lpns_own_io, collect_grants));
+	own_io_look(container_of(work, struct lpns_own_io, collect_grants));
 }
 
 /* Returns whether @transfer may go. */
 bool lpns_own_io_poll(struct lpns_own_io *client, struct lpns_transfer *transfer)
 {
-	look(client);
+	own_io_look(client);
 	return READ_ONCE(transfer->admitted);
 }
 
@@ -99,7 +99,7 @@ bool lpns_own_io_wait(struct lpns_own_io *client, struct lpns_transfer *transfer
 }
 
 /* Takes @transfer out of the throttle's queue. Returns false if it has been admitted instead. */
-static bool withdraw(struct lpns_own_io *client, struct lpns_transfer *transfer)
+static bool own_io_withdraw(struct lpns_own_io *client, struct lpns_transfer *transfer)
 {
 	LIST_HEAD(withdrawn);
 	LIST_HEAD(fresh);
@@ -123,7 +123,7 @@ void lpns_own_io_waive(struct lpns_own_io *client, struct lpns_transfer *transfe
 
 	spin_lock(&client->lock);
 	if (!transfer->io.job.waived && READ_ONCE(client->throttle_view.limited) &&
-	    withdraw(client, transfer)) {
+	    own_io_withdraw(client, transfer)) {
 		transfer->io.job.waived = true;
 		transfer->io.job.resumed = true;
 		list_add(&transfer->io.node, &fresh);
@@ -140,9 +140,10 @@ void lpns_own_io_end(struct lpns_own_io *client, struct lpns_transfer *transfer)
 	if (!transfer->asked)
 		return;
 	spin_lock(&client->lock);
-	if (!withdraw(client, transfer)) {
+	if (!own_io_withdraw(client, transfer)) {
 		list_add(&transfer->io.node, &ios);
-		lpns_throttle_release(client->throttle, &client->throttle_view, &ios, ktime_get_ns());
+		lpns_throttle_release(client->throttle, &client->throttle_view, &ios,
+				      ktime_get_ns());
 	}
 	client->nr_asked--;
 	spin_unlock(&client->lock);

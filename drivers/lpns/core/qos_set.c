@@ -10,7 +10,7 @@
 #include "../sysfs/sysfs.h"
 #include "qos_set.h"
 
-static struct lpns_queue_sizes fit(const struct lpns_qos_set *qos_set, u32 queues)
+static struct lpns_queue_sizes qos_set_fit(const struct lpns_qos_set *qos_set, u32 queues)
 {
 	return lpns_backlog_fit(&qos_set->throttle->gov.arbiter, &qos_set->arbiter_view,
 				qos_set->nr_tenants, queues);
@@ -24,7 +24,7 @@ static u64 longest_wait_ms(const struct lpns_qos_set_tenant *tenant)
 	if (!sizes.queues)
 		return 0;
 	if (!sizes.entries)
-		sizes = fit(qos_set, sizes.queues);
+		sizes = qos_set_fit(qos_set, sizes.queues);
 	return lpns_backlog_wait_ms(&qos_set->throttle->gov.arbiter, &qos_set->arbiter_view,
 				    qos_set->nr_tenants, &sizes);
 }
@@ -67,7 +67,7 @@ struct lpns_queue_sizes lpns_qos_set_size_queues(struct lpns_qos_sets *qos_sets,
 
 	spin_lock(&qos_sets->throttle->lock);
 	if (open)
-		sizes = fit(tenant->qos_set, queues);
+		sizes = qos_set_fit(tenant->qos_set, queues);
 	tenant->sizes = sizes;
 	spin_unlock(&qos_sets->throttle->lock);
 	return sizes;
@@ -146,7 +146,7 @@ static void drop_own_unless_away(struct lpns_qos_set_tenant *tenant)
 	tenant->own = NULL;
 }
 
-static void unlist(struct lpns_qos_set_tenant *tenant)
+static void qos_set_unlist(struct lpns_qos_set_tenant *tenant)
 {
 	if (!tenant->qos_set)
 		return;
@@ -155,8 +155,8 @@ static void unlist(struct lpns_qos_set_tenant *tenant)
 }
 
 /* Point both the sysfs link "qos" of @tenant and its view in the arbiter at @to. */
-static int move(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tenant *tenant,
-		struct lpns_qos_set *to)
+static int qos_set_move(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tenant *tenant,
+			struct lpns_qos_set *to)
 {
 	struct lpns_qos_set *from = tenant->qos_set;
 	u64 now_ns;
@@ -188,7 +188,7 @@ static int move(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tenant *tena
 		lpns_qos_set_copy_settings(&to->arbiter_view, &tenant->own->arbiter_view, now_ns);
 	tenant->arbiter_view->qos_set = &to->arbiter_view;
 	tenant->arbiter_view->turn_ns = 0;
-	unlist(tenant);
+	qos_set_unlist(tenant);
 	tenant->qos_set = to;
 	list_add_tail(&tenant->node, &to->tenants);
 	to->nr_tenants++;
@@ -208,7 +208,7 @@ int lpns_qos_set_join(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tenant
 	to = get_qos_set(qos_sets, name ?: kobject_name(tenant->kobj));
 	err = PTR_ERR_OR_ZERO(to);
 	if (!err) {
-		err = to == from ? 0 : move(qos_sets, tenant, to);
+		err = to == from ? 0 : qos_set_move(qos_sets, tenant, to);
 		destroy_if_empty(err ? to : from);
 		drop_own_unless_away(tenant);
 	}
@@ -222,7 +222,7 @@ void lpns_qos_set_leave(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tena
 	mutex_lock(&qos_sets->lock);
 	sysfs_remove_link(tenant->kobj, "qos");
 	spin_lock(&qos_sets->throttle->lock);
-	unlist(tenant);
+	qos_set_unlist(tenant);
 	spin_unlock(&qos_sets->throttle->lock);
 	destroy_if_empty(tenant->qos_set);
 	tenant->qos_set = NULL;

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * The mdev driver, which runs a tenant's life cycle. lpns_tenant_create() builds a tenant when the
- * operator creates a mediated device, and lpns_tenant_remove() takes it apart. In between, vfio/ calls tenant_open() and
- * tenant_close() as a guest takes the controller and lets go of it.
+ * operator creates a mediated device, and lpns_tenant_remove() takes it apart. In between, vfio/
+ * calls tenant_open() and tenant_close() as a guest takes the controller and lets go of it.
  */
 #include <linux/module.h>
 #include <linux/slab.h>
@@ -16,9 +16,9 @@
 
 static void advertise_sizes(struct lpns_tenant *tenant)
 {
-	struct lpns_queue_sizes sizes =
-		lpns_qos_set_size_queues(&tenant->pool->qos_sets, &tenant->qos, tenant->settings.queues,
-					 true);
+	struct lpns_queue_sizes sizes = lpns_qos_set_size_queues(&tenant->pool->qos_sets,
+								 &tenant->qos,
+								 tenant->settings.queues, true);
 
 	mutex_lock(tenant->path.lock);
 	lpns_nvme_advertise(tenant->path.ctrl, sizes.entries, sizes.command_bytes);
@@ -66,7 +66,8 @@ static void tenant_close(void *owner)
 	tenant->open = false;
 	lpns_datapath_stop(&tenant->path);
 	lpns_scheduler_leave(&tenant->pool->sched, &tenant->path.accounting.scheduler_view);
-	lpns_qos_set_size_queues(&tenant->pool->qos_sets, &tenant->qos, tenant->settings.queues, false);
+	lpns_qos_set_size_queues(&tenant->pool->qos_sets, &tenant->qos, tenant->settings.queues,
+				 false);
 	lpns_namespaces_close(tenant);
 	mutex_unlock(&tenant->lock);
 	lpns_instance_close(tenant);
@@ -166,7 +167,7 @@ leave_pool:
 	return err;
 }
 
-static int probe(struct mdev_device *mdev)
+static int tenant_probe(struct mdev_device *mdev)
 {
 	return lpns_tenant_create(mdev, to_lpns_pool(mdev->type->parent->dev),
 				  type_class(mdev->type), NULL);
@@ -198,7 +199,7 @@ static ssize_t show_description(struct mdev_type *type, char *buf)
 struct mdev_driver lpns_mdev_driver = {
 	.device_api = VFIO_DEVICE_API_PCI_STRING,
 	.max_instances = LPNS_MAX_TENANTS,
-	.probe = probe,
+	.probe = tenant_probe,
 	.remove = lpns_tenant_remove,
 	.show_description = show_description,
 	.driver = {

@@ -23,12 +23,13 @@ struct survey {
 	bool checksums;
 };
 
-static int find(const char *path, dev_t *dev, const char *who)
+static int backing_find(const char *path, dev_t *dev, const char *who)
 {
 	int err = lookup_bdev(path, dev);
 
 	if (err == -ENOENT)
-		return lpns_refuse(err, "%s: %s does not exist; \"lsblk\" lists the block devices", who, path);
+		return lpns_refuse(err, "%s: %s does not exist; \"lsblk\" lists the block devices",
+				   who, path);
 	if (err == -ENOTBLK)
 		return lpns_refuse(err, "%s: %s is not a block device; name a disk or a partition",
 				   who, path);
@@ -41,7 +42,7 @@ static int find(const char *path, dev_t *dev, const char *who)
 int lpns_ssd_open(struct lpns_bdev *ssd, const char *path, const char *who)
 {
 	dev_t dev;
-	int err = find(path, &dev, who);
+	int err = backing_find(path, &dev, who);
 
 	if (err)
 		return err;
@@ -102,8 +103,8 @@ static int survey_layer(struct lpns_stack_walk *walk, const struct lpns_layer *l
 	return 0;
 }
 
-static int check(struct block_device *bdev, enum lpns_access access, const char *path,
-		 const char *who)
+static int backing_check(struct block_device *bdev, enum lpns_access access, const char *path,
+			 const char *who)
 {
 	if (bdev_is_zoned(bdev))
 		return lpns_refuse(-EOPNOTSUPP, "%s: %s is zoned, and a guest's disk must take writes anywhere; put dm-zoned on it, or use another device",
@@ -145,7 +146,7 @@ int lpns_backing_claim(struct lpns_backing *backing, struct block_device *ssd,
 	struct survey survey = { .walk.visit = survey_layer, .ssd = ssd };
 	struct block_device *bdev;
 	dev_t dev;
-	int err = find(path, &dev, who);
+	int err = backing_find(path, &dev, who);
 
 	if (err)
 		return err;
@@ -159,7 +160,7 @@ int lpns_backing_claim(struct lpns_backing *backing, struct block_device *ssd,
 	if (!err && !survey.on_ssd && !(backing->moved && !nvme_parent(bdev)))
 		err = lpns_refuse(-EXDEV, "%s: %s is not on the pool's SSD, %pg; use a controller in that SSD's own pool",
 				  who, path, ssd);
-	err = err ?: check(bdev, access, path, who) ?: lpns_backing_hand_over(backing, who);
+	err = err ?: backing_check(bdev, access, path, who) ?: lpns_backing_hand_over(backing, who);
 	/* A request from the request cache would bypass the protection information. */
 	if (!err && lpns_same_ssd(bdev, ssd) && queue_is_mq(bdev_get_queue(bdev)) &&
 	    !bdev_get_integrity(bdev)) {

@@ -22,7 +22,7 @@ static void free_bounce(struct lpns_bounce *bounce)
 	kfree(bounce);
 }
 
-static int grow(struct lpns_bounce_pool *pool, gfp_t gfp)
+static int bounce_grow(struct lpns_bounce_pool *pool, gfp_t gfp)
 {
 	struct lpns_bounce *bounce = kzalloc(sizeof(*bounce), gfp);
 	unsigned int i;
@@ -45,7 +45,7 @@ static int grow(struct lpns_bounce_pool *pool, gfp_t gfp)
 
 int lpns_bounce_pool_init(struct lpns_bounce_pool *pool)
 {
-	return grow(pool, GFP_KERNEL_ACCOUNT);
+	return bounce_grow(pool, GFP_KERNEL_ACCOUNT);
 }
 
 /* Free the buffers of @pool, which must all have been put back. */
@@ -64,7 +64,8 @@ struct lpns_bounce *lpns_bounce_get(struct lpns_bounce_pool *pool)
 {
 	struct lpns_bounce *bounce;
 
-	if (!pool->free && (pool->nr == MAX_BOUNCES || grow(pool, GFP_NOWAIT | __GFP_NOWARN)))
+	if (!pool->free &&
+	    (pool->nr == MAX_BOUNCES || bounce_grow(pool, GFP_NOWAIT | __GFP_NOWARN)))
 		return NULL;
 	bounce = pool->free;
 	pool->free = bounce->next_free;

@@ -367,7 +367,7 @@ void lpns_claim_rest(struct lpns_claim *claim)
 }
 
 /* Another device may have the number by now, so this makes sure that it gets the same one. */
-static int reopen(struct lpns_claim *claim)
+static int claim_reopen(struct lpns_claim *claim)
 {
 	struct block_device *bdev = claim->handle.bdev;
 	struct lpns_bdev handle = {};
@@ -395,7 +395,7 @@ int lpns_claim_wake(struct lpns_claim *claim)
 	snprintf(name, sizeof(name), "%pg", claim->handle.bdev);
 	mutex_lock(&claims_lock);
 	claim->path = name;
-	err = claim->closed ? in_worker(claim, reopen) : 0;
+	err = claim->closed ? in_worker(claim, claim_reopen) : 0;
 	list_for_each_entry(way, &claim->ways, node)
 		err = err ?: lock_way(claim, way);
 	claim->path = NULL;
@@ -403,7 +403,7 @@ int lpns_claim_wake(struct lpns_claim *claim)
 	return err;
 }
 
-static void undo(struct lpns_claim *claim)
+static void claim_undo(struct lpns_claim *claim)
 {
 	struct way *way, *next;
 
@@ -423,7 +423,7 @@ static void undo(struct lpns_claim *claim)
 }
 
 /* Without udev, the operator's path and the kernel's name can be two nodes of one device. */
-static int take(struct lpns_claim *claim, dev_t dev)
+static int claim_take(struct lpns_claim *claim, dev_t dev)
 {
 	return open_device(claim, &claim->handle, dev) ?:
 	       PTR_ERR_OR_ZERO(add_way(claim, dev, claim->path)) ?:
@@ -449,12 +449,12 @@ struct lpns_claim *lpns_claim(struct lpns_bdev *handle, dev_t dev, const char *p
 	INIT_WORK(&claim->work, run_job);
 
 	mutex_lock(&claims_lock);
-	err = take(claim, dev);
+	err = claim_take(claim, dev);
 	if (!err)
 		list_add_tail(&claim->node, &claims);
 	mutex_unlock(&claims_lock);
 	if (err) {
-		undo(claim);
+		claim_undo(claim);
 		return ERR_PTR(err);
 	}
 	*handle = claim->handle;
@@ -466,5 +466,5 @@ void lpns_claim_release(struct lpns_claim *claim)
 	mutex_lock(&claims_lock);
 	list_del(&claim->node);
 	mutex_unlock(&claims_lock);
-	undo(claim);
+	claim_undo(claim);
 }

@@ -32,7 +32,7 @@ struct lpns_image_lock {
 static DEFINE_MUTEX(locks_mutex);	/* guards the list and its entries */
 static LIST_HEAD(locks);
 
-static void describe(struct file_lock *request, struct file *file, int type, loff_t byte)
+static void image_describe(struct file_lock *request, struct file *file, int type, loff_t byte)
 {
 	locks_init_lock(request);
 	lpns_flc(request, owner) = file;
@@ -50,7 +50,7 @@ static int set_byte(struct file *file, int type, loff_t byte)
 	struct file_lock request;
 	int err;
 
-	describe(&request, file, type, byte);
+	image_describe(&request, file, type, byte);
 	err = vfs_lock_file(file, F_SETLK, &request, NULL);
 	locks_release_private(&request);
 	return err == -EAGAIN ? -EBUSY : err == -ENOMEM ? err : 0;
@@ -62,7 +62,7 @@ static int test_byte(struct file *file, loff_t byte, pid_t *other)
 	struct file_lock request;
 	bool locked;
 
-	describe(&request, file, F_WRLCK, byte);
+	image_describe(&request, file, F_WRLCK, byte);
 	locked = !vfs_test_lock(file, &request) && lpns_flc(&request, type) != F_UNLCK;
 	if (locked)
 		*other = lpns_flc(&request, pid);
@@ -99,7 +99,7 @@ static struct lpns_image_lock *find_or_add(struct file *file)
 	return lock;
 }
 
-static void leave(struct lpns_image_lock *lock, bool write)
+static void image_leave(struct lpns_image_lock *lock, bool write)
 {
 	if (write && !--lock->writers)
 		set_byte(lock->file, F_UNLCK, QEMU_WRITES);
@@ -109,7 +109,7 @@ static void leave(struct lpns_image_lock *lock, bool write)
 	set_byte(lock->file, F_UNLCK, QEMU_FORBIDS_WRITES);
 }
 
-static int enter(struct lpns_image_lock *lock, bool write, pid_t *other)
+static int image_enter(struct lpns_image_lock *lock, bool write, pid_t *other)
 {
 	struct file *file = lock->file;
 	int err;
@@ -124,7 +124,7 @@ static int enter(struct lpns_image_lock *lock, bool write, pid_t *other)
 		err = test_byte(file, QEMU_WRITES, other) ?:
 		      test_byte(file, QEMU_FORBIDS_READS, other) ?: err;
 	if (err)
-		leave(lock, write);
+		image_leave(lock, write);
 	return err;
 }
 
@@ -160,7 +160,7 @@ int lpns_image_lock(struct lpns_image_lock *lock, bool write, pid_t *other)
 	int err;
 
 	mutex_lock(&locks_mutex);
-	err = enter(lock, write, other);
+	err = image_enter(lock, write, other);
 	mutex_unlock(&locks_mutex);
 	return err;
 }
@@ -168,6 +168,6 @@ int lpns_image_lock(struct lpns_image_lock *lock, bool write, pid_t *other)
 void lpns_image_unlock(struct lpns_image_lock *lock, bool write)
 {
 	mutex_lock(&locks_mutex);
-	leave(lock, write);
+	image_leave(lock, write);
 	mutex_unlock(&locks_mutex);
 }

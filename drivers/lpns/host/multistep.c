@@ -59,7 +59,7 @@ static struct lpns_io *new_step(struct lpns_multistep *multistep, enum lpns_io_o
 }
 
 /* Make the next step an @op of up to @max_sectors. Returns false if not even one block fits. */
-static bool plan(struct lpns_multistep *multistep, enum lpns_io_op op, u32 max_sectors)
+static bool multistep_plan(struct lpns_multistep *multistep, enum lpns_io_op op, u32 max_sectors)
 {
 	u32 bytes = min_t(u64, multistep->rest.sectors, max_sectors) << SECTOR_SHIFT;
 
@@ -112,7 +112,7 @@ static bool plan_discard(struct lpns_multistep *multistep)
 		rest->sector = round_up(range->sector, block_sectors(multistep));
 		rest->sectors = end - min(rest->sector, end);
 	}
-	return plan(multistep, LPNS_IO_DISCARD, min_t(u32, limit, DISCARD_STEP_SECTORS));
+	return multistep_plan(multistep, LPNS_IO_DISCARD, min_t(u32, limit, DISCARD_STEP_SECTORS));
 }
 
 static bool plan_zero(struct lpns_multistep *multistep)
@@ -120,10 +120,10 @@ static bool plan_zero(struct lpns_multistep *multistep)
 	u32 limit = bdev_write_zeroes_sectors(multistep->io->backing->handle.bdev);
 
 	if (!multistep->by_writing &&
-	    plan(multistep, LPNS_IO_ZERO, min_t(u32, limit, ZERO_STEP_SECTORS)))
+	    multistep_plan(multistep, LPNS_IO_ZERO, min_t(u32, limit, ZERO_STEP_SECTORS)))
 		return true;
 	multistep->by_writing = true;
-	if (!plan(multistep, LPNS_IO_WRITE, LPNS_ZERO_PAGES * PAGE_SECTORS))
+	if (!multistep_plan(multistep, LPNS_IO_WRITE, LPNS_ZERO_PAGES * PAGE_SECTORS))
 		return false;
 	multistep->step.vecs = multistep->zeroes;
 	multistep->step.nr = DIV_ROUND_UP(multistep->step.bytes, PAGE_SIZE);
@@ -136,7 +136,7 @@ static bool plan_transfer(struct lpns_multistep *multistep)
 	const struct lpns_io *io = multistep->io;
 	struct lpns_io *step = &multistep->step;
 
-	if (!plan(multistep, io->op, U32_MAX))
+	if (!multistep_plan(multistep, io->op, U32_MAX))
 		return false;
 	step->vecs = io->vecs;
 	step->rest = multistep->data;
@@ -165,7 +165,7 @@ static bool plan_next(struct lpns_multistep *multistep)
 	/* The block layer has no FUA for zeroing, so a flush is the last step. */
 	if (io->op != LPNS_IO_ZERO || !io->fua || multistep->step.op == LPNS_IO_FLUSH)
 		return false;
-	plan(multistep, LPNS_IO_FLUSH, 0);
+	multistep_plan(multistep, LPNS_IO_FLUSH, 0);
 	return true;
 }
 

@@ -50,7 +50,7 @@ void lpns_poller_tenant_init(struct lpns_poller_tenant *tenant, const struct lpn
 }
 
 /* Put @tenant on its poller's list of woken tenants, and wake the thread. */
-static void enlist(struct lpns_poller_tenant *tenant)
+static void poller_enlist(struct lpns_poller_tenant *tenant)
 {
 	struct lpns_poller *poller = tenant->poller;
 
@@ -74,7 +74,7 @@ void lpns_poller_wake(struct lpns_poller_tenant *tenant)
 		return;
 	WRITE_ONCE(tenant->woken_ns, ktime_get_ns());
 	spin_lock_irqsave(&tenant->lock, flags);
-	enlist(tenant);
+	poller_enlist(tenant);
 	spin_unlock_irqrestore(&tenant->lock, flags);
 }
 
@@ -104,7 +104,7 @@ void lpns_poller_move(struct lpns_poller_tenant *tenant, struct lpns_poller *to)
 	else
 		clear_bit(AWAKE, &tenant->awake);
 	if (test_bit(AWAKE, &tenant->awake))
-		enlist(tenant);
+		poller_enlist(tenant);
 	spin_unlock_irq(&tenant->lock);
 
 	if (from)

@@ -22,8 +22,8 @@
 static enum cpuhp_state hotplug_state;
 
 /* Start pollers until @list has @wanted. Returns @wanted, or fewer if a thread cannot be made. */
-static unsigned int grow(struct lpns_poller_group *group, struct lpns_poller_list *list,
-			 unsigned int wanted)
+static unsigned int group_grow(struct lpns_poller_group *group, struct lpns_poller_list *list,
+			       unsigned int wanted)
 {
 	while (list->nr_pollers < wanted) {
 		struct lpns_poller *poller = lpns_poller_start(group->node, group->name, list->kind,
@@ -53,7 +53,8 @@ static void retire_idle(struct lpns_poller_list *list)
 }
 
 /* Put @tenant on one of @list's first @nr pollers, moving it only if that evens the load. */
-static void place(struct lpns_poller_tenant *tenant, struct lpns_poller_list *list, unsigned int nr)
+static void group_place(struct lpns_poller_tenant *tenant, struct lpns_poller_list *list,
+			unsigned int nr)
 {
 	struct lpns_poller *poller, *lightest = NULL;
 	bool may_stay = false;
@@ -89,7 +90,7 @@ static void set_affinity(struct lpns_poller_group *group)
 }
 
 /* Work out how many pollers of each kind there should be, and spread the tenants over them. */
-static void rebalance(struct lpns_poller_group *group)
+static void group_rebalance(struct lpns_poller_group *group)
 {
 	unsigned int cpus, dedicated = 0, shared = 0;
 	struct lpns_poller_tenant *tenant;
@@ -105,14 +106,14 @@ static void rebalance(struct lpns_poller_group *group)
 	/* A second shared poller comes after every dedicated one. */
 	shared = min3(shared, group->settings.throughput_pollers,
 		      cpus > dedicated ? cpus - dedicated : 1);
-	shared = grow(group, &group->shared, shared);
-	dedicated = grow(group, &group->dedicated, min(dedicated, cpus - shared));
+	shared = group_grow(group, &group->shared, shared);
+	dedicated = group_grow(group, &group->dedicated, min(dedicated, cpus - shared));
 
 	list_for_each_entry(tenant, &group->tenants, group_node) {
 		if (tenant->dedicated && dedicated)
-			place(tenant, &group->dedicated, dedicated);
+			group_place(tenant, &group->dedicated, dedicated);
 		else
-			place(tenant, &group->shared, shared);
+			group_place(tenant, &group->shared, shared);
 	}
 	retire_idle(&group->dedicated);
 	retire_idle(&group->shared);
@@ -156,7 +157,7 @@ int lpns_poller_group_set_cpus(struct lpns_poller_group *group, const struct cpu
 		return -EINVAL;
 	mutex_lock(&group->lock);
 	cpumask_copy(group->cpus, cpus);
-	rebalance(group);
+	group_rebalance(group);
 	mutex_unlock(&group->lock);
 	return 0;
 }
@@ -175,7 +176,7 @@ void lpns_poller_group_set(struct lpns_poller_group *group, u32 *setting, u32 va
 
 	mutex_lock(&group->lock);
 	WRITE_ONCE(*setting, value);
-	rebalance(group);
+	group_rebalance(group);
 	list_for_each_entry(tenant, &group->tenants, group_node)
 		apply_mode(group, tenant);
 	mutex_unlock(&group->lock);
@@ -188,7 +189,7 @@ int lpns_poller_group_attach(struct lpns_poller_group *group, struct lpns_poller
 
 	mutex_lock(&group->lock);
 	list_add_tail(&tenant->group_node, &group->tenants);
-	rebalance(group);
+	group_rebalance(group);
 	if (tenant->poller) {
 		apply_mode(group, tenant);
 	} else {
@@ -205,7 +206,7 @@ void lpns_poller_group_detach(struct lpns_poller_group *group, struct lpns_polle
 	mutex_lock(&group->lock);
 	lpns_poller_move(tenant, NULL);
 	list_del(&tenant->group_node);
-	rebalance(group);
+	group_rebalance(group);
 	mutex_unlock(&group->lock);
 }
 
@@ -218,7 +219,7 @@ static void hotplug_work(struct work_struct *work)
 	cpus_read_unlock();
 
 	mutex_lock(&group->lock);
-	rebalance(group);
+	group_rebalance(group);
 	mutex_unlock(&group->lock);
 }
 

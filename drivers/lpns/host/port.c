@@ -118,7 +118,7 @@ static void count_detour(struct lpns_port *port, const struct lpns_split *split)
 }
 
 /* Leave @split to a worker, which can afford to sleep in the block layer. */
-static noinline void detour(struct lpns_port *port, struct lpns_split *split)
+static noinline void port_detour(struct lpns_port *port, struct lpns_split *split)
 {
 	count_detour(port, split);
 	if (llist_add(&split->handoff, &port->detour))
@@ -190,7 +190,7 @@ static void send_bio(struct lpns_port *port, struct lpns_split *split, bool may_
 	/* Zeroing and discarding can sleep in writeback throttling, whatever their flags. */
 	if (unlikely(!takes_nowait(io->backing) || (!split->nr_vecs && !flushes) ||
 		     (flushes && !queue_is_mq(bdev_get_queue(bdev))))) {
-		detour(port, split);
+		port_detour(port, split);
 	} else if (may_poll && !flushes) {
 		set_precedent(port, split);
 		send_polled(port, split);
@@ -216,19 +216,19 @@ static noinline bool send_request(struct lpns_port *port, struct lpns_split *spl
 		port->unsent_since_ns = port->unsent_since_ns ?: now_ns;
 		if (now_ns - port->unsent_since_ns < CACHE_PATIENCE_NS)
 			return false;
-		detour(port, split);
+		port_detour(port, split);
 		return true;
 	}
 	if (likely(lpns_split_issue(split, rq, now_ns)))
 		await_poll(port, split);
 	else
-		detour(port, split);
+		port_detour(port, split);
 	port->unsent_since_ns = 0;
 	return true;
 }
 
 /* Send @split in whichever way suits it. Returns false if it has to wait for a request. */
-static bool send(struct lpns_port *port, struct lpns_split *split, u64 now_ns)
+static bool port_send(struct lpns_port *port, struct lpns_split *split, u64 now_ns)
 {
 	const struct lpns_io *io = split->io;
 	struct lpns_disk *disk = io->backing->disk;
@@ -267,7 +267,7 @@ static noinline int begin_bounce(struct lpns_split *split, struct lpns_io *io)
 }
 
 /* Fill @split with the next part of @io. Returns false if that failed, and @split has ended. */
-static bool prepare(struct lpns_split *split, struct lpns_io *io)
+static bool port_prepare(struct lpns_split *split, struct lpns_io *io)
 {
 	int err = lpns_split_cut(split, io);
 
@@ -330,10 +330,10 @@ static __flatten void send_backlog(struct lpns_port *port, u64 now_ns)
 				break;
 		}
 		port->free = split->next_free;
-		ready = prepare(split, io);
+		ready = port_prepare(split, io);
 		if (!io->rest.bi_size)
 			io = list_next_entry(io, node);
-		if (ready && !send(port, split, now_ns)) {
+		if (ready && !port_send(port, split, now_ns)) {
 			port->unsent = split;
 			break;
 		}
@@ -350,7 +350,7 @@ static void send_all(struct lpns_port *port, unsigned int nr, u64 now_ns)
 	migrate_disable();
 	memset(port->precedents, 0, sizeof(port->precedents));
 	lpns_start_plug(&plug, nr);
-	if (likely(!port->unsent) || send(port, port->unsent, now_ns)) {
+	if (likely(!port->unsent) || port_send(port, port->unsent, now_ns)) {
 		port->unsent = NULL;
 		send_backlog(port, now_ns);
 	}
@@ -361,7 +361,7 @@ static void send_all(struct lpns_port *port, unsigned int nr, u64 now_ns)
 }
 
 /* Mark all of @io as yet to be sent. */
-static void rewind(struct lpns_io *io)
+static void port_rewind(struct lpns_io *io)
 {
 	io->rest.bi_sector = io->sector;
 	io->rest.bi_size = io->bytes;
@@ -381,7 +381,7 @@ static bool excludes_rmw(const struct lpns_io *io)
 static void step_or_finish(struct lpns_port *port, bool more)
 {
 	if (more) {
-		rewind(&port->multistep.step);
+		port_rewind(&port->multistep.step);
 		list_add_tail(&port->multistep.step.node, &port->backlog);
 		return;
 	}
@@ -413,7 +413,7 @@ void lpns_port_submit(struct lpns_port *port, struct list_head *ios, bool quiet,
 			begin_multistep(port, io);
 			continue;
 		}
-		rewind(io);
+		port_rewind(io);
 		if (!excludes_rmw(io))
 			continue;
 		if (port->rmw)
@@ -431,7 +431,7 @@ void lpns_port_submit(struct lpns_port *port, struct list_head *ios, bool quiet,
  * Poll once for each list. A list can span several hardware queues, and taking its splits in turn
  * reaches them all.
  */
-static void poll(struct lpns_port *port)
+static void port_poll(struct lpns_port *port)
 {
 	unsigned int i;
 
@@ -476,7 +476,7 @@ static void end_split(struct lpns_port *port, struct lpns_split *split)
 			/* A multipath disk claims to poll whether or not its paths can. */
 			if (status == BLK_STS_NOTSUPP && split->flags & REQ_POLLED)
 				WRITE_ONCE(io->backing->can_poll, false);
-			detour(port, split);
+			port_detour(port, split);
 			return;
 		}
 		io->error = io->error ?: blk_status_to_errno(status);
@@ -510,7 +510,7 @@ bool lpns_port_reap(struct lpns_port *port, struct list_head *ios, u64 now_ns)
 {
 	bool progress;
 
-	poll(port);
+	port_poll(port);
 	progress = !llist_empty(&port->ended.splits);
 	if (progress) {
 		struct llist_node *first = llist_reverse_order(llist_del_all(&port->ended.splits));

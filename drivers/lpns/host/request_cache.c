@@ -5,8 +5,8 @@
  * issues it. So for each queue, a worker on one of its CPUs allocates a few requests ahead of time.
  *
  * A cached request holds up a queue freeze, and with it a reset of the SSD, and also the removal of
- * its queue's last CPU. So review() runs every 20 ms, and frees the requests once either has begun,
- * or when the cache has gone unused for a second.
+ * its queue's last CPU. So cache_review() runs every 20 ms, and frees the requests once either has
+ * begun, or when the cache has gone unused for a second.
  */
 #include <linux/slab.h>
 
@@ -83,7 +83,7 @@ static unsigned int full_level(const struct lpns_disk *disk)
 	return clamp_t(unsigned int, READ_ONCE(disk->q->nr_requests) / TAG_SHARE, 1, MAX_CACHED);
 }
 
-static struct request *pop(struct request_cache *cache)
+static struct request *cache_pop(struct request_cache *cache)
 {
 	struct request *rq = NULL;
 
@@ -96,28 +96,28 @@ static struct request *pop(struct request_cache *cache)
 	return rq;
 }
 
-static void empty(struct request_cache *cache)
+static void cache_empty(struct request_cache *cache)
 {
 	struct request *rq;
 
-	while ((rq = pop(cache)))
+	while ((rq = cache_pop(cache)))
 		blk_mq_free_request(rq);
 }
 
-static void review(struct work_struct *work)
+static void cache_review(struct work_struct *work)
 {
 	struct request_cache *cache = container_of(work, struct request_cache, review.work);
 
 	if (percpu_ref_is_dying(&cache->disk->q->q_usage_counter) ||
 	    !cpu_active(READ_ONCE(cache->cpu)) ||
 	    time_after(jiffies, READ_ONCE(cache->used_at) + UNUSED_AFTER))
-		empty(cache);
+		cache_empty(cache);
 	if (READ_ONCE(cache->nr))
 		queue_delayed_work(lpns_wq, &cache->review, REVIEW_INTERVAL);
 }
 
 /* Fill the cache. Nothing else adds to it, so room that is seen without the lock stays free. */
-static void refill(struct work_struct *work)
+static void cache_refill(struct work_struct *work)
 {
 	struct request_cache *cache = container_of(work, struct request_cache, refill);
 	struct lpns_disk *disk = cache->disk;
@@ -164,7 +164,7 @@ struct request *lpns_disk_request(struct lpns_disk *disk, u8 hwq, u64 now_ns)
 	if (unlikely(percpu_ref_is_dying(&disk->q->q_usage_counter)))
 		return NULL;
 	WRITE_ONCE(cache->used_at, jiffies);
-	rq = pop(cache);
+	rq = cache_pop(cache);
 	if (READ_ONCE(cache->nr) <= full_level(disk) / 2 && !work_pending(&cache->refill) &&
 	    now_ns >= READ_ONCE(cache->dry_until_ns) && cpu_active(cpu))
 		queue_work_on(cpu, refill_wq, &cache->refill);
@@ -184,8 +184,8 @@ static struct lpns_disk *make_disk(struct lpns_hwqs *hwqs, struct request_queue 
 	for (cache = disk->caches; cache < disk->caches + nr; cache++) {
 		cache->disk = disk;
 		spin_lock_init(&cache->lock);
-		INIT_WORK(&cache->refill, refill);
-		INIT_DELAYED_WORK(&cache->review, review);
+		INIT_WORK(&cache->refill, cache_refill);
+		INIT_DELAYED_WORK(&cache->review, cache_review);
 	}
 	list_add(&disk->node, &hwqs->disks);
 	return disk;
@@ -225,7 +225,7 @@ void lpns_disk_put(struct lpns_disk *disk)
 	for (cache = disk->caches; cache < disk->caches + lpns_max_hwqs(); cache++) {
 		cancel_work_sync(&cache->refill);
 		cancel_delayed_work_sync(&cache->review);
-		empty(cache);
+		cache_empty(cache);
 	}
 	kvfree(disk);
 }

@@ -25,7 +25,7 @@ static int walk_below(struct block_device *bdev, struct lpns_stack_walk *walk, b
 		      unsigned int depth);
 
 /* A layer that cannot be found does not end the walk, unless memory is the cause. */
-static int skip(struct lpns_stack_walk *walk, int err)
+static int stack_skip(struct lpns_stack_walk *walk, int err)
 {
 	walk->incomplete = true;
 	return err == -ENOMEM ? err : 0;
@@ -66,14 +66,14 @@ static int read_line(struct block_device *bdev, const char *name, char *text)
 }
 
 /* Visit the block device @dev as @layer, and then all that is below it. */
-static int descend(dev_t dev, struct lpns_layer *layer, struct lpns_stack_walk *walk,
-		   unsigned int depth)
+static int stack_descend(dev_t dev, struct lpns_layer *layer, struct lpns_stack_walk *walk,
+			 unsigned int depth)
 {
 	struct lpns_bdev lower;
 	int ret = lpns_bdev_open(&lower, dev, false, NULL);
 
 	if (ret)
-		return skip(walk, ret);
+		return stack_skip(walk, ret);
 	layer->bdev = lower.bdev;
 	ret = walk->visit(walk, layer) ?:
 	      walk_below(lower.bdev, walk, layer->below_file, depth + 1);
@@ -90,15 +90,16 @@ static int descend_by_path(struct lpns_layer *layer, struct lpns_stack_walk *wal
 	int ret = kern_path(layer->path, LOOKUP_FOLLOW, &path);
 
 	if (ret)
-		return skip(walk, ret);
+		return stack_skip(walk, ret);
 	inode = d_inode(path.dentry);
 	if (S_ISBLK(inode->i_mode)) {
-		ret = descend(inode->i_rdev, layer, walk, depth);
+		ret = stack_descend(inode->i_rdev, layer, walk, depth);
 	} else if (S_ISREG(inode->i_mode)) {
 		ret = walk->visit(walk, layer);
 		if (!ret && inode->i_sb->s_bdev)
-			ret = descend(inode->i_sb->s_bdev->bd_dev,
-				      &(struct lpns_layer){ .below_file = true }, walk, depth);
+			ret = stack_descend(inode->i_sb->s_bdev->bd_dev,
+					    &(struct lpns_layer){ .below_file = true }, walk,
+					    depth);
 	}
 	path_put(&path);
 	return ret;
@@ -120,7 +121,7 @@ static int walk_below_loop(struct block_device *bdev, struct lpns_stack_walk *wa
 		return -ENOMEM;
 	ret = read_line(bdev, "loop/offset", text) ?: kstrtou64(text, 10, &layer.offset) ?:
 	      read_line(bdev, "loop/backing_file", text);
-	ret = ret ? skip(walk, ret) : descend_by_path(&layer, walk, depth);
+	ret = ret ? stack_skip(walk, ret) : descend_by_path(&layer, walk, depth);
 	kfree(text);
 	return ret;
 }
@@ -145,12 +146,12 @@ static int walk_below(struct block_device *bdev, struct lpns_stack_walk *walk, b
 	int ret = 0;
 
 	if (depth == MAX_DEPTH)
-		return skip(walk, -ELOOP);
+		return stack_skip(walk, -ELOOP);
 	if (bdev->bd_disk->major == LOOP_MAJOR)
 		return walk_below_loop(bdev, walk, below_file, depth);
 	slaves = open_in_sysfs(bdev, "slaves");
 	if (IS_ERR(slaves))
-		return skip(walk, PTR_ERR(slaves));
+		return stack_skip(walk, PTR_ERR(slaves));
 
 	while (!ret) {
 		struct slave slave = { .context.actor = take_name };
@@ -158,7 +159,7 @@ static int walk_below(struct block_device *bdev, struct lpns_stack_walk *walk, b
 
 		ret = iterate_dir(slaves, &slave.context);
 		if (ret || !*slave.path) {
-			ret = ret ? skip(walk, ret) : 0;
+			ret = ret ? stack_skip(walk, ret) : 0;
 			break;
 		}
 		ret = descend_by_path(&layer, walk, depth);

@@ -24,8 +24,8 @@ static void assign_bits(unsigned long *bits, unsigned long first, unsigned int n
 		bitmap_clear(bits + BIT_WORD(first), first % BITS_PER_LONG, nr);
 }
 
-static void mark(struct lpns_changes *changes, struct lpns_changed_disk *disk, unsigned long block,
-		 unsigned long end)
+static void changes_mark(struct lpns_changes *changes, struct lpns_changed_disk *disk,
+			 unsigned long block, unsigned long end)
 {
 	end = min(end, disk->blocks);
 	while ((block = find_next_zero_bit(disk->unsent, end, block)) < end) {
@@ -44,8 +44,8 @@ static void mark_sectors(struct lpns_changes *changes, const struct lpns_backing
 
 	for (disk = changes->disks; disk < changes->disks + LPNS_MAX_NAMESPACES; disk++)
 		if (disk->backing == backing)
-			mark(changes, disk, sector / BLOCK_SECTORS,
-			     DIV_ROUND_UP(sector + sectors, BLOCK_SECTORS));
+			changes_mark(changes, disk, sector / BLOCK_SECTORS,
+				     DIV_ROUND_UP(sector + sectors, BLOCK_SECTORS));
 }
 
 void lpns_changes_note(struct lpns_changes *changes, struct list_head *ios)
@@ -149,7 +149,7 @@ void lpns_changes_put_back(struct lpns_changes *changes, u32 slot, unsigned long
 			   unsigned long nr)
 {
 	spin_lock(&changes->lock);
-	mark(changes, &changes->disks[slot], block, block + nr);
+	changes_mark(changes, &changes->disks[slot], block, block + nr);
 	changes->nr_sent -= nr;
 	spin_unlock(&changes->lock);
 }

@@ -84,7 +84,7 @@ u32 lpns_known_zeroes(struct lpns_tenant *tenant, u64 generation, const struct l
 	return bytes;
 }
 
-static int finish(struct copy_io *copy_io)
+static int copier_finish(struct copy_io *copy_io)
 {
 	if (!copy_io->busy)
 		return 0;
@@ -99,13 +99,13 @@ static int finish_all(struct copier *copier)
 	int err = 0, i;
 
 	for (i = 0; i < DEPTH; i++)
-		err = finish(&copier->ios[i]) ?: err;
+		err = copier_finish(&copier->ios[i]) ?: err;
 	return err;
 }
 
 /* Wait until the throttle admits an I/O, or until waiting would break the tenant's least rate. */
-static int admit(struct copier *copier, struct lpns_transfer *transfer, enum lpns_io_op op,
-		 int bytes)
+static int copier_admit(struct copier *copier, struct lpns_transfer *transfer, enum lpns_io_op op,
+			int bytes)
 {
 	struct lpns_tenant *tenant = copier->tenant;
 	u32 rate = READ_ONCE(tenant->settings.migrate_min_bps);
@@ -141,8 +141,8 @@ static void attach_data(struct copy_io *copy_io, u8 *data)
 }
 
 /* Send the part of @copy that begins @done bytes into it. Returns its length, or an errno. */
-static int send(struct copier *copier, struct copy_io *copy_io, struct lpns_backing *backing,
-		const struct lpns_copy *copy, u32 done)
+static int copier_send(struct copier *copier, struct copy_io *copy_io, struct lpns_backing *backing,
+		       const struct lpns_copy *copy, u32 done)
 {
 	struct lpns_transfer *transfer = &copy_io->background_io.transfer;
 	struct lpns_io *io = &copy_io->background_io.io;
@@ -158,7 +158,7 @@ static int send(struct copier *copier, struct copy_io *copy_io, struct lpns_back
 	bytes = min_t(u32, copy->bytes - done, transfer->offloaded ? ZERO_BYTES : TRANSFER_BYTES);
 	/* Zeroing a volume only changes its map. */
 	if (io->op != LPNS_IO_ZERO || !backing->volume)
-		bytes = admit(copier, transfer, io->op, bytes);
+		bytes = copier_admit(copier, transfer, io->op, bytes);
 	if (bytes < 0)
 		return bytes;
 	io->bytes = bytes;
@@ -176,11 +176,11 @@ static int send_all(struct copier *copier, struct lpns_backing *backing,
 
 	do {
 		struct copy_io *copy_io = &copier->ios[copier->sent++ % DEPTH];
-		int ret = finish(copy_io);
+		int ret = copier_finish(copy_io);
 
 		if (!ret && (fatal_signal_pending(current) || READ_ONCE(*copier->stop)))
 			ret = -EINTR;
-		ret = ret ?: send(copier, copy_io, backing, copy, done);
+		ret = ret ?: copier_send(copier, copy_io, backing, copy, done);
 		if (ret < 0)
 			return ret;
 		done += ret;

@@ -151,8 +151,8 @@ int lpns_dirty_stop(struct vfio_device *vdev)
 }
 
 /* Report the pages of @range from @first to @last. One that reaches outside of those stays set. */
-static void report(struct lpns_dirty *dirty, const struct span *range, u64 first, u64 last,
-		   struct iova_bitmap *to)
+static void dirty_report(struct lpns_dirty *dirty, const struct span *range, u64 first, u64 last,
+			 struct iova_bitmap *to)
 {
 	unsigned long bit = bit_of(dirty, range, first), end = bit_of(dirty, range, last) + 1;
 
@@ -184,7 +184,7 @@ static int log_read_and_clear(struct vfio_device *vdev, unsigned long first, uns
 		dirty->all = false;
 		for_each_range(range, dirty)
 			if (range->first <= last && range->last >= first)
-				report(dirty, range, first, last, to);
+				dirty_report(dirty, range, first, last, to);
 	}
 	mutex_unlock(dev->lock);
 	return dirty ? 0 : -EINVAL;

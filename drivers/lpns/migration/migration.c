@@ -43,7 +43,7 @@ static void set_running(struct lpns_vfio *dev, bool running)
 }
 
 /* Take the one arc from the present state to @to. */
-static int step(struct lpns_vfio *dev, u32 to)
+static int migration_step(struct lpns_vfio *dev, u32 to)
 {
 	struct lpns_migration *migration = dev->migration;
 	u32 from = migration->state;
@@ -110,7 +110,7 @@ static struct file *set_state(struct vfio_device *vdev, enum vfio_device_mig_sta
 		/* VFIO warns if it is asked for the way out of the state ERROR. */
 		err = migration->state == VFIO_DEVICE_STATE_ERROR ? -EINVAL :
 		      vfio_mig_get_next_state(vdev, migration->state, wanted, &next) ?:
-		      step(dev, next);
+		      migration_step(dev, next);
 		/* A transfer begins only on the last arc of a path. */
 		if (!err && !had_file && migration->file && next == wanted)
 			result = get_file(migration->file);
@@ -183,8 +183,9 @@ void lpns_migration_open(struct lpns_vfio *dev)
 }
 
 /*
- * These two go around VFIO_DEVICE_RESET, which also ends any transfer and leads to the state RUNNING. A reset by
- * the guest, through configuration space, is just another thing for a migration to carry.
+ * These two go around VFIO_DEVICE_RESET, which also ends any transfer and leads to the state
+ * RUNNING. A reset by the guest, through configuration space, is just another thing for a migration
+ * to carry.
  */
 void lpns_migration_begin_reset(struct lpns_vfio *dev)
 {

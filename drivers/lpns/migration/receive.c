@@ -26,7 +26,7 @@ static void withhold_disks(struct lpns_session *session, bool half_copied)
 }
 
 /* Carry out the first @nr of @session->copies, which change the disks. */
-static int overwrite(struct lpns_session *session, unsigned int nr)
+static int receiver_overwrite(struct lpns_session *session, unsigned int nr)
 {
 	struct lpns_vfio *dev = session->dev;
 	int err;
@@ -58,7 +58,7 @@ static int take_extents(struct lpns_session *session)
 		if (!extent->zero)
 			data += round_up(session->copies[i].bytes, LPNS_STREAM_BLOCK_BYTES);
 	}
-	return overwrite(session, nr);
+	return receiver_overwrite(session, nr);
 }
 
 static int compare_sample(struct lpns_session *session, u32 slot, __le32 theirs)
@@ -100,7 +100,8 @@ static int check_empty(struct lpns_session *session, u32 slot)
 		*copy = (struct lpns_copy){ slot + 1, LPNS_IO_READ, offset,
 					    min_t(u64, size - offset, LPNS_RECORD_DATA_BYTES),
 					    session->record->data };
-		if (lpns_known_zeroes(dev->migration->tenant, session->generation, copy) == copy->bytes)
+		if (lpns_known_zeroes(dev->migration->tenant, session->generation, copy) ==
+		    copy->bytes)
 			continue;
 		if (lpns_session_copy(session, 1))
 			return session->error;
@@ -121,7 +122,7 @@ static int zero_rest(struct lpns_session *session, u32 slot, u64 size)
 	for (; session->parser.bytes[slot] < size && offset < size; offset += copy->bytes) {
 		*copy = (struct lpns_copy){ slot + 1, LPNS_IO_ZERO, offset,
 					    min_t(u64, size - offset, LPNS_MAX_ZERO_BYTES) };
-		if (overwrite(session, 1))
+		if (receiver_overwrite(session, 1))
 			return session->error;
 	}
 	return 0;
@@ -155,7 +156,7 @@ static int take_layout(struct lpns_session *session)
 	return err;
 }
 
-static int load(struct lpns_session *session, const struct lpns_stream_state *state)
+static int receiver_load(struct lpns_session *session, const struct lpns_stream_state *state)
 {
 	u32 nr_aside = le32_to_cpu(session->record->header.data_bytes) /
 		       sizeof(struct lpns_saved_command), slot;
@@ -202,7 +203,8 @@ static int take_state(struct lpns_session *session)
 	if (err)
 		return err;
 	mutex_lock(dev->lock);
-	err = lpns_session_check_disks(session) ?: load(session, &session->record->table.state);
+	err = lpns_session_check_disks(session) ?:
+	      receiver_load(session, &session->record->table.state);
 	mutex_unlock(dev->lock);
 	if (!err)
 		lpns_qos_set_adopt_sizes(&dev->migration->tenant->pool->qos_sets,
@@ -213,7 +215,7 @@ static int take_state(struct lpns_session *session)
 }
 
 /* Take some of the @count bytes at @buf. Returns how many, or an errno. */
-static ssize_t take(struct lpns_session *session, const char __user *buf, size_t count)
+static ssize_t receiver_take(struct lpns_session *session, const char __user *buf, size_t count)
 {
 	struct lpns_parser *parser = &session->parser;
 	void *to;
@@ -247,7 +249,7 @@ static ssize_t receive_write(struct file *file, const char __user *buf, size_t c
 	if (ret)
 		return ret;
 	for (done = 0; done < count; done += ret) {
-		ret = take(session, buf + done, count - done);
+		ret = receiver_take(session, buf + done, count - done);
 		if (ret < 0)
 			break;
 	}

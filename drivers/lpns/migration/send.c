@@ -34,8 +34,8 @@ static const struct lpns_preamble preamble = {
 	.version = cpu_to_le32(LPNS_STREAM_VERSION),
 };
 
-static void seal(struct lpns_session *session, enum lpns_record_type type, u32 table_bytes,
-		 u32 data_bytes)
+static void sender_seal(struct lpns_session *session, enum lpns_record_type type, u32 table_bytes,
+			u32 data_bytes)
 {
 	struct lpns_sender *sender = &session->sender;
 	struct lpns_record *record = session->record;
@@ -50,7 +50,7 @@ static void seal(struct lpns_session *session, enum lpns_record_type type, u32 t
 	sender->parts[LPNS_PART_DATA] = (struct kvec){ record->data, data_bytes };
 }
 
-static int sample(struct lpns_session *session, u32 slot, __le32 *crc)
+static int sender_sample(struct lpns_session *session, u32 slot, __le32 *crc)
 {
 	return lpns_session_sample(session, slot, lpns_ns_bytes(&session->disks[slot]), crc);
 }
@@ -74,11 +74,11 @@ static int make_layout(struct lpns_session *session)
 		disk->read_only = session->disks[slot].read_only;
 		layout->ids[slot].lasting = cpu_to_le64(session->disks[slot].ids.lasting);
 		layout->ids[slot].local = cpu_to_le64(session->disks[slot].ids.local);
-		if (disk->read_only && sample(session, slot, &disk->sample))
+		if (disk->read_only && sender_sample(session, slot, &disk->sample))
 			return session->error;
 	}
 	sender->parts[LPNS_PART_PREAMBLE] = (struct kvec){ (void *)&preamble, sizeof(preamble) };
-	seal(session, LPNS_RECORD_LAYOUT, sizeof(*layout), 0);
+	sender_seal(session, LPNS_RECORD_LAYOUT, sizeof(*layout), 0);
 	sender->started = true;
 	return 0;
 }
@@ -95,7 +95,8 @@ static bool take_next(struct lpns_session *session, struct lpns_copy *copy, u8 *
 	u64 size = lpns_ns_bytes(&session->disks[sender->slot]);
 	unsigned long taken, used;
 
-	taken = lpns_changes_take(&dev->migration->changes, sender->slot, &sender->block, MAX_ZERO_BLOCKS);
+	taken = lpns_changes_take(&dev->migration->changes, sender->slot, &sender->block,
+				  MAX_ZERO_BLOCKS);
 	if (!taken)
 		return false;
 	*copy = (struct lpns_copy){ sender->slot + 1, LPNS_IO_READ, sender->block * BLOCK_BYTES };
@@ -116,7 +117,7 @@ static bool take_next(struct lpns_session *session, struct lpns_copy *copy, u8 *
  * Fill @session->copies for one record, and return how many there are. A record ends where the
  * search wraps round, so it never has a block twice.
  */
-static unsigned int plan(struct lpns_session *session)
+static unsigned int sender_plan(struct lpns_session *session)
 {
 	struct lpns_sender *sender = &session->sender;
 	unsigned long room = min(sender->reads * READ_BLOCKS, DATA_BLOCKS);
@@ -166,7 +167,7 @@ static unsigned int add_extent(struct lpns_stream_extent *extents, unsigned int 
 }
 
 /* Turn the first @nr_copies into a record, leaving out the blocks that were read as zeroes. */
-static void pack(struct lpns_session *session, unsigned int nr_copies)
+static void sender_pack(struct lpns_session *session, unsigned int nr_copies)
 {
 	struct lpns_stream_extent *extents = session->record->table.extents;
 	u8 *end = session->record->data;
@@ -192,13 +193,14 @@ static void pack(struct lpns_session *session, unsigned int nr_copies)
 			end += BLOCK_BYTES;
 		}
 	}
-	seal(session, LPNS_RECORD_EXTENTS, nr * sizeof(*extents), end - session->record->data);
+	sender_seal(session, LPNS_RECORD_EXTENTS, nr * sizeof(*extents),
+		    end - session->record->data);
 }
 
 static int make_extents(struct lpns_session *session)
 {
 	struct lpns_sender *sender = &session->sender;
-	unsigned int nr = plan(session);
+	unsigned int nr = sender_plan(session);
 	u64 start_ns = ktime_get_ns();
 
 	if (lpns_session_copy(session, nr))
@@ -207,7 +209,7 @@ static int make_extents(struct lpns_session *session)
 		sender->reads = max(min(sender->reads, DATA_BLOCKS / READ_BLOCKS) / 2, 1U);
 	else
 		sender->reads = min(2 * sender->reads, MAX_COPIES);
-	pack(session, nr);
+	sender_pack(session, nr);
 	return 0;
 }
 
@@ -225,7 +227,7 @@ static int make_state(struct lpns_session *session)
 	memset(state->samples, 0, sizeof(state->samples));
 	for (slot = 0; slot < LPNS_MAX_NAMESPACES && !with_disks && !err; slot++)
 		if (!session->disks[slot].read_only)
-			err = sample(session, slot, &state->samples[slot]);
+			err = sender_sample(session, slot, &state->samples[slot]);
 	if (err)
 		return err;
 	mutex_lock(dev->lock);
@@ -234,9 +236,9 @@ static int make_state(struct lpns_session *session)
 	nr_aside = lpns_nvme_save(dev->ctrl, &state->snapshot, (void *)session->record->data);
 	mutex_unlock(dev->lock);
 	if (!err)
-		seal(session, LPNS_RECORD_STATE,
-		     lpns_stream_state_bytes(le32_to_cpu(state->snapshot.nr_commands)),
-		     nr_aside * sizeof(struct lpns_saved_command));
+		sender_seal(session, LPNS_RECORD_STATE,
+			    lpns_stream_state_bytes(le32_to_cpu(state->snapshot.nr_commands)),
+			    nr_aside * sizeof(struct lpns_saved_command));
 	WRITE_ONCE(session->sender.finished, true);
 	return err;
 }
@@ -258,7 +260,7 @@ static u64 unread_bytes(const struct lpns_sender *sender)
  * that is small or after -ENOMSG. Zeroes take no bytes, so beside a guest that always has something
  * unsent, a sparse disk would keep the estimate large for good. So each pass ends with -ENOMSG.
  */
-static int refill(struct lpns_session *session)
+static int sender_refill(struct lpns_session *session)
 {
 	struct lpns_sender *sender = &session->sender;
 	bool wrapped = sender->wrapped;
@@ -303,7 +305,7 @@ static ssize_t send_read(struct file *file, char __user *buf, size_t count, loff
 
 	if (ret)
 		return ret;
-	ret = (unread_bytes(&session->sender) ? 0 : refill(session)) ?:
+	ret = (unread_bytes(&session->sender) ? 0 : sender_refill(session)) ?:
 	      hand_out(session, buf, count);
 	mutex_unlock(&session->lock);
 	return ret;
@@ -326,7 +328,8 @@ static long send_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 	err = sender->stopped ? -EINVAL : 0;
 	info.flags = 0;
 	info.initial_bytes = sender->first_pass_bytes;
-	info.dirty_bytes = lpns_changes_bytes(&session->dev->migration->changes) - info.initial_bytes;
+	info.dirty_bytes = lpns_changes_bytes(&session->dev->migration->changes) -
+			   info.initial_bytes;
 	if (!sender->started)
 		info.initial_bytes += sizeof(struct lpns_stream_layout);
 	else if (sender->first_pass)

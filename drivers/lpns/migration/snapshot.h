@@ -4,8 +4,8 @@
  * which Documentation/migration.rst describes, so a change to them needs a new version of that
  * format.
  *
- * Each member stands for the one of the same name in nvme/state.h. A member that is a bool there is 0 or
- * 1 here, and a mask of namespaces has the bit NSID - 1 for each.
+ * Each member stands for the one of the same name in nvme/state.h. A member that is a bool there is
+ * 0 or 1 here, and a mask of namespaces has the bit NSID - 1 for each.
  */
 #ifndef LPNS_NVME_SNAPSHOT_H
 #define LPNS_NVME_SNAPSHOT_H

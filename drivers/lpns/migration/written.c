@@ -38,8 +38,8 @@ static const struct lpns_bus_ops reporter_ops = {
 };
 
 /* Report the @bytes that @cmd names. The entries of @used, which held them, are overwritten. */
-static void report(struct lpns_nvme *ctrl, const struct nvme_command *cmd, u32 bytes,
-		   const struct lpns_buffer *used)
+static void written_report(struct lpns_nvme *ctrl, const struct nvme_command *cmd, u32 bytes,
+			   const struct lpns_buffer *used)
 {
 	struct reporter reporter = { .bus.ops = &reporter_ops, .real = ctrl->bus };
 	struct lpns_buffer buf;
@@ -55,13 +55,13 @@ static void report(struct lpns_nvme *ctrl, const struct nvme_command *cmd, u32 b
 void lpns_written_by_read(struct lpns_nvme *ctrl, struct lpns_request *req)
 {
 	if (req->sq && req->io.op == LPNS_IO_READ)
-		report(ctrl, &req->cmd, req->io.bytes, &req->buf);
+		written_report(ctrl, &req->cmd, req->io.bytes, &req->buf);
 }
 
 /* The current admin command has written @bytes to @buf. */
 void lpns_written_by_reply(struct lpns_nvme *ctrl, const struct lpns_buffer *buf, u32 bytes)
 {
-	report(ctrl, &ctrl->admin.cmd, bytes, buf);
+	written_report(ctrl, &ctrl->admin.cmd, bytes, buf);
 }
 
 static void report_ring(struct lpns_nvme *ctrl, const struct lpns_ring *ring)

@@ -101,8 +101,8 @@ static u16 delete_cq(struct lpns_nvme *ctrl)
 }
 
 /*
- * The deletion completes in step(), once the queue's commands in flight have ended. Commands not
- * yet fetched are aborted implicitly, with no completion.
+ * The deletion completes in admin_step(), once the queue's commands in flight have ended. Commands
+ * not yet fetched are aborted implicitly, with no completion.
  */
 static u16 delete_sq(struct lpns_nvme *ctrl)
 {
@@ -167,7 +167,7 @@ static u32 admin_effects(u8 opcode)
 	return opcode < ARRAY_SIZE(handlers) && handlers[opcode] ? NVME_CMD_EFFECTS_CSUPP : 0;
 }
 
-static u16 execute(struct lpns_nvme *ctrl)
+static u16 admin_execute(struct lpns_nvme *ctrl)
 {
 	const struct nvme_common_command *cmd = &ctrl->admin.cmd.common;
 
@@ -181,7 +181,7 @@ static u16 execute(struct lpns_nvme *ctrl)
 	return handlers[array_index_nospec(cmd->opcode, ARRAY_SIZE(handlers))](ctrl);
 }
 
-static void answer(struct lpns_nvme *ctrl, u16 status)
+static void admin_answer(struct lpns_nvme *ctrl, u16 status)
 {
 	struct lpns_admin *admin = &ctrl->admin;
 	struct lpns_sq *sq = &ctrl->queues.sqs[0];
@@ -195,7 +195,7 @@ static void answer(struct lpns_nvme *ctrl, u16 status)
 }
 
 /* Finish a queue's deletion or run one admin command. Returns false if neither is possible now. */
-static bool step(struct lpns_nvme *ctrl)
+static bool admin_step(struct lpns_nvme *ctrl)
 {
 	struct lpns_admin *admin = &ctrl->admin;
 	struct lpns_sq *sq = &ctrl->queues.sqs[0];
@@ -208,7 +208,7 @@ static bool step(struct lpns_nvme *ctrl)
 			return false;
 		lpns_sq_delete(ctrl, admin->deleting->id);
 		admin->deleting = NULL;
-		answer(ctrl, NVME_SC_SUCCESS);
+		admin_answer(ctrl, NVME_SC_SUCCESS);
 		return true;
 	}
 
@@ -218,14 +218,14 @@ static bool step(struct lpns_nvme *ctrl)
 		lpns_sq_pop(sq, &admin->cmd);
 		sq->cq->reserved++;
 	}
-	status = execute(ctrl);
+	status = admin_execute(ctrl);
 	admin->postponed = status == LPNS_SC_NO_MEMORY;
 	if (admin->postponed) {
 		ctrl->short_of_memory = true;
 		return false;
 	}
 	if (status != LPNS_SC_DEFERRED)
-		answer(ctrl, status);
+		admin_answer(ctrl, status);
 	else if (!admin->deleting)
 		sq->cq->reserved--;	/* an event request or a format can wait very long */
 	return true;
@@ -241,7 +241,7 @@ void lpns_admin_service(struct lpns_nvme *ctrl)
 
 		lpns_doorbells_arm_admin(ctrl);
 		/* A head that has moved is no longer armed, so that takes another round too. */
-		if (!step(ctrl) && head == ctrl->queues.cqs[0].head.value)
+		if (!admin_step(ctrl) && head == ctrl->queues.cqs[0].head.value)
 			break;
 	}
 	if (steps == ADMIN_BATCH)

@@ -165,7 +165,7 @@ void lpns_nvme_fail(struct lpns_nvme *ctrl)
 	lpns_requests_cancel(ctrl, NULL);
 }
 
-static void resume(struct lpns_nvme *ctrl)
+static void ctrl_resume(struct lpns_nvme *ctrl)
 {
 	if (ctrl->state != LPNS_READY)
 		return;
@@ -202,7 +202,7 @@ void lpns_nvme_revoke(struct lpns_nvme *ctrl, u64 first, u64 last)
 		ctrl->queues.lost = true;
 		ctrl->remap_tries = 0;
 	}
-	resume(ctrl);
+	ctrl_resume(ctrl);
 }
 
 static int create_admin_queues(struct lpns_nvme *ctrl)
@@ -217,7 +217,7 @@ static int create_admin_queues(struct lpns_nvme *ctrl)
 	       lpns_sq_create(ctrl, 0, regs->asq, sq_entries, 0);
 }
 
-static void enable(struct lpns_nvme *ctrl)
+static void ctrl_enable(struct lpns_nvme *ctrl)
 {
 	int err = create_admin_queues(ctrl);
 
@@ -278,7 +278,7 @@ unsigned int lpns_nvme_service(struct lpns_nvme *ctrl)
 		finish_reset(ctrl);
 	if (ctrl->state == LPNS_DISABLED && ctrl->regs.cc & NVME_CC_ENABLE &&
 	    ctrl->shutdown != LPNS_SHUTDOWN_DONE)
-		enable(ctrl);
+		ctrl_enable(ctrl);
 	if (ctrl->state == LPNS_READY && ctrl->queues.lost && !find_lost_rings(ctrl))
 		return RETRY_MS;
 

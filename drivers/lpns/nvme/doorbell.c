@@ -11,7 +11,7 @@
 #include "../migration/migration.h"
 #include "private.h"
 
-static __le32 *slot(const struct lpns_ring *page, const struct lpns_doorbell *db)
+static __le32 *doorbell_slot(const struct lpns_ring *page, const struct lpns_doorbell *db)
 {
 	return (__le32 *)page->pages[0] + db->index;
 }
@@ -26,7 +26,7 @@ static void set_event(struct lpns_queues *queues, const struct lpns_doorbell *db
 {
 	u32 event = trap ? db->value : (db->value ?: db->entries) - 1;
 
-	WRITE_ONCE(*slot(&queues->event_idx, db), cpu_to_le32(event));
+	WRITE_ONCE(*doorbell_slot(&queues->event_idx, db), cpu_to_le32(event));
 }
 
 /*
@@ -36,7 +36,7 @@ static void set_event(struct lpns_queues *queues, const struct lpns_doorbell *db
 static void start_shadowing(struct lpns_queues *queues, struct lpns_doorbell *db)
 {
 	db->shadowed = !is_admin(db);
-	db->shadow_seen = le32_to_cpu(READ_ONCE(*slot(&queues->shadow, db)));
+	db->shadow_seen = le32_to_cpu(READ_ONCE(*doorbell_slot(&queues->shadow, db)));
 	set_event(queues, db, true);
 	queues->armed = true;
 }
@@ -49,7 +49,7 @@ void lpns_doorbell_init(struct lpns_nvme *ctrl, struct lpns_doorbell *db, u16 in
 	*db = (struct lpns_doorbell){ .index = index, .entries = entries };
 	WRITE_ONCE(queues->trapped[index], 0);
 	if (queues->shadow.pages) {
-		WRITE_ONCE(*slot(&queues->shadow, db), 0);
+		WRITE_ONCE(*doorbell_slot(&queues->shadow, db), 0);
 		start_shadowing(queues, db);
 	}
 }
@@ -60,7 +60,7 @@ u32 lpns_doorbell_read(struct lpns_nvme *ctrl, struct lpns_doorbell *db)
 	struct lpns_queues *queues = &ctrl->queues;
 
 	if (queues->shadow.pages) {
-		u32 value = le32_to_cpu(READ_ONCE(*slot(&queues->shadow, db)));
+		u32 value = le32_to_cpu(READ_ONCE(*doorbell_slot(&queues->shadow, db)));
 
 		if (value != db->shadow_seen) {
 			db->shadow_seen = value;
@@ -114,12 +114,12 @@ void lpns_doorbell_trap(struct lpns_nvme *ctrl, u32 index, u32 value)
  * Move the doorbell of an existing queue to the shadow page. Some drivers have kept its slot there
  * current already; others expect the controller to fill it in.
  */
-static void adopt(struct lpns_queues *queues, struct lpns_doorbell *db)
+static void doorbell_adopt(struct lpns_queues *queues, struct lpns_doorbell *db)
 {
 	u32 value = db->shadowed ? db->value : READ_ONCE(queues->trapped[db->index]);
 
-	if (!READ_ONCE(*slot(&queues->shadow, db)))
-		WRITE_ONCE(*slot(&queues->shadow, db), cpu_to_le32(value));
+	if (!READ_ONCE(*doorbell_slot(&queues->shadow, db)))
+		WRITE_ONCE(*doorbell_slot(&queues->shadow, db), cpu_to_le32(value));
 	start_shadowing(queues, db);
 }
 
@@ -149,9 +149,9 @@ int lpns_doorbells_shadow(struct lpns_nvme *ctrl, u64 shadow, u64 event_idx)
 	queues->shadow = values;
 	queues->event_idx = events;
 	for_each_set_bit(id, queues->live_sqs, LPNS_MAX_QUEUES)
-		adopt(queues, &queues->sqs[id].tail);
+		doorbell_adopt(queues, &queues->sqs[id].tail);
 	for_each_set_bit(id, queues->live_cqs, LPNS_MAX_QUEUES)
-		adopt(queues, &queues->cqs[id].head);
+		doorbell_adopt(queues, &queues->cqs[id].head);
 	ctrl->bus->ops->wake_poller(ctrl->bus);
 	return 0;
 }

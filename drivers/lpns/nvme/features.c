@@ -32,7 +32,7 @@ static const struct lpns_features defaults = {
 
 /*
  * The features that are one stored dword: where it is in struct lpns_features, and which bits are
- * kept. Each of the other features has its own case in get() and lpns_set_features().
+ * kept. Each of the other features has its own case in features_get() and lpns_set_features().
  */
 static const struct plain_feature {
 	size_t offset;
@@ -59,7 +59,7 @@ bool lpns_temperature_alarm(const struct lpns_nvme *ctrl)
 	       ctrl->features.under_kelvin >= LPNS_TEMPERATURE_KELVIN;
 }
 
-static bool supported(const struct lpns_nvme *ctrl, u8 id)
+static bool features_supported(const struct lpns_nvme *ctrl, u8 id)
 {
 	switch (id) {
 	case NVME_FEAT_TEMP_THRESH:
@@ -88,7 +88,7 @@ static u16 check_namespace(const struct lpns_nvme *ctrl, u32 nsid)
 }
 
 /* Put the value that feature @id has in @from into the result. @arg is dword 11 of the command. */
-static u16 get(struct lpns_nvme *ctrl, const struct lpns_features *from, u8 id, u32 arg)
+static u16 features_get(struct lpns_nvme *ctrl, const struct lpns_features *from, u8 id, u32 arg)
 {
 	u32 nsid = le32_to_cpu(ctrl->admin.cmd.features.nsid);
 	u32 vector = FIELD_GET(VECTOR_NUMBER, arg);
@@ -128,15 +128,15 @@ u16 lpns_get_features(struct lpns_nvme *ctrl)
 	u32 dword10 = le32_to_cpu(cmd->fid), arg = le32_to_cpu(cmd->dword11);
 	u8 id = FIELD_GET(FEATURE_ID, dword10);
 
-	if (!supported(ctrl, id))
+	if (!features_supported(ctrl, id))
 		return NVME_SC_INVALID_FIELD;
 
 	switch (FIELD_GET(GET_SELECT, dword10)) {
 	case SELECT_CURRENT:
-		return get(ctrl, &ctrl->features, id, arg);
+		return features_get(ctrl, &ctrl->features, id, arg);
 	case SELECT_DEFAULT:
 	case SELECT_SAVED:
-		return get(ctrl, &defaults, id, arg);
+		return features_get(ctrl, &defaults, id, arg);
 	case SELECT_CAPABILITIES:
 		ctrl->admin.result = CAPABLE_CHANGEABLE |
 				     (id == NVME_FEAT_ERR_RECOVERY ? CAPABLE_PER_NAMESPACE : 0);
@@ -206,7 +206,7 @@ u16 lpns_set_features(struct lpns_nvme *ctrl)
 	u8 id = FIELD_GET(FEATURE_ID, dword10);
 	const struct plain_feature *plain;
 
-	if (!supported(ctrl, id))
+	if (!features_supported(ctrl, id))
 		return NVME_SC_INVALID_FIELD;
 	if (dword10 & SET_SAVE)
 		return NVME_SC_FEATURE_NOT_SAVEABLE;

@@ -202,7 +202,7 @@ static u16 describe_namespace(struct lpns_nvme *ctrl, u32 nsid, void *page)
 	return NVME_SC_SUCCESS;
 }
 
-static u16 build(struct lpns_nvme *ctrl, const struct nvme_identify *cmd, void *page)
+static u16 identify_build(struct lpns_nvme *ctrl, const struct nvme_identify *cmd, void *page)
 {
 	u32 nsid = le32_to_cpu(cmd->nsid);
 
@@ -229,7 +229,7 @@ u16 lpns_identify(struct lpns_nvme *ctrl)
 
 	if (cmd->cns == NVME_ID_CNS_NS || cmd->cns == NVME_ID_CNS_NS_ACTIVE_LIST)
 		lpns_ns_before_identify(ctrl);
-	status = build(ctrl, cmd, ctrl->admin.page) ?:
+	status = identify_build(ctrl, cmd, ctrl->admin.page) ?:
 		 lpns_admin_reply(ctrl, 0, NVME_IDENTIFY_DATA_SIZE, NVME_IDENTIFY_DATA_SIZE);
 	if (status)
 		return status;

@@ -18,7 +18,8 @@ static u64 to_sectors(const struct lpns_ns_info *ns, u64 blocks)
 	return blocks << (ns->block_shift - LPNS_SECTOR_SHIFT);
 }
 
-static u16 map(struct lpns_nvme *ctrl, struct lpns_request *req, u32 bytes, unsigned int access)
+static u16 nvme_io_map(struct lpns_nvme *ctrl, struct lpns_request *req, u32 bytes,
+		       unsigned int access)
 {
 	const struct nvme_common_command *cmd = &req->cmd.common;
 
@@ -65,7 +66,7 @@ static u16 parse_transfer(struct lpns_nvme *ctrl, struct lpns_request *req,
 			return LPNS_SC_NO_TABLE;
 		lpns_buffer_init(&req->buf, req->table->vecs, LPNS_TABLE_VECS);
 	}
-	status = map(ctrl, req, req->io.bytes, access);
+	status = nvme_io_map(ctrl, req, req->io.bytes, access);
 	req->io.vecs = req->buf.vecs;
 	req->io.nr = req->buf.nr;
 	return status;
@@ -91,7 +92,7 @@ static noinline u16 parse_dsm(struct lpns_nvme *ctrl, struct lpns_request *req,
 
 	table = req->table;
 	lpns_buffer_init(&req->buf, table->dsm.vecs, ARRAY_SIZE(table->dsm.vecs));
-	status = map(ctrl, req, nr * sizeof(struct nvme_dsm_range), access);
+	status = nvme_io_map(ctrl, req, nr * sizeof(struct nvme_dsm_range), access);
 	if (status)
 		return status;
 	lpns_buffer_read(&req->buf, table->dsm.guest_ranges);

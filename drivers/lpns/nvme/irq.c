@@ -14,7 +14,7 @@
 #define COALESCE_TIME		GENMASK(15, 8)
 #define COALESCE_TIME_STEP_NS	(100 * NSEC_PER_USEC)
 
-static bool masked(const struct lpns_irqs *irqs, unsigned int vector)
+static bool nvme_irq_masked(const struct lpns_irqs *irqs, unsigned int vector)
 {
 	return vector < 32 && irqs->masked & BIT(vector);
 }
@@ -41,7 +41,7 @@ static u64 delay_ns(const struct lpns_nvme *ctrl)
 }
 
 /* Whether the guest's Interrupt Coalescing setting, or moderation, holds @vector back for now. */
-static bool coalesce(struct lpns_nvme *ctrl, unsigned int vector, u64 now_ns)
+static bool nvme_irq_coalesce(struct lpns_nvme *ctrl, unsigned int vector, u64 now_ns)
 {
 	u32 setting = ctrl->features.coalescing;
 	struct lpns_irqs *irqs = &ctrl->irqs;
@@ -75,13 +75,13 @@ static noinline void raise_due(struct lpns_nvme *ctrl, u64 now_ns)
 	unsigned int vector;
 
 	for_each_set_bit(vector, irqs->owed, ctrl->io_queues + 1) {
-		if (coalesce(ctrl, vector, now_ns))
+		if (nvme_irq_coalesce(ctrl, vector, now_ns))
 			continue;
 		__clear_bit(vector, irqs->owed);
 		__clear_bit(vector, irqs->urgent);
 		irqs->count[vector] = 0;
 		irqs->since_ns[vector] = 0;
-		if (!masked(irqs, vector))
+		if (!nvme_irq_masked(irqs, vector))
 			ctrl->bus->ops->interrupt(ctrl->bus, vector);
 	}
 }
@@ -110,9 +110,9 @@ u64 lpns_nvme_irq_due_ns(struct lpns_nvme *ctrl)
 }
 
 /* Whether @cq has unread completions and may interrupt for them. */
-static bool asserts(struct lpns_nvme *ctrl, struct lpns_cq *cq)
+static bool nvme_irq_asserts(struct lpns_nvme *ctrl, struct lpns_cq *cq)
 {
-	return lpns_can_dma(ctrl) && cq->irq_enabled && !masked(&ctrl->irqs, cq->vector) &&
+	return lpns_can_dma(ctrl) && cq->irq_enabled && !nvme_irq_masked(&ctrl->irqs, cq->vector) &&
 	       lpns_cq_unread(ctrl, cq);
 }
 
@@ -124,7 +124,7 @@ bool lpns_nvme_irq_asserted(struct lpns_nvme *ctrl)
 	lockdep_assert_held(&ctrl->lock);
 
 	for_each_set_bit(id, ctrl->queues.live_cqs, LPNS_MAX_QUEUES)
-		if (asserts(ctrl, &ctrl->queues.cqs[id]))
+		if (nvme_irq_asserts(ctrl, &ctrl->queues.cqs[id]))
 			return true;
 	return false;
 }
@@ -146,7 +146,7 @@ void lpns_irq_repeat(struct lpns_nvme *ctrl)
 	unsigned int id;
 
 	for_each_set_bit(id, ctrl->queues.live_cqs, LPNS_MAX_QUEUES)
-		if (asserts(ctrl, &ctrl->queues.cqs[id]))
+		if (nvme_irq_asserts(ctrl, &ctrl->queues.cqs[id]))
 			ctrl->bus->ops->interrupt(ctrl->bus, ctrl->queues.cqs[id].vector);
 }
 
@@ -160,7 +160,7 @@ void lpns_irq_unmask(struct lpns_nvme *ctrl, u32 vectors)
 	for_each_set_bit(id, ctrl->queues.live_cqs, LPNS_MAX_QUEUES) {
 		struct lpns_cq *cq = &ctrl->queues.cqs[id];
 
-		if (cq->vector < 32 && vectors & BIT(cq->vector) && asserts(ctrl, cq))
+		if (cq->vector < 32 && vectors & BIT(cq->vector) && nvme_irq_asserts(ctrl, cq))
 			ctrl->bus->ops->interrupt(ctrl->bus, cq->vector);
 	}
 }

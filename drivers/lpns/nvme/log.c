@@ -82,8 +82,8 @@ static u32 effects_log(struct nvme_effects_log *log, u32 (*admin_effects)(u8 opc
 }
 
 /* Build log page @id in @page. Returns its size in bytes, or 0 if there is no such log. */
-static u32 build(struct lpns_nvme *ctrl, u8 id, u32 nsid, void *page,
-		 u32 (*admin_effects)(u8 opcode))
+static u32 log_build(struct lpns_nvme *ctrl, u8 id, u32 nsid, void *page,
+		     u32 (*admin_effects)(u8 opcode))
 {
 	switch (id) {
 	case NVME_LOG_ERROR:
@@ -110,7 +110,8 @@ u16 lpns_get_log_page(struct lpns_nvme *ctrl, u32 (*admin_effects)(u8 opcode))
 {
 	const struct nvme_get_log_page_command *cmd = &ctrl->admin.cmd.get_log_page;
 	u64 dwords = ((u64)le16_to_cpu(cmd->numdu) << 16 | le16_to_cpu(cmd->numdl)) + 1;
-	u32 size = build(ctrl, cmd->lid, le32_to_cpu(cmd->nsid), ctrl->admin.page, admin_effects);
+	u32 size = log_build(ctrl, cmd->lid, le32_to_cpu(cmd->nsid), ctrl->admin.page,
+			     admin_effects);
 	u64 offset = le64_to_cpu(cmd->lpo);
 	u16 status;
 

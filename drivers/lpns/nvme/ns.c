@@ -17,7 +17,7 @@
 #include "private.h"
 
 /* Tell the guest, if it has the controller enabled, that the namespace in @slot has changed. */
-static void announce(struct lpns_nvme *ctrl, unsigned int slot)
+static void ns_announce(struct lpns_nvme *ctrl, unsigned int slot)
 {
 	if (ctrl->state != LPNS_READY)
 		return;
@@ -31,7 +31,7 @@ void lpns_nvme_add_ns(struct lpns_nvme *ctrl, u32 nsid, const struct lpns_ns_inf
 
 	ctrl->ns.slots[nsid - 1] = *info;
 	ctrl->ns.generation++;
-	announce(ctrl, nsid - 1);
+	ns_announce(ctrl, nsid - 1);
 }
 
 void lpns_nvme_resize_ns(struct lpns_nvme *ctrl, u32 nsid, u64 blocks)
@@ -40,7 +40,7 @@ void lpns_nvme_resize_ns(struct lpns_nvme *ctrl, u32 nsid, u64 blocks)
 
 	ctrl->ns.slots[nsid - 1].blocks = blocks;
 	ctrl->ns.generation++;
-	announce(ctrl, nsid - 1);
+	ns_announce(ctrl, nsid - 1);
 }
 
 /* Returns the namespace @nsid, even if it is hidden from the guest. Its backing may be NULL. */
@@ -98,7 +98,7 @@ void lpns_nvme_remove_ns(struct lpns_nvme *ctrl, u32 nsid)
 	ctrl->ns.carried_identity[nsid - 1] = 0;
 	__clear_bit(nsid - 1, &ctrl->ns.withheld);
 	ctrl->ns.generation++;
-	announce(ctrl, nsid - 1);
+	ns_announce(ctrl, nsid - 1);
 	while (recall_from(ctrl, backing))
 		lpns_wait_for_returns(ctrl);
 }
@@ -157,7 +157,7 @@ void lpns_ns_listed(struct lpns_nvme *ctrl, unsigned long slots)
 	ctrl->ns.unseen_removal &= ~slots;
 	for_each_set_bit(slot, &slots, LPNS_MAX_NAMESPACES)
 		if (ctrl->ns.slots[slot].backing)
-			announce(ctrl, slot);
+			ns_announce(ctrl, slot);
 }
 
 /* Record that the guest has received the Identify Namespace data of @nsid. */

@@ -3,8 +3,9 @@
  * nvme/ owns the virtual NVMe 1.4 controller: its registers, queues and commands. This header
  * and bus.h are its interface. Only migration/ also reads the controller's state.
  *
- * It calls no other folder, but tells migration/ what it has written. It reaches the guest through struct lpns_bus, hands I/O out as struct
- * lpns_io, and knows nothing else of VFIO or the block layer.
+ * It calls no other folder, but tells migration/ what it has written. It reaches the guest through
+ * struct lpns_bus, hands I/O out as struct lpns_io, and knows nothing else of VFIO or the block
+ * layer.
  *
  * It starts no thread. A vCPU runs register accesses, the poller fetches and completes I/O, and the
  * service worker, a work item of the bus, runs whatever may sleep. The functions below are grouped

@@ -138,7 +138,7 @@ void lpns_nvme_touch_rings(struct lpns_nvme *ctrl)
 		ctrl->queues.lost = true;
 }
 
-static unsigned int distance(unsigned int from, unsigned int to, unsigned int entries)
+static unsigned int nvme_queue_distance(unsigned int from, unsigned int to, unsigned int entries)
 {
 	return to >= from ? to - from : to + entries - from;
 }
@@ -152,7 +152,7 @@ unsigned int lpns_sq_backlog(struct lpns_nvme *ctrl, struct lpns_sq *sq)
 		sq->tail.value = tail;
 	else
 		lpns_event_raise(ctrl, LPNS_EVENT_BAD_DOORBELL_VALUE);
-	return distance(sq->head, sq->tail.value, sq->tail.entries);
+	return nvme_queue_distance(sq->head, sq->tail.value, sq->tail.entries);
 }
 
 /*
@@ -162,15 +162,15 @@ unsigned int lpns_sq_backlog(struct lpns_nvme *ctrl, struct lpns_sq *sq)
 unsigned int lpns_cq_unread(struct lpns_nvme *ctrl, struct lpns_cq *cq)
 {
 	unsigned int entries = cq->head.entries;
-	unsigned int unread = distance(cq->head.value, cq->tail, entries);
+	unsigned int unread = nvme_queue_distance(cq->head.value, cq->tail, entries);
 	u32 head = lpns_doorbell_read(ctrl, &cq->head);
 
-	if (unlikely(head >= entries || distance(head, cq->tail, entries) > unread)) {
+	if (unlikely(head >= entries || nvme_queue_distance(head, cq->tail, entries) > unread)) {
 		lpns_event_raise(ctrl, LPNS_EVENT_BAD_DOORBELL_VALUE);
 		return unread;
 	}
 	cq->head.value = head;
-	return distance(head, cq->tail, entries);
+	return nvme_queue_distance(head, cq->tail, entries);
 }
 
 /* Returns how many entries of @cq are neither unread nor promised to a command in flight. */

@@ -17,7 +17,7 @@
 #define CC_WRITABLE	(GENMASK(23, 4) | NVME_CC_ENABLE)
 #define AQA_WRITABLE	(GENMASK(27, 16) | GENMASK(11, 0))
 
-static u32 csts(const struct lpns_nvme *ctrl)
+static u32 regs_csts(const struct lpns_nvme *ctrl)
 {
 	u32 value = ctrl->regs.ready ? NVME_CSTS_RDY : 0;
 
@@ -31,7 +31,7 @@ static u32 csts(const struct lpns_nvme *ctrl)
 }
 
 /* Returns the dword of a 64-bit register that an access at @offset reads. */
-static u32 half(u64 value, u32 offset)
+static u32 regs_half(u64 value, u32 offset)
 {
 	return offset & 4 ? upper_32_bits(value) : lower_32_bits(value);
 }
@@ -41,7 +41,7 @@ static u32 read_locked(const struct lpns_nvme *ctrl, u32 offset)
 	switch (offset) {
 	case NVME_REG_CAP:
 	case NVME_REG_CAP + 4:
-		return half(CAP | (ctrl->io_entries - 1), offset);
+		return regs_half(CAP | (ctrl->io_entries - 1), offset);
 	case NVME_REG_VS:
 		return LPNS_NVME_VERSION;
 	case NVME_REG_INTMS:
@@ -50,15 +50,15 @@ static u32 read_locked(const struct lpns_nvme *ctrl, u32 offset)
 	case NVME_REG_CC:
 		return ctrl->regs.cc;
 	case NVME_REG_CSTS:
-		return csts(ctrl);
+		return regs_csts(ctrl);
 	case NVME_REG_AQA:
 		return ctrl->regs.aqa;
 	case NVME_REG_ASQ:
 	case NVME_REG_ASQ + 4:
-		return half(ctrl->regs.asq, offset);
+		return regs_half(ctrl->regs.asq, offset);
 	case NVME_REG_ACQ:
 	case NVME_REG_ACQ + 4:
-		return half(ctrl->regs.acq, offset);
+		return regs_half(ctrl->regs.acq, offset);
 	default:
 		return 0;
 	}

@@ -81,8 +81,8 @@ static struct lpns_request *get_request(struct lpns_requests *reqs, struct lpns_
  * Post the completion of @req, if it has a queue and @can_dma says that the rings are usable. This
  * undoes begin_request(), and the caller puts @req back in the free list.
  */
-static __always_inline void answer(struct lpns_nvme *ctrl, struct lpns_request *req, u16 status,
-				   bool can_dma)
+static __always_inline void req_answer(struct lpns_nvme *ctrl, struct lpns_request *req, u16 status,
+				       bool can_dma)
 {
 	struct lpns_sq *sq = req->sq;
 
@@ -120,9 +120,9 @@ static bool answer_finished(struct lpns_nvme *ctrl)
 
 	list_for_each_entry(req, &ctrl->reqs.finished, io.node)
 		if (likely(!req->io.error))
-			answer(ctrl, req, NVME_SC_SUCCESS, can_dma);
+			req_answer(ctrl, req, NVME_SC_SUCCESS, can_dma);
 		else
-			answer(ctrl, req, lpns_io_status(&req->io), can_dma);
+			req_answer(ctrl, req, lpns_io_status(&req->io), can_dma);
 	list_splice_init(&ctrl->reqs.finished, &ctrl->reqs.free);
 	if (unlikely(lpns_is_draining(ctrl)))
 		ctrl->bus->ops->wake_service(ctrl->bus);
@@ -130,7 +130,7 @@ static bool answer_finished(struct lpns_nvme *ctrl)
 }
 
 /* Arrange for the recalled @req, which has ended early, to be done again. */
-static noinline void redo(struct lpns_nvme *ctrl, struct lpns_request *req)
+static noinline void req_redo(struct lpns_nvme *ctrl, struct lpns_request *req)
 {
 	req->again = false;
 	if (req->sq) {
@@ -164,7 +164,7 @@ void lpns_nvme_complete(struct lpns_nvme *ctrl, struct list_head *ios)
 		req->out = false;
 		req->old = false;
 		if (unlikely(req->again) && req->io.error == -ECANCELED)
-			redo(ctrl, req);
+			req_redo(ctrl, req);
 	}
 	list_splice_tail_init(ios, &ctrl->reqs.finished);
 	answer_finished(ctrl);
@@ -200,7 +200,7 @@ static void send_out(struct lpns_requests *reqs, struct lpns_request *req)
  * Deal with @req, which is in no list, according to the @status of its parsing: make it ready for
  * the poller or fail it. Returns false if it stalled instead.
  */
-static bool start(struct lpns_nvme *ctrl, struct lpns_request *req, u16 status)
+static bool req_start(struct lpns_nvme *ctrl, struct lpns_request *req, u16 status)
 {
 	ctrl->reqs.wants_table = status == LPNS_SC_NO_TABLE;
 	switch (status) {
@@ -220,7 +220,7 @@ static bool start(struct lpns_nvme *ctrl, struct lpns_request *req, u16 status)
 	case LPNS_SC_NO_TABLE:
 		break;
 	default:
-		answer(ctrl, req, status | NVME_STATUS_DNR, lpns_can_dma(ctrl));
+		req_answer(ctrl, req, status | NVME_STATUS_DNR, lpns_can_dma(ctrl));
 		list_add(&req->io.node, &ctrl->reqs.free);
 		ctrl->reqs.refused++;
 		return true;
@@ -230,7 +230,7 @@ static bool start(struct lpns_nvme *ctrl, struct lpns_request *req, u16 status)
 }
 
 /* Returns how many commands of @sq have both a free request and room for their completion. */
-static unsigned int startable(struct lpns_nvme *ctrl, struct lpns_sq *sq)
+static unsigned int req_startable(struct lpns_nvme *ctrl, struct lpns_sq *sq)
 {
 	unsigned int backlog = lpns_sq_backlog(ctrl, sq);
 
@@ -276,7 +276,7 @@ static noinline bool fetch_from(struct lpns_nvme *ctrl, struct lpns_sq *sq, unsi
 		}
 		send_out_before(reqs, req);
 		list_del(&req->io.node);
-		if (!start(ctrl, req, status))
+		if (!req_start(ctrl, req, status))
 			return false;
 		req = list_first_entry(&reqs->free, struct lpns_request, io.node);
 	}
@@ -291,7 +291,7 @@ static bool start_command(struct lpns_nvme *ctrl, struct lpns_sq *sq,
 	struct lpns_request *req = get_request(&ctrl->reqs, sq);
 
 	req->cmd = *cmd;
-	return start(ctrl, req, lpns_io_parse(ctrl, req, may_sleep));
+	return req_start(ctrl, req, lpns_io_parse(ctrl, req, may_sleep));
 }
 
 /* Like fetch_from(), but sets the commands aside whose direction has no room. */
@@ -320,7 +320,7 @@ static __always_inline bool fetch_new(struct lpns_nvme *ctrl, bool aside, unsign
 	for (left = ror64(ctrl->queues.io_sqs, first); left && budget; left &= left - 1) {
 		struct lpns_sq *sq =
 			&ctrl->queues.sqs[(first + __ffs64(left)) % LPNS_MAX_IO_QUEUES + 1];
-		unsigned int nr = startable(ctrl, sq);
+		unsigned int nr = req_startable(ctrl, sq);
 
 		if (!nr)
 			continue;
@@ -351,7 +351,7 @@ static noinline bool resume_and_fetch(struct lpns_nvme *ctrl, unsigned int may_s
 
 	while ((req = list_first_entry_or_null(&ctrl->reqs.stalled, typeof(*req), io.node))) {
 		list_del(&req->io.node);
-		if (!start(ctrl, req, lpns_io_parse(ctrl, req, may_sleep)) ||
+		if (!req_start(ctrl, req, lpns_io_parse(ctrl, req, may_sleep)) ||
 		    ++resumed == FETCH_BATCH)
 			return resumed;
 	}
@@ -437,7 +437,7 @@ bool lpns_nvme_arm(struct lpns_nvme *ctrl)
 	lpns_doorbells_arm_io(ctrl, arming);
 	id = 1;
 	for_each_set_bit_from(id, queues->live_sqs, LPNS_MAX_QUEUES)
-		if (startable(ctrl, &queues->sqs[id]))
+		if (req_startable(ctrl, &queues->sqs[id]))
 			return false;
 	return !queues->moved;
 }
@@ -470,7 +470,7 @@ bool lpns_nvme_has_cancelled(struct lpns_nvme *ctrl)
 	return true;
 }
 
-static void cancel(struct lpns_nvme *ctrl, struct lpns_request *req, bool again)
+static void req_cancel(struct lpns_nvme *ctrl, struct lpns_request *req, bool again)
 {
 	req->again = again;
 	WRITE_ONCE(req->io.cancelled, true);
@@ -482,9 +482,9 @@ static void cancel(struct lpns_nvme *ctrl, struct lpns_request *req, bool again)
 void lpns_request_recall(struct lpns_nvme *ctrl, struct lpns_request *req)
 {
 	if (req->sq && !req->io.cancelled)
-		cancel(ctrl, req, true);
+		req_cancel(ctrl, req, true);
 	else if (req == ctrl->format.req)
-		cancel(ctrl, req, false);
+		req_cancel(ctrl, req, false);
 }
 
 /*
@@ -513,7 +513,7 @@ bool lpns_requests_recall_all(struct lpns_nvme *ctrl)
 
 	for_each_request(req, &ctrl->reqs) {
 		if (req->out && !req->io.cancelled && (req->sq || req == ctrl->format.req))
-			cancel(ctrl, req, true);
+			req_cancel(ctrl, req, true);
 		found |= req->out;
 	}
 	return found;
@@ -553,7 +553,7 @@ void lpns_requests_cancel(struct lpns_nvme *ctrl, const struct lpns_sq *sq)
 
 	for_each_request(req, &ctrl->reqs)
 		if (req->out && (!sq || req->sq == sq))
-			cancel(ctrl, req, false);
+			req_cancel(ctrl, req, false);
 	drop_stalled(ctrl, sq);
 	lpns_aside_abort(ctrl, sq);
 }

@@ -470,7 +470,8 @@ struct lpns_namespaces {
 };
 
 /**
- * struct lpns_dma_pause - holds an enabled controller still during and after a loss of bus mastering
+ * struct lpns_dma_pause - holds an enabled controller still during and after a loss of bus
+ * mastering
  * @active: the controller may not touch guest memory; vCPUs read this without the lock
  * @rung: a doorbell has shown that the queues still have a driver; vCPUs set this without the lock
  */

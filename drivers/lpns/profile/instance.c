@@ -98,7 +98,7 @@ static int lpns_instance_take_disk(struct lpns_tenant *tenant)
 	return 0;
 }
 
-static int apply(struct lpns_tenant *tenant, const struct lpns_profile_settings *settings)
+static int instance_apply(struct lpns_tenant *tenant, const struct lpns_profile_settings *settings)
 {
 	struct lpns_pool *pool = tenant->pool;
 	u64 now_ns;
@@ -130,7 +130,7 @@ int lpns_instance_create(struct lpns_tenant *tenant, struct lpns_profile *profil
 	if (!profile)
 		return 0;
 	mutex_lock(&profile->profiles->disk_lock);
-	err = take_place(tenant, profile, &settings) ?: apply(tenant, &settings) ?:
+	err = take_place(tenant, profile, &settings) ?: instance_apply(tenant, &settings) ?:
 	      lpns_instance_take_disk(tenant);
 	mutex_unlock(&profile->profiles->disk_lock);
 	return err ?: sysfs_create_link(kobj, &profile->kobj, "profile") ?:

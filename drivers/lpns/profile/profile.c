@@ -68,7 +68,7 @@ void lpns_profile_driver_unregister(void)
 	mdev_unregister_driver(&lpns_profile_driver);
 }
 
-static const char *who(const struct lpns_profiles *profiles)
+static const char *profile_who(const struct lpns_profiles *profiles)
 {
 	return dev_name(&profiles->pool->dev);
 }
@@ -94,7 +94,7 @@ static void lpns_profile_outlast_type(struct lpns_profile *profile)
 	profile->type_held = false;
 }
 
-static int offer(struct lpns_profiles *profiles)
+static int profile_offer(struct lpns_profiles *profiles)
 {
 	struct lpns_profile *profile;
 	unsigned int nr = 0;
@@ -116,11 +116,11 @@ static int offer(struct lpns_profiles *profiles)
 		return 0;
 	set_offered(profiles, false);
 	return lpns_refuse(err, "%s: cannot register the profiles on %s: %pe; write 0 to hold_profiles to try again",
-			   who(profiles), dev_name(profiles->function), ERR_PTR(err));
+			   profile_who(profiles), dev_name(profiles->function), ERR_PTR(err));
 }
 
 /* Remove the types, and any controllers with them that have not been rescued. */
-static void unregister(struct lpns_profiles *profiles)
+static void profile_unregister(struct lpns_profiles *profiles)
 {
 	struct lpns_profile *profile;
 
@@ -142,10 +142,10 @@ static void withdraw_by_force(struct lpns_profiles *profiles)
 	list_for_each_entry(profile, &profiles->all, node)
 		lpns_instances_rescue(profile);
 	up_write(&profiles->parent.unreg_sem);
-	unregister(profiles);
+	profile_unregister(profiles);
 }
 
-static int withdraw(struct lpns_profiles *profiles)
+static int profile_withdraw(struct lpns_profiles *profiles)
 {
 	bool offered = profiles->offered;
 	unsigned int instances;
@@ -157,14 +157,14 @@ static int withdraw(struct lpns_profiles *profiles)
 	spin_unlock(&profiles->lock);
 	if (instances)
 		return lpns_refuse(-EBUSY, "%s: the list of profiles cannot change, because that would destroy the %u controllers that were made from them; remove those first; \"lpnsctl profile list\" counts them",
-				   who(profiles), instances);
+				   profile_who(profiles), instances);
 	if (offered)
-		unregister(profiles);
+		profile_unregister(profiles);
 	return 0;
 }
 
 /* The controllers are children of the PCI function, so they must leave it before it goes. */
-static int unplug(struct notifier_block *block, unsigned long action, void *dev)
+static int profile_unplug(struct notifier_block *block, unsigned long action, void *dev)
 {
 	struct lpns_profiles *profiles = container_of(block, struct lpns_profiles, unplug);
 
@@ -184,15 +184,15 @@ int lpns_profiles_hold(struct lpns_profiles *profiles, bool held)
 	int err;
 
 	mutex_lock(&profiles->change_lock);
-	err = held ? withdraw(profiles) : 0;
+	err = held ? profile_withdraw(profiles) : 0;
 	if (!err)
 		WRITE_ONCE(profiles->held, held);
-	err = err ?: offer(profiles);
+	err = err ?: profile_offer(profiles);
 	mutex_unlock(&profiles->change_lock);
 	return err;
 }
 
-static struct lpns_profile *find(struct lpns_profiles *profiles, const char *name)
+static struct lpns_profile *profile_find(struct lpns_profiles *profiles, const char *name)
 {
 	struct lpns_profile *profile;
 
@@ -266,7 +266,7 @@ int lpns_profile_add_device(struct lpns_profile *profile, const char *path,
 }
 
 /* @profile is not in the list. Removing its folder first waits for whoever is using its files. */
-static void destroy(struct lpns_profile *profile)
+static void profile_destroy(struct lpns_profile *profile)
 {
 	struct lpns_profile_device *device, *next;
 
@@ -278,8 +278,8 @@ static void destroy(struct lpns_profile *profile)
 	kobject_put(&profile->kobj);
 }
 
-static struct lpns_profile *make(struct lpns_profiles *profiles,
-				 const struct lpns_profile_request *request)
+static struct lpns_profile *profile_make(struct lpns_profiles *profiles,
+					 const struct lpns_profile_request *request)
 {
 	struct lpns_profile *profile = kzalloc(sizeof(*profile), GFP_KERNEL);
 	char **path;
@@ -316,7 +316,7 @@ static struct lpns_profile *make(struct lpns_profiles *profiles,
 	}
 	if (!err)
 		return profile;
-	destroy(profile);
+	profile_destroy(profile);
 	return ERR_PTR(err);
 }
 
@@ -341,8 +341,8 @@ static int lpns_profile_check_hash(const struct lpns_profile *profile)
 		    other->wipe == LPNS_WIPE_OWNER &&
 		    !memcmp(ours.profile, theirs.profile, sizeof(ours.profile)))
 			return lpns_refuse(-EEXIST, "%s: the volumes of %s could not be told from those of profile %s; choose another name",
-					   who(profile->profiles), lpns_profile_name(profile),
-					   lpns_profile_name(other));
+					   profile_who(profile->profiles),
+					   lpns_profile_name(profile), lpns_profile_name(other));
 	}
 	return 0;
 }
@@ -352,27 +352,27 @@ static int check_room(struct lpns_profiles *profiles, const char *name)
 	struct list_head *node;
 	unsigned int nr = 0;
 
-	if (find(profiles, name))
+	if (profile_find(profiles, name))
 		return lpns_refuse(-EEXIST, "%s: there is a profile %s already; choose another name",
-				   who(profiles), name);
+				   profile_who(profiles), name);
 	list_for_each(node, &profiles->all)
 		nr++;
 	if (nr == LPNS_MAX_PROFILES)
 		return lpns_refuse(-ENOSPC, "%s: a pool has at most %d profiles; remove one first",
-				   who(profiles), LPNS_MAX_PROFILES);
+				   profile_who(profiles), LPNS_MAX_PROFILES);
 	if (!profiles->function)
 		WRITE_ONCE(profiles->function, lpns_pci_function_of(profiles->pool->ssd.bdev));
 	if (!profiles->function)
 		return lpns_refuse(-ENODEV, "%s: a profile is offered on the SSD's PCI function, and %pg has none; use a pool on an NVMe SSD",
-				   who(profiles), profiles->pool->ssd.bdev);
+				   profile_who(profiles), profiles->pool->ssd.bdev);
 	if (!profiles->offered && has_types(profiles->function))
 		return lpns_refuse(-EBUSY, "%s: another pool still has profiles on %s, from before its driver was bound again; remove that pool",
-				   who(profiles), dev_name(profiles->function));
+				   profile_who(profiles), dev_name(profiles->function));
 	return 0;
 }
 
 /* Nothing is written unless the profile is added. A device that takes no write stays foreign. */
-static int add(struct lpns_profiles *profiles, const struct lpns_profile_request *request)
+static int profile_add(struct lpns_profiles *profiles, const struct lpns_profile_request *request)
 {
 	struct lpns_profile_device *device;
 	struct lpns_profile *profile;
@@ -382,13 +382,13 @@ static int add(struct lpns_profiles *profiles, const struct lpns_profile_request
 		return err;
 	if (!IS_ENABLED(CONFIG_LPNS_UPI) && !*request->paths && !request->missing_devices)
 		return lpns_refuse(-EOPNOTSUPP, "%s: " LPNS_NO_UPI "; give the profile devices",
-				   who(profiles));
-	profile = make(profiles, request);
+				   profile_who(profiles));
+	profile = profile_make(profiles, request);
 	if (IS_ERR(profile))
 		return PTR_ERR(profile);
-	err = lpns_profile_check_hash(profile) ?: withdraw(profiles);
+	err = lpns_profile_check_hash(profile) ?: profile_withdraw(profiles);
 	if (err) {
-		destroy(profile);
+		profile_destroy(profile);
 		return err;
 	}
 	mutex_lock(&profiles->disk_lock);
@@ -400,7 +400,7 @@ static int add(struct lpns_profiles *profiles, const struct lpns_profile_request
 	list_add_tail(&profile->node, &profiles->all);
 	spin_unlock(&profiles->lock);
 	lpns_wiper_wake(profiles);
-	return offer(profiles);
+	return profile_offer(profiles);
 }
 
 int lpns_profile_add(struct lpns_profiles *profiles, const struct lpns_profile_request *request)
@@ -408,7 +408,7 @@ int lpns_profile_add(struct lpns_profiles *profiles, const struct lpns_profile_r
 	int err;
 
 	mutex_lock(&profiles->change_lock);
-	err = add(profiles, request);
+	err = profile_add(profiles, request);
 	mutex_unlock(&profiles->change_lock);
 	return err;
 }
@@ -418,7 +418,7 @@ int lpns_profile_add(struct lpns_profiles *profiles, const struct lpns_profile_r
  * belonging to it. One with data keeps its superblock, so that the profile can be made again. If a
  * crash has left that in use, it is closed now, so that a later write by anyone else will show.
  */
-static void remove(struct lpns_profile *profile, bool for_good)
+static void profile_remove(struct lpns_profile *profile, bool for_good)
 {
 	struct lpns_profiles *profiles = profile->profiles;
 	struct lpns_profile_device *device;
@@ -435,7 +435,7 @@ static void remove(struct lpns_profile *profile, bool for_good)
 			lpns_profile_device_store(device, LPNS_DISK_KEPT, &device->controller,
 						  &device->owner);
 	mutex_unlock(&profiles->disk_lock);
-	destroy(profile);
+	profile_destroy(profile);
 }
 
 /* The name may end in a newline. */
@@ -445,13 +445,13 @@ int lpns_profile_remove(struct lpns_profiles *profiles, const char *name)
 	int err;
 
 	mutex_lock(&profiles->change_lock);
-	profile = find(profiles, name);
-	err = profile ? withdraw(profiles) :
+	profile = profile_find(profiles, name);
+	err = profile ? profile_withdraw(profiles) :
 	      lpns_refuse(-ENOENT, "%s: there is no profile %.*s; profiles/ lists those that exist",
-			  who(profiles), (int)strcspn(name, "\n"), name);
+			  profile_who(profiles), (int)strcspn(name, "\n"), name);
 	if (!err) {
-		remove(profile, true);
-		err = offer(profiles);
+		profile_remove(profile, true);
+		err = profile_offer(profiles);
 	}
 	mutex_unlock(&profiles->change_lock);
 	return err;
@@ -466,7 +466,7 @@ int lpns_profiles_create(struct lpns_pool *pool)
 		return -ENOMEM;
 	pool->profiles = profiles;
 	profiles->pool = pool;
-	profiles->unplug.notifier_call = unplug;
+	profiles->unplug.notifier_call = profile_unplug;
 	init_rwsem(&profiles->parent.unreg_sem);
 	mutex_init(&profiles->change_lock);
 	mutex_init(&profiles->disk_lock);
@@ -511,7 +511,7 @@ void lpns_profiles_destroy(struct lpns_pool *pool, bool for_good)
 	mutex_lock(&profiles->change_lock);
 	withdraw_by_force(profiles);
 	list_for_each_entry_safe(profile, next, &profiles->all, node)
-		remove(profile, for_good);
+		profile_remove(profile, for_good);
 	mutex_unlock(&profiles->change_lock);
 	bus_unregister_notifier(&pci_bus_type, &profiles->unplug);
 	cancel_delayed_work_sync(&profiles->wiper);

@@ -24,7 +24,7 @@ static struct lpns_profile_settings settings_of(struct kobject *kobj)
 	return settings;
 }
 
-static void change(struct kobject *kobj, size_t offset, const void *value, size_t bytes)
+static void profile_change(struct kobject *kobj, size_t offset, const void *value, size_t bytes)
 {
 	struct lpns_profile *profile = to_profile(kobj);
 
@@ -78,7 +78,7 @@ static ssize_t model_store(struct kobject *kobj, struct kobj_attribute *attr, co
 	model = strim(copy);
 	model = *model ? model : LPNS_DEFAULT_MODEL;
 	if (lpns_label_is_valid(model, LPNS_MODEL_MAX))
-		change(kobj, OFFSET(model), model, strlen(model) + 1);
+		profile_change(kobj, OFFSET(model), model, strlen(model) + 1);
 	else
 		err = lpns_refuse(-EINVAL, "%s: model must be up to %d " LPNS_LABEL_RULE,
 				  kobject_name(kobj), LPNS_MODEL_MAX);
@@ -104,7 +104,7 @@ static ssize_t qos_set_store(struct kobject *kobj, struct kobj_attribute *attr, 
 	name = strim(copy);
 	err = *name ? lpns_check_name(kobject_name(kobj), name) : 0;
 	if (!err)
-		change(kobj, OFFSET(qos_set), name, strlen(name) + 1);
+		profile_change(kobj, OFFSET(qos_set), name, strlen(name) + 1);
 	kfree(copy);
 	return err ?: count;
 }
@@ -273,13 +273,13 @@ static struct attribute *profile_attrs[] = {
 };
 ATTRIBUTE_GROUPS(profile);
 
-static void release(struct kobject *kobj)
+static void profile_release(struct kobject *kobj)
 {
 	kfree(to_profile(kobj));
 }
 
 const struct kobj_type lpns_profile_type = {
-	.release = release,
+	.release = profile_release,
 	.sysfs_ops = &kobj_sysfs_ops,
 	.default_groups = profile_groups,
 };

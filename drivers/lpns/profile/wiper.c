@@ -24,7 +24,8 @@
  * Choose a device to wipe, and say what is left of it in @rest. One that a controller has comes
  * first, and of those the one that is nearest to being done.
  */
-static struct lpns_profile_device *choose(struct lpns_profiles *profiles, struct lpns_range *rest)
+static struct lpns_profile_device *wiper_choose(struct lpns_profiles *profiles,
+						struct lpns_range *rest)
 {
 	struct lpns_profile_device *device, *best = NULL;
 	struct lpns_profile *profile;
@@ -126,7 +127,7 @@ static void wipe_work(struct work_struct *work)
 	struct lpns_range rest;
 	void *data = NULL;
 
-	while (!READ_ONCE(profiles->stop_wiping) && (device = choose(profiles, &rest))) {
+	while (!READ_ONCE(profiles->stop_wiping) && (device = wiper_choose(profiles, &rest))) {
 		bool last;
 		int ret;
 
@@ -167,7 +168,7 @@ void lpns_wiper_let_go(struct lpns_profiles *profiles)
 }
 
 /* Returns 1 while @device is being wiped, 0 once it has been, or the errno if that has failed. */
-static int progress(const struct lpns_profile_device *device)
+static int wiper_progress(const struct lpns_profile_device *device)
 {
 	struct lpns_profiles *profiles = device->profile->profiles;
 	int ret;
@@ -191,12 +192,12 @@ int lpns_wait_until_wiped(struct lpns_profile_device *device, const char *who)
 	spin_lock(&profiles->lock);
 	device->error = 0;
 	spin_unlock(&profiles->lock);
-	if (progress(device) > 0) {
+	if (wiper_progress(device) > 0) {
 		pr_info_ratelimited("%s: its user waits until %pg has been wiped\n", who,
 				    device->backing.handle.bdev);
 		lpns_wiper_wake(profiles);
 	}
-	wait_event_state(profiles->wiped, (ret = progress(device)) <= 0,
+	wait_event_state(profiles->wiped, (ret = wiper_progress(device)) <= 0,
 			 (TASK_KILLABLE | TASK_NOLOAD));
 	if (ret > 0)
 		return -EINTR;

@@ -21,10 +21,10 @@
  *
  * A tenant's jobs wait in order, and only the first one competes, unless a limit on its direction
  * holds it up; then the first of the other direction does. That job goes through two stages.
- * In the first, shape(), the buckets of its QoS set decide whether it may compete, and their
- * level gives its priority. One of the competing jobs is then picked. In the second stage,
- * has_room(), that job must fit into the window and find tokens in the device's buckets. A
- * dispatch repeats this search until no job can go.
+ * In the first, arbiter_shape(), the buckets of its QoS set decide whether it may compete, and
+ * their level gives its priority. One of the competing jobs is then picked. In the second stage,
+ * has_room(), that job must fit into the window and find tokens in the device's buckets. A dispatch
+ * repeats this search until no job can go.
  *
  * The pick comes from the highest priority that has a job, except that a lower priority gets a
  * turn after MAX_PASSED_OVER others, so that it cannot starve. Within a priority the arbiter
@@ -61,8 +61,8 @@
  *
  * Adding a limit
  *
- * lpns_arbiter_dispatch() checks a limit on a QoS set in shape(), and one on the device in
- * has_room(). lpns_arbiter_try_admit() checks both in try_to_pay(). Both charge in pay().
+ * lpns_arbiter_dispatch() checks a limit on a QoS set in arbiter_shape(), and one on the device in
+ * has_room(). lpns_arbiter_try_admit() checks both in try_to_pay(). Both charge in arbiter_pay().
  * lpns_arbiter_has_limits() must report the limit too, or lpns_arbiter_try_admit() and bypass() in
  * sched/throttle.c will skip it. A QoS set's limit must also be copied when its tenant joins
  * another QoS set; see move() in qos_set.c.
@@ -364,7 +364,8 @@ static u64 choose_candidate(const struct lpns_arbiter *arbiter, struct lpns_arbi
  * The first stage. Returns 0 if the tenant's candidate may compete now. Otherwise it returns
  * when the QoS set will have the tokens, or LPNS_NEVER if the job waits for the ratio rule.
  */
-static u64 shape(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant, u64 now_ns)
+static u64 arbiter_shape(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
+			 u64 now_ns)
 {
 	u64 due_ns = choose_candidate(arbiter, tenant, now_ns);
 
@@ -432,10 +433,11 @@ static u64 held_until_ns(struct lpns_arbiter *arbiter, const struct lpns_arbiter
 }
 
 /* Enters @tenant into @search if its candidate may compete and needs nothing that is exhausted. */
-static void consider(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
-		     const struct shortage *shortage, struct search *search, u64 now_ns)
+static void arbiter_consider(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
+			     const struct shortage *shortage, struct search *search, u64 now_ns)
 {
-	u64 rate = standard_rate(tenant->qos_set), due_ns = shape(arbiter, tenant, now_ns), lead;
+	u64 rate = standard_rate(tenant->qos_set);
+	u64 due_ns = arbiter_shape(arbiter, tenant, now_ns), lead;
 	struct lpns_job *job = tenant->candidate;
 	enum lpns_priority priority;
 
@@ -461,7 +463,8 @@ static void consider(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *t
 }
 
 /* Returns the priority whose turn it is, or LPNS_NR_PRIORITIES if no job may go. */
-static enum lpns_priority pick(const struct lpns_arbiter *arbiter, const struct search *search)
+static enum lpns_priority arbiter_pick(const struct lpns_arbiter *arbiter,
+				       const struct search *search)
 {
 	enum lpns_priority priority, picked = LPNS_NR_PRIORITIES;
 
@@ -559,8 +562,8 @@ static void move_own_pace_on(struct lpns_arbiter *arbiter, struct lpns_arbiter_t
 }
 
 /* Charges the picked @job to its QoS set in virtual time, and to the paces that it has. */
-static void advance(struct lpns_arbiter *arbiter, const struct search *search,
-		    enum lpns_priority priority, const struct lpns_job *job, u64 now_ns)
+static void arbiter_advance(struct lpns_arbiter *arbiter, const struct search *search,
+			    enum lpns_priority priority, const struct lpns_job *job, u64 now_ns)
 {
 	struct lpns_arbiter_tenant *tenant = search->best[priority];
 	struct lpns_arbiter_qos_set *qos_set = tenant->qos_set;
@@ -587,8 +590,9 @@ static void advance(struct lpns_arbiter *arbiter, const struct search *search,
 }
 
 /* Charges a job of @bytes to the ratio rule and to every token bucket that applies. */
-static __always_inline void pay(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
-				enum lpns_scope scope, u32 bytes)
+static __always_inline void arbiter_pay(struct lpns_arbiter *arbiter,
+					struct lpns_arbiter_tenant *tenant, enum lpns_scope scope,
+					u32 bytes)
 {
 	struct lpns_arbiter_qos_set *qos_set = tenant->qos_set;
 
@@ -608,8 +612,9 @@ static void move_pace_on(struct lpns_arbiter *arbiter, const struct lpns_job *jo
 }
 
 /* Counts @job as in flight, until lpns_arbiter_release(). */
-static __always_inline void occupy(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
-				   struct lpns_job *job, u64 now_ns)
+static __always_inline void arbiter_occupy(struct lpns_arbiter *arbiter,
+					   struct lpns_arbiter_tenant *tenant, struct lpns_job *job,
+					   u64 now_ns)
 {
 	tenant->reserved += job->reserved;
 	if (job->urgent)
@@ -658,17 +663,17 @@ static void line_up(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *te
 	list_add_tail(&tenant->node, &arbiter->tenants);
 }
 
-static void grant(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant, u64 now_ns,
-		  struct list_head *to_notify)
+static void arbiter_grant(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
+			  u64 now_ns, struct list_head *to_notify)
 {
 	struct lpns_job *job = tenant->candidate;
 
 	if (!job->resumed) {
-		pay(arbiter, tenant, scope_of(job), job->bytes);
+		arbiter_pay(arbiter, tenant, scope_of(job), job->bytes);
 		tenant->qos_set->turn_ns = max(tenant->qos_set->turn_ns, tenant->turn_ns);
 		tenant->turn_ns = tenant->qos_set->turn_ns + turn_ns_of(tenant->qos_set, job);
 	}
-	occupy(arbiter, tenant, job, now_ns);
+	arbiter_occupy(arbiter, tenant, job, now_ns);
 	list_move_tail(&job->node, &tenant->granted);
 	tenant->other_known = false;
 	list_del_init(&tenant->node);
@@ -694,8 +699,8 @@ void lpns_arbiter_dispatch(struct lpns_arbiter *arbiter, u64 now_ns, struct list
 
 		arbiter->searches++;
 		list_for_each_entry(tenant, &arbiter->tenants, node)
-			consider(arbiter, tenant, &shortage, &search, now_ns);
-		priority = pick(arbiter, &search);
+			arbiter_consider(arbiter, tenant, &shortage, &search, now_ns);
+		priority = arbiter_pick(arbiter, &search);
 		if (priority == LPNS_NR_PRIORITIES)
 			break;
 
@@ -707,8 +712,8 @@ void lpns_arbiter_dispatch(struct lpns_arbiter *arbiter, u64 now_ns, struct list
 		     paced_until_ns(arbiter, tenant->qos_set, tenant->candidate, now_ns)))
 			tenant->candidate->urgent = true;
 		if (has_room(arbiter, tenant->candidate, &shortage, now_ns)) {
-			advance(arbiter, &search, priority, tenant->candidate, now_ns);
-			grant(arbiter, tenant, now_ns, to_notify);
+			arbiter_advance(arbiter, &search, priority, tenant->candidate, now_ns);
+			arbiter_grant(arbiter, tenant, now_ns, to_notify);
 		}
 	}
 
@@ -734,7 +739,7 @@ static bool try_to_pay(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant 
 	    !pair_has_tokens(arbiter->limits[scope], bytes, now_ns) ||
 	    !pair_has_tokens(arbiter->limits[LPNS_TOTAL], bytes, now_ns))
 		return false;
-	pay(arbiter, tenant, scope, bytes);
+	arbiter_pay(arbiter, tenant, scope, bytes);
 	return true;
 }
 
@@ -766,7 +771,7 @@ __flatten struct list_head *lpns_arbiter_try_admit(struct lpns_arbiter *arbiter,
 		if (own_pace)
 			move_own_pace_on(arbiter, tenant, job, job->cost,
 					 share_of(arbiter, tenant->qos_set, NULL), now_ns);
-		occupy(arbiter, tenant, job, now_ns);
+		arbiter_occupy(arbiter, tenant, job, now_ns);
 	}
 	return jobs;
 }

@@ -32,7 +32,7 @@ static u64 lowest_rate(const struct lpns_arbiter *arbiter,
 }
 
 /* Returns how much each of a tenant's queues may hold at @rate. */
-static u64 allowance(u64 rate, u32 sharers, u32 queues)
+static u64 backlog_allowance(u64 rate, u32 sharers, u32 queues)
 {
 	return rate ? div_u64(rate * PATIENCE_SECONDS, sharers * queues) : U32_MAX;
 }
@@ -42,8 +42,8 @@ struct lpns_queue_sizes lpns_backlog_fit(const struct lpns_arbiter *arbiter,
 					 const struct lpns_arbiter_qos_set *qos_set, u32 sharers,
 					 u32 queues)
 {
-	u64 commands = allowance(lowest_rate(arbiter, qos_set, LPNS_IOPS), sharers, queues);
-	u64 bytes = allowance(lowest_rate(arbiter, qos_set, LPNS_BPS), sharers, queues);
+	u64 commands = backlog_allowance(lowest_rate(arbiter, qos_set, LPNS_IOPS), sharers, queues);
+	u64 bytes = backlog_allowance(lowest_rate(arbiter, qos_set, LPNS_BPS), sharers, queues);
 	u32 command_bytes = LPNS_MAX_XFER_BYTES;
 
 	commands = clamp_t(u64, commands, MIN_ENTRIES - 1, LPNS_MAX_IO_ENTRIES - 1);

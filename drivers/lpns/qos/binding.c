@@ -65,7 +65,7 @@ struct lpns_layout lpns_lay_out(u64 usable, unsigned int exclusive, unsigned int
 	return layout;
 }
 
-static void assign(struct lpns_binding *binding, enum lpns_role role, u8 hwq)
+static void binding_assign(struct lpns_binding *binding, enum lpns_role role, u8 hwq)
 {
 	binding->role = role;
 	binding->hwq = hwq;
@@ -91,7 +91,7 @@ void lpns_binding_idle(struct lpns_binding *binding)
 {
 	list_del_init(&binding->node);
 	binding->weight = 0;
-	assign(binding, LPNS_UNBOUND, LPNS_NO_HWQ);
+	binding_assign(binding, LPNS_UNBOUND, LPNS_NO_HWQ);
 }
 
 /*
@@ -109,26 +109,26 @@ void lpns_weigh(struct lpns_binding *binding, const struct lpns_counts *before,
 				   div64_u64(sum * LPNS_WEIGHT_SCALE, intervals)) / 4;
 }
 
-static bool includes(u64 mask, u8 hwq)
+static bool binding_includes(u64 mask, u8 hwq)
 {
 	return hwq < LPNS_MAX_HWQS && mask & BIT_ULL(hwq);
 }
 
 /* Gives the 1-1 queue @hwq to @binding, and unbinds the virtual queue that held it. */
-static void seat(struct round *round, struct lpns_binding *binding, u8 hwq)
+static void binding_seat(struct round *round, struct lpns_binding *binding, u8 hwq)
 {
 	struct lpns_binding *holder = round->holders[hwq];
 
 	if (holder) {
 		holder->tenant->owned -= holder->role == LPNS_OWNER;
-		assign(holder, LPNS_UNBOUND, LPNS_NO_HWQ);
+		binding_assign(holder, LPNS_UNBOUND, LPNS_NO_HWQ);
 	}
 	round->holders[hwq] = binding;
 	if (binding->tenant->latency) {
 		binding->tenant->owned++;
 		binding->home = hwq;
 	}
-	assign(binding, binding->tenant->latency ? LPNS_OWNER : LPNS_BORROWER, hwq);
+	binding_assign(binding, binding->tenant->latency ? LPNS_OWNER : LPNS_BORROWER, hwq);
 }
 
 static u32 weight_on(const struct round *round, u8 hwq)
@@ -137,7 +137,7 @@ static u32 weight_on(const struct round *round, u8 hwq)
 }
 
 /* Returns a free 1-1 queue, or else that of the lightest borrower, or else LPNS_NO_HWQ. */
-static u8 cheapest(const struct round *round)
+static u8 binding_cheapest(const struct round *round)
 {
 	u8 hwq, best = LPNS_NO_HWQ;
 
@@ -181,9 +181,9 @@ static void keep_holders(struct round *round)
 		binding->tenant->active++;
 		if (binding->role != LPNS_OWNER && binding->role != LPNS_BORROWER)
 			continue;
-		if (includes(round->layout->exclusive, binding->hwq) &&
+		if (binding_includes(round->layout->exclusive, binding->hwq) &&
 		    !binding->tenant->only_shares)
-			seat(round, binding, binding->hwq);
+			binding_seat(round, binding, binding->hwq);
 		else
 			binding->role = LPNS_UNBOUND;
 	}
@@ -203,14 +203,14 @@ static void seat_owners(struct round *round, bool first_of_tenant)
 		if (!binding->tenant->latency || binding->role == LPNS_OWNER ||
 		    binding->tenant->only_shares || (first_of_tenant && binding->tenant->owned))
 			continue;
-		if (!includes(round->layout->exclusive, hwq) ||
+		if (!binding_includes(round->layout->exclusive, hwq) ||
 		    weight_on(round, hwq) == LPNS_TOP_WEIGHT)
-			hwq = cheapest(round);
+			hwq = binding_cheapest(round);
 		if (hwq == LPNS_NO_HWQ && first_of_tenant)
 			hwq = owned_by(round, NULL);
 		if (hwq == LPNS_NO_HWQ)
 			return;
-		seat(round, binding, hwq);
+		binding_seat(round, binding, hwq);
 	}
 }
 
@@ -230,15 +230,16 @@ static struct lpns_binding *heaviest_waiting(const struct round *round)
  * queues do not keep trading places, a loan moves only to a queue that has 1.5 times the
  * borrower's weight plus MIN_BORROWER_WEIGHT.
  */
-static void lend(struct round *round)
+static void binding_lend(struct round *round)
 {
 	struct lpns_binding *binding;
 	u8 hwq;
 
-	while ((hwq = cheapest(round)) != LPNS_NO_HWQ && (binding = heaviest_waiting(round))) {
+	while ((hwq = binding_cheapest(round)) != LPNS_NO_HWQ &&
+	       (binding = heaviest_waiting(round))) {
 		if (binding->weight < (u64)weight_on(round, hwq) * 3 / 2 + MIN_BORROWER_WEIGHT)
 			return;
-		seat(round, binding, hwq);
+		binding_seat(round, binding, hwq);
 	}
 }
 
@@ -246,25 +247,26 @@ static void lend(struct round *round)
  * Places the remaining virtual queues. Those whose tenant owns a 1-1 queue join it, and the
  * others are spread evenly, by number, over the 1-N queues.
  */
-static void share(struct round *round)
+static void binding_share(struct round *round)
 {
 	u64 shared = round->layout->shared;
 	u16 users[LPNS_MAX_HWQS] = {};
 	struct lpns_binding *binding;
 
 	list_for_each_entry(binding, round->active, node)
-		if (binding->role == LPNS_SHARER && includes(shared, binding->hwq))
+		if (binding->role == LPNS_SHARER && binding_includes(shared, binding->hwq))
 			users[binding->hwq]++;
 
 	list_for_each_entry(binding, round->active, node) {
-		bool placed = binding->role == LPNS_SHARER && includes(shared, binding->hwq);
+		bool placed = binding->role == LPNS_SHARER &&
+			      binding_includes(shared, binding->hwq);
 		u8 hwq, emptiest = LPNS_NO_HWQ;
 
 		if (binding->role == LPNS_OWNER || binding->role == LPNS_BORROWER)
 			continue;
 		if (binding->tenant->owned) {
 			users[binding->hwq % LPNS_MAX_HWQS] -= placed;
-			assign(binding, LPNS_SIBLING, owned_by(round, binding->tenant));
+			binding_assign(binding, LPNS_SIBLING, owned_by(round, binding->tenant));
 			continue;
 		}
 
@@ -272,11 +274,11 @@ static void share(struct round *round)
 			if (emptiest == LPNS_NO_HWQ || users[hwq] < users[emptiest])
 				emptiest = hwq;
 		if (emptiest == LPNS_NO_HWQ) {
-			assign(binding, LPNS_UNBOUND, LPNS_NO_HWQ);
+			binding_assign(binding, LPNS_UNBOUND, LPNS_NO_HWQ);
 		} else if (!placed || users[binding->hwq] > users[emptiest] + 1) {
 			users[binding->hwq % LPNS_MAX_HWQS] -= placed;
 			users[emptiest]++;
-			assign(binding, LPNS_SHARER, emptiest);
+			binding_assign(binding, LPNS_SHARER, emptiest);
 		}
 	}
 }
@@ -289,6 +291,6 @@ void lpns_bind(const struct lpns_layout *layout, struct list_head *active)
 	keep_holders(&round);
 	seat_owners(&round, true);
 	seat_owners(&round, false);
-	lend(&round);
-	share(&round);
+	binding_lend(&round);
+	binding_share(&round);
 }

@@ -34,7 +34,7 @@ static u64 fill_to(struct lpns_bucket *bucket, s64 target, u64 rate, u64 elapsed
 }
 
 /* Callers read the clock before they take their lock, so @now_ns may lie before filled_ns. */
-static void fill(struct lpns_bucket *bucket, u64 now_ns)
+static void bucket_fill(struct lpns_bucket *bucket, u64 now_ns)
 {
 	u64 elapsed_ns = now_ns - bucket->filled_ns;
 
@@ -58,7 +58,7 @@ void lpns_bucket_set(struct lpns_bucket *bucket, enum lpns_bucket_setting which,
 	u64 burst;
 
 	if (lpns_bucket_limits(bucket)) {
-		fill(bucket, now_ns);
+		bucket_fill(bucket, now_ns);
 		full = bucket->level >= bucket->size;
 	}
 	WRITE_ONCE(bucket->settings[which], value);
@@ -84,7 +84,7 @@ u64 __lpns_bucket_wait_ns(struct lpns_bucket *bucket, u32 tokens, u64 now_ns)
 {
 	s64 needed = min(tokens * LPNS_TOKEN, bucket->size), knee;
 
-	fill(bucket, now_ns);
+	bucket_fill(bucket, now_ns);
 	if (!tokens || bucket->level >= needed)
 		return 0;
 	bucket->awaited = tokens;
@@ -96,6 +96,6 @@ u64 __lpns_bucket_wait_ns(struct lpns_bucket *bucket, u32 tokens, u64 now_ns)
 /* Takes @tokens for what has already happened, which may leave a debt. */
 void lpns_bucket_charge(struct lpns_bucket *bucket, u32 tokens, u64 now_ns)
 {
-	fill(bucket, now_ns);
+	bucket_fill(bucket, now_ns);
 	lpns_bucket_take(bucket, tokens);
 }

@@ -114,7 +114,7 @@ u64 lpns_governor_bound_ns(const struct lpns_governor *gov)
 }
 
 /* Returns true if @rule is in force and a latency tenant has another tenant to compete with. */
-static bool throttling(const struct lpns_governor *gov, enum lpns_throttle_rule rule)
+static bool governor_throttling(const struct lpns_governor *gov, enum lpns_throttle_rule rule)
 {
 	return gov->settings.throttle == rule && gov->settings.omega && gov->active[true] &&
 	       gov->active[true] + gov->active[false] > 1;
@@ -123,7 +123,8 @@ static bool throttling(const struct lpns_governor *gov, enum lpns_throttle_rule 
 static bool feedback_steers(const struct lpns_governor *gov)
 {
 	return gov->settings.omega == LPNS_AUTO &&
-	       (throttling(gov, LPNS_THROTTLE_WINDOW) || throttling(gov, LPNS_THROTTLE_RATIO));
+	       (governor_throttling(gov, LPNS_THROTTLE_WINDOW) ||
+		governor_throttling(gov, LPNS_THROTTLE_RATIO));
 }
 
 /* A fixed window is paced over most of a round trip, and the feedback sets its own pace. */
@@ -137,7 +138,7 @@ static void set_window(struct lpns_governor *gov, u32 omega)
 		arbiter->window = lpns_feedback_window(&gov->feedback);
 		arbiter->pace = lpns_feedback_pace(&gov->feedback);
 		arbiter->spacing_pace = lpns_feedback_spacing_pace(&gov->feedback);
-	} else if (throttling(gov, LPNS_THROTTLE_WINDOW)) {
+	} else if (governor_throttling(gov, LPNS_THROTTLE_WINDOW)) {
 		arbiter->window = lpns_window(omega, arbiter->depth, gov->active[true]);
 		arbiter->pacing_ns = div_u64(gov->round_trip_ns * PACING_PERCENT, 100);
 	}
@@ -178,7 +179,7 @@ void lpns_governor_retune(struct lpns_governor *gov)
 	set_window(gov, omega);
 	arbiter->theta = 0;
 	lpns_arbiter_set_host_cost(arbiter, host_cost(gov));
-	if (throttling(gov, LPNS_THROTTLE_RATIO) && gov->active[false])
+	if (governor_throttling(gov, LPNS_THROTTLE_RATIO) && gov->active[false])
 		arbiter->theta = lpns_theta(omega, gov->active[true], gov->active[false]);
 }
 
@@ -234,7 +235,7 @@ void lpns_governor_remove(struct lpns_governor *gov, struct lpns_governor_tenant
 	lpns_governor_retune(gov);
 }
 
-static u64 toward(u64 estimate, u64 measured)
+static u64 governor_toward(u64 estimate, u64 measured)
 {
 	return div_u64(estimate * (SMOOTHING - 1) + measured, SMOOTHING);
 }
@@ -297,17 +298,17 @@ static void end_period(struct lpns_governor *gov, u64 elapsed_ns)
 	if (iops > gov->service_iops)
 		gov->service_iops = iops;
 	else if (gov->saturated)
-		gov->service_iops = toward(gov->service_iops, iops);
+		gov->service_iops = governor_toward(gov->service_iops, iops);
 	gov->saturated = false;
 
 	if (least_ns && (!gov->service_latency_ns || least_ns < gov->service_latency_ns))
 		gov->service_latency_ns = least_ns;
 	else if (least_ns && !gov->active[false])
-		gov->service_latency_ns = toward(gov->service_latency_ns, least_ns);
+		gov->service_latency_ns = governor_toward(gov->service_latency_ns, least_ns);
 }
 
 /* Adds what the tenants have done since the last tick to the round-trip time and the SSD's load. */
-static void observe(struct lpns_governor *gov, u64 now_ns)
+static void governor_observe(struct lpns_governor *gov, u64 now_ns)
 {
 	struct lpns_traffic *sum = &gov->host_load.tenants;
 	struct lpns_governor_tenant *tenant;
@@ -333,7 +334,7 @@ static void observe(struct lpns_governor *gov, u64 now_ns)
 
 		/* The estimate falls at once but rises slowly, so one stall barely counts. */
 		mean_ns = min_not_zero(mean_ns, 2 * gov->round_trip_ns);
-		gov->round_trip_ns = min(mean_ns, toward(gov->round_trip_ns, mean_ns));
+		gov->round_trip_ns = min(mean_ns, governor_toward(gov->round_trip_ns, mean_ns));
 	}
 }
 
@@ -349,7 +350,7 @@ bool lpns_governor_period_is_over(const struct lpns_governor *gov, u64 now_ns)
  */
 void lpns_governor_tick(struct lpns_governor *gov, u64 now_ns)
 {
-	observe(gov, now_ns);
+	governor_observe(gov, now_ns);
 	lpns_feedback_tick(&gov->feedback, &gov->arbiter, feedback_steers(gov),
 			   gov->host_load.iops * LPNS_BASE_COST, now_ns);
 	gov->saturated |= gov->arbiter.held_back;

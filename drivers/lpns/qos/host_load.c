@@ -11,7 +11,7 @@
 #include "detector.h"
 #include "host_load.h"
 
-static u64 excess(u64 all, u64 tenants)
+static u64 host_load_excess(u64 all, u64 tenants)
 {
 	u64 doubt = div_u64(tenants, LPNS_PERIOD_NS / LPNS_INTERVAL_NS);
 
@@ -36,10 +36,12 @@ void lpns_host_load_restart(struct lpns_host_load *load)
 static u64 period_cost(const struct lpns_host_load *load, const struct lpns_weights *weights)
 {
 	const struct lpns_traffic *now = &load->ssd, *then = &load->at_period;
-	u64 read = excess(now->read_bytes - then->read_bytes, load->tenants.read_bytes);
-	u64 written = excess(now->written_bytes - then->written_bytes, load->tenants.written_bytes);
+	u64 read = host_load_excess(now->read_bytes - then->read_bytes, load->tenants.read_bytes);
+	u64 written = host_load_excess(now->written_bytes - then->written_bytes,
+				       load->tenants.written_bytes);
 	u64 blocks = (read + written) / LPNS_BASE_COST_BYTES;
-	u64 commands = min(excess(now->commands - then->commands, load->tenants.commands), blocks);
+	u64 commands = min(host_load_excess(now->commands - then->commands, load->tenants.commands),
+			   blocks);
 
 	if (!blocks)
 		return 0;

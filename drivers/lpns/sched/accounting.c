@@ -107,8 +107,9 @@ static noinline void count_error(struct lpns_accounting *accounting, const struc
 			    name, causes[kind]);
 }
 
-static __always_inline void record(struct lpns_detector *detector, const struct lpns_io *io,
-				   u32 bytes, u64 held_ns, u64 device_ns)
+static __always_inline void accounting_record(struct lpns_detector *detector,
+					      const struct lpns_io *io, u32 bytes, u64 held_ns,
+					      u64 device_ns)
 {
 	if (lpns_io_writes(io))
 		lpns_detector_record(detector, 0, bytes, io->job.cost, held_ns, device_ns);
@@ -142,7 +143,7 @@ void lpns_accounting_completed(struct lpns_accounting *accounting, struct list_h
 		vq->outstanding--;
 		accounting->outstanding--;
 		if (likely(counts))
-			record(&vq->detector, io, bytes, held_ns, device_ns);
+			accounting_record(&vq->detector, io, bytes, held_ns, device_ns);
 		if (meter && likely(counts && !io->error))
 			lpns_meter_record(meter, &io->job, held_ns + device_ns, device_ns);
 		if (trace_lpns_complete_enabled())

@@ -23,7 +23,7 @@ unsigned int lpns_hwq_qid(const struct lpns_scheduler *sched, u8 hwq)
 }
 
 /* Returns what the operator can do to get more 1-1 queues. */
-static const char *remedy(const struct lpns_scheduler *sched)
+static const char *isolation_remedy(const struct lpns_scheduler *sched)
 {
 	if (sched->usable != (sched->layout.exclusive | sched->layout.shared))
 		return "raise hwq/exclusive";
@@ -55,13 +55,13 @@ enum lpns_isolation lpns_isolation(const struct lpns_scheduler *sched,
 		return LPNS_ISOLATION_NONE;
 	}
 	if (!sched->layout.exclusive) {
-		snprintf(advice, size, "the pool has no 1-1 queue; %s", remedy(sched));
+		snprintf(advice, size, "the pool has no 1-1 queue; %s", isolation_remedy(sched));
 		return LPNS_ISOLATION_NONE;
 	}
 	if (binding_view->owned < binding_view->active && !binding_view->only_shares) {
 		snprintf(advice, size, "only %u of its %u active queues got one of the pool's %u 1-1 queues; %s",
 			 binding_view->owned, binding_view->active,
-			 (unsigned int)hweight64(sched->layout.exclusive), remedy(sched));
+			 (unsigned int)hweight64(sched->layout.exclusive), isolation_remedy(sched));
 		return binding_view->owned ? LPNS_ISOLATION_PARTIAL : LPNS_ISOLATION_NONE;
 	}
 	if (tenant->unsteerable) {

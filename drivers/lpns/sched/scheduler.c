@@ -15,7 +15,7 @@
 #include "scheduler.h"
 
 /* Works out all bindings again, and publishes those that changed to the pollers. */
-static void rebind(struct lpns_scheduler *sched)
+static void scheduler_rebind(struct lpns_scheduler *sched)
 {
 	struct lpns_binding *binding;
 
@@ -53,7 +53,7 @@ u8 lpns_scheduler_wake(struct lpns_scheduler *sched, struct lpns_vq *vq, u64 now
 	vq->woke_ns = now_ns;
 	lpns_detector_read(&vq->detector, &vq->seen);
 	lpns_binding_wake(&vq->binding, &sched->active);
-	rebind(sched);
+	scheduler_rebind(sched);
 	hwq = vq->hwq;
 	spin_unlock(&sched->lock);
 
@@ -82,7 +82,7 @@ static void weigh_all(struct lpns_scheduler *sched, u64 now_ns)
  * Scans the SSD's queues and binds again. The scan is repeated every time, because a reset of
  * the SSD and CPU hotplug both change which queues there are.
  */
-static void update(struct lpns_scheduler *sched, bool end_of_period)
+static void scheduler_update(struct lpns_scheduler *sched, bool end_of_period)
 {
 	struct lpns_binding *binding;
 	enum lpns_hwq_lack lack;
@@ -99,7 +99,7 @@ static void update(struct lpns_scheduler *sched, bool end_of_period)
 	}
 	if (end_of_period)
 		weigh_all(sched, ktime_get_ns());
-	rebind(sched);
+	scheduler_rebind(sched);
 	if (end_of_period && !list_empty(&sched->active)) {
 		list_for_each_entry(binding, &sched->active, node)
 			lpns_isolation_log(sched, to_lpns_vq(binding)->tenant);
@@ -111,13 +111,13 @@ static void update(struct lpns_scheduler *sched, bool end_of_period)
 
 static void period_work(struct work_struct *work)
 {
-	update(container_of(work, struct lpns_scheduler, period.work), true);
+	scheduler_update(container_of(work, struct lpns_scheduler, period.work), true);
 }
 
 /* Brings the layout and the bindings up to date with the settings and with the SSD's queues. */
 void lpns_scheduler_refresh(struct lpns_scheduler *sched)
 {
-	update(sched, false);
+	scheduler_update(sched, false);
 }
 
 static int make_vq(struct lpns_scheduler_tenant *tenant)
@@ -164,7 +164,7 @@ void lpns_scheduler_leave(struct lpns_scheduler *sched, struct lpns_scheduler_te
 	spin_lock(&sched->lock);
 	for (i = 0; i < tenant->nr_vqs; i++)
 		put_to_sleep(tenant->vqs[i]);
-	rebind(sched);
+	scheduler_rebind(sched);
 	spin_unlock(&sched->lock);
 }
 

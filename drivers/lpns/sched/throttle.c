@@ -6,7 +6,7 @@
  * A poller offers new commands with lpns_throttle_admit(), and reports finished ones with
  * lpns_throttle_release(). A new command takes the cheapest of three paths:
  *
- *   1. bypass() admits it without the lock, if it belongs to a latency tenant that has no
+ *   1. throttle_bypass() admits it without the lock, if it belongs to a latency tenant that has no
  *      limits, and that is modest or, under a fixed Ω, within its depth.
  *   2. admit_at_once() admits it under the lock, if no job is waiting and there is room.
  *   3. Otherwise it joins the tenant's queue in the arbiter until a dispatch admits it.
@@ -37,8 +37,8 @@ static const char * const kind_names[] = {
  * Admits every job that may go, and tells the tenants that own them. @self is the caller's own
  * tenant, which needs no waking, or NULL.
  */
-static void dispatch(struct lpns_throttle *throttle, const struct lpns_throttle_tenant *self,
-		     u64 now_ns)
+static void throttle_dispatch(struct lpns_throttle *throttle,
+			      const struct lpns_throttle_tenant *self, u64 now_ns)
 {
 	struct lpns_throttle_tenant *tenant, *next;
 	LIST_HEAD(to_notify);
@@ -64,7 +64,7 @@ static u8 limited_directions(const struct lpns_arbiter_qos_set *qos_set)
  * Reacts to a change of settings or of the active tenants. A tenant may have gained or lost
  * limits, and a sleeping poller's timer may now be too late, so every waiting tenant is woken.
  */
-static void reconsider(struct lpns_throttle *throttle, u64 now_ns)
+static void throttle_reconsider(struct lpns_throttle *throttle, u64 now_ns)
 {
 	struct lpns_throttle_tenant *tenant;
 
@@ -74,7 +74,7 @@ static void reconsider(struct lpns_throttle *throttle, u64 now_ns)
 		WRITE_ONCE(tenant->limited, lpns_arbiter_has_limits(&throttle->gov.arbiter, view));
 		WRITE_ONCE(tenant->limited_directions, limited_directions(view->qos_set));
 	}
-	dispatch(throttle, NULL, now_ns);
+	throttle_dispatch(throttle, NULL, now_ns);
 	list_for_each_entry(tenant, &throttle->gov.arbiter.tenants, WAITING_NODE)
 		tenant->wake(tenant);
 }
@@ -90,7 +90,7 @@ void lpns_throttle_end_change(struct lpns_throttle *throttle)
 	__releases(&throttle->lock)
 {
 	lpns_governor_retune(&throttle->gov);
-	reconsider(throttle, ktime_get_ns());
+	throttle_reconsider(throttle, ktime_get_ns());
 	spin_unlock(&throttle->lock);
 }
 
@@ -207,7 +207,7 @@ static void remove_tenant(struct lpns_throttle *throttle, struct lpns_throttle_t
 {
 	tenant->lingering = false;
 	lpns_governor_remove(&throttle->gov, &tenant->governor_view);
-	reconsider(throttle, now_ns);
+	throttle_reconsider(throttle, now_ns);
 }
 
 /* Has a latency tenant send the scouts that are wanted, until it has been idle for too long. */
@@ -251,7 +251,7 @@ static unsigned long tick_interval(const struct lpns_throttle *throttle)
 	return nsecs_to_jiffies(interval_ns) ?: 1;
 }
 
-static void tick(struct work_struct *work)
+static void throttle_tick(struct work_struct *work)
 {
 	struct lpns_throttle *throttle = container_of(work, struct lpns_throttle, tick.work);
 	struct lpns_throttle_tenant *tenant, *next;
@@ -269,7 +269,7 @@ static void tick(struct work_struct *work)
 		warn_if_unmeetable(throttle, tenant, LPNS_TAIL);
 		tend_quiet_tenant(throttle, tenant, now_ns);
 	}
-	dispatch(throttle, NULL, now_ns);
+	throttle_dispatch(throttle, NULL, now_ns);
 	if (!list_empty(&throttle->gov.feedback.tenants))
 		queue_delayed_work(lpns_wq, &throttle->tick, tick_interval(throttle));
 	spin_unlock(&throttle->lock);
@@ -286,7 +286,7 @@ static void add_tenant(struct lpns_throttle *throttle, struct lpns_throttle_tena
 		mod_delayed_work(lpns_wq, &throttle->tick, tick_interval(throttle));
 	else
 		queue_delayed_work(lpns_wq, &throttle->tick, tick_interval(throttle));
-	reconsider(throttle, now_ns);
+	throttle_reconsider(throttle, now_ns);
 }
 
 /*
@@ -356,7 +356,7 @@ void lpns_throttle_release(struct lpns_throttle *throttle, struct lpns_throttle_
 	list_for_each_entry(io, ios, node)
 		lpns_arbiter_release(&throttle->gov.arbiter, arbiter_view, &io->job);
 	if (!list_empty(&throttle->gov.arbiter.tenants))
-		dispatch(throttle, tenant, now_ns);
+		throttle_dispatch(throttle, tenant, now_ns);
 	spin_unlock(&throttle->lock);
 }
 
@@ -373,13 +373,13 @@ void lpns_throttle_release_early(struct lpns_throttle *throttle,
 	lpns_arbiter_vacate(&throttle->gov.arbiter, lpns_arbiter_view(tenant), &io->job);
 	io->job.urgent = true;
 	io->job.reserved = false;
-	dispatch(throttle, tenant, ktime_get_ns());
+	throttle_dispatch(throttle, tenant, ktime_get_ns());
 	spin_unlock(&throttle->lock);
 }
 
 /* Admits the urgent commands at the head of @fresh, without the lock. */
-static void bypass(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
-		   struct list_head *fresh, struct list_head *admitted)
+static void throttle_bypass(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
+			    struct list_head *fresh, struct list_head *admitted)
 {
 	struct lpns_arbiter_tenant *arbiter_view = lpns_arbiter_view(tenant);
 	struct lpns_io *io;
@@ -416,7 +416,7 @@ void lpns_throttle_admit(struct lpns_throttle *throttle, struct lpns_throttle_te
 	bool must_wait;
 
 	if (arbiter_view->latency && !tenant->nr_queued && !READ_ONCE(tenant->limited))
-		bypass(throttle, tenant, fresh, admitted);
+		throttle_bypass(throttle, tenant, fresh, admitted);
 	if (list_empty(fresh) &&
 	    (!tenant->nr_queued ||
 	     (!READ_ONCE(tenant->granted) && now_ns < READ_ONCE(throttle->gov.arbiter.due_ns))))
@@ -432,7 +432,7 @@ void lpns_throttle_admit(struct lpns_throttle *throttle, struct lpns_throttle_te
 		tenant->nr_queued++;
 	}
 	if (must_wait || now_ns >= throttle->gov.arbiter.due_ns)
-		dispatch(throttle, tenant, now_ns);
+		throttle_dispatch(throttle, tenant, now_ns);
 
 	list_for_each_entry(io, &arbiter_view->granted, node)
 		tenant->nr_queued--;
@@ -461,7 +461,7 @@ void lpns_throttle_cancel(struct lpns_throttle *throttle, struct lpns_throttle_t
 		list_add_tail(&io->node, cancelled);
 		tenant->nr_queued--;
 	}
-	reconsider(throttle, ktime_get_ns());
+	throttle_reconsider(throttle, ktime_get_ns());
 	spin_unlock(&throttle->lock);
 }
 
@@ -471,7 +471,7 @@ void lpns_throttle_init(struct lpns_throttle *throttle, const char *pool, struct
 	throttle->pool = pool;
 	lpns_settings_reset(lpns_limit_table, &throttle->limits);
 	spin_lock_init(&throttle->lock);
-	INIT_DELAYED_WORK(&throttle->tick, tick);
+	INIT_DELAYED_WORK(&throttle->tick, throttle_tick);
 	lpns_governor_init(&throttle->gov);
 	throttle->gov.feedback.trace = trace_decision;
 }

@@ -79,13 +79,13 @@ static struct attribute *qos_set_attrs[] = {
 };
 ATTRIBUTE_GROUPS(qos_set);
 
-static void release(struct kobject *kobj)
+static void qos_set_release(struct kobject *kobj)
 {
 	kfree(to_qos_set(kobj));
 }
 
 const struct kobj_type lpns_qos_set_type = {
-	.release = release,
+	.release = qos_set_release,
 	.sysfs_ops = &kobj_sysfs_ops,
 	.default_groups = qos_set_groups,
 };

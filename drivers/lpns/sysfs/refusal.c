@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * A write to sysfs can fail with nothing but an errno. So lpns keeps the message of each refusal for
- * the thread that was refused, which can then read it from /sys/bus/mdev/drivers/lpns/refusal. The
- * kernel's log has it too, but that is limited in its rate, and mixes those of all threads.
+ * A write to sysfs can fail with nothing but an errno. So lpns keeps the message of each refusal
+ * for the thread that was refused, which can then read it from /sys/bus/mdev/drivers/lpns/refusal.
+ * The kernel's log has it too, but that is limited in its rate, and mixes those of all threads.
  */
 #include <linux/sched.h>
 

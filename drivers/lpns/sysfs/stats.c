@@ -36,7 +36,7 @@ static struct lpns_stats_dir *to_dir(struct kobject *kobj)
 }
 
 /* The @i-th virtual queue that the folder covers, or NULL. */
-static const struct lpns_vq *covered(struct kobject *kobj, unsigned int i)
+static const struct lpns_vq *stats_covered(struct kobject *kobj, unsigned int i)
 {
 	const struct lpns_stats_dir *dir = to_dir(kobj);
 	const struct lpns_scheduler_tenant *scheduler_view =
@@ -99,7 +99,7 @@ static ssize_t histogram_read(struct file *file, struct kobject *kobj,
 		const struct lpns_vq *vq;
 		u64 sum = 0;
 
-		for (i = 0; (vq = covered(kobj, i)); i++) {
+		for (i = 0; (vq = stats_covered(kobj, i)); i++) {
 			const u64 *counts = (const void *)&vq->detector + (size_t)attr->private;
 
 			sum += READ_ONCE(counts[bin]);

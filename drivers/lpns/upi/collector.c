@@ -150,7 +150,7 @@ static void write_batch(const struct victim *victim, struct batch *batch)
 	wait_event_idle(store->progress, try_land(victim, batch));
 }
 
-static void earn(const struct victim *victim, u32 dead)
+static void collector_earn(const struct victim *victim, u32 dead)
 {
 	spin_lock(&victim->store->lock);
 	lpns_credit_earn(&victim->store->space, victim->segment->unit, dead);
@@ -158,7 +158,7 @@ static void earn(const struct victim *victim, u32 dead)
 }
 
 /* Moves the valid blocks among @count places of the victim. Returns false if the read fails. */
-static bool move(const struct victim *victim, u32 offset, u32 count)
+static bool collector_move(const struct victim *victim, u32 offset, u32 count)
 {
 	struct lpns_collector *collector = victim->collector;
 	struct batch batch = {};
@@ -170,7 +170,7 @@ static bool move(const struct victim *victim, u32 offset, u32 count)
 		batch.blocks[batch.nr] = victim->contents->blocks[offset];
 		batch.places[batch.nr++] = victim->contents->start + offset;
 	}
-	earn(victim, places - batch.nr);
+	collector_earn(victim, places - batch.nr);
 	if (!batch.nr || must_stop(victim->store))
 		return true;
 	if (read_blocks(victim, batch.places[0], batch.places[batch.nr - 1] - batch.places[0] + 1))
@@ -203,16 +203,16 @@ static void give_up(const struct victim *victim)
 }
 
 /* A stripe that cannot be read is tried again block by block, to save what can be saved. */
-static void collect(struct victim *victim)
+static void collector_collect(struct victim *victim)
 {
 	u32 size = lpns_segment_blocks(&victim->store->space), offset, i;
 
 	if (!read_summary(victim))
 		lpns_contents_search(victim->contents, &victim->store->space);
 	for (offset = 0; offset <= size; offset += LPNS_STRIPE_BLOCKS)
-		if (!move(victim, offset, LPNS_STRIPE_BLOCKS))
+		if (!collector_move(victim, offset, LPNS_STRIPE_BLOCKS))
 			for (i = 0; i < LPNS_STRIPE_BLOCKS; i++)
-				victim->unreadable |= !move(victim, offset + i, 1);
+				victim->unreadable |= !collector_move(victim, offset + i, 1);
 	if (victim->unreadable)
 		give_up(victim);
 }
@@ -226,7 +226,7 @@ static unsigned long bit_of(const struct lpns_collector *collector)
  * Chooses a victim and pins it, so that it is not reused if guests empty it first. Another
  * collector is then woken to look for one too.
  */
-static bool pick(struct lpns_collector *collector, struct victim *victim)
+static bool collector_pick(struct lpns_collector *collector, struct victim *victim)
 {
 	struct lpns_store *store = collector->store;
 	struct lpns_space *space = &store->space;
@@ -290,9 +290,9 @@ static void collector_work(struct work_struct *work)
 	u32 searched = 0;
 
 	while (!must_stop(store)) {
-		if (pick(collector, &victim)) {
+		if (collector_pick(collector, &victim)) {
 			WRITE_ONCE(store->exhausted, false);
-			collect(&victim);
+			collector_collect(&victim);
 			let_go(&victim);
 			searched = 0;
 		} else if (!READ_ONCE(store->space.nr_hungry)) {

@@ -50,7 +50,7 @@ static bool may_discard(struct lpns_store *store, u32 unit, u32 bytes)
 }
 
 /* A discard is only advice, so its failure is of no consequence. */
-static void discard(struct lpns_store *store, u32 number)
+static void discard_discard(struct lpns_store *store, u32 number)
 {
 	u32 shift = store->space.geo.segment_shift;
 	struct lpns_spot spot = lpns_place_spot(&store->space, number << shift);
@@ -71,7 +71,7 @@ static void discard_work(struct work_struct *work)
 	while ((number = store->discarder.first) != LPNS_NO_SEGMENT) {
 		store->discarder.first = store->space.segments[number].next;
 		lpns_store_unlock(store);
-		discard(store, number);
+		discard_discard(store, number);
 		cond_resched();
 		spin_lock(&store->lock);
 		lpns_segment_free(&store->space, number);

@@ -147,7 +147,7 @@ bool lpns_cut_write(struct lpns_mapper *mapper, struct lpns_io *io)
 }
 
 /* Unmaps up to @count blocks, as the budget and the journal's room allow. Returns how many. */
-static u32 unmap(struct lpns_mapper *mapper, struct lpns_io *io, u32 block, u32 count)
+static u32 extent_unmap(struct lpns_mapper *mapper, struct lpns_io *io, u32 block, u32 count)
 {
 	struct lpns_volume *volume = io->backing->volume;
 	struct lpns_store *store = io->backing->store;
@@ -173,7 +173,8 @@ static u32 unmap(struct lpns_mapper *mapper, struct lpns_io *io, u32 block, u32 
  */
 bool lpns_cut_zero(struct lpns_mapper *mapper, struct lpns_io *io)
 {
-	u32 count = unmap(mapper, io, lpns_rest_block(io), io->rest.bi_size >> LPNS_BLOCK_SHIFT);
+	u32 count = extent_unmap(mapper, io, lpns_rest_block(io),
+				 io->rest.bi_size >> LPNS_BLOCK_SHIFT);
 
 	lpns_io_skip(io, count << LPNS_BLOCK_SHIFT);
 	return count;
@@ -191,8 +192,8 @@ bool lpns_cut_discard(struct lpns_mapper *mapper, struct lpns_io *io)
 		mapper->discarding.end = (range->sector + range->sectors) / PAGE_SECTORS;
 		return true;
 	}
-	count = unmap(mapper, io, mapper->discarding.block,
-		      mapper->discarding.end - mapper->discarding.block);
+	count = extent_unmap(mapper, io, mapper->discarding.block,
+			     mapper->discarding.end - mapper->discarding.block);
 	mapper->discarding.block += count;
 	return count;
 }

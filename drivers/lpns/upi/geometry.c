@@ -159,7 +159,7 @@ u32 lpns_slot_at(const struct lpns_geometry *geo, struct lpns_spot spot, u32 cop
  * The checksum covers the UUID first, so that blocks left by an earlier format of the units do not
  * pass. It is CRC-32 because CRC-32C is a module in stock kernels, which insmod would need loaded.
  */
-static __le32 checksum(const struct lpns_geometry *geo, const void *block)
+static __le32 geometry_checksum(const struct lpns_geometry *geo, const void *block)
 {
 	u32 crc = geo ? crc32_le(~0U, geo->uuid, sizeof(geo->uuid)) : ~0U;
 
@@ -173,12 +173,12 @@ void lpns_seal(const struct lpns_geometry *geo, void *block, enum lpns_block_kin
 
 	tag->kind = cpu_to_le32(kind);
 	tag->stamp = cpu_to_le64(stamp);
-	tag->crc = checksum(geo, block);
+	tag->crc = geometry_checksum(geo, block);
 }
 
 bool lpns_is_sealed(const struct lpns_geometry *geo, const void *block, enum lpns_block_kind kind)
 {
 	const struct lpns_disk_tag *tag = block;
 
-	return tag->kind == cpu_to_le32(kind) && tag->crc == checksum(geo, block);
+	return tag->kind == cpu_to_le32(kind) && tag->crc == geometry_checksum(geo, block);
 }

@@ -60,7 +60,7 @@ int lpns_read_label(struct lpns_loader *loader, u32 device, struct lpns_label *l
 	return err;
 }
 
-static bool agree(const struct lpns_label *a, const struct lpns_label *b)
+static bool identify_agree(const struct lpns_label *a, const struct lpns_label *b)
 {
 	return !memcmp(&a->geo, &b->geo, sizeof(a->geo));
 }
@@ -77,7 +77,7 @@ static u32 most_typical(const struct lpns_label *labels, u32 nr)
 		u32 alike = 0;
 
 		for (j = 0; j < nr; j++)
-			alike += agree(&labels[i], &labels[j]);
+			alike += identify_agree(&labels[i], &labels[j]);
 		if (alike > most) {
 			most = alike;
 			best = i;
@@ -86,8 +86,8 @@ static u32 most_typical(const struct lpns_label *labels, u32 nr)
 	return best;
 }
 
-static int match(struct lpns_loader *loader, const struct lpns_label *labels,
-		 struct lpns_geometry *geo)
+static int identify_match(struct lpns_loader *loader, const struct lpns_label *labels,
+			  struct lpns_geometry *geo)
 {
 	u32 typical = most_typical(labels, loader->nr_devices), device;
 	u64 missing = lpns_all_units(labels[typical].geo.nr_units);
@@ -96,7 +96,7 @@ static int match(struct lpns_loader *loader, const struct lpns_label *labels,
 	for (device = 0; device < loader->nr_devices; device++) {
 		u32 unit = labels[device].unit;
 
-		if (!agree(&labels[device], &labels[typical]))
+		if (!identify_agree(&labels[device], &labels[typical]))
 			return lpns_load_fails(loader, -EXDEV,
 					       "%s is foreign: it was not formatted together with %s; leave it out",
 					       loader->names[device], loader->names[typical]);
@@ -128,7 +128,7 @@ static int match(struct lpns_loader *loader, const struct lpns_label *labels,
  * Version 1 has no copy of the superblock. But if all the other units are there, and @device has a
  * root that is sealed with their UUID, it can only be the last one. Returns whether that is so.
  */
-static bool deduce(struct lpns_loader *loader, struct lpns_label *labels, u32 device)
+static bool identify_deduce(struct lpns_loader *loader, struct lpns_label *labels, u32 device)
 {
 	const struct lpns_label *other = &labels[!device];
 	u64 left = lpns_all_units(loader->nr_devices);
@@ -159,7 +159,7 @@ static int read_labels(struct lpns_loader *loader, struct lpns_label *labels)
 		nameless = err ? device : nameless;
 		first = first ?: err;
 	}
-	return first && !deduce(loader, labels, nameless) ? first : 0;
+	return first && !identify_deduce(loader, labels, nameless) ? first : 0;
 }
 
 /*
@@ -169,7 +169,8 @@ static int read_labels(struct lpns_loader *loader, struct lpns_label *labels)
 int lpns_identify_units(struct lpns_loader *loader, struct lpns_geometry *geo)
 {
 	struct lpns_label *labels = kcalloc(loader->nr_devices, sizeof(*labels), GFP_KERNEL);
-	int err = labels ? read_labels(loader, labels) ?: match(loader, labels, geo) : -ENOMEM;
+	int err = labels ? read_labels(loader, labels) ?: identify_match(loader, labels, geo) :
+			   -ENOMEM;
 
 	kfree(labels);
 	return err;

@@ -3,9 +3,9 @@
  * The journal makes changes to the maps durable. Its worker also writes the summaries of full
  * segments, runs checkpoints, and frees empty segments.
  *
- * A commit cannot wait for the throttle, because the flush that asked for it holds room in the window.
- * So commits and summaries are charged afterwards. A checkpoint begins when the rings are half
- * full, and does wait, for as long as it is ahead of their filling. Commits go on between its
+ * A commit cannot wait for the throttle, because the flush that asked for it holds room in the
+ * window. So commits and summaries are charged afterwards. A checkpoint begins when the rings are
+ * half full, and does wait, for as long as it is ahead of their filling. Commits go on between its
  * steps.
  */
 #include <linux/vmalloc.h>
@@ -77,7 +77,7 @@ static int flush_metadata(struct lpns_metadata *metadata, u64 units)
 }
 
 /* Makes the store read-only if @err says that no copy of some metadata could be written. */
-static int check(struct lpns_store *store, int err)
+static int journal_check(struct lpns_store *store, int err)
 {
 	if (err)
 		lpns_store_fail(store, "a write of metadata", err);
@@ -88,7 +88,7 @@ static int check(struct lpns_store *store, int err)
  * Frees the chain of durably empty segments that starts at @number. Pinned ones are kept for
  * later.
  */
-static void retire(struct lpns_store *store, u32 number)
+static void journal_retire(struct lpns_store *store, u32 number)
 {
 	while (number != LPNS_NO_SEGMENT) {
 		struct lpns_segment *segment = &store->space.segments[number];
@@ -119,7 +119,7 @@ static void close_if_full(struct lpns_store *store)
 }
 
 /* Makes all records so far durable, and then frees the segments that they emptied. */
-static int commit(struct lpns_store *store)
+static int journal_commit(struct lpns_store *store)
 {
 	struct lpns_journal *journal = &store->journal;
 	struct lpns_volume *volume;
@@ -141,11 +141,11 @@ static int commit(struct lpns_store *store)
 		err = lpns_records_commit(&journal->writing, &journal->metadata, &store->space,
 					  journal->avoid);
 	}
-	if (check(store, err))
+	if (journal_check(store, err))
 		return err;
 	close_if_full(store);
 	WRITE_ONCE(journal->commits.done, journal->commits.begun);
-	retire(store, dying);
+	journal_retire(store, dying);
 	return 0;
 }
 
@@ -194,7 +194,8 @@ static void pay_debt(struct lpns_store *store)
 
 	/* A debt is forgiven beyond this, since the SSD has long done that work. */
 	journal->debt_blocks = min(journal->debt_blocks, 4U * LPNS_STRIPE_BLOCKS);
-	while (journal->debt.asked ? lpns_own_io_poll(client, &journal->debt) : journal->debt_blocks) {
+	while (journal->debt.asked ? lpns_own_io_poll(client, &journal->debt) :
+				     journal->debt_blocks) {
 		u32 blocks = min_t(u32, journal->debt_blocks, LPNS_STRIPE_BLOCKS);
 
 		lpns_own_io_end(client, &journal->debt);
@@ -236,12 +237,12 @@ static bool checkpoint_step(struct lpns_store *store)
 		}
 		if (!lpns_own_io_poll(client, &journal->transfer) && !is_behind(store))
 			return false;
-		check(store, lpns_checkpoint_write(metadata));
+		journal_check(store, lpns_checkpoint_write(metadata));
 		lpns_own_io_end(client, &journal->transfer);
 	} else if (!lpns_checkpoint_is_copied(metadata)) {
-		if (!check(store, lpns_checkpoint_copy(metadata)))
-			commit(store);
-	} else if (!check(store, lpns_checkpoint_end(metadata))) {
+		if (!journal_check(store, lpns_checkpoint_copy(metadata)))
+			journal_commit(store);
+	} else if (!journal_check(store, lpns_checkpoint_end(metadata))) {
 		close_if_full(store);
 		WRITE_ONCE(journal->checkpoints.done, journal->checkpoints.begun);
 	}
@@ -252,7 +253,7 @@ static bool checkpoint_step(struct lpns_store *store)
  * Commits if that is due, and takes one step of a checkpoint if one is due or running. Returns
  * false if nothing could be done.
  */
-static bool advance(struct lpns_store *store)
+static bool journal_advance(struct lpns_store *store)
 {
 	struct lpns_journal *journal = &store->journal;
 	struct lpns_metadata *metadata = &journal->metadata;
@@ -270,7 +271,7 @@ static bool advance(struct lpns_store *store)
 	commit_due = journal->commits.wanted || lpns_dying_are_needed(&store->space);
 	spin_unlock(&store->lock);
 
-	if ((begin || commit_due) && commit(store))
+	if ((begin || commit_due) && journal_commit(store))
 		return false;
 	if (begin) {
 		spin_lock(&store->lock);
@@ -299,9 +300,9 @@ static void journal_work(struct work_struct *work)
 		u32 retired = journal->retired;
 
 		journal->retired = LPNS_NO_SEGMENT;
-		retire(store, retired);
+		journal_retire(store, retired);
 		more = write_summaries(store);
-		more |= advance(store);
+		more |= journal_advance(store);
 		pay_debt(store);
 		wake_up_all(&store->progress);
 		cond_resched();
@@ -341,7 +342,8 @@ int lpns_journal_checkpoint(struct lpns_store *store)
 /* Takes over the units that have been loaded. No worker may be running yet. */
 int lpns_journal_start(struct lpns_store *store)
 {
-	return check(store, lpns_metadata_take_over(&store->journal.metadata, &store->space));
+	return journal_check(store,
+			     lpns_metadata_take_over(&store->journal.metadata, &store->space));
 }
 
 /*
@@ -362,8 +364,9 @@ void lpns_journal_stop(struct lpns_store *store)
 		flush_work(&store->discarder.work);
 	} while (flush_delayed_work(&store->journal.work));
 	if (!READ_ONCE(store->error))
-		check(store, lpns_records_commit(&store->journal.writing, &store->journal.metadata,
-						 &store->space, 0));
+		journal_check(store,
+			      lpns_records_commit(&store->journal.writing, &store->journal.metadata,
+						  &store->space, 0));
 }
 
 /* Call lpns_journal_exit() even if this fails. */

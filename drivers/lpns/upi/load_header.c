@@ -99,8 +99,8 @@ int lpns_refuse_outdated(const struct lpns_loading *loading)
  * Compares @block of the header of @unit, which is in the loader's buffer, with what it should be.
  * A block that differs is damaged, unless it is @merely_old.
  */
-static void compare(struct lpns_loading *loading, u32 unit, u32 block, bool merely_old,
-		    const char *what)
+static void load_compare(struct lpns_loading *loading, u32 unit, u32 block, bool merely_old,
+			 const char *what)
 {
 	if (!memcmp(lpns_block_in(loading->loader->buffer, block),
 		    lpns_block_in(loading->metadata->header, block), LPNS_BLOCK_BYTES))
@@ -123,11 +123,11 @@ static int compare_labels_and_root(struct lpns_loading *loading, u32 unit)
 				       "%s was used without the units before it, and has another checkpoint %llu; give only units that were last used together",
 				       lpns_unit_name(loading->loader, unit), metadata->generation);
 	lpns_header_label(metadata, unit);
-	compare(loading, unit, LPNS_SUPER_BLOCK, lpns_is_sealed(NULL, found, LPNS_KIND_SUPER),
-		"superblock");
-	compare(loading, unit, LPNS_SUPER_COPY_BLOCK, metadata->version == 1, "superblock");
-	compare(loading, unit, root, generation_of(metadata->geo, lpns_block_in(found, root)),
-		"root");
+	load_compare(loading, unit, LPNS_SUPER_BLOCK, lpns_is_sealed(NULL, found, LPNS_KIND_SUPER),
+		     "superblock");
+	load_compare(loading, unit, LPNS_SUPER_COPY_BLOCK, metadata->version == 1, "superblock");
+	load_compare(loading, unit, root, generation_of(metadata->geo, lpns_block_in(found, root)),
+		     "root");
 	return 0;
 }
 

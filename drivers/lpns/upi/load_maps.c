@@ -19,7 +19,7 @@ struct slot {
 	u8 sealed;
 };
 
-static void take(struct lpns_volume *volume, u32 index, const struct lpns_disk_map *disk)
+static void load_take(struct lpns_volume *volume, u32 index, const struct lpns_disk_map *disk)
 {
 	u32 first = index * LPNS_MAP_BLOCK_ENTRIES, i;
 
@@ -36,8 +36,8 @@ static u64 stamp_taken(const struct slot *slots, u32 entry)
  * A block that is newer than the root is of a checkpoint that was interrupted. It is taken all the
  * same, since the older copy may be the one that is torn.
  */
-static void consider(struct lpns_space *space, struct slot *slots, u32 slot, u32 copy,
-		     const struct lpns_disk_map *disk)
+static void load_consider(struct lpns_space *space, struct slot *slots, u32 slot, u32 copy,
+			  const struct lpns_disk_map *disk)
 {
 	struct lpns_volume *volume = space->volumes[le32_to_cpu(disk->which) % LPNS_MAX_VOLUMES];
 	u32 index = le32_to_cpu(disk->which) / LPNS_MAX_VOLUMES, *entry;
@@ -51,14 +51,15 @@ static void consider(struct lpns_space *space, struct slot *slots, u32 slot, u32
 	entry = lpns_map_entry(&volume->stored, index);
 	slots[slot].stamps[copy] = stamp;
 	if (!*entry || stamp > stamp_taken(slots, *entry)) {
-		take(volume, index, disk);
+		load_take(volume, index, disk);
 		*entry = lpns_stored_in(slot) | LPNS_STORED_SOUND(copy);
 	} else if (lpns_stored_slot(*entry) == slot && stamp == stamp_taken(slots, *entry)) {
 		*entry |= LPNS_STORED_SOUND(copy);
 	}
 }
 
-static void scan(struct lpns_loading *loading, struct slot *slots, u32 rows, u32 unit, u32 copy)
+static void load_scan(struct lpns_loading *loading, struct slot *slots, u32 rows, u32 unit,
+		      u32 copy)
 {
 	const struct lpns_geometry *geo = &loading->space->geo;
 	struct lpns_spot spot = { unit, lpns_area_start(geo, LPNS_MAP_AREA(copy)) };
@@ -71,8 +72,8 @@ static void scan(struct lpns_loading *loading, struct slot *slots, u32 rows, u32
 				     loader->buffer))
 			loading->unreadable = spot;
 		for (i = 0; i < count; i++, spot.block++)
-			consider(loading->space, slots, lpns_slot_at(geo, spot, copy), copy,
-				 lpns_block_in(loader->buffer, i));
+			load_consider(loading->space, slots, lpns_slot_at(geo, spot, copy), copy,
+				      lpns_block_in(loader->buffer, i));
 	}
 }
 
@@ -126,8 +127,8 @@ int lpns_load_maps(struct lpns_loading *loading)
 	if (!slots)
 		return -ENOMEM;
 	lpns_for_each_present_unit(unit, loading->loader, geo) {
-		scan(loading, slots, rows, unit, 0);
-		scan(loading, slots, rows, unit, 1);
+		load_scan(loading, slots, rows, unit, 0);
+		load_scan(loading, slots, rows, unit, 1);
 	}
 	lpns_for_each_volume(volume, loading->space)
 		err = err ?: check_map(loading, slots, volume);

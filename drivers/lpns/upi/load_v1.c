@@ -26,7 +26,7 @@ struct reader {
 };
 
 /* Returns block @index of @area, and reads its stripe unless the buffer already has it. */
-static const void *fetch(struct reader *reader, u32 area, u32 index)
+static const void *v1_fetch(struct reader *reader, u32 area, u32 index)
 {
 	struct lpns_spot spot = lpns_area_spot(&reader->loading->space->geo, area, index);
 	struct lpns_loader *loader = reader->loading->loader;
@@ -49,7 +49,8 @@ static const void *fetch(struct reader *reader, u32 area, u32 index)
 static const void *next_block(struct reader *reader, enum lpns_block_kind kind)
 {
 	const struct lpns_metadata *metadata = reader->loading->metadata;
-	const void *block = fetch(reader, LPNS_MAP_AREA(metadata->generation % 2), reader->index++);
+	const void *block = v1_fetch(reader, LPNS_MAP_AREA(metadata->generation % 2),
+				     reader->index++);
 
 	if (!lpns_is_sealed(metadata->geo, block, kind) ||
 	    lpns_stamp(block) != metadata->generation)
@@ -98,7 +99,7 @@ static bool is_readable(const struct reader *reader)
  * interrupted commit, unless a later block says that the missing one had been durable. Such a block
  * would be missed if more than a commit could not be read.
  */
-static int replay(struct reader *reader)
+static int v1_replay(struct reader *reader)
 {
 	struct lpns_loading *loading = reader->loading;
 	const struct lpns_geometry *geo = &loading->space->geo;
@@ -108,8 +109,8 @@ static int replay(struct reader *reader)
 	int err = 0;
 
 	for (sequence = start; sequence < start + size && !err; sequence++) {
-		const struct lpns_disk_journal *journal = fetch(reader, LPNS_JOURNAL_AREA,
-								sequence % size);
+		const struct lpns_disk_journal *journal = v1_fetch(reader, LPNS_JOURNAL_AREA,
+								   sequence % size);
 		u64 end = start + loader->replayed;
 
 		if (reader->unreadable >= LPNS_COMMIT_BLOCKS)
@@ -142,5 +143,5 @@ int lpns_load_v1(struct lpns_loading *loading)
 				       (u32)__ffs64(loading->loader->missing));
 	for (i = 0; i < le32_to_cpu(loading->root->nr_volumes) && !err; i++)
 		err = load_volume(&reader);
-	return err ?: replay(&reader);
+	return err ?: v1_replay(&reader);
 }

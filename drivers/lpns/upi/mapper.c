@@ -46,7 +46,7 @@ bool lpns_mapper_is_multistep(const struct lpns_io *io)
  * Call this in each turn in which @io waits for the collector. That time counts as time in lpns.
  * As time in the device it would slow the throttle's pace, and with that the collector.
  */
-static void stall(struct lpns_mapper *mapper, struct lpns_io *io)
+static void mapper_stall(struct lpns_mapper *mapper, struct lpns_io *io)
 {
 	if (io->stalled_ns)
 		io->submitted_ns += mapper->now_ns - io->stalled_ns;
@@ -55,7 +55,7 @@ static void stall(struct lpns_mapper *mapper, struct lpns_io *io)
 }
 
 /* Makes @io, which is on no list, done or has it wait for a commit. */
-static void finish(struct lpns_mapper *mapper, struct lpns_io *io)
+static void mapper_finish(struct lpns_mapper *mapper, struct lpns_io *io)
 {
 	struct lpns_store *store = io->backing->store;
 
@@ -73,14 +73,14 @@ static void finish(struct lpns_mapper *mapper, struct lpns_io *io)
 }
 
 /* Drops one count of @io->splits. After the last, @io goes on to its next stage. */
-static void put(struct lpns_mapper *mapper, struct lpns_io *io)
+static void mapper_put(struct lpns_mapper *mapper, struct lpns_io *io)
 {
 	if (--io->splits)
 		return;
 	if (unlikely(io->multistep))
 		lpns_rmw_end(mapper, io);
 	if (likely(!io->ticket)) {
-		finish(mapper, io);
+		mapper_finish(mapper, io);
 		return;
 	}
 	list_add_tail(&io->node, &mapper->paced);
@@ -91,11 +91,11 @@ static void end_pacing(struct lpns_mapper *mapper)
 	struct lpns_io *io, *next;
 
 	list_for_each_entry_safe(io, next, &mapper->paced, node) {
-		stall(mapper, io);
+		mapper_stall(mapper, io);
 		if (READ_ONCE(io->cancelled) || mapper->now_ns > io->rung_ns + MAX_PACED_NS ||
 		    lpns_credit_is_earned(&io->backing->store->space, io->ticket)) {
 			list_del(&io->node);
-			finish(mapper, io);
+			mapper_finish(mapper, io);
 		}
 	}
 }
@@ -123,7 +123,7 @@ static bool waits_for_space(struct lpns_mapper *mapper, struct lpns_io *io)
 	}
 	if (!READ_ONCE(volume->hungry))
 		return true;
-	stall(mapper, io);
+	mapper_stall(mapper, io);
 	if (io->multistep)
 		lpns_rmw_end(mapper, io);
 	if (READ_ONCE(io->backing->store->exhausted))
@@ -132,7 +132,7 @@ static bool waits_for_space(struct lpns_mapper *mapper, struct lpns_io *io)
 }
 
 /* Takes the next step of @io. Returns false if it has to wait. */
-static bool step(struct lpns_mapper *mapper, struct lpns_io *io)
+static bool mapper_step(struct lpns_mapper *mapper, struct lpns_io *io)
 {
 	if (unlikely(io->multistep)) {
 		if (io->splits > 1)
@@ -150,7 +150,7 @@ static bool step(struct lpns_mapper *mapper, struct lpns_io *io)
 }
 
 /* Cuts as much of @io as can go now. Returns true once @io is wholly cut, or has failed. */
-static bool cut(struct lpns_mapper *mapper, struct lpns_io *io)
+static bool mapper_cut(struct lpns_mapper *mapper, struct lpns_io *io)
 {
 	const struct lpns_store *store = io->backing->store;
 
@@ -159,7 +159,7 @@ static bool cut(struct lpns_mapper *mapper, struct lpns_io *io)
 	while (!io->error && !is_cut(mapper, io)) {
 		if (unlikely(READ_ONCE(io->cancelled)))
 			io->error = -ECANCELED;
-		else if (list_empty(&mapper->free) || !mapper->budget || !step(mapper, io))
+		else if (list_empty(&mapper->free) || !mapper->budget || !mapper_step(mapper, io))
 			return io->error;
 	}
 	return true;
@@ -172,9 +172,9 @@ static void cut_all(struct lpns_mapper *mapper, struct list_head *extents)
 	mapper->out = extents;
 	mapper->budget = BUDGET_BLOCKS;
 	list_for_each_entry_safe(io, next, &mapper->cutting, node) {
-		if (cut(mapper, io)) {
+		if (mapper_cut(mapper, io)) {
 			list_del(&io->node);
-			put(mapper, io);
+			mapper_put(mapper, io);
 		}
 	}
 }
@@ -218,7 +218,7 @@ static void end_extent(struct lpns_mapper *mapper, struct lpns_extent *extent)
 
 	io->error = io->error ?: extent->io.error;
 	list_move(&extent->io.node, &mapper->free);
-	put(mapper, io);
+	mapper_put(mapper, io);
 }
 
 /*
@@ -226,7 +226,7 @@ static void end_extent(struct lpns_mapper *mapper, struct lpns_extent *extent)
  * write failed, or if it is a read-modify-write that has been overtaken. Returns false, and leaves
  * the map alone, if the journal has no room.
  */
-static bool land(struct lpns_mapper *mapper, struct lpns_extent *extent)
+static bool mapper_land(struct lpns_mapper *mapper, struct lpns_extent *extent)
 {
 	struct lpns_io *io = extent->io.whole;
 	struct lpns_volume *volume = io->backing->volume;
@@ -293,7 +293,7 @@ bool lpns_mapper_reap(struct lpns_mapper *mapper, struct list_head *ios, struct 
 		end_extent(mapper, extent);
 	}
 	list_for_each_entry_safe(extent, next_extent, &mapper->landing, io.node) {
-		if (!land(mapper, extent))
+		if (!mapper_land(mapper, extent))
 			break;
 		end_extent(mapper, extent);
 	}

@@ -126,7 +126,8 @@ int lpns_placement_disassemble(struct lpns_placement *upi)
 	return err;
 }
 
-static struct lpns_volume *find(const struct lpns_placement *upi, const char *name, const char *who)
+static struct lpns_volume *placement_find(const struct lpns_placement *upi, const char *name,
+					  const char *who)
 {
 	struct lpns_volume *volume = upi->store ? lpns_space_find(&upi->store->space, name) : NULL;
 
@@ -154,14 +155,14 @@ int lpns_placement_add(struct lpns_placement *upi, const char *name, u64 bytes, 
 
 int lpns_placement_grow(struct lpns_placement *upi, const char *name, u64 bytes)
 {
-	struct lpns_volume *volume = find(upi, name, upi->name);
+	struct lpns_volume *volume = placement_find(upi, name, upi->name);
 
 	return PTR_ERR_OR_ZERO(volume) ?: lpns_volume_grow(upi->store, volume, bytes);
 }
 
 int lpns_placement_remove(struct lpns_placement *upi, const char *name)
 {
-	struct lpns_volume *volume = find(upi, name, upi->name);
+	struct lpns_volume *volume = placement_find(upi, name, upi->name);
 	int err = PTR_ERR_OR_ZERO(volume) ?: check_detached(upi->dirs[volume->id], upi->name) ?:
 		  lpns_store_check_writable(upi->store);
 
@@ -183,7 +184,7 @@ unsigned int lpns_placement_room(struct lpns_placement *upi, u64 bytes)
 	return nr;
 }
 
-static bool has(const struct lpns_placement *upi, const char *name)
+static bool placement_has(const struct lpns_placement *upi, const char *name)
 {
 	lockdep_assert_held(&upi->lock);
 
@@ -195,7 +196,7 @@ bool lpns_placement_has(struct lpns_placement *upi, const char *name)
 	bool found;
 
 	mutex_lock(&upi->lock);
-	found = has(upi, name);
+	found = placement_has(upi, name);
 	mutex_unlock(&upi->lock);
 	return found;
 }
@@ -228,10 +229,10 @@ int lpns_placement_replace(struct lpns_placement *upi, const char *old, const ch
 
 	mutex_lock(&upi->lock);
 	if (!upi->store)
-		err = lpns_refuse(-ENOSPC, "%s: a profile without devices has no disk to give: " LPNS_NO_UNITS,
+		err = lpns_refuse(-ENOSPC, "%s: the profile has no disk to give: " LPNS_NO_UNITS,
 				  upi->name);
 	else
-		err = (has(upi, old) ? lpns_placement_remove(upi, old) : 0) ?:
+		err = (placement_has(upi, old) ? lpns_placement_remove(upi, old) : 0) ?:
 		      lpns_placement_add(upi, name, bytes, SECTOR_SHIFT);
 	mutex_unlock(&upi->lock);
 	return err;
@@ -244,10 +245,10 @@ int lpns_placement_rename(struct lpns_placement *upi, const char *old, const cha
 	int err;
 
 	mutex_lock(&upi->lock);
-	volume = find(upi, old, upi->name);
+	volume = placement_find(upi, old, upi->name);
 	err = PTR_ERR_OR_ZERO(volume) ?: check_detached(upi->dirs[volume->id], upi->name);
 	if (!err && strcmp(old, name))
-		err = has(upi, name) ?
+		err = placement_has(upi, name) ?
 		      lpns_refuse(-EEXIST, "%s: there is a volume %s already", upi->name, name) :
 		      lpns_store_check_writable(upi->store) ?:
 		      kobject_rename(&upi->dirs[volume->id]->kobj, name) ?:
@@ -262,7 +263,7 @@ int lpns_placement_take_back(struct lpns_placement *upi, const char *name)
 	int err;
 
 	mutex_lock(&upi->lock);
-	err = has(upi, name) ? lpns_placement_remove(upi, name) : 0;
+	err = placement_has(upi, name) ? lpns_placement_remove(upi, name) : 0;
 	mutex_unlock(&upi->lock);
 	return err;
 }
@@ -307,7 +308,7 @@ int lpns_placement_claim(struct lpns_placement *upi, const char *name, struct lp
 	int err;
 
 	mutex_lock(&upi->lock);
-	volume = find(upi, name, who);
+	volume = placement_find(upi, name, who);
 	err = PTR_ERR_OR_ZERO(volume);
 	dir = err ? NULL : upi->dirs[volume->id];
 	if (dir && !(dir->shared && access == LPNS_SHARED))

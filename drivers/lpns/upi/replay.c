@@ -36,7 +36,7 @@ struct cursor {
 };
 
 /* Applies @record to its map. Returns false if it is too long, or outside every volume. */
-static bool apply(struct lpns_space *space, const struct lpns_disk_record *record)
+static bool replay_apply(struct lpns_space *space, const struct lpns_disk_record *record)
 {
 	u32 id = le32_to_cpu(record->volume), block = le32_to_cpu(record->block);
 	u32 place = le32_to_cpu(record->place), count = le32_to_cpu(record->count), i;
@@ -56,7 +56,7 @@ int lpns_replay_block(struct lpns_loading *loading, const struct lpns_disk_journ
 	u32 nr = le32_to_cpu(journal->nr_records), i;
 
 	for (i = 0; i < nr; i++)
-		if (i == LPNS_BLOCK_RECORDS || !apply(loading->space, &journal->records[i]))
+		if (i == LPNS_BLOCK_RECORDS || !replay_apply(loading->space, &journal->records[i]))
 			return lpns_refuse_damage(loading->loader, spot, "journal");
 	loading->loader->replayed++;
 	return 0;
@@ -82,7 +82,7 @@ static const void *next_block(struct lpns_loading *loading, struct cursor *curso
 }
 
 /* Moves @cursor to the ring's next journal block whose sequence number is at least @sequence. */
-static void advance(struct lpns_loading *loading, struct cursor *cursor, u64 sequence)
+static void replay_advance(struct lpns_loading *loading, struct cursor *cursor, u64 sequence)
 {
 	const struct lpns_geometry *geo = &loading->space->geo;
 	u32 gap;
@@ -107,7 +107,7 @@ static void report_lone(struct lpns_loader *loader, u64 first, u32 lone, u32 uni
 	}
 }
 
-static int merge(struct lpns_loading *loading, struct cursor *cursors)
+static int replay_merge(struct lpns_loading *loading, struct cursor *cursors)
 {
 	u64 sequence = loading->metadata->start.sequence, commit = sequence;
 	u32 nr_units = loading->space->geo.nr_units, lone = 0, lone_unit = 0;
@@ -142,7 +142,7 @@ static int merge(struct lpns_loading *loading, struct cursor *cursors)
 			return err;
 		for (cursor = cursors; cursor < cursors + nr_units; cursor++)
 			if (cursor->block && lpns_stamp(cursor->block) == sequence)
-				advance(loading, cursor, sequence + 1);
+				replay_advance(loading, cursor, sequence + 1);
 	}
 }
 
@@ -159,7 +159,7 @@ static int check_end(struct lpns_loading *loading, struct cursor *cursors)
 	lpns_for_each_present_unit(unit, loader, &loading->space->geo) {
 		struct cursor *cursor = &cursors[unit];
 
-		for (; cursor->block; advance(loading, cursor, end))
+		for (; cursor->block; replay_advance(loading, cursor, end))
 			if (le64_to_cpu(cursor->block->durable) > end)
 				return lpns_load_fails(loader, -EUCLEAN,
 						       "the units have a damaged journal: block %llu has no sound copy; restore the units from a backup",
@@ -187,9 +187,9 @@ int lpns_replay(struct lpns_loading *loading)
 		cursors[unit].spot.unit = unit;
 		cursors[unit].buffer = lpns_block_in(loading->loader->buffer,
 						     unit * (LPNS_LOAD_BLOCKS / geo->nr_units));
-		advance(loading, &cursors[unit], metadata->start.sequence);
+		replay_advance(loading, &cursors[unit], metadata->start.sequence);
 	}
-	err = merge(loading, cursors) ?: check_end(loading, cursors);
+	err = replay_merge(loading, cursors) ?: check_end(loading, cursors);
 	kfree(cursors);
 	return err;
 }

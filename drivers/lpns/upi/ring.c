@@ -31,7 +31,7 @@ static struct lpns_disk_record *record_at(const struct lpns_records *records, u3
 /*
  * Lengthens the record @last if the new blocks and places follow its own. Returns whether it did.
  */
-static bool extend(struct lpns_disk_record *last, u32 id, u32 block, u32 place, u32 count)
+static bool ring_extend(struct lpns_disk_record *last, u32 id, u32 block, u32 place, u32 count)
 {
 	u32 had = le32_to_cpu(last->count);
 
@@ -49,8 +49,8 @@ static bool extend(struct lpns_disk_record *last, u32 id, u32 block, u32 place, 
 void lpns_records_add(struct lpns_records *records, const struct lpns_space *space,
 		      const struct lpns_volume *volume, u32 block, u32 place, u32 count)
 {
-	if (records->nr && extend(record_at(records, records->nr - 1), volume->id, block, place,
-				  count))
+	if (records->nr &&
+	    ring_extend(record_at(records, records->nr - 1), volume->id, block, place, count))
 		return;
 	*record_at(records, records->nr++) = (struct lpns_disk_record){
 		.volume = cpu_to_le32(volume->id),
@@ -128,7 +128,7 @@ static void move_head(struct lpns_metadata *metadata, u32 unit, u32 count, bool 
 		metadata->written_to[unit] = *head;
 }
 
-static int append(struct lpns_metadata *metadata, u32 unit, void *blocks, u32 count)
+static int ring_append(struct lpns_metadata *metadata, u32 unit, void *blocks, u32 count)
 {
 	const struct lpns_geometry *geo = metadata->geo;
 	u32 at = metadata->rings.heads[unit] % lpns_ring_blocks(geo);
@@ -156,7 +156,7 @@ static int write_twice(struct lpns_metadata *metadata, void *blocks, u32 count, 
 		if (unit == LPNS_MAX_UNITS)
 			break;
 		untried &= ~BIT_ULL(unit);
-		err = append(metadata, unit, blocks, count);
+		err = ring_append(metadata, unit, blocks, count);
 		written |= err ? 0 : BIT_ULL(unit);
 		metadata->failed_writes += !!err;
 	}

@@ -11,7 +11,8 @@
 #include "mapper.h"
 #include "store.h"
 
-static void transfer(struct lpns_mapper *mapper, struct lpns_io *io, enum lpns_io_op op, u32 place)
+static void rmw_transfer(struct lpns_mapper *mapper, struct lpns_io *io, enum lpns_io_op op,
+			 u32 place)
 {
 	struct lpns_extent *extent = lpns_extent_make(mapper, io, op, place, 1);
 
@@ -48,7 +49,7 @@ bool lpns_cut_rmw(struct lpns_mapper *mapper, struct lpns_io *io)
 		rmw->fetched = true;
 		rmw->old_place = lpns_pin(io, lpns_rest_block(io));
 		if (rmw->old_place)
-			transfer(mapper, io, LPNS_IO_READ, rmw->old_place);
+			rmw_transfer(mapper, io, LPNS_IO_READ, rmw->old_place);
 		return true;
 	}
 
@@ -64,7 +65,7 @@ bool lpns_cut_rmw(struct lpns_mapper *mapper, struct lpns_io *io)
 
 	place = lpns_io_take_places(io, &count);
 	if (place)
-		transfer(mapper, io, LPNS_IO_WRITE, place);
+		rmw_transfer(mapper, io, LPNS_IO_WRITE, place);
 	return place;
 }
 

@@ -26,7 +26,7 @@ static void check_empty(struct lpns_space *space, struct lpns_segment *segment)
 	space->changed = true;
 }
 
-static void drop(struct lpns_space *space, u32 place)
+static void segment_drop(struct lpns_space *space, u32 place)
 {
 	struct lpns_segment *segment = lpns_segment_at(space, place);
 
@@ -34,7 +34,8 @@ static void drop(struct lpns_space *space, u32 place)
 	check_empty(space, segment);
 }
 
-static void remap(struct lpns_space *space, struct lpns_volume *volume, u32 block, u32 place)
+static void segment_remap(struct lpns_space *space, struct lpns_volume *volume, u32 block,
+			  u32 place)
 {
 	u32 *entry = lpns_map_entry(&volume->map, block), old = *entry;
 
@@ -43,7 +44,7 @@ static void remap(struct lpns_space *space, struct lpns_volume *volume, u32 bloc
 	if (unlikely(old == LPNS_LOST))
 		WRITE_ONCE(volume->lost_blocks, volume->lost_blocks - 1);
 	else if (old)
-		drop(space, old);
+		segment_drop(space, old);
 }
 
 /*
@@ -52,19 +53,19 @@ static void remap(struct lpns_space *space, struct lpns_volume *volume, u32 bloc
 void lpns_place_written(struct lpns_space *space, struct lpns_volume *volume, u32 block, u32 place)
 {
 	lpns_segment_at(space, place)->writing--;
-	remap(space, volume, block, place);
+	segment_remap(space, volume, block, place);
 }
 
 /* Gives up a place that was taken for a write which has failed or been overtaken. */
 void lpns_place_abandoned(struct lpns_space *space, u32 place)
 {
 	lpns_segment_at(space, place)->writing--;
-	drop(space, place);
+	segment_drop(space, place);
 }
 
 void lpns_unmap(struct lpns_space *space, struct lpns_volume *volume, u32 block)
 {
-	remap(space, volume, block, 0);
+	segment_remap(space, volume, block, 0);
 }
 
 /* Marks the segment of @head as full and makes @head spare, once the summary has been written. */

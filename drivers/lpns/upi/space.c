@@ -172,7 +172,7 @@ void lpns_volume_free(struct lpns_volume *volume)
 }
 
 /* Returns how many segments a volume of @blocks blocks reserves. */
-static u32 charge(const struct lpns_space *space, u32 blocks)
+static u32 space_charge(const struct lpns_space *space, u32 blocks)
 {
 	return (blocks - 1) / lpns_segment_blocks(space) + 1 + LPNS_OPEN_SEGMENTS;
 }
@@ -185,7 +185,7 @@ u32 lpns_space_room_for(const struct lpns_space *space, const struct lpns_volume
 	u32 segments = space->geo.capacity - space->reserved;
 
 	if (volume)
-		segments += charge(space, volume->blocks);
+		segments += space_charge(space, volume->blocks);
 	return segments > LPNS_OPEN_SEGMENTS ?
 		       (segments - LPNS_OPEN_SEGMENTS) * lpns_segment_blocks(space) :
 		       0;
@@ -196,7 +196,7 @@ u32 lpns_space_volumes_that_fit(const struct lpns_space *space, u64 blocks)
 {
 	if (blocks > lpns_space_room_for(space, NULL))
 		return 0;
-	return min_t(u32, (space->geo.capacity - space->reserved) / charge(space, blocks),
+	return min_t(u32, (space->geo.capacity - space->reserved) / space_charge(space, blocks),
 		     LPNS_MAX_VOLUMES - space->nr_volumes);
 }
 
@@ -236,7 +236,7 @@ void lpns_space_add(struct lpns_space *space, struct lpns_volume *volume)
 {
 	space->volumes[volume->id] = volume;
 	space->nr_volumes++;
-	space->reserved += charge(space, volume->blocks);
+	space->reserved += space_charge(space, volume->blocks);
 	volume->allocation_set.size = volume->blocks;
 	list_add_tail(&volume->allocation_set.node, &space->allocation.allocation_sets);
 }
@@ -244,7 +244,7 @@ void lpns_space_add(struct lpns_space *space, struct lpns_volume *volume)
 /* The new size must fit, and the volume's map must have been grown to it. */
 void lpns_space_resize(struct lpns_space *space, struct lpns_volume *volume, u32 blocks)
 {
-	space->reserved += charge(space, blocks) - charge(space, volume->blocks);
+	space->reserved += space_charge(space, blocks) - space_charge(space, volume->blocks);
 	WRITE_ONCE(volume->blocks, blocks);
 	volume->allocation_set.size = blocks;
 }
@@ -254,7 +254,7 @@ void lpns_space_remove(struct lpns_space *space, struct lpns_volume *volume)
 {
 	space->volumes[volume->id] = NULL;
 	space->nr_volumes--;
-	space->reserved -= charge(space, volume->blocks);
+	space->reserved -= space_charge(space, volume->blocks);
 	list_del(&volume->allocation_set.node);
 }
 

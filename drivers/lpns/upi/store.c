@@ -120,7 +120,7 @@ static int open_devices(struct assembler *assembler, const struct lpns_assembly 
 }
 
 /* Opens and loads the units. Writes nothing until all their metadata has been found sound. */
-static int load(struct lpns_store *store, const struct lpns_assembly *assembly)
+static int store_load(struct lpns_store *store, const struct lpns_assembly *assembly)
 {
 	struct assembler *assembler = kzalloc(sizeof(*assembler), GFP_KERNEL);
 	struct lpns_loader *loader;
@@ -154,7 +154,7 @@ free:
 }
 
 /* The workers wake each other, but with an error set none does anything. */
-static void destroy(struct lpns_store *store)
+static void store_destroy(struct lpns_store *store)
 {
 	WRITE_ONCE(store->error, -ESHUTDOWN);
 	flush_delayed_work(&store->journal.work);
@@ -189,9 +189,9 @@ struct lpns_store *lpns_store_assemble(const struct lpns_assembly *assembly)
 
 	err = lpns_journal_init(&store->journal);
 	err = lpns_collector_init(store) ?: err;
-	err = err ?: load(store, assembly);
+	err = err ?: store_load(store, assembly);
 	if (err) {
-		destroy(store);
+		store_destroy(store);
 		return ERR_PTR(err);
 	}
 	lpns_store_configure(store, assembly->settings);
@@ -206,5 +206,5 @@ void lpns_store_disassemble(struct lpns_store *store)
 	WRITE_ONCE(store->stopping, true);
 	lpns_collector_pause(store);
 	lpns_journal_stop(store);
-	destroy(store);
+	store_destroy(store);
 }

@@ -185,8 +185,8 @@ void lpns_feed_hungry(struct lpns_space *space)
 }
 
 /* Takes up to *@count places from @stream. The caller enters the volume's blocks in *@summary. */
-static u32 take(struct lpns_space *space, struct lpns_volume *volume, struct lpns_stream *stream,
-		u32 *count, u32 **summary)
+static u32 stream_take(struct lpns_space *space, struct lpns_volume *volume,
+		       struct lpns_stream *stream, u32 *count, u32 **summary)
 {
 	u32 unit = next_unit(space, volume, stream), place;
 	struct lpns_head *head;
@@ -217,7 +217,7 @@ static u32 take(struct lpns_space *space, struct lpns_volume *volume, struct lpn
  */
 u32 lpns_take_places(struct lpns_space *space, struct lpns_volume *volume, u32 block, u32 *count)
 {
-	u32 *summary, place = take(space, volume, &volume->written, count, &summary), i;
+	u32 *summary, place = stream_take(space, volume, &volume->written, count, &summary), i;
 
 	set_hungry(space, volume, !place);
 	if (!place)
@@ -237,7 +237,7 @@ u32 lpns_take_places(struct lpns_space *space, struct lpns_volume *volume, u32 b
 u32 lpns_take_relocation(struct lpns_space *space, struct lpns_volume *volume, const u32 *blocks,
 			 u32 *count)
 {
-	u32 *summary, place = take(space, volume, &volume->moved, count, &summary);
+	u32 *summary, place = stream_take(space, volume, &volume->moved, count, &summary);
 
 	if (!place)
 		return 0;

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * The files in /sys/class/lpns/<pool>/upi/, which assemble units, manage volumes and tune UPI.
- * show() and store() at the end take the placement's lock around the function of each file.
+ * upi_show() and upi_store() at the end take the placement's lock around the function of each file.
  */
 #include <linux/ctype.h>
 #include <linux/slab.h>
@@ -127,7 +127,7 @@ static ssize_t transfers_show(struct lpns_placement *upi, char *buf)
 }
 
 /* Returns what follows the word for @unit, in a file that has one word for each unit. */
-static char separator(const struct lpns_store *store, u32 unit)
+static char upi_separator(const struct lpns_store *store, u32 unit)
 {
 	return unit + 1 < store->space.geo.nr_units ? ' ' : '\n';
 }
@@ -141,7 +141,7 @@ static ssize_t units_show(struct lpns_placement *upi, char *buf)
 
 		at += device ? sysfs_emit_at(buf, at, "%pg", device->handle.bdev) :
 			       sysfs_emit_at(buf, at, "missing");
-		at += sysfs_emit_at(buf, at, "%c", separator(upi->store, unit));
+		at += sysfs_emit_at(buf, at, "%c", upi_separator(upi->store, unit));
 	}
 	return at;
 }
@@ -153,7 +153,7 @@ static ssize_t traffic_show(struct lpns_placement *upi, char *buf)
 	spin_lock(&upi->store->lock);
 	for (unit = 0; unit < upi->store->space.geo.nr_units; unit++)
 		at += lpns_emit_fraction(buf, at, upi->store->space.allocation.traffic[unit],
-					 separator(upi->store, unit));
+					 upi_separator(upi->store, unit));
 	spin_unlock(&upi->store->lock);
 	return at;
 }
@@ -164,7 +164,7 @@ static ssize_t free_segments_show(struct lpns_placement *upi, char *buf)
 
 	for (unit = 0; unit < upi->store->space.geo.nr_units; unit++)
 		at += sysfs_emit_at(buf, at, "%u%c", READ_ONCE(upi->store->space.units[unit].free),
-				    separator(upi->store, unit));
+				    upi_separator(upi->store, unit));
 	return at;
 }
 
@@ -195,7 +195,7 @@ static struct attribute *placement_attrs[] = {
 };
 ATTRIBUTE_GROUPS(placement);
 
-static ssize_t show(struct kobject *kobj, struct attribute *attr, char *buf)
+static ssize_t upi_show(struct kobject *kobj, struct attribute *attr, char *buf)
 {
 	struct lpns_placement *upi = container_of(kobj, struct lpns_placement, kobj);
 	const struct upi_attribute *file = container_of(attr, struct upi_attribute, attr);
@@ -212,7 +212,8 @@ static ssize_t show(struct kobject *kobj, struct attribute *attr, char *buf)
 	return len;
 }
 
-static int run(struct lpns_placement *upi, const struct upi_attribute *file, char **words, int nr)
+static int upi_run(struct lpns_placement *upi, const struct upi_attribute *file, char **words,
+		   int nr)
 {
 	if (nr < file->min_words || nr > file->max_words)
 		return lpns_refuse(-EINVAL, "%s: upi/%s expects \"%s\"", upi->name, file->attr.name,
@@ -238,7 +239,8 @@ static int lpns_upi_set(struct lpns_placement *upi, const struct attribute *attr
 	return 0;
 }
 
-static ssize_t store(struct kobject *kobj, struct attribute *attr, const char *buf, size_t count)
+static ssize_t upi_store(struct kobject *kobj, struct attribute *attr, const char *buf,
+			 size_t count)
 {
 	struct lpns_placement *upi = container_of(kobj, struct lpns_placement, kobj);
 	const struct upi_attribute *file = container_of(attr, struct upi_attribute, attr);
@@ -254,7 +256,7 @@ static ssize_t store(struct kobject *kobj, struct attribute *attr, const char *b
 		return -ENOMEM;
 	err = mutex_lock_killable(&upi->lock);
 	if (!err) {
-		err = run(upi, file, words, nr);
+		err = upi_run(upi, file, words, nr);
 		mutex_unlock(&upi->lock);
 	}
 	argv_free(words);
@@ -262,17 +264,17 @@ static ssize_t store(struct kobject *kobj, struct attribute *attr, const char *b
 }
 
 static const struct sysfs_ops placement_ops = {
-	.show = show,
-	.store = store,
+	.show = upi_show,
+	.store = upi_store,
 };
 
-static void release(struct kobject *kobj)
+static void upi_release(struct kobject *kobj)
 {
 	kfree(container_of(kobj, struct lpns_placement, kobj));
 }
 
 const struct kobj_type lpns_placement_type = {
-	.release = release,
+	.release = upi_release,
 	.sysfs_ops = &placement_ops,
 	.default_groups = placement_groups,
 };

@@ -93,13 +93,13 @@ static struct attribute *volume_attrs[] = {
 };
 ATTRIBUTE_GROUPS(volume);
 
-static void release(struct kobject *kobj)
+static void volume_release(struct kobject *kobj)
 {
 	kfree(to_dir(kobj));
 }
 
 const struct kobj_type lpns_volume_type = {
-	.release = release,
+	.release = volume_release,
 	.sysfs_ops = &kobj_sysfs_ops,
 	.default_groups = volume_groups,
 };

@@ -5,7 +5,8 @@
  * the volume's allocation set, and the volume's map says where each block is. A store is a pool's
  * assembled units with all that is on them.
  *
- * upi/ may call host/ and core/. Each line below may call those under it, and says which thread runs it:
+ * upi/ may call host/ and core/. Each line below may call those under it, and says which thread
+ * runs it:
  *
  *	sysfs*, placement		the thread that uses sysfs, or makes a namespace
  *	store, volume			the thread that writes to sysfs; a worker ends each period

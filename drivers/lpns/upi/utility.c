@@ -74,7 +74,7 @@ bool lpns_allocation_is_sound(const struct lpns_allocation *allocation)
 	return taken == lpns_all_units(allocation->nr_units);
 }
 
-static u64 fade(u64 count, u32 periods, u32 new)
+static u64 utility_fade(u64 count, u32 periods, u32 new)
 {
 	return count - div_u64(count + periods - 1, periods) + new;
 }
@@ -88,13 +88,16 @@ void lpns_allocation_observe(struct lpns_allocation_set *set, const struct lpns_
 	for (unit = 0; unit < LPNS_MAX_UNITS; unit++) {
 		u32 reads = READ_ONCE(activity->reads[unit]);
 
-		set->reads[unit] = fade(set->reads[unit], LPNS_MEMORY_PERIODS,
-					reads - seen->reads[unit]);
+		set->reads[unit] = utility_fade(set->reads[unit], LPNS_MEMORY_PERIODS,
+						reads - seen->reads[unit]);
 		seen->reads[unit] = reads;
 	}
-	set->writes = fade(set->writes, LPNS_MEMORY_PERIODS, activity->writes - seen->writes);
-	set->past_writes = fade(set->past_writes, PAST_PERIODS, activity->writes - seen->writes);
-	set->past_moves = fade(set->past_moves, PAST_PERIODS, activity->moves - seen->moves);
+	set->writes = utility_fade(set->writes, LPNS_MEMORY_PERIODS,
+				   activity->writes - seen->writes);
+	set->past_writes = utility_fade(set->past_writes, PAST_PERIODS,
+					activity->writes - seen->writes);
+	set->past_moves = utility_fade(set->past_moves, PAST_PERIODS,
+				       activity->moves - seen->moves);
 	seen->writes = activity->writes;
 	seen->moves = activity->moves;
 }
@@ -109,7 +112,7 @@ u32 lpns_amplification(const struct lpns_allocation_set *set)
 }
 
 /* Returns the fraction of a unit's recent time that @blocks take, at @ns each. */
-static u32 busy(const struct lpns_allocation *allocation, u64 blocks, u32 ns)
+static u32 utility_busy(const struct lpns_allocation *allocation, u64 blocks, u32 ns)
 {
 	u64 time_ns = (u64)allocation->settings.window_ms * NSEC_PER_MSEC * LPNS_MEMORY_PERIODS;
 
@@ -124,7 +127,7 @@ static u32 write_traffic(const struct lpns_allocation *allocation,
 {
 	u64 programs = div_u64(set->writes * amplification, LPNS_ONE * hweight64(set->units));
 
-	return busy(allocation, programs, allocation->settings.program_ns);
+	return utility_busy(allocation, programs, allocation->settings.program_ns);
 }
 
 /* Computes each unit's traffic by equation (2), for the allocation sets as they are now. */
@@ -138,7 +141,7 @@ static void expect_traffic(const struct lpns_allocation *allocation, u32 *traffi
 
 		list_for_each_entry(set, &allocation->allocation_sets, node)
 			reads += set->reads[unit];
-		traffic[unit] = busy(allocation, reads, allocation->settings.read_ns);
+		traffic[unit] = utility_busy(allocation, reads, allocation->settings.read_ns);
 	}
 	list_for_each_entry(set, &allocation->allocation_sets, node) {
 		u32 added = write_traffic(allocation, set, lpns_amplification(set));

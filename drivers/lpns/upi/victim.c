@@ -84,7 +84,7 @@ static bool has_room_at_home(const struct lpns_space *space, const struct lpns_s
 	return false;
 }
 
-static void consider(const struct lpns_space *space, u32 number, struct search *search)
+static void victim_consider(const struct lpns_space *space, u32 number, struct search *search)
 {
 	const struct lpns_segment *segment = &space->segments[number];
 	u32 size = lpns_segment_blocks(space), dead = size - segment->valid, heat;
@@ -176,7 +176,7 @@ u32 lpns_pick_victim(struct lpns_space *space)
 		search.most_dead = 0;
 		for (i = 0; i < lpns_victim_sample(space); i++) {
 			unit->cursor = (unit->cursor + space->sample_step) % segments;
-			consider(space, number * segments + unit->cursor, &search);
+			victim_consider(space, number * segments + unit->cursor, &search);
 		}
 		space->barren &= ~bit;
 		space->barren |= search.most_dead < decent_dead(space) ? needy & bit : 0;

@@ -22,7 +22,7 @@
 #define POWER_D3HOT	3
 
 /* Define a register: its initial @value, and the mask of bits that the guest may write. */
-static void field(struct lpns_config *config, u32 offset, u32 bytes, u32 value, u32 writable)
+static void config_field(struct lpns_config *config, u32 offset, u32 bytes, u32 value, u32 writable)
 {
 	for (; bytes; bytes--, offset++, value >>= 8, writable >>= 8) {
 		config->bytes[offset] = value;
@@ -30,42 +30,45 @@ static void field(struct lpns_config *config, u32 offset, u32 bytes, u32 value, 
 	}
 }
 
-static void capability(struct lpns_config *config, u32 offset, u8 id, u8 next)
+static void config_capability(struct lpns_config *config, u32 offset, u8 id, u8 next)
 {
-	field(config, offset + PCI_CAP_LIST_ID, 1, id, 0);
-	field(config, offset + PCI_CAP_LIST_NEXT, 1, next, 0);
+	config_field(config, offset + PCI_CAP_LIST_ID, 1, id, 0);
+	config_field(config, offset + PCI_CAP_LIST_NEXT, 1, next, 0);
 }
 
 static void init_header(struct lpns_config *config)
 {
-	field(config, PCI_VENDOR_ID, 2, LPNS_PCI_VENDOR, 0);
-	field(config, PCI_DEVICE_ID, 2, LPNS_PCI_DEVICE, 0);
-	field(config, PCI_COMMAND, 2, 0, PCI_COMMAND_MEMORY | PCI_COMMAND_MASTER |
-	      PCI_COMMAND_PARITY | PCI_COMMAND_SERR | PCI_COMMAND_INTX_DISABLE);
-	field(config, PCI_STATUS, 2, PCI_STATUS_CAP_LIST, 0);
-	field(config, PCI_CLASS_PROG, 3, PCI_CLASS_STORAGE_EXPRESS, 0);
-	field(config, PCI_CACHE_LINE_SIZE, 1, 0, 0xff);
-	field(config, PCI_BASE_ADDRESS_0, 4, PCI_BASE_ADDRESS_MEM_TYPE_64, -LPNS_BAR0_BYTES);
-	field(config, PCI_BASE_ADDRESS_1, 4, 0, U32_MAX);
-	field(config, PCI_SUBSYSTEM_VENDOR_ID, 2, LPNS_PCI_VENDOR, 0);
-	field(config, PCI_SUBSYSTEM_ID, 2, LPNS_PCI_DEVICE, 0);
-	field(config, PCI_CAPABILITY_LIST, 1, CAP_PM, 0);
-	field(config, PCI_INTERRUPT_LINE, 1, 0, 0xff);
-	field(config, PCI_INTERRUPT_PIN, 1, 1, 0);
+	config_field(config, PCI_VENDOR_ID, 2, LPNS_PCI_VENDOR, 0);
+	config_field(config, PCI_DEVICE_ID, 2, LPNS_PCI_DEVICE, 0);
+	config_field(config, PCI_COMMAND, 2, 0, PCI_COMMAND_MEMORY | PCI_COMMAND_MASTER |
+		     PCI_COMMAND_PARITY | PCI_COMMAND_SERR | PCI_COMMAND_INTX_DISABLE);
+	config_field(config, PCI_STATUS, 2, PCI_STATUS_CAP_LIST, 0);
+	config_field(config, PCI_CLASS_PROG, 3, PCI_CLASS_STORAGE_EXPRESS, 0);
+	config_field(config, PCI_CACHE_LINE_SIZE, 1, 0, 0xff);
+	config_field(config, PCI_BASE_ADDRESS_0, 4, PCI_BASE_ADDRESS_MEM_TYPE_64, -LPNS_BAR0_BYTES);
+	config_field(config, PCI_BASE_ADDRESS_1, 4, 0, U32_MAX);
+	config_field(config, PCI_SUBSYSTEM_VENDOR_ID, 2, LPNS_PCI_VENDOR, 0);
+	config_field(config, PCI_SUBSYSTEM_ID, 2, LPNS_PCI_DEVICE, 0);
+	config_field(config, PCI_CAPABILITY_LIST, 1, CAP_PM, 0);
+	config_field(config, PCI_INTERRUPT_LINE, 1, 0, 0xff);
+	config_field(config, PCI_INTERRUPT_PIN, 1, 1, 0);
 }
 
 static void init_express(struct lpns_config *config)
 {
-	capability(config, CAP_EXP, PCI_CAP_ID_EXP, 0);
-	field(config, CAP_EXP + PCI_EXP_FLAGS, 2, EXP_VERSION | PCI_EXP_TYPE_ENDPOINT << 4, 0);
-	field(config, CAP_EXP + PCI_EXP_DEVCAP, 4, PCI_EXP_DEVCAP_FLR | PCI_EXP_DEVCAP_RBER, 0);
-	field(config, CAP_EXP + PCI_EXP_DEVCTL, 2, PCI_EXP_DEVCTL_READRQ_512B,
-	      PCI_EXP_DEVCTL_BCR_FLR - 1);
-	field(config, CAP_EXP + PCI_EXP_LNKCAP, 4, PCI_EXP_LNKCAP_SLS_2_5GB | PCI_EXP_LNKSTA_NLW_X1,
-	      0);
-	field(config, CAP_EXP + PCI_EXP_LNKCTL, 2, 0, PCI_EXP_LNKCTL_CCC | PCI_EXP_LNKCTL_ES);
-	field(config, CAP_EXP + PCI_EXP_LNKSTA, 2, PCI_EXP_LNKSTA_CLS_2_5GB | PCI_EXP_LNKSTA_NLW_X1,
-	      0);
+	config_capability(config, CAP_EXP, PCI_CAP_ID_EXP, 0);
+	config_field(config, CAP_EXP + PCI_EXP_FLAGS, 2, EXP_VERSION | PCI_EXP_TYPE_ENDPOINT << 4,
+		     0);
+	config_field(config, CAP_EXP + PCI_EXP_DEVCAP, 4, PCI_EXP_DEVCAP_FLR | PCI_EXP_DEVCAP_RBER,
+		     0);
+	config_field(config, CAP_EXP + PCI_EXP_DEVCTL, 2, PCI_EXP_DEVCTL_READRQ_512B,
+		     PCI_EXP_DEVCTL_BCR_FLR - 1);
+	config_field(config, CAP_EXP + PCI_EXP_LNKCAP, 4,
+		     PCI_EXP_LNKCAP_SLS_2_5GB | PCI_EXP_LNKSTA_NLW_X1, 0);
+	config_field(config, CAP_EXP + PCI_EXP_LNKCTL, 2, 0,
+		     PCI_EXP_LNKCTL_CCC | PCI_EXP_LNKCTL_ES);
+	config_field(config, CAP_EXP + PCI_EXP_LNKSTA, 2,
+		     PCI_EXP_LNKSTA_CLS_2_5GB | PCI_EXP_LNKSTA_NLW_X1, 0);
 }
 
 /* Put @config into its power-on state, for a device with @vectors MSI-X vectors. */
@@ -74,23 +77,24 @@ void lpns_config_init(struct lpns_config *config, unsigned int vectors)
 	memset(config, 0, sizeof(*config));
 	init_header(config);
 
-	capability(config, CAP_PM, PCI_CAP_ID_PM, CAP_MSI);
-	field(config, CAP_PM + PCI_PM_PMC, 2, PM_VERSION, 0);
-	field(config, CAP_PM + PCI_PM_CTRL, 2, PCI_PM_CTRL_NO_SOFT_RESET, PCI_PM_CTRL_STATE_MASK);
+	config_capability(config, CAP_PM, PCI_CAP_ID_PM, CAP_MSI);
+	config_field(config, CAP_PM + PCI_PM_PMC, 2, PM_VERSION, 0);
+	config_field(config, CAP_PM + PCI_PM_CTRL, 2, PCI_PM_CTRL_NO_SOFT_RESET,
+		     PCI_PM_CTRL_STATE_MASK);
 
-	capability(config, CAP_MSI, PCI_CAP_ID_MSI, CAP_MSIX);
-	field(config, CAP_MSI + PCI_MSI_FLAGS, 2,
-	      PCI_MSI_FLAGS_64BIT | ilog2(lpns_msi_vectors(vectors)) << 1,
-	      PCI_MSI_FLAGS_ENABLE | PCI_MSI_FLAGS_QSIZE);
-	field(config, CAP_MSI + PCI_MSI_ADDRESS_LO, 4, 0, ~3U);
-	field(config, CAP_MSI + PCI_MSI_ADDRESS_HI, 4, 0, U32_MAX);
-	field(config, CAP_MSI + PCI_MSI_DATA_64, 2, 0, U16_MAX);
+	config_capability(config, CAP_MSI, PCI_CAP_ID_MSI, CAP_MSIX);
+	config_field(config, CAP_MSI + PCI_MSI_FLAGS, 2,
+		     PCI_MSI_FLAGS_64BIT | ilog2(lpns_msi_vectors(vectors)) << 1,
+		     PCI_MSI_FLAGS_ENABLE | PCI_MSI_FLAGS_QSIZE);
+	config_field(config, CAP_MSI + PCI_MSI_ADDRESS_LO, 4, 0, ~3U);
+	config_field(config, CAP_MSI + PCI_MSI_ADDRESS_HI, 4, 0, U32_MAX);
+	config_field(config, CAP_MSI + PCI_MSI_DATA_64, 2, 0, U16_MAX);
 
-	capability(config, CAP_MSIX, PCI_CAP_ID_MSIX, CAP_EXP);
-	field(config, CAP_MSIX + PCI_MSIX_FLAGS, 2, vectors - 1,
-	      PCI_MSIX_FLAGS_ENABLE | PCI_MSIX_FLAGS_MASKALL);
-	field(config, CAP_MSIX + PCI_MSIX_TABLE, 4, LPNS_MSIX_TABLE_OFFSET, 0);
-	field(config, CAP_MSIX + PCI_MSIX_PBA, 4, LPNS_MSIX_PBA_OFFSET, 0);
+	config_capability(config, CAP_MSIX, PCI_CAP_ID_MSIX, CAP_EXP);
+	config_field(config, CAP_MSIX + PCI_MSIX_FLAGS, 2, vectors - 1,
+		     PCI_MSIX_FLAGS_ENABLE | PCI_MSIX_FLAGS_MASKALL);
+	config_field(config, CAP_MSIX + PCI_MSIX_TABLE, 4, LPNS_MSIX_TABLE_OFFSET, 0);
+	config_field(config, CAP_MSIX + PCI_MSIX_PBA, 4, LPNS_MSIX_PBA_OFFSET, 0);
 
 	init_express(config);
 }

@@ -54,7 +54,7 @@ static const struct lpns_bus_ops bus_ops = {
 /*
  * Run the service worker. It may pin pages, so it stays idle during an unmap, whose end wakes it.
  */
-static void service(struct lpns_vfio *dev)
+static void vdev_service(struct lpns_vfio *dev)
 {
 	mutex_lock(dev->lock);
 	if (dev->open && !dev->unmaps) {
@@ -68,12 +68,12 @@ static void service(struct lpns_vfio *dev)
 
 static void service_work(struct work_struct *work)
 {
-	service(container_of(work, struct lpns_vfio, service));
+	vdev_service(container_of(work, struct lpns_vfio, service));
 }
 
 static void service_later_work(struct work_struct *work)
 {
-	service(container_of(work, struct lpns_vfio, service_later.work));
+	vdev_service(container_of(work, struct lpns_vfio, service_later.work));
 }
 
 static int open_device(struct vfio_device *vdev)
@@ -146,7 +146,7 @@ static long region_info(struct vfio_device *vdev, void __user *arg)
 	return copy_to_user(arg, &info, sizeof(info)) ? -EFAULT : 0;
 }
 
-static long ioctl(struct vfio_device *vdev, unsigned int cmd, unsigned long arg)
+static long vdev_ioctl(struct vfio_device *vdev, unsigned int cmd, unsigned long arg)
 {
 	struct lpns_vfio *dev = to_lpns_vfio(vdev);
 	void __user *uarg = (void __user *)arg;
@@ -174,7 +174,7 @@ static long ioctl(struct vfio_device *vdev, unsigned int cmd, unsigned long arg)
 }
 
 /* VFIO calls this repeatedly while the removal of the device waits for its user. */
-static void request(struct vfio_device *vdev, unsigned int count)
+static void vdev_request(struct vfio_device *vdev, unsigned int count)
 {
 	if (!count)
 		pr_info("%s: in use; asking its user to release it. If the removal keeps waiting, unplug the device from the guest or stop the guest\n",
@@ -182,7 +182,7 @@ static void request(struct vfio_device *vdev, unsigned int count)
 	lpns_vfio_irq_request_release(to_lpns_vfio(vdev));
 }
 
-static void release(struct vfio_device *vdev)
+static void vdev_release(struct vfio_device *vdev)
 {
 	struct lpns_vfio *dev = to_lpns_vfio(vdev);
 
@@ -194,13 +194,13 @@ static void release(struct vfio_device *vdev)
 
 static const struct vfio_device_ops device_ops = {
 	.name = KBUILD_MODNAME,
-	.release = release,
+	.release = vdev_release,
 	.open_device = open_device,
 	.close_device = close_device,
 	.read = lpns_vfio_read,
 	.write = lpns_vfio_write,
-	.ioctl = ioctl,
-	.request = request,
+	.ioctl = vdev_ioctl,
+	.request = vdev_request,
 	.dma_unmap = lpns_vfio_dma_unmap,
 	LPNS_VFIO_REGION_INFO_OP(lpns_vfio_region_info)
 	LPNS_VFIO_IOMMUFD_OPS

@@ -122,7 +122,7 @@ static int get_eventfds(struct eventfd_ctx **ctxs, const s32 *fds, unsigned int 
 	return 0;
 }
 
-static void disable(struct lpns_vfio *dev)
+static void virq_disable(struct lpns_vfio *dev)
 {
 	struct lpns_vfio_irqs *irqs = &dev->irqs;
 
@@ -166,7 +166,7 @@ static int set_triggers(struct lpns_vfio *dev, const struct vfio_irq_set *set, c
 }
 
 /* Whether a call without eventfds applies to its @i-th interrupt. */
-static bool selected(const struct vfio_irq_set *set, const u8 *data, unsigned int i)
+static bool virq_selected(const struct vfio_irq_set *set, const u8 *data, unsigned int i)
 {
 	return set->flags & VFIO_IRQ_SET_DATA_NONE || data[i];
 }
@@ -177,7 +177,7 @@ static void loop_back(struct eventfd_ctx **ctxs, const struct vfio_irq_set *set,
 	unsigned int i;
 
 	for (i = 0; i < set->count; i++)
-		if (selected(set, data, i) && ctxs[set->start + i])
+		if (virq_selected(set, data, i) && ctxs[set->start + i])
 			eventfd_signal(ctxs[set->start + i]);
 }
 
@@ -211,7 +211,7 @@ static int set_trigger(struct lpns_vfio *dev, const struct vfio_irq_set *set, vo
 	if (set->count)
 		loop_back(dev->irqs.triggers, set, data);
 	else
-		disable(dev);
+		virq_disable(dev);
 	return 0;
 }
 
@@ -223,7 +223,7 @@ static int set_mask(struct lpns_vfio *dev, const struct vfio_irq_set *set, void 
 		return -EINVAL;
 
 	if (!(set->flags & VFIO_IRQ_SET_DATA_EVENTFD)) {
-		if (selected(set, data, 0))
+		if (virq_selected(set, data, 0))
 			mask_intx(dev, mask);
 		return 0;
 	}
@@ -285,7 +285,7 @@ void lpns_vfio_irq_request_release(struct lpns_vfio *dev)
 void lpns_vfio_irq_close(struct lpns_vfio *dev)
 {
 	mutex_lock(&dev->irqs.setup_lock);
-	disable(dev);
+	virq_disable(dev);
 	put_eventfds(&dev->irqs.request, 1);
 	mutex_unlock(&dev->irqs.setup_lock);
 }

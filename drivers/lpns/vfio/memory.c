@@ -132,7 +132,7 @@ static int pin_pages(struct lpns_memory *mem, unsigned long gfn, int nr, int pro
 }
 
 /* Pin @nr pages from guest frame @gfn, and record those that are RAM and not yet recorded. */
-static int pin(struct lpns_memory *mem, unsigned long gfn, int nr, unsigned int access)
+static int memory_pin(struct lpns_memory *mem, unsigned long gfn, int nr, unsigned int access)
 {
 	int prot = (access & LPNS_DMA_READ ? IOMMU_READ : 0) |
 		   (access & LPNS_DMA_WRITE ? IOMMU_WRITE : 0);
@@ -215,11 +215,11 @@ static int pin_around(struct lpns_memory *mem, unsigned long gfn, unsigned int a
 		return mem->refusal;
 
 	err = mem->shedding ? -EAGAIN :
-			      pin(mem, round_down(gfn, CHUNK_PAGES), CHUNK_PAGES, DMA_BOTH);
+			      memory_pin(mem, round_down(gfn, CHUNK_PAGES), CHUNK_PAGES, DMA_BOTH);
 	if (err && err != -ENOMEM)
-		err = pin(mem, gfn, 1, DMA_BOTH);
+		err = memory_pin(mem, gfn, 1, DMA_BOTH);
 	if (err == -EPERM && access != DMA_BOTH)
-		err = pin(mem, gfn, 1, access);
+		err = memory_pin(mem, gfn, 1, access);
 
 	if (err == -ENOMEM)
 		hold_off(mem);
@@ -301,7 +301,7 @@ struct page *lpns_memory_page(struct lpns_memory *mem, u64 addr, unsigned int ac
 	return look_up(mem, gfn, access);
 }
 
-static void forget(struct lpns_memory *mem, unsigned long gfn)
+static void memory_forget(struct lpns_memory *mem, unsigned long gfn)
 {
 	xa_erase(&mem->pages, gfn);
 	mem->chunks -= !chunk_in_use(mem, gfn);
@@ -320,7 +320,7 @@ void lpns_memory_unpin(struct lpns_memory *mem, u64 first, u64 last)
 	void *entry;
 
 	xa_for_each_range(&mem->pages, gfn, entry, first >> PAGE_SHIFT, last >> PAGE_SHIFT)
-		forget(mem, gfn);
+		memory_forget(mem, gfn);
 }
 
 static void begin_period(struct lpns_memory *mem)
@@ -358,7 +358,7 @@ bool lpns_memory_unpin_unused(struct lpns_memory *mem)
 		if (seen++ == SHED_BATCH)
 			return true;
 		if (!xa_get_mark(&mem->pages, gfn, USED))
-			forget(mem, gfn);
+			memory_forget(mem, gfn);
 	}
 	begin_period(mem);
 	return false;

@@ -119,7 +119,8 @@ static void write_bar(struct lpns_vfio *dev, const struct access *access)
 }
 
 /* Carry out a read or write of the device's file, one dword at a time. */
-static ssize_t transfer(struct lpns_vfio *dev, char __user *buf, size_t count, u64 pos, bool write)
+static ssize_t region_transfer(struct lpns_vfio *dev, char __user *buf, size_t count, u64 pos,
+			       bool write)
 {
 	u64 index = pos >> REGION_SHIFT, offset = pos & (BIT_ULL(REGION_SHIFT) - 1);
 	bool bar = index == VFIO_PCI_BAR0_REGION_INDEX;
@@ -149,11 +150,11 @@ static ssize_t transfer(struct lpns_vfio *dev, char __user *buf, size_t count, u
 
 ssize_t lpns_vfio_read(struct vfio_device *vdev, char __user *buf, size_t count, loff_t *ppos)
 {
-	return transfer(to_lpns_vfio(vdev), buf, count, *ppos, false);
+	return region_transfer(to_lpns_vfio(vdev), buf, count, *ppos, false);
 }
 
 ssize_t lpns_vfio_write(struct vfio_device *vdev, const char __user *buf, size_t count,
 			loff_t *ppos)
 {
-	return transfer(to_lpns_vfio(vdev), (char __user *)buf, count, *ppos, true);
+	return region_transfer(to_lpns_vfio(vdev), (char __user *)buf, count, *ppos, true);
 }
