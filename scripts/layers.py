@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-2.0
-"""Check that the module's folders and files depend on one another in one direction only.
+"""Check that the source depends on itself in one direction only.
 
-The argument is a folder in which the module has been built. Each finding is printed on a line.
+The arguments are the folders in which the module and the tools have been built. Each finding is
+printed on a line.
 """
 
 import graphlib
@@ -11,85 +12,79 @@ import subprocess
 import sys
 from pathlib import Path
 
-SOURCE = Path(__file__).resolve().parent.parent / "drivers/lpns"
+TOP = Path(__file__).resolve().parent.parent
+MODULE = TOP / "drivers/lpns"
 
-# What each folder may use besides itself. "." is the top one.
+# What each of the module's folders may include besides itself and the top folder, which is ".".
 ALLOWED: dict[str, set[str]] = {
-    "sysfs": {".", "profile", "vfio", "nvme", "sched", "qos", "host", "upi"},
-    ".": {"profile", "vfio", "nvme", "sched", "qos", "host", "upi"},
-    "profile": {".", "sysfs", "vfio", "sched", "host", "upi"},
+    ".": {"core", "host", "qos"},
+    "sysfs": {"core", "vfio", "nvme", "sched", "qos", "host"},
+    "core": {"vfio", "nvme", "sched", "qos", "host"},
     "vfio": {"nvme"},
-    "sched": {"nvme", "qos", "host", "upi"},
-    "upi": {"host"},
+    "sched": {"nvme", "qos", "host"},
     "nvme": set(),
     "host": set(),
     "qos": set(),
+    "upi": {"core", "host"},
+    "migration": {"core", "vfio", "nvme", "host"},
+    "profile": {"core"},
 }
-# Any folder may include these, which declare no function. io.h embeds the job of qos/.
-SHARED_HEADERS = {"io", "lpns"}
-# The top folder includes this to register the files of its objects.
-REGISTRATION = "sysfs/sysfs"
+# Each of these folders is included from outside only through the header that has its name.
+BEHIND_ONE_HEADER = {"sysfs", "upi", "migration", "profile"}
 
-# A file and its header are one node, named by their path without the suffix.
-Graph = dict[str, set[str]]
-
-
-def node_of(path: Path, root: Path) -> str:
-    return os.path.relpath(path.with_suffix(""), root)
-
-
-def folder_of(node: str) -> str:
-    return str(Path(node).parent)
+# Which file uses which.
+Graph = dict[Path, set[Path]]
 
 
 def includes() -> Graph:
-    graph: Graph = {}
-    for path in SOURCE.rglob("*.[ch]"):
-        headers = re.findall(r'^#include "(.+)"', path.read_text(), re.M)
-        graph.setdefault(node_of(path, SOURCE), set()).update(
-            node_of(path.parent / header, SOURCE) for header in headers)
-    return graph
+    return {path.relative_to(MODULE): {
+        Path(os.path.relpath(path.parent / header, MODULE))
+        for header in re.findall(r'^#include "(.+)"', path.read_text(), re.M)
+    } for path in MODULE.rglob("*.[ch]")}
 
 
-def symbols(path: Path, option: str) -> list[str]:
-    return subprocess.check_output(["nm", "--extern-only", "--format=just-symbols", option, path],
-                                   text=True).split()
+def may_include(folder: str, header: Path) -> bool:
+    home = str(header.parent)
+    return home in {folder, ".", *ALLOWED[folder]} or (home in BEHIND_ONE_HEADER and
+                                                       header.stem == home)
 
 
-def calls(objects: Path) -> Graph:
-    """Which file calls which. Includes miss the calls through a header that files share."""
-    paths = [objects / path.relative_to(SOURCE).with_suffix(".o") for path in SOURCE.rglob("*.c")]
-    homes = {name: node_of(path, objects)
-             for path in paths for name in symbols(path, "--defined-only") if name != "lpns_wq"}
-    return {node_of(path, objects): {homes[name] for name in symbols(path, "--undefined-only")
-                                     if name in homes} for path in paths}
+def symbols(path: Path, kind: str) -> list[str]:
+    """nm's `kind` is T for the functions that a file defines, and U for all that it uses."""
+    lines = subprocess.check_output(["nm", "--portability", path], text=True).splitlines()
+    return [line.split()[0] for line in lines if line.split()[1] == kind]
 
 
-def wrong_directions(graph: Graph) -> list[str]:
-    return [f"{node} may not include {used}" for node in graph for used in graph[node]
-            if used not in SHARED_HEADERS and (folder_of(node), used) != (".", REGISTRATION) and
-            folder_of(used) not in {folder_of(node), *ALLOWED[folder_of(node)]}]
+def calls(sources: list[Path], objects: Path) -> Graph:
+    """Includes would miss the calls through a header that several files share."""
+    built = {path.relative_to(TOP): objects / path.relative_to(TOP).with_suffix(".o")
+             for path in sources}
+    homes = {name: path for path in built for name in symbols(built[path], "T")}
+    return {path: {homes[name] for name in symbols(built[path], "U") if name in homes}
+            for path in built}
 
 
-def circles(graph: Graph, folder: str, verb: str) -> list[str]:
-    inside = {node: {used for used in graph[node] if folder_of(used) == folder} - {node}
-              for node in graph if folder_of(node) == folder}
+def circle(graph: Graph) -> list[str]:
     try:
-        graphlib.TopologicalSorter(inside).prepare()
+        graphlib.TopologicalSorter(graph).prepare()
     except graphlib.CycleError as error:
-        return [f"these {verb} one another in a circle: {' '.join(reversed(error.args[1]))}"]
+        return ["these call one another in a circle: " +
+                " ".join(map(str, reversed(error.args[1])))]
     return []
 
 
-def main(build: Path) -> int:
-    included, called = includes(), calls(build / "drivers/lpns")
-    findings = wrong_directions(included)
+def main(module_build: Path, tools_build: Path) -> int:
+    findings = [f"{path} may not include {header}" for path, headers in includes().items()
+                for header in headers if not may_include(str(path.parent), header)]
     for folder in ALLOWED:
-        findings += circles(included, folder, "include") + circles(called, folder, "call")
+        findings += circle(calls(sorted((MODULE / folder).glob("*.c")), module_build))
+    for program in "ctl", "load", "sim":
+        findings += circle(calls([path for folder in (program, "driver", "lib")
+                                  for path in (TOP / "tools" / folder).glob("*.c")], tools_build))
     for finding in findings:
         print(finding)
     return bool(findings)
 
 
 if __name__ == "__main__":
-    sys.exit(main(Path(sys.argv[1])))
+    sys.exit(main(*map(Path, sys.argv[1:])))

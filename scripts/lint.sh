@@ -32,6 +32,16 @@ build_module() {
 	scripts/build-module.sh "$1" >/dev/null
 }
 
+# The tests build the module with all the options off.
+build_without_options() {
+	local option
+
+	for option in UPI MIGRATION PROFILE; do
+		LPNS_BUILD=$PWD/build/options scripts/build-module.sh 6.12 "CONFIG_LPNS_$option=n" \
+			>/dev/null || return
+	done
+}
+
 # A probe with a mistake in it answers no on every kernel, and the build may not notice. The newest
 # kernel has each interface that is probed for, but for one that has come and gone, and one that
 # Debian's later kernels are built without.
@@ -93,7 +103,7 @@ debug=$(scripts/kernel/prepare.sh debug)
 status=$?
 wait $! && [ "$status" -eq 0 ] || exit
 mapfile -t c < <(sources -name '*.[chS]' ! -name '*.mod.c' ! -name compat.h ! -name trace.h \
-	! -name kernel.h ! -name shim.h ! -name field.c)
+	! -name kernel.h ! -name shim.h ! -name field.c ! -name 'settings.[ch]')
 c+=(tools/lib/trace.h)
 mapfile -t shell < <(sources -name '*.sh' -o -name '*.bash' -o -name run)
 
@@ -102,18 +112,20 @@ check "checkpatch, compat.h" checkpatch \
 	--ignore LINUX_VERSION_CODE,CONSTANT_COMPARISON,MACRO_ARG_UNUSED include/lpns/compat.h
 check "checkpatch, trace.h" checkpatch \
 	--ignore OPEN_ENDED_LINE,PARENTHESIS_ALIGNMENT include/lpns/trace.h
-# A macro there stands for several rows of a table.
-check "checkpatch, field.c" checkpatch --ignore COMPLEX_MACRO tools/ctl/field.c
+# The macros in these stand for the rows of tables, and each takes the columns that it needs.
+check "checkpatch, settings" checkpatch --ignore COMPLEX_MACRO,MACRO_ARG_UNUSED,TRAILING_SEMICOLON \
+	include/lpns/settings.h drivers/lpns/qos/settings.c tools/ctl/field.c
 # These stand in for the kernel's macros, and so take arguments that they have no use for.
 check "checkpatch, shims" checkpatch --ignore IS_ENABLED_CONFIG,MACRO_ARG_PRECEDENCE,MACRO_ARG_UNUSED \
 	tools/shim/kernel.h tests/fuzz/shim.h
 for name in 6.1 6.12 newest debug; do
 	check "W=1 on $name" build_module "$name"
 done
+check "W=1 without each option" build_without_options
 check probes unanswered_probes
-check layers "$python" scripts/layers.py build/debug
 check sparse sparse_module
 check "tools with -Werror" make -s -B -j"$(nproc)" CFLAGS="-O2 -g -Werror" test-tools
+check layers "$python" scripts/layers.py build/debug build/obj
 check shellcheck shellcheck -x "${shell[@]}"
 check flake8 "$python" -m flake8
 check mypy "$python" -m mypy --no-error-summary scripts
