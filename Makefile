@@ -1,19 +1,23 @@
 # SPDX-License-Identifier: GPL-2.0
-#
-#   make [KDIR=...]   lpns.ko for a kernel (default: the running one), and the tools
-#   make demo         two KVM guests on one SSD, in an emulated host
-#   make test         every test, in the emulated host; TESTS="-k name" picks some
-#   make check        the simulator's and the tools' tests, with no emulator
-#   make install      the tools, and the module through DKMS; DESTDIR and PREFIX as usual
-#   make deb          the same as two Debian packages, in build/deb
-#   make bench        lpns beside its peers, in the emulated host; or with SSD=/dev/... here
-#   make bench-NAME   the one benchmark tests/bench/NAME.py
-#   make bench-flash  latency targets beside writers, on a model of flash
-#   make lint         the linters and type checkers
-#   make docs         the manual, in build/html
-#
-# Documentation/testing.rst has the long tests. All but "make" and "make install"
-# install the Debian packages that they need.
+# "make help" prints the lines that start with two hashes.
+##make [KDIR=...]    lpns.ko for a kernel (default: the running one), and the tools
+##make demo          two KVM guests on one SSD, in an emulated host
+##make check         the simulator's and the tools' tests, with no emulator
+##make test          every test, in the emulated host; TESTS="-k name" picks some
+##make lint          the linters and type checkers
+##make docs          the manual, in build/html
+##make install       the tools, and the module through DKMS; DESTDIR and PREFIX as usual
+##make deb           the same as two Debian packages, in build/deb
+##make bench         lpns beside its peers, in the emulated host; or with SSD=/dev/... here
+##make bench-NAME    the one benchmark tests/bench/NAME.py
+##make bench-flash   latency targets beside writers, on a model of flash
+##make compile_commands.json
+##                   the compiler's options for each file, for clangd and other editors
+##make clean         removes all that was built
+##
+##CONFIG_LPNS_UPI=n, CONFIG_LPNS_MIGRATION=n and CONFIG_LPNS_PROFILE=n leave parts of the module out.
+##Documentation/internals/testing.rst has the long tests. All but "make" and "make install" install
+##the Debian packages that they need.
 
 VERSION := $(file <VERSION)
 KDIR ?= /lib/modules/$(shell uname -r)/build
@@ -30,7 +34,8 @@ objects = $(addprefix build/obj/,$(subst .c,.o,$(wildcard $(addsuffix /*.c,$(1))
 
 .PHONY: all module tools test-tools demo check mixes test test-kernels test-parallel test-newest test-iommufd \
 	test-kcsan cross-arm64 build-oldest test-arm64 test-cloud test-install power-cuts \
-	migrations interruptions rogue allocations soak soak-debug soak-kcsan coverage bench lint docs clean
+	migrations interruptions rogue allocations soak soak-debug soak-kcsan coverage bench lint docs clean \
+	help compile_commands.json
 all: module tools
 
 module:
@@ -199,12 +204,23 @@ docs:
 	@scripts/deps.sh docs
 	$(PYTHON) -m sphinx -q -W -b html Documentation build/html
 
+help:
+	@sed -n 's/^##//p' Makefile
+
+# The module is built for a cached kernel in a tree of links, whose paths are then made the real ones.
+compile_commands.json:
+	@scripts/deps.sh editor
+	rm -rf build/editor
+	LPNS_BUILD=$(CURDIR)/build/editor bear --output $@ -- sh -c \
+		'scripts/build-module.sh 6.12 LPNS_EXTRA_RULES= && $(MAKE) -s -B test-tools'
+	sed -i 's|build/editor/6.12/\(drivers\|include\|tests\)/|\1/|g' $@
+
 include packaging/install.mk
 # The packages are built without the tests.
 -include tests/fuzz/fuzz.mk
 
 clean:
 	rm -rf build tools/lpnsctl tools/lpns-load tools/lpns-sim Module.symvers modules.order \
-		probed.h
+		probed.h compile_commands.json
 	find . -name .git -prune -o -type f \( -name '*.o' -o -name '*.ko' -o -name '*.mod' \
 		-o -name '*.mod.c' -o -name '.*.cmd' \) -exec rm {} +

@@ -1,7 +1,8 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0
 # Build the module for a cached kernel, in build/<kernel>/, and print that
-# folder. kernel/prepare.sh lists the kernels. Further arguments go to make.
+# folder. kernel/prepare.sh lists the kernels. Further arguments go to make. If they turn
+# an option of Kconfig off, the folder is build/<kernel>-options/.
 #
 # Kbuild writes objects beside the sources, so each kernel gets a tree of links. Debugging
 # information would make the module ten times as large, and each test loads it in the emulator. To
@@ -10,6 +11,7 @@ set -euo pipefail
 top=$(cd "$(dirname "$0")/.." && pwd)
 kernel=$("$top/scripts/kernel/prepare.sh" "${1:?usage: $0 KERNEL [make arguments]}")
 out=${LPNS_BUILD:-$top/build}/$1
+[[ $* != *CONFIG_LPNS_* ]] || out+=-options
 [ "$1" != debug ] || set -- "$@" LPNS_KUNIT=m
 [[ $1 != 6.12 && $1 != peers ]] || set -- "$@" LPNS_FLASH=m
 shift

@@ -33,9 +33,10 @@ install) wanted=("${test[@]}" git mmdebstrap) ;;
 cloud) wanted=("${test[@]}" mmdebstrap) ;;
 deb) wanted=("${deb[@]}") ;;
 bench) wanted=("${demo[@]}" "${debug_kernel[@]}" e2fsprogs python3-matplotlib rocksdb-tools) ;;
+editor) wanted=("${build[@]}" bear) ;;
 docs) wanted=(python3-sphinx) ;;
 lint) wanted=("${lint[@]}") ;;
-*) die "usage: $0 build|check|deb|demo|test|cloud|install|bench|docs|lint" ;;
+*) die "usage: $0 build|check|deb|demo|test|cloud|install|bench|editor|docs|lint" ;;
 esac
 
 release=$(os_release ID)-$(os_release VERSION_ID)

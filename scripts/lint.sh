@@ -37,8 +37,7 @@ build_without_options() {
 	local option
 
 	for option in UPI MIGRATION PROFILE; do
-		LPNS_BUILD=$PWD/build/options scripts/build-module.sh 6.12 "CONFIG_LPNS_$option=n" \
-			>/dev/null || return
+		scripts/build-module.sh 6.12 "CONFIG_LPNS_$option=n" >/dev/null || return
 	done
 }
 

@@ -43,9 +43,9 @@ class Kernel:
         self.image = self.folder / "vmlinuz"
         self.release = next((self.folder / "lib/modules").iterdir()).name
 
-    def build_module(self) -> Path:
-        """Returns the folder that holds lpns.ko."""
-        return run_script("build-module.sh", self.name)
+    def build_module(self, *options: str) -> Path:
+        """Returns the folder that holds lpns.ko. `options` are arguments for make."""
+        return run_script("build-module.sh", self.name, *options)
 
     def command_line(self, extra: str = "") -> str:
         """The kernel's command line, which turns off what is slow to emulate and not needed."""

@@ -8,19 +8,10 @@ import re
 import pytest
 
 from ctl import Ctl
-from default_run import is_in_default_run
 from devices import Devices
 from lab import Lab, boot_host, save_coverage
 
 KERNELS = ["debug", "6.12", "6.1"]
-# The kernel with iommufd has the tests of how memory is pinned and unmapped.
-IOMMUFD_SET = re.compile("test_protocol.py::test_(protocol|pinning_stops_at_the_limit)|test_rogue|"
-                         "test_guest.py|test_guest_compat.*(iommu|reboot|unplugged)|"
-                         "test_datapath.*memlock|test_ctl.*doctor")
-# The kernel with KCSAN has the tests in which most goes on at once.
-KCSAN_SET = re.compile("test_rogue|test_faults.*(races|stalls)|test_hwq.*(ten_thousand|borrow)|"
-                       "test_upi.py.*every_alignment|test_targets.*(slices|scouts)|"
-                       "test_protocol.py::test_protocol")
 # A kernel and a layout of lab.boot_host(), with those that take longest first.
 HOSTS = [("debug", "plain"), ("6.12", "guests"), ("6.12", "plain"), ("debug", "guests"),
          *itertools.product(["6.1", "6.12", "newest", "debug", "iommufd", "kcsan"],
@@ -34,11 +25,7 @@ def kernels_for(test):
         return kernels
     if {"6.1", "6.12"} & {*kernels}:
         kernels.append("newest")
-    if IOMMUFD_SET.search(test.nodeid):
-        kernels.append("iommufd")
-    if KCSAN_SET.search(test.nodeid):
-        kernels.append("kcsan")
-    return kernels
+    return kernels + [name for marker in test.iter_markers("also") for name in marker.args]
 
 
 def pytest_generate_tests(metafunc):
@@ -54,13 +41,33 @@ def layout_of(item):
     return next(filter(item.get_closest_marker, ["guests", "parallel"]), "plain")
 
 
+def markers(item, name):
+    """The markers called `name` that apply to this case of a test; setup.cfg explains them."""
+    case = item.callspec.id.replace(kernel_of(item), "", 1).strip("-")
+    return [marker for marker in item.iter_markers(name)
+            if re.search(marker.kwargs.get("only", ""), case) and
+            not ("but" in marker.kwargs and re.search(marker.kwargs["but"], case))]
+
+
+def is_in_default_run(item):
+    """A test runs on its own kernel, and on those others that its markers name."""
+    kernel, own = kernel_of(item), kernels_for(item)[0]
+    if own == "debug" and markers(item, "stock"):
+        own = "6.12"
+    if markers(item, "slow"):
+        return False
+    if kernel == own:
+        return kernel not in ("iommufd", "kcsan")
+    return any(kernel in marker.args for marker in markers(item, "repeat"))
+
+
 def is_wanted(item):
     """$LPNS_KERNEL asks for all the tests of one kernel, and $LPNS_ALL_KERNELS for all of each."""
     if kernel := os.environ.get("LPNS_KERNEL"):
         return kernel_of(item) == kernel
     if os.environ.get("LPNS_ALL_KERNELS"):
         return True
-    return not kernel_of(item) or is_in_default_run(item.nodeid, kernel_of(item), kernels_for(item))
+    return not kernel_of(item) or is_in_default_run(item)
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -22,6 +22,8 @@ def md_folder(array):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.stock(but="^(dm-crypt|raid5|upi-on-protection)$")
+@pytest.mark.repeat("6.1", only="(protection|crypt|raid5|loop)$")
 def test_any_buffer_on_any_device(lab, devices, kind):
     device = KINDS[kind](devices)
     controller = devices.controller(device)
@@ -49,6 +51,7 @@ def test_a_command_is_cut_between_physical_blocks(lab, devices):
 
 @pytest.mark.guests
 @pytest.mark.kernels("debug", "6.12")
+@pytest.mark.stock
 def test_a_guest_verifies_data_on_every_kind_of_device(lab, devices):
     """Linux uses buffers at any dword. The test above has what else an SGL allows."""
     kinds = ["protection", "dm-on-protection", "multipath", "dm-crypt", "dm-integrity", "raid0",
@@ -98,6 +101,7 @@ def test_a_device_that_becomes_read_only_takes_no_more_writes(lab):
     assert controller.load("--count 1")["commands"] == 1
 
 
+@pytest.mark.stock
 def test_a_poller_does_not_wait_in_a_mirror_whose_members_are_busy(lab, devices):
     devices.null_blk("nr_devices=2 hw_queue_depth=2 irqmode=2 completion_nsec=50000000")
     array = devices.array(1, ["/dev/nullb0", "/dev/nullb1"], "--size=2M --bitmap=none")

@@ -181,6 +181,7 @@ def test_calibrate_writes_only_when_told(lab, ctl):
     assert f"write_weight={pool['write_weight']} omega={pool['omega']}" in command
 
 
+@pytest.mark.also("iommufd")
 def test_doctor_gives_the_fix_for_each(lab):
     def findings(prefix=""):
         status, output = lab.host.attempt(f"{prefix} /run/ctl doctor --json")

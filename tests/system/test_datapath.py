@@ -21,10 +21,12 @@ def verified(controller, options=""):
 
 
 @pytest.mark.parametrize("options", ["", "--trapped", "--poll", "--queues 4 --size 512"])
+@pytest.mark.repeat("6.1")
 def test_verified_io(lab, options):
     assert verified(lab.pool.create("throughput", LARGE[0]), options)
 
 
+@pytest.mark.repeat("6.1")
 def test_data_lands_on_its_partition_and_nowhere_else(lab):
     before, middle, after = SMALL[:3]
     lab.host.run(f"for p in {before} {middle} {after}; do head -c 2M /dev/urandom >$p; done")
@@ -39,6 +41,7 @@ def test_data_lands_on_its_partition_and_nowhere_else(lab):
         "--verify --sequential --size 64k --count 32 --seed 7")["verified"] == 32
 
 
+@pytest.mark.repeat("6.1")
 def test_io_is_polled_and_flush_and_fua_reach_the_ssd(lab):
     controller = lab.pool.create("throughput", LARGE[0])
     with NvmeTrace(lab.host) as trace:
@@ -49,6 +52,7 @@ def test_io_is_polled_and_flush_and_fua_reach_the_ssd(lab):
     assert {command.qid for command in trace.commands} <= poll_qids(lab.host)
 
 
+@pytest.mark.repeat("6.1")
 def test_large_io_is_cut_to_fit_and_still_polled(lab):
     controller = lab.pool.create("throughput", LARGE[0])
     with NvmeTrace(lab.host) as trace:
@@ -57,6 +61,8 @@ def test_large_io_is_cut_to_fit_and_still_polled(lab):
     assert len(reads) == 16 and {read.qid for read in reads} <= poll_qids(lab.host)
 
 
+@pytest.mark.stock
+@pytest.mark.repeat("6.1")
 def test_interrupts_serve_where_there_are_no_poll_queues(lab):
     lab.host.load_nvme(poll_queues=0)
     lab.expect(f"{NOT_ISOLATED}: .*(no poll queues.*nvme.poll_queues|nvme1n1 is bio-based)")
@@ -68,6 +74,7 @@ def test_interrupts_serve_where_there_are_no_poll_queues(lab):
     lab.host.load_nvme(poll_queues=lab.host.cpus)
 
 
+@pytest.mark.repeat("6.1")
 def test_native_multipath(lab):
     assert lab.host.run("ls /sys/block | grep -c nvme1c") == "1"
     controller = Pool(lab.host, "ssd1", DISK_MULTIPATH).create("throughput", DISK_MULTIPATH)
@@ -79,6 +86,8 @@ def test_native_multipath(lab):
     "poll_queues=4 irqmode=0 hw_queue_depth=2 max_sectors=8",     # out of tags all the time
     "poll_queues=0 hw_queue_depth=2",
 ])
+@pytest.mark.stock
+@pytest.mark.repeat("6.1")
 def test_null_blk(lab, options):
     lab.host.run(f"modprobe null_blk memory_backed=1 gb=1 {options}")
     lab.after_unload.append("rmmod null_blk")
@@ -98,6 +107,7 @@ def test_fua_writes_among_plain_ones_on_a_device_that_lacks_fua(lab, devices):
     assert controller.stat("hwq_detours") == 4
 
 
+@pytest.mark.repeat("6.1")
 def test_a_device_that_cannot_zero(lab):
     lab.host.run("modprobe null_blk memory_backed=1 gb=1 poll_queues=2 irqmode=0")
     lab.after_unload.append("rmmod null_blk")
@@ -106,6 +116,7 @@ def test_a_device_that_cannot_zero(lab):
                  f"{controller.uuid} -")
 
 
+@pytest.mark.repeat("6.1")
 def test_device_mapper(lab):
     lab.host.run(f"modprobe dm-mod; echo '0 8192 striped 2 8 {SMALL[0]} 0 {SMALL[1]} 0' | "
                  "dmsetup create --noudevsync stripes")
@@ -115,6 +126,7 @@ def test_device_mapper(lab):
 
 
 @pytest.mark.parametrize("mode, present", [("write back", 1), ("write through", 0)])
+@pytest.mark.repeat("6.1")
 def test_the_write_cache_bit_follows_the_device(lab, mode, present):
     setting = "/run/ssd0n1/queue/write_cache"
     lab.host.write(setting, mode)
@@ -124,6 +136,7 @@ def test_the_write_cache_bit_follows_the_device(lab, mode, present):
                         f"{controller.uuid} -") == f"write cache {present}"
 
 
+@pytest.mark.repeat("6.1")
 def test_a_guest_that_was_told_of_no_cache_gets_fua_when_one_appears(lab):
     setting = "/run/ssd0n1/queue/write_cache"
     lab.host.write(setting, "write through")
@@ -138,6 +151,7 @@ def test_a_guest_that_was_told_of_no_cache_gets_fua_when_one_appears(lab):
     assert {(command.name, command.fua) for command in trace.commands} == {("write", True)}
 
 
+@pytest.mark.repeat("6.1")
 def test_an_idle_poller_sleeps(lab):
     controller = lab.pool.create("latency", LARGE[0])
     load = lab.start_busy(controller, "")
@@ -160,6 +174,8 @@ def in_device(lab):
     return sum(map(int, lab.host.read("/run/ssd0n3/inflight").split()))
 
 
+@pytest.mark.stock
+@pytest.mark.repeat("6.1")
 def test_the_window_bounds_the_cost_in_the_device(lab):
     """The neighbour's namespace is so slow that what it has in flight can be counted."""
     def settles_at(count):
@@ -182,6 +198,7 @@ def test_the_window_bounds_the_cost_in_the_device(lab):
     assert lab.stop(neighbour)["commands"]
 
 
+@pytest.mark.repeat("6.1")
 def test_a_throttled_tenant_that_is_killed_gives_its_share_back(lab):
     lab.pool["omega"] = 3
     lab.start_busy(lab.pool.create("latency", LARGE[0]), "--rate 10")
@@ -191,6 +208,8 @@ def test_a_throttled_tenant_that_is_killed_gives_its_share_back(lab):
     assert verified(lab.pool.create("throughput", LARGE[1]), "--size 8k")
 
 
+@pytest.mark.repeat("6.1")
+@pytest.mark.also("iommufd")
 def test_a_small_memlock_limit_fails_cleanly(lab):
     controller = lab.pool.create("latency", LARGE[0])
     status, output = lab.host.attempt(

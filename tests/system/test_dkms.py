@@ -40,3 +40,9 @@ def test_dkms_builds_for_a_kernel_or_says_why_not(tmp_path, release, arch, confi
                           env={"kernelver": release, "arch": arch, "kernel_source_dir": tmp_path})
     assert (done.returncode == 0) == (done.stderr == "") == (reason == "")
     assert reason in done.stderr
+
+
+def test_both_changelogs_begin_with_the_version():
+    version = (TOP / "VERSION").read_text().strip()
+    assert (TOP / "debian/changelog").read_text().startswith(f"lpns ({version}) ")
+    assert (TOP / "CHANGELOG.md").read_text().split("## ")[1].startswith(f"{version}\n")

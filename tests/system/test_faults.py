@@ -36,6 +36,8 @@ def go_on(controllers):
         wait_until(lambda: controller.stat("commands") > start + 20, "more I/O")
 
 
+@pytest.mark.repeat("6.1")
+@pytest.mark.also("kcsan")
 def test_stalls_and_resets_only_delay(lab):
     lab.expect("nvme nvme0: resetting controller", NOT_ISOLATED)
     controllers, jobs = two_tenants(lab)
@@ -53,6 +55,7 @@ def test_stalls_and_resets_only_delay(lab):
     assert all(lab.stop(job)["verified"] for job in jobs) and lab.pool["upi/state"] == "running"
 
 
+@pytest.mark.repeat("6.1")
 def test_after_an_unplug_tenants_get_errors_and_all_can_be_removed(lab):
     lab.expect(*FAILING, "on the UPI units failed", NOT_ISOLATED, "access beyond end of device",
                r"nvme\dn\d+p?\d*: rw=", "lpns-\\w+/ssd0: attempt")
@@ -100,6 +103,7 @@ def test_errors_for_a_while_do_not_outlast_their_cause(lab):
 
 @pytest.mark.kernels("debug")
 @pytest.mark.parametrize("path", ["settings", "pool", *(LONG_PATHS if ALL_ALLOCATIONS else [])])
+@pytest.mark.slow(only="pool")
 def test_each_allocation_fails_in_turn(lab, path):
     def walk(arguments):
         allocations, failures = map(int, lab.host.run(f"{FAILNTH} {arguments}", 1500).split())
@@ -160,6 +164,8 @@ RACERS = [
 
 
 @pytest.mark.kernels("debug", "6.1")
+@pytest.mark.repeat("6.1")
+@pytest.mark.also("kcsan")
 def test_sysfs_races_with_io_removal_and_unload(lab):
     lab.expect("^lpns: ", "callbacks suppressed")
     controllers, jobs = two_tenants(lab)

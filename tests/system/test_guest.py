@@ -7,12 +7,13 @@ from emu.shell import wait_until
 from fio import busy_fio, fio, wait_for_ios
 from lab import LARGE, unexpected
 
-pytestmark = pytest.mark.guests
+pytestmark = [pytest.mark.guests, pytest.mark.also("iommufd")]
 STOCK = pytest.mark.kernels("6.12", "6.1")
 MOUNT = "mkdir -p /run/mnt; mount -t ext4"
 
 
 @pytest.mark.kernels("6.1")
+@pytest.mark.repeat("6.1", "newest")
 def test_a_guest_verifies_data(lab):
     """This is the short form of the next test, for the kernels that do not run that by default."""
     guest = lab.guest(lab.pool.create("latency", LARGE[0]))
@@ -100,3 +101,26 @@ def test_steady_io_neither_traps_nor_pins_and_killing_qemu_leaks_nothing(lab):
     assert lab.host.run("ls /dev/vfio; grep -l '^lpns' /proc/[0-9]*/comm || :") == "vfio"
     if lab.host.kernel.name == "debug":
         lab.assert_no_leaks()
+
+
+@pytest.mark.kernels("6.12", only=True)
+def test_the_core_alone_serves_a_guest_under_a_target(lab, ctl):
+    core = lab.host.kernel.build_module(*(f"CONFIG_LPNS_{option}=n"
+                                          for option in ("UPI", "MIGRATION", "PROFILE")))
+    lab.unload()
+    lab.host.run(f"insmod {core}/lpns.ko")
+    controller = ctl.controller(f"{LARGE[0]} --type latency --wipe latency_target_us=1s")
+    neighbour = ctl.controller(f"{LARGE[1]} --type throughput --wipe")
+    files = lab.host.run(f"ls /sys/class/lpns/ssd0 {controller.path}/").split()
+    assert "latency_target_us" in files and not {"upi", "profiles", "migrate_disks"} & {*files}
+    lab.refused(f"{controller.path}/add_namespace", "upi:a", "EOPNOTSUPP", "built without UPI")
+    ctl("save /run/lpns.conf")
+    ctl("apply /run/lpns.conf")
+
+    load = lab.start_busy(neighbour, "--depth 8 --rate 200")
+    guest = lab.guest(controller)
+    guest.load_nvme()
+    guest.run(fio("/dev/nvme0n1", "--bsrange=512-16k --size=1m"), 400)
+    lab.stop(load)
+    assert controller.stat("read_bytes") >= 1 << 19
+    assert controller["latency_target_state"] == "in-force"

@@ -56,6 +56,8 @@ def test_verified_io_survives_resets_and_a_rescan(lab):
     guest.run(fio(DISK, f"{PATTERN} --verify_only"))
 
 
+@pytest.mark.slow
+@pytest.mark.also("iommufd")
 def test_verified_data_survives_a_reboot_and_a_kexec_under_load(lab):
     guest = ready_guest(lab)
     guest.run(fio(DISK, PATTERN))
@@ -103,6 +105,7 @@ def test_the_ssd_stalls_past_the_guests_timeout(lab):
     stop_fio(job)
 
 
+@pytest.mark.slow
 def test_without_msi_and_with_coalescing(lab):
     guest = ready_guest(lab, kernel_args="pci=nomsi")
     assert "IO-APIC" in guest.run("grep nvme0q /proc/interrupts")
@@ -111,6 +114,7 @@ def test_without_msi_and_with_coalescing(lab):
     guest.run(fio(DISK, "--bs=4k --size=1m"))
 
 
+@pytest.mark.also("iommufd")
 def test_behind_a_virtual_iommu(lab):
     guest = ready_guest(lab, machine="q35,kernel-irqchip=split",
                         qemu_args=["-device", "intel-iommu,caching-mode=on"],
@@ -121,6 +125,7 @@ def test_behind_a_virtual_iommu(lab):
     assert guest.controllers[0].stat("pinned_pages") < 256
 
 
+@pytest.mark.also("iommufd")
 def test_memory_is_unplugged_under_load(lab):
     guest = ready_guest(lab, qemu_args=["-m", "slots=1,maxmem=2G"],
                         kernel_args="memhp_default_state=online_movable")
@@ -134,6 +139,7 @@ def test_memory_is_unplugged_under_load(lab):
     stop_fio(job)
 
 
+@pytest.mark.slow
 def test_more_cpus_than_queues(lab):
     controller = lab.pool.create("latency", LARGE[0])
     controller["queues"] = 1

@@ -32,6 +32,7 @@ def paths_to_one_disk(devices, kind):
 
 
 @pytest.mark.parametrize("kind", ["partition", "whole disk", "lower device"])
+@pytest.mark.stock
 def test_the_hosts_cache_and_a_guest_agree_at_each_hand_over(lab, devices, kind):
     """While anything has a device open, the kernel keeps its cache, dirty pages included."""
     source = lab.pool.create("throughput", LARGE[0])
@@ -285,6 +286,7 @@ def test_loop_devices_do_not_give_one_disk_to_two_users(lab, devices):
     lab.refused(f"{owner.path}/add_namespace", partition, "EBUSY", f"assigned to {other.uuid}")
 
 
+@pytest.mark.stock
 def test_small_blocks_on_a_device_with_large_ones(lab):
     lab.host.run(f"addpart {DISK_4K} 1 0 4096; blkdiscard -fz {DISK_4K}p1")
     lab.after_unload += [f"delpart {DISK_4K} 1", "rm /run/ledger*"]
@@ -299,6 +301,7 @@ def test_small_blocks_on_a_device_with_large_ones(lab):
 
 
 @pytest.mark.parametrize("kind", ["partition", "volume"])
+@pytest.mark.stock
 def test_a_base_image_is_shared_read_only(lab, kind):
     backing = SMALL[0] if kind == "partition" else "upi:base"
     Flash(lab).assemble("base 1M")

@@ -52,6 +52,8 @@ def never_idle(lab, controller, options=""):
     return lab.start_busy(controller, f"--depth 16 {options}")
 
 
+@pytest.mark.stock
+@pytest.mark.repeat("6.1")
 def test_a_latency_tenant_shares_no_queue(lab):
     slow_down(lab)
     victim = lab.pool.create("latency", LARGE[0])
@@ -68,6 +70,8 @@ def test_a_latency_tenant_shares_no_queue(lab):
     assert victim["isolation"] == "full" and victim["isolation_advice"] == ""
 
 
+@pytest.mark.stock
+@pytest.mark.repeat("6.1")
 def test_every_kind_of_command_takes_the_tenants_queue(lab):
     controller = lab.pool.create("latency", LARGE[0])
     with NvmeTrace(lab.host) as trace:
@@ -79,6 +83,7 @@ def test_every_kind_of_command_takes_the_tenants_queue(lab):
 
 
 @pytest.mark.kernels("6.12", "6.1")
+@pytest.mark.repeat("6.1", "6.12", "newest")
 def test_cached_requests_reach_the_driver_in_batches(lab):
     """nvme.ko rings the doorbell once for all the requests of a plug."""
     lab.pool["poll_cpus"] = 0
@@ -96,6 +101,8 @@ def test_cached_requests_reach_the_driver_in_batches(lab):
     assert 0 < plugs <= len(trace.commands) / 2
 
 
+@pytest.mark.stock
+@pytest.mark.also("kcsan")
 def test_a_heavy_queue_borrows_until_the_owner_returns(lab):
     lab.pool["hwq/exclusive"] = 1
     lab.pool["hwq/shared"] = 1
@@ -126,6 +133,7 @@ def test_a_heavy_queue_borrows_until_the_owner_returns(lab):
     assert by_partition(traced(lab, 0, 1, 2)) == at_first
 
 
+@pytest.mark.also("kcsan")
 def test_a_borrowers_admitted_commands_leave_with_it(lab):
     """Most of these commands wait for a bounce buffer, for seconds after they were admitted."""
     setting = "/run/ssd0n3/queue/stable_writes"
@@ -148,6 +156,7 @@ def test_a_borrowers_admitted_commands_leave_with_it(lab):
     assert qids and owner.stat("queue1/hwq") not in qids
 
 
+@pytest.mark.stock
 def test_bindings_hold_still_under_steady_load(lab):
     lab.pool["hwq/exclusive"] = 2
     slow_down(lab)
@@ -163,6 +172,7 @@ def test_bindings_hold_still_under_steady_load(lab):
 
 
 @pytest.mark.kernels("debug", "6.12")
+@pytest.mark.also("kcsan")
 def test_ten_thousand_switches_under_verified_io(lab):
     """lpns-load fails on a lost, repeated or misrouted completion, and on wrong data."""
     lab.pool["throttle"] = "off"
@@ -204,6 +214,7 @@ def test_sixty_four_controllers_on_four_queues(lab):
         assert report["verified"] and not report["errors"] and not report["mismatches"]
 
 
+@pytest.mark.repeat("6.1")
 def test_an_ssd_reset_is_not_blocked(lab):
     lab.expect("nvme nvme0: resetting controller")
     lab.pool["poll_cpus"] = 0
@@ -219,6 +230,7 @@ def test_an_ssd_reset_is_not_blocked(lab):
 
 
 @pytest.mark.kernels("6.12", "6.1")
+@pytest.mark.repeat("6.1")
 def test_an_idle_pool_holds_no_requests(lab):
     def tags_in_use():
         lines = lab.host.run(f"grep -h ^busy= /sys/kernel/debug/block/{lab.pool['ssd']}/hctx*/tags")
@@ -231,6 +243,7 @@ def test_an_idle_pool_holds_no_requests(lab):
     wait_until(lambda: not tags_in_use(), "the cached requests to be given back")
 
 
+@pytest.mark.stock
 def test_a_shortage_of_queues_is_told_with_its_remedy(lab):
     def told(controller, state, advice):
         wait_until(lambda: controller["isolation"] == state, state)
@@ -254,6 +267,7 @@ def test_a_shortage_of_queues_is_told_with_its_remedy(lab):
     assert "nvme_core.multipath=N" in multipath["isolation_advice"]
 
 
+@pytest.mark.stock
 def test_tracepoints_follow_a_command(lab):
     controller = lab.pool.create("latency", LARGE[0])
     lab.host.run(f"echo >{TRACING}/trace; echo 1 >{TRACING}/events/lpns/enable")

@@ -77,6 +77,7 @@ def stream():
 
 
 @pytest.mark.parametrize("version", ["version_1", "version_2"])
+@pytest.mark.repeat("6.1", "6.12", "newest", only="version_1")
 def test_a_stored_stream_loads(lab, version):
     """Its disk has a MiB of text and a MiB of zeroes, and most of eight writes are still to do."""
     stream = fixture(version[-1])
@@ -215,6 +216,7 @@ def test_another_read_only_disk_is_refused_before_anything_is_copied(lab):
 
 
 @pytest.mark.kernels("debug", "6.12")
+@pytest.mark.stock
 def test_disks_move_between_partitions_and_volumes_under_writes(lab):
     """The destinations begin with other data, and one has larger blocks than its guest sees."""
     Flash(lab).assemble("a 2M", "b 2M")

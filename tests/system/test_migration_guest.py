@@ -39,6 +39,7 @@ def volumes(lab):
 
 
 @pytest.mark.parametrize("disks", ["mixed", "partitions", "volumes"])
+@pytest.mark.slow(but="mixed")
 def test_a_guest_migrates_back_and_forth(lab, disks):
     backings = SMALL[:2] if disks == "partitions" else volumes(lab)
     pair = controllers_on(lab, SMALL[0] if disks == "mixed" else backings[0], backings[1])
@@ -49,6 +50,7 @@ def test_a_guest_migrates_back_and_forth(lab, disks):
     guest.kill()
 
 
+@pytest.mark.slow
 def test_a_guest_is_saved_to_a_file_and_restored(lab):
     """The second disk is far more than could be sent within the downtime limit."""
     first, second = controllers_on(lab, *SMALL[:2])
@@ -108,6 +110,7 @@ def reach(phase, guest, destination, address):
         wait_until(lambda: guest.controller.stat("migration_stopped_bytes"), "the last transfer")
 
 
+@pytest.mark.slow
 def test_the_source_goes_on_after_a_migration_is_cancelled_or_its_destination_dies(lab):
     # QEMU's monitor hangs if the last transfer does not fit in the socket of a stopped destination.
     buffer = "/proc/sys/net/core/wmem_default"
@@ -145,6 +148,7 @@ def relay(source, destination, port):
     return ends[0]
 
 
+@pytest.mark.slow
 def test_a_guest_migrates_between_two_hosts(lab, kernel):
     with boot_host(kernel, "guests", f"{kernel}-destination-{os.getpid()}") as host:
         far = Lab(host)

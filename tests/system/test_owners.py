@@ -84,6 +84,7 @@ def test_an_owner_finds_its_data_and_another_finds_zeroes(lab, disks):
 
 
 @KINDS
+@pytest.mark.stock
 def test_a_disk_is_kept_without_its_controller_until_the_operator_gives_it_up(lab, ctl, disks):
     lab.expect(PROBE_FAILED)
     host = Host(lab, disks)
@@ -110,6 +111,7 @@ def test_a_disk_is_kept_without_its_controller_until_the_operator_gives_it_up(la
 
 
 @KINDS
+@pytest.mark.stock
 def test_a_guest_with_two_disks_finds_each_where_it_was(lab, disks):
     host = Host(lab, disks)
     first, second = host.profile.create(FIRST), host.profile.create(SECOND)
@@ -119,6 +121,7 @@ def test_a_guest_with_two_disks_finds_each_where_it_was(lab, disks):
 
 
 @KINDS
+@pytest.mark.stock
 def test_a_new_guest_gets_the_empty_disk_of_an_idle_controller(lab, disks):
     host = Host(lab, disks)
     write(host.profile.create(FIRST), ANN)
@@ -147,6 +150,7 @@ def test_two_profiles_whose_volumes_would_be_named_alike_are_refused(lab):
 
 
 @KINDS
+@pytest.mark.stock
 def test_with_wipe_remove_only_the_removal_of_the_controller_wipes(lab, disks):
     host = Host(lab, disks, "wipe=remove")
     write(host.profile.create(FIRST), ANN)
@@ -292,6 +296,7 @@ def test_the_stored_owners_of_version_1_are_read(lab, disks):
     assert finds_zeroes(lab, host.profile.create(SECOND), ANN)
 
 
+@pytest.mark.repeat("6.1", "6.12", "newest")
 def test_the_removal_of_the_ssd_does_not_wait_for_a_guest(lab, ctl):
     lab.expect(*FAILING, NOT_ISOLATED, "access beyond end of device", r"nvme\dn\d+p?\d*: rw=")
     ctl(f"profile create p --type throughput size=1M --force {DISK_MULTIPATH}")

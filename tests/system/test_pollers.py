@@ -38,6 +38,7 @@ def test_pollers_follow_the_settings_under_load(lab):
 
 
 @pytest.mark.kernels("6.12", "6.1")
+@pytest.mark.repeat("6.1", "6.12", "newest")
 def test_pollers_keep_to_the_ssds_node_while_it_has_room(lab):
     lab.host.run("modprobe null_blk memory_backed=1 gb=1 home_node=1 poll_queues=4 irqmode=0")
     lab.after_unload.append("rmmod null_blk")
@@ -62,6 +63,7 @@ def test_a_pollers_cgroup_is_not_charged_for_the_guests(lab):
     assert lab.stop(load)["verified"]
 
 
+@pytest.mark.repeat("6.1")
 def test_cpu_hotplug_under_load(lab):
     def set_online(cpu, online):
         lab.host.run(f"echo {online} >/sys/devices/system/cpu/cpu{cpu}/online", 60)

@@ -46,6 +46,7 @@ def test_a_uuid_gives_a_complete_controller(lab, ctl):
 
 
 @pytest.mark.parametrize("disks", ["devices", "volumes"])
+@pytest.mark.stock(only="volumes")
 def test_a_disk_is_wiped_when_its_profile_says(lab, disks):
     devices = SMALL[:2] if disks == "devices" else ["", ""]
     if disks == "devices":
@@ -66,6 +67,7 @@ def test_a_disk_is_wiped_when_its_profile_says(lab, disks):
         controller.remove()
 
 
+@pytest.mark.stock
 def test_available_instances_of_volumes_is_what_can_be_created(lab):
     Flash(lab).assemble()
     lab.expect(PROBE_FAILED)
@@ -157,6 +159,7 @@ def test_with_wipe_remove_a_volume_outlives_a_crash_for_its_own_uuid_alone(lab):
     assert not is_all_zeroes(lab, profile.create(UUID))
 
 
+@pytest.mark.stock
 def test_a_device_that_cannot_be_wiped_goes_to_nobody(lab, devices):
     lab.expect(*FAILING, "cannot wipe", NOT_ISOLATED)
     broken = devices.mapped("", f"linear {SMALL[0]} 0", 4096)
@@ -185,6 +188,7 @@ def test_apply_wipes_no_device_that_the_file_has_for_something_else(lab, ctl):
     assert lab.host.run(f"dd if={SMALL[0]} count=1 iflag=direct status=none | head -n 1") == "y"
 
 
+@pytest.mark.stock
 def test_bad_profiles_are_refused_and_wipe_nothing(lab, ctl):
     soil(lab, SMALL[0])
     path = f"{lab.pool.path}/add_profile"

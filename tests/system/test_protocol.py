@@ -25,6 +25,10 @@ def run(lab, name):
 
 @pytest.mark.parametrize(
     "name", sorted({*NAMES.split()} - {PIN_LIMIT, SHORTAGE, DEGRADED, *CDEV, *MIGRATION}))
+@pytest.mark.repeat("6.1", only="msi|mappings|pinn|durable|media_errors|removal")
+@pytest.mark.repeat("6.1", "6.12", "newest",
+                    only="transfers|each_kind|zeroes|deallocate|intx|unmap")
+@pytest.mark.also("iommufd", "kcsan")
 def test_protocol(lab, name):
     if name.startswith("media_errors"):
         lab.expect(lab.host.kernel_name(DISK_FAULTY))
@@ -59,6 +63,7 @@ def test_dma_logging(lab, name):
 
 @pytest.mark.kernels("iommufd")
 @pytest.mark.parametrize("name", CDEV)
+@pytest.mark.also
 def test_character_device(lab, name):
     run(lab, name)
 
@@ -69,12 +74,15 @@ def reach_the_pin_limit(lab):
     return line
 
 
+@pytest.mark.repeat("6.1")
+@pytest.mark.also("iommufd")
 def test_pinning_stops_at_the_limit_that_is_set(lab):
     lab.host.write("/sys/module/lpns/parameters/max_pinned_mib", 16)
     assert "more than 16 MiB" in reach_the_pin_limit(lab)
 
 
 @pytest.mark.kernels("6.1")
+@pytest.mark.repeat("6.1")
 def test_pinning_stops_at_the_hosts_memory(lab):
     assert "max_pinned_mib" in reach_the_pin_limit(lab)
 

@@ -17,12 +17,14 @@ def at_most(report, rate, burst):
 
 
 @pytest.mark.parametrize("kind", ["latency", "throughput"])
+@pytest.mark.stock
 def test_iops_rate_alone_is_a_plain_limit(lab, kind):
     controller = lab.pool.create(kind, LARGE[0])
     controller["qos/iops_rate"] = 70
     assert at_most(controller.load("--depth 4 --count 100 --verify --read-percent 90"), 70, 7)
 
 
+@pytest.mark.stock
 def test_a_request_larger_than_the_bucket_is_admitted_and_paid_for(lab):
     controller = lab.pool.create("throughput", LARGE[0])
     controller["qos/bps_rate"] = 1 << 20
@@ -35,6 +37,7 @@ def test_a_request_larger_than_the_bucket_is_admitted_and_paid_for(lab):
     ("iops", 20, "--read-percent 50", None), ("bps", 20 * 4096, "--read-percent 50", None),
     ("read_iops", 20, "", "--read-percent 0"), ("write_bps", 20 * 4096, "--read-percent 0", ""),
 ])
+@pytest.mark.stock
 def test_device_limits(lab, name, value, limited, free):
     controller = lab.pool.create("latency", LARGE[0])
     lab.pool[f"limits/{name}"] = value
@@ -44,6 +47,7 @@ def test_device_limits(lab, name, value, limited, free):
         assert controller.load(f"--depth 4 --count 500 {free}")["commands"] == 500
 
 
+@pytest.mark.stock
 def test_discarding_and_zeroing_are_not_charged_by_length(lab):
     """At one byte a second, a single charged block would take longer than any deadline."""
     controller = lab.pool.create("throughput", LARGE[0])
@@ -51,6 +55,7 @@ def test_discarding_and_zeroing_are_not_charged_by_length(lab):
     lab.host.run(f"{TOP}/build/lpns-protocol clearing_a_whole_namespace {controller.uuid} -")
 
 
+@pytest.mark.stock
 def test_each_change_of_a_limit_holds_at_once(lab):
     controller = lab.pool.create("throughput", LARGE[0])
     for rate in 1000, 1:
@@ -72,12 +77,14 @@ def test_each_change_of_a_limit_holds_at_once(lab):
 @pytest.mark.parametrize("test", ["a_reset_does_not_wait_for_tokens",
                                   "an_unmap_neither_waits_for_tokens_nor_loses_the_command",
                                   "removing_a_namespace_does_not_wait_for_tokens"])
+@pytest.mark.stock
 def test_throttled_commands(lab, test):
     """test_protocol.py runs these too; here a latency tenant's take the way around the window."""
     controller = lab.pool.create("latency", LARGE[0])
     lab.host.run(f"{TOP}/build/lpns-protocol {test} {controller.uuid} -")
 
 
+@pytest.mark.stock
 def test_reads_and_writes_have_limits_of_their_own(lab):
     controller = lab.pool.create("throughput", LARGE[0])
     controller["qos/read_iops_rate"] = 50
@@ -91,6 +98,7 @@ def test_reads_and_writes_have_limits_of_their_own(lab):
     assert controller.load("--depth 8 --count 400")["commands"] == 400
 
 
+@pytest.mark.stock
 def test_controllers_share_a_qos_sets_budget(lab):
     first, second = (lab.pool.create("throughput", partition) for partition in LARGE[:2])
     first["qos/iops_rate"] = 40
@@ -106,6 +114,7 @@ def test_controllers_share_a_qos_sets_budget(lab):
     assert sum(report["commands"] for report in reports) <= 40 * seconds + 4
 
 
+@pytest.mark.stock
 def test_a_qos_set_lasts_as_long_as_it_has_tenants(lab):
     def sets():
         return lab.host.run(f"ls {lab.pool.path}/qos_sets").split()
@@ -125,6 +134,7 @@ def test_a_qos_set_lasts_as_long_as_it_has_tenants(lab):
     assert sets() == []
 
 
+@pytest.mark.stock
 def test_the_bound_is_published(lab):
     assert (lab.pool["omega"], lab.pool["throttle"]) == ("auto", "window")
     assert lab.pool["latency_bound_ns"] == "0"
@@ -138,6 +148,7 @@ def test_the_bound_is_published(lab):
     assert int(lab.pool["latency_bound_ns"]) == 10 * 10**9 // rate + base_ns > base_ns > 0
 
 
+@pytest.mark.stock
 def test_omega_grows_under_a_loose_target_and_an_impossible_one_is_reported(lab):
     victim = lab.pool.create("latency", LARGE[0])
     neighbour = lab.pool.create("throughput", LARGE[1])
@@ -157,6 +168,7 @@ def test_omega_grows_under_a_loose_target_and_an_impossible_one_is_reported(lab)
     assert len(lines) == 1 and re.search(f"{victim.uuid} cannot get its target of 1 us", lines[0])
 
 
+@pytest.mark.stock
 def test_the_ratio_follows_the_latency_tenants_rate(lab):
     lab.pool["throttle"] = "ratio"
     lab.pool["omega"] = 4
@@ -165,6 +177,7 @@ def test_the_ratio_follows_the_latency_tenants_rate(lab):
     assert at_most(lab.pool.create("throughput", LARGE[1]).load("--depth 8 --count 90"), 33, 12)
 
 
+@pytest.mark.stock
 def test_a_flooding_latency_tenant_is_held_to_the_window(lab):
     lab.pool["omega"] = 6
     lab.start_busy(lab.pool.create("latency", LARGE[0]), "--rate 10")
@@ -188,6 +201,7 @@ def test_lpns_load_replays_a_trace_and_paces_itself(lab):
     assert controller.load("--mmpp 10/40 --dwell 0.1 --count 10")["seconds"] > 0.1
 
 
+@pytest.mark.stock
 def test_the_burst_of_device_limits(lab):
     """At 10 IOPS, a second's burst is 10 commands and a millisecond's the least, which is 2."""
     controller = lab.pool.create("throughput", LARGE[0])

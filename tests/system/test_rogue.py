@@ -15,6 +15,7 @@ OPERATIONS = int(os.environ.get("LPNS_ROGUE_OPERATIONS", 8000))
 
 
 @pytest.mark.kernels("debug", "6.1")
+@pytest.mark.also("iommufd", "kcsan")
 def test_malformed_operations(lab, kernel):
     before, own, read_only, after, good = SMALL[10:15]
     Flash(lab).assemble("before 1M", "own 2M", "after 1M")

@@ -183,6 +183,7 @@ def pinned_pages(host):
 
 
 @pytest.mark.kernels("6.12")
+@pytest.mark.slow
 def test_soak_leaves_memory_where_it_began(lab):
     flash = Flash(lab, chip_mib=6)
     # The first round fills the kernel's own caches.
@@ -206,6 +207,7 @@ def test_soak_loses_no_object(lab):
 
 
 @pytest.mark.kernels("kcsan")
+@pytest.mark.also
 def test_soak_has_no_data_race(lab):
     """A report of KCSAN fails the test as any warning does, if KCSAN was watching."""
     Soak(lab, Flash(lab, chip_mib=6)).run(SECONDS)

@@ -47,6 +47,7 @@ def test_a_pool_is_removed_only_when_empty(lab):
     Pool(lab.host, "ssd0", DISK).create("latency", LARGE[0])
 
 
+@pytest.mark.repeat("6.1")
 def test_bad_backing_devices_are_refused(lab):
     lab.pool.create("throughput", LARGE[0])
     controller = lab.pool.create("latency")
@@ -80,6 +81,7 @@ def test_a_namespace_holds_its_device_until_it_is_removed(lab):
     lab.host.run(f"mkfs.ext4 -qF {LARGE[0]}")
 
 
+@pytest.mark.stock
 def test_sixteen_namespaces_and_sixty_four_queues(lab):
     controller = lab.pool.create("throughput", *SMALL[:16])
     lab.refused(f"{controller.path}/add_namespace", SMALL[16], "ENOSPC", "at most 16")
@@ -117,6 +119,7 @@ def test_refusals_do_not_flood_the_log(lab):
     assert 1 <= len(lab.warnings()) <= 30
 
 
+@pytest.mark.repeat("6.1")
 def test_removal_waits_for_the_user_and_the_module_stays(lab):
     controller = lab.pool.create("latency", LARGE[0])
     load = lab.start_busy(controller, "--verify --read-percent 50")
@@ -126,3 +129,14 @@ def test_removal_waits_for_the_user_and_the_module_stays(lab):
     assert removal.running()
     lab.stop(load)
     removal.finish()
+
+
+def test_a_refusal_is_told_once_to_the_thread_that_was_refused(lab):
+    lab.expect("latency_depth must be")
+    refusal = "/sys/bus/mdev/drivers/lpns/refusal"
+    said = lab.host.run(f"""sh -c '
+        echo 0 2>/dev/null >{lab.pool.path}/latency_depth
+        echo "other:$(cat {refusal})"
+        for time in first second; do read -r why <{refusal}; echo "$time:$why"; done'""")
+    assert said.splitlines() == [
+        "other:", "first:ssd0: latency_depth must be a whole number from 1 to 256", "second:"]

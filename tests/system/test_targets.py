@@ -25,6 +25,8 @@ def narrow_the_window(lab, reads):
     lab.start_busy(lab.pool.create("latency", LARGE[3]), "--rate 10")
 
 
+@pytest.mark.stock
+@pytest.mark.also("kcsan")
 def test_a_command_that_overfills_the_window_goes_in_slices(lab):
     narrow_the_window(lab, 16)
     controller = lab.pool.create("throughput", LARGE[0])
@@ -35,12 +37,15 @@ def test_a_command_that_overfills_the_window_goes_in_slices(lab):
     assert (controller.stat("commands"), controller.stat("written_bytes")) == (1, 256 << 10)
 
 
+@pytest.mark.stock
+@pytest.mark.also("kcsan")
 def test_slices_keep_the_data_whole(lab):
     narrow_the_window(lab, 8)
     controller = lab.pool.create("throughput", LARGE[0], DISK_4K)
     lab.host.run("; ".join(f"{PROTOCOL} {name} {controller.uuid} -" for name in DATA_TESTS), 300)
 
 
+@pytest.mark.also("kcsan")
 def test_slices_keep_a_volumes_data_whole(lab):
     lab.pool.format_and_assemble(LARGE[:2])
     lab.pool["upi/add_volume"] = "v 4M"
@@ -50,6 +55,7 @@ def test_slices_keep_a_volumes_data_whole(lab):
     assert report["verified"] > 0
 
 
+@pytest.mark.also("kcsan")
 def test_a_tenant_that_is_killed_between_slices_gives_the_window_back(lab):
     narrow_the_window(lab, 1)
     controller = lab.pool.create("throughput", LARGE[0])
@@ -63,6 +69,7 @@ def reads_of(lab, partition):
     return int(lab.host.read(f"/sys/class/block/{lab.host.kernel_name(partition)}/stat").split()[0])
 
 
+@pytest.mark.also("kcsan")
 def test_scouts_measure_for_a_quiet_tenant_and_stop_when_it_does(lab):
     quiet = lab.pool.create("latency", SMALL[0])
     quiet["latency_target_us"] = 10_000_000
@@ -78,6 +85,7 @@ def test_scouts_measure_for_a_quiet_tenant_and_stop_when_it_does(lab):
     assert reads_of(lab, SMALL[0]) == after
 
 
+@pytest.mark.stock
 def test_the_settings_of_a_tail(lab):
     controller = lab.pool.create("latency", LARGE[0])
     assert [controller[f"latency_tail_{name}"] for name in ("us", "percentile", "state")] == [
@@ -91,6 +99,7 @@ def test_the_settings_of_a_tail(lab):
     assert controller["latency_tail_percentile"] == "90.05"
 
 
+@pytest.mark.stock
 def test_a_tail_that_the_ssd_cannot_meet_is_reported(lab):
     controller = lab.pool.create("latency", LARGE[0])
     controller["latency_tail_us"] = 1
@@ -105,6 +114,7 @@ def test_a_tail_that_the_ssd_cannot_meet_is_reported(lab):
 @pytest.mark.parametrize("name, value, limited, free", [
     ("read_iops", 20, "", "--read-percent 0"), ("write_bps", 20 * 4096, "--read-percent 0", ""),
 ])
+@pytest.mark.stock
 def test_a_qos_sets_rate_for_one_direction(lab, name, value, limited, free):
     controller = lab.pool.create("latency", LARGE[0])
     controller[f"qos/{name}_rate"] = value
@@ -114,6 +124,7 @@ def test_a_qos_sets_rate_for_one_direction(lab, name, value, limited, free):
     assert controller.load(f"--depth 4 --count 200 {free}")["commands"] == 200
 
 
+@pytest.mark.stock
 def test_weights_share_out_a_device_limit(lab):
     lab.pool["limits/iops"] = 40
     light, heavy = (lab.pool.create("throughput", partition) for partition in LARGE[:2])

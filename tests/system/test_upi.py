@@ -21,6 +21,8 @@ def units_of(volume):
     return {unit for ends in ranges for unit in range(int(ends[0]), int(ends[-1]) + 1)}
 
 
+@pytest.mark.stock
+@pytest.mark.also("kcsan")
 def test_every_command_at_every_alignment_while_collecting(lab, kernel):
     flash = Flash(lab).assemble()
     size = flash.fill(98)

@@ -5,6 +5,10 @@
  * byte 200 + n that nobody else may. Each user first takes its own locks, and then looks for those
  * of others that contradict them. lpns does the same, so that the second user is refused whichever
  * of the two comes first.
+ *
+ * A lock lasts only as long as its open file. lpnsctl ends at once, and a namespace that is made
+ * through sysfs has no process at all, so only the module can hold these. Without them a QEMU would
+ * open a disk that an lpns guest is writing to, and neither would be told.
  */
 #include <linux/fs.h>
 #include <linux/namei.h>

@@ -3,6 +3,12 @@
  * Finds what a stacked device lies on. The block layer publishes that only in sysfs: in the folder
  * "slaves" for device-mapper and md, and in the folder "loop" for a loop device. So this file reads
  * sysfs as a program would.
+ *
+ * lpnsctl walks the same stacks to choose pools and to give advice. That cannot replace this walk,
+ * because a namespace can be added without lpnsctl, and three things that guard its data need the
+ * devices below it for as long as it exists: the refusal of a second way to the same blocks, the
+ * dropping of the host's caches at each start of a guest, and the bounce buffers for a lower device
+ * that checksums. The walk runs once for each claim, and never for I/O.
  */
 #include <linux/fs.h>
 #include <linux/major.h>

@@ -15,6 +15,9 @@
  *   cost.c      what a job costs, and the slices of a large one
  *   calculus.c  the formulas that relate Ω to the window and to the latency bound
  *   binding.c   assigns hardware queues to the guests' queues
+ *   backlog.c   how long a guest's queues can take to drain under its rate limits
+ *   host_load.c estimates the I/O on the SSD that is not the tenants'
+ *   settings.c  the tables of the settings, and their text
  *   detector.c  counts and times the commands of one guest queue
  *
  * The folder calls no other, and it is pure: time is an argument, and it touches no device,
