@@ -21,9 +21,9 @@ build/fuzz/dptr: tests/fuzz/guest.c drivers/lpns/nvme/dptr.c
 build/fuzz/stream: drivers/lpns/migration/parser.c
 build/fuzz/upi: $(patsubst build/obj/%.o,%.c,$(SPACE) $(LOADER)) build/fuzz/upi.img
 build/fuzz/config: $(patsubst %,tools/ctl/%.c,config decode field parse text value verify) \
-	tools/lib/number.c
+	tools/lib/lines.c tools/lib/number.c
 build/fuzz/config: FUZZ_SHIM := tools/shim/kernel.h
-build/fuzz/trace: $(wildcard tools/lib/trace*.c) $(patsubst %,tools/lib/%.c,fields lines unzip)
+build/fuzz/trace: $(wildcard tools/lib/trace*.c) $(patsubst %,tools/lib/%.c,events fields lines)
 
 $(addprefix build/fuzz/,$(FUZZERS)): build/fuzz/%: tests/fuzz/%.c \
 		$(shell find drivers include tools tests/fuzz -name '*.h') \

@@ -9,7 +9,7 @@
 #include <unistd.h>
 
 #include "../../tools/lib/trace.h"
-#include "../../tools/lib/trace_detect.h"
+#include "../../tools/lib/trace_format.h"
 #include "input.h"
 
 /* One short row can stand for 4,096 entries, so only this many are played. */

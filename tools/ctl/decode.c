@@ -3,39 +3,26 @@
  * Undoes what editors do to a configuration file, so that the parser sees plain text: removes
  * byte-order marks, and converts UTF-16, CR and CRLF line ends, and no-break spaces.
  */
-#include <iconv.h>
-
+#include "../lib/lines.h"
 #include "config.h"
 
 #define BOM		"\xef\xbb\xbf"
 #define NO_BREAK_SPACE	"\xc2\xa0"
 
-static char *from_utf16(const char *data, size_t *bytes)
-{
-	size_t room = 2 * *bytes, left = *bytes;
-	char *utf8 = allocate(room + 1), *in = (char *)data, *out = utf8;
-	iconv_t converter = iconv_open("UTF-8", "UTF-16");
-	bool converted;
-
-	if (converter == (iconv_t)-1)
-		return NULL;
-	converted = iconv(converter, &in, &left, &out, &room) != (size_t)-1;
-	iconv_close(converter);
-	*bytes = out - utf8;
-	return converted ? utf8 : NULL;
-}
-
 char *config_decode(struct config *config, const char *data, size_t bytes)
 {
+	char *all = memcpy(allocate(2 * bytes + 1), data, bytes), *out;
+	iconv_t utf16 = utf16_open(data, bytes);
+	size_t left = utf16 ? bytes : 0;
 	unsigned int line = 1;
 	const char *in;
-	char *all, *out;
 
-	if (bytes >= 2 && (!memcmp(data, "\xff\xfe", 2) || !memcmp(data, "\xfe\xff", 2)))
-		all = from_utf16(data, &bytes);
-	else
-		all = memcpy(allocate(bytes + 1), data, bytes);
-	if (!all)
+	if (utf16) {
+		bytes = utf16_convert(utf16, data, &left, all);
+		all[bytes] = '\0';
+		iconv_close(utf16);
+	}
+	if (left)
 		return config_fails(config, 1,
 				    "the file is marked as UTF-16, but is not; save it as UTF-8"),
 		       NULL;

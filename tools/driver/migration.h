@@ -5,9 +5,8 @@
 
 #include "vfio.h"
 
-/* The states of pre-copy, which the headers of Linux 6.1 lack. */
+/* The state of pre-copy, which the headers of Linux 6.1 lack. */
 #define STATE_PRE_COPY		6
-#define STATE_PRE_COPY_P2P	7
 
 struct precopy_info {
 	__u32 argsz;

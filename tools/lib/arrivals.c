@@ -12,7 +12,7 @@
 #include "arrivals.h"
 #include "number.h"
 #include "random.h"
-#include "trace_detect.h"
+#include "trace_format.h"
 
 #define DEFAULT_DWELL_SECONDS	1
 #define MAX_REPEAT		1000000000

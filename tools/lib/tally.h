@@ -10,9 +10,23 @@
 #define LIB_TALLY_H
 
 #include <json.h>
+#include <linux/types.h>
 #include <stdbool.h>
 
-#include "histogram.h"
+/* The range between two powers of two is divided into 2^HISTOGRAM_BITS bins of equal width. */
+#define HISTOGRAM_BITS	6
+
+/*
+ * A histogram of latencies in fixed memory. Small values have a bin each, and the width of the bins
+ * then doubles with each power of two. The mean is exact, and percentiles are within 1%.
+ */
+struct histogram {
+	__u64 count;
+	__u64 sum;
+	__u64 min;
+	__u64 max;
+	__u64 bins[(65 - HISTOGRAM_BITS) << HISTOGRAM_BITS];
+};
 
 /* The values for a read and a write are those of a flag that is true for a write. */
 enum tally_kind { TALLY_READ, TALLY_WRITE, TALLY_FLUSH, NR_TALLY_KINDS };

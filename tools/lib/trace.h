@@ -3,9 +3,8 @@
  * Block traces to replay. A trace is read while it is played, so it may be a pipe and of any
  * length. A bad file ends the program with status EXIT_USAGE, and with the line and the cause.
  *
- * unzip.c, lines.c and fields.c turn the file into values. trace_table.c, trace_blkparse.c and
- * trace_iolog.c parse the formats, among which trace_detect.c chooses. trace_reader.c picks the
- * rows to play, trace_order.c sorts them, and trace.c hands them to the players.
+ * lines.c and fields.c turn the file into values. trace_format.c parses each format and chooses
+ * among them, and trace.c picks the rows to play, sorts them and hands them to the players.
  */
 #ifndef LIB_TRACE_H
 #define LIB_TRACE_H

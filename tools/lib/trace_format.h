@@ -87,22 +87,29 @@ struct trace_format {
 	char event;
 };
 
-extern const struct trace_format trace_mqsim, trace_msr, trace_spc, trace_alibaba, trace_tencent;
-extern const struct trace_format trace_blkparse, trace_blkparse_q, trace_blkparse_d;
-extern const struct trace_format trace_blkparse_c, trace_iolog;
+#define SAMPLE_LINES	1000
 
-/* Sets @parser->why, and returns LINE_BAD. */
-enum line_kind __attribute((format(printf, 2, 3)))
-parser_fail(struct parser *parser, const char *format, ...);
+/* The first lines of a file that are neither blank nor comments, and their numbers. */
+struct sample {
+	char *lines[SAMPLE_LINES];
+	__u64 numbers[SAMPLE_LINES];
+	unsigned int nr;
+};
+
+/* Returns the format called @name. Ends the program if there is none. */
+const struct trace_format *trace_format_named(const char *name);
+
 /*
- * Reads field @index as a whole number of @unit, and gives their product, which may be up to @max.
- * If the field is bad this sets @parser->why, in which @what names the field, and returns false.
+ * Sets @parser up for the file @path, which begins with @sample. @format is the user's choice, or
+ * NULL. Ends the program if that is NULL and no format fits, or several do.
  */
-bool parser_whole(struct parser *parser, unsigned int index, const char *what, __u64 unit,
-		  __u64 max, __u64 *value);
-/* Reads field @index as the row's time in seconds, and fails in the same way. */
-bool parser_seconds(struct parser *parser, unsigned int index);
-/* Tells whether @word is in @list, in any letter case. @list ends with NULL. */
-bool word_is_in(const char *word, const char * const *list);
+void trace_detect(struct parser *parser, const struct trace_format *format,
+		  const struct sample *sample, const char *path);
+
+/*
+ * Tells whether @line, the file's line number @index without blanks and comments, can be passed
+ * over as a title or an unknown header although @parser has found it bad.
+ */
+bool trace_is_title(const struct parser *parser, const char *line, __u64 index);
 
 #endif /* LIB_TRACE_FORMAT_H */

@@ -8,7 +8,6 @@
 
 #include "../../drivers/lpns/qos/detector.h"
 #include "../lib/random.h"
-#include "events.h"
 #include "sim.h"
 
 /* A trace that keeps busy tenants running for longer than this is worth a word to the user. */

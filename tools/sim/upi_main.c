@@ -3,8 +3,7 @@
 #include <err.h>
 #include <getopt.h>
 
-#include "../lib/number.h"
-#include "keys.h"
+#include "sim.h"
 #include "upi.h"
 
 static const char usage[] =

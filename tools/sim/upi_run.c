@@ -5,8 +5,6 @@
  */
 #include <err.h>
 
-#include "../../drivers/lpns/upi/metadata.h"
-#include "../../drivers/lpns/upi/space.h"
 #include "../lib/number.h"
 #include "../lib/random.h"
 #include "upi.h"
