@@ -9,7 +9,6 @@
  */
 #include <err.h>
 
-#include "../../tools/ctl/writer.h"
 #include "disks.h"
 
 #define CUTS_A_LIFE	12

@@ -20,7 +20,7 @@ build/fuzz/controller: tests/fuzz/guest.c $(wildcard drivers/lpns/nvme/*.c) \
 build/fuzz/dptr: tests/fuzz/guest.c drivers/lpns/nvme/dptr.c
 build/fuzz/stream: drivers/lpns/migration/parser.c
 build/fuzz/upi: $(patsubst build/obj/%.o,%.c,$(SPACE) $(LOADER)) build/fuzz/upi.img
-build/fuzz/config: $(patsubst %,tools/ctl/%.c,config decode field parse text value verify) \
+build/fuzz/config: $(patsubst %,tools/ctl/%.c,config field file parse text value) \
 	tools/lib/lines.c tools/lib/number.c
 build/fuzz/config: FUZZ_SHIM := tools/shim/kernel.h
 build/fuzz/trace: $(wildcard tools/lib/trace*.c) $(patsubst %,tools/lib/%.c,events fields lines)

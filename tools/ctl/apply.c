@@ -8,103 +8,11 @@
  * does all that needs it. With --missing, only what failed before starts as TO_DO.
  * What has been set up stays even if the command fails, but is undone if the command is killed.
  */
-#include <err.h>
 #include <unistd.h>
 
 #include "command.h"
-#include "device.h"
-#include "identity.h"
-#include "ledger.h"
-#include "leftover.h"
-#include "missing.h"
-#include "preflight.h"
-#include "profile.h"
-#include "turn.h"
 
 #define POLLS_A_SECOND	5
-
-const char *read_config(const char *path, struct config *config)
-{
-	size_t bytes;
-	const char *data = read_file(path, MAX_CONFIG_BYTES, &bytes);
-
-	config->path = path;
-	if (!data && errno == EFBIG)
-		return warnx("%s is larger than a configuration can be, 1MiB; is it the right file?",
-			     path), NULL;
-	if (!data)
-		return warnx("%s: %s; \"lpnsctl save\" writes one", path, strerror(errno)), NULL;
-	if (config_parse(config, data, bytes))
-		return data;
-	config_complain(config);
-	return NULL;
-}
-
-static void say_new_default(const struct section *profile)
-{
-	warnx("profile %s had wipe=close, which was the default, and gets wipe=owner, which keeps each guest's data; if you chose close, as KubeVirt needs, see \"Upgrade steps\" in CHANGELOG.md",
-	      profile->name);
-}
-
-void take_new_default(struct section *profile)
-{
-	say_new_default(profile);
-	profile->wipe.text = wipe_field.preset;
-}
-
-/* The first release saved "wipe = close" whether or not the operator had chosen it. */
-static bool has_old_default(const struct config *config, const struct section *profile)
-{
-	return config->before_owners && same(profile->wipe.text, "close");
-}
-
-void upgrade_config(struct config *config, bool quietly)
-{
-	for_each_section(profile, config, PROFILE) {
-		if (has_old_default(config, profile) && quietly)
-			profile->wipe.text = wipe_field.preset;
-		else if (has_old_default(config, profile))
-			take_new_default(profile);
-	}
-	config->before_owners = false;
-}
-
-bool print_config(const struct request *request)
-{
-	struct config config = {};
-
-	if (!read_config(request->words[0] ?: DEFAULT_CONFIG, &config))
-		return false;
-	for_each_section(profile, &config, PROFILE)
-		if (has_old_default(&config, profile))
-			say_new_default(profile);
-	return fputs(config_text(&config), stdout) >= 0;
-}
-
-/*
- * Writes every setting of @section's object. The limits of a controller in a shared QoS set are
- * skipped, because resetting them would change the other controllers' limits too. So is a default
- * for which the loaded module is too old to have a file.
- */
-bool configure(struct section *section, bool keep_going)
-{
-	const struct object *object = find_object(section->kind, section->name);
-	bool all = true;
-
-	for_each_field(field, section->kind) {
-		const char *raw = setting_of(section, field)->text ?: field->preset;
-
-		if (!is_saved(field) || setting_of(section, field)->progress == FAILED ||
-		    (section->kind == CONTROLLER && strchr(field->name, '/') &&
-		     !is_own_setting(field, shares_qos_set(object))))
-			continue;
-		if (same(raw, field->preset) && module_lacks(object, field))
-			continue;
-		if (all || keep_going)
-			all &= put_field(object, field, raw);
-	}
-	return all;
-}
 
 /* Records how the attempt at a part went, and returns that. */
 static bool settle(enum progress *progress, bool done)
@@ -326,6 +234,157 @@ static bool report_missing(struct config *config)
 	return !*names ||
 	       failure("these are not set up: %s; udev tries again when a disk appears, and so does \"lpnsctl apply --missing\"",
 		       join(names, ", "));
+}
+
+static void plan_settings(struct section *section, const struct object *live)
+{
+	bool shares = section->kind == CONTROLLER &&
+		      *(setting_of(section, find_field(CONTROLLER, "qos_set"))->text ?: "");
+
+	for_each_field(field, section->kind) {
+		const char *raw = setting_of(section, field)->text ?: field->preset;
+		const char *now = is_saved(field) && live ? get_field(live, field) : NULL;
+
+		if (is_saved(field) && is_own_setting(field, shares) &&
+		    !same(now ?: field->preset, raw))
+			printf("set %s of %s %s to \"%s\"%s\n", field->name,
+			       kind_names[section->kind], section->name, exact_value(field, raw),
+			       now ? text(", from \"%s\"", exact_value(field, now)) : "");
+	}
+}
+
+static void plan_device(const struct section *profile, const struct object *live,
+			const struct value *device)
+{
+	const char *why, *name = locate(device, &why);
+	const struct profile_disk *disk;
+
+	if (!name || device->progress == FAILED || (live && profile_has(live, device)))
+		return;
+	disk = read_profile_device(name, last_part(profile->name),
+				   strtoull(profile->size.text, NULL, 10), wipe_of(profile));
+	printf("give %s to profile %s, %s\n", device->text, profile->name,
+	       disk->owner ? text("keeping the data of %s", disk->owner) :
+	       disk->known ? "and wipe it" : "if all of it is zeroes");
+}
+
+static void plan_section(struct section *section)
+{
+	const struct object *live = lookup(section->kind, section->name);
+
+	if (section->progress == FAILED)
+		return;
+	if (!live)
+		printf("%s %s %s\n", section->kind == VOLUME ? "find or make" : "make",
+		       kind_names[section->kind], section->name);
+	else if (section->kind == VOLUME &&
+		 get_number(live, "size_bytes") < strtoull(section->size.text, NULL, 10))
+		printf("grow volume %s to %s\n", section->name,
+		       exact_value(&size_field, section->size.text));
+	if (section->kind == POOL && section->units.nr && section->units.progress == TO_DO &&
+	    !(live && has_units(live)))
+		printf("assemble the units of pool %s\n", section->name);
+	for (size_t i = 0; section->kind == PROFILE && i < section->units.nr; i++)
+		plan_device(section, live, &section->units.each[i]);
+	for (u32 i = 0; i < MAX_NSID; i++)
+		if (section->namespaces[i].text && section->namespaces[i].progress == TO_DO &&
+		    !lookup(NAMESPACE, text("%s/%u", section->name, i + 1)))
+			printf("give %s to controller %s as namespace %u\n",
+			       section->namespaces[i].text, section->name, i + 1);
+	if (section->progress == TO_DO)
+		plan_settings(section, live);
+}
+
+/* "lpnsctl apply --dry-run" lists what applying a file would make, change and wipe. */
+static void print_plan(struct config *config)
+{
+	for (enum kind kind = 0; kind < NR_KINDS; kind++)
+		for_each_section(section, config, kind)
+			plan_section(section);
+}
+
+/* Returns the SSD that all the disks of @controller have moved to, or NULL. */
+static const char *new_ssd_of(struct section *controller, const struct section *pool)
+{
+	const char *why, *home = locate(&pool->device, &why), *ssd = NULL;
+
+	for (u32 i = 0; i < MAX_NSID; i++) {
+		const struct value *ns = &controller->namespaces[i];
+		const char *name = ns->id && ns->text ? locate(ns, &why) : NULL;
+
+		if (!ns->text)
+			continue;
+		if (!name || !is_stacked(name) || (home && lies_on(name, home)) ||
+		    (ssd && !lies_on(name, ssd)))
+			return NULL;
+		ssd = ssd ?: *ssds_below(name);
+	}
+	return ssd;
+}
+
+/* Returns the name of the pool on @ssd, for which @config has a section afterwards. */
+static const char *pool_section_on(struct config *config, const char *ssd)
+{
+	const struct object *live = pool_on(ssd);
+	const char *why, *name = live ? live->name : NULL;
+	struct section *pool;
+
+	for_each_section(other, config, POOL)
+		if (same_ssd(locate(&other->device, &why) ?: "", ssd))
+			return other->name;
+	pool = add_section(config, POOL, name ?: free_pool_name(config));
+	pool->device = (struct value){ .text = stable_path(ssd), .id = identity_of(ssd) };
+	pool->progress = live ? DONE : TO_DO;
+	return pool->name;
+}
+
+/* A QoS set belongs to one pool, so the new pool gets one with the same limits. */
+static void move_to(struct config *config, struct section *controller, const char *pool)
+{
+	const char *set = setting_of(controller, find_field(CONTROLLER, "qos_set"))->text ?: "";
+	struct section *old = find_section(config, QOS_SET,
+					   text("%s/%s", controller->pool.text, set));
+
+	controller->pool.text = pool;
+	if (old && !find_section(config, QOS_SET, text("%s/%s", pool, set))) {
+		struct section *new = add_section(config, QOS_SET, text("%s/%s", pool, set));
+
+		new->pool.text = pool;
+		memcpy(new->settings, old->settings, sizeof(new->settings));
+	}
+	if (old && !qos_set_is_used(config, old->name))
+		drop_section(config, old);
+}
+
+/*
+ * pvmove can take a logical volume to another SSD after its controller has been saved. If all of a
+ * controller's disks have gone to one SSD, the controller follows them into that SSD's pool.
+ */
+static void follow_moved_disks(struct config *config)
+{
+	for_each_section(controller, config, CONTROLLER) {
+		const struct object *live = lookup(CONTROLLER, controller->name);
+		const char *ssd, *pool = controller->pool.text;
+
+		if (controller->progress != TO_DO || (live && same(live->pool, pool)))
+			continue;
+		ssd = new_ssd_of(controller, find_section(config, POOL, pool));
+		if (!ssd)
+			continue;
+		move_to(config, controller, pool_section_on(config, ssd));
+		warnx("the disks of controller %s have moved to %s, so it is in pool %s and not in %s; \"lpnsctl save\" records that",
+		      controller->name, ssd, controller->pool.text, pool);
+	}
+}
+
+bool print_config(const struct request *request)
+{
+	struct config config = {};
+
+	if (!read_config(request->words[0] ?: DEFAULT_CONFIG, &config))
+		return false;
+	warn_of_old_defaults(&config);
+	return fputs(config_text(&config), stdout) >= 0;
 }
 
 bool apply(const struct request *request)

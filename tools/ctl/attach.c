@@ -1,14 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The commands that get a controller to a guest: "controller prepare", "qemu" and "libvirt". */
-#include <err.h>
 #include <sys/stat.h>
 #include <unistd.h>
 #include <zlib.h>
 
 #include "command.h"
-#include "device.h"
-#include "image.h"
-#include "turn.h"
 
 /* People and libvirt number their own root ports' chassis from 1. */
 #define FIRST_CHASSIS	128
@@ -17,18 +13,6 @@
 
 #define MAX_DOMAIN_BYTES	(4 << 20)
 #define OVERRIDE		"<qemu:override xmlns:qemu='http://libvirt.org/schemas/domain/qemu/1.0'>\n"
-
-const char *qemu_argument(const struct object *controller)
-{
-	return text("-device vfio-pci,sysfsdev=%s", controller->path);
-}
-
-const char *libvirt_hostdev(const struct object *controller)
-{
-	return text("<hostdev mode='subsystem' type='mdev' model='vfio-pci'>\n"
-		    "  <source>\n    <address uuid='%s'/>\n  </source>\n"
-		    "  <alias name='ua-lpns-%s'/>\n</hostdev>", controller->name, controller->name);
-}
 
 /*
  * Returns the properties of vfio-pci that a migration needs, as KEY=VALUE, as far as this host's

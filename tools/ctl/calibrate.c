@@ -4,7 +4,6 @@
  * that describe the SSD to the throttle: its rate, its latency, and what large commands and writes
  * cost compared with a 4 KiB read.
  */
-#include <err.h>
 #include <fcntl.h>
 #include <liburing.h>
 #include <math.h>
@@ -12,9 +11,6 @@
 
 #include "../lib/random.h"
 #include "command.h"
-#include "device.h"
-#include "leftover.h"
-#include "device.h"
 
 #define SMALL_BYTES	4096
 #define LARGE_BYTES	(32 * SMALL_BYTES)

@@ -1,9 +1,10 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * ctl/ is lpnsctl, the operator's tool. It owns the command line, the configuration file, and the
- * state that ledger.h, seen.h, missing.h and turn.h describe. It reads and writes sysfs, and UPI
- * units that are not assembled. It runs as one thread. It may call tools/lib/ and, compiled against
- * tools/shim/, the module's sources that read and lay out UPI units.
+ * state that state.h describes. It reads and writes sysfs, and UPI units that are not assembled. It
+ * runs as one thread. It may call tools/lib/ and, compiled against tools/shim/, the module's
+ * sources that read and lay out UPI units. Calls between its files run one way, from the commands
+ * down.
  *
  * This header declares the commands, which main.c lists. A function here that returns bool returns
  * whether it succeeded, and has printed the cause if it did not. A bad command line, or a name that
@@ -14,8 +15,8 @@
 
 #include "../lib/number.h"
 #include "../lib/tally.h"
-#include "config.h"
-#include "sysfs.h"
+#include "owners.h"
+#include "state.h"
 
 #define DEFAULT_CONFIG	"/etc/lpns.conf"
 #define MDEVCTL		"/etc/mdevctl.d"
@@ -85,18 +86,14 @@ struct request {
 bool list_objects(const struct request *request);
 bool show_object(const struct request *request);
 void print_object(const struct object *object, bool json);
+bool metrics(const struct request *request);
+const char *qemu_argument(const struct object *controller);
+const char *libvirt_hostdev(const struct object *controller);
 
 /* attach.c */
 bool prepare_controller(const struct request *request);
 bool print_qemu(const struct request *request);
 bool print_libvirt(const struct request *request);
-const char *qemu_argument(const struct object *controller);
-const char *libvirt_hostdev(const struct object *controller);
-
-/* table.c */
-/* Prints @rows in aligned columns. Tabs separate a row's cells, and NULL ends the array. */
-void print_table(char * const *rows);
-void json_add_text(json_object *object, const char *key, const char *value);
 
 /* change.c */
 /* Ends the program if a setting has an unknown key or an invalid value. Changes nothing. */
@@ -104,6 +101,9 @@ void check_settings(const struct request *request);
 /* Writes each KEY=VALUE of @settings to @object. */
 bool put_settings(const struct object *object, char * const *settings);
 bool set_object(const struct request *request);
+bool resize_namespace(const struct request *request);
+/* Writes every setting of @section to its object, which must exist. */
+bool configure(struct section *section, bool keep_going);
 /* Returns a line for each controller whose rate limits can make its guest time out. */
 const char *long_waits(void);
 /* Prints those of the lines that are not in @before. */
@@ -155,6 +155,20 @@ struct object *pool_for(const struct request *request);
 bool create_profile(const struct request *request);
 bool extend_profile(const struct request *request);
 bool wipe_owners_disks(const struct request *request);
+/*
+ * Adds the profile @name to @pool, and keeps the pool's profiles from being offered. @size is in
+ * bytes. The profile expects @nr_devices devices, or without any is on volumes. Sets *@held if the
+ * caller has to offer the profiles again.
+ */
+bool add_profile(const struct object *pool, const char *name, const char *type, const char *size,
+		 const char *wipe, size_t nr_devices, bool *held);
+/*
+ * Returns NULL if the profile with the whole name @profile can have the device @name without
+ * destroying or showing anyone's data. Otherwise returns why not, as the end of a sentence.
+ */
+const char *objection_to(const char *name, const char *profile, const char *size, const char *wipe);
+/* Gives @profile the device @name. @takeover is "", "force" or "owner=<uuid>". */
+bool give_device(const struct object *profile, const char *name, const char *takeover);
 
 /* guest_disks.c */
 bool find_namespace(const struct request *request);
@@ -171,33 +185,37 @@ bool upi_disassemble(const struct request *request);
 
 /* Each of these has a file of its name. */
 bool top(const struct request *request);
-bool metrics(const struct request *request);
 bool calibrate(const struct request *request);
 bool doctor(const struct request *request);
 bool save(const struct request *request);
 bool reconnect(const struct request *request);
 
-/* resize.c */
-bool resize_namespace(const struct request *request);
-
 /* apply.c */
 bool apply(const struct request *request);
 bool print_config(const struct request *request);
-/* Reads the file at @path into the empty @config. Returns its text, or NULL on a failure. */
-const char *read_config(const char *path, struct config *config);
-/* Gives the profiles of an old file that had the old default for wipe the new one. */
-void upgrade_config(struct config *config, bool quietly);
-void take_new_default(struct section *profile);
-/* Writes every setting of @section to its object, which must exist. */
-bool configure(struct section *section, bool keep_going);
 
-/* plan.c */
-void print_plan(struct config *config);
+/* preflight.c */
+/* Tells whether every device of @config is there yet. */
+bool devices_are_present(const struct config *config);
+/*
+ * Checks that what is TO_DO in @config can be applied to the system as it is now. Returns false if
+ * something cannot, and prints why. With @keep_going it marks that as FAILED, and checks the rest.
+ */
+bool preflight(struct config *config, bool keep_going);
+/*
+ * Returns NULL if @controller can have @backing as namespace @nsid without getting another's data,
+ * and otherwise a message. @backing is a device's name, or "upi:<volume>".
+ */
+const char *objection_to_namespace(const struct section *controller, u32 nsid, const char *backing);
 
-/* moved.c: puts each controller of @config whose disks have moved into the pool of their SSD. */
-void follow_moved_disks(struct config *config);
-
-/* Prints an error message and evaluates to false, for use in "return failure(...)". */
-#define failure(...)	({ warnx(__VA_ARGS__); false; })
+/* describe.c */
+/*
+ * Fills the empty @config with what is in sysfs, and what "apply --keep-going" could not set up. If
+ * there is an @earlier file, this also keeps its lasting names, and all of it that the operator has
+ * not removed. What is kept without being set up is TO_DO, and all else is DONE.
+ *
+ * Returns false, with the cause in @config, if no file can say all of that.
+ */
+bool describe_set_up(struct config *config, const struct config *earlier);
 
 #endif /* CTL_COMMAND_H */

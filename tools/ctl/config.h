@@ -88,7 +88,7 @@ struct section {
 /**
  * struct config - a whole configuration file
  * @path: the file that it was read from
- * @source: for the record of missing.h, the file that was applied; otherwise NULL
+ * @source: for the record of missing.c, the file that was applied; otherwise NULL
  * @before_owners: the file was saved before wipe=owner existed, in format 3 or earlier
  * @sections: the list of sections, in the order of the file
  * @nr_sections: the length of @sections
@@ -150,23 +150,21 @@ struct value *setting_of(struct section *section, const struct field *field);
 const char *config_text(const struct config *config);
 /* Returns the part of that which is about @section. */
 const char *section_text(struct section *section);
-
 /*
- * parse.c: decodes, parses and verifies a file's bytes into @config, which starts empty. Returns
- * false with the line and the cause in @config.
- */
-bool config_parse(struct config *config, const char *data, size_t bytes);
-
-/*
- * decode.c: converts a file's bytes to UTF-8 with '\n' at the end of each line. Returns NULL, with
- * the line and the cause in @config, if they are not text.
- */
-char *config_decode(struct config *config, const char *data, size_t bytes);
-
-/*
- * verify.c: checks that each section has its required keys and agrees with the others. Returns
- * false with the line and the cause in @config.
+ * Checks that each section has its required keys and agrees with the others. Returns false with the
+ * line and the cause in @config.
  */
 bool config_verify(struct config *config);
+
+/* parse.c */
+/* Decodes, parses and verifies a file's bytes into the empty @config. Fails as config_verify(). */
+bool config_parse(struct config *config, const char *data, size_t bytes);
+/* Reads the file at @path into the empty @config. Returns its text, or NULL on a failure. */
+const char *read_config(const char *path, struct config *config);
+/* Gives the profiles of an old file that had the old default for wipe the new one. */
+void upgrade_config(struct config *config, bool quietly);
+void take_new_default(struct section *profile);
+/* Says which profiles upgrade_config() would change. */
+void warn_of_old_defaults(const struct config *config);
 
 #endif /* CTL_CONFIG_H */

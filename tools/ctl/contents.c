@@ -8,7 +8,7 @@
 #include <unistd.h>
 
 #include "../../drivers/lpns/upi/load.h"
-#include "contents.h"
+#include "device.h"
 
 #define SAMPLES		256
 #define SAMPLE_BYTES	(64 << 10)

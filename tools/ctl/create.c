@@ -3,21 +3,12 @@
  * The "create" command, for every kind of object. Each function first says how to undo what it
  * makes, so a command that fails or is killed half way leaves nothing behind.
  */
-#include <err.h>
 #include <fcntl.h>
 #include <lpns/name.h>
 #include <unistd.h>
 #include <uuid/uuid.h>
 
 #include "command.h"
-#include "contents.h"
-#include "device.h"
-#include "identity.h"
-#include "ledger.h"
-#include "leftover.h"
-#include "seen.h"
-#include "turn.h"
-#include "users.h"
 
 char **names_of(char * const *paths)
 {

@@ -1,14 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Describes what is set up in sysfs, and adds what is absent without having been removed. */
-#include <err.h>
-
 #include "command.h"
-#include "describe.h"
-#include "device.h"
-#include "identity.h"
-#include "missing.h"
-#include "profile_disks.h"
-#include "seen.h"
 
 /* Reads a file that every such object has. If it is gone, the object was just removed. */
 static const char *need(const struct object *object, const char *file)

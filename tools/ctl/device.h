@@ -6,9 +6,8 @@
 #ifndef CTL_DEVICE_H
 #define CTL_DEVICE_H
 
-#include <lpns/name.h>
-
-#include "text.h"
+#include "config.h"
+#include "sysfs.h"
 
 /* device.c */
 /* Returns the kernel's name for @path, or NULL with the cause in *@why if there is none. */
@@ -40,5 +39,76 @@ u64 size_of(const char *name);
 const char *merging_volume(const char *name);
 /* Returns the block size of @backing, which is a device's name or "upi:<volume>" of @pool. */
 u32 own_block_bytes(const char *pool, const char *backing);
+
+/* Tells whether the device is mounted, or otherwise opened exclusively. */
+bool is_in_use(const char *name);
+/* Returns the md or device-mapper devices on the device or its partitions, joined by spaces. */
+const char *holders_of(const char *name);
+/*
+ * Describes a QEMU that would conflict with a new user who reads, or who also may @write, and that
+ * reaches the device through a node of its own. Returns NULL if there is none.
+ */
+const char *hidden_qemu_on(const char *name, bool write);
+/* Returns a phrase such as "qemu-system-x86 (pid 812)". */
+const char *process_name(unsigned long pid);
+
+/*
+ * image.c: A loop device's number does not last, so lpnsctl knows one by its image. That is the
+ * file's path, perhaps followed by ",offset=N", ",sizelimit=N", ",sector-size=N" and
+ * ",partition=N". A space in the path is written as \040.
+ */
+
+/* Returns the path of the file or device that the loop device @name lies on, or NULL. */
+const char *loop_file(const char *name);
+/* Returns the kernel's words for the file of the loop device @name if that has been unlinked. */
+const char *lost_file(const char *name);
+/* Returns the image of the loop device or loop partition @name, with @path for its file. */
+const char *image_of(const char *name, const char *path);
+/* Tells whether @path is an image whose file exists, as opposed to a block device or nothing. */
+bool is_image(const char *path);
+/* Tells whether the device @name is a loop device or loop partition that has @image. */
+bool has_image(const char *name, const char *image);
+/*
+ * Returns the kernel's name for a loop device that has @image, or NULL with the cause in *@why. If
+ * there is none, this makes one, which lasts until both lpnsctl and the module have closed it.
+ */
+const char *attach_image(const char *image, const char **why);
+
+/*
+ * identity.c: A device's identity is a word that stays the same across reboots, renames and hosts,
+ * and that no other device has. A guest cannot change it, since none of it comes from the guest's
+ * data.
+ */
+
+/* Returns the identity of the device that the kernel calls @name, or NULL if it has none. */
+const char *identity_of(const char *name);
+/* The same for a namespace's @backing, which is a device's name or "upi:<volume>" of @pool. */
+const char *identity_of_backing(const char *pool, const char *backing);
+/*
+ * Returns the kernel's name for the device that the line @device of a file stands for. If the line
+ * has an identity, only that device will do, whatever it is called now. Returns NULL with the cause
+ * in *@why. An image gets a loop device.
+ */
+const char *locate(const struct value *device, const char **why);
+/* Tells whether @device stands for the device @name. This makes no loop device. */
+bool stands_for(const struct value *device, const char *name);
+/* Forgets what has been read of partition tables and of all devices, since more may have come. */
+void forget_identities(void);
+
+/* contents.c looks at what a block device already holds. */
+bool is_qcow(int fd);
+bool is_zero(const char *data, size_t bytes);
+/* Describes the data on a device, such as "ext4" or "a UPI unit"; NULL if none is recognized. */
+const char *signature_on(int fd);
+/* Erases every signature that libblkid knows, so that nothing mounts the old contents. */
+bool wipe_signatures(int fd);
+/* Makes the whole device, which is open with O_DIRECT, read as zeroes. Sets errno on a failure. */
+bool wipe_all(int fd);
+/* As signature_on(), but also finds data without a signature, by reading samples of the device. */
+const char *data_on(int fd);
+/* Reads the whole device, or until it finds data or fails. */
+bool is_all_zeroes(int fd);
+/* Returns the block size that the device's partition table was made for, or 0 if not known. */
+u32 table_block_bytes(int fd);
 
 #endif /* CTL_DEVICE_H */

@@ -5,12 +5,6 @@
 #include <unistd.h>
 
 #include "command.h"
-#include "describe.h"
-#include "device.h"
-#include "guest_disks.h"
-#include "ledger.h"
-#include "missing.h"
-#include "users.h"
 
 #define AT_BOOT	"in /etc/modprobe.d/lpns.conf, or on the kernel's command line if it is built in; " \
 		"then update the initramfs and reboot"

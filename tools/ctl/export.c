@@ -1,13 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /* "lpnsctl upi export" copies a volume from units that are not assembled to a sparse raw image. */
-#include <err.h>
 #include <fcntl.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "command.h"
-#include "contents.h"
-#include "draft.h"
 #include "units.h"
 
 /* The blocks that are gathered from the units before they are written to the image. */

@@ -7,9 +7,6 @@
 #include <zlib.h>
 
 #include "device.h"
-#include "identity.h"
-#include "image.h"
-#include "sysfs.h"
 
 /* A longer name is shortened, so that it can be part of a file's name. */
 #define MAX_WORD	100

@@ -8,8 +8,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "image.h"
-#include "sysfs.h"
+#include "device.h"
 
 #define SECTOR_BYTES	512
 #define ESCAPED_SPACE	"\\040"

@@ -3,14 +3,12 @@
  * "lpnsctl upi import" makes a new volume of a raw image, on units that are not assembled. The
  * volume gets its name only once it is whole, so that no guest can be started on half of it.
  */
-#include <err.h>
 #include <fcntl.h>
 #include <lpns/name.h>
 #include <unistd.h>
 
 #include "command.h"
-#include "contents.h"
-#include "writer.h"
+#include "units.h"
 
 #define UNFINISHED	"unfinished-import"
 #define CHUNK_BYTES	(1 << 20)

@@ -1,11 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /* lpnsctl's command line: the tables of commands and options, the help, and main(). */
-#include <err.h>
 #include <getopt.h>
 
 #include "command.h"
-#include "seen.h"
-#include "turn.h"
 
 #define ANY		INT32_MAX
 #define DISK_OPTIONS	"[--read-only [--shared]] [--wipe|--keep] [--block-size 512|4096]"

@@ -3,13 +3,11 @@
  * The record is the configuration in its standard form, with a comment at the top for each part
  * that is missing. sysfs alone cannot tell such a part from one that the operator has removed.
  */
-#include <err.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "command.h"
-#include "missing.h"
-#include "profile.h"
+#include "owners.h"
+#include "state.h"
 
 #define FOLDER	"/run/lpns"
 #define RECORD	FOLDER "/missing.conf"

@@ -1,13 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Finds lpns's objects by walking sysfs, and reads and writes their files. */
-#include <err.h>
+#include <fcntl.h>
 #include <lpns/name.h>
 #include <unistd.h>
 
+#include "state.h"
 #include "sysfs.h"
-#include "turn.h"
 
 #define TYPE_PREFIX	"lpns-"
+#define REFUSAL		"/sys/bus/mdev/drivers/lpns/refusal"
 #define POSSIBLE_CPUS	"/sys/devices/system/cpu/possible"
 
 /*
@@ -124,6 +125,37 @@ u64 get_number(const struct object *object, const char *file)
 	return strtoull(get(object, file) ?: "0", NULL, 10);
 }
 
+/* A refused write returns only an errno, so the module has a file that gives its reason. */
+static void explain(const char *path, const char *value, int error)
+{
+	const char *cause = read_line(REFUSAL);
+
+	if (error == EUSERS)
+		warnx("a pool has at most 256 controllers, besides those of its profiles; remove one first");
+	else if (cause && *cause)
+		warnx("%s", cause);
+	else
+		warnx("cannot write \"%s\" to %s: %s; %s", value, path, strerror(error),
+		      error == EACCES || error == EPERM ? "run lpnsctl as root" :
+							  "\"dmesg\" may say more");
+}
+
+/* The first read makes the module forget any refusal that an earlier write has left unread. */
+bool write_line(const char *path, const char *value)
+{
+	const char *line = text("%s\n", value);
+	int fd, error = 0;
+
+	read_line(REFUSAL);
+	fd = open(path, O_WRONLY | O_CLOEXEC);
+	if (fd < 0 || write(fd, line, strlen(line)) < 0)
+		error = errno;
+	if (error)
+		explain(path, value, error);
+	close(fd);
+	return !error;
+}
+
 bool put(const struct object *object, const char *file, const char *value)
 {
 	return write_line(text("%s/%s", object->path, file), value);
@@ -229,4 +261,14 @@ struct object *namespace_on(const char *pool, const char *backing)
 		       (same(ns->pool, pool) || !starts_with(backing, LPNS_VOLUME_PREFIX))))
 		ns = ns->next;
 	return ns;
+}
+
+bool load_module(void)
+{
+	if (!exists(POOLS))
+		output_of(split("modprobe lpns", " "));
+	if (exists(POOLS))
+		return true;
+	warnx("lpns.ko is not loaded, and modprobe could not load it; as root, run \"lpnsctl doctor\"");
+	return false;
 }

@@ -7,9 +7,13 @@
 #include <lpns/name.h>
 #include <uuid/uuid.h>
 
+#include "../lib/lines.h"
 #include "config.h"
+#include "sysfs.h"
 
 #define SPACES		" \t\f\v"
+#define BOM		"\xef\xbb\xbf"
+#define NO_BREAK_SPACE	"\xc2\xa0"
 #define MAX_SECTIONS	4096
 #define MAX_LINE_BYTES	8192
 #define MAX_UNITS	64
@@ -270,6 +274,50 @@ static bool parse_line(struct parser *parser, char *line)
 	return parse_key(parser, line, without_quotes(trim(value)));
 }
 
+/*
+ * Undoes what editors do to a file, so that the parser sees UTF-8 with '\n' at the end of each
+ * line: removes byte-order marks, and converts UTF-16, CR and CRLF, and no-break spaces. Returns
+ * NULL, with the line and the cause in @config, if the bytes are not text.
+ */
+static char *config_decode(struct config *config, const char *data, size_t bytes)
+{
+	char *all = memcpy(allocate(2 * bytes + 1), data, bytes), *out;
+	iconv_t utf16 = utf16_open(data, bytes);
+	size_t left = utf16 ? bytes : 0;
+	unsigned int line = 1;
+	const char *in;
+
+	if (utf16) {
+		bytes = utf16_convert(utf16, data, &left, all);
+		all[bytes] = '\0';
+		iconv_close(utf16);
+	}
+	if (left)
+		return config_fails(config, 1,
+				    "the file is marked as UTF-16, but is not; save it as UTF-8"),
+		       NULL;
+
+	for (in = all, out = all; in < all + bytes;) {
+		if (!*in)
+			return config_fails(config, line,
+					    "the file is not text; save it as UTF-8"), NULL;
+		if (starts_with(in, BOM)) {
+			in += strlen(BOM);
+		} else if (starts_with(in, NO_BREAK_SPACE)) {
+			in += strlen(NO_BREAK_SPACE);
+			*out++ = ' ';
+		} else if (*in == '\r' || *in == '\n') {
+			in += starts_with(in, "\r\n") ? 2 : 1;
+			*out++ = '\n';
+			line++;
+		} else {
+			*out++ = *in++;
+		}
+	}
+	*out = '\0';
+	return all;
+}
+
 bool config_parse(struct config *config, const char *data, size_t bytes)
 {
 	char *rest = config_decode(config, data, bytes), *line;
@@ -286,4 +334,57 @@ bool config_parse(struct config *config, const char *data, size_t bytes)
 			return false;
 	}
 	return config_verify(config);
+}
+
+const char *read_config(const char *path, struct config *config)
+{
+	size_t bytes;
+	const char *data = read_file(path, MAX_CONFIG_BYTES, &bytes);
+
+	config->path = path;
+	if (!data && errno == EFBIG)
+		return warnx("%s is larger than a configuration can be, 1MiB; is it the right file?",
+			     path), NULL;
+	if (!data)
+		return warnx("%s: %s; \"lpnsctl save\" writes one", path, strerror(errno)), NULL;
+	if (config_parse(config, data, bytes))
+		return data;
+	config_complain(config);
+	return NULL;
+}
+
+static void say_new_default(const struct section *profile)
+{
+	warnx("profile %s had wipe=close, which was the default, and gets wipe=owner, which keeps each guest's data; if you chose close, as KubeVirt needs, see \"Upgrade steps\" in CHANGELOG.md",
+	      profile->name);
+}
+
+void take_new_default(struct section *profile)
+{
+	say_new_default(profile);
+	profile->wipe.text = wipe_field.preset;
+}
+
+/* The first release saved "wipe = close" whether or not the operator had chosen it. */
+static bool has_old_default(const struct config *config, const struct section *profile)
+{
+	return config->before_owners && same(profile->wipe.text, "close");
+}
+
+void upgrade_config(struct config *config, bool quietly)
+{
+	for_each_section(profile, config, PROFILE) {
+		if (has_old_default(config, profile) && quietly)
+			profile->wipe.text = wipe_field.preset;
+		else if (has_old_default(config, profile))
+			take_new_default(profile);
+	}
+	config->before_owners = false;
+}
+
+void warn_of_old_defaults(const struct config *config)
+{
+	for_each_section(profile, config, PROFILE)
+		if (has_old_default(config, profile))
+			say_new_default(profile);
 }

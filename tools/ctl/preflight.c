@@ -6,15 +6,7 @@
  */
 #include <fcntl.h>
 
-#include "device.h"
-#include "identity.h"
-#include "image.h"
-#include "ledger.h"
-#include "leftover.h"
-#include "preflight.h"
-#include "profile.h"
-#include "sysfs.h"
-#include "users.h"
+#include "command.h"
 #include "units.h"
 
 /* A device or volume that a line of the file uses, and that others may use only if @shared. */

@@ -1,28 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The commands that only profiles have, and what "lpnsctl apply" shares with them. */
-#include <err.h>
 #include <fcntl.h>
 #include <lpns/profile_format.h>
 #include <unistd.h>
 
 #include "command.h"
-#include "device.h"
-#include "identity.h"
-#include "ledger.h"
-#include "leftover.h"
-#include "missing.h"
-#include "profile.h"
-#include "profile_disks.h"
-#include "turn.h"
-
-const char *what_loses_the_disk(const char *wipe)
-{
-	if (same(wipe, "owner"))
-		return text("starting another guest on its controller, or \"lpnsctl profile wipe\"");
-	if (same(wipe, "remove"))
-		return text("removing the mediated device (\"mdevctl stop\", \"virsh nodedev-destroy\"); until then each guest that is given the device reads what the last one wrote");
-	return text("whatever ends the guest's QEMU: a shutdown, a crash, \"virsh save\", any reboot, stop or suspend through Nova, or a reboot of the host; a reboot inside the guest keeps it");
-}
 
 bool add_profile(const struct object *pool, const char *name, const char *type, const char *size,
 		 const char *wipe, size_t nr_devices, bool *held)
@@ -43,23 +25,6 @@ bool add_profile(const struct object *pool, const char *name, const char *type, 
 		name);
 	return put(pool, "add_profile", text("%s %s size=%s wipe=%s missing_devices=%zu", name,
 					     type, size, wipe, nr_devices));
-}
-
-static bool is_listed(const struct object *profile, const char *file, const char *name)
-{
-	return strstr(text(" %s ", get(profile, file) ?: ""), text(" %s ", name));
-}
-
-bool profile_has(const struct object *profile, const struct value *device)
-{
-	const char *why, *name = device_name(device->text, &why);
-
-	if (name && stands_for(device, name))
-		return is_listed(profile, "devices", name);
-	for (char **own = split(get(profile, "devices") ?: "", " "); *own; own++)
-		if (stands_for(device, *own))
-			return true;
-	return false;
 }
 
 /*
@@ -247,15 +212,6 @@ bool extend_profile(const struct request *request)
 		return false;
 	return !section || section->units.progress == DONE ||
 	       put(profile, "missing_devices", text("%zu", devices_missing_from(profile, section)));
-}
-
-size_t devices_missing_from(const struct object *profile, const struct section *section)
-{
-	size_t nr = 0;
-
-	for (size_t i = 0; i < section->units.nr; i++)
-		nr += !profile_has(profile, &section->units.each[i]);
-	return nr;
 }
 
 bool wipe_owners_disks(const struct request *request)

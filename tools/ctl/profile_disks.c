@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Finds the disks of a profile, and reads what it has stored on them. */
 #include <fcntl.h>
 #include <lpns/profile_format.h>
 #include <unistd.h>
 #include <uuid/uuid.h>
 
-#include "profile_disks.h"
+#include "owners.h"
 
 static const char *uuid_text(const u8 *uuid)
 {
@@ -79,4 +80,39 @@ struct profile_disk *disks_of(const struct object *profile)
 		end = &(*end)->next;
 	}
 	return first;
+}
+
+bool is_listed(const struct object *object, const char *file, const char *name)
+{
+	return strstr(text(" %s ", get(object, file) ?: ""), text(" %s ", name));
+}
+
+bool profile_has(const struct object *profile, const struct value *device)
+{
+	const char *why, *name = device_name(device->text, &why);
+
+	if (name && stands_for(device, name))
+		return is_listed(profile, "devices", name);
+	for (char **own = split(get(profile, "devices") ?: "", " "); *own; own++)
+		if (stands_for(device, *own))
+			return true;
+	return false;
+}
+
+size_t devices_missing_from(const struct object *profile, const struct section *section)
+{
+	size_t nr = 0;
+
+	for (size_t i = 0; i < section->units.nr; i++)
+		nr += !profile_has(profile, &section->units.each[i]);
+	return nr;
+}
+
+const char *what_loses_the_disk(const char *wipe)
+{
+	if (same(wipe, "owner"))
+		return text("starting another guest on its controller, or \"lpnsctl profile wipe\"");
+	if (same(wipe, "remove"))
+		return text("removing the mediated device (\"mdevctl stop\", \"virsh nodedev-destroy\"); until then each guest that is given the device reads what the last one wrote");
+	return text("whatever ends the guest's QEMU: a shutdown, a crash, \"virsh save\", any reboot, stop or suspend through Nova, or a reboot of the host; a reboot inside the guest keeps it");
 }

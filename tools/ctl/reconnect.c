@@ -5,13 +5,7 @@
  * and sets it up again as "apply --missing" does. The record also lets a second run finish the
  * first.
  */
-#include <err.h>
-
 #include "command.h"
-#include "describe.h"
-#include "identity.h"
-#include "missing.h"
-#include "turn.h"
 
 static bool is_back(const struct object *object, const struct value *device)
 {

@@ -1,16 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The "remove" command, for every kind of object. */
-#include <err.h>
 #include <unistd.h>
 
 #include "command.h"
-#include "identity.h"
-#include "ledger.h"
-#include "missing.h"
-#include "profile_disks.h"
-#include "seen.h"
-#include "turn.h"
-#include "users.h"
 
 #define POLL_US		100000
 /* A guest that was still booting has missed the request, so it is repeated. */

@@ -1,18 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /* "lpnsctl save" writes the set-up to a configuration file. */
-#include <err.h>
 #include <fcntl.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "command.h"
-#include "describe.h"
-#include "device.h"
-#include "draft.h"
-#include "ledger.h"
-#include "missing.h"
-#include "seen.h"
-#include "turn.h"
 
 #define INITRAMFS_HOOKS	"/usr/share/initramfs-tools/hooks/"
 

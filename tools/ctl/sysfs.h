@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Reading and writing sysfs, and finding lpns's objects there. */
+/* Reading and writing files, and finding lpns's objects in sysfs. */
 #ifndef CTL_SYSFS_H
 #define CTL_SYSFS_H
 
@@ -9,7 +9,7 @@
 #define CONTROLLERS	"/sys/bus/mdev/devices"
 #define BLOCK_DEVICES	"/sys/class/block/"
 
-/* sysfs.c */
+/* file.c */
 /* Returns a file's first line without the newline, or NULL if the file cannot be read. */
 const char *read_line(const char *path);
 bool exists(const char *path);
@@ -22,16 +22,33 @@ char **list_folder(const char *path);
 const char *resolve(const char *path);
 /* Returns the text of the symbolic link at @path, or NULL. */
 const char *link_target(const char *path);
-/* Writes @value and a newline. On a failure, prints the kernel's cause and what to do next. */
-bool write_line(const char *path, const char *value);
 /* Returns a file's *@bytes and a NUL; or NULL with errno set, to EFBIG if it has over @most. */
 const char *read_file(const char *path, size_t most, size_t *bytes);
 /* Waits for an exclusive lock on @path, which lasts until the program ends. */
 void lock_file(const char *path);
 /* Runs a program, and returns what it prints. Returns NULL if it cannot be run, or fails. */
 const char *output_of(char * const *arguments);
-/* Runs modprobe unless lpns.ko is loaded. Returns false, having printed why, if that fails. */
-bool load_module(void);
+
+/*
+ * A draft is a new file that is written under a temporary name and then takes its real one, so that
+ * a failure or a crash leaves either the old file or the whole new one. A function here that
+ * returns false has printed the cause, and left no temporary file.
+ */
+
+struct draft {
+	const char *path;
+	char *temporary;
+	int fd;
+};
+
+/* Opens a draft of @path, which only its owner can read. */
+bool draft_open(struct draft *draft, const char *path);
+/* Makes the draft durable, closes it and gives it its name. */
+bool draft_finish(struct draft *draft);
+/* Removes the draft. */
+void draft_discard(struct draft *draft);
+/* Removes the draft because a write has failed with errno. Returns false. */
+bool draft_fails(struct draft *draft);
 
 /**
  * struct object - a pool, volume, profile, controller, namespace or QoS set that exists in sysfs
@@ -50,6 +67,10 @@ struct object {
 };
 
 /* object.c */
+/* Writes @value and a newline. On a failure, prints the kernel's cause and what to do next. */
+bool write_line(const char *path, const char *value);
+/* Runs modprobe unless lpns.ko is loaded. Returns false, having printed why, if that fails. */
+bool load_module(void);
 /* Reads sysfs afresh and returns the list of all objects of @kind; NULL if there are none. */
 struct object *all_objects(enum kind kind);
 /* Finds an object by its whole name. Returns NULL if there is none. */

@@ -4,10 +4,11 @@
  * once.
  */
 #include <ctype.h>
-#include <err.h>
 #include <stdarg.h>
 
 #include "text.h"
+
+#define MAX_COLUMNS	16
 
 struct allocation {
 	struct allocation *next;
@@ -103,4 +104,23 @@ char *join(char * const *words, const char *separator)
 	for (size_t i = 0; words[i]; i++)
 		end = stpcpy(stpcpy(end, i ? separator : ""), words[i]);
 	return all;
+}
+
+void print_table(char * const *rows)
+{
+	size_t widths[MAX_COLUMNS] = {};
+
+	for (char * const *row = rows; *row; row++) {
+		char **cells = split(*row, "\t");
+
+		for (size_t i = 0; cells[i] && i < MAX_COLUMNS; i++)
+			widths[i] = max(widths[i], strlen(cells[i]));
+	}
+	for (; *rows; rows++) {
+		char **cells = split(*rows, "\t");
+
+		for (size_t i = 0; cells[i] && i < MAX_COLUMNS; i++)
+			printf("%-*s", cells[i + 1] ? (int)widths[i] + 2 : 0, cells[i]);
+		putchar('\n');
+	}
 }

@@ -6,6 +6,7 @@
 #ifndef CTL_TEXT_H
 #define CTL_TEXT_H
 
+#include <err.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <string.h>
@@ -22,6 +23,8 @@ char *trim(char *string);
 char **split(const char *string, const char *separators);
 size_t count_words(char * const *words);
 char *join(char * const *words, const char *separator);
+/* Prints @rows in aligned columns. Tabs separate a row's cells, and NULL ends the array. */
+void print_table(char * const *rows);
 /* Frees everything allocated so far, so that a command that loops does not keep growing. */
 void forget_all(void);
 
@@ -41,5 +44,8 @@ static inline const char *last_part(const char *path)
 {
 	return strrchr(path, '/') ? strrchr(path, '/') + 1 : path;
 }
+
+/* Prints an error message and evaluates to false, for use in "return failure(...)". */
+#define failure(...)	({ warnx(__VA_ARGS__); false; })
 
 #endif /* CTL_TEXT_H */

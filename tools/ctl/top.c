@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
 /* "lpnsctl top" samples each controller's counters at intervals, and prints them as rates. */
-#include <err.h>
 #include <time.h>
 #include <unistd.h>
 

@@ -4,7 +4,6 @@
  * child process waits for the command to end, by whatever signal, and carries out those that are
  * left. If the child is killed too, the next command does that before anything else.
  */
-#include <err.h>
 #include <fcntl.h>
 #include <signal.h>
 #include <sys/file.h>
@@ -12,8 +11,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "state.h"
 #include "sysfs.h"
-#include "turn.h"
 
 #define LOCK	RUN_FOLDER "/lock"
 

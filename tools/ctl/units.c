@@ -3,7 +3,6 @@
  * Gives the module's own code for UPI's metadata its I/O through file descriptors, so that lpnsctl
  * and the module agree on what is on the units.
  */
-#include <err.h>
 #include <fcntl.h>
 #include <sys/uio.h>
 #include <unistd.h>

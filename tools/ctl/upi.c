@@ -3,17 +3,12 @@
  * The "lpnsctl upi" commands. Assembling and disassembling go through sysfs. The others work on the
  * units directly and need no module; export.c and import.c have two more.
  */
-#include <err.h>
 #include <fcntl.h>
 #include <unistd.h>
 #include <uuid/uuid.h>
 
-#include "../../drivers/lpns/upi/metadata.h"
 #include "command.h"
-#include "contents.h"
-#include "device.h"
-#include "leftover.h"
-#include "writer.h"
+#include "units.h"
 
 /* The over-provisioning that the UPI paper uses. */
 #define DEFAULT_SPARE_PERCENT	28

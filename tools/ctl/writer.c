@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "../../drivers/lpns/upi/metadata.h"
-#include "writer.h"
+/* Changes the volumes on UPI units that are not assembled; units.h says how. */
+#include "units.h"
 
 int writer_start(struct writer *writer, struct units *units)
 {

@@ -118,6 +118,11 @@ void tally_print(const struct tally *tally)
 	}
 }
 
+void json_add_text(json_object *object, const char *key, const char *value)
+{
+	json_object_object_add(object, key, json_object_new_string(value));
+}
+
 void json_add_count(json_object *object, const char *key, __u64 value)
 {
 	json_object_object_add(object, key, json_object_new_uint64(value));

@@ -67,6 +67,7 @@ void tally_print(const struct tally *tally);
 void tally_json(const struct tally *tally, json_object *object);
 void tally_free(struct tally *tally);
 
+void json_add_text(json_object *object, const char *key, const char *value);
 void json_add_count(json_object *object, const char *key, __u64 value);
 /* Adds @value, printed with three decimals. */
 void json_add_real(json_object *object, const char *key, double value);

@@ -1,20 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
-/*
- * Reads and writes sysfs files. A refused write returns only an errno, so the module's reason is
- * read from the file that it has for that.
- */
+/* Reads files and folders, replaces files safely, and runs other programs. */
 #include <dirent.h>
-#include <err.h>
 #include <fcntl.h>
+#include <libgen.h>
 #include <limits.h>
 #include <spawn.h>
-#include <sys/wait.h>
 #include <sys/file.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #include "sysfs.h"
-
-#define REFUSAL	"/sys/bus/mdev/drivers/lpns/refusal"
 
 const char *read_line(const char *path)
 {
@@ -60,36 +55,6 @@ const char *link_target(const char *path)
 	int length = readlink(path, target, sizeof(target));
 
 	return length < 0 ? NULL : text("%.*s", length, target);
-}
-
-static void explain(const char *path, const char *value, int error)
-{
-	const char *cause = read_line(REFUSAL);
-
-	if (error == EUSERS)
-		warnx("a pool has at most 256 controllers, besides those of its profiles; remove one first");
-	else if (cause && *cause)
-		warnx("%s", cause);
-	else
-		warnx("cannot write \"%s\" to %s: %s; %s", value, path, strerror(error),
-		      error == EACCES || error == EPERM ? "run lpnsctl as root" :
-							  "\"dmesg\" may say more");
-}
-
-/* The first read makes the module forget any refusal that an earlier write has left unread. */
-bool write_line(const char *path, const char *value)
-{
-	const char *line = text("%s\n", value);
-	int fd, error = 0;
-
-	read_line(REFUSAL);
-	fd = open(path, O_WRONLY | O_CLOEXEC);
-	if (fd < 0 || write(fd, line, strlen(line)) < 0)
-		error = errno;
-	if (error)
-		explain(path, value, error);
-	close(fd);
-	return !error;
 }
 
 const char *read_file(const char *path, size_t most, size_t *bytes)
@@ -138,12 +103,39 @@ const char *output_of(char * const *arguments)
 	return status ? NULL : output;
 }
 
-bool load_module(void)
+bool draft_open(struct draft *draft, const char *path)
 {
-	if (!exists(POOLS))
-		output_of(split("modprobe lpns", " "));
-	if (exists(POOLS))
+	draft->path = path;
+	draft->temporary = text("%s.XXXXXX", path);
+	draft->fd = mkostemp(draft->temporary, O_CLOEXEC);
+	if (draft->fd < 0)
+		warn("cannot write %s", path);
+	return draft->fd >= 0;
+}
+
+void draft_discard(struct draft *draft)
+{
+	close(draft->fd);
+	unlink(draft->temporary);
+}
+
+bool draft_fails(struct draft *draft)
+{
+	warn("cannot write %s", draft->path);
+	draft_discard(draft);
+	return false;
+}
+
+bool draft_finish(struct draft *draft)
+{
+	int folder;
+
+	if (fsync(draft->fd) || rename(draft->temporary, draft->path))
+		return draft_fails(draft);
+	close(draft->fd);
+	folder = open(dirname(text("%s", draft->path)), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+	if (!fsync(folder) && !close(folder))
 		return true;
-	warnx("lpns.ko is not loaded, and modprobe could not load it; as root, run \"lpnsctl doctor\"");
+	warnx("cannot sync the folder of %s, so a crash may lose the file; try again", draft->path);
 	return false;
 }
