@@ -2,7 +2,6 @@
 /* The commands that get a controller to a guest: "controller prepare", "qemu" and "libvirt". */
 #include <sys/stat.h>
 #include <unistd.h>
-#include <zlib.h>
 
 #include "command.h"
 
@@ -134,7 +133,7 @@ static void print_hotplug(const struct object *controller, const char *argument)
 {
 	const char *id = text("lpns-%s", controller->name), *port = text("port-%s", id);
 	const char *device = text("%s,id=%s,bus=%s", argument, id, port);
-	u32 hash = crc32_z(0, (const Bytef *)controller->name, strlen(controller->name));
+	u32 hash = crc_of(controller->name);
 
 	printf("-device pcie-root-port,id=%s,chassis=%u,slot=%u %s\n", port,
 	       FIRST_CHASSIS + hash % NR_CHASSIS, hash / NR_CHASSIS % NR_SLOTS, device);

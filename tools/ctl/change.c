@@ -19,7 +19,7 @@
 static const struct field *parse_setting(enum kind kind, const char *setting, const char **raw)
 {
 	char *value = text("%s", setting);
-	const char *key = lower(strsep(&value, "=")), *why;
+	const char *key = lower(strsep(&value, "="));
 	const struct field *field = find_field(kind, key);
 
 	if (kind == VOLUME && (same(key, size_field.name) || same(key, "size_bytes")))
@@ -27,9 +27,7 @@ static const struct field *parse_setting(enum kind kind, const char *setting, co
 	else if (!field || !field->preset)
 		errx(EXIT_USAGE, "\"%s\" is not a setting; \"lpnsctl %s --help\" lists them", key,
 		     kind_names[kind]);
-	*raw = parse_value(field, trim(value), &why);
-	if (!*raw)
-		errx(EXIT_USAGE, "%s", why);
+	*raw = parse_argument(field, trim(value));
 	return field;
 }
 
@@ -154,7 +152,7 @@ void warn_of_long_waits(const char *before)
 static bool grow_image(const char *name, const char *path, u64 bytes)
 {
 	u64 offset = strtoull(read_line(text(BLOCK_DEVICES "%s/loop/offset", name)), NULL, 10);
-	u64 had = strtoull(read_line(text(BLOCK_DEVICES "%s/size", name)), NULL, 10) * 512;
+	u64 had = size_of(name);
 	int loop = open(text("/dev/%s", name), O_RDONLY | O_CLOEXEC);
 	struct stat status;
 
@@ -179,12 +177,9 @@ static bool is_whole_image(const char *name)
 bool resize_namespace(const struct request *request)
 {
 	const struct object *ns = find_object(NAMESPACE, request->words[0]);
-	const char *backing = get(ns, "backing") ?: "", *size = "0", *why;
+	const char *backing = get(ns, "backing") ?: "";
+	const char *size = request->words[1] ? parse_argument(&size_field, request->words[1]) : "0";
 
-	if (request->words[1])
-		size = parse_value(&size_field, request->words[1], &why);
-	if (!size)
-		errx(EXIT_USAGE, "%s", why);
 	if (strtoull(size, NULL, 10) % size_field.min)
 		errx(EXIT_USAGE, "size must be a multiple of 4KiB");
 	if (exists(text("%s/../../profile", ns->path)))

@@ -105,7 +105,7 @@ struct section *volume_behind(const struct config *config, const struct section 
 /* The collector's QoS set exists whenever its pool has units. */
 bool qos_set_is_used(const struct config *config, const char *name)
 {
-	const char *own = last_part(name), *pool = text("%.*s", (int)(own - name - 1), name);
+	const char *own = last_part(name), *pool = first_parts(name);
 	const struct section *section = find_section(config, POOL, pool);
 	const struct field *field = find_field(CONTROLLER, "qos_set");
 

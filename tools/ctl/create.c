@@ -177,15 +177,12 @@ struct object *only_pool(const char *how_to_choose)
 
 bool create_volume(const struct request *request)
 {
-	const char *name = last_part(request->words[0]), *why;
-	const char *size = parse_value(&size_field, request->words[1], &why);
+	const char *name = last_part(request->words[0]);
+	const char *size = parse_argument(&size_field, request->words[1]);
 	const struct object *pool, *volume;
 
-	if (!size)
-		errx(EXIT_USAGE, "%s", why);
 	pool = name == request->words[0] ? only_pool("write POOL/VOLUME") :
-	       find_object(POOL,
-			   text("%.*s", (int)(name - request->words[0] - 1), request->words[0]));
+	       find_object(POOL, first_parts(request->words[0]));
 	if (!check_name(name))
 		return false;
 	if (lookup(VOLUME, text("%s/%s", pool->name, name)))
@@ -296,7 +293,7 @@ static void check_ns_options(const struct request *request, char * const *backin
 
 static const char *uuid_for(const struct request *request)
 {
-	char *written = allocate(UUID_STR_LEN);
+	const char *written;
 	uuid_t uuid;
 
 	if (!request->uuid)
@@ -304,7 +301,7 @@ static const char *uuid_for(const struct request *request)
 	else if (uuid_parse(request->uuid, uuid))
 		errx(EXIT_USAGE, "\"%s\" is not a UUID; leave --uuid out to have one made",
 		     request->uuid);
-	uuid_unparse_lower(uuid, written);
+	written = uuid_text(uuid);
 	if (exists(text(CONTROLLERS "/%s", written)))
 		errx(EXIT_FAILURE, "there is a mediated device %s already; choose another UUID",
 		     written);

@@ -93,6 +93,8 @@ static inline bool is_own_setting(const struct field *field, bool shares)
  * NULL, with the cause in *@why, if @field does not allow it.
  */
 const char *parse_value(const struct field *field, const char *value, const char **why);
+/* The same for a value on the command line, which ends the program if it is not allowed. */
+const char *parse_argument(const struct field *field, const char *value);
 /* Formats @raw for people without rounding, so that parse_value() turns it back into @raw. */
 const char *exact_value(const struct field *field, const char *raw);
 /* Formats @value for people, rounded to three digits and with a suffix, such as "1.5GiB". */

@@ -4,7 +4,6 @@
 #include <fcntl.h>
 #include <sys/stat.h>
 #include <unistd.h>
-#include <zlib.h>
 
 #include "device.h"
 
@@ -32,11 +31,6 @@ void forget_identities(void)
 {
 	tables = NULL;
 	known_devices = NULL;
-}
-
-static u32 crc_of(const char *string)
-{
-	return crc32_z(0, (const Bytef *)string, strlen(string));
 }
 
 /* Returns @name as part of an identity, or NULL if it is missing or blank. */

@@ -6,7 +6,6 @@
 #include <fcntl.h>
 #include <sys/stat.h>
 #include <unistd.h>
-#include <zlib.h>
 
 #include "device.h"
 #include "state.h"
@@ -61,8 +60,7 @@ const char *user_phrase(enum kind kind, const char *name)
 
 static const char *line_entry(const char *owner, const struct value *device)
 {
-	return text("line-%s-%08lx", join(split(owner, "/"), "+"),
-		    crc32_z(0, (const Bytef *)device->text, strlen(device->text)));
+	return text("line-%s-%08x", join(split(owner, "/"), "+"), crc_of(device->text));
 }
 
 bool remember_identity(const char *owner, const struct value *device, const char *id)

@@ -13,7 +13,7 @@
  * @run: carries out the command; returns false on failure
  * @min_words: the fewest arguments that the command takes, not counting options and settings
  * @max_words: the most such arguments that it takes
- * @options: the letters in options[] of the options that it takes, '=' if it takes
+ * @options: the letters in option_helps[] of the options that it takes, '=' if it takes
  *	settings, and '!' if it must not run beside another command that changes the set-up
  * @arguments: the arguments and options as its synopsis shows them
  * @purpose: what the command is for, as --help says it
@@ -143,37 +143,10 @@ static const struct command commands[] = {
 	{}
 };
 
-static const struct option options[] = {
-	{ "json", no_argument, NULL, 'j' },
-	{ "force", no_argument, NULL, 'f' },
-	{ "read-only", no_argument, NULL, 'r' },
-	{ "write", no_argument, NULL, 'w' },
-	{ "dry-run", no_argument, NULL, 'd' },
-	{ "shared", no_argument, NULL, 'H' },
-	{ "wipe", no_argument, NULL, 'W' },
-	{ "keep", no_argument, NULL, 'K' },
-	{ "no-migration", no_argument, NULL, 'M' },
-	{ "owner", required_argument, NULL, 'o' },
-	{ "domain", required_argument, NULL, 'x' },
-	{ "degraded", no_argument, NULL, 'D' },
-	{ "repair", no_argument, NULL, 'R' },
-	{ "hotplug", no_argument, NULL, 'P' },
-	{ "keep-going", no_argument, NULL, 'k' },
-	{ "missing", no_argument, NULL, 'm' },
-	{ "type", required_argument, NULL, 't' },
-	{ "uuid", required_argument, NULL, 'u' },
-	{ "pool", required_argument, NULL, 'p' },
-	{ "nsid", required_argument, NULL, 'n' },
-	{ "block-size", required_argument, NULL, 'b' },
-	{ "spare", required_argument, NULL, 'S' },
-	{ "count", required_argument, NULL, 'c' },
-	{ "seconds", required_argument, NULL, 's' },
-	{ "version", no_argument, NULL, 'V' },
-	{ "help", no_argument, NULL, 'h' },
-	{}
-};
-
-/* What --help says of each option that belongs to a command. */
+/*
+ * The options, as --help lists them. The first row of a letter gives getopt_long() its name, and
+ * shows whether it takes an argument. Further rows only add to the help.
+ */
 static const struct option_help {
 	char letter;
 	const char *usage;
@@ -280,6 +253,24 @@ static void print_usage(FILE *to, const char *topic)
 		    "Values may have suffixes: 20k, 500MiB/s, 50us. See lpnsctl(8) for more.\n");
 }
 
+static const struct option *long_options(void)
+{
+	static struct option options[ARRAY_SIZE(option_helps) + 2] = {
+		{ "version", no_argument, NULL, 'V' },
+		{ "help", no_argument, NULL, 'h' },
+	};
+	struct option *last = options + 1;
+
+	for (const struct option_help *help = option_helps; help->letter; help++) {
+		char **words = split(help->usage, " ");
+
+		if (help->letter != last->val)
+			*++last = (struct option){ *words + strlen("--"), !!words[1], NULL,
+						   help->letter };
+	}
+	return options;
+}
+
 static u32 parse_block_size(const char *word)
 {
 	u64 bytes = parse_bytes("--block-size", word);
@@ -377,6 +368,7 @@ static void take_words(struct request *request, const struct command *command, c
 
 int main(int argc, char **argv)
 {
+	const struct option *options = long_options();
 	const struct command *command;
 	struct request request = {};
 	bool given[128] = {}, done;

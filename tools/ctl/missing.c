@@ -38,8 +38,7 @@ static struct part *parts_of(struct config *config)
 	for (enum kind kind = 0; kind < NR_KINDS; kind++) {
 		for_each_section(section, config, kind) {
 			end = add_part(end, (struct part){
-				text("%s %s", kind_names[kind], section->name), &section->progress,
-				section });
+				part_of_section(section), &section->progress, section });
 			if (section->units.nr)
 				end = add_part(end, (struct part){
 					text("%s of %s", kind == POOL ? "units" : "devices",
@@ -48,7 +47,7 @@ static struct part *parts_of(struct config *config)
 			for (u32 i = 0; i < MAX_NSID; i++)
 				if (section->namespaces[i].text)
 					end = add_part(end, (struct part){
-						text("namespace %s/%u", section->name, i + 1),
+						part_of_namespace(section->name, i + 1),
 						&section->namespaces[i].progress, section, i + 1 });
 		}
 	}

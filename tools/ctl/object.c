@@ -80,8 +80,7 @@ struct object *lookup(enum kind kind, const char *name)
 			object = child_of(parent, kind, name);
 		return object;
 	}
-	parent = own == name ? NULL :
-		 lookup(homes[kind].parent, text("%.*s", (int)(own - name - 1), name));
+	parent = own == name ? NULL : lookup(homes[kind].parent, first_parts(name));
 	return parent ? child_of(parent, kind, own) : NULL;
 }
 

@@ -46,7 +46,7 @@ static bool parse_name(struct parser *parser, enum kind kind, char **name, const
 		return fails(parser, "write [%s POOL/%s], with its pool's name", kind_names[kind],
 			     own);
 	if (kind != POOL)
-		*pool = text("%.*s", (int)(own - *name - 1), *name);
+		*pool = first_parts(*name);
 	if (!lpns_name_is_valid(*pool ?: *name) ||
 	    !(lpns_name_is_valid(own) || (kind == QOS_SET && same(own, LPNS_RELOCATION_SET))))
 		return fails(parser, "\"%s\" will not do: " LPNS_NAME_RULE, *name);

@@ -125,17 +125,14 @@ static bool give_devices(const struct request *request, const struct object *pro
 /* Takes the setting that @field names out of @settings, and returns its value, or @preset. */
 static const char *take_setting(char **settings, const struct field *field, const char *preset)
 {
-	const char *raw = preset, *why;
+	const char *raw = preset;
 	char **kept = settings;
 
 	for (; *settings; settings++) {
-		if (!starts_with(lower(*settings), text("%s=", field->name))) {
+		if (starts_with(lower(*settings), text("%s=", field->name)))
+			raw = parse_argument(field, strchr(*settings, '=') + 1);
+		else
 			*kept++ = *settings;
-			continue;
-		}
-		raw = parse_value(field, strchr(*settings, '=') + 1, &why);
-		if (!raw)
-			errx(EXIT_USAGE, "%s", why);
 	}
 	*kept = NULL;
 	return raw;
@@ -158,7 +155,7 @@ static const struct object *pool_of_new(const struct request *request)
 	struct request for_pool = { .words = request->words + 1 };
 
 	if (name != whole)
-		for_pool.pool = text("%.*s", (int)(name - whole - 1), whole);
+		for_pool.pool = first_parts(whole);
 	else if (!*for_pool.words)
 		return only_pool("write POOL/NAME");
 	return pool_for(&for_pool);

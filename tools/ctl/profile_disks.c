@@ -3,17 +3,8 @@
 #include <fcntl.h>
 #include <lpns/profile_format.h>
 #include <unistd.h>
-#include <uuid/uuid.h>
 
 #include "owners.h"
-
-static const char *uuid_text(const u8 *uuid)
-{
-	char *written = allocate(UUID_STR_LEN);
-
-	uuid_unparse_lower(uuid, written);
-	return written;
-}
 
 static enum lpns_wipe wipe_named(const char *name)
 {

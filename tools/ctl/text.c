@@ -5,6 +5,7 @@
  */
 #include <ctype.h>
 #include <stdarg.h>
+#include <uuid/uuid.h>
 
 #include "text.h"
 
@@ -104,6 +105,19 @@ char *join(char * const *words, const char *separator)
 	for (size_t i = 0; words[i]; i++)
 		end = stpcpy(stpcpy(end, i ? separator : ""), words[i]);
 	return all;
+}
+
+const char *uuid_text(const u8 *uuid)
+{
+	char *written = allocate(UUID_STR_LEN);
+
+	uuid_unparse_lower(uuid, written);
+	return written;
+}
+
+u32 crc_of(const char *string)
+{
+	return crc32_z(0, (const Bytef *)string, strlen(string));
 }
 
 void print_table(char * const *rows)

@@ -23,6 +23,9 @@ char *trim(char *string);
 char **split(const char *string, const char *separators);
 size_t count_words(char * const *words);
 char *join(char * const *words, const char *separator);
+/* Writes the 16 bytes of @uuid in lower case. */
+const char *uuid_text(const u8 *uuid);
+u32 crc_of(const char *string);
 /* Prints @rows in aligned columns. Tabs separate a row's cells, and NULL ends the array. */
 void print_table(char * const *rows);
 /* Frees everything allocated so far, so that a command that loops does not keep growing. */
@@ -47,5 +50,11 @@ static inline const char *last_part(const char *path)
 
 /* Prints an error message and evaluates to false, for use in "return failure(...)". */
 #define failure(...)	({ warnx(__VA_ARGS__); false; })
+
+/* Returns what precedes the last '/' in @path, which must have one. */
+static inline const char *first_parts(const char *path)
+{
+	return text("%.*s", (int)(strrchr(path, '/') - path), path);
+}
 
 #endif /* CTL_TEXT_H */

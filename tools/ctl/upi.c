@@ -15,14 +15,6 @@
 
 static struct units units;
 
-static const char *uuid_text(const struct lpns_geometry *geo)
-{
-	char *uuid = allocate(UUID_STR_LEN);
-
-	uuid_unparse_lower(geo->uuid, uuid);
-	return uuid;
-}
-
 static json_object *store_json(void)
 {
 	json_object *json = json_object_new_object(), *volumes = json_object_new_array();
@@ -45,7 +37,7 @@ static json_object *store_json(void)
 		json_add_count(object, "lost_bytes", bytes_of(volume->lost_blocks));
 		json_object_array_add(volumes, object);
 	}
-	json_add_text(json, "uuid", uuid_text(&space->geo));
+	json_add_text(json, "uuid", uuid_text(space->geo.uuid));
 	json_object_object_add(json, "units", names);
 	json_add_count(json, "free_bytes", bytes_of(lpns_space_room_for(space, NULL)));
 	json_add_count(json, "checkpoint", loader->generation);
@@ -65,7 +57,7 @@ static bool report(const struct request *request)
 		return true;
 	}
 	printf("%s: %u units, %s at checkpoint %llu and %u journal blocks; %s free\n",
-	       uuid_text(&space->geo), space->geo.nr_units,
+	       uuid_text(space->geo.uuid), space->geo.nr_units,
 	       units.loader.missing ? "degraded" : units.loader.damaged ? "damaged" : "sound",
 	       units.loader.generation, units.loader.replayed,
 	       rounded(BYTES, bytes_of(lpns_space_room_for(space, NULL))));
@@ -285,14 +277,14 @@ static bool show_unit(const char *path, json_object *array)
 		return failure("%s", why);
 	if (!array) {
 		printf("%s: unit %u of %u in %s, version %u; %u segments of %s, %u%% spare\n", path,
-		       label.unit, geo->nr_units, uuid_text(geo), label.version, geo->segments,
+		       label.unit, geo->nr_units, uuid_text(geo->uuid), label.version, geo->segments,
 		       rounded(BYTES, bytes_of(1 << geo->segment_shift)),
 		       (u32)(100ULL * geo->segments * geo->nr_units / geo->capacity - 100));
 		return true;
 	}
 	json = json_object_new_object();
 	json_add_text(json, "device", path);
-	json_add_text(json, "uuid", uuid_text(geo));
+	json_add_text(json, "uuid", uuid_text(geo->uuid));
 	json_add_count(json, "version", label.version);
 	json_add_count(json, "unit", label.unit);
 	json_add_count(json, "units", geo->nr_units);

@@ -119,6 +119,15 @@ const char *parse_value(const struct field *field, const char *value, const char
 	return raw;
 }
 
+const char *parse_argument(const struct field *field, const char *value)
+{
+	const char *why, *raw = parse_value(field, value, &why);
+
+	if (!raw)
+		errx(EXIT_USAGE, "%s", why);
+	return raw;
+}
+
 const char *exact_value(const struct field *field, const char *raw)
 {
 	u64 number = strtoull(raw, NULL, 10) * (nanoseconds_in(field->unit) ?: 1);

@@ -37,7 +37,7 @@ static json_object *tenant_json(const struct tenant *tenant)
 {
 	json_object *object = json_object_new_object(), *kind;
 
-	json_object_object_add(object, "kind", json_object_new_string(kind_of(tenant)));
+	json_add_text(object, "kind", kind_of(tenant));
 	tally_json(&tenant->tally, object);
 	for (int i = 0; i < NR_TALLY_KINDS; i++)
 		if (json_object_object_get_ex(object, tally_kinds[i], &kind))
