@@ -218,6 +218,16 @@ def test_a_bad_trace_is_refused_with_the_cause(message):
     assert message in refusal(run(BAD[message]))
 
 
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
+def test_a_utf16_character_may_lie_across_two_blocks(encoding):
+    """Each of these characters takes four bytes, and one of the paddings puts it on a boundary."""
+    for padding in "", " ":
+        data = ("\ufeff" + ("#" + padding + "\U0001f600" * 1500 + "\n") * 3 + SPC).encode(encoding)
+        assert played(run(data)) == played(run(gzip.compress(data))) == PLAYED
+    broken = ("\ufeff#\ud800\n" + SPC).encode(encoding, "surrogatepass")
+    assert "marked as UTF-16, but is not" in refusal(run(broken))
+
+
 def limit_memory():
     resource.setrlimit(resource.RLIMIT_DATA, (14 << 20, 14 << 20))
 

@@ -37,9 +37,9 @@ const struct guest_disk *find_guest_disk(const struct guest_disk *disks, const c
 /* One of these two is asked before a disk goes to a new user, or its data is destroyed. */
 
 /*
- * Returns the user other than @user, as the ledger has them, that has left data on @backing; or NULL.
- * @backing is a device's name, or "upi:<volume>" of @pool. If there was such a user, this reads
- * until it finds data, so all of a device that has been zeroed.
+ * Returns the user other than @user, as the ledger has them, that has left data on @backing; or
+ * NULL. @backing is a device's name, or "upi:<volume>" of @pool. If there was such a user, this
+ * reads until it finds data, so all of a device that has been zeroed.
  */
 const char *earlier_user(const char *pool, const char *backing, const char *user);
 /*

@@ -46,7 +46,7 @@ void recall_identities(struct config *config);
  * been seen and is no longer there was removed by the operator, whereas anything else in a file is
  * still to be applied. And once a device has gone, only this knows which one it was.
  *
- * * A part of the set-up is called by a phrase: "controller <uuid>", "units <pool>" and so on.
+ * A part of the set-up is called by a phrase: "controller <uuid>", "units <pool>" and so on.
  */
 
 /* Marks all that is set up as seen, and enters new disks in the ledger. Needs take_turn(). */

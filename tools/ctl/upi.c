@@ -277,8 +277,8 @@ static bool show_unit(const char *path, json_object *array)
 		return failure("%s", why);
 	if (!array) {
 		printf("%s: unit %u of %u in %s, version %u; %u segments of %s, %u%% spare\n", path,
-		       label.unit, geo->nr_units, uuid_text(geo->uuid), label.version, geo->segments,
-		       rounded(BYTES, bytes_of(1 << geo->segment_shift)),
+		       label.unit, geo->nr_units, uuid_text(geo->uuid), label.version,
+		       geo->segments, rounded(BYTES, bytes_of(1 << geo->segment_shift)),
 		       (u32)(100ULL * geo->segments * geo->nr_units / geo->capacity - 100));
 		return true;
 	}

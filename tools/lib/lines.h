@@ -68,8 +68,8 @@ void lines_close(struct lines *lines);
  */
 iconv_t utf16_open(const char *data, size_t bytes);
 /*
- * Converts the *@bytes at @data into @utf8, which has room for twice as many, and returns the length
- * of that. *@bytes becomes the number left over, from a character that is cut short or invalid.
+ * Converts the *@bytes at @data into @utf8, which has room for twice as many, and returns the
+ * length of that. *@bytes becomes the number left, from a character that is cut short or invalid.
  */
 size_t utf16_convert(iconv_t utf16, const char *data, size_t *bytes, char *utf8);
 

@@ -131,7 +131,7 @@ struct sim {
 	u64 warm_busy_ns;		/* the flash model's busy time at the end of the warm-up */
 };
 
-/* Fills the zeroed @sim from the command line. Exits on --help and on a bad option. */
+/* Fills the zeroed @sim from the command line. Exits on --help, --version and a bad option. */
 void sim_parse(struct sim *sim, int argc, char **argv);
 
 /* Runs the simulation to its end, and leaves the results in @sim and its tenants. */
@@ -152,7 +152,8 @@ void parse_keys(void *context, const char *option, char *keys,
 /* Parses @value for one of lpns's own settings. */
 u64 setting_value(const struct lpns_setting *setting, const char *value);
 /* Sets @key in @values, which is the structure of @table. Returns false if it has no such key. */
-bool setting_key(const struct lpns_setting *table, void *values, const char *key, const char *value);
+bool setting_key(const struct lpns_setting *table, void *values, const char *key,
+		 const char *value);
 /* Prints the help for the first @nr settings of @table, or for all that it has. */
 void print_settings(const struct lpns_setting *table, unsigned int nr);
 
