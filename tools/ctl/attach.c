@@ -17,13 +17,15 @@
  * Returns the properties of vfio-pci that a migration needs, as KEY=VALUE, as far as this host's
  * QEMU has them. Left to itself, QEMU migrates only on kernels that let lpns report dirty pages.
  * And with multifd it would collect a paused guest's whole disk in the destination's memory.
+ * A module without migration gets none, since QEMU would then refuse the device.
  */
-static char **migration_properties(const struct request *request)
+static char **migration_properties(const struct request *request, const struct object *controller)
 {
+	bool wanted = !request->no_migration && get(controller, "migrate_disks");
 	const char *help = NULL, *known = "";
 
 	for (char **qemu = split("qemu-system-x86_64 qemu-system-aarch64 /usr/libexec/qemu-kvm", " ");
-	     *qemu && !help && !request->no_migration; qemu++)
+	     *qemu && !help && wanted; qemu++)
 		help = output_of((char *[]){ *qemu, "-device", "vfio-pci,help", NULL });
 	for (char **property = split("enable-migration=on x-migration-multifd-transfer=off", " ");
 	     *property && help; property++)
@@ -152,7 +154,7 @@ bool print_qemu(const struct request *request)
 	    !user_of(controller))
 		warnx("QEMU will be refused unless lpns knows which guest it is; give that guest's UUID with --owner");
 	argument = qemu_argument(controller);
-	for (char **property = migration_properties(request); *property; property++)
+	for (char **property = migration_properties(request, controller); *property; property++)
 		argument = text("%s,%s", argument, *property);
 	if (request->hotplug)
 		print_hotplug(controller, argument);
@@ -210,7 +212,8 @@ static bool print_domain(const struct object *controller, const char *path, cons
 bool print_libvirt(const struct request *request)
 {
 	const struct object *controller = find_object(CONTROLLER, request->words[0]);
-	const char *properties = libvirt_properties(controller, migration_properties(request));
+	const char *properties = libvirt_properties(controller,
+						    migration_properties(request, controller));
 
 	if (request->domain)
 		return print_domain(controller, request->domain, properties);

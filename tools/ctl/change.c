@@ -101,7 +101,7 @@ bool set_object(const struct request *request)
 /*
  * Writes every setting of @section's object. The limits of a controller in a shared QoS set are
  * skipped, because resetting them would change the other controllers' limits too. So is a default
- * for which the loaded module is too old to have a file.
+ * for which the loaded module has no file.
  */
 bool configure(struct section *section, bool keep_going)
 {

@@ -73,7 +73,8 @@ static void describe_object(struct config *config, const struct object *object)
 	if (object->kind == POOL) {
 		section->device = describe_device(object->name, need(object, "ssd"),
 						  is_gone(object));
-		describe_devices(section, object, "upi/units");
+		if (!module_lacks(object, find_field(POOL, "upi/units")))
+			describe_devices(section, object, "upi/units");
 	} else if (object->kind == CONTROLLER) {
 		describe_controller(section, object);
 	} else if (object->kind == PROFILE) {

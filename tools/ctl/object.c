@@ -213,7 +213,7 @@ bool shares_qos_set(const struct object *controller)
 
 bool has_units(const struct object *pool)
 {
-	return !same(get(pool, "upi/state"), "unassembled");
+	return exists(text("%s/upi", pool->path)) && !same(get(pool, "upi/state"), "unassembled");
 }
 
 unsigned long user_of(const struct object *controller)

@@ -90,12 +90,15 @@ bool put(const struct object *object, const char *file, const char *value);
 const char *get_field(const struct object *object, const struct field *field);
 /* Writes @raw, a result of parse_value(), unless @field has that value. This can be undone. */
 bool put_field(const struct object *object, const struct field *field, const char *raw);
-/* Tells whether @object exists but has no file for @field, as with a module older than lpnsctl. */
+/*
+ * Tells whether @object exists but has no file for @field, because the module is older than lpnsctl
+ * or was built without that part.
+ */
 bool module_lacks(const struct object *object, const struct field *field);
 /* Tells whether the disk of the pool or namespace @object has been removed. */
 bool is_gone(const struct object *object);
 bool shares_qos_set(const struct object *controller);
-/* Tells whether @pool has assembled its UPI units. */
+/* Tells whether @pool has assembled its UPI units. A module without UPI has none. */
 bool has_units(const struct object *pool);
 /* Returns the process that has @controller open, or 0 if there is none. */
 unsigned long user_of(const struct object *controller);
