@@ -42,6 +42,10 @@ TENANTS := $(addprefix build/lpns-,protocol scribe rogue failnth migrate)
 test-tools: tools $(TENANTS) build/lpns-cuts build/model.so build/lpns-load-block build/lpns-load-static \
 	build/lpns-witness build/plugin.so
 
+VERSIONED := $(patsubst %,build/obj/tools/%.o,ctl/doctor ctl/main load/options sim/options)
+$(VERSIONED): TOOL_CFLAGS += -DLPNS_VERSION='"$(VERSION)"'
+$(VERSIONED): VERSION
+
 # What lpns-load itself spends on a command is part of every figure.
 $(call objects,tools/load tools/driver tools/lib): TOOL_CFLAGS += -flto
 tools/lpns-load: $(call objects,tools/load tools/driver tools/lib)
@@ -78,8 +82,7 @@ $(KERNEL_HEADERS):
 tools/lpns-sim: $(QOS) $(SPACE) $(METADATA) $(call objects,tools/sim tools/lib)
 	$(CC) $(LDFLAGS) -o $@ $^ $(TOOL_LIBS)
 
-$(call objects,tools/ctl): TOOL_CFLAGS += -DLPNS_VERSION='"$(VERSION)"' -Wno-unused-parameter \
-	-Wno-missing-field-initializers
+$(call objects,tools/ctl): TOOL_CFLAGS += -Wno-unused-parameter -Wno-missing-field-initializers
 tools/lpnsctl: $(SPACE) $(LOADER) $(call objects,tools/ctl tools/lib)
 	$(CC) $(LDFLAGS) -o $@ $^ $(TOOL_LIBS) -lblkid -luring -luuid
 

@@ -152,6 +152,12 @@ def test_completion(typed, offered):
     assert subprocess.check_output(["bash", "-c", script], text=True).strip() == offered
 
 
+@pytest.mark.parametrize("tool", ["lpnsctl", "lpns-load", "lpns-sim"])
+def test_each_tool_prints_the_version(tool):
+    printed = subprocess.check_output([TOP / "tools" / tool, "--version"], text=True)
+    assert printed == f"{tool} {(TOP / 'VERSION').read_text().strip()}\n"
+
+
 def test_the_man_page_has_every_command_and_option():
     page = (TOP / "Documentation/lpnsctl.8.rst").read_text()
     usage = subprocess.check_output([CTL, "--help"], text=True)

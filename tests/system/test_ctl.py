@@ -203,6 +203,24 @@ def test_doctor_gives_the_fix_for_each(lab):
     assert "lpns is missing" in lab.host.attempt("/run/ctl doctor")[1]
 
 
+def test_doctor_notices_an_older_running_module(lab, ctl):
+    def finding(version):
+        """Covers the module's folder with one that has this version, or none as in 0.1.0."""
+        write = f"echo {version} >/sys/module/lpns/version" if version else ":"
+        _, output = lab.host.attempt(
+            "unshare --mount --propagation unchanged sh -ec 'mount -t tmpfs none /sys/module/lpns; "
+            f"{write}; {CTL} doctor --json 2>/dev/null'")
+        return next(each for each in json.loads(output) if each["check"] == "version")
+
+    lab.pool.create("latency")
+    assert "version" not in ctl.findings()
+    for version in None, "0.1.10":
+        found = finding(version)
+        assert not found["ok"] and f"{version or '0.1.0'}, which is older" in found["finding"]
+        assert "lpnsctl save" in found["fix"] and "reboot" in found["fix"]
+    assert finding("100.0.0")["ok"]
+
+
 def test_sysfs_and_its_documentation_agree(lab, ctl):
     set_up_everything(lab, ctl)
     ctl("profile create p --type latency size=1M")

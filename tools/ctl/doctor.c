@@ -86,6 +86,22 @@ static void check_modules(struct visit *visit)
 	     "turn virtualization on in the firmware, and load kvm_intel or kvm_amd");
 }
 
+/* An upgrade leaves the old module running until a reboot. That of 0.1.0 shows no version. */
+static void check_version(struct visit *visit)
+{
+	const char *version = read_line("/sys/module/lpns/version") ?: "0.1.0";
+
+	if (!exists("/sys/module/lpns"))
+		return;
+	if (strverscmp(version, LPNS_VERSION) >= 0)
+		find(visit, "version", text("the running lpns.ko is %s", version), NULL);
+	else
+		find(visit, "version",
+		     text("the running lpns.ko is %s, which is older than lpnsctl " LPNS_VERSION,
+			  version),
+		     "read \"Upgrade steps\" in CHANGELOG.md, run \"lpnsctl save\", and reboot; if the module is still old then, run \"dkms autoinstall\" and reboot again");
+}
+
 /*
  * Each latency tenant needs a poller and a hardware queue to itself, and the throughput tenants
  * share one more of each. A host with no latency tenant yet is checked as if it had one.
@@ -274,8 +290,8 @@ static void check_defined_devices(struct visit *visit)
 		for (char **uuid = list_folder(text(MDEVCTL "/%s", *parent)); *uuid; uuid++) {
 			json_object *json = json_object_from_file(text(MDEVCTL "/%s/%s", *parent,
 								       *uuid));
-			const char *type = json_object_get_string(json_object_object_get(json,
-											 "mdev_type"));
+			json_object *value = json_object_object_get(json, "mdev_type");
+			const char *type = json_object_get_string(value);
 
 			if (type && starts_with(type, "nvme-") &&
 			    !exists(text("/sys/class/mdev_bus/%s/mdev_supported_types/%s", *parent,
@@ -371,6 +387,7 @@ bool doctor(const struct request *request)
 	struct visit visit = { request->json ? json_object_new_array() : NULL, true };
 
 	check_modules(&visit);
+	check_version(&visit);
 	check_poll_queues(&visit);
 	check_cpus(&visit);
 	check_memlock(&visit);

@@ -58,6 +58,7 @@ static const char usage[] =
 "  --json             Report in JSON\n"
 "  --timeline N       With --json, also report each period of N seconds\n"
 "  -h, --help         Print this help\n"
+"  --version          Print the version of lpns-load\n"
 "\n"
 "SIGINT or SIGTERM ends the run early, with a report.\n"
 "The exit status is 0 on success, 1 after a failure or wrong data, and 2 for bad\n"
@@ -89,6 +90,7 @@ static const struct option long_options[] = {
 	{ "poll", no_argument, NULL, 'p' },
 	{ "trapped", no_argument, NULL, 'T' },
 	{ "json", no_argument, NULL, 'j' },
+	{ "version", no_argument, NULL, 'V' },
 	{ "help", no_argument, NULL, 'h' },
 	{}
 };
@@ -132,6 +134,8 @@ static void take_option(struct options *options, int key, const char *name)
 	case 'e':
 		options->seed = parse_count(name, optarg, 0, ~0ULL);
 		break;
+	case 'V':
+		exit(puts("lpns-load " LPNS_VERSION) < 0);
 	case 'h':
 		fputs(usage, stdout);
 		exit(EXIT_SUCCESS);

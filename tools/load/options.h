@@ -59,7 +59,7 @@ struct options {
 	bool json;
 };
 
-/* Fills in @options. Ends the program after --help, or if the command line is invalid. */
+/* Fills in @options. Ends the program after --help or --version, and on a bad command line. */
 void options_parse(struct options *options, int argc, char **argv);
 
 #endif /* LOAD_OPTIONS_H */

@@ -56,6 +56,7 @@ static const char usage[] =
 "  --timeline N    with --json, also report every N seconds\n"
 "  --seed N        seed the random numbers; the same seed gives the same run (1)\n"
 "  --json          report in JSON\n"
+"  --version       print the version of lpns-sim\n"
 "\n"
 "To simulate placement on flash chips, see lpns-sim upi --help.\n";
 
@@ -375,6 +376,8 @@ static void take_option(struct sim *sim, int letter, const char *name)
 	case 'j':
 		sim->json = true;
 		break;
+	case 'V':
+		exit(puts("lpns-sim " LPNS_VERSION) < 0);
 	case 'h':
 		print_help();
 		exit(EXIT_SUCCESS);
@@ -393,6 +396,7 @@ void sim_parse(struct sim *sim, int argc, char **argv)
 		{ "seconds", required_argument, NULL, 's' },
 		{ "json", no_argument, NULL, 'j' },
 		{ "warmup", required_argument, NULL, 'w' },
+		{ "version", no_argument, NULL, 'V' },
 		{ "help", no_argument, NULL, 'h' },
 		{ "timeline", required_argument, NULL, 'l' },
 		{}
