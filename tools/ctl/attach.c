@@ -1,14 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The commands that get a controller to a guest: "controller prepare", "qemu" and "libvirt". */
-#include <err.h>
 #include <sys/stat.h>
 #include <unistd.h>
-#include <zlib.h>
 
 #include "command.h"
-#include "device.h"
-#include "image.h"
-#include "turn.h"
 
 /* People and libvirt number their own root ports' chassis from 1. */
 #define FIRST_CHASSIS	128
@@ -18,29 +13,19 @@
 #define MAX_DOMAIN_BYTES	(4 << 20)
 #define OVERRIDE		"<qemu:override xmlns:qemu='http://libvirt.org/schemas/domain/qemu/1.0'>\n"
 
-const char *qemu_argument(const struct object *controller)
-{
-	return text("-device vfio-pci,sysfsdev=%s", controller->path);
-}
-
-const char *libvirt_hostdev(const struct object *controller)
-{
-	return text("<hostdev mode='subsystem' type='mdev' model='vfio-pci'>\n"
-		    "  <source>\n    <address uuid='%s'/>\n  </source>\n"
-		    "  <alias name='ua-lpns-%s'/>\n</hostdev>", controller->name, controller->name);
-}
-
 /*
  * Returns the properties of vfio-pci that a migration needs, as KEY=VALUE, as far as this host's
  * QEMU has them. Left to itself, QEMU migrates only on kernels that let lpns report dirty pages.
  * And with multifd it would collect a paused guest's whole disk in the destination's memory.
+ * A module without migration gets none, since QEMU would then refuse the device.
  */
-static char **migration_properties(const struct request *request)
+static char **migration_properties(const struct request *request, const struct object *controller)
 {
+	bool wanted = !request->no_migration && get(controller, "migrate_disks");
 	const char *help = NULL, *known = "";
 
 	for (char **qemu = split("qemu-system-x86_64 qemu-system-aarch64 /usr/libexec/qemu-kvm", " ");
-	     *qemu && !help && !request->no_migration; qemu++)
+	     *qemu && !help && wanted; qemu++)
 		help = output_of((char *[]){ *qemu, "-device", "vfio-pci,help", NULL });
 	for (char **property = split("enable-migration=on x-migration-multifd-transfer=off", " ");
 	     *property && help; property++)
@@ -150,7 +135,7 @@ static void print_hotplug(const struct object *controller, const char *argument)
 {
 	const char *id = text("lpns-%s", controller->name), *port = text("port-%s", id);
 	const char *device = text("%s,id=%s,bus=%s", argument, id, port);
-	u32 hash = crc32_z(0, (const Bytef *)controller->name, strlen(controller->name));
+	u32 hash = crc_of(controller->name);
 
 	printf("-device pcie-root-port,id=%s,chassis=%u,slot=%u %s\n", port,
 	       FIRST_CHASSIS + hash % NR_CHASSIS, hash / NR_CHASSIS % NR_SLOTS, device);
@@ -169,7 +154,7 @@ bool print_qemu(const struct request *request)
 	    !user_of(controller))
 		warnx("QEMU will be refused unless lpns knows which guest it is; give that guest's UUID with --owner");
 	argument = qemu_argument(controller);
-	for (char **property = migration_properties(request); *property; property++)
+	for (char **property = migration_properties(request, controller); *property; property++)
 		argument = text("%s,%s", argument, *property);
 	if (request->hotplug)
 		print_hotplug(controller, argument);
@@ -227,7 +212,8 @@ static bool print_domain(const struct object *controller, const char *path, cons
 bool print_libvirt(const struct request *request)
 {
 	const struct object *controller = find_object(CONTROLLER, request->words[0]);
-	const char *properties = libvirt_properties(controller, migration_properties(request));
+	const char *properties = libvirt_properties(controller,
+						    migration_properties(request, controller));
 
 	if (request->domain)
 		return print_domain(controller, request->domain, properties);

@@ -3,21 +3,12 @@
  * The "create" command, for every kind of object. Each function first says how to undo what it
  * makes, so a command that fails or is killed half way leaves nothing behind.
  */
-#include <err.h>
 #include <fcntl.h>
 #include <lpns/name.h>
 #include <unistd.h>
 #include <uuid/uuid.h>
 
 #include "command.h"
-#include "contents.h"
-#include "device.h"
-#include "identity.h"
-#include "ledger.h"
-#include "leftover.h"
-#include "seen.h"
-#include "turn.h"
-#include "users.h"
 
 char **names_of(char * const *paths)
 {
@@ -98,12 +89,11 @@ bool no_qemu_has(const char *name, bool write)
 		       qemu);
 }
 
-/* The module of the first release, which runs on after an upgrade, takes no identity. */
 static bool put_namespace(const struct object *controller, const char *backing,
 			  const struct ns_options *options, u32 nsid, const char *more)
 {
 	bool is_device = !starts_with(backing, LPNS_VOLUME_PREFIX);
-	const char *id = is_device && get(controller, "same_disks") ? identity_of(backing) : NULL;
+	const char *id = is_device ? identity_of(backing) : NULL;
 
 	return put(controller, "add_namespace",
 		   text("%s%s%s nsid=%u%s%s %s", is_device ? "/dev/" : "", backing,
@@ -186,15 +176,12 @@ struct object *only_pool(const char *how_to_choose)
 
 bool create_volume(const struct request *request)
 {
-	const char *name = last_part(request->words[0]), *why;
-	const char *size = parse_value(&size_field, request->words[1], &why);
+	const char *name = last_part(request->words[0]);
+	const char *size = parse_argument(&size_field, request->words[1]);
 	const struct object *pool, *volume;
 
-	if (!size)
-		errx(EXIT_USAGE, "%s", why);
 	pool = name == request->words[0] ? only_pool("write POOL/VOLUME") :
-	       find_object(POOL,
-			   text("%.*s", (int)(name - request->words[0] - 1), request->words[0]));
+	       find_object(POOL, first_parts(request->words[0]));
 	if (!check_name(name))
 		return false;
 	if (lookup(VOLUME, text("%s/%s", pool->name, name)))
@@ -305,7 +292,7 @@ static void check_ns_options(const struct request *request, char * const *backin
 
 static const char *uuid_for(const struct request *request)
 {
-	char *written = allocate(UUID_STR_LEN);
+	const char *written;
 	uuid_t uuid;
 
 	if (!request->uuid)
@@ -313,7 +300,7 @@ static const char *uuid_for(const struct request *request)
 	else if (uuid_parse(request->uuid, uuid))
 		errx(EXIT_USAGE, "\"%s\" is not a UUID; leave --uuid out to have one made",
 		     request->uuid);
-	uuid_unparse_lower(uuid, written);
+	written = uuid_text(uuid);
 	if (exists(text(CONTROLLERS "/%s", written)))
 		errx(EXIT_FAILURE, "there is a mediated device %s already; choose another UUID",
 		     written);

@@ -1,14 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Describes what is set up in sysfs, and adds what is absent without having been removed. */
-#include <err.h>
-
 #include "command.h"
-#include "describe.h"
-#include "device.h"
-#include "identity.h"
-#include "missing.h"
-#include "profile_disks.h"
-#include "seen.h"
 
 /* Reads a file that every such object has. If it is gone, the object was just removed. */
 static const char *need(const struct object *object, const char *file)
@@ -81,7 +73,8 @@ static void describe_object(struct config *config, const struct object *object)
 	if (object->kind == POOL) {
 		section->device = describe_device(object->name, need(object, "ssd"),
 						  is_gone(object));
-		describe_devices(section, object, "upi/units");
+		if (!module_lacks(object, find_field(POOL, "upi/units")))
+			describe_devices(section, object, "upi/units");
 	} else if (object->kind == CONTROLLER) {
 		describe_controller(section, object);
 	} else if (object->kind == PROFILE) {

@@ -4,12 +4,8 @@
 #include <fcntl.h>
 #include <sys/stat.h>
 #include <unistd.h>
-#include <zlib.h>
 
 #include "device.h"
-#include "identity.h"
-#include "image.h"
-#include "sysfs.h"
 
 /* A longer name is shortened, so that it can be part of a file's name. */
 #define MAX_WORD	100
@@ -35,11 +31,6 @@ void forget_identities(void)
 {
 	tables = NULL;
 	known_devices = NULL;
-}
-
-static u32 crc_of(const char *string)
-{
-	return crc32_z(0, (const Bytef *)string, strlen(string));
 }
 
 /* Returns @name as part of an identity, or NULL if it is missing or blank. */
