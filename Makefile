@@ -12,7 +12,7 @@
 #   make lint         the linters and type checkers
 #   make docs         the manual, in build/html
 #
-# Documentation/testing.rst has the long tests. All but "make" and "make install"
+# Documentation/internals/testing.rst has the long tests. All but "make" and "make install"
 # install the Debian packages that they need.
 
 VERSION := $(file <VERSION)

@@ -16,7 +16,7 @@ FILL_IN := sed -e 's|@VERSION@|$(VERSION)|' -e 's|@SBINDIR@|$(SBINDIR)|' \
 
 .PHONY: install install-tools install-source deb
 
-build/man/%: Documentation/%.rst
+build/man/%: Documentation/reference/%.rst
 	@mkdir -p $(@D)
 	rst2man --strict $< $@
 

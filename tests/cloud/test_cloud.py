@@ -64,7 +64,7 @@ def test_libvirt_hands_one_device_from_guest_to_guest(lab, cloud):
     assert (kind.get("id"), kind.findtext("name"), kind.findtext("availableInstances")) == (
         "nvme-db", "db", "3")
 
-    cloud.write("/run/device.xml", example("profiles.rst", "<device>").replace("UUID", UUID)
+    cloud.write("/run/device.xml", example("guide/profiles.rst", "<device>").replace("UUID", UUID)
                 .replace("pci_0000_01_00_0", parent))
     name = cloud.run("virsh nodedev-create /run/device.xml").split()[2]
     for guest in ANN, BOB:
@@ -102,7 +102,7 @@ def test_mdevctl_starts_its_device_when_the_saved_profiles_come_back(lab, cloud)
 
 def test_nova_counts_the_instances_and_creates_one(lab, cloud):
     address, parent = make_profile(lab)
-    cloud.write("/run/nova.conf", example("profiles.rst", "[devices]")
+    cloud.write("/run/nova.conf", example("guide/profiles.rst", "[devices]")
                 .replace("0000:01:00.0", address))
     found = json.loads(cloud.run(f"python3 {Path(__file__).with_name('nova_driver.py')} "
                                  "/run/nova.conf 2>/run/nova.log || { cat /run/nova.log; exit 1; }",

@@ -15,7 +15,7 @@ from emu.shell import wait_until
 COMPILING_SECONDS = 3600
 QUICK_START = textwrap.dedent(re.search(
     r"Quick start\n=+\n.*?::\n\n((?:   [^\n]*\n)+)",
-    (TOP / "Documentation/install.rst").read_text(), re.S)[1]).splitlines()
+    (TOP / "Documentation/guide/install.rst").read_text(), re.S)[1]).splitlines()
 OTHER_UUID = "83b8f4f2-509f-482f-8c1e-e6bfe0fa1002"
 
 

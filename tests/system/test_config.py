@@ -11,7 +11,7 @@ from emu.kernel import TOP
 from emu.sysfs import CTL
 
 EXAMPLE = textwrap.dedent(re.search(r"::\n\n((?:   .*\n|\n)+)",
-                                    (TOP / "Documentation/lpns.conf.5.rst").read_text())[1])
+                                    (TOP / "Documentation/reference/lpns.conf.5.rst").read_text())[1])
 POOL = "[pool p]\ndevice = /dev/a\n"
 UUID = "83b8f4f2-509f-482f-8c1e-e6bfe0fa1001"
 CONTROLLER = f"{POOL}[controller {UUID}]\npool = p\ntype = throughput\n"
@@ -153,7 +153,7 @@ def test_completion(typed, offered):
 
 
 def test_the_man_page_has_every_command_and_option():
-    page = (TOP / "Documentation/lpnsctl.8.rst").read_text()
+    page = (TOP / "Documentation/reference/lpnsctl.8.rst").read_text()
     usage = subprocess.check_output([CTL, "--help"], text=True)
     words = set(re.findall(r"--[a-z-]+|(?<= )[a-z]+(?=[ \n])", usage.split("\n\n")[0]))
     assert len(words) > 30 and [word for word in words if word not in page] == []

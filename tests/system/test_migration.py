@@ -49,7 +49,7 @@ def load(lab, controller, stream):
 
 
 def records(stream):
-    """Each one's type, table and data, as Documentation/migration.rst describes them."""
+    """Each one's type, table and data, as Documentation/reference/formats.rst describes them."""
     found, at = [], PREAMBLE
     while at < len(stream):
         kind, table, data = struct.unpack_from("<III", stream, at)

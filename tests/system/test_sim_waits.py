@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""The five sentences at the top of Documentation/throttle.rst, on tenants that hosts have."""
+"""The five sentences at the top of Documentation/guide/throttle.rst, on tenants that hosts have."""
 
 import pytest
 from pytest import approx
