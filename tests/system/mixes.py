@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-2.0
 """Judges lpns on random mixes, against the throttle switched off and against searched hand limits.
 
-Documentation/internals/testing.rst defines the four checks. Each gives a miss: the factor by which lpns was
-worse than what it is compared with, less the sampling error.
+Documentation/internals/testing.rst defines the four checks. Each gives a miss: the factor by which
+lpns was worse than what it is compared with, less the sampling error.
 """
 
 import argparse

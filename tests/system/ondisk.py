@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""UPI's format, written from Documentation/reference/upi-format.rst and not from the module's source."""
+"""UPI's format, written from Documentation/reference/upi-format.rst and not from the source."""
 
 import itertools
 import struct

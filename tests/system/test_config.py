@@ -10,8 +10,8 @@ import pytest
 from emu.kernel import TOP
 from emu.sysfs import CTL
 
-EXAMPLE = textwrap.dedent(re.search(r"::\n\n((?:   .*\n|\n)+)",
-                                    (TOP / "Documentation/reference/lpns.conf.5.rst").read_text())[1])
+EXAMPLE = textwrap.dedent(re.search(
+    r"::\n\n((?:   .*\n|\n)+)", (TOP / "Documentation/reference/lpns.conf.5.rst").read_text())[1])
 POOL = "[pool p]\ndevice = /dev/a\n"
 UUID = "83b8f4f2-509f-482f-8c1e-e6bfe0fa1001"
 CONTROLLER = f"{POOL}[controller {UUID}]\npool = p\ntype = throughput\n"

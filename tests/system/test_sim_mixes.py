@@ -4,8 +4,8 @@
 from mixes import judge, summary
 
 SEEDS = range(20000, 20100)
-# lpns does not pass every mix, and Documentation/reference/figures.rst has the rates. Any change to the loop
-# fails a different few, so these leave room for up to two standard deviations.
+# lpns does not pass every mix, and Documentation/reference/figures.rst has the rates. Any change
+# to the loop fails a different few, so these leave room for up to two standard deviations.
 MOST_FAILURES = {"harm": 3, "idle": 1, "target": 11, "share": 27, "far": 16}
 
 
