@@ -355,6 +355,11 @@ def test_the_hook_for_libvirt_names_the_guest_for_one_start(lab):
     assert run(BOB, "release") == (0, "") and controller["owner"] == ANN
     assert run(ANN, "release") == (0, "") and controller["owner"] == ""
 
+    # An unreadable file stands in for the module of the first release, which has none.
+    lab.host.run(f"mount --bind {controller.path}/remove {controller.path}/owner")
+    assert run(ANN, "prepare") == (0, "")
+    lab.host.run(f"umount {controller.path}/owner")
+
 
 @STOCK
 def test_the_hook_for_proxmox_creates_the_controller_that_proxmox_would(lab):

@@ -155,6 +155,7 @@ def test_omega_grows_under_a_loose_target_and_an_impossible_one_is_reported(lab)
     wait_until(lambda: victim.stat("target_misses"), "the end of a period")
     lines = lab.warnings()
     assert len(lines) == 1 and re.search(f"{victim.uuid} cannot get its target of 1 us", lines[0])
+    assert int(re.search(r"take about (\d+) us", lines[0])[1]) > 1
 
 
 def test_the_ratio_follows_the_latency_tenants_rate(lab):

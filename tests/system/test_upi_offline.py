@@ -237,7 +237,8 @@ def test_what_a_missing_unit_held_is_lost_and_nothing_else(ctl, tmp_path, data):
     check("--degraded", "new0", "new2")
     (tmp_path / "spare").write_bytes(noise(3, 5 << 20))
     assert "no unit is missing" in ctl("replace", "spare", *NEW).stderr
-    assert ctl("replace", "spare", "new0", "new2").returncode == 0
+    assert "add --force" in ctl("replace", "spare", "new0", "new2").stderr
+    assert ctl("replace", "--force", "spare", "new0", "new2").returncode == 0
     check("new0", "spare", "new2")
     assert ctl("check", "new0", "spare", "new2").returncode == 0
     assert "new1 is out of date" in ctl("check", *NEW).stderr

@@ -94,7 +94,10 @@ static bool announce_owner(const struct object *controller, const char *owner)
 	const char *expected;
 
 	lock_file(text("%s/owner", controller->path));
-	expected = get(controller, "owner") ?: "";
+	expected = get(controller, "owner");
+	/* The module of the first release, which runs on after an upgrade, knows no owners. */
+	if (!expected)
+		return true;
 	if (*expected && !same(expected, owner))
 		return failure("controller %s is about to be opened by the guest %s; if that is not starting after all, run \"lpnsctl controller set %s owner=\"",
 			       controller->name, expected, controller->name);
