@@ -12,8 +12,8 @@
  * folder's name, and works without it. Documentation/internals/source.rst has a map.
  *
  * A tenant's poller thread runs the data path. The rest runs in the process that writes to sysfs or
- * opens the VFIO device, or on lpns_wq, and may sleep. Documentation/concurrency.rst gives the
- * locking rules.
+ * opens the VFIO device, or on lpns_wq, and may sleep. Documentation/internals/concurrency.rst
+ * gives the locking rules.
  */
 #ifndef LPNS_H
 #define LPNS_H

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * The metadata that UPI keeps on its units. These layouts are released and must not change.
- * Documentation/upi-format.rst explains it.
+ * Documentation/reference/upi-format.rst explains it.
  */
 #ifndef LPNS_FORMAT_H
 #define LPNS_FORMAT_H

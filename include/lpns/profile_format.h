@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * How a profile stores whose data is on a disk: in a superblock behind the disk on a block device,
- * and in the name of a volume. These layouts must not change. Documentation/profiles.rst explains
- * them, and both the module and lpnsctl read them.
+ * and in the name of a volume. These layouts must not change. Documentation/reference/formats.rst
+ * explains them, and both the module and lpnsctl read them.
  */
 #ifndef LPNS_PROFILE_FORMAT_H
 #define LPNS_PROFILE_FORMAT_H

@@ -101,11 +101,13 @@
 	       "Devices that the profile should have, and lacks.", \
 	       .transient = true, .metric = "missing_devices")
 
-/* /sys/bus/mdev/devices/<uuid>/. A profile has the first two lists too, and passes them on. */
+/* /sys/bus/mdev/devices/<uuid>/. A profile has the first three lists too, and passes them on. */
 #define LPNS_TENANT_SETTINGS(NUMBER, TEXT) \
 	NUMBER(queues, COUNT, "4", 1, LPNS_MAX_IO_QUEUES, NULL, \
 	       "The I/O queues that the guest is offered.") \
-	TEXT(model, LABEL, LPNS_DEFAULT_MODEL, LPNS_MODEL_MAX, "The model that the guest sees.") \
+	TEXT(model, LABEL, LPNS_DEFAULT_MODEL, LPNS_MODEL_MAX, "The model that the guest sees.")
+
+#define LPNS_TARGET_SETTINGS(NUMBER, TEXT) \
 	NUMBER(latency_target_us, MICROSECONDS, "0", 0, 60000000, NULL, \
 	       "The mean latency asked for; 0 if none.", \
 	       .listed = true, .metric = "latency_target_seconds") \
@@ -136,6 +138,7 @@
 
 #define LPNS_CONTROLLER_SETTINGS(NUMBER) \
 	LPNS_TENANT_SETTINGS(NUMBER, LPNS_SKIP) \
+	LPNS_TARGET_SETTINGS(NUMBER, LPNS_SKIP) \
 	LPNS_MIGRATION_SETTINGS(NUMBER) \
 	LPNS_ARRIVAL_SETTINGS(NUMBER)
 

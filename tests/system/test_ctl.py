@@ -232,7 +232,7 @@ def test_sysfs_and_its_documentation_agree(lab, ctl):
                   for line in path.read_text().splitlines() if line.startswith("What:")}
     found = set()
     for path in lab.host.run("find /sys/module/lpns/parameters /sys/class/lpns/*_pool "
-                             f"/sys/class/lpns/ssd0/{uuid}/ "
+                             f"/sys/bus/mdev/drivers/lpns/refusal /sys/class/lpns/ssd0/{uuid}/ "
                              "/sys/class/lpns/ssd0/ -type f -o -type l -o -name 'lpns-*'").split():
         for pattern, name in [(r"class/lpns/ssd0/[0-9a-f-]{36}/", "bus/mdev/devices/<uuid>/"),
                               (uuid, "<uuid>"), ("/p/qos/.*", "/p/qos"), ("/p/", "/<profile>/"),

@@ -89,11 +89,15 @@ bool no_qemu_has(const char *name, bool write)
 		       qemu);
 }
 
+/*
+ * The module of the first release, which runs on after an upgrade, has no version and takes no id.
+ */
 static bool put_namespace(const struct object *controller, const char *backing,
 			  const struct ns_options *options, u32 nsid, const char *more)
 {
 	bool is_device = !starts_with(backing, LPNS_VOLUME_PREFIX);
-	const char *id = is_device ? identity_of(backing) : NULL;
+	const char *id = is_device && exists("/sys/module/lpns/version") ? identity_of(backing) :
+									   NULL;
 
 	return put(controller, "add_namespace",
 		   text("%s%s%s nsid=%u%s%s %s", is_device ? "/dev/" : "", backing,

@@ -135,6 +135,7 @@ static const struct field profile_fields[] = {
 	     METRIC("unwiped_bytes", "Bytes of the profile's devices that are still to be wiped.")),
 	LPNS_TENANT_SETTINGS(PLAIN, PLAIN_TEXT)
 	LPNS_MIGRATION_SETTINGS(PLAIN)
+	LPNS_TARGET_SETTINGS(PLAIN, PLAIN_TEXT)
 	LPNS_QOS_BUCKETS(RATE_IN_QOS)
 	LPNS_QOS_SETTINGS(PLAIN_IN_QOS)
 	{}
@@ -144,6 +145,8 @@ static const struct field controller_fields[] = {
 	LPNS_SERIAL_SETTING(TEXT)
 	FACT("default_serial", WORD),
 	LPNS_TENANT_SETTINGS(NUMBER, TEXT)
+	LPNS_MIGRATION_SETTINGS(NUMBER)
+	LPNS_TARGET_SETTINGS(NUMBER, TEXT)
 	FACT("latency_target_state", WORD, .metric_word = "unmeetable",
 	     METRIC("latency_target_unmeetable", "1 if the target for the mean cannot be met.")),
 	FACT("latency_tail_state", WORD, .metric_word = "unmeetable",
@@ -152,7 +155,6 @@ static const struct field controller_fields[] = {
 	LPNS_QOS_SETTINGS(IN_QOS)
 	LPNS_QOS_BUCKETS(RATE_IN_OWN_QOS)
 	LPNS_QOS_SETTINGS(IN_OWN_QOS)
-	LPNS_MIGRATION_SETTINGS(NUMBER)
 	LPNS_ARRIVAL_SETTINGS(NUMBER)
 	LPNS_OWNER_SETTING(TEXT)
 	FACT("longest_wait_ms", MILLISECONDS,

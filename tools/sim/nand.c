@@ -17,7 +17,7 @@
 /* A discard keeps a die as busy as a read does, for each of these. */
 #define DISCARD_BYTES	(1 << 20)
 
-/* Documentation/lpns-sim.1.rst says which drive each is fitted to, and how well. */
+/* Documentation/reference/lpns-sim.1.rst says which drive each is fitted to, and how well. */
 static const struct nand_preset presets[] = {
 	{ "small", {
 		.dies = 8, .read_us = 320, .program_us = 2800, .page_kib = 32, .buffer_pages = 8,

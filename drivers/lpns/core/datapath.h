@@ -16,7 +16,7 @@ struct lpns_changes;
 /**
  * struct lpns_background_io - I/O that lpns does on a tenant's namespace by itself
  * @io: the I/O
- * @transfer: its admission as background work, which the poller releases
+ * @transfer: its admission by the pool's client, which the poller releases
  * @node: links it into &lpns_datapath.inbox
  * @ended: completed when @io has ended
  */

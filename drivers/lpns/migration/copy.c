@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * Carries out a migration's I/O on a tenant's namespaces, in the thread that reads or writes the
- * stream. Each I/O is admitted as background work, and is then handed to the tenant's poller, so it
+ * stream. Each I/O is admitted by core/own_io.c, and is then handed to the tenant's poller, so it
  * takes the same way to a device or a volume as the guest's own.
  *
  * The tenant's lock is held meanwhile, which keeps the namespaces and the data path in place.

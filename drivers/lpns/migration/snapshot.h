@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * A frozen controller as a migration carries it. These structures are part of a stored format,
- * which Documentation/migration.rst describes, so a change to them needs a new version of that
- * format.
+ * which Documentation/reference/formats.rst describes, so a change to them needs a new version of
+ * that format.
  *
  * Each member stands for the one of the same name in nvme/state.h. A member that is a bool there is
  * 0 or 1 here, and a mask of namespaces has the bit NSID - 1 for each.

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * The stream of a migration. It is a stored format, since a guest can be saved to a file, and
- * Documentation/migration.rst describes it.
+ * Documentation/reference/formats.rst describes it.
  *
  * A preamble is followed by records: one layout, any number of records of extents, and one state. A
  * record is a header, a table and data.

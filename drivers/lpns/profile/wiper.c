@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Zeroes the free block devices of a pool's profiles, as background work at the throttle. No user
+ * Zeroes the free block devices of a pool's profiles, as throughput work at the throttle. No user
  * can open a controller before all of its disk is zeroed. How far that has got is not stored: when
  * a free device is claimed anew, it is wiped from its start.
  *
