@@ -114,6 +114,7 @@ build/obj/%.o: %.c
 
 demo:
 	@scripts/deps.sh demo
+	@$(MAKE) -s build/model.so
 	@$(PYTHON) scripts/demo.py
 
 CHECKS := config sim sim_flash sim_presets sim_waits trace upi_offline
@@ -197,7 +198,7 @@ bench-%: export LPNS_SSD = $(SSD)
 bench-%:
 	@scripts/deps.sh bench
 	@$(MAKE) -s test-tools
-	@PYTHONPATH=scripts:tests/model:tests/system $(PYTHON) tests/bench/$(subst -,_,$*).py
+	@PYTHONPATH=scripts:tests/system $(PYTHON) tests/bench/$(subst -,_,$*).py
 
 lint:
 	@scripts/deps.sh lint

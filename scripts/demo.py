@@ -9,13 +9,14 @@ from typing import Any
 from emu.guest import Guest
 from emu.host import Host, accelerator, cpus_for_guests
 from emu.kernel import TOP, Kernel
+from emu.model import Modelled, control
 from emu.shell import CommandFailed, MachineLost, wait_until
-from emu.ssd import Namespace, Ssd
+from emu.ssd import Ssd
 from emu.sysfs import Pool, load_module
 
 # 100 IOPS. From about 200, the nested guests can use up the host's one emulated CPU, and the
 # neighbour then no longer keeps its queue full.
-SSD = Namespace(servers=8, delay_ms=80)
+SSD = Modelled(servers=8, delay_ms=80, threads=256)
 # The latency guest's target, as a multiple of what lpns measures for it alone.
 TARGET_FACTOR = 1.3
 NEIGHBOUR_DEPTH = 128
@@ -65,6 +66,8 @@ def run(host: Host) -> dict[str, tuple[Any, float]]:
         guests[-1].load_nvme()
     victim, neighbour = guests
 
+    model = control(host)
+    model.servers, model.read_us = SSD.servers, SSD.delay_ms * 1000
     progress("fio in the latency guest, alone")
     results = {"alone": measure(victim, neighbour)}
 

@@ -10,9 +10,9 @@ import real
 from counter import null_disk
 from emu.host import Host, accelerator, cpus_for_guests
 from emu.kernel import TOP, Kernel
+from emu.model import Modelled, control
 from emu.ssd import Ssd
 from emu.sysfs import Pool, load_module
-from model import Modelled, control
 from results import Results
 
 # In software all CPUs take turns on one thread, and the turns would be most of the latency.

@@ -5,9 +5,9 @@ import ctypes
 import json
 
 from emu.kernel import TOP
+from emu.model import control
 from emu.sysfs import CTL
 from lab import DISK_FLASH, GUEST_ERROR
-from model import control
 from ondisk import Units
 
 SCRIBE = TOP / "build/lpns-scribe"

@@ -15,10 +15,10 @@ from emu.arm64 import Arm64Host, Arm64Kernel
 from emu.guest import Guest
 from emu.host import Host, cpus_for_guests
 from emu.kernel import TOP, Kernel
+from emu.model import Modelled
 from emu.shell import wait_until
 from emu.ssd import Namespace, Ssd
 from emu.sysfs import Pool, load_module
-from model import Modelled
 
 CPUS = 4    # and as many poll queues
 TWO_NODES = [arg for node, cpus in enumerate(["0-1", "2-3"]) for arg in (

@@ -18,7 +18,7 @@ pytestmark = pytest.mark.kernels("6.12")
 
 
 def benchmark(lab, disk, answer):
-    path = ":".join(f"{TOP}/{folder}" for folder in ("scripts", "tests/model", "tests/bench"))
+    path = ":".join(f"{TOP}/{folder}" for folder in ("scripts", "tests/bench"))
     return lab.host.attempt(f"echo {answer} | LPNS_SSD={disk} PYTHONPATH={path} "
                             f'python3 -c "{SCRIPT}"', 300)
 
