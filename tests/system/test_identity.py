@@ -7,7 +7,8 @@ import pytest
 
 from emu.shell import wait_until
 from flash import FAILING, Flash
-from lab import DISK, DISK_FLASH, DISK_MULTIPATH, SMALL
+from host_tools import Lvm
+from lab import DISK, DISK_FLASH, DISK_MULTIPATH, LARGE, SMALL
 
 pytestmark = pytest.mark.kernels("6.12")
 
@@ -91,6 +92,17 @@ def test_a_disk_that_another_controller_had_needs_the_operators_word(lab, ctl, k
             assert f"was a disk of controller {second.uuid}" in ctl.fails(f"{command} {disk}")
         ctl.blank(disk)
         ctl.controller(f"{disk} --type throughput")
+
+
+def test_a_new_logical_volume_does_not_pass_on_the_data_of_a_removed_one(lab, ctl):
+    lvm = Lvm(lab, LARGE[2])
+    first = ctl.controller(f"{lvm.volume('a')} --type throughput --wipe")
+    first.load(f"{SWEEP} --read-percent 0")
+    ctl(f"controller remove {first.uuid}")
+    lvm("lvremove vg/a")
+    assert f"perhaps controller {first.uuid}" in ctl.fails(
+        f"controller create {lvm.volume('b')} --type throughput")
+    ctl.controller("/dev/vg/b --type throughput --wipe")
 
 
 def test_save_forgets_only_what_the_operator_has_removed(lab, ctl):

@@ -82,6 +82,10 @@ const char *attach_image(const char *image, const char **why);
 
 /* Returns the identity of the device that the kernel calls @name, or NULL if it has none. */
 const char *identity_of(const char *name);
+/* Returns how the identities begin of all the partitions or logical volumes beside @id, or NULL. */
+const char *identity_of_space(const char *id);
+/* Returns the one device that has the identity @id, or NULL. */
+const char *device_with(const char *id);
 /* The same for a namespace's @backing, which is a device's name or "upi:<volume>" of @pool. */
 const char *identity_of_backing(const char *pool, const char *backing);
 /*

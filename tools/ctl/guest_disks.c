@@ -129,7 +129,11 @@ static const char *user_of_device(const char *name)
 	const char *user = last_user(identity_of(name));
 	const struct guest_disk *disk = user ? NULL : find_guest_disk(guest_disks(), name);
 
-	return user ?: disk && !disk->claimed && !disk->shared ? disk->owner : NULL;
+	if (user || disk)
+		return user ?: !disk->claimed && !disk->shared ? disk->owner : NULL;
+	user = user_of_removed_disk(identity_of(name));
+	return !user ? NULL :
+	       text("someone, perhaps %s, whose disk beside it has been removed", user);
 }
 
 static const char *user_of_volume(const char *pool, const char *backing)

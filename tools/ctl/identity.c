@@ -143,6 +143,16 @@ const char *identity_of(const char *name)
 	return id ?: word_in(name, "dm/name") ? mapped_identity(name) : NULL;
 }
 
+/* LVM's identity of a volume is "LVM-", 32 characters for the group, and as many for the volume. */
+const char *identity_of_space(const char *id)
+{
+	size_t group = strlen("LVM-") + 32;
+
+	if (strrchr(id, ':'))
+		return text("%.*s", (int)(strrchr(id, ':') + 1 - id), id);
+	return starts_with(id, "LVM-") && strlen(id) > group ? text("%.*s", (int)group, id) : NULL;
+}
+
 const char *identity_of_backing(const char *pool, const char *backing)
 {
 	const char *units;
@@ -169,8 +179,7 @@ static const struct known_device *all_known_devices(void)
 	return known_devices;
 }
 
-/* Returns the one device that has the identity @id, or NULL. */
-static const char *device_with(const char *id)
+const char *device_with(const char *id)
 {
 	const char *found = NULL;
 

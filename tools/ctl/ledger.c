@@ -48,6 +48,18 @@ const char *last_user(const char *id)
 	return id ? read_entry(text("disk-%s", id)) : NULL;
 }
 
+const char *user_of_removed_disk(const char *id)
+{
+	bool is_new = id && !exists(entry(text("disk-%s", id)));
+	const char *space = is_new ? identity_of_space(id) : NULL;
+
+	for (char **name = list_folder(entry("")); space && *name; name++)
+		if (starts_with(*name, text("disk-%s", space)) && read_entry(*name) &&
+		    !device_with(*name + strlen("disk-")))
+			return read_entry(*name);
+	return NULL;
+}
+
 bool record_user(const char *id, const char *user)
 {
 	return !id || write_entry(text("disk-%s", id), user);

@@ -31,6 +31,11 @@ void keep_changes(void);
 
 /* Returns the user that had the disk @id last, or NULL. */
 const char *last_user(const char *id);
+/*
+ * A new partition or logical volume may lie where an old one did. If the ledger knows nothing of
+ * @id, this returns the user of a disk that is gone from the same SSD or volume group, or NULL.
+ */
+const char *user_of_removed_disk(const char *id);
 /* A @user of "" stands for nobody. The change can be undone, as to_undo() describes. */
 bool record_user(const char *id, const char *user);
 /* Returns the phrase for the controller or profile @name. */
