@@ -35,12 +35,13 @@ WORK = ("--db=/run/disk/db --benchmarks=readwhilewriting --use_existing_db --use
         "--write_buffer_size=65536 --benchmark_write_rate_limit=10240 --histogram "
         f"--duration={SECONDS} --ops_between_duration_checks=10")
 EVENTS = " ".join(f"{TRACING}/events/lpns/lpns_{name}/enable" for name in ("fetch", "complete"))
-# Prints each controller's mean read as lpns measures it, in nanoseconds. A scout has no queue.
+# Prints each controller's mean read as lpns measures it, and the part of that before it went to the
+# SSD, in nanoseconds. A scout has no queue.
 MEAN_READS = r"""
     $reads{$2} = $1 && $3 eq "read" if /lpns_fetch: \S+ queue=(\d+) io=(\S+) op=(\w+)/;
-    $count{$1}++, $ns{$1} += $3 + $4
+    $count{$1}++, $ns{$1} += $3 + $4, $held{$1} += $3
         if /lpns_complete: (\S+) \S+ io=(\S+) .*held_ns=(\d+) device_ns=(\d+)/ && $reads{$2};
-    END { print $ns{$_} / $count{$_}, "\n" for keys %count }"""
+    END { print $ns{$_} / $count{$_}, " ", $held{$_} / $count{$_}, "\n" for keys %count }"""
 
 
 def make_image(folder):
@@ -64,17 +65,19 @@ def measure(host, guests, neighbour, name):
     if neighbour:
         writer.kill("TERM")
         neighbour_iops = rate_beside_reads(json.loads(writer.finish()))
-    reads_ns = host.run(f"perl -ne '{MEAN_READS}' {TRACING}/trace", 600).split()
-    assert len(reads_ns) == GUESTS
+    reads = host.run(f"perl -ne '{MEAN_READS}' {TRACING}/trace", 600).splitlines()
+    assert len(reads) == GUESTS
+    read_ns, held_ns = max(tuple(map(float, line.split())) for line in reads)
 
     def worst(pattern):
         return max(float(re.search(f"per read:.*?{pattern}([\\d.]+)", output, re.S)[1])
                    for output in outputs)
 
     row = {"mean_us": worst("Average: "), "p99_us": worst("P99: "),
-           "read_us": max(map(float, reads_ns)) / 1000, "neighbour_iops": neighbour_iops}
+           "read_us": read_ns / 1000, "held_us": held_ns / 1000, "neighbour_iops": neighbour_iops}
     print(f"      {name}: a Get takes {row['mean_us']:,.0f} us, p99 {row['p99_us']:,.0f} us; "
-          f"a read {row['read_us']:,.0f} us; neighbour {neighbour_iops:,.0f} IOPS", flush=True)
+          f"a read {row['read_us']:,.0f} us, of which {row['held_us']:,.0f} in lpns; "
+          f"neighbour {neighbour_iops:,.0f} IOPS", flush=True)
     return row
 
 
