@@ -5,13 +5,16 @@ ccflags-y += -DLPNS_VERSION=\"$(strip $(file <$(src)/VERSION))\"
 
 # The options of Kconfig, for a build outside the kernel's tree: make CONFIG_LPNS_UPI=n
 lpns-options := CONFIG_LPNS_UPI CONFIG_LPNS_MIGRATION CONFIG_LPNS_PROFILE
+ifndef CONFIG_LPNS
+CONFIG_LPNS := m
 $(foreach option,$(lpns-options),$(eval $(option) ?= y))
 ccflags-y += $(foreach option,$(lpns-options),$(if $(filter y,$($(option))),-D$(option)=1))
+endif
 
 # For kernels that have gcov: make LPNS_COVERAGE=y
 GCOV_PROFILE := $(LPNS_COVERAGE)
 
-obj-m := lpns.o
+obj-$(CONFIG_LPNS) := lpns.o
 lpns-objects = $(patsubst %,drivers/lpns/$(1)/%.o,$(2))
 
 lpns-y := drivers/lpns/main.o

@@ -15,7 +15,8 @@
 ##                   the compiler's options for each file, for clangd and other editors
 ##make clean         removes all that was built
 ##
-##CONFIG_LPNS_UPI=n, CONFIG_LPNS_MIGRATION=n and CONFIG_LPNS_PROFILE=n leave parts of the module out.
+##CONFIG_LPNS_UPI=n, CONFIG_LPNS_MIGRATION=n and CONFIG_LPNS_PROFILE=n leave parts out of the
+##module that "make" builds. DKMS builds all of it.
 ##Documentation/internals/testing.rst has the long tests. All but "make" and "make install" install
 ##the Debian packages that they need.
 
@@ -217,7 +218,7 @@ compile_commands.json:
 	rm -rf build/editor
 	LPNS_BUILD=$(CURDIR)/build/editor bear --output $@ -- sh -c \
 		'scripts/build-module.sh 6.12 LPNS_EXTRA_RULES= && $(MAKE) -s -B test-tools'
-	sed -i 's|build/editor/6.12/\(drivers\|include\|tests\)/|\1/|g' $@
+	sed -i -E 's,build/editor/6.12/(drivers|include|tests|tools)/,\1/,g' $@
 
 include packaging/install.mk
 # The packages are built without the tests.

@@ -93,7 +93,7 @@ struct lpns_slicing {
  * @rest: the part that has no bio or extent yet. On submission, its position in @vecs is where the
  *	data starts.
  * @whole: for an extent, the I/O on a volume that it belongs to; otherwise NULL
- * @ticket: for a write to a volume, what it waits for the collector to earn; see upi/credit.h
+ * @ticket: for a write to a volume, what it waits for the collector to earn; see upi/space.h
  * @stalled_ns: when a write to a volume was last seen waiting for the collector, or 0
  * @commit: for an I/O on a volume, the number of the journal commit that makes it durable
  *

@@ -21,6 +21,7 @@
 #ifndef LPNS_SETTINGS_H
 #define LPNS_SETTINGS_H
 
+#include <linux/kernel.h>
 #include <linux/types.h>
 
 #include "label.h"
@@ -35,7 +36,7 @@
 	NUMBER(omega, COUNT, "auto", 0, LPNS_MAX_OMEGA, "auto", \
 	       "How much I/O is let into the SSD at once; 0 for no limit.", .listed = true) \
 	NUMBER(default_slowdown, COUNT, "300", 100, 100000, NULL, \
-	       "What a latency tenant without a target may take, in percent of idle.") \
+	       "A latency tenant's limit without a target, in percent of idle.") \
 	NUMBER(latency_depth, COUNT, "1", 1, 256, NULL, \
 	       "The commands that a fixed omega reserves for each latency tenant.") \
 	NUMBER(size_weight, COUNT, "100", 0, 10000, NULL, \
@@ -107,6 +108,7 @@
 	       "The I/O queues that the guest is offered.") \
 	TEXT(model, LABEL, LPNS_DEFAULT_MODEL, LPNS_MODEL_MAX, "The model that the guest sees.")
 
+/* The names of the targets start with "latency_", and only a latency tenant may have them. */
 #define LPNS_TARGET_SETTINGS(NUMBER, TEXT) \
 	NUMBER(latency_target_us, MICROSECONDS, "0", 0, 60000000, NULL, \
 	       "The mean latency asked for; 0 if none.", \
@@ -197,6 +199,13 @@ struct lpns_limit_settings { LPNS_LIMIT_SETTINGS(LPNS_MEMBER) };
 struct lpns_hwq_settings { LPNS_HWQ_SETTINGS(LPNS_MEMBER) };
 struct lpns_upi_settings { LPNS_UPI_SETTINGS(LPNS_MEMBER) };
 struct lpns_controller_settings { LPNS_CONTROLLER_SETTINGS(LPNS_MEMBER) };
+
+/* Each of these lists has one row, which its object keeps in a member of its own. */
+static_assert(sizeof(struct {
+	LPNS_VOLUME_SETTINGS(LPNS_MEMBER)
+	LPNS_PROFILE_SETTINGS(LPNS_MEMBER)
+	LPNS_QOS_SETTINGS(LPNS_MEMBER)
+}) == 3 * sizeof(u32), "give the list a structure, and make its sysfs files from the rows");
 
 enum lpns_setting_unit {
 	LPNS_UNIT_WORD,

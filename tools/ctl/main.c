@@ -243,8 +243,10 @@ static void print_usage(FILE *to, const char *topic)
 		fprintf(to, "\nKeys, with their default values:\n");
 		for_each_field(field, kind)
 			if (field->preset && !starts_with(field->name, OWN_QOS))
-				fprintf(to, "  %s=%s\n      %s\n", field->name,
-					exact_value(field, field->preset), field->help);
+				fprintf(to, "  %s=%s%s\n      %s\n", field->name,
+					exact_value(field, field->preset),
+					field->unit == WORD ? text(" (%s)", field->words) : "",
+					field->help);
 	}
 	fprintf(to, "\nBACKING is a block device, a raw image file or upi:VOLUME. A UNIT is a partition\n"
 		    "or namespace of the SSD that lpns places volumes on.\n"

@@ -56,9 +56,7 @@ static const char usage[] =
 "  --timeline N    with --json, also report every N seconds\n"
 "  --seed N        seed the random numbers; the same seed gives the same run (1)\n"
 "  --json          report in JSON\n"
-"  --version       print the version of lpns-sim\n"
-"\n"
-"To simulate placement on flash chips, see lpns-sim upi --help.\n";
+"  --version       print the version of lpns-sim\n";
 
 void parse_keys(void *context, const char *option, char *keys,
 		bool (*take)(void *context, const char *key, const char *value))
@@ -136,6 +134,7 @@ static void print_help(void)
 	puts("The keys of --tenant for its QoS set:");
 	print_settings(lpns_qos_buckets, U32_MAX);
 	print_settings(lpns_qos_table, U32_MAX);
+	puts("\nTo simulate placement on flash chips, see lpns-sim upi --help.");
 }
 
 static bool flash_key(struct nand_settings *flash, const char *key, const char *value)

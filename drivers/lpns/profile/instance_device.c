@@ -102,7 +102,7 @@ static int lpns_device_attach(struct lpns_tenant *tenant)
 	return lpns_device_give(tenant, lpns_device_find_empty(profile));
 }
 
-/* If the superblock cannot be written, the data is still its owner's, and so it stays. */
+/* Start to wipe @device. If its superblock cannot be written, the data stays its owner's. */
 static int lpns_device_give_up(struct lpns_profile_device *device)
 {
 	int err = lpns_profile_device_take_over(device, &(struct lpns_takeover){ .force = true });

@@ -4,6 +4,9 @@
  * can open a controller before all of its disk is zeroed. How far that has got is not stored: when
  * a free device is claimed anew, it is wiped from its start.
  *
+ * A wipe starts when lpns_device_give_up() in instance_device.c calls lpns_wiper_wake(), or when a
+ * profile claims a free device.
+ *
  * A device that cannot zero by itself is read first, and written only where it has data, so that a
  * thin volume does not grow. A device without a superblock is only read: it becomes the profile's
  * if it is all zeroes.

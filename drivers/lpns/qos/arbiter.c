@@ -63,9 +63,9 @@
  *
  * lpns_arbiter_dispatch() checks a limit on a QoS set in arbiter_shape(), and one on the device in
  * has_room(). lpns_arbiter_try_admit() checks both in try_to_pay(). Both charge in arbiter_pay().
- * lpns_arbiter_has_limits() must report the limit too, or lpns_arbiter_try_admit() and bypass() in
- * sched/throttle.c will skip it. A QoS set's limit must also be copied when its tenant joins
- * another QoS set; see move() in qos_set.c.
+ * lpns_arbiter_has_limits() must report the limit too, or lpns_arbiter_try_admit() and
+ * throttle_bypass() in sched/throttle.c will skip it. A QoS set's limit must also be copied when
+ * its tenant joins another QoS set; see qos_set_move() in qos_set.c.
  */
 #include <linux/kernel.h>
 #include <linux/math64.h>

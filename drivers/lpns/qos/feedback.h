@@ -7,7 +7,6 @@
 #include "model.h"
 #include "target.h"
 
-
 /* These are in percent of the idle latency. */
 #define LPNS_DEFAULT_SLOWDOWN	300
 

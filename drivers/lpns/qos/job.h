@@ -3,11 +3,11 @@
  * qos/ owns the policy: it decides which I/O may go to the SSD, when, and on which hardware
  * queue.
  *
- *   arbiter.c   admits jobs under the rate limits and the window
+ *   arbiter.c   admits jobs under the rate limits and the window, and charges their tenants
  *   bucket.c    the token bucket behind every rate limit
  *   governor.c  derives the arbiter's parameters from settings and measurements
  *   feedback.c  finds the rate of the fair queue, while omega is auto; its comment explains how
- *   allowance.c tells a modest latency tenant from a greedy one
+ *   allowance.c tells a modest latency tenant from a greedy one, by charging it an allowance
  *   target.c    holds one kind of a tenant's commands to its targets
  *   goal.c      the control loop for one mean or one tail
  *   model.c     learns the SSD's idle latency, capacity and costs

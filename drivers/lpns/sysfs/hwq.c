@@ -64,9 +64,9 @@ static DEVICE_ATTR_RO(available);
 
 static struct attribute *hwq_attrs[] = {
 	&dev_attr_available.attr,
-	LPNS_HWQ_SETTINGS(HWQ_FILE)
 	&dev_attr_exclusive_current.attr,
 	&dev_attr_shared_current.attr,
+	LPNS_HWQ_SETTINGS(HWQ_FILE)
 	NULL
 };
 

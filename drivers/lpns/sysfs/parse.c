@@ -48,7 +48,7 @@ int lpns_parse_u32(struct device *dev, const struct device_attribute *attr, cons
 /* Check that @value may be written to the file @attr of a controller or profile of this type. */
 int lpns_check_target(const char *who, const struct attribute *attr, u64 value, bool latency)
 {
-	if (latency || !value ||
+	if (latency || !value || !str_has_prefix(attr->name, "latency_") ||
 	    lpns_setting_find(lpns_controller_table, attr->name)->unit != LPNS_UNIT_MICROSECONDS)
 		return 0;
 	return lpns_refuse(-EINVAL, "%s: only an lpns-latency controller, or a profile of the type latency, can have a latency target; create it with that type",

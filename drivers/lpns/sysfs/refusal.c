@@ -61,7 +61,9 @@ static ssize_t refusal_show(struct device_driver *driver, char *buf)
 	spin_unlock(&refusals_lock);
 	return len;
 }
-static DRIVER_ATTR_RO(refusal);
+
+/* A message can outlast its thread, whose number may then go to another user's. */
+static struct driver_attribute driver_attr_refusal = __ATTR_RO_MODE(refusal, 0400);
 
 const struct attribute_group *lpns_driver_groups[] = {
 	&(const struct attribute_group){

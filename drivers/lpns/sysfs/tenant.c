@@ -362,13 +362,13 @@ static DEVICE_ATTR_RO(latency_tail_state);
 static struct attribute *tenant_attrs[] = {
 	&dev_attr_add_namespace.attr,
 	&dev_attr_remove_namespace.attr,
-	LPNS_TENANT_SETTINGS(LPNS_CONTROLLER_FILE, LPNS_TEXT_FILE)
-	LPNS_TARGET_SETTINGS(LPNS_CONTROLLER_FILE, LPNS_TEXT_FILE)
-	LPNS_SERIAL_SETTING(LPNS_TEXT_FILE)
 	&dev_attr_default_serial.attr,
 	&dev_attr_user_pid.attr,
 	&dev_attr_request_release.attr,
 	&dev_attr_longest_wait_ms.attr,
+	LPNS_TENANT_SETTINGS(LPNS_CONTROLLER_FILE, LPNS_TEXT_FILE)
+	LPNS_TARGET_SETTINGS(LPNS_CONTROLLER_FILE, LPNS_TEXT_FILE)
+	LPNS_SERIAL_SETTING(LPNS_TEXT_FILE)
 	NULL
 };
 

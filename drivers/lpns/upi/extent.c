@@ -23,7 +23,7 @@ u32 lpns_pin(struct lpns_io *io, u32 block)
 			return 0;
 		}
 		atomic_inc(&lpns_segment_at(&io->backing->store->space, place)->pins);
-		/* Either we see the block move, or retire() in journal.c sees our pin. */
+		/* Either we see the block move, or journal_retire() in journal.c sees our pin. */
 		smp_mb__after_atomic();
 		if (likely(READ_ONCE(*entry) == place))
 			break;

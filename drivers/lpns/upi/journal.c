@@ -201,7 +201,7 @@ static void pay_debt(struct lpns_store *store)
 		lpns_own_io_end(client, &journal->debt);
 		if (blocks)
 			lpns_own_io_ask(client, &journal->debt, LPNS_JOB_WRITE,
-				   blocks * LPNS_BLOCK_BYTES);
+					blocks * LPNS_BLOCK_BYTES);
 		journal->debt_blocks -= blocks;
 	}
 }
@@ -230,7 +230,7 @@ static bool checkpoint_step(struct lpns_store *store)
 	if (blocks) {
 		if (!journal->transfer.asked)
 			lpns_own_io_ask(client, &journal->transfer, LPNS_JOB_WRITE,
-				   blocks * LPNS_BLOCK_BYTES);
+					blocks * LPNS_BLOCK_BYTES);
 		if (journal->awaited) {
 			lpns_own_io_end(client, &journal->debt);
 			lpns_own_io_waive(client, &journal->transfer);

@@ -226,10 +226,13 @@ static int upi_run(struct lpns_placement *upi, const struct upi_attribute *file,
 /* A store that is assembled later reads the settings itself. */
 static int lpns_upi_set(struct lpns_placement *upi, const struct attribute *attr, const char *buf)
 {
+	char *copy = kstrdup(buf, GFP_KERNEL);
 	u64 value;
-	int err = lpns_parse_setting(upi->name, "upi/", lpns_upi_table, attr, buf, &value) ?:
-		  mutex_lock_killable(&upi->lock);
+	int err = !copy ? -ENOMEM :
+		  lpns_parse_setting(upi->name, "upi/", lpns_upi_table, attr, strim(copy), &value);
 
+	kfree(copy);
+	err = err ?: mutex_lock_killable(&upi->lock);
 	if (err)
 		return err;
 	WRITE_ONCE(*lpns_setting_member(lpns_upi_table, &upi->settings, attr->name), value);
