@@ -7,7 +7,7 @@
 #include "model.h"
 #include "target.h"
 
-/* These are in percent of the idle latency. */
+/* This is in percent of the idle latency. */
 #define LPNS_DEFAULT_SLOWDOWN	300
 
 /* The longest read that a scout repeats. */
