@@ -277,7 +277,8 @@ static inline bool lpns_queue_can_poll(struct request_queue *q)
 
 /*
  * Start a plug under which blk-mq allocates the requests for @nr_ios bios in one batch. The kernel
- * does not export blk_start_plug_nr_ios(), which does the same.
+ * does not export blk_start_plug_nr_ios(), which does the same. This saves a tenth of a read's
+ * instructions; see "Cost" in Documentation/reference/figures.rst.
  */
 static inline void lpns_start_plug(struct blk_plug *plug, unsigned int nr_ios)
 {
@@ -285,7 +286,13 @@ static inline void lpns_start_plug(struct blk_plug *plug, unsigned int nr_ios)
 	plug->nr_ios = clamp(nr_ios, 1U, 32U);
 }
 
-/* Make @rq the request that the next bio under @plug gets, if it is for the same kind of queue. */
+/*
+ * Make @rq the request that the next bio under @plug gets, if it is for the same kind of queue.
+ *
+ * This edits the plug's own cache of requests, for which there is no exported interface. The
+ * alternative, blk_insert_cloned_request(), takes fewer instructions. But it writes the SSD's
+ * doorbell for every command and not once for a batch, and it skips submit_bio()'s checks.
+ */
 static inline void lpns_plug_offer(struct blk_plug *plug, struct request *rq)
 {
 #ifdef LPNS_HAVE_RQ_LIST
