@@ -38,6 +38,8 @@ TEST(one_trap_wakes_a_sleeping_poller)
 	for (int round = 0; round < 3; round++) {
 		__u64 trapped;
 
+		/* An alarm gives the tenant one more turn, half a second after its last command. */
+		usleep(700000);
 		wait_until_asleep(f);
 		trapped = sysfs_read(f, "stats/trapped_accesses");
 		CHECK_EQ(io(f, flush_command(NS_PLAIN)), NVME_SC_SUCCESS);

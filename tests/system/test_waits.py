@@ -87,6 +87,7 @@ def test_of_two_equal_targets_the_flooding_tenants_gives_way(bench):
 
 
 def test_fast_writes_do_not_hide_slow_reads(bench):
-    database, writer = run(bench, [("latency", 900, f"{CLOCKED} 1500 --read-percent 30"),
+    """The database asks for an eighth of this SSD. From about a fifth on it would not be modest."""
+    database, writer = run(bench, [("latency", 900, f"{CLOCKED} 1000 --read-percent 30"),
                                    ("throughput", 0, f"--depth 32 {WRITER}")], seconds=6)
     assert read_us(database) <= 1.1 * 900 and writer["iops"] > 300
