@@ -44,7 +44,7 @@
  * @owner: --owner, the UUID of a guest, in lower case
  * @type: --type, a new controller's type, in lower case
  * @uuid: --uuid, a new controller's UUID, in lower case
- * @pool: --pool, the name of a new controller's pool
+ * @pool: --pool, the pool of a new tenant, or the only one that a cgroup follows
  * @nsid: --nsid, a new namespace's ID
  * @spare_percent: --spare, the space that "upi format" keeps back, as a percentage of the
  *	capacity
@@ -182,6 +182,9 @@ bool upi_replace(const struct request *request);
 bool upi_show(const struct request *request);
 bool upi_assemble(const struct request *request);
 bool upi_disassemble(const struct request *request);
+
+/* run.c */
+bool run_job(const struct request *request);
 
 /* Each of these has a file of its name. */
 bool top(const struct request *request);

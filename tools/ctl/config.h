@@ -14,6 +14,9 @@
 #define MAX_FIELDS		80
 #define MAX_CONFIG_BYTES	(1 << 20)
 
+/* The cgroup in which "lpnsctl run" makes one for each job. */
+#define JOBS_CGROUP		"lpns"
+
 #define ID_PREFIX		"id="
 #define ID_CHARACTERS		LPNS_NAME_START "_-.:+"
 #define MAX_ID_BYTES		220

@@ -63,6 +63,19 @@ bool same_ssd(const char *a, const char *b)
 	return same(ssd_of(a), ssd_of(b));
 }
 
+/* The paths of a multipath disk are hidden, and the disk itself counts their I/O. */
+char **disks_of_ssd(const char *disk)
+{
+	char **names = list_folder("/sys/block"), **kept = names;
+
+	for (char **name = names; *name; name++)
+		if (same_ssd(*name, disk) &&
+		    !same(read_line(text(BLOCK_DEVICES "%s/hidden", *name)), "1"))
+			*kept++ = *name;
+	*kept = NULL;
+	return names;
+}
+
 /*
  * Returns the devices directly below @name. For a loop device on a file, that is the device of the
  * file system; btrfs and network file systems have none.

@@ -18,6 +18,8 @@ const char *backing_name(const char *path, const char **why);
 const char *whole_disk(const char *name);
 /* Tells whether the devices named @a and @b are on one SSD, even in different NVMe namespaces. */
 bool same_ssd(const char *a, const char *b);
+/* Returns the disks of the SSD that has @disk, one for each NVMe namespace, and then NULL. */
+char **disks_of_ssd(const char *disk);
 /* Returns @name and every device below it, from the top down, in an array that ends with NULL. */
 char **stack_of(const char *name);
 /* Returns one disk of each SSD at the bottom of that stack, in an array that ends with NULL. */
