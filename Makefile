@@ -90,7 +90,7 @@ tools/lpns-sim: $(QOS) $(SPACE) $(METADATA) $(call objects,tools/sim tools/lib)
 
 $(call objects,tools/ctl): TOOL_CFLAGS += -Wno-unused-parameter -Wno-missing-field-initializers
 tools/lpnsctl: $(SPACE) $(LOADER) $(call objects,tools/ctl tools/lib)
-	$(CC) $(LDFLAGS) -o $@ $^ $(TOOL_LIBS) -lblkid -luring -luuid
+	$(CC) $(LDFLAGS) -o $@ $^ $(TOOL_LIBS) -lblkid -ldevmapper -luring -luuid
 
 $(call objects,tests/cuts): TOOL_CFLAGS += -Wno-unused-parameter
 build/lpns-cuts: $(SPACE) $(LOADER) $(call objects,tests/cuts) build/obj/tools/ctl/writer.o

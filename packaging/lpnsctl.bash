@@ -12,12 +12,14 @@ _lpnsctl() {
 		choices=$("$program" --help | awk '$1 == "lpnsctl" { print $2 }' | uniq)
 	elif [ "${COMP_WORDS[COMP_CWORD - 1]}" = --type ]; then
 		choices="latency throughput"
+	elif [ "$topic" = run ] && [[ ${COMP_WORDS[COMP_CWORD - 1]} == -- ]]; then
+		choices=$(compgen -c -- "$word")
 	elif [[ $word == -* ]]; then
 		choices=$("$program" "$topic" --help | awk -v verb="$verb" \
 			'$1 == "lpnsctl" && ($3 == verb || $3 !~ /^[a-z]/)' | grep -o -- '--[a-z-]*')
 	elif [ "$COMP_CWORD" -eq 2 ]; then
 		choices=$("$program" "$topic" --help | awk '$1 == "lpnsctl" && $3 ~ /^[a-z]/ { print $3 }')
-	elif [ "$COMP_CWORD" -eq 3 ] && [ "$verb" != create ] && [ "$topic" != upi ]; then
+	elif [ "$COMP_CWORD" -eq 3 ] && [[ $verb != create && $verb != add ]] && [ "$topic" != upi ]; then
 		choices=$("$program" "$topic" list 2>/dev/null | awk 'NR > 1 { print $1 }')
 	elif [[ $verb == set || $verb == create ]] && [[ $word != /* ]]; then
 		choices=$("$program" "$topic" --help | sed -n 's/^  \([^=]*=\).*/\1/p')

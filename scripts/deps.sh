@@ -8,8 +8,8 @@ set -euo pipefail
 # shellcheck source=scripts/debian.sh
 . "$(dirname "$0")/debian.sh"
 
-tools=(gcc libc6-dev make pkg-config libblkid-dev libjson-c-dev libnvme-dev liburing-dev uuid-dev
-	zlib1g-dev)
+tools=(gcc libc6-dev make pkg-config libblkid-dev libdevmapper-dev libjson-c-dev libnvme-dev
+	liburing-dev uuid-dev zlib1g-dev)
 # Debian 12's kernels build their modules with gcc-12.
 build=("${tools[@]}" debian-archive-keyring gcc-12 libelf1)
 demo=("${build[@]}" busybox-static cpio fdisk fio kmod nbdkit python3 xz-utils)

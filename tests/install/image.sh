@@ -14,7 +14,7 @@ top=$(cd "$(dirname "$0")/../.." && pwd)
 packages=systemd-sysv,dbus,udev,dkms,git,fdisk,lvm2
 packages+=,libvirt-daemon-system,libvirt-clients,qemu-system-x86,mdevctl,busybox-static,cpio
 packages+=,build-essential,pkg-config,libblkid-dev,libjson-c-dev,libnvme-dev,liburing-dev
-packages+=,uuid-dev,zlib1g-dev,python3-docutils
+packages+=,libdevmapper-dev,uuid-dev,zlib1g-dev,python3-docutils
 
 dir=$LPNS_CACHE/debian-$(cat "$0" "$top/scripts/emu/init.sh" | sha256sum | cut -c1-12)
 if [ ! -e "$dir/ready" ]; then

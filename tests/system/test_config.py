@@ -15,6 +15,7 @@ EXAMPLE = textwrap.dedent(re.search(
 POOL = "[pool p]\ndevice = /dev/a\n"
 UUID = "83b8f4f2-509f-482f-8c1e-e6bfe0fa1001"
 CONTROLLER = f"{POOL}[controller {UUID}]\npool = p\ntype = throughput\n"
+BLOCKDEV = f"{POOL}[blockdev b]\ndevice = /dev/b\npool = p\ntype = throughput\n"
 
 
 @pytest.fixture
@@ -74,10 +75,10 @@ def test_percentiles(config, written, meant):
         assert ":6: latency_tail_percentile must be a number from 50 to 99.99" in done.stderr
 
 
-@pytest.mark.parametrize("version", [1, 2, 3, 4])
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
 def test_every_released_form_is_read_whole(config, version):
     text = (TOP / f"tests/fixtures/lpns-v{version}.conf").read_text()
-    assert config(text).stdout == text
+    assert config(text).stdout == text.replace("in format 4;", "in format 5;")
 
 
 def test_only_a_file_that_may_have_the_old_default_for_wipe_is_told_of_the_new(config):
@@ -120,6 +121,17 @@ def test_defaults_that_are_not_zero_are_left_out(config):
     (CONTROLLER + "weight = 0", 6, "from 1 to 10k"),
     (CONTROLLER + "weight = 5\nqos_set = s", 6, "under [qos p/s]"),
     (CONTROLLER + "iops_rate = 5\nqos_set = s", 6, "under [qos p/s]"),
+    (POOL + "[blockdev p/b]", 3, "will not do"), (POOL + "[blockdev b]", 3, 'needs "device'),
+    (BLOCKDEV.replace("pool = p", "pool = q"), 5, "no [pool q]"),
+    (BLOCKDEV.replace("/dev/b", "upi:v"), 4, "whole path"),
+    (BLOCKDEV + "device = /dev/c", 7, "on line 4 already"),
+    (BLOCKDEV + "queues = 2", 7, 'no setting "queues"'),
+    (BLOCKDEV + "latency_target_us = 5ms", 7, "type = latency"),
+    (BLOCKDEV + "weight = 5\nqos_set = s", 7, "under [qos p/s]"),
+    ("[cgroup /]", 1, "cannot be the root"), ("[cgroup /sys/fs/cgroup]", 1, "cannot be the root"),
+    ("[cgroup a/../..]", 1, "will not do"), ("[cgroup lpns/a]", 1, "will not do"),
+    ("[cgroup a]\n[cgroup /sys/fs/cgroup/a/]", 2, "on line 1 already"),
+    ("[cgroup a/b]\n[cgroup a]", 2, "count twice"), ("[cgroup a]\npool = q", 2, "no [pool q]"),
 ])
 def test_errors_have_the_line_and_the_cause(config, content, line, cause):
     done = config(content)
@@ -130,7 +142,9 @@ def test_errors_have_the_line_and_the_cause(config, content, line, cause):
 @pytest.mark.parametrize("arguments, advice", [
     ("pool", "lpnsctl pool create"), ("pool set p", "KEY=VALUE"), ("pool set p ssd=a", "--help"),
     ("top --force", "does not go with"), ("controller create /dev/a", "--type latency"),
-    ("volume create v 1X", "such as 64MiB"),
+    ("volume create v 1X", "such as 64MiB"), ("blockdev create b /dev/a", "--type latency"),
+    ("blockdev create b upi:v --type latency", "only a controller"), ("run", "-- COMMAND"),
+    ("cgroup add /", "cannot be the root"),
 ])
 def test_a_bad_command_line_says_what_to_do(arguments, advice):
     done = subprocess.run([CTL, *arguments.split()], capture_output=True, text=True)
@@ -138,7 +152,9 @@ def test_a_bad_command_line_says_what_to_do(arguments, advice):
 
 
 @pytest.mark.parametrize("typed, offered", [
-    ("c", "controller calibrate config"),
+    ("c", "controller cgroup calibrate config"),
+    ("blockdev ''", "create list show set resize remove"),
+    ("blockdev set db latency_tar", "latency_target_us="),
     ("upi ''", "format check export import replace show assemble disassemble"),
     ("upi format --", "--json --spare --force"),
     ("pool set p upi/p", "upi/policy= upi/program_ns="),
@@ -174,6 +190,7 @@ def test_the_packages_build_and_lintian_finds_no_error():
                       for package in TOP.glob("build/deb/*.deb"))
     for path in ("/usr/sbin/lpnsctl", "/man8/lpnsctl.8.gz", "/man5/lpns.conf.5.gz",
                  "/man1/lpns-load.1.gz", "/man1/lpns-sim.1.gz", "/system/lpns.service",
+                 "/system/lpns-early.service", "/system/lpns-cgroups.service",
                  "/completions/lpnsctl", "/rules.d/63-skip-lpns-guest-disks.rules",
                  "/etc/libvirt/hooks/qemu.d/lpns", "/lpns/proxmox-hook", "/lpns/before-nova",
                  "/dkms.conf", "/drivers/lpns/upi/store.c"):

@@ -102,7 +102,7 @@ def test_joining_a_qos_set_changes_nothing_for_its_other_controllers(lab, ctl):
         "5000", "0", "100"]
 
     ctl(f"controller set {second.uuid} iops_rate=6k")
-    assert "changed for all controllers of QoS set ssd0/gold" in ctl.remarks()
+    assert "changed for all tenants of QoS set ssd0/gold" in ctl.remarks()
     ctl(f"controller set {second.uuid} qos_set=glod")
     assert "made the new QoS set ssd0/glod" in ctl.remarks()
 

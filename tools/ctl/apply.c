@@ -5,7 +5,9 @@
  * returns to its default. Nothing is ever removed.
  *
  * Each part of the file starts as TO_DO. With --keep-going, one that fails becomes FAILED, and so
- * does all that needs it. With --missing, only what failed before starts as TO_DO.
+ * does all that needs it. With --missing, only what failed before starts as TO_DO, and with
+ * --early only what the block devices need.
+ *
  * What has been set up stays even if the command fails, but is undone if the command is killed.
  */
 #include <unistd.h>
@@ -102,7 +104,29 @@ static bool offer_profiles(const struct config *config)
 	return all;
 }
 
-/* A QoS set exists once a controller has joined it, and the collector's once there are units. */
+/* It is started last, when its QoS set has its limits too. */
+static bool make_blockdev(struct section *section)
+{
+	const char *backing = name_on_line(section, &section->device);
+
+	if (!backing || lookup(BLOCKDEV, section->name))
+		return backing;
+	section->held = add_blockdev(find_object(POOL, section->pool.text), section->name, backing,
+				     section->type.text);
+	return section->held;
+}
+
+static bool start_blockdevs(const struct config *config)
+{
+	bool all = true;
+
+	for_each_section(section, config, BLOCKDEV)
+		if (section->held)
+			all &= settle(&section->progress, start_blockdev(section->name));
+	return all;
+}
+
+/* A QoS set exists once a tenant has joined it, and the collector's once there are units. */
 static bool make(struct section *section, bool keep_going)
 {
 	if (section->kind == POOL)
@@ -111,6 +135,10 @@ static bool make(struct section *section, bool keep_going)
 		return make_volume(section);
 	if (section->kind == PROFILE)
 		return make_profile(section);
+	if (section->kind == BLOCKDEV)
+		return make_blockdev(section);
+	if (section->kind == CGROUP)
+		return list_cgroup(section->name, section->pool.text);
 	if (section->kind == QOS_SET)
 		return lookup(QOS_SET, section->name);
 	return lookup(CONTROLLER, section->name) ||
@@ -123,7 +151,7 @@ static bool has_foundation(const struct config *config, const struct section *se
 {
 	const struct section *pool = find_section(config, POOL, section->pool.text);
 
-	return section->kind == POOL ||
+	return section->kind == POOL || !section->pool.text ||
 	       (pool->progress == DONE && lookup(POOL, pool->name) &&
 		(section->kind != VOLUME || pool->units.progress == DONE));
 }
@@ -238,8 +266,7 @@ static bool report_missing(struct config *config)
 
 static void plan_settings(struct section *section, const struct object *live)
 {
-	bool shares = section->kind == CONTROLLER &&
-		      *(setting_of(section, find_field(CONTROLLER, "qos_set"))->text ?: "");
+	bool shares = *shared_set_of(section);
 
 	for_each_field(field, section->kind) {
 		const char *raw = setting_of(section, field)->text ?: field->preset;
@@ -272,7 +299,7 @@ static void plan_section(struct section *section)
 {
 	const struct object *live = lookup(section->kind, section->name);
 
-	if (section->progress == FAILED)
+	if (section->progress == FAILED || (section->progress == DONE && !live))
 		return;
 	if (!live)
 		printf("%s %s %s\n", section->kind == VOLUME ? "find or make" : "make",
@@ -281,11 +308,15 @@ static void plan_section(struct section *section)
 		 get_number(live, "size_bytes") < strtoull(section->size.text, NULL, 10))
 		printf("grow volume %s to %s\n", section->name,
 		       exact_value(&size_field, section->size.text));
+	else if (section->kind == CGROUP && !same(live->pool, section->pool.text ?: ""))
+		printf("have cgroup %s follow %s\n", section->name,
+		       section->pool.text ?: "all pools");
 	if (section->kind == POOL && section->units.nr && section->units.progress == TO_DO &&
 	    !(live && has_units(live)))
 		printf("assemble the units of pool %s\n", section->name);
 	for (size_t i = 0; section->kind == PROFILE && i < section->units.nr; i++)
-		plan_device(section, live, &section->units.each[i]);
+		if (section->units.progress == TO_DO)
+			plan_device(section, live, &section->units.each[i]);
 	for (u32 i = 0; i < MAX_NSID; i++)
 		if (section->namespaces[i].text && section->namespaces[i].progress == TO_DO &&
 		    !lookup(NAMESPACE, text("%s/%u", section->name, i + 1)))
@@ -303,16 +334,16 @@ static void print_plan(struct config *config)
 			plan_section(section);
 }
 
-/* Returns the SSD that all the disks of @controller have moved to, or NULL. */
-static const char *new_ssd_of(struct section *controller, const struct section *pool)
+/* Returns the SSD that all the disks of @tenant have moved to, or NULL. */
+static const char *new_ssd_of(struct section *tenant, const struct section *pool)
 {
 	const char *why, *home = locate(&pool->device, &why), *ssd = NULL;
 
-	for (u32 i = 0; i < MAX_NSID; i++) {
-		const struct value *ns = &controller->namespaces[i];
-		const char *name = ns->id && ns->text ? locate(ns, &why) : NULL;
+	for (u32 i = 0; i <= MAX_NSID; i++) {
+		const struct value *disk = i < MAX_NSID ? &tenant->namespaces[i] : &tenant->device;
+		const char *name = disk->id && disk->text ? locate(disk, &why) : NULL;
 
-		if (!ns->text)
+		if (!disk->text)
 			continue;
 		if (!name || !is_stacked(name) || (home && lies_on(name, home)) ||
 		    (ssd && !lies_on(name, ssd)))
@@ -329,9 +360,14 @@ static const char *pool_section_on(struct config *config, const char *ssd)
 	const char *why, *name = live ? live->name : NULL;
 	struct section *pool;
 
-	for_each_section(other, config, POOL)
-		if (same_ssd(locate(&other->device, &why) ?: "", ssd))
-			return other->name;
+	for_each_section(other, config, POOL) {
+		if (!same_ssd(locate(&other->device, &why) ?: "", ssd))
+			continue;
+		/* --early has skipped a pool in which the file has no block device. */
+		if (!live)
+			set_progress(other, TO_DO);
+		return other->name;
+	}
 	pool = add_section(config, POOL, name ?: free_pool_name(config));
 	pool->device = (struct value){ .text = stable_path(ssd), .id = identity_of(ssd) };
 	pool->progress = live ? DONE : TO_DO;
@@ -339,13 +375,12 @@ static const char *pool_section_on(struct config *config, const char *ssd)
 }
 
 /* A QoS set belongs to one pool, so the new pool gets one with the same limits. */
-static void move_to(struct config *config, struct section *controller, const char *pool)
+static void move_to(struct config *config, struct section *tenant, const char *pool)
 {
-	const char *set = setting_of(controller, find_field(CONTROLLER, "qos_set"))->text ?: "";
-	struct section *old = find_section(config, QOS_SET,
-					   text("%s/%s", controller->pool.text, set));
+	const char *set = shared_set_of(tenant);
+	struct section *old = find_section(config, QOS_SET, text("%s/%s", tenant->pool.text, set));
 
-	controller->pool.text = pool;
+	tenant->pool.text = pool;
 	if (old && !find_section(config, QOS_SET, text("%s/%s", pool, set))) {
 		struct section *new = add_section(config, QOS_SET, text("%s/%s", pool, set));
 
@@ -357,24 +392,53 @@ static void move_to(struct config *config, struct section *controller, const cha
 }
 
 /*
- * pvmove can take a logical volume to another SSD after its controller has been saved. If all of a
- * controller's disks have gone to one SSD, the controller follows them into that SSD's pool.
+ * pvmove can take a logical volume to another SSD after its tenant has been saved. If all of a
+ * tenant's disks have gone to one SSD, the tenant follows them into that SSD's pool.
  */
-static void follow_moved_disks(struct config *config)
+static void follow_moved_disks(struct config *config, enum kind kind)
 {
-	for_each_section(controller, config, CONTROLLER) {
-		const struct object *live = lookup(CONTROLLER, controller->name);
-		const char *ssd, *pool = controller->pool.text;
+	for_each_section(tenant, config, kind) {
+		const struct object *live = lookup(kind, tenant->name);
+		const char *ssd, *pool = tenant->pool.text;
 
-		if (controller->progress != TO_DO || (live && same(live->pool, pool)))
+		if (tenant->progress != TO_DO || (live && same(live->pool, pool)))
 			continue;
-		ssd = new_ssd_of(controller, find_section(config, POOL, pool));
+		ssd = new_ssd_of(tenant, find_section(config, POOL, pool));
 		if (!ssd)
 			continue;
-		move_to(config, controller, pool_section_on(config, ssd));
-		warnx("the disks of controller %s have moved to %s, so it is in pool %s and not in %s; \"lpnsctl save\" records that",
-		      controller->name, ssd, controller->pool.text, pool);
+		move_to(config, tenant, pool_section_on(config, ssd));
+		warnx("the disks of %s have moved to %s, so it is in pool %s and not in %s; \"lpnsctl save\" records that",
+		      part_of_section(tenant), ssd, tenant->pool.text, pool);
 	}
+}
+
+/* An image is on a file system, which may not be mounted yet, and so is a pool on one. */
+static bool is_early_blockdev(const struct config *config, const struct section *section)
+{
+	return section->kind == BLOCKDEV && starts_with(section->device.text, "/dev/") &&
+	       starts_with(find_section(config, POOL, section->pool.text)->device.text, "/dev/");
+}
+
+static bool is_needed_early(const struct config *config, const struct section *section)
+{
+	for_each_section(blockdev, config, BLOCKDEV) {
+		const char *pool = blockdev->pool.text;
+
+		if (is_early_blockdev(config, blockdev) &&
+		    (section == blockdev || (section->kind == POOL && same(section->name, pool)) ||
+		     (section->kind == QOS_SET &&
+		      same(section->name, text("%s/%s", pool, shared_set_of(blockdev))))))
+			return true;
+	}
+	return false;
+}
+
+/* Leaves only the block devices TO_DO, with their pools and QoS sets. */
+static void skip_what_can_wait(struct config *config)
+{
+	for (struct section *section = config->sections; section; section = section->next)
+		if (!is_needed_early(config, section))
+			set_progress(section, DONE);
 }
 
 bool print_config(const struct request *request)
@@ -394,10 +458,14 @@ bool apply(const struct request *request)
 
 	if (request->missing && request->words[0])
 		errx(EXIT_USAGE, "--missing goes on with the file that was last applied; leave FILE out");
+	if (request->missing && request->early)
+		errx(EXIT_USAGE, "--early needs a file, so it does not go with --missing");
 	if (!request->missing && !read_config(request->words[0] ?: DEFAULT_CONFIG, &config))
 		return false;
 	upgrade_config(&config, false);
 	recall_identities(&config);
+	if (request->early)
+		skip_what_can_wait(&config);
 	for (double polls = request->seconds * POLLS_A_SECOND;
 	     polls > 0 && !devices_are_present(&config); polls--)
 		usleep(1000000 / POLLS_A_SECOND);
@@ -406,7 +474,8 @@ bool apply(const struct request *request)
 	if (request->missing && !read_record(&config))
 		return true;
 
-	follow_moved_disks(&config);
+	follow_moved_disks(&config, CONTROLLER);
+	follow_moved_disks(&config, BLOCKDEV);
 	all = preflight(&config, keep_going);
 	if (!all && !keep_going)
 		return false;
@@ -415,9 +484,10 @@ bool apply(const struct request *request)
 		return all;
 	}
 	all &= set_up_all(&config, keep_going);
+	all &= start_blockdevs(&config);
 	all &= offer_profiles(&config);
 	keep_changes();
-	if (keep_going)
+	if (keep_going && !request->early)
 		return write_record(&config) & report_missing(&config) & all;
 	update_record();
 	return all;

@@ -39,33 +39,34 @@ void check_settings(const struct request *request)
 		parse_setting(request->kind, *setting, &raw);
 }
 
-static bool has_private_limits(const struct object *controller)
+static bool has_private_limits(const struct object *tenant)
 {
-	for_each_field(field, CONTROLLER)
+	for_each_field(field, tenant->kind)
 		if (field->preset && starts_with(field->name, QOS_SET_LINK) &&
-		    !same(get(controller, field->name) ?: field->preset, field->preset))
-			return !shares_qos_set(controller);
+		    !same(get(tenant, field->name) ?: field->preset, field->preset))
+			return !shares_qos_set(tenant);
 	return false;
 }
 
-/* Returns what the operator may not expect of writing @raw to a controller's @field, or NULL. */
-static const char *side_effect(const struct object *controller, const struct field *field,
+/* Returns what the operator may not expect of writing @raw to a tenant's @field, or NULL. */
+static const char *side_effect(const struct object *tenant, const struct field *field,
 			       const char *raw)
 {
-	const char *name = field->unit == NAME ? raw : get(controller, "qos_set") ?: "";
-	const struct object *qos_set = lookup(QOS_SET, text("%s/%s", controller->pool, name));
+	const char *name = field->unit == NAME ? raw : get(tenant, "qos_set") ?: "";
+	const struct object *qos_set = lookup(QOS_SET, text("%s/%s", tenant->pool, name));
+	const struct object *members;
 
-	if (same(get_field(controller, field), raw) || !*name)
+	if (same(get_field(tenant, field), raw) || !*name)
 		return NULL;
 	if (field->unit == NAME && !qos_set)
 		return text("made the new QoS set %s/%s; \"lpnsctl qos list\" shows the others",
-			    controller->pool, name);
-	if (field->unit == NAME && has_private_limits(controller))
+			    tenant->pool, name);
+	if (field->unit == NAME && has_private_limits(tenant))
 		return text("QoS set %s keeps its own limits, so those of %s do not apply until it leaves",
-			    qos_set->name, controller->name);
-	if (starts_with(field->name, QOS_SET_LINK) && qos_set &&
-	    count_words(controllers_of(qos_set)) > 1)
-		return text("%s has changed for all controllers of QoS set %s",
+			    qos_set->name, tenant->name);
+	members = starts_with(field->name, QOS_SET_LINK) && qos_set ? members_of(qos_set) : NULL;
+	if (members && members->next)
+		return text("%s has changed for all tenants of QoS set %s",
 			    last_part(field->name), qos_set->name);
 	return NULL;
 }
@@ -82,7 +83,7 @@ bool put_settings(const struct object *object, char * const *settings)
 			size = raw;
 			continue;
 		}
-		if (object->kind == CONTROLLER)
+		if (is_tenant(object->kind))
 			remarks = text("%s\n%s", remarks, side_effect(object, field, raw) ?: "");
 		if (!put_field(object, field, raw))
 			return false;
@@ -99,8 +100,8 @@ bool set_object(const struct request *request)
 }
 
 /*
- * Writes every setting of @section's object. The limits of a controller in a shared QoS set are
- * skipped, because resetting them would change the other controllers' limits too. So is a default
+ * Writes every setting of @section's object. The limits of a tenant in a shared QoS set are
+ * skipped, because resetting them would change the other tenants' limits too. So is a default
  * for which the loaded module has no file.
  */
 bool configure(struct section *section, bool keep_going)
@@ -112,7 +113,7 @@ bool configure(struct section *section, bool keep_going)
 		const char *raw = setting_of(section, field)->text ?: field->preset;
 
 		if (!is_saved(field) || setting_of(section, field)->progress == FAILED ||
-		    (section->kind == CONTROLLER && strchr(field->name, '/') &&
+		    (is_tenant(section->kind) && strchr(field->name, '/') &&
 		     !is_own_setting(field, shares_qos_set(object))))
 			continue;
 		if (same(raw, field->preset) && module_lacks(object, field))
@@ -148,8 +149,7 @@ void warn_of_long_waits(const char *before)
 			warnx("%s", *line);
 }
 
-/* With @bytes of 0, the loop device only takes the size that the file has by now. */
-static bool grow_image(const char *name, const char *path, u64 bytes)
+bool grow_image(const char *name, const char *path, u64 bytes)
 {
 	u64 offset = strtoull(read_line(text(BLOCK_DEVICES "%s/loop/offset", name)), NULL, 10);
 	u64 had = size_of(name);
@@ -166,7 +166,7 @@ static bool grow_image(const char *name, const char *path, u64 bytes)
 	return true;
 }
 
-static bool is_whole_image(const char *name)
+bool is_whole_image(const char *name)
 {
 	struct stat status;
 

@@ -31,18 +31,19 @@
  * @ns_options: --read-only, --shared and --block-size, for the new namespaces; the last is also
  *	for a new volume
  * @wipe: --wipe, to zero the devices of the new namespaces
- * @keep: --keep, to let the guest have what an earlier user has left on them
+ * @keep: --keep, to let the new tenant have what an earlier user has left on its disks
  * @write: --write, to let "calibrate" measure writes
  * @dry_run: --dry-run, to have "apply" only say what it would do
  * @keep_going: --keep-going, to have "apply" set up, or "upi export" copy, all that it can
  * @missing: --missing, to have "apply" try again what it could not set up
+ * @early: --early, to have "apply" set up only the block devices and what they need
  * @degraded: --degraded, to do without one UPI unit
  * @repair: --repair, to have "upi check" write sound copies over damaged blocks
  * @hotplug: --hotplug, to print QEMU's arguments in a form that can be unplugged
  * @no_migration: --no-migration, to leave out the properties that a migration needs
  * @domain: --domain, the file of a libvirt domain that a controller is to be added to
  * @owner: --owner, the UUID of a guest, in lower case
- * @type: --type, a new controller's type, in lower case
+ * @type: --type, a new tenant's type, in lower case
  * @uuid: --uuid, a new controller's UUID, in lower case
  * @pool: --pool, the pool of a new tenant, or the only one that a cgroup follows
  * @nsid: --nsid, a new namespace's ID
@@ -67,6 +68,7 @@ struct request {
 	bool dry_run;
 	bool keep_going;
 	bool missing;
+	bool early;
 	bool degraded;
 	bool repair;
 	bool hotplug;
@@ -108,6 +110,11 @@ bool configure(struct section *section, bool keep_going);
 const char *long_waits(void);
 /* Prints those of the lines that are not in @before. */
 void warn_of_long_waits(const char *before);
+
+/* Tells whether @name is a loop device on the whole of a file. */
+bool is_whole_image(const char *name);
+/* Grows the file @path of the loop device @name. For @bytes of 0, takes the size that it has. */
+bool grow_image(const char *name, const char *path, u64 bytes);
 
 /* remove.c */
 bool remove_object(const struct request *request);
@@ -183,6 +190,29 @@ bool upi_show(const struct request *request);
 bool upi_assemble(const struct request *request);
 bool upi_disassemble(const struct request *request);
 
+/* blockdev.c */
+bool create_blockdev(const struct request *request);
+bool resize_blockdev(const struct request *request);
+/* Makes a block device on the device @backing. It takes no I/O until start_blockdev(). */
+bool add_blockdev(const struct object *pool, const char *name, const char *backing,
+		  const char *type);
+/* Removes the block device if it cannot be started. */
+bool start_blockdev(const char *name);
+/* Tells whether nothing has @blockdev open, and otherwise prints what to do. */
+bool blockdev_is_idle(const struct object *blockdev);
+bool remove_blockdev(const struct object *blockdev);
+
+/* followed.c */
+bool add_cgroup(const struct request *request);
+bool follow_cgroups(const struct request *request);
+/* Puts the cgroup @name on the list, to follow @pool or for NULL all, and starts the service. */
+bool list_cgroup(const char *name, const char *pool);
+bool remove_cgroup(const struct object *cgroup);
+/* Tells whether "lpnsctl cgroup follow" is running. */
+bool cgroups_are_followed(void);
+/* Returns "followed", "unfollowed" or "absent". */
+const char *cgroup_state(const struct object *cgroup);
+
 /* run.c */
 bool run_job(const struct request *request);
 
@@ -198,7 +228,7 @@ bool apply(const struct request *request);
 bool print_config(const struct request *request);
 
 /* preflight.c */
-/* Tells whether every device of @config is there yet. */
+/* Tells whether every device of @config's sections that are TO_DO is there yet. */
 bool devices_are_present(const struct config *config);
 /*
  * Checks that what is TO_DO in @config can be applied to the system as it is now. Returns false if

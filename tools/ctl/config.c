@@ -3,6 +3,7 @@
  * Builds and searches a configuration in memory, prints it in the standard form of the file, and
  * checks it for what no single line shows.
  */
+#include <ctype.h>
 #include <stdarg.h>
 
 #include "config.h"
@@ -49,6 +50,14 @@ void drop_section(struct config *config, struct section *section)
 		link = &(*link)->next;
 	*link = section->next;
 	config->nr_sections--;
+}
+
+void set_progress(struct section *section, enum progress progress)
+{
+	section->progress = progress;
+	section->units.progress = progress;
+	for (u32 i = 0; i < MAX_NSID; i++)
+		section->namespaces[i].progress = progress;
 }
 
 void add_unit(struct section *section, struct value device)
@@ -107,17 +116,47 @@ bool qos_set_is_used(const struct config *config, const char *name)
 {
 	const char *own = last_part(name), *pool = first_parts(name);
 	const struct section *section = find_section(config, POOL, pool);
-	const struct field *field = find_field(CONTROLLER, "qos_set");
 
 	if (same(own, LPNS_RELOCATION_SET))
 		return section && section->units.nr;
 	if (!lpns_name_is_valid(own))
 		return false;
-	for_each_section(controller, config, CONTROLLER)
-		if (same(controller->pool.text, pool) &&
-		    same(setting_of(controller, field)->text, own))
+	for (struct section *tenant = config->sections; tenant; tenant = tenant->next)
+		if (same(tenant->pool.text, pool) && same(shared_set_of(tenant), own))
 			return true;
 	return false;
+}
+
+const char *cgroup_name(const char *path)
+{
+	const char *usual_root = "/sys/fs/cgroup/", *name;
+	char **parts;
+
+	parts = split(starts_with(text("%s/", path), usual_root) ? path + strlen(usual_root) - 1 :
+								   path, "/");
+	name = join(parts, "/");
+	if (!*parts || same(*parts, JOBS_CGROUP) || strlen(name) > MAX_CGROUP_BYTES ||
+	    strchr("#;", *name))
+		return NULL;
+	for (const char *c = name; *c; c++)
+		if (!isgraph((unsigned char)*c))
+			return NULL;
+	for (; *parts; parts++)
+		if (**parts == '.')
+			return NULL;
+	return name;
+}
+
+bool cgroups_nest(const char *a, const char *b)
+{
+	return starts_with(a, text("%s/", b)) || starts_with(b, text("%s/", a));
+}
+
+const char *shared_set_of(struct section *section)
+{
+	if (!is_tenant(section->kind))
+		return "";
+	return setting_of(section, find_field(section->kind, "qos_set"))->text ?: "";
 }
 
 const char *wipe_of(const struct section *profile)
@@ -160,7 +199,7 @@ static void print_section(struct section *section, FILE *to)
 		print_key(to, "size", exact_value(&size_field, section->size.text));
 	print_key(to, "wipe", section->wipe.text);
 	print_key(to, "block_bytes", section->block_bytes.text);
-	if (section->kind == CONTROLLER)
+	if (is_tenant(section->kind) || section->kind == CGROUP)
 		print_key(to, "pool", section->pool.text);
 	print_key(to, "type", section->type.text);
 	for (unsigned int i = 0; i < MAX_NSID; i++)
@@ -188,7 +227,7 @@ static const char *printed(const struct config *config, struct section *section)
 		print_section(section, to);
 	else
 		fputs(config->before_owners ? OLD_HEADING :
-		      "# Written by lpnsctl in format 4; see lpns.conf(5).\n", to);
+		      "# Written by lpnsctl in format 5; see lpns.conf(5).\n", to);
 	for (enum kind kind = 0; config && kind < NR_KINDS; kind++)
 		for_each_section(each, config, kind)
 			print_section(each, to);
@@ -264,24 +303,24 @@ static bool verify_profile(struct config *config, struct section *profile)
 	       need(config, profile, &profile->type, "type") && verify_targets(config, profile);
 }
 
-static bool verify_limits(struct config *config, struct section *controller)
+static bool verify_limits(struct config *config, struct section *tenant)
 {
-	const char *qos_set = setting(controller, "qos_set")->text;
+	const char *qos_set = shared_set_of(tenant), *kind = kind_names[tenant->kind];
 
-	if (!verify_targets(config, controller))
+	if (!verify_targets(config, tenant))
 		return false;
-	for_each_field(field, CONTROLLER) {
-		const struct value *value = setting_of(controller, field);
+	for_each_field(field, tenant->kind) {
+		const struct value *value = setting_of(tenant, field);
 
-		if (!value->text || is_own_setting(field, qos_set && *qos_set))
+		if (!value->text || is_own_setting(field, *qos_set))
 			continue;
 		if (starts_with(field->name, OWN_QOS))
 			return config_fails(config, value->line,
-					    "this controller shares no QoS set; write %s%s",
+					    "this %s shares no QoS set; write %s%s", kind,
 					    QOS_SET_LINK, last_part(field->name));
 		return config_fails(config, value->line,
-				    "this controller shares a QoS set; put %s under [qos %s/%s]",
-				    last_part(field->name), controller->pool.text, qos_set);
+				    "this %s shares a QoS set; put %s under [qos %s/%s]", kind,
+				    last_part(field->name), tenant->pool.text, qos_set);
 	}
 	return true;
 }
@@ -302,6 +341,25 @@ static bool verify_controller(struct config *config, struct section *controller)
 	return verify_limits(config, controller);
 }
 
+static bool verify_blockdev(struct config *config, struct section *blockdev)
+{
+	return need(config, blockdev, &blockdev->device, "device") &&
+	       need(config, blockdev, &blockdev->pool, "pool") &&
+	       need(config, blockdev, &blockdev->type, "type") &&
+	       need_pool(config, blockdev, false) && verify_limits(config, blockdev);
+}
+
+static bool verify_cgroup(struct config *config, const struct section *cgroup)
+{
+	for (const struct section *other = next_section(config->sections, CGROUP); other != cgroup;
+	     other = next_section(other->next, CGROUP))
+		if (cgroups_nest(cgroup->name, other->name))
+			return config_fails(config, cgroup->line,
+					    "one of the cgroups %s and %s is inside the other, so its I/O would count twice; keep one",
+					    other->name, cgroup->name);
+	return !cgroup->pool.text || need_pool(config, cgroup, false);
+}
+
 static bool verify_qos_set(struct config *config, const struct section *qos_set)
 {
 	if (same(last_part(qos_set->name), LPNS_RELOCATION_SET))
@@ -309,7 +367,7 @@ static bool verify_qos_set(struct config *config, const struct section *qos_set)
 	if (qos_set_is_used(config, qos_set->name))
 		return true;
 	return config_fails(config, qos_set->line,
-			    "no controller of pool %s has \"qos_set = %s\"",
+			    "no controller or block device of pool %s has \"qos_set = %s\"",
 			    qos_set->pool.text, last_part(qos_set->name));
 }
 
@@ -321,6 +379,8 @@ bool config_verify(struct config *config)
 			     section->kind == VOLUME ? verify_volume(config, section) :
 			     section->kind == PROFILE ? verify_profile(config, section) :
 			     section->kind == CONTROLLER ? verify_controller(config, section) :
+			     section->kind == BLOCKDEV ? verify_blockdev(config, section) :
+			     section->kind == CGROUP ? verify_cgroup(config, section) :
 			     verify_qos_set(config, section);
 
 		if (!sound)

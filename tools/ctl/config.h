@@ -16,6 +16,10 @@
 
 /* The cgroup in which "lpnsctl run" makes one for each job. */
 #define JOBS_CGROUP		"lpns"
+#define MAX_CGROUP_BYTES	200
+#define CGROUP_RULE \
+	"give a cgroup's path, such as system.slice/backup.service, in up to 200 bytes and without " \
+	"spaces; it cannot be the root, or in \"" JOBS_CGROUP "\""
 
 #define ID_PREFIX		"id="
 #define ID_CHARACTERS		LPNS_NAME_START "_-.:+"
@@ -52,18 +56,19 @@ struct ns_options {
 /**
  * struct section - the part of the file that describes one object other than a namespace
  * @kind: the kind of object that the section describes
- * @name: the object's whole name: <pool>, <uuid>, or else <pool>/<its own name>
+ * @name: the object's whole name, as struct object has it
  * @line: the number of the line that has the section's heading
  * @progress: whether the object has been made
- * @held: for a profile, "lpnsctl apply" has held back the pool's types in order to make it
+ * @held: "lpnsctl apply" has held back the pool's types in order to make this profile, or has
+ *	made this block device and is yet to start it
  * @settings: the values to write to sysfs, indexed like the kind's table in fields[]
- * @device: a pool's disk
+ * @device: a pool's disk, or the backing of a block device
  * @units: a pool's UPI units, or a profile's devices
  * @size: the size in bytes of a volume, or of a profile's disks
  * @wipe: when a profile's disks are wiped; see wipe_of()
  * @block_bytes: the block size that guests see on a volume
- * @pool: the name of the pool that any other object belongs to
- * @type: the type of a controller or profile, "latency" or "throughput"
+ * @pool: the name of the pool that any other object belongs to; a cgroup may have none
+ * @type: the type of a tenant or profile, "latency" or "throughput"
  * @namespaces: the path or "upi:<volume>" behind each of a controller's namespaces, by NSID -
  *	1
  * @ns_options: the options of each of those namespaces, by NSID - 1
@@ -133,6 +138,8 @@ void config_complain(const struct config *config);
 extern const struct field size_field, wipe_field;
 struct section *add_section(struct config *config, enum kind kind, const char *name);
 void drop_section(struct config *config, struct section *section);
+/* Sets the progress of @section, its units and its namespaces. */
+void set_progress(struct section *section, enum progress progress);
 void add_unit(struct section *section, struct value device);
 /* Returns the device of @section that follows @device, or the first if that is NULL. */
 struct value *next_device(struct section *section, struct value *device);
@@ -144,6 +151,12 @@ struct section *volume_behind(const struct config *config, const struct section 
 			      const char *backing);
 /* Tells whether @config has a use for the QoS set with the whole @name. */
 bool qos_set_is_used(const struct config *config, const char *name);
+/* Returns the cgroup at @path by its path below the root, or NULL if that breaks CGROUP_RULE. */
+const char *cgroup_name(const char *path);
+/* Tells whether one of two cgroups is inside the other. */
+bool cgroups_nest(const char *a, const char *b);
+/* Returns the name of the shared QoS set that the tenant of @section is in, or "". */
+const char *shared_set_of(struct section *section);
 const char *wipe_of(const struct section *profile);
 /* Returns @options as both the file and sysfs take them, with a space before each word. */
 const char *option_words(const struct ns_options *options);

@@ -407,25 +407,28 @@ bool create_namespace(const struct request *request)
 	       report_new(request, find_object(NAMESPACE, text("%s/%u", controller->name, nsid)));
 }
 
-/* sysfs has no file that creates a QoS set: one exists for as long as a controller names it. */
+/* sysfs has no file that creates a QoS set: one exists for as long as a tenant names it. */
 bool create_qos_set(const struct request *request)
 {
-	const char *pool = find_object(CONTROLLER, request->words[1])->pool;
-	const char *name = last_part(request->words[0]), *whole = text("%s/%s", pool, name);
+	const struct object *first = find_tenant(request->words[1]);
+	const char *name = last_part(request->words[0]), *whole = text("%s/%s", first->pool, name);
 
-	for (char **uuid = request->words + 1; *uuid; uuid++)
-		if (!same(find_object(CONTROLLER, *uuid)->pool, pool))
-			return failure("controller %s is not in pool %s; give a QoS set the controllers of one pool",
-				       *uuid, pool);
+	for (char **word = request->words + 1; *word; word++)
+		if (!same(find_tenant(*word)->pool, first->pool))
+			return failure("%s %s is not in pool %s; give a QoS set the tenants of one pool",
+				       kind_names[find_tenant(*word)->kind], *word, first->pool);
 	if (lookup(QOS_SET, whole))
-		return failure("there is a QoS set %s already; join it with \"lpnsctl controller set UUID qos_set=%s\"",
-			       whole, name);
+		return failure("there is a QoS set %s already; join it with \"lpnsctl %s qos_set=%s\"",
+			       whole, first->kind == BLOCKDEV ? "blockdev set NAME" :
+								"controller set UUID", name);
 	if (!check_name(name))
 		return false;
-	for (char **uuid = request->words + 1; *uuid; uuid++)
-		if (!put_field(find_object(CONTROLLER, *uuid), find_field(CONTROLLER, "qos_set"),
-			       name))
+	for (char **word = request->words + 1; *word; word++) {
+		const struct object *tenant = find_tenant(*word);
+
+		if (!put_field(tenant, find_field(tenant->kind, "qos_set"), name))
 			return false;
+	}
 	return put_settings(find_object(QOS_SET, whole), request->settings) &&
 	       report_new(request, find_object(QOS_SET, whole));
 }

@@ -67,7 +67,7 @@ static void describe_object(struct config *config, const struct object *object)
 {
 	struct section *section = add_section(config, object->kind, object->name);
 
-	section->pool.text = object->pool;
+	section->pool.text = *object->pool ? object->pool : NULL;
 	section->progress = DONE;
 	section->units.progress = DONE;
 	if (object->kind == POOL) {
@@ -77,6 +77,10 @@ static void describe_object(struct config *config, const struct object *object)
 			describe_devices(section, object, "upi/units");
 	} else if (object->kind == CONTROLLER) {
 		describe_controller(section, object);
+	} else if (object->kind == BLOCKDEV) {
+		section->device = describe_device(private_set_of(object), need(object, "backing"),
+						  is_gone(object));
+		section->type.text = need(object, "type");
 	} else if (object->kind == PROFILE) {
 		describe_profile(section, object);
 	} else if (object->kind == VOLUME) {
@@ -85,7 +89,7 @@ static void describe_object(struct config *config, const struct object *object)
 	}
 	for_each_field(field, object->kind)
 		if (is_saved(field) &&
-		    is_own_setting(field, object->kind == CONTROLLER && shares_qos_set(object)))
+		    is_own_setting(field, is_tenant(object->kind) && shares_qos_set(object)))
 			setting_of(section, field)->text = get_field(object, field);
 }
 
@@ -113,12 +117,15 @@ static bool is_a_profiles(const struct object *volume)
 
 /*
  * Tells whether @object gets a section of its own. Namespaces and private QoS sets are saved in
- * their controller's section. The volumes of profiles come and go with their controllers.
+ * their tenant's section. The volumes of profiles come and go with their controllers. A block
+ * device that has another name in /dev/mapper belongs to whoever has run dmsetup.
  */
 static bool has_section(const struct config *config, const struct object *object)
 {
 	if (object->kind == CONTROLLER)
 		return !is_someone_elses(object->pool, object->name);
+	if (object->kind == BLOCKDEV)
+		return same(mapped_name(object), text(MAPPED_PREFIX "%s", object->name));
 	if (object->kind == VOLUME)
 		return !is_a_profiles(object);
 	if (object->kind == QOS_SET)
@@ -142,8 +149,8 @@ static const struct section *present_user(const struct config *config, const cha
 
 	for (struct section *section = config->sections; section; section = section->next) {
 		for_each_device(other, section)
-			if (section->progress == DONE && other != &section->device &&
-			    same(other->id, id))
+			if (section->progress == DONE && same(other->id, id) &&
+			    (section->kind != POOL || other != &section->device))
 				return section;
 		for (u32 i = 0; *device->text != '/' && i < MAX_NSID; i++)
 			if (same(section->pool.text, pool) && section->progress == DONE &&
@@ -166,9 +173,9 @@ static bool has_foundation(const struct config *config, const struct section *se
 {
 	const struct section *pool = find_section(config, POOL, section->pool.text);
 
-	return section->kind == POOL ||
-	       (pool && (pool->units.nr || section->kind == CONTROLLER ||
-			 section->kind == QOS_SET || section->units.nr));
+	return section->kind == POOL || !section->pool.text ||
+	       (pool && (pool->units.nr || section->units.nr ||
+			 (section->kind != VOLUME && section->kind != PROFILE)));
 }
 
 static void keep_units(struct config *config, const struct config *from, struct section *section,
@@ -215,12 +222,21 @@ static void keep_namespaces(struct config *config, const struct config *from,
 	}
 }
 
+/* Tells whether the operator has put something else in the place of @kept meanwhile. */
+static bool is_superseded(const struct config *config, const struct section *kept)
+{
+	for_each_section(cgroup, config, CGROUP)
+		if (kept->kind == CGROUP && cgroups_nest(kept->name, cgroup->name))
+			return true;
+	return kept->kind == BLOCKDEV && present_user(config, kept->pool.text, &kept->device);
+}
+
 static void keep_section(struct config *config, const struct config *from,
 			 const struct section *kept)
 {
 	struct section *section = find_section(config, kept->kind, kept->name);
 
-	if (!section && has_foundation(config, kept) &&
+	if (!section && has_foundation(config, kept) && !is_superseded(config, kept) &&
 	    (kept->kind == QOS_SET ? qos_set_is_used(config, kept->name) :
 				     is_kept(from, kept->progress, part_of_section(kept)))) {
 		section = add_section(config, kept->kind, kept->name);
@@ -253,7 +269,7 @@ static void keep_names(struct section *section, struct section *old)
 	for_each_device(device, section)
 		for_each_device(old_device, old)
 			keep_name(device, old_device);
-	if (section->kind == POOL && !section->device.text)
+	if (!section->device.text)
 		section->device = old->device;
 	for (size_t i = 0; i < section->units.nr && section->units.nr == old->units.nr; i++)
 		if (!section->units.each[i].text)
@@ -289,7 +305,7 @@ static bool check_pool(struct config *config, const struct section *old)
 
 static bool check_known(struct config *config, const struct section *section)
 {
-	bool known = section->kind != POOL || section->device.text;
+	bool known = (section->kind != POOL && section->kind != BLOCKDEV) || section->device.text;
 
 	for (size_t i = 0; i < section->units.nr; i++)
 		known &= !!section->units.each[i].text;

@@ -81,6 +81,15 @@ static void check_modules(struct visit *visit)
 				  kernel.release) :
 			     "boot a kernel with CONFIG_VFIO_MDEV, and CONFIG_VFIO_IOMMU_TYPE1 or CONFIG_IOMMUFD");
 	}
+	if (exists(TARGET_MODULE) || is_installed("dm-lpns", kernel.release))
+		find(visit, "modules", "dm-lpns is there, for block devices", NULL);
+	else
+		find(visit, "modules", text("dm-lpns is missing for Linux %s, so there can be no block devices; DKMS builds it for a kernel with CONFIG_BLK_DEV_DM",
+					    kernel.release), NULL);
+}
+
+static void check_kvm(struct visit *visit)
+{
 	find(visit, "modules", exists("/dev/kvm") ? "KVM is there" : "there is no /dev/kvm",
 	     exists("/dev/kvm") ? NULL :
 	     "turn virtualization on in the firmware, and load kvm_intel or kvm_amd");
@@ -262,6 +271,49 @@ static void check_namespaces(struct visit *visit)
 	}
 }
 
+static void check_blockdevs(struct visit *visit)
+{
+	for_each_object(blockdev, BLOCKDEV) {
+		const struct object *pool = lookup(POOL, blockdev->pool);
+		const char *name = get(blockdev, "backing"), *mapper = get(blockdev, "mapper");
+
+		if (!pool || is_gone(pool) || !name || !mapper)
+			continue;
+		if (is_gone(blockdev))
+			find(visit, "block devices",
+			     text("the disk of block device %s has gone", blockdev->name),
+			     "once it is back, unmount the block device and run \"lpnsctl reconnect\"");
+		else if (!lies_on(name, get(pool, "ssd") ?: ""))
+			find(visit, "block devices",
+			     text("block device %s has moved to %s, but still has the targets and limits of pool %s",
+				  blockdev->name, join(ssds_below(name), " and "), pool->name),
+			     "it changes pools at the next boot; or unmount it, save, remove it and run \"lpnsctl apply\"");
+		else if (size_of(name) > size_of(mapper))
+			find(visit, "block devices",
+			     text("%s is larger than block device %s; \"lpnsctl blockdev resize %s\" takes up the rest",
+				  name, blockdev->name, blockdev->name), NULL);
+	}
+}
+
+static void check_host_io(struct visit *visit)
+{
+	for_each_tenant(tenant)
+		if (get_number(tenant, "latency_hindered_by_host"))
+			find(visit, "host's I/O",
+			     text("%s misses its target because of the host's own I/O on the SSD of pool %s",
+				  user_phrase(tenant->kind, tenant->name), tenant->pool),
+			     "start such jobs with \"lpnsctl run -- COMMAND\", or limit their service with \"lpnsctl cgroup add\"; \"lpnsctl top\" shows how much it is");
+	if (all_objects(CGROUP) && !cgroups_are_followed())
+		find(visit, "cgroups", "nothing follows the cgroups, so they are not limited",
+		     "run \"systemctl start lpns-cgroups.service\"");
+}
+
+/* A host whose only tenants are block devices needs neither KVM nor poll queues. */
+static bool is_for_guests(void)
+{
+	return all_objects(CONTROLLER) || all_objects(PROFILE) || !all_objects(BLOCKDEV);
+}
+
 static void check_profiles(struct visit *visit)
 {
 	for_each_object(profile, PROFILE) {
@@ -388,14 +440,19 @@ bool doctor(const struct request *request)
 
 	check_modules(&visit);
 	check_version(&visit);
-	check_poll_queues(&visit);
-	check_cpus(&visit);
-	check_memlock(&visit);
-	check_multipath(&visit);
+	if (is_for_guests()) {
+		check_kvm(&visit);
+		check_poll_queues(&visit);
+		check_cpus(&visit);
+		check_memlock(&visit);
+		check_multipath(&visit);
+	}
 	check_mdevctl(&visit);
 	check_guest_disks(&visit);
 	check_pools(&visit);
 	check_namespaces(&visit);
+	check_blockdevs(&visit);
+	check_host_io(&visit);
 	check_profiles(&visit);
 	check_defined_devices(&visit);
 	check_saved(&visit);

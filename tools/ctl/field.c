@@ -40,7 +40,7 @@
 #define RATE_IN_OWN_QOS(name, ...)	REPEAT_RATE(OWN_QOS, #name, __VA_ARGS__)
 
 const char * const kind_names[NR_KINDS] = {
-	"pool", "volume", "profile", "controller", "namespace", "qos",
+	"pool", "volume", "profile", "controller", "namespace", "blockdev", "cgroup", "qos",
 };
 
 static const struct field pool_fields[] = {
@@ -66,6 +66,20 @@ static const struct field pool_fields[] = {
 	FACT("host_load_iops", COUNT,
 	     METRIC("host_load_iops",
 		    "The I/O on the SSD that is not the tenants', as 4 KiB reads a second.")),
+	FACT("cgroups/read_iops", COUNT,
+	     METRIC("cgroup_read_iops", "The reads a second that one cgroup may have; 0 for any.")),
+	FACT("cgroups/write_iops", COUNT,
+	     METRIC("cgroup_write_iops", "The writes a second that it may have; 0 for any.")),
+	FACT("cgroups/read_bps", BYTE_RATE,
+	     METRIC("cgroup_read_bps", "The bytes a second that it may read; 0 for any.")),
+	FACT("cgroups/write_bps", BYTE_RATE,
+	     METRIC("cgroup_write_bps", "The bytes a second that it may write; 0 for any.")),
+	FACT("cgroups/commands", COUNT,
+	     METRIC("cgroup_commands_total", "Commands of the cgroups that follow the pool.")),
+	FACT("cgroups/read_bytes", BYTES,
+	     METRIC("cgroup_read_bytes_total", "Bytes that those cgroups read.")),
+	FACT("cgroups/written_bytes", BYTES,
+	     METRIC("cgroup_written_bytes_total", "Bytes that those cgroups wrote.")),
 	LPNS_LIMIT_BUCKETS(RATE_IN_LIMITS)
 	LPNS_LIMIT_SETTINGS(IN_LIMITS)
 	LPNS_POLLER_SETTINGS(NUMBER, TEXT)
@@ -141,20 +155,54 @@ static const struct field profile_fields[] = {
 	{}
 };
 
+/* Controllers and block devices have these files alike. */
+#define TENANT_TARGETS_AND_LIMITS \
+	LPNS_TARGET_SETTINGS(NUMBER, TEXT) \
+	FACT("latency_target_state", WORD, .metric_word = "unmeetable", \
+	     METRIC("latency_target_unmeetable", "1 if the target for the mean cannot be met.")), \
+	FACT("latency_tail_state", WORD, .metric_word = "unmeetable", \
+	     METRIC("latency_tail_unmeetable", "1 if the tail target cannot be met.")), \
+	FACT("latency_hindered_by_host", COUNT, \
+	     METRIC("latency_hindered_by_host", \
+		    "1 while the host's own I/O makes the tenant miss a target.")), \
+	LPNS_QOS_BUCKETS(RATE_IN_QOS) \
+	LPNS_QOS_SETTINGS(IN_QOS) \
+	LPNS_QOS_BUCKETS(RATE_IN_OWN_QOS) \
+	LPNS_QOS_SETTINGS(IN_OWN_QOS)
+
+#define TENANT_STATS \
+	FACT("stats/active", COUNT, .listed = true, \
+	     METRIC("active", "1 if the tenant has had I/O in the last 500 ms.")), \
+	FACT("stats/backlog", COUNT, \
+	     METRIC("backlog_commands", "Commands that are waiting or in flight.")), \
+	FACT("stats/commands", COUNT, METRIC("commands_total", "I/O commands that have ended.")), \
+	FACT("stats/read_bytes", BYTES, \
+	     METRIC("read_bytes_total", "Bytes that successful commands read.")), \
+	FACT("stats/written_bytes", BYTES, \
+	     METRIC("written_bytes_total", "Bytes that successful commands wrote.")), \
+	FACT("stats/device_ns", NANOSECONDS, \
+	     METRIC("device_seconds_total", "Total time that commands spent in the SSD.")), \
+	FACT("stats/held_ns", NANOSECONDS, \
+	     METRIC("throttled_seconds_total", "Total time that commands were held in lpns.")), \
+	FACT("stats/target_misses", COUNT, \
+	     METRIC("target_misses_total", \
+		    "Periods of 200 ms with a mean above the target, or the default.")), \
+	FACT("stats/tail_misses", COUNT, \
+	     METRIC("tail_misses_total", \
+		    "Periods of 200 ms with more late commands than the percentile allows.")), \
+	FACT("stats/no_space_errors", COUNT, \
+	     METRIC("no_space_errors_total", "Commands that failed for lack of space.")), \
+	FACT("stats/media_errors", COUNT, \
+	     METRIC("media_errors_total", "Commands that met a bad block or a bad checksum.")), \
+	FACT("stats/other_errors", COUNT, \
+	     METRIC("other_errors_total", "Commands that the device failed for another reason.")),
+
 static const struct field controller_fields[] = {
 	LPNS_SERIAL_SETTING(TEXT)
 	FACT("default_serial", WORD),
 	LPNS_TENANT_SETTINGS(NUMBER, TEXT)
 	LPNS_MIGRATION_SETTINGS(NUMBER)
-	LPNS_TARGET_SETTINGS(NUMBER, TEXT)
-	FACT("latency_target_state", WORD, .metric_word = "unmeetable",
-	     METRIC("latency_target_unmeetable", "1 if the target for the mean cannot be met.")),
-	FACT("latency_tail_state", WORD, .metric_word = "unmeetable",
-	     METRIC("latency_tail_unmeetable", "1 if the tail target cannot be met.")),
-	LPNS_QOS_BUCKETS(RATE_IN_QOS)
-	LPNS_QOS_SETTINGS(IN_QOS)
-	LPNS_QOS_BUCKETS(RATE_IN_OWN_QOS)
-	LPNS_QOS_SETTINGS(IN_OWN_QOS)
+	TENANT_TARGETS_AND_LIMITS
 	LPNS_ARRIVAL_SETTINGS(NUMBER)
 	LPNS_OWNER_SETTING(TEXT)
 	FACT("longest_wait_ms", MILLISECONDS,
@@ -163,31 +211,7 @@ static const struct field controller_fields[] = {
 	FACT("user_pid", COUNT),
 	FACT("isolation", WORD),
 	FACT("isolation_advice", WORD),
-	FACT("stats/active", COUNT, .listed = true,
-	     METRIC("active", "1 if the controller has had I/O in the last 500 ms.")),
-	FACT("stats/backlog", COUNT,
-	     METRIC("backlog_commands", "Commands that are waiting or in flight.")),
-	FACT("stats/commands", COUNT, METRIC("commands_total", "I/O commands that have ended.")),
-	FACT("stats/read_bytes", BYTES,
-	     METRIC("read_bytes_total", "Bytes that successful commands read.")),
-	FACT("stats/written_bytes", BYTES,
-	     METRIC("written_bytes_total", "Bytes that successful commands wrote.")),
-	FACT("stats/device_ns", NANOSECONDS,
-	     METRIC("device_seconds_total", "Total time that commands spent in the SSD.")),
-	FACT("stats/held_ns", NANOSECONDS,
-	     METRIC("throttled_seconds_total", "Total time that commands were held in lpns.")),
-	FACT("stats/target_misses", COUNT,
-	     METRIC("target_misses_total",
-		    "Periods of 200 ms with a mean above the target, or the default.")),
-	FACT("stats/tail_misses", COUNT,
-	     METRIC("tail_misses_total",
-		    "Periods of 200 ms with more late commands than the percentile allows.")),
-	FACT("stats/no_space_errors", COUNT,
-	     METRIC("no_space_errors_total", "Commands that failed for lack of space.")),
-	FACT("stats/media_errors", COUNT,
-	     METRIC("media_errors_total", "Commands that met a bad block or a bad checksum.")),
-	FACT("stats/other_errors", COUNT,
-	     METRIC("other_errors_total", "Commands that the device failed for another reason.")),
+	TENANT_STATS
 	FACT("stats/migration_bytes", BYTES,
 	     METRIC("migration_bytes", "Bytes of the latest migration's stream so far.")),
 	FACT("stats/migration_stopped_bytes", BYTES,
@@ -212,6 +236,23 @@ static const struct field namespace_fields[] = {
 	{}
 };
 
+static const struct field blockdev_fields[] = {
+	FACT("pool", WORD, .listed = true),
+	FACT("type", WORD, .listed = true),
+	FACT("backing", WORD, .listed = true),
+	FACT("state", WORD, .listed = true, .metric_word = "gone",
+	     METRIC("backing_gone", "1 if the device below has been removed.")),
+	FACT("mapper", WORD),
+	TENANT_TARGETS_AND_LIMITS
+	TENANT_STATS
+	{}
+};
+
+static const struct field cgroup_fields[] = {
+	FACT("pool", WORD, .listed = true),
+	{}
+};
+
 static const struct field qos_fields[] = {
 	LPNS_QOS_BUCKETS(BUCKET)
 	LPNS_QOS_SETTINGS(PLAIN)
@@ -219,7 +260,8 @@ static const struct field qos_fields[] = {
 };
 
 const struct field * const fields[NR_KINDS] = {
-	pool_fields, volume_fields, profile_fields, controller_fields, namespace_fields, qos_fields,
+	pool_fields, volume_fields, profile_fields, controller_fields, namespace_fields,
+	blockdev_fields, cgroup_fields, qos_fields,
 };
 
 const struct field *find_field(enum kind kind, const char *key)

@@ -9,7 +9,13 @@
 #include "text.h"
 
 /* "lpnsctl apply" sets objects up in this order, so each kind follows those that it needs. */
-enum kind { POOL, VOLUME, PROFILE, CONTROLLER, NAMESPACE, QOS_SET, NR_KINDS };
+enum kind { POOL, VOLUME, PROFILE, CONTROLLER, NAMESPACE, BLOCKDEV, CGROUP, QOS_SET, NR_KINDS };
+
+/* Tells whether objects of @kind have a type, targets, statistics and a QoS set. */
+static inline bool is_tenant(enum kind kind)
+{
+	return kind == CONTROLLER || kind == BLOCKDEV;
+}
 
 /*
  * What a sysfs file holds. The code relies on the order: COUNT and all after it are numbers, and
@@ -68,9 +74,9 @@ extern const struct field * const fields[NR_KINDS];
 
 /* Finds a field by its path, or by its file name without the folder. Returns NULL if none fits. */
 const struct field *find_field(enum kind kind, const char *key);
-/* The link in a controller's folder to its QoS set, which holds the controller's limits. */
+/* The link in a tenant's folder to its QoS set, which holds the tenant's limits. */
 #define QOS_SET_LINK	"qos/"
-/* The folder with the limits that a controller gets back when it leaves a shared QoS set. */
+/* The folder with the limits that a tenant gets back when it leaves a shared QoS set. */
 #define OWN_QOS		"own_qos/"
 
 static inline bool is_saved(const struct field *field)

@@ -41,6 +41,8 @@ static struct guest_disk **add_live(struct guest_disk **end)
 		end = add_claimed(end, pool, "upi/units", user_phrase(POOL, pool->name));
 	for_each_object(profile, PROFILE)
 		end = add_claimed(end, profile, "devices", user_phrase(PROFILE, profile->name));
+	for_each_object(blockdev, BLOCKDEV)
+		end = add_claimed(end, blockdev, "backing", user_phrase(BLOCKDEV, blockdev->name));
 	return end;
 }
 
@@ -49,6 +51,8 @@ static struct guest_disk **add_configured(struct guest_disk **end, const struct 
 	for (const struct section *section = config->sections; section; section = section->next) {
 		const char *owner = user_phrase(section->kind, section->name);
 
+		if (section->kind == BLOCKDEV)
+			end = add(end, (struct guest_disk){ section->device, owner });
 		for (size_t i = 0; i < section->units.nr; i++)
 			end = add(end, (struct guest_disk){ section->units.each[i], owner });
 		for (u32 i = 0; i < MAX_NSID; i++) {

@@ -151,6 +151,9 @@ static const char *find_loop(const struct image *image)
 	for_each_object(ns, NAMESPACE)
 		if (matches(get(ns, "backing") ?: "", image))
 			return get(ns, "backing");
+	for_each_object(blockdev, BLOCKDEV)
+		if (matches(get(blockdev, "backing") ?: "", image))
+			return get(blockdev, "backing");
 	for_each_object(pool, POOL)
 		if (matches(get(pool, "ssd") ?: "", image))
 			return get(pool, "ssd");

@@ -205,6 +205,9 @@ void look_around(void)
 				mark(user, "");
 			if (kind == NAMESPACE)
 				look_at_namespace(object);
+			if (kind == BLOCKDEV && !is_gone(object))
+				look_at_device(private_set_of(object), get(object, "backing") ?: "",
+					       user);
 			if (kind == PROFILE && !is_gone(lookup(POOL, object->pool)))
 				look_at_devices(object, "devices", user);
 			if (kind != POOL || is_gone(object))

@@ -3,6 +3,7 @@
 #include <getopt.h>
 
 #include "command.h"
+#include "mapper.h"
 
 #define ANY		INT32_MAX
 #define DISK_OPTIONS	"[--read-only [--shared]] [--wipe|--keep] [--block-size 512|4096]"
@@ -60,6 +61,27 @@ static const struct command commands[] = {
 	  "Take a disk from its controller; the data stays" },
 	{ "namespace find", find_namespace, 1, 1, "", "DEVICE",
 	  "Say whose disk DEVICE is, now or after a reboot" },
+	{ "blockdev create", create_blockdev, 2, 2, "jtpK=!",
+	  "NAME BACKING --type latency|throughput [--pool POOL] [--keep]",
+	  "Make /dev/mapper/lpns-NAME, a tenant for the host to use" },
+	{ "blockdev list", list_objects, 0, 0, "j", "",
+	  "List the block devices that are tenants" },
+	{ "blockdev show", show_object, 1, 1, "j", "NAME",
+	  "Show a block device's settings and counters" },
+	{ "blockdev set", set_object, 1, 1, "=!", "NAME",
+	  "Change a block device's settings" },
+	{ "blockdev resize", resize_blockdev, 1, 1, "!", "NAME",
+	  "Take up a backing that has grown, even while in use" },
+	{ "blockdev remove", remove_object, 1, 1, "!", "NAME",
+	  "Remove a block device; the data stays on its backing" },
+	{ "cgroup add", add_cgroup, 1, 1, "p!", "CGROUP [--pool POOL]",
+	  "Limit a cgroup to what the tenants leave over" },
+	{ "cgroup list", list_objects, 0, 0, "j", "",
+	  "List the cgroups that have been added" },
+	{ "cgroup remove", remove_object, 1, 1, "!", "CGROUP",
+	  "Stop limiting a cgroup" },
+	{ "cgroup follow", follow_cgroups, 0, 0, "", "",
+	  "Keep their limits up to date; lpns-cgroups.service does" },
 	{ "pool create", create_pool, 2, ANY, "j=!", "POOL DISK [UNIT...]",
 	  "Start sharing the SSD DISK, and assemble any UPI units" },
 	{ "pool list", list_objects, 0, 0, "j", "",
@@ -69,7 +91,7 @@ static const struct command commands[] = {
 	{ "pool set", set_object, 1, 1, "=!", "POOL",
 	  "Change a pool's settings" },
 	{ "pool remove", remove_object, 1, 1, "!", "POOL",
-	  "Remove a pool that has no controllers" },
+	  "Remove a pool that has no tenants" },
 	{ "profile create", create_profile, 1, ANY, "jtf=!",
 	  "[POOL/]NAME --type latency|throughput size=SIZE [wipe=owner|close|remove] [DEVICE...] [--force]",
 	  "Offer ready-made controllers, with a disk on each DEVICE" },
@@ -85,16 +107,16 @@ static const struct command commands[] = {
 	  "DESTROY THE DATA that a profile keeps for a guest" },
 	{ "profile remove", remove_object, 1, 1, "!", "[POOL/]NAME",
 	  "Stop offering a profile, and release its devices" },
-	{ "qos create", create_qos_set, 2, ANY, "j=!", "SET UUID...",
-	  "Put controllers in a QoS set, so they share rate limits" },
+	{ "qos create", create_qos_set, 2, ANY, "j=!", "SET UUID|NAME...",
+	  "Put tenants in a QoS set, so they share rate limits" },
 	{ "qos list", list_objects, 0, 0, "j", "",
 	  "List the QoS sets, both shared and private" },
 	{ "qos show", show_object, 1, 1, "j", "[POOL/]SET",
-	  "Show a QoS set's limits and controllers" },
+	  "Show a QoS set's limits and tenants" },
 	{ "qos set", set_object, 1, 1, "=!", "[POOL/]SET",
 	  "Change a QoS set's limits and weight" },
 	{ "qos remove", remove_object, 1, 1, "!", "[POOL/]SET",
-	  "Return each controller of a QoS set to its own limits" },
+	  "Return each tenant of a QoS set to its own limits" },
 	{ "volume create", create_volume, 2, 2, "jb=!",
 	  "[POOL/]VOLUME SIZE [--block-size 512|4096]",
 	  "Create a volume, which is storage on a pool's UPI units" },
@@ -127,7 +149,7 @@ static const struct command commands[] = {
 	{ "run", run_job, 1, ANY, "p", "[--pool POOL] -- COMMAND...",
 	  "Run a job of the host with what the tenants leave over" },
 	{ "top", top, 0, 0, "jsc", "[--seconds N] [--count N]",
-	  "Watch each controller's IOPS, bandwidth and latency" },
+	  "Watch each tenant's IOPS, bandwidth and latency" },
 	{ "metrics", metrics, 0, 0, "", "",
 	  "Print the counters in Prometheus's text format" },
 	{ "calibrate", calibrate, 1, 1, "jswf", "DEVICE [--seconds N] [--write [--force]]",
@@ -136,7 +158,8 @@ static const struct command commands[] = {
 	  "Check how the host is set up, and say what to fix" },
 	{ "save", save, 0, 1, "!", "[FILE|-]",
 	  "Write the current setup to FILE, or - for standard output" },
-	{ "apply", apply, 0, 1, "dskm", "[FILE] [--dry-run] [--seconds N] [--keep-going|--missing]",
+	{ "apply", apply, 0, 1, "dskme",
+	  "[FILE] [--dry-run] [--seconds N] [--keep-going|--missing] [--early]",
 	  "Create and configure all that FILE lists; remove nothing" },
 	{ "reconnect", reconnect, 0, 0, "!", "",
 	  "Put pools and namespaces back on disks that have returned" },
@@ -155,15 +178,15 @@ static const struct option_help {
 	const char *purpose;
 } option_helps[] = {
 	{ 'j', "--json", "Print JSON, with the names and units of sysfs" },
-	{ 't', "--type latency", "Protect this guest's latency from the other guests" },
-	{ 't', "--type throughput", "Give this guest what the latency guests leave of the SSD" },
+	{ 't', "--type latency", "Protect this tenant's latency from the other tenants" },
+	{ 't', "--type throughput", "Give this tenant what the latency tenants leave of the SSD" },
 	{ 'u', "--uuid UUID", "Give the controller this UUID instead of a random one" },
 	{ 'p', "--pool POOL", "Use this pool, not the one found or made for BACKING" },
 	{ 'p', "", "run, cgroup: limit I/O on this pool only, not on all" },
 	{ 'r', "--read-only", "Do not let the guest write to the new disks" },
 	{ 'H', "--shared", "Let other guests have the same read-only disks" },
 	{ 'W', "--wipe", "Zero the new disks first, which DESTROYS THEIR DATA" },
-	{ 'K', "--keep", "Let the guest have what another has left on the new disks" },
+	{ 'K', "--keep", "Let the tenant have what another has left on its new disks" },
 	{ 'o', "--owner GUEST", "Give the UUID of the guest that a profile's disk is for" },
 	{ 'M', "--no-migration", "Leave migration off, as a guest with a virtual IOMMU needs" },
 	{ 'x', "--domain FILE", "Print this whole domain, with the controller added" },
@@ -184,6 +207,7 @@ static const struct option_help {
 	{ 'k', "--keep-going", "apply: set up all that can be, and remember the rest" },
 	{ 'k', "", "upi export: write zeroes for what cannot be read" },
 	{ 'm', "--missing", "Try again only what --keep-going could not set up" },
+	{ 'e', "--early", "Set up only the block devices, as /etc/fstab needs them" },
 	{}
 };
 
@@ -223,7 +247,7 @@ static void print_purposes(FILE *to, const char *topic)
 	for (const struct option_help *help = option_helps; help->letter; help++)
 		if (strchr(letters, help->letter))
 			print_purpose(to, help->usage, help->purpose);
-	print_purpose(to, "-h, --help", "Print this help; after pool, controller, profile, qos or volume,");
+	print_purpose(to, "-h, --help", "Print this help; after a kind such as pool or controller,");
 	print_purpose(to, "", "also list the keys that can be set");
 	print_purpose(to, "--version", "Print the version of lpnsctl");
 }
@@ -241,7 +265,7 @@ static void print_usage(FILE *to, const char *topic)
 	print_synopses(to, topic);
 	print_purposes(to, topic);
 	for (enum kind kind = 0; kind < NR_KINDS; kind++) {
-		if (!same(topic, kind_names[kind]) || kind == NAMESPACE)
+		if (!same(topic, kind_names[kind]) || kind == NAMESPACE || kind == CGROUP)
 			continue;
 		fprintf(to, "\nKeys, with their default values:\n");
 		for_each_field(field, kind)
@@ -254,6 +278,7 @@ static void print_usage(FILE *to, const char *topic)
 	fprintf(to, "\nBACKING is a block device, a raw image file or upi:VOLUME. A UNIT is a partition\n"
 		    "or namespace of the SSD that lpns places volumes on.\n"
 		    "A configuration FILE is " DEFAULT_CONFIG " by default.\n"
+		    "A CGROUP is a path below /sys/fs/cgroup, such as system.slice/backup.service.\n"
 		    "The start of a UUID is enough to name an existing controller.\n"
 		    "Values may have suffixes: 20k, 500MiB/s, 50us. See lpnsctl(8) for more.\n");
 }
@@ -297,6 +322,7 @@ static void take_option(struct request *request, int letter)
 	request->hotplug |= letter == 'P';
 	request->keep_going |= letter == 'k';
 	request->missing |= letter == 'm';
+	request->early |= letter == 'e';
 	request->degraded |= letter == 'D';
 	request->repair |= letter == 'R';
 	request->write |= letter == 'w';
@@ -411,5 +437,8 @@ int main(int argc, char **argv)
 	undo_changes();
 	if (!request.dry_run)
 		look_around();
+	end_turn();
+	if (done && command->run == create_blockdev)
+		await_udev();
 	return done ? EXIT_SUCCESS : EXIT_FAILURE;
 }

@@ -4,6 +4,7 @@
 #include <lpns/name.h>
 #include <unistd.h>
 
+#include "mapper.h"
 #include "state.h"
 #include "sysfs.h"
 
@@ -12,23 +13,31 @@
 #define POSSIBLE_CPUS	"/sys/devices/system/cpu/possible"
 
 /*
- * Where the objects of each kind are: in this folder of each of their parents. The mark is a file
- * that tells pools and controllers from the unrelated entries beside them.
+ * Where the objects of each kind are: in this folder of each of their parents, if they have any.
+ * The mark is a file that tells them from the unrelated entries beside them.
  */
 static const struct {
 	enum kind parent;
 	const char *folder;
 	const char *mark;
 } homes[NR_KINDS] = {
-	[POOL] = { NR_KINDS, "", "ssd" },
+	[POOL] = { NR_KINDS, POOLS, "ssd" },
 	[VOLUME] = { POOL, "/upi/volumes", "" },
 	[PROFILE] = { POOL, "/profiles", "" },
 	[CONTROLLER] = { POOL, "", "add_namespace" },
 	[NAMESPACE] = { CONTROLLER, "/namespaces", "" },
+	[BLOCKDEV] = { NR_KINDS, BLOCKDEVS, "pool" },
+	[CGROUP] = { NR_KINDS, CGROUPS, "pool" },
 	[QOS_SET] = { POOL, "/qos_sets", "" },
 };
 
-static const struct object all_pools = { .path = POOLS };
+static const struct object no_parent = { .path = "" };
+
+/* A cgroup's name has no spaces, so those can stand for its slashes in the name of a folder. */
+const char *entry_of_cgroup(const char *name)
+{
+	return text(CGROUPS "/%s", join(split(name, "/"), " "));
+}
 
 /* Returns the object of @kind that is called @name in its @parent, or NULL. */
 static struct object *child_of(const struct object *parent, enum kind kind, const char *name)
@@ -41,17 +50,21 @@ static struct object *child_of(const struct object *parent, enum kind kind, cons
 		return NULL;
 	*object = (struct object){
 		.kind = kind,
-		.name = kind == POOL || kind == CONTROLLER ? name :
-							     text("%s/%s", parent->name, name),
+		.name = kind == CGROUP ? join(split(name, " "), "/") :
+			!parent->name || kind == CONTROLLER ? name :
+			text("%s/%s", parent->name, name),
 		.path = kind == CONTROLLER ? text(CONTROLLERS "/%s", name) : path,
 		.pool = parent->pool ?: name,
 	};
-	return object;
+	if (kind == BLOCKDEV || kind == CGROUP)
+		object->pool = get(object, "pool") ?: "";
+	/* The list of cgroups outlasts the module, and so the pool that one of them follows. */
+	return kind == CGROUP && *object->pool && !lookup(POOL, object->pool) ? NULL : object;
 }
 
 static const struct object *parents_of(enum kind kind)
 {
-	return kind == POOL ? &all_pools : all_objects(homes[kind].parent);
+	return homes[kind].parent == NR_KINDS ? &no_parent : all_objects(homes[kind].parent);
 }
 
 struct object *all_objects(enum kind kind)
@@ -75,7 +88,9 @@ struct object *lookup(enum kind kind, const char *name)
 	const struct object *parent;
 	struct object *object = NULL;
 
-	if (kind == POOL || kind == CONTROLLER) {
+	if (kind == CGROUP)
+		name = last_part(entry_of_cgroup(cgroup_name(name) ?: ""));
+	if (homes[kind].parent == NR_KINDS || kind == CONTROLLER) {
 		for (parent = parents_of(kind); parent && !object; parent = parent->next)
 			object = child_of(parent, kind, name);
 		return object;
@@ -110,8 +125,26 @@ struct object *find_object(enum kind kind, const char *name)
 	}
 	if (!found)
 		errx(EXIT_FAILURE, "there is no %s \"%s\"; see \"lpnsctl %s list\"",
-		     kind == QOS_SET ? "QoS set" : kind_names[kind], name, kind_names[kind]);
+		     kind == QOS_SET ? "QoS set" : kind == BLOCKDEV ? "block device" :
+		     kind_names[kind], name, kind_names[kind]);
 	return found;
+}
+
+struct object *all_tenants(void)
+{
+	struct object *first = all_objects(CONTROLLER), **end = &first;
+
+	while (*end)
+		end = &(*end)->next;
+	*end = all_objects(BLOCKDEV);
+	return first;
+}
+
+struct object *find_tenant(const char *name)
+{
+	bool may_be_uuid = !name[strspn(name, "0123456789abcdefABCDEF-")];
+
+	return lookup(BLOCKDEV, name) ?: find_object(may_be_uuid ? CONTROLLER : BLOCKDEV, name);
 }
 
 const char *get(const struct object *object, const char *file)
@@ -125,13 +158,20 @@ u64 get_number(const struct object *object, const char *file)
 }
 
 /* A refused write returns only an errno, so the module has a file that gives its reason. */
-static void explain(const char *path, const char *value, int error)
+const char *take_refusal(void)
 {
 	const char *cause = read_line(REFUSAL);
 
+	return cause && *cause ? cause : NULL;
+}
+
+static void explain(const char *path, const char *value, int error)
+{
+	const char *cause = take_refusal();
+
 	if (error == EUSERS)
 		warnx("a pool has at most 256 controllers, besides those of its profiles; remove one first");
-	else if (cause && *cause)
+	else if (cause)
 		warnx("%s", cause);
 	else
 		warnx("cannot write \"%s\" to %s: %s; %s", value, path, strerror(error),
@@ -145,7 +185,7 @@ bool write_line(const char *path, const char *value)
 	const char *line = text("%s\n", value);
 	int fd, error = 0;
 
-	read_line(REFUSAL);
+	take_refusal();
 	fd = open(path, O_WRONLY | O_CLOEXEC);
 	if (fd < 0 || write(fd, line, strlen(line)) < 0)
 		error = errno;
@@ -168,8 +208,8 @@ const char *get_field(const struct object *object, const struct field *field)
 		return "all";
 	if (same(field->name, "serial") && same(raw, get(object, "default_serial")))
 		return "";
-	/* A controller's private QoS set is named after it, and is written as "". */
-	return field->unit == NAME && same(raw, object->name) ? "" : raw;
+	/* A tenant's private QoS set is named after it, and is written as "". */
+	return field->unit == NAME && same(raw, private_set_of(object)) ? "" : raw;
 }
 
 bool module_lacks(const struct object *object, const struct field *field)
@@ -185,8 +225,8 @@ bool put_field(const struct object *object, const struct field *field, const cha
 		return true;
 	if (module_lacks(object, field) && starts_with(field->name, OWN_QOS) &&
 	    !shares_qos_set(object)) {
-		warnx("controller %s is in no shared QoS set; set %s instead", object->name,
-		      last_part(field->name));
+		warnx("%s %s is in no shared QoS set; set %s instead", kind_names[object->kind],
+		      object->name, last_part(field->name));
 		return false;
 	}
 	if (module_lacks(object, field)) {
@@ -206,9 +246,14 @@ bool is_gone(const struct object *object)
 	return object && same(get(object, "state"), "gone");
 }
 
-bool shares_qos_set(const struct object *controller)
+const char *private_set_of(const struct object *tenant)
 {
-	return !same(get(controller, "qos_set") ?: controller->name, controller->name);
+	return tenant->kind == BLOCKDEV ? text(BLOCKDEV_PREFIX "%s", tenant->name) : tenant->name;
+}
+
+bool shares_qos_set(const struct object *tenant)
+{
+	return !same(get(tenant, "qos_set") ?: private_set_of(tenant), private_set_of(tenant));
 }
 
 bool has_units(const struct object *pool)
@@ -228,6 +273,21 @@ const char *controller_type(const struct object *controller)
 	return get(controller, "profile/type") ?: type ? last_part(type) + strlen(TYPE_PREFIX) : "";
 }
 
+const char *tenant_type(const struct object *tenant)
+{
+	return tenant->kind == BLOCKDEV ? get(tenant, "type") ?: "" : controller_type(tenant);
+}
+
+const char *mapped_name(const struct object *blockdev)
+{
+	return read_line(text(BLOCK_DEVICES "%s/dm/name", get(blockdev, "mapper") ?: "")) ?: "";
+}
+
+const char *path_of_blockdev(const struct object *blockdev)
+{
+	return text(MAPPER_FOLDER "%s", mapped_name(blockdev));
+}
+
 const char *profile_of(const struct object *controller)
 {
 	const char *path = link_target(text("%s/profile", controller->path));
@@ -241,15 +301,17 @@ const char *mdev_type_of(const struct object *profile)
 	return text("nvme-%s", last_part(profile->name));
 }
 
-char **controllers_of(const struct object *qos_set)
+struct object *members_of(const struct object *qos_set)
 {
-	const char *names = "";
+	struct object *first = all_tenants();
 
-	for_each_object(controller, CONTROLLER)
-		if (same(text("%s/%s", controller->pool, get(controller, "qos_set") ?: ""),
-			 qos_set->name))
-			names = text("%s %s", names, controller->name);
-	return split(names, " ");
+	for (struct object **link = &first, *tenant; (tenant = *link);) {
+		if (same(text("%s/%s", tenant->pool, get(tenant, "qos_set") ?: ""), qos_set->name))
+			link = &tenant->next;
+		else
+			*link = tenant->next;
+	}
+	return first;
 }
 
 struct object *namespace_on(const char *pool, const char *backing)

@@ -11,9 +11,9 @@
  */
 
 /**
- * struct guest_disk - a namespace's device, or a UPI unit
+ * struct guest_disk - a namespace's device, a UPI unit, or the backing of a block device
  * @device: its path or image, which need not exist, and any identity
- * @owner: a phrase that names the controller or pool that it belongs to
+ * @owner: a phrase that names the tenant or pool that it belongs to
  * @claimed: the module has it now
  * @shared: any number of controllers may read it
  * @next: the next in the list

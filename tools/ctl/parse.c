@@ -42,6 +42,15 @@ static bool parse_name(struct parser *parser, enum kind kind, char **name, const
 		return !uuid_parse(*name, uuid) ||
 		       fails(parser, "\"%s\" is not a UUID; write the whole of one", *name);
 	}
+	if (kind == CGROUP) {
+		if (!cgroup_name(*name))
+			return fails(parser, "\"%s\" will not do: " CGROUP_RULE, *name);
+		*name = text("%s", cgroup_name(*name));
+		return true;
+	}
+	if (kind == BLOCKDEV)
+		return lpns_name_is_valid(*name) ||
+		       fails(parser, "\"%s\" will not do: " LPNS_NAME_RULE, *name);
 	if (kind != POOL && own == *name)
 		return fails(parser, "write [%s POOL/%s], with its pool's name", kind_names[kind],
 			     own);
@@ -64,7 +73,7 @@ static bool parse_heading(struct parser *parser, const char *line)
 		kind++;
 	if (line[strlen(line) - 1] != ']' || count_words(words) != 2 || kind == NR_KINDS ||
 	    kind == NAMESPACE)
-		return fails(parser, "expected [pool NAME], [volume POOL/NAME], [profile POOL/NAME], [controller UUID] or [qos POOL/NAME], not \"%s\"",
+		return fails(parser, "expected [pool NAME], [volume POOL/NAME], [profile POOL/NAME], [controller UUID], [blockdev NAME], [cgroup PATH] or [qos POOL/NAME], not \"%s\"",
 			     line);
 	if (!parse_name(parser, kind, &words[1], &pool))
 		return false;
@@ -135,7 +144,7 @@ static bool parse_device(struct parser *parser, const char *given, struct value 
 	       check_path(parser, count_words(words) == 1 ? *words : given);
 }
 
-static bool parse_pools_device(struct parser *parser, const char *given)
+static bool parse_only_device(struct parser *parser, const char *given)
 {
 	struct value device;
 
@@ -215,8 +224,8 @@ static bool parse_key(struct parser *parser, char *key, const char *given)
 	const struct field *field = find_field(section->kind, key);
 	bool is_profile = section->kind == PROFILE;
 
-	if (section->kind == POOL && same(key, "device"))
-		return parse_pools_device(parser, given);
+	if ((section->kind == POOL || section->kind == BLOCKDEV) && same(key, "device"))
+		return parse_only_device(parser, given);
 	if (same(key, section->kind == POOL ? "unit" : is_profile ? "device" : NULL))
 		return parse_unit(parser, given);
 	if (is_profile && same(key, wipe_field.name))
@@ -225,9 +234,9 @@ static bool parse_key(struct parser *parser, char *key, const char *given)
 		return store_parsed(parser, &section->size, &size_field, given);
 	if (section->kind == VOLUME && same(key, block_field.name))
 		return store_parsed(parser, &section->block_bytes, &block_field, given);
-	if (section->kind == CONTROLLER && same(key, pool_field.name))
+	if ((is_tenant(section->kind) || section->kind == CGROUP) && same(key, pool_field.name))
 		return store_parsed(parser, &section->pool, &pool_field, given);
-	if ((section->kind == CONTROLLER || is_profile) && same(key, type_field.name))
+	if ((is_tenant(section->kind) || is_profile) && same(key, type_field.name))
 		return store_parsed(parser, &section->type, &type_field, given);
 	if (section->kind == CONTROLLER && starts_with(key, "namespace"))
 		return parse_namespace(parser, trim(key + strlen("namespace")), given);

@@ -45,7 +45,8 @@ bool devices_are_present(const struct config *config)
 	forget_identities();
 	for (struct section *section = config->sections; section; section = section->next)
 		for_each_device(device, section)
-			if (!is_image(device->text) && !locate(device, &why))
+			if (section->progress == TO_DO && !is_image(device->text) &&
+			    !locate(device, &why))
 				return false;
 	return true;
 }
@@ -288,14 +289,15 @@ static bool check_profile(struct checker *checker, const struct section *profile
 	return true;
 }
 
-/* Returns the line of @config that has the device @name as a unit or a namespace, or 0. */
+/* Returns the line of @config that has the device @name as a unit or a tenant's disk, or 0. */
 static unsigned int other_use(const struct config *config, const char *name)
 {
 	const char *id = identity_of(name);
 
 	for (struct section *section = config->sections; section; section = section->next)
 		for_each_device(device, section)
-			if (section->kind != PROFILE && device != &section->device &&
+			if (section->kind != PROFILE &&
+			    (section->kind != POOL || device != &section->device) &&
 			    (device->id ? same(device->id, id) : stands_for(device, name)))
 				return device->line;
 	return 0;
@@ -452,6 +454,40 @@ static bool check_all_of_controller(struct checker *checker, struct section *con
 	return true;
 }
 
+/* "apply --early" leaves the controllers alone, so their lines are searched as well as claimed. */
+static bool check_blockdev(struct checker *checker, const struct section *blockdev)
+{
+	const struct section *pool = find_section(checker->config, POOL, blockdev->pool.text);
+	const struct object *live = lookup(BLOCKDEV, blockdev->name);
+	const struct value *device = &blockdev->device;
+	const char *name, *user;
+
+	if (is_gone(live))
+		return fails(checker, device->line, "block device %s has lost its disk; run \"lpnsctl reconnect\" first",
+			     live->name);
+	name = claim_device(checker, pool, device, false, false);
+	if (!name)
+		return false;
+	if (live)
+		return (same(get(live, "backing"), name) && same(live->pool, pool->name) &&
+			same(tenant_type(live), blockdev->type.text)) ||
+		       fails(checker, blockdev->line,
+			     "this is a %s block device on %s in pool %s now; remove it first",
+			     tenant_type(live), get(live, "backing"), live->pool);
+	for_each_section(controller, checker->config, CONTROLLER)
+		for_each_device(other, controller)
+			if (stands_for(other, name))
+				return fails(checker, device->line, "%s is used on line %u too; use it once",
+					     device->text, other->line);
+	if (!check_free(checker, device->text, name, device->line, true))
+		return false;
+	user = earlier_user(NULL, name, part_of_section(blockdev));
+	return !user ||
+	       fails(checker, device->line,
+		     "%s has the data of %s now, so it is left alone; take this section out, or run \"lpnsctl blockdev create %s %s --type %s --keep\" and apply the file again",
+		     device->text, user, blockdev->name, device->text, blockdev->type.text);
+}
+
 bool preflight(struct config *config, bool keep_going)
 {
 	struct checker checker = { .config = config, .keep_going = keep_going };
@@ -461,6 +497,11 @@ bool preflight(struct config *config, bool keep_going)
 			return false;
 	for_each_section(controller, config, CONTROLLER)
 		if (!check_all_of_controller(&checker, controller))
+			return false;
+	for_each_section(blockdev, config, BLOCKDEV)
+		if (blockdev->progress == TO_DO &&
+		    find_section(config, POOL, blockdev->pool.text)->progress != FAILED &&
+		    !go_on(&checker, check_blockdev(&checker, blockdev), &blockdev->progress))
 			return false;
 	for_each_section(profile, config, PROFILE)
 		if (!check_all_of_profile(&checker, profile))

@@ -29,19 +29,29 @@ static bool pool_is_idle(const char *pool)
 
 	for_each_object(controller, CONTROLLER)
 		idle &= !same(controller->pool, pool) || is_idle(controller);
+	for_each_object(blockdev, BLOCKDEV)
+		idle &= !same(blockdev->pool, pool) || blockdev_is_idle(blockdev);
 	return idle;
 }
 
 static void mark_pool(struct config *config, const char *pool)
 {
-	for (struct section *section = config->sections; section; section = section->next) {
-		if (!same(section->pool.text, pool))
-			continue;
-		section->progress = TO_DO;
-		section->units.progress = TO_DO;
-		for (u32 i = 0; i < MAX_NSID; i++)
-			section->namespaces[i].progress = TO_DO;
-	}
+	for (struct section *section = config->sections; section; section = section->next)
+		if (same(section->pool.text, pool))
+			set_progress(section, TO_DO);
+}
+
+static bool mark_blockdev(struct config *config, const struct object *blockdev)
+{
+	struct section *section = find_section(config, BLOCKDEV, blockdev->name);
+
+	if (!section)
+		return failure("the disk of block device %s has gone; have whatever made it make it again",
+			       blockdev->name);
+	if (!is_back(blockdev, &section->device) || !blockdev_is_idle(blockdev))
+		return false;
+	section->progress = TO_DO;
+	return true;
 }
 
 /* Marks as TO_DO what can be put back. Returns whether that is all that has gone. */
@@ -74,6 +84,9 @@ static bool mark_returned(struct config *config)
 		else
 			all = false;
 	}
+	for_each_object(blockdev, BLOCKDEV)
+		if (is_gone(blockdev) && !is_gone(lookup(POOL, blockdev->pool)))
+			all &= mark_blockdev(config, blockdev);
 	return all;
 }
 
@@ -91,6 +104,13 @@ static bool take_apart(const struct config *config)
 				all &= put(controller, "remove_namespace", text("%u", i + 1));
 		if (pool->progress == TO_DO)
 			all &= put(controller, "remove", "1");
+	}
+	for_each_object(blockdev, BLOCKDEV) {
+		const struct section *section = find_section(config, BLOCKDEV, blockdev->name) ?:
+						find_section(config, POOL, blockdev->pool);
+
+		if (section->progress == TO_DO)
+			all &= remove_blockdev(blockdev);
 	}
 	for_each_object(pool, POOL)
 		if (find_section(config, POOL, pool->name)->progress == TO_DO)

@@ -8,16 +8,16 @@
 /* A guest that was still booting has missed the request, so it is repeated. */
 #define POLLS_A_REQUEST	100
 
-/* A shared QoS set disappears once each of its controllers is back in its private one. */
+/* A shared QoS set disappears once each of its tenants is back in its private one. */
 static bool dissolve(const struct object *qos_set)
 {
-	char **uuids = controllers_of(qos_set);
+	const struct object *tenant = members_of(qos_set);
 
-	if (!*uuids || same(*uuids, last_part(qos_set->name)))
+	if (!tenant || !shares_qos_set(tenant))
 		return failure("%s is not a shared QoS set, so it cannot be removed; set its rates to 0 instead",
 			       qos_set->name);
-	for (; *uuids; uuids++)
-		if (!put(find_object(CONTROLLER, *uuids), "qos_set", ""))
+	for (; tenant; tenant = tenant->next)
+		if (!put(tenant, "qos_set", ""))
 			return false;
 	return true;
 }
@@ -76,17 +76,38 @@ static bool remove_profile(const struct object *profile)
 	return true;
 }
 
+/* A cgroup that follows only this pool has nothing left to follow. */
+static bool remove_pool(const struct object *pool)
+{
+	const struct object *cgroup = all_objects(CGROUP);
+	bool all = true;
+
+	for_each_object(blockdev, BLOCKDEV)
+		if (same(blockdev->pool, pool->name))
+			return failure("pool %s still has block device %s; remove all that \"lpnsctl blockdev list\" shows in it first",
+				       pool->name, blockdev->name);
+	if (!write_line(POOLS "/remove_pool", pool->name))
+		return false;
+	for (; cgroup; cgroup = cgroup->next)
+		all &= !same(cgroup->pool, pool->name) || remove_cgroup(cgroup);
+	return all;
+}
+
 static bool remove_one(const struct object *object, bool force)
 {
 	switch (object->kind) {
 	case POOL:
-		return write_line(POOLS "/remove_pool", object->name);
+		return remove_pool(object);
 	case PROFILE:
 		return remove_profile(object);
 	case CONTROLLER:
 		return put(object, "remove", "1");
 	case NAMESPACE:
 		return remove_namespace(object, force);
+	case BLOCKDEV:
+		return remove_blockdev(object);
+	case CGROUP:
+		return remove_cgroup(object);
 	case VOLUME:
 		return destroy_volume(object, force);
 	default:

@@ -45,11 +45,11 @@ static int lock_folder(const char *folder, int flags)
 }
 
 /* The job may have made cgroups of its own. One that has a process cannot be removed. */
-static void remove_cgroup(const char *folder)
+static void remove_with_children(const char *folder)
 {
 	for (char **name = list_folder(folder); *name; name++)
 		if (exists(text("%s/%s/cgroup.procs", folder, *name)))
-			remove_cgroup(text("%s/%s", folder, *name));
+			remove_with_children(text("%s/%s", folder, *name));
 	rmdir(folder);
 }
 
@@ -68,7 +68,7 @@ static void remove_stale_cgroups(const char *home)
 			continue;
 		lift_limits(folder, NULL);
 		if (!is_populated(folder))
-			remove_cgroup(folder);
+			remove_with_children(folder);
 		close(lock);
 	}
 }
@@ -186,7 +186,7 @@ static void keep_cgroup(struct follower *follower, const char *pool, int lifelin
 	write_dirty_pages(follower, pool, report);
 	follower_step(follower);
 	follower_end(follower);
-	remove_cgroup(job_folder);
+	remove_with_children(job_folder);
 }
 
 /* Returns the command's ends of the two pipes of keep_cgroup(). */

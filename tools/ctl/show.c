@@ -28,6 +28,16 @@ static const char *backings_of(const struct object *controller)
 	return join(names, " ");
 }
 
+static const char *member_names(const struct object *qos_set, enum kind kind)
+{
+	const char *names = "";
+
+	for (const struct object *tenant = members_of(qos_set); tenant; tenant = tenant->next)
+		if (tenant->kind == kind)
+			names = text("%s %s", names, tenant->name);
+	return names + !!*names;
+}
+
 /*
  * Returns the key of @object's property number @index among those that have no sysfs file, such as
  * a controller's pool, and puts its value in *@value. Returns NULL after the last one.
@@ -36,9 +46,17 @@ static const char *extra(const struct object *object, unsigned int index, const 
 {
 	static const char * const keys[] = { "pool", "type", "namespaces" };
 
-	if (object->kind == QOS_SET && !index) {
-		*value = join(controllers_of(object), " ");
-		return "controllers";
+	if (object->kind == QOS_SET && index < 2) {
+		*value = member_names(object, index ? BLOCKDEV : CONTROLLER);
+		return index ? "blockdevs" : "controllers";
+	}
+	if (object->kind == BLOCKDEV && !index) {
+		*value = path_of_blockdev(object);
+		return "path";
+	}
+	if (object->kind == CGROUP && !index) {
+		*value = cgroup_state(object);
+		return "state";
 	}
 	if (object->kind == PROFILE && !index) {
 		*value = mdev_type_of(object);
@@ -77,7 +95,7 @@ static json_object *object_json(const struct object *object)
 	json_add_text(json, "name", object->name);
 	for (unsigned int i = 0; (key = extra(object, i, &raw)); i++)
 		json_object_object_add(json, key,
-				       same(key, "controllers") || same(key, "namespaces") ?
+				       object->kind == QOS_SET || same(key, "namespaces") ?
 				       words_json(raw) : json_object_new_string(raw));
 	for_each_field(field, object->kind) {
 		raw = get_field(object, field);
@@ -208,8 +226,9 @@ static const char *labels(const struct object *object)
 
 	switch (object->kind) {
 	case CONTROLLER:
-		return text("%s,%s,%s", pool, label("controller", object->name),
-			    label("type", controller_type(object)));
+	case BLOCKDEV:
+		return text("%s,%s,%s", pool, label(kind_names[object->kind], object->name),
+			    label("type", tenant_type(object)));
 	case NAMESPACE:
 		return text("%s,%s,%s,%s", pool, label("controller", split(object->name, "/")[0]),
 			    label("nsid", last_part(object->name)),

@@ -11,11 +11,13 @@
  * are carried out, last first, however the command ends.
  */
 
-/* lpnsctl's state that lasts until the next reboot. */
-#define RUN_FOLDER	"/run/lpnsctl"
+/* As the @path of to_undo(), this stands for removing the device-mapper device @value. */
+#define UNDO_MAPPING	"dmsetup remove"
 
 /* Waits until no other lpnsctl is changing the set-up, and keeps them out until this one ends. */
 void take_turn(void);
+/* Lets the next command in before this one ends. It must change nothing afterwards. */
+void end_turn(void);
 bool has_turn(void);
 /* Undoing is to write the line @value to the file @path, provided that @object exists then. */
 void to_undo(const char *object, const char *path, const char *value);
@@ -23,8 +25,8 @@ void undo_changes(void);
 void keep_changes(void);
 
 /*
- * ledger.c: The ledger says, across reboots, whose data is on each disk: that of the controller or
- * profile that lpnsctl has last given it to, or seen it with. lpns stores nothing on a controller's
+ * ledger.c: The ledger says, across reboots, whose data is on each disk: that of the tenant or
+ * profile that lpnsctl has last given it to, or seen it with. lpns stores nothing on a tenant's
  * disk, so nothing else could tell. A user is a phrase such as "controller <uuid>", and a disk is
  * known by its identity. The functions that change the ledger do nothing for an identity of NULL.
  */

@@ -7,7 +7,17 @@
 
 #define POOLS		"/sys/class/lpns"
 #define CONTROLLERS	"/sys/bus/mdev/devices"
+#define BLOCKDEVS	"/sys/class/lpns-blockdev"
 #define BLOCK_DEVICES	"/sys/class/block/"
+#define TARGET_MODULE	"/sys/module/dm_lpns"
+#define UDEV_SOCKET	"/run/udev/control"
+/* lpnsctl's state that lasts until the next reboot. */
+#define RUN_FOLDER	"/run/lpnsctl"
+#define CGROUPS		RUN_FOLDER "/cgroups"
+
+/* These come before a block device's name in /dev/mapper, and in that of its private QoS set. */
+#define MAPPED_PREFIX	"lpns-"
+#define BLOCKDEV_PREFIX	"blockdev:"
 
 /* file.c */
 /* Returns a file's first line without the newline, or NULL if the file cannot be read. */
@@ -51,11 +61,13 @@ void draft_discard(struct draft *draft);
 bool draft_fails(struct draft *draft);
 
 /**
- * struct object - a pool, volume, profile, controller, namespace or QoS set that exists in sysfs
+ * struct object - something that is set up: a pool, a controller, a block device and so on
  * @kind: which of those the object is
- * @name: the whole name: <pool>, <uuid>, <uuid>/<nsid>, or else <pool>/<its own name>
- * @path: the object's folder in sysfs
- * @pool: the name of the object's pool; a pool has its own name here
+ * @name: the whole name: <pool>, <uuid>, <uuid>/<nsid>, a block device's name, a cgroup's path, or
+ *	else <pool>/<its own name>
+ * @path: the object's folder in sysfs, or for a cgroup in CGROUPS
+ * @pool: the name of the object's pool; a pool has its own name here, and a cgroup that follows
+ *	all pools has ""
  * @next: the next object in the list that all_objects() returned
  */
 struct object {
@@ -67,6 +79,8 @@ struct object {
 };
 
 /* object.c */
+/* Returns why the module has last refused this thread, and has it forget that; or NULL. */
+const char *take_refusal(void);
 /* Writes @value and a newline. On a failure, prints the kernel's cause and what to do next. */
 bool write_line(const char *path, const char *value);
 /* Runs modprobe unless lpns.ko is loaded. Returns false, having printed why, if that fails. */
@@ -80,6 +94,10 @@ struct object *lookup(enum kind kind, const char *name);
  * start of a UUID. Ends the program unless exactly one object matches.
  */
 struct object *find_object(enum kind kind, const char *name);
+/* Returns the controllers, and then the block devices. */
+struct object *all_tenants(void);
+/* As find_object(), for a controller or a block device. A block device's whole name comes first. */
+struct object *find_tenant(const char *name);
 /* Returns the first line of @file in @object's folder, or NULL if it cannot be read. */
 const char *get(const struct object *object, const char *file);
 /* Returns the number in @file in @object's folder, or 0 if it cannot be read. */
@@ -95,21 +113,29 @@ bool put_field(const struct object *object, const struct field *field, const cha
  * or was built without that part.
  */
 bool module_lacks(const struct object *object, const struct field *field);
-/* Tells whether the disk of the pool or namespace @object has been removed. */
+/* Tells whether the disk of the pool, namespace or block device @object has been removed. */
 bool is_gone(const struct object *object);
-bool shares_qos_set(const struct object *controller);
+const char *private_set_of(const struct object *tenant);
+bool shares_qos_set(const struct object *tenant);
 /* Tells whether @pool has assembled its UPI units. A module without UPI has none. */
 bool has_units(const struct object *pool);
 /* Returns the process that has @controller open, or 0 if there is none. */
 unsigned long user_of(const struct object *controller);
 /* Returns "latency" or "throughput", or "" if the controller has just been removed. */
 const char *controller_type(const struct object *controller);
+/* The same for a controller or a block device. */
+const char *tenant_type(const struct object *tenant);
+/* Returns device-mapper's name for @blockdev, which is any name if dmsetup has made it. */
+const char *mapped_name(const struct object *blockdev);
+const char *path_of_blockdev(const struct object *blockdev);
+/* Returns the folder in CGROUPS that the cgroup @name has, or would have. */
+const char *entry_of_cgroup(const char *name);
 /* Returns the name of the profile that @controller was made from, or NULL. */
 const char *profile_of(const struct object *controller);
 /* Returns the name by which libvirt, mdevctl and Nova know @profile. */
 const char *mdev_type_of(const struct object *profile);
-/* Returns the UUIDs of the controllers in @qos_set, in an array that ends with NULL. */
-char **controllers_of(const struct object *qos_set);
+/* Returns the list of the tenants in @qos_set. */
+struct object *members_of(const struct object *qos_set);
 /*
  * Returns a namespace that uses @backing, or NULL. @backing is the kernel's name for a block
  * device, or "upi:<volume>" for a volume of @pool.
@@ -118,5 +144,7 @@ struct object *namespace_on(const char *pool, const char *backing);
 
 #define for_each_object(each, kind) \
 	for (const struct object *(each) = all_objects(kind); (each); (each) = (each)->next)
+#define for_each_tenant(each) \
+	for (const struct object *(each) = all_tenants(); (each); (each) = (each)->next)
 
 #endif /* CTL_SYSFS_H */

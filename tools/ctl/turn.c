@@ -11,6 +11,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "mapper.h"
 #include "state.h"
 #include "sysfs.h"
 
@@ -59,6 +60,10 @@ static void undo_step(char *step)
 
 	if (!step || !exists(object) || would_rob_a_guest(path))
 		return;
+	if (same(path, UNDO_MAPPING)) {
+		mapper_remove(step);
+		return;
+	}
 	fd = open(path, O_WRONLY | O_TRUNC | O_CLOEXEC);
 	dprintf(fd, "%s\n", step);
 	fsync(fd);
@@ -98,10 +103,14 @@ static void watch(int command_alive)
 	_exit(EXIT_SUCCESS);
 }
 
-static void end_turn(void)
+void end_turn(void)
 {
+	if (!has_turn())
+		return;
 	close(lifeline);
 	waitpid(watcher, NULL, 0);
+	close(lock);
+	lock = -1;
 }
 
 /* Whoever may not open the lock may not change anything either, and will be told so. */
