@@ -7,6 +7,7 @@ UNITDIR ?= $(PREFIX)/lib/systemd/system
 UDEVDIR ?= $(PREFIX)/lib/udev/rules.d
 HOOKDIR ?= /etc/initramfs-tools/hooks
 UDEV_RULES := 63-skip-lpns-guest-disks.rules
+UNITS := lpns.service lpns-early.service lpns-cgroups.service
 # DKMS looks for sources only in /usr/src, so this path ignores PREFIX.
 SOURCE_DIR := /usr/src/lpns-$(VERSION)
 MODULE_SOURCES = Kbuild Kconfig VERSION $(shell find drivers include -name '*.[ch]')
@@ -23,7 +24,7 @@ build/man/%: Documentation/reference/%.rst
 install: install-tools install-source
 ifeq ($(DESTDIR),)
 	dkms install --force lpns/$(VERSION)
-	systemctl enable lpns.service
+	systemctl enable lpns.service lpns-early.service
 endif
 
 install-tools: tools $(MANUALS)
@@ -33,7 +34,8 @@ install-tools: tools $(MANUALS)
 		install -D -m 644 -t $(DESTDIR)$(PREFIX)/share/man/man$${page##*.} $$page || exit; done
 	install -D -m 644 packaging/lpnsctl.bash \
 		$(DESTDIR)$(PREFIX)/share/bash-completion/completions/lpnsctl
-	$(FILL_IN) packaging/lpns.service | install -D -m 644 /dev/stdin $(DESTDIR)$(UNITDIR)/lpns.service
+	for unit in $(UNITS); do $(FILL_IN) packaging/$$unit | \
+		install -D -m 644 /dev/stdin $(DESTDIR)$(UNITDIR)/$$unit || exit; done
 	$(FILL_IN) packaging/$(UDEV_RULES) | install -D -m 644 /dev/stdin $(DESTDIR)$(UDEVDIR)/$(UDEV_RULES)
 	$(FILL_IN) packaging/initramfs-hook.sh | install -D /dev/stdin $(DESTDIR)$(HOOKDIR)/lpns
 	$(FILL_IN) packaging/libvirt-hook.sh | \
