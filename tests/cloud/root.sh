@@ -13,7 +13,7 @@ top=$(cd "$(dirname "$0")/../.." && pwd)
 # The last ones are for lpnsctl and its hook.
 packages=udev,kmod,libvirt-daemon,libvirt-daemon-driver-qemu,libvirt-daemon-driver-nodedev
 packages+=,libvirt-daemon-log,libvirt-clients,qemu-system-x86,mdevctl,python3-nova,python3-libvirt
-packages+=,libjson-c5,liburing2,libxml2-utils
+packages+=,libdevmapper1.02.1,libjson-c5,liburing2,libxml2-utils
 
 make_root() {
 	say "making a Debian 13 root, once; this needs root and takes a few minutes"
