@@ -7,6 +7,7 @@ ccflags-y += -DLPNS_VERSION=\"$(strip $(file <$(src)/VERSION))\"
 lpns-options := CONFIG_LPNS_UPI CONFIG_LPNS_MIGRATION CONFIG_LPNS_PROFILE
 ifndef CONFIG_LPNS
 CONFIG_LPNS := m
+CONFIG_LPNS_DM ?= $(if $(CONFIG_BLK_DEV_DM),m)
 $(foreach option,$(lpns-options),$(eval $(option) ?= y))
 ccflags-y += $(foreach option,$(lpns-options),$(if $(filter y,$($(option))),-D$(option)=1))
 endif
@@ -18,18 +19,18 @@ obj-$(CONFIG_LPNS) := lpns.o
 lpns-objects = $(patsubst %,drivers/lpns/$(1)/%.o,$(2))
 
 lpns-y := drivers/lpns/main.o
-lpns-y += $(call lpns-objects,core,datapath namespace own_io pool qos_set tenant)
+lpns-y += $(call lpns-objects,core,datapath member namespace own_io pool qos_set tenant)
 lpns-y += $(call lpns-objects,vfio,config device irq memory region unmap)
 lpns-y += $(call lpns-objects,nvme,admin aer aside ctrl doorbell dptr event features \
 	format health identify io irq log ns pause queue regs reply request ring)
 lpns-y += $(call lpns-objects,qos,allowance arbiter backlog binding bucket calculus cost \
 	detector feedback goal governor host_load model settings target)
-lpns-y += $(call lpns-objects,sched,accounting isolation scheduler scout slice throttle \
-	trace)
+lpns-y += $(call lpns-objects,sched,accounting cgroups isolation scheduler scout slice \
+	throttle trace)
 lpns-y += $(call lpns-objects,host,backing bounce claim hwq image_lock multistep poller \
 	poller_group port request_cache split stack)
-lpns-y += $(call lpns-objects,sysfs,class debugfs hwq namespace parse pool qos_set refusal \
-	stats tenant throttle)
+lpns-y += $(call lpns-objects,sysfs,cgroups class debugfs hwq member namespace parse pool \
+	qos_set refusal stats tenant throttle)
 lpns-$(CONFIG_LPNS_UPI) += $(call lpns-objects,upi,checkpoint collector discard extent \
 	geometry header identify journal load load_header load_maps load_v1 loader map mapper \
 	placement replay ring rmw segment segment_table space store store_state stream summary \
@@ -41,6 +42,9 @@ lpns-$(CONFIG_LPNS_PROFILE) += $(call lpns-objects,profile,device instance insta
 ifeq ($(CONFIG_LPNS_UPI),y)
 lpns-$(CONFIG_LPNS_PROFILE) += drivers/lpns/profile/instance_volume.o
 endif
+
+obj-$(CONFIG_LPNS_DM) += dm-lpns.o
+dm-lpns-y := $(call lpns-objects,dm,blockdev io scout target)
 
 # The unit tests, for kernels that have KUnit: make LPNS_KUNIT=m
 obj-$(LPNS_KUNIT) += lpns-kunit.o
@@ -76,7 +80,8 @@ targets += probed.h
 $(obj)/probed.h: $(src)/include/lpns/probes.h $(objtree)/include/generated/autoconf.h FORCE
 	$(call if_changed,lpns_probe)
 
-$(addprefix $(obj)/,$(lpns-y) $(lpns-kunit-y) $(lpns-floor-y) $(lpns-flash-y)): $(obj)/probed.h
+$(addprefix $(obj)/,$(lpns-y) $(dm-lpns-y) $(lpns-kunit-y) $(lpns-floor-y) $(lpns-flash-y)): \
+	$(obj)/probed.h
 
 # The builds for the tests name scripts/precompile.mk here.
 include $(LPNS_EXTRA_RULES)

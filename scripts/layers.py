@@ -28,6 +28,7 @@ ALLOWED: dict[str, set[str]] = {
     "upi": {"core", "host"},
     "migration": {"core", "vfio", "nvme", "host"},
     "profile": {"core"},
+    "dm": {"core", "sched", "host"},
 }
 # Each of these folders is included from outside only through the header that has its name.
 BEHIND_ONE_HEADER = {"sysfs", "upi", "migration", "profile"}

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * lpns shares one NVMe SSD among KVM guests. A pool stands for the SSD, and each of its tenants is
- * a virtual NVMe controller. To follow a command through the module, start with core/datapath.c.
+ * lpns shares one NVMe SSD among KVM guests and containers. A pool stands for the SSD, and each of
+ * its tenants is a virtual NVMe controller or a block device. To follow a controller's command
+ * through the module, start with core/datapath.c. Block devices are in dm/, a module of its own.
  *
  * A latency tenant has its latency protected, and a throughput tenant yields to it. A namespace is
  * backed by a block device or by a volume. Volumes are made by UPI, in upi/, which maps their
@@ -44,5 +45,7 @@ __printf(2, 3) void __lpns_refuse(bool log, const char *fmt, ...);
 
 /* This workqueue runs whatever may block, so that pollers never have to. */
 extern struct workqueue_struct *lpns_wq;
+/* This one runs the throttle's tick, which has to go on while the host is out of memory. */
+extern struct workqueue_struct *lpns_tick_wq;
 
 #endif /* LPNS_H */

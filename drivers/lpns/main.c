@@ -9,7 +9,7 @@
 #include "host/poller_group.h"
 #include "lpns.h"
 
-struct workqueue_struct *lpns_wq;
+struct workqueue_struct *lpns_wq, *lpns_tick_wq;
 
 static int __init lpns_init(void)
 {
@@ -23,9 +23,14 @@ static int __init lpns_init(void)
 		err = -ENOMEM;
 		goto put_virqfd;
 	}
+	lpns_tick_wq = alloc_workqueue("lpns_tick", WQ_UNBOUND | WQ_MEM_RECLAIM, 0);
+	if (!lpns_tick_wq) {
+		err = -ENOMEM;
+		goto destroy_wq;
+	}
 	err = lpns_request_cache_init();
 	if (err)
-		goto destroy_wq;
+		goto destroy_tick_wq;
 	err = lpns_poller_groups_init();
 	if (err)
 		goto exit_request_cache;
@@ -46,6 +51,8 @@ exit_poller_groups:
 	lpns_poller_groups_exit();
 exit_request_cache:
 	lpns_request_cache_exit();
+destroy_tick_wq:
+	destroy_workqueue(lpns_tick_wq);
 destroy_wq:
 	destroy_workqueue(lpns_wq);
 put_virqfd:
@@ -61,6 +68,7 @@ static void __exit lpns_exit(void)
 	mdev_unregister_driver(&lpns_mdev_driver);
 	lpns_poller_groups_exit();
 	lpns_request_cache_exit();
+	destroy_workqueue(lpns_tick_wq);
 	destroy_workqueue(lpns_wq);
 	lpns_virqfd_put();
 }

@@ -19,6 +19,7 @@
 
 #include <linux/blk-mq.h>
 #include <linux/blkdev.h>
+#include <linux/device-mapper.h>
 #include <linux/eventfd.h>
 #include <linux/file.h>
 #include <linux/hrtimer.h>
@@ -60,6 +61,19 @@
 
 #ifndef LPNS_HAVE_WQ_PERCPU
 #define WQ_PERCPU		0
+#endif
+
+/* A write that must not be torn exists from 6.11 on, and passes device-mapper from 6.14 on. */
+#ifdef REQ_ATOMIC
+#define LPNS_REQ_ATOMIC		REQ_ATOMIC
+#else
+#define LPNS_REQ_ATOMIC		((__force blk_opf_t)0)
+#endif
+
+#ifdef DM_TARGET_ATOMIC_WRITES
+#define LPNS_DM_ATOMIC_WRITES	DM_TARGET_ATOMIC_WRITES
+#else
+#define LPNS_DM_ATOMIC_WRITES	0
 #endif
 
 #ifndef LPNS_HAVE_EVENTFD_SIGNAL_ONE

@@ -14,6 +14,8 @@
 #define LPNS_VOLUME_PREFIX	"upi:"
 /* The QoS set of UPI's collector. No valid name has a colon, so no tenant can join it. */
 #define LPNS_RELOCATION_SET	"upi:relocation"
+/* A block device's private QoS set has this in front of the block device's name. */
+#define LPNS_BLOCKDEV_PREFIX	"blockdev:"
 
 /* The characters that a name may start with. */
 #define LPNS_NAME_START	"0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"

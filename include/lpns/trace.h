@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Tracepoints along the way of a command, and of the feedback. In each, @uuid names the controller
- * and @queue is the guest's submission queue. @io has the same value in all events of one command.
+ * Tracepoints along the way of a command, and of the feedback. In each, @tenant is the UUID of a
+ * controller or the name of a block device. @queue is the guest's submission queue, and 1 for a
+ * block device. @io has the same value in all events of one command.
  * @qid is the number of a hardware queue as the SSD knows it, or 0 if none has been chosen.
  */
 #undef TRACE_SYSTEM
@@ -15,11 +16,11 @@
 #include <lpns/name.h>
 
 DECLARE_EVENT_CLASS(lpns_io,
-	TP_PROTO(const guid_t *uuid, const void *io, u16 queue, const char *op, u64 sector,
+	TP_PROTO(const char *tenant, const void *io, u16 queue, const char *op, u64 sector,
 		 u32 bytes, unsigned int qid),
-	TP_ARGS(uuid, io, queue, op, sector, bytes, qid),
+	TP_ARGS(tenant, io, queue, op, sector, bytes, qid),
 	TP_STRUCT__entry(
-		__array(u8, uuid, UUID_SIZE)
+		__array(char, tenant, UUID_STRING_LEN + 1)
 		__field(const void *, io)
 		__field(u64, sector)
 		__field(u32, bytes)
@@ -28,7 +29,7 @@ DECLARE_EVENT_CLASS(lpns_io,
 		__array(char, op, 8)
 	),
 	TP_fast_assign(
-		export_guid(__entry->uuid, uuid);
+		strscpy(__entry->tenant, tenant, sizeof(__entry->tenant));
 		__entry->io = io;
 		__entry->sector = sector;
 		__entry->bytes = bytes;
@@ -36,23 +37,23 @@ DECLARE_EVENT_CLASS(lpns_io,
 		__entry->qid = qid;
 		strscpy(__entry->op, op, sizeof(__entry->op));
 	),
-	TP_printk("%pUl queue=%u io=%p op=%s sector=%llu bytes=%u qid=%u", __entry->uuid,
+	TP_printk("%s queue=%u io=%p op=%s sector=%llu bytes=%u qid=%u", __entry->tenant,
 		  __entry->queue, __entry->io, __entry->op, __entry->sector, __entry->bytes,
 		  __entry->qid)
 );
 
 /* The poller has fetched a command from the guest's queue. */
 DEFINE_EVENT(lpns_io, lpns_fetch,
-	TP_PROTO(const guid_t *uuid, const void *io, u16 queue, const char *op, u64 sector,
+	TP_PROTO(const char *tenant, const void *io, u16 queue, const char *op, u64 sector,
 		 u32 bytes, unsigned int qid),
-	TP_ARGS(uuid, io, queue, op, sector, bytes, qid)
+	TP_ARGS(tenant, io, queue, op, sector, bytes, qid)
 );
 
 /* The throttle has admitted a command, which now goes to the SSD. */
 DEFINE_EVENT(lpns_io, lpns_submit,
-	TP_PROTO(const guid_t *uuid, const void *io, u16 queue, const char *op, u64 sector,
+	TP_PROTO(const char *tenant, const void *io, u16 queue, const char *op, u64 sector,
 		 u32 bytes, unsigned int qid),
-	TP_ARGS(uuid, io, queue, op, sector, bytes, qid)
+	TP_ARGS(tenant, io, queue, op, sector, bytes, qid)
 );
 
 /*
@@ -60,11 +61,11 @@ DEFINE_EVENT(lpns_io, lpns_submit,
  * was reaped, and @held_ns is the rest of the time since it was fetched.
  */
 TRACE_EVENT(lpns_complete,
-	TP_PROTO(const guid_t *uuid, const void *io, u16 queue, int error, u64 held_ns,
+	TP_PROTO(const char *tenant, const void *io, u16 queue, int error, u64 held_ns,
 		 u64 device_ns),
-	TP_ARGS(uuid, io, queue, error, held_ns, device_ns),
+	TP_ARGS(tenant, io, queue, error, held_ns, device_ns),
 	TP_STRUCT__entry(
-		__array(u8, uuid, UUID_SIZE)
+		__array(char, tenant, UUID_STRING_LEN + 1)
 		__field(const void *, io)
 		__field(u64, held_ns)
 		__field(u64, device_ns)
@@ -72,37 +73,37 @@ TRACE_EVENT(lpns_complete,
 		__field(u16, queue)
 	),
 	TP_fast_assign(
-		export_guid(__entry->uuid, uuid);
+		strscpy(__entry->tenant, tenant, sizeof(__entry->tenant));
 		__entry->io = io;
 		__entry->held_ns = held_ns;
 		__entry->device_ns = device_ns;
 		__entry->error = error;
 		__entry->queue = queue;
 	),
-	TP_printk("%pUl queue=%u io=%p error=%d held_ns=%llu device_ns=%llu", __entry->uuid,
+	TP_printk("%s queue=%u io=%p error=%d held_ns=%llu device_ns=%llu", __entry->tenant,
 		  __entry->queue, __entry->io, __entry->error, __entry->held_ns,
 		  __entry->device_ns)
 );
 
 /* The scheduler has bound one of a guest's submission queues to a hardware queue. */
 TRACE_EVENT(lpns_bind,
-	TP_PROTO(const guid_t *uuid, u16 queue, unsigned int qid, const char *role, u32 weight),
-	TP_ARGS(uuid, queue, qid, role, weight),
+	TP_PROTO(const char *tenant, u16 queue, unsigned int qid, const char *role, u32 weight),
+	TP_ARGS(tenant, queue, qid, role, weight),
 	TP_STRUCT__entry(
-		__array(u8, uuid, UUID_SIZE)
+		__array(char, tenant, UUID_STRING_LEN + 1)
 		__field(u32, weight)
 		__field(u16, queue)
 		__field(u16, qid)
 		__array(char, role, 12)
 	),
 	TP_fast_assign(
-		export_guid(__entry->uuid, uuid);
+		strscpy(__entry->tenant, tenant, sizeof(__entry->tenant));
 		__entry->weight = weight;
 		__entry->queue = queue;
 		__entry->qid = qid;
 		strscpy(__entry->role, role, sizeof(__entry->role));
 	),
-	TP_printk("%pUl queue=%u qid=%u role=%s weight=%u", __entry->uuid, __entry->queue,
+	TP_printk("%s queue=%u qid=%u role=%s weight=%u", __entry->tenant, __entry->queue,
 		  __entry->qid, __entry->role, __entry->weight)
 );
 
@@ -134,11 +135,11 @@ struct lpns_traced_step {
 
 /* The "mean" or "tail" @goal for one @kind of a tenant's commands has stepped, or the "knee". */
 TRACE_EVENT(lpns_step,
-	TP_PROTO(const char *pool, const guid_t *uuid, const char *kind, const char *goal,
+	TP_PROTO(const char *pool, const char *tenant, const char *kind, const char *goal,
 		 const struct lpns_traced_step *step),
-	TP_ARGS(pool, uuid, kind, goal, step),
+	TP_ARGS(pool, tenant, kind, goal, step),
 	TP_STRUCT__entry(
-		__array(u8, uuid, UUID_SIZE)
+		__array(char, tenant, UUID_STRING_LEN + 1)
 		__field(u64, aim_ns)
 		__field(u64, commands)
 		__field(s64, error_percent)
@@ -152,7 +153,7 @@ TRACE_EVENT(lpns_step,
 		__array(char, pool, LPNS_NAME_MAX + 1)
 	),
 	TP_fast_assign(
-		export_guid(__entry->uuid, uuid);
+		strscpy(__entry->tenant, tenant, sizeof(__entry->tenant));
 		__entry->aim_ns = step->aim_ns;
 		__entry->commands = step->commands;
 		__entry->error_percent = step->error_percent;
@@ -165,8 +166,8 @@ TRACE_EVENT(lpns_step,
 		strscpy(__entry->goal, goal, sizeof(__entry->goal));
 		strscpy(__entry->pool, pool, sizeof(__entry->pool));
 	),
-	TP_printk("%pUl pool=%s kind=%s goal=%s aim_ns=%llu commands=%llu error_percent=%lld queue_iops=%lld held=%d old_iops=%lld new_iops=%lld unmeetable=%d",
-		  __entry->uuid, __entry->pool, __entry->kind, __entry->goal, __entry->aim_ns,
+	TP_printk("%s pool=%s kind=%s goal=%s aim_ns=%llu commands=%llu error_percent=%lld queue_iops=%lld held=%d old_iops=%lld new_iops=%lld unmeetable=%d",
+		  __entry->tenant, __entry->pool, __entry->kind, __entry->goal, __entry->aim_ns,
 		  __entry->commands, __entry->error_percent, __entry->queue_iops, __entry->held,
 		  __entry->old_iops, __entry->new_iops, __entry->unmeetable)
 );

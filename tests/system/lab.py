@@ -66,7 +66,7 @@ HARMLESS = [
 FORGET = "rm -rf /run/lpns /run/lpnsctl /run/*.conf /run/*.conf.old"
 
 NOT_ISOLATED = "lacks hardware-queue isolation"
-GUEST_ERROR = "the guest got an error"
+GUEST_ERROR = "the tenant got an error"
 
 
 def boot_host(kernel, layout, name):

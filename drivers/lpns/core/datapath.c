@@ -46,7 +46,7 @@
  * A new limit belongs in step 4, in qos/arbiter.c, and not in this file; the comment at the top of
  * that file says where. Keep its token bucket in struct lpns_arbiter_qos_set if it is for a QoS
  * set, or in struct lpns_arbiter if it is for the whole SSD. The arbiter sees only an I/O's struct
- * lpns_job, which datapath_describe() below fills in. The limit's setting is a row in
+ * lpns_job, which lpns_io_describe() fills in. The limit's setting is a row in
  * <lpns/settings.h>.
  */
 #include "../host/backing.h"
@@ -118,9 +118,8 @@ static noinline void end_unusual(struct lpns_datapath *path, struct list_head *i
 		if (io->slicing.narrowed && lpns_slice_end(io)) {
 			/* The allowance has covered only the range of a discard that has ended. */
 			if (io->job.modest)
-				lpns_arbiter_arrive(&path->pool->throttle.gov.arbiter,
-						    lpns_arbiter_view(&path->throttle_view),
-						    &io->job, path->accounting.outstanding);
+				lpns_throttle_arrive(&path->pool->throttle, &path->throttle_view,
+						     io, path->accounting.outstanding);
 			list_move(&io->node, &path->fresh);
 		} else if (io->multistep) {
 			start_next_multistep(path);
@@ -166,30 +165,6 @@ static bool datapath_reap(struct lpns_datapath *path, u64 now_ns)
 	return true;
 }
 
-/*
- * Describe @io to the throttle. Zeroing that the SSD does by itself moves no data, so byte rates do
- * not charge for it. It does keep the SSD busy, so it has a cost all the same.
- */
-static void datapath_describe(struct lpns_io *io)
-{
-	struct lpns_job *job = &io->job;
-
-	job->bytes = io->bytes;
-	job->left_bytes = io->bytes;
-	if (likely(io->op == LPNS_IO_READ || io->op == LPNS_IO_COMPARE)) {
-		job->kind = LPNS_JOB_READ;
-	} else if (io->op == LPNS_IO_FLUSH) {
-		job->kind = LPNS_JOB_FLUSH;
-	} else if (io->op == LPNS_IO_DISCARD) {
-		job->kind = LPNS_JOB_DISCARD;
-		job->left_bytes = lpns_slice_discard_bytes(io);
-	} else {
-		job->kind = LPNS_JOB_WRITE;
-		if (io->op == LPNS_IO_ZERO && lpns_io_is_offloaded(io))
-			job->bytes = 0;
-	}
-}
-
 static __always_inline bool is_multistep(const struct lpns_io *io)
 {
 	return lpns_is_volume(io->backing) ? lpns_mapper_is_multistep(io) :
@@ -226,9 +201,10 @@ static noinline void take_for_latency(struct lpns_datapath *path, struct list_he
 static noinline void start_scout(struct lpns_datapath *path, u64 now_ns)
 {
 	enum lpns_scout kind = xchg(&path->throttle_view.scout_wanted, LPNS_NO_SCOUT);
+	struct lpns_past_read read;
 
-	if (kind && !path->scout)
-		lpns_scouts_send(&path->scouts, path->ctrl, kind, now_ns);
+	if (kind && !path->scout && lpns_scouts_choose(&path->scouts, kind, now_ns, &read))
+		lpns_nvme_repeat_read(path->ctrl, &read, path->scouts.page);
 }
 
 /*
@@ -255,7 +231,7 @@ static void take_fetched(struct lpns_datapath *path, struct list_head *ios, u64 
 	lpns_throttle_set_active(&path->pool->throttle, &path->throttle_view, true, now_ns);
 	lpns_accounting_fetched(&path->accounting, ios, doorbell_ns(path, now_ns));
 	list_for_each_entry_safe(io, next, ios, node) {
-		datapath_describe(io);
+		lpns_io_describe(io);
 		io->multistep = is_multistep(io);
 		if (unlikely(io->cancelled)) {
 			io->error = -ECANCELED;
@@ -287,7 +263,7 @@ static void end_cancelled(struct lpns_datapath *path)
 	struct lpns_io *io, *next;
 	LIST_HEAD(ios);
 
-	lpns_throttle_cancel(&path->pool->throttle, &path->throttle_view, &ios);
+	lpns_throttle_cancel(&path->pool->throttle, &path->throttle_view, false, &ios);
 	list_for_each_entry_safe(io, next, &path->fresh, node)
 		if (io->cancelled)
 			list_move_tail(&io->node, &ios);
@@ -556,23 +532,16 @@ static const struct lpns_poller_ops poller_ops = {
 	.prepare_to_sleep = prepare_to_sleep,
 };
 
-/* Set up a zeroed @path. The tenant must join a QoS set before lpns_datapath_start(). */
+/* Set up a zeroed @path. lpns_member_init() does the rest of its views of the tenant. */
 void lpns_datapath_init(struct lpns_datapath *path, struct lpns_pool *pool, struct lpns_nvme *ctrl,
-			const guid_t *uuid, enum lpns_class class)
+			enum lpns_class class)
 {
-	bool latency = class == LPNS_LATENCY;
-
 	path->pool = pool;
 	path->ctrl = ctrl;
 	path->lock = lpns_nvme_mutex(ctrl);
-	path->accounting.sched = &pool->sched;
-	path->accounting.scheduler_view.uuid = uuid;
-	path->accounting.scheduler_view.binding_view.latency = latency;
-	path->throttle_view.scheduler_view = &path->accounting.scheduler_view;
 	path->throttle_view.wake = datapath_wake;
 	path->stalls.report = report_stall;
-	lpns_governor_tenant_init(&path->throttle_view.governor_view, NULL, latency);
-	lpns_poller_tenant_init(&path->poller_view, &poller_ops, latency);
+	lpns_poller_tenant_init(&path->poller_view, &poller_ops, class == LPNS_LATENCY);
 	lpns_bucket_set(&path->refusals, LPNS_BURST, REFUSAL_BURST, 0);
 	lpns_bucket_set(&path->refusals, LPNS_RATE, REFUSAL_RATE, 0);
 	INIT_LIST_HEAD(&path->unsent_background);

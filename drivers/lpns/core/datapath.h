@@ -86,7 +86,7 @@ struct lpns_datapath {
 };
 
 void lpns_datapath_init(struct lpns_datapath *path, struct lpns_pool *pool, struct lpns_nvme *ctrl,
-			const guid_t *uuid, enum lpns_class class);
+			enum lpns_class class);
 int lpns_datapath_start(struct lpns_datapath *path);
 void lpns_datapath_stop(struct lpns_datapath *path);
 void lpns_datapath_send(struct lpns_datapath *path, struct lpns_background_io *background_io);

@@ -242,7 +242,7 @@ static int claim_volume(struct lpns_tenant *tenant, struct lpns_namespace *ns, c
 	mutex_unlock(&tenant->lock);
 
 	err = err ?: lpns_placement_claim(tenant->pool->upi, name, &ns->backing, options->access,
-					  lpns_tenant_is_latency(tenant), who);
+					  lpns_member_is_latency(&tenant->member), who);
 	if (!err)
 		ns->block_shift = options->block_bytes ? ilog2(options->block_bytes) :
 							 lpns_volume_block_shift(&ns->backing);

@@ -107,7 +107,7 @@ static bool own_io_withdraw(struct lpns_own_io *client, struct lpns_transfer *tr
 	if (transfer->admitted)
 		return false;
 	transfer->io.cancelled = true;
-	lpns_throttle_cancel(client->throttle, &client->throttle_view, &withdrawn);
+	lpns_throttle_cancel(client->throttle, &client->throttle_view, false, &withdrawn);
 	transfer->io.cancelled = false;
 	lpns_own_io_offer(client, &fresh);
 	return !transfer->admitted;

@@ -19,6 +19,7 @@ static LIST_HEAD(pools);
 static bool unloading;
 
 const char * const lpns_class_names[LPNS_NR_CLASSES] = { "latency", "throughput" };
+EXPORT_SYMBOL_GPL(lpns_class_names);
 
 static const struct mdev_type mdev_types[LPNS_NR_CLASSES] = {
 	[LPNS_LATENCY] = { .sysfs_name = "latency", .pretty_name = "latency tenant" },
@@ -103,6 +104,7 @@ static int add_pool(const char *name, const char *path, char **units, u32 nr_uni
 	if (err)
 		goto exit_poller_group;
 	lpns_throttle_init(&pool->throttle, dev_name(&pool->dev), pool->ssd.bdev);
+	lpns_cgroups_init(&pool->cgroups, &pool->throttle);
 	lpns_own_io_init(&pool->own_io, &pool->throttle, &pool->own_io_qos);
 	err = device_add(&pool->dev);
 	if (err)
@@ -137,6 +139,7 @@ exit_qos_sets:
 del:
 	device_del(&pool->dev);
 	lpns_own_io_exit(&pool->own_io);
+	lpns_cgroups_exit(&pool->cgroups);
 	lpns_throttle_exit(&pool->throttle);
 exit_scheduler:
 	lpns_scheduler_exit(&pool->sched);
@@ -162,6 +165,7 @@ static void destroy_pool(struct lpns_pool *pool)
 	lpns_qos_sets_exit(&pool->qos_sets);
 	device_del(&pool->dev);
 	lpns_own_io_exit(&pool->own_io);
+	lpns_cgroups_exit(&pool->cgroups);
 	lpns_throttle_exit(&pool->throttle);
 	lpns_scheduler_exit(&pool->sched);
 	lpns_poller_group_exit(&pool->pollers);
@@ -177,7 +181,7 @@ static int remove_if_empty(const char *name)
 		return lpns_refuse(-ENOENT, "remove_pool: there is no pool %.*s; /sys/class/lpns lists the pools",
 				   (int)strcspn(name, "\n"), name);
 	if (atomic_cmpxchg(&pool->nr_tenants, 0, -1))
-		return lpns_refuse(-EBUSY, "remove_pool: %s still has controllers; see them with \"lpnsctl controller list\", and remove them",
+		return lpns_refuse(-EBUSY, "remove_pool: %s still has controllers or block devices; see them with \"lpnsctl controller list\" and \"lpnsctl blockdev list\", and remove them",
 				   dev_name(&pool->dev));
 	destroy_pool(pool);
 	return 0;
@@ -204,6 +208,20 @@ int lpns_pool_remove(const char *name)
 	mutex_unlock(&pools_lock);
 	return err;
 }
+
+/* Find the pool @name for a new tenant, or return NULL. It stays until lpns_pool_leave(). */
+struct lpns_pool *lpns_pool_enter(const char *name)
+{
+	struct lpns_pool *pool;
+
+	mutex_lock(&pools_lock);
+	pool = find_pool(name);
+	if (pool)
+		atomic_inc(&pool->nr_tenants);
+	mutex_unlock(&pools_lock);
+	return pool;
+}
+EXPORT_SYMBOL_GPL(lpns_pool_enter);
 
 /* Create /sys/class/lpns. */
 int lpns_pools_init(void)

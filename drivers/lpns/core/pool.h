@@ -15,6 +15,7 @@
 
 #include "../host/poller_group.h"
 #include "../lpns.h"
+#include "../sched/cgroups.h"
 #include "../sched/scheduler.h"
 #include "../sched/throttle.h"
 #include "own_io.h"
@@ -33,6 +34,7 @@ struct lpns_profiles;
  * @throttle: decides when each command may go to the SSD
  * @own_io: admits the I/O that lpns does on the tenants' disks by itself
  * @own_io_qos: its QoS set, which has no limits and is not among those that the operator sees
+ * @cgroups: stands for the host's cgroups that lpnsctl holds to what the pool can spare
  * @qos_sets: the groups of tenants that share rate limits
  * @upi: the UPI units and volumes; it exists even if no units are assembled
  * @profiles: the kinds of complete controller that are offered on the SSD's PCI function
@@ -51,6 +53,7 @@ struct lpns_pool {
 	struct lpns_throttle throttle;
 	struct lpns_own_io own_io;
 	struct lpns_arbiter_qos_set own_io_qos;
+	struct lpns_cgroups cgroups;
 	struct lpns_qos_sets qos_sets;
 	struct lpns_placement *upi;
 	struct lpns_profiles *profiles;
@@ -72,5 +75,11 @@ int lpns_pools_init(void);
 void lpns_pools_exit(void);
 int lpns_pool_add(const char *name, const char *path, char **units, u32 nr_units);
 int lpns_pool_remove(const char *name);
+struct lpns_pool *lpns_pool_enter(const char *name);
+
+static inline void lpns_pool_leave(struct lpns_pool *pool)
+{
+	atomic_dec(&pool->nr_tenants);
+}
 
 #endif /* LPNS_POOL_H */

@@ -2,7 +2,7 @@
 /*
  * Keeps track of which tenants share rate limits. A QoS set is created when the first tenant joins
  * it, and destroyed when the last one leaves. Each tenant starts in a private QoS set that is named
- * after its UUID. The arbiter in qos/ enforces the limits.
+ * after it. The arbiter in qos/ enforces the limits.
  */
 #include <linux/slab.h>
 #include <lpns/limits.h>
@@ -37,9 +37,9 @@ u64 lpns_qos_set_longest_wait_ms(struct lpns_qos_sets *qos_sets,
 {
 	u64 wait_ms;
 
-	spin_lock(&qos_sets->throttle->lock);
+	spin_lock_irq(&qos_sets->throttle->lock);
 	wait_ms = longest_wait_ms(tenant);
-	spin_unlock(&qos_sets->throttle->lock);
+	spin_unlock_irq(&qos_sets->throttle->lock);
 	return wait_ms;
 }
 
@@ -65,11 +65,11 @@ struct lpns_queue_sizes lpns_qos_set_size_queues(struct lpns_qos_sets *qos_sets,
 {
 	struct lpns_queue_sizes sizes = { .queues = queues };
 
-	spin_lock(&qos_sets->throttle->lock);
+	spin_lock_irq(&qos_sets->throttle->lock);
 	if (open)
 		sizes = qos_set_fit(tenant->qos_set, queues);
 	tenant->sizes = sizes;
-	spin_unlock(&qos_sets->throttle->lock);
+	spin_unlock_irq(&qos_sets->throttle->lock);
 	return sizes;
 }
 
@@ -77,10 +77,10 @@ struct lpns_queue_sizes lpns_qos_set_size_queues(struct lpns_qos_sets *qos_sets,
 void lpns_qos_set_adopt_sizes(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tenant *tenant,
 			      u32 entries, u32 command_bytes)
 {
-	spin_lock(&qos_sets->throttle->lock);
+	spin_lock_irq(&qos_sets->throttle->lock);
 	tenant->sizes = (struct lpns_queue_sizes){ tenant->sizes.queues, entries, command_bytes };
 	lpns_qos_set_check_waits(tenant->qos_set);
-	spin_unlock(&qos_sets->throttle->lock);
+	spin_unlock_irq(&qos_sets->throttle->lock);
 }
 
 /* Returns a QoS set with the folder @name in @dir and without tenants, or NULL without memory. */
@@ -134,7 +134,7 @@ static void destroy_if_empty(struct lpns_qos_set *qos_set)
 
 static bool is_private(const struct lpns_qos_set *qos_set, const struct lpns_qos_set_tenant *tenant)
 {
-	return qos_set && !strcmp(kobject_name(&qos_set->kobj), kobject_name(tenant->kobj));
+	return qos_set && !strcmp(kobject_name(&qos_set->kobj), tenant->private_name);
 }
 
 /* A tenant has a folder for its own limits just while it is away from its private QoS set. */
@@ -205,7 +205,7 @@ int lpns_qos_set_join(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tenant
 
 	mutex_lock(&qos_sets->lock);
 	from = tenant->qos_set;
-	to = get_qos_set(qos_sets, name ?: kobject_name(tenant->kobj));
+	to = get_qos_set(qos_sets, name ?: tenant->private_name);
 	err = PTR_ERR_OR_ZERO(to);
 	if (!err) {
 		err = to == from ? 0 : qos_set_move(qos_sets, tenant, to);
@@ -221,9 +221,9 @@ void lpns_qos_set_leave(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tena
 {
 	mutex_lock(&qos_sets->lock);
 	sysfs_remove_link(tenant->kobj, "qos");
-	spin_lock(&qos_sets->throttle->lock);
+	spin_lock_irq(&qos_sets->throttle->lock);
 	qos_set_unlist(tenant);
-	spin_unlock(&qos_sets->throttle->lock);
+	spin_unlock_irq(&qos_sets->throttle->lock);
 	destroy_if_empty(tenant->qos_set);
 	tenant->qos_set = NULL;
 	drop_own_unless_away(tenant);

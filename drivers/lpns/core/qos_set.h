@@ -48,7 +48,8 @@ struct lpns_qos_sets {
  * @own: while the tenant is in a shared QoS set, the folder own_qos/ with the limits that it gets
  *	back when it leaves; otherwise NULL
  * @arbiter_view: the tenant as the arbiter sees it, which draws on the buckets of @qos_set
- * @kobj: the folder that holds the link "qos"; the private QoS set is named after it
+ * @kobj: the folder that holds the link "qos"
+ * @private_name: the name of the tenant's private QoS set, which no valid name can be
  * @node: links the tenant into its QoS set
  * @sizes: what its guest was told. Without a guest only the number of queues is set, and for UPI's
  *	collector nothing is. The throttle's lock guards this.
@@ -58,6 +59,7 @@ struct lpns_qos_set_tenant {
 	struct lpns_qos_set *own;
 	struct lpns_arbiter_tenant *arbiter_view;
 	struct kobject *kobj;
+	const char *private_name;
 	struct list_head node;
 	struct lpns_queue_sizes sizes;
 };

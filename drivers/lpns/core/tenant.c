@@ -17,8 +17,8 @@
 static void advertise_sizes(struct lpns_tenant *tenant)
 {
 	struct lpns_queue_sizes sizes = lpns_qos_set_size_queues(&tenant->pool->qos_sets,
-								 &tenant->qos,
-								 tenant->settings.queues, true);
+								 &tenant->member.qos,
+								 tenant->member.settings.queues, true);
 
 	mutex_lock(tenant->path.lock);
 	lpns_nvme_advertise(tenant->path.ctrl, sizes.entries, sizes.command_bytes);
@@ -39,13 +39,13 @@ static int tenant_open(void *owner)
 	mutex_lock(&tenant->lock);
 	ret = lpns_namespaces_open(tenant) ?:
 	      lpns_scheduler_join(&tenant->pool->sched, &tenant->path.accounting.scheduler_view,
-				  tenant->settings.queues) ?:
+				  tenant->member.settings.queues) ?:
 	      lpns_stats_update(tenant) ?: lpns_datapath_start(&tenant->path);
 	if (!ret) {
 		tenant->open = true;
 		advertise_sizes(tenant);
 		lpns_namespaces_refresh(tenant);
-		ret = tenant->settings.queues;
+		ret = tenant->member.settings.queues;
 	} else {
 		lpns_namespaces_close(tenant);
 	}
@@ -66,7 +66,7 @@ static void tenant_close(void *owner)
 	tenant->open = false;
 	lpns_datapath_stop(&tenant->path);
 	lpns_scheduler_leave(&tenant->pool->sched, &tenant->path.accounting.scheduler_view);
-	lpns_qos_set_size_queues(&tenant->pool->qos_sets, &tenant->qos, tenant->settings.queues,
+	lpns_qos_set_size_queues(&tenant->pool->qos_sets, &tenant->member.qos, tenant->member.settings.queues,
 				 false);
 	lpns_namespaces_close(tenant);
 	mutex_unlock(&tenant->lock);
@@ -101,17 +101,6 @@ static enum lpns_class type_class(struct mdev_type *type)
 	return type - to_lpns_pool(type->parent->dev)->types;
 }
 
-void lpns_tenant_apply_targets(struct lpns_tenant *tenant)
-{
-	const struct lpns_targets targets = {
-		.mean_ns = (u64)tenant->settings.latency_target_us * NSEC_PER_USEC,
-		.tail_ns = (u64)tenant->settings.latency_tail_us * NSEC_PER_USEC,
-		.percentile = tenant->settings.latency_tail_percentile,
-	};
-
-	lpns_throttle_set_targets(&tenant->path.throttle_view, &targets);
-}
-
 /* @profile is NULL for a tenant of one of the pool's own types. */
 int lpns_tenant_create(struct mdev_device *mdev, struct lpns_pool *pool, enum lpns_class class,
 		       struct lpns_profile *profile)
@@ -127,43 +116,46 @@ int lpns_tenant_create(struct mdev_device *mdev, struct lpns_pool *pool, enum lp
 
 	tenant->dev = &mdev->dev;
 	tenant->pool = pool;
-	lpns_settings_reset(lpns_controller_table, &tenant->settings);
 	mutex_init(&tenant->lock);
 	tenant->vfio = lpns_vfio_create(&mdev->dev, &mdev->uuid, &vfio_ops, tenant);
 	err = PTR_ERR_OR_ZERO(tenant->vfio);
 	if (err)
 		goto free;
-	lpns_datapath_init(&tenant->path, pool, tenant->vfio->ctrl, &mdev->uuid, class);
-	tenant->qos.arbiter_view = lpns_arbiter_view(&tenant->path.throttle_view);
-	tenant->qos.kobj = &mdev->dev.kobj;
-	tenant->qos.sizes.queues = tenant->settings.queues;
-	err = lpns_migration_create(tenant) ?:
-	      lpns_qos_set_join(&pool->qos_sets, &tenant->qos, NULL);
+	lpns_datapath_init(&tenant->path, pool, tenant->vfio->ctrl, class);
+	tenant->member = (struct lpns_member){
+		.dev = &mdev->dev,
+		.pool = pool,
+		.throttle_view = &tenant->path.throttle_view,
+		.accounting = &tenant->path.accounting,
+		.qos.private_name = dev_name(&mdev->dev),
+	};
+	err = lpns_migration_create(tenant) ?: lpns_member_init(&tenant->member, class);
 	if (err)
 		goto put_vfio;
+	lpns_qos_set_size_queues(&pool->qos_sets, &tenant->member.qos,
+				 tenant->member.settings.queues, false);
 	err = lpns_namespaces_init(tenant);
 	if (err)
-		goto leave_qos_set;
+		goto exit_member;
 
-	dev_set_drvdata(&mdev->dev, tenant);
 	err = lpns_instance_create(tenant, profile) ?: lpns_stats_update(tenant) ?:
 	      lpns_vfio_register(tenant->vfio);
 	tenant->instance.complete = !err;
 	if (!err)
 		return 0;
 
-	lpns_stats_remove(tenant);
+	lpns_stats_remove(&tenant->member);
 	lpns_instance_destroy(tenant);
 	lpns_namespaces_exit(tenant);
-leave_qos_set:
-	lpns_qos_set_leave(&pool->qos_sets, &tenant->qos);
+exit_member:
+	lpns_member_exit(&tenant->member);
 put_vfio:
 	lpns_migration_destroy(tenant);
 	lpns_vfio_put(tenant->vfio);
 free:
 	kfree(tenant);
 leave_pool:
-	atomic_dec(&pool->nr_tenants);
+	lpns_pool_leave(pool);
 	return err;
 }
 
@@ -178,14 +170,13 @@ void lpns_tenant_remove(struct mdev_device *mdev)
 	struct lpns_tenant *tenant = dev_get_drvdata(&mdev->dev);
 
 	lpns_vfio_unregister(tenant->vfio);
-	lpns_stats_remove(tenant);
-	lpns_scheduler_tenant_free(&tenant->path.accounting.scheduler_view);
+	lpns_stats_remove(&tenant->member);
 	lpns_instance_destroy(tenant);
 	lpns_namespaces_exit(tenant);
-	lpns_qos_set_leave(&tenant->pool->qos_sets, &tenant->qos);
+	lpns_member_exit(&tenant->member);
 	lpns_migration_destroy(tenant);
 	lpns_vfio_put(tenant->vfio);
-	atomic_dec(&tenant->pool->nr_tenants);
+	lpns_pool_leave(tenant->pool);
 	mutex_destroy(&tenant->lock);
 	kfree(tenant);
 }

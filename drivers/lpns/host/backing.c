@@ -107,7 +107,7 @@ static int backing_check(struct block_device *bdev, enum lpns_access access, con
 			 const char *who)
 {
 	if (bdev_is_zoned(bdev))
-		return lpns_refuse(-EOPNOTSUPP, "%s: %s is zoned, and a guest's disk must take writes anywhere; put dm-zoned on it, or use another device",
+		return lpns_refuse(-EOPNOTSUPP, "%s: %s is zoned, and a tenant's disk must take writes anywhere; put dm-zoned on it, or use another device",
 				   who, path);
 	if (bdev_logical_block_size(bdev) > PAGE_SIZE)
 		return lpns_refuse(-EOPNOTSUPP, "%s: %s has blocks larger than a page; format it with blocks of 512 or 4096 bytes",
@@ -163,7 +163,7 @@ int lpns_backing_claim(struct lpns_backing *backing, struct block_device *ssd,
 	err = err ?: backing_check(bdev, access, path, who) ?: lpns_backing_hand_over(backing, who);
 	/* A request from the request cache would bypass the protection information. */
 	if (!err && lpns_same_ssd(bdev, ssd) && queue_is_mq(bdev_get_queue(bdev)) &&
-	    !bdev_get_integrity(bdev)) {
+	    !bdev_get_integrity(bdev) && access != LPNS_MAPPED) {
 		backing->disk = lpns_disk_get(hwqs, bdev);
 		err = backing->disk ? 0 : -ENOMEM;
 	}
@@ -178,6 +178,7 @@ int lpns_backing_claim(struct lpns_backing *backing, struct block_device *ssd,
 	backing->stacked = !queue_is_mq(bdev_get_queue(bdev)) && !nvme_parent(bdev);
 	return 0;
 }
+EXPORT_SYMBOL_GPL(lpns_backing_claim);
 
 void lpns_backing_release(struct lpns_backing *backing)
 {
@@ -186,3 +187,4 @@ void lpns_backing_release(struct lpns_backing *backing)
 	lpns_claim_drop_caches(backing->claim);
 	lpns_claim_release(backing->claim);
 }
+EXPORT_SYMBOL_GPL(lpns_backing_release);

@@ -99,10 +99,18 @@ static const struct lpns_claim *holder_of(struct block_device *bdev)
 	return NULL;
 }
 
+static bool claim_writes(const struct lpns_claim *claim)
+{
+	return claim->access == LPNS_READ_WRITE || claim->access == LPNS_MAPPED;
+}
+
 static int refuse_overlap(const struct lpns_claim *claim, const struct lpns_claim *first)
 {
-	bool could_share = claim->access != LPNS_READ_WRITE && first->access != LPNS_READ_WRITE;
+	bool could_share = !claim_writes(claim) && !claim_writes(first);
 
+	if (first->access == LPNS_MAPPED)
+		return lpns_refuse(-EBUSY, "%s: %s is in use: its data passes through the block device %s, on %pg, and can belong to only one tenant; see \"lpnsctl blockdev list\"",
+				   claim->who, claim->path, first->who, first->handle.bdev);
 	return lpns_refuse(-EBUSY, "%s: %s is in use: its data is already assigned to %s, as %pg; %s",
 			   claim->who, claim->path, first->who, first->handle.bdev,
 			   could_share ? "to share it, give both \"ro shared\"" :
@@ -164,7 +172,7 @@ static int lock_way(struct lpns_claim *claim, struct way *way)
 
 	if (!way->lock || way->locked)
 		return 0;
-	err = lpns_image_lock(way->lock, claim->access == LPNS_READ_WRITE, &other);
+	err = lpns_image_lock(way->lock, claim_writes(claim), &other);
 	way->locked = !err;
 	return err == -EBUSY ? refuse_locked(claim, other) : err;
 }
@@ -175,7 +183,7 @@ static void unlock_ways(struct lpns_claim *claim)
 
 	list_for_each_entry(way, &claim->ways, node) {
 		if (way->locked)
-			lpns_image_unlock(way->lock, claim->access == LPNS_READ_WRITE);
+			lpns_image_unlock(way->lock, claim_writes(claim));
 		way->locked = false;
 	}
 }
@@ -248,14 +256,25 @@ static int check_loops(const struct lpns_claim *claim, const struct way *way)
 	return 0;
 }
 
+/* A command that passed the throttle twice could wait for the room that it holds itself. */
+static int check_mapped_claims(const struct lpns_claim *claim, struct block_device *layer)
+{
+	const struct lpns_claim *first;
+
+	list_for_each_entry(first, &claims, node)
+		if (first->access == LPNS_MAPPED && devices_overlap(first->handle.bdev, layer))
+			return refuse_overlap(claim, first);
+	return 0;
+}
+
 static int add_layer(struct lpns_stack_walk *walk, const struct lpns_layer *layer)
 {
 	struct lpns_claim *claim = container_of(walk, struct lpns_claim, walk);
 	struct way *way;
-	int err = 0;
+	int err = layer->bdev ? check_mapped_claims(claim, layer->bdev) : 0;
 
-	if (layer->below_file)
-		return 0;
+	if (err || layer->below_file)
+		return err;
 	way = add_way(claim, layer->bdev ? layer->bdev->bd_dev : 0, layer->path);
 	if (IS_ERR(way))
 		return PTR_ERR(way);
@@ -422,10 +441,30 @@ static void claim_undo(struct lpns_claim *claim)
 	kfree(claim);
 }
 
+/*
+ * All of device-mapper's devices count as one holder, so the kernel would let a block device lie
+ * beside another, or beside the logical volume of a guest.
+ */
+static int open_mapped(struct lpns_claim *claim, dev_t dev)
+{
+	const struct lpns_claim *first;
+	const struct way *way;
+	int err = open_exclusively(claim, &claim->handle, dev, false, NULL);
+
+	if (err)
+		return err;
+	list_for_each_entry(first, &claims, node)
+		list_for_each_entry(way, &first->ways, node)
+			if (way->dev == dev)
+				return refuse_overlap(claim, first);
+	return 0;
+}
+
 /* Without udev, the operator's path and the kernel's name can be two nodes of one device. */
 static int claim_take(struct lpns_claim *claim, dev_t dev)
 {
-	return open_device(claim, &claim->handle, dev) ?:
+	return (claim->access == LPNS_MAPPED ? open_mapped(claim, dev) :
+					       open_device(claim, &claim->handle, dev)) ?:
 	       PTR_ERR_OR_ZERO(add_way(claim, dev, claim->path)) ?:
 	       add_by_name(claim, claim->handle.bdev) ?:
 	       add_whole_disk(claim, claim->handle.bdev) ?:

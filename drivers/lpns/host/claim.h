@@ -12,6 +12,7 @@ enum lpns_access {
 	LPNS_READ_WRITE,
 	LPNS_READ_ONLY,
 	LPNS_SHARED,	/* read-only, beside any number of other such users */
+	LPNS_MAPPED,	/* for a block device, on whose behalf device-mapper opens it exclusively */
 };
 
 /*

@@ -40,6 +40,7 @@ bool lpns_io_is_offloaded(const struct lpns_io *io)
 {
 	return lpns_backing_can_zero(io->backing);
 }
+EXPORT_SYMBOL_GPL(lpns_io_is_offloaded);
 
 static struct lpns_io *new_step(struct lpns_multistep *multistep, enum lpns_io_op op, u64 sector,
 				u32 bytes)

@@ -108,7 +108,7 @@ static int copier_admit(struct copier *copier, struct lpns_transfer *transfer, e
 			int bytes)
 {
 	struct lpns_tenant *tenant = copier->tenant;
-	u32 rate = READ_ONCE(tenant->settings.migrate_min_bps);
+	u32 rate = READ_ONCE(tenant->member.settings.migrate_min_bps);
 	u64 *due_ns = &tenant->vfio->migration->copy_due_ns;
 	u64 now_ns, worth_ns;
 

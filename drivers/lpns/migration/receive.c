@@ -81,7 +81,7 @@ static int check_same_disk(struct lpns_session *session, u32 slot,
 
 	if ((ours->lasting && ours->lasting == le64_to_cpu(theirs->lasting)) ||
 	    (ours->local && ours->local == le64_to_cpu(theirs->local)) ||
-	    READ_ONCE(session->dev->migration->tenant->settings.same_disks))
+	    READ_ONCE(session->dev->migration->tenant->member.settings.same_disks))
 		return 0;
 	return lpns_session_fail(session, -EINVAL,
 				 "nothing shows that namespace %u is the disk that the source had; if it is, or is an exact copy, set same_disks here%s",
@@ -132,7 +132,7 @@ static int zero_rest(struct lpns_session *session, u32 slot, u64 size)
 static int take_layout(struct lpns_session *session)
 {
 	const struct lpns_stream_layout *layout = &session->record->table.layout;
-	bool asked = READ_ONCE(session->dev->migration->tenant->settings.migrate_disks);
+	bool asked = READ_ONCE(session->dev->migration->tenant->member.settings.migrate_disks);
 	bool with_disks = session->parser.with_disks;
 	int err = 0;
 	u32 slot;
@@ -208,7 +208,7 @@ static int take_state(struct lpns_session *session)
 	mutex_unlock(dev->lock);
 	if (!err)
 		lpns_qos_set_adopt_sizes(&dev->migration->tenant->pool->qos_sets,
-					 &dev->migration->tenant->qos,
+					 &dev->migration->tenant->member.qos,
 					 le32_to_cpu(regs->io_entries),
 					 le32_to_cpu(regs->xfer_bytes));
 	return err;

@@ -5,8 +5,8 @@
 
 const struct attribute_group lpns_migration_group = {
 	.attrs = (struct attribute *[]){
-		LPNS_MIGRATION_SETTINGS(LPNS_CONTROLLER_FILE)
-		LPNS_ARRIVAL_SETTINGS(LPNS_CONTROLLER_FILE)
+		LPNS_MIGRATION_SETTINGS(LPNS_MEMBER_FILE)
+		LPNS_ARRIVAL_SETTINGS(LPNS_MEMBER_FILE)
 		NULL
 	},
 };

@@ -103,17 +103,17 @@ static int instance_apply(struct lpns_tenant *tenant, const struct lpns_profile_
 	struct lpns_pool *pool = tenant->pool;
 	u64 now_ns;
 
-	tenant->settings = settings->numbers;
-	lpns_qos_set_size_queues(&pool->qos_sets, &tenant->qos, tenant->settings.queues, false);
+	tenant->member.settings = settings->numbers;
+	lpns_qos_set_size_queues(&pool->qos_sets, &tenant->member.qos, tenant->member.settings.queues, false);
 	strscpy(lpns_nvme_labels(tenant->path.ctrl)->model, settings->model, LPNS_MODEL_MAX + 1);
 
 	now_ns = lpns_throttle_begin_change(&pool->throttle);
-	lpns_tenant_apply_targets(tenant);
-	lpns_qos_set_copy_settings(&tenant->qos.qos_set->arbiter_view,
+	lpns_member_apply_targets(&tenant->member);
+	lpns_qos_set_copy_settings(&tenant->member.qos.qos_set->arbiter_view,
 				   &tenant->instance.profile->qos->arbiter_view, now_ns);
 	lpns_throttle_end_change(&pool->throttle);
 	return *settings->qos_set ?
-	       lpns_qos_set_join(&pool->qos_sets, &tenant->qos, settings->qos_set) : 0;
+	       lpns_qos_set_join(&pool->qos_sets, &tenant->member.qos, settings->qos_set) : 0;
 }
 
 /*

@@ -87,6 +87,11 @@
 /* No job waits in the fair queue for longer than this. Linux gives up on a command after 30 s. */
 #define LONGEST_WAIT_NS		(15 * NSEC_PER_SEC)
 
+/* While a remote tenant is active, a step takes this long, so that it sees what the last did. */
+#define REMOTE_STEP_NS		(200 * NSEC_PER_MSEC)
+/* Under a share below this fraction of the capacity, its commands are too rare to show demand. */
+#define REMOTE_RARE_PARTS	32
+
 #define for_each_watch(watch, tenant) \
 	for (watch = (tenant)->watches; watch < (tenant)->watches + LPNS_NR_TIMED; watch++)
 
@@ -131,6 +136,15 @@ u64 lpns_feedback_pace(const struct lpns_feedback *feedback)
 
 	return lpns_pace_of(lpns_scale(feedback->queue.rate, one,
 						feedback->weights ?: one));
+}
+
+/* Returns the cost a second that the pace gives @tenant, which has the default weight. */
+u64 lpns_feedback_share(const struct lpns_feedback *feedback,
+			const struct lpns_feedback_tenant *tenant)
+{
+	u64 own = LPNS_DEFAULT_WEIGHT * (100 + tenant->arbiter_view.qos_set->dither);
+
+	return lpns_scale(feedback->queue.rate, own, max(feedback->weights, own)) ?: 1;
 }
 
 /* This is twice as fast as the rate, so that it only spaces jobs and does not limit them. */
@@ -357,6 +371,17 @@ static u64 lpns_feedback_read_costs(struct lpns_feedback *feedback,
 	return queued;
 }
 
+/* Nothing tells whether a remote tenant waits, so it is taken to if it uses half of its share. */
+static void lpns_feedback_observe_remote(struct lpns_feedback *feedback,
+					 const struct lpns_feedback_tenant *tenant)
+{
+	u64 rare = lpns_model_capacity(&feedback->model) / REMOTE_RARE_PARTS;
+
+	feedback->queue.held |= lpns_feedback_share(feedback, tenant) <=
+				max(2 * tenant->usage, rare);
+	feedback->queue.step_ns = REMOTE_STEP_NS;
+}
+
 /* Step 1. Returns a bit for each shape of command that latency tenants have had in this tick. */
 static u32 lpns_feedback_observe(struct lpns_feedback *feedback, const struct lpns_arbiter *arbiter,
 				 u64 host_rate, u64 now_ns)
@@ -371,6 +396,7 @@ static u32 lpns_feedback_observe(struct lpns_feedback *feedback, const struct lp
 	queue->now_ns = now_ns;
 	queue->elapsed_ns = elapsed_ns;
 	queue->held = arbiter->held_back;
+	queue->step_ns = 0;
 	queue->draining = arbiter->window &&
 			  lpns_arbiter_in_window(arbiter) > 2 * arbiter->window + LPNS_BASE_COST;
 	queue->crowded = 2 * lpns_arbiter_in_window(arbiter) >= arbiter->window;
@@ -390,6 +416,8 @@ static u32 lpns_feedback_observe(struct lpns_feedback *feedback, const struct lp
 		shapes |= tenant->arbiter_view.latency ? own : 0;
 		queued += lpns_feedback_read_costs(feedback, tenant);
 		lpns_feedback_tend(feedback, &tenant->arbiter_view, arbiter, elapsed_ns, now_ns);
+		if (tenant->remote)
+			lpns_feedback_observe_remote(feedback, tenant);
 	}
 	queue->unsettled = now_ns < feedback->settled_ns;
 	feedback->passed_slowly = (127 * feedback->passed_slowly + feedback->passed) / 128;

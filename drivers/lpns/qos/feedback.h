@@ -23,6 +23,8 @@ enum lpns_scout {
  * struct lpns_feedback_tenant - the feedback's view of a tenant
  * @node: links the tenant into the feedback's list while it is active
  * @arbiter_view: its jobs and its allowances
+ * @remote: its jobs do not pass the arbiter. Something else holds it to lpns_feedback_share(),
+ *	and reports what it has done, both with a delay.
  * @meter: its latencies, which its poller measures
  * @targets: what it asks for
  * @watches: the state for each kind of command
@@ -40,6 +42,7 @@ enum lpns_scout {
 struct lpns_feedback_tenant {
 	struct list_head node;
 	struct lpns_arbiter_tenant arbiter_view;
+	bool remote;
 	struct lpns_meter meter;
 	struct lpns_targets targets;
 	struct lpns_watch watches[LPNS_NR_TIMED];
@@ -138,6 +141,8 @@ void lpns_feedback_scout_returned(struct lpns_feedback *feedback,
 				  struct lpns_feedback_tenant *tenant, enum lpns_scout scout,
 				  u32 bytes, u64 latency_ns);
 u64 lpns_feedback_pace(const struct lpns_feedback *feedback);
+u64 lpns_feedback_share(const struct lpns_feedback *feedback,
+			const struct lpns_feedback_tenant *tenant);
 u64 lpns_feedback_spacing_pace(const struct lpns_feedback *feedback);
 u64 lpns_feedback_window(const struct lpns_feedback *feedback);
 enum lpns_timed_kind lpns_feedback_unmeetable_kind(const struct lpns_feedback_tenant *tenant,

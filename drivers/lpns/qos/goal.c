@@ -195,7 +195,7 @@ bool lpns_goal_tick(struct lpns_goal *goal, const struct lpns_aim *aim,
 	lpns_score_add(&goal->score, score);
 	goal->held |= queue->held;
 	lpns_goal_relax(goal, aim, queue, elapsed_ns);
-	if (!lpns_goal_knows_enough(goal, aim, elapsed_ns))
+	if (elapsed_ns < queue->step_ns || !lpns_goal_knows_enough(goal, aim, elapsed_ns))
 		return false;
 
 	*step = (struct lpns_step){ .score = goal->score, .old_rate = goal->rate };

@@ -14,6 +14,7 @@
  * struct lpns_queue_state - the fair queue in the last tick. Rates are in cost a second.
  * @now_ns: the time of the tick
  * @elapsed_ns: the time since the tick before
+ * @step_ns: the least time between two steps of a goal, if a change of the rate is slow to act
  * @rate: the rate at which the queue was served
  * @load: the lowest rate that would have done as well, roughly
  * @floor: the lowest rate that the queue may have
@@ -28,6 +29,7 @@
 struct lpns_queue_state {
 	u64 now_ns;
 	u64 elapsed_ns;
+	u64 step_ns;
 	u64 rate;
 	u64 load;
 	u64 floor;

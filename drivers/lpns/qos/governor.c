@@ -47,6 +47,9 @@
  */
 #define PACING_PERCENT	80
 
+/* The host's own I/O counts as a load from this fraction of the SSD's capacity on. */
+#define HOST_BUSY_PARTS	64
+
 #define for_each_tenant(tenant, gov) \
 	list_for_each_entry(tenant, &(gov)->feedback.tenants, feedback_view.node)
 
@@ -111,6 +114,26 @@ u64 lpns_governor_bound_ns(const struct lpns_governor *gov)
 	if (gov->settings.throttle == LPNS_THROTTLE_OFF || !omega || !iops || !base_ns)
 		return 0;
 	return lpns_bound_ns(omega, gov->settings.latency_depth, iops, base_ns);
+}
+
+/*
+ * Returns the cost a second that a remote @tenant may have now, or 0 for any. That is so whether it
+ * is active or not, since it learns of a change too late to wait for one.
+ */
+u64 lpns_governor_spare_rate(const struct lpns_governor *gov,
+			     const struct lpns_governor_tenant *tenant)
+{
+	const struct lpns_throttle_settings *settings = &gov->settings;
+	u64 window;
+
+	if (settings->throttle == LPNS_THROTTLE_OFF || !settings->omega || !gov->active[true])
+		return 0;
+	if (settings->omega == LPNS_AUTO)
+		return lpns_feedback_share(&gov->feedback, &tenant->feedback_view);
+	/* By Little's law, this rate keeps its part of a fixed window full. */
+	window = lpns_window(lpns_governor_omega(gov), settings->latency_depth, gov->active[true]);
+	return lpns_scale(window, NSEC_PER_SEC, max(gov->active[false], 1U) *
+			  (gov->round_trip_ns ?: lpns_model_read_ns(&gov->feedback.model))) ?: 1;
 }
 
 /* Returns true if @rule is in force and a latency tenant has another tenant to compete with. */
@@ -229,6 +252,7 @@ void lpns_governor_add(struct lpns_governor *gov, struct lpns_governor_tenant *t
 void lpns_governor_remove(struct lpns_governor *gov, struct lpns_governor_tenant *tenant)
 {
 	list_del(&tenant->feedback_view.node);
+	WRITE_ONCE(tenant->hindered, 0);
 	gov->active[tenant->feedback_view.arbiter_view.latency]--;
 	if (list_empty(&gov->feedback.tenants))
 		lpns_host_load_restart(&gov->host_load);
@@ -240,8 +264,30 @@ static u64 governor_toward(u64 estimate, u64 measured)
 	return div_u64(estimate * (SMOOTHING - 1) + measured, SMOOTHING);
 }
 
+bool lpns_governor_host_is_busy(const struct lpns_governor *gov)
+{
+	return gov->host_load.last_iops * LPNS_BASE_COST >
+	       lpns_model_capacity(&gov->feedback.model) / HOST_BUSY_PARTS;
+}
+
+/* A miss is put down to a busy host if holding the other tenants back cannot make up for it. */
+static void judge_host(const struct lpns_governor *gov, struct lpns_governor_tenant *tenant,
+		       bool missed)
+{
+	const struct lpns_feedback_tenant *view = &tenant->feedback_view;
+	bool helpless = !gov->saturated || lpns_feedback_is_unmeetable(view, LPNS_MEAN) ||
+			lpns_feedback_is_unmeetable(view, LPNS_TAIL);
+	bool waits = lpns_arbiter_has_limits(&gov->arbiter, &view->arbiter_view) &&
+		     !list_empty(&view->arbiter_view.waiting);
+
+	if (missed && helpless && !waits && lpns_governor_host_is_busy(gov))
+		WRITE_ONCE(tenant->hindered, min(tenant->hindered + 1, 2U * LPNS_HINDERED_PERIODS));
+	else if (tenant->hindered)
+		WRITE_ONCE(tenant->hindered, tenant->hindered - 1);
+}
+
 /* Counts the period as missed if any kind of the latency tenant's commands has missed in it. */
-static void count_misses(struct lpns_governor_tenant *tenant)
+static void count_misses(const struct lpns_governor *gov, struct lpns_governor_tenant *tenant)
 {
 	const struct lpns_feedback_tenant *view = &tenant->feedback_view;
 	bool has_target = view->targets.mean_ns || view->targets.tail_ns;
@@ -263,6 +309,7 @@ static void count_misses(struct lpns_governor_tenant *tenant)
 	}
 	WRITE_ONCE(tenant->misses, tenant->misses + missed);
 	WRITE_ONCE(tenant->tail_misses, tenant->tail_misses + tail_missed);
+	judge_host(gov, tenant, has_target && (missed || tail_missed));
 }
 
 /*
@@ -285,7 +332,7 @@ static void end_period(struct lpns_governor *gov, u64 elapsed_ns)
 		tenant->at_period = tenant->totals;
 		if (!tenant->feedback_view.arbiter_view.latency)
 			continue;
-		count_misses(tenant);
+		count_misses(gov, tenant);
 		if (commands)
 			least_ns = min_not_zero(least_ns, div64_u64(device_ns, commands));
 	}
@@ -353,7 +400,7 @@ void lpns_governor_tick(struct lpns_governor *gov, u64 now_ns)
 	governor_observe(gov, now_ns);
 	lpns_feedback_tick(&gov->feedback, &gov->arbiter, feedback_steers(gov),
 			   gov->host_load.iops * LPNS_BASE_COST, now_ns);
-	gov->saturated |= gov->arbiter.held_back;
+	gov->saturated |= gov->feedback.queue.held;
 	gov->arbiter.held_back = false;
 
 	if (lpns_governor_period_is_over(gov, now_ns)) {

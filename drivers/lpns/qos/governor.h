@@ -13,6 +13,9 @@
 /* A latency tenant stays protected for this long after its last command. */
 #define LPNS_LINGER_NS		(5 * NSEC_PER_SEC)
 
+/* The host's own I/O is blamed for a missed target after this many periods. */
+#define LPNS_HINDERED_PERIODS	5
+
 /**
  * struct lpns_totals - a tenant's running totals
  * @commands: its commands that have ended
@@ -36,6 +39,7 @@ struct lpns_totals {
  * @times_at_period: the totals of its meter at the end of the last period
  * @misses: the number of periods in which a mean latency was above the target, or the default
  * @tail_misses: the number of periods in which it had more late commands than its tail allows
+ * @hindered: rises in each period that it misses for the host's own I/O, and falls in the others
  * @heard_ns: the last tick at which it had a command of its own to report
  */
 struct lpns_governor_tenant {
@@ -46,6 +50,7 @@ struct lpns_governor_tenant {
 	struct lpns_times times_at_period[LPNS_NR_TIMED];
 	u64 misses;
 	u64 tail_misses;
+	u32 hindered;
 	u64 heard_ns;
 };
 
@@ -84,6 +89,12 @@ static inline struct lpns_meter *lpns_governor_meter(const struct lpns_governor 
 	return view->arbiter_view.latency || READ_ONCE(gov->arbiter.learning) ? &view->meter : NULL;
 }
 
+/* Returns whether the host's own I/O is what keeps @tenant from its target. Needs no lock. */
+static inline bool lpns_governor_blames_host(const struct lpns_governor_tenant *tenant)
+{
+	return READ_ONCE(tenant->hindered) >= LPNS_HINDERED_PERIODS;
+}
+
 void lpns_governor_init(struct lpns_governor *gov);
 void lpns_governor_tenant_init(struct lpns_governor_tenant *tenant,
 			       struct lpns_arbiter_qos_set *qos_set, bool latency);
@@ -95,6 +106,7 @@ void lpns_governor_remove(struct lpns_governor *gov, struct lpns_governor_tenant
 void lpns_governor_tick(struct lpns_governor *gov, u64 now_ns);
 
 bool lpns_governor_period_is_over(const struct lpns_governor *gov, u64 now_ns);
+bool lpns_governor_host_is_busy(const struct lpns_governor *gov);
 bool lpns_governor_lingers(const struct lpns_governor *gov,
 			   const struct lpns_governor_tenant *tenant);
 enum lpns_scout lpns_governor_order_scout(struct lpns_governor *gov,
@@ -110,6 +122,8 @@ u32 lpns_governor_omega(const struct lpns_governor *gov);
 u64 lpns_governor_service_iops(const struct lpns_governor *gov);
 u64 lpns_governor_service_latency_ns(const struct lpns_governor *gov);
 struct lpns_weights lpns_governor_weights(const struct lpns_governor *gov);
+u64 lpns_governor_spare_rate(const struct lpns_governor *gov,
+			     const struct lpns_governor_tenant *tenant);
 u64 lpns_governor_bound_ns(const struct lpns_governor *gov);
 
 #endif /* LPNS_QOS_GOVERNOR_H */

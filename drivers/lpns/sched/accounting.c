@@ -3,7 +3,7 @@
  * Accounting follows a tenant's commands through three points: when they are fetched from the
  * guest, when they are submitted to the SSD, and when they complete. It timestamps them, gives
  * them their hardware queue, records them in the detector of their virtual queue and fires the
- * tracepoints. All of it runs in the tenant's poller.
+ * tracepoints. A controller's poller runs all of it; a block device does so under its lock.
  */
 #include <lpns/trace.h>
 
@@ -54,10 +54,11 @@ void lpns_accounting_fetched(struct lpns_accounting *accounting, struct list_hea
 		accounting->outstanding++;
 		accounting->unpublished |= BIT_ULL(vq->id - 1);
 		if (trace_lpns_fetch_enabled())
-			trace_lpns_fetch(accounting->scheduler_view.uuid, io, io->queue,
+			trace_lpns_fetch(accounting->scheduler_view.name, io, io->queue,
 					 op_names[io->op], io->sector, io->bytes, 0);
 	}
 }
+EXPORT_SYMBOL_GPL(lpns_accounting_fetched);
 
 /* Binds the virtual queues of @ios if they were idle, and times @ios as they are submitted. */
 void lpns_accounting_route(struct lpns_accounting *accounting, struct list_head *ios, u64 now_ns)
@@ -75,11 +76,12 @@ void lpns_accounting_route(struct lpns_accounting *accounting, struct list_head 
 			vq->last_hwq = hwq;
 		}
 		if (trace_lpns_submit_enabled())
-			trace_lpns_submit(accounting->scheduler_view.uuid, io, io->queue,
+			trace_lpns_submit(accounting->scheduler_view.name, io, io->queue,
 					  op_names[io->op], io->sector, io->bytes,
 					  lpns_hwq_qid(accounting->sched, hwq));
 	}
 }
+EXPORT_SYMBOL_GPL(lpns_accounting_route);
 
 /* Counts the error of @io. Only the first of a kind is logged, so a guest cannot flood the log. */
 static noinline void count_error(struct lpns_accounting *accounting, const struct lpns_io *io)
@@ -102,8 +104,8 @@ static noinline void count_error(struct lpns_accounting *accounting, const struc
 		return;
 	if (!io->backing->volume)
 		snprintf(name, sizeof(name), "%pg", io->backing->handle.bdev);
-	pr_warn_ratelimited("%pUl: the guest got an error (%s: %pe), because %s %s; stats/ counts further such errors\n",
-			    accounting->scheduler_view.uuid, op_names[io->op], ERR_PTR(io->error),
+	pr_warn_ratelimited("%s: the tenant got an error (%s: %pe), because %s %s; stats/ counts further such errors\n",
+			    accounting->scheduler_view.name, op_names[io->op], ERR_PTR(io->error),
 			    name, causes[kind]);
 }
 
@@ -147,10 +149,11 @@ void lpns_accounting_completed(struct lpns_accounting *accounting, struct list_h
 		if (meter && likely(counts && !io->error))
 			lpns_meter_record(meter, &io->job, held_ns + device_ns, device_ns);
 		if (trace_lpns_complete_enabled())
-			trace_lpns_complete(accounting->scheduler_view.uuid, io, io->queue,
+			trace_lpns_complete(accounting->scheduler_view.name, io, io->queue,
 					    io->error, held_ns, device_ns);
 	}
 }
+EXPORT_SYMBOL_GPL(lpns_accounting_completed);
 
 /*
  * Makes the detectors' counts visible to other threads. The caller holds the lock of @ctrl, whose
@@ -182,3 +185,4 @@ void lpns_accounting_publish(struct lpns_accounting *accounting, struct lpns_nvm
 			accounting->unpublished &= ~BIT_ULL(vq->id - 1);
 	}
 }
+EXPORT_SYMBOL_GPL(lpns_accounting_publish);

@@ -30,7 +30,7 @@ static void scheduler_rebind(struct lpns_scheduler *sched)
 		if (vq->hwq == binding->hwq)
 			continue;
 		WRITE_ONCE(vq->hwq, binding->hwq);
-		trace_lpns_bind(vq->tenant->uuid, vq->id, lpns_hwq_qid(sched, binding->hwq),
+		trace_lpns_bind(vq->tenant->name, vq->id, lpns_hwq_qid(sched, binding->hwq),
 				lpns_role_names[binding->role], binding->weight);
 	}
 }
@@ -155,6 +155,17 @@ int lpns_scheduler_join(struct lpns_scheduler *sched, struct lpns_scheduler_tena
 	spin_unlock(&sched->lock);
 	return 0;
 }
+
+/* Gives a block device its one virtual queue. That is never bound: the submitter's CPU decides. */
+int lpns_scheduler_add_unbound(struct lpns_scheduler_tenant *tenant)
+{
+	int err = make_vq(tenant);
+
+	if (!err)
+		tenant->vqs[0]->hwq = LPNS_NO_HWQ;
+	return err;
+}
+EXPORT_SYMBOL_GPL(lpns_scheduler_add_unbound);
 
 /* Unbinds all queues of @tenant. The tenant must already have left its poller. */
 void lpns_scheduler_leave(struct lpns_scheduler *sched, struct lpns_scheduler_tenant *tenant)

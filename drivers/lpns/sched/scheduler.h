@@ -3,7 +3,6 @@
 #ifndef LPNS_SCHED_SCHEDULER_H
 #define LPNS_SCHED_SCHEDULER_H
 
-#include <linux/uuid.h>
 #include <linux/workqueue.h>
 #include <lpns/settings.h>
 
@@ -52,7 +51,7 @@ enum lpns_isolation {
 
 /**
  * struct lpns_scheduler_tenant - the scheduler's view of a tenant
- * @uuid: the UUID of the tenant's controller, for log messages and tracepoints
+ * @name: the UUID of a controller or the name of a block device, for log messages and tracepoints
  * @binding_view: the tenant's state in qos/binding.c; guarded by the scheduler's lock
  * @unsteerable: one of the tenant's namespaces cannot use a hardware queue that lpns chooses
  * @logged: a bit for each enum lpns_isolation that was logged since the controller was opened
@@ -60,7 +59,7 @@ enum lpns_isolation {
  * @nr_vqs: the number of entries of @vqs that have been made
  */
 struct lpns_scheduler_tenant {
-	const guid_t *uuid;
+	const char *name;
 	struct lpns_binding_tenant binding_view;
 	bool unsteerable;
 	unsigned long logged;
@@ -106,6 +105,7 @@ void lpns_scheduler_exit(struct lpns_scheduler *sched);
 void lpns_scheduler_refresh(struct lpns_scheduler *sched);
 int lpns_scheduler_join(struct lpns_scheduler *sched, struct lpns_scheduler_tenant *tenant,
 			unsigned int nr_vqs);
+int lpns_scheduler_add_unbound(struct lpns_scheduler_tenant *tenant);
 void lpns_scheduler_leave(struct lpns_scheduler *sched, struct lpns_scheduler_tenant *tenant);
 void lpns_scheduler_tenant_free(struct lpns_scheduler_tenant *tenant);
 

@@ -47,10 +47,11 @@ void lpns_scouts_remember(struct lpns_scouts *scouts, const struct lpns_io *io, 
 	};
 	place->settled_ns = io->op == LPNS_IO_READ ? 0 : now_ns + SETTLING_NS;
 }
+EXPORT_SYMBOL_GPL(lpns_scouts_remember);
 
-/* Have @ctrl, whose lock is held, make a scout of this @kind for its next fetch, if it can. */
-void lpns_scouts_send(struct lpns_scouts *scouts, struct lpns_nvme *ctrl, enum lpns_scout kind,
-		      u64 now_ns)
+/* Choose what a scout of this @kind is to @read. Returns false if there is no fit place. */
+bool lpns_scouts_choose(struct lpns_scouts *scouts, enum lpns_scout kind, u64 now_ns,
+			struct lpns_past_read *read)
 {
 	u32 nr = min_t(u64, scouts->remembered, LPNS_SCOUT_PLACES), tries;
 
@@ -59,13 +60,15 @@ void lpns_scouts_send(struct lpns_scouts *scouts, struct lpns_nvme *ctrl, enum l
 	scouts->kind = kind;
 	for (tries = 0; tries < nr; tries++) {
 		const struct lpns_scout_place *place = &scouts->places[scouts->tried++ % nr];
-		struct lpns_past_read read = place->read;
 
+		*read = place->read;
 		if (kind == LPNS_SMALL_SCOUT)
-			read.bytes = min_t(u32, read.bytes, LPNS_BASE_COST_BYTES);
+			read->bytes = min_t(u32, read->bytes, LPNS_BASE_COST_BYTES);
 		else if (place->settled_ns)
 			continue;
-		if (now_ns >= place->settled_ns && lpns_nvme_repeat_read(ctrl, &read, scouts->page))
-			return;
+		if (now_ns >= place->settled_ns)
+			return true;
 	}
+	return false;
 }
+EXPORT_SYMBOL_GPL(lpns_scouts_choose);

@@ -40,8 +40,8 @@ struct lpns_scouts {
 int lpns_scouts_init(struct lpns_scouts *scouts);
 void lpns_scouts_exit(struct lpns_scouts *scouts);
 void lpns_scouts_remember(struct lpns_scouts *scouts, const struct lpns_io *io, u64 now_ns);
-void lpns_scouts_send(struct lpns_scouts *scouts, struct lpns_nvme *ctrl, enum lpns_scout kind,
-		      u64 now_ns);
+bool lpns_scouts_choose(struct lpns_scouts *scouts, enum lpns_scout kind, u64 now_ns,
+			struct lpns_past_read *read);
 
 static inline bool lpns_io_is_scout(const struct lpns_io *io)
 {

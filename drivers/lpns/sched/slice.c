@@ -15,6 +15,7 @@ u32 lpns_slice_discard_bytes(const struct lpns_io *io)
 {
 	return io->nr ? min_t(u64, io->ranges->sectors << LPNS_SECTOR_SHIFT, SZ_1G) : 0;
 }
+EXPORT_SYMBOL_GPL(lpns_slice_discard_bytes);
 
 /* Point @io->rest at the slice's data, and leave out the entries of @io->vecs that follow it. */
 static void narrow_vecs(struct lpns_io *io)
@@ -46,6 +47,7 @@ void lpns_slice_begin(struct lpns_io *io)
 	if (io->nr)
 		narrow_vecs(io);
 }
+EXPORT_SYMBOL_GPL(lpns_slice_begin);
 
 static void advance_discard(struct lpns_io *io)
 {
@@ -95,3 +97,4 @@ bool lpns_slice_end(struct lpns_io *io)
 	io->job.cost = slicing->cost;
 	return false;
 }
+EXPORT_SYMBOL_GPL(lpns_slice_end);

@@ -15,6 +15,9 @@
  * tenants, so a poller that frees part of the window may admit another poller's job. That job
  * stays on its tenant's list of granted jobs. Its own poller is told by a flag, is woken if it
  * sleeps, and collects the job in its next call of lpns_throttle_admit().
+ *
+ * A block device has no poller. It makes the same calls under a lock of its own, some of them in
+ * the SSD's interrupt. While one is active, an alarm dispatches whenever a wait is due to end.
  */
 #include <linux/part_stat.h>
 #include <lpns/trace.h>
@@ -32,6 +35,20 @@ static const char * const kind_names[] = {
 	[LPNS_TIMED_WRITES] = "writes",
 	[LPNS_TIMED_FLUSHES] = "flushes",
 };
+
+/* The alarm rings no sooner than this, which bounds the time that a CPU spends in it. */
+#define MIN_ALARM_NS	(10 * NSEC_PER_USEC)
+
+/* An alarm that is set for earlier stays, since its dispatch sets the next one. */
+static void throttle_set_alarm(struct lpns_throttle *throttle, u64 now_ns)
+{
+	u64 due_ns = max(throttle->gov.arbiter.due_ns, now_ns + MIN_ALARM_NS);
+
+	if (due_ns >= throttle->alarm_ns)
+		return;
+	throttle->alarm_ns = due_ns;
+	hrtimer_start(&throttle->alarm, due_ns, HRTIMER_MODE_ABS);
+}
 
 /*
  * Admits every job that may go, and tells the tenants that own them. @self is the caller's own
@@ -52,6 +69,20 @@ static void throttle_dispatch(struct lpns_throttle *throttle,
 		if (tenant != self)
 			tenant->wake(tenant);
 	}
+	if (throttle->nr_unpolled)
+		throttle_set_alarm(throttle, now_ns);
+}
+
+static enum hrtimer_restart throttle_alarm_rings(struct hrtimer *alarm)
+{
+	struct lpns_throttle *throttle = container_of(alarm, struct lpns_throttle, alarm);
+	unsigned long flags;
+
+	spin_lock_irqsave(&throttle->lock, flags);
+	throttle->alarm_ns = LPNS_NEVER;
+	throttle_dispatch(throttle, NULL, ktime_get_ns());
+	spin_unlock_irqrestore(&throttle->lock, flags);
+	return HRTIMER_NORESTART;
 }
 
 static u8 limited_directions(const struct lpns_arbiter_qos_set *qos_set)
@@ -82,7 +113,7 @@ static void throttle_reconsider(struct lpns_throttle *throttle, u64 now_ns)
 u64 lpns_throttle_begin_change(struct lpns_throttle *throttle)
 	__acquires(&throttle->lock)
 {
-	spin_lock(&throttle->lock);
+	spin_lock_irq(&throttle->lock);
 	return ktime_get_ns();
 }
 
@@ -91,7 +122,7 @@ void lpns_throttle_end_change(struct lpns_throttle *throttle)
 {
 	lpns_governor_retune(&throttle->gov);
 	throttle_reconsider(throttle, ktime_get_ns());
-	spin_unlock(&throttle->lock);
+	spin_unlock_irq(&throttle->lock);
 }
 
 static void read_detector(struct lpns_throttle_tenant *tenant)
@@ -134,6 +165,18 @@ void lpns_throttle_set_targets(struct lpns_throttle_tenant *tenant,
 {
 	lpns_feedback_set_targets(lpns_feedback_view(tenant), targets);
 	memset(tenant->warned, 0, sizeof(tenant->warned));
+	tenant->warned_of_host = false;
+}
+
+/* Logs that the host's own I/O breaks a latency target, once for each that the operator sets. */
+static void warn_if_hindered(const struct lpns_throttle *throttle,
+			     struct lpns_throttle_tenant *tenant)
+{
+	if (tenant->warned_of_host || !lpns_governor_blames_host(&tenant->governor_view))
+		return;
+	tenant->warned_of_host = true;
+	pr_warn_ratelimited("%s: latency tenant %s cannot get its target, because of I/O of the host's own that passes no tenant; start that job with \"lpnsctl run\", or put its disk under \"lpnsctl blockdev\"\n",
+			    throttle->pool, tenant->scheduler_view->name);
 }
 
 /* Logs that a latency target cannot be met, once for each target that the operator sets. */
@@ -154,12 +197,12 @@ static void warn_if_unmeetable(const struct lpns_throttle *throttle,
 				    NSEC_PER_USEC);
 	/* The figure is of the best stretch, so it need not be above the target. */
 	if (statistic == LPNS_MEAN && takes_us > target_us)
-		pr_warn_ratelimited("%s: latency tenant %pUl cannot get its target of %llu us: its %s take about %llu us even when lpns holds the neighbours back as far as it can; raise latency_target_us\n",
-				    throttle->pool, tenant->scheduler_view->uuid, target_us,
+		pr_warn_ratelimited("%s: latency tenant %s cannot get its target of %llu us: its %s take about %llu us even when lpns holds the neighbours back as far as it can; raise latency_target_us\n",
+				    throttle->pool, tenant->scheduler_view->name, target_us,
 				    kind_names[kind], takes_us);
 	else
-		pr_warn_ratelimited("%s: latency tenant %pUl cannot get its %starget of %llu us: too many of its %s take longer even when lpns holds the neighbours back as far as it can; raise %s\n",
-				    throttle->pool, tenant->scheduler_view->uuid,
+		pr_warn_ratelimited("%s: latency tenant %s cannot get its %starget of %llu us: too many of its %s take longer even when lpns holds the neighbours back as far as it can; raise %s\n",
+				    throttle->pool, tenant->scheduler_view->name,
 				    statistic == LPNS_MEAN ? "" : "tail ", target_us,
 				    kind_names[kind],
 				    statistic == LPNS_MEAN ? "latency_target_us" :
@@ -177,15 +220,15 @@ static void trace_decision(const struct lpns_feedback *feedback,
 	const struct lpns_throttle *throttle =
 		container_of(feedback, struct lpns_throttle, gov.feedback);
 	const struct lpns_step *step = &decision->step;
-	const guid_t *uuid = &guid_null;
+	const char *name = "00000000-0000-0000-0000-000000000000";
 	struct lpns_traced_step traced;
 	const char *goal = "knee";
 
 	if (!trace_lpns_step_enabled())
 		return;
 	if (decision->tenant) {
-		uuid = container_of(decision->tenant, struct lpns_throttle_tenant,
-				    governor_view.feedback_view)->scheduler_view->uuid;
+		name = container_of(decision->tenant, struct lpns_throttle_tenant,
+				    governor_view.feedback_view)->scheduler_view->name;
 		goal = decision->statistic == LPNS_MEAN ? "mean" : "tail";
 	}
 	traced = (struct lpns_traced_step){
@@ -199,13 +242,14 @@ static void trace_decision(const struct lpns_feedback *feedback,
 		.new_iops = iops_of(step->new_rate),
 		.unmeetable = step->unmeetable,
 	};
-	trace_lpns_step(throttle->pool, uuid, kind_names[decision->kind], goal, &traced);
+	trace_lpns_step(throttle->pool, name, kind_names[decision->kind], goal, &traced);
 }
 
 static void remove_tenant(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
 			  u64 now_ns)
 {
 	tenant->lingering = false;
+	throttle->nr_unpolled -= tenant->unpolled;
 	lpns_governor_remove(&throttle->gov, &tenant->governor_view);
 	throttle_reconsider(throttle, now_ns);
 }
@@ -235,13 +279,16 @@ void lpns_throttle_scout_returned(struct lpns_throttle *throttle,
 				  struct lpns_throttle_tenant *tenant, const struct lpns_io *io,
 				  enum lpns_scout scout)
 {
+	unsigned long flags;
+
 	if (io->error)
 		return;
-	spin_lock(&throttle->lock);
+	spin_lock_irqsave(&throttle->lock, flags);
 	lpns_governor_scout_returned(&throttle->gov, &tenant->governor_view, scout, io->bytes,
 				     io->reaped_ns - io->submitted_ns);
-	spin_unlock(&throttle->lock);
+	spin_unlock_irqrestore(&throttle->lock, flags);
 }
+EXPORT_SYMBOL_GPL(lpns_throttle_scout_returned);
 
 /* Without a latency tenant the governor only estimates the SSD's rate, once a period. */
 static unsigned long tick_interval(const struct lpns_throttle *throttle)
@@ -255,24 +302,31 @@ static void throttle_tick(struct work_struct *work)
 {
 	struct lpns_throttle *throttle = container_of(work, struct lpns_throttle, tick.work);
 	struct lpns_throttle_tenant *tenant, *next;
+	bool period_ends;
 	u64 now_ns;
 
-	spin_lock(&throttle->lock);
+	spin_lock_irq(&throttle->lock);
 	now_ns = ktime_get_ns();
 	list_for_each_entry(tenant, &throttle->gov.feedback.tenants, ACTIVE_NODE)
 		read_detector(tenant);
-	if (lpns_governor_period_is_over(&throttle->gov, now_ns))
+	period_ends = lpns_governor_period_is_over(&throttle->gov, now_ns);
+	if (period_ends)
 		read_ssd_totals(throttle);
 	lpns_governor_tick(&throttle->gov, now_ns);
 	list_for_each_entry_safe(tenant, next, &throttle->gov.feedback.tenants, ACTIVE_NODE) {
-		warn_if_unmeetable(throttle, tenant, LPNS_MEAN);
-		warn_if_unmeetable(throttle, tenant, LPNS_TAIL);
+		warn_if_hindered(throttle, tenant);
+		/* The host's load is known only for a whole period. */
+		if (period_ends && !lpns_governor_host_is_busy(&throttle->gov) &&
+		    !tenant->governor_view.hindered) {
+			warn_if_unmeetable(throttle, tenant, LPNS_MEAN);
+			warn_if_unmeetable(throttle, tenant, LPNS_TAIL);
+		}
 		tend_quiet_tenant(throttle, tenant, now_ns);
 	}
 	throttle_dispatch(throttle, NULL, now_ns);
 	if (!list_empty(&throttle->gov.feedback.tenants))
-		queue_delayed_work(lpns_wq, &throttle->tick, tick_interval(throttle));
-	spin_unlock(&throttle->lock);
+		queue_delayed_work(lpns_tick_wq, &throttle->tick, tick_interval(throttle));
+	spin_unlock_irq(&throttle->lock);
 }
 
 static void add_tenant(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
@@ -281,11 +335,12 @@ static void add_tenant(struct lpns_throttle *throttle, struct lpns_throttle_tena
 	read_detector(tenant);
 	if (list_empty(&throttle->gov.feedback.tenants))
 		read_ssd_totals(throttle);
+	throttle->nr_unpolled += tenant->unpolled;
 	lpns_governor_add(&throttle->gov, &tenant->governor_view, now_ns);
 	if (lpns_arbiter_view(tenant)->latency && throttle->gov.active[true] == 1)
-		mod_delayed_work(lpns_wq, &throttle->tick, tick_interval(throttle));
+		mod_delayed_work(lpns_tick_wq, &throttle->tick, tick_interval(throttle));
 	else
-		queue_delayed_work(lpns_wq, &throttle->tick, tick_interval(throttle));
+		queue_delayed_work(lpns_tick_wq, &throttle->tick, tick_interval(throttle));
 	throttle_reconsider(throttle, now_ns);
 }
 
@@ -297,11 +352,13 @@ static void add_tenant(struct lpns_throttle *throttle, struct lpns_throttle_tena
 void lpns_throttle_set_active(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
 			      bool active, u64 now_ns)
 {
+	unsigned long flags;
+
 	if (likely(tenant->active == active))
 		return;
 	tenant->active = active;
 
-	spin_lock(&throttle->lock);
+	spin_lock_irqsave(&throttle->lock, flags);
 	if (tenant->lingering)
 		tenant->lingering = false;
 	else if (active)
@@ -310,18 +367,20 @@ void lpns_throttle_set_active(struct lpns_throttle *throttle, struct lpns_thrott
 		tenant->lingering = true;
 	else
 		remove_tenant(throttle, tenant, now_ns);
-	spin_unlock(&throttle->lock);
+	spin_unlock_irqrestore(&throttle->lock, flags);
 }
+EXPORT_SYMBOL_GPL(lpns_throttle_set_active);
 
 void lpns_throttle_forget(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant)
 {
-	spin_lock(&throttle->lock);
+	spin_lock_irq(&throttle->lock);
 	if (tenant->active || tenant->lingering)
 		remove_tenant(throttle, tenant, ktime_get_ns());
 	tenant->active = false;
 	WRITE_ONCE(tenant->scout_wanted, LPNS_NO_SCOUT);
-	spin_unlock(&throttle->lock);
+	spin_unlock_irq(&throttle->lock);
 }
+EXPORT_SYMBOL_GPL(lpns_throttle_forget);
 
 /*
  * Returns true if @ios can be released without the lock. Urgent jobs free nothing that other
@@ -346,19 +405,21 @@ void lpns_throttle_release(struct lpns_throttle *throttle, struct lpns_throttle_
 {
 	struct lpns_arbiter_tenant *arbiter_view = lpns_arbiter_view(tenant);
 	struct lpns_io *io;
+	unsigned long flags;
 
 	if (all_urgent(tenant, ios)) {
 		list_for_each_entry(io, ios, node)
 			lpns_arbiter_release(&throttle->gov.arbiter, arbiter_view, &io->job);
 		return;
 	}
-	spin_lock(&throttle->lock);
+	spin_lock_irqsave(&throttle->lock, flags);
 	list_for_each_entry(io, ios, node)
 		lpns_arbiter_release(&throttle->gov.arbiter, arbiter_view, &io->job);
 	if (!list_empty(&throttle->gov.arbiter.tenants))
 		throttle_dispatch(throttle, tenant, now_ns);
-	spin_unlock(&throttle->lock);
+	spin_unlock_irqrestore(&throttle->lock, flags);
 }
+EXPORT_SYMBOL_GPL(lpns_throttle_release);
 
 /*
  * Gives back the room in the window that @io took, before @io has ended. It goes on as an urgent
@@ -367,15 +428,39 @@ void lpns_throttle_release(struct lpns_throttle *throttle, struct lpns_throttle_
 void lpns_throttle_release_early(struct lpns_throttle *throttle,
 				 struct lpns_throttle_tenant *tenant, struct lpns_io *io)
 {
+	unsigned long flags;
+
 	if (io->job.urgent)
 		return;
-	spin_lock(&throttle->lock);
+	spin_lock_irqsave(&throttle->lock, flags);
 	lpns_arbiter_vacate(&throttle->gov.arbiter, lpns_arbiter_view(tenant), &io->job);
 	io->job.urgent = true;
 	io->job.reserved = false;
 	throttle_dispatch(throttle, tenant, ktime_get_ns());
-	spin_unlock(&throttle->lock);
+	spin_unlock_irqrestore(&throttle->lock, flags);
 }
+EXPORT_SYMBOL_GPL(lpns_throttle_release_early);
+
+/* Has the allowance judge a latency tenant's new @io, after its @outstanding earlier ones. */
+void lpns_throttle_arrive(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
+			  struct lpns_io *io, unsigned int outstanding)
+{
+	if (READ_ONCE(throttle->gov.arbiter.learning))
+		lpns_arbiter_arrive(&throttle->gov.arbiter, lpns_arbiter_view(tenant), &io->job,
+				    outstanding);
+}
+EXPORT_SYMBOL_GPL(lpns_throttle_arrive);
+
+/* Lets all that is left of @io go, whatever the limits and the window say. Release it as usual. */
+void lpns_throttle_exempt(struct lpns_throttle *throttle, struct lpns_io *io)
+{
+	io->job.slice_bytes = io->job.left_bytes;
+	io->job.cost = lpns_job_cost(&throttle->gov.arbiter.costs, io->job.kind,
+				     io->job.left_bytes);
+	io->job.urgent = true;
+	io->job.reserved = false;
+}
+EXPORT_SYMBOL_GPL(lpns_throttle_exempt);
 
 /* Admits the urgent commands at the head of @fresh, without the lock. */
 static void throttle_bypass(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
@@ -414,6 +499,7 @@ void lpns_throttle_admit(struct lpns_throttle *throttle, struct lpns_throttle_te
 	struct lpns_arbiter_tenant *arbiter_view = lpns_arbiter_view(tenant);
 	struct lpns_io *io;
 	bool must_wait;
+	unsigned long flags;
 
 	if (arbiter_view->latency && !tenant->nr_queued && !READ_ONCE(tenant->limited))
 		throttle_bypass(throttle, tenant, fresh, admitted);
@@ -422,7 +508,7 @@ void lpns_throttle_admit(struct lpns_throttle *throttle, struct lpns_throttle_te
 	     (!READ_ONCE(tenant->granted) && now_ns < READ_ONCE(throttle->gov.arbiter.due_ns))))
 		return;
 
-	spin_lock(&throttle->lock);
+	spin_lock_irqsave(&throttle->lock, flags);
 	if (!tenant->nr_queued)
 		admit_at_once(throttle, tenant, fresh, admitted, now_ns);
 	must_wait = !list_empty(fresh);
@@ -438,32 +524,35 @@ void lpns_throttle_admit(struct lpns_throttle *throttle, struct lpns_throttle_te
 		tenant->nr_queued--;
 	list_splice_tail_init(&arbiter_view->granted, admitted);
 	WRITE_ONCE(tenant->granted, false);
-	spin_unlock(&throttle->lock);
+	spin_unlock_irqrestore(&throttle->lock, flags);
 }
+EXPORT_SYMBOL_GPL(lpns_throttle_admit);
 
 /*
- * Moves the tenant's waiting commands that are marked as cancelled to @cancelled. They were
- * never admitted, so the caller must not release them.
+ * Moves @all of the tenant's waiting commands, or those that are marked as cancelled, to
+ * @cancelled. They were never admitted, so the caller must not release them.
  */
 void lpns_throttle_cancel(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
-			  struct list_head *cancelled)
+			  bool all, struct list_head *cancelled)
 {
 	struct lpns_arbiter_tenant *arbiter_view = lpns_arbiter_view(tenant);
 	struct lpns_io *io, *next;
+	unsigned long flags;
 
 	if (!tenant->nr_queued)
 		return;
-	spin_lock(&throttle->lock);
+	spin_lock_irqsave(&throttle->lock, flags);
 	list_for_each_entry_safe(io, next, &arbiter_view->waiting, node) {
-		if (!READ_ONCE(io->cancelled))
+		if (!all && !READ_ONCE(io->cancelled))
 			continue;
 		lpns_arbiter_withdraw(arbiter_view, &io->job);
 		list_add_tail(&io->node, cancelled);
 		tenant->nr_queued--;
 	}
 	throttle_reconsider(throttle, ktime_get_ns());
-	spin_unlock(&throttle->lock);
+	spin_unlock_irqrestore(&throttle->lock, flags);
 }
+EXPORT_SYMBOL_GPL(lpns_throttle_cancel);
 
 void lpns_throttle_init(struct lpns_throttle *throttle, const char *pool, struct block_device *ssd)
 {
@@ -472,6 +561,8 @@ void lpns_throttle_init(struct lpns_throttle *throttle, const char *pool, struct
 	lpns_settings_reset(lpns_limit_table, &throttle->limits);
 	spin_lock_init(&throttle->lock);
 	INIT_DELAYED_WORK(&throttle->tick, throttle_tick);
+	hrtimer_setup(&throttle->alarm, throttle_alarm_rings, CLOCK_MONOTONIC, HRTIMER_MODE_ABS);
+	throttle->alarm_ns = LPNS_NEVER;
 	lpns_governor_init(&throttle->gov);
 	throttle->gov.feedback.trace = trace_decision;
 }
@@ -479,4 +570,5 @@ void lpns_throttle_init(struct lpns_throttle *throttle, const char *pool, struct
 void lpns_throttle_exit(struct lpns_throttle *throttle)
 {
 	cancel_delayed_work_sync(&throttle->tick);
+	hrtimer_cancel(&throttle->alarm);
 }

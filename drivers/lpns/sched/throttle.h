@@ -9,18 +9,23 @@
  *   scheduler.c   decides which hardware queue each of a guest's queues uses
  *   isolation.c   reports a latency tenant that lacks hardware queues of its own
  *   accounting.c  counts and times each tenant's commands
+ *   cgroups.c     makes a tenant of the host's cgroups that lpnsctl limits
  *   trace.c       defines the tracepoints
  *
  * It may call qos/, nvme/ and host/. It reaches the data path only through the wake
  * callback in struct lpns_throttle_tenant.
  *
  * A tenant's poller runs admission and accounting, which never sleep. Workers run them for
- * lpns's own I/O. The throttle's tick and the scheduler's period are work items on lpns_wq.
+ * lpns's own I/O. A block device runs them under its own lock, also in interrupts. The throttle's
+ * tick and the scheduler's period are work items.
  * Settings are changed by the thread that writes to sysfs.
  */
 #ifndef LPNS_SCHED_THROTTLE_H
 #define LPNS_SCHED_THROTTLE_H
 
+#include <linux/hrtimer.h>
+
+#include "../host/multistep.h"
 #include "../io.h"
 #include "../qos/governor.h"
 #include "scheduler.h"
@@ -32,6 +37,7 @@
  *	and never for a latency tenant.
  * @wake: wakes the tenant's poller, because a job was admitted or the time to wait has changed.
  *	It is called with the throttle's lock held.
+ * @unpolled: the tenant has no poller to look when a wait ends, so it relies on @wake alone
  * @limited: a rate limit or the ratio rule applies, so even urgent jobs must go through the
  *	arbiter; the poller reads this without the lock
  * @limited_directions: a bit for each enum lpns_direction that has a limit of its own in the
@@ -41,6 +47,7 @@
  * @scout_wanted: the enum lpns_scout that the governor has ordered; the poller reads and clears
  *	this without the lock
  * @warned: the kernel log has already reported that the mean, or the tail, target cannot be met
+ * @warned_of_host: it has already reported that the host's own I/O breaks a target
  * @lingering: the tenant is no longer @active, but is kept in the governor's list for a while
  * @active: the tenant is doing I/O; only its poller uses this
  * @nr_queued: the number of jobs in the arbiter, waiting or not yet collected; only the poller
@@ -50,11 +57,13 @@ struct lpns_throttle_tenant {
 	struct lpns_governor_tenant governor_view;
 	const struct lpns_scheduler_tenant *scheduler_view;
 	void (*wake)(struct lpns_throttle_tenant *tenant);
+	bool unpolled;
 	bool limited;
 	u8 limited_directions;
 	bool granted;
 	enum lpns_scout scout_wanted;
 	bool warned[LPNS_NR_STATISTICS];
+	bool warned_of_host;
 	bool lingering;
 	bool active;
 	unsigned int nr_queued;
@@ -75,8 +84,11 @@ static inline struct lpns_arbiter_tenant *lpns_arbiter_view(struct lpns_throttle
  * @pool: the pool's name, for log messages
  * @ssd: the whole disk, whose statistics show the host's own I/O
  * @tick: runs the governor's control loop while any tenant is active
- * @lock: guards @gov and @limits, and is taken before the pollers' locks. A latency
- *	tenant that has no limits and is modest does not take it for I/O.
+ * @lock: guards the members that follow it. It is taken before the pollers' locks, and also in
+ *	interrupts. A latency tenant that has no limits and is modest does not take it for I/O.
+ * @nr_unpolled: how many of the governor's tenants have no poller
+ * @alarm: dispatches for those
+ * @alarm_ns: when @alarm rings, or %LPNS_NEVER
  * @gov: the policy and all of its state
  * @limits: the settings that all of the device-level token buckets share
  */
@@ -85,6 +97,9 @@ struct lpns_throttle {
 	struct block_device *ssd;
 	struct delayed_work tick;
 	spinlock_t lock;	/* guards the members below */
+	unsigned int nr_unpolled;
+	struct hrtimer alarm;
+	u64 alarm_ns;
 	struct lpns_governor gov;
 	struct lpns_limit_settings limits;
 };
@@ -112,10 +127,13 @@ void lpns_throttle_release(struct lpns_throttle *throttle, struct lpns_throttle_
 			   struct list_head *ios, u64 now_ns);
 void lpns_throttle_release_early(struct lpns_throttle *throttle,
 				 struct lpns_throttle_tenant *tenant, struct lpns_io *io);
+void lpns_throttle_arrive(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
+			  struct lpns_io *io, unsigned int outstanding);
+void lpns_throttle_exempt(struct lpns_throttle *throttle, struct lpns_io *io);
 void lpns_throttle_admit(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
 			 struct list_head *fresh, struct list_head *admitted, u64 now_ns);
 void lpns_throttle_cancel(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
-			  struct list_head *cancelled);
+			  bool all, struct list_head *cancelled);
 void lpns_throttle_scout_returned(struct lpns_throttle *throttle,
 				  struct lpns_throttle_tenant *tenant, const struct lpns_io *io,
 				  enum lpns_scout scout);
@@ -145,6 +163,30 @@ static inline u64 lpns_throttle_next_call_ns(const struct lpns_throttle *throttl
 u32 lpns_slice_discard_bytes(const struct lpns_io *io);
 void lpns_slice_begin(struct lpns_io *io);
 bool lpns_slice_end(struct lpns_io *io);
+
+/*
+ * Describe @io to the throttle. Zeroing that the SSD does by itself moves no data, so byte rates do
+ * not charge for it. It does keep the SSD busy, so it has a cost all the same.
+ */
+static inline void lpns_io_describe(struct lpns_io *io)
+{
+	struct lpns_job *job = &io->job;
+
+	job->bytes = io->bytes;
+	job->left_bytes = io->bytes;
+	if (likely(io->op == LPNS_IO_READ || io->op == LPNS_IO_COMPARE)) {
+		job->kind = LPNS_JOB_READ;
+	} else if (io->op == LPNS_IO_FLUSH) {
+		job->kind = LPNS_JOB_FLUSH;
+	} else if (io->op == LPNS_IO_DISCARD) {
+		job->kind = LPNS_JOB_DISCARD;
+		job->left_bytes = lpns_slice_discard_bytes(io);
+	} else {
+		job->kind = LPNS_JOB_WRITE;
+		if (io->op == LPNS_IO_ZERO && lpns_io_is_offloaded(io))
+			job->bytes = 0;
+	}
+}
 
 /* Whether what the throttle has admitted of @io is anything other than the whole of it. */
 static inline bool lpns_io_is_sliced(const struct lpns_io *io)

@@ -21,7 +21,7 @@ static int bindings_show(struct seq_file *file, void *unused)
 	list_for_each_entry(binding, &sched->active, node) {
 		const struct lpns_vq *vq = to_lpns_vq(binding);
 
-		seq_printf(file, "%pUl %u %u %s %llu\n", vq->tenant->uuid, vq->id,
+		seq_printf(file, "%s %u %u %s %llu\n", vq->tenant->name, vq->id,
 			   lpns_hwq_qid(sched, binding->hwq), lpns_role_names[binding->role],
 			   vq->seen.backlog);
 	}

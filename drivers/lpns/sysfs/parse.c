@@ -51,7 +51,7 @@ int lpns_check_target(const char *who, const struct attribute *attr, u64 value, 
 	if (latency || !value || !str_has_prefix(attr->name, "latency_") ||
 	    lpns_setting_find(lpns_controller_table, attr->name)->unit != LPNS_UNIT_MICROSECONDS)
 		return 0;
-	return lpns_refuse(-EINVAL, "%s: only an lpns-latency controller, or a profile of the type latency, can have a latency target; create it with that type",
+	return lpns_refuse(-EINVAL, "%s: only an lpns-latency controller, or a block device or profile of the type latency, can have a latency target; create it with that type",
 			   who);
 }
 
@@ -60,6 +60,7 @@ int lpns_check_name(const char *who, const char *name)
 {
 	return lpns_name_is_valid(name) ? 0 : lpns_refuse(-EINVAL, "%s: " LPNS_NAME_RULE, who);
 }
+EXPORT_SYMBOL_GPL(lpns_check_name);
 
 /* Parse @text as a UUID other than the one of all zeroes. @who starts the message in the log. */
 int lpns_parse_uuid(const char *who, const char *text, uuid_t *uuid)
@@ -76,3 +77,4 @@ ssize_t lpns_show_presence(char *buf, struct block_device *bdev)
 {
 	return sysfs_emit(buf, "%s\n", disk_live(bdev->bd_disk) ? "present" : "gone");
 }
+EXPORT_SYMBOL_GPL(lpns_show_presence);

@@ -88,5 +88,6 @@ const struct attribute_group *lpns_pool_groups[] = {
 	&lpns_throttle_group,
 	&lpns_limits_group,
 	&lpns_hwq_group,
+	&lpns_cgroups_group,
 	NULL
 };

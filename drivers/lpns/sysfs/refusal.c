@@ -46,6 +46,7 @@ void __lpns_refuse(bool log, const char *fmt, ...)
 	spin_unlock(&refusals_lock);
 	va_end(args);
 }
+EXPORT_SYMBOL_GPL(__lpns_refuse);
 
 /* Reading forgets the message, so that it is not taken for the cause of a later failure. */
 static ssize_t refusal_show(struct device_driver *driver, char *buf)

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The files in /sys/bus/mdev/devices/<uuid>/stats/, which count for a whole tenant, and in
- * stats/queue<N>/, which count for one of its submission queues.
+ * The files in a tenant's stats/, which count for all of it, and in a controller's stats/queue<N>/,
+ * which count for one of its submission queues.
  */
 #include <linux/slab.h>
 
@@ -13,13 +13,13 @@
 /**
  * struct lpns_stats_dir - the folder stats/, or a folder stats/queue<N>/
  * @kobj: the folder; its last reference frees this structure
- * @tenant: the tenant whose counts the folder shows
+ * @member: the tenant whose counts the folder shows
  * @vq: the virtual queue whose counts it shows; NULL for the whole tenant
  * @next: the folder that was made before this one; NULL for stats/ itself
  */
 struct lpns_stats_dir {
 	struct kobject kobj;
-	struct lpns_tenant *tenant;
+	struct lpns_member *member;
 	struct lpns_vq *vq;
 	struct lpns_stats_dir *next;
 };
@@ -40,7 +40,7 @@ static const struct lpns_vq *stats_covered(struct kobject *kobj, unsigned int i)
 {
 	const struct lpns_stats_dir *dir = to_dir(kobj);
 	const struct lpns_scheduler_tenant *scheduler_view =
-		&dir->tenant->path.accounting.scheduler_view;
+		&dir->member->accounting->scheduler_view;
 
 	if (dir->vq)
 		return i ? NULL : dir->vq;
@@ -56,7 +56,7 @@ static struct lpns_counts sum_counts(struct kobject *kobj)
 	if (dir->vq)
 		lpns_detector_read(&dir->vq->detector, &counts);
 	else
-		lpns_scheduler_tenant_counts(&dir->tenant->path.accounting.scheduler_view, &counts);
+		lpns_scheduler_tenant_counts(&dir->member->accounting->scheduler_view, &counts);
 	return counts;
 }
 
@@ -132,34 +132,45 @@ static const struct attribute_group detector_group = {
 	.bin_attrs = histograms,
 };
 
-#define TENANT_STAT(name, value)								\
+#define MEMBER_STAT(name, value)								\
 static ssize_t name##_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)	\
 {												\
-	struct lpns_tenant *tenant = to_dir(kobj)->tenant;					\
+	struct lpns_member *member = to_dir(kobj)->member;					\
 												\
 	return sysfs_emit(buf, "%llu\n", (u64)(value));						\
 }
 
-TENANT_STAT(polling, lpns_poller_is_awake_for(&tenant->path.poller_view))
-TENANT_STAT(trapped_accesses, atomic64_read(&tenant->vfio->trapped_accesses))
-TENANT_STAT(pin_calls, READ_ONCE(tenant->vfio->memory.pin_calls))
-TENANT_STAT(pinned_pages, READ_ONCE(tenant->vfio->memory.pinned_pages))
-TENANT_STAT(target_misses, READ_ONCE(tenant->path.throttle_view.governor_view.misses))
-TENANT_STAT(tail_misses, READ_ONCE(tenant->path.throttle_view.governor_view.tail_misses))
-TENANT_STAT(hwq_switches, READ_ONCE(tenant->path.accounting.switches))
-TENANT_STAT(hwq_detours, READ_ONCE(tenant->path.detours))
-TENANT_STAT(no_space_errors, READ_ONCE(tenant->path.accounting.errors[LPNS_NO_SPACE_ERROR]))
-TENANT_STAT(media_errors, READ_ONCE(tenant->path.accounting.errors[LPNS_MEDIA_ERROR]))
-TENANT_STAT(other_errors, READ_ONCE(tenant->path.accounting.errors[LPNS_OTHER_ERROR]))
+MEMBER_STAT(target_misses, READ_ONCE(member->throttle_view->governor_view.misses))
+MEMBER_STAT(tail_misses, READ_ONCE(member->throttle_view->governor_view.tail_misses))
+MEMBER_STAT(no_space_errors, READ_ONCE(member->accounting->errors[LPNS_NO_SPACE_ERROR]))
+MEMBER_STAT(media_errors, READ_ONCE(member->accounting->errors[LPNS_MEDIA_ERROR]))
+MEMBER_STAT(other_errors, READ_ONCE(member->accounting->errors[LPNS_OTHER_ERROR]))
+
+static const struct attribute_group member_group = {
+	.attrs = (struct attribute *[]){
+		LPNS_FILE(target_misses, RO), LPNS_FILE(tail_misses, RO),
+		LPNS_FILE(no_space_errors, RO), LPNS_FILE(media_errors, RO),
+		LPNS_FILE(other_errors, RO), NULL
+	},
+};
+
+static struct lpns_tenant *tenant_of(struct lpns_member *member)
+{
+	return container_of(member, struct lpns_tenant, member);
+}
+
+MEMBER_STAT(polling, lpns_poller_is_awake_for(&tenant_of(member)->path.poller_view))
+MEMBER_STAT(trapped_accesses, atomic64_read(&tenant_of(member)->vfio->trapped_accesses))
+MEMBER_STAT(pin_calls, READ_ONCE(tenant_of(member)->vfio->memory.pin_calls))
+MEMBER_STAT(pinned_pages, READ_ONCE(tenant_of(member)->vfio->memory.pinned_pages))
+MEMBER_STAT(hwq_switches, READ_ONCE(member->accounting->switches))
+MEMBER_STAT(hwq_detours, READ_ONCE(tenant_of(member)->path.detours))
 
 static const struct attribute_group tenant_group = {
 	.attrs = (struct attribute *[]){
 		LPNS_FILE(polling, RO), LPNS_FILE(trapped_accesses, RO), LPNS_FILE(pin_calls, RO),
-		LPNS_FILE(pinned_pages, RO), LPNS_FILE(target_misses, RO),
-		LPNS_FILE(tail_misses, RO), LPNS_FILE(hwq_switches, RO), LPNS_FILE(hwq_detours, RO),
-		LPNS_FILE(no_space_errors, RO), LPNS_FILE(media_errors, RO),
-		LPNS_FILE(other_errors, RO),
-		NULL
+		LPNS_FILE(pinned_pages, RO), LPNS_FILE(hwq_switches, RO),
+		LPNS_FILE(hwq_detours, RO), NULL
 	},
 };
 
@@ -167,14 +178,14 @@ static ssize_t hwq_show(struct kobject *kobj, struct kobj_attribute *attr, char 
 {
 	const struct lpns_stats_dir *dir = to_dir(kobj);
 
-	return sysfs_emit(buf, "%u\n", lpns_hwq_qid(&dir->tenant->pool->sched,
+	return sysfs_emit(buf, "%u\n", lpns_hwq_qid(&dir->member->pool->sched,
 						    READ_ONCE(dir->vq->hwq)));
 }
 
 static ssize_t binding_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
 {
 	const struct lpns_stats_dir *dir = to_dir(kobj);
-	struct lpns_scheduler *sched = &dir->tenant->pool->sched;
+	struct lpns_scheduler *sched = &dir->member->pool->sched;
 	enum lpns_role role;
 
 	spin_lock(&sched->lock);
@@ -187,8 +198,11 @@ static const struct attribute_group queue_group = {
 	.attrs = (struct attribute *[]){ LPNS_FILE(hwq, RO), LPNS_FILE(binding, RO), NULL },
 };
 
+static const struct attribute_group *member_groups[] = { &detector_group, &member_group, NULL };
+
 static const struct attribute_group *tenant_groups[] = {
 	&detector_group,
+	&member_group,
 	&tenant_group,
 #ifdef CONFIG_LPNS_MIGRATION
 	&lpns_migration_stats_group,
@@ -203,6 +217,12 @@ static void release_dir(struct kobject *kobj)
 	kfree(to_dir(kobj));
 }
 
+static const struct kobj_type member_type = {
+	.release = release_dir,
+	.sysfs_ops = &kobj_sysfs_ops,
+	.default_groups = member_groups,
+};
+
 static const struct kobj_type tenant_type = {
 	.release = release_dir,
 	.sysfs_ops = &kobj_sysfs_ops,
@@ -216,51 +236,59 @@ static const struct kobj_type queue_type = {
 };
 
 /* The newest folder heads the tenant's list, and stats/ itself ends it. */
-static int add_dir(struct lpns_tenant *tenant, struct lpns_vq *vq)
+static int add_dir(struct lpns_member *member, const struct kobj_type *type, struct lpns_vq *vq)
 {
-	struct lpns_stats_dir *dir = kzalloc(sizeof(*dir), GFP_KERNEL), *top = tenant->stats;
+	struct lpns_stats_dir *dir = kzalloc(sizeof(*dir), GFP_KERNEL), *top = member->stats;
 	int err;
 
 	if (!dir)
 		return -ENOMEM;
-	*dir = (struct lpns_stats_dir){ .tenant = tenant, .vq = vq, .next = tenant->stats };
+	*dir = (struct lpns_stats_dir){ .member = member, .vq = vq, .next = member->stats };
 	while (top && top->next)
 		top = top->next;
 	if (vq)
-		err = kobject_init_and_add(&dir->kobj, &queue_type, &top->kobj, "queue%u", vq->id);
+		err = kobject_init_and_add(&dir->kobj, type, &top->kobj, "queue%u", vq->id);
 	else
-		err = kobject_init_and_add(&dir->kobj, &tenant_type, &tenant->dev->kobj, "stats");
+		err = kobject_init_and_add(&dir->kobj, type, &member->dev->kobj, "stats");
 	if (err)
 		kobject_put(&dir->kobj);
 	else
-		tenant->stats = dir;
+		member->stats = dir;
 	return err;
 }
 
-/* Create stats/, and a folder in it for each virtual queue, unless they exist already. */
+/* Create the stats/ of a tenant that is not a controller. */
+int lpns_stats_create(struct lpns_member *member)
+{
+	return add_dir(member, &member_type, NULL);
+}
+EXPORT_SYMBOL_GPL(lpns_stats_create);
+
+/* Create a controller's stats/, and a folder in it for each virtual queue, unless they exist. */
 int lpns_stats_update(struct lpns_tenant *tenant)
 {
-	const struct lpns_scheduler_tenant *scheduler_view =
-		&tenant->path.accounting.scheduler_view;
-	int err = tenant->stats ? 0 : add_dir(tenant, NULL);
+	struct lpns_member *member = &tenant->member;
+	const struct lpns_scheduler_tenant *scheduler_view = &member->accounting->scheduler_view;
+	int err = member->stats ? 0 : add_dir(member, &tenant_type, NULL);
 
 	while (!err) {
-		unsigned int shown = tenant->stats->vq ? tenant->stats->vq->id : 0;
+		unsigned int shown = member->stats->vq ? member->stats->vq->id : 0;
 
 		if (shown == scheduler_view->nr_vqs)
 			break;
-		err = add_dir(tenant, scheduler_view->vqs[shown]);
+		err = add_dir(member, &queue_type, scheduler_view->vqs[shown]);
 	}
 	return err;
 }
 
-void lpns_stats_remove(struct lpns_tenant *tenant)
+void lpns_stats_remove(struct lpns_member *member)
 {
-	while (tenant->stats) {
-		struct lpns_stats_dir *dir = tenant->stats;
+	while (member->stats) {
+		struct lpns_stats_dir *dir = member->stats;
 
-		tenant->stats = dir->next;
+		member->stats = dir->next;
 		kobject_del(&dir->kobj);
 		kobject_put(&dir->kobj);
 	}
 }
+EXPORT_SYMBOL_GPL(lpns_stats_remove);

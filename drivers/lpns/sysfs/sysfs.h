@@ -20,6 +20,7 @@
 #include "../lpns.h"
 
 struct block_device;
+struct lpns_member;
 struct lpns_pool;
 struct lpns_tenant;
 
@@ -37,9 +38,10 @@ extern const struct attribute_group *lpns_driver_groups[];
 extern const struct kobj_type lpns_namespace_type;
 extern const struct kobj_type lpns_qos_set_type;
 
-/* stats.c: a controller's stats/, which gains a folder for each queue that it has ever had. */
+/* stats.c: a tenant's stats/. A controller's gains a folder for each queue that it has ever had. */
+int lpns_stats_create(struct lpns_member *member);
 int lpns_stats_update(struct lpns_tenant *tenant);
-void lpns_stats_remove(struct lpns_tenant *tenant);
+void lpns_stats_remove(struct lpns_member *member);
 
 /* debugfs.c: /sys/kernel/debug/lpns, and a folder in it for each pool. */
 void lpns_debugfs_init(void);
@@ -48,6 +50,7 @@ struct dentry *lpns_debugfs_add_pool(struct lpns_pool *pool);
 
 /* The other groups of files in a pool's folder. */
 extern const struct attribute_group lpns_hwq_group, lpns_throttle_group, lpns_limits_group;
+extern const struct attribute_group lpns_cgroups_group;
 
 /* An entry in a list of a kobject's files, for the functions @name_show() and @name_store(). */
 #define LPNS_FILE(name, access)	(&(struct kobj_attribute)__ATTR_##access(name).attr)
@@ -59,11 +62,13 @@ extern const struct attribute_group lpns_hwq_group, lpns_throttle_group, lpns_li
 /* The same for a device's text, which has its own DEVICE_ATTR_RW(). */
 #define LPNS_TEXT_FILE(name, ...)	(&dev_attr_##name.attr),
 
-/* tenant.c: a controller's numbers. The macro makes the file of a row. */
-#define LPNS_CONTROLLER_FILE(name, ...)	LPNS_SETTING_FILE(name, device_attribute, lpns_controller)
-ssize_t lpns_controller_show(struct device *dev, struct device_attribute *attr, char *buf);
-ssize_t lpns_controller_store(struct device *dev, struct device_attribute *attr, const char *buf,
-			      size_t count);
+/* member.c: the files of any tenant. The macro makes the file of a row that is a number. */
+#define LPNS_MEMBER_FILE(name, ...)	LPNS_SETTING_FILE(name, device_attribute, lpns_member)
+ssize_t lpns_member_show(struct device *dev, struct device_attribute *attr, char *buf);
+ssize_t lpns_member_store(struct device *dev, struct device_attribute *attr, const char *buf,
+			  size_t count);
+umode_t lpns_if_latency(struct kobject *kobj, struct attribute *attr, int index);
+extern const struct attribute_group lpns_member_group, lpns_member_latency_group;
 
 /* parse.c: each of the first five returns 0, or says what the value must be and fails. */
 int lpns_parse_setting(const char *who, const char *folder, const struct lpns_setting *table,

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The files in /sys/bus/mdev/devices/<uuid>/, which configure a tenant: its namespaces, queues,
- * targets, QoS set and labels.
+ * The files in /sys/bus/mdev/devices/<uuid>/, which configure a controller: its namespaces, queues
+ * and labels. member.c has those that a block device has too.
  */
 #include <linux/slab.h>
 
@@ -218,87 +218,37 @@ static ssize_t longest_wait_ms_show(struct device *dev, struct device_attribute 
 	struct lpns_tenant *tenant = dev_get_drvdata(dev);
 
 	return sysfs_emit(buf, "%llu\n",
-			  lpns_qos_set_longest_wait_ms(&tenant->pool->qos_sets, &tenant->qos));
+			  lpns_qos_set_longest_wait_ms(&tenant->pool->qos_sets, &tenant->member.qos));
 }
 static DEVICE_ATTR_RO(longest_wait_ms);
 
-ssize_t lpns_controller_show(struct device *dev, struct device_attribute *attr, char *buf)
+static ssize_t queues_show(struct device *dev, struct device_attribute *attr, char *buf)
 {
-	struct lpns_tenant *tenant = dev_get_drvdata(dev);
-
-	return lpns_show_member(lpns_controller_table, &tenant->settings, &attr->attr, buf);
+	return lpns_member_show(dev, attr, buf);
 }
 
-static int store_queues(struct lpns_tenant *tenant, const struct device_attribute *attr, u32 queues)
-{
-	int err = 0;
-
-	mutex_lock(&tenant->lock);
-	if (!tenant->open) {
-		WRITE_ONCE(tenant->settings.queues, queues);
-		lpns_qos_set_size_queues(&tenant->pool->qos_sets, &tenant->qos, queues, false);
-	} else if (queues != tenant->settings.queues) {
-		err = refuse_while_open(tenant->dev, attr);
-	}
-	mutex_unlock(&tenant->lock);
-	return err;
-}
-
-ssize_t lpns_controller_store(struct device *dev, struct device_attribute *attr, const char *buf,
-			      size_t count)
+static ssize_t queues_store(struct device *dev, struct device_attribute *attr, const char *buf,
+			    size_t count)
 {
 	struct lpns_tenant *tenant = dev_get_drvdata(dev);
-	const char *name = attr->attr.name;
-	u32 *setting = lpns_setting_member(lpns_controller_table, &tenant->settings, name);
-	u64 value;
+	struct lpns_member *member = &tenant->member;
+	u64 queues;
 	int err = lpns_parse_setting(dev_name(dev), "", lpns_controller_table, &attr->attr, buf,
-				     &value) ?:
-		  lpns_check_target(dev_name(dev), &attr->attr, value,
-				    lpns_tenant_is_latency(tenant));
+				     &queues);
 
 	if (err)
 		return err;
-	if (setting == &tenant->settings.queues)
-		return store_queues(tenant, attr, value) ?: count;
-	lpns_throttle_begin_change(&tenant->pool->throttle);
-	WRITE_ONCE(*setting, value);
-	if (str_has_prefix(name, "latency_"))
-		lpns_tenant_apply_targets(tenant);
-	lpns_throttle_end_change(&tenant->pool->throttle);
-	return count;
-}
-
-static ssize_t qos_set_show(struct device *dev, struct device_attribute *attr, char *buf)
-{
-	struct lpns_tenant *tenant = dev_get_drvdata(dev);
-	struct lpns_qos_sets *qos_sets = &tenant->pool->qos_sets;
-	ssize_t len;
-
-	mutex_lock(&qos_sets->lock);
-	len = sysfs_emit(buf, "%s\n", kobject_name(&tenant->qos.qos_set->kobj));
-	mutex_unlock(&qos_sets->lock);
-	return len;
-}
-
-/* An empty name, or the controller's own UUID, means the tenant's private QoS set. */
-static ssize_t qos_set_store(struct device *dev, struct device_attribute *attr, const char *buf,
-			     size_t count)
-{
-	struct lpns_tenant *tenant = dev_get_drvdata(dev);
-	char *copy = kstrdup(buf, GFP_KERNEL), *name;
-	int err;
-
-	if (!copy)
-		return -ENOMEM;
-	name = strim(copy);
-	if (!*name || !strcmp(name, dev_name(dev)))
-		name = NULL;
-	err = name ? lpns_check_name(dev_name(dev), name) : 0;
-	err = err ?: lpns_qos_set_join(&tenant->pool->qos_sets, &tenant->qos, name);
-	kfree(copy);
+	mutex_lock(&tenant->lock);
+	if (!tenant->open) {
+		WRITE_ONCE(member->settings.queues, queues);
+		lpns_qos_set_size_queues(&tenant->pool->qos_sets, &member->qos, queues, false);
+	} else if (queues != member->settings.queues) {
+		err = refuse_while_open(dev, attr);
+	}
+	mutex_unlock(&tenant->lock);
 	return err ?: count;
 }
-static DEVICE_ATTR_RW(qos_set);
+static DEVICE_ATTR_RW(queues);
 
 static enum lpns_isolation get_isolation(struct device *dev, char *advice, size_t size)
 {
@@ -335,30 +285,6 @@ static ssize_t isolation_advice_show(struct device *dev, struct device_attribute
 }
 static DEVICE_ATTR_RO(isolation_advice);
 
-static ssize_t show_state(struct device *dev, enum lpns_statistic statistic, char *buf)
-{
-	struct lpns_tenant *tenant = dev_get_drvdata(dev);
-	const struct lpns_feedback_tenant *view = lpns_feedback_view(&tenant->path.throttle_view);
-
-	if (!lpns_target_ns(&view->targets, statistic))
-		return sysfs_emit(buf, "unset\n");
-	return sysfs_emit(buf, "%s\n",
-			  lpns_feedback_is_unmeetable(view, statistic) ? "unmeetable" : "in-force");
-}
-
-static ssize_t latency_target_state_show(struct device *dev, struct device_attribute *attr,
-					 char *buf)
-{
-	return show_state(dev, LPNS_MEAN, buf);
-}
-static DEVICE_ATTR_RO(latency_target_state);
-
-static ssize_t latency_tail_state_show(struct device *dev, struct device_attribute *attr, char *buf)
-{
-	return show_state(dev, LPNS_TAIL, buf);
-}
-static DEVICE_ATTR_RO(latency_tail_state);
-
 static struct attribute *tenant_attrs[] = {
 	&dev_attr_add_namespace.attr,
 	&dev_attr_remove_namespace.attr,
@@ -366,8 +292,7 @@ static struct attribute *tenant_attrs[] = {
 	&dev_attr_user_pid.attr,
 	&dev_attr_request_release.attr,
 	&dev_attr_longest_wait_ms.attr,
-	LPNS_TENANT_SETTINGS(LPNS_CONTROLLER_FILE, LPNS_TEXT_FILE)
-	LPNS_TARGET_SETTINGS(LPNS_CONTROLLER_FILE, LPNS_TEXT_FILE)
+	LPNS_TENANT_SETTINGS(LPNS_TEXT_FILE, LPNS_TEXT_FILE)
 	LPNS_SERIAL_SETTING(LPNS_TEXT_FILE)
 	NULL
 };
@@ -377,26 +302,19 @@ static const struct attribute_group tenant_group = {
 };
 
 static struct attribute *latency_attrs[] = {
-	&dev_attr_latency_target_state.attr,
-	&dev_attr_latency_tail_state.attr,
 	&dev_attr_isolation.attr,
 	&dev_attr_isolation_advice.attr,
 	NULL
 };
 
-static umode_t if_latency(struct kobject *kobj, struct attribute *attr, int index)
-{
-	struct lpns_tenant *tenant = dev_get_drvdata(kobj_to_dev(kobj));
-
-	return lpns_tenant_is_latency(tenant) ? attr->mode : 0;
-}
-
 static const struct attribute_group latency_group = {
 	.attrs = latency_attrs,
-	.is_visible = if_latency,
+	.is_visible = lpns_if_latency,
 };
 
 const struct attribute_group *lpns_tenant_groups[] = {
+	&lpns_member_group,
+	&lpns_member_latency_group,
 	&tenant_group,
 	&latency_group,
 #ifdef CONFIG_LPNS_MIGRATION

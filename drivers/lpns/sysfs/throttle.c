@@ -47,9 +47,9 @@ static ssize_t result_show(struct device *dev, struct device_attribute *attr, ch
 	struct lpns_throttle *throttle = throttle_of(dev);
 	u64 value;
 
-	spin_lock(&throttle->lock);
+	spin_lock_irq(&throttle->lock);
 	value = container_of(attr, struct result_attribute, attr)->get(&throttle->gov);
-	spin_unlock(&throttle->lock);
+	spin_unlock_irq(&throttle->lock);
 	return sysfs_emit(buf, "%llu\n", value);
 }
 

@@ -387,6 +387,7 @@ int lpns_placement_create(struct lpns_pool *pool, char **units, u32 nr_units)
 	lpns_own_io_init(&upi->client, &pool->throttle, NULL);
 	upi->qos.arbiter_view = lpns_arbiter_view(&upi->client.throttle_view);
 	upi->qos.kobj = &upi->kobj;
+	upi->qos.private_name = LPNS_VOLUME_PREFIX;
 	mutex_init(&upi->lock);
 	err = kobject_init_and_add(&upi->kobj, &lpns_placement_type, &pool->dev.kobj, "upi");
 	if (err) {

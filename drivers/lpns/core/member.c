@@ -1,0 +1,41 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Makes a controller or a block device known to its pool's throttle and QoS sets. */
+#include "member.h"
+
+/* @member->dev must be in sysfs already. The tenant starts in its private QoS set. */
+int lpns_member_init(struct lpns_member *member, enum lpns_class class)
+{
+	struct lpns_scheduler_tenant *scheduler_view = &member->accounting->scheduler_view;
+	bool latency = class == LPNS_LATENCY;
+
+	lpns_settings_reset(lpns_controller_table, &member->settings);
+	member->accounting->sched = &member->pool->sched;
+	scheduler_view->name = dev_name(member->dev);
+	scheduler_view->binding_view.latency = latency;
+	member->throttle_view->scheduler_view = scheduler_view;
+	lpns_governor_tenant_init(&member->throttle_view->governor_view, NULL, latency);
+	member->qos.arbiter_view = lpns_arbiter_view(member->throttle_view);
+	member->qos.kobj = &member->dev->kobj;
+	dev_set_drvdata(member->dev, member);
+	return lpns_qos_set_join(&member->pool->qos_sets, &member->qos, NULL);
+}
+EXPORT_SYMBOL_GPL(lpns_member_init);
+
+/* The tenant must have no I/O, and its files in sysfs must be gone. */
+void lpns_member_exit(struct lpns_member *member)
+{
+	lpns_scheduler_tenant_free(&member->accounting->scheduler_view);
+	lpns_qos_set_leave(&member->pool->qos_sets, &member->qos);
+}
+EXPORT_SYMBOL_GPL(lpns_member_exit);
+
+void lpns_member_apply_targets(struct lpns_member *member)
+{
+	const struct lpns_targets targets = {
+		.mean_ns = (u64)member->settings.latency_target_us * NSEC_PER_USEC,
+		.tail_ns = (u64)member->settings.latency_tail_us * NSEC_PER_USEC,
+		.percentile = member->settings.latency_tail_percentile,
+	};
+
+	lpns_throttle_set_targets(member->throttle_view, &targets);
+}

@@ -1,0 +1,48 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* What every tenant has as a member of its pool, whether it is a controller or a block device. */
+#ifndef LPNS_CORE_MEMBER_H
+#define LPNS_CORE_MEMBER_H
+
+#include <lpns/settings.h>
+
+#include "../sched/accounting.h"
+#include "pool.h"
+
+struct lpns_stats_dir;
+
+/**
+ * struct lpns_member - a tenant's settings, QoS set and statistics
+ * @dev: the tenant's folder in sysfs. Its driver data points to this structure.
+ * @pool: the pool
+ * @throttle_view: the tenant as the throttle sees it
+ * @accounting: counts its commands
+ * @qos: its place in its QoS set
+ * @settings: the operator's settings, of which a block device has only the targets. A change to a
+ *	target takes the throttle's lock.
+ * @stats: the list of the folder stats/ and the folders in it
+ *
+ * The owner sets the first four members and @qos.private_name, and zeroes the rest.
+ */
+struct lpns_member {
+	struct device *dev;
+	struct lpns_pool *pool;
+	struct lpns_throttle_tenant *throttle_view;
+	struct lpns_accounting *accounting;
+	struct lpns_qos_set_tenant qos;
+	struct lpns_controller_settings settings;
+	struct lpns_stats_dir *stats;
+};
+
+static inline bool lpns_member_is_latency(const struct lpns_member *member)
+{
+	return lpns_arbiter_view(member->throttle_view)->latency;
+}
+
+/* These may sleep. */
+int lpns_member_init(struct lpns_member *member, enum lpns_class class);
+void lpns_member_exit(struct lpns_member *member);
+
+/* Call this within a change of the throttle. */
+void lpns_member_apply_targets(struct lpns_member *member);
+
+#endif /* LPNS_CORE_MEMBER_H */
