@@ -185,7 +185,8 @@ def test_with_no_complete_release_the_error_says_what_is_missing(tmp_path):
 
 
 FOR_DEB = """gcc libc6-dev make pkg-config libblkid-dev libjson-c-dev libnvme-dev liburing-dev
-    libdevmapper-dev uuid-dev zlib1g-dev build-essential debhelper dh-dkms python3-docutils""".split()
+    libdevmapper-dev uuid-dev zlib1g-dev build-essential debhelper dh-dkms
+    python3-docutils""".split()
 SYSTEMS = {"Debian 13": ("trixie", "Debian"), "Debian 11": ("bullseye", "Debian"),
            "Ubuntu 24.04": ("noble", "Ubuntu")}
 

@@ -104,13 +104,13 @@ bool start_blockdev(const char *name)
 	return false;
 }
 
-static void warn_of_twin(const char *path, const char *backing, const char *name)
+static void warn_of_twin(const char *path, const char *backing, const struct object *blockdev)
 {
 	int fd = open(text("/dev/%s", backing), O_RDONLY | O_CLOEXEC);
 
 	if (fd >= 0 && same(signature_on(fd), "LVM2_member"))
-		warnx("LVM now finds one physical volume on both %s and " MAPPER_FOLDER MAPPED_PREFIX "%s; reject %s in global_filter of lvm.conf",
-		      path, name, stable_path(backing));
+		warnx("LVM now finds one physical volume on both %s and %s; reject %s in global_filter of lvm.conf",
+		      path, path_of_blockdev(blockdev), stable_path(backing));
 	close(fd);
 }
 
@@ -163,7 +163,7 @@ bool create_blockdev(const struct request *request)
 	blockdev = find_object(BLOCKDEV, name);
 	if (!put_settings(blockdev, request->settings) || !start_blockdev(name))
 		return false;
-	warn_of_twin(path, backing, name);
+	warn_of_twin(path, backing, blockdev);
 	return report_blockdev(request, blockdev);
 }
 

@@ -192,7 +192,7 @@ static bool set_limits(const char *folder, const struct followed_disk *disk, con
 
 	for (int i = 0; i < NR_MEASURES; i++) {
 		u64 old = number_in(line, measures[i].in_max);
-		u64 new = limits[i] ? max(limits[i], (u64)LEAST_LIMIT) : 0;
+		u64 new = limits[i] ? max_t(u64, limits[i], LEAST_LIMIT) : 0;
 
 		changed |= max(old, new) - min(old, new) > old / 100.0 * SLACK_PERCENT;
 		words = text("%s %s=%s", words, measures[i].in_max,
@@ -203,7 +203,9 @@ static bool set_limits(const char *folder, const struct followed_disk *disk, con
 
 static void lift(const char *folder, const struct followed_disk *disk)
 {
-	set_limits(folder, disk, read_all(folder, "io.max"), (u64[NR_MEASURES]){});
+	static const u64 none[NR_MEASURES];
+
+	set_limits(folder, disk, read_all(folder, "io.max"), none);
 }
 
 static const struct followed_disk *find_disk(const struct follower *follower, const char *number)
@@ -220,6 +222,7 @@ static void add_disk(struct follower *follower, const struct follower *before, c
 {
 	const struct followed_disk *known = find_disk(before, number);
 	struct followed_disk *disk;
+	u64 earlier[NR_MEASURES] = {};
 
 	follower->disks = lasting(reallocarray(follower->disks, follower->nr_disks + 1,
 					       sizeof(*disk)));
@@ -228,7 +231,7 @@ static void add_disk(struct follower *follower, const struct follower *before, c
 	snprintf(disk->pool, sizeof(disk->pool), "%s", pool);
 	snprintf(disk->number, sizeof(disk->number), "%s", number);
 	if (!known)
-		count_usage(disk, read_all(follower->folder, "io.stat"), (u64[NR_MEASURES]){});
+		count_usage(disk, read_all(follower->folder, "io.stat"), earlier);
 }
 
 static void search_disks(struct follower *follower)

@@ -26,7 +26,7 @@ bool follower_step(struct follower *follower);
 void follower_end(struct follower *follower);
 /* Returns the milliseconds until the followers' next step is due. */
 int ms_until_step(void);
-/* Lifts the limits on @pool, or on all pools for NULL, that a follower which was killed has left. */
+/* Lifts the limits on @pool, or for NULL on all, that a follower which was killed has left. */
 void lift_limits(const char *folder, const char *pool);
 
 #endif /* CTL_CGROUP_H */

@@ -184,6 +184,13 @@ static bool become_the_follower(void)
 	       failure("another \"lpnsctl cgroup follow\" is running, perhaps as " SERVICE);
 }
 
+static bool signal_comes(const sigset_t *signals, int ms)
+{
+	struct timespec timeout = { ms / 1000, ms % 1000 * 1000000 };
+
+	return sigtimedwait(signals, NULL, &timeout) > 0;
+}
+
 bool follow_cgroups(const struct request *request)
 {
 	const char *found = cgroup_root();
@@ -200,7 +207,7 @@ bool follow_cgroups(const struct request *request)
 	sigaddset(&ending, SIGINT);
 	sigaddset(&ending, SIGTERM);
 	sigprocmask(SIG_BLOCK, &ending, NULL);
-	while (sigtimedwait(&ending, NULL, &(struct timespec){ ms / 1000, ms % 1000 * 1000000 }) < 0) {
+	while (!signal_comes(&ending, ms)) {
 		ms_to_search -= ms;
 		if (ms_to_search <= 0) {
 			update_list(&list, all_objects(CGROUP));

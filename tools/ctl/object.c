@@ -248,7 +248,7 @@ bool is_gone(const struct object *object)
 
 const char *private_set_of(const struct object *tenant)
 {
-	return tenant->kind == BLOCKDEV ? text(BLOCKDEV_PREFIX "%s", tenant->name) : tenant->name;
+	return text("%s%s", tenant->kind == BLOCKDEV ? LPNS_BLOCKDEV_PREFIX : "", tenant->name);
 }
 
 bool shares_qos_set(const struct object *tenant)

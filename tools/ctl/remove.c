@@ -77,7 +77,7 @@ static bool remove_profile(const struct object *profile)
 }
 
 /* A cgroup that follows only this pool has nothing left to follow. */
-static bool remove_pool(const struct object *pool)
+static bool remove_empty_pool(const struct object *pool)
 {
 	const struct object *cgroup = all_objects(CGROUP);
 	bool all = true;
@@ -97,7 +97,7 @@ static bool remove_one(const struct object *object, bool force)
 {
 	switch (object->kind) {
 	case POOL:
-		return remove_pool(object);
+		return remove_empty_pool(object);
 	case PROFILE:
 		return remove_profile(object);
 	case CONTROLLER:

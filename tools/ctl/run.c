@@ -104,7 +104,9 @@ static int make_cgroup(void)
 /* Takes a step when it is due. Returns true instead as soon as the pipe @fd, if any, is closed. */
 static bool step_unless_closed(struct follower *follower, int fd)
 {
-	if (poll(&(struct pollfd){ .fd = fd, .events = POLLIN }, 1, ms_until_step()) > 0)
+	struct pollfd closing = { .fd = fd, .events = POLLIN };
+
+	if (poll(&closing, 1, ms_until_step()) > 0)
 		return true;
 	follower_step(follower);
 	forget_all();
@@ -270,8 +272,9 @@ static bool check_pools(const char *chosen)
 /* This ends the program, with the job's exit status. */
 bool run_job(const struct request *request)
 {
-	int lock = check_pools(request->pool) ? make_cgroup() : -1, lifeline, report, signals, status;
+	int lock = check_pools(request->pool) ? make_cgroup() : -1;
 	struct follower *follower = follower_new(job_folder, request->pool);
+	int lifeline, report, signals, status;
 	sigset_t caught, before;
 	pid_t job;
 

@@ -15,9 +15,8 @@
 #define RUN_FOLDER	"/run/lpnsctl"
 #define CGROUPS		RUN_FOLDER "/cgroups"
 
-/* These come before a block device's name in /dev/mapper, and in that of its private QoS set. */
+/* This comes before a block device's name in /dev/mapper. */
 #define MAPPED_PREFIX	"lpns-"
-#define BLOCKDEV_PREFIX	"blockdev:"
 
 /* file.c */
 /* Returns a file's first line without the newline, or NULL if the file cannot be read. */

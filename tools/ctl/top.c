@@ -27,8 +27,10 @@ static const char * const counter_files[NR_COUNTERS] = {
 };
 
 /* The columns of a disk's file "stat". */
-enum { STAT_READS, STAT_READ_MERGES, STAT_READ_SECTORS, STAT_WRITES = 4, STAT_WRITE_MERGES,
-       STAT_WRITE_SECTORS, NR_STATS };
+enum {
+	STAT_READS, STAT_READ_MERGES, STAT_READ_SECTORS, STAT_READ_TICKS,
+	STAT_WRITES, STAT_WRITE_MERGES, STAT_WRITE_SECTORS, NR_STATS
+};
 
 /* Each is a file in stats/. */
 static const char * const error_counts[] = { "no_space_errors", "media_errors", "other_errors" };
@@ -105,8 +107,9 @@ static struct sample *sample_cgroups(struct report *report, const struct object 
 static struct sample *sample_ssd(struct report *report, const struct object *pool)
 {
 	struct sample *sample = new_sample(report, "ssd", pool->name);
+	const char *ssd = is_gone(pool) ? NULL : get(pool, "ssd");
 
-	for (char **disk = disks_of_ssd(is_gone(pool) ? "" : get(pool, "ssd") ?: ""); *disk; disk++) {
+	for (char **disk = disks_of_ssd(ssd ?: ""); *disk; disk++) {
 		char **words = split(read_line(text(BLOCK_DEVICES "%s/stat", *disk)) ?: "", " ");
 		u64 stats[NR_STATS] = {};
 
