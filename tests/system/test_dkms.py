@@ -42,6 +42,15 @@ def test_dkms_builds_for_a_kernel_or_says_why_not(tmp_path, release, arch, confi
     assert reason in done.stderr
 
 
+@pytest.mark.parametrize("option, modules",
+                         [("CONFIG_BLK_DEV_DM=m\n", "lpns dm-lpns"), ("", "lpns")])
+def test_dkms_expects_the_target_only_of_a_kernel_with_device_mapper(tmp_path, option, modules):
+    (tmp_path / ".config").write_text(MDEV + option)
+    script = '. packaging/dkms.conf; echo "${BUILT_MODULE_NAME[*]}"'
+    assert subprocess.check_output(["bash", "-c", script], cwd=TOP, text=True,
+                                   env={"kernel_source_dir": tmp_path}).strip() == modules
+
+
 def test_both_changelogs_begin_with_the_version():
     version = (TOP / "VERSION").read_text().strip()
     assert (TOP / "debian/changelog").read_text().startswith(f"lpns ({version}) ")
