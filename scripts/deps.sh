@@ -19,7 +19,7 @@ debug_kernel=(bc bison flex libelf-dev libssl-dev perl)
 libraries=(libaio-dev libdevmapper-event1.02.1 libedit2 libkmod2)
 test=("${demo[@]}" "${debug_kernel[@]}" "${deb[@]}" "${libraries[@]}" clang dmsetup e2fsprogs
 	libclang-rt-dev libxml2-utils lintian mtools nvme-cli python3-pytest python3-pytest-xdist
-	smartmontools strace util-linux-extra)
+	smartmontools strace stress-ng util-linux-extra xfsprogs)
 lint=("${build[@]}" "${debug_kernel[@]}" flake8 kmod mypy python3-sphinx shellcheck sparse
 	xz-utils)
 
@@ -32,7 +32,8 @@ test) wanted=("${test[@]}") ;;
 install) wanted=("${test[@]}" git mmdebstrap) ;;
 cloud) wanted=("${test[@]}" mmdebstrap) ;;
 deb) wanted=("${deb[@]}") ;;
-bench) wanted=("${demo[@]}" "${debug_kernel[@]}" e2fsprogs python3-matplotlib rocksdb-tools) ;;
+bench) wanted=("${demo[@]}" "${debug_kernel[@]}" dmsetup e2fsprogs python3-matplotlib
+	rocksdb-tools) ;;
 editor) wanted=("${build[@]}" bear) ;;
 docs) wanted=(python3-sphinx) ;;
 lint) wanted=("${lint[@]}") ;;

@@ -12,6 +12,11 @@ from .shell import Job
 CTL = TOP / "tools/lpnsctl"
 LOAD = TOP / "tools/lpns-load"
 
+REMOVE_BLOCKDEVS = """
+    for file in /sys/class/lpns-blockdev/*/mapper; do
+        [ ! -e $file ] || dmsetup remove --noudevsync --retry $(cat /sys/block/$(cat $file)/dm/name)
+    done"""
+
 
 def load_module(host: Host) -> None:
     host.run(f"insmod {host.modules}/lpns.ko")
@@ -30,13 +35,33 @@ class Folder:
         self.host.write(f"{self.path}/{name}", value)
 
 
-class Controller(Folder):
+class Tenant(Folder):
+    def stat(self, name: str) -> int:
+        return int(self[f"stats/{name}"])
+
+
+class Blockdev(Tenant):
+    """A block device that plain dmsetup has made. `device` is its node."""
+
+    def __init__(self, host: Host, pool: str, name: str, kind: str, backing: str) -> None:
+        super().__init__(host, f"/sys/class/lpns-blockdev/{name}")
+        self.name = name
+        self.target = f"lpns {backing} {pool} {name} {kind}"
+        host.run(f"""
+            [ -d /sys/module/dm_lpns ] || {{ modprobe dm-mod; insmod {host.modules}/dm-lpns.ko; }}
+            dmsetup create --noudevsync {name} \\
+                --table "0 $(blockdev --getsz {backing}) {self.target}"
+            """)
+        self.device = f"/dev/{self['mapper']}"
+
+    def dmsetup(self, command: str) -> str:
+        return self.host.run(f"dmsetup --noudevsync {command} {self.name}")
+
+
+class Controller(Tenant):
     def __init__(self, host: Host, uuid: str) -> None:
         super().__init__(host, f"/sys/bus/mdev/devices/{uuid}")
         self.uuid = uuid
-
-    def stat(self, name: str) -> int:
-        return int(self[f"stats/{name}"])
 
     def remove(self) -> None:
         self["remove"] = 1
@@ -62,6 +87,9 @@ class Pool(Folder):
         for namespace in namespaces:
             controller["add_namespace"] = namespace
         return controller
+
+    def blockdev(self, kind: str, backing: str, name: str = "db") -> Blockdev:
+        return Blockdev(self.host, self.name, name, kind, backing)
 
     def format_and_assemble(self, units: list[str]) -> None:
         self.host.run(f"{CTL} upi format --force {' '.join(units)}")

@@ -82,7 +82,7 @@ def measure(bench, scene, title, command):
     return summary(title, worst, *reports[scene.latency_tenants:])
 
 
-def under_lpns(bench, scene, title, target_us, throttle="window"):
+def under_controllers(bench, scene, title, target_us, throttle="window"):
     bench.renew(tenants=False)
     bench.pool["throttle"] = throttle
     controllers = {number: bench.pool.create(
@@ -96,7 +96,7 @@ def under_lpns(bench, scene, title, target_us, throttle="window"):
     return row
 
 
-def in_scene(bench, peers, scene, title):
+def in_scene(bench, peers, scene, title, under_lpns=under_controllers):
     device = peers.device
     targets_us = [0, *(round(factor * device.idle_ns / 1000) for factor in FACTORS)]
     off = under_lpns(bench, scene, title, 0, "off")

@@ -12,7 +12,7 @@ from emu.host import Host, accelerator, cpus_for_guests
 from emu.kernel import TOP, Kernel
 from emu.model import Modelled, control
 from emu.ssd import Ssd
-from emu.sysfs import Pool, load_module
+from emu.sysfs import REMOVE_BLOCKDEVS, Pool, load_module
 from results import Results
 
 # In software all CPUs take turns on one thread, and the turns would be most of the latency.
@@ -85,6 +85,8 @@ class Rig(Results):
         if self.pool:
             self.host.run(f"for file in {self.pool.path}/*/remove; do "
                           "[ ! -e $file ] || echo 1 >$file; done")
+            if self.taken == "emulated":
+                self.host.run(REMOVE_BLOCKDEVS)
             self.pool.remove()
         self.pool = None
 

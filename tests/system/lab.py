@@ -18,7 +18,7 @@ from emu.kernel import TOP, Kernel
 from emu.model import Modelled
 from emu.shell import wait_until
 from emu.ssd import Namespace, Ssd
-from emu.sysfs import Pool, load_module
+from emu.sysfs import REMOVE_BLOCKDEVS, Pool, load_module
 
 CPUS = 4    # and as many poll queues
 TWO_NODES = [arg for node, cpus in enumerate(["0-1", "2-3"]) for arg in (
@@ -154,7 +154,9 @@ class Lab:
 
     def unload(self):
         """rmmod removes whatever pools and controllers are left."""
-        self.host.run("[ ! -d /sys/module/lpns ] || rmmod lpns")
+        self.host.run(f"""{REMOVE_BLOCKDEVS}
+            [ ! -d /sys/module/dm_lpns ] || rmmod dm_lpns
+            [ ! -d /sys/module/lpns ] || rmmod lpns""")
 
     def restart(self, meanwhile=""):
         """lpns starts afresh, as after a reboot. lpnsctl's ledger lasts, as it does in /var."""
