@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0
 # "make help" prints the lines that start with two hashes.
-##make [KDIR=...]    lpns.ko for a kernel (default: the running one), and the tools
+##make [KDIR=...]    lpns.ko and dm-lpns.ko for a kernel (default: the running one), and the tools
 ##make demo          two KVM guests on one SSD, in an emulated host
 ##make check         the simulator's and the tools' tests, with no emulator
 ##make test          every test, in the emulated host; TESTS="-k name" picks some

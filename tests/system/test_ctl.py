@@ -228,13 +228,16 @@ def test_sysfs_and_its_documentation_agree(lab, ctl):
     address = ctl.json("profile show p")["pci_address"]
     uuid = "83b8f4f2-509f-482f-8c1e-e6bfe0fa1022"
     lab.host.write(f"/sys/bus/pci/devices/{address}/mdev_supported_types/nvme-p/create", uuid)
+    lab.pool.blockdev("latency", SMALL[30], "mine")["qos_set"] = "shared"
     documented = {line.split()[1].rstrip("/") for path in TOP.glob("Documentation/ABI/*/*")
                   for line in path.read_text().splitlines() if line.startswith("What:")}
     found = set()
     for path in lab.host.run("find /sys/module/lpns/parameters /sys/class/lpns/*_pool "
                              f"/sys/bus/mdev/drivers/lpns/refusal /sys/class/lpns/ssd0/{uuid}/ "
-                             "/sys/class/lpns/ssd0/ -type f -o -type l -o -name 'lpns-*'").split():
-        for pattern, name in [(r"class/lpns/ssd0/[0-9a-f-]{36}/", "bus/mdev/devices/<uuid>/"),
+                             "/sys/class/lpns/ssd0/ /sys/class/lpns-blockdev/mine/ "
+                             "-type f -o -type l -o -name 'lpns-*'").split():
+        for pattern, name in [("/mine/", "/<name>/"),
+                              (r"class/lpns/ssd0/[0-9a-f-]{36}/", "bus/mdev/devices/<uuid>/"),
                               (uuid, "<uuid>"), ("/p/qos/.*", "/p/qos"), ("/p/", "/<profile>/"),
                               ("/ssd0/", "/<pool>/"), (r"queue\d+/", "queue<N>/"),
                               (r"namespaces/\d+/", "namespaces/<nsid>/"),
@@ -242,8 +245,8 @@ def test_sysfs_and_its_documentation_agree(lab, ctl):
                               (r"own_qos/.*", "own_qos"), (r"/(db|wipe\.\w+)/", "/<volume>/")]:
             path = re.sub(pattern, name, path)
         # Those of the driver core, mdev and VFIO are theirs to document.
-        if not re.search(r"/(power/|vfio-dev/|lpns-\w+/|(uevent|subsystem|driver|iommu_group|"
-                         r"mdev_type|remove)$)", path):
+        if not re.search(r"/(power/|vfio-dev/|lpns-(latency|throughput)/|"
+                         r"(uevent|subsystem|driver|iommu_group|mdev_type|remove)$)", path):
             found.add(path)
     assert found == documented
 
