@@ -38,16 +38,17 @@ class Pair:
     def __init__(self, bench, part, target_us, throttle):
         self.bench, self.part = bench, part
         bench.renew(tenants=False)
-        pool, first, second = bench.pool, bench.partition(1), bench.partition(2)
+        pool, readers = bench.pool, bench.partition(2)
+        writers = bench.partition(1 if "buffered" in part else 3)
         pool["throttle"] = throttle
         if part == "latency":
-            self.reader = pool.blockdev("latency", second)
-            self.writer = pool.create("throughput", first)
+            self.reader = pool.blockdev("latency", readers)
+            self.writer = pool.create("throughput", writers)
         else:
-            self.reader = pool.create("latency", second)
-            self.writer = None if "job" in part else pool.blockdev("throughput", first)
+            self.reader = pool.create("latency", readers)
+            self.writer = None if "job" in part else pool.blockdev("throughput", writers)
         self.reader["latency_target_us"] = target_us
-        self.device = getattr(self.writer, "device", first)
+        self.device = getattr(self.writer, "device", writers)
 
     def commands(self, warmup, seconds):
         timed, length = f"--warmup {warmup} --seconds {seconds}", warmup + seconds
@@ -61,7 +62,7 @@ class Pair:
                 f"{CTL} run -- " * ("job" in self.part) + f"{BULK} {what} --runtime={length:.0f}s"]
 
     def run(self, warmup, seconds):
-        """Returns the reader's mean in microseconds, and the writer's bytes a second."""
+        """Returns the reader's mean in microseconds, and the writer's bytes a readers."""
         host = self.bench.host
         if "buffered" in self.part:
             host.run(f"mount {self.device} /run/fs")
@@ -71,7 +72,7 @@ class Pair:
             written(self.bench, warmup, seconds)], 2 * (warmup + seconds))
         if "buffered" in self.part:
             if self.writer:
-                self.writer["qos/write_bps_rate"] = 0
+                self.writer["qos/bps_rate"] = 0
             host.run("umount /run/fs", 600)
         return (report["jobs"][0]["read"]["lat_ns"] if self.part == "latency" else
                 report["read"]["latency_ns"])["mean"] / 1000, bps
@@ -82,8 +83,8 @@ def best_hand_limit(bench, part, target_us, bps):
     low = None
     for factor in HAND_LIMITS:
         pair = Pair(bench, part, 0, "off")
-        pair.writer["qos/write_bps_burst"] = 4096
-        pair.writer["qos/write_bps_rate"] = round(factor * bps)
+        pair.writer["qos/bps_burst"] = 16384
+        pair.writer["qos/bps_rate"] = round(factor * bps)
         high = pair.run(1, SECONDS)
         print(f"      {part}, a hand limit: {high[0]:,.0f} us, {high[1] / 1e6:.1f} MB/s", flush=True)
         if high[0] > target_us:

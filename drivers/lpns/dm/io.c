@@ -187,10 +187,20 @@ static noinline void blockdev_free_polled(struct lpns_blockdev *blockdev, struct
 {
 	struct lpns_throttle *throttle = lpns_blockdev_throttle(blockdev);
 
-	if (data_race(throttle->gov.arbiter.window))
+	if (lpns_throttle_has_window(throttle))
 		bio_clear_polled(bio_of(io));
 	else
 		lpns_throttle_release_early(throttle, &blockdev->throttle_view, io);
+}
+
+/*
+ * While there is neither a window nor a limit, the throttle only counts what is on the SSD, so that
+ * it knows of that backlog when a latency tenant comes. Reads are gone too soon to matter for that.
+ */
+static bool blockdev_needs_no_leave(const struct lpns_blockdev *blockdev, const struct lpns_io *io)
+{
+	return io->op == LPNS_IO_READ && !READ_ONCE(blockdev->throttle_view.limited) &&
+	       !lpns_throttle_has_window(lpns_blockdev_throttle(blockdev));
 }
 
 /* Offer the one new bio in @ios. Returns whether its submitter may send it; if so it is left. */
@@ -200,6 +210,10 @@ static bool blockdev_offer(struct lpns_blockdev *blockdev, struct list_head *ios
 	struct lpns_blockdev_io *record = list_first_entry(ios, struct lpns_blockdev_io, io.node);
 	struct lpns_io *io = &record->io;
 
+	if (blockdev_needs_no_leave(blockdev, io)) {
+		lpns_throttle_exempt(lpns_blockdev_throttle(blockdev), io);
+		return true;
+	}
 	record->lane = &blockdev->lanes[lane_kind_of(bio)];
 	if (unlikely(frees_memory(bio))) {
 		lpns_throttle_exempt(lpns_blockdev_throttle(blockdev), io);

@@ -436,7 +436,8 @@ void lpns_throttle_release_early(struct lpns_throttle *throttle,
 	lpns_arbiter_vacate(&throttle->gov.arbiter, lpns_arbiter_view(tenant), &io->job);
 	io->job.urgent = true;
 	io->job.reserved = false;
-	throttle_dispatch(throttle, tenant, ktime_get_ns());
+	if (!list_empty(&throttle->gov.arbiter.tenants))
+		throttle_dispatch(throttle, tenant, ktime_get_ns());
 	spin_unlock_irqrestore(&throttle->lock, flags);
 }
 EXPORT_SYMBOL_GPL(lpns_throttle_release_early);

@@ -138,6 +138,12 @@ void lpns_throttle_scout_returned(struct lpns_throttle *throttle,
 				  struct lpns_throttle_tenant *tenant, const struct lpns_io *io,
 				  enum lpns_scout scout);
 
+/* Whether some tenants are being held back for a latency tenant. This needs no lock. */
+static inline bool lpns_throttle_has_window(const struct lpns_throttle *throttle)
+{
+	return data_race(throttle->gov.arbiter.window);
+}
+
 /*
  * Returns when a tenant with jobs in the arbiter should next call lpns_throttle_admit(): 0 if a
  * job is ready, the time at which its tokens will suffice, or LPNS_NEVER if it lacks something
