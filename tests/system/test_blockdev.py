@@ -199,10 +199,12 @@ def test_the_journal_and_reads_pass_waiting_writeback(lab):
     blockdev = lab.pool.blockdev("throughput", LARGE[0])
     lab.host.run(f"modprobe ext4; mkfs.ext4 -qF -b 4096 -E lazy_itable_init=0 {blockdev.device}")
     mount(lab, blockdev.device)
-    lab.host.run("echo old >/run/fs/old; sync /run/fs/old")
+    # Writeback that has to allocate blocks would soon wait for room in the journal.
+    lab.host.run("echo old >/run/fs/old; fallocate -l 32M /run/fs/bulk; "
+                 "dd if=/dev/zero of=/run/fs/bulk bs=1M count=32 conv=notrunc; sync -f /run/fs")
     blockdev["qos/iops_rate"] = 10
-    lab.host.start("fio --name=bulk --filename=/run/fs/bulk --fallocate=native --size=48m "
-                   "--rw=write:4k --end_fsync=1")
+    lab.host.start("fio --name=bulk --filename=/run/fs/bulk --size=32m --rw=write:4k "
+                   "--end_fsync=1")
     wait_until(lambda: blockdev.stat("backlog") > 3000, "the writeback")
     lab.host.run("""
         mkdir /run/fs/new; sync /run/fs/new
@@ -211,6 +213,38 @@ def test_the_journal_and_reads_pass_waiting_writeback(lab):
     blockdev["qos/iops_rate"] = 0
     lab.host.kill_jobs()
     lab.host.run("umount /run/fs")
+
+
+@pytest.mark.stock
+def test_zeroing_a_large_device_holds_a_bounded_number_of_bios(lab, devices):
+    """Nearly all of the backing is dm-zero."""
+    lab.host.run(f"modprobe -a dm-mod dm-zero; dmsetup create --noudevsync large "
+                 f"--table '0 4096 linear {SMALL[1]} 0\n4096 {1 << 26} zero'")
+    devices.afterwards("dmsetup remove --noudevsync large")
+    blockdev = lab.pool.blockdev("throughput", "/dev/dm-0")
+    blockdev["qos/iops_rate"] = 1
+    job = lab.host.start(f"blkdiscard -fz -l 12G {blockdev.device}")
+    wait_until(lambda: blockdev.stat("backlog") >= 8192, "the lane to fill")
+    time.sleep(1)
+    assert blockdev.stat("backlog") < 8192 + 32
+    blockdev["qos/iops_rate"] = 0
+    job.finish()
+    assert settled(blockdev).stat("commands") > 12000
+
+
+@pytest.mark.kernels("6.12")
+def test_a_cgroups_limit_on_the_ssd_cannot_delay_an_admitted_bio(lab):
+    """It would hold the window meanwhile. The same limit on the block device does apply."""
+    blockdev = lab.pool.blockdev("throughput", LARGE[0])
+    lab.host.run("mkdir /run/cg; mount -t cgroup2 none /run/cg; "
+                 "echo +io >/run/cg/cgroup.subtree_control; mkdir /run/cg/slow")
+    lab.after_unload.append("rmdir /run/cg/slow; umount /run/cg; rmdir /run/cg")
+    for disk, count in ("/run/ssd0n1", 1000), (f"/sys/block/{blockdev['mapper']}", 6):
+        report = json.loads(lab.host.run(f"""
+            echo $(cat {disk}/dev) riops=2 >/run/cg/slow/io.max; echo 0 >/run/cg/slow/cgroup.procs
+            {BLOCK_LOAD} --json --count {count} {blockdev.device}
+            echo 0 >/run/cg/cgroup.procs"""))
+        assert (report["iops"] < 4) == (count == 6)
 
 
 def test_swap_on_it_goes_on_while_the_window_is_stuck(lab):

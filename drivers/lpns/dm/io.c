@@ -5,11 +5,10 @@
  * submitter, and released in the interrupt that ends it. One that has to wait is sent later by the
  * block device's worker, and so is each slice of one that is too large to go whole.
  *
- * No submitter ever sleeps here, and the page cache can submit gigabytes at once. If those all
- * stood in the throttle's line, a journal commit would wait behind them, and with it the whole file
- * system. They would also force their way through, since the throttle lets no job wait for more
- * than seconds. So bios wait in lanes, by their kind, and each lane offers the throttle only a
- * little at a time.
+ * The page cache can submit gigabytes at once. If those all stood in the throttle's line, a journal
+ * commit would wait behind them, and with it the whole file system. They would also force their way
+ * through, since the throttle lets no job wait for more than seconds. So bios wait in lanes, by
+ * their kind, and each lane offers the throttle only a little at a time.
  *
  * What reclaim writes never waits, as in blk-iocost. Whoever holds the window may be waiting for
  * the very memory that such a write frees. The worker has a rescuer thread, and its bios come from
@@ -24,6 +23,9 @@
 #define LANE_BYTES		SZ_64K
 /* Metadata may offer more, so that a commit gets most of the tenant's share. */
 #define METADATA_LANE_BYTES	SZ_1M
+
+/* A submitter sleeps while its lane holds this many. Zeroing a disk would otherwise fill memory. */
+#define MAX_HELD		8192
 
 static struct lpns_blockdev_io *to_blockdev_io(struct lpns_io *io)
 {
@@ -42,9 +44,9 @@ static enum lpns_lane_kind lane_kind_of(const struct bio *bio)
 		return LPNS_LANE_METADATA;
 	if (bio_op(bio) == REQ_OP_READ)
 		return LPNS_LANE_READS;
-	if (bio_op(bio) == REQ_OP_WRITE && bio->bi_opf & (REQ_IDLE | REQ_FUA))
-		return LPNS_LANE_SYNC_WRITES;
-	return LPNS_LANE_WRITEBACK;
+	if (bio_op(bio) != REQ_OP_WRITE || !op_is_sync(bio->bi_opf))
+		return LPNS_LANE_BACKGROUND;
+	return bio->bi_opf & REQ_IDLE ? LPNS_LANE_DIRECT_WRITES : LPNS_LANE_SYNC_WRITEBACK;
 }
 
 static bool frees_memory(const struct bio *bio)
@@ -59,6 +61,7 @@ static void blockdev_describe(struct lpns_blockdev *blockdev, struct lpns_blockd
 
 	memset(record, 0, sizeof(*record));
 	record->blockdev = blockdev;
+	record->lane = &blockdev->lanes[lane_kind_of(bio)];
 	io->backing = &blockdev->backing;
 	io->queue = 1;
 	io->sector = bio->bi_iter.bi_sector;
@@ -106,6 +109,16 @@ static void blockdev_leave_lane(struct lpns_blockdev_io *record)
 	record->lane_bytes = 0;
 }
 
+/* Sleepers are woken when half of the lane is free, so that each then sends a batch. */
+static void blockdev_set_held(struct lpns_blockdev *blockdev, struct lpns_lane *lane, u32 nr_held)
+{
+	bool has_room = lane->nr_held > MAX_HELD / 2 && nr_held <= MAX_HELD / 2;
+
+	WRITE_ONCE(lane->nr_held, nr_held);
+	if (has_room)
+		wake_up_all(&blockdev->room);
+}
+
 /* Move to @fresh what each lane may offer. */
 static void blockdev_take_from_lanes(struct lpns_blockdev *blockdev, struct list_head *fresh)
 {
@@ -120,6 +133,7 @@ static void blockdev_take_from_lanes(struct lpns_blockdev *blockdev, struct list
 
 			blockdev_enter_lane(to_blockdev_io(io));
 			list_move_tail(&io->node, fresh);
+			blockdev_set_held(blockdev, lane, lane->nr_held - 1);
 		}
 	}
 }
@@ -147,8 +161,10 @@ static void blockdev_exempt_all(struct lpns_blockdev *blockdev)
 
 	lpns_throttle_cancel(throttle, &blockdev->throttle_view, true, &ios);
 	list_splice_tail_init(&blockdev->resumed, &ios);
-	for (lane = blockdev->lanes; lane < blockdev->lanes + LPNS_NR_LANES; lane++)
+	for (lane = blockdev->lanes; lane < blockdev->lanes + LPNS_NR_LANES; lane++) {
 		list_splice_tail_init(&lane->held, &ios);
+		blockdev_set_held(blockdev, lane, 0);
+	}
 	list_for_each_entry(io, &ios, node)
 		lpns_throttle_exempt(throttle, io);
 	blockdev_mark_admitted(blockdev, &ios);
@@ -214,7 +230,6 @@ static bool blockdev_offer(struct lpns_blockdev *blockdev, struct list_head *ios
 		lpns_throttle_exempt(lpns_blockdev_throttle(blockdev), io);
 		return true;
 	}
-	record->lane = &blockdev->lanes[lane_kind_of(bio)];
 	if (unlikely(frees_memory(bio))) {
 		lpns_throttle_exempt(lpns_blockdev_throttle(blockdev), io);
 		blockdev_mark_admitted(blockdev, ios);
@@ -224,6 +239,7 @@ static bool blockdev_offer(struct lpns_blockdev *blockdev, struct list_head *ios
 		blockdev_admit_fresh(blockdev, ios, now_ns);
 	} else {
 		list_splice_tail_init(ios, &record->lane->held);
+		blockdev_set_held(blockdev, record->lane, record->lane->nr_held + 1);
 		blockdev_admit(blockdev, now_ns);
 	}
 	if (unlikely(!record->admitted || !goes_whole(io)))
@@ -232,8 +248,16 @@ static bool blockdev_offer(struct lpns_blockdev *blockdev, struct list_head *ios
 	return true;
 }
 
-/* Take a @bio that has been remapped to the backing. Returns a DM_MAPIO_* value. */
-int lpns_blockdev_map(struct lpns_blockdev *blockdev, struct bio *bio)
+/* A bio with REQ_NOWAIT is queued all the same; the ring of its submitter bounds those. */
+static noinline void blockdev_wait_for_room(struct lpns_blockdev *blockdev,
+					    const struct lpns_lane *lane, const struct bio *bio)
+{
+	if (!(bio->bi_opf & REQ_NOWAIT) && !frees_memory(bio))
+		wait_event_idle(blockdev->room, READ_ONCE(lane->nr_held) < MAX_HELD);
+}
+
+/* Send a @bio that has been remapped to the backing, now or when the throttle admits it. */
+void lpns_blockdev_submit(struct lpns_blockdev *blockdev, struct bio *bio)
 {
 	struct lpns_blockdev_io *record = dm_per_bio_data(bio, sizeof(*record));
 	struct lpns_throttle *throttle = lpns_blockdev_throttle(blockdev);
@@ -246,6 +270,8 @@ int lpns_blockdev_map(struct lpns_blockdev *blockdev, struct bio *bio)
 
 	blockdev_describe(blockdev, record, bio);
 	list_add(&io->node, &ios);
+	if (unlikely(READ_ONCE(record->lane->nr_held) >= MAX_HELD))
+		blockdev_wait_for_room(blockdev, record->lane, bio);
 
 	spin_lock_irqsave(&blockdev->lock, flags);
 	now_ns = ktime_get_ns();
@@ -272,7 +298,8 @@ int lpns_blockdev_map(struct lpns_blockdev *blockdev, struct bio *bio)
 	if (unlikely(!list_empty(&blockdev->admitted) || READ_ONCE(view->granted)))
 		queue_work(blockdev->wq, &blockdev->submit);
 	spin_unlock_irqrestore(&blockdev->lock, flags);
-	return goes ? DM_MAPIO_REMAPPED : DM_MAPIO_SUBMITTED;
+	if (likely(goes))
+		submit_bio_noacct(bio);
 }
 
 /* A bio that the backing would have had to block for comes again, and is counted then. */
@@ -371,13 +398,13 @@ static void blockdev_send(struct lpns_blockdev *blockdev, struct lpns_io *io)
 	struct bio *bio = bio_of(io), *slice;
 
 	if (goes_whole(io)) {
-		dm_submit_bio_remap(bio, NULL);
+		submit_bio_noacct(bio);
 		return;
 	}
 	/* Newer kernels keep no reserve for the clone of a bio's integrity data. */
 	while (!(slice = blockdev_make_slice(blockdev, io)))
 		memalloc_retry_wait(GFP_NOIO);
-	dm_submit_bio_remap(bio, slice);
+	submit_bio_noacct(slice);
 }
 
 static void blockdev_submit_work(struct work_struct *work)
@@ -455,6 +482,7 @@ int lpns_blockdev_io_init(struct lpns_blockdev *blockdev)
 		INIT_LIST_HEAD(&lane->held);
 	INIT_LIST_HEAD(&blockdev->resumed);
 	INIT_LIST_HEAD(&blockdev->admitted);
+	init_waitqueue_head(&blockdev->room);
 	INIT_WORK(&blockdev->submit, blockdev_submit_work);
 	INIT_DELAYED_WORK(&blockdev->tend, blockdev_tend_work);
 

@@ -26,18 +26,21 @@
 enum lpns_lane_kind {
 	LPNS_LANE_METADATA,	/* the journal and other metadata, and flushes */
 	LPNS_LANE_READS,
-	LPNS_LANE_SYNC_WRITES,
-	LPNS_LANE_WRITEBACK,	/* the page cache's writeback, discards and zeroing */
+	LPNS_LANE_DIRECT_WRITES,
+	LPNS_LANE_SYNC_WRITEBACK,	/* what fsync() or a commit waits for */
+	LPNS_LANE_BACKGROUND,	/* other writeback, discards and zeroing */
 	LPNS_NR_LANES
 };
 
 /**
  * struct lpns_lane - the waiting bios of one kind
  * @held: those that have not been offered to the throttle yet, oldest first
+ * @nr_held: how many those are; submitters read this without the lock
  * @offered_bytes: the size of those that wait in the throttle
  */
 struct lpns_lane {
 	struct list_head held;
+	u32 nr_held;
 	u32 offered_bytes;
 };
 
@@ -90,6 +93,7 @@ struct lpns_blockdev_scout {
  * @wq: runs @submit and @tend
  * @submit: submits the bios that have waited, and scouts
  * @tend: publishes the statistics while the tenant is active, and ends that when it is idle
+ * @room: submitters sleep here while their lane is full
  * @lock: guards the members that follow it
  * @suspended: device-mapper has begun to suspend the device, or has not yet resumed it
  * @throttle_view: the tenant as the throttle sees it
@@ -111,6 +115,7 @@ struct lpns_blockdev {
 	struct workqueue_struct *wq;
 	struct work_struct submit;
 	struct delayed_work tend;
+	wait_queue_head_t room;
 
 	spinlock_t lock;	/* is taken before the throttle's lock, and also in interrupts */
 	bool suspended;
@@ -142,7 +147,7 @@ void lpns_blockdev_put(struct lpns_blockdev *blockdev);
 /* io.c: Only lpns_blockdev_end_io() may be called in an interrupt. */
 int lpns_blockdev_io_init(struct lpns_blockdev *blockdev);
 void lpns_blockdev_io_exit(struct lpns_blockdev *blockdev);
-int lpns_blockdev_map(struct lpns_blockdev *blockdev, struct bio *bio);
+void lpns_blockdev_submit(struct lpns_blockdev *blockdev, struct bio *bio);
 void lpns_blockdev_end_io(struct bio *bio, blk_status_t status);
 void lpns_blockdev_set_suspended(struct lpns_blockdev *blockdev, bool suspended);
 

@@ -9,6 +9,7 @@
  */
 #include <linux/module.h>
 #include <linux/slab.h>
+#include <trace/events/block.h>
 
 #include "../sysfs/sysfs.h"
 #include "private.h"
@@ -16,10 +17,12 @@
 /**
  * struct lpns_target - one table's hold on a block device
  * @dev: the backing, as device-mapper has opened it
+ * @mapped: the number of the mapped device, for tracing
  * @blockdev: the block device
  */
 struct lpns_target {
 	struct dm_dev *dev;
+	dev_t mapped;
 	struct lpns_blockdev *blockdev;
 };
 
@@ -66,10 +69,10 @@ static int lpns_target_ctr(struct dm_target *ti, unsigned int argc, char **argv)
 		return err;
 	}
 
+	target->mapped = disk_devt(dm_disk(dm_table_get_md(ti->table)));
 	ti->error = NULL;
 	ti->private = target;
 	ti->per_io_data_size = sizeof(struct lpns_blockdev_io);
-	ti->accounts_remapped_io = true;
 	ti->num_flush_bios = 1;
 	ti->num_discard_bios = 1;
 	ti->num_secure_erase_bios = 1;
@@ -86,13 +89,23 @@ static void lpns_target_dtr(struct dm_target *ti)
 	kfree(target);
 }
 
-/* The target is a singleton, so it starts at sector 0. */
+/*
+ * The target is a singleton, so it starts at sector 0.
+ *
+ * The bio reaches the SSD as the root cgroup's, as a guest's commands do. If its own cgroup's
+ * io.max delayed it down there, it would keep its room in the window from all other tenants
+ * meanwhile. Limits that a cgroup has on the mapped device have been applied already.
+ * DM_MAPIO_REMAPPED is of no use, since device-mapper would give the bio its cgroup back.
+ */
 static int lpns_target_map(struct dm_target *ti, struct bio *bio)
 {
 	struct lpns_target *target = ti->private;
 
 	bio_set_dev(bio, target->dev->bdev);
-	return lpns_blockdev_map(target->blockdev, bio);
+	bio_associate_blkg_from_css(bio, NULL);
+	trace_block_bio_remap(bio, target->mapped, bio->bi_iter.bi_sector);
+	lpns_blockdev_submit(target->blockdev, bio);
+	return DM_MAPIO_SUBMITTED;
 }
 
 static int lpns_target_end_io(struct dm_target *ti, struct bio *bio, blk_status_t *status)
