@@ -51,15 +51,17 @@ class Pair:
         self.device = getattr(self.writer, "device", writers)
 
     def commands(self, warmup, seconds):
-        timed, length = f"--warmup {warmup} --seconds {seconds}", warmup + seconds
         if self.part == "latency":
+            # A fio with a rate can stop as its ramp ends, unless its run time is the longer one.
+            seconds = max(seconds, warmup + 1)
             return [f"{FIO} --filename={self.reader.device} {DIRECT} --rw=randread --rate_iops=1000"
                     f" --rate_process=poisson --ramp_time={warmup}s --runtime={seconds:.0f}s",
-                    f"{LOAD} --json {timed} --depth 32 {WRITER} {self.writer.uuid}"]
+                    f"{LOAD} --seconds {warmup + seconds} --depth 32 {WRITER} {self.writer.uuid}"]
         what = FILE if "buffered" in self.part else (f"--filename={self.device} {DIRECT} "
                                                      "--rw=randwrite")
-        return [f"{LOAD} --json {timed} {CLOCKED} {self.reader.uuid}",
-                f"{CTL} run -- " * ("job" in self.part) + f"{BULK} {what} --runtime={length:.0f}s"]
+        return [f"{LOAD} --json --warmup {warmup} --seconds {seconds} {CLOCKED} {self.reader.uuid}",
+                f"{CTL} run -- " * ("job" in self.part) +
+                f"{BULK} {what} --runtime={warmup + seconds:.0f}s"]
 
     def run(self, warmup, seconds):
         """Returns the reader's mean in microseconds, and the writer's bytes a readers."""
@@ -68,14 +70,18 @@ class Pair:
             host.run(f"mount {self.device} /run/fs")
         reader, writer = self.commands(warmup, seconds)
         report, _, bps = run_together(host, [
-            f"{reader}; echo off >{self.bench.pool.path}/throttle", f"{writer} >/dev/null; echo 0",
+            f"{reader} && echo off >{self.bench.pool.path}/throttle", f"{writer} >/dev/null && echo 0",
             written(self.bench, warmup, seconds)], 2 * (warmup + seconds))
         if "buffered" in self.part:
             if self.writer:
                 self.writer["qos/bps_rate"] = 0
             host.run("umount /run/fs", 600)
-        return (report["jobs"][0]["read"]["lat_ns"] if self.part == "latency" else
-                report["read"]["latency_ns"])["mean"] / 1000, bps
+        if self.part == "latency":
+            read = report["jobs"][0]["read"]
+            report = {"commands": read["total_ios"], "read": {"latency_ns": read["lat_ns"]}}
+        if report["commands"] < 500 * seconds:
+            raise RuntimeError(f"the reader fell behind: {report}")
+        return report["read"]["latency_ns"]["mean"] / 1000, bps
 
 
 def best_hand_limit(bench, part, target_us, bps):
