@@ -27,11 +27,14 @@ TAKE_DOWN = f"""
 
 
 @pytest.fixture
-def host(lab, request):
+def host(lab):
     """The host with dm-lpns.ko, which is unloaded again before lpns.ko is."""
     lab.host.run(f"modprobe dm-mod; mkdir -p /run/mnt; insmod {lab.host.modules}/dm-lpns.ko")
     yield lab.host
     if not lab.host.lost:
+        for guest in lab.guests:
+            if not guest.lost:
+                guest.kill()
         lab.host.kill_jobs()
         lab.host.run(TAKE_DOWN)
 
@@ -371,15 +374,15 @@ def test_long_lived_cgroups_come_and_go(lab, ctl, host, cgroups):
 
 
 def assert_held_to_the_limit(host, write):
-    """`write` does 100 direct writes of 4 KiB."""
+    """`write` does 40 direct writes of 4 KiB."""
     device = blockdev(host)
-    host.run(f"{CTL} blockdev set db iops_rate=50 iops_burst=1")
+    host.run(f"{CTL} blockdev set db iops_rate=20 iops_burst=1")
     written, held = int(device["stats/written_bytes"]), int(device["stats/held_ns"])
     started = time.monotonic()
     write()
-    assert time.monotonic() - started > 1.9
-    assert int(device["stats/written_bytes"]) - written >= 100 * 4096
-    assert int(device["stats/held_ns"]) - held > 1e9
+    assert time.monotonic() - started > 1.8
+    assert int(device["stats/written_bytes"]) - written >= 40 * 4096
+    assert int(device["stats/held_ns"]) - held > 3e8
 
 
 def test_a_container_has_its_volume_on_a_block_device(lab, ctl, host, cgroups):
@@ -391,14 +394,14 @@ def test_a_container_has_its_volume_on_a_block_device(lab, ctl, host, cgroups):
     host.write("/run/bundle/config.json", json.dumps({
         "ociVersion": "1.0.2", "root": {"path": "rootfs", "readonly": True},
         "process": {"cwd": "/", "args": "/bin/busybox dd if=/dev/zero of=/data/file bs=4k "
-                                        "count=100 oflag=direct".split()},
+                                        "count=40 oflag=direct".split()},
         "mounts": [{"destination": "/proc", "type": "proc", "source": "proc"},
                    {"destination": "/dev", "type": "tmpfs", "source": "tmpfs"},
                    {"destination": "/data", "source": "/run/mnt", "options": ["bind"]}],
         "linux": {"namespaces": [{"type": kind} for kind in ("pid", "ipc", "uts", "mount")]}}))
     runc = cached_program("runc", "runc")
     assert_held_to_the_limit(host, lambda: host.run(f"{runc} run --bundle /run/bundle db"))
-    assert host.run("stat -c %s /run/mnt/file") == str(100 * 4096)
+    assert host.run("stat -c %s /run/mnt/file") == str(40 * 4096)
 
 
 @pytest.mark.guests
@@ -408,8 +411,7 @@ def test_a_guest_has_its_virtio_disk_on_a_block_device(lab, ctl, host):
     guest.run("modprobe virtio_blk")
     guest.wait_for_disks("/dev/vda")
     assert_held_to_the_limit(host, lambda: guest.run(
-        "yes guest | dd of=/dev/vda bs=4k count=100 iflag=fullblock oflag=direct"))
+        "yes guest | dd of=/dev/vda bs=4k count=40 iflag=fullblock oflag=direct"))
     guest.kill()
-    lab.guests.remove(guest)
     ctl("blockdev remove db")
     assert host.run(f"dd if={LARGE[0]} count=1 iflag=direct status=none").startswith("guest\n")

@@ -66,6 +66,9 @@ static const struct field pool_fields[] = {
 	FACT("host_load_iops", COUNT,
 	     METRIC("host_load_iops",
 		    "The I/O on the SSD that is not the tenants', as 4 KiB reads a second.")),
+	LPNS_LIMIT_BUCKETS(RATE_IN_LIMITS)
+	LPNS_LIMIT_SETTINGS(IN_LIMITS)
+	/* These come after limits/, which a key such as write_bps stands for. */
 	FACT("cgroups/read_iops", COUNT,
 	     METRIC("cgroup_read_iops", "The reads a second that one cgroup may have; 0 for any.")),
 	FACT("cgroups/write_iops", COUNT,
@@ -80,8 +83,6 @@ static const struct field pool_fields[] = {
 	     METRIC("cgroup_read_bytes_total", "Bytes that those cgroups read.")),
 	FACT("cgroups/written_bytes", BYTES,
 	     METRIC("cgroup_written_bytes_total", "Bytes that those cgroups wrote.")),
-	LPNS_LIMIT_BUCKETS(RATE_IN_LIMITS)
-	LPNS_LIMIT_SETTINGS(IN_LIMITS)
 	LPNS_POLLER_SETTINGS(NUMBER, TEXT)
 	LPNS_HWQ_SETTINGS(IN_HWQ)
 	FACT("hwq/available", COUNT,
