@@ -203,11 +203,13 @@ def test_the_journal_and_reads_pass_waiting_writeback(lab):
     lab.host.run("echo old >/run/fs/old; fallocate -l 32M /run/fs/bulk; "
                  "dd if=/dev/zero of=/run/fs/bulk bs=1M count=32 conv=notrunc; sync -f /run/fs")
     blockdev["qos/iops_rate"] = 10
-    lab.host.start("fio --name=bulk --filename=/run/fs/bulk --size=32m --rw=write:4k "
-                   "--end_fsync=1")
+    # Asking to drop a file's pages starts their writeback.
+    lab.host.run("fio --name=bulk --filename=/run/fs/bulk --size=32m --rw=write:4k")
+    lab.host.start("dd if=/dev/null of=/run/fs/bulk oflag=nocache conv=notrunc count=0")
     wait_until(lambda: blockdev.stat("backlog") > 3000, "the writeback")
     lab.host.run("""
-        mkdir /run/fs/new; sync /run/fs/new
+        truncate -s 2 /run/fs/old; mkdir /run/fs/new; sync /run/fs/new
+        echo new | dd of=/run/fs/new/file conv=fdatasync
         dd if=/run/fs/old of=/dev/null bs=4k iflag=direct""", 100)
     assert blockdev.stat("backlog") > 2000
     blockdev["qos/iops_rate"] = 0

@@ -140,6 +140,9 @@ def test_save_and_apply_go_by_identity(lab, ctl, host, cgroups, devices):
 
     reboot(lab, f"rm -r /run/lpnsctl/cgroups; ln -sf {other} /dev/disk/by-partuuid/db")
     assert "make blockdev db" in ctl("apply /run/lpns.conf --dry-run --early")
+    host.write("/run/bad.conf", f"[contoller x]\ntype = latency\n{saved}\n[cgroup a]\nwieght = 3")
+    complaints = ctl.fails("apply /run/bad.conf --early --keep-going")
+    assert "contoller" in complaints and "wieght" in complaints and blockdev(host)["type"]
     ctl("apply /run/lpns.conf --early --keep-going")
     assert blockdev(host)["backing"] == host.kernel_name(db)
     assert blockdev(host, "logs")["qos/bps_rate"] == str(1 << 30)
@@ -164,6 +167,15 @@ def test_save_and_apply_go_by_identity(lab, ctl, host, cgroups, devices):
     ctl("blockdev remove db")
     host.write("/run/bad.conf", re.sub(r"(by-partuuid/db id=\S+)", r"\1x", saved))
     assert "is another device now" in ctl.fails("apply /run/bad.conf")
+
+
+def test_a_backing_that_fstab_would_wait_for_is_refused(lab, ctl, host):
+    lab.writable_etc()
+    create = f"blockdev create db {DISK_MULTIPATH} --type latency"
+    host.write("/etc/fstab", f"{DISK_MULTIPATH} /srv ext4 defaults 0 2\n")
+    assert f"change that to {DB}" in ctl.fails(create)
+    host.write("/etc/fstab", f"#{DISK_MULTIPATH} /srv ext4 defaults\n{DB} /srv ext4 defaults\n")
+    ctl(create)
 
 
 def test_reconnect_puts_a_block_device_back_on_an_ssd_that_returns(lab, ctl, host):

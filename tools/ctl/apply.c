@@ -15,6 +15,7 @@
 #include "command.h"
 
 #define POLLS_A_SECOND	5
+#define MAX_FAULTY_SECTIONS	32
 
 /* Records how the attempt at a part went, and returns that. */
 static bool settle(enum progress *progress, bool done)
@@ -460,6 +461,8 @@ bool apply(const struct request *request)
 		errx(EXIT_USAGE, "--missing goes on with the file that was last applied; leave FILE out");
 	if (request->missing && request->early)
 		errx(EXIT_USAGE, "--early needs a file, so it does not go with --missing");
+	/* The boot waits for the block devices, so a slip in another section must not stop them. */
+	config.most_skipped = request->early && keep_going ? MAX_FAULTY_SECTIONS : 0;
 	if (!request->missing && !read_config(request->words[0] ?: DEFAULT_CONFIG, &config))
 		return false;
 	upgrade_config(&config, false);
@@ -476,7 +479,7 @@ bool apply(const struct request *request)
 
 	follow_moved_disks(&config, CONTROLLER);
 	follow_moved_disks(&config, BLOCKDEV);
-	all = preflight(&config, keep_going);
+	all = preflight(&config, keep_going) && !config.nr_skipped;
 	if (!all && !keep_going)
 		return false;
 	if (request->dry_run) {

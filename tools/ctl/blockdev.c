@@ -5,6 +5,7 @@
  * gets its settings in between. Nothing here writes to a backing.
  */
 #include <fcntl.h>
+#include <mntent.h>
 #include <unistd.h>
 
 #include "command.h"
@@ -135,6 +136,37 @@ static bool create_again(const struct request *request, const struct object *blo
 	return put_settings(blockdev, request->settings) && report_blockdev(request, blockdev);
 }
 
+/* Returns the path for a source in fstab. A file system's UUID or label leads to the block device. */
+static const char *path_of_source(const char *source)
+{
+	const char *value = split(strchr(source, '=') ?: source, "=\"")[0] ?: "";
+
+	if (starts_with(source, "PARTUUID="))
+		return text("/dev/disk/by-partuuid/%s", lower(text("%s", value)));
+	if (starts_with(source, "PARTLABEL="))
+		return text("/dev/disk/by-partlabel/%s", value);
+	return starts_with(source, "/dev/") && !starts_with(source, "/dev/disk/by-uuid/") &&
+	       !starts_with(source, "/dev/disk/by-label/") ? source : NULL;
+}
+
+/* The backing cannot be mounted once it has a block device, so such a line would stop the boot. */
+static bool check_fstab(const char *name, const char *backing)
+{
+	FILE *fstab = setmntent(_PATH_MNTTAB, "re");
+	bool ok = true;
+
+	for (struct mntent *line; fstab && ok && (line = getmntent(fstab));) {
+		const char *path = path_of_source(line->mnt_fsname), *why;
+
+		if (path && !hasmntopt(line, MNTOPT_NOAUTO) && same(device_name(path, &why), backing))
+			ok = failure(_PATH_MNTTAB " has %s, for which the next boot would wait in vain; first change that to " MAPPER_FOLDER MAPPED_PREFIX "%s, or take the line out",
+				     line->mnt_fsname, name);
+	}
+	if (fstab)
+		endmntent(fstab);
+	return ok;
+}
+
 bool create_blockdev(const struct request *request)
 {
 	const char *name = request->words[0], *path = request->words[1], *backing, *user, *why;
@@ -151,7 +183,7 @@ bool create_blockdev(const struct request *request)
 		return failure("%s", why);
 	if (blockdev)
 		return create_again(request, blockdev, backing);
-	if (!check_unused(backing))
+	if (!check_unused(backing) || !check_fstab(name, backing))
 		return false;
 	user = request->keep ? NULL : earlier_user(NULL, backing, user_phrase(BLOCKDEV, name));
 	if (user)

@@ -98,6 +98,8 @@ struct section {
  * @path: the file that it was read from
  * @source: for the record of missing.c, the file that was applied; otherwise NULL
  * @before_owners: the file was saved before wipe=owner existed, in format 3 or earlier
+ * @most_skipped: the parser may leave out this many sections that have a fault, and says so
+ * @nr_skipped: how many it has left out
  * @sections: the list of sections, in the order of the file
  * @nr_sections: the length of @sections
  * @line: after a failure, the number of the line at fault
@@ -109,6 +111,8 @@ struct config {
 	const char *path;
 	const char *source;
 	bool before_owners;
+	unsigned int most_skipped;
+	unsigned int nr_skipped;
 	struct section *sections;
 	unsigned int nr_sections;
 	unsigned int line;

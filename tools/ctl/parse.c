@@ -327,13 +327,11 @@ static char *config_decode(struct config *config, const char *data, size_t bytes
 	return all;
 }
 
-bool config_parse(struct config *config, const char *data, size_t bytes)
+static bool parse_lines(struct config *config, char *rest)
 {
-	char *rest = config_decode(config, data, bytes), *line;
 	struct parser parser = { .config = config };
+	char *line;
 
-	if (!rest)
-		return false;
 	config->before_owners = same(trim(text("%.*s", (int)strcspn(rest, "\n"), rest)),
 				     trim(text(OLD_HEADING)));
 	while ((line = strsep(&rest, "\n"))) {
@@ -343,6 +341,45 @@ bool config_parse(struct config *config, const char *data, size_t bytes)
 			return false;
 	}
 	return config_verify(config);
+}
+
+/* Turns the section of @all that has the line @faulty into spaces. Returns whether it had text. */
+static bool blank_section(char *all, unsigned int faulty)
+{
+	char *start = all, *end = all;
+	bool had_text = false;
+
+	for (unsigned int line = 1; *end; line++) {
+		bool is_heading = end[strspn(end, SPACES)] == '[';
+
+		if (is_heading && line > faulty)
+			break;
+		start = is_heading ? end : start;
+		end = strchrnul(end, '\n');
+		end += !!*end;
+	}
+	for (; start < end; start++) {
+		had_text |= !isspace((unsigned char)*start);
+		*start = *start == '\n' ? '\n' : ' ';
+	}
+	return had_text;
+}
+
+bool config_parse(struct config *config, const char *data, size_t bytes)
+{
+	char *all = config_decode(config, data, bytes);
+
+	while (all && !parse_lines(config, text("%s", all))) {
+		if (config->nr_skipped == config->most_skipped || !blank_section(all, config->line))
+			return false;
+		config_complain(config);
+		*config = (struct config){
+			.path = config->path,
+			.most_skipped = config->most_skipped,
+			.nr_skipped = config->nr_skipped + 1,
+		};
+	}
+	return all;
 }
 
 const char *read_config(const char *path, struct config *config)

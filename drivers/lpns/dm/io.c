@@ -26,6 +26,8 @@
 
 /* A submitter sleeps while its lane holds this many. Zeroing a disk would otherwise fill memory. */
 #define MAX_HELD		8192
+/* It is woken when there is room for a batch. */
+#define WAKE_HELD		(MAX_HELD - 32)
 
 static struct lpns_blockdev_io *to_blockdev_io(struct lpns_io *io)
 {
@@ -109,10 +111,9 @@ static void blockdev_leave_lane(struct lpns_blockdev_io *record)
 	record->lane_bytes = 0;
 }
 
-/* Sleepers are woken when half of the lane is free, so that each then sends a batch. */
 static void blockdev_set_held(struct lpns_blockdev *blockdev, struct lpns_lane *lane, u32 nr_held)
 {
-	bool has_room = lane->nr_held > MAX_HELD / 2 && nr_held <= MAX_HELD / 2;
+	bool has_room = lane->nr_held > WAKE_HELD && nr_held <= WAKE_HELD;
 
 	WRITE_ONCE(lane->nr_held, nr_held);
 	if (has_room)
@@ -248,11 +249,14 @@ static bool blockdev_offer(struct lpns_blockdev *blockdev, struct list_head *ios
 	return true;
 }
 
-/* A bio with REQ_NOWAIT is queued all the same; the ring of its submitter bounds those. */
+/*
+ * A bio with REQ_NOWAIT is queued all the same; the ring of its submitter bounds those. So is one
+ * from within a file system's transaction, whose commit would have to wait for the sleeper.
+ */
 static noinline void blockdev_wait_for_room(struct lpns_blockdev *blockdev,
 					    const struct lpns_lane *lane, const struct bio *bio)
 {
-	if (!(bio->bi_opf & REQ_NOWAIT) && !frees_memory(bio))
+	if (!(bio->bi_opf & REQ_NOWAIT) && !current->journal_info && !frees_memory(bio))
 		wait_event_idle(blockdev->room, READ_ONCE(lane->nr_held) < MAX_HELD);
 }
 
