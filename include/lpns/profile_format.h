@@ -37,6 +37,12 @@ enum lpns_disk_state {
 	LPNS_DISK_IN_USE,	/* a guest has the disk now, or had it when the host crashed */
 };
 
+/*
+ * A disk is displaced once its controller has gone to another guest. In place of that controller's
+ * UUID or hash it has this byte: all through the UUID, and in all but the last byte of the hash.
+ */
+#define LPNS_DISPLACED	0xff
+
 /**
  * struct lpns_profile_super - the start of the block that follows a disk; the rest of it is 0
  * @magic: %LPNS_PROFILE_MAGIC, padded with 0
@@ -46,7 +52,7 @@ enum lpns_disk_state {
  * @bytes: the size of the disk, which is also the place of this block
  * @state: an enum lpns_disk_state
  * @wipe: the profile's enum lpns_wipe
- * @controller: the UUID of the controller that had the disk last, or 0
+ * @controller: the UUID of the controller that had the disk last, or 0; see %LPNS_DISPLACED
  * @owner: the UUID of the guest whose data it is; 0 unless @wipe is %LPNS_WIPE_OWNER
  * @data_id: a random UUID that the disk gets anew with each wipe, by which a migration knows it
  * @head: the CRC-32 of each block of the disk's head, as it was when this was written

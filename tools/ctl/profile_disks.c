@@ -102,7 +102,7 @@ size_t devices_missing_from(const struct object *profile, const struct section *
 const char *what_loses_the_disk(const char *wipe)
 {
 	if (same(wipe, "owner"))
-		return text("starting another guest on its controller, or \"lpnsctl profile wipe\"");
+		return text("\"lpnsctl profile wipe\", or once its controller has gone to another guest and a new guest finds no empty disk");
 	if (same(wipe, "remove"))
 		return text("removing the mediated device (\"mdevctl stop\", \"virsh nodedev-destroy\"); until then each guest that is given the device reads what the last one wrote");
 	return text("whatever ends the guest's QEMU: a shutdown, a crash, \"virsh save\", any reboot, stop or suspend through Nova, or a reboot of the host; a reboot inside the guest keeps it");

@@ -4,9 +4,10 @@
  * guest reads what another wrote, or loses what it wrote itself.
  *
  * With wipe=owner, whoever starts a guest first says which it is. That guest gets the disk that is
- * kept for it, whichever controller had that last. If there is none it gets zeroes, and takes the
- * place of the guest that had this controller before. No other data is ever given up, so a
- * controller can be without a disk until it is opened, and the opening can fail.
+ * kept for it, whichever controller had that last. If there is none it gets zeroes, and displaces
+ * the guest that had this controller before. That guest may be gone for good, and Nova never says
+ * so. Its disk is therefore kept only until a new guest finds no empty one. No other data is ever
+ * given up, so a controller can be without a disk until it is opened, and the opening can fail.
  */
 #include "../lpns.h"
 #include "private.h"

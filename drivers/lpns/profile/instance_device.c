@@ -169,6 +169,16 @@ static int lpns_device_exchange(struct lpns_tenant *tenant, struct lpns_profile_
 	return (other ? lpns_device_give(other, own) : 0) ?: lpns_device_give(tenant, kept);
 }
 
+static bool lpns_device_is_spare(const struct lpns_profile_device *device)
+{
+	bool spare;
+
+	spin_lock(&device->profile->profiles->lock);
+	spare = lpns_device_is_usable(device) && lpns_device_is_empty(device);
+	spin_unlock(&device->profile->profiles->lock);
+	return spare;
+}
+
 /* Take an empty device away from an idle controller. Returns NULL if none has one. */
 static struct lpns_profile_device *lpns_device_take_from_idle(struct lpns_profile *profile)
 {
@@ -176,7 +186,7 @@ static struct lpns_profile_device *lpns_device_take_from_idle(struct lpns_profil
 
 	list_for_each_entry(other, &profile->tenants, instance.node)
 		if (lpns_instance_is_idle(other) && other->instance.device &&
-		    READ_ONCE(other->instance.device->contents) == LPNS_CONTENTS_FREE) {
+		    lpns_device_is_spare(other->instance.device)) {
 			struct lpns_profile_device *device = other->instance.device;
 
 			lpns_device_take_back(other);
@@ -185,25 +195,58 @@ static struct lpns_profile_device *lpns_device_take_from_idle(struct lpns_profil
 	return NULL;
 }
 
-/* Give @tenant a disk of zeroes. What another guest has left on this controller is given up. */
+static int lpns_device_displace(struct lpns_profile_device *device)
+{
+	uuid_t nobody;
+
+	memset(&nobody, LPNS_DISPLACED, sizeof(nobody));
+	return lpns_device_keep(device, LPNS_DISK_KEPT, &nobody, &device->owner);
+}
+
+/* Returns a displaced disk that no controller has, or NULL. That is @latest only if it must be. */
+static struct lpns_profile_device *lpns_device_find_displaced(struct lpns_profile *profile,
+							      struct lpns_profile_device *latest)
+{
+	struct lpns_profile_device *device, *found = latest;
+
+	spin_lock(&profile->profiles->lock);
+	list_for_each_entry(device, &profile->devices, node)
+		if (device != latest && !device->user && lpns_device_is_kept(device) &&
+		    lpns_device_is_usable(device) &&
+		    !memchr_inv(&device->controller, LPNS_DISPLACED, sizeof(device->controller)))
+			found = device;
+	spin_unlock(&profile->profiles->lock);
+	return found;
+}
+
+/* Give @tenant a disk of zeroes. An owner's data is given up only if no disk is empty. */
 static int lpns_device_renew(struct lpns_tenant *tenant)
 {
-	struct lpns_profile_device *device = tenant->instance.device;
+	struct lpns_profile_device *device = tenant->instance.device, *displaced = NULL;
 	struct lpns_profile *profile = tenant->instance.profile;
-	int err;
+	int err = 0;
 
 	if (profile->wipe != LPNS_WIPE_CLOSE && READ_ONCE(profile->missing_devices))
 		return lpns_refuse(-ENXIO, "%s: profile %s lacks a device, which may have this guest's data; bring it back, or run \"lpnsctl profile set %s missing_devices=0\" to do without",
 				   dev_name(tenant->dev), lpns_profile_name(profile),
 				   lpns_profile_name(profile));
-	err = lpns_device_is_kept(device) ? lpns_device_give_up(device) : 0;
+	if (lpns_device_is_kept(device) && profile->wipe == LPNS_WIPE_OWNER) {
+		swap(device, displaced);
+		err = lpns_device_displace(displaced);
+	} else if (lpns_device_is_kept(device)) {
+		err = lpns_device_give_up(device);
+	}
 	if (err)
 		return err;
 	lpns_device_take_back(tenant);
 	/* One that could not be wiped is tried again, and one that is foreign is named as such. */
-	device = lpns_device_find_empty(profile) ?: device ?: lpns_device_take_from_idle(profile);
+	device = lpns_device_find_empty(profile) ?: device ?: lpns_device_take_from_idle(profile) ?:
+		 lpns_device_find_displaced(profile, displaced);
 	if (!device)
 		return lpns_instance_refuse_no_disk(tenant);
+	err = lpns_device_is_kept(device) ? lpns_device_give_up(device) : 0;
+	if (err)
+		return err;
 	uuid_gen(&device->data_id);
 	err = lpns_device_give(tenant, device);
 	if (err)
@@ -214,6 +257,17 @@ static int lpns_device_renew(struct lpns_tenant *tenant)
 	return err;
 }
 
+/* @owner has no disk that @tenant can have, so each that is not open is waiting for it. */
+static int lpns_device_check_unexpected(struct lpns_tenant *tenant, const uuid_t *owner)
+{
+	struct lpns_profile_device *device;
+
+	list_for_each_entry(device, &tenant->instance.profile->devices, node)
+		if (lpns_device_is_for(device, tenant, owner) && !device->user->instance.open)
+			return lpns_instance_refuse_expected(tenant, device->user);
+	return 0;
+}
+
 static int lpns_device_open(struct lpns_tenant *tenant, const uuid_t *owner)
 {
 	struct lpns_profile_device *kept = lpns_device_find_kept(tenant, owner);
@@ -221,7 +275,7 @@ static int lpns_device_open(struct lpns_tenant *tenant, const uuid_t *owner)
 	int err = 0;
 
 	if (!kept)
-		err = lpns_device_renew(tenant);
+		err = lpns_device_check_unexpected(tenant, owner) ?: lpns_device_renew(tenant);
 	else if (kept != instance->device)
 		err = lpns_device_exchange(tenant, kept);
 	return err ?: lpns_device_keep(instance->device, LPNS_DISK_IN_USE, &instance->uuid, owner);

@@ -207,17 +207,47 @@ static int lpns_volume_exchange(struct lpns_tenant *tenant, const struct lpns_ow
 	return err;
 }
 
-/* Returns whether a volume fits, if need be in place of an idle controller's empty one. */
+static bool lpns_is_displaced(const struct lpns_ownership *ownership)
+{
+	return !memchr_inv(ownership->controller, LPNS_DISPLACED,
+			   sizeof(ownership->controller) - 1);
+}
+
+/* Take the volume of @tenant away, and keep it for the owner that @ownership names. */
+static int lpns_volume_displace(struct lpns_tenant *tenant, struct lpns_ownership ownership)
+{
+	u8 *number = &ownership.controller[sizeof(ownership.controller) - 1];
+	char name[NAME_BYTES], renamed[NAME_BYTES];
+
+	strscpy(name, tenant->instance.volume, sizeof(name));
+	lpns_volume_detach(tenant, false);
+	memset(ownership.controller, LPNS_DISPLACED, sizeof(ownership.controller));
+	/* One owner may have several, whose names must differ. */
+	do {
+		lpns_name_after_owner(renamed, &ownership);
+	} while (lpns_placement_has(tenant->pool->upi, renamed) && (*number)--);
+	return lpns_placement_rename(tenant->pool->upi, name, renamed);
+}
+
+/*
+ * Returns whether a volume fits, if need be in place of an idle controller's empty one, or failing
+ * that of a displaced one.
+ */
 static bool lpns_volume_make_room(struct lpns_profile *profile)
 {
+	struct lpns_placement *upi = lpns_upi_of(profile);
+	struct lpns_owned_volume volume = {};
 	struct lpns_tenant *other;
 
 	list_for_each_entry(other, &profile->tenants, instance.node)
 		if (lpns_instance_is_idle(other) &&
 		    lpns_volume_is_a(LPNS_WIPED_VOLUME_PREFIX, other->instance.volume) &&
-		    !lpns_placement_room(lpns_upi_of(profile), profile->bytes))
+		    !lpns_placement_room(upi, profile->bytes))
 			lpns_volume_detach(other, true);
-	return lpns_placement_room(lpns_upi_of(profile), profile->bytes);
+	while (!lpns_placement_room(upi, profile->bytes) && lpns_next_owned(profile, &volume))
+		if (!volume.user && lpns_is_displaced(&volume.ownership))
+			lpns_placement_take_back(upi, volume.name);
+	return lpns_placement_room(upi, profile->bytes);
 }
 
 static int lpns_volume_open_for(struct lpns_tenant *tenant, const uuid_t *owner)
@@ -225,7 +255,10 @@ static int lpns_volume_open_for(struct lpns_tenant *tenant, const uuid_t *owner)
 	struct lpns_ownership ours = lpns_ownership_on(tenant, owner);
 	struct lpns_profile *profile = tenant->instance.profile;
 	struct lpns_owned_volume volume = {}, kept = {};
+	struct lpns_tenant *expecting = NULL;
+	struct lpns_ownership last;
 	char name[NAME_BYTES];
+	int err = 0;
 
 	while (lpns_next_owned(profile, &volume)) {
 		if (!lpns_is_owned_by(&volume.ownership, owner))
@@ -235,13 +268,19 @@ static int lpns_volume_open_for(struct lpns_tenant *tenant, const uuid_t *owner)
 		if (lpns_instance_can_spare(volume.user, owner) &&
 		    (!*kept.name || lpns_same_controller(&volume.ownership, &ours)))
 			kept = volume;
+		if (volume.user && !volume.user->instance.open)
+			expecting = volume.user;
 	}
 	if (*kept.name)
 		return lpns_volume_exchange(tenant, &kept, &ours);
+	if (expecting)
+		return lpns_instance_refuse_expected(tenant, expecting);
 	if (!*tenant->instance.volume && !lpns_volume_make_room(profile))
 		return lpns_instance_refuse_no_disk(tenant);
+	if (lpns_ownership_parse(tenant->instance.volume, &last) && lpns_volume_make_room(profile))
+		err = lpns_volume_displace(tenant, last);
 	lpns_name_after_owner(name, &ours);
-	return lpns_volume_renew(tenant, name);
+	return err ?: lpns_volume_renew(tenant, name);
 }
 
 static int lpns_volume_open(struct lpns_tenant *tenant, const uuid_t *owner)

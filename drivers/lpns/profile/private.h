@@ -260,6 +260,17 @@ static inline int lpns_instance_refuse_no_disk(const struct lpns_tenant *tenant)
 			   dev_name(tenant->dev), lpns_profile_name(tenant->instance.profile));
 }
 
+/*
+ * The guest that opens @tenant has a disk on @other, which is waiting for it too. Either it is to
+ * get a second disk, or its start on @other has failed and zeroes would pass for its data.
+ */
+static inline int lpns_instance_refuse_expected(const struct lpns_tenant *tenant,
+						const struct lpns_tenant *other)
+{
+	return lpns_refuse(-EBUSY, "%s: its guest is expected on controller %s too, which has its disk; to use that disk here, clear owner there, and to add a second disk, give QEMU that controller first",
+			   dev_name(tenant->dev), dev_name(other->dev));
+}
+
 static inline int lpns_instance_refuse_in_use(const struct lpns_tenant *user)
 {
 	return lpns_refuse(-EBUSY, "%s: a disk cannot be wiped while a guest has the controller; stop the guest first",
