@@ -132,7 +132,7 @@
 
 #define LPNS_ARRIVAL_SETTINGS(NUMBER) \
 	NUMBER(same_disks, COUNT, "0", 0, 1, NULL, \
-	       "1 vouches that disks that a migration does not carry are the source's.")
+	       "1 vouches that disks that the next migration does not carry are the source's.")
 
 #define LPNS_OWNER_SETTING(TEXT) \
 	TEXT(owner, UUID, "", 0, "The guest that opens a profile's controller next.", \

@@ -10,9 +10,11 @@ import zlib
 import pytest
 
 from emu.kernel import TOP
+from emu.sysfs import Pool
 from flash import Flash
 from host_tools import Lvm
-from lab import DISK_4K, DISK_FAULTY, LARGE, SMALL
+from lab import DISK, DISK_4K, DISK_FAULTY, LARGE, SMALL
+from profiles import add
 
 MIGRATE = TOP / "build/lpns-migrate"
 FIXTURE_UUID = "83b8f4f2-509f-482f-8c1e-e6bfe0fa1021"
@@ -138,6 +140,33 @@ def test_a_stream_that_would_leave_old_data_or_an_impossible_controller_is_refus
     controller.load("--count 1")
 
 
+@pytest.mark.parametrize("disk", ["partition", "volume", "profile"])
+@pytest.mark.stock
+def test_a_half_copied_disk_takes_no_io_after_a_reboot(lab, stream, disk):
+    flash = Flash(lab)
+    units = flash.assemble("v 2M").words if disk == "volume" else ""
+
+    def boot():
+        lab.restart()
+        pool = Pool(lab.host, "ssd0", f"{DISK} {units}")
+        if disk != "profile":
+            return pool.create("latency", "upi:v" if units else flash.units[0], uuid=FIXTURE_UUID)
+        return add(pool, f"p latency size=2M wipe=remove {flash.units[0]}").create(FIXTURE_UUID)
+
+    assert load(lab, boot(), sealed(stream, records(stream)[:-1]))[0]
+    [line] = lab.warnings()
+    assert "ends early" in line
+    controller = boot()
+    assert controller.start_load("--count 1").wait()
+    if disk == "partition":
+        mark = (TOP / "tests/fixtures/half-copied-v1.txt").read_bytes()
+        assert flash.read(0, 0, 4096) == mark.ljust(4096, b"\0")
+
+    # Nothing on it is worth keeping, so another attempt needs no migrate_disks.
+    assert load(lab, controller, stream)[0] == 0
+    boot().load("--count 1")
+
+
 def test_a_controller_that_has_not_asked_for_disks_takes_them_only_if_it_is_empty(lab, stream):
     lab.host.run(f"blkdiscard -fz {SMALL[0]}; echo data | dd of={SMALL[0]} bs=1k seek=2000")
     controller = lab.pool.create("throughput", SMALL[0])
@@ -180,11 +209,13 @@ def test_without_migrate_disks_the_destination_must_have_the_same_disk(lab):
 
     # The start of the other disk is now the same, as in another clone of one image.
     lab.host.run(f"dd if={SMALL[0]} of={SMALL[1]} bs=128k count=1 iflag=direct oflag=direct")
-    lab.host.run(f"{MIGRATE} load {other.uuid} /run/stream")
     other["same_disks"] = 0
     assert lab.host.attempt(f"{MIGRATE} load {other.uuid} /run/stream")[0]
     [line] = lab.warnings()
     assert "nothing shows that namespace 1 is the disk" in line and "same_disks" in line
+    other["same_disks"] = 1
+    lab.host.run(f"{MIGRATE} load {other.uuid} /run/stream")
+    assert other["same_disks"] == "0"
     lab.host.run(f"{MIGRATE} load {source.uuid} /run/stream")
     source["migrate_disks"] = 1
     assert lab.host.attempt(f"{MIGRATE} load {source.uuid} /run/stream")[0]

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """The tests of tests/protocol/, each on a controller laid out as harness.h describes."""
 
+import re
 import subprocess
 
 import pytest
@@ -17,9 +18,23 @@ CDEV = [name for name in NAMES.split() if name.startswith("cdev_")]
 MIGRATION = [name for name in NAMES.split() if name.startswith("migration_")]
 
 
+def users_of_the_slow_disk():
+    """Those that name NS_SLOW, and all of a file in which a helper does."""
+    for source in (TOP / "tests/protocol").glob("*.c"):
+        users = [part for part in source.read_text().split("\n}\n") if "NS_SLOW" in part]
+        has_helper = any("\nTEST(" not in part for part in users)
+        yield from re.findall(r"^TEST\((\w+)", source.read_text() if has_helper else "".join(users),
+                              re.M)
+
+
+SLOW = set(users_of_the_slow_disk())
+
+
 def run(lab, name):
+    """Opening a controller reads from each new disk, so the slow one would cost every test."""
+    slow = DISK_SLOW if name in SLOW else DISKS_TO_FORMAT[0]
     kind = "latency" if name.startswith("a_latency_tenant") else "throughput"
-    controller = lab.pool.create(kind, LARGE[0], DISK_4K, f"{SMALL[0]} ro", DISK_SLOW, DISK_FAULTY)
+    controller = lab.pool.create(kind, LARGE[0], DISK_4K, f"{SMALL[0]} ro", slow, DISK_FAULTY)
     lab.host.run(f"{PROGRAM} {name} {controller.uuid} {SMALL[1]}", 300)
 
 

@@ -269,3 +269,30 @@ int lpns_copy(struct lpns_tenant *tenant, u64 generation, const struct lpns_copy
 	kvfree(copier);
 	return err;
 }
+
+/* Read the first block of @backing. A guest's start waits for this, so no throttle holds it. */
+int lpns_read_head(struct lpns_tenant *tenant, struct lpns_backing *backing, u8 *data)
+{
+	struct copy_io *copy_io;
+	int err;
+
+	lockdep_assert_held(&tenant->lock);
+
+	if (!lpns_is_volume(backing))
+		return lpns_own_io_transfer(backing->handle.bdev, REQ_OP_READ, 0, data, PAGE_SIZE);
+	memset(data, 0, PAGE_SIZE);
+	if (unmapped_bytes(backing, 0, PAGE_SIZE))
+		return 0;
+	copy_io = kzalloc(sizeof(*copy_io), GFP_KERNEL);
+	if (!copy_io)
+		return -ENOMEM;
+	copy_io->background_io.io = (struct lpns_io){
+		.backing = backing, .op = LPNS_IO_READ, .bytes = PAGE_SIZE
+	};
+	attach_data(copy_io, data);
+	copy_io->busy = true;
+	lpns_datapath_send(&tenant->path, &copy_io->background_io);
+	err = copier_finish(copy_io);
+	kfree(copy_io);
+	return err;
+}

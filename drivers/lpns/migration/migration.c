@@ -175,13 +175,6 @@ void lpns_migration_destroy(struct lpns_tenant *tenant)
 	kfree(tenant->vfio->migration);
 }
 
-void lpns_migration_open(struct lpns_vfio *dev)
-{
-	if (dev->ctrl->ns.withheld)
-		pr_notice_ratelimited("%s: a migration has left its disks half copied, so they take no I/O; migrate again, or remove the namespaces and add them with --wipe\n",
-				      dev_name(dev->vdev.dev));
-}
-
 /*
  * These two go around VFIO_DEVICE_RESET, which also ends any transfer and leads to the state
  * RUNNING. A reset by the guest, through configuration space, is just another thing for a migration

@@ -32,10 +32,10 @@ struct lpns_vfio;
 /* The files in a controller's folder, and in its stats/. */
 extern const struct attribute_group lpns_migration_group, lpns_migration_stats_group;
 
-/* These may sleep. Of their callers, only that of the third has the controller's lock. */
+/* These may sleep. Their callers do not have the controller's lock. */
 int lpns_migration_create(struct lpns_tenant *tenant);
 void lpns_migration_destroy(struct lpns_tenant *tenant);
-void lpns_migration_open(struct lpns_vfio *dev);
+int lpns_migration_open(struct lpns_vfio *dev);
 void lpns_migration_close(struct lpns_vfio *dev);
 void lpns_migration_begin_reset(struct lpns_vfio *dev);
 void lpns_migration_end_reset(struct lpns_vfio *dev);
@@ -52,7 +52,7 @@ void lpns_dirty_mark(struct lpns_vfio *dev, u64 first, u64 last);
 #else
 static inline int lpns_migration_create(struct lpns_tenant *tenant) { return 0; }
 static inline void lpns_migration_destroy(struct lpns_tenant *tenant) {}
-static inline void lpns_migration_open(struct lpns_vfio *dev) {}
+static inline int lpns_migration_open(struct lpns_vfio *dev) { return 0; }
 static inline void lpns_migration_close(struct lpns_vfio *dev) {}
 static inline void lpns_migration_begin_reset(struct lpns_vfio *dev) {}
 static inline void lpns_migration_end_reset(struct lpns_vfio *dev) {}

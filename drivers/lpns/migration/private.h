@@ -66,6 +66,8 @@ u64 lpns_changes_left_ms(struct lpns_changes *changes);
  * @shed: unpins the guest's unused pages during pre-copy
  * @copy_due_ns: from when the copy's next I/O goes without asking, to keep to migrate_min_bps; the
  *	tenant's lock guards this
+ * @examined: the generation of the namespaces in which half-copied disks were last looked for; only
+ *	the opening of the controller uses this
  * @lock: guards @state and @file
  * @state: where the device is in VFIO's state machine
  * @file: the file of the transfer that is in progress, or NULL
@@ -78,6 +80,7 @@ struct lpns_migration {
 	struct lpns_dirty *dirty;
 	struct delayed_work shed;
 	u64 copy_due_ns;
+	u64 examined;
 	struct mutex lock;	/* nests outside a session's lock */
 	enum vfio_device_mig_state state;
 	struct file *file;
@@ -139,6 +142,8 @@ struct lpns_sender {
  * @generation: what lpns_nvme_ns_generation() returned then
  * @record: the record that is being read or written
  * @copies: the I/O for that record
+ * @heads: at the destination, the first block of each namespace, in whose place the disk has a mark
+ *	until all else has come; NULL until the first write
  * @sender: the rest of the state at the source
  * @parser: the rest of the state at the destination
  */
@@ -151,6 +156,7 @@ struct lpns_session {
 	u64 generation;
 	struct lpns_record *record;
 	struct lpns_copy copies[LPNS_MAX_EXTENTS];
+	u8 (*heads)[LPNS_STREAM_BLOCK_BYTES];
 	union {
 		struct lpns_sender sender;
 		struct lpns_parser parser;
@@ -204,5 +210,7 @@ void lpns_shed_stop(struct lpns_vfio *dev);
 int lpns_copy(struct lpns_tenant *tenant, u64 generation, const struct lpns_copy *copies,
 	      unsigned int nr, const bool *stop);
 u32 lpns_known_zeroes(struct lpns_tenant *tenant, u64 generation, const struct lpns_copy *copy);
+/* This one needs the tenant's lock. @data is a page from vmalloc(). */
+int lpns_read_head(struct lpns_tenant *tenant, struct lpns_backing *backing, u8 *data);
 
 #endif /* LPNS_MIGRATION_PRIVATE_H */

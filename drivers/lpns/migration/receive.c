@@ -4,16 +4,86 @@
  *
  * QEMU leaves the state RESUMING only when it starts the guest, which is too late for the source to
  * take over again. So all that can fail, even the last flush, is done in write().
+ *
+ * A disk says by itself that it is half copied, so that this outlasts a crash of the host. Its
+ * first block is overwritten with a mark before any other, and gets its data after all the others.
  */
 #include <linux/module.h>
 #include <linux/uaccess.h>
+#include <linux/vmalloc.h>
 
+#include "../core/namespace.h"
 #include "../lpns.h"
 #include "private.h"
 
+#define HEAD_BYTES	LPNS_STREAM_BLOCK_BYTES
+
+/* This is a stored format. The rest of the block is 0. */
+#define MARK		"lpns: a migration to %s has left this disk half copied\n"
+
+/* A profile's disk moves among its controllers. Any other is a new disk to another controller. */
+static int format_mark(const struct lpns_tenant *tenant, char *mark)
+{
+	return sprintf(mark, MARK, tenant->instance.profile ? "a profile" : dev_name(tenant->dev));
+}
+
+static bool is_mark(const struct lpns_tenant *tenant, const u8 *head)
+{
+	char mark[sizeof(MARK) + UUID_STRING_LEN];
+
+	return !memcmp(head, mark, format_mark(tenant, mark) + 1);
+}
+
+/* A disk whose first block cannot be read is left to fail by itself. */
+static int find_marks(struct lpns_tenant *tenant, unsigned long *slots)
+{
+	u8 *head = vmalloc(HEAD_BYTES);
+	int err = head ? 0 : -ENOMEM;
+	u32 slot;
+
+	for (slot = 0; slot < LPNS_MAX_NAMESPACES && err != -ENOMEM; slot++) {
+		struct lpns_namespace *ns = tenant->namespaces[slot];
+
+		if (!ns || ns->blocks << ns->block_shift < HEAD_BYTES)
+			continue;
+		err = lpns_read_head(tenant, &ns->backing, head);
+		__assign_bit(slot, slots, !err && is_mark(tenant, head));
+	}
+	vfree(head);
+	return err == -ENOMEM ? err : 0;
+}
+
+/* The user is opening the controller. Withhold each new disk that has the mark. */
+int lpns_migration_open(struct lpns_vfio *dev)
+{
+	struct lpns_migration *migration = dev->migration;
+	struct lpns_tenant *tenant = migration->tenant;
+	unsigned long marked = 0;
+	u64 generation;
+	int err = 0;
+
+	mutex_lock(&tenant->lock);
+	mutex_lock(dev->lock);
+	generation = lpns_nvme_ns_generation(dev->ctrl);
+	mutex_unlock(dev->lock);
+	if (generation != migration->examined)
+		err = find_marks(tenant, &marked);
+	if (!err)
+		migration->examined = generation;
+
+	mutex_lock(dev->lock);
+	dev->ctrl->ns.withheld |= marked;
+	if (dev->ctrl->ns.withheld)
+		pr_notice_ratelimited("%s: a migration has left its disks half copied, so they take no I/O; migrate again, or remove the namespaces and add them with --wipe\n",
+				      dev_name(dev->vdev.dev));
+	mutex_unlock(dev->lock);
+	mutex_unlock(&tenant->lock);
+	return err;
+}
+
 /*
  * A half-copied disk may still hold what an earlier tenant left, so it takes no guest's I/O. That
- * outlasts the present guest, and ends if the namespace is removed. Needs the controller's lock.
+ * outlasts the present guest. Needs the controller's lock.
  */
 static void withhold_disks(struct lpns_session *session, bool half_copied)
 {
@@ -25,18 +95,70 @@ static void withhold_disks(struct lpns_session *session, bool half_copied)
 	session->dev->ctrl->ns.withheld = slots;
 }
 
-/* Carry out the first @nr of @session->copies, which change the disks. */
-static int receiver_overwrite(struct lpns_session *session, unsigned int nr)
+/* Make @session->heads durable on the disks, but only after all that has been written so far. */
+static int write_heads(struct lpns_session *session)
+{
+	int err = lpns_session_flush(session);
+	unsigned int nr = 0;
+	u32 slot;
+
+	for (slot = 0; slot < LPNS_MAX_NAMESPACES; slot++) {
+		u32 bytes = min_t(u64, lpns_ns_bytes(&session->disks[slot]), HEAD_BYTES);
+		u8 *data = memchr_inv(session->heads[slot], 0, bytes) ? session->heads[slot] : NULL;
+
+		if (bytes && lpns_is_carried(&session->disks[slot], true))
+			session->copies[nr++] = (struct lpns_copy){
+				slot + 1, data ? LPNS_IO_WRITE : LPNS_IO_ZERO, 0, bytes, data
+			};
+	}
+	return err ?: lpns_session_copy(session, nr) ?: lpns_session_flush(session);
+}
+
+/* This comes before each change to the disks, and uses @session->copies. */
+static int mark_disks(struct lpns_session *session)
 {
 	struct lpns_vfio *dev = session->dev;
+	u32 slot;
 	int err;
+
+	if (session->heads)
+		return 0;
+	session->heads = __vmalloc(LPNS_MAX_NAMESPACES * HEAD_BYTES,
+				   GFP_KERNEL_ACCOUNT | __GFP_ZERO);
+	if (!session->heads)
+		return lpns_session_fail(session, -ENOMEM, "the host is short of memory");
+	for (slot = 0; slot < LPNS_MAX_NAMESPACES; slot++)
+		format_mark(dev->migration->tenant, session->heads[slot]);
 
 	mutex_lock(dev->lock);
 	err = lpns_session_check_disks(session);
 	if (!err)
 		withhold_disks(session, true);
 	mutex_unlock(dev->lock);
-	return err ?: lpns_session_copy(session, nr);
+	return err ?: write_heads(session);
+}
+
+/* Carry out the first @nr of @session->copies, but keep what is for a first block in memory. */
+static int receiver_overwrite(struct lpns_session *session, unsigned int nr)
+{
+	unsigned int left = 0, i;
+
+	for (i = 0; i < nr; i++) {
+		struct lpns_copy copy = session->copies[i];
+
+		if (!copy.offset) {
+			copy.offset = min_t(u32, copy.bytes, HEAD_BYTES);
+			copy.bytes -= copy.offset;
+			memset(session->heads[copy.nsid - 1], 0, HEAD_BYTES);
+			if (copy.data) {
+				memcpy(session->heads[copy.nsid - 1], copy.data, copy.offset);
+				copy.data += copy.offset;
+			}
+		}
+		if (copy.bytes)
+			session->copies[left++] = copy;
+	}
+	return lpns_session_copy(session, left);
 }
 
 static int take_extents(struct lpns_session *session)
@@ -45,6 +167,8 @@ static int take_extents(struct lpns_session *session)
 	u32 nr = le32_to_cpu(record->header.table_bytes) / sizeof(struct lpns_stream_extent), i;
 	u8 *data = record->data;
 
+	if (mark_disks(session))
+		return session->error;
 	for (i = 0; i < nr; i++) {
 		const struct lpns_stream_extent *extent = &record->table.extents[i];
 
@@ -105,6 +229,8 @@ static int check_empty(struct lpns_session *session, u32 slot)
 			continue;
 		if (lpns_session_copy(session, 1))
 			return session->error;
+		if (!offset && is_mark(dev->migration->tenant, copy->data))
+			return 0;
 		if (memchr_inv(copy->data, 0, copy->bytes))
 			return lpns_session_fail(session, -EEXIST,
 						 "the stream would overwrite namespace %u, which holds data; to allow that, set migrate_disks here",
@@ -117,11 +243,13 @@ static int check_empty(struct lpns_session *session, u32 slot)
 static int zero_rest(struct lpns_session *session, u32 slot, u64 size)
 {
 	u64 offset = round_down(session->parser.bytes[slot], LPNS_STREAM_BLOCK_BYTES);
-	struct lpns_copy *copy = session->copies;
+	u32 bytes;
 
-	for (; session->parser.bytes[slot] < size && offset < size; offset += copy->bytes) {
-		*copy = (struct lpns_copy){ slot + 1, LPNS_IO_ZERO, offset,
-					    min_t(u64, size - offset, LPNS_MAX_ZERO_BYTES) };
+	for (; session->parser.bytes[slot] < size && offset < size; offset += bytes) {
+		bytes = min_t(u64, size - offset, LPNS_MAX_ZERO_BYTES);
+		if (mark_disks(session))
+			return session->error;
+		session->copies[0] = (struct lpns_copy){ slot + 1, LPNS_IO_ZERO, offset, bytes };
 		if (receiver_overwrite(session, 1))
 			return session->error;
 	}
@@ -192,8 +320,9 @@ static int take_state(struct lpns_session *session)
 {
 	const struct lpns_saved_regs *regs = &session->record->table.state.snapshot.regs;
 	struct lpns_vfio *dev = session->dev;
+	struct lpns_tenant *tenant = dev->migration->tenant;
 	bool with_disks = session->parser.with_disks;
-	int err = with_disks ? lpns_session_flush(session) : 0;
+	int err = session->heads ? write_heads(session) : 0;
 	u32 slot;
 
 	for (slot = 0; slot < LPNS_MAX_NAMESPACES && !with_disks && !err; slot++)
@@ -206,12 +335,13 @@ static int take_state(struct lpns_session *session)
 	err = lpns_session_check_disks(session) ?:
 	      receiver_load(session, &session->record->table.state);
 	mutex_unlock(dev->lock);
-	if (!err)
-		lpns_qos_set_adopt_sizes(&dev->migration->tenant->pool->qos_sets,
-					 &dev->migration->tenant->qos,
-					 le32_to_cpu(regs->io_entries),
-					 le32_to_cpu(regs->xfer_bytes));
-	return err;
+	if (err)
+		return err;
+	/* The operator has vouched for the disks as they were for this stream. */
+	WRITE_ONCE(tenant->settings.same_disks, 0);
+	lpns_qos_set_adopt_sizes(&tenant->pool->qos_sets, &tenant->qos,
+				 le32_to_cpu(regs->io_entries), le32_to_cpu(regs->xfer_bytes));
+	return 0;
 }
 
 /* Take some of the @count bytes at @buf. Returns how many, or an errno. */

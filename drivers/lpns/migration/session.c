@@ -13,6 +13,7 @@
 static void free_session(struct lpns_session *session)
 {
 	vfree(session->record);
+	vfree(session->heads);
 	mutex_destroy(&session->lock);
 	kvfree(session);
 }

@@ -84,6 +84,11 @@ static int open_device(struct vfio_device *vdev)
 
 	if (io_queues < 0)
 		return io_queues;
+	err = lpns_migration_open(dev);
+	if (err) {
+		dev->ops->close(dev->owner);
+		return err;
+	}
 
 	mutex_lock(dev->lock);
 	dev->vectors = io_queues + 1;
@@ -93,7 +98,6 @@ static int open_device(struct vfio_device *vdev)
 	dev->open = !err;
 	if (!err)
 		lpns_memory_open(&dev->memory);
-	lpns_migration_open(dev);
 	mutex_unlock(dev->lock);
 
 	if (err)
