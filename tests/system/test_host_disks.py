@@ -265,6 +265,14 @@ def test_qemu_and_a_controller_refuse_each_others_disks(lab, ctl):
     qemu.kill()
     qemu.wait()
     controller.load("--count 1")
+
+    # So does a guest whose disk a QEMU has through a node of its own, as under libvirt.
+    ctl(f"namespace create {controller.uuid} {SMALL[1]}")
+    qemu = start_qemu(lab, "/dev/private")
+    wait_until(lambda: " 100 101" in lab.host.read("/proc/locks"), "QEMU's locks")
+    assert f"(pid {qemu.pid}) has locked" in ctl.fails(f"controller prepare {controller.uuid}")
+    qemu.kill()
+    qemu.wait()
     controller.remove()
     assert lab.host.read("/proc/locks") == ""
 

@@ -105,6 +105,58 @@ def test_a_new_logical_volume_does_not_pass_on_the_data_of_a_removed_one(lab, ct
     ctl.controller("/dev/vg/b --type throughput --wipe")
 
 
+def test_a_unit_does_not_pass_on_the_data_of_a_removed_volume(lab, ctl):
+    flash = Flash(lab).assemble("v 2M")
+    controller = lab.pool.create("throughput", "upi:v")
+    controller.load(f"{SWEEP} --read-percent 0")
+    controller.remove()
+    lab.pool["upi/remove_volume"], lab.pool["upi/disassemble"] = "v", 1
+    assert "has the data of UPI volumes" in ctl.fails(
+        f"controller create {flash.units[0]} --type throughput")
+    ctl.controller(f"{flash.units[0]} --type throughput --wipe")
+
+
+def test_no_guest_is_started_on_anothers_data_that_came_through_sysfs(lab, ctl):
+    """mdevctl adds disks in this way, by names that may have passed to other devices."""
+    disk = Flash(lab, chips=1, chip_mib=2).units[0]
+    first = lab.pool.create("throughput", disk)
+    ctl(f"controller prepare {first.uuid}")
+    first.load(f"{SWEEP} --read-percent 0")
+    first.remove()
+    second = lab.pool.create("throughput", disk)
+    ctl("pool set ssd0 omega=9")
+    assert f"has the data of controller {first.uuid}" in ctl.fails(f"controller qemu {second.uuid}")
+    ctl(f"namespace remove {second.uuid}/1")
+    ctl(f"namespace create {second.uuid} {disk} --keep")
+    ctl(f"controller qemu {second.uuid}")
+
+
+def test_another_disk_does_not_get_the_number_that_a_guest_knows_its_old_one_by(lab, ctl):
+    """A guest that has hibernated would write what it has cached of the old disk to the new."""
+    old, new = Flash(lab, chips=2, chip_mib=2).units
+    ctl.controller(f"{old} --type throughput --uuid {UUID}")
+    ctl(f"namespace remove {UUID}/1")
+    assert ctl(f"namespace create {UUID} {new}") == f"{UUID}/2"
+    assert ctl(f"namespace create {UUID} {old}") == f"{UUID}/1"
+    for nsid in 1, 2:
+        ctl(f"namespace remove {UUID}/{nsid}")
+    assert ctl(f"namespace create {UUID} {new} --nsid 1") == f"{UUID}/1"
+
+
+def test_a_disk_with_no_identity_is_not_taken_by_the_kernels_name(lab, ctl, devices):
+    disk = devices.null_blk("")
+    ctl.controller(f"{disk} --type throughput")
+    ctl("save /run/lpns.conf")
+    lab.restart()
+    assert "may be another device" in ctl.fails("apply /run/lpns.conf")
+    lab.host.run(f"mkdir -p /dev/disk; ln -s {disk} /dev/disk/mine; "
+                 f"sed -i '/^namespace/s,{disk},/dev/disk/mine,' /run/lpns.conf")
+    lab.after_unload.append("rm -r /dev/disk")
+    ctl("apply /run/lpns.conf")
+    ctl("save /run/lpns.conf")
+    assert "namespace 1 = /dev/disk/mine" in lab.host.read("/run/lpns.conf")
+
+
 def test_save_forgets_only_what_the_operator_has_removed(lab, ctl):
     lab.writable_etc()
     ctl.blank(*SMALL[30:34])

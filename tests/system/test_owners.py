@@ -116,8 +116,32 @@ def test_a_guest_with_two_disks_finds_each_where_it_was(lab, disks):
     host = Host(lab, disks)
     first, second = host.profile.create(FIRST), host.profile.create(SECOND)
     write(first, ANN)
+
+    # This may as well be a guest with one disk, whose start on the first controller has failed.
+    first["owner"] = second["owner"] = ANN
+    assert f"is expected on controller {FIRST} too" in refusal(lab, second)
+    job = lab.start_busy(first, "--rate 10")
+    assert finds_zeroes(lab, second, ANN)
+    lab.stop(job)
     first["owner"] = ANN
     assert finds_zeroes(lab, second, ANN) and finds_its_data(first, ANN)
+
+
+@KINDS
+@pytest.mark.parametrize("empty_disk", ["free", "idle"])
+@pytest.mark.stock
+def test_a_new_owner_wipes_nothing_while_a_disk_is_empty(lab, disks, empty_disk):
+    host = Host(lab, disks)
+    first = host.profile.create(FIRST)
+    if empty_disk == "idle":
+        host.profile.create(SECOND)
+    write(first, ANN)
+    assert finds_zeroes(lab, first, BOB) and finds_its_data(first, ANN)
+
+    # Nova never says that a guest is gone, and must still get a disk for each controller.
+    host.reboot()
+    host.profile.create(FIRST)
+    assert finds_zeroes(lab, host.profile.create(SECOND), CAT) and finds_its_data(first, ANN)
 
 
 @KINDS
@@ -293,7 +317,7 @@ def test_the_stored_owners_of_version_1_are_read(lab, disks):
     host.reboot(lzma.decompress((TOP / f"tests/fixtures/profile-v1-{disks}.img.xz").read_bytes()))
     controller = host.profile.create(FIRST)
     assert finds_its_data(controller, ANN) and finds_zeroes(lab, controller, BOB)
-    assert finds_zeroes(lab, host.profile.create(SECOND), ANN)
+    assert finds_its_data(host.profile.create(SECOND), ANN)
 
 
 @pytest.mark.repeat("6.1", "6.12", "newest")
@@ -364,6 +388,26 @@ def test_the_hook_for_libvirt_names_the_guest_for_one_start(lab):
     lab.host.run(f"mount --bind {controller.path}/remove {controller.path}/owner")
     assert run(ANN, "prepare") == (0, "")
     lab.host.run(f"umount {controller.path}/owner")
+
+
+@STOCK
+def test_the_hook_for_libvirt_keeps_a_domain_off_a_running_guests_disk(lab):
+    """The domain's QEMU would have device nodes of its own, with no locks on them."""
+    hook = install(lab, "libvirt-hook")
+
+    def run(device, more=""):
+        lab.host.write("/run/domain", f"""<domain><uuid>{ANN}</uuid><devices>
+            <disk type='block'><source dev='{SMALL[2]}'/><readonly/></disk>
+            <disk type='block'><source dev='{device}'/>{more}</disk></devices></domain>""")
+        return lab.host.attempt(f"{hook} guest prepare begin - </run/domain")
+
+    controller = lab.pool.create("throughput", SMALL[0], f"{SMALL[1]} ro")
+    assert run(SMALL[0]) == (0, "")
+    lab.start_busy(controller, "--rate 10")
+    for device, more in (SMALL[0], ""), (SMALL[0], "<readonly/>"), (SMALL[1], ""), (DISK, ""):
+        status, output = run(device, more)
+        assert status and f"{device} is in use" in output
+    assert run(SMALL[1], "<readonly/>") == run(SMALL[3]) == (0, "")
 
 
 @STOCK

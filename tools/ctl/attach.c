@@ -43,29 +43,56 @@ static bool has_gone_disk(const struct object *controller)
 }
 
 /* A merge that LVM has put off would start at a later boot, and undo what the guest writes now. */
-static bool check_merges(const struct object *controller)
+static bool check_merge(const char *backing)
 {
-	for (char **nsid = list_folder(text("%s/namespaces", controller->path)); *nsid; nsid++) {
-		const char *volume = merging_volume(get(controller,
-							text("namespaces/%s/backing", *nsid)) ?: "");
+	const char *volume = merging_volume(backing);
 
-		if (volume)
-			return failure("a snapshot is waiting to be merged into %s, which would undo the guest's writes; run \"lvchange --refresh %s\", and wait until \"lvs\" no longer shows the snapshot",
-				       volume, volume);
-	}
-	return true;
+	return !volume ||
+	       failure("a snapshot is waiting to be merged into %s, which would undo the guest's writes; run \"lvchange --refresh %s\", and wait until \"lvs\" no longer shows the snapshot",
+		       volume, volume);
 }
 
 /* A guest would write to a file that nobody can open again. */
-static bool check_images(const struct object *controller)
+static bool check_image(const struct object *ns, const char *backing)
+{
+	const char *path = lost_file(backing);
+
+	return !path ||
+	       failure("namespace %s is on an image that has been removed or replaced, %s; remove the namespace, and create it again",
+		       ns->name, path);
+}
+
+/* A disk that was added through sysfs, as mdevctl does, has not been checked against the ledger. */
+static bool check_user(const struct object *controller, const struct object *ns,
+		       const char *backing)
+{
+	const char *user = user_phrase(CONTROLLER, controller->name);
+	const char *id = identity_of_backing(ns->pool, backing);
+	const char *other = last_user(id) ? earlier_user(ns->pool, backing, user) : NULL;
+
+	if (other)
+		return failure("namespace %s is on %s, which has the data of %s; remove the namespace, and if that disk is meant, create it again with --keep or --wipe",
+			       ns->name, backing, other);
+	if (geteuid() || get_number(ns, "read_only"))
+		return true;
+	mkdir(RUN_FOLDER, 0755);
+	return record_user(id, user);
+}
+
+static bool check_disks(const struct object *controller)
 {
 	for (char **nsid = list_folder(text("%s/namespaces", controller->path)); *nsid; nsid++) {
-		const char *path = lost_file(get(controller,
-						 text("namespaces/%s/backing", *nsid)) ?: "");
+		const struct object *ns = lookup(NAMESPACE, text("%s/%s", controller->name, *nsid));
+		const char *backing = ns ? get(ns, "backing") : NULL;
 
-		if (path)
-			return failure("namespace %s/%s is on an image that has been removed or replaced, %s; remove the namespace, and create it again",
-				       controller->name, *nsid, path);
+		if (!backing)
+			continue;
+		if (!starts_with(backing, LPNS_VOLUME_PREFIX) &&
+		    !(check_merge(backing) && check_image(ns, backing) &&
+		      no_qemu_has(backing, !get_number(ns, "read_only"))))
+			return false;
+		if (!profile_of(controller) && !check_user(controller, ns, backing))
+			return false;
 	}
 	return true;
 }
@@ -100,7 +127,7 @@ static const struct object *prepare(const struct request *request)
 		if (has_gone_disk(controller))
 			return NULL;
 	}
-	if (!user_of(controller) && !(check_merges(controller) && check_images(controller)))
+	if (!user_of(controller) && !check_disks(controller))
 		return NULL;
 	if (request->owner && profile_of(controller) && !announce_owner(controller, request->owner))
 		return NULL;

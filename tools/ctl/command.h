@@ -172,6 +172,7 @@ bool give_device(const struct object *profile, const char *name, const char *tak
 
 /* guest_disks.c */
 bool find_namespace(const struct request *request);
+bool check_unlocked(const struct request *request);
 
 /* upi.c */
 bool upi_format(const struct request *request);

@@ -47,6 +47,27 @@ static bool has_superblock(int fd, off_t block)
 			 LPNS_FORMAT_MAGIC);
 }
 
+static bool is_upi_unit(int fd)
+{
+	return has_superblock(fd, LPNS_SUPER_BLOCK) || has_superblock(fd, LPNS_SUPER_COPY_BLOCK);
+}
+
+/* Formatting writes the first checkpoint, and making a volume writes another. */
+bool is_used_upi_unit(int fd)
+{
+	u64 newest = 0;
+
+	for (int generation = 0; generation < 2; generation++) {
+		struct lpns_disk_tag tag;
+
+		if (pread(fd, &tag, sizeof(tag), LPNS_ROOT_BLOCK(generation) * LPNS_BLOCK_BYTES) ==
+		    sizeof(tag) && le32toh(tag.kind) == LPNS_KIND_ROOT &&
+		    le64toh(tag.stamp) > newest)
+			newest = le64toh(tag.stamp);
+	}
+	return is_upi_unit(fd) && newest != 1;
+}
+
 static blkid_probe probe_of(int fd)
 {
 	blkid_probe probe = blkid_new_probe();
@@ -74,7 +95,7 @@ const char *signature_on(int fd)
 		found = text("%s", type);
 	else if (!result && !blkid_probe_lookup_value(probe, "PTTYPE", &type, NULL))
 		found = text("a %s partition table", type);
-	else if (has_superblock(fd, LPNS_SUPER_BLOCK) || has_superblock(fd, LPNS_SUPER_COPY_BLOCK))
+	else if (is_upi_unit(fd))
 		found = "a UPI unit";
 	blkid_free_probe(probe);
 	return found;

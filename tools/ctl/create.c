@@ -330,18 +330,32 @@ static bool wipe_devices(char * const *paths, char * const *names)
 	return true;
 }
 
+/* A unit still has the data of volumes that were removed, as well as that of the others. */
+static const char *user_of_unit(const char *name)
+{
+	int fd = open(text("/dev/%s", name), O_RDONLY | O_CLOEXEC);
+	bool unit = is_used_upi_unit(fd);
+
+	close(fd);
+	return unit ? "UPI volumes" : NULL;
+}
+
 /* The module knows best who else is using a disk, so it is asked first. */
 static bool may_have(const struct object *controller, const struct request *request,
 		     const char *path, const char *name, u32 nsid)
 {
-	const char *user;
+	const char *own = user_phrase(CONTROLLER, controller->name), *user;
 
 	if ((!starts_with(name, LPNS_VOLUME_PREFIX) &&
 	     !no_qemu_has(name, !request->ns_options.read_only)) ||
 	    !put_namespace(controller, name, &request->ns_options, nsid, "check"))
 		return false;
-	user = request->wipe || request->keep ? NULL :
-	       earlier_user(controller->pool, name, user_phrase(CONTROLLER, controller->name));
+	if (request->wipe || request->keep)
+		return true;
+	user = earlier_user(controller->pool, name, own);
+	if (!user && !starts_with(name, LPNS_VOLUME_PREFIX) &&
+	    !same(last_user(identity_of(name)), own))
+		user = user_of_unit(name);
 	return !user ||
 	       failure("%s has the data of %s; add --keep to let this guest have that, or %s", path,
 		       user, starts_with(name, LPNS_VOLUME_PREFIX) ?
@@ -392,17 +406,36 @@ bool create_controller(const struct request *request)
 	return true;
 }
 
+/*
+ * A guest knows a disk by its NSID, and one that has hibernated would take a new disk for the one
+ * that it has cached. Returns the lowest free NSID that has had no other disk than @id, or 0.
+ */
+static u32 choose_nsid(const struct object *controller, const char *id)
+{
+	for (u32 nsid = 1; nsid <= MAX_NSID; nsid++)
+		if (!exists(text("%s/namespaces/%u", controller->path, nsid)) &&
+		    !had_another_disk(controller->name, nsid, id))
+			return nsid;
+	return 0;
+}
+
 bool create_namespace(const struct request *request)
 {
 	const struct object *controller = find_object(CONTROLLER, request->words[0]);
-	u32 nsid = request->nsid ?: 1;
+	char **names;
+	u32 nsid;
 
-	while (!request->nsid && exists(text("%s/namespaces/%u", controller->path, nsid)))
-		nsid++;
 	check_ns_options(request, request->words + 1);
-	if (nsid > MAX_NSID)
+	if (count_words(list_folder(text("%s/namespaces", controller->path))) == MAX_NSID)
 		return failure("a controller has at most %d namespaces; remove one first",
 			       MAX_NSID);
+	names = names_of(request->words + 1);
+	if (!names)
+		return false;
+	nsid = request->nsid ?:
+	       choose_nsid(controller, identity_of_backing(controller->pool, *names));
+	if (!nsid)
+		return failure("the guest has known another disk under each free NSID; shut it down if it has hibernated, and choose one with --nsid");
 	return give_disks(controller, request, request->words + 1, nsid) &&
 	       report_new(request, find_object(NAMESPACE, text("%s/%u", controller->name, nsid)));
 }

@@ -243,7 +243,9 @@ static void keep_section(struct config *config, const struct config *from,
 /* Gives the @device that is set up the @old line's path, if it has no path as good. */
 static void keep_name(struct value *device, const struct value *old)
 {
-	if (device->text && same(device->id, old->id) && is_kernel_path(device->text))
+	if (device->text && is_kernel_path(device->text) &&
+	    (device->id || old->id ? same(device->id, old->id) :
+				     stands_for(old, last_part(device->text))))
 		device->text = old->text;
 }
 

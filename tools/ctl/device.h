@@ -101,6 +101,8 @@ void forget_identities(void);
 
 /* contents.c looks at what a block device already holds. */
 bool is_qcow(int fd);
+/* Tells whether the device is a UPI unit that may have had volumes on it. */
+bool is_used_upi_unit(int fd);
 bool is_zero(const char *data, size_t bytes);
 /* Describes the data on a device, such as "ext4" or "a UPI unit"; NULL if none is recognized. */
 const char *signature_on(int fd);

@@ -70,6 +70,23 @@ const char *user_phrase(enum kind kind, const char *name)
 	return text("%s %s", kind_names[kind], name);
 }
 
+static const char *namespace_entry(const char *controller, u32 nsid)
+{
+	return text("namespace-%s+%u", controller, nsid);
+}
+
+bool remember_removal(const char *controller, u32 nsid, const char *id)
+{
+	return write_entry(namespace_entry(controller, nsid), id ?: "unknown");
+}
+
+bool had_another_disk(const char *controller, u32 nsid, const char *id)
+{
+	const char *last = read_entry(namespace_entry(controller, nsid));
+
+	return last && !same(last, id);
+}
+
 static const char *line_entry(const char *owner, const struct value *device)
 {
 	return text("line-%s-%08x", join(split(owner, "/"), "+"), crc_of(device->text));
@@ -178,18 +195,26 @@ static void look_at_devices(const struct object *object, const char *file, const
 		look_at_device(object->name, *name, user);
 }
 
-/* The disk of a profile's controller is the profile's. */
+/*
+ * The disk of a profile's controller is the profile's. One that has come through sysfs stays its
+ * last user's until a guest has it, so that "controller prepare" can still refuse it.
+ */
 static void look_at_namespace(const struct object *ns)
 {
 	const char *backing = get(ns, "backing"), *controller = split(ns->name, "/")[0];
-	const char *user = user_phrase(CONTROLLER, controller);
+	const char *user = user_phrase(CONTROLLER, controller), *id;
 
 	if (!backing || is_gone(ns) || exists(text("%s/../../profile", ns->path)))
 		return;
-	if (!starts_with(backing, LPNS_VOLUME_PREFIX))
-		look_at_device(ns->name, backing, get_number(ns, "read_only") ? NULL : user);
-	else if (!get_number(ns, "read_only"))
-		record_user(identity_of_backing(ns->pool, backing), user);
+	if (starts_with(backing, LPNS_VOLUME_PREFIX)) {
+		id = identity_of_backing(ns->pool, backing);
+	} else {
+		look_at_device(ns->name, backing, NULL);
+		/* What was seen of the device saves reading its disk again. */
+		id = describe_device(ns->name, backing, true).id;
+	}
+	if (!get_number(ns, "read_only") && (!last_user(id) || get_number(ns, "../../user_pid")))
+		record_user(id, user);
 }
 
 void look_around(void)

@@ -385,6 +385,10 @@ static bool check_namespace(struct checker *checker, const struct section *contr
 	if (is_device &&
 	    !check_free(checker, value->text, backing, value->line, options->read_only))
 		return false;
+	if (is_device && is_kernel_path(value->text) && !identity_of(backing))
+		return fails(checker, value->line,
+			     "%s has no identity, so it may be another device than it was; put a link that lasts on this line, in a folder such as /dev/disk",
+			     value->text);
 	why = objection_to_namespace(controller, nsid, backing);
 	return !why || fails(checker, value->line, "%s", why);
 }

@@ -42,13 +42,16 @@ static bool await_release(const struct object *controller)
 static bool remove_namespace(const struct object *ns, bool force)
 {
 	const struct object controller = { .path = text("%s/../..", ns->path) };
+	const char *id;
 
 	if (user_of(&controller) && !force)
 		return failure("namespace %s is in use by %s%s; stop its guest, or have that unmount the disk and add --force",
 			       ns->name, process_name(user_of(&controller)),
 			       get_number(&controller, "stats/active") ? ", which is doing I/O" :
 									 "");
-	return put(&controller, "remove_namespace", last_part(ns->name));
+	id = is_gone(ns) ? NULL : identity_of_backing(ns->pool, get(ns, "backing") ?: "");
+	return remember_removal(split(ns->name, "/")[0], atoi(last_part(ns->name)), id) &&
+	       put(&controller, "remove_namespace", last_part(ns->name));
 }
 
 static bool destroy_volume(const struct object *volume, bool force)

@@ -68,7 +68,7 @@ static void remark_on(struct config *config)
 	for (struct section *section = config->sections; section; section = section->next)
 		for_each_device(device, section)
 			if (!device->id && is_kernel_path(device->text))
-				warnx("%s has neither an identity nor a link under /dev/disk, so lpns can only go by that name",
+				warnx("%s has neither an identity nor a link under /dev/disk, so no guest gets it after a reboot until its line has a link that lasts",
 				      device->text);
 }
 

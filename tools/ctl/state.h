@@ -41,6 +41,11 @@ bool record_user(const char *id, const char *user);
 /* Returns the phrase for the controller or profile @name. */
 const char *user_phrase(enum kind kind, const char *name);
 
+/* Remembers that the disk @id, which may be NULL, is being taken out of a controller's @nsid. */
+bool remember_removal(const char *controller, u32 nsid, const char *id);
+/* Tells whether the disk that was last taken out of that @nsid was not @id. */
+bool had_another_disk(const char *controller, u32 nsid, const char *id);
+
 /* Remembers that the line @device of the object @owner, which has no identity, was @id. */
 bool remember_identity(const char *owner, const struct value *device, const char *id);
 /* Gives each line of @config that has no identity the one that it had when it was last applied. */
