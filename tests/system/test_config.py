@@ -26,6 +26,13 @@ def config(tmp_path):
     return run
 
 
+def test_the_recipe_for_kubevirt_leaves_the_nodes_other_controllers_alone():
+    """KubeVirt removes each mediated device that it was not given, unless it manages none."""
+    recipe = (TOP / "Documentation/guide/profiles.rst").read_text().partition("\nKubeVirt\n-")[2]
+    assert "mediatedDeviceTypes" not in recipe and "wipe=close" in recipe
+    assert re.search(r"featureGates: \[.*DisableMDEVConfiguration", recipe)
+
+
 def test_the_manuals_example_is_in_the_form_that_save_writes(config):
     assert config(EXAMPLE).stdout.split("\n", 2)[2].strip() == EXAMPLE.strip()
 

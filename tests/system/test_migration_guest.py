@@ -94,6 +94,23 @@ def test_a_migration_ends_if_its_guest_is_paused_and_continued_or_reset(lab):
     guest.kill()
 
 
+@pytest.mark.slow
+def test_with_multifd_a_paused_guests_disk_is_sent_no_faster_than_it_is_written(lab):
+    """All that is sent and not yet written would be in the memory of the destination's QEMU."""
+    first, second = controllers_on(lab, *SMALL[:2])
+    first["add_namespace"], second["add_namespace"] = LARGE[:2]
+    lab.host.run(f"yes | dd of={LARGE[0]} bs=1M count=64 iflag=fullblock oflag=direct")
+    guest = started(lab, first)
+    destination, address = guest.prepare_destination(second, "multifd")
+    second["migrate_min_bps"], lab.pool["limits/write_iops"] = 0, 20
+    guest.qmp("stop")
+    guest.qmp("migrate", uri=address)
+    wait_until(lambda: second.stat("migration_bytes") > 8 << 20, "the copy", 240)
+    assert first.stat("migration_bytes") - second.stat("migration_bytes") < 16 << 20
+    destination.kill()
+    guest.kill()
+
+
 def reach(phase, guest, destination, address):
     """Hold the migration in pre-copy, with the guest stopped, or in the last transfer."""
     guest.set_capabilities("pause-before-switchover")

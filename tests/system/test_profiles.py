@@ -205,6 +205,7 @@ def test_bad_profiles_are_refused_and_wipe_nothing(lab, ctl):
         f"profile create p --type throughput size=1M latency_target_us=9 --force {SMALL[0]}")
     lab.warnings()
     assert "no UPI units" in ctl.fails("profile create p --type latency size=1M")
+    soil(lab, SMALL[1])
     lab.host.run(f"mkswap {SMALL[1]}")
     lab.host.run("modprobe loop")
     for path_or_image in SMALL[1], f"{SMALL[1]},offset=0":

@@ -77,7 +77,10 @@ def test_a_writer_on_the_host_does_not_turn_the_throttle_against_a_reader(bench)
                ("host", 0, f"--depth 32 {WRITER}")]
     on, off = (run(bench, tenants, throttle, 1)[0] for throttle in ("window", "off"))
     assert read_us(on) <= 1.1 * read_us(off)
-    assert all("cannot get its target of 700" in line for line in unexpected_warnings(bench.host))
+    lines = unexpected_warnings(bench.host)
+    assert all("cannot get its target of 700" in line for line in lines)
+    # The idle SSD meets the target easily, so its latency would explain nothing.
+    assert all(int(us) > 700 for us in re.findall(r"about (\d+) us", "".join(lines))), lines
 
 
 def test_of_two_equal_targets_the_flooding_tenants_gives_way(bench):

@@ -85,12 +85,12 @@ class Witness:
 
         wait_for_verification(self.host, self.console, still_there)
 
-    def prepare_destination(self, controller):
+    def prepare_destination(self, controller, *capabilities):
         """Returns a QEMU on the same host that waits for this guest, and its address."""
         other = Witness(self.host, controller, 1 - self.slot, incoming=True)
         address = f"unix:{other.console}.socket"
         for each in self, other:
-            each.set_capabilities("return-path", "switchover-ack")
+            each.set_capabilities("return-path", "switchover-ack", *capabilities)
         other.qmp("migrate-incoming", uri=address)
         return other, address
 
