@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0
 # "make help" prints the lines that start with two hashes.
-##make [KDIR=...]    lpns.ko for a kernel (default: the running one), and the tools
+##make [KDIR=...]    lpns.ko and dm-lpns.ko for a kernel (default: the running one), and the tools
 ##make demo          two KVM guests on one SSD, in an emulated host
 ##make check         the simulator's and the tools' tests, with no emulator
 ##make test          every test, in the emulated host; TESTS="-k name" picks some
@@ -90,7 +90,7 @@ tools/lpns-sim: $(QOS) $(SPACE) $(METADATA) $(call objects,tools/sim tools/lib)
 
 $(call objects,tools/ctl): TOOL_CFLAGS += -Wno-unused-parameter -Wno-missing-field-initializers
 tools/lpnsctl: $(SPACE) $(LOADER) $(call objects,tools/ctl tools/lib)
-	$(CC) $(LDFLAGS) -o $@ $^ $(TOOL_LIBS) -lblkid -luring -luuid
+	$(CC) $(LDFLAGS) -o $@ $^ $(TOOL_LIBS) -lblkid -ldevmapper -luring -luuid
 
 $(call objects,tests/cuts): TOOL_CFLAGS += -Wno-unused-parameter
 build/lpns-cuts: $(SPACE) $(LOADER) $(call objects,tests/cuts) build/obj/tools/ctl/writer.o

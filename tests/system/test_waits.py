@@ -78,7 +78,7 @@ def test_a_writer_on_the_host_does_not_turn_the_throttle_against_a_reader(bench)
     on, off = (run(bench, tenants, throttle, 1)[0] for throttle in ("window", "off"))
     assert read_us(on) <= 1.1 * read_us(off)
     lines = unexpected_warnings(bench.host)
-    assert all("cannot get its target of 700" in line for line in lines)
+    assert lines and all(re.search("the host's own .*lpnsctl run", line) for line in lines)
     # The idle SSD meets the target easily, so its latency would explain nothing.
     assert all(int(us) > 700 for us in re.findall(r"about (\d+) us", "".join(lines))), lines
 
@@ -90,6 +90,7 @@ def test_of_two_equal_targets_the_flooding_tenants_gives_way(bench):
 
 
 def test_fast_writes_do_not_hide_slow_reads(bench):
-    database, writer = run(bench, [("latency", 900, f"{CLOCKED} 1500 --read-percent 30"),
+    """The database asks for an eighth of this SSD. From about a fifth on it would not be modest."""
+    database, writer = run(bench, [("latency", 900, f"{CLOCKED} 1000 --read-percent 30"),
                                    ("throughput", 0, f"--depth 32 {WRITER}")], seconds=6)
     assert read_us(database) <= 1.1 * 900 and writer["iops"] > 300
