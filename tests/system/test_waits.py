@@ -79,6 +79,8 @@ def test_a_writer_on_the_host_does_not_turn_the_throttle_against_a_reader(bench)
     assert read_us(on) <= 1.1 * read_us(off)
     lines = unexpected_warnings(bench.host)
     assert lines and all(re.search("the host's own .*lpnsctl run", line) for line in lines)
+    # The idle SSD meets the target easily, so its latency would explain nothing.
+    assert all(int(us) > 700 for us in re.findall(r"about (\d+) us", "".join(lines))), lines
 
 
 def test_of_two_equal_targets_the_flooding_tenants_gives_way(bench):
