@@ -70,8 +70,9 @@ class Pair:
             host.run(f"mount {self.device} /run/fs")
         reader, writer = self.commands(warmup, seconds)
         report, _, bps = run_together(host, [
-            f"{reader} && echo off >{self.bench.pool.path}/throttle", f"{writer} >/dev/null && echo 0",
-            written(self.bench, warmup, seconds)], 2 * (warmup + seconds))
+            f"{reader} && echo off >{self.bench.pool.path}/throttle",
+            f"{writer} >/dev/null && echo 0", written(self.bench, warmup, seconds)
+        ], 2 * (warmup + seconds))
         if "buffered" in self.part:
             if self.writer:
                 self.writer["qos/bps_rate"] = 0
@@ -92,7 +93,8 @@ def best_hand_limit(bench, part, target_us, bps):
         pair.writer["qos/bps_burst"] = 16384
         pair.writer["qos/bps_rate"] = round(factor * bps)
         high = pair.run(1, SECONDS)
-        print(f"      {part}, a hand limit: {high[0]:,.0f} us, {high[1] / 1e6:.1f} MB/s", flush=True)
+        print(f"      {part}, a hand limit: {high[0]:,.0f} us, {high[1] / 1e6:.1f} MB/s",
+              flush=True)
         if high[0] > target_us:
             return high[1] if not low else (
                 low[1] + (high[1] - low[1]) * (target_us - low[0]) / (high[0] - low[0]))

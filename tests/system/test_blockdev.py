@@ -184,7 +184,8 @@ def test_a_suspend_and_a_removal_do_not_wait_for_a_limit_and_a_resize_keeps_it(l
             blockdev.dmsetup(words)
         job.finish()
     assert lab.host.run(f"blockdev --getsz {blockdev.device}") == "32768"
-    assert blockdev["qos/bps_rate"] == "4096" and settled(blockdev).stat("written_bytes") == 16 << 20
+    assert blockdev["qos/bps_rate"] == "4096"
+    assert settled(blockdev).stat("written_bytes") == 16 << 20
     job = lab.host.start(write)
     wait_until(lambda: blockdev.stat("backlog"), "writes to wait")
     lab.host.attempt(f"dmsetup remove --noudevsync --force --deferred {blockdev.name}")

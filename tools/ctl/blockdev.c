@@ -136,7 +136,7 @@ static bool create_again(const struct request *request, const struct object *blo
 	return put_settings(blockdev, request->settings) && report_blockdev(request, blockdev);
 }
 
-/* Returns the path for a source in fstab. A file system's UUID or label leads to the block device. */
+/* Returns the path for a source in fstab, or NULL for one that would lead to the block device. */
 static const char *path_of_source(const char *source)
 {
 	const char *value = split(strchr(source, '=') ?: source, "=\"")[0] ?: "";
@@ -158,9 +158,10 @@ static bool check_fstab(const char *name, const char *backing)
 	for (struct mntent *line; fstab && ok && (line = getmntent(fstab));) {
 		const char *path = path_of_source(line->mnt_fsname), *why;
 
-		if (path && !hasmntopt(line, MNTOPT_NOAUTO) && same(device_name(path, &why), backing))
-			ok = failure(_PATH_MNTTAB " has %s, for which the next boot would wait in vain; first change that to " MAPPER_FOLDER MAPPED_PREFIX "%s, or take the line out",
-				     line->mnt_fsname, name);
+		if (path && !hasmntopt(line, MNTOPT_NOAUTO) &&
+		    same(device_name(path, &why), backing))
+			ok = failure("/etc/fstab has %s, for which the next boot would wait in vain; first change that to %s%s, or take the line out",
+				     line->mnt_fsname, MAPPER_FOLDER MAPPED_PREFIX, name);
 	}
 	if (fstab)
 		endmntent(fstab);

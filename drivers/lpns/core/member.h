@@ -38,6 +38,13 @@ static inline bool lpns_member_is_latency(const struct lpns_member *member)
 	return lpns_arbiter_view(member->throttle_view)->latency;
 }
 
+/* Tell the QoS set how many queues a controller has; see lpns_qos_set_size_queues(). */
+static inline struct lpns_queue_sizes lpns_member_size_queues(struct lpns_member *member, bool open)
+{
+	return lpns_qos_set_size_queues(&member->pool->qos_sets, &member->qos,
+					member->settings.queues, open);
+}
+
 /* These may sleep. */
 int lpns_member_init(struct lpns_member *member, enum lpns_class class);
 void lpns_member_exit(struct lpns_member *member);

@@ -16,9 +16,7 @@
 
 static void advertise_sizes(struct lpns_tenant *tenant)
 {
-	struct lpns_queue_sizes sizes = lpns_qos_set_size_queues(&tenant->pool->qos_sets,
-								 &tenant->member.qos,
-								 tenant->member.settings.queues, true);
+	struct lpns_queue_sizes sizes = lpns_member_size_queues(&tenant->member, true);
 
 	mutex_lock(tenant->path.lock);
 	lpns_nvme_advertise(tenant->path.ctrl, sizes.entries, sizes.command_bytes);
@@ -66,8 +64,7 @@ static void tenant_close(void *owner)
 	tenant->open = false;
 	lpns_datapath_stop(&tenant->path);
 	lpns_scheduler_leave(&tenant->pool->sched, &tenant->path.accounting.scheduler_view);
-	lpns_qos_set_size_queues(&tenant->pool->qos_sets, &tenant->member.qos, tenant->member.settings.queues,
-				 false);
+	lpns_member_size_queues(&tenant->member, false);
 	lpns_namespaces_close(tenant);
 	mutex_unlock(&tenant->lock);
 	lpns_instance_close(tenant);
@@ -132,8 +129,7 @@ int lpns_tenant_create(struct mdev_device *mdev, struct lpns_pool *pool, enum lp
 	err = lpns_migration_create(tenant) ?: lpns_member_init(&tenant->member, class);
 	if (err)
 		goto put_vfio;
-	lpns_qos_set_size_queues(&pool->qos_sets, &tenant->member.qos,
-				 tenant->member.settings.queues, false);
+	lpns_member_size_queues(&tenant->member, false);
 	err = lpns_namespaces_init(tenant);
 	if (err)
 		goto exit_member;

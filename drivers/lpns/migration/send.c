@@ -390,7 +390,8 @@ struct file *lpns_send_open(struct lpns_vfio *dev)
 	if (IS_ERR(file))
 		return file;
 	session = file->private_data;
-	session->sender.with_disks = READ_ONCE(dev->migration->tenant->member.settings.migrate_disks);
+	session->sender.with_disks =
+		READ_ONCE(dev->migration->tenant->member.settings.migrate_disks);
 	session->sender.first_pass = true;
 	session->sender.reads = MAX_COPIES;
 	err = check_whole(session) ?: session->sender.with_disks ? track_changes(session) : 0;
@@ -440,7 +441,8 @@ u64 lpns_send_bytes_left(struct lpns_vfio *dev, bool running)
 
 	if (!running)
 		return bytes;
-	if (dev->migration->file || !READ_ONCE(dev->migration->tenant->member.settings.migrate_disks))
+	if (dev->migration->file ||
+	    !READ_ONCE(dev->migration->tenant->member.settings.migrate_disks))
 		return bytes + lpns_changes_bytes(&dev->migration->changes);
 	mutex_lock(dev->lock);
 	for (nsid = 1; nsid <= LPNS_MAX_NAMESPACES && dev->ctrl->state != LPNS_DISABLED; nsid++)

@@ -105,7 +105,7 @@ static int instance_apply(struct lpns_tenant *tenant, const struct lpns_profile_
 	u64 now_ns;
 
 	tenant->member.settings = settings->numbers;
-	lpns_qos_set_size_queues(&pool->qos_sets, &tenant->member.qos, tenant->member.settings.queues, false);
+	lpns_member_size_queues(&tenant->member, false);
 	strscpy(lpns_nvme_labels(tenant->path.ctrl)->model, settings->model, LPNS_MODEL_MAX + 1);
 
 	now_ns = lpns_throttle_begin_change(&pool->throttle);

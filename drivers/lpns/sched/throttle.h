@@ -141,6 +141,7 @@ void lpns_throttle_scout_returned(struct lpns_throttle *throttle,
 /* Whether some tenants are being held back for a latency tenant. This needs no lock. */
 static inline bool lpns_throttle_has_window(const struct lpns_throttle *throttle)
 {
+	/* A stale answer only treats one more bio as those before it were. */
 	return data_race(throttle->gov.arbiter.window);
 }
 

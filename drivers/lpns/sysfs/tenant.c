@@ -216,9 +216,9 @@ static DEVICE_ATTR_WO(request_release);
 static ssize_t longest_wait_ms_show(struct device *dev, struct device_attribute *attr, char *buf)
 {
 	struct lpns_tenant *tenant = dev_get_drvdata(dev);
+	u64 wait_ms = lpns_qos_set_longest_wait_ms(&tenant->pool->qos_sets, &tenant->member.qos);
 
-	return sysfs_emit(buf, "%llu\n",
-			  lpns_qos_set_longest_wait_ms(&tenant->pool->qos_sets, &tenant->member.qos));
+	return sysfs_emit(buf, "%llu\n", wait_ms);
 }
 static DEVICE_ATTR_RO(longest_wait_ms);
 
@@ -241,7 +241,7 @@ static ssize_t queues_store(struct device *dev, struct device_attribute *attr, c
 	mutex_lock(&tenant->lock);
 	if (!tenant->open) {
 		WRITE_ONCE(member->settings.queues, queues);
-		lpns_qos_set_size_queues(&tenant->pool->qos_sets, &member->qos, queues, false);
+		lpns_member_size_queues(member, false);
 	} else if (queues != member->settings.queues) {
 		err = refuse_while_open(dev, attr);
 	}
