@@ -31,6 +31,7 @@ def run_guest(host, command, mark):
 def follow_the_quick_start(host):
     """Run install.rst's quick start, but for its first line, which installs."""
     assert "installed" in host.run("dkms status lpns")
+    assert "/updates/dkms/" in host.run("modinfo -n dm-lpns")
     uuid = host.run(f"{QUICK_START[1]}; echo $UUID").splitlines()[-1]
     qemu = QUICK_START[2].replace("$UUID", uuid)
     identity, _ = run_guest(host, qemu, "first")

@@ -14,14 +14,15 @@ WORKLOAD = "work=read"
 
 
 def install_without_compiling(host):
-    """test_install.py has DKMS build the module, which takes long in the emulator."""
+    """test_install.py has DKMS build the modules, which takes long in the emulator."""
     root = host.share / "root"
     subprocess.run(["make", "-s", "-C", TOP, "install-tools", f"DESTDIR={root}"], check=True)
-    (host.share / "lpns.ko").write_bytes((host.kernel.build_module() / "lpns.ko").read_bytes())
+    for module in "lpns.ko", "dm-lpns.ko":
+        (host.share / module).write_bytes((host.kernel.build_module() / module).read_bytes())
     host.run("""
         cp -r /mnt/root/usr /mnt/root/etc /
-        install -D -t /lib/modules/$(uname -r)/updates /mnt/lpns.ko
-        umount /mnt; depmod; udevadm control --reload; systemctl enable lpns""", 600)
+        install -D -t /lib/modules/$(uname -r)/updates /mnt/*.ko
+        umount /mnt; depmod; udevadm control --reload; systemctl enable lpns lpns-early""", 600)
 
 
 def check_initramfs_hook(host, device, uuid):
