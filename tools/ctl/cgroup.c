@@ -22,6 +22,7 @@
 #define SLACK_PERCENT	2
 /* io.max refuses a limit of 1. */
 #define LEAST_LIMIT	2
+#define RECENT_COMMANDS	16
 #define MAX_FILE_BYTES	(64 << 10)
 
 /* In the order of a pool's file "usage". */
@@ -38,11 +39,15 @@ static const struct {
 	{ "wbytes", "wbps", "write_bps" },
 };
 
-/* A disk of a pool's SSD, by its @number such as "259:0", and the cgroup's totals in io.stat. */
+/*
+ * A disk of a pool's SSD, by its @number such as "259:0". @totals are the cgroup's in io.stat, and
+ * @recent are the part of those that its last few commands make up.
+ */
 struct followed_disk {
 	char pool[LPNS_NAME_MAX + 1];
 	char number[24];
 	u64 totals[NR_MEASURES];
+	u64 recent[NR_MEASURES];
 };
 
 /**
@@ -176,11 +181,35 @@ static void count_usage(struct followed_disk *disk, const char *stat, u64 *usage
 
 	for (int i = 0; i < NR_MEASURES; i++) {
 		u64 total = number_in(line, measures[i].in_stat);
-
 		/* A cgroup that has been removed and made again counts from 0. */
-		usage[i] += total >= disk->totals[i] ? total - disk->totals[i] : total;
+		u64 more = total >= disk->totals[i] ? total - disk->totals[i] : total;
+
+		usage[i] += more;
+		disk->recent[i] += more;
 		disk->totals[i] = total;
 	}
+	for (int i = READS; i < NR_MEASURES; i += 2) {
+		while (disk->recent[i] > RECENT_COMMANDS) {
+			disk->recent[i + 1] -= disk->recent[i + 1] / disk->recent[i] *
+					       (disk->recent[i] / 4);
+			disk->recent[i] -= disk->recent[i] / 4;
+		}
+	}
+}
+
+/*
+ * Returns the limit for one @measure. io.max's limit on bytes lets a bio of many MiB go at once, and
+ * such a burst stalls the SSD. Its limit on commands also spaces the pieces that the bio is split
+ * into. So that one is lowered to what the bytes allow, for commands of the recent size.
+ */
+static u64 limit_for(const struct followed_disk *disk, const u64 *limits, int measure)
+{
+	u64 limit = limits[measure];
+
+	if ((measure == READS || measure == WRITES) && disk->recent[measure + 1])
+		limit = min_t(double, limit, (double)limits[measure + 1] * disk->recent[measure] /
+					     disk->recent[measure + 1]);
+	return limits[measure] ? max_t(u64, limit, LEAST_LIMIT) : 0;
 }
 
 /* Gives @disk the @limits, of which 0 is none, unless @present, the cgroup's io.max, is close. */
@@ -192,7 +221,7 @@ static bool set_limits(const char *folder, const struct followed_disk *disk, con
 
 	for (int i = 0; i < NR_MEASURES; i++) {
 		u64 old = number_in(line, measures[i].in_max);
-		u64 new = limits[i] ? max_t(u64, limits[i], LEAST_LIMIT) : 0;
+		u64 new = limit_for(disk, limits, i);
 
 		changed |= max(old, new) - min(old, new) > old / 100.0 * SLACK_PERCENT;
 		words = text("%s %s=%s", words, measures[i].in_max,
