@@ -36,17 +36,19 @@ def test_any_buffer_on_any_device(lab, devices, kind):
 
 @pytest.mark.kernels("6.12")
 def test_a_command_is_cut_between_physical_blocks(lab, devices):
-    """The disk has physical blocks of 4 KiB, and takes 6 KiB at a time."""
+    """The disk has physical blocks of 4 KiB, and takes 5 KiB at a time."""
     lab.expect("trim poll_queues", "Power-on or device reset occurred")
     lab.host.run("modprobe -a sd_mod; modprobe scsi_debug physblk_exp=3")
     devices.afterwards("rmmod scsi_debug")
     folder = "/sys/bus/pseudo/drivers/scsi_debug/adapter0/host*/target*/*/block"
     wait_until(lambda: not lab.host.attempt(f"ls {folder}/*/stat")[0], "the disk")
     disk = lab.host.run(f"ls {folder}")
-    lab.host.write(f"/sys/block/{disk}/queue/max_sectors_kb", 6)
-    devices.controller(f"/dev/{disk}").load("--read-percent 0 --size 24k --count 1")
-    # The kernel counts the flush at the end as a write.
-    assert lab.host.read(f"/sys/block/{disk}/stat").split()[4] == str(6 + 1)
+    lab.host.write(f"/sys/block/{disk}/queue/max_sectors_kb", 5)
+    devices.controller(f"/dev/{disk}").load("--read-percent 0 --size 20k --count 1")
+    # The kernel counts the flush at the end as a write. It would cut pieces of 5 KiB again, and
+    # may merge some of those.
+    writes, merges = lab.host.read(f"/sys/block/{disk}/stat").split()[4:6]
+    assert int(writes) + int(merges) == 5 + 1
 
 
 @pytest.mark.guests

@@ -79,8 +79,16 @@ def test_a_writer_on_the_host_does_not_turn_the_throttle_against_a_reader(bench)
     assert read_us(on) <= 1.1 * read_us(off)
     lines = unexpected_warnings(bench.host)
     assert lines and all(re.search("the host's own .*lpnsctl run", line) for line in lines)
-    # The idle SSD meets the target easily, so its latency would explain nothing.
-    assert all(int(us) > 700 for us in re.findall(r"about (\d+) us", "".join(lines))), lines
+
+
+def test_a_missed_target_is_not_explained_by_a_latency_that_meets_it(bench):
+    """The SSD is fast enough, and the tenant waits for its own limit."""
+    bench.renew(tenants=False)
+    controller = bench.pool.create("latency", bench.partition(1))
+    controller["latency_target_us"], controller["qos/iops_rate"] = 2000, 500
+    run_together(bench.host, [f"{LOAD} --json --depth 4 --seconds 3 {controller.uuid}"], 3)
+    said = "\n".join(unexpected_warnings(bench.host))
+    assert all(int(us) > 2000 for us in re.findall(r"about (\d+) us", said)), said
 
 
 def test_of_two_equal_targets_the_flooding_tenants_gives_way(bench):
