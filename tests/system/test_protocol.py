@@ -31,7 +31,7 @@ SLOW = set(users_of_the_slow_disk())
 
 
 def run(lab, name):
-    """Opening a controller reads from each new disk, so the slow one would cost every test."""
+    """lpns reads from each disk that is added, so the slow one would cost every test."""
     slow = DISK_SLOW if name in SLOW else DISKS_TO_FORMAT[0]
     kind = "latency" if name.startswith("a_latency_tenant") else "throughput"
     controller = lab.pool.create(kind, LARGE[0], DISK_4K, f"{SMALL[0]} ro", slow, DISK_FAULTY)

@@ -12,6 +12,7 @@
 #include <lpns/format.h>
 
 #include "../lpns.h"
+#include "../migration/migration.h"
 #include "../sysfs/sysfs.h"
 #include "../upi/upi.h"
 #include "namespace.h"
@@ -216,6 +217,8 @@ static int claim_device(struct lpns_tenant *tenant, struct lpns_namespace *ns, c
 	if (err)
 		return err;
 	ns->lasting_id = hash_id(options->id);
+	ns->unmarked = !options->check &&
+		       lpns_migration_is_unmarked(tenant, ns->backing.handle.bdev);
 	ns->device_block_bytes = bdev_logical_block_size(ns->backing.handle.bdev);
 	ns->block_shift = ilog2(options->block_bytes ?: ns->device_block_bytes);
 	if (1U << ns->block_shift < ns->device_block_bytes)

@@ -18,6 +18,7 @@ struct lpns_tenant;
  * @device_block_bytes: the logical block size that the device had when it was claimed
  * @lasting_id: the hash of the identity that the operator has given for the device, or 0
  * @borrowed_bytes: if a profile has claimed the device, how much of it the guest gets; otherwise 0
+ * @unmarked: the device was not marked as half copied when it was added
  */
 struct lpns_namespace {
 	struct kobject kobj;
@@ -27,6 +28,7 @@ struct lpns_namespace {
 	u32 device_block_bytes;
 	u64 lasting_id;
 	u64 borrowed_bytes;
+	bool unmarked;
 };
 
 /**

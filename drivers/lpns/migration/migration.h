@@ -20,6 +20,7 @@
 #include <linux/types.h>
 
 struct attribute_group;
+struct block_device;
 struct list_head;
 struct lpns_buffer;
 struct lpns_changes;
@@ -35,6 +36,7 @@ extern const struct attribute_group lpns_migration_group, lpns_migration_stats_g
 /* These may sleep. Their callers do not have the controller's lock. */
 int lpns_migration_create(struct lpns_tenant *tenant);
 void lpns_migration_destroy(struct lpns_tenant *tenant);
+bool lpns_migration_is_unmarked(const struct lpns_tenant *tenant, struct block_device *bdev);
 int lpns_migration_open(struct lpns_vfio *dev);
 void lpns_migration_close(struct lpns_vfio *dev);
 void lpns_migration_begin_reset(struct lpns_vfio *dev);
@@ -52,6 +54,8 @@ void lpns_dirty_mark(struct lpns_vfio *dev, u64 first, u64 last);
 #else
 static inline int lpns_migration_create(struct lpns_tenant *tenant) { return 0; }
 static inline void lpns_migration_destroy(struct lpns_tenant *tenant) {}
+static inline bool lpns_migration_is_unmarked(const struct lpns_tenant *tenant,
+					      struct block_device *bdev) { return true; }
 static inline int lpns_migration_open(struct lpns_vfio *dev) { return 0; }
 static inline void lpns_migration_close(struct lpns_vfio *dev) {}
 static inline void lpns_migration_begin_reset(struct lpns_vfio *dev) {}

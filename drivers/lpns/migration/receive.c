@@ -34,6 +34,20 @@ static bool is_mark(const struct lpns_tenant *tenant, const u8 *head)
 	return !memcmp(head, mark, format_mark(tenant, mark) + 1);
 }
 
+/*
+ * Whether the block device of a new namespace surely has no mark, which spares its guest's start a
+ * read. A volume cannot be read yet, and a profile's device may be about to be wiped.
+ */
+bool lpns_migration_is_unmarked(const struct lpns_tenant *tenant, struct block_device *bdev)
+{
+	u8 *head = bdev_nr_bytes(bdev) < HEAD_BYTES ? NULL : vmalloc(HEAD_BYTES);
+	bool unmarked = head && !lpns_own_io_transfer(bdev, REQ_OP_READ, 0, head, HEAD_BYTES) &&
+			!is_mark(tenant, head);
+
+	vfree(head);
+	return unmarked;
+}
+
 /* A disk whose first block cannot be read is left to fail by itself. */
 static int find_marks(struct lpns_tenant *tenant, unsigned long *slots)
 {
@@ -44,7 +58,7 @@ static int find_marks(struct lpns_tenant *tenant, unsigned long *slots)
 	for (slot = 0; slot < LPNS_MAX_NAMESPACES && err != -ENOMEM; slot++) {
 		struct lpns_namespace *ns = tenant->namespaces[slot];
 
-		if (!ns || ns->blocks << ns->block_shift < HEAD_BYTES)
+		if (!ns || ns->unmarked || ns->blocks << ns->block_shift < HEAD_BYTES)
 			continue;
 		err = lpns_read_head(tenant, &ns->backing, head);
 		__assign_bit(slot, slots, !err && is_mark(tenant, head));
