@@ -371,15 +371,19 @@ static u64 lpns_feedback_read_costs(struct lpns_feedback *feedback,
 	return queued;
 }
 
-/* Nothing tells whether a remote tenant waits, so it is taken to if it uses half of its share. */
-static void lpns_feedback_observe_remote(struct lpns_feedback *feedback,
-					 const struct lpns_feedback_tenant *tenant)
+/*
+ * Nothing tells whether a remote tenant waits, so it is taken to if it uses half of its share.
+ * Returns its load, which is a moving mean because its reports are further apart than ticks.
+ */
+static u64 lpns_feedback_observe_remote(struct lpns_feedback *feedback,
+					const struct lpns_feedback_tenant *tenant)
 {
 	u64 rare = lpns_model_capacity(&feedback->model) / REMOTE_RARE_PARTS;
 
 	feedback->queue.held |= lpns_feedback_share(feedback, tenant) <=
 				max(2 * tenant->usage, rare);
 	feedback->queue.step_ns = REMOTE_STEP_NS;
+	return tenant->usage;
 }
 
 /* Step 1. Returns a bit for each shape of command that latency tenants have had in this tick. */
@@ -387,7 +391,7 @@ static u32 lpns_feedback_observe(struct lpns_feedback *feedback, const struct lp
 				 u64 host_rate, u64 now_ns)
 {
 	struct lpns_queue_state *queue = &feedback->queue;
-	u64 capacity = lpns_model_capacity(&feedback->model), queued = 0;
+	u64 capacity = lpns_model_capacity(&feedback->model), queued = 0, remote = 0;
 	u64 elapsed_ns = now_ns - queue->now_ns ?: 1;
 	struct lpns_feedback_tenant *tenant;
 	unsigned int part;
@@ -417,14 +421,14 @@ static u32 lpns_feedback_observe(struct lpns_feedback *feedback, const struct lp
 		queued += lpns_feedback_read_costs(feedback, tenant);
 		lpns_feedback_tend(feedback, &tenant->arbiter_view, arbiter, elapsed_ns, now_ns);
 		if (tenant->remote)
-			lpns_feedback_observe_remote(feedback, tenant);
+			remote = lpns_feedback_observe_remote(feedback, tenant);
 	}
 	queue->unsettled = now_ns < feedback->settled_ns;
 	feedback->passed_slowly = (127 * feedback->passed_slowly + feedback->passed) / 128;
 	queue->passed = max(feedback->passed, feedback->passed_slowly);
 	queue->load = max(lpns_per_second(queued, elapsed_ns),
 			  lpns_feedback_rate_of(feedback, lpns_arbiter_in_window(arbiter)));
-	queue->load = min(queue->load, queue->rate);
+	queue->load = min(max(queue->load, remote), queue->rate);
 	return shapes;
 }
 

@@ -102,7 +102,8 @@ static void lpns_goal_step(struct lpns_goal *goal, const struct lpns_aim *aim,
 	s64 gain = NOISE_CHANGE +
 		   lpns_scale(SLOW_CHANGE, min_t(u64, elapsed_ns, NSEC_PER_SEC), NSEC_PER_SEC);
 	u64 used = (goal->held ? queue->rate : queue->load) + queue->offset;
-	bool clear = clarity > PERCENT(10);
+	/* Slow steps cannot wait for a trend before they take an error seriously. */
+	bool clear = clarity > PERCENT(10) || queue->step_ns;
 	s64 change;
 
 	gain = (aim->gentle ? gain / 4 : gain) + MAX_CHANGE * clarity / ONE;

@@ -279,8 +279,10 @@ static void judge_host(const struct lpns_governor *gov, struct lpns_governor_ten
 			lpns_feedback_is_unmeetable(view, LPNS_TAIL);
 	bool waits = lpns_arbiter_has_limits(&gov->arbiter, &view->arbiter_view) &&
 		     !list_empty(&view->arbiter_view.waiting);
+	/* The estimate is 0 for load that has lasted only one period. */
+	bool busy = gov->host_load.iops && lpns_governor_host_is_busy(gov);
 
-	if (missed && helpless && !waits && lpns_governor_host_is_busy(gov))
+	if (missed && helpless && !waits && busy)
 		WRITE_ONCE(tenant->hindered, min(tenant->hindered + 1, 2U * LPNS_HINDERED_PERIODS));
 	else if (tenant->hindered)
 		WRITE_ONCE(tenant->hindered, tenant->hindered - 1);
