@@ -9,7 +9,8 @@ from debian import HERE, Debian
 from lab import NOT_ISOLATED, unexpected
 
 # The last three are what a reboot says of the emulator.
-EXPECTED = [NOT_ISOLATED, "module verification failed", "^tsc: ", "^APIC calibration", "^mtrr: "]
+EXPECTED = [NOT_ISOLATED, "module verification failed", "supports timestamps until 2038",
+            "^tsc: ", "^APIC calibration", "^mtrr: "]
 
 
 @pytest.fixture

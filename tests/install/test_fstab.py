@@ -16,16 +16,18 @@ def set_up(host):
     partuuid = host.run("blkid -s PARTUUID -o value /dev/nvme0n1p3")
     host.write("/etc/lvm/lvmlocal.conf", FILTER % partuuid + "\n")
     # The host boots with an initramfs from outside, and making one takes long in the emulator.
+    # That one has neither lpns's rule nor the filter, so the group is activated by hand.
     host.write("/etc/initramfs-tools/update-initramfs.conf", "update_initramfs=no\n")
     host.run(f"""
         busybox mke2fs /dev/nvme0n1p2; mkdir {' '.join(MOUNTS)}
         busybox mke2fs $(lpnsctl blockdev create db /dev/nvme0n1p1 --type latency weight=300)
         lpnsctl blockdev create logs /dev/nvme0n1p2 --type throughput
-        vgcreate vg $(lpnsctl blockdev create pv /dev/nvme0n1p3 --type throughput)
+        lpnsctl blockdev create pv /dev/nvme0n1p3 --type throughput
+        vgcreate --setautoactivation n vg /dev/mapper/lpns-pv
         lvcreate -n a -L 8m vg; busybox mke2fs /dev/vg/a
         (echo /dev/mapper/lpns-db /srv/by-name ext2 defaults 0 0
          echo UUID=$(blkid -s UUID -o value /dev/nvme0n1p2) /srv/by-uuid ext2 defaults 0 0
-         echo /dev/vg/a /srv/on-lvm ext2 defaults 0 0) >>/etc/fstab
+         echo /dev/vg/a /srv/on-lvm ext2 noauto 0 0) >>/etc/fstab
         lpnsctl cgroup add system.slice/backup.service""", 300)
     host.run("lpnsctl save")
 
@@ -34,6 +36,7 @@ def test_block_devices_are_there_for_fstab_and_a_service_is_followed(host):
     install_without_compiling(host)
     set_up(host)
     host.reboot()
+    host.run("vgchange -ay vg; mount /srv/on-lvm")
     for folder, below in MOUNTS.items():
         assert below in host.run(f"lsblk -snlo NAME $(findmnt -no SOURCE {folder})").split()
     assert json.loads(host.run("lpnsctl blockdev show db --json"))["qos/weight"] == 300
@@ -51,6 +54,6 @@ def test_block_devices_are_there_for_fstab_and_a_service_is_followed(host):
         lpnsctl save; umount {' '.join(MOUNTS)}; vgchange -an vg
         for name in $(ls /sys/class/lpns-blockdev); do lpnsctl blockdev remove $name; done
         modprobe -r dm-lpns lpns; lpnsctl apply --keep-going
-        udevadm settle; vgchange -ay vg; mount -a""", 600)
+        udevadm settle; vgchange -ay vg; mount -a; mount /srv/on-lvm""", 600)
     for folder, below in MOUNTS.items():
         assert below in host.run(f"lsblk -snlo NAME $(findmnt -no SOURCE {folder})").split()
