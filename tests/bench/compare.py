@@ -3,6 +3,7 @@
 
 import sys
 
+import blockdev
 import cost
 import frontier
 import guests
@@ -20,7 +21,7 @@ import scale
 def main():
     real.ssd()
     benchmarks = (cost, quiet, scale, idle, pollers, pinning, guests, isolation, on_flash, frontier,
-                  rocksdb)
+                  blockdev, rocksdb)
     return max([benchmark.main() for benchmark in benchmarks])
 
 

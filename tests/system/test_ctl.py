@@ -8,7 +8,7 @@ import subprocess
 import pytest
 
 from emu.kernel import TOP, cached_program
-from emu.sysfs import CTL, Folder
+from emu.sysfs import Blockdev, CTL, Folder
 from flash import Flash
 from lab import DISK, DISK_MULTIPATH, LARGE, SMALL
 
@@ -228,7 +228,7 @@ def test_sysfs_and_its_documentation_agree(lab, ctl):
     address = ctl.json("profile show p")["pci_address"]
     uuid = "83b8f4f2-509f-482f-8c1e-e6bfe0fa1022"
     lab.host.write(f"/sys/bus/pci/devices/{address}/mdev_supported_types/nvme-p/create", uuid)
-    lab.pool.blockdev("latency", SMALL[30], "mine")["qos_set"] = "shared"
+    Blockdev(lab.host, "ssd0", "mine", "latency", SMALL[30])["qos_set"] = "shared"
     documented = {line.split()[1].rstrip("/") for path in TOP.glob("Documentation/ABI/*/*")
                   for line in path.read_text().splitlines() if line.startswith("What:")}
     found = set()
