@@ -432,6 +432,17 @@ static u64 held_until_ns(struct lpns_arbiter *arbiter, const struct lpns_arbiter
 	return now_ns >= tenant->kept_ns ? 0 : min(until_ns, tenant->kept_ns);
 }
 
+/* Call this before the number of the tenant's waiting jobs, or their cause, changes. */
+static void count_waiting(struct lpns_arbiter_tenant *tenant, u64 now_ns)
+{
+	u64 *total = &tenant->waited_ns[tenant->cause];
+
+	if (now_ns <= tenant->counted_ns)
+		return;
+	WRITE_ONCE(*total, *total + (now_ns - tenant->counted_ns) * tenant->nr_waiting);
+	tenant->counted_ns = now_ns;
+}
+
 /* Enters @tenant into @search if its candidate may compete and needs nothing that is exhausted. */
 static void arbiter_consider(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
 			     const struct shortage *shortage, struct search *search, u64 now_ns)
@@ -444,9 +455,14 @@ static void arbiter_consider(struct lpns_arbiter *arbiter, struct lpns_arbiter_t
 	search->rates += rate;
 	search->tenants++;
 	search->unrated |= !rate;
-	if (!due_ns && !job->resumed)
+	count_waiting(tenant, now_ns);
+	tenant->cause = due_ns == LPNS_NEVER ? LPNS_WAIT_TARGET : LPNS_WAIT_OWN_LIMIT;
+	if (!due_ns && !job->resumed) {
+		tenant->cause = LPNS_WAIT_POOL_LIMIT;
 		due_ns = max(shortage->due_ns[LPNS_TOTAL], shortage->due_ns[scope_of(job)]);
+	}
 	if (!due_ns) {
+		tenant->cause = LPNS_WAIT_TARGET;
 		due_ns = held_until_ns(arbiter, tenant, shortage, now_ns);
 		priority = priority_of(tenant);
 		search->any_high |= priority == LPNS_HIGH;
@@ -675,6 +691,7 @@ static void arbiter_grant(struct lpns_arbiter *arbiter, struct lpns_arbiter_tena
 	}
 	arbiter_occupy(arbiter, tenant, job, now_ns);
 	list_move_tail(&job->node, &tenant->granted);
+	tenant->nr_waiting--;
 	tenant->other_known = false;
 	list_del_init(&tenant->node);
 	if (!list_empty(&tenant->waiting))
@@ -792,6 +809,8 @@ void lpns_arbiter_enqueue(struct lpns_arbiter *arbiter, struct lpns_arbiter_tena
 			  struct lpns_job *job, u64 now_ns)
 {
 	job->queued_ns = job->queued_ns ?: now_ns ?: 1;
+	count_waiting(tenant, now_ns);
+	tenant->nr_waiting++;
 	tenant->other_known = false;
 	if (list_empty(&tenant->waiting))
 		line_up(arbiter, tenant);
@@ -803,6 +822,7 @@ void lpns_arbiter_enqueue(struct lpns_arbiter *arbiter, struct lpns_arbiter_tena
 void lpns_arbiter_withdraw(struct lpns_arbiter_tenant *tenant, struct lpns_job *job)
 {
 	list_del(&job->node);
+	tenant->nr_waiting--;
 	tenant->other_known = false;
 	if (list_empty(&tenant->waiting))
 		list_del_init(&tenant->node);

@@ -20,6 +20,14 @@ enum lpns_priority {
 	LPNS_NR_PRIORITIES
 };
 
+/* Why a tenant's jobs wait. */
+enum lpns_wait_cause {
+	LPNS_WAIT_OWN_LIMIT,	/* a rate limit of its QoS set */
+	LPNS_WAIT_POOL_LIMIT,	/* a rate limit of the pool */
+	LPNS_WAIT_TARGET,	/* the throttle, for another tenant's sake */
+	LPNS_NR_WAIT_CAUSES
+};
+
 /* What a token bucket counts, and which jobs it applies to. */
 enum lpns_measure { LPNS_IOPS, LPNS_BPS, LPNS_NR_MEASURES };
 enum lpns_scope { LPNS_READS, LPNS_WRITES, LPNS_TOTAL, LPNS_NR_SCOPES };
@@ -77,8 +85,12 @@ struct lpns_arbiter_qos_set {
  *	which a throughput tenant has been given credit
  * @credit: under the ratio rule, what a throughput tenant may still send, in hundredths of a job
  * @waiting: the jobs that have not been admitted yet, oldest first
- * @candidate: the one of those that competes in the current search
- * @other: the first of those whose direction differs from the very first's, or NULL
+ * @nr_waiting: how many those are
+ * @cause: what the first of them waited for in the last search, and so all behind it
+ * @waited_ns: the total time that its jobs have waited for each cause; read it with READ_ONCE()
+ * @counted_ns: the time up to which that has been counted
+ * @candidate: the waiting job that competes in the current search
+ * @other: the first waiting job whose direction differs from the very first's, or NULL
  * @other_known: @other is up to date
  * @granted: the jobs that a dispatch has admitted, which the caller must take off this list
  * @due_ns: when the first waiting job will have its tokens; %LPNS_NEVER if it waits for
@@ -100,6 +112,10 @@ struct lpns_arbiter_tenant {
 	u64 round;
 	u64 credit;
 	struct list_head waiting;
+	unsigned int nr_waiting;
+	enum lpns_wait_cause cause;
+	u64 waited_ns[LPNS_NR_WAIT_CAUSES];
+	u64 counted_ns;
 	struct lpns_job *candidate;
 	struct lpns_job *other;
 	bool other_known;
