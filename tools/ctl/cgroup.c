@@ -198,8 +198,8 @@ static void count_usage(struct followed_disk *disk, const char *stat, u64 *usage
 }
 
 /*
- * Returns the limit for one @measure. io.max's limit on bytes lets a bio of many MiB go at once, and
- * such a burst stalls the SSD. Its limit on commands also spaces the pieces that the bio is split
+ * Returns the limit for one @measure. The limit on bytes lets a bio of many MiB go at once, and
+ * such a burst stalls the SSD. The limit on commands also spaces the pieces that the bio is split
  * into. So that one is lowered to what the bytes allow, for commands of the recent size.
  */
 static u64 limit_for(const struct followed_disk *disk, const u64 *limits, int measure)
