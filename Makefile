@@ -36,7 +36,7 @@ objects = $(addprefix build/obj/,$(subst .c,.o,$(wildcard $(addsuffix /*.c,$(1))
 .PHONY: all module tools test-tools demo check mixes test test-kernels test-parallel test-newest test-iommufd \
 	test-kcsan cross-arm64 build-oldest test-arm64 test-cloud test-install power-cuts \
 	migrations interruptions rogue allocations soak soak-debug soak-kcsan coverage bench lint docs clean \
-	help compile_commands.json
+	guarantee-mixes help compile_commands.json
 all: module tools
 
 module:
@@ -70,8 +70,8 @@ build/lpns-load-block: $(call objects,tests/bench/block tools/lib) \
 
 # The module's pure sources, built for user space.
 pure = $(patsubst %,build/obj/drivers/lpns/$(1)/%.o,$(2))
-QOS := $(call pure,qos,allowance arbiter bucket calculus cost feedback goal governor host_load \
-	model settings target)
+QOS := $(call pure,qos,admission allowance arbiter bucket calculus cost feedback goal governor \
+	guarantee host_load model room settings target)
 SPACE := $(call pure,qos,settings) $(call pure,upi,geometry map segment space stream utility victim)
 METADATA := $(call pure,upi,checkpoint header ring summary)
 LOADER := $(METADATA) $(call pure,upi,identify load load_header load_maps load_v1 loader replay \
@@ -89,7 +89,7 @@ tools/lpns-sim: $(QOS) $(SPACE) $(METADATA) $(call objects,tools/sim tools/lib)
 	$(CC) $(LDFLAGS) -o $@ $^ $(TOOL_LIBS)
 
 $(call objects,tools/ctl): TOOL_CFLAGS += -Wno-unused-parameter -Wno-missing-field-initializers
-tools/lpnsctl: $(SPACE) $(LOADER) $(call objects,tools/ctl tools/lib)
+tools/lpnsctl: $(call pure,qos,room) $(SPACE) $(LOADER) $(call objects,tools/ctl tools/lib)
 	$(CC) $(LDFLAGS) -o $@ $^ $(TOOL_LIBS) -lblkid -ldevmapper -luring -luuid
 
 $(call objects,tests/cuts): TOOL_CFLAGS += -Wno-unused-parameter
@@ -118,7 +118,7 @@ demo:
 	@$(MAKE) -s build/model.so
 	@$(PYTHON) scripts/demo.py
 
-CHECKS := config sim sim_flash sim_presets sim_waits trace upi_offline
+CHECKS := config sim sim_flash sim_guarantees sim_presets sim_waits trace upi_offline
 check:
 	@scripts/deps.sh check
 	@$(MAKE) -s -j$(shell nproc) tools build/lpns-cuts
@@ -129,6 +129,11 @@ mixes:
 	@scripts/deps.sh check
 	@$(MAKE) -s -j$(shell nproc) tools
 	@PYTHONPATH=scripts $(PYTHON) tests/system/mixes.py $(MIXES)
+
+guarantee-mixes:
+	@scripts/deps.sh check
+	@$(MAKE) -s -j$(shell nproc) tools
+	@PYTHONPATH=scripts $(PYTHON) tests/system/guarantee_mixes.py $(MIXES)
 
 test:
 	@scripts/deps.sh test

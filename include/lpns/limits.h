@@ -12,6 +12,9 @@
 /* These keep the level of a token bucket from overflowing. */
 #define LPNS_MAX_RATE		(1ULL << 40)
 #define LPNS_MAX_BURST		(1ULL << 32)
+#define LPNS_MAX_BURST_MS	86400000
+
+#define LPNS_MAX_GUARANTEE	100000000
 
 /* A controller always accepts this much, though under a low rate limit it advertises less. */
 #define LPNS_MAX_IO_ENTRIES	1024

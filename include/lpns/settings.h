@@ -100,7 +100,10 @@
 #define LPNS_PROFILE_SETTINGS(NUMBER) \
 	NUMBER(missing_devices, COUNT, "0", 0, LPNS_MAX_TENANTS, NULL, \
 	       "Devices that the profile should have, and lacks.", \
-	       .transient = true, .metric = "missing_devices")
+	       .transient = true, .metric = "missing_devices") \
+	NUMBER(defined_instances, COUNT, "0", 0, LPNS_MAX_TENANTS, NULL, \
+	       "Controllers that start at boot, even if their guarantees do not fit.", \
+	       .transient = true)
 
 /* /sys/bus/mdev/devices/<uuid>/. A profile has the first three lists too, and passes them on. */
 #define LPNS_TENANT_SETTINGS(NUMBER, TEXT) \
@@ -154,6 +157,10 @@
 	       "The commands that can be saved up.") \
 	BUCKET(iops_threshold, COUNT, LPNS_MAX_BURST, TOTAL, IOPS, THRESHOLD, \
 	       "The saved commands below which the peak rate and low priority apply.") \
+	BUCKET(iops_burst_rate, COUNT, LPNS_MAX_RATE, TOTAL, IOPS, BURST_RATE, \
+	       "The most commands a second in a burst.") \
+	BUCKET(iops_burst_ms, MILLISECONDS, LPNS_MAX_BURST_MS, TOTAL, IOPS, BURST_MS, \
+	       "For how long a burst can keep that rate; a minute if it is not set.") \
 	BUCKET(bps_rate, BYTE_RATE, LPNS_MAX_RATE, TOTAL, BPS, RATE, \
 	       "The bytes a second.", .listed = true) \
 	BUCKET(bps_peak_rate, BYTE_RATE, LPNS_MAX_RATE, TOTAL, BPS, PEAK_RATE, \
@@ -162,6 +169,10 @@
 	       "The bytes that can be saved up.") \
 	BUCKET(bps_threshold, BYTES, LPNS_MAX_BURST, TOTAL, BPS, THRESHOLD, \
 	       "The saved bytes below which the peak rate and low priority apply.") \
+	BUCKET(bps_burst_rate, BYTE_RATE, LPNS_MAX_RATE, TOTAL, BPS, BURST_RATE, \
+	       "The most bytes a second in a burst.") \
+	BUCKET(bps_burst_ms, MILLISECONDS, LPNS_MAX_BURST_MS, TOTAL, BPS, BURST_MS, \
+	       "For how long a burst can keep that rate; a minute if it is not set.") \
 	BUCKET(read_iops_rate, COUNT, LPNS_MAX_RATE, READS, IOPS, RATE, "The reads a second.") \
 	BUCKET(write_iops_rate, COUNT, LPNS_MAX_RATE, WRITES, IOPS, RATE, "The writes a second.") \
 	BUCKET(read_bps_rate, BYTE_RATE, LPNS_MAX_RATE, READS, BPS, RATE, \
@@ -172,6 +183,17 @@
 #define LPNS_QOS_SETTINGS(NUMBER) \
 	NUMBER(weight, COUNT, "100", 1, 10000, NULL, "The weight of the controller's QoS set.", \
 	       .metric = "qos_weight")
+
+/* Reads come first, as in struct lpns_guarantee. A file also takes LPNS_FORCE after the number. */
+#define LPNS_GUARANTEE_SETTINGS(NUMBER) \
+	NUMBER(guaranteed_read_iops, COUNT, "0", 0, LPNS_MAX_GUARANTEE, NULL, \
+	       "The reads of 4 KiB a second that it is sure to get.", \
+	       .metric = "guaranteed_read_iops") \
+	NUMBER(guaranteed_write_iops, COUNT, "0", 0, LPNS_MAX_GUARANTEE, NULL, \
+	       "The writes of 4 KiB a second that it is sure to get.", \
+	       .metric = "guaranteed_write_iops")
+
+#define LPNS_FORCE	" force"
 
 /* These stand for the words of the rows above, in the same order. */
 enum lpns_throttle_rule {
@@ -200,12 +222,12 @@ struct lpns_hwq_settings { LPNS_HWQ_SETTINGS(LPNS_MEMBER) };
 struct lpns_upi_settings { LPNS_UPI_SETTINGS(LPNS_MEMBER) };
 struct lpns_controller_settings { LPNS_CONTROLLER_SETTINGS(LPNS_MEMBER) };
 
-/* Each of these lists has one row, which its object keeps in a member of its own. */
+/* The object of each of these lists keeps each row in a member of its own. */
 static_assert(sizeof(struct {
 	LPNS_VOLUME_SETTINGS(LPNS_MEMBER)
 	LPNS_PROFILE_SETTINGS(LPNS_MEMBER)
 	LPNS_QOS_SETTINGS(LPNS_MEMBER)
-}) == 3 * sizeof(u32), "give the list a structure, and make its sysfs files from the rows");
+}) == 4 * sizeof(u32), "give the list a structure, and make its sysfs files from the rows");
 
 enum lpns_setting_unit {
 	LPNS_UNIT_WORD,
@@ -247,7 +269,8 @@ struct lpns_setting {
 /* drivers/lpns/qos/settings.c makes a table of each list, and has these functions. */
 extern const struct lpns_setting lpns_throttle_table[], lpns_poller_table[], lpns_limit_buckets[],
 	lpns_limit_table[], lpns_hwq_table[], lpns_upi_table[], lpns_volume_table[],
-	lpns_profile_table[], lpns_controller_table[], lpns_qos_buckets[], lpns_qos_table[];
+	lpns_profile_table[], lpns_controller_table[], lpns_qos_buckets[], lpns_qos_table[],
+	lpns_guarantee_table[];
 
 const struct lpns_setting *lpns_setting_find(const struct lpns_setting *table, const char *name);
 u32 *lpns_setting_member(const struct lpns_setting *table, void *values, const char *name);

@@ -7,7 +7,7 @@
 
 static struct lpns_bucket make(u64 rate, u64 peak_rate, u64 burst, u64 threshold)
 {
-	const u64 values[] = { rate, peak_rate, burst, threshold };
+	const u64 values[LPNS_NR_BUCKET_SETTINGS] = { rate, peak_rate, burst, threshold };
 	struct lpns_bucket bucket = {};
 	int which = LPNS_NR_BUCKET_SETTINGS;
 
@@ -138,6 +138,50 @@ static void nothing_passes_above_the_arrival_curve(struct kunit *test)
 	}
 }
 
+/* Returns the tokens that a greedy user gets in the second that begins at @second. */
+static u64 drain_second(struct lpns_bucket *bucket, u32 tokens, u64 second)
+{
+	return drain(bucket, tokens, second * NSEC_PER_SEC + NSEC_PER_MSEC,
+		     (second + 1) * NSEC_PER_SEC, NSEC_PER_MSEC);
+}
+
+static void a_burst_has_a_ceiling_and_an_end(struct kunit *test)
+{
+	struct lpns_bucket bucket = make(300, 0, 0, 0);
+	u64 second;
+
+	lpns_bucket_set(&bucket, LPNS_BURST_RATE, 3000, 0);
+	KUNIT_EXPECT_EQ(test, drain(&bucket, 1, 0, 0, 1), 30);
+	for (second = 0; second < 60; second++)
+		KUNIT_ASSERT_EQ(test, drain_second(&bucket, 1, second), 3000);
+	KUNIT_EXPECT_EQ(test, drain_second(&bucket, 1, 60), 300);
+	/* Changing a setting gives no new burst, and 90 s of rest buy 10 s of one. */
+	lpns_bucket_set(&bucket, LPNS_BURST_MS, 120000, 61 * NSEC_PER_SEC);
+	KUNIT_EXPECT_EQ(test, drain_second(&bucket, 1, 61), 300);
+	KUNIT_EXPECT_EQ(test, drain(&bucket, 1, 152 * NSEC_PER_SEC, 172 * NSEC_PER_SEC,
+				    NSEC_PER_MSEC) / 100, 330);
+}
+
+static void a_burst_of_bytes_can_be_larger_than_any_bucket(struct kunit *test)
+{
+	struct lpns_bucket bucket = make(100 << 20, 0, 0, 0);
+
+	lpns_bucket_set(&bucket, LPNS_BURST_MS, 1800 * MSEC_PER_SEC, 0);
+	lpns_bucket_set(&bucket, LPNS_BURST_RATE, 1000 << 20, 0);
+	drain(&bucket, 1 << 20, 0, 99 * NSEC_PER_SEC, 5 * NSEC_PER_MSEC);
+	KUNIT_EXPECT_EQ(test, drain_second(&bucket, 1 << 20, 99) >> 20, 1000);
+}
+
+static void a_burst_rate_is_a_ceiling_for_the_saved_tokens(struct kunit *test)
+{
+	struct lpns_bucket bucket = make(100, 0, 1800, 0);
+
+	lpns_bucket_set(&bucket, LPNS_BURST_RATE, 1000, 0);
+	KUNIT_EXPECT_EQ(test, drain(&bucket, 1, 0, 0, 1), 10);
+	KUNIT_EXPECT_EQ(test, drain_second(&bucket, 1, 0) + drain_second(&bucket, 1, 1), 2000);
+	KUNIT_EXPECT_EQ(test, drain_second(&bucket, 1, 2), 100);
+}
+
 static struct kunit_case bucket_cases[] = {
 	KUNIT_CASE(fractions_are_kept),
 	KUNIT_CASE(a_request_larger_than_the_bucket_leaves_a_debt),
@@ -147,6 +191,9 @@ static struct kunit_case bucket_cases[] = {
 	KUNIT_CASE(coming_late_for_a_large_request_costs_no_tokens),
 	KUNIT_CASE(the_largest_settings_and_times_do_not_overflow),
 	KUNIT_CASE(nothing_passes_above_the_arrival_curve),
+	KUNIT_CASE(a_burst_has_a_ceiling_and_an_end),
+	KUNIT_CASE(a_burst_of_bytes_can_be_larger_than_any_bucket),
+	KUNIT_CASE(a_burst_rate_is_a_ceiling_for_the_saved_tokens),
 	{}
 };
 

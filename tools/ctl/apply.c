@@ -92,6 +92,24 @@ static bool make_profile(struct section *section)
 			   section->units.nr, &section->held);
 }
 
+/* Tells @profile how many of its controllers mdevctl will start, so that it refuses none. */
+static bool expect_defined_instances(const struct object *profile)
+{
+	const struct field *field = find_field(PROFILE, "defined_instances");
+	const char *folder = text(MDEVCTL "/%s", get(profile, "pci_address") ?: "");
+	u64 nr = 0;
+
+	for (char **uuid = list_folder(folder); *uuid; uuid++) {
+		json_object *json = json_object_from_file(text("%s/%s", folder, *uuid));
+
+		nr += same(json_object_get_string(json_object_object_get(json, "mdev_type")),
+			   mdev_type_of(profile));
+		json_object_put(json);
+	}
+	return module_lacks(profile, field) ||
+	       put_field(profile, field, text("%llu", min(nr, field->max)));
+}
+
 static bool offer_profiles(const struct config *config)
 {
 	bool all = true;
@@ -228,8 +246,10 @@ static bool set_up(const struct config *config, struct section *section, bool ke
 			     has_foundation(config, section) && make(section, keep_going));
 	there = section->progress == DONE && lookup(section->kind, section->name);
 	/* A profile is offered even if a device fails, and must have its limits by then. */
-	if (is_new && there && section->kind == PROFILE)
+	if (is_new && there && section->kind == PROFILE) {
 		all &= configure(section, keep_going);
+		all &= expect_defined_instances(lookup(PROFILE, section->name));
+	}
 	if (section->units.nr && section->units.progress == TO_DO)
 		all &= settle(&section->units.progress, there && add_units(section));
 	for (u32 i = 0; i < MAX_NSID && (all || keep_going); i++)

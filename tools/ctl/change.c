@@ -5,7 +5,7 @@
  */
 #include <fcntl.h>
 #include <linux/loop.h>
-#include <lpns/limits.h>
+#include <lpns/settings.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -37,6 +37,16 @@ void check_settings(const struct request *request)
 
 	for (char **setting = request->settings; *setting; setting++)
 		parse_setting(request->kind, *setting, &raw);
+}
+
+const char *value_given(const struct request *request, const struct field *field)
+{
+	const char *value = field->preset, *raw;
+
+	for (char **setting = request->settings; *setting; setting++)
+		if (parse_setting(request->kind, *setting, &raw) == field)
+			value = raw;
+	return value;
 }
 
 static bool has_private_limits(const struct object *tenant)
@@ -118,6 +128,9 @@ bool configure(struct section *section, bool keep_going)
 			continue;
 		if (same(raw, field->preset) && module_lacks(object, field))
 			continue;
+		/* What has been promised stays so, whatever is known of the SSD at this moment. */
+		if (is_guarantee(field) && !same(get_field(object, field), raw))
+			raw = text("%s" LPNS_FORCE, raw);
 		if (all || keep_going)
 			all &= put_field(object, field, raw);
 	}

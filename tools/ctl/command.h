@@ -100,6 +100,8 @@ bool print_libvirt(const struct request *request);
 /* change.c */
 /* Ends the program if a setting has an unknown key or an invalid value. Changes nothing. */
 void check_settings(const struct request *request);
+/* Returns the text for sysfs that the command line gives to @field, or else its default. */
+const char *value_given(const struct request *request, const struct field *field);
 /* Writes each KEY=VALUE of @settings to @object. */
 bool put_settings(const struct object *object, char * const *settings);
 bool set_object(const struct request *request);
@@ -213,6 +215,11 @@ bool remove_cgroup(const struct object *cgroup);
 bool cgroups_are_followed(void);
 /* Returns "followed", "unfollowed" or "absent". */
 const char *cgroup_state(const struct object *cgroup);
+
+/* room.c */
+bool pool_room(const struct request *request);
+/* Prints a warning for each pool whose guarantees do not fit. */
+void warn_of_overbooking(void);
 
 /* run.c */
 bool run_job(const struct request *request);

@@ -66,6 +66,9 @@ static const struct field pool_fields[] = {
 	FACT("host_load_iops", COUNT,
 	     METRIC("host_load_iops",
 		    "The I/O on the SSD that is not the tenants', as 4 KiB reads a second.")),
+	FACT("guarantees_kept_percent", COUNT,
+	     METRIC("guarantees_kept_percent",
+		    "How much of each guarantee is in force; under 100 if the SSD falls short.")),
 	LPNS_LIMIT_BUCKETS(RATE_IN_LIMITS)
 	LPNS_LIMIT_SETTINGS(IN_LIMITS)
 	/* These come after limits/, which a key such as write_bps stands for. */
@@ -153,6 +156,7 @@ static const struct field profile_fields[] = {
 	LPNS_TARGET_SETTINGS(PLAIN, PLAIN_TEXT)
 	LPNS_QOS_BUCKETS(RATE_IN_QOS)
 	LPNS_QOS_SETTINGS(PLAIN_IN_QOS)
+	LPNS_GUARANTEE_SETTINGS(PLAIN_IN_QOS)
 	{}
 };
 
@@ -168,7 +172,9 @@ static const struct field profile_fields[] = {
 		    "1 while the host's own I/O makes the tenant miss a target.")), \
 	LPNS_QOS_BUCKETS(RATE_IN_QOS) \
 	LPNS_QOS_SETTINGS(IN_QOS) \
+	LPNS_GUARANTEE_SETTINGS(IN_QOS) \
 	LPNS_QOS_BUCKETS(RATE_IN_OWN_QOS) \
+	LPNS_GUARANTEE_SETTINGS(IN_OWN_QOS) \
 	LPNS_QOS_SETTINGS(IN_OWN_QOS)
 
 #define TENANT_STATS \
@@ -257,6 +263,7 @@ static const struct field cgroup_fields[] = {
 static const struct field qos_fields[] = {
 	LPNS_QOS_BUCKETS(BUCKET)
 	LPNS_QOS_SETTINGS(PLAIN)
+	LPNS_GUARANTEE_SETTINGS(PLAIN)
 	{}
 };
 

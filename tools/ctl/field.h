@@ -84,6 +84,11 @@ static inline bool is_saved(const struct field *field)
 	return field->preset && !field->transient;
 }
 
+static inline bool is_guarantee(const struct field *field)
+{
+	return starts_with(last_part(field->name), "guaranteed_");
+}
+
 /* Tells whether @field belongs to the object itself. @shares: it is in a shared QoS set. */
 static inline bool is_own_setting(const struct field *field, bool shares)
 {

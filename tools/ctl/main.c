@@ -92,6 +92,8 @@ static const struct command commands[] = {
 	  "Show a pool's settings and state" },
 	{ "pool set", set_object, 1, 1, "=!", "POOL",
 	  "Change a pool's settings" },
+	{ "pool room", pool_room, 1, 1, "j=", "POOL",
+	  "Say what is left to guarantee, and if such a tenant fits" },
 	{ "pool remove", remove_object, 1, 1, "!", "POOL",
 	  "Remove a pool that has no tenants" },
 	{ "profile create", create_profile, 1, ANY, "jtf=!",
@@ -394,6 +396,9 @@ static void take_words(struct request *request, const struct command *command, c
 		errx(EXIT_USAGE, "usage: %s", synopsis(command));
 	while (request->kind < NR_KINDS && !starts_with(command->name, kind_names[request->kind]))
 		request->kind++;
+	/* The keys describe a tenant that might come. */
+	if (command->run == pool_room)
+		request->kind = CONTROLLER;
 	/* A new profile takes two keys more, and checks the others itself. */
 	if (command->run != create_profile)
 		check_settings(request);
@@ -432,6 +437,8 @@ int main(int argc, char **argv)
 	done = command->run(&request);
 	if (waits && (done || command->run == apply))
 		warn_of_long_waits(waits);
+	if (command->run == apply && !request.dry_run)
+		warn_of_overbooking();
 	if (fflush(stdout))
 		err(EXIT_FAILURE, "standard output");
 	if (done)

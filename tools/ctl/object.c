@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Finds lpns's objects by walking sysfs, and reads and writes their files. */
 #include <fcntl.h>
+#include <lpns/settings.h>
 #include <lpns/name.h>
 #include <unistd.h>
 
@@ -237,7 +238,7 @@ bool put_field(const struct object *object, const struct field *field, const cha
 	if (field->unit == CPU_LIST && same(raw, "all"))
 		raw = read_line(POSSIBLE_CPUS) ?: raw;
 	to_undo(text("%s/%s", object->path, field->name), text("%s/%s", object->path, field->name),
-		get(object, field->name) ?: "");
+		text("%s%s", get(object, field->name) ?: "", is_guarantee(field) ? LPNS_FORCE : ""));
 	return put(object, field->name, raw);
 }
 

@@ -46,6 +46,8 @@ static json_object *tenant_json(const struct tenant *tenant)
 	json_add_count(object, "target_misses", tenant->governor_view.misses);
 	json_object_object_add(object, "target_unmeetable",
 			       json_object_new_boolean(is_unmeetable(tenant, LPNS_MEAN)));
+	json_object_object_add(object, "guarantee_refused",
+			       json_object_new_boolean(tenant->refused));
 	json_add_count(object, "tail_misses", tenant->governor_view.tail_misses);
 	json_object_object_add(object, "tail_unmeetable",
 			       json_object_new_boolean(is_unmeetable(tenant, LPNS_TAIL)));
@@ -67,6 +69,9 @@ static void report_json(const struct sim *sim)
 		       lpns_governor_service_latency_ns(&sim->gov));
 	json_add_count(object, "latency_bound_ns", lpns_governor_bound_ns(&sim->gov));
 	json_add_count(object, "host_load_iops", sim->gov.host_load.iops);
+	json_add_count(object, "guarantees_kept_percent", sim->gov.feedback.kept_percent);
+	json_add_count(object, "room_read_iops", lpns_room_left_iops(&sim->room, false));
+	json_add_count(object, "room_write_iops", lpns_room_left_iops(&sim->room, true));
 	for (unsigned int i = 0; i < sim->nr_tenants; i++)
 		json_object_array_add(tenants, tenant_json(sim->tenants[i]));
 	json_object_object_add(object, "tenants", tenants);
@@ -78,11 +83,16 @@ static void report_text(const struct sim *sim)
 	for (unsigned int i = 0; i < sim->nr_tenants; i++) {
 		const struct tenant *tenant = sim->tenants[i];
 
-		printf("tenant %u, %s%s%s\n", i + 1, kind_of(tenant),
+		printf("tenant %u, %s%s%s%s\n", i + 1, kind_of(tenant),
+		       tenant->refused ? "; its guarantee does not fit, and was refused" : "",
 		       is_unmeetable(tenant, LPNS_MEAN) ? "; its target cannot be met" : "",
 		       is_unmeetable(tenant, LPNS_TAIL) ? "; its tail target cannot be met" : "");
 		tally_print(&tenant->tally);
 	}
+	if (sim->gov.probe.iops)
+		printf("guarantees: %u%% kept; there was room for %llu more reads or %llu more writes a second\n",
+		       sim->gov.feedback.kept_percent, lpns_room_left_iops(&sim->room, false),
+		       lpns_room_left_iops(&sim->room, true));
 	printf("simulated: %.1f%% of the device used, omega %.2f at the end, bound %.2f us\n",
 	       100 * utilization(sim), (double)lpns_governor_omega(&sim->gov) / LPNS_BASE_COST,
 	       lpns_governor_bound_ns(&sim->gov) / 1e3);

@@ -53,6 +53,8 @@ static const char usage[] =
 "      repeat                times to play the trace (1)\n"
 "  --seconds N     simulate N seconds after the warm-up (1, or to the end of every trace)\n"
 "  --warmup N      first simulate N seconds that are not counted (0)\n"
+"  --admit-at N    ask for the guarantees after N seconds, when lpns has learned more (0)\n"
+"  --overbook      set the guarantees even if they do not fit\n"
 "  --timeline N    with --json, also report every N seconds\n"
 "  --seed N        seed the random numbers; the same seed gives the same run (1)\n"
 "  --json          report in JSON\n"
@@ -134,6 +136,7 @@ static void print_help(void)
 	puts("The keys of --tenant for its QoS set:");
 	print_settings(lpns_qos_buckets, U32_MAX);
 	print_settings(lpns_qos_table, U32_MAX);
+	print_settings(lpns_guarantee_table, U32_MAX);
 	puts("\nTo simulate placement on flash chips, see lpns-sim upi --help.");
 }
 
@@ -229,7 +232,8 @@ static bool qos_set_key(const char *key, const char *value)
 	if (bucket)
 		draft.qos_set.buckets[bucket->scope][bucket->measure].settings[bucket->which] =
 			setting_value(bucket, value);
-	return bucket || setting_key(lpns_qos_table, &draft.qos_set.weight, key, value);
+	return bucket || setting_key(lpns_qos_table, &draft.qos_set.weight, key, value) ||
+	       setting_key(lpns_guarantee_table, draft.tenant.guaranteed_iops, key, value);
 }
 
 static void set_kind(struct tenant *tenant, const char *key, const char *value)
@@ -366,6 +370,12 @@ static void take_option(struct sim *sim, int letter, const char *name)
 	case 'w':
 		sim->warmup_ns = seconds_ns(name, optarg);
 		break;
+	case 'a':
+		sim->admit_ns = seconds_ns(name, optarg);
+		break;
+	case 'o':
+		sim->overbook = true;
+		break;
 	case 'l':
 		sim->slice_ns = seconds_ns(name, optarg);
 		break;
@@ -397,6 +407,8 @@ void sim_parse(struct sim *sim, int argc, char **argv)
 		{ "warmup", required_argument, NULL, 'w' },
 		{ "version", no_argument, NULL, 'V' },
 		{ "help", no_argument, NULL, 'h' },
+		{ "admit-at", required_argument, NULL, 'a' },
+		{ "overbook", no_argument, NULL, 'o' },
 		{ "timeline", required_argument, NULL, 'l' },
 		{}
 	};

@@ -14,7 +14,7 @@
 #define LONG_RUN_NS	(60 * NSEC_PER_SEC)
 
 /* The kinds of event. At THINK_END, a tenant may reuse the slot of a completed command. */
-enum { ARRIVAL, COMPLETION, THINK_END, SCOUT, TICK };
+enum { ARRIVAL, COMPLETION, THINK_END, SCOUT, ADMISSION, TICK };
 
 /**
  * struct command - a tenant's command, or a scout that is sent on its behalf
@@ -336,6 +336,51 @@ static void tick(struct run *run)
 	events_add(&run->events, next_tick_ns(run), TICK, NULL);
 }
 
+/* Returns the rate of small reads at this @depth on a copy of the idle SSD. */
+static double read_alone(const struct sim *sim, unsigned int depth)
+{
+	static struct sim alone;
+	static struct tenant reader;
+
+	reader = (struct tenant){
+		.host = true, .depth = depth, .size_bytes = LPNS_BASE_COST_BYTES,
+		.read_percent = 100, .end_ns = U64_MAX,
+	};
+	alone = (struct sim){
+		.device = sim->device, .tenants = { &reader }, .nr_tenants = 1,
+		.length_ns = LPNS_PROBE_NS, .length_given = true, .seed = sim->seed,
+	};
+	memset(alone.device.free_ns, 0, sizeof(alone.device.free_ns));
+	lpns_governor_init(&alone.gov);
+	sim_run(&alone);
+	return (reader.governor_view.totals.commands ?: 1) * 1e9 / LPNS_PROBE_NS;
+}
+
+/* Sets each tenant's guarantee, in the order of the command line, unless it does not fit. */
+static void admit(struct sim *sim)
+{
+	struct lpns_admission admission;
+
+	sim->gov.probe = (struct lpns_probe){
+		.iops = read_alone(sim, LPNS_PROBE_DEPTH), .latency_ns = 1e9 / read_alone(sim, 1),
+	};
+	for (unsigned int i = 0; i < sim->nr_tenants; i++) {
+		struct tenant *tenant = sim->tenants[i];
+
+		tenant->refused = !sim->overbook &&
+				  !lpns_admission_fits(&admission, &sim->gov,
+						       &tenant->qos_set->guarantee,
+						       tenant->guaranteed_iops);
+		for (int write = 0; !tenant->refused && write < 2; write++)
+			if (tenant->guaranteed_iops[write])
+				tenant->qos_set->guarantee.iops[write] =
+					tenant->guaranteed_iops[write];
+	}
+	lpns_admission_survey(&admission, &sim->gov);
+	sim->room = admission.room;
+	lpns_governor_retune(&sim->gov);
+}
+
 static void handle(struct run *run, struct event event)
 {
 	struct tenant *tenant = event.subject;
@@ -351,6 +396,9 @@ static void handle(struct run *run, struct event event)
 		break;
 	case SCOUT:
 		submit(run, event.subject);
+		break;
+	case ADMISSION:
+		admit(run->sim);
 		break;
 	case ARRIVAL:
 		feed(run, tenant);
@@ -434,6 +482,7 @@ static void close_traces(struct sim *sim)
 void sim_run(struct sim *sim)
 {
 	struct run run = { .sim = sim, .random = sim->seed };
+	bool guarantees = false;
 
 	nand_init(&sim->device.nand, &sim->device.flash, sim->seed);
 	lpns_governor_retune(&sim->gov);
@@ -442,6 +491,9 @@ void sim_run(struct sim *sim)
 
 		lpns_governor_tenant_init(&tenant->governor_view, tenant->qos_set, tenant->latency);
 		lpns_feedback_set_targets(&tenant->governor_view.feedback_view, &tenant->targets);
+		if (!tenant->host)
+			list_add_tail(&tenant->governor_view.member_node, &sim->gov.members);
+		guarantees |= tenant->guaranteed_iops[false] || tenant->guaranteed_iops[true];
 		tenant->tally.slice_ns = sim->slice_ns;
 		arrivals_init(&tenant->arrivals, &tenant->pattern, random_next(&run.random));
 		tenant->random = random_next(&run.random);
@@ -449,6 +501,8 @@ void sim_run(struct sim *sim)
 		events_add(&run.events, tenant->begin_ns, ARRIVAL, tenant);
 	}
 	events_add(&run.events, LPNS_INTERVAL_NS, TICK, NULL);
+	if (guarantees)
+		events_add(&run.events, sim->admit_ns, ADMISSION, NULL);
 
 	run_until(&run, sim->warmup_ns);
 	sim->warm_busy_ns = sim->device.nand.busy_ns;

@@ -12,7 +12,7 @@
 
 #include <lpns/settings.h>
 
-#include "../../drivers/lpns/qos/governor.h"
+#include "../../drivers/lpns/qos/admission.h"
 #include "../lib/arrivals.h"
 #include "../lib/events.h"
 #include "../lib/number.h"
@@ -65,6 +65,8 @@ struct named_qos_set {
  * @end_ns: when the tenant stops issuing commands
  * @pattern: how the commands arrive
  * @qos_set: the QoS set whose limits apply
+ * @guaranteed_iops: the reads and the writes a second that it asks to be guaranteed
+ * @refused: those did not fit
  * @governor_view: the tenant's state in the policy
  * @arrivals: generates the arrivals of @pattern
  * @random: the state of the generator that picks the kind of each command
@@ -95,7 +97,9 @@ struct tenant {
 	u64 end_ns;
 	struct pattern pattern;
 	struct lpns_arbiter_qos_set *qos_set;
+	u32 guaranteed_iops[2];
 
+	bool refused;
 	struct lpns_governor_tenant governor_view;
 	struct arrivals arrivals;
 	u64 random;
@@ -126,6 +130,9 @@ struct sim {
 	u64 slice_ns;			/* the step of --timeline; 0 for no timeline */
 	u64 seed;
 	bool json;
+	u64 admit_ns;			/* when the guarantees are asked for */
+	bool overbook;			/* they are set even if they do not fit */
+	struct lpns_room room;		/* what could be guaranteed after that */
 	u64 halve_ns;			/* when the device loses half its servers; 0 for never */
 	u64 cost;			/* the real cost of the commands since the warm-up */
 	u64 warm_busy_ns;		/* the flash model's busy time at the end of the warm-up */

@@ -172,14 +172,15 @@ static __always_inline bool is_multistep(const struct lpns_io *io)
 }
 
 /*
- * Have the allowance judge a latency tenant's new @ios, and keep their places for later scouts.
+ * Keep the places of new @ios for later scouts, and have a latency tenant's allowance judge them.
  * The scout is taken out if it is there. @outstanding is the number of the tenant's earlier I/Os.
  */
-static noinline void take_for_latency(struct lpns_datapath *path, struct list_head *ios,
-				      unsigned int outstanding, u64 now_ns)
+static noinline void take_for_scouts(struct lpns_datapath *path, struct list_head *ios,
+				     unsigned int outstanding, u64 now_ns)
 {
 	const struct lpns_arbiter *arbiter = &path->pool->throttle.gov.arbiter;
-	bool learning = READ_ONCE(arbiter->learning);
+	bool learning = READ_ONCE(arbiter->learning) &&
+			lpns_arbiter_view(&path->throttle_view)->latency;
 	struct lpns_io *io, *next;
 
 	list_for_each_entry_safe(io, next, ios, node) {
@@ -242,10 +243,10 @@ static void take_fetched(struct lpns_datapath *path, struct list_head *ios, u64 
 			list_move_tail(&io->node, &multistep);
 		}
 	}
-	if (lpns_arbiter_view(&path->throttle_view)->latency) {
-		take_for_latency(path, ios, outstanding, now_ns);
+	if (READ_ONCE(lpns_arbiter_view(&path->throttle_view)->scouted)) {
+		take_for_scouts(path, ios, outstanding, now_ns);
 		if (unlikely(!list_empty(&multistep)))
-			take_for_latency(path, &multistep, outstanding, now_ns);
+			take_for_scouts(path, &multistep, outstanding, now_ns);
 	}
 	list_splice_tail(&multistep, &path->multistep_queue);
 	list_splice_tail(ios, &path->fresh);

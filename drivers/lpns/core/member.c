@@ -29,13 +29,18 @@ void lpns_member_exit(struct lpns_member *member)
 }
 EXPORT_SYMBOL_GPL(lpns_member_exit);
 
+struct lpns_targets lpns_targets_of(const struct lpns_controller_settings *settings)
+{
+	return (struct lpns_targets){
+		.mean_ns = (u64)settings->latency_target_us * NSEC_PER_USEC,
+		.tail_ns = (u64)settings->latency_tail_us * NSEC_PER_USEC,
+		.percentile = settings->latency_tail_percentile,
+	};
+}
+
 void lpns_member_apply_targets(struct lpns_member *member)
 {
-	const struct lpns_targets targets = {
-		.mean_ns = (u64)member->settings.latency_target_us * NSEC_PER_USEC,
-		.tail_ns = (u64)member->settings.latency_tail_us * NSEC_PER_USEC,
-		.percentile = member->settings.latency_tail_percentile,
-	};
+	const struct lpns_targets targets = lpns_targets_of(&member->settings);
 
 	lpns_throttle_set_targets(member->throttle_view, &targets);
 }

@@ -49,6 +49,8 @@ static inline struct lpns_queue_sizes lpns_member_size_queues(struct lpns_member
 int lpns_member_init(struct lpns_member *member, enum lpns_class class);
 void lpns_member_exit(struct lpns_member *member);
 
+struct lpns_targets lpns_targets_of(const struct lpns_controller_settings *settings);
+
 /* Call this within a change of the throttle. */
 void lpns_member_apply_targets(struct lpns_member *member);
 

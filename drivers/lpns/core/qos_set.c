@@ -7,6 +7,7 @@
 #include <linux/slab.h>
 #include <lpns/limits.h>
 
+#include "../qos/admission.h"
 #include "../sysfs/sysfs.h"
 #include "qos_set.h"
 
@@ -108,15 +109,33 @@ void lpns_qos_set_destroy(struct lpns_qos_set *qos_set)
 	kobject_put(&qos_set->kobj);
 }
 
-/* Find or create the QoS set @name. */
-static struct lpns_qos_set *get_qos_set(struct lpns_qos_sets *qos_sets, const char *name)
+static struct lpns_qos_set *find_qos_set(struct lpns_qos_sets *qos_sets, const char *name)
 {
 	struct lpns_qos_set *qos_set;
 
 	list_for_each_entry(qos_set, &qos_sets->all, node)
 		if (!strcmp(kobject_name(&qos_set->kobj), name))
 			return qos_set;
+	return NULL;
+}
 
+bool lpns_qos_set_exists(struct lpns_qos_sets *qos_sets, const char *name)
+{
+	bool exists;
+
+	mutex_lock(&qos_sets->lock);
+	exists = find_qos_set(qos_sets, name);
+	mutex_unlock(&qos_sets->lock);
+	return exists;
+}
+
+/* Find or create the QoS set @name. */
+static struct lpns_qos_set *get_qos_set(struct lpns_qos_sets *qos_sets, const char *name)
+{
+	struct lpns_qos_set *qos_set = find_qos_set(qos_sets, name);
+
+	if (qos_set)
+		return qos_set;
 	qos_set = lpns_qos_set_create(qos_sets->throttle, qos_sets->dir, name);
 	if (!qos_set)
 		return ERR_PTR(-ENOMEM);
@@ -146,12 +165,40 @@ static void drop_own_unless_away(struct lpns_qos_set_tenant *tenant)
 	tenant->own = NULL;
 }
 
+static struct list_head *member_node_of(struct lpns_qos_set_tenant *tenant)
+{
+	return &container_of(tenant->arbiter_view, struct lpns_governor_tenant,
+			     feedback_view.arbiter_view)->member_node;
+}
+
 static void qos_set_unlist(struct lpns_qos_set_tenant *tenant)
 {
 	if (!tenant->qos_set)
 		return;
 	list_del(&tenant->node);
+	list_del(member_node_of(tenant));
 	tenant->qos_set->nr_tenants--;
+}
+
+/* A tenant that leaves a shared QoS set gets its own guarantee back, and that needs room. */
+static int qos_set_check_return(struct lpns_qos_set_tenant *tenant)
+{
+	const struct lpns_guarantee *own = &tenant->own->arbiter_view.guarantee;
+	struct lpns_qos_set *from = tenant->qos_set;
+	struct lpns_admission admission;
+	bool fits;
+
+	spin_lock_irq(&from->throttle->lock);
+	if (from->nr_tenants == 1) {
+		fits = lpns_admission_fits(&admission, &from->throttle->gov,
+					   &from->arbiter_view.guarantee, own->iops);
+	} else {
+		lpns_admission_survey(&admission, &from->throttle->gov);
+		fits = lpns_room_times(&admission.room, own->iops);
+	}
+	spin_unlock_irq(&from->throttle->lock);
+	return fits ? 0 : lpns_refuse(-ENOSPC, "%s: it cannot leave QoS set %s, because the guarantee in its own_qos/ does not fit the pool; lower that first",
+				      kobject_name(tenant->kobj), kobject_name(&from->kobj));
 }
 
 /* Point both the sysfs link "qos" of @tenant and its view in the arbiter at @to. */
@@ -166,6 +213,10 @@ static int qos_set_move(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tena
 		tenant->own = lpns_qos_set_create(qos_sets->throttle, tenant->kobj, "own_qos");
 		if (!tenant->own)
 			return -ENOMEM;
+	} else if (from && is_private(to, tenant)) {
+		err = qos_set_check_return(tenant);
+		if (err)
+			return err;
 	}
 	if (from)
 		sysfs_remove_link(tenant->kobj, "qos");
@@ -191,6 +242,7 @@ static int qos_set_move(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tena
 	qos_set_unlist(tenant);
 	tenant->qos_set = to;
 	list_add_tail(&tenant->node, &to->tenants);
+	list_add_tail(member_node_of(tenant), &qos_sets->throttle->gov.members);
 	to->nr_tenants++;
 	lpns_qos_set_check_waits(to);
 	lpns_throttle_end_change(qos_sets->throttle);

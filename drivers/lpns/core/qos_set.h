@@ -70,6 +70,7 @@ void lpns_qos_sets_exit(struct lpns_qos_sets *qos_sets);
 struct lpns_qos_set *lpns_qos_set_create(struct lpns_throttle *throttle, struct kobject *dir,
 					 const char *name);
 void lpns_qos_set_destroy(struct lpns_qos_set *qos_set);
+bool lpns_qos_set_exists(struct lpns_qos_sets *qos_sets, const char *name);
 
 /* Join the QoS set @name, and leave any other. A NULL @name means the tenant's private one. */
 int lpns_qos_set_join(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tenant *tenant,

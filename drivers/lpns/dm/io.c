@@ -284,10 +284,10 @@ void lpns_blockdev_submit(struct lpns_blockdev *blockdev, struct bio *bio)
 		queue_delayed_work(blockdev->wq, &blockdev->tend,
 				   nsecs_to_jiffies(LPNS_INTERVAL_NS));
 	}
-	if (lpns_arbiter_view(view)->latency) {
+	if (READ_ONCE(lpns_arbiter_view(view)->scouted))
 		lpns_scouts_remember(&blockdev->scout.places, io, now_ns);
+	if (lpns_arbiter_view(view)->latency)
 		lpns_throttle_arrive(throttle, view, io, blockdev->accounting.outstanding);
-	}
 	lpns_accounting_fetched(&blockdev->accounting, &ios, now_ns);
 	goes = blockdev_offer(blockdev, &ios, bio, now_ns);
 	if (likely(goes)) {

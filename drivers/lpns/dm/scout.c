@@ -69,9 +69,9 @@ void lpns_blockdev_scout_wait(struct lpns_blockdev *blockdev)
 int lpns_blockdev_scout_init(struct lpns_blockdev *blockdev, enum lpns_class class)
 {
 	init_waitqueue_head(&blockdev->scout.ended);
-	if (class != LPNS_LATENCY)
-		return 0;
-	blockdev->scout.buffer = vmalloc(LPNS_MAX_REPEAT_BYTES);
+	/* A throughput tenant with a guarantee sends only small scouts. */
+	blockdev->scout.buffer = vmalloc(class == LPNS_LATENCY ? LPNS_MAX_REPEAT_BYTES :
+								 LPNS_BASE_COST_BYTES);
 	return blockdev->scout.buffer ? 0 : -ENOMEM;
 }
 

@@ -9,6 +9,7 @@
  * so. Its disk is therefore kept only until a new guest finds no empty one. No other data is ever
  * given up, so a controller can be without a disk until it is opened, and the opening can fail.
  */
+#include "../core/guarantee.h"
 #include "../lpns.h"
 #include "private.h"
 
@@ -36,6 +37,25 @@ static unsigned int lpns_instances_without_disk(struct lpns_profile *profile)
 	return nr;
 }
 
+/* Returns for how many more controllers the pool has room to keep the profile's guarantee. */
+static u32 lpns_instances_guaranteed(struct lpns_profile *profile)
+{
+	struct lpns_profile_settings settings;
+	struct lpns_targets targets;
+	u32 times;
+
+	spin_lock(&profile->profiles->lock);
+	settings = profile->settings;
+	spin_unlock(&profile->profiles->lock);
+	targets = lpns_targets_of(&settings.numbers);
+	times = lpns_guarantee_times(profile->qos, &targets);
+	if (!*settings.qos_set)
+		return times;
+	/* The controllers share one guarantee, which the first of them brings. */
+	return times || lpns_qos_set_exists(&profile->profiles->pool->qos_sets, settings.qos_set) ?
+	       U32_MAX : 0;
+}
+
 /*
  * Returns how many more controllers could be made from @profile, if none is made from another. A
  * disk that is kept for a guest counts, since that guest needs a controller to come back.
@@ -52,7 +72,7 @@ unsigned int lpns_available_instances(struct lpns_profile *profile)
 	room = LPNS_MAX_TENANTS - profiles->instances;
 	spin_unlock(&profiles->lock);
 	mutex_unlock(&profiles->disk_lock);
-	return min(disks, room);
+	return min3(disks, room, lpns_instances_guaranteed(profile));
 }
 
 static int lpns_instance_refuse_full(struct lpns_tenant *tenant, struct lpns_profile *profile)
@@ -84,17 +104,28 @@ static int take_place(struct lpns_tenant *tenant, struct lpns_profile *profile,
 /*
  * A controller may be without a disk for each one that is kept or missing. The latter lets a
  * manager start all the controllers that it had, which Nova must do before it serves any guest.
+ *
+ * Unless its guarantee @fits, a controller is made only if it was there before: if it finds its
+ * data again, or is one of those that are defined to start at boot.
  */
-static int lpns_instance_take_disk(struct lpns_tenant *tenant)
+static int lpns_instance_take_disk(struct lpns_tenant *tenant, bool fits)
 {
 	struct lpns_profile *profile = tenant->instance.profile;
-	int err = lpns_ops_of(profile)->attach(tenant);
-	unsigned int kept;
+	unsigned int kept, kept_before;
+	int err;
 
-	if (err || lpns_instance_has_disk(&tenant->instance))
+	lpns_ops_of(profile)->count(profile, &kept_before);
+	err = lpns_ops_of(profile)->attach(tenant);
+	if (err)
 		return err;
 	lpns_ops_of(profile)->count(profile, &kept);
-	if (lpns_instances_without_disk(profile) > kept + READ_ONCE(profile->missing_devices))
+	if (!fits && kept >= kept_before &&
+	    READ_ONCE(profile->instances) > READ_ONCE(profile->defined_instances))
+		return lpns_refuse(-ENOSPC, "%s: pool %s has no room for one more guarantee of profile %s; \"lpnsctl pool room %s\" shows what is left",
+				   dev_name(tenant->dev), dev_name(&tenant->pool->dev),
+				   lpns_profile_name(profile), dev_name(&tenant->pool->dev));
+	if (!lpns_instance_has_disk(&tenant->instance) &&
+	    lpns_instances_without_disk(profile) > kept + READ_ONCE(profile->missing_devices))
 		return lpns_instance_refuse_full(tenant, profile);
 	return 0;
 }
@@ -126,13 +157,15 @@ int lpns_instance_create(struct lpns_tenant *tenant, struct lpns_profile *profil
 {
 	struct kobject *kobj = &tenant->dev->kobj;
 	struct lpns_profile_settings settings;
+	bool fits;
 	int err;
 
 	if (!profile)
 		return 0;
 	mutex_lock(&profile->profiles->disk_lock);
+	fits = lpns_instances_guaranteed(profile);
 	err = take_place(tenant, profile, &settings) ?: instance_apply(tenant, &settings) ?:
-	      lpns_instance_take_disk(tenant);
+	      lpns_instance_take_disk(tenant, fits);
 	mutex_unlock(&profile->profiles->disk_lock);
 	return err ?: sysfs_create_link(kobj, &profile->kobj, "profile") ?:
 	       sysfs_create_link(&tenant->pool->dev.kobj, kobj, dev_name(tenant->dev));

@@ -82,6 +82,7 @@ struct lpns_profile_settings {
  * @qos: the folder qos/, with the limits that each new controller starts with; nobody joins it
  * @type_held: @type has been withdrawn, but a controller may still use it
  * @missing_devices: how many more devices the operator expects; needs no lock
+ * @defined_instances: how many controllers are made even if their guarantees do not fit; likewise
  * @tenants: its controllers; guarded by &lpns_profiles.disk_lock
  * @settings: the other settings; guarded by &lpns_profiles.lock, as are the members below
  * @devices: each struct lpns_profile_device; a change also takes the disk lock, and none leaves the
@@ -100,6 +101,7 @@ struct lpns_profile {
 	struct lpns_qos_set *qos;
 	bool type_held;
 	u32 missing_devices;
+	u32 defined_instances;
 	struct list_head tenants;
 
 	struct lpns_profile_settings settings;

@@ -211,6 +211,23 @@ static ssize_t missing_devices_store(struct kobject *kobj, struct kobj_attribute
 	return err ?: count;
 }
 
+static ssize_t defined_instances_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
+{
+	return sysfs_emit(buf, "%u\n", READ_ONCE(to_profile(kobj)->defined_instances));
+}
+
+static ssize_t defined_instances_store(struct kobject *kobj, struct kobj_attribute *attr,
+				       const char *buf, size_t count)
+{
+	u64 value;
+	int err = lpns_parse_setting(kobject_name(kobj), "", lpns_profile_table, &attr->attr, buf,
+				     &value);
+
+	if (!err)
+		WRITE_ONCE(to_profile(kobj)->defined_instances, value);
+	return err ?: count;
+}
+
 static ssize_t wipe_owner_store(struct kobject *kobj, struct kobj_attribute *attr, const char *buf,
 				size_t count)
 {
@@ -259,6 +276,7 @@ static struct attribute *profile_attrs[] = {
 	LPNS_FILE(devices, RO),
 	LPNS_FILE(foreign_devices, RO),
 	LPNS_FILE(missing_devices, RW),
+	LPNS_FILE(defined_instances, RW),
 	LPNS_FILE(add_device, WO),
 	LPNS_FILE(wipe_owner, WO),
 	LPNS_FILE(instances, RO),

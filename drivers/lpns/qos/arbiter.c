@@ -52,6 +52,12 @@
  * QoS sets whose pauses are long would drift into convoys, so their jobs are also spaced across the
  * pool. A tenant may have a kept pace, at which its jobs go whatever the pauses and the window say.
  *
+ * Guarantees
+ *
+ * A job that its QoS set's guarantee covers (guarantee.c) may pass the tenant's jobs of the other
+ * direction, and has the priority after the urgent ones. It waits for rate limits and for a fixed
+ * window, whose bound it must not break, but not for the feedback or the ratio rule.
+ *
  * The ratio rule
  *
  * The operator may choose the LPNS paper's rule in place of the window. It counts jobs and
@@ -82,6 +88,9 @@
 /* A QoS set that has been below its own pace may catch up by this much time, and this many jobs. */
 #define CATCH_UP_NS	(10 * NSEC_PER_MSEC)
 #define CATCH_UP_JOBS	3
+
+/* A job's slices go one after the other, so a covered one is what this many reads' time is worth. */
+#define COVERED_SLICE_READS	8
 
 /* This only keeps sums of times from overflowing. The kept pace ends a wait long before. */
 #define MAX_PAUSE_NS	(3600 * NSEC_PER_SEC)
@@ -121,7 +130,9 @@ struct search {
 
 void lpns_arbiter_init(struct lpns_arbiter *arbiter)
 {
-	*arbiter = (struct lpns_arbiter){ .depth = 1, .round = 1, .due_ns = LPNS_NEVER };
+	*arbiter = (struct lpns_arbiter){
+		.depth = 1, .kept_percent = LPNS_ALL_KEPT, .round = 1, .due_ns = LPNS_NEVER,
+	};
 	INIT_LIST_HEAD(&arbiter->tenants);
 	lpns_cost_model_init(&arbiter->costs);
 }
@@ -132,6 +143,8 @@ void lpns_arbiter_tenant_init(struct lpns_arbiter_tenant *tenant,
 	*tenant = (struct lpns_arbiter_tenant){
 		.qos_set = qos_set,
 		.latency = latency,
+		.protected = latency,
+		.scouted = latency,
 		.due_ns = LPNS_NEVER,
 	};
 	INIT_LIST_HEAD(&tenant->waiting);
@@ -161,6 +174,9 @@ void lpns_qos_set_copy_settings(struct lpns_arbiter_qos_set *to,
 			copy_bucket_settings(&to->buckets[scope][measure],
 					     &from->buckets[scope][measure], now_ns);
 	WRITE_ONCE(to->weight, from->weight ?: to->weight);
+	for (scope = LPNS_READS; scope <= LPNS_WRITES; scope++)
+		if (from->guarantee.iops[scope])
+			WRITE_ONCE(to->guarantee.iops[scope], from->guarantee.iops[scope]);
 }
 
 /* A pair is an array of two buckets, one for commands and one for bytes. */
@@ -212,16 +228,20 @@ static __always_inline void pair_take(struct lpns_bucket *pair, u32 bytes)
 }
 
 /*
- * Returns the QoS set's standard rate in 4 KiB commands a second: the lower one if it limits
- * both commands and bytes, and 0 if it has none.
+ * Returns the pair's standard rate in 4 KiB commands a second: the lower one if it limits both
+ * commands and bytes, and 0 if it has none.
  */
-static u64 standard_rate(const struct lpns_arbiter_qos_set *qos_set)
+u64 lpns_pair_rate(const struct lpns_bucket *pair)
 {
-	const struct lpns_bucket *pair = qos_set->buckets[LPNS_TOTAL];
 	u64 bps = pair[LPNS_BPS].settings[LPNS_RATE];
 
 	return min_not_zero(pair[LPNS_IOPS].settings[LPNS_RATE],
 			    div_u64(bps + LPNS_BASE_COST_BYTES - 1, LPNS_BASE_COST_BYTES));
+}
+
+static u64 standard_rate(const struct lpns_arbiter_qos_set *qos_set)
+{
+	return lpns_pair_rate(qos_set->buckets[LPNS_TOTAL]);
 }
 
 static enum lpns_scope scope_of(const struct lpns_job *job)
@@ -235,6 +255,17 @@ static bool is_uncounted(const struct lpns_arbiter_tenant *tenant, const struct 
 	return tenant->light || job->kind == LPNS_JOB_FLUSH;
 }
 
+/* Returns the most that a slice of @job may cost. */
+static u64 slice_cost(const struct lpns_arbiter *arbiter, const struct lpns_arbiter_tenant *tenant,
+		      const struct lpns_job *job)
+{
+	u64 iops = arbiter->learning ? tenant->qos_set->guarantee.iops[scope_of(job)] : 0;
+
+	return max(arbiter->window,
+		   lpns_scale(iops * lpns_job_cost(&arbiter->costs, job->kind, LPNS_BASE_COST_BYTES),
+			      COVERED_SLICE_READS * arbiter->read_ns, NSEC_PER_SEC));
+}
+
 /* Sets the slice of @job that is to go next, its cost, and whether it is urgent. */
 static __always_inline void size_up(struct lpns_arbiter *arbiter,
 				    const struct lpns_arbiter_tenant *tenant, struct lpns_job *job)
@@ -244,7 +275,7 @@ static __always_inline void size_up(struct lpns_arbiter *arbiter,
 	job->uncounted = is_uncounted(tenant, job);
 	if (job->cost <= arbiter->window || job->indivisible)
 		return;
-	job->slice_bytes = lpns_slice_bytes(&arbiter->costs, job, arbiter->window,
+	job->slice_bytes = lpns_slice_bytes(&arbiter->costs, job, slice_cost(arbiter, tenant, job),
 					    arbiter->learning);
 	arbiter->held_back |= job->slice_bytes < job->left_bytes;
 	job->cost = lpns_job_cost(&arbiter->costs, job->kind, job->slice_bytes);
@@ -257,6 +288,8 @@ static enum lpns_priority priority_of(const struct lpns_arbiter_tenant *tenant)
 
 	if (tenant->candidate->reserved)
 		return LPNS_URGENT;
+	if (tenant->covered)
+		return LPNS_COVERED;
 	if (!tenant->candidate->waived &&
 	    (lpns_bucket_low(&pair[LPNS_IOPS]) || lpns_bucket_low(&pair[LPNS_BPS])))
 		return LPNS_LOW;
@@ -292,7 +325,7 @@ static bool has_credit(const struct lpns_arbiter *arbiter, struct lpns_arbiter_t
 static void count_for_ratio(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant)
 {
 	if (!tenant->latency) {
-		tenant->credit -= LPNS_BASE_COST;
+		tenant->credit -= min_t(u64, tenant->credit, LPNS_BASE_COST);
 		return;
 	}
 	arbiter->senders += tenant->round != arbiter->round;
@@ -342,22 +375,47 @@ static struct lpns_job *first_of_other_direction(struct lpns_arbiter_tenant *ten
 	return tenant->other;
 }
 
+/* Returns from when the guarantee of @tenant's QoS set covers @job, which may be NULL. */
+static u64 covered_from_ns(const struct lpns_arbiter *arbiter,
+			   const struct lpns_arbiter_tenant *tenant, const struct lpns_job *job)
+{
+	const struct lpns_guarantee *guarantee = &tenant->qos_set->guarantee;
+
+	if (!job || !guarantee->iops[scope_of(job)] || !arbiter->kept_percent)
+		return LPNS_NEVER;
+	return guarantee->due_ns[scope_of(job)];
+}
+
 /*
  * Chooses the job that competes for @tenant, so that reads do not wait for a limit on writes, nor
- * writes for one on reads. Returns 0, or if both have to wait, until when.
+ * writes for one on reads, nor either for a job that no guarantee covers. Returns 0, or if both
+ * have to wait for a limit, until when. Lowers *@covered_ns to when a guarantee will next help.
  */
 static u64 choose_candidate(const struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
-			    u64 now_ns)
+			    u64 *covered_ns, u64 now_ns)
 {
 	struct lpns_job *job = list_first_entry(&tenant->waiting, struct lpns_job, node);
 	u64 due_ns = tokens_due_ns(arbiter, tenant->qos_set, scope_of(job), job, now_ns);
+	u64 from_ns = covered_from_ns(arbiter, tenant, job), other_ns;
 
 	tenant->candidate = job;
-	job = due_ns ? first_of_other_direction(tenant) : NULL;
+	tenant->covered = from_ns <= now_ns;
+	*covered_ns = tenant->covered ? LPNS_NEVER : from_ns;
+	if (!due_ns && (tenant->covered || job->modest ||
+			!tenant->qos_set->guarantee.iops[scope_of(job) == LPNS_READS]))
+		return 0;
+	job = first_of_other_direction(tenant);
 	if (!job)
 		return due_ns;
-	tenant->candidate = job;
-	return min(due_ns, tokens_due_ns(arbiter, tenant->qos_set, scope_of(job), job, now_ns));
+	other_ns = tokens_due_ns(arbiter, tenant->qos_set, scope_of(job), job, now_ns);
+	from_ns = max(covered_from_ns(arbiter, tenant, job), other_ns);
+	if (from_ns > now_ns)
+		*covered_ns = min(*covered_ns, from_ns);
+	if (due_ns || from_ns <= now_ns) {
+		tenant->candidate = job;
+		tenant->covered = from_ns <= now_ns;
+	}
+	return min(due_ns, other_ns);
 }
 
 /*
@@ -365,13 +423,13 @@ static u64 choose_candidate(const struct lpns_arbiter *arbiter, struct lpns_arbi
  * when the QoS set will have the tokens, or LPNS_NEVER if the job waits for the ratio rule.
  */
 static u64 arbiter_shape(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
-			 u64 now_ns)
+			 u64 *covered_ns, u64 now_ns)
 {
-	u64 due_ns = choose_candidate(arbiter, tenant, now_ns);
+	u64 due_ns = choose_candidate(arbiter, tenant, covered_ns, now_ns);
 
 	if (due_ns || tenant->candidate->resumed)
 		return due_ns;
-	if (!has_credit(arbiter, tenant)) {
+	if (!has_credit(arbiter, tenant) && !tenant->covered) {
 		arbiter->held_back = true;
 		return LPNS_NEVER;
 	}
@@ -422,8 +480,12 @@ static u64 held_until_ns(struct lpns_arbiter *arbiter, const struct lpns_arbiter
 
 	if (lpns_arbiter_is_urgent(arbiter, tenant, tenant->candidate))
 		return 0;
+	if (arbiter->paused && !tenant->covered && !tenant->latency)
+		return LPNS_NEVER;
 	if (!arbiter->learning)
 		return shortage->full || shortage->pace ? LPNS_NEVER : 0;
+	if (tenant->covered)
+		return 0;
 	until_ns = paced_until_ns(arbiter, tenant->qos_set, tenant->candidate, now_ns) ?:
 		   shortage->full && !is_uncounted(tenant, tenant->candidate) ? LPNS_NEVER : 0;
 	arbiter->held_back |= until_ns;
@@ -447,8 +509,8 @@ static void count_waiting(struct lpns_arbiter_tenant *tenant, u64 now_ns)
 static void arbiter_consider(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
 			     const struct shortage *shortage, struct search *search, u64 now_ns)
 {
-	u64 rate = standard_rate(tenant->qos_set);
-	u64 due_ns = arbiter_shape(arbiter, tenant, now_ns), lead;
+	u64 rate = standard_rate(tenant->qos_set), covered_ns, lead;
+	u64 due_ns = arbiter_shape(arbiter, tenant, &covered_ns, now_ns);
 	struct lpns_job *job = tenant->candidate;
 	enum lpns_priority priority;
 
@@ -467,7 +529,7 @@ static void arbiter_consider(struct lpns_arbiter *arbiter, struct lpns_arbiter_t
 		priority = priority_of(tenant);
 		search->any_high |= priority == LPNS_HIGH;
 	}
-	WRITE_ONCE(tenant->due_ns, due_ns ?: LPNS_NEVER);
+	WRITE_ONCE(tenant->due_ns, due_ns ? min(due_ns, covered_ns) : LPNS_NEVER);
 	if (due_ns)
 		return;
 
@@ -679,6 +741,19 @@ static void line_up(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *te
 	list_add_tail(&tenant->node, &arbiter->tenants);
 }
 
+static void charge_guarantee(const struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
+			     const struct lpns_job *job, u64 now_ns)
+{
+	struct lpns_guarantee *guarantee = &tenant->qos_set->guarantee;
+	u64 turn_ns = lpns_guarantee_turn_ns(guarantee, job, arbiter->costs.weights.size,
+					     arbiter->kept_percent);
+
+	if (!turn_ns)
+		return;
+	lpns_guarantee_charge(guarantee, scope_of(job), turn_ns, now_ns);
+	tenant->turns_ns[scope_of(job)] += turn_ns;
+}
+
 static void arbiter_grant(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
 			  u64 now_ns, struct list_head *to_notify)
 {
@@ -689,6 +764,7 @@ static void arbiter_grant(struct lpns_arbiter *arbiter, struct lpns_arbiter_tena
 		tenant->qos_set->turn_ns = max(tenant->qos_set->turn_ns, tenant->turn_ns);
 		tenant->turn_ns = tenant->qos_set->turn_ns + turn_ns_of(tenant->qos_set, job);
 	}
+	charge_guarantee(arbiter, tenant, job, now_ns);
 	arbiter_occupy(arbiter, tenant, job, now_ns);
 	list_move_tail(&job->node, &tenant->granted);
 	tenant->nr_waiting--;
@@ -723,7 +799,7 @@ void lpns_arbiter_dispatch(struct lpns_arbiter *arbiter, u64 now_ns, struct list
 
 		tenant = search.best[priority];
 		size_up(arbiter, tenant, tenant->candidate);
-		/* A job that would still be held has been picked for its kept pace. */
+		/* A job that would still be held was picked for a kept pace or a guarantee. */
 		if (arbiter->learning &&
 		    ((shortage.full && !tenant->candidate->uncounted) ||
 		     paced_until_ns(arbiter, tenant->qos_set, tenant->candidate, now_ns)))
@@ -773,7 +849,7 @@ __flatten struct list_head *lpns_arbiter_try_admit(struct lpns_arbiter *arbiter,
 {
 	struct lpns_job *job;
 
-	if (!list_empty(&arbiter->tenants))
+	if (!list_empty(&arbiter->tenants) || arbiter->paused)
 		return jobs->next;
 	list_for_each_entry(job, jobs, node) {
 		bool own_pace;
@@ -788,6 +864,8 @@ __flatten struct list_head *lpns_arbiter_try_admit(struct lpns_arbiter *arbiter,
 		if (own_pace)
 			move_own_pace_on(arbiter, tenant, job, job->cost,
 					 share_of(arbiter, tenant->qos_set, NULL), now_ns);
+		if (unlikely(tenant->qos_set->guarantee.iops[scope_of(job)]))
+			charge_guarantee(arbiter, tenant, job, now_ns);
 		arbiter_occupy(arbiter, tenant, job, now_ns);
 	}
 	return jobs;

@@ -5,7 +5,7 @@
 
 #include "allowance.h"
 #include "bucket.h"
-#include "cost.h"
+#include "guarantee.h"
 
 #define LPNS_NEVER	U64_MAX
 
@@ -15,6 +15,7 @@
 
 enum lpns_priority {
 	LPNS_URGENT,	/* a latency tenant within its allowance or its depth */
+	LPNS_COVERED,	/* a job that its QoS set's guarantee covers */
 	LPNS_HIGH,	/* a QoS set that is within its standard rate, or has none */
 	LPNS_LOW,	/* a QoS set that exceeds its standard rate */
 	LPNS_NR_PRIORITIES
@@ -46,6 +47,7 @@ struct lpns_pause {
  * struct lpns_arbiter_qos_set - the arbiter's view of a QoS set; all zeroes means no limits
  * @buckets: the limits on commands and on bytes, which the QoS set's tenants share
  * @weight: its share among the QoS sets that compete; 0 for %LPNS_DEFAULT_WEIGHT
+ * @guarantee: the rates that its tenants together are sure of
  * @finish: for each priority, the virtual time at which the QoS set's last job ended
  * @pause: the pause after its last job
  * @turn_ns: the virtual time in which its tenants share its rates
@@ -58,6 +60,7 @@ struct lpns_pause {
 struct lpns_arbiter_qos_set {
 	struct lpns_bucket buckets[LPNS_NR_SCOPES][LPNS_NR_MEASURES];
 	u32 weight;
+	struct lpns_guarantee guarantee;
 	u64 finish[LPNS_NR_PRIORITIES];
 	struct lpns_pause pause;
 	u64 turn_ns;
@@ -71,6 +74,10 @@ struct lpns_arbiter_qos_set {
  * struct lpns_arbiter_tenant - the arbiter's view of a tenant
  * @qos_set: the QoS set whose buckets the tenant uses
  * @latency: the tenant is a latency tenant
+ * @protected: it is that or has a guarantee, so others are held back for it. The governor sets this
+ *	while the tenant is active.
+ * @scouted: it has been protected at some time, and so sends scouts; its poller reads this unlocked
+ * @turns_ns: for how long all its jobs have used up the guarantee of each direction
  * @allowance: tells whether a latency tenant is modest
  * @read_allowance: tells whether its reads are, taken by themselves
  * @done: the total cost of its jobs that have ended while the feedback was in charge, by whether
@@ -90,6 +97,7 @@ struct lpns_arbiter_qos_set {
  * @waited_ns: the total time that its jobs have waited for each cause; read it with READ_ONCE()
  * @counted_ns: the time up to which that has been counted
  * @candidate: the waiting job that competes in the current search
+ * @covered: its QoS set's guarantee covers that job
  * @other: the first waiting job whose direction differs from the very first's, or NULL
  * @other_known: @other is up to date
  * @granted: the jobs that a dispatch has admitted, which the caller must take off this list
@@ -101,6 +109,9 @@ struct lpns_arbiter_qos_set {
 struct lpns_arbiter_tenant {
 	struct lpns_arbiter_qos_set *qos_set;
 	bool latency;
+	bool protected;
+	bool scouted;
+	u64 turns_ns[2];
 	struct lpns_allowance allowance;
 	struct lpns_allowance read_allowance;
 	u64 done[2][LPNS_NR_PARTS];
@@ -117,6 +128,7 @@ struct lpns_arbiter_tenant {
 	u64 waited_ns[LPNS_NR_WAIT_CAUSES];
 	u64 counted_ns;
 	struct lpns_job *candidate;
+	bool covered;
 	struct lpns_job *other;
 	bool other_known;
 	struct list_head granted;
@@ -137,6 +149,9 @@ struct lpns_arbiter_tenant {
  * @window: the total cost that jobs that are not urgent may have in flight; 0 for no limit. With
  *	@learning, each counts as %LPNS_BASE_COST.
  * @pacing_ns: without @learning, the shortest time over which a whole window is admitted, or 0
+ * @kept_percent: how much of each guarantee is in force
+ * @read_ns: the idle latency of a small read
+ * @paused: the SSD is being probed, so throughput tenants may send only what guarantees cover
  * @paced_ns: when pacing next allows a job into the window
  * @spacing: the pause of @spacing_pace
  * @used: the total cost of the jobs in flight that are not urgent, plus @host_cost
@@ -154,7 +169,7 @@ struct lpns_arbiter_tenant {
  * @passed_over: for each priority, the number of jobs admitted ahead of it since its last turn
  * @searches: the number of searches for a job to admit so far
  *
- * The governor sets the members from @depth to @pacing_ns, and @theta and @latency_tenants.
+ * The governor sets the members from @depth to @paused, and @theta and @latency_tenants.
  */
 struct lpns_arbiter {
 	struct lpns_bucket limits[LPNS_NR_SCOPES][LPNS_NR_MEASURES];
@@ -165,6 +180,9 @@ struct lpns_arbiter {
 	u64 spacing_pace;
 	u64 window;
 	u64 pacing_ns;
+	u32 kept_percent;
+	u64 read_ns;
+	bool paused;
 	u64 paced_ns;
 	struct lpns_pause spacing;
 	u64 used;
@@ -189,6 +207,7 @@ void lpns_arbiter_tenant_init(struct lpns_arbiter_tenant *tenant,
 			      struct lpns_arbiter_qos_set *qos_set, bool latency);
 void lpns_qos_set_copy_settings(struct lpns_arbiter_qos_set *to,
 				const struct lpns_arbiter_qos_set *from, u64 now_ns);
+u64 lpns_pair_rate(const struct lpns_bucket *pair);
 bool lpns_qos_set_limits(const struct lpns_arbiter_qos_set *qos_set, enum lpns_scope scope);
 bool lpns_arbiter_has_limits(const struct lpns_arbiter *arbiter,
 			     const struct lpns_arbiter_tenant *tenant);

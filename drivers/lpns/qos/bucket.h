@@ -16,12 +16,17 @@
 #define LPNS_BURSTS_A_SECOND	10
 #define LPNS_MIN_BURST		2
 
-/* The operator's settings. Rates are in tokens a second, the others in tokens; 0 means unset. */
+/* A burst at the burst rate lasts this long, unless its length or its size is set. */
+#define LPNS_DEFAULT_BURST_MS	60000
+
+/* The operator's settings; 0 means unset. Rates are in tokens a second, and sizes in tokens. */
 enum lpns_bucket_setting {
 	LPNS_RATE,
 	LPNS_PEAK_RATE,
 	LPNS_BURST,
 	LPNS_THRESHOLD,
+	LPNS_BURST_RATE,
+	LPNS_BURST_MS,
 	LPNS_NR_BUCKET_SETTINGS
 };
 
@@ -34,6 +39,8 @@ enum lpns_bucket_setting {
  * @size: the highest @level, in billionths of a token
  * @threshold: the @level below which the owner has low priority, in billionths of a token
  * @level: the content, in billionths of a token; negative while the bucket is in debt
+ * @burst_ns: for how long the bucket can fill at the burst rate after a rest; 0 if it has none
+ * @reserve_ns: how much of that is left
  * @filled_ns: the time up to which tokens have been added to @level
  * @awaited: the tokens of the request that was last told to wait, until any are taken
  */
@@ -44,6 +51,8 @@ struct lpns_bucket {
 	s64 size;
 	s64 threshold;
 	s64 level;
+	u64 burst_ns;
+	u64 reserve_ns;
 	u64 filled_ns;
 	u32 awaited;
 };

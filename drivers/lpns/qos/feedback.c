@@ -32,6 +32,12 @@
  * the first latency tenant comes. The SSD is then swamped: nothing can be learned of it, and nobody
  * would gain if a latency tenant waited, so none does.
  *
+ * Guarantees
+ *
+ * What a guarantee covers passes the fair queue, and its tenant has one more goal (guarantee.c). If
+ * the SSD is saturated although the fair queue is at its floor, and a guarantee is not delivered,
+ * the SSD has fallen short. All guarantees then shrink by one factor, until it is no longer so.
+ *
  * Measuring
  *
  * The default target, the knee and the model rest on the idle latency. To find it, the rate is kept
@@ -91,6 +97,9 @@
 #define REMOTE_STEP_NS		(200 * NSEC_PER_MSEC)
 /* Under a share below this fraction of the capacity, its commands are too rare to show demand. */
 #define REMOTE_RARE_PARTS	32
+
+/* Guarantees shrink by this fraction in a period that shows a shortfall, and grow by 1%. */
+#define SHRINK_PARTS		16
 
 #define for_each_watch(watch, tenant) \
 	for (watch = (tenant)->watches; watch < (tenant)->watches + LPNS_NR_TIMED; watch++)
@@ -161,7 +170,9 @@ static u64 lpns_feedback_measuring_rate(const struct lpns_feedback *feedback)
 
 void lpns_feedback_init(struct lpns_feedback *feedback)
 {
-	*feedback = (struct lpns_feedback){ .slowdown = LPNS_DEFAULT_SLOWDOWN };
+	*feedback = (struct lpns_feedback){
+		.slowdown = LPNS_DEFAULT_SLOWDOWN, .kept_percent = LPNS_ALL_KEPT,
+	};
 	INIT_LIST_HEAD(&feedback->tenants);
 	lpns_model_init(&feedback->model);
 	feedback->queue.rate = lpns_feedback_measuring_rate(feedback);
@@ -179,6 +190,7 @@ void lpns_feedback_set_targets(struct lpns_feedback_tenant *tenant,
 	WRITE_ONCE(tenant->meter.tail_ns, targets->tail_ns ?: U64_MAX);
 	for_each_watch(watch, tenant)
 		lpns_watch_restart(watch);
+	lpns_watch_restart(&tenant->guarantee_watch);
 }
 
 /* Returns the first kind of command that cannot meet this target, or else LPNS_NR_TIMED. */
@@ -192,11 +204,6 @@ enum lpns_timed_kind lpns_feedback_unmeetable_kind(const struct lpns_feedback_te
 		    !lpns_watch_holds(watch, &tenant->targets, statistic))
 			break;
 	return watch - tenant->watches;
-}
-
-static bool lpns_feedback_is_modest(const struct lpns_feedback_tenant *tenant)
-{
-	return tenant->arbiter_view.latency && !tenant->arbiter_view.allowance.greedy;
 }
 
 static bool lpns_feedback_has_goals(const struct lpns_feedback_tenant *tenant)
@@ -475,17 +482,56 @@ static struct lpns_times lpns_feedback_read_times(struct lpns_feedback_tenant *t
 	return times;
 }
 
-/* Step 3, for one tenant. With @judges unset, it only keeps the tenant's figures up to date. */
-static void lpns_feedback_judge(struct lpns_feedback *feedback, struct lpns_feedback_tenant *tenant,
-				const struct lpns_arbiter *arbiter, bool judges)
+/* A write that ends in a buffer is allowed as much as a read. */
+static u64 lpns_feedback_default_ns(const struct lpns_feedback *feedback, u64 idle_ns)
 {
+	return div_u64(max(idle_ns, feedback->model.idle_ns) *
+		       max(feedback->slowdown, LEAST_SLOWDOWN), 100);
+}
+
+/* Step 3, for the guarantee of a tenant that has done this much in the @tick. */
+static void lpns_feedback_judge_guarantee(struct lpns_feedback *feedback,
+					  struct lpns_feedback_tenant *tenant,
+					  struct lpns_demand *tick, bool judges)
+{
+	const struct lpns_times times = {
+		.commands = tick->commands, .ns[LPNS_IN_DEVICE] = tick->device_ns,
+	};
+	struct lpns_decision is = { .tenant = tenant, .kind = LPNS_NR_TIMED };
+	struct lpns_watch *watch = &tenant->guarantee_watch;
+	const struct lpns_targets none = {};
+	unsigned int write;
+
+	for (write = 0; write < 2; write++) {
+		tick->turn_ns[write] = tenant->arbiter_view.turns_ns[write] - tenant->turns_ns[write];
+		tenant->turns_ns[write] += tick->turn_ns[write];
+	}
+	if (!judges || !lpns_guarantee_is_set(&tenant->arbiter_view.qos_set->guarantee)) {
+		tenant->demand = (struct lpns_demand){};
+		lpns_watch_restart(watch);
+		return;
+	}
+	lpns_demand_add(&tenant->demand, tick);
+	watch->default_ns = lpns_demand_aim_ns(&tenant->demand);
+	if (feedback->kept_percent < LPNS_ALL_KEPT)
+		lpns_watch_restart(watch);
+	else if (lpns_watch_tick(watch, &none, LPNS_MEAN, &times, LPNS_IN_DEVICE, &feedback->queue,
+				 &is.aim, &is.step) && feedback->trace)
+		feedback->trace(feedback, &is);
+}
+
+/* Step 3, for one tenant. With @steers unset, it only keeps the tenant's figures up to date. */
+static void lpns_feedback_judge(struct lpns_feedback *feedback, struct lpns_feedback_tenant *tenant,
+				const struct lpns_arbiter *arbiter, bool steers)
+{
+	bool judges = steers && lpns_feedback_has_goals(tenant);
 	/* No neighbour is to blame for the time that a tenant waits for its limit or its share. */
 	bool waits = lpns_arbiter_has_limits(arbiter, &tenant->arbiter_view) ||
 		     !lpns_feedback_is_modest(tenant);
 	enum lpns_span span = waits ? LPNS_IN_DEVICE : LPNS_WHOLE;
 	const struct lpns_queue_state *queue = &feedback->queue;
 	struct lpns_decision is = { .tenant = tenant };
-	u64 busy_ns = 0;
+	struct lpns_demand tick = { .elapsed_ns = queue->elapsed_ns };
 
 	for (is.kind = 0; is.kind < LPNS_NR_TIMED; is.kind++) {
 		struct lpns_times times = lpns_feedback_read_times(tenant, is.kind);
@@ -493,17 +539,19 @@ static void lpns_feedback_judge(struct lpns_feedback *feedback, struct lpns_feed
 		u64 device_ns = times.ns[LPNS_IN_DEVICE] + watch->scouts.ns[LPNS_IN_DEVICE];
 		u64 commands = times.commands + watch->scouts.commands;
 
-		busy_ns += times.ns[LPNS_WHOLE];
+		tick.commands += times.commands;
+		tick.whole_ns += times.ns[LPNS_WHOLE];
+		tick.device_ns += times.ns[LPNS_IN_DEVICE];
+		tick.default_ns += times.commands *
+				   (watch->default_ns ?: lpns_feedback_default_ns(feedback, 0));
 		if (is.kind == LPNS_TIMED_READS && times.commands) {
 			tenant->read_gap_ns = queue->now_ns - tenant->read_ns;
 			tenant->read_ns = queue->now_ns;
 		}
 		if (commands)
 			lpns_follow(&watch->recent_ns, div64_u64(device_ns, commands));
-		/* A write that ends in a buffer is allowed as much as a read. */
 		if (watch->idle_ns)
-			watch->default_ns = div_u64(max(watch->idle_ns, feedback->model.idle_ns) *
-						    max(feedback->slowdown, LEAST_SLOWDOWN), 100);
+			watch->default_ns = lpns_feedback_default_ns(feedback, watch->idle_ns);
 		for (is.statistic = 0; judges && is.statistic < LPNS_NR_STATISTICS; is.statistic++)
 			if (lpns_watch_tick(watch, &tenant->targets, is.statistic, &times, span,
 					    queue, &is.aim, &is.step) && feedback->trace)
@@ -511,7 +559,8 @@ static void lpns_feedback_judge(struct lpns_feedback *feedback, struct lpns_feed
 		watch->scouts = (struct lpns_times){};
 	}
 	tenant->busy_ns = lpns_faded(tenant->busy_ns, queue->elapsed_ns) +
-			  min(busy_ns, 2 * queue->elapsed_ns);
+			  min(tick.whole_ns, 2 * queue->elapsed_ns);
+	lpns_feedback_judge_guarantee(feedback, tenant, &tick, arbiter->learning);
 }
 
 /* Returns up to what latency a small read counts as prompt, or 0 if the knee is not wanted. */
@@ -577,6 +626,29 @@ static void lpns_feedback_judge_knee(struct lpns_feedback *feedback)
 		feedback->trace(feedback, &is);
 }
 
+/* Step 3, for all guarantees. A shortfall begins only when the knee has been given up. */
+static void lpns_feedback_judge_shortfall(struct lpns_feedback *feedback)
+{
+	struct lpns_score *score = &feedback->kept_score;
+	const struct lpns_feedback_tenant *tenant;
+	u32 kept = feedback->kept_percent;
+	bool starved = false;
+
+	score->commands += feedback->knee_score.commands;
+	score->error += feedback->knee_score.error;
+	if (feedback->queue.now_ns < feedback->kept_ns + LPNS_PERIOD_NS)
+		return;
+	list_for_each_entry(tenant, &feedback->tenants, node)
+		starved |= lpns_demand_is_starved(&tenant->demand);
+	if (starved && score->error > 0 && (kept < LPNS_ALL_KEPT || feedback->knee_retry.at_ns))
+		kept -= (kept + SHRINK_PARTS - 2) / SHRINK_PARTS;
+	else if (score->error <= 0 && kept < LPNS_ALL_KEPT && ++kept == LPNS_ALL_KEPT)
+		feedback->knee_retry.at_ns = 0;
+	WRITE_ONCE(feedback->kept_percent, kept);
+	feedback->kept_ns = feedback->queue.now_ns;
+	*score = (struct lpns_score){};
+}
+
 static void lpns_rescale(u64 *rate, u64 after, u64 before)
 {
 	if (*rate != LPNS_NO_RATE && before)
@@ -607,6 +679,7 @@ static void lpns_feedback_fit(struct lpns_feedback *feedback, bool host_is_busy)
 			lpns_rescale(&watch->goals[LPNS_MEAN].rate, after, before);
 			lpns_rescale(&watch->goals[LPNS_TAIL].rate, after, before);
 		}
+		lpns_rescale(&tenant->guarantee_watch.goals[LPNS_MEAN].rate, after, before);
 	}
 }
 
@@ -624,7 +697,7 @@ static u64 lpns_feedback_fair_rate(const struct lpns_feedback *feedback,
 }
 
 /* Step 5, the rate. */
-static void lpns_feedback_choose_rate(struct lpns_feedback *feedback)
+static void lpns_feedback_choose_rate(struct lpns_feedback *feedback, u64 host_rate)
 {
 	u64 rate = lpns_feedback_rate_of(feedback, (u64)LPNS_MAX_OMEGA * LPNS_BASE_COST);
 	struct lpns_feedback_tenant *tenant;
@@ -636,6 +709,7 @@ static void lpns_feedback_choose_rate(struct lpns_feedback *feedback)
 	list_for_each_entry(tenant, &feedback->tenants, node) {
 		u64 least = lpns_feedback_fair_rate(feedback, tenant);
 
+		rate = min(rate, tenant->guarantee_watch.goals[LPNS_MEAN].rate);
 		if (!lpns_feedback_has_goals(tenant))
 			continue;
 		for_each_watch(watch, tenant) {
@@ -653,6 +727,11 @@ static void lpns_feedback_choose_rate(struct lpns_feedback *feedback)
 	}
 	if (feedback->measuring)
 		rate = min(rate, lpns_feedback_measuring_rate(feedback));
+	/* An SSD that has fallen short has nothing to share, unless the host would only take it. */
+	if (feedback->kept_percent < LPNS_ALL_KEPT && 4 * host_rate < feedback->queue.passed) {
+		rate = 0;
+		lpns_goal_reset(&feedback->knee, feedback->queue.floor, feedback->queue.now_ns);
+	}
 	feedback->queue.rate = max(rate, feedback->queue.floor);
 }
 
@@ -700,10 +779,10 @@ void lpns_feedback_tick(struct lpns_feedback *feedback, const struct lpns_arbite
 	if (steers)
 		lpns_feedback_measure(feedback, shapes);
 	list_for_each_entry(tenant, &feedback->tenants, node)
-		lpns_feedback_judge(feedback, tenant, arbiter,
-				    steers && lpns_feedback_has_goals(tenant));
+		lpns_feedback_judge(feedback, tenant, arbiter, steers);
 	if (steers)
 		lpns_feedback_judge_knee(feedback);
+	lpns_feedback_judge_shortfall(feedback);
 	feedback->knee_score = (struct lpns_score){};
 
 	if (arbiter->learning && !feedback->measuring && !feedback->swamped)
@@ -711,7 +790,7 @@ void lpns_feedback_tick(struct lpns_feedback *feedback, const struct lpns_arbite
 	else
 		lpns_model_skip(&feedback->model, now_ns);
 	if (steers) {
-		lpns_feedback_choose_rate(feedback);
+		lpns_feedback_choose_rate(feedback, host_rate);
 		lpns_feedback_weigh(feedback);
 	}
 }
@@ -737,11 +816,11 @@ enum lpns_scout lpns_feedback_order_scout(struct lpns_feedback *feedback,
 
 	for (part = 0; part < LPNS_NR_PARTS; part++)
 		queued += feedback->queued[part];
-	if (!tenant->arbiter_view.latency ||
+	if (!tenant->arbiter_view.protected ||
 	    !(feedback->queue.held || feedback->measuring ||
 	      queued > lpns_model_capacity(&feedback->model) / SCOUT_PARTS))
 		return LPNS_NO_SCOUT;
-	if (quiet && now_ns >= due_ns && tenant->read_bytes &&
+	if (tenant->arbiter_view.latency && quiet && now_ns >= due_ns && tenant->read_bytes &&
 	    tenant->read_bytes <= LPNS_MAX_SCOUT_BYTES) {
 		cost = lpns_job_cost(&arbiter->costs, LPNS_JOB_READ, tenant->read_bytes);
 		tenant->scout_ns = lpns_feedback_next_scout_ns(feedback,

@@ -28,6 +28,9 @@ enum lpns_scout {
  * @meter: its latencies, which its poller measures
  * @targets: what it asks for
  * @watches: the state for each kind of command
+ * @demand: what it has lately asked of its guarantee
+ * @turns_ns: the value of @arbiter_view.turns_ns at the last tick
+ * @guarantee_watch: holds all its commands together to the latency that its guarantee needs
  * @sampled: the number of the meter's samples at the last tick
  * @done: the value of @arbiter_view.done at the last tick
  * @usage: a moving mean of the cost that it has had from the fair queue in a second, divided by
@@ -46,6 +49,9 @@ struct lpns_feedback_tenant {
 	struct lpns_meter meter;
 	struct lpns_targets targets;
 	struct lpns_watch watches[LPNS_NR_TIMED];
+	struct lpns_demand demand;
+	u64 turns_ns[2];
+	struct lpns_watch guarantee_watch;
 	u64 sampled;
 	u64 done[2][LPNS_NR_PARTS];
 	u64 usage;
@@ -60,7 +66,7 @@ struct lpns_feedback_tenant {
 /**
  * struct lpns_decision - a step of a goal, and what it is about
  * @tenant: whose goal it is, or NULL for the knee
- * @kind: the kind of command that the goal is about
+ * @kind: the kind of command that the goal is about, or %LPNS_NR_TIMED for a guarantee's goal
  * @statistic: what it measures of those
  * @aim: what it aims at
  * @step: its inputs and its result
@@ -85,6 +91,9 @@ struct lpns_decision {
  * @prompt_ns: the latency up to which the knee takes a small read for prompt
  * @knee_score: the small reads since the last tick
  * @knee_retry: tells whether the SSD is saturated by load that lpns does not hold
+ * @kept_percent: how much of each guarantee the SSD can deliver
+ * @kept_ns: when that was last judged
+ * @kept_score: the small reads since then, as the knee scores them
  * @queued: a moving mean of the cost of each part that the fair queue serves in a second
  * @passed: a moving mean of the cost in a second that it does not hold
  * @passed_slowly: the same over a longer time
@@ -111,6 +120,9 @@ struct lpns_feedback {
 	u64 prompt_ns;
 	struct lpns_score knee_score;
 	struct lpns_retry knee_retry;
+	u32 kept_percent;
+	u64 kept_ns;
+	struct lpns_score kept_score;
 	u64 queued[LPNS_NR_PARTS];
 	u64 passed;
 	u64 passed_slowly;
@@ -147,6 +159,17 @@ u64 lpns_feedback_spacing_pace(const struct lpns_feedback *feedback);
 u64 lpns_feedback_window(const struct lpns_feedback *feedback);
 enum lpns_timed_kind lpns_feedback_unmeetable_kind(const struct lpns_feedback_tenant *tenant,
 						   enum lpns_statistic statistic);
+
+static inline bool lpns_feedback_is_modest(const struct lpns_feedback_tenant *tenant)
+{
+	return tenant->arbiter_view.latency && !tenant->arbiter_view.allowance.greedy;
+}
+
+/* Returns how much of each guarantee is in force. The first measuring needs the SSD to itself. */
+static inline u32 lpns_feedback_kept_percent(const struct lpns_feedback *feedback)
+{
+	return feedback->measuring && !feedback->model.fit_idle_ns ? 0 : feedback->kept_percent;
+}
 
 /* Returns whether some kind of the tenant's commands cannot meet this target. Needs no lock. */
 static inline bool lpns_feedback_is_unmeetable(const struct lpns_feedback_tenant *tenant,

@@ -47,6 +47,9 @@
  */
 #define PACING_PERCENT	80
 
+/* A tenant's usual load is its mean over about this many periods. */
+#define USUAL_PERIODS	50
+
 /* The host's own I/O counts as a load from this fraction of the SSD's capacity on. */
 #define HOST_BUSY_PARTS	64
 
@@ -57,6 +60,7 @@ void lpns_governor_init(struct lpns_governor *gov)
 {
 	*gov = (struct lpns_governor){};
 	lpns_settings_reset(lpns_throttle_table, &gov->settings);
+	INIT_LIST_HEAD(&gov->members);
 	lpns_arbiter_init(&gov->arbiter);
 	lpns_feedback_init(&gov->feedback);
 }
@@ -126,7 +130,7 @@ u64 lpns_governor_spare_rate(const struct lpns_governor *gov,
 	const struct lpns_throttle_settings *settings = &gov->settings;
 	u64 window;
 
-	if (settings->throttle == LPNS_THROTTLE_OFF || !settings->omega || !gov->active[true])
+	if (settings->throttle == LPNS_THROTTLE_OFF || !settings->omega || !gov->protected)
 		return 0;
 	if (settings->omega == LPNS_AUTO)
 		return lpns_feedback_share(&gov->feedback, &tenant->feedback_view);
@@ -136,10 +140,10 @@ u64 lpns_governor_spare_rate(const struct lpns_governor *gov,
 			  (gov->round_trip_ns ?: lpns_model_read_ns(&gov->feedback.model))) ?: 1;
 }
 
-/* Returns true if @rule is in force and a latency tenant has another tenant to compete with. */
+/* Returns true if @rule is in force and a protected tenant has another to compete with. */
 static bool governor_throttling(const struct lpns_governor *gov, enum lpns_throttle_rule rule)
 {
-	return gov->settings.throttle == rule && gov->settings.omega && gov->active[true] &&
+	return gov->settings.throttle == rule && gov->settings.omega && gov->protected &&
 	       gov->active[true] + gov->active[false] > 1;
 }
 
@@ -188,16 +192,37 @@ static u64 host_cost(const struct lpns_governor *gov)
 				   NSEC_PER_SEC / LPNS_BASE_COST);
 }
 
+/* Only the feedback can protect a guarantee, since a fixed Ω is divided among latency tenants. */
+static void count_protected(struct lpns_governor *gov)
+{
+	struct lpns_governor_tenant *tenant;
+
+	gov->protected = 0;
+	for_each_tenant(tenant, gov) {
+		struct lpns_arbiter_tenant *view = &tenant->feedback_view.arbiter_view;
+
+		view->protected = view->latency || (is_learning(gov) &&
+				  lpns_guarantee_is_set(&view->qos_set->guarantee));
+		if (view->protected && !view->scouted)
+			WRITE_ONCE(view->scouted, true);
+		gov->protected += view->protected;
+	}
+}
+
 /* Recomputes the arbiter's parameters from the settings, Ω and the numbers of active tenants. */
 void lpns_governor_retune(struct lpns_governor *gov)
 {
 	struct lpns_arbiter *arbiter = &gov->arbiter;
 	u32 omega = lpns_governor_omega(gov);
 
+	count_protected(gov);
 	WRITE_ONCE(arbiter->depth, gov->settings.latency_depth);
 	WRITE_ONCE(arbiter->latency_tenants, gov->active[true]);
 	WRITE_ONCE(arbiter->learning, is_learning(gov) && feedback_steers(gov));
 	gov->feedback.slowdown = gov->settings.default_slowdown;
+	arbiter->kept_percent = arbiter->learning ? lpns_feedback_kept_percent(&gov->feedback) :
+						    LPNS_ALL_KEPT;
+	arbiter->read_ns = lpns_model_read_ns(&gov->feedback.model);
 	set_costs(gov);
 	set_window(gov, omega);
 	arbiter->theta = 0;
@@ -213,7 +238,7 @@ void lpns_governor_retune(struct lpns_governor *gov)
 bool lpns_governor_lingers(const struct lpns_governor *gov,
 			   const struct lpns_governor_tenant *tenant)
 {
-	return is_learning(gov) && tenant->feedback_view.arbiter_view.latency;
+	return is_learning(gov) && tenant->feedback_view.arbiter_view.protected;
 }
 
 /* Returns which scout to send for @tenant now, if any. Ask after each tick, unless one is out. */
@@ -245,13 +270,16 @@ void lpns_governor_add(struct lpns_governor *gov, struct lpns_governor_tenant *t
 	tenant->at_tick = tenant->totals;
 	tenant->at_period = tenant->totals;
 	tenant->heard_ns = now_ns;
-	lpns_governor_retune(gov);
 	lpns_feedback_add(&gov->feedback, &tenant->feedback_view, &gov->arbiter, now_ns);
+	lpns_governor_retune(gov);
 }
 
 void lpns_governor_remove(struct lpns_governor *gov, struct lpns_governor_tenant *tenant)
 {
 	list_del(&tenant->feedback_view.node);
+	/* Without a tick, nothing would let the guarantees grow again. */
+	if (list_empty(&gov->feedback.tenants))
+		gov->feedback.kept_percent = LPNS_ALL_KEPT;
 	WRITE_ONCE(tenant->hindered, 0);
 	gov->active[tenant->feedback_view.arbiter_view.latency]--;
 	if (list_empty(&gov->feedback.tenants))
@@ -314,6 +342,30 @@ static void count_misses(const struct lpns_governor *gov, struct lpns_governor_t
 	judge_host(gov, tenant, has_target && (missed || tail_missed));
 }
 
+/* Adds the period to the usual load of a latency tenant. This comes before count_misses(). */
+static void note_usual_load(const struct lpns_governor *gov, struct lpns_governor_tenant *tenant,
+			    u64 elapsed_ns)
+{
+	const struct lpns_traffic *now = &tenant->totals.traffic, *then = &tenant->at_period.traffic;
+	u64 reads = tenant->feedback_view.watches[LPNS_TIMED_READS].seen.commands -
+		    tenant->times_at_period[LPNS_TIMED_READS].commands;
+	u32 bytes = min_t(u64, div64_u64(now->read_bytes - then->read_bytes, reads ?: 1),
+			  LPNS_MAX_TRANSFER_BYTES);
+	const u64 done[] = {
+		reads * lpns_job_cost(&gov->arbiter.costs, LPNS_JOB_READ, bytes) / LPNS_BASE_COST,
+		(now->written_bytes - then->written_bytes) / LPNS_BASE_COST_BYTES,
+	};
+	unsigned int write;
+
+	for (write = 0; write < 2; write++) {
+		if (tenant->usual_periods == USUAL_PERIODS)
+			tenant->usual[write] -= div_u64(tenant->usual[write] + USUAL_PERIODS - 1,
+							USUAL_PERIODS);
+		tenant->usual[write] += lpns_scale(done[write], NSEC_PER_SEC, elapsed_ns);
+	}
+	tenant->usual_periods += tenant->usual_periods < USUAL_PERIODS;
+}
+
 /*
  * Updates the estimates. R is the highest rate that the device has delivered. It falls only in
  * periods in which Ω delayed a job, since a low rate otherwise shows only low demand. L_h is
@@ -331,12 +383,13 @@ static void end_period(struct lpns_governor *gov, u64 elapsed_ns)
 		u64 device_ns = tenant->totals.device_ns - tenant->at_period.device_ns;
 
 		cost += tenant->totals.cost - tenant->at_period.cost;
+		if (tenant->feedback_view.arbiter_view.latency) {
+			note_usual_load(gov, tenant, elapsed_ns);
+			count_misses(gov, tenant);
+			if (commands)
+				least_ns = min_not_zero(least_ns, div64_u64(device_ns, commands));
+		}
 		tenant->at_period = tenant->totals;
-		if (!tenant->feedback_view.arbiter_view.latency)
-			continue;
-		count_misses(gov, tenant);
-		if (commands)
-			least_ns = min_not_zero(least_ns, div64_u64(device_ns, commands));
 	}
 	if (least_ns)
 		least_ns = min_not_zero(least_ns, gov->feedback.model.idle_ns);
@@ -370,6 +423,7 @@ static void governor_observe(struct lpns_governor *gov, u64 now_ns)
 		sum->commands += now->commands - then->commands;
 		sum->read_bytes += now->read_bytes - then->read_bytes;
 		sum->written_bytes += now->written_bytes - then->written_bytes;
+		gov->feedback.model.window.written_bytes += now->written_bytes - then->written_bytes;
 		if (!tenant->feedback_view.arbiter_view.latency) {
 			slices += now->commands - then->commands;
 			device_ns += tenant->totals.device_ns - tenant->at_tick.device_ns;
@@ -394,7 +448,7 @@ bool lpns_governor_period_is_over(const struct lpns_governor *gov, u64 now_ns)
 }
 
 /*
- * Runs the control loop once. Call it every LPNS_INTERVAL_NS while a latency tenant is active,
+ * Runs the control loop once. Call it every LPNS_INTERVAL_NS while a protected tenant is active,
  * and at least every LPNS_PERIOD_NS while any tenant is.
  */
 void lpns_governor_tick(struct lpns_governor *gov, u64 now_ns)

@@ -13,6 +13,10 @@
 /* A latency tenant stays protected for this long after its last command. */
 #define LPNS_LINGER_NS		(5 * NSEC_PER_SEC)
 
+/* A probe reads for this long one block at a time, and for as long at this depth. */
+#define LPNS_PROBE_NS		(100 * NSEC_PER_MSEC)
+#define LPNS_PROBE_DEPTH	128
+
 /* The host's own I/O is blamed for a missed target after this many periods. */
 #define LPNS_HINDERED_PERIODS	5
 
@@ -33,6 +37,7 @@ struct lpns_totals {
 /**
  * struct lpns_governor_tenant - the governor's view of a tenant
  * @feedback_view: the tenant's jobs, targets and latencies
+ * @member_node: links the tenant into the governor's members
  * @totals: the tenant's running totals, which the caller updates before each tick
  * @at_tick: the value of @totals at the last tick
  * @at_period: the value of @totals at the end of the last period
@@ -40,10 +45,13 @@ struct lpns_totals {
  * @misses: the number of periods in which a mean latency was above the target, or the default
  * @tail_misses: the number of periods in which it had more late commands than its tail allows
  * @hindered: rises in each period that it misses for the host's own I/O, and falls in the others
+ * @usual: moving sums of its reads, at [false], and its writes, as commands of 4 KiB a second
+ * @usual_periods: the number of periods in those sums
  * @heard_ns: the last tick at which it had a command of its own to report
  */
 struct lpns_governor_tenant {
 	struct lpns_feedback_tenant feedback_view;
+	struct list_head member_node;
 	struct lpns_totals totals;
 	struct lpns_totals at_tick;
 	struct lpns_totals at_period;
@@ -51,7 +59,19 @@ struct lpns_governor_tenant {
 	u64 misses;
 	u64 tail_misses;
 	u32 hindered;
+	u64 usual[2];
+	u32 usual_periods;
 	u64 heard_ns;
+};
+
+/**
+ * struct lpns_probe - what small reads of lpns's own have shown of the SSD; zeroes until then
+ * @iops: how many it does in a second
+ * @latency_ns: how long one takes alone
+ */
+struct lpns_probe {
+	u64 iops;
+	u64 latency_ns;
 };
 
 /**
@@ -60,6 +80,10 @@ struct lpns_governor_tenant {
  * @arbiter: admits jobs, with the parameters that the governor gives it
  * @feedback: chooses Ω when the operator has not fixed it
  * @host_load: the I/O on the SSD that is not the tenants'
+ * @members: the tenants that are in the operator's QoS sets, active or not; the caller keeps this
+ * @surveys: how often their guarantees have been added up
+ * @probe: the best that the caller's probes have found
+ * @protected: the number of active tenants that others are held back for
  * @active: the numbers of active throughput tenants, at [false], and latency tenants, at [true]
  * @period_start_ns: when the current period began
  * @saturated: Ω has delayed a job in the current period
@@ -72,6 +96,10 @@ struct lpns_governor {
 	struct lpns_arbiter arbiter;
 	struct lpns_feedback feedback;
 	struct lpns_host_load host_load;
+	struct list_head members;
+	u64 surveys;
+	struct lpns_probe probe;
+	unsigned int protected;
 	unsigned int active[2];
 	u64 period_start_ns;
 	bool saturated;
@@ -93,6 +121,12 @@ static inline struct lpns_meter *lpns_governor_meter(const struct lpns_governor 
 static inline bool lpns_governor_blames_host(const struct lpns_governor_tenant *tenant)
 {
 	return READ_ONCE(tenant->hindered) >= LPNS_HINDERED_PERIODS;
+}
+
+/* Returns the reads or writes of 4 KiB a second that @tenant has lately done while active. */
+static inline u64 lpns_governor_usual_iops(const struct lpns_governor_tenant *tenant, bool write)
+{
+	return div_u64(tenant->usual[write], tenant->usual_periods ?: 1);
 }
 
 void lpns_governor_init(struct lpns_governor *gov);

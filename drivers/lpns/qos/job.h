@@ -10,6 +10,9 @@
  *   allowance.c tells a modest latency tenant from a greedy one, by charging it an allowance
  *   target.c    holds one kind of a tenant's commands to its targets
  *   goal.c      the control loop for one mean or one tail
+ *   guarantee.c the rates below which a QoS set is not held back
+ *   admission.c what a pool can guarantee, from what is known of its SSD and its tenants
+ *   room.c      foresees what guarantees would do to latency targets
  *   model.c     learns the SSD's idle latency, capacity and costs
  *   meter.h     times one tenant's commands for the feedback
  *   cost.c      what a job costs, and the slices of a large one

@@ -44,6 +44,12 @@
 #define FIT_NS			(200 * NSEC_PER_MSEC)
 #define FIT_READS		8
 
+/* The write delay starts at this many idle reads, as if that many reads had met a write. */
+#define ASSUMED_DELAY_READS	16
+#define ASSUMED_DELAY_SAMPLES	4
+/* Its sums lose this fraction at each fit that adds to them. */
+#define DELAY_PARTS		256
+
 void lpns_model_init(struct lpns_model *model)
 {
 	unsigned int kind;
@@ -127,7 +133,10 @@ static void lpns_model_add_small_read(struct lpns_model *model, u32 ns)
 
 	model->recent_ns = (63 * model->recent_ns + min_t(u64, ns, 8 * idle_ns)) / 64;
 	model->window.reads += !!idle_ns;
-	model->window.slow += idle_ns && ns > idle_ns + idle_ns / 20 + lpns_model_spread_ns(model);
+	if (idle_ns && ns > idle_ns + idle_ns / 20 + lpns_model_spread_ns(model)) {
+		model->window.slow++;
+		model->window.waited_ns += ns - idle_ns;
+	}
 
 	for (i = model->batched++; i && model->batch[i - 1] > ns; i--)
 		model->batch[i] = model->batch[i - 1];
@@ -254,6 +263,49 @@ static void lpns_model_filter(struct lpns_model *model, const s64 *slopes, s64 e
 	}
 }
 
+/* Takes the wait for the line, and for other reads, out of the window's; room.c has the formula. */
+static void lpns_model_add_write_wait(struct lpns_model *model, s64 slow, s64 read_load, u64 now_ns)
+{
+	const struct lpns_fit_window *window = &model->window;
+	u64 iops = lpns_scale(window->written_bytes, NSEC_PER_SEC / LPNS_BASE_COST_BYTES,
+			      now_ns - window->begun_ns);
+	u64 wait_ns = lpns_scale(window->waited_ns, ONE - slow, ONE);
+	u64 for_reads_ns = lpns_scale(window->reads * model->idle_ns / 2, min(read_load, slow), ONE);
+
+	if (!iops || slow > PERCENT(70))
+		return;
+	model->write_wait_ns += wait_ns - min(wait_ns, for_reads_ns) -
+				model->write_wait_ns / DELAY_PARTS;
+	model->write_iops += window->reads * iops - model->write_iops / DELAY_PARTS;
+}
+
+/* Returns the write delay of room.h, for an SSD with this idle latency and rate of writes. */
+u64 lpns_model_write_delay_ns(const struct lpns_model *model, u64 read_ns, u64 write_iops)
+{
+	u64 assumed = ASSUMED_DELAY_SAMPLES * write_iops;
+
+	return max(lpns_scale(model->write_wait_ns +
+			      ASSUMED_DELAY_SAMPLES * ASSUMED_DELAY_READS * read_ns, write_iops,
+			      model->write_iops + assumed ?: 1), read_ns / 2);
+}
+
+/*
+ * Returns the rate nearest to @iops that the model finds credible for commands of this @part of the
+ * load and this @cost. That is within two standard deviations of its estimate, and a third more.
+ */
+u64 lpns_model_believe(const struct lpns_model *model, unsigned int part, u32 cost, u64 iops)
+{
+	s64 variance = model->doubt[LPNS_BASE_PART][LPNS_BASE_PART];
+	u64 estimate = div_u64(model->capacity, cost), factor;
+
+	if (part != LPNS_BASE_PART)
+		variance += model->doubt[part][part] + 2 * model->doubt[part][LPNS_BASE_PART];
+	if (!estimate || variance > PERCENT(25))
+		return iops;
+	factor = lpns_model_times_exp(ONE, 2 * int_sqrt64(max_t(s64, variance, 0) * ONE)) * 4 / 3;
+	return clamp(iops, lpns_scale(estimate, ONE, factor), lpns_scale(estimate, factor, ONE));
+}
+
 /* Fits the model to the data since the last fit, if there is enough. */
 void lpns_model_fit(struct lpns_model *model, bool host_is_busy, u64 now_ns)
 {
@@ -276,9 +328,12 @@ void lpns_model_fit(struct lpns_model *model, bool host_is_busy, u64 now_ns)
 		slopes[part] = div64_u64(min(window->done[part], 4 * could_do) * rest, could_do);
 		load += slopes[part];
 	}
+	slow = div64_u64(window->slow * ONE, window->reads);
+	if (!host_is_busy)
+		lpns_model_add_write_wait(model, slow,
+					  slopes[LPNS_BASE_PART] + slopes[LPNS_JOB_READ], now_ns);
 	slopes[LPNS_BASE_PART] = load;
 	slopes[LPNS_BACKGROUND] = max_t(s64, ONE - div64_s64(load * ONE, rest), 0);
-	slow = div64_u64(window->slow * ONE, window->reads);
 	/* The noise is that of the sampling, and 4% for what the model leaves out. */
 	noise = div64_s64(ONE / 4, window->reads) + PERCENT(4) * PERCENT(4) / ONE;
 	/* The filter knows nothing of limits, so it must not count on a rise that cannot happen. */

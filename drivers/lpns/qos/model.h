@@ -17,13 +17,17 @@
  * @begun_ns: when that was
  * @reads: the small reads that have been sampled
  * @slow: how many of those had to wait for other work
+ * @waited_ns: for how long they had to, in all
  * @done: the cost of each part of the load that the SSD has done
+ * @written_bytes: what the SSD has written
  */
 struct lpns_fit_window {
 	u64 begun_ns;
 	u64 reads;
 	u64 slow;
+	u64 waited_ns;
 	u64 done[LPNS_NR_PARTS];
+	u64 written_bytes;
 };
 
 /**
@@ -42,6 +46,8 @@ struct lpns_fit_window {
  * @background: the fraction of small reads that are slow with no tenant's work in the SSD
  * @doubt: the covariance of the errors of the unknowns
  * @fit_idle_ns: the value of @idle_ns with which the fitting began, or 0 before that
+ * @write_wait_ns: a moving sum of the time that small reads have waited for the work of writes
+ * @write_iops: the same sum of the writes of 4 KiB a second that those reads have met
  * @window: the data for the next fit
  */
 struct lpns_model {
@@ -59,6 +65,8 @@ struct lpns_model {
 	s64 background;
 	s64 doubt[LPNS_NR_UNKNOWNS][LPNS_NR_UNKNOWNS];
 	u64 fit_idle_ns;
+	u64 write_wait_ns;
+	u64 write_iops;
 	struct lpns_fit_window window;
 };
 
@@ -70,6 +78,8 @@ u64 lpns_model_idle_ns(const struct lpns_model *model, unsigned int shape);
 u64 lpns_model_read_ns(const struct lpns_model *model);
 u64 lpns_model_prompt_ns(const struct lpns_model *model);
 u64 lpns_model_capacity(const struct lpns_model *model);
+u64 lpns_model_believe(const struct lpns_model *model, unsigned int part, u32 cost, u64 iops);
+u64 lpns_model_write_delay_ns(const struct lpns_model *model, u64 read_ns, u64 write_iops);
 
 /* Throws away the data for the next fit. */
 static inline void lpns_model_skip(struct lpns_model *model, u64 now_ns)

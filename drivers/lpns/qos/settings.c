@@ -23,6 +23,7 @@ const struct lpns_setting lpns_profile_table[] = { LPNS_PROFILE_SETTINGS(NUMBER)
 const struct lpns_setting lpns_controller_table[] = { LPNS_CONTROLLER_SETTINGS(NUMBER) {} };
 const struct lpns_setting lpns_qos_buckets[] = { LPNS_QOS_BUCKETS(BUCKET) {} };
 const struct lpns_setting lpns_qos_table[] = { LPNS_QOS_SETTINGS(NUMBER) {} };
+const struct lpns_setting lpns_guarantee_table[] = { LPNS_GUARANTEE_SETTINGS(NUMBER) {} };
 
 /* Returns NULL if @table has no such setting. */
 const struct lpns_setting *lpns_setting_find(const struct lpns_setting *table, const char *name)

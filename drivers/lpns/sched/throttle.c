@@ -34,6 +34,7 @@ static const char * const kind_names[] = {
 	[LPNS_TIMED_READS] = "reads",
 	[LPNS_TIMED_WRITES] = "writes",
 	[LPNS_TIMED_FLUSHES] = "flushes",
+	[LPNS_NR_TIMED] = "all",
 };
 
 /* The alarm rings no sooner than this, which bounds the time that a CPU spends in it. */
@@ -87,8 +88,11 @@ static enum hrtimer_restart throttle_alarm_rings(struct hrtimer *alarm)
 
 static u8 limited_directions(const struct lpns_arbiter_qos_set *qos_set)
 {
-	return lpns_qos_set_limits(qos_set, LPNS_READS) << LPNS_DIRECTION_READ |
-	       lpns_qos_set_limits(qos_set, LPNS_WRITES) << LPNS_DIRECTION_WRITE;
+	const u32 *guaranteed = qos_set->guarantee.iops;
+
+	return (lpns_qos_set_limits(qos_set, LPNS_READS) || guaranteed[true]) << LPNS_DIRECTION_READ |
+	       (lpns_qos_set_limits(qos_set, LPNS_WRITES) || guaranteed[false]) <<
+	       LPNS_DIRECTION_WRITE;
 }
 
 /*
@@ -159,6 +163,13 @@ static void read_ssd_totals(struct lpns_throttle *throttle)
 	};
 }
 
+/* Keeps lpns's own reads of a probe from being taken for the host's. Call this within a change. */
+void lpns_throttle_forget_host_load(struct lpns_throttle *throttle)
+{
+	read_ssd_totals(throttle);
+	lpns_host_load_restart(&throttle->gov.host_load);
+}
+
 /* Call this between lpns_throttle_begin_change() and lpns_throttle_end_change(). */
 void lpns_throttle_set_targets(struct lpns_throttle_tenant *tenant,
 			       const struct lpns_targets *targets)
@@ -209,6 +220,17 @@ static void warn_if_unmeetable(const struct lpns_throttle *throttle,
 							     "latency_tail_us");
 }
 
+/* Logs that the guarantees have shrunk, once until they are whole again. */
+static void warn_of_shortfall(struct lpns_throttle *throttle)
+{
+	bool shrunk = throttle->gov.feedback.kept_percent < LPNS_ALL_KEPT;
+
+	if (shrunk && !throttle->warned_of_shortfall)
+		pr_warn_ratelimited("%s: the SSD cannot deliver all guarantees, so they shrink alike until it can; guarantees_kept_percent shows how far\n",
+				    throttle->pool);
+	throttle->warned_of_shortfall = shrunk;
+}
+
 static s64 iops_of(u64 rate)
 {
 	return rate == LPNS_NO_RATE ? -1 : (s64)div_u64(rate, LPNS_BASE_COST);
@@ -227,9 +249,14 @@ static void trace_decision(const struct lpns_feedback *feedback,
 	if (!trace_lpns_step_enabled())
 		return;
 	if (decision->tenant) {
-		name = container_of(decision->tenant, struct lpns_throttle_tenant,
-				    governor_view.feedback_view)->scheduler_view->name;
-		goal = decision->statistic == LPNS_MEAN ? "mean" : "tail";
+		const struct lpns_throttle_tenant *tenant =
+			container_of(decision->tenant, struct lpns_throttle_tenant,
+				     governor_view.feedback_view);
+
+		if (tenant->scheduler_view)
+			name = tenant->scheduler_view->name;
+		goal = decision->kind == LPNS_NR_TIMED ? "guarantee" :
+		       decision->statistic == LPNS_MEAN ? "mean" : "tail";
 	}
 	traced = (struct lpns_traced_step){
 		.aim_ns = decision->aim.ns,
@@ -254,7 +281,7 @@ static void remove_tenant(struct lpns_throttle *throttle, struct lpns_throttle_t
 	throttle_reconsider(throttle, now_ns);
 }
 
-/* Has a latency tenant send the scouts that are wanted, until it has been idle for too long. */
+/* Has a protected tenant send the scouts that are wanted, until it has been idle for too long. */
 static void tend_quiet_tenant(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant,
 			      u64 now_ns)
 {
@@ -290,10 +317,10 @@ void lpns_throttle_scout_returned(struct lpns_throttle *throttle,
 }
 EXPORT_SYMBOL_GPL(lpns_throttle_scout_returned);
 
-/* Without a latency tenant the governor only estimates the SSD's rate, once a period. */
+/* Without a protected tenant the governor only estimates the SSD's rate, once a period. */
 static unsigned long tick_interval(const struct lpns_throttle *throttle)
 {
-	u64 interval_ns = throttle->gov.active[true] ? LPNS_INTERVAL_NS : LPNS_PERIOD_NS;
+	u64 interval_ns = throttle->gov.protected ? LPNS_INTERVAL_NS : LPNS_PERIOD_NS;
 
 	return nsecs_to_jiffies(interval_ns) ?: 1;
 }
@@ -313,6 +340,7 @@ static void throttle_tick(struct work_struct *work)
 	if (period_ends)
 		read_ssd_totals(throttle);
 	lpns_governor_tick(&throttle->gov, now_ns);
+	warn_of_shortfall(throttle);
 	list_for_each_entry_safe(tenant, next, &throttle->gov.feedback.tenants, ACTIVE_NODE) {
 		warn_if_hindered(throttle, tenant);
 		/* The host's load is known only for a whole period. */
@@ -337,7 +365,7 @@ static void add_tenant(struct lpns_throttle *throttle, struct lpns_throttle_tena
 		read_ssd_totals(throttle);
 	throttle->nr_unpolled += tenant->unpolled;
 	lpns_governor_add(&throttle->gov, &tenant->governor_view, now_ns);
-	if (lpns_arbiter_view(tenant)->latency && throttle->gov.active[true] == 1)
+	if (lpns_arbiter_view(tenant)->protected && throttle->gov.protected == 1)
 		mod_delayed_work(lpns_tick_wq, &throttle->tick, tick_interval(throttle));
 	else
 		queue_delayed_work(lpns_tick_wq, &throttle->tick, tick_interval(throttle));
@@ -560,6 +588,7 @@ void lpns_throttle_init(struct lpns_throttle *throttle, const char *pool, struct
 	throttle->ssd = ssd;
 	throttle->pool = pool;
 	lpns_settings_reset(lpns_limit_table, &throttle->limits);
+	mutex_init(&throttle->probe_lock);
 	spin_lock_init(&throttle->lock);
 	INIT_DELAYED_WORK(&throttle->tick, throttle_tick);
 	hrtimer_setup(&throttle->alarm, throttle_alarm_rings, CLOCK_MONOTONIC, HRTIMER_MODE_ABS);
@@ -572,4 +601,5 @@ void lpns_throttle_exit(struct lpns_throttle *throttle)
 {
 	cancel_delayed_work_sync(&throttle->tick);
 	hrtimer_cancel(&throttle->alarm);
+	mutex_destroy(&throttle->probe_lock);
 }

@@ -6,6 +6,7 @@
  *   throttle.c    decides when a command may go to the SSD
  *   slice.c       carries out a large command in the slices that the throttle admits
  *   scout.c       measures the SSD for a latency tenant that sends few commands
+ *   probe.c       measures how fast the SSD reads, for the admission of guarantees
  *   scheduler.c   decides which hardware queue each of a guest's queues uses
  *   isolation.c   reports a latency tenant that lacks hardware queues of its own
  *   accounting.c  counts and times each tenant's commands
@@ -40,8 +41,8 @@
  * @unpolled: the tenant has no poller to look when a wait ends, so it relies on @wake alone
  * @limited: a rate limit or the ratio rule applies, so even urgent jobs must go through the
  *	arbiter; the poller reads this without the lock
- * @limited_directions: a bit for each enum lpns_direction that has a limit of its own in the
- *	tenant's QoS set; the poller reads this without the lock
+ * @limited_directions: a bit for each enum lpns_direction that can be held up while the other
+ *	one is not, by a limit or for lack of a guarantee; the poller reads this without the lock
  * @granted: admitted jobs are waiting for the poller to collect them; the poller reads this
  *	without the lock
  * @scout_wanted: the enum lpns_scout that the governor has ordered; the poller reads and clears
@@ -84,9 +85,11 @@ static inline struct lpns_arbiter_tenant *lpns_arbiter_view(struct lpns_throttle
  * @pool: the pool's name, for log messages
  * @ssd: the whole disk, whose statistics show the host's own I/O
  * @tick: runs the governor's control loop while any tenant is active
+ * @probe_lock: lets one probe run at a time; it nests outside @lock
  * @lock: guards the members that follow it. It is taken before the pollers' locks, and also in
  *	interrupts. A latency tenant that has no limits and is modest does not take it for I/O.
  * @nr_unpolled: how many of the governor's tenants have no poller
+ * @warned_of_shortfall: the kernel log has reported that the guarantees have shrunk
  * @alarm: dispatches for those
  * @alarm_ns: when @alarm rings, or %LPNS_NEVER
  * @gov: the policy and all of its state
@@ -96,8 +99,10 @@ struct lpns_throttle {
 	const char *pool;
 	struct block_device *ssd;
 	struct delayed_work tick;
+	struct mutex probe_lock;	/* one probe at a time */
 	spinlock_t lock;	/* guards the members below */
 	unsigned int nr_unpolled;
+	bool warned_of_shortfall;
 	struct hrtimer alarm;
 	u64 alarm_ns;
 	struct lpns_governor gov;
@@ -116,6 +121,7 @@ u64 lpns_throttle_begin_change(struct lpns_throttle *throttle) __acquires(&throt
 void lpns_throttle_end_change(struct lpns_throttle *throttle) __releases(&throttle->lock);
 void lpns_throttle_set_targets(struct lpns_throttle_tenant *tenant,
 			       const struct lpns_targets *targets);
+void lpns_throttle_forget_host_load(struct lpns_throttle *throttle);
 
 /* Call this when the tenant's poller has stopped for good. */
 void lpns_throttle_forget(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant);

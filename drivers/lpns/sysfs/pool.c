@@ -87,6 +87,7 @@ const struct attribute_group *lpns_pool_groups[] = {
 	&pool_group,
 	&lpns_throttle_group,
 	&lpns_limits_group,
+	&lpns_room_group,
 	&lpns_hwq_group,
 	&lpns_cgroups_group,
 	NULL

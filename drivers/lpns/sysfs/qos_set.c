@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The files in /sys/class/lpns/<pool>/qos_sets/<name>/, which hold a QoS set's rate limits and
- * weight. Each tenant in the QoS set links to that folder as qos/.
+ * The files in /sys/class/lpns/<pool>/qos_sets/<name>/, which hold a QoS set's rate limits,
+ * weight and guarantee. Each tenant in the QoS set links to that folder as qos/.
  */
 #include <linux/slab.h>
 
-#include "../core/qos_set.h"
+#include "../core/guarantee.h"
 #include "sysfs.h"
 
 static struct lpns_qos_set *to_qos_set(struct kobject *kobj)
@@ -70,11 +70,43 @@ static ssize_t weight_store(struct kobject *kobj, struct kobj_attribute *attr, c
 	return count;
 }
 
-#define BUCKET_FILE(name, ...)	LPNS_SETTING_FILE(name, kobj_attribute, setting)
+static bool guarantees_writes(const struct kobj_attribute *attr)
+{
+	return lpns_setting_find(lpns_guarantee_table, attr->attr.name) != lpns_guarantee_table;
+}
+
+static ssize_t guarantee_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
+{
+	const u32 *iops = to_qos_set(kobj)->arbiter_view.guarantee.iops;
+
+	return sysfs_emit(buf, "%u\n", READ_ONCE(iops[guarantees_writes(attr)]));
+}
+
+static ssize_t guarantee_store(struct kobject *kobj, struct kobj_attribute *attr, const char *buf,
+			       size_t count)
+{
+	const char *word = strchrnul(buf, ' ');
+	bool force = sysfs_streq(word, LPNS_FORCE);
+	char *number = kstrndup(buf, force ? word - buf : count, GFP_KERNEL);
+	u64 iops;
+	int err;
+
+	if (!number)
+		return -ENOMEM;
+	err = lpns_parse_setting(kobject_name(kobj), "", lpns_guarantee_table, &attr->attr, number,
+				 &iops) ?:
+	      lpns_guarantee_set(to_qos_set(kobj), guarantees_writes(attr), iops, force);
+	kfree(number);
+	return err ?: count;
+}
+
+#define BUCKET_FILE(name, ...)		LPNS_SETTING_FILE(name, kobj_attribute, setting)
+#define GUARANTEE_FILE(name, ...)	LPNS_SETTING_FILE(name, kobj_attribute, guarantee)
 
 static struct attribute *qos_set_attrs[] = {
 	LPNS_QOS_BUCKETS(BUCKET_FILE)
 	LPNS_FILE(weight, RW),
+	LPNS_GUARANTEE_SETTINGS(GUARANTEE_FILE)
 	NULL
 };
 ATTRIBUTE_GROUPS(qos_set);

@@ -50,7 +50,7 @@ struct dentry *lpns_debugfs_add_pool(struct lpns_pool *pool);
 
 /* The other groups of files in a pool's folder. */
 extern const struct attribute_group lpns_hwq_group, lpns_throttle_group, lpns_limits_group;
-extern const struct attribute_group lpns_cgroups_group;
+extern const struct attribute_group lpns_cgroups_group, lpns_room_group;
 
 /* An entry in a list of a kobject's files, for the functions @name_show() and @name_store(). */
 #define LPNS_FILE(name, access)	(&(struct kobj_attribute)__ATTR_##access(name).attr)

@@ -77,6 +77,11 @@ static u64 host_load_iops(const struct lpns_governor *gov)
 	return gov->host_load.iops;
 }
 
+static u64 kept_percent(const struct lpns_governor *gov)
+{
+	return gov->feedback.kept_percent;
+}
+
 static struct attribute *throttle_attrs[] = {
 	LPNS_THROTTLE_SETTINGS(THROTTLE_FILE)
 	RESULT(omega_current, whole_omega),
@@ -86,6 +91,7 @@ static struct attribute *throttle_attrs[] = {
 	RESULT(service_latency_ns_current, lpns_governor_service_latency_ns),
 	RESULT(latency_bound_ns, lpns_governor_bound_ns),
 	RESULT(host_load_iops, host_load_iops),
+	RESULT(guarantees_kept_percent, kept_percent),
 	NULL
 };
 
