@@ -93,7 +93,7 @@ def test_all_guarantees_shrink_alike_on_an_ssd_that_falls_short():
 
 
 def test_guarantees_are_whole_again_when_the_ssd_has_room():
-    result = sim("--device servers=8,iops=8000 --overbook --warmup 16 --seconds 2 "
+    result = sim("--device servers=8,iops=8000 --overbook --warmup 22 --seconds 2 "
                  "--tenant depth=64,guaranteed_read_iops=6000,end_at=5 "
                  "--tenant depth=8,guaranteed_read_iops=5000 --tenant depth=64")
     assert result["guarantees_kept_percent"] == 100

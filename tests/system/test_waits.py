@@ -102,3 +102,21 @@ def test_fast_writes_do_not_hide_slow_reads(bench):
     database, writer = run(bench, [("latency", 900, f"{CLOCKED} 1000 --read-percent 30"),
                                    ("throughput", 0, f"--depth 32 {WRITER}")], seconds=6)
     assert read_us(database) <= 1.1 * 900 and writer["iops"] > 300
+
+
+def test_guarantees_are_delivered_beside_a_target_and_a_heavy_neighbour(bench):
+    """lpns knows nothing of the SSD when it admits these."""
+    bench.renew(tenants=False)
+    database, heavy, writer, reader = (
+        bench.pool.create(kind, bench.partition(number))
+        for number, kind in enumerate(["latency", *["throughput"] * 3], 1))
+    database["latency_target_us"], heavy["qos/weight"] = 1500, 10000
+    writer["qos/guaranteed_write_iops"], reader["qos/guaranteed_read_iops"] = 60, 2000
+    assert int(bench.pool["room/ssd_read_iops"]) == approx(6e6 / 320, rel=0.15)
+    reports = run_together(bench.host, [
+        f"{LOAD} {options} --json --warmup {WARMUP} --seconds 4 {controller.uuid}"
+        for controller, options in [(database, f"{CLOCKED} 500"), (heavy, f"--depth 32 {WRITER}"),
+                                    (writer, f"--depth 4 {WRITER}"), (reader, "--depth 8")]],
+        WARMUP + 4)
+    assert [report["iops"] for report in reports[2:]] == approx([60, 2000], rel=0.03)
+    assert read_us(reports[0]) <= 1.1 * 1500 and reports[1]["iops"] > 1000
