@@ -79,7 +79,7 @@ static void the_aim_follows_the_tenants_depth(struct kunit *test)
 
 static struct lpns_room room_beside(u64 mean_us, u64 tail_us)
 {
-	const struct lpns_targets targets = { mean_us * NSEC_PER_USEC, tail_us * NSEC_PER_USEC, 9900 };
+	const struct lpns_targets targets = { mean_us * 1000, tail_us * 1000, 9900 };
 	struct lpns_room room = {
 		.most_iops = { lpns_room_of_ssd(&flash, false), lpns_room_of_ssd(&flash, true) },
 	};

@@ -113,10 +113,10 @@ def test_guarantees_are_delivered_beside_a_target_and_a_heavy_neighbour(bench):
     database["latency_target_us"], heavy["qos/weight"] = 1500, 10000
     writer["qos/guaranteed_write_iops"], reader["qos/guaranteed_read_iops"] = 60, 2000
     assert int(bench.pool["room/ssd_read_iops"]) == approx(6e6 / 320, rel=0.15)
+    loads = [(database, f"{CLOCKED} 500"), (heavy, f"--depth 32 {WRITER}"),
+             (writer, f"--depth 4 {WRITER}"), (reader, "--depth 8")]
     reports = run_together(bench.host, [
         f"{LOAD} {options} --json --warmup {WARMUP} --seconds 4 {controller.uuid}"
-        for controller, options in [(database, f"{CLOCKED} 500"), (heavy, f"--depth 32 {WRITER}"),
-                                    (writer, f"--depth 4 {WRITER}"), (reader, "--depth 8")]],
-        WARMUP + 4)
+        for controller, options in loads], WARMUP + 4)
     assert [report["iops"] for report in reports[2:]] == approx([60, 2000], rel=0.03)
     assert read_us(reports[0]) <= 1.1 * 1500 and reports[1]["iops"] > 1000

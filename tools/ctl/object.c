@@ -238,7 +238,8 @@ bool put_field(const struct object *object, const struct field *field, const cha
 	if (field->unit == CPU_LIST && same(raw, "all"))
 		raw = read_line(POSSIBLE_CPUS) ?: raw;
 	to_undo(text("%s/%s", object->path, field->name), text("%s/%s", object->path, field->name),
-		text("%s%s", get(object, field->name) ?: "", is_guarantee(field) ? LPNS_FORCE : ""));
+		text("%s%s", get(object, field->name) ?: "",
+		     is_guarantee(field) ? LPNS_FORCE : ""));
 	return put(object, field->name, raw);
 }
 

@@ -85,7 +85,7 @@ int lpns_guarantee_set(struct lpns_qos_set *qos_set, bool write, u32 iops, bool 
 	}
 }
 
-/* Returns how many more tenants fit that each have the guarantee of @qos_set, and these @targets. */
+/* Returns how many more tenants fit that each have the guarantee of @qos_set and @targets. */
 u32 lpns_guarantee_times(struct lpns_qos_set *qos_set, const struct lpns_targets *targets)
 {
 	struct lpns_throttle *throttle = qos_set->throttle;

@@ -173,7 +173,7 @@ bool lpns_admission_fits(struct lpns_admission *admission, struct lpns_governor 
 		u64 *booked = &admission->room.booked_iops[write];
 
 		/* A QoS set without tenants only holds settings for later, so it must fit alone. */
-		*booked = guarantee->counted_in == gov->surveys ? *booked - guarantee->iops[write] : 0;
+		*booked -= guarantee->counted_in == gov->surveys ? guarantee->iops[write] : *booked;
 	}
 	return (iops[false] <= guarantee->iops[false] && iops[true] <= guarantee->iops[true]) ||
 	       lpns_room_times(&admission->room, iops);

@@ -89,7 +89,7 @@
 #define CATCH_UP_NS	(10 * NSEC_PER_MSEC)
 #define CATCH_UP_JOBS	3
 
-/* A job's slices go one after the other, so a covered one is what this many reads' time is worth. */
+/* Slices go one after the other, so each has what a guarantee gives in this many reads' time. */
 #define COVERED_SLICE_READS	8
 
 /* This only keeps sums of times from overflowing. The kept pace ends a wait long before. */
@@ -260,10 +260,10 @@ static u64 slice_cost(const struct lpns_arbiter *arbiter, const struct lpns_arbi
 		      const struct lpns_job *job)
 {
 	u64 iops = arbiter->learning ? tenant->qos_set->guarantee.iops[scope_of(job)] : 0;
+	u64 rate = iops * lpns_job_cost(&arbiter->costs, job->kind, LPNS_BASE_COST_BYTES);
 
 	return max(arbiter->window,
-		   lpns_scale(iops * lpns_job_cost(&arbiter->costs, job->kind, LPNS_BASE_COST_BYTES),
-			      COVERED_SLICE_READS * arbiter->read_ns, NSEC_PER_SEC));
+		   lpns_scale(rate, COVERED_SLICE_READS * arbiter->read_ns, NSEC_PER_SEC));
 }
 
 /* Sets the slice of @job that is to go next, its cost, and whether it is urgent. */

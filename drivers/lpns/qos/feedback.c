@@ -499,11 +499,12 @@ static void lpns_feedback_judge_guarantee(struct lpns_feedback *feedback,
 	};
 	struct lpns_decision is = { .tenant = tenant, .kind = LPNS_NR_TIMED };
 	struct lpns_watch *watch = &tenant->guarantee_watch;
+	const u64 *turns_ns = tenant->arbiter_view.turns_ns;
 	const struct lpns_targets none = {};
 	unsigned int write;
 
 	for (write = 0; write < 2; write++) {
-		tick->turn_ns[write] = tenant->arbiter_view.turns_ns[write] - tenant->turns_ns[write];
+		tick->turn_ns[write] = turns_ns[write] - tenant->turns_ns[write];
 		tenant->turns_ns[write] += tick->turn_ns[write];
 	}
 	if (!judges || !lpns_guarantee_is_set(&tenant->arbiter_view.qos_set->guarantee)) {

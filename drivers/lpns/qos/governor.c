@@ -346,7 +346,8 @@ static void count_misses(const struct lpns_governor *gov, struct lpns_governor_t
 static void note_usual_load(const struct lpns_governor *gov, struct lpns_governor_tenant *tenant,
 			    u64 elapsed_ns)
 {
-	const struct lpns_traffic *now = &tenant->totals.traffic, *then = &tenant->at_period.traffic;
+	const struct lpns_traffic *now = &tenant->totals.traffic;
+	const struct lpns_traffic *then = &tenant->at_period.traffic;
 	u64 reads = tenant->feedback_view.watches[LPNS_TIMED_READS].seen.commands -
 		    tenant->times_at_period[LPNS_TIMED_READS].commands;
 	u32 bytes = min_t(u64, div64_u64(now->read_bytes - then->read_bytes, reads ?: 1),
@@ -412,6 +413,7 @@ static void end_period(struct lpns_governor *gov, u64 elapsed_ns)
 /* Adds what the tenants have done since the last tick to the round-trip time and the SSD's load. */
 static void governor_observe(struct lpns_governor *gov, u64 now_ns)
 {
+	struct lpns_fit_window *window = &gov->feedback.model.window;
 	struct lpns_traffic *sum = &gov->host_load.tenants;
 	struct lpns_governor_tenant *tenant;
 	u64 slices = 0, device_ns = 0;
@@ -423,7 +425,7 @@ static void governor_observe(struct lpns_governor *gov, u64 now_ns)
 		sum->commands += now->commands - then->commands;
 		sum->read_bytes += now->read_bytes - then->read_bytes;
 		sum->written_bytes += now->written_bytes - then->written_bytes;
-		gov->feedback.model.window.written_bytes += now->written_bytes - then->written_bytes;
+		window->written_bytes += now->written_bytes - then->written_bytes;
 		if (!tenant->feedback_view.arbiter_view.latency) {
 			slices += now->commands - then->commands;
 			device_ns += tenant->totals.device_ns - tenant->at_tick.device_ns;

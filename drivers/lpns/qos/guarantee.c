@@ -8,7 +8,7 @@
  * its fair share, whichever is more. Nothing is set aside, so what it leaves goes to the others.
  *
  * That is not enough if the others make the SSD slow. A tenant with N commands outstanding gets
- * N / latency of them a second, whatever lpns lets through. So each tenant with a guarantee also has
+ * N / latency of them a second, whatever lpns lets through. So a tenant with a guarantee also has
  * a goal in the feedback, which aims at the latency at which its depth gives it its guarantee.
  */
 #include <linux/math64.h>

@@ -270,7 +270,8 @@ static void lpns_model_add_write_wait(struct lpns_model *model, s64 slow, s64 re
 	u64 iops = lpns_scale(window->written_bytes, NSEC_PER_SEC / LPNS_BASE_COST_BYTES,
 			      now_ns - window->begun_ns);
 	u64 wait_ns = lpns_scale(window->waited_ns, ONE - slow, ONE);
-	u64 for_reads_ns = lpns_scale(window->reads * model->idle_ns / 2, min(read_load, slow), ONE);
+	u64 for_reads_ns = lpns_scale(window->reads * model->idle_ns / 2, min(read_load, slow),
+				      ONE);
 
 	if (!iops || slow > PERCENT(70))
 		return;

@@ -89,10 +89,10 @@ static enum hrtimer_restart throttle_alarm_rings(struct hrtimer *alarm)
 static u8 limited_directions(const struct lpns_arbiter_qos_set *qos_set)
 {
 	const u32 *guaranteed = qos_set->guarantee.iops;
+	bool reads = lpns_qos_set_limits(qos_set, LPNS_READS) || guaranteed[true];
+	bool writes = lpns_qos_set_limits(qos_set, LPNS_WRITES) || guaranteed[false];
 
-	return (lpns_qos_set_limits(qos_set, LPNS_READS) || guaranteed[true]) << LPNS_DIRECTION_READ |
-	       (lpns_qos_set_limits(qos_set, LPNS_WRITES) || guaranteed[false]) <<
-	       LPNS_DIRECTION_WRITE;
+	return reads << LPNS_DIRECTION_READ | writes << LPNS_DIRECTION_WRITE;
 }
 
 /*
