@@ -352,8 +352,9 @@ static void note_usual_load(const struct lpns_governor *gov, struct lpns_governo
 		    tenant->times_at_period[LPNS_TIMED_READS].commands;
 	u32 bytes = min_t(u64, div64_u64(now->read_bytes - then->read_bytes, reads ?: 1),
 			  LPNS_MAX_TRANSFER_BYTES);
+	u64 cost = reads * lpns_job_cost(&gov->arbiter.costs, LPNS_JOB_READ, bytes);
 	const u64 done[] = {
-		reads * lpns_job_cost(&gov->arbiter.costs, LPNS_JOB_READ, bytes) / LPNS_BASE_COST,
+		cost / LPNS_BASE_COST,
 		(now->written_bytes - then->written_bytes) / LPNS_BASE_COST_BYTES,
 	};
 	unsigned int write;
