@@ -99,7 +99,8 @@ def judge(seed):
 
     used, unused = by_hand(mix, admitted), by_hand(mix, {})
     targets = standing_targets(mix, unused)
-    if refused := [index for index in rates if index not in admitted]:
+    if refused := [index for index in rates if index not in admitted and
+                   mix.tenants[index].shares_the_rest and mix.tenants[index].rate > rates[index]]:
         more = by_hand(mix, {**admitted, refused[0]: rates[refused[0]]})
         counts["first refusals"] += 1
         counts["needless"] += more["utilization"] < ROOM and all(

@@ -17,6 +17,9 @@
 #define PAGE_BYTES		(16U << 10)
 #define MAX_SPREAD		16U
 
+/* A flush that has taken longer than this many idle reads has waited for more than one program. */
+#define MAX_FLUSH_READS		16
+
 #define for_each_member(tenant, gov)	list_for_each_entry(tenant, &(gov)->members, member_node)
 
 static void lpns_admission_measure(struct lpns_capacity *capacity, const struct lpns_governor *gov)
@@ -47,7 +50,11 @@ static void lpns_admission_count(struct lpns_admission *admission, struct lpns_g
 	unsigned int write;
 
 	gov->surveys++;
-	taken[false] = gov->host_load.iops;
+	/* The estimate of the host's load has its writes in it, at the weight in force. */
+	taken[true] = gov->host_load.iops ? gov->host_load.written_blocks : 0;
+	taken[false] = gov->host_load.iops -
+		       min(gov->host_load.iops,
+			   div_u64(taken[true] * lpns_governor_weights(gov).write, 100));
 	for_each_member(tenant, gov) {
 		const struct lpns_feedback_tenant *view = &tenant->feedback_view;
 		struct lpns_guarantee *guarantee = &view->arbiter_view.qos_set->guarantee;
@@ -97,9 +104,8 @@ static bool lpns_admission_target(struct lpns_standing_target *target,
 	u64 bytes = kind == LPNS_TIMED_READS ? tenant->totals.traffic.read_bytes :
 					       tenant->totals.traffic.written_bytes;
 
-	/* A tenant that has sent nothing yet is taken to read 4 KiB at a time. */
-	if (!lpns_feedback_is_modest(view) ||
-	    (!watch->seen.commands && (kind != LPNS_TIMED_READS || tenant->totals.commands)))
+	/* A tenant that has read nothing yet is taken to read 4 KiB at a time. */
+	if (!lpns_feedback_is_modest(view) || (!watch->seen.commands && kind != LPNS_TIMED_READS))
 		return false;
 	*target = (struct lpns_standing_target){
 		.targets = view->targets,
@@ -107,6 +113,9 @@ static bool lpns_admission_target(struct lpns_standing_target *target,
 		.spread = kind == LPNS_TIMED_FLUSHES ? MAX_SPREAD :
 			  clamp_t(u64, div64_u64(bytes / PAGE_BYTES, watch->seen.commands ?: 1), 1,
 				  MAX_SPREAD),
+		.flush_ns = kind != LPNS_TIMED_FLUSHES ? 0 :
+			    clamp(watch->peak_ns, 2ULL, MAX_FLUSH_READS * capacity->read_ns + 2),
+		.holds = watch->seen.commands,
 	};
 	if (!lpns_watch_holds(watch, &view->targets, LPNS_MEAN) ||
 	    target->targets.mean_ns < target->idle_ns)

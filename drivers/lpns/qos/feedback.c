@@ -549,8 +549,11 @@ static void lpns_feedback_judge(struct lpns_feedback *feedback, struct lpns_feed
 			tenant->read_gap_ns = queue->now_ns - tenant->read_ns;
 			tenant->read_ns = queue->now_ns;
 		}
-		if (commands)
-			lpns_follow(&watch->recent_ns, div64_u64(device_ns, commands));
+		if (commands) {
+			device_ns = div64_u64(device_ns, commands);
+			lpns_follow(&watch->recent_ns, device_ns);
+			watch->peak_ns = max(device_ns, watch->peak_ns - watch->peak_ns / 512);
+		}
 		if (watch->idle_ns)
 			watch->default_ns = lpns_feedback_default_ns(feedback, watch->idle_ns);
 		for (is.statistic = 0; judges && is.statistic < LPNS_NR_STATISTICS; is.statistic++)

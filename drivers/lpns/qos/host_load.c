@@ -32,13 +32,18 @@ void lpns_host_load_restart(struct lpns_host_load *load)
 	load->iops = 0;
 }
 
+static u64 period_written_bytes(const struct lpns_host_load *load)
+{
+	return host_load_excess(load->ssd.written_bytes - load->at_period.written_bytes,
+				load->tenants.written_bytes);
+}
+
 /* Returns the cost of the host's commands in the current period. */
 static u64 period_cost(const struct lpns_host_load *load, const struct lpns_weights *weights)
 {
 	const struct lpns_traffic *now = &load->ssd, *then = &load->at_period;
 	u64 read = host_load_excess(now->read_bytes - then->read_bytes, load->tenants.read_bytes);
-	u64 written = host_load_excess(now->written_bytes - then->written_bytes,
-				       load->tenants.written_bytes);
+	u64 written = period_written_bytes(load);
 	u64 blocks = (read + written) / LPNS_BASE_COST_BYTES;
 	u64 commands = min(host_load_excess(now->commands - then->commands, load->tenants.commands),
 			   blocks);
@@ -57,5 +62,7 @@ void lpns_host_load_end_period(struct lpns_host_load *load, const struct lpns_we
 
 	load->iops = min(iops, load->last_iops);
 	load->last_iops = iops;
+	load->written_blocks = lpns_scale(period_written_bytes(load), NSEC_PER_SEC,
+					  elapsed_ns * LPNS_BASE_COST_BYTES);
 	begin_period(load);
 }

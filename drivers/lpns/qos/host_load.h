@@ -17,6 +17,7 @@ struct lpns_traffic {
  * @ssd: the SSD's running totals, which the governor's caller updates before a period ends
  * @at_period: the value of @ssd when the current period began
  * @tenants: what the tenants have done in the current period
+ * @written_blocks: the blocks of 4 KiB a second that the host wrote in the last period
  * @last_iops: the host's load in the last period, as 4 KiB reads a second
  * @iops: the estimate, in the same unit
  */
@@ -24,6 +25,7 @@ struct lpns_host_load {
 	struct lpns_traffic ssd;
 	struct lpns_traffic at_period;
 	struct lpns_traffic tenants;
+	u64 written_blocks;
 	u64 last_iops;
 	u64 iops;
 };

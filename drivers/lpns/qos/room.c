@@ -56,35 +56,54 @@ static u64 lpns_room_outlasting(u64 ns, u64 mean_ns)
 	return fraction;
 }
 
-/* Returns whether @target holds if this many @iops of one direction are guaranteed, and used. */
+/* What some load does to a target: the mean latency, and the fraction of commands that are late. */
+struct lpns_forecast {
+	u64 mean_ns;
+	u64 late;
+};
+
+/* Returns what comes of @target if this many @iops of one direction are guaranteed, and used. */
+static struct lpns_forecast lpns_room_foresee(const struct lpns_capacity *capacity,
+					      const struct lpns_standing_target *target,
+					      bool write, u64 iops)
+{
+	/* A flush waits for the writes on every die, whether or not a read could suspend those. */
+	const u64 delay_ns[] = {
+		div_u64(capacity->read_ns * MARGIN_PERCENT,
+			2 * 100 * (target->flush_ns ? target->spread : 1)),
+		div_u64((target->flush_ns / 2 ?: capacity->write_delay_ns) * MARGIN_PERCENT, 100),
+	};
+	u64 load[] = { lpns_room_taken(capacity, false), lpns_room_taken(capacity, true) };
+	u64 spare_ns = target->targets.tail_ns - min(target->targets.tail_ns, target->idle_ns);
+	struct lpns_forecast forecast = {};
+	unsigned int i;
+	u64 wait_ns;
+
+	load[write] += lpns_room_fraction(iops, capacity->iops[write]);
+	wait_ns = div64_u64(load[false] * delay_ns[false] + load[true] * delay_ns[true],
+			    ONE - min(load[false] + load[true], ONE - 1));
+	/* A command that needs many dies waits for the slowest, and not for each in turn. */
+	forecast.mean_ns = target->idle_ns +
+			   min(target->spread * wait_ns, 3 * wait_ns + 2 * delay_ns[!!load[true]]);
+	for (i = 0; i < 2; i++)
+		forecast.late += load[i] * target->spread *
+				 lpns_room_outlasting(spare_ns, wait_ns + delay_ns[i]) / ONE;
+	return forecast;
+}
+
+/* A target that is seen to hold where the forecast says otherwise can still bear a little more. */
 static bool lpns_room_keeps(const struct lpns_capacity *capacity,
 			    const struct lpns_standing_target *target, bool write, u64 iops)
 {
-	const u64 delay_ns[] = {
-		div_u64(capacity->read_ns * MARGIN_PERCENT, 2 * 100),
-		div_u64(capacity->write_delay_ns * MARGIN_PERCENT, 100),
-	};
-	u64 load[] = { lpns_room_taken(capacity, false), lpns_room_taken(capacity, true) };
+	struct lpns_forecast with = lpns_room_foresee(capacity, target, write, iops), without = {};
 	const struct lpns_targets *targets = &target->targets;
-	u64 wait_ns, longest_ns, spare_ns, late = 0;
-	unsigned int i;
+	u64 late = div_u64(ONE * (LPNS_PERCENTILE_ALL - targets->percentile), LPNS_PERCENTILE_ALL);
 
-	load[write] += lpns_room_fraction(iops, capacity->iops[write]);
-	if (load[false] + load[true] >= ONE)
-		return false;
-	wait_ns = div64_u64(load[false] * delay_ns[false] + load[true] * delay_ns[true],
-			    ONE - load[false] - load[true]);
-	/* A command that needs many dies waits for the slowest, and not for each in turn. */
-	longest_ns = min(target->spread * wait_ns, 3 * wait_ns + 2 * delay_ns[!!load[true]]);
-	if (targets->mean_ns && target->idle_ns + longest_ns > targets->mean_ns)
-		return false;
-	if (!targets->tail_ns)
-		return true;
-	spare_ns = targets->tail_ns - min(targets->tail_ns, target->idle_ns);
-	for (i = 0; i < 2; i++)
-		late += load[i] * lpns_room_outlasting(spare_ns, wait_ns + delay_ns[i]) / ONE;
-	return late * target->spread * LPNS_PERCENTILE_ALL <=
-	       ONE * (LPNS_PERCENTILE_ALL - targets->percentile);
+	if (target->holds)
+		without = lpns_room_foresee(capacity, target, write, 0);
+	return (!targets->mean_ns ||
+		with.mean_ns <= max(targets->mean_ns, without.mean_ns + targets->mean_ns / 16)) &&
+	       (!targets->tail_ns || with.late <= max(late, without.late + late / 16));
 }
 
 /* Lowers the room of one direction to what @target can bear. Returns whether it had to. */
@@ -112,7 +131,9 @@ bool lpns_room_spare_target(struct lpns_room *room, bool write,
 void lpns_room_spare_newcomer(struct lpns_room *room, const struct lpns_capacity *capacity,
 			      const struct lpns_targets *targets)
 {
-	const struct lpns_standing_target target = { *targets, capacity->read_ns, 1 };
+	const struct lpns_standing_target target = {
+		.targets = *targets, .idle_ns = capacity->read_ns, .spread = 1,
+	};
 
 	lpns_room_spare_target(room, false, capacity, &target);
 	lpns_room_spare_target(room, true, capacity, &target);

@@ -24,11 +24,15 @@ struct lpns_capacity {
  * @targets: those that are to hold
  * @idle_ns: the idle latency of the commands
  * @spread: how many of the SSD's dies one of them has to wait for
+ * @flush_ns: if they are flushes, how long those take when they meet writes; otherwise 0
+ * @holds: the targets are seen to hold beside the load that nothing holds back
  */
 struct lpns_standing_target {
 	struct lpns_targets targets;
 	u64 idle_ns;
 	u32 spread;
+	u64 flush_ns;
+	bool holds;
 };
 
 /**

@@ -45,6 +45,7 @@ struct lpns_retry {
  * @idle_ns: the mean idle latency of the latest commands, or 0 if that is not known
  * @least_ns: the mean of the lowest latencies that commands like those have had
  * @recent_ns: a moving mean of the time that the commands spend in the device
+ * @peak_ns: the highest mean of that time in a tick, which fades as commands come
  * @default_ns: the mean that default_slowdown allows, or 0 if that is not known
  * @best_ns: the mean with the fair queue at its floor, if the aim was missed there
  * @goals: the loops for the mean and for the tail
@@ -58,6 +59,7 @@ struct lpns_watch {
 	u64 idle_ns;
 	u64 least_ns;
 	u64 recent_ns;
+	u64 peak_ns;
 	u64 default_ns;
 	u64 best_ns;
 	struct lpns_goal goals[LPNS_NR_STATISTICS];
