@@ -110,7 +110,7 @@ static bool lpns_admission_target(struct lpns_standing_target *target,
 	*target = (struct lpns_standing_target){
 		.targets = view->targets,
 		.idle_ns = watch->idle_ns ?: kind == LPNS_TIMED_READS ? capacity->read_ns : 0,
-		.spread = kind == LPNS_TIMED_FLUSHES ? MAX_SPREAD :
+		.spread = kind == LPNS_TIMED_FLUSHES ? MAX_SPREAD / 2 :
 			  clamp_t(u64, div64_u64(bytes / PAGE_BYTES, watch->seen.commands ?: 1), 1,
 				  MAX_SPREAD),
 		.flush_ns = kind != LPNS_TIMED_FLUSHES ? 0 :
