@@ -57,6 +57,8 @@ HARMLESS = [
     # The end of "Restarting tasks ... done." after a suspend. If another CPU logs a line between
     # the two parts, the second becomes a line of its own, at the default level.
     r"^done\.$",
+    # Linux 6.1 limits the rate of its notes that a disk has changed its size.
+    r"set_capacity_and_notify: \d+ callbacks suppressed",
     # These tell of an earlier test's errors, and come only with an error of their own.
     r"(nvme_log_error|blk_print_req_error): \d+ callbacks suppressed",
 ]

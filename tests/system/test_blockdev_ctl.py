@@ -359,8 +359,8 @@ def test_long_lived_cgroups_come_and_go(lab, ctl, host, cgroups):
         return [each["state"] for each in ctl.json("cgroup list")]
 
     def await_limit(limited):
-        wait_until(lambda: not host.attempt(f"grep riops=50 {CGROUPS}/{name}/io.max")[0] == limited,
-                   "the limit to change", 15)
+        wait_until(lambda: ("riops=50" in host.attempt(f"cat {CGROUPS}/{name}/io.max")[1]) ==
+                   limited, "the limit to change", 15)
 
     ctl(f"pool create ssd0 {DISK}")
     ctl(f"cgroup add {name}")

@@ -238,6 +238,7 @@ def start_qemu(lab, path):
 @STOCK
 def test_qemu_and_a_controller_refuse_each_others_disks(lab, ctl):
     lab.expect("^lpns: .* has locked")
+    ctl.blank(*SMALL[:2])
     lab.host.run(f"mknod /dev/private b $(stat -Lc '%Hr %Lr' {SMALL[1]}); "
                  "truncate -s 2M /run/image")
     lab.after_unload.append("rm /dev/private /run/image")
