@@ -19,7 +19,7 @@ obj-$(CONFIG_LPNS) := lpns.o
 lpns-objects = $(patsubst %,drivers/lpns/$(1)/%.o,$(2))
 
 lpns-y := drivers/lpns/main.o
-lpns-y += $(call lpns-objects,core,datapath member namespace own_io pool qos_set tenant)
+lpns-y += $(call lpns-objects,core,datapath member name namespace own_io pool qos_set tenant)
 lpns-y += $(call lpns-objects,vfio,config device irq memory region unmap)
 lpns-y += $(call lpns-objects,nvme,admin aer aside ctrl doorbell dptr event features \
 	format health identify io irq log ns pause queue regs reply request ring)

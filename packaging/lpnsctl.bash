@@ -20,7 +20,8 @@ _lpnsctl() {
 	elif [ "$COMP_CWORD" -eq 2 ]; then
 		choices=$("$program" "$topic" --help | awk '$1 == "lpnsctl" && $3 ~ /^[a-z]/ { print $3 }')
 	elif [ "$COMP_CWORD" -eq 3 ] && [[ $verb != create && $verb != add ]] && [ "$topic" != upi ]; then
-		choices=$("$program" "$topic" list 2>/dev/null | awk 'NR > 1 { print $1 }')
+		choices=$("$program" "$topic" list 2>/dev/null |
+			awk 'NR == 1 { named = $2 == "NAME"; next } { print named && $2 != "-" ? $2 "\n" $1 : $1 }')
 	elif [[ $verb == set || $verb == create ]] && [[ $word != /* ]]; then
 		choices=$("$program" "$topic" --help | sed -n 's/^  \([^=]*=\).*/\1/p')
 	fi

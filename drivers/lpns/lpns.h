@@ -33,6 +33,10 @@ enum lpns_class {
 
 extern const char * const lpns_class_names[LPNS_NR_CLASSES];
 
+struct device;
+
+const char *lpns_who(const struct device *dev);
+
 __printf(2, 3) void __lpns_refuse(bool log, const char *fmt, ...);
 
 /* Say why a request from the operator is refused, and yield @err. See sysfs/refusal.c. */

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The rule for the names of pools, QoS sets and volumes, which the module and lpnsctl share. */
+/* The rule for the names of pools, tenants, QoS sets and volumes, in the module and lpnsctl. */
 #ifndef LPNS_NAME_H
 #define LPNS_NAME_H
 

@@ -127,6 +127,10 @@
 	NUMBER(migrate_min_bps, BYTE_RATE, "0", 0, U32_MAX, NULL, \
 	       "The rate that a migration's copy gets whatever it does to the targets.")
 
+#define LPNS_NAME_SETTING(TEXT) \
+	TEXT(name, NAME, "", LPNS_NAME_MAX, \
+	     "A name that stands for the UUID in commands, tables, metrics and the log.")
+
 #define LPNS_SERIAL_SETTING(TEXT) \
 	TEXT(serial, LABEL, "", LPNS_SERIAL_MAX, "The serial number that the guest sees.")
 

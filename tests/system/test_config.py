@@ -82,10 +82,10 @@ def test_percentiles(config, written, meant):
         assert ":6: latency_tail_percentile must be a number from 50 to 99.99" in done.stderr
 
 
-@pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5, 6])
 def test_every_released_form_is_read_whole(config, version):
     text = (TOP / f"tests/fixtures/lpns-v{version}.conf").read_text()
-    assert config(text).stdout == text.replace("in format 4;", "in format 5;")
+    assert config(text).stdout == re.sub("in format [45];", "in format 6;", text)
 
 
 def test_only_a_file_that_may_have_the_old_default_for_wipe_is_told_of_the_new(config):
@@ -122,6 +122,10 @@ def test_defaults_that_are_not_zero_are_left_out(config):
     (POOL + "unit = /dev/b /dev/c", 3, "whole path of one device"),
     (CONTROLLER + f"owner = {UUID}", 6, "does not last"),
     (CONTROLLER + "own_qos/weight = 5", 6, "shares no QoS set"),
+    (CONTROLLER + "name = my db", 6, "must be a name"),
+    (CONTROLLER + "name = b\n" + BLOCKDEV.removeprefix(POOL), 6, "belongs to blockdev b too"),
+    (f"{CONTROLLER}name = a\n{CONTROLLER.removeprefix(POOL).replace('1001', '1002')}name = a", 10,
+     f"belongs to controller {UUID} too"),
     (CONTROLLER + "serial = " + "x" * 21, 6, "up to 20 letters"),
     (CONTROLLER + "latency_target_us = 5ms", 6, "type = latency"),
     (CONTROLLER + "latency_tail_us = 5ms", 6, "type = latency"),

@@ -241,6 +241,23 @@ static bool set_up(const struct config *config, struct section *section, bool ke
 	return all;
 }
 
+/* The file may pass a name from one controller to another, and no two can have it at once. */
+static bool free_old_names(const struct config *config)
+{
+	const struct field *field = find_field(CONTROLLER, "name");
+	bool all = true;
+
+	for_each_section(section, config, CONTROLLER) {
+		const struct object *live = lookup(CONTROLLER, section->name);
+
+		if (live && section->progress == TO_DO && *given_name(live) &&
+		    setting_of(section, field)->progress != FAILED &&
+		    !same(given_name(live), given_name_in(section)))
+			all &= put_field(live, field, "");
+	}
+	return all;
+}
+
 static bool set_up_all(struct config *config, bool keep_going)
 {
 	bool all = true;
@@ -486,6 +503,7 @@ bool apply(const struct request *request)
 		print_plan(&config);
 		return all;
 	}
+	all &= free_old_names(&config);
 	all &= set_up_all(&config, keep_going);
 	all &= start_blockdevs(&config);
 	all &= offer_profiles(&config);

@@ -59,7 +59,7 @@ static bool check_image(const struct object *ns, const char *backing)
 
 	return !path ||
 	       failure("namespace %s is on an image that has been removed or replaced, %s; remove the namespace, and create it again",
-		       ns->name, path);
+		       shown_name(ns), path);
 }
 
 /* A disk that was added through sysfs, as mdevctl does, has not been checked against the ledger. */
@@ -72,7 +72,7 @@ static bool check_user(const struct object *controller, const struct object *ns,
 
 	if (other)
 		return failure("namespace %s is on %s, which has the data of %s; remove the namespace, and if that disk is meant, create it again with --keep or --wipe",
-			       ns->name, backing, other);
+			       shown_name(ns), backing, other);
 	if (geteuid() || get_number(ns, "read_only"))
 		return true;
 	mkdir(RUN_FOLDER, 0755);
@@ -112,7 +112,7 @@ static bool announce_owner(const struct object *controller, const char *owner)
 		return true;
 	if (*expected && !same(expected, owner))
 		return failure("controller %s is about to be opened by the guest %s; if that is not starting after all, run \"lpnsctl controller set %s owner=\"",
-			       controller->name, expected, controller->name);
+			       shown_name(controller), expected, shown_name(controller));
 	return put(controller, "owner", owner);
 }
 

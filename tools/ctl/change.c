@@ -52,18 +52,19 @@ static bool has_private_limits(const struct object *tenant)
 static const char *side_effect(const struct object *tenant, const struct field *field,
 			       const char *raw)
 {
-	const char *name = field->unit == NAME ? raw : get(tenant, "qos_set") ?: "";
+	bool joins = same(field->name, "qos_set");
+	const char *name = joins ? raw : get(tenant, "qos_set") ?: "";
 	const struct object *qos_set = lookup(QOS_SET, text("%s/%s", tenant->pool, name));
 	const struct object *members;
 
 	if (same(get_field(tenant, field), raw) || !*name)
 		return NULL;
-	if (field->unit == NAME && !qos_set)
+	if (joins && !qos_set)
 		return text("made the new QoS set %s/%s; \"lpnsctl qos list\" shows the others",
 			    tenant->pool, name);
-	if (field->unit == NAME && has_private_limits(tenant))
+	if (joins && has_private_limits(tenant))
 		return text("QoS set %s keeps its own limits, so those of %s do not apply until it leaves",
-			    qos_set->name, tenant->name);
+			    qos_set->name, shown_name(tenant));
 	members = starts_with(field->name, QOS_SET_LINK) && qos_set ? members_of(qos_set) : NULL;
 	if (members && members->next)
 		return text("%s has changed for all tenants of QoS set %s",
@@ -133,7 +134,7 @@ const char *long_waits(void)
 
 		if (wait_ms > LPNS_GUEST_TIMEOUT_MS)
 			lines = text("%sthe rate limits of %s can make a command wait %s, and Linux gives up after %s; raise them%s\n",
-				     lines, controller->name, rounded(MILLISECONDS, wait_ms),
+				     lines, shown_name(controller), rounded(MILLISECONDS, wait_ms),
 				     rounded(MILLISECONDS, LPNS_GUEST_TIMEOUT_MS),
 				     user_of(controller) ?
 				     ", or stop and start its QEMU, so that it queues less" :

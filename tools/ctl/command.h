@@ -89,6 +89,8 @@ bool list_objects(const struct request *request);
 bool show_object(const struct request *request);
 void print_object(const struct object *object, bool json);
 bool metrics(const struct request *request);
+/* Returns what people call the device or volume behind a namespace or a block device. */
+const char *shown_backing(const struct object *object);
 const char *qemu_argument(const struct object *controller);
 const char *libvirt_hostdev(const struct object *controller);
 

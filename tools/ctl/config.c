@@ -159,6 +159,13 @@ const char *shared_set_of(struct section *section)
 	return setting_of(section, find_field(section->kind, "qos_set"))->text ?: "";
 }
 
+const char *given_name_in(struct section *section)
+{
+	if (section->kind != CONTROLLER)
+		return section->kind == BLOCKDEV ? section->name : "";
+	return setting_of(section, find_field(CONTROLLER, "name"))->text ?: "";
+}
+
 const char *wipe_of(const struct section *profile)
 {
 	return profile->wipe.text ?: wipe_field.preset;
@@ -227,7 +234,7 @@ static const char *printed(const struct config *config, struct section *section)
 		print_section(section, to);
 	else
 		fputs(config->before_owners ? OLD_HEADING :
-		      "# Written by lpnsctl in format 5; see lpns.conf(5).\n", to);
+		      "# Written by lpnsctl in format 6; see lpns.conf(5).\n", to);
 	for (enum kind kind = 0; config && kind < NR_KINDS; kind++)
 		for_each_section(each, config, kind)
 			print_section(each, to);
@@ -325,6 +332,19 @@ static bool verify_limits(struct config *config, struct section *tenant)
 	return true;
 }
 
+static bool verify_name(struct config *config, struct section *controller)
+{
+	const char *name = given_name_in(controller);
+
+	for (struct section *other = config->sections; *name && other; other = other->next)
+		if (other != controller && same(given_name_in(other), name) &&
+		    (other->kind == BLOCKDEV || other->line <= controller->line))
+			return config_fails(config, setting(controller, "name")->line,
+					    "the name %s belongs to %s %s too; give each tenant its own",
+					    name, kind_names[other->kind], other->name);
+	return true;
+}
+
 static bool verify_controller(struct config *config, struct section *controller)
 {
 	if (!need(config, controller, &controller->pool, "pool") ||
@@ -338,7 +358,7 @@ static bool verify_controller(struct config *config, struct section *controller)
 					    "there is no [volume %s/%s]; add that section",
 					    controller->pool.text, strchr(ns->text, ':') + 1);
 	}
-	return verify_limits(config, controller);
+	return verify_name(config, controller) && verify_limits(config, controller);
 }
 
 static bool verify_blockdev(struct config *config, struct section *blockdev)

@@ -11,7 +11,6 @@
 #include "field.h"
 
 #define MAX_NSID		16
-#define MAX_FIELDS		80
 #define MAX_CONFIG_BYTES	(1 << 20)
 
 /* The cgroup in which "lpnsctl run" makes one for each job. */
@@ -161,6 +160,8 @@ const char *cgroup_name(const char *path);
 bool cgroups_nest(const char *a, const char *b);
 /* Returns the name of the shared QoS set that the tenant of @section is in, or "". */
 const char *shared_set_of(struct section *section);
+/* Returns the name that @section gives to its controller or block device, or "". */
+const char *given_name_in(struct section *section);
 const char *wipe_of(const struct section *profile);
 /* Returns @options as both the file and sysfs take them, with a space before each word. */
 const char *option_words(const struct ns_options *options);

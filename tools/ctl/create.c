@@ -402,7 +402,8 @@ bool create_controller(const struct request *request)
 		return false;
 	report_new(request, controller);
 	if (!request->json)
-		fprintf(stderr, "Give QEMU: $(lpnsctl controller qemu %s)\n", uuid);
+		fprintf(stderr, "Give QEMU: $(lpnsctl controller qemu %s)\n",
+			shown_name(controller));
 	return true;
 }
 

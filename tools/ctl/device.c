@@ -39,6 +39,25 @@ const char *backing_name(const char *path, const char **why)
 	return is_image(path) ? attach_image(path, why) : device_name(path, why);
 }
 
+/* LVM joins the names of the group and the volume with '-', and doubles each '-' within them. */
+const char *shown_device(const char *name)
+{
+	const char *mapped = read_line(text(BLOCK_DEVICES "%s/dm/name", name));
+	char *shown, *out;
+
+	if (!mapped ||
+	    !starts_with(read_line(text(BLOCK_DEVICES "%s/dm/uuid", name)) ?: "", "LVM-"))
+		return mapped ?: name;
+	shown = allocate(strlen(mapped) + 1);
+	for (out = shown; *mapped; mapped++) {
+		if (starts_with(mapped, "--"))
+			*out++ = *mapped++;
+		else
+			*out++ = *mapped == '-' && !strchr(shown, '/') ? '/' : *mapped;
+	}
+	return shown;
+}
+
 const char *whole_disk(const char *name)
 {
 	if (!exists(text(BLOCK_DEVICES "%s/partition", name)))

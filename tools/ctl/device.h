@@ -14,6 +14,8 @@
 const char *device_name(const char *path, const char **why);
 /* As device_name(), but @path may also be an image, which then gets a loop device. */
 const char *backing_name(const char *path, const char **why);
+/* Returns what people call the device: "vg/lv", another name in /dev/mapper, or else @name. */
+const char *shown_device(const char *name);
 /* Returns the name of the disk that holds partition @name, or @name if it is a whole disk. */
 const char *whole_disk(const char *name);
 /* Tells whether the devices named @a and @b are on one SSD, even in different NVMe namespaces. */

@@ -136,7 +136,8 @@ static void check_poll_queues(struct visit *visit)
 	     text("set \"options nvme poll_queues=%u\" " AT_BOOT, clamp(4U, wanted, most)));
 	for_each_object(controller, CONTROLLER)
 		if (get(controller, "isolation") && !same(get(controller, "isolation"), "full"))
-			find(visit, "poll queues", text("%s lacks isolation", controller->name),
+			find(visit, "poll queues",
+			     text("%s lacks isolation", shown_name(controller)),
 			     get(controller, "isolation_advice"));
 }
 
@@ -253,20 +254,20 @@ static void check_namespaces(struct visit *visit)
 			continue;
 		if (is_gone(ns)) {
 			find(visit, "namespaces",
-			     text("the disk of namespace %s has gone", ns->name),
+			     text("the disk of namespace %s has gone", shown_name(ns)),
 			     "once it is back, run \"lpnsctl reconnect\"");
 			continue;
 		}
 		if (!lies_on(name, get(pool, "ssd") ?: ""))
 			find(visit, "namespaces",
 			     text("namespace %s has moved to %s, but still has the targets and limits of pool %s, and is not throttled with the guests of that SSD",
-				  ns->name, join(ssds_below(name), " and "), ns->pool),
+				  shown_name(ns), join(ssds_below(name), " and "), ns->pool),
 			     "once all its disks have moved, the controller changes pools at the next boot; or stop its guest, save, remove it and run \"lpnsctl apply\"");
 		volume = merging_volume(name);
 		if (volume)
 			find(visit, "namespaces",
 			     text("a snapshot is waiting to be merged into %s, which undoes the writes to namespace %s",
-				  volume, ns->name),
+				  volume, shown_name(ns)),
 			     text("stop its guest, and run \"lvchange --refresh %s\"", volume));
 	}
 }
@@ -301,7 +302,7 @@ static void check_host_io(struct visit *visit)
 		if (get_number(tenant, "latency_hindered_by_host"))
 			find(visit, "host's I/O",
 			     text("%s misses its target because of the host's own I/O on the SSD of pool %s",
-				  user_phrase(tenant->kind, tenant->name), tenant->pool),
+				  user_phrase(tenant->kind, shown_name(tenant)), tenant->pool),
 			     "start such jobs with \"lpnsctl run -- COMMAND\", or limit their service with \"lpnsctl cgroup add\"; \"lpnsctl top\" shows how much it is");
 	if (all_objects(CGROUP) && !cgroups_are_followed())
 		find(visit, "cgroups", "nothing follows the cgroups, so they are not limited",

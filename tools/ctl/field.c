@@ -199,6 +199,7 @@ static const struct field profile_fields[] = {
 	     METRIC("other_errors_total", "Commands that the device failed for another reason.")),
 
 static const struct field controller_fields[] = {
+	LPNS_NAME_SETTING(TEXT)
 	LPNS_SERIAL_SETTING(TEXT)
 	FACT("default_serial", WORD),
 	LPNS_TENANT_SETTINGS(NUMBER, TEXT)
@@ -225,6 +226,8 @@ static const struct field controller_fields[] = {
 	     METRIC("pinned_pages", "Pages of the guest's memory that are pinned.")),
 	{}
 };
+
+static_assert(ARRAY_SIZE(controller_fields) <= MAX_FIELDS);
 
 static const struct field namespace_fields[] = {
 	FACT("backing", WORD, .listed = true),

@@ -67,6 +67,9 @@ struct field {
 	const char *metric_word;
 };
 
+/* The most rows that a kind's table may have. A controller's is the longest. */
+#define MAX_FIELDS	112
+
 /* field.c */
 extern const char * const kind_names[NR_KINDS];
 /* The table of each kind's files. An entry with a NULL name ends a table. */

@@ -281,7 +281,7 @@ static void print_usage(FILE *to, const char *topic)
 		    "or namespace of the SSD that lpns places volumes on.\n"
 		    "A configuration FILE is " DEFAULT_CONFIG " by default.\n"
 		    "A CGROUP is a path below /sys/fs/cgroup, such as system.slice/backup.service.\n"
-		    "The start of a UUID is enough to name an existing controller.\n"
+		    "An existing controller's name, or the start of its UUID, will do for UUID.\n"
 		    "Values may have suffixes: 20k, 500MiB/s, 50us. See lpnsctl(8) for more.\n");
 }
 

@@ -99,6 +99,51 @@ struct object *lookup(enum kind kind, const char *name)
 	return parent ? child_of(parent, kind, own) : NULL;
 }
 
+const char *given_name(const struct object *object)
+{
+	if (object->kind == NAMESPACE)
+		return get(object, "../../name") ?: "";
+	return object->kind == CONTROLLER ? get(object, "name") ?: "" : "";
+}
+
+const char *shown_name(const struct object *object)
+{
+	const char *name = given_name(object);
+
+	if (!*name)
+		return object->name;
+	return object->kind == NAMESPACE ? text("%s/%s", name, last_part(object->name)) : name;
+}
+
+struct object *controller_named(const char *name)
+{
+	struct object *controller = *name ? all_objects(CONTROLLER) : NULL;
+
+	while (controller && !same(given_name(controller), name))
+		controller = controller->next;
+	return controller;
+}
+
+/* Replaces a controller's given name in @name with its UUID, which also names its own QoS set. */
+static const char *with_uuid(enum kind kind, const char *name)
+{
+	const struct object *controller = NULL;
+
+	if (kind == CONTROLLER)
+		controller = controller_named(name);
+	else if (kind == NAMESPACE && strchr(name, '/'))
+		controller = controller_named(first_parts(name));
+	if (controller)
+		return text("%s%s", controller->name, strchrnul(name, '/'));
+	if (kind != QOS_SET)
+		return name;
+	for_each_object(qos_set, QOS_SET)
+		if (same(last_part(qos_set->name), name))
+			return name;
+	controller = controller_named(name);
+	return controller ? controller->name : name;
+}
+
 /* Tells whether @name is a short form of @object's name. */
 static bool answers_to(const struct object *object, const char *name)
 {
@@ -113,10 +158,11 @@ static bool answers_to(const struct object *object, const char *name)
 struct object *find_object(enum kind kind, const char *name)
 {
 	struct object *found = lookup(kind, name);
+	const char *wanted = found ? name : with_uuid(kind, name);
 
 	for (struct object *object = found ? NULL : all_objects(kind); object;
 	     object = object->next) {
-		if (!answers_to(object, name))
+		if (!answers_to(object, wanted))
 			continue;
 		if (found)
 			errx(EXIT_FAILURE, "\"%s\" could be %s or %s; give the whole name", name,
@@ -143,8 +189,12 @@ struct object *all_tenants(void)
 struct object *find_tenant(const char *name)
 {
 	bool may_be_uuid = !name[strspn(name, "0123456789abcdefABCDEF-")];
+	struct object *named = lookup(BLOCKDEV, name) ?: controller_named(name);
 
-	return lookup(BLOCKDEV, name) ?: find_object(may_be_uuid ? CONTROLLER : BLOCKDEV, name);
+	if (!named && !may_be_uuid)
+		errx(EXIT_FAILURE, "there is no controller or block device \"%s\"; see \"lpnsctl controller list\" and \"lpnsctl blockdev list\"",
+		     name);
+	return named ?: find_object(CONTROLLER, name);
 }
 
 const char *get(const struct object *object, const char *file)
@@ -226,7 +276,7 @@ bool put_field(const struct object *object, const struct field *field, const cha
 	if (module_lacks(object, field) && starts_with(field->name, OWN_QOS) &&
 	    !shares_qos_set(object)) {
 		warnx("%s %s is in no shared QoS set; set %s instead", kind_names[object->kind],
-		      object->name, last_part(field->name));
+		      shown_name(object), last_part(field->name));
 		return false;
 	}
 	if (module_lacks(object, field)) {

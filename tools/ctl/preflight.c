@@ -425,6 +425,18 @@ static bool check_fixed(struct checker *checker, struct section *controller, con
 				    key), &value->progress);
 }
 
+/* A controller that is about to get the file's settings gives up its present name first. */
+static bool check_name_is_free(struct checker *checker, struct section *tenant, unsigned int line)
+{
+	const char *name = given_name_in(tenant);
+	const struct object *other = controller_named(name) ?: lookup(BLOCKDEV, name);
+	struct section *its = other ? find_section(checker->config, other->kind, other->name) : NULL;
+
+	return !other || its == tenant || (its && its->progress == TO_DO) ||
+	       fails(checker, line, "the name %s belongs to %s %s now; rename one of the two", name,
+		     kind_names[other->kind], other->name);
+}
+
 /* This and the next function return whether to go on. */
 static bool check_all_of_pool(struct checker *checker, struct section *pool)
 {
@@ -440,10 +452,14 @@ static bool check_all_of_pool(struct checker *checker, struct section *pool)
 
 static bool check_all_of_controller(struct checker *checker, struct section *controller)
 {
+	struct value *name = setting_of(controller, find_field(CONTROLLER, "name"));
+
 	if (find_section(checker->config, POOL, controller->pool.text)->progress == FAILED)
 		return true;
 	if (controller->progress == TO_DO &&
 	    !(go_on(checker, check_controller(checker, controller), &controller->progress) &&
+	      go_on(checker, check_name_is_free(checker, controller, name->line),
+		    &name->progress) &&
 	      check_fixed(checker, controller, "queues") &&
 	      check_fixed(checker, controller, "serial") &&
 	      check_fixed(checker, controller, "model")))
@@ -459,7 +475,7 @@ static bool check_all_of_controller(struct checker *checker, struct section *con
 }
 
 /* "apply --early" leaves the controllers alone, so their lines are searched as well as claimed. */
-static bool check_blockdev(struct checker *checker, const struct section *blockdev)
+static bool check_blockdev(struct checker *checker, struct section *blockdev)
 {
 	const struct section *pool = find_section(checker->config, POOL, blockdev->pool.text);
 	const struct object *live = lookup(BLOCKDEV, blockdev->name);
@@ -470,7 +486,7 @@ static bool check_blockdev(struct checker *checker, const struct section *blockd
 		return fails(checker, device->line, "block device %s has lost its disk; run \"lpnsctl reconnect\" first",
 			     live->name);
 	name = claim_device(checker, pool, device, false, false);
-	if (!name)
+	if (!name || !check_name_is_free(checker, blockdev, blockdev->line))
 		return false;
 	if (live)
 		return (same(get(live, "backing"), name) && same(live->pool, pool->name) &&

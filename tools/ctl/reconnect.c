@@ -20,7 +20,7 @@ static bool is_idle(const struct object *controller)
 {
 	return !user_of(controller) ||
 	       failure("a guest still has controller %s, whose disk has gone; stop it, and run this command again",
-		       controller->name);
+		       shown_name(controller));
 }
 
 static bool pool_is_idle(const char *pool)

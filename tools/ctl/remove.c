@@ -30,7 +30,7 @@ static bool await_release(const struct object *controller)
 {
 	if (user_of(controller))
 		warnx("%s has controller %s; asking it to unplug the device, and waiting. If its guest will not let go, or the device was not attached with \"lpnsctl controller qemu --hotplug\", stop the guest. Ctrl-C keeps the controller",
-		      process_name(user_of(controller)), controller->name);
+		      process_name(user_of(controller)), shown_name(controller));
 	for (unsigned int polls = 0; user_of(controller); polls++) {
 		if (!(polls % POLLS_A_REQUEST) && !put(controller, "request_release", "1"))
 			return false;
@@ -46,7 +46,7 @@ static bool remove_namespace(const struct object *ns, bool force)
 
 	if (user_of(&controller) && !force)
 		return failure("namespace %s is in use by %s%s; stop its guest, or have that unmount the disk and add --force",
-			       ns->name, process_name(user_of(&controller)),
+			       shown_name(ns), process_name(user_of(&controller)),
 			       get_number(&controller, "stats/active") ? ", which is doing I/O" :
 									 "");
 	id = is_gone(ns) ? NULL : identity_of_backing(ns->pool, get(ns, "backing") ?: "");
@@ -121,17 +121,22 @@ static bool remove_one(const struct object *object, bool force)
 /* What the operator has made by hand and now removes must not count as missing again. */
 bool remove_object(const struct request *request)
 {
+	const char *name = request->words[0];
 	bool removed;
 
 	/* A guest may take any time to let go, so other commands run meanwhile. */
 	if (request->kind == CONTROLLER) {
-		if (!await_release(find_object(CONTROLLER, request->words[0])))
+		const struct object *controller = find_object(CONTROLLER, name);
+
+		/* One of them might pass its given name on to another controller. */
+		name = controller->name;
+		if (!await_release(controller))
 			return false;
 		take_turn();
 	}
 	look_around();
 	update_record();
-	removed = remove_one(find_object(request->kind, request->words[0]), request->force);
+	removed = remove_one(find_object(request->kind, name), request->force);
 	update_record();
 	return removed;
 }

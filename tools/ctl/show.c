@@ -19,35 +19,48 @@ const char *libvirt_hostdev(const struct object *controller)
 		    "  <alias name='ua-lpns-%s'/>\n</hostdev>", controller->name, controller->name);
 }
 
-static const char *backings_of(const struct object *controller)
+/* Once a device has gone, another may have its number. */
+const char *shown_backing(const struct object *object)
+{
+	const char *backing = get(object, "backing") ?: "";
+
+	return is_gone(object) ? backing : shown_device(backing);
+}
+
+static const char *backings_of(const struct object *controller, bool json)
 {
 	char **names = list_folder(text("%s/namespaces", controller->path));
 
-	for (char **name = names; *name; name++)
-		*name = text("%s", get(controller, text("namespaces/%s/backing", *name)) ?: "");
+	for (char **name = names; *name; name++) {
+		const struct object ns = { .path = text("%s/namespaces/%s", controller->path, *name) };
+
+		*name = text("%s", json ? get(&ns, "backing") ?: "" : shown_backing(&ns));
+	}
 	return join(names, " ");
 }
 
-static const char *member_names(const struct object *qos_set, enum kind kind)
+static const char *member_names(const struct object *qos_set, enum kind kind, bool json)
 {
 	const char *names = "";
 
 	for (const struct object *tenant = members_of(qos_set); tenant; tenant = tenant->next)
 		if (tenant->kind == kind)
-			names = text("%s %s", names, tenant->name);
+			names = text("%s %s", names, json ? tenant->name : shown_name(tenant));
 	return names + !!*names;
 }
 
 /*
  * Returns the key of @object's property number @index among those that have no sysfs file, such as
- * a controller's pool, and puts its value in *@value. Returns NULL after the last one.
+ * a controller's pool, and puts its value in *@value. Returns NULL after the last one. For @json,
+ * devices and controllers go by the kernel's names.
  */
-static const char *extra(const struct object *object, unsigned int index, const char **value)
+static const char *extra(const struct object *object, unsigned int index, bool json,
+			 const char **value)
 {
 	static const char * const keys[] = { "pool", "type", "namespaces" };
 
 	if (object->kind == QOS_SET && index < 2) {
-		*value = member_names(object, index ? BLOCKDEV : CONTROLLER);
+		*value = member_names(object, index ? BLOCKDEV : CONTROLLER, json);
 		return index ? "blockdevs" : "controllers";
 	}
 	if (object->kind == BLOCKDEV && !index) {
@@ -64,8 +77,14 @@ static const char *extra(const struct object *object, unsigned int index, const 
 	}
 	if (object->kind != CONTROLLER || index >= ARRAY_SIZE(keys))
 		return NULL;
-	*value = !index ? object->pool : index == 1 ? controller_type(object) : backings_of(object);
+	*value = !index ? object->pool : index == 1 ? controller_type(object) :
+						      backings_of(object, json);
 	return keys[index];
+}
+
+static bool shows_given_name(enum kind kind)
+{
+	return kind == CONTROLLER || kind == NAMESPACE;
 }
 
 static json_object *words_json(const char *words)
@@ -93,14 +112,19 @@ static json_object *object_json(const struct object *object)
 	const char *key, *raw;
 
 	json_add_text(json, "name", object->name);
-	for (unsigned int i = 0; (key = extra(object, i, &raw)); i++)
+	if (shows_given_name(object->kind))
+		json_add_text(json, "given_name", given_name(object));
+	for (unsigned int i = 0; (key = extra(object, i, true, &raw)); i++)
 		json_object_object_add(json, key,
 				       object->kind == QOS_SET || same(key, "namespaces") ?
 				       words_json(raw) : json_object_new_string(raw));
 	for_each_field(field, object->kind) {
 		raw = get_field(object, field);
-		if (!raw || (field->unit >= COUNT && !*raw))
+		/* The key "name" has the UUID, and "given_name" has this setting. */
+		if (!raw || (field->unit >= COUNT && !*raw) || same(field->name, "name"))
 			continue;
+		if (same(field->name, "backing"))
+			json_add_text(json, "backing_name", shown_backing(object));
 		if (field->unit < COUNT || !isdigit(*raw))
 			json_add_text(json, field->name, raw);
 		else if (field->unit == FRACTION)
@@ -123,10 +147,19 @@ static json_object *object_json(const struct object *object)
 }
 
 /* Formats a value for a table. Settings, counts and ratios are exact; the rest is rounded. */
-static const char *cell(const struct field *field, const char *raw)
+static const char *cell(const struct object *object, const struct field *field)
 {
+	const char *raw = get_field(object, field), *shown = "";
+
 	if (!raw || !*raw)
 		return "-";
+	if (same(field->name, "backing"))
+		return shown_backing(object);
+	if (object->kind == PROFILE && strstr(field->name, "devices") && field->unit == WORD) {
+		for (char **name = split(raw, " "); *name; name++)
+			shown = text("%s %s", shown, shown_device(*name));
+		return shown + !!*shown;
+	}
 	if (same(field->name, "user_pid"))
 		return raw;
 	if (field->preset || field->unit <= COUNT || field->unit >= FRACTION)
@@ -148,12 +181,15 @@ static char *row_of(const struct object *object, bool headings)
 	char *row = headings ? heading(kind_names[object->kind]) : text("%s", object->name);
 	const char *key, *value;
 
-	for (unsigned int i = 0; (key = extra(object, i, &value)); i++)
+	if (shows_given_name(object->kind))
+		row = text("%s\t%s", row,
+			   headings ? "NAME" : *given_name(object) ? shown_name(object) : "-");
+	for (unsigned int i = 0; (key = extra(object, i, false, &value)); i++)
 		row = text("%s\t%s", row, headings ? heading(key) : *value ? value : "-");
 	for_each_field(field, object->kind)
 		if (field->listed)
-			row = text("%s\t%s", row, headings ? heading(field->name) :
-							     cell(field, get_field(object, field)));
+			row = text("%s\t%s", row,
+				   headings ? heading(field->name) : cell(object, field));
 	return row;
 }
 
@@ -183,19 +219,22 @@ void print_object(const struct object *object, bool json)
 		json_finish(object_json(object));
 		return;
 	}
-	for (unsigned int i = 0; (key = extra(object, i, &raw)); i++)
+	if (object->kind == NAMESPACE && *given_name(object))
+		rows = text("%s\nname\t%s", rows, shown_name(object));
+	for (unsigned int i = 0; (key = extra(object, i, false, &raw)); i++)
 		rows = text("%s\n%s\t%s", rows, key, *raw ? raw : "-");
 	for_each_field(field, object->kind) {
 		raw = get_field(object, field);
 		if (raw && (*raw || field->preset))
-			rows = text("%s\n%s\t%s", rows, field->name, cell(field, raw));
+			rows = text("%s\n%s\t%s", rows, field->name, cell(object, field));
 	}
 	if (object->kind == CONTROLLER && profile_of(object))
 		rows = text("%s\nprofile\t%s", rows, profile_of(object));
 	for (const struct profile_disk *disk = object->kind == PROFILE ? disks_of(object) : NULL;
 	     disk; disk = disk->next)
 		if (disk->owner)
-			rows = text("%s\nkept for\t%s on %s", rows, disk->owner, disk->backing);
+			rows = text("%s\nkept for\t%s on %s", rows, disk->owner,
+				    shown_device(disk->backing));
 	print_table(split(rows, "\n"));
 	if (object->kind == PROFILE)
 		printf("\nA guest loses its disk through %s.\n",
@@ -223,16 +262,17 @@ static const char *label(const char *name, const char *value)
 static const char *labels(const struct object *object)
 {
 	const char *pool = label("pool", object->pool);
+	const char *name = *given_name(object) ? text(",%s", label("name", given_name(object))) : "";
 
 	switch (object->kind) {
 	case CONTROLLER:
 	case BLOCKDEV:
-		return text("%s,%s,%s", pool, label(kind_names[object->kind], object->name),
-			    label("type", tenant_type(object)));
+		return text("%s,%s,%s%s", pool, label(kind_names[object->kind], object->name),
+			    label("type", tenant_type(object)), name);
 	case NAMESPACE:
-		return text("%s,%s,%s,%s", pool, label("controller", split(object->name, "/")[0]),
+		return text("%s,%s,%s,%s%s", pool, label("controller", split(object->name, "/")[0]),
 			    label("nsid", last_part(object->name)),
-			    label("backing", get(object, "backing") ?: ""));
+			    label("backing", shown_backing(object)), name);
 	case VOLUME:
 		return text("%s,%s", pool, label("volume", last_part(object->name)));
 	case PROFILE:

@@ -89,14 +89,20 @@ struct object *all_objects(enum kind kind);
 /* Finds an object by its whole name. Returns NULL if there is none. */
 struct object *lookup(enum kind kind, const char *name);
 /*
- * Finds the object that an operator means by @name, which may lack the pool's name or have only the
- * start of a UUID. Ends the program unless exactly one object matches.
+ * Finds the object that an operator means by @name, which may lack the pool's name, and have a
+ * controller's given name or the start of its UUID. Ends the program unless exactly one matches.
  */
 struct object *find_object(enum kind kind, const char *name);
 /* Returns the controllers, and then the block devices. */
 struct object *all_tenants(void);
-/* As find_object(), for a controller or a block device. A block device's whole name comes first. */
+/* As find_object(), for a controller or a block device. A name comes before the start of a UUID. */
 struct object *find_tenant(const char *name);
+/* Returns the controller that the operator has given this @name, or NULL. */
+struct object *controller_named(const char *name);
+/* Returns the name that the operator has given to a controller, or to a namespace's; or "". */
+const char *given_name(const struct object *object);
+/* Returns @object's whole name for people, with a controller's given name in place of its UUID. */
+const char *shown_name(const struct object *object);
 /* Returns the first line of @file in @object's folder, or NULL if it cannot be read. */
 const char *get(const struct object *object, const char *file);
 /* Returns the number in @file in @object's folder, or 0 if it cannot be read. */

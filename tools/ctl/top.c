@@ -198,7 +198,9 @@ static const char *errors_of(const struct object *tenant)
 
 static const char *short_name(const struct object *tenant)
 {
-	return tenant->kind == CONTROLLER ? text("%.8s", tenant->name) : tenant->name;
+	if (tenant->kind == CONTROLLER && !*given_name(tenant))
+		return text("%.8s", tenant->name);
+	return shown_name(tenant);
 }
 
 static const char *traffic_cells(const struct rates *rates)
@@ -232,6 +234,7 @@ static json_object *json_of(const struct object *object, const char *kind, const
 	json_object *json = json_object_new_object();
 
 	json_add_text(json, "name", name);
+	json_add_text(json, "given_name", given_name(object));
 	json_add_text(json, "kind", kind);
 	json_add_text(json, "pool", object->pool);
 	json_add_text(json, "type", type);

@@ -7,17 +7,28 @@ int lpns_member_init(struct lpns_member *member, enum lpns_class class)
 {
 	struct lpns_scheduler_tenant *scheduler_view = &member->accounting->scheduler_view;
 	bool latency = class == LPNS_LATENCY;
+	const char *name = lpns_member_is_controller(member) ? "" : dev_name(member->dev);
+	int err;
 
+	INIT_LIST_HEAD(&member->name_node);
+	strscpy(member->who, dev_name(member->dev), sizeof(member->who));
+	err = lpns_member_set_name(member, name);
+	if (err)
+		return err;
 	lpns_settings_reset(lpns_controller_table, &member->settings);
 	member->accounting->sched = &member->pool->sched;
 	scheduler_view->name = dev_name(member->dev);
+	scheduler_view->who = member->who;
 	scheduler_view->binding_view.latency = latency;
 	member->throttle_view->scheduler_view = scheduler_view;
 	lpns_governor_tenant_init(&member->throttle_view->governor_view, NULL, latency);
 	member->qos.arbiter_view = lpns_arbiter_view(member->throttle_view);
 	member->qos.kobj = &member->dev->kobj;
 	dev_set_drvdata(member->dev, member);
-	return lpns_qos_set_join(&member->pool->qos_sets, &member->qos, NULL);
+	err = lpns_qos_set_join(&member->pool->qos_sets, &member->qos, NULL);
+	if (err)
+		lpns_member_set_name(member, "");
+	return err;
 }
 EXPORT_SYMBOL_GPL(lpns_member_init);
 
@@ -26,6 +37,7 @@ void lpns_member_exit(struct lpns_member *member)
 {
 	lpns_scheduler_tenant_free(&member->accounting->scheduler_view);
 	lpns_qos_set_leave(&member->pool->qos_sets, &member->qos);
+	lpns_member_set_name(member, "");
 }
 EXPORT_SYMBOL_GPL(lpns_member_exit);
 

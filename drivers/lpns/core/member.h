@@ -3,6 +3,8 @@
 #ifndef LPNS_CORE_MEMBER_H
 #define LPNS_CORE_MEMBER_H
 
+#include <linux/uuid.h>
+#include <lpns/name.h>
 #include <lpns/settings.h>
 
 #include "../sched/accounting.h"
@@ -11,7 +13,7 @@
 struct lpns_stats_dir;
 
 /**
- * struct lpns_member - a tenant's settings, QoS set and statistics
+ * struct lpns_member - a tenant's name, settings, QoS set and statistics
  * @dev: the tenant's folder in sysfs. Its driver data points to this structure.
  * @pool: the pool
  * @throttle_view: the tenant as the throttle sees it
@@ -20,6 +22,9 @@ struct lpns_stats_dir;
  * @settings: the operator's settings, of which a block device has only the targets. A change to a
  *	target takes the throttle's lock.
  * @stats: the list of the folder stats/ and the folders in it
+ * @name: the name of a block device, or what the operator calls a controller, which may be nothing
+ * @name_node: links the tenant into the list of those that have a name
+ * @who: what messages call the tenant; see lpns_who()
  *
  * The owner sets the first four members and @qos.private_name, and zeroes the rest.
  */
@@ -31,7 +36,16 @@ struct lpns_member {
 	struct lpns_qos_set_tenant qos;
 	struct lpns_controller_settings settings;
 	struct lpns_stats_dir *stats;
+	char name[LPNS_NAME_MAX + 1];
+	struct list_head name_node;
+	char who[UUID_STRING_LEN + sizeof(" ()") + LPNS_NAME_MAX];
 };
+
+/* A controller is on the mdev bus, and a block device is only in a class. */
+static inline bool lpns_member_is_controller(const struct lpns_member *member)
+{
+	return member->dev->bus;
+}
 
 static inline bool lpns_member_is_latency(const struct lpns_member *member)
 {
@@ -48,6 +62,10 @@ static inline struct lpns_queue_sizes lpns_member_size_queues(struct lpns_member
 /* These may sleep. */
 int lpns_member_init(struct lpns_member *member, enum lpns_class class);
 void lpns_member_exit(struct lpns_member *member);
+
+/* These are in name.c, and may sleep too. */
+int lpns_member_set_name(struct lpns_member *member, const char *name);
+ssize_t lpns_member_show_name(const struct lpns_member *member, char *buf);
 
 /* Call this within a change of the throttle. */
 void lpns_member_apply_targets(struct lpns_member *member);

@@ -105,7 +105,7 @@ static noinline void count_error(struct lpns_accounting *accounting, const struc
 	if (!io->backing->volume)
 		snprintf(name, sizeof(name), "%pg", io->backing->handle.bdev);
 	pr_warn_ratelimited("%s: the tenant got an error (%s: %pe), because %s %s; stats/ counts further such errors\n",
-			    accounting->scheduler_view.name, op_names[io->op], ERR_PTR(io->error),
+			    accounting->scheduler_view.who, op_names[io->op], ERR_PTR(io->error),
 			    name, causes[kind]);
 }
 

@@ -87,5 +87,5 @@ void lpns_isolation_log(const struct lpns_scheduler *sched, struct lpns_schedule
 	isolation = lpns_isolation(sched, tenant, advice, sizeof(advice));
 	if (isolation != LPNS_ISOLATION_FULL && !__test_and_set_bit(isolation, &tenant->logged))
 		pr_warn_ratelimited("%s: latency tenant %s lacks hardware-queue isolation: %s\n",
-				    sched->pool, tenant->name, advice);
+				    sched->pool, tenant->who, advice);
 }

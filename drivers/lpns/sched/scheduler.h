@@ -51,7 +51,8 @@ enum lpns_isolation {
 
 /**
  * struct lpns_scheduler_tenant - the scheduler's view of a tenant
- * @name: the UUID of a controller or the name of a block device, for log messages and tracepoints
+ * @name: the UUID of a controller or the name of a block device, for tracepoints
+ * @who: the same with a controller's name, for log messages
  * @binding_view: the tenant's state in qos/binding.c; guarded by the scheduler's lock
  * @unsteerable: one of the tenant's namespaces cannot use a hardware queue that lpns chooses
  * @logged: a bit for each enum lpns_isolation that was logged since the controller was opened
@@ -60,6 +61,7 @@ enum lpns_isolation {
  */
 struct lpns_scheduler_tenant {
 	const char *name;
+	const char *who;
 	struct lpns_binding_tenant binding_view;
 	bool unsteerable;
 	unsigned long logged;

@@ -18,9 +18,9 @@ ssize_t lpns_member_store(struct device *dev, struct device_attribute *attr, con
 	struct lpns_member *member = dev_get_drvdata(dev);
 	const char *name = attr->attr.name;
 	u64 value;
-	int err = lpns_parse_setting(dev_name(dev), "", lpns_controller_table, &attr->attr, buf,
+	int err = lpns_parse_setting(lpns_who(dev), "", lpns_controller_table, &attr->attr, buf,
 				     &value) ?:
-		  lpns_check_target(dev_name(dev), &attr->attr, value,
+		  lpns_check_target(lpns_who(dev), &attr->attr, value,
 				    lpns_member_is_latency(member));
 
 	if (err)
@@ -58,7 +58,7 @@ static ssize_t qos_set_store(struct device *dev, struct device_attribute *attr, 
 	name = strim(copy);
 	if (!*name || !strcmp(name, member->qos.private_name))
 		name = NULL;
-	err = name ? lpns_check_name(dev_name(dev), name) : 0;
+	err = name ? lpns_check_name(lpns_who(dev), name) : 0;
 	err = err ?: lpns_qos_set_join(&member->pool->qos_sets, &member->qos, name);
 	kfree(copy);
 	return err ?: count;

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The files in /sys/bus/mdev/devices/<uuid>/, which configure a controller: its namespaces, queues
- * and labels. member.c has those that a block device has too.
+ * The files in /sys/bus/mdev/devices/<uuid>/, which configure a controller: its name, namespaces,
+ * queues and labels. member.c has those that a block device has too.
  */
 #include <linux/slab.h>
 
@@ -51,12 +51,12 @@ static int parse_options(struct device *dev, char **words, struct lpns_namespace
 			take_number(*words, "block=", &options->block_bytes);
 	if (!known || options->nsid > LPNS_MAX_NAMESPACES)
 		return lpns_refuse(-EINVAL, "%s: add_namespace expects a block device or \"upi:<volume>\", and perhaps \"ro\", \"shared\", \"moved\", \"check\", \"id=<text>\", \"block=<bytes>\" and \"nsid=<1 to %d>\"",
-				   dev_name(dev), LPNS_MAX_NAMESPACES);
+				   lpns_who(dev), LPNS_MAX_NAMESPACES);
 	if (options->block_bytes && options->block_bytes != 512 && options->block_bytes != 4096)
-		return lpns_refuse(-EINVAL, "%s: block must be 512 or 4096", dev_name(dev));
+		return lpns_refuse(-EINVAL, "%s: block must be 512 or 4096", lpns_who(dev));
 	if (shared && !read_only)
 		return lpns_refuse(-EINVAL, "%s: only a read-only namespace can be shared; add \"ro\"",
-				   dev_name(dev));
+				   lpns_who(dev));
 	options->access = shared ? LPNS_SHARED : read_only ? LPNS_READ_ONLY : LPNS_READ_WRITE;
 	return 0;
 }
@@ -65,7 +65,7 @@ static int parse_options(struct device *dev, char **words, struct lpns_namespace
 static int refuse_for_instance(struct device *dev)
 {
 	return lpns_refuse(-EPERM, "%s: a profile's controller has just the profile's disk; for others, use another controller",
-			   dev_name(dev));
+			   lpns_who(dev));
 }
 
 static ssize_t add_namespace_store(struct device *dev, struct device_attribute *attr,
@@ -105,10 +105,31 @@ static ssize_t remove_namespace_store(struct device *dev, struct device_attribut
 }
 static DEVICE_ATTR_WO(remove_namespace);
 
+static ssize_t name_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	return lpns_member_show_name(dev_get_drvdata(dev), buf);
+}
+
+static ssize_t name_store(struct device *dev, struct device_attribute *attr, const char *buf,
+			  size_t count)
+{
+	char *copy = kstrdup(buf, GFP_KERNEL), *name;
+	int err;
+
+	if (!copy)
+		return -ENOMEM;
+	name = strim(copy);
+	err = *name ? lpns_check_name(lpns_who(dev), name) : 0;
+	err = err ?: lpns_member_set_name(dev_get_drvdata(dev), name);
+	kfree(copy);
+	return err ?: count;
+}
+static DEVICE_ATTR_RW(name);
+
 static int refuse_while_open(struct device *dev, const struct device_attribute *attr)
 {
 	return lpns_refuse(-EBUSY, "%s: %s cannot change while a guest has the controller; stop the guest first",
-			   dev_name(dev), attr->attr.name);
+			   lpns_who(dev), attr->attr.name);
 }
 
 static struct lpns_labels *labels_of(struct device *dev)
@@ -147,7 +168,7 @@ static int store_label(struct device *dev, const struct device_attribute *attr, 
 	mutex_lock(tenant->path.lock);
 	if (!lpns_label_is_valid(text, most))
 		err = lpns_refuse(-EINVAL, "%s: %s must be up to %zu " LPNS_LABEL_RULE,
-				  dev_name(dev), attr->attr.name, most);
+				  lpns_who(dev), attr->attr.name, most);
 	else if (!tenant->open)
 		strscpy(label, text, most + 1);
 	else if (strcmp(label, text))
@@ -233,7 +254,7 @@ static ssize_t queues_store(struct device *dev, struct device_attribute *attr, c
 	struct lpns_tenant *tenant = dev_get_drvdata(dev);
 	struct lpns_member *member = &tenant->member;
 	u64 queues;
-	int err = lpns_parse_setting(dev_name(dev), "", lpns_controller_table, &attr->attr, buf,
+	int err = lpns_parse_setting(lpns_who(dev), "", lpns_controller_table, &attr->attr, buf,
 				     &queues);
 
 	if (err)
@@ -293,6 +314,7 @@ static struct attribute *tenant_attrs[] = {
 	&dev_attr_request_release.attr,
 	&dev_attr_longest_wait_ms.attr,
 	LPNS_TENANT_SETTINGS(LPNS_TEXT_FILE, LPNS_TEXT_FILE)
+	LPNS_NAME_SETTING(LPNS_TEXT_FILE)
 	LPNS_SERIAL_SETTING(LPNS_TEXT_FILE)
 	NULL
 };

@@ -182,7 +182,7 @@ static void vdev_request(struct vfio_device *vdev, unsigned int count)
 {
 	if (!count)
 		pr_info("%s: in use; asking its user to release it. If the removal keeps waiting, unplug the device from the guest or stop the guest\n",
-			dev_name(vdev->dev));
+			lpns_who(vdev->dev));
 	lpns_vfio_irq_request_release(to_lpns_vfio(vdev));
 }
 

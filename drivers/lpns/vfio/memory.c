@@ -17,6 +17,7 @@
 #include <linux/vfio.h>
 
 #include "../nvme/bus.h"
+#include "../lpns.h"
 #include "memory.h"
 
 /* A chunk is one xarray leaf, 256 KiB. That gives few misses, yet pins little that is unused. */
@@ -180,7 +181,7 @@ static bool is_at_memlock_limit(struct lpns_memory *mem)
 /* Pinning has failed with -ENOMEM. Record the reason, and when the next attempt may be made. */
 static void hold_off(struct lpns_memory *mem)
 {
-	const char *who = dev_name(mem->vdev->dev);
+	const char *who = lpns_who(mem->vdev->dev);
 
 	if (!mem->memlock_exempt && is_at_memlock_limit(mem)) {
 		mem->refusal = -EDQUOT;
@@ -246,7 +247,7 @@ static int pin_within_limit(struct lpns_memory *mem, unsigned long gfn, unsigned
 	if (!mem->told_of_limit) {
 		mem->told_of_limit = true;
 		pr_warn_ratelimited("%s: cannot pin more than %lu MiB of the guest's addresses; raise the module parameter max_pinned_mib if the guest needs more\n",
-				    dev_name(mem->vdev->dev),
+				    lpns_who(mem->vdev->dev),
 				    max_chunks() * CHUNK_PAGES / (SZ_1M / PAGE_SIZE));
 	}
 	return -EDQUOT;
