@@ -51,7 +51,7 @@ void lpns_qos_set_check_waits(const struct lpns_qos_set *qos_set)
 	list_for_each_entry(tenant, &qos_set->tenants, node)
 		if (longest_wait_ms(tenant) > LPNS_GUEST_TIMEOUT_MS)
 			pr_notice_ratelimited("%s: under its rate limits a command can wait %llu s, and the guest may time out; see longest_wait_ms\n",
-					      kobject_name(tenant->kobj),
+					      lpns_who(kobj_to_dev(tenant->kobj)),
 					      div_u64(longest_wait_ms(tenant), MSEC_PER_SEC));
 }
 
@@ -173,7 +173,7 @@ static int qos_set_move(struct lpns_qos_sets *qos_sets, struct lpns_qos_set_tena
 	if (err) {
 		if (from && sysfs_create_link(tenant->kobj, &from->kobj, "qos"))
 			pr_warn("%s: no memory for the link qos; the limits still apply, and are in the pool's qos_sets/\n",
-				kobject_name(tenant->kobj));
+				lpns_who(kobj_to_dev(tenant->kobj)));
 		return err;
 	}
 

@@ -58,7 +58,7 @@ unsigned int lpns_available_instances(struct lpns_profile *profile)
 static int lpns_instance_refuse_full(struct lpns_tenant *tenant, struct lpns_profile *profile)
 {
 	return lpns_refuse(-ENOSPC, "%s: profile %s has no instance left; remove one of its controllers, or give it more room",
-			   dev_name(tenant->dev), lpns_profile_name(profile));
+			   lpns_who(tenant->dev), lpns_profile_name(profile));
 }
 
 static int take_place(struct lpns_tenant *tenant, struct lpns_profile *profile,
@@ -154,11 +154,11 @@ int lpns_instance_set_owner(struct lpns_tenant *tenant, const uuid_t *owner)
 	if (!instance->profile)
 		return uuid_is_null(owner) ? 0 :
 		       lpns_refuse(-EPERM, "%s: only a profile's controller has an owner",
-				   dev_name(tenant->dev));
+				   lpns_who(tenant->dev));
 	mutex_lock(&instance->profile->profiles->disk_lock);
 	if (instance->open && !uuid_is_null(owner))
 		err = lpns_refuse(-EBUSY, "%s: owner cannot change while a guest has the controller; stop the guest first",
-				  dev_name(tenant->dev));
+				  lpns_who(tenant->dev));
 	else
 		lpns_instance_expect(instance, owner);
 	mutex_unlock(&instance->profile->profiles->disk_lock);
@@ -189,10 +189,10 @@ static int lpns_instance_open_for(struct lpns_tenant *tenant, const uuid_t *owne
 	spin_unlock(&profile->profiles->lock);
 	if (!offered)
 		return lpns_refuse(-ENODEV, "%s: its SSD has gone; once that is back, run \"lpnsctl reconnect\"",
-				   dev_name(tenant->dev));
+				   lpns_who(tenant->dev));
 	if (profile->wipe == LPNS_WIPE_OWNER && uuid_is_null(owner))
 		return lpns_refuse(-EACCES, "%s: nothing says which guest this is, so it gets no disk; write the guest's UUID to owner before each start, as lpns's hook for libvirt and \"lpnsctl controller qemu --owner\" do",
-				   dev_name(tenant->dev));
+				   lpns_who(tenant->dev));
 	/* The SMART log would tell of the last guest's doings. */
 	if (profile->wipe == LPNS_WIPE_CLOSE || !uuid_equal(owner, &instance->last_owner)) {
 		mutex_lock(tenant->path.lock);

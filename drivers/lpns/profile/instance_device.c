@@ -228,7 +228,7 @@ static int lpns_device_renew(struct lpns_tenant *tenant)
 
 	if (profile->wipe != LPNS_WIPE_CLOSE && READ_ONCE(profile->missing_devices))
 		return lpns_refuse(-ENXIO, "%s: profile %s lacks a device, which may have this guest's data; bring it back, or run \"lpnsctl profile set %s missing_devices=0\" to do without",
-				   dev_name(tenant->dev), lpns_profile_name(profile),
+				   lpns_who(tenant->dev), lpns_profile_name(profile),
 				   lpns_profile_name(profile));
 	if (lpns_device_is_kept(device) && profile->wipe == LPNS_WIPE_OWNER) {
 		swap(device, displaced);
@@ -252,7 +252,7 @@ static int lpns_device_renew(struct lpns_tenant *tenant)
 	if (err)
 		return err;
 	mutex_unlock(&profile->profiles->disk_lock);
-	err = lpns_wait_until_wiped(device, dev_name(tenant->dev));
+	err = lpns_wait_until_wiped(device, lpns_who(tenant->dev));
 	mutex_lock(&profile->profiles->disk_lock);
 	return err;
 }

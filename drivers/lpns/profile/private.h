@@ -257,7 +257,7 @@ static inline bool lpns_instance_is_idle(const struct lpns_tenant *tenant)
 static inline int lpns_instance_refuse_no_disk(const struct lpns_tenant *tenant)
 {
 	return lpns_refuse(-ENOSPC, "%s: every disk of profile %s is in use or kept for another guest; see \"lpnsctl profile show\", and give one up with \"lpnsctl profile wipe\"",
-			   dev_name(tenant->dev), lpns_profile_name(tenant->instance.profile));
+			   lpns_who(tenant->dev), lpns_profile_name(tenant->instance.profile));
 }
 
 /*
@@ -268,13 +268,13 @@ static inline int lpns_instance_refuse_expected(const struct lpns_tenant *tenant
 						const struct lpns_tenant *other)
 {
 	return lpns_refuse(-EBUSY, "%s: its guest is expected on controller %s too, which has its disk; to use that disk here, clear owner there, and to add a second disk, give QEMU that controller first",
-			   dev_name(tenant->dev), dev_name(other->dev));
+			   lpns_who(tenant->dev), lpns_who(other->dev));
 }
 
 static inline int lpns_instance_refuse_in_use(const struct lpns_tenant *user)
 {
 	return lpns_refuse(-EBUSY, "%s: a disk cannot be wiped while a guest has the controller; stop the guest first",
-			   dev_name(user->dev));
+			   lpns_who(user->dev));
 }
 
 /* profile.c: Adding and removing a pool's profiles. These may sleep, and log why they refuse. */

@@ -176,7 +176,7 @@ static void warn_if_hindered(const struct lpns_throttle *throttle,
 		return;
 	tenant->warned_of_host = true;
 	pr_warn_ratelimited("%s: latency tenant %s cannot get its target, because of I/O of the host's own that passes no tenant; start that job with \"lpnsctl run\", or put its disk under \"lpnsctl blockdev\"\n",
-			    throttle->pool, tenant->scheduler_view->name);
+			    throttle->pool, tenant->scheduler_view->who);
 }
 
 /* Logs that a latency target cannot be met, once for each target that the operator sets. */
@@ -198,11 +198,11 @@ static void warn_if_unmeetable(const struct lpns_throttle *throttle,
 	/* The figure is of the best stretch, so it need not be above the target. */
 	if (statistic == LPNS_MEAN && takes_us > target_us)
 		pr_warn_ratelimited("%s: latency tenant %s cannot get its target of %llu us: its %s take about %llu us even when lpns holds the neighbours back as far as it can; raise latency_target_us\n",
-				    throttle->pool, tenant->scheduler_view->name, target_us,
+				    throttle->pool, tenant->scheduler_view->who, target_us,
 				    kind_names[kind], takes_us);
 	else
 		pr_warn_ratelimited("%s: latency tenant %s cannot get its %starget of %llu us: too many of its %s take longer even when lpns holds the neighbours back as far as it can; raise %s\n",
-				    throttle->pool, tenant->scheduler_view->name,
+				    throttle->pool, tenant->scheduler_view->who,
 				    statistic == LPNS_MEAN ? "" : "tail ", target_us,
 				    kind_names[kind],
 				    statistic == LPNS_MEAN ? "latency_target_us" :
