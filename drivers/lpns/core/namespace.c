@@ -149,7 +149,7 @@ int lpns_namespaces_open(struct lpns_tenant *tenant)
 
 		if (ns && !ns->backing.volume)
 			err = (can_rest(ns) ? lpns_claim_wake(ns->backing.claim) : 0) ?:
-			      lpns_backing_hand_over(&ns->backing, dev_name(tenant->dev));
+			      lpns_backing_hand_over(&ns->backing, lpns_who(tenant->dev));
 	}
 	return err;
 }
@@ -165,7 +165,7 @@ void lpns_namespaces_close(struct lpns_tenant *tenant)
 		struct lpns_namespace *ns = tenant->namespaces[slot];
 
 		if (ns && !ns->backing.volume)
-			lpns_backing_hand_over(&ns->backing, dev_name(tenant->dev));
+			lpns_backing_hand_over(&ns->backing, lpns_who(tenant->dev));
 		if (ns && can_rest(ns))
 			lpns_claim_rest(ns->backing.claim);
 	}
@@ -213,7 +213,7 @@ static int claim_device(struct lpns_tenant *tenant, struct lpns_namespace *ns, c
 
 	ns->backing.moved = options->moved;
 	err = lpns_backing_claim(&ns->backing, pool->ssd.bdev, &pool->sched.hwqs, path,
-				 options->access, dev_name(tenant->dev));
+				 options->access, lpns_who(tenant->dev));
 	if (err)
 		return err;
 	ns->lasting_id = hash_id(options->id);
@@ -229,7 +229,7 @@ static int claim_device(struct lpns_tenant *tenant, struct lpns_namespace *ns, c
 static int claim_volume(struct lpns_tenant *tenant, struct lpns_namespace *ns, const char *name,
 			const struct lpns_namespace_options *options)
 {
-	const char *who = dev_name(tenant->dev);
+	const char *who = lpns_who(tenant->dev);
 	int err;
 
 	if (!IS_ENABLED(CONFIG_LPNS_UPI))
@@ -263,7 +263,7 @@ static void namespace_release(struct lpns_tenant *tenant, struct lpns_namespace 
 /* Returns @wanted if that ID is free, or for 0 the lowest that is; otherwise a negative errno. */
 static int free_nsid(struct lpns_tenant *tenant, u32 wanted)
 {
-	const char *who = dev_name(tenant->dev);
+	const char *who = lpns_who(tenant->dev);
 	u32 nsid;
 
 	lockdep_assert_held(&tenant->lock);
@@ -362,7 +362,7 @@ int lpns_namespace_remove(struct lpns_tenant *tenant, u32 nsid)
 
 	if (!ns)
 		return lpns_refuse(-ENOENT, "%s: there is no namespace %u; namespaces/ lists those that exist",
-				   dev_name(tenant->dev), nsid);
+				   lpns_who(tenant->dev), nsid);
 
 	tenant->namespaces[nsid - 1] = NULL;
 	mutex_lock(tenant->path.lock);

@@ -166,7 +166,7 @@ struct lpns_session {
 /* Fail @session with @err, log the cause, and yield @err. */
 #define lpns_session_fail(session, err, fmt, ...)					\
 	((session)->error = lpns_refuse(err, "%s: the migration has failed: " fmt,	\
-					dev_name((session)->dev->vdev.dev), ##__VA_ARGS__))
+					lpns_who((session)->dev->vdev.dev), ##__VA_ARGS__))
 
 struct file *lpns_session_open(struct lpns_vfio *dev, const struct file_operations *fops,
 			       int flags);

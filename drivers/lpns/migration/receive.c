@@ -89,7 +89,7 @@ int lpns_migration_open(struct lpns_vfio *dev)
 	dev->ctrl->ns.withheld |= marked;
 	if (dev->ctrl->ns.withheld)
 		pr_notice_ratelimited("%s: a migration has left its disks half copied, so they take no I/O; migrate again, or remove the namespaces and add them with --wipe\n",
-				      dev_name(dev->vdev.dev));
+				      lpns_who(dev->vdev.dev));
 	mutex_unlock(dev->lock);
 	mutex_unlock(&tenant->lock);
 	return err;

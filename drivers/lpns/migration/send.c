@@ -425,7 +425,7 @@ void lpns_send_give_up(struct file *file)
 
 	if (!lpns_send_is_finished(file))
 		pr_info_ratelimited("%s: a migration from here has been given up, by a cancellation, a failure, a reboot of the guest, or its pausing and going on\n",
-				    dev_name(session->dev->vdev.dev));
+				    lpns_who(session->dev->vdev.dev));
 }
 
 /*
