@@ -25,12 +25,13 @@ lpns-y += $(call lpns-objects,nvme,admin aer aside ctrl doorbell dptr event feat
 	format health identify io irq log ns pause queue regs reply request ring)
 lpns-y += $(call lpns-objects,qos,allowance arbiter backlog binding bucket calculus cost \
 	detector feedback goal governor host_load model settings target)
-lpns-y += $(call lpns-objects,sched,accounting cgroups isolation scheduler scout slice \
-	throttle trace)
+lpns-y += $(call lpns-objects,qos,diagnosis misses)
+lpns-y += $(call lpns-objects,sched,accounting cgroups isolation monitor scheduler scout \
+	slice throttle trace)
 lpns-y += $(call lpns-objects,host,backing bounce claim hwq image_lock multistep poller \
 	poller_group port request_cache split stack)
-lpns-y += $(call lpns-objects,sysfs,cgroups class debugfs hwq member namespace parse pool \
-	qos_set refusal stats tenant throttle)
+lpns-y += $(call lpns-objects,sysfs,cgroups class debugfs hwq member monitor namespace parse \
+	pool qos_set refusal stats tenant throttle)
 lpns-$(CONFIG_LPNS_UPI) += $(call lpns-objects,upi,checkpoint collector discard extent \
 	geometry header identify journal load load_header load_maps load_v1 loader map mapper \
 	placement replay ring rmw segment segment_table space store store_state stream summary \
@@ -51,6 +52,7 @@ obj-$(LPNS_KUNIT) += lpns-kunit.o
 lpns-kunit-y := $(addprefix tests/kunit/, module.o dptr_test.o detector_test.o binding_test.o \
 	bucket_test.o arbiter_test.o calculus_test.o moderation_test.o spin_test.o utility_test.o \
 	allowance_test.o goal_test.o target_test.o model_test.o feedback_test.o)
+lpns-kunit-y += tests/kunit/diagnosis_test.o
 
 # The floor of the cost benchmark: make LPNS_FLOOR=m
 obj-$(LPNS_FLOOR) += lpns-floor.o

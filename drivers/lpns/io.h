@@ -33,6 +33,8 @@ enum lpns_io_op {
 	LPNS_IO_DISCARD,
 };
 
+#define LPNS_NR_IO_OPS		(LPNS_IO_DISCARD + 1)
+
 /* A range of 512-byte sectors. */
 struct lpns_range {
 	u64 sector;
@@ -44,6 +46,7 @@ struct lpns_range {
  * @device_ns: the time that the slices so far have spent in the device
  * @left_sectors: for a discard, what follows the current slice in its range
  * @done_bytes: for any other I/O, the length of the slices before the current one
+ * @done_sectors: for a discard, the length of the slices that have ended
  * @cost: the cost of the slices so far
  * @earlier: the number of slices before the current one
  * @nr: the number of entries in the whole I/O's table of pages or ranges
@@ -55,6 +58,7 @@ struct lpns_slicing {
 		u64 left_sectors;
 		u32 done_bytes;
 	};
+	u64 done_sectors;
 	u32 cost;
 	u32 earlier;
 	u16 nr;

@@ -161,6 +161,13 @@ TEST(one_command_of_each_kind)
 	CHECK_EQ(io(f, flush_command(NS_PLAIN)), NVME_SC_SUCCESS);
 	for (size_t op = 0; op < ARRAY_SIZE(ranged); op++)
 		CHECK_EQ(io(f, transfer(f, ranged[op], NS_PLAIN, 0, 4096)), NVME_SC_SUCCESS);
+
+	CHECK_EQ(sysfs_read(f, "stats/flush/commands"), 1);
+	CHECK_EQ(sysfs_read(f, "stats/read/bytes"), 4096);
+	CHECK_EQ(sysfs_read(f, "stats/write/bytes"), 4096);
+	CHECK_EQ(sysfs_read(f, "stats/zero/bytes"), 4096);
+	CHECK_EQ(sysfs_read(f, "stats/compare/bytes"), 4096);
+	CHECK_EQ(sysfs_read(f, "stats/discard/bytes"), 4096);
 }
 
 /* The emulated SSD reads deallocated blocks as zeroes. */
@@ -184,6 +191,7 @@ TEST(deallocate_reaches_the_ssd_unless_any_range_is_bad)
 
 	CHECK_EQ(io(f, dsm), NVME_SC_SUCCESS);
 	check_hole(f, NS_4K, 16 * 4096, 48 * 4096);
+	CHECK_EQ(sysfs_read(f, "stats/discard/bytes"), 48 * 4096);
 }
 
 /* test_datapath.py checks what reaches the SSD. */

@@ -108,7 +108,9 @@ def test_a_sliced_discard_covers_just_its_range_and_a_failed_slice_fails_its_bio
     read = f"dd if={faulty.device} of=/dev/null bs=128k count=1 iflag=direct"
     assert "Input/output error" in lab.host.attempt(read)[1]
     lab.host.run(f"{read} skip=1")
-    assert settled(faulty).stat("other_errors") == 1
+    assert settled(faulty).stat("other_errors") == 1 == faulty.stat("read/commands")
+    assert [blockdev.stat(f"{op}/bytes") >> 20 for op in ("write", "discard", "zero")] == [
+        20, 17, 1]
     lab.stop(reader)
 
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Makes a controller or a block device known to its pool's throttle and QoS sets. */
+/* Makes a controller or a block device known to its pool's throttle, QoS sets and monitor. */
 #include "member.h"
 
 /* @member->dev must be in sysfs already. The tenant starts in its private QoS set. */
@@ -26,15 +26,21 @@ int lpns_member_init(struct lpns_member *member, enum lpns_class class)
 	member->qos.kobj = &member->dev->kobj;
 	dev_set_drvdata(member->dev, member);
 	err = lpns_qos_set_join(&member->pool->qos_sets, &member->qos, NULL);
-	if (err)
+	if (err) {
 		lpns_member_set_name(member, "");
-	return err;
+		return err;
+	}
+	member->monitor_view.throttle_view = member->throttle_view;
+	member->monitor_view.accounting = member->accounting;
+	lpns_monitor_add(&member->pool->monitor, &member->monitor_view);
+	return 0;
 }
 EXPORT_SYMBOL_GPL(lpns_member_init);
 
 /* The tenant must have no I/O, and its files in sysfs must be gone. */
 void lpns_member_exit(struct lpns_member *member)
 {
+	lpns_monitor_remove(&member->pool->monitor, &member->monitor_view);
 	lpns_scheduler_tenant_free(&member->accounting->scheduler_view);
 	lpns_qos_set_leave(&member->pool->qos_sets, &member->qos);
 	lpns_member_set_name(member, "");

@@ -22,6 +22,7 @@ struct lpns_stats_dir;
  * @settings: the operator's settings, of which a block device has only the targets. A change to a
  *	target takes the throttle's lock.
  * @stats: the list of the folder stats/ and the folders in it
+ * @monitor_view: the tenant as the pool's monitor sees it
  * @name: the name of a block device, or what the operator calls a controller, which may be nothing
  * @name_node: links the tenant into the list of those that have a name
  * @who: what messages call the tenant; see lpns_who()
@@ -36,6 +37,7 @@ struct lpns_member {
 	struct lpns_qos_set_tenant qos;
 	struct lpns_controller_settings settings;
 	struct lpns_stats_dir *stats;
+	struct lpns_monitor_tenant monitor_view;
 	char name[LPNS_NAME_MAX + 1];
 	struct list_head name_node;
 	char who[UUID_STRING_LEN + sizeof(" ()") + LPNS_NAME_MAX];

@@ -37,6 +37,8 @@ int lpns_member_set_name(struct lpns_member *member, const char *name)
 		snprintf(member->who, sizeof(member->who), "%s (%s)", dev_name(member->dev), name);
 	else
 		snprintf(member->who, sizeof(member->who), "%s", dev_name(member->dev));
+	lpns_monitor_rename(&member->pool->monitor, &member->monitor_view,
+			    *name ? name : dev_name(member->dev));
 unlock:
 	mutex_unlock(&names_lock);
 	return err;

@@ -105,10 +105,11 @@ static int add_pool(const char *name, const char *path, char **units, u32 nr_uni
 		goto exit_poller_group;
 	lpns_throttle_init(&pool->throttle, dev_name(&pool->dev), pool->ssd.bdev);
 	lpns_cgroups_init(&pool->cgroups, &pool->throttle);
+	lpns_monitor_init(&pool->monitor, &pool->cgroups);
 	lpns_own_io_init(&pool->own_io, &pool->throttle, &pool->own_io_qos);
 	err = device_add(&pool->dev);
 	if (err)
-		goto exit_scheduler;
+		goto exit_throttle;
 	err = lpns_qos_sets_init(&pool->qos_sets, &pool->throttle, &pool->dev.kobj);
 	if (err)
 		goto del;
@@ -138,10 +139,11 @@ exit_qos_sets:
 	lpns_qos_sets_exit(&pool->qos_sets);
 del:
 	device_del(&pool->dev);
+exit_throttle:
 	lpns_own_io_exit(&pool->own_io);
+	lpns_monitor_exit(&pool->monitor);
 	lpns_cgroups_exit(&pool->cgroups);
 	lpns_throttle_exit(&pool->throttle);
-exit_scheduler:
 	lpns_scheduler_exit(&pool->sched);
 exit_poller_group:
 	lpns_poller_group_exit(&pool->pollers);
@@ -165,6 +167,7 @@ static void destroy_pool(struct lpns_pool *pool)
 	lpns_qos_sets_exit(&pool->qos_sets);
 	device_del(&pool->dev);
 	lpns_own_io_exit(&pool->own_io);
+	lpns_monitor_exit(&pool->monitor);
 	lpns_cgroups_exit(&pool->cgroups);
 	lpns_throttle_exit(&pool->throttle);
 	lpns_scheduler_exit(&pool->sched);

@@ -16,6 +16,7 @@
 #include "../host/poller_group.h"
 #include "../lpns.h"
 #include "../sched/cgroups.h"
+#include "../sched/monitor.h"
 #include "../sched/scheduler.h"
 #include "../sched/throttle.h"
 #include "own_io.h"
@@ -35,6 +36,7 @@ struct lpns_profiles;
  * @own_io: admits the I/O that lpns does on the tenants' disks by itself
  * @own_io_qos: its QoS set, which has no limits and is not among those that the operator sees
  * @cgroups: stands for the host's cgroups that lpnsctl holds to what the pool can spare
+ * @monitor: works out who takes the SSD, and which tenants are slow and why
  * @qos_sets: the groups of tenants that share rate limits
  * @upi: the UPI units and volumes; it exists even if no units are assembled
  * @profiles: the kinds of complete controller that are offered on the SSD's PCI function
@@ -54,6 +56,7 @@ struct lpns_pool {
 	struct lpns_own_io own_io;
 	struct lpns_arbiter_qos_set own_io_qos;
 	struct lpns_cgroups cgroups;
+	struct lpns_monitor monitor;
 	struct lpns_qos_sets qos_sets;
 	struct lpns_placement *upi;
 	struct lpns_profiles *profiles;

@@ -119,13 +119,11 @@ int lpns_tenant_create(struct mdev_device *mdev, struct lpns_pool *pool, enum lp
 	if (err)
 		goto free;
 	lpns_datapath_init(&tenant->path, pool, tenant->vfio->ctrl, class);
-	tenant->member = (struct lpns_member){
-		.dev = &mdev->dev,
-		.pool = pool,
-		.throttle_view = &tenant->path.throttle_view,
-		.accounting = &tenant->path.accounting,
-		.qos.private_name = dev_name(&mdev->dev),
-	};
+	tenant->member.dev = &mdev->dev;
+	tenant->member.pool = pool;
+	tenant->member.throttle_view = &tenant->path.throttle_view;
+	tenant->member.accounting = &tenant->path.accounting;
+	tenant->member.qos.private_name = dev_name(&mdev->dev);
 	err = lpns_migration_create(tenant) ?: lpns_member_init(&tenant->member, class);
 	if (err)
 		goto put_vfio;

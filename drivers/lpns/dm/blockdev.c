@@ -144,13 +144,11 @@ static struct lpns_blockdev *blockdev_create(struct mapped_device *md, struct bl
 	blockdev->md = md;
 	snprintf(blockdev->private_name, sizeof(blockdev->private_name), LPNS_BLOCKDEV_PREFIX "%s",
 		 name);
-	blockdev->member = (struct lpns_member){
-		.dev = &blockdev->dev,
-		.pool = pool,
-		.throttle_view = &blockdev->throttle_view,
-		.accounting = &blockdev->accounting,
-		.qos.private_name = blockdev->private_name,
-	};
+	blockdev->member.dev = &blockdev->dev;
+	blockdev->member.pool = pool;
+	blockdev->member.throttle_view = &blockdev->throttle_view;
+	blockdev->member.accounting = &blockdev->accounting;
+	blockdev->member.qos.private_name = blockdev->private_name;
 	err = dev_set_name(&blockdev->dev, "%s", name) ?: blockdev_build(blockdev, bdev, class);
 	if (!err) {
 		list_add_tail(&blockdev->node, &blockdevs);

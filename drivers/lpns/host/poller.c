@@ -190,6 +190,31 @@ static void end_wait(const struct lpns_poller *poller, struct lpns_poller_tenant
 	tenant->worked_ns = now_ns;
 }
 
+/* The scheduler counts how long a task has been runnable without running. KVM selects this too. */
+static u64 poller_run_delay_ns(const struct lpns_poller *poller)
+{
+#ifdef CONFIG_SCHED_INFO
+	/* The scheduler adds to it only while the thread is not running. */
+	return data_race(poller->task->sched_info.run_delay);
+#else
+	return 0;
+#endif
+}
+
+/* Tell the awake tenants how long the thread has waited for a CPU since its last round. */
+static noinline void report_run_delay(struct lpns_poller *poller, u64 now_ns)
+{
+	u64 total_ns = poller_run_delay_ns(poller), absent_ns = total_ns - poller->run_delay_ns;
+	struct lpns_poller_tenant *tenant;
+
+	poller->run_delay_ns = total_ns;
+	list_for_each_entry(tenant, &poller->active, node) {
+		u64 awake_ns = now_ns - min(now_ns, READ_ONCE(tenant->woken_ns));
+
+		tenant->ops->lacked_cpu(tenant, min(absent_ns, awake_ns), now_ns);
+	}
+}
+
 /* Give each awake tenant one turn. Returns whether any of them had work. */
 static bool run_tenants(struct lpns_poller *poller, u64 now_ns)
 {
@@ -198,6 +223,8 @@ static bool run_tenants(struct lpns_poller *poller, u64 now_ns)
 
 	if (!list_empty(&poller->woken))
 		activate_woken(poller);
+	if (unlikely(poller_run_delay_ns(poller) != poller->run_delay_ns))
+		report_run_delay(poller, now_ns);
 
 	list_for_each_entry_safe(tenant, next, &poller->active, node) {
 		if (tenant->ops->run(tenant, now_ns)) {

@@ -40,6 +40,7 @@ enum lpns_wait {
  * @prepare_to_sleep: makes sure that new work will call lpns_poller_wake(), and returns the time at
  *	which a timer must call it. That is %U64_MAX for never, and 0 if the tenant must stay awake.
  *	Whatever needs polling is to be looked at again by @poll_ns.
+ * @lacked_cpu: called before a turn for which the thread has had to wait @absent_ns for a CPU
  *
  * Only one poller at a time calls these for a tenant, and they must not sleep.
  */
@@ -48,6 +49,7 @@ struct lpns_poller_ops {
 	bool (*is_drained)(struct lpns_poller_tenant *tenant);
 	enum lpns_wait (*waits_for)(struct lpns_poller_tenant *tenant, u64 now_ns);
 	u64 (*prepare_to_sleep)(struct lpns_poller_tenant *tenant, u64 poll_ns, u64 now_ns);
+	void (*lacked_cpu)(struct lpns_poller_tenant *tenant, u64 absent_ns, u64 now_ns);
 };
 
 /**
@@ -91,6 +93,7 @@ struct lpns_poller_tenant {
  * @lock: guards @woken
  * @woken: tenants that have been woken, and that the thread has yet to move to @active
  * @wake_up_ns: the average time from waking the sleeping thread to its next turn
+ * @run_delay_ns: the total time that the thread had waited for a CPU as of its last round
  * @nr_tenants: how many tenants the poller has, awake or asleep
  * @group_node: links the poller into a list of its poller group
  */
@@ -100,6 +103,7 @@ struct lpns_poller {
 	spinlock_t lock;	/* no other lock is taken inside it */
 	struct list_head woken;
 	u64 wake_up_ns;
+	u64 run_delay_ns;
 	unsigned int nr_tenants;
 	struct list_head group_node;
 };

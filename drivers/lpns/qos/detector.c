@@ -12,13 +12,6 @@
 
 #include "detector.h"
 
-/* Returns the exclusive upper limit of @bin. The last bin also counts all longer times. */
-u64 lpns_histogram_limit_ns(unsigned int bin)
-{
-	return (u64)(LPNS_STEPS + bin % LPNS_STEPS + 1) <<
-	       (bin / LPNS_STEPS + LPNS_TICK_SHIFT);
-}
-
 /* Counts @intervals at whose ends @backlog commands were waiting or in flight. */
 void lpns_detector_sample(struct lpns_detector *detector, u64 backlog, u64 intervals)
 {

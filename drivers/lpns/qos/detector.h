@@ -69,18 +69,34 @@ struct lpns_detector {
 
 static inline unsigned long lpns_histogram_bin(u64 ns)
 {
-	u64 ticks = clamp_t(u64, ns >> LPNS_TICK_SHIFT, LPNS_STEPS, LPNS_MAX_TICKS);
-	unsigned long octave = __fls(ticks) - LPNS_STEP_BITS;
+	u64 ticks = ns >> LPNS_TICK_SHIFT;
+	unsigned long octave;
 
+	/* This runs three times for each command, and one test is cheaper than a clamp. */
+	if (unlikely(ticks < LPNS_STEPS || ticks > LPNS_MAX_TICKS))
+		return ticks < LPNS_STEPS ? 0 : LPNS_HISTOGRAM_BINS - 1;
+	octave = __fls(ticks) - LPNS_STEP_BITS;
 	return octave * LPNS_STEPS + (ticks >> octave) - LPNS_STEPS;
+}
+
+/* Returns the exclusive upper limit of @bin. The last bin also counts all longer times. */
+static inline u64 lpns_histogram_limit_ns(unsigned int bin)
+{
+	return (u64)(LPNS_STEPS + bin % LPNS_STEPS + 1) <<
+	       (bin / LPNS_STEPS + LPNS_TICK_SHIFT);
+}
+
+/* Adds to a running total that has one writer, and readers that take no lock. */
+static inline void lpns_count(u64 *total, u64 amount)
+{
+	/* As in the block layer's statistics, this is plain: WRITE_ONCE() would triple its cost. */
+	data_race(*total += amount);
 }
 
 /* Counts one command that has ended. Only the queue's poller may call this. */
 static inline void lpns_detector_record(struct lpns_detector *detector, u32 read_bytes,
 					u32 written_bytes, u32 cost, u64 held_ns, u64 device_ns)
 {
-	u64 *held = &detector->held[lpns_histogram_bin(held_ns)];
-	u64 *device = &detector->device[lpns_histogram_bin(device_ns)];
 	struct lpns_counts *live = &detector->live;
 
 	live->commands++;
@@ -89,8 +105,8 @@ static inline void lpns_detector_record(struct lpns_detector *detector, u32 read
 	live->cost += cost;
 	live->held_ns += held_ns;
 	live->device_ns += device_ns;
-	WRITE_ONCE(*held, *held + 1);
-	WRITE_ONCE(*device, *device + 1);
+	lpns_count(&detector->held[lpns_histogram_bin(held_ns)], 1);
+	lpns_count(&detector->device[lpns_histogram_bin(device_ns)], 1);
 }
 
 void lpns_detector_sample(struct lpns_detector *detector, u64 backlog, u64 intervals);
@@ -99,6 +115,5 @@ void lpns_detector_read(const struct lpns_detector *detector, struct lpns_counts
 
 bool lpns_counts_active(const struct lpns_counts *counts, u64 now_ns);
 void lpns_counts_add(struct lpns_counts *sum, const struct lpns_counts *counts);
-u64 lpns_histogram_limit_ns(unsigned int bin);
 
 #endif /* LPNS_QOS_DETECTOR_H */

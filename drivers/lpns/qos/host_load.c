@@ -52,9 +52,10 @@ static u64 period_cost(const struct lpns_host_load *load, const struct lpns_weig
 void lpns_host_load_end_period(struct lpns_host_load *load, const struct lpns_weights *weights,
 			       u64 elapsed_ns)
 {
-	u64 iops = mul_u64_u64_div_u64(period_cost(load, weights), NSEC_PER_SEC / LPNS_BASE_COST,
-				       elapsed_ns);
+	u64 cost = period_cost(load, weights);
+	u64 iops = mul_u64_u64_div_u64(cost, NSEC_PER_SEC / LPNS_BASE_COST, elapsed_ns);
 
+	load->cost += cost;
 	load->iops = min(iops, load->last_iops);
 	load->last_iops = iops;
 	begin_period(load);

@@ -19,6 +19,7 @@ struct lpns_traffic {
  * @tenants: what the tenants have done in the current period
  * @last_iops: the host's load in the last period, as 4 KiB reads a second
  * @iops: the estimate, in the same unit
+ * @cost: the running total of the host's cost in all periods
  */
 struct lpns_host_load {
 	struct lpns_traffic ssd;
@@ -26,6 +27,7 @@ struct lpns_host_load {
 	struct lpns_traffic tenants;
 	u64 last_iops;
 	u64 iops;
+	u64 cost;
 };
 
 void lpns_host_load_restart(struct lpns_host_load *load);

@@ -19,6 +19,8 @@
  *   host_load.c estimates the I/O on the SSD that is not the tenants'
  *   settings.c  the tables of the settings, and their text
  *   detector.c  counts and times the commands of one guest queue
+ *   diagnosis.c says whether a tenant's commands have been too slow, and why
+ *   misses.c    keeps the record of the times at which they were
  *
  * The folder calls no other, and it is pure: time is an argument, and it touches no device,
  * lock or thread, so KUnit and lpns-sim run the same source as the module. It runs in its

@@ -40,11 +40,32 @@ static u8 hwq_of(struct lpns_accounting *accounting, struct lpns_vq *vq, u64 now
 	return lpns_scheduler_wake(accounting->sched, vq, now_ns);
 }
 
+/* Notes that the poller has waited for a CPU for @absent_ns, until @now_ns. */
+void lpns_accounting_lacked_cpu(struct lpns_accounting *accounting, u64 absent_ns, u64 now_ns)
+{
+	accounting->resumed_ns = now_ns;
+	accounting->absent_ns = absent_ns;
+	lpns_count(&accounting->cpu_wait_ns, absent_ns * accounting->outstanding);
+}
+
+/* The doorbell for @ios was rung while the poller was waiting for a CPU, or before that. */
+static noinline void count_late_fetch(struct lpns_accounting *accounting, struct list_head *ios,
+				      u64 rung_ns)
+{
+	u64 late_ns = min(accounting->resumed_ns - rung_ns, accounting->absent_ns);
+	struct list_head *node;
+
+	list_for_each(node, ios)
+		lpns_count(&accounting->cpu_wait_ns, late_ns);
+}
+
 /* Starts the clock for @ios, which have just been fetched, at the time of their doorbell. */
 void lpns_accounting_fetched(struct lpns_accounting *accounting, struct list_head *ios, u64 rung_ns)
 {
 	struct lpns_io *io;
 
+	if (unlikely(rung_ns < accounting->resumed_ns))
+		count_late_fetch(accounting, ios, rung_ns);
 	list_for_each_entry(io, ios, node) {
 		struct lpns_vq *vq = vq_of(accounting, io);
 
@@ -120,10 +141,29 @@ static __always_inline void accounting_record(struct lpns_detector *detector,
 	detector->live.extra_slices += io->slicing.earlier;
 }
 
+/* Slicing uses up a discard's ranges. One that has gone whole has a single range, or none. */
+static u64 discarded_bytes(const struct lpns_io *io)
+{
+	if (io->op != LPNS_IO_DISCARD)
+		return 0;
+	return (io->slicing.done_sectors ?: io->nr ? io->ranges->sectors : 0) << LPNS_SECTOR_SHIFT;
+}
+
+static __always_inline void accounting_count_op(struct lpns_op_counts *op, const struct lpns_io *io,
+						u64 latency_ns, u64 device_ns)
+{
+	lpns_count(&op->commands, 1);
+	lpns_count(&op->bytes, likely(io->bytes) ? io->bytes : discarded_bytes(io));
+	lpns_count(&op->latency_ns, latency_ns);
+	lpns_count(&op->device_ns, device_ns);
+	lpns_count(&op->histogram[lpns_histogram_bin(latency_ns)], 1);
+}
+
 /*
  * Records @ios, which have ended. Cancelled commands, and those that belong to no queue, are left
  * out of the detector's counts, and a failed command counts with no bytes. @meter may be NULL.
- * Only commands that have succeeded say anything about the SSD's latency, so only they go to it.
+ * Only commands that have succeeded say anything about the SSD's latency, so only they go to it
+ * and into the counts of their operation.
  */
 void lpns_accounting_completed(struct lpns_accounting *accounting, struct list_head *ios,
 			       struct lpns_meter *meter, u64 now_ns)
@@ -132,22 +172,21 @@ void lpns_accounting_completed(struct lpns_accounting *accounting, struct list_h
 
 	list_for_each_entry(io, ios, node) {
 		u64 device_ns = io->reaped_ns - io->submitted_ns;
-		u64 held_ns = now_ns - io->rung_ns - device_ns;
+		u64 latency_ns = now_ns - io->rung_ns, held_ns = latency_ns - device_ns;
 		struct lpns_vq *vq = bound_vq(io);
-		bool counts = io->queue;
-		u32 bytes = io->bytes;
 
-		if (unlikely(io->error)) {
-			count_error(accounting, io);
-			counts &= io->error != -ECANCELED;
-			bytes = 0;
-		}
 		vq->outstanding--;
 		accounting->outstanding--;
-		if (likely(counts))
-			accounting_record(&vq->detector, io, bytes, held_ns, device_ns);
-		if (meter && likely(counts && !io->error))
-			lpns_meter_record(meter, &io->job, held_ns + device_ns, device_ns);
+		if (unlikely(io->error)) {
+			count_error(accounting, io);
+			if (io->queue && io->error != -ECANCELED)
+				accounting_record(&vq->detector, io, 0, held_ns, device_ns);
+		} else if (likely(io->queue)) {
+			accounting_record(&vq->detector, io, io->bytes, held_ns, device_ns);
+			accounting_count_op(&accounting->ops[io->op], io, latency_ns, device_ns);
+			if (meter)
+				lpns_meter_record(meter, &io->job, latency_ns, device_ns);
+		}
 		if (trace_lpns_complete_enabled())
 			trace_lpns_complete(accounting->scheduler_view.name, io, io->queue,
 					    io->error, held_ns, device_ns);

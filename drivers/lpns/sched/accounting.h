@@ -15,6 +15,22 @@ enum lpns_error_kind {
 };
 
 /**
+ * struct lpns_op_counts - running totals of a tenant's successful commands of one operation
+ * @commands: how many there have been
+ * @bytes: how much of the disk they have read, written, compared, zeroed or discarded
+ * @latency_ns: their total time from doorbell to completion
+ * @device_ns: the part of that which they have spent in the device
+ * @histogram: the times from doorbell to completion, in the bins of qos/detector.h
+ */
+struct lpns_op_counts {
+	u64 commands;
+	u64 bytes;
+	u64 latency_ns;
+	u64 device_ns;
+	u64 histogram[LPNS_HISTOGRAM_BINS];
+};
+
+/**
  * struct lpns_accounting - a tenant's counts of commands, written only by its poller
  * @sched: the pool's hardware-queue scheduler
  * @scheduler_view: the scheduler's view of the tenant, which holds the virtual queues
@@ -26,6 +42,10 @@ enum lpns_error_kind {
  *	command of their virtual queue
  * @errors: the number of commands that have failed with each kind of error
  * @errors_logged: a bit for each kind that has been logged since the controller was opened
+ * @resumed_ns: when the poller last got a CPU after having waited for one
+ * @absent_ns: for how long it had waited
+ * @cpu_wait_ns: the total time for which commands have been outstanding during such waits
+ * @ops: the counts of each enum lpns_io_op
  */
 struct lpns_accounting {
 	struct lpns_scheduler *sched;
@@ -36,6 +56,10 @@ struct lpns_accounting {
 	u64 switches;
 	u64 errors[LPNS_NR_ERROR_KINDS];
 	unsigned long errors_logged;
+	u64 resumed_ns;
+	u64 absent_ns;
+	u64 cpu_wait_ns;
+	struct lpns_op_counts ops[LPNS_NR_IO_OPS];
 };
 
 void lpns_accounting_fetched(struct lpns_accounting *accounting, struct list_head *ios,
@@ -43,6 +67,7 @@ void lpns_accounting_fetched(struct lpns_accounting *accounting, struct list_hea
 void lpns_accounting_route(struct lpns_accounting *accounting, struct list_head *ios, u64 now_ns);
 void lpns_accounting_completed(struct lpns_accounting *accounting, struct list_head *ios,
 			       struct lpns_meter *meter, u64 now_ns);
+void lpns_accounting_lacked_cpu(struct lpns_accounting *accounting, u64 absent_ns, u64 now_ns);
 void lpns_accounting_publish(struct lpns_accounting *accounting, struct lpns_nvme *ctrl,
 			     u64 woken_ns, u64 now_ns);
 

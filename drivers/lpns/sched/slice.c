@@ -51,6 +51,7 @@ EXPORT_SYMBOL_GPL(lpns_slice_begin);
 
 static void advance_discard(struct lpns_io *io)
 {
+	io->slicing.done_sectors += io->ranges->sectors;
 	io->ranges->sector += io->ranges->sectors;
 	io->ranges->sectors = io->slicing.left_sectors;
 	if (!io->ranges->sectors) {

@@ -89,5 +89,6 @@ const struct attribute_group *lpns_pool_groups[] = {
 	&lpns_limits_group,
 	&lpns_hwq_group,
 	&lpns_cgroups_group,
+	&lpns_pool_stats_group,
 	NULL
 };

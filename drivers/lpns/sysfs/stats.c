@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * The files in a tenant's stats/, which count for all of it, and in a controller's stats/queue<N>/,
- * which count for one of its submission queues.
+ * which count for one of its submission queues. monitor.c has a few more.
  */
 #include <linux/slab.h>
 
@@ -33,6 +33,12 @@ struct count_attribute {
 static struct lpns_stats_dir *to_dir(struct kobject *kobj)
 {
 	return container_of(kobj, struct lpns_stats_dir, kobj);
+}
+
+/* Returns the tenant whose folder stats/ is @kobj. */
+struct lpns_member *lpns_stats_member(struct kobject *kobj)
+{
+	return to_dir(kobj)->member;
 }
 
 /* The @i-th virtual queue that the folder covers, or NULL. */
@@ -81,6 +87,34 @@ static ssize_t active_show(struct kobject *kobj, struct kobj_attribute *attr, ch
 	return sysfs_emit(buf, "%d\n", lpns_counts_active(&counts, ktime_get_ns()));
 }
 
+/* Returns the count in @bin of the histogram at @offset in a detector, for the folder's queues. */
+static u64 queues_bin(struct kobject *kobj, size_t offset, unsigned int bin)
+{
+	const struct lpns_vq *vq;
+	unsigned int i;
+	u64 sum = 0;
+
+	for (i = 0; (vq = stats_covered(kobj, i)); i++) {
+		const u64 *counts = (const void *)&vq->detector + offset;
+
+		sum += READ_ONCE(counts[bin]);
+	}
+	return sum;
+}
+
+/* Returns the count in @bin of the tenant's histogram for the enum lpns_io_op @op. */
+static u64 op_bin(struct kobject *kobj, size_t op, unsigned int bin)
+{
+	return READ_ONCE(to_dir(kobj)->member->accounting->ops[op].histogram[bin]);
+}
+
+/* A file that shows the histogram whose bins @get returns, given @which. */
+struct histogram_attribute {
+	struct bin_attribute attr;
+	u64 (*get)(struct kobject *kobj, size_t which, unsigned int bin);
+	size_t which;
+};
+
 /*
  * Print a line for each bin that is not empty: its upper limit in nanoseconds, and its count. The
  * whole table fits a page, so one read gets all of it.
@@ -89,21 +123,17 @@ static ssize_t histogram_read(struct file *file, struct kobject *kobj,
 			      lpns_bin_read_const struct bin_attribute *attr, char *buf, loff_t pos,
 			      size_t count)
 {
+	const struct histogram_attribute *histogram =
+		container_of(attr, struct histogram_attribute, attr);
 	char *text = kmalloc(PAGE_SIZE, GFP_KERNEL);
-	unsigned int bin, i;
+	unsigned int bin;
 	ssize_t len = 0;
 
 	if (!text)
 		return -ENOMEM;
 	for (bin = 0; bin < LPNS_HISTOGRAM_BINS; bin++) {
-		const struct lpns_vq *vq;
-		u64 sum = 0;
+		u64 sum = histogram->get(kobj, histogram->which, bin);
 
-		for (i = 0; (vq = stats_covered(kobj, i)); i++) {
-			const u64 *counts = (const void *)&vq->detector + (size_t)attr->private;
-
-			sum += READ_ONCE(counts[bin]);
-		}
 		if (sum)
 			len += scnprintf(text + len, PAGE_SIZE - len, "%llu %llu\n",
 					 lpns_histogram_limit_ns(bin), sum);
@@ -113,15 +143,16 @@ static ssize_t histogram_read(struct file *file, struct kobject *kobj,
 	return len;
 }
 
-#define HISTOGRAM(which)							\
-	(&(struct bin_attribute){						\
-		.attr = { .name = #which "_histogram", .mode = 0444 },		\
-		.read = histogram_read,						\
-		.private = (void *)offsetof(struct lpns_detector, which),	\
-	})
+#define HISTOGRAM(time, get, which)							\
+	(&((struct histogram_attribute){						\
+		{ .attr = { .name = #time "_histogram", .mode = 0444 }, .read = histogram_read },\
+		get, which,								\
+	}).attr)
 
 static lpns_bin_attrs_const struct bin_attribute *histograms[] = {
-	HISTOGRAM(held), HISTOGRAM(device), NULL
+	HISTOGRAM(held, queues_bin, offsetof(struct lpns_detector, held)),
+	HISTOGRAM(device, queues_bin, offsetof(struct lpns_detector, device)),
+	NULL
 };
 
 static const struct attribute_group detector_group = {
@@ -131,6 +162,34 @@ static const struct attribute_group detector_group = {
 	},
 	.bin_attrs = histograms,
 };
+
+/* Shows the u64 at the file's offset in struct lpns_accounting. */
+static ssize_t op_count_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)
+{
+	const void *accounting = to_dir(kobj)->member->accounting;
+	const u64 *total = accounting + container_of(attr, struct count_attribute, attr)->offset;
+
+	return sysfs_emit(buf, "%llu\n", READ_ONCE(*total));
+}
+
+#define OP_COUNT(op, name)						\
+	(&((struct count_attribute){					\
+		__ATTR(name, 0444, op_count_show, NULL),		\
+		offsetof(struct lpns_accounting, ops[op].name),		\
+	}).attr.attr)
+
+/* The folder @folder, with the counts of the enum lpns_io_op @op. */
+#define OP_GROUP(folder, op)									\
+	(&(const struct attribute_group){							\
+		.name = folder,									\
+		.attrs = (struct attribute *[]){						\
+			OP_COUNT(op, commands), OP_COUNT(op, bytes), OP_COUNT(op, latency_ns),	\
+			NULL									\
+		},										\
+		.bin_attrs = (lpns_bin_attrs_const struct bin_attribute *[]) {			\
+			HISTOGRAM(latency, op_bin, op), NULL					\
+		},										\
+	})
 
 #define MEMBER_STAT(name, value)								\
 static ssize_t name##_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf)	\
@@ -198,11 +257,23 @@ static const struct attribute_group queue_group = {
 	.attrs = (struct attribute *[]){ LPNS_FILE(hwq, RO), LPNS_FILE(binding, RO), NULL },
 };
 
-static const struct attribute_group *member_groups[] = { &detector_group, &member_group, NULL };
-
-static const struct attribute_group *tenant_groups[] = {
+static const struct attribute_group *member_groups[] = {
 	&detector_group,
 	&member_group,
+	&lpns_monitor_group,
+	&lpns_waited_group,
+	&lpns_missed_group,
+	OP_GROUP("read", LPNS_IO_READ),
+	OP_GROUP("write", LPNS_IO_WRITE),
+	OP_GROUP("flush", LPNS_IO_FLUSH),
+	OP_GROUP("zero", LPNS_IO_ZERO),
+	OP_GROUP("discard", LPNS_IO_DISCARD),
+	OP_GROUP("compare", LPNS_IO_COMPARE),
+	NULL
+};
+
+/* A controller has these too. */
+static const struct attribute_group *tenant_groups[] = {
 	&tenant_group,
 #ifdef CONFIG_LPNS_MIGRATION
 	&lpns_migration_stats_group,
@@ -221,12 +292,6 @@ static const struct kobj_type member_type = {
 	.release = release_dir,
 	.sysfs_ops = &kobj_sysfs_ops,
 	.default_groups = member_groups,
-};
-
-static const struct kobj_type tenant_type = {
-	.release = release_dir,
-	.sysfs_ops = &kobj_sysfs_ops,
-	.default_groups = tenant_groups,
 };
 
 static const struct kobj_type queue_type = {
@@ -257,7 +322,7 @@ static int add_dir(struct lpns_member *member, const struct kobj_type *type, str
 	return err;
 }
 
-/* Create the stats/ of a tenant that is not a controller. */
+/* Create a tenant's stats/, with the files that controllers and block devices have alike. */
 int lpns_stats_create(struct lpns_member *member)
 {
 	return add_dir(member, &member_type, NULL);
@@ -269,8 +334,11 @@ int lpns_stats_update(struct lpns_tenant *tenant)
 {
 	struct lpns_member *member = &tenant->member;
 	const struct lpns_scheduler_tenant *scheduler_view = &member->accounting->scheduler_view;
-	int err = member->stats ? 0 : add_dir(member, &tenant_type, NULL);
+	int err = 0;
 
+	if (!member->stats)
+		err = lpns_stats_create(member) ?:
+		      sysfs_create_groups(&member->stats->kobj, tenant_groups);
 	while (!err) {
 		unsigned int shown = member->stats->vq ? member->stats->vq->id : 0;
 

@@ -42,6 +42,11 @@ extern const struct kobj_type lpns_qos_set_type;
 int lpns_stats_create(struct lpns_member *member);
 int lpns_stats_update(struct lpns_tenant *tenant);
 void lpns_stats_remove(struct lpns_member *member);
+struct lpns_member *lpns_stats_member(struct kobject *kobj);
+
+/* monitor.c: three groups in a tenant's stats/, and a pool's stats/. */
+extern const struct attribute_group lpns_monitor_group, lpns_waited_group, lpns_missed_group;
+extern const struct attribute_group lpns_pool_stats_group;
 
 /* debugfs.c: /sys/kernel/debug/lpns, and a folder in it for each pool. */
 void lpns_debugfs_init(void);
