@@ -525,11 +525,17 @@ static void report_stall(struct lpns_stalls *stalls, struct lpns_io *io)
 		lpns_throttle_release_early(&path->pool->throttle, &path->throttle_view, io);
 }
 
+static void lacked_cpu(struct lpns_poller_tenant *poller_view, u64 absent_ns, u64 now_ns)
+{
+	lpns_accounting_lacked_cpu(&to_path(poller_view)->accounting, absent_ns, now_ns);
+}
+
 static const struct lpns_poller_ops poller_ops = {
 	.run = run_turn,
 	.is_drained = is_drained,
 	.waits_for = waits_for,
 	.prepare_to_sleep = prepare_to_sleep,
+	.lacked_cpu = lacked_cpu,
 };
 
 /* Set up a zeroed @path. lpns_member_init() does the rest of its views of the tenant. */

@@ -9,6 +9,7 @@
  *   scheduler.c   decides which hardware queue each of a guest's queues uses
  *   isolation.c   reports a latency tenant that lacks hardware queues of its own
  *   accounting.c  counts and times each tenant's commands
+ *   monitor.c     works out who takes the SSD, and which tenants are slow and why
  *   cgroups.c     makes a tenant of the host's cgroups that lpnsctl limits
  *   trace.c       defines the tracepoints
  *
