@@ -76,10 +76,11 @@ SPACE := $(call pure,qos,settings) $(call pure,upi,geometry map segment space st
 METADATA := $(call pure,upi,checkpoint header ring summary)
 LOADER := $(METADATA) $(call pure,upi,identify load load_header load_maps load_v1 loader replay \
 	segment_table)
+DIAGNOSIS := $(call pure,qos,diagnosis)
 KERNEL_HEADERS := $(patsubst %,build/shim/linux/%.h,bitops crc32 gcd kernel list math math64 minmax \
 	sched slab string time64)
 SHIM_CFLAGS := -Ibuild/shim -include tools/shim/kernel.h -Wno-shadow -Wno-sign-compare
-SHIMMED := $(QOS) $(SPACE) $(LOADER) $(call objects,tools/sim tools/ctl tests/cuts)
+SHIMMED := $(QOS) $(SPACE) $(LOADER) $(DIAGNOSIS) $(call objects,tools/sim tools/ctl tests/cuts)
 $(SHIMMED): TOOL_CFLAGS += $(SHIM_CFLAGS)
 $(SHIMMED): | $(KERNEL_HEADERS)
 $(KERNEL_HEADERS):
@@ -89,7 +90,7 @@ tools/lpns-sim: $(QOS) $(SPACE) $(METADATA) $(call objects,tools/sim tools/lib)
 	$(CC) $(LDFLAGS) -o $@ $^ $(TOOL_LIBS)
 
 $(call objects,tools/ctl): TOOL_CFLAGS += -Wno-unused-parameter -Wno-missing-field-initializers
-tools/lpnsctl: $(SPACE) $(LOADER) $(call objects,tools/ctl tools/lib)
+tools/lpnsctl: $(SPACE) $(LOADER) $(DIAGNOSIS) $(call objects,tools/ctl tools/lib)
 	$(CC) $(LDFLAGS) -o $@ $^ $(TOOL_LIBS) -lblkid -ldevmapper -luring -luuid
 
 $(call objects,tests/cuts): TOOL_CFLAGS += -Wno-unused-parameter

@@ -47,6 +47,51 @@ def test_from_nothing_to_a_protected_tenant_and_back(lab, ctl):
     assert ctl("pool list") == ""
 
 
+def test_a_name_stands_for_a_controllers_uuid(lab, ctl):
+    other = UUID.replace("83b8", "db00")
+    nameless = ctl.controller(f"{LARGE[0]} --type throughput --uuid {other}")
+    named = ctl.controller(f"{LARGE[1]} --type latency --uuid {UUID} name=db")
+    assert ctl.json("controller show db")["name"] == UUID, "a name wins over the start of a UUID"
+    assert ctl.json("namespace show db/1")["given_name"] == "db"
+    assert ctl.json("qos show db")["controllers"] == [UUID]
+    assert re.search(rf"^{UUID} +db .*\n{other} +- ", ctl("controller list"), re.M)
+    assert re.search(r"^db +ssd0 ", ctl("top --count 1 --seconds 0.1"), re.M)
+    assert ctl("explain db").startswith("db has done no I/O yet.")
+    assert "no controller or block device" in ctl.fails("explain web")
+
+    lab.refused(f"{nameless.path}/name", "db", "EEXIST", f"belongs to controller {UUID}")
+    lab.refused(f"{named.path}/name", "a b", "EINVAL", rf"{UUID} \(db\): a name has")
+    lab.expect("^lpns: ", "device-mapper: ")
+    Blockdev(lab.host, "ssd0", "logs", "latency", SMALL[0])
+    assert "belongs to block device logs" in ctl.fails("controller set db name=logs")
+    assert "belongs to controller" in ctl.fails(f"blockdev create db {SMALL[1]} --type latency")
+
+    # Applying a file can swap two names, and refuses one that something else has.
+    ctl(f"controller set {other} name=web")
+    ctl("save /run/lpns.conf")
+    ctl("controller set db name=")
+    ctl("controller set web name=db")
+    ctl(f"controller set {UUID} name=web")
+    ctl("apply /run/lpns.conf")
+    assert (named["name"], nameless["name"]) == ("db", "web")
+    ctl("controller remove web")
+    ctl("controller create --type latency name=web")
+    assert "the name web belongs to controller" in ctl.fails("apply /run/lpns.conf")
+    assert len(ctl.json("controller list")) == 2
+
+
+def test_a_logical_volume_is_shown_by_its_name(lab, ctl):
+    lab.host.run("modprobe dm-mod; dmsetup create --noudevsync my--vg-web--1 --uuid LVM-abc "
+                 f"--table '0 2048 linear {SMALL[0]} 0'")
+    lab.after_unload.append("dmsetup remove --noudevsync my--vg-web--1")
+    device = lab.host.run("dmsetup info -c --noheadings -o blkdevname my--vg-web--1")
+    ctl.controller(f"/dev/{device} --type latency name=web")
+    for command in "controller list", "namespace list", "namespace show web/1", "metrics":
+        assert "my-vg/web-1" in (shown := ctl(command)) and device not in shown
+    shown = ctl.json("namespace show web/1")
+    assert (shown["backing"], shown["backing_name"]) == (device, "my-vg/web-1")
+
+
 def test_a_failure_says_what_to_do_and_leaves_nothing_behind(lab, ctl):
     lab.expect("^lpns: ")
     assert "see who has it" in ctl.fails(f"controller create {LARGE[0]} {LARGE[0]} --type latency")
@@ -157,6 +202,11 @@ def test_top_and_metrics(lab, ctl):
     assert f"lpns_controller_latency_target_unmeetable{labels} " in metrics
     for name in "size", "write":
         assert f'lpns_pool_{name}_weight_percent{{pool="ssd0"}} 100\n' in metrics
+    written = labels.replace("}", ',operation="write"')
+    assert f"lpns_controller_operation_bytes_total{written}}} {16 * 4096}\n" in metrics
+    assert f'lpns_controller_latency_seconds_bucket{written},le="+Inf"}} 16\n' in metrics
+    assert "is not a file" in ctl.fails("metrics /dev/null")
+    assert "cannot write /run/no/lpns.prom" in ctl.fails("metrics /run/no/lpns.prom")
     promtool = cached_program("prometheus", "promtool")
     done = subprocess.run([promtool, "check", "metrics"], input=metrics,
                           capture_output=True, text=True)
@@ -242,6 +292,9 @@ def test_sysfs_and_its_documentation_agree(lab, ctl):
                               ("/ssd0/", "/<pool>/"), (r"queue\d+/", "queue<N>/"),
                               (r"namespaces/\d+/", "namespaces/<nsid>/"),
                               (r"qos_sets/[^/]+/", "qos_sets/<set>/"),
+                              (r"stats/(read|write|flush|zero|discard|compare)/",
+                               "stats/<operation>/"),
+                              (r"(waited|missed)/\w+_ns", r"\1/<cause>_ns"),
                               (r"own_qos/.*", "own_qos"), (r"/(db|wipe\.\w+)/", "/<volume>/")]:
             path = re.sub(pattern, name, path)
         # Those of the driver core, mdev and VFIO are theirs to document.

@@ -88,7 +88,6 @@ struct request {
 bool list_objects(const struct request *request);
 bool show_object(const struct request *request);
 void print_object(const struct object *object, bool json);
-bool metrics(const struct request *request);
 /* Returns what people call the device or volume behind a namespace or a block device. */
 const char *shown_backing(const struct object *object);
 const char *qemu_argument(const struct object *controller);
@@ -221,6 +220,8 @@ bool run_job(const struct request *request);
 
 /* Each of these has a file of its name. */
 bool top(const struct request *request);
+bool explain(const struct request *request);
+bool metrics(const struct request *request);
 bool calibrate(const struct request *request);
 bool doctor(const struct request *request);
 bool save(const struct request *request);

@@ -83,6 +83,11 @@ static const struct field pool_fields[] = {
 	     METRIC("cgroup_read_bytes_total", "Bytes that those cgroups read.")),
 	FACT("cgroups/written_bytes", BYTES,
 	     METRIC("cgroup_written_bytes_total", "Bytes that those cgroups wrote.")),
+	FACT("stats/cgroups_ssd_ns", NANOSECONDS,
+	     METRIC("cgroup_ssd_seconds_total", "The SSD's time that they took, as estimated.")),
+	FACT("stats/host_ssd_ns", NANOSECONDS,
+	     METRIC("host_ssd_seconds_total",
+		    "The SSD's time that all other I/O took while a tenant was active.")),
 	LPNS_POLLER_SETTINGS(NUMBER, TEXT)
 	LPNS_HWQ_SETTINGS(IN_HWQ)
 	FACT("hwq/available", COUNT,
@@ -191,6 +196,10 @@ static const struct field profile_fields[] = {
 	FACT("stats/tail_misses", COUNT, \
 	     METRIC("tail_misses_total", \
 		    "Periods of 200 ms with more late commands than the percentile allows.")), \
+	FACT("stats/busy_ns", NANOSECONDS, \
+	     METRIC("busy_seconds_total", "Time in which the tenant has done I/O.")), \
+	FACT("stats/ssd_ns", NANOSECONDS, \
+	     METRIC("ssd_seconds_total", "The SSD's time that it has taken, as estimated.")), \
 	FACT("stats/no_space_errors", COUNT, \
 	     METRIC("no_space_errors_total", "Commands that failed for lack of space.")), \
 	FACT("stats/media_errors", COUNT, \

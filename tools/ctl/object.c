@@ -215,7 +215,7 @@ const char *take_refusal(void)
 	return cause && *cause ? cause : NULL;
 }
 
-static void explain(const char *path, const char *value, int error)
+static void say_why_refused(const char *path, const char *value, int error)
 {
 	const char *cause = take_refusal();
 
@@ -240,7 +240,7 @@ bool write_line(const char *path, const char *value)
 	if (fd < 0 || write(fd, line, strlen(line)) < 0)
 		error = errno;
 	if (error)
-		explain(path, value, error);
+		say_why_refused(path, value, error);
 	close(fd);
 	return !error;
 }

@@ -430,9 +430,12 @@ static bool check_name_is_free(struct checker *checker, struct section *tenant, 
 {
 	const char *name = given_name_in(tenant);
 	const struct object *other = controller_named(name) ?: lookup(BLOCKDEV, name);
-	struct section *its = other ? find_section(checker->config, other->kind, other->name) : NULL;
+	const struct section *its;
 
-	return !other || its == tenant || (its && its->progress == TO_DO) ||
+	if (!other)
+		return true;
+	its = find_section(checker->config, other->kind, other->name);
+	return its == tenant || (its && its->progress == TO_DO) ||
 	       fails(checker, line, "the name %s belongs to %s %s now; rename one of the two", name,
 		     kind_names[other->kind], other->name);
 }

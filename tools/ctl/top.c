@@ -8,10 +8,11 @@
 #include <unistd.h>
 
 #include "command.h"
+#include "latency.h"
 
 #define CLEAR_SCREEN	"\033[H\033[J"
 #define HEADINGS \
-	"TENANT\tPOOL\tTYPE\tIOPS\tREAD\tWRITE\tLATENCY\tTARGET\tTHROTTLED\tOMEGA\tQUEUES"
+	"TENANT\tPOOL\tTYPE\tIOPS\tREAD\tWRITE\tSSD\tLATENCY\tP99\tTARGET\tTHROTTLED\tOMEGA\tQUEUES"
 #define KEY_BYTES	64
 #define SECTOR_BYTES	512
 /* The counters are not read at one instant, so this share of the tenants' I/O is not the host's. */
@@ -44,6 +45,7 @@ struct sample {
 	double seconds;
 	u64 counters[NR_COUNTERS];
 	u64 tail_misses;
+	struct latencies latencies[LPNS_NR_TIMED];
 	struct sample *next;
 };
 
@@ -51,6 +53,7 @@ struct sample {
 struct rates {
 	double of[NR_COUNTERS];
 	bool tail_missed;	/* in most of the periods between the samples */
+	double p99_ns[LPNS_NR_TIMED];	/* of the whole latency of reads, writes and flushes */
 };
 
 /**
@@ -90,6 +93,8 @@ static struct sample *sample_tenant(struct report *report, const struct object *
 	for (int i = 0; i < NR_COUNTERS; i++)
 		sample->counters[i] = get_number(tenant, counter_files[i]);
 	sample->tail_misses = get_number(tenant, "stats/tail_misses");
+	for (int i = 0; i < LPNS_NR_TIMED; i++)
+		read_latencies(tenant, operations[i], &sample->latencies[i]);
 	return sample;
 }
 
@@ -142,7 +147,28 @@ static struct rates rates_since(const struct sample *before, const struct sample
 			      (i < DEVICE_NS ? now->seconds - before->seconds : commands);
 	rates.tail_missed = now->tail_misses > before->tail_misses +
 			    (now->seconds - before->seconds) / PERIOD_SECONDS / 2;
+	for (int i = 0; i < LPNS_NR_TIMED; i++)
+		rates.p99_ns[i] = quantile_ns(&before->latencies[i], &now->latencies[i], 0.99);
 	return rates;
+}
+
+/* Each kind of command is taken by itself, so that fast writes do not hide slow reads. */
+static double worst_p99_ns(const struct rates *rates)
+{
+	double worst_ns = 0;
+
+	for (int i = 0; i < LPNS_NR_TIMED; i++)
+		worst_ns = fmax(worst_ns, rates->p99_ns[i]);
+	return worst_ns;
+}
+
+/* Returns the share of the SSD's time of a tenant, or of a pool's row of this @kind. */
+static double ssd_percent_of(const struct object *object, const char *kind)
+{
+	const char *file = is_tenant(object->kind) ? "stats/ssd_percent" :
+						     text("stats/%s_ssd_percent", kind);
+
+	return strtod(get(object, file) ?: "0", NULL);
 }
 
 /*
@@ -214,9 +240,10 @@ static const char *row_of(const struct object *tenant, const struct rates *rates
 {
 	const char *bindings = bindings_of(tenant);
 
-	return text("%s\t%s\t%s\t%s\t%s\t%s\t%s\t%llu\t%s%s", short_name(tenant), tenant->pool,
-		    tenant_type(tenant), traffic_cells(rates),
-		    rounded(NANOSECONDS, rates->of[DEVICE_NS]), target_of(tenant, rates),
+	return text("%s\t%s\t%s\t%s\t%.0f%%\t%s\t%s\t%s\t%s\t%llu\t%s%s", short_name(tenant),
+		    tenant->pool, tenant_type(tenant), traffic_cells(rates),
+		    ssd_percent_of(tenant, ""), rounded(NANOSECONDS, rates->of[DEVICE_NS]),
+		    rounded(NANOSECONDS, worst_p99_ns(rates)), target_of(tenant, rates),
 		    rounded(NANOSECONDS, rates->of[HELD_NS]), omega_of(tenant),
 		    *bindings ? bindings : "-", errors_of(tenant));
 }
@@ -240,6 +267,10 @@ static json_object *json_of(const struct object *object, const char *kind, const
 	json_add_text(json, "type", type);
 	for (int i = 0; i < NR_COUNTERS; i++)
 		json_add_real(json, keys[i], rates->of[i]);
+	json_add_real(json, "p99_ns", worst_p99_ns(rates));
+	for (int i = 0; i < LPNS_NR_TIMED; i++)
+		json_add_real(json, text("%s_p99_ns", operations[i]), rates->p99_ns[i]);
+	json_add_real(json, "ssd_percent", ssd_percent_of(object, kind));
 	for (size_t i = 0; i < ARRAY_SIZE(files); i++)
 		json_add_count(json, files[i], get_number(object, files[i]));
 	json_add_count(json, "omega_current", omega_of(object));
@@ -273,8 +304,9 @@ static void add_pool_row(struct report *report, const struct object *pool, const
 				      json_of(pool, kind, text("%s/%s", pool->name, kind), type,
 					      rates));
 	else
-		report->rows = text("%s\n(%s)\t%s\t%s\t%s\t-\t-\t-\t%llu\t-", report->rows, kind,
-				    pool->name, *type ? type : "-", traffic_cells(rates),
+		report->rows = text("%s\n(%s)\t%s\t%s\t%s\t%.0f%%\t-\t-\t-\t-\t%llu\t-",
+				    report->rows, kind, pool->name, *type ? type : "-",
+				    traffic_cells(rates), ssd_percent_of(pool, kind),
 				    omega_of(pool));
 }
 

@@ -13,7 +13,7 @@
 #define DEFAULT_SECONDS	10
 
 static const char usage[] =
-"Usage: lpns-load [options] <controller UUID>\n"
+"Usage: lpns-load [options] <controller's UUID or name>\n"
 "Use an lpns controller as a guest would, and report throughput and latency.\n"
 "The controller must not be in use. Defaults are in parentheses.\n"
 "\n"
@@ -222,7 +222,7 @@ void options_parse(struct options *options, int argc, char **argv)
 		take_option(options, key, long_options[index].name);
 
 	if (optind != argc - 1)
-		errx(EXIT_USAGE, "name one controller by its UUID; see --help");
+		errx(EXIT_USAGE, "name one controller by its UUID or its name; see --help");
 	options->uuid = argv[optind];
 	pattern_check(&options->pattern);
 	options->open_loop = pattern_is_open(&options->pattern);

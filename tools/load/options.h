@@ -13,7 +13,7 @@
 
 /**
  * struct options - the parsed command line, with defaults filled in
- * @uuid: the controller to use
+ * @uuid: the controller to use, by its UUID or its name
  * @nsid: the namespace to use
  * @queues: the number of I/O queue pairs
  * @depth: the most commands in flight on each queue

@@ -4,15 +4,19 @@
  * writes that the workload chooses into NVMe commands.
  */
 #include <err.h>
+#include <glob.h>
 #include <lpns/limits.h>
 #include <sched.h>
+#include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/param.h>
 
 #include "../lib/number.h"
 #include "tenant.h"
 
 #define ADMIN_ENTRIES	32
+#define CONTROLLERS	"/sys/bus/mdev/devices/"
 
 /* With --poll, the CPU is offered to a poller that may share it after this many looks. */
 #define SPINS		16
@@ -75,11 +79,33 @@ static void fill_slots(struct tenant *tenant, struct lane *lane, const struct op
 	}
 }
 
+/* Returns the UUID of the controller that has the name @word, or else @word itself. */
+static const char *uuid_of(const char *word)
+{
+	static char uuid[sizeof("00000000-0000-0000-0000-000000000000")];
+	bool named = false;
+	glob_t paths = {};
+
+	glob(CONTROLLERS "*/name", 0, NULL, &paths);
+	for (size_t i = 0; i < paths.gl_pathc && !named; i++) {
+		FILE *file = fopen(paths.gl_pathv[i], "re");
+		char name[sizeof(uuid)];
+
+		if (!file)
+			continue;
+		named = fscanf(file, "%36s", name) == 1 && !strcmp(name, word);
+		fclose(file);
+		memcpy(uuid, paths.gl_pathv[i] + strlen(CONTROLLERS), sizeof(uuid) - 1);
+	}
+	globfree(&paths);
+	return named ? uuid : word;
+}
+
 void tenant_open(struct tenant *tenant, const struct options *options)
 {
 	struct ctrl *ctrl = &tenant->ctrl;
 
-	ctrl_open(ctrl, options->uuid);
+	ctrl_open(ctrl, uuid_of(options->uuid));
 	ctrl_enable(ctrl, ADMIN_ENTRIES);
 	check_options(tenant, options);
 	if (!options->trapped)
