@@ -7,7 +7,8 @@ UNITDIR ?= $(PREFIX)/lib/systemd/system
 UDEVDIR ?= $(PREFIX)/lib/udev/rules.d
 HOOKDIR ?= /etc/initramfs-tools/hooks
 UDEV_RULES := 63-skip-lpns-guest-disks.rules
-UNITS := lpns.service lpns-early.service lpns-cgroups.service
+UNITS := lpns.service lpns-early.service lpns-cgroups.service lpns-metrics.service \
+	lpns-metrics.timer
 # DKMS looks for sources only in /usr/src, so this path ignores PREFIX.
 SOURCE_DIR := /usr/src/lpns-$(VERSION)
 MODULE_SOURCES = Kbuild Kconfig VERSION $(shell find drivers include -name '*.[ch]')
@@ -42,6 +43,8 @@ install-tools: tools $(MANUALS)
 		install -D /dev/stdin $(DESTDIR)/etc/libvirt/hooks/qemu.d/lpns
 	for script in proxmox-hook before-nova; do $(FILL_IN) packaging/$$script.sh | \
 		install -D /dev/stdin $(DESTDIR)$(PREFIX)/share/lpns/$$script || exit; done
+	install -m 644 -t $(DESTDIR)$(PREFIX)/share/lpns packaging/prometheus-alerts.yml \
+		packaging/grafana-dashboard.json
 
 # Remove this version from DKMS first, or DKMS would keep what it built from an earlier checkout.
 install-source:

@@ -17,10 +17,12 @@ from emu.sysfs import LOAD, load_module
 PARTITION_SECTORS = 16 << 11
 
 
-def counting_host(name, kernel="6.12", cpus=1, memory_mib=4096, qemu_args=()):
+def counting_host(name, kernel="6.12", cpus=1, memory_mib=4096, qemu_args=(), shift=0):
+    """With a `shift`, an instruction takes that power of two nanoseconds."""
     with mock.patch.dict(os.environ, LPNS_ACCEL="tcg"):
         host = Host(Kernel(kernel), [], TOP / f"build/logs/bench-{name}", cpus=cpus,
-                    qemu_args=["-icount", "shift=0,sleep=off", "-m", str(memory_mib), *qemu_args])
+                    qemu_args=["-icount", f"shift={shift},sleep=off", "-m", str(memory_mib),
+                               *qemu_args])
     load_module(host)
     return host
 

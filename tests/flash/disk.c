@@ -6,6 +6,9 @@
  * It keeps data only in its first "kept_mib". The parameter "model" names a preset, and each other
  * parameter that is not 0 overrides it. With "units", each stretch of "unit_mib" has a model of its
  * own, and so its own dies and buffer; the last of them also has the rest of the disk.
+ *
+ * Two faults can be switched on while it runs: "extra_us" is added to each command's time, and with
+ * "failing" each command fails.
  */
 #include <linux/highmem.h>
 #include <linux/hrtimer.h>
@@ -28,6 +31,12 @@ module_param(kept_mib, uint, 0444);
 static unsigned int units = 1, unit_mib = 1;
 module_param(units, uint, 0444);
 module_param(unit_mib, uint, 0444);
+
+static unsigned int extra_us;
+module_param(extra_us, uint, 0644);
+
+static bool failing;
+module_param(failing, bool, 0644);
 
 static struct nand_settings overrides;
 module_param_named(dies, overrides.dies, uint, 0);
@@ -84,7 +93,7 @@ static void start_timing(struct list_head *timed)
 		bool polled = blk_mq_rq_from_pdu(command)->mq_hctx->type == HCTX_TYPE_POLL;
 
 		timerqueue_init(&command->timer);
-		command->timer.expires = command->nand.end_ns;
+		command->timer.expires = command->nand.end_ns + READ_ONCE(extra_us) * NSEC_PER_USEC;
 		timerqueue_add(&flash.running[polled], &command->timer);
 	}
 	first = timerqueue_getnext(&flash.running[false]);
@@ -121,7 +130,8 @@ static int complete_ended(bool polled)
 	spin_unlock_irqrestore(&flash.lock, flags);
 
 	list_for_each_entry_safe(command, next, &ended, nand.node) {
-		blk_mq_end_request(blk_mq_rq_from_pdu(command), BLK_STS_OK);
+		blk_mq_end_request(blk_mq_rq_from_pdu(command),
+				   READ_ONCE(failing) ? BLK_STS_IOERR : BLK_STS_OK);
 		nr++;
 	}
 	return nr;

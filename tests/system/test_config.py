@@ -204,5 +204,7 @@ def test_the_packages_build_and_lintian_finds_no_error():
                  "/system/lpns-early.service", "/system/lpns-cgroups.service",
                  "/completions/lpnsctl", "/rules.d/63-skip-lpns-guest-disks.rules",
                  "/etc/libvirt/hooks/qemu.d/lpns", "/lpns/proxmox-hook", "/lpns/before-nova",
+                 "/system/lpns-metrics.service", "/system/lpns-metrics.timer",
+                 "/lpns/prometheus-alerts.yml", "/lpns/grafana-dashboard.json",
                  "/dkms.conf", "/drivers/lpns/upi/store.c"):
         assert f"{path}\n" in listing
