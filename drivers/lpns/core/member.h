@@ -69,6 +69,8 @@ void lpns_member_exit(struct lpns_member *member);
 int lpns_member_set_name(struct lpns_member *member, const char *name);
 ssize_t lpns_member_show_name(const struct lpns_member *member, char *buf);
 
+struct lpns_targets lpns_targets_of(const struct lpns_controller_settings *settings);
+
 /* Call this within a change of the throttle. */
 void lpns_member_apply_targets(struct lpns_member *member);
 
