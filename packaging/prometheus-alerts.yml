@@ -89,6 +89,15 @@ groups:
           summary: "The SSD of {{ $labels.pool }} is too slow for {{ $labels.tenant }}, and no load accounts for that."
           description: 'On {{ $labels.instance }}, run "lpnsctl explain {{ $labels.tenant }}", and look at "nvme smart-log" and "dmesg".'
 
+      - alert: LpnsGuaranteesShrunk
+        expr: lpns_pool_guarantees_kept_percent < 100
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: "The SSD of {{ $labels.pool }} falls short, and all guarantees have shrunk to {{ $value }}%."
+          description: 'On {{ $labels.instance }}, run "lpnsctl pool room {{ $labels.pool }}", and move a tenant or lower a guarantee.'
+
       - alert: LpnsCommandsFail
         expr: |
           (

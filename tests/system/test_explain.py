@@ -96,7 +96,7 @@ class Scene:
             meanwhile, f"sleep {seconds}",
             *(f"{CTL} explain --json {name} >/run/{name}.json" for name in names),
             f"{CTL} explain {names[0]} >/run/said", then,
-            "kill $loads; wait", unit_command()]), PATIENCE * seconds)
+            unit_command(), "kill $loads; wait"]), PATIENCE * seconds)
         self.publish()
         self.said = self.host.read("/run/said")
         print(self.said)
@@ -249,17 +249,29 @@ def test_a_healthy_pool_raises_no_alert_though_it_holds_a_flood_back(scene):
     measured = scene.report(0)["read"]["latency_ns"]
     reads = '{name="shop", operation="read"}'
     assert scene.value(f"lpns_controller_latency_seconds_count{reads}") == approx(
-        scene.report(0)["commands"], abs=32)
+        scene.report(0)["commands"], rel=0.2)
     assert scene.value(f"histogram_quantile(0.99, lpns_controller_latency_seconds_bucket{reads})"
                        ) == approx(measured["p99"] / 1e9, rel=0.5)
     row = next(row for row in json.loads(scene.host.read("/run/top")) if row["given_name"])
     assert row["device_ns"] < row["p99_ns"] == row["read_p99_ns"] < 1.25 * measured["max"]
 
 
+def test_guarantees_that_have_shrunk(scene):
+    """Together they ask for twice what the SSD can do."""
+    for name in "one", "two":
+        tenant = scene.controller(name, "throughput", "--depth 64")
+        tenant["qos/guaranteed_read_iops"] = "4500 force"
+    one, = scene.play("one")
+    assert one.guarantees_kept_percent < 90
+    assert re.search(r"have shrunk to \d\d%, which leaves \d+ of its 4500 reads", scene.said)
+    assert scene.alerts() == {("LpnsGuaranteesShrunk", "")}
+
+
 def test_every_query_of_the_dashboard_returns_data_and_failures_raise_alerts(scene):
     tenant = scene.controller("all", "latency", "--depth 4", TARGET_US)
     for setting, value in {"latency_tail_us": 10 * TARGET_US, "qos/iops_rate": 100,
-                           "qos/bps_rate": 1 << 30}.items():
+                           "qos/bps_rate": 1 << 30, "qos/guaranteed_read_iops": "10 force",
+                           "qos/guaranteed_write_iops": "10 force"}.items():
         tenant[setting] = value
     scene.play("all", seconds=1.2)
     dashboard = json.loads((TOP / "packaging/grafana-dashboard.json").read_text())

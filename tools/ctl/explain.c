@@ -216,6 +216,32 @@ static const char *say_takers(const struct report *report)
 	return text("The SSD's time goes to %s.", listed(shares));
 }
 
+/* A module that has no guarantees keeps them all. */
+static u64 kept_percent(const struct report *report)
+{
+	return strtoull(get(report->pool, "guarantees_kept_percent") ?: "100", NULL, 10);
+}
+
+/* Returns a sentence if the tenant's guarantee has shrunk, and otherwise "". */
+static const char *say_shortfall(const struct report *report)
+{
+	u64 percent = kept_percent(report);
+	const char *left = "";
+
+	for (int kind = 0; kind < LPNS_TIMED_FLUSHES; kind++) {
+		u64 iops = get_number(report->tenant, text(QOS_SET_LINK "guaranteed_%s_iops",
+							   operations[kind]));
+
+		if (iops)
+			left = text("%s\n%llu of its %llu %s", left, iops * percent / 100, iops,
+				    lpns_timed_names[kind]);
+	}
+	if (percent == 100 || !*left)
+		return "";
+	return text("\nThe SSD has fallen short, so all guarantees have shrunk to %llu%%, which leaves %s a second; see \"lpnsctl pool room %s\".",
+		    percent, listed(left), report->pool->name);
+}
+
 /* Lists the rate limits that are set in @object's @folder, as in "iops_rate=500". */
 static const char *limits_in(const struct object *object, const char *folder)
 {
@@ -269,7 +295,7 @@ static const char *advise(const struct report *report, const struct finding *fin
 		return advise_on_limits(limits_in(pool, "limits/"),
 					text("pool set %s", pool->name));
 	case LPNS_CAUSE_TARGET:
-		return text("It asks for more than is left for it; raise its weight, or allow %s more latency.",
+		return text("It asks for more than is left for it; raise its weight, give it a guarantee, or allow %s more latency.",
 			    *finding->culprit ? finding->culprit : "the latency tenants");
 	case LPNS_CAUSE_CPU:
 		return text("Give the pollers CPUs that nothing else keeps busy, with \"lpnsctl pool set %s poll_cpus=LIST\".",
@@ -325,7 +351,7 @@ static const char *say_present(const struct report *report)
 			    clock_text(report->latest->end_ms, "%F %T %Z"));
 	else
 		said = text("%s has done no I/O yet.", who);
-	said = text("%s\n%s", said, say_takers(report));
+	said = text("%s\n%s%s", said, say_takers(report), say_shortfall(report));
 	if (is_slow_now(report))
 		said = text("%s\nThe main cause is %s.\n%s", said, cause_text(report->latest),
 			    advise(report, report->latest));
@@ -426,6 +452,7 @@ static void print_json(const struct report *report)
 	json_add_text(json, "kind", kind_names[report->tenant->kind]);
 	json_add_text(json, "pool", report->pool->name);
 	json_add_text(json, "state", state_names[report->state]);
+	json_add_count(json, "guarantees_kept_percent", kept_percent(report));
 	json_object_object_add(json, "latest",
 			       report->latest ? finding_json(report, report->latest) : NULL);
 	array = add_array(json, "shares");

@@ -103,6 +103,8 @@ static void monitor_read_throttle(struct lpns_monitor *monitor, struct look *loo
 			monitor->cgroups->throttle_view.governor_view.totals.cost, 0, look);
 	monitor_advance(&monitor->host_share, gov->host_load.cost, write_ns, look);
 	look->capacity = (u64)gov->settings.service_iops * LPNS_BASE_COST;
+	if (!look->capacity && !gov->feedback.model.capacity)
+		look->capacity = gov->probe.iops * LPNS_BASE_COST;
 	if (!look->capacity && gov->feedback.model.idle_ns)
 		look->capacity = max(lpns_model_capacity(&gov->feedback.model),
 				     gov->service_iops * LPNS_BASE_COST);
