@@ -23,6 +23,7 @@ static struct lpns_evidence reads_that_take(u64 held_us, u64 device_us)
 {
 	return (struct lpns_evidence){
 		.elapsed_ns = NSEC_PER_SEC,
+		.outstanding_ns = NSEC_PER_SEC,
 		.kinds = { times_of(held_us, device_us) },
 		.idle_ns = { 100 * US, 20 * US },
 		.targets = { .mean_ns = 200 * US, .percentile = LPNS_DEFAULT_PERCENTILE },
@@ -109,6 +110,8 @@ static void a_late_poller_is_not_taken_for_a_slow_ssd(struct kunit *test)
 
 	evidence.waited_ns[LPNS_CAUSE_CPU] = COMMANDS * 950 * US;
 	KUNIT_EXPECT_EQ(test, diagnosis_of(&evidence).cause, LPNS_CAUSE_CPU);
+	evidence.idle_ns[LPNS_TIMED_READS] = 1000 * US;
+	KUNIT_EXPECT_EQ(test, diagnosis_of(&evidence).cause, LPNS_CAUSE_CPU);
 
 	/* Commands that wait for tokens anyway lose nothing by it. */
 	evidence.kinds[LPNS_TIMED_READS] = times_of(9000, 1000);
@@ -131,7 +134,7 @@ static void the_parts_never_exceed_the_whole(struct kunit *test)
 			&evidence.kinds[1].ns[0], &evidence.kinds[1].ns[1],
 			&evidence.kinds[1].commands,
 			&evidence.waited_ns[0], &evidence.waited_ns[2], &evidence.waited_ns[3],
-			&evidence.own_load, &evidence.host_load, &evidence.elapsed_ns,
+			&evidence.own_load, &evidence.host_load, &evidence.outstanding_ns,
 		};
 		struct lpns_diagnosis diagnosis;
 		u64 sum = 0;

@@ -10,7 +10,7 @@
 #include "command.h"
 #include "latency.h"
 
-/* The module diagnoses once a second, so a diagnosis that is older than this is not of now. */
+/* The module diagnoses once a second, and after two at first. An older diagnosis is not of now. */
 #define FRESH_MS	2500
 #define POLL_MS		100
 
@@ -77,16 +77,18 @@ static bool is_fresh(const struct finding *finding)
 /* A tenant that has only just begun has no diagnosis yet, so this waits for one. */
 static void read_latest(struct report *report)
 {
+	bool backlog = true;
+
 	for (int waited_ms = 0;; waited_ms += POLL_MS) {
 		bool active = get_number(report->tenant, "stats/active");
 
+		backlog &= get_number(report->tenant, "stats/backlog") > 0;
 		report->latest = read_findings(report->tenant, "stats/latest");
 		if (is_fresh(report->latest) || !active || waited_ms >= FRESH_MS)
 			break;
 		usleep(POLL_MS * 1000);
 	}
-	report->state = is_fresh(report->latest) ? BUSY :
-			get_number(report->tenant, "stats/backlog") ? STALLED : IDLE;
+	report->state = is_fresh(report->latest) ? BUSY : backlog ? STALLED : IDLE;
 }
 
 static void add_taker(struct report *report, const struct object *object, const char *kind,
@@ -271,7 +273,7 @@ static const char *advise_on_neighbour(const struct report *report, const struct
 		return text("The throttle is off; turn it on with \"lpnsctl pool set %s throttle=window\".",
 			    report->pool->name);
 	if (!same(tenant_type(report->tenant), "latency"))
-		return text("Only latency tenants are protected; make it one, or give %s a rate limit.",
+		return text("Nothing protects a throughput tenant's latency; make it a latency tenant, or give %s a rate limit.",
 			    culprit);
 	if (!same(get(report->pool, "omega"), "auto"))
 		return text("The pool's fixed omega lets too much into the SSD; lower it, or run \"lpnsctl pool set %s omega=auto\".",
@@ -342,7 +344,7 @@ static const char *say_present(const struct report *report)
 	const char *who = shown_name(report->tenant), *said;
 
 	if (report->state == STALLED)
-		said = text("%s is stalled: it has %llu commands outstanding, and none has succeeded for seconds.\nLook for a very low rate limit, and for timeouts of the SSD in \"dmesg\".",
+		said = text("%s is stalled: none of its commands has succeeded for seconds, and its backlog is %llu.\nLook for a very low rate limit, and for timeouts of the SSD in \"dmesg\".",
 			    who, get_number(report->tenant, "stats/backlog"));
 	else if (report->state == BUSY)
 		said = text("%s\n%s", say_verdict(report), say_parts(report->latest));

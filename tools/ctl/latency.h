@@ -32,7 +32,7 @@ double quantile_ns(const struct latencies *before, const struct latencies *now, 
  * @culprit: the name or UUID of the other tenant that @cause is about, or ""
  * @commands: how many of those commands ended
  * @late: how many of them took longer than the tail target
- * @depth: the mean number of the tenant's commands that were outstanding
+ * @depth: the mean number of the tenant's commands that were outstanding, while any was
  * @limit_ns: the target or default that @verdict is by; 0 if there is none
  * @mean_ns: the commands' mean latency
  * @parts_ns: how much of that each cause added

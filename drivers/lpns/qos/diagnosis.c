@@ -166,24 +166,25 @@ static u64 lpns_own_load(const struct lpns_evidence *evidence, u64 device_ns)
 {
 	if (evidence->kinds[LPNS_TIMED_WRITES].commands)
 		return evidence->own_load;
-	return lpns_share_of(evidence->own_load, device_ns - min(device_ns, evidence->elapsed_ns),
-			     device_ns);
+	return lpns_share_of(evidence->own_load,
+			     device_ns - min(device_ns, evidence->outstanding_ns), device_ns);
 }
 
 /*
- * Returns how much of @device_ns the diagnosed commands would have taken on the idle SSD. On one
- * that has been busy from the start, even the fastest may have queued. Such a figure must not make
- * the SSD the cause, so 0 stands in for it.
+ * Returns how much of @device_ns the diagnosed commands would have taken on the idle SSD. If that
+ * has been busy from the start, or the poller short of a CPU, even the fastest may have waited.
+ * Such a figure must not make the SSD the cause, so it gets only what those two leave over.
  */
 static u64 lpns_idle_part_ns(const struct lpns_evidence *evidence,
-			     const struct lpns_diagnosis *diagnosis, u64 own_load, u64 device_ns)
+			     const struct lpns_diagnosis *diagnosis, u64 own_load, u64 device_ns,
+			     u64 unreaped_ns)
 {
+	u64 load = own_load + evidence->neighbour_load + evidence->host_load;
 	u64 each_ns = evidence->idle_ns[diagnosis->kind] ?: U64_MAX;
 
 	if (!evidence->seen_calm[diagnosis->kind] && diagnosis->verdict != LPNS_MET &&
-	    each_ns > diagnosis->limit_ns &&
-	    own_load + evidence->neighbour_load + evidence->host_load >= LPNS_HEAVY_LOAD)
-		return 0;
+	    each_ns > diagnosis->limit_ns)
+		device_ns = load < LPNS_HEAVY_LOAD ? device_ns - unreaped_ns : 0;
 	return min(device_ns, lpns_scale(each_ns, diagnosis->commands, 1));
 }
 
@@ -233,6 +234,7 @@ void lpns_diagnose(const struct lpns_evidence *evidence, struct lpns_diagnosis *
 
 	memset(diagnosis, 0, sizeof(*diagnosis));
 	diagnosis->covered_ns = evidence->elapsed_ns;
+	diagnosis->outstanding_ns = evidence->outstanding_ns;
 	for (kind = 0; kind < LPNS_NR_TIMED; kind++) {
 		diagnosis->all_ns += evidence->kinds[kind].ns[LPNS_WHOLE];
 		all_device_ns += lpns_device_ns(&evidence->kinds[kind]);
@@ -247,9 +249,9 @@ void lpns_diagnose(const struct lpns_evidence *evidence, struct lpns_diagnosis *
 		diagnosis->parts_ns[cause] = lpns_share_of(diagnosis->latency_ns - device_ns,
 							   waited_ns[cause], all_held_ns);
 	own_load = lpns_own_load(evidence, all_device_ns - unreaped_ns);
-	idle_ns = lpns_idle_part_ns(evidence, diagnosis, own_load, device_ns);
-	own_unreaped_ns = min(lpns_share_of(device_ns, unreaped_ns, all_device_ns),
-			      device_ns - idle_ns);
+	own_unreaped_ns = lpns_share_of(device_ns, unreaped_ns, all_device_ns);
+	idle_ns = lpns_idle_part_ns(evidence, diagnosis, own_load, device_ns, own_unreaped_ns);
+	own_unreaped_ns = min(own_unreaped_ns, device_ns - idle_ns);
 	diagnosis->parts_ns[LPNS_CAUSE_CPU] += own_unreaped_ns;
 	waited_ns[LPNS_CAUSE_CPU] += unreaped_ns;
 

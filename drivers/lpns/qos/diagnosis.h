@@ -49,19 +49,21 @@ extern const char * const lpns_timed_names[LPNS_NR_TIMED];
 /**
  * struct lpns_evidence - what has been measured of one tenant over a span of time
  * @elapsed_ns: the length of the span
- * @kinds: the commands of each kind that have ended in it
+ * @outstanding_ns: the part of it in which the tenant has had any command outstanding
+ * @kinds: the commands of each kind that have ended in the span
  * @idle_ns: what such a command takes on the idle SSD; 0 if that is not known
- * @seen_calm: such commands have been timed under a light load, so @idle_ns is no mere bound
+ * @seen_calm: such commands have been timed undisturbed, so @idle_ns is no mere bound
  * @waited_ns: the total time that commands have waited, for each cause before %LPNS_CAUSE_LPNS
  * @has_lanes: commands queue up ahead of the throttle, where their waits are not counted
  * @targets: what the tenant asks for
  * @slowdown: the pool's default_slowdown
- * @own_load: the tenant's load on the SSD
- * @neighbour_load: that of all other tenants
- * @host_load: that of the host
+ * @own_load: the tenant's load on the SSD while it has had commands outstanding
+ * @neighbour_load: that of all other tenants, at the height of any burst
+ * @host_load: the same for the host
  */
 struct lpns_evidence {
 	u64 elapsed_ns;
+	u64 outstanding_ns;
 	struct lpns_times kinds[LPNS_NR_TIMED];
 	u64 idle_ns[LPNS_NR_TIMED];
 	bool seen_calm[LPNS_NR_TIMED];
@@ -87,6 +89,7 @@ struct lpns_evidence {
  * @latency_ns: their total latency
  * @parts_ns: how much of that each cause added. The rest is their time on the idle SSD.
  * @all_ns: the total latency of the tenant's commands of all kinds
+ * @outstanding_ns: for how long any of those was outstanding
  * @cause: the cause that added most
  * @culprit: the tenant that is most to blame for %LPNS_CAUSE_NEIGHBOUR, or for whose sake
  *	%LPNS_CAUSE_TARGET held the commands; otherwise, or if there is none, empty
@@ -103,6 +106,7 @@ struct lpns_diagnosis {
 	u64 latency_ns;
 	u64 parts_ns[LPNS_NR_CAUSES];
 	u64 all_ns;
+	u64 outstanding_ns;
 	enum lpns_cause cause;
 	char culprit[LPNS_CULPRIT_BYTES];
 };

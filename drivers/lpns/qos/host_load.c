@@ -61,6 +61,7 @@ void lpns_host_load_end_period(struct lpns_host_load *load, const struct lpns_we
 	u64 iops = mul_u64_u64_div_u64(cost, NSEC_PER_SEC / LPNS_BASE_COST, elapsed_ns);
 
 	load->cost += cost;
+	load->peak_iops = max(load->peak_iops, iops);
 	load->iops = min(iops, load->last_iops);
 	load->last_iops = iops;
 	load->written_blocks = lpns_scale(period_written_bytes(load), NSEC_PER_SEC,

@@ -21,6 +21,7 @@ struct lpns_traffic {
  * @last_iops: the host's load in the last period, as 4 KiB reads a second
  * @iops: the estimate, in the same unit
  * @cost: the running total of the host's cost in all periods
+ * @peak_iops: the highest @last_iops since its reader cleared it
  */
 struct lpns_host_load {
 	struct lpns_traffic ssd;
@@ -30,6 +31,7 @@ struct lpns_host_load {
 	u64 last_iops;
 	u64 iops;
 	u64 cost;
+	u64 peak_iops;
 };
 
 void lpns_host_load_restart(struct lpns_host_load *load);

@@ -46,6 +46,7 @@ static void lpns_miss_join(struct lpns_diagnosis *old, const struct lpns_diagnos
 	old->late += miss->late;
 	old->latency_ns += miss->latency_ns;
 	old->all_ns += miss->all_ns;
+	old->outstanding_ns += miss->outstanding_ns;
 	for (cause = 0; cause < LPNS_NR_CAUSES; cause++)
 		old->parts_ns[cause] += miss->parts_ns[cause];
 }

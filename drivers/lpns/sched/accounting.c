@@ -45,7 +45,7 @@ void lpns_accounting_lacked_cpu(struct lpns_accounting *accounting, u64 absent_n
 {
 	accounting->resumed_ns = now_ns;
 	accounting->absent_ns = absent_ns;
-	lpns_count(&accounting->cpu_wait_ns, absent_ns * accounting->outstanding);
+	lpns_count(&accounting->cpu_wait_ns, absent_ns * accounting->commands);
 }
 
 /* The doorbell for @ios was rung while the poller was waiting for a CPU, or before that. */
@@ -64,6 +64,8 @@ void lpns_accounting_fetched(struct lpns_accounting *accounting, struct list_hea
 {
 	struct lpns_io *io;
 
+	if (!accounting->commands)
+		WRITE_ONCE(accounting->idle_ns, accounting->idle_ns + rung_ns);
 	if (unlikely(rung_ns < accounting->resumed_ns))
 		count_late_fetch(accounting, ios, rung_ns);
 	list_for_each_entry(io, ios, node) {
@@ -73,6 +75,7 @@ void lpns_accounting_fetched(struct lpns_accounting *accounting, struct list_hea
 		io->hwq = &vq->hwq;
 		vq->outstanding++;
 		accounting->outstanding++;
+		accounting->commands++;
 		accounting->unpublished |= BIT_ULL(vq->id - 1);
 		if (trace_lpns_fetch_enabled())
 			trace_lpns_fetch(accounting->scheduler_view.name, io, io->queue,
@@ -177,6 +180,7 @@ void lpns_accounting_completed(struct lpns_accounting *accounting, struct list_h
 
 		vq->outstanding--;
 		accounting->outstanding--;
+		accounting->commands--;
 		if (unlikely(io->error)) {
 			count_error(accounting, io);
 			if (io->queue && io->error != -ECANCELED)
@@ -191,6 +195,8 @@ void lpns_accounting_completed(struct lpns_accounting *accounting, struct list_h
 			trace_lpns_complete(accounting->scheduler_view.name, io, io->queue,
 					    io->error, held_ns, device_ns);
 	}
+	if (!accounting->commands)
+		WRITE_ONCE(accounting->idle_ns, accounting->idle_ns - now_ns);
 }
 EXPORT_SYMBOL_GPL(lpns_accounting_completed);
 

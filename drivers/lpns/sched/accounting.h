@@ -35,6 +35,7 @@ struct lpns_op_counts {
  * @sched: the pool's hardware-queue scheduler
  * @scheduler_view: the scheduler's view of the tenant, which holds the virtual queues
  * @outstanding: the number of commands that have been fetched and not yet completed
+ * @commands: the same, without the background I/O that the data path adds to @outstanding
  * @unpublished: bit (queue ID - 1) is set for each virtual queue whose detector must still be
  *	published, which is from its first command until it is idle
  * @due_ns: when lpns_accounting_publish() should next be called
@@ -45,12 +46,14 @@ struct lpns_op_counts {
  * @resumed_ns: when the poller last got a CPU after having waited for one
  * @absent_ns: for how long it had waited
  * @cpu_wait_ns: the total time for which commands have been outstanding during such waits
+ * @idle_ns: the total time without a command outstanding; see lpns_accounting_idle_ns()
  * @ops: the counts of each enum lpns_io_op
  */
 struct lpns_accounting {
 	struct lpns_scheduler *sched;
 	struct lpns_scheduler_tenant scheduler_view;
 	unsigned int outstanding;
+	unsigned int commands;
 	u64 unpublished;
 	u64 due_ns;
 	u64 switches;
@@ -59,8 +62,21 @@ struct lpns_accounting {
 	u64 resumed_ns;
 	u64 absent_ns;
 	u64 cpu_wait_ns;
+	s64 idle_ns;
 	struct lpns_op_counts ops[LPNS_NR_IO_OPS];
 };
+
+/*
+ * Returns for how long the tenant has had no command outstanding since the host booted. So that one
+ * load needs no lock, an idle tenant has the time at which it fell idle subtracted from its total,
+ * which is then at most 0.
+ */
+static inline u64 lpns_accounting_idle_ns(const struct lpns_accounting *accounting, u64 now_ns)
+{
+	s64 idle_ns = READ_ONCE(accounting->idle_ns);
+
+	return idle_ns > 0 ? idle_ns : idle_ns + now_ns;
+}
 
 void lpns_accounting_fetched(struct lpns_accounting *accounting, struct list_head *ios,
 			     u64 rung_ns);

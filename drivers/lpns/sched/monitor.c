@@ -25,6 +25,12 @@
 /* A span's mean is taken for an idle latency only if it has this many commands. */
 #define LEAST_COMMANDS		8
 
+/* Commands count as a burst from this mean depth on. It is spread over at least a period. */
+#define BURST_DEPTH		4
+
+/* In a calm span, the poller waits for a CPU for under this fraction of its commands' time. */
+#define CALM_CPU_PARTS		4
+
 #define CGROUPS_NAME		"(cgroups)"
 
 /**
@@ -57,6 +63,15 @@ static const enum lpns_timed_kind timed_kinds[LPNS_NR_IO_OPS] = {
 
 #define for_each_watched(tenant, monitor) list_for_each_entry(tenant, &(monitor)->tenants, node)
 
+/* Returns how much a running total has grown since it was *@seen. */
+static u64 monitor_growth(u64 *seen, u64 total)
+{
+	u64 growth = total - *seen;
+
+	*seen = total;
+	return growth;
+}
+
 /* Brings @share up to the new running totals @cost and @write_ns. */
 static void monitor_advance(struct lpns_share *share, u64 cost, u64 write_ns, struct look *look)
 {
@@ -64,7 +79,26 @@ static void monitor_advance(struct lpns_share *share, u64 cost, u64 write_ns, st
 	share->writes = lpns_scale(write_ns - share->write_ns, 1000, look->elapsed_ns);
 	share->cost = cost;
 	share->write_ns = write_ns;
+	share->peak_rate = share->rate;
 	look->rate += share->rate;
+}
+
+/*
+ * A tenant that has kept several commands in the SSD, but only for a part of the time, has sent
+ * them in bursts. @device_ns is their time there since the last look.
+ */
+static void monitor_find_burst(struct lpns_monitor_tenant *tenant, u64 device_ns,
+			       const struct look *look)
+{
+	u64 total_ns = lpns_accounting_idle_ns(tenant->accounting, look->now_ns);
+	s64 idle_ns = monitor_growth(&tenant->idle_ns, total_ns);
+	struct lpns_share *share = &tenant->share;
+
+	/* The time of a doorbell is known only roughly, so the total can go back a little. */
+	tenant->outstanding_ns = look->elapsed_ns - clamp_t(s64, idle_ns, 0, look->elapsed_ns);
+	if (device_ns > BURST_DEPTH * tenant->outstanding_ns)
+		share->peak_rate = lpns_scale(share->rate, look->elapsed_ns,
+					      max_t(u64, tenant->outstanding_ns, LPNS_PERIOD_NS));
 }
 
 /* Returns the mean number of the tenants' writes in the SSD, in thousandths. */
@@ -78,10 +112,11 @@ static u64 monitor_read_tenants(struct lpns_monitor *monitor, struct look *look)
 		const struct lpns_op_counts *ops = tenant->accounting->ops;
 
 		lpns_scheduler_tenant_counts(&tenant->accounting->scheduler_view, &counts);
-		tenant->has_backlog = counts.backlog;
 		monitor_advance(&tenant->share, counts.cost,
 				READ_ONCE(ops[LPNS_IO_WRITE].device_ns) +
 				READ_ONCE(ops[LPNS_IO_ZERO].device_ns), look);
+		monitor_find_burst(tenant, monitor_growth(&tenant->device_ns, counts.device_ns),
+				   look);
 		writes += tenant->share.writes;
 	}
 	return writes;
@@ -95,13 +130,15 @@ static u64 monitor_ssd_write_ns(const struct lpns_monitor *monitor)
 
 static void monitor_read_throttle(struct lpns_monitor *monitor, struct look *look)
 {
-	const struct lpns_governor *gov = &monitor->throttle->gov;
+	struct lpns_governor *gov = &monitor->throttle->gov;
 	u64 write_ns = monitor_ssd_write_ns(monitor);
 
 	spin_lock_irq(&monitor->throttle->lock);
 	monitor_advance(&monitor->cgroups_share,
 			monitor->cgroups->throttle_view.governor_view.totals.cost, 0, look);
 	monitor_advance(&monitor->host_share, gov->host_load.cost, write_ns, look);
+	monitor->host_share.peak_rate = gov->host_load.peak_iops * LPNS_BASE_COST;
+	gov->host_load.peak_iops = 0;
 	look->capacity = (u64)gov->settings.service_iops * LPNS_BASE_COST;
 	if (!look->capacity && !gov->feedback.model.capacity)
 		look->capacity = gov->probe.iops * LPNS_BASE_COST;
@@ -137,8 +174,18 @@ static u64 monitor_load(const struct lpns_monitor *monitor, const struct lpns_sh
 {
 	if (!share->rate)
 		return 0;
-	return max(lpns_scale(share->rate, LPNS_WHOLE_SSD, monitor->usual_capacity),
-		   share->writes / LPNS_USUAL_DEPTH);
+	return max(lpns_scale(share->peak_rate, LPNS_WHOLE_SSD, monitor->usual_capacity),
+		   lpns_scale(share->writes / LPNS_USUAL_DEPTH, share->peak_rate, share->rate));
+}
+
+/* A tenant's commands meet its own burst, however short that is. */
+static u64 monitor_own_load(const struct lpns_monitor *monitor,
+			    const struct lpns_monitor_tenant *tenant, const struct look *look)
+{
+	struct lpns_share share = tenant->share;
+
+	share.peak_rate = lpns_scale(share.rate, look->elapsed_ns, tenant->outstanding_ns ?: 1);
+	return monitor_load(monitor, &share);
 }
 
 static void monitor_divide_ssd(struct lpns_monitor *monitor, struct look *look)
@@ -160,16 +207,7 @@ static void monitor_divide_ssd(struct lpns_monitor *monitor, struct look *look)
 	}
 }
 
-/* Returns how much a running total has grown since it was *@seen. */
-static u64 monitor_growth(u64 *seen, u64 total)
-{
-	u64 growth = total - *seen;
-
-	*seen = total;
-	return growth;
-}
-
-/* Ends the tenant's span and returns true, unless no command has ended in it. */
+/* Puts the commands that have ended since the last span into @evidence. Returns true for any. */
 static bool monitor_take_times(struct lpns_monitor_tenant *tenant, struct lpns_evidence *evidence)
 {
 	const struct lpns_meter *meter = &lpns_feedback_view(tenant->throttle_view)->meter;
@@ -239,48 +277,74 @@ static u64 monitor_idle_ns(struct lpns_monitor_tenant *tenant, enum lpns_timed_k
 	return min_not_zero(idle_ns, 2 * READ_ONCE(watch->least_ns));
 }
 
-/*
- * Diagnoses the tenant's span, and returns true, if any command has ended in it. Otherwise the span
- * goes on while commands are outstanding, so that a stall is dated from its beginning.
- */
-static bool monitor_diagnose(struct lpns_monitor *monitor, struct lpns_monitor_tenant *tenant,
-			     const struct look *look)
+/* Adds the last second, in which the tenant has been active, to its span. */
+static void monitor_extend_span(const struct lpns_monitor *monitor,
+				struct lpns_monitor_tenant *tenant, const struct look *look)
+{
+	u64 neighbour_load = look->tenants_load - monitor_load(monitor, &tenant->share);
+	struct lpns_evidence *span = &tenant->span;
+
+	span->elapsed_ns += look->elapsed_ns;
+	span->outstanding_ns += tenant->outstanding_ns;
+	span->own_load = max(span->own_load, monitor_own_load(monitor, tenant, look));
+	span->neighbour_load = max(span->neighbour_load, neighbour_load);
+	span->host_load = max(span->host_load, monitor_load(monitor, &monitor->host_share));
+	tenant->span_end_ns = look->wall_ns;
+}
+
+/* Diagnoses the tenant's span, whose commands have been taken. */
+static void monitor_diagnose(const struct lpns_monitor *monitor, struct lpns_monitor_tenant *tenant)
 {
 	const struct lpns_targets *targets = &lpns_feedback_view(tenant->throttle_view)->targets;
-	struct lpns_evidence evidence = { .elapsed_ns = look->now_ns - tenant->begun_ns };
+	struct lpns_evidence *span = &tenant->span;
 	u64 waited_ns[LPNS_NR_WAITS];
 	unsigned int i;
 	bool calm;
 
-	if (!monitor_take_times(tenant, &evidence)) {
-		if (!tenant->has_backlog)
-			tenant->begun_ns = look->now_ns;
-		return false;
-	}
-	tenant->begun_ns = look->now_ns;
-	monitor_take_waits(tenant, &evidence);
-	evidence.targets.mean_ns = lpns_target_ns(targets, LPNS_MEAN);
-	evidence.targets.tail_ns = lpns_target_ns(targets, LPNS_TAIL);
-	evidence.targets.percentile = READ_ONCE(targets->percentile);
-	evidence.slowdown = READ_ONCE(monitor->throttle->gov.settings.default_slowdown);
-	evidence.own_load = monitor_load(monitor, &tenant->share);
-	evidence.neighbour_load = look->tenants_load - evidence.own_load;
-	evidence.host_load = monitor_load(monitor, &monitor->host_share);
-	/* A tenant's first span may be mostly from before the load began. */
-	calm = tenant->fresh && look->tenants_load + evidence.host_load < LPNS_HEAVY_LOAD;
+	monitor_take_waits(tenant, span);
+	span->targets.mean_ns = lpns_target_ns(targets, LPNS_MEAN);
+	span->targets.tail_ns = lpns_target_ns(targets, LPNS_TAIL);
+	span->targets.percentile = READ_ONCE(targets->percentile);
+	span->slowdown = READ_ONCE(monitor->throttle->gov.settings.default_slowdown);
+	calm = tenant->active &&
+	       span->own_load + span->neighbour_load + span->host_load < LPNS_HEAVY_LOAD &&
+	       span->waited_ns[LPNS_CAUSE_CPU] < span->outstanding_ns / CALM_CPU_PARTS;
 	for (i = 0; i < LPNS_NR_TIMED; i++) {
-		tenant->seen_calm[i] |= calm && evidence.kinds[i].commands;
-		evidence.seen_calm[i] = tenant->seen_calm[i];
-		evidence.idle_ns[i] = monitor_idle_ns(tenant, i, &evidence.kinds[i]);
+		tenant->seen_calm[i] |= calm && span->kinds[i].commands;
+		span->seen_calm[i] = tenant->seen_calm[i];
+		span->idle_ns[i] = monitor_idle_ns(tenant, i, &span->kinds[i]);
 	}
 
-	lpns_diagnose(&evidence, &tenant->latest, waited_ns);
-	tenant->latest.begin_ns = look->wall_ns - min(look->wall_ns, evidence.elapsed_ns);
-	tenant->latest.end_ns = look->wall_ns;
-	tenant->busy_ns += evidence.elapsed_ns;
+	lpns_diagnose(span, &tenant->latest, waited_ns);
+	tenant->latest.begin_ns = tenant->span_end_ns - min(tenant->span_end_ns, span->elapsed_ns);
+	tenant->latest.end_ns = tenant->span_end_ns;
+	tenant->busy_ns += span->elapsed_ns;
 	for (i = 0; i < LPNS_NR_WAITS; i++)
 		tenant->waited_ns[i] += waited_ns[i];
-	return true;
+}
+
+/*
+ * Returns whether the tenant has a new diagnosis. A span usually lasts from one look to the next.
+ * It goes on while commands are outstanding and none ends, so that a stall is dated from its
+ * beginning. And the first after a pause takes two looks, because the tenant may have begun just
+ * before the first of them, when the throttle has not measured the host's load yet.
+ */
+static bool monitor_watch(const struct lpns_monitor *monitor, struct lpns_monitor_tenant *tenant,
+			  const struct look *look)
+{
+	bool was_active = tenant->active, diagnosed;
+
+	tenant->active = tenant->outstanding_ns;
+	if (tenant->active)
+		monitor_extend_span(monitor, tenant, look);
+	if (!was_active || !tenant->span.elapsed_ns)
+		return false;
+	diagnosed = monitor_take_times(tenant, &tenant->span);
+	if (diagnosed)
+		monitor_diagnose(monitor, tenant);
+	if (diagnosed || !tenant->active)
+		memset(&tenant->span, 0, sizeof(tenant->span));
+	return diagnosed;
 }
 
 /* Returns the name of the other tenant that has the largest load on the SSD, or "". */
@@ -356,7 +420,7 @@ static void monitor_look(struct work_struct *work)
 	monitor_divide_ssd(monitor, &look);
 	/* A culprit is chosen by the others' diagnoses, so all of those come first. */
 	for_each_watched(tenant, monitor)
-		tenant->fresh = monitor_diagnose(monitor, tenant, &look);
+		tenant->fresh = monitor_watch(monitor, tenant, &look);
 	for_each_watched(tenant, monitor)
 		if (tenant->fresh)
 			monitor_conclude(monitor, tenant, &look);
@@ -369,7 +433,13 @@ static void monitor_look(struct work_struct *work)
 void lpns_monitor_add(struct lpns_monitor *monitor, struct lpns_monitor_tenant *tenant)
 {
 	mutex_lock(&monitor->lock);
-	tenant->begun_ns = ktime_get_ns();
+	/* The looks have stopped if there was no tenant, and a span must not reach back to then. */
+	if (list_empty(&monitor->tenants)) {
+		monitor->looked_ns = ktime_get_ns();
+		monitor->host_share.write_ns = monitor_ssd_write_ns(monitor);
+	}
+	/* The tenant has been idle since the host booted. */
+	tenant->idle_ns = monitor->looked_ns;
 	list_add_tail(&tenant->node, &monitor->tenants);
 	queue_delayed_work(lpns_wq, &monitor->look, LOOK_INTERVAL);
 	mutex_unlock(&monitor->lock);
@@ -395,8 +465,6 @@ void lpns_monitor_init(struct lpns_monitor *monitor, struct lpns_cgroups *cgroup
 {
 	monitor->throttle = cgroups->throttle;
 	monitor->cgroups = cgroups;
-	monitor->looked_ns = ktime_get_ns();
-	monitor->host_share.write_ns = monitor_ssd_write_ns(monitor);
 	mutex_init(&monitor->lock);
 	INIT_LIST_HEAD(&monitor->tenants);
 	INIT_DELAYED_WORK(&monitor->look, monitor_look);

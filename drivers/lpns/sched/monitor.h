@@ -12,6 +12,7 @@
  * @cost: the running total of its cost, as of the last look
  * @write_ns: that of the time which its writes have spent in the SSD
  * @rate: its cost a second between the last two looks
+ * @peak_rate: the same at the height of any burst in that time, roughly
  * @writes: the mean number of its writes in the SSD in that time, in thousandths
  * @thousandths: its share of the SSD in that time
  * @ssd_ns: the running total of that share, as time
@@ -20,6 +21,7 @@ struct lpns_share {
 	u64 cost;
 	u64 write_ns;
 	u64 rate;
+	u64 peak_rate;
 	u64 writes;
 	u64 thousandths;
 	u64 ssd_ns;
@@ -32,12 +34,16 @@ struct lpns_share {
  * @name: its name, or else its UUID
  * @node: links it into the monitor's list
  * @share: its share of the SSD
- * @has_backlog: it had commands outstanding at the last look
- * @begun_ns: when the span that will be diagnosed next began
- * @times: the totals of its commands at that time
+ * @idle_ns: the running total of its time without a command outstanding, as of the last look
+ * @device_ns: that of its commands' time in the SSD
+ * @outstanding_ns: for how long it had commands outstanding between the last two looks
+ * @active: that time was not 0
+ * @span: what is known so far of the span that will be diagnosed next
+ * @span_end_ns: the last look that has added to it, by the wall clock
+ * @times: the totals of its commands when that span began
  * @counted_ns: those of the waits that the arbiter and the poller count
  * @least_ns: for each kind of command, the lowest mean time in the SSD that a span has had
- * @seen_calm: for each kind, whether a whole span of such commands has had a light load
+ * @seen_calm: for each kind, whether such commands have had a span with a light load and a CPU
  * @busy_ns: the total length of the spans so far
  * @missed_ns: that of the spans in which it was too slow, by their cause
  * @waited_ns: the total time that its commands have waited for each cause
@@ -51,8 +57,12 @@ struct lpns_monitor_tenant {
 	char name[LPNS_CULPRIT_BYTES];
 	struct list_head node;
 	struct lpns_share share;
-	bool has_backlog;
-	u64 begun_ns;
+	u64 idle_ns;
+	u64 device_ns;
+	u64 outstanding_ns;
+	bool active;
+	struct lpns_evidence span;
+	u64 span_end_ns;
 	struct lpns_times times[LPNS_NR_TIMED];
 	u64 counted_ns[LPNS_CAUSE_LPNS];
 	u64 least_ns[LPNS_NR_TIMED];

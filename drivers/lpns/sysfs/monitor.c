@@ -79,7 +79,7 @@ static int monitor_print(char *text, size_t size, const struct lpns_diagnosis *d
 			lpns_cause_names[diagnosis->cause],
 			*diagnosis->culprit ? diagnosis->culprit : "-", diagnosis->commands,
 			diagnosis->late,
-			lpns_scale(diagnosis->all_ns, 100, diagnosis->covered_ns ?: 1),
+			lpns_scale(diagnosis->all_ns, 100, diagnosis->outstanding_ns ?: 1),
 			diagnosis->limit_ns, lpns_diagnosis_mean_ns(diagnosis));
 	for (cause = 0; cause < LPNS_NR_CAUSES; cause++)
 		len += scnprintf(text + len, size - len, " %llu",
