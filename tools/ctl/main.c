@@ -154,8 +154,10 @@ static const struct command commands[] = {
 	  "Run a job of the host with what the tenants leave over" },
 	{ "top", top, 0, 0, "jsc", "[--seconds N] [--count N]",
 	  "Watch each tenant's IOPS, bandwidth and latency" },
-	{ "metrics", metrics, 0, 0, "", "",
-	  "Print the counters in Prometheus's text format" },
+	{ "explain", explain, 1, 1, "j", "UUID|NAME",
+	  "Say why a tenant is slow, or was, and what would help" },
+	{ "metrics", metrics, 0, 1, "", "[FILE]",
+	  "Print the counters for Prometheus, or replace FILE with them" },
 	{ "calibrate", calibrate, 1, 1, "jswf", "DEVICE [--seconds N] [--write [--force]]",
 	  "Measure an idle SSD and suggest settings for its pool" },
 	{ "doctor", doctor, 0, 0, "j", "",
@@ -283,7 +285,7 @@ static void print_usage(FILE *to, const char *topic)
 		    "or namespace of the SSD that lpns places volumes on.\n"
 		    "A configuration FILE is " DEFAULT_CONFIG " by default.\n"
 		    "A CGROUP is a path below /sys/fs/cgroup, such as system.slice/backup.service.\n"
-		    "The start of a UUID is enough to name an existing controller.\n"
+		    "An existing controller's name, or the start of its UUID, will do for UUID.\n"
 		    "Values may have suffixes: 20k, 500MiB/s, 50us. See lpnsctl(8) for more.\n");
 }
 
