@@ -166,7 +166,7 @@ static bool plan_next(struct lpns_multistep *multistep)
 	/* The block layer has no FUA for zeroing, so a flush is the last step. */
 	if (io->op != LPNS_IO_ZERO || !io->fua || multistep->step.op == LPNS_IO_FLUSH)
 		return false;
-	multistep_plan(multistep, LPNS_IO_FLUSH, 0);
+	new_step(multistep, LPNS_IO_FLUSH, 0, 0);
 	return true;
 }
 
