@@ -31,7 +31,7 @@ static int tenant_open(void *owner)
 
 	/* The operator can see who waits for a wipe. */
 	WRITE_ONCE(tenant->user_pid, task_tgid_nr(current));
-	ret = lpns_instance_open(tenant);
+	ret = lpns_instance_open(tenant, NULL);
 	if (ret)
 		goto forget_user;
 	mutex_lock(&tenant->lock);

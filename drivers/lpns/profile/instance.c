@@ -203,8 +203,11 @@ static int lpns_instance_open_for(struct lpns_tenant *tenant, const uuid_t *owne
 	return lpns_ops_of(profile)->open(tenant, owner);
 }
 
-/* A user is opening the controller. Returns 0 once it may have the disk. */
-int lpns_instance_open(struct lpns_tenant *tenant)
+/*
+ * A user is opening the controller, for @guest or else for the owner that is pending. Returns 0 once
+ * it may have the disk.
+ */
+int lpns_instance_open(struct lpns_tenant *tenant, const uuid_t *guest)
 {
 	struct lpns_instance *instance = &tenant->instance;
 	struct lpns_profile *profile = instance->profile;
@@ -214,13 +217,42 @@ int lpns_instance_open(struct lpns_tenant *tenant)
 	if (!profile)
 		return 0;
 	mutex_lock(&profile->profiles->disk_lock);
-	owner = profile->wipe == LPNS_WIPE_OWNER ? instance->next_owner : uuid_null;
-	lpns_instance_expect(instance, &uuid_null);
+	owner = profile->wipe == LPNS_WIPE_OWNER ? *(guest ?: &instance->next_owner) : uuid_null;
+	if (!guest)
+		lpns_instance_expect(instance, &uuid_null);
 	instance->open = true;
 	err = lpns_instance_open_for(tenant, &owner);
 	instance->open = !err;
 	mutex_unlock(&profile->profiles->disk_lock);
 	return err;
+}
+
+/*
+ * Returns whether the controller's disk has a guest's data, and not zeroes or what is being wiped.
+ * @owner becomes that guest if the profile has wipe=owner, and is otherwise null.
+ */
+bool lpns_instance_find_owner(struct lpns_tenant *tenant, uuid_t *owner)
+{
+	struct lpns_instance *instance = &tenant->instance;
+	struct lpns_profile *profile = instance->profile;
+	struct lpns_ownership ownership;
+	bool kept;
+
+	*owner = uuid_null;
+	if (!profile)
+		return true;
+	mutex_lock(&profile->profiles->disk_lock);
+	kept = instance->device ? READ_ONCE(instance->device->contents) == LPNS_CONTENTS_KEPT :
+				  *instance->volume;
+	if (kept && profile->wipe == LPNS_WIPE_OWNER) {
+		if (instance->device)
+			*owner = instance->device->owner;
+		else if (lpns_ownership_parse(instance->volume, &ownership))
+			import_uuid(owner, ownership.owner);
+		kept = !uuid_is_null(owner);
+	}
+	mutex_unlock(&profile->profiles->disk_lock);
+	return kept;
 }
 
 void lpns_instance_close(struct lpns_tenant *tenant)

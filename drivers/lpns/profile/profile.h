@@ -66,7 +66,8 @@ void lpns_profiles_unlock_rescued(struct lpns_pool *pool);
 
 /* These take any other tenant too. The caller does not hold the tenant's lock. */
 int lpns_instance_create(struct lpns_tenant *tenant, struct lpns_profile *profile);
-int lpns_instance_open(struct lpns_tenant *tenant);
+int lpns_instance_open(struct lpns_tenant *tenant, const uuid_t *guest);
+bool lpns_instance_find_owner(struct lpns_tenant *tenant, uuid_t *owner);
 void lpns_instance_close(struct lpns_tenant *tenant);
 void lpns_instance_destroy(struct lpns_tenant *tenant);
 #else
@@ -76,12 +77,18 @@ static inline int lpns_profiles_create(struct lpns_pool *pool) { return 0; }
 static inline void lpns_profiles_destroy(struct lpns_pool *pool, bool for_good) {}
 static inline void lpns_profiles_lock_rescued(struct lpns_pool *pool) {}
 static inline void lpns_profiles_unlock_rescued(struct lpns_pool *pool) {}
-static inline int lpns_instance_open(struct lpns_tenant *tenant) { return 0; }
+static inline int lpns_instance_open(struct lpns_tenant *tenant, const uuid_t *guest) { return 0; }
 static inline void lpns_instance_close(struct lpns_tenant *tenant) {}
 static inline void lpns_instance_destroy(struct lpns_tenant *tenant) {}
 static inline int lpns_instance_create(struct lpns_tenant *tenant, struct lpns_profile *profile)
 {
 	return 0;
+}
+
+static inline bool lpns_instance_find_owner(struct lpns_tenant *tenant, uuid_t *owner)
+{
+	*owner = uuid_null;
+	return true;
 }
 #endif
 
