@@ -8,6 +8,7 @@
 #include "host/hwq.h"
 #include "host/poller_group.h"
 #include "lpns.h"
+#include "migration/migration.h"
 
 struct workqueue_struct *lpns_wq, *lpns_tick_wq;
 
@@ -40,10 +41,15 @@ static int __init lpns_init(void)
 	err = lpns_profile_driver_register();
 	if (err)
 		goto unregister_driver;
+	err = lpns_backup_device_register();
+	if (err)
+		goto unregister_profile_driver;
 	err = lpns_pools_init();
 	if (!err)
 		return 0;
 
+	lpns_backup_device_unregister();
+unregister_profile_driver:
 	lpns_profile_driver_unregister();
 unregister_driver:
 	mdev_unregister_driver(&lpns_mdev_driver);
@@ -64,6 +70,7 @@ module_init(lpns_init);
 static void __exit lpns_exit(void)
 {
 	lpns_pools_exit();
+	lpns_backup_device_unregister();
 	lpns_profile_driver_unregister();
 	mdev_unregister_driver(&lpns_mdev_driver);
 	lpns_poller_groups_exit();

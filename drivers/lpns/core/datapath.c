@@ -19,7 +19,8 @@
  *      The arbiter in qos/ decides, by the token buckets and the fair queue, and charges
  *      the tenant for the I/O's cost, which qos/cost.h works out. It may admit only a
  *      slice of a large I/O, which then comes back to this step after step 9; see sched/slice.c.
- *      A latency tenant without limits skips the arbiter while it is modest.
+ *      A latency tenant without limits skips the arbiter while it is modest. At the end of a
+ *      backup, a write may first have to wait in lpns_guards_hold() in migration/.
  *   5. Route. lpns_accounting_route() in sched/ makes sure that the I/O's submission queue is
  *      bound to a hardware queue.
  *   6. Place. For a UPI volume only, lpns_mapper_submit() in upi/ replaces the I/O with one
@@ -259,10 +260,13 @@ static void take_fetched(struct lpns_datapath *path, struct list_head *ios, u64 
  */
 static void end_cancelled(struct lpns_datapath *path)
 {
+	struct lpns_changes *guarded = READ_ONCE(path->guarded);
 	bool multistep_ended = false;
 	struct lpns_io *io, *next;
 	LIST_HEAD(ios);
 
+	if (guarded)
+		lpns_guards_cancel(guarded, &path->fresh);
 	lpns_throttle_cancel(&path->pool->throttle, &path->throttle_view, false, &ios);
 	list_for_each_entry_safe(io, next, &path->fresh, node)
 		if (io->cancelled)
@@ -352,9 +356,12 @@ static bool complete_and_fetch(struct lpns_datapath *path, u64 now_ns)
 /* Send to the SSD whatever the throttle lets go. Returns whether there was anything. */
 static bool admit_and_submit(struct lpns_datapath *path, u64 now_ns)
 {
+	struct lpns_changes *guarded = READ_ONCE(path->guarded);
 	struct lpns_io *io;
 	LIST_HEAD(ios);
 
+	if (unlikely(guarded))
+		lpns_guards_hold(guarded, &path->fresh, now_ns);
 	lpns_throttle_admit(&path->pool->throttle, &path->throttle_view, &path->fresh, &ios,
 			    now_ns);
 	list_splice_tail_init(&path->unsent_scout, &ios);
@@ -471,15 +478,20 @@ static enum lpns_wait waits_for(struct lpns_poller_tenant *poller_view, u64 now_
 /* Returns when the tenant needs its next turn if nothing wakes it, or 0 if it has work now. */
 static u64 next_turn_ns(struct lpns_datapath *path, u64 poll_ns, u64 now_ns)
 {
+	struct lpns_changes *guarded = READ_ONCE(path->guarded);
+
 	if (!list_empty(&path->ended) || !list_empty(&path->fresh) || has_background(path) ||
-	    READ_ONCE(path->throttle_view.scout_wanted) || lpns_port_has_ended(path->port))
+	    READ_ONCE(path->throttle_view.scout_wanted) || lpns_port_has_ended(path->port) ||
+	    (unlikely(guarded) && lpns_guards_have_released(guarded)))
 		return 0;
 
 	switch (waits_for(&path->poller_view, now_ns)) {
 	case LPNS_WAIT_GUEST:
 		return active_until_ns(path);
 	case LPNS_WAIT_TOKENS:
-		return lpns_throttle_due_ns(&path->throttle_view);
+		/* A guard needs turns to notice that its writes have waited for too long. */
+		return min(lpns_throttle_due_ns(&path->throttle_view),
+			   guarded ? now_ns + LPNS_PERIOD_NS : U64_MAX);
 	case LPNS_WAIT_INTERRUPT:
 		/* If the SSD stalls, the detector must still show that the tenant has I/O. */
 		return now_ns + LPNS_PERIOD_NS;
@@ -551,7 +563,7 @@ void lpns_datapath_init(struct lpns_datapath *path, struct lpns_pool *pool, stru
 	INIT_LIST_HEAD(&path->ended);
 }
 
-/* Give the tenant a port and a poller, when its controller is opened. May sleep. */
+/* Give the tenant a port and a poller, for a guest or for a backup without one. May sleep. */
 int lpns_datapath_start(struct lpns_datapath *path)
 {
 	int err = lpns_scouts_init(&path->scouts);

@@ -40,7 +40,8 @@ struct lpns_background_io {
  * @accounting: counts the tenant's commands and their latencies
  * @throttle_view: the tenant as the throttle sees it
  * @scouts: the reads that scouts repeat
- * @changes: is told of writes while a migration carries the namespaces; otherwise NULL
+ * @changes: is told of writes while a migration or a backup tracks them; otherwise NULL
+ * @guarded: the same, while a backup may hold writes back; only the poller makes it NULL again
  * @inbox: background I/Os that the poller has yet to take
  * @unsent_background: those that it has taken, and that may be submitted
  * @looked_ns: when the poller last looked for new commands
@@ -70,6 +71,7 @@ struct lpns_datapath {
 	struct lpns_throttle_tenant throttle_view;
 	struct lpns_scouts scouts;
 	struct lpns_changes *changes;
+	struct lpns_changes *guarded;
 	struct llist_head inbox;
 
 	struct list_head unsent_background;

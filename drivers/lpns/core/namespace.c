@@ -47,6 +47,7 @@ void lpns_namespaces_refresh(struct lpns_tenant *tenant)
 	bool write_cache = bdev_write_cache(tenant->pool->ssd.bdev);
 	struct lpns_scheduler_tenant *view = &tenant->path.accounting.scheduler_view;
 	bool steerable = false, unsteerable = false;
+	unsigned long resized = 0;
 	unsigned int slot;
 
 	lockdep_assert_held(&tenant->lock);
@@ -64,10 +65,15 @@ void lpns_namespaces_refresh(struct lpns_tenant *tenant)
 		if (ns->blocks != lpns_namespace_blocks(ns)) {
 			ns->blocks = lpns_namespace_blocks(ns);
 			lpns_nvme_resize_ns(tenant->path.ctrl, slot + 1, ns->blocks);
+			__set_bit(slot, &resized);
 		}
 	}
 	lpns_nvme_set_write_cache(tenant->path.ctrl, write_cache);
 	mutex_unlock(tenant->path.lock);
+
+	/* A device that shrinks and grows again has other data at its end. */
+	for_each_set_bit(slot, &resized, LPNS_MAX_NAMESPACES)
+		lpns_deltas_forget(tenant->namespaces[slot]);
 
 	spin_lock(&tenant->pool->sched.lock);
 	view->unsteerable = unsteerable;
@@ -136,21 +142,34 @@ static bool can_rest(const struct lpns_namespace *ns)
 	return !ns->backing.volume && !ns->borrowed_bytes;
 }
 
+/* Take the device of @ns from the host, which may have written to it. Logs why it fails. */
+int lpns_namespace_wake(struct lpns_tenant *tenant, struct lpns_namespace *ns)
+{
+	lockdep_assert_held(&tenant->lock);
+
+	if (ns->backing.volume)
+		return 0;
+	lpns_deltas_forget(ns);
+	return (can_rest(ns) ? lpns_claim_wake(ns->backing.claim) : 0) ?:
+	       lpns_backing_hand_over(&ns->backing, dev_name(tenant->dev));
+}
+
+/* Let the host's tools use the device of @ns, which no guest has, unless it is leased. */
+void lpns_namespace_rest(struct lpns_namespace *ns)
+{
+	if (can_rest(ns) && !ns->leased)
+		lpns_claim_rest(ns->backing.claim);
+}
+
 /* Take each device from the host, as a guest takes the controller. Logs why it fails. */
 int lpns_namespaces_open(struct lpns_tenant *tenant)
 {
 	unsigned int slot;
 	int err = 0;
 
-	lockdep_assert_held(&tenant->lock);
-
-	for (slot = 0; slot < LPNS_MAX_NAMESPACES && !err; slot++) {
-		struct lpns_namespace *ns = tenant->namespaces[slot];
-
-		if (ns && !ns->backing.volume)
-			err = (can_rest(ns) ? lpns_claim_wake(ns->backing.claim) : 0) ?:
-			      lpns_backing_hand_over(&ns->backing, dev_name(tenant->dev));
-	}
+	for (slot = 0; slot < LPNS_MAX_NAMESPACES && !err; slot++)
+		if (tenant->namespaces[slot])
+			err = lpns_namespace_wake(tenant, tenant->namespaces[slot]);
 	return err;
 }
 
@@ -164,10 +183,11 @@ void lpns_namespaces_close(struct lpns_tenant *tenant)
 	for (slot = 0; slot < LPNS_MAX_NAMESPACES; slot++) {
 		struct lpns_namespace *ns = tenant->namespaces[slot];
 
-		if (ns && !ns->backing.volume)
-			lpns_backing_hand_over(&ns->backing, dev_name(tenant->dev));
-		if (ns && can_rest(ns))
-			lpns_claim_rest(ns->backing.claim);
+		if (!ns || ns->backing.volume)
+			continue;
+		lpns_deltas_forget(ns);
+		lpns_backing_hand_over(&ns->backing, dev_name(tenant->dev));
+		lpns_namespace_rest(ns);
 	}
 }
 
@@ -282,14 +302,15 @@ static int namespace_install(struct lpns_tenant *tenant, struct lpns_namespace *
 {
 	int nsid, err;
 
+	INIT_LIST_HEAD(&ns->deltas);
 	mutex_lock(&tenant->lock);
 	ns->blocks = lpns_namespace_blocks(ns);
 	nsid = free_nsid(tenant, wanted);
 	err = nsid < 0 ? nsid : kobject_add(&ns->kobj, tenant->namespace_dir, "%d", nsid);
 	if (!err)
 		namespace_offer(tenant, ns, nsid);
-	if (!err && !tenant->open && can_rest(ns))
-		lpns_claim_rest(ns->backing.claim);
+	if (!err && !tenant->open)
+		lpns_namespace_rest(ns);
 	mutex_unlock(&tenant->lock);
 	return err;
 }
@@ -369,6 +390,7 @@ int lpns_namespace_remove(struct lpns_tenant *tenant, u32 nsid)
 	lpns_nvme_remove_ns(tenant->path.ctrl, nsid);
 	mutex_unlock(tenant->path.lock);
 
+	lpns_deltas_forget(ns);
 	kobject_del(&ns->kobj);
 	namespace_release(tenant, ns);
 	kobject_put(&ns->kobj);

@@ -19,6 +19,11 @@ struct lpns_tenant;
  * @lasting_id: the hash of the identity that the operator has given for the device, or 0
  * @borrowed_bytes: if a profile has claimed the device, how much of it the guest gets; otherwise 0
  * @unmarked: the device was not marked as half copied when it was added
+ * @leased: a backup or a restore has the namespace, so its device stays out of the host's reach
+ * @deltas: what has been written since each of the latest backups; see migration/delta.c
+ * @forgettings: how often @deltas have been forgotten
+ *
+ * The tenant's lock guards the last three.
  */
 struct lpns_namespace {
 	struct kobject kobj;
@@ -29,6 +34,9 @@ struct lpns_namespace {
 	u64 lasting_id;
 	u64 borrowed_bytes;
 	bool unmarked;
+	bool leased;
+	struct list_head deltas;
+	u64 forgettings;
 };
 
 /**
@@ -62,6 +70,8 @@ int lpns_namespace_borrow(struct lpns_tenant *tenant, const struct lpns_backing 
 
 /* These may sleep. The caller holds the tenant's lock. */
 int lpns_namespace_remove(struct lpns_tenant *tenant, u32 nsid);
+int lpns_namespace_wake(struct lpns_tenant *tenant, struct lpns_namespace *ns);
+void lpns_namespace_rest(struct lpns_namespace *ns);
 int lpns_namespaces_open(struct lpns_tenant *tenant);
 void lpns_namespaces_close(struct lpns_tenant *tenant);
 void lpns_namespaces_refresh(struct lpns_tenant *tenant);

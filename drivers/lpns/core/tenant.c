@@ -23,18 +23,27 @@ static void advertise_sizes(struct lpns_tenant *tenant)
 	mutex_unlock(tenant->path.lock);
 }
 
-/* Start the data path. Returns how many I/O queues to offer the guest, or a negative errno. */
-static int tenant_open(void *owner)
+/*
+ * Start the data path for the one user that a tenant can have, which is a guest or a restore. A
+ * restore names the @owner of a profile's disk, and a guest passes NULL. Returns how many I/O
+ * queues to offer the guest, or a negative errno.
+ */
+int lpns_tenant_open(struct lpns_tenant *tenant, const uuid_t *owner)
 {
-	struct lpns_tenant *tenant = owner;
+	/* This comes first, so that the operator can see who waits for a wipe. */
+	pid_t user = cmpxchg(&tenant->user_pid, 0, task_tgid_nr(current));
 	int ret;
 
-	/* The operator can see who waits for a wipe. */
-	WRITE_ONCE(tenant->user_pid, task_tgid_nr(current));
-	ret = lpns_instance_open(tenant, NULL);
+	if (user)
+		return lpns_refuse(-EBUSY, "%s: process %d has the controller, for a guest or to restore a disk; stop that, or wait for it to end",
+				   dev_name(tenant->dev), user);
+	ret = lpns_instance_open(tenant, owner);
 	if (ret)
 		goto forget_user;
 	mutex_lock(&tenant->lock);
+	/* A backup may have started the data path, and does so again if it has to. */
+	if (tenant->path.port)
+		lpns_datapath_stop(&tenant->path);
 	ret = lpns_namespaces_open(tenant) ?:
 	      lpns_scheduler_join(&tenant->pool->sched, &tenant->path.accounting.scheduler_view,
 				  tenant->member.settings.queues) ?:
@@ -56,10 +65,8 @@ forget_user:
 	return ret;
 }
 
-static void tenant_close(void *owner)
+void lpns_tenant_close(struct lpns_tenant *tenant)
 {
-	struct lpns_tenant *tenant = owner;
-
 	mutex_lock(&tenant->lock);
 	tenant->open = false;
 	lpns_datapath_stop(&tenant->path);
@@ -69,6 +76,16 @@ static void tenant_close(void *owner)
 	mutex_unlock(&tenant->lock);
 	lpns_instance_close(tenant);
 	WRITE_ONCE(tenant->user_pid, 0);
+}
+
+static int tenant_open(void *owner)
+{
+	return lpns_tenant_open(owner, NULL);
+}
+
+static void tenant_close(void *owner)
+{
+	lpns_tenant_close(owner);
 }
 
 static void tenant_wake_poller(void *owner)
@@ -137,8 +154,10 @@ int lpns_tenant_create(struct mdev_device *mdev, struct lpns_pool *pool, enum lp
 	err = lpns_instance_create(tenant, profile) ?: lpns_stats_update(tenant) ?:
 	      lpns_vfio_register(tenant->vfio);
 	tenant->instance.complete = !err;
-	if (!err)
+	if (!err) {
+		lpns_leases_allow(tenant);
 		return 0;
+	}
 
 	lpns_stats_remove(&tenant->member);
 	lpns_instance_destroy(tenant);
@@ -166,6 +185,7 @@ void lpns_tenant_remove(struct mdev_device *mdev)
 	struct lpns_tenant *tenant = dev_get_drvdata(&mdev->dev);
 
 	lpns_vfio_unregister(tenant->vfio);
+	lpns_leases_end(tenant);
 	lpns_stats_remove(&tenant->member);
 	lpns_instance_destroy(tenant);
 	lpns_namespaces_exit(tenant);

@@ -27,7 +27,7 @@ struct lpns_vfio;
  * @path: the data path, which holds the poller's, throttle's and scheduler's views of the tenant
  * @instance: its profile and the disk from that
  * @lock: guards the members that follow it
- * @open: a guest has the controller, and @path is started
+ * @open: a guest or a restore has the controller, and @path is started
  * @user_pid: the process that is opening the controller or has it open, or 0; needs no lock
  * @namespaces: indexed by namespace ID minus one; NULL where there is none
  * @namespace_dir: the folder namespaces/ in sysfs
@@ -58,5 +58,7 @@ extern struct mdev_driver lpns_mdev_driver;
 int lpns_tenant_create(struct mdev_device *mdev, struct lpns_pool *pool, enum lpns_class class,
 		       struct lpns_profile *profile);
 void lpns_tenant_remove(struct mdev_device *mdev);
+int lpns_tenant_open(struct lpns_tenant *tenant, const uuid_t *owner);
+void lpns_tenant_close(struct lpns_tenant *tenant);
 
 #endif /* LPNS_TENANT_H */

@@ -1,8 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Keeps a bit for each block that a migration has still to send. The sender clears a bit before it
- * reads the block, and the poller sets it after a write has ended, even a failed one. So a write
- * that the read may have missed always leaves the bit set.
+ * Tracks which blocks are written, in sets that have a bit for each block. A migration has a set of
+ * the blocks that it has still to send, and so has a backup. Between two backups, another set
+ * collects what the second will have to read.
+ *
+ * The copy removes a block from its set before it reads the block, and the poller adds it after a
+ * write has ended, even a failed one. So a write that the read may have missed always leaves the
+ * block in the set.
  */
 #include <linux/bitmap.h>
 #include <linux/math64.h>
@@ -13,39 +17,68 @@
 #include "private.h"
 #include "stream.h"
 
-#define BLOCK_SECTORS	(LPNS_STREAM_BLOCK_BYTES >> LPNS_SECTOR_SHIFT)
+/* The poller waits for the lock, so work on a whole set is done this many blocks at a time. */
+#define CHUNK_BLOCKS	32768UL
 
-/* bitmap_set() counts in an int, and a namespace can have more blocks than that. */
-static void assign_bits(unsigned long *bits, unsigned long first, unsigned int nr, bool value)
+void lpns_changes_init(struct lpns_changes *changes, struct lpns_datapath *path)
 {
-	if (value)
-		bitmap_set(bits + BIT_WORD(first), first % BITS_PER_LONG, nr);
+	changes->path = path;
+	spin_lock_init(&changes->lock);
+	INIT_LIST_HEAD(&changes->tracked);
+	INIT_LIST_HEAD(&changes->released);
+}
+
+/* Put the blocks from @block up to @end into @set, or take them out. */
+static void blocks_assign(struct lpns_blocks *set, unsigned long block, unsigned long end, bool in)
+{
+	/* The bitmap functions count in an int, and a namespace can have more blocks than that. */
+	unsigned long *bits = set->bits + BIT_WORD(block);
+	unsigned int first = block % BITS_PER_LONG, nr;
+
+	lockdep_assert_held(&set->changes->lock);
+
+	end = min(end, set->size);
+	if (block >= end)
+		return;
+	nr = end - block;
+	set->nr -= bitmap_weight(bits, first + nr);
+	if (in)
+		bitmap_set(bits, first, nr);
 	else
-		bitmap_clear(bits + BIT_WORD(first), first % BITS_PER_LONG, nr);
+		bitmap_clear(bits, first, nr);
+	set->nr += bitmap_weight(bits, first + nr);
 }
 
-static void changes_mark(struct lpns_changes *changes, struct lpns_changed_disk *disk,
-			 unsigned long block, unsigned long end)
+static unsigned long range_end_block(struct lpns_range range)
 {
-	end = min(end, disk->blocks);
-	while ((block = find_next_zero_bit(disk->unsent, end, block)) < end) {
-		unsigned long nr = find_next_bit(disk->unsent, end, block) - block;
+	return DIV_ROUND_UP(range.sector + range.sectors, LPNS_BLOCK_SECTORS);
+}
 
-		assign_bits(disk->unsent, block, nr, true);
-		changes->nr_unsent += nr;
-		block += nr;
+/* Whether any sector of @range is in a block of @set. */
+bool lpns_blocks_overlap(const struct lpns_blocks *set, struct lpns_range range)
+{
+	unsigned long end = min(range_end_block(range), set->size);
+
+	lockdep_assert_held(&set->changes->lock);
+
+	return find_next_bit(set->bits, end, range.sector / LPNS_BLOCK_SECTORS) < end;
+}
+
+/* No write of the guest's gets past a guard, but that of an arriving migration does. */
+static void changes_note_range(struct lpns_changes *changes, const struct lpns_backing *backing,
+			       struct lpns_range range)
+{
+	struct lpns_blocks *set;
+
+	list_for_each_entry(set, &changes->tracked, node) {
+		if (set->backing != backing)
+			continue;
+		if (set->guard)
+			set->guard->lost |= lpns_blocks_overlap(set, range);
+		else
+			blocks_assign(set, range.sector / LPNS_BLOCK_SECTORS,
+				      range_end_block(range), true);
 	}
-}
-
-static void mark_sectors(struct lpns_changes *changes, const struct lpns_backing *backing,
-			 u64 sector, u64 sectors)
-{
-	struct lpns_changed_disk *disk;
-
-	for (disk = changes->disks; disk < changes->disks + LPNS_MAX_NAMESPACES; disk++)
-		if (disk->backing == backing)
-			changes_mark(changes, disk, sector / BLOCK_SECTORS,
-				     DIV_ROUND_UP(sector + sectors, BLOCK_SECTORS));
 }
 
 void lpns_changes_note(struct lpns_changes *changes, struct list_head *ios)
@@ -55,14 +88,134 @@ void lpns_changes_note(struct lpns_changes *changes, struct list_head *ios)
 
 	spin_lock(&changes->lock);
 	list_for_each_entry(io, ios, node) {
+		struct lpns_range range = { io->sector, io->bytes >> LPNS_SECTOR_SHIFT };
+
 		if (lpns_io_writes(io))
-			mark_sectors(changes, io->backing, io->sector,
-				     io->bytes >> LPNS_SECTOR_SHIFT);
+			changes_note_range(changes, io->backing, range);
 		for (i = 0; io->op == LPNS_IO_DISCARD && i < io->nr; i++)
-			mark_sectors(changes, io->backing, io->ranges[i].sector,
-				     io->ranges[i].sectors);
+			changes_note_range(changes, io->backing, io->ranges[i]);
 	}
 	spin_unlock(&changes->lock);
+}
+
+/* Make @set for the first @bytes of @backing, with all blocks or none. Returns 0 or -ENOMEM. */
+int lpns_blocks_init(struct lpns_blocks *set, struct lpns_changes *changes,
+		     const struct lpns_backing *backing, u64 bytes, bool full)
+{
+	unsigned long size = DIV_ROUND_UP(bytes, LPNS_STREAM_BLOCK_BYTES);
+	size_t bitmap_bytes = BITS_TO_LONGS(size) * sizeof(long);
+	unsigned long *bits = __vmalloc(bitmap_bytes, GFP_KERNEL_ACCOUNT | __GFP_RETRY_MAYFAIL |
+						      __GFP_NOWARN);
+
+	if (!bits)
+		return -ENOMEM;
+	memset(bits, full ? 0xff : 0, bitmap_bytes);
+	spin_lock(&changes->lock);
+	*set = (struct lpns_blocks){
+		.changes = changes,
+		.backing = backing,
+		.bits = bits,
+		.size = size,
+		.nr = full ? size : 0,
+	};
+	INIT_LIST_HEAD(&set->node);
+	spin_unlock(&changes->lock);
+	return 0;
+}
+
+/* Have the poller add each block to @set that is written from now on. */
+void lpns_blocks_track(struct lpns_blocks *set)
+{
+	struct lpns_changes *changes = set->changes;
+
+	spin_lock(&changes->lock);
+	list_add(&set->node, &changes->tracked);
+	WRITE_ONCE(changes->path->changes, changes);
+	spin_unlock(&changes->lock);
+}
+
+static void blocks_untrack(struct lpns_blocks *set)
+{
+	struct lpns_changes *changes = set->changes;
+
+	spin_lock(&changes->lock);
+	list_del_init(&set->node);
+	if (list_empty(&changes->tracked))
+		WRITE_ONCE(changes->path->changes, NULL);
+	set->nr = 0;
+	spin_unlock(&changes->lock);
+}
+
+/* Stop tracking @set, and empty it. */
+void lpns_blocks_reset(struct lpns_blocks *set)
+{
+	blocks_untrack(set);
+	memset(set->bits, 0, BITS_TO_LONGS(set->size) * sizeof(long));
+}
+
+/* @set has no guard. It may also be one that is zeroed, or has been freed already. */
+void lpns_blocks_exit(struct lpns_blocks *set)
+{
+	if (!set->bits)
+		return;
+	blocks_untrack(set);
+	vfree(set->bits);
+	set->bits = NULL;
+}
+
+/*
+ * Find the next run of the blocks of @set from @block up to @end, and move @block to its start.
+ * Returns the run's length, which is at most @most, or 0 if there is none.
+ */
+unsigned long lpns_blocks_find(struct lpns_blocks *set, unsigned long *block, unsigned long end,
+			       unsigned long most)
+{
+	/* The search can be long, so it does without the lock. The poller only ever sets bits. */
+	end = min(end, set->size);
+	*block = data_race(find_next_bit(set->bits, end, *block));
+	return data_race(find_next_zero_bit(set->bits, min(*block + most, end), *block)) - *block;
+}
+
+void lpns_blocks_add(struct lpns_blocks *set, unsigned long block, unsigned long nr)
+{
+	spin_lock(&set->changes->lock);
+	blocks_assign(set, block, block + nr, true);
+	spin_unlock(&set->changes->lock);
+}
+
+void lpns_blocks_remove(struct lpns_blocks *set, unsigned long block, unsigned long nr)
+{
+	spin_lock(&set->changes->lock);
+	blocks_assign(set, block, block + nr, false);
+	spin_unlock(&set->changes->lock);
+}
+
+/* Add the blocks of @other to @set, which is as large. If it is tracked, it misses no write. */
+void lpns_blocks_merge(struct lpns_blocks *set, const struct lpns_blocks *other)
+{
+	unsigned long block;
+
+	for (block = 0; block < set->size; block += CHUNK_BLOCKS) {
+		unsigned int nr = min(set->size - block, CHUNK_BLOCKS);
+		unsigned long *bits = set->bits + BIT_WORD(block);
+
+		spin_lock(&set->changes->lock);
+		set->nr -= bitmap_weight(bits, nr);
+		bitmap_or(bits, bits, other->bits + BIT_WORD(block), nr);
+		set->nr += bitmap_weight(bits, nr);
+		spin_unlock(&set->changes->lock);
+		cond_resched();
+	}
+}
+
+unsigned long lpns_blocks_count(struct lpns_blocks *set)
+{
+	unsigned long nr;
+
+	spin_lock(&set->changes->lock);
+	nr = set->nr;
+	spin_unlock(&set->changes->lock);
+	return nr;
 }
 
 /* Begin with every block of the writable ones of @disks unsent. Returns 0 or -ENOMEM. */
@@ -70,33 +223,20 @@ int lpns_changes_start(struct lpns_changes *changes, const struct lpns_ns_info *
 {
 	u32 slot;
 
-	for (slot = 0; slot < LPNS_MAX_NAMESPACES; slot++) {
-		struct lpns_changed_disk disk = {
-			.backing = disks[slot].backing,
-			.blocks = DIV_ROUND_UP(lpns_ns_bytes(&disks[slot]),
-					       LPNS_STREAM_BLOCK_BYTES),
-		};
-		size_t bytes = BITS_TO_LONGS(disk.blocks) * sizeof(long);
-
-		if (!lpns_is_carried(&disks[slot], true) || !disk.blocks)
-			continue;
-		disk.unsent = __vmalloc(bytes, GFP_KERNEL_ACCOUNT | __GFP_RETRY_MAYFAIL |
-					       __GFP_NOWARN);
-		if (!disk.unsent) {
-			lpns_changes_stop(changes);
-			return -ENOMEM;
-		}
-		memset(disk.unsent, 0xff, bytes);
-		spin_lock(&changes->lock);
-		changes->disks[slot] = disk;
-		changes->nr_unsent += disk.blocks;
-		spin_unlock(&changes->lock);
-	}
 	spin_lock(&changes->lock);
 	changes->started_ns = ktime_get_ns();
 	changes->nr_sent = 0;
 	spin_unlock(&changes->lock);
-	WRITE_ONCE(changes->path->changes, changes);
+	for (slot = 0; slot < LPNS_MAX_NAMESPACES; slot++) {
+		if (!lpns_is_carried(&disks[slot], true) || !disks[slot].blocks)
+			continue;
+		if (lpns_blocks_init(&changes->unsent[slot], changes, disks[slot].backing,
+				     lpns_ns_bytes(&disks[slot]), true)) {
+			lpns_changes_stop(changes);
+			return -ENOMEM;
+		}
+		lpns_blocks_track(&changes->unsent[slot]);
+	}
 	return 0;
 }
 
@@ -104,18 +244,8 @@ void lpns_changes_stop(struct lpns_changes *changes)
 {
 	u32 slot;
 
-	WRITE_ONCE(changes->path->changes, NULL);
-	for (slot = 0; slot < LPNS_MAX_NAMESPACES; slot++) {
-		unsigned long *unsent = changes->disks[slot].unsent;
-
-		spin_lock(&changes->lock);
-		changes->disks[slot] = (struct lpns_changed_disk){};
-		spin_unlock(&changes->lock);
-		vfree(unsent);
-	}
-	spin_lock(&changes->lock);
-	changes->nr_unsent = 0;
-	spin_unlock(&changes->lock);
+	for (slot = 0; slot < LPNS_MAX_NAMESPACES; slot++)
+		lpns_blocks_exit(&changes->unsent[slot]);
 }
 
 /*
@@ -125,20 +255,14 @@ void lpns_changes_stop(struct lpns_changes *changes)
 unsigned long lpns_changes_take(struct lpns_changes *changes, u32 slot, unsigned long *block,
 				unsigned long most)
 {
-	struct lpns_changed_disk *disk = &changes->disks[slot];
+	struct lpns_blocks *unsent = &changes->unsent[slot];
 	unsigned long nr;
 
-	if (!disk->unsent)
+	if (!unsent->bits)
 		return 0;
-	/* The search can be long, so it does without the lock. The poller only ever sets bits. */
-	*block = data_race(find_next_bit(disk->unsent, disk->blocks, *block));
-	if (*block == disk->blocks)
-		return 0;
-
+	nr = lpns_blocks_find(unsent, block, unsent->size, most);
 	spin_lock(&changes->lock);
-	nr = find_next_zero_bit(disk->unsent, min(*block + most, disk->blocks), *block) - *block;
-	assign_bits(disk->unsent, *block, nr, false);
-	changes->nr_unsent -= nr;
+	blocks_assign(unsent, *block, *block + nr, false);
 	changes->nr_sent += nr;
 	spin_unlock(&changes->lock);
 	return nr;
@@ -149,9 +273,19 @@ void lpns_changes_put_back(struct lpns_changes *changes, u32 slot, unsigned long
 			   unsigned long nr)
 {
 	spin_lock(&changes->lock);
-	changes_mark(changes, &changes->disks[slot], block, block + nr);
+	blocks_assign(&changes->unsent[slot], block, block + nr, true);
 	changes->nr_sent -= nr;
 	spin_unlock(&changes->lock);
+}
+
+static u64 changes_nr_unsent(struct lpns_changes *changes)
+{
+	u64 blocks = 0;
+	u32 slot;
+
+	for (slot = 0; slot < LPNS_MAX_NAMESPACES; slot++)
+		blocks += changes->unsent[slot].nr;
+	return blocks;
 }
 
 u64 lpns_changes_bytes(struct lpns_changes *changes)
@@ -159,7 +293,7 @@ u64 lpns_changes_bytes(struct lpns_changes *changes)
 	u64 blocks;
 
 	spin_lock(&changes->lock);
-	blocks = changes->nr_unsent;
+	blocks = changes_nr_unsent(changes);
 	spin_unlock(&changes->lock);
 	return blocks * LPNS_STREAM_BLOCK_BYTES;
 }
@@ -173,7 +307,7 @@ u64 lpns_changes_left_ms(struct lpns_changes *changes)
 	if (changes->nr_sent)
 		left_ms = mul_u64_u64_div_u64(div_u64(ktime_get_ns() - changes->started_ns,
 						      NSEC_PER_MSEC),
-					      changes->nr_unsent, changes->nr_sent);
+					      changes_nr_unsent(changes), changes->nr_sent);
 	spin_unlock(&changes->lock);
 	return left_ms;
 }

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Carries out a migration's I/O on a tenant's namespaces, in the thread that reads or writes the
- * stream. Each I/O is admitted by core/own_io.c, and is then handed to the tenant's poller, so it
- * takes the same way to a device or a volume as the guest's own.
+ * Carries out the I/O of a migration, a backup or a restore on a tenant's namespaces, in the thread
+ * that asks for it. Each I/O is admitted by core/own_io.c, and is then handed to the tenant's
+ * poller, so it takes the same way to a device or a volume as the guest's own.
  *
  * The tenant's lock is held meanwhile, which keeps the namespaces and the data path in place.
  */
@@ -53,8 +53,7 @@ struct copier {
 	struct copy_io ios[DEPTH];
 };
 
-/* Returns NULL if the namespaces have changed since @generation. */
-static struct lpns_backing *find_backing(struct lpns_tenant *tenant, u64 generation, u32 nsid)
+static bool copy_is_current(struct lpns_tenant *tenant, u64 generation)
 {
 	bool same;
 
@@ -63,23 +62,28 @@ static struct lpns_backing *find_backing(struct lpns_tenant *tenant, u64 generat
 	mutex_lock(tenant->path.lock);
 	same = lpns_nvme_ns_generation(tenant->path.ctrl) == generation;
 	mutex_unlock(tenant->path.lock);
-	return same ? &tenant->namespaces[nsid - 1]->backing : NULL;
+	return same;
 }
 
-static u32 unmapped_bytes(const struct lpns_backing *backing, u64 offset, u32 bytes)
+static struct lpns_backing *copy_backing(struct lpns_tenant *tenant, const struct lpns_copy *copy)
+{
+	return &tenant->namespaces[copy->nsid - 1]->backing;
+}
+
+/* Returns how many of the @bytes from @offset on are zero for sure, in whole pages. */
+u32 lpns_unmapped_bytes(const struct lpns_backing *backing, u64 offset, u32 bytes)
 {
 	return lpns_is_volume(backing) ? lpns_volume_unmapped_bytes(backing, offset, bytes) : 0;
 }
 
-/* Returns how many bytes at the start of @copy are zero for sure, in whole pages. */
+/* The same for the range of @copy. Returns 0 if the namespaces have changed since @generation. */
 u32 lpns_known_zeroes(struct lpns_tenant *tenant, u64 generation, const struct lpns_copy *copy)
 {
-	struct lpns_backing *backing;
-	u32 bytes;
+	u32 bytes = 0;
 
 	mutex_lock(&tenant->lock);
-	backing = find_backing(tenant, generation, copy->nsid);
-	bytes = backing ? unmapped_bytes(backing, copy->offset, copy->bytes) : 0;
+	if (copy_is_current(tenant, generation))
+		bytes = lpns_unmapped_bytes(copy_backing(tenant, copy), copy->offset, copy->bytes);
 	mutex_unlock(&tenant->lock);
 	return bytes;
 }
@@ -232,45 +236,58 @@ static int zero_sparingly(struct copier *copier, struct lpns_backing *backing,
 static bool needs_io(const struct lpns_backing *backing, const struct lpns_copy *copy)
 {
 	if (copy->op == LPNS_IO_ZERO)
-		return unmapped_bytes(backing, copy->offset, copy->bytes) < copy->bytes;
+		return lpns_unmapped_bytes(backing, copy->offset, copy->bytes) < copy->bytes;
 	return copy->op != LPNS_IO_READ || copy->data;
 }
 
 /*
  * Carry out @nr @copies in any order, and sleep until all have ended. Returns 0, the errno of a
- * failed one, -ESTALE if the namespaces have changed, or -EINTR if the caller is killed or *@stop
- * is set.
+ * failed one, or -EINTR if the caller is killed or *@stop is set.
  */
-int lpns_copy(struct lpns_tenant *tenant, u64 generation, const struct lpns_copy *copies,
-	      unsigned int nr, const bool *stop)
+int lpns_copy_locked(struct lpns_tenant *tenant, const struct lpns_copy *copies, unsigned int nr,
+		     const bool *stop)
 {
 	struct copier *copier = kvzalloc(sizeof(*copier), GFP_KERNEL_ACCOUNT);
 	const struct lpns_copy *copy;
 	int err = 0;
 
+	lockdep_assert_held(&tenant->lock);
+
 	if (!copier)
 		return -ENOMEM;
 	copier->tenant = tenant;
 	copier->stop = stop;
-	mutex_lock(&tenant->lock);
 	for (copy = copies; copy < copies + nr && !err; copy++) {
-		struct lpns_backing *backing = find_backing(tenant, generation, copy->nsid);
+		struct lpns_backing *backing = copy_backing(tenant, copy);
 
-		if (!backing)
-			err = -ESTALE;
-		else if (copy->op == LPNS_IO_ZERO && !lpns_backing_can_zero(backing))
+		if (copy->op == LPNS_IO_ZERO && !lpns_backing_can_zero(backing))
 			err = zero_sparingly(copier, backing, copy);
 		else if (needs_io(backing, copy))
 			err = send_all(copier, backing, copy);
 	}
 	err = finish_all(copier) ?: err;
-	mutex_unlock(&tenant->lock);
 	vfree(copier->scratch);
 	kvfree(copier);
 	return err;
 }
 
-/* Read the first block of @backing. A guest's start waits for this, so no throttle holds it. */
+/* The same, but returns -ESTALE if the namespaces have changed since @generation. */
+int lpns_copy(struct lpns_tenant *tenant, u64 generation, const struct lpns_copy *copies,
+	      unsigned int nr, const bool *stop)
+{
+	int err = -ESTALE;
+
+	mutex_lock(&tenant->lock);
+	if (!nr || copy_is_current(tenant, generation))
+		err = lpns_copy_locked(tenant, copies, nr, stop);
+	mutex_unlock(&tenant->lock);
+	return err;
+}
+
+/*
+ * Read the first block of @backing into @data, which is a page from vmalloc(). A guest's start
+ * waits for this, so no throttle holds it.
+ */
 int lpns_read_head(struct lpns_tenant *tenant, struct lpns_backing *backing, u8 *data)
 {
 	struct copy_io *copy_io;
@@ -281,7 +298,7 @@ int lpns_read_head(struct lpns_tenant *tenant, struct lpns_backing *backing, u8 
 	if (!lpns_is_volume(backing))
 		return lpns_own_io_transfer(backing->handle.bdev, REQ_OP_READ, 0, data, PAGE_SIZE);
 	memset(data, 0, PAGE_SIZE);
-	if (unmapped_bytes(backing, 0, PAGE_SIZE))
+	if (lpns_unmapped_bytes(backing, 0, PAGE_SIZE))
 		return 0;
 	copy_io = kzalloc(sizeof(*copy_io), GFP_KERNEL);
 	if (!copy_io)

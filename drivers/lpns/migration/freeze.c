@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * Stops the controller between commands while its virtual machine is stopped, and lets it go on.
+ * A backup stops it in the same way for a moment.
  *
  * What is on the SSD runs to its end, and its completion is posted. What waits for the throttle is
  * recalled, so that no rate limit can delay the stop, and starts again after the thaw. The guest
@@ -8,6 +9,24 @@
  */
 #include "../nvme/private.h"
 #include "snapshot.h"
+
+/*
+ * Waits, with the lock dropped, for the I/O on the SSD. The poller then has no command until the
+ * caller drops the lock. The controller may be in any state, even frozen or powered off.
+ */
+void lpns_nvme_drain(struct lpns_nvme *ctrl)
+{
+	lockdep_assert_held(&ctrl->lock);
+
+	ctrl->revoking++;
+	while (lpns_requests_recall_all(ctrl))
+		lpns_wait_for_returns(ctrl);
+	ctrl->revoking--;
+	if (ctrl->state != LPNS_READY)
+		return;
+	ctrl->bus->ops->wake_service(ctrl->bus);
+	ctrl->bus->ops->wake_poller(ctrl->bus);
+}
 
 /*
  * Waits, with the lock dropped, for the I/O on the SSD. From then until the thaw, the controller

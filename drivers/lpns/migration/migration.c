@@ -159,8 +159,7 @@ int lpns_migration_create(struct lpns_tenant *tenant)
 	migration->tenant = tenant;
 	mutex_init(&migration->lock);
 	migration->state = VFIO_DEVICE_STATE_RUNNING;
-	migration->changes.path = &tenant->path;
-	spin_lock_init(&migration->changes.lock);
+	lpns_changes_init(&migration->changes, &tenant->path);
 	lpns_shed_init(dev);
 	lpns_dirty_init(dev);
 	dev->vdev.mig_ops = &migration_ops;

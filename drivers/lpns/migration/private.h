@@ -13,39 +13,70 @@
 #include "migration.h"
 #include "parser.h"
 
-/* changes.c: The blocks of a controller's namespaces that a migration has still to send. */
+struct lpns_guard;
+
+/* changes.c: Sets of blocks, to which the poller adds those that have been written. */
 
 /**
- * struct lpns_changed_disk - the blocks of one namespace, of %LPNS_STREAM_BLOCK_BYTES each
+ * struct lpns_blocks - a set of one namespace's blocks, of %LPNS_STREAM_BLOCK_BYTES each
+ * @changes: the tenant's tracking, whose lock guards @node, the bits, @nr and @guard
  * @backing: the namespace's storage, which is only ever compared
- * @unsent: a bit for each block; NULL if the migration does not carry the namespace
- * @blocks: the length of @unsent; the last block may be a short one
+ * @bits: a bit for each block; NULL if the set has not been made
+ * @size: the length of @bits; the last block may be a short one
+ * @nr: how many blocks are in the set
+ * @node: links the set into &lpns_changes.tracked
+ * @guard: if not NULL, writes to the set's blocks wait, and no write adds to it
  */
-struct lpns_changed_disk {
+struct lpns_blocks {
+	struct lpns_changes *changes;
 	const struct lpns_backing *backing;
-	unsigned long *unsent;
-	unsigned long blocks;
+	unsigned long *bits;
+	unsigned long size;
+	unsigned long nr;
+	struct list_head node;
+	struct lpns_guard *guard;
 };
 
 /**
- * struct lpns_changes - what has not been sent, or has been written since it was
+ * struct lpns_changes - the tracking of a tenant's writes
  * @path: the data path, whose poller calls lpns_changes_note() for I/O as soon as it has ended
- * @lock: guards the members below; only the sender changes anything but the bits and @nr_unsent
- * @disks: the namespaces, by NSID - 1
- * @nr_unsent: how many blocks of all namespaces have their bit set
- * @nr_sent: how many blocks have been taken to be sent
- * @started_ns: when the first pass began
+ * @lock: guards the members below
+ * @tracked: the sets that the poller keeps up to date
+ * @released: writes that a guard has let go, and that the poller has yet to take back
+ * @unsent: by NSID - 1, what a migration has not sent, or has been written since it was
+ * @nr_sent: how many blocks the migration has taken to be sent
+ * @started_ns: when its first pass began
  */
 struct lpns_changes {
 	struct lpns_datapath *path;
 	spinlock_t lock;	/* no other lock is taken inside it */
-	struct lpns_changed_disk disks[LPNS_MAX_NAMESPACES];
-	u64 nr_unsent;
+	struct list_head tracked;
+	struct list_head released;
+	struct lpns_blocks unsent[LPNS_MAX_NAMESPACES];
 	u64 nr_sent;
 	u64 started_ns;
 };
 
-/* Only the sender calls these. They may sleep. */
+#define LPNS_BLOCK_SECTORS	(LPNS_STREAM_BLOCK_BYTES >> LPNS_SECTOR_SHIFT)
+
+void lpns_changes_init(struct lpns_changes *changes, struct lpns_datapath *path);
+
+/* Only the one who has made a set calls these. They may sleep. */
+int lpns_blocks_init(struct lpns_blocks *set, struct lpns_changes *changes,
+		     const struct lpns_backing *backing, u64 bytes, bool full);
+void lpns_blocks_exit(struct lpns_blocks *set);
+void lpns_blocks_track(struct lpns_blocks *set);
+void lpns_blocks_reset(struct lpns_blocks *set);
+unsigned long lpns_blocks_find(struct lpns_blocks *set, unsigned long *block, unsigned long end,
+			       unsigned long most);
+void lpns_blocks_add(struct lpns_blocks *set, unsigned long block, unsigned long nr);
+void lpns_blocks_remove(struct lpns_blocks *set, unsigned long block, unsigned long nr);
+void lpns_blocks_merge(struct lpns_blocks *set, const struct lpns_blocks *other);
+unsigned long lpns_blocks_count(struct lpns_blocks *set);
+/* This one needs the lock, and does not sleep. */
+bool lpns_blocks_overlap(const struct lpns_blocks *set, struct lpns_range range);
+
+/* These are about &lpns_changes.unsent. Only the sender calls the first four, which may sleep. */
 int lpns_changes_start(struct lpns_changes *changes, const struct lpns_ns_info *disks);
 void lpns_changes_stop(struct lpns_changes *changes);
 unsigned long lpns_changes_take(struct lpns_changes *changes, u32 slot, unsigned long *block,
@@ -55,12 +86,35 @@ void lpns_changes_put_back(struct lpns_changes *changes, u32 slot, unsigned long
 u64 lpns_changes_bytes(struct lpns_changes *changes);
 u64 lpns_changes_left_ms(struct lpns_changes *changes);
 
+/* guard.c: Keeps the guest from overwriting the blocks that a backup has still to read. */
+
+/**
+ * struct lpns_guard - the writes that wait for a backup; the tracking's lock guards this
+ * @held: those writes, with the oldest first
+ * @served_ns: when the backup has last read some of the guarded blocks
+ * @longest_ns: the longest time for which a write has waited
+ * @lost: a guarded block may have been overwritten, so no write waits any more
+ */
+struct lpns_guard {
+	struct list_head held;
+	u64 served_ns;
+	u64 longest_ns;
+	bool lost;
+};
+
+/* These need the tenant's lock. */
+void lpns_guard_start(struct lpns_blocks *set, struct lpns_guard *guard);
+unsigned int lpns_guard_wanted(struct lpns_blocks *set, struct lpns_range *ranges,
+			       unsigned int most);
+bool lpns_guard_serve(struct lpns_blocks *set);
+void lpns_guard_stop(struct lpns_blocks *set);
+
 /**
  * struct lpns_migration - all that migration keeps for a tenant
  * @tenant: that tenant
  * @bytes: how much of the latest stream has been read or written
  * @stopped_bytes: how much of that was read with the guest stopped
- * @changes: the blocks that a migration from here has still to send
+ * @changes: tracks the written blocks, for a migration from here and for backups
  * @dirty: the guest's pages that have been written; NULL unless the user has them logged. The
  *	controller's lock guards this.
  * @shed: unpins the guest's unused pages during pre-copy
@@ -68,6 +122,8 @@ u64 lpns_changes_left_ms(struct lpns_changes *changes);
  *	tenant's lock guards this
  * @examined: the generation of the namespaces in which half-copied disks were last looked for; only
  *	the opening of the controller uses this
+ * @node: links the tenant into the list of those whose disks can be leased
+ * @leases: the leases on its disks; the lock of that list guards this too
  * @lock: guards @state and @file
  * @state: where the device is in VFIO's state machine
  * @file: the file of the transfer that is in progress, or NULL
@@ -81,13 +137,15 @@ struct lpns_migration {
 	struct delayed_work shed;
 	u64 copy_due_ns;
 	u64 examined;
+	struct list_head node;
+	struct list_head leases;
 	struct mutex lock;	/* nests outside a session's lock */
 	enum vfio_device_mig_state state;
 	struct file *file;
 };
 
 /**
- * struct lpns_copy - I/O of a migration, which lies within its namespace
+ * struct lpns_copy - I/O of a migration, a backup or a restore, which lies within its namespace
  * @nsid: the namespace
  * @op: a read, a write, a zeroing or a flush
  * @offset: the first byte, which is a multiple of the size of a page
@@ -210,7 +268,16 @@ void lpns_shed_stop(struct lpns_vfio *dev);
 int lpns_copy(struct lpns_tenant *tenant, u64 generation, const struct lpns_copy *copies,
 	      unsigned int nr, const bool *stop);
 u32 lpns_known_zeroes(struct lpns_tenant *tenant, u64 generation, const struct lpns_copy *copy);
-/* This one needs the tenant's lock. @data is a page from vmalloc(). */
+/* These need the tenant's lock, and the data path must be started. */
+int lpns_copy_locked(struct lpns_tenant *tenant, const struct lpns_copy *copies, unsigned int nr,
+		     const bool *stop);
+u32 lpns_unmapped_bytes(const struct lpns_backing *backing, u64 offset, u32 bytes);
 int lpns_read_head(struct lpns_tenant *tenant, struct lpns_backing *backing, u8 *data);
+
+/* mark.c: The mark that a half-copied disk has in its first block. */
+#define LPNS_MARK_BYTES	LPNS_STREAM_BLOCK_BYTES
+
+int lpns_mark_format(const struct lpns_tenant *tenant, char *mark);
+bool lpns_is_mark(const struct lpns_tenant *tenant, const u8 *head);
 
 #endif /* LPNS_MIGRATION_PRIVATE_H */

@@ -12,88 +12,8 @@
 #include <linux/uaccess.h>
 #include <linux/vmalloc.h>
 
-#include "../core/namespace.h"
 #include "../lpns.h"
 #include "private.h"
-
-#define HEAD_BYTES	LPNS_STREAM_BLOCK_BYTES
-
-/* This is a stored format. The rest of the block is 0. */
-#define MARK		"lpns: a migration to %s has left this disk half copied\n"
-
-/* A profile's disk moves among its controllers. Any other is a new disk to another controller. */
-static int format_mark(const struct lpns_tenant *tenant, char *mark)
-{
-	return sprintf(mark, MARK, tenant->instance.profile ? "a profile" : dev_name(tenant->dev));
-}
-
-static bool is_mark(const struct lpns_tenant *tenant, const u8 *head)
-{
-	char mark[sizeof(MARK) + UUID_STRING_LEN];
-
-	return !memcmp(head, mark, format_mark(tenant, mark) + 1);
-}
-
-/*
- * Whether the block device of a new namespace surely has no mark, which spares its guest's start a
- * read. A volume cannot be read yet, and a profile's device may be about to be wiped.
- */
-bool lpns_migration_is_unmarked(const struct lpns_tenant *tenant, struct block_device *bdev)
-{
-	u8 *head = bdev_nr_bytes(bdev) < HEAD_BYTES ? NULL : vmalloc(HEAD_BYTES);
-	bool unmarked = head && !lpns_own_io_transfer(bdev, REQ_OP_READ, 0, head, HEAD_BYTES) &&
-			!is_mark(tenant, head);
-
-	vfree(head);
-	return unmarked;
-}
-
-/* A disk whose first block cannot be read is left to fail by itself. */
-static int find_marks(struct lpns_tenant *tenant, unsigned long *slots)
-{
-	u8 *head = vmalloc(HEAD_BYTES);
-	int err = head ? 0 : -ENOMEM;
-	u32 slot;
-
-	for (slot = 0; slot < LPNS_MAX_NAMESPACES && err != -ENOMEM; slot++) {
-		struct lpns_namespace *ns = tenant->namespaces[slot];
-
-		if (!ns || ns->unmarked || ns->blocks << ns->block_shift < HEAD_BYTES)
-			continue;
-		err = lpns_read_head(tenant, &ns->backing, head);
-		__assign_bit(slot, slots, !err && is_mark(tenant, head));
-	}
-	vfree(head);
-	return err == -ENOMEM ? err : 0;
-}
-
-/* The user is opening the controller. Withhold each new disk that has the mark. */
-int lpns_migration_open(struct lpns_vfio *dev)
-{
-	struct lpns_migration *migration = dev->migration;
-	struct lpns_tenant *tenant = migration->tenant;
-	unsigned long marked = 0;
-	u64 generation;
-	int err = 0;
-
-	mutex_lock(&tenant->lock);
-	mutex_lock(dev->lock);
-	generation = lpns_nvme_ns_generation(dev->ctrl);
-	mutex_unlock(dev->lock);
-	if (generation != migration->examined)
-		err = find_marks(tenant, &marked);
-	if (!err)
-		migration->examined = generation;
-
-	mutex_lock(dev->lock);
-	dev->ctrl->ns.withheld |= marked;
-	if (dev->ctrl->ns.withheld)
-		pr_notice_ratelimited("%s: a migration has left its disks half copied, so they take no I/O; migrate again, or remove the namespaces and add them with --wipe\n",
-				      dev_name(dev->vdev.dev));
-	mutex_unlock(dev->lock);
-	mutex_unlock(&tenant->lock);
-	return err;
-}
 
 /*
  * A half-copied disk may still hold what an earlier tenant left, so it takes no guest's I/O. That
@@ -117,7 +37,7 @@ static int write_heads(struct lpns_session *session)
 	u32 slot;
 
 	for (slot = 0; slot < LPNS_MAX_NAMESPACES; slot++) {
-		u32 bytes = min_t(u64, lpns_ns_bytes(&session->disks[slot]), HEAD_BYTES);
+		u32 bytes = min_t(u64, lpns_ns_bytes(&session->disks[slot]), LPNS_MARK_BYTES);
 		u8 *data = memchr_inv(session->heads[slot], 0, bytes) ? session->heads[slot] : NULL;
 
 		if (bytes && lpns_is_carried(&session->disks[slot], true))
@@ -137,12 +57,12 @@ static int mark_disks(struct lpns_session *session)
 
 	if (session->heads)
 		return 0;
-	session->heads = __vmalloc(LPNS_MAX_NAMESPACES * HEAD_BYTES,
+	session->heads = __vmalloc(LPNS_MAX_NAMESPACES * LPNS_MARK_BYTES,
 				   GFP_KERNEL_ACCOUNT | __GFP_ZERO);
 	if (!session->heads)
 		return lpns_session_fail(session, -ENOMEM, "the host is short of memory");
 	for (slot = 0; slot < LPNS_MAX_NAMESPACES; slot++)
-		format_mark(dev->migration->tenant, session->heads[slot]);
+		lpns_mark_format(dev->migration->tenant, session->heads[slot]);
 
 	mutex_lock(dev->lock);
 	err = lpns_session_check_disks(session);
@@ -161,9 +81,9 @@ static int receiver_overwrite(struct lpns_session *session, unsigned int nr)
 		struct lpns_copy copy = session->copies[i];
 
 		if (!copy.offset) {
-			copy.offset = min_t(u32, copy.bytes, HEAD_BYTES);
+			copy.offset = min_t(u32, copy.bytes, LPNS_MARK_BYTES);
 			copy.bytes -= copy.offset;
-			memset(session->heads[copy.nsid - 1], 0, HEAD_BYTES);
+			memset(session->heads[copy.nsid - 1], 0, LPNS_MARK_BYTES);
 			if (copy.data) {
 				memcpy(session->heads[copy.nsid - 1], copy.data, copy.offset);
 				copy.data += copy.offset;
@@ -243,7 +163,7 @@ static int check_empty(struct lpns_session *session, u32 slot)
 			continue;
 		if (lpns_session_copy(session, 1))
 			return session->error;
-		if (!offset && is_mark(dev->migration->tenant, copy->data))
+		if (!offset && lpns_is_mark(dev->migration->tenant, copy->data))
 			return 0;
 		if (memchr_inv(copy->data, 0, copy->bytes))
 			return lpns_session_fail(session, -EEXIST,

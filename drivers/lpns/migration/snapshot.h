@@ -143,7 +143,8 @@ static inline size_t lpns_snapshot_bytes(u32 nr_commands)
 	       (size_t)nr_commands * sizeof(struct lpns_saved_command);
 }
 
-/* freeze.c and written.c. These need the controller's lock, which freezing drops while it waits. */
+/* freeze.c and written.c. These need the controller's lock, which the first two drop to wait. */
+void lpns_nvme_drain(struct lpns_nvme *ctrl);
 void lpns_nvme_freeze(struct lpns_nvme *ctrl);
 void lpns_nvme_report_writes(struct lpns_nvme *ctrl, bool reporting);
 

@@ -91,7 +91,7 @@ void lpns_format_service(struct lpns_nvme *ctrl)
 	if (ctrl->shutdown && format->slots)
 		format->status = format->status ?: NVME_SC_ABORT_REQ;
 	while (format->active && !format->req && !format->status && format->slots)
-		if (!zero_next(ctrl))
+		if (ctrl->revoking || !zero_next(ctrl))
 			return;
 	if (!format->active || format->req || !lpns_cq_room(ctrl, sq->cq))
 		return;

@@ -514,7 +514,7 @@ struct lpns_identity {
  * @reporting: the bus wants to know which of the guest's pages are written
  * @short_of_memory: an allocation or a pin failed, so the service worker must try again later
  * @pin_wanted: a stalled request waits for the service worker to pin its pages
- * @revoking: the number of callers in lpns_nvme_revoke(), plus one while @freezing; no I/O is
+ * @revoking: the number of callers that revoke or drain, plus one while @freezing; no I/O is
  *	fetched unless this is 0
  * @remap_tries: the number of failed attempts to map the lost rings again
  * @returned: woken when the poller gives I/Os back, if there are @waiters
