@@ -35,8 +35,9 @@ lpns-$(CONFIG_LPNS_UPI) += $(call lpns-objects,upi,checkpoint collector discard 
 	geometry header identify journal load load_header load_maps load_v1 loader map mapper \
 	placement replay ring rmw segment segment_table space store store_state stream summary \
 	sysfs sysfs_volume unit utility victim volume)
-lpns-$(CONFIG_LPNS_MIGRATION) += $(call lpns-objects,migration,changes copy dirty freeze \
-	load migration parser receive save send session shed sysfs written)
+lpns-$(CONFIG_LPNS_MIGRATION) += $(call lpns-objects,migration,backup backup_device changes \
+	copy delta dirty freeze guard lease load mark migration parser receive restore save send \
+	session shed sysfs written)
 lpns-$(CONFIG_LPNS_PROFILE) += $(call lpns-objects,profile,device instance instance_device \
 	pci_function profile sysfs sysfs_pool wiper)
 ifeq ($(CONFIG_LPNS_UPI),y)
