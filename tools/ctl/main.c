@@ -2,6 +2,7 @@
 /* lpnsctl's command line: the tables of commands and options, the help, and main(). */
 #include <getopt.h>
 
+#include "backup.h"
 #include "command.h"
 #include "mapper.h"
 
@@ -57,6 +58,11 @@ static const struct command commands[] = {
 	  "Show a disk's backing, size and block size" },
 	{ "namespace resize", resize_namespace, 1, 2, "!", "UUID/NSID [SIZE]",
 	  "Grow an image or a volume, even while its guest runs" },
+	{ "namespace backup", back_up_namespace, 2, 2, "jf", "UUID/NSID FILE [--force]",
+	  "Copy a disk to a raw image, even while its guest runs" },
+	{ "namespace restore", restore_namespace, 2, 2, "fo",
+	  "UUID/NSID FILE [--owner GUEST] [--force]",
+	  "OVERWRITE a disk with an image, while its guest is off" },
 	{ "namespace remove", remove_object, 1, 1, "f!", "UUID/NSID [--force]",
 	  "Take a disk from its controller; the data stays" },
 	{ "namespace find", find_namespace, 1, 1, "", "DEVICE",
