@@ -1,14 +1,19 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * lpns-scribe <UUID> <ledger prefix> <seed> <rounds>
+ * lpns-scribe <UUID> <ledger prefix> <seed> <rounds> [<history>]
+ * lpns-scribe --image <history> <image> <bytes of the history>
  *
  * A tenant that knows what its namespaces must hold. It checks all of them against the ledgers
  * of its last run, and then sends rounds of random commands of every kind and alignment, which
  * run concurrently but do not overlap. It stops at the first that fails, as at a power cut.
+ * SIGTERM stops it after the present round.
+ *
+ * It can append its changes to a history, against which the second form checks a backup.
  *
  * Exit status: 0 after all rounds, 3 after a failed command, and 1 for wrong data.
  */
 #include <err.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -16,6 +21,7 @@
 
 #include "../../tools/driver/ctrl.h"
 #include "../../tools/lib/random.h"
+#include "history.h"
 #include "ledger.h"
 
 #define EXIT_CUT	3
@@ -44,6 +50,7 @@ static struct command commands[DEPTH];
 static struct command namespaces[MAX_NAMESPACES];	/* only the first four fields */
 static unsigned int nr_namespaces;
 static __u64 state;
+static sig_atomic_t stopping;
 
 static void *data_of(const struct command *command, __u32 sector)
 {
@@ -119,6 +126,10 @@ static void run(unsigned int nr, bool recovering)
 
 	for (unsigned int i = 0; i < nr; i++)
 		send(&commands[i]);
+	for (const struct command *command = commands; command < commands + nr; command++)
+		if (changes_data(command) && command->ledger->nsid == 1)
+			history_add(command->sector, command->sectors, command->version);
+	history_end_round();
 	sq_ring(&sq);
 	while (nr--) {
 		if (!cq_wait(&cq, &cqe, COMMAND_TIMEOUT_MS))
@@ -201,10 +212,20 @@ static void round_of_commands(void)
 	}
 }
 
+static void stop(int number)
+{
+	stopping = number;
+}
+
 int main(int argc, char **argv)
 {
-	if (argc != 5)
-		errx(2, "usage: <controller UUID> <ledger prefix> <seed> <rounds>");
+	if (argc == 5 && !strcmp(argv[1], "--image"))
+		return !history_has_image(argv[2], argv[3], strtoull(argv[4], NULL, 10));
+	if (argc != 5 && argc != 6)
+		errx(2, "usage: <controller UUID> <ledger prefix> <seed> <rounds> [<history>]");
+	if (argv[5])
+		history_open(argv[5]);
+	signal(SIGTERM, stop);
 	state = strtoull(argv[3], NULL, 10);
 	ctrl_open(&ctrl, argv[1]);
 	ctrl_enable(&ctrl, 32);
@@ -224,7 +245,7 @@ int main(int argc, char **argv)
 	}
 	puts("recovered");
 	fflush(stdout);
-	for (__u64 rounds = strtoull(argv[4], NULL, 10); rounds; rounds--)
+	for (__u64 rounds = strtoull(argv[4], NULL, 10); rounds && !stopping; rounds--)
 		round_of_commands();
 	return EXIT_SUCCESS;
 }

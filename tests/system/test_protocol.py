@@ -16,6 +16,7 @@ SHORTAGE = "a_shortage_of_memory_only_delays_pinning"
 DEGRADED = "degraded_storage_is_shown_as_write_protected"
 CDEV = [name for name in NAMES.split() if name.startswith("cdev_")]
 MIGRATION = [name for name in NAMES.split() if name.startswith("migration_")]
+BACKUP = [name for name in NAMES.split() if name.startswith("backup_")]    # see test_backup.py
 
 
 def users_of_the_slow_disk():
@@ -39,7 +40,7 @@ def run(lab, name):
 
 
 @pytest.mark.parametrize(
-    "name", sorted({*NAMES.split()} - {PIN_LIMIT, SHORTAGE, DEGRADED, *CDEV, *MIGRATION}))
+    "name", sorted({*NAMES.split()} - {PIN_LIMIT, SHORTAGE, DEGRADED, *CDEV, *MIGRATION, *BACKUP}))
 @pytest.mark.repeat("6.1", only="msi|mappings|pinn|durable|media_errors|removal")
 @pytest.mark.repeat("6.1", "6.12", "newest",
                     only="transfers|each_kind|zeroes|deallocate|intx|unmap")
