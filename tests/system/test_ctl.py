@@ -229,7 +229,7 @@ def test_sysfs_and_its_documentation_agree(lab, ctl):
     uuid = "83b8f4f2-509f-482f-8c1e-e6bfe0fa1022"
     lab.host.write(f"/sys/bus/pci/devices/{address}/mdev_supported_types/nvme-p/create", uuid)
     Blockdev(lab.host, "ssd0", "mine", "latency", SMALL[30])["qos_set"] = "shared"
-    documented = {line.split()[1].rstrip("/") for path in TOP.glob("Documentation/ABI/*/*")
+    documented = {line.split()[1].rstrip("/") for path in TOP.glob("Documentation/ABI/*/sysfs-*")
                   for line in path.read_text().splitlines() if line.startswith("What:")}
     found = set()
     for path in lab.host.run("find /sys/module/lpns/parameters /sys/class/lpns/*_pool "
