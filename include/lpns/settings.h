@@ -128,7 +128,7 @@
 	NUMBER(migrate_disks, COUNT, "0", 0, 1, NULL, \
 	       "1 if a migration carries the disks from here, or may overwrite them here.") \
 	NUMBER(migrate_min_bps, BYTE_RATE, "0", 0, U32_MAX, NULL, \
-	       "The rate that a migration's copy gets whatever it does to the targets.")
+	       "The rate that a migration or a backup gets whatever it does to the targets.")
 
 #define LPNS_SERIAL_SETTING(TEXT) \
 	TEXT(serial, LABEL, "", LPNS_SERIAL_MAX, "The serial number that the guest sees.")

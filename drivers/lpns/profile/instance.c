@@ -237,8 +237,8 @@ static int lpns_instance_open_for(struct lpns_tenant *tenant, const uuid_t *owne
 }
 
 /*
- * A user is opening the controller, for @guest or else for the owner that is pending. Returns 0 once
- * it may have the disk.
+ * A user is opening the controller, for @guest or else for the owner that is pending. Returns 0
+ * once it may have the disk.
  */
 int lpns_instance_open(struct lpns_tenant *tenant, const uuid_t *guest)
 {
