@@ -25,6 +25,10 @@ module_param(model, charp, 0444);
 static unsigned int kept_mib;
 module_param(kept_mib, uint, 0444);
 
+/* Kept data reads as zeroes after a discard. That takes instructions, so it has to be asked for. */
+static bool discard_zeroes;
+module_param(discard_zeroes, bool, 0444);
+
 static unsigned int units = 1, unit_mib = 1;
 module_param(units, uint, 0444);
 module_param(unit_mib, uint, 0444);
@@ -152,7 +156,11 @@ static void copy_kept_data(struct request *rq)
 	struct req_iterator iter;
 	struct bio_vec vec;
 
-	if (!bio_has_data(rq->bio) || offset + blk_rq_bytes(rq) > (u64)kept_mib * SZ_1M)
+	if (offset + blk_rq_bytes(rq) > (u64)kept_mib * SZ_1M)
+		return;
+	if (req_op(rq) == REQ_OP_DISCARD && discard_zeroes)
+		memset(flash.kept + offset, 0, blk_rq_bytes(rq));
+	if (!bio_has_data(rq->bio))
 		return;
 	rq_for_each_segment(vec, rq, iter) {
 		if (req_op(rq) == REQ_OP_READ)
