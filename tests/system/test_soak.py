@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""Random creation, I/O, tuning, killing and removal, with resets of the SSD and CPU hotplug.
+"""Random creation, I/O, tuning, backups, killing and removal, with SSD resets and CPU hotplug.
 
 "make soak", "make soak-debug" and "make soak-kcsan" run it for half an hour.
 """
@@ -13,12 +13,15 @@ import time
 
 import pytest
 
-from emu.sysfs import load_module
+from emu.sysfs import CTL, load_module
 from flash import Flash
 from lab import NOT_ISOLATED, SMALL
 
 SECONDS = int(os.environ.get("LPNS_SOAK_SECONDS", 20))
 STALL_SECONDS = 90
+COPY_SECONDS = 300
+# What a backup says whose controller is removed under it.
+GONE = "has been removed meanwhile|there is no (such )?(namespace|controller)"
 KIB = 1024
 PAGE_KIB = 4
 SLACK_KIB = 2 * KIB
@@ -47,6 +50,7 @@ class Tenant:
         kind = soak.chance.choice(["latency", "throughput"])
         self.settings = TENANT_SETTINGS | (LATENCY_SETTINGS if kind == "latency" else {})
         self.controller = soak.pool.create(kind, backing)
+        self.image, self.backup = f"/run/soak-{self.controller.uuid}.raw", None
         self.sweep("--read-percent 0")
 
     def finish(self, job):
@@ -91,11 +95,35 @@ class Tenant:
         self.sweep()
         return "kill"
 
+    def copy(self, verb):
+        return self.soak.lab.host.start(
+            f"{CTL} namespace {verb} {self.controller.uuid}/1 {self.image}")
+
+    def back_up(self):
+        """A backup runs beside the later steps, until this one comes up again."""
+        if not self.backup:
+            self.backup = self.copy("backup")
+            return "begin a backup"
+        backup, self.backup = self.backup, None
+        if self.soak.chance.random() < 0.3:
+            backup.kill()
+            backup.wait()
+            return "kill a backup"
+        backup.finish(COPY_SECONDS)
+        if self.job:
+            return "end a backup"
+        self.copy("restore").finish(COPY_SECONDS)
+        self.sweep()
+        return "restore"
+
     def remove(self):
         if self.job:
             self.start_or_stop()
         self.sweep()
         self.controller.remove()
+        if self.backup:
+            assert not self.backup.wait() or re.search(GONE, self.backup.output())
+        self.soak.lab.host.run(f"rm -f {self.image}*")
         if self.backing.startswith("upi:"):
             self.soak.pool["upi/remove_volume"] = self.backing[4:]
 
@@ -105,7 +133,7 @@ class Soak:
         self.lab, self.pool, self.chance = lab, lab.pool, random.Random(1)
         self.tenants, self.counts = {}, collections.Counter()
         lab.expect(NOT_ISOLATED, "callbacks suppressed", "no longer affine to cpu",
-                   "nvme nvme0: resetting controller", "cannot get its")
+                   "nvme nvme0: resetting controller", "cannot get its", GONE)
         self.offline = None
         flash.assemble()
 
@@ -135,6 +163,8 @@ class Soak:
             self.lab.host.run(f"find {self.pool.path}/ {tenant.controller.path}/ -type f "
                               "-perm -444 ! -path '*/power/*' -exec cat {} + >/dev/null")
             return "read every file"
+        if draw < 0.80:
+            return tenant.back_up()
         folder, settings = self.chance.choice([(self.pool, POOL_SETTINGS),
                                                (tenant.controller, tenant.settings)])
         name = self.chance.choice(list(settings))
