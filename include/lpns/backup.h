@@ -41,7 +41,7 @@ struct lpns_lease_args {
  * struct lpns_backup_start_args - what a backup goes on from
  * @base: in: the ID of an earlier backup whose image the caller has, or zeroes
  * @id: out: the ID of this backup
- * @incremental: out: 1 if only the blocks that have been written since @base follow, and 0 if all do
+ * @incremental: out: 1 if only the blocks written since @base follow, and 0 if all do
  */
 struct lpns_backup_start_args {
 	__u8 base[16];

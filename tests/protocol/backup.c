@@ -6,7 +6,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <lpns/backup.h>
-#include <stdio.h>
+#include <stdlib.h>
 #include <sys/ioctl.h>
 
 #include "harness.h"
@@ -41,7 +41,7 @@ static void take_lease(struct fixture *f)
 
 	for (size_t i = 0; i < sizeof(args.controller); i++, digits += 2) {
 		digits += *digits == '-';
-		CHECK_EQ(sscanf(digits, "%2hhx", &args.controller[i]), 1);
+		args.controller[i] = strtoul((char[]){ digits[0], digits[1], '\0' }, NULL, 16);
 	}
 	close(lease);
 	lease = open("/dev/" LPNS_BACKUP_DEVICE, O_RDWR);

@@ -84,7 +84,7 @@ bool history_has_image(const char *path, const char *image, size_t least_bytes)
 
 	for (size_t sector = 0; sector < sectors; sector++)
 		wrong += !!found[sector];
-	/* What a round has spoilt does not count until the next, since it may not have been done. */
+	/* What a round has spoilt counts only from the next, since it may not have been done. */
 	for (size_t i = 0; i < bytes / sizeof(*changes); i++) {
 		const struct change *change = &changes[i];
 

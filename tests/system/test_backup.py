@@ -165,11 +165,14 @@ def test_a_backup_under_random_writes_is_the_disk_at_one_instant(lab, ctl, kind)
     assert scribe.had(OTHER, since)
     assert scribe.back_up(ctl, controller, OTHER)["incremental"] == (kind == "volume")
 
-    # The scribe checks every sector as it starts, so it would find what is left of the other writes.
+    # The scribe checks every sector as it starts, so it would find any of the other writes.
     scribe.stop()
     scribe.back_up(ctl, controller)
     controller.load("--read-percent 0 --size 64k --count 20")
+    back_up(ctl, controller, OTHER)
     ctl(f"namespace restore {controller.uuid}/1 {IMAGE}")
+    back_up(ctl, controller, OTHER)
+    assert md5(lab, OTHER) == md5(lab, IMAGE)
     Scribe(lab, controller).stop()
 
 
@@ -311,7 +314,7 @@ def test_what_happens_in_the_middle_of_a_backup_leaves_the_last_one_whole(lab, c
 
 
 class Store:
-    """A file system on a loop device, with a volume's backup on it, after which the volume changed."""
+    """A file system on a loop device, for the backups of a volume."""
 
     def __init__(self, lab, ctl, kind, mib):
         self.lab, self.ctl, self.host = lab, ctl, lab.host
@@ -346,7 +349,8 @@ class Store:
                       "mount -o loop copy cut || mount -o loop,nouuid copy cut")
         image = f"{FOLDER}/cut/disk.raw"
         assert md5(self.lab, image) in allowed
-        self.host.run(f"{CTL} namespace backup {self.controller.uuid}/1 {image}; umount {FOLDER}/cut")
+        self.host.run(f"{CTL} namespace backup {self.controller.uuid}/1 {image}; "
+                      f"umount {FOLDER}/cut")
 
 
 @pytest.mark.parametrize("kind", ["ext4", "ext4_power_cuts", "xfs_power_cuts"])
@@ -354,7 +358,7 @@ class Store:
 @pytest.mark.kernels("6.12")
 def test_a_backup_that_is_killed_leaves_the_old_image_or_the_new(lab, ctl, kind):
     """XFS has reflinks, and ext4 has none."""
-    lab.expect("XFS")
+    lab.expect("XFS", "callbacks suppressed")
     store = Store(lab, ctl, kind.split("_")[0], 300 if "xfs" in kind else 12)
     assert store.kill_at("rename", 3)
     lab.host.run(store.backup)
@@ -386,6 +390,7 @@ def test_a_backup_that_is_killed_leaves_the_old_image_or_the_new(lab, ctl, kind)
     assert md5(lab, store.image) == new
 
 
+@pytest.mark.stock
 def test_a_restore_gives_a_guest_the_whole_image_or_nothing(lab, ctl):
     disk = partition(lab, "/dev/ssd0n6", 5)
     scribble(lab, disk, 5)
@@ -462,8 +467,10 @@ def test_a_profiles_disk_is_backed_up_and_restored_for_its_owner(lab, ctl, kind)
     assert "--owner" in refusal(lab, restore)
     assert is_all_zeroes(lab, guest(BOB))
     assert f"guest {ALICE}" in refusal(lab, backup) and f"guest {BOB}" in refusal(lab, restore)
+    assert f"disk of guest {BOB}" in refusal(lab, f"{restore} --owner {ALICE}")
     assert md5(lab, IMAGE) == before and is_all_zeroes(lab, guest(BOB))
 
+    ctl(f"profile wipe p {BOB}")
     ctl(f"namespace {restore} --owner {ALICE}")
     lab.restart()
     ctl("apply /run/lpns.conf")

@@ -3,9 +3,9 @@
  * "lpnsctl namespace backup" copies a disk, as it is at one instant, to a sparse raw image.
  *
  * The image is never written in place. A draft beside it starts empty or, if the module knows what
- * has changed since the image was taken, as a clone of that. It gets the module's extents, and takes
- * the image's name once it is whole and durable. The draft has a fixed name and is locked, so two
- * backups cannot write one image, and each clears away what a killed one has left.
+ * has changed since the image was taken, as a clone of that. It gets the module's extents, and
+ * takes the image's name once it is whole and durable. The draft has a fixed name and is locked, so
+ * two backups cannot write one image, and each clears away what a killed one has left.
  */
 #include <fcntl.h>
 #include <libgen.h>
@@ -23,6 +23,7 @@
 #define DRAFT_SUFFIX	".lpns-draft"
 #define BLOCK_BYTES	LPNS_BACKUP_BLOCK_BYTES
 #define CLONE_BYTES	(64 << 20)
+#define MAKE_HOLE	(FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE)
 
 /**
  * struct backup - the state of one backup
@@ -132,7 +133,8 @@ static bool may_replace(struct backup *backup, bool force)
 	if (force || backup->follows || (old->fd < 0 && !old->unusable))
 		return true;
 	if (old->unusable)
-		return failure("%s; name another file, or add --force to replace it", old->unusable);
+		return failure("%s; name another file, or add --force to replace it",
+			       old->unusable);
 	if (!theirs)
 		return failure("%s exists, and has no record of being a backup; name another file, or add --force to replace it",
 			       old->path);
@@ -199,8 +201,7 @@ static bool put_zeroes(struct backup *backup, u64 offset, u64 bytes)
 	static const char zeroes[64 << 10];
 	u64 end = min(offset + bytes, backup->holes_from);
 
-	if (offset >= end || !fallocate(backup->draft.fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
-					offset, end - offset))
+	if (offset >= end || !fallocate(backup->draft.fd, MAKE_HOLE, offset, end - offset))
 		return true;
 	if (errno != EOPNOTSUPP)
 		return false;
@@ -330,14 +331,15 @@ static void report_backup(const struct backup *backup, bool json)
 {
 	time_t instant = backup->read.instant_ns / NSEC_PER_SEC;
 	json_object *report = json ? json_object_new_object() : NULL;
+	u64 pause_ns = backup->read.pause_ns;
 	char when[64];
 
 	if (!json) {
 		strftime(when, sizeof(when), "%F %T %Z", localtime(&instant));
-		printf("%s has the %s of %s as of %s; %s read, and the guest paused for %s.\n",
-		       backup->old.path, rounded(BYTES, backup->lease.origin.bytes),
-		       backup->lease.ns->name, when, rounded(BYTES, backup->read_bytes),
-		       rounded(NANOSECONDS, backup->read.pause_ns));
+		printf("%s has the %s of %s as of %s; %s read%s.\n", backup->old.path,
+		       rounded(BYTES, backup->lease.origin.bytes), backup->lease.ns->name, when,
+		       rounded(BYTES, backup->read_bytes), pause_ns ?
+		       text(", and the guest paused for %s", rounded(NANOSECONDS, pause_ns)) : "");
 		return;
 	}
 	json_add_text(report, "file", backup->old.path);
@@ -347,7 +349,7 @@ static void report_backup(const struct backup *backup, bool json)
 	json_add_count(report, "size_bytes", backup->lease.origin.bytes);
 	json_add_count(report, "read_bytes", backup->read_bytes);
 	json_add_count(report, "instant_ns", backup->read.instant_ns);
-	json_add_count(report, "pause_ns", backup->read.pause_ns);
+	json_add_count(report, "pause_ns", pause_ns);
 	json_finish(report);
 }
 

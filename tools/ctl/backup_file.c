@@ -80,7 +80,7 @@ static const char *read_backup_record(struct backup_file *file)
 	char **lines;
 
 	if (stat(path, &status))
-		return errno == ENOENT ? NULL : text("%s cannot be read: %s", path, strerror(errno));
+		return errno == ENOENT ? NULL : text("cannot read %s: %s", path, strerror(errno));
 	all = S_ISREG(status.st_mode) ? read_file(path, MAX_RECORD_BYTES, &bytes) : NULL;
 	if (!all || !starts_with(all, MAGIC))
 		return text("%s is not the record of a backup", path);
@@ -104,9 +104,11 @@ static const char *read_backup_record(struct backup_file *file)
 bool write_backup_record(const char *image, const struct backup_record *record)
 {
 	const struct origin *origin = &record->origin;
-	const char *more = record->id ? text("id = %s\nstamp = %s\n", record->id, record->stamp) : "";
+	const char *more = "";
 	struct draft draft;
 
+	if (record->id)
+		more = text("id = %s\nstamp = %s\n", record->id, record->stamp);
 	if (record->next_modified_ns)
 		more = text("%snext_modified_ns = %llu\n", more, record->next_modified_ns);
 	if (!draft_open(&draft, text("%s" RECORD_SUFFIX, image)))

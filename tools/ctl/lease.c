@@ -47,10 +47,10 @@ bool take_lease(struct lease *lease, const struct object *ns)
 
 	*lease = (struct lease){ .ns = ns, .controller = controller_of(ns) };
 	lease->fd = open(DEVICE, O_RDWR | O_CLOEXEC);
+	if (lease->fd < 0 && errno == ENOENT)
+		return failure("there is no " DEVICE "; load the lpns.ko that came with this lpnsctl, built with migration");
 	if (lease->fd < 0)
-		return failure("cannot open " DEVICE ": %s; %s", strerror(errno), errno == ENOENT ?
-			       "the loaded lpns.ko is older than this lpnsctl, or was built without migration" :
-			       "run lpnsctl as root");
+		return failure("cannot open " DEVICE ": %s; run lpnsctl as root", strerror(errno));
 	take_refusal();
 	uuid_parse(lease->controller->name, args.controller);
 	if (!ask_module(lease, LPNS_LEASE, &args))

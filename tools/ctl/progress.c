@@ -35,7 +35,8 @@ void show_progress(const char *verb, u64 done_bytes, u64 left_bytes)
 	if (now > began + 1 && done_bytes) {
 		u64 left = (now - began) * left_bytes / done_bytes;
 
-		fprintf(stderr, ", %llu:%02llu:%02llu left", left / 3600, left / 60 % 60, left % 60);
+		fprintf(stderr, ", %llu:%02llu:%02llu left", left / 3600, left / 60 % 60,
+			left % 60);
 	}
 }
 

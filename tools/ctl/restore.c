@@ -17,11 +17,12 @@ static const char *doubt_about(const struct backup_file *file, const struct orig
 		return file->unusable ? text("has no usable record: %s", file->unusable) :
 					"has no record of whose backup it is";
 	if (!same(theirs->user, ours->user))
-		return text("has the data of %s, and this disk is for %s", theirs->user, ours->user);
+		return text("has the data of %s, and this disk is for %s", theirs->user,
+			    ours->user);
 	if (theirs->nsid != ours->nsid && !same(theirs->disk, ours->disk))
 		return text("is the backup of namespace %u", theirs->nsid);
 	if (!matches_record(file))
-		return "has been changed since its backup, or copied without its time of modification";
+		return "has been changed since its backup, or was copied without its times";
 	if (theirs->block_bytes != ours->block_bytes)
 		return text("is from a disk with blocks of %u bytes, so a guest may not find its partitions in blocks of %u",
 			    theirs->block_bytes, ours->block_bytes);
@@ -45,7 +46,7 @@ static bool check_image(const struct backup_file *file, const struct lease *leas
 }
 
 /* Under a profile with owners, the disk stays its owner's unless the operator names @guest. */
-static bool choose_owner(struct lease *lease, const char *guest)
+static bool choose_owner(struct lease *lease, const char *guest, bool force)
 {
 	const char *wipe = get(lease->controller, "profile/wipe");
 
@@ -53,7 +54,11 @@ static bool choose_owner(struct lease *lease, const char *guest)
 		return failure("%s is scratch space, which its profile wipes before a guest starts; restore to another disk",
 			       lease->ns->name);
 	if (!same(wipe, "owner"))
-		return !guest || failure("only a profile with wipe=owner has owners; leave --owner out");
+		return !guest ||
+		       failure("only a profile with wipe=owner has owners; leave --owner out");
+	if (guest && lease->owner && !same(guest, lease->owner) && !force)
+		return failure("%s is the disk of guest %s, who may lose its data to this restore; name an unused controller, or add --force",
+			       lease->ns->name, lease->owner);
 	lease->owner = guest ?: lease->owner;
 	if (!lease->owner)
 		return failure("%s is no guest's disk yet; say whose it is to be with --owner",
@@ -139,7 +144,8 @@ bool restore_namespace(const struct request *request)
 	if (file.fd < 0)
 		return failure("%s: %s", file.path, strerror(ENOENT));
 	if (!prepare_as_for_a_guest(ns) || !take_lease(&lease, ns) ||
-	    !choose_owner(&lease, request->owner) || !check_image(&file, &lease, request->force))
+	    !choose_owner(&lease, request->owner, request->force) ||
+	    !check_image(&file, &lease, request->force))
 		return false;
 
 	uuid_parse(lease.owner ?: "", start.owner);

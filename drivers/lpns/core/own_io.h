@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The client for the I/O that lpns does by itself: migrations, backups, wipes, and UPI's journal and
- * collector. own_io.c explains it. Several threads may use one client at once.
+ * The client for the I/O that lpns does by itself: migrations, backups, wipes, and UPI's journal
+ * and collector. own_io.c explains it. Several threads may use one client at once.
  */
 #ifndef LPNS_CORE_OWN_IO_H
 #define LPNS_CORE_OWN_IO_H

@@ -231,7 +231,7 @@ static int backup_refuse_half_copied(struct lpns_lease *lease)
 
 /*
  * Choose the instant. The image gets each write that has been completed to the guest by now, and
- * none that the guest sends later. One that is under way may be in it in part, as after a power cut.
+ * none that the guest sends later. One that is under way may be in it in part, as after a crash.
  */
 static int backup_choose_instant(struct lpns_lease *lease)
 {
@@ -306,6 +306,13 @@ static int backup_check_owner(struct lpns_lease *lease)
 	return err;
 }
 
+/* Each batch would add to the time for which a migration keeps its guest stopped. */
+static bool backup_must_give_way(struct lpns_tenant *tenant)
+{
+	return lpns_nvme_is_frozen(tenant->path.ctrl) &&
+	       lpns_changes_bytes(&tenant->vfio->migration->changes);
+}
+
 /* The instant is chosen at the start of a request, which then has all its room for the rest. */
 int lpns_backup_read(struct lpns_lease *lease, struct lpns_backup_read_args *args)
 {
@@ -323,6 +330,10 @@ int lpns_backup_read(struct lpns_lease *lease, struct lpns_backup_read_args *arg
 
 		if (backup_batch_is_full(&batch))
 			break;
+		if (backup_must_give_way(lease->tenant)) {
+			schedule_timeout_interruptible(nsecs_to_jiffies(COPYING_BATCH_NS));
+			break;
+		}
 		err = backup_run_batch(lease, &batch) ?:
 		      backup_hand_out(lease, &batch, args, blocks);
 		blocks += batch.blocks;

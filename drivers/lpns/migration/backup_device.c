@@ -92,7 +92,7 @@ static int lease_begin(struct lpns_lease *lease, struct lpns_lease_args *args)
 	ids = lpns_nvme_ns(lease->tenant->path.ctrl, lease->nsid)->ids;
 	mutex_unlock(lease->tenant->path.lock);
 	lpns_instance_find_owner(lease->tenant, &owner);
-	/* If the namespace has been replaced by now, these are wrong, but the next request fails. */
+	/* These are wrong if the namespace has been replaced, but then the next request fails. */
 	args->block_bytes = 1U << lease->ns->block_shift;
 	args->bytes = lease->bytes;
 	args->lasting_id = ids.lasting;

@@ -170,9 +170,10 @@ void lpns_blocks_exit(struct lpns_blocks *set)
 unsigned long lpns_blocks_find(struct lpns_blocks *set, unsigned long *block, unsigned long end,
 			       unsigned long most)
 {
-	/* The search can be long, so it does without the lock. The poller only ever sets bits. */
 	end = min(end, set->size);
+	/* The search can be long, so it does without the lock. The poller only ever sets bits. */
 	*block = data_race(find_next_bit(set->bits, end, *block));
+	/* So the run can only have grown by the time that the caller uses it. */
 	return data_race(find_next_zero_bit(set->bits, min(*block + most, end), *block)) - *block;
 }
 

@@ -14,7 +14,7 @@
  *   sysfs.c            the settings and statistics
  *
  *   backup_device.c    /dev/lpns-backup, whose open files each have a lease (lease.c) on a disk
- *   backup.c           reads the disk as of one instant; guard.c holds the writes that would spoil it
+ *   backup.c           reads the disk as of one instant; guard.c holds back what would spoil it
  *   delta.c            what has been written since a backup, which is all that the next one reads
  *   restore.c          overwrites the disk with an image
  *
