@@ -9,8 +9,8 @@
  *
  * COPYING   The backup goes through the unsent blocks in passes, as a migration does. The guest is
  *           not held up, and what it writes is unsent again.
- * DUE       Little is left, or a pass has failed to halve it. Either ends the passes, so they read
- *           at most twice what the first one had to, however fast the guest writes.
+ * DUE       Little is left, or a pass has failed to halve it. Either ends the passes, so together
+ *           they read at most twice what the first one had to, however fast the guest writes.
  * GUARDING  The guest's commands in the SSD have been waited for, and that was the instant. The
  *           rest is read now. A write to one of those blocks waits for its read; see guard.c.
  *           If the guard has had to let such a write go, the backup returns to COPYING.

@@ -2,7 +2,11 @@
 /*
  * After a backup's instant, a guard keeps each block as it is until the backup has read it. A write
  * to such a block waits here, ahead of the throttle, where it takes nothing from other tenants. The
- * backup reads the blocks of the waiting writes before any others. All other I/O goes on.
+ * backup reads the blocks of the waiting writes before any others.
+ *
+ * While one write waits, later ones to the same disk wait too, for the batch of reads that is in
+ * progress. They would otherwise compete with those reads at the throttle, where a guest with a
+ * large weight would starve its own write. All other I/O goes on.
  *
  * The guest comes first. If the backup stalls, or is far too slow, the guard lets all writes go and
  * the instant is lost.
@@ -23,11 +27,15 @@ static struct lpns_range guard_range_of(const struct lpns_io *io)
 	return (struct lpns_range){ io->sector, io->bytes >> LPNS_SECTOR_SHIFT };
 }
 
-static bool guard_must_hold(const struct lpns_blocks *set, const struct lpns_io *io)
+static bool guard_concerns(const struct lpns_blocks *set, const struct lpns_io *io)
 {
 	return io->backing == set->backing && !set->guard->lost &&
-	       (lpns_io_writes(io) || (io->op == LPNS_IO_DISCARD && io->nr)) &&
-	       lpns_blocks_overlap(set, guard_range_of(io));
+	       (lpns_io_writes(io) || (io->op == LPNS_IO_DISCARD && io->nr));
+}
+
+static bool guard_must_hold(const struct lpns_blocks *set, const struct lpns_io *io)
+{
+	return guard_concerns(set, io) && lpns_blocks_overlap(set, guard_range_of(io));
 }
 
 /*
@@ -79,7 +87,8 @@ void lpns_guards_hold(struct lpns_changes *changes, struct list_head *fresh, u64
 		if (set->guard->lost)
 			guard_release_unneeded(set, now_ns);
 		list_for_each_entry_safe(io, next, fresh, node) {
-			if (!guard_must_hold(set, io))
+			if (list_empty(&set->guard->held) ? !guard_must_hold(set, io) :
+							    !guard_concerns(set, io))
 				continue;
 			io->submitted_ns = now_ns;
 			list_move_tail(&io->node, &set->guard->held);
@@ -143,7 +152,8 @@ unsigned int lpns_guard_wanted(struct lpns_blocks *set, struct lpns_range *range
 	list_for_each_entry(io, &set->guard->held, node) {
 		if (nr == most)
 			break;
-		ranges[nr++] = guard_range_of(io);
+		if (guard_must_hold(set, io))
+			ranges[nr++] = guard_range_of(io);
 	}
 	spin_unlock(&set->changes->lock);
 	return nr;
