@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-2.0
 """Backups of a guest that writes, on each flash model, beside a neighbour with a target.
 
-The images go to the emulated host's memory, so the SSD and the throttle set the pace.
+The images go to the emulated host's memory, so the SSD and the throttle set the pace. That host
+has one CPU, so lpnsctl's own work also delays the neighbour.
 """
 
 import json
@@ -10,7 +11,7 @@ import sys
 from counter import counting_host
 from emu.sysfs import CTL, LOAD
 from flash import SCRIBE
-from flash_rig import CLOCKED, PATIENCE, flash_rig, on_each_model, summary
+from flash_rig import CLOCKED, PATIENCE, WARMUP, flash_rig, on_each_model, summary
 from on_flash import FIXED_TARGETS_US, TARGET_FACTOR
 from results import Results
 
@@ -20,7 +21,6 @@ IMAGE = "/run/disk.raw"
 MOST_PAUSE_MS = 100
 CHANGED_PERCENT = 1
 MOST_READ_PERCENT = 2
-LEAD_SECONDS = 0.5
 # The guest's type, weight and load. A flood writes as fast as the SSD and the throttle let it, and
 # with ten times the backup's weight it outruns the backup.
 GUESTS = {"light": ("latency", 100, "--mmpp 200"), "flood": ("throughput", 100, ""),
@@ -63,11 +63,11 @@ def beside(bench, model, name, throttle, target_us):
     bench.pool["throttle"] = throttle
     neighbour = bench.pool.create("latency", bench.partition(2))
     neighbour["latency_target_us"] = target_us
-    start = f"{LOAD} --json --warmup {LEAD_SECONDS} --seconds 10000"
+    start = f"{LOAD} --json --warmup {WARMUP} --seconds 10000"
     reader, writer, report, elapsed_ns = run(bench, f"""
         {start} {CLOCKED} {neighbour.uuid} >/run/reader & reader=$!
         {start} {WRITER} {load} {guest.uuid} >/run/writer & writer=$!
-        sleep {LEAD_SECONDS}; began=$(date +%s%N); {backup} >/run/backup; ended=$(date +%s%N)
+        sleep {WARMUP}; began=$(date +%s%N); {backup} >/run/backup; ended=$(date +%s%N)
         kill $reader; wait $reader; kill $writer; wait $writer
         echo $((ended - began)) >/run/elapsed""", "reader", "writer", "backup", "elapsed")
     row = {"pause_ms": report["pause_ns"] / 1e6,
@@ -87,7 +87,7 @@ def second_run(bench, model):
     [report] = run(bench, f"""
         {LOAD} --read-percent 0 --verify --seed 2 --rate {rate} --seconds 10000 {guest.uuid} \\
             >/dev/null & guest=$!
-        sleep {LEAD_SECONDS}; {backup} >/dev/null
+        sleep {WARMUP}; {backup} >/dev/null
         kill -STOP $guest; cp {IMAGE} {IMAGE}.first; kill -CONT $guest
         sleep {writes / rate}; {backup} >/run/backup; kill $guest; wait $guest""", "backup")
     changed = int(bench.host.run(f"""/usr/bin/perl -e '

@@ -9,6 +9,7 @@
 #include <stdlib.h>
 #include <sys/ioctl.h>
 
+#include "../../tools/driver/migration.h"
 #include "harness.h"
 
 #define MIB		(1 << 20)
@@ -247,6 +248,25 @@ TEST(backup_outlasts_a_reset_and_a_format)
 	start_backup(f);
 	read_the_rest();
 	CHECK(started.incremental && all_bytes(image, DISK_BYTES, 0));
+}
+
+TEST(backup_waits_while_a_migration_has_the_guest_stopped)
+{
+	sysfs_write(f, "migrate_disks", "1");
+	rewrite(f, 0, MIB);
+	start_backup(f);
+	set_state(f->vdev, VFIO_DEVICE_STATE_STOP_COPY);
+	read_some();
+	CHECK_EQ(got.nr_extents, 0);
+
+	/* A guest that is merely paused is backed up, and stays paused. */
+	set_state(f->vdev, VFIO_DEVICE_STATE_STOP);
+	read_the_rest();
+	check_image(false);
+	post(&f->sq, flush_command(1));
+	CHECK(quiet(&f->cq));
+	set_state(f->vdev, VFIO_DEVICE_STATE_RUNNING);
+	take_good(f, 1);
 }
 
 TEST(backup_gives_up_if_it_keeps_stalling)

@@ -14,6 +14,7 @@ from flash import SCRIBE, Flash
 from lab import DISK, DISK_4K, DISK_FAULTY, SMALL
 from profiles import Profile, is_all_zeroes, write_all
 from test_migration import FIXTURE_UUID, MIGRATE, digest, scribble
+from test_migration_guest import controllers_on, started
 from test_protocol import BACKUP, PROGRAM
 
 MIB = 1 << 20
@@ -497,3 +498,19 @@ def test_a_stored_backup_is_restored_to_a_new_disk(lab, ctl):
     faulty = lab.pool.create("throughput", DISK_FAULTY)
     assert "cannot be read" in refusal(lab, f"backup {faulty.uuid}/1 {OTHER}")
     assert files(lab) == {"disk.raw", "disk.raw.lpns"}
+
+
+@pytest.mark.guests
+@pytest.mark.slow
+@pytest.mark.kernels("6.12")
+def test_a_linux_guest_verifies_its_disk_through_backups_and_migrates_in_one(lab, ctl):
+    first, second = controllers_on(lab, *SMALL[:2])
+    guest = started(lab, first)
+    assert [back_up(ctl, first)["incremental"] for _ in range(4)] == [False, True, True, True]
+    guest.verify()
+    halted = Halted(lab, f"backup {first.uuid}/1 {IMAGE} --force")
+    guest = guest.migrate(second)
+    halted.finish()
+    assert md5(lab, IMAGE) == digest(lab, SMALL[0])
+    guest.verify()
+    guest.kill()
