@@ -123,7 +123,8 @@ class Tenant:
         self.controller.remove()
         if self.backup:
             assert not self.backup.wait() or re.search(GONE, self.backup.output())
-        self.soak.lab.host.run(f"rm -f {self.image}*")
+        # lpnsctl has noted whose the disk is, and does not see the next tenant overwrite it.
+        self.soak.lab.host.run(f"rm -f {self.image}* /run/lpnsctl/disk-*")
         if self.backing.startswith("upi:"):
             self.soak.pool["upi/remove_volume"] = self.backing[4:]
 
