@@ -26,7 +26,7 @@ def benchmark(lab, disk, answer):
 def test_a_real_ssd_is_written_only_when_empty_and_given_up(lab):
     lab.expect(NOT_ISOLATED)
     lab.host.run(f"mount -t tmpfs none {TOP}/build/logs")
-    lab.after_unload.append(f"umount {TOP}/build/logs")
+    lab.after_unload += [f"umount {TOP}/build/logs", "umount /sys/fs/cgroup || :"]
     names = {disk: f"/dev/{lab.host.kernel_name(disk)}" for disk in (DISK, DISK_4K)}
     status, output = benchmark(lab, DISK, names[DISK])
     assert status and "has partitions" in output
