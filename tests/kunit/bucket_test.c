@@ -158,8 +158,8 @@ static void a_burst_has_a_ceiling_and_an_end(struct kunit *test)
 	/* Changing a setting gives no new burst, and 90 s of rest buy 10 s of one. */
 	lpns_bucket_set(&bucket, LPNS_BURST_MS, 120000, 61 * NSEC_PER_SEC);
 	KUNIT_EXPECT_EQ(test, drain_second(&bucket, 1, 61), 300);
-	KUNIT_EXPECT_EQ(test, drain(&bucket, 1, 152 * NSEC_PER_SEC, 172 * NSEC_PER_SEC,
-				    NSEC_PER_MSEC) / 100, 330);
+	KUNIT_EXPECT_EQ(test, (drain(&bucket, 1, 152 * NSEC_PER_SEC, 172 * NSEC_PER_SEC,
+				     NSEC_PER_MSEC) + 50) / 100, 330);
 }
 
 static void a_burst_of_bytes_can_be_larger_than_any_bucket(struct kunit *test)

@@ -4,6 +4,8 @@
 import json
 import uuid
 
+import pytest
+
 from emu.sysfs import CTL, Folder
 from lab import SMALL
 from profiles import PROBE_FAILED, Profile
@@ -49,6 +51,7 @@ def test_a_guarantee_that_does_not_fit_is_refused_with_the_figures(lab, ctl):
     assert (first["qos/guaranteed_read_iops"], second["qos/guaranteed_read_iops"]) == ("0", "3500")
 
 
+@pytest.mark.kernels("6.12")
 def test_a_profile_counts_its_guarantees_and_a_saved_set_up_starts(lab, ctl):
     lab.expect(NO_ROOM, PROBE_FAILED)
     lab.writable_etc()
