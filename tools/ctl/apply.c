@@ -92,20 +92,18 @@ static bool make_profile(struct section *section)
 			   section->units.nr, &section->held);
 }
 
-/* Tells @profile how many of its controllers mdevctl will start, so that it refuses none. */
+/*
+ * Tells @profile how many of its controllers mdevctl will start, so that it refuses none. It has no
+ * parent until it is offered, so those of a profile of the same name on another SSD count too.
+ */
 static bool expect_defined_instances(const struct object *profile)
 {
 	const struct field *field = find_field(PROFILE, "defined_instances");
-	const char *folder = text(MDEVCTL "/%s", get(profile, "pci_address") ?: "");
 	u64 nr = 0;
 
-	for (char **uuid = list_folder(folder); *uuid; uuid++) {
-		json_object *json = json_object_from_file(text("%s/%s", folder, *uuid));
-
-		nr += same(json_object_get_string(json_object_object_get(json, "mdev_type")),
-			   mdev_type_of(profile));
-		json_object_put(json);
-	}
+	for (char **parent = list_folder(MDEVCTL); *parent; parent++)
+		for (char **uuid = list_folder(text(MDEVCTL "/%s", *parent)); *uuid; uuid++)
+			nr += same(defined_type(*parent, *uuid), mdev_type_of(profile));
 	return module_lacks(profile, field) ||
 	       put_field(profile, field, text("%llu", min(nr, field->max)));
 }

@@ -181,6 +181,8 @@ const char *objection_to(const char *name, const char *profile, const char *size
 bool give_device(const struct object *profile, const char *name, const char *takeover);
 
 /* guest_disks.c */
+/* Returns the type in mdevctl's definition of the device @uuid of @parent, or NULL. */
+const char *defined_type(const char *parent, const char *uuid);
 bool find_namespace(const struct request *request);
 bool check_unlocked(const struct request *request);
 

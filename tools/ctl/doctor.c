@@ -341,10 +341,7 @@ static void check_defined_devices(struct visit *visit)
 {
 	for (char **parent = list_folder(MDEVCTL); *parent; parent++) {
 		for (char **uuid = list_folder(text(MDEVCTL "/%s", *parent)); *uuid; uuid++) {
-			json_object *json = json_object_from_file(text(MDEVCTL "/%s/%s", *parent,
-								       *uuid));
-			json_object *value = json_object_object_get(json, "mdev_type");
-			const char *type = json_object_get_string(value);
+			const char *type = defined_type(*parent, *uuid);
 
 			if (type && starts_with(type, "nvme-") &&
 			    !exists(text("/sys/class/mdev_bus/%s/mdev_supported_types/%s", *parent,
@@ -354,7 +351,6 @@ static void check_defined_devices(struct visit *visit)
 					  *uuid, *parent, type),
 				     text("set its profile up, or run \"mdevctl undefine --uuid %s\"",
 					  *uuid));
-			json_object_put(json);
 		}
 	}
 }

@@ -212,3 +212,13 @@ bool check_unlocked(const struct request *request)
 	return failure("%s is in use: a running guest has it, or a device with the same data, as its disk; stop that first",
 		       request->words[0]);
 }
+
+const char *defined_type(const char *parent, const char *uuid)
+{
+	json_object *json = json_object_from_file(text(MDEVCTL "/%s/%s", parent, uuid));
+	const char *type = json_object_get_string(json_object_object_get(json, "mdev_type"));
+
+	type = type ? text("%s", type) : NULL;
+	json_object_put(json);
+	return type;
+}
