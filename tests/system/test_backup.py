@@ -395,9 +395,9 @@ def test_a_backup_that_is_killed_leaves_the_old_image_or_the_new(lab, ctl, kind)
 def test_a_restore_gives_a_guest_the_whole_image_or_nothing(lab, ctl):
     disk = partition(lab, "/dev/ssd0n6", 5)
     scribble(lab, disk, 5)
-    controller = ctl.controller(f"{disk} --type latency")
-    restore = f"restore {controller.uuid}/1"
-    back_up(ctl, controller)
+    controller = ctl.controller(f"{disk} --type latency name=db")
+    restore = "restore db/1"
+    assert "has the 5MiB of db/1 as of" in ctl(f"namespace backup db/1 {IMAGE}")
     guest = lab.start_busy(controller, "--read-percent 0")
     assert "stop its guest" in refusal(lab, f"{restore} {IMAGE}")
     lab.stop(guest)
@@ -438,7 +438,7 @@ def test_a_restore_gives_a_guest_the_whole_image_or_nothing(lab, ctl):
 
 
 @pytest.mark.parametrize("kind", ["device", "volume"])
-@pytest.mark.stock(only="volume")
+@pytest.mark.stock
 def test_a_profiles_disk_is_backed_up_and_restored_for_its_owner(lab, ctl, kind):
     flash = Flash(lab)
     if kind == "volume":

@@ -118,7 +118,7 @@ static bool has_own_data(const struct lease *lease)
 	other = earlier_user(pool, backing, lease->origin.user);
 	return !other ||
 	       failure("namespace %s is on %s, which has the data of %s; remove the namespace, and if that disk is meant, create it again with --keep",
-		       lease->ns->name, backing, other);
+		       shown_name(lease->ns), backing, other);
 }
 
 /* Only this disk's own backup is replaced without --force. */
@@ -337,8 +337,8 @@ static void report_backup(const struct backup *backup, bool json)
 	if (!json) {
 		strftime(when, sizeof(when), "%F %T %Z", localtime(&instant));
 		printf("%s has the %s of %s as of %s; %s read%s.\n", backup->old.path,
-		       rounded(BYTES, backup->lease.origin.bytes), backup->lease.ns->name, when,
-		       rounded(BYTES, backup->read_bytes), pause_ns ?
+		       rounded(BYTES, backup->lease.origin.bytes), shown_name(backup->lease.ns),
+		       when, rounded(BYTES, backup->read_bytes), pause_ns ?
 		       text(", and the guest paused for %s", rounded(NANOSECONDS, pause_ns)) : "");
 		return;
 	}

@@ -21,7 +21,7 @@ bool ask_module(const struct lease *lease, unsigned long request, void *args)
 		return true;
 	cause = strerror(errno);
 	end_progress();
-	return failure("%s", take_refusal() ?: text("%s: %s", lease->ns->name, cause));
+	return failure("%s", take_refusal() ?: text("%s: %s", shown_name(lease->ns), cause));
 }
 
 /*

@@ -42,7 +42,7 @@ static bool check_image(const struct backup_file *file, const struct lease *leas
 			       file->path);
 	return force || !doubt ||
 	       failure("%s %s; to overwrite %s with it all the same, add --force", file->path,
-		       doubt, lease->ns->name);
+		       doubt, shown_name(lease->ns));
 }
 
 /* Under a profile with owners, the disk stays its owner's unless the operator names @guest. */
@@ -52,17 +52,17 @@ static bool choose_owner(struct lease *lease, const char *guest, bool force)
 
 	if (same(wipe, "close"))
 		return failure("%s is scratch space, which its profile wipes before a guest starts; restore to another disk",
-			       lease->ns->name);
+			       shown_name(lease->ns));
 	if (!same(wipe, "owner"))
 		return !guest ||
 		       failure("only a profile with wipe=owner has owners; leave --owner out");
 	if (guest && lease->owner && !same(guest, lease->owner) && !force)
 		return failure("%s is the disk of guest %s, who may lose its data to this restore; name an unused controller, or add --force",
-			       lease->ns->name, lease->owner);
+			       shown_name(lease->ns), lease->owner);
 	lease->owner = guest ?: lease->owner;
 	if (!lease->owner)
 		return failure("%s is no guest's disk yet; say whose it is to be with --owner",
-			       lease->ns->name);
+			       shown_name(lease->ns));
 	lease->origin.user = text("guest %s", lease->owner);
 	return true;
 }
@@ -74,7 +74,7 @@ static bool prepare_as_for_a_guest(const struct object *ns)
 	struct request request = { .words = (char *[]){ text("%s", controller->name), NULL } };
 
 	if (user_of(controller))
-		return failure("namespace %s is in use by %s; stop its guest first", ns->name,
+		return failure("namespace %s is in use by %s; stop its guest first", shown_name(ns),
 			       process_name(user_of(controller)));
 	if (!prepare_controller(&request))
 		return false;

@@ -82,9 +82,11 @@ static int lease_begin(struct lpns_lease *lease, struct lpns_lease_args *args)
 	if (!args->nsid || args->nsid > LPNS_MAX_NAMESPACES)
 		return -EINVAL;
 	lease->nsid = args->nsid;
-	snprintf(lease->name, sizeof(lease->name), "%pUb/%u", args->controller, args->nsid);
+	snprintf(lease->name, sizeof(lease->name), "%pUb", args->controller);
 	if (!lease_join(lease, args->controller))
 		return lpns_lease_refuse(lease, -ENOENT, "there is no such controller; see \"lpnsctl controller list\"");
+	snprintf(lease->name, sizeof(lease->name), "%s, namespace %u", lpns_who(lease->tenant->dev),
+		 args->nsid);
 	err = lpns_lease_take(lease);
 	if (err)
 		return err;

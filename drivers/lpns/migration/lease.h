@@ -22,7 +22,7 @@ static_assert(LPNS_BACKUP_BLOCK_BYTES == LPNS_STREAM_BLOCK_BYTES);
  * @node: links the lease into &lpns_migration.leases
  * @ending: the tenant is being removed, so the lease's I/O is to be given up; set without the lock
  * @lock: guards the members below, and is held for each request
- * @name: the controller's UUID and the NSID, for messages; empty until the lease has been taken
+ * @name: the controller and the NSID, for messages; empty until the lease has been taken
  * @tenant: the tenant; NULL before the lease has been taken, and after it has ended
  * @ns: the namespace, which may have been removed from @tenant meanwhile; or NULL
  * @nsid: its ID
@@ -37,7 +37,7 @@ struct lpns_lease {
 	struct list_head node;
 	bool ending;
 	struct mutex lock;	/* nests outside the profiles' disk lock and the tenant's lock */
-	char name[UUID_STRING_LEN + sizeof("/16")];
+	char name[sizeof_field(struct lpns_member, who) + sizeof(", namespace 16")];
 	struct lpns_tenant *tenant;
 	struct lpns_namespace *ns;
 	u32 nsid;
