@@ -2,6 +2,7 @@
 """Setting guarantees. test_waits.py and test_sim_guarantees.py show that they are delivered."""
 
 import json
+import re
 import uuid
 
 import pytest
@@ -33,6 +34,9 @@ def test_a_guarantee_that_does_not_fit_is_refused_with_the_figures(lab, ctl):
     assert "present guarantees" in ctl.fails("pool room ssd0 latency_target_us=110")
     assert "even on the idle SSD" in ctl.fails("pool room ssd0 latency_target_us=50")
     assert "Such a tenant fits" in ctl("pool room ssd0 latency_target_us=1ms")
+
+    ctl(f"controller set {first.uuid} guaranteed_write_iops=1500 guaranteed_read_iops=0")
+    ctl(f"controller set {first.uuid} guaranteed_read_iops=3500 guaranteed_write_iops=0")
 
     lab.expect(NO_ROOM)
     second["latency_target_us"] = 175
@@ -101,3 +105,16 @@ def test_throughput_tenants_with_guarantees_verify_their_data_through_probes(lab
     assert copy.running()
     copy.kill()
     assert all(lab.stop(job)["commands"] for job in jobs) and other.stat("commands") > before
+
+
+def test_a_name_is_shown_and_never_taken_for_the_start_of_another_uuid(lab, ctl):
+    lab.expect(NO_ROOM)
+    database = lab.pool.create("latency")
+    other = lab.pool.create("throughput", uuid="db000000-0000-4000-8000-000000000000")
+    ctl(f"pool set ssd0 {STATED}")
+    ctl(f"controller set {database.uuid} name=db latency_target_us=120")
+    assert re.search(r"latency target of .*\bdb\b",
+                     ctl.fails("controller set db00 guaranteed_read_iops=6k"))
+    ctl("controller remove db")
+    assert "there is no controller" in ctl.fails("controller remove db")
+    assert other["qos/guaranteed_read_iops"] == "0"

@@ -59,6 +59,12 @@ def test_a_guarantee_goes_first_under_the_other_rules(pool):
     assert iops(result)[2] >= 0.97 * 2000
 
 
+def test_a_neighbours_large_commands_do_not_take_a_guarantees_part_of_a_limit():
+    tenants = f"{SMALL} --pool bps=30M --tenant depth=32,size=1m --tenant depth=32"
+    assert iops(sim(f"{tenants},guaranteed_read_iops=5000"))[1] >= 0.97 * 5000
+    assert iops(sim(f"--overbook {tenants},guaranteed_read_iops=50k"))[0] > 1
+
+
 def test_a_guarantee_that_does_not_fit_is_refused():
     def last_is_refused(options):
         *others, last = refused(sim(f"--device flash=small --seconds 0.1 {options}"))
@@ -95,7 +101,7 @@ def test_all_guarantees_shrink_alike_on_an_ssd_that_falls_short():
 def test_guarantees_are_whole_again_when_the_ssd_has_room():
     result = sim("--device servers=8,iops=8000 --overbook --warmup 22 --seconds 2 "
                  "--tenant depth=64,guaranteed_read_iops=6000,end_at=5 "
-                 "--tenant depth=8,guaranteed_read_iops=5000 --tenant depth=64")
+                 "--tenant depth=32,guaranteed_read_iops=5000 --tenant depth=64")
     assert result["guarantees_kept_percent"] == 100
     assert iops(result)[1] >= 0.97 * 5000 and iops(result)[2] > 1500
 
@@ -104,6 +110,11 @@ def test_a_burst_has_a_ceiling_and_an_end():
     tenant = "--tenant depth=32,iops_rate=300,iops_burst_rate=3000,iops_burst_ms=10s"
     assert iops(sim(f"--seconds 10 {tenant}")) == approx([3000], rel=0.01)
     assert iops(sim(f"--warmup 10.1 --seconds 10 {tenant}")) == approx([300], rel=0.01)
+
+
+@pytest.mark.parametrize("seed", [10536, 10755])
+def test_greedy_latency_tenants_do_not_take_a_guarantee_on_a_swamped_ssd(seed):
+    assert not judge(seed)[1]["undelivered"]
 
 
 def test_sixty_random_mixes():

@@ -82,11 +82,31 @@ static const char *side_effect(const struct object *tenant, const struct field *
 	return NULL;
 }
 
+/* Makes the room that the other guarantee of @settings may need, unless they change the QoS set. */
+static bool lower_guarantees(const struct object *object, char * const *settings)
+{
+	const char *raw;
+
+	for (; *settings; settings++) {
+		const struct field *field = parse_setting(object->kind, *settings, &raw);
+
+		if (same(field->name, "qos_set"))
+			break;
+		if (is_guarantee(field) &&
+		    strtoull(raw, NULL, 10) < get_number(object, field->name) &&
+		    !put_field(object, field, raw))
+			return false;
+	}
+	return true;
+}
+
 /* A volume cannot shrink again, so it is grown only after all other settings have succeeded. */
 bool put_settings(const struct object *object, char * const *settings)
 {
 	const char *raw, *size = NULL, *remarks = "";
 
+	if (!lower_guarantees(object, settings))
+		return false;
 	for (; *settings; settings++) {
 		const struct field *field = parse_setting(object->kind, *settings, &raw);
 

@@ -297,8 +297,8 @@ static const char *advise(const struct report *report, const struct finding *fin
 		return advise_on_limits(limits_in(pool, "limits/"),
 					text("pool set %s", pool->name));
 	case LPNS_CAUSE_TARGET:
-		return text("It asks for more than is left for it; raise its weight, give it a guarantee, or allow %s more latency.",
-			    *finding->culprit ? finding->culprit : "the latency tenants");
+		return text("It asks for more than is left for it; raise its weight, give it a guarantee, or promise %s less: a higher target or a lower guarantee.",
+			    *finding->culprit ? finding->culprit : "the others");
 	case LPNS_CAUSE_CPU:
 		return text("Give the pollers CPUs that nothing else keeps busy, with \"lpnsctl pool set %s poll_cpus=LIST\".",
 			    pool->name);

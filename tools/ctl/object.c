@@ -145,14 +145,25 @@ static const char *with_uuid(enum kind kind, const char *name)
 	return controller ? controller->name : name;
 }
 
+/*
+ * A name such as "db" is also the start of one UUID in 256. Once its controller has gone, it must
+ * not lead to another, so a start counts only if it is too long for such a chance.
+ */
+static bool is_start_of_uuid(const char *uuid, const char *start)
+{
+	const char *given = read_line(text(CONTROLLERS "/%s/name", uuid));
+
+	return strlen(start) >= (given && *given ? 8 : 4) && starts_with(uuid, lower(start));
+}
+
 /* Tells whether @name is a short form of @object's name. */
 static bool answers_to(const struct object *object, const char *name)
 {
 	if (object->kind == CONTROLLER)
-		return *name && starts_with(object->name, lower(name));
+		return is_start_of_uuid(object->name, name);
 	if (object->kind == NAMESPACE)
 		return strchr(name, '/') && same(last_part(object->name), last_part(name)) &&
-		       !strncasecmp(object->name, name, strcspn(name, "/"));
+		       is_start_of_uuid(first_parts(object->name), first_parts(name));
 	return same(last_part(object->name), name);
 }
 

@@ -30,11 +30,22 @@ const char *lpns_guarantee_bounding_tenant(const struct lpns_admission *admissio
 	if (!admission->tenants[write])
 		return "";
 	return container_of(admission->tenants[write], struct lpns_throttle_tenant,
-			    governor_view)->scheduler_view->name;
+			    governor_view)->scheduler_view->who;
 }
 
-/* The caller is within a change of the throttle. With @explains set, a refusal says why. */
-static int lpns_guarantee_try(struct lpns_qos_set *qos_set, bool write, u32 iops, bool explains)
+/* A private QoS set is named by a UUID, so a message names its tenant instead. */
+static const char *lpns_guarantee_who(const struct lpns_qos_set *qos_set)
+{
+	const struct lpns_qos_set_tenant *tenant =
+		list_first_entry_or_null(&qos_set->tenants, struct lpns_qos_set_tenant, node);
+
+	if (tenant && !strcmp(kobject_name(&qos_set->kobj), tenant->private_name))
+		return lpns_who(kobj_to_dev(tenant->kobj));
+	return kobject_name(&qos_set->kobj);
+}
+
+/* The caller is within a change of the throttle. */
+static int lpns_guarantee_check(struct lpns_qos_set *qos_set, bool write, u32 iops)
 {
 	struct lpns_guarantee *guarantee = &qos_set->arbiter_view.guarantee;
 	u32 wanted[] = { guarantee->iops[false], guarantee->iops[true] };
@@ -44,11 +55,9 @@ static int lpns_guarantee_try(struct lpns_qos_set *qos_set, bool write, u32 iops
 	wanted[write] = iops;
 	if (lpns_admission_fits(&admission, &qos_set->throttle->gov, guarantee, wanted))
 		return 0;
-	if (!explains)
-		return -ENOSPC;
 	admission.room.booked_iops[!write] += wanted[!write];
 	return lpns_refuse(-ENOSPC, "%s: a guarantee of %u %s a second does not fit; pool %s has room for %llu, beside the %llu reads and %llu writes that it guarantees already: %s%s",
-			   kobject_name(&qos_set->kobj), iops, what, qos_set->throttle->pool,
+			   lpns_guarantee_who(qos_set), iops, what, qos_set->throttle->pool,
 			   lpns_room_left_iops(&admission.room, write),
 			   admission.room.booked_iops[false], admission.room.booked_iops[true],
 			   bound_sentences[admission.bounds[write]],
@@ -58,31 +67,23 @@ static int lpns_guarantee_try(struct lpns_qos_set *qos_set, bool write, u32 iops
 int lpns_guarantee_set(struct lpns_qos_set *qos_set, bool write, u32 iops, bool force)
 {
 	struct lpns_throttle *throttle = qos_set->throttle;
-	bool last = false;
+	bool measured;
 	int err;
 
-	for (;;) {
-		bool measured, stated;
+	spin_lock_irq(&throttle->lock);
+	measured = lpns_admission_is_measured(&throttle->gov);
+	spin_unlock_irq(&throttle->lock);
+	/* Even a guarantee that is forced is followed by others, which need room. */
+	err = measured || !iops ? 0 : lpns_probe_ssd(throttle);
+	if (err && !force)
+		return err;
 
-		lpns_throttle_begin_change(throttle);
-		measured = lpns_admission_is_measured(&throttle->gov);
-		stated = measured && throttle->gov.settings.service_iops;
-		last |= stated;
-		err = force ? 0 : lpns_guarantee_try(qos_set, write, iops, last);
-		if (!err)
-			WRITE_ONCE(qos_set->arbiter_view.guarantee.iops[write], iops);
-		lpns_throttle_end_change(throttle);
-		/* Even a guarantee that needs no room is followed by others, which do. */
-		if (!err && !measured && iops)
-			lpns_probe_ssd(throttle);
-		if (!err || last)
-			return err;
-		/* There has been no probe, or other load may have disturbed the earlier ones. */
-		err = lpns_probe_ssd(throttle);
-		if (err)
-			return err;
-		last = true;
-	}
+	lpns_throttle_begin_change(throttle);
+	err = force ? 0 : lpns_guarantee_check(qos_set, write, iops);
+	if (!err)
+		WRITE_ONCE(qos_set->arbiter_view.guarantee.iops[write], iops);
+	lpns_throttle_end_change(throttle);
+	return err;
 }
 
 /* Returns how many more tenants fit that each have the guarantee of @qos_set and @targets. */

@@ -198,7 +198,8 @@ static int qos_set_check_return(struct lpns_qos_set_tenant *tenant)
 	}
 	spin_unlock_irq(&from->throttle->lock);
 	return fits ? 0 : lpns_refuse(-ENOSPC, "%s: it cannot leave QoS set %s, because the guarantee in its own_qos/ does not fit the pool; lower that first",
-				      kobject_name(tenant->kobj), kobject_name(&from->kobj));
+				      lpns_who(kobj_to_dev(tenant->kobj)),
+				      kobject_name(&from->kobj));
 }
 
 /* Point both the sysfs link "qos" of @tenant and its view in the arbiter at @to. */

@@ -639,6 +639,20 @@ static void move_own_pace_on(struct lpns_arbiter *arbiter, struct lpns_arbiter_t
 					  pause_ns_of(arbiter->spacing_pace, job->cost);
 }
 
+/*
+ * Adds the covered @job to *@bytes, and returns whether those now come to @other's job. If
+ * each counted as a turn, a neighbour's large jobs would take most of a limit on bytes.
+ */
+static bool outweighs(u32 *bytes, const struct lpns_job *job,
+		      const struct lpns_arbiter_tenant *other)
+{
+	*bytes += clamp_t(u32, job->slice_bytes, LPNS_BASE_COST_BYTES, LPNS_MAX_TRANSFER_BYTES);
+	if (*bytes < min(other->candidate->bytes, LPNS_MAX_TRANSFER_BYTES))
+		return false;
+	*bytes = 0;
+	return true;
+}
+
 /* Charges the picked @job to its QoS set in virtual time, and to the paces that it has. */
 static void arbiter_advance(struct lpns_arbiter *arbiter, const struct search *search,
 			    enum lpns_priority priority, const struct lpns_job *job, u64 now_ns)
@@ -664,7 +678,10 @@ static void arbiter_advance(struct lpns_arbiter *arbiter, const struct search *s
 
 	arbiter->passed_over[priority] = 0;
 	for (other = priority + 1; other < LPNS_NR_PRIORITIES; other++)
-		arbiter->passed_over[other] += !!search->best[other];
+		if (search->best[other] &&
+		    (priority != LPNS_COVERED ||
+		     outweighs(&arbiter->covered_bytes[other], job, search->best[other])))
+			arbiter->passed_over[other]++;
 }
 
 /* Charges a job of @bytes to the ratio rule and to every token bucket that applies. */

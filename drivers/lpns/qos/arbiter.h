@@ -167,6 +167,7 @@ struct lpns_arbiter_tenant {
  * @due_ns: when time alone may next let a waiting job go, or %LPNS_NEVER
  * @clock: the virtual time of each priority
  * @passed_over: for each priority, the number of jobs admitted ahead of it since its last turn
+ * @covered_bytes: the covered jobs ahead of it that have not yet counted for one of those
  * @searches: the number of searches for a job to admit so far
  *
  * The governor sets the members from @depth to @paused, and @theta and @latency_tenants.
@@ -199,6 +200,7 @@ struct lpns_arbiter {
 	u64 due_ns;
 	u64 clock[LPNS_NR_PRIORITIES];
 	unsigned int passed_over[LPNS_NR_PRIORITIES];
+	u32 covered_bytes[LPNS_NR_PRIORITIES];
 	u64 searches;
 };
 

@@ -30,7 +30,7 @@
  * No job waits for so long that its guest would time out, whatever the rate. Deep queues of large
  * writes can force much of the SSD's capacity through in that way, or fill it for seconds before
  * the first latency tenant comes. The SSD is then swamped: nothing can be learned of it, and nobody
- * would gain if a latency tenant waited, so none does.
+ * would gain if a latency tenant waited, so none does, unless somebody has a guarantee.
  *
  * Guarantees
  *
@@ -239,13 +239,15 @@ static u64 lpns_feedback_least_rate(const struct lpns_feedback *feedback,
 static void lpns_feedback_tend(struct lpns_feedback *feedback, struct lpns_arbiter_tenant *view,
 			       const struct lpns_arbiter *arbiter, u64 elapsed_ns, u64 now_ns)
 {
-	u64 rate = lpns_model_capacity(&feedback->model) / MODEST_PARTS;
+	/* An SSD that has fallen short is smaller than the model says, for modest tenants too. */
+	u64 rate = div_u64(lpns_model_capacity(&feedback->model) * feedback->kept_percent,
+			   MODEST_PARTS * LPNS_ALL_KEPT);
 	u64 kept = lpns_feedback_least_rate(feedback, arbiter, view, now_ns);
 	struct lpns_allowance *allowance = &view->allowance;
 	bool waiting = !list_empty(&view->waiting);
 
 	feedback->forced += kept;
-	if (view->latency && feedback->swamped) {
+	if (view->latency && feedback->swamped && !feedback->guarantees) {
 		lpns_allowance_lift(allowance);
 		lpns_allowance_lift(&view->read_allowance);
 		kept = LPNS_NO_RATE;

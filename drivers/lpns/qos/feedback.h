@@ -91,6 +91,7 @@ struct lpns_decision {
  * @prompt_ns: the latency up to which the knee takes a small read for prompt
  * @knee_score: the small reads since the last tick
  * @knee_retry: tells whether the SSD is saturated by load that lpns does not hold
+ * @guarantees: an active tenant has a guarantee; the governor sets this
  * @kept_percent: how much of each guarantee the SSD can deliver
  * @kept_ns: when that was last judged
  * @kept_score: the small reads since then, as the knee scores them
@@ -120,6 +121,7 @@ struct lpns_feedback {
 	u64 prompt_ns;
 	struct lpns_score knee_score;
 	struct lpns_retry knee_retry;
+	bool guarantees;
 	u32 kept_percent;
 	u64 kept_ns;
 	struct lpns_score kept_score;

@@ -198,11 +198,13 @@ static void count_protected(struct lpns_governor *gov)
 	struct lpns_governor_tenant *tenant;
 
 	gov->protected = 0;
+	gov->feedback.guarantees = false;
 	for_each_tenant(tenant, gov) {
 		struct lpns_arbiter_tenant *view = &tenant->feedback_view.arbiter_view;
+		bool guaranteed = lpns_guarantee_is_set(&view->qos_set->guarantee);
 
-		view->protected = view->latency || (is_learning(gov) &&
-				  lpns_guarantee_is_set(&view->qos_set->guarantee));
+		gov->feedback.guarantees |= guaranteed;
+		view->protected = view->latency || (guaranteed && is_learning(gov));
 		if (view->protected && !view->scouted)
 			WRITE_ONCE(view->scouted, true);
 		gov->protected += view->protected;

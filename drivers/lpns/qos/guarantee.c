@@ -93,6 +93,17 @@ u64 lpns_demand_aim_ns(const struct lpns_demand *demand)
 			      demand->default_ns), ONE_COMMAND, demand->commands);
 }
 
+/* Returns the tenant's mean time in the SSD in percent of that aim, or 0 if there is none. */
+u64 lpns_demand_need_percent(const struct lpns_demand *demand)
+{
+	u64 aim_ns = lpns_demand_aim_ns(demand);
+
+	if (!aim_ns)
+		return 0;
+	return lpns_scale(lpns_scale(demand->device_ns, ONE_COMMAND, demand->commands), 100,
+			  aim_ns);
+}
+
 /* Returns whether the tenant gets less than its guarantee because the SSD is slow. */
 bool lpns_demand_is_starved(const struct lpns_demand *demand)
 {

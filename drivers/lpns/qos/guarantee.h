@@ -48,6 +48,7 @@ u64 lpns_guarantee_turn_ns(const struct lpns_guarantee *guarantee, const struct 
 void lpns_guarantee_charge(struct lpns_guarantee *guarantee, bool write, u64 turn_ns, u64 now_ns);
 void lpns_demand_add(struct lpns_demand *demand, const struct lpns_demand *tick);
 u64 lpns_demand_aim_ns(const struct lpns_demand *demand);
+u64 lpns_demand_need_percent(const struct lpns_demand *demand);
 bool lpns_demand_is_starved(const struct lpns_demand *demand);
 
 #endif /* LPNS_QOS_GUARANTEE_H */

@@ -366,6 +366,19 @@ static const char *monitor_heaviest(const struct lpns_monitor *monitor,
 	return name;
 }
 
+/* Returns the tenant's latency in percent of what its guarantee can bear, or 0 without one. */
+static u64 monitor_guarantee_need(const struct lpns_monitor *monitor,
+				  const struct lpns_monitor_tenant *tenant)
+{
+	const struct lpns_demand *demand = &lpns_feedback_view(tenant->throttle_view)->demand;
+	u64 need;
+
+	spin_lock_irq(&monitor->throttle->lock);
+	need = lpns_demand_need_percent(demand);
+	spin_unlock_irq(&monitor->throttle->lock);
+	return need;
+}
+
 /* Returns the name of the other protected tenant that is nearest to its limit, or "". */
 static const char *monitor_neediest(const struct lpns_monitor *monitor,
 				    const struct lpns_monitor_tenant *self, const struct look *look)
@@ -376,12 +389,13 @@ static const char *monitor_neediest(const struct lpns_monitor *monitor,
 
 	for_each_watched(other, monitor) {
 		const struct lpns_diagnosis *latest = &other->latest;
-		u64 need;
+		u64 need = monitor_guarantee_need(monitor, other);
 
-		if (other == self || !lpns_arbiter_view(other->throttle_view)->latency ||
-		    !latest->limit_ns || look->wall_ns > latest->end_ns + LPNS_LINGER_NS)
+		if (other == self || look->wall_ns > latest->end_ns + LPNS_LINGER_NS)
 			continue;
-		need = 1 + lpns_scale(lpns_diagnosis_mean_ns(latest), 100, latest->limit_ns);
+		if (lpns_arbiter_view(other->throttle_view)->latency && latest->limit_ns)
+			need = max(need, 1 + lpns_scale(lpns_diagnosis_mean_ns(latest), 100,
+							latest->limit_ns));
 		if (need > most) {
 			most = need;
 			name = other->name;

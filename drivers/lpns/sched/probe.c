@@ -35,12 +35,14 @@ struct lpns_probe_read {
 
 /**
  * struct lpns_probe_run - a probe
+ * @throttle: the pool's throttle
  * @ssd: the whole disk
  * @ended: the reads that have ended and have not been looked at
  * @wake: is completed once for each of those
  * @reads: room for the deepest step
  */
 struct lpns_probe_run {
+	struct lpns_throttle *throttle;
 	struct block_device *ssd;
 	struct llist_head ended;
 	struct completion wake;
@@ -74,6 +76,15 @@ static void lpns_probe_submit(struct lpns_probe_run *run, struct lpns_probe_read
 	submit_bio(bio);
 }
 
+/* Keeps a read from being taken for one of the host's. */
+static void lpns_probe_count(struct lpns_throttle *throttle)
+{
+	spin_lock_irq(&throttle->lock);
+	throttle->gov.host_load.tenants.commands++;
+	throttle->gov.host_load.tenants.read_bytes += LPNS_BASE_COST_BYTES;
+	spin_unlock_irq(&throttle->lock);
+}
+
 /* Keeps @depth reads in flight for LPNS_PROBE_NS, and waits for the last of them. */
 static int lpns_probe_step(struct lpns_probe_run *run, unsigned int depth, struct lpns_probe *found)
 {
@@ -90,6 +101,7 @@ static int lpns_probe_step(struct lpns_probe_run *run, unsigned int depth, struc
 		read = llist_entry(llist_del_first(&run->ended), struct lpns_probe_read, node);
 		err = err ?: blk_status_to_errno(read->status);
 		device_ns += read->device_ns;
+		lpns_probe_count(run->throttle);
 		if (!err && ktime_get_ns() < begun_ns + LPNS_PROBE_NS)
 			lpns_probe_submit(run, read);
 		else
@@ -115,7 +127,6 @@ static int lpns_probe_measure(struct lpns_throttle *throttle, struct lpns_probe_
 
 	lpns_throttle_begin_change(throttle);
 	gov->arbiter.paused = false;
-	lpns_throttle_forget_host_load(throttle);
 	if (!err) {
 		gov->probe.iops = max3(gov->probe.iops, alone.iops, deep.iops);
 		gov->probe.latency_ns = min_not_zero(gov->probe.latency_ns, alone.latency_ns);
@@ -133,6 +144,7 @@ int lpns_probe_ssd(struct lpns_throttle *throttle)
 
 	if (!run)
 		return -ENOMEM;
+	run->throttle = throttle;
 	run->ssd = throttle->ssd;
 	init_completion(&run->wake);
 	for (nr = 0; nr < LPNS_PROBE_DEPTH; nr++) {

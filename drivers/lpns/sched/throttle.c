@@ -163,13 +163,6 @@ static void read_ssd_totals(struct lpns_throttle *throttle)
 	};
 }
 
-/* Keeps lpns's own reads of a probe from being taken for the host's. Call this within a change. */
-void lpns_throttle_forget_host_load(struct lpns_throttle *throttle)
-{
-	read_ssd_totals(throttle);
-	lpns_host_load_restart(&throttle->gov.host_load);
-}
-
 /* Call this between lpns_throttle_begin_change() and lpns_throttle_end_change(). */
 void lpns_throttle_set_targets(struct lpns_throttle_tenant *tenant,
 			       const struct lpns_targets *targets)

@@ -122,7 +122,6 @@ u64 lpns_throttle_begin_change(struct lpns_throttle *throttle) __acquires(&throt
 void lpns_throttle_end_change(struct lpns_throttle *throttle) __releases(&throttle->lock);
 void lpns_throttle_set_targets(struct lpns_throttle_tenant *tenant,
 			       const struct lpns_targets *targets);
-void lpns_throttle_forget_host_load(struct lpns_throttle *throttle);
 
 /* Call this when the tenant's poller has stopped for good. */
 void lpns_throttle_forget(struct lpns_throttle *throttle, struct lpns_throttle_tenant *tenant);
