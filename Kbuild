@@ -29,8 +29,8 @@ lpns-y += $(call lpns-objects,qos,admission allowance arbiter backlog binding bu
 	settings target)
 lpns-y += $(call lpns-objects,sched,accounting cgroups isolation monitor probe scheduler \
 	scout slice throttle trace)
-lpns-y += $(call lpns-objects,host,backing bounce claim hwq image_lock multistep poller \
-	poller_group port request_cache split stack)
+lpns-y += $(call lpns-objects,host,backing bounce claim hwq image_lock multipath multistep \
+	poller poller_group port request_cache split stack)
 lpns-y += $(call lpns-objects,sysfs,cgroups class debugfs hwq member monitor namespace parse \
 	pool qos_set refusal room stats tenant throttle)
 lpns-$(CONFIG_LPNS_UPI) += $(call lpns-objects,upi,checkpoint collector discard extent \

@@ -55,6 +55,11 @@ class Namespace:
 
 @dataclass(frozen=True)
 class Ssd:
+    """With `multipath` it has a second controller, to which nothing binds nvme.ko unasked.
+
+    That controller comes next on the bus, so such an SSD must be the host's last.
+    """
+
     namespaces: tuple[Namespace, ...] = (Namespace(),)
     multipath: bool = False
 
@@ -63,5 +68,6 @@ class Ssd:
         device = f"nvme,id={name},serial={name},mdts={MDTS},dbcs=off"
         if not self.multipath:
             return ["-device", device]
-        return ["-device", f"nvme-subsys,id={name}-subsys,nqn={name}",
-                "-device", f"{device},subsys={name}-subsys"]
+        device += f",subsys={name}-subsys"
+        return ["-device", f"nvme-subsys,id={name}-subsys,nqn={name}", "-device", device,
+                "-device", device.replace(f"id={name}", f"id={name}-second")]

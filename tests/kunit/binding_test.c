@@ -24,7 +24,7 @@ static struct rig *make_rig(struct kunit *test, unsigned int exclusive, unsigned
 	int tenant, queue;
 
 	KUNIT_ASSERT_NOT_NULL(test, rig);
-	rig->layout = lpns_lay_out(U64_MAX, exclusive, shared);
+	rig->layout = lpns_lay_out(U64_MAX, 0, exclusive, shared);
 	INIT_LIST_HEAD(&rig->active);
 	for (tenant = 0; tenant < TENANTS; tenant++) {
 		rig->tenants[tenant].latency = tenant < T0;
@@ -69,7 +69,7 @@ static void layouts(struct kunit *test)
 	int i;
 
 	for (i = 0; i < ARRAY_SIZE(cases); i++) {
-		struct lpns_layout got = lpns_lay_out(cases[i].usable, cases[i].exclusive,
+		struct lpns_layout got = lpns_lay_out(cases[i].usable, 0, cases[i].exclusive,
 						      cases[i].shared);
 
 		KUNIT_EXPECT_EQ_MSG(test, got.exclusive, cases[i].wanted.exclusive, "case %d", i);
@@ -175,7 +175,8 @@ static void random_changes_keep_the_rules_and_settle_at_once(struct kunit *test)
 
 		dice = prandom_u32_state(&random);
 		if (dice % 16 == 0)
-			rig->layout = lpns_lay_out(dice >> 20 | 1, dice >> 4 & 7, dice >> 8 & 3);
+			rig->layout = lpns_lay_out(dice >> 20 | 1, 0, dice >> 4 & 7,
+						   dice >> 8 & 3);
 		if (dice >> 12 & 1)
 			wake(rig, tenant, queue, dice >> 13 & 63);
 		else
@@ -190,8 +191,22 @@ static void random_changes_keep_the_rules_and_settle_at_once(struct kunit *test)
 	}
 }
 
+static void queues_near_the_pollers_go_first_and_only_they_are_lent(struct kunit *test)
+{
+	struct rig *rig = make_rig(test, 0, 0);
+
+	rig->layout = lpns_lay_out(0x0f, 0x0c, 0, 0);
+	KUNIT_EXPECT_EQ(test, rig->layout.shared, 0x04);
+	KUNIT_EXPECT_EQ(test, wake(rig, T0, 0, 64)->hwq, 3);
+	KUNIT_EXPECT_EQ(test, wake(rig, T1, 0, 64)->hwq, 2);
+	KUNIT_EXPECT_EQ(test, wake(rig, L0, 0, 0)->hwq, 3);
+	KUNIT_EXPECT_EQ(test, rig->queues[T0][0].hwq, 2);
+	KUNIT_EXPECT_EQ(test, wake(rig, L1, 0, 0)->hwq, 0);
+}
+
 static struct kunit_case binding_cases[] = {
 	KUNIT_CASE(layouts),
+	KUNIT_CASE(queues_near_the_pollers_go_first_and_only_they_are_lent),
 	KUNIT_CASE(weights_follow_the_mean_backlog),
 	KUNIT_CASE(the_heaviest_borrows_until_the_owner_returns),
 	KUNIT_CASE(a_loan_changes_hands_only_for_a_clear_gain),

@@ -166,6 +166,14 @@ class Lab:
         self.host.run(f"rm -rf /run/lpns\n{meanwhile}")
         load_module(self.host)
 
+    def add_second_path(self):
+        """Gives DISK_MULTIPATH two paths until the test ends. Returns both PCI addresses."""
+        paths = self.host.run("grep -l 0x010802 /sys/bus/pci/devices/*/class | cut -d/ -f6").split()
+        self.host.write("/sys/bus/pci/drivers/nvme/bind", paths[-1])
+        self.after_unload.append(f"echo {paths[-1]} >/sys/bus/pci/drivers/nvme/unbind || :")
+        wait_until(lambda: self.host.run("ls /sys/block | grep -c nvme1c") == "2", "the path")
+        return paths[-2:]
+
     def writable_etc(self):
         self.host.run("""
             mkdir -p /run/etc/upper /run/etc/work; modprobe overlay

@@ -240,6 +240,8 @@ def test_doctor_gives_the_fix_for_each(lab):
         return fixes
 
     lab.host.run(f"cp {CTL} /run/ctl")
+    assert "multipath" not in findings()
+    lab.add_second_path()
     assert "multipath=N" in findings()["multipath"]
     assert "LimitMEMLOCK" in findings("prlimit --memlock=65536 setpriv --reuid 1000")["memlock"]
     lab.pool.create("latency")

@@ -65,7 +65,7 @@ def test_large_io_is_cut_to_fit_and_still_polled(lab):
 @pytest.mark.repeat("6.1")
 def test_interrupts_serve_where_there_are_no_poll_queues(lab):
     lab.host.load_nvme(poll_queues=0)
-    lab.expect(f"{NOT_ISOLATED}: .*(no poll queues.*nvme.poll_queues|nvme1n1 is bio-based)")
+    lab.expect(f"{NOT_ISOLATED}: .*no poll queues.*nvme.poll_queues")
     for number, (disk, backing) in enumerate([(DISK, LARGE[0]), (DISK_MULTIPATH, DISK_MULTIPATH)]):
         pool = Pool(lab.host, f"ssd{number}", disk)
         assert verified(pool.create("latency", backing))

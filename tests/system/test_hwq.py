@@ -19,20 +19,20 @@ VERIFY = "--verify --read-percent 50 --span 1m"
 FIRST_SECTOR = 2048
 
 
-def by_partition(commands, what="qid"):
+def by_partition(commands, what="qid", sectors=LARGE_MIB << 11):
     """For the n-th of LARGE, the set of its commands' qids or threads."""
     found = collections.defaultdict(set)
     for command in commands:
-        found[(command.sector - FIRST_SECTOR) // (LARGE_MIB << 11)].add(getattr(command, what))
+        found[(command.sector - FIRST_SECTOR) // sectors].add(getattr(command, what))
     return found
 
 
-def traced(lab, *partitions, during=""):
+def traced(lab, *partitions, during="", **layout):
     """Trace until each of these partitions has had commands."""
     for _ in range(10):
         with NvmeTrace(lab.host) as trace:
             lab.host.run(during or "sleep 0.3")
-        if set(partitions) <= set(by_partition(trace.commands)):
+        if set(partitions) <= set(by_partition(trace.commands, **layout)):
             return trace.commands
     raise AssertionError(f"some of partitions {partitions} had no I/O")
 
@@ -262,9 +262,41 @@ def test_a_shortage_of_queues_is_told_with_its_remedy(lab):
     lab.pool["hwq/exclusive"] = 3
     assert first["isolation"] == second["isolation"] == "full"
 
-    multipath = Pool(lab.host, "ssd1", DISK_MULTIPATH).create("latency", DISK_MULTIPATH)
-    assert multipath["isolation"] == "none"
-    assert "nvme_core.multipath=N" in multipath["isolation_advice"]
+
+@pytest.mark.repeat("6.1", "newest")
+def test_a_multipath_ssd_gives_its_queues_while_it_has_one_path(lab):
+    """The pollers are kept off the latency tenant's queue, so it needs the request cache."""
+    def assert_apart():
+        wait_until(lambda: victim["isolation"] == "full", "full isolation")
+        becomes(victim, "exclusive")
+        time.sleep(0.5)
+        detours = victim.stat("hwq_detours")
+        qids = by_partition(traced(lab, 0, 1, sectors=4096), sectors=4096)
+        assert victim.stat("queue1/hwq") in (qids[0] & poll_qids(lab.host)) - qids[1]
+        assert len(qids[0]) == 1 or victim.stat("hwq_detours") > detours
+
+    host = lab.host
+    lab.expect(f"{NOT_ISOLATED}: nvme1n1 has several paths", "resetting controller",
+               "no usable path", "callbacks suppressed")
+    host.run(f"addpart {DISK_MULTIPATH} 1 {FIRST_SECTOR} 4096; "
+             f"addpart {DISK_MULTIPATH} 2 {FIRST_SECTOR + 4096} 4096")
+    pool = Pool(host, "ssd1", DISK_MULTIPATH)
+    pool["poll_cpus"], pool["throttle"] = 0, "off"
+    victim, neighbour = (pool.create(kind, f"{DISK_MULTIPATH}p{number}")
+                         for number, kind in enumerate(["latency", "throughput"], 1))
+    loads = [lab.start_busy(tenant, f"{VERIFY} --depth 4 --seed {seed}")
+             for seed, tenant in enumerate([victim, neighbour])]
+    assert_apart()
+    host.run("echo 1 >/sys/class/nvme/nvme1/reset_controller", 60)
+    assert_apart()
+
+    first, _ = lab.add_second_path()
+    wait_until(lambda: "several paths" in victim["isolation_advice"], "the fall back")
+    host.run(f"echo {first} >/sys/bus/pci/drivers/nvme/unbind", 60)
+    assert_apart()
+    assert all(lab.stop(load)["verified"] for load in loads)
+    lab.unload()
+    host.load_nvme(poll_queues=host.cpus)
 
 
 @pytest.mark.stock

@@ -44,6 +44,7 @@ def test_a_quiet_tenant_is_polled_only_if_the_operator_asks(lab):
 
 @pytest.mark.kernels("6.12")
 def test_without_a_hardware_queue_only_a_busy_tenant_is_polled_for(lab):
+    lab.add_second_path()
     controller = Pool(lab.host, "ssd1", DISK_MULTIPATH).create("throughput", DISK_MULTIPATH)
     polled = {}
     for options in "--rate 5 --count 10", "--depth 8 --count 200":
@@ -70,6 +71,8 @@ def test_a_poller_sleeps_through_a_slow_command(lab):
 @pytest.mark.parametrize("disk, backing", [("/dev/ssd0n1", LARGE[0]), (DISK_MULTIPATH,) * 2],
                          ids=["polled", "interrupts"])
 def test_commands_that_race_with_sleep_are_all_served(lab, disk, backing):
+    if disk == DISK_MULTIPATH:
+        lab.add_second_path()
     controller = Pool(lab.host, "pool", disk).create("throughput", backing)
     for rate in 200, 1000:
         report = controller.load(f"--mmpp {rate} --seconds 1 --depth 2 --queues 2 --verify "

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* "lpnsctl doctor" checks what lpns needs of the host, and says how to fix what is missing. */
+#include <fnmatch.h>
 #include <sys/resource.h>
 #include <sys/utsname.h>
 #include <unistd.h>
@@ -163,21 +164,29 @@ static void check_memlock(struct visit *visit)
 		     "raise it to the guest's memory: memlock in /etc/security/limits.conf, or LimitMEMLOCK= in its unit; libvirt does so itself");
 }
 
-/*
- * A disk under native NVMe multipath is bio-based and hides the disks of its paths, so lpns cannot
- * choose a hardware queue on it.
- */
+/* The paths of nvme<S>n<N> are the hidden disks nvme<S>c<controller>n<N>. */
+static unsigned int count_paths(const char *disk)
+{
+	unsigned int subsystem, namespace, nr = 0;
+
+	if (sscanf(disk, "nvme%un%u", &subsystem, &namespace) != 2)
+		return 0;
+	for (char **path = list_folder("/sys/block"); *path; path++)
+		nr += !fnmatch(text("nvme%uc*n%u", subsystem, namespace), *path, 0);
+	return nr;
+}
+
+/* nvme.ko chooses among a disk's paths, so with several lpns cannot choose a hardware queue. */
 static void check_multipath(struct visit *visit)
 {
 	bool any = false;
 
 	for (char **disk = list_folder("/sys/block"); *disk; disk++) {
-		if (!starts_with(*disk, "nvme") || exists(text("/sys/block/%s/mq", *disk)) ||
-		    (all_objects(POOL) && !pool_on(*disk)))
+		if (count_paths(*disk) < 2 || (all_objects(POOL) && !pool_on(*disk)))
 			continue;
 		any = true;
-		find(visit, "multipath", text("%s is behind native multipath", *disk),
-		     "set \"options nvme_core multipath=N\" " AT_BOOT);
+		find(visit, "multipath", text("%s has %u paths", *disk, count_paths(*disk)),
+		     "unbind all but one of its controllers, or set \"options nvme_core multipath=N\" " AT_BOOT);
 	}
 	if (!any)
 		find(visit, "multipath", "it hides no hardware queues", NULL);

@@ -561,6 +561,7 @@ void lpns_datapath_init(struct lpns_datapath *path, struct lpns_pool *pool, stru
 	path->throttle_view.wake = datapath_wake;
 	path->stalls.report = report_stall;
 	lpns_poller_tenant_init(&path->poller_view, &poller_ops, class == LPNS_LATENCY);
+	path->accounting.scheduler_view.poller_view = &path->poller_view;
 	lpns_bucket_set(&path->refusals, LPNS_BURST, REFUSAL_BURST, 0);
 	lpns_bucket_set(&path->refusals, LPNS_RATE, REFUSAL_RATE, 0);
 	INIT_LIST_HEAD(&path->unsent_background);

@@ -100,7 +100,7 @@ static int add_pool(const char *name, const char *path, char **units, u32 nr_uni
 	if (err)
 		goto close;
 	err = lpns_scheduler_init(&pool->sched, dev_name(&pool->dev), pool->ssd.bdev,
-				  pool->pollers.cpus);
+				  &pool->pollers);
 	if (err)
 		goto exit_poller_group;
 	lpns_throttle_init(&pool->throttle, dev_name(&pool->dev), pool->ssd.bdev);

@@ -162,8 +162,9 @@ int lpns_backing_claim(struct lpns_backing *backing, struct block_device *ssd,
 				  who, path, ssd);
 	err = err ?: backing_check(bdev, access, path, who) ?: lpns_backing_hand_over(backing, who);
 	/* A request from the request cache would bypass the protection information. */
-	if (!err && lpns_same_ssd(bdev, ssd) && queue_is_mq(bdev_get_queue(bdev)) &&
-	    !bdev_get_integrity(bdev) && access != LPNS_MAPPED) {
+	if (!err && lpns_same_ssd(bdev, ssd) && !bdev_get_integrity(bdev) &&
+	    (queue_is_mq(bdev_get_queue(bdev)) || lpns_is_multipath(bdev->bd_disk)) &&
+	    access != LPNS_MAPPED) {
 		backing->disk = lpns_disk_get(hwqs, bdev);
 		err = backing->disk ? 0 : -ENOMEM;
 	}

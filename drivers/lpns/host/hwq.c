@@ -40,14 +40,10 @@ bool lpns_bdev_can_poll(struct block_device *bdev)
 	return can_poll;
 }
 
-/*
- * Copy @map into @hwqs, and return a mask of the usable hardware queues. A queue is usable while it
- * has an active CPU to allocate requests on.
- */
-static u64 read_map(struct lpns_hwqs *hwqs, const struct blk_mq_queue_map *map,
-		    const struct cpumask *preferred)
+/* Copy @map into @hwqs. A queue is usable while it has an active CPU to allocate requests on. */
+static void read_map(struct lpns_hwqs *hwqs, const struct blk_mq_queue_map *map,
+		     const struct cpumask *poller_cpus, struct lpns_hwq_scan *scan)
 {
-	u64 usable = 0, well_placed = 0;
 	unsigned int cpu;
 
 	WRITE_ONCE(hwqs->first, map->queue_offset);
@@ -55,39 +51,53 @@ static u64 read_map(struct lpns_hwqs *hwqs, const struct blk_mq_queue_map *map,
 		unsigned int hwq = map->mq_map[cpu] - map->queue_offset;
 
 		WRITE_ONCE(hwqs->of_cpu[cpu], hwq < lpns_max_hwqs() ? hwq : LPNS_NO_HWQ);
-		if (hwq >= lpns_max_hwqs() || !cpu_active(cpu) || well_placed & BIT_ULL(hwq))
+		if (hwq >= lpns_max_hwqs() || !cpu_active(cpu) || scan->near & BIT_ULL(hwq))
 			continue;
-		if (cpumask_test_cpu(cpu, preferred))
-			well_placed |= BIT_ULL(hwq);
-		else if (usable & BIT_ULL(hwq))
+		if (cpumask_test_cpu(cpu, poller_cpus))
+			scan->near |= BIT_ULL(hwq);
+		else if (scan->usable & BIT_ULL(hwq))
 			continue;
-		usable |= BIT_ULL(hwq);
+		scan->usable |= BIT_ULL(hwq);
 		WRITE_ONCE(hwqs->cpu_of[hwq], cpu);
 	}
-	return usable;
+}
+
+static bool scan_queue(struct lpns_hwqs *hwqs, struct request_queue *q,
+		       const struct cpumask *poller_cpus, struct lpns_hwq_scan *scan)
+{
+	if (!percpu_ref_tryget_live(&q->q_usage_counter))
+		return false;
+	if (queue_is_mq(q) && lpns_queue_can_poll(q))
+		read_map(hwqs, &q->tag_set->map[HCTX_TYPE_POLL], poller_cpus, scan);
+	if (!scan->usable)
+		scan->lack = queue_is_mq(q) ? LPNS_HWQ_NO_POLL_QUEUES : LPNS_HWQ_BIO_BASED;
+	percpu_ref_put(&q->q_usage_counter);
+	return true;
 }
 
 /*
- * Update @hwqs from @ssd, choosing each queue's CPU from @preferred where possible. Sets a bit in
- * @usable for each hardware queue that can be used, and @lack to the reason if there is none.
- * Returns false, and changes nothing, while the SSD is frozen or gone.
+ * Update @hwqs from @ssd or its only path, choosing each queue's CPU from @poller_cpus where
+ * possible, and fill in @scan. Returns false, with no result, while the SSD is frozen or gone.
  */
 bool lpns_hwqs_scan(struct lpns_hwqs *hwqs, struct block_device *ssd,
-		    const struct cpumask *preferred, u64 *usable, enum lpns_hwq_lack *lack)
+		    const struct cpumask *poller_cpus, struct lpns_hwq_scan *scan)
 {
-	struct request_queue *q = bdev_get_queue(ssd);
+	struct gendisk *path;
+	unsigned int paths;
+	bool scanned;
 
-	if (!percpu_ref_tryget_live(&q->q_usage_counter))
-		return false;
+	*scan = (struct lpns_hwq_scan){};
+	if (!lpns_is_multipath(ssd->bd_disk))
+		return scan_queue(hwqs, bdev_get_queue(ssd), poller_cpus, scan);
 
-	*usable = 0;
-	if (queue_is_mq(q) && lpns_queue_can_poll(q))
-		*usable = read_map(hwqs, &q->tag_set->map[HCTX_TYPE_POLL], preferred);
-	if (*usable)
-		*lack = LPNS_HWQ_PRESENT;
-	else
-		*lack = queue_is_mq(q) ? LPNS_HWQ_NO_POLL_QUEUES : LPNS_HWQ_BIO_BASED;
-
-	percpu_ref_put(&q->q_usage_counter);
-	return true;
+	path = lpns_only_path(ssd->bd_disk, &paths);
+	if (!path) {
+		lpns_disks_follow_paths(hwqs, NULL);
+		scan->lack = LPNS_HWQ_SEVERAL_PATHS;
+		return paths;
+	}
+	scanned = scan_queue(hwqs, path->queue, poller_cpus, scan);
+	lpns_disks_follow_paths(hwqs, path->queue->tag_set);
+	put_disk(path);
+	return scanned;
 }

@@ -13,6 +13,19 @@ enum lpns_hwq_lack {
 	LPNS_HWQ_PRESENT,
 	LPNS_HWQ_NO_POLL_QUEUES,
 	LPNS_HWQ_BIO_BASED,
+	LPNS_HWQ_SEVERAL_PATHS,
+};
+
+/**
+ * struct lpns_hwq_scan - what a look at the SSD has found
+ * @usable: a bit for each hardware queue that can be used
+ * @near: those that blk-mq gives to a CPU on which pollers may run
+ * @lack: the reason why none is usable, or %LPNS_HWQ_PRESENT
+ */
+struct lpns_hwq_scan {
+	u64 usable;
+	u64 near;
+	enum lpns_hwq_lack lack;
 };
 
 /**
@@ -29,7 +42,7 @@ struct lpns_hwqs {
 	u8 *of_cpu;
 	unsigned int cpu_of[LPNS_MAX_HWQS];
 	unsigned int first;
-	struct mutex lock;	/* nothing is taken inside it */
+	struct mutex lock;	/* no other lock of lpns is taken inside it */
 	struct list_head disks;
 };
 
@@ -43,8 +56,12 @@ static inline unsigned int lpns_max_hwqs(void)
 int lpns_hwqs_init(struct lpns_hwqs *hwqs);
 void lpns_hwqs_exit(struct lpns_hwqs *hwqs);
 bool lpns_hwqs_scan(struct lpns_hwqs *hwqs, struct block_device *ssd,
-		    const struct cpumask *preferred, u64 *usable, enum lpns_hwq_lack *lack);
+		    const struct cpumask *poller_cpus, struct lpns_hwq_scan *scan);
 bool lpns_bdev_can_poll(struct block_device *bdev);
+
+/* multipath.c: The paths of an NVMe disk. The second may sleep. */
+bool lpns_is_multipath(struct gendisk *disk);
+struct gendisk *lpns_only_path(struct gendisk *head, unsigned int *nr);
 
 /* request_cache.c: Requests allocated ahead of time on each hardware queue of a disk. */
 struct lpns_disk;
@@ -54,9 +71,11 @@ int lpns_request_cache_init(void);
 void lpns_request_cache_exit(void);
 struct lpns_disk *lpns_disk_get(struct lpns_hwqs *hwqs, struct block_device *bdev);
 void lpns_disk_put(struct lpns_disk *disk);
+void lpns_disks_follow_paths(struct lpns_hwqs *hwqs, const struct blk_mq_tag_set *set);
 
 /* Pollers call these, and they do not sleep. */
 bool lpns_disk_is_local(const struct lpns_disk *disk, u8 hwq);
+bool lpns_disk_has_path(const struct lpns_disk *disk);
 struct request *lpns_disk_request(struct lpns_disk *disk, u8 hwq, u64 now_ns);
 
 #endif /* LPNS_HOST_HWQ_H */

@@ -295,8 +295,6 @@ static bool try_to_yield(struct lpns_poller *poller, u64 since_ns)
 {
 	struct lpns_poller_tenant *tenant;
 
-	if (single_task_running())
-		return false;
 	list_for_each_entry(tenant, &poller->active, node)
 		if (!tenant->ops->is_drained(tenant) ||
 		    (tenant->dedicated && tenant->worked_ns >= since_ns))
@@ -308,24 +306,25 @@ static bool try_to_yield(struct lpns_poller *poller, u64 since_ns)
 }
 
 /*
- * Pause after a round in which no tenant had work. Spinning on a CPU that another task wants may
- * keep out the very vCPU that would bring work. In that case yield, or nap for a small part of
- * @waited_ns, the time since the last work.
+ * Pause after the round that began at @begun_ns, since another task wants the CPU. Spinning may
+ * keep out the very vCPU that would bring work. So yield or, unless a tenant has just @worked, nap
+ * for a small part of @waited_ns, the time since the last work.
  */
-static void wait_for_work(struct lpns_poller *poller, u64 waited_ns)
+static noinline void share_cpu(struct lpns_poller *poller, bool worked, u64 waited_ns, u64 begun_ns)
 {
 	/* The doorbells are not armed, so a command would have to wait out a long nap. */
 	ktime_t nap = nap_ns(min_t(u64, waited_ns, LPNS_MAX_SPIN_NS));
+	bool yielded = try_to_yield(poller, worked ? begun_ns : 0);
 
-	if (single_task_running()) {
-		cpu_relax();
+	if (!yielded && worked) {
 		cond_resched();
-	} else if (!try_to_yield(poller, 0)) {
+	} else if (!yielded) {
 		set_current_state(TASK_IDLE);
 		if (list_empty(&poller->woken))
 			schedule_hrtimeout(&nap, HRTIMER_MODE_REL);
 		__set_current_state(TASK_RUNNING);
 	}
+	WRITE_ONCE(poller->crowded_ns, poller->crowded_ns + ktime_get_ns() - begun_ns);
 }
 
 static int poller_thread(void *data)
@@ -342,12 +341,17 @@ static int poller_thread(void *data)
 		now_ns = ktime_get_ns();
 		if (run_tenants(poller, now_ns)) {
 			worked_ns = now_ns;
-			if (!try_to_yield(poller, now_ns))
+			if (single_task_running())
 				cond_resched();
+			else
+				share_cpu(poller, true, 0, now_ns);
 		} else if (list_empty(&poller->active)) {
 			sleep_until_woken(poller);
+		} else if (single_task_running()) {
+			cpu_relax();
+			cond_resched();
 		} else {
-			wait_for_work(poller, now_ns - worked_ns);
+			share_cpu(poller, false, now_ns - worked_ns, now_ns);
 		}
 	}
 	return 0;

@@ -7,6 +7,7 @@
 #include <linux/hrtimer.h>
 #include <linux/list.h>
 #include <linux/spinlock.h>
+#include <lpns/limits.h>
 
 #include "spin.h"
 
@@ -66,6 +67,8 @@ struct lpns_poller_ops {
  * @wait: what the tenant has been waiting for since then
  * @gaps: how long its recent waits of each kind have been
  * @alarm: wakes the tenant at the time that &lpns_poller_ops.prepare_to_sleep gave
+ * @commands_on: its commands on each hardware queue since the pollers were last steered; only the
+ *	scheduler's period uses this
  * @node: links the tenant into its poller's list of active or of woken tenants
  * @group_node: links the tenant into the list of its poller group
  */
@@ -82,8 +85,25 @@ struct lpns_poller_tenant {
 	enum lpns_wait wait;
 	struct lpns_gaps gaps[LPNS_NR_LEARNT_WAITS];
 	struct hrtimer alarm;
+	u32 commands_on[LPNS_MAX_HWQS];
 	struct list_head node;
 	struct list_head group_node;
+};
+
+/**
+ * struct lpns_steering - which hardware queue's CPUs a poller is kept on
+ * @steered: it is kept on any
+ * @hwq: if so, that queue
+ * @crowded_ns: the poller's total of that name at the last look
+ * @run_ns: the time that the thread had run for by then
+ * @free_until: in jiffies, until when it is not steered because its CPU was crowded; or 0
+ */
+struct lpns_steering {
+	bool steered;
+	u8 hwq;
+	u64 crowded_ns;
+	u64 run_ns;
+	unsigned long free_until;
 };
 
 /**
@@ -95,6 +115,8 @@ struct lpns_poller_tenant {
  * @wake_up_ns: the average time from waking the sleeping thread to its next turn
  * @run_delay_ns: the total time that the thread had waited for a CPU as of its last round
  * @nr_tenants: how many tenants the poller has, awake or asleep
+ * @crowded_ns: the total time for which another task has wanted the CPU that the thread was on
+ * @steering: how its group keeps it near a hardware queue; guarded by the group's lock
  * @group_node: links the poller into a list of its poller group
  */
 struct lpns_poller {
@@ -105,6 +127,8 @@ struct lpns_poller {
 	u64 wake_up_ns;
 	u64 run_delay_ns;
 	unsigned int nr_tenants;
+	u64 crowded_ns;
+	struct lpns_steering steering;
 	struct list_head group_node;
 };
 
@@ -115,6 +139,12 @@ void lpns_poller_tenant_init(struct lpns_poller_tenant *tenant, const struct lpn
 			     bool dedicated);
 void lpns_poller_move(struct lpns_poller_tenant *tenant, struct lpns_poller *to);
 void lpns_poller_wake(struct lpns_poller_tenant *tenant);
+
+static inline void lpns_poller_note_use(struct lpns_poller_tenant *tenant, u8 hwq, u32 commands)
+{
+	if (hwq < LPNS_MAX_HWQS)
+		tenant->commands_on[hwq] += commands;
+}
 
 static inline bool lpns_poller_is_awake_for(const struct lpns_poller_tenant *tenant)
 {

@@ -8,7 +8,9 @@
  * run further shared pollers if the operator asks for them.
  *
  * Pollers are confined to the allowed CPUs but not bound to one, so that the kernel's scheduler can
- * keep them away from busy vCPUs.
+ * keep them away from busy vCPUs. A busy poller is also steered: it is confined to those CPUs that
+ * blk-mq gives the hardware queue that it uses most, since from there it needs no request cache. If
+ * it then has to share its CPU, which costs far more, it is set free for a while.
  */
 #include <linux/cpu.h>
 #include <linux/sched.h>
@@ -18,6 +20,12 @@
 #include "poller_group.h"
 
 #define WATCH_INTERVAL	HZ
+
+/* A poller is steered from this many commands on one hardware queue in a period. */
+#define STEERED_COMMANDS	100
+/* It is set free for this long if its CPU is crowded for this fraction of the time that it runs. */
+#define FREE_INTERVAL		(30 * HZ)
+#define CROWDED_PARTS		4
 
 static enum cpuhp_state hotplug_state;
 
@@ -70,23 +78,112 @@ static void group_place(struct lpns_poller_tenant *tenant, struct lpns_poller_li
 		lpns_poller_move(tenant, lightest);
 }
 
-/* Confine the pollers to the allowed CPUs, and to the SSD's NUMA node if it has a CPU for each. */
-static void set_affinity(struct lpns_poller_group *group)
+/* Sets @cpus to the allowed CPUs, or to those on the SSD's NUMA node if each poller has one. */
+static void group_find_cpus(const struct lpns_poller_group *group, struct cpumask *cpus)
 {
 	unsigned int nr = group->dedicated.nr_pollers + group->shared.nr_pollers;
-	struct lpns_poller *poller;
 
-	cpumask_and(group->affinity, group->cpus, cpu_online_mask);
+	cpumask_and(cpus, group->cpus, cpu_online_mask);
 	if (group->node != NUMA_NO_NODE)
-		cpumask_and(group->affinity, group->affinity, cpumask_of_node(group->node));
-	if (cpumask_weight(group->affinity) < nr)
-		cpumask_copy(group->affinity, group->cpus);
+		cpumask_and(cpus, cpus, cpumask_of_node(group->node));
+	if (cpumask_weight(cpus) < max(nr, 1U))
+		cpumask_copy(cpus, group->cpus);
+}
 
-	/* This fails if all those CPUs are offline; the kernel then runs the thread elsewhere. */
+void lpns_poller_group_cpus(struct lpns_poller_group *group, struct cpumask *cpus)
+{
+	mutex_lock(&group->lock);
+	group_find_cpus(group, cpus);
+	mutex_unlock(&group->lock);
+}
+
+/* @placed counts the pollers on each hardware queue's CPUs, which take one each at most. */
+static void confine(struct lpns_poller_group *group, struct lpns_poller_list *list, u16 *placed)
+{
+	struct lpns_poller *poller;
+	unsigned int cpu;
+
+	list_for_each_entry(poller, &list->pollers, group_node) {
+		const struct lpns_steering *steering = &poller->steering;
+		bool fits;
+
+		cpumask_clear(group->scratch);
+		for_each_cpu_and(cpu, group->affinity, cpu_online_mask)
+			if (steering->steered && READ_ONCE(group->hwq_of_cpu[cpu]) == steering->hwq)
+				__cpumask_set_cpu(cpu, group->scratch);
+		fits = cpumask_weight(group->scratch) > placed[steering->hwq];
+		placed[steering->hwq] += fits;
+		/* If all those CPUs are offline this fails, and the kernel finds another. */
+		set_cpus_allowed_ptr(poller->task, fits ? group->scratch : group->affinity);
+	}
+}
+
+static void set_affinity(struct lpns_poller_group *group)
+{
+	u16 placed[LPNS_MAX_HWQS] = {};
+
+	group_find_cpus(group, group->affinity);
+	confine(group, &group->dedicated, placed);
+	confine(group, &group->shared, placed);
+}
+
+/* Returns whether the steered @poller has had to share its CPU since the last call, or lately. */
+static bool is_crowded_out(struct lpns_poller *poller)
+{
+	struct lpns_steering *steering = &poller->steering;
+	/* A sum that misses the present time slice will do. */
+	u64 run_ns = data_race(poller->task->se.sum_exec_runtime);
+	u64 crowded_ns = READ_ONCE(poller->crowded_ns);
+
+	if (steering->steered &&
+	    (crowded_ns - steering->crowded_ns) * CROWDED_PARTS > run_ns - steering->run_ns)
+		steering->free_until = jiffies + FREE_INTERVAL ?: 1;
+	else if (time_after(jiffies, steering->free_until))
+		steering->free_until = 0;
+	steering->crowded_ns = crowded_ns;
+	steering->run_ns = run_ns;
+	return steering->free_until;
+}
+
+/* Chooses the hardware queue of @poller from its tenants' commands. Returns whether it is new. */
+static bool steer_poller(struct lpns_poller_group *group, struct lpns_poller *poller)
+{
+	struct lpns_steering *steering = &poller->steering, before = *steering;
+	u32 commands[LPNS_MAX_HWQS] = {};
+	struct lpns_poller_tenant *tenant;
+	unsigned int hwq;
+
+	list_for_each_entry(tenant, &group->tenants, group_node) {
+		if (tenant->poller != poller)
+			continue;
+		for (hwq = 0; hwq < LPNS_MAX_HWQS; hwq++)
+			commands[hwq] += tenant->commands_on[hwq];
+		memset(tenant->commands_on, 0, sizeof(tenant->commands_on));
+	}
+	/* The present queue counts double, so that like loads do not move the poller to and fro. */
+	commands[steering->hwq] <<= steering->steered;
+	for (hwq = 0; hwq < LPNS_MAX_HWQS; hwq++)
+		if (commands[hwq] > commands[steering->hwq])
+			steering->hwq = hwq;
+	steering->steered = !is_crowded_out(poller) && commands[steering->hwq] >= STEERED_COMMANDS;
+	return steering->steered != before.steered || (before.steered && steering->hwq != before.hwq);
+}
+
+/* Call this in each period, after lpns_poller_note_use(). @hwq_of_cpu must outlast the pollers. */
+void lpns_poller_group_steer(struct lpns_poller_group *group, const u8 *hwq_of_cpu)
+{
+	struct lpns_poller *poller;
+	bool changed = false;
+
+	mutex_lock(&group->lock);
+	group->hwq_of_cpu = hwq_of_cpu;
 	list_for_each_entry(poller, &group->dedicated.pollers, group_node)
-		set_cpus_allowed_ptr(poller->task, group->affinity);
+		changed |= steer_poller(group, poller);
 	list_for_each_entry(poller, &group->shared.pollers, group_node)
-		set_cpus_allowed_ptr(poller->task, group->affinity);
+		changed |= steer_poller(group, poller);
+	if (changed)
+		set_affinity(group);
+	mutex_unlock(&group->lock);
 }
 
 /* Work out how many pollers of each kind there should be, and spread the tenants over them. */
@@ -122,29 +219,16 @@ static void group_rebalance(struct lpns_poller_group *group)
 		queue_delayed_work(lpns_wq, &group->watch, WATCH_INTERVAL);
 }
 
-static bool has_strays(const struct lpns_poller_group *group, const struct lpns_poller_list *list)
-{
-	const struct lpns_poller *poller;
-
-	list_for_each_entry(poller, &list->pollers, group_node) {
-		/* The scheduler may be changing the mask. The next look corrects a wrong answer. */
-		if (!data_race(cpumask_subset(&poller->task->cpus_mask, group->cpus)))
-			return true;
-	}
-	return false;
-}
-
 /*
  * When a cpuset partition comes or goes, the kernel replaces the affinity of all its unbound
- * threads, and tells nobody. This brings the pollers back to the allowed CPUs.
+ * threads, and tells nobody. This brings the pollers back, and does nothing to one that is right.
  */
 static void watch_affinity(struct work_struct *work)
 {
 	struct lpns_poller_group *group = container_of(work, typeof(*group), watch.work);
 
 	mutex_lock(&group->lock);
-	if (has_strays(group, &group->dedicated) || has_strays(group, &group->shared))
-		set_affinity(group);
+	set_affinity(group);
 	if (!list_empty(&group->tenants))
 		queue_delayed_work(lpns_wq, &group->watch, WATCH_INTERVAL);
 	mutex_unlock(&group->lock);
@@ -229,13 +313,20 @@ static int cpu_changes(unsigned int cpu, struct hlist_node *node)
 	return 0;
 }
 
+static void free_masks(struct lpns_poller_group *group)
+{
+	free_cpumask_var(group->scratch);
+	free_cpumask_var(group->affinity);
+	free_cpumask_var(group->cpus);
+}
+
 /* Set up the zeroed @group of the pool @name, whose SSD is on NUMA @node. No thread starts yet. */
 int lpns_poller_group_init(struct lpns_poller_group *group, const char *name, int node)
 {
-	if (!alloc_cpumask_var(&group->cpus, GFP_KERNEL))
-		return -ENOMEM;
-	if (!alloc_cpumask_var(&group->affinity, GFP_KERNEL)) {
-		free_cpumask_var(group->cpus);
+	if (!alloc_cpumask_var(&group->cpus, GFP_KERNEL) ||
+	    !alloc_cpumask_var(&group->affinity, GFP_KERNEL) ||
+	    !alloc_cpumask_var(&group->scratch, GFP_KERNEL)) {
+		free_masks(group);
 		return -ENOMEM;
 	}
 	cpumask_copy(group->cpus, cpu_possible_mask);
@@ -260,8 +351,7 @@ void lpns_poller_group_exit(struct lpns_poller_group *group)
 	cancel_work_sync(&group->hotplug_work);
 	cancel_delayed_work_sync(&group->watch);
 	mutex_destroy(&group->lock);
-	free_cpumask_var(group->affinity);
-	free_cpumask_var(group->cpus);
+	free_masks(group);
 }
 
 /* Register for CPU hotplug events, once for all poller groups. */

@@ -32,6 +32,8 @@ struct lpns_poller_list {
  * @lock: guards the members that follow it
  * @cpus: the CPUs that the operator allows pollers to use
  * @affinity: the part of @cpus that the pollers are confined to
+ * @scratch: room to work out one poller's affinity
+ * @hwq_of_cpu: the hardware queue of each CPU, once a poller has been steered
  * @settings: the operator's other settings
  * @tenants: every attached struct lpns_poller_tenant
  * @dedicated: the pollers for tenants that want one to themselves
@@ -47,6 +49,8 @@ struct lpns_poller_group {
 	struct mutex lock;		/* also held for every call of lpns_poller_move() */
 	cpumask_var_t cpus;
 	cpumask_var_t affinity;
+	cpumask_var_t scratch;
+	const u8 *hwq_of_cpu;
 	struct lpns_poller_settings settings;
 	struct list_head tenants;
 	struct lpns_poller_list dedicated;
@@ -60,6 +64,8 @@ int lpns_poller_group_init(struct lpns_poller_group *group, const char *name, in
 void lpns_poller_group_exit(struct lpns_poller_group *group);
 int lpns_poller_group_set_cpus(struct lpns_poller_group *group, const struct cpumask *cpus);
 void lpns_poller_group_set(struct lpns_poller_group *group, u32 *setting, u32 value);
+void lpns_poller_group_cpus(struct lpns_poller_group *group, struct cpumask *cpus);
+void lpns_poller_group_steer(struct lpns_poller_group *group, const u8 *hwq_of_cpu);
 int lpns_poller_group_attach(struct lpns_poller_group *group, struct lpns_poller_tenant *tenant);
 void lpns_poller_group_detach(struct lpns_poller_group *group, struct lpns_poller_tenant *tenant);
 

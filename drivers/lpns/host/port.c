@@ -212,6 +212,10 @@ static noinline bool send_request(struct lpns_port *port, struct lpns_split *spl
 	}
 
 	rq = lpns_disk_request(disk, split->hwq, now_ns);
+	if (!rq && !lpns_disk_has_path(disk)) {
+		send_bio(port, split, false);
+		return true;
+	}
 	if (!rq) {
 		port->unsent_since_ns = port->unsent_since_ns ?: now_ns;
 		if (now_ns - port->unsent_since_ns < CACHE_PATIENCE_NS)

@@ -3,7 +3,7 @@
  * host/ owns the pollers and everything that touches the block layer. A poller (poller.c) runs
  * tenants, and a poller group assigns them. A port (port.c) is one tenant's way to the SSD: it cuts
  * I/O into splits, with the help of bounce buffers, multi-step I/O and the request cache. backing.c
- * claims block devices, and hwq.c finds the SSD's hardware queues.
+ * claims block devices, and hwq.c finds the SSD's hardware queues, with multipath.c.
  *
  * host/ calls no other folder. It knows I/O only as struct lpns_io, and reaches the rest of the
  * module only through struct lpns_poller_ops.

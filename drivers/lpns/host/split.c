@@ -210,6 +210,8 @@ void lpns_split_submit_bio(struct lpns_split *split, blk_opf_t flags)
  * Whether @split may be sent in a cached request. One without data then skips all that submit_bio()
  * does, and so has to need none of it. The bounds matter most: the partition may have shrunk since
  * the command was checked. Generating protection information can sleep.
+ *
+ * On a multipath disk, such a request would go straight to the path, and could not fail over.
  */
 bool lpns_split_suits_request(const struct lpns_split *split)
 {
@@ -217,6 +219,8 @@ bool lpns_split_suits_request(const struct lpns_split *split)
 	struct block_device *bdev = io->backing->handle.bdev;
 	sector_t end = split->iter.bi_sector + (split->iter.bi_size >> SECTOR_SHIFT);
 
+	if (!split->nr_vecs && !queue_is_mq(bdev_get_queue(bdev)))
+		return false;
 	if (io->op == LPNS_IO_FLUSH)
 		return bdev_write_cache(bdev);
 	return !lpns_io_emulates_fua(io) && !bdev_get_integrity(bdev) &&

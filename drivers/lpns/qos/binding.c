@@ -37,13 +37,13 @@ struct round {
 	struct lpns_binding *holders[LPNS_MAX_HWQS];
 };
 
-/* Clears up to @nr of the lowest set bits in @from, and returns them. */
-static u64 take_lowest(u64 *from, unsigned int nr)
+/* Clears up to @nr of the set bits in @from, the lowest of @first before all, and returns them. */
+static u64 take_lowest(u64 *from, u64 first, unsigned int nr)
 {
 	u64 before = *from;
 
 	for (; nr && *from; nr--)
-		*from &= *from - 1;
+		*from &= ~BIT_ULL(__ffs64(*from & first ?: *from));
 	return before ^ *from;
 }
 
@@ -51,17 +51,17 @@ static u64 take_lowest(u64 *from, unsigned int nr)
  * Divides the hardware queues in the mask @usable into @exclusive 1-1 queues and @shared 1-N
  * queues. A count of 0 is unset and stands for the rest; if both are unset, one queue is
  * shared. At least one queue is always shared, and if there are too few, the 1-N queues come
- * first.
+ * first. The queues in @near are taken before the others; if it has none, all count as near.
  */
-struct lpns_layout lpns_lay_out(u64 usable, unsigned int exclusive, unsigned int shared)
+struct lpns_layout lpns_lay_out(u64 usable, u64 near, unsigned int exclusive, unsigned int shared)
 {
 	unsigned int nr = hweight64(usable);
-	struct lpns_layout layout;
+	struct lpns_layout layout = { .near = near ?: usable };
 
 	if (!shared)
 		shared = exclusive && exclusive < nr ? nr - exclusive : 1;
-	layout.shared = take_lowest(&usable, shared);
-	layout.exclusive = take_lowest(&usable, exclusive ?: nr);
+	layout.shared = take_lowest(&usable, near, shared);
+	layout.exclusive = take_lowest(&usable, near, exclusive ?: nr);
 	return layout;
 }
 
@@ -136,12 +136,12 @@ static u32 weight_on(const struct round *round, u8 hwq)
 	return round->holders[hwq] ? round->holders[hwq]->weight : 0;
 }
 
-/* Returns a free 1-1 queue, or else that of the lightest borrower, or else LPNS_NO_HWQ. */
-static u8 binding_cheapest(const struct round *round)
+/* Returns a free 1-1 queue of @mask, or else that of the lightest borrower, or LPNS_NO_HWQ. */
+static u8 binding_cheapest(const struct round *round, u64 mask)
 {
 	u8 hwq, best = LPNS_NO_HWQ;
 
-	for_each_hwq(hwq, round->layout->exclusive) {
+	for_each_hwq(hwq, round->layout->exclusive & mask) {
 		if (!round->holders[hwq])
 			return hwq;
 		if (round->holders[hwq]->role == LPNS_BORROWER &&
@@ -205,7 +205,9 @@ static void seat_owners(struct round *round, bool first_of_tenant)
 			continue;
 		if (!binding_includes(round->layout->exclusive, hwq) ||
 		    weight_on(round, hwq) == LPNS_TOP_WEIGHT)
-			hwq = binding_cheapest(round);
+			hwq = binding_cheapest(round, round->layout->near);
+		if (hwq == LPNS_NO_HWQ)
+			hwq = binding_cheapest(round, U64_MAX);
 		if (hwq == LPNS_NO_HWQ && first_of_tenant)
 			hwq = owned_by(round, NULL);
 		if (hwq == LPNS_NO_HWQ)
@@ -226,7 +228,7 @@ static struct lpns_binding *heaviest_waiting(const struct round *round)
 }
 
 /*
- * Lends the 1-1 queues that have no owner to the heaviest throughput queues. So that similar
+ * Lends the near 1-1 queues that have no owner to the heaviest throughput queues. So that similar
  * queues do not keep trading places, a loan moves only to a queue that has 1.5 times the
  * borrower's weight plus MIN_BORROWER_WEIGHT.
  */
@@ -235,7 +237,7 @@ static void binding_lend(struct round *round)
 	struct lpns_binding *binding;
 	u8 hwq;
 
-	while ((hwq = binding_cheapest(round)) != LPNS_NO_HWQ &&
+	while ((hwq = binding_cheapest(round, round->layout->near)) != LPNS_NO_HWQ &&
 	       (binding = heaviest_waiting(round))) {
 		if (binding->weight < (u64)weight_on(round, hwq) * 3 / 2 + MIN_BORROWER_WEIGHT)
 			return;

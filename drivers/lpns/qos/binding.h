@@ -19,6 +19,7 @@
 struct lpns_layout {
 	u64 exclusive;	/* 1-1 queues, each of which serves one tenant */
 	u64 shared;	/* 1-N queues, which serve any number of tenants */
+	u64 near;	/* the queues that cost a poller least, since it can run on their CPUs */
 };
 
 /* How a virtual queue holds its hardware queue. */
@@ -64,7 +65,7 @@ struct lpns_binding {
 	u8 home;
 };
 
-struct lpns_layout lpns_lay_out(u64 usable, unsigned int exclusive, unsigned int shared);
+struct lpns_layout lpns_lay_out(u64 usable, u64 near, unsigned int exclusive, unsigned int shared);
 void lpns_binding_init(struct lpns_binding *binding, struct lpns_binding_tenant *tenant);
 void lpns_binding_wake(struct lpns_binding *binding, struct list_head *active);
 void lpns_binding_idle(struct lpns_binding *binding);

@@ -44,8 +44,13 @@ enum lpns_isolation lpns_isolation(const struct lpns_scheduler *sched,
 
 	lockdep_assert_held(&sched->lock);
 
+	if (sched->lack == LPNS_HWQ_SEVERAL_PATHS) {
+		snprintf(advice, size, "%pg has several paths, so its hardware queues cannot be chosen; unbind all but one of its controllers, or boot with nvme_core.multipath=N",
+			 sched->ssd);
+		return LPNS_ISOLATION_NONE;
+	}
 	if (sched->lack == LPNS_HWQ_BIO_BASED) {
-		snprintf(advice, size, "%pg is bio-based, so its hardware queues cannot be chosen; for NVMe, boot with nvme_core.multipath=N",
+		snprintf(advice, size, "%pg is bio-based, so its hardware queues cannot be chosen; make the pool on the disk below it",
 			 sched->ssd);
 		return LPNS_ISOLATION_NONE;
 	}

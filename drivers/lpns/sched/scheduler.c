@@ -21,7 +21,7 @@ static void scheduler_rebind(struct lpns_scheduler *sched)
 
 	lockdep_assert_held(&sched->lock);
 
-	sched->layout = lpns_lay_out(sched->usable, sched->settings.exclusive,
+	sched->layout = lpns_lay_out(sched->usable, sched->near, sched->settings.exclusive,
 				     sched->settings.shared);
 	lpns_bind(&sched->layout, &sched->active);
 	list_for_each_entry(binding, &sched->active, node) {
@@ -72,6 +72,8 @@ static void weigh_all(struct lpns_scheduler *sched, u64 now_ns)
 
 		lpns_detector_read(&vq->detector, &counts);
 		lpns_weigh(binding, &vq->seen, &counts);
+		lpns_poller_note_use(vq->tenant->poller_view, vq->hwq,
+				     counts.commands - vq->seen.commands);
 		vq->seen = counts;
 		if (!lpns_counts_active(&counts, now_ns) && now_ns > vq->woke_ns + LPNS_ACTIVE_NS)
 			put_to_sleep(vq);
@@ -85,17 +87,18 @@ static void weigh_all(struct lpns_scheduler *sched, u64 now_ns)
 static void scheduler_update(struct lpns_scheduler *sched, bool end_of_period)
 {
 	struct lpns_binding *binding;
-	enum lpns_hwq_lack lack;
+	struct lpns_hwq_scan scan;
 	bool scanned;
-	u64 usable;
 
 	mutex_lock(&sched->scan_lock);
-	scanned = lpns_hwqs_scan(&sched->hwqs, sched->ssd, sched->preferred_cpus, &usable, &lack);
+	lpns_poller_group_cpus(sched->pollers, sched->poller_cpus);
+	scanned = lpns_hwqs_scan(&sched->hwqs, sched->ssd, sched->poller_cpus, &scan);
 
 	spin_lock(&sched->lock);
 	if (scanned) {
-		sched->usable = usable;
-		sched->lack = lack;
+		sched->usable = scan.usable;
+		sched->near = scan.near;
+		sched->lack = scan.lack;
 	}
 	if (end_of_period)
 		weigh_all(sched, ktime_get_ns());
@@ -106,6 +109,8 @@ static void scheduler_update(struct lpns_scheduler *sched, bool end_of_period)
 		queue_delayed_work(lpns_wq, &sched->period, nsecs_to_jiffies(LPNS_PERIOD_NS));
 	}
 	spin_unlock(&sched->lock);
+	if (end_of_period)
+		lpns_poller_group_steer(sched->pollers, sched->hwqs.of_cpu);
 	mutex_unlock(&sched->scan_lock);
 }
 
@@ -201,16 +206,18 @@ void lpns_scheduler_tenant_free(struct lpns_scheduler_tenant *tenant)
 }
 
 int lpns_scheduler_init(struct lpns_scheduler *sched, const char *pool, struct block_device *ssd,
-			const struct cpumask *preferred_cpus)
+			struct lpns_poller_group *pollers)
 {
-	int err = lpns_hwqs_init(&sched->hwqs);
-
-	if (err)
-		return err;
+	if (!alloc_cpumask_var(&sched->poller_cpus, GFP_KERNEL))
+		return -ENOMEM;
+	if (lpns_hwqs_init(&sched->hwqs)) {
+		free_cpumask_var(sched->poller_cpus);
+		return -ENOMEM;
+	}
 	sched->pool = pool;
 	lpns_settings_reset(lpns_hwq_table, &sched->settings);
 	sched->ssd = ssd;
-	sched->preferred_cpus = preferred_cpus;
+	sched->pollers = pollers;
 	sched->lack = LPNS_HWQ_NO_POLL_QUEUES;
 	mutex_init(&sched->scan_lock);
 	spin_lock_init(&sched->lock);
@@ -225,4 +232,5 @@ void lpns_scheduler_exit(struct lpns_scheduler *sched)
 	cancel_delayed_work_sync(&sched->period);
 	mutex_destroy(&sched->scan_lock);
 	lpns_hwqs_exit(&sched->hwqs);
+	free_cpumask_var(sched->poller_cpus);
 }

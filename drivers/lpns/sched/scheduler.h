@@ -7,6 +7,7 @@
 #include <lpns/settings.h>
 
 #include "../host/hwq.h"
+#include "../host/poller_group.h"
 #include "../nvme/nvme.h"
 #include "../qos/binding.h"
 
@@ -54,6 +55,7 @@ enum lpns_isolation {
  * @name: the UUID of a controller or the name of a block device, for tracepoints
  * @who: the same with a controller's name, for log messages
  * @binding_view: the tenant's state in qos/binding.c; guarded by the scheduler's lock
+ * @poller_view: the tenant as its poller sees it; NULL for a block device
  * @unsteerable: one of the tenant's namespaces cannot use a hardware queue that lpns chooses
  * @logged: a bit for each enum lpns_isolation that was logged since the controller was opened
  * @vqs: the virtual queues, indexed by queue ID - 1. Once made, they last as long as the tenant.
@@ -63,6 +65,7 @@ struct lpns_scheduler_tenant {
 	const char *name;
 	const char *who;
 	struct lpns_binding_tenant binding_view;
+	struct lpns_poller_tenant *poller_view;
 	bool unsteerable;
 	unsigned long logged;
 	struct lpns_vq *vqs[LPNS_MAX_IO_QUEUES];
@@ -73,13 +76,15 @@ struct lpns_scheduler_tenant {
  * struct lpns_scheduler - binds a pool's virtual queues to the SSD's hardware queues
  * @pool: the pool's name, for log messages
  * @ssd: the pool's SSD
- * @preferred_cpus: the CPUs through which to reach a hardware queue, where there is a choice
+ * @pollers: the pool's pollers, which are kept near the hardware queues that they use
+ * @poller_cpus: the CPUs that those may run on, as of the last scan
  * @hwqs: the SSD's poll queues, and the CPUs that blk-mq maps to them
  * @scan_lock: serializes the scans that update @hwqs
  * @period: weighs and binds the queues every %LPNS_PERIOD_NS while any of them is active
  * @lock: guards the bindings. A poller takes it only to wake an idle queue.
  * @settings: the numbers of 1-1 and 1-N queues that the operator asks for
  * @usable: a bit for each hardware queue that the last scan found
+ * @near: those of them that a poller can use from its own CPU
  * @lack: the reason why @usable is empty, or %LPNS_HWQ_PRESENT
  * @layout: the division of @usable into 1-1 and 1-N queues
  * @active: the struct lpns_binding of every active virtual queue
@@ -87,7 +92,8 @@ struct lpns_scheduler_tenant {
 struct lpns_scheduler {
 	const char *pool;
 	struct block_device *ssd;
-	const struct cpumask *preferred_cpus;
+	struct lpns_poller_group *pollers;
+	cpumask_var_t poller_cpus;
 	struct lpns_hwqs hwqs;
 	struct mutex scan_lock;		/* taken before @lock */
 	struct delayed_work period;
@@ -95,6 +101,7 @@ struct lpns_scheduler {
 	spinlock_t lock;		/* guards the members below */
 	struct lpns_hwq_settings settings;
 	u64 usable;
+	u64 near;
 	enum lpns_hwq_lack lack;
 	struct lpns_layout layout;
 	struct list_head active;
@@ -102,7 +109,7 @@ struct lpns_scheduler {
 
 /* These functions of scheduler.c may sleep. */
 int lpns_scheduler_init(struct lpns_scheduler *sched, const char *pool, struct block_device *ssd,
-			const struct cpumask *preferred_cpus);
+			struct lpns_poller_group *pollers);
 void lpns_scheduler_exit(struct lpns_scheduler *sched);
 void lpns_scheduler_refresh(struct lpns_scheduler *sched);
 int lpns_scheduler_join(struct lpns_scheduler *sched, struct lpns_scheduler_tenant *tenant,
