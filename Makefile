@@ -4,6 +4,8 @@
 ##make demo          two KVM guests on one SSD, in an emulated host
 ##make check         the simulator's and the tools' tests, with no emulator
 ##make test          every test, in the emulated host; TESTS="-k name" picks some
+##make test-tree TREE=FOLDER
+##                   builds and boots the kernel whose source is in FOLDER, and runs a short set
 ##make lint          the linters and type checkers
 ##make docs          the manual, in build/html
 ##make install       the tools, and the module through DKMS; DESTDIR and PREFIX as usual
@@ -36,7 +38,7 @@ objects = $(addprefix build/obj/,$(subst .c,.o,$(wildcard $(addsuffix /*.c,$(1))
 .PHONY: all module tools test-tools demo check mixes test test-kernels test-parallel test-newest test-iommufd \
 	test-kcsan cross-arm64 build-oldest test-arm64 test-cloud test-install power-cuts \
 	migrations interruptions rogue allocations soak soak-debug soak-kcsan coverage bench lint docs clean \
-	guarantee-mixes help compile_commands.json
+	guarantee-mixes test-tree help compile_commands.json
 all: module tools
 
 module:
@@ -152,6 +154,12 @@ test-parallel:
 
 test-newest test-iommufd: test-%:
 	@LPNS_KERNEL=$* $(MAKE) -s test
+
+# Each tree is another kernel, so nothing that was built for the last one is of use.
+test-tree:
+	@scripts/deps.sh lint
+	rm -rf build/tree
+	@LPNS_TREE=$(abspath $(TREE)) LPNS_KERNEL=tree $(MAKE) -s test
 
 # Warnings appear only when a file is compiled, so start from nothing.
 cross-arm64 build-oldest: kernel = $(lastword $(subst -, ,$@))

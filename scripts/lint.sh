@@ -108,7 +108,7 @@ mapfile -t shell < <(sources -name '*.sh' -o -name '*.bash' -o -name run)
 
 check checkpatch checkpatch_all "${c[@]}"
 check "checkpatch, compat.h" checkpatch \
-	--ignore LINUX_VERSION_CODE,CONSTANT_COMPARISON,MACRO_ARG_UNUSED include/lpns/compat.h
+	--ignore MACRO_ARG_UNUSED include/lpns/compat.h
 check "checkpatch, trace.h" checkpatch \
 	--ignore OPEN_ENDED_LINE,PARENTHESIS_ALIGNMENT include/lpns/trace.h
 # The macros in these stand for the rows of tables, and each takes the columns that it needs.

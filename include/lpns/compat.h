@@ -11,10 +11,8 @@
 
 #define pr_fmt(fmt) KBUILD_MODNAME ": " fmt
 
-#include <linux/version.h>
-
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 1, 0)
-#error "lpns needs Linux 6.1 or later"
+#ifndef LPNS_HAVE_MDEV_PARENT
+#error "lpns needs the mediated devices of Linux 6.1 or later, or a backport of them"
 #endif
 
 #include <linux/blk-mq.h>

@@ -16,6 +16,13 @@
 #define HAS_TYPE(type, member, wanted) \
 	static_assert(__same_type(typeof_member(type, member), wanted))
 
+/* 6.1: a driver keeps its own struct mdev_parent. lpns cannot do without this. */
+#ifdef PROBE_MDEV_PARENT
+#include <linux/device.h>
+#include <linux/mdev.h>
+HAS_SYMBOL(mdev_register_parent);
+#endif
+
 /* 6.2: VFIO can use iommufd. */
 #ifdef PROBE_VFIO_IOMMUFD
 #include <linux/vfio.h>

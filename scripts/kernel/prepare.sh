@@ -146,14 +146,36 @@ from_source() {
 	cp build/arch/x86/boot/bzImage vmlinuz
 }
 
+# Build the source in $LPNS_TREE, which stays as it is, with the debug kernel's drivers and without
+# its slow checkers. Options come and go between releases, so one that is lost only gets a note.
+from_tree() {
+	local make=(make -s -C "$LPNS_TREE" O="$dir/build") lost
+
+	options debug | grep -Ev 'KASAN|UBSAN|KUNIT|KMEMLEAK|GCOV|PROVE_LOCKING' >wanted.config
+	"${make[@]}" KCONFIG_ALLCONFIG="$dir/wanted.config" allnoconfig >&2
+	if lost=$(grep -vxFf build/.config wanted.config); then
+		say "this kernel does not have these options: $lost"
+	fi
+	say "building $LPNS_TREE, once; this takes 5 minutes or more on two cores"
+	"${make[@]}" -j"$(nproc)" bzImage modules >&2
+	"${make[@]}" INSTALL_MOD_PATH="$dir" modules_install >&2
+	cp build/arch/x86/boot/bzImage vmlinuz
+}
+
 case ${1:-} in
+tree)
+	[ -e "${LPNS_TREE:-}/Kconfig" ] || die "give TREE=FOLDER, with the source of a kernel in FOLDER"
+	name=tree-$({ options debug && realpath "$LPNS_TREE" && cat "$LPNS_TREE/Makefile"; } |
+		sha256sum | cut -c1-12)
+	recipe=(from_tree)
+	;;
 6.1 | 6.12) name=$1 recipe=(stock "$1") ;;
 oldest | newest | iommufd | arm64) name=$1 recipe=("$1") ;;
 debug | kcsan | peers)
 	name=$1-$(options "$1" | cat - "$here/unchecked.list" | sha256sum | cut -c1-12)
 	recipe=(from_source "$1")
 	;;
-*) die "usage: $0 6.1|6.12|oldest|newest|iommufd|arm64|debug|kcsan|peers" ;;
+*) die "usage: $0 6.1|6.12|oldest|newest|iommufd|arm64|debug|kcsan|peers|tree" ;;
 esac
 
 cache "kernels/$name" "${recipe[@]}"

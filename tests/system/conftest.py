@@ -14,7 +14,7 @@ from lab import Lab, boot_host, save_coverage
 KERNELS = ["debug", "6.12", "6.1"]
 # A kernel and a layout of lab.boot_host(), with those that take longest first.
 HOSTS = [("debug", "plain"), ("6.12", "guests"), ("6.12", "plain"), ("debug", "guests"),
-         *itertools.product(["6.1", "6.12", "newest", "debug", "iommufd", "kcsan"],
+         *itertools.product(["6.1", "6.12", "newest", "debug", "iommufd", "kcsan", "tree"],
                             ["plain", "guests", "parallel"])]
 
 
@@ -25,6 +25,10 @@ def kernels_for(test):
         return kernels
     if {"6.1", "6.12"} & {*kernels}:
         kernels.append("newest")
+    # The short set is what is repeated on 6.1, and needs no more than the debug kernel's drivers.
+    if os.environ.get("LPNS_KERNEL") == "tree" and "debug" in kernels and any(
+            "6.1" in marker.args for marker in test.iter_markers("repeat")):
+        kernels.append("tree")
     return kernels + [name for marker in test.iter_markers("also") for name in marker.args]
 
 
@@ -64,7 +68,7 @@ def is_in_default_run(item):
 def is_wanted(item):
     """$LPNS_KERNEL asks for all the tests of one kernel, and $LPNS_ALL_KERNELS for all of each."""
     if kernel := os.environ.get("LPNS_KERNEL"):
-        return kernel_of(item) == kernel
+        return kernel_of(item) == kernel and (kernel != "tree" or bool(markers(item, "repeat")))
     if os.environ.get("LPNS_ALL_KERNELS"):
         return True
     return not kernel_of(item) or is_in_default_run(item)

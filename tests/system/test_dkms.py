@@ -25,6 +25,7 @@ MDEV = "CONFIG_VFIO_MDEV=m\nCONFIG_VFIO_VIRQFD=y\nCONFIG_BLK_MQ_STACKING=y\n"
         "6.12.99+deb12-amd64", "7.3.4+deb13-amd64", "10.0.1")),
     ("6.12.99-no-headers", "x86_64", None, ""),
     ("5.15.0-122-generic", "x86_64", MDEV, "6.1 or later"),
+    ("5.14.0-503.el9.x86_64", "x86_64", MDEV, ""),
     ("6.0.0-6-amd64", "x86_64", MDEV, "6.1 or later"),
     ("7.3.4-own", "aarch64", f"{MDEV}CONFIG_ARM64_4K_PAGES=y\n", ""),
     ("7.3.4-no-dm", "x86_64", MDEV.replace("STACKING", "PCI"), "CONFIG_BLK_MQ_STACKING"),
@@ -36,6 +37,8 @@ MDEV = "CONFIG_VFIO_MDEV=m\nCONFIG_VFIO_VIRQFD=y\nCONFIG_BLK_MQ_STACKING=y\n"
 def test_dkms_builds_for_a_kernel_or_says_why_not(tmp_path, release, arch, config, reason):
     if config:
         (tmp_path / ".config").write_text(config)
+        symbol = "mdev_register_parent" if "el9" in release else "mdev_register_device"
+        (tmp_path / "Module.symvers").write_text(f"0x1\t{symbol}\tdrivers/vfio/mdev/mdev\n")
     done = subprocess.run(["bash", "-c", DECIDE], cwd=TOP, text=True, capture_output=True,
                           env={"kernelver": release, "arch": arch, "kernel_source_dir": tmp_path})
     assert (done.returncode == 0) == (done.stderr == "") == (reason == "")
