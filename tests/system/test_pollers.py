@@ -49,6 +49,24 @@ def test_pollers_keep_to_the_ssds_node_while_it_has_room(lab):
         assert list(pollers(lab).values()) == [cpus] * number
 
 
+@pytest.mark.kernels("6.12")
+@pytest.mark.slow
+def test_a_busy_poller_moves_to_its_queue_unless_that_cpu_is_taken(lab):
+    """This needs 500 commands a second of the emulator, and any crowding delays it by 30 s."""
+    lab.host.run("modprobe null_blk gb=1 poll_queues=4 irqmode=0")
+    lab.after_unload.append("rmmod null_blk")
+    controller = Pool(lab.host, "ssd0", "/dev/nullb0").create("latency", "/dev/nullb0")
+    load = lab.start_busy(controller, "--depth 32")
+    queue = controller.stat("queue1/hwq")
+    cpu = lab.host.read(f"/sys/block/nullb0/mq/{queue - 1}/cpu_list")
+    lab.host.run(f"taskset -ap -c {(int(cpu) + 1) % 4} {load.pid}")
+    status = f"grep Cpus_allowed_list /proc/{lab.host.run('pgrep ^lpns-l0')}/status"
+    wait_until(lambda: lab.host.run(status).split()[1] == cpu, "the poller to move", 100)
+    lab.host.start(f"taskset -c {cpu} sh -c 'while :; do :; done'")
+    wait_until(lambda: lab.host.run(status).split()[1] == "0-3", "the poller to be set free")
+    assert lab.stop(load)["commands"]
+
+
 @pytest.mark.kernels("6.12", "6.1")
 def test_a_pollers_cgroup_is_not_charged_for_the_guests(lab):
     controller = lab.pool.create("throughput", LARGE[0])

@@ -207,7 +207,7 @@ static noinline void report_run_delay(struct lpns_poller *poller, u64 now_ns)
 	u64 total_ns = poller_run_delay_ns(poller), absent_ns = total_ns - poller->run_delay_ns;
 	struct lpns_poller_tenant *tenant;
 
-	poller->run_delay_ns = total_ns;
+	WRITE_ONCE(poller->run_delay_ns, total_ns);
 	list_for_each_entry(tenant, &poller->active, node) {
 		u64 awake_ns = now_ns - min(now_ns, READ_ONCE(tenant->woken_ns));
 

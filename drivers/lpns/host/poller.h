@@ -94,15 +94,15 @@ struct lpns_poller_tenant {
  * struct lpns_steering - which hardware queue's CPUs a poller is kept on
  * @steered: it is kept on any
  * @hwq: if so, that queue
- * @crowded_ns: the poller's total of that name at the last look
- * @run_ns: the time that the thread had run for by then
+ * @crowded_ns: for how long in all the poller had shared or waited for a CPU at the last look
+ * @crowded_periods: the number of periods in a row in which that has risen much
  * @free_until: in jiffies, until when it is not steered because its CPU was crowded; or 0
  */
 struct lpns_steering {
 	bool steered;
 	u8 hwq;
 	u64 crowded_ns;
-	u64 run_ns;
+	unsigned int crowded_periods;
 	unsigned long free_until;
 };
 

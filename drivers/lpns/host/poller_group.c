@@ -23,9 +23,10 @@
 
 /* A poller is steered from this many commands on one hardware queue in a period. */
 #define STEERED_COMMANDS	100
-/* It is set free for this long if its CPU is crowded for this fraction of the time that it runs. */
+/* It is set free for a while if its CPU is crowded for this long, in this many periods in a row. */
+#define CROWDED_NS		(20 * NSEC_PER_MSEC)
+#define CROWDED_PERIODS		2
 #define FREE_INTERVAL		(30 * HZ)
-#define CROWDED_PARTS		4
 
 static enum cpuhp_state hotplug_state;
 
@@ -127,21 +128,19 @@ static void set_affinity(struct lpns_poller_group *group)
 	confine(group, &group->shared, placed);
 }
 
-/* Returns whether the steered @poller has had to share its CPU since the last call, or lately. */
+/* Returns whether @poller is to stay free, because it has lately had to share a steered CPU. */
 static bool is_crowded_out(struct lpns_poller *poller)
 {
+	u64 crowded_ns = READ_ONCE(poller->crowded_ns) + READ_ONCE(poller->run_delay_ns);
 	struct lpns_steering *steering = &poller->steering;
-	/* A sum that misses the present time slice will do. */
-	u64 run_ns = data_race(poller->task->se.sum_exec_runtime);
-	u64 crowded_ns = READ_ONCE(poller->crowded_ns);
+	bool crowded = steering->steered && crowded_ns - steering->crowded_ns > CROWDED_NS;
 
-	if (steering->steered &&
-	    (crowded_ns - steering->crowded_ns) * CROWDED_PARTS > run_ns - steering->run_ns)
+	steering->crowded_ns = crowded_ns;
+	steering->crowded_periods = crowded ? steering->crowded_periods + 1 : 0;
+	if (steering->crowded_periods >= CROWDED_PERIODS)
 		steering->free_until = jiffies + FREE_INTERVAL ?: 1;
 	else if (time_after(jiffies, steering->free_until))
 		steering->free_until = 0;
-	steering->crowded_ns = crowded_ns;
-	steering->run_ns = run_ns;
 	return steering->free_until;
 }
 
@@ -166,7 +165,8 @@ static bool steer_poller(struct lpns_poller_group *group, struct lpns_poller *po
 		if (commands[hwq] > commands[steering->hwq])
 			steering->hwq = hwq;
 	steering->steered = !is_crowded_out(poller) && commands[steering->hwq] >= STEERED_COMMANDS;
-	return steering->steered != before.steered || (before.steered && steering->hwq != before.hwq);
+	return steering->steered != before.steered ||
+	       (before.steered && steering->hwq != before.hwq);
 }
 
 /* Call this in each period, after lpns_poller_note_use(). @hwq_of_cpu must outlast the pollers. */
