@@ -278,6 +278,10 @@ static const char *advise_on_neighbour(const struct report *report, const struct
 	if (!same(get(report->pool, "omega"), "auto"))
 		return text("The pool's fixed omega lets too much into the SSD; lower it, or run \"lpnsctl pool set %s omega=auto\".",
 			    report->pool->name);
+	if (same(get(report->tenant, "latency_target_state"), "unmeetable") ||
+	    same(get(report->tenant, "latency_tail_state"), "unmeetable"))
+		return text("lpns has held back all that it may, in vain; unless %s has a guarantee or is a latency tenant, the SSD itself is too slow for this target.",
+			    culprit);
 	return text("If that lasts for more than a few seconds, give %s a rate limit, or move it to another SSD.",
 		    culprit);
 }

@@ -36,7 +36,7 @@ int lpns_tenant_open(struct lpns_tenant *tenant, const uuid_t *owner)
 
 	if (user)
 		return lpns_refuse(-EBUSY, "%s: process %d has the controller, for a guest or to restore a disk; stop that, or wait for it to end",
-				   dev_name(tenant->dev), user);
+				   lpns_who(tenant->dev), user);
 	ret = lpns_instance_open(tenant, owner);
 	if (ret)
 		goto forget_user;

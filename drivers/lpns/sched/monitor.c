@@ -139,6 +139,7 @@ static void monitor_read_throttle(struct lpns_monitor *monitor, struct look *loo
 	monitor_advance(&monitor->host_share, gov->host_load.cost, write_ns, look);
 	monitor->host_share.peak_rate = gov->host_load.peak_iops * LPNS_BASE_COST;
 	gov->host_load.peak_iops = 0;
+	monitor->read_ns = gov->feedback.model.idle_ns;
 	look->capacity = (u64)gov->settings.service_iops * LPNS_BASE_COST;
 	if (!look->capacity && !gov->feedback.model.capacity)
 		look->capacity = gov->probe.iops * LPNS_BASE_COST;
@@ -314,6 +315,9 @@ static void monitor_diagnose(const struct lpns_monitor *monitor, struct lpns_mon
 		span->seen_calm[i] = tenant->seen_calm[i];
 		span->idle_ns[i] = monitor_idle_ns(tenant, i, &span->kinds[i]);
 	}
+	/* The default for writes rests on this, even if the tenant never reads. */
+	if (!span->kinds[LPNS_TIMED_READS].commands && !span->idle_ns[LPNS_TIMED_READS])
+		span->idle_ns[LPNS_TIMED_READS] = monitor->read_ns;
 
 	lpns_diagnose(span, &tenant->latest, waited_ns);
 	tenant->latest.begin_ns = tenant->span_end_ns - min(tenant->span_end_ns, span->elapsed_ns);

@@ -84,6 +84,7 @@ struct lpns_monitor_tenant {
  * @tenants: all controllers and block devices of the pool
  * @looked_ns: the time of the last look
  * @usual_capacity: the cost that the SSD has been able to do in a second in the last minutes
+ * @read_ns: the idle latency of a small read, or 0 if the feedback does not know it
  * @cgroups_share: the cgroups' share of the SSD
  * @host_share: the share of all other I/O
  */
@@ -95,6 +96,7 @@ struct lpns_monitor {
 	struct list_head tenants;
 	u64 looked_ns;
 	u64 usual_capacity;
+	u64 read_ns;
 	struct lpns_share cgroups_share;
 	struct lpns_share host_share;
 };
