@@ -34,7 +34,7 @@ const char *lpns_guarantee_bounding_tenant(const struct lpns_admission *admissio
 }
 
 /* A private QoS set is named by a UUID, so a message names its tenant instead. */
-static const char *lpns_guarantee_who(const struct lpns_qos_set *qos_set)
+static const char *lpns_guarantee_who(struct lpns_qos_set *qos_set)
 {
 	const struct lpns_qos_set_tenant *tenant =
 		list_first_entry_or_null(&qos_set->tenants, struct lpns_qos_set_tenant, node);
