@@ -186,7 +186,8 @@ static void check_multipath(struct visit *visit)
 			continue;
 		any = true;
 		find(visit, "multipath", text("%s has %u paths", *disk, count_paths(*disk)),
-		     "unbind all but one of its controllers, or set \"options nvme_core multipath=N\" " AT_BOOT);
+		     "unbind all but one of its controllers, or set \"options nvme_core multipath=N\" "
+		     AT_BOOT);
 	}
 	if (!any)
 		find(visit, "multipath", "it hides no hardware queues", NULL);
