@@ -80,6 +80,10 @@
 #define eventfd_signal(ctx)	eventfd_signal(ctx, 1)
 #endif
 
+#ifndef LPNS_HAVE_VM_FLAGS_SET
+#define vm_flags_set(vma, flags)	((vma)->vm_flags |= (flags))
+#endif
+
 #ifndef LPNS_HAVE_HRTIMER_SETUP
 static inline void hrtimer_setup(struct hrtimer *timer,
 				 enum hrtimer_restart (*function)(struct hrtimer *),

@@ -28,6 +28,12 @@ HAS_MEMBER(struct vfio_device_ops, bind_iommufd);
 int vfio_free_device;
 #endif
 
+/* 6.3: the flags of a VMA are changed through functions. */
+#ifdef PROBE_VM_FLAGS_SET
+#include <linux/mm.h>
+HAS_SYMBOL(vm_flags_set);
+#endif
+
 /* 6.3: file locks have a header of their own. */
 #ifdef PROBE_FILELOCK_H
 #include <linux/filelock.h>

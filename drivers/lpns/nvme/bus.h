@@ -31,9 +31,12 @@ struct page;
  * @wake_poller: has lpns_nvme_fetch() called soon
  * @wrote: the guest's memory from @first to @last has been written; called only while
  *	lpns_nvme_report_writes() has asked for that
+ * @doorbells_due_ns: the poller has had no work since @worked_ns, and wants to sleep. Returns
+ *	%U64_MAX if any write to the doorbell page from now on will wake it, and otherwise the time
+ *	by which it must look again. Called only while there is a doorbell page; does not sleep.
  *
- * @page, @interrupt and @wrote are called with the controller's lock held. @wake_service and
- * @wake_poller are called with or without it.
+ * @wake_service and @wake_poller are called with or without the controller's lock, and the others
+ * with it.
  */
 struct lpns_bus_ops {
 	struct page *(*page)(struct lpns_bus *bus, u64 addr, unsigned int access);
@@ -41,6 +44,7 @@ struct lpns_bus_ops {
 	void (*wake_service)(struct lpns_bus *bus);
 	void (*wake_poller)(struct lpns_bus *bus);
 	void (*wrote)(struct lpns_bus *bus, u64 first, u64 last);
+	u64 (*doorbells_due_ns)(struct lpns_bus *bus, u64 worked_ns, u64 now_ns);
 };
 
 struct lpns_bus {

@@ -41,6 +41,7 @@ struct lpns_nvme *lpns_nvme_create(struct lpns_bus *bus, const guid_t *uuid)
 	ctrl->bus = bus;
 	guid_copy(&ctrl->uuid, uuid);
 	lpns_labels_init(ctrl);
+	lpns_nvme_set_doorbell_page(ctrl, NULL);
 	lpns_nvme_advertise(ctrl, LPNS_MAX_IO_ENTRIES, LPNS_MAX_XFER_BYTES);
 	lpns_requests_free(&ctrl->reqs);
 	lpns_aside_free(&ctrl->aside);

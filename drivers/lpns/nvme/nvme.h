@@ -27,8 +27,9 @@
 #define LPNS_MAX_VECTORS	(LPNS_MAX_IO_QUEUES + 1)
 #define LPNS_MAX_NAMESPACES	16
 
-/* Registers and doorbells fill this much of BAR0. */
+/* Registers and doorbells fill this much of BAR0. The doorbells have its last page. */
 #define LPNS_NVME_REGS_BYTES	0x2000
+#define LPNS_NVME_DOORBELLS_OFFSET	0x1000
 
 /* The PCI IDs spell "LP" and "NS". PCI-SIG has not assigned them; guests bind by class code. */
 #define LPNS_PCI_VENDOR		0x4c50
@@ -48,6 +49,14 @@ static inline unsigned int lpns_aside_capacity(unsigned int io_queues)
 {
 	return min(io_queues * LPNS_MAX_IO_ENTRIES, LPNS_MAX_ASIDE);
 }
+
+/* How a guest rings the doorbells of its I/O queues. */
+enum lpns_doorbell_kind {
+	LPNS_RINGS_NONE,	/* it has no I/O queue */
+	LPNS_RINGS_SHADOW,
+	LPNS_RINGS_TRAPPED,
+	LPNS_RINGS_MAPPED,
+};
 
 struct lpns_nvme;
 
@@ -137,6 +146,8 @@ void lpns_nvme_remove_ns(struct lpns_nvme *ctrl, u32 nsid);		/* waits */
 const struct lpns_ns_info *lpns_nvme_ns(struct lpns_nvme *ctrl, u32 nsid);
 u64 lpns_nvme_ns_generation(struct lpns_nvme *ctrl);
 void lpns_nvme_touch_rings(struct lpns_nvme *ctrl);
+void lpns_nvme_set_doorbell_page(struct lpns_nvme *ctrl, u32 *page);
+enum lpns_doorbell_kind lpns_nvme_doorbells_in_use(struct lpns_nvme *ctrl);
 
 /* A vCPU calls these. Call lpns_nvme_read() and lpns_nvme_write() without the lock. */
 u32 lpns_nvme_read(struct lpns_nvme *ctrl, u32 offset);
@@ -160,6 +171,7 @@ void lpns_nvme_limit_directions(struct lpns_nvme *ctrl, unsigned int limited);
 void lpns_nvme_moderate(struct lpns_nvme *ctrl, u64 hold_ns);
 unsigned int lpns_nvme_unfetched(struct lpns_nvme *ctrl, u16 queue);
 u64 lpns_nvme_irq_due_ns(struct lpns_nvme *ctrl);
+u64 lpns_nvme_doorbells_due_ns(struct lpns_nvme *ctrl, u64 worked_ns, u64 now_ns);
 bool lpns_nvme_arm(struct lpns_nvme *ctrl);
 
 #endif /* LPNS_NVME_H */

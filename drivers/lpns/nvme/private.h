@@ -36,6 +36,8 @@ void lpns_doorbell_trap(struct lpns_nvme *ctrl, u32 index, u32 value);
 int lpns_doorbells_shadow(struct lpns_nvme *ctrl, u64 shadow, u64 event_idx);
 void lpns_doorbells_arm_io(struct lpns_nvme *ctrl, enum lpns_arming arming);
 void lpns_doorbells_arm_admin(struct lpns_nvme *ctrl);
+void lpns_doorbells_notice_all(struct lpns_nvme *ctrl);
+void lpns_doorbells_watch(struct lpns_nvme *ctrl);
 
 /* queue.c: Submission and completion queues. */
 int lpns_cq_create(struct lpns_nvme *ctrl, u16 id, u64 addr, u16 entries, u16 vector, bool irq);

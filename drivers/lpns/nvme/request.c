@@ -375,6 +375,8 @@ bool lpns_nvme_fetch(struct lpns_nvme *ctrl, struct list_head *ios, unsigned int
 
 	lockdep_assert_held(&ctrl->lock);
 
+	if (unlikely(ctrl->has_doorbell_page))
+		lpns_doorbells_watch(ctrl);
 	if (likely(can_fetch(ctrl))) {
 		if (unlikely(ctrl->queues.armed))
 			lpns_doorbells_arm_io(ctrl, LPNS_ARM_NONE);

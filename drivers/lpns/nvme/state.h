@@ -61,14 +61,18 @@ struct lpns_ring {
  * @entries: the size of the doorbell's queue
  * @value: the last valid value that the guest wrote
  * @shadowed: the value is read from the shadow page and not from the register
+ * @changed: @register_seen has changed since the doorbell page was last watched for that
  * @shadow_seen: what the shadow page held when it was last read, valid or not
+ * @register_seen: the same for the register
  */
 struct lpns_doorbell {
 	u16 index;
 	u16 entries;
 	u16 value;
 	bool shadowed;
+	bool changed;
 	u32 shadow_seen;
+	u32 register_seen;
 };
 
 /**
@@ -122,7 +126,6 @@ struct lpns_sq {
  * @live_sqs: a bit for each of @sqs that exists
  * @io_sqs: the same for the I/O queues alone, at bit ID - 1; one word is quicker to search
  * @live_cqs: a bit for each of @cqs that exists
- * @trapped: the last value written to each doorbell register; vCPUs store it without the lock
  * @shadow: the page of shadow doorbells, if the guest has configured one
  * @event_idx: the page of event indexes, which tell the guest when to write a register too
  * @armed: some event indexes ask for the next doorbell write to trap
@@ -135,7 +138,6 @@ struct lpns_queues {
 	DECLARE_BITMAP(live_sqs, LPNS_MAX_QUEUES);
 	u64 io_sqs;
 	DECLARE_BITMAP(live_cqs, LPNS_MAX_QUEUES);
-	u32 trapped[2 * LPNS_MAX_QUEUES];
 	struct lpns_ring shadow;
 	struct lpns_ring event_idx;
 	bool armed;
@@ -528,6 +530,11 @@ struct lpns_identity {
  * @health: the counters and entries behind the SMART and error logs
  * @irqs: the interrupts that are owed
  * @queues: the queues and their doorbells
+ * @doorbells: the last value written to each doorbell register; vCPUs store it without the lock.
+ *	This points to @own_doorbells or to the bus's doorbell page, and changes only while the
+ *	controller is powered off.
+ * @has_doorbell_page: @doorbells is a page that the guest may write without a trap
+ * @own_doorbells: holds the registers if there is no such page
  * @admin: the admin command in progress
  * @format: the format in progress
  * @events: the asynchronous events, and the requests that wait for them
@@ -567,6 +574,9 @@ struct lpns_nvme {
 	struct lpns_health health;
 	struct lpns_irqs irqs;
 	struct lpns_queues queues;
+	u32 *doorbells;
+	bool has_doorbell_page;
+	u32 own_doorbells[2 * LPNS_MAX_QUEUES];
 	struct lpns_admin admin;
 	struct lpns_format format;
 	struct lpns_events events;

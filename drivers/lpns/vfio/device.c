@@ -3,6 +3,7 @@
  * The VFIO device's life cycle and ioctls. This file also implements struct lpns_bus for the
  * controller, and runs the controller's service worker.
  */
+#include <linux/slab.h>
 #include <linux/uaccess.h>
 
 #include "../lpns.h"
@@ -43,12 +44,18 @@ static void bus_wrote(struct lpns_bus *bus, u64 first, u64 last)
 	lpns_dirty_mark(from_bus(bus), first, last);
 }
 
+static u64 bus_doorbells_due_ns(struct lpns_bus *bus, u64 worked_ns, u64 now_ns)
+{
+	return lpns_doorbell_page_due_ns(&from_bus(bus)->doorbell_page, worked_ns, now_ns);
+}
+
 static const struct lpns_bus_ops bus_ops = {
 	.page = bus_page,
 	.interrupt = bus_interrupt,
 	.wake_service = bus_wake_service,
 	.wake_poller = bus_wake_poller,
 	.wrote = bus_wrote,
+	.doorbells_due_ns = bus_doorbells_due_ns,
 };
 
 /*
@@ -84,11 +91,9 @@ static int open_device(struct vfio_device *vdev)
 
 	if (io_queues < 0)
 		return io_queues;
-	err = lpns_migration_open(dev);
-	if (err) {
-		dev->ops->close(dev->owner);
-		return err;
-	}
+	err = lpns_doorbell_page_open(dev) ?: lpns_migration_open(dev);
+	if (err)
+		goto close;
 
 	mutex_lock(dev->lock);
 	dev->vectors = io_queues + 1;
@@ -100,8 +105,11 @@ static int open_device(struct vfio_device *vdev)
 		lpns_memory_open(&dev->memory);
 	mutex_unlock(dev->lock);
 
-	if (err)
-		dev->ops->close(dev->owner);
+	if (!err)
+		return 0;
+close:
+	lpns_doorbell_page_close(dev);
+	dev->ops->close(dev->owner);
 	return err;
 }
 
@@ -119,6 +127,7 @@ static void close_device(struct vfio_device *vdev)
 	lpns_memory_close(&dev->memory);
 	mutex_unlock(dev->lock);
 
+	lpns_doorbell_page_close(dev);
 	dev->ops->close(dev->owner);
 	cancel_work_sync(&dev->service);
 	cancel_delayed_work_sync(&dev->service_later);
@@ -138,13 +147,32 @@ static long device_info(void __user *arg)
 	return copy_to_user(arg, &info, bytes) ? -EFAULT : 0;
 }
 
+/* Append @caps to the user's copy of @info. If they do not fit, say how much room they need. */
+static int copy_region_caps(void __user *arg, struct vfio_region_info *info,
+			    struct vfio_info_cap *caps)
+{
+	if (!caps->size)
+		return 0;
+	info->flags |= VFIO_REGION_INFO_FLAG_CAPS;
+	if (info->argsz < sizeof(*info) + caps->size) {
+		info->argsz = sizeof(*info) + caps->size;
+		info->cap_offset = 0;
+		return 0;
+	}
+	vfio_info_cap_shift(caps, sizeof(*info));
+	info->cap_offset = sizeof(*info);
+	return copy_to_user(arg + sizeof(*info), caps->buf, caps->size) ? -EFAULT : 0;
+}
+
 /* Only a kernel whose VFIO has no operation for VFIO_DEVICE_GET_REGION_INFO passes it on. */
 static long region_info(struct vfio_device *vdev, void __user *arg)
 {
+	struct vfio_info_cap caps = {};
 	struct vfio_region_info info;
 	int err = lpns_vfio_copy_arg(&info, arg, sizeof(info)) ?:
-		  lpns_vfio_region_info(vdev, &info, NULL);
+		  lpns_vfio_region_info(vdev, &info, &caps) ?: copy_region_caps(arg, &info, &caps);
 
+	kfree(caps.buf);
 	if (err)
 		return err;
 	return copy_to_user(arg, &info, sizeof(info)) ? -EFAULT : 0;
@@ -203,6 +231,7 @@ static const struct vfio_device_ops device_ops = {
 	.close_device = close_device,
 	.read = lpns_vfio_read,
 	.write = lpns_vfio_write,
+	.mmap = lpns_vfio_mmap,
 	.ioctl = vdev_ioctl,
 	.request = vdev_request,
 	.dma_unmap = lpns_vfio_dma_unmap,
@@ -228,6 +257,7 @@ struct lpns_vfio *lpns_vfio_create(struct device *parent, const guid_t *uuid,
 	dev->irqs.index = VFIO_PCI_NUM_IRQS;
 	mutex_init(&dev->irqs.setup_lock);
 	lpns_memory_init(&dev->memory, &dev->vdev);
+	lpns_doorbell_page_init(&dev->doorbell_page);
 	INIT_WORK(&dev->service, service_work);
 	INIT_DELAYED_WORK(&dev->service_later, service_later_work);
 

@@ -20,6 +20,7 @@
 
 #include "../nvme/nvme.h"
 #include "config.h"
+#include "doorbell_page.h"
 #include "memory.h"
 
 struct eventfd_ctx;
@@ -31,12 +32,14 @@ struct virqfd;
  * @open: the user has opened the device, so start polling the controller. Returns how many I/O
  *	queues to offer, or an errno.
  * @close: stop polling the controller, which is idle by now
+ * @maps_doorbells: returns whether the user that is opening the device may map its doorbells
  * @trapped: the current task, normally a vCPU, is writing an NVMe register
  * @wake_poller: have the controller polled soon; called in any context between @open and @close
  */
 struct lpns_vfio_ops {
 	int (*open)(void *owner);
 	void (*close)(void *owner);
+	bool (*maps_doorbells)(void *owner);
 	void (*trapped)(void *owner);
 	void (*wake_poller)(void *owner);
 };
@@ -78,10 +81,11 @@ struct lpns_vfio_irqs {
  * @memory: the guest's pinned pages
  * @irqs: the eventfds that interrupts go to
  * @config: PCI configuration space
+ * @doorbell_page: the doorbell registers, if the user may map them
  * @migration: the state of migration, if that is built in
  * @service: the service worker, which runs lpns_nvme_service()
  * @service_later: runs the service worker after a delay that the controller asked for
- * @trapped_accesses: counts the reads and writes of BAR0
+ * @trapped_accesses: counts the reads and writes of BAR0 that have trapped or faulted
  */
 struct lpns_vfio {
 	struct vfio_device vdev;
@@ -97,6 +101,7 @@ struct lpns_vfio {
 	struct lpns_memory memory;
 	struct lpns_vfio_irqs irqs;
 	struct lpns_config config;
+	struct lpns_doorbell_page doorbell_page;
 
 	struct lpns_migration *migration;
 	struct work_struct service;

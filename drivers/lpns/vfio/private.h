@@ -30,12 +30,20 @@ long lpns_vfio_irq_set(struct lpns_vfio *dev, void __user *arg);
 void lpns_vfio_irq_request_release(struct lpns_vfio *dev);
 void lpns_vfio_irq_close(struct lpns_vfio *dev);
 
-/* region.c: Reads and writes of PCI configuration space and BAR0. */
+/* doorbell_page.c: Mapping the doorbell registers while the guest is busy. */
+void lpns_doorbell_page_init(struct lpns_doorbell_page *page);
+int lpns_doorbell_page_open(struct lpns_vfio *dev);
+void lpns_doorbell_page_close(struct lpns_vfio *dev);
+int lpns_doorbell_page_mmap(struct lpns_vfio *dev, struct vm_area_struct *vma);
+u64 lpns_doorbell_page_due_ns(struct lpns_doorbell_page *page, u64 worked_ns, u64 now_ns);
+
+/* region.c: Access to PCI configuration space and BAR0. */
 int lpns_vfio_region_info(struct vfio_device *vdev, struct vfio_region_info *info,
 			  struct vfio_info_cap *caps);
 ssize_t lpns_vfio_read(struct vfio_device *vdev, char __user *buf, size_t count, loff_t *ppos);
 ssize_t lpns_vfio_write(struct vfio_device *vdev, const char __user *buf, size_t count,
 			loff_t *ppos);
+int lpns_vfio_mmap(struct vfio_device *vdev, struct vm_area_struct *vma);
 
 /* Resetting the PCI function, for an ioctl or a write to configuration space. */
 void lpns_vfio_forget_guest(struct lpns_vfio *dev);

@@ -1,8 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The device's two VFIO regions, PCI configuration space and BAR0. Neither can be mapped, so every
- * access by the guest traps and arrives here as a read or write of the device's file.
+ * The device's two VFIO regions, PCI configuration space and BAR0. An access by the guest traps and
+ * arrives here as a read or write of the device's file. Only the page of doorbells can be mapped
+ * instead, if the operator allows it; see doorbell_page.c.
  */
+#include <linux/mm.h>
+#include <linux/slab.h>
 #include <linux/uaccess.h>
 
 #include "config.h"
@@ -42,7 +45,28 @@ static u64 region_bytes(u64 index)
 	}
 }
 
-/* Describe the region @info->index. No region has capabilities, so @caps stays empty. */
+/* Tell the user that it may map the doorbells, and nothing else of BAR0. */
+static int offer_doorbell_page(struct vfio_region_info *info, struct vfio_info_cap *caps)
+{
+	struct vfio_region_info_cap_sparse_mmap *sparse;
+	size_t bytes = struct_size(sparse, areas, 1);
+	int err;
+
+	sparse = kzalloc(bytes, GFP_KERNEL);
+	if (!sparse)
+		return -ENOMEM;
+	sparse->header.id = VFIO_REGION_INFO_CAP_SPARSE_MMAP;
+	sparse->header.version = 1;
+	sparse->nr_areas = 1;
+	sparse->areas[0].offset = LPNS_NVME_DOORBELLS_OFFSET;
+	sparse->areas[0].size = PAGE_SIZE;
+	err = vfio_info_add_capability(caps, &sparse->header, bytes);
+	kfree(sparse);
+	info->flags |= VFIO_REGION_INFO_FLAG_MMAP;
+	return err;
+}
+
+/* Describe the region @info->index, and add its capabilities to @caps. */
 int lpns_vfio_region_info(struct vfio_device *vdev, struct vfio_region_info *info,
 			  struct vfio_info_cap *caps)
 {
@@ -52,7 +76,18 @@ int lpns_vfio_region_info(struct vfio_device *vdev, struct vfio_region_info *inf
 	info->offset = (u64)info->index << REGION_SHIFT;
 	info->size = region_bytes(info->index);
 	info->flags = info->size ? VFIO_REGION_INFO_FLAG_READ | VFIO_REGION_INFO_FLAG_WRITE : 0;
+	if (info->index == VFIO_PCI_BAR0_REGION_INDEX && to_lpns_vfio(vdev)->doorbell_page.folio)
+		return offer_doorbell_page(info, caps);
 	return 0;
+}
+
+int lpns_vfio_mmap(struct vfio_device *vdev, struct vm_area_struct *vma)
+{
+	u64 pos = ((u64)VFIO_PCI_BAR0_REGION_INDEX << REGION_SHIFT) + LPNS_NVME_DOORBELLS_OFFSET;
+
+	if (vma->vm_pgoff != pos >> PAGE_SHIFT)
+		return -EINVAL;
+	return lpns_doorbell_page_mmap(to_lpns_vfio(vdev), vma);
 }
 
 /* An access to a region that lies within one aligned dword. */
