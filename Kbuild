@@ -20,7 +20,7 @@ lpns-objects = $(patsubst %,drivers/lpns/$(1)/%.o,$(2))
 
 lpns-y := drivers/lpns/main.o
 lpns-y += $(call lpns-objects,core,datapath guarantee member namespace own_io pool qos_set tenant)
-lpns-y += $(call lpns-objects,vfio,config device irq memory region unmap)
+lpns-y += $(call lpns-objects,vfio,config device doorbell_page irq memory region unmap)
 lpns-y += $(call lpns-objects,nvme,admin aer aside ctrl doorbell dptr event features \
 	format health identify io irq log ns pause queue regs reply request ring)
 lpns-y += $(call lpns-objects,qos,admission allowance arbiter backlog binding bucket calculus \

@@ -109,6 +109,8 @@
 #define LPNS_TENANT_SETTINGS(NUMBER, TEXT) \
 	NUMBER(queues, COUNT, "4", 1, LPNS_MAX_IO_QUEUES, NULL, \
 	       "The I/O queues that the guest is offered.") \
+	NUMBER(doorbells, WORD, "trapped", 0, 0, "trapped|mapped", \
+	       "Whether the next guest's doorbells are mapped, as Windows and FreeBSD need.") \
 	TEXT(model, LABEL, LPNS_DEFAULT_MODEL, LPNS_MODEL_MAX, "The model that the guest sees.")
 
 /* The names of the targets start with "latency_", and only a latency tenant may have them. */
@@ -203,6 +205,8 @@ enum lpns_throttle_rule {
 };
 
 enum lpns_poll_mode { LPNS_POLL_ADAPTIVE, LPNS_POLL_ALWAYS };
+
+enum lpns_doorbells { LPNS_DOORBELLS_TRAPPED, LPNS_DOORBELLS_MAPPED };
 
 enum lpns_upi_policy {
 	LPNS_PLACE_UPI,		/* units move between allocation sets by utility */

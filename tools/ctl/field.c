@@ -216,6 +216,7 @@ static const struct field controller_fields[] = {
 	     METRIC("longest_wait_seconds",
 		    "How long the rate limits make a command wait if all queues are full.")),
 	FACT("user_pid", COUNT),
+	FACT("doorbells_in_use", WORD),
 	FACT("isolation", WORD),
 	FACT("isolation_advice", WORD),
 	TENANT_STATS

@@ -498,7 +498,8 @@ static u64 prepare_to_sleep(struct lpns_poller_tenant *poller_view, u64 poll_ns,
 
 	if (until_ns <= now_ns || !mutex_trylock(path->lock))
 		return 0;
-	until_ns = min(until_ns, lpns_nvme_irq_due_ns(path->ctrl));
+	until_ns = min3(until_ns, lpns_nvme_irq_due_ns(path->ctrl),
+			lpns_nvme_doorbells_due_ns(path->ctrl, poller_view->worked_ns, now_ns));
 	if (until_ns <= now_ns || !lpns_nvme_arm(path->ctrl))
 		until_ns = 0;
 	else

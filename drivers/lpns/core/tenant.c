@@ -71,6 +71,13 @@ static void tenant_close(void *owner)
 	WRITE_ONCE(tenant->user_pid, 0);
 }
 
+static bool tenant_maps_doorbells(void *owner)
+{
+	struct lpns_tenant *tenant = owner;
+
+	return READ_ONCE(tenant->member.settings.doorbells) == LPNS_DOORBELLS_MAPPED;
+}
+
 static void tenant_wake_poller(void *owner)
 {
 	struct lpns_tenant *tenant = owner;
@@ -89,6 +96,7 @@ static void tenant_trapped(void *owner)
 static const struct lpns_vfio_ops vfio_ops = {
 	.open = tenant_open,
 	.close = tenant_close,
+	.maps_doorbells = tenant_maps_doorbells,
 	.trapped = tenant_trapped,
 	.wake_poller = tenant_wake_poller,
 };

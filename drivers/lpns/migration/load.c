@@ -143,7 +143,7 @@ static const char *find_flaw(const struct lpns_nvme *ctrl, const struct lpns_sna
 	return NULL;
 }
 
-static void load_doorbell(struct lpns_queues *queues, struct lpns_doorbell *db, u16 index,
+static void load_doorbell(struct lpns_nvme *ctrl, struct lpns_doorbell *db, u16 index,
 			  const struct lpns_saved_queue *saved)
 {
 	*db = (struct lpns_doorbell){
@@ -152,12 +152,14 @@ static void load_doorbell(struct lpns_queues *queues, struct lpns_doorbell *db, 
 		.value = le16_to_cpu(saved->doorbell),
 		.shadowed = saved->shadowed,
 		.shadow_seen = le32_to_cpu(saved->shadow_seen),
+		.register_seen = le32_to_cpu(saved->trapped),
 	};
-	WRITE_ONCE(queues->trapped[index], le32_to_cpu(saved->trapped));
+	WRITE_ONCE(ctrl->doorbells[index], db->register_seen);
 }
 
-static int load_cq(struct lpns_queues *queues, u16 id, const struct lpns_saved_queue *saved)
+static int load_cq(struct lpns_nvme *ctrl, u16 id, const struct lpns_saved_queue *saved)
 {
+	struct lpns_queues *queues = &ctrl->queues;
 	struct lpns_cq *cq = &queues->cqs[id];
 
 	if (!saved->entries)
@@ -166,14 +168,15 @@ static int load_cq(struct lpns_queues *queues, u16 id, const struct lpns_saved_q
 	cq->vector = le16_to_cpu(saved->target);
 	cq->phase = saved->phase;
 	cq->irq_enabled = saved->irq_enabled;
-	load_doorbell(queues, &cq->head, 2 * id + 1, saved);
+	load_doorbell(ctrl, &cq->head, 2 * id + 1, saved);
 	set_bit(id, queues->live_cqs);
 	return lpns_ring_place(&cq->ring, le64_to_cpu(saved->addr),
 			       cq->head.entries * sizeof(struct nvme_completion), LPNS_DMA_WRITE);
 }
 
-static int load_sq(struct lpns_queues *queues, u16 id, const struct lpns_saved_queue *saved)
+static int load_sq(struct lpns_nvme *ctrl, u16 id, const struct lpns_saved_queue *saved)
 {
+	struct lpns_queues *queues = &ctrl->queues;
 	struct lpns_sq *sq = &queues->sqs[id];
 
 	if (!saved->entries)
@@ -182,7 +185,7 @@ static int load_sq(struct lpns_queues *queues, u16 id, const struct lpns_saved_q
 	sq->head = le16_to_cpu(saved->position);
 	sq->cq = &queues->cqs[le16_to_cpu(saved->target)];
 	sq->cq->nr_sqs++;
-	load_doorbell(queues, &sq->tail, 2 * id, saved);
+	load_doorbell(ctrl, &sq->tail, 2 * id, saved);
 	set_bit(id, queues->live_sqs);
 	if (id)
 		queues->io_sqs |= BIT_ULL(id - 1);
@@ -205,8 +208,8 @@ static int load_queues(struct lpns_nvme *ctrl, const struct lpns_snapshot *snaps
 		      lpns_ring_place(&queues->event_idx, le64_to_cpu(snapshot->event_idx.addr),
 				      LPNS_PAGE_BYTES, LPNS_DMA_WRITE);
 	for (id = 0; id < LPNS_MAX_QUEUES && !err; id++)
-		err = load_cq(queues, id, &snapshot->cqs[id]) ?:
-		      load_sq(queues, id, &snapshot->sqs[id]);
+		err = load_cq(ctrl, id, &snapshot->cqs[id]) ?:
+		      load_sq(ctrl, id, &snapshot->sqs[id]);
 	return err;
 }
 

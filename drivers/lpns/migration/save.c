@@ -123,12 +123,12 @@ static void save_admin(const struct lpns_nvme *ctrl, struct lpns_saved_admin *sa
 	saved->events_masked = events->masked;
 }
 
-static void save_queue(const struct lpns_queues *queues, const struct lpns_ring *ring,
+static void save_queue(const struct lpns_nvme *ctrl, const struct lpns_ring *ring,
 		       const struct lpns_doorbell *db, struct lpns_saved_queue *saved)
 {
 	*saved = (struct lpns_saved_queue){
 		.addr = cpu_to_le64(ring->addr),
-		.trapped = cpu_to_le32(READ_ONCE(queues->trapped[db->index])),
+		.trapped = cpu_to_le32(READ_ONCE(ctrl->doorbells[db->index])),
 		.shadow_seen = cpu_to_le32(db->shadow_seen),
 		.entries = cpu_to_le16(db->entries),
 		.doorbell = cpu_to_le16(db->value),
@@ -136,8 +136,9 @@ static void save_queue(const struct lpns_queues *queues, const struct lpns_ring 
 	};
 }
 
-static void save_queues(const struct lpns_queues *queues, struct lpns_snapshot *snapshot)
+static void save_queues(const struct lpns_nvme *ctrl, struct lpns_snapshot *snapshot)
 {
+	const struct lpns_queues *queues = &ctrl->queues;
 	unsigned int id;
 
 	snapshot->shadow.addr = cpu_to_le64(queues->shadow.addr);
@@ -147,14 +148,14 @@ static void save_queues(const struct lpns_queues *queues, struct lpns_snapshot *
 	for_each_set_bit(id, queues->live_sqs, LPNS_MAX_QUEUES) {
 		const struct lpns_sq *sq = &queues->sqs[id];
 
-		save_queue(queues, &sq->ring, &sq->tail, &snapshot->sqs[id]);
+		save_queue(ctrl, &sq->ring, &sq->tail, &snapshot->sqs[id]);
 		snapshot->sqs[id].position = cpu_to_le16(sq->head);
 		snapshot->sqs[id].target = cpu_to_le16(sq->cq - queues->cqs);
 	}
 	for_each_set_bit(id, queues->live_cqs, LPNS_MAX_QUEUES) {
 		const struct lpns_cq *cq = &queues->cqs[id];
 
-		save_queue(queues, &cq->ring, &cq->head, &snapshot->cqs[id]);
+		save_queue(ctrl, &cq->ring, &cq->head, &snapshot->cqs[id]);
 		snapshot->cqs[id].position = cpu_to_le16(cq->tail);
 		snapshot->cqs[id].target = cpu_to_le16(cq->vector);
 		snapshot->cqs[id].phase = cq->phase;
@@ -199,6 +200,7 @@ u32 lpns_nvme_save(struct lpns_nvme *ctrl, struct lpns_snapshot *snapshot,
 
 	lockdep_assert_held(&ctrl->lock);
 
+	lpns_doorbells_notice_all(ctrl);
 	memset(snapshot, 0, sizeof(*snapshot));
 	save_identity(&ctrl->identity, &snapshot->identity);
 	save_regs(ctrl, &snapshot->regs);
@@ -206,7 +208,7 @@ u32 lpns_nvme_save(struct lpns_nvme *ctrl, struct lpns_snapshot *snapshot,
 	save_features(&ctrl->features, &snapshot->features);
 	save_health(&ctrl->health, &snapshot->health);
 	save_admin(ctrl, &snapshot->admin);
-	save_queues(&ctrl->queues, snapshot);
+	save_queues(ctrl, snapshot);
 	if (ctrl->state != LPNS_READY || ctrl->shutdown)
 		return 0;
 	nr = save_commands(&ctrl->reqs.finished, snapshot, 0);

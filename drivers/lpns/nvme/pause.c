@@ -60,6 +60,7 @@ void lpns_nvme_set_bus_master(struct lpns_nvme *ctrl, bool enabled)
 	lockdep_assert_held(&ctrl->lock);
 
 	if (ctrl->bus_master != enabled) {
+		lpns_doorbells_notice_all(ctrl);
 		WRITE_ONCE(ctrl->bus_master, enabled);
 		if (!enabled) {
 			begin_pause(ctrl);

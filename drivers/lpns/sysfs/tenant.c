@@ -250,6 +250,27 @@ static ssize_t queues_store(struct device *dev, struct device_attribute *attr, c
 }
 static DEVICE_ATTR_RW(queues);
 
+static struct device_attribute dev_attr_doorbells =
+	__ATTR(doorbells, 0644, lpns_member_show, lpns_member_store);
+
+static ssize_t doorbells_in_use_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	static const char * const names[] = {
+		[LPNS_RINGS_NONE] = "none",
+		[LPNS_RINGS_SHADOW] = "shadow",
+		[LPNS_RINGS_TRAPPED] = "trapped",
+		[LPNS_RINGS_MAPPED] = "mapped",
+	};
+	struct lpns_tenant *tenant = dev_get_drvdata(dev);
+	enum lpns_doorbell_kind kind;
+
+	mutex_lock(tenant->path.lock);
+	kind = lpns_nvme_doorbells_in_use(tenant->path.ctrl);
+	mutex_unlock(tenant->path.lock);
+	return sysfs_emit(buf, "%s\n", names[kind]);
+}
+static DEVICE_ATTR_RO(doorbells_in_use);
+
 static enum lpns_isolation get_isolation(struct device *dev, char *advice, size_t size)
 {
 	struct lpns_tenant *tenant = dev_get_drvdata(dev);
@@ -292,6 +313,7 @@ static struct attribute *tenant_attrs[] = {
 	&dev_attr_user_pid.attr,
 	&dev_attr_request_release.attr,
 	&dev_attr_longest_wait_ms.attr,
+	&dev_attr_doorbells_in_use.attr,
 	LPNS_TENANT_SETTINGS(LPNS_TEXT_FILE, LPNS_TEXT_FILE)
 	LPNS_SERIAL_SETTING(LPNS_TEXT_FILE)
 	NULL
