@@ -4,8 +4,6 @@
 
 #include "queue.h"
 
-#define DOORBELLS	0x1000
-
 static void ring_init(struct ring *ring, struct doorbells *doorbells, __u16 id, __u16 entries,
 		      size_t entry_bytes)
 {
@@ -29,7 +27,7 @@ static void advance(struct ring *ring)
 
 /*
  * Tells the controller the ring's new index. With shadow doorbells, the register, whose write
- * traps, is written only if the index has moved past the controller's event index.
+ * may trap, is written only if the index has moved past the controller's event index.
  */
 static void ring_doorbell(struct ring *ring, unsigned int slot)
 {

@@ -56,6 +56,36 @@ static __u64 region_offset(struct vdev *vdev, __u32 index)
 	return info.offset;
 }
 
+/* Returns whether BAR0's sparse mmap capability has an area that starts at the doorbells. */
+static bool offers_doorbells(struct vdev *vdev)
+{
+	union {
+		struct vfio_region_info info;
+		char bytes[256];
+	} reply = { .info = { .argsz = sizeof(reply), .index = VFIO_PCI_BAR0_REGION_INDEX } };
+	const struct vfio_region_info_cap_sparse_mmap *cap;
+
+	xioctl(vdev->fd, VFIO_DEVICE_GET_REGION_INFO, &reply);
+	if (!(reply.info.flags & VFIO_REGION_INFO_FLAG_MMAP))
+		return false;
+	for (__u32 offset = reply.info.cap_offset; offset; offset = cap->header.next) {
+		cap = (const void *)(reply.bytes + offset);
+		if (cap->header.id == VFIO_REGION_INFO_CAP_SPARSE_MMAP)
+			return cap->nr_areas && cap->areas[0].offset == DOORBELLS;
+	}
+	return false;
+}
+
+static __u32 *map_doorbells(struct vdev *vdev)
+{
+	void *page = mmap(NULL, PAGE_BYTES, PROT_READ | PROT_WRITE, MAP_SHARED, vdev->fd,
+			  vdev->bar_offset + DOORBELLS);
+
+	if (page == MAP_FAILED)
+		err(EXIT_FAILURE, "mapping the doorbells");
+	return page;
+}
+
 void vdev_open(struct vdev *vdev, const char *uuid)
 {
 	vdev->group = open_group(uuid);
@@ -67,11 +97,20 @@ void vdev_open(struct vdev *vdev, const char *uuid)
 		err(EXIT_FAILURE, "opening controller %s", uuid);
 	vdev->bar_offset = region_offset(vdev, VFIO_PCI_BAR0_REGION_INDEX);
 	vdev->config_offset = region_offset(vdev, VFIO_PCI_CONFIG_REGION_INDEX);
+	vdev->doorbell_page = offers_doorbells(vdev) ? map_doorbells(vdev) : NULL;
 	vdev->next_iova = FIRST_IOVA;
+}
+
+void vdev_unmap_doorbells(struct vdev *vdev)
+{
+	if (vdev->doorbell_page)
+		munmap(vdev->doorbell_page, PAGE_BYTES);
+	vdev->doorbell_page = NULL;
 }
 
 void vdev_close(struct vdev *vdev)
 {
+	vdev_unmap_doorbells(vdev);
 	close(vdev->fd);
 	close(vdev->group);
 	close(vdev->container);
@@ -104,7 +143,11 @@ __u32 bar_read(struct vdev *vdev, __u32 offset)
 
 void bar_write(struct vdev *vdev, __u32 offset, __u32 value)
 {
-	region_write(vdev, vdev->bar_offset + offset, sizeof(value), value);
+	if (vdev->doorbell_page && offset - DOORBELLS < PAGE_BYTES && offset % sizeof(value) == 0)
+		__atomic_store_n(&vdev->doorbell_page[(offset - DOORBELLS) / sizeof(value)], value,
+				 __ATOMIC_RELEASE);
+	else
+		region_write(vdev, vdev->bar_offset + offset, sizeof(value), value);
 }
 
 __u64 bar_read64(struct vdev *vdev, __u32 offset)

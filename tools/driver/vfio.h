@@ -17,6 +17,8 @@
 #include <stddef.h>
 
 #define PAGE_BYTES	4096
+/* Where the doorbell registers start in BAR0. */
+#define DOORBELLS	0x1000
 #define NO_TIMEOUT	(~0ULL)
 
 /**
@@ -26,6 +28,7 @@
  * @fd: the descriptor of the device itself
  * @bar_offset: where BAR0, the NVMe registers, starts in @fd
  * @config_offset: where the PCI configuration space starts in @fd
+ * @doorbell_page: the doorbell registers, if the device lets them be mapped; otherwise NULL
  * @next_iova: the device address that the next dma_alloc() will use
  */
 struct vdev {
@@ -34,6 +37,7 @@ struct vdev {
 	int fd;
 	__u64 bar_offset;
 	__u64 config_offset;
+	__u32 *doorbell_page;
 	__u64 next_iova;
 };
 
@@ -46,7 +50,10 @@ struct dma {
 
 #define DMA_READ_WRITE	(VFIO_DMA_MAP_FLAG_READ | VFIO_DMA_MAP_FLAG_WRITE)
 
+/* Like QEMU, this maps the doorbells if the device offers that. bar_write() then uses the mapping. */
 void vdev_open(struct vdev *vdev, const char *uuid);
+/* Makes every later doorbell write trap. */
+void vdev_unmap_doorbells(struct vdev *vdev);
 void vdev_close(struct vdev *vdev);
 void vdev_reset(struct vdev *vdev);
 
