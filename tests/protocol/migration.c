@@ -314,3 +314,17 @@ TEST(migration_in_pre_copy_pauses_after_each_pass_under_steady_writes)
 	CHECK_EQ(errno, ENOMSG);
 	CHECK_EQ(precopy_info(fd).initial_bytes, 0);
 }
+
+TEST(migration_carries_a_doorbell_that_ends_a_pause)
+{
+	start_io(f, NO_VECTOR);
+	config_write(f->vdev, PCI_COMMAND, 2, PCI_COMMAND_MEMORY);
+	config_write(f->vdev, PCI_COMMAND, 2, PCI_COMMAND_MEMORY | PCI_COMMAND_MASTER);
+	set_state(f->vdev, VFIO_DEVICE_STATE_RUNNING_P2P);
+	post(&f->sq, flush_command(NS_PLAIN));
+	save(f);
+	if (f->vdev->doorbell_page)
+		memset(f->vdev->doorbell_page, 0, PAGE_BYTES);
+	load(f);
+	CHECK_EQ(take(&f->cq).status >> 1, NVME_SC_SUCCESS);
+}

@@ -16,6 +16,11 @@ SHORTAGE = "a_shortage_of_memory_only_delays_pinning"
 DEGRADED = "degraded_storage_is_shown_as_write_protected"
 CDEV = [name for name in NAMES.split() if name.startswith("cdev_")]
 MIGRATION = [name for name in NAMES.split() if name.startswith("migration_")]
+MAPPED = [name for name in NAMES.split() if name.startswith("mapped_")]
+# These count traps, write the doorbell of a queue that does not exist, or need the default.
+ONLY_TRAPPED = "no_access_traps|one_trap_wakes|bad_doorbells_raise|by_default"
+# The default run repeats these with mapped doorbells.
+ABOUT_DOORBELLS = "two_entry_admin|full_completion|ends_a_pause|intx_is_a_level|carries_queues"
 
 
 def users_of_the_slow_disk():
@@ -30,35 +35,52 @@ def users_of_the_slow_disk():
 SLOW = set(users_of_the_slow_disk())
 
 
-def run(lab, name):
+def run(lab, name, doorbells=None):
     """lpns reads from each disk that is added, so the slow one would cost every test."""
     slow = DISK_SLOW if name in SLOW else DISKS_TO_FORMAT[0]
     kind = "latency" if name.startswith("a_latency_tenant") else "throughput"
     controller = lab.pool.create(kind, LARGE[0], DISK_4K, f"{SMALL[0]} ro", slow, DISK_FAULTY)
+    if doorbells:
+        controller["doorbells"] = doorbells
     lab.host.run(f"{PROGRAM} {name} {controller.uuid} {SMALL[1]}", 300)
 
 
-@pytest.mark.parametrize(
-    "name", sorted({*NAMES.split()} - {PIN_LIMIT, SHORTAGE, DEGRADED, *CDEV, *MIGRATION}))
+PLAIN = sorted({*NAMES.split()} - {PIN_LIMIT, SHORTAGE, DEGRADED, *CDEV, *MIGRATION, *MAPPED})
+PLAIN_MIGRATION = [name for name in MIGRATION if not re.search("_in_pre_copy|_with_logging", name)]
+
+
+@pytest.mark.parametrize("name", PLAIN)
 @pytest.mark.repeat("6.1", only="msi|mappings|pinn|durable|media_errors|removal")
 @pytest.mark.repeat("6.1", "6.12", "newest",
                     only="transfers|each_kind|zeroes|deallocate|intx|unmap")
 @pytest.mark.also("iommufd", "kcsan")
-def test_protocol(lab, name):
+def test_protocol(lab, name, doorbells=None):
     if name.startswith("media_errors"):
         lab.expect(lab.host.kernel_name(DISK_FAULTY))
     if name.endswith("while_the_poller_is_awake"):
         lab.pool["poll_mode"] = "always"
-    run(lab, name)
+    run(lab, name, doorbells)
 
 
-def run_on_a_small_disk(lab, name):
+def run_on_a_small_disk(lab, name, doorbells=None):
     controller = lab.pool.create("throughput", SMALL[0])
+    if doorbells:
+        controller["doorbells"] = doorbells
     lab.host.run(f"{PROGRAM} {name} {controller.uuid} {DISKS_TO_FORMAT[0]}", 300)
 
 
-@pytest.mark.parametrize("name", [name for name in MIGRATION if "_in_pre_copy" not in name and
-                                  "_with_logging" not in name])
+@pytest.mark.parametrize("name", MAPPED + [name for name in PLAIN + PLAIN_MIGRATION
+                                           if not re.search(ONLY_TRAPPED, name)])
+@pytest.mark.slow(but=f"^mapped_|{ABOUT_DOORBELLS}")
+@pytest.mark.repeat("6.1", "newest", only="all_that_can_be|go_when_idle")
+@pytest.mark.also("iommufd", "kcsan")
+def test_with_a_doorbell_page(lab, name):
+    if name in MAPPED and name.endswith("while_the_poller_is_awake"):
+        lab.pool["poll_mode"] = "always"
+    (run_on_a_small_disk if name in MAPPED + MIGRATION else test_protocol)(lab, name, "mapped")
+
+
+@pytest.mark.parametrize("name", PLAIN_MIGRATION)
 def test_migration(lab, name):
     run_on_a_small_disk(lab, name)
 

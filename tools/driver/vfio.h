@@ -50,7 +50,7 @@ struct dma {
 
 #define DMA_READ_WRITE	(VFIO_DMA_MAP_FLAG_READ | VFIO_DMA_MAP_FLAG_WRITE)
 
-/* Like QEMU, this maps the doorbells if the device offers that. bar_write() then uses the mapping. */
+/* Like QEMU, this maps the doorbells if it may. bar_write() then uses the mapping. */
 void vdev_open(struct vdev *vdev, const char *uuid);
 /* Makes every later doorbell write trap. */
 void vdev_unmap_doorbells(struct vdev *vdev);
