@@ -31,6 +31,8 @@ static struct {
 	struct list_head out;	/* the I/Os that were fetched and have not ended */
 	struct lpns_backing backings[NAMESPACES];
 	u32 doorbells[2 * QUEUES];
+	bool mapped;		/* doorbells are written to @page, and do not trap */
+	u32 page[LPNS_PAGE_BYTES / sizeof(u32)];
 	u32 entries;		/* the size of every queue */
 } world;
 
@@ -102,6 +104,10 @@ void run_poller_for_waiter(void)
 
 static void write_register(u32 offset, u32 value)
 {
+	if (world.mapped && offset >= NVME_REG_DBS) {
+		world.page[(offset - NVME_REG_DBS) / sizeof(u32)] = value;
+		return;
+	}
 	mutex_unlock(world.lock);
 	lpns_nvme_write(world.ctrl, offset, value);
 	mutex_lock(world.lock);
@@ -355,6 +361,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t bytes)
 	world.ctrl = lpns_nvme_create(&bus, &(guid_t){});
 	world.lock = lpns_nvme_mutex(world.ctrl);
 	mutex_lock(world.lock);
+	world.mapped = bytes % 2;
+	lpns_nvme_set_doorbell_page(world.ctrl, world.mapped ? world.page : NULL);
 	assert(!lpns_nvme_power_on(world.ctrl, QUEUES));
 	for (u32 slot = 0; slot < 3; slot++)
 		change_namespace(slot, slot == 2, 4096);
