@@ -22,5 +22,7 @@
 
 /* A Linux guest gives up on a command after this long, and resets its controller. */
 #define LPNS_GUEST_TIMEOUT_MS	30000
+/* Windows does so after about this long. */
+#define LPNS_MIN_GUEST_TIMEOUT_MS	10000
 
 #endif /* LPNS_LIMITS_H */

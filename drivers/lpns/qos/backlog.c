@@ -10,8 +10,17 @@
 
 #include "backlog.h"
 
-/* Full queues are to drain in this time, which leaves a third of the guest's timeout to spare. */
-#define PATIENCE_SECONDS	(LPNS_GUEST_TIMEOUT_MS / 1000 * 2 / 3)
+/*
+ * Full queues are to drain in this time. The sizes are chosen before anything is known of the
+ * guest, so this leaves a third to spare of the shortest timeout that any guest has.
+ */
+#define PATIENCE_SECONDS	(LPNS_MIN_GUEST_TIMEOUT_MS / 1000 * 2 / 3)
+
+/*
+ * Queues are cut to this length before transfers are made smaller, since the same bytes in more
+ * commands would use up more of a limit on commands.
+ */
+#define AMPLE_ENTRIES		256
 
 /* Less than this would cripple a guest whose limits are lifted later. */
 #define MIN_ENTRIES		32
@@ -47,7 +56,8 @@ struct lpns_queue_sizes lpns_backlog_fit(const struct lpns_arbiter *arbiter,
 	u32 command_bytes = LPNS_MAX_XFER_BYTES;
 
 	commands = clamp_t(u64, commands, MIN_ENTRIES - 1, LPNS_MAX_IO_ENTRIES - 1);
-	while (commands * command_bytes > bytes && command_bytes > MIN_COMMAND_BYTES)
+	while (min_t(u64, commands, AMPLE_ENTRIES - 1) * command_bytes > bytes &&
+	       command_bytes > MIN_COMMAND_BYTES)
 		command_bytes /= 2;
 	commands = clamp_t(u64, div_u64(bytes, command_bytes), MIN_ENTRIES - 1, commands);
 	return (struct lpns_queue_sizes){ queues, commands + 1, command_bytes };
