@@ -111,6 +111,9 @@
 	       "The I/O queues that the guest is offered.") \
 	NUMBER(doorbells, WORD, "trapped", 0, 0, "trapped|mapped", \
 	       "Whether the next guest's doorbells are mapped, as Windows and FreeBSD need.") \
+	NUMBER(guest_timeout_ms, MILLISECONDS, "30000", LPNS_MIN_GUEST_TIMEOUT_MS, \
+	       LPNS_GUEST_TIMEOUT_MS, NULL, \
+	       "After how long the guest gives up on a command; 10s for Windows.") \
 	TEXT(model, LABEL, LPNS_DEFAULT_MODEL, LPNS_MODEL_MAX, "The model that the guest sees.")
 
 /* The names of the targets start with "latency_", and only a latency tenant may have them. */

@@ -428,6 +428,11 @@ static void a_job_that_has_long_waited_gets_the_pace_that_it_needs(struct kunit 
 	KUNIT_EXPECT_EQ(test, view->kept_pace, 0);
 	tick(rig, 401);
 	KUNIT_EXPECT_EQ(test, view->kept_pace, lpns_pace_of(LPNS_BASE_COST / 10));
+	/* Half of this timeout leaves the job one more second, and not ten. */
+	rig->tenants[BULK].arbiter_view.timeout_ms = 12000;
+	KUNIT_EXPECT_EQ(test, lpns_feedback_least_rate(&rig->feedback, &rig->arbiter, view,
+						       rig->now_ns), LPNS_BASE_COST);
+	rig->tenants[BULK].arbiter_view.timeout_ms = 0;
 	rig->feedback.measuring = true;
 	KUNIT_EXPECT_EQ(test, lpns_feedback_least_rate(&rig->feedback, &rig->arbiter, view,
 						       rig->now_ns), 0);

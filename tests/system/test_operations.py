@@ -189,7 +189,7 @@ def test_a_limit_that_a_guest_cannot_keep_up_with_is_warned_of(lab, ctl):
     controller = ctl.controller(f"{LARGE[0]} --type throughput bps_rate=1M")
     assert "gives up" not in ctl.remarks() and 0 < int(controller["longest_wait_ms"]) <= 20000
     ctl(f"controller set {controller.uuid} bps_rate=100K")
-    assert "Linux gives up after 30s" in ctl.remarks() and "lower its queues" in ctl.remarks()
+    assert "guest gives up after 30s" in ctl.remarks() and "lower its queues" in ctl.remarks()
 
     # This tenant is told the full sizes, since it starts without a limit.
     ctl(f"controller set {controller.uuid} bps_rate=0")

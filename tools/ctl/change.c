@@ -143,11 +143,13 @@ const char *long_waits(void)
 
 	for_each_object(controller, CONTROLLER) {
 		u64 wait_ms = get_number(controller, "longest_wait_ms");
+		u64 timeout_ms = get_number(controller, "guest_timeout_ms") ?:
+				 LPNS_GUEST_TIMEOUT_MS;
 
-		if (wait_ms > LPNS_GUEST_TIMEOUT_MS)
-			lines = text("%sthe rate limits of %s can make a command wait %s, and Linux gives up after %s; raise them%s\n",
+		if (wait_ms > timeout_ms)
+			lines = text("%sthe rate limits of %s can make a command wait %s, and its guest gives up after %s; raise them%s\n",
 				     lines, controller->name, rounded(MILLISECONDS, wait_ms),
-				     rounded(MILLISECONDS, LPNS_GUEST_TIMEOUT_MS),
+				     rounded(MILLISECONDS, timeout_ms),
 				     user_of(controller) ?
 				     ", or stop and start its QEMU, so that it queues less" :
 				     ", or lower its queues");

@@ -44,3 +44,9 @@ void lpns_member_apply_targets(struct lpns_member *member)
 
 	lpns_throttle_set_targets(member->throttle_view, &targets);
 }
+
+void lpns_member_apply_timeout(struct lpns_member *member)
+{
+	lpns_arbiter_view(member->throttle_view)->timeout_ms = member->settings.guest_timeout_ms;
+	lpns_qos_set_check_waits(member->qos.qos_set);
+}

@@ -51,7 +51,8 @@ void lpns_member_exit(struct lpns_member *member);
 
 struct lpns_targets lpns_targets_of(const struct lpns_controller_settings *settings);
 
-/* Call this within a change of the throttle. */
+/* Call these within a change of the throttle. */
 void lpns_member_apply_targets(struct lpns_member *member);
+void lpns_member_apply_timeout(struct lpns_member *member);
 
 #endif /* LPNS_CORE_MEMBER_H */

@@ -50,7 +50,7 @@ void lpns_qos_set_check_waits(const struct lpns_qos_set *qos_set)
 	const struct lpns_qos_set_tenant *tenant;
 
 	list_for_each_entry(tenant, &qos_set->tenants, node)
-		if (longest_wait_ms(tenant) > LPNS_GUEST_TIMEOUT_MS)
+		if (longest_wait_ms(tenant) > lpns_arbiter_timeout_ms(tenant->arbiter_view))
 			pr_notice_ratelimited("%s: under its rate limits a command can wait %llu s, and the guest may time out; see longest_wait_ms\n",
 					      kobject_name(tenant->kobj),
 					      div_u64(longest_wait_ms(tenant), MSEC_PER_SEC));

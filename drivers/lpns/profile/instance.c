@@ -141,6 +141,7 @@ static int instance_apply(struct lpns_tenant *tenant, const struct lpns_profile_
 
 	now_ns = lpns_throttle_begin_change(&pool->throttle);
 	lpns_member_apply_targets(&tenant->member);
+	lpns_member_apply_timeout(&tenant->member);
 	lpns_qos_set_copy_settings(&tenant->member.qos.qos_set->arbiter_view,
 				   &tenant->instance.profile->qos->arbiter_view, now_ns);
 	lpns_throttle_end_change(&pool->throttle);

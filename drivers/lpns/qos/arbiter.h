@@ -3,6 +3,8 @@
 #ifndef LPNS_QOS_ARBITER_H
 #define LPNS_QOS_ARBITER_H
 
+#include <lpns/limits.h>
+
 #include "allowance.h"
 #include "bucket.h"
 #include "guarantee.h"
@@ -77,6 +79,7 @@ struct lpns_arbiter_qos_set {
  * @protected: it is that or has a guarantee, so others are held back for it. The governor sets this
  *	while the tenant is active.
  * @scouted: it has been protected at some time, and so sends scouts; its poller reads this unlocked
+ * @timeout_ms: after how long its guest gives up on a command; 0 for as long as Linux takes
  * @turns_ns: for how long all its jobs have used up the guarantee of each direction
  * @allowance: tells whether a latency tenant is modest
  * @read_allowance: tells whether its reads are, taken by themselves
@@ -111,6 +114,7 @@ struct lpns_arbiter_tenant {
 	bool latency;
 	bool protected;
 	bool scouted;
+	u32 timeout_ms;
 	u64 turns_ns[2];
 	struct lpns_allowance allowance;
 	struct lpns_allowance read_allowance;
@@ -136,6 +140,11 @@ struct lpns_arbiter_tenant {
 	struct list_head node;
 	struct list_head notify_node;
 };
+
+static inline u32 lpns_arbiter_timeout_ms(const struct lpns_arbiter_tenant *tenant)
+{
+	return tenant->timeout_ms ?: LPNS_GUEST_TIMEOUT_MS;
+}
 
 /**
  * struct lpns_arbiter - the state of admission for one pool

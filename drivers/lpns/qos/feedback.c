@@ -90,8 +90,8 @@
 /* A tenant whose reads are further apart than this gets scouts. */
 #define QUIET_NS		(3 * LPNS_INTERVAL_NS)
 
-/* No job waits in the fair queue for longer than this. Linux gives up on a command after 30 s. */
-#define LONGEST_WAIT_NS		(15 * NSEC_PER_SEC)
+/* No job waits in the fair queue for longer than this fraction of its guest's timeout. */
+#define TIMEOUT_PARTS		2
 
 /* While a remote tenant is active, a step takes this long, so that it sees what the last did. */
 #define REMOTE_STEP_NS		(200 * NSEC_PER_MSEC)
@@ -217,15 +217,16 @@ static u64 lpns_feedback_least_rate(const struct lpns_feedback *feedback,
 				    const struct lpns_arbiter *arbiter,
 				    const struct lpns_arbiter_tenant *view, u64 now_ns)
 {
+	u64 longest_ns = (u64)lpns_arbiter_timeout_ms(view) * NSEC_PER_MSEC / TIMEOUT_PARTS;
 	/* A measuring needs an idle SSD, so it leaves the jobs less time for their turns. */
-	u64 from_ns = feedback->measuring ? LONGEST_WAIT_NS * 2 / 3 : NSEC_PER_SEC;
+	u64 from_ns = feedback->measuring ? longest_ns * 2 / 3 : NSEC_PER_SEC;
 	const struct lpns_job *job;
 	u64 cost = 0, rate = 0;
 
 	if (!arbiter->learning)
 		return 0;
 	list_for_each_entry(job, &view->waiting, node) {
-		u64 due_ns = max(job->queued_ns + LONGEST_WAIT_NS, now_ns + LPNS_INTERVAL_NS);
+		u64 due_ns = max(job->queued_ns + longest_ns, now_ns + LPNS_INTERVAL_NS);
 
 		if (!cost && now_ns < job->queued_ns + from_ns)
 			break;

@@ -29,6 +29,8 @@ ssize_t lpns_member_store(struct device *dev, struct device_attribute *attr, con
 	WRITE_ONCE(*lpns_setting_member(lpns_controller_table, &member->settings, name), value);
 	if (str_has_prefix(name, "latency_"))
 		lpns_member_apply_targets(member);
+	else if (!strcmp(name, "guest_timeout_ms"))
+		lpns_member_apply_timeout(member);
 	lpns_throttle_end_change(&member->pool->throttle);
 	return count;
 }

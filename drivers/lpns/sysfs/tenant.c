@@ -252,6 +252,8 @@ static DEVICE_ATTR_RW(queues);
 
 static struct device_attribute dev_attr_doorbells =
 	__ATTR(doorbells, 0644, lpns_member_show, lpns_member_store);
+static struct device_attribute dev_attr_guest_timeout_ms =
+	__ATTR(guest_timeout_ms, 0644, lpns_member_show, lpns_member_store);
 
 static ssize_t doorbells_in_use_show(struct device *dev, struct device_attribute *attr, char *buf)
 {
