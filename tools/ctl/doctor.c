@@ -434,6 +434,26 @@ static void check_limits(struct visit *visit)
 		find(visit, "limits", split(*line, ";")[0], trim(split(*line, ";")[1]));
 }
 
+/* Neither setting is a fault, so these findings do not fail the check. Only x86 has the choice. */
+static void check_doorbells(struct visit *visit)
+{
+#ifdef __x86_64__
+	for_each_object(controller, CONTROLLER) {
+		const char *in_use = get(controller, "doorbells_in_use") ?: "";
+		bool mapped = same(get(controller, "doorbells") ?: "", "mapped");
+
+		if (!mapped && same(in_use, "trapped") && get_number(controller, "stats/active"))
+			find(visit, "doorbells",
+			     text("the guest of %s takes a VM exit for each doorbell; unless it is still booting, run \"lpnsctl controller set %s doorbells=mapped\", with guest_timeout_ms=10s for Windows, and stop and start its QEMU",
+				  controller->name, controller->name), NULL);
+		else if (mapped && same(in_use, "shadow"))
+			find(visit, "doorbells",
+			     text("the guest of %s has shadow doorbells, so doorbells=trapped would cost it and the host less",
+				  controller->name), NULL);
+	}
+#endif
+}
+
 bool doctor(const struct request *request)
 {
 	struct visit visit = { request->json ? json_object_new_array() : NULL, true };
@@ -457,6 +477,7 @@ bool doctor(const struct request *request)
 	check_defined_devices(&visit);
 	check_saved(&visit);
 	check_limits(&visit);
+	check_doorbells(&visit);
 	if (visit.findings)
 		json_finish(visit.findings);
 	return visit.healthy;
