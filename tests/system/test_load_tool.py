@@ -23,6 +23,7 @@ STDIN = "/proc/self/fd/0"
     ("--size 4q x", 2, "size must be a size"),
     ("--size 99999999999t x", 2, "size must be a size"),
     ("--seconds nan x", 2, "seconds must be"),
+    ("--guest dos x", 2, "must be windows or freebsd"),
     ("--fast x", 2, "unrecognized option"),
     ("--size 1MiB --span 2GB x", 1, "there is no controller x"),
 ])

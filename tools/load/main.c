@@ -16,6 +16,7 @@
 #define MAX_COMPLAINTS	10
 
 #define NEVER		NO_TIMEOUT
+#define NS_PER_SECOND	1000000000ULL
 #define TIMEOUT_NS	(COMMAND_TIMEOUT_MS * 1000000ULL)
 
 /**
@@ -33,6 +34,7 @@
  * @end_ns: when to stop submitting; NEVER if there is no time limit
  * @due_ns: when @next is due; NEVER once no more commands will come
  * @full_ns: when every slot was last found busy
+ * @checked_ns: with --guest, when the commands in flight were last checked for a timeout
  * @tally: the statistics of the counted commands that succeeded
  * @errors: the commands that failed
  * @verified: the reads whose data was checked
@@ -54,6 +56,7 @@ struct run {
 	__u64 end_ns;
 	__u64 due_ns;
 	__u64 full_ns;
+	__u64 checked_ns;
 	struct tally tally;
 	__u64 errors;
 	__u64 verified;
@@ -136,6 +139,39 @@ static void submit(struct run *run, struct lane *lane, __u64 now)
 		sq_ring(&lane->sq);
 }
 
+/* The drivers that --guest imitates ring the doorbell for each command, and time each. */
+static void submit_singly(struct run *run, struct lane *lane, __u64 now)
+{
+	while (lane->nr_idle && next_op(run, lane->idle[lane->nr_idle - 1], now)) {
+		struct slot *slot = lane->idle[--lane->nr_idle];
+
+		slot->sent_ns = now;
+		lane_push(&run->tenant, lane, slot);
+		run->in_flight++;
+		sq_ring(&lane->sq);
+	}
+}
+
+/* Ends the program if a command is older than the guest's timeout. Looks twice a second at most. */
+static void check_timeouts(struct run *run, __u64 now)
+{
+	const struct guest *guest = run->options.guest;
+
+	if (now - run->checked_ns < NS_PER_SECOND / 2)
+		return;
+	run->checked_ns = now;
+	for (unsigned int i = 0; i < run->options.queues; i++) {
+		for (unsigned int cid = 0; cid < run->options.depth; cid++) {
+			const struct slot *slot = &run->tenant.lanes[i].slots[cid];
+
+			if (slot->busy &&
+			    now - slot->sent_ns > guest->timeout_seconds * NS_PER_SECOND)
+				errx(EXIT_FAILURE, "a command has waited for more than %u s, after which %s would reset the controller; raise its limits",
+				     guest->timeout_seconds, guest->name);
+		}
+	}
+}
+
 /* Counts and reports a failed command, and with --verify checks the data of a read. */
 static void judge(struct run *run, const struct slot *slot, __u16 status)
 {
@@ -199,8 +235,16 @@ static void __attribute__((__flatten__)) drive(struct run *run)
 			answered_ns = now;
 		check_for_end(run, now);
 		/* Arrivals go to the queues in turn. */
-		for (unsigned int i = 0; i < run->options.queues; i++)
-			submit(run, &run->tenant.lanes[(first + i) % run->options.queues], now);
+		for (unsigned int i = 0; i < run->options.queues; i++) {
+			struct lane *lane = &run->tenant.lanes[(first + i) % run->options.queues];
+
+			if (run->options.guest)
+				submit_singly(run, lane, now);
+			else
+				submit(run, lane, now);
+		}
+		if (run->options.guest)
+			check_timeouts(run, now);
 		if (!run->in_flight && run->due_ns == NEVER)
 			return;
 		if (now - answered_ns >= TIMEOUT_NS)
@@ -245,6 +289,8 @@ int main(int argc, char **argv)
 	sigaction(SIGINT, &action, NULL);
 	sigaction(SIGTERM, &action, NULL);
 	tenant_open(&run.tenant, options);
+	if (options->guest)
+		run.options.depth = run.tenant.lanes[0].nr_idle;
 	workload_init(&run.workload, options, run.tenant.chunks, run.tenant.ns.block_bytes);
 	arrivals_init(&run.arrivals, &options->pattern, options->seed);
 	run.tally.slice_ns = options->timeline_seconds * 1e9;

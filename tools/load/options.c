@@ -4,6 +4,7 @@
 #include <getopt.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <strings.h>
 #include <sys/param.h>
 #include <sys/stat.h>
 
@@ -53,6 +54,9 @@ static const char usage[] =
 "  --poll             Spin for completions instead of waiting for interrupts\n"
 "  --trapped          Write every doorbell to its register, which traps to lpns,\n"
 "                     instead of using shadow doorbells in memory\n"
+"  --guest NAME       Behave as the driver of windows or freebsd does: use no\n"
+"                     shadow doorbells, ring for each command, keep to the sizes\n"
+"                     that are offered, and give up on a command when it would\n"
 "\n"
 "What to print:\n"
 "  --json             Report in JSON\n"
@@ -89,11 +93,22 @@ static const struct option long_options[] = {
 	{ "seed", required_argument, NULL, 'e' },
 	{ "poll", no_argument, NULL, 'p' },
 	{ "trapped", no_argument, NULL, 'T' },
+	{ "guest", required_argument, NULL, 'g' },
 	{ "json", no_argument, NULL, 'j' },
 	{ "version", no_argument, NULL, 'V' },
 	{ "help", no_argument, NULL, 'h' },
 	{}
 };
+
+static const struct guest *find_guest(const char *name)
+{
+	static const struct guest guests[] = { { "Windows", 10 }, { "FreeBSD", 30 }, {} };
+
+	for (const struct guest *guest = guests; guest->name; guest++)
+		if (!strcasecmp(name, guest->name))
+			return guest;
+	errx(EXIT_USAGE, "--guest must be windows or freebsd");
+}
 
 static void take_option(struct options *options, int key, const char *name)
 {
@@ -133,6 +148,9 @@ static void take_option(struct options *options, int key, const char *name)
 		break;
 	case 'e':
 		options->seed = parse_count(name, optarg, 0, ~0ULL);
+		break;
+	case 'g':
+		options->guest = find_guest(optarg);
 		break;
 	case 'V':
 		exit(puts("lpns-load " LPNS_VERSION) < 0);

@@ -12,6 +12,16 @@
 #define MAX_QUEUES	64
 
 /**
+ * struct guest - an operating system whose NVMe driver lpns-load can imitate
+ * @name: its name
+ * @timeout_seconds: after how long the driver gives up on a command
+ */
+struct guest {
+	const char *name;
+	unsigned int timeout_seconds;
+};
+
+/**
  * struct options - the parsed command line, with defaults filled in
  * @uuid: the controller to use
  * @nsid: the namespace to use
@@ -34,6 +44,7 @@
  * @poll: whether to spin for completions instead of waiting for interrupts
  * @trapped: whether to do without shadow doorbells, so that every doorbell is a register
  *	write
+ * @guest: whose driver to imitate, or NULL
  * @json: whether to report in JSON
  */
 struct options {
@@ -56,6 +67,7 @@ struct options {
 	__u64 seed;
 	bool poll;
 	bool trapped;
+	const struct guest *guest;
 	bool json;
 };
 

@@ -25,6 +25,8 @@ static void check_options(struct tenant *tenant, const struct options *options)
 	unsigned int queues = ctrl_io_queues(&tenant->ctrl);
 	struct ns *ns = &tenant->ns;
 
+	if (options->guest && id->mdts)
+		max_bytes = MIN(max_bytes, (__u64)PAGE_BYTES << id->mdts);
 	if (options->nsid <= id->nn)
 		*ns = ctrl_namespace(&tenant->ctrl, options->nsid);
 	if (!ns->blocks)
@@ -49,6 +51,20 @@ static void check_options(struct tenant *tenant, const struct options *options)
 		errx(EXIT_USAGE, "to verify, the span must have room for all commands in flight; raise --span or lower --depth");
 }
 
+/* Returns how many entries each queue is to have. Only a guest keeps to what it is offered. */
+static unsigned int queue_entries(struct tenant *tenant, const struct options *options)
+{
+	unsigned int entries;
+
+	if (!options->guest)
+		return LPNS_MAX_IO_ENTRIES;
+	entries = NVME_CAP_MQES(bar_read64(&tenant->ctrl.vdev, NVME_REG_CAP)) + 1;
+	if (options->depth >= entries)
+		warnx("the controller offers queues of %u entries; lowering --depth to %u", entries,
+		      entries - 1);
+	return entries;
+}
+
 static void fill_slots(struct tenant *tenant, struct lane *lane, const struct options *options)
 {
 	size_t stride = roundup(options->size_bytes, PAGE_BYTES);
@@ -63,7 +79,7 @@ static void fill_slots(struct tenant *tenant, struct lane *lane, const struct op
 	if (!lane->slots || !lane->idle)
 		err(EXIT_FAILURE, "calloc");
 
-	for (unsigned int cid = 0; cid < options->depth; cid++) {
+	for (unsigned int cid = 0; cid < MIN(options->depth, lane->sq.ring.entries - 1U); cid++) {
 		struct slot *slot = &lane->slots[cid];
 
 		slot->list.ptr = lists.ptr + cid * list_stride;
@@ -78,11 +94,15 @@ static void fill_slots(struct tenant *tenant, struct lane *lane, const struct op
 void tenant_open(struct tenant *tenant, const struct options *options)
 {
 	struct ctrl *ctrl = &tenant->ctrl;
+	unsigned int entries;
 
 	ctrl_open(ctrl, options->uuid);
 	ctrl_enable(ctrl, ADMIN_ENTRIES);
 	check_options(tenant, options);
-	if (!options->trapped)
+	entries = queue_entries(tenant, options);
+	if (options->trapped)
+		vdev_unmap_doorbells(&ctrl->vdev);
+	else if (!options->guest)
 		ctrl_shadow_doorbells(ctrl);
 	tenant->irq_fd = irq_eventfd();
 
@@ -91,9 +111,8 @@ void tenant_open(struct tenant *tenant, const struct options *options)
 
 		irq_set(&ctrl->vdev, VFIO_PCI_MSIX_IRQ_INDEX, VFIO_IRQ_SET_ACTION_TRIGGER, id, 1,
 			&tenant->irq_fd);
-		ctrl_create_cq(ctrl, &lane->cq, id, LPNS_MAX_IO_ENTRIES,
-			       options->poll ? NO_VECTOR : (int)id);
-		ctrl_create_sq(ctrl, &lane->sq, id, LPNS_MAX_IO_ENTRIES, id);
+		ctrl_create_cq(ctrl, &lane->cq, id, entries, options->poll ? NO_VECTOR : (int)id);
+		ctrl_create_sq(ctrl, &lane->sq, id, entries, id);
 		fill_slots(tenant, lane, options);
 	}
 }

@@ -17,6 +17,7 @@
  * @data: the command's data buffer
  * @op: what the command reads or writes
  * @start_ns: the time from which the command's latency is measured
+ * @sent_ns: with --guest, when the command was queued
  * @counted: the command began after the warm-up, so it goes into the report
  * @busy: the command is in flight
  */
@@ -27,6 +28,7 @@ struct slot {
 	void *data;
 	struct op op;
 	__u64 start_ns;
+	__u64 sent_ns;
 	bool counted;
 	bool busy;
 };
@@ -63,7 +65,10 @@ struct tenant {
 	struct lane lanes[MAX_QUEUES];
 };
 
-/* Enables the controller and creates its queues. Ends the program if it cannot meet @options. */
+/*
+ * Enables the controller and creates its queues. Ends the program if it cannot meet @options. With
+ * --guest, a lane has fewer slots than --depth if its queue is too short for them.
+ */
 void tenant_open(struct tenant *tenant, const struct options *options);
 /* Queues the command for @slot->op. The caller rings the doorbell. */
 void lane_push(const struct tenant *tenant, struct lane *lane, struct slot *slot);
