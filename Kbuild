@@ -60,6 +60,10 @@ lpns-floor-y := tests/bench/floor/floor.o
 obj-$(LPNS_FLASH) += lpns-flash.o
 lpns-flash-y := tests/flash/disk.o tools/sim/nand.o
 
+# Keeps a guest of the tests from using shadow doorbells: make LPNS_NOSHADOW=m
+obj-$(LPNS_NOSHADOW) += lpns-noshadow.o
+lpns-noshadow-y := tests/noshadow/noshadow.o
+
 # probed.h holds the kernel's answers to the probes of include/lpns/probes.h. The compiler first runs
 # with no probe, so that a compiler that does not work stops the build instead of answering no. The
 # command names the kernel, so that a build for another kernel asks again.
@@ -80,8 +84,8 @@ targets += probed.h
 $(obj)/probed.h: $(src)/include/lpns/probes.h $(objtree)/include/generated/autoconf.h FORCE
 	$(call if_changed,lpns_probe)
 
-$(addprefix $(obj)/,$(lpns-y) $(dm-lpns-y) $(lpns-kunit-y) $(lpns-floor-y) $(lpns-flash-y)): \
-	$(obj)/probed.h
+$(addprefix $(obj)/,$(lpns-y) $(dm-lpns-y) $(lpns-kunit-y) $(lpns-floor-y) $(lpns-flash-y) \
+	$(lpns-noshadow-y)): $(obj)/probed.h
 
 # The builds for the tests name scripts/precompile.mk here.
 include $(LPNS_EXTRA_RULES)

@@ -14,6 +14,7 @@ out=${LPNS_BUILD:-$top/build}/$1
 [[ $* != *CONFIG_LPNS_* ]] || out+=-options
 [ "$1" != debug ] || set -- "$@" LPNS_KUNIT=m
 [[ $1 != 6.12 && $1 != peers ]] || set -- "$@" LPNS_FLASH=m
+[[ $1 != 6.12 && $1 != newest ]] || set -- "$@" LPNS_NOSHADOW=m
 shift
 unset MAKEFLAGS MFLAGS MAKELEVEL
 
@@ -22,8 +23,8 @@ exec 9>"$out/lock"
 flock 9
 find "$out" -xtype l -delete
 cd "$top"
-find Kbuild VERSION drivers include tests/kunit tests/bench/floor tests/flash tools/sim/nand.[ch] \
-	\( -name Kbuild -o -name VERSION -o -name '*.[ch]' \) | while read -r file; do
+find Kbuild VERSION drivers include tests/kunit tests/bench/floor tests/flash tests/noshadow \
+	tools/sim/nand.[ch] \( -name Kbuild -o -name VERSION -o -name '*.[ch]' \) | while read -r file; do
 	[ -L "$out/$file" ] && continue
 	mkdir -p "$out/$(dirname "$file")"
 	ln -sr "$file" "$out/$file"
