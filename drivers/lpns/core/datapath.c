@@ -6,7 +6,8 @@
  *   1. Doorbell. The guest writes a shadow doorbell in its own memory, which step 2 reads. If
  *      the tenant sleeps, or the guest has no shadow doorbells, the write traps instead:
  *      lpns_vfio_write() in vfio/ leads to lpns_doorbell_trap() in nvme/, which stores the value
- *      and has lpns_poller_wake() in host/ wake the poller.
+ *      and has lpns_poller_wake() in host/ wake the poller. Or the registers are
+ *      mapped, and step 2 reads those; see vfio/doorbell_page.c.
  *
  * complete_and_fetch():
  *   2. Fetch. lpns_nvme_fetch() in nvme/ copies the command from the submission queue, and
