@@ -7,8 +7,9 @@ import pytest
 
 from emu.shell import wait_until
 from emu.sysfs import CTL, LOAD
-from fio import busy_fio, stop_fio, wait_for_ios
+from fio import DISK, busy_fio, fio, stop_fio, wait_for_ios
 from lab import LARGE, SMALL
+from test_guest_compat import PCI
 from test_migration_guest import controllers_on, started
 
 VERIFY = "--verify --read-percent 50 --span 256k"
@@ -30,12 +31,15 @@ def poller_switches(host):
 def exits_for_ios(guest, job, count):
     """Returns lpns's count of traps and faults, and KVM's count of accesses that QEMU handled."""
     def counts():
-        return (guest.controllers[0].stat("trapped_accesses"),
-                int(guest.host.run("cat /sys/kernel/debug/kvm/*-*/mmio_exits")))
+        stats = f"{guest.controllers[0].path}/stats"
+        return map(int, guest.host.run(f"cat {stats}/commands {stats}/trapped_accesses "
+                                       "/sys/kernel/debug/kvm/*-*/mmio_exits").split())
 
-    before = counts()
+    before = list(counts())
     wait_for_ios(guest, job, count)
-    return [now - then for now, then in zip(counts(), before)]
+    commands, lpns_exits, kvm_exits = (now - then for now, then in zip(counts(), before))
+    print(f"{commands} commands, {lpns_exits} traps and faults, {kvm_exits} exits to QEMU")
+    return lpns_exits, kvm_exits
 
 
 @pytest.mark.guests
@@ -53,14 +57,11 @@ def test_a_busy_guest_takes_no_exit_and_an_idle_one_leaves_its_poller_asleep(lab
     wait_until(sleeps, "the poller to sleep")
 
     job = busy_fio(guest, "--bs=4k --size=256k")
-    start = controller.stat("commands")
-    print("adaptive:", exits_for_ios(guest, job, 1100), controller.stat("commands") - start)
-    # The emulator pauses the guest for long enough that lpns would rightly take it for idle.
+    # The emulator may pause the guest for long enough that lpns would rightly take it for idle.
     lab.pool["poll_mode"] = "always"
     wait_for_ios(guest, job)
     # That is more than a lap of the guest's queues.
     lpns_exits, kvm_exits = exits_for_ios(guest, job, 1100)
-    print("always:", lpns_exits, kvm_exits)
     assert lpns_exits == 0 and kvm_exits < 100
     lab.pool["poll_mode"] = "adaptive"
     stop_fio(job)
@@ -74,11 +75,31 @@ def test_by_default_such_a_guest_takes_an_exit_for_each_doorbell(lab):
     guest = guest_without_shadow_doorbells(lab, lab.pool.create("latency", LARGE[0]))
     lab.pool["poll_mode"] = "always"
     job = busy_fio(guest, "--bs=4k --size=256k")
-    start = guest.controllers[0].stat("commands")
-    exits = exits_for_ios(guest, job, 1100)
-    print("trapped:", exits, guest.controllers[0].stat("commands") - start)
-    assert min(exits) > 1000
+    assert min(exits_for_ios(guest, job, 1100)) > 1000
     stop_fio(job)
+
+
+@pytest.mark.slow
+@pytest.mark.guests
+@pytest.mark.kernels("6.12")
+def test_verified_io_survives_pauses_resets_and_a_rescan(lab):
+    """Doorbells never reach QEMU, even though the page comes and goes."""
+    controller = lab.pool.create("latency", LARGE[0])
+    controller["doorbells"] = "mapped"
+    guest = guest_without_shadow_doorbells(lab, controller)
+    guest.expected.append("resetting controller")
+    job = busy_fio(guest, "--bs=4k --size=256k")
+    assert exits_for_ios(guest, job, 1100)[1] < 100
+    for reset in "nvme reset /dev/nvme0", f"echo flr >{PCI}/reset_method; echo 1 >{PCI}/reset":
+        guest.run(reset)
+        wait_for_ios(guest, job)
+    stop_fio(job)
+
+    guest.run(f"echo 1 >{PCI}/remove; echo 1 >/sys/bus/pci/rescan")
+    guest.wait_for_disks(DISK)
+    before = controller.stat("trapped_accesses")
+    guest.run(fio(DISK, "--bs=4k --size=800k --iodepth=1 --thinktime=30ms"))
+    assert controller.stat("trapped_accesses") > before and not guest.qemu.output()
 
 
 @pytest.mark.slow
@@ -134,6 +155,7 @@ def test_lpns_load_gives_up_when_windows_would(lab):
     assert "Windows would reset the controller" in load.output()
 
 
+@pytest.mark.stock
 def test_the_doctor_names_a_guest_that_would_gain_by_another_setting(lab, ctl):
     controller = ctl.controller(f"{LARGE[0]} --type throughput --wipe")
     assert controller["doorbells_in_use"] == "none"
