@@ -105,6 +105,7 @@ TEST(removal_raises_the_request_interrupt_and_waits)
 	remover = fork();
 	if (!remover) {
 		closefrom(STDERR_FILENO + 1);
+		vdev_unmap_doorbells(f->vdev);
 		sysfs_write(f, "remove", "1");
 		_exit(0);
 	}

@@ -17,8 +17,8 @@ DEGRADED = "degraded_storage_is_shown_as_write_protected"
 CDEV = [name for name in NAMES.split() if name.startswith("cdev_")]
 MIGRATION = [name for name in NAMES.split() if name.startswith("migration_")]
 MAPPED = [name for name in NAMES.split() if name.startswith("mapped_")]
-# These count traps, write the doorbell of a queue that does not exist, or need the default.
-ONLY_TRAPPED = "no_access_traps|one_trap_wakes|bad_doorbells_raise|by_default"
+# These count traps, ring for a queue that does not exist or with no new value, or need the default.
+ONLY_TRAPPED = "no_access_traps|one_trap_wakes|bad_doorbells_raise|intx_comes_up_again|by_default"
 # The default run repeats these with mapped doorbells.
 ABOUT_DOORBELLS = "two_entry_admin|full_completion|ends_a_pause|intx_is_a_level|carries_queues"
 
