@@ -19,24 +19,27 @@ obj-$(CONFIG_LPNS) := lpns.o
 lpns-objects = $(patsubst %,drivers/lpns/$(1)/%.o,$(2))
 
 lpns-y := drivers/lpns/main.o
-lpns-y += $(call lpns-objects,core,datapath guarantee member namespace own_io pool qos_set tenant)
+lpns-y += $(call lpns-objects,core,datapath guarantee member name namespace own_io pool \
+	qos_set tenant)
 lpns-y += $(call lpns-objects,vfio,config device doorbell_page irq memory region unmap)
 lpns-y += $(call lpns-objects,nvme,admin aer aside ctrl doorbell dptr event features \
 	format health identify io irq log ns pause queue regs reply request ring)
 lpns-y += $(call lpns-objects,qos,admission allowance arbiter backlog binding bucket calculus \
-	cost detector feedback goal governor guarantee host_load model room settings target)
-lpns-y += $(call lpns-objects,sched,accounting cgroups isolation probe scheduler scout slice \
-	throttle trace)
+	cost detector diagnosis feedback goal governor guarantee host_load misses model room \
+	settings target)
+lpns-y += $(call lpns-objects,sched,accounting cgroups isolation monitor probe scheduler \
+	scout slice throttle trace)
 lpns-y += $(call lpns-objects,host,backing bounce claim hwq image_lock multistep poller \
 	poller_group port request_cache split stack)
-lpns-y += $(call lpns-objects,sysfs,cgroups class debugfs hwq member namespace parse pool \
-	qos_set refusal room stats tenant throttle)
+lpns-y += $(call lpns-objects,sysfs,cgroups class debugfs hwq member monitor namespace parse \
+	pool qos_set refusal room stats tenant throttle)
 lpns-$(CONFIG_LPNS_UPI) += $(call lpns-objects,upi,checkpoint collector discard extent \
 	geometry header identify journal load load_header load_maps load_v1 loader map mapper \
 	placement replay ring rmw segment segment_table space store store_state stream summary \
 	sysfs sysfs_volume unit utility victim volume)
-lpns-$(CONFIG_LPNS_MIGRATION) += $(call lpns-objects,migration,changes copy dirty freeze \
-	load migration parser receive save send session shed sysfs written)
+lpns-$(CONFIG_LPNS_MIGRATION) += $(call lpns-objects,migration,backup backup_device changes \
+	copy delta dirty freeze guard lease load mark migration parser receive restore save send \
+	session shed sysfs written)
 lpns-$(CONFIG_LPNS_PROFILE) += $(call lpns-objects,profile,device instance instance_device \
 	pci_function profile sysfs sysfs_pool wiper)
 ifeq ($(CONFIG_LPNS_UPI),y)
@@ -50,7 +53,8 @@ dm-lpns-y := $(call lpns-objects,dm,blockdev io scout target)
 obj-$(LPNS_KUNIT) += lpns-kunit.o
 lpns-kunit-y := $(addprefix tests/kunit/, module.o dptr_test.o detector_test.o binding_test.o \
 	bucket_test.o arbiter_test.o calculus_test.o moderation_test.o spin_test.o utility_test.o \
-	allowance_test.o goal_test.o target_test.o model_test.o feedback_test.o guarantee_test.o)
+	allowance_test.o goal_test.o target_test.o model_test.o feedback_test.o guarantee_test.o \
+	diagnosis_test.o)
 
 # The floor of the cost benchmark: make LPNS_FLOOR=m
 obj-$(LPNS_FLOOR) += lpns-floor.o

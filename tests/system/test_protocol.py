@@ -16,6 +16,7 @@ SHORTAGE = "a_shortage_of_memory_only_delays_pinning"
 DEGRADED = "degraded_storage_is_shown_as_write_protected"
 CDEV = [name for name in NAMES.split() if name.startswith("cdev_")]
 MIGRATION = [name for name in NAMES.split() if name.startswith("migration_")]
+BACKUP = [name for name in NAMES.split() if name.startswith("backup_")]    # see test_backup.py
 MAPPED = [name for name in NAMES.split() if name.startswith("mapped_")]
 # These count traps, ring for a queue that does not exist or with no new value, or need the default.
 ONLY_TRAPPED = "no_access_traps|one_trap_wakes|bad_doorbells_raise|intx_comes_up_again|by_default"
@@ -45,7 +46,8 @@ def run(lab, name, doorbells=None):
     lab.host.run(f"{PROGRAM} {name} {controller.uuid} {SMALL[1]}", 300)
 
 
-PLAIN = sorted({*NAMES.split()} - {PIN_LIMIT, SHORTAGE, DEGRADED, *CDEV, *MIGRATION, *MAPPED})
+PLAIN = sorted({*NAMES.split()} - {PIN_LIMIT, SHORTAGE, DEGRADED, *CDEV, *MIGRATION, *BACKUP,
+                                  *MAPPED})
 PLAIN_MIGRATION = [name for name in MIGRATION if not re.search("_in_pre_copy|_with_logging", name)]
 
 

@@ -136,7 +136,8 @@ static void check_poll_queues(struct visit *visit)
 	     text("set \"options nvme poll_queues=%u\" " AT_BOOT, clamp(4U, wanted, most)));
 	for_each_object(controller, CONTROLLER)
 		if (get(controller, "isolation") && !same(get(controller, "isolation"), "full"))
-			find(visit, "poll queues", text("%s lacks isolation", controller->name),
+			find(visit, "poll queues",
+			     text("%s lacks isolation", shown_name(controller)),
 			     get(controller, "isolation_advice"));
 }
 
@@ -253,20 +254,20 @@ static void check_namespaces(struct visit *visit)
 			continue;
 		if (is_gone(ns)) {
 			find(visit, "namespaces",
-			     text("the disk of namespace %s has gone", ns->name),
+			     text("the disk of namespace %s has gone", shown_name(ns)),
 			     "once it is back, run \"lpnsctl reconnect\"");
 			continue;
 		}
 		if (!lies_on(name, get(pool, "ssd") ?: ""))
 			find(visit, "namespaces",
 			     text("namespace %s has moved to %s, but still has the targets and limits of pool %s, and is not throttled with the guests of that SSD",
-				  ns->name, join(ssds_below(name), " and "), ns->pool),
+				  shown_name(ns), join(ssds_below(name), " and "), ns->pool),
 			     "once all its disks have moved, the controller changes pools at the next boot; or stop its guest, save, remove it and run \"lpnsctl apply\"");
 		volume = merging_volume(name);
 		if (volume)
 			find(visit, "namespaces",
 			     text("a snapshot is waiting to be merged into %s, which undoes the writes to namespace %s",
-				  volume, ns->name),
+				  volume, shown_name(ns)),
 			     text("stop its guest, and run \"lvchange --refresh %s\"", volume));
 	}
 }
@@ -301,7 +302,7 @@ static void check_host_io(struct visit *visit)
 		if (get_number(tenant, "latency_hindered_by_host"))
 			find(visit, "host's I/O",
 			     text("%s misses its target because of the host's own I/O on the SSD of pool %s",
-				  user_phrase(tenant->kind, tenant->name), tenant->pool),
+				  user_phrase(tenant->kind, shown_name(tenant)), tenant->pool),
 			     "start such jobs with \"lpnsctl run -- COMMAND\", or limit their service with \"lpnsctl cgroup add\"; \"lpnsctl top\" shows how much it is");
 	if (all_objects(CGROUP) && !cgroups_are_followed())
 		find(visit, "cgroups", "nothing follows the cgroups, so they are not limited",
@@ -340,10 +341,7 @@ static void check_defined_devices(struct visit *visit)
 {
 	for (char **parent = list_folder(MDEVCTL); *parent; parent++) {
 		for (char **uuid = list_folder(text(MDEVCTL "/%s", *parent)); *uuid; uuid++) {
-			json_object *json = json_object_from_file(text(MDEVCTL "/%s/%s", *parent,
-								       *uuid));
-			json_object *value = json_object_object_get(json, "mdev_type");
-			const char *type = json_object_get_string(value);
+			const char *type = defined_type(*parent, *uuid);
 
 			if (type && starts_with(type, "nvme-") &&
 			    !exists(text("/sys/class/mdev_bus/%s/mdev_supported_types/%s", *parent,
@@ -353,7 +351,6 @@ static void check_defined_devices(struct visit *visit)
 					  *uuid, *parent, type),
 				     text("set its profile up, or run \"mdevctl undefine --uuid %s\"",
 					  *uuid));
-			json_object_put(json);
 		}
 	}
 }
@@ -445,11 +442,11 @@ static void check_doorbells(struct visit *visit)
 		if (!mapped && same(in_use, "trapped") && get_number(controller, "stats/active"))
 			find(visit, "doorbells",
 			     text("the guest of %s takes a VM exit for each doorbell; unless it is still booting, run \"lpnsctl controller set %s doorbells=mapped\", with guest_timeout_ms=10s for Windows, and stop and start its QEMU",
-				  controller->name, controller->name), NULL);
+				  shown_name(controller), shown_name(controller)), NULL);
 		else if (mapped && same(in_use, "shadow"))
 			find(visit, "doorbells",
 			     text("the guest of %s has shadow doorbells, so doorbells=trapped would cost it and the host less",
-				  controller->name), NULL);
+				  shown_name(controller)), NULL);
 	}
 #endif
 }

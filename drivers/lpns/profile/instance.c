@@ -78,7 +78,7 @@ unsigned int lpns_available_instances(struct lpns_profile *profile)
 static int lpns_instance_refuse_full(struct lpns_tenant *tenant, struct lpns_profile *profile)
 {
 	return lpns_refuse(-ENOSPC, "%s: profile %s has no instance left; remove one of its controllers, or give it more room",
-			   dev_name(tenant->dev), lpns_profile_name(profile));
+			   lpns_who(tenant->dev), lpns_profile_name(profile));
 }
 
 static int take_place(struct lpns_tenant *tenant, struct lpns_profile *profile,
@@ -188,11 +188,11 @@ int lpns_instance_set_owner(struct lpns_tenant *tenant, const uuid_t *owner)
 	if (!instance->profile)
 		return uuid_is_null(owner) ? 0 :
 		       lpns_refuse(-EPERM, "%s: only a profile's controller has an owner",
-				   dev_name(tenant->dev));
+				   lpns_who(tenant->dev));
 	mutex_lock(&instance->profile->profiles->disk_lock);
 	if (instance->open && !uuid_is_null(owner))
 		err = lpns_refuse(-EBUSY, "%s: owner cannot change while a guest has the controller; stop the guest first",
-				  dev_name(tenant->dev));
+				  lpns_who(tenant->dev));
 	else
 		lpns_instance_expect(instance, owner);
 	mutex_unlock(&instance->profile->profiles->disk_lock);
@@ -223,10 +223,10 @@ static int lpns_instance_open_for(struct lpns_tenant *tenant, const uuid_t *owne
 	spin_unlock(&profile->profiles->lock);
 	if (!offered)
 		return lpns_refuse(-ENODEV, "%s: its SSD has gone; once that is back, run \"lpnsctl reconnect\"",
-				   dev_name(tenant->dev));
+				   lpns_who(tenant->dev));
 	if (profile->wipe == LPNS_WIPE_OWNER && uuid_is_null(owner))
 		return lpns_refuse(-EACCES, "%s: nothing says which guest this is, so it gets no disk; write the guest's UUID to owner before each start, as lpns's hook for libvirt and \"lpnsctl controller qemu --owner\" do",
-				   dev_name(tenant->dev));
+				   lpns_who(tenant->dev));
 	/* The SMART log would tell of the last guest's doings. */
 	if (profile->wipe == LPNS_WIPE_CLOSE || !uuid_equal(owner, &instance->last_owner)) {
 		mutex_lock(tenant->path.lock);
@@ -237,8 +237,11 @@ static int lpns_instance_open_for(struct lpns_tenant *tenant, const uuid_t *owne
 	return lpns_ops_of(profile)->open(tenant, owner);
 }
 
-/* A user is opening the controller. Returns 0 once it may have the disk. */
-int lpns_instance_open(struct lpns_tenant *tenant)
+/*
+ * A user is opening the controller, for @guest or else for the owner that is pending. Returns 0
+ * once it may have the disk.
+ */
+int lpns_instance_open(struct lpns_tenant *tenant, const uuid_t *guest)
 {
 	struct lpns_instance *instance = &tenant->instance;
 	struct lpns_profile *profile = instance->profile;
@@ -248,13 +251,42 @@ int lpns_instance_open(struct lpns_tenant *tenant)
 	if (!profile)
 		return 0;
 	mutex_lock(&profile->profiles->disk_lock);
-	owner = profile->wipe == LPNS_WIPE_OWNER ? instance->next_owner : uuid_null;
-	lpns_instance_expect(instance, &uuid_null);
+	owner = profile->wipe == LPNS_WIPE_OWNER ? *(guest ?: &instance->next_owner) : uuid_null;
+	if (!guest)
+		lpns_instance_expect(instance, &uuid_null);
 	instance->open = true;
 	err = lpns_instance_open_for(tenant, &owner);
 	instance->open = !err;
 	mutex_unlock(&profile->profiles->disk_lock);
 	return err;
+}
+
+/*
+ * Returns whether the controller's disk has a guest's data, and not zeroes or what is being wiped.
+ * @owner becomes that guest if the profile has wipe=owner, and is otherwise null.
+ */
+bool lpns_instance_find_owner(struct lpns_tenant *tenant, uuid_t *owner)
+{
+	struct lpns_instance *instance = &tenant->instance;
+	struct lpns_profile *profile = instance->profile;
+	struct lpns_ownership ownership;
+	bool kept;
+
+	*owner = uuid_null;
+	if (!profile)
+		return true;
+	mutex_lock(&profile->profiles->disk_lock);
+	kept = instance->device ? READ_ONCE(instance->device->contents) == LPNS_CONTENTS_KEPT :
+				  *instance->volume;
+	if (kept && profile->wipe == LPNS_WIPE_OWNER) {
+		if (instance->device)
+			*owner = instance->device->owner;
+		else if (lpns_ownership_parse(instance->volume, &ownership))
+			import_uuid(owner, ownership.owner);
+		kept = !uuid_is_null(owner);
+	}
+	mutex_unlock(&profile->profiles->disk_lock);
+	return kept;
 }
 
 void lpns_instance_close(struct lpns_tenant *tenant)

@@ -90,5 +90,6 @@ const struct attribute_group *lpns_pool_groups[] = {
 	&lpns_room_group,
 	&lpns_hwq_group,
 	&lpns_cgroups_group,
+	&lpns_pool_stats_group,
 	NULL
 };
