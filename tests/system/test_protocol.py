@@ -46,8 +46,8 @@ def run(lab, name, doorbells=None):
     lab.host.run(f"{PROGRAM} {name} {controller.uuid} {SMALL[1]}", 300)
 
 
-PLAIN = sorted({*NAMES.split()} - {PIN_LIMIT, SHORTAGE, DEGRADED, *CDEV, *MIGRATION, *BACKUP,
-                                  *MAPPED})
+PLAIN = sorted(
+    {*NAMES.split()} - {PIN_LIMIT, SHORTAGE, DEGRADED, *CDEV, *MIGRATION, *BACKUP, *MAPPED})
 PLAIN_MIGRATION = [name for name in MIGRATION if not re.search("_in_pre_copy|_with_logging", name)]
 
 
