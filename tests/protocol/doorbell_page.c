@@ -106,14 +106,19 @@ TEST(mapped_doorbells_cost_no_exit_while_the_poller_is_awake)
 	CHECK_EQ(exits(f), before);
 }
 
-/* The performance counter's buffer is in an anonymous file, at the offset of the doorbells. */
+/*
+ * The performance counter's buffer is in an anonymous file, at the offset of the doorbells. Newer
+ * kernels map it in a way that pagemap does not show, and a read would then fail if it had gone.
+ */
 TEST(mapped_doorbells_go_when_idle_and_take_no_other_mapping_along)
 {
 	struct perf_event_attr attr = { .type = PERF_TYPE_SOFTWARE, .size = sizeof(attr) };
 	int fd = syscall(SYS_perf_event_open, &attr, 0, -1, -1, 0);
 	char *other = mmap(NULL, 2 * PAGE_BYTES, PROT_READ, MAP_SHARED, fd, 0);
+	bool shown;
 
 	CHECK(other != MAP_FAILED && !other[PAGE_BYTES]);
+	shown = is_present(other + PAGE_BYTES);
 	start_io(f, NO_VECTOR);
 	for (int round = 0; round < 3; round++) {
 		__u64 before;
@@ -124,7 +129,8 @@ TEST(mapped_doorbells_go_when_idle_and_take_no_other_mapping_along)
 		io_without_an_alarm(f);
 		CHECK(exits(f) > before);
 	}
-	CHECK(is_present(other + PAGE_BYTES));
+	CHECK_EQ(is_present(other + PAGE_BYTES), shown);
+	CHECK(!other[PAGE_BYTES]);
 }
 
 /* Admin commands are no work for the poller, so the page keeps going away under them. */

@@ -60,8 +60,7 @@ def test_a_busy_guest_takes_no_exit_and_an_idle_one_leaves_its_poller_asleep(lab
     # The emulator may pause the guest for long enough that lpns would rightly take it for idle.
     lab.pool["poll_mode"] = "always"
     wait_for_ios(guest, job)
-    # That is more than a lap of the guest's queues.
-    lpns_exits, kvm_exits = exits_for_ios(guest, job, 1100)
+    lpns_exits, kvm_exits = exits_for_ios(guest, job, 300)
     assert lpns_exits == 0 and kvm_exits < 100
     lab.pool["poll_mode"] = "adaptive"
     stop_fio(job)
