@@ -278,6 +278,10 @@ static const char *advise_on_neighbour(const struct report *report, const struct
 	if (!same(get(report->pool, "omega"), "auto"))
 		return text("The pool's fixed omega lets too much into the SSD; lower it, or run \"lpnsctl pool set %s omega=auto\".",
 			    report->pool->name);
+	if (same(get(report->tenant, "latency_target_state"), "unmeetable") ||
+	    same(get(report->tenant, "latency_tail_state"), "unmeetable"))
+		return text("lpns has held back all that it may, in vain; unless %s has a guarantee or is a latency tenant, the SSD itself is too slow for this target.",
+			    culprit);
 	return text("If that lasts for more than a few seconds, give %s a rate limit, or move it to another SSD.",
 		    culprit);
 }
@@ -297,8 +301,8 @@ static const char *advise(const struct report *report, const struct finding *fin
 		return advise_on_limits(limits_in(pool, "limits/"),
 					text("pool set %s", pool->name));
 	case LPNS_CAUSE_TARGET:
-		return text("It asks for more than is left for it; raise its weight, give it a guarantee, or allow %s more latency.",
-			    *finding->culprit ? finding->culprit : "the latency tenants");
+		return text("It asks for more than is left for it; raise its weight, give it a guarantee, or promise %s less: a higher target or a lower guarantee.",
+			    *finding->culprit ? finding->culprit : "the others");
 	case LPNS_CAUSE_CPU:
 		return text("Give the pollers CPUs that nothing else keeps busy, with \"lpnsctl pool set %s poll_cpus=LIST\".",
 			    pool->name);

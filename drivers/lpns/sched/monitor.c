@@ -139,6 +139,7 @@ static void monitor_read_throttle(struct lpns_monitor *monitor, struct look *loo
 	monitor_advance(&monitor->host_share, gov->host_load.cost, write_ns, look);
 	monitor->host_share.peak_rate = gov->host_load.peak_iops * LPNS_BASE_COST;
 	gov->host_load.peak_iops = 0;
+	monitor->read_ns = gov->feedback.model.idle_ns;
 	look->capacity = (u64)gov->settings.service_iops * LPNS_BASE_COST;
 	if (!look->capacity && !gov->feedback.model.capacity)
 		look->capacity = gov->probe.iops * LPNS_BASE_COST;
@@ -314,6 +315,9 @@ static void monitor_diagnose(const struct lpns_monitor *monitor, struct lpns_mon
 		span->seen_calm[i] = tenant->seen_calm[i];
 		span->idle_ns[i] = monitor_idle_ns(tenant, i, &span->kinds[i]);
 	}
+	/* The default for writes rests on this, even if the tenant never reads. */
+	if (!span->kinds[LPNS_TIMED_READS].commands && !span->idle_ns[LPNS_TIMED_READS])
+		span->idle_ns[LPNS_TIMED_READS] = monitor->read_ns;
 
 	lpns_diagnose(span, &tenant->latest, waited_ns);
 	tenant->latest.begin_ns = tenant->span_end_ns - min(tenant->span_end_ns, span->elapsed_ns);
@@ -366,6 +370,19 @@ static const char *monitor_heaviest(const struct lpns_monitor *monitor,
 	return name;
 }
 
+/* Returns the tenant's latency in percent of what its guarantee can bear, or 0 without one. */
+static u64 monitor_guarantee_need(const struct lpns_monitor *monitor,
+				  const struct lpns_monitor_tenant *tenant)
+{
+	const struct lpns_demand *demand = &lpns_feedback_view(tenant->throttle_view)->demand;
+	u64 need;
+
+	spin_lock_irq(&monitor->throttle->lock);
+	need = lpns_demand_need_percent(demand);
+	spin_unlock_irq(&monitor->throttle->lock);
+	return need;
+}
+
 /* Returns the name of the other protected tenant that is nearest to its limit, or "". */
 static const char *monitor_neediest(const struct lpns_monitor *monitor,
 				    const struct lpns_monitor_tenant *self, const struct look *look)
@@ -376,12 +393,13 @@ static const char *monitor_neediest(const struct lpns_monitor *monitor,
 
 	for_each_watched(other, monitor) {
 		const struct lpns_diagnosis *latest = &other->latest;
-		u64 need;
+		u64 need = monitor_guarantee_need(monitor, other);
 
-		if (other == self || !lpns_arbiter_view(other->throttle_view)->latency ||
-		    !latest->limit_ns || look->wall_ns > latest->end_ns + LPNS_LINGER_NS)
+		if (other == self || look->wall_ns > latest->end_ns + LPNS_LINGER_NS)
 			continue;
-		need = 1 + lpns_scale(lpns_diagnosis_mean_ns(latest), 100, latest->limit_ns);
+		if (lpns_arbiter_view(other->throttle_view)->latency && latest->limit_ns)
+			need = max(need, 1 + lpns_scale(lpns_diagnosis_mean_ns(latest), 100,
+							latest->limit_ns));
 		if (need > most) {
 			most = need;
 			name = other->name;
