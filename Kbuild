@@ -21,7 +21,7 @@ lpns-objects = $(patsubst %,drivers/lpns/$(1)/%.o,$(2))
 lpns-y := drivers/lpns/main.o
 lpns-y += $(call lpns-objects,core,datapath guarantee member name namespace own_io pool \
 	qos_set tenant)
-lpns-y += $(call lpns-objects,vfio,config device irq memory region unmap)
+lpns-y += $(call lpns-objects,vfio,config device doorbell_page irq memory region unmap)
 lpns-y += $(call lpns-objects,nvme,admin aer aside ctrl doorbell dptr event features \
 	format health identify io irq log ns pause queue regs reply request ring)
 lpns-y += $(call lpns-objects,qos,admission allowance arbiter backlog binding bucket calculus \
@@ -64,6 +64,10 @@ lpns-floor-y := tests/bench/floor/floor.o
 obj-$(LPNS_FLASH) += lpns-flash.o
 lpns-flash-y := tests/flash/disk.o tools/sim/nand.o
 
+# Keeps a guest of the tests from using shadow doorbells: make LPNS_NOSHADOW=m
+obj-$(LPNS_NOSHADOW) += lpns-noshadow.o
+lpns-noshadow-y := tests/noshadow/noshadow.o
+
 # probed.h holds the kernel's answers to the probes of include/lpns/probes.h. The compiler first runs
 # with no probe, so that a compiler that does not work stops the build instead of answering no. The
 # command names the kernel, so that a build for another kernel asks again.
@@ -84,8 +88,8 @@ targets += probed.h
 $(obj)/probed.h: $(src)/include/lpns/probes.h $(objtree)/include/generated/autoconf.h FORCE
 	$(call if_changed,lpns_probe)
 
-$(addprefix $(obj)/,$(lpns-y) $(dm-lpns-y) $(lpns-kunit-y) $(lpns-floor-y) $(lpns-flash-y)): \
-	$(obj)/probed.h
+$(addprefix $(obj)/,$(lpns-y) $(dm-lpns-y) $(lpns-kunit-y) $(lpns-floor-y) $(lpns-flash-y) \
+	$(lpns-noshadow-y)): $(obj)/probed.h
 
 # The builds for the tests name scripts/precompile.mk here.
 include $(LPNS_EXTRA_RULES)

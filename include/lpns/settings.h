@@ -109,6 +109,11 @@
 #define LPNS_TENANT_SETTINGS(NUMBER, TEXT) \
 	NUMBER(queues, COUNT, "4", 1, LPNS_MAX_IO_QUEUES, NULL, \
 	       "The I/O queues that the guest is offered.") \
+	NUMBER(doorbells, WORD, "trapped", 0, 0, "trapped|mapped", \
+	       "Whether the next guest's doorbells are mapped, as Windows and FreeBSD need.") \
+	NUMBER(guest_timeout_ms, MILLISECONDS, "30000", LPNS_MIN_GUEST_TIMEOUT_MS, \
+	       LPNS_GUEST_TIMEOUT_MS, NULL, \
+	       "After how long the guest gives up on a command; 10s for Windows.") \
 	TEXT(model, LABEL, LPNS_DEFAULT_MODEL, LPNS_MODEL_MAX, "The model that the guest sees.")
 
 /* The names of the targets start with "latency_", and only a latency tenant may have them. */
@@ -207,6 +212,8 @@ enum lpns_throttle_rule {
 };
 
 enum lpns_poll_mode { LPNS_POLL_ADAPTIVE, LPNS_POLL_ALWAYS };
+
+enum lpns_doorbells { LPNS_DOORBELLS_TRAPPED, LPNS_DOORBELLS_MAPPED };
 
 enum lpns_upi_policy {
 	LPNS_PLACE_UPI,		/* units move between allocation sets by utility */

@@ -6,7 +6,8 @@
  *   1. Doorbell. The guest writes a shadow doorbell in its own memory, which step 2 reads. If
  *      the tenant sleeps, or the guest has no shadow doorbells, the write traps instead:
  *      lpns_vfio_write() in vfio/ leads to lpns_doorbell_trap() in nvme/, which stores the value
- *      and has lpns_poller_wake() in host/ wake the poller.
+ *      and has lpns_poller_wake() in host/ wake the poller. Or the registers are
+ *      mapped, and step 2 reads those; see vfio/doorbell_page.c.
  *
  * complete_and_fetch():
  *   2. Fetch. lpns_nvme_fetch() in nvme/ copies the command from the submission queue, and
@@ -510,7 +511,8 @@ static u64 prepare_to_sleep(struct lpns_poller_tenant *poller_view, u64 poll_ns,
 
 	if (until_ns <= now_ns || !mutex_trylock(path->lock))
 		return 0;
-	until_ns = min(until_ns, lpns_nvme_irq_due_ns(path->ctrl));
+	until_ns = min3(until_ns, lpns_nvme_irq_due_ns(path->ctrl),
+			lpns_nvme_doorbells_due_ns(path->ctrl, poller_view->worked_ns, now_ns));
 	if (until_ns <= now_ns || !lpns_nvme_arm(path->ctrl))
 		until_ns = 0;
 	else
