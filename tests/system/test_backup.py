@@ -480,6 +480,101 @@ def test_a_profiles_disk_is_backed_up_and_restored_for_its_owner(lab, ctl, kind)
     assert is_all_zeroes(lab, guest(BOB))
 
 
+@pytest.mark.parametrize("kind", ["device", "volume"])
+@pytest.mark.kernels("6.12")
+def test_a_restore_leaves_the_guests_other_disk_alone(lab, ctl, kind):
+    flash = Flash(lab)
+    if kind == "volume":
+        ctl(f"upi format {flash.words}")
+    ctl(f"pool create ssd0 {DISK} {flash.words if kind == 'volume' else ''}")
+    devices = " ".join(flash.units[:3]) if kind == "device" else ""
+    ctl(f"profile create p --type throughput size=1M {devices}")
+    profile = Profile(Folder(lab.host, "/sys/class/lpns/ssd0"), "p")
+    first, second = profile.create(), profile.create()
+    to_first, to_second = (f"restore {each.uuid}/1 --owner {ALICE}" for each in (first, second))
+
+    first["owner"] = ALICE
+    guest = lab.start_busy(first, "--read-percent 0 --verify --rate 50")
+    back_up(ctl, first)
+    assert f"already has a disk, {first.uuid}/1" in refusal(lab, f"{to_second} {IMAGE}")
+    lab.stop(guest)
+    lab.host.run(f"yes data | head -c 1M >{OTHER}")
+    ctl(f"namespace {to_second} {OTHER} --force")
+    back_up(ctl, second, OTHER, "--force")
+    assert "another disk of guest" in refusal(lab, f"restore {first.uuid}/1 {OTHER}")
+    ctl(f"namespace {to_first} {IMAGE}")
+
+    ctl(f"profile wipe p {ALICE}")
+    ctl(f"namespace {to_first} {IMAGE}")
+    assert f"already has a disk, {first.uuid}/1" in refusal(lab, f"{to_second} {OTHER}")
+    ctl(f"namespace {to_second} {OTHER} --force")
+    for controller, image in (first, IMAGE), (second, OTHER):
+        back_up(ctl, controller, f"{image}.now")
+        lab.host.run(f"cmp {image} {image}.now")
+
+    if kind == "volume":
+        first.remove()
+        second.remove()
+        assert "which no controller has" in refusal(
+            lab, f"restore {profile.create().uuid}/1 {IMAGE} --owner {ALICE}")
+    else:
+        # With no disk empty, the restore takes the named one, and not the one that Bob displaces.
+        first["owner"] = BOB
+        first.load("--count 1")
+        named = first["namespaces/1/backing"]
+        ctl(f"namespace {to_first} {OTHER} --force")
+        assert first["namespaces/1/backing"] == named
+
+
+@pytest.mark.kernels("6.12")
+def test_a_half_copied_disk_is_not_backed_up_while_another_is_restored(lab, ctl):
+    disk = partition(lab, "/dev/ssd0n6", 3)
+    scribble(lab, disk, 3)
+    lab.host.run(f"blkdiscard -fz {SMALL[0]}")
+    controller = ctl.controller(f"{disk} {SMALL[0]} --type throughput")
+    back_up(ctl, controller)
+    ctl(f"namespace backup {controller.uuid}/2 {OTHER}")
+    before = md5(lab, IMAGE)
+    Halted(lab, f"restore {controller.uuid}/1 {IMAGE}").signal("KILL")
+    ctl("save /run/lpns.conf")
+    lab.restart()
+    ctl("apply /run/lpns.conf")
+    halted = Halted(lab, f"restore {controller.uuid}/2 {OTHER}")
+    assert "half copied" in refusal(lab, f"backup {controller.uuid}/1 {IMAGE}")
+    halted.finish()
+    assert md5(lab, IMAGE) == before
+
+
+@pytest.mark.kernels("6.12")
+def test_a_migration_without_the_disks_ends_a_backup_and_its_tracking(lab, ctl):
+    """Only a volume's changes would otherwise be remembered after the guest has gone."""
+    Flash(lab).assemble("v 3M")
+    controller = lab.pool.create("throughput", "upi:v")
+    write_all(controller)
+    back_up(ctl, controller)
+    before = lab.host.run(f"md5sum {IMAGE}*")
+    lab.expect("without its disks")
+    halted = Halted(lab, f"backup {controller.uuid}/1 {IMAGE} --force")
+    lab.host.run(f"{MIGRATE} save {controller.uuid} {FOLDER}/stream")
+    assert "without its disks" in halted.fails()
+    assert lab.host.run(f"md5sum {IMAGE}*") == before
+    assert [back_up(ctl, controller)["incremental"] for _ in range(2)] == [False, True]
+
+
+@pytest.mark.kernels("6.12")
+def test_a_dangling_link_and_a_locked_image_are_refused(lab, ctl):
+    controller = lab.pool.create("throughput", SMALL[0])
+    backup = f"backup {controller.uuid}/1"
+    lab.host.run(f"ln -s disk.raw {OTHER}")
+    assert "symbolic link to disk.raw" in refusal(lab, f"{backup} {OTHER} --force")
+    back_up(ctl, controller)
+    back_up(ctl, controller, OTHER)
+    status, output = lab.host.attempt(f"flock {IMAGE} {CTL} namespace {backup} {IMAGE}", 30)
+    assert status == 1 and "locked for 3 seconds" in output
+    assert lab.host.run(f"readlink {OTHER}") == "disk.raw"
+    assert files(lab) == {"disk.raw", "disk.raw.lpns", "other.raw"}
+
+
 @pytest.mark.kernels("6.12")
 def test_a_stored_backup_is_restored_to_a_new_disk(lab, ctl):
     """Its disk has a MiB of text, and then a MiB of zeroes."""

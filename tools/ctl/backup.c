@@ -363,6 +363,9 @@ bool back_up_namespace(const struct request *request)
 
 	if (!*path || (!stat(path, &status) && !S_ISREG(status.st_mode)))
 		return failure("\"%s\" is not a plain file; name a file for the image", path);
+	if (link_target(path))
+		return failure("%s is a symbolic link to %s, which does not exist; name the image itself",
+			       path, link_target(path));
 	if (!take_lease(&backup->lease, ns) || !has_own_data(&backup->lease) ||
 	    !open_draft(&backup->draft, path))
 		return false;

@@ -10,6 +10,8 @@
 #define MAGIC		"lpns backup "
 #define VERSION		"1"
 #define MAX_RECORD_BYTES	4096
+#define LOCK_SECONDS	3
+#define LOCK_TRIES_PER_SECOND	20
 
 const char *stamp_of(const struct stat *status)
 {
@@ -144,6 +146,20 @@ static const char *user_of_image(const struct backup_file *file)
 	return !fcntl(file->fd, F_OFD_GETLK, &lock) && lock.l_type != F_UNLCK ? "a QEMU" : NULL;
 }
 
+/* Waits until nobody has the image locked. A file system that has no locks is no obstacle. */
+static bool wait_for_lock(struct backup_file *file)
+{
+	for (int tries = 0; flock(file->fd, LOCK_SH | LOCK_NB) && errno == EWOULDBLOCK; tries++) {
+		if (tries == LOCK_SECONDS * LOCK_TRIES_PER_SECOND)
+			return failure("another process has kept %s locked for %d seconds; try again when that has ended",
+				       file->path, LOCK_SECONDS);
+		usleep(1000000 / LOCK_TRIES_PER_SECOND);
+	}
+	flock(file->fd, LOCK_UN);
+	fstat(file->fd, &file->status);
+	return true;
+}
+
 /*
  * A backup has its new image locked until it has stored the record too. So the record that is read
  * here belongs to the open image, provided that this still has its name afterwards.
@@ -157,10 +173,8 @@ static bool open_with_record(struct backup_file *file)
 	file->fd = open(file->path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
 	if (file->fd < 0 ? errno != ENOENT : fstat(file->fd, &file->status))
 		return failure("cannot open %s: %s", file->path, strerror(errno));
-	if (file->fd >= 0 && !flock(file->fd, LOCK_SH)) {
-		flock(file->fd, LOCK_UN);
-		fstat(file->fd, &file->status);
-	}
+	if (file->fd >= 0 && !wait_for_lock(file))
+		return false;
 	file->unusable = read_backup_record(file);
 	return file->fd < 0 || is_at(file, file->path) ||
 	       failure("%s has just been replaced; try again", file->path);

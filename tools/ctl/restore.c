@@ -8,10 +8,11 @@
 
 #define SECTOR_BYTES	512
 
-/* Returns why the image may not be meant for the disk @ours, as the end of a sentence; or NULL. */
-static const char *doubt_about(const struct backup_file *file, const struct origin *ours)
+/* Returns why the image may not be meant for the leased disk, as the end of a sentence; or NULL. */
+static const char *doubt_about(const struct backup_file *file, const struct lease *lease)
 {
 	const struct origin *theirs = file->record ? &file->record->origin : NULL;
+	const struct origin *ours = &lease->origin;
 
 	if (!theirs)
 		return file->unusable ? text("has no usable record: %s", file->unusable) :
@@ -21,6 +22,10 @@ static const char *doubt_about(const struct backup_file *file, const struct orig
 			    ours->user);
 	if (theirs->nsid != ours->nsid && !same(theirs->disk, ours->disk))
 		return text("is the backup of namespace %u", theirs->nsid);
+	/* All of a guest's disks from a profile have the same namespace ID. */
+	if (lease->owner && same(theirs->user, text("guest %s", lease->owner)) &&
+	    !same(theirs->disk, ours->disk))
+		return text("is the backup of another disk of %s", theirs->user);
 	if (!matches_record(file))
 		return "has been changed since its backup, or was copied without its times";
 	if (theirs->block_bytes != ours->block_bytes)
@@ -31,7 +36,7 @@ static const char *doubt_about(const struct backup_file *file, const struct orig
 
 static bool check_image(const struct backup_file *file, const struct lease *lease, bool force)
 {
-	const char *doubt = doubt_about(file, &lease->origin);
+	const char *doubt = doubt_about(file, lease);
 
 	if (!file->status.st_size || file->status.st_size % SECTOR_BYTES)
 		return failure("%s is not a raw image, whose size is a multiple of %d bytes",
@@ -45,8 +50,33 @@ static bool check_image(const struct backup_file *file, const struct lease *leas
 		       doubt, shown_name(lease->ns));
 }
 
-/* Under a profile with owners, the disk stays its owner's unless the operator names @guest. */
-static bool choose_owner(struct lease *lease, const char *guest, bool force)
+/* @guest is to get the leased disk. If it has one already, that may be the one that was meant. */
+static bool has_no_other_disk(const struct lease *lease, const char *guest)
+{
+	const char *pool = lease->controller->pool;
+	const struct object *profile =
+		find_object(PROFILE, text("%s/%s", pool, profile_of(lease->controller)));
+
+	for (const struct profile_disk *disk = disks_of(profile); disk; disk = disk->next) {
+		const struct object *ns;
+
+		if (!same(disk->owner, guest))
+			continue;
+		ns = namespace_on(pool, disk->backing);
+		if (ns)
+			return failure("guest %s already has a disk, %s on %s; restore to that, or add --force to give the guest %s as well",
+				       guest, shown_name(ns), disk->backing, shown_name(lease->ns));
+		return failure("guest %s already has a disk, %s, which no controller has now; give that up with \"lpnsctl profile wipe\", or add --force to give the guest %s as well",
+			       guest, disk->backing, shown_name(lease->ns));
+	}
+	return true;
+}
+
+/*
+ * Under a profile with owners, the disk stays its owner's unless the operator names @guest. This
+ * puts the one that it is to have in @owner.
+ */
+static bool choose_owner(struct lease *lease, const char *guest, bool force, uuid_t owner)
 {
 	const char *wipe = get(lease->controller, "profile/wipe");
 
@@ -59,11 +89,14 @@ static bool choose_owner(struct lease *lease, const char *guest, bool force)
 	if (guest && lease->owner && !same(guest, lease->owner) && !force)
 		return failure("%s is the disk of guest %s, who may lose its data to this restore; name an unused controller, or add --force",
 			       shown_name(lease->ns), lease->owner);
-	lease->owner = guest ?: lease->owner;
-	if (!lease->owner)
+	if (guest && !lease->owner && !force && !has_no_other_disk(lease, guest))
+		return false;
+	guest = guest ?: lease->owner;
+	if (!guest)
 		return failure("%s is no guest's disk yet; say whose it is to be with --owner",
 			       shown_name(lease->ns));
-	lease->origin.user = text("guest %s", lease->owner);
+	lease->origin.user = text("guest %s", guest);
+	uuid_parse(guest, owner);
 	return true;
 }
 
@@ -144,11 +177,10 @@ bool restore_namespace(const struct request *request)
 	if (file.fd < 0)
 		return failure("%s: %s", file.path, strerror(ENOENT));
 	if (!prepare_as_for_a_guest(ns) || !take_lease(&lease, ns) ||
-	    !choose_owner(&lease, request->owner, request->force) ||
+	    !choose_owner(&lease, request->owner, request->force, start.owner) ||
 	    !check_image(&file, &lease, request->force))
 		return false;
 
-	uuid_parse(lease.owner ?: "", start.owner);
 	start.bytes = file.status.st_size;
 	if (!ask_module(&lease, LPNS_RESTORE_START, &start))
 		return false;

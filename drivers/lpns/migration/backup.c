@@ -50,6 +50,7 @@ enum backup_state { BACKUP_COPYING, BACKUP_DUE, BACKUP_GUARDING, BACKUP_DONE };
  * @base: the backup whose image the user has started from
  * @owner: whose data was on a profile's disk at the start
  * @forgettings: the namespace's count of that name at the start
+ * @handovers: the migration's count of that name for the namespace, at the start
  * @block: where the search for unsent blocks goes on
  * @pass_blocks: how many blocks were unsent when this pass began
  * @reads: how many reads the next batch may take
@@ -66,6 +67,7 @@ struct lpns_backup {
 	uuid_t base;
 	uuid_t owner;
 	u64 forgettings;
+	u64 handovers;
 	unsigned long block;
 	unsigned long pass_blocks;
 	unsigned int reads;
@@ -254,6 +256,13 @@ static int backup_choose_instant(struct lpns_lease *lease)
 	return half_copied ? backup_refuse_half_copied(lease) : 0;
 }
 
+static u64 backup_handovers(const struct lpns_lease *lease)
+{
+	lockdep_assert_held(&lease->tenant->lock);
+
+	return lease->tenant->vfio->migration->handovers[lease->nsid - 1];
+}
+
 static int backup_run_batch(struct lpns_lease *lease, struct backup_batch *batch)
 {
 	struct lpns_backup *backup = lease->backup;
@@ -261,7 +270,9 @@ static int backup_run_batch(struct lpns_lease *lease, struct backup_batch *batch
 
 	if (err)
 		return err;
-	if (backup->state == BACKUP_DUE)
+	if (backup_handovers(lease) != backup->handovers)
+		err = lpns_lease_refuse(lease, -ESTALE, "the guest has been migrated or saved without its disks meanwhile, so lpns may not see its writes; start again where the guest runs now");
+	else if (backup->state == BACKUP_DUE)
 		err = backup_choose_instant(lease);
 	batch->most = min(batch->most, backup->reads);
 	batch->room = min3(batch->room, backup->reads * READ_BLOCKS, LPNS_BATCH_BLOCKS);
@@ -349,12 +360,16 @@ int lpns_backup_read(struct lpns_lease *lease, struct lpns_backup_read_args *arg
 	return err ?: args->done ? backup_check_owner(lease) : 0;
 }
 
-/* Until a guest opens the controller, nothing has looked for the mark. */
+/* Only a guest's start looks for the mark, and a restore may have the tenant open without one. */
 static int backup_check_mark(struct lpns_lease *lease)
 {
-	if (lease->tenant->open || lease->bytes < LPNS_MARK_BYTES ||
-	    lpns_read_head(lease->tenant, &lease->ns->backing, lease->data))
+	int err;
+
+	if (lease->bytes < LPNS_MARK_BYTES)
 		return 0;
+	err = lpns_read_head(lease->tenant, &lease->ns->backing, lease->data);
+	if (err)
+		return lpns_lease_refuse(lease, err, "the disk cannot be read: %pe", ERR_PTR(err));
 	return lpns_is_mark(lease->tenant, lease->data) ? backup_refuse_half_copied(lease) : 0;
 }
 
@@ -378,6 +393,7 @@ static int backup_track(struct lpns_lease *lease, struct lpns_backup_start_args 
 	if (!base && lpns_is_volume(&lease->ns->backing))
 		synchronize_rcu();
 	backup->forgettings = lease->ns->forgettings;
+	backup->handovers = backup_handovers(lease);
 	backup->reads = 1;
 	backup_begin_pass(backup, true);
 	export_uuid(args->id, &backup->delta->id);

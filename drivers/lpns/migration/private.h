@@ -122,6 +122,8 @@ void lpns_guard_stop(struct lpns_blocks *set);
  *	tenant's lock guards this
  * @examined: the generation of the namespaces in which half-copied disks were last looked for; only
  *	the opening of the controller uses this
+ * @handovers: by NSID - 1, how many streams have left the disk to their destination, whose writes
+ *	are not tracked here; the tenant's lock guards this
  * @node: links the tenant into the list of those whose disks can be leased
  * @leases: the leases on its disks; the lock of that list guards this too
  * @lock: guards @state and @file
@@ -137,6 +139,7 @@ struct lpns_migration {
 	struct delayed_work shed;
 	u64 copy_due_ns;
 	u64 examined;
+	u64 handovers[LPNS_MAX_NAMESPACES];
 	struct list_head node;
 	struct list_head leases;
 	struct mutex lock;	/* nests outside a session's lock */

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * A restore overwrites a whole namespace with what the user hands it. It opens the tenant as a
- * guest would, which keeps guests out, takes the devices from the host, and has a profile find the
- * owner's disk. The disk has the mark of mark.c from before the first write until after the last.
+ * guest would, which keeps guests out, takes the devices from the host, and has a profile make the
+ * disk its owner's. It has the mark of mark.c from before the first write until after the last.
  */
 #include <linux/slab.h>
 #include <linux/uaccess.h>
@@ -63,7 +63,7 @@ static int restore_check(struct lpns_lease *lease, u64 image_bytes)
 	return 0;
 }
 
-/* A profile may give the controller another namespace, for the disk of @owner. */
+/* If the disk is not @owner's yet, a profile gives the controller a new namespace of zeroes. */
 static int restore_open(struct lpns_lease *lease, const uuid_t *owner)
 {
 	int err = lpns_tenant_open(lease->tenant, owner);
@@ -94,7 +94,7 @@ static int restore_mark(struct lpns_lease *lease, u64 image_bytes)
 	return err;
 }
 
-/* The opening can cost a displaced guest its disk, so what can be refused is refused before. */
+/* The opening can cost another guest this disk, so what can be refused is refused before. */
 int lpns_restore_start(struct lpns_lease *lease, struct lpns_restore_start_args *args)
 {
 	uuid_t owner;

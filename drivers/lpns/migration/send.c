@@ -213,6 +213,23 @@ static int make_extents(struct lpns_session *session)
 	return 0;
 }
 
+/* The destination may write to the same disks from now on, and no backup here would see that. */
+static void hand_disks_over(struct lpns_session *session)
+{
+	struct lpns_migration *migration = session->dev->migration;
+	struct lpns_tenant *tenant = migration->tenant;
+	u32 slot;
+
+	mutex_lock(&tenant->lock);
+	for (slot = 0; slot < LPNS_MAX_NAMESPACES; slot++) {
+		if (!tenant->namespaces[slot] || session->disks[slot].read_only)
+			continue;
+		migration->handovers[slot]++;
+		lpns_deltas_forget(tenant->namespaces[slot]);
+	}
+	mutex_unlock(&tenant->lock);
+}
+
 /*
  * A destination that has the same disks may reach them through another cache, so they are flushed.
  */
@@ -235,6 +252,8 @@ static int make_state(struct lpns_session *session)
 	memcpy(state->config, dev->config.bytes, sizeof(state->config));
 	nr_aside = lpns_nvme_save(dev->ctrl, &state->snapshot, (void *)session->record->data);
 	mutex_unlock(dev->lock);
+	if (!err && !with_disks)
+		hand_disks_over(session);
 	if (!err)
 		sender_seal(session, LPNS_RECORD_STATE,
 			    lpns_stream_state_bytes(le32_to_cpu(state->snapshot.nr_commands)),

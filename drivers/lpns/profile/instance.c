@@ -237,8 +237,9 @@ static int lpns_instance_open_for(struct lpns_tenant *tenant, const uuid_t *owne
 }
 
 /*
- * A user is opening the controller, for @guest or else for the owner that is pending. Returns 0
- * once it may have the disk.
+ * A restore is opening the controller for @guest, or else a user for the owner that is pending.
+ * Returns 0 once it may have the disk. A guest may have several disks, so a restore never fetches
+ * one from elsewhere: it gets the one that the controller has if that is @guest's, or else zeroes.
  */
 int lpns_instance_open(struct lpns_tenant *tenant, const uuid_t *guest)
 {
@@ -254,6 +255,7 @@ int lpns_instance_open(struct lpns_tenant *tenant, const uuid_t *guest)
 	if (!guest)
 		lpns_instance_expect(instance, &uuid_null);
 	instance->open = true;
+	instance->in_place = guest && profile->wipe == LPNS_WIPE_OWNER;
 	err = lpns_instance_open_for(tenant, &owner);
 	instance->open = !err;
 	mutex_unlock(&profile->profiles->disk_lock);

@@ -146,6 +146,8 @@ static struct lpns_profile_device *lpns_device_find_kept(struct lpns_tenant *ten
 
 	if (lpns_device_is_for(tenant->instance.device, tenant, owner))
 		return tenant->instance.device;
+	if (tenant->instance.in_place)
+		return NULL;
 	list_for_each_entry(device, &tenant->instance.profile->devices, node)
 		if (lpns_device_is_for(device, tenant, owner) &&
 		    lpns_instance_can_spare(device->user, owner) &&
@@ -241,7 +243,8 @@ static int lpns_device_renew(struct lpns_tenant *tenant)
 	lpns_device_take_back(tenant);
 	/* One that could not be wiped is tried again, and one that is foreign is named as such. */
 	device = lpns_device_find_empty(profile) ?: device ?: lpns_device_take_from_idle(profile) ?:
-		 lpns_device_find_displaced(profile, displaced);
+		 (tenant->instance.in_place ? displaced :
+					      lpns_device_find_displaced(profile, displaced));
 	if (!device)
 		return lpns_instance_refuse_no_disk(tenant);
 	err = lpns_device_is_kept(device) ? lpns_device_give_up(device) : 0;
@@ -274,7 +277,9 @@ static int lpns_device_open(struct lpns_tenant *tenant, const uuid_t *owner)
 	struct lpns_instance *instance = &tenant->instance;
 	int err = 0;
 
-	if (!kept)
+	if (!kept && instance->in_place)
+		err = lpns_device_renew(tenant);
+	else if (!kept)
 		err = lpns_device_check_unexpected(tenant, owner) ?: lpns_device_renew(tenant);
 	else if (kept != instance->device)
 		err = lpns_device_exchange(tenant, kept);

@@ -230,11 +230,12 @@ static int lpns_volume_displace(struct lpns_tenant *tenant, struct lpns_ownershi
 }
 
 /*
- * Returns whether a volume fits, if need be in place of an idle controller's empty one, or failing
- * that of a displaced one.
+ * Returns whether a volume for @tenant fits, if need be in place of an idle controller's empty one,
+ * or failing that of a displaced one. A restore takes no displaced one.
  */
-static bool lpns_volume_make_room(struct lpns_profile *profile)
+static bool lpns_volume_make_room(struct lpns_tenant *tenant)
 {
+	struct lpns_profile *profile = tenant->instance.profile;
 	struct lpns_placement *upi = lpns_upi_of(profile);
 	struct lpns_owned_volume volume = {};
 	struct lpns_tenant *other;
@@ -244,7 +245,8 @@ static bool lpns_volume_make_room(struct lpns_profile *profile)
 		    lpns_volume_is_a(LPNS_WIPED_VOLUME_PREFIX, other->instance.volume) &&
 		    !lpns_placement_room(upi, profile->bytes))
 			lpns_volume_detach(other, true);
-	while (!lpns_placement_room(upi, profile->bytes) && lpns_next_owned(profile, &volume))
+	while (!tenant->instance.in_place && !lpns_placement_room(upi, profile->bytes) &&
+	       lpns_next_owned(profile, &volume))
 		if (!volume.user && lpns_is_displaced(&volume.ownership))
 			lpns_placement_take_back(upi, volume.name);
 	return lpns_placement_room(upi, profile->bytes);
@@ -265,6 +267,8 @@ static int lpns_volume_open_for(struct lpns_tenant *tenant, const uuid_t *owner)
 			continue;
 		if (volume.user == tenant)
 			return 0;
+		if (tenant->instance.in_place && !lpns_same_controller(&volume.ownership, &ours))
+			continue;
 		if (lpns_instance_can_spare(volume.user, owner) &&
 		    (!*kept.name || lpns_same_controller(&volume.ownership, &ours)))
 			kept = volume;
@@ -275,9 +279,9 @@ static int lpns_volume_open_for(struct lpns_tenant *tenant, const uuid_t *owner)
 		return lpns_volume_exchange(tenant, &kept, &ours);
 	if (expecting)
 		return lpns_instance_refuse_expected(tenant, expecting);
-	if (!*tenant->instance.volume && !lpns_volume_make_room(profile))
+	if (!*tenant->instance.volume && !lpns_volume_make_room(tenant))
 		return lpns_instance_refuse_no_disk(tenant);
-	if (lpns_ownership_parse(tenant->instance.volume, &last) && lpns_volume_make_room(profile))
+	if (lpns_ownership_parse(tenant->instance.volume, &last) && lpns_volume_make_room(tenant))
 		err = lpns_volume_displace(tenant, last);
 	lpns_name_after_owner(name, &ours);
 	return err ?: lpns_volume_renew(tenant, name);

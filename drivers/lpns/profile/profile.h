@@ -37,6 +37,7 @@ struct lpns_tenant;
  *	lock
  * @last_owner: the guest that has opened it last
  * @open: a user has the controller, or is waiting for its disk
+ * @in_place: that user is a restore for an owner, which may touch no data but this controller's
  * @complete: the tenant's creation has succeeded
  * @rescued: the SSD's PCI function has gone, and the mediated device is a child of the pool now
  */
@@ -49,6 +50,7 @@ struct lpns_instance {
 	uuid_t next_owner;
 	uuid_t last_owner;
 	bool open;
+	bool in_place;
 	bool complete;
 	bool rescued;
 };
