@@ -156,9 +156,12 @@ def test_an_image_grows_under_its_guest(lab, ctl):
 
 def test_commands_that_run_side_by_side_each_get_their_own(lab, ctl):
     def together(commands):
-        return lab.host.run("".join(f"{CTL} {command} 2>/dev/null & " for command in commands) +
-                            "wait").split()
+        output = lab.host.run("".join(f"({CTL} {command} 2>>/run/errors || echo failed) & "
+                                      for command in commands) + "wait").split()
+        assert "failed" not in output, ctl.remarks()
+        return output
 
+    ctl.blank(*LARGE[:2], *SMALL[:4])
     uuids = together(f"controller create {partition} --type throughput" for partition in LARGE[:2])
     assert len(uuids) == 2 and len(ctl.json("pool list")) == 1
     names = together(f"namespace create {uuids[0]} {partition}" for partition in SMALL[:4])
