@@ -175,8 +175,12 @@ int lpns_backing_claim(struct lpns_backing *backing, struct block_device *ssd,
 	backing->access = access;
 	/* Where a layer cannot be found, copying the data is always safe. */
 	backing->hides_checksums = is_loop(bdev) || survey.checksums || survey.walk.incomplete;
-	backing->can_poll = lpns_bdev_can_poll(bdev);
 	backing->stacked = !queue_is_mq(bdev_get_queue(bdev)) && !nvme_parent(bdev);
+	/*
+	 * Device-mapper marks a polled bio with the flag by which nvme.ko knows a multipath one. If
+	 * it splits the bio, the mark can reach nvme.ko, and Linux 6.14.0 then crashes.
+	 */
+	backing->can_poll = !backing->stacked && lpns_bdev_can_poll(bdev);
 	return 0;
 }
 EXPORT_SYMBOL_GPL(lpns_backing_claim);
