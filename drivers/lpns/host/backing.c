@@ -177,8 +177,8 @@ int lpns_backing_claim(struct lpns_backing *backing, struct block_device *ssd,
 	backing->hides_checksums = is_loop(bdev) || survey.checksums || survey.walk.incomplete;
 	backing->stacked = !queue_is_mq(bdev_get_queue(bdev)) && !nvme_parent(bdev);
 	/*
-	 * Device-mapper marks a polled bio with the flag by which nvme.ko knows a multipath one. If
-	 * it splits the bio, the mark can reach nvme.ko, and Linux 6.14.0 then crashes.
+	 * I/O on a stacked device ends by interrupt. Polled I/O through device-mapper crashed
+	 * Linux 6.14.0 in nvme_mpath_start_request(), for a reason that is not known.
 	 */
 	backing->can_poll = !backing->stacked && lpns_bdev_can_poll(bdev);
 	return 0;
