@@ -163,7 +163,9 @@ def test_the_wait_for_a_poller_counts_as_latency(lab):
     controller = lab.pool.create("latency", LARGE[0])
     job = lab.start_busy(controller, "--rate 10 --depth 4")
     lab.host.run(f"taskset -ap -c 0 {job.pid}")
-    lab.host.run("taskset -c 1 chrt -f 1 perl -e '$end = time + 2; 1 while time < $end'")
+    # The kernel keeps a share of each CPU for ordinary threads, but none for real-time ones.
+    lab.host.run("chrt -f -p 1 $(grep -ls '^lpns-l0' /proc/[0-9]*/comm | cut -d/ -f3)")
+    lab.host.run("taskset -c 1 chrt -f 2 perl -e '$end = time + 2; 1 while time < $end'")
     lab.stop(job)
     # The poller may lose its CPU between reading the clock and fetching, and then blames the SSD.
     assert max(*histogram(controller, "held"), *histogram(controller, "device")) > 0.3e9
