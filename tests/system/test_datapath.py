@@ -125,6 +125,17 @@ def test_device_mapper(lab):
     assert verified(controller) and verified(controller, "--size 24k")
 
 
+@pytest.mark.repeat("6.1", "6.12", "newest")
+def test_a_command_across_two_extents_of_a_logical_volume(lab, devices):
+    """Nothing tells lpns of such a border, and nvme.ko would crash if the bio were polled."""
+    first, second = devices.partitions(2)
+    device = devices.linear(first)
+    devices.retable(device, f"0 8 linear {first} 0\n8 4088 linear {second} 0")
+    report = lab.pool.create("throughput", device).load(
+        "--verify --sequential --read-percent 0 --size 8k --span 8k --count 20")
+    assert report["verified"] == 1
+
+
 @pytest.mark.parametrize("mode, present", [("write back", 1), ("write through", 0)])
 @pytest.mark.repeat("6.1")
 def test_the_write_cache_bit_follows_the_device(lab, mode, present):

@@ -177,8 +177,10 @@ int lpns_backing_claim(struct lpns_backing *backing, struct block_device *ssd,
 	backing->hides_checksums = is_loop(bdev) || survey.checksums || survey.walk.incomplete;
 	backing->stacked = !queue_is_mq(bdev_get_queue(bdev)) && !nvme_parent(bdev);
 	/*
-	 * I/O on a stacked device ends by interrupt. Polled I/O through device-mapper crashed
-	 * Linux 6.14.0 in nvme_mpath_start_request(), for a reason that is not known.
+	 * I/O on a stacked device ends by interrupt. Device-mapper marks a polled bio with REQ_DRV,
+	 * and if it has to split the bio, the clone of the second part inherits that flag. nvme.ko
+	 * takes it to mean multipath, and crashes in nvme_mpath_start_request() on a disk that is
+	 * not. Where a table splits cannot be seen from above, and can change at any time.
 	 */
 	backing->can_poll = !backing->stacked && lpns_bdev_can_poll(bdev);
 	return 0;
