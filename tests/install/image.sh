@@ -14,18 +14,23 @@ top=$(cd "$(dirname "$0")/../.." && pwd)
 packages=systemd-sysv,dbus,udev,dkms,git,fdisk,lvm2
 packages+=,libvirt-daemon-system,libvirt-clients,qemu-system-x86,mdevctl,busybox-static,cpio
 packages+=,build-essential,pkg-config,libblkid-dev,libjson-c-dev,libnvme-dev,liburing-dev
-packages+=,libdevmapper-dev,uuid-dev,zlib1g-dev,python3-docutils
+packages+=,libdevmapper-dev,uuid-dev,zlib1g-dev,python3-docutils,libxml2-utils
 
-dir=$LPNS_CACHE/debian-$(cat "$0" "$top/scripts/emu/init.sh" | sha256sum | cut -c1-12)
+# Some tests load modules that were built outside, for the cached kernel.
+kernel=$("$top/scripts/kernel/prepare.sh" 6.1)
+release=$(basename "$kernel"/lib/modules/*)
+packages+=,linux-image-$release,linux-headers-$release
+
+dir=$LPNS_CACHE/debian-$release-$(cat "$0" "$top/scripts/emu/init.sh" | sha256sum | cut -c1-12)
 if [ ! -e "$dir/ready" ]; then
 	say "making a Debian image in $dir, once; this needs root and takes a few minutes"
 	as_root rm -rf "$dir"
 	mkdir -p "$dir"
 	cd "$dir"
 	refresh_package_lists
-	read -r image headers _ < <(apt-cache dumpavail | "$top/scripts/kernel/releases.sh" 6.1) ||
-		die "found no release of Linux 6.1 with both headers and an image"
-	as_root mmdebstrap --quiet --variant=apt --include="$image,$headers,$packages" bookworm root >&2
+	apt-cache show "linux-headers-$release" >/dev/null ||
+		die "Debian's archive no longer has Linux $release; delete $kernel and try again"
+	as_root mmdebstrap --quiet --variant=apt --include="$packages" bookworm root >&2
 	as_root install -m 755 "$top/scripts/emu/init.sh" root/usr/local/sbin/serve
 	as_root tee root/etc/systemd/system/serve.service >/dev/null <<-END
 		[Unit]

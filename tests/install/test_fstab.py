@@ -15,9 +15,8 @@ def set_up(host):
     """This host has no e2fsprogs, so the file systems are busybox's."""
     partuuid = host.run("blkid -s PARTUUID -o value /dev/nvme0n1p3")
     host.write("/etc/lvm/lvmlocal.conf", FILTER % partuuid + "\n")
-    # The host boots with an initramfs from outside, and making one takes long in the emulator.
-    # That one has neither lpns's rule nor the filter, so the group is activated by hand.
-    host.write("/etc/initramfs-tools/update-initramfs.conf", "update_initramfs=no\n")
+    # The host boots with an initramfs from outside, which has neither lpns's rule nor the filter.
+    # So the group is activated by hand.
     host.run(f"""
         busybox mke2fs /dev/nvme0n1p2; mkdir {' '.join(MOUNTS)}
         busybox mke2fs $(lpnsctl blockdev create db /dev/nvme0n1p1 --type latency weight=300)

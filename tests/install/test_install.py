@@ -78,7 +78,7 @@ def live_with_it(host):
         lpnsctl volume create auto 1M
         lpnsctl controller create upi:vol --type throughput iops_rate=20k 2>/dev/null
         """).splitlines()[-1]
-    host.run("lpnsctl save")
+    host.run("lpnsctl save", COMPILING_SECONDS)
     manage_with_mdevctl(host)
     saved = host.read("/etc/lpns.conf")
     assert "/dev/nvme" not in saved

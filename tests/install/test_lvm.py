@@ -14,7 +14,8 @@ WORKLOAD = "work=read"
 
 
 def install_without_compiling(host):
-    """test_install.py has DKMS build the modules, which takes long in the emulator."""
+    """test_install.py has DKMS build the modules and makes an initramfs, which both take long."""
+    host.write("/etc/initramfs-tools/update-initramfs.conf", "update_initramfs=no\n")
     root = host.share / "root"
     subprocess.run(["make", "-s", "-C", TOP, "install-tools", f"DESTDIR={root}"], check=True)
     for module in "lpns.ko", "dm-lpns.ko":
