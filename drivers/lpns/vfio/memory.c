@@ -6,6 +6,10 @@
  *
  * Each page has a pin of its own. iommufd takes back only the very ranges that it gave out, and a
  * chunk can span several mappings, which the user may unmap one at a time.
+ *
+ * A guest's page cache lies all over its memory, so a cache of recent pages would seldom hit, and a
+ * look-up in an xarray takes as long as all the rest of parsing a command. So a direct-mapped cache
+ * has two slots for each chunk. A guest that makes its chunks collide only gets the xarray's speed.
  */
 #include <linux/capability.h>
 #include <linux/iommu.h>
@@ -14,13 +18,14 @@
 #include <linux/sched/mm.h>
 #include <linux/sched/signal.h>
 #include <linux/sizes.h>
+#include <linux/slab.h>
 #include <linux/vfio.h>
 
 #include "../nvme/bus.h"
 #include "../lpns.h"
 #include "memory.h"
 
-/* A chunk is one xarray leaf, 256 KiB. That gives few misses, yet pins little that is unused. */
+/* A chunk is 256 KiB. That gives few misses, yet pins little that is unused. */
 #define CHUNK_PAGES	64
 
 /*
@@ -35,19 +40,24 @@
 #define DMA_BOTH	(LPNS_DMA_READ | LPNS_DMA_WRITE)
 
 /* While shedding, this marks the entries that have been looked up in the current period. */
-#define USED		XA_MARK_0
+#define USED		BIT(2)
+#define ENTRY_FLAGS	(DMA_BOTH | USED)
 
-/* The controller's lock is dropped after this many pages have been looked at for shedding. */
-#define SHED_BATCH	4096
+/* The controller's lock is dropped after this many chunks have been looked at for shedding. */
+#define SHED_BATCH	64
 
-/* An entry of the xarray is the host's frame number, above this many bits of allowed access. */
-#define ACCESS_BITS	2
+/* An entry is 0, or else a pinned page's address with the allowed LPNS_DMA_* and USED in it. */
+struct lpns_chunk {
+	unsigned long entries[CHUNK_PAGES];
+};
+
+static_assert(__alignof__(struct page) > ENTRY_FLAGS);
 
 /*
  * Each pin takes kernel memory, here and in VFIO, so pins need a limit of their own. Behind a
  * virtual IOMMU a guest can show one page at any number of addresses, and the memlock limit does
- * not hold a QEMU that is root. The limit counts whole chunks, because scattered pages need an
- * xarray path each.
+ * not hold a QEMU that is root. The limit counts whole chunks, because each takes the same
+ * memory here however few of its pages are pinned.
  */
 static unsigned int max_pinned_mib;
 module_param(max_pinned_mib, uint, 0644);
@@ -61,17 +71,76 @@ static unsigned long max_chunks(void)
 	return (pages ?: totalram_pages()) / CHUNK_PAGES;
 }
 
-static bool chunk_in_use(struct lpns_memory *mem, unsigned long gfn)
+static struct page *page_of_entry(unsigned long entry)
 {
-	unsigned long first = round_down(gfn, CHUNK_PAGES);
+	return (struct page *)(entry & ~ENTRY_FLAGS);
+}
 
-	return xa_find(&mem->pages, &first, first + CHUNK_PAGES - 1, XA_PRESENT);
+static struct lpns_chunk_slot *slot_of(const struct lpns_memory *mem, unsigned long number)
+{
+	return &mem->slots[number & mem->slot_mask];
+}
+
+static void empty_slots(struct lpns_memory *mem)
+{
+	memset(mem->slots, 0xff, (mem->slot_mask + 1) * sizeof(*mem->slots));
+}
+
+static void replace_slots(struct lpns_memory *mem, struct lpns_chunk_slot *slots, unsigned long nr)
+{
+	if (mem->slots != &mem->only_slot)
+		kvfree(mem->slots);
+	mem->slots = slots;
+	mem->slot_mask = nr - 1;
+	empty_slots(mem);
+}
+
+/* Without memory for more slots, look-ups only get slower. */
+static void grow_slots(struct lpns_memory *mem)
+{
+	unsigned long nr = roundup_pow_of_two(2 * mem->nr_chunks);
+	struct lpns_chunk_slot *slots;
+
+	if (nr <= mem->slot_mask + 1)
+		return;
+	slots = kvmalloc_array(nr, sizeof(*slots), GFP_KERNEL_ACCOUNT | __GFP_NOWARN);
+	if (slots)
+		replace_slots(mem, slots, nr);
+}
+
+/* Find or make the chunk @number. Returns NULL without memory. */
+static struct lpns_chunk *chunk_get(struct lpns_memory *mem, unsigned long number)
+{
+	struct lpns_chunk *chunk = xa_load(&mem->chunks, number);
+
+	if (chunk)
+		return chunk;
+	chunk = kzalloc(sizeof(*chunk), GFP_KERNEL_ACCOUNT);
+	if (!chunk || xa_insert(&mem->chunks, number, chunk, GFP_KERNEL)) {
+		kfree(chunk);
+		return NULL;
+	}
+	mem->nr_chunks++;
+	grow_slots(mem);
+	return chunk;
+}
+
+static void chunk_free_if_empty(struct lpns_memory *mem, unsigned long number,
+				struct lpns_chunk *chunk)
+{
+	if (memchr_inv(chunk, 0, sizeof(*chunk)))
+		return;
+	slot_of(mem, number)->number = ULONG_MAX;
+	xa_erase(&mem->chunks, number);
+	mem->nr_chunks--;
+	kfree(chunk);
 }
 
 void lpns_memory_init(struct lpns_memory *mem, struct vfio_device *vdev)
 {
 	mem->vdev = vdev;
-	xa_init_flags(&mem->pages, XA_FLAGS_ACCOUNT);
+	xa_init_flags(&mem->chunks, XA_FLAGS_ACCOUNT);
+	replace_slots(mem, &mem->only_slot, 1);
 }
 
 /* Record the current process as the user of the device, whose memlock limit applies to pins. */
@@ -85,6 +154,7 @@ void lpns_memory_open(struct lpns_memory *mem)
 
 void lpns_memory_close(struct lpns_memory *mem)
 {
+	replace_slots(mem, &mem->only_slot, 1);
 	put_task_struct(mem->user);
 	mem->user = NULL;
 }
@@ -132,12 +202,13 @@ static int pin_pages(struct lpns_memory *mem, unsigned long gfn, int nr, int pro
 	return 0;
 }
 
-/* Pin @nr pages from guest frame @gfn, and record those that are RAM and not yet recorded. */
+/* Pin @nr pages of one chunk from guest frame @gfn, and record those that are RAM and new. */
 static int memory_pin(struct lpns_memory *mem, unsigned long gfn, int nr, unsigned int access)
 {
 	int prot = (access & LPNS_DMA_READ ? IOMMU_READ : 0) |
 		   (access & LPNS_DMA_WRITE ? IOMMU_WRITE : 0);
 	struct page *pages[CHUNK_PAGES];
+	struct lpns_chunk *chunk;
 	int i, err;
 
 	WRITE_ONCE(mem->pin_calls, mem->pin_calls + 1);
@@ -145,19 +216,19 @@ static int memory_pin(struct lpns_memory *mem, unsigned long gfn, int nr, unsign
 	if (err)
 		return err;
 
+	chunk = chunk_get(mem, gfn / CHUNK_PAGES);
 	for (i = 0; i < nr; i++) {
-		void *entry = xa_mk_value(page_to_pfn(pages[i]) << ACCESS_BITS | access);
-		int ret = is_memory(pages[i]) ? xa_insert(&mem->pages, gfn + i, entry, GFP_KERNEL) :
-						-EINVAL;
-
-		if (!ret) {
+		if (!chunk || !is_memory(pages[i])) {
+			err = chunk ? -EINVAL : -ENOMEM;
+		} else if (!chunk->entries[gfn % CHUNK_PAGES + i]) {
+			chunk->entries[gfn % CHUNK_PAGES + i] = (unsigned long)pages[i] | access;
 			WRITE_ONCE(mem->pinned_pages, mem->pinned_pages + 1);
 			continue;
 		}
 		unpin_page(mem, gfn + i);
-		if (ret != -EBUSY)
-			err = ret;
 	}
+	if (chunk)
+		chunk_free_if_empty(mem, gfn / CHUNK_PAGES, chunk);
 	return err;
 }
 
@@ -235,15 +306,8 @@ static int pin_around(struct lpns_memory *mem, unsigned long gfn, unsigned int a
  */
 static int pin_within_limit(struct lpns_memory *mem, unsigned long gfn, unsigned int access)
 {
-	int err;
-
-	if (chunk_in_use(mem, gfn))
+	if (mem->nr_chunks < max_chunks() || xa_load(&mem->chunks, gfn / CHUNK_PAGES))
 		return pin_around(mem, gfn, access);
-	if (mem->chunks < max_chunks()) {
-		err = pin_around(mem, gfn, access);
-		mem->chunks += chunk_in_use(mem, gfn);
-		return err;
-	}
 	if (!mem->told_of_limit) {
 		mem->told_of_limit = true;
 		pr_warn_ratelimited("%s: cannot pin more than %lu MiB of the guest's addresses; raise the module parameter max_pinned_mib if the guest needs more\n",
@@ -253,38 +317,29 @@ static int pin_within_limit(struct lpns_memory *mem, unsigned long gfn, unsigned
 	return -EDQUOT;
 }
 
-static struct lpns_recent_page *recent_slot(struct lpns_memory *mem, unsigned long gfn)
+static noinline struct page *memory_look_up(struct lpns_memory *mem, unsigned long gfn,
+					    unsigned int access)
 {
-	return &mem->recent[gfn % LPNS_RECENT_PAGES];
-}
+	unsigned long number = gfn / CHUNK_PAGES, at = gfn % CHUNK_PAGES;
+	struct lpns_chunk *chunk = xa_load(&mem->chunks, number);
 
-static noinline struct page *look_up(struct lpns_memory *mem, unsigned long gfn,
-				     unsigned int access)
-{
-	struct lpns_recent_page *recent = recent_slot(mem, gfn);
-	void *entry = xa_load(&mem->pages, gfn);
-
-	if (unlikely(!entry)) {
+	if (unlikely(!chunk || !chunk->entries[at])) {
 		int err;
 
 		if (!(access & LPNS_DMA_MAY_SLEEP))
 			return ERR_PTR(-EWOULDBLOCK);
 		err = pin_within_limit(mem, gfn, access & DMA_BOTH);
-		entry = xa_load(&mem->pages, gfn);
-		if (!entry)
+		chunk = xa_load(&mem->chunks, number);
+		if (!chunk || !chunk->entries[at])
 			return ERR_PTR(err ?: -EFAULT);
 	}
-	if (unlikely(access & DMA_BOTH & ~xa_to_value(entry)))
+	if (unlikely(access & DMA_BOTH & ~chunk->entries[at]))
 		return ERR_PTR(-EPERM);
-	if (unlikely(mem->shedding)) {
-		xa_set_mark(&mem->pages, gfn, USED);
-		return pfn_to_page(xa_to_value(entry) >> ACCESS_BITS);
-	}
-
-	recent->gfn = gfn;
-	recent->page = pfn_to_page(xa_to_value(entry) >> ACCESS_BITS);
-	recent->access = xa_to_value(entry) & DMA_BOTH;
-	return recent->page;
+	if (unlikely(mem->shedding))
+		chunk->entries[at] |= USED;
+	else
+		*slot_of(mem, number) = (struct lpns_chunk_slot){ number, chunk };
+	return page_of_entry(chunk->entries[at]);
 }
 
 /*
@@ -295,21 +350,24 @@ static noinline struct page *look_up(struct lpns_memory *mem, unsigned long gfn,
 struct page *lpns_memory_page(struct lpns_memory *mem, u64 addr, unsigned int access)
 {
 	unsigned long gfn = addr >> PAGE_SHIFT;
-	const struct lpns_recent_page *recent = recent_slot(mem, gfn);
+	const struct lpns_chunk_slot *slot = slot_of(mem, gfn / CHUNK_PAGES);
 
-	if (recent->gfn == gfn && !(access & DMA_BOTH & ~recent->access))
-		return recent->page;
-	return look_up(mem, gfn, access);
+	if (likely(slot->number == gfn / CHUNK_PAGES)) {
+		unsigned long entry = slot->chunk->entries[gfn % CHUNK_PAGES];
+
+		if (likely(!(access & DMA_BOTH & ~entry)))
+			return page_of_entry(entry);
+	}
+	return memory_look_up(mem, gfn, access);
 }
 
-static void memory_forget(struct lpns_memory *mem, unsigned long gfn)
+static void memory_forget(struct lpns_memory *mem, struct lpns_chunk *chunk, unsigned long gfn)
 {
-	xa_erase(&mem->pages, gfn);
-	mem->chunks -= !chunk_in_use(mem, gfn);
-	recent_slot(mem, gfn)->access = 0;
+	if (!chunk->entries[gfn % CHUNK_PAGES])
+		return;
+	chunk->entries[gfn % CHUNK_PAGES] = 0;
 	unpin_page(mem, gfn);
 	WRITE_ONCE(mem->pinned_pages, mem->pinned_pages - 1);
-	cond_resched();
 }
 
 /*
@@ -317,31 +375,37 @@ static void memory_forget(struct lpns_memory *mem, unsigned long gfn)
  */
 void lpns_memory_unpin(struct lpns_memory *mem, u64 first, u64 last)
 {
-	unsigned long gfn;
-	void *entry;
+	unsigned long first_gfn = first >> PAGE_SHIFT, last_gfn = last >> PAGE_SHIFT, number, gfn;
+	struct lpns_chunk *chunk;
 
-	xa_for_each_range(&mem->pages, gfn, entry, first >> PAGE_SHIFT, last >> PAGE_SHIFT)
-		memory_forget(mem, gfn);
-}
-
-static void begin_period(struct lpns_memory *mem)
-{
-	unsigned long gfn;
-	void *entry;
-
-	xa_for_each_marked(&mem->pages, gfn, entry, USED)
-		xa_clear_mark(&mem->pages, gfn, USED);
-	mem->shed_from = 0;
+	xa_for_each_range(&mem->chunks, number, chunk, first_gfn / CHUNK_PAGES,
+			  last_gfn / CHUNK_PAGES) {
+		for (gfn = max(first_gfn, number * CHUNK_PAGES);
+		     gfn <= last_gfn && gfn / CHUNK_PAGES == number; gfn++)
+			memory_forget(mem, chunk, gfn);
+		chunk_free_if_empty(mem, number, chunk);
+		cond_resched();
+	}
 }
 
 /* While @shedding, pages are pinned one by one, and every look-up counts as a use. See shed.c. */
 void lpns_memory_set_shedding(struct lpns_memory *mem, bool shedding)
 {
+	struct lpns_chunk *chunk;
+	unsigned long number, at;
+
 	if (mem->shedding == shedding)
 		return;
 	mem->shedding = shedding;
-	memset(mem->recent, 0, sizeof(mem->recent));
-	begin_period(mem);
+	mem->shed_from = 0;
+	empty_slots(mem);
+	if (shedding)
+		return;
+	xa_for_each(&mem->chunks, number, chunk) {
+		for (at = 0; at < CHUNK_PAGES; at++)
+			chunk->entries[at] &= ~USED;
+		cond_resched();
+	}
 }
 
 /*
@@ -350,17 +414,22 @@ void lpns_memory_set_shedding(struct lpns_memory *mem, bool shedding)
  */
 bool lpns_memory_unpin_unused(struct lpns_memory *mem)
 {
-	unsigned int seen = 0;
-	unsigned long gfn;
-	void *entry;
+	unsigned long number, at, seen = 0;
+	struct lpns_chunk *chunk;
 
-	xa_for_each_start(&mem->pages, gfn, entry, mem->shed_from) {
-		mem->shed_from = gfn;
+	xa_for_each_start(&mem->chunks, number, chunk, mem->shed_from) {
+		mem->shed_from = number;
 		if (seen++ == SHED_BATCH)
 			return true;
-		if (!xa_get_mark(&mem->pages, gfn, USED))
-			memory_forget(mem, gfn);
+		for (at = 0; at < CHUNK_PAGES; at++) {
+			if (chunk->entries[at] & USED)
+				chunk->entries[at] &= ~USED;
+			else
+				memory_forget(mem, chunk, number * CHUNK_PAGES + at);
+		}
+		chunk_free_if_empty(mem, number, chunk);
+		cond_resched();
 	}
-	begin_period(mem);
+	mem->shed_from = 0;
 	return false;
 }
