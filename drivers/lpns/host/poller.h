@@ -96,14 +96,16 @@ struct lpns_poller_tenant {
  * @hwq: if so, that queue
  * @crowded_ns: for how long in all the poller had shared or waited for a CPU at the last look
  * @crowded_periods: the number of periods in a row in which that has risen much
- * @free_until: in jiffies, until when it is not steered because its CPU was crowded; or 0
+ * @freed_at: in jiffies, when it was last set free because its CPU was crowded
+ * @free_interval: for how many jiffies that was; 0 if it was long ago
  */
 struct lpns_steering {
 	bool steered;
 	u8 hwq;
 	u64 crowded_ns;
 	unsigned int crowded_periods;
-	unsigned long free_until;
+	unsigned long freed_at;
+	unsigned long free_interval;
 };
 
 /**

@@ -26,7 +26,9 @@
 /* It is set free for a while if its CPU is crowded for this long, in this many periods in a row. */
 #define CROWDED_NS		(20 * NSEC_PER_MSEC)
 #define CROWDED_PERIODS		2
-#define FREE_INTERVAL		(30 * HZ)
+/* That while doubles each time, so a passing crowd, as at a guest's start, costs little. */
+#define MIN_FREE_INTERVAL	HZ
+#define MAX_FREE_INTERVAL	(32 * HZ)
 
 static enum cpuhp_state hotplug_state;
 
@@ -137,11 +139,15 @@ static bool is_crowded_out(struct lpns_poller *poller)
 
 	steering->crowded_ns = crowded_ns;
 	steering->crowded_periods = crowded ? steering->crowded_periods + 1 : 0;
-	if (steering->crowded_periods >= CROWDED_PERIODS)
-		steering->free_until = jiffies + FREE_INTERVAL ?: 1;
-	else if (time_after(jiffies, steering->free_until))
-		steering->free_until = 0;
-	return steering->free_until;
+	/* A crowd that has stayed away for the longest interval is forgotten. */
+	if (time_after(jiffies, steering->freed_at + steering->free_interval + MAX_FREE_INTERVAL))
+		steering->free_interval = 0;
+	if (steering->crowded_periods >= CROWDED_PERIODS) {
+		steering->freed_at = jiffies;
+		steering->free_interval = clamp_t(unsigned long, 2 * steering->free_interval,
+						  MIN_FREE_INTERVAL, MAX_FREE_INTERVAL);
+	}
+	return jiffies - steering->freed_at < steering->free_interval;
 }
 
 /* Chooses the hardware queue of @poller from its tenants' commands. Returns whether it is new. */
