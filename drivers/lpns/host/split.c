@@ -135,7 +135,7 @@ static void end_io_and_wake(struct bio *bio)
 	rcu_read_unlock();
 }
 
-static blk_opf_t io_opf(const struct lpns_io *io)
+static __always_inline blk_opf_t io_opf(const struct lpns_io *io)
 {
 	/* Writeback throttling sleeps, but lets writes with the flags of direct I/O pass. */
 	blk_opf_t write = REQ_OP_WRITE | REQ_SYNC | REQ_IDLE;

@@ -454,7 +454,7 @@ static u64 pause_end_ns(struct lpns_pause *pause, u64 pace, u64 now_ns)
 static bool is_spaced(const struct lpns_arbiter *arbiter,
 		      const struct lpns_arbiter_qos_set *qos_set, const struct lpns_job *job)
 {
-	return pause_ns_of(arbiter->pace, job->cost) >
+	return mul_u64_u64_shr(arbiter->pace, job->cost, LPNS_PACE_SHIFT) >
 	       (u64)CATCH_UP_NS / LPNS_DEFAULT_WEIGHT * (qos_set->weight ?: LPNS_DEFAULT_WEIGHT);
 }
 
@@ -621,12 +621,17 @@ static u64 after_pause_ns(u64 due_ns, u64 pace, const struct lpns_job *job, u64 
 	return max(due_ns, now_ns - min(credit_ns, now_ns)) + pause_ns;
 }
 
-/* Charges @job to the paces of a tenant whose QoS set has this @share, as from share_of(). */
+/* Returns the pace of a QoS set that has this @share, as from share_of(). */
+static u64 pace_for_share(const struct lpns_arbiter *arbiter, u64 share)
+{
+	return lpns_scale(arbiter->pace, LPNS_DEFAULT_WEIGHT * RATE_SCALE, share);
+}
+
+/* Charges @job to the paces of a tenant whose QoS set has this @pace. */
 static void move_own_pace_on(struct lpns_arbiter *arbiter, struct lpns_arbiter_tenant *tenant,
-			     const struct lpns_job *job, u64 cost, u64 share, u64 now_ns)
+			     const struct lpns_job *job, u64 cost, u64 pace, u64 now_ns)
 {
 	struct lpns_arbiter_qos_set *qos_set = tenant->qos_set;
-	u64 pace = lpns_scale(arbiter->pace, LPNS_DEFAULT_WEIGHT * RATE_SCALE, share);
 
 	if (tenant->kept_pace)
 		tenant->kept_ns = after_pause_ns(min(tenant->kept_ns, now_ns), tenant->kept_pace,
@@ -668,7 +673,8 @@ static void arbiter_advance(struct lpns_arbiter *arbiter, const struct search *s
 
 		cost += min(qos_set->owed, 3 * cost);
 		qos_set->owed -= cost - job->cost;
-		move_own_pace_on(arbiter, tenant, job, cost, div_u64(share, slower), now_ns);
+		move_own_pace_on(arbiter, tenant, job, cost,
+				 pace_for_share(arbiter, div_u64(share, slower)), now_ns);
 		if (job->urgent)
 			return;
 	}
@@ -865,9 +871,12 @@ __flatten struct list_head *lpns_arbiter_try_admit(struct lpns_arbiter *arbiter,
 						   struct list_head *jobs, bool limited, u64 now_ns)
 {
 	struct lpns_job *job;
+	u64 pace = 0;
 
 	if (!list_empty(&arbiter->tenants) || arbiter->paused)
 		return jobs->next;
+	if (arbiter->learning)
+		pace = pace_for_share(arbiter, share_of(arbiter, tenant->qos_set, NULL));
 	list_for_each_entry(job, jobs, node) {
 		bool own_pace;
 
@@ -879,8 +888,7 @@ __flatten struct list_head *lpns_arbiter_try_admit(struct lpns_arbiter *arbiter,
 		    (limited && !try_to_pay(arbiter, tenant, job, now_ns)))
 			return &job->node;
 		if (own_pace)
-			move_own_pace_on(arbiter, tenant, job, job->cost,
-					 share_of(arbiter, tenant->qos_set, NULL), now_ns);
+			move_own_pace_on(arbiter, tenant, job, job->cost, pace, now_ns);
 		if (unlikely(tenant->qos_set->guarantee.iops[scope_of(job)]))
 			charge_guarantee(arbiter, tenant, job, now_ns);
 		arbiter_occupy(arbiter, tenant, job, now_ns);
