@@ -47,7 +47,7 @@ module:
 
 tools: tools/lpnsctl tools/lpns-load tools/lpns-sim
 TENANTS := $(addprefix build/lpns-,protocol scribe rogue failnth migrate)
-test-tools: tools $(TENANTS) build/lpns-cuts build/model.so build/lpns-load-block build/lpns-load-static \
+test-tools: tools $(TENANTS) build/lpns-cuts build/model.so build/lpns-load-static \
 	build/lpns-witness build/plugin.so
 
 VERSIONED := $(patsubst %,build/obj/tools/%.o,ctl/doctor ctl/main load/options sim/options)
@@ -57,18 +57,13 @@ $(VERSIONED): VERSION
 # What lpns-load itself spends on a command is part of every figure.
 $(call objects,tools/load tools/driver tools/lib): TOOL_CFLAGS += -flto
 tools/lpns-load: $(call objects,tools/load tools/driver tools/lib)
-	$(CC) $(LDFLAGS) -o $@ $^ $(TOOL_LIBS)
+	$(CC) $(LDFLAGS) -o $@ $^ $(TOOL_LIBS) -luring
 
 build/lpns-load-static: $(call objects,tools/load tools/driver tools/lib)
-	$(CC) $(LDFLAGS) -static -o $@ $^ $(TOOL_LIBS)
+	$(CC) $(LDFLAGS) -static -o $@ $^ $(TOOL_LIBS) -luring
 
 build/lpns-witness: $(call objects,tests/witness)
 	$(CC) $(LDFLAGS) -static -o $@ $^ -pthread
-
-$(call objects,tests/bench/block): TOOL_CFLAGS += -Wno-unused-parameter
-build/lpns-load-block: $(call objects,tests/bench/block tools/lib) \
-		$(filter-out %/tenant.o,$(call objects,tools/load))
-	$(CC) $(LDFLAGS) -o $@ $^ $(TOOL_LIBS) -luring
 
 # The module's pure sources, built for user space.
 pure = $(patsubst %,build/obj/drivers/lpns/$(1)/%.o,$(2))

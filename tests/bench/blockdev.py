@@ -5,7 +5,6 @@ import os
 import sys
 
 import frontier
-from controls import BLOCK_LOAD
 from counter import counting_host, instructions_of, null_disk
 from emu.sysfs import CTL, LOAD, Pool
 from flash_rig import CLOCKED, SECONDS, WRITER, flash_rig, on_each_model, run_together
@@ -123,7 +122,7 @@ def under_blockdevs(bench, scene, title, target_us, throttle="window"):
         blockdevs[number]["latency_target_us"] = target_us
     row = frontier.measure(
         bench, scene, f"{title}, lpns {throttle}, target {target_us} us",
-        lambda number, options: f"{BLOCK_LOAD} {options} {blockdevs[number].device}")
+        lambda number, options: f"{LOAD} {options} {blockdevs[number].device}")
     bench.remove_pool()
     return row
 
@@ -181,11 +180,11 @@ def cost(results):
             f'{disk}3 0"; dmsetup info -c --noheadings -o minor linear')
         for options in "--depth 1", "--depth 32", "--depth 32 --poll":
             row = figures[options] = {
-                "linear": instructions_of(host, f"{BLOCK_LOAD} {options} {linear}")}
+                "linear": instructions_of(host, f"{LOAD} {options} {linear}")}
             for kind in devices:
                 # The last tenant has to become inactive, or the throttle would be in force.
                 host.run("sleep 6")
-                row[kind] = instructions_of(host, f"{BLOCK_LOAD} {options} {devices[kind]}")
+                row[kind] = instructions_of(host, f"{LOAD} {options} {devices[kind]}")
                 results.check(row[kind] <= 1.15 * row["linear"],
                               f"{options}, {kind}: {row[kind]:,.0f} instructions, "
                               f"{row[kind] / row['linear']:.3f} times dm-linear's")

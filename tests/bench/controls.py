@@ -7,10 +7,8 @@ Every one is told what the device was measured to do.
 import contextlib
 from dataclasses import dataclass
 
-from emu.kernel import TOP
 from emu.sysfs import LOAD
 
-BLOCK_LOAD = TOP / "build/lpns-load-block"
 LARGE_BYTES = 64 << 10
 # So that no tenant waits for a scheduler's tag.
 SCHEDULER_TAGS = 2048
@@ -93,7 +91,7 @@ class Kernel:
 
     def command(self, number, latency, options):
         return (f"sh -c 'echo $$ >{self.groups}/{number}/cgroup.procs; exec ionice -c "
-                f"{1 if latency else 3} {BLOCK_LOAD} {options} {self.bench.partition(number)}'")
+                f"{1 if latency else 3} {LOAD} {options} {self.bench.partition(number)}'")
 
     def points(self, case):
         target_us = round(1.5 * self.device.idle_ns / 1000)

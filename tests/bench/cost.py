@@ -3,6 +3,8 @@
 
 The host has two CPUs. The tenant polls on one, as fio does, and the poller has the other. In the
 case "interrupts" the tenant waits for those instead, and in "one CPU" it also shares its CPU.
+
+The realistic case has a host of its own, with four CPUs, and leaves every setting as it comes.
 """
 
 import contextlib
@@ -11,7 +13,7 @@ import sys
 
 import plot
 from counter import counting_host, instructions, instructions_of, null_disk, stopped_load
-from emu.kernel import TOP
+from emu.shell import wait_until
 from emu.sysfs import LOAD, Pool
 from results import REPEATS, Results, show, spread
 
@@ -23,12 +25,15 @@ VOLUME_MIB = 16
 # These limits are all in force, and none is ever reached.
 LIMITS = {"iops": 10 ** 9, "bps": 2 ** 40}
 OMEGA = 256
+REALISTIC_CPUS = 4
+BUFFER_PAGES = 1 << 18
+MIXED = "--min-size 4k --size 64k"
 
 
-def floor(host, disk, op, depth):
+def floor(host, disk, op, depth, mixed=False):
     return int(host.run(f"""
         insmod {host.modules}/lpns-floor.ko device={disk} depth={depth} \
-            batches={FLOOR_COMMANDS // depth} write={int(op == "write")}
+            batches={FLOOR_COMMANDS // depth} write={int(op == "write")} mixed={int(mixed)}
         cat /sys/module/lpns_floor/parameters/elapsed_ns
         rmmod lpns_floor""")) / FLOOR_COMMANDS
 
@@ -53,8 +58,7 @@ def lpns(controller, op, depth):
 
 def same_program(host, disk, op, depth):
     """lpns-load's own loop, with all its timing, over polled io_uring."""
-    return instructions_of(host,
-                           f"{TOP}/build/lpns-load-block --poll {load_options(op, depth)} {disk}")
+    return instructions_of(host, f"{LOAD} --poll {load_options(op, depth)} {disk}")
 
 
 def repeat(name, measure):
@@ -100,6 +104,52 @@ def with_cached_requests(host):
     command = f"taskset -c {cpu} {LOAD} --poll {controller.uuid}"
     return each_case("lpns, cached requests",
                      lambda *case: instructions_of(host, f"{command} {load_options(*case)}"))
+
+
+def reads_and_time(disk):
+    """A command that prints the reads that `disk` has done, and the time in nanoseconds."""
+    return (f"read reads _ </sys/block/{disk.removeprefix('/dev/')}/stat; "
+            "{ read _; read _; read _ _ now _; } </proc/timer_list; echo $reads $now")
+
+
+@contextlib.contextmanager
+def realistic_tenants(host, disk, options=""):
+    """A latency and a throughput tenant flood `disk`, with interrupts and 1 GiB of buffers each."""
+    pool = Pool(host, "realistic", disk)
+    tenants = [pool.create(kind, f"{disk}{number}")
+               for number, kind in enumerate(["latency", "throughput"], 1)]
+    options += f" --depth 32 --memory {BUFFER_PAGES * 4}k --seconds 1000000"
+    jobs = [tenant.start_load(options) for tenant in tenants]
+    for tenant in tenants:
+        wait_until(lambda: host.run("sleep 0.1") or tenant.stat("pinned_pages") >= BUFFER_PAGES,
+                   "the buffers to be pinned", 900)
+    host.run("sleep 0.5", 300)
+    yield tenants
+    assert tenants[0]["isolation"] == "full" and pool["throttle"] == "window"
+    for job, tenant in zip(jobs, tenants):
+        job.kill("TERM")
+        job.finish(300)
+        tenant.remove()
+    pool.remove()
+
+
+def realistic(host):
+    def one_run():
+        count = reads_and_time(disk)
+        first, begin, last, end = map(int, host.run(f"{count}; sleep 0.2; {count}", 300).split())
+        return (end - begin) / (last - first)
+
+    disk = null_disk(host, "empty", partitions=2, poll_queues=host.cpus)
+    figures = {"floor, mixed sizes": repeat("floor, mixed sizes",
+                                            lambda: floor(host, f"{disk}1", "read", 32, True))}
+    for name, options in ("realistic", ""), ("realistic, mixed sizes", MIXED):
+        with realistic_tenants(host, disk, options) as tenants:
+            before = [tenant.stat("commands") for tenant in tenants]
+            figures[name] = repeat(name, one_run)
+            done = [tenant.stat("commands") - count for tenant, count in zip(tenants, before)]
+            figures[name]["latency_tenants_share"] = done[0] / sum(done)
+            print(f"      the latency tenant sent {done[0] / sum(done):.0%} of those")
+    return figures
 
 
 def added_by_upi(host):
@@ -149,16 +199,23 @@ def draw(figures):
 def main():
     with counting_host("cost", cpus=2) as host:
         figures = measure(host)
+    with counting_host("cost-realistic", cpus=REALISTIC_CPUS) as host:
+        figures |= realistic(host)
     draw(figures)
 
     results = Results()
     deep, shallow = ({name: figures[name][f"read, depth {depth}"]["median"] for name in PATHS}
                      for depth in (32, 1))
-    policy, upi = (figures[name]["median"] for name in ("lpns with policy", "added by UPI"))
+    policy, upi, usual, mixed, mixed_floor = (figures[name]["median"] for name in (
+        "lpns with policy", "added by UPI", "realistic", "realistic, mixed sizes",
+        "floor, mixed sizes"))
     plain, least = deep["lpns"], deep["floor"]
-    results.check(plain <= 1.3 * least, f"a read costs {plain / least:.2f} times the floor")
-    results.check(policy <= 1.4 * least,
-                  f"with buckets and window it costs {policy / least:.2f} times the floor")
+    for goal, cost, what in ((1.35, usual, "a realistic read"),
+                             (1.25, deep["lpns, interrupts"], "one tenant's, with interrupts,"),
+                             (1.3, plain, "one that polls"),
+                             (1.4, policy, "the same with buckets and window")):
+        results.check(cost <= goal * least, f"{what} costs {cost / least:.2f} times the floor")
+    print(f"      realistic reads of mixed sizes cost {mixed / mixed_floor:.2f} times their floor")
     results.check(shallow["lpns"] < shallow["fio"],
                   f"at depth 1 it costs {shallow['lpns'] / shallow['fio']:.2f} times what fio's "
                   f"does, and {shallow['lpns'] / shallow['io_uring']:.2f} times what the same "

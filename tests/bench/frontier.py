@@ -5,7 +5,7 @@ import sys
 from typing import NamedTuple
 
 import plot
-from controls import BLOCK_LOAD, LARGE_BYTES, Device, Kernel
+from controls import LARGE_BYTES, Device, Kernel
 from counter import counting_host
 from emu.sysfs import LOAD
 from flash_rig import (CLOCKED, SECONDS, WARMUP, WRITER, flash_rig, on_each_model, run_together,
@@ -62,7 +62,7 @@ class Peers(Kernel):
 
 def calibrate(bench):
     def load(options):
-        return run_together(bench.host, [f"{BLOCK_LOAD} --json --warmup 0.1 --seconds 0.3 "
+        return run_together(bench.host, [f"{LOAD} --json --warmup 0.1 --seconds 0.3 "
                                          f"{options} {bench.partition(1)}"], 1)[0]
 
     idle_ns = load("")["read"]["latency_ns"]["mean"]

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""Where the instructions of cost.py's read at depth 32 go, by function.
+"""Where the instructions of cost.py's reads at depth 32 go, by function.
 
 The counts are taken twice while the reads go on. An inlined function counts toward its caller.
 """
@@ -46,17 +46,24 @@ def symbols_of(host):
                   map(str.split, host.run("grep -i ' t ' /proc/kallsyms", 300).splitlines()))
 
 
-def while_reading(controller, path):
-    commands = controller.stat("commands")
-    job = controller.host.start(
-        f"taskset -c 0 {LOAD} --poll --depth 32 --seconds 1000000 {controller.uuid}")
-    wait_until(lambda: controller.stat("commands") > commands, "I/O")
+def sample(path):
     before = by_address(path)
     time.sleep(SECONDS)
-    counts = by_address(path) - before
-    job.kill("TERM")
-    job.finish()
-    return counts
+    return by_address(path) - before
+
+
+def one_tenant(host, disk, path):
+    pool = Pool(host, "empty", disk)
+    pool["poll_cpus"] = 1
+    controller = pool.create("throughput", f"{disk}1")
+    host.start(f"taskset -c 0 {LOAD} --depth 32 --seconds 1000000 {controller.uuid}")
+    wait_until(lambda: controller.stat("commands"), "I/O")
+    return sample(path)
+
+
+def realistic(host, disk, path):
+    with cost.realistic_tenants(host, disk):
+        return sample(path)
 
 
 def by_function(symbols, counts):
@@ -84,24 +91,18 @@ def show(title, parts):
                 print(f"      {count:12,.0f}  {name}")
 
 
-def measure(host, path):
-    disk = null_disk(host, "empty", partitions=2)
-    pool = Pool(host, "empty", disk)
-    pool["poll_cpus"] = 1
-    controller = pool.create("throughput", f"{disk}1")
-    symbols = symbols_of(host)
-    figures = {"lpns": by_function(symbols, while_reading(controller, path))}
-    with cost.policy_in_force(pool, controller, f"{disk}2"):
-        figures["lpns with policy"] = by_function(symbols, while_reading(controller, path))
-    return figures
+def measure(scene, cpus, poll_queues):
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "counts"
+        with counting_host("functions", cpus=cpus,
+                           qemu_args=["-plugin", f"{TOP}/build/plugin.so,counts={path}"]) as host:
+            disk = null_disk(host, "empty", partitions=2, poll_queues=poll_queues)
+            return by_function(symbols_of(host), scene(host, disk, path))
 
 
 def main():
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "counts"
-        with counting_host("functions", cpus=2,
-                           qemu_args=["-plugin", f"{TOP}/build/plugin.so,counts={path}"]) as host:
-            figures = measure(host, path)
+    figures = {"one tenant with interrupts": measure(one_tenant, 2, 1),
+               "realistic": measure(realistic, cost.REALISTIC_CPUS, cost.REALISTIC_CPUS)}
     for title, parts in figures.items():
         show(title, parts)
     return Results().save("functions", "emulated", figures)

@@ -13,7 +13,8 @@ from dataclasses import dataclass
 from matplotlib.ticker import LogLocator
 
 import plot
-from controls import BLOCK_LOAD, LARGE_BYTES, Device, Kernel, Lpns
+from controls import LARGE_BYTES, Device, Kernel, Lpns
+from emu.sysfs import LOAD
 from results import OUT, REPEATS, show, spread
 from rig import between, comparison_rig, undisturbed
 
@@ -78,7 +79,7 @@ def write_trace(rate):
 def calibrate(bench):
     def load(options):
         return undisturbed(lambda: json.loads(bench.host.run(
-            f"{BLOCK_LOAD} --json --warmup 0.5 --seconds {SECONDS} {options} "
+            f"{LOAD} --json --warmup 0.5 --seconds {SECONDS} {options} "
             f"{bench.partition(1)}")))
 
     return Device(*(load(f"--depth 128 {options}")["iops"]

@@ -8,8 +8,8 @@ import time
 import pytest
 from pytest import approx
 
-from controls import BLOCK_LOAD
 from emu.shell import wait_until
+from emu.sysfs import LOAD
 from fio import fio
 from flash import FAILING, Flash
 from lab import DISK, DISK_MULTIPATH, LARGE, NOT_ISOLATED, SMALL
@@ -77,10 +77,10 @@ def test_each_kind_of_command_reaches_the_ssd_from_its_submitter(lab):
         ("write", True), ("write", False), ("flush", False), ("dsm", False),
         ("write_zeroes", False)}
     with NvmeTrace(lab.host) as trace:
-        lab.host.run(f"{BLOCK_LOAD} --poll --count 20 {device}")
+        lab.host.run(f"{LOAD} --poll --count 20 {device}")
     # io_uring would retry from a thread of its own if REQ_NOWAIT did not pass.
     assert len(trace.commands) == 20
-    assert all(command.thread == "lpns-load-block" and command.qid in poll_qids(lab.host)
+    assert all(command.thread == "lpns-load" and command.qid in poll_qids(lab.host)
                for command in trace.commands)
 
 
@@ -123,7 +123,7 @@ def test_it_shares_a_qos_set_with_a_controller(lab):
         tenant["qos_set"] = "pair"
     controller["qos/iops_rate"] = 100
     jobs = [lab.start_busy(controller, "--depth 8"),
-            lab.host.start(f"{BLOCK_LOAD} --poll --depth 8 --seconds 1000 {blockdev.device}")]
+            lab.host.start(f"{LOAD} --poll --depth 8 --seconds 1000 {blockdev.device}")]
     wait_until(lambda: blockdev.stat("commands") > 20, "the block device's I/O")
 
     def count():
@@ -247,7 +247,7 @@ def test_a_cgroups_limit_on_the_ssd_cannot_delay_an_admitted_bio(lab):
     for disk, count in ("/run/ssd0n1", 1000), (f"/sys/block/{blockdev['mapper']}", 6):
         report = json.loads(lab.host.run(f"""
             echo $(cat {disk}/dev) riops=2 >/run/cg/slow/io.max; echo 0 >/run/cg/slow/cgroup.procs
-            {BLOCK_LOAD} --json --count {count} {blockdev.device}
+            {LOAD} --json --count {count} {blockdev.device}
             echo 0 >/run/cg/cgroup.procs"""))
         assert (report["iops"] < 4) == (count == 6)
 
@@ -354,7 +354,7 @@ def test_cgroups_get_limits_only_beside_a_latency_tenant(lab):
     names = [f"cgroups/{way}_{unit}" for way in ("read", "write") for unit in ("iops", "bps")]
     assert [lab.pool[name] for name in names] == ["0"] * 4
     blockdev = lab.pool.blockdev("latency", LARGE[0])
-    job = lab.host.start(f"{BLOCK_LOAD} --json --rate 50 --seconds 1000 {blockdev.device}")
+    job = lab.host.start(f"{LOAD} --json --rate 50 --seconds 1000 {blockdev.device}")
     wait_until(lambda: all(int(lab.pool[name]) >= 2 for name in names), "limits")
     lab.pool["cgroups/usage"] = "1 4096 2 65536\n"
     assert [lab.pool[f"cgroups/{name}"] for name in ("commands", "read_bytes", "written_bytes")

@@ -13,7 +13,6 @@ from types import SimpleNamespace
 import pytest
 from pytest import approx
 
-from controls import BLOCK_LOAD
 from counter import counting_host, null_disk
 from emu.kernel import TOP, cached_program
 from emu.sysfs import CTL, LOAD, Pool
@@ -35,7 +34,7 @@ CANNOT_GET = "cannot get its target"
 def rig():
     model = f"model=small dies=6 buffer_pages=6 read_us={READ_US} program_us=11200"
     with flash_rig(counting_host("explain", shift=2), model, 3) as bench:
-        bench.host.run(f"{CTL} --version; {LOAD} --version; {BLOCK_LOAD} --version")
+        bench.host.run(f"{CTL} --version; {LOAD} --version")
         yield bench
 
 
@@ -74,7 +73,7 @@ class Scene:
     def blockdev(self, name, kind, load, target_us=0):
         blockdev = self.pool.blockdev(kind, self.next_partition(), name)
         blockdev["latency_target_us"] = target_us
-        self.loads.append(f"{BLOCK_LOAD} {load} {blockdev.device}")
+        self.loads.append(f"{LOAD} {load} {blockdev.device}")
         return blockdev
 
     def publish(self, **options):
@@ -196,7 +195,7 @@ def test_a_neighbour(scene):
 def test_the_host(scene):
     scene.blockdev("etcd", "latency", MODEST, TARGET_US)
     scene.controller("calm", "throughput", "--rate 20")
-    scene.loads.append(f"{BLOCK_LOAD} --depth 32 {WRITER} {scene.next_partition()}")
+    scene.loads.append(f"{LOAD} --depth 32 {WRITER} {scene.next_partition()}")
     scene.expected.append(f"etcd {CANNOT_GET}")
     etcd, = scene.play("etcd")
     assert_blames(etcd, "host")

@@ -6,6 +6,7 @@ import subprocess
 
 import pytest
 
+from emu.shell import wait_until
 from emu.sysfs import LOAD
 from lab import DISK_4K, DISK_FAULTY, DISK_SLOW, SMALL
 from traces import LONG, READ_AHEAD, long_text
@@ -24,6 +25,10 @@ STDIN = "/proc/self/fd/0"
     ("--size 99999999999t x", 2, "size must be a size"),
     ("--seconds nan x", 2, "seconds must be"),
     ("--guest dos x", 2, "must be windows or freebsd"),
+    ("--min-size 4k --size 12k x", 2, "--min-size times a power of two"),
+    ("--min-size 512 --verify x", 2, "cannot be combined"),
+    ("--queues 2 /dev/null", 2, "only for a controller"),
+    ("/dev/null", 2, "is not a block device"),
     ("--fast x", 2, "unrecognized option"),
     ("--size 1MiB --span 2GB x", 1, "there is no controller x"),
 ])
@@ -69,6 +74,7 @@ def test_options_that_the_controller_cannot_meet(lab):
     controller = lab.pool.create("latency", f"{SMALL[0]} ro")
     for options, message in [("--nsid 2", "no namespace 2"), ("--queues 5", "only 4 queues"),
                              ("--size 100", "multiple of 512"), ("--span 3m", "--span must be"),
+                             ("--depth 2 --memory 4k", "--memory must be at least"),
                              ("--read-percent 0", "read-only")]:
         status, output = lab.host.attempt(f"{LOAD} {options} {controller.uuid}")
         assert status == 2 and message in output
@@ -104,3 +110,23 @@ def test_a_failed_command_fails_the_run(lab):
     controller = lab.pool.create("latency", DISK_FAULTY)
     status, output = lab.host.attempt(f"{LOAD} --sequential --size 1m --count 4 {controller.uuid}")
     assert status == 1 and "status 0x281" in output and "1 failed" in output
+
+
+def test_mixed_sizes_in_buffers_all_over_memory(lab):
+    controller = lab.pool.create("throughput", SMALL[0])
+    report = controller.load("--depth 4 --count 90 --min-size 4k --size 16k")
+    assert report["read"]["bytes"] == controller.stat("read_bytes")
+    assert report["read"]["bytes"] / 90 == pytest.approx((4 + 8 + 16) / 3 * 1024, rel=0.25)
+
+    job = lab.start_busy(controller, "--depth 4 --memory 16m --verify --read-percent 50 --size 12k")
+    wait_until(lambda: controller.stat("pinned_pages") > 3000, "most of the memory to be used")
+    assert lab.stop(job)["verified"]
+
+
+def test_a_block_device_gets_the_same_data_as_a_controller_unless_it_is_in_use(lab):
+    sweep = "--verify --sequential --count 8 --span 32k"
+    lab.host.run(f"{LOAD} {sweep} --read-percent 0 --memory 1m {SMALL[0]}")
+    controller = lab.pool.create("latency", SMALL[0])
+    status, output = lab.host.attempt(f"{LOAD} {sweep} --read-percent 0 --seed 2 {SMALL[0]}")
+    assert status == 1 and "is in use" in output
+    assert controller.load(sweep)["verified"] == 8

@@ -8,12 +8,11 @@ import pytest
 
 from emu.kernel import TOP
 from emu.shell import wait_until
-from emu.sysfs import CTL
+from emu.sysfs import CTL, LOAD
 from lab import DISK_4K, LARGE, SMALL
 from tracing import NvmeTrace
 
 PROTOCOL = TOP / "build/lpns-protocol"
-BLOCK_LOAD = TOP / "build/lpns-load-block"
 DATA_TESTS = ["compare_finds_one_wrong_bit_anywhere", "write_zeroes_clears_just_its_range",
               "deallocate_reaches_the_ssd_unless_any_range_is_bad",
               "prp_buffers_may_start_at_any_dword", "sgl_blocks_may_be_scattered_and_cut_anywhere"]
@@ -146,7 +145,7 @@ def test_the_hosts_own_io_is_told_from_the_tenants(lab):
     lab.start_busy(controller, "--rate 40 --read-percent 50")
     wait_until(lambda: controller.stat("commands") > 40, "the tenant's commands")
     wait_until(lambda: lab.pool["host_load_iops"] == "0", "the tenant's I/O to be left out")
-    reader = lab.host.start(f"{BLOCK_LOAD} --size 64k --rate 20 --seconds 600 {LARGE[1]}")
+    reader = lab.host.start(f"{LOAD} --size 64k --rate 20 --seconds 600 {LARGE[1]}")
     wait_until(lambda: 160 < int(lab.pool["host_load_iops"]) < 640, "320 reads' worth of load")
     reader.kill("TERM")
     reader.finish()

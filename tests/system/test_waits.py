@@ -10,7 +10,6 @@ import re
 import pytest
 from pytest import approx
 
-from controls import BLOCK_LOAD
 from counter import counting_host
 from emu.sysfs import LOAD
 from flash_rig import WRITER, flash_rig, run_together, unexpected_warnings
@@ -35,7 +34,7 @@ def run(bench, tenants, throttle="window", seconds=SECONDS):
     for number, (kind, target_us, options) in enumerate(tenants, 1):
         options += f" --json --seed {number} --warmup {WARMUP} --seconds {seconds}"
         if kind == "host":
-            commands.append(f"{BLOCK_LOAD} {options} {bench.partition(number)}")
+            commands.append(f"{LOAD} {options} {bench.partition(number)}")
             continue
         controller = bench.pool.create(kind, bench.partition(number))
         controller["latency_target_us"] = target_us

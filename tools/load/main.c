@@ -22,7 +22,7 @@
 /**
  * struct run - all the state of one run
  * @options: the parsed command line
- * @tenant: the controller and its queues
+ * @tenant: the disk and its queues
  * @workload: chooses commands and checks their data
  * @arrivals: generates the times at which commands are due
  * @next: the arrival that is to be submitted next
@@ -114,6 +114,7 @@ static bool next_op(struct run *run, struct slot *slot, __u64 now)
 	if (run->due_ns > now)
 		return false;
 
+	slot_choose_buffer(&run->tenant, slot);
 	slot->counted = now >= run->start_ns;
 	slot->op = run->next.entry ? workload_replay(&run->workload, run->next.entry) :
 				     workload_next(&run->workload, slot->data);
@@ -136,7 +137,7 @@ static void submit(struct run *run, struct lane *lane, __u64 now)
 		run->in_flight++;
 	}
 	if (lane->nr_idle != nr_idle)
-		sq_ring(&lane->sq);
+		lane_ring(&run->tenant, lane);
 }
 
 /* The drivers that --guest imitates ring the doorbell for each command, and time each. */
@@ -148,7 +149,7 @@ static void submit_singly(struct run *run, struct lane *lane, __u64 now)
 		slot->sent_ns = now;
 		lane_push(&run->tenant, lane, slot);
 		run->in_flight++;
-		sq_ring(&lane->sq);
+		lane_ring(&run->tenant, lane);
 	}
 }
 
@@ -194,7 +195,7 @@ static bool reap(struct run *run, struct lane *lane)
 	struct cqe cqe;
 	__u64 now = 0;
 
-	while (cq_pop(&lane->cq, &cqe)) {
+	while (lane_pop(&run->tenant, lane, &cqe)) {
 		struct slot *slot = cqe.cid < run->options.depth ? &lane->slots[cqe.cid] : NULL;
 
 		if (!slot || !slot->busy || cqe.sq_id != lane->sq.ring.id)
@@ -211,7 +212,7 @@ static bool reap(struct run *run, struct lane *lane)
 		lane->idle[lane->nr_idle++] = slot;
 	}
 	if (now)
-		cq_ring(&lane->cq);
+		lane_popped(&run->tenant, lane);
 	return now;
 }
 

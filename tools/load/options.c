@@ -4,6 +4,7 @@
 #include <getopt.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <strings.h>
 #include <sys/param.h>
 #include <sys/stat.h>
@@ -14,15 +15,19 @@
 #define DEFAULT_SECONDS	10
 
 static const char usage[] =
-"Usage: lpns-load [options] <controller's UUID or name>\n"
-"Use an lpns controller as a guest would, and report throughput and latency.\n"
-"The controller must not be in use. Defaults are in parentheses.\n"
+"Usage: lpns-load [options] <controller's UUID or name, or block device's path>\n"
+"Use an lpns controller as a guest would, or a block device through io_uring,\n"
+"and report throughput and latency. A controller must not be in use. Defaults\n"
+"are in parentheses.\n"
 "\n"
 "Which commands to send:\n"
 "  --nsid N           Use this namespace (1)\n"
 "  --queues N         Create this many I/O queue pairs (1)\n"
 "  --depth N          Keep up to this many commands in flight on each queue (1)\n"
 "  --size BYTES       Transfer this much with each command (4k)\n"
+"  --min-size BYTES   Mix sizes: this, twice this, and so on up to --size\n"
+"  --memory BYTES     Take each command's buffer at random from this much memory,\n"
+"                     as a guest's page cache does (one for each in flight)\n"
 "  --span BYTES       Use only this much of the namespace, from its start (all)\n"
 "  --read-percent N   Make this share of the commands reads (100); the rest are\n"
 "                     writes, WHICH DESTROY DATA\n"
@@ -50,7 +55,7 @@ static const char usage[] =
 "  --count N          Stop after this many commands\n"
 "  --warmup N         First run this many seconds without counting commands\n"
 "\n"
-"How to drive the controller:\n"
+"How to drive the disk:\n"
 "  --poll             Spin for completions instead of waiting for interrupts\n"
 "  --trapped          Write every doorbell to its register, which traps to lpns,\n"
 "                     instead of using shadow doorbells in memory\n"
@@ -73,6 +78,8 @@ static const struct option long_options[] = {
 	{ "queues", required_argument, NULL, 'q' },
 	{ "depth", required_argument, NULL, 'd' },
 	{ "size", required_argument, NULL, 's' },
+	{ "min-size", required_argument, NULL, 'm' },
+	{ "memory", required_argument, NULL, 'M' },
 	{ "span", required_argument, NULL, 'S' },
 	{ "read-percent", required_argument, NULL, 'r' },
 	{ "sequential", no_argument, NULL, 'o' },
@@ -124,6 +131,12 @@ static void take_option(struct options *options, int key, const char *name)
 		break;
 	case 's':
 		options->size_bytes = parse_bytes(name, optarg);
+		break;
+	case 'm':
+		options->min_size_bytes = parse_bytes(name, optarg);
+		break;
+	case 'M':
+		options->memory_bytes = parse_bytes(name, optarg);
 		break;
 	case 'S':
 		options->span_bytes = parse_bytes(name, optarg);
@@ -224,6 +237,20 @@ static void adopt_trace(struct options *options)
 	options->size_bytes = roundup(summary.max_bytes, 4096);
 }
 
+static void check_combination(const struct options *options)
+{
+	if (options->block &&
+	    (options->nsid != 1 || options->queues != 1 || options->trapped || options->guest))
+		errx(EXIT_USAGE, "--nsid, --queues, --trapped and --guest are only for a controller");
+	if (!options->min_size_bytes)
+		return;
+	if (options->verify || options->sequential || options->pattern.file.path)
+		errx(EXIT_USAGE, "--min-size cannot be combined with --verify, --sequential or --trace");
+	if (options->size_bytes % options->min_size_bytes ||
+	    __builtin_popcountll(options->size_bytes / options->min_size_bytes) != 1)
+		errx(EXIT_USAGE, "--size must be --min-size times a power of two");
+}
+
 void options_parse(struct options *options, int argc, char **argv)
 {
 	int key, index = 0;
@@ -240,8 +267,10 @@ void options_parse(struct options *options, int argc, char **argv)
 		take_option(options, key, long_options[index].name);
 
 	if (optind != argc - 1)
-		errx(EXIT_USAGE, "name one controller by its UUID or its name; see --help");
-	options->uuid = argv[optind];
+		errx(EXIT_USAGE, "name one controller by its UUID or its name, or one block device by its path; see --help");
+	options->target = argv[optind];
+	options->block = strchr(options->target, '/');
+	check_combination(options);
 	pattern_check(&options->pattern);
 	options->open_loop = pattern_is_open(&options->pattern);
 	if (options->pattern.file.path)

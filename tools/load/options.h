@@ -1,8 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * load/ is lpns-load, which uses a controller as a guest would and reports throughput and latency.
- * It owns the options, the choice of commands and their data (workload.c), the queues (tenant.c)
- * and the main loop (main.c). It runs as one thread, and may call tools/driver/ and tools/lib/.
+ * load/ is lpns-load, which uses a controller as a guest would, or a block device, and reports
+ * throughput and latency. It owns the options, the choice of commands and their data (workload.c),
+ * the queues (tenant.h) and the main loop (main.c). It runs as one thread, and may call
+ * tools/driver/ and tools/lib/.
  */
 #ifndef LOAD_OPTIONS_H
 #define LOAD_OPTIONS_H
@@ -23,11 +24,14 @@ struct guest {
 
 /**
  * struct options - the parsed command line, with defaults filled in
- * @uuid: the controller to use, by its UUID or its name
+ * @target: the controller's UUID or name, or the block device's path
+ * @block: it is a path
  * @nsid: the namespace to use
  * @queues: the number of I/O queue pairs
  * @depth: the most commands in flight on each queue
  * @size_bytes: the size of each command; with a trace, of the largest, rounded up to 4 KiB
+ * @min_size_bytes: if not 0, sizes are this times a power of two, up to @size_bytes
+ * @memory_bytes: how much memory the buffers take; 0 for one buffer for each command in flight
  * @span_bytes: how much of the namespace to use, from its start; 0 for all of it
  * @read_percent: the share of commands that are reads
  * @writes: whether the run writes at all
@@ -48,11 +52,14 @@ struct guest {
  * @json: whether to report in JSON
  */
 struct options {
-	const char *uuid;
+	const char *target;
+	bool block;
 	__u32 nsid;
 	unsigned int queues;
 	unsigned int depth;
 	__u64 size_bytes;
+	__u64 min_size_bytes;
+	__u64 memory_bytes;
 	__u64 span_bytes;
 	unsigned int read_percent;
 	bool writes;

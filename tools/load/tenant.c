@@ -1,193 +1,72 @@
 // SPDX-License-Identifier: GPL-2.0
-/*
- * Sets a controller up for lpns-load through the user-space NVMe driver, and turns the reads and
- * writes that the workload chooses into NVMe commands.
- */
+/* Fits a run to the size of its disk, and deals out its buffers, whichever kind the disk is. */
 #include <err.h>
-#include <glob.h>
-#include <lpns/limits.h>
-#include <sched.h>
-#include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 #include <sys/param.h>
 
 #include "../lib/number.h"
 #include "tenant.h"
 
-#define ADMIN_ENTRIES	32
-#define CONTROLLERS	"/sys/bus/mdev/devices/"
-
-/* With --poll, the CPU is offered to a poller that may share it after this many looks. */
-#define SPINS		16
-
-/* Checks @options against what the controller offers, and sets @tenant->ns and ->chunks. */
-static void check_options(struct tenant *tenant, const struct options *options)
+void tenant_fit(struct tenant *tenant, const struct options *options, __u64 max_bytes)
 {
-	const struct nvme_id_ctrl *id = ctrl_identify(&tenant->ctrl, NVME_IDENTIFY_CNS_CTRL, 0);
-	__u64 max_bytes = LPNS_MAX_XFER_BYTES, span_bytes, ns_bytes;
-	unsigned int queues = ctrl_io_queues(&tenant->ctrl);
-	struct ns *ns = &tenant->ns;
+	__u64 disk_bytes = tenant->ns.blocks * tenant->ns.block_bytes;
+	__u64 span_bytes = options->span_bytes ?: disk_bytes;
+	__u64 in_flight = options->queues * options->depth;
 
-	if (options->guest && id->mdts)
-		max_bytes = MIN(max_bytes, (__u64)PAGE_BYTES << id->mdts);
-	if (options->nsid <= id->nn)
-		*ns = ctrl_namespace(&tenant->ctrl, options->nsid);
-	if (!ns->blocks)
-		errx(EXIT_USAGE, "the controller has no namespace %u; choose one with --nsid",
-		     options->nsid);
-	if (options->queues > queues)
-		errx(EXIT_USAGE, "the controller offers only %u queues; lower --queues", queues);
-	if (options->size_bytes % ns->block_bytes || options->size_bytes > max_bytes)
-		errx(EXIT_USAGE, "--size must be a multiple of %u, up to %llu", ns->block_bytes,
-		     max_bytes);
-	if (ns->read_only && options->writes)
-		errx(EXIT_USAGE, "namespace %u is read-only; run without writes", ns->nsid);
-
-	ns_bytes = ns->blocks * ns->block_bytes;
-	span_bytes = options->span_bytes ?: ns_bytes;
-	if (span_bytes > ns_bytes || span_bytes < options->size_bytes)
-		errx(EXIT_USAGE, "--span must be from --size to the namespace's %llu bytes",
-		     ns_bytes);
+	if (options->size_bytes % tenant->ns.block_bytes || options->size_bytes > max_bytes)
+		errx(EXIT_USAGE, "--size must be a multiple of %u, up to %llu",
+		     tenant->ns.block_bytes, max_bytes);
+	if (options->min_size_bytes % tenant->ns.block_bytes)
+		errx(EXIT_USAGE, "--min-size must be a multiple of %u", tenant->ns.block_bytes);
+	if (span_bytes > disk_bytes || span_bytes < options->size_bytes)
+		errx(EXIT_USAGE, "--span must be from --size to the %s's %llu bytes",
+		     tenant->block ? "device" : "namespace", disk_bytes);
 	tenant->chunks = span_bytes / options->size_bytes;
-	if (options->verify && options->read_percent < 100 &&
-	    tenant->chunks < options->queues * options->depth)
+	if (options->verify && options->read_percent < 100 && tenant->chunks < in_flight)
 		errx(EXIT_USAGE, "to verify, the span must have room for all commands in flight; raise --span or lower --depth");
+
+	tenant->buffer_bytes = roundup(options->size_bytes, PAGE_BYTES);
+	tenant->buffers = options->memory_bytes / tenant->buffer_bytes / in_flight;
+	if (options->memory_bytes && !tenant->buffers)
+		errx(EXIT_USAGE, "--memory must be at least the %llu bytes that can be in flight",
+		     tenant->buffer_bytes * in_flight);
+	tenant->buffers = MAX(tenant->buffers, 1);
 }
 
-/* Returns how many entries each queue is to have. Only a guest keeps to what it is offered. */
-static unsigned int queue_entries(struct tenant *tenant, const struct options *options)
+void lane_fill(const struct tenant *tenant, struct lane *lane, unsigned int nr, struct dma memory)
 {
-	unsigned int entries;
-
-	if (!options->guest)
-		return LPNS_MAX_IO_ENTRIES;
-	entries = NVME_CAP_MQES(bar_read64(&tenant->ctrl.vdev, NVME_REG_CAP)) + 1;
-	if (options->depth >= entries)
-		warnx("the controller offers queues of %u entries; lowering --depth to %u", entries,
-		      entries - 1);
-	return entries;
-}
-
-static void fill_slots(struct tenant *tenant, struct lane *lane, const struct options *options)
-{
-	size_t stride = roundup(options->size_bytes, PAGE_BYTES);
-	size_t list_bytes = stride / PAGE_BYTES * sizeof(__u64);
-	/* The stride is a power of two, so that no PRP list crosses a page boundary. */
-	size_t list_stride = 1UL << (64 - __builtin_clzl(list_bytes - 1));
-	struct dma data = dma_alloc(&tenant->ctrl.vdev, stride * options->depth);
-	struct dma lists = dma_alloc(&tenant->ctrl.vdev, list_stride * options->depth);
-
-	lane->slots = calloc(options->depth, sizeof(*lane->slots));
-	lane->idle = calloc(options->depth, sizeof(*lane->idle));
+	lane->slots = calloc(nr, sizeof(*lane->slots));
+	lane->idle = calloc(nr, sizeof(*lane->idle));
 	if (!lane->slots || !lane->idle)
 		err(EXIT_FAILURE, "calloc");
+	lane->memory = memory;
 
-	for (unsigned int cid = 0; cid < MIN(options->depth, lane->sq.ring.entries - 1U); cid++) {
+	for (unsigned int cid = 0; cid < nr; cid++) {
 		struct slot *slot = &lane->slots[cid];
 
-		slot->list.ptr = lists.ptr + cid * list_stride;
-		slot->list.iova = lists.iova + cid * list_stride;
-		slot->data = data.ptr + cid * stride;
-		slot->iova = data.iova + cid * stride;
-		slot->sqe = (struct sqe){ .cid = cid, .nsid = options->nsid };
+		slot->buffers = memory.ptr + cid * slot_bytes(tenant);
+		slot->data = slot->buffers;
+		slot->sqe.cid = cid;
 		lane->idle[lane->nr_idle++] = slot;
 	}
 }
 
-/* Returns the UUID of the controller that has the name @word, or else @word itself. */
-static const char *uuid_of(const char *word)
-{
-	static char uuid[sizeof("00000000-0000-0000-0000-000000000000")];
-	bool named = false;
-	glob_t paths = {};
-
-	glob(CONTROLLERS "*/name", 0, NULL, &paths);
-	for (size_t i = 0; i < paths.gl_pathc && !named; i++) {
-		FILE *file = fopen(paths.gl_pathv[i], "re");
-		char name[sizeof(uuid)];
-
-		if (!file)
-			continue;
-		named = fscanf(file, "%36s", name) == 1 && !strcmp(name, word);
-		fclose(file);
-		memcpy(uuid, paths.gl_pathv[i] + strlen(CONTROLLERS), sizeof(uuid) - 1);
-	}
-	globfree(&paths);
-	return named ? uuid : word;
-}
-
 void tenant_open(struct tenant *tenant, const struct options *options)
 {
-	struct ctrl *ctrl = &tenant->ctrl;
-	unsigned int entries;
-
-	ctrl_open(ctrl, uuid_of(options->uuid));
-	ctrl_enable(ctrl, ADMIN_ENTRIES);
-	check_options(tenant, options);
-	entries = queue_entries(tenant, options);
-	if (options->trapped)
-		vdev_unmap_doorbells(&ctrl->vdev);
-	else if (!options->guest)
-		ctrl_shadow_doorbells(ctrl);
-	tenant->irq_fd = irq_eventfd();
-
-	for (unsigned int id = 1; id <= options->queues; id++) {
-		struct lane *lane = &tenant->lanes[id - 1];
-
-		irq_set(&ctrl->vdev, VFIO_PCI_MSIX_IRQ_INDEX, VFIO_IRQ_SET_ACTION_TRIGGER, id, 1,
-			&tenant->irq_fd);
-		ctrl_create_cq(ctrl, &lane->cq, id, entries, options->poll ? NO_VECTOR : (int)id);
-		ctrl_create_sq(ctrl, &lane->sq, id, entries, id);
-		fill_slots(tenant, lane, options);
-	}
-}
-
-void lane_push(const struct tenant *tenant, struct lane *lane, struct slot *slot)
-{
-	__u64 slba = slot->op.offset_bytes / tenant->ns.block_bytes;
-	__u32 last_block = slot->op.bytes / tenant->ns.block_bytes - 1;
-	struct sqe *sqe = &slot->sqe;
-
-	/* A slot keeps its buffer, so its PRPs change only when the length does. */
-	if (!sqe->prp1 || sqe->cdw12 != last_block)
-		sqe_set_prps(sqe, slot->iova, slot->op.bytes, &slot->list);
-	sqe->opcode = slot->op.write ? nvme_cmd_write : nvme_cmd_read;
-	sqe->cdw10 = slba;
-	sqe->cdw11 = slba >> 32;
-	sqe->cdw12 = last_block;
-	slot->busy = true;
-	sq_push(&lane->sq, sqe);
-}
-
-static void cpu_relax(void)
-{
-#if defined(__x86_64__)
-	__builtin_ia32_pause();
-#elif defined(__aarch64__)
-	__asm__ volatile("yield");
-#endif
-}
-
-void tenant_wait(struct tenant *tenant, const struct options *options, __u64 timeout_ns)
-{
-	if (!options->poll) {
-		irq_wait_ns(tenant->irq_fd, timeout_ns);
-		return;
-	}
-	for (unsigned int spin = 0; spin < SPINS; spin++) {
-		cpu_relax();
-		for (unsigned int i = 0; i < options->queues; i++)
-			if (!cq_is_empty(&tenant->lanes[i].cq))
-				return;
-	}
-	sched_yield();
+	tenant->block = options->block;
+	tenant->random = ~options->seed;
+	if (tenant->block)
+		block_open(tenant, options);
+	else
+		controller_open(tenant, options);
 }
 
 void tenant_close(struct tenant *tenant, const struct options *options)
 {
-	ctrl_shut_down(&tenant->ctrl);
-	vdev_close(&tenant->ctrl.vdev);
+	if (tenant->block)
+		block_close();
+	else
+		controller_close(tenant);
 	for (unsigned int i = 0; i < options->queues; i++) {
 		free(tenant->lanes[i].slots);
 		free(tenant->lanes[i].idle);

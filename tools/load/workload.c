@@ -107,6 +107,9 @@ struct op workload_next(struct workload *workload, void *data)
 	} while (workload->busy && workload->busy[op.chunk]);
 
 	op.offset_bytes = op.chunk * op.bytes;
+	if (options->min_size_bytes)
+		op.bytes >>= random_below(&workload->random,
+					  __builtin_ffsll(op.bytes / options->min_size_bytes));
 	if (workload->busy)
 		workload->busy[op.chunk] = true;
 	if (options->verify && op.write)
