@@ -38,7 +38,7 @@ static bool load_table(const char *mapped, const char *name, const char *backing
 		       const char *type)
 {
 	take_refusal();
-	return mapper_load(mapped, size_of(backing) / SECTOR_BYTES,
+	return mapper_load(mapped, size_of(backing) / SECTOR_BYTES, "lpns",
 			   text("/dev/%s %s %s %s", backing, pool, name, type),
 			   same(read_line(text(BLOCK_DEVICES "%s/ro", backing)), "1")) ||
 	       mapper_fails("load the table of", mapped);

@@ -107,9 +107,14 @@ static u64 number_in(const char *line, const char *key)
 	return pair ? strtoull(strchr(pair, '=') + 1, NULL, 10) : 0;
 }
 
+const char *cgroup_line(const char *folder, const char *file, const char *first)
+{
+	return line_of(read_all(folder, file), first);
+}
+
 u64 cgroup_number(const char *folder, const char *file, const char *key)
 {
-	return strtoull(line_of(read_all(folder, file), key), NULL, 10);
+	return strtoull(cgroup_line(folder, file, key), NULL, 10);
 }
 
 static bool lists(const char *folder, const char *file, const char *controller)

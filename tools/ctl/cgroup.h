@@ -12,6 +12,8 @@
 const char *cgroup_root(void);
 /* Gives the cgroup @folder the io and memory controllers. Returns why it cannot, or NULL. */
 const char *enable_controllers(const char *root, const char *folder);
+/* Returns the rest of the line that starts with the word @first in a file of a cgroup, or "". */
+const char *cgroup_line(const char *folder, const char *file, const char *first);
 /* Returns the number after @key in a file of a cgroup that has one "key number" on each line. */
 u64 cgroup_number(const char *folder, const char *file, const char *key);
 

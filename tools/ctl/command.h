@@ -50,8 +50,8 @@
  * @spare_percent: --spare, the space that "upi format" keeps back, as a percentage of the
  *	capacity
  * @count: --count, how many reports "top" prints
- * @seconds: --seconds, the interval of "top", the length of each step of "calibrate", or how
- *	long "apply" waits for devices
+ * @seconds: --seconds, the interval of "top", the length of each step of "calibrate" or
+ *	"benchmark", or how long "apply" waits for devices
  *
  * The member for an option that was not given is 0 or NULL.
  */
@@ -231,6 +231,7 @@ bool run_job(const struct request *request);
 bool top(const struct request *request);
 bool explain(const struct request *request);
 bool metrics(const struct request *request);
+bool benchmark(const struct request *request);
 bool calibrate(const struct request *request);
 bool doctor(const struct request *request);
 bool save(const struct request *request);

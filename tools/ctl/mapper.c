@@ -65,11 +65,12 @@ bool mapper_create(const char *name)
 	return run_task(task, task && dm_task_set_uuid(task, text("LPNS-%s", name)), NULL);
 }
 
-bool mapper_load(const char *name, u64 sectors, const char *arguments, bool read_only)
+bool mapper_load(const char *name, u64 sectors, const char *target, const char *arguments,
+		 bool read_only)
 {
 	struct dm_task *task = new_task(DM_DEVICE_RELOAD, name);
 
-	return run_task(task, task && dm_task_add_target(task, 0, sectors, "lpns", arguments) &&
+	return run_task(task, task && dm_task_add_target(task, 0, sectors, target, arguments) &&
 			(!read_only || dm_task_set_ro(task)), NULL);
 }
 

@@ -14,8 +14,9 @@
 int mapper_openers(const char *name);
 /* Makes a device that has no table yet. */
 bool mapper_create(const char *name);
-/* Gives it a table of one line for the target "lpns", which takes effect with mapper_resume(). */
-bool mapper_load(const char *name, u64 sectors, const char *arguments, bool read_only);
+/* Gives it a table of one line for @target, which takes effect with mapper_resume(). */
+bool mapper_load(const char *name, u64 sectors, const char *target, const char *arguments,
+		 bool read_only);
 /* Lets I/O use the table that was loaded last, and makes the link in /dev/mapper. */
 bool mapper_resume(const char *name);
 bool mapper_remove(const char *name);

@@ -13,6 +13,8 @@
 
 /* As the @path of to_undo(), this stands for removing the device-mapper device @value. */
 #define UNDO_MAPPING	"dmsetup remove"
+/* And this stands for removing the empty folder @value. */
+#define UNDO_FOLDER	"rmdir"
 
 /* Waits until no other lpnsctl is changing the set-up, and keeps them out until this one ends. */
 void take_turn(void);

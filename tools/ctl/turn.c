@@ -64,6 +64,10 @@ static void undo_step(char *step)
 		mapper_remove(step);
 		return;
 	}
+	if (same(path, UNDO_FOLDER)) {
+		rmdir(step);
+		return;
+	}
 	fd = open(path, O_WRONLY | O_TRUNC | O_CLOEXEC);
 	dprintf(fd, "%s\n", step);
 	fsync(fd);

@@ -51,6 +51,15 @@ void lane_fill(const struct tenant *tenant, struct lane *lane, unsigned int nr, 
 	}
 }
 
+/* Some SSDs compress, or store no zeroes. */
+static void fill_with_noise(struct tenant *tenant, const struct lane *lane)
+{
+	__u64 *words = lane->memory.ptr;
+
+	for (size_t i = 0; i < lane->nr_idle * slot_bytes(tenant) / sizeof(*words); i++)
+		words[i] = random_next(&tenant->random);
+}
+
 void tenant_open(struct tenant *tenant, const struct options *options)
 {
 	tenant->block = options->block;
@@ -59,6 +68,8 @@ void tenant_open(struct tenant *tenant, const struct options *options)
 		block_open(tenant, options);
 	else
 		controller_open(tenant, options);
+	for (unsigned int i = 0; i < options->queues && options->writes && !options->verify; i++)
+		fill_with_noise(tenant, &tenant->lanes[i]);
 }
 
 void tenant_close(struct tenant *tenant, const struct options *options)
