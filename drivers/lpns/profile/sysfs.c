@@ -96,16 +96,11 @@ static ssize_t qos_set_show(struct kobject *kobj, struct kobj_attribute *attr, c
 static ssize_t qos_set_store(struct kobject *kobj, struct kobj_attribute *attr, const char *buf,
 			     size_t count)
 {
-	char *copy = kstrdup(buf, GFP_KERNEL), *name;
-	int err;
+	char name[LPNS_NAME_MAX + 1];
+	int err = lpns_parse_name(kobject_name(kobj), buf, name);
 
-	if (!copy)
-		return -ENOMEM;
-	name = strim(copy);
-	err = *name ? lpns_check_name(kobject_name(kobj), name) : 0;
 	if (!err)
 		profile_change(kobj, OFFSET(qos_set), name, strlen(name) + 1);
-	kfree(copy);
 	return err ?: count;
 }
 

@@ -62,6 +62,21 @@ int lpns_check_name(const char *who, const char *name)
 }
 EXPORT_SYMBOL_GPL(lpns_check_name);
 
+/* Store in @name, of LPNS_NAME_MAX + 1 bytes, the valid or empty name that was written as @buf. */
+int lpns_parse_name(const char *who, const char *buf, char *name)
+{
+	char *copy = kstrdup(buf, GFP_KERNEL), *trimmed;
+	int err;
+
+	if (!copy)
+		return -ENOMEM;
+	trimmed = strim(copy);
+	err = *trimmed ? lpns_check_name(who, trimmed) : 0;
+	strscpy(name, trimmed, LPNS_NAME_MAX + 1);
+	kfree(copy);
+	return err;
+}
+
 /* Parse @text as a UUID other than the one of all zeroes. @who starts the message in the log. */
 int lpns_parse_uuid(const char *who, const char *text, uuid_t *uuid)
 {

@@ -82,6 +82,7 @@ int lpns_parse_u32(struct device *dev, const struct device_attribute *attr, cons
 		   u32 min, u32 max, u32 *value);
 int lpns_check_name(const char *who, const char *name);
 int lpns_check_target(const char *who, const struct attribute *attr, u64 value, bool latency);
+int lpns_parse_name(const char *who, const char *buf, char *name);
 int lpns_parse_uuid(const char *who, const char *text, uuid_t *uuid);
 ssize_t lpns_show_member(const struct lpns_setting *table, void *values,
 			 const struct attribute *attr, char *buf);

@@ -113,16 +113,10 @@ static ssize_t name_show(struct device *dev, struct device_attribute *attr, char
 static ssize_t name_store(struct device *dev, struct device_attribute *attr, const char *buf,
 			  size_t count)
 {
-	char *copy = kstrdup(buf, GFP_KERNEL), *name;
-	int err;
+	char name[LPNS_NAME_MAX + 1];
 
-	if (!copy)
-		return -ENOMEM;
-	name = strim(copy);
-	err = *name ? lpns_check_name(lpns_who(dev), name) : 0;
-	err = err ?: lpns_member_set_name(dev_get_drvdata(dev), name);
-	kfree(copy);
-	return err ?: count;
+	return lpns_parse_name(lpns_who(dev), buf, name) ?:
+	       lpns_member_set_name(dev_get_drvdata(dev), name) ?: count;
 }
 static DEVICE_ATTR_RW(name);
 
