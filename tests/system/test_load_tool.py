@@ -125,7 +125,7 @@ def test_mixed_sizes_in_buffers_all_over_memory(lab):
 
 def test_a_block_device_gets_the_same_data_as_a_controller_unless_it_is_in_use(lab):
     sweep = "--verify --sequential --count 8 --span 32k"
-    lab.host.run(f"{LOAD} {sweep} --read-percent 0 --memory 1m {SMALL[0]}")
+    lab.host.run(f"{LOAD} {sweep} --read-percent 0 --memory 1m --poll {SMALL[0]}")
     controller = lab.pool.create("latency", SMALL[0])
     status, output = lab.host.attempt(f"{LOAD} {sweep} --read-percent 0 --seed 2 {SMALL[0]}")
     assert status == 1 and "is in use" in output

@@ -38,20 +38,25 @@ static void register_all(const struct tenant *tenant, const struct options *opti
 	registered = true;
 }
 
-/* O_EXCL keeps writes away from a mounted file system, a volume group and a guest's disk. */
+/*
+ * O_EXCL keeps writes away from a mounted file system, a volume group and a guest's disk. That claim
+ * has a descriptor of its own, because io_uring keeps its files for a while after the program ends.
+ */
 static void open_disk(const struct options *options)
 {
-	int mode = options->writes ? O_RDWR | O_EXCL : O_RDONLY;
 	struct stat status;
 
 	if (stat(options->target, &status))
 		err(EXIT_FAILURE, "%s", options->target);
 	if (!S_ISBLK(status.st_mode))
 		errx(EXIT_USAGE, "%s is not a block device", options->target);
-	disk = open(options->target, O_DIRECT | O_CLOEXEC | mode);
-	if (disk < 0 && errno == EBUSY)
-		errx(EXIT_FAILURE, "%s is in use, and writes would destroy its data",
-		     options->target);
+	if (options->writes && open(options->target, O_RDONLY | O_EXCL | O_CLOEXEC) < 0) {
+		if (errno == EBUSY)
+			errx(EXIT_FAILURE, "%s is in use, and writes would destroy its data",
+			     options->target);
+		err(EXIT_FAILURE, "%s", options->target);
+	}
+	disk = open(options->target, O_DIRECT | O_CLOEXEC | (options->writes ? O_RDWR : O_RDONLY));
 	if (disk < 0)
 		err(EXIT_FAILURE, "%s", options->target);
 }
