@@ -52,7 +52,7 @@ def test_pollers_keep_to_the_ssds_node_while_it_has_room(lab):
 @pytest.mark.kernels("6.12")
 @pytest.mark.slow
 def test_a_busy_poller_moves_to_its_queue_unless_that_cpu_is_taken(lab):
-    """This needs 500 commands a second of the emulator, and any crowding delays it by 30 s."""
+    """This needs 500 commands a second of the emulator."""
     lab.host.run("modprobe null_blk gb=1 poll_queues=4 irqmode=0")
     lab.after_unload.append("rmmod null_blk")
     controller = Pool(lab.host, "ssd0", "/dev/nullb0").create("latency", "/dev/nullb0")
@@ -64,6 +64,9 @@ def test_a_busy_poller_moves_to_its_queue_unless_that_cpu_is_taken(lab):
     wait_until(lambda: lab.host.run(status).split()[1] == cpu, "the poller to move", 100)
     lab.host.start(f"taskset -c {cpu} sh -c 'while :; do :; done'")
     wait_until(lambda: lab.host.run(status).split()[1] == "0-3", "the poller to be set free")
+    # The CPU stays busy, so the poller is not sent back when its time of freedom is up.
+    samples = lab.host.run(f"for n in $(seq 40); do {status}; sleep 0.2; done").split()[1::2]
+    assert samples.count(cpu) <= 4
     assert lab.stop(load)["commands"]
 
 

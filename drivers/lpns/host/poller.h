@@ -93,7 +93,10 @@ struct lpns_poller_tenant {
 /**
  * struct lpns_steering - which hardware queue's CPUs a poller is kept on
  * @steered: it is kept on any
- * @hwq: if so, that queue
+ * @hwq: that queue, or the one that it uses most
+ * @home_cpu: where it was before it was steered, and returns to
+ * @looked_ns: when the CPUs of @hwq were last looked at
+ * @busy_ns: for how long in all they had been busy then
  * @crowded_ns: for how long in all the poller had shared or waited for a CPU at the last look
  * @crowded_periods: the number of periods in a row in which that has risen much
  * @freed_at: in jiffies, when it was last set free because its CPU was crowded
@@ -102,6 +105,9 @@ struct lpns_poller_tenant {
 struct lpns_steering {
 	bool steered;
 	u8 hwq;
+	unsigned int home_cpu;
+	u64 looked_ns;
+	u64 busy_ns;
 	u64 crowded_ns;
 	unsigned int crowded_periods;
 	unsigned long freed_at;

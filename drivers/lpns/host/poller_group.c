@@ -9,11 +9,14 @@
  *
  * Pollers are confined to the allowed CPUs but not bound to one, so that the kernel's scheduler can
  * keep them away from busy vCPUs. A busy poller is also steered: it is confined to those CPUs that
- * blk-mq gives the hardware queue that it uses most, since from there it needs no request cache. If
- * it then has to share its CPU, which costs far more, it is set free for a while.
+ * blk-mq gives the hardware queue that it uses most, since from there it needs no request cache.
+ * Sharing a CPU costs far more than that saves. So a poller is steered only to CPUs that have had
+ * time to spare, and if it has to share one after all, it is set free for a while.
  */
 #include <linux/cpu.h>
+#include <linux/kernel_stat.h>
 #include <linux/sched.h>
+#include <linux/sched/isolation.h>
 #include <linux/topology.h>
 
 #include "../lpns.h"
@@ -100,22 +103,36 @@ void lpns_poller_group_cpus(struct lpns_poller_group *group, struct cpumask *cpu
 	mutex_unlock(&group->lock);
 }
 
+/*
+ * Sets @group->scratch to the CPUs of @hwq that a poller may be steered to. Isolated CPUs are for
+ * vCPUs and the like, unless the operator has chosen the pollers' CPUs.
+ */
+static void group_find_cpus_of(struct lpns_poller_group *group, u8 hwq)
+{
+	bool chosen = !cpumask_equal(group->cpus, cpu_possible_mask);
+	unsigned int cpu;
+
+	cpumask_clear(group->scratch);
+	for_each_cpu_and(cpu, group->affinity, cpu_online_mask)
+		if (READ_ONCE(group->hwq_of_cpu[cpu]) == hwq &&
+		    (chosen || housekeeping_cpu(cpu, HK_TYPE_DOMAIN)))
+			__cpumask_set_cpu(cpu, group->scratch);
+}
+
 /* @placed counts the pollers on each hardware queue's CPUs, which take one each at most. */
 static void confine(struct lpns_poller_group *group, struct lpns_poller_list *list, u16 *placed)
 {
 	struct lpns_poller *poller;
-	unsigned int cpu;
 
 	list_for_each_entry(poller, &list->pollers, group_node) {
 		const struct lpns_steering *steering = &poller->steering;
-		bool fits;
+		bool fits = false;
 
-		cpumask_clear(group->scratch);
-		for_each_cpu_and(cpu, group->affinity, cpu_online_mask)
-			if (steering->steered && READ_ONCE(group->hwq_of_cpu[cpu]) == steering->hwq)
-				__cpumask_set_cpu(cpu, group->scratch);
-		fits = cpumask_weight(group->scratch) > placed[steering->hwq];
-		placed[steering->hwq] += fits;
+		if (steering->steered) {
+			group_find_cpus_of(group, steering->hwq);
+			fits = cpumask_weight(group->scratch) > placed[steering->hwq];
+			placed[steering->hwq] += fits;
+		}
 		/* If all those CPUs are offline this fails, and the kernel finds another. */
 		set_cpus_allowed_ptr(poller->task, fits ? group->scratch : group->affinity);
 	}
@@ -150,6 +167,42 @@ static bool is_crowded_out(struct lpns_poller *poller)
 	return jiffies - steering->freed_at < steering->free_interval;
 }
 
+/* A CPU without a tick does not count its idle time until it wakes, so this counts the rest. */
+static u64 cpu_busy_ns(unsigned int cpu)
+{
+	struct kernel_cpustat stat;
+
+	data_race(({ kcpustat_cpu_fetch(&stat, cpu); 0; }));
+	return stat.cpustat[CPUTIME_USER] + stat.cpustat[CPUTIME_NICE] +
+	       stat.cpustat[CPUTIME_SYSTEM] + stat.cpustat[CPUTIME_IRQ] +
+	       stat.cpustat[CPUTIME_SOFTIRQ];
+}
+
+/*
+ * Returns whether @poller is on a CPU of its hardware queue, or those have had half a CPU to spare
+ * since the last call. @same_hwq says that the last call was for the same queue.
+ */
+static bool has_room_at_hwq(struct lpns_poller_group *group, struct lpns_poller *poller,
+			    bool same_hwq)
+{
+	struct lpns_steering *steering = &poller->steering;
+	u64 now_ns = ktime_get_ns(), elapsed_ns = now_ns - steering->looked_ns;
+	u64 before_ns = steering->busy_ns;
+	unsigned int cpu;
+
+	group_find_cpus_of(group, steering->hwq);
+	steering->looked_ns = now_ns;
+	steering->busy_ns = 0;
+	for_each_cpu(cpu, group->scratch)
+		steering->busy_ns += cpu_busy_ns(cpu);
+	if (cpumask_test_cpu(task_cpu(poller->task), group->scratch))
+		return true;
+	/* After a longer time, as before the first call, the average says nothing of the present. */
+	return same_hwq && elapsed_ns < NSEC_PER_SEC &&
+	       steering->busy_ns - before_ns + elapsed_ns / 2 <
+	       cpumask_weight(group->scratch) * elapsed_ns;
+}
+
 /* Chooses the hardware queue of @poller from its tenants' commands. Returns whether it is new. */
 static bool steer_poller(struct lpns_poller_group *group, struct lpns_poller *poller)
 {
@@ -157,6 +210,7 @@ static bool steer_poller(struct lpns_poller_group *group, struct lpns_poller *po
 	u32 commands[LPNS_MAX_HWQS] = {};
 	struct lpns_poller_tenant *tenant;
 	unsigned int hwq;
+	bool crowded, room;
 
 	list_for_each_entry(tenant, &group->tenants, group_node) {
 		if (tenant->poller != poller)
@@ -170,7 +224,15 @@ static bool steer_poller(struct lpns_poller_group *group, struct lpns_poller *po
 	for (hwq = 0; hwq < LPNS_MAX_HWQS; hwq++)
 		if (commands[hwq] > commands[steering->hwq])
 			steering->hwq = hwq;
-	steering->steered = !is_crowded_out(poller) && commands[steering->hwq] >= STEERED_COMMANDS;
+	crowded = is_crowded_out(poller);
+	room = has_room_at_hwq(group, poller, steering->hwq == before.hwq);
+	steering->steered = room && !crowded && commands[steering->hwq] >= STEERED_COMMANDS;
+
+	/* Nothing balances a partition of isolated CPUs, so a wider mask alone would not move it. */
+	if (!before.steered)
+		steering->home_cpu = task_cpu(poller->task);
+	else if (!steering->steered && cpumask_test_cpu(steering->home_cpu, group->affinity))
+		set_cpus_allowed_ptr(poller->task, cpumask_of(steering->home_cpu));
 	return steering->steered != before.steered ||
 	       (before.steered && steering->hwq != before.hwq);
 }
