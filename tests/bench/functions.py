@@ -61,8 +61,8 @@ def one_tenant(host, disk, path):
     return sample(path)
 
 
-def realistic(host, disk, path):
-    with cost.realistic_tenants(host, disk):
+def realistic(host, disk, path, options=""):
+    with cost.realistic_tenants(host, disk, options):
         return sample(path)
 
 

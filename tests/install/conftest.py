@@ -10,7 +10,7 @@ from lab import NOT_ISOLATED, unexpected
 
 # The last three are what a reboot says of the emulator.
 EXPECTED = [NOT_ISOLATED, "module verification failed", "supports timestamps until 2038",
-            "^tsc: ", "^APIC calibration", "^mtrr: "]
+            "cannot get its target", "^tsc: ", "^APIC calibration", "^mtrr: "]
 
 
 @pytest.fixture

@@ -69,6 +69,12 @@ def run_under_libvirt(host, uuid):
     return said
 
 
+def run_the_benchmark(host):
+    host.run("echo /dev/nvme0n1p3 | lpnsctl benchmark /dev/nvme0n1p3 /srv/report.html --seconds 1; "
+             "blkdiscard -fz /dev/nvme0n1p3", 900)
+    assert "io.cost, fixed" in host.read("/srv/report.html")
+
+
 def live_with_it(host):
     plain, plain_identity = follow_the_quick_start(host)
     uuid = host.run("""
@@ -100,8 +106,7 @@ def test_the_packages(host):
     for package in TOP.glob("build/deb/*.deb"):
         shutil.copy(package, host.share)
     host.run(f"cd /mnt; yes | {QUICK_START[0]}; cd /; umount /mnt", COMPILING_SECONDS)
-    host.run("echo /dev/nvme0n1p3 | lpnsctl benchmark /dev/nvme0n1p3 /srv/report.html --seconds 1; "
-             "grep -q 'io.cost, fixed' /srv/report.html; blkdiscard -fz /dev/nvme0n1p3", 900)
+    run_the_benchmark(host)
     live_with_it(host)
     # This runs depmod and makes the initramfs anew, which is as slow in the emulator as compiling.
     host.run("apt-get purge -y lpns-dkms lpns-tools", COMPILING_SECONDS)

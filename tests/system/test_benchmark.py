@@ -8,6 +8,7 @@ import pytest
 
 from emu.shell import wait_until
 from emu.sysfs import CTL, LOAD
+from host_tools import Udev
 from lab import DISK, DISK_MULTIPATH, LARGE, NOT_ISOLATED, SMALL
 
 pytestmark = pytest.mark.kernels("6.12")
@@ -70,6 +71,7 @@ def test_nothing_is_written_unless_the_partition_is_free_and_its_path_is_typed(l
 
 def test_a_whole_run_reports_every_control_and_touches_only_its_partition(lab, host):
     lab.after_unload.append(f"blkdiscard -fz {PARTITION}")
+    Udev(lab).install_rules()
     neighbours = [ends_of(host, LARGE[number]) for number in (0, 2)]
     assert host.run(f"{command()} 2>/run/errors || {{ cat /run/errors; false; }}", 900) == REPORT
     assert [ends_of(host, LARGE[number]) for number in (0, 2)] == neighbours

@@ -5,6 +5,7 @@
  */
 #include <fcntl.h>
 #include <math.h>
+#include <signal.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -48,8 +49,8 @@ static void fill_partition(struct benchmark *benchmark)
 {
 	measure(benchmark, (struct trial){
 		PREPARATION, BARE, "filling the partition",
-		{ text(WRITES " --sequential --depth 16 --size %d --count %llu", LARGE_BYTES,
-		       size_of(benchmark->partition) / LARGE_BYTES) },
+		{ text(WRITES " --sequential --depth 16 --size %d", LARGE_BYTES) },
+		.count = size_of(benchmark->partition) / LARGE_BYTES,
 	});
 }
 
@@ -128,17 +129,24 @@ static const char *io_cost_model(const struct capacity *capacity, double share)
 		    writes);
 }
 
-/* io.cost keeps the rate that a latency goal has led to, so the goal comes last. */
+/*
+ * io.cost keeps the rate that a latency goal has led to, even while it is off, and returns to a
+ * fixed rate only under load. So the goal comes last, and a first trial undoes any earlier goal.
+ */
 static void mix_under_io_cost(struct benchmark *benchmark, const struct capacity *capacity)
 {
 	static const int percents[] = { 15, 25, 50, 85 };
 	u64 goal_us = ceil(5 * capacity->idle_ns / 1000);
-	struct trial trial;
+	struct trial trial = mix(benchmark, UNDER_IO_COST, "letting io.cost settle");
 
+	trial.chapter = PREPARATION;
+	trial.model = io_cost_model(capacity, percents[0] / 100.0);
+	trial.qos = "rpct=0 wpct=0 min=100 max=100";
+	measure(benchmark, trial);
+	trial.chapter = MIX;
 	for (size_t i = 0; i < ARRAY_SIZE(percents); i++) {
-		trial = mix(benchmark, UNDER_IO_COST, text("io.cost, fixed at %d%%", percents[i]));
+		trial.title = text("io.cost, fixed at %d%%", percents[i]);
 		trial.model = io_cost_model(capacity, percents[i] / 100.0);
-		trial.qos = "rpct=0 wpct=0 min=100 max=100";
 		measure(benchmark, trial);
 	}
 	trial = mix(benchmark, UNDER_IO_COST, text("io.cost, a p90 goal of %llu us", goal_us));
@@ -304,6 +312,8 @@ bool benchmark(const struct request *request)
 	if (!can_write_report(report) || !check_partition(benchmark.partition, path, fd) ||
 	    !check_host(&benchmark) || !operator_agrees(&benchmark, path, fd))
 		return false;
+	/* A trial that is stopped would give wrong figures, and keep other commands waiting. */
+	signal(SIGTSTP, SIG_IGN);
 	run_trials(&benchmark);
 	return save_report(&benchmark, report);
 }

@@ -25,6 +25,7 @@ enum chapter { PREPARATION, CAPACITY, COST, MIX };
  * @title: what the report calls it
  * @options: lpns-load's options for each load, and then NULL. One load has the whole partition, and
  *	several have a slice each.
+ * @count: how many commands the one load sends; 0 to run by the clock
  * @databases: how many of the first loads are to be protected
  * @throttle: under lpns, the pool's setting of that name, or NULL for the default
  * @target_us: under lpns, the databases' latency target, or 0 for none
@@ -40,6 +41,7 @@ struct trial {
 	enum control control;
 	const char *title;
 	const char *options[NR_LOADS + 1];
+	u64 count;
 	unsigned int databases;
 	const char *throttle;
 	u64 target_us;
@@ -74,7 +76,7 @@ struct benchmark {
 	unsigned int nr_trials;
 };
 
-/* Fills in the results of @trial, and leaves the host as it was. Ends the program on a failure. */
+/* Fills in the results of @trial, and takes down what it set up. Ends the program on a failure. */
 void run_trial(const struct benchmark *benchmark, struct trial *trial);
 /* Writes one page of HTML, which needs no other file. */
 void write_report(FILE *to, const struct benchmark *benchmark);

@@ -49,12 +49,25 @@ static bool leave_nodes_alone(struct dm_task *task)
 	return dm_task_set_cookie(task, &(u32){ 0 }, DM_UDEV_DISABLE_LIBRARY_FALLBACK);
 }
 
-int mapper_openers(const char *name)
+static bool look_up_mapping(const char *name, struct dm_info *info)
 {
 	struct dm_task *task = new_task(DM_DEVICE_INFO, name);
+
+	return run_task(task, task, info) && info->exists;
+}
+
+int mapper_openers(const char *name)
+{
 	struct dm_info info;
 
-	return run_task(task, task, &info) && info.exists ? info.open_count : -1;
+	return look_up_mapping(name, &info) ? info.open_count : -1;
+}
+
+int mapper_minor(const char *name)
+{
+	struct dm_info info;
+
+	return look_up_mapping(name, &info) ? (int)info.minor : -1;
 }
 
 /* By convention, a UUID starts with the name of the subsystem that has made the device. */

@@ -12,6 +12,8 @@
 
 /* Returns how many times the device is open, or -1 if there is none. */
 int mapper_openers(const char *name);
+/* Returns the N of its node /dev/dm-N, or -1 if there is none. */
+int mapper_minor(const char *name);
 /* Makes a device that has no table yet. */
 bool mapper_create(const char *name);
 /* Gives it a table of one line for @target, which takes effect with mapper_resume(). */

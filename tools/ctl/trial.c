@@ -61,7 +61,8 @@ static const char *make_slice(const struct benchmark *benchmark, unsigned int nu
 			 text("/dev/%s %llu", benchmark->partition, number * bytes / 512), false) ||
 	    !mapper_resume(name))
 		err(EXIT_FAILURE, "cannot make a slice of %s", benchmark->partition);
-	return text(MAPPER_FOLDER "%s", name);
+	/* udev may yet remove the link in /dev/mapper, on behalf of the last trial's slice. */
+	return text("/dev/dm-%d", mapper_minor(name));
 }
 
 static void put_under_lpns(const struct benchmark *benchmark, const struct trial *trial,
@@ -126,8 +127,8 @@ static void put_under_io_cost(const struct benchmark *benchmark, const struct tr
 
 /*
  * Runs @arguments, and returns their exit status. The minder keeps the turn open, so that the
- * trial is undone only after its loads have let go of their disks. It kills its load on any signal,
- * and gets one if lpnsctl dies.
+ * trial is undone only after its loads have let go of their disks. It gets SIGTERM if lpnsctl
+ * dies, and then kills its load.
  */
 static int mind_load(const struct load *load, char * const *arguments)
 {
@@ -136,7 +137,6 @@ static int mind_load(const struct load *load, char * const *arguments)
 	pid_t child;
 
 	sigfillset(&all);
-	sigdelset(&all, SIGWINCH);
 	sigprocmask(SIG_BLOCK, &all, &before);
 	prctl(PR_SET_PDEATHSIG, SIGTERM);
 	child = fork();
@@ -149,20 +149,24 @@ static int mind_load(const struct load *load, char * const *arguments)
 		_exit(EXIT_FAILURE);
 	}
 	while (child > 0 && !waitpid(child, &status, WNOHANG))
-		if (sigwaitinfo(&all, NULL) != SIGCHLD)
+		if (sigwaitinfo(&all, NULL) == SIGTERM)
 			kill(child, SIGKILL);
 	return child < 0 || status ? EXIT_FAILURE : EXIT_SUCCESS;
 }
 
-/* The cost has no warm-up, since the CPUs' time is taken for the whole run. */
+/*
+ * The cost has no warm-up, since the CPUs' time is taken for the whole run. No two loads of a
+ * benchmark have one seed: an SSD has an easy time with writes that repeat an earlier sequence.
+ */
 static void start_load(const struct benchmark *benchmark, const struct trial *trial,
 		       unsigned int number, struct load *load)
 {
-	const char *times = trial->chapter == PREPARATION ? "" :
+	const char *times = trial->count ? text("--count %llu", trial->count) :
 			    trial->chapter == COST ? text("--seconds %f", benchmark->seconds) :
 			    text("--warmup %f --seconds %f", benchmark->seconds / 2,
 				 benchmark->seconds);
-	char **arguments = split(text("lpns-load --json --seed %u %s %s %s", number + 1, times,
+	char **arguments = split(text("lpns-load --json --seed %u %s %s %s",
+				      benchmark->nr_trials * NR_LOADS + number, times,
 				      trial->options[number], load->disk), " ");
 
 	load->output = memfd_create("report", MFD_CLOEXEC);
@@ -197,6 +201,8 @@ static double take_report(struct trial *trial, unsigned int number, const struct
 	/* A control may starve a writer, but any other load's figures would mean nothing. */
 	if (!commands && (number < trial->databases || !trial->databases))
 		errx(EXIT_FAILURE, "a load completed no command; give more --seconds");
+	if (trial->count && commands != trial->count)
+		errx(EXIT_FAILURE, "lpns-load was stopped before it had filled the partition");
 	if (number >= trial->databases)
 		trial->iops += number_at(report, "/iops");
 	if (number < trial->databases || !trial->databases) {
@@ -225,7 +231,9 @@ void run_trial(const struct benchmark *benchmark, struct trial *trial)
 	struct load loads[NR_LOADS] = {};
 	double commands = 0, before_ns;
 
-	take_turn();
+	/* Filling a large partition takes long, and leaves nothing to undo. */
+	if (nr > 1 || trial->control != BARE)
+		take_turn();
 	for (unsigned int i = 0; i < nr; i++)
 		loads[i].disk = nr > 1 ? make_slice(benchmark, i) :
 					 text("/dev/%s", benchmark->partition);
