@@ -94,7 +94,14 @@ bool lpns_own_io_poll(struct lpns_own_io *client, struct lpns_transfer *transfer
 /* Does the same, but first sleeps for a moment if it may not. */
 bool lpns_own_io_wait(struct lpns_own_io *client, struct lpns_transfer *transfer)
 {
-	wait_event_hrtimeout(client->granted, READ_ONCE(transfer->admitted), MAX_SLEEP_NS);
+	ktime_t timeout = MAX_SLEEP_NS;
+	DEFINE_WAIT(wait);
+
+	/* wait_event_hrtimeout() has a data race of its own, which KCSAN would report as lpns's. */
+	prepare_to_wait(&client->granted, &wait, TASK_UNINTERRUPTIBLE);
+	if (!READ_ONCE(transfer->admitted))
+		schedule_hrtimeout_range(&timeout, current->timer_slack_ns, HRTIMER_MODE_REL);
+	finish_wait(&client->granted, &wait);
 	return lpns_own_io_poll(client, transfer);
 }
 
