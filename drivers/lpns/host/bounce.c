@@ -88,18 +88,19 @@ void lpns_bounce_put(struct lpns_bounce_pool *pool, struct lpns_bounce *bounce)
 bool lpns_io_is_misaligned(const struct lpns_io *io)
 {
 	struct request_queue *q = bdev_get_queue(io->backing->handle.bdev);
-	u32 lengths = 0, offsets = 0, gaps = 0, end = 0;
-	struct bvec_iter iter = io->rest;
+	const struct bio_vec *vec = io->vecs + io->rest.bi_idx;
+	u32 offset = vec->bv_offset + io->rest.bi_offset;
+	u32 length = min(vec->bv_len - io->rest.bi_offset, io->rest.bi_size);
+	u32 lengths = length, offsets = offset, gaps = 0, left;
 
-	while (iter.bi_size) {
-		struct bio_vec vec = mp_bvec_iter_bvec(io->vecs, iter);
-
-		if (lengths)
-			gaps |= end | vec.bv_offset;
-		lengths |= vec.bv_len;
-		offsets |= vec.bv_offset;
-		end = offset_in_page(vec.bv_offset + vec.bv_len);
-		bvec_iter_advance_single(io->vecs, &iter, vec.bv_len);
+	/* A bvec_iter would take more than twice as long for each page. */
+	for (left = io->rest.bi_size - length; left; left -= length) {
+		vec++;
+		gaps |= offset_in_page(offset + length) | vec->bv_offset;
+		offset = vec->bv_offset;
+		length = min(vec->bv_len, left);
+		lengths |= length;
+		offsets |= offset;
 	}
 	/* Each gap would cost a command of its own, and a guest can make hundreds. */
 	if ((lengths | offsets) & queue_dma_alignment(q) || gaps & queue_virt_boundary(q))
