@@ -181,7 +181,7 @@ static const char *why_no_io_cost(const struct benchmark *benchmark)
 	if (!exists(text("%s/io.cost.qos", benchmark->cgroups)))
 		return "the kernel lacks CONFIG_BLK_CGROUP_IOCOST";
 	if (!exists(text(BLOCK_DEVICES "%s/mq", benchmark->disk)))
-		return "it does not work on a multipath disk; boot with nvme_core.multipath=N to compare with it";
+		return "it does not work on a multipath disk, which nvme_core.multipath=N avoids";
 	return NULL;
 }
 
@@ -207,7 +207,8 @@ static bool check_partition(const char *name, const char *path, int fd)
 	const struct guest_disk *saved = find_guest_disk(guest_disks(), name);
 
 	if (is_stacked(name))
-		return failure("%s lies on another device; give a partition of the SSD itself", path);
+		return failure("%s lies on another device; give a partition of the SSD itself",
+			       path);
 	if (has_partitions(name))
 		return failure("%s has partitions; give one of them", path);
 	if (saved)
@@ -216,8 +217,8 @@ static bool check_partition(const char *name, const char *path, int fd)
 	if (is_in_use(name) || has_locks(fd))
 		return failure("%s is in use; give a partition that nothing needs", path);
 	if (size_of(name) < LEAST_BYTES)
-		return failure("%s is too small; give at least %s, and better most of the SSD", path,
-			       rounded(BYTES, LEAST_BYTES));
+		return failure("%s is too small; give at least %s, and better most of the SSD",
+			       path, rounded(BYTES, LEAST_BYTES));
 	return no_qemu_has(name, true);
 }
 
@@ -301,7 +302,7 @@ bool benchmark(const struct request *request)
 	if (!benchmark.partition)
 		return failure("%s", why);
 	if (geteuid())
-		return failure("the benchmark needs root");
+		return failure("this needs root; run lpnsctl as root");
 	/* While this is open, the partition cannot be deleted and its name given to another. */
 	fd = open(path, O_RDONLY | O_CLOEXEC);
 	if (fd < 0)

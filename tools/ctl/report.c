@@ -14,9 +14,8 @@
 #define BAR_PITCH	26
 
 #define for_each_trial(each, benchmark, in) \
-	for (const struct trial *(each) = (benchmark)->trials; \
-	     (each) < (benchmark)->trials + (benchmark)->nr_trials; (each)++) \
-		if ((each)->chapter == (in))
+	for (const struct trial *(each) = trial_from(benchmark, in, (benchmark)->trials); (each); \
+	     (each) = trial_from(benchmark, in, (each) + 1))
 
 static const char * const colours[NR_CONTROLS] = { "#777", "#1f77b4", "#d95f02" };
 static const char * const control_names[NR_CONTROLS] = { "bare", "lpns", "io.cost" };
@@ -35,6 +34,16 @@ static const struct column p99 = COLUMN("99th percentile of reads", p99_ns, NANO
 static const struct column iops = COLUMN("IOPS", iops, COUNT);
 static const struct column writers_iops = COLUMN("The writers' IOPS", iops, COUNT);
 static const struct column cpu = COLUMN("CPU time for a read", cpu_ns, NANOSECONDS);
+
+/* Returns the first trial of @chapter from @trial on, or NULL. */
+static const struct trial *trial_from(const struct benchmark *benchmark, enum chapter chapter,
+				      const struct trial *trial)
+{
+	for (; trial < benchmark->trials + benchmark->nr_trials; trial++)
+		if (trial->chapter == chapter)
+			return trial;
+	return NULL;
+}
 
 static double value_of(const struct trial *trial, const struct column *column)
 {
@@ -89,7 +98,8 @@ static void write_facts(FILE *to, const struct benchmark *benchmark)
 				   ssd_fact(benchmark, "firmware_rev")));
 	write_fact(to, "Part used", text("%s of %s", rounded(BYTES, size_of(benchmark->partition)),
 					 rounded(BYTES, size_of(benchmark->disk))));
-	write_fact(to, "CPUs", text("%ld, %s", sysconf(_SC_NPROCESSORS_ONLN), cpu_fact("model name")));
+	write_fact(to, "CPUs",
+		   text("%ld, %s", sysconf(_SC_NPROCESSORS_ONLN), cpu_fact("model name")));
 	write_fact(to, "Linux", host.release);
 	write_fact(to, "nvme.poll_queues",
 		   read_line("/sys/module/nvme/parameters/poll_queues") ?: "unknown");
@@ -115,7 +125,8 @@ static void write_table(FILE *to, const struct benchmark *benchmark, enum chapte
 
 static void draw_text(FILE *to, double x, double y, const char *anchor, const char *words)
 {
-	fprintf(to, "<text x=\"%.0f\" y=\"%.0f\" text-anchor=\"%s\">%s</text>\n", x, y, anchor, words);
+	fprintf(to, "<text x=\"%.0f\" y=\"%.0f\" text-anchor=\"%s\">%s</text>\n", x, y, anchor,
+		words);
 }
 
 static void begin_plot(FILE *to, int height, const char *title)
@@ -171,8 +182,8 @@ static void draw_mix(FILE *to, const struct benchmark *benchmark, const struct c
 	draw_text(to, PLOT_LEFT + PLOT_WIDTH / 2, base + 38, "middle", writers_iops.heading);
 	for (enum control control = 0; control < NR_CONTROLS; control++)
 		fprintf(to, "<text x=\"%d\" y=\"%d\" fill=\"%s\">&#9679; %s</text>\n",
-			PLOT_LEFT + PLOT_WIDTH + 10, PLOT_TOP + 18 * (control + 1), colours[control],
-			control_names[control]);
+			PLOT_LEFT + PLOT_WIDTH + 10, PLOT_TOP + 18 * (control + 1),
+			colours[control], control_names[control]);
 	for_each_trial(trial, benchmark, MIX) {
 		double power = log10(fmax(value_of(trial, column), 1));
 
@@ -190,35 +201,37 @@ static void write_mix(FILE *to, const struct benchmark *benchmark)
 		NR_DATABASES, benchmark->database_iops);
 	fprintf(to, "%d writers keep 32 random writes of 4 KiB in flight each. The latencies are those of the worst-off database, so lower and further right is better.\n",
 		NR_WRITERS);
-	fputs("Each has a linear device-mapper slice of the partition, like a logical volume, so lpns does not use its hardware queues here.\n", to);
+	fprintf(to, "Each has a linear device-mapper slice of the partition, like a logical volume, so lpns does not use its hardware queues here.\n");
 	if (benchmark->no_io_cost)
 		fprintf(to, "<p>io.cost was left out, because %s.\n", benchmark->no_io_cost);
 	else
-		fputs("<p>lpns is told nothing about the SSD. io.cost gets a share of the capacity below as its model, and the databases have the highest weight.\n", to);
+		fprintf(to, "<p>lpns is told nothing about the SSD. io.cost gets a share of the capacity below as its model, and the databases have the highest weight.\n");
 	fputs("<p>", to);
 	draw_mix(to, benchmark, &mean);
 	draw_mix(to, benchmark, &p99);
-	write_table(to, benchmark, MIX, (const struct column *[]){ &mean, &p99, &writers_iops, NULL });
+	write_table(to, benchmark, MIX,
+		    (const struct column *[]){ &mean, &p99, &writers_iops, NULL });
 }
 
 static void write_cost(FILE *to, const struct benchmark *benchmark)
 {
-	fputs("<h2>What lpns costs</h2>\n<p>One program reads 4 KiB at random and waits for interrupts: bare through io_uring, and under lpns through a controller, as a guest would.\n", to);
-	fputs("The CPU time is that of the whole host, so it includes the time for which lpns's poller spins.\n<p>", to);
+	fprintf(to, "<h2>What lpns costs</h2>\n<p>One program reads 4 KiB at random and waits for interrupts: bare through io_uring, and under lpns through a controller, as a guest would.\n");
+	fprintf(to, "The CPU time is that of the whole host, so it includes the time for which lpns's poller spins.\n<p>");
 	draw_cost(to, benchmark, &mean);
 	draw_cost(to, benchmark, &cpu);
-	write_table(to, benchmark, COST, (const struct column *[]){ &mean, &p99, &iops, &cpu, NULL });
+	write_table(to, benchmark, COST,
+		    (const struct column *[]){ &mean, &p99, &iops, &cpu, NULL });
 }
 
 void write_report(FILE *to, const struct benchmark *benchmark)
 {
-	fputs("<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n<title>lpns benchmark</title>\n<style>\n", to);
-	fputs("body { font: 15px sans-serif; max-width: 1020px; margin: 2em auto }\nsvg { font-size: 13px }\n", to);
-	fputs("th, td { padding: 2px 10px; text-align: right }\nth:first-child, .words { text-align: left }\n", to);
+	fprintf(to, "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n<title>lpns benchmark</title>\n<style>\n");
+	fprintf(to, "body { font: 15px sans-serif; max-width: 1020px; margin: 2em auto }\nsvg { font-size: 13px }\n");
+	fprintf(to, "th, td { padding: 2px 10px; text-align: right }\nth:first-child, .words { text-align: left }\n");
 	fputs("</style>\n<h1>lpns benchmark</h1>\n", to);
 	write_facts(to, benchmark);
 	write_mix(to, benchmark);
 	write_cost(to, benchmark);
-	fputs("<h2>The bare SSD's capacity</h2>\n<p>The commands go to random places. An SSD takes more writes than it can keep up while it is new, or while much of it is unused.\n", to);
+	fprintf(to, "<h2>The bare SSD's capacity</h2>\n<p>The commands go to random places. An SSD takes more writes than it can keep up while it is new, or while much of it is unused.\n");
 	write_table(to, benchmark, CAPACITY, (const struct column *[]){ &iops, NULL });
 }

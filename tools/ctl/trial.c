@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * One trial of "lpnsctl benchmark": sets up what its loads run on, runs them, and takes it all down.
+ * One trial of "lpnsctl benchmark": sets up what its loads run on, runs them, and takes it down.
  *
- * lpns gives a writable disk to one tenant only, so several loads get a slice of the partition each,
- * which device-mapper makes as it would a logical volume. They do under every control alike.
+ * lpns gives a writable disk to one tenant only, so several loads each get a slice of the
+ * partition, which device-mapper makes as it would a logical volume. That is so under any control.
  *
  * A trial is one turn in the sense of turn.c, whose changes are always undone. So a benchmark that
  * is killed leaves nothing behind, and "lpnsctl save" never sees its tenants.
@@ -54,7 +54,8 @@ static const char *make_slice(const struct benchmark *benchmark, unsigned int nu
 	const char *name = text(NAME "%u", number);
 
 	if (mapper_openers(name) >= 0)
-		errx(EXIT_FAILURE, "there is a device " MAPPER_FOLDER "%s already; remove it", name);
+		errx(EXIT_FAILURE, "there is a device " MAPPER_FOLDER "%s already; remove it",
+		     name);
 	to_undo(BLOCK_DEVICES, UNDO_MAPPING, name);
 	if (!mapper_create(name) ||
 	    !mapper_load(name, bytes / 512, "linear",
@@ -92,7 +93,8 @@ static void put_under_lpns(const struct benchmark *benchmark, const struct trial
 static void set_io_cost(const struct benchmark *benchmark, const char *file, const char *words,
 			const char *preset)
 {
-	const char *path = text("%s/%s", benchmark->cgroups, file), *number = disk_number(benchmark);
+	const char *path = text("%s/%s", benchmark->cgroups, file);
+	const char *number = disk_number(benchmark);
 	const char *before = cgroup_line(benchmark->cgroups, file, number);
 
 	to_undo(path, path, text("%s %s", number, strstr(before, "ctrl=user") ? before : preset));

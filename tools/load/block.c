@@ -39,8 +39,8 @@ static void register_all(const struct tenant *tenant, const struct options *opti
 }
 
 /*
- * O_EXCL keeps writes away from a mounted file system, a volume group and a guest's disk. That claim
- * has a descriptor of its own, because io_uring keeps its files for a while after the program ends.
+ * O_EXCL keeps writes away from a mounted file system, a volume group and a guest's disk. That
+ * claim has a descriptor of its own, because io_uring keeps its files after the program has ended.
  */
 static void open_disk(const struct options *options)
 {

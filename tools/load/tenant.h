@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * A disk that is set up for a workload, with a slot for each command in flight. The disk is a
- * controller's namespace (controller.c) or a block device (block.c). The choice between them is made
+ * controller's namespace (controller.c) or a block device (block.c). The choice between them is
  * inline, because what lpns-load spends on a command is part of what it measures.
  */
 #ifndef LOAD_TENANT_H
@@ -86,6 +86,7 @@ struct tenant {
 void tenant_open(struct tenant *tenant, const struct options *options);
 void tenant_close(struct tenant *tenant, const struct options *options);
 
+/* slots.c */
 /* Checks @options against @tenant->ns, and sets the sizes and counts that follow from them. */
 void tenant_fit(struct tenant *tenant, const struct options *options, __u64 max_bytes);
 /* Gives @lane @nr idle slots, whose buffers are in @memory. */

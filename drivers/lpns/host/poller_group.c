@@ -172,6 +172,7 @@ static u64 cpu_busy_ns(unsigned int cpu)
 {
 	struct kernel_cpustat stat;
 
+	/* Each CPU adds to its counts without a lock, and one that is a tick old will do. */
 	data_race(({ kcpustat_cpu_fetch(&stat, cpu); 0; }));
 	return stat.cpustat[CPUTIME_USER] + stat.cpustat[CPUTIME_NICE] +
 	       stat.cpustat[CPUTIME_SYSTEM] + stat.cpustat[CPUTIME_IRQ] +
@@ -197,7 +198,7 @@ static bool has_room_at_hwq(struct lpns_poller_group *group, struct lpns_poller 
 		steering->busy_ns += cpu_busy_ns(cpu);
 	if (cpumask_test_cpu(task_cpu(poller->task), group->scratch))
 		return true;
-	/* After a longer time, as before the first call, the average says nothing of the present. */
+	/* An average over a longer time, as at the first call, says nothing of the present. */
 	return same_hwq && elapsed_ns < NSEC_PER_SEC &&
 	       steering->busy_ns - before_ns + elapsed_ns / 2 <
 	       cpumask_weight(group->scratch) * elapsed_ns;
@@ -228,7 +229,7 @@ static bool steer_poller(struct lpns_poller_group *group, struct lpns_poller *po
 	room = has_room_at_hwq(group, poller, steering->hwq == before.hwq);
 	steering->steered = room && !crowded && commands[steering->hwq] >= STEERED_COMMANDS;
 
-	/* Nothing balances a partition of isolated CPUs, so a wider mask alone would not move it. */
+	/* Nothing balances isolated CPUs, so a wider mask alone would not move it from one. */
 	if (!before.steered)
 		steering->home_cpu = task_cpu(poller->task);
 	else if (!steering->steered && cpumask_test_cpu(steering->home_cpu, group->affinity))
