@@ -97,7 +97,7 @@ void block_push(const struct slot *slot)
 
 	io_uring_prep_rw(slot->op.write ? IORING_OP_WRITE : IORING_OP_READ, sqe, disk, slot->data,
 			 slot->op.bytes, slot->op.offset_bytes);
-	sqe->user_data = (__u64)slot->op.bytes << 32 | slot->sqe.cid;
+	io_uring_sqe_set_data(sqe, (void *)slot);
 	if (registered) {
 		sqe->opcode = slot->op.write ? IORING_OP_WRITE_FIXED : IORING_OP_READ_FIXED;
 		sqe->buf_index = slot->sqe.cid;
@@ -116,21 +116,31 @@ void block_ring(void)
 	}
 }
 
+/* Device-mapper gives a polled command back with EAGAIN if the SSD is being reset. */
 bool block_pop(struct cqe *cqe)
 {
 	struct io_uring_cqe *done;
+	const struct slot *slot;
+	int result;
 
 	if (!io_uring_cq_ready(&uring) || io_uring_peek_cqe(&uring, &done))
 		return false;
-	if (done->res == -EOPNOTSUPP && registered)
-		errx(EXIT_FAILURE, "the device cannot be polled; leave --poll out, or give it poll queues");
-	if (done->res != (int)(done->user_data >> 32)) {
-		errno = done->res < 0 ? -done->res : EIO;
-		err(EXIT_FAILURE, "a command failed");
-	}
-	*cqe = (struct cqe){ .cid = (__u16)done->user_data };
+	slot = io_uring_cqe_get_data(done);
+	result = done->res;
 	io_uring_cqe_seen(&uring, done);
-	return true;
+	if (result == (int)slot->op.bytes) {
+		*cqe = (struct cqe){ .cid = slot->sqe.cid };
+		return true;
+	}
+	if (result == -EAGAIN) {
+		block_push(slot);
+		block_ring();
+		return false;
+	}
+	if (result == -EOPNOTSUPP && registered)
+		errx(EXIT_FAILURE, "the device cannot be polled; leave --poll out, or give it poll queues");
+	errno = result < 0 ? -result : EIO;
+	err(EXIT_FAILURE, "a command failed");
 }
 
 void block_wait(__u64 timeout_ns)
