@@ -27,6 +27,8 @@ STALL_SECONDS = 90
 COPY_SECONDS = 300
 # What a backup says whose controller is removed under it.
 GONE = "has been removed meanwhile|there is no (such )?(namespace|controller)"
+# And one that the settings starve gives up, rather than keep the guest's writes waiting.
+STARVED = "keeps the guest's writes waiting for seconds, and has given up"
 MIGRATE = TOP / "build/lpns-migrate"
 PARTITIONS, UNDER_BLOCKDEVS, UNDER_PROFILE = SMALL[:3], SMALL[3:5], SMALL[5:7]
 KIB = 1024
@@ -180,7 +182,9 @@ class Guest(Tenant):
             backup.kill()
             backup.wait()
             return "kill a backup"
-        backup.finish(COPY_SECONDS)
+        if backup.wait(COPY_SECONDS):
+            assert STARVED in backup.output(), backup.output()
+            return "starve a backup"
         if self.job:
             return "end a backup"
         self.restore()
@@ -190,7 +194,7 @@ class Guest(Tenant):
     def discard(self, controller, backing):
         controller.remove()
         if self.backup:
-            assert not self.backup.wait() or re.search(GONE, self.backup.output())
+            assert not self.backup.wait() or re.search(f"{GONE}|{STARVED}", self.backup.output())
             self.backup = None
         # lpnsctl has noted whose the disk is, and does not see the next tenant overwrite it.
         self.host.run(f"rm -f /run/soak-{controller.uuid}.raw* /run/lpnsctl/disk-*")
@@ -271,7 +275,7 @@ class Soak:
         self.tenants, self.counts = {}, collections.Counter()
         lab.expect(NOT_ISOLATED, "callbacks suppressed", "no longer affine to cpu",
                    "nvme nvme0: resetting controller", "cannot get its", GONE,
-                   "the migration has failed")
+                   STARVED, "the migration has failed")
         self.offline = None
         flash.assemble()
         blank = "; ".join(f"blkdiscard -fz {device}" for device in UNDER_PROFILE)
