@@ -7,6 +7,7 @@ The counts are taken twice while the reads go on. An inlined function counts tow
 import array
 import bisect
 import collections
+import functools
 import sys
 import tempfile
 import time
@@ -102,7 +103,9 @@ def measure(scene, cpus, poll_queues):
 
 def main():
     figures = {"one tenant with interrupts": measure(one_tenant, 2, 1),
-               "realistic": measure(realistic, cost.REALISTIC_CPUS, cost.REALISTIC_CPUS)}
+               "realistic": measure(realistic, cost.REALISTIC_CPUS, cost.REALISTIC_CPUS),
+               "realistic, mixed sizes": measure(functools.partial(realistic, options=cost.MIXED),
+                                                 cost.REALISTIC_CPUS, cost.REALISTIC_CPUS)}
     for title, parts in figures.items():
         show(title, parts)
     return Results().save("functions", "emulated", figures)
