@@ -180,7 +180,8 @@ class Lab:
             mount -t overlay -o lowerdir=/etc,upperdir=/run/etc/upper,workdir=/run/etc/work etc /etc
             """)
         self.expect("overlayfs: ")
-        self.after_unload.append("umount /etc; rm -rf /run/etc")
+        # A worker of udev can outlive its daemon for a moment, with files of /etc open.
+        self.after_unload.append("umount --lazy /etc; rm -rf /run/etc")
 
     def assert_no_leaks(self):
         """Needs the debug kernel. kmemleak reports only objects that are five seconds old."""

@@ -71,11 +71,13 @@ def test_nothing_is_written_unless_the_partition_is_free_and_its_path_is_typed(l
 
 def test_a_whole_run_reports_every_control_and_touches_only_its_partition(lab, host):
     lab.after_unload.append(f"blkdiscard -fz {PARTITION}")
-    Udev(lab).install_rules()
+    udev = Udev(lab)
+    udev.install_rules()
     neighbours = [ends_of(host, LARGE[number]) for number in (0, 2)]
     assert host.run(f"{command()} 2>/run/errors || {{ cat /run/errors; false; }}", 900) == REPORT
     assert [ends_of(host, LARGE[number]) for number in (0, 2)] == neighbours
     assert leftovers(host) == ""
+    host.run(f"{udev.udevadm} settle")
 
     page = host.read(REPORT)
     rows = {title: [int(value) for value in re.findall(r'data-value="(\d+)"', cells)]
